@@ -1,0 +1,126 @@
+"""What procedures ask of instruments. All values are SI, and pressures are absolute unless marked gauge."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from analysis.units import Kind
+
+
+class InstrumentError(Exception):
+    """An instrument did not do what was asked. The message gives the cause and what to check."""
+
+
+class Clock(Protocol):
+    """The time of the bench. Wire time-outs use real time; every other wait goes through here."""
+
+    def now(self) -> float:
+        """Seconds since 1970 in UTC. Never steps back."""
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What an instrument says it is. A field that it cannot report is None."""
+
+    model: str
+    serial: str | None = None
+    firmware: str | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One value: `raw` as received, and `value` and `resolution` in `unit` (a `Kind.si`, or `GAUGE_PA`)."""
+
+    channel: str
+    value: float
+    unit: str
+    raw: str
+    resolution: float
+
+
+@dataclass(frozen=True)
+class NoReading:
+    """A channel that gave no usable value, such as an open probe or an overload."""
+
+    channel: str
+    cause: str
+    raw: str = ""
+
+
+@runtime_checkable
+class Instrument(Protocol):
+    def open(self) -> Identity:
+        """Connect, identify and prepare for reading. Moves nothing, so a dry run may call it."""
+
+    def close(self) -> None:
+        """Release the instrument. Never raises, and may be called when it is not open."""
+
+
+@runtime_checkable
+class Sensor(Instrument, Protocol):
+    """Anything that is read: a transmitter, a thermometer readout, a converter."""
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        """What can be read. Known without a connection."""
+
+    def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
+        """One result per channel, in the order asked. Safe to repeat after an `InstrumentError`."""
+
+
+@runtime_checkable
+class Ranged(Protocol):
+    def span(self, channel: str) -> tuple[float, float] | None:
+        """The range that the open instrument reports for a channel, in the unit of its readings."""
+
+
+@runtime_checkable
+class PressureController(Instrument, Protocol):
+    def set_pressure(self, pressure: float) -> None:
+        """Start controlling towards an absolute pressure, and confirm the set-point by reading it back."""
+
+    def vent(self) -> None:
+        """Stop controlling and vent. Returns once a reading shows ambient pressure; raises otherwise."""
+
+
+@runtime_checkable
+class Bath(Instrument, Protocol):
+    def set_temperature(self, temperature: float) -> None:
+        """Start controlling towards a temperature, and confirm the set-point by reading it back."""
+
+    def switch_off(self) -> None:
+        """Stop controlling, and confirm it by reading back."""
+
+
+@runtime_checkable
+class PulseGenerator(Instrument, Protocol):
+    def start_burst(self, count: int, frequency: float) -> None:
+        """Start exactly `count` pulses and return at once. Never repeated after a failure."""
+
+    def finish_burst(self) -> None:
+        """Wait until the last pulse has gone out."""
+
+    def switch_off(self) -> None:
+        """Switch the output off, and confirm it by reading back."""
+
+
+# A volume conversion device is a Sensor that offers some of these channels.
+CONVERTER_CHANNELS: Mapping[str, Kind] = {
+    "conversion_factor": Kind.NUMBER,
+    "pressure": Kind.PRESSURE,
+    "temperature": Kind.TEMPERATURE,
+    "compressibility_ratio": Kind.NUMBER,
+    "measured_volume": Kind.VOLUME,
+    "base_volume": Kind.VOLUME,
+    "base_pressure": Kind.PRESSURE,
+    "base_temperature": Kind.TEMPERATURE,
+    "pulse_constant": Kind.PULSE_CONSTANT,
+    "measuring_cycle": Kind.TIME,
+    "method_code": Kind.NUMBER,
+    "calorific_value": Kind.CALORIFIC_VALUE,
+    "relative_density": Kind.NUMBER,
+    "carbon_dioxide": Kind.RATIO,
+    "hydrogen": Kind.RATIO,
+}

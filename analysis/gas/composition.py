@@ -1,0 +1,152 @@
+"""A gas analysis, checked and normalised."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from analysis.exceptions import InputError
+from analysis.gas.components import COMPONENTS, covered_by, is_group
+
+# A larger gap is more likely a forgotten component than an analyser's unnormalised total.
+_LARGEST_GAP = 0.01
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Composition:
+    """Mole fractions that sum to 1. Make one with `Composition.of`. Notes play no part in equality."""
+
+    _fractions: tuple[tuple[str, float], ...]
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        if not (
+            isinstance(self._fractions, tuple)
+            and all(name in COMPONENTS and x > 0 for name, x in self._fractions)
+            and abs(math.fsum(self.fractions.values()) - 1) <= 2 * _ROUNDING
+        ):
+            raise InputError("These amounts have not been checked. Pass them to Composition.of.")
+
+    @property
+    def fractions(self) -> dict[str, float]:
+        """The mole fraction of each component that is present, by canonical name."""
+        return dict(self._fractions)
+
+    @classmethod
+    def of(
+        cls, amounts: Mapping[str, float] | Iterable[tuple[str, float]], *, percent: bool = False
+    ) -> "Composition":
+        """Read mole fractions, or mole percent, by component name."""
+        entries = [
+            (str(name).strip(), amount)
+            for name, amount in (amounts.items() if isinstance(amounts, Mapping) else amounts)
+        ]
+        if not entries:
+            raise InputError("The composition is empty. Give each component with its mole fraction.")
+        problems = _name_problems(entries) + _amount_problems(entries, percent)
+        if problems:
+            raise InputError(*problems)
+
+        whole, unit = (100.0, " %") if percent else (1.0, "")
+        total = math.fsum(amount for _, amount in entries)
+        notes = []
+        if abs(total / whole - 1) > _ROUNDING:
+            notes.append(f"The composition sums to {total:.13g}{unit} and was normalised to {whole:g}{unit}.")
+            whole = total
+        fractions = {}
+        for name, amount in entries:
+            if (fraction := float(amount) / whole) > 0:
+                component = covered_by(name)[0]
+                fractions[component] = fraction
+                if is_group(name):
+                    notes.append(f"{name} ({100 * fraction:.4g} %) is counted as n-{component}.")
+        return cls(tuple((name, fractions[name]) for name in COMPONENTS if name in fractions), tuple(notes))
+
+
+def _name_problems(entries: list[tuple[str, float]]) -> list[str]:
+    problems: list[str] = []
+    earlier: list[tuple[str, tuple[str, ...], float]] = []
+    for name, amount in entries:
+        try:
+            covered = covered_by(name)
+        except InputError as error:
+            problems += error.problems
+            continue
+        for other, other_covered, other_amount in earlier:
+            if covered == other_covered:
+                problems.append(f"{covered[0]} is given twice, as '{other}' and '{name}'. Keep one entry.")
+                break
+            if amount != 0 and other_amount != 0 and set(covered) & set(other_covered):
+                problems.append(
+                    f"'{other}' and '{name}' overlap. Give the group or its single components, not both."
+                )
+                break
+        earlier.append((name, covered, amount))
+    return problems
+
+
+def _is_number(amount: float) -> bool:
+    try:
+        return not isinstance(amount, bool) and math.isfinite(amount)
+    except (TypeError, OverflowError):
+        return False
+
+
+def _amount_problems(entries: list[tuple[str, float]], percent: bool) -> list[str]:
+    problems = []
+    for name, amount in entries:
+        if not _is_number(amount):
+            problems.append(f"The amount of '{name}' is {amount!r}. Give a finite number, or 0 if absent.")
+        elif amount < 0:
+            problems.append(f"The amount of '{name}' is negative ({amount:g}). Give 0 or more.")
+    if all(_is_number(amount) for _, amount in entries):
+        problems += _sum_problems(sum(float(amount) for _, amount in entries), percent)
+    return problems
+
+
+def _sum_problems(total: float, percent: bool) -> list[str]:
+    whole, other_whole = (100.0, 1.0) if percent else (1.0, 100.0)
+    if abs(total / whole - 1) <= _LARGEST_GAP + _ROUNDING:
+        return []
+    found = f"The amounts sum to {total:.8g}, not to {whole:g}"
+    if not 0.5 < total / other_whole < 1.5:
+        return [
+            f"{found}. Look for a missing or mistyped component: only a sum within "
+            f"{100 * _LARGEST_GAP:g} % of the whole is normalised."
+        ]
+    if percent:
+        return [
+            f"{found}: they look like fractions but are stated as percent. If they are fractions, remove "
+            "the % (in a table, head the column 'fraction'; in Python, pass percent=False)."
+        ]
+    return [
+        f"{found}: they look like percent but are stated as fractions. If they are percent, say so with "
+        "% (in a table, head the column 'fraction [%]'; in Python, pass percent=True)."
+    ]
+
+
+def lump(fractions: Mapping[str, float], substitutes: Mapping[str, str]) -> dict[str, float]:
+    """The fractions with each component that a method lacks added to its substitute."""
+    lumped: dict[str, float] = {}
+    for name, fraction in fractions.items():
+        target = substitutes.get(name, name)
+        lumped[target] = lumped.get(target, 0.0) + fraction
+    return lumped
+
+
+def lumping_notes(fractions: Mapping[str, float], substitutes: Mapping[str, str], purpose: str) -> list[str]:
+    moves = [
+        f"{name} ({100 * fraction:.4g} %) is counted as {substitutes[name]}"
+        for name, fraction in fractions.items()
+        if name in substitutes
+    ]
+    return [f"For {purpose}, {', '.join(moves)}."] if moves else []
+
+
+DRY_AIR = Composition.of({"N2": 0.7808, "O2": 0.2095, "Ar": 0.0093, "CO2": 0.0004})
+
+
+def is_dry_air(fractions: Mapping[str, float]) -> bool:
+    """True also for air with rounded figures, such as 78, 21 and 1 %."""
+    air = DRY_AIR.fractions
+    return sum(abs(fractions.get(name, 0.0) - air.get(name, 0.0)) for name in COMPONENTS) <= 0.004

@@ -1,0 +1,45 @@
+"""One simulated bench, and servers that speak each instrument's protocol on its behalf."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from simulators.devices.converter import Converter
+from simulators.devices.converter_settings import ConverterSettings
+from simulators.devices.gauge import Gauge, GaugeSettings
+from simulators.instruments.druck_pace import DruckPace
+from simulators.instruments.elster_ek2x0 import ElsterEk2x0
+from simulators.instruments.huber import Huber
+from simulators.instruments.keller_30 import Keller30
+from simulators.instruments.keysight_33500 import Keysight33500
+from simulators.instruments.keysight_34970a import Keysight34970A
+from simulators.instruments.modbus_vcd import ModbusVcd
+from simulators.instruments.vaisala_ptu300 import VaisalaPtu300
+from simulators.physics.settings import WorldSettings
+from simulators.physics.world import World
+from simulators.wire.server import Server
+from simulators.wire.simulator import Simulator
+
+SIMULATORS: Mapping[str, type[Simulator]] = MappingProxyType(
+    {
+        "druck-pace": DruckPace,
+        "keller-30": Keller30,
+        "keysight-34970a": Keysight34970A,
+        "huber": Huber,
+        "keysight-33500": Keysight33500,
+        "vaisala-ptu300": VaisalaPtu300,
+        "elster-ek2x0": ElsterEk2x0,
+        "modbus-vcd": ModbusVcd,
+    }
+)
+
+__all__ = [
+    "SIMULATORS",
+    "Converter",
+    "ConverterSettings",
+    "Gauge",
+    "GaugeSettings",
+    "Server",
+    "Simulator",
+    "World",
+    "WorldSettings",
+]

@@ -1,0 +1,1 @@
+"""What measures the simulated bench, apart from how it is read."""

@@ -1,0 +1,1 @@
+"""One module per instrument family: its commands, its replies and its quirks."""

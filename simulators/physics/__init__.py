@@ -1,0 +1,1 @@
+"""The true state of the simulated bench. Nothing here knows a protocol."""

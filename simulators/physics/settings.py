@@ -1,0 +1,35 @@
+"""The editable constants of the simulated bench."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, InputError, fields
+
+
+def _within_whole(value: float) -> float:
+    if not 0 <= value <= 1:
+        raise InputError("must be from 0 % to 100 %.")
+    return value
+
+
+Share = Annotated[fields.Ratio, AfterValidator(_within_whole)]
+Period = Annotated[fields.Duration, fields.Positive]
+PressureSpread = Annotated[fields.PressureDifference, fields.NotNegative]
+TemperatureSpread = Annotated[fields.TemperatureDifference, fields.NotNegative]
+
+
+class WorldSettings(fields.Table):
+    seed: int = 0
+    ambient_temperature: Annotated[fields.Temperature, fields.Positive] = ZERO_CELSIUS + 20
+    ambient_pressure: Annotated[fields.Pressure, fields.Positive] = STANDARD_ATMOSPHERE
+    ambient_humidity: Share = 0.45
+    pressure_slew: Annotated[fields.PressureRate, fields.Positive] = BAR
+    pressure_settling: Period = 4.0
+    pressure_fluctuation: PressureSpread = 5.0
+    hand_pump_scatter: Share = 0.002
+    bath_ramp: Annotated[fields.TemperatureRate, fields.Positive] = 2 / 60
+    bath_settling: Period = 120.0
+    bath_fluctuation: TemperatureSpread = 0.003
+    reference_probe_lag: fields.Duration = 15.0
+    converter_probe_lag: fields.Duration = 60.0

@@ -1,0 +1,107 @@
+"""One bench that all simulators share."""
+
+import threading
+from random import Random
+from typing import Protocol
+
+from analysis.units import BAR, InputError
+from simulators.physics.bath import Bath
+from simulators.physics.manifold import Manifold
+from simulators.physics.pulses import PulseLine
+from simulators.physics.settings import WorldSettings
+
+_HARMLESS_PRESSURE = 0.05 * BAR
+
+
+class TimeSource(Protocol):
+    def now(self) -> float:
+        """Seconds since 1970 in UTC."""
+
+
+class World:
+    """The true values, in SI, and what a person can do to them with no instrument.
+
+    Simulators hold `lock` while they use `manifold`, `bath` or `pulses`, whose times are `elapsed` seconds.
+    """
+
+    def __init__(self, settings: WorldSettings, clock: TimeSource) -> None:
+        self.settings = settings
+        self.clock = clock
+        self.lock = threading.RLock()
+        self.manifold = Manifold(settings, self.random("world/manifold"))
+        self.bath = Bath(settings, self.random("world/bath"))
+        self.pulses = PulseLine()
+        self._hand = self.random("world/hand")
+        self._start = clock.now()
+        self._elapsed = 0.0
+
+    def random(self, name: str) -> Random:
+        """A stream that depends on the seed and the name alone."""
+        return Random(f"{self.settings.seed}/{name}")
+
+    @property
+    def elapsed(self) -> float:
+        with self.lock:
+            # Rounded, so that the date on which a run starts leaves no trace in the last digits.
+            self._elapsed = max(self._elapsed, round(self.clock.now() - self._start, 4))
+            return self._elapsed
+
+    @property
+    def pressure(self) -> float:
+        with self.lock:
+            return self.manifold.pressure(self.elapsed)
+
+    @property
+    def temperature(self) -> float:
+        with self.lock:
+            return self.bath.temperature(self.elapsed)
+
+    @property
+    def reference_probe_temperature(self) -> float:
+        with self.lock:
+            return self.bath.temperature(self.elapsed, self.settings.reference_probe_lag)
+
+    @property
+    def ambient_pressure(self) -> float:
+        return self.settings.ambient_pressure
+
+    @property
+    def ambient_temperature(self) -> float:
+        return self.settings.ambient_temperature
+
+    @property
+    def ambient_humidity(self) -> float:
+        return self.settings.ambient_humidity
+
+    @property
+    def is_safe(self) -> bool:
+        """Vented, with the controller, the bath and the generator's output off."""
+        with self.lock:
+            active = self.manifold.is_controlled or self.bath.is_on(self.elapsed) or self.pulses.is_driven
+            return not active and abs(self.pressure - self.ambient_pressure) < _HARMLESS_PRESSURE
+
+    def pump_to(self, pressure: float) -> None:
+        """A hand pump lands near the value. The pumping is over when this returns."""
+        with self.lock:
+            miss = self.settings.hand_pump_scatter * self._hand.uniform(-1, 1)
+            self.manifold.set_by_hand(self.elapsed, pressure * (1 + miss))
+
+    def vent(self) -> None:
+        """Open the hand valve. The gas is out when this returns."""
+        with self.lock:
+            self.manifold.set_by_hand(self.elapsed, self.ambient_pressure)
+
+    def set_bath(self, temperature: float) -> None:
+        with self.lock:
+            self.bath.control(self.elapsed, temperature)
+
+    def bath_off(self) -> None:
+        with self.lock:
+            self.bath.switch_off(self.elapsed)
+
+    def send_pulses(self, count: int, frequency: float) -> None:
+        """Start a burst, which lasts count / frequency seconds of the clock."""
+        if count < 0 or not frequency > 0:
+            raise InputError(f"Cannot send {count} pulses at {frequency} Hz. Both must be positive.")
+        with self.lock:
+            self.pulses.send(self.elapsed, count, frequency)

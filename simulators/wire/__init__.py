@@ -1,0 +1,1 @@
+"""Framing, and the server through which all bytes pass."""

@@ -1,0 +1,94 @@
+"""The device side of Modbus register reads, framed as RTU or as TCP."""
+
+import struct
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from analysis.units import InputError, fields
+from simulators.physics.world import World
+from simulators.wire.simulator import Simulator, take
+
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
+_MOST_REGISTERS = 125
+
+
+class ModbusError(Exception):
+    def __init__(self, code: int) -> None:
+        super().__init__(f"Modbus exception {code}")
+        self.code = code
+
+
+def crc(frame: bytes) -> bytes:
+    value = 0xFFFF
+    for byte in frame:
+        value ^= byte
+        for _ in range(8):
+            value = (value >> 1) ^ 0xA001 if value & 1 else value >> 1
+    return value.to_bytes(2, "little")
+
+
+def words(data: bytes) -> list[bytes]:
+    return [data[start : start + 2] for start in range(0, len(data), 2)]
+
+
+def serial_number(name: str, serial: str, limit: int) -> int:
+    if not (serial.isascii() and serial.isdigit() and int(serial) < limit):
+        raise InputError(f"{name}: serial '{serial}' does not fit its registers. Use a number below {limit}.")
+    return int(serial)
+
+
+class ModbusSimulator(Simulator):
+    """Silent for another device's address and for a bad CRC."""
+
+    # Far more than on a real line, because a socket does not keep the spacing of bytes.
+    longest_gap = 0.1
+    catch_all_address: ClassVar[int | None] = None
+    read_function = 3
+
+    def __init__(self, name: str, world: World, settings: fields.Table, wiring: Mapping[str, Any]) -> None:
+        super().__init__(name, world, settings, wiring)
+        self.address: int = 1 if wiring.get("address") is None else wiring["address"]
+        self._is_tcp = wiring.get("framing") == "tcp"
+
+    @abstractmethod
+    def _read(self, start: int, count: int) -> bytes:
+        """The content of `count` registers from the wire address `start`, or a `ModbusError`."""
+
+    def take_request(self, received: bytearray) -> bytes | None:
+        if len(received) < 4:
+            return None
+        if self._is_tcp:
+            return take(received, 6 + int.from_bytes(received[4:6], "big"))
+        if 1 <= received[1] <= 6:
+            length = 8
+        elif received[1] in (15, 16):
+            length = 9 + int.from_bytes(received[6:7], "big")
+        else:
+            length = len(received)
+        request = take(received, length)
+        if request is not None and crc(request[:-2]) != request[-2:]:
+            # The frame's end is unknown now, so what follows it cannot be trusted either.
+            received.clear()
+        return request
+
+    def _answer(self, request: bytes) -> bytes:
+        if self._is_tcp:
+            reply = self._serve(request[6:]) if request[2:4] == b"\0\0" else b""
+            return reply and request[:4] + struct.pack(">H", len(reply)) + reply
+        reply = self._serve(request[:-2]) if crc(request[:-2]) == request[-2:] else b""
+        return reply and reply + crc(reply)
+
+    def _serve(self, message: bytes) -> bytes:
+        if len(message) < 2 or message[0] not in (self.address, self.catch_all_address):
+            return b""
+        address, function = message[:2]
+        try:
+            if function != self.read_function:
+                raise ModbusError(ILLEGAL_FUNCTION)
+            start, count = struct.unpack(">HH", message[2:]) if len(message) == 6 else (0, 0)
+            if not 1 <= count <= _MOST_REGISTERS:
+                raise ModbusError(ILLEGAL_VALUE)
+            return bytes([address, function, 2 * count]) + self._read(start, count)
+        except ModbusError as error:
+            return bytes([address, function | 0x80, error.code])

@@ -1,0 +1,117 @@
+"""Serves one simulator on a loopback port."""
+
+import selectors
+import socket
+import threading
+import time
+from contextlib import suppress
+from typing import Self
+
+from analysis.units import InputError
+from simulators.wire.simulator import Simulator
+
+_HOST = "127.0.0.1"
+_INPUT_BUFFER = 65536
+_CLOCK_POLL = 0.005
+_SEND_TIMEOUT = 2.0
+_QUICK_ACK: int | None = getattr(socket, "TCP_QUICKACK", None)
+
+
+class Server:
+    """Holds its port from construction, and serves inside `with`. Port 0 picks a free one."""
+
+    def __init__(self, simulator: Simulator, port: int = 0) -> None:
+        self.simulator = simulator
+        if not 0 <= port <= 65535:
+            raise InputError(f"{simulator.name}: {port} is not a port. Use a number from 0 to 65535.")
+        try:
+            self._listener = socket.create_server((_HOST, port))
+        except OSError as error:
+            raise InputError(
+                f"{simulator.name}: port {port} is taken or not allowed ({error.strerror}). "
+                "Stop the program that uses it, or choose another port."
+            ) from None
+        self._listener.setblocking(False)
+        self.port: int = self._listener.getsockname()[1]
+        # Closing one end wakes every thread at once, on Windows too.
+        self._stop_signal, self._stop_switch = socket.socketpair()
+        self._acceptor = threading.Thread(target=self._accept, name=f"simulate {simulator.name}", daemon=True)
+        self._conversations: list[threading.Thread] = []
+
+    def __enter__(self) -> Self:
+        self._acceptor.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._stop_switch.close()
+        if self._acceptor.is_alive():
+            self._acceptor.join()
+        for conversation in self._conversations:
+            conversation.join()
+        self._listener.close()
+        self._stop_signal.close()
+
+    def _watch(self, watched: socket.socket) -> selectors.BaseSelector:
+        selector = selectors.DefaultSelector()
+        selector.register(watched, selectors.EVENT_READ)
+        selector.register(self._stop_signal, selectors.EVENT_READ)
+        return selector
+
+    def _accept(self) -> None:
+        with self._watch(self._listener) as selector:
+            while all(key.fileobj is self._listener for key, _ in selector.select()):
+                try:
+                    connection, _ = self._listener.accept()
+                except (BlockingIOError, ConnectionError):
+                    continue
+                thread = threading.Thread(
+                    target=self._serve, args=(connection,), name=self._acceptor.name, daemon=True
+                )
+                self._conversations = [*filter(threading.Thread.is_alive, self._conversations), thread]
+                thread.start()
+
+    def _serve(self, connection: socket.socket) -> None:
+        # A client may vanish at any moment. The instrument just waits for the next one.
+        with connection, self._watch(connection) as selector, suppress(OSError):
+            connection.settimeout(_SEND_TIMEOUT)
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._converse(connection, selector)
+
+    def _converse(self, connection: socket.socket, selector: selectors.BaseSelector) -> None:
+        """The one loop through which all bytes pass, in both directions."""
+        simulator = self.simulator
+        received = bytearray()
+        reply = None
+        while True:
+            waiting_since = time.monotonic()
+            ready = [key.fileobj for key, _ in selector.select(None if reply is None else _CLOCK_POLL)]
+            if self._stop_signal in ready:
+                return
+            if ready:
+                data = _receive(connection)
+                if not data:
+                    return
+                if time.monotonic() - waiting_since > simulator.longest_gap or len(received) > _INPUT_BUFFER:
+                    received.clear()
+                received += data
+                if simulator.line_echoes:
+                    connection.sendall(data)
+            while True:
+                if reply is None and (request := simulator.take_request(received)) is not None:
+                    reply = simulator.exchange(request)
+                if reply is None or reply.due > simulator.world.elapsed:
+                    break
+                connection.sendall(reply.data)
+                reply = None
+
+
+def _receive(connection: socket.socket) -> bytes:
+    data = connection.recv(4096)
+    if _QUICK_ACK is not None:
+        # VISA clients cannot switch off Nagle's algorithm: after a command that gets no reply,
+        # their next one would wait 40 ms for a delayed acknowledgement.
+        connection.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)
+    return data

@@ -1,0 +1,64 @@
+"""Bytes to readings: lines, the instrument roles, and one driver per instrument family."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from drivers.ambient.vaisala_ptu300 import VaisalaPtu300
+from drivers.converters.elster_ek2x0 import ElsterEk2x0
+from drivers.converters.modbus_vcd import ModbusConverter
+from drivers.driver import Driver
+from drivers.modbus.register_map import RegisterMap
+from drivers.pressure.druck_pace import DruckPace
+from drivers.pressure.keller_30 import Keller30
+from drivers.pulses.keysight_33500 import Keysight33500
+from drivers.roles import (
+    CONVERTER_CHANNELS,
+    Bath,
+    Clock,
+    Identity,
+    Instrument,
+    InstrumentError,
+    NoReading,
+    PressureController,
+    PulseGenerator,
+    Ranged,
+    Reading,
+    Sensor,
+)
+from drivers.temperature.huber import Huber
+from drivers.temperature.keysight_34970a import Keysight34970A
+from drivers.transport.line import Line
+from drivers.transport.settings import LineSettings
+
+DRIVERS: Mapping[str, type[Driver]] = {
+    "druck-pace": DruckPace,
+    "elster-ek2x0": ElsterEk2x0,
+    "huber": Huber,
+    "keller-30": Keller30,
+    "keysight-33500": Keysight33500,
+    "keysight-34970a": Keysight34970A,
+    "modbus-vcd": ModbusConverter,
+    "vaisala-ptu300": VaisalaPtu300,
+}
+MAPS_FOLDER = Path(__file__).parent / "maps"
+
+__all__ = [
+    "CONVERTER_CHANNELS",
+    "DRIVERS",
+    "MAPS_FOLDER",
+    "Bath",
+    "Clock",
+    "Driver",
+    "Identity",
+    "Instrument",
+    "InstrumentError",
+    "Line",
+    "LineSettings",
+    "NoReading",
+    "PressureController",
+    "PulseGenerator",
+    "Ranged",
+    "Reading",
+    "RegisterMap",
+    "Sensor",
+]

@@ -1,0 +1,1 @@
+"""Instruments for the conditions in the room."""

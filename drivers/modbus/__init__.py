@@ -1,0 +1,1 @@
+"""Modbus requests, and register maps that describe a device without code."""

@@ -1,0 +1,101 @@
+"""Modbus register reads over a line: pymodbus's framing, without its clients' retries and reconnects."""
+
+from typing import Literal
+
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
+from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
+
+from drivers.roles import Clock, InstrumentError
+from drivers.transport.exchange import Exchange
+from drivers.transport.line import Line
+from drivers.transport.settings import LineSettings
+
+Framing = Literal["rtu", "tcp"]
+ReadFunction = Literal[3, 4]
+
+_REQUESTS = {3: ReadHoldingRegistersRequest, 4: ReadInputRegistersRequest}
+_EXCEPTION_BIT = 0x80
+_EXCEPTIONS = {
+    1: "function not supported",
+    2: "no such register",
+    3: "value or count not allowed",
+    4: "device failure",
+    6: "device busy",
+    10: "the gateway has no path to the device",
+    11: "the device behind the gateway is silent",
+}
+_ECHO_ADVICE = "Set echo = true: the adapter repeats each request."
+
+
+class ModbusExceptionError(InstrumentError):
+    """A sound reply that refuses the request."""
+
+    def __init__(self, code: int, address: int) -> None:
+        meaning = _EXCEPTIONS.get(code, "unknown code")
+        self.concerns_register = code in (2, 3)
+        advice = (
+            "Check the register numbers." if self.concerns_register else "Check the device and its address."
+        )
+        super().__init__(f"Modbus exception {code} ({meaning}) at wire address {address}. {advice}")
+
+
+class ModbusClient:
+    def __init__(
+        self, line: Line, settings: LineSettings, clock: Clock, *, device: int, framing: Framing, echo: bool
+    ) -> None:
+        self._line = line
+        self._settings = settings
+        self._clock = clock
+        self._device = device
+        self._echo = echo
+        self._framer = (FramerRTU if framing == "rtu" else FramerSocket)(DecodePDU(is_server=False))
+        self._transaction = 0
+
+    def read_registers(self, address: int, count: int, function: ReadFunction = 3) -> bytes:
+        """The bytes of `count` registers from a wire address, as they arrived."""
+        with self._line.exchange(self._settings) as exchange:
+            self._transaction = self._framer.next_transaction_id(self._transaction)
+            request = self._framer.buildFrame(
+                _REQUESTS[function](
+                    address=address, count=count, dev_id=self._device, transaction_id=self._transaction
+                )
+            )
+            if self._line.is_serial:
+                # RTU frames are told apart by 3.5 characters of silence, and by at least 1.75 ms.
+                self._clock.sleep(max(3.5 * self._settings.port_format.character_time, 0.00175))
+            exchange.silence_advice = f"Check also the Modbus address ({self._device}) and the framing."
+            exchange.send(request)
+            if self._echo and exchange.receive(len(request)) != request:
+                raise exchange.bad_reply("is not the echo of the request", "Check the echo setting.")
+            payload = self._receive_payload(exchange, request, function, count)
+        if payload[0] & _EXCEPTION_BIT:
+            raise ModbusExceptionError(payload[1], address)
+        return payload[2:]
+
+    def _receive_payload(self, exchange: Exchange, request: bytes, function: int, count: int) -> bytes:
+        header_size, checksum_size = (1, 2) if isinstance(self._framer, FramerRTU) else (7, 0)
+        frame = exchange.receive(header_size + 2)
+        if frame[-2] == function | _EXCEPTION_BIT:
+            data_size = 0
+        elif frame[-2:] == bytes([function, 2 * count]):
+            data_size = 2 * count
+        elif request.startswith((frame + exchange.unread)[: len(request)]):
+            raise exchange.bad_reply("repeats the request", _ECHO_ADVICE)
+        else:
+            raise exchange.bad_reply(f"does not answer a read of {count} registers with function {function}")
+        frame += exchange.receive(data_size + checksum_size)
+        # Checked here because pymodbus would log a foreign protocol id to the terminal.
+        if not checksum_size and frame[2:6] != (data_size + 3).to_bytes(4, "big"):
+            raise exchange.bad_reply("has no valid Modbus TCP header", "Check the framing setting.")
+        _, device, transaction, payload = self._framer.decode(frame)
+        if not payload:
+            if request.startswith(frame[: len(request)]):
+                raise exchange.bad_reply("repeats the request", _ECHO_ADVICE)
+            raise exchange.bad_reply("fails its checksum")
+        if device != self._device:
+            raise exchange.bad_reply(f"comes from address {device}, not {self._device}", "Check the address.")
+        # An RTU reply does not name its register, so of two replies neither can be trusted.
+        if transaction != self._transaction or exchange.unread.startswith(frame[:2]):
+            raise exchange.bad_reply("may belong to an earlier request", "Try a longer timeout.")
+        return payload

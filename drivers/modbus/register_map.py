@@ -1,0 +1,88 @@
+"""The table that says where a Modbus device keeps its values."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from analysis.units import InputError, Kind, Unit, fields, find_unit
+from drivers.modbus.client import ReadFunction
+from drivers.modbus.values import WORD_COUNTS, ByteOrder, ValueType
+
+SERIAL = "serial"
+
+
+class Register(fields.Table):
+    # BaseModel inherits a `register` method from ABCMeta, so the key needs another name in Python.
+    number: int = Field(alias="register", ge=0, strict=True)
+    type: ValueType
+    unit: str | None = None
+    scale: float = 1.0
+    words: Annotated[int, Field(ge=1, le=8)] | None = None
+    byte_order: ByteOrder | None = None
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.type == "bcd" and self.words is None:
+            raise InputError("a bcd value needs words, the number of registers that it fills.")
+        if self.type != "bcd" and self.words is not None:
+            raise InputError(f"words is only for bcd; a {self.type} has a fixed size. Remove it.")
+        if self.scale == 0:
+            raise InputError("a scale of 0 would make every value 0. Remove it or correct it.")
+        return self
+
+    @property
+    def word_count(self) -> int:
+        return self.words or WORD_COUNTS[self.type]
+
+
+class RegisterMap(fields.Table):
+    """Holds for any kind of device. A driver says with `units` which channels it knows."""
+
+    model: str
+    first_register: Literal[0, 1]
+    byte_order: ByteOrder = "ABCD"
+    function: ReadFunction = 3
+    registers: dict[str, Register]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.registers.keys() - {SERIAL}:
+            raise InputError("the map has no channel. Add a [registers.CHANNEL] table.")
+        for channel, register in self.registers.items():
+            if not 0 <= self.wire_address(register) <= 0x10000 - register.word_count:
+                raise InputError(
+                    f"registers.{channel}: register {register.number} is outside the Modbus addresses. "
+                    "Check it and first_register."
+                )
+        serial = self.registers.get(SERIAL)
+        if serial and (serial.type not in ("uint16", "uint32", "bcd") or serial.unit or serial.scale != 1):
+            raise InputError("registers.serial must be a uint16, uint32 or bcd, without unit or scale.")
+        return self
+
+    def wire_address(self, register: Register) -> int:
+        return register.number - self.first_register
+
+    def byte_order_of(self, register: Register) -> ByteOrder:
+        # BCD digits stay in reading order when a device's word order is changed.
+        return register.byte_order or ("ABCD" if register.type == "bcd" else self.byte_order)
+
+    def units(self, known_channels: Mapping[str, Kind]) -> dict[str, Unit]:
+        """The unit of each mapped channel. Raises InputError for an unknown channel or an unfit unit."""
+        units = {}
+        for channel, register in self.registers.items():
+            if channel == SERIAL:
+                continue
+            kind = known_channels.get(channel)
+            if kind is None:
+                known = ", ".join([*known_channels, SERIAL])
+                raise InputError(f"registers.{channel} is no channel of this driver. Use one of {known}.")
+            if register.unit is None and kind is not Kind.NUMBER:
+                raise InputError(f'registers.{channel} needs a unit, as in unit = "{kind.customary}".')
+            try:
+                units[channel] = find_unit("1" if register.unit is None else register.unit, kind)
+            except InputError as error:
+                raise InputError(f"registers.{channel}: {error}") from None
+        return units

@@ -1,0 +1,199 @@
+"""Druck PACE 5000 and 6000 pressure controllers (SCPI manual K0472 rev A)."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import field_validator
+
+from analysis.units import BAR, InputError, Kind, digit_step, fields, find_unit, format_quantity
+from drivers import scpi
+from drivers.driver import Driver, check_channels, not_open
+from drivers.pressure.pace_scpi import PaceScpi, name, names
+from drivers.readings import si_reading
+from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
+from drivers.transport.line import Line
+from drivers.transport.settings import LineSettings, Timeout
+
+T = TypeVar("T")
+
+_ABSOLUTE_RANGE = re.compile(r"([0-9]+(?:\.[0-9]+)?)(m?bar)a")
+_BAR_UNIT = find_unit("bar", Kind.PRESSURE)
+_VENT_RUNNING = 1
+_VENT_POLL_INTERVAL = 1.0
+# From about 3000 m above sea level to the highest weather.
+_POSSIBLE_AMBIENT = (0.7 * BAR, 1.1 * BAR)
+
+
+def _full_scale(range_name: str) -> float | None:
+    match = _ABSOLUTE_RANGE.fullmatch(range_name)
+    return find_unit(match[2], Kind.PRESSURE).to_si(float(match[1])) if match else None
+
+
+def _printed_pressure(text: str) -> str:
+    scpi.number(text)
+    # Pressures are always printed with decimals, so a whole number is a reply that was cut.
+    if "." not in text:
+        raise ValueError("is not a number with a decimal point")
+    return text
+
+
+class PaceSettings(LineSettings):
+    module: Literal[1, 2] = 1
+    range_name: str | None = None
+    slew: Annotated[fields.PressureRate, fields.Positive] = 0.5 * BAR
+    vent_timeout: Timeout = 300.0
+    vented_within: Annotated[fields.PressureDifference, fields.Positive] = 0.05 * BAR
+
+    @field_validator("range_name")
+    @classmethod
+    def _absolute(cls, range_name: str | None) -> str | None:
+        if range_name is not None and _full_scale(range_name) is None:
+            raise InputError(
+                f"'{range_name}' is no absolute range. Name one as the PACE does: \"71.00bara\"."
+            )
+        return range_name
+
+
+class DruckPace(Driver):
+    Settings = PaceSettings
+    settings: PaceSettings
+
+    def __init__(self, line: Line, settings: PaceSettings, clock: Clock) -> None:
+        super().__init__(line, settings, clock)
+        self._scpi = PaceScpi(line, settings)
+        suffix = "" if settings.module == 1 else "2"
+        self._sense = f":SENS{suffix}:PRES"
+        self._source = f":SOUR{suffix}:PRES"
+        self._output = f":OUTP{suffix}:STAT"
+        self._unit = f":UNIT{suffix}:PRES"
+        self._vent = f"{self._source}:LEV:IMM:AMPL:VENT"
+        self._range_name: str | None = None
+        self._has_barometer = False
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {"pressure": Kind.PRESSURE, "barometer": Kind.PRESSURE}
+
+    def open(self) -> Identity:
+        identity = self._scpi.identify("PACE", "Druck PACE")
+        # The control side waits for set_pressure: a new control range could move a controlling unit.
+        self._prepare_reading()
+        return identity
+
+    def close(self) -> None:
+        if self._range_name is not None:
+            self._range_name = None
+            self._scpi.release_panel()
+
+    def span(self, channel: str) -> tuple[float, float] | None:
+        full_scale = _full_scale(self._range_name or "")
+        return (0.0, full_scale) if channel == "pressure" and full_scale else None
+
+    def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
+        check_channels(channels, self.channels)
+        if self._range_name is None:
+            raise not_open()
+        results = [self._read_channel(channel) for channel in channels]
+        self._check_unit_and_range()
+        return results
+
+    def set_pressure(self, pressure: float) -> None:
+        span = self.span("pressure")
+        if span is None:
+            raise not_open()
+        if not span[0] <= pressure <= span[1]:
+            raise InstrumentError(
+                f"{format_quantity(pressure, Kind.PRESSURE)} is outside the range {self._range_name}. "
+                "Check the plan and range_name."
+            )
+        self._check_unit_and_range()
+        self._set(f"{self._source}:RANG", f'"{self._range_name}"', name, self._range_name)
+        self._set(f"{self._source}:SLEW:MODE", "LIN", scpi.word, "LIN")
+        self._set_number(f"{self._source}:SLEW", self.settings.slew, tolerance=1e-3 * self.settings.slew)
+        self._set(f"{self._source}:SLEW:OVER", "0", scpi.flag, False)
+        self._set_number(self._source, pressure, tolerance=1e-6 * span[1])
+        if self._scpi.ask(f"{self._vent}?", scpi.number) == _VENT_RUNNING:
+            self._scpi.ask(f"{self._vent}?", scpi.number, after=[f"{self._vent} 0"])
+        self._set(self._output, "1", scpi.flag, True)
+
+    def vent(self) -> None:
+        # Both commands leave in the first write, whatever state the instrument or this driver is in.
+        self._scpi.ask(f"{self._vent}?", scpi.number, after=[f"{self._output} 0", f"{self._vent} 1"])
+        deadline = self.clock.now() + self.settings.vent_timeout
+        self._prepare_reading()
+        # The vent state is no evidence: it also says "finished" after a time-out, with pressure left.
+        while abs(excess := self._pressure_above_ambient()) > self.settings.vented_within:
+            if self.clock.now() >= deadline:
+                raise InstrumentError(
+                    f"The pressure is still {format_quantity(abs(excess), Kind.PRESSURE, 4)} "
+                    f"{'above' if excess > 0 else 'below'} ambient after {self.settings.vent_timeout:g} s "
+                    "of venting. Vent the bench by hand, then check the vent port and vent_timeout."
+                )
+            self.clock.sleep(_VENT_POLL_INTERVAL)
+        if self._scpi.ask(f"{self._output}?", scpi.flag):
+            raise InstrumentError("It is still controlling after the vent. Stop it on its panel.")
+
+    def _prepare_reading(self) -> None:
+        fitted = self._scpi.ask(":INST:CAT:ALL?", names)
+        absolute = {entry: full_scale for entry in fitted if (full_scale := _full_scale(entry))}
+        if not absolute and self.settings.range_name is None:
+            raise InstrumentError(
+                f"It has no absolute range, only {', '.join(fitted)}. Use a module with a barometer."
+            )
+        range_name = self.settings.range_name or max(absolute, key=absolute.__getitem__)
+        # Whether the catalogue covers a second module is unconfirmed; there the read-back decides.
+        if range_name not in absolute and self.settings.module == 1:
+            raise InstrumentError(
+                f"It has no range {range_name}, only {', '.join(fitted)}. Check range_name."
+            )
+        self._set(self._unit, "BAR", scpi.word, "BAR")
+        self._set(f"{self._sense}:RANG", f'"{range_name}"', name, range_name)
+        self._range_name = range_name
+        self._has_barometer = "BAROMETER" in fitted
+
+    def _check_unit_and_range(self) -> None:
+        """A value carries no unit, and a restart or a hand on the panel changes it without a sign."""
+        unit = self._scpi.ask(f"{self._unit}?", scpi.word)
+        range_name = self._scpi.ask(f"{self._sense}:RANG?", name)
+        if (unit, range_name) != ("BAR", self._range_name):
+            raise InstrumentError(
+                f"It now measures in {unit} on {range_name}, not in BAR on {self._range_name}. "
+                "Check whether it restarted or was changed on its panel."
+            )
+
+    def _read_channel(self, channel: str) -> Reading | NoReading:
+        if channel == "barometer" and not self._has_barometer:
+            return NoReading(channel, "No barometer is fitted. Take the ambient pressure from elsewhere.")
+        query = f"{self._sense}?" if channel == "pressure" else f"{self._sense}:BAR?"
+        raw = self._scpi.ask(query, _printed_pressure)
+        if abs(float(raw)) >= scpi.OVERLOAD:
+            return NoReading(channel, "The sensor is overloaded. Check the pressure against its range.", raw)
+        return si_reading(channel, float(raw), digit_step(raw), _BAR_UNIT, raw)
+
+    def _pressure_above_ambient(self) -> float:
+        pressure, barometer = self.read(["pressure", "barometer"])
+        if isinstance(pressure, NoReading):
+            return math.inf
+        if isinstance(barometer, Reading):
+            return pressure.value - barometer.value
+        lowest, highest = _POSSIBLE_AMBIENT
+        return pressure.value - min(max(pressure.value, lowest), highest)
+
+    def _set(self, header: str, argument: str, parse: Callable[[str], T], expected: T) -> None:
+        found = self._scpi.ask(f"{header}?", parse, after=[f"{header} {argument}"])
+        if found != expected:
+            raise self._not_taken(f"{header} {argument}", found)
+
+    def _set_number(self, header: str, pascals: float, *, tolerance: float) -> None:
+        command = f"{header} {pascals / BAR:.7f}"
+        found = self._scpi.ask(f"{header}?", scpi.number, after=[command])
+        if abs(found * BAR - pascals) > max(tolerance, 0.01):
+            raise self._not_taken(command, found)
+
+    def _not_taken(self, command: str, found: object) -> InstrumentError:
+        return InstrumentError(
+            f"It did not take {command} and reads back {found}{scpi.quote_errors(self._scpi.take_errors())}. "
+            "Check the limits set on the instrument, and module, range_name and slew."
+        )

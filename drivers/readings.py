@@ -1,0 +1,19 @@
+"""Numbers as instruments print them, and readings in SI."""
+
+import re
+
+from analysis.units import Unit
+from drivers.roles import Reading
+
+# Stricter than float(), which takes "nan" and "1_0", and than parse_number, which takes a decimal comma.
+DECIMAL = r"[+-]?[0-9]{1,20}(?:\.[0-9]{1,20})?"
+_NUMBER = re.compile(rf"{DECIMAL}(?:[eE][+-]?0?[0-9]{{1,2}})?")
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
+
+
+def si_reading(channel: str, value: float, step: float, unit: Unit, raw: str) -> Reading:
+    """The reading of a value and its smallest step, both in `unit`."""
+    return Reading(channel, unit.to_si(value), unit.si, raw, step * unit.factor)

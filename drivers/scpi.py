@@ -1,0 +1,98 @@
+"""SCPI conversations. A command always travels with a query, so that it is known to have arrived."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from drivers.readings import is_number
+from drivers.roles import Identity, InstrumentError
+from drivers.transport.exchange import Exchange
+from drivers.transport.line import Line
+from drivers.transport.settings import LineSettings
+
+T = TypeVar("T")
+
+# SCPI writes overload and infinity as 9.9E37, and "not a number" as 9.91E37.
+OVERLOAD = 9.9e37
+_ERROR = re.compile(r"([+-]?[0-9]+), ?(\".*\"|[A-Za-z].*)")
+_LONGEST_ERROR_QUEUE = 20
+
+
+def number(text: str) -> float:
+    if not is_number(text):
+        raise ValueError("is not a number with a decimal point")
+    return float(text)
+
+
+def flag(text: str) -> bool:
+    if text not in ("0", "1", "+0", "+1", "OFF", "ON"):
+        raise ValueError("is neither 0 nor 1")
+    return text in ("1", "+1", "ON")
+
+
+def word(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_/]*", text):
+        raise ValueError("is not a keyword")
+    return text.upper()
+
+
+def _error(text: str) -> str | None:
+    match = _ERROR.fullmatch(text)
+    if match is None:
+        raise ValueError("is not an error code and its text")
+    return text if int(match[1]) else None
+
+
+def _identity(text: str) -> Identity:
+    parts = [part.strip() for part in text.split(",")]
+    if len(parts) != 4:
+        raise ValueError("is not a maker, model, serial number and firmware")
+    _, model, serial, firmware = parts
+    return Identity(model, None if serial in ("", "0") else serial, firmware)
+
+
+class Scpi:
+    _ERROR_QUERY = "SYST:ERR?"
+
+    def __init__(self, line: Line, settings: LineSettings) -> None:
+        self._line = line
+        self._settings = settings
+
+    def ask(
+        self, query: str, parse: Callable[[str], T], *, after: Sequence[str] = (), extra_time: float = 0.0
+    ) -> T:
+        """Send the commands in `after`, then the query. `parse` raises ValueError with the reply's fault."""
+        # One write: a second small one would wait some 40 ms for Nagle's algorithm on a VISA socket.
+        request = "".join(f"{message}\n" for message in (*after, query))
+        with self._line.exchange(self._settings) as exchange:
+            exchange.send(request.encode("ascii"), extra_time=extra_time)
+            try:
+                return parse(self._receive_answer(exchange, query))
+            except ValueError as fault:
+                raise exchange.bad_reply(f"to {query} {fault}") from None
+
+    def identify(self, model_pattern: str, family: str) -> Identity:
+        identity = self.ask("*IDN?", _identity)
+        if not re.search(model_pattern, identity.model, re.IGNORECASE):
+            raise InstrumentError(
+                f"{self._line.connection} leads to a '{identity.model}', which is no {family}. "
+                "Check the connection and the driver's name."
+            )
+        return identity
+
+    def take_errors(self, *, after: Sequence[str] = ()) -> list[str]:
+        """Send the commands in `after`, then empty the error queue."""
+        errors: list[str] = []
+        while len(errors) <= _LONGEST_ERROR_QUEUE:
+            error = self.ask(self._ERROR_QUERY, _error, after=() if errors else after)
+            if error is None:
+                break
+            errors.append(error)
+        return errors
+
+    def _receive_answer(self, exchange: Exchange, query: str) -> str:
+        return exchange.receive_line().strip()
+
+
+def quote_errors(errors: Sequence[str]) -> str:
+    return f" (it reports {'; '.join(dict.fromkeys(errors))})" if errors else ""

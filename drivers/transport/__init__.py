@@ -1,0 +1,1 @@
+"""Serial ports, TCP sockets and VISA resources as one byte-level line."""

@@ -56,9 +56,9 @@ def _ratio(celsius: float, a: float, b: float, c: float) -> float:
 
 
 def _require_platinum(r0: float, a: float, b: float, c: float) -> None:
-    """A lost sign or exponent would give a plausible temperature. Within these limits the curve also rises."""
+    """A lost sign or exponent would give a plausible temperature. Within these limits the curve rises."""
     problems = [
-        f"The coefficient {name} is {value:g}, but platinum has {low:g} to {high:g} (IEC 60751: {nominal:g}). "
+        f"Coefficient {name} is {value:g}, but platinum has {low:g} to {high:g} (nominally {nominal}). "
         "Check its sign and exponent against the certificate."
         for name, value, low, high, nominal in (
             ("A", a, 3.7e-3, 4.1e-3, IEC_A),

@@ -11,7 +11,7 @@ _LIMITS = StateLimits(
     "CIPM-2007",
     best=StateRange(288.15, 300.15, 1.1 * BAR, p_min=0.6 * BAR),
     usable=StateRange(253.15, 333.15, 10 * BAR, p_min=0.5 * BAR),
-    consequence="the density of air may be off by some 0.01 %",
+    consequence="the density of air may be off by up to 0.1 %",
 )
 _DRY_MOLAR_MASS = 28.96546e-3
 _WATER_MOLAR_MASS = 18.01528e-3
@@ -32,7 +32,7 @@ class HumidAir:
 
 
 def humid_air(p: float, t: float, relative_humidity: float) -> HumidAir:
-    """Picard et al., Metrologia 45 (2008) 149, with 400 ppm CO2. The humidity is 0 to 1, over liquid water."""
+    """Picard et al., Metrologia 45 (2008) 149, with 400 ppm CO2. Humidity is 0 to 1, over liquid water."""
     if not 0 <= relative_humidity <= 1:
         raise InputError(f"The relative humidity is {relative_humidity:g}. Give it from 0 to 1: 50 % is 0.5.")
     warnings = _LIMITS.check(p, t)
@@ -49,7 +49,7 @@ def humid_air(p: float, t: float, relative_humidity: float) -> HumidAir:
     molar_mass = (1 - water) * _DRY_MOLAR_MASS + water * _WATER_MOLAR_MASS
     molar_density = p / (z * _GAS_CONSTANT * t)
     if water > _NOTICEABLE_WATER:
-        warnings += ("The viscosity is that of dry air: for air this humid it may be over 1 % too high.",)
+        warnings += ("The viscosity is that of dry air: for air this humid it may be 1 % or more too high.",)
     return HumidAir(
         molar_density * molar_mass, z, water, air_viscosity(molar_density, t), molar_mass, warnings
     )

@@ -1,4 +1,4 @@
-"""What a full analysis gives whichever method supplies Z: phase, viscosity and C*, all resting on GERG-2008."""
+"""What a full analysis gives, whichever method supplies Z: phase, viscosity and C*, all on GERG-2008."""
 
 from functools import cached_property
 

@@ -1,4 +1,4 @@
-"""Viscosity of natural gas by GOST 30319.3-2015. Inside, the units are its own: g/mol, mol/l, MPa, µPa s."""
+"""Viscosity of natural gas by GOST 30319.3-2015. Inside, the units are its own: g/mol, mol/l, MPa, uPa s."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Viscosity coefficients of GOST 30319.3-2015, read in a secondary source. Molar masses from ISO 6976:2016."""
+"""Viscosity coefficients of GOST 30319.3-2015, read in a secondary source. Molar masses from ISO 6976."""
 
 # Molar mass (g/mol), critical temperature (K), critical density (kg/m3), acentric factor.
 CONSTANTS = {
@@ -16,7 +16,7 @@ CONSTANTS = {
     "hydrogen": (2.01588, 32.938, 31.36, -0.12916),
 }
 
-# Dilute-gas viscosity in µPa s, in rising powers of T / 100 K.
+# Dilute-gas viscosity in micropascal seconds, in rising powers of T / 100 K.
 DILUTE = {
     "methane": (-0.838029104, 4.88406903, -0.344504244, 0.0151593109),
     "ethane": (-1.2192449, 4.05145591, -0.200150993, 0.00662746099),

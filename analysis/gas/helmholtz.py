@@ -12,7 +12,7 @@ from analysis.gas.methods import METHOD_NAMES
 from analysis.gas.ranges import describe_state
 
 SUBSTITUTES = {"neopentane": "n_pentane"}
-# pyaga8 reuses its temperature terms after a step of up to 1e-7 K, so a result would depend on the call before.
+# pyaga8 reuses its temperature terms after a step of up to 1e-7 K, so a result would depend on the last call.
 _UNNOTICED_STEP = 2e-7
 
 

@@ -1,7 +1,7 @@
 """Component data of ISO 6976:2016, Tables 1 to 3 and Annex A, read in a secondary source."""
 
 # 15.55 °C stands for 60 °F.
-METERING_TEMPERATURES = (273.15, 288.15, 288.70556, 293.15)
+METERING_TEMPERATURES = (273.15, 288.15, 273.15 + (60 - 32) / 1.8, 293.15)
 COMBUSTION_TEMPERATURES = (*METERING_TEMPERATURES, 298.15)
 
 GAS_CONSTANT = 8.3144621
@@ -60,7 +60,7 @@ SUMMATION_FACTORS = {
     "carbon_dioxide": (0.0821, 0.0752, 0.0749, 0.073),
 }
 
-# Ideal-gas gross calorific value in kJ/mol at each combustion temperature. For water, its heat of condensation.
+# Ideal-gas gross heat in kJ/mol at each combustion temperature. For water, its heat of condensation.
 GROSS_HEATS = {
     "methane": (892.92, 891.51, 891.46, 891.05, 890.58),
     "ethane": (1564.35, 1562.14, 1562.06, 1561.42, 1560.69),

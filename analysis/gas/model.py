@@ -11,6 +11,7 @@ from analysis.gas.methods import (
     COMPOSITION_LIMITS,
     LARGEST_DEVIATION,
     METHOD_NAMES,
+    NOTABLE_DEVIATION,
     STATE_LIMITS,
     USE_GERG,
     Method,
@@ -43,7 +44,6 @@ class Gas:
         self._method = method
         self._name = METHOD_NAMES[method]
         self._limits = STATE_LIMITS[method]
-        self._fluid: Fluid | None = None
         self._equation: HelmholtzEquation | Sgerg88
         notes: list[str] = []
         departures: list[str] = []
@@ -56,14 +56,15 @@ class Gas:
             departures += self._fluid.departures
             if method == "sgerg88":
                 self._equation = Sgerg88(SgergInputs.from_composition(source))
+            elif method == "aga8":
+                self._equation = HelmholtzEquation(source, method)
             else:
-                self._equation = (
-                    HelmholtzEquation(source, method) if method == "aga8" else self._fluid.equation
-                )
+                self._equation = self._fluid.equation
         elif not isinstance(source, SgergInputs):
             raise InputError("A gas is made from Composition.of(...) or from SgergInputs(...).")
         elif method == "sgerg88":
             self._equation = Sgerg88(source)
+            self._fluid = Fluid(self._equation.similar_composition())
         else:
             raise InputError(f"{self._name} needs a full composition. Give one, or use the method sgerg88.")
 
@@ -71,8 +72,8 @@ class Gas:
             departures += self._equation.departures_from_pipeline_gas()
         if departures:
             notes.append(
-                f"The gas is outside the pipeline-gas range, in which {self._name} is most accurate: "
-                f"{', '.join(departures)}."
+                f"The gas is outside the pipeline-gas range, so Z by {self._name} may be off by more than "
+                f"0.1 %: {', '.join(departures)}."
             )
         self._notes = tuple(notes)
         self._is_pipeline_gas = not departures
@@ -92,7 +93,7 @@ class Gas:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was normalised or lumped, and whether the composition is outside the range of best accuracy."""
+        """What was normalised or lumped, and whether the gas is outside the range of best accuracy."""
         return self._notes
 
     def __repr__(self) -> str:
@@ -106,17 +107,15 @@ class Gas:
         """The compression factor."""
         p, t = float(p), float(t)
         self._limits.require(p, t)
-        if self._fluid is None:
-            return self._equation.z(p, t)
         self._fluid.phase.require_gas(p, t)
         z = self._equation.z(p, t)
         if self._method != "gerg2008" and not (self._is_pipeline_gas and self._limits.best.holds(p, t)):
             # No box of limits follows the region near the critical point where the older equations fail.
-            deviation = abs(z / self._fluid.equation.z(p, t) - 1)
+            deviation = self._deviation(z, p, t)
             if deviation > LARGEST_DEVIATION[self._method]:
                 raise InputError(
                     f"{self._name} is not usable for this gas at {describe_state(p, t)}: its Z is "
-                    f"{100 * deviation:.1f} % from that of GERG-2008. Check the analysis and the state{USE_GERG}."
+                    f"{100 * deviation:.1f} % from that of GERG-2008. Check the gas and the state{USE_GERG}."
                 )
         return z
 
@@ -126,9 +125,13 @@ class Gas:
 
     def check(self, p: float, t: float) -> tuple[str, ...]:
         """The warnings for Z and density. None names the state, so that equal ones from many points merge."""
-        self.z(p, t)
-        condensation = self._fluid.condensation_warnings(p, t) if self._fluid else ()
-        return self._limits.check(p, t) + condensation
+        z = self.z(p, t)
+        warnings = self._limits.check(p, t)
+        if self._deviation(z, p, t) > NOTABLE_DEVIATION:
+            warnings += (f"Z by {self._name} is over {100 * NOTABLE_DEVIATION:g} % from that of GERG-2008.",)
+        if isinstance(self._source, Composition):
+            warnings += self._fluid.condensation_warnings(p, t)
+        return warnings
 
     def viscosity(self, p: float, t: float) -> float:
         """The dynamic viscosity in Pa s."""
@@ -175,6 +178,9 @@ class Gas:
             warnings=tuple(dict.fromkeys(warnings)),
         )
 
+    def _deviation(self, z: float, p: float, t: float) -> float:
+        return abs(z / self._fluid.equation.z(p, t) - 1)
+
     def _viscosity(self, p: float, t: float) -> Checked:
         return self._require_fluid("Viscosity").viscosity(float(p), float(t))
 
@@ -182,7 +188,7 @@ class Gas:
         return self._require_fluid("C*").critical_flow_factor(float(p0), float(t0))
 
     def _require_fluid(self, quantity: str) -> Fluid:
-        if self._fluid is None:
+        if not isinstance(self._source, Composition):
             raise InputError(
                 f"{quantity} needs a full composition. Give one in place of the SGERG-88 inputs."
             )

@@ -11,10 +11,11 @@ from typing import NamedTuple
 from analysis.exceptions import InputError
 from analysis.gas.composition import Composition
 from analysis.gas.iso6976 import calorific_properties
+from analysis.gas.iso6976_data import GROSS_HEATS
 from analysis.gas.ranges import SLACK, describe_state
 from analysis.units import BAR, ZERO_CELSIUS
 
-# Rising powers of T; B in m3/kmol, C in m6/kmol2. From GERG's 1991 program (Michels and Schouten), via pygerg.
+# Rising powers of T; B in m3/kmol, C in m6/kmol2. From Michels and Schouten (GERG, 1991), via pygerg.
 _COEFFICIENTS = {
     "BH0": (-0.425468, 2.86500e-3, -4.62073e-6),
     "BH1": (8.77118e-4, -5.56281e-6, 8.81510e-9),
@@ -45,6 +46,8 @@ _CO_PER_HYDROGEN = 0.0964
 _MASS_OFFSET, _MASS_PER_HEAT = -2.709328, 0.021062199
 # (dp/d rho) / RT falls to 0 at the model's critical point; well before that the equation means nothing.
 _FLATTEST_ISOTHERM = 0.1
+# The usual proportions of what is heavier than methane.
+_HEAVY_SHARES = {"ethane": 0.72, "propane": 0.20, "n_butane": 0.08}
 
 _CHECK_INPUTS = (
     "Check the four inputs: the calorific value is the gross one for combustion at 25 °C, and both it and "
@@ -54,7 +57,7 @@ _CHECK_INPUTS = (
 
 @dataclass(frozen=True)
 class SgergInputs:
-    """Gross calorific value (J/m3; combustion 25 °C, metering 0 °C), relative density (0 °C), mole fractions."""
+    """Gross calorific value (J/m3, combustion 25 °C) and relative density at 0 °C; two mole fractions."""
 
     calorific_value: float
     relative_density: float
@@ -175,6 +178,18 @@ class Sgerg88:
             )
             if not low <= value <= high + SLACK
         ]
+
+    def similar_composition(self) -> Composition:
+        """A real gas that resembles the model gas: enough to judge the phase by, and for nothing finer."""
+        x1, x2, x3, x4, x5, heat = self._gas
+        methane_heat = GROSS_HEATS["methane"][-1]
+        heavy_heat = sum(share * GROSS_HEATS[name][-1] for name, share in _HEAVY_SHARES.items())
+        heavy = min(max((heat - methane_heat) / (heavy_heat - methane_heat), 0.0), 1.0)
+        hydrocarbons = x1 + min(x2, 0.0)
+        amounts = {name: hydrocarbons * heavy * share for name, share in _HEAVY_SHARES.items()}
+        return Composition.of(
+            amounts | {"CH4": hydrocarbons * (1 - heavy), "N2": max(x2, 0.0), "CO2": x3, "H2": x4, "CO": x5}
+        )
 
     def z(self, p: float, t: float) -> float:
         b, c = _virial_coefficients(self._gas, t)

@@ -76,7 +76,7 @@ class ElsterEk2x0(ModeCSimulator):
         self.converter = Converter(name, world, settings)
         self.identification = f"Els6{settings.model}"
         self.idle_timeout = settings.idle_timeout
-        self.device_address = str(wiring.get("address") or "")
+        self.device_address = str(wiring.get("device_address") or "")
         self.open_locks: set[int] = set()
 
     def _refuse(self, address: str, code: int) -> str:

@@ -83,7 +83,7 @@ class Keysight33500(ScpiSimulator):
         self, name: str, world: World, settings: GeneratorSettings, wiring: Mapping[str, Any]
     ) -> None:
         super().__init__(name, world, settings, wiring)
-        self._wired: int = wiring.get("channel") or 1
+        self._wired: int = wiring.get("output") or 1
         self._channels = {1: _Channel(), 2: _Channel()}
         self._endless_frequency: float | None = None
 

@@ -30,7 +30,9 @@ class _Entry:
 
 
 def _entry(channel: str, given: Mapping[str, Any], register_map: Mapping[str, Any]) -> _Entry:
-    byte_order = given.get("byte_order") or register_map.get("byte_order") or "ABCD"
+    # The device's word order does not apply to BCD.
+    device_order = None if given.get("type") == "bcd" else register_map.get("byte_order")
+    byte_order = given.get("byte_order") or device_order or "ABCD"
     for value, known in ((channel, _KINDS), (given.get("type"), TYPES), (byte_order, BYTE_ORDERS)):
         if value not in known:
             raise InputError(f"'{value}' is not known. Use one of {', '.join(known)}.")

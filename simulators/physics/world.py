@@ -10,7 +10,7 @@ from simulators.physics.manifold import Manifold
 from simulators.physics.pulses import PulseLine
 from simulators.physics.settings import WorldSettings
 
-_HARMLESS_PRESSURE = 0.05 * BAR
+_HARMLESS_PRESSURE = 0.1 * BAR
 
 
 class TimeSource(Protocol):

@@ -13,6 +13,7 @@ SOH, STX, ETX, ACK, NAK = b"\x01", b"\x02", b"\x03", b"\x06", b"\x15"
 _MESSAGE = re.compile(rb"\x01[^\x01\x03]*\x03.|/\?[^\x01\n]*\n|\x06[^\x01/\n]*\n", re.DOTALL)
 _SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
 _EVEN_PARITY = bytes(byte | (byte.bit_count() % 2) << 7 for byte in _SEVEN_BITS)
+_ODD_PARITY = bytes(byte ^ 0x80 for byte in _EVEN_PARITY)
 
 
 class _Stage(Enum):
@@ -26,7 +27,7 @@ def block(start: bytes, content: bytes) -> bytes:
 
 
 class ModeCSimulator(Simulator):
-    """Answers with the parity bit set if the sign-on had it, as a 7E1 device behind an 8-bit gateway does."""
+    """Answers with the parity bits that the sign-on had, as a 7-bit device behind an 8-bit gateway does."""
 
     longest_gap = 1.5
     identification: str
@@ -34,7 +35,7 @@ class ModeCSimulator(Simulator):
     device_address: str
     _stage = _Stage.ASLEEP
     _last_request = 0.0
-    _sends_parity = False
+    _parity = _SEVEN_BITS
 
     @abstractmethod
     def _read(self, address: str) -> str:
@@ -59,7 +60,10 @@ class ModeCSimulator(Simulator):
         self._last_request = now
         message = request.translate(_SEVEN_BITS)
         if message.startswith(b"/"):
-            self._sends_parity = message != request
+            fitting = (
+                parity for parity in (_EVEN_PARITY, _ODD_PARITY) if message.translate(parity) == request
+            )
+            self._parity = next(fitting, _SEVEN_BITS)
             reply = self._sign_on(message)
         elif message == block(SOH, b"B0"):
             self._stage, reply = _Stage.ASLEEP, b""
@@ -67,7 +71,7 @@ class ModeCSimulator(Simulator):
             reply = self._choose_mode(message)
         else:
             reply = self._obey(message) if self._stage is _Stage.PROGRAMMING else b""
-        return reply.translate(_EVEN_PARITY) if self._sends_parity else reply
+        return reply.translate(self._parity)
 
     def _sign_on(self, message: bytes) -> bytes:
         match = re.fullmatch(r"/\?(.*)!\r\n", message.decode("ascii"))

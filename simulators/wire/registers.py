@@ -14,7 +14,7 @@ _COUNTER_STEPS = 10_000
 
 @dataclass(frozen=True)
 class Layout:
-    """A "counter" is 32 bits of whole units and a word of ten-thousandths. BCD has no byte order."""
+    """A "counter" is 32 bits of whole units and a word of ten-thousandths."""
 
     type: str
     byte_order: str
@@ -52,7 +52,7 @@ class Layout:
         if whole not in self.whole_numbers:
             raise OverflowError(f"{content} does not fit {self.type}")
         if self.type == "bcd":
-            return words(bytes.fromhex(f"{whole:0{4 * self.length}d}"))
+            return self._ordered(bytes.fromhex(f"{whole:0{4 * self.length}d}"))
         if self.type == "counter":
             return self._ordered(struct.pack(">I", whole)) + self._ordered(struct.pack(">H", fraction))
         return self._ordered(struct.pack(">" + _FORMATS[self.type], whole))

@@ -14,6 +14,7 @@ _HOST = "127.0.0.1"
 _INPUT_BUFFER = 65536
 _CLOCK_POLL = 0.005
 _SEND_TIMEOUT = 2.0
+_HANDOVER = 0.1
 _QUICK_ACK: int | None = getattr(socket, "TCP_QUICKACK", None)
 
 
@@ -67,6 +68,9 @@ class Server:
                     connection, _ = self._listener.accept()
                 except (BlockingIOError, ConnectionError):
                     continue
+                # A client that reconnects must find its last command, such as a sign-off, carried out.
+                for previous in self._conversations[-1:]:
+                    previous.join(_HANDOVER)
                 thread = threading.Thread(
                     target=self._serve, args=(connection,), name=self._acceptor.name, daemon=True
                 )

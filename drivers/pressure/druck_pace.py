@@ -31,11 +31,8 @@ def _full_scale(range_name: str) -> float | None:
     return find_unit(match[2], Kind.PRESSURE).to_si(float(match[1])) if match else None
 
 
-def _printed_pressure(text: str) -> str:
+def _number_as_printed(text: str) -> str:
     scpi.number(text)
-    # Pressures are always printed with decimals, so a whole number is a reply that was cut.
-    if "." not in text:
-        raise ValueError("is not a number with a decimal point")
     return text
 
 
@@ -167,7 +164,7 @@ class DruckPace(Driver):
         if channel == "barometer" and not self._has_barometer:
             return NoReading(channel, "No barometer is fitted. Take the ambient pressure from elsewhere.")
         query = f"{self._sense}?" if channel == "pressure" else f"{self._sense}:BAR?"
-        raw = self._scpi.ask(query, _printed_pressure)
+        raw = self._scpi.ask(query, _number_as_printed)
         if abs(float(raw)) >= scpi.OVERLOAD:
             return NoReading(channel, "The sensor is overloaded. Check the pressure against its range.", raw)
         return si_reading(channel, float(raw), digit_step(raw), _BAR_UNIT, raw)

@@ -1,0 +1,238 @@
+import os
+import socket
+import socketserver
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+
+import pytest
+import serial
+
+from analysis.units import InputError
+from drivers import InstrumentError, Line, LineSettings
+from drivers.scpi import Scpi, number
+from tests.drivers.conversations import rtu
+
+SOCKET = "socket://127.0.0.1:{}"
+TRANSPORTS = pytest.mark.parametrize(
+    "form",
+    [SOCKET, "TCPIP::127.0.0.1::{}::SOCKET", "ASRLsocket://127.0.0.1:{}::INSTR"],
+    ids=["socket", "VISA socket", "VISA serial"],
+)
+NETWORK = pytest.mark.parametrize("form", [SOCKET, "TCPIP::127.0.0.1::{}::SOCKET"], ids=["socket", "VISA"])
+PING = ("?\n", "1\n")
+
+
+@contextmanager
+def serving(converse):
+    """A loopback server that calls `converse(socket)` for each client. Yields its port."""
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self.request.settimeout(5)
+            with suppress(OSError):
+                converse(self.request)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        thread = threading.Thread(target=server.serve_forever, args=(0.005,))
+        thread.start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()
+            thread.join()
+
+
+@contextmanager
+def scpi_on(form, converse, **settings):
+    with serving(converse) as tcp_port:
+        line = Line(form.format(tcp_port))
+        try:
+            yield Scpi(line, LineSettings.model_validate(settings))
+        finally:
+            line.close()
+
+
+def repeat_numbers(client):
+    """Answers "7?" with "7". The answer to "100?" is late."""
+    with client.makefile("rb") as requests:
+        for request in requests:
+            if request == b"100?\n":
+                time.sleep(0.4)
+            if b"?" in request:
+                client.sendall(request.replace(b"?", b""))
+
+
+def ping(line, **settings):
+    with line.exchange(LineSettings.model_validate({"quiet_time": "0 s"} | settings)) as exchange:
+        exchange.send(b"?\n")
+        return exchange.receive_line()
+
+
+@pytest.mark.parametrize(
+    ("text", "is_serial"),
+    [
+        *((text, True) for text in ("COM4", "com12", r"\\.\COM12", "/dev/ttyUSB0", "ASRL3::INSTR")),
+        *((text, False) for text in ("socket://bench-1:5025", "socket://[::1]:502", "GPIB0::16::INSTR")),
+    ],
+)
+def test_connection_texts(text, is_serial):
+    assert Line(text).is_serial == is_serial
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", "COM", "ttyUSB0", "bench:5025", "socket://bench", "socket://bench:70000", "socket://::1", "loop://"],
+)
+def test_refuses_text_that_is_no_connection(text):
+    with pytest.raises(InputError, match="is not a connection"):
+        Line(text)
+
+
+@TRANSPORTS
+def test_a_late_text_reply_never_answers_the_next_query(form):
+    with scpi_on(form, repeat_numbers, timeout="0.2 s") as scpi:
+        with pytest.raises(InstrumentError, match="No reply"):
+            scpi.ask("100?", number)
+        assert [scpi.ask(f"{value}?", number) for value in (200, 300, 400)] == [200, 300, 400]
+
+
+@pytest.mark.parametrize("form", [SOCKET, "TCPIP::127.0.0.1::{}::SOCKET", "serial"])
+def test_a_late_modbus_reply_is_waited_out_even_behind_a_gateway(form, connect, monkeypatch):
+    """Each register holds its own address. Like a serial line, the gateway delivers to whoever is there."""
+    clients, bus = [], threading.Lock()
+
+    def gateway(client):
+        clients.append(client)
+        while request := client.recv(8):
+            with bus:
+                if request[3] == 100:
+                    time.sleep(0.4)
+                clients[-1].sendall(rtu(f"01 03 02 {request[2:4].hex()}"))
+
+    addresses = {"method_code": 100, "conversion_factor": 200, "relative_density": 10}
+    mapped = {channel: {"register": address, "type": "uint16"} for channel, address in addresses.items()}
+    register_map = {"model": "Test", "first_register": 0, "registers": mapped}
+    with serving(gateway) as tcp_port:
+        connection = form.format(tcp_port)
+        if form == "serial":
+            connection, url = "COM4", SOCKET.format(tcp_port)
+            monkeypatch.setattr(
+                serial, "Serial", lambda _, **settings: serial.serial_for_url(url, **settings)
+            )
+        converter = connect("modbus-vcd", connection, map=register_map, timeout="0.2 s")
+        with pytest.raises(InstrumentError, match="No reply"):
+            converter.read(["method_code"])
+        readings = converter.read(["conversion_factor", "relative_density"])
+        converter.line.close()
+    assert [reading.value for reading in readings] == [200, 10]
+
+
+@NETWORK
+def test_threads_get_their_own_answers_and_commands_do_not_stall(form):
+    with scpi_on(form, repeat_numbers) as scpi, ThreadPoolExecutor(4) as pool:
+        scpi.ask("0?", number)
+        started = time.monotonic()
+        answers = list(pool.map(lambda value: scpi.ask(f"{value}?", number, after=["SET"]), range(200, 400)))
+        # A stall of 40 ms per command would take 8 s.
+        assert time.monotonic() - started < 4
+    assert answers == list(range(200, 400))
+
+
+@NETWORK
+def test_a_split_reply_is_joined(form):
+    def stutter(client):
+        client.recv(64)
+        for piece in (b"1.0", b"1325", b"\r\n"):
+            client.sendall(piece)
+            time.sleep(0.01)
+
+    with scpi_on(form, stutter) as scpi:
+        assert scpi.ask("P?", number) == 1.01325
+
+
+@NETWORK
+@pytest.mark.parametrize("last_words", [b"", b"1.01"])
+def test_a_dropped_connection_is_an_error_and_is_reopened(form, last_words):
+    replies = [b"2\n", last_words]
+
+    def answer_once(client):
+        client.recv(64)
+        client.sendall(replies.pop())
+
+    with scpi_on(form, answer_once, timeout="0.2 s", quiet_time="0 s") as scpi:
+        with pytest.raises(InstrumentError, match=r"127\.0\.0\.1"):
+            scpi.ask("P?", number)
+        assert scpi.ask("P?", number) == 2
+
+
+@NETWORK
+def test_a_port_where_nothing_listens(form):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        line = Line(form.format(reserved.getsockname()[1]))
+        with pytest.raises(InstrumentError, match=r"127\.0\.0\.1.*switched on"):
+            ping(line, timeout="0.2 s")
+        line.close()
+
+
+def test_a_missing_serial_port(tmp_path):
+    with pytest.raises(InstrumentError, match=r"Cannot open .*no other program"):
+        ping(Line("/" + (tmp_path / "absent").as_posix().lstrip("/")))
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_a_real_port_is_read_and_its_loss_is_an_instrument_error():
+    far_end, near_end = os.openpty()
+    line = Line(os.ttyname(near_end))
+    try:
+        with line.exchange(LineSettings()) as exchange:
+            exchange.send(b"?\n")
+            assert os.read(far_end, 8) == b"?\n"
+            os.write(far_end, b"1\r")
+            assert exchange.receive_line() == "1"
+        os.close(far_end)
+        with pytest.raises(InstrumentError, match="Cannot open"):
+            ping(line)
+    finally:
+        line.close()
+        os.close(near_end)
+
+
+def test_unasked_bytes_are_dropped_and_each_instrument_gets_its_format(port):
+    line = Line("COM4")
+    port.expect(PING, PING)
+    ping(line)
+    port.incoming += b"99\n"
+    assert ping(line, baud_rate=19200, stop_bits=2) == "1"
+    assert [port.settings[key] for key in ("baudrate", "stopbits", "exclusive")] == [19200, 2, True]
+    assert [what for what, *_ in port.events].count("open") == 1
+
+
+@pytest.mark.parametrize(
+    ("fault", "raised"), [(Exception("termios"), InstrumentError), (KeyboardInterrupt(), KeyboardInterrupt)]
+)
+def test_any_interruption_frees_and_reopens_the_line(port, fault, raised):
+    line = Line("COM4")
+    port.expect((PING[0], fault), PING)
+    with pytest.raises(raised):
+        ping(line)
+    assert ping(line) == "1"
+    assert [what for what, *_ in port.events] == ["open", "write", "close", "open", "write"]
+
+
+def test_a_port_that_died_while_idle_is_replaced_before_anything_is_sent(port, monkeypatch):
+    line = Line("COM4")
+    port.expect(PING, PING)
+    ping(line)
+    faults = [OSError("unplugged")]
+
+    def fail_once():
+        if faults:
+            raise faults.pop()
+
+    monkeypatch.setattr(port, "reset_input_buffer", fail_once)
+    assert ping(line) == "1"
+    assert [what for what, *_ in port.events] == ["open", "write", "close", "open", "write"]

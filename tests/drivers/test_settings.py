@@ -1,0 +1,80 @@
+import json
+
+import pytest
+from pydantic import ValidationError
+
+from drivers import DRIVERS, Bath, InstrumentError, PressureController, PulseGenerator, Ranged, Sensor
+from tests.drivers.conversations import one_register_map
+
+MAP = one_register_map(type="bcd", words=2, scale=0.1)
+REQUIRED = {"keller-30": {"zero": "vacuum"}, "modbus-vcd": {"map": MAP}}
+ROLES = {
+    "druck-pace": {PressureController, Sensor, Ranged},
+    "elster-ek2x0": {Sensor},
+    "huber": {Bath, Sensor},
+    "keller-30": {Sensor, Ranged},
+    "keysight-33500": {PulseGenerator},
+    "keysight-34970a": {Sensor},
+    "modbus-vcd": {Sensor},
+    "vaisala-ptu300": {Sensor},
+}
+
+
+@pytest.mark.parametrize("name", DRIVERS)
+def test_building_and_closing_touch_no_wire(port, build, name):
+    driver = build(name, **REQUIRED.get(name, {}))
+    roles = (Bath, PressureController, PulseGenerator, Ranged, Sensor)
+    assert {role for role in roles if isinstance(driver, role)} == ROLES[name]
+    if isinstance(driver, Sensor):
+        with pytest.raises(InstrumentError, match="no channel 'flow'"):
+            driver.read(["flow"])
+    driver.close()
+    assert port.events == []
+
+
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [
+        *((name, {}) for name in DRIVERS),
+        ("druck-pace", {"slew": "7 bar/min", "vented_within": "3 mbar", "quiet_time": "300 ms"}),
+        ("elster-ek2x0", {"addresses": {"pressure": "6:210_1"}, "software_parity": True}),
+        ("keller-30", {"zero": "14.696 psi"}),
+        ("keller-30", {"zero": "ambient"}),
+        ("keysight-33500", {"load": "50 ohm", "duty_cycle": "33 %"}),
+    ],
+)
+def test_settings_survive_a_dump(name, table):
+    settings = DRIVERS[name].Settings.model_validate(REQUIRED.get(name, {}) | table)
+    stored = json.dumps(settings.model_dump(mode="json"))
+    assert DRIVERS[name].Settings.model_validate(json.loads(stored)) == settings
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "message"),
+    [
+        ("huber", {"baudrate": 9600}, "Extra inputs"),
+        ("huber", {"timeout": 2}, "has no unit"),
+        ("huber", {"timeout": "0 s"}, "above zero"),
+        ("druck-pace", {"range_name": "70.00barg"}, "no absolute range"),
+        ("keller-30", {}, "zero"),
+        ("keller-30", {"zero": "gauge"}, "where the transmitter reads zero"),
+        ("keller-30", {"zero": "0 barg"}, "where the transmitter reads zero"),
+        ("keysight-34970a", {"nplc": 5}, "must be one of"),
+        ("keysight-33500", {"low_level": "5 V"}, "above low_level"),
+        ("keysight-33500", {"duty_cycle": "100 %"}, "below 100"),
+        ("modbus-vcd", {"map": MAP, "address": 0}, "broadcast"),
+        ("elster-ek2x0", {"addresses": {"flow": "4:310"}}, "no channel"),
+        ("elster-ek2x0", {"addresses": {"pressure": "7-310"}}, "no address"),
+        ("elster-ek2x0", {"software_parity": True, "parity": "none"}, "7 data bits"),
+    ],
+)
+def test_refuses_a_faulty_table(name, table, message):
+    with pytest.raises(ValidationError, match=message):
+        DRIVERS[name].Settings.model_validate(table)
+
+
+@pytest.mark.parametrize("code", [7391, "739152860", "7391)"])
+def test_a_refused_lock_code_is_not_repeated(code):
+    with pytest.raises(ValidationError, match="one to eight") as failure:
+        DRIVERS["elster-ek2x0"].Settings.model_validate({"lock_code": code})
+    assert "7391" not in str(failure.value)

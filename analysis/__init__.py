@@ -1,5 +1,5 @@
 """Numbers in, results out. The subjects are sub-packages, imported on their own so that each stays quick."""
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, StoppedError
 
-__all__ = ["InputError"]
+__all__ = ["InputError", "StoppedError"]

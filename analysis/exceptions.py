@@ -1,4 +1,8 @@
-"""The one exception for a user's mistake."""
+"""The two exceptions that users see: bad input, and work that had to stop."""
+
+
+class StoppedError(Exception):
+    """Work stopped through a fault or on request. The message names the cause."""
 
 
 class InputError(ValueError):

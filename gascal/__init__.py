@@ -1,0 +1,3 @@
+"""What people touch: the command line, tables, reports and templates."""
+
+__all__: list[str] = []

@@ -1,4 +1,4 @@
-"""Field types for TOML files: written with a unit, held as SI floats, dumped as text that reads back exactly."""
+"""Field types for TOML files: written with a unit, held in SI, dumped as text that reads back exactly."""
 
 from typing import Annotated
 
@@ -13,7 +13,8 @@ from pydantic import (
 from pydantic_core import CoreSchema, core_schema
 
 from analysis.exceptions import InputError
-from analysis.units.parsing import parse_quantity
+from analysis.units.allowance import Allowance, parse_allowance
+from analysis.units.parsing import check_ambient_pressure, parse_quantity
 from analysis.units.table import Kind
 
 
@@ -40,6 +41,23 @@ class Measured:
         return core_schema.with_info_before_validator_function(
             self._read,
             handler(source),
+            serialization=core_schema.plain_serializer_function_ser_schema(self._write),
+        )
+
+
+class Allowed:
+    """Marks an `Allowance` field for a quantity of this kind."""
+
+    def __init__(self, kind: Kind) -> None:
+        self.kind = kind
+
+    def _write(self, value: Allowance) -> str:
+        relative = f"{value.relative!r} of reading + " if value.relative else ""
+        return f"{relative}{value.absolute!r} {self.kind.si}"
+
+    def __get_pydantic_core_schema__(self, source: type, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(
+            lambda value: parse_allowance(str(value), self.kind),
             serialization=core_schema.plain_serializer_function_ser_schema(self._write),
         )
 
@@ -74,6 +92,7 @@ Rising = AfterValidator(_rising)
 
 Text = Annotated[str, BeforeValidator(_quoted)]
 Pressure = Annotated[float, Measured(Kind.PRESSURE)]
+AmbientPressure = Annotated[Pressure, AfterValidator(check_ambient_pressure)]
 PressureDifference = Annotated[float, Measured(Kind.PRESSURE_DIFFERENCE)]
 PressureRate = Annotated[float, Measured(Kind.PRESSURE_RATE)]
 Temperature = Annotated[float, Measured(Kind.TEMPERATURE)]
@@ -91,3 +110,5 @@ CalorificValue = Annotated[float, Measured(Kind.CALORIFIC_VALUE), Positive]
 PressureRange = Annotated[tuple[Pressure, Pressure], Rising]
 TemperatureRange = Annotated[tuple[Temperature, Temperature], Rising]
 RatioRange = Annotated[tuple[Ratio, Ratio], Rising]
+PressureAllowance = Annotated[Allowance, Allowed(Kind.PRESSURE)]
+TemperatureAllowance = Annotated[Allowance, Allowed(Kind.TEMPERATURE)]

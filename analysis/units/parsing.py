@@ -49,6 +49,13 @@ def split_quantity(text: str, kind: Kind) -> tuple[float, Unit]:
     return parse_number(number), find_unit(spelling, kind)
 
 
+def check_ambient_pressure(pressure: float) -> float:
+    """A stated ambient pressure shifts every gauge pressure, so one with a slipped unit is refused."""
+    if not 5e4 <= pressure <= 1.2e5:
+        raise InputError(f"{pressure / 100:g} hPa is no ambient pressure (500 to 1200 hPa). Check its unit.")
+    return pressure
+
+
 def parse_quantity(text: str, kind: Kind, *, ambient_pressure: float | None = None) -> float:
     """The SI value of text such as "60 bar". A gauge pressure needs `ambient_pressure` in Pa."""
     number, unit = split_quantity(text, kind)
@@ -56,8 +63,8 @@ def parse_quantity(text: str, kind: Kind, *, ambient_pressure: float | None = No
     if unit.gauge:
         if ambient_pressure is None:
             raise InputError(
-                f"'{text}' is a gauge pressure, and no ambient pressure is stated. Give an absolute pressure, "
-                "or state ambient_pressure (--ambient-pressure on the command line)."
+                f"'{text}' is a gauge pressure, and no ambient pressure is stated. Give an absolute "
+                "pressure, or state ambient_pressure (--ambient-pressure on the command line)."
             )
         value += ambient_pressure
     if not math.isfinite(value):

@@ -1,0 +1,177 @@
+"""The bench file: instruments, reference sensors, who plays which role, and the safety limits."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ConfigDict
+
+from acquisition.clock import JumpingClock
+from acquisition.files import read_toml, stated_ambient_pressure, suggestion, validate
+from acquisition.references import Reference
+from acquisition.roles import role_problems
+from acquisition.scans import OPERATOR
+from acquisition.sensors import CertifiedSensor, SensorEntry
+from analysis import InputError
+from analysis.units import Kind, fields
+from drivers import DRIVERS, MAPS_FOLDER, Instrument, Line, LineSettings, Sensor
+
+SIMULATED = "simulated"
+
+
+class Laboratory(fields.Table):
+    name: str = ""
+    address: str = ""
+
+
+class SafetyLimits(fields.Table):
+    """No set-point may lie beyond these, and a reference reading beyond them stops the run."""
+
+    max_pressure: fields.Pressure
+    temperature_range: fields.TemperatureRange
+
+
+class InstrumentEntry(fields.Table):
+    """Every further key is a setting of the driver."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+    connection: str
+    serial: fields.Text = ""
+    pressure_range: fields.PressureRange | None = None
+    temperature_range: fields.TemperatureRange | None = None
+    simulation: dict[str, Any] = {}
+
+
+class BenchFile(fields.Table):
+    """As stored with a run. It is read back without any driver, so an old run outlives its drivers."""
+
+    format: Literal[1] = 1
+    name: str
+    laboratory: Laboratory = Laboratory()
+    ambient_pressure: fields.AmbientPressure | None = None
+    limits: SafetyLimits
+    roles: dict[str, str] = {}
+    instruments: dict[str, InstrumentEntry] = {}
+    sensors: dict[str, SensorEntry] = {}
+    simulation: dict[str, Any] | None = None
+
+    def sensor(self, name: str) -> CertifiedSensor:
+        return CertifiedSensor(name, self.sensors[name])
+
+    def reference(self, name: str, roles: Mapping[str, str]) -> Reference:
+        sensor = self.sensor(name)
+        return Reference(sensor, self.sensor(roles["barometer"]) if sensor.entry.gauge else None)
+
+
+@dataclass(frozen=True)
+class Bench:
+    """A bench file that has passed every check that needs no wire."""
+
+    path: Path
+    file: BenchFile
+    settings: Mapping[str, LineSettings]
+
+    def blueprint(self, name: str) -> Instrument:
+        """An instrument's driver without a connection, to ask what it can do."""
+        driver = DRIVERS[self.file.instruments[name].driver]
+        return driver(Line("COM1"), self.settings[name], JumpingClock())
+
+    def channels(self, name: str) -> Mapping[str, Kind]:
+        instrument = self.blueprint(name)
+        return instrument.channels if isinstance(instrument, Sensor) else {}
+
+    def role_problems(self, roles: Mapping[str, str]) -> list[str]:
+        instruments = {name: self.blueprint(name) for name in self.file.instruments}
+        return list(role_problems(roles, instruments, self.file.sensors))
+
+    def snapshot(self) -> dict[str, Any]:
+        """The file with every default and register map filled in, and lock codes masked."""
+        data = self.file.model_dump(mode="json")
+        for name, settings in self.settings.items():
+            data["instruments"][name] |= settings.model_dump(mode="json")
+            data["instruments"][name]["simulation"].pop("lock_code", None)
+        return data
+
+
+def _read_map(name: str, folder: Path) -> dict[str, Any]:
+    if name.lower().endswith(".toml"):
+        return read_toml(folder / name)
+    shipped = sorted(path.stem for path in MAPS_FOLDER.glob("*.toml"))
+    if name not in shipped:
+        raise InputError(f"no map '{name}' is shipped. {suggestion(name, shipped)} Or name a .toml file.")
+    return read_toml(MAPS_FOLDER / f"{name}.toml")
+
+
+def _driver_settings(
+    name: str, table: Mapping[str, Any], folder: Path, ambient: float | None
+) -> LineSettings:
+    driver, key = str(table["driver"]), f"instruments.{name}"
+    if driver not in DRIVERS:
+        raise InputError(f"{key}.driver: no driver '{driver}'. {suggestion(driver, list(DRIVERS))}")
+    own = {key: value for key, value in table.items() if key not in InstrumentEntry.model_fields}
+    if isinstance(own.get("map"), str):
+        try:
+            own["map"] = _read_map(own["map"], folder)
+        except InputError as error:
+            raise error.at(f"{key}.map") from None
+    model = DRIVERS[driver].Settings
+    return validate(model, own, ("instruments", name), ambient, also_known=InstrumentEntry.model_fields)
+
+
+def _wiring_problems(bench: Bench) -> Iterator[str]:
+    file = bench.file
+    for name, entry in file.instruments.items():
+        if name == OPERATOR:
+            yield f"instruments.{name}: this name stands for the person at the bench. Choose another."
+        try:
+            if entry.connection != SIMULATED:
+                Line(entry.connection)
+        except InputError as error:
+            yield from error.at(f"instruments.{name}.connection").problems
+    taken: dict[tuple[str, str], str] = {}
+    for name, sensor in file.sensors.items():
+        key, channel = f"sensors.{name}", sensor.channel or ""
+        if sensor.instrument == OPERATOR:
+            continue
+        if sensor.instrument not in file.instruments:
+            fix = suggestion(sensor.instrument, [*file.instruments, OPERATOR])
+            yield f"{key}.instrument: there is no instrument '{sensor.instrument}'. {fix}"
+            continue
+        channels = bench.channels(sensor.instrument)
+        if channel not in channels:
+            fix = suggestion(channel, list(channels))
+            yield f"{key}.channel: {sensor.instrument} has no '{channel}'. {fix}"
+        elif channels[channel] is Kind.RESISTANCE and not sensor.pt100:
+            yield f"{key}: the channel reads ohms. Add [{key}.pt100] with the probe's coefficients."
+        elif channels[channel] is not (Kind.RESISTANCE if sensor.pt100 else sensor.kind):
+            yield f"{key}: channel '{channel}' reads {channels[channel].label}. Correct quantity or pt100."
+        if (other := taken.setdefault((sensor.instrument, channel), name)) != name:
+            yield f"{key}.channel: sensor {other} is on this channel already. Give each its own."
+    yield from bench.role_problems(file.roles)
+
+
+def load_bench(path: Path | str) -> Bench:
+    """Read and check a bench file. One InputError holds all the problems found."""
+    path = Path(path)
+    data = read_toml(path)
+    ambient = stated_ambient_pressure(data)
+    problems: list[str] = []
+    settings = {}
+    tables = data.get("instruments")
+    for name, table in tables.items() if isinstance(tables, dict) else ():
+        try:
+            if isinstance(table, dict) and "driver" in table:
+                settings[name] = _driver_settings(name, table, path.parent, ambient)
+        except InputError as error:
+            problems += error.problems
+    try:
+        bench = Bench(path, validate(BenchFile, data, ambient=ambient), settings)
+        problems = problems or list(_wiring_problems(bench))
+    except InputError as error:
+        problems += error.problems
+    if problems:
+        raise InputError(*problems).at(str(path))
+    return bench

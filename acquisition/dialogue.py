@@ -1,0 +1,47 @@
+"""Questions to the person at the bench. A terminal, a page or a simulation answers them."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from acquisition.scans import Address
+from analysis.units import Unit
+
+# The answer that --yes gives, kept apart so that the record never claims that a person looked.
+ASSUMED = "--yes"
+Action = Literal[
+    "set_pressure",
+    "await_pressure",
+    "vent",
+    "set_temperature",
+    "await_temperature",
+    "bath_off",
+    "send_pulses",
+    "pulses_off",
+]
+
+
+class NoAnswerError(Exception):
+    """Nobody is there to answer."""
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """`text` is for people. The other fields say the same to a program; `values` are in SI."""
+
+    kind: Literal["confirm", "yes_no", "value"]
+    text: str
+    action: Action | None = None
+    values: tuple[float, ...] = ()
+    address: Address | None = None
+    unit: Unit | None = None
+
+    @property
+    def makes_safe(self) -> bool:
+        return self.action in ("vent", "bath_off", "pulses_off")
+
+
+class Dialogue(Protocol):
+    def ask(self, prompt: Prompt) -> str:
+        """The answer as typed. Raises NoAnswerError where there is none."""
+
+    def tell(self, message: str) -> None: ...

@@ -1,0 +1,22 @@
+"""What a check finds before anything moves."""
+
+from typing import Literal
+
+from analysis.results import Result
+
+# error: a file is wrong. fault: an instrument does not answer. overridable: stops a run unless a reason is
+# recorded. nonconformity: the run may start, but the item will fail. warning: recorded, and no more.
+Severity = Literal["error", "fault", "overridable", "nonconformity", "warning"]
+
+
+class Finding(Result):
+    severity: Severity
+    message: str
+
+
+def errors(*messages: str) -> list[Finding]:
+    return [Finding(severity="error", message=message) for message in messages]
+
+
+def warnings(*messages: str) -> list[Finding]:
+    return [Finding(severity="warning", message=message) for message in messages]

@@ -1,0 +1,77 @@
+"""A reference quantity: one certified sensor, or a gauge sensor with its barometer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from acquisition.scans import Address, MissingReadingError, Scan
+from acquisition.sensors import CertifiedSensor
+from analysis import InputError
+from analysis.uncertainty import Source, Uncertain
+from analysis.units import Kind
+
+
+def resolution_of(label: str, source_id: str, step: float) -> Uncertain:
+    """The uncertainty of rounding to `step`."""
+    return Uncertain(0.0).within(Source(source_id, f"{label}: resolution", "rectangular"), step / 2)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Live values and stored ones go through the same methods, so both are corrected alike."""
+
+    sensor: CertifiedSensor
+    barometer: CertifiedSensor | None = None
+
+    @property
+    def sensors(self) -> tuple[CertifiedSensor, ...]:
+        return (self.barometer, self.sensor) if self.barometer else (self.sensor,)
+
+    @property
+    def addresses(self) -> tuple[Address, ...]:
+        return tuple(sensor.address for sensor in self.sensors)
+
+    @property
+    def kind(self) -> Kind:
+        return self.sensor.entry.kind
+
+    @property
+    def typed(self) -> bool:
+        return self.sensor.address.typed
+
+    def value(self, scan: Scan) -> float:
+        """The corrected value; a pressure is absolute."""
+        return sum(sensor.value(scan[sensor.address]) for sensor in self.sensors)
+
+    def at(self, value: float, ambient_pressure: float) -> Uncertain:
+        """What the certificates allow at a value that is already corrected, and absolute."""
+        if self.barometer is None:
+            return self.sensor.with_uncertainty(value)
+        gauge = self.sensor.with_uncertainty(value - ambient_pressure)
+        return gauge + self.barometer.with_uncertainty(ambient_pressure)
+
+    def covered(self, value: float, ambient_pressure: float) -> Uncertain:
+        """As `at`, for a value that must lie within the certified range."""
+        sensor, own = self.sensor, value - (ambient_pressure if self.barometer else 0.0)
+        if not sensor.covers(own):
+            raise InputError(
+                f"{sensor.describe(own)} is outside the certified range of {sensor.name} "
+                f"({sensor.describe_range()})."
+            )
+        return self.at(value, ambient_pressure)
+
+    def mean(self, scans: Sequence[Scan], occasion: str) -> Uncertain:
+        """The mean with all but its scatter. `occasion` keeps these readings' rounding apart from others'."""
+        total = Uncertain(0.0)
+        for sensor in self.sensors:
+            readings = [scan[sensor.address] for scan in scans]
+            value = fmean(sensor.value(reading) for reading in readings)
+            if not sensor.covers(value):
+                raise MissingReadingError(
+                    f"{sensor.name} read {sensor.describe(value)}, outside its certified range of "
+                    f"{sensor.describe_range()}."
+                )
+            step = min(sensor.step(reading) for reading in readings)
+            total += sensor.with_uncertainty(value)
+            total += resolution_of(sensor.name, f"{occasion}/{sensor.name}/resolution", step)
+        return total

@@ -1,0 +1,86 @@
+"""A run as it is read back."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+from acquisition.scans import Address, Scan
+from drivers.roles import NoReading, Reading
+
+Status = Literal["running", "finished", "aborted", "failed"]
+# The phase of readings taken while waiting. They are kept, but no result depends on them.
+SETTLING = "settling"
+
+
+class RunSummary(NamedTuple):
+    run_id: str
+    procedure: str
+    subject: str
+    simulated: bool
+    started: float
+    ended: float | None
+    status: Status
+    verdict: str | None
+
+
+class StoredReading(NamedTuple):
+    """`raw` is the value as received. A failed reading has a `fault` in place of a value."""
+
+    time: float
+    attempt: int
+    phase: str
+    scan: int
+    instrument: str
+    channel: str
+    raw: str
+    value: float | None
+    unit: str | None
+    resolution: float | None
+    fault: str | None
+
+    @property
+    def result(self) -> Reading | NoReading:
+        if self.value is None:
+            return NoReading(self.channel, self.fault or "", self.raw)
+        return Reading(self.channel, self.value, self.unit or "", self.raw, self.resolution or 0.0)
+
+
+class Event(NamedTuple):
+    time: float
+    attempt: int
+    kind: str
+    data: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """All that an evaluation needs. Each try at a step has its own `attempt`; 0 is outside any step."""
+
+    summary: RunSummary
+    configuration: Mapping[str, Any]
+    events: Sequence[Event]
+    readings: Sequence[StoredReading]
+
+    @cached_property
+    def finished_steps(self) -> Mapping[str, int]:
+        """For each finished step, the attempt that counts: the last."""
+        return {event.data["step"]: event.attempt for event in self.events if event.kind == "step_finished"}
+
+    @cached_property
+    def _scans(self) -> Mapping[tuple[int, str], Mapping[int, Scan]]:
+        scans: dict[tuple[int, str], dict[int, Scan]] = defaultdict(dict)
+        for row in self.readings:
+            scan = scans[row.attempt, row.phase].setdefault(row.scan, Scan(row.time))
+            scan.results[Address(row.instrument, row.channel)] = row.result
+        return dict(scans)
+
+    def scans(self, step: str, phase: str) -> list[Scan]:
+        """The scans of one phase of a step; none unless the step was finished."""
+        return list(self._scans.get((self.finished_steps.get(step, -1), phase), {}).values())
+
+    def notes(self, kind: str, step: str | None = None) -> list[Mapping[str, Any]]:
+        """The data of the events of one kind: in the whole run, or in one finished step."""
+        attempt = None if step is None else self.finished_steps.get(step, -1)
+        return [e.data for e in self.events if e.kind == kind and attempt in (None, e.attempt)]

@@ -1,0 +1,121 @@
+"""Starting, finding and loading runs."""
+
+import secrets
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from sqlalchemy import Connection, Select, func, select
+
+from acquisition.store import schema
+from acquisition.store.database import open_database, transaction
+from acquisition.store.records import SETTLING, Event, RunRecord, RunSummary, StoredReading
+from acquisition.store.run_log import RunLog
+from analysis import InputError
+
+LAST = "last"
+_runs, _evaluations = schema.runs.c, schema.evaluations.c
+_SUMMARY = select(_runs.id, *(_runs[name] for name in RunSummary._fields[1:]))
+
+
+def _number_of(connection: Connection, run: str) -> int:
+    query = select(_runs.number, _runs.id).order_by(_runs.number.desc())
+    if run == LAST:
+        found = connection.execute(query.limit(1)).all()
+    else:
+        found = connection.execute(query.where(_runs.id == run)).all()
+        found = (
+            found or connection.execute(query.where(_runs.id.contains(run, autoescape=True)).limit(2)).all()
+        )
+    if not found or not run:
+        raise InputError(f"There is no run '{run}' in this database. `gascal runs` lists them.")
+    if len(found) > 1:
+        raise InputError(
+            f"'{run}' fits several runs, such as {found[0].id} and {found[1].id}. Give more of it."
+        )
+    return int(found[0].number)
+
+
+def _readings_of(number: int) -> Select[Any]:
+    columns = schema.readings.c
+    wanted = (columns[name] for name in StoredReading._fields)
+    return select(*wanted).where(columns.run == number).order_by(columns.sequence)
+
+
+class Store:
+    """A database of runs. A run is named by its id, by any part of it that is unique, or by "last"."""
+
+    def __init__(self, location: str | Path, *, create: bool = True) -> None:
+        self._engine = open_database(location, create=create)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def start_run(
+        self, procedure: str, subject: str, configuration: Mapping[str, Any], *, simulated: bool, time: float
+    ) -> RunLog:
+        # The random part keeps ids apart when the records of many benches meet.
+        run_id = f"{datetime.fromtimestamp(time, UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+        row = {"id": run_id, "procedure": procedure, "subject": subject, "simulated": simulated}
+        row |= {"started": time, "status": "running", "configuration": configuration}
+        with transaction(self._engine) as connection:
+            number = connection.execute(schema.runs.insert().returning(_runs.number), row).scalar_one()
+        return RunLog(self._engine, number, run_id)
+
+    def runs(self, limit: int | None = None) -> list[RunSummary]:
+        """The newest first."""
+        with transaction(self._engine) as connection:
+            rows = connection.execute(_SUMMARY.order_by(_runs.number.desc()).limit(limit))
+            return [RunSummary(*row) for row in rows]
+
+    def load(self, run: str) -> RunRecord:
+        """A run without the readings taken while settling. It may still be running."""
+        columns = schema.events.c
+        with transaction(self._engine) as connection:
+            number = _number_of(connection, run)
+            query = _SUMMARY.add_columns(_runs.configuration).where(_runs.number == number)
+            *summary, configuration = connection.execute(query).one()
+            # Events come before readings, so a step that shows as finished has all of its readings.
+            query = select(*(columns[name] for name in Event._fields)).where(columns.run == number)
+            events = [Event(*row) for row in connection.execute(query.order_by(columns.sequence))]
+            rows = connection.execute(_readings_of(number).where(schema.readings.c.phase != SETTLING))
+            readings = [StoredReading._make(row) for row in rows]
+        return RunRecord(RunSummary(*summary), configuration, events, readings)
+
+    def readings(self, run: str) -> Iterator[StoredReading]:
+        """Every raw reading of a run, in the order taken."""
+        with transaction(self._engine) as connection:
+            for row in connection.execute(_readings_of(_number_of(connection, run))):
+                yield StoredReading._make(row)
+
+    def add_evaluation(
+        self, run: str, result: Mapping[str, Any], software: Mapping[str, str], time: float
+    ) -> int:
+        """Keep a result beside the earlier ones, and return its revision."""
+        with transaction(self._engine) as connection:
+            number = _number_of(connection, run)
+            latest = connection.scalar(
+                select(func.max(_evaluations.revision)).where(_evaluations.run == number)
+            )
+            row = {"run": number, "revision": (latest or 0) + 1, "time": time}
+            connection.execute(schema.evaluations.insert(), row | {"software": software, "result": result})
+            connection.execute(
+                schema.runs.update().where(_runs.number == number).values(verdict=result["verdict"])
+            )
+        return int(row["revision"])
+
+    def evaluation(self, run: str) -> Mapping[str, Any] | None:
+        """The newest stored result."""
+        with transaction(self._engine) as connection:
+            query = select(_evaluations.result).where(_evaluations.run == _number_of(connection, run))
+            result: Mapping[str, Any] | None = connection.scalar(
+                query.order_by(_evaluations.revision.desc()).limit(1)
+            )
+            return result

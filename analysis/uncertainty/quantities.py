@@ -1,0 +1,100 @@
+"""Values that remember where their uncertainty came from."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from scipy import special
+
+from analysis.exceptions import InputError
+
+Distribution = Literal["normal", "rectangular", "triangular", "arcsine", "t"]
+_HALF_WIDTH_IN_U: dict[Distribution, float] = {
+    "rectangular": math.sqrt(3),
+    "triangular": math.sqrt(6),
+    "arcsine": math.sqrt(2),
+}
+# The probability within two standard deviations of a normal distribution, so that k is 2 in the limit.
+COVERAGE = math.erf(math.sqrt(2))
+
+
+@dataclass(frozen=True)
+class Source:
+    """One independent cause of error. Results that name the same `id` are correlated through it.
+
+    Sources with the same `label` share a line in a budget.
+    """
+
+    id: str
+    label: str = field(default="", compare=False)
+    distribution: Distribution = field(default="normal", compare=False)
+    dof: float = field(default=math.inf, compare=False)
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """A value, and the signed change in it from one standard uncertainty of each source."""
+
+    value: float
+    components: Mapping[Source, float] = field(default_factory=dict)
+
+    def plus(self, source: Source, u: float) -> "Uncertain":
+        """This value with one more source, of standard uncertainty `u`."""
+        return self + Uncertain(0.0, {source: u}) if u else self
+
+    def within(self, source: Source, half_width: float) -> "Uncertain":
+        """This value with one more source, known by its bounds."""
+        if source.distribution not in _HALF_WIDTH_IN_U:
+            raise InputError(f"A {source.distribution} distribution has no bounds. Give its u instead.")
+        return self.plus(source, half_width / _HALF_WIDTH_IN_U[source.distribution])
+
+    def __add__(self, other: "Uncertain") -> "Uncertain":
+        components = dict(self.components)
+        for source, component in other.components.items():
+            components[source] = components.get(source, 0.0) + component
+        return Uncertain(self.value + other.value, components)
+
+    def __sub__(self, other: "Uncertain") -> "Uncertain":
+        return self + other * -1.0
+
+    def __mul__(self, factor: float) -> "Uncertain":
+        return Uncertain(self.value * factor, {s: c * factor for s, c in self.components.items()})
+
+    @property
+    def u(self) -> float:
+        """The combined standard uncertainty."""
+        return math.hypot(*self.components.values())
+
+    @property
+    def dof(self) -> float:
+        """The effective degrees of freedom (Welch-Satterthwaite)."""
+        u = self.u
+        spread = sum((c / u) ** 4 / source.dof for source, c in self.components.items()) if u else 0.0
+        return 1 / spread if spread else math.inf
+
+    def coverage_factor(self, probability: float = COVERAGE) -> float:
+        """Student's t at the effective degrees of freedom, truncated as in GUM H.1.6."""
+        dof = self.dof
+        if dof > 1e9:
+            return 2.0 if probability == COVERAGE else float(special.ndtri((1 + probability) / 2))
+        return float(special.stdtrit(max(1, math.floor(dof + 1e-9)), (1 + probability) / 2))
+
+    @property
+    def expanded(self) -> float:
+        """The expanded uncertainty for about 95 %."""
+        return self.coverage_factor() * self.u
+
+
+def covariance(first: Uncertain, second: Uncertain) -> float:
+    return math.fsum(c * second.components.get(source, 0.0) for source, c in first.components.items())
+
+
+def mean_of(values: Sequence[float], source_id: str, label: str = "Repeatability") -> Uncertain:
+    """The mean of repeated values with its type A uncertainty. A single value has none."""
+    mean = Uncertain(statistics.fmean(values))
+    if len(values) < 2:
+        return mean
+    variance = math.fsum((value - mean.value) ** 2 for value in values) / (len(values) - 1)
+    return mean.plus(Source(source_id, label, "t", len(values) - 1), math.sqrt(variance / len(values)))

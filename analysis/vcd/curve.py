@@ -1,0 +1,119 @@
+"""A device's points taken together: surface, combined uncertainty and the 9-point comparison."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis.exceptions import InputError
+from analysis.results import Result, Verdict, worst
+from analysis.vcd.conversion import ConversionKind
+from analysis.vcd.limits import Limits
+from analysis.vcd.points import Point
+from analysis.vcd.surface import Surface, combined_uncertainty, fit_surface
+
+
+class NinePointComparison(Result):
+    """What the 9-point plan would have found (Cimerman, Table 9). `fitted_pct` covers all 15 points."""
+
+    numbers: tuple[int, ...]
+    fit: Surface
+    fitted_pct: tuple[float, ...]
+    largest_difference_pct: float
+    verdict: Verdict
+    same_verdict: bool
+    same_suitability: bool
+
+
+class ErrorCurve(Result):
+    """`expanded_uncertainty_pct` takes MPE/3 for the bench; `..._with_budget_pct` its largest real U."""
+
+    verdict: Verdict
+    points: tuple[Point, ...]
+    fit: Surface | None = None
+    expanded_uncertainty_pct: float | None = None
+    expanded_uncertainty_with_budget_pct: float | None = None
+    nine_points: NinePointComparison | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def _columns(points: Sequence[Point]) -> tuple[list[float], list[float], list[float]]:
+    table = np.array([(point.p_pa, point.t_k, point.error_pct) for point in points], dtype=float)
+    p, t, errors = table.reshape(-1, 3).T.tolist()
+    return p, t, errors
+
+
+def _nine_of_fifteen(points: Sequence[Point]) -> list[Point] | None:
+    """The lowest, middle and highest pressure at each temperature, if the points form a 3 × 5 grid."""
+    if len(points) != 15:
+        return None
+    p, t, _ = (np.array(column) for column in _columns(points))
+    grid = np.array([row[np.argsort(p[row])] for row in np.argsort(t).reshape(3, 5)])
+    for levels in (t[grid], p[grid].T):
+        if np.ptp(levels, axis=1).max() > 0.5 * np.diff(levels.mean(axis=1)).min():
+            return None
+    return [points[index] for index in sorted(grid[:, ::2].ravel().tolist())]
+
+
+def _compare_with_nine(points: Sequence[Point], full: Surface) -> NinePointComparison | None:
+    subset = _nine_of_fifteen(points)
+    if subset is None:
+        return None
+    p, t, _ = _columns(points)
+    try:
+        fit = fit_surface(*_columns(subset), full.see_threshold_pct)
+        fitted = fit.error_pct(p, t)
+    except InputError:  # the subset does not span the other points
+        return None
+    verdict = worst(point.verdict for point in subset)
+    return NinePointComparison(
+        numbers=tuple(point.number for point in subset),
+        fit=fit,
+        fitted_pct=tuple(fitted.tolist()),
+        largest_difference_pct=float(np.abs(fitted - full.error_pct(p, t)).max()),
+        verdict=verdict,
+        same_verdict=verdict == worst(point.verdict for point in points),
+        same_suitability=fit.suitable == full.suitable,
+    )
+
+
+def evaluate_points(points: Sequence[Point], kind: ConversionKind, limits: Limits) -> ErrorCurve:
+    """Judge the points, and fit the surface where the device has one and no point is missing."""
+    verdict = worst(point.verdict for point in points)
+    warnings = []
+    judged = [error for point in points for error in (point, *point.parts.values())]
+    if any(error.uncertainty_adequate is False for error in judged):
+        warnings.append("U exceeds a third of the limit at some points, so they cannot pass.")
+    if any(point.error_pct is not None and point.expanded_uncertainty_pct is None for point in points):
+        warnings.append("No uncertainty was given, so U ≤ MPE/3 is assumed and not checked.")
+
+    def without_surface(*why: str) -> ErrorCurve:
+        return ErrorCurve(verdict=verdict, points=tuple(points), warnings=(*warnings, *why))
+
+    if kind == "T":
+        return without_surface()
+    if any(point.error_pct is None or point.remarks for point in points):
+        return without_surface("No surface was fitted, as points are missing or were not taken as planned.")
+    p, t, errors = _columns(points)
+    try:
+        fit = fit_surface(p, t, errors, 100 * limits.see_threshold)
+    except InputError as refusal:
+        return without_surface(f"No surface was fitted, and the verdict covers only these points. {refusal}")
+
+    if not fit.suitable:
+        warnings.append("The surface does not suit this device. Do not enter its coefficients.")
+    bench = [point.expanded_uncertainty_pct for point in points if point.expanded_uncertainty_pct is not None]
+    mpe = max(point.mpe_pct or 0.0 for point in points)
+    return ErrorCurve(
+        verdict=verdict,
+        points=tuple(
+            point.model_copy(update={"fitted_pct": fitted})
+            for point, fitted in zip(points, fit.error_pct(p, t).tolist(), strict=True)
+        ),
+        fit=fit,
+        expanded_uncertainty_pct=combined_uncertainty(fit.see_pct, mpe_pct=mpe),
+        expanded_uncertainty_with_budget_pct=(
+            combined_uncertainty(fit.see_pct, bench_pct=max(bench)) if len(bench) == len(points) else None
+        ),
+        nine_points=_compare_with_nine(points, fit),
+        warnings=(*warnings, *fit.flags),
+    )

@@ -1,0 +1,3 @@
+from gascal.cli import main
+
+main()

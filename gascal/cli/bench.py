@@ -1,0 +1,124 @@
+"""The commands that prepare a run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis import InputError
+from gascal.cli.contract import AsJson, Exit, print_json, say
+
+if TYPE_CHECKING:
+    from acquisition import Finding
+
+PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
+BenchPath = Annotated[Path, typer.Option(metavar="FILE", help="The bench file.")]
+
+
+def refusal_status(findings: Sequence["Finding"]) -> Exit:
+    """Bad input, unless silent instruments are all that is wrong."""
+    severities = {finding.severity for finding in findings} - {"warning"}
+    return Exit.DONE if not severities else Exit.STOPPED if severities == {"fault"} else Exit.BAD_INPUT
+
+
+def init(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="vcd or vcd-field.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    as_json: AsJson = False,
+) -> None:
+    """Write a bench file and a plan that run on simulators."""
+    from gascal.templates import write_templates
+
+    files = write_templates(kind, folder)
+    if as_json:
+        print_json({"files": [str(file) for file in files]})
+    else:
+        print(f"Wrote {', '.join(map(str, files))}.")
+        print(f"Next: gascal check {folder / 'plan.toml'} --bench {folder / 'bench.toml'}")
+
+
+def check(plan: PlanPath, bench: BenchPath, as_json: AsJson = False) -> Exit:
+    """Check files, connections, ranges and due dates. Moves nothing."""
+    from acquisition.clock import spoken_duration
+    from gascal.cli.screen import Screen
+    from gascal.reports.document import Document, Grid, Paragraph, Section
+    from gascal.reports.terminal import print_document
+    from gascal.session import surroundings_of
+    from procedures import check_procedure, load_procedure
+
+    procedure = load_procedure(plan, bench)
+    with surroundings_of(procedure, Screen(assume_yes=True)) as (surroundings, _):
+        checked = check_procedure(procedure, surroundings)
+    status, steps = refusal_status(checked.findings), procedure.outline()
+    duration = sum(step.expected_s for step in steps)
+    problems = [finding.message for finding in checked.findings if finding.severity != "warning"]
+    if as_json:
+        summary = {"ok": not problems, "problems": problems, "duration_s": duration}
+        print_json(
+            summary
+            | checked.model_dump(mode="json")
+            | {"points": procedure.planned_points(), "steps": [step.model_dump() for step in steps]}
+        )
+    else:
+        answered = [(i.name, i.driver, i.model, i.serial or "not reported") for i in checked.instruments]
+        listed = [(step.label, spoken_duration(step.expected_s)) for step in steps]
+        total = Paragraph(f"About {spoken_duration(duration)} in all.")
+        sections = (
+            [
+                Section(
+                    "Instruments that answered",
+                    [Grid(("Name", "Driver", "Model", "Serial"), answered, "llll")],
+                )
+            ]
+            if answered
+            else []
+        )
+        sections.append(Section("Steps", [Grid(("Step", "Expected"), listed, "lr"), total]))
+        print_document(Document(f"Check of {plan}", "", checked.simulated, sections))
+    for finding in checked.findings:
+        say(f"{'Warning' if finding.severity == 'warning' else 'Error'}: {finding.message}")
+    say(f"Not ready. Problems: {len(problems)}." if problems else "Ready to run.")
+    return status
+
+
+def simulate(
+    bench: Annotated[Path, typer.Argument(metavar="BENCH", help="A bench file with simulated instruments.")],
+    port: Annotated[
+        int, typer.Option(min=0, max=65000, help="The first port; by default any free ones.")
+    ] = 0,
+    speed: Annotated[
+        float | None, typer.Option(min=0.01, max=10_000, help="Times real time; default 1.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a bench file that connects to them.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Serve a bench's simulated instruments on loopback, until Ctrl-C."""
+    import time
+
+    from acquisition import load_bench
+    from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
+    from gascal.simulation.served import write_served_bench
+    from procedures.abort import Abort
+
+    loaded = load_bench(bench)
+    settings = simulation_of(loaded)
+    if settings is None or not loaded.file.instruments or is_served_elsewhere(loaded):
+        raise InputError(
+            f'{bench}: no instrument has connection = "simulated". Start from `gascal init vcd DIR`.'
+        )
+    settings = settings.model_copy(update={"speed": speed or settings.speed or 1.0})
+    abort = Abort()
+    with abort.on_signals(), SimulatedBench(loaded, settings, port) as simulated:
+        if out:
+            write_served_bench(simulated, out)
+        if as_json:
+            print_json({"simulated": True, "speed": settings.speed, "connections": simulated.connections})
+        else:
+            for name, connection in simulated.connections.items():
+                print(f"{name:16} {loaded.file.instruments[name].driver:18} {connection}", flush=True)
+        say(f"SIMULATED instruments are served at {settings.speed:g} times real time. Ctrl-C stops them.")
+        while abort.reason is None:
+            time.sleep(0.1)

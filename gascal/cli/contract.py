@@ -1,0 +1,105 @@
+"""What every command keeps to: the shared flags, JSON on stdout, and the exit status."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from enum import IntEnum
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from analysis import InputError, StoppedError
+from gascal.reports.document import printable
+
+if TYPE_CHECKING:
+    from acquisition import Store
+    from analysis.units import Kind
+
+
+class Exit(IntEnum):
+    DONE = 0
+    BAD_INPUT = 2
+    STOPPED = 3
+    NOT_CONFORMING = 4
+
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object with unrounded numbers.")]
+Full = Annotated[bool, typer.Option("--full", help="Print all that the PDF holds, such as the budget.")]
+Database = Annotated[
+    str | None,
+    typer.Option(
+        "--db", envvar="GASCAL_DB", metavar="PATH|URL", help="The database; by default in your data folder."
+    ),
+]
+Decimal = Annotated[
+    Literal["point", "comma"] | None, typer.Option(help="The table's decimal mark, if in doubt.")
+]
+CapitalU = Annotated[
+    Literal["standard", "expanded"] | None,
+    typer.Option(help="What a column U holds, in a header of capitals."),
+]
+AmbientPressure = Annotated[str | None, typer.Option(help='For gauge pressures, as in "1013 hPa".')]
+
+
+def print_json(data: Mapping[str, Any]) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False), flush=True)
+
+
+def say(message: str) -> None:
+    """Progress and warnings go to stderr, so that stdout holds only the result."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def refuse(problems: Iterable[str], status: Exit, as_json: bool) -> Exit:
+    problems = list(problems)
+    for problem in problems:
+        say(f"Error: {problem}")
+    if as_json:
+        print_json({"error": "\n".join(problems), "problems": problems})
+    return status
+
+
+def command(function: Callable[..., Exit | None]) -> Callable[..., None]:
+    """Turns a user's mistake into messages and a status, never a traceback."""
+
+    @wraps(function)
+    def guarded(**arguments: Any) -> None:
+        try:
+            status = function(**arguments)
+        except InputError as error:
+            status = refuse(error.problems, Exit.BAD_INPUT, arguments["as_json"])
+        except StoppedError as error:
+            status = refuse([str(error)], Exit.STOPPED, arguments["as_json"])
+        except KeyboardInterrupt:
+            status = refuse(["Ctrl-C was pressed."], Exit.STOPPED, arguments["as_json"])
+        raise typer.Exit(status or Exit.DONE)
+
+    return guarded
+
+
+def open_store(database: str | None, *, create: bool) -> "Store":
+    from acquisition.store import Store, default_location
+
+    return Store(database or default_location(), create=create)
+
+
+def flag_value(flag: str, text: str, kind: "Kind", ambient_pressure: float | None = None) -> float:
+    from analysis.units import parse_quantity
+
+    try:
+        return parse_quantity(text, kind, ambient_pressure=ambient_pressure)
+    except InputError as error:
+        raise error.at(flag) from None
+
+
+def ambient_flag(text: str | None) -> float | None:
+    from analysis.units import Kind, check_ambient_pressure
+
+    if text is None:
+        return None
+    pressure = flag_value("--ambient-pressure", text, Kind.PRESSURE)
+    try:
+        return check_ambient_pressure(pressure)
+    except InputError as error:
+        raise error.at("--ambient-pressure") from None

@@ -1,0 +1,161 @@
+"""The commands that evaluate a table."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from analysis import InputError
+from gascal.cli.contract import (
+    AmbientPressure,
+    AsJson,
+    CapitalU,
+    Decimal,
+    Exit,
+    Full,
+    ambient_flag,
+    flag_value,
+    print_json,
+    say,
+)
+from gascal.cli.gas import H2, Co2, Hs, Method, RelativeDensity, gas_from_flags
+
+if TYPE_CHECKING:
+    from analysis.results import Result
+    from analysis.uncertainty import Uncertain
+    from gascal.reports.document import Document
+
+TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or xlsx file.")]
+PdfPath = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a PDF report.")]
+
+
+def deliver(result: "Result", document: "Document", out: Path | None, full: bool, as_json: bool) -> None:
+    from gascal.reports.terminal import print_document
+
+    if out:
+        from gascal.reports.pdf import write_pdf
+
+        write_pdf(document, out)
+        say(f"Wrote {out}.")
+    if as_json:
+        data: dict[str, Any] = result.model_dump(mode="json")
+        for warning in data.get("warnings", ()):
+            say(f"Warning: {warning}")
+        print_json(data)
+    else:
+        print_document(document, full=full)
+
+
+def _reference_uncertainties(
+    bench: Path | None, flags: dict[str, str | None], ambient: float | None
+) -> dict[str, Callable[[float], "Uncertain"]]:
+    """For "pressure" and "temperature": what gives a reference value its uncertainty."""
+    from functools import partial
+
+    from analysis.uncertainty import Source, Uncertain
+    from analysis.units import STANDARD_ATMOSPHERE, Allowance, Kind, parse_allowance
+
+    if bench:
+        from acquisition import load_bench
+
+        if any(flags.values()):
+            raise InputError("Give the uncertainties by --bench or by --u-p and --u-t, not by both.")
+        file = load_bench(bench).file
+        try:
+            references = {name: file.reference(file.roles[f"reference_{name}"], file.roles) for name in flags}
+        except KeyError as role:
+            raise InputError(f"{bench}: roles.{role.args[0]}: is missing. Name a sensor for it.") from None
+        return {
+            name: partial(each.covered, ambient_pressure=ambient or STANDARD_ATMOSPHERE)
+            for name, each in references.items()
+        }
+
+    def stated(name: str, u: Allowance, value: float) -> Uncertain:
+        return Uncertain(value).plus(Source(f"reference {name}"), u.at(value))
+
+    found: dict[str, Callable[[float], Uncertain]] = {}
+    for name, text in flags.items() if any(flags.values()) else ():
+        try:
+            if text is None:
+                raise InputError("is missing. A budget needs both --u-p and --u-t.")
+            found[name] = partial(stated, name, parse_allowance(text, Kind[name.upper()]))
+        except InputError as error:
+            raise error.at(f"--u-{name[0]}") from None
+    return found
+
+
+def vcd(
+    table: TablePath,
+    gas: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The composition set in the device.")
+    ] = None,
+    method: Method = None,
+    hs: Hs = None,
+    d: RelativeDensity = None,
+    co2: Co2 = None,
+    h2: H2 = None,
+    conversion: Annotated[Literal["T", "PT", "PTZ"], typer.Option(case_sensitive=False)] = "PTZ",
+    k: Annotated[float | None, typer.Option("--k", help="The fixed K = Z/Zb of T and PT conversion.")] = None,
+    fixed_pressure: Annotated[str | None, typer.Option(help="The pressure set for T conversion.")] = None,
+    base_pressure: str = "1.01325 bar",
+    base_temperature: str = "15 degC",
+    device_type: Annotated[int, typer.Option("--type", min=1, max=2, help="2 judges the parts too.")] = 1,
+    conditions: Annotated[
+        Literal["reference", "rated"], typer.Option(help="Which limits apply.")
+    ] = "reference",
+    mpe: Annotated[str | None, typer.Option(help='Replaces the main limit, as in "0.5 %".')] = None,
+    see_threshold: str = "0.035 %",
+    bench: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take the budget from its certificates.")
+    ] = None,
+    u_p: Annotated[str | None, typer.Option(help='Or the standard uncertainty of p, as in "0.02 %".')] = None,
+    u_t: Annotated[str | None, typer.Option(help='And that of t, as in "0.03 K".')] = None,
+    ambient_pressure: AmbientPressure = None,
+    decimal: Decimal = None,
+    capital_u: CapitalU = None,
+    out: PdfPath = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> Exit:
+    """A VCD test from columns p, t, and error or C."""
+    from acquisition.files import validate
+    from analysis.units import Kind
+    from analysis.vcd import Conversion, Limits
+    from gascal.reports.vcd import table_document
+    from gascal.tables import TableOptions
+    from gascal.tables.vcd import TableTest, evaluate_table
+
+    ambient = ambient_flag(ambient_pressure)
+    given = gas_from_flags(gas, method, (hs, d, co2, h2), decimal)
+    base = (
+        flag_value("--base-pressure", base_pressure, Kind.PRESSURE),
+        flag_value("--base-temperature", base_temperature, Kind.TEMPERATURE),
+    )
+    fixed = flag_value("--fixed-pressure", fixed_pressure, Kind.PRESSURE, ambient) if fixed_pressure else None
+
+    def calculation() -> Conversion:
+        if conversion == "PTZ" and given is None:
+            raise InputError(
+                f"{table}: a column C needs the device's gas. Give --gas FILE, or --hs --d --co2 --h2."
+            )
+        if conversion != "PTZ" and k is None:
+            raise InputError(f"{conversion} conversion needs the K that is set in the device. Give --k.")
+        if gas and method is None:
+            say("Note: Z is by AGA8-92DC. If the device is set to another method, give --method.")
+        return Conversion(conversion, *base, given, k, fixed)
+
+    changed: dict[str, Any] = {"see_threshold": see_threshold}
+    if mpe:
+        changed |= {key: {"reference": mpe, "rated": mpe} for key in ("main", "main_t_only")}
+    for flag, text in (("--see-threshold", see_threshold), ("--mpe", mpe)):
+        if text and flag_value(flag, text, Kind.RATIO) <= 0:
+            raise InputError(f"{flag}: must be above zero.")
+    flags = {"temperature": u_t} | ({} if conversion == "T" else {"pressure": u_p})
+    uncertainties = _reference_uncertainties(bench, flags, ambient)
+    test = TableTest(
+        conversion, calculation, validate(Limits, changed), conditions, device_type, **uncertainties
+    )
+    result = evaluate_table(table, test, TableOptions(decimal, capital_u, ambient))
+    deliver(result, table_document(result, table, conversion == "T"), out, full, as_json)
+    return Exit.DONE if result.verdict == "pass" else Exit.NOT_CONFORMING

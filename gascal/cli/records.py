@@ -1,0 +1,81 @@
+"""The commands that look at stored runs."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from gascal.cli.contract import AsJson, Database, Full, open_store, print_json
+from gascal.cli.running import present
+
+RunName = Annotated[str, typer.Argument(metavar="RUN", help='A run id, a unique part of one, or "last".')]
+
+
+def runs(
+    limit: Annotated[int | None, typer.Option(min=1, help="Only the newest so many.")] = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the stored runs, newest first."""
+    from acquisition.clock import timestamp
+    from acquisition.store import NoDatabaseError
+    from gascal.cli.contract import say
+    from gascal.reports import figures
+    from gascal.reports.document import Document, Grid, Paragraph, Section
+    from gascal.reports.terminal import print_document
+
+    try:
+        with open_store(database, create=False) as store:
+            found = store.runs(limit)
+    except NoDatabaseError as error:
+        say(str(error))
+        found = []
+    if as_json:
+        times = [{"started": timestamp(r.started), "ended": r.ended and timestamp(r.ended)} for r in found]
+        print_json({"runs": [run._asdict() | time for run, time in zip(found, times, strict=True)]})
+        return
+    rows = [
+        (
+            r.run_id,
+            r.procedure,
+            r.subject,
+            r.status,
+            (r.verdict or figures.MISSING).upper(),
+            "SIMULATED" if r.simulated else "",
+        )
+        for r in found
+    ]
+    grid = Grid(("Run", "Test", "Items", "Status", "Verdict", ""), rows, "llwlll")
+    print_document(
+        Document("Runs", "", False, [Section("", [grid if rows else Paragraph("There are none.")])])
+    )
+
+
+def show(run: RunName, full: Full = False, database: Database = None, as_json: AsJson = False) -> None:
+    """Show a run, also while it runs or if it is unfinished."""
+    from procedures import result_of
+
+    with open_store(database, create=False) as store:
+        present(result_of(store, run), as_json, full)
+
+
+def report(
+    run: RunName,
+    kind: Annotated[Literal["pdf"], typer.Option("--format")] = "pdf",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default RUN.pdf.")] = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a run's report."""
+    from gascal.reports.catalogue import document_of
+    from gascal.reports.pdf import write_pdf
+    from procedures import result_of
+
+    with open_store(database, create=False) as store:
+        result = result_of(store, run)
+    out = out or Path(f"{result.run_id}.{kind}")
+    write_pdf(document_of(result), out)
+    if as_json:
+        print_json({"run_id": result.run_id, "file": str(out)})
+    else:
+        print(f"Wrote {out}.")

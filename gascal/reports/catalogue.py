@@ -1,0 +1,14 @@
+"""The report that belongs to each procedure."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from gascal.reports import vcd
+from gascal.reports.document import Document
+from procedures import RunResult
+
+_REPORTS: Mapping[str, Callable[[Any], Document]] = {"vcd": vcd.run_document}
+
+
+def document_of(result: RunResult) -> Document:
+    return _REPORTS[result.procedure](result)

@@ -1,0 +1,83 @@
+"""The sections that the report of every run has."""
+
+from collections.abc import Sequence
+
+from acquisition.scans import OPERATOR
+from analysis.uncertainty import BudgetLine
+from gascal.reports import figures
+from gascal.reports.document import Block, Facts, Grid, Paragraph, Section, paragraphs
+from procedures import RunResult
+
+_OUTCOMES = {
+    "read back": "confirmed by reading back",
+    "operator": "confirmed by the operator",
+    "unconfirmed": "NOT CONFIRMED",
+}
+
+
+def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
+    """Who, what and when; then the procedure's summary; then anything that was not as it should be."""
+    order, laboratory = result.order, result.laboratory
+    facts = [
+        ("Run", result.run_id),
+        ("Status", ": ".join(filter(None, (result.status, result.stop_reason)))),
+        ("Started", figures.when(result.started)),
+        ("Ended", figures.when(result.ended)),
+        ("Laboratory", ", ".join(filter(None, (laboratory.name, laboratory.address)))),
+        ("Bench", result.bench),
+        ("Order", order.number),
+        ("Customer", order.customer),
+        ("Place", order.place),
+        ("Operator", order.operator),
+    ]
+    departures = [f"Overridden: {each.finding} Reason given: {each.reason}" for each in result.overrides]
+    departures += [
+        f"Not confirmed safe: {step.action}. {step.cause}"
+        for step in result.safe_state
+        if step.outcome == "unconfirmed"
+    ]
+    sections = [Section("", [Facts(facts)]), Section("Verdict", summary)]
+    if departures or result.warnings:
+        blocks = [*(Paragraph(text, strong=True) for text in departures), *paragraphs(*result.warnings)]
+        sections.append(Section("Departures and warnings", blocks))
+    return sections
+
+
+def equipment(result: RunResult) -> list[Section]:
+    standards = Grid(
+        ("Name", "Quantity", "Model", "Serial", "Certificate", "Issued by", "Due"),
+        [
+            (s.name, s.quantity, s.model, s.serial, s.certificate, s.issued_by, str(s.due))
+            for s in result.standards
+        ],
+        "llwllwl",
+    )
+    blocks: list[Block] = []
+    if result.instruments:
+        rows = [
+            (i.name, i.driver, i.model, i.serial or "not reported", i.firmware or "")
+            for i in result.instruments
+        ]
+        blocks.append(Grid(("Name", "Driver", "Reported model", "Serial", "Firmware"), rows, "llwlw"))
+    by_hand = [role.replace("_", " ") for role, name in result.roles.items() if name == OPERATOR]
+    facts = [("Done by the operator", ", ".join(by_hand))]
+    facts += [(step.action, _OUTCOMES[step.outcome]) for step in result.safe_state]
+    facts.append(("Software", ", ".join(f"{name} {version}" for name, version in result.software.items())))
+    return [
+        Section("Reference standards", [standards], detail=True),
+        Section("Instruments and final state", [*blocks, Facts(facts)], detail=True),
+    ]
+
+
+def budget_grid(lines: Sequence[BudgetLine]) -> Grid:
+    rows = [
+        (
+            line.source,
+            line.distribution,
+            "∞" if line.dof is None else f"{line.dof:.0f}",
+            figures.number(line.u_pct, 5),
+            figures.number(line.share_pct, 1),
+        )
+        for line in lines
+    ]
+    return Grid(("Source", "Distribution", "Degrees of freedom", "u [%]", "Share of u² [%]"), rows, "wlrrr")

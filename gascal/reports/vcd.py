@@ -1,0 +1,116 @@
+"""The report of a VCD test."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from analysis.units import Kind, format_quantity
+from analysis.vcd import VolumeCheck
+from gascal.reports import figures
+from gascal.reports.document import Document, Facts, Grid, Paragraph, Section, paragraphs
+from gascal.reports.figures import number
+from gascal.reports.run import equipment, opening
+from gascal.reports.vcd_curve import curve_sections
+from gascal.tables.vcd import TableResult
+from procedures.vcd.result import DeviceResult, VcdResult
+
+_METHOD = (
+    "The error is (C device / C true − 1) × 100 %. C true follows from the measured reference pressure and "
+    "temperature, by the conversion set in the device. U is the expanded uncertainty for about 95 %. "
+    "A point passes if its error is within the maximum permissible error (MPE) and U is at most a third of "
+    "it. The results apply only to the items tested."
+)
+_CHECKED_BY = {"device": "read from the device", "operator": "the operator", "--yes": "assumed (--yes)"}
+
+
+def _span(values: Sequence[float | None], kind: Kind, significant: int = 6) -> str:
+    known = [value for value in values if value is not None]
+    ends = (format_quantity(end, kind, significant) for end in (min(known), max(known))) if known else ()
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _conditions(result: VcdResult) -> Section:
+    applied: dict[str, set[int]] = {}
+    for point in (point for device in result.devices for point in device.points if point.conditions):
+        applied.setdefault(str(point.conditions), set()).add(point.number)
+    limits = [
+        f"{name} conditions"
+        + (f" at point {', '.join(map(str, sorted(numbers)))}" if len(applied) > 1 else "")
+        for name, numbers in applied.items()
+    ]
+    humidity = [each.humidity_pct and each.humidity_pct / 100 for each in result.ambient]
+    facts = [
+        ("Ambient temperature", _span([each.t_k for each in result.ambient], Kind.TEMPERATURE, 3)),
+        ("Relative humidity", _span(humidity, Kind.RATIO, 3)),
+        ("Ambient pressure", _span([each.p_pa for each in result.ambient], Kind.PRESSURE, 4)),
+        ("Limits applied", "; ".join(limits)),
+    ]
+    return Section("Conditions and method", [Facts(facts), Paragraph(_METHOD)], detail=True)
+
+
+def _advance(found: float | None, expected: float | None) -> str:
+    return f"{number(found, 4)} m³ (true: {number(expected, 4)} m³)"
+
+
+def _volume_check(check: VolumeCheck) -> Section:
+    facts = [("Verdict", figures.verdict(check.verdict))]
+    if base := check.base_volume:
+        error, expanded = figures.error_and_uncertainty(base.error_pct, base.expanded_uncertainty_pct)
+        corrected = check.corrected_base_volume_m3
+        facts += [
+            ("Pulses sent", str(check.pulses)),
+            ("Advance of Vm", _advance(check.measured_volume_m3, check.expected_measured_volume_m3)),
+            ("Advance of Vb", _advance(check.base_volume_m3, check.expected_base_volume_m3)),
+            ("Error of Vb", f"{error} % with U = {expanded} % (MPE {number(base.mpe_pct, 2)} %)"),
+            ("Vb corrected for the error of C", "" if corrected is None else f"{corrected:.4f} m³"),
+        ]
+    return Section("Volume check", [Facts(facts), *paragraphs(*check.remarks)], 2)
+
+
+def _device(device: DeviceResult) -> Iterator[Section]:
+    facts = [
+        ("Model", device.model),
+        ("Firmware", device.firmware or ""),
+        ("Conversion", f"type {device.type}, {device.method}"),
+        ("Pressure range", _span(device.p_range_pa or (), Kind.PRESSURE)),
+        ("Temperature range", _span(device.t_range_k, Kind.TEMPERATURE)),
+        ("Verdict", figures.verdict(device.verdict)),
+    ]
+    yield Section(f"Device {device.serial}", [Facts(facts)], new_page=True)
+    yield from curve_sections(device, device.conversion == "T")
+    if device.volume_check:
+        yield _volume_check(device.volume_check)
+    checks = (*device.inspection, *device.constants)
+    rows = [
+        (c.item, c.ordered or "", c.found or "", _CHECKED_BY.get(c.by or "", ""), figures.verdict(c.verdict))
+        for c in checks
+    ]
+    grid = Grid(("Item", "Ordered", "Found", "Checked by", "Verdict"), rows, "wwlll")
+    yield Section("Inspection and constants", [grid], 2, detail=all(c.verdict != "fail" for c in checks))
+
+
+def run_document(result: VcdResult) -> Document:
+    rows = []
+    for device in result.devices:
+        errors = [point.error_pct for point in device.points if point.error_pct is not None]
+        largest = number(max(errors, key=abs, default=None), 3, signed=True)
+        rows.append(
+            (device.serial, device.model, largest, figures.verdict(device.verdict), ". ".join(device.reasons))
+        )
+    summary = [Grid(("Device", "Model", "Largest error [%]", "Verdict", ""), rows, "llrlw")]
+    sections = [*opening(result, summary), _conditions(result), *equipment(result)]
+    sections += [section for device in result.devices for section in _device(device)]
+    return Document("Test report: volume conversion device", result.run_id, result.simulated, sections)
+
+
+def table_document(result: TableResult, path: Path, t_only: bool) -> Document:
+    facts = [
+        ("Table", path.name),
+        ("Conversion", result.method or ""),
+        ("Verdict", figures.verdict(result.verdict)),
+    ]
+    sections = [Section("", [Facts(facts)]), *curve_sections(result, t_only)]
+    if volumes := result.corrected_base_volumes_m3:
+        rows = [(str(row), f"{volume:.4f}") for row, volume in enumerate(volumes, 1)]
+        sections.append(Section("Corrected base volumes", [Grid(("No.", "Vb [m³]"), rows, "rr")], 2))
+    sections.append(Section("Method", [Paragraph(_METHOD)], 2, detail=True))
+    return Document("Evaluation: volume conversion device", path.name, False, sections)

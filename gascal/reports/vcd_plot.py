@@ -1,0 +1,48 @@
+"""Error against pressure for each temperature, with the fit and the limits."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analysis.units import BAR, ZERO_CELSIUS
+from analysis.vcd import ErrorCurve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Told apart by shape too, for print and for colour-blind readers.
+_STYLES = (("#0072b2", "o"), ("#009e73", "s"), ("#d55e00", "^"), ("#cc79a7", "D"), ("#555555", "v"))
+_SAME_TEMPERATURE_K = 3.0
+
+
+def draw_errors(curve: ErrorCurve, t_only: bool, figure: "Figure") -> None:
+    axes = figure.subplots()
+    rows = [
+        (point.t_k, point.p_pa or 0.0, point.error_pct, point.expanded_uncertainty_pct or 0.0)
+        for point in curve.points
+        if point.error_pct is not None
+    ]
+    table = np.array(sorted(rows), dtype=float)
+    breaks = [] if t_only else (np.flatnonzero(np.diff(table[:, 0]) > _SAME_TEMPERATURE_K) + 1).tolist()
+    for index, level in enumerate(np.split(table, breaks)):
+        t, p, errors, expanded = level.T
+        colour, marker = _STYLES[index % len(_STYLES)]
+        label = "measured" if t_only else f"{round(t.mean() - ZERO_CELSIUS, 1) + 0.0:.1f} °C"
+        x = t - ZERO_CELSIUS if t_only else p / BAR
+        bars = expanded if expanded.any() else None
+        axes.errorbar(
+            x, errors, bars, fmt=marker, color=colour, markersize=4, capsize=2, linewidth=0.7, label=label
+        )
+        if curve.fit:
+            line = np.linspace(*curve.fit.p_range_pa, 60)
+            axes.plot(line / BAR, curve.fit.error_pct(line, t.mean()), color=colour, linewidth=1)
+    if curve.fit:
+        axes.plot([], [], color="0.3", linewidth=1, label="fit")
+    limits = sorted({(point.mpe_pct, point.conditions) for point in curve.points if point.mpe_pct})
+    for (limit, conditions), dashes in zip(limits, ("--", "-."), strict=False):
+        axes.axhline(limit, color="#b3261e", linestyle=dashes, linewidth=0.9, label=f"MPE, {conditions}")
+        axes.axhline(-limit, color="#b3261e", linestyle=dashes, linewidth=0.9)
+    axes.axhline(0, color="0.5", linewidth=0.5)
+    axes.set_xlabel("Temperature [°C]" if t_only else "Absolute pressure [bar]")
+    axes.set_ylabel("Error [%]")
+    figure.legend(loc="outside upper center", ncols=7)

@@ -1,0 +1,89 @@
+"""Hands and eyes on the simulated bench, for the roles that a person plays."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from acquisition.dialogue import Dialogue, Prompt
+from acquisition.scans import OPERATOR
+from analysis.units import Kind, Unit
+from gascal.simulation.bench import SimulatedBench
+from simulators import Gauge, GaugeSettings
+
+_SHOWS = {
+    "reference_pressure": "pressure",
+    "reference_temperature": "temperature",
+    "barometer": "ambient_pressure",
+    "ambient_temperature": "ambient_temperature",
+    "ambient_humidity": "ambient_humidity",
+}
+_DISPLAY_STEPS = {Kind.PRESSURE: 10.0, Kind.TEMPERATURE: 0.01, Kind.RATIO: 1e-3, Kind.VOLUME: 1e-4}
+_FACTOR_STEP = 1e-5
+
+
+def _displayed(value: float, unit: Unit) -> str:
+    step = _DISPLAY_STEPS.get(unit.kind, _FACTOR_STEP) / unit.factor
+    decimals = next(places for places in range(12) if 10**-places <= 1.001 * step)
+    return f"{unit.from_si(value):.{decimals}f}"
+
+
+class Technician:
+    """Does to the simulated world what a prompt asks.
+
+    A simulated operator also answers. Otherwise `person` does, and is shown what each display reads.
+    """
+
+    def __init__(self, simulated: SimulatedBench, roles: Mapping[str, str], person: Dialogue) -> None:
+        self._simulated = simulated
+        self._person = person
+        self._gauges = {}
+        for role, name in roles.items():
+            if role in _SHOWS and (sensor := simulated.bench.file.sensors.get(name)):
+                quantity = "gauge_pressure" if sensor.gauge else _SHOWS[role]
+                settings = simulated.settings.displays.get(name, GaugeSettings())
+                self._gauges[name] = Gauge(name, simulated.world, quantity, settings)
+
+    def tell(self, message: str) -> None:
+        self._person.tell(message)
+
+    def ask(self, prompt: Prompt) -> str:
+        shown = None
+        if prompt.address and prompt.unit:
+            shown = _displayed(self._look(prompt.address.channel), prompt.unit)
+        if self._simulated.settings.operator == "simulated":
+            answer = shown or "yes"
+        else:
+            hint = f"{prompt.text} (the simulated display shows {shown})" if shown else prompt.text
+            answer = self._person.ask(replace(prompt, text=hint))
+        self._act(prompt)
+        return answer
+
+    def _look(self, channel: str) -> float:
+        if channel in self._gauges:
+            return self._gauges[channel].show()
+        serial, _, quantity = channel.rpartition("/")
+        return self._simulated.converter(OPERATOR, serial).show(quantity)
+
+    def _await(self, look: Callable[[], float], seconds: float, change: float) -> None:
+        for _ in range(50):
+            before = look()
+            self._simulated.clock.sleep(seconds)
+            if abs(look() - before) < change:
+                return
+
+    def _act(self, prompt: Prompt) -> None:
+        world = self._simulated.world
+        match prompt.action:
+            case "set_pressure":
+                world.pump_to(*prompt.values)
+            case "await_pressure":
+                self._await(lambda: world.pressure, 30, 50)
+            case "vent":
+                world.vent()
+            case "set_temperature":
+                world.set_bath(*prompt.values)
+            case "await_temperature":
+                self._await(lambda: world.reference_probe_temperature, 300, 0.02)
+            case "bath_off":
+                world.bath_off()
+            case "send_pulses":
+                world.send_pulses(int(prompt.values[0]), prompt.values[1])

@@ -1,0 +1,110 @@
+"""The checks before a run, which `gascal check` makes on their own."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime
+from typing import Any
+
+from acquisition.findings import Finding, errors, warnings
+from acquisition.roles import ACTUATOR_ROLES
+from acquisition.scans import OPERATOR, MissingReadingError, Scan
+from acquisition.sensors import CertifiedSensor
+from acquisition.station import Station
+from analysis.units import Kind, format_quantity
+from drivers import InstrumentError, Ranged, Sensor
+from procedures.procedure import Procedure
+
+_DUE_SOON_DAYS = 30
+
+
+def _due_date(sensor: CertifiedSensor, today: date, place: str) -> Iterator[Finding]:
+    certificate = sensor.entry.certificate
+    days = (certificate.due - today).days
+    if days < 0:
+        yield Finding(
+            severity="overridable",
+            message=f"{place}: sensors.{sensor.name}: certificate {certificate.number} was due on "
+            f"{certificate.due}. Recalibrate the sensor and enter its new certificate.",
+        )
+    elif days <= _DUE_SOON_DAYS:
+        yield from warnings(f"{sensor.name} is due for calibration on {certificate.due}.")
+
+
+def _first_reading(sensor: CertifiedSensor, station: Station) -> Iterator[Finding]:
+    name, channel = sensor.address
+    instrument, place = station.instruments[name], f"{station.bench.path}: sensors.{sensor.name}"
+    assert isinstance(instrument, Sensor)
+    try:
+        reading = Scan(0.0, {sensor.address: instrument.read([channel])[0]})[sensor.address]
+        span = instrument.span(channel) if isinstance(instrument, Ranged) and not sensor.entry.pt100 else None
+    except (InstrumentError, MissingReadingError) as error:
+        yield Finding(severity="fault", message=f"{sensor.name} on {station.describe(name)}: {error}")
+        return
+    try:
+        sensor.value(reading)
+    except MissingReadingError as error:
+        yield from errors(f"{station.bench.path}: sensors.{error}")
+    if span and sensor.entry.numbers.high > span[1] + 0.02 * (span[1] - span[0]):
+        yield from errors(
+            f"{place}.range: the instrument reports a range that ends at {sensor.describe(span[1])}. "
+            "Correct the range, or connect the right instrument."
+        )
+
+
+def _role_findings(procedure: Procedure[Any]) -> list[Finding]:
+    bench = procedure.bench
+    found = errors(*(f"{procedure.plan_path}: {each}" for each in bench.role_problems(procedure.plan.roles)))
+    for role in procedure.wanted_roles():
+        if role not in procedure.offered_roles:
+            who = 'an instrument or "operator"' if role in ACTUATOR_ROLES else "a sensor"
+            found += errors(f"{bench.path}: roles.{role}: this plan needs that role. Name {who} for it.")
+    return found
+
+
+def reach_findings(
+    station: Station, role: str, kind: Kind, low: float, high: float, place: str
+) -> Iterator[Finding]:
+    """Whether the instrument in an actuator role reaches the set-points, by its entry and its own word."""
+    name = station.roles[role]
+    if name == OPERATOR:
+        return
+    key = f"{kind.label}_range"
+    stated: tuple[float, float] | None = getattr(station.bench.file.instruments[name], key)
+    if stated is None:
+        yield from errors(f"{station.bench.path}: instruments.{name}.{key}: is missing. Add its range.")
+        return
+    spans = [stated]
+    instrument = station.instruments.get(name)
+    if name in station.identities and isinstance(instrument, Ranged):
+        try:
+            spans.append(instrument.span(kind.label) or stated)
+        except InstrumentError as error:
+            yield Finding(severity="fault", message=f"{station.describe(name)}: {error}")
+    reach = max(span[0] for span in spans), min(span[1] for span in spans)
+    yield from range_findings(place, kind, (low, high), reach, f"the range of {name}")
+
+
+def range_findings(
+    place: str, kind: Kind, wanted: tuple[float, float], allowed: tuple[float, float], whose: str
+) -> Iterator[Finding]:
+    slack = 1e-9 * max(map(abs, wanted))
+    for end in wanted:
+        if not allowed[0] - slack <= end <= allowed[1] + slack:
+            value, low, high = (format_quantity(x, kind) for x in (end, *allowed))
+            yield from errors(f"{place}: {value} is beyond {whose} ({low} to {high}). Narrow the set-points.")
+
+
+def check(procedure: Procedure[Any], station: Station) -> list[Finding]:
+    """Every problem that can be found without moving anything. Leaves the instruments open."""
+    findings = _role_findings(procedure)
+    complete = not findings
+    if complete:
+        findings += procedure.review()
+    today = datetime.fromtimestamp(station.clock.now(), UTC).astimezone().date()
+    findings += station.open(procedure.instruments())
+    for sensor in procedure.sensors():
+        findings += _due_date(sensor, today, str(procedure.bench.path))
+        if sensor.entry.instrument in station.identities:
+            findings += _first_reading(sensor, station)
+    if complete:
+        findings += procedure.examine(station)
+    return list(dict.fromkeys(findings))

@@ -1,0 +1,95 @@
+"""What the result of every run holds, whatever its procedure."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+from acquisition.bench import BenchFile, Laboratory
+from acquisition.clock import timestamp
+from acquisition.safety import SafeStep
+from acquisition.store import RunRecord, Status
+from analysis.results import Result, Verdict, worst
+from procedures.plan import Order
+
+
+class Standard(Result):
+    name: str
+    quantity: str
+    model: str
+    serial: str
+    certificate: str
+    issued_by: str
+    due: date
+
+
+class UsedInstrument(Result):
+    name: str
+    driver: str
+    model: str
+    serial: str | None
+    firmware: str | None
+
+
+class Override(Result):
+    finding: str
+    reason: str
+
+
+class RunResult(Result):
+    run_id: str
+    procedure: str
+    status: Status
+    verdict: Verdict
+    simulated: bool
+    started: str
+    ended: str | None
+    stop_reason: str | None
+    bench: str
+    laboratory: Laboratory
+    order: Order
+    roles: dict[str, str]
+    standards: tuple[Standard, ...]
+    instruments: tuple[UsedInstrument, ...]
+    overrides: tuple[Override, ...]
+    warnings: tuple[str, ...]
+    safe_state: tuple[SafeStep, ...]
+    software: dict[str, str]
+
+
+def common_fields(
+    record: RunRecord, bench: BenchFile, order: Order, verdicts: Iterable[Verdict]
+) -> dict[str, Any]:
+    """The fields of `RunResult`. A run that did not finish cannot pass."""
+    summary, configuration = record.summary, record.configuration
+    used = {name: bench.sensors[name] for name in configuration["sensors"]}
+    return {
+        "run_id": summary.run_id,
+        "procedure": summary.procedure,
+        "status": summary.status,
+        "verdict": worst([worst(verdicts), "pass" if summary.status == "finished" else "incomplete"]),
+        "simulated": summary.simulated,
+        "started": timestamp(summary.started),
+        "ended": None if summary.ended is None else timestamp(summary.ended),
+        "stop_reason": next((note["reason"] for note in record.notes("stopped")), None),
+        "bench": bench.name,
+        "laboratory": bench.laboratory,
+        "order": order,
+        "roles": configuration["roles"],
+        "standards": [
+            Standard(
+                name=name,
+                quantity=sensor.quantity,
+                model=sensor.model,
+                serial=sensor.serial,
+                certificate=sensor.certificate.number,
+                issued_by=sensor.certificate.issued_by,
+                due=sensor.certificate.due,
+            )
+            for name, sensor in used.items()
+        ],
+        "instruments": record.notes("identity"),
+        "overrides": record.notes("override"),
+        "warnings": list(dict.fromkeys(note["message"] for note in record.notes("warning"))),
+        "safe_state": [step for note in record.notes("safe_state")[-1:] for step in note["steps"]],
+        "software": configuration["software"],
+    }

@@ -1,0 +1,24 @@
+"""What every plan file has."""
+
+from typing import Literal
+
+from analysis.units import fields
+
+
+class Order(fields.Table):
+    """Printed on the report."""
+
+    number: fields.Text = ""
+    customer: str = ""
+    place: str = ""
+    operator: str = ""
+
+
+class Plan(fields.Table):
+    """`roles` replace the bench's for this plan. `ambient_pressure` lets the file use gauge pressures."""
+
+    format: Literal[1] = 1
+    procedure: str
+    ambient_pressure: fields.AmbientPressure | None = None
+    order: Order = Order()
+    roles: dict[str, str] = {}

@@ -1,0 +1,90 @@
+"""What the runner asks of a test procedure."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+
+from acquisition.bench import Bench
+from acquisition.findings import Finding
+from acquisition.references import Reference
+from acquisition.roles import ACTUATOR_ROLES, SENSOR_ROLES
+from acquisition.scans import OPERATOR
+from acquisition.sensors import CertifiedSensor
+from acquisition.station import Station
+from acquisition.store import RunRecord
+from procedures.outcome import RunResult
+from procedures.plan import Plan
+from procedures.progress import Step
+from procedures.run import Run
+
+PlanT = TypeVar("PlanT", bound=Plan)
+
+
+class Procedure(ABC, Generic[PlanT]):
+    """A plan on a bench."""
+
+    plan_type: ClassVar[type[Plan]]
+    result_type: ClassVar[type[RunResult]]
+
+    def __init__(self, plan: PlanT, plan_path: Path, bench: Bench) -> None:
+        self.plan = plan
+        self.plan_path = plan_path
+        self.bench = bench
+        self.offered_roles = bench.file.roles | plan.roles
+
+    @property
+    @abstractmethod
+    def subject(self) -> str:
+        """The items under test, for the list of runs."""
+
+    @abstractmethod
+    def wanted_roles(self) -> Sequence[str]:
+        """The roles without which this plan cannot run."""
+
+    @abstractmethod
+    def review(self) -> Iterator[Finding]:
+        """Check the plan against the bench file. Called only once every wanted role is filled."""
+
+    @abstractmethod
+    def examine(self, station: Station) -> Iterator[Finding]:
+        """Check what needs the open instruments. Moves nothing."""
+
+    @abstractmethod
+    def outline(self) -> Sequence[Step]: ...
+
+    @abstractmethod
+    def planned_points(self) -> list[dict[str, Any]]:
+        """The set-points in the order of the run, as JSON."""
+
+    @abstractmethod
+    def perform(self, run: Run) -> None:
+        """The test instruction. The runner makes the bench safe afterwards, however this ends."""
+
+    @staticmethod
+    @abstractmethod
+    def evaluate(record: RunRecord) -> RunResult:
+        """The result, from the stored run alone."""
+
+    def own_instruments(self) -> Sequence[str]:
+        """Instruments that the plan names itself, beside those that play roles."""
+        return ()
+
+    @cached_property
+    def roles(self) -> Mapping[str, str]:
+        return {role: self.offered_roles[role] for role in self.wanted_roles() if role in self.offered_roles}
+
+    def reference(self, role: str) -> Reference:
+        return self.bench.file.reference(self.roles[role], self.roles)
+
+    def sensors(self) -> list[CertifiedSensor]:
+        names = dict.fromkeys(name for role, name in self.roles.items() if role in SENSOR_ROLES)
+        return [self.bench.file.sensor(name) for name in names if name in self.bench.file.sensors]
+
+    def instruments(self) -> list[str]:
+        names = [name for role, name in self.roles.items() if role in ACTUATOR_ROLES]
+        names += [*(sensor.entry.instrument for sensor in self.sensors()), *self.own_instruments()]
+        return [
+            name for name in dict.fromkeys(names) if name != OPERATOR and name in self.bench.file.instruments
+        ]

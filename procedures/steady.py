@@ -1,0 +1,147 @@
+"""Waiting until the bench has reached its set-points and stopped moving."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from acquisition.clock import spoken_duration
+from acquisition.operator import Expectation
+from acquisition.references import Reference
+from acquisition.sampler import Expect
+from acquisition.scans import Address, Scan
+from acquisition.settling import Criterion, Trend
+from acquisition.store.records import SETTLING
+from analysis.units import Allowance, format_quantity
+from procedures.run import Run, RunFaultError
+
+_FAILED_SCANS = 2
+
+
+@dataclass
+class Held:
+    """A reference that the bench holds within `tolerance` of a set-point, reached within `timeout`."""
+
+    label: str
+    reference: Reference
+    criterion: Criterion
+    tolerance: Allowance
+    timeout: float
+    set_point: float = math.nan
+
+    def __post_init__(self) -> None:
+        self.trend = Trend(self.reference.kind, self.criterion)
+        self.latest = math.nan
+
+    def aim_at(self, set_point: float) -> None:
+        self.set_point = set_point
+        self.trend.clear()
+
+    @property
+    def near(self) -> bool:
+        return abs(self.latest - self.set_point) <= self.tolerance.at(self.set_point)
+
+    def unrest(self) -> str | None:
+        """Why it is not ready, or None once it is."""
+        if self.near:
+            why = self.trend.unrest()
+            return why and f"{self.label} {why}"
+        latest, wanted = (format_quantity(x, self.reference.kind, 5) for x in (self.latest, self.set_point))
+        return f"{self.label} is {latest}, not yet {wanted}"
+
+    def expectation(self, ambient_pressure: float) -> Expectation:
+        """What the operator should be about to type."""
+        shown = self.set_point - (ambient_pressure if self.reference.barometer else 0.0)
+        tolerance = self.tolerance.at(self.set_point)
+        why = f"is too far from the set-point of {self.reference.sensor.describe(shown)}; adjust if need be."
+        return Expectation(shown - tolerance, shown + tolerance, why)
+
+
+class Steadying:
+    """Follows held references, and items under test that trail them, through every scan of a run."""
+
+    def __init__(
+        self, run: Run, held: Sequence[Held], items: Mapping[str, Mapping[Address, Trend]], interval: float
+    ) -> None:
+        self._run = run
+        self._held = held
+        self._items = items
+        self._interval = interval
+        self.automatic = [each for each in held if not each.reference.typed]
+
+    def scan(self, phase: str, addresses: Iterable[Address] = (), expect: Expect | None = None) -> Scan:
+        """Read `addresses` and the automatic references. A reference that fails stops the run."""
+        own = [
+            address for each in self.automatic for address in each.reference.addresses if not address.typed
+        ]
+        scan = self._run.scan(phase, [*addresses, *own], expect)
+        for each in self.automatic:
+            sensor = each.reference.sensor
+            each.latest = self._run.value(each.reference, scan)
+            each.trend.add(scan.time, each.latest, sensor.step(scan[sensor.address]))
+        for trends in self._items.values():
+            for address, trend in trends.items():
+                if scan.has(address):
+                    trend.add(scan.time, scan[address].value, scan[address].resolution)
+        return scan
+
+    def keep_watch(self, seconds: float, activity: str, phase: str = SETTLING) -> None:
+        """Let time pass without leaving the safety limits unwatched."""
+        end = self._run.clock.now() + seconds
+        while (left := end - self._run.clock.now()) > 1e-6:
+            self._run.show(activity)
+            self._run.wait(min(left, self._interval))
+            if left > self._interval:
+                self.scan(phase)
+
+    def settle(self, wanted: Sequence[Held], item_timeout: float) -> dict[str, str]:
+        """Wait until the references, and then the items, are steady.
+
+        A reference that is not steady in time stops the run. An item is given up on after `item_timeout`,
+        or when it does not answer; those given up on are returned with the reason.
+        """
+        run = self._run
+        wanted = [each for each in wanted if not each.reference.typed]
+        started = run.clock.now()
+        deadline = started + max((each.timeout for each in wanted), default=0.0)
+        steady_since = None
+        failures = dict.fromkeys(self._items, 0)
+        given_up: dict[str, str] = {}
+        while True:
+            # Devices answer slowly, so they are left alone while the bench is still far off.
+            polled = [name for name in self._items if name not in given_up and all(e.near for e in wanted)]
+            scan = self.scan(SETTLING, [address for name in polled for address in self._items[name]])
+            for name in polled:
+                failures[name] = 0 if any(map(scan.has, self._items[name])) else failures[name] + 1
+                if failures[name] >= _FAILED_SCANS:
+                    given_up[name] = "it did not answer"
+
+            unrest = [why for each in wanted if (why := each.unrest())]
+            if unrest and scan.time > deadline:
+                raise RunFaultError(
+                    f"The bench did not settle in {spoken_duration(scan.time - started)}: "
+                    f"{'; '.join(unrest)}. Look for a leak or an idle bath, or widen the plan's limits."
+                )
+            if not unrest:
+                steady_since = steady_since or scan.time
+                restless = self._restless_items(given_up, scan)
+                if not restless or scan.time - steady_since >= item_timeout:
+                    return given_up | restless
+                unrest = [f"{name}: {why}" for name, why in restless.items()]
+            run.show(f"Settling: {unrest[0]}")
+            run.wait(self._interval)
+
+    def _restless_items(self, given_up: Mapping[str, str], scan: Scan) -> dict[str, str]:
+        restless = {}
+        for name, trends in self._items.items():
+            answered = [address for address in trends if scan.has(address)] or trends
+            for address in answered:
+                if name not in given_up and (why := trends[address].unrest()):
+                    restless[name] = f"its {address.channel.replace('_', ' ')} {why}"
+        return restless
+
+    def forget_items(self, channel: str) -> None:
+        """Start the items' trends of one channel anew, after its set-point has changed."""
+        for trends in self._items.values():
+            for address, trend in trends.items():
+                if address.channel == channel:
+                    trend.clear()

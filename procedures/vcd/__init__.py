@@ -1,0 +1,1 @@
+"""The test of volume conversion devices."""

@@ -1,0 +1,159 @@
+"""The plan file of a VCD test, and the points that follow from it."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, StrictBool, StrictInt, model_validator
+
+from analysis import InputError
+from analysis.units import Allowance, Kind, fields, format_quantity
+from analysis.vcd import Limits
+from procedures.plan import Plan
+from procedures.vcd.device import Device
+
+MOST_DEVICES = 8
+INSPECTION = (
+    "Is the approval marking present and legible?",
+    "Does the name plate agree with the order?",
+    "Are the housing, display, cables and sensors undamaged?",
+)
+Wait = Annotated[fields.Duration, fields.Positive]
+
+
+class Points(fields.Table):
+    """A range that is left out is the devices' own."""
+
+    count: Literal[9, 15] = 15
+    pressure_range: fields.PressureRange | None = None
+    temperature_range: fields.TemperatureRange | None = None
+
+
+class Sampling(fields.Table):
+    samples: Annotated[StrictInt, Field(ge=1, le=1000)] = 5
+    typed_samples: Annotated[StrictInt, Field(ge=1, le=20)] = 1
+    interval: Annotated[fields.Duration, Field(ge=0.1, le=60)] = 5.0
+
+
+class PressureSettling(fields.Table):
+    window: Wait = 30.0
+    drift: fields.PressureAllowance = Allowance(5e-5, 20.0)
+    scatter: fields.PressureAllowance = Allowance(5e-5, 20.0)
+    device_drift: fields.PressureAllowance = Allowance(2e-4, 50.0)
+    tolerance: fields.PressureAllowance = Allowance(0.01, 2000.0)
+    timeout: Wait = 900.0
+
+
+class TemperatureSettling(fields.Table):
+    window: Wait = 180.0
+    drift: fields.TemperatureAllowance = Allowance(0.0, 0.01)
+    scatter: fields.TemperatureAllowance = Allowance(0.0, 0.01)
+    device_drift: fields.TemperatureAllowance = Allowance(0.0, 0.02)
+    tolerance: fields.TemperatureAllowance = Allowance(0.0, 0.5)
+    timeout: Wait = 7200.0
+
+
+class Settling(fields.Table):
+    pressure: PressureSettling = PressureSettling()
+    temperature: TemperatureSettling = TemperatureSettling()
+    device_timeout: Wait = 600.0
+
+
+class VolumeCheckPlan(fields.Table):
+    """Without `pulses`, as many are sent as the registers' resolution needs, for at most `longest`."""
+
+    enabled: StrictBool = True
+    pulses: Annotated[StrictInt, Field(ge=1, le=100_000_000)] | None = None
+    frequency: fields.Frequency = 2.0
+    longest: Wait = 1200.0
+
+
+@dataclass(frozen=True)
+class SetPoint:
+    """`pressure` is None where no device measures it. T-only devices are read where it is the middle one."""
+
+    number: int
+    temperature: float
+    pressure: float | None
+    middle_pressure: bool
+
+    @property
+    def step(self) -> str:
+        return f"point {self.number}"
+
+    def __str__(self) -> str:
+        pressure = "" if self.pressure is None else f", {format_quantity(self.pressure, Kind.PRESSURE)}"
+        return format_quantity(self.temperature, Kind.TEMPERATURE) + pressure
+
+    def concerns(self, device: Device) -> bool:
+        return self.middle_pressure or not device.t_only
+
+
+class VcdPlan(Plan):
+    """`conditions` says which limits apply; "ambient" decides at each point from the room's readings."""
+
+    conditions: Literal["ambient", "reference", "rated"] = "ambient"
+    inspection: tuple[str, ...] = INSPECTION
+    points: Points = Points()
+    sampling: Sampling = Sampling()
+    settling: Settling = Settling()
+    volume_check: VolumeCheckPlan = VolumeCheckPlan()
+    limits: Limits = Limits()
+    devices: Annotated[tuple[Device, ...], Field(min_length=1, max_length=MOST_DEVICES)]
+
+    def _span(self, key: str) -> tuple[float, float] | None:
+        own: set[tuple[float, float]] = {getattr(device, key) for device in self.devices} - {None}
+        chosen: tuple[float, float] | None = getattr(self.points, key)
+        if len(own) > 1 and chosen is None:
+            raise InputError(f"points.{key}: the devices' ranges differ. State the range to test over.")
+        return (chosen or own.pop()) if own else None
+
+    @property
+    def pressure_span(self) -> tuple[float, float] | None:
+        return self._span("pressure_range")
+
+    @property
+    def temperature_span(self) -> tuple[float, float]:
+        span = self._span("temperature_range")
+        assert span is not None
+        return span
+
+    @cached_property
+    def set_points(self) -> tuple[SetPoint, ...]:
+        """Pressures rise at the lowest temperature, fall at the middle one and rise at the highest."""
+        span = self.pressure_span
+        pressures: list[float | None] = (
+            np.linspace(*span, self.points.count // 3).tolist() if span else [None]
+        )
+        points: list[SetPoint] = []
+        for temperature in np.linspace(*self.temperature_span, 3).tolist():
+            for index, pressure in enumerate(pressures):
+                points.append(SetPoint(len(points) + 1, temperature, pressure, index == len(pressures) // 2))
+            pressures.reverse()
+        return tuple(points)
+
+    @property
+    def centre(self) -> SetPoint:
+        return self.set_points[len(self.set_points) // 2]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        _ = self.set_points
+        serials = Counter(device.serial for device in self.devices)
+        ports = Counter(device.instrument for device in self.devices if not device.typed)
+        problems = [
+            f"devices: {count} devices have the {key} '{name}'. Give each its own."
+            for key, counts in (("serial", serials), ("instrument", ports))
+            for name, count in counts.items()
+            if count > 1
+        ]
+        problems += [
+            f'devices[{number}].pulse_constant: the volume check needs it. Add it, as in "10 /m3".'
+            for number, device in enumerate(self.devices, 1)
+            if self.volume_check.enabled and device.pulse_constant is None
+        ]
+        if problems:
+            raise InputError(*problems)
+        return self

@@ -1,0 +1,57 @@
+"""The result of a VCD test."""
+
+from typing import Any, Literal
+
+from pydantic import computed_field
+
+from analysis.results import Result, Verdict
+from analysis.vcd import ErrorCurve, VolumeCheck
+from analysis.vcd.conversion import ConversionKind
+from procedures.outcome import RunResult
+
+
+class Checked(Result):
+    """One inspection item or constant. `by` is "--yes" where the run was told to assume the answer."""
+
+    item: str
+    ordered: str | None = None
+    found: str | None = None
+    by: Literal["device", "operator", "--yes"] | None = None
+    verdict: Verdict = "incomplete"
+
+
+class Ambient(Result):
+    point: int
+    t_k: float | None = None
+    humidity_pct: float | None = None
+    p_pa: float | None = None
+
+
+class DeviceResult(ErrorCurve):
+    """`verdict` covers points, inspection, constants and volume check; `reasons` say what did not pass."""
+
+    serial: str
+    model: str
+    firmware: str | None
+    type: int
+    conversion: ConversionKind
+    method: str
+    p_range_pa: tuple[float, float] | None
+    t_range_k: tuple[float, float]
+    inspection: tuple[Checked, ...]
+    constants: tuple[Checked, ...]
+    volume_check: VolumeCheck | None
+    reasons: tuple[str, ...]
+
+
+class VcdResult(RunResult):
+    ambient: tuple[Ambient, ...]
+    devices: tuple[DeviceResult, ...]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """Every device's points in measured order, one device after the other."""
+        return [
+            {"device": d.serial} | point.model_dump(mode="json") for d in self.devices for point in d.points
+        ]

@@ -1,0 +1,141 @@
+"""Checking a VCD plan against its bench, before anything moves."""
+
+from collections.abc import Iterator, Mapping
+
+from acquisition.bench import Bench
+from acquisition.files import suggestion
+from acquisition.findings import Finding, errors, warnings
+from acquisition.references import Reference
+from acquisition.scans import OPERATOR
+from acquisition.station import Station, same_serial
+from analysis import InputError
+from analysis.uncertainty import Uncertain
+from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
+from analysis.vcd import Conditions, Observations, Series, point_from_readings
+from drivers import InstrumentError, Reading, Sensor
+from procedures.checking import range_findings
+from procedures.vcd.constants import constants_of
+from procedures.vcd.device import FACTOR, VOLUMES, Device
+from procedures.vcd.plan import VcdPlan
+
+Span = tuple[float, float]
+
+
+def review_set_points(
+    plan: VcdPlan, place: str, bench: Bench, references: Mapping[Kind, Reference]
+) -> Iterator[Finding]:
+    limits = bench.file.limits
+    ambient = plan.ambient_pressure or bench.file.ambient_pressure or STANDARD_ATMOSPHERE
+    for kind, span, safe, tolerance in (
+        (Kind.PRESSURE, plan.pressure_span, (0.0, limits.max_pressure), plan.settling.pressure.tolerance),
+        (
+            Kind.TEMPERATURE,
+            plan.temperature_span,
+            limits.temperature_range,
+            plan.settling.temperature.tolerance,
+        ),
+    ):
+        if span is None:
+            continue
+        key, sensor = f"{place}: points.{kind.label}_range", references[kind].sensor
+        # A set-point on the limit itself would trip it with the first flicker.
+        inside = safe[0] + tolerance.at(safe[0]), safe[1] - tolerance.at(span[1])
+        yield from range_findings(key, kind, span, inside, "the safety limits less the settling tolerance")
+        offset = ambient if sensor.entry.gauge else 0.0
+        numbers = sensor.entry.numbers
+        certified = numbers.low + offset, numbers.high + offset
+        if sensor.entry.gauge:  # the day's ambient pressure is not known yet
+            certified = sensor.usable_range[0] + offset, sensor.usable_range[1] + offset
+        yield from range_findings(key, kind, span, certified, f"the certified range of {sensor.name}")
+        for device in plan.devices:
+            own: Span | None = getattr(device, f"{kind.label}_range")
+            if own is None:
+                continue
+            yield from range_findings(key, kind, span, own, f"the range of device {device.serial}")
+            if span[1] - span[0] < 0.9 * (own[1] - own[0]):
+                tested = " to ".join(format_quantity(end, kind) for end in span)
+                yield from warnings(f"{device.serial} is tested over a part of its range only: {tested}.")
+
+
+def _review_connection(plan: VcdPlan, device: Device, key: str, bench: Bench) -> Iterator[Finding]:
+    needed = (*device.judged_channels, *(VOLUMES if plan.volume_check.enabled else ()))
+    if device.typed:
+        for kind in dict.fromkeys(c.rpartition("_")[2] for c in needed if not device.display_units.of(c)):
+            yield from errors(
+                f"{key}.display_units.{kind}: is missing. Add the unit on the device's display."
+            )
+    elif device.instrument not in bench.file.instruments:
+        converters = [name for name in bench.file.instruments if FACTOR in bench.channels(name)]
+        fix = suggestion(device.instrument, [*converters, OPERATOR])
+        yield from errors(f"{key}.instrument: the bench has no instrument '{device.instrument}'. {fix}")
+    elif lacking := [channel for channel in needed if channel not in bench.channels(device.instrument)]:
+        yield from errors(
+            f"{key}.instrument: {device.instrument} does not give {', '.join(lacking)}. "
+            "Name the device's own port, or add these to its map."
+        )
+
+
+def review_device(
+    plan: VcdPlan, device: Device, key: str, bench: Bench, references: Mapping[Kind, Reference]
+) -> Iterator[Finding]:
+    yield from _review_connection(plan, device, key, bench)
+    conversion = device.calculation
+    if conversion.gas:
+        yield from warnings(*(f"{device.serial}: {note}" for note in conversion.gas.notes))
+    ambient = plan.ambient_pressure or bench.file.ambient_pressure or STANDARD_ATMOSPHERE
+    coarse = []
+    for point in filter(lambda point: point.concerns(device), plan.set_points):
+        pressure = Uncertain(device.fixed_pressure or 0.0)
+        if point.pressure is not None and not device.t_only:
+            pressure = references[Kind.PRESSURE].at(point.pressure, ambient)
+        temperature = references[Kind.TEMPERATURE].at(point.temperature, ambient)
+        try:
+            notes = conversion.check(pressure.value, temperature.value)
+            factor = conversion.factor(pressure.value, temperature.value)
+            p, t = (Series([each.value], each.components) for each in (pressure, temperature))
+            perfect = Observations("", p, t, Series([factor]), Series(p.values), Series(t.values))
+            conditions: Conditions = "rated" if plan.conditions == "rated" else "reference"
+            outcome = point_from_readings(
+                0, perfect, conversion, plan.limits, conditions, device_type=device.type
+            )
+        except InputError as error:
+            yield from errors(f"{key}.gas: at {point}: {error}")
+            return
+        yield from warnings(*(f"{device.serial}: {note}" for note in notes))
+        if outcome.verdict == "inconclusive":
+            coarse.append(str(point.number))
+    if coarse:
+        yield from warnings(
+            f"{device.serial}: the references' uncertainty exceeds a third of the {conditions} limit at "
+            f"point {', '.join(coarse)}, so the device cannot pass there under {conditions} conditions."
+        )
+
+
+def examine_device(device: Device, key: str, station: Station) -> Iterator[Finding]:
+    """Whether the connected device is the one ordered, and holds the ordered constants."""
+    identity, sensor = station.identities.get(device.instrument), station.instruments.get(device.instrument)
+    if identity is None or not isinstance(sensor, Sensor) or FACTOR not in sensor.channels:
+        return
+    if identity.serial and not same_serial(device.serial, identity.serial):
+        yield Finding(
+            severity="overridable",
+            message=f"{key}.serial is {device.serial}, but the device on {device.instrument} reports "
+            f"{identity.serial}. Connect the right one or correct the plan.",
+        )
+    readable = {
+        each.channel: each
+        for each in constants_of(device)
+        if each.channel and each.channel in sensor.channels
+    }
+    try:
+        results = sensor.read(list(readable))
+    except InstrumentError as error:
+        yield Finding(severity="fault", message=f"{station.describe(device.instrument)}: {error}")
+        return
+    for constant, result in zip(readable.values(), results, strict=True):
+        if isinstance(result, Reading) and not constant.agrees_with(result):
+            yield Finding(
+                severity="nonconformity",
+                message=f"{device.serial}: its {constant.label} is {constant.shown(result)}, but the plan "
+                f"has {constant.ordered}. It will fail unless the device or the plan is corrected.",
+            )

@@ -1,0 +1,117 @@
+"""The bath and the manifold of a VCD test: bringing them to a point, and reading them."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+from acquisition.references import Reference
+from acquisition.sampler import Expect
+from acquisition.scans import Address, Scan
+from acquisition.settling import Criterion, Trend
+from analysis.units import Allowance, Kind
+from drivers import Bath, PressureController, Sensor
+from procedures.run import Run
+from procedures.steady import Held, Steadying
+from procedures.vcd.device import FACTOR, Device
+from procedures.vcd.plan import PressureSettling, SetPoint, TemperatureSettling, VcdPlan
+
+
+class Rig:
+    """`cycles` holds each device's measuring cycle; it is final by the first point."""
+
+    def __init__(
+        self, run: Run, plan: VcdPlan, references: Mapping[Kind, Reference], ambient: Sequence[Reference]
+    ) -> None:
+        self._run = run
+        self._plan = plan
+        self._ambient = ambient
+        self.cycles = {device.serial: device.measuring_cycle for device in plan.devices}
+        self.held: dict[Kind, Held] = {}
+        limits = run.station.bench.file.limits
+        for kind, reference in references.items():
+            rules = self._rules(kind)
+            criterion = Criterion(rules.window, rules.drift, rules.scatter)
+            self.held[kind] = Held(kind.label, reference, criterion, rules.tolerance, rules.timeout)
+            safe = limits.temperature_range if kind is Kind.TEMPERATURE else (0.0, limits.max_pressure)
+            run.guard(kind.label, reference, *safe)
+
+    def _rules(self, kind: Kind) -> PressureSettling | TemperatureSettling:
+        return self._plan.settling.pressure if kind is Kind.PRESSURE else self._plan.settling.temperature
+
+    @property
+    def cycle(self) -> float:
+        return max(self.cycles.values())
+
+    @property
+    def typed(self) -> bool:
+        return any(address.typed for held in self.held.values() for address in held.reference.addresses)
+
+    def _trends(self, device: Device, sensor: Sensor) -> dict[Address, Trend]:
+        """A device's own sensors trail the references, and it shows them only once in a measuring cycle."""
+        shortest = 2 * self.cycles[device.serial]
+        trends = {}
+        for channel in device.sensor_channels:
+            kind = Kind[channel.upper()]
+            rules = self._rules(kind)
+            criterion = Criterion(max(rules.window, shortest), rules.device_drift)
+            if channel not in sensor.channels:
+                rules, channel, kind = self._plan.settling.temperature, FACTOR, Kind.NUMBER
+                drift = Allowance(relative=self._plan.settling.pressure.device_drift.relative or 2e-4)
+                criterion = Criterion(max(rules.window, shortest), drift)
+            trends[device.address(channel)] = Trend(kind, criterion)
+        return trends
+
+    @cached_property
+    def steadying(self) -> Steadying:
+        items = {
+            device.serial: self._trends(device, sensor)
+            for device in self._plan.devices
+            if isinstance(sensor := self._run.station.instruments.get(device.instrument), Sensor)
+        }
+        return Steadying(self._run, list(self.held.values()), items, self._plan.sampling.interval)
+
+    def _aim(self, kind: Kind, set_point: float) -> Held:
+        self.held[kind].aim_at(set_point)
+        self.steadying.forget_items(kind.label)
+        self.steadying.forget_items(FACTOR)
+        return self.held[kind]
+
+    def establish(self, point: SetPoint) -> None:
+        """Temperature first: it takes longest, and a hand pump would not hold its pressure meanwhile."""
+        run, timeout = self._run, self._plan.settling.device_timeout
+        new_temperature = self.held[Kind.TEMPERATURE].set_point != point.temperature
+        if new_temperature:
+            bath: Bath = run.station.actuator("bath")
+            bath.set_temperature(point.temperature)
+            temperature = self._aim(Kind.TEMPERATURE, point.temperature)
+            if temperature.reference.typed:
+                run.operator.confirm(
+                    "Wait until the thermometer and the devices show steady values.", "await_temperature"
+                )
+            else:
+                self.steadying.settle([temperature], item_timeout=0.0)
+        self._read_ambient(typed_too=new_temperature)
+
+        if point.pressure is not None and self.held[Kind.PRESSURE].set_point != point.pressure:
+            controller: PressureController = run.station.actuator("pressure_controller")
+            controller.set_pressure(point.pressure)
+            if self._aim(Kind.PRESSURE, point.pressure).reference.typed:
+                run.operator.confirm("Wait until the gauge shows a steady pressure.", "await_pressure")
+        for serial, why in self.steadying.settle(list(self.held.values()), timeout).items():
+            run.note("unsettled", {"device": serial, "why": why})
+            run.operator.dialogue.tell(f"{serial} did not settle at point {point.number}: {why}.")
+        if any(device.typed for device in self._plan.devices):
+            self.steadying.keep_watch(self.cycle, "Waiting out the measuring cycle")
+
+    def _read_ambient(self, typed_too: bool) -> None:
+        wanted = [each for each in self._ambient if typed_too or not each.typed]
+        scan = self._run.scan("ambient", [each.sensor.address for each in wanted])
+        for reference in wanted:
+            value = reference.value(scan)
+            if reference.kind is Kind.PRESSURE:
+                self._run.operator.ambient_pressure = value
+
+    def read(self, phase: str, addresses: Sequence[Address], expect: Expect) -> Scan:
+        """The references and the devices together. Typed references come first, typed devices last."""
+        own = [address for held in self.held.values() for address in held.reference.addresses]
+        ordered = sorted(own, key=lambda a: not a.typed) + sorted(addresses, key=lambda a: a.typed)
+        return self.steadying.scan(phase, ordered, expect)

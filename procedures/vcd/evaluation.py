@@ -52,6 +52,7 @@ class _Evaluation:
                         (sensor := self.bench.sensor(self.roles[role])).address
                     ):
                         latest[key] = sensor.value(scan[sensor.address]) * (100 if key.endswith("pct") else 1)
+            if point.step in self.record.finished_steps:
                 yield Ambient(point=point.number, **latest)
 
     def _conditions(self, point: SetPoint) -> Conditions:

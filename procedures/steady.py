@@ -101,9 +101,7 @@ class Steadying:
         """
         run = self._run
         wanted = [each for each in wanted if not each.reference.typed]
-        started = run.clock.now()
-        deadline = started + max((each.timeout for each in wanted), default=0.0)
-        steady_since = None
+        steady_since, last_steady = None, run.clock.now()
         failures = dict.fromkeys(self._items, 0)
         given_up: dict[str, str] = {}
         while True:
@@ -116,13 +114,15 @@ class Steadying:
                     given_up[name] = "it did not answer"
 
             unrest = [why for each in wanted if (why := each.unrest())]
-            if unrest and scan.time > deadline:
+            # Time spent on a slow item is not held against a reference that was steady meanwhile.
+            waited = scan.time - last_steady
+            if any(each.unrest() and waited > each.timeout for each in wanted):
                 raise RunFaultError(
-                    f"The bench did not settle in {spoken_duration(scan.time - started)}: "
+                    f"The bench did not settle in {spoken_duration(waited)}: "
                     f"{'; '.join(unrest)}. Look for a leak or an idle bath, or widen the plan's limits."
                 )
             if not unrest:
-                steady_since = steady_since or scan.time
+                steady_since, last_steady = steady_since or scan.time, scan.time
                 restless = self._restless_items(given_up, scan)
                 if not restless or scan.time - steady_since >= item_timeout:
                     return given_up | restless

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.lab import Lab
+
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -17,3 +19,22 @@ def shared():
             pytest.fail(f"{folder} is missing, and nothing may skip in CI")
         pytest.skip("needs the reference data in ../shared")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _own_database(tmp_path, monkeypatch):
+    """No test may touch the user's own records."""
+    monkeypatch.setenv("GASCAL_DB", str(tmp_path / "default.db"))
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """The laboratory template on its 9-point plan, with waits cut to keep the tests quick."""
+    quick = {"simulation.bath_ramp": "20 K/min", "simulation.bath_settling": "15 s"}
+    return Lab(tmp_path, "vcd").bench(quick).plan({"points.count": 9, "sampling.interval": "10 s"})
+
+
+@pytest.fixture
+def field(tmp_path):
+    """The field template, with a person in place of the simulated technician."""
+    return Lab(tmp_path, "vcd-field").bench({"simulation.operator": "person"})

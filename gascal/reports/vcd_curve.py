@@ -124,7 +124,7 @@ def curve_sections(curve: ErrorCurve, t_only: bool) -> list[Section]:
     blocks += paragraphs(*(f"Point {', '.join(numbers)}: {remark}" for remark, numbers in remarks.items()))
     blocks += paragraphs(*curve.warnings)
     if any(point.error_pct is not None for point in curve.points):
-        caption = "Error of the conversion factor with its expanded uncertainty. Dashed lines are the limits."
+        caption = "Error of the conversion factor with its U: against the limits (left) and enlarged (right)."
         blocks.append(Plot(partial(draw_errors, curve, t_only), caption))
     surface = _surface(curve, curve.fit) if curve.fit else ()
     return [Section("Results", blocks, 2), *_parts(curve), *surface, *_budget(curve)]

@@ -8,6 +8,7 @@ from analysis.units import BAR, ZERO_CELSIUS
 from analysis.vcd import ErrorCurve
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Told apart by shape too, for print and for colour-blind readers.
@@ -15,8 +16,7 @@ _STYLES = (("#0072b2", "o"), ("#009e73", "s"), ("#d55e00", "^"), ("#cc79a7", "D"
 _SAME_TEMPERATURE_K = 3.0
 
 
-def draw_errors(curve: ErrorCurve, t_only: bool, figure: "Figure") -> None:
-    axes = figure.subplots()
+def _draw_points(curve: ErrorCurve, t_only: bool, axes: "Axes") -> None:
     rows = [
         (point.t_k, point.p_pa or 0.0, point.error_pct, point.expanded_uncertainty_pct or 0.0)
         for point in curve.points
@@ -38,11 +38,16 @@ def draw_errors(curve: ErrorCurve, t_only: bool, figure: "Figure") -> None:
             axes.plot(line / BAR, curve.fit.error_pct(line, t.mean()), color=colour, linewidth=1)
     if curve.fit:
         axes.plot([], [], color="0.3", linewidth=1, label="fit")
+    axes.set_xlabel("Temperature [°C]" if t_only else "Absolute pressure [bar]")
+    axes.set_ylabel("Error [%]")
+
+
+def draw_errors(curve: ErrorCurve, t_only: bool, figure: "Figure") -> None:
+    axes, enlarged = figure.subplots(1, 2)
+    _draw_points(curve, t_only, axes)
+    _draw_points(curve, t_only, enlarged)
     limits = sorted({(point.mpe_pct, point.conditions) for point in curve.points if point.mpe_pct})
     for (limit, conditions), dashes in zip(limits, ("--", "-."), strict=False):
         axes.axhline(limit, color="#b3261e", linestyle=dashes, linewidth=0.9, label=f"MPE, {conditions}")
         axes.axhline(-limit, color="#b3261e", linestyle=dashes, linewidth=0.9)
-    axes.axhline(0, color="0.5", linewidth=0.5)
-    axes.set_xlabel("Temperature [°C]" if t_only else "Absolute pressure [bar]")
-    axes.set_ylabel("Error [%]")
-    figure.legend(loc="outside upper center", ncols=7)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)

@@ -81,6 +81,7 @@ class SimulatedBench:
             name: Converter(name, self.world, each) for name, each in settings.devices.items()
         }
         self.connections: dict[str, str] = {}
+        self.servers: dict[str, Server] = {}
         self._first_port = first_port
         self._servers = ExitStack()
 
@@ -103,9 +104,9 @@ class SimulatedBench:
     def __enter__(self) -> Self:
         with ExitStack() as servers:
             for index, (name, simulator) in enumerate(self.simulators.items()):
-                port = servers.enter_context(
-                    Server(simulator, self._first_port and self._first_port + index)
-                ).port
+                server = Server(simulator, self._first_port and self._first_port + index)
+                self.servers[name] = servers.enter_context(server)
+                port = server.port
                 visa = self.bench.file.instruments[name].driver in _OVER_VISA
                 self.connections[name] = (
                     f"TCPIP::127.0.0.1::{port}::SOCKET" if visa else f"socket://127.0.0.1:{port}"

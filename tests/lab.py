@@ -1,0 +1,120 @@
+"""A simulated laboratory in a folder: the shipped templates, changed key by key."""
+
+import json
+from dataclasses import dataclass
+
+import tomlkit
+from typer.testing import CliRunner
+
+from acquisition import NoAnswerError, Store
+from gascal.cli import app
+from gascal.session import surroundings_of
+from gascal.templates import write_templates
+from procedures import load_procedure, run_procedure
+
+DELETE = object()
+
+
+@dataclass
+class Outcome:
+    status: int
+    stdout: str
+    stderr: str
+
+    @property
+    def json(self):
+        return json.loads(self.stdout)
+
+
+def gascal(*arguments, typed=None):
+    """Runs the command in this process. A traceback fails the test."""
+    result = CliRunner().invoke(app, [str(each) for each in arguments], input=typed, catch_exceptions=False)
+    return Outcome(result.exit_code, result.stdout, result.stderr)
+
+
+class Person:
+    """Says yes to everything. `answer` may return another reply to a prompt, or None."""
+
+    def __init__(self, answer=lambda prompt: None):
+        self.answer = answer
+        self.asked = []
+        self.told = []
+
+    def ask(self, prompt):
+        self.asked.append(prompt)
+        reply = self.answer(prompt)
+        if reply is not None:
+            return reply
+        if prompt.kind != "value":
+            return "y"
+        if "shows" not in prompt.text:
+            raise NoAnswerError(prompt.text)
+        return shown(prompt)
+
+    def tell(self, message):
+        self.told.append(message)
+
+
+def shown(prompt):
+    return prompt.text.rpartition("shows ")[2].rstrip(")")
+
+
+def _change(path, changes):
+    data = tomlkit.parse(path.read_text(encoding="utf-8")).unwrap()
+    for key, value in changes.items():
+        *parents, last = (int(part[1:]) if part.startswith("#") else part for part in key.split("."))
+        table = data
+        for part in parents:
+            table = table[part] if isinstance(part, int) else table.setdefault(part, {})
+        if value is DELETE:
+            del table[last]
+        else:
+            table[last] = value
+    path.write_text(tomlkit.dumps(data), encoding="utf-8")
+
+
+class Lab:
+    """Keys are dotted, and "#0" is the first entry of a list."""
+
+    def __init__(self, folder, kind):
+        self.folder = folder
+        write_templates(kind, folder)
+        self.bench_path, self.plan_path = folder / "bench.toml", folder / "plan.toml"
+        self.database = folder / "runs.db"
+
+    def bench(self, changes):
+        _change(self.bench_path, changes)
+        return self
+
+    def plan(self, changes):
+        _change(self.plan_path, changes)
+        return self
+
+    def read(self, path):
+        return tomlkit.parse(path.read_text(encoding="utf-8")).unwrap()
+
+    def command(self, name, *more, typed=None):
+        database = ["--db", self.database] if name == "run" else []
+        return gascal(name, self.plan_path, "--bench", self.bench_path, *database, *more, typed=typed)
+
+    def store(self):
+        return Store(self.database)
+
+    def run(self, person=None, watch=lambda progress: None, override=""):
+        """Runs through the API. `simulated` and `surroundings` are set before the first step."""
+        self.person = person or Person()
+        self.procedure = load_procedure(self.plan_path, self.bench_path)
+        with self.store() as store, surroundings_of(self.procedure, self.person, watch) as both:
+            self.surroundings, self.simulated = both
+            return run_procedure(self.procedure, store, self.surroundings, override=override)
+
+
+def at_step(name, action):
+    """A watcher that calls `action` once, when the named step begins."""
+    pending = [action]
+
+    def watch(progress):
+        if pending and progress.current and progress.current.name == name:
+            pending.pop()()
+
+    return watch

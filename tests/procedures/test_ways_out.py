@@ -1,0 +1,81 @@
+"""However a run ends, the bench is vented and off."""
+
+import signal
+
+import pytest
+
+from acquisition import StoreError
+from acquisition.store import RunLog
+from tests.lab import at_step
+
+
+def stop_at_point_3(lab, action):
+    return lab.run(watch=at_step("point 3", action))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_signals(lab, number):
+    def twice():
+        assert lab.simulated.world.pressure > 40e5
+        signal.raise_signal(number)
+        signal.raise_signal(number)
+
+    result = stop_at_point_3(lab, twice)
+    assert (result.status, result.verdict, lab.simulated.world.is_safe) == ("aborted", "incomplete", True)
+    assert [point.verdict for point in result.devices[0].points[:3]] == ["pass", "pass", "incomplete"]
+
+
+def test_a_dead_reference(lab):
+    lab.bench({"instruments.keller.quiet_time": "0 s"})
+    result = stop_at_point_3(lab, lambda: lab.simulated.servers["keller"].close())
+    assert (result.status, lab.simulated.world.is_safe) == ("failed", True)
+    assert "keller" in result.stop_reason
+
+
+def test_a_dead_controller_is_reported_and_the_other_steps_are_taken(lab):
+    lab.bench({"instruments.controller.quiet_time": "0 s", "instruments.controller.timeout": "0.3 s"})
+    result = stop_at_point_3(lab, lambda: lab.simulated.servers["controller"].close())
+    assert [step.outcome for step in result.safe_state] == ["unconfirmed", "read back", "read back"]
+    assert any("NOT CONFIRMED SAFE. Vent" in message for message in lab.person.told)
+
+
+def test_a_broken_safety_limit(lab):
+    result = lab.run(watch=at_step("point 4", lambda: lab.simulated.world.pump_to(85e5)))
+    assert "beyond the safety limit of 80 bar" in result.stop_reason
+    assert lab.simulated.world.is_safe
+
+
+def test_each_quantity_has_its_own_time_out(lab):
+    result = lab.bench({"instruments.controller.simulation.gain": "-15 %"}).run()
+    assert "did not settle in 15 min: pressure is 16.47" in result.stop_reason
+
+
+def test_a_bench_that_does_not_settle(lab):
+    result = (
+        lab.bench({"simulation.bath_fluctuation": "0.3 K"})
+        .plan({"settling.temperature.timeout": "20 min"})
+        .run()
+    )
+    assert "did not settle in 20 min: temperature" in result.stop_reason
+    assert (result.status, lab.simulated.world.is_safe) == ("failed", True)
+
+
+def test_a_full_disk(lab, monkeypatch):
+    def full(*arguments):
+        raise StoreError("the disk is full")
+
+    def fill():
+        for method in ("add_readings", "add_event", "end"):
+            monkeypatch.setattr(RunLog, method, full)
+
+    with pytest.raises(StoreError):
+        stop_at_point_3(lab, fill)
+    assert lab.simulated.world.is_safe
+
+
+def test_a_bug(lab):
+    with pytest.raises(ZeroDivisionError):
+        stop_at_point_3(lab, lambda: 1 / 0)
+    assert lab.simulated.world.is_safe
+    with lab.store() as store:
+        assert store.runs()[0].status == "failed"

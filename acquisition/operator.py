@@ -126,9 +126,16 @@ class ManualBath(ManualActuator):
 
 
 class ManualPulser(ManualActuator):
-    def start_burst(self, count: int, frequency: float) -> None:
-        text = f"Start a burst of exactly {count} pulses at {frequency:g} Hz."
-        self.operator.confirm(text, "send_pulses", count, frequency)
+    _burst = 0, 0.0
+
+    def arm_burst(self, count: int, frequency: float) -> None:
+        self._burst = count, frequency
+        self.operator.confirm(f"Connect the pulse source and set it to {count} pulses at {frequency:g} Hz.")
+
+    def start_burst(self) -> None:
+        self.operator.confirm(
+            f"Start the burst of exactly {self._burst[0]} pulses.", "send_pulses", *self._burst
+        )
 
     def finish_burst(self) -> None:
         self.operator.confirm("Wait until the last pulse has gone out.")

@@ -7,10 +7,13 @@ from typing import Any, Literal
 from acquisition.scans import OPERATOR
 from acquisition.station import Station
 from analysis.results import Result
+from analysis.units import BAR, STANDARD_ATMOSPHERE
 
+_VENT = "Vent the pressure"
+_VENTED_GAUGE = 0.3 * BAR
 # Pressure holds the most energy, so it goes first.
 _STEPS: tuple[tuple[str, str, Callable[[Any], None]], ...] = (
-    ("pressure_controller", "Vent the pressure", lambda controller: controller.vent()),
+    ("pressure_controller", _VENT, lambda controller: controller.vent()),
     ("pulse_generator", "Switch the pulses off", lambda generator: generator.switch_off()),
     ("bath", "Switch the bath off", lambda bath: bath.switch_off()),
 )
@@ -53,9 +56,31 @@ def _by_operator(station: Station, role: str, action: str, act: Callable[[Any], 
     )
 
 
+def _second_opinion(station: Station, step: SafeStep) -> SafeStep:
+    """The reference gauge sits at the item, so it outranks the controller's word and the operator's."""
+    name = station.roles.get("reference_pressure")
+    if step.action != _VENT or name is None:
+        return step
+    sensor = station.bench.file.sensor(name)
+    try:
+        instrument: Any = station.instruments[sensor.address.instrument]
+        pressure = sensor.value(instrument.read([sensor.address.channel])[0])
+    except Exception:  # typed, or dead: then the step stands as it is
+        return step
+    if pressure > _VENTED_GAUGE + (0.0 if sensor.entry.gauge else STANDARD_ATMOSPHERE):
+        cause = f"{name} still reads {sensor.describe(pressure)}. {step.cause}".strip()
+        return SafeStep(action=step.action, instrument=name, outcome="unconfirmed", cause=cause)
+    return (
+        SafeStep(action=step.action, instrument=name, outcome="read back")
+        if step.instrument == OPERATOR
+        else step
+    )
+
+
 def make_safe(station: Station) -> list[SafeStep]:
     """Take every step that the station's roles allow. Instruments go first: they cannot keep us waiting."""
     steps = [step for step in _STEPS if step[0] in station.roles]
     manual = [step for step in steps if station.roles[step[0]] == OPERATOR]
     done = [_by_instrument(station, *step) for step in steps if step not in manual]
-    return done + [_by_operator(station, *step) for step in manual]
+    done += [_by_operator(station, *step) for step in manual]
+    return [_second_opinion(station, step) for step in done]

@@ -37,6 +37,7 @@ KINDS: dict[Quantity, Kind] = {
 # A set-point at the end of a range is met only nearly, so this share of the span beyond it still counts.
 _MARGIN = 0.01
 T = TypeVar("T")
+CoverageFactor = Annotated[StrictFloat, Field(ge=1, le=4)]
 
 
 class Pt100(fields.Table):
@@ -61,8 +62,18 @@ class Certificate(fields.Table):
     issued_by: str = ""
     due: date
     uncertainty: str | None = None
-    k: Annotated[StrictFloat, Field(ge=1, le=4)] = 2.0
+    k: CoverageFactor = 2.0
     corrections: tuple[Correction, ...] = ()
+
+
+class Readout(fields.Table):
+    """The certificate of the instrument that reads a probe, with its uncertainty in the probe's unit."""
+
+    number: fields.Text
+    issued_by: str = ""
+    due: date
+    uncertainty: str
+    k: CoverageFactor = 2.0
 
 
 @dataclass(frozen=True)
@@ -75,11 +86,15 @@ class _Numbers:
     corrections: list[float]
     uncertainties: list[Allowance]
     influences: dict[str, Allowance]
+    readout: Allowance
     typed_unit: Unit | None
 
 
 class SensorEntry(fields.Table):
-    """`influences` are half-widths of rectangular distributions, by name."""
+    """`influences` are half-widths of rectangular distributions, by name.
+
+    An `external` sensor, like a Pt100, is a unit of its own and does not share its instrument's serial.
+    """
 
     quantity: Quantity
     instrument: str
@@ -89,12 +104,18 @@ class SensorEntry(fields.Table):
     serial: fields.Text = ""
     range: tuple[str, str]
     pt100: Pt100 | None = None
+    external: bool = False
     certificate: Certificate
+    readout: Readout | None = None
     influences: dict[str, str] = {}
 
     @property
     def kind(self) -> Kind:
         return KINDS[self.quantity]
+
+    @property
+    def certificates(self) -> tuple[Certificate | Readout, ...]:
+        return (self.certificate, self.readout) if self.readout else (self.certificate,)
 
     @property
     def gauge(self) -> bool:
@@ -146,6 +167,7 @@ class SensorEntry(fields.Table):
             problems.append("certificate: give either one uncertainty, or one in every row of corrections.")
         uncertainties = [allowance(key, text) for key, text in stated.items()]
         influences = {name: allowance(f"influences.{name}", text) for name, text in self.influences.items()}
+        readout = allowance("readout.uncertainty", self.readout.uncertainty) if self.readout else Allowance()
         unit = None
         if self.unit is not None:
             unit = read("unit", lambda t: self._matching(find_unit(t, self.kind)), self.unit, None)
@@ -164,7 +186,7 @@ class SensorEntry(fields.Table):
             raise InputError(*problems)
         if rows:
             low, high = max(low, readings[0]), min(high, readings[-1])
-        return _Numbers(low, high, readings, corrections, uncertainties, influences, unit)
+        return _Numbers(low, high, readings, corrections, uncertainties, influences, readout, unit)
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -250,6 +272,9 @@ class CertifiedSensor:
         result = Uncertain(value).plus(
             Source(f"{identity}/certificate", f"{self.name}: certificate"), expanded / entry.certificate.k
         )
+        if entry.readout:
+            source = Source(f"{entry.readout.number}/{entry.instrument}/readout", f"{self.name}: readout")
+            result = result.plus(source, numbers.readout.at(value) / entry.readout.k)
         for name, half_width in numbers.influences.items():
             source = Source(f"{identity}/influence/{name}", f"{self.name}: {name}", "rectangular")
             result = result.within(source, half_width.at(value))

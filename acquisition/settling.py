@@ -8,6 +8,7 @@ from statistics import fmean, linear_regression
 from analysis.units import Allowance, Kind, format_quantity
 
 _FEWEST_SAMPLES = 4
+_LONGEST_GAP_S = 120.0
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,17 @@ class Trend:
         self._criterion = criterion
         self._samples: deque[tuple[float, float]] = deque()
         self._step = 0.0
+        self._before: tuple[float, float] | None = None
 
-    def clear(self) -> None:
+    def restart(self, change: float = 0.0) -> None:
+        """Forget the history. A value that has not made a good part of `change` is stale, not steady."""
+        self._before = (self._samples[-1][1], change / 4) if self._samples and change > 0 else None
         self._samples.clear()
 
     def add(self, time: float, value: float, step: float = 0.0) -> None:
         """`step` is the reading's resolution: a flickering last digit is not drift."""
         samples, window = self._samples, self._criterion.window
-        if samples and time - samples[-1][0] > window:
+        if samples and time - samples[-1][0] > max(window, _LONGEST_GAP_S):
             samples.clear()  # anything may have happened in the gap
         samples.append((time, value))
         self._step = step
@@ -46,6 +50,8 @@ class Trend:
         criterion, samples = self._criterion, self._samples
         if len(samples) < _FEWEST_SAMPLES or samples[-1][0] - samples[0][0] < criterion.window:
             return "is being watched"
+        if self._before and abs(samples[-1][1] - self._before[0]) < self._before[1]:
+            return "has not followed the set-point (is its measuring cycle longer than stated?)"
         times = [time - samples[0][0] for time, _ in samples]
         values = [value for _, value in samples]
         slope, start = linear_regression(times, values)

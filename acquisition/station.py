@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from datetime import UTC, date, datetime
 from typing import Any, Self
 
 from acquisition.bench import Bench
@@ -70,6 +71,10 @@ class Station:
         """True as well where a bench file for hardware has reached one of our simulators."""
         marked = any(SIMULATOR_MARK in (each.firmware or "") for each in self.identities.values())
         return marked or self.bench.file.simulation is not None
+
+    @property
+    def today(self) -> date:
+        return datetime.fromtimestamp(self.clock.now(), UTC).astimezone().date()
 
     def describe(self, name: str) -> str:
         return f"{name} ({self.bench.file.instruments[name].driver} on {self.connections[name]})"

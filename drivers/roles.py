@@ -96,8 +96,11 @@ class Bath(Instrument, Protocol):
 
 @runtime_checkable
 class PulseGenerator(Instrument, Protocol):
-    def start_burst(self, count: int, frequency: float) -> None:
-        """Start exactly `count` pulses and return at once. Never repeated after a failure."""
+    def arm_burst(self, count: int, frequency: float) -> None:
+        """Prepare exactly `count` pulses and switch the output on, which may cause a stray edge."""
+
+    def start_burst(self) -> None:
+        """Start the armed burst and return at once. Never repeated after a failure."""
 
     def finish_burst(self) -> None:
         """Wait until the last pulse has gone out."""

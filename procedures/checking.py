@@ -1,14 +1,14 @@
 """The checks before a run, which `gascal check` makes on their own."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import Any
 
 from acquisition.findings import Finding, errors, warnings
 from acquisition.roles import ACTUATOR_ROLES
 from acquisition.scans import OPERATOR, MissingReadingError, Scan
 from acquisition.sensors import CertifiedSensor
-from acquisition.station import Station
+from acquisition.station import Station, same_serial
 from analysis.units import Kind, format_quantity
 from drivers import InstrumentError, Ranged, Sensor
 from procedures.procedure import Procedure
@@ -16,17 +16,26 @@ from procedures.procedure import Procedure
 _DUE_SOON_DAYS = 30
 
 
-def _due_date(sensor: CertifiedSensor, today: date, place: str) -> Iterator[Finding]:
-    certificate = sensor.entry.certificate
-    days = (certificate.due - today).days
-    if days < 0:
+def due_findings(name: str, number: str, due: date, today: date, place: str) -> Iterator[Finding]:
+    if due < today:
+        message = f"{place}: certificate {number} was due on {due}. Recalibrate, and enter the new one."
+        yield Finding(severity="overridable", message=message)
+    elif (due - today).days <= _DUE_SOON_DAYS:
+        yield from warnings(f"{name}: certificate {number} is due on {due}.")
+
+
+def _serial(sensor: CertifiedSensor, reported: str | None, place: str) -> Iterator[Finding]:
+    entry = sensor.entry
+    if (
+        entry.serial
+        and reported
+        and not (entry.pt100 or entry.external or same_serial(entry.serial, reported))
+    ):
         yield Finding(
             severity="overridable",
-            message=f"{place}: sensors.{sensor.name}: certificate {certificate.number} was due on "
-            f"{certificate.due}. Recalibrate the sensor and enter its new certificate.",
+            message=f"{place}: its certificate is for serial {entry.serial}, but {entry.instrument} reports "
+            f"{reported}. Connect the right one; for a probe wired to that instrument, set external = true.",
         )
-    elif days <= _DUE_SOON_DAYS:
-        yield from warnings(f"{sensor.name} is due for calibration on {certificate.due}.")
 
 
 def _first_reading(sensor: CertifiedSensor, station: Station) -> Iterator[Finding]:
@@ -99,11 +108,13 @@ def check(procedure: Procedure[Any], station: Station) -> list[Finding]:
     complete = not findings
     if complete:
         findings += procedure.review()
-    today = datetime.fromtimestamp(station.clock.now(), UTC).astimezone().date()
     findings += station.open(procedure.instruments())
     for sensor in procedure.sensors():
-        findings += _due_date(sensor, today, str(procedure.bench.path))
-        if sensor.entry.instrument in station.identities:
+        place = f"{procedure.bench.path}: sensors.{sensor.name}"
+        for certificate in sensor.entry.certificates:
+            findings += due_findings(sensor.name, certificate.number, certificate.due, station.today, place)
+        if identity := station.identities.get(sensor.entry.instrument):
+            findings += _serial(sensor, identity.serial, place)
             findings += _first_reading(sensor, station)
     if complete:
         findings += procedure.examine(station)

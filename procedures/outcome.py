@@ -1,12 +1,13 @@
 """What the result of every run holds, whatever its procedure."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any
 
 from acquisition.bench import BenchFile, Laboratory
 from acquisition.clock import timestamp
 from acquisition.safety import SafeStep
+from acquisition.sensors import SensorEntry
 from acquisition.store import RunRecord, Status
 from analysis.results import Result, Verdict, worst
 from procedures.plan import Order
@@ -56,6 +57,20 @@ class RunResult(Result):
     software: dict[str, str]
 
 
+def _standards(name: str, sensor: SensorEntry) -> Iterator[Standard]:
+    owners = (name, sensor.model, sensor.serial), (f"{name} readout", sensor.instrument, "")
+    for (owner, model, serial), paper in zip(owners, sensor.certificates, strict=False):
+        yield Standard(
+            name=owner,
+            quantity=sensor.quantity,
+            model=model,
+            serial=serial,
+            certificate=paper.number,
+            issued_by=paper.issued_by,
+            due=paper.due,
+        )
+
+
 def common_fields(
     record: RunRecord, bench: BenchFile, order: Order, verdicts: Iterable[Verdict]
 ) -> dict[str, Any]:
@@ -75,18 +90,7 @@ def common_fields(
         "laboratory": bench.laboratory,
         "order": order,
         "roles": configuration["roles"],
-        "standards": [
-            Standard(
-                name=name,
-                quantity=sensor.quantity,
-                model=sensor.model,
-                serial=sensor.serial,
-                certificate=sensor.certificate.number,
-                issued_by=sensor.certificate.issued_by,
-                due=sensor.certificate.due,
-            )
-            for name, sensor in used.items()
-        ],
+        "standards": [standard for name, sensor in used.items() for standard in _standards(name, sensor)],
         "instruments": record.notes("identity"),
         "overrides": record.notes("override"),
         "warnings": list(dict.fromkeys(note["message"] for note in record.notes("warning"))),

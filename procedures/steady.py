@@ -34,7 +34,7 @@ class Held:
 
     def aim_at(self, set_point: float) -> None:
         self.set_point = set_point
-        self.trend.clear()
+        self.trend.restart()
 
     @property
     def near(self) -> bool:
@@ -139,9 +139,9 @@ class Steadying:
                     restless[name] = f"its {address.channel.replace('_', ' ')} {why}"
         return restless
 
-    def forget_items(self, channel: str) -> None:
-        """Start the items' trends of one channel anew, after its set-point has changed."""
+    def restart_items(self, channel: str, change: float) -> None:
+        """Start the items' trends of one channel anew, as its set-point moves by `change`."""
         for trends in self._items.values():
             for address, trend in trends.items():
                 if address.channel == channel:
-                    trend.clear()
+                    trend.restart(change)

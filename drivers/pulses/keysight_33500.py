@@ -42,12 +42,13 @@ class Keysight33500(Driver):
         self._scpi = scpi.Scpi(line, settings)
         self._output = f"OUTP{settings.output}"
         self._burst_duration = 0.0
+        self._armed = False
         self._burst_end: float | None = None
 
     def open(self) -> Identity:
         return self._scpi.identify(r"^335[0-9]{2}", "33500 series generator")
 
-    def start_burst(self, count: int, frequency: float) -> None:
+    def arm_burst(self, count: int, frequency: float) -> None:
         if not (1 <= count <= _MOST_PULSES and 0 < frequency < math.inf):
             raise InstrumentError(
                 f"It cannot send {count} pulses at {frequency:g} Hz. A burst needs 1 to {_MOST_PULSES} "
@@ -60,11 +61,17 @@ class Keysight33500(Driver):
         self._set_up(count, frequency)
         if not self._scpi.ask(f"{self._output}?", scpi.flag, after=[f"{self._output} 1"]):
             raise InstrumentError("Its output did not switch on. Check for an overload at the output.")
+        self._burst_duration = count / frequency
+        self._armed = True
+
+    def start_burst(self) -> None:
+        if not self._armed:
+            raise InstrumentError("No burst is armed. Arm one first.")
+        self._armed = False
         if errors := self._scpi.take_errors(after=["*TRG"]):
             raise InstrumentError(
                 f"The burst may not have started{scpi.quote_errors(errors)}. Check the generator's display."
             )
-        self._burst_duration = count / frequency
         self._burst_end = self.clock.now() + self._burst_duration
 
     def finish_burst(self) -> None:
@@ -80,7 +87,7 @@ class Keysight33500(Driver):
             )
 
     def switch_off(self) -> None:
-        self._burst_end = None
+        self._burst_end, self._armed = None, False
         if self._scpi.ask(f"{self._output}?", scpi.flag, after=[f"{self._output} 0"]):
             raise InstrumentError("Its output did not switch off. Switch it off on the panel.")
 

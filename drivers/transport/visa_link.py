@@ -2,6 +2,7 @@
 
 import math
 import threading
+from functools import cache
 
 import pyvisa
 from pyvisa import constants
@@ -18,6 +19,12 @@ _FLOW_CONTROL = {
 _MANAGER_LOCK = threading.Lock()
 
 
+@cache
+def _manager() -> pyvisa.ResourceManager:
+    """Kept, because each new one searches the computer for VISA libraries."""
+    return pyvisa.ResourceManager()
+
+
 def _milliseconds(seconds: float) -> int:
     return max(1, math.ceil(seconds * 1000))
 
@@ -25,7 +32,7 @@ def _milliseconds(seconds: float) -> int:
 class VisaLink:
     def __init__(self, name: str, timeout: float) -> None:
         with _MANAGER_LOCK:
-            resource = pyvisa.ResourceManager().open_resource(name, open_timeout=_milliseconds(timeout))
+            resource = _manager().open_resource(name, open_timeout=_milliseconds(timeout))
         if not isinstance(resource, MessageBasedResource):
             resource.close()
             raise OSError("this kind of resource takes no commands")

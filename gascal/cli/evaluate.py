@@ -79,7 +79,9 @@ def _reference_uncertainties(
         try:
             if text is None:
                 raise InputError("is missing. A budget needs both --u-p and --u-t.")
-            found[name] = partial(stated, name, parse_allowance(text, Kind[name.upper()]))
+            if (u := parse_allowance(text, Kind[name.upper()])) == Allowance():
+                raise InputError("must be above zero.")
+            found[name] = partial(stated, name, u)
         except InputError as error:
             raise error.at(f"--u-{name[0]}") from None
     return found

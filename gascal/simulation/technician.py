@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from acquisition.dialogue import Dialogue, Prompt
 from acquisition.scans import OPERATOR
@@ -83,6 +84,8 @@ class Technician:
                 world.set_bath(*prompt.values)
             case "await_temperature":
                 self._await(lambda: world.reference_probe_temperature, 300, 0.02)
+                for device in self._simulated.typed_devices.values():
+                    self._await(partial(device.show, "temperature"), 120, 0.01)
             case "bath_off":
                 world.bath_off()
             case "send_pulses":

@@ -51,9 +51,15 @@ class Table:
     numbers: Mapping[str, Sequence[float]]
     steps: Mapping[str, Sequence[float]]
     units: Mapping[str, Unit]
+    unused: Sequence[str]
 
     def __contains__(self, name: str) -> bool:
         return name in self.texts
+
+    @property
+    def notes(self) -> list[str]:
+        """A misspelt column of uncertainties must not vanish without a word."""
+        return [f"These columns are not used: {', '.join(self.unused)}."] if self.unused else []
 
     def place(self, index: int) -> str:
         return f"{self.path}, row {self.rows[index]}"
@@ -198,4 +204,7 @@ def read_table(path: Path, columns: Sequence[Column], options: TableOptions | No
     if problems:
         more = len(problems) - _MOST_PROBLEMS
         raise InputError(*problems[:_MOST_PROBLEMS], *([f"{path}: and {more} more."] if more > 0 else []))
-    return Table(path, [number for number, _ in rows], texts, numbers, steps, units)
+    unused = [
+        cell.strip() for index, cell in enumerate(header) if cell.strip() and index not in position.values()
+    ]
+    return Table(path, [number for number, _ in rows], texts, numbers, steps, units, unused)

@@ -116,7 +116,7 @@ def evaluate_table(path: Path, test: TableTest, options: TableOptions) -> TableR
     _require_columns(table, test)
     conversion = None if "error" in table else test.conversion()
     points, problems = [], list[str]()
-    warnings = list(conversion.gas.notes) if conversion and conversion.gas else []
+    warnings = [*table.notes, *(conversion.gas.notes if conversion and conversion.gas else ())]
     if "error" in table and "C" in table:
         warnings.append("The table has both 'error' and 'C'. The errors were taken as they stand.")
     for row in range(len(table.rows)):

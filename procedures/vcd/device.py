@@ -13,6 +13,7 @@ from analysis.vcd import Conversion
 from analysis.vcd.conversion import DEFAULT_BASE_TEMPERATURE, ConversionKind
 from drivers.roles import CONVERTER_CHANNELS
 
+CYCLE = "measuring_cycle"
 FACTOR = "conversion_factor"
 VOLUMES = ("measured_volume", "base_volume")
 

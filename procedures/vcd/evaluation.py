@@ -1,6 +1,8 @@
 """From a stored VCD run to its result."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import product
 from statistics import stdev
 
 from acquisition.bench import BenchFile
@@ -45,13 +47,14 @@ class _Evaluation:
     def _ambient(self) -> Iterator[Ambient]:
         """A typed ambient value stands until the next one."""
         latest: dict[str, float] = {}
+        roles = [role for role in AMBIENT_ROLES if role in self.roles]
         for point in self.plan.set_points:
-            for scan in self.record.scans(point.step, "ambient"):
-                for role, key in AMBIENT_ROLES.items():
-                    if role in self.roles and scan.has(
-                        (sensor := self.bench.sensor(self.roles[role])).address
-                    ):
-                        latest[key] = sensor.value(scan[sensor.address]) * (100 if key.endswith("pct") else 1)
+            for scan, role in product(self.record.scans(point.step, "ambient"), roles):
+                key, sensor = AMBIENT_ROLES[role], self.bench.reference(self.roles[role], self.roles)
+                if sensor.addresses[0] in scan.results:
+                    latest.pop(key, None)
+                    with suppress(MissingReadingError):
+                        latest[key] = sensor.mean([scan], role).value * (100 if key.endswith("pct") else 1)
             if point.step in self.record.finished_steps:
                 yield Ambient(point=point.number, **latest)
 
@@ -198,7 +201,11 @@ class _Evaluation:
                     by="device",
                     verdict="pass" if constant.agrees_with(scan[address]) else "fail",
                 )
-        return self._answered(device, constant.label, constant.ordered)
+        answered = self._answered(device, constant.label, constant.ordered)
+        failed = any(address in scan.results for scan in self.record.scans(INSPECTION_STEP, "constants"))
+        if failed and answered.by == ASSUMED:  # a person's look can replace a failed reading; --yes cannot
+            return answered.model_copy(update={"verdict": "incomplete"})
+        return answered
 
     def device(self, device: Device) -> DeviceResult:
         plan = self.plan
@@ -239,4 +246,10 @@ def evaluate(record: RunRecord) -> VcdResult:
     evaluation = _Evaluation(record)
     devices = tuple(evaluation.device(device) for device in evaluation.plan.devices)
     common = common_fields(record, evaluation.bench, evaluation.plan.order, (d.verdict for d in devices))
+    for device in devices:
+        assumed = ["the inspection"] if any(each.by == ASSUMED for each in device.inspection) else []
+        if assumed := assumed + [each.item for each in device.constants if each.by == ASSUMED]:
+            common["warnings"].append(
+                f"{device.serial}: taken as right by --yes, unchecked: {', '.join(assumed)}."
+            )
     return VcdResult(**common, ambient=tuple(evaluation.ambient.values()), devices=devices)

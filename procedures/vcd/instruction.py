@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from acquisition.references import Reference
+from acquisition.sampler import Expect
 from acquisition.scans import Address, Scan
 from analysis.units import Kind
 from analysis.vcd import pulses_needed
@@ -10,20 +11,19 @@ from analysis.vcd.volume import FEWEST_PULSES
 from drivers import NoReading, PulseGenerator, Sensor
 from procedures.run import Run, RunFaultError
 from procedures.vcd.constants import constants_of
-from procedures.vcd.device import VOLUMES, Device
+from procedures.vcd.device import CYCLE, VOLUMES, Device
 from procedures.vcd.plan import SetPoint, VcdPlan
 from procedures.vcd.rig import Rig
 from procedures.vcd.typing_aids import TypingAids
 
 INSPECTION_STEP = "inspection"
 VOLUME_STEP = "volume check"
-_CYCLE = "measuring_cycle"
 _POINTS_WITHOUT_ANY_DEVICE = 2
 
 
 class Instruction:
     def __init__(
-        self, run: Run, plan: VcdPlan, references: Mapping[Kind, Reference], ambient: Sequence[Reference]
+        self, run: Run, plan: VcdPlan, references: Mapping[Kind, Reference], ambient: Mapping[str, Reference]
     ) -> None:
         self.run = run
         self.plan = plan
@@ -48,14 +48,14 @@ class Instruction:
                 run.operator.agrees(f"{device.serial}: {question}", f"{device.serial}/{question}")
             constants = constants_of(device)
             scan = run.scan(
-                "constants", self._offered(device, [*(c.channel or "" for c in constants), _CYCLE])
+                "constants", self._offered(device, [*(c.channel or "" for c in constants), CYCLE])
             )
             for constant in constants:
                 if not scan.has(device.address(constant.channel or "")):
                     question = f"{device.serial}: Is its {constant.label} set to {constant.ordered}?"
                     run.operator.agrees(question, f"{device.serial}/{constant.label}")
-            if scan.has(device.address(_CYCLE)):
-                self.rig.cycles[device.serial] = scan[device.address(_CYCLE)].value
+            if scan.has(device.address(CYCLE)):
+                self.rig.cycles[device.serial] = scan[device.address(CYCLE)].value
 
     def measure(self, point: SetPoint) -> None:
         rig, sampling = self.rig, self.plan.sampling
@@ -81,24 +81,30 @@ class Instruction:
         run, rig, settings = self.run, self.rig, self.plan.volume_check
         generator: PulseGenerator = run.station.actuator("pulse_generator")
         rig.establish(point)
-        registers = [device.address(channel) for device in self.plan.devices for channel in VOLUMES]
-        before = rig.read("before", registers, self.aids.before_burst)
-        devices = [device for device in self.plan.devices if self._answered(device, VOLUMES, before)]
+        first, devices = self._read_registers("sizing", self.plan.devices, None)
         if not devices:
             return
         most = max(FEWEST_PULSES, int(settings.longest * settings.frequency))
-        pulses = settings.pulses or min(most, max(self._pulses_for(d, point, before) for d in devices))
+        pulses = settings.pulses or min(most, max(self._pulses_for(d, point, first) for d in devices))
 
+        # Switching the output on may cause a stray pulse, so the count starts only after that.
+        generator.arm_burst(pulses, settings.frequency)
+        rig.wait_out_cycles()
+        before, devices = self._read_registers("before", devices, self.aids.after_pulses(first, 0))
         run.note("burst", {"pulses": pulses, "frequency_hz": settings.frequency})
-        generator.start_burst(pulses, settings.frequency)
+        generator.start_burst()
         rig.steadying.keep_watch(pulses / settings.frequency, f"Sending {pulses} pulses", "during")
         generator.finish_burst()
-        rig.steadying.keep_watch(2 * rig.cycle + 1, "Waiting out the measuring cycle")
+        rig.wait_out_cycles()
+        self._read_registers("after", devices, self.aids.after_pulses(before, pulses))
 
+    def _read_registers(
+        self, phase: str, devices: Sequence[Device], expect: Expect | None
+    ) -> tuple[Scan, list[Device]]:
+        """Vm and Vb, and the devices that gave them."""
         registers = [device.address(channel) for device in devices for channel in VOLUMES]
-        after = rig.read("after", registers, self.aids.after_burst(before, pulses))
-        for device in devices:
-            self._answered(device, VOLUMES, after)
+        scan = self.rig.read(phase, registers, expect) if expect else self.run.scan(phase, registers)
+        return scan, [device for device in devices if self._answered(device, VOLUMES, scan)]
 
     def _offered(self, device: Device, channels: Sequence[str]) -> list[Address]:
         sensor = self.run.station.instruments.get(device.instrument)

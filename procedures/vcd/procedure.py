@@ -90,7 +90,7 @@ class VcdTest(Procedure[VcdPlan]):
             if point is plan.centre and plan.volume_check.enabled:
                 burst = (plan.volume_check.pulses or FEWEST_PULSES) / plan.volume_check.frequency
                 steps.append(
-                    Step(name=VOLUME_STEP, label=f"Volume check: {point}", expected_s=burst + 3 * cycle)
+                    Step(name=VOLUME_STEP, label=f"Volume check: {point}", expected_s=burst + 5 * cycle)
                 )
         return steps
 
@@ -98,5 +98,5 @@ class VcdTest(Procedure[VcdPlan]):
         return [{"number": p.number, "p_pa": p.pressure, "t_k": p.temperature} for p in self.plan.set_points]
 
     def perform(self, run: Run) -> None:
-        ambient = [self.reference(role) for role in evaluation.AMBIENT_ROLES if role in self.roles]
+        ambient = {role: self.reference(role) for role in evaluation.AMBIENT_ROLES if role in self.roles}
         Instruction(run, self.plan, self._references(), ambient).perform()

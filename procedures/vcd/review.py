@@ -15,7 +15,7 @@ from analysis.vcd import Conditions, Observations, Series, point_from_readings
 from drivers import InstrumentError, Reading, Sensor
 from procedures.checking import range_findings
 from procedures.vcd.constants import constants_of
-from procedures.vcd.device import FACTOR, VOLUMES, Device
+from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
 from procedures.vcd.plan import VcdPlan
 
 Span = tuple[float, float]
@@ -79,6 +79,9 @@ def review_device(
     plan: VcdPlan, device: Device, key: str, bench: Bench, references: Mapping[Kind, Reference]
 ) -> Iterator[Finding]:
     yield from _review_connection(plan, device, key, bench)
+    reported = device.instrument in bench.file.instruments and CYCLE in bench.channels(device.instrument)
+    if not reported and CYCLE not in device.model_fields_set:
+        yield from errors(f'{key}.{CYCLE}: the device does not report it. Add it, as in "30 s".')
     conversion = device.calculation
     if conversion.gas:
         yield from warnings(*(f"{device.serial}: {note}" for note in conversion.gas.notes))

@@ -13,17 +13,18 @@ from procedures.run import Run
 from procedures.steady import Held, Steadying
 from procedures.vcd.device import FACTOR, Device
 from procedures.vcd.plan import PressureSettling, SetPoint, TemperatureSettling, VcdPlan
+from procedures.vcd.room import Room
 
 
 class Rig:
     """`cycles` holds each device's measuring cycle; it is final by the first point."""
 
     def __init__(
-        self, run: Run, plan: VcdPlan, references: Mapping[Kind, Reference], ambient: Sequence[Reference]
+        self, run: Run, plan: VcdPlan, references: Mapping[Kind, Reference], ambient: Mapping[str, Reference]
     ) -> None:
         self._run = run
         self._plan = plan
-        self._ambient = ambient
+        self._room = Room(run, plan, ambient, references)
         self.cycles = {device.serial: device.measuring_cycle for device in plan.devices}
         self.held: dict[Kind, Held] = {}
         limits = run.station.bench.file.limits
@@ -70,28 +71,34 @@ class Rig:
         return Steadying(self._run, list(self.held.values()), items, self._plan.sampling.interval)
 
     def _aim(self, kind: Kind, set_point: float) -> Held:
-        self.held[kind].aim_at(set_point)
-        self.steadying.forget_items(kind.label)
-        self.steadying.forget_items(FACTOR)
-        return self.held[kind]
+        held = self.held[kind]
+        self.steadying.restart_items(kind.label, abs(set_point - held.set_point))
+        self.steadying.restart_items(FACTOR, 0.0)
+        held.aim_at(set_point)
+        return held
+
+    def wait_out_cycles(self) -> None:
+        self.steadying.keep_watch(2 * self.cycle + 1, "Waiting out the measuring cycle")
 
     def establish(self, point: SetPoint) -> None:
         """Temperature first: it takes longest, and a hand pump would not hold its pressure meanwhile."""
         run, timeout = self._run, self._plan.settling.device_timeout
+        typed_device = any(device.typed for device in self._plan.devices)
         new_temperature = self.held[Kind.TEMPERATURE].set_point != point.temperature
         if new_temperature:
             bath: Bath = run.station.actuator("bath")
             bath.set_temperature(point.temperature)
             temperature = self._aim(Kind.TEMPERATURE, point.temperature)
-            if temperature.reference.typed:
-                run.operator.confirm(
-                    "Wait until the thermometer and the devices show steady values.", "await_temperature"
-                )
-            else:
+            if not temperature.reference.typed:
                 self.steadying.settle([temperature], item_timeout=0.0)
-        self._read_ambient(typed_too=new_temperature)
+            if temperature.reference.typed or typed_device:
+                text = "Wait until every display shows a steady temperature; a device's probe is often slow."
+                run.operator.confirm(text, "await_temperature")
+        self._room.read(typed_too=new_temperature)
 
-        if point.pressure is not None and self.held[Kind.PRESSURE].set_point != point.pressure:
+        if point.pressure is not None and (
+            new_temperature or self.held[Kind.PRESSURE].set_point != point.pressure
+        ):
             controller: PressureController = run.station.actuator("pressure_controller")
             controller.set_pressure(point.pressure)
             if self._aim(Kind.PRESSURE, point.pressure).reference.typed:
@@ -99,16 +106,8 @@ class Rig:
         for serial, why in self.steadying.settle(list(self.held.values()), timeout).items():
             run.note("unsettled", {"device": serial, "why": why})
             run.operator.dialogue.tell(f"{serial} did not settle at point {point.number}: {why}.")
-        if any(device.typed for device in self._plan.devices):
+        if typed_device:
             self.steadying.keep_watch(self.cycle, "Waiting out the measuring cycle")
-
-    def _read_ambient(self, typed_too: bool) -> None:
-        wanted = [each for each in self._ambient if typed_too or not each.typed]
-        scan = self._run.scan("ambient", [each.sensor.address for each in wanted])
-        for reference in wanted:
-            value = reference.value(scan)
-            if reference.kind is Kind.PRESSURE:
-                self._run.operator.ambient_pressure = value
 
     def read(self, phase: str, addresses: Sequence[Address], expect: Expect) -> Scan:
         """The references and the devices together. Typed references come first, typed devices last."""

@@ -82,18 +82,16 @@ class TypingAids:
         true = self._true(device, channel, scan)
         return _near(true, true * limit)
 
-    def before_burst(self, address: Address, scan: Scan) -> Expectation | None:
-        if address not in self._channels:
-            return self._of_reference(address, scan)
-        return Expectation(math.inf, math.inf, "cannot be read again after the pulses, so look once more.")
-
-    def after_burst(self, before: Scan, pulses: int) -> Expect:
+    def after_pulses(self, before: Scan, pulses: int) -> Expect:
         def expect(address: Address, scan: Scan) -> Expectation | None:
             if address not in self._channels:
                 return self._of_reference(address, scan)
             device, channel = self._channels[address]
             assert device.pulse_constant is not None
             start, volume = before[address], pulses / device.pulse_constant
+            if not pulses:
+                why = "differs from the value typed before."
+                return Expectation(start.value, start.value, why)
             if channel == VOLUMES[0]:
                 return _near(start.value + volume, 0.999 * start.resolution)
             volume *= self._true(device, FACTOR, scan)

@@ -32,6 +32,11 @@ def generator(build):
     return build("keysight-33500", timeout="0.2 s")
 
 
+def start(generator, count, frequency):
+    generator.arm_burst(count, frequency)
+    generator.start_burst()
+
+
 def test_open_only_identifies(port, generator):
     port.expect(("*IDN?\n", "Agilent Technologies,33522B,MY1,1.0\n"))
     assert generator.open() == Identity("33522B", "MY1", "1.0")
@@ -39,7 +44,7 @@ def test_open_only_identifies(port, generator):
 
 def test_a_burst_returns_at_once_and_is_waited_out_on_the_clock(port, generator, clock):
     port.expect(*ARMED, TRIGGER, ("*OPC?\n", "1\n"), ("OUTP1?\n", "1\n"))
-    generator.start_burst(10000, 2.0)
+    start(generator, 10000, 2.0)
     assert clock.now() == 0
     clock.sleep(1200)
     generator.finish_burst()
@@ -59,14 +64,14 @@ def test_the_output_stays_off_unless_all_is_read_back(port, generator, header, a
     port.expect(OFF, (SET_UP, NO_ERROR), *CHECKS[: list(READ_BACK).index(header)])
     port.expect((f"{header}?\n", f"{answer}\n"))
     with pytest.raises(InstrumentError, match=f"did not take {header}"):
-        generator.start_burst(10000, 2.0)
+        start(generator, 10000, 2.0)
 
 
 def test_a_passing_conflict_during_set_up_does_not_stop_the_burst(port, generator):
     port.expect(OFF, (SET_UP, '-221,"Settings conflict"\n'), ("SYST:ERR?\n", NO_ERROR), *CHECKS, ON, TRIGGER)
-    generator.start_burst(10000, 2.0)
+    start(generator, 10000, 2.0)
     with pytest.raises(InstrumentError, match="still running"):
-        generator.start_burst(10000, 2.0)
+        start(generator, 10000, 2.0)
 
 
 @pytest.mark.parametrize(
@@ -75,14 +80,14 @@ def test_a_passing_conflict_during_set_up_does_not_stop_the_burst(port, generato
 def test_a_doubtful_trigger_is_neither_repeated_nor_counted(port, generator, steps):
     port.expect(*ARMED, *steps)
     with pytest.raises(InstrumentError, match=r"No reply|Trigger ignored"):
-        generator.start_burst(10000, 2.0)
+        start(generator, 10000, 2.0)
     with pytest.raises(InstrumentError, match="No burst is known"):
         generator.finish_burst()
 
 
 def test_a_restart_during_the_burst_is_noticed(port, generator):
     port.expect(*ARMED, TRIGGER, ("*OPC?\n", "1\n"), ("OUTP1?\n", "0\n"))
-    generator.start_burst(10000, 2.0)
+    start(generator, 10000, 2.0)
     with pytest.raises(InstrumentError, match="cut short"):
         generator.finish_burst()
 
@@ -90,7 +95,7 @@ def test_a_restart_during_the_burst_is_noticed(port, generator):
 @pytest.mark.parametrize(("count", "frequency"), [(0, 1), (100_000_001, 1), (1, 0), (1, float("nan"))])
 def test_an_impossible_burst_is_never_sent(generator, count, frequency):
     with pytest.raises(InstrumentError, match="cannot send"):
-        generator.start_burst(count, frequency)
+        start(generator, count, frequency)
 
 
 def test_switching_off_is_confirmed(port, build):

@@ -166,3 +166,15 @@ def test_bad_gas_input(write, content, state, message):
     outcome = gascal("gas", write(content), "--p", state[0], "--t", state[1])
     assert outcome.status == 2
     assert message in outcome.stderr
+
+
+def test_no_uncertainty_is_dropped_without_a_word(write):
+    assert (
+        "not used: U95 [%]"
+        in gascal("evaluate", "vcd", write("p [bar],t [K],error [%],U95 [%]\n5,290,0.1,0.4\n")).stdout
+    )
+    flags = ["--conversion", "PT", "--k", "1", "--u-p", "0 %", "--u-t", "0.5 K"]
+    assert (
+        "--u-p: must be above zero"
+        in gascal("evaluate", "vcd", write("p [bar],t [K],C\n5,290,4.9\n"), *flags).stderr
+    )

@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from tests.lab import DELETE, Person, shown
+from tests.lab import DELETE, Person, at_step, shown
 from tests.procedures.test_vcd_runs import assert_truth_within_u
 
 
@@ -37,11 +37,13 @@ def test_every_role_by_hand_with_decimal_commas(field):
         ("gauge", "1.0.1", "not a number"),
         ("gauge", "1015", "not possible"),
         ("gauge", "2.0011", "too far from the set-point"),
+        ("air_humidity", "0,55", "widens the limits"),
         ("thermometer", "nan", "not a number"),
         ("conversion_factor", "2.80931", "outside the device's limit"),
     ],
 )
 def test_a_slip_is_asked_again_and_recorded(field, channel, slip, objection):
+    field.bench({"simulation.ambient_temperature": "20 degC", "simulation.ambient_humidity": "55 %"})
     result = field.run(typing(channel, slip))
     assert result.verdict == "pass"
     assert objection in field.person.told[0]
@@ -81,6 +83,7 @@ def test_hand_pump_and_typed_gauge_beside_automatic_instruments(lab):
     lab.bench({f"sensors.transmitter.{key}": value for key, value in keys.items()})
     result = lab.plan({"roles": {"pressure_controller": "operator"}}).run()
     assert result.verdict == "pass"
+    assert sum(prompt.action == "set_pressure" for prompt in lab.person.asked) == 9
     assert "controller" not in [each.name for each in result.instruments]
     assert_truth_within_u(lab, result)
 
@@ -88,7 +91,9 @@ def test_hand_pump_and_typed_gauge_beside_automatic_instruments(lab):
 def test_typed_device_beside_an_automatic_one(lab):
     first = lab.read(lab.plan_path)["devices"][0]
     typed = first | {"serial": "77", "instrument": "operator", "display_units": {"volume": "m3"}}
-    lab.plan({"devices": [first, typed]}).bench({"simulation.devices.77": {"pressure_gain": "0.2 %"}})
+    lab.plan({"devices": [first, typed]}).bench(
+        {"simulation.devices.77": {"pressure_gain": "0.2 %"}, "simulation.converter_probe_lag": "150 s"}
+    )
     result = lab.run()
     assert [device.verdict for device in result.devices] == ["pass", "pass"]
     assert_truth_within_u(lab, result)
@@ -106,3 +111,14 @@ def test_automatic_gauge_sensor_with_a_barometer(lab):
     assert_truth_within_u(
         lab, lab.bench({f"sensors.transmitter.{key}": value for key, value in keys.items()}).run()
     )
+
+
+def test_a_vent_by_hand_is_read_back_where_a_transmitter_can(lab):
+    lab.plan({"roles": {"pressure_controller": "operator"}})
+
+    def valve_stuck():
+        lab.simulated.world.vent = lambda: None
+        lab.surroundings.abort.request("Enough.")
+
+    vent = lab.run(watch=at_step("point 2", valve_stuck)).safe_state[-1]
+    assert (vent.outcome, "transmitter still reads" in vent.cause) == ("unconfirmed", True)

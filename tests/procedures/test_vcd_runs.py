@@ -177,3 +177,22 @@ def test_the_lock_code_is_not_stored(lab):
     assert lab.run().verdict == "pass"
     with lab.store() as store:
         assert "97531864" not in repr(store.load("last").configuration)
+
+
+def test_an_ambient_reading_beyond_its_certificate_widens_no_limit(lab):
+    result = lab.bench({"instruments.ptu.simulation.temperature_offset": "60 K"}).run()
+    assert (result.status, "outside its certified range" in result.stop_reason) == ("failed", True)
+    result = lab.plan({"conditions": "reference"}).run()
+    assert (result.verdict, result.ambient[0].t_k) == ("pass", None)
+
+
+def test_a_stale_device_value_is_not_taken_for_a_steady_one(lab):
+    lab.plan(
+        {"devices.#0.instrument": "port2", "devices.#0.serial": "1000002", "settling.device_timeout": "30 s"}
+    )
+    (device,) = lab.bench({"instruments.port2.simulation.measuring_cycle": "15 min"}).run().devices
+    assert any("has not followed" in remark for point in device.points for remark in point.remarks)
+
+
+def test_an_interval_longer_than_the_window_still_settles(lab):
+    assert lab.plan({"sampling.interval": "40 s"}).run().verdict == "pass"

@@ -105,7 +105,8 @@ def test_33500(bench, attach, output):
     generator = attach("keysight-33500", output=output)
     assert generator.open().firmware == "SIMULATED"
     for count, frequency in ((1000, 7.0), (1, 2000.0)):
-        generator.start_burst(count, frequency)
+        generator.arm_burst(count, frequency)
+        generator.start_burst()
         generator.finish_burst()
     bench.clock.sleep(3600)
     assert bench.world.pulses.total(bench.world.elapsed) == 1001

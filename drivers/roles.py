@@ -1,5 +1,6 @@
 """What procedures ask of instruments. All values are SI, and pressures are absolute unless marked gauge."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -107,6 +108,71 @@ class PulseGenerator(Instrument, Protocol):
 
     def switch_off(self) -> None:
         """Switch the output off, and confirm it by reading back."""
+
+
+@dataclass(frozen=True)
+class Counting:
+    """What a counter input can do, known before a lap.
+
+    One that `interpolates` times whole pulse periods, so it has no error of ±1 pulse. `timing` bounds the
+    error of a window's length in seconds, from timer steps and read skew. `poll_interval` is the longest
+    time allowed between polls.
+    """
+
+    interpolates: bool
+    timing: float
+    poll_interval: float = math.inf
+
+
+@runtime_checkable
+class PulseCounter(Instrument, Protocol):
+    """All counters of a lap are armed, then all are started, polled while it lasts, and finished."""
+
+    @property
+    def inputs(self) -> Mapping[str, Counting]:
+        """Known without a connection."""
+
+    def arm(self, inputs: Sequence[str], duration: float) -> None:
+        """Prepare a window of about `duration` seconds. Forgets any earlier one, finished or not."""
+
+    def start(self) -> None:
+        """Open the window, and return at once. A counter on another's wired gate does nothing."""
+
+    def poll(self) -> None:
+        """Follow counters and timers across their wrap-around."""
+
+    def finish(self) -> list[Reading | NoReading]:
+        """Called once `duration` has passed. For each input, the channels "INPUT.pulses" and "INPUT.time".
+
+        Their quotient is the input's mean frequency. The pulses' resolution is 1 for a plain count and 0
+        for whole periods; the time's is the bound of its error. A signal that stopped or ran backwards
+        gives NoReadings that say so.
+        """
+
+
+@runtime_checkable
+class FlowController(Instrument, Protocol):
+    def set_flow(self, flow: float) -> None:
+        """Start controlling towards an actual volume flow, and confirm the set-point by reading it back."""
+
+    def stop_flow(self) -> None:
+        """Returns once the flow is confirmed to have stopped; raises otherwise."""
+
+
+@runtime_checkable
+class Valves(Instrument, Protocol):
+    @property
+    def valves(self) -> Sequence[str]:
+        """Their names. Known without a connection."""
+
+    def set_valve(self, name: str, opened: bool) -> None:
+        """Returns once the valve reports that position; raises otherwise."""
+
+
+@runtime_checkable
+class Chromatograph(Instrument, Protocol):
+    def analysis(self) -> list[Reading] | NoReading:
+        """The latest whole analysis, a mole fraction per component name, or why there is no valid one."""
 
 
 # A volume conversion device is a Sensor that offers some of these channels.

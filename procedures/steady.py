@@ -11,10 +11,12 @@ from acquisition.sampler import Expect
 from acquisition.scans import Address, Scan
 from acquisition.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
-from analysis.units import Allowance, format_quantity
+from analysis.units import Allowance, Kind, format_quantity
 from procedures.run import Run, RunFaultError
 
 _FAILED_SCANS = 2
+# While a temperature is still far off, there is nothing to learn from reading it more often.
+_BATH_POLL_S = 20.0
 
 
 @dataclass
@@ -128,7 +130,8 @@ class Steadying:
                     return given_up | restless
                 unrest = [f"{name}: {why}" for name, why in restless.items()]
             run.show(f"Settling: {unrest[0]}")
-            run.wait(self._interval)
+            slow = any(not each.near and each.reference.kind is Kind.TEMPERATURE for each in wanted)
+            run.wait(max(self._interval, _BATH_POLL_S) if slow else self._interval)
 
     def _restless_items(self, given_up: Mapping[str, str], scan: Scan) -> dict[str, str]:
         restless = {}

@@ -32,6 +32,9 @@ class Source:
     distribution: Distribution = field(default="normal", compare=False)
     dof: float = field(default=math.inf, compare=False)
 
+    def __hash__(self) -> int:
+        return hash(self.id)
+
 
 @dataclass(frozen=True)
 class Uncertain:

@@ -29,6 +29,9 @@ class Kind(Enum):
     TIME = ("time", "s", "s")
     FREQUENCY = ("frequency", "Hz", "Hz")
     VOLUME = ("volume", "m3", "m3")
+    FLOW = ("flow", "m3/s", "m3/h")
+    LENGTH = ("length", "m", "mm")
+    PER_KELVIN = ("temperature coefficient", "1/K", "%/K")
     PULSE_CONSTANT = ("pulse constant", "1/m3", "1/m3")
     RESISTANCE = ("resistance", "ohm", "ohm")
     VOLTAGE = ("voltage", "V", "V")
@@ -72,7 +75,8 @@ class Unit:
 _PRESSURES = {"bar": BAR, "mbar": 100.0, "Pa": 1.0, "hPa": 100.0, "kPa": 1e3, "MPa": 1e6}
 _PRESSURES["psi"] = 0.45359237 * 9.80665 / 0.0254**2
 _TEMPERATURE_STEPS = {"K": 1.0, "mK": 1e-3, "°C": 1.0, "°F": 5 / 9}
-_TIMES = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
+_VOLUMES = {"m3": 1.0, "dm3": 1e-3, "l": 1e-3, "ft3": 0.3048**3}
+_TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
 
 def _per_time(amounts: dict[str, float]) -> dict[str, float]:
@@ -93,8 +97,11 @@ _FACTORS: dict[Kind, dict[str, float]] = {
     Kind.RATIO: {"%": 0.01, "ppm": 1e-6, "1": 1.0},
     Kind.NUMBER: {"1": 1.0},
     Kind.TIME: _TIMES,
-    Kind.FREQUENCY: {"Hz": 1.0, "kHz": 1e3},
-    Kind.VOLUME: {"m3": 1.0, "dm3": 1e-3, "l": 1e-3, "ft3": 0.3048**3},
+    Kind.FREQUENCY: {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6},
+    Kind.VOLUME: _VOLUMES,
+    Kind.FLOW: _per_time(_VOLUMES),
+    Kind.LENGTH: {"mm": 1e-3, "m": 1.0, "in": 0.0254},
+    Kind.PER_KELVIN: {"%/K": 0.01, "ppm/K": 1e-6, "1/K": 1.0},
     Kind.PULSE_CONSTANT: {"1/m3": 1.0, "1/l": 1e3, "1/ft3": 0.3048**-3},
     Kind.RESISTANCE: {"ohm": 1.0},
     Kind.VOLTAGE: {"V": 1.0, "mV": 1e-3},
@@ -109,6 +116,7 @@ _OTHER_SPELLINGS = {
     "%": ("percent", "%RH", "mol%"),
     "1": ("-", "mol/mol"),
     "s": ("sec", "second", "seconds"),
+    "us": ("µs",),
     "min": ("minute", "minutes"),
     "h": ("hour", "hours"),
     "ohm": ("Ω",),
@@ -116,7 +124,7 @@ _OTHER_SPELLINGS = {
     "1/l": ("/l", "imp/l", "pulses/l"),
 }
 # Letter case is ignored, except where it spells another real unit a billion times away.
-_WRONG_PREFIXES = ("mPa", "Mbar", "mJ")
+_WRONG_PREFIXES = ("mPa", "Mbar", "mJ", "mHz")
 
 
 def _key(spelling: str) -> str:

@@ -4,9 +4,10 @@ import sys
 from contextlib import suppress
 from typing import Self
 
-from rich.console import Console, Group
+from rich.console import Console
 from rich.live import Live
 from rich.progress_bar import ProgressBar
+from rich.table import Table
 from rich.text import Text
 
 from acquisition.clock import spoken_duration
@@ -24,32 +25,30 @@ class Screen:
         self._assume_yes = assume_yes
         self._console = Console(stderr=True, highlight=False)
         self._progress: Progress | None = None
-        self._live = Live(
-            console=self._console,
-            transient=True,
-            get_renderable=self._status,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        )
+        self._live: Live | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with suppress(OSError):
-            self._live.stop()
+        self._hide_status()
 
-    def _status(self) -> Group:
-        progress = self._progress
-        if progress is None:
-            return Group()
-        values = "   ".join(f"{name} {value}" for name, value in progress.live.items())
-        mark = "SIMULATED   " if progress.simulated else ""
-        return Group(
-            ProgressBar(total=len(progress.steps), completed=progress.done, width=60),
-            Text(f"{mark}{spoken_duration(progress.seconds_left)} left   {values}", no_wrap=True),
-            Text(printable(progress.activity), style="dim", no_wrap=True),
-        )
+    def _hide_status(self) -> None:
+        # A Live that is started again erases the lines typed meanwhile, so each is used once.
+        live, self._live = self._live, None
+        with suppress(OSError):
+            if live:
+                live.stop()
+
+    def _status(self) -> Table:
+        status, progress = Table.grid(), self._progress
+        if progress:
+            values = "   ".join(f"{name} {value}" for name, value in progress.live.items())
+            mark = "SIMULATED   " if progress.simulated else ""
+            status.add_row(ProgressBar(total=len(progress.steps), completed=progress.done, width=60))
+            status.add_row(Text(printable(f"{mark}{spoken_duration(progress.seconds_left)} left   {values}")))
+            status.add_row(Text(printable(progress.activity), style="dim"))
+        return status
 
     def watch(self, progress: Progress) -> None:
         before, self._progress = self._progress, progress
@@ -60,7 +59,14 @@ class Screen:
             self.tell(
                 f"{place} {progress.current.label} (about {spoken_duration(progress.seconds_left)} left)"
             )
-        if self._console.is_terminal:
+        if self._console.is_terminal and self._live is None:
+            self._live = Live(
+                console=self._console,
+                transient=True,
+                get_renderable=self._status,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
             with suppress(OSError):
                 self._live.start()
 
@@ -74,9 +80,8 @@ class Screen:
             if prompt.action:
                 self.tell(prompt.text)
             return ASSUMED
+        self._hide_status()
         try:
-            if self._live.is_started:
-                self._live.stop()
             print(printable(prompt.text) + _ENDINGS[prompt.kind], end="", file=sys.stderr, flush=True)
             answer = sys.stdin.readline() if sys.stdin else ""
         except OSError:

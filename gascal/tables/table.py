@@ -144,9 +144,22 @@ def _number(
     return value, digit_step(text) * unit.factor
 
 
-def _is_units_row(cells: Sequence[str], positions: Sequence[int]) -> bool:
-    held = [cells[index].strip() for index in positions if index < len(cells)]
-    return any(held) and not any(re.match(r"[+−-]?[.,]?[0-9](?!/)", cell) for cell in held)
+def _units_in(
+    cells: Sequence[str], numeric: Mapping[Column, int], known: Mapping[Column, str]
+) -> dict[Column, str]:
+    """The units of a second header row. Empty if the row holds anything else, or contradicts the first."""
+    found = {c: cells[index].strip().strip("[]()") for c, index in numeric.items() if index < len(cells)}
+    found = {column: spelling for column, spelling in found.items() if spelling}
+    try:
+        for column, spelling in found.items():
+            assert column.kind is not None
+            if spelling == "1" or find_unit(spelling, column.kind) != find_unit(
+                known[column] or spelling, column.kind
+            ):
+                return {}
+    except InputError:
+        return {}
+    return found
 
 
 def read_table(path: Path, columns: Sequence[Column], options: TableOptions | None = None) -> Table:
@@ -166,9 +179,9 @@ def read_table(path: Path, columns: Sequence[Column], options: TableOptions | No
     numeric = {column: index for column, index in position.items() if column.kind}
 
     spellings = {column: titles[index][1] for column, index in numeric.items()}
-    if rows and not any(spellings.values()) and _is_units_row(rows[0][1], list(numeric.values())):
-        second = rows.pop(0)[1] + [""] * len(header)
-        spellings = {column: second[index].strip().strip("[]()") for column, index in numeric.items()}
+    if rows and (second := _units_in(rows[0][1], numeric, spellings)):
+        spellings |= second
+        del rows[0]
     if not rows:
         problems.append(f"{path}: there are no rows under the header. Check the file.")
     width = max(index for index, cell in enumerate(header) if cell.strip()) + 1

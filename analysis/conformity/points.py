@@ -1,0 +1,134 @@
+"""The judgement of a single point."""
+
+import math
+from collections.abc import Sequence
+
+from analysis.conformity.decision import Decision, Outcome, decide, probability_within, verdict_of
+from analysis.conformity.meter import ROUNDING, MeasuredPoint, Meter, flow_text, near
+from analysis.conformity.review import Terms
+from analysis.conformity.rules import Repeatability, RuleSet, UncertaintyRule, Zone
+from analysis.results import Result, Verdict, worst
+
+
+class AssessedPoint(Result):
+    """A point against its limits. Outside the declared range it has no zone, limits or verdict."""
+
+    flow_m3_s: float
+    error_pct: float
+    weight: float = 0.0
+    zone: Zone | None = None
+    mpe_pct: float | None = None
+    acceptance_limit_pct: float | None = None
+    outcome: Outcome | None = None
+    probability: float | None = None
+    uncertainty_adequate: bool | None = None
+    repeatability_pct: float | None = None
+    repeatability_limit_pct: float | None = None
+    repeatability_verdict: Verdict | None = None
+    verdict: Verdict | None = None
+    notes: tuple[str, ...] = ()
+
+
+def percent(fraction: float | None) -> float | None:
+    return None if fraction is None else 100 * fraction
+
+
+def _spread(errors: Sequence[float], runs: int | None) -> float | None:
+    if len(errors) < 2:
+        return None
+    width = min(runs or len(errors), len(errors))
+    windows = (errors[start : start + width] for start in range(len(errors) - width + 1))
+    return max(max(window) - min(window) for window in windows)
+
+
+def _repeatability(
+    rule: Repeatability, runs: int, spread: float | None, limit: float, notes: list[str]
+) -> Verdict | None:
+    # More runs cannot mend a spread that is already too wide.
+    if spread is not None and spread > limit + ROUNDING:
+        notes.append("The runs spread by more than the repeatability limit.")
+        return "fail"
+    needed = rule.runs or 2
+    if runs >= needed:
+        return "pass"
+    notes.append(f"Repeatability is not judged, as that takes {needed} runs.")
+    return "incomplete" if rule.required else None
+
+
+def _outcome(
+    point: MeasuredPoint, mpe: float, rule: UncertaintyRule, decision: Decision, notes: list[str]
+) -> tuple[Outcome | None, float | None, bool | None]:
+    """The outcome, the acceptance limit, and whether U is small enough."""
+    expanded, allowed = point.expanded, mpe / rule.mpe_divisor
+    if expanded is None:
+        follows = "it is not checked against the MPE" if decision.rule == "simple" else "no guard band exists"
+        notes.append(f"No uncertainty is stated, so {follows}.")
+        return *decide(decision, point.error, None, mpe), None
+    if expanded <= allowed + ROUNDING:
+        return *decide(decision, point.error, expanded, mpe), True
+    exceeds = f"U exceeds MPE/{rule.mpe_divisor:g}"
+    if rule.if_exceeded == "inconclusive":
+        notes.append(f"{exceeds}, so only an error beyond MPE + U can be judged.")
+        outcome, _ = decide(decision, point.error, expanded, mpe)
+        proven = outcome == "fail" and abs(point.error) > mpe + expanded + ROUNDING
+        return "fail" if proven else "inconclusive", None, False
+    reduced = rule.if_exceeded == "reduce_limit"
+    notes.append(f"{exceeds}, and the excess is taken off the MPE." if reduced else f"{exceeds}.")
+    cap = mpe + allowed - expanded if reduced else math.inf
+    return *decide(decision, point.error, expanded, mpe, cap), False
+
+
+def assess_point(
+    point: MeasuredPoint, weight: float, meter: Meter, rules: RuleSet, terms: Terms, decision: Decision
+) -> AssessedPoint:
+    tolerance = rules.flow_tolerance
+    notes: list[str] = []
+    verdicts: list[Verdict] = []
+    if point.nominal_flow and not point.planned_flow(tolerance):
+        notes.append(
+            f"The flow is more than {100 * tolerance:g} % from the planned {flow_text(point.nominal_flow)}, "
+            "which is therefore untested."
+        )
+        verdicts.append("incomplete")
+    if not point.is_within(meter.qmin, meter.qmax, tolerance):
+        notes.append("Outside the meter's declared range, so not judged and not in the WME.")
+        return AssessedPoint(flow_m3_s=point.flow, error_pct=100 * point.error, notes=tuple(notes))
+
+    zone = terms.zone(point.rated_flow(tolerance))
+    mpe = terms.mpe.of(zone)
+    outcome, acceptance, adequate = _outcome(point, mpe, rules.uncertainty, decision, notes)
+    verdicts.append(verdict_of(outcome))
+    if zone == "lower" and point.nominal_flow is None and near(point.flow, terms.qt, tolerance):
+        # The point may have been meant for Qt, where it would have to meet the tighter limit.
+        at_qt, _, _ = _outcome(point, terms.mpe.upper, rules.uncertainty, decision, [])
+        if outcome == "pass" and at_qt != "pass":
+            notes.append(
+                "Just below Qt, and would not pass at Qt. State the nominal flow to settle its zone."
+            )
+            verdicts.append("inconclusive")
+
+    spread = _spread(point.repeats, rules.repeatability.runs if rules.repeatability else None)
+    spread_limit = spread_verdict = None
+    if rules.repeatability:
+        spread_limit = rules.repeatability.allowed(zone, mpe)
+        spread_verdict = _repeatability(rules.repeatability, len(point.repeats), spread, spread_limit, notes)
+        if spread_verdict:
+            verdicts.append(spread_verdict)
+
+    expanded = point.expanded
+    return AssessedPoint(
+        flow_m3_s=point.flow,
+        error_pct=100 * point.error,
+        weight=weight,
+        zone=zone,
+        mpe_pct=100 * mpe,
+        acceptance_limit_pct=percent(acceptance),
+        outcome=outcome,
+        probability=None if expanded is None else probability_within(point.error, expanded / 2, -mpe, mpe),
+        uncertainty_adequate=adequate,
+        repeatability_pct=percent(spread),
+        repeatability_limit_pct=percent(spread_limit),
+        repeatability_verdict=spread_verdict,
+        verdict=worst(verdicts),
+        notes=tuple(notes),
+    )

@@ -12,8 +12,13 @@ from simulators.instruments.huber import Huber
 from simulators.instruments.keller_30 import Keller30
 from simulators.instruments.keysight_33500 import Keysight33500
 from simulators.instruments.keysight_34970a import Keysight34970A
+from simulators.instruments.modbus_control import ModbusControl
+from simulators.instruments.modbus_counter import ModbusCounter
+from simulators.instruments.modbus_sensors import ModbusSensors
 from simulators.instruments.modbus_vcd import ModbusVcd
 from simulators.instruments.vaisala_ptu300 import VaisalaPtu300
+from simulators.physics.loop.loop import Loop
+from simulators.physics.loop.settings import LoopSettings
 from simulators.physics.settings import WorldSettings
 from simulators.physics.world import World
 from simulators.wire.server import Server
@@ -29,6 +34,9 @@ SIMULATORS: Mapping[str, type[Simulator]] = MappingProxyType(
         "vaisala-ptu300": VaisalaPtu300,
         "elster-ek2x0": ElsterEk2x0,
         "modbus-vcd": ModbusVcd,
+        "modbus-sensors": ModbusSensors,
+        "modbus-counter": ModbusCounter,
+        "modbus-control": ModbusControl,
     }
 )
 
@@ -38,6 +46,8 @@ __all__ = [
     "ConverterSettings",
     "Gauge",
     "GaugeSettings",
+    "Loop",
+    "LoopSettings",
     "Server",
     "Simulator",
     "World",

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from analysis.gas import Composition, SgergInputs
 from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, InputError, fields
 from simulators.devices.sensing import RelativeError
-from simulators.physics.settings import Period, Share
+from simulators.physics.quantities import Period, Share
 
 _Pressure = Annotated[fields.Pressure, fields.Positive]
 _Counter = Annotated[fields.Volume, fields.NotNegative]

@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 
 from analysis.units import BAR, InputError, Kind, fields, find_unit
 from simulators.devices.sensing import RelativeError, Sensing
-from simulators.physics.settings import PressureSpread
+from simulators.physics.quantities import PressureSpread
 from simulators.physics.world import World
 from simulators.wire.scpi import ERROR_TEXTS, Commands, Parameters, ScpiError, ScpiSimulator, short_form
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 from analysis.units import InputError, fields, find_unit
 from simulators.devices.converter import CHANNELS, Converter
 from simulators.devices.converter_settings import ConverterSettings
-from simulators.physics.settings import Period
+from simulators.physics.quantities import Period
 from simulators.physics.world import World
 from simulators.wire.iec62056 import ModeCSimulator
 

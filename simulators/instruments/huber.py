@@ -9,7 +9,7 @@ from pydantic import AfterValidator
 
 from analysis.units import ZERO_CELSIUS, InputError, fields
 from simulators.devices.sensing import Sensing
-from simulators.physics.settings import TemperatureSpread
+from simulators.physics.quantities import TemperatureSpread
 from simulators.physics.world import World
 from simulators.wire.simulator import Simulator, take_through
 

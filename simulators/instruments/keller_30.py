@@ -10,7 +10,7 @@ from pydantic import AfterValidator
 
 from analysis.units import BAR, ZERO_CELSIUS, InputError, Kind, fields, parse_quantity
 from simulators.devices.sensing import RelativeError, Sensing
-from simulators.physics.settings import PressureSpread
+from simulators.physics.quantities import PressureSpread
 from simulators.physics.world import World
 from simulators.wire.modbus import (
     ILLEGAL_ADDRESS,
@@ -41,6 +41,7 @@ class KellerSettings(fields.Table):
     gain: RelativeError = 0.0
     noise: PressureSpread = 10.0
     resolution: PressureSpread = 5.0
+    position: str | None = None
 
 
 class Keller30(ModbusSimulator):
@@ -53,6 +54,10 @@ class Keller30(ModbusSimulator):
         self._sensor = Sensing(
             self._random, settings.offset, settings.gain, settings.noise, settings.resolution
         )
+        try:
+            self._loop = None if settings.position is None else world.require_loop(settings.position)
+        except InputError as error:
+            raise error.at(f"{name}: position") from None
         self._version = tuple(int(part) for part in re.split("[.-]", settings.firmware))
         match wiring.get("zero") or "vacuum":
             case "vacuum":
@@ -103,7 +108,8 @@ class Keller30(ModbusSimulator):
         raise ModbusError(ILLEGAL_ADDRESS)
 
     def _pressure_in_bar(self) -> float:
-        pressure = self._sensor.indicate(self.world.pressure - self._zero)
+        true = self.world.pressure if self._loop is None else self._loop.pressure(self.settings.position)
+        pressure = self._sensor.indicate(true - self._zero)
         lowest, highest = self.settings.range
         margin = 0.1 * (highest - lowest)
         if lowest - margin <= pressure <= highest + margin:

@@ -38,6 +38,7 @@ class Probe(fields.Table):
     b: float = -5.775e-7
     c: float = -4.183e-12
     offset: fields.TemperatureDifference = 0.0
+    position: str | None = None
 
     def resistance(self, celsius: float) -> float:
         t = celsius + self.offset
@@ -93,6 +94,12 @@ class Keysight34970A(ScpiSimulator):
         self._meter = Sensing(
             self._random, settings.offset, settings.gain, settings.noise, settings.resolution
         )
+        for channel, probe in settings.probes.items():
+            try:
+                if probe.position is not None:
+                    world.require_loop(probe.position)
+            except InputError as error:
+                raise error.at(f"{name}: probes.{channel}.position") from None
         self._reset()
 
     def _reset(self) -> None:
@@ -183,11 +190,15 @@ class Keysight34970A(ScpiSimulator):
         if setup is None:
             # Never configured, so the channel is not on ohms, and the probe gives it no signal.
             return 0.0
-        celsius = self.world.reference_probe_temperature - ZERO_CELSIUS
-        resistance = math.inf if probe is None else self._meter.indicate(probe.resistance(celsius))
+        resistance = math.inf if probe is None else self._meter.indicate(self._resistance(probe))
         if resistance > _OVERRANGE * setup.range:
             return _OVERLOAD
         return round(_nominal_celsius(resistance), 3) if setup.shows_celsius else resistance
+
+    def _resistance(self, probe: Probe) -> float:
+        if probe.position is None:
+            return probe.resistance(self.world.reference_probe_temperature - ZERO_CELSIUS)
+        return probe.resistance(self.world.require_loop().temperature(probe.position) - ZERO_CELSIUS)
 
     def _fetch(self) -> str:
         if not self._memory:

@@ -60,7 +60,7 @@ class ModbusVcd(ModbusSimulator):
                 f"{name}: there is no register map to serve. Give map as a table with registers."
             )
         self.converter = Converter(name, world, settings)
-        self.read_function = register_map.get("function") or 3
+        self.read_functions = (register_map.get("function") or 3,)
         self._entry_at: dict[int, _Entry] = {}
         for channel, given in register_map["registers"].items():
             if given is None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from analysis.units import Kind, fields, find_unit
 from simulators.devices.sensing import Sensing
-from simulators.physics.settings import PressureSpread, Share, TemperatureSpread
+from simulators.physics.quantities import PressureSpread, Share, TemperatureSpread
 from simulators.physics.world import World
 from simulators.wire.simulator import Simulator, take_through
 

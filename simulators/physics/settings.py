@@ -2,21 +2,9 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator
-
-from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, InputError, fields
-
-
-def _within_whole(value: float) -> float:
-    if not 0 <= value <= 1:
-        raise InputError("must be from 0 % to 100 %.")
-    return value
-
-
-Share = Annotated[fields.Ratio, AfterValidator(_within_whole)]
-Period = Annotated[fields.Duration, fields.Positive]
-PressureSpread = Annotated[fields.PressureDifference, fields.NotNegative]
-TemperatureSpread = Annotated[fields.TemperatureDifference, fields.NotNegative]
+from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, fields
+from simulators.physics.loop.settings import LoopSettings
+from simulators.physics.quantities import Period, PressureSpread, Share, TemperatureSpread
 
 
 class WorldSettings(fields.Table):
@@ -33,3 +21,4 @@ class WorldSettings(fields.Table):
     bath_fluctuation: TemperatureSpread = 0.003
     reference_probe_lag: fields.Duration = 15.0
     converter_probe_lag: fields.Duration = 60.0
+    loop: LoopSettings | None = None

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from analysis.units import BAR, InputError
 from simulators.physics.bath import Bath
+from simulators.physics.loop.loop import Loop
 from simulators.physics.manifold import Manifold
 from simulators.physics.pulses import PulseLine
 from simulators.physics.settings import WorldSettings
@@ -34,6 +35,16 @@ class World:
         self._hand = self.random("world/hand")
         self._start = clock.now()
         self._elapsed = 0.0
+        self.loop = None if settings.loop is None else Loop(settings.loop, self)
+
+    def require_loop(self, *positions: str | None) -> Loop:
+        """The loop, for an instrument that is connected to it at these positions."""
+        if self.loop is None:
+            raise InputError("there is no simulated flow loop. Add a [simulation.loop] table.")
+        for position in positions:
+            if position is not None:
+                self.loop.require_position(position)
+        return self.loop
 
     def random(self, name: str) -> Random:
         """A stream that depends on the seed and the name alone."""
@@ -75,8 +86,10 @@ class World:
 
     @property
     def is_safe(self) -> bool:
-        """Vented, with the controller, the bath and the generator's output off."""
+        """Vented, with the controller, the bath and the generator's output off, and the loop at rest."""
         with self.lock:
+            if self.loop is not None and not self.loop.is_safe:
+                return False
             active = self.manifold.is_controlled or self.bath.is_on(self.elapsed) or self.pulses.is_driven
             return not active and abs(self.pressure - self.ambient_pressure) < _HARMLESS_PRESSURE
 

@@ -1,4 +1,4 @@
-"""The device side of Modbus register reads, framed as RTU or as TCP."""
+"""The device side of Modbus register reads and writes, framed as RTU or as TCP."""
 
 import struct
 from abc import abstractmethod
@@ -44,16 +44,26 @@ class ModbusSimulator(Simulator):
     # Far more than on a real line, because a socket does not keep the spacing of bytes.
     longest_gap = 0.1
     catch_all_address: ClassVar[int | None] = None
-    read_function = 3
+    read_functions: tuple[int, ...] = (3,)
+    write_functions: tuple[int, ...] = ()
 
     def __init__(self, name: str, world: World, settings: fields.Table, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
         self.address: int = 1 if wiring.get("address") is None else wiring["address"]
         self._is_tcp = wiring.get("framing") == "tcp"
+        # One moment for a whole request, so that its values belong together under a running clock too.
+        self._request_time = 0.0
 
     @abstractmethod
     def _read(self, start: int, count: int) -> bytes:
         """The content of `count` registers from the wire address `start`, or a `ModbusError`."""
+
+    def _write(self, start: int, data: bytes) -> None:
+        """Needed where there are `write_functions`."""
+        raise ModbusError(ILLEGAL_FUNCTION)
+
+    def _is_addressed(self, address: int) -> bool:
+        return address in (self.address, self.catch_all_address)
 
     def take_request(self, received: bytearray) -> bytes | None:
         if len(received) < 4:
@@ -80,15 +90,28 @@ class ModbusSimulator(Simulator):
         return reply and reply + crc(reply)
 
     def _serve(self, message: bytes) -> bytes:
-        if len(message) < 2 or message[0] not in (self.address, self.catch_all_address):
+        if len(message) < 2 or not self._is_addressed(message[0]):
             return b""
         address, function = message[:2]
+        self._request_time = self.world.elapsed
         try:
-            if function != self.read_function:
-                raise ModbusError(ILLEGAL_FUNCTION)
-            start, count = struct.unpack(">HH", message[2:]) if len(message) == 6 else (0, 0)
-            if not 1 <= count <= _MOST_REGISTERS:
-                raise ModbusError(ILLEGAL_VALUE)
-            return bytes([address, function, 2 * count]) + self._read(start, count)
+            return bytes([address, function]) + self._carry_out(function, message[2:])
         except ModbusError as error:
             return bytes([address, function | 0x80, error.code])
+
+    def _carry_out(self, function: int, body: bytes) -> bytes:
+        if function not in (*self.read_functions, *self.write_functions):
+            raise ModbusError(ILLEGAL_FUNCTION)
+        if len(body) < 4:
+            raise ModbusError(ILLEGAL_VALUE)
+        start, count = struct.unpack(">HH", body[:4])
+        if function == 6 and len(body) == 4:
+            self._write(start, body[2:])
+            return body
+        if function == 16 and count and len(body) == 5 + 2 * count and body[4] == 2 * count:
+            self._write(start, body[5:])
+            return body[:4]
+        if function in self.read_functions and len(body) == 4 and 1 <= count <= _MOST_REGISTERS:
+            content = self._read(start, count)
+            return bytes([len(content)]) + content
+        raise ModbusError(ILLEGAL_VALUE)

@@ -57,6 +57,17 @@ class Layout:
             return self._ordered(struct.pack(">I", whole)) + self._ordered(struct.pack(">H", fraction))
         return self._ordered(struct.pack(">" + _FORMATS[self.type], whole))
 
+    def decode(self, data: bytes) -> float:
+        """NaN for digits that are no BCD."""
+        if self.type == "counter":
+            whole, fraction = (int.from_bytes(b"".join(self._ordered(part))) for part in (data[:4], data[4:]))
+            return whole + fraction / _COUNTER_STEPS
+        # Each reordering is its own inverse.
+        big_endian = b"".join(self._ordered(data))
+        if self.type == "bcd":
+            return int(big_endian.hex()) if big_endian.hex().isdigit() else math.nan
+        return float(struct.unpack(">" + _FORMATS[self.type], big_endian)[0])
+
     def _ordered(self, big_endian: bytes) -> list[bytes]:
         ordered = words(big_endian)
         if self.byte_order in ("CDAB", "DCBA"):

@@ -1,0 +1,61 @@
+"""A PLC's pulse counters, served by whatever Modbus map its driver is given."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from analysis.units import Kind
+from simulators.devices.counting import Inputs, WrappingCounterSettings
+from simulators.physics.world import World
+from simulators.wire.mapped import Field, MappedSimulator
+
+
+def _wrapped(field: Field, steps: int) -> int:
+    """A signed register runs on from its largest value to its smallest."""
+    numbers = field.layout.whole_numbers
+    return numbers.start + steps % (numbers.stop - numbers.start)
+
+
+class ModbusCounter(MappedSimulator):
+    Settings = WrappingCounterSettings
+    settings: WrappingCounterSettings
+
+    def __init__(
+        self, name: str, world: World, settings: WrappingCounterSettings, wiring: Mapping[str, Any]
+    ) -> None:
+        super().__init__(name, world, settings, wiring)
+        counters = self._map.get("counters") or {}
+        self._inputs = Inputs(name, world, settings, counters)
+        self._latched_at = 0.0
+        self._offer_serial(settings.serial)
+        if latch := self._map.get("latch"):
+            self._offer_switch(latch["register"], lambda: False, self._latch)
+        if given := self._map.get("timer"):
+            timer = self._field("timer", given, Kind.TIME)
+            self._offer(timer, lambda: self._ticks(timer, self._shown_time))
+        for terminal, counter in counters.items():
+            self._offer_counter(terminal, counter)
+
+    def _offer_counter(self, terminal: str, counter: Mapping[str, Any]) -> None:
+        def edges() -> int:
+            return self._inputs.count(terminal, self._shown_time)
+
+        count = self._field(f"counters.{terminal}.count", counter["count"], Kind.NUMBER)
+        self._offer(count, lambda: _wrapped(count, edges() - self.settings.counts_wrap_after))
+        if given := counter.get("edge_time"):
+            if given.get("unit") is None and (timer := self._map.get("timer")):
+                given = {**given, "unit": timer.get("unit"), "scale": timer.get("scale")}
+            stamp = self._field(f"counters.{terminal}.edge_time", given, Kind.TIME)
+            self._offer(stamp, lambda: self._ticks(stamp, self._inputs.edge_time(terminal, edges())))
+
+    @property
+    def _shown_time(self) -> float:
+        return self._latched_at if self._map.get("latch") else self._request_time
+
+    def _latch(self, on: bool) -> None:
+        if on:
+            self._latched_at = self._request_time
+
+    def _ticks(self, field: Field, time: float) -> int:
+        seconds = time * self._inputs.rate - self.settings.timer_wraps_after
+        return _wrapped(field, math.floor(field.unit.from_si(seconds) / field.scale))

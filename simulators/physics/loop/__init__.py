@@ -1,0 +1,1 @@
+"""The true state of the high-pressure flow loop."""

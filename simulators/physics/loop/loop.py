@@ -1,0 +1,213 @@
+"""The flow loop as its instruments, its operator and a test see it."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from random import Random
+from typing import Protocol
+
+from analysis.gas import Composition
+from analysis.units import BAR, InputError
+from simulators.physics.loop.gas_table import GasTable
+from simulators.physics.loop.pipework import Pipework
+from simulators.physics.loop.settings import LoopSettings
+from simulators.physics.loop.signal import Signal
+
+_HARMLESS_PRESSURE = 0.1 * BAR
+_SECOND_CHANNEL_SHIFT = 0.25
+
+
+class Surroundings(Protocol):
+    @property
+    def lock(self) -> AbstractContextManager[bool]: ...
+
+    @property
+    def elapsed(self) -> float: ...
+
+    @property
+    def ambient_pressure(self) -> float: ...
+
+    @property
+    def ambient_temperature(self) -> float: ...
+
+    def random(self, name: str) -> Random: ...
+
+
+def _require(what: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        remedy = f"Use one of {', '.join(known)}." if known else "Add it to the loop's positions."
+        raise InputError(f"the simulated loop has no {what} '{name}'. {remedy}")
+
+
+class Loop:
+    """True values in SI. Flows are actual volume flows, and negative when the gas runs backwards."""
+
+    def __init__(self, settings: LoopSettings, world: Surroundings) -> None:
+        self.settings = settings
+        self.composition = Composition.of(settings.gas)
+        self._world = world
+        self._gas = GasTable(self.composition)
+        ambient = world.ambient_pressure, world.ambient_temperature
+        self._pipes = pipes = Pipework(settings, self._gas, ambient, self._random)
+        self._signals: dict[str, Signal] = {}
+        for name, meter in pipes.meters.items():
+            phases, built = self._random(f"phase/{name}"), meter.settings
+            phase = phases.random()
+            shifted = (phase + _SECOND_CHANNEL_SHIFT) % 1
+            self._signals[name] = Signal(pipes, name, built.pulse_constant, phase, 0.0)
+            self._signals[f"{name}.second"] = Signal(
+                pipes, name, built.pulse_constant, shifted, built.second_channel_loss
+            )
+            if built.lf_pulse_constant is not None:
+                self._signals[f"{name}.lf"] = Signal(pipes, name, built.lf_pulse_constant, phases.random(), 0)
+
+    def require_position(self, position: str) -> None:
+        _require("position", position, self.settings.positions)
+
+    def signal(self, name: str) -> Signal:
+        """To be used under the world's lock."""
+        _require("signal", name, self._signals)
+        return self._signals[name]
+
+    def pressure(self, position: str | None = None) -> float:
+        """Without a position, at the inlet. The same holds for `temperature` and `flow`."""
+        with self._looking(position) as now:
+            if position is None:
+                return self._pipes.charge.pressure(now)
+            return self._pipes.place(position, now).pressure
+
+    def temperature(self, position: str | None = None) -> float:
+        with self._looking(position) as now:
+            if position is None:
+                return self._pipes.heat.temperature(now)
+            return self._pipes.place(position, now).temperature
+
+    def flow(self, position: str | None = None) -> float:
+        with self._looking(position) as now:
+            return self._pipes.inlet_flow(now) if position is None else self._pipes.flow(position, now)
+
+    def passed_mass(self, position: str) -> float:
+        """Since the start."""
+        with self._looking(position) as now:
+            self._pipes.advance(now)
+            return self._pipes.passed.total(position, now)
+
+    def pulses(self, signal: str) -> int:
+        """Since the start."""
+        with self._looking() as now:
+            return self.signal(signal).count(now)
+
+    def true_error(self, position: str, flow: float, pressure: float, temperature: float) -> float:
+        """Indicated / true - 1 at this true flow, without scatter."""
+        _require("meter at", position, self._pipes.meters)
+        if not flow > 0:
+            raise InputError(f"A meter has no error at {flow:g} m3/s. Give a flow above zero.")
+        reduced, viscosity = self._gas.exact(pressure, temperature)
+        density = reduced * pressure / temperature
+        return self._pipes.meters[position].error(flow, density, viscosity, temperature)
+
+    @property
+    def overspeed(self) -> list[str]:
+        """The positions whose meter has ever been driven beyond 1.2 qmax."""
+        with self._looking() as now:
+            return self._pipes.overspeed(now)
+
+    @property
+    def valves(self) -> Collection[str]:
+        return self._pipes.valves.capacities.keys()
+
+    def is_open(self, valve: str) -> bool:
+        with self._looking() as now:
+            return self._pipes.valves.is_open(valve, now)
+
+    @property
+    def is_safe(self) -> bool:
+        pipes = self._pipes
+        with self._looking() as now:
+            active = pipes.blower.is_on or pipes.charge.is_controlled or pipes.heat.is_on
+            vented = abs(pipes.charge.pressure(now) - pipes.charge.ambient) < _HARMLESS_PRESSURE
+            return vented and not active and not pipes.blower.flow(now)
+
+    def set_flow(self, flow: float) -> None:
+        """Start towards this flow at the inlet. Zero lets the blower run down."""
+        if not 0 <= flow < math.inf:
+            raise InputError(f"The loop cannot run at {flow:g} m3/s. Give a flow of zero or more.")
+        with self._changing() as now:
+            self._pipes.blower.control(now, flow)
+
+    def stop_flow(self) -> None:
+        """The gas stands still when this returns."""
+        with self._changing() as now:
+            self._pipes.blower.halt(now)
+
+    def set_pressure(self, pressure: float) -> None:
+        with self._changing() as now:
+            self._gas.exact(pressure, self._pipes.heat.target)
+            self._pipes.charge.control(now, pressure)
+
+    def shut_in(self) -> None:
+        """Stop controlling or venting. The gas stays where it is."""
+        with self._changing() as now:
+            self._pipes.charge.hold(now)
+
+    def start_venting(self) -> None:
+        with self._changing() as now:
+            self._pipes.charge.vent(now)
+
+    def vent(self) -> None:
+        """The gas is out when this returns."""
+        with self._changing() as now:
+            self._pipes.charge.hold(now, self._pipes.charge.ambient)
+
+    def set_temperature(self, temperature: float) -> None:
+        with self._changing() as now:
+            self._gas.exact(self._pipes.charge.target, temperature)
+            self._pipes.heat.control(now, temperature)
+
+    def temperature_off(self) -> None:
+        with self._changing() as now:
+            self._pipes.heat.switch_off(now)
+
+    def set_valve(self, name: str, opened: bool) -> None:
+        """The valve is there when this returns."""
+        _require("valve", name, self.valves)
+        with self._changing() as now:
+            self._pipes.valves.move(name, opened, now, 0.0)
+
+    def drive_valve(self, name: str, opened: bool) -> None:
+        """Start its actuator. A valve that no run has still travels, and moves no gas."""
+        with self._changing() as now:
+            self._pipes.valves.move(name, opened, now, self.settings.valve_travel)
+
+    def cut_signal(self, signal: str) -> None:
+        with self._looking() as now:
+            self.signal(signal).cut(now)
+
+    def restore_signal(self, signal: str) -> None:
+        with self._looking() as now:
+            self.signal(signal).restore(now)
+
+    def reverse(self, on: bool) -> None:
+        with self._changing():
+            self._pipes.direction = -1.0 if on else 1.0
+
+    def kick_temperature(self, kelvin: float) -> None:
+        """A step in the gas temperature, which then dies away."""
+        with self._changing() as now:
+            self._pipes.heat.kick(now, kelvin)
+
+    def _random(self, name: str) -> Random:
+        return self._world.random(f"world/loop/{name}")
+
+    @contextmanager
+    def _looking(self, position: str | None = None) -> Iterator[float]:
+        if position is not None:
+            self.require_position(position)
+        with self._world.lock:
+            yield self._world.elapsed
+
+    @contextmanager
+    def _changing(self) -> Iterator[float]:
+        with self._looking() as now:
+            self._pipes.interrupt(now)
+            yield now

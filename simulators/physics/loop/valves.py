@@ -1,0 +1,39 @@
+"""The valves of the parallel runs, and how they split the flow."""
+
+import math
+
+from simulators.physics.loop.settings import LoopSettings
+
+
+class RunValves:
+    """All start shut. A valve acts, and reports its new position, at the end of its travel."""
+
+    def __init__(self, settings: LoopSettings) -> None:
+        ratings: dict[str, list[float]] = {name: [] for name in settings.bypass}
+        for position in settings.positions.values():
+            if position.valve is not None:
+                ratings.setdefault(position.valve, []).extend([position.meter.qmax] if position.meter else [])
+        self.capacities = {name: min(qmax, default=settings.largest_flow) for name, qmax in ratings.items()}
+        self._moves: dict[str, tuple[bool, float]] = {}
+
+    def is_open(self, name: str, time: float) -> bool:
+        opening, arrival = self._moves.get(name, (False, 0.0))
+        return opening if time >= arrival else not opening
+
+    def move(self, name: str, opened: bool, time: float, travel: float) -> None:
+        if self.is_open(name, time) == opened:
+            self._moves[name] = opened, time
+        elif name not in self._moves or self._moves[name][0] != opened or travel == 0:
+            self._moves[name] = opened, time + travel
+
+    def next_arrival(self, time: float) -> float:
+        return min((arrival for _, arrival in self._moves.values() if arrival > time), default=math.inf)
+
+    def shares(self, time: float) -> dict[str | None, float]:
+        """Of the flow, by valve, and under None for the common pipe. Empty if the way is shut."""
+        opened = {name: capacity for name, capacity in self.capacities.items() if self.is_open(name, time)}
+        if self.capacities and not opened:
+            return {}
+        total = sum(opened.values())
+        shares: dict[str | None, float] = {name: capacity / total for name, capacity in opened.items()}
+        return shares | {None: 1.0}

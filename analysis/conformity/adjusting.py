@@ -23,7 +23,7 @@ class Correction(Result):
 
 
 class Adjustment(Result):
-    """Each factor multiplies the indication as it was during the test. Table and `factor` are alternatives."""
+    """Use either `factor` or the table. Both multiply the indication as it was during the test."""
 
     factor: float
     wme_pct: float

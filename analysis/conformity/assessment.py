@@ -100,12 +100,16 @@ def assess(
         if verdict:
             verdicts[name] = worst([verdict, verdicts.get(name, "pass")])
 
+    # A bench too coarse to judge a point can prove no more about the curve than a gross failure.
+    coarse = any(result.outcome == "inconclusive" for result in assessed)
     wme = weighted_sum(shares, [point.error for point in points]) if judged else None
     wme_outcome = wme_acceptance = wme_verdict = None
     if terms.wme_limit is not None:
         if wme is not None and covered:
             expanded = _wme_bound(points, shares) if wme_expanded is None else wme_expanded
             wme_outcome, wme_acceptance = decide(decision, wme, expanded, terms.wme_limit)
+            if coarse and (wme_outcome != "fail" or abs(wme) <= terms.wme_limit + (expanded or 0.0)):
+                wme_outcome, wme_acceptance = "inconclusive", None
         verdicts["weighted mean error"] = wme_verdict = verdict_of(wme_outcome)
 
     same_sign = sign_limit = sign_verdict = None
@@ -113,6 +117,8 @@ def assess(
         sign_limit = rules.same_sign_limit
         upper = [point.error for point, result in judged if result.zone == "upper"]
         same_sign, sign_verdict = _same_sign(upper, sign_limit, covered)
+        if coarse and sign_verdict != "incomplete":
+            sign_verdict = "inconclusive"
         verdicts["same-sign test"] = sign_verdict
 
     return Assessment(

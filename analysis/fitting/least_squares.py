@@ -6,8 +6,10 @@ import numpy as np
 
 from analysis.exceptions import InputError
 from analysis.uncertainty import Array
+from analysis.uncertainty.matrices import normalised
 
 _SINGULAR = 1e-13
+_SINGULAR_COVARIANCE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,9 @@ class LinearFit:
     dof: int
 
 
-def _solve(design: Array, observed: Array) -> tuple[Array, Array]:
-    """The coefficients, and the matrix that gives them from the observations."""
+def _check(design: Array, observed: Array) -> None:
+    if design.ndim != 2 or observed.shape != design.shape[:1]:
+        raise InputError("The design does not match the observations. Give it one row for each.")
     count, terms = design.shape
     if count <= terms:
         raise InputError(
@@ -32,6 +35,11 @@ def _solve(design: Array, observed: Array) -> tuple[Array, Array]:
         )
     if not (np.isfinite(design).all() and np.isfinite(observed).all()):
         raise InputError("A point of the fit is not a finite number. Correct it or leave it out.")
+
+
+def _solve(design: Array, observed: Array) -> tuple[Array, Array]:
+    """The coefficients, and the matrix that gives them from the observations."""
+    terms = design.shape[1]
     lengths = np.linalg.norm(design, axis=0)
     lengths[lengths == 0] = 1.0
     q, r = np.linalg.qr(design / lengths)
@@ -44,9 +52,40 @@ def _solve(design: Array, observed: Array) -> tuple[Array, Array]:
 
 def fit_ordinary(design: Array, observed: Array) -> LinearFit:
     """Equal weights, with the covariance scaled by the residuals."""
+    _check(design, observed)
     coefficients, estimator = _solve(design, observed)
     residuals = observed - design @ coefficients
     squares = float(residuals @ residuals)
     dof = design.shape[0] - design.shape[1]
     covariance = estimator @ estimator.T * (squares / dof)
     return LinearFit(coefficients, covariance, estimator, residuals, squares, dof)
+
+
+def fit_generalised(design: Array, observed: Array, covariance: Array) -> LinearFit:
+    """With the full covariance of the observations. `squares` is chi-squared; nothing is rescaled by it."""
+    _check(design, observed)
+    u, correlations = normalised(covariance, len(observed))
+    # Cholesky alone would pass many singular matrices on their rounding errors.
+    eigenvalues = np.linalg.eigvalsh(correlations)
+    if eigenvalues[0] <= _SINGULAR_COVARIANCE * eigenvalues[-1]:
+        raise InputError(
+            "The covariance of the points is singular or impossible: some have no uncertainty of their own. "
+            "Give each point its independent part, such as its repeatability, or use the ordinary fit."
+        )
+    return _fit_whitened(design, observed, np.linalg.inv(np.linalg.cholesky(correlations)) / u)
+
+
+def fit_weighted(design: Array, observed: Array, u: Array) -> LinearFit:
+    """Weights of 1/u². Right only for independent points: it averages a shared error away."""
+    _check(design, observed)
+    if u.shape != observed.shape or not (np.isfinite(u) & (u > 0)).all():
+        raise InputError("A weighted fit needs a u above zero for each point. Or use the ordinary fit.")
+    return _fit_whitened(design, observed, np.diag(1 / u))
+
+
+def _fit_whitened(design: Array, observed: Array, whitening: Array) -> LinearFit:
+    coefficients, estimator = _solve(whitening @ design, whitening @ observed)
+    residuals = observed - design @ coefficients
+    squares = float(np.sum((whitening @ residuals) ** 2))
+    dof = design.shape[0] - design.shape[1]
+    return LinearFit(coefficients, estimator @ estimator.T, estimator @ whitening, residuals, squares, dof)

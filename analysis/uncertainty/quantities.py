@@ -11,7 +11,7 @@ from scipy import special
 from analysis.exceptions import InputError
 
 Distribution = Literal["normal", "rectangular", "triangular", "arcsine", "t"]
-_HALF_WIDTH_IN_U: dict[Distribution, float] = {
+HALF_WIDTH_IN_U: dict[Distribution, float] = {
     "rectangular": math.sqrt(3),
     "triangular": math.sqrt(6),
     "arcsine": math.sqrt(2),
@@ -24,13 +24,15 @@ COVERAGE = math.erf(math.sqrt(2))
 class Source:
     """One independent cause of error. Results that name the same `id` are correlated through it.
 
-    Sources with the same `label` share a line in a budget.
+    Sources with the same `label` share a line in a budget. Sources with the same `ensemble` were estimated
+    from one set of readings, so they share their `dof` instead of adding to it.
     """
 
     id: str
     label: str = field(default="", compare=False)
     distribution: Distribution = field(default="normal", compare=False)
     dof: float = field(default=math.inf, compare=False)
+    ensemble: str = field(default="", compare=False)
 
     def __hash__(self) -> int:
         return hash(self.id)
@@ -49,9 +51,9 @@ class Uncertain:
 
     def within(self, source: Source, half_width: float) -> "Uncertain":
         """This value with one more source, known by its bounds."""
-        if source.distribution not in _HALF_WIDTH_IN_U:
+        if source.distribution not in HALF_WIDTH_IN_U:
             raise InputError(f"A {source.distribution} distribution has no bounds. Give its u instead.")
-        return self.plus(source, half_width / _HALF_WIDTH_IN_U[source.distribution])
+        return self.plus(source, half_width / HALF_WIDTH_IN_U[source.distribution])
 
     def __add__(self, other: "Uncertain") -> "Uncertain":
         components = dict(self.components)
@@ -72,9 +74,17 @@ class Uncertain:
 
     @property
     def dof(self) -> float:
-        """The effective degrees of freedom (Welch-Satterthwaite)."""
+        """The effective degrees of freedom (Welch-Satterthwaite), with an ensemble as one term."""
         u = self.u
-        spread = sum((c / u) ** 4 / source.dof for source, c in self.components.items()) if u else 0.0
+        spread = 0.0
+        ensembles: dict[tuple[str, float], float] = {}
+        for source, c in self.components.items() if u else ():
+            if source.ensemble:
+                key = source.ensemble, source.dof
+                ensembles[key] = ensembles.get(key, 0.0) + (c / u) ** 2
+            else:
+                spread += (c / u) ** 4 / source.dof
+        spread += sum(share**2 / dof for (_, dof), share in ensembles.items())
         return 1 / spread if spread else math.inf
 
     def coverage_factor(self, probability: float = COVERAGE) -> float:

@@ -1,0 +1,115 @@
+"""A meter's error curve, with its uncertainty and the range in which it holds."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analysis.exceptions import InputError
+from analysis.fitting.basis import Basis
+from analysis.uncertainty import Array, Source, Uncertain, covariance_matrix, from_data, to_data
+from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix
+
+# Set-points are met only nearly, so a later run at the same nominal flow may lie just outside.
+RANGE_MARGIN = 0.02
+
+
+def _within(value: float, limits: tuple[float, float]) -> bool:
+    return bool(limits[0] * (1 - RANGE_MARGIN) <= value <= limits[1] * (1 + RANGE_MARGIN))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The error as a fraction. Flows are in m3/s, and the ranges are those of the calibration."""
+
+    basis: Basis
+    coefficients: tuple[Uncertain, ...]
+    flow_range: tuple[float, float]
+    reynolds_range: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        needed = self.basis.degree + 1
+        if len(self.coefficients) != needed or not all(math.isfinite(c.value) for c in self.coefficients):
+            raise InputError(
+                f"A curve of degree {self.basis.degree} needs {needed} finite coefficients. "
+                "Correct the coefficients or the degree."
+            )
+        for name, (low, high) in (("flow", self.flow_range), ("Reynolds", self.reynolds_range)):
+            if not 0 < low <= high < math.inf:
+                raise InputError(
+                    f"The curve's {name} range is {low:g} to {high:g}. Give finite limits above zero, "
+                    "the lower one first."
+                )
+
+    @property
+    def covariance(self) -> Array:
+        """Of the coefficients."""
+        return covariance_matrix(self.coefficients)
+
+    def covers(self, flow: float, reynolds: float) -> bool:
+        """Whether both lie in their range, or at most 2 % beyond it."""
+        return _within(flow, self.flow_range) and _within(reynolds, self.reynolds_range)
+
+    def at(self, flow: float, reynolds: float) -> Uncertain:
+        """The error at a point that the curve covers."""
+        return self._evaluate(np.array([flow]), np.array([reynolds]))[0]
+
+    def band(self, flows: Numbers, reynolds: Numbers) -> tuple[Array, Array]:
+        """The errors and their expanded uncertainties at points that the curve covers."""
+        points = self._evaluate(*np.broadcast_arrays(np.atleast_1d(flows), np.atleast_1d(reynolds)))
+        return np.array([point.value for point in points]), np.array([point.expanded for point in points])
+
+    def to_data(self) -> dict[str, Any]:
+        """As JSON data. Stored records hold this format."""
+        return {
+            "family": self.basis.family,
+            "degree": int(self.basis.degree),
+            "qmax_m3_s": float(self.basis.qmax),
+            "flow_range_m3_s": [float(limit) for limit in self.flow_range],
+            "reynolds_range": [float(limit) for limit in self.reynolds_range],
+            "coefficients": to_data(self.coefficients),
+        }
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> "Curve":
+        try:
+            return cls(
+                Basis(data["family"], data["degree"], data["qmax_m3_s"]),
+                tuple(from_data(data["coefficients"])),
+                tuple(data["flow_range_m3_s"]),
+                tuple(data["reynolds_range"]),
+            )
+        except InputError as error:
+            raise error.at("The stored curve") from None
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The stored curve is damaged ({error!r}). Restore it, or evaluate its run again."
+            ) from None
+
+    @cached_property
+    def _components(self) -> tuple[list[Source], Array]:
+        return component_matrix(self.coefficients)
+
+    def _evaluate(self, flows: Array, reynolds: Array) -> list[Uncertain]:
+        for flow, re in zip(flows, reynolds, strict=True):
+            self._require(flow, re)
+        design = self.basis.design(flows, reynolds)
+        sources, matrix = self._components
+        return from_matrix(design @ [c.value for c in self.coefficients], sources, design @ matrix)
+
+    def _require(self, flow: float, reynolds: float) -> None:
+        problems = [
+            f"The {name} {value * scale:.5g}{unit} is outside the curve's range, {limits[0] * scale:.5g} to "
+            f"{limits[1] * scale:.5g}{unit} (with a margin of {100 * RANGE_MARGIN:g} %). "
+            "Stay within it, or calibrate the meter there."
+            for name, value, limits, scale, unit in (
+                ("flow", flow, self.flow_range, 3600, " m3/h"),
+                ("Reynolds number", reynolds, self.reynolds_range, 1, ""),
+            )
+            if not _within(value, limits)
+        ]
+        if problems:
+            raise InputError(*problems)

@@ -1,0 +1,167 @@
+"""From a meter's calibration points to its error curve."""
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from analysis.exceptions import InputError
+from analysis.fitting.basis import Basis, Family
+from analysis.fitting.curve import Curve
+from analysis.fitting.least_squares import LinearFit, fit_generalised, fit_ordinary, fit_weighted
+from analysis.fitting.selection import Selection, aicc, band_area, supported_degrees
+from analysis.uncertainty import Array, Source, Uncertain
+from analysis.uncertainty.correlations import from_factor
+from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow
+
+FitMethod = Literal["generalised", "ordinary", "weighted"]
+_SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    """`residuals` are point minus curve. An ordinary fit has no `chi2`, `p_value` or `consistent`.
+
+    `candidates` holds the criterion of each degree that was tried and has one.
+    """
+
+    curve: Curve
+    method: FitMethod
+    residuals: Array
+    chi2: float | None
+    dof: int
+    candidates: Mapping[int, float]
+
+    @property
+    def p_value(self) -> float | None:
+        """The probability of a chi-squared at least this large, if curve and uncertainties are right."""
+        return None if self.chi2 is None else float(special.chdtrc(self.dof, self.chi2))
+
+    @property
+    def consistent(self) -> bool | None:
+        return None if self.p_value is None else self.p_value >= _SIGNIFICANCE
+
+    @property
+    def residual_sd(self) -> float:
+        return math.sqrt(float(self.residuals @ self.residuals) / self.dof)
+
+
+def fit_curve(
+    flows: Numbers,
+    reynolds: Numbers,
+    errors: Sequence[Uncertain],
+    *,
+    qmax: float,
+    family: Family = "log_reynolds",
+    degree: int | None = None,
+    method: FitMethod | None = None,
+    selection: Selection = "aicc",
+    id_prefix: str | None = None,
+) -> CurveFit:
+    """The curve through errors (fractions) at flows (m3/s), of the stated or else the best degree.
+
+    `id_prefix` names the sources that an ordinary or weighted fit creates, and must be this fit's alone.
+    By default it is a digest of the points.
+    """
+    Basis(family, 0 if degree is None else degree, qmax)  # refuses bad settings before bad points
+    q, re = np.asarray(flows, dtype=float), np.asarray(reynolds, dtype=float)
+    observed = np.array([error.value for error in errors], dtype=float)
+    _check_points(q, re, observed)
+    sources, matrix = component_matrix(errors)
+    u = np.linalg.norm(matrix, axis=1)
+    method = _method(method, selection, u)
+    covariance = matrix @ matrix.T
+
+    fits: dict[int, LinearFit] = {}
+    candidates: dict[int, float] = {}
+    for each in supported_degrees(family, degree, q, re):
+        basis = Basis(family, each, qmax)
+        design = basis.design(q, re)
+        if method == "generalised":
+            fit = fit_generalised(design, observed, covariance)
+        else:
+            fit = (
+                fit_weighted(design, observed, u) if method == "weighted" else fit_ordinary(design, observed)
+            )
+        fits[each] = fit
+        if selection == "band_area":
+            candidates[each] = band_area(fit, observed, basis, q, re)
+        elif (criterion := aicc(fit, observed, ordinary=method == "ordinary")) is not None:
+            candidates[each] = criterion
+    if degree is None:
+        if not candidates:
+            raise InputError(
+                f"{len(observed)} points are too few for AICc to choose. Add points or state the degree."
+            )
+        degree = min(candidates, key=candidates.__getitem__)
+
+    fit = fits[degree]
+    if id_prefix is None:
+        id_prefix = "fit/" + hashlib.sha256(np.array([q, re, observed, u]).tobytes()).hexdigest()[:16]
+    curve = Curve(
+        Basis(family, degree, qmax),
+        tuple(_coefficients(fit, method, sources, matrix, id_prefix)),
+        (float(q.min()), float(q.max())),
+        (float(re.min()), float(re.max())),
+    )
+    return CurveFit(
+        curve, method, fit.residuals, None if method == "ordinary" else fit.squares, fit.dof, candidates
+    )
+
+
+def _numbers(wrong: NDArray[np.bool_]) -> str:
+    return ", ".join(str(index + 1) for index in np.flatnonzero(wrong))
+
+
+def _check_points(flows: Array, reynolds: Array, observed: Array) -> None:
+    if not flows.shape == reynolds.shape == observed.shape:
+        raise InputError(
+            f"There are {flows.size} flows, {reynolds.size} Reynolds numbers and {observed.size} errors. "
+            "Give one of each per point."
+        )
+    usable = np.isfinite([flows, reynolds, observed]).all(axis=0) & (flows > 0) & (reynolds > 0)
+    if not usable.all():
+        raise InputError(
+            f"Point {_numbers(~usable)}: the error must be finite, and the flow and Reynolds number above "
+            "zero. Correct the point or leave it out."
+        )
+
+
+def _method(method: FitMethod | None, selection: Selection, u: Array) -> FitMethod:
+    if method is None:
+        method = "generalised" if u.any() else "ordinary"
+    for name, given, known in (("fit method", method, FitMethod), ("degree selection", selection, Selection)):
+        if given not in get_args(known):
+            raise InputError(f"'{given}' is not a {name}. Use one of {', '.join(get_args(known))}.")
+    if method != "ordinary" and selection == "band_area":
+        raise InputError(
+            f"The band of a {method} fit does not depend on the residuals, so it cannot choose a degree. "
+            "Select by aicc, or use the ordinary fit."
+        )
+    if method != "ordinary" and not u.all():
+        raise InputError(
+            f"Point {_numbers(u == 0)}: no uncertainty, which a {method} fit needs. "
+            "Give one for every point, or use the ordinary fit."
+        )
+    return method
+
+
+def _coefficients(
+    fit: LinearFit, method: FitMethod, sources: list[Source], matrix: Array, id_prefix: str
+) -> list[Uncertain]:
+    if method == "generalised":
+        return from_matrix(fit.coefficients, sources, fit.estimator @ matrix)
+    if method == "weighted":
+        factor = narrow(fit.estimator * np.linalg.norm(matrix, axis=1))
+        return from_factor(fit.coefficients, factor, id_prefix, "Weighted curve fit")
+    # The residuals stand in for each point's own sources, but cannot show an error that points share.
+    factor = narrow(fit.estimator * math.sqrt(fit.squares / fit.dof))
+    own = from_factor(fit.coefficients, factor, id_prefix, "Scatter about the curve", "t", fit.dof)
+    is_shared = np.count_nonzero(matrix, axis=0) > 1
+    shared = from_matrix([0.0] * len(own), sources, fit.estimator @ (matrix * is_shared))
+    return [first + second for first, second in zip(own, shared, strict=True)]

@@ -1,0 +1,60 @@
+"""Which degrees a set of points supports, and the criteria that choose among them. Lower is better."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from analysis.exceptions import InputError
+from analysis.fitting.basis import Basis, Family, highest_degree
+from analysis.fitting.least_squares import LinearFit
+from analysis.uncertainty import Array
+
+Selection = Literal["aicc", "band_area"]
+# Repeats that each miss their set-point by up to 2 % still count as one.
+_DISTINCT_RATIO = 1.05
+_ROUNDING = 1e-12
+
+
+def supported_degrees(family: Family, degree: int | None, flows: Array, reynolds: Array) -> list[int]:
+    """The stated degree if the points can fix it, or else the degrees to choose from."""
+    name, values = ("Reynolds numbers", reynolds) if family == "log_reynolds" else ("flows", flows)
+    distinct, last = 0, 0.0
+    for value in np.sort(values):
+        if value > last * _DISTINCT_RATIO:
+            distinct, last = distinct + 1, value
+    lowest = 1 if degree is None else degree
+    if distinct < lowest + 1 or len(values) < lowest + 2:
+        raise InputError(
+            f"A curve of degree {lowest} needs at least {lowest + 2} points at {lowest + 1} distinct {name} "
+            f"(over 5 % apart), and there are {len(values)} at {distinct}. Add points or lower the degree."
+        )
+    if degree is not None:
+        return [degree]
+    # A curve through every distinct point could not show that it is wrong between them.
+    return list(range(1, min(highest_degree(family), max(1, distinct - 2)) + 1))
+
+
+def _squares(fit: LinearFit, observed: Array) -> float:
+    """Residuals at the level of rounding count as equal, so that exact data get their own degree."""
+    return max(fit.squares, len(observed) * (_ROUNDING * float(np.abs(observed).max())) ** 2, 1e-200)
+
+
+def aicc(fit: LinearFit, observed: Array, *, ordinary: bool) -> float | None:
+    """The corrected Akaike criterion, or None where undefined. An ordinary fit also estimates a variance."""
+    count = len(observed)
+    parameters = len(fit.coefficients) + ordinary
+    if count <= parameters + 1:
+        return None
+    misfit = count * math.log(_squares(fit, observed) / count) if ordinary else fit.squares
+    return misfit + 2 * parameters * count / (count - parameters - 1)
+
+
+def band_area(fit: LinearFit, observed: Array, basis: Basis, flows: Array, reynolds: Array) -> float:
+    """The area of an ordinary fit's 95 % confidence band, over the family's own variable."""
+    grid = [np.geomspace(values.min(), values.max(), 401) for values in (flows, reynolds)]
+    u = np.linalg.norm(basis.design(*grid) @ fit.estimator, axis=1) * math.sqrt(
+        _squares(fit, observed) / fit.dof
+    )
+    return float(2 * special.stdtrit(fit.dof, 0.975) * np.trapezoid(u, basis.variable(*grid)))

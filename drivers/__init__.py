@@ -7,23 +7,33 @@ from drivers.ambient.vaisala_ptu300 import VaisalaPtu300
 from drivers.converters.elster_ek2x0 import ElsterEk2x0
 from drivers.converters.modbus_vcd import ModbusConverter
 from drivers.driver import Driver
+from drivers.gas.enron_chromatograph import EnronChromatograph
+from drivers.loop.modbus_control import ModbusControl
+from drivers.loop.modbus_sensors import ModbusSensors
 from drivers.modbus.register_map import RegisterMap
 from drivers.pressure.druck_pace import DruckPace
 from drivers.pressure.keller_30 import Keller30
 from drivers.pulses.keysight_33500 import Keysight33500
+from drivers.pulses.labjack_t7 import LabjackT7
+from drivers.pulses.modbus_counter import ModbusCounter
 from drivers.roles import (
     CONVERTER_CHANNELS,
     Bath,
+    Chromatograph,
     Clock,
+    Counting,
+    FlowController,
     Identity,
     Instrument,
     InstrumentError,
     NoReading,
     PressureController,
+    PulseCounter,
     PulseGenerator,
     Ranged,
     Reading,
     Sensor,
+    Valves,
 )
 from drivers.temperature.huber import Huber
 from drivers.temperature.keysight_34970a import Keysight34970A
@@ -33,10 +43,15 @@ from drivers.transport.settings import LineSettings
 DRIVERS: Mapping[str, type[Driver]] = {
     "druck-pace": DruckPace,
     "elster-ek2x0": ElsterEk2x0,
+    "enron-chromatograph": EnronChromatograph,
     "huber": Huber,
     "keller-30": Keller30,
     "keysight-33500": Keysight33500,
     "keysight-34970a": Keysight34970A,
+    "labjack-t7": LabjackT7,
+    "modbus-control": ModbusControl,
+    "modbus-counter": ModbusCounter,
+    "modbus-sensors": ModbusSensors,
     "modbus-vcd": ModbusConverter,
     "vaisala-ptu300": VaisalaPtu300,
 }
@@ -47,8 +62,11 @@ __all__ = [
     "DRIVERS",
     "MAPS_FOLDER",
     "Bath",
+    "Chromatograph",
     "Clock",
+    "Counting",
     "Driver",
+    "FlowController",
     "Identity",
     "Instrument",
     "InstrumentError",
@@ -56,9 +74,11 @@ __all__ = [
     "LineSettings",
     "NoReading",
     "PressureController",
+    "PulseCounter",
     "PulseGenerator",
     "Ranged",
     "Reading",
     "RegisterMap",
     "Sensor",
+    "Valves",
 ]

@@ -1,10 +1,10 @@
-"""Modbus register reads over a line: pymodbus's framing, without its clients' retries and reconnects."""
+"""Modbus requests over a line: pymodbus's framing, without its clients' retries and reconnects."""
 
+import struct
 from typing import Literal
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
-from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from drivers.roles import Clock, InstrumentError
 from drivers.transport.exchange import Exchange
@@ -14,7 +14,7 @@ from drivers.transport.settings import LineSettings
 Framing = Literal["rtu", "tcp"]
 ReadFunction = Literal[3, 4]
 
-_REQUESTS = {3: ReadHoldingRegistersRequest, 4: ReadInputRegistersRequest}
+_WRITE_ONE, _WRITE_MANY = 6, 16
 _EXCEPTION_BIT = 0x80
 _EXCEPTIONS = {
     1: "function not supported",
@@ -40,6 +40,13 @@ class ModbusExceptionError(InstrumentError):
         super().__init__(f"Modbus exception {code} ({meaning}) at wire address {address}. {advice}")
 
 
+def enron_size(register: int) -> int | None:
+    """The bytes in an Enron register, or None if its number is not that of an integer or a float."""
+    if 3001 <= register < 5000:
+        return 2
+    return 4 if 5001 <= register < 9000 else None
+
+
 class ModbusClient:
     def __init__(
         self, line: Line, settings: LineSettings, clock: Clock, *, device: int, framing: Framing, echo: bool
@@ -54,13 +61,43 @@ class ModbusClient:
 
     def read_registers(self, address: int, count: int, function: ReadFunction = 3) -> bytes:
         """The bytes of `count` registers from a wire address, as they arrived."""
+        return self._read(function, address, count, 2 * count)
+
+    def read_enron(self, register: int, count: int = 1) -> bytes:
+        """Enron registers: the number goes on the wire unchanged, and a 32-bit value is one register."""
+        size = enron_size(register)
+        if size is None or size != enron_size(register + count - 1):
+            raise InstrumentError(
+                f"{count} Enron registers from {register} are not numbers of one size. Check the register."
+            )
+        return self._read(3, register, count, size * count)
+
+    def read_enron_record(self, register: int, index: int) -> bytes:
+        """An archive or event record, of the length that the device chooses."""
+        return self._read(3, register, index, None)
+
+    def write_register(self, address: int, value: int) -> None:
+        """Function 6. Its reply equals its echo, so only a read afterwards shows that a device took it."""
+        request = struct.pack(">BHH", _WRITE_ONE, address, value)
+        self._transact(request, request, len(request), "a write with function 6")
+
+    def write_registers(self, address: int, data: bytes) -> None:
+        """Function 16, with the bytes as they go on the wire."""
+        head = struct.pack(">BHH", _WRITE_MANY, address, len(data) // 2)
+        self._transact(head + bytes([len(data)]) + data, head, len(head), "a write with function 16")
+
+    def _read(self, function: int, address: int, count: int, size: int | None) -> bytes:
+        request = struct.pack(">BHH", function, address, count)
+        if size is None:
+            return self._transact(request, request[:1], None, f"a read of record {count}")[2:]
+        what = f"a read of {count} registers with function {function}"
+        return self._transact(request, bytes([function, size]), 2 + size, what)[2:]
+
+    def _transact(self, message: bytes, head: bytes, size: int | None, what: str) -> bytes:
+        """The reply, which starts with `head` and has `size` bytes, or as many as its byte count says."""
         with self._line.exchange(self._settings) as exchange:
             self._transaction = self._framer.next_transaction_id(self._transaction)
-            request = self._framer.buildFrame(
-                _REQUESTS[function](
-                    address=address, count=count, dev_id=self._device, transaction_id=self._transaction
-                )
-            )
+            request = self._framer.encode(message, self._device, self._transaction)
             if self._line.is_serial:
                 # RTU frames are told apart by 3.5 characters of silence, and by at least 1.75 ms.
                 self._clock.sleep(max(3.5 * self._settings.port_format.character_time, 0.00175))
@@ -68,22 +105,26 @@ class ModbusClient:
             exchange.send(request)
             if self._echo and exchange.receive(len(request)) != request:
                 raise exchange.bad_reply("is not the echo of the request", "Check the echo setting.")
-            payload = self._receive_payload(exchange, request, function, count)
+            payload = self._receive_payload(exchange, request, head, size, what)
+            if not (payload[0] & _EXCEPTION_BIT or payload.startswith(head)):
+                raise exchange.bad_reply(f"does not answer {what}")
         if payload[0] & _EXCEPTION_BIT:
-            raise ModbusExceptionError(payload[1], address)
-        return payload[2:]
+            raise ModbusExceptionError(payload[1], int.from_bytes(message[1:3], "big"))
+        return payload
 
-    def _receive_payload(self, exchange: Exchange, request: bytes, function: int, count: int) -> bytes:
+    def _receive_payload(
+        self, exchange: Exchange, request: bytes, head: bytes, size: int | None, what: str
+    ) -> bytes:
         header_size, checksum_size = (1, 2) if isinstance(self._framer, FramerRTU) else (7, 0)
         frame = exchange.receive(header_size + 2)
-        if frame[-2] == function | _EXCEPTION_BIT:
+        if frame[-2] == head[0] | _EXCEPTION_BIT:
             data_size = 0
-        elif frame[-2:] == bytes([function, 2 * count]):
-            data_size = 2 * count
+        elif frame[-2:].startswith(head[:2]):
+            data_size = frame[-1] if size is None else size - 2
         elif request.startswith((frame + exchange.unread)[: len(request)]):
             raise exchange.bad_reply("repeats the request", _ECHO_ADVICE)
         else:
-            raise exchange.bad_reply(f"does not answer a read of {count} registers with function {function}")
+            raise exchange.bad_reply(f"does not answer {what}")
         frame += exchange.receive(data_size + checksum_size)
         # Checked here because pymodbus would log a foreign protocol id to the terminal.
         if not checksum_size and frame[2:6] != (data_size + 3).to_bytes(4, "big"):
@@ -95,6 +136,8 @@ class ModbusClient:
             raise exchange.bad_reply("fails its checksum")
         if device != self._device:
             raise exchange.bad_reply(f"comes from address {device}, not {self._device}", "Check the address.")
+        if frame == request and exchange.unread and not self._echo:
+            raise exchange.bad_reply("repeats the request", _ECHO_ADVICE)
         # An RTU reply does not name its register, so of two replies neither can be trusted.
         if transaction != self._transaction or exchange.unread.startswith(frame[:2]):
             raise exchange.bad_reply("may belong to an earlier request", "Try a longer timeout.")

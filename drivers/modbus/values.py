@@ -8,6 +8,7 @@ ValueType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64", 
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 
 WORD_COUNTS = {"int16": 1, "uint16": 1, "int32": 2, "uint32": 2, "float32": 2, "float64": 4, "counter": 3}
+_FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f", "float64": ">d"}
 _COUNTER_FRACTIONS = 10_000
 # Takes in infinity, 9.9E37 and the largest float32. No measurement comes near.
 _FAULT_CODES_FROM = 1e37
@@ -37,6 +38,18 @@ def _decode_counter(data: bytes, order: ByteOrder) -> tuple[float, float]:
     if fraction >= _COUNTER_FRACTIONS:
         raise ValueError(f"is no counter, as its last word ({fraction}) is not in ten-thousandths")
     return (whole * _COUNTER_FRACTIONS + fraction) / _COUNTER_FRACTIONS, 1 / _COUNTER_FRACTIONS
+
+
+def encode(value: float, value_type: ValueType, order: ByteOrder) -> bytes:
+    """The nearest integer or float as it goes on the wire. Raises ValueError if the type cannot hold it."""
+    if value_type not in _FORMATS or not math.isfinite(value):
+        raise ValueError(f"cannot be written as a {value_type}")
+    try:
+        data = struct.pack(_FORMATS[value_type], value if value_type.startswith("float") else round(value))
+    except (struct.error, OverflowError):
+        raise ValueError(f"does not fit a {value_type}") from None
+    # Each reordering is its own inverse.
+    return _most_significant_first(data, order)
 
 
 def decode(data: bytes, value_type: ValueType, order: ByteOrder) -> tuple[float, float]:

@@ -1,1 +1,1 @@
-"""Pulse generators."""
+"""Pulse generators and counters."""

@@ -1,0 +1,1 @@
+"""The PLC of a flow loop: its transmitters, controllers and valves."""

@@ -1,0 +1,211 @@
+"""Flow, pressure, gas temperature and valves of a loop whose PLC a register map describes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from analysis.units import BAR, GAUGE_PA, InputError, Kind, fields, format_quantity
+from drivers.driver import Driver, check_channels
+from drivers.loop.control_map import LOOP_KINDS, ControlMap, Loop
+from drivers.modbus.mapped_device import MappedDevice
+from drivers.modbus.register_map import word_at
+from drivers.modbus.settings import ModbusSettings
+from drivers.roles import (
+    Bath,
+    Clock,
+    FlowController,
+    Identity,
+    InstrumentError,
+    NoReading,
+    PressureController,
+    Reading,
+    Sensor,
+    Valves,
+)
+from drivers.transport.line import Line
+from drivers.transport.settings import Timeout
+
+_POLL_INTERVAL = 1.0
+# The lower end keeps a dead transmitter, which reads 0, from confirming a vent.
+_ANY_AMBIENT = (0.7 * BAR, 1.1 * BAR)
+_ROLES: dict[str, type] = {"flow": FlowController, "pressure": PressureController, "temperature": Bath}
+
+
+class ControlSettings(ModbusSettings):
+    map: ControlMap
+    stop_timeout: Timeout = 120.0
+    stopped_below: fields.Flow = 0.5 / 3600
+    vent_timeout: Timeout = 1800.0
+    vented_within: Annotated[fields.PressureDifference, fields.Positive] = 0.1 * BAR
+    valve_timeout: Timeout = 60.0
+    ambient_pressure: fields.AmbientPressure | None = None
+
+    @model_validator(mode="after")
+    def _can_write_the_pressure(self) -> Self:
+        loop = self.map.pressure
+        if loop and self.ambient_pressure is None and loop.set_point.unit_of(Kind.PRESSURE, "").gauge:
+            raise InputError(
+                'the map has a gauge set-point. Add, for example, ambient_pressure = "1.013 bar".'
+            )
+        return self
+
+
+class ModbusControl(Driver):
+    """Keeps no state, so that stopping and venting work whatever went before."""
+
+    Settings = ControlSettings
+    settings: ControlSettings
+
+    def __init__(self, line: Line, settings: ControlSettings, clock: Clock) -> None:
+        super().__init__(line, settings, clock)
+        self._map = settings.map
+        self._actuals = {
+            name: (loop.actual, loop.actual.unit_of(LOOP_KINDS[name], name))
+            for name, loop in self._map.loops.items()
+        }
+        neighbours = [register for register, _ in self._actuals.values()]
+        self._device = MappedDevice(settings.client(line, clock), self._map, neighbours)
+
+    @property
+    def lacks(self) -> Mapping[type, str]:
+        """The roles that this map cannot play, and why."""
+        missing = {role: _no_table(name) for name, role in _ROLES.items() if name not in self._actuals}
+        if not self._map.valves:
+            missing[Valves] = _no_table("valves.NAME")
+        if not self._actuals:
+            missing[Sensor] = "its map has no [flow], [pressure] or [temperature] table"
+        return missing
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {name: LOOP_KINDS[name] for name in self._actuals}
+
+    @property
+    def valves(self) -> Sequence[str]:
+        return tuple(self._map.valves)
+
+    def open(self) -> Identity:
+        # Any read shows that a device is there.
+        if self._actuals:
+            self.read(list(self._actuals))
+        else:
+            self._device.integer(word_at(self._map.valves[self.valves[0]].feedback))
+        return Identity(self._map.model)
+
+    def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
+        check_channels(channels, self.channels)
+        found = self._device.readings({channel: self._actuals[channel] for channel in channels})
+        return [found[channel] for channel in channels]
+
+    def set_flow(self, flow: float) -> None:
+        self._write_set_point("flow", flow)
+        self._enable("flow", True)
+
+    def stop_flow(self) -> None:
+        self._enable("flow", False)
+        self._wait(
+            self._flow_left,
+            self.settings.stop_timeout,
+            "Stop the flow by hand, then check the flow signal, stopped_below and stop_timeout.",
+        )
+
+    def set_pressure(self, pressure: float) -> None:
+        self._write_set_point("pressure", pressure)
+        self._set_vent(False)
+        self._enable("pressure", True)
+
+    def vent(self) -> None:
+        try:
+            self._enable("pressure", False)
+        finally:
+            # Also when the controller did not confirm its stop: that error is raised afterwards.
+            self._set_vent(True)
+        self._wait(
+            self._pressure_left,
+            self.settings.vent_timeout,
+            "Vent the bench by hand, then check the vent valve, the transmitter and vent_timeout.",
+        )
+
+    def set_temperature(self, temperature: float) -> None:
+        self._write_set_point("temperature", temperature)
+        self._enable("temperature", True)
+
+    def switch_off(self) -> None:
+        self._enable("temperature", False)
+
+    def set_valve(self, name: str, opened: bool) -> None:
+        valve = self._map.valves.get(name)
+        if valve is None:
+            raise InstrumentError(
+                f"There is no valve '{name}'. The map has {', '.join(self.valves) or 'none'}."
+            )
+        self._device.switch(word_at(valve.command), opened, f"valves.{name}.command")
+
+        def not_there() -> str | None:
+            found = self._device.integer(word_at(valve.feedback))
+            position = "open" if opened else "closed"
+            return None if found == opened else f"Valve {name} is not {position} (its feedback is {found})"
+
+        self._wait(
+            not_there, self.settings.valve_timeout, "Check its drive, its limit switches and valve_timeout."
+        )
+
+    def _loop(self, name: str) -> Loop:
+        if name not in self._map.loops:
+            raise _cannot_control(name)
+        return self._map.loops[name]
+
+    def _write_set_point(self, name: str, value: float) -> None:
+        register = self._loop(name).set_point
+        unit = register.unit_of(LOOP_KINDS[name], name)
+        if value < 0:
+            raise InstrumentError(
+                f"The {name} set-point {value:g} {unit.kind.si} is negative. Check the plan."
+            )
+        if unit.gauge and self.settings.ambient_pressure:
+            value -= self.settings.ambient_pressure
+        self._device.write(register, unit, value, f"{name} set-point")
+
+    def _enable(self, name: str, on: bool) -> None:
+        self._device.switch(word_at(self._loop(name).enable), on, f"{name}.enable")
+
+    def _set_vent(self, opened: bool) -> None:
+        if self._map.pressure is None:
+            raise _cannot_control("pressure")
+        self._device.switch(word_at(self._map.pressure.vent), opened, "pressure.vent")
+
+    def _wait(self, obstacle: Callable[[], str | None], timeout: float, advice: str) -> None:
+        deadline = self.clock.now() + timeout
+        while found := obstacle():
+            if self.clock.now() >= deadline:
+                raise InstrumentError(f"{found} after {timeout:g} s. {advice}")
+            self.clock.sleep(_POLL_INTERVAL)
+
+    def _flow_left(self) -> str | None:
+        (flow,) = self.read(["flow"])
+        if isinstance(flow, NoReading):
+            return f"{flow.cause} So the flow is unknown"
+        if abs(flow.value) <= self.settings.stopped_below:
+            return None
+        return f"The flow is still {format_quantity(flow.value, Kind.FLOW, 4)}"
+
+    def _pressure_left(self) -> str | None:
+        (pressure,) = self.read(["pressure"])
+        if isinstance(pressure, NoReading):
+            return f"{pressure.cause} So the pressure is unknown"
+        gauge = pressure.unit == GAUGE_PA
+        ambient, within = 0.0 if gauge else self.settings.ambient_pressure, self.settings.vented_within
+        lowest, highest = _ANY_AMBIENT if ambient is None else (ambient - within, ambient + within)
+        if lowest <= pressure.value <= highest:
+            return None
+        shown = format_quantity(pressure.value, Kind.PRESSURE, 4)
+        return f"The pressure reads {shown}{'g' if gauge else ''}, which is not ambient,"
+
+
+def _no_table(name: str) -> str:
+    return f"its map has no [{name}] table"
+
+
+def _cannot_control(name: str) -> InstrumentError:
+    return InstrumentError(f"It cannot control the {name}: {_no_table(name)}. Check the map and the roles.")

@@ -8,10 +8,12 @@ from simulators.devices.converter_settings import ConverterSettings
 from simulators.devices.gauge import Gauge, GaugeSettings
 from simulators.instruments.druck_pace import DruckPace
 from simulators.instruments.elster_ek2x0 import ElsterEk2x0
+from simulators.instruments.enron_chromatograph import EnronChromatograph
 from simulators.instruments.huber import Huber
 from simulators.instruments.keller_30 import Keller30
 from simulators.instruments.keysight_33500 import Keysight33500
 from simulators.instruments.keysight_34970a import Keysight34970A
+from simulators.instruments.labjack_t7 import LabJackT7
 from simulators.instruments.modbus_control import ModbusControl
 from simulators.instruments.modbus_counter import ModbusCounter
 from simulators.instruments.modbus_sensors import ModbusSensors
@@ -37,6 +39,8 @@ SIMULATORS: Mapping[str, type[Simulator]] = MappingProxyType(
         "modbus-sensors": ModbusSensors,
         "modbus-counter": ModbusCounter,
         "modbus-control": ModbusControl,
+        "labjack-t7": LabJackT7,
+        "enron-chromatograph": EnronChromatograph,
     }
 )
 

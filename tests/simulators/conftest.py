@@ -58,3 +58,39 @@ def bench():
 def serve():
     with ExitStack() as servers:
         yield lambda simulator: servers.enter_context(Server(simulator)).port
+
+
+@pytest.fixture(scope="session")
+def make_loop():
+    """Two runs and a bypass, then a meter "test" 2 m3 downstream. Nothing fluctuates unless `calm` is off."""
+    still = {
+        "flow_fluctuation": "0 %",
+        "pressure_fluctuation": "0 Pa",
+        "pressure_drift": "0 Pa",
+        "temperature_fluctuation": "0 K",
+        "temperature_drift": "0 K",
+    }
+
+    def make_loop(meter=None, *, calm=True, seed=0, flow=360, **settings):
+        def built(qmax):
+            sizes = {"qmax": f"{qmax} m3/h", "diameter": "100 mm", "pulse_constant": "10000 1/m3"}
+            return sizes | ({"scatter": "0 %"} if calm else {})
+
+        tested = built(2000) | {"lf_pulse_constant": "1 1/m3"} | (meter or {})
+        positions = {
+            "test": {"volume": "3 m3", "meter": tested},
+            "small": {"volume": "1 m3", "valve": "run1", "meter": built(400)},
+            "large": {"volume": "1 m3", "valve": "run2", "meter": built(1600)},
+        }
+        loop = {"positions": positions, "bypass": "bypass", **(still if calm else {}), **settings}
+        bench = Bench(seed=seed, loop=loop)
+        bench.loop = bench.world.loop
+        if flow:
+            bench.loop.set_pressure(50e5)
+            bench.clock.sleep(500)
+            bench.loop.set_valve("run1", True)
+            bench.loop.set_flow(flow / 3600)
+            bench.clock.sleep(150)
+        return bench
+
+    return make_loop

@@ -14,8 +14,10 @@ from drivers.modbus.register_map import RegisterMap
 from drivers.pressure.druck_pace import DruckPace
 from drivers.pressure.keller_30 import Keller30
 from drivers.pulses.keysight_33500 import Keysight33500
+from drivers.pulses.keysight_53200 import Keysight53200
 from drivers.pulses.labjack_t7 import LabjackT7
 from drivers.pulses.modbus_counter import ModbusCounter
+from drivers.pulses.pendulum_cnt91 import PendulumCnt91
 from drivers.roles import (
     CONVERTER_CHANNELS,
     Bath,
@@ -48,11 +50,13 @@ DRIVERS: Mapping[str, type[Driver]] = {
     "keller-30": Keller30,
     "keysight-33500": Keysight33500,
     "keysight-34970a": Keysight34970A,
+    "keysight-53200": Keysight53200,
     "labjack-t7": LabjackT7,
     "modbus-control": ModbusControl,
     "modbus-counter": ModbusCounter,
     "modbus-sensors": ModbusSensors,
     "modbus-vcd": ModbusConverter,
+    "pendulum-cnt91": PendulumCnt91,
     "vaisala-ptu300": VaisalaPtu300,
 }
 MAPS_FOLDER = Path(__file__).parent / "maps"

@@ -1,7 +1,7 @@
 """What all pulse counters have in common: wires to the meters, and a time base."""
 
 from collections.abc import Collection
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
@@ -24,6 +24,11 @@ class WrappingCounterSettings(CounterSettings):
     timer_wraps_after: fields.Duration = 100.0
 
 
+class Edge(NamedTuple):
+    number: int
+    time: float
+
+
 class Inputs:
     """An input with no wire sees no edge. Times are the world's; `rate` turns them into the counter's."""
 
@@ -40,6 +45,13 @@ class Inputs:
 
     def count(self, terminal: str, time: float) -> int:
         return self._signals[terminal].count(time) if terminal in self._signals else 0
+
+    def next_edge(self, terminal: str, after: float, now: float, beyond: int = 0) -> Edge | None:
+        """The first edge later than the time `after` and the edge `beyond`, if it has come by `now`."""
+        if after > now:
+            return None
+        number = max(self.count(terminal, after), beyond) + 1
+        return Edge(number, self.edge_time(terminal, number)) if number <= self.count(terminal, now) else None
 
     def edge_time(self, terminal: str, number: int) -> float:
         """Of an edge that has been counted. Edge 0 stands for the start."""

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from analysis.units import BAR, InputError
 from simulators.physics.bath import Bath
+from simulators.physics.gate import GateLine
 from simulators.physics.loop.loop import Loop
 from simulators.physics.manifold import Manifold
 from simulators.physics.pulses import PulseLine
@@ -22,7 +23,8 @@ class TimeSource(Protocol):
 class World:
     """The true values, in SI, and what a person can do to them with no instrument.
 
-    Simulators hold `lock` while they use `manifold`, `bath` or `pulses`, whose times are `elapsed` seconds.
+    Simulators hold `lock` while they use `manifold`, `bath`, `pulses` or `gate`, whose times are `elapsed`
+    seconds.
     """
 
     def __init__(self, settings: WorldSettings, clock: TimeSource) -> None:
@@ -32,6 +34,7 @@ class World:
         self.manifold = Manifold(settings, self.random("world/manifold"))
         self.bath = Bath(settings, self.random("world/bath"))
         self.pulses = PulseLine()
+        self.gate = GateLine()
         self._hand = self.random("world/hand")
         self._start = clock.now()
         self._elapsed = 0.0

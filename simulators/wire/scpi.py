@@ -16,6 +16,7 @@ ERROR_TEXTS = {
     -109: "Missing parameter",
     -113: "Undefined header",
     -211: "Trigger ignored",
+    -213: "Init ignored",
     -221: "Settings conflict",
     -222: "Data out of range",
     -224: "Illegal parameter value",
@@ -71,7 +72,9 @@ class Parameters:
         return self.choice("ON", "1", "OFF", "0") in ("ON", "1")
 
 
-Commands = Mapping[str, Callable[[Parameters], str | None]]
+# A query that waits for a measurement returns one of these. It gives None until it has the answer.
+Awaited = Callable[[], str | None]
+Commands = Mapping[str, Callable[[Parameters], str | Awaited | None]]
 
 
 @cache
@@ -130,15 +133,28 @@ class ScpiSimulator(Simulator):
         }
 
     def _answer(self, request: bytes) -> bytes:
+        return self._proceed(self._carry_out(request.decode("ascii", "replace")))
+
+    def _proceed(self, work: Iterator[bytes | None]) -> bytes:
+        if (reply := next(work)) is None:
+            self._unfinished = lambda: self._proceed(work)
+        return reply or b""
+
+    def _carry_out(self, line: str) -> Iterator[bytes | None]:
+        """Yields None for as long as a query waits, then the reply."""
         replies = []
-        for header, parameters in _commands_in(request.decode("ascii", "replace")):
+        for header, parameters in _commands_in(line):
             try:
                 pattern = self._find(header)
-                if (value := self._handlers[pattern](parameters)) is not None:
+                value = self._handlers[pattern](parameters)
+                if callable(awaited := value):
+                    while (value := awaited()) is None:
+                        yield None
+                if isinstance(value, str):
                     replies.append(self._format_reply(pattern, value))
             except ScpiError as error:
                 self._queue(error.code)
-        return (";".join(replies) + "\n").encode("ascii", "replace") if replies else b""
+        yield (";".join(replies) + "\n").encode("ascii", "replace") if replies else b""
 
     def _find(self, header: str) -> str:
         for pattern in self._handlers:

@@ -106,7 +106,9 @@ class Server:
             while True:
                 if reply is None and (request := simulator.take_request(received)) is not None:
                     reply = simulator.exchange(request)
-                if reply is None or reply.due > simulator.world.elapsed:
+                elif reply is not None and reply.resume:
+                    reply = reply.resume()
+                if reply is None or reply.resume or reply.due > simulator.world.elapsed:
                     break
                 connection.sendall(reply.data)
                 reply = None

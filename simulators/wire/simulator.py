@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from analysis.units import fields
@@ -10,10 +10,14 @@ from simulators.physics.world import World
 
 
 class Reply(NamedTuple):
-    """`data` is empty for silence. It goes out once the world's elapsed time has reached `due`."""
+    """`data` is empty for silence. It goes out once the world's elapsed time has reached `due`.
+
+    A reply that waits for a measurement has no data yet. Its `resume` gives the reply as it stands later.
+    """
 
     data: bytes
     due: float
+    resume: Callable[[], "Reply"] | None = None
 
 
 class Simulator(ABC):
@@ -30,20 +34,25 @@ class Simulator(ABC):
         self.line_echoes = bool(wiring.get("echo"))
         self._random = world.random(name)
         self._reply_due = 0.0
+        self._unfinished: Callable[[], bytes] | None = None
 
     @abstractmethod
     def take_request(self, received: bytearray) -> bytes | None:
         """Remove the first whole request from `received` and return it, or None if there is none yet."""
 
     def exchange(self, request: bytes) -> Reply:
+        return self._reply(lambda: self._answer(request))
+
+    def _reply(self, work: Callable[[], bytes]) -> Reply:
         with self.world.lock:
-            self._reply_due = 0.0
-            data = self._answer(request)
-            return Reply(data, self._reply_due)
+            self._reply_due, self._unfinished = 0.0, None
+            data = work()
+            rest = self._unfinished
+            return Reply(data, self._reply_due, None if rest is None else lambda: self._reply(rest))
 
     @abstractmethod
     def _answer(self, request: bytes) -> bytes:
-        """Carry out a request, under the world's lock. May put off the reply by setting `_reply_due`."""
+        """Carry out a request, under the world's lock. May set `_reply_due` or `_unfinished` to wait."""
 
 
 def take(received: bytearray, length: int) -> bytes | None:

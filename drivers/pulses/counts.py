@@ -20,7 +20,7 @@ def _below_one(value: float) -> float:
 
 
 RateTolerance = Annotated[fields.Ratio, fields.Positive, AfterValidator(_below_one)]
-RATE_TOLERANCE = 0.2
+RATE_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)

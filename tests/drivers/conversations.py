@@ -1,6 +1,9 @@
 """Frames and opening conversations, written from the protocol documents without the drivers' code."""
 
 import struct
+import tomllib
+
+from drivers import MAPS_FOLDER
 
 
 def rtu(hex_text):
@@ -105,3 +108,43 @@ IEC_IDENTITY = [
     ("\x01R1\x022:190.0(1)\x03|", "\x022:190.0(2.2)\x03\x02"),
 ]
 IEC_SIGN_OFF = ("\x01B0\x03q" * 2, "")
+
+
+def written(address, content):
+    """A Modbus RTU write with function 16, of `content` in hex."""
+    size = len(bytes.fromhex(content))
+    head = f"01 10 {address:04x} {size // 2:04x}"
+    return rtu(f"{head} {size:02x} {content}"), rtu(head)
+
+
+def written_word(address, value):
+    return 2 * (rtu(f"01 06 {address:04x} {value:04x}"),)
+
+
+def enron(register, count, content):
+    return rtu(f"01 03 {register:04x} {count:04x}"), rtu(f"01 03 {len(bytes.fromhex(content)):02x} {content}")
+
+
+def uint32(*values):
+    return "".join(f"{value % 2**32:08x}" for value in values)
+
+
+def example_map(name):
+    return tomllib.loads((MAPS_FOLDER / f"example-loop-{name}.toml").read_text(encoding="utf-8"))
+
+
+def counter_set_up(configure, *settings):
+    """Each setting is a command and the answer to its query."""
+    commands = "".join(f"{command}\n" for command in ("ABOR", "*CLS", configure, *dict(settings)))
+    read_backs = [(f"{command.split()[0]}?\n", f"{answer}\n") for command, answer in settings]
+    return [(f"{commands}SYST:ERR?\n", NO_ERROR), *read_backs]
+
+
+def counter_input(number):
+    level = (f"INP{number}:LEV 2.5", "+2.50000000E+000")
+    return [(f"INP{number}:COUP DC", "DC"), (f"INP{number}:LEV:AUTO OFF", "0"), level]
+
+
+COUNTER_RESET = ("*RST\n*CLS\nSYST:ERR?\n", NO_ERROR)
+COUNTER_INITIATED = ("INIT\n*OPC\nSYST:ERR?\n", NO_ERROR)
+COUNTER_BUSY, COUNTER_DONE = ("*ESR?\n", "+0\n"), ("*ESR?\n", "+1\n")

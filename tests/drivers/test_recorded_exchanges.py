@@ -2,6 +2,7 @@
 
 import json
 import re
+import struct
 from functools import partial
 
 import pytest
@@ -10,13 +11,13 @@ from drivers import Identity, InstrumentError, Line, LineSettings, NoReading, sc
 from drivers.converters import lis200
 from drivers.converters.iec62056 import IecSession, IecSettings
 from drivers.modbus.client import ModbusClient
-from drivers.modbus.values import decode
+from drivers.modbus.values import decode, encode
 from drivers.pressure.pace_scpi import PaceScpi, name, names
 from tests.drivers import conversations as talk
 
 MODELS_WITHOUT_A_DRIVER = (
-    *("Paroscientific", "Vaisala HMP", "Vaisala Indigo", "Keysight 53220A", "Pendulum", "Fluke"),
-    *("Advantech", "Julabo", "Mettler", "Enron", "Elgas", "HART"),
+    *("Paroscientific", "Vaisala HMP", "Vaisala Indigo", "Fluke"),
+    *("Advantech", "Julabo", "Mettler", "Elgas", "HART"),
     # Keller's own protocol: the driver speaks Modbus.
     "Keller Series 30 (Keller bus",
 )
@@ -26,6 +27,9 @@ REPLAYED_MODELS = {
     "Vaisala PTU300": 2,
     "Keysight 34970A": 7,
     "Keysight 33500": 1,
+    "Keysight 53220A": 4,
+    "Pendulum": 4,
+    "Enron": 2,
     "Huber": 7,
     "Elster EK260 (firmware 2.2)": 33,
     "Elster EK270": 2,
@@ -112,6 +116,21 @@ def test_keysight(port, recorded):
     replay_scpi(port, scpi.Scpi(Line("COM4"), QUICK), exchanges, expectations)
 
 
+def test_counters(port, recorded):
+    """The drivers fetch with other queries, so the readings pass only through their number code."""
+    number = scpi.number
+    keysight = [
+        (number, 1215133.983),
+        (number, 4999984.58333282),
+        (str, "+4.999962418998650E+005 HZ"),
+        (number, 2),
+    ]
+    frequencies = [9999992.027, 9999991.98, 9999992.043, 9999992.031, 9999992.042, 9999992.041, 9999992.004]
+    pendulum = [(number, 10000), (number, 1), (scpi.word, "EXT1"), (numbers, frequencies)]
+    exchanges = recorded("Keysight 53220A") + recorded("Pendulum")
+    replay_scpi(port, scpi.Scpi(Line("COM4"), QUICK), exchanges, keysight + pendulum)
+
+
 def test_a_recorded_scan_without_channel_numbers_is_refused(port, build, recorded):
     _, reply = recorded("Keysight 34970A")[1]
     port.expect(*talk.scanner_set_up("301,302"), ("READ?\n", f"{reply}\n"))
@@ -137,12 +156,18 @@ def test_keller(port, build, modbus, recorded):
 
 
 def test_ek260_modbus(port, modbus, recorded):
-    battery, device_clock, (write, _) = recorded("Elster EK260 (firmware 3.00), Modbus")
-    port.expect(battery, device_clock)
+    battery, device_clock, write = recorded("Elster EK260 (firmware 3.00), Modbus")
+    port.expect(battery, device_clock, write)
     assert decode(modbus.read_registers(0, 1), "uint16", "ABCD") == (73, 1)
     assert decode(modbus.read_registers(812, 4), "bcd", "ABCD") == (2006_07_03_10_04_08_00, 1)
-    # No driver writes registers, so only the value in this frame is decoded.
-    assert decode(write[7:-2], "float32", "ABCD")[0] == 1.5
+    modbus.write_registers(300, encode(1.5, "float32", "ABCD"))
+
+
+def test_enron_records(port, modbus, recorded):
+    port.expect(*recorded("Enron"))
+    archive = struct.unpack(">5f", modbus.read_enron_record(701, 10))
+    assert archive == pytest.approx((120304, 80000, 401.86, 513.05, 68), abs=0.006)
+    assert struct.unpack(">2xH4f", modbus.read_enron_record(32, 1)) == (7007, 183707, 120304, 4, 2.5)
 
 
 def test_ptu300(port, build, recorded):

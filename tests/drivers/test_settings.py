@@ -3,19 +3,39 @@ import json
 import pytest
 from pydantic import ValidationError
 
-from drivers import DRIVERS, Bath, InstrumentError, PressureController, PulseGenerator, Ranged, Sensor
-from tests.drivers.conversations import one_register_map
+from drivers import (
+    DRIVERS,
+    Bath,
+    Chromatograph,
+    FlowController,
+    InstrumentError,
+    PressureController,
+    PulseCounter,
+    PulseGenerator,
+    Ranged,
+    Sensor,
+    Valves,
+)
+from tests.drivers.conversations import example_map, one_register_map
 
 MAP = one_register_map(type="bcd", words=2, scale=0.1)
-REQUIRED = {"keller-30": {"zero": "vacuum"}, "modbus-vcd": {"map": MAP}}
+REQUIRED = {"keller-30": {"zero": "vacuum"}, "modbus-vcd": {"map": MAP}, "enron-chromatograph": {"unit": "%"}}
+REQUIRED |= {f"modbus-{name}": {"map": example_map(name)} for name in ("control", "counter", "sensors")}
 ROLES = {
     "druck-pace": {PressureController, Sensor, Ranged},
     "elster-ek2x0": {Sensor},
+    "enron-chromatograph": {Chromatograph},
     "huber": {Bath, Sensor},
     "keller-30": {Sensor, Ranged},
     "keysight-33500": {PulseGenerator},
     "keysight-34970a": {Sensor},
+    "keysight-53200": {PulseCounter},
+    "labjack-t7": {PulseCounter},
+    "modbus-control": {Bath, FlowController, PressureController, Sensor, Valves},
+    "modbus-counter": {PulseCounter},
+    "modbus-sensors": {Sensor},
     "modbus-vcd": {Sensor},
+    "pendulum-cnt91": {PulseCounter},
     "vaisala-ptu300": {Sensor},
 }
 
@@ -23,11 +43,11 @@ ROLES = {
 @pytest.mark.parametrize("name", DRIVERS)
 def test_building_and_closing_touch_no_wire(port, build, name):
     driver = build(name, **REQUIRED.get(name, {}))
-    roles = (Bath, PressureController, PulseGenerator, Ranged, Sensor)
+    roles = set().union(*ROLES.values())
     assert {role for role in roles if isinstance(driver, role)} == ROLES[name]
     if isinstance(driver, Sensor):
-        with pytest.raises(InstrumentError, match="no channel 'flow'"):
-            driver.read(["flow"])
+        with pytest.raises(InstrumentError, match="no channel 'speed'"):
+            driver.read(["speed"])
     driver.close()
     assert port.events == []
 
@@ -62,6 +82,12 @@ def test_settings_survive_a_dump(name, table):
         ("keysight-34970a", {"nplc": 5}, "must be one of"),
         ("keysight-33500", {"low_level": "5 V"}, "above low_level"),
         ("keysight-33500", {"duty_cycle": "100 %"}, "below 100"),
+        ("enron-chromatograph", {}, "unit"),
+        ("enron-chromatograph", {"unit": "%", "components": {"ethane": "101"}}, "must be a code"),
+        ("enron-chromatograph", {"unit": "%", "analysis_time_register": 1001}, "Enron integer or float"),
+        ("labjack-t7", {"inputs": ["DIO4"]}, "DIO18"),
+        ("labjack-t7", {"inputs": ["DIO18", "DIO18"]}, "each counter once"),
+        ("pendulum-cnt91", {"rate_tolerance": "100 %"}, "below 100"),
         ("modbus-vcd", {"map": MAP, "address": 0}, "broadcast"),
         ("elster-ek2x0", {"addresses": {"flow": "4:310"}}, "no channel"),
         ("elster-ek2x0", {"addresses": {"pressure": "7-310"}}, "no address"),

@@ -1,0 +1,66 @@
+import pytest
+
+from drivers import InstrumentError
+from tests.drivers.conversations import enron, float32, registers
+
+GAS = ((117, 1.5), (100, 90), (7, 6), (114, 2), (108, 0.5), (55, 0))
+SETTINGS = {"unit": "%", "components": {"7": "ethane"}}
+
+
+def one_set(gas=GAS, stream=1, kind=1, alarms="0000 0000"):
+    codes, values = zip(*gas, *[(0, 0)] * (16 - len(gas)), strict=True)
+    return [
+        enron(3034, 1, f"{stream:04x}"),
+        enron(3059, 1, f"{kind:04x}"),
+        enron(3046, 2, alarms),
+        enron(3001, 16, "".join(f"{code:04x}" for code in codes)),
+        enron(7001, 16, "".join(map(float32, values))),
+    ]
+
+
+def test_components_go_by_code(port, build):
+    port.expect(*2 * one_set())
+    readings = build("enron-chromatograph", **SETTINGS).analysis()
+    expected = {"carbon_dioxide": 0.015, "methane": 0.9, "ethane": 0.06, "nitrogen": 0.02, "C6+": 0.005}
+    assert {reading.channel: reading.value for reading in readings} == pytest.approx(expected)
+    assert (readings[0].unit, readings[0].raw) == ("1", "3FC00000")
+
+
+def test_two_codes_of_one_name_add_up(port, build):
+    port.expect(*2 * one_set([(100, 0.5), (7, 0.25), (108, 0.25)], stream=2))
+    readings = build("enron-chromatograph", unit="1", stream=2, components={"7": "C6+"}).analysis()
+    assert [(reading.channel, reading.value) for reading in readings] == [("methane", 0.5), ("C6+", 0.5)]
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        (one_set(stream=2), "stream 2, not 1"),
+        (one_set(kind=0), "calibration"),
+        (one_set(alarms="0000 0004"), "alarm (0000 0004)"),
+        (one_set() + one_set(stream=2), "changed"),
+        (one_set() + one_set([(117, 1.4), *GAS[1:]]), "changed"),
+        (2 * one_set([*GAS, (9, 0.001)]), "code 9 is unknown"),
+        (2 * one_set([*GAS, (114, 1)]), "two values"),
+        (2 * one_set([(100, 101), (114, -1)]), "negative"),
+        (2 * one_set([(100, 100), (114, float("nan"))]), "NaN"),
+        (2 * one_set([(100, 1)]), "add up to 1 %"),
+        (2 * one_set([]), "add up to 0 %"),
+    ],
+)
+def test_an_invalid_set_is_no_reading(port, build, steps, message):
+    port.expect(*steps)
+    assert message in build("enron-chromatograph", **SETTINGS).analysis().cause
+
+
+def test_a_moved_analysis_time_discards_the_set(port, build):
+    port.expect(enron(3041, 1, "0005"), *one_set(), enron(3041, 1, "0009"), *one_set())
+    assert "changed" in build("enron-chromatograph", analysis_time_register=3041, **SETTINGS).analysis().cause
+
+
+def test_a_device_with_16_bit_registers_is_refused(port, build):
+    port.expect(enron(0x1B59, 1, float32(90)), registers(0x1B59, "42B4"))
+    chromatograph = build("enron-chromatograph", **SETTINGS)
+    assert chromatograph.open().serial is None
+    with pytest.raises(InstrumentError, match="does not answer a read"):
+        chromatograph.open()

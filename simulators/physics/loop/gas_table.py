@@ -5,7 +5,7 @@ from contextlib import suppress
 from analysis.gas import Composition, Gas
 from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, InputError
 
-# Fine enough to interpolate a natural gas's density within 1e-6.
+# Fine enough to interpolate a natural gas's density within 2e-6.
 _PRESSURE_STEP = 0.25 * BAR
 _TEMPERATURE_STEP = 0.25
 

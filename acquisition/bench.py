@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import ConfigDict
 
 from acquisition.clock import JumpingClock
-from acquisition.files import read_toml, stated_ambient_pressure, suggestion, validate
+from acquisition.files import read_shipped_or_own, read_toml, stated_ambient_pressure, suggestion, validate
+from acquisition.loop import Loop, Share, StandardEntry
+from acquisition.loop_wiring import loop_problems
 from acquisition.references import Reference
 from acquisition.roles import role_problems
 from acquisition.scans import OPERATOR
@@ -42,6 +46,8 @@ class InstrumentEntry(fields.Table):
     serial: fields.Text = ""
     pressure_range: fields.PressureRange | None = None
     temperature_range: fields.TemperatureRange | None = None
+    flow_range: fields.FlowRange | None = None
+    timebase: Share | None = None
     simulation: dict[str, Any] = {}
 
 
@@ -56,14 +62,18 @@ class BenchFile(fields.Table):
     roles: dict[str, str] = {}
     instruments: dict[str, InstrumentEntry] = {}
     sensors: dict[str, SensorEntry] = {}
+    campaign: fields.Text = ""
+    loop: Loop | None = None
+    standards: dict[str, StandardEntry] = {}
     simulation: dict[str, Any] | None = None
 
     def sensor(self, name: str) -> CertifiedSensor:
-        return CertifiedSensor(name, self.sensors[name])
+        return CertifiedSensor(name, self.sensors[name], self.campaign)
 
-    def reference(self, name: str, roles: Mapping[str, str]) -> Reference:
+    def reference(self, name: str, roles: Mapping[str, str], difference: str | None = None) -> Reference:
         sensor = self.sensor(name)
-        return Reference(sensor, self.sensor(roles["barometer"]) if sensor.entry.gauge else None)
+        barometer = self.sensor(roles["barometer"]) if sensor.entry.gauge else None
+        return Reference(sensor, barometer, self.sensor(difference) if difference else None)
 
 
 @dataclass(frozen=True)
@@ -74,35 +84,29 @@ class Bench:
     file: BenchFile
     settings: Mapping[str, LineSettings]
 
-    def blueprint(self, name: str) -> Instrument:
-        """An instrument's driver without a connection, to ask what it can do."""
-        driver = DRIVERS[self.file.instruments[name].driver]
-        return driver(Line("COM1"), self.settings[name], JumpingClock())
+    @cached_property
+    def blueprints(self) -> Mapping[str, Instrument]:
+        """The instruments' drivers without connections, to ask what they can do."""
+        return {
+            name: DRIVERS[entry.driver](Line("COM1"), self.settings[name], JumpingClock())
+            for name, entry in self.file.instruments.items()
+        }
 
     def channels(self, name: str) -> Mapping[str, Kind]:
-        instrument = self.blueprint(name)
+        instrument = self.blueprints[name]
         return instrument.channels if isinstance(instrument, Sensor) else {}
 
     def role_problems(self, roles: Mapping[str, str]) -> list[str]:
-        instruments = {name: self.blueprint(name) for name in self.file.instruments}
-        return list(role_problems(roles, instruments, self.file.sensors))
+        return list(role_problems(roles, self.blueprints, self.file.sensors))
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self, today: date) -> dict[str, Any]:
         """The file with every default and register map filled in, and lock codes masked."""
         data = self.file.model_dump(mode="json")
+        data["campaign"] = self.file.campaign or f"{today:%Y-%m}"
         for name, settings in self.settings.items():
             data["instruments"][name] |= settings.model_dump(mode="json")
             data["instruments"][name]["simulation"].pop("lock_code", None)
         return data
-
-
-def _read_map(name: str, folder: Path) -> dict[str, Any]:
-    if name.lower().endswith(".toml"):
-        return read_toml(folder / name)
-    shipped = sorted(path.stem for path in MAPS_FOLDER.glob("*.toml"))
-    if name not in shipped:
-        raise InputError(f"no map '{name}' is shipped. {suggestion(name, shipped)} Or name a .toml file.")
-    return read_toml(MAPS_FOLDER / f"{name}.toml")
 
 
 def _driver_settings(
@@ -114,7 +118,7 @@ def _driver_settings(
     own = {key: value for key, value in table.items() if key not in InstrumentEntry.model_fields}
     if isinstance(own.get("map"), str):
         try:
-            own["map"] = _read_map(own["map"], folder)
+            own["map"] = read_shipped_or_own(own["map"], MAPS_FOLDER, folder)
         except InputError as error:
             raise error.at(f"{key}.map") from None
     model = DRIVERS[driver].Settings
@@ -151,6 +155,7 @@ def _wiring_problems(bench: Bench) -> Iterator[str]:
         if (other := taken.setdefault((sensor.instrument, channel), name)) != name:
             yield f"{key}.channel: sensor {other} is on this channel already. Give each its own."
     yield from bench.role_problems(file.roles)
+    yield from loop_problems(file.loop, file.standards, file.sensors, bench.blueprints)
 
 
 def load_bench(path: Path | str) -> Bench:

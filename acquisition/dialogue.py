@@ -17,6 +17,11 @@ Action = Literal[
     "bath_off",
     "send_pulses",
     "pulses_off",
+    "set_flow",
+    "stop_flow",
+    "set_valve",
+    "set_gas_temperature",
+    "gas_temperature_off",
 ]
 
 
@@ -32,12 +37,13 @@ class Prompt:
     text: str
     action: Action | None = None
     values: tuple[float, ...] = ()
+    valve: str | None = None
     address: Address | None = None
     unit: Unit | None = None
 
     @property
     def makes_safe(self) -> bool:
-        return self.action in ("vent", "bath_off", "pulses_off")
+        return self.action in ("vent", "bath_off", "pulses_off", "stop_flow", "gas_temperature_off")
 
 
 class Dialogue(Protocol):

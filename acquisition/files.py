@@ -50,6 +50,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: brackets are nested far too deeply. This is no gascal file.") from None
 
 
+def read_shipped_or_own(name: str, shipped_folder: Path, own_folder: Path) -> dict[str, Any]:
+    """A TOML file that ships with gascal, by its name, or a user's own, by its path."""
+    if name.lower().endswith(".toml"):
+        return read_toml(own_folder / name)
+    shipped = sorted(path.stem for path in shipped_folder.glob("*.toml"))
+    if name not in shipped:
+        raise InputError(f"no '{name}' is shipped. {suggestion(name, shipped)} Or name a .toml file.")
+    return read_toml(shipped_folder / f"{name}.toml")
+
+
 def dotted(key: Key) -> str:
     """A key as users count it: ("devices", 0, "serial") is devices[1].serial."""
     return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
@@ -100,10 +110,11 @@ def validate(
     under: Key = (),
     ambient: float | None = None,
     also_known: Iterable[str] = (),
+    folder: Path = Path(),
 ) -> ModelT:
     """`data` as a model, or an InputError with every problem. `ambient` in Pa resolves gauge pressures."""
     try:
-        return model.model_validate(data, context={"ambient_pressure": ambient})
+        return model.model_validate(data, context={"ambient_pressure": ambient, "folder": folder})
     except ValidationError as failure:
         errors = failure.errors()
     problems = []

@@ -8,8 +8,8 @@ from typing import Any
 from acquisition.dialogue import ASSUMED, Action, Dialogue, Prompt
 from acquisition.scans import Address
 from analysis import InputError
-from analysis.units import BAR, STANDARD_ATMOSPHERE, Kind, Unit, digit_step, format_quantity, parse_number
-from drivers import Identity, NoReading, Reading
+from analysis.units import STANDARD_ATMOSPHERE, Unit, digit_step, parse_number
+from drivers import NoReading, Reading
 
 _YES = ("y", "yes", ASSUMED)
 _NO = ("n", "no")
@@ -44,8 +44,10 @@ class Operator:
         self.record: Callable[[str, Mapping[str, Any]], None] = lambda kind, data: None
         self.ambient_pressure = STANDARD_ATMOSPHERE
 
-    def confirm(self, text: str, action: Action | None = None, *values: float) -> None:
-        answer = self.dialogue.ask(Prompt("confirm", text, action, values))
+    def confirm(
+        self, text: str, action: Action | None = None, *values: float, valve: str | None = None
+    ) -> None:
+        answer = self.dialogue.ask(Prompt("confirm", text, action, values, valve))
         self.record("confirmed", {"prompt": text, "assumed": answer == ASSUMED})
 
     def agrees(self, question: str, key: str = "") -> bool:
@@ -91,61 +93,3 @@ def _possible_value(typed: str, display: Display) -> float:
         shown = " to ".join(f"{display.unit.from_si(end):.6g}" for end in (low, high))
         raise InputError(f"{typed} is not possible here ({shown}). Check the display and its unit.")
     return value
-
-
-class ManualActuator:
-    """A role that the operator performs."""
-
-    def __init__(self, operator: Operator) -> None:
-        self.operator = operator
-
-    def open(self) -> Identity:
-        return Identity("operator")
-
-    def close(self) -> None:
-        """A person needs no releasing."""
-
-
-class ManualPump(ManualActuator):
-    def set_pressure(self, pressure: float) -> None:
-        gauge = (pressure - self.operator.ambient_pressure) / BAR
-        text = f"Set the pressure to {format_quantity(pressure, Kind.PRESSURE)} absolute ({gauge:.2f} barg)."
-        self.operator.confirm(text, "set_pressure", pressure)
-
-    def vent(self) -> None:
-        self.operator.confirm("Vent the pressure, and see that the gauge shows ambient.", "vent")
-
-
-class ManualBath(ManualActuator):
-    def set_temperature(self, temperature: float) -> None:
-        text = f"Put all the probes in a bath at {format_quantity(temperature, Kind.TEMPERATURE)}."
-        self.operator.confirm(text, "set_temperature", temperature)
-
-    def switch_off(self) -> None:
-        self.operator.confirm("Switch the bath off.", "bath_off")
-
-
-class ManualPulser(ManualActuator):
-    _burst = 0, 0.0
-
-    def arm_burst(self, count: int, frequency: float) -> None:
-        self._burst = count, frequency
-        self.operator.confirm(f"Connect the pulse source and set it to {count} pulses at {frequency:g} Hz.")
-
-    def start_burst(self) -> None:
-        self.operator.confirm(
-            f"Start the burst of exactly {self._burst[0]} pulses.", "send_pulses", *self._burst
-        )
-
-    def finish_burst(self) -> None:
-        self.operator.confirm("Wait until the last pulse has gone out.")
-
-    def switch_off(self) -> None:
-        self.operator.confirm("Switch the pulse source off.", "pulses_off")
-
-
-MANUAL_ROLES: Mapping[str, type[ManualActuator]] = {
-    "pressure_controller": ManualPump,
-    "bath": ManualBath,
-    "pulse_generator": ManualPulser,
-}

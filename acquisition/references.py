@@ -1,4 +1,4 @@
-"""A reference quantity: one certified sensor, or a gauge sensor with its barometer."""
+"""A reference quantity: one certified sensor, plus its barometer or a pressure difference."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,10 +22,11 @@ class Reference:
 
     sensor: CertifiedSensor
     barometer: CertifiedSensor | None = None
+    difference: CertifiedSensor | None = None
 
     @property
     def sensors(self) -> tuple[CertifiedSensor, ...]:
-        return (self.barometer, self.sensor) if self.barometer else (self.sensor,)
+        return tuple(filter(None, (self.barometer, self.sensor, self.difference)))
 
     @property
     def addresses(self) -> tuple[Address, ...]:
@@ -45,10 +46,9 @@ class Reference:
 
     def at(self, value: float, ambient_pressure: float) -> Uncertain:
         """What the certificates allow at a value that is already corrected, and absolute."""
-        if self.barometer is None:
-            return self.sensor.with_uncertainty(value)
-        gauge = self.sensor.with_uncertainty(value - ambient_pressure)
-        return gauge + self.barometer.with_uncertainty(ambient_pressure)
+        parts = [(self.barometer, ambient_pressure), (self.difference, 0.0)]
+        total = self.sensor.with_uncertainty(value - (ambient_pressure if self.barometer else 0.0))
+        return sum((sensor.with_uncertainty(part) for sensor, part in parts if sensor), total)
 
     def covered(self, value: float, ambient_pressure: float) -> Uncertain:
         """As `at`, for a value that must lie within the certified range."""

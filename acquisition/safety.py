@@ -11,11 +11,13 @@ from analysis.units import BAR, STANDARD_ATMOSPHERE
 
 _VENT = "Vent the pressure"
 _VENTED_GAUGE = 0.3 * BAR
-# Pressure holds the most energy, so it goes first.
+# Venting a loop that still flows would overspeed its meters. After that, pressure holds the most energy.
 _STEPS: tuple[tuple[str, str, Callable[[Any], None]], ...] = (
+    ("flow_controller", "Stop the flow", lambda controller: controller.stop_flow()),
     ("pressure_controller", _VENT, lambda controller: controller.vent()),
     ("pulse_generator", "Switch the pulses off", lambda generator: generator.switch_off()),
     ("bath", "Switch the bath off", lambda bath: bath.switch_off()),
+    ("gas_temperature", "Switch the gas heating off", lambda heating: heating.switch_off()),
 )
 _ATTEMPTS = 2
 

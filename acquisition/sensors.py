@@ -27,10 +27,11 @@ from analysis.units import (
 )
 from drivers.roles import Reading
 
-Quantity = Literal["pressure", "gauge pressure", "temperature", "humidity"]
+Quantity = Literal["pressure", "gauge pressure", "pressure difference", "temperature", "humidity"]
 KINDS: dict[Quantity, Kind] = {
     "pressure": Kind.PRESSURE,
     "gauge pressure": Kind.PRESSURE,
+    "pressure difference": Kind.PRESSURE_DIFFERENCE,
     "temperature": Kind.TEMPERATURE,
     "humidity": Kind.RATIO,
 }
@@ -204,10 +205,14 @@ class SensorEntry(fields.Table):
 
 @dataclass(frozen=True)
 class CertifiedSensor:
-    """A named sensor: raw readings in, corrected SI values and their uncertainty out."""
+    """A named sensor: raw readings in, corrected SI values and their uncertainty out.
+
+    A certificate's error is the same in every run. Influences such as drift are so only within a `campaign`.
+    """
 
     name: str
     entry: SensorEntry
+    campaign: str = ""
 
     @property
     def address(self) -> Address:
@@ -276,6 +281,6 @@ class CertifiedSensor:
             source = Source(f"{entry.readout.number}/{entry.instrument}/readout", f"{self.name}: readout")
             result = result.plus(source, numbers.readout.at(value) / entry.readout.k)
         for name, half_width in numbers.influences.items():
-            source = Source(f"{identity}/influence/{name}", f"{self.name}: {name}", "rectangular")
+            source = Source(f"{identity}/{self.campaign}/{name}", f"{self.name}: {name}", "rectangular")
             result = result.within(source, half_width.at(value))
         return result

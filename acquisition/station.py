@@ -7,7 +7,8 @@ from typing import Any, Self
 
 from acquisition.bench import Bench
 from acquisition.findings import Finding
-from acquisition.operator import MANUAL_ROLES, Operator
+from acquisition.manual import MANUAL_ROLES
+from acquisition.operator import Operator
 from acquisition.scans import OPERATOR
 from drivers import DRIVERS, Clock, Identity, Instrument, InstrumentError, Line
 
@@ -106,4 +107,7 @@ class Station:
         name = self.roles[role]
         if name == OPERATOR:
             return MANUAL_ROLES[role](self.operator)
+        return self.named(name)
+
+    def named(self, name: str) -> Any:
         return _Named(self.instruments[name], self.describe(name))

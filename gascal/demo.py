@@ -1,6 +1,7 @@
-"""A whole simulated run, with the simulator's true errors beside the measured ones."""
+"""Whole simulated runs, with the simulator's true errors beside the measured ones."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,15 +15,19 @@ from gascal.simulation.bench import SimulatedBench
 from gascal.templates import write_templates
 from gascal.writing import write_file
 from procedures import RunResult, load_procedure, run_procedure
-from procedures.vcd.plan import VcdPlan
+from procedures.meter.promotion import standard_from
+from procedures.meter.result import MeterRunResult
 from procedures.vcd.result import VcdResult
 
 
 @dataclass(frozen=True)
 class Demonstration:
+    """`stages` are the runs that made the standards for the last one."""
+
     result: RunResult
     points: list[dict[str, Any]]
     report: Path
+    stages: list[dict[str, Any]]
 
     @property
     def within(self) -> int:
@@ -31,14 +36,20 @@ class Demonstration:
         )
 
 
-def points_with_truth(result: VcdResult, plan: VcdPlan, simulated: SimulatedBench) -> list[dict[str, Any]]:
-    converters = {d.serial: simulated.converter(d.instrument, d.serial) for d in plan.devices}
+def points_with_truth(result: RunResult, plan: Any, simulated: SimulatedBench) -> list[dict[str, Any]]:
+    assert isinstance(result, VcdResult | MeterRunResult)
+
+    def truth(point: dict[str, Any]) -> float:
+        state = point["p_pa"], point["t_k"]
+        if "meter" in point:
+            position = next(meter.position for meter in plan.meters if meter.serial == point["meter"])
+            assert simulated.world.loop is not None
+            return simulated.world.loop.true_error(position, point["q_m3_h"] / 3600, *state)
+        device = next(device for device in plan.devices if device.serial == point["device"])
+        return simulated.converter(device.instrument, device.serial).true_errors(*state)["conversion_factor"]
+
     return [
-        point
-        | {
-            "true_error_pct": 100
-            * converters[point["device"]].true_errors(point["p_pa"], point["t_k"])["conversion_factor"]
-        }
+        point | {"true_error_pct": 100 * truth(point)}
         for point in result.points
         if point["error_pct"] is not None
     ]
@@ -47,18 +58,36 @@ def points_with_truth(result: VcdResult, plan: VcdPlan, simulated: SimulatedBenc
 def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -> Demonstration:
     # Fresh templates are run, never the folder's own files: those may describe a real bench.
     with TemporaryDirectory() as scratch:
-        bench, plan = write_templates(kind, Path(scratch))
-        bench.write_bytes(bench.read_bytes().replace(b"\nseed = 1\n", f"\nseed = {seed}\n".encode()))
-        procedure = load_procedure(plan, bench)
-        if not any((folder / file.name).exists() for file in (bench, plan)):
-            for file in (bench, plan):
-                write_file(folder / file.name, file.read_bytes())
-    with (
-        surroundings_of(procedure, screen, screen.watch) as (surroundings, simulated),
-    ):
-        result = run_procedure(procedure, store, surroundings)
-    assert simulated is not None
-    assert isinstance(result, VcdResult)
+        files = write_templates(kind, Path(scratch), seed)
+        procedures = [
+            load_procedure(plan, bench) for bench, plan in zip(files[::2], files[1::2], strict=True)
+        ]
+        copies = {folder / file.relative_to(scratch): file for file in files}
+        if not any(copy.exists() for copy in copies):
+            for copy, file in copies.items():
+                write_file(copy, file.read_bytes())
+
+    stages = []
+    for procedure in procedures:
+        with surroundings_of(procedure, screen, screen.watch) as (surroundings, simulated):
+            result = run_procedure(procedure, store, surroundings)
+        assert simulated is not None
+        points = points_with_truth(result, procedure.plan, simulated)
+        if procedure is procedures[-1] or result.status != "finished":
+            break
+        now = datetime.now(UTC)
+        standard = standard_from(
+            store.load(result.run_id), (now + timedelta(days=365)).date(), reason="Demonstration"
+        )
+        store.register.add(standard, now.timestamp())
+        screen.tell(
+            f"Stage {standard.stage}: {standard.serial} is a standard, with U = "
+            f"{standard.expanded_uncertainty_pct:.3f} %."
+        )
+        summary = standard.model_dump(
+            mode="json", include={"id", "serial", "stage", "run_id", "expanded_uncertainty_pct"}
+        )
+        stages.append(summary | {"points": points})
     report = folder / f"{kind}-report.pdf"
     write_pdf(document_of(result), report)
-    return Demonstration(result, points_with_truth(result, procedure.plan, simulated), report)
+    return Demonstration(result, points, report, stages)

@@ -10,12 +10,13 @@ from acquisition.bench import load_bench
 from acquisition.files import read_toml, stated_ambient_pressure, suggestion, validate
 from acquisition.store import RunRecord, Store
 from analysis import InputError
+from procedures.meter.procedure import MeterCalibration
 from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.procedure import Procedure
 from procedures.vcd.procedure import VcdTest
 
-PROCEDURES: Mapping[str, type[Procedure[Any]]] = {"vcd": VcdTest}
+PROCEDURES: Mapping[str, type[Procedure[Any]]] = {"vcd": VcdTest, "meter": MeterCalibration}
 
 
 def software() -> dict[str, str]:
@@ -32,7 +33,9 @@ def _load_plan(path: Path) -> Plan:
         if name not in PROCEDURES:
             found = f"there is no procedure '{name}'" if name else "is missing, so this may not be a plan"
             raise InputError(f"procedure: {found}. {suggestion(name, list(PROCEDURES))}")
-        return validate(PROCEDURES[name].plan_type, data, ambient=stated_ambient_pressure(data))
+        return validate(
+            PROCEDURES[name].plan_type, data, ambient=stated_ambient_pressure(data), folder=path.parent
+        )
     except InputError as error:
         raise error.at(str(path)) from None
 

@@ -5,15 +5,18 @@ from datetime import date
 from typing import Any
 
 from acquisition.findings import Finding, errors, warnings
+from acquisition.references import Reference
 from acquisition.roles import ACTUATOR_ROLES
 from acquisition.scans import OPERATOR, MissingReadingError, Scan
 from acquisition.sensors import CertifiedSensor
 from acquisition.station import Station, same_serial
-from analysis.units import Kind, format_quantity
+from acquisition.store import Store
+from analysis.units import Allowance, Kind, format_quantity
 from drivers import InstrumentError, Ranged, Sensor
 from procedures.procedure import Procedure
 
 _DUE_SOON_DAYS = 30
+Span = tuple[float, float]
 
 
 def due_findings(name: str, number: str, due: date, today: date, place: str) -> Iterator[Finding]:
@@ -102,13 +105,30 @@ def range_findings(
             yield from errors(f"{place}: {value} is beyond {whose} ({low} to {high}). Narrow the set-points.")
 
 
-def check(procedure: Procedure[Any], station: Station) -> list[Finding]:
+def safety_findings(
+    place: str, kind: Kind, span: Span, safe: Span, tolerance: Allowance
+) -> Iterator[Finding]:
+    # A set-point on the limit itself would trip it with the first flicker.
+    inside = safe[0] + tolerance.at(safe[0]), safe[1] - tolerance.at(span[1])
+    return range_findings(place, kind, span, inside, "the safety limits less the settling tolerance")
+
+
+def certified_findings(place: str, span: Span, reference: Reference, ambient: float) -> Iterator[Finding]:
+    sensor = reference.sensor
+    certified = sensor.entry.numbers.low, sensor.entry.numbers.high
+    if sensor.entry.gauge:  # the day's ambient pressure is not known yet, so the margin counts too
+        certified = sensor.usable_range[0] + ambient, sensor.usable_range[1] + ambient
+    return range_findings(place, reference.kind, span, certified, f"the certified range of {sensor.name}")
+
+
+def check(procedure: Procedure[Any], station: Station, store: Store | None) -> list[Finding]:
     """Every problem that can be found without moving anything. Leaves the instruments open."""
     findings = _role_findings(procedure)
     complete = not findings
-    if complete:
-        findings += procedure.review()
     findings += station.open(procedure.instruments())
+    if complete:
+        findings += procedure.consult(store, station)
+        findings += procedure.review()
     for sensor in procedure.sensors():
         place = f"{procedure.bench.path}: sensors.{sensor.name}"
         for certificate in sensor.entry.certificates:

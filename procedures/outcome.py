@@ -1,6 +1,6 @@
 """What the result of every run holds, whatever its procedure."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any
 
@@ -40,7 +40,7 @@ class RunResult(Result):
     run_id: str
     procedure: str
     status: Status
-    verdict: Verdict
+    verdict: Verdict | None
     simulated: bool
     started: str
     ended: str | None
@@ -72,16 +72,17 @@ def _standards(name: str, sensor: SensorEntry) -> Iterator[Standard]:
 
 
 def common_fields(
-    record: RunRecord, bench: BenchFile, order: Order, verdicts: Iterable[Verdict]
+    record: RunRecord, bench: BenchFile, order: Order, verdicts: Sequence[Verdict | None]
 ) -> dict[str, Any]:
-    """The fields of `RunResult`. A run that did not finish cannot pass."""
+    """The fields of `RunResult`. A run that did not finish cannot pass; one with no rules has no verdict."""
     summary, configuration = record.summary, record.configuration
+    judged = [*filter(None, verdicts), *(() if summary.status == "finished" else ("incomplete",))]
     used = {name: bench.sensors[name] for name in configuration["sensors"]}
     return {
         "run_id": summary.run_id,
         "procedure": summary.procedure,
         "status": summary.status,
-        "verdict": worst([worst(verdicts), "pass" if summary.status == "finished" else "incomplete"]),
+        "verdict": worst(judged) if judged else None,
         "simulated": summary.simulated,
         "started": timestamp(summary.started),
         "ended": None if summary.ended is None else timestamp(summary.ended),

@@ -1,7 +1,8 @@
 """What the runner asks of a test procedure."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
@@ -9,17 +10,27 @@ from typing import Any, ClassVar, Generic, TypeVar
 from acquisition.bench import Bench
 from acquisition.findings import Finding
 from acquisition.references import Reference
-from acquisition.roles import ACTUATOR_ROLES, SENSOR_ROLES
+from acquisition.roles import INSTRUMENT_ROLES, SENSOR_ROLES
 from acquisition.scans import OPERATOR
 from acquisition.sensors import CertifiedSensor
+from acquisition.standards import WorkingStandard
 from acquisition.station import Station
-from acquisition.store import RunRecord
+from acquisition.store import RunRecord, Store
 from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.progress import Step
 from procedures.run import Run
 
 PlanT = TypeVar("PlanT", bound=Plan)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`configuration` is stored with the run; `links` are pairs of kind and target for the register."""
+
+    configuration: Mapping[str, Any] = field(default_factory=dict)
+    standards: Sequence[WorkingStandard] = ()
+    links: Sequence[tuple[str, str]] = ()
 
 
 class Procedure(ABC, Generic[PlanT]):
@@ -71,6 +82,18 @@ class Procedure(ABC, Generic[PlanT]):
         """Instruments that the plan names itself, beside those that play roles."""
         return ()
 
+    def own_sensors(self) -> Sequence[str]:
+        """Sensors that the plan leads to, beside those that play roles."""
+        return ()
+
+    def consult(self, store: Store | None, station: Station) -> Iterable[Finding]:
+        """Look up what the plan takes from earlier runs. Comes before `review`."""
+        return ()
+
+    def basis(self) -> Basis:
+        """What the run must store beside its bench and plan."""
+        return Basis()
+
     @cached_property
     def roles(self) -> Mapping[str, str]:
         return {role: self.offered_roles[role] for role in self.wanted_roles() if role in self.offered_roles}
@@ -79,11 +102,12 @@ class Procedure(ABC, Generic[PlanT]):
         return self.bench.file.reference(self.roles[role], self.roles)
 
     def sensors(self) -> list[CertifiedSensor]:
-        names = dict.fromkeys(name for role, name in self.roles.items() if role in SENSOR_ROLES)
+        in_roles = (name for role, name in self.roles.items() if role in SENSOR_ROLES)
+        names = dict.fromkeys([*in_roles, *self.own_sensors()])
         return [self.bench.file.sensor(name) for name in names if name in self.bench.file.sensors]
 
     def instruments(self) -> list[str]:
-        names = [name for role, name in self.roles.items() if role in ACTUATOR_ROLES]
+        names = [name for role, name in self.roles.items() if role in INSTRUMENT_ROLES]
         names += [*(sensor.entry.instrument for sensor in self.sensors()), *self.own_instruments()]
         return [
             name for name in dict.fromkeys(names) if name != OPERATOR and name in self.bench.file.instruments

@@ -1,17 +1,19 @@
 """A run in progress, as its procedure sees it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import Any
 
 from acquisition.references import Reference
 from acquisition.sampler import Expect, Sampler
-from acquisition.scans import Address, Scan
+from acquisition.scans import Address, MissingReadingError, Scan
 from acquisition.station import Station
 from acquisition.store import RunLog
 from analysis import StoppedError
 from analysis.units import format_quantity
+from drivers import NoReading, Reading
 from procedures.abort import Abort
 from procedures.progress import Progress, Step, Watcher, seconds_left
 
@@ -38,6 +40,7 @@ class Run:
         self.operator = station.operator
         self.clock = station.clock
         self._sampler = sampler
+        self.id = log.run_id
         self._log = log
         self._steps = steps
         self._abort = abort
@@ -72,7 +75,7 @@ class Run:
         self.operator.dialogue.tell(message)
 
     def guard(self, label: str, reference: Reference, low: float, high: float) -> None:
-        """Show this reference live, and stop the run when any reading of it is outside the limits."""
+        """Stop the run when any reading of this reference is outside the limits. A label shows it live."""
         self._guards.append((label, reference, low, high))
 
     def scan(self, phase: str, addresses: Iterable[Address], expect: Expect | None = None) -> Scan:
@@ -82,21 +85,32 @@ class Run:
         for label, reference, low, high in self._guards:
             if not scan.has(reference.sensor.address):
                 continue
-            value = self.value(reference, scan)
-            self._live[label] = format_quantity(value, reference.kind)
+            try:
+                value = self.value(replace(reference, difference=None), scan)
+            except MissingReadingError:  # whoever needs this value will say so
+                continue
+            shown = format_quantity(value, reference.kind)
+            self._live |= {label: shown} if label else {}
             if not low <= value <= high:
                 limit = format_quantity(low if value < low else high, reference.kind)
                 raise RunFaultError(
-                    f"{reference.sensor.name} read {self._live[label]}, beyond the safety limit of {limit}."
+                    f"{reference.sensor.name} read {shown}, beyond the safety limit of {limit}."
                 )
         return scan
+
+    def keep(self, phase: str, results: Mapping[str, Sequence[Reading | NoReading]]) -> Scan:
+        """Store what instruments gave outside a scan, such as the counts of a lap."""
+        now = self.clock.now()
+        taken = [(now, name, result) for name, each in results.items() for result in each]
+        self._log.add_readings(self._attempt, phase, next(self._scans), taken)
+        return Scan(now, {Address(name, result.channel): result for _, name, result in taken})
 
     def value(self, reference: Reference, scan: Scan) -> float:
         """A corrected value for steering. A barometer that is not in the scan counts as last read."""
         barometer = reference.barometer
         if barometer and barometer.address in scan.results:
             self.operator.ambient_pressure = barometer.value(scan[barometer.address])
-        own = reference.sensor.value(scan[reference.sensor.address])
+        own = sum(each.value(scan[each.address]) for each in reference.sensors if each is not barometer)
         return own + self.operator.ambient_pressure if barometer else own
 
     def wait(self, seconds: float) -> None:
@@ -104,6 +118,9 @@ class Run:
         while (left := end - self.clock.now()) > 1e-6:
             self._abort.check()
             self.clock.sleep(min(left, _POLL_S))
+
+    def display(self, label: str, text: str) -> None:
+        self._live[label] = text
 
     def show(self, activity: str) -> None:
         """Say what the run is doing or waiting for."""

@@ -12,6 +12,7 @@ from acquisition.safety import SafeStep, make_safe
 from acquisition.sampler import Sampler
 from acquisition.station import Station
 from acquisition.store import RunLog, Status, Store
+from acquisition.store.register import USED_STANDARD
 from analysis import InputError, StoppedError
 from analysis.results import Result
 from drivers import Clock, InstrumentError
@@ -81,23 +82,32 @@ def _instruments(station: Station) -> tuple[UsedInstrument, ...]:
     )
 
 
-def check_procedure(procedure: Procedure[Any], surroundings: Surroundings) -> Checked:
+def check_procedure(
+    procedure: Procedure[Any], surroundings: Surroundings, store: Store | None = None
+) -> Checked:
     """A dry run: all that a run checks before it starts."""
     with _station(procedure, surroundings) as station:
-        findings = tuple(checking.check(procedure, station))
+        findings = tuple(checking.check(procedure, station, store))
         return Checked(simulated=station.simulated, findings=findings, instruments=_instruments(station))
 
 
 def _start_record(procedure: Procedure[Any], station: Station, store: Store) -> RunLog:
+    basis = procedure.basis()
     configuration = {
-        "bench": procedure.bench.snapshot(),
+        "bench": procedure.bench.snapshot(station.today),
         "plan": procedure.plan.model_dump(mode="json"),
         "roles": dict(procedure.roles),
         "sensors": [sensor.name for sensor in procedure.sensors()],
         "software": software(),
+        **basis.configuration,
     }
     name, now = procedure.plan.procedure, station.clock.now()
-    return store.start_run(name, procedure.subject, configuration, simulated=station.simulated, time=now)
+    for standard in basis.standards:
+        store.register.add(standard, now)
+    links = [*basis.links, *((USED_STANDARD, standard.id) for standard in basis.standards)]
+    return store.start_run(
+        name, procedure.subject, configuration, simulated=station.simulated, time=now, links=links
+    )
 
 
 def _note_findings(run: Run, findings: Sequence[Finding], override: str) -> None:
@@ -137,7 +147,7 @@ def run_procedure(
     """
     abort, clock = surroundings.abort, surroundings.clock
     with abort.on_signals(), _station(procedure, surroundings) as station, Sampler(station) as sampler:
-        findings = checking.check(procedure, station)
+        findings = checking.check(procedure, station, store)
         stopping = {"error", "fault"} | (set() if override.strip() else {"overridable"})
         if blocking := [finding for finding in findings if finding.severity in stopping]:
             raise NotReadyError(blocking)

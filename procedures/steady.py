@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 from acquisition.clock import spoken_duration
 from acquisition.operator import Expectation
@@ -11,12 +12,31 @@ from acquisition.sampler import Expect
 from acquisition.scans import Address, Scan
 from acquisition.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
-from analysis.units import Allowance, Kind, format_quantity
+from analysis.units import Allowance, Kind, fields, format_quantity
 from procedures.run import Run, RunFaultError
 
 _FAILED_SCANS = 2
 # While a temperature is still far off, there is nothing to learn from reading it more often.
 _BATH_POLL_S = 20.0
+
+
+Wait = Annotated[fields.Duration, fields.Positive]
+
+
+class PressureSettling(fields.Table):
+    window: Wait = 30.0
+    drift: fields.PressureAllowance = Allowance(5e-5, 20.0)
+    scatter: fields.PressureAllowance = Allowance(5e-5, 20.0)
+    tolerance: fields.PressureAllowance = Allowance(0.01, 2000.0)
+    timeout: Wait = 900.0
+
+
+class TemperatureSettling(fields.Table):
+    window: Wait = 180.0
+    drift: fields.TemperatureAllowance = Allowance(0.0, 0.01)
+    scatter: fields.TemperatureAllowance = Allowance(0.0, 0.01)
+    tolerance: fields.TemperatureAllowance = Allowance(0.0, 0.5)
+    timeout: Wait = 7200.0
 
 
 @dataclass
@@ -34,13 +54,26 @@ class Held:
         self.trend = Trend(self.reference.kind, self.criterion)
         self.latest = math.nan
 
+    @classmethod
+    def by(cls, label: str, reference: Reference, rules: PressureSettling | TemperatureSettling) -> "Held":
+        return cls(
+            label,
+            reference,
+            Criterion(rules.window, rules.drift, rules.scatter),
+            rules.tolerance,
+            rules.timeout,
+        )
+
     def aim_at(self, set_point: float) -> None:
         self.set_point = set_point
         self.trend.restart()
 
     @property
     def near(self) -> bool:
-        return abs(self.latest - self.set_point) <= self.tolerance.at(self.set_point)
+        """Without a set-point, any value will do."""
+        return math.isnan(self.set_point) or abs(self.latest - self.set_point) <= self.tolerance.at(
+            self.set_point
+        )
 
     def unrest(self) -> str | None:
         """Why it is not ready, or None once it is."""

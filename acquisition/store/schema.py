@@ -66,3 +66,21 @@ evaluations = Table(
     Column("software", JSON, nullable=False),
     Column("result", JSON, nullable=False),
 )
+
+standards = Table(
+    "standards",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("serial", Text, nullable=False),
+    Column("time", Double, nullable=False),
+    Column("data", JSON, nullable=False),
+)
+
+links = Table(
+    "links",
+    metadata,
+    Column("kind", Text, primary_key=True),
+    Column("target", Text, primary_key=True),
+    _run(),
+)

@@ -1,7 +1,7 @@
 """Starting, finding and loading runs."""
 
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +11,7 @@ from sqlalchemy import Connection, Select, func, select
 from acquisition.store import schema
 from acquisition.store.database import open_database, transaction
 from acquisition.store.records import SETTLING, Event, RunRecord, RunSummary, StoredReading
+from acquisition.store.register import Register
 from acquisition.store.run_log import RunLog
 from analysis import InputError
 
@@ -48,6 +49,7 @@ class Store:
 
     def __init__(self, location: str | Path, *, create: bool = True) -> None:
         self._engine = open_database(location, create=create)
+        self.register = Register(self._engine)
 
     def __enter__(self) -> Self:
         return self
@@ -59,7 +61,14 @@ class Store:
         self._engine.dispose()
 
     def start_run(
-        self, procedure: str, subject: str, configuration: Mapping[str, Any], *, simulated: bool, time: float
+        self,
+        procedure: str,
+        subject: str,
+        configuration: Mapping[str, Any],
+        *,
+        simulated: bool,
+        time: float,
+        links: Iterable[tuple[str, str]] = (),
     ) -> RunLog:
         # The random part keeps ids apart when the records of many benches meet.
         run_id = f"{datetime.fromtimestamp(time, UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
@@ -67,6 +76,8 @@ class Store:
         row |= {"started": time, "status": "running", "configuration": configuration}
         with transaction(self._engine) as connection:
             number = connection.execute(schema.runs.insert().returning(_runs.number), row).scalar_one()
+            for kind, target in set(links):
+                connection.execute(schema.links.insert(), {"kind": kind, "target": target, "run": number})
         return RunLog(self._engine, number, run_id)
 
     def runs(self, limit: int | None = None) -> list[RunSummary]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gascal.cli import bench, evaluate, gas, records, running
+from gascal.cli import bench, evaluate, evaluate_meter, gas, records, running, standards
 from gascal.cli.contract import command
 
 app = typer.Typer(
@@ -32,7 +32,14 @@ for function in (
 
 evaluations = typer.Typer(help="Evaluate a table, with no bench and no database.", no_args_is_help=True)
 evaluations.command()(command(evaluate.vcd))
+evaluations.command()(command(evaluate_meter.meter))
 app.add_typer(evaluations, name="evaluate")
+
+register = typer.Typer(help="The working standards and their traceability.", no_args_is_help=True)
+register.command()(command(standards.promote))
+register.command("list")(command(standards.list_all))
+register.command()(command(standards.show))
+app.add_typer(register, name="standards")
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,13 +1,14 @@
 """The commands that prepare a run."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, Exit, print_json, say
+from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, say
 
 if TYPE_CHECKING:
     from acquisition import Finding
@@ -23,7 +24,7 @@ def refusal_status(findings: Sequence["Finding"]) -> Exit:
 
 
 def init(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="vcd or vcd-field.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="vcd, vcd-field, meter or chain.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     as_json: AsJson = False,
 ) -> None:
@@ -34,13 +35,14 @@ def init(
     if as_json:
         print_json({"files": [str(file) for file in files]})
     else:
-        print(f"Wrote {', '.join(map(str, files))}.")
+        print(f"Wrote {len(files)} files in {folder}.")
         print(f"Next: gascal check {folder / 'plan.toml'} --bench {folder / 'bench.toml'}")
 
 
-def check(plan: PlanPath, bench: BenchPath, as_json: AsJson = False) -> Exit:
+def check(plan: PlanPath, bench: BenchPath, database: Database = None, as_json: AsJson = False) -> Exit:
     """Check files, connections, ranges and due dates. Moves nothing."""
     from acquisition.clock import spoken_duration
+    from acquisition.store import NoDatabaseError
     from gascal.cli.screen import Screen
     from gascal.reports.document import Document, Grid, Paragraph, Section
     from gascal.reports.terminal import print_document
@@ -48,8 +50,12 @@ def check(plan: PlanPath, bench: BenchPath, as_json: AsJson = False) -> Exit:
     from procedures import check_procedure, load_procedure
 
     procedure = load_procedure(plan, bench)
-    with surroundings_of(procedure, Screen(assume_yes=True)) as (surroundings, _):
-        checked = check_procedure(procedure, surroundings)
+    with ExitStack() as stack:
+        store = None
+        with suppress(NoDatabaseError):
+            store = stack.enter_context(open_store(database, create=False))
+        surroundings, _ = stack.enter_context(surroundings_of(procedure, Screen(assume_yes=True)))
+        checked = check_procedure(procedure, surroundings, store)
     status, steps = refusal_status(checked.findings), procedure.outline()
     duration = sum(step.expected_s for step in steps)
     problems = [finding.message for finding in checked.findings if finding.severity != "warning"]

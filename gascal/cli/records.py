@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from gascal.cli.contract import AsJson, Database, Full, open_store, print_json
+from gascal.cli.contract import AsJson, Database, Full, open_store, print_json, say
 from gascal.cli.running import present
 
 RunName = Annotated[str, typer.Argument(metavar="RUN", help='A run id, a unique part of one, or "last".')]
@@ -19,7 +19,6 @@ def runs(
     """List the stored runs, newest first."""
     from acquisition.clock import timestamp
     from acquisition.store import NoDatabaseError
-    from gascal.cli.contract import say
     from gascal.reports import figures
     from gascal.reports.document import Document, Grid, Paragraph, Section
     from gascal.reports.terminal import print_document
@@ -53,10 +52,15 @@ def runs(
 
 def show(run: RunName, full: Full = False, database: Database = None, as_json: AsJson = False) -> None:
     """Show a run, also while it runs or if it is unfinished."""
+    from acquisition.store.register import AS_FOUND
     from procedures import result_of
 
     with open_store(database, create=False) as store:
-        present(result_of(store, run), as_json, full)
+        result = result_of(store, run)
+        later = store.register.runs_linked_to(AS_FOUND, [result.run_id])
+    present(result, as_json, full, as_left_runs=later)
+    for run_id in later:
+        say(f"The run after adjustment (as left) is {run_id}.")
 
 
 def report(

@@ -29,7 +29,7 @@ def exit_status(result: "RunResult") -> Exit:
     )
     if result.status != "finished" or unsafe:
         return Exit.STOPPED
-    return Exit.DONE if result.verdict == "pass" else Exit.NOT_CONFORMING
+    return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING
 
 
 def run(
@@ -69,7 +69,7 @@ def run(
 
 
 def demo(
-    kind: Annotated[str, typer.Argument(metavar="[KIND]", help="vcd or vcd-field.")] = "vcd",
+    kind: Annotated[str, typer.Argument(metavar="[KIND]", help="vcd, vcd-field, meter or chain.")] = "vcd",
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its files.")] = Path("gascal-demo"),
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated noise.")] = 1,
     database: Database = None,
@@ -81,7 +81,7 @@ def demo(
 
     with open_store(database, create=True) as store, Screen(assume_yes=True) as screen:
         shown = run_demo(kind, out, seed, store, screen)
-    present(shown.result, as_json, points=shown.points, report=str(shown.report))
+    present(shown.result, as_json, points=shown.points, report=str(shown.report), stages=shown.stages)
     if shown.points:
         say(f"\nThe simulated true error lies within U at {shown.within} of {len(shown.points)} points.")
     say(f"Report: {shown.report}")

@@ -52,7 +52,7 @@ class Screen:
 
     def watch(self, progress: Progress) -> None:
         before, self._progress = self._progress, progress
-        if before is None:
+        if before is None or before.run_id != progress.run_id:
             self.tell(f"Run {progress.run_id}{' (SIMULATED)' if progress.simulated else ''}")
         if progress.current and (before is None or before.current != progress.current):
             place = f"[{progress.done + 1}/{len(progress.steps)}]"

@@ -1,11 +1,13 @@
 """A document as plain blocks of text, so that every output says the same and none reads text as markup."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+MISSING = "–"
 
 
 @dataclass(frozen=True)
@@ -68,3 +70,12 @@ def printable(text: str) -> str:
 
 def paragraphs(*texts: str) -> list[Paragraph]:
     return [Paragraph(text) for text in texts]
+
+
+def filled_grid(rows: Sequence[Mapping[str, str]]) -> Grid:
+    """A grid of the columns that hold anything. Columns of numbers align right."""
+    header = [title for title in rows[0] if any(row[title] != MISSING for row in rows)]
+    wordy = [any(row[title][-1:].isalpha() for row in rows) for title in header]
+    return Grid(
+        header, [[row[title] for title in header] for row in rows], "".join("l" if w else "r" for w in wordy)
+    )

@@ -3,8 +3,7 @@
 from analysis.results import Verdict
 from analysis.rounding import fixed, with_uncertainty
 from analysis.units import BAR, ZERO_CELSIUS
-
-MISSING = "–"
+from gascal.reports.document import MISSING as MISSING
 
 
 def number(value: float | None, decimals: int, *, signed: bool = False) -> str:

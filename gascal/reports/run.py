@@ -1,13 +1,17 @@
 """The sections that the report of every run has."""
 
+import math
 from collections.abc import Sequence
 
 from acquisition.scans import OPERATOR
+from analysis.meter import MeterPoint
 from analysis.uncertainty import BudgetLine
+from analysis.vcd import Point
 from gascal.reports import figures
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Section, paragraphs
 from procedures import RunResult
 
+_NEGLIGIBLE_SHARE_PCT = 0.05
 _OUTCOMES = {
     "read back": "confirmed by reading back",
     "operator": "confirmed by the operator",
@@ -79,5 +83,31 @@ def budget_grid(lines: Sequence[BudgetLine]) -> Grid:
             figures.number(line.share_pct, 1),
         )
         for line in lines
+        if line.share_pct >= _NEGLIGIBLE_SHARE_PCT
     ]
+    if rest := [line for line in lines if line.share_pct < _NEGLIGIBLE_SHARE_PCT]:
+        u, share = math.hypot(*(line.u_pct for line in rest)), sum(line.share_pct for line in rest)
+        rows.append((f"{len(rest)} smaller ones", "", "", figures.number(u, 5), figures.number(share, 1)))
     return Grid(("Source", "Distribution", "Degrees of freedom", "u [%]", "Share of u² [%]"), rows, "wlrrr")
+
+
+def budget_section(
+    number: int, lines: Sequence[BudgetLine], expanded: float | None, k: float | None, note: str = ""
+) -> Section:
+    _, rounded = figures.error_and_uncertainty(0.0, expanded)
+    total = Paragraph(f"U = {rounded} % (k = {figures.number(k, 2)}).{note}")
+    return Section(
+        f"Uncertainty budget at point {number}, where U is largest",
+        [budget_grid(lines), total],
+        2,
+        detail=True,
+    )
+
+
+def remarks_of(points: Sequence[Point | MeterPoint]) -> list[Paragraph]:
+    """Each remark once, with the points that have it."""
+    numbers: dict[str, list[str]] = {}
+    for point in points:
+        for remark in point.remarks:
+            numbers.setdefault(remark, []).append(str(point.number))
+    return paragraphs(*(f"Point {', '.join(each)}: {remark}" for remark, each in numbers.items()))

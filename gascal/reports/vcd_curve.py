@@ -5,9 +5,9 @@ from functools import partial
 
 from analysis.vcd import ErrorCurve, Point, Surface
 from gascal.reports import figures
-from gascal.reports.document import Block, Facts, Grid, Paragraph, Plot, Section, paragraphs
+from gascal.reports.document import Block, Facts, Grid, Paragraph, Plot, Section, filled_grid, paragraphs
 from gascal.reports.figures import bar, celsius, digits, error_and_uncertainty, number
-from gascal.reports.run import budget_grid
+from gascal.reports.run import budget_section, remarks_of
 from gascal.reports.vcd_plot import draw_errors
 
 _UNITS = {"E0": "%", "Et": "%/°C", "Ep": "%/bar", "Etp": "%/(°C bar)", "Ett": "%/°C²", "Epp": "%/bar²"}
@@ -29,9 +29,7 @@ def _points(curve: ErrorCurve) -> Grid:
             "Verdict": figures.verdict(point.verdict),
         }
 
-    rows = [cells(point) for point in curve.points]
-    header = [title for title in rows[0] if any(row[title] != figures.MISSING for row in rows)]
-    return Grid(header, [[row[title] for title in header] for row in rows], "r" * (len(header) - 1) + "l")
+    return filled_grid([cells(point) for point in curve.points])
 
 
 def _parts(curve: ErrorCurve) -> Iterator[Section]:
@@ -108,20 +106,14 @@ def _surface(curve: ErrorCurve, fit: Surface) -> Iterator[Section]:
 def _budget(curve: ErrorCurve) -> Iterator[Section]:
     if assessed := [point for point in curve.points if point.budget]:
         point = max(assessed, key=lambda each: each.expanded_uncertainty_pct or 0.0)
-        _, expanded = error_and_uncertainty(0.0, point.expanded_uncertainty_pct)
-        adequate = "within" if point.uncertainty_adequate else "ABOVE"
-        total = f"U = {expanded} % (k = {number(point.coverage_factor, 2)}), {adequate} a third of the limit."
-        heading = f"Uncertainty budget at point {point.number}, where U is largest"
-        yield Section(heading, [budget_grid(point.budget), Paragraph(total)], 2, detail=True)
+        adequate = f" That is {'within' if point.uncertainty_adequate else 'ABOVE'} a third of the limit."
+        yield budget_section(
+            point.number, point.budget, point.expanded_uncertainty_pct, point.coverage_factor, adequate
+        )
 
 
 def curve_sections(curve: ErrorCurve, t_only: bool) -> list[Section]:
-    remarks: dict[str, list[str]] = {}
-    for point in curve.points:
-        for remark in point.remarks:
-            remarks.setdefault(remark, []).append(str(point.number))
-    blocks: list[Block] = [_points(curve)]
-    blocks += paragraphs(*(f"Point {', '.join(numbers)}: {remark}" for remark, numbers in remarks.items()))
+    blocks: list[Block] = [_points(curve), *remarks_of(curve.points)]
     blocks += paragraphs(*curve.warnings)
     if any(point.error_pct is not None for point in curve.points):
         caption = "Error of the conversion factor with its U: against the limits (left) and enlarged (right)."

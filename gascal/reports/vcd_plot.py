@@ -6,13 +6,12 @@ import numpy as np
 
 from analysis.units import BAR, ZERO_CELSIUS
 from analysis.vcd import ErrorCurve
+from gascal.reports.plot_style import LIMIT, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Told apart by shape too, for print and for colour-blind readers.
-_STYLES = (("#0072b2", "o"), ("#009e73", "s"), ("#d55e00", "^"), ("#cc79a7", "D"), ("#555555", "v"))
 _SAME_TEMPERATURE_K = 3.0
 
 
@@ -26,16 +25,15 @@ def _draw_points(curve: ErrorCurve, t_only: bool, axes: "Axes") -> None:
     breaks = [] if t_only else (np.flatnonzero(np.diff(table[:, 0]) > _SAME_TEMPERATURE_K) + 1).tolist()
     for index, level in enumerate(np.split(table, breaks)):
         t, p, errors, expanded = level.T
-        colour, marker = _STYLES[index % len(_STYLES)]
         label = "measured" if t_only else f"{round(t.mean() - ZERO_CELSIUS, 1) + 0.0:.1f} °C"
         x = t - ZERO_CELSIUS if t_only else p / BAR
         bars = expanded if expanded.any() else None
-        axes.errorbar(
-            x, errors, bars, fmt=marker, color=colour, markersize=4, capsize=2, linewidth=0.7, label=label
-        )
+        axes.errorbar(x, errors, bars, label=label, **style(index))
         if curve.fit:
             line = np.linspace(*curve.fit.p_range_pa, 60)
-            axes.plot(line / BAR, curve.fit.error_pct(line, t.mean()), color=colour, linewidth=1)
+            axes.plot(
+                line / BAR, curve.fit.error_pct(line, t.mean()), color=style(index)["color"], linewidth=1
+            )
     if curve.fit:
         axes.plot([], [], color="0.3", linewidth=1, label="fit")
     axes.set_xlabel("Temperature [°C]" if t_only else "Absolute pressure [bar]")
@@ -48,6 +46,6 @@ def draw_errors(curve: ErrorCurve, t_only: bool, figure: "Figure") -> None:
     _draw_points(curve, t_only, enlarged)
     limits = sorted({(point.mpe_pct, point.conditions) for point in curve.points if point.mpe_pct})
     for (limit, conditions), dashes in zip(limits, ("--", "-."), strict=False):
-        axes.axhline(limit, color="#b3261e", linestyle=dashes, linewidth=0.9, label=f"MPE, {conditions}")
-        axes.axhline(-limit, color="#b3261e", linestyle=dashes, linewidth=0.9)
+        axes.axhline(limit, label=f"MPE, {conditions}", **(LIMIT | {"linestyle": dashes}))
+        axes.axhline(-limit, **(LIMIT | {"linestyle": dashes}))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)

@@ -12,6 +12,7 @@ from acquisition.clock import JumpingClock, RunningClock
 from acquisition.files import validate
 from analysis import InputError
 from drivers import Clock
+from gascal.simulation.wiring import instrument_table, world_table
 from simulators import (
     SIMULATORS,
     Converter,
@@ -23,7 +24,7 @@ from simulators import (
     WorldSettings,
 )
 
-_OVER_VISA = ("druck-pace", "keysight-33500", "keysight-34970a")
+_OVER_VISA = ("druck-pace", "keysight-33500", "keysight-34970a", "keysight-53200", "pendulum-cnt91")
 _LOOPBACK = re.compile(r"(socket://|TCPIP\d*::)(127\.0\.0\.1|localhost):", re.IGNORECASE)
 
 
@@ -58,7 +59,7 @@ def simulation_of(bench: Bench) -> SimulationSettings | None:
         return (
             None
             if file.simulation is None
-            else validate(SimulationSettings, file.simulation, ("simulation",))
+            else validate(SimulationSettings, world_table(file), ("simulation",))
         )
     except InputError as error:
         raise error.at(str(bench.path)) from None
@@ -92,7 +93,10 @@ class SimulatedBench:
             kind, wiring = SIMULATORS[entry.driver], self.bench.settings[name].model_dump(mode="json")
             try:
                 settings = validate(
-                    kind.Settings, entry.simulation, ("instruments", name, "simulation"), ambient
+                    kind.Settings,
+                    instrument_table(self.bench.file, name),
+                    ("instruments", name, "simulation"),
+                    ambient,
                 )
                 simulators[name] = kind(name, self.world, settings, wiring)
             except InputError as error:

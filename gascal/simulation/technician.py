@@ -73,6 +73,9 @@ class Technician:
 
     def _act(self, prompt: Prompt) -> None:
         world = self._simulated.world
+        if world.loop is not None:
+            self._act_on_loop(prompt)
+            return
         match prompt.action:
             case "set_pressure":
                 world.pump_to(*prompt.values)
@@ -90,3 +93,25 @@ class Technician:
                 world.bath_off()
             case "send_pulses":
                 world.send_pulses(int(prompt.values[0]), prompt.values[1])
+
+    def _act_on_loop(self, prompt: Prompt) -> None:
+        loop, settings = self._simulated.world.loop, self._simulated.settings.loop
+        assert loop is not None and settings is not None
+        match prompt.action:
+            case "set_pressure":
+                loop.set_pressure(*prompt.values)
+            case "vent":
+                loop.vent()
+                self._await(partial(loop.pressure, next(iter(settings.positions))), 30, 50)
+            case "set_flow":
+                loop.set_flow(*prompt.values)
+            case "stop_flow":
+                loop.stop_flow()
+                self._await(lambda: sum(map(loop.flow, settings.positions)), 30, 1e-5)
+            case "set_valve":
+                loop.set_valve(str(prompt.valve), bool(prompt.values[0]))
+                self._simulated.clock.sleep(settings.valve_travel)
+            case "set_gas_temperature":
+                loop.set_temperature(*prompt.values)
+            case "gas_temperature_off":
+                loop.temperature_off()

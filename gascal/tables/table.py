@@ -25,6 +25,7 @@ class Column:
     required: bool = True
     plausible: tuple[float, float] | None = None
     unit_optional: bool = False
+    hint: str = "Check the value and the column's unit."
 
     def is_named(self, title: str) -> bool:
         if self.name in ("u", "U"):  # standard or expanded: the one place where letter case counts
@@ -68,6 +69,8 @@ class Table:
 def _split_title(cell: str) -> tuple[str, str]:
     match = _HEADER.fullmatch(cell.strip().lstrip("#").strip())
     assert match is not None
+    if in_percent := re.fullmatch(r"(.+)_(?:percent|pct)", match[0], re.IGNORECASE):
+        return in_percent[1], "%"
     return match[1], next((unit.strip() for unit in match.groups()[1:] if unit is not None), "")
 
 
@@ -140,7 +143,7 @@ def _number(
     if column.plausible and not column.plausible[0] <= value <= column.plausible[1]:
         low, high = (format_quantity(end, unit.kind) for end in column.plausible)
         shown = f"{text} {unit.symbol}".removesuffix(" 1")
-        raise InputError(f"{shown} is outside {low} to {high}. Check the value and the column's unit.")
+        raise InputError(f"{shown} is outside {low} to {high}. {column.hint}")
     return value, digit_step(text) * unit.factor
 
 
@@ -153,9 +156,9 @@ def _units_in(
     try:
         for column, spelling in found.items():
             assert column.kind is not None
-            if spelling == "1" or find_unit(spelling, column.kind) != find_unit(
-                known[column] or spelling, column.kind
-            ):
+            if (spelling[0].isdigit() and "/" not in spelling) or find_unit(
+                spelling, column.kind
+            ) != find_unit(known[column] or spelling, column.kind):
                 return {}
     except InputError:
         return {}

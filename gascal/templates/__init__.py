@@ -5,25 +5,38 @@ from pathlib import Path
 
 from acquisition.files import suggestion
 from analysis import InputError
+from gascal.templates.chain import chain_texts
 from gascal.writing import write_file
 
 _FOLDER = Path(__file__).parent
 
 
+CHAIN = "chain"
+
+
 def kinds() -> list[str]:
-    return sorted(plan.parent.name for plan in _FOLDER.glob("*/plan.toml"))
+    return sorted([CHAIN, *(plan.parent.name for plan in _FOLDER.glob("*/plan.toml"))])
 
 
-def write_templates(kind: str, folder: Path) -> list[Path]:
-    """Write the files of one kind of test into a folder that does not hold them yet."""
+def template_texts(kind: str) -> dict[str, str]:
+    """The files of one kind of test, by their paths inside its folder."""
     if kind not in kinds():
         raise InputError(f"There is no kind of test '{kind}'. {suggestion(kind, kinds())}")
-    targets = {source: folder / source.name for source in sorted((_FOLDER / kind).glob("*.toml"))}
-    if taken := [target for target in targets.values() if target.exists()]:
-        raise InputError(
-            *(f"{target} exists, and is left as it is. Name another folder." for target in taken)
-        )
+    if kind == CHAIN:
+        texts = chain_texts(template_texts("meter"))
+    else:
+        texts = {
+            file.name: file.read_text(encoding="utf-8") for file in sorted((_FOLDER / kind).glob("*.toml"))
+        }
     due = (datetime.now(UTC) + timedelta(days=365)).date().isoformat()
-    for source, target in targets.items():
-        write_file(target, source.read_text(encoding="utf-8").replace("9999-12-31", due).encode())
-    return list(targets.values())
+    return {name: text.replace("9999-12-31", due) for name, text in texts.items()}
+
+
+def write_templates(kind: str, folder: Path, seed: int = 1) -> list[Path]:
+    """Write them into a folder that does not hold them yet. Each bench gets a seed of its own."""
+    texts = {folder / name: text for name, text in template_texts(kind).items()}
+    if taken := [path for path in texts if path.exists()]:
+        raise InputError(*(f"{path} exists, and is left as it is. Name another folder." for path in taken))
+    for index, (path, text) in enumerate(texts.items()):
+        write_file(path, text.replace("\nseed = 1\n", f"\nseed = {seed + 1000 * index}\n").encode())
+    return list(texts)

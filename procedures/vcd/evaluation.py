@@ -245,7 +245,7 @@ class _Evaluation:
 def evaluate(record: RunRecord) -> VcdResult:
     evaluation = _Evaluation(record)
     devices = tuple(evaluation.device(device) for device in evaluation.plan.devices)
-    common = common_fields(record, evaluation.bench, evaluation.plan.order, (d.verdict for d in devices))
+    common = common_fields(record, evaluation.bench, evaluation.plan.order, [d.verdict for d in devices])
     for device in devices:
         assumed = ["the inspection"] if any(each.by == ASSUMED for each in device.inspection) else []
         if assumed := assumed + [each.item for each in device.constants if each.by == ASSUMED]:

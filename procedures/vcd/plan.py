@@ -12,6 +12,7 @@ from analysis import InputError
 from analysis.units import Allowance, Kind, fields, format_quantity
 from analysis.vcd import Limits
 from procedures.plan import Plan
+from procedures.steady import PressureSettling, TemperatureSettling, Wait
 from procedures.vcd.device import Device
 
 MOST_DEVICES = 8
@@ -20,7 +21,6 @@ INSPECTION = (
     "Does the name plate agree with the order?",
     "Are the housing, display, cables and sensors undamaged?",
 )
-Wait = Annotated[fields.Duration, fields.Positive]
 
 
 class Points(fields.Table):
@@ -37,27 +37,17 @@ class Sampling(fields.Table):
     interval: Annotated[fields.Duration, Field(ge=0.1, le=60)] = 5.0
 
 
-class PressureSettling(fields.Table):
-    window: Wait = 30.0
-    drift: fields.PressureAllowance = Allowance(5e-5, 20.0)
-    scatter: fields.PressureAllowance = Allowance(5e-5, 20.0)
+class VcdPressureSettling(PressureSettling):
     device_drift: fields.PressureAllowance = Allowance(2e-4, 50.0)
-    tolerance: fields.PressureAllowance = Allowance(0.01, 2000.0)
-    timeout: Wait = 900.0
 
 
-class TemperatureSettling(fields.Table):
-    window: Wait = 180.0
-    drift: fields.TemperatureAllowance = Allowance(0.0, 0.01)
-    scatter: fields.TemperatureAllowance = Allowance(0.0, 0.01)
+class VcdTemperatureSettling(TemperatureSettling):
     device_drift: fields.TemperatureAllowance = Allowance(0.0, 0.02)
-    tolerance: fields.TemperatureAllowance = Allowance(0.0, 0.5)
-    timeout: Wait = 7200.0
 
 
 class Settling(fields.Table):
-    pressure: PressureSettling = PressureSettling()
-    temperature: TemperatureSettling = TemperatureSettling()
+    pressure: VcdPressureSettling = VcdPressureSettling()
+    temperature: VcdTemperatureSettling = VcdTemperatureSettling()
     device_timeout: Wait = 600.0
 
 

@@ -13,7 +13,7 @@ from analysis.uncertainty import Uncertain
 from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
 from analysis.vcd import Conditions, Observations, Series, point_from_readings
 from drivers import InstrumentError, Reading, Sensor
-from procedures.checking import range_findings
+from procedures.checking import certified_findings, range_findings, safety_findings
 from procedures.vcd.constants import constants_of
 from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
 from procedures.vcd.plan import VcdPlan
@@ -37,16 +37,9 @@ def review_set_points(
     ):
         if span is None:
             continue
-        key, sensor = f"{place}: points.{kind.label}_range", references[kind].sensor
-        # A set-point on the limit itself would trip it with the first flicker.
-        inside = safe[0] + tolerance.at(safe[0]), safe[1] - tolerance.at(span[1])
-        yield from range_findings(key, kind, span, inside, "the safety limits less the settling tolerance")
-        offset = ambient if sensor.entry.gauge else 0.0
-        numbers = sensor.entry.numbers
-        certified = numbers.low + offset, numbers.high + offset
-        if sensor.entry.gauge:  # the day's ambient pressure is not known yet
-            certified = sensor.usable_range[0] + offset, sensor.usable_range[1] + offset
-        yield from range_findings(key, kind, span, certified, f"the certified range of {sensor.name}")
+        key = f"{place}: points.{kind.label}_range"
+        yield from safety_findings(key, kind, span, safe, tolerance)
+        yield from certified_findings(key, span, references[kind], ambient)
         for device in plan.devices:
             own: Span | None = getattr(device, f"{kind.label}_range")
             if own is None:

@@ -12,7 +12,7 @@ from drivers import Bath, PressureController, Sensor
 from procedures.run import Run
 from procedures.steady import Held, Steadying
 from procedures.vcd.device import FACTOR, Device
-from procedures.vcd.plan import PressureSettling, SetPoint, TemperatureSettling, VcdPlan
+from procedures.vcd.plan import SetPoint, VcdPlan, VcdPressureSettling, VcdTemperatureSettling
 from procedures.vcd.room import Room
 
 
@@ -29,13 +29,11 @@ class Rig:
         self.held: dict[Kind, Held] = {}
         limits = run.station.bench.file.limits
         for kind, reference in references.items():
-            rules = self._rules(kind)
-            criterion = Criterion(rules.window, rules.drift, rules.scatter)
-            self.held[kind] = Held(kind.label, reference, criterion, rules.tolerance, rules.timeout)
+            self.held[kind] = Held.by(kind.label, reference, self._rules(kind))
             safe = limits.temperature_range if kind is Kind.TEMPERATURE else (0.0, limits.max_pressure)
             run.guard(kind.label, reference, *safe)
 
-    def _rules(self, kind: Kind) -> PressureSettling | TemperatureSettling:
+    def _rules(self, kind: Kind) -> VcdPressureSettling | VcdTemperatureSettling:
         return self._plan.settling.pressure if kind is Kind.PRESSURE else self._plan.settling.temperature
 
     @property

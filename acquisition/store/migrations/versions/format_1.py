@@ -1,4 +1,4 @@
-"""Format 1: runs, readings, events and evaluations."""
+"""Format 1: runs, readings, events, evaluations, standards and links."""
 
 from typing import Any
 
@@ -58,7 +58,20 @@ def upgrade() -> None:
         "evaluations", *_key("revision"), *_required(time=sa.Double, software=sa.JSON, result=sa.JSON)
     )
 
-    for table in ("readings", "events", "evaluations"):
+    op.create_table(
+        "standards",
+        sa.Column("number", sa.Integer, primary_key=True),
+        sa.Column("id", sa.Text, nullable=False, unique=True),
+        *_required(serial=sa.Text, time=sa.Double, data=sa.JSON),
+    )
+    op.create_table(
+        "links",
+        sa.Column("kind", sa.Text, primary_key=True),
+        sa.Column("target", sa.Text, primary_key=True),
+        sa.Column("run", sa.Integer, sa.ForeignKey("runs.number"), primary_key=True),
+    )
+
+    for table in ("readings", "events", "evaluations", "standards", "links"):
         _forbid("keep", "DELETE", table)
         _forbid("fix", "UPDATE", table)
     _forbid("keep", "DELETE", "runs")

@@ -1,0 +1,241 @@
+"""A meter's points taken together: curves, weighted mean errors, conformity and adjustment."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from analysis.conformity import (
+    Adjustment,
+    AssessedPoint,
+    Assessment,
+    Decision,
+    MeasuredPoint,
+    Meter,
+    RuleSet,
+    adjustment,
+    assess,
+    weights,
+)
+from analysis.exceptions import InputError
+from analysis.fitting import CurveFit
+from analysis.meter.balance import NOMINAL_TEMPERATURE
+from analysis.meter.fits import HOUR, FitResult, FitSettings, describe_fit, fit_points
+from analysis.meter.repeats import stated_uncertainty
+from analysis.results import Result, Verdict, worst
+from analysis.uncertainty import BudgetLine, Uncertain, budget, combine
+from analysis.units import Kind, format_quantity
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A point. Those with the same `planned` pressure and temperature form a series."""
+
+    id: str
+    number: int
+    flow: float
+    reynolds: float
+    error: Uncertain
+    planned: tuple[float | None, float | None] = (None, None)
+    nominal_flow: float | None = None
+    pressure: float | None = None
+    temperature: float | None = None
+    laps: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Judging:
+    """Without `rules` there is no verdict.
+
+    `common` is an uncertainty that every point has besides its own.
+    """
+
+    meter: Meter
+    rules: RuleSet | None = None
+    decision: Decision = field(default_factory=Decision)
+    in_service: bool = False
+    fit: FitSettings = field(default_factory=FitSettings)
+    cmc: float | None = None
+    temperature_coefficient: float = 0.0
+    common: Uncertain = field(default_factory=lambda: Uncertain(0.0))
+
+
+class MeterPoint(Result):
+    """`expanded_uncertainty_pct` is never below the CMC; `budget_uncertainty_pct` is the budget's own."""
+
+    number: int
+    p_pa: float | None = None
+    t_k: float | None = None
+    q_m3_h: float | None = None
+    reynolds: float | None = None
+    error_pct: float | None = None
+    expanded_uncertainty_pct: float | None = None
+    budget_uncertainty_pct: float | None = None
+    coverage_factor: float | None = None
+    laps: int = 0
+    scatter_of_mean_pct: float | None = None
+    fitted_pct: float | None = None
+    conformity: AssessedPoint | None = None
+    verdict: Verdict | None = None
+    budget: tuple[BudgetLine, ...] = ()
+    remarks: tuple[str, ...] = ()
+
+
+class FlowSeries(Result):
+    """The flows at one planned pressure and temperature."""
+
+    p_pa: float | None
+    t_k: float | None
+    numbers: tuple[int, ...]
+    wme_pct: float
+    wme_uncertainty_pct: float | None
+    assessment: Assessment | None
+    adjustment: Adjustment
+
+
+class Calibration(Result):
+    """`wme_pct` and `fit` cover all pressures; `series` and `fits` take them one by one."""
+
+    verdict: Verdict | None = None
+    rules: str | None = None
+    rules_standing: str | None = None
+    decision_rule: str | None = None
+    points: tuple[MeterPoint, ...]
+    wme_pct: float | None = None
+    series: tuple[FlowSeries, ...] = ()
+    fit: FitResult | None = None
+    fits: tuple[FitResult, ...] = ()
+    reasons: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def series_name(pressure: float | None, temperature: float | None) -> str:
+    parts = ((pressure, Kind.PRESSURE), (temperature, Kind.TEMPERATURE))
+    return ", ".join(format_quantity(value, kind, 3) for value, kind in parts if value)
+
+
+def _thermal(point: Measured, judging: Judging) -> float:
+    return judging.temperature_coefficient * (
+        NOMINAL_TEMPERATURE - (point.temperature or NOMINAL_TEMPERATURE)
+    )
+
+
+def _by_pressure(points: Sequence[Measured]) -> Mapping[float | None, Sequence[Measured]]:
+    """All points under None, and each pressure's under that pressure."""
+    pressures = dict.fromkeys(point.planned[0] for point in points if point.planned[0])
+    return {None: points} | {p: [point for point in points if point.planned[0] == p] for p in pressures}
+
+
+def fit_of(points: Sequence[Measured], judging: Judging, pressure: float | None = None) -> CurveFit:
+    """The curve at 20 °C: through all points, or those of one planned pressure."""
+    points = _by_pressure(points)[pressure]
+    errors = [point.error - Uncertain(_thermal(point, judging)) for point in points]
+    places = [point.flow for point in points], [point.reynolds for point in points]
+    ids = [point.id for point in points]
+    return fit_points(*places, errors, ids, judging.meter.qmax, judging.fit, judging.common)
+
+
+def _fits(points: Sequence[Measured], judging: Judging, warnings: list[str]) -> dict[float | None, FitResult]:
+    groups = _by_pressure(points)
+    fits = {}
+    for pressure, group in groups.items() if len(groups) > 2 else [(None, points)]:
+        name = f"at {series_name(pressure, None)}" if pressure else "through all points"
+        try:
+            fit = fit_of(points, judging, pressure)
+        except InputError as error:
+            warnings.append(f"No curve {name}: {error}")
+            continue
+        fits[pressure] = describe_fit(fit, pressure, [point.number for point in group], judging.cmc)
+        if fit.consistent is False:
+            warnings.append(
+                f"The curve {name} misses its points by more than their scatter (p = {fit.p_value:.2g})."
+            )
+    return fits
+
+
+def _point(measured: Measured, judging: Judging) -> MeterPoint:
+    error, laps = measured.error + judging.common, measured.laps
+    scatter = statistics.stdev(laps) / math.sqrt(len(laps)) if len(laps) > 1 else None
+    assessed = bool(measured.error.components)
+    stated = stated_uncertainty(error, scatter or 0.0, judging.cmc) if assessed else None
+    return MeterPoint(
+        number=measured.number,
+        p_pa=measured.pressure,
+        t_k=measured.temperature,
+        q_m3_h=measured.flow * HOUR,
+        reynolds=measured.reynolds,
+        error_pct=100 * error.value,
+        expanded_uncertainty_pct=stated and 100 * stated,
+        budget_uncertainty_pct=100 * error.expanded if assessed else None,
+        coverage_factor=error.coverage_factor() if assessed else None,
+        laps=len(laps),
+        scatter_of_mean_pct=scatter and 100 * scatter,
+        budget=budget(error) if assessed else (),
+    )
+
+
+def _series(group: Sequence[Measured], results: Mapping[int, MeterPoint], judging: Judging) -> FlowSeries:
+    rules, qmax = judging.rules, judging.meter.qmax
+    stated = [results[point.number].expanded_uncertainty_pct for point in group]
+    points = [
+        MeasuredPoint(each.flow, each.error.value, u and u / 100, each.nominal_flow, tuple(each.laps))
+        for each, u in zip(group, stated, strict=True)
+    ]
+    meter = judging.meter
+    shares = (
+        rules.weights(points, meter.qmin, qmax) if rules else weights([each.flow for each in group], qmax)
+    )
+    wme = combine(shares, [each.error for each in group]) + judging.common
+    expanded = stated_uncertainty(wme, 0.0, judging.cmc) if all(stated) else None
+    return FlowSeries(
+        p_pa=group[0].planned[0],
+        t_k=group[0].planned[1],
+        numbers=tuple(point.number for point in group),
+        wme_pct=100 * wme.value,
+        wme_uncertainty_pct=expanded and 100 * expanded,
+        assessment=assess(
+            points, meter, rules, judging.decision, in_service=judging.in_service, wme_expanded=expanded
+        )
+        if rules
+        else None,
+        adjustment=adjustment(points, qmax, rules or "oiml-2012", qmin=meter.qmin),
+    )
+
+
+def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
+    """A curve that cannot be fitted is left out with a warning; `fit_of` raises the reason."""
+    results = {point.number: _point(point, judging) for point in measured}
+    warnings: list[str] = []
+    fits = _fits(measured, judging, warnings) if judging.fit.enabled and measured else {}
+    changes: dict[int, dict[str, object]] = {number: {} for number in results}
+    if joint := fits.pop(None, None):
+        for point, residual in zip(measured, joint.residuals_pct, strict=True):
+            changes[point.number]["fitted_pct"] = 100 * point.error.value - residual
+
+    groups = [
+        [each for each in measured if each.planned == key]
+        for key in dict.fromkeys(m.planned for m in measured)
+    ]
+    series = [_series(group, results, judging) for group in groups]
+    reasons = []
+    for each in series:
+        if each.assessment:
+            place = f"At {name}: " if (name := series_name(each.p_pa, each.t_k)) else ""
+            reasons += [place + reason for reason in each.assessment.reasons]
+            warnings += each.assessment.warnings
+            for number, assessed in zip(each.numbers, each.assessment.points, strict=True):
+                changes[number] |= {"conformity": assessed, "verdict": assessed.verdict}
+    rules = judging.rules
+    return Calibration(
+        verdict=worst(each.assessment.verdict for each in series if each.assessment) if rules else None,
+        rules=rules.title if rules else None,
+        rules_standing=rules.standing if rules else None,
+        decision_rule=judging.decision.description if rules else None,
+        points=tuple(point.model_copy(update=changes[number]) for number, point in results.items()),
+        wme_pct=statistics.fmean(each.wme_pct for each in series) if series else None,
+        series=tuple(series),
+        fit=joint,
+        fits=tuple(fits.values()),
+        reasons=tuple(reasons),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )

@@ -1,0 +1,118 @@
+"""A meter's error curve as a result."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, StrictBool, StrictInt
+
+from analysis.fitting import CurveFit, Family, fit_curve
+from analysis.results import Result
+from analysis.uncertainty import Source, Uncertain
+from analysis.units import fields
+
+HOUR = 3600.0
+_BAND_POINTS = 41
+
+
+class FitSettings(fields.Table):
+    """`reproducibility` is a standard uncertainty, added to each point for what no curve can follow."""
+
+    enabled: StrictBool = True
+    family: Family = "log_reynolds"
+    degree: Annotated[StrictInt, Field(ge=0, le=4)] | None = None
+    method: Literal["generalised", "ordinary", "weighted"] | None = None
+    selection: Literal["aicc", "band_area"] = "aicc"
+    reproducibility: Annotated[fields.Ratio, fields.NotNegative] = 0.0
+
+
+class BandPoint(Result):
+    q_m3_h: float
+    reynolds: float
+    error_pct: float
+    expanded_uncertainty_pct: float
+
+
+class FitResult(Result):
+    """Coefficients are in % and their covariance in %². `p_pa` is None for the fit over all pressures."""
+
+    p_pa: float | None
+    family: Family
+    degree: int
+    method: str
+    terms: tuple[str, ...]
+    coefficients: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    q_range_m3_h: tuple[float, float]
+    reynolds_range: tuple[float, float]
+    numbers: tuple[int, ...]
+    residuals_pct: tuple[float, ...]
+    residual_sd_pct: float
+    dof: int
+    chi2: float | None
+    chi2_per_dof: float | None
+    p_value: float | None
+    consistent: bool | None
+    band: tuple[BandPoint, ...]
+
+
+def fit_points(
+    flows: Sequence[float],
+    reynolds: Sequence[float],
+    errors: Sequence[Uncertain],
+    ids: Sequence[str],
+    qmax: float,
+    settings: FitSettings,
+    common: Uncertain,
+) -> CurveFit:
+    """`ids` name the points, for sources of their own. `common` shifts the whole curve alike."""
+    errors = [
+        error.plus(Source(f"{name}/reproducibility", "reproducibility"), settings.reproducibility)
+        for error, name in zip(errors, ids, strict=True)
+    ]
+    fit = fit_curve(
+        flows,
+        reynolds,
+        errors,
+        qmax=qmax,
+        family=settings.family,
+        degree=settings.degree,
+        method=settings.method,
+        selection=settings.selection,
+        id_prefix=f"{ids[0]}/fit of {len(ids)}",
+    )
+    constant, *others = fit.curve.coefficients
+    return replace(fit, curve=replace(fit.curve, coefficients=(constant + common, *others)))
+
+
+def describe_fit(
+    fit: CurveFit, pressure: float | None, numbers: Sequence[int], cmc: float | None
+) -> FitResult:
+    curve = fit.curve
+    flows, reynolds = (np.geomspace(*span, _BAND_POINTS) for span in (curve.flow_range, curve.reynolds_range))
+    values, expanded = curve.band(flows, reynolds)
+    band = zip(flows * HOUR, reynolds, 100 * values, 100 * np.maximum(expanded, cmc or 0.0), strict=True)
+    chi2 = fit.chi2
+    return FitResult(
+        p_pa=pressure,
+        family=curve.basis.family,
+        degree=curve.basis.degree,
+        method=fit.method,
+        terms=tuple(curve.basis.terms),
+        coefficients=tuple(100 * each.value for each in curve.coefficients),
+        covariance=tuple(map(tuple, (1e4 * curve.covariance).tolist())),
+        q_range_m3_h=(curve.flow_range[0] * HOUR, curve.flow_range[1] * HOUR),
+        reynolds_range=curve.reynolds_range,
+        numbers=tuple(numbers),
+        residuals_pct=tuple(100 * float(each) for each in fit.residuals),
+        residual_sd_pct=100 * fit.residual_sd,
+        dof=fit.dof,
+        chi2=chi2,
+        chi2_per_dof=None if chi2 is None else chi2 / fit.dof,
+        p_value=fit.p_value,
+        consistent=fit.consistent,
+        band=tuple(
+            BandPoint(q_m3_h=q, reynolds=r, error_pct=e, expanded_uncertainty_pct=u) for q, r, e, u in band
+        ),
+    )

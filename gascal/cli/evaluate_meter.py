@@ -1,0 +1,95 @@
+"""The command that evaluates a table of a meter's errors."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from analysis import InputError
+from gascal.cli.contract import (
+    AmbientPressure,
+    AsJson,
+    CapitalU,
+    Decimal,
+    Exit,
+    Full,
+    ambient_flag,
+    flag_value,
+)
+from gascal.cli.evaluate import PdfPath, TablePath, deliver
+
+
+def meter(
+    table: TablePath,
+    qmax: Annotated[str, typer.Option(help='The meter\'s highest flow, as in "650 m3/h".')],
+    degree: Annotated[
+        int | None, typer.Option(min=0, max=4, help="By default chosen from the points.")
+    ] = None,
+    u_common: Annotated[
+        str | None, typer.Option(help='The standard uncertainty that all points share, as in "0.05 %".')
+    ] = None,
+    family: Literal["log_reynolds", "log_flow", "flow", "inverse_flow", "straatsma"] = "log_reynolds",
+    fit: Annotated[
+        Literal["generalised", "ordinary", "weighted"] | None,
+        typer.Option(help="By default generalised, or ordinary without a column u."),
+    ] = None,
+    selection: Annotated[
+        Literal["aicc", "band_area"], typer.Option(help="How the degree is chosen.")
+    ] = "aicc",
+    rules: Annotated[str | None, typer.Option(metavar="NAME|FILE", help="Judge by this rule set.")] = None,
+    qmin: Annotated[str | None, typer.Option(help="The lowest flow, for --rules.")] = None,
+    qt: Annotated[str | None, typer.Option(help="The transition flow, for --rules.")] = None,
+    diameter: Annotated[str | None, typer.Option(help="For --rules aga9.")] = None,
+    in_service: Annotated[
+        bool, typer.Option("--in-service", help="The limits for a meter in service.")
+    ] = False,
+    decision: Literal["simple", "guard_band", "four_outcomes"] = "simple",
+    guard_band: Annotated[
+        float | None, typer.Option(help="The guard band in multiples of U; default 1.")
+    ] = None,
+    cmc: Annotated[str | None, typer.Option(help="No stated U is below this.")] = None,
+    ambient_pressure: AmbientPressure = None,
+    decimal: Decimal = None,
+    capital_u: CapitalU = None,
+    out: PdfPath = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> Exit:
+    """A meter's curve and WME from columns q, reynolds, error and u."""
+    from acquisition.files import read_shipped_or_own, validate
+    from analysis.conformity import RULES_FOLDER, Decision, Meter, RuleSet
+    from analysis.meter import FitSettings, Judging
+    from analysis.units import Kind
+    from gascal.reports.meter import table_document
+    from gascal.tables import TableOptions
+    from gascal.tables.meter import evaluate_table
+
+    def given(flag: str, text: str | None, kind: Kind) -> float | None:
+        value = None if text is None else flag_value(flag, text, kind)
+        if value is not None and value < 0:
+            raise InputError(f"{flag}: must not be negative.")
+        return value
+
+    rule_set = None
+    if rules:
+        try:
+            rule_set = validate(RuleSet, read_shipped_or_own(rules, RULES_FOLDER, Path()))
+        except InputError as error:
+            raise error.at("--rules") from None
+    elif in_service or decision != "simple":
+        raise InputError("--in-service and --decision need --rules.")
+    ratings = Meter(
+        flag_value("--qmax", qmax, Kind.FLOW),
+        given("--qmin", qmin, Kind.FLOW),
+        given("--qt", qt, Kind.FLOW),
+        given("--diameter", diameter, Kind.LENGTH),
+    )
+    deciding = validate(
+        Decision, {"rule": decision} | ({} if guard_band is None else {"guard_band": guard_band})
+    )
+    fitting = FitSettings(family=family, degree=degree, method=fit, selection=selection)
+    judging = Judging(ratings, rule_set, deciding, in_service, fitting, given("--cmc", cmc, Kind.RATIO))
+    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure))
+    result = evaluate_table(table, judging, given("--u-common", u_common, Kind.RATIO) or 0.0, options)
+    deliver(result, table_document(result, table), out, full, as_json)
+    return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING

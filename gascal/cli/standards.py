@@ -1,0 +1,151 @@
+"""The commands of the register of working standards."""
+
+import time
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from analysis import InputError
+from gascal.cli.contract import AsJson, Database, open_store, print_json
+from gascal.cli.records import RunName
+
+if TYPE_CHECKING:
+    from acquisition.standards import WorkingStandard
+
+
+def _described(standard: "WorkingStandard") -> dict[str, Any]:
+    curves = [
+        {
+            "p_pa": stored.p_pa,
+            "family": stored.curve.basis.family,
+            "coefficients": [100 * each.value for each in stored.curve.coefficients],
+            "covariance": (1e4 * stored.curve.covariance).tolist(),
+            "q_range_m3_h": [3600 * end for end in stored.curve.flow_range],
+            "reynolds_range": list(stored.curve.reynolds_range),
+        }
+        for stored in standard.curves
+    ]
+    return standard.model_dump(mode="json", exclude={"curves"}) | {"curves": curves}
+
+
+def promote(
+    run: RunName,
+    due: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The last day on which it may be used.")],
+    meter: Annotated[str | None, typer.Option(metavar="SERIAL", help="If the run has several.")] = None,
+    per_pressure: Annotated[bool, typer.Option("--per-pressure", help="A curve for each pressure.")] = False,
+    override: Annotated[
+        str, typer.Option(metavar="REASON", help="Accept a curve that misses its points.")
+    ] = "",
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a calibrated meter a working standard for later runs."""
+    from procedures.meter.promotion import standard_from
+
+    try:
+        last_day = date.fromisoformat(due)
+    except ValueError:
+        raise InputError(
+            f"--due: '{due}' is not a date. Write it as year-month-day, as in 2030-12-31."
+        ) from None
+    with open_store(database, create=False) as store:
+        standard = standard_from(
+            store.load(run), last_day, serial=meter, per_pressure=per_pressure, reason=override
+        )
+        if not store.register.add(standard, time.time()):
+            raise InputError(f"{standard.id} is a standard already, and stays as it is.")
+    if as_json:
+        print_json(_described(standard))
+    else:
+        mark = " (SIMULATED)" if standard.simulated else ""
+        print(
+            f"{standard.id}{mark} is a standard of stage {standard.stage}, with U = "
+            f"{standard.expanded_uncertainty_pct:.3f} % mid-range."
+        )
+
+
+def list_all(database: Database = None, as_json: AsJson = False) -> None:
+    """List the standards, newest first."""
+    from gascal.reports.document import Document, Grid, Section
+    from gascal.reports.terminal import print_document
+
+    with open_store(database, create=False) as store:
+        standards = store.register.standards()
+    if as_json:
+        print_json(
+            {
+                "standards": [
+                    each.model_dump(mode="json", exclude={"curves", "ancestors", "budget"})
+                    for each in standards
+                ]
+            }
+        )
+        return
+    rows = [
+        (
+            s.id,
+            str(s.stage),
+            f"{s.expanded_uncertainty_pct:.3f}",
+            str(s.due),
+            "SIMULATED" if s.simulated else "",
+        )
+        for s in standards
+    ]
+    print_document(
+        Document(
+            "Standards", "", False, [Section("", [Grid(("Id", "Stage", "U [%]", "Due", ""), rows, "lrrll")])]
+        )
+    )
+
+
+def show(
+    name: Annotated[
+        str, typer.Argument(metavar="STANDARD", help="An id, or a serial number for its newest.")
+    ],
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a standard's curve, ancestry and budget, and every run that rests on it."""
+    from acquisition.standards import lineage
+    from analysis.meter.calibration import series_name
+    from gascal.reports.chain import chain_sections
+    from gascal.reports.document import Document, Facts, Grid, Section
+    from gascal.reports.run import budget_grid
+    from gascal.reports.terminal import print_document
+
+    with open_store(database, create=False) as store:
+        standard = store.register.find(name)
+        touched = store.register.runs_touched_by(standard.id)
+        subjects = {run.run_id: run.subject for run in store.runs()}
+    described = _described(standard)
+    if as_json:
+        runs = [
+            {"run_id": run, "subject": subjects[run], "direct": direct} for run, direct in touched.items()
+        ]
+        print_json(described | {"runs": runs})
+        return
+    curves = [
+        (
+            series_name(c["p_pa"], None) or "any",
+            "{:.3g} to {:.3g}".format(*c["reynolds_range"]),
+            "{:.4g} to {:.4g}".format(*c["q_range_m3_h"]),
+            c["family"],
+            ", ".join(f"{a:.5g}" for a in c["coefficients"]),
+        )
+        for c in described["curves"]
+    ]
+    rows = [
+        (run, subjects[run], "directly" if direct else "through a later standard")
+        for run, direct in touched.items()
+    ]
+    sections = [
+        Section("", [Facts([("Due", str(standard.due)), ("Promoted with the reason", standard.reason)])]),
+        Section(
+            "Curves", [Grid(("Pressure", "Re", "Q [m³/h]", "Family", "Coefficients [%]"), curves, "llllw")]
+        ),
+        Section("Budget in the middle of its range", [budget_grid(standard.budget)]),
+        *chain_sections(lineage([standard])),
+        Section("Runs that rest on it", [Grid(("Run", "Items", "Used"), rows, "lwl")]),
+    ]
+    print_document(Document(f"Standard {standard.id}", standard.id, standard.simulated, sections), full=True)

@@ -1,0 +1,39 @@
+"""A traceability chain: who was calibrated against whom, and how the uncertainty grows."""
+
+from collections.abc import Sequence
+
+from acquisition.standards import Link
+from gascal.reports.document import Grid, Paragraph, Section
+from gascal.reports.figures import number
+
+_LARGEST_SOURCES = 3
+
+
+def chain_sections(chain: Sequence[Link]) -> list[Section]:
+    serials = {link.id: link.serial for link in chain}
+    ancestry, budgets = [], []
+    for link in chain:
+        against = ", ".join(serials.get(parent, parent) for parent in link.parents) or link.issued_by
+        ancestry.append(
+            (
+                str(link.stage),
+                link.serial,
+                link.run_id or f"certificate {link.certificate}",
+                against,
+                str(link.due),
+            )
+        )
+        largest = "; ".join(f"{line.source} {line.u_pct:.4f}" for line in link.budget[:_LARGEST_SOURCES])
+        budgets.append((str(link.stage), link.serial, number(link.expanded_uncertainty_pct, 3), largest))
+    sections = [
+        Section(
+            "Traceability",
+            [Grid(("Stage", "Standard", "From", "Against", "Due"), ancestry, "rllwl")],
+            detail=True,
+        )
+    ]
+    note = Paragraph(
+        "For each curve in the middle of its range. A sensor that serves two stages can cancel between them."
+    )
+    grid = Grid(("Stage", "Standard", "U [%]", "Largest sources, with u [%]"), budgets, "rlrw")
+    return [*sections, Section("Uncertainty stage by stage", [grid, note], 2, detail=True)]

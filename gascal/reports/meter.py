@@ -1,0 +1,125 @@
+"""The report of a meter calibration."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from analysis.meter import Calibration
+from gascal.reports import figures
+from gascal.reports.chain import chain_sections
+from gascal.reports.document import Document, Facts, Grid, Paragraph, Section, paragraphs
+from gascal.reports.figures import digits, number
+from gascal.reports.meter_curve import calibration_sections
+from gascal.reports.run import equipment, opening
+from procedures.meter.result import AsFound, MeterResult, MeterRunResult
+
+_METHOD = (
+    "The error is (indicated volume / true volume − 1) × 100 %. The true volume follows from the mass that "
+    "passed the reference meters, each corrected by its own curve. U is the expanded uncertainty for about "
+    "95 %, with the correlations of the whole chain. The results apply only to the items calibrated."
+)
+_LINE_PACK = {
+    "correct": "corrected from the measured changes",
+    "uncertainty": "not corrected; in the budget by the drift limits",
+}
+
+
+def _as_found(meter: MeterResult, before: AsFound) -> Section:
+    rows = []
+    for point in before.points:
+        same = [
+            each.error_pct
+            for each in meter.points
+            if math.isclose(each.q_m3_h or 0, point.q_m3_h, rel_tol=0.05)
+            and math.isclose(each.p_pa or 0, point.p_pa, rel_tol=0.05)
+        ]
+        errors = (number(each, 3, signed=True) for each in (point.error_pct, same[0] if same else None))
+        rows.append((figures.bar(point.p_pa, 1), digits(point.q_m3_h, 4), *errors))
+    facts = [
+        ("As-found run", before.run_id),
+        ("Verdict as found", figures.verdict(before.verdict)),
+        (
+            "WME",
+            f"{number(before.wme_pct, 3, signed=True)} % as found, {number(meter.wme_pct, 3, signed=True)} "
+            "% as left",
+        ),
+        (
+            "Pulse constant",
+            f"{before.pulse_constant_per_m3:.8g} as found, {meter.pulse_constant_per_m3:.8g} as left, per m³",
+        ),
+    ]
+    grid = Grid(("p [bar]", "Q [m³/h]", "As found [%]", "As left [%]"), rows, "rrrr")
+    return Section("Before and after adjustment", [Facts(facts), grid], 2)
+
+
+def _laps(meter: MeterResult) -> Section:
+    rows = []
+    for point in meter.points:
+        if laps := [lap for lap in meter.laps if lap.point == point.number]:
+            errors = "  ".join(
+                "invalid" if lap.invalid else number(lap.error_pct, 3, signed=True) for lap in laps
+            )
+            rows.append(
+                (str(point.number), f"{laps[0].duration_s:.0f}", ", ".join(laps[0].references), errors)
+            )
+    return Section(
+        "Laps", [Grid(("No.", "Lap [s]", "References", "Errors [%]"), rows, "rrww")], 2, detail=True
+    )
+
+
+def _meter(meter: MeterResult) -> Iterator[Section]:
+    coefficient = meter.temperature_coefficient_pct_k
+    facts = [
+        ("Model", meter.model),
+        ("State", meter.state),
+        ("Flow range", "{:g} to {:g} m³/h".format(*meter.q_range_m3_h)),
+        ("Diameter", f"{1000 * meter.diameter_m:g} mm"),
+        ("Output", f"{meter.output}, {meter.pulse_constant_per_m3:.8g} pulses per m³"),
+        ("Temperature coefficient", f"{coefficient:g} %/K; the curves are for 20 °C" if coefficient else ""),
+        ("Verdict", figures.verdict(meter.verdict) if meter.verdict else ""),
+    ]
+    yield Section(f"Meter {meter.serial}", [Facts(facts)], new_page=True)
+    yield from calibration_sections(meter)
+    if meter.as_found:
+        yield _as_found(meter, meter.as_found)
+    if check := meter.monte_carlo:
+        text = (
+            f"Point {check.point}, lap {check.lap}, {check.trials} trials, seed {check.seed}: u = "
+            f"{check.u_pct:.4f} % "
+            f"against {check.u_linear_pct:.4f} % by the linear method. The ends of the 95 % intervals "
+            "differ by at most "
+            f"{check.largest_difference_pct:.4f} %, {'within' if check.validated else 'BEYOND'} the "
+            f"tolerance of {check.tolerance_pct:g} %."
+        )
+        yield Section("Monte Carlo check", [Paragraph(text)], 2, detail=True)
+    yield _laps(meter)
+
+
+def run_document(result: MeterRunResult) -> Document:
+    rows = [
+        (
+            meter.serial,
+            meter.model,
+            number(meter.wme_pct, 3, signed=True),
+            figures.verdict(meter.verdict),
+            ". ".join(meter.reasons),
+        )
+        for meter in result.meters
+    ]
+    summary = [Grid(("Meter", "Model", "WME [%]", "Verdict", ""), rows, "llrlw")]
+    facts = [("Z method", result.z_method), ("Line pack", _LINE_PACK[result.line_pack])]
+    facts.append(("CMC", f"{result.cmc_pct:g} %; no stated U is lower" if result.cmc_pct else ""))
+    sections = [*opening(result, summary), Section("Method", [Facts(facts), Paragraph(_METHOD)], detail=True)]
+    sections += chain_sections(result.chain)
+    sections += [section for meter in result.meters for section in _meter(meter)]
+    return Document(
+        "Calibration report: gas meter", result.run_id, result.simulated, sections + equipment(result)
+    )
+
+
+def table_document(result: Calibration, path: Path) -> Document:
+    facts = Facts(
+        [("Table", path.name), ("Verdict", figures.verdict(result.verdict) if result.verdict else "")]
+    )
+    sections = [Section("", [facts, *paragraphs(*result.reasons)]), *calibration_sections(result)]
+    return Document("Evaluation: gas meter", path.name, False, sections)

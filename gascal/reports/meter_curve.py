@@ -1,0 +1,129 @@
+"""The sections on a meter's points, curves and conformity, for a run and for a table alike."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from analysis.meter import Calibration, FitResult, MeterPoint
+from analysis.meter.calibration import series_name
+from analysis.meter.fits import HOUR
+from gascal.reports import figures
+from gascal.reports.document import Block, Facts, Grid, Paragraph, Plot, Section, filled_grid, paragraphs
+from gascal.reports.figures import digits, error_and_uncertainty, number
+from gascal.reports.meter_plots import draw_against_flow, draw_against_reynolds, draw_curve
+from gascal.reports.run import budget_section, remarks_of
+
+
+def _point(point: MeterPoint) -> dict[str, str]:
+    error, uncertainty = error_and_uncertainty(point.error_pct, point.expanded_uncertainty_pct)
+    judged = point.conformity
+    conditional = (
+        judged
+        and judged.outcome
+        and judged.outcome.startswith("conditional")
+        and point.verdict == "inconclusive"
+    )
+    return {
+        "No.": str(point.number),
+        "p [bar]": figures.bar(point.p_pa, 2),
+        "t [°C]": figures.celsius(point.t_k, 1),
+        "Q [m³/h]": digits(point.q_m3_h, 5),
+        "Re/10⁶": digits(point.reynolds and point.reynolds / 1e6, 4),
+        "Error [%]": error,
+        "U [%]": uncertainty,
+        "s/√n [%]": number(point.scatter_of_mean_pct, 3),
+        "MPE [%]": number(judged.mpe_pct if judged else None, 1),
+        "Verdict": str(judged.outcome).replace("_", " ")
+        if judged and conditional
+        else figures.verdict(point.verdict),
+    }
+
+
+def _means(calibration: Calibration) -> Section:
+    rows = []
+    for series in calibration.series:
+        wme, uncertainty = error_and_uncertainty(series.wme_pct, series.wme_uncertainty_pct)
+        judged = series.assessment
+        rows.append(
+            {
+                "Series": series_name(series.p_pa, series.t_k) or "all",
+                "WME [%]": wme,
+                "U [%]": uncertainty,
+                "Limit [%]": number(judged.wme_limit_pct if judged else None, 2),
+                "Adjustment factor": number(series.adjustment.factor, 5),
+                "Verdict": figures.verdict(judged.verdict if judged else None),
+            }
+        )
+    facts = [("Rules", calibration.rules or ""), ("Decision rule", calibration.decision_rule or "")]
+    return Section("Weighted mean error", [filled_grid(rows), Facts(facts)], 2)
+
+
+def _linearisation(calibration: Calibration) -> Section:
+    rows = [
+        (
+            series_name(series.p_pa, series.t_k),
+            digits(row.flow_m3_s * HOUR, 5),
+            digits(row.indicated_flow_m3_s * HOUR, 5),
+            number(row.error_pct, 3, signed=True),
+            number(row.factor, 5),
+        )
+        for series in calibration.series
+        for row in series.adjustment.table
+    ]
+    grid = Grid(("Series", "True flow [m³/h]", "Indicated flow [m³/h]", "Error [%]", "Factor"), rows, "lrrrr")
+    note = Paragraph(
+        "Multiply the indication by the single adjustment factor or by this table's, not by both."
+    )
+    return Section("Linearisation table", [grid, note], 2, detail=True)
+
+
+def _fit_row(fit: FitResult, most_terms: int) -> dict[str, str]:
+    coefficients = [*fit.coefficients, *[None] * most_terms][:most_terms]
+    consistent = {True: "yes", False: "NO", None: figures.MISSING}[fit.consistent]
+    return (
+        {"Curve": series_name(fit.p_pa, None) or "all points"}
+        | {f"a{i} [%]": figures.MISSING if a is None else f"{a:+.5g}" for i, a in enumerate(coefficients)}
+        | {"χ²/ν": number(fit.chi2_per_dof, 2), "p-value": digits(fit.p_value, 2), "Consistent": consistent}
+    )
+
+
+def _curves(calibration: Calibration) -> Iterator[Section]:
+    fits = [fit for fit in (calibration.fit, *calibration.fits) if fit]
+    if not fits:
+        return
+    terms, first = max((fit.terms for fit in fits), key=len), fits[0]
+    formula = " + ".join(f"a{i} {term}".removesuffix(" 1") for i, term in enumerate(terms))
+    (re1, re2), (q1, q2) = first.reynolds_range, first.q_range_m3_h
+    text = (
+        f"e = {formula}, by {first.method} least squares. The first curve holds for Re {re1:.3g} to "
+        f"{re2:.3g} "
+        f"and {q1:.4g} to {q2:.4g} m³/h; its residuals have s = {first.residual_sd_pct:.4f} %."
+    )
+    yield Section(
+        "Error curves", [filled_grid([_fit_row(fit, len(terms)) for fit in fits]), Paragraph(text)], 2
+    )
+
+
+def calibration_sections(calibration: Calibration) -> list[Section]:
+    blocks: list[Block] = [filled_grid([_point(point) for point in calibration.points])]
+    blocks += [*remarks_of(calibration.points), *paragraphs(*calibration.warnings)]
+    if not calibration.series:
+        return [Section("Results", blocks, 2)]
+    blocks.append(Plot(partial(draw_against_flow, calibration), "Error against flow, with its U."))
+    fit = calibration.fit
+    if fit is None or fit.family != "log_reynolds":
+        blocks.append(Plot(partial(draw_against_reynolds, calibration), "Error against Re, with its U."))
+    if fit:
+        caption = "The curves, and the residuals from the one through all points with twice s/√n."
+        blocks.append(Plot(partial(draw_curve, calibration), caption, 10.0))
+    sections = [Section("Results", blocks, 2), _means(calibration), *_curves(calibration)]
+    if assessed := [point for point in calibration.points if point.budget]:
+        point = max(assessed, key=lambda each: each.budget_uncertainty_pct or 0.0)
+        sections.append(
+            budget_section(point.number, point.budget, point.budget_uncertainty_pct, point.coverage_factor)
+        )
+    sections.append(_linearisation(calibration))
+    if calibration.rules_standing:
+        sections.append(
+            Section("Standing of the rules", [Paragraph(calibration.rules_standing)], 2, detail=True)
+        )
+    return sections

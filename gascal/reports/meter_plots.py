@@ -1,0 +1,94 @@
+"""A meter's errors against flow and against Reynolds number, with bands, limits and residuals."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analysis.meter import Calibration, FitResult, MeterPoint
+from analysis.meter.calibration import series_name
+from analysis.meter.fits import HOUR
+from gascal.reports.plot_style import LIMIT, style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _series(calibration: Calibration) -> Iterator[tuple[int, str, list[MeterPoint]]]:
+    points = {point.number: point for point in calibration.points}
+    for index, series in enumerate(calibration.series):
+        yield index, series_name(series.p_pa, series.t_k) or "measured", [points[n] for n in series.numbers]
+
+
+def _draw_points(calibration: Calibration, axes: "Axes", key: str) -> None:
+    for index, label, points in _series(calibration):
+        rows = [(getattr(p, key), p.error_pct, p.expanded_uncertainty_pct or 0.0) for p in points]
+        x, errors, expanded = np.array(rows, dtype=float).T
+        axes.errorbar(x, errors, expanded if expanded.any() else None, label=label, **style(index))
+    axes.set_xscale("log")
+    axes.set_ylabel("Error [%]")
+
+
+def _draw_band(fit: FitResult, axes: "Axes", key: str, colour: str, label: str | None) -> None:
+    x, value, expanded = np.array(
+        [(getattr(b, key), b.error_pct, b.expanded_uncertainty_pct) for b in fit.band]
+    ).T
+    axes.plot(x, value, color=colour, linewidth=1, label=label)
+    if label:
+        axes.fill_between(
+            x, value - expanded, value + expanded, color=colour, alpha=0.15, linewidth=0, label="95 % band"
+        )
+
+
+def _plain_ticks(axes: "Axes") -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set_xlabel("Flow [m³/h]")
+
+
+def draw_against_flow(calibration: Calibration, figure: "Figure") -> None:
+    axes = figure.subplots()
+    _draw_points(calibration, axes, "q_m3_h")
+    if assessment := calibration.series[0].assessment:
+        flows = [point.q_m3_h for point in calibration.points if point.q_m3_h]
+        low, high = min(flows) / 1.1, max(flows) * 1.1
+        qt = min(max(assessment.qt_m3_s * HOUR, low), high)
+        limit = np.repeat([assessment.mpe_lower_pct, assessment.mpe_upper_pct], 2)
+        axes.plot([low, qt, qt, high], limit, label="MPE", **LIMIT)
+        axes.plot([low, qt, qt, high], -limit, **LIMIT)
+    _plain_ticks(axes)
+    figure.legend(loc="outside upper center", ncols=5)
+
+
+def draw_curve(calibration: Calibration, figure: "Figure") -> None:
+    """The curves go against Re, unless their family is one of flow."""
+    fit = calibration.fit
+    key = "reynolds" if fit is None or fit.family == "log_reynolds" else "q_m3_h"
+    panels = figure.subplots(
+        2 if fit else 1, sharex=True, squeeze=False, height_ratios=[3, 1] if fit else None
+    )[:, 0]
+    _draw_points(calibration, panels[0], key)
+    if fit:
+        _draw_band(fit, panels[0], key, "0.25", "joint fit" if calibration.fits else "fit")
+        residuals = dict(zip(fit.numbers, fit.residuals_pct, strict=True))
+        for index, _, points in _series(calibration):
+            scatter = [2 * (point.scatter_of_mean_pct or 0.0) for point in points]
+            x, y = [getattr(point, key) for point in points], [residuals[point.number] for point in points]
+            panels[1].errorbar(x, y, scatter if any(scatter) else None, **style(index))
+            for own in calibration.fits:
+                if own.p_pa == calibration.series[index].p_pa:
+                    _draw_band(own, panels[0], key, style(index)["color"], None)
+        panels[1].axhline(0, color="0.25", linewidth=0.7)
+        panels[1].set_ylabel("Residual [%]")
+    panels[-1].set_xlabel("Reynolds number")
+    if key == "q_m3_h":
+        _plain_ticks(panels[-1])
+    figure.legend(loc="outside upper center", ncols=5)
+
+
+def draw_against_reynolds(calibration: Calibration, figure: "Figure") -> None:
+    draw_curve(calibration.model_copy(update={"fit": None}), figure)

@@ -1,0 +1,76 @@
+"""A meter calibration from a table of errors."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+
+from analysis import InputError
+from analysis.meter import Calibration, Judging, Measured, calibrate
+from analysis.meter.calibration import fit_of
+from analysis.uncertainty import Source, Uncertain
+from analysis.units import Kind
+from gascal.tables.table import Column, TableOptions, read_table
+
+_SAME_PRESSURE = 0.1
+_COLUMNS = (
+    Column("q", Kind.FLOW, ("flow",), True, (1e-9, 1e3)),
+    Column(
+        "reynolds",
+        Kind.NUMBER,
+        ("re",),
+        True,
+        (100.0, 1e9),
+        True,
+        "If it is in millions, write 'reynolds [1e6]'.",
+    ),
+    Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5)),
+    Column("u", Kind.RATIO, (), False, (1e-9, 0.5)),
+    Column("U", Kind.RATIO, (), False, (1e-9, 0.5)),
+    Column("p", Kind.PRESSURE, ("pressure",), False, (1e4, 1e8)),
+)
+
+
+def _levels(pressures: Sequence[float]) -> dict[float, float]:
+    """Each pressure's level: the mean of those that lie near each other."""
+    groups: list[list[float]] = []
+    for pressure in sorted(pressures):
+        if not groups or pressure > groups[-1][0] * (1 + _SAME_PRESSURE):
+            groups.append([])
+        groups[-1].append(pressure)
+    return {pressure: fmean(group) for group in groups for pressure in group}
+
+
+def evaluate_table(path: Path, judging: Judging, u_common: float, options: TableOptions) -> Calibration:
+    table = read_table(path, _COLUMNS, options)
+    if "u" in table and "U" in table:
+        raise InputError(f"{path}: there are columns u and U. Keep one.")
+    common = Uncertain(0.0).plus(Source("common", "common to all points"), u_common)
+    independent = table.numbers.get("u") or [each / 2 for each in table.numbers.get("U", ())]
+    if not independent:  # then the residuals say how the points scatter
+        judging = replace(judging, common=common)
+    levels = _levels(table.numbers.get("p", ()))
+    points = []
+    for row in range(len(table.rows)):
+        values = {name: column[row] for name, column in table.numbers.items()}
+        error = Uncertain(values["error"])
+        if independent:
+            error = (error + common).plus(Source(f"row {row}", "the point's own"), independent[row])
+        planned = levels[values["p"]] if levels else None, None
+        points.append(
+            Measured(
+                f"row {row}",
+                row + 1,
+                values["q"],
+                values["reynolds"],
+                error,
+                planned,
+                pressure=values.get("p"),
+            )
+        )
+    try:
+        fit_of(points, judging)
+        result = calibrate(points, judging)
+    except InputError as error:
+        raise error.at(str(path)) from None
+    return result.model_copy(update={"warnings": (*table.notes, *result.warnings)})

@@ -1,0 +1,1 @@
+"""The calibration of gas meters against reference meters."""

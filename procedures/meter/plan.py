@@ -1,0 +1,203 @@
+"""The plan file of a meter calibration, and the points that follow from it."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
+
+from acquisition.files import read_shipped_or_own
+from acquisition.loop import MountedMeter, Uncertainty
+from analysis import InputError
+from analysis.conformity import RULES_FOLDER, Decision, Meter, RuleSet, preset_flows
+from analysis.gas import Composition
+from analysis.gas.description import GasDescription
+from analysis.meter import FitSettings
+from analysis.units import Allowance, Kind, fields, format_quantity
+from procedures.plan import Plan
+from procedures.steady import PressureSettling, TemperatureSettling, Wait
+
+
+class Item(MountedMeter):
+    """A meter under test. `as_found` names the run before its adjustment, which makes this one "as left"."""
+
+    transition_flow: fields.Flow | None = None
+    output: Literal["hf", "lf"] = "hf"
+    lf_pulse_constant: fields.PulseConstant | None = None
+    as_found: fields.Text | None = None
+
+    @model_validator(mode="after")
+    def _has_its_output(self) -> Self:
+        if self.output == "lf" and self.lf_pulse_constant is None:
+            raise InputError('output = "lf" needs lf_pulse_constant. Add it.')
+        _ = self.ratings
+        return self
+
+    @property
+    def ratings(self) -> Meter:
+        return Meter(self.flow_range[1], self.flow_range[0], self.transition_flow, self.diameter)
+
+
+class Matrix(fields.Table):
+    """Without `temperatures` the gas is taken as it comes. `flows` replaces the first meter's `preset`."""
+
+    pressures: Annotated[tuple[fields.Pressure, ...], Field(min_length=1)]
+    temperatures: tuple[fields.Temperature, ...] = ()
+    preset: str = "seven"
+    flows: tuple[fields.Flow, ...] = ()
+    repeats: Annotated[StrictInt, Field(ge=1, le=100)] = 5
+
+    @field_validator("pressures", "temperatures", "flows")
+    @classmethod
+    def _once_each(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if len(set(values)) < len(values):
+            raise InputError("a value stands twice. Use repeats to measure it more often.")
+        return values
+
+
+class Laps(fields.Table):
+    """`target_uncertainty` (expanded) is for the part of a lap's uncertainty that a longer lap lowers."""
+
+    shortest: Wait = 120.0
+    longest: Wait = 480.0
+    target_uncertainty: Uncertainty | None = None
+    interval: Annotated[fields.Duration, Field(ge=0.1, le=60)] = 20.0
+    line_pack: Literal["uncertainty", "correct"] = "uncertainty"
+    pressure_drift: fields.PressureAllowance = Allowance(3e-4, 0.0)
+    temperature_drift: fields.TemperatureAllowance = Allowance(0.0, 0.1)
+    channel_tolerance: Uncertainty = 2e-4
+    largest_error: Uncertainty = 0.1
+    extra: Annotated[StrictInt, Field(ge=0, le=100)] = 5
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not 1 <= self.shortest <= self.longest <= 3600:
+            raise InputError("shortest and longest must be from 1 s to 1 h, in that order.")
+        return self
+
+
+class LoopPressureSettling(PressureSettling):
+    window: Wait = 60.0
+    drift: fields.PressureAllowance = Allowance(1e-4, 0.0)
+    scatter: fields.PressureAllowance = Allowance(3e-4, 0.0)
+    tolerance: fields.PressureAllowance = Allowance(0.02, 0.0)
+    timeout: Wait = 1800.0
+
+
+class LoopTemperatureSettling(TemperatureSettling):
+    window: Wait = 60.0
+    drift: fields.TemperatureAllowance = Allowance(0.0, 0.03)
+    scatter: fields.TemperatureAllowance = Allowance(0.0, 0.05)
+    tolerance: fields.TemperatureAllowance = Allowance(0.0, 1.0)
+    timeout: Wait = 3600.0
+
+
+class FlowSettling(fields.Table):
+    window: Wait = 30.0
+    drift: Uncertainty = 0.003
+    tolerance: Uncertainty = 0.025
+    timeout: Wait = 900.0
+
+
+class Settling(fields.Table):
+    pressure: LoopPressureSettling = LoopPressureSettling()
+    temperature: LoopTemperatureSettling = LoopTemperatureSettling()
+    flow: FlowSettling = FlowSettling()
+
+
+class Conformity(fields.Table):
+    """`rules` is a shipped rule set's name or a TOML file. The run stores its content."""
+
+    rules: RuleSet
+    in_service: StrictBool = False
+    decision: Decision = Decision()
+
+    @field_validator("rules", mode="before")
+    @classmethod
+    def _by_name(cls, rules: object, info: ValidationInfo) -> object:
+        if isinstance(rules, str):
+            return read_shipped_or_own(rules, RULES_FOLDER, (info.context or {})["folder"])
+        return rules
+
+
+class MonteCarlo(fields.Table):
+    """No trials, no check."""
+
+    trials: Annotated[StrictInt, Field(ge=0, le=10_000_000)] = 200_000
+    seed: Annotated[StrictInt, Field(ge=0)] = 0
+
+    @field_validator("trials")
+    @classmethod
+    def _enough(cls, trials: int) -> int:
+        if 0 < trials < 10_000:
+            raise InputError("too few for a 95 % interval. Give 10000 or more, or 0 for none.")
+        return trials
+
+
+@dataclass(frozen=True)
+class SetPoint:
+    number: int
+    pressure: float
+    temperature: float | None
+    flow: float
+
+    @property
+    def step(self) -> str:
+        return f"point {self.number}"
+
+    def __str__(self) -> str:
+        parts = ((self.pressure, Kind.PRESSURE), (self.temperature, Kind.TEMPERATURE), (self.flow, Kind.FLOW))
+        return ", ".join(format_quantity(value, kind, 5) for value, kind in parts if value)
+
+
+class MeterPlan(Plan):
+    """`references` narrows the bench's standards.
+
+    `gas` is the composition where no chromatograph gives it.
+    """
+
+    meters: Annotated[tuple[Item, ...], Field(min_length=1)]
+    matrix: Matrix
+    gas: GasDescription
+    references: tuple[str, ...] = ()
+    laps: Laps = Laps()
+    settling: Settling = Settling()
+    fit: FitSettings = FitSettings()
+    conformity: Conformity | None = None
+    monte_carlo: MonteCarlo = MonteCarlo()
+
+    @cached_property
+    def flows(self) -> tuple[float, ...]:
+        try:
+            return self.matrix.flows or tuple(preset_flows(self.matrix.preset, self.meters[0].ratings))
+        except InputError as error:
+            raise error.at("matrix.preset") from None
+
+    @cached_property
+    def set_points(self) -> tuple[SetPoint, ...]:
+        matrix = product(self.matrix.pressures, self.matrix.temperatures or (None,), self.flows)
+        return tuple(SetPoint(number, *values) for number, values in enumerate(matrix, 1))
+
+    def programmed_duration(self, flow: float) -> float:
+        """From `shortest` at the highest flow to `longest` at the lowest, evenly in the logarithms."""
+        highest, lowest = max(self.flows), min(self.flows)
+        share = math.log(highest / flow) / math.log(highest / lowest) if highest > lowest else 0.0
+        return float(round(self.laps.shortest * (self.laps.longest / self.laps.shortest) ** share))
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        _ = self.flows
+        problems = [
+            f"meters: {count} meters have the {key} '{name}'. Give each its own."
+            for key in ("serial", "position")
+            for name, count in Counter(getattr(meter, key) for meter in self.meters).items()
+            if count > 1
+        ]
+        if not isinstance(self.gas.gas.source, Composition):
+            problems.append("gas: the Reynolds number needs the viscosity, so give a composition.")
+        if problems:
+            raise InputError(*problems)
+        return self

@@ -1,0 +1,146 @@
+"""Choosing each point's references and lap length."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+
+from analysis import InputError
+from analysis.meter import reynolds_number
+from analysis.meter.balance import NOMINAL_TEMPERATURE
+from analysis.uncertainty import Source, Uncertain, covariance_matrix
+from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
+from drivers.roles import Counting
+from procedures.meter.plan import SetPoint
+from procedures.meter.setup import Mounted, Route, Setup, Signal
+
+# The measured flow and Re will differ a little from the planned ones, and must still be covered.
+_SLACK = 0.005
+_FEWEST_PULSES = 3
+_RECTANGULAR = math.sqrt(3)
+
+
+def _density_uncertainty(meter: Mounted, point: SetPoint) -> Uncertain:
+    temperature = point.temperature or NOMINAL_TEMPERATURE
+    p, t = meter.pressure.at(point.pressure, STANDARD_ATMOSPHERE), meter.temperature.at(temperature, 0.0)
+    return p * (1 / point.pressure) - t * (1 / temperature)
+
+
+def _objection(setup: Setup, name: str, point: SetPoint, flow: float) -> str | None:
+    """Why a standard cannot take this flow."""
+    entry, curve = setup.bench.standards[name], setup.standards[name].curve_at(point.pressure)
+    if curve is None:
+        return f"{name} has no curve near this pressure"
+    temperature = point.temperature or NOMINAL_TEMPERATURE
+    reynolds = reynolds_number(setup.plan.gas.gas, flow, entry.diameter, point.pressure, temperature)
+    if not entry.flow_range[0] * 0.9999 <= flow <= entry.flow_range[1] * 1.0001:
+        low, high = (format_quantity(end, Kind.FLOW) for end in entry.flow_range)
+        return f"{name} takes {low} to {high}"
+    if not all(curve.covers(flow * share, reynolds * share) for share in (1 - _SLACK, 1 + _SLACK)):
+        low, high = (format_quantity(end, Kind.FLOW, 3) for end in curve.flow_range)
+        return (
+            f"{name} would be at Re {reynolds:.3g} and {format_quantity(flow, Kind.FLOW, 3)}, but its curve "
+            "holds "
+            f"for Re {curve.reynolds_range[0]:.3g} to {curve.reynolds_range[1]:.3g} and {low} to {high}"
+        )
+    return None
+
+
+def _mass_uncertainty(setup: Setup, name: str, point: SetPoint, flow: float) -> Uncertain:
+    """Of the mass through one standard, relative, against the first item's density."""
+    meter, entry = setup.references[name], setup.bench.standards[name]
+    curve = setup.standards[name].curve_at(point.pressure)
+    assert curve is not None
+    state = point.pressure, point.temperature or NOMINAL_TEMPERATURE
+    error = curve.at(flow, reynolds_number(setup.plan.gas.gas, flow, entry.diameter, *state))
+    own = math.hypot(entry.repeatability / math.sqrt(setup.plan.matrix.repeats), entry.drift / _RECTANGULAR)
+    densities = _density_uncertainty(meter, point) - _density_uncertainty(setup.items[0], point)
+    return (densities - error).plus(Source(name), own)
+
+
+def _combinations(setup: Setup) -> Iterator[Sequence[str]]:
+    """Any parallel runs together, unless a meter under test sits in one; or one standard in series."""
+    parallel = [name for name, meter in setup.references.items() if meter.position.valve]
+    yield from ([name] for name in setup.references if name not in parallel)
+    if not any(item.position.valve for item in setup.items):
+        for count in range(1, len(parallel) + 1):
+            yield from combinations(parallel, count)
+
+
+def choose_references(setup: Setup, point: SetPoint) -> tuple[str, ...]:
+    """The combination with the lowest uncertainty. Parallel runs share the flow as their largest flows do."""
+    capacities = {name: setup.bench.standards[name].flow_range[1] for name in setup.references}
+    by_capacity: dict[float, list[Sequence[str]]] = {}
+    for names in _combinations(setup):
+        by_capacity.setdefault(round(sum(capacities[name] for name in names), 12), []).append(names)
+
+    ranked, objections = [], {}
+    for capacity, options in by_capacity.items():
+        flows = {name: point.flow * capacities[name] / capacity for names in options for name in names}
+        refusals = {name: _objection(setup, name, point, flow) for name, flow in flows.items()}
+        able = [name for name in flows if refusals[name] is None]
+        matrix = (
+            covariance_matrix([_mass_uncertainty(setup, name, point, flows[name]) for name in able])
+            if able
+            else None
+        )
+        for names in options:
+            if refused := [why for name in names if (why := refusals[name])]:
+                objections[len(names), "curve" not in refused[0], abs(math.log(point.flow / capacity))] = (
+                    refused[0]
+                )
+            elif matrix is not None:
+                shares = [flows[name] / point.flow if name in names else 0.0 for name in able]
+                ranked.append((float(f"{shares @ matrix @ shares:.6g}"), len(names), tuple(names)))
+    if not ranked:
+        nearest = min(objections, key=lambda key: key[1:], default=None)
+        why = objections[nearest] if nearest else "no standard is in series with the meters"
+        raise InputError(
+            f"no combination of references covers it: {why}. Change the point, or add a standard."
+        )
+    return min(ranked)[2]
+
+
+def _shortening_uncertainty(
+    setup: Setup, point: SetPoint, route: Route, counting: Callable[[Signal], Counting]
+) -> float:
+    """A lap's relative standard uncertainty from counting and line pack, times its length in seconds."""
+    laps, temperature = setup.plan.laps, point.temperature or NOMINAL_TEMPERATURE
+    drift = math.hypot(
+        laps.pressure_drift.at(point.pressure) / point.pressure, laps.temperature_drift.absolute / temperature
+    )
+    unknown = setup.loop.volume_uncertainty if laps.line_pack == "correct" else 1.0
+    references = [setup.references[name] for name in route.references]
+    capacity = sum(each.meter.flow_range[1] for each in references)
+
+    def counted(signal: Signal, share: float) -> float:
+        traits = counting(signal)
+        pulse = 0.0 if traits.interpolates else 1 / (math.sqrt(6) * signal.pulse_constant * point.flow)
+        return math.hypot(pulse, share * traits.timing / _RECTANGULAR)
+
+    shared = [counted(each.signal, each.meter.flow_range[1] / capacity) for each in references]
+    return max(
+        math.hypot(
+            unknown * setup.between(item, route) * drift / _RECTANGULAR / point.flow,
+            counted(item.signal, 1.0),
+            *shared,
+        )
+        for item in setup.items
+    )
+
+
+def plan_route(setup: Setup, point: SetPoint, counting: Callable[[Signal], Counting]) -> Route:
+    laps = setup.plan.laps
+    route = Route(
+        references=choose_references(setup, point), duration_s=setup.plan.programmed_duration(point.flow)
+    )
+    duration = route.duration_s
+    if laps.target_uncertainty:
+        duration = 2 * _shortening_uncertainty(setup, point, route, counting) / laps.target_uncertainty
+    for item in setup.items:
+        needed = _FEWEST_PULSES / (item.signal.pulse_constant * point.flow)
+        if needed > laps.longest:
+            raise InputError(
+                f"{item.name} needs {needed:.0f} s for {_FEWEST_PULSES} pulses. Raise laps.longest."
+            )
+        duration = max(duration, needed)
+    return route.model_copy(update={"duration_s": min(max(math.ceil(duration), laps.shortest), laps.longest)})

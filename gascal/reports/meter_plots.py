@@ -41,13 +41,14 @@ def _draw_band(fit: FitResult, axes: "Axes", key: str, colour: str, label: str |
         )
 
 
-def _plain_ticks(axes: "Axes") -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+def _log_axis(axes: "Axes", key: str) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    scale, label = (1e6, "Reynolds number / 10⁶") if key == "reynolds" else (1.0, "Flow [m³/h]")
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value / scale:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_xlabel("Flow [m³/h]")
+    axes.set_xlabel(label)
 
 
 def draw_against_flow(calibration: Calibration, figure: "Figure") -> None:
@@ -60,7 +61,7 @@ def draw_against_flow(calibration: Calibration, figure: "Figure") -> None:
         limit = np.repeat([assessment.mpe_lower_pct, assessment.mpe_upper_pct], 2)
         axes.plot([low, qt, qt, high], limit, label="MPE", **LIMIT)
         axes.plot([low, qt, qt, high], -limit, **LIMIT)
-    _plain_ticks(axes)
+    _log_axis(axes, "q_m3_h")
     figure.legend(loc="outside upper center", ncols=5)
 
 
@@ -84,9 +85,7 @@ def draw_curve(calibration: Calibration, figure: "Figure") -> None:
                     _draw_band(own, panels[0], key, style(index)["color"], None)
         panels[1].axhline(0, color="0.25", linewidth=0.7)
         panels[1].set_ylabel("Residual [%]")
-    panels[-1].set_xlabel("Reynolds number")
-    if key == "q_m3_h":
-        _plain_ticks(panels[-1])
+    _log_axis(panels[-1], key)
     figure.legend(loc="outside upper center", ncols=5)
 
 

@@ -1,8 +1,10 @@
 """The simulated side of a bench file: its world, and a server for each instrument."""
 
+import os
 import re
-from collections.abc import Mapping
-from contextlib import ExitStack
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictFloat
@@ -69,6 +71,20 @@ def is_served_elsewhere(bench: Bench) -> bool:
     return any(entry.connection != SIMULATED for entry in bench.file.instruments.values())
 
 
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Drivers and simulators take turns, and waking another core for each turn doubles the time of a run."""
+    if sys.platform != "linux":
+        yield
+        return
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 class SimulatedBench:
     """Serves the instruments on loopback while it is entered. Ports count up from `first_port`, if given."""
 
@@ -107,6 +123,8 @@ class SimulatedBench:
 
     def __enter__(self) -> Self:
         with ExitStack() as servers:
+            if self.settings.speed is None:
+                servers.enter_context(_on_one_core())
             for index, (name, simulator) in enumerate(self.simulators.items()):
                 server = Server(simulator, self._first_port and self._first_port + index)
                 self.servers[name] = servers.enter_context(server)

@@ -64,7 +64,7 @@ class Laps(fields.Table):
     shortest: Wait = 120.0
     longest: Wait = 480.0
     target_uncertainty: Uncertainty | None = None
-    interval: Annotated[fields.Duration, Field(ge=0.1, le=60)] = 20.0
+    interval: Annotated[fields.Duration, Field(ge=0.1, le=60)] = 30.0
     line_pack: Literal["uncertainty", "correct"] = "uncertainty"
     pressure_drift: fields.PressureAllowance = Allowance(3e-4, 0.0)
     temperature_drift: fields.TemperatureAllowance = Allowance(0.0, 0.1)

@@ -1,5 +1,6 @@
 """The flow loop in a run: bringing it to a point, and counting pulses."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -57,19 +58,22 @@ class Rig:
                     parts = (f"{channel}.{part}" for channel in inputs[name] for part in ("pulses", "time"))
                     results[name] = [NoReading(channel, str(error)) for channel in parts]
 
-        longest = min(counters[signal.counter].inputs[signal.input].poll_interval for signal in signals)
-        if phase != SETTLING:
-            longest = min(longest, self._setup.plan.laps.interval, duration / _FEWEST_SCANS)
-        slices = max(1, int(-(-duration // longest))) if longest < duration else 1
+        polling = min(counters[signal.counter].inputs[signal.input].poll_interval for signal in signals)
+        looks = (
+            1
+            if phase == SETTLING
+            else max(_FEWEST_SCANS, math.ceil(duration / self._setup.plan.laps.interval))
+        )
+        polls = max(1, math.ceil(duration / looks / polling))
         each(lambda name, counter: counter.arm(inputs[name], duration))
         each(lambda name, counter: counter.start())
         start = run.clock.now()
-        for index in range(1, slices + 1):
-            if phase != SETTLING:
-                look()
-            run.wait(start + duration * index / slices - run.clock.now())
-            if index < slices:
+        for index in range(looks * polls):
+            if index:
                 each(lambda name, counter: counter.poll())
+            if index % polls == 0 and phase != SETTLING:
+                look()
+            run.wait(start + duration * (index + 1) / (looks * polls) - run.clock.now())
         each(lambda name, counter: counter.finish())
         counts = run.keep(phase, results)
         look()

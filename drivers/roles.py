@@ -175,6 +175,21 @@ class Chromatograph(Instrument, Protocol):
         """The latest whole analysis, a mole fraction per component name, or why there is no valid one."""
 
 
+@runtime_checkable
+class Supervisable(Protocol):
+    """An actuator that can be asked whether it still does what it was last told."""
+
+    @property
+    def keep_alive_interval(self) -> float:
+        """The longest time in seconds between two calls of `keep_alive`."""
+
+    def keep_alive(self) -> None:
+        """Feed its watchdog, if it has one, and raise if it has dropped its set-point or stopped.
+
+        Does nothing before the first set-point, or once it has been switched off or vented.
+        """
+
+
 # A volume conversion device is a Sensor that offers some of these channels.
 CONVERTER_CHANNELS: Mapping[str, Kind] = {
     "conversion_factor": Kind.NUMBER,

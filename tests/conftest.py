@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.lab import Lab
+from tests.lab import Lab, small_loop
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -48,3 +48,9 @@ def lab(tmp_path):
 def field(tmp_path):
     """The field template, with a person in place of the simulated technician."""
     return Lab(tmp_path, "vcd-field").bench({"simulation.operator": "person"})
+
+
+@pytest.fixture
+def loop(tmp_path):
+    """The meter template on a small matrix."""
+    return small_loop(tmp_path)

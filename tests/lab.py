@@ -94,7 +94,7 @@ class Lab:
         return tomlkit.parse(path.read_text(encoding="utf-8")).unwrap()
 
     def command(self, name, *more, typed=None):
-        database = ["--db", self.database] if name == "run" else []
+        database = ["--db", self.database] if name in ("run", "check") else []
         return gascal(name, self.plan_path, "--bench", self.bench_path, *database, *more, typed=typed)
 
     def store(self):
@@ -118,3 +118,11 @@ def at_step(name, action):
             pending.pop()()
 
     return watch
+
+
+def small_loop(folder):
+    flows = ["2000 m3/h", "700 m3/h", "200 m3/h"]
+    matrix = {"matrix": {"pressures": ["18 bar"], "temperatures": ["20 degC"], "flows": flows, "repeats": 2}}
+    quick = {"laps": {"longest": "150 s", "interval": "60 s"}, "fit.degree": 1, "monte_carlo.trials": 0}
+    references = {"references": ["G250-1", "G250-2", "G1000-1", "G1000-2"], "conformity": DELETE}
+    return Lab(folder, "meter").plan(matrix | quick | references)

@@ -13,7 +13,7 @@ def text_of(pdf):
     return [" ".join(page.extract_text().split()) for page in PdfReader(pdf).pages]
 
 
-@pytest.mark.parametrize(("kind", "count"), [("vcd", 15), ("vcd-field", 9)])
+@pytest.mark.parametrize(("kind", "count"), [("vcd", 15), ("vcd-field", 9), ("meter", 21)])
 def test_demo_recovers_the_true_errors(tmp_path, kind, count):
     outcome = gascal("demo", kind, "--out", tmp_path, "--seed", 0, "--json")
     points = outcome.json["points"]

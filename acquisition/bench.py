@@ -24,6 +24,11 @@ from drivers import DRIVERS, MAPS_FOLDER, Instrument, Line, LineSettings, Sensor
 SIMULATED = "simulated"
 
 
+def is_simulated(connection: str) -> bool:
+    """Instruments on "simulated:NAME" share one simulated line."""
+    return connection.partition(":")[0] == SIMULATED
+
+
 class Laboratory(fields.Table):
     name: str = ""
     address: str = ""
@@ -131,7 +136,7 @@ def _wiring_problems(bench: Bench) -> Iterator[str]:
         if name == OPERATOR:
             yield f"instruments.{name}: this name stands for the person at the bench. Choose another."
         try:
-            if entry.connection != SIMULATED:
+            if not is_simulated(entry.connection):
                 Line(entry.connection)
         except InputError as error:
             yield from error.at(f"instruments.{name}.connection").problems

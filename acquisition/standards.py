@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from acquisition.loop import CurveCertificate, StandardEntry
-from analysis.fitting import Basis, Curve, fit_curve
+from analysis import InputError
+from analysis.fitting import Basis, Curve, CurveFit, fit_curve
 from analysis.results import Result
 from analysis.uncertainty import BudgetLine, Source, Uncertain, budget
 
@@ -17,7 +18,10 @@ _PRESSURE_REACH = 0.1
 
 
 class Link(Result):
-    """One calibration in a chain. Stage 0 is an outside certificate. U and the budget are mid-range."""
+    """One calibration in a chain. Stage 0 is an outside certificate. U and the budget are mid-range.
+
+    `reason` is why a curve was accepted that clearly misses its points.
+    """
 
     id: str
     serial: str
@@ -27,6 +31,7 @@ class Link(Result):
     issued_by: str = ""
     due: date
     parents: tuple[str, ...] = ()
+    reason: str = ""
     expanded_uncertainty_pct: float
     budget: tuple[BudgetLine, ...]
 
@@ -51,7 +56,6 @@ class WorkingStandard(Link):
     temperature_coefficient: float
     curves: tuple[StoredCurve, ...]
     ancestors: tuple[Link, ...] = ()
-    reason: str = ""
 
     def curve_at(self, pressure: float) -> Curve | None:
         def distance(each: StoredCurve) -> float:
@@ -59,6 +63,11 @@ class WorkingStandard(Link):
 
         nearest = min(self.curves, key=distance)
         return nearest.curve if distance(nearest) <= _PRESSURE_REACH else None
+
+
+def misses_its_points(fit: CurveFit) -> bool:
+    """Stricter than a report's 5 %, which one good curve in twenty would miss."""
+    return fit.p_value is not None and fit.p_value < 0.001
 
 
 def lineage(standards: Sequence[WorkingStandard]) -> tuple[Link, ...]:
@@ -97,9 +106,16 @@ def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> Curve:
     reynolds = [point.reynolds for point in paper.points]
     # The family depends on Re alone, so the flows only have to be in step with it.
     flows = [entry.flow_range[1] * each / max(reynolds) for each in reynolds]
-    curve = fit_curve(
+    fit = fit_curve(
         flows, reynolds, errors, qmax=entry.flow_range[1], degree=paper.degree, id_prefix=identity
-    ).curve
+    )
+    if misses_its_points(fit):
+        worst = int(abs(fit.residuals).argmax())
+        raise InputError(
+            f"certificate.points[{worst + 1}] lies {100 * fit.residuals[worst]:+.3f} % off the curve, more "
+            "than its uncertainty beyond `common` allows. Check it against the certificate, or the degree."
+        )
+    curve = fit.curve
     return Curve(curve.basis, curve.coefficients, entry.flow_range, curve.reynolds_range)
 
 

@@ -67,6 +67,9 @@ class Run:
         self._attempt, self._current = 0, None
         self.show("")
 
+    def on_restart(self, forget: Callable[[], None]) -> None:
+        """`forget` is called whenever the bench may have left the state that the procedure put it in."""
+
     def note(self, kind: str, data: Mapping[str, Any]) -> None:
         self._log.add_event(self.clock.now(), self._attempt, kind, data)
 

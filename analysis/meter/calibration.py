@@ -45,10 +45,7 @@ class Measured:
 
 @dataclass(frozen=True)
 class Judging:
-    """Without `rules` there is no verdict.
-
-    `common` is an uncertainty that every point has besides its own.
-    """
+    """Without `rules` there is no verdict."""
 
     meter: Meter
     rules: RuleSet | None = None
@@ -57,7 +54,6 @@ class Judging:
     fit: FitSettings = field(default_factory=FitSettings)
     cmc: float | None = None
     temperature_coefficient: float = 0.0
-    common: Uncertain = field(default_factory=lambda: Uncertain(0.0))
 
 
 class MeterPoint(Result):
@@ -132,7 +128,7 @@ def fit_of(points: Sequence[Measured], judging: Judging, pressure: float | None 
     errors = [point.error - Uncertain(_thermal(point, judging)) for point in points]
     places = [point.flow for point in points], [point.reynolds for point in points]
     ids = [point.id for point in points]
-    return fit_points(*places, errors, ids, judging.meter.qmax, judging.fit, judging.common)
+    return fit_points(*places, errors, ids, judging.meter.qmax, judging.fit)
 
 
 def _fits(points: Sequence[Measured], judging: Judging, warnings: list[str]) -> dict[float | None, FitResult]:
@@ -154,7 +150,7 @@ def _fits(points: Sequence[Measured], judging: Judging, warnings: list[str]) -> 
 
 
 def _point(measured: Measured, judging: Judging) -> MeterPoint:
-    error, laps = measured.error + judging.common, measured.laps
+    error, laps = measured.error, measured.laps
     scatter = statistics.stdev(laps) / math.sqrt(len(laps)) if len(laps) > 1 else None
     assessed = bool(measured.error.components)
     stated = stated_uncertainty(error, scatter or 0.0, judging.cmc) if assessed else None
@@ -185,7 +181,7 @@ def _series(group: Sequence[Measured], results: Mapping[int, MeterPoint], judgin
     shares = (
         rules.weights(points, meter.qmin, qmax) if rules else weights([each.flow for each in group], qmax)
     )
-    wme = combine(shares, [each.error for each in group]) + judging.common
+    wme = combine(shares, [each.error for each in group])
     expanded = stated_uncertainty(wme, 0.0, judging.cmc) if all(stated) else None
     return FlowSeries(
         p_pa=group[0].planned[0],

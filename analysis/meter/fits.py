@@ -1,7 +1,6 @@
 """A meter's error curve as a result."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -64,14 +63,13 @@ def fit_points(
     ids: Sequence[str],
     qmax: float,
     settings: FitSettings,
-    common: Uncertain,
 ) -> CurveFit:
-    """`ids` name the points, for sources of their own. `common` shifts the whole curve alike."""
+    """`ids` name the points, for sources of their own."""
     errors = [
         error.plus(Source(f"{name}/reproducibility", "reproducibility"), settings.reproducibility)
         for error, name in zip(errors, ids, strict=True)
     ]
-    fit = fit_curve(
+    return fit_curve(
         flows,
         reynolds,
         errors,
@@ -82,8 +80,6 @@ def fit_points(
         selection=settings.selection,
         id_prefix=f"{ids[0]}/fit of {len(ids)}",
     )
-    constant, *others = fit.curve.coefficients
-    return replace(fit, curve=replace(fit.curve, coefficients=(constant + common, *others)))
 
 
 def describe_fit(

@@ -54,7 +54,7 @@ def promote(
             store.load(run), last_day, serial=meter, per_pressure=per_pressure, reason=override
         )
         if not store.register.add(standard, time.time()):
-            raise InputError(f"{standard.id} is a standard already, and stays as it is.")
+            raise InputError(f"{standard.id} is a standard already. Another --due would supersede it.")
     if as_json:
         print_json(_described(standard))
     else:

@@ -1,17 +1,16 @@
 """The report of a meter calibration."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from analysis.meter import Calibration
+from analysis.meter import Calibration, MeterPoint
 from gascal.reports import figures
 from gascal.reports.chain import chain_sections
 from gascal.reports.document import Document, Facts, Grid, Paragraph, Section, paragraphs
 from gascal.reports.figures import digits, number
 from gascal.reports.meter_curve import calibration_sections
 from gascal.reports.run import equipment, opening
-from procedures.meter.result import AsFound, MeterResult, MeterRunResult
+from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult
 
 _METHOD = (
     "The error is (indicated volume / true volume − 1) × 100 %. The true volume follows from the mass that "
@@ -24,17 +23,23 @@ _LINE_PACK = {
 }
 
 
+def _error_left(meter: MeterResult, found: AsFoundPoint) -> float | None:
+    def distance(point: MeterPoint) -> float:
+        """1 is as far as two runs' points may be apart and still be the same."""
+        flow, pressure = (point.q_m3_h or 0) / found.q_m3_h, (point.p_pa or 0) / found.p_pa
+        return max(abs(flow - 1) / 0.05, abs(pressure - 1) / 0.05, abs((point.t_k or 0) - found.t_k) / 3)
+
+    nearest = min(meter.points, key=distance)
+    return nearest.error_pct if distance(nearest) <= 1 else None
+
+
 def _as_found(meter: MeterResult, before: AsFound) -> Section:
     rows = []
     for point in before.points:
-        same = [
-            each.error_pct
-            for each in meter.points
-            if math.isclose(each.q_m3_h or 0, point.q_m3_h, rel_tol=0.05)
-            and math.isclose(each.p_pa or 0, point.p_pa, rel_tol=0.05)
-        ]
-        errors = (number(each, 3, signed=True) for each in (point.error_pct, same[0] if same else None))
-        rows.append((figures.bar(point.p_pa, 1), digits(point.q_m3_h, 4), *errors))
+        errors = (number(each, 3, signed=True) for each in (point.error_pct, _error_left(meter, point)))
+        rows.append(
+            (figures.bar(point.p_pa, 1), figures.celsius(point.t_k, 1), digits(point.q_m3_h, 4), *errors)
+        )
     facts = [
         ("As-found run", before.run_id),
         ("Verdict as found", figures.verdict(before.verdict)),
@@ -48,7 +53,7 @@ def _as_found(meter: MeterResult, before: AsFound) -> Section:
             f"{before.pulse_constant_per_m3:.8g} as found, {meter.pulse_constant_per_m3:.8g} as left, per m³",
         ),
     ]
-    grid = Grid(("p [bar]", "Q [m³/h]", "As found [%]", "As left [%]"), rows, "rrrr")
+    grid = Grid(("p [bar]", "t [°C]", "Q [m³/h]", "As found [%]", "As left [%]"), rows, "rrrrr")
     return Section("Before and after adjustment", [Facts(facts), grid], 2)
 
 

@@ -1,5 +1,6 @@
 """A meter calibration from a table of errors."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -47,30 +48,32 @@ def evaluate_table(path: Path, judging: Judging, u_common: float, options: Table
         raise InputError(f"{path}: there are columns u and U. Keep one.")
     common = Uncertain(0.0).plus(Source("common", "common to all points"), u_common)
     independent = table.numbers.get("u") or [each / 2 for each in table.numbers.get("U", ())]
-    if not independent:  # then the residuals say how the points scatter
-        judging = replace(judging, common=common)
     levels = _levels(table.numbers.get("p", ()))
-    points = []
-    for row in range(len(table.rows)):
-        values = {name: column[row] for name, column in table.numbers.items()}
-        error = Uncertain(values["error"])
-        if independent:
-            error = (error + common).plus(Source(f"row {row}", "the point's own"), independent[row])
-        planned = levels[values["p"]] if levels else None, None
-        points.append(
-            Measured(
-                f"row {row}",
-                row + 1,
-                values["q"],
-                values["reynolds"],
-                error,
-                planned,
-                pressure=values.get("p"),
-            )
-        )
+
+    def points(own: Sequence[float], dof: float = math.inf) -> list[Measured]:
+        found = []
+        for row in range(len(table.rows)):
+            values = {name: column[row] for name, column in table.numbers.items()}
+            error = Uncertain(values["error"])
+            if own:
+                error = (error + common).plus(
+                    Source(
+                        f"row {row}", "the point's own", dof=dof, ensemble="rows" if dof < math.inf else ""
+                    ),
+                    own[row],
+                )
+            planned = levels[values["p"]] if levels else None, None
+            place = values["q"], values["reynolds"]
+            found.append(Measured(f"row {row}", row + 1, *place, error, planned, pressure=values.get("p")))
+        return found
+
     try:
-        fit_of(points, judging)
-        result = calibrate(points, judging)
+        measured = points(independent)
+        fit = fit_of(measured, judging)
+        if not independent and (u_common or judging.cmc):  # then the residuals say how the points scatter
+            measured = points([max(fit.residual_sd, 1e-12)] * len(measured), fit.dof)
+            judging = replace(judging, fit=judging.fit.model_copy(update={"method": "ordinary"}))
+        result = calibrate(measured, judging)
     except InputError as error:
         raise error.at(str(path)) from None
     return result.model_copy(update={"warnings": (*table.notes, *result.warnings)})

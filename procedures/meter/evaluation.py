@@ -60,7 +60,7 @@ class MeterEvaluation:
 
     def _lap(self, readings: LapReadings) -> _ValidLap | None:
         reader = self._reader
-        reader.take_gas(readings)
+        reader.begin(readings)
         self.warnings += filter(None, [reader.gas_remark])
         assert isinstance(reader.gas.source, Composition)
         lap = Lap(

@@ -21,6 +21,7 @@ class Instruction:
         self.reader = LapReader(setup, run.id)
 
     def perform(self) -> None:
+        self.run.on_restart(self.rig.forget)
         self.run.operator.confirm("Check the meters' mounting and stand clear. The loop is pressurised now.")
         for point in self.setup.plan.set_points:
             self.run.step(point.step, self.measure, point)
@@ -36,7 +37,7 @@ class Instruction:
             if not settled:
                 self.rig.establish(point, route)
             lap = self.lap(point, route, number)
-            self.reader.take_gas(lap)
+            self.reader.begin(lap)
             settled = True
             for item in self.setup.items:
                 try:
@@ -57,6 +58,7 @@ class Instruction:
             scans.append(run.scan(phase_of(number), addresses))
 
         signals = [signal for meter in self.setup.meters(route) for signal in (meter.signal, *meter.checks)]
+        signals += self.setup.idle_signals(route)
         counts = self.rig.count(signals, route.duration_s, phase_of(number, "counts"), look)
         return LapReadings(point, route, number, scans, counts, self.analyse(number))
 

@@ -10,6 +10,7 @@ from statistics import fmean, linear_regression
 
 from acquisition.references import Reference
 from acquisition.scans import Address, MissingReadingError, Scan
+from acquisition.sensors import CertifiedSensor
 from analysis import InputError
 from analysis.gas import Composition, Gas
 from analysis.meter import LinePack, MassBalance, MeterReading, ReferenceReading
@@ -20,6 +21,7 @@ from procedures.meter.plan import SetPoint
 from procedures.meter.setup import Mounted, Route, Setup, Signal
 
 _FEWEST_CHECK_PULSES = 3
+_LARGEST_BYPASS = 1e-4
 
 
 class InvalidLapError(Exception):
@@ -54,6 +56,16 @@ def _change(scans: Sequence[Scan], references: Sequence[Reference], source: Sour
     return Uncertain(values[-1] - values[0]).plus(source, math.sqrt(2 * squares / max(len(scans) - 2, 1)))
 
 
+def _should_have_moved(sensor: CertifiedSensor, reading: Reading, then: SetPoint, now: SetPoint) -> bool:
+    if sensor.entry.kind is Kind.TEMPERATURE:
+        return abs((now.temperature or 0) - (then.temperature or 0)) > 1
+    if sensor.entry.kind is Kind.PRESSURE_DIFFERENCE:  # a pressure loss goes with p Q²
+        change = now.pressure * now.flow**2 / (then.pressure * then.flow**2) - 1
+        return abs(change * reading.value) > max(20 * reading.resolution, 1e-5 * now.pressure)
+    # A barometer does not follow the loop.
+    return reading.value > 2e5 and abs(now.pressure / then.pressure - 1) > 0.05
+
+
 class LapReader:
     """Give it a run's laps in order: a lap without a valid analysis takes the gas of the one before."""
 
@@ -62,6 +74,8 @@ class LapReader:
         self._run_id = run_id
         self.gas = setup.plan.gas.gas
         self.gas_remark = ""
+        self._last_change: dict[str, tuple[str, SetPoint]] = {}
+        self._frozen: set[str] = set()
 
     def point_id(self, point: SetPoint) -> str:
         return f"{self._run_id}/{point.step}"
@@ -69,7 +83,20 @@ class LapReader:
     def _id(self, lap: LapReadings) -> str:
         return f"{self.point_id(lap.point)}/lap {lap.number}"
 
-    def take_gas(self, lap: LapReadings) -> None:
+    def begin(self, lap: LapReadings) -> None:
+        """Call this once for each lap, before its balances."""
+        self._take_gas(lap)
+        self._frozen = set()
+        for meter in self._setup.meters(lap.route):
+            for sensor in (*meter.pressure.sensors, *meter.temperature.sensors):
+                readings = [scan[sensor.address] for scan in lap.scans if scan.has(sensor.address)]
+                raw, since = self._last_change.get(sensor.name, ("", lap.point))
+                if readings and any(reading.raw != raw for reading in readings):
+                    self._last_change[sensor.name] = readings[-1].raw, lap.point
+                elif readings and _should_have_moved(sensor, readings[-1], since, lap.point):
+                    self._frozen.add(sensor.name)
+
+    def _take_gas(self, lap: LapReadings) -> None:
         self.gas_remark = ""
         if lap.gas is None:
             return
@@ -175,11 +202,38 @@ class LapReader:
                 "The flow is reversed: the pressure rises along the loop, or the controller says so."
             )
 
+    def _check_closed_runs(self, lap: LapReadings) -> None:
+        for signal in self._setup.idle_signals(lap.route):
+            if lap.counts.has(pulses := signal.address("pulses")):
+                flow = lap.counts[pulses].value / signal.pulse_constant / lap.route.duration_s
+                if flow > _LARGEST_BYPASS * lap.point.flow:
+                    raise InvalidLapError(
+                        f"{signal.label} turns although its run is closed. Check that run's valve."
+                    )
+
+    def _check_sensors(
+        self, lap: LapReadings, item: MeterReading, reference: MeterReading, name: str
+    ) -> None:
+        """Two ends of one pipe differ little, so a large difference is a stuck or misplaced sensor."""
+        difference = abs(item.temperature.value - reference.temperature.value)
+        if difference > (limit := self._setup.plan.laps.temperature_difference):
+            raise InvalidLapError(
+                f"The gas at {name} reads {difference:.2f} K off that at the meter (limit {limit:g} K)."
+            )
+        for meter in self._setup.meters(lap.route):
+            for sensor in (*meter.pressure.sensors, *meter.temperature.sensors):
+                if sensor.name in self._frozen:
+                    raise InvalidLapError(
+                        f"{sensor.name} is frozen: it has not changed since an earlier set-point."
+                    )
+
     def _balance(self, lap: LapReadings, item: Mounted) -> MassBalance:
         setup, reading = self._setup, self._meter(lap, item)
+        self._check_closed_runs(lap)
         references = []
         for name in lap.route.references:
             standard, meter = setup.standards[name], self._meter(lap, setup.references[name])
+            self._check_sensors(lap, reading, meter, name)
             curve = standard.curve_at(meter.pressure.value)
             if curve is None:
                 raise InvalidLapError(f"{name} has no curve near this pressure.")

@@ -68,6 +68,7 @@ class Laps(fields.Table):
     line_pack: Literal["uncertainty", "correct"] = "uncertainty"
     pressure_drift: fields.PressureAllowance = Allowance(3e-4, 0.0)
     temperature_drift: fields.TemperatureAllowance = Allowance(0.0, 0.1)
+    temperature_difference: Annotated[fields.TemperatureDifference, fields.Positive] = 3.0
     channel_tolerance: Uncertainty = 2e-4
     largest_error: Uncertainty = 0.1
     extra: Annotated[StrictInt, Field(ge=0, le=100)] = 5

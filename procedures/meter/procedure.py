@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.bench import Bench
-from acquisition.findings import Finding, errors
+from acquisition.findings import Finding, errors, warnings
 from acquisition.loop import Position
-from acquisition.standards import WorkingStandard
+from acquisition.standards import WorkingStandard, lineage
 from acquisition.station import Station
 from acquisition.store import Store
 from acquisition.store.register import AS_FOUND
@@ -136,10 +136,18 @@ class MeterCalibration(Procedure[MeterPlan]):
                     )
             except InputError as error:
                 yield from errors(*error.at(f"{self.plan_path}: point {point.number} ({point})").problems)
+        if missed := [str(number) for number, route in self._routes.items() if route.target_missed]:
+            yield from warnings(
+                f"laps.longest is too short for the target uncertainty at point {', '.join(missed)}."
+            )
         used = {name for route in self._routes.values() for name in route.references}
         self._standards = {name: standard for name, standard in self._standards.items() if name in used}
         for name, standard in self._standards.items():
             place = f"{self.bench.path}: standards.{name}"
+            for link in filter(lambda link: link.reason, lineage([standard])):
+                yield from warnings(
+                    f"{link.serial} is a standard although its curve misses its points: {link.reason}"
+                )
             yield from due_findings(
                 name, standard.certificate or standard.id, standard.due, station.today, place
             )

@@ -1,20 +1,17 @@
 """Making a calibrated meter a working standard."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 
 from acquisition.files import suggestion
-from acquisition.standards import StoredCurve, WorkingStandard, lineage, mid_range
+from acquisition.standards import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
 from acquisition.store import RunRecord
 from analysis import InputError
-from analysis.fitting import CurveFit
+from analysis.fitting import Curve, CurveFit
 from analysis.meter.calibration import fit_of, series_name
-from analysis.uncertainty import condense
+from analysis.uncertainty import Source, condense
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.setup import Setup
-
-# Stricter than a report's 5 %, which one good curve in twenty would miss.
-_CLEAR_MISFIT = 0.001
 
 
 def _refusals(
@@ -28,13 +25,23 @@ def _refusals(
             f"a {setup.plan.fit.method} fit loses the uncertainty of the chain. Use the generalised one."
         )
     for pressure, fit in fits.items():
-        if fit.p_value is not None and fit.p_value < _CLEAR_MISFIT and not reason.strip():
+        if misses_its_points(fit) and not reason.strip():
             refusals.append(
                 f"its curve at {series_name(pressure, None) or 'all pressures'} misses its points (p = "
                 f"{fit.p_value:.2g}), so "
                 'its uncertainty would be too small. Try --per-pressure, or give --override "REASON".'
             )
     return refusals
+
+
+def _with_misfit(curve: Curve, fit: CurveFit, setup: Setup, identity: str) -> Curve:
+    """What the curve cannot follow is averaged down in the fit, but is there in full at each use."""
+    misfit = max(setup.plan.fit.reproducibility, fit.residual_sd if misses_its_points(fit) else 0.0)
+    constant, *others = curve.coefficients
+    return replace(
+        curve,
+        coefficients=(constant.plus(Source(f"{identity}/misfit", "misfit of a curve"), misfit), *others),
+    )
 
 
 def standard_from(
@@ -44,6 +51,8 @@ def standard_from(
     run = record.summary
     if run.procedure != "meter" or run.status != "finished":
         raise InputError(f"Run {run.run_id} is no finished meter calibration, so it gives no standard.")
+    if due < (ran := datetime.fromtimestamp(run.started, UTC).date()):
+        raise InputError(f"--due: {due} is before the calibration on {ran}. Check the year.")
     setup = Setup.stored(record.configuration)
     serials = [item.name for item in setup.items]
     serial = serial or (serials[0] if len(serials) == 1 else "")
@@ -80,9 +89,10 @@ def standard_from(
         key: replace(fit.curve, coefficients=tuple(next(condensed) for _ in fit.curve.coefficients))
         for key, fit in fits.items()
     }
-    own, meter = [curves[serial, pressure] for pressure in wanted], evaluations[serial].meter
+    own = [_with_misfit(curves[serial, p], fits[serial, p], setup, f"{run.run_id}/{serial}") for p in wanted]
+    meter = evaluations[serial].meter
     return WorkingStandard(
-        id=f"{serial}@{run.run_id}{'/p' if per_pressure else ''}",
+        id=f"{serial}@{run.run_id}{'/p' if per_pressure else ''}/{due:%Y%m%d}",
         serial=serial,
         stage=stage,
         run_id=run.run_id,
@@ -94,6 +104,6 @@ def standard_from(
         temperature_coefficient=meter.temperature_coefficient,
         curves=tuple(StoredCurve(p_pa=p, data=curve.to_data()) for p, curve in zip(wanted, own, strict=True)),
         ancestors=lineage(parents),
-        reason=reason,
+        reason=reason if any(misses_its_points(fits[serial, p]) for p in wanted) else "",
         **mid_range(own[len(own) // 2]),
     )

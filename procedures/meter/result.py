@@ -43,6 +43,7 @@ class MonteCarloCheck(Result):
 
 class AsFoundPoint(Result):
     p_pa: float
+    t_k: float
     q_m3_h: float
     error_pct: float
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 from acquisition.bench import Bench
 from acquisition.files import suggestion
@@ -16,7 +17,7 @@ from analysis.meter import reynolds_number
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.meter.fits import fit_points
 from analysis.uncertainty import Source, Uncertain
-from analysis.units import STANDARD_ATMOSPHERE, Kind
+from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
 from drivers.roles import Valves
 from procedures.checking import certified_findings, range_findings, safety_findings
 from procedures.meter.plan import MeterPlan
@@ -94,6 +95,21 @@ def review_ranges(setup: Setup, place: str) -> Iterator[Finding]:
         yield from range_findings(
             f"{place}: matrix.flows", Kind.FLOW, flows, item.meter.flow_range, f"the range of {item.name}"
         )
+    for name, entry in setup.bench.standards.items():
+        if not setup.loop.positions[entry.position].valve and flows[1] > 1.0001 * entry.flow_range[1]:
+            yield from errors(
+                f"{place}: matrix.flows: all the gas passes standard {name}, which takes at most "
+                f"{format_quantity(entry.flow_range[1], Kind.FLOW)}. Lower the flows, or take it out of the "
+                "loop and the bench file."
+            )
+    for item, reference in product(setup.items, setup.references.values()):
+        for key in ("pressure", "temperature"):
+            if getattr(item, key).addresses == getattr(reference, key).addresses:
+                yield from errors(
+                    f"{place}: {item.name} and {reference.name} would take their {key} from the same "
+                    "sensor, as if nothing changed between them. Give each position its own in the bench "
+                    "file."
+                )
     for kind, values, safe, tolerance in (
         (Kind.PRESSURE, plan.matrix.pressures, (0.0, limits.max_pressure), plan.settling.pressure.tolerance),
         (
@@ -164,6 +180,6 @@ def review_evaluation(setup: Setup, place: str) -> Iterator[Finding]:
     try:  # a trial on made-up points shows whether the matrix can carry the curve
         if plan.fit.enabled:
             trial = [Uncertain(1e-4 * math.sin(n)).plus(Source(name), 1e-4) for n, name in enumerate(ids)]
-            fit_points(flows, reynolds, trial, ids, max(flows), plan.fit, Uncertain(0.0))
+            fit_points(flows, reynolds, trial, ids, max(flows), plan.fit)
     except InputError as error:
         yield from errors(f"{place}: fit: {error} Or set fit.enabled = false.")

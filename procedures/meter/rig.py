@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from acquisition.clock import spoken_duration
-from acquisition.scans import Address, MissingReadingError, Scan
+from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
 from analysis.units import Allowance, Kind, format_quantity
@@ -25,7 +25,6 @@ class Rig:
         self._setup = setup
         self._open: set[str] | None = None
         self._flow = 0.0
-        self._counted: list[Signal] = []
         settling, first, limits = setup.plan.settling, setup.items[0], setup.bench.limits
         self._pressure = Held.by("pressure", first.pressure, settling.pressure)
         self._temperature = Held.by("temperature", first.temperature, settling.temperature)
@@ -34,6 +33,12 @@ class Rig:
         for meter in (*setup.references.values(), *setup.items):
             run.guard("pressure" if meter is first else "", meter.pressure, 0.0, limits.max_pressure)
             run.guard("temperature" if meter is first else "", meter.temperature, *limits.temperature_range)
+
+    def forget(self) -> None:
+        """After a fault or a pause, nothing is known about the loop's state."""
+        self._open, self._flow = None, 0.0
+        for held in (self._pressure, self._temperature):
+            held.aim_at(math.nan)
 
     def count(
         self, signals: Sequence[Signal], duration: float, phase: str, look: Callable[[], object]
@@ -142,7 +147,11 @@ class Rig:
             in_runs = setup.references[route.references[0]].position.valve is not None
             leaving = [m.signal for m in setup.references.values() if in_runs and m.position.valve in closing]
             self._await_flow([*signals, *leaving], route, steady=False)
-        self._set_valves(closing, False)
+        # Valves that report their position are all confirmed, as one may have been moved meanwhile.
+        by_hand = setup.roles.get("run_valves") == OPERATOR
+        self._set_valves(
+            closing if by_hand else [valve for valve in setup.valves if valve not in wanted], False
+        )
         self._open = set(wanted)
 
         if new_pressure:

@@ -143,4 +143,5 @@ def plan_route(setup: Setup, point: SetPoint, counting: Callable[[Signal], Count
                 f"{item.name} needs {needed:.0f} s for {_FEWEST_PULSES} pulses. Raise laps.longest."
             )
         duration = max(duration, needed)
-    return route.model_copy(update={"duration_s": min(max(math.ceil(duration), laps.shortest), laps.longest)})
+    chosen = min(max(math.ceil(duration), laps.shortest), laps.longest)
+    return Route(references=route.references, duration_s=chosen, target_missed=duration > laps.longest)

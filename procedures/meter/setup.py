@@ -48,6 +48,7 @@ class Route(Result):
 
     references: tuple[str, ...]
     duration_s: float
+    target_missed: bool = False
 
 
 def outputs(meter: MountedMeter, position: Position) -> list[tuple[str, str, str | None, float]]:
@@ -118,6 +119,17 @@ class Setup:
         """The runs with a meter in use, or else the bypass."""
         runs = [meter.position.valve for meter in self.meters(route) if meter.position.valve]
         return runs or ([self.loop.bypass] if self.loop.bypass else [])
+
+    def idle_signals(self, route: Route) -> list[Signal]:
+        """The meters in closed runs, as far as a counter that the lap uses anyway can watch them."""
+        counters, opened = {meter.signal.counter for meter in self.meters(route)}, self.open_valves(route)
+        idle = []
+        for name, entry in self.bench.standards.items():
+            position = self.loop.positions[entry.position]
+            counter, _, wired = position.pulses.partition(":")
+            if position.valve and position.valve not in opened and counter in counters:
+                idle.append(Signal(name, counter, wired, entry.pulse_constant))
+        return idle
 
     def between(self, item: Mounted, route: Route) -> float:
         """The pipe volume from the references to the item; negative where the item comes first."""

@@ -86,3 +86,9 @@ def test_a_published_curve_with_re_in_millions(shared, tmp_path):
         -0.0047,
         pytest.approx([5.9e5, 1.125e7]),
     )
+
+
+@pytest.mark.parametrize("flags", [["--u-common", "0.9 %"], ["--cmc", "1.8 %"]])
+def test_a_large_uncertainty_cannot_pass_without_a_column_u(tmp_path, flags):
+    outcome = evaluate(table(tmp_path), "--rules", "en12261", "--qmin", "32.5 m3/h", *flags)
+    assert (outcome.status, outcome.json["verdict"]) == (4, "inconclusive")

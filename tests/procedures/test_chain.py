@@ -5,7 +5,7 @@ Prover -> transfer meter -> two G250 -> a customer's meter against both in paral
 
 import math
 import statistics
-from datetime import date
+from datetime import UTC, datetime, timedelta
 
 import GTC
 import numpy as np
@@ -16,6 +16,7 @@ from acquisition.scans import Address
 from analysis import pt100
 from analysis.gas import Composition, Gas
 from analysis.uncertainty import covariance
+from gascal.demo import points_with_truth
 from procedures import result_of
 from procedures.meter.review import find_standard
 from tests.lab import DELETE, Lab, gascal
@@ -246,14 +247,33 @@ def test_a_curve_per_pressure_serves_only_there_and_only_until_it_is_due(loop):
         loop.database,
         "--per-pressure",
         "--due",
-        date(2020, 1, 1),
+        datetime.now(UTC).date() + timedelta(days=2),
     ]
     assert [gascal(*promote, "--override", "test").status for _ in range(2)] == [0, 2]
     loop.plan_path.write_bytes(before)
     loop.bench({"standards.G250-3.certificate": DELETE}).plan(
         {"references": ["G250-3"], "matrix.flows": runs["matrix.flows"]}
     )
-    assert "was due on 2020-01-01" in loop.command("check").stderr
+    assert f"is due on {promote[-1]}" in loop.command("check").stderr
+    assert gascal(*promote[:-1], "2020-01-01").status == 2
     assert (
         "no curve near this pressure" in loop.plan({"matrix.pressures": ["35 bar"]}).command("check").stderr
     )
+
+
+def test_the_misfit_of_an_overridden_curve_reaches_later_runs(loop):
+    meter = loop.read(loop.bench_path)["standards"]["G250-3"]
+    del meter["certificate"]
+    before, flows = loop.plan_path.read_bytes(), [f"{flow} m3/h" for flow in (400, 280, 200, 120, 85)]
+    true = {"run6": DELETE, "test2.meter": {"error": [0.1]}, "run4.meter": {"error": [0.0, 0.0, 3.0]}}
+    loop.bench({f"simulation.loop.positions.{key}": value for key, value in true.items()})
+    loop.bench({"standards.G1000-1.position": "test2", "standards.G1000-1.certificate.coefficients": [0.1]})
+    loop.plan({"meters": [meter], "references": ["G1000-1"], "matrix.flows": flows}).run()
+    promote = ["standards", "promote", "last", "--db", loop.database, "--due", "9999-01-01"]
+    assert [gascal(*promote, *flags).status for flags in ([], ["--override", "No time"])] == [2, 0]
+    loop.plan_path.write_bytes(before)
+    loop.bench({"standards.G250-3.certificate": DELETE})
+    result = loop.plan({"references": ["G250-3"], "matrix.flows": flows[:3]}).run()
+    assert "No time" in result.warnings[0]
+    for point in points_with_truth(result, loop.procedure.plan, loop.simulated):
+        assert abs(point["error_pct"] - point["true_error_pct"]) < point["expanded_uncertainty_pct"]

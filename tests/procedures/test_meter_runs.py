@@ -78,6 +78,10 @@ def test_references_stay_in_range_at_the_lowest_uncertainty(loop):
         }
     )
     assert chosen()[2] == ["G250-1", "G250-2"]
+    assert (
+        "too short for the target"
+        in loop.plan({"laps.target_uncertainty": "0.001 %"}).command("check").stderr
+    )
     loop.bench({"standards.G250-2.certificate.uncertainty": "0.5 %"})
     assert all("G250-2" not in names for names in chosen())
 
@@ -226,6 +230,16 @@ def test_an_invalid_lap_is_kept_marked_and_repeated(loop, fault, cure, why):
     assert_truth_within_u(loop, result)
 
 
+def test_gas_through_a_closed_run_is_noticed_and_the_valve_closed_again(loop):
+    pending = [lambda: loop.simulated.world.loop.set_valve("run1", True)]
+    loop.plan({"settling.temperature.window": "3 min"})
+    result = loop.run(
+        watch=lambda progress: progress.activity.startswith("Settling: temp") and pending and pending.pop()()
+    )
+    assert "G100 turns although its run is closed" in result.meters[0].laps[0].invalid
+    assert_truth_within_u(loop, result)
+
+
 def test_a_dead_sensor_invalidates_the_lap_and_stops_the_run(loop):
     loop.bench({"instruments.inputs.quiet_time": "0 s"})
     result = loop.run(watch=in_lap(loop, "Lap 2", lambda _: loop.simulated.servers["inputs"].close()))
@@ -293,6 +307,11 @@ def test_a_certificate_of_points_keeps_its_common_uncertainty(loop):
     )
     assert_truth_within_u(loop, result)
     assert 0.15 < result.chain[0].expanded_uncertainty_pct < 0.152
+    points[3]["error"] = "0.9 %"
+    assert (
+        "certificate.points[4] lies"
+        in loop.bench({"standards.G1000-1.certificate": paper}).command("check").stderr
+    )
 
 
 @pytest.mark.parametrize(
@@ -309,6 +328,12 @@ def test_a_certificate_of_points_keeps_its_common_uncertainty(loop):
             "its curve holds for Re 1e+06 to 1e+07",
         ),
         ({}, {"standards.G250-1.certificate": DELETE}, "standards.G250-1: the database has no curve"),
+        (
+            {},
+            {"standards.G100.position": "test2", f"{TRUE}.run1": DELETE},
+            "all the gas passes standard G100",
+        ),
+        ({}, {"loop.positions.run6.pressure_difference": DELETE}, "their pressure from the same sensor"),
         ({"fit.degree": 3}, {}, "plan.toml: fit:"),
         ({"matrix.flows": ["4500 m3/h", "700 m3/h", "200 m3/h"]}, {}, "beyond the range of 3000777"),
         ({"matrix.pressures": ["56 bar"]}, {}, "beyond the safety limits"),

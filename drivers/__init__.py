@@ -35,12 +35,16 @@ from drivers.roles import (
     Ranged,
     Reading,
     Sensor,
+    Supervisable,
     Valves,
 )
 from drivers.temperature.huber import Huber
 from drivers.temperature.keysight_34970a import Keysight34970A
 from drivers.transport.line import Line
+from drivers.transport.links import ReplayError
+from drivers.transport.replay import replay_line
 from drivers.transport.settings import LineSettings
+from drivers.transport.wire_log import WireLog
 
 DRIVERS: Mapping[str, type[Driver]] = {
     "druck-pace": DruckPace,
@@ -83,6 +87,10 @@ __all__ = [
     "Ranged",
     "Reading",
     "RegisterMap",
+    "ReplayError",
     "Sensor",
+    "Supervisable",
     "Valves",
+    "WireLog",
+    "replay_line",
 ]

@@ -131,6 +131,7 @@ class IecSession:
                 result = parse(ACK if start == ACK else self._receive_block(exchange))
             except ValueError as fault:
                 raise exchange.bad_reply(str(fault)) from None
+            exchange.disclose_reply()
         self._last_answered = asked_at
         return result
 

@@ -9,7 +9,7 @@ from analysis.units import BAR, GAUGE_PA, InputError, Kind, fields, format_quant
 from drivers.driver import Driver, check_channels
 from drivers.loop.control_map import LOOP_KINDS, ControlMap, Loop
 from drivers.modbus.mapped_device import MappedDevice
-from drivers.modbus.register_map import word_at
+from drivers.modbus.register_map import Register, word_at
 from drivers.modbus.settings import ModbusSettings
 from drivers.roles import (
     Bath,
@@ -52,10 +52,11 @@ class ControlSettings(ModbusSettings):
 
 
 class ModbusControl(Driver):
-    """Keeps no state, so that stopping and venting work whatever went before."""
+    """Only `keep_alive` depends on what went before, so stopping and venting always work."""
 
     Settings = ControlSettings
     settings: ControlSettings
+    keep_alive_interval = 30.0
 
     def __init__(self, line: Line, settings: ControlSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
@@ -65,7 +66,15 @@ class ModbusControl(Driver):
             for name, loop in self._map.loops.items()
         }
         neighbours = [register for register, _ in self._actuals.values()]
-        self._device = MappedDevice(settings.client(line, clock), self._map, neighbours)
+        neighbours += [word_at(valve.feedback) for valve in self._map.valves.values()]
+        client = settings.client(line, clock)
+        self._device = MappedDevice(client, self._map, neighbours)
+        # What is written is a holding register, whichever function the map reads with.
+        self._commands = MappedDevice(
+            client, self._map.model_copy(update={"function": 3}), _written(self._map)
+        )
+        self._set_points: dict[str, float] = {}
+        self._positions: dict[str, bool] = {}
 
     @property
     def lacks(self) -> Mapping[type, str]:
@@ -99,8 +108,7 @@ class ModbusControl(Driver):
         return [found[channel] for channel in channels]
 
     def set_flow(self, flow: float) -> None:
-        self._write_set_point("flow", flow)
-        self._enable("flow", True)
+        self._control("flow", flow)
 
     def stop_flow(self) -> None:
         self._enable("flow", False)
@@ -111,9 +119,7 @@ class ModbusControl(Driver):
         )
 
     def set_pressure(self, pressure: float) -> None:
-        self._write_set_point("pressure", pressure)
-        self._set_vent(False)
-        self._enable("pressure", True)
+        self._control("pressure", pressure)
 
     def vent(self) -> None:
         try:
@@ -128,8 +134,7 @@ class ModbusControl(Driver):
         )
 
     def set_temperature(self, temperature: float) -> None:
-        self._write_set_point("temperature", temperature)
-        self._enable("temperature", True)
+        self._control("temperature", temperature)
 
     def switch_off(self) -> None:
         self._enable("temperature", False)
@@ -140,6 +145,7 @@ class ModbusControl(Driver):
             raise InstrumentError(
                 f"There is no valve '{name}'. The map has {', '.join(self.valves) or 'none'}."
             )
+        self._positions.pop(name, None)
         self._device.switch(word_at(valve.command), opened, f"valves.{name}.command")
 
         def not_there() -> str | None:
@@ -150,13 +156,51 @@ class ModbusControl(Driver):
         self._wait(
             not_there, self.settings.valve_timeout, "Check its drive, its limit switches and valve_timeout."
         )
+        self._positions[name] = opened
+
+    def keep_alive(self) -> None:
+        if fault := self._dropped_control() or self._moved_valve():
+            raise InstrumentError(f"{fault}. Check whether the PLC restarted, tripped or was set by hand.")
+
+    def _dropped_control(self) -> str | None:
+        loops = {name: self._loop(name) for name in self._set_points}
+        wanted = {loop.enable: (1, f"The {name} control has stopped") for name, loop in loops.items()}
+        if self._map.pressure and "pressure" in loops:
+            wanted[self._map.pressure.vent] = (0, "The vent has opened")
+        switches = self._commands.integers(map(word_at, wanted))
+        for number, (state, fault) in wanted.items():
+            if switches[number] != state:
+                return fault
+        registers = {
+            name: (loop.set_point, loop.set_point.unit_of(LOOP_KINDS[name], name))
+            for name, loop in loops.items()
+        }
+        for name, found in self._commands.readings(registers).items():
+            if isinstance(found, NoReading):
+                return f"{found.cause} So the {name} set-point is unknown"
+            sent = self._set_points[name]
+            # The register rounds it, and a PLC may keep a float in another unit or width.
+            if abs(found.value - sent) > found.resolution / 2 + 2e-6 * abs(sent):
+                now, before = (format_quantity(value, LOOP_KINDS[name]) for value in (found.value, sent))
+                return f"The {name} set-point is now {now}, not {before}"
+        return None
+
+    def _moved_valve(self) -> str | None:
+        # Without flow no gas can take a wrong way.
+        positions = self._positions if "flow" in self._set_points else {}
+        feedbacks = {name: self._map.valves[name].feedback for name in positions}
+        found = self._device.integers(map(word_at, feedbacks.values()))
+        for name, opened in positions.items():
+            if found[feedbacks[name]] != opened:
+                return f"Valve {name} is no longer {'open' if opened else 'closed'}"
+        return None
 
     def _loop(self, name: str) -> Loop:
         if name not in self._map.loops:
             raise _cannot_control(name)
         return self._map.loops[name]
 
-    def _write_set_point(self, name: str, value: float) -> None:
+    def _control(self, name: str, value: float) -> None:
         register = self._loop(name).set_point
         unit = register.unit_of(LOOP_KINDS[name], name)
         if value < 0:
@@ -165,9 +209,15 @@ class ModbusControl(Driver):
             )
         if unit.gauge and self.settings.ambient_pressure:
             value -= self.settings.ambient_pressure
+        self._set_points.pop(name, None)
         self._device.write(register, unit, value, f"{name} set-point")
+        if name == "pressure":
+            self._set_vent(False)
+        self._enable(name, True)
+        self._set_points[name] = value
 
     def _enable(self, name: str, on: bool) -> None:
+        self._set_points.pop(name, None)
         self._device.switch(word_at(self._loop(name).enable), on, f"{name}.enable")
 
     def _set_vent(self, opened: bool) -> None:
@@ -201,6 +251,11 @@ class ModbusControl(Driver):
             return None
         shown = format_quantity(pressure.value, Kind.PRESSURE, 4)
         return f"The pressure reads {shown}{'g' if gauge else ''}, which is not ambient,"
+
+
+def _written(layout: ControlMap) -> list[Register]:
+    registers = [each for loop in layout.loops.values() for each in (loop.set_point, word_at(loop.enable))]
+    return [*registers, word_at(layout.pressure.vent)] if layout.pressure else registers
 
 
 def _no_table(name: str) -> str:

@@ -56,6 +56,7 @@ class PaceSettings(LineSettings):
 class DruckPace(Driver):
     Settings = PaceSettings
     settings: PaceSettings
+    keep_alive_interval = 30.0
 
     def __init__(self, line: Line, settings: PaceSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
@@ -68,6 +69,7 @@ class DruckPace(Driver):
         self._vent = f"{self._source}:LEV:IMM:AMPL:VENT"
         self._range_name: str | None = None
         self._has_barometer = False
+        self._set_point: float | None = None
 
     @property
     def channels(self) -> Mapping[str, Kind]:
@@ -105,17 +107,37 @@ class DruckPace(Driver):
                 f"{format_quantity(pressure, Kind.PRESSURE)} is outside the range {self._range_name}. "
                 "Check the plan and range_name."
             )
+        self._set_point = None
         self._check_unit_and_range()
         self._set(f"{self._source}:RANG", f'"{self._range_name}"', name, self._range_name)
         self._set(f"{self._source}:SLEW:MODE", "LIN", scpi.word, "LIN")
         self._set_number(f"{self._source}:SLEW", self.settings.slew, tolerance=1e-3 * self.settings.slew)
         self._set(f"{self._source}:SLEW:OVER", "0", scpi.flag, False)
-        self._set_number(self._source, pressure, tolerance=1e-6 * span[1])
+        self._set_number(self._source, pressure, tolerance=self._set_point_tolerance)
         if self._scpi.ask(f"{self._vent}?", scpi.number) == _VENT_RUNNING:
             self._scpi.ask(f"{self._vent}?", scpi.number, after=[f"{self._vent} 0"])
         self._set(self._output, "1", scpi.flag, True)
+        self._set_point = pressure
+
+    def keep_alive(self) -> None:
+        if self._set_point is None:
+            return
+        if self._range_name is None:
+            raise not_open()
+        advice = "Check whether it restarted or was changed on its panel."
+        if not self._scpi.ask(f"{self._output}?", scpi.flag):
+            raise InstrumentError(f"It has stopped controlling. {advice}")
+        found = self._scpi.ask(f"{self._source}?", scpi.number)
+        # The same number is another pressure on a gauge range.
+        range_name = self._scpi.ask(f"{self._source}:RANG?", name)
+        if range_name != self._range_name or abs(found * BAR - self._set_point) > self._set_point_tolerance:
+            raise InstrumentError(
+                f"Its set-point is now {found:g} on {range_name}, "
+                f"not {self._set_point / BAR:g} on {self._range_name}. {advice}"
+            )
 
     def vent(self) -> None:
+        self._set_point = None
         # Both commands leave in the first write, whatever state the instrument or this driver is in.
         self._scpi.ask(f"{self._vent}?", scpi.number, after=[f"{self._output} 0", f"{self._vent} 1"])
         deadline = self.clock.now() + self.settings.vent_timeout
@@ -131,6 +153,10 @@ class DruckPace(Driver):
             self.clock.sleep(_VENT_POLL_INTERVAL)
         if self._scpi.ask(f"{self._output}?", scpi.flag):
             raise InstrumentError("It is still controlling after the vent. Stop it on its panel.")
+
+    @property
+    def _set_point_tolerance(self) -> float:
+        return max(1e-6 * (_full_scale(self._range_name or "") or 0.0), 0.01)
 
     def _prepare_reading(self) -> None:
         fitted = self._scpi.ask(":INST:CAT:ALL?", names)

@@ -4,20 +4,30 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from analysis.units import ZERO_CELSIUS, Kind, format_quantity
+from pydantic import field_validator
+
+from analysis.units import ZERO_CELSIUS, InputError, Kind, fields, format_quantity
 from drivers.driver import Driver, check_channels
-from drivers.roles import Identity, InstrumentError, NoReading, Reading
+from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
+from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings
 
 _SET_POINT = 0x00
 _PROBES = {"internal": 0x01, "external": 0x07}
+_WARNING = 0x06
 _STATUS = 0x0A
 _CONTROL = 0x14
-_ERROR_BIT = 1 << 8
+_WATCHDOG = 0x40
+_CONTROLLING_BIT, _ERROR_BIT = 1, 1 << 8
 _UNSUPPORTED = 0x7FFF
 _NO_SENSOR = 0xC504
 _HIGHEST_UNSIGNED = 0xC4F8
 _STEP = 0.01
+_CHECK_INTERVAL = 30.0
+_FAULT_ADVICE = (
+    "Check its display and the fluid level. A watchdog fault, which follows when no program keeps the bath "
+    "alive, may have to be cleared on its panel or by switching it off and on."
+)
 
 
 def _temperature(code: int) -> float:
@@ -27,11 +37,28 @@ def _temperature(code: int) -> float:
 
 class HuberSettings(LineSettings):
     probe: Literal["internal", "external"] = "internal"
+    watchdog: fields.Duration = 120.0
+
+    @field_validator("watchdog")
+    @classmethod
+    def _offered(cls, seconds: float) -> float:
+        if seconds != round(seconds) or not (seconds == 0 or 10 <= seconds <= 150):
+            raise InputError('must be whole seconds from 10 s to 150 s, or "0 s" for no watchdog.')
+        return seconds
 
 
 class Huber(Driver):
     Settings = HuberSettings
     settings: HuberSettings
+
+    def __init__(self, line: Line, settings: HuberSettings, clock: Clock) -> None:
+        super().__init__(line, settings, clock)
+        self._set_point: int | None = None
+        self._in_step = True
+
+    @property
+    def keep_alive_interval(self) -> float:
+        return min(self.settings.watchdog / 4, _CHECK_INTERVAL) or _CHECK_INTERVAL
 
     @property
     def channels(self) -> Mapping[str, Kind]:
@@ -51,6 +78,7 @@ class Huber(Driver):
         if not _temperature(_NO_SENSOR + 1) <= temperature <= _temperature(_UNSUPPORTED - 1):
             raise InstrumentError(f"{wanted} is beyond what the bath can be sent. Check the plan.")
         code = round((temperature - ZERO_CELSIUS) / _STEP) & 0xFFFF
+        self._set_point = None
         in_force = self._transfer(_SET_POINT, code)
         if in_force == _UNSUPPORTED:
             raise InstrumentError("It takes no set-point over this port. Check that the command is unlocked.")
@@ -59,21 +87,62 @@ class Huber(Driver):
                 f"It limited the set-point {wanted} to "
                 f"{format_quantity(_temperature(in_force), Kind.TEMPERATURE)}. Check its set-point limits."
             )
+        # Before the start, so that the bath never controls unguarded.
+        self._feed_watchdog()
         if self._transfer(_CONTROL, 1) != 1:
-            raise InstrumentError("It did not start controlling. Check its display for a message.")
-        status = self._transfer(_STATUS)
-        if status != _UNSUPPORTED and status & _ERROR_BIT:
-            raise InstrumentError("It reports an error. Check its display and the fluid level.")
+            raise InstrumentError(f"It did not start controlling. {_FAULT_ADVICE}")
+        self._healthy_status()
+        self._set_point = code
+
+    def keep_alive(self) -> None:
+        if self._set_point is None:
+            return
+        status = self._healthy_status()
+        if (self._transfer(_CONTROL) if status is None else status & _CONTROLLING_BIT) != 1:
+            raise InstrumentError(
+                "It has stopped controlling. Check whether it restarted or was stopped on its panel."
+            )
+        if (in_force := self._transfer(_SET_POINT)) != self._set_point:
+            found, wanted = (
+                format_quantity(_temperature(code), Kind.TEMPERATURE) for code in (in_force, self._set_point)
+            )
+            raise InstrumentError(
+                f"Its set-point is now {found}, not {wanted}. "
+                "Check whether it restarted or was changed on its panel."
+            )
+        # Last, so that feeding cannot hide that the watchdog had run out.
+        self._feed_watchdog()
 
     def switch_off(self) -> None:
-        if self._transfer(_CONTROL, 0) != 0:
+        self._set_point = None
+        # At once, even out of step: a late reply can only confirm this if the bath had stopped before.
+        if self._ask(_CONTROL, 0) != 0:
             raise InstrumentError("It did not confirm that it stopped controlling. Stop it on its panel.")
+        # Only now: the watchdog is what stops a bath that does not obey.
+        if self.settings.watchdog and self._transfer(_WATCHDOG, 0) not in (0, _UNSUPPORTED):
+            raise InstrumentError("It has stopped, but its watchdog is still armed. Check its display.")
+
+    def _healthy_status(self) -> int | None:
+        status = self._transfer(_STATUS)
+        if status == _UNSUPPORTED:
+            return None
+        if status & _ERROR_BIT:
+            raise InstrumentError(f"It reports an error. {_FAULT_ADVICE}")
+        return status
+
+    def _feed_watchdog(self) -> None:
+        seconds = round(self.settings.watchdog)
+        if seconds and self._transfer(_WATCHDOG, seconds) != seconds:
+            raise InstrumentError(
+                f"It did not take a watchdog of {seconds} s. Check that the command is unlocked, "
+                'or set watchdog = "0 s" to run without one.'
+            )
 
     def _read_temperature(self, channel: str) -> Reading | NoReading:
         probe = self.settings.probe
         code = self._transfer(_PROBES[probe])
         raw = f"{code:04X}"
-        if code == _NO_SENSOR:
+        if _HIGHEST_UNSIGNED < code <= _NO_SENSOR:
             return NoReading(channel, f"The {probe} probe is missing or faulty. Check its plug.", raw)
         if code == _UNSUPPORTED:
             return NoReading(channel, f"The {probe} probe is unsupported or not unlocked. Check probe.", raw)
@@ -81,10 +150,21 @@ class Huber(Driver):
 
     def _transfer(self, address: int, value: int | None = None) -> int:
         """Read a variable, or write it. Either way the reply is the value in force."""
+        if not self._in_step:
+            # Nothing else asks for this variable, so every late reply comes before its answer.
+            self._ask(_WARNING)
+            self._in_step = True
+        return self._ask(address, value)
+
+    def _ask(self, address: int, value: int | None = None) -> int:
         request = f"{{M{address:02X}{'****' if value is None else f'{value:04X}'}"
+        in_step, self._in_step = self._in_step, False
         with self.line.exchange(self.settings) as exchange:
             exchange.send(f"{request}\r\n".encode("ascii"))
-            match = re.fullmatch(rf"\{{S{address:02X}([0-9A-F]{{4}})", exchange.receive_line())
-            if match is None:
-                raise exchange.bad_reply(f"is not a Huber's answer to {request}")
+            while not (match := re.fullmatch(rf"\{{S{address:02X}([0-9A-F]{{4}})", exchange.receive_line())):
+                if in_step:
+                    raise exchange.bad_reply(f"is not a Huber's answer to {request}")
+            if exchange.unread.strip():
+                raise exchange.bad_reply(f"holds more than the answer to {request}")
+        self._in_step = in_step
         return int(match[1], 16)

@@ -6,15 +6,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from drivers.roles import InstrumentError
-from drivers.transport.links import Link
+from drivers.transport.links import Link, ReplayError
 from drivers.transport.settings import PortFormat
+from drivers.transport.tap import Tap
 
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]")
 _LONGEST_QUOTE = 80
 
 
 class Exchange:
-    def __init__(self, link: Link, name: str, timeout: float, port_format: PortFormat | None) -> None:
+    def __init__(
+        self, link: Link, name: str, timeout: float, port_format: PortFormat | None, tap: Tap
+    ) -> None:
         self._link = link
         self._name = name
         self._timeout = timeout
@@ -23,7 +26,7 @@ class Exchange:
         self._deadline = time.monotonic() + timeout
         self._unread = bytearray()
         self._received = bytearray()
-        self._secret = False
+        self._tap = tap
         self.silence_advice = ""
 
     @property
@@ -33,13 +36,20 @@ class Exchange:
 
     def send(self, data: bytes, *, extra_time: float = 0.0, secret: bool = False) -> None:
         """Send a request and start its time-out. No reply to a `secret` is quoted, as it may be an echo."""
-        self._secret = self._secret or secret
+        self._tap.sending(data, secret=secret)
         self._unread.clear()
         self._received.clear()
         self._allowed = self._timeout + extra_time
         with self._translated():
-            self._link.write(data, self._allowed)
+            try:
+                self._link.write(data, self._allowed)
+            finally:
+                self._tap.sent(data, secret=secret)
         self._deadline = time.monotonic() + self._allowed
+
+    def disclose_reply(self) -> None:
+        """Vouch that what was taken of the reply to a secret holds none of it, so that it can be logged."""
+        self._tap.disclose(len(self._received) - len(self._unread))
 
     def set_format(self, port_format: PortFormat) -> None:
         with self._translated():
@@ -89,9 +99,11 @@ class Exchange:
             data = self._link.read(remaining, text=text)
         self._unread += data
         self._received += data
+        self._tap.received(data)
         return bool(data)
 
     def _timed_out(self) -> InstrumentError:
+        self._tap.event("silence")
         settings = f"the line settings ({self._port_format})" if self._port_format else "the connection"
         advice = f"Check the power, the cable and {settings}. {self.silence_advice}".strip()
         if self._received.strip(b"\r\n"):
@@ -99,7 +111,7 @@ class Exchange:
         return InstrumentError(f"No reply on {self._name} within {self._allowed:g} s. {advice}")
 
     def _quote(self) -> str:
-        if self._secret:
+        if self._tap.is_hushed:
             return ""
         data = bytes(self._received[-_LONGEST_QUOTE:])
         text = data.decode("latin-1").strip("\r\n")
@@ -110,8 +122,11 @@ class Exchange:
     def _translated(self) -> Iterator[None]:
         try:
             yield
+        except ReplayError:
+            raise
         # The libraries leak OSError, termios.error, ValueError and even bare Exception.
         except Exception as error:
+            self._tap.event("failed", str(error))
             raise InstrumentError(
                 f"The connection {self._name} failed ({error}). "
                 "Check the cable, and that the instrument is switched on."

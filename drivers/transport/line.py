@@ -10,22 +10,55 @@ from drivers.transport.connections import parse_connection
 from drivers.transport.exchange import Exchange
 from drivers.transport.links import Link
 from drivers.transport.settings import LineSettings, PortFormat
+from drivers.transport.tap import Tap
+from drivers.transport.wire_log import WireLog
+
+
+class _Caller(threading.local):
+    """The link that `revive` showed to this thread, until the line reports a failure to it."""
+
+    generation: int | None = None
 
 
 class Line:
-    """A serial port, `socket://host:port` or VISA resource. It opens at the first exchange."""
+    """A serial port, `socket://host:port` or VISA resource. It opens at `revive` or the first exchange."""
 
-    def __init__(self, connection: str) -> None:
+    def __init__(self, connection: str, log: WireLog | None = None) -> None:
         self.connection = connection
         self._target = parse_connection(connection)
+        self._tap = Tap(connection, log)
         self._lock = threading.Lock()
         self._link: Link | None = None
+        self._generation = 0
+        self._caller = _Caller()
+        self._settings: LineSettings | None = None
         self._distrusted_until: float | None = None
 
     @property
     def is_serial(self) -> bool:
         """Whether this computer times the characters itself, with no gateway to do it."""
         return self._target.is_serial
+
+    @property
+    def generation(self) -> int:
+        """How many links have been opened. A new one may lead to another instrument, or a restarted one."""
+        return self._generation
+
+    def revive(self, settings: LineSettings | None = None) -> int:
+        """Make sure of a live, clean link without sending anything, and return its generation.
+
+        The calling thread's exchanges then use this link or fail. A new link is opened with `settings`,
+        or else with those of the last exchange.
+        """
+        with self._lock:
+            self._caller.generation = None
+            self._end_distrust()
+            with suppress(InstrumentError):
+                self._clean_link()
+            if self._link is None:
+                self._open_link(settings or self._settings or LineSettings())
+            self._caller.generation = self._generation
+            return self._generation
 
     @contextmanager
     def exchange(self, settings: LineSettings, port_format: PortFormat | None = None) -> Iterator[Exchange]:
@@ -36,48 +69,82 @@ class Line:
         """
         port_format = port_format or settings.port_format
         with self._lock:
-            link = self._clean_link(settings, port_format)
+            self._settings = settings
+            expected, self._caller.generation = self._caller.generation, None
+            link = self._link_for(settings, port_format, expected)
+            shown_format = port_format if self.is_serial else None
             try:
-                yield Exchange(
-                    link, self.connection, settings.timeout, port_format if self.is_serial else None
-                )
+                yield Exchange(link, self.connection, settings.timeout, shown_format, self._tap)
             except BaseException:
                 self._distrusted_until = time.monotonic() + settings.silence_after_failure
+                self._tap.end_exchange(succeeded=False)
                 raise
+            self._tap.end_exchange(succeeded=True)
+            self._caller.generation = expected
 
     def close(self) -> None:
         """Release the port or socket. Never raises; a later exchange opens it again."""
         with self._lock:
+            self._caller.generation = None
             self._drop_link()
 
-    def _clean_link(self, settings: LineSettings, port_format: PortFormat) -> Link:
+    def _link_for(self, settings: LineSettings, port_format: PortFormat, expected: int | None) -> Link:
+        is_intact = self._link is not None and self._distrusted_until is None
+        if expected is not None and not (is_intact and expected == self._generation):
+            raise InstrumentError(
+                f"Nothing was sent, because {self.connection} failed for another instrument meanwhile. "
+                "Check the other instruments on this line."
+            )
+        self._end_distrust()
+        self._clean_link()
+        link = self._link or self._open_link(settings)
+        try:
+            link.set_format(port_format)
+        except Exception as error:
+            raise self._lost(f"cannot be set to {port_format}", error) from error
+        return link
+
+    def _end_distrust(self) -> None:
         if self._distrusted_until is not None:
             # Silence first: a port or gateway that is reopened at once still delivers the late reply.
-            time.sleep(max(0.0, self._distrusted_until - time.monotonic()))
+            self._keep_quiet(self._distrusted_until)
             self._drop_link()
             self._distrusted_until = None
-        if self._link is not None:
-            # A link that died while idle is replaced. Nothing has been sent, so nothing is repeated.
-            with suppress(Exception):
-                return _prepared(self._link, port_format)
-            self._drop_link()
+
+    def _keep_quiet(self, until: float) -> None:
+        time.sleep(max(0.0, until - time.monotonic()))
+
+    def _clean_link(self) -> None:
+        try:
+            if self._link is not None:
+                self._link.discard_input()
+        except Exception as error:
+            raise self._lost("was lost while idle", error) from error
+
+    def _lost(self, what: str, error: Exception) -> InstrumentError:
+        self._drop_link()
+        self._tap.event("lost", str(error))
+        return InstrumentError(f"The connection {self.connection} {what} ({error}). {self._target.advice}")
+
+    def _open_link(self, settings: LineSettings) -> Link:
+        # Counted first, so that no interruption leaves a new link under the old number.
+        self._generation += 1
         try:
             self._link = self._target.open(settings)
-            return _prepared(self._link, port_format)
+            self._link.set_format(settings.port_format)
+            self._link.discard_input()
         except Exception as error:
             self._drop_link()
+            self._generation -= 1
+            self._tap.event("refused", str(error))
             raise InstrumentError(
                 f"Cannot open {self.connection} ({error}). {self._target.advice}"
             ) from error
+        self._tap.event("opened")
+        return self._link
 
     def _drop_link(self) -> None:
         link, self._link = self._link, None
         if link is not None:
             with suppress(Exception):
                 link.close()
-
-
-def _prepared(link: Link, port_format: PortFormat) -> Link:
-    link.set_format(port_format)
-    link.discard_input()
-    return link

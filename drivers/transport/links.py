@@ -9,9 +9,14 @@ import serial
 from drivers.transport.settings import PortFormat
 
 _CHUNK = 4096
+_MOST_STALE_CHUNKS = 1000
 # Changing a port's time-out reconfigures the port, so it is fixed and a longer wait is a loop.
 _SERIAL_READ_SLICE = 0.02
 _SERIAL_WRITE_TIMEOUT = 10.0
+
+
+class ReplayError(AssertionError):
+    """A driver departs from the wire log that is played to it. No instrument is at fault."""
 
 
 class Link(Protocol):
@@ -48,8 +53,10 @@ class SocketLink:
         return data
 
     def discard_input(self) -> None:
-        while len(self.read(0, text=False)) == _CHUNK:
-            pass
+        # Until it is empty, since a closed connection shows only behind its last bytes.
+        for _ in range(_MOST_STALE_CHUNKS):
+            if not self.read(0, text=False):
+                return
 
     def set_format(self, port_format: PortFormat) -> None:
         """The serial side of a gateway is set on the gateway."""

@@ -162,3 +162,32 @@ def test_close_releases_the_panel_once_and_never_raises(port, controller):
     controller.close()
     controller.close()
     port.check_finished()
+
+
+def controlling(set_point="1.5000000", range_name="2.00bara"):
+    found = (":SOUR:PRES?\n", f":SOUR:PRES:LEV:IMM:AMPL {set_point}\n")
+    return [pace(":OUTP:STAT", 1), found, pace(":SOUR:PRES:RANG", f'"{range_name}"')]
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        ([STOPPED], "stopped controlling"),
+        (controlling("1.4990000"), "now 1.499 on 2.00bara, not 1.5"),
+        (controlling(range_name="1.00barg"), "now 1.5 on 1.00barg"),
+    ],
+)
+def test_keep_alive_watches_the_set_point_across_reopening_until_the_vent(port, controller, steps, message):
+    controller.keep_alive()
+    port.expect(*CONTROL_SET_UP, set_point("1.5000000"), pace(VENT, 0), pace_set(":OUTP:STAT", 1))
+    port.expect(*controlling(), (":LOC\n", ""), PACE_IDENTITY, *PACE_PREPARATION, *steps)
+    controller.set_pressure(1.5e5)
+    controller.keep_alive()
+    controller.close()
+    controller.open()
+    with pytest.raises(InstrumentError, match=message):
+        controller.keep_alive()
+    port.expect((start_vent()[0], OSError("unplugged")))
+    with pytest.raises(InstrumentError, match="unplugged"):
+        controller.vent()
+    controller.keep_alive()

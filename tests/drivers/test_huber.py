@@ -7,6 +7,10 @@ def pb(request, reply):
     return f"{{M{request}\r\n", f"{{S{reply}\r\n"
 
 
+FED = pb("400078", "400078")
+STARTED = [pb("0007D0", "0007D0"), FED, pb("140001", "140001"), pb("0A****", "0A0001")]
+
+
 @pytest.fixture
 def bath(build):
     return build("huber")
@@ -38,10 +42,11 @@ def test_refuses_another_address_or_form(port, bath, reply):
 
 @pytest.mark.parametrize(("kelvin", "code"), [(293.15, "07D0"), (250.0, "F6F5")])
 def test_sets_starts_and_stops(port, bath, kelvin, code):
-    port.expect(pb(f"00{code}", f"00{code}"), pb("140001", "140001"), pb("0A****", "0A0201"))
-    port.expect(pb("140000", "140000"))
+    port.expect(pb(f"00{code}", f"00{code}"), FED, pb("140001", "140001"), pb("0A****", "0A0201"))
+    port.expect(pb("140000", "140000"), pb("400000", "400000"))
     bath.set_temperature(kelvin)
     bath.switch_off()
+    bath.keep_alive()
     port.check_finished()
 
 
@@ -50,8 +55,9 @@ def test_sets_starts_and_stops(port, bath, kelvin, code):
     [
         ([pb("0007D0", "0005DC")], "limited the set-point 20 °C to 15 °C"),
         ([pb("0007D0", "007FFF")], "unlocked"),
-        ([pb("0007D0", "0007D0"), pb("140001", "140000")], "did not start"),
-        ([pb("0007D0", "0007D0"), pb("140001", "140001"), pb("0A****", "0A0100")], "reports an error"),
+        ([STARTED[0], pb("400078", "407FFF")], 'set watchdog = "0 s"'),
+        ([*STARTED[:2], pb("140001", "140000")], "did not start.*watchdog fault.*off and on"),
+        ([*STARTED[:3], pb("0A****", "0A0100")], "reports an error"),
     ],
 )
 def test_a_set_point_that_is_not_in_force_is_an_error(port, bath, steps, message):
@@ -66,7 +72,45 @@ def test_a_set_point_never_wraps_around(bath, kelvin):
         bath.set_temperature(kelvin)
 
 
-def test_switching_off_is_confirmed(port, bath):
+def test_an_unconfirmed_stop_leaves_the_watchdog_armed(port, bath):
     port.expect(pb("140000", "140001"))
     with pytest.raises(InstrumentError, match="did not confirm"):
         bath.switch_off()
+
+
+def test_keep_alive_checks_then_feeds_also_after_reopening(port, bath):
+    unchanged = pb("00****", "0007D0")
+    bath.keep_alive()
+    port.expect(*STARTED, unchanged, STARTED[-1], unchanged, FED)
+    bath.set_temperature(293.15)
+    bath.close()
+    bath.open()
+    bath.keep_alive()
+    assert (bath.keep_alive_interval, len(port.script)) == (30, 0)
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        ([pb("0A****", "0A0100")], "watchdog fault"),
+        ([pb("0A****", "0A0200")], "stopped controlling"),
+        ([pb("0A****", "0A7FFF"), pb("14****", "140000")], "stopped controlling"),
+        ([pb("0A****", "0A0001"), pb("00****", "0005DC")], "now 15 °C, not 20 °C"),
+    ],
+)
+def test_keep_alive_does_not_feed_a_bath_that_dropped_out(port, bath, steps, message):
+    port.expect(*STARTED, *steps)
+    bath.set_temperature(293.15)
+    with pytest.raises(InstrumentError, match=message):
+        bath.keep_alive()
+
+
+def test_a_late_temperature_is_skipped_and_never_delays_the_stop(port, build):
+    bath = build("huber", timeout="20 ms", watchdog="0 s")
+    late = "{S011010\r\n"
+    port.expect(("{M01****\r\n", ""), ("{M140000\r\n", f"{late}{{S140000\r\n"))
+    port.expect(("{M06****\r\n", f"{late}{{S060000\r\n"), pb("01****", "0107D0"))
+    with pytest.raises(InstrumentError, match="No reply"):
+        bath.read(["temperature"])
+    bath.switch_off()
+    assert bath.read(["temperature"])[0].value == pytest.approx(293.15)

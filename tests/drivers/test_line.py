@@ -194,8 +194,10 @@ def test_a_real_port_is_read_and_its_loss_is_an_instrument_error():
             os.write(far_end, b"1\r")
             assert exchange.receive_line() == "1"
         os.close(far_end)
-        with pytest.raises(InstrumentError, match="Cannot open"):
+        with pytest.raises(InstrumentError, match="lost while idle"):
             ping(line)
+        with pytest.raises(InstrumentError, match="Cannot open"):
+            line.revive()
     finally:
         line.close()
         os.close(near_end)
@@ -223,9 +225,11 @@ def test_any_interruption_frees_and_reopens_the_line(port, fault, raised):
     assert [what for what, *_ in port.events] == ["open", "write", "close", "open", "write"]
 
 
-def test_a_port_that_died_while_idle_is_replaced_before_anything_is_sent(port, monkeypatch):
+@pytest.fixture
+def unplugged(port, monkeypatch):
+    """A line whose port has died since its first exchange."""
     line = Line("COM4")
-    port.expect(PING, PING)
+    port.expect(PING)
     ping(line)
     faults = [OSError("unplugged")]
 
@@ -234,5 +238,50 @@ def test_a_port_that_died_while_idle_is_replaced_before_anything_is_sent(port, m
             raise faults.pop()
 
     monkeypatch.setattr(port, "reset_input_buffer", fail_once)
-    assert ping(line) == "1"
-    assert [what for what, *_ in port.events] == ["open", "write", "close", "open", "write"]
+    return line
+
+
+def test_an_exchange_does_not_replace_a_port_that_died_while_idle(port, unplugged):
+    with pytest.raises(InstrumentError, match=r"COM4 was lost while idle \(unplugged\)"):
+        ping(unplugged)
+    assert [what for what, *_ in port.events] == ["open", "write", "close"]
+
+
+def test_revive_shows_the_new_link_before_anything_is_sent(port, unplugged):
+    assert (unplugged.generation, unplugged.revive(), unplugged.revive()) == (1, 2, 2)
+    assert [what for what, *_ in port.events] == ["open", "write", "close", "open"]
+
+
+def test_revive_sees_a_closed_socket_behind_stale_bytes():
+    closed = threading.Event()
+
+    def last_words(client):
+        if not closed.is_set():
+            client.recv(64)
+            client.sendall(b"bye")
+            client.shutdown(socket.SHUT_RDWR)
+            closed.set()
+        client.recv(64)
+
+    with serving(last_words) as tcp_port:
+        line = Line(SOCKET.format(tcp_port))
+        with line.exchange(LineSettings()) as exchange:
+            exchange.send(b"?")
+        assert closed.wait(5)
+        generation = line.revive()
+        line.close()
+    assert generation == 2
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+def test_a_thread_never_sends_on_a_link_that_it_has_not_seen(port, reopened):
+    line = Line("COM4")
+    port.expect((PING[0], OSError("glitch")), PING)
+    assert line.revive() == 1
+    with ThreadPoolExecutor(1) as neighbour:
+        assert "glitch" in str(neighbour.submit(ping, line).exception())
+        if reopened:
+            assert neighbour.submit(line.revive).result() == 2
+    with pytest.raises(InstrumentError, match="Nothing was sent"):
+        ping(line)
+    assert (line.revive(), ping(line)) == (2, "1")

@@ -190,3 +190,36 @@ def test_a_partial_map_names_what_it_lacks(plc):
 def test_refuses_a_faulty_map(table, message):
     with pytest.raises(ValidationError, match=message):
         DRIVERS["modbus-control"].Settings.model_validate({"map": table})
+
+
+SWITCHES = registers(320, "0001 0001 0000 0000")
+SET_POINTS = registers(300, float32(360) + float32(35))
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        ([registers(320, "0000 0001 0000 0000")], "flow control has stopped"),
+        ([registers(320, "0001 0001 0000 0001")], "vent has opened"),
+        ([SWITCHES, registers(300, float32(360) + float32(34.99))], "now 34.99 bar, not 35 bar"),
+        ([SWITCHES, registers(300, float32(NAN) + float32(35))], "flow set-point is unknown"),
+        ([SWITCHES, SET_POINTS, registers(350, "0000")], "run1 is no longer open"),
+    ],
+)
+def test_keep_alive_watches_what_was_set(port, plc, steps, message):
+    control = plc()
+    port.expect(*switched(330, 1), registers(350, "0001"))
+    control.set_valve("run1", True)
+    control.keep_alive()
+    port.expect(*set_point(300, 360), *switched(320, 1))
+    port.expect(*set_point(302, 35), *switched(323, 0), *switched(321, 1))
+    port.expect(*set_point(304, -5), *switched(322, 1), *switched(322, 0))
+    control.set_flow(0.1)
+    control.set_pressure(35e5)
+    control.set_temperature(268.15)
+    control.switch_off()
+    port.expect(SWITCHES, SET_POINTS, registers(350, "0001"), *steps)
+    control.keep_alive()
+    control.close()
+    with pytest.raises(InstrumentError, match=message):
+        control.keep_alive()

@@ -186,7 +186,7 @@ def test_huber(port, build, recorded):
     )
     start = [("{M140001\r\n", "{S140001\r\n"), ("{M0A****\r\n", "{S0A0001\r\n")]
     port.expect(set_point, warm, *start, cold, *start, internal, external, missing)
-    bath, probe = build("huber"), build("huber", probe="external")
+    bath, probe = build("huber", watchdog="0 s"), build("huber", probe="external")
     bath.open()
     bath.set_temperature(293.15)
     bath.set_temperature(250.0)

@@ -6,6 +6,9 @@ from types import MappingProxyType
 from simulators.devices.converter import Converter
 from simulators.devices.converter_settings import ConverterSettings
 from simulators.devices.gauge import Gauge, GaugeSettings
+from simulators.faults.exchange import Injected
+from simulators.faults.fault import Fault, applicable
+from simulators.faults.injector import FaultInjector
 from simulators.instruments.druck_pace import DruckPace
 from simulators.instruments.elster_ek2x0 import ElsterEk2x0
 from simulators.instruments.enron_chromatograph import EnronChromatograph
@@ -52,12 +55,16 @@ __all__ = [
     "SIMULATORS",
     "Converter",
     "ConverterSettings",
+    "Fault",
+    "FaultInjector",
     "Gauge",
     "GaugeSettings",
+    "Injected",
     "Loop",
     "LoopSettings",
     "Server",
     "Simulator",
     "World",
     "WorldSettings",
+    "applicable",
 ]

@@ -9,16 +9,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictFloat
 
-from acquisition.bench import SIMULATED, Bench
+from acquisition.bench import Bench, is_simulated
 from acquisition.clock import JumpingClock, RunningClock
 from acquisition.files import validate
 from analysis import InputError
+from analysis.units import fields
 from drivers import Clock
 from gascal.simulation.wiring import instrument_table, world_table
 from simulators import (
     SIMULATORS,
     Converter,
     ConverterSettings,
+    Fault,
+    FaultInjector,
     GaugeSettings,
     Server,
     Simulator,
@@ -39,13 +42,17 @@ class SimulationSettings(WorldSettings):
     devices: dict[str, ConverterSettings] = {}
 
 
+class _Faults(fields.Table):
+    faults: tuple[Fault, ...] = ()
+
+
 def simulation_of(bench: Bench) -> SimulationSettings | None:
     """None for a real bench. Real and simulated instruments never mix: they would not share one time."""
     file = bench.file
     problems = []
-    served = all(entry.connection != SIMULATED for entry in file.instruments.values())
+    served = not any(is_simulated(entry.connection) for entry in file.instruments.values())
     for name, entry in file.instruments.items():
-        key, simulated = f"instruments.{name}.connection", entry.connection == SIMULATED
+        key, simulated = f"instruments.{name}.connection", is_simulated(entry.connection)
         if file.simulation is None and simulated:
             problems.append(f"{key}: is simulated, but there is no [simulation] table. Give its connection.")
         elif file.simulation is not None and not (
@@ -68,7 +75,21 @@ def simulation_of(bench: Bench) -> SimulationSettings | None:
 
 
 def is_served_elsewhere(bench: Bench) -> bool:
-    return any(entry.connection != SIMULATED for entry in bench.file.instruments.values())
+    return not all(is_simulated(entry.connection) for entry in bench.file.instruments.values())
+
+
+def _lines_of(bench: Bench) -> list[tuple[str, ...]]:
+    """The instruments on each line. Those on "simulated:NAME" share one."""
+    lines: dict[tuple[str, str], list[str]] = {}
+    for name, entry in bench.file.instruments.items():
+        shared = entry.connection.partition(":")[2]
+        if shared and entry.driver in _OVER_VISA:
+            raise InputError(
+                f"{bench.path}: instruments.{name}.connection: a {entry.driver} cannot share a line. "
+                'Use "simulated".'
+            )
+        lines.setdefault((shared, "" if shared else name), []).append(name)
+    return [tuple(names) for names in lines.values()]
 
 
 @contextmanager
@@ -88,12 +109,19 @@ def _on_one_core() -> Iterator[None]:
 class SimulatedBench:
     """Serves the instruments on loopback while it is entered. Ports count up from `first_port`, if given."""
 
-    def __init__(self, bench: Bench, settings: SimulationSettings, first_port: int = 0) -> None:
+    def __init__(
+        self, bench: Bench, settings: SimulationSettings, first_port: int = 0, clock: Clock | None = None
+    ) -> None:
         self.bench = bench
         self.settings = settings
-        self.clock: Clock = RunningClock(settings.speed) if settings.speed else JumpingClock()
-        self.world = World(settings, self.clock)
+        self.clock: Clock = clock or (RunningClock(settings.speed) if settings.speed else JumpingClock())
+        try:
+            self.world = World(settings, self.clock)
+        except InputError as error:
+            raise error.at(f"{bench.path}: simulation") from None
+        self._faults: dict[str, tuple[Fault, ...]] = {}
         self.simulators = self._build()
+        self._lines = {names: self._injector(names) for names in _lines_of(bench)}
         self.typed_devices = {
             name: Converter(name, self.world, each) for name, each in settings.devices.items()
         }
@@ -104,35 +132,55 @@ class SimulatedBench:
 
     def _build(self) -> Mapping[str, Simulator]:
         simulators, problems = {}, list[str]()
-        ambient = self.bench.file.ambient_pressure
-        for name, entry in self.bench.file.instruments.items():
-            kind, wiring = SIMULATORS[entry.driver], self.bench.settings[name].model_dump(mode="json")
+        for name in self.bench.file.instruments:
             try:
-                settings = validate(
-                    kind.Settings,
-                    instrument_table(self.bench.file, name),
-                    ("instruments", name, "simulation"),
-                    ambient,
-                )
-                simulators[name] = kind(name, self.world, settings, wiring)
+                simulators[name] = self._simulator(name)
             except InputError as error:
                 problems += error.problems
         if problems:
             raise InputError(*problems).at(str(self.bench.path))
         return simulators
 
+    def _simulator(self, name: str) -> Simulator:
+        file, key = self.bench.file, ("instruments", name, "simulation")
+        driver = file.instruments[name].driver
+        if driver not in SIMULATORS:
+            raise InputError(
+                f"instruments.{name}: the driver '{driver}' has no simulator. Use it on a real bench, "
+                "or let the operator play its role here."
+            )
+        kind, table = SIMULATORS[driver], dict(instrument_table(file, name))
+        self._faults[name] = validate(_Faults, {"faults": table.pop("faults", ())}, key).faults
+        settings = validate(kind.Settings, table, key, file.ambient_pressure, also_known=["faults"])
+        return kind(name, self.world, settings, self.bench.settings[name].model_dump(mode="json"))
+
+    def _injector(self, names: tuple[str, ...]) -> FaultInjector:
+        injector = FaultInjector(seed=f"{self.settings.seed}/{names[0]}")
+        injector.attach([self.simulators[name] for name in names])
+        for name in names:
+            for fault in self._faults[name]:
+                try:
+                    injector.add(fault, name)
+                except InputError as error:
+                    raise error.at(f"{self.bench.path}: instruments.{name}.simulation.faults") from None
+        return injector
+
     def __enter__(self) -> Self:
         with ExitStack() as servers:
             if self.settings.speed is None:
                 servers.enter_context(_on_one_core())
-            for index, (name, simulator) in enumerate(self.simulators.items()):
-                server = Server(simulator, self._first_port and self._first_port + index)
-                self.servers[name] = servers.enter_context(server)
-                port = server.port
-                visa = self.bench.file.instruments[name].driver in _OVER_VISA
-                self.connections[name] = (
-                    f"TCPIP::127.0.0.1::{port}::SOCKET" if visa else f"socket://127.0.0.1:{port}"
-                )
+            for index, (names, faults) in enumerate(self._lines.items()):
+                on_line = [self.simulators[name] for name in names]
+                port = self._first_port and self._first_port + index
+                server = servers.enter_context(Server(on_line, port, faults))
+                for name in names:
+                    visa = self.bench.file.instruments[name].driver in _OVER_VISA
+                    self.servers[name] = server
+                    self.connections[name] = (
+                        f"TCPIP::127.0.0.1::{server.port}::SOCKET"
+                        if visa
+                        else f"socket://127.0.0.1:{server.port}"
+                    )
             self._servers = servers.pop_all()
         return self
 

@@ -40,6 +40,7 @@ class PaceSettings(fields.Table):
 class DruckPace(ScpiSimulator):
     Settings = PaceSettings
     settings: PaceSettings
+    can_freeze = True
     error_queue_length = 5
     unknown_query_error = -102
 
@@ -106,7 +107,7 @@ class DruckPace(ScpiSimulator):
         return f'{code},"{ERROR_TEXTS[code]}{_ERROR_DETAILS.get(code, "")}"' if code else "0, No error"
 
     def _answer(self, request: bytes) -> bytes:
-        if self._vent == _VENT_RUNNING and self._is_at_ambient():
+        if self._vent == _VENT_RUNNING and (self._is_at_ambient() or self.world.blocked_vent):
             self._vent = _VENT_FINISHED
         condition = _VENT_DONE_BIT * (self._vent == _VENT_FINISHED) | _IN_LIMITS_BIT * self._is_in_limits()
         self._events |= condition & ~self._condition
@@ -126,7 +127,8 @@ class DruckPace(ScpiSimulator):
     def _measure(self, range_name: str) -> str:
         if range_name == _BAROMETER:
             return self._show(self._random.gauss(self.world.ambient_pressure, self.settings.noise / 10))
-        return self._show(self._sensor.indicate(self.world.pressure) - self._zero_of(range_name))
+        pressure = self.readings.shown("pressure", self._sensor.indicate(self.world.pressure))
+        return self._show(pressure - self._zero_of(range_name))
 
     @property
     def _limits(self) -> tuple[float, float]:
@@ -159,6 +161,9 @@ class DruckPace(ScpiSimulator):
     def _control(self) -> None:
         slew = self._slew if self._slew_mode == "LIN" else math.inf
         self.world.manifold.control(self.world.elapsed, self._true_target, slew)
+
+    def _let_go(self) -> None:
+        self.world.manifold.shut_in(self.world.elapsed)
 
     def _follow_change(self) -> None:
         if self.world.manifold.is_controlled:

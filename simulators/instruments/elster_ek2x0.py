@@ -70,6 +70,7 @@ def _split(address: str) -> tuple[str, str]:
 class ElsterEk2x0(ModeCSimulator):
     Settings = ElsterSettings
     settings: ElsterSettings
+    can_freeze = True
 
     def __init__(self, name: str, world: World, settings: ElsterSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -96,6 +97,8 @@ class ElsterEk2x0(ModeCSimulator):
             value = find_unit(item.unit, CHANNELS[item.channel]).from_si(self.converter.show(item.channel))
         except InputError:
             return self._refuse(address, _OUT_OF_RANGE)
+        if item.live_suffix:
+            value = self.readings.shown(item, value)
         echoed = f"7-{key}.{item.live_suffix}" if item.live_suffix else f"{key}.{suffix}"
         unit = _UNIT_TEXTS.get(item.unit, f"*{item.unit}")
         return f"{echoed}({_without_trailing_zeros(value, item.decimals)}{unit})"

@@ -51,6 +51,8 @@ class Huber(Simulator):
     Settings = HuberSettings
     settings: HuberSettings
     longest_gap = 0.1
+    writes_decimals = False
+    can_freeze = has_fault_code = True
 
     def __init__(self, name: str, world: World, settings: HuberSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -76,6 +78,13 @@ class Huber(Simulator):
         codes = 16 ** len(digits)
         unsupported = codes // 2 - 1
         return b"{S%02X%0*X\r\n" % (address, len(digits), unsupported if value is None else value % codes)
+
+    def _let_go(self) -> None:
+        self.world.bath.switch_off(self.world.elapsed)
+
+    def _celsius(self, address: int, true: float) -> float:
+        shown = self.readings.shown(address, self._sensor.indicate(true))
+        return _NO_SENSOR_CELSIUS if math.isnan(shown) else shown - ZERO_CELSIUS
 
     def _limited(self, temperature: float) -> float:
         lowest, highest = self.settings.range
@@ -103,9 +112,9 @@ class Huber(Simulator):
         if address == _SET_POINT:
             celsius = self._set_point - ZERO_CELSIUS
         elif address == _BATH:
-            celsius = self._sensor.indicate(self.world.temperature) - ZERO_CELSIUS
+            celsius = self._celsius(address, self.world.temperature)
         elif address == _EXTERNAL and self.settings.external_probe:
-            celsius = self._sensor.indicate(self.world.reference_probe_temperature) - ZERO_CELSIUS
+            celsius = self._celsius(address, self.world.reference_probe_temperature)
         elif address == _EXTERNAL:
             celsius = _NO_SENSOR_CELSIUS
         else:

@@ -48,6 +48,7 @@ class Keller30(ModbusSimulator):
     Settings = KellerSettings
     settings: KellerSettings
     catch_all_address = 250
+    can_freeze = has_fault_code = True
 
     def __init__(self, name: str, world: World, settings: KellerSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -109,7 +110,9 @@ class Keller30(ModbusSimulator):
 
     def _pressure_in_bar(self) -> float:
         true = self.world.pressure if self._loop is None else self._loop.pressure(self.settings.position)
-        pressure = self._sensor.indicate(true - self._zero)
+        pressure = self.readings.shown("pressure", self._sensor.indicate(true - self._zero))
+        if math.isnan(pressure):
+            return self._no_value(math.nan)
         lowest, highest = self.settings.range
         margin = 0.1 * (highest - lowest)
         if lowest - margin <= pressure <= highest + margin:

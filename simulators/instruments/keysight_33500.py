@@ -118,6 +118,9 @@ class Keysight33500(ScpiSimulator):
         self._channels = {number: _Channel() for number in self._channels}
         self._drive_line()
 
+    def _let_go(self) -> None:
+        self._reset(Parameters(""))
+
     def _apply(self, number: int, parameters: Parameters) -> None:
         channel = self._channels[number]
         if parameters.values:

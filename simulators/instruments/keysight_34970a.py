@@ -88,6 +88,7 @@ def _channels(parameters: Parameters) -> list[int]:
 class Keysight34970A(ScpiSimulator):
     Settings = ScannerSettings
     settings: ScannerSettings
+    can_freeze = has_fault_code = True
 
     def __init__(self, name: str, world: World, settings: ScannerSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -191,7 +192,8 @@ class Keysight34970A(ScpiSimulator):
             # Never configured, so the channel is not on ohms, and the probe gives it no signal.
             return 0.0
         resistance = math.inf if probe is None else self._meter.indicate(self._resistance(probe))
-        if resistance > _OVERRANGE * setup.range:
+        resistance = self.readings.shown(channel, resistance)
+        if math.isnan(resistance) or resistance > _OVERRANGE * setup.range:
             return _OVERLOAD
         return round(_nominal_celsius(resistance), 3) if setup.shows_celsius else resistance
 

@@ -41,6 +41,7 @@ def _scientific(value: float, decimals: int) -> str:
 class Keysight53200(ScpiCounter):
     Settings = Keysight53200Settings
     settings: Keysight53200Settings
+    can_freeze = has_fault_code = True
     terminals = ("1", "2")
     options = {
         **INPUT_OPTIONS,
@@ -87,6 +88,9 @@ class Keysight53200(ScpiCounter):
             self.world.gate.close(self.world.elapsed)
         super()._abort()
 
+    def _let_go(self) -> None:
+        self._abort()
+
     def _set_timeout(self, parameters: Parameters) -> None:
         is_off = parameters.text().upper() in ("INF", "INFINITY")
         self._timeout = math.inf if is_off else parameters.number(0.01, 2000)
@@ -111,12 +115,18 @@ class Keysight53200(ScpiCounter):
         return self._fetch()
 
     def _fetch(self) -> Awaited:
-        return self._when_measured(lambda results: self._format_number(results[0]))
+        return self._when_measured(lambda results: self._format_number(self._shown(results[0])))
+
+    def _shown(self, result: float) -> float:
+        shown = self.readings.shown((self._function, self._terminal), result)
+        return _TIMED_OUT if math.isnan(shown) else shown
 
     def _last(self) -> str:
         if self._is_measuring() or not self._results:
             raise ScpiError(-230)
-        return _scientific(self._results[0], 15) + (" HZ" if self._function == _FREQUENCY else "")
+        return _scientific(self._shown(self._results[0]), 15) + (
+            " HZ" if self._function == _FREQUENCY else ""
+        )
 
     def _start(self, now: float) -> Measurement:
         function, terminal, line = self._function, self._terminal, self.world.gate

@@ -35,6 +35,7 @@ class PtuSettings(fields.Table):
 class VaisalaPtu300(Simulator):
     Settings = PtuSettings
     settings: PtuSettings
+    can_freeze = True
 
     def __init__(self, name: str, world: World, settings: PtuSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -126,5 +127,6 @@ class VaisalaPtu300(Simulator):
                 message += "0000" if name == "ERR" else self.settings.serial
             else:
                 value, unit = self._measure(name)
+                value = self.readings.shown((name, unit), value)
                 message += f"{value:{digits + bool(decimals) + decimals}.{decimals}f}"
         return message

@@ -6,6 +6,7 @@ from random import Random
 from simulators.physics.course import Course
 from simulators.physics.ripple import Ripple
 from simulators.physics.settings import WorldSettings
+from simulators.physics.swing import Swing
 
 _RIPPLE_PERIOD = 60.0
 _IDLE_SETTLING = 3600.0
@@ -17,13 +18,14 @@ class Bath:
         self._course = Course(settings.ambient_temperature)
         self._ripple = Ripple(random, settings.bath_fluctuation, _RIPPLE_PERIOD)
         self._on_until = 0.0
+        self.swing = Swing()
 
     def is_on(self, time: float) -> bool:
         return time < self._on_until
 
     def temperature(self, time: float, lag: float = 0.0) -> float:
         """Of the liquid, or of a probe with the time constant `lag`."""
-        return self._course.lagged(time, lag) + self._ripple.value(time, lag)
+        return self._course.lagged(time, lag) + self._ripple.value(time, lag) + self.swing.value(time, lag)
 
     def control(self, time: float, target: float, until: float = math.inf) -> None:
         """`until` is when a watchdog will switch the bath off, unless this is called again."""

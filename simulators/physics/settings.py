@@ -3,11 +3,12 @@
 from typing import Annotated
 
 from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, fields
+from simulators.physics.defects import Defects
 from simulators.physics.loop.settings import LoopSettings
 from simulators.physics.quantities import Period, PressureSpread, Share, TemperatureSpread
 
 
-class WorldSettings(fields.Table):
+class WorldSettings(Defects):
     seed: int = 0
     ambient_temperature: Annotated[fields.Temperature, fields.Positive] = ZERO_CELSIUS + 20
     ambient_pressure: Annotated[fields.Pressure, fields.Positive] = STANDARD_ATMOSPHERE

@@ -1,11 +1,14 @@
 """One bench that all simulators share."""
 
 import threading
+from collections.abc import Collection, Mapping
 from random import Random
-from typing import Protocol
+from types import MappingProxyType
+from typing import Generic, Protocol, TypeVar, cast
 
 from analysis.units import BAR, InputError
 from simulators.physics.bath import Bath
+from simulators.physics.defects import Defects
 from simulators.physics.gate import GateLine
 from simulators.physics.loop.loop import Loop
 from simulators.physics.manifold import Manifold
@@ -13,11 +16,28 @@ from simulators.physics.pulses import PulseLine
 from simulators.physics.settings import WorldSettings
 
 _HARMLESS_PRESSURE = 0.1 * BAR
+_Value = TypeVar("_Value")
 
 
 class TimeSource(Protocol):
     def now(self) -> float:
         """Seconds since 1970 in UTC."""
+
+
+class _Defect(Generic[_Value]):
+    """An attribute of the world that takes effect from the moment it is set."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, world: "World", owner: type) -> _Value:
+        value = getattr(world.defects, self._name)
+        # A change in place would have no effect, so it must fail.
+        return cast(_Value, MappingProxyType(value) if isinstance(value, dict) else value)
+
+    def __set__(self, world: "World", value: _Value) -> None:
+        with world.lock:
+            world.spoil(world.defects.model_copy(update={self._name: value}))
 
 
 class World:
@@ -26,6 +46,12 @@ class World:
     Simulators hold `lock` while they use `manifold`, `bath`, `pulses` or `gate`, whose times are `elapsed`
     seconds.
     """
+
+    leak = _Defect[float]()
+    blocked_vent = _Defect[bool]()
+    temperature_swing = _Defect[float]()
+    leaking_valves = _Defect[Mapping[str, float]]()
+    stuck_valves = _Defect[Collection[str]]()
 
     def __init__(self, settings: WorldSettings, clock: TimeSource) -> None:
         self.settings = settings
@@ -39,6 +65,22 @@ class World:
         self._start = clock.now()
         self._elapsed = 0.0
         self.loop = None if settings.loop is None else Loop(settings.loop, self)
+        self.defects = Defects()
+        if settings.model_fields_set & Defects.model_fields.keys():
+            self.spoil(settings)
+
+    def spoil(self, defects: Defects) -> None:
+        """From now on the manifold, the bath and the loop have these defects, and no others."""
+        if not all(
+            size >= 0 for size in (defects.leak, defects.temperature_swing, *defects.leaking_valves.values())
+        ):
+            raise InputError("A leak or a swing cannot be negative. Give 0 for none.")
+        with self.lock:
+            if self.loop is not None or defects.leaking_valves or defects.stuck_valves:
+                self.require_loop().spoil(defects)
+            self.manifold.vessel.spoil(self.elapsed, defects.leak, is_vent_blocked=defects.blocked_vent)
+            self.bath.swing.change(self.elapsed, defects.temperature_swing)
+            self.defects = defects
 
     def require_loop(self, *positions: str | None) -> Loop:
         """The loop, for an instrument that is connected to it at these positions."""
@@ -103,9 +145,9 @@ class World:
             self.manifold.set_by_hand(self.elapsed, pressure * (1 + miss))
 
     def vent(self) -> None:
-        """Open the hand valve. The gas is out when this returns."""
+        """Open the hand valve. The gas is out when this returns, unless the vent is blocked."""
         with self.lock:
-            self.manifold.set_by_hand(self.elapsed, self.ambient_pressure)
+            self.manifold.vent_by_hand(self.elapsed)
 
     def set_bath(self, temperature: float) -> None:
         with self.lock:

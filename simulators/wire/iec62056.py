@@ -53,6 +53,14 @@ class ModeCSimulator(Simulator):
         del received[: match.start()]
         return take(received, len(match[0]))
 
+    def with_decimal_comma(self, reply: bytes) -> bytes:
+        """In the value alone, and under a block check that fits."""
+        plain = reply.translate(_SEVEN_BITS)
+        if not plain.startswith(STX):
+            return reply
+        address, bracket, value = plain[1:-2].partition(b"(")
+        return block(STX, address + bracket + super().with_decimal_comma(value)).translate(self._parity)
+
     def _answer(self, request: bytes) -> bytes:
         now = self.world.elapsed
         if now - self._last_request > self.idle_timeout:

@@ -43,6 +43,7 @@ class ModbusSimulator(Simulator):
 
     # Far more than on a real line, because a socket does not keep the spacing of bytes.
     longest_gap = 0.1
+    writes_decimals = False
     catch_all_address: ClassVar[int | None] = None
     read_functions: tuple[int, ...] = (3,)
     write_functions: tuple[int, ...] = ()
@@ -64,6 +65,14 @@ class ModbusSimulator(Simulator):
 
     def _is_addressed(self, address: int) -> bool:
         return address in (self.address, self.catch_all_address)
+
+    @property
+    def is_on_serial_line(self) -> bool:
+        return not self._is_tcp
+
+    def is_meant(self, request: bytes) -> bool:
+        message = request[6:] if self._is_tcp else request
+        return bool(message) and self._is_addressed(message[0])
 
     def take_request(self, received: bytearray) -> bytes | None:
         if len(received) < 4:

@@ -116,6 +116,10 @@ class ScpiSimulator(Simulator):
     def _format_error(self, code: int) -> str:
         return f'{code:+d},"{ERROR_TEXTS[code] if code else "No error"}"'
 
+    @property
+    def is_on_serial_line(self) -> bool:
+        return False
+
     def take_request(self, received: bytearray) -> bytes | None:
         return take_through(received, b"\n")
 

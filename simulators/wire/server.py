@@ -1,17 +1,21 @@
-"""Serves one simulator on a loopback port."""
+"""Serves a simulator, or several that share a line, on a loopback port."""
 
 import selectors
 import socket
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Self
 
 from analysis.units import InputError
+from simulators.faults.damage import Piece
+from simulators.faults.injector import FaultInjector
+from simulators.wire.courier import Courier
 from simulators.wire.simulator import Simulator
+from simulators.wire.terminal import Terminal
 
 _HOST = "127.0.0.1"
-_INPUT_BUFFER = 65536
 _CLOCK_POLL = 0.005
 _SEND_TIMEOUT = 2.0
 _HANDOVER = 0.1
@@ -21,23 +25,32 @@ _QUICK_ACK: int | None = getattr(socket, "TCP_QUICKACK", None)
 class Server:
     """Holds its port from construction, and serves inside `with`. Port 0 picks a free one."""
 
-    def __init__(self, simulator: Simulator, port: int = 0) -> None:
-        self.simulator = simulator
+    def __init__(
+        self, simulator: Simulator | Sequence[Simulator], port: int = 0, faults: FaultInjector | None = None
+    ) -> None:
+        self.simulators = (simulator,) if isinstance(simulator, Simulator) else tuple(simulator)
+        if not self.simulators:
+            raise InputError("There is nothing to serve. Give at least one simulator.")
+        self.simulator = self.simulators[0]
+        self.faults = FaultInjector(seed=self.simulator.world.settings.seed) if faults is None else faults
+        self.faults.attach(self.simulators)
+        name = ", ".join(each.name for each in self.simulators)
         if not 0 <= port <= 65535:
-            raise InputError(f"{simulator.name}: {port} is not a port. Use a number from 0 to 65535.")
+            raise InputError(f"{name}: {port} is not a port. Use a number from 0 to 65535.")
         try:
             self._listener = socket.create_server((_HOST, port))
         except OSError as error:
             raise InputError(
-                f"{simulator.name}: port {port} is taken or not allowed ({error.strerror}). "
+                f"{name}: port {port} is taken or not allowed ({error.strerror}). "
                 "Stop the program that uses it, or choose another port."
             ) from None
         self._listener.setblocking(False)
         self.port: int = self._listener.getsockname()[1]
         # Closing one end wakes every thread at once, on Windows too.
         self._stop_signal, self._stop_switch = socket.socketpair()
-        self._acceptor = threading.Thread(target=self._accept, name=f"simulate {simulator.name}", daemon=True)
+        self._acceptor = threading.Thread(target=self._accept, name=f"simulate {name}", daemon=True)
         self._conversations: list[threading.Thread] = []
+        self._courier = Courier(self._acceptor.name)
 
     def __enter__(self) -> Self:
         self._acceptor.start()
@@ -52,6 +65,7 @@ class Server:
             self._acceptor.join()
         for conversation in self._conversations:
             conversation.join()
+        self._courier.close()
         self._listener.close()
         self._stop_signal.close()
 
@@ -82,36 +96,37 @@ class Server:
         with connection, self._watch(connection) as selector, suppress(OSError):
             connection.settimeout(_SEND_TIMEOUT)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._converse(connection, selector)
+            self._courier.listeners.append(connection)
+            try:
+                self._converse(connection, selector)
+            finally:
+                self._courier.listeners.remove(connection)
 
     def _converse(self, connection: socket.socket, selector: selectors.BaseSelector) -> None:
         """The one loop through which all bytes pass, in both directions."""
-        simulator = self.simulator
-        received = bytearray()
-        reply = None
+        terminals = [Terminal(simulator, self.faults) for simulator in self.simulators]
+        line_echoes = any(simulator.line_echoes for simulator in self.simulators)
+
+        def send(sender: Simulator, pieces: list[Piece]) -> None:
+            self._courier.send(sender, connection, (piece for piece in pieces if piece.data))
+
         while True:
             waiting_since = time.monotonic()
-            ready = [key.fileobj for key, _ in selector.select(None if reply is None else _CLOCK_POLL)]
+            is_busy = any(terminal.is_busy for terminal in terminals)
+            ready = [key.fileobj for key, _ in selector.select(_CLOCK_POLL if is_busy else None)]
             if self._stop_signal in ready:
                 return
             if ready:
                 data = _receive(connection)
                 if not data:
                     return
-                if time.monotonic() - waiting_since > simulator.longest_gap or len(received) > _INPUT_BUFFER:
-                    received.clear()
-                received += data
-                if simulator.line_echoes:
+                gap = time.monotonic() - waiting_since
+                for terminal in terminals:
+                    terminal.hear(data, gap)
+                if line_echoes:
                     connection.sendall(data)
-            while True:
-                if reply is None and (request := simulator.take_request(received)) is not None:
-                    reply = simulator.exchange(request)
-                elif reply is not None and reply.resume:
-                    reply = reply.resume()
-                if reply is None or reply.resume or reply.due > simulator.world.elapsed:
-                    break
-                connection.sendall(reply.data)
-                reply = None
+            if not all(terminal.answer(send) for terminal in terminals):
+                return
 
 
 def _receive(connection: socket.socket) -> bytes:

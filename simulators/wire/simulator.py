@@ -6,7 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from analysis.units import fields
+from simulators.faults.readings import Readings
 from simulators.physics.world import World
+
+# The point in a number, but not in a version such as 02.00.07 or a name such as 101.00bara.
+_DECIMAL_POINT = re.compile(rb"(?<![.0-9])([0-9]+)\.(?=[0-9]+(?![.0-9]|bar))")
 
 
 class Reply(NamedTuple):
@@ -26,15 +30,54 @@ class Simulator(ABC):
     Settings: ClassVar[type[fields.Table]]
     # Real seconds of silence after which the instrument forgets half a request.
     longest_gap: ClassVar[float] = float("inf")
+    # Whether numbers go out as decimal text.
+    writes_decimals: ClassVar[bool] = True
+    # Both need every reading to pass through `self.readings.shown`.
+    can_freeze: ClassVar[bool] = False
+    has_fault_code: ClassVar[bool] = False
+    # The attributes that a restart leaves as they are.
+    outlives_restart: ClassVar[tuple[str, ...]] = ("readings", "converter")
 
     def __init__(self, name: str, world: World, settings: fields.Table, wiring: Mapping[str, Any]) -> None:
         self.name = name
         self.world = world
         self.settings = settings
+        self.wiring = wiring
+        self.readings = Readings()
         self.line_echoes = bool(wiring.get("echo"))
         self._random = world.random(name)
+        self._powered_at = 0.0
         self._reply_due = 0.0
         self._unfinished: Callable[[], bytes] | None = None
+
+    @property
+    def is_on_serial_line(self) -> bool:
+        """False where the instrument itself holds the socket, so that a reply dies with its connection."""
+        return True
+
+    def is_meant(self, request: bytes) -> bool:
+        """False for a request to another address, which this instrument's faults then leave alone."""
+        return True
+
+    def with_decimal_comma(self, reply: bytes) -> bytes:
+        # An identity holds that word, and its version is no number.
+        return reply if b"SIMULATED" in reply else _DECIMAL_POINT.sub(rb"\1,", reply)
+
+    def restart(self) -> None:
+        """Power off and on: the instrument is as it was built."""
+        with self.world.lock:
+            self._let_go()
+            state = vars(self)
+            kept = {key: state[key] for key in self.outlives_restart if key in state}
+            built = self.name, self.world, self.settings, self.wiring
+            # Other threads read what the base class sets, so that must never be missing.
+            for key in state.keys() - kept.keys() - {"name", "world", "settings", "wiring", "line_echoes"}:
+                del state[key]
+            type(self).__init__(self, *built)
+            state.update(kept, _powered_at=self.world.elapsed)
+
+    def _let_go(self) -> None:  # noqa: B027
+        """Stop driving the bench, as the power fails. For controllers."""
 
     @abstractmethod
     def take_request(self, received: bytearray) -> bytes | None:

@@ -7,6 +7,8 @@ from analysis.units import BAR
 from simulators.physics.course import Course
 from simulators.physics.loop.settings import LoopSettings
 from simulators.physics.ripple import Ripple
+from simulators.physics.swing import Swing
+from simulators.physics.vessel import Vessel
 
 _RIPPLE_PERIOD = 30.0
 _DRIFT_PERIOD = 3600.0
@@ -48,40 +50,46 @@ class Charge:
         self.is_controlled = False
         self.target = self.ambient = ambient
         self._settings = settings
-        self._course = Course(ambient)
+        self.vessel = Vessel(ambient)
         self._ripple = Ripple(random("pressure"), settings.pressure_fluctuation, _RIPPLE_PERIOD)
         self._drift = Ripple(random("pressure drift"), settings.pressure_drift, _DRIFT_PERIOD)
 
     def pressure(self, time: float) -> float:
-        pressure = self._course.value(time)
+        pressure = self.vessel.course.value(time)
         share = min(1.0, abs(pressure - self.ambient) / _FULL_WANDER)
         return pressure + share * (self._ripple.value(time) + self._drift.value(time))
 
     def control(self, time: float, target: float) -> None:
         self.is_controlled, self.target = True, target
-        self._course.steer(time, target, self._settings.pressure_settling, self._settings.pressure_ramp)
+        self.vessel.control(time, target, self._settings.pressure_settling, self._settings.pressure_ramp)
 
     def vent(self, time: float) -> None:
         self.is_controlled, self.target = False, self.ambient
-        self._course.steer(time, self.ambient, _VENT_SETTLING, _VENT_SPEED_UP * self._settings.pressure_ramp)
+        self.vessel.vent(time, _VENT_SETTLING, _VENT_SPEED_UP * self._settings.pressure_ramp)
 
     def hold(self, time: float, pressure: float | None = None) -> None:
         self.is_controlled = False
-        self.target = self._course.value(time) if pressure is None else pressure
-        self._course.hold(time, self.target)
+        self.target = self.vessel.course.value(time) if pressure is None else pressure
+        self.vessel.hold(time, self.target)
+
+    def vent_by_hand(self, time: float) -> None:
+        self.vessel.vent_at_once(time)
+        self.hold(time)
 
 
 class HeatExchanger:
     def __init__(self, settings: LoopSettings, ambient: float, random: Callable[[str], Random]) -> None:
         self.is_on = False
         self.target = self._ambient = ambient
+        self.swing = Swing()
         self._settings = settings
         self._course = Course(ambient)
         self._ripple = Ripple(random("temperature"), settings.temperature_fluctuation, _RIPPLE_PERIOD)
         self._drift = Ripple(random("temperature drift"), settings.temperature_drift, _DRIFT_PERIOD)
 
     def temperature(self, time: float) -> float:
-        return self._course.value(time) + self._ripple.value(time) + self._drift.value(time)
+        steady = self._course.value(time) + self._ripple.value(time) + self._drift.value(time)
+        return steady + self.swing.value(time)
 
     def control(self, time: float, target: float) -> None:
         self.is_on, self.target = True, target

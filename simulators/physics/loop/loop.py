@@ -8,6 +8,7 @@ from typing import Protocol
 
 from analysis.gas import Composition
 from analysis.units import BAR, InputError
+from simulators.physics.defects import Defects
 from simulators.physics.loop.gas_table import GasTable
 from simulators.physics.loop.pipework import Pipework
 from simulators.physics.loop.settings import LoopSettings
@@ -157,7 +158,12 @@ class Loop:
     def vent(self) -> None:
         """The gas is out when this returns."""
         with self._changing() as now:
-            self._pipes.charge.hold(now, self._pipes.charge.ambient)
+            self._pipes.charge.vent_by_hand(now)
+
+    def fill(self, pressure: float) -> None:
+        """The gas is in when this returns."""
+        with self._changing() as now:
+            self._pipes.charge.hold(now, pressure)
 
     def set_temperature(self, temperature: float) -> None:
         with self._changing() as now:
@@ -195,6 +201,16 @@ class Loop:
         """A step in the gas temperature, which then dies away."""
         with self._changing() as now:
             self._pipes.heat.kick(now, kelvin)
+
+    def spoil(self, defects: Defects) -> None:
+        """For the world, which keeps the defects of the whole bench."""
+        for valve in (*defects.leaking_valves, *defects.stuck_valves):
+            _require("valve", valve, self.valves)
+        pipes = self._pipes
+        with self._changing() as now:
+            pipes.charge.vessel.spoil(now, defects.leak, is_vent_blocked=defects.blocked_vent)
+            pipes.heat.swing.change(now, defects.temperature_swing)
+            pipes.valves.spoil(now, defects.leaking_valves, defects.stuck_valves)
 
     def _random(self, name: str) -> Random:
         return self._world.random(f"world/loop/{name}")

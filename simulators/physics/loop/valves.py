@@ -1,6 +1,7 @@
 """The valves of the parallel runs, and how they split the flow."""
 
 import math
+from collections.abc import Collection, Mapping
 
 from simulators.physics.loop.settings import LoopSettings
 
@@ -15,12 +16,22 @@ class RunValves:
                 ratings.setdefault(position.valve, []).extend([position.meter.qmax] if position.meter else [])
         self.capacities = {name: min(qmax, default=settings.largest_flow) for name, qmax in ratings.items()}
         self._moves: dict[str, tuple[bool, float]] = {}
+        self._leaks: Mapping[str, float] = {}
+        self._stuck: Collection[str] = ()
+
+    def spoil(self, time: float, leaks: Mapping[str, float], stuck: Collection[str]) -> None:
+        """`leaks` holds the share of its capacity that a shut valve still has."""
+        self._leaks, self._stuck = leaks, stuck
+        for name in stuck:
+            self._moves[name] = self.is_open(name, time), time
 
     def is_open(self, name: str, time: float) -> bool:
         opening, arrival = self._moves.get(name, (False, 0.0))
         return opening if time >= arrival else not opening
 
     def move(self, name: str, opened: bool, time: float, travel: float) -> None:
+        if name in self._stuck:
+            return
         if self.is_open(name, time) == opened:
             self._moves[name] = opened, time
         elif name not in self._moves or self._moves[name][0] != opened or travel == 0:
@@ -34,6 +45,9 @@ class RunValves:
         opened = {name: capacity for name, capacity in self.capacities.items() if self.is_open(name, time)}
         if self.capacities and not opened:
             return {}
+        opened = {
+            name: share * self.capacities[name] for name, share in self._leaks.items() if share
+        } | opened
         total = sum(opened.values())
         shares: dict[str | None, float] = {name: capacity / total for name, capacity in opened.items()}
         return shares | {None: 1.0}

@@ -1,0 +1,1 @@
+"""What can go wrong with an instrument or its wire, on purpose."""

@@ -28,6 +28,14 @@ CHANNELS: Mapping[str, Kind] = {
     "carbon_dioxide": Kind.RATIO,
     "hydrogen": Kind.RATIO,
 }
+LIVE_CHANNELS = (
+    "conversion_factor",
+    "pressure",
+    "temperature",
+    "compressibility_ratio",
+    "measured_volume",
+    "base_volume",
+)
 _SENSOR_ADJUSTED_AT = ZERO_CELSIUS + 20
 _TEMPERATURE_EFFECT_STEP = 10.0
 

@@ -37,6 +37,7 @@ def _line_at(address: int, base: int) -> int | None:
 class LabJackT7(ModbusSimulator):
     Settings = WrappingCounterSettings
     settings: WrappingCounterSettings
+    can_freeze = True
     read_functions = (3, 4)
     write_functions = (6, 16)
 
@@ -76,10 +77,13 @@ class LabJackT7(ModbusSimulator):
 
     def _integer_at(self, address: int) -> int:
         if address in _TIMER_RATES:
-            seconds = self._request_time * self._inputs.rate - self.settings.timer_wraps_after
+            seconds = (
+                self.readings.shown(address, self._request_time - self._powered_at) * self._inputs.rate
+                - self.settings.timer_wraps_after
+            )
             return math.floor(seconds * _TIMER_RATES[address])
         if (line := _line_at(address, _COUNT)) is not None:
-            return self._count(line)
+            return int(self.readings.shown(address, self._count(line)))
         if (line := _line_at(address, _COUNT_AND_RESET)) is not None:
             count = self._count(line)
             if line in self._zeros:

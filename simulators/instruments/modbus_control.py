@@ -38,6 +38,7 @@ class _Controller:
 class ModbusControl(MappedSimulator):
     Settings = ControlSettings
     settings: ControlSettings
+    can_freeze = has_fault_code = True
 
     def __init__(self, name: str, world: World, settings: ControlSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -77,6 +78,11 @@ class ModbusControl(MappedSimulator):
 
         self._offer_switch(given["feedback"], lambda: self._loop.is_open(valve))
         self._offer_switch(given["command"], lambda: self._commands.get(valve, False), command)
+
+    def _let_go(self) -> None:
+        self._loop.set_flow(0.0)
+        self._loop.shut_in()
+        self._loop.temperature_off()
 
     def _pressurise(self, pressure: float) -> None:
         self._loop.set_pressure(pressure)

@@ -19,6 +19,7 @@ def _wrapped(field: Field, steps: int) -> int:
 class ModbusCounter(MappedSimulator):
     Settings = WrappingCounterSettings
     settings: WrappingCounterSettings
+    can_freeze = True
 
     def __init__(
         self, name: str, world: World, settings: WrappingCounterSettings, wiring: Mapping[str, Any]
@@ -41,7 +42,12 @@ class ModbusCounter(MappedSimulator):
             return self._inputs.count(terminal, self._shown_time)
 
         count = self._field(f"counters.{terminal}.count", counter["count"], Kind.NUMBER)
-        self._offer(count, lambda: _wrapped(count, edges() - self.settings.counts_wrap_after))
+
+        def counted() -> int:
+            before_restart = self._powered_at and self._inputs.count(terminal, self._powered_at)
+            return edges() - int(before_restart) - self.settings.counts_wrap_after
+
+        self._offer(count, lambda: _wrapped(count, counted()))
         if given := counter.get("edge_time"):
             if given.get("unit") is None and (timer := self._map.get("timer")):
                 given = {**given, "unit": timer.get("unit"), "scale": timer.get("scale")}
@@ -50,12 +56,13 @@ class ModbusCounter(MappedSimulator):
 
     @property
     def _shown_time(self) -> float:
-        return self._latched_at if self._map.get("latch") else self._request_time
+        time = self._latched_at if self._map.get("latch") else self._request_time
+        return self.readings.shown("time", time)
 
     def _latch(self, on: bool) -> None:
         if on:
             self._latched_at = self._request_time
 
     def _ticks(self, field: Field, time: float) -> int:
-        seconds = time * self._inputs.rate - self.settings.timer_wraps_after
+        seconds = (time - self._powered_at) * self._inputs.rate - self.settings.timer_wraps_after
         return _wrapped(field, math.floor(field.unit.from_si(seconds) / field.scale))

@@ -59,6 +59,7 @@ class ModbusSensors(MappedSimulator):
     Settings = SensorsSettings
     settings: SensorsSettings
     write_functions = ()
+    can_freeze = has_fault_code = True
 
     def __init__(self, name: str, world: World, settings: SensorsSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)

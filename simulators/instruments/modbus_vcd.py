@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from analysis.units import InputError, Kind, Unit, find_unit
-from simulators.devices.converter import CHANNELS, Converter
+from simulators.devices.converter import CHANNELS, LIVE_CHANNELS, Converter
 from simulators.devices.converter_settings import ConverterSettings
 from simulators.physics.world import World
 from simulators.wire.modbus import (
@@ -49,6 +49,7 @@ def _entry(channel: str, given: Mapping[str, Any], register_map: Mapping[str, An
 class ModbusVcd(ModbusSimulator):
     Settings = ConverterSettings
     settings: ConverterSettings
+    can_freeze = has_fault_code = True
 
     def __init__(
         self, name: str, world: World, settings: ConverterSettings, wiring: Mapping[str, Any]
@@ -81,7 +82,7 @@ class ModbusVcd(ModbusSimulator):
         try:
             for entry in dict.fromkeys(self._entry_at[address] for address in addresses):
                 content.update(enumerate(self._encode(entry), entry.start))
-        except (OverflowError, InputError):
+        except (OverflowError, ValueError):
             raise ModbusError(DEVICE_FAILURE) from None
         return b"".join(content[address] for address in addresses)
 
@@ -91,5 +92,7 @@ class ModbusVcd(ModbusSimulator):
         value = self.converter.show(entry.channel) - (
             self.world.ambient_pressure if entry.unit.gauge else 0.0
         )
+        if entry.channel in LIVE_CHANNELS:
+            value = self.readings.shown(entry.channel, value)
         content = entry.unit.from_si(value) / entry.scale
         return entry.layout.encode(content, rolls_over=entry.unit.kind is Kind.VOLUME)

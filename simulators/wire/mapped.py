@@ -83,9 +83,14 @@ class MappedSimulator(ModbusSimulator):
     ) -> None:
         """As `_offer`, for an SI value. A pressure is absolute."""
         zero = self.world.ambient_pressure if field.unit.gauge else 0.0
+
+        def shown() -> float:
+            # What can be written is a setting, and no reading.
+            return self.readings.shown(field.start, read()) if write is None else read()
+
         self._offer(
             field,
-            lambda: field.unit.from_si(read() - zero) / field.scale,
+            lambda: field.unit.from_si(shown() - zero) / field.scale,
             None if write is None else lambda content: write(field.unit.to_si(content * field.scale) + zero),
         )
 

@@ -360,3 +360,18 @@ def test_what_an_instrument_cannot_have_is_refused(bench, wire):
 def test_keys_that_do_not_fit_are_refused(keys, message):
     with pytest.raises(ValidationError, match=message):
         Fault(kind="echo", **keys)
+
+
+@pytest.mark.parametrize(
+    ("framing", "other", "own"),
+    [
+        ("rtu", bytes.fromhex("02 03 00 02 00 02 65 F8"), KELLER_READ),
+        ("ascii", b":020300020002F7\r\n", b":010300020002F8\r\n"),
+    ],
+)
+def test_faults_skip_requests_to_other_addresses(bench, wire, framing, other, own):
+    line = [bench.add("keller-30", {"framing": framing, "address": n}, f"keller{n}") for n in (1, 2)]
+    client = wire(line)
+    client.faults.add(Fault(kind="drop", carried_out=False), "keller1")
+    assert client.ask(other) != b""
+    assert client.ask(own) == b""

@@ -16,6 +16,7 @@ T = TypeVar("T")
 OVERLOAD = 9.9e37
 _ERROR = re.compile(r"([+-]?[0-9]+), ?(\".*\"|[A-Za-z].*)")
 _LONGEST_ERROR_QUEUE = 20
+_IDENTIFY = "*IDN?"
 
 
 def number(text: str) -> float:
@@ -45,7 +46,8 @@ def _error(text: str) -> str | None:
 
 def _identity(text: str) -> Identity:
     parts = [part.strip() for part in text.split(",")]
-    if len(parts) != 4:
+    # A scan of two channels has four parts too.
+    if len(parts) != 4 or not parts[0][:1].isalpha():
         raise ValueError("is not a maker, model, serial number and firmware")
     _, model, serial, firmware = parts
     return Identity(model, None if serial in ("", "0") else serial, firmware)
@@ -57,22 +59,32 @@ class Scpi:
     def __init__(self, line: Line, settings: LineSettings) -> None:
         self._line = line
         self._settings = settings
+        self._in_step = True
+        self._answered_on: int | None = None
 
     def ask(
         self, query: str, parse: Callable[[str], T], *, after: Sequence[str] = (), extra_time: float = 0.0
     ) -> T:
         """Send the commands in `after`, then the query. `parse` raises ValueError with the reply's fault."""
-        # One write: a second small one would wait some 40 ms for Nagle's algorithm on a VISA socket.
-        request = "".join(f"{message}\n" for message in (*after, query))
+        in_step, self._in_step = self._in_step, False
         with self._line.exchange(self._settings) as exchange:
-            exchange.send(request.encode("ascii"), extra_time=extra_time)
             try:
-                return parse(self._receive_answer(exchange, query))
+                if in_step:
+                    exchange.send(_request(*after, query), extra_time=extra_time)
+                    answer = self._answer(self._next_line(exchange), query)
+                else:
+                    answer = self._ask_behind_marker(exchange, query, after, extra_time)
+                result = parse(answer)
+                # A damaged byte can end a line early, and what is left of a number is still a number.
+                if self._is_followed(exchange):
+                    raise ValueError("has more than one line")
             except ValueError as fault:
                 raise exchange.bad_reply(f"to {query} {fault}") from None
+            self._in_step, self._answered_on = True, self._line.generation
+        return result
 
     def identify(self, model_pattern: str, family: str) -> Identity:
-        identity = self.ask("*IDN?", _identity)
+        identity = self.ask(_IDENTIFY, _identity)
         if not re.search(model_pattern, identity.model, re.IGNORECASE):
             raise InstrumentError(
                 f"{self._line.connection} leads to a '{identity.model}', which is no {family}. "
@@ -90,8 +102,42 @@ class Scpi:
             errors.append(error)
         return errors
 
-    def _receive_answer(self, exchange: Exchange, query: str) -> str:
+    def _ask_behind_marker(
+        self, exchange: Exchange, query: str, commands: Sequence[str], extra_time: float
+    ) -> str:
+        """Replies keep their order, so every late one comes before the answer to *IDN?."""
+        # The commands go first: a vent must not wait for a reply.
+        exchange.send(_request(*commands, _IDENTIFY), extra_time=extra_time)
+        line = self._next_line(exchange)
+        while not self._is_marker(line) or self._is_followed(exchange):
+            line = self._next_line(exchange)
+        if query != _IDENTIFY:
+            exchange.send(_request(query), extra_time=extra_time)
+            # Earlier attempts may have left markers of their own.
+            while self._is_marker(line):
+                line = self._next_line(exchange)
+        return self._answer(line, query)
+
+    def _is_marker(self, line: str) -> bool:
+        try:
+            _identity(self._answer(line, _IDENTIFY))
+        except ValueError:
+            return False
+        return True
+
+    def _next_line(self, exchange: Exchange) -> str:
         return exchange.receive_line().strip()
+
+    def _answer(self, line: str, query: str) -> str:
+        return line
+
+    def _is_followed(self, exchange: Exchange) -> bool:
+        return bool(exchange.unread.strip())
+
+
+def _request(*messages: str) -> bytes:
+    # One write: a second small one would wait some 40 ms for Nagle's algorithm on a VISA socket.
+    return "".join(f"{message}\n" for message in messages).encode("ascii")
 
 
 def quote_errors(errors: Sequence[str]) -> str:

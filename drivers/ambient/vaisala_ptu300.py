@@ -7,8 +7,9 @@ from typing import Literal
 from analysis.units import InputError, Kind, digit_step, find_unit
 from drivers.driver import Driver, check_channels
 from drivers.readings import DECIMAL, si_reading
-from drivers.roles import Identity, InstrumentError, NoReading, Reading
+from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.exchange import Exchange
+from drivers.transport.line import Line
 from drivers.transport.settings import BaudRate, DataBits, LineSettings, Parity
 
 _CHANNELS = {"pressure": Kind.PRESSURE, "temperature": Kind.TEMPERATURE, "humidity": Kind.RATIO}
@@ -23,6 +24,9 @@ _SERIAL_NUMBER = re.compile(r"Serial number *: *(\S+)", re.IGNORECASE)
 _LAST_INFORMATION_LINE = "module 2"
 _MOST_INFORMATION_LINES = 60
 _SILENCE_AFTER_INFORMATION = 0.5
+# No laboratory lies outside this range, and a lost digit or decimal point always does.
+_POSSIBLE_AMBIENT = (50e3, 120e3)
+_COARSEST_PRESSURE_STEP = 101.0
 _STOP_MODE_ADVICE = "Check that it is a PTU300 in STOP mode, not in RUN or POLL mode."
 
 
@@ -46,36 +50,57 @@ def _reading(channel: str, values: re.Match[str]) -> Reading | NoReading:
         unit = find_unit(spelling.replace("'", "°"), _CHANNELS[channel])
     except InputError:
         return NoReading(channel, f"The unit {spelling} is not supported. Set the transmitter to hPa.", raw)
-    return si_reading(channel, float(number), digit_step(number), unit, raw)
+    reading = si_reading(channel, float(number), digit_step(number), unit, raw)
+    if channel != "pressure":
+        fault = None if "." in number else "has no decimal point. Check the cable."
+    elif reading.resolution > _COARSEST_PRESSURE_STEP:
+        fault = "has too few digits. Set the transmitter to hPa."
+    else:
+        is_possible = _POSSIBLE_AMBIENT[0] <= reading.value <= _POSSIBLE_AMBIENT[1]
+        fault = None if is_possible else "is no ambient pressure. Check the cable and the pressure port."
+    return NoReading(channel, f"{raw} {fault}", raw) if fault else reading
 
 
 class VaisalaPtu300(Driver):
     Settings = PtuSettings
     settings: PtuSettings
 
+    def __init__(self, line: Line, settings: PtuSettings, clock: Clock) -> None:
+        super().__init__(line, settings, clock)
+        self._in_step = True
+
     @property
     def channels(self) -> Mapping[str, Kind]:
         return _CHANNELS
 
     def open(self) -> Identity:
+        self._in_step = False
         identity = self._identify()
-        # A user's own layout may put any quantity behind the label "P=".
-        with self.line.exchange(self.settings) as exchange:
-            answer = self._ask(exchange, "FORM /")
-            if answer.upper() != "OK" and not re.search(r'format|"', answer, re.IGNORECASE):
-                raise exchange.bad_reply("does not confirm the default layout", _STOP_MODE_ADVICE)
+        self._restore_layout()
+        self._in_step = True
         return identity
 
     def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
         check_channels(channels, self.channels)
+        in_step, self._in_step = self._in_step, False
+        if not in_step:
+            self._restore_layout()
         with self.line.exchange(self.settings) as exchange:
             values = _DEFAULT_LAYOUT.fullmatch(self._ask(exchange, "SEND"))
-            if values is None:
+            if values is None or exchange.unread.strip(b"\r\n> "):
                 raise exchange.bad_reply("is not the default line of P, T and RH")
         # Asterisks for a failed value are unconfirmed, so a line without any is no proof of health.
         if "*" not in values[0]:
             self._check_health()
+        self._in_step = True
         return [_reading(channel, values) for channel in channels]
+
+    def _restore_layout(self) -> None:
+        """A user's own layout may put any quantity behind "P=". Late replies come before the confirmation."""
+        with self.line.exchange(self.settings) as exchange:
+            answer = self._ask(exchange, "FORM /")
+            while answer.upper() != "OK" and not re.search(r'format|"', answer, re.IGNORECASE):
+                answer = _without_prompt(exchange.receive_line())
 
     def _check_health(self) -> None:
         with self.line.exchange(self.settings) as exchange:

@@ -77,6 +77,7 @@ class ElsterEk2x0(Driver):
         self._lock_state = f"{settings.lock}:170"
         self._identity: Identity | None = None
         self._must_close_lock = False
+        self._unlocked_serial: str | None = None
         self._code_refusal: str | None = None
         self._sign_on_completed = False
 
@@ -85,14 +86,14 @@ class ElsterEk2x0(Driver):
         return {channel: kind for channel, kind in CONVERTER_CHANNELS.items() if channel in self._addresses}
 
     def open(self) -> Identity:
-        self._identity = self._code_refusal = None
+        self._identity = None
         self._identity = self._sign_on()
         return self._identity
 
     def close(self) -> None:
-        self._identity = None
+        identity, self._identity = self._identity, None
         with suppress(InstrumentError):
-            self._close_lock()
+            self._close_lock(identity.serial if identity else None)
         with suppress(InstrumentError):
             self._session.sign_off()
 
@@ -122,6 +123,8 @@ class ElsterEk2x0(Driver):
         identity = Identity(
             model, None if serial.error else serial.text.strip(), None if firmware.error else firmware.text
         )
+        if self._must_close_lock:
+            self._unlocked_serial = self._unlocked_serial or identity.serial
         # An optical head is easily moved to the next converter.
         if self._identity is not None and identity.serial != self._identity.serial:
             raise InstrumentError(
@@ -134,12 +137,14 @@ class ElsterEk2x0(Driver):
     def _open_lock(self) -> None:
         if self.settings.lock_code is None or self._lock_is_open():
             return
+        if self._must_close_lock and self._is_another_converter():
+            return
         code = self.settings.lock_code.get_secret_value()
         if code == _MASKED_CODE:
             raise InstrumentError("The lock code is masked in this copy of the bench. Use the bench file.")
-        # A code that was refused once is not tried again.
+        # A code that was refused once is not tried again, even by a later open().
         if self._code_refusal is None:
-            self._must_close_lock = True
+            self._must_close_lock, self._unlocked_serial = True, None
             error = self._write(f"{self.settings.lock}:171", code, secret=True)
             if error is None and self._lock_is_open():
                 return
@@ -149,12 +154,20 @@ class ElsterEk2x0(Driver):
             f"Lock {self.settings.lock} did not open{self._code_refusal}. Check lock and lock_code."
         )
 
-    def _close_lock(self) -> None:
+    def _close_lock(self, serial: str | None) -> None:
         if self._must_close_lock:
-            if not self._session.is_live:
+            if not (self._session.is_live and self._sign_on_completed and serial == self._unlocked_serial):
+                self._sign_on_completed = False
                 self._session.sign_on()
+                if self._is_another_converter():
+                    return
             self._write(self._lock_state, "0")
             self._must_close_lock = self._lock_is_open()
+
+    def _is_another_converter(self) -> bool:
+        """Than the one that was unlocked. Its lock is not ours to open or close."""
+        serial = self._ask(_SERIAL_NUMBER)
+        return not serial.error and self._unlocked_serial not in (None, serial.text.strip())
 
     def _lock_is_open(self) -> bool:
         return self._ask(self._lock_state).text == "1"

@@ -78,11 +78,13 @@ class IecSession:
         self._format = settings.port_format
         self._may_be_signed_on = False
         self._last_answered: float | None = None
+        self._link: int | None = None
 
     @property
     def is_live(self) -> bool:
         """Whether the last request succeeded, and so recently that the device still listens."""
-        last = self._last_answered
+        # A new link may lead to another device.
+        last = self._last_answered if self._line.generation == self._link else None
         return last is not None and self._clock.now() - last < self._settings.idle_timeout
 
     def sign_on(self) -> str:
@@ -105,6 +107,7 @@ class IecSession:
             exchange.silence_advice = "If the device or a gateway keeps its speed, set switch_speed = false."
             if self._receive(exchange) != SOH or not self._receive_block(exchange).startswith("P0" + STX):
                 raise exchange.bad_reply("is not the prompt of programming mode")
+            self._link = self._line.generation
         self._last_answered = self._clock.now()
         return model
 

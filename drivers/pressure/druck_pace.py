@@ -32,7 +32,9 @@ def _full_scale(range_name: str) -> float | None:
 
 
 def _number_as_printed(text: str) -> str:
-    scpi.number(text)
+    # The manual and the logs always show seven decimals. Any other form has lost or gained a character.
+    if abs(scpi.number(text)) < scpi.OVERLOAD and not re.fullmatch(r"[+-]?(0|[1-9][0-9]*)\.[0-9]{7}", text):
+        raise ValueError("is not a number with seven decimals")
     return text
 
 
@@ -143,7 +145,7 @@ class DruckPace(Driver):
         deadline = self.clock.now() + self.settings.vent_timeout
         self._prepare_reading()
         # The vent state is no evidence: it also says "finished" after a time-out, with pressure left.
-        while abs(excess := self._pressure_above_ambient()) > self.settings.vented_within:
+        while abs(excess := self._pressure_left()) > self.settings.vented_within:
             if self.clock.now() >= deadline:
                 raise InstrumentError(
                     f"The pressure is still {format_quantity(abs(excess), Kind.PRESSURE, 4)} "
@@ -194,6 +196,11 @@ class DruckPace(Driver):
         if abs(float(raw)) >= scpi.OVERLOAD:
             return NoReading(channel, "The sensor is overloaded. Check the pressure against its range.", raw)
         return si_reading(channel, float(raw), digit_step(raw), _BAR_UNIT, raw)
+
+    def _pressure_left(self) -> float:
+        excess = self._pressure_above_ambient()
+        # There is no checksum, and one damaged digit turns 9 bar into 1 bar. So ambient is read twice.
+        return excess if abs(excess) > self.settings.vented_within else self._pressure_above_ambient()
 
     def _pressure_above_ambient(self) -> float:
         pressure, barometer = self.read(["pressure", "barometer"])

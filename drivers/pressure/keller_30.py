@@ -75,6 +75,7 @@ class Keller30(Driver):
         }
         self._span: tuple[float, float] | None = None
         self._zero_checked = False
+        self._in_step = True
 
     @property
     def channels(self) -> Mapping[str, Kind]:
@@ -105,6 +106,15 @@ class Keller30(Driver):
         return [_unless_flagged(result, status) for result in results]
 
     def _read_if_present(self, address: int, count: int) -> bytes | None:
+        in_step, self._in_step = self._in_step, False
+        if not in_step:
+            # A reply does not name its register, but no late value has the size of the status.
+            self._ask(_STATUS, 1)
+        data = self._ask(address, count)
+        self._in_step = True
+        return data
+
+    def _ask(self, address: int, count: int) -> bytes | None:
         try:
             return self._client.read_registers(address, count)
         except ModbusExceptionError as refusal:

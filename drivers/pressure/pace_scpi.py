@@ -30,15 +30,23 @@ class PaceScpi(Scpi):
     _ERROR_QUERY = ":SYST:ERR?"
 
     def release_panel(self) -> None:
+        # A new link may lead to another instrument.
+        if not (self._in_step and self._answered_on == self._line.generation):
+            return
         # The one command without a read-back: a query would lock the touch screen again.
         with suppress(InstrumentError), self._line.exchange(self._settings) as exchange:
             exchange.send(b":LOC\n")
 
-    def _receive_answer(self, exchange: Exchange, query: str) -> str:
-        while True:
-            header, _, answer = exchange.receive_line().strip().partition(" ")
-            if header != ":SRQ":
-                break
+    def _next_line(self, exchange: Exchange) -> str:
+        while (line := super()._next_line(exchange)).startswith(":SRQ "):
+            pass
+        return line
+
+    def _answer(self, line: str, query: str) -> str:
+        header, _, answer = line.partition(" ")
         if _essence(header) != _essence(query):
             raise ValueError("does not start with that query's header, as a PACE's replies do")
         return answer.strip()
+
+    def _is_followed(self, exchange: Exchange) -> bool:
+        return not b":SRQ".startswith(exchange.unread.strip()[:4])

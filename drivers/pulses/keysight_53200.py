@@ -42,6 +42,8 @@ class Keysight53200(ScpiCounter):
 
     def open(self) -> Identity:
         identity = self._scpi.identify(r"^532[23]0A", "53220A or 53230A counter")
+        if self._has_window:
+            return identity
         self._reset()
         # Now, so that an edge from switching it on cannot reach a counter that is already armed.
         if not (self._wired or self._scpi.ask("OUTP:STAT?", scpi.flag, after=["OUTP:STAT ON"])):
@@ -68,6 +70,9 @@ class Keysight53200(ScpiCounter):
 
     def _fetch(self, name: str, duration: float) -> list[Reading | NoReading]:
         raw = self._scpi.ask("FETC?", _number_text)
+        # One number stands for the whole lap, and it has no checksum. Fetching does not erase it.
+        if (again := self._scpi.ask("FETC?", _number_text)) != raw:
+            return not_counted(name, f"The result reads {raw}, then {again}. Check the cable.", raw)
         value, interpolates = float(raw), self._counting.interpolates
         if value >= scpi.OVERLOAD:
             cause = f"The measurement timed out: a signal edge or the gate never came. {SIGNAL_ADVICE}"

@@ -68,7 +68,8 @@ class PendulumCnt91(ScpiCounter):
 
     def open(self) -> Identity:
         identity = self._scpi.identify(r"CNT-?91", "CNT-91 counter")
-        self._reset()
+        if not self._has_window:
+            self._reset()
         return identity
 
     def _set_up(self, name: str, duration: float) -> tuple[str, SetUp]:

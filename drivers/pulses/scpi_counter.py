@@ -26,6 +26,7 @@ WIRED_POLL_INTERVAL = 30.0
 _LONGEST_WINDOW = 1000.0
 # Bits of the IEEE 488.2 event status register.
 _COMPLETE, _POWER_ON = 1, 128
+_STATUS_LOST = 256
 _FIRST_WAIT, _LONGEST_WAIT = 0.02, 1.0
 _CLOCK_MISMATCH = 1e-3
 # A trigger level is rounded to the instrument's steps.
@@ -121,9 +122,14 @@ class ScpiCounter(Driver):
             return not_counted(name, cause)
         return self._fetch(name, self._duration)
 
+    @property
+    def _has_window(self) -> bool:
+        """A reset would end it, and close the gate of other counters. A restart shows in the status."""
+        return self._input is not None
+
     def _reset(self) -> None:
         """Clears scaling, filters and whatever else the set-up does not name."""
-        self._input = self._started = None
+        self._started = None
         self._send(["*RST", "*CLS"], "It did not reset")
 
     def _input_set_up(self, number: int) -> SetUp:
@@ -146,8 +152,9 @@ class ScpiCounter(Driver):
         self._send(["INIT", "*OPC"], "The window may not have opened")
 
     def _has_ended(self) -> bool:
-        # Reading the register clears it.
+        # Reading the register clears it, so a lost reply may have taken a restart with it.
         if not self._events:
+            self._events = _STATUS_LOST
             self._events = self._scpi.ask("*ESR?", _status) & (_COMPLETE | _POWER_ON)
         return bool(self._events)
 
@@ -163,6 +170,8 @@ class ScpiCounter(Driver):
                 )
             self.clock.sleep(wait)
             wait = min(2 * wait, _LONGEST_WAIT)
+        if self._events & _STATUS_LOST:
+            return "The counter's status was lost during the window. Check the connection."
         if self._events & _POWER_ON:
             return "The counter restarted during the window. Check its power."
         if self._ended_early:

@@ -9,14 +9,14 @@ from pydantic import field_validator
 from analysis.units import InputError, Kind, digit_step, fields
 from drivers.driver import Driver, check_channels
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
-from drivers.scpi import OVERLOAD, Scpi, quote_errors
+from drivers.scpi import OVERLOAD, Scpi, number, quote_errors
 from drivers.transport.line import Line
 from drivers.transport.settings import FlowControl, LineSettings
 
 # The upper half of a module's channels carries the sense leads of the lower half.
-_CHANNELS = {str(100 * slot + number): Kind.RESISTANCE for slot in (1, 2, 3) for number in range(1, 11)}
+_CHANNELS = {str(100 * slot + index): Kind.RESISTANCE for slot in (1, 2, 3) for index in range(1, 11)}
 _INTEGRATION_CYCLES = (0.02, 0.2, 1, 2, 10, 20, 100, 200)
-_VALUE = re.compile(r"[+-][0-9]\.[0-9]+E[+-][0-9]{2}")
+_VALUE = re.compile(r"[+-][0-9]\.[0-9]{8}E[+-][0-9]{2}")
 # At 50 Hz, allowing for a zero reading and offset compensation, each of which may double the time.
 _SECONDS_PER_CYCLE = 4 / 50
 
@@ -27,6 +27,10 @@ def _values_by_channel(scan: Sequence[str], reply: str) -> dict[str, str]:
     if len(values) != len(scan) or labels != list(scan) or not all(map(_VALUE.fullmatch, values)):
         raise ValueError(f"is not one value for each of the channels {', '.join(scan)}")
     return dict(zip(labels, values, strict=True))
+
+
+def _numbers(reply: str) -> list[float]:
+    return [number(part.strip()) for part in reply.split(",")]
 
 
 def _reading(channel: str, raw: str) -> Reading | NoReading:
@@ -81,8 +85,19 @@ class Keysight34970A(Driver):
             self._configure(scan)
         measuring_time = len(scan) * self.settings.nplc * _SECONDS_PER_CYCLE
         values = self._scpi.ask("READ?", partial(_values_by_channel, scan), extra_time=measuring_time)
+        self._check_function(scan)
         self._configured_scan = scan
         return [_reading(channel, values[channel]) for channel in channels]
+
+    def _check_function(self, scan: Sequence[str]) -> None:
+        """A value carries no unit: volts, °C and two-wire ohms all look like four-wire ohms."""
+        doubt = "Check whether it restarted, or was taken off four-wire resistance on its panel."
+        try:
+            cycles = self._scpi.ask(f"FRES:NPLC? (@{','.join(scan)})", _numbers)
+        except InstrumentError as error:
+            raise InstrumentError(f"{error} {doubt}") from error
+        if cycles != [self.settings.nplc] * len(scan):
+            raise InstrumentError(f"Its integration time is no longer {self.settings.nplc:g} cycles. {doubt}")
 
     def _configure(self, scan: Sequence[str]) -> None:
         channel_list = f"(@{','.join(scan)})"

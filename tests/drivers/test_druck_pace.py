@@ -51,6 +51,9 @@ def test_reads_absolute_pressure(port, controller, reply):
     [
         ":SENS:PRES 1,0132500",
         ":SENS:PRES nan",
+        ":SENS:PRES 1.132500",
+        ":SENS:PRES 10132500",
+        ":SENS:PRES 01.0132500",
         ":SENS:PRES 1.0132500, 1",
         ":SENS:PRES:BAR 1.0132500",
         ":SENS2:PRES 1.0132500",
@@ -123,18 +126,38 @@ def test_a_set_point_outside_the_range_is_never_sent(controller, pressure):
 
 @pytest.mark.parametrize("state", [0, 1, 2, 3])
 def test_vent_waits_for_the_pressure_whatever_the_state(port, controller, clock, state):
-    port.expect(start_vent(state), *PACE_PREPARATION, *look("1.2828000"), *look("1.0090000"), STOPPED)
+    port.expect(start_vent(state), *PACE_PREPARATION, *look("1.2828000"), *2 * look("1.0090000"), STOPPED)
     controller.vent()
     assert clock.now() == 1
 
 
 @pytest.mark.parametrize(
-    ("pressure", "left"), [("1.2828000", "0.2741 bar above"), ("0.5087", "0.5 bar below")]
+    ("pressure", "left"), [("1.2828000", "0.2741 bar above"), ("0.5087000", "0.5 bar below")]
 )
 def test_vent_finished_with_pressure_left_is_an_error(port, controller, pressure, left):
     port.expect(start_vent(2), *PACE_PREPARATION, *look(pressure), *look(pressure))
     with pytest.raises(InstrumentError, match=f"still {left} ambient.*by hand"):
         controller.vent()
+
+
+def test_one_damaged_digit_confirms_no_vent(port, controller):
+    port.expect(start_vent(2), *PACE_PREPARATION, *look("1.0090000"), *2 * look("9.0090000"))
+    with pytest.raises(InstrumentError, match="still 8 bar above"):
+        controller.vent()
+
+
+def test_the_echo_of_a_command_is_not_its_read_back(port, build):
+    request, reply = pace_set(":UNIT:PRES", "BAR")
+    port.expect(PACE_IDENTITY, PACE_PREPARATION[0], (request, request + reply))
+    with pytest.raises(InstrumentError, match="more than one line"):
+        build("druck-pace").open()
+
+
+def test_close_sends_nothing_on_a_new_link(port, controller):
+    controller.line.close()
+    controller.line.revive()
+    controller.close()
+    assert [what for what, *_ in port.events[-2:]] == ["close", "open"]
 
 
 def test_vent_goes_out_first_even_if_nothing_answers(port, build):
@@ -144,7 +167,7 @@ def test_vent_goes_out_first_even_if_nothing_answers(port, build):
 
 
 def test_vent_reports_control_that_stays_on(port, controller):
-    port.expect(start_vent(), *PACE_PREPARATION, *look("1.0090000"), pace(":OUTP:STAT", 1))
+    port.expect(start_vent(), *PACE_PREPARATION, *2 * look("1.0090000"), pace(":OUTP:STAT", 1))
     with pytest.raises(InstrumentError, match="still controlling"):
         controller.vent()
 
@@ -152,7 +175,7 @@ def test_vent_reports_control_that_stays_on(port, controller):
 def test_vent_without_a_barometer_waits_for_a_possible_ambient_pressure(port, build, clock):
     port.expect(start_vent(), pace(":INST:CAT:ALL", '"2.00bara"'), *PACE_PREPARATION[1:])
     port.expect(pace(":SENS:PRES", "1.2000000"), *PACE_UNCHANGED)
-    port.expect(pace(":SENS:PRES", "0.9500000"), *PACE_UNCHANGED, STOPPED)
+    port.expect(*2 * [pace(":SENS:PRES", "0.9500000"), *PACE_UNCHANGED], STOPPED)
     build("druck-pace").vent()
     assert clock.now() == 1
 

@@ -171,7 +171,7 @@ def test_another_converter_on_the_cable_is_never_read(port, converter, clock):
             converter.read(["pressure"])
 
 
-@pytest.mark.parametrize(("idle", "steps"), [(0, []), (60, [IEC_SIGN_OFF, *IEC_SIGN_ON])])
+@pytest.mark.parametrize(("idle", "steps"), [(0, []), (60, [IEC_SIGN_OFF, *IEC_SIGN_ON, IEC_IDENTITY[0]])])
 def test_closes_the_lock_that_it_opened(port, awake, clock, idle, steps):
     port.expect(*IEC_SIGN_ON, IS_CLOSED, UNLOCK, IS_OPEN, *IEC_IDENTITY)
     port.expect(*steps, LOCK, IS_CLOSED, IEC_SIGN_OFF)
@@ -181,6 +181,31 @@ def test_closes_the_lock_that_it_opened(port, awake, clock, idle, steps):
     converter.close()
     converter.close()
     port.check_finished()
+
+
+def test_leaves_the_lock_of_another_converter_behind_a_new_link(port, awake):
+    port.expect(*IEC_SIGN_ON, IS_CLOSED, UNLOCK, IS_OPEN, *IEC_IDENTITY)
+    port.expect(IEC_SIGN_OFF, *IEC_SIGN_ON, iec_read("1:180.0", "1:180.0(2000002)"), IEC_SIGN_OFF)
+    converter = awake(lock_code=CODE)
+    converter.open()
+    converter.line.close()
+    converter.line.revive()
+    converter.close()
+    other = iec_read("1:180.0", "1:180.0(2000002)")
+    port.expect(*IEC_SIGN_ON, IS_CLOSED, other, other, IEC_IDENTITY[1])
+    assert converter.open().serial == "2000002"
+    port.expect(IEC_SIGN_OFF, *IEC_SIGN_ON, IEC_IDENTITY[0], LOCK, IS_CLOSED, IEC_SIGN_OFF)
+    converter.close()
+    port.check_finished()
+
+
+def test_a_refused_code_is_not_sent_again_by_reopening(port, awake):
+    port.expect(*IEC_SIGN_ON, IS_CLOSED, (UNLOCK[0], iec_block("\x02", "(#0017)")))
+    port.expect(IEC_SIGN_OFF, *IEC_SIGN_ON, IS_CLOSED)
+    converter = awake(lock_code=CODE)
+    for _ in range(2):
+        with pytest.raises(InstrumentError, match="wrong lock code"):
+            converter.open()
 
 
 def test_leaves_an_open_lock_as_it_found_it(port, awake):

@@ -89,3 +89,14 @@ def test_reads_through_an_echoing_converter(port, build):
 def test_leaves_a_gap_between_frames(port, transmitter):
     first, second, *_ = (time for what, _, time in port.events if what == "write")
     assert second - first >= 0.0005
+
+
+def test_a_late_pressure_never_passes_as_the_temperature(port, build):
+    port.expect(*keller_opening(), (PRESSURE[0], ""), (KELLER_HEALTHY[0], PRESSURE[1]))
+    port.expect(KELLER_HEALTHY, TEMPERATURE, KELLER_HEALTHY)
+    transmitter = build("keller-30", zero="vacuum", timeout="50 ms")
+    transmitter.open()
+    for channel in ("pressure", "temperature"):
+        with pytest.raises(InstrumentError, match=r"No reply|does not answer"):
+            transmitter.read([channel])
+    assert transmitter.read(["temperature"])[0].raw == "41B5C079"

@@ -4,6 +4,7 @@ from drivers import Counting, Identity, InstrumentError, NoReading
 from tests.drivers import conversations as talk
 from tests.drivers.conversations import COUNTER_BUSY, COUNTER_DONE, COUNTER_INITIATED
 
+IDENTITY = ("*IDN?\n", "Agilent Technologies,53230A,MY50001234,02.05\n")
 TIMEOUT = ("SYST:TIM 180", "+1.80000000E+002")
 
 
@@ -60,7 +61,7 @@ def test_the_master_switches_its_gate_output_on_when_opened(port, build):
 )
 def test_a_window(port, clock, started, gate, mode, reply, count, step, timing):
     counter = started(gate, mode)
-    port.expect(COUNTER_BUSY, COUNTER_DONE, ("FETC?\n", f"{reply}\n"))
+    port.expect(COUNTER_BUSY, COUNTER_DONE, *2 * [("FETC?\n", f"{reply}\n")])
     pulses, time = counter.finish()
     assert (pulses.channel, pulses.value, pulses.resolution, pulses.raw) == ("2.pulses", count, step, reply)
     assert (time.channel, time.value, time.resolution) == ("2.time", 120, pytest.approx(timing))
@@ -80,7 +81,7 @@ def test_a_window(port, clock, started, gate, mode, reply, count, step, timing):
 )
 def test_a_fault_code_is_no_reading(port, started, mode, reply, message):
     counter = started(mode=mode)
-    port.expect(COUNTER_DONE, ("FETC?\n", f"{reply}\n"))
+    port.expect(COUNTER_DONE, *2 * [("FETC?\n", f"{reply}\n")])
     assert [(type(each), message in each.cause) for each in counter.finish()] == 2 * [(NoReading, True)]
 
 
@@ -90,6 +91,28 @@ def test_only_one_plain_number_is_taken(port, started, reply):
     port.expect(COUNTER_DONE, ("FETC?\n", f"{reply}\n"))
     with pytest.raises(InstrumentError, match="not a number"):
         counter.finish()
+
+
+def test_a_damaged_digit_is_no_reading(port, started):
+    counter = started()
+    port.expect(COUNTER_DONE, *[("FETC?\n", f"+1.23{digit}00000000000E+003\n") for digit in "54"])
+    assert "then +1.234" in counter.finish()[0].cause
+
+
+def test_reopening_leaves_a_window_open(port, started):
+    counter = started(mode="totalize")
+    port.expect(IDENTITY, COUNTER_DONE, *2 * [("FETC?\n", "+1.70000000000000E+001\n")])
+    counter.close()
+    counter.open()
+    assert counter.finish()[0].value == 17
+
+
+def test_a_lost_status_may_have_hidden_a_restart(port, started):
+    counter = started("external")
+    port.expect(("*ESR?\n", "+1x8\n"))
+    with pytest.raises(InstrumentError, match="not a number"):
+        counter.poll()
+    assert "status was lost" in counter.finish()[0].cause
 
 
 def test_a_gate_that_never_comes(port, clock, started):

@@ -21,6 +21,7 @@ TRANSPORTS = pytest.mark.parametrize(
     ids=["socket", "VISA socket", "VISA serial"],
 )
 NETWORK = pytest.mark.parametrize("form", [SOCKET, "TCPIP::127.0.0.1::{}::SOCKET"], ids=["socket", "VISA"])
+IDENTITY = b"Maker,Model,1,1.0\n"
 PING = ("?\n", "1\n")
 
 
@@ -61,7 +62,9 @@ def repeat_numbers(client):
         for request in requests:
             if request == b"100?\n":
                 time.sleep(0.4)
-            if b"?" in request:
+            if request == b"*IDN?\n":
+                client.sendall(IDENTITY)
+            elif b"?" in request:
                 client.sendall(request.replace(b"?", b""))
 
 
@@ -130,6 +133,22 @@ def test_a_late_modbus_reply_is_waited_out_even_behind_a_gateway(form, connect, 
     assert [reading.value for reading in readings] == [200, 10]
 
 
+@pytest.mark.parametrize("late", ["100\n", "+1.0E+02,101,+1.1E+02,102\n", "00\n", IDENTITY.decode()])
+def test_a_reply_later_than_the_quiet_time_is_skipped_and_delays_no_command(port, late):
+    scpi = Scpi(Line("COM4"), LineSettings.model_validate({"timeout": "30 ms", "quiet_time": "0 s"}))
+    port.expect(("100?\n", ""), ("STOP\n*IDN?\n", late.encode() + IDENTITY), ("2?\n", IDENTITY + b"2\n"))
+    port.expect(("3?\n", "3\n"))
+    with pytest.raises(InstrumentError, match="No reply"):
+        scpi.ask("100?", number)
+    assert [scpi.ask("2?", number, after=["STOP"]), scpi.ask("3?", number)] == [2, 3]
+
+
+def test_a_number_cut_by_a_damaged_byte_is_refused(port):
+    port.expect(("P?\n", "10\n3.25\n"))
+    with pytest.raises(InstrumentError, match="more than one line"):
+        Scpi(Line("COM4"), LineSettings()).ask("P?", number)
+
+
 @NETWORK
 def test_threads_get_their_own_answers_and_commands_do_not_stall(form):
     with scpi_on(form, repeat_numbers) as scpi, ThreadPoolExecutor(4) as pool:
@@ -156,11 +175,12 @@ def test_a_split_reply_is_joined(form):
 @NETWORK
 @pytest.mark.parametrize("last_words", [b"", b"1.01"])
 def test_a_dropped_connection_is_an_error_and_is_reopened(form, last_words):
-    replies = [b"2\n", last_words]
+    conversations = [[IDENTITY, b"2\n"], [last_words]]
 
     def answer_once(client):
-        client.recv(64)
-        client.sendall(replies.pop())
+        for reply in conversations.pop():
+            client.recv(64)
+            client.sendall(reply)
 
     with scpi_on(form, answer_once, timeout="0.2 s", quiet_time="0 s") as scpi:
         with pytest.raises(InstrumentError, match=r"127\.0\.0\.1"):

@@ -72,6 +72,7 @@ def replay_scpi(port, session, exchanges, expectations):
         if expectation is None:
             with pytest.raises(InstrumentError, match="No reply"):
                 session.ask(request, str)
+            port.expect(talk.PACE_IDENTITY)
         elif isinstance(expectation, int):
             if expectation:
                 port.expect(next((f"{q}\n", f"{a}\n") for q, a in exchanges if "No error" in a))

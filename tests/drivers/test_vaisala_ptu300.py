@@ -69,3 +69,25 @@ def test_refuses_any_other_layout(port, transmitter, reply):
     port.expect(("SEND\r", f"{reply}\r\n"))
     with pytest.raises(InstrumentError, match="not the default line"):
         transmitter.read(["pressure"])
+
+
+@pytest.mark.parametrize(
+    ("sent", "arrived", "channel"),
+    [
+        ("1013.2", "103.2", "pressure"),
+        ("1013.2", "10132", "pressure"),
+        ("1013.2 hPa", "1.0 bar", "pressure"),
+        ("31.1", "311", "temperature"),
+    ],
+)
+def test_lost_digits_give_no_reading(port, transmitter, sent, arrived, channel):
+    port.expect(("SEND\r", LINE.replace(sent, arrived) + "\r\n"), PTU_HEALTHY)
+    assert isinstance(transmitter.read([channel])[0], NoReading)
+
+
+def test_after_a_failure_the_layout_is_restored_and_a_late_line_skipped(port, transmitter):
+    port.expect(("SEND\r", "999.9\r\n"), ("FORM /\r", LINE.replace("1013", "999") + "\r\n>OK\r\n>"))
+    port.expect(("SEND\r", f"{LINE}\r\n"), PTU_HEALTHY)
+    with pytest.raises(InstrumentError, match="not the default line"):
+        transmitter.read(["pressure"])
+    assert transmitter.read(["pressure"])[0].value == pytest.approx(101320)

@@ -1,7 +1,9 @@
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
@@ -165,3 +167,16 @@ def test_refuses_a_file_that_cannot_be_played(path, text, message):
     path.write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         replay_line(path, "COM4")
+
+
+def test_the_manuals_example(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "wire.md").read_text(encoding="utf-8")
+    log, code = re.findall(r"```\w+\n(.*?)```", page.partition("## Replay")[2], re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    example = {}
+    exec(code, example)
+    Path("huber.jsonl").write_text(log, encoding="utf-8")
+    example["test_the_logged_bath"]()
+    Path("huber.jsonl").write_text(2 * log, encoding="utf-8")
+    with pytest.raises(ReplayError, match="line 3"):
+        example["test_the_logged_bath"]()

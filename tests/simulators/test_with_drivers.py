@@ -87,7 +87,7 @@ def test_34970a(bench, attach):
 
 
 def test_huber(bench, attach):
-    bath = attach("huber", {"offset": "0.1 K"})
+    bath = attach("huber", {"offset": "0.1 K"}, watchdog="0 s")
     bath.open()
     bath.set_temperature(248.15)
     bench.clock.sleep(3600)

@@ -8,9 +8,11 @@ from drivers.converters.elster_ek2x0 import ElsterEk2x0
 from drivers.converters.modbus_vcd import ModbusConverter
 from drivers.driver import Driver
 from drivers.gas.enron_chromatograph import EnronChromatograph
+from drivers.hart.transmitter import HartTransmitter
 from drivers.loop.modbus_control import ModbusControl
 from drivers.loop.modbus_sensors import ModbusSensors
 from drivers.modbus.register_map import RegisterMap
+from drivers.pressure.digiquartz import Digiquartz
 from drivers.pressure.druck_pace import DruckPace
 from drivers.pressure.keller_30 import Keller30
 from drivers.pulses.keysight_33500 import Keysight33500
@@ -38,7 +40,10 @@ from drivers.roles import (
     Supervisable,
     Valves,
 )
+from drivers.temperature.fluke_1502a import Fluke1502A
+from drivers.temperature.fluke_7341 import Fluke7341
 from drivers.temperature.huber import Huber
+from drivers.temperature.julabo import Julabo
 from drivers.temperature.keysight_34970a import Keysight34970A
 from drivers.transport.line import Line
 from drivers.transport.links import ReplayError
@@ -47,10 +52,15 @@ from drivers.transport.settings import LineSettings
 from drivers.transport.wire_log import WireLog
 
 DRIVERS: Mapping[str, type[Driver]] = {
+    "digiquartz": Digiquartz,
     "druck-pace": DruckPace,
     "elster-ek2x0": ElsterEk2x0,
     "enron-chromatograph": EnronChromatograph,
+    "fluke-1502a": Fluke1502A,
+    "fluke-7341": Fluke7341,
+    "hart": HartTransmitter,
     "huber": Huber,
+    "julabo": Julabo,
     "keller-30": Keller30,
     "keysight-33500": Keysight33500,
     "keysight-34970a": Keysight34970A,

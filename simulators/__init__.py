@@ -9,10 +9,15 @@ from simulators.devices.gauge import Gauge, GaugeSettings
 from simulators.faults.exchange import Injected
 from simulators.faults.fault import Fault, applicable
 from simulators.faults.injector import FaultInjector
+from simulators.instruments.digiquartz import Digiquartz
 from simulators.instruments.druck_pace import DruckPace
 from simulators.instruments.elster_ek2x0 import ElsterEk2x0
 from simulators.instruments.enron_chromatograph import EnronChromatograph
+from simulators.instruments.fluke_1502a import Fluke1502A
+from simulators.instruments.fluke_7341 import Fluke7341
+from simulators.instruments.hart import Hart
 from simulators.instruments.huber import Huber
+from simulators.instruments.julabo import Julabo
 from simulators.instruments.keller_30 import Keller30
 from simulators.instruments.keysight_33500 import Keysight33500
 from simulators.instruments.keysight_34970a import Keysight34970A
@@ -35,8 +40,13 @@ SIMULATORS: Mapping[str, type[Simulator]] = MappingProxyType(
     {
         "druck-pace": DruckPace,
         "keller-30": Keller30,
+        "digiquartz": Digiquartz,
+        "hart": Hart,
+        "fluke-1502a": Fluke1502A,
         "keysight-34970a": Keysight34970A,
         "huber": Huber,
+        "julabo": Julabo,
+        "fluke-7341": Fluke7341,
         "keysight-33500": Keysight33500,
         "vaisala-ptu300": VaisalaPtu300,
         "elster-ek2x0": ElsterEk2x0,

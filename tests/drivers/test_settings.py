@@ -21,11 +21,18 @@ from tests.drivers.conversations import example_map, one_register_map
 MAP = one_register_map(type="bcd", words=2, scale=0.1)
 REQUIRED = {"keller-30": {"zero": "vacuum"}, "modbus-vcd": {"map": MAP}, "enron-chromatograph": {"unit": "%"}}
 REQUIRED |= {f"modbus-{name}": {"map": example_map(name)} for name in ("control", "counter", "sensors")}
+REQUIRED |= {name: {"measures": "absolute pressure"} for name in ("digiquartz", "hart")}
+REQUIRED |= {"julabo": {"unit": "°C"}}
 ROLES = {
+    "digiquartz": {Sensor},
     "druck-pace": {PressureController, Sensor, Ranged},
     "elster-ek2x0": {Sensor},
     "enron-chromatograph": {Chromatograph},
+    "fluke-1502a": {Sensor},
+    "fluke-7341": {Bath, Sensor},
+    "hart": {Sensor},
     "huber": {Bath, Sensor},
+    "julabo": {Bath, Sensor},
     "keller-30": {Sensor, Ranged},
     "keysight-33500": {PulseGenerator},
     "keysight-34970a": {Sensor},
@@ -76,6 +83,13 @@ def test_settings_survive_a_dump(name, table):
         ("huber", {"timeout": 2}, "has no unit"),
         ("huber", {"timeout": "0 s"}, "above zero"),
         ("druck-pace", {"range_name": "70.00barg"}, "no absolute range"),
+        ("digiquartz", {}, "measures"),
+        ("hart", {}, "measures"),
+        ("hart", {"measures": "pressure"}, "gauge pressure"),
+        ("hart", {"measures": "gauge pressure", "temperature_variable": 1}, "must differ"),
+        ("hart", {"measures": "temperature", "temperature_variable": 2}, "for a pressure transmitter"),
+        ("julabo", {}, "unit"),
+        ("fluke-7341", {"idle_temperature": "80 °C"}, "10 °C to 35 °C"),
         ("keller-30", {}, "zero"),
         ("keller-30", {"zero": "gauge"}, "where the transmitter reads zero"),
         ("keller-30", {"zero": "0 barg"}, "where the transmitter reads zero"),

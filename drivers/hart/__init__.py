@@ -1,0 +1,1 @@
+"""HART field devices through a serial modem."""

@@ -1,0 +1,79 @@
+"""Paroscientific Digiquartz pressure transmitters. The driver only reads, so it wears no EEPROM."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+from pydantic import Field
+
+from analysis.units import Kind, Unit, digit_step, find_unit
+from drivers.driver import Driver, check_channels
+from drivers.readings import si_reading
+from drivers.roles import Identity, InstrumentError, NoReading, Reading
+from drivers.transport.settings import LineSettings, Timeout
+
+_UNITS = {"1": "psi", "2": "hPa", "3": "bar", "4": "kPa", "5": "MPa"}
+_PRESSURE = r" *([+-]?[0-9]{0,9}\.[0-9]{1,12})"
+# A reading of the continuous mode, or the end of one.
+_READING = re.compile(r"[*0-9.+ -]*")
+
+
+class DigiquartzSettings(LineSettings):
+    # A logged unit took 1.36 s per reading.
+    timeout: Timeout = 4.0
+    measures: Literal["absolute pressure", "gauge pressure"]
+    address: int = Field(default=1, ge=1, le=98, strict=True)
+    check_tare: bool = True
+
+
+class Digiquartz(Driver):
+    Settings = DigiquartzSettings
+    settings: DigiquartzSettings
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {"pressure": Kind.PRESSURE}
+
+    def open(self) -> Identity:
+        serial, firmware = self._setting("SN", "[0-9]+"), self._setting("VR", "[!-~]+")
+        self._unit()
+        return Identity("Digiquartz", serial, firmware)
+
+    def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
+        check_channels(channels, self.channels)
+        # A pressure has no unit and no label. Asking first also puts any late one behind us.
+        unit = self._unit()
+        number = self._ask("P3", _PRESSURE)
+        if not unit.gauge and float(number) < 0:
+            cause = "An absolute pressure is negative. Check measures against the label, and the tare."
+            return [NoReading(channel, cause, number) for channel in channels]
+        raw = f"{number} {unit.symbol}"
+        return [si_reading(channel, float(number), digit_step(number), unit, raw) for channel in channels]
+
+    def _unit(self) -> Unit:
+        code = self._setting("UN", "[0-9]")
+        if code not in _UNITS:
+            known = ", ".join(f"{code} ({symbol})" for code, symbol in _UNITS.items())
+            raise InstrumentError(f"Its unit UN={code} is not supported. Set UN to one of {known}.")
+        advice = "If its firmware has no tare (ZS), set check_tare = false."
+        if self.settings.check_tare and self._setting("ZS", "[0-9]", advice) != "0":
+            raise InstrumentError("Its tare is on, which shifts every reading. Switch it off (ZS=0).")
+        mark = "g" if self.settings.measures == "gauge pressure" else ""
+        return find_unit(_UNITS[code] + mark, Kind.PRESSURE)
+
+    def _setting(self, name: str, form: str, advice: str = "Check the address.") -> str:
+        return self._ask(name, rf"{name} *= *({form})", advice, past_readings=True)
+
+    def _ask(self, command: str, form: str, advice: str = "", *, past_readings: bool = False) -> str:
+        address = f"{self.settings.address:02}"
+        request = f"*{address}00{command}"
+        with self.line.exchange(self.settings) as exchange:
+            exchange.silence_advice = advice
+            exchange.send(f"{request}\r\n".encode("ascii"))
+            line = exchange.receive_line()
+            while line == request or (past_readings and _READING.fullmatch(line)):
+                line = exchange.receive_line()
+            match = re.fullmatch(rf"\*00{address}{form} *", line)
+            if match is None:
+                raise exchange.bad_reply(f"is not a Digiquartz's answer to {request}")
+        return match[1]

@@ -1,0 +1,21 @@
+"""A bath's set-point that is sent, and read back, as decimal text."""
+
+from analysis.units import Kind, Unit, digit_step, format_quantity
+from drivers.roles import InstrumentError
+
+_COARSEST_STEP = 0.1
+
+
+def as_text(temperature: float, unit: Unit) -> str:
+    """To a hundredth of a degree, with at least one decimal."""
+    return f"{round(unit.from_si(temperature), 2) + 0.0:.2f}".removesuffix("0")
+
+
+def check_in_force(wanted: float, shown: str, unit: Unit, advice: str) -> None:
+    """Raises unless `shown` is `wanted`, as far as the bath's digits go."""
+    allowed = min(digit_step(shown), _COARSEST_STEP) / 2 + 1e-9
+    if abs(float(shown) - float(as_text(wanted, unit))) > allowed:
+        found, asked = (
+            format_quantity(each, Kind.TEMPERATURE) for each in (unit.to_si(float(shown)), wanted)
+        )
+        raise InstrumentError(f"Its set-point is {found}, not {asked}. {advice}")

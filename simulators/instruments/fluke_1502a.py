@@ -1,0 +1,63 @@
+"""A Fluke 1502A thermometer readout with a Pt100. Source: its User's Guide, section 7."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from analysis.units import ZERO_CELSIUS, fields
+from simulators.devices.place import Place
+from simulators.devices.sensing import Sensing
+from simulators.physics.world import World
+from simulators.wire.fluke import FlukeSettings, FlukeSimulator
+
+
+class ReadoutSettings(FlukeSettings):
+    serial: fields.Text = "6A1202"
+    time_stamp: bool = False
+    position: str | None = None
+
+
+def _ohms(celsius: float) -> float:
+    """IEC 60751."""
+    below_zero = -4.183e-12 * (celsius - 100) * celsius**3 if celsius < 0 else 0.0
+    return 100 * (1 + 3.9083e-3 * celsius - 5.775e-7 * celsius**2 + below_zero)
+
+
+class Fluke1502A(FlukeSimulator):
+    Settings = ReadoutSettings
+    settings: ReadoutSettings
+
+    def __init__(self, name: str, world: World, settings: ReadoutSettings, wiring: Mapping[str, Any]) -> None:
+        super().__init__(name, world, settings, wiring)
+        self._place = Place(name, world, settings.position)
+        self._sensor = Sensing(self._random, settings.offset, noise=settings.noise)
+        self._second = -1
+        self._stored = 0.0
+
+    def _read(self, name: str) -> str:
+        match name:
+            case "*idn?":
+                return f"HART,1502A,{self.settings.serial},SIMULATED"
+            case "*ver":
+                return "ver.1502A,SIMULATED"
+            case "fetc?" | "fetch?":
+                return self._value()[0]
+            case "t":
+                minutes, second = divmod(int(self.world.elapsed), 60)
+                stamp = f" {minutes // 60 % 24:02}:{minutes % 60:02}:{second:02}"
+                return "t: {:>8} {}".format(*self._value()) + stamp * self.settings.time_stamp
+        return ""
+
+    def _value(self) -> tuple[str, str]:
+        # It answers with the stored reading, so fast polling repeats a value.
+        if (second := int(self.world.elapsed)) != self._second:
+            self._second, self._stored = second, self._sensor.indicate(self._place.temperature())
+        kelvin = self.readings.shown("temperature", self._stored)
+        celsius = kelvin - ZERO_CELSIUS
+        value, letter = {
+            "°C": (celsius, "C"),
+            "°F": (32 + 1.8 * celsius, "F"),
+            "K": (kelvin, "K"),
+            "ohm": (_ohms(celsius), "O"),
+        }[self.wiring.get("unit", "°C")]
+        return "......" if math.isnan(value) else f"{value:.3f}", letter

@@ -13,7 +13,7 @@ from drivers.roles import Identity, InstrumentError, NoReading, Reading
 from drivers.transport.settings import LineSettings, Timeout
 
 _UNITS = {"1": "psi", "2": "hPa", "3": "bar", "4": "kPa", "5": "MPa"}
-_PRESSURE = r" *([+-]?[0-9]{0,9}\.[0-9]{1,12})"
+_PRESSURE = r"([+-]?[0-9]{0,9}\.[0-9]{1,12})"
 # A reading of the continuous mode, or the end of one.
 _READING = re.compile(r"[*0-9.+ -]*")
 
@@ -74,6 +74,7 @@ class Digiquartz(Driver):
             while line == request or (past_readings and _READING.fullmatch(line)):
                 line = exchange.receive_line()
             match = re.fullmatch(rf"\*00{address}{form} *", line)
-            if match is None:
+            # A digit that turned into a line end leaves a shorter number, and the rest behind it.
+            if match is None or (not past_readings and exchange.unread.strip()):
                 raise exchange.bad_reply(f"is not a Digiquartz's answer to {request}")
         return match[1]

@@ -171,7 +171,8 @@ class Julabo(Driver):
             while line in ("", request) or line.startswith(f"{self._prefix}OUT_"):
                 line = re.sub("[\x11\x13]", "", exchange.receive_line())
             match = re.fullmatch(f"{self._prefix} *({form}) *", line)
-            if match is None:
+            # A digit that turned into a line end leaves a shorter number, and the rest behind it.
+            if match is None or exchange.unread.strip(b"\r\n\x11\x13"):
                 raise exchange.bad_reply(
                     f"is not a Julabo's answer to {request}",
                     f"Check the cable and the line settings. {advice}".strip(),

@@ -1,25 +1,18 @@
 """Transmitters that a PLC or an input module offers in Modbus registers."""
 
 from collections.abc import Mapping
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import model_validator
 
 from analysis.units import InputError, Kind
 from drivers.modbus.mapped_sensor import MappedSensor, MappedSettings
 from drivers.modbus.register_map import SERIAL, Register, RegisterMap, check_apart
-
-_KINDS = {
-    "pressure": Kind.PRESSURE,
-    "pressure difference": Kind.PRESSURE_DIFFERENCE,
-    "temperature": Kind.TEMPERATURE,
-    "humidity": Kind.RATIO,
-    "flow": Kind.FLOW,
-}
+from drivers.quantities import KINDS, Quantity
 
 
 class SensorRegister(Register):
-    quantity: Literal["pressure", "pressure difference", "temperature", "humidity", "flow"] | None = None
+    quantity: Quantity | None = None
 
 
 class SensorMap(RegisterMap):
@@ -31,7 +24,7 @@ class SensorMap(RegisterMap):
             if name == SERIAL and register.quantity:
                 raise InputError("registers.serial is the serial number and has no quantity. Remove it.")
             if name != SERIAL and not register.quantity:
-                raise InputError(f"registers.{name} needs a quantity: one of {', '.join(_KINDS)}.")
+                raise InputError(f"registers.{name} needs a quantity: one of {', '.join(KINDS)}.")
         check_apart({f"registers.{name}": register for name, register in self.registers.items()})
         return self
 
@@ -42,7 +35,7 @@ class ModbusSensorsSettings(MappedSettings):
     @classmethod
     def known_channels(cls, register_map: RegisterMap) -> Mapping[str, Kind]:
         return {
-            name: _KINDS[register.quantity]
+            name: KINDS[register.quantity]
             for name, register in register_map.registers.items()
             if isinstance(register, SensorRegister) and register.quantity
         }

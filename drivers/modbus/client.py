@@ -1,9 +1,10 @@
 """Modbus requests over a line: pymodbus's framing, without its clients' retries and reconnects."""
 
+import re
 import struct
 from typing import Literal
 
-from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.framer import FramerAscii, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from drivers.roles import Clock, InstrumentError
@@ -11,9 +12,16 @@ from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings
 
-Framing = Literal["rtu", "tcp"]
+Framing = Literal["rtu", "ascii", "tcp"]
 ReadFunction = Literal[3, 4]
 
+_FRAMERS: dict[Framing, type[FramerRTU | FramerAscii | FramerSocket]] = {
+    "rtu": FramerRTU,
+    "ascii": FramerAscii,
+    "tcp": FramerSocket,
+}
+_ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){4,})\r\n")
+_LONGEST_ASCII_FRAME = 513
 _WRITE_ONE, _WRITE_MANY = 6, 16
 _EXCEPTION_BIT = 0x80
 _EXCEPTIONS = {
@@ -56,21 +64,21 @@ class ModbusClient:
         self._clock = clock
         self._device = device
         self._echo = echo
-        self._framer = (FramerRTU if framing == "rtu" else FramerSocket)(DecodePDU(is_server=False))
+        self._framer = _FRAMERS[framing](DecodePDU(is_server=False))
         self._transaction = 0
 
     def read_registers(self, address: int, count: int, function: ReadFunction = 3) -> bytes:
         """The bytes of `count` registers from a wire address, as they arrived."""
         return self._read(function, address, count, 2 * count)
 
-    def read_enron(self, register: int, count: int = 1) -> bytes:
+    def read_enron(self, register: int, count: int = 1, function: ReadFunction = 3) -> bytes:
         """Enron registers: the number goes on the wire unchanged, and a 32-bit value is one register."""
         size = enron_size(register)
         if size is None or size != enron_size(register + count - 1):
             raise InstrumentError(
                 f"{count} Enron registers from {register} are not numbers of one size. Check the register."
             )
-        return self._read(3, register, count, size * count)
+        return self._read(function, register, count, size * count)
 
     def read_enron_record(self, register: int, index: int) -> bytes:
         """An archive or event record, of the length that the device chooses."""
@@ -81,9 +89,9 @@ class ModbusClient:
         request = struct.pack(">BHH", _WRITE_ONE, address, value)
         self._transact(request, request, len(request), "a write with function 6")
 
-    def write_registers(self, address: int, data: bytes) -> None:
-        """Function 16, with the bytes as they go on the wire."""
-        head = struct.pack(">BHH", _WRITE_MANY, address, len(data) // 2)
+    def write_registers(self, address: int, data: bytes, count: int | None = None) -> None:
+        """Function 16, with the bytes as they go on the wire. `count` is for registers wider than a word."""
+        head = struct.pack(">BHH", _WRITE_MANY, address, count or len(data) // 2)
         self._transact(head + bytes([len(data)]) + data, head, len(head), "a write with function 16")
 
     def _read(self, function: int, address: int, count: int, size: int | None) -> bytes:
@@ -105,12 +113,42 @@ class ModbusClient:
             exchange.send(request)
             if self._echo and exchange.receive(len(request)) != request:
                 raise exchange.bad_reply("is not the echo of the request", "Check the echo setting.")
-            payload = self._receive_payload(exchange, request, head, size, what)
+            is_ascii = isinstance(self._framer, FramerAscii)
+            receive = self._receive_ascii_payload if is_ascii else self._receive_payload
+            payload = receive(exchange, request, head, size, what)
             if not (payload[0] & _EXCEPTION_BIT or payload.startswith(head)):
                 raise exchange.bad_reply(f"does not answer {what}")
         if payload[0] & _EXCEPTION_BIT:
             raise ModbusExceptionError(payload[1], int.from_bytes(message[1:3], "big"))
         return payload
+
+    def _receive_ascii_payload(
+        self, exchange: Exchange, request: bytes, head: bytes, size: int | None, what: str
+    ) -> bytes:
+        # Not left to pymodbus, which skips a damaged frame and takes the next.
+        frame = exchange.receive(1)
+        while frame.startswith(b":") and not frame.endswith(b"\n") and len(frame) < _LONGEST_ASCII_FRAME:
+            frame += exchange.receive(1)
+        match = _ASCII_FRAME.fullmatch(frame)
+        if match is None:
+            raise exchange.bad_reply("is no Modbus ASCII frame", "Check the framing and the line settings.")
+        if frame == request and not self._echo and (exchange.unread or head[0] != _WRITE_ONE):
+            raise exchange.bad_reply("repeats the request", _ECHO_ADVICE)
+        message = bytes.fromhex(match[1].decode("ascii"))
+        if not FramerAscii.check_LRC(message[:-1], message[-1]):
+            raise exchange.bad_reply("fails its checksum")
+        self._check_sender(exchange, message[0])
+        payload = message[1:-1]
+        is_refusal = payload[0] == head[0] | _EXCEPTION_BIT
+        if len(payload) != (2 if is_refusal else size or 2 + payload[1]) or payload[0] & 0x7F != head[0]:
+            raise exchange.bad_reply(f"does not answer {what}")
+        if b":" in exchange.unread:
+            raise exchange.bad_reply("may belong to an earlier request", "Try a longer timeout.")
+        return payload
+
+    def _check_sender(self, exchange: Exchange, device: int) -> None:
+        if device != self._device:
+            raise exchange.bad_reply(f"comes from address {device}, not {self._device}", "Check the address.")
 
     def _receive_payload(
         self, exchange: Exchange, request: bytes, head: bytes, size: int | None, what: str
@@ -134,9 +172,9 @@ class ModbusClient:
             if request.startswith(frame[: len(request)]):
                 raise exchange.bad_reply("repeats the request", _ECHO_ADVICE)
             raise exchange.bad_reply("fails its checksum")
-        if device != self._device:
-            raise exchange.bad_reply(f"comes from address {device}, not {self._device}", "Check the address.")
-        if frame == request and exchange.unread and not self._echo:
+        self._check_sender(exchange, device)
+        # An echo has a sound checksum, also with a stray zero byte behind it.
+        if frame.startswith(request) and not self._echo and (exchange.unread or head[0] != _WRITE_ONE):
             raise exchange.bad_reply("repeats the request", _ECHO_ADVICE)
         # An RTU reply does not name its register, so of two replies neither can be trusted.
         if transaction != self._transaction or exchange.unread.startswith(frame[:2]):

@@ -1,14 +1,14 @@
 """Reads and writes the values of a map, so that drivers deal with no address or byte order."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from analysis.units import Unit
-from drivers.modbus.client import ModbusClient, ModbusExceptionError
-from drivers.modbus.register_map import DeviceMap, Register, blocks
-from drivers.modbus.values import decode, encode
-from drivers.readings import si_reading
-from drivers.roles import InstrumentError, NoReading, Reading
+from drivers.modbus.client import ModbusClient, ModbusExceptionError, ReadFunction
+from drivers.modbus.register_map import DeviceMap, Place, Register, blocks
+from drivers.modbus.values import decode, encode, stored
+from drivers.roles import Identity, InstrumentError, NoReading, Reading
 
 _MAP_ADVICE = "Check the device, and the register, type and byte order in the map."
 
@@ -19,6 +19,7 @@ class MappedDevice:
     def __init__(self, client: ModbusClient, layout: DeviceMap, neighbours: Iterable[Register] = ()) -> None:
         self._client = client
         self._map = layout
+        self._is_tested = False
         neighbours = list(neighbours)
         self._block_of = {
             register.number: block.start
@@ -26,6 +27,30 @@ class MappedDevice:
             for register in neighbours
             if register.number in block and register.end <= block.stop
         }
+
+    def identify(self) -> Identity:
+        """Check the map's test values afresh, and read the serial number if the map has one."""
+        self._test()
+        serial = self._map.serial_register
+        return Identity(self._map.model, str(self.integer(serial)) if serial else None)
+
+    def faults(self, channels: Collection[str]) -> dict[str, str]:
+        """For each of these channels that the status bits mark as invalid, the map's texts."""
+        contents: dict[tuple[int, str], bytes] = {}
+        texts: dict[str, list[str]] = {}
+        for status in self._map.status:
+            concerned = [name for name in channels if name in (status.channels or channels)]
+            if not concerned:
+                continue
+            key = status.number, status.type
+            if key not in contents:
+                contents[key] = self._read(status, status.end - status.number, self._map.function)
+            bits = int(self._decode(contents[key], status)[0])
+            if bits & status.mask != status.healthy:
+                text = f"{status.text.rstrip('.')} (status register {status.number} is 0x{bits:04X})."
+                for name in concerned:
+                    texts.setdefault(name, []).append(text)
+        return {name: " ".join(found) for name, found in texts.items()}
 
     def integers(self, registers: Iterable[Register]) -> dict[int, int]:
         """The unscaled contents, by register number."""
@@ -44,6 +69,8 @@ class MappedDevice:
         return self.integers([register])[register.number]
 
     def readings(self, channels: Mapping[str, tuple[Register, Unit]]) -> dict[str, Reading | NoReading]:
+        # Before and after: a fault may begin or end between the requests.
+        faults = self.faults(channels)
         fetched: dict[Register, bytes | ModbusExceptionError] = {}
         for group in self._groups(register for register, _ in channels.values()):
             try:
@@ -52,21 +79,23 @@ class MappedDevice:
                 if not refusal.concerns_register:
                     raise
                 fetched.update(dict.fromkeys(group, refusal))
+        faults |= self.faults(channels)
         return {
-            channel: self._reading(channel, register, unit, fetched[register])
+            channel: self._reading(channel, register, unit, fetched[register], faults.get(channel))
             for channel, (register, unit) in channels.items()
         }
 
     def trigger(self, register: Register) -> None:
         """Write 1 to a register that may clear itself. The caller must check the effect."""
-        self._client.write_register(self._map.wire_address(register), 1)
+        with self._right_device():
+            self._client.write_register(self._map.wire_address(register), 1)
 
     def switch(self, register: Register, on: bool, what: str) -> None:
         """Write 1 or 0, and read it back."""
-        address = self._map.wire_address(register)
-        self._client.write_register(address, int(on))
+        with self._right_device():
+            self._client.write_register(self._map.wire_address(register), int(on))
         # What is written is a holding register, whichever function the map reads with.
-        found = int.from_bytes(self._client.read_registers(address, 1), "big")
+        found = int.from_bytes(self._read(register, 1, 3), "big")
         if found != on:
             raise InstrumentError(
                 f"Register {register.number} ({what}) reads {found} after {int(on)} was written. "
@@ -77,24 +106,63 @@ class MappedDevice:
         """Write an SI value, and read it back."""
         shown = unit.from_si(value)
         try:
-            data = encode(shown / register.scale, register.type, self._map.byte_order_of(register))
+            if outside := register.current_fault(shown):
+                raise ValueError(outside)
+            content = (shown - register.offset) / register.scale
+            data = encode(content, register.type, self._map.byte_order_of(register))
             wanted, _ = self._decode(data, register)
         except ValueError as fault:
             raise InstrumentError(
                 f"The {what} {shown:g} {unit.symbol} {fault}. Check the plan, and the map's type and scale."
             ) from None
-        address = self._map.wire_address(register)
-        self._client.write_registers(address, data)
+        count = register.end - register.number
+        with self._right_device():
+            stated = count if self._map.enron_write_count == "values" else register.word_count
+            self._client.write_registers(self._map.wire_address(register), data, stated)
         try:
-            found, _ = self._decode(self._client.read_registers(address, register.word_count), register)
+            found, _ = self._decode(self._read(register, count, 3), register)
         except ValueError:
             found = math.nan
         # A PLC may keep a float in another unit or width, which changes its last bits.
         if not math.isclose(found, wanted, rel_tol=1e-6 if register.type.startswith("float") else 0):
+            found = found * register.scale + register.offset
             raise InstrumentError(
-                f"The {what} reads {found * register.scale:g} {unit.symbol} after {shown:g} was written "
+                f"The {what} reads {found:g} {unit.symbol} after {shown:g} was written "
                 f"to register {register.number}. Check the PLC's limits and remote mode, and the map."
             )
+
+    def _test(self) -> None:
+        self._is_tested = False
+        for test in self._map.test_values:
+            data = self._request(test, test.end - test.number, self._map.function)
+            try:
+                passed = self._decode(data, test)[0] == stored(test.value, test.type)
+            except ValueError:
+                passed = False
+            if not passed:
+                raise InstrumentError(
+                    f"Test register {test.number} holds {data.hex().upper()}, which is not {test.value:.10g} "
+                    f"as a {test.type} in the order {self._map.byte_order_of(test)}. Check that this is a "
+                    f"{self._map.model}, its address, and the byte order of the device and of any gateway."
+                )
+        self._is_tested = True
+
+    @contextmanager
+    def _right_device(self) -> Iterator[None]:
+        """Tests before the first request and after a failed one, as the line may then lead elsewhere."""
+        if not self._is_tested:
+            self._test()
+        self._is_tested = False
+        yield
+        self._is_tested = True
+
+    def _request(self, first: Place, count: int, function: ReadFunction) -> bytes:
+        read = self._client.read_enron if self._map.addressing == "enron" else self._client.read_registers
+        return read(self._map.wire_address(first), count, function)
+
+    def _read(self, first: Place, count: int, function: ReadFunction) -> bytes:
+        with self._right_device():
+            return self._request(first, count, function)
 
     def _groups(self, registers: Iterable[Register]) -> Iterable[list[Register]]:
         groups: dict[int, list[Register]] = {}
@@ -105,21 +173,36 @@ class MappedDevice:
     def _fetch(self, group: list[Register]) -> Iterator[tuple[Register, bytes]]:
         first = min(group, key=lambda register: register.number)
         count = max(register.end for register in group) - first.number
-        data = self._client.read_registers(self._map.wire_address(first), count, self._map.function)
+        data, size = self._read(first, count, self._map.function), first.register_size
         for register in group:
-            yield register, data[2 * (register.number - first.number) : 2 * (register.end - first.number)]
+            start = size * (register.number - first.number)
+            yield register, data[start : start + 2 * register.word_count]
 
-    def _decode(self, data: bytes, register: Register) -> tuple[float, float]:
+    def _decode(self, data: bytes, register: Place) -> tuple[float, float]:
         return decode(data, register.type, self._map.byte_order_of(register))
 
     def _reading(
-        self, channel: str, register: Register, unit: Unit, data: bytes | ModbusExceptionError
+        self,
+        channel: str,
+        register: Register,
+        unit: Unit,
+        data: bytes | ModbusExceptionError,
+        status: str | None,
     ) -> Reading | NoReading:
         if isinstance(data, ModbusExceptionError):
-            return NoReading(channel, str(data))
+            return NoReading(channel, status or str(data))
         raw = data.hex().upper()
+        if status:
+            return NoReading(channel, status, raw)
         try:
-            value, step = self._decode(data, register)
+            content, step = self._decode(data, register)
         except ValueError as fault:
             return NoReading(channel, f"Register {register.number} {fault}. {_MAP_ADVICE}", raw)
-        return si_reading(channel, value * register.scale, step * abs(register.scale), unit, raw)
+        if any(content == stored(code, register.type) for code in register.fault_values):
+            cause = f"Register {register.number} holds the fault value {content:.10g}. Check the sensor."
+            return NoReading(channel, cause, raw)
+        shown = content * register.scale + register.offset
+        if outside := register.current_fault(shown):
+            cause = f"The loop current of {shown:.5g} mA in register {register.number} {outside}."
+            return NoReading(channel, f"{cause} Check the transmitter, its range and its wiring.", raw)
+        return Reading(channel, unit.to_si(shown), unit.si, raw, step * abs(register.scale * unit.factor))

@@ -8,7 +8,7 @@ from pydantic import field_validator
 from analysis.units import Kind
 from drivers.driver import Driver, check_channels
 from drivers.modbus.mapped_device import MappedDevice
-from drivers.modbus.register_map import SERIAL, RegisterMap
+from drivers.modbus.register_map import RegisterMap
 from drivers.modbus.settings import ModbusSettings
 from drivers.roles import Clock, Identity, NoReading, Reading
 from drivers.transport.line import Line
@@ -45,12 +45,11 @@ class MappedSensor(Driver):
         return {channel: unit.kind for channel, unit in self._units.items()}
 
     def open(self) -> Identity:
-        register = self._map.registers.get(SERIAL)
-        if register is None:
+        identity = self._device.identify()
+        if identity.serial is None:
             # Any read shows that a device is there.
             self.read([next(iter(self._units))])
-            return Identity(self._map.model)
-        return Identity(self._map.model, str(self._device.integer(register)))
+        return identity
 
     def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
         check_channels(channels, self.channels)

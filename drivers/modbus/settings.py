@@ -18,8 +18,8 @@ class ModbusSettings(LineSettings):
 
     @model_validator(mode="after")
     def _no_broadcast(self) -> Self:
-        if self.framing == "rtu" and self.address == 0:
-            raise InputError("address 0 is the RTU broadcast, which no device answers. Use the device's own.")
+        if self.framing != "tcp" and self.address == 0:
+            raise InputError("address 0 is the broadcast, which no device answers. Use the device's own.")
         return self
 
     def client(self, line: Line, clock: Clock) -> ModbusClient:

@@ -52,6 +52,16 @@ def encode(value: float, value_type: ValueType, order: ByteOrder) -> bytes:
     return _most_significant_first(data, order)
 
 
+def stored(value: float, value_type: ValueType) -> float:
+    """`value` as `decode` gives it from a register of this type. Raises ValueError if it never would."""
+    if value_type in ("bcd", "counter"):
+        return value
+    (found,) = struct.unpack(_FORMATS[value_type], encode(value, value_type, "ABCD"))
+    if found != value and not value_type.startswith("float"):
+        raise ValueError(f"does not fit a {value_type}")
+    return float(found)
+
+
 def decode(data: bytes, value_type: ValueType, order: ByteOrder) -> tuple[float, float]:
     """A value and the step to the next one. Raises ValueError with what is wrong with the value."""
     if value_type == "counter":

@@ -1,6 +1,7 @@
 """The table that says where a Modbus device keeps its pulse counts and its timer."""
 
 import math
+from collections.abc import Sequence
 from typing import Self
 
 from pydantic import ConfigDict, Field, model_validator
@@ -44,7 +45,16 @@ class CounterInput(fields.Table):
 class CounterMap(DeviceMap):
     timer: Register | None = None
     latch: Latch | None = None
+    serial: Register | None = None
     counters: dict[str, CounterInput]
+
+    @property
+    def channel_names(self) -> Sequence[str]:
+        return list(self.counters)
+
+    @property
+    def serial_register(self) -> Register | None:
+        return self.serial
 
     @property
     def tick(self) -> float:
@@ -73,6 +83,11 @@ class CounterMap(DeviceMap):
         for key, register in registers.items():
             if register.type not in ("uint16", "uint32"):
                 raise InputError(f"{key} must be a uint16 or uint32, which wraps to zero.")
+            if not register.is_plain:
+                raise InputError(f"{key} runs through every value. Remove offset, span and fault_values.")
+        if self.serial:
+            self.serial.check_is_serial("serial")
+            registers["serial"] = self.serial
         latch = {"latch": word_at(self.latch.number)} if self.latch else {}
         self.check_addresses(registers | latch)
         # Input registers are numbered apart from the holding register that is written.

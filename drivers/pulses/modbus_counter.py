@@ -1,9 +1,12 @@
 """A PLC's pulse counters, which a register map describes."""
 
+from collections.abc import Sequence
+
 from drivers.modbus.settings import ModbusSettings
 from drivers.pulses.counter_map import CounterMap
 from drivers.pulses.polled_counter import PolledCounter, PolledSettings
-from drivers.roles import Clock, Identity
+from drivers.pulses.window import Snapshot
+from drivers.roles import Clock, Identity, NoReading, Reading
 from drivers.transport.line import Line
 
 
@@ -16,8 +19,28 @@ class ModbusCounter(PolledCounter):
 
     def __init__(self, line: Line, settings: ModbusCounterSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock, settings.client(line, clock), settings.map)
+        self._faults: dict[str, str] = {}
 
     def open(self) -> Identity:
+        identity = self._device.identify()
         # Shows, before a lap, that the device has every register of the map.
         self._device.integers(self._map.registers.values())
-        return Identity(self._map.model)
+        return identity
+
+    def finish(self) -> list[Reading | NoReading]:
+        results = super().finish()
+        return [
+            NoReading(result.channel, cause, result.raw)
+            if (cause := self._faults.get(result.channel.rpartition(".")[0]))
+            else result
+            for result in results
+        ]
+
+    def _check_ready(self, inputs: Sequence[str]) -> None:
+        self._faults = self._device.faults(inputs)
+
+    def _snapshot(self) -> Snapshot:
+        snapshot = super()._snapshot()
+        # A fault that any poll sees spoils the whole window.
+        self._faults |= self._device.faults(self._armed)
+        return snapshot

@@ -6,10 +6,10 @@ from typing import Any
 
 from analysis.units import InputError, Kind, fields
 from simulators.physics.world import World
-from simulators.wire.mapped import MappedSimulator
+from simulators.wire.mapped import MappedSettings, MappedSimulator
 
 
-class ControlSettings(fields.Table):
+class ControlSettings(MappedSettings):
     serial: fields.Text = "7000001"
 
 

@@ -7,7 +7,11 @@ from typing import Any
 from analysis.units import Kind
 from simulators.devices.counting import Inputs, WrappingCounterSettings
 from simulators.physics.world import World
-from simulators.wire.mapped import Field, MappedSimulator
+from simulators.wire.mapped import Field, MappedSettings, MappedSimulator
+
+
+class CounterSettings(WrappingCounterSettings, MappedSettings):
+    pass
 
 
 def _wrapped(field: Field, steps: int) -> int:
@@ -17,13 +21,11 @@ def _wrapped(field: Field, steps: int) -> int:
 
 
 class ModbusCounter(MappedSimulator):
-    Settings = WrappingCounterSettings
-    settings: WrappingCounterSettings
+    Settings = CounterSettings
+    settings: CounterSettings
     can_freeze = True
 
-    def __init__(
-        self, name: str, world: World, settings: WrappingCounterSettings, wiring: Mapping[str, Any]
-    ) -> None:
+    def __init__(self, name: str, world: World, settings: CounterSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
         counters = self._map.get("counters") or {}
         self._inputs = Inputs(name, world, settings, counters)

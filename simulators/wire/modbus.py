@@ -1,5 +1,6 @@
-"""The device side of Modbus register reads and writes, framed as RTU or as TCP."""
+"""The device side of Modbus register reads and writes, framed as RTU, ASCII or TCP."""
 
+import re
 import struct
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -7,10 +8,12 @@ from typing import Any, ClassVar
 
 from analysis.units import InputError, fields
 from simulators.physics.world import World
-from simulators.wire.simulator import Simulator, take
+from simulators.wire.simulator import Simulator, take, take_through
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
 _MOST_REGISTERS = 125
+# A colon starts a frame afresh, whatever went before.
+_ASCII_FRAME = re.compile(rb":((?:[0-9A-F]{2}){3,})\r\n\Z")
 
 
 class ModbusError(Exception):
@@ -28,6 +31,10 @@ def crc(frame: bytes) -> bytes:
     return value.to_bytes(2, "little")
 
 
+def lrc(message: bytes) -> bytes:
+    return bytes([-sum(message) % 256])
+
+
 def words(data: bytes) -> list[bytes]:
     return [data[start : start + 2] for start in range(0, len(data), 2)]
 
@@ -39,7 +46,7 @@ def serial_number(name: str, serial: str, limit: int) -> int:
 
 
 class ModbusSimulator(Simulator):
-    """Silent for another device's address and for a bad CRC."""
+    """Silent for another device's address and for a bad checksum."""
 
     # Far more than on a real line, because a socket does not keep the spacing of bytes.
     longest_gap = 0.1
@@ -52,6 +59,7 @@ class ModbusSimulator(Simulator):
         super().__init__(name, world, settings, wiring)
         self.address: int = 1 if wiring.get("address") is None else wiring["address"]
         self._is_tcp = wiring.get("framing") == "tcp"
+        self._is_ascii = wiring.get("framing") == "ascii"
         # One moment for a whole request, so that its values belong together under a running clock too.
         self._request_time = 0.0
 
@@ -63,6 +71,10 @@ class ModbusSimulator(Simulator):
         """Needed where there are `write_functions`."""
         raise ModbusError(ILLEGAL_FUNCTION)
 
+    def _written_size(self, start: int) -> int:
+        """The bytes for each register that function 16 counts from this address."""
+        return 2
+
     def _is_addressed(self, address: int) -> bool:
         return address in (self.address, self.catch_all_address)
 
@@ -71,10 +83,18 @@ class ModbusSimulator(Simulator):
         return not self._is_tcp
 
     def is_meant(self, request: bytes) -> bool:
+        if self._is_ascii:
+            match = _ASCII_FRAME.search(request)
+            return match is not None and self._is_addressed(int(match[1][:2], 16))
+        if self._is_ascii:
+            match = _ASCII_FRAME.search(request)
+            return match is not None and self._is_addressed(int(match[1][:2], 16))
         message = request[6:] if self._is_tcp else request
         return bool(message) and self._is_addressed(message[0])
 
     def take_request(self, received: bytearray) -> bytes | None:
+        if self._is_ascii:
+            return take_through(received, b"\n")
         if len(received) < 4:
             return None
         if self._is_tcp:
@@ -92,6 +112,11 @@ class ModbusSimulator(Simulator):
         return request
 
     def _answer(self, request: bytes) -> bytes:
+        if self._is_ascii:
+            match = _ASCII_FRAME.search(request)
+            frame = bytes.fromhex(match[1].decode()) if match else b""
+            reply = self._serve(frame[:-1]) if lrc(frame[:-1]) == frame[-1:] else b""
+            return reply and b":" + (reply + lrc(reply)).hex().upper().encode() + b"\r\n"
         if self._is_tcp:
             reply = self._serve(request[6:]) if request[2:4] == b"\0\0" else b""
             return reply and request[:4] + struct.pack(">H", len(reply)) + reply
@@ -117,10 +142,13 @@ class ModbusSimulator(Simulator):
         if function == 6 and len(body) == 4:
             self._write(start, body[2:])
             return body
-        if function == 16 and count and len(body) == 5 + 2 * count and body[4] == 2 * count:
+        size = count * self._written_size(start)
+        if function == 16 and count and len(body) == 5 + size and body[4] == size:
             self._write(start, body[5:])
             return body[:4]
         if function in self.read_functions and len(body) == 4 and 1 <= count <= _MOST_REGISTERS:
             content = self._read(start, count)
+            if len(content) > 2 * _MOST_REGISTERS:
+                raise ModbusError(ILLEGAL_VALUE)
             return bytes([len(content)]) + content
         raise ModbusError(ILLEGAL_VALUE)

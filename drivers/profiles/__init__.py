@@ -1,0 +1,1 @@
+"""Line-based ASCII and SCPI devices that a profile describes without code."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from drivers.ambient.vaisala_hmp import VaisalaHmp
 from drivers.ambient.vaisala_ptu300 import VaisalaPtu300
 from drivers.converters.elster_ek2x0 import ElsterEk2x0
 from drivers.converters.modbus_vcd import ModbusConverter
@@ -15,6 +16,7 @@ from drivers.modbus.register_map import RegisterMap
 from drivers.pressure.digiquartz import Digiquartz
 from drivers.pressure.druck_pace import DruckPace
 from drivers.pressure.keller_30 import Keller30
+from drivers.profiles.ascii_profile import AsciiProfile
 from drivers.pulses.keysight_33500 import Keysight33500
 from drivers.pulses.keysight_53200 import Keysight53200
 from drivers.pulses.labjack_t7 import LabjackT7
@@ -52,6 +54,7 @@ from drivers.transport.settings import LineSettings
 from drivers.transport.wire_log import WireLog
 
 DRIVERS: Mapping[str, type[Driver]] = {
+    "ascii-profile": AsciiProfile,
     "digiquartz": Digiquartz,
     "druck-pace": DruckPace,
     "elster-ek2x0": ElsterEk2x0,
@@ -71,6 +74,7 @@ DRIVERS: Mapping[str, type[Driver]] = {
     "modbus-sensors": ModbusSensors,
     "modbus-vcd": ModbusConverter,
     "pendulum-cnt91": PendulumCnt91,
+    "vaisala-hmp": VaisalaHmp,
     "vaisala-ptu300": VaisalaPtu300,
 }
 MAPS_FOLDER = Path(__file__).parent / "maps"

@@ -9,6 +9,7 @@ from simulators.devices.gauge import Gauge, GaugeSettings
 from simulators.faults.exchange import Injected
 from simulators.faults.fault import Fault, applicable
 from simulators.faults.injector import FaultInjector
+from simulators.instruments.ascii_profile import AsciiProfile
 from simulators.instruments.digiquartz import Digiquartz
 from simulators.instruments.druck_pace import DruckPace
 from simulators.instruments.elster_ek2x0 import ElsterEk2x0
@@ -28,6 +29,7 @@ from simulators.instruments.modbus_counter import ModbusCounter
 from simulators.instruments.modbus_sensors import ModbusSensors
 from simulators.instruments.modbus_vcd import ModbusVcd
 from simulators.instruments.pendulum_cnt91 import PendulumCnt91
+from simulators.instruments.vaisala_hmp import VaisalaHmp
 from simulators.instruments.vaisala_ptu300 import VaisalaPtu300
 from simulators.physics.loop.loop import Loop
 from simulators.physics.loop.settings import LoopSettings
@@ -48,6 +50,8 @@ SIMULATORS: Mapping[str, type[Simulator]] = MappingProxyType(
         "julabo": Julabo,
         "fluke-7341": Fluke7341,
         "keysight-33500": Keysight33500,
+        "ascii-profile": AsciiProfile,
+        "vaisala-hmp": VaisalaHmp,
         "vaisala-ptu300": VaisalaPtu300,
         "elster-ek2x0": ElsterEk2x0,
         "modbus-vcd": ModbusVcd,

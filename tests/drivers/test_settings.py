@@ -23,7 +23,10 @@ REQUIRED = {"keller-30": {"zero": "vacuum"}, "modbus-vcd": {"map": MAP}, "enron-
 REQUIRED |= {f"modbus-{name}": {"map": example_map(name)} for name in ("control", "counter", "sensors")}
 REQUIRED |= {name: {"measures": "absolute pressure"} for name in ("digiquartz", "hart")}
 REQUIRED |= {"julabo": {"unit": "°C"}}
+CHANNEL = {"quantity": "temperature", "query": "T?", "unit": "K", "fault_values": [-1, "OPEN"]}
+REQUIRED |= {"ascii-profile": {"map": {"model": "Test", "channels": {"t": CHANNEL}}}}
 ROLES = {
+    "ascii-profile": {Bath, PressureController, Sensor},
     "digiquartz": {Sensor},
     "druck-pace": {PressureController, Sensor, Ranged},
     "elster-ek2x0": {Sensor},
@@ -43,6 +46,7 @@ ROLES = {
     "modbus-sensors": {Sensor},
     "modbus-vcd": {Sensor},
     "pendulum-cnt91": {PulseCounter},
+    "vaisala-hmp": {Sensor},
     "vaisala-ptu300": {Sensor},
 }
 

@@ -28,9 +28,12 @@ SENSORS = {
     "keller-30": ({"zero": "vacuum"}, "pressure", PRESSURE),
     "keysight-34970a": ({}, "101", 100),
     "modbus-vcd": ({"map": EK260_MAP}, "pressure", PRESSURE),
+    "vaisala-hmp": ({}, "temperature", 293.15),
     "vaisala-ptu300": ({}, "pressure", 101325),
 }
 ON_THE_LOOP = {"enron-chromatograph", "modbus-control", "modbus-counter", "modbus-sensors"}
+# In tests/simulators/test_profiles.py, beside its profiles.
+ELSEWHERE = {"ascii-profile"}
 WITHOUT_SERIAL_PORT = {"keysight-33500", "keysight-53200", "labjack-t7", "pendulum-cnt91"}
 
 
@@ -61,7 +64,7 @@ def attach(bench):
 
 
 def test_no_serial_driver_is_left_out():
-    assert DRIVERS.keys() == SENSORS.keys() | ON_THE_LOOP | WITHOUT_SERIAL_PORT
+    assert DRIVERS.keys() == SENSORS.keys() | ON_THE_LOOP | ELSEWHERE | WITHOUT_SERIAL_PORT
 
 
 @pytest.mark.parametrize("name", SENSORS)

@@ -1,4 +1,4 @@
-"""Every recorded exchange is replayed through a driver's code, or is listed here with the reason why not."""
+"""Recorded exchanges, replayed through the drivers' code. test_exchange_coverage.py keeps the count."""
 
 import json
 import re
@@ -15,26 +15,6 @@ from drivers.modbus.values import decode, encode
 from drivers.pressure.pace_scpi import PaceScpi, name, names
 from tests.drivers import conversations as talk
 
-MODELS_WITHOUT_A_DRIVER = (
-    *("Paroscientific", "Vaisala HMP", "Vaisala Indigo", "Fluke"),
-    *("Advantech", "Julabo", "Mettler", "Elgas", "HART"),
-    # Keller's own protocol: the driver speaks Modbus.
-    "Keller Series 30 (Keller bus",
-)
-REPLAYED_MODELS = {
-    "Druck PACE": 31,
-    "Keller Series 30 (Modbus": 4,
-    "Vaisala PTU300": 2,
-    "Keysight 34970A": 7,
-    "Keysight 33500": 1,
-    "Keysight 53220A": 4,
-    "Pendulum": 4,
-    "Enron": 2,
-    "Huber": 7,
-    "Elster EK260 (firmware 2.2)": 33,
-    "Elster EK270": 2,
-    "Elster EK260 (firmware 3.00), Modbus": 3,
-}
 QUICK = LineSettings.model_validate({"timeout": "0.2 s", "quiet_time": "0 s"})
 
 
@@ -57,12 +37,6 @@ def recorded(records):
         return sides if record["encoding"] == "ascii" else tuple(map(bytes.fromhex, sides))
 
     return lambda model: [pair(record) for record in records if record["model"].startswith(model)]
-
-
-def test_no_record_is_left_out(records, recorded):
-    assert {model: len(recorded(model)) for model in REPLAYED_MODELS} == REPLAYED_MODELS
-    known = (*REPLAYED_MODELS, *MODELS_WITHOUT_A_DRIVER)
-    assert [record["model"] for record in records if not record["model"].startswith(known)] == []
 
 
 def replay_scpi(port, session, exchanges, expectations):

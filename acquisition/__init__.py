@@ -4,6 +4,7 @@ from acquisition.bench import Bench, load_bench
 from acquisition.clock import JumpingClock, RunningClock
 from acquisition.dialogue import Dialogue, NoAnswerError, Prompt
 from acquisition.findings import Finding
+from acquisition.references import Reference
 from acquisition.store import RunRecord, Store, StoreError
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "JumpingClock",
     "NoAnswerError",
     "Prompt",
+    "Reference",
     "RunRecord",
     "RunningClock",
     "Store",

@@ -1,6 +1,7 @@
 """The bench file: instruments, reference sensors, who plays which role, and the safety limits."""
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -13,15 +14,17 @@ from acquisition.clock import JumpingClock
 from acquisition.files import read_shipped_or_own, read_toml, stated_ambient_pressure, suggestion, validate
 from acquisition.loop import Loop, Share, StandardEntry
 from acquisition.loop_wiring import loop_problems
+from acquisition.plugins import find_class
 from acquisition.references import Reference
 from acquisition.roles import role_problems
 from acquisition.scans import OPERATOR
 from acquisition.sensors import CertifiedSensor, SensorEntry
 from analysis import InputError
 from analysis.units import Kind, fields
-from drivers import DRIVERS, MAPS_FOLDER, Instrument, Line, LineSettings, Sensor
+from drivers import DRIVERS, MAPS_FOLDER, Clock, Driver, Instrument, Line, LineSettings, Sensor
 
 SIMULATED = "simulated"
+_HOW_TO_REACH = ("connection", "address", "echo", "lock_code", *LineSettings.model_fields)
 
 
 def is_simulated(connection: str) -> bool:
@@ -81,6 +84,10 @@ class BenchFile(fields.Table):
         return Reference(sensor, barometer, self.sensor(difference) if difference else None)
 
 
+def _driver_named(name: str) -> type[Driver]:
+    return find_class("driver", name, DRIVERS, Driver)
+
+
 @dataclass(frozen=True)
 class Bench:
     """A bench file that has passed every check that needs no wire."""
@@ -92,10 +99,10 @@ class Bench:
     @cached_property
     def blueprints(self) -> Mapping[str, Instrument]:
         """The instruments' drivers without connections, to ask what they can do."""
-        return {
-            name: DRIVERS[entry.driver](Line("COM1"), self.settings[name], JumpingClock())
-            for name, entry in self.file.instruments.items()
-        }
+        return {name: self.driver(name, Line("COM1"), JumpingClock()) for name in self.file.instruments}
+
+    def driver(self, name: str, line: Line, clock: Clock) -> Driver:
+        return _driver_named(self.file.instruments[name].driver)(line, self.settings[name], clock)
 
     def channels(self, name: str) -> Mapping[str, Kind]:
         instrument = self.blueprints[name]
@@ -118,15 +125,16 @@ def _driver_settings(
     name: str, table: Mapping[str, Any], folder: Path, ambient: float | None
 ) -> LineSettings:
     driver, key = str(table["driver"]), f"instruments.{name}"
-    if driver not in DRIVERS:
-        raise InputError(f"{key}.driver: no driver '{driver}'. {suggestion(driver, list(DRIVERS))}")
+    try:
+        model = _driver_named(driver).Settings
+    except InputError as error:
+        raise error.at(f"{key}.driver") from None
     own = {key: value for key, value in table.items() if key not in InstrumentEntry.model_fields}
     if isinstance(own.get("map"), str):
         try:
             own["map"] = read_shipped_or_own(own["map"], MAPS_FOLDER, folder)
         except InputError as error:
             raise error.at(f"{key}.map") from None
-    model = DRIVERS[driver].Settings
     return validate(model, own, ("instruments", name), ambient, also_known=InstrumentEntry.model_fields)
 
 
@@ -165,8 +173,24 @@ def _wiring_problems(bench: Bench) -> Iterator[str]:
 
 def load_bench(path: Path | str) -> Bench:
     """Read and check a bench file. One InputError holds all the problems found."""
-    path = Path(path)
-    data = read_toml(path)
+    return _bench_from(read_toml(Path(path)), Path(path))
+
+
+def restore_bench(snapshot: Mapping[str, Any], path: Path, today: Mapping[str, Any]) -> Bench:
+    """A run's stored bench, reached as `today`'s bench file says. Certificates and maps stay as stored."""
+    data = deepcopy(dict(snapshot))
+    for name, table in data["instruments"].items():
+        now = today.get("instruments", {}).get(name, {})
+        table.pop("lock_code", None)
+        table |= {key: now[key] for key in _HOW_TO_REACH if key in now}
+        if now:
+            table["simulation"] = now.get("simulation", {})
+    if data["simulation"] is not None and "simulation" in today:
+        data["simulation"] = today["simulation"]
+    return _bench_from(data, path)
+
+
+def _bench_from(data: Mapping[str, Any], path: Path) -> Bench:
     ambient = stated_ambient_pressure(data)
     problems: list[str] = []
     settings = {}

@@ -1,16 +1,27 @@
 """The bench's time: real, faster than real, or jumping."""
 
+import math
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
+from typing import Protocol
+
+from drivers.roles import Clock
+
+
+class BenchClock(Clock, Protocol):
+    def every(self, seconds: float, action: Callable[[], None]) -> AbstractContextManager[None]:
+        """Call `action` at this interval, whatever the caller is waiting for."""
 
 
 class RunningClock:
     """UTC that never steps when the computer's clock is set. `speed` above 1 is for simulations."""
 
-    def __init__(self, speed: float = 1.0) -> None:
+    def __init__(self, speed: float = 1.0, not_before: float = 0.0) -> None:
         self._speed = speed
-        self._epoch = time.time()
+        self._epoch = max(time.time(), not_before)
         self._origin = time.perf_counter()
 
     def now(self) -> float:
@@ -18,6 +29,22 @@ class RunningClock:
 
     def sleep(self, seconds: float) -> None:
         time.sleep(max(seconds, 0.0) / self._speed)
+
+    @contextmanager
+    def every(self, seconds: float, action: Callable[[], None]) -> Iterator[None]:
+        ended = threading.Event()
+
+        def repeat() -> None:
+            while not ended.wait(seconds / self._speed):
+                action()
+
+        thread = threading.Thread(target=repeat, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
 
 
 class JumpingClock:
@@ -27,16 +54,39 @@ class JumpingClock:
     must not add up, and results must not depend on which of them runs first.
     """
 
-    def __init__(self, start: float | None = None) -> None:
-        self._now = float(int(time.time())) if start is None else start
+    def __init__(self, not_before: float = 0.0) -> None:
+        self._now = float(max(int(time.time()), math.ceil(not_before)))
         self._keeper = threading.get_ident()
+        self._due: dict[tuple[float, Callable[[], None]], float] = {}
+        self._acting = False
 
     def now(self) -> float:
         return self._now
 
+    def _move_to(self, moment: float) -> None:
+        self._now = max(self._now, moment)
+
     def sleep(self, seconds: float) -> None:
-        if threading.get_ident() == self._keeper:
-            self._now += max(seconds, 0.0)
+        if threading.get_ident() != self._keeper:
+            return
+        end = self.now() + seconds
+        while not self._acting and self._due and (due := min(self._due.values())) <= end:
+            interval, action = task = min(self._due, key=self._due.__getitem__)
+            self._move_to(due)
+            self._due[task], self._acting = self.now() + interval, True
+            try:
+                action()
+            finally:
+                self._acting = False
+        self._move_to(end)
+
+    @contextmanager
+    def every(self, seconds: float, action: Callable[[], None]) -> Iterator[None]:
+        self._due[seconds, action] = self.now() + seconds
+        try:
+            yield
+        finally:
+            del self._due[seconds, action]
 
 
 def timestamp(seconds: float) -> str:

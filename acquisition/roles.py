@@ -27,6 +27,12 @@ SENSOR_ROLES: Mapping[str, tuple[Quantity, ...]] = {
 }
 
 
+def can_play(instrument: Instrument, role: str) -> bool:
+    """A driver that a map describes has every method, and says in `lacks` which roles its map leaves out."""
+    protocol = INSTRUMENT_ROLES[role]
+    return isinstance(instrument, protocol) and protocol not in getattr(instrument, "lacks", {})
+
+
 def role_problems(
     roles: Mapping[str, str], instruments: Mapping[str, Instrument], sensors: Mapping[str, SensorEntry]
 ) -> Iterator[str]:

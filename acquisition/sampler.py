@@ -9,9 +9,7 @@ from typing import NamedTuple, Self
 from acquisition.operator import Expectation
 from acquisition.scans import Address, Scan
 from acquisition.station import Station
-from drivers import InstrumentError, NoReading, Reading, Sensor
-
-_ATTEMPTS = 3
+from drivers import InstrumentError, NoReading, Reading
 
 
 class Taken(NamedTuple):
@@ -69,13 +67,9 @@ class Sampler:
         return [taken for future in pending for taken in future.result()]
 
     def _read(self, name: str, channels: Sequence[str]) -> list[Taken]:
-        sensor: Sensor = self._station.instruments[name]  # type: ignore[assignment]
-        results: Sequence[Reading | NoReading] = ()
-        for _ in range(_ATTEMPTS):
-            try:
-                results = sensor.read(channels)
-                break
-            except InstrumentError as error:
-                results = results or [NoReading(channel, str(error)) for channel in channels]
+        try:
+            results: Sequence[Reading | NoReading] = self._station.instruments[name].read(channels)
+        except InstrumentError as error:
+            results = [NoReading(channel, str(error.__cause__ or error)) for channel in channels]
         now = self._station.clock.now()
         return [Taken(now, name, result) for result in results]

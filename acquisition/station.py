@@ -1,16 +1,19 @@
 """A bench with its instruments open."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, date, datetime
 from typing import Any, Self
 
 from acquisition.bench import Bench
+from acquisition.clock import BenchClock
 from acquisition.findings import Finding
+from acquisition.locks import bench_lock
 from acquisition.manual import MANUAL_ROLES
 from acquisition.operator import Operator
 from acquisition.scans import OPERATOR
-from drivers import DRIVERS, Clock, Identity, Instrument, InstrumentError, Line
+from acquisition.supervision import Supervised, WrongInstrumentError
+from drivers import Identity, InstrumentError, Line, Supervisable, WireLog
 
 SIMULATOR_MARK = "SIMULATED"
 
@@ -20,33 +23,22 @@ def same_serial(first: str, second: str) -> bool:
     return first.strip().lstrip("0").casefold() == second.strip().lstrip("0").casefold()
 
 
-@dataclass(frozen=True)
-class _Named:
-    """An instrument whose errors say which instrument it is."""
-
-    instrument: Instrument
-    name: str
-
-    def __getattr__(self, method: str) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
-            try:
-                return getattr(self.instrument, method)(*arguments)
-            except InstrumentError as error:
-                raise InstrumentError(f"{self.name}: {error}") from error
-
-        return call
-
-
 class Station:
-    """`connections` replaces the bench file's, for simulators whose ports are known only once they run."""
+    """Holds the bench's lock while it is entered.
+
+    `connections` replaces the bench file's, for simulators whose ports are known only once they run.
+    """
 
     def __init__(
         self,
         bench: Bench,
         roles: Mapping[str, str],
-        clock: Clock,
+        clock: BenchClock,
         operator: Operator,
         connections: Mapping[str, str] | None = None,
+        wire_log: WireLog | None = None,
+        *,
+        locked: bool = True,
     ) -> None:
         self.bench = bench
         self.roles = roles
@@ -54,18 +46,21 @@ class Station:
         self.operator = operator
         self.connections = {name: entry.connection for name, entry in bench.file.instruments.items()}
         self.connections |= connections or {}
-        self.instruments: dict[str, Instrument] = {}
+        self.instruments: dict[str, Supervised] = {}
         self.identities: dict[str, Identity] = {}
+        self.alarm: InstrumentError | None = None
         self._lines: dict[str, Line] = {}
+        self._wire_log = wire_log
+        self._locked = locked
+        self._opened = ExitStack()
 
     def __enter__(self) -> Self:
+        if self._locked:
+            self._opened.enter_context(bench_lock(self.bench.path, self.connections.values()))
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for instrument in self.instruments.values():
-            instrument.close()
-        for line in self._lines.values():
-            line.close()
+        self._opened.close()
 
     @property
     def simulated(self) -> bool:
@@ -80,19 +75,33 @@ class Station:
     def describe(self, name: str) -> str:
         return f"{name} ({self.bench.file.instruments[name].driver} on {self.connections[name]})"
 
+    def add(self, name: str, expected: Identity | None = None) -> Supervised:
+        """The instrument, which connects when it is first used.
+
+        `expected` is who it was earlier in the run.
+        """
+        if name not in self.instruments:
+            connection = self.connections[name]
+            if connection not in self._lines:
+                self._lines[connection] = Line(connection, self._wire_log)
+                self._opened.callback(self._lines[connection].close)
+            driver = self.bench.driver(name, self._lines[connection], self.clock)
+            self.instruments[name] = Supervised(
+                driver, self._lines[connection], self.describe(name), expected
+            )
+            self._opened.callback(self.instruments[name].close)
+        return self.instruments[name]
+
     def open(self, names: Iterable[str]) -> list[Finding]:
         """Connect to each instrument and check who it is. Goes on past failures, and moves nothing."""
         findings = []
         for name in names:
-            entry, connection = self.bench.file.instruments[name], self.connections[name]
-            if connection not in self._lines:
-                self._lines[connection] = Line(connection)
-            driver = DRIVERS[entry.driver]
-            self.instruments[name] = driver(self._lines[connection], self.bench.settings[name], self.clock)
+            entry = self.bench.file.instruments[name]
             try:
-                identity = self.identities[name] = self.instruments[name].open()
+                identity = self.identities[name] = self.add(name).open()
             except InstrumentError as error:
-                findings.append(Finding(severity="fault", message=f"{self.describe(name)}: {error}"))
+                severity = "error" if isinstance(error, WrongInstrumentError) else "fault"
+                findings.append(Finding.model_validate({"severity": severity, "message": str(error)}))
                 continue
             if entry.serial and identity.serial and not same_serial(entry.serial, identity.serial):
                 message = (
@@ -103,11 +112,22 @@ class Station:
         return findings
 
     def actuator(self, role: str) -> Any:
-        """Whoever plays an actuator role: a driver or the operator."""
+        """Whoever plays an actuator role: an instrument or the operator."""
         name = self.roles[role]
-        if name == OPERATOR:
-            return MANUAL_ROLES[role](self.operator)
-        return self.named(name)
+        return MANUAL_ROLES[role](self.operator) if name == OPERATOR else self.add(name)
 
-    def named(self, name: str) -> Any:
-        return _Named(self.instruments[name], self.describe(name))
+    @contextmanager
+    def kept_alive(self) -> Iterator[None]:
+        """Feed watchdogs, also while the run waits for a person. What has stopped by itself sets `alarm`."""
+        with ExitStack() as beats:
+            for instrument in self.instruments.values():
+                if isinstance(instrument.driver, Supervisable):
+
+                    def beat(instrument: Supervised = instrument) -> None:
+                        try:
+                            instrument.keep_alive_if_idle()
+                        except InstrumentError as error:
+                            self.alarm = self.alarm or error
+
+                    beats.enter_context(self.clock.every(instrument.driver.keep_alive_interval, beat))
+            yield

@@ -1,10 +1,13 @@
 """Puts a procedure in its surroundings: the real bench, or simulators started for it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
-from acquisition import Dialogue, RunningClock
+from acquisition import Bench, Dialogue, JumpingClock, RunningClock
+from analysis import InputError
+from drivers import WireLog
 from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
 from procedures import Surroundings
@@ -13,15 +16,47 @@ from procedures.progress import Watcher
 
 
 @contextmanager
-def surroundings_of(
-    procedure: Procedure[Any], person: Dialogue, watcher: Watcher = lambda progress: None
+def bench_surroundings(
+    bench: Bench,
+    roles: Mapping[str, str],
+    person: Dialogue,
+    watcher: Watcher = lambda progress: None,
+    *,
+    wire_log: Path | None = None,
+    not_before: float = 0.0,
 ) -> Iterator[tuple[Surroundings, SimulatedBench | None]]:
-    """The surroundings, and the simulated bench if one was started here."""
-    settings = simulation_of(procedure.bench)
-    if settings is None or is_served_elsewhere(procedure.bench):
-        speed = settings.speed if settings else None
-        yield Surroundings(RunningClock(speed or 1.0), person, watcher), None
-        return
-    with SimulatedBench(procedure.bench, settings) as simulated:
-        technician = Technician(simulated, procedure.roles, person)
-        yield Surroundings(simulated.clock, technician, watcher, simulated.connections), simulated
+    """The surroundings, and the simulated bench if one was started here.
+
+    A simulated clock runs ahead of the real one, so a resumed run gives its last time as `not_before`.
+    """
+    settings = simulation_of(bench)
+    with ExitStack() as stack:
+        log = stack.enter_context(_wire_log(wire_log)) if wire_log else None
+        if settings is None:
+            yield Surroundings(RunningClock(), person, watcher, wire_log=log), None
+        elif is_served_elsewhere(bench):
+            yield (
+                Surroundings(RunningClock(settings.speed or 1.0, not_before), person, watcher, wire_log=log),
+                None,
+            )
+        else:
+            clock = RunningClock(settings.speed, not_before) if settings.speed else JumpingClock(not_before)
+            simulated = stack.enter_context(SimulatedBench(bench, settings, clock=clock))
+            technician = Technician(simulated, roles, person)
+            yield Surroundings(clock, technician, watcher, simulated.connections, wire_log=log), simulated
+
+
+def _wire_log(path: Path) -> WireLog:
+    try:
+        path.open("ab").close()
+    except OSError as error:
+        raise InputError(
+            f"--wire-log: {path} cannot be written ({error.strerror}). Name another file."
+        ) from None
+    return WireLog(path)
+
+
+def surroundings_of(
+    procedure: Procedure[Any], person: Dialogue, watcher: Watcher = lambda progress: None, **options: Any
+) -> AbstractContextManager[tuple[Surroundings, SimulatedBench | None]]:
+    return bench_surroundings(procedure.bench, procedure.roles, person, watcher, **options)

@@ -1,16 +1,30 @@
 """Plans, the runner, and the evaluation of stored runs."""
 
-from procedures.catalogue import evaluate, load_procedure, result_of
+from procedures.catalogue import evaluate, load_procedure, result_of, stored_procedure
+from procedures.custom import CustomProcedure, Figure
 from procedures.outcome import RunResult
-from procedures.runner import NotReadyError, Surroundings, check_procedure, run_procedure
+from procedures.plan import Plan
+from procedures.progress import Step
+from procedures.run import Run
+from procedures.runner import NotReadyError, check_procedure, resume_procedure, run_procedure
+from procedures.steering import request
+from procedures.surroundings import Surroundings
 
 __all__ = [
+    "CustomProcedure",
+    "Figure",
     "NotReadyError",
+    "Plan",
+    "Run",
     "RunResult",
+    "Step",
     "Surroundings",
     "check_procedure",
     "evaluate",
     "load_procedure",
+    "request",
     "result_of",
+    "resume_procedure",
     "run_procedure",
+    "stored_procedure",
 ]

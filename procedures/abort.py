@@ -45,7 +45,7 @@ class Abort:
             self._prompting = False
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        name = signal.Signals(number).name
+        name = next(name for name in _SIGNALS if getattr(signal, name, None) == number)
         self.request(_SIGNALS[name])
         self._unattended |= name in ("SIGTERM", "SIGHUP")
         if self._prompting:

@@ -6,10 +6,12 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
-from acquisition.bench import load_bench
-from acquisition.files import read_toml, stated_ambient_pressure, suggestion, validate
+from acquisition.bench import load_bench, restore_bench
+from acquisition.files import read_toml, stated_ambient_pressure, validate
+from acquisition.plugins import find_class
 from acquisition.store import RunRecord, Store
 from analysis import InputError
+from procedures.custom import CustomProcedure, CustomResult, bare_result, load_script
 from procedures.meter.procedure import MeterCalibration
 from procedures.outcome import RunResult
 from procedures.plan import Plan
@@ -26,16 +28,25 @@ def software() -> dict[str, str]:
     }
 
 
-def _load_plan(path: Path) -> Plan:
-    data = read_toml(path)
-    name = str(data.get("procedure", ""))
+def _procedure_named(name: str, folder: Path, earlier_script: str | None = None) -> type[Procedure[Any]]:
+    if name.lower().endswith(".py"):
+        return load_script(folder / name, earlier_script)
+    return find_class("procedure", name, PROCEDURES, CustomProcedure)
+
+
+def _load_plan(path: Path) -> tuple[type[Procedure[Any]], Plan]:
+    """A script may stand in for a plan that has only defaults."""
+    data = {"procedure": path.name} if path.suffix.lower() == ".py" else read_toml(path)
     try:
-        if name not in PROCEDURES:
-            found = f"there is no procedure '{name}'" if name else "is missing, so this may not be a plan"
-            raise InputError(f"procedure: {found}. {suggestion(name, list(PROCEDURES))}")
-        return validate(
-            PROCEDURES[name].plan_type, data, ambient=stated_ambient_pressure(data), folder=path.parent
-        )
+        if "procedure" not in data:
+            raise InputError(
+                'procedure: is missing, so this may not be a plan. Add it, as in procedure = "vcd".'
+            )
+        try:
+            kind = _procedure_named(str(data["procedure"]), path.parent)
+        except InputError as error:
+            raise error.at("procedure") from None
+        return kind, validate(kind.plan_type, data, ambient=stated_ambient_pressure(data), folder=path.parent)
     except InputError as error:
         raise error.at(str(path)) from None
 
@@ -44,7 +55,7 @@ def load_procedure(plan_path: Path | str, bench_path: Path | str) -> Procedure[A
     """Read a plan and a bench. One InputError holds the problems of both."""
     problems: list[str] = []
     try:
-        plan = _load_plan(Path(plan_path))
+        kind, plan = _load_plan(Path(plan_path))
     except InputError as error:
         problems += error.problems
     try:
@@ -53,12 +64,30 @@ def load_procedure(plan_path: Path | str, bench_path: Path | str) -> Procedure[A
         problems += error.problems
     if problems:
         raise InputError(*problems)
-    return PROCEDURES[plan.procedure](plan, Path(plan_path), bench)
+    return kind(plan, Path(plan_path), bench)
+
+
+def stored_procedure(record: RunRecord, bench_path: Path | None = None) -> Procedure[Any]:
+    """A run's procedure as it began, to resume it. Only how to reach the instruments is read anew."""
+    configuration = record.configuration
+    plan_path = Path(configuration["files"]["plan"])
+    kind = _procedure_named(record.summary.procedure, plan_path.parent, configuration.get("script"))
+    path = bench_path or Path(configuration["files"]["bench"])
+    bench = restore_bench(
+        configuration["bench"], path, read_toml(path) if bench_path or path.exists() else {}
+    )
+    procedure = kind(kind.plan_type.model_validate(configuration["plan"]), plan_path, bench)
+    procedure.earlier = configuration
+    return procedure
 
 
 def evaluate(record: RunRecord) -> RunResult:
-    """Work a run's result out from its raw readings and stored configuration."""
-    return PROCEDURES[record.summary.procedure].evaluate(record)
+    """Work a run's result out from its raw readings and stored configuration. This never runs a script."""
+    try:
+        kind = find_class("procedure", record.summary.procedure, PROCEDURES, CustomProcedure)
+    except InputError:
+        return bare_result(record)
+    return kind.evaluate(record)
 
 
 def result_of(store: Store, run: str) -> RunResult:
@@ -66,4 +95,5 @@ def result_of(store: Store, run: str) -> RunResult:
     stored = store.evaluation(run)
     if stored is None:
         return evaluate(store.load(run))
-    return PROCEDURES[stored["procedure"]].result_type.model_validate(stored)
+    kind = PROCEDURES.get(stored["procedure"])
+    return (kind.result_type if kind else CustomResult).model_validate(stored)

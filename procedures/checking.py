@@ -12,7 +12,7 @@ from acquisition.sensors import CertifiedSensor
 from acquisition.station import Station, same_serial
 from acquisition.store import Store
 from analysis.units import Allowance, Kind, format_quantity
-from drivers import InstrumentError, Ranged, Sensor
+from drivers import InstrumentError, Ranged
 from procedures.procedure import Procedure
 
 _DUE_SOON_DAYS = 30
@@ -44,12 +44,15 @@ def _serial(sensor: CertifiedSensor, reported: str | None, place: str) -> Iterat
 def _first_reading(sensor: CertifiedSensor, station: Station) -> Iterator[Finding]:
     name, channel = sensor.address
     instrument, place = station.instruments[name], f"{station.bench.path}: sensors.{sensor.name}"
-    assert isinstance(instrument, Sensor)
     try:
         reading = Scan(0.0, {sensor.address: instrument.read([channel])[0]})[sensor.address]
-        span = instrument.span(channel) if isinstance(instrument, Ranged) and not sensor.entry.pt100 else None
+        span = (
+            instrument.span(channel)
+            if isinstance(instrument.driver, Ranged) and not sensor.entry.pt100
+            else None
+        )
     except (InstrumentError, MissingReadingError) as error:
-        yield Finding(severity="fault", message=f"{sensor.name} on {station.describe(name)}: {error}")
+        yield Finding(severity="fault", message=f"{sensor.name}: {error}")
         return
     try:
         sensor.value(reading)
@@ -85,12 +88,11 @@ def reach_findings(
         yield from errors(f"{station.bench.path}: instruments.{name}.{key}: is missing. Add its range.")
         return
     spans = [stated]
-    instrument = station.instruments.get(name)
-    if name in station.identities and isinstance(instrument, Ranged):
+    if name in station.identities and isinstance((instrument := station.instruments[name]).driver, Ranged):
         try:
             spans.append(instrument.span(kind.label) or stated)
         except InstrumentError as error:
-            yield Finding(severity="fault", message=f"{station.describe(name)}: {error}")
+            yield Finding(severity="fault", message=str(error))
     reach = max(span[0] for span in spans), min(span[1] for span in spans)
     yield from range_findings(place, kind, (low, high), reach, f"the range of {name}")
 

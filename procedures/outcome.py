@@ -1,8 +1,10 @@
 """What the result of every run holds, whatever its procedure."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
+from itertools import takewhile
+from typing import Any, Literal
 
 from acquisition.bench import BenchFile, Laboratory
 from acquisition.clock import timestamp
@@ -11,6 +13,8 @@ from acquisition.sensors import SensorEntry
 from acquisition.store import RunRecord, Status
 from analysis.results import Result, Verdict, worst
 from procedures.plan import Order
+
+_KILLED = "Its process is gone, so the bench may not be safe. Use `gascal resume` or `gascal safe`."
 
 
 class Standard(Result):
@@ -36,6 +40,22 @@ class Override(Result):
     reason: str
 
 
+class Interruption(Result):
+    """A stop after which the run went on."""
+
+    status: Status
+    reason: str
+    since: str
+    resumed: str
+
+
+class Intervention(Result):
+    kind: Literal["skip", "repeat"]
+    step: str
+    reason: str
+    user: str
+
+
 class RunResult(Result):
     run_id: str
     procedure: str
@@ -52,6 +72,9 @@ class RunResult(Result):
     standards: tuple[Standard, ...]
     instruments: tuple[UsedInstrument, ...]
     overrides: tuple[Override, ...]
+    interruptions: tuple[Interruption, ...]
+    interventions: tuple[Intervention, ...]
+    mishaps: dict[str, int]
     warnings: tuple[str, ...]
     safe_state: tuple[SafeStep, ...]
     software: dict[str, str]
@@ -71,12 +94,27 @@ def _standards(name: str, sensor: SensorEntry) -> Iterator[Standard]:
         )
 
 
+def _interruptions(record: RunRecord) -> Iterator[Interruption]:
+    reason = ""
+    for event in record.events:
+        if event.kind == "stopped":
+            reason = event.data["reason"]
+        elif event.kind == "resumed":
+            was = event.data["was"]
+            why = reason or ("The process was killed." if was == "interrupted" else "")
+            yield Interruption(
+                status=was, reason=why, since=event.data["since"], resumed=timestamp(event.time)
+            )
+            reason = ""
+
+
 def common_fields(
     record: RunRecord, bench: BenchFile, order: Order, verdicts: Sequence[Verdict | None]
 ) -> dict[str, Any]:
     """The fields of `RunResult`. A run that did not finish cannot pass; one with no rules has no verdict."""
     summary, configuration = record.summary, record.configuration
     judged = [*filter(None, verdicts), *(() if summary.status == "finished" else ("incomplete",))]
+    latest = list(takewhile(lambda event: event.kind != "resumed", reversed(record.events)))
     used = {name: bench.sensors[name] for name in configuration["sensors"]}
     return {
         "run_id": summary.run_id,
@@ -86,15 +124,23 @@ def common_fields(
         "simulated": summary.simulated,
         "started": timestamp(summary.started),
         "ended": None if summary.ended is None else timestamp(summary.ended),
-        "stop_reason": next((note["reason"] for note in record.notes("stopped")), None),
+        "stop_reason": next(
+            (e.data["reason"] for e in latest if e.kind == "stopped"),
+            _KILLED if summary.status == "interrupted" else None,
+        ),
         "bench": bench.name,
         "laboratory": bench.laboratory,
         "order": order,
         "roles": configuration["roles"],
         "standards": [standard for name, sensor in used.items() for standard in _standards(name, sensor)],
-        "instruments": record.notes("identity"),
+        "instruments": configuration["instruments"],
         "overrides": record.notes("override"),
+        "interruptions": list(_interruptions(record)),
+        "interventions": [note for note in record.notes("request") if note["kind"] != "pause"],
+        "mishaps": Counter(note["instrument"] for note in record.notes("mishap")),
         "warnings": list(dict.fromkeys(note["message"] for note in record.notes("warning"))),
-        "safe_state": [step for note in record.notes("safe_state")[-1:] for step in note["steps"]],
+        "safe_state": [
+            step for event in latest if event.kind == "safe_state" for step in event.data["steps"]
+        ],
         "software": configuration["software"],
     }

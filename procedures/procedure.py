@@ -43,6 +43,8 @@ class Procedure(ABC, Generic[PlanT]):
         self.plan = plan
         self.plan_path = plan_path
         self.bench = bench
+        # The stored configuration of the run that is being resumed.
+        self.earlier: Mapping[str, Any] | None = None
         self.offered_roles = bench.file.roles | plan.roles
 
     @property
@@ -73,13 +75,17 @@ class Procedure(ABC, Generic[PlanT]):
     def perform(self, run: Run) -> None:
         """The test instruction. The runner makes the bench safe afterwards, however this ends."""
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def evaluate(record: RunRecord) -> RunResult:
+    def evaluate(cls, record: RunRecord) -> RunResult:
         """The result, from the stored run alone."""
 
     def own_instruments(self) -> Sequence[str]:
         """Instruments that the plan names itself, beside those that play roles."""
+        return ()
+
+    def dispensable(self) -> Sequence[str]:
+        """Instruments of items under test, without which the others can still be finished."""
         return ()
 
     def own_sensors(self) -> Sequence[str]:

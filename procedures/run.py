@@ -1,9 +1,9 @@
 """A run in progress, as its procedure sees it."""
 
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import count
 from typing import Any
 
 from acquisition.references import Reference
@@ -12,16 +12,28 @@ from acquisition.scans import Address, MissingReadingError, Scan
 from acquisition.station import Station
 from acquisition.store import RunLog
 from analysis import StoppedError
-from analysis.units import format_quantity
-from drivers import NoReading, Reading
+from analysis.units import Kind, format_quantity
+from drivers import InstrumentError, NoReading, Reading
 from procedures.abort import Abort
 from procedures.progress import Progress, Step, Watcher, seconds_left
+from procedures.steering import Ledger
 
 _POLL_S = 0.25
+_STEP_ATTEMPTS = 3
+# Long enough for an adapter to come back or an instrument to start up.
+_RECOVERY_WAIT_S = 20.0
 
 
 class RunFaultError(StoppedError):
-    """The bench cannot go on. The message names the cause."""
+    """The bench cannot go on, so the run pauses. The message names the cause."""
+
+
+class SafetyLimitError(StoppedError):
+    """A reading or a set-point was beyond the bench's limits."""
+
+
+class _StepSkippedError(Exception):
+    """Ends the step that someone has asked to skip."""
 
 
 class Run:
@@ -33,45 +45,112 @@ class Run:
         sampler: Sampler,
         log: RunLog,
         steps: Sequence[Step],
+        ledger: Ledger,
         abort: Abort,
         watcher: Watcher,
     ) -> None:
+        self.id = log.run_id
         self.station = station
         self.operator = station.operator
         self.clock = station.clock
         self._sampler = sampler
-        self.id = log.run_id
         self._log = log
         self._steps = steps
+        self._ledger = ledger
         self._abort = abort
         self._watcher = watcher
-        self._attempts = count(1)
-        self._scans = count(1)
         self._attempt = 0
         self._current: Step | None = None
         self._began = 0.0
-        self._took: dict[str, float] = {}
+        self._took = {step.name: step.expected_s for step in steps if not ledger.is_open(step.name)}
+        self._actions: dict[str, Callable[[], None]] = {}
+        self._forgetters: list[Callable[[], None]] = []
         self._guards: list[tuple[str, Reference, float, float]] = []
         self._live: dict[str, str] = {}
+        self._requests_read = 0.0
 
     def step(self, name: str, action: Callable[..., None], *arguments: Any) -> None:
-        """Do one step of the outline. Its readings count only once it has finished."""
-        self._abort.check()
-        self._current = next(step for step in self._steps if step.name == name)
-        self._attempt, self._began = next(self._attempts), self.clock.now()
-        self.note("step_started", {"step": name})
-        self.show("Starting")
-        action(*arguments)
-        self.note("step_finished", {"step": name})
-        self._took[name] = self.clock.now() - self._began
+        """Do one step of the outline, unless it is done already. Its readings count once it has finished.
+
+        After a fault, a pause or a request to repeat, the action is called again from its start. So it must
+        set up all that it needs, and keep what later steps need in the record.
+        """
+        self._actions[name] = partial(action, *arguments)
+        while True:
+            self._check(at_once=True)
+            waiting = next((each for each in self._actions if self._ledger.is_open(each)), None)
+            if waiting is None:
+                return
+            self._see_through(next(step for step in self._steps if step.name == waiting))
+
+    def _see_through(self, step: Step) -> None:
+        self._current, self._began = step, self.clock.now()
+        self._took.pop(step.name, None)
+        for attempts_left in reversed(range(_STEP_ATTEMPTS)):
+            self._attempt = self._log.next_attempt()
+            self.note("step_started", {"step": step.name})
+            try:
+                self.show("Starting")
+                self._actions[step.name]()
+                self._check(at_once=True, abortable=False)
+                self.note("step_finished", {"step": step.name})
+                break
+            except _StepSkippedError:
+                self._restart()
+                break
+            except (InstrumentError, MissingReadingError) as fault:
+                self.note("step_failed", {"step": step.name, "cause": str(fault)})
+                if not attempts_left:
+                    raise
+                self.operator.dialogue.tell(f"{fault} Trying {step.name} again.")
+                self._recover()
+        self._took[step.name] = self.clock.now() - self._began
         self._attempt, self._current = 0, None
         self.show("")
 
+    def _recover(self) -> None:
+        end = self.clock.now() + _RECOVERY_WAIT_S
+        while self.clock.now() < end:
+            self._abort.check()
+            self.clock.sleep(_POLL_S)
+        self._restart()
+
+    def _restart(self) -> None:
+        self.station.alarm = None
+        for forget in self._forgetters:
+            forget()
+
     def on_restart(self, forget: Callable[[], None]) -> None:
         """`forget` is called whenever the bench may have left the state that the procedure put it in."""
+        self._forgetters.append(forget)
+
+    def _check(self, *, at_once: bool = False, abortable: bool = True) -> None:
+        """Act on what has happened outside: a signal, an instrument that stopped, a person's request."""
+        if abortable:
+            self._abort.check()
+        for name, instrument in self.station.instruments.items():
+            while instrument.mishaps:
+                self.note("mishap", {"instrument": name, "cause": instrument.mishaps.popleft()})
+        if self._current and self.station.alarm:
+            raise self.station.alarm
+        if abortable and (at_once or time.monotonic() - self._requests_read > _POLL_S):
+            self._requests_read = time.monotonic()
+            self.take_requests()
+        if self._current and self._current.name in self._ledger.skipped:
+            raise _StepSkippedError
+
+    def take_requests(self, *, stale: bool = False) -> None:
+        """A `stale` pause was meant for an earlier process."""
+        for request in self._log.requests(after=self._ledger.requests_seen):
+            self.note("request", request._asdict())
+            if request.kind != "pause":
+                self.operator.dialogue.tell(f"Asked to {request.kind} {request.step}: {request.reason}")
+            elif not stale:
+                raise RunFaultError(f"Paused on request. {request.reason}".strip())
 
     def note(self, kind: str, data: Mapping[str, Any]) -> None:
         self._log.add_event(self.clock.now(), self._attempt, kind, data)
+        self._ledger.follow(kind, data)
 
     def warn(self, message: str) -> None:
         self.note("warning", {"message": message})
@@ -82,8 +161,9 @@ class Run:
         self._guards.append((label, reference, low, high))
 
     def scan(self, phase: str, addresses: Iterable[Address], expect: Expect | None = None) -> Scan:
-        self._abort.check()
-        commit = partial(self._log.add_readings, self._attempt, phase, next(self._scans))
+        """Read these together and store them under `phase`, by which the evaluation finds them."""
+        self._check()
+        commit = partial(self._log.add_readings, self._attempt, phase, self._log.next_scan())
         scan = self._sampler.scan(addresses, commit, expect)
         for label, reference, low, high in self._guards:
             if not scan.has(reference.sensor.address):
@@ -96,7 +176,7 @@ class Run:
             self._live |= {label: shown} if label else {}
             if not low <= value <= high:
                 limit = format_quantity(low if value < low else high, reference.kind)
-                raise RunFaultError(
+                raise SafetyLimitError(
                     f"{reference.sensor.name} read {shown}, beyond the safety limit of {limit}."
                 )
         return scan
@@ -105,7 +185,7 @@ class Run:
         """Store what instruments gave outside a scan, such as the counts of a lap."""
         now = self.clock.now()
         taken = [(now, name, result) for name, each in results.items() for result in each]
-        self._log.add_readings(self._attempt, phase, next(self._scans), taken)
+        self._log.add_readings(self._attempt, phase, self._log.next_scan(), taken)
         return Scan(now, {Address(name, result.channel): result for _, name, result in taken})
 
     def value(self, reference: Reference, scan: Scan) -> float:
@@ -116,10 +196,27 @@ class Run:
         own = sum(each.value(scan[each.address]) for each in reference.sensors if each is not barometer)
         return own + self.operator.ambient_pressure if barometer else own
 
+    def set_pressure(self, pressure: float) -> None:
+        self._within_limits(pressure, 0.0, self.station.bench.file.limits.max_pressure, Kind.PRESSURE)
+        self.station.actuator("pressure_controller").set_pressure(pressure)
+        self.station.alarm = None  # one that still holds comes again
+
+    def set_temperature(self, temperature: float, role: str = "bath") -> None:
+        self._within_limits(temperature, *self.station.bench.file.limits.temperature_range, Kind.TEMPERATURE)
+        self.station.actuator(role).set_temperature(temperature)
+        self.station.alarm = None
+
+    @staticmethod
+    def _within_limits(value: float, low: float, high: float, kind: Kind) -> None:
+        if not low <= value <= high:
+            raise SafetyLimitError(
+                f"A set-point of {format_quantity(value, kind)} is beyond the bench's limits."
+            )
+
     def wait(self, seconds: float) -> None:
         end = self.clock.now() + seconds
         while (left := end - self.clock.now()) > 1e-6:
-            self._abort.check()
+            self._check()
             self.clock.sleep(min(left, _POLL_S))
 
     def display(self, label: str, text: str) -> None:
@@ -129,6 +226,4 @@ class Run:
         """Say what the run is doing or waiting for."""
         left = seconds_left(self._steps, self._took, self._current, self.clock.now() - self._began)
         where = self._steps, len(self._took), self._current
-        self._watcher(
-            Progress(self._log.run_id, self.station.simulated, *where, activity, left, dict(self._live))
-        )
+        self._watcher(Progress(self.id, self.station.simulated, *where, activity, left, dict(self._live)))

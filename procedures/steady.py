@@ -16,6 +16,7 @@ from analysis.units import Allowance, Kind, fields, format_quantity
 from procedures.run import Run, RunFaultError
 
 _FAILED_SCANS = 2
+_FROZEN_AFTER_S = 300.0
 # While a temperature is still far off, there is nothing to learn from reading it more often.
 _BATH_POLL_S = 20.0
 
@@ -53,6 +54,7 @@ class Held:
     def __post_init__(self) -> None:
         self.trend = Trend(self.reference.kind, self.criterion)
         self.latest = math.nan
+        self._seen: set[float] = set()
 
     @classmethod
     def by(cls, label: str, reference: Reference, rules: PressureSettling | TemperatureSettling) -> "Held":
@@ -67,6 +69,36 @@ class Held:
     def aim_at(self, set_point: float) -> None:
         self.set_point = set_point
         self.trend.restart()
+        self._seen.clear()
+
+    def take(self, time: float, value: float, step: float) -> None:
+        self.latest = value
+        self.trend.add(time, value, step)
+        if len(self._seen) < 2:
+            self._seen.add(value)
+
+    @property
+    def frozen(self) -> bool:
+        """Not one digit has changed since the set-point did."""
+        return not self.near and len(self._seen) == 1
+
+    @property
+    def patience(self) -> float:
+        return min(self.timeout, _FROZEN_AFTER_S) if self.frozen else self.timeout
+
+    def likely_cause(self, roles: Mapping[str, str]) -> str:
+        sensor = self.reference.sensor
+        if self.frozen:
+            return (
+                f"{sensor.name} has not changed since the set-point did, so {sensor.address.instrument} may "
+                "be frozen."
+            )
+        if self.reference.kind is Kind.PRESSURE:
+            return f"Likely a leak, or too little supply to {roles['pressure_controller']}."
+        heating = roles.get("bath") or roles.get("gas_temperature") or "the supply"
+        return (
+            f"Likely {heating} cannot hold it: check its fluid, cooling and lid, and the probe's immersion."
+        )
 
     @property
     def near(self) -> bool:
@@ -111,8 +143,7 @@ class Steadying:
         scan = self._run.scan(phase, [*addresses, *own], expect)
         for each in self.automatic:
             sensor = each.reference.sensor
-            each.latest = self._run.value(each.reference, scan)
-            each.trend.add(scan.time, each.latest, sensor.step(scan[sensor.address]))
+            each.take(scan.time, self._run.value(each.reference, scan), sensor.step(scan[sensor.address]))
         for trends in self._items.values():
             for address, trend in trends.items():
                 if scan.has(address):
@@ -151,11 +182,9 @@ class Steadying:
             unrest = [why for each in wanted if (why := each.unrest())]
             # Time spent on a slow item is not held against a reference that was steady meanwhile.
             waited = scan.time - last_steady
-            if any(each.unrest() and waited > each.timeout for each in wanted):
-                raise RunFaultError(
-                    f"The bench did not settle in {spoken_duration(waited)}: "
-                    f"{'; '.join(unrest)}. Look for a leak or an idle bath, or widen the plan's limits."
-                )
+            if late := next((each for each in wanted if each.unrest() and waited > each.patience), None):
+                why = f"{'; '.join(unrest)}. {late.likely_cause(run.station.roles)}"
+                raise RunFaultError(f"The bench did not settle in {spoken_duration(waited)}: {why}")
             if not unrest:
                 steady_since, last_steady = steady_since or scan.time, scan.time
                 restless = self._restless_items(given_up, scan)

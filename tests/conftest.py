@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.lab import Lab, small_loop
+
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -38,8 +40,6 @@ def _own_database(tmp_path, monkeypatch):
 @pytest.fixture
 def lab(tmp_path):
     """The laboratory template on its 9-point plan, with waits cut to keep the tests quick."""
-    from tests.lab import Lab
-
     quick = {"simulation.bath_ramp": "20 K/min", "simulation.bath_settling": "15 s"}
     return Lab(tmp_path, "vcd").bench(quick).plan({"points.count": 9, "sampling.interval": "10 s"})
 
@@ -47,14 +47,10 @@ def lab(tmp_path):
 @pytest.fixture
 def field(tmp_path):
     """The field template, with a person in place of the simulated technician."""
-    from tests.lab import Lab
-
     return Lab(tmp_path, "vcd-field").bench({"simulation.operator": "person"})
 
 
 @pytest.fixture
 def loop(tmp_path):
     """The meter template on a small matrix."""
-    from tests.lab import small_loop
-
     return small_loop(tmp_path)

@@ -10,7 +10,8 @@ from acquisition import NoAnswerError, Store
 from gascal.cli import app
 from gascal.session import surroundings_of
 from gascal.templates import write_templates
-from procedures import load_procedure, run_procedure
+from procedures import load_procedure, resume_procedure, run_procedure, stored_procedure
+from simulators import Fault
 
 DELETE = object()
 
@@ -107,6 +108,33 @@ class Lab:
         with self.store() as store, surroundings_of(self.procedure, self.person, watch) as both:
             self.surroundings, self.simulated = both
             return run_procedure(self.procedure, store, self.surroundings, override=override)
+
+    def resume(self, person=None, watch=lambda progress: None, override=""):
+        self.person = person or Person()
+        with self.store() as store:
+            self.procedure = stored_procedure(store.load("last"))
+            with surroundings_of(
+                self.procedure, self.person, watch, not_before=store.last_time("last")
+            ) as both:
+                self.surroundings, self.simulated = both
+                return resume_procedure(self.procedure, "last", store, self.surroundings, override=override)
+
+    def steer(self, *arguments):
+        return gascal(*arguments, "--db", self.database)
+
+    def inject(self, instrument, kind, **keys):
+        self.simulated.servers[instrument].faults.add(Fault.model_validate({"kind": kind} | keys))
+
+    def impatient(self, seconds=0.25):
+        """Short time-outs, as every silence costs real time."""
+        names = self.read(self.bench_path)["instruments"]
+        return self.bench(
+            {
+                f"instruments.{n}.{key}": value
+                for n in names
+                for key, value in (("timeout", f"{seconds} s"), ("quiet_time", "0 s"))
+            }
+        )
 
 
 def at_step(name, action):

@@ -9,7 +9,9 @@ from typing import Any, Literal, NamedTuple
 from acquisition.scans import Address, Scan
 from drivers.roles import NoReading, Reading
 
-Status = Literal["running", "finished", "aborted", "failed"]
+# "interrupted" is never written: it is a running run whose process is gone.
+Status = Literal["running", "interrupted", "paused", "aborted", "failed", "finished"]
+RequestKind = Literal["pause", "skip", "repeat"]
 # The phase of readings taken while waiting. They are kept, but no result depends on them.
 SETTLING = "settling"
 
@@ -45,6 +47,17 @@ class StoredReading(NamedTuple):
         if self.value is None:
             return NoReading(self.channel, self.fault or "", self.raw)
         return Reading(self.channel, self.value, self.unit or "", self.raw, self.resolution or 0.0)
+
+
+class Request(NamedTuple):
+    """What a person asked of a run from outside its process."""
+
+    number: int
+    time: float
+    kind: RequestKind
+    step: str
+    reason: str
+    user: str
 
 
 class Event(NamedTuple):

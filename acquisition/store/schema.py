@@ -84,3 +84,15 @@ links = Table(
     Column("target", Text, primary_key=True),
     _run(),
 )
+
+requests = Table(
+    "requests",
+    metadata,
+    _run(),
+    Column("number", Integer, primary_key=True),
+    Column("time", Double, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("step", Text, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("user", Text, nullable=False),
+)

@@ -4,15 +4,26 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
+from time import time as now
 from typing import Any, Self
 
+from filelock import FileLock
 from sqlalchemy import Connection, Select, func, select
 
+from acquisition.locks import is_locked, try_lock
 from acquisition.store import schema
-from acquisition.store.database import open_database, transaction
-from acquisition.store.records import SETTLING, Event, RunRecord, RunSummary, StoredReading
+from acquisition.store.database import StoreError, open_database, transaction
+from acquisition.store.records import (
+    SETTLING,
+    Event,
+    Request,
+    RequestKind,
+    RunRecord,
+    RunSummary,
+    StoredReading,
+)
 from acquisition.store.register import Register
-from acquisition.store.run_log import RunLog
+from acquisition.store.run_log import RunLog, last_time_of, requests_after
 from analysis import InputError
 
 LAST = "last"
@@ -49,6 +60,7 @@ class Store:
 
     def __init__(self, location: str | Path, *, create: bool = True) -> None:
         self._engine = open_database(location, create=create)
+        self._locks = Path(f"{Path(str(self._engine.url.database)).resolve()}-locks")
         self.register = Register(self._engine)
 
     def __enter__(self) -> Self:
@@ -74,17 +86,60 @@ class Store:
         run_id = f"{datetime.fromtimestamp(time, UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
         row = {"id": run_id, "procedure": procedure, "subject": subject, "simulated": simulated}
         row |= {"started": time, "status": "running", "configuration": configuration}
+        lock = self._claim(run_id)
         with transaction(self._engine) as connection:
             number = connection.execute(schema.runs.insert().returning(_runs.number), row).scalar_one()
             for kind, target in set(links):
                 connection.execute(schema.links.insert(), {"kind": kind, "target": target, "run": number})
-        return RunLog(self._engine, number, run_id)
+        return RunLog(self._engine, number, run_id, lock)
+
+    def _claim(self, run_id: str) -> FileLock:
+        try:
+            lock = try_lock(self._locks / f"{run_id}.lock")
+        except OSError as error:
+            raise StoreError(
+                f"{self._locks}: cannot be written ({error.strerror}). Check the disk."
+            ) from None
+        if lock is None:
+            raise InputError(f"Run {run_id} is running in another process. `gascal pause` stops it.")
+        return lock
+
+    def _summary(self, row: Iterable[Any]) -> RunSummary:
+        summary = RunSummary._make(row)
+        if summary.status != "running" or is_locked(self._locks / f"{summary.run_id}.lock"):
+            return summary
+        # Its process may have ended in good order since the row was read.
+        with transaction(self._engine) as connection:
+            summary = RunSummary._make(connection.execute(_SUMMARY.where(_runs.id == summary.run_id)).one())
+        return summary._replace(status="interrupted") if summary.status == "running" else summary
+
+    def reopen_run(self, run: str) -> RunLog:
+        with transaction(self._engine) as connection:
+            number = _number_of(connection, run)
+            run_id = connection.execute(select(_runs.id).where(_runs.number == number)).scalar_one()
+        return RunLog(self._engine, number, run_id, self._claim(run_id))
+
+    def last_time(self, run: str) -> float:
+        with transaction(self._engine) as connection:
+            return last_time_of(connection, _number_of(connection, run))
+
+    def requests(self, run: str, after: int = 0) -> list[Request]:
+        with transaction(self._engine) as connection:
+            return requests_after(connection, _number_of(connection, run), after)
+
+    def add_request(self, run: str, kind: RequestKind, step: str, reason: str, user: str) -> Request:
+        with transaction(self._engine) as connection:
+            number = _number_of(connection, run)
+            request = Request(len(requests_after(connection, number, 0)) + 1, now(), kind, step, reason, user)
+            connection.execute(schema.requests.insert(), request._asdict() | {"run": number})
+        return request
 
     def runs(self, limit: int | None = None) -> list[RunSummary]:
         """The newest first."""
         with transaction(self._engine) as connection:
             rows = connection.execute(_SUMMARY.order_by(_runs.number.desc()).limit(limit))
-            return [RunSummary(*row) for row in rows]
+            found = rows.all()
+        return [self._summary(row) for row in found]
 
     def load(self, run: str) -> RunRecord:
         """A run without the readings taken while settling. It may still be running."""
@@ -98,7 +153,7 @@ class Store:
             events = [Event(*row) for row in connection.execute(query.order_by(columns.sequence))]
             rows = connection.execute(_readings_of(number).where(schema.readings.c.phase != SETTLING))
             readings = [StoredReading._make(row) for row in rows]
-        return RunRecord(RunSummary(*summary), configuration, events, readings)
+        return RunRecord(self._summary(summary), configuration, events, readings)
 
     def readings(self, run: str) -> Iterator[StoredReading]:
         """Every raw reading of a run, in the order taken."""
@@ -123,9 +178,14 @@ class Store:
         return int(row["revision"])
 
     def evaluation(self, run: str) -> Mapping[str, Any] | None:
-        """The newest stored result."""
+        """The newest stored result, unless the run has gone on since."""
         with transaction(self._engine) as connection:
-            query = select(_evaluations.result).where(_evaluations.run == _number_of(connection, run))
+            query = (
+                select(_evaluations.result)
+                .join(schema.runs)
+                .where(_runs.number == _number_of(connection, run))
+            )
+            query = query.where(_evaluations.time >= _runs.ended)
             result: Mapping[str, Any] | None = connection.scalar(
                 query.order_by(_evaluations.revision.desc()).limit(1)
             )

@@ -30,6 +30,11 @@ class ControlMap(DeviceMap):
     pressure: PressureLoop | None = None
     temperature: Loop | None = None
     valves: dict[str, Valve] = {}
+    serial: Register | None = None
+
+    @property
+    def serial_register(self) -> Register | None:
+        return self.serial
 
     @property
     def loops(self) -> dict[str, Loop]:

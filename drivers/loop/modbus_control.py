@@ -100,7 +100,7 @@ class ModbusControl(Driver):
             self.read(list(self._actuals))
         else:
             self._device.integer(word_at(self._map.valves[self.valves[0]].feedback))
-        return Identity(self._map.model)
+        return self._device.identify()
 
     def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
         check_channels(channels, self.channels)

@@ -66,6 +66,8 @@ class ModbusClient:
         self._echo = echo
         self._framer = _FRAMERS[framing](DecodePDU(is_server=False))
         self._transaction = 0
+        self._numbers_replies = framing == "tcp"
+        self._in_step = True
 
     def read_registers(self, address: int, count: int, function: ReadFunction = 3) -> bytes:
         """The bytes of `count` registers from a wire address, as they arrived."""
@@ -110,6 +112,7 @@ class ModbusClient:
                 # RTU frames are told apart by 3.5 characters of silence, and by at least 1.75 ms.
                 self._clock.sleep(max(3.5 * self._settings.port_format.character_time, 0.00175))
             exchange.silence_advice = f"Check also the Modbus address ({self._device}) and the framing."
+            in_step, self._in_step = self._in_step, False
             exchange.send(request)
             if self._echo and exchange.receive(len(request)) != request:
                 raise exchange.bad_reply("is not the echo of the request", "Check the echo setting.")
@@ -118,6 +121,10 @@ class ModbusClient:
             payload = receive(exchange, request, head, size, what)
             if not (payload[0] & _EXCEPTION_BIT or payload.startswith(head)):
                 raise exchange.bad_reply(f"does not answer {what}")
+            # After a failure this may be the late reply, and then the right one is still to come.
+            if not (in_step or self._numbers_replies or exchange.stays_silent()):
+                raise exchange.bad_reply("may belong to an earlier request", "Try a longer timeout.")
+            self._in_step = True
         if payload[0] & _EXCEPTION_BIT:
             raise ModbusExceptionError(payload[1], int.from_bytes(message[1:3], "big"))
         return payload

@@ -77,6 +77,10 @@ class Exchange:
         """The next line of a reply that has no end mark, or None after `silence` seconds without one."""
         return self._next_line(time.monotonic() + silence)
 
+    def stays_silent(self) -> bool:
+        """Whether nothing more arrives for the length of the time-out."""
+        return not self._unread.strip(b"\0") and not self._fill(time.monotonic() + self._timeout, text=False)
+
     def bad_reply(
         self, fault: str, advice: str = "Check the cable and the line settings."
     ) -> InstrumentError:

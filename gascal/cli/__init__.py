@@ -6,7 +6,17 @@ from typing import Annotated
 
 import typer
 
-from gascal.cli import bench, evaluate, evaluate_meter, gas, records, running, standards
+from gascal.cli import (
+    bench,
+    commissioning,
+    evaluate,
+    evaluate_meter,
+    gas,
+    records,
+    running,
+    standards,
+    steering,
+)
 from gascal.cli.contract import command
 
 app = typer.Typer(
@@ -22,6 +32,12 @@ for function in (
     bench.init,
     bench.check,
     running.run,
+    running.resume,
+    steering.pause,
+    steering.skip,
+    steering.repeat,
+    commissioning.safe,
+    commissioning.monitor,
     bench.simulate,
     records.runs,
     records.show,

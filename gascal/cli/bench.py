@@ -13,8 +13,14 @@ from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, 
 if TYPE_CHECKING:
     from acquisition import Finding
 
-PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
+PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file, or a procedure script.")]
 BenchPath = Annotated[Path, typer.Option(metavar="FILE", help="The bench file.")]
+
+
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Confirm prompts that need no value.")]
+WireLogPath = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Append every byte on the wires to it.")
+]
 
 
 def refusal_status(findings: Sequence["Finding"]) -> Exit:
@@ -39,7 +45,13 @@ def init(
         print(f"Next: gascal check {folder / 'plan.toml'} --bench {folder / 'bench.toml'}")
 
 
-def check(plan: PlanPath, bench: BenchPath, database: Database = None, as_json: AsJson = False) -> Exit:
+def check(
+    plan: PlanPath,
+    bench: BenchPath,
+    wire_log: WireLogPath = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
     """Check files, connections, ranges and due dates. Moves nothing."""
     from acquisition.clock import spoken_duration
     from acquisition.store import NoDatabaseError
@@ -54,7 +66,9 @@ def check(plan: PlanPath, bench: BenchPath, database: Database = None, as_json: 
         store = None
         with suppress(NoDatabaseError):
             store = stack.enter_context(open_store(database, create=False))
-        surroundings, _ = stack.enter_context(surroundings_of(procedure, Screen(assume_yes=True)))
+        surroundings, _ = stack.enter_context(
+            surroundings_of(procedure, Screen(assume_yes=True), wire_log=wire_log)
+        )
         checked = check_procedure(procedure, surroundings, store)
     status, steps = refusal_status(checked.findings), procedure.outline()
     duration = sum(step.expected_s for step in steps)

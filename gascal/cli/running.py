@@ -1,15 +1,22 @@
 """The commands that run a test."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gascal.cli.bench import BenchPath, PlanPath
+from gascal.cli.bench import BenchPath, PlanPath, WireLogPath, Yes, refusal_status
 from gascal.cli.contract import AsJson, Database, Exit, Full, open_store, print_json, refuse, say
 
 if TYPE_CHECKING:
+    from gascal.cli.screen import Screen
     from procedures import RunResult
+
+Override = Annotated[
+    str, typer.Option(metavar="REASON", help="Run despite an overdue standard or a wrong serial number.")
+]
 
 
 def present(result: "RunResult", as_json: bool, full: bool = False, **extra: Any) -> None:
@@ -32,40 +39,86 @@ def exit_status(result: "RunResult") -> Exit:
     return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING
 
 
-def run(
-    plan: PlanPath,
-    bench: BenchPath,
-    yes: Annotated[bool, typer.Option("--yes", "-y", help="Confirm prompts that need no value.")] = False,
-    override: Annotated[
-        str, typer.Option(metavar="REASON", help="Run despite an overdue standard or a wrong serial number.")
-    ] = "",
-    full: Full = False,
-    database: Database = None,
-    as_json: AsJson = False,
+def _carry_out(
+    start: "Callable[[Screen, ExitStack], RunResult]", yes: bool, full: bool, as_json: bool
 ) -> Exit:
-    """Run a plan on a bench."""
-    from gascal.cli.bench import refusal_status
     from gascal.cli.screen import Screen
-    from gascal.session import surroundings_of
-    from procedures import NotReadyError, load_procedure, run_procedure
+    from procedures import NotReadyError
 
-    procedure = load_procedure(plan, bench)
     try:
-        with (
-            open_store(database, create=True) as store,
-            Screen(assume_yes=yes) as screen,
-            surroundings_of(procedure, screen, screen.watch) as (surroundings, _),
-        ):
-            result = run_procedure(procedure, store, surroundings, override=override)
+        with Screen(assume_yes=yes) as screen, ExitStack() as stack:
+            result = start(screen, stack)
     except NotReadyError as error:
         status = refuse(error.problems, refusal_status(error.findings), as_json)
         if all(finding.severity == "overridable" for finding in error.findings):
             say('To run all the same, give --override "REASON". The reason goes on the report.')
         return status
-    if result.stop_reason:
-        say(f"The run stopped: {result.stop_reason}")
     present(result, as_json, full)
+    if result.stop_reason:
+        say(
+            f"The run is {result.status}: {result.stop_reason}\n`gascal resume {result.run_id}` goes on "
+            "with it."
+        )
     return exit_status(result)
+
+
+def run(
+    plan: PlanPath,
+    bench: BenchPath,
+    yes: Yes = False,
+    override: Override = "",
+    wire_log: WireLogPath = None,
+    full: Full = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Run a plan on a bench."""
+    from gascal.session import surroundings_of
+    from procedures import load_procedure, run_procedure
+
+    procedure = load_procedure(plan, bench)
+
+    def start(screen: "Screen", stack: ExitStack) -> "RunResult":
+        store = stack.enter_context(open_store(database, create=True))
+        surroundings, _ = stack.enter_context(
+            surroundings_of(procedure, screen, screen.watch, wire_log=wire_log)
+        )
+        return run_procedure(procedure, store, surroundings, override=override)
+
+    return _carry_out(start, yes, full, as_json)
+
+
+def resume(
+    run: Annotated[
+        str | None, typer.Argument(metavar="[RUN]", help="By default the last unfinished one.")
+    ] = None,
+    bench: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For its connections, if it has moved.")
+    ] = None,
+    yes: Yes = False,
+    override: Override = "",
+    wire_log: WireLogPath = None,
+    full: Full = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Make the bench safe, and go on with a run from its unfinished point."""
+    from gascal.session import surroundings_of
+    from procedures import resume_procedure, stored_procedure
+    from procedures.steering import resumable
+
+    def start(screen: "Screen", stack: ExitStack) -> "RunResult":
+        store = stack.enter_context(open_store(database, create=False))
+        record = resumable(store, run)
+        run_id, procedure = record.summary.run_id, stored_procedure(record, bench)
+        surrounding = surroundings_of(
+            procedure, screen, screen.watch, wire_log=wire_log, not_before=store.last_time(run_id)
+        )
+        return resume_procedure(
+            procedure, run_id, store, stack.enter_context(surrounding)[0], override=override
+        )
+
+    return _carry_out(start, yes, full, as_json)
 
 
 def demo(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from gascal.reports import meter, vcd
+from gascal.reports import custom, meter, vcd
 from gascal.reports.document import Document
 from procedures import RunResult
 
@@ -11,4 +11,4 @@ _REPORTS: Mapping[str, Callable[[Any], Document]] = {"vcd": vcd.run_document, "m
 
 
 def document_of(result: RunResult) -> Document:
-    return _REPORTS[result.procedure](result)
+    return _REPORTS.get(result.procedure, custom.run_document)(result)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from acquisition.safety import SafeStep
 from acquisition.scans import OPERATOR
 from analysis.meter import MeterPoint
 from analysis.uncertainty import BudgetLine
@@ -14,7 +15,7 @@ from procedures import RunResult
 _NEGLIGIBLE_SHARE_PCT = 0.05
 _OUTCOMES = {
     "read back": "confirmed by reading back",
-    "operator": "confirmed by the operator",
+    "operator": "confirmed",
     "unconfirmed": "NOT CONFIRMED",
 }
 
@@ -36,6 +37,15 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
     ]
     departures = [f"Overridden: {each.finding} Reason given: {each.reason}" for each in result.overrides]
     departures += [
+        f"{each.status.capitalize()} from {figures.when(each.since)} to {figures.when(each.resumed)}. "
+        f"{each.reason}"
+        for each in result.interruptions
+    ]
+    departures += [
+        f"{each.user or 'Someone'} asked to {each.kind} {each.step}: {each.reason}"
+        for each in result.interventions
+    ]
+    departures += [
         f"Not confirmed safe: {step.action}. {step.cause}"
         for step in result.safe_state
         if step.outcome == "unconfirmed"
@@ -45,6 +55,10 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
         blocks = [*(Paragraph(text, strong=True) for text in departures), *paragraphs(*result.warnings)]
         sections.append(Section("Departures and warnings", blocks))
     return sections
+
+
+def safe_state_facts(steps: Sequence[SafeStep]) -> list[tuple[str, str]]:
+    return [(step.action, f"{step.instrument}: {_OUTCOMES[step.outcome]}") for step in steps]
 
 
 def equipment(result: RunResult) -> list[Section]:
@@ -65,7 +79,8 @@ def equipment(result: RunResult) -> list[Section]:
         blocks.append(Grid(("Name", "Driver", "Reported model", "Serial", "Firmware"), rows, "llwlw"))
     by_hand = [role.replace("_", " ") for role, name in result.roles.items() if name == OPERATOR]
     facts = [("Done by the operator", ", ".join(by_hand))]
-    facts += [(step.action, _OUTCOMES[step.outcome]) for step in result.safe_state]
+    facts += safe_state_facts(result.safe_state)
+    facts.append(("Wire faults", ", ".join(f"{name} {count}" for name, count in result.mishaps.items())))
     facts.append(("Software", ", ".join(f"{name} {version}" for name, version in result.software.items())))
     return [
         Section("Reference standards", [standards], detail=True),

@@ -9,6 +9,7 @@ from typing import Any
 from acquisition.bench import BenchFile
 
 _SIGNALS = {"pulses": "", "second_pulses": ".second", "lf_pulses": ".lf"}
+_CHANNEL_TABLES = {"keysight-34970a": "probes", "modbus-sensors": "channels", "ascii-profile": "channels"}
 
 
 def _merged(stated: Any, derived: Any) -> Any:
@@ -51,7 +52,7 @@ def instrument_table(file: BenchFile, instrument: str) -> Any:
         sensor = file.sensors[name]
         if sensor.instrument != instrument:
             continue
-        if group := {"keysight-34970a": "probes", "modbus-sensors": "channels"}.get(entry.driver):
+        if group := _CHANNEL_TABLES.get(entry.driver):
             derived.setdefault(group, {})[sensor.channel] = place
         else:
             derived |= place

@@ -67,7 +67,7 @@ class Instruction:
         if name is None:
             return None
         try:
-            found: list[Reading] | NoReading = self.run.station.named(name).analysis()
+            found: list[Reading] | NoReading = self.run.station.instruments[name].analysis()
         except InstrumentError as error:
             found = NoReading("analysis", str(error))
         return self.run.keep(phase_of(number, "gas"), {name: found if isinstance(found, list) else [found]})

@@ -10,7 +10,7 @@ from acquisition.findings import Finding, errors, warnings
 from acquisition.loop import Position
 from acquisition.standards import WorkingStandard, lineage
 from acquisition.station import Station
-from acquisition.store import Store
+from acquisition.store import RunRecord, Store
 from acquisition.store.register import AS_FOUND
 from analysis import InputError
 from analysis.meter.fits import HOUR
@@ -23,6 +23,7 @@ from procedures.meter.plan import Item, MeterPlan
 from procedures.meter.result import AsFound, AsFoundPoint, MeterRunResult
 from procedures.meter.routing import plan_route
 from procedures.meter.setup import Route, Setup, Signal, outputs
+from procedures.outcome import RunResult
 from procedures.procedure import Basis, Procedure
 from procedures.progress import Step
 from procedures.run import Run
@@ -49,7 +50,6 @@ def _as_found(meter: Item, store: Store | None, simulated: bool) -> AsFound:
 class MeterCalibration(Procedure[MeterPlan]):
     plan_type = MeterPlan
     result_type = MeterRunResult
-    evaluate = staticmethod(evaluation.evaluate)
 
     def __init__(self, plan: MeterPlan, plan_path: Path, bench: Bench) -> None:
         super().__init__(plan, plan_path, bench)
@@ -65,6 +65,10 @@ class MeterCalibration(Procedure[MeterPlan]):
         self._standards: dict[str, WorkingStandard] = {}
         self._routes: dict[int, Route] = {}
         self._as_found: dict[str, AsFound] = {}
+
+    @classmethod
+    def evaluate(cls, record: RunRecord) -> RunResult:
+        return evaluation.evaluate(record)
 
     @property
     def subject(self) -> str:
@@ -114,6 +118,24 @@ class MeterCalibration(Procedure[MeterPlan]):
         return counter.inputs[signal.input]
 
     def consult(self, store: Store | None, station: Station) -> Iterator[Finding]:
+        if self.earlier is None:
+            yield from self._choose_standards(store, station)
+        else:
+            self._standards = dict(Setup.stored(self.earlier).standards)
+            self._routes = {
+                int(n): Route.model_validate(route) for n, route in self.earlier["routes"].items()
+            }
+        for name, standard in self._standards.items():
+            place = f"{self.bench.path}: standards.{name}"
+            for link in filter(lambda link: link.reason, lineage([standard])):
+                yield from warnings(
+                    f"{link.serial} is a standard although its curve misses its points: {link.reason}"
+                )
+            yield from due_findings(
+                name, standard.certificate or standard.id, standard.due, station.today, place
+            )
+
+    def _choose_standards(self, store: Store | None, station: Station) -> Iterator[Finding]:
         self._standards, self._routes = {}, {}
         for name, entry in self._candidates.items():
             try:
@@ -142,15 +164,6 @@ class MeterCalibration(Procedure[MeterPlan]):
             )
         used = {name for route in self._routes.values() for name in route.references}
         self._standards = {name: standard for name, standard in self._standards.items() if name in used}
-        for name, standard in self._standards.items():
-            place = f"{self.bench.path}: standards.{name}"
-            for link in filter(lambda link: link.reason, lineage([standard])):
-                yield from warnings(
-                    f"{link.serial} is a standard although its curve misses its points: {link.reason}"
-                )
-            yield from due_findings(
-                name, standard.certificate or standard.id, standard.due, station.today, place
-            )
 
     def review(self) -> Iterator[Finding]:
         setup, place = self._setup, str(self.plan_path)

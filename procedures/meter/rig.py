@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from acquisition.clock import spoken_duration
 from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
 from analysis.units import Allowance, Kind, format_quantity
-from drivers import Bath, InstrumentError, NoReading, PressureController, Reading
+from drivers import InstrumentError, NoReading, Reading
 from drivers.roles import FlowController, PulseCounter, Valves
 from procedures.meter.plan import SetPoint
 from procedures.meter.setup import Route, Setup, Signal
@@ -51,7 +52,7 @@ class Rig:
         inputs = {
             signal.counter: [s.input for s in signals if s.counter == signal.counter] for signal in signals
         }
-        counters: dict[str, PulseCounter] = {name: run.station.instruments[name] for name in inputs}  # type: ignore[misc]
+        counters: dict[str, Any] = {name: run.station.instruments[name] for name in inputs}
         results: dict[str, Sequence[Reading | NoReading]] = {}
 
         def each(act: Callable[[str, PulseCounter], Sequence[Reading | NoReading] | None]) -> None:
@@ -154,15 +155,13 @@ class Rig:
         )
         self._open = set(wanted)
 
+        if point.temperature and point.temperature != self._temperature.set_point:
+            run.set_temperature(point.temperature, "gas_temperature")
+            self._temperature.aim_at(point.temperature)
         if new_pressure:
-            controller: PressureController = run.station.actuator("pressure_controller")
-            controller.set_pressure(point.pressure)
+            run.set_pressure(point.pressure)
             self._pressure.aim_at(point.pressure)
             self._steadying.settle([self._pressure], 0.0)
-        if point.temperature and point.temperature != self._temperature.set_point:
-            heating: Bath = run.station.actuator("gas_temperature")
-            heating.set_temperature(point.temperature)
-            self._temperature.aim_at(point.temperature)
         if point.flow != self._flow:
             flow.set_flow(point.flow)
             self._flow = point.flow

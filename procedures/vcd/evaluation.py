@@ -3,23 +3,19 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
-from statistics import stdev
+from typing import Any
 
 from acquisition.bench import BenchFile
 from acquisition.dialogue import ASSUMED
-from acquisition.references import resolution_of
-from acquisition.scans import MissingReadingError, Scan
+from acquisition.scans import MissingReadingError
 from acquisition.store import RunRecord
 from analysis import InputError
 from analysis.results import Verdict, reasons, worst
-from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind, format_quantity
 from analysis.vcd import (
     Conditions,
     ErrorCurve,
-    Observations,
     Point,
-    Series,
     VolumeCheck,
     check_volume,
     corrected_base_volume,
@@ -28,9 +24,10 @@ from analysis.vcd import (
 )
 from procedures.outcome import common_fields
 from procedures.vcd.constants import Constant, constants_of
-from procedures.vcd.device import FACTOR, VOLUMES, Device
+from procedures.vcd.device import Device
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
 from procedures.vcd.plan import SetPoint, VcdPlan
+from procedures.vcd.readings import Readings
 from procedures.vcd.result import Ambient, Checked, DeviceResult, VcdResult
 
 AMBIENT_ROLES = {"ambient_temperature": "t_k", "ambient_humidity": "humidity_pct", "barometer": "p_pa"}
@@ -66,25 +63,6 @@ class _Evaluation:
             raise MissingReadingError("the ambient conditions are missing.")
         return self.plan.limits.conditions_at(ambient.t_k, ambient.humidity_pct / 100)
 
-    def _reference(self, device: Device, kind: Kind, scans: Sequence[Scan], occasion: str) -> Series:
-        if kind is Kind.PRESSURE and device.fixed_pressure is not None:
-            return Series([device.fixed_pressure] * len(scans))
-        reference = self.bench.reference(self.roles[f"reference_{kind.label}"], self.roles)
-        mean = reference.mean(scans, occasion)
-        if len(scans) == 1:  # one reading shows no scatter, so the most that the plan allows stands in
-            allowed = getattr(self.plan.settling, kind.label).scatter.at(mean.value)
-            label = f"{reference.sensor.name}: scatter allowed by the plan"
-            mean = mean.plus(Source(f"{occasion}/{kind.label}/scatter", label), allowed)
-        return Series([reference.value(scan) for scan in scans], mean.components)
-
-    @staticmethod
-    def _shown(device: Device, channel: str, scans: Sequence[Scan], occasion: str) -> Series:
-        readings = [scan[device.address(channel)] for scan in scans]
-        label = f"device {channel.replace('_', ' ')}"
-        step = min(reading.resolution for reading in readings)
-        rounding = resolution_of(label, f"{occasion}/{device.serial}/{channel}", step)
-        return Series([reading.value for reading in readings], rounding.components)
-
     def _departures(
         self, device: Device, point: SetPoint, step: str, state: Sequence[float]
     ) -> Iterator[str]:
@@ -103,24 +81,10 @@ class _Evaluation:
             yield "The ambient temperature was outside the device's rated range."
 
     def point(self, device: Device, point: SetPoint) -> Point:
-        scans = [s for s in self.record.scans(point.step, "sample") if device.address(FACTOR) in s.results]
-        if not scans:
+        if point.step not in self.record.finished_steps:
             return Point(number=point.number, remarks=("Not measured.",))
-        occasion = f"{self.record.summary.run_id}/{point.step}"
         try:
-            own = {
-                channel: self._shown(device, channel, scans, occasion)
-                for channel in device.sensor_channels
-                if all(scan.has(device.address(channel)) for scan in scans)
-            }
-            observed = Observations(
-                f"{occasion}/{device.serial}",
-                self._reference(device, Kind.PRESSURE, scans, occasion),
-                self._reference(device, Kind.TEMPERATURE, scans, occasion),
-                self._shown(device, FACTOR, scans, occasion),
-                own.get("pressure"),
-                own.get("temperature"),
-            )
+            observed = Readings(self.record, self.bench, self.plan, device, point.step).observations()
             judged_by = device.calculation, self.plan.limits, self._conditions(point)
             result = point_from_readings(point.number, observed, *judged_by, device_type=device.type)
         except (MissingReadingError, InputError) as error:
@@ -131,54 +95,31 @@ class _Evaluation:
         return result
 
     def _volume_check(self, device: Device, curve: ErrorCurve) -> VolumeCheck:
-        record, centre = self.record, self.plan.centre
-        before, during, after = (record.scans(VOLUME_STEP, phase) for phase in ("before", "during", "after"))
-        if not before:
+        centre = self.plan.centre
+        if VOLUME_STEP not in self.record.finished_steps:
             return VolumeCheck(remarks=("Not measured.",))
-        occasion = f"{record.summary.run_id}/{VOLUME_STEP}"
-        advances, steps = [], []
-        for channel in VOLUMES:
-            start = before[0][device.address(channel)]
-            end = (after or [Scan(0.0)])[0][device.address(channel)]
-            advances.append(end.value - start.value)
-            steps.append(max(start.resolution, end.resolution))
-        if min(advances) < 0:
-            return VolumeCheck(remarks=("A volume register went backwards. Repeat the check.",))
-        base = Uncertain(advances[1])
-        for when in ("before", "after"):
-            base += resolution_of("device base volume", f"{occasion}/{device.serial}/{when}", steps[1])
-
-        state = []
-        for kind in (Kind.PRESSURE, Kind.TEMPERATURE):
-            wanted = () if device.t_only and kind is Kind.PRESSURE else self._addresses(kind)
-            scans = [scan for scan in (*before, *during, *after) if all(a in scan.results for a in wanted)]
-            series = self._reference(device, kind, scans, occasion)
-            # When the device sampled is unknown, so the whole variation counts and not that of the mean.
-            variation = Source(f"{occasion}/{kind.label}/variation", f"variation of the {kind.label}")
-            state.append(series.mean.plus(variation, stdev(series.values)))
+        burst = Readings(self.record, self.bench, self.plan, device, VOLUME_STEP).burst()
         assert device.pulse_constant is not None
         check = check_volume(
-            pulses=record.notes("burst", VOLUME_STEP)[-1]["pulses"],
+            pulses=burst.pulses,
             pulse_constant=device.pulse_constant,
-            measured_advance=advances[0],
-            measured_step=steps[0],
-            base_advance=base,
-            pressure=state[0],
-            temperature=state[1],
+            measured_advance=burst.measured.value,
+            measured_step=burst.measured_step,
+            base_advance=burst.base,
+            pressure=burst.pressure,
+            temperature=burst.temperature,
             conversion=device.calculation,
             limit=self.plan.limits.for_main(device.conversion, self._conditions(centre)),
         )
-        if remarks := tuple(self._departures(device, centre, VOLUME_STEP, [each.value for each in state])):
+        state = burst.pressure.value, burst.temperature.value
+        if remarks := tuple(self._departures(device, centre, VOLUME_STEP, state)):
             return check.model_copy(update={"verdict": "incomplete", "remarks": check.remarks + remarks})
         at_centre = next(point for point in curve.points if point.number == centre.number)
         error_pct = at_centre.fitted_pct if curve.fit and curve.fit.suitable else at_centre.error_pct
         if error_pct is None or error_pct <= -100:
             return check
-        corrected = corrected_base_volume(base.value, 0.0, error_pct / 100)
+        corrected = corrected_base_volume(burst.base.value, 0.0, error_pct / 100)
         return check.model_copy(update={"corrected_base_volume_m3": corrected})
-
-    def _addresses(self, kind: Kind) -> Sequence[tuple[str, str]]:
-        return self.bench.reference(self.roles[f"reference_{kind.label}"], self.roles).addresses
 
     def _answered(self, device: Device, item: str, ordered: str | None = None) -> Checked:
         for note in self.record.notes("answer", INSPECTION_STEP):
@@ -224,7 +165,9 @@ class _Evaluation:
         verdicts["inspection"] = worst(each.verdict for each in inspection) if inspection else "pass"
         verdicts |= {f"constant ({each.item})": each.verdict for each in constants}
         verdicts |= {"volume check": volume.verdict} if volume else {}
-        identity = next((n for n in self.record.notes("identity") if n["name"] == device.instrument), {})
+        identity: Mapping[str, Any] = next(
+            (n for n in self.record.configuration["instruments"] if n["name"] == device.instrument), {}
+        )
         return DeviceResult(
             **(dict(curve) | {"verdict": worst(verdicts.values())}),
             serial=device.serial,

@@ -1,17 +1,18 @@
 """The test instruction for volume conversion devices (EN 12405-1, as Cimerman describes it)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import count
 
 from acquisition.references import Reference
-from acquisition.sampler import Expect
-from acquisition.scans import Address, Scan
+from acquisition.scans import OPERATOR, Address, Scan
 from analysis.units import Kind
 from analysis.vcd import pulses_needed
 from analysis.vcd.volume import FEWEST_PULSES
-from drivers import NoReading, PulseGenerator, Sensor
+from drivers import NoReading, PulseGenerator
 from procedures.run import Run, RunFaultError
 from procedures.vcd.constants import constants_of
-from procedures.vcd.device import CYCLE, VOLUMES, Device
+from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
 from procedures.vcd.plan import SetPoint, VcdPlan
 from procedures.vcd.rig import Rig
 from procedures.vcd.typing_aids import TypingAids
@@ -19,6 +20,8 @@ from procedures.vcd.typing_aids import TypingAids
 INSPECTION_STEP = "inspection"
 VOLUME_STEP = "volume check"
 _POINTS_WITHOUT_ANY_DEVICE = 2
+_TRIES = 3
+Reader = Callable[[str, Sequence[Address]], Scan]
 
 
 class Instruction:
@@ -33,7 +36,9 @@ class Instruction:
 
     def perform(self) -> None:
         run, plan = self.run, self.plan
+        run.on_restart(self.rig.forget)
         run.step(INSPECTION_STEP, self.inspect)
+        self.read_cycles()
         run.operator.confirm("Check the connections and stand clear. The test starts now.")
         for point in plan.set_points:
             run.step(point.step, self.measure, point)
@@ -47,68 +52,109 @@ class Instruction:
             for question in self.plan.inspection:
                 run.operator.agrees(f"{device.serial}: {question}", f"{device.serial}/{question}")
             constants = constants_of(device)
-            scan = run.scan(
-                "constants", self._offered(device, [*(c.channel or "" for c in constants), CYCLE])
+            scan = self._insist(
+                "constants", self._offered(device, [c.channel or "" for c in constants]), run.scan
             )
             for constant in constants:
                 if not scan.has(device.address(constant.channel or "")):
                     question = f"{device.serial}: Is its {constant.label} set to {constant.ordered}?"
                     run.operator.agrees(question, f"{device.serial}/{constant.label}")
+
+    def read_cycles(self) -> None:
+        wanted = [address for device in self.plan.devices for address in self._offered(device, [CYCLE])]
+        scan = self._insist("constants", wanted, self.run.scan)
+        for device in self.plan.devices:
             if scan.has(device.address(CYCLE)):
                 self.rig.cycles[device.serial] = scan[device.address(CYCLE)].value
 
     def measure(self, point: SetPoint) -> None:
-        rig, sampling = self.rig, self.plan.sampling
-        rig.establish(point)
+        self.rig.establish(point)
         devices = [device for device in self.plan.devices if point.concerns(device)]
-        asked, count = len(devices), sampling.typed_samples if rig.typed else sampling.samples
-        lost = 0
-        for sample in range(count):
-            devices = [device for device in devices if not device.typed or sample < sampling.typed_samples]
-            if not devices:
-                break
-            if sample:  # a device repeats itself within its measuring cycle
-                rig.steadying.keep_watch(max(rig.cycle, sampling.interval), f"Sample {sample + 1} of {count}")
-            scan = rig.read("sample", [a for d in devices for a in self._sampled(d)], self.aids.at_point)
-            answering = [device for device in devices if self._answered(device, device.judged_channels, scan)]
-            lost += len(devices) - len(answering)
-            devices = answering
-        self._silent_points = self._silent_points + 1 if lost == len(self.plan.devices) == asked else 0
+        counted = [device for device in devices if not device.typed and not self._offered(device, [FACTOR])]
+        answered = self.sample([device for device in devices if device not in counted])
+        if counted:
+            answered += self.send_pulses(point, counted)
+        silent = not answered and len(devices) == len(self.plan.devices)
+        self._silent_points = self._silent_points + 1 if silent else 0
         if self._silent_points >= _POINTS_WITHOUT_ANY_DEVICE:
             raise RunFaultError("No device gave a reading at two points in a row. Check their connections.")
 
+    def sample(self, devices: Sequence[Device]) -> list[Device]:
+        """Until each device has its samples; a failed one is made up for. Returns those that have them."""
+        rig, sampling = self.rig, self.plan.sampling
+        needed = {device.serial: sampling.needed(typed=device.typed or rig.typed) for device in devices}
+        failures = dict.fromkeys(needed, 0)
+        asked = list(devices)
+        for number in count(1):
+            if not asked:
+                break
+            if number > 1:  # a device repeats itself within its measuring cycle
+                rig.steadying.keep_watch(max(rig.cycle, sampling.interval), f"Sample {number}")
+            scan = rig.read(
+                "sample", [a for device in asked for a in self._sampled(device)], self.aids.at_point
+            )
+            for device in list(asked):
+                good = all(scan.has(device.address(channel)) for channel in device.judged_channels)
+                needed[device.serial] -= good
+                failures[device.serial] += not good
+                if not good and (device.typed or failures[device.serial] >= _TRIES):
+                    self._answered(device, device.judged_channels, scan)
+                    asked.remove(device)
+                elif not needed[device.serial]:
+                    asked.remove(device)
+        return [device for device in devices if not needed[device.serial]]
+
     def check_volume(self, point: SetPoint) -> None:
+        self.rig.establish(point)
+        self.send_pulses(point, self.plan.devices)
+
+    def send_pulses(self, point: SetPoint, devices: Sequence[Device]) -> list[Device]:
+        """A burst between two readings of the registers. Returns the devices that gave both."""
         run, rig, settings = self.run, self.rig, self.plan.volume_check
         generator: PulseGenerator = run.station.actuator("pulse_generator")
-        rig.establish(point)
-        first, devices = self._read_registers("sizing", self.plan.devices, None)
+        if run.station.roles["pulse_generator"] != OPERATOR:
+            generator.switch_off()  # a burst of a failed attempt may still be going
+        first, devices = self._read_registers("sizing", devices, run.scan)
         if not devices:
-            return
+            return []
         most = max(FEWEST_PULSES, int(settings.longest * settings.frequency))
         pulses = settings.pulses or min(most, max(self._pulses_for(d, point, first) for d in devices))
 
         # Switching the output on may cause a stray pulse, so the count starts only after that.
         generator.arm_burst(pulses, settings.frequency)
         rig.wait_out_cycles()
-        before, devices = self._read_registers("before", devices, self.aids.after_pulses(first, 0))
+        before, devices = self._read_registers(
+            "before", devices, partial(rig.read, expect=self.aids.after_pulses(first, 0))
+        )
         run.note("burst", {"pulses": pulses, "frequency_hz": settings.frequency})
         generator.start_burst()
         rig.steadying.keep_watch(pulses / settings.frequency, f"Sending {pulses} pulses", "during")
         generator.finish_burst()
         rig.wait_out_cycles()
-        self._read_registers("after", devices, self.aids.after_pulses(before, pulses))
+        return self._read_registers(
+            "after", devices, partial(rig.read, expect=self.aids.after_pulses(before, pulses))
+        )[1]
+
+    def _insist(self, phase: str, addresses: Sequence[Address], read: Reader) -> Scan:
+        """Values that stand still may be read again after a failure."""
+        scan = read(phase, addresses)
+        for _ in range(_TRIES - 1):
+            if missing := [address for address in addresses if not address.typed and not scan.has(address)]:
+                scan.results |= self.run.scan(phase, missing).results
+        return scan
 
     def _read_registers(
-        self, phase: str, devices: Sequence[Device], expect: Expect | None
+        self, phase: str, devices: Sequence[Device], read: Reader
     ) -> tuple[Scan, list[Device]]:
-        """Vm and Vb, and the devices that gave them."""
-        registers = [device.address(channel) for device in devices for channel in VOLUMES]
-        scan = self.rig.read(phase, registers, expect) if expect else self.run.scan(phase, registers)
+        """Vm and Vb with the devices' own p and T, and the devices that gave both volumes."""
+        wanted = [device.address(channel) for device in devices for channel in VOLUMES]
+        wanted += [address for device in devices for address in self._offered(device, device.sensor_channels)]
+        scan = self._insist(phase, wanted, read)
         return scan, [device for device in devices if self._answered(device, VOLUMES, scan)]
 
     def _offered(self, device: Device, channels: Sequence[str]) -> list[Address]:
-        sensor = self.run.station.instruments.get(device.instrument)
-        return [device.address(c) for c in channels if isinstance(sensor, Sensor) and c in sensor.channels]
+        offered = {} if device.typed else self.run.station.bench.channels(device.instrument)
+        return [device.address(channel) for channel in channels if channel in offered]
 
     def _sampled(self, device: Device) -> list[Address]:
         """A type 1 device's own p and T are kept for information, where that costs no typing."""

@@ -36,6 +36,9 @@ class Sampling(fields.Table):
     typed_samples: Annotated[StrictInt, Field(ge=1, le=20)] = 1
     interval: Annotated[fields.Duration, Field(ge=0.1, le=60)] = 5.0
 
+    def needed(self, *, typed: bool) -> int:
+        return self.typed_samples if typed else self.samples
+
 
 class VcdPressureSettling(PressureSettling):
     device_drift: fields.PressureAllowance = Allowance(2e-4, 50.0)

@@ -6,9 +6,11 @@ from typing import Any
 from acquisition.findings import Finding
 from acquisition.references import Reference
 from acquisition.station import Station
+from acquisition.store import RunRecord
 from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES
 from procedures.checking import reach_findings
+from procedures.outcome import RunResult
 from procedures.procedure import Procedure
 from procedures.progress import Step
 from procedures.run import Run
@@ -27,7 +29,10 @@ _PRESSURE_CHANGE_S = 40.0
 class VcdTest(Procedure[VcdPlan]):
     plan_type = VcdPlan
     result_type = VcdResult
-    evaluate = staticmethod(evaluation.evaluate)
+
+    @classmethod
+    def evaluate(cls, record: RunRecord) -> RunResult:
+        return evaluation.evaluate(record)
 
     @property
     def subject(self) -> str:
@@ -41,7 +46,9 @@ class VcdTest(Procedure[VcdPlan]):
             sensor = self.bench.file.sensors.get(offered.get("reference_pressure", ""))
             if sensor and sensor.gauge:
                 roles.append("barometer")
-        if plan.volume_check.enabled:
+        if plan.volume_check.enabled or any(
+            review.needs_pulses(device, self.bench) for device in plan.devices
+        ):
             roles.append("pulse_generator")
         if plan.conditions == "ambient":
             roles += ["ambient_temperature", "ambient_humidity"]
@@ -50,6 +57,9 @@ class VcdTest(Procedure[VcdPlan]):
 
     def own_instruments(self) -> Sequence[str]:
         return [device.instrument for device in self.plan.devices]
+
+    def dispensable(self) -> Sequence[str]:
+        return self.own_instruments()
 
     def _references(self) -> dict[Kind, Reference]:
         roles = {kind: f"reference_{kind.label}" for kind in (Kind.PRESSURE, Kind.TEMPERATURE)}
@@ -80,18 +90,17 @@ class VcdTest(Procedure[VcdPlan]):
         steps = [
             Step(name=INSPECTION_STEP, label="Inspection and constants", expected_s=60 * len(plan.devices))
         ]
+        burst = (plan.volume_check.pulses or FEWEST_PULSES) / plan.volume_check.frequency + 5 * cycle
         temperature = None
         for point in plan.set_points:
             seconds = _PRESSURE_CHANGE_S + plan.settling.pressure.window + plan.sampling.samples * cycle
+            seconds += burst if any(review.needs_pulses(device, self.bench) for device in plan.devices) else 0
             if point.temperature != temperature:
                 seconds += abs(point.temperature - (temperature or _ROOM_K)) / _BATH_K_PER_S + _BATH_SOAK_S
                 temperature = point.temperature
             steps.append(Step(name=point.step, label=f"Point {point.number}: {point}", expected_s=seconds))
             if point is plan.centre and plan.volume_check.enabled:
-                burst = (plan.volume_check.pulses or FEWEST_PULSES) / plan.volume_check.frequency
-                steps.append(
-                    Step(name=VOLUME_STEP, label=f"Volume check: {point}", expected_s=burst + 5 * cycle)
-                )
+                steps.append(Step(name=VOLUME_STEP, label=f"Volume check: {point}", expected_s=burst))
         return steps
 
     def planned_points(self) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ from analysis import InputError
 from analysis.uncertainty import Uncertain
 from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
 from analysis.vcd import Conditions, Observations, Series, point_from_readings
-from drivers import InstrumentError, Reading, Sensor
+from drivers import InstrumentError, Reading
 from procedures.checking import certified_findings, range_findings, safety_findings
 from procedures.vcd.constants import constants_of
 from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
@@ -50,15 +50,31 @@ def review_set_points(
                 yield from warnings(f"{device.serial} is tested over a part of its range only: {tested}.")
 
 
+def is_converter(bench: Bench, instrument: str) -> bool:
+    return not bench.channels(instrument).keys().isdisjoint((FACTOR, *VOLUMES))
+
+
+def needs_pulses(device: Device, bench: Bench) -> bool:
+    """A device that shows no C gets a burst at each point, and its C from how far Vb advances."""
+    wired = device.instrument in bench.file.instruments and is_converter(bench, device.instrument)
+    return wired and FACTOR not in bench.channels(device.instrument)
+
+
 def _review_connection(plan: VcdPlan, device: Device, key: str, bench: Bench) -> Iterator[Finding]:
     needed = (*device.judged_channels, *(VOLUMES if plan.volume_check.enabled else ()))
+    if needs_pulses(device, bench):
+        needed = (*device.sensor_channels, *VOLUMES)
+        if device.pulse_constant is None:
+            yield from errors(
+                f"{key}.pulse_constant: the device gives no C, so it is tested with pulses. Add it."
+            )
     if device.typed:
         for kind in dict.fromkeys(c.rpartition("_")[2] for c in needed if not device.display_units.of(c)):
             yield from errors(
                 f"{key}.display_units.{kind}: is missing. Add the unit on the device's display."
             )
     elif device.instrument not in bench.file.instruments:
-        converters = [name for name in bench.file.instruments if FACTOR in bench.channels(name)]
+        converters = [name for name in bench.file.instruments if is_converter(bench, name)]
         fix = suggestion(device.instrument, [*converters, OPERATOR])
         yield from errors(f"{key}.instrument: the bench has no instrument '{device.instrument}'. {fix}")
     elif lacking := [channel for channel in needed if channel not in bench.channels(device.instrument)]:
@@ -109,9 +125,10 @@ def review_device(
 
 def examine_device(device: Device, key: str, station: Station) -> Iterator[Finding]:
     """Whether the connected device is the one ordered, and holds the ordered constants."""
-    identity, sensor = station.identities.get(device.instrument), station.instruments.get(device.instrument)
-    if identity is None or not isinstance(sensor, Sensor) or FACTOR not in sensor.channels:
+    identity = station.identities.get(device.instrument)
+    if identity is None or not is_converter(station.bench, device.instrument):
         return
+    sensor = station.instruments[device.instrument]
     if identity.serial and not same_serial(device.serial, identity.serial):
         yield Finding(
             severity="overridable",
@@ -126,7 +143,7 @@ def examine_device(device: Device, key: str, station: Station) -> Iterator[Findi
     try:
         results = sensor.read(list(readable))
     except InstrumentError as error:
-        yield Finding(severity="fault", message=f"{station.describe(device.instrument)}: {error}")
+        yield Finding(severity="fault", message=str(error))
         return
     for constant, result in zip(readable.values(), results, strict=True):
         if isinstance(result, Reading) and not constant.agrees_with(result):

@@ -1,14 +1,14 @@
 """The bath and the manifold of a VCD test: bringing them to a point, and reading them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from acquisition.references import Reference
 from acquisition.sampler import Expect
-from acquisition.scans import Address, Scan
+from acquisition.scans import OPERATOR, Address, Scan
 from acquisition.settling import Criterion, Trend
 from analysis.units import Allowance, Kind
-from drivers import Bath, PressureController, Sensor
 from procedures.run import Run
 from procedures.steady import Held, Steadying
 from procedures.vcd.device import FACTOR, Device
@@ -27,11 +27,15 @@ class Rig:
         self._room = Room(run, plan, ambient, references)
         self.cycles = {device.serial: device.measuring_cycle for device in plan.devices}
         self.held: dict[Kind, Held] = {}
-        limits = run.station.bench.file.limits
+        self._restarted = False
         for kind, reference in references.items():
             self.held[kind] = Held.by(kind.label, reference, self._rules(kind))
-            safe = limits.temperature_range if kind is Kind.TEMPERATURE else (0.0, limits.max_pressure)
-            run.guard(kind.label, reference, *safe)
+
+    def forget(self) -> None:
+        """After a fault, nothing is known about the bath and the manifold."""
+        self._restarted = True
+        for held in self.held.values():
+            held.aim_at(math.nan)
 
     def _rules(self, kind: Kind) -> VcdPressureSettling | VcdTemperatureSettling:
         return self._plan.settling.pressure if kind is Kind.PRESSURE else self._plan.settling.temperature
@@ -44,7 +48,7 @@ class Rig:
     def typed(self) -> bool:
         return any(address.typed for held in self.held.values() for address in held.reference.addresses)
 
-    def _trends(self, device: Device, sensor: Sensor) -> dict[Address, Trend]:
+    def _trends(self, device: Device, offered: Mapping[str, Kind]) -> dict[Address, Trend]:
         """A device's own sensors trail the references, and it shows them only once in a measuring cycle."""
         shortest = 2 * self.cycles[device.serial]
         trends = {}
@@ -52,7 +56,7 @@ class Rig:
             kind = Kind[channel.upper()]
             rules = self._rules(kind)
             criterion = Criterion(max(rules.window, shortest), rules.device_drift)
-            if channel not in sensor.channels:
+            if channel not in offered:
                 rules, channel, kind = self._plan.settling.temperature, FACTOR, Kind.NUMBER
                 drift = Allowance(relative=self._plan.settling.pressure.device_drift.relative or 2e-4)
                 criterion = Criterion(max(rules.window, shortest), drift)
@@ -62,9 +66,9 @@ class Rig:
     @cached_property
     def steadying(self) -> Steadying:
         items = {
-            device.serial: self._trends(device, sensor)
+            device.serial: self._trends(device, self._run.station.bench.channels(device.instrument))
             for device in self._plan.devices
-            if isinstance(sensor := self._run.station.instruments.get(device.instrument), Sensor)
+            if not device.typed
         }
         return Steadying(self._run, list(self.held.values()), items, self._plan.sampling.interval)
 
@@ -84,8 +88,12 @@ class Rig:
         typed_device = any(device.typed for device in self._plan.devices)
         new_temperature = self.held[Kind.TEMPERATURE].set_point != point.temperature
         if new_temperature:
-            bath: Bath = run.station.actuator("bath")
-            bath.set_temperature(point.temperature)
+            run.set_temperature(point.temperature)
+            if self._restarted and point.pressure and run.station.roles["pressure_controller"] != OPERATOR:
+                run.set_pressure(
+                    point.pressure
+                )  # or a controller that has stopped would fault this attempt too
+            self._restarted = False
             temperature = self._aim(Kind.TEMPERATURE, point.temperature)
             if not temperature.reference.typed:
                 self.steadying.settle([temperature], item_timeout=0.0)
@@ -97,8 +105,7 @@ class Rig:
         if point.pressure is not None and (
             new_temperature or self.held[Kind.PRESSURE].set_point != point.pressure
         ):
-            controller: PressureController = run.station.actuator("pressure_controller")
-            controller.set_pressure(point.pressure)
+            run.set_pressure(point.pressure)
             if self._aim(Kind.PRESSURE, point.pressure).reference.typed:
                 run.operator.confirm("Wait until the gauge shows a steady pressure.", "await_pressure")
         for serial, why in self.steadying.settle(list(self.held.values()), timeout).items():

@@ -26,6 +26,7 @@ def path(tmp_path):
         log.add_event(7.0, 1, "step_finished", {"step": "point 1"})
         log.add_readings(2, "sample", 2, TAKEN)
         store.add_evaluation(log.run_id, {"verdict": "fail"}, {}, 8.0)
+        log.__exit__()
     return path
 
 
@@ -34,7 +35,7 @@ def test_readings_come_back_exactly_and_count_only_in_a_finished_step(path):
         record = store.load("last")
     assert [(row.time, row.instrument, row.result) for row in record.readings] == TAKEN * 2
     assert len(record.scans("point 1", "sample")) == 1
-    assert (record.summary.status, record.summary.subject) == ("running", "'; DROP TABLE runs; --")
+    assert (record.summary.status, record.summary.subject) == ("interrupted", "'; DROP TABLE runs; --")
 
 
 @pytest.mark.parametrize(

@@ -129,3 +129,15 @@ def test_the_watchdog_stops_an_abandoned_bath_which_can_then_be_used_again(world
     successor = DRIVERS["huber"](bath.line, bath.settings, clock)
     successor.set_temperature(330)
     assert not world.is_safe
+
+
+def test_a_late_rtu_reply_is_not_taken_for_another_register(attach):
+    keller, _, faults = attach("keller-30", zero="vacuum", timeout="0.1 s")
+    read = keller._client.read_registers
+    serial = read(0x0202, 2)
+    for request, delay in ((1, "150 ms"), (2, "20 ms")):
+        faults.add(Fault.model_validate({"kind": "late", "delay": delay, "at_request": request}))
+    for register in (2, 0x0202):
+        with pytest.raises(InstrumentError, match=r"No reply|earlier request"):
+            read(register, 2)
+    assert patiently(lambda: read(0x0202, 2)) == serial

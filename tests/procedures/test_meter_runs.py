@@ -230,13 +230,23 @@ def test_an_invalid_lap_is_kept_marked_and_repeated(loop, fault, cure, why):
     assert_truth_within_u(loop, result)
 
 
-def test_gas_through_a_closed_run_is_noticed_and_the_valve_closed_again(loop):
+def test_gas_through_a_closed_run_is_noticed(loop):
+    def leak(progress):
+        if progress.activity.startswith("Settling: temp"):
+            loop.simulated.world.leaking_valves = {"run1": 0.5}
+
+    result = loop.plan({"settling.temperature.window": "3 min"}).run(watch=leak)
+    assert "G100 turns although its run is closed" in result.stop_reason
+    assert (result.status, result.verdict) == ("paused", "incomplete")
+
+
+def test_a_valve_that_opens_by_itself_is_closed_again(loop):
     pending = [lambda: loop.simulated.world.loop.set_valve("run1", True)]
     loop.plan({"settling.temperature.window": "3 min"})
     result = loop.run(
         watch=lambda progress: progress.activity.startswith("Settling: temp") and pending and pending.pop()()
     )
-    assert "G100 turns although its run is closed" in result.meters[0].laps[0].invalid
+    assert any("Valve run1 is no longer closed" in message for message in loop.person.told)
     assert_truth_within_u(loop, result)
 
 

@@ -181,7 +181,7 @@ def test_the_lock_code_is_not_stored(lab):
 
 def test_an_ambient_reading_beyond_its_certificate_widens_no_limit(lab):
     result = lab.bench({"instruments.ptu.simulation.temperature_offset": "60 K"}).run()
-    assert (result.status, "outside its certified range" in result.stop_reason) == ("failed", True)
+    assert (result.status, "outside its certified range" in result.stop_reason) == ("paused", True)
     result = lab.plan({"conditions": "reference"}).run()
     assert (result.verdict, result.ambient[0].t_k) == ("pass", None)
 

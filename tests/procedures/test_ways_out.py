@@ -28,7 +28,7 @@ def test_signals(lab, number):
 def test_a_dead_reference(lab):
     lab.bench({"instruments.keller.quiet_time": "0 s"})
     result = stop_at_point_3(lab, lambda: lab.simulated.servers["keller"].close())
-    assert (result.status, lab.simulated.world.is_safe) == ("failed", True)
+    assert (result.status, lab.simulated.world.is_safe) == ("paused", True)
     assert "keller" in result.stop_reason
 
 
@@ -42,12 +42,14 @@ def test_a_dead_controller_is_reported_and_the_other_steps_are_taken(lab):
 def test_a_broken_safety_limit(lab):
     result = lab.run(watch=at_step("point 4", lambda: lab.simulated.world.pump_to(85e5)))
     assert "beyond the safety limit of 80 bar" in result.stop_reason
+    assert result.status == "failed"
     assert lab.simulated.world.is_safe
 
 
 def test_each_quantity_has_its_own_time_out(lab):
     result = lab.bench({"instruments.controller.simulation.gain": "-15 %"}).run()
     assert "did not settle in 15 min: pressure is 16.47" in result.stop_reason
+    assert "Likely a leak, or too little supply to controller" in result.stop_reason
 
 
 def test_a_bench_that_does_not_settle(lab):
@@ -57,7 +59,7 @@ def test_a_bench_that_does_not_settle(lab):
         .run()
     )
     assert "did not settle in 20 min: temperature" in result.stop_reason
-    assert (result.status, lab.simulated.world.is_safe) == ("failed", True)
+    assert (result.status, lab.simulated.world.is_safe) == ("paused", True)
 
 
 def test_a_full_disk(lab, monkeypatch):
@@ -71,6 +73,9 @@ def test_a_full_disk(lab, monkeypatch):
     with pytest.raises(StoreError):
         stop_at_point_3(lab, fill)
     assert lab.simulated.world.is_safe
+    monkeypatch.undo()
+    assert lab.steer("runs", "--json").json["runs"][0]["status"] == "interrupted"
+    assert lab.resume().verdict == "pass"
 
 
 def test_a_bug(lab):
@@ -79,3 +84,24 @@ def test_a_bug(lab):
     assert lab.simulated.world.is_safe
     with lab.store() as store:
         assert store.runs()[0].status == "failed"
+
+
+def test_ctrl_c_during_the_clean_up_does_not_cut_it_short(lab):
+    def watch(progress):
+        if progress.activity == "Making the bench safe" or (
+            progress.current and progress.current.name == "point 3"
+        ):
+            signal.raise_signal(signal.SIGINT)
+
+    result = lab.run(watch=watch)
+    assert ([step.outcome for step in result.safe_state], lab.simulated.world.is_safe) == (
+        ["read back"] * 3,
+        True,
+    )
+
+
+def test_windows_break_is_handled_where_it_exists(lab, monkeypatch):
+    if not hasattr(signal, "SIGBREAK"):
+        monkeypatch.setattr(signal, "SIGBREAK", signal.SIGUSR1, raising=False)
+    result = stop_at_point_3(lab, lambda: signal.raise_signal(signal.SIGBREAK))
+    assert (result.stop_reason, lab.simulated.world.is_safe) == ("Ctrl-Break was pressed.", True)

@@ -1,4 +1,4 @@
-"""Format 1: runs, readings, events, evaluations, standards and links."""
+"""Format 1: runs, readings, events, evaluations, standards, links and requests."""
 
 from typing import Any
 
@@ -70,8 +70,13 @@ def upgrade() -> None:
         sa.Column("target", sa.Text, primary_key=True),
         sa.Column("run", sa.Integer, sa.ForeignKey("runs.number"), primary_key=True),
     )
+    op.create_table(
+        "requests",
+        *_key("number"),
+        *_required(time=sa.Double, kind=sa.Text, step=sa.Text, reason=sa.Text, user=sa.Text),
+    )
 
-    for table in ("readings", "events", "evaluations", "standards", "links"):
+    for table in ("readings", "events", "evaluations", "standards", "links", "requests"):
         _forbid("keep", "DELETE", table)
         _forbid("fix", "UPDATE", table)
     _forbid("keep", "DELETE", "runs")

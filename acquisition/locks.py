@@ -1,0 +1,83 @@
+"""Locks that the operating system releases when their process dies."""
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import platformdirs
+from filelock import FileLock, Timeout
+
+from analysis import InputError
+
+# Whoever only looks at a lock holds it for an instant, so its owner waits that out.
+_PATIENCE_S = 0.3
+_NETWORK = re.compile(r"(?:socket://|tcpip\d*::)(.+?)::?(\d+)(?:::socket)?")
+
+
+def _lock(path: Path) -> FileLock:
+    if not path.parent.is_dir():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(OSError):  # the next operator may log in as another user
+            path.parent.chmod(0o777)
+    return FileLock(path, timeout=_PATIENCE_S, mode=0o666, thread_local=False)
+
+
+def try_lock(path: Path) -> FileLock | None:
+    """The lock, held; or None if someone else has it."""
+    lock = _lock(path)
+    try:
+        lock.acquire()
+    except Timeout:
+        return None
+    return lock
+
+
+def is_locked(path: Path) -> bool:
+    if not path.exists():
+        return False
+    lock = try_lock(path)
+    if lock:
+        lock.release()
+    return lock is None
+
+
+def _same_line(connection: str) -> str:
+    """One text for all the usual spellings of a line."""
+    text = connection.lower().replace("localhost", "127.0.0.1").removeprefix("\\\\.\\")
+    if match := _NETWORK.fullmatch(text):
+        return f"{match[1]}:{match[2]}"
+    if match := re.fullmatch(r"asrl(.+)::instr", text):
+        return f"com{match[1]}" if match[1].isdigit() else _same_line(connection[4:-7])
+    return os.path.realpath(connection) if connection.startswith("/") else text
+
+
+@contextmanager
+def bench_lock(bench_path: Path, connections: Iterable[str]) -> Iterator[None]:
+    """Keeps other processes on this computer off the bench file and off each of its lines."""
+    shared = (
+        platformdirs.site_data_path("gascal", appauthor=False)
+        if sys.platform == "win32"
+        else tempfile.gettempdir()
+    )
+    claims = {_same_line(each): each for each in connections} | {str(bench_path.resolve()): str(bench_path)}
+    with ExitStack() as held:
+        for key, name in claims.items():
+            path = Path(shared) / "gascal-locks" / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:24]}.lock"
+            try:
+                lock = try_lock(path)
+            except OSError as error:
+                raise InputError(
+                    f"{path}: cannot be locked ({error.strerror}). Check that folder's rights."
+                ) from None
+            if lock is None:
+                raise InputError(
+                    f"{name} is in use by another gascal process. Let it finish, or stop it with "
+                    "`gascal pause` or Ctrl-C."
+                )
+            held.callback(lock.release)
+        yield

@@ -1,0 +1,124 @@
+"""Keeps an instrument trustworthy across faults: resynchronise, reconnect, identify, configure."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from drivers import Driver, Identity, InstrumentError, Line, NoReading, Reading
+
+# Only what changes nothing is repeated. A command whose fate is unknown is left to the procedure.
+_REPEATABLE = ("read", "span", "analysis", "keep_alive")
+_READ_ATTEMPTS = 3
+_OPEN_ATTEMPTS = 2
+
+
+class WrongInstrumentError(InstrumentError):
+    """Another instrument answers than the one that the run began with."""
+
+
+def _named(identity: Identity) -> str:
+    return f"{identity.model} {identity.serial or ''}".strip()
+
+
+class Supervised:
+    """Stands in for a driver.
+
+    After any failure or new link, nothing is done before it is identified again.
+    """
+
+    def __init__(
+        self, driver: Driver, line: Line, description: str, expected: Identity | None = None
+    ) -> None:
+        self.driver = driver
+        self.description = description
+        self.identity = expected
+        self.mishaps: deque[str] = deque()
+        self._line = line
+        self._trusted_link: int | None = None
+        self._lock = threading.Lock()
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self.driver, name)
+        return partial(self._call, name) if callable(found) else found
+
+    def _trust(self) -> None:
+        if self._line.revive(self.driver.settings) == self._trusted_link:
+            return
+        self._trusted_link = None
+        self.driver.close()
+        link = self._line.revive(self.driver.settings)
+        found = self.driver.open()
+        if self.identity and (found.model, found.serial) != (self.identity.model, self.identity.serial):
+            raise WrongInstrumentError(
+                f"It was {_named(self.identity)}, and now {_named(found)} answers. An adapter may have come "
+                "back under another port's name. Connect the first one again."
+            )
+        self.identity, self._trusted_link = found, link
+
+    def _try(self, action: Callable[[], Any], attempts: int) -> Any:
+        failures: list[InstrumentError] = []
+        while len(failures) < attempts:
+            try:
+                self._trust()
+                result = action()
+                if self._line.generation != self._trusted_link:
+                    raise InstrumentError("The link was replaced in mid-exchange.")
+                return result
+            except InstrumentError as error:
+                self._trusted_link = None
+                self.mishaps.append(str(error))
+                failures.append(error)
+        # A damaged reply can look like another instrument once. One that is really there answers last, too.
+        others = [each for each in failures if not isinstance(each, WrongInstrumentError)]
+        worst = others[0] if failures[-1] in others else failures[-1]
+        kind = WrongInstrumentError if isinstance(worst, WrongInstrumentError) else InstrumentError
+        raise kind(f"{self.description}: {worst}") from worst
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        with self._lock:
+            action = partial(getattr(self.driver, method), *arguments)
+            return self._try(action, _READ_ATTEMPTS if method in _REPEATABLE else 1)
+
+    def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
+        """A fault code may be a glitch, so all channels are read again: they belong to one moment."""
+        for attempts_left in reversed(range(_READ_ATTEMPTS)):
+            results: list[Reading | NoReading] = self._call("read", channels)
+            missing = next((each for each in results if isinstance(each, NoReading)), None)
+            if missing is None or not attempts_left:
+                break
+            self.mishaps.append(f"{missing.channel}: {missing.cause} Received: '{missing.raw}'.")
+        return results
+
+    def open(self) -> Identity:
+        with self._lock:
+            identity: Identity = self._try(lambda: self.identity, _OPEN_ATTEMPTS)
+            return identity
+
+    def close(self) -> None:
+        with self._lock:
+            self._trusted_link = None
+            self.driver.close()
+
+    def keep_alive_if_idle(self) -> None:
+        """One that is busy is being talked to, perhaps by the very thread that calls this."""
+        if self._lock.acquire(blocking=False):
+            try:
+                self._try(self.driver.keep_alive, _READ_ATTEMPTS)  # type: ignore[attr-defined]
+            finally:
+                self._lock.release()
+
+    def in_emergency(self, method: str) -> None:
+        """Stop, vent or switch off: harmless to repeat, and worth trying on one that will not identify."""
+        with self._lock:
+            action = getattr(self.driver, method)
+            try:
+                self._try(action, _READ_ATTEMPTS)
+            except InstrumentError as failure:
+                if not isinstance(failure, WrongInstrumentError):
+                    with suppress(InstrumentError):
+                        self._line.revive(self.driver.settings)
+                        action()
+                raise

@@ -1,0 +1,174 @@
+"""Runs in processes of their own, which are killed or signalled. The simulated bench outlives them."""
+
+import os
+import signal
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from multiprocessing import get_context
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+
+from acquisition import JumpingClock, Store, load_bench
+from acquisition.store import RunLog
+from benchmarks.soak.bench import Tally, small_lab, undisturbed_errors
+from gascal.simulation.bench import SimulatedBench, simulation_of
+from procedures import Surroundings, load_procedure, resume_procedure, run_procedure, stored_procedure
+from tests.lab import Person
+
+# Children start from a process that has imported everything, so that the kills land in the run itself.
+PROCESSES = get_context("forkserver")
+PROCESSES.set_forkserver_preload([__name__])
+NOW, COMMITTED, STARTED = range(3)
+
+
+class SharedClock(JumpingClock):
+    def __init__(self, shared) -> None:
+        super().__init__()
+        self._shared = shared
+        self._move_to(super().now())
+
+    def now(self) -> float:
+        return self._shared[NOW]
+
+    def _move_to(self, moment: float) -> None:
+        self._shared[NOW] = max(self._shared[NOW], moment)
+
+
+def child(plan: Path, bench: Path, database: Path, connections: dict[str, str], shared) -> None:
+    """Starts the run or resumes it, and counts each reading as soon as its commit has returned."""
+    add_readings = RunLog.add_readings
+
+    def counted(log, attempt, phase, scan, taken):
+        add_readings(log, attempt, phase, scan, taken)
+        shared[COMMITTED] += len(taken)
+
+    def watch(progress):
+        shared[STARTED] = 1
+
+    RunLog.add_readings = counted
+    surroundings = Surroundings(SharedClock(shared), Person(), watch, connections)
+    with Store(database) as store:
+        if store.runs():
+            resume_procedure(stored_procedure(store.load("last")), "last", store, surroundings)
+        else:
+            run_procedure(load_procedure(plan, bench), store, surroundings)
+
+
+class Rig:
+    def __init__(self, lab, simulated, shared) -> None:
+        self.lab, self.simulated, self.shared = lab, simulated, shared
+        self.databases = (lab.folder / f"{number}.db" for number in range(10**6))
+
+    def new_run(self) -> None:
+        self.lab.database = next(self.databases)
+        self.shared[COMMITTED] = 0
+
+    def start(self):
+        lab, self.shared[STARTED] = self.lab, 0
+        process = PROCESSES.Process(
+            target=child,
+            args=(lab.plan_path, lab.bench_path, lab.database, self.simulated.connections, self.shared),
+        )
+        process.start()
+        return process
+
+    def whole_run(self) -> float:
+        """How many real seconds a run takes."""
+        for _ in range(2):  # the first also starts the fork server
+            self.new_run()
+            began = time.monotonic()
+            self.start().join()
+        return time.monotonic() - began
+
+
+@contextmanager
+def rig_for(kind: str) -> Iterator[tuple[Rig, list[float]]]:
+    with TemporaryDirectory() as scratch:
+        lab = small_lab(kind, Path(scratch))
+        expected = undisturbed_errors(lab)
+        bench, shared = load_bench(lab.bench_path), PROCESSES.Array("d", 3, lock=False)
+        with SimulatedBench(bench, simulation_of(bench), clock=SharedClock(shared)) as simulated:
+            yield Rig(lab, simulated, shared), expected
+
+
+def _rows(database: Path) -> list[tuple]:
+    with closing(sqlite3.connect(database)) as connection:
+        if connection.execute("PRAGMA integrity_check").fetchone() != ("ok",):
+            raise RuntimeError(f"{database} is damaged")
+        return connection.execute("SELECT * FROM readings ORDER BY sequence").fetchall()
+
+
+def kill_runs(kind: str, kills: int, seed: int) -> Tally:
+    """Each run is killed again and again, also while it resumes, until it gets to its end."""
+    tally, random = Tally(), Random(seed)
+    with rig_for(kind) as (rig, expected):
+        duration = rig.whole_run()
+        while tally.counts["kills"] < kills:
+            rig.new_run()
+            status, rows = None, []
+            while status != "finished":
+                process = rig.start()
+                process.join(random.uniform(0, 0.7 * duration) if tally.counts["kills"] < kills else None)
+                process.kill()
+                process.join()
+                killed = process.exitcode == -signal.SIGKILL
+                tally.counts["kills"] += killed
+                with rig.lab.store() as store:
+                    status = next((run.status for run in store.runs()), None)
+                    whole = status != "finished" or all(
+                        s["name"] in store.load("last").finished_steps
+                        for s in store.load("last").configuration["steps"]
+                    )
+                if not (killed or status == "finished"):
+                    tally.require(
+                        False, f"a run that was not killed ended as {status}, with exit {process.exitcode}"
+                    )
+                    return tally
+                tally.require(
+                    status in (None, "interrupted", "finished") and whole, f"a killed run shows as {status}"
+                )
+                tally.counts["kills that left the bench active"] += killed and not rig.simulated.world.is_safe
+                before, rows = rows, _rows(rig.lab.database)
+                tally.require(
+                    rows[: len(before)] == before and len(rows) >= rig.shared[COMMITTED],
+                    "a committed reading was lost",
+                )
+                rig.shared[COMMITTED] = len(rows)
+                rig.shared[NOW] += random.uniform(0, 600)
+            tally.counts["runs"] += 1
+            tally.counts["readings"] += len(rows)
+            tally.require(rig.simulated.world.is_safe, "a finished run left the bench active")
+            with rig.lab.store() as store:
+                tally.compare(kind, store, expected)
+        tally.require(not tally.counts["points without a result"], "a point has no result")
+    return tally
+
+
+def abort_runs(kind: str, aborts: int, seed: int) -> Tally:
+    """SIGINT or SIGTERM at a random moment, and half the time a second one during the clean-up."""
+    tally, random = Tally(), Random(seed)
+    with rig_for(kind) as (rig, _):
+        duration = rig.whole_run()
+        while tally.counts["aborts"] < aborts:
+            rig.new_run()
+            process = rig.start()
+            while process.is_alive() and not rig.shared[STARTED]:
+                time.sleep(0.001)
+            process.join(random.uniform(0, 0.8 * duration))
+            active = not rig.simulated.world.is_safe
+            for _ in range(random.choice((1, 2))):
+                if process.is_alive():
+                    with suppress(ProcessLookupError):
+                        os.kill(process.pid, random.choice((signal.SIGINT, signal.SIGTERM)))
+                    time.sleep(random.uniform(0, 0.02))
+            process.join()
+            with rig.lab.store() as store:
+                status = store.runs()[0].status
+            tally.counts["aborts"] += status == "aborted"
+            tally.counts["aborts of an active bench"] += status == "aborted" and active
+            tally.require(status in ("aborted", "finished"), f"an aborted run shows as {status}")
+            tally.require(rig.simulated.world.is_safe, "an abort left the bench active")
+    return tally

@@ -1,0 +1,100 @@
+"""The commands that act on a bench without a run."""
+
+import time
+from typing import Annotated
+
+import typer
+
+from gascal.cli.bench import BenchPath, WireLogPath, Yes
+from gascal.cli.contract import AsJson, Exit, print_json, say
+
+
+def safe(
+    bench: BenchPath,
+    force: Annotated[
+        bool, typer.Option("--force", help="Even if a process that hangs holds the bench.")
+    ] = False,
+    yes: Yes = False,
+    wire_log: WireLogPath = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Stop the flow, vent, and switch everything off."""
+    from acquisition import load_bench
+    from acquisition.safety import every_actuator, make_safe
+    from gascal.cli.screen import Screen
+    from gascal.reports.document import Document, Facts, Section
+    from gascal.reports.run import safe_state_facts
+    from gascal.reports.terminal import print_document
+    from gascal.session import bench_surroundings
+
+    loaded = load_bench(bench)
+    roles = loaded.file.roles
+    with (
+        bench_surroundings(loaded, roles, Screen(assume_yes=yes), wire_log=wire_log) as (surroundings, _),
+        surroundings.abort.on_signals(),
+        surroundings.station(loaded, roles, locked=not force) as station,
+    ):
+        steps = make_safe(station, every_actuator(station))
+        simulated = station.simulated
+    confirmed = all(step.outcome != "unconfirmed" for step in steps)
+    if as_json:
+        print_json(
+            {"safe": confirmed, "simulated": simulated, "steps": [step.model_dump() for step in steps]}
+        )
+    else:
+        title = "The bench is safe" if confirmed else "The bench is NOT confirmed safe"
+        print_document(Document(title, "", simulated, [Section("", [Facts(safe_state_facts(steps))])]))
+    return Exit.DONE if confirmed else Exit.STOPPED
+
+
+def monitor(
+    bench: BenchPath,
+    count: Annotated[int | None, typer.Option(min=1, help="Stop after so many; with --json, one.")] = None,
+    interval: Annotated[float, typer.Option(min=0.1, max=15, help="Seconds between readings.")] = 2.0,
+    wire_log: WireLogPath = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Show a bench's live readings, until Ctrl-C. Moves and stores nothing."""
+    from rich.console import Console
+
+    from acquisition import JumpingClock, load_bench
+    from acquisition.monitoring import look
+    from acquisition.sampler import Sampler
+    from gascal.cli.screen import Screen
+    from gascal.reports.document import Document, Grid, Section
+    from gascal.reports.terminal import print_document
+    from gascal.session import bench_surroundings
+
+    loaded, scans = load_bench(bench), 0
+    count = count or (1 if as_json else None)
+    with (
+        bench_surroundings(loaded, {}, Screen(assume_yes=True), wire_log=wire_log) as (surroundings, _),
+        surroundings.abort.on_signals(),
+        surroundings.station(loaded, {}) as station,
+        Sampler(station) as sampler,
+    ):
+        findings = station.open(loaded.file.instruments)
+        while True:
+            values, scans = look(station, sampler, interval), scans + 1
+            if not as_json:
+                rows = [(v.instrument, v.channel, v.sensor or "", v.shown, v.fault or v.raw) for v in values]
+                grid = Grid(("Instrument", "Channel", "Sensor", "Value", "As received"), rows, "lllrw")
+                if count != 1:
+                    Console().clear()
+                print_document(Document(loaded.file.name, "", station.simulated, [Section("", [grid])]))
+            if scans == count or surroundings.abort.reason:
+                break
+            if count is None and isinstance(station.clock, JumpingClock):
+                time.sleep(interval)
+        identities = {name: vars(identity) for name, identity in station.identities.items()}
+        if as_json:
+            print_json(
+                {
+                    "simulated": station.simulated,
+                    "instruments": identities,
+                    "readings": [v.model_dump() for v in values],
+                }
+            )
+    for finding in findings:
+        say(f"Warning: {finding.message}")
+    return Exit.STOPPED if any(finding.severity == "fault" for finding in findings) else Exit.DONE

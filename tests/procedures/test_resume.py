@@ -1,0 +1,132 @@
+"""Pausing, resuming, skipping and repeating."""
+
+import os
+import subprocess
+import sys
+from collections import Counter
+
+import pytest
+
+from procedures import NotReadyError
+from tests.lab import Person, at_step, gascal
+from tests.procedures import test_meter_runs, test_vcd_runs
+
+
+def finishes(lab):
+    with lab.store() as store:
+        return Counter(note["step"] for note in store.load("last").notes("step_finished"))
+
+
+def paused_at(lab, step):
+    return lab.run(watch=at_step(step, lambda: lab.steer("pause", "--reason", "Lunch")))
+
+
+def test_a_paused_run_is_safe_and_goes_on_where_it_stopped(lab):
+    paused = paused_at(lab, "volume check")
+    assert (paused.status, lab.simulated.world.is_safe) == ("paused", True)
+    lab.plan_path.unlink()
+    lab.bench({"sensors.transmitter.certificate.uncertainty": "5 %"})  # the stored one must hold
+    result = lab.resume()
+    assert (result.run_id, result.verdict, result.stop_reason) == (paused.run_id, "pass", None)
+    assert result.points[:5] == [
+        point | {"fitted_pct": ours["fitted_pct"]}
+        for point, ours in zip(paused.points[:5], result.points, strict=False)
+    ]
+    assert set(finishes(lab).values()) == {1}
+    assert not [prompt for prompt in lab.person.asked if prompt.kind == "yes_no"]
+    assert [(each.status, each.reason) for each in result.interruptions] == [
+        ("paused", "Paused on request. Lunch")
+    ]
+    test_vcd_runs.assert_truth_within_u(lab, result)
+    assert "Paused from" in lab.steer("show", "last").stdout
+
+
+def test_a_meter_run_goes_on_with_its_stored_references(loop):
+    paused_at(loop, "point 2")
+    result = loop.resume()
+    test_meter_runs.assert_truth_within_u(loop, result)
+    assert len(result.meters[0].laps) == 6
+
+
+def test_a_field_run_goes_on_after_the_laptop_was_shut(field):
+    left = iter(range(25))
+    person = Person(
+        lambda prompt: field.surroundings.abort.request("Shut.") if next(left, None) is None else None
+    )
+    assert field.run(person).status == "aborted"
+    assert field.resume().verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"instruments.keller.simulation.serial": "2000002"}, "now .* 2000002 answers"),
+        ({"instruments.port1.simulation.base_temperature": "0 degC"}, "changed since the run began"),
+    ],
+)
+def test_resuming_needs_the_same_instruments(lab, change, message):
+    paused_at(lab, "point 2")
+    with pytest.raises(NotReadyError, match=message):
+        lab.bench(change).resume(override="any reason")
+    assert lab.steer("runs", "--json").json["runs"][0]["status"] == "paused"
+
+
+def test_skip_and_repeat_while_running(lab):
+    def steer():
+        assert lab.steer("skip", 3, "--reason", " ").status == 2
+        assert lab.steer("skip", 1, "--reason", "Too late").status == 2
+        assert lab.steer("skip", 99, "--reason", "No such").status == 2
+        assert lab.steer("skip", 3, "--reason", "Hose leaks").status == 0
+        assert lab.steer("repeat", 1, "--reason", "Door was open").status == 0
+
+    result = lab.run(watch=at_step("point 3", steer))
+    assert (result.status, result.devices[0].reasons) == ("finished", ("Incomplete: point 3",))
+    assert (finishes(lab)["point 1"], finishes(lab)["point 3"], len(result.points)) == (2, 0, 9)
+    assert [(each.kind, each.reason) for each in result.interventions] == [
+        ("skip", "Hose leaks"),
+        ("repeat", "Door was open"),
+    ]
+
+    assert lab.steer("resume", "last", "--yes").status == 2
+    assert lab.steer("repeat", 3, "--reason", "Hose mended", "--run", "last").status == 0
+    outcome = lab.steer("resume", "last", "--yes", "--json")
+    assert (outcome.status, outcome.json["verdict"]) == (0, "pass")
+    assert lab.steer("show", "last", "--json").json["verdict"] == "pass"
+
+
+def test_two_runs_cannot_drive_one_bench(lab):
+    seen = []
+
+    def intrude():
+        seen.extend(
+            [
+                lab.command("run", "--yes"),
+                lab.steer("resume", "--yes"),
+                gascal("safe", "--bench", lab.bench_path),
+            ]
+        )
+        lab.surroundings.abort.request("Enough.")
+
+    lab.run(watch=at_step("point 1", intrude))
+    assert [(each.status, "another" in each.stderr) for each in seen] == [(2, True)] * 3
+
+
+def test_a_killed_process(lab):
+    lab.bench({"simulation.speed": 400})
+    command = [sys.executable, "-m", "gascal", "run", lab.plan_path, "--bench", lab.bench_path, "--yes"]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, env=os.environ | {"GASCAL_DB": str(lab.database)}
+    ) as run:
+        next(line for line in run.stderr if "Point 2" in line)
+        assert lab.steer("runs", "--json").json["runs"][0]["status"] == "running"
+        run.kill()
+    shown = lab.steer("show", "last", "--json").json
+    assert (shown["status"], shown["verdict"], "gascal safe" in shown["stop_reason"]) == (
+        "interrupted",
+        "incomplete",
+        True,
+    )
+    lab.bench_path.write_bytes(lab.bench_path.read_bytes().replace(b"speed = 400", b""))
+    outcome = lab.steer("resume", "--yes", "--json")
+    assert (outcome.status, outcome.json["interruptions"][0]["status"]) == (0, "interrupted")
+    assert set(finishes(lab).values()) == {1}

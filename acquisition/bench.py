@@ -14,6 +14,8 @@ from acquisition.clock import JumpingClock
 from acquisition.files import read_shipped_or_own, read_toml, stated_ambient_pressure, suggestion, validate
 from acquisition.loop import Loop, Share, StandardEntry
 from acquisition.loop_wiring import loop_problems
+from acquisition.nozzles import NozzleEntry
+from acquisition.primaries import Prover, PvttTank, WeighedTank
 from acquisition.plugins import find_class
 from acquisition.references import Reference
 from acquisition.roles import role_problems
@@ -73,7 +75,15 @@ class BenchFile(fields.Table):
     campaign: fields.Text = ""
     loop: Loop | None = None
     standards: dict[str, StandardEntry] = {}
+    nozzles: dict[str, NozzleEntry] = {}
+    provers: dict[str, Prover] = {}
+    pvtt_tanks: dict[str, PvttTank] = {}
+    weighed_tanks: dict[str, WeighedTank] = {}
     simulation: dict[str, Any] | None = None
+
+    @property
+    def primaries(self) -> Mapping[str, Prover | PvttTank | WeighedTank]:
+        return {**self.provers, **self.pvtt_tanks, **self.weighed_tanks}
 
     def sensor(self, name: str) -> CertifiedSensor:
         return CertifiedSensor(name, self.sensors[name], self.campaign)

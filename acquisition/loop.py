@@ -15,8 +15,20 @@ Reynolds = Annotated[StrictFloat, Field(ge=100, le=1e9)]
 Name = Annotated[fields.Text, StringConstraints(min_length=1)]
 
 
+class Inlet(fields.Table):
+    """The pipe before a nozzle. `probe_distance` is from the thermometer to the nozzle's inlet plane.
+
+    The thermometer recovers the share `recovery_factor` of the gas's dynamic temperature.
+    """
+
+    diameter: fields.Length
+    probe_diameter: fields.Length
+    probe_distance: fields.Length
+    recovery_factor: Annotated[StrictFloat, Field(ge=0, le=1)] = 0.75
+
+
 class Position(fields.Table):
-    """A place for a meter. Those with a `valve` are parallel runs; the others are in series with them.
+    """A place for a meter, a nozzle or a prover. Those with a `valve` are parallel runs; the others are in series with them.
 
     `volume` is that of the pipe from the loop's inlet. The pressure here is `pressure` plus
     `pressure_difference`. Pulse inputs are written "INSTRUMENT:INPUT".
@@ -27,7 +39,9 @@ class Position(fields.Table):
     pressure: str
     pressure_difference: str | None = None
     temperature: str
-    pulses: str
+    back_pressure: str | None = None
+    inlet: Inlet | None = None
+    pulses: str | None = None
     second_pulses: str | None = None
     lf_pulses: str | None = None
 

@@ -27,13 +27,14 @@ from analysis.units import (
 )
 from drivers.roles import Reading
 
-Quantity = Literal["pressure", "gauge pressure", "pressure difference", "temperature", "humidity"]
+Quantity = Literal["pressure", "gauge pressure", "pressure difference", "temperature", "humidity", "mass"]
 KINDS: dict[Quantity, Kind] = {
     "pressure": Kind.PRESSURE,
     "gauge pressure": Kind.PRESSURE,
     "pressure difference": Kind.PRESSURE_DIFFERENCE,
     "temperature": Kind.TEMPERATURE,
     "humidity": Kind.RATIO,
+    "mass": Kind.MASS,
 }
 # A set-point at the end of a range is met only nearly, so this share of the span beyond it still counts.
 _MARGIN = 0.01

@@ -151,6 +151,27 @@ class PulseCounter(Instrument, Protocol):
 
 
 @runtime_checkable
+class Chronometer(Instrument, Protocol):
+    """Times a gate that two switch signals open and close, and whole pulse periods across that gate."""
+
+    @property
+    def gated_inputs(self) -> Sequence[str]:
+        """Known without a connection. A plain timer has none."""
+
+    def arm_gate(self) -> None:
+        """Forget the last gate and wait for the next. Confirms that no switch has been seen."""
+
+    def switches(self) -> int:
+        """How many switch signals have come since it was armed. Two make a gate."""
+
+    def gate(self, inputs: Sequence[str]) -> list[Reading | NoReading]:
+        """The channel "gate" in s, and "INPUT.pulses" and "INPUT.time" as a PulseCounter's whole periods.
+
+        Unless exactly two switch signals came, each is a NoReading that says how many did.
+        """
+
+
+@runtime_checkable
 class FlowController(Instrument, Protocol):
     def set_flow(self, flow: float) -> None:
         """Start controlling towards an actual volume flow, and confirm the set-point by reading it back."""

@@ -32,6 +32,8 @@ class Kind(Enum):
     FLOW = ("flow", "m3/s", "m3/h")
     LENGTH = ("length", "m", "mm")
     PER_KELVIN = ("temperature coefficient", "1/K", "%/K")
+    PER_PRESSURE = ("pressure coefficient", "1/Pa", "ppm/bar")
+    MASS = ("mass", "kg", "kg")
     PULSE_CONSTANT = ("pulse constant", "1/m3", "1/m3")
     RESISTANCE = ("resistance", "ohm", "ohm")
     VOLTAGE = ("voltage", "V", "V")
@@ -102,6 +104,8 @@ _FACTORS: dict[Kind, dict[str, float]] = {
     Kind.FLOW: _per_time(_VOLUMES),
     Kind.LENGTH: {"mm": 1e-3, "m": 1.0, "in": 0.0254},
     Kind.PER_KELVIN: {"%/K": 0.01, "ppm/K": 1e-6, "1/K": 1.0},
+    Kind.PER_PRESSURE: {"ppm/bar": 1e-11, "%/bar": 1e-7, "1/bar": 1e-5, "1/MPa": 1e-6, "1/Pa": 1.0},
+    Kind.MASS: {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "t": 1e3, "lb": 0.45359237},
     Kind.PULSE_CONSTANT: {"1/m3": 1.0, "1/l": 1e3, "1/ft3": 0.3048**-3},
     Kind.RESISTANCE: {"ohm": 1.0},
     Kind.VOLTAGE: {"V": 1.0, "mV": 1e-3},
@@ -125,7 +129,7 @@ _OTHER_SPELLINGS = {
     "1/l": ("/l", "imp/l", "pulses/l"),
 }
 # Letter case is ignored, except where it spells another real unit a billion times away.
-_WRONG_PREFIXES = ("mPa", "Mbar", "mJ", "mHz")
+_WRONG_PREFIXES = ("mPa", "Mbar", "mJ", "mHz", "Mg")
 
 
 def _key(spelling: str) -> str:

@@ -24,6 +24,8 @@ REGISTRY = pint.UnitRegistry()
         ("1/ft3", Kind.PULSE_CONSTANT, "1/ft**3", "1/m**3"),
         ("kWh/m3", Kind.CALORIFIC_VALUE, "kWh/m**3", "J/m**3"),
         ("h", Kind.TIME, "hour", "s"),
+        *((unit, Kind.MASS, unit, "kg") for unit in ("g", "mg", "t", "lb")),
+        ("ppm/bar", Kind.PER_PRESSURE, "ppm/bar", "1/Pa"),
     ],
 )
 def test_units_agree_with_pint(ours, kind, theirs, si):

@@ -108,6 +108,21 @@ class Loop:
         return self._pipes.meters[position].error(flow, density, viscosity, temperature)
 
     @property
+    def primaries(self) -> Collection[str]:
+        return (*self.settings.provers, *self.settings.tanks)
+
+    def switch_times(self, since: float, names: Collection[str]) -> list[float]:
+        """When these primaries gave a switch signal, after `since` and up to now."""
+        for name in names:
+            _require("primary", name, self.primaries)
+        return []
+
+    def weight(self, tank: str) -> float:
+        """What a perfect balance shows, which is adjusted to conventional mass."""
+        _require("tank", tank, self.settings.tanks)
+        return self.settings.tanks[tank].tare
+
+    @property
     def overspeed(self) -> list[str]:
         """The positions whose meter has ever been driven beyond 1.2 qmax."""
         with self._looking() as now:

@@ -6,8 +6,10 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from analysis.gas import Composition, Gas
 from analysis.units import BAR, InputError, Kind, fields
+from simulators.physics.loop.primary_settings import NozzleSettings, ProverSettings, TankSettings
 from simulators.physics.quantities import Period, PressureSpread, Share, TemperatureSpread
 
+OUTLET = "outlet"
 _LEAN_GAS = {
     "methane": 0.965,
     "ethane": 0.018,
@@ -57,6 +59,7 @@ class PositionSettings(fields.Table):
     volume: Annotated[fields.Volume, fields.NotNegative] = 0.0
     valve: str | None = None
     meter: MeterSettings | None = None
+    nozzle: NozzleSettings | None = None
 
 
 class LoopSettings(fields.Table):
@@ -77,6 +80,9 @@ class LoopSettings(fields.Table):
     valve_travel: fields.Duration = 4.0
     bypass: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     positions: dict[str, PositionSettings] = {}
+    outlet_pressure: Annotated[fields.Pressure, fields.Positive] | None = None
+    provers: dict[str, ProverSettings] = {}
+    tanks: dict[str, TankSettings] = {}
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
@@ -90,3 +96,22 @@ class LoopSettings(fields.Table):
             if name.endswith((".second", ".lf")):
                 raise InputError(f"'{name}' reads as a meter's signal. Give the position another name.")
         return self
+
+    @model_validator(mode="after")
+    def _has_room_for_its_primaries(self) -> Self:
+        for name, position in self.positions.items():
+            if position.nozzle and position.valve is None:
+                raise InputError(f"the nozzle at '{name}' must be in a parallel run. Give {name} a valve.")
+        for name, prover in self.provers.items():
+            if prover.position not in self.positions or self.positions[prover.position].valve is not None:
+                raise InputError(f"the prover '{name}' must be in series. Give it a position without a valve.")
+        for name in self.tanks:
+            if name in (*self.positions, *self.provers, OUTLET):
+                raise InputError(f"'{name}' also names a position or a prover. Give the tank another name.")
+        if OUTLET in self.positions and self.has_outlet:
+            raise InputError(f"'{OUTLET}' is the pipe behind the nozzles. Give the position another name.")
+        return self
+
+    @property
+    def has_outlet(self) -> bool:
+        return bool(self.tanks) or any(position.nozzle for position in self.positions.values())

@@ -2,8 +2,8 @@
 
 import re
 
-from analysis.units import Unit
-from drivers.roles import Reading
+from analysis.units import Kind, Unit
+from drivers.roles import NoReading, Reading
 
 # Stricter than float(), which takes "nan" and "1_0", and than parse_number, which takes a decimal comma.
 DECIMAL = r"[+-]?[0-9]{1,20}(?:\.[0-9]{1,20})?"
@@ -17,3 +17,11 @@ def is_number(text: str) -> bool:
 def si_reading(channel: str, value: float, step: float, unit: Unit, raw: str) -> Reading:
     """The reading of a value and its smallest step, both in `unit`."""
     return Reading(channel, unit.to_si(value), unit.si, raw, step * unit.factor)
+
+
+def if_possible(reading: Reading, unit: Unit) -> Reading | NoReading:
+    """Catches a fault code such as -9999 that a lab's map or profile does not list."""
+    if reading.value < 0 and unit.kind in (Kind.PRESSURE, Kind.TEMPERATURE) and not unit.gauge:
+        cause = "The value is below absolute zero. Check the sensor, and its unit (gauge or not) and scale."
+        return NoReading(reading.channel, cause, reading.raw)
+    return reading

@@ -22,6 +22,8 @@ _ERRORS = {
     18: "reading not permitted",
     19: "writing not permitted",
     20: "function locked",
+    **dict.fromkeys(range(100, 111), "archive fault"),
+    103: "archive empty",
     200: "bad syntax",
     201: "bad password",
     222: "memory fault",
@@ -65,6 +67,15 @@ def parse_answer(address: str, data: str) -> Answer:
     if _identity(match[1]) != _identity(address) and not (answer.error and not match[1]):
         raise ValueError(f"is not for the address {address}")
     return answer
+
+
+def parse_row(data: str) -> list[str]:
+    """The cells of an archive's row, or of its column names or units. Raises ValueError for anything else."""
+    if (single := _DATA_SET.fullmatch(data)) and (error := Answer(single[2]).error):
+        raise ValueError(f"is {error}")
+    if not re.fullmatch(r"(?:\([^()]*\))+", data):
+        raise ValueError("is not a row of an archive")
+    return [cell.strip() for cell in data[1:-1].split(")(")]
 
 
 def parse_reading(channel: str, kind: Kind, address: str, data: str) -> Reading | NoReading:

@@ -60,6 +60,9 @@ class ControlMap(DeviceMap):
         for name, valve in self.valves.items():
             written[f"valves.{name}.command"] = word_at(valve.command)
             read[f"valves.{name}.feedback"] = word_at(valve.feedback)
+        if self.serial:
+            self.serial.check_is_serial("serial")
+            read["serial"] = self.serial
         self.check_addresses(written | read)
         # Input registers are numbered apart from the holding registers that are written.
         for space in (written, read) if self.function == 4 else (written | read,):

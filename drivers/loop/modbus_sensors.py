@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from analysis.units import InputError, Kind
 from drivers.modbus.mapped_sensor import MappedSensor, MappedSettings
-from drivers.modbus.register_map import SERIAL, Register, RegisterMap, check_apart
+from drivers.modbus.register_map import SERIAL, Register, RegisterMap
 from drivers.quantities import KINDS, Quantity
 
 
@@ -25,7 +25,6 @@ class SensorMap(RegisterMap):
                 raise InputError("registers.serial is the serial number and has no quantity. Remove it.")
             if name != SERIAL and not register.quantity:
                 raise InputError(f"registers.{name} needs a quantity: one of {', '.join(KINDS)}.")
-        check_apart({f"registers.{name}": register for name, register in self.registers.items()})
         return self
 
 

@@ -8,6 +8,7 @@ from analysis.units import Unit
 from drivers.modbus.client import ModbusClient, ModbusExceptionError, ReadFunction
 from drivers.modbus.register_map import DeviceMap, Place, Register, blocks
 from drivers.modbus.values import decode, encode, stored
+from drivers.readings import if_possible
 from drivers.roles import Identity, InstrumentError, NoReading, Reading
 
 _MAP_ADVICE = "Check the device, and the register, type and byte order in the map."
@@ -205,4 +206,5 @@ class MappedDevice:
         if outside := register.current_fault(shown):
             cause = f"The loop current of {shown:.5g} mA in register {register.number} {outside}."
             return NoReading(channel, f"{cause} Check the transmitter, its range and its wiring.", raw)
-        return Reading(channel, unit.to_si(shown), unit.si, raw, step * abs(register.scale * unit.factor))
+        resolution = step * abs(register.scale * unit.factor)
+        return if_possible(Reading(channel, unit.to_si(shown), unit.si, raw, resolution), unit)

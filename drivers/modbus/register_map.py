@@ -267,7 +267,9 @@ class RegisterMap(DeviceMap):
     def _consistent(self) -> Self:
         if not self.registers.keys() - {SERIAL}:
             raise InputError("the map has no channel. Add a [registers.CHANNEL] table.")
-        self.check_addresses({f"registers.{name}": register for name, register in self.registers.items()})
+        registers = {f"registers.{name}": register for name, register in self.registers.items()}
+        self.check_addresses(registers)
+        check_apart(registers)
         if self.serial_register:
             self.serial_register.check_is_serial("registers.serial")
         return self

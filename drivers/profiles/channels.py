@@ -7,7 +7,7 @@ from pydantic import StrictFloat, StrictStr, model_validator
 from analysis.units import InputError, Kind, digit_step, find_unit
 from drivers.profiles.replies import NumberQuery
 from drivers.quantities import KINDS, Quantity
-from drivers.readings import is_number, si_reading
+from drivers.readings import if_possible, is_number, si_reading
 from drivers.roles import NoReading, Reading
 
 # Takes in SCPI's 9.9E37 and 9.91E37. No measurement comes near.
@@ -68,4 +68,5 @@ class Channel(NumberQuery):
             )
             return NoReading(name, cause, reply)
         step = digit_step(text) * abs(self.scale)
-        return si_reading(name, value * self.scale + self.offset, step, find_unit(spelling, self.kind), reply)
+        unit = find_unit(spelling, self.kind)
+        return if_possible(si_reading(name, value * self.scale + self.offset, step, unit, reply), unit)

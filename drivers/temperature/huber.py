@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import field_validator
 
@@ -20,9 +20,8 @@ _CONTROL = 0x14
 _WATCHDOG = 0x40
 _CONTROLLING_BIT, _ERROR_BIT = 1, 1 << 8
 _UNSUPPORTED = 0x7FFF
-_NO_SENSOR = 0xC504
-_HIGHEST_UNSIGNED = 0xC4F8
-_STEP = 0.01
+# In °C. Every code for a missing probe is at or below the first, and the short form ends at the others.
+_NO_SENSOR, _HIGHEST_SET_POINT, _HIGHEST_READING = -151.0, 327.66, 504.24
 _CHECK_INTERVAL = 30.0
 _FAULT_ADVICE = (
     "Check its display and the fluid level. A watchdog fault, which follows when no program keeps the bath "
@@ -30,14 +29,32 @@ _FAULT_ADVICE = (
 )
 
 
-def _temperature(code: int) -> float:
-    hundredths = code if code <= _HIGHEST_UNSIGNED else code - 0x10000
-    return ZERO_CELSIUS + hundredths * _STEP
+class _Form(NamedTuple):
+    """How a command carries its value."""
+
+    digits: int
+    per_kelvin: int
+    highest_positive: int
+    unsupported: int
+
+    def celsius(self, code: int) -> float:
+        signed = code if code <= self.highest_positive else code - (1 << 4 * self.digits)
+        return signed / self.per_kelvin
+
+    def code(self, celsius: float) -> int:
+        return round(celsius * self.per_kelvin) % (1 << 4 * self.digits)
+
+    def text(self, code: int) -> str:
+        return format_quantity(ZERO_CELSIUS + self.celsius(code), Kind.TEMPERATURE)
+
+
+_SHORT, _LONG = _Form(4, 100, 0xC4F8, _UNSUPPORTED), _Form(8, 1000, 0x7FFFFFFF, 0x7FFFFFFF)
 
 
 class HuberSettings(LineSettings):
     probe: Literal["internal", "external"] = "internal"
     watchdog: fields.Duration = 120.0
+    high_resolution: bool = False
 
     @field_validator("watchdog")
     @classmethod
@@ -53,6 +70,7 @@ class Huber(Driver):
 
     def __init__(self, line: Line, settings: HuberSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
+        self._form = _LONG if settings.high_resolution else _SHORT
         self._set_point: int | None = None
         self._in_step = True
 
@@ -75,17 +93,18 @@ class Huber(Driver):
 
     def set_temperature(self, temperature: float) -> None:
         wanted = format_quantity(temperature, Kind.TEMPERATURE)
-        if not _temperature(_NO_SENSOR + 1) <= temperature <= _temperature(_UNSUPPORTED - 1):
+        celsius = temperature - ZERO_CELSIUS
+        if not _NO_SENSOR < round(celsius, 2) <= _HIGHEST_SET_POINT:
             raise InstrumentError(f"{wanted} is beyond what the bath can be sent. Check the plan.")
-        code = round((temperature - ZERO_CELSIUS) / _STEP) & 0xFFFF
+        code = self._form.code(celsius)
         self._set_point = None
         in_force = self._transfer(_SET_POINT, code)
-        if in_force == _UNSUPPORTED:
+        if in_force == self._form.unsupported:
             raise InstrumentError("It takes no set-point over this port. Check that the command is unlocked.")
         if in_force != code:
             raise InstrumentError(
-                f"It limited the set-point {wanted} to "
-                f"{format_quantity(_temperature(in_force), Kind.TEMPERATURE)}. Check its set-point limits."
+                f"It limited the set-point {wanted} to {self._form.text(in_force)}. "
+                "Check its set-point limits."
             )
         # Before the start, so that the bath never controls unguarded.
         self._feed_watchdog()
@@ -103,9 +122,7 @@ class Huber(Driver):
                 "It has stopped controlling. Check whether it restarted or was stopped on its panel."
             )
         if (in_force := self._transfer(_SET_POINT)) != self._set_point:
-            found, wanted = (
-                format_quantity(_temperature(code), Kind.TEMPERATURE) for code in (in_force, self._set_point)
-            )
+            found, wanted = map(self._form.text, (in_force, self._set_point))
             raise InstrumentError(
                 f"Its set-point is now {found}, not {wanted}. "
                 "Check whether it restarted or was changed on its panel."
@@ -141,12 +158,12 @@ class Huber(Driver):
     def _read_temperature(self, channel: str) -> Reading | NoReading:
         probe = self.settings.probe
         code = self._transfer(_PROBES[probe])
-        raw = f"{code:04X}"
-        if _HIGHEST_UNSIGNED < code <= _NO_SENSOR:
-            return NoReading(channel, f"The {probe} probe is missing or faulty. Check its plug.", raw)
-        if code == _UNSUPPORTED:
+        raw, celsius = f"{code:0{self._form.digits}X}", self._form.celsius(code)
+        if code == self._form.unsupported:
             return NoReading(channel, f"The {probe} probe is unsupported or not unlocked. Check probe.", raw)
-        return Reading(channel, _temperature(code), Kind.TEMPERATURE.si, raw, _STEP)
+        if not _NO_SENSOR < celsius <= _HIGHEST_READING:
+            return NoReading(channel, f"The {probe} probe is missing or faulty. Check its plug.", raw)
+        return Reading(channel, ZERO_CELSIUS + celsius, Kind.TEMPERATURE.si, raw, 1 / self._form.per_kelvin)
 
     def _transfer(self, address: int, value: int | None = None) -> int:
         """Read a variable, or write it. Either way the reply is the value in force."""
@@ -157,11 +174,13 @@ class Huber(Driver):
         return self._ask(address, value)
 
     def _ask(self, address: int, value: int | None = None) -> int:
-        request = f"{{M{address:02X}{'****' if value is None else f'{value:04X}'}"
+        digits = (self._form if address in (_SET_POINT, *_PROBES.values()) else _SHORT).digits
+        request = f"{{M{address:02X}" + ("*" * digits if value is None else f"{value:0{digits}X}")
+        answer = re.compile(rf"\{{S{address:02X}([0-9A-F]{{{digits}}})")
         in_step, self._in_step = self._in_step, False
         with self.line.exchange(self.settings) as exchange:
             exchange.send(f"{request}\r\n".encode("ascii"))
-            while not (match := re.fullmatch(rf"\{{S{address:02X}([0-9A-F]{{4}})", exchange.receive_line())):
+            while not (match := answer.fullmatch(exchange.receive_line())):
                 if in_step:
                     raise exchange.bad_reply(f"is not a Huber's answer to {request}")
             if exchange.unread.strip():

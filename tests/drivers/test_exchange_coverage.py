@@ -35,8 +35,6 @@ OUT_OF_SCOPE = {
     "Keller Series 30 (Keller bus": (2, "The driver speaks Modbus to the same transmitter."),
     "Mettler": (4, "No procedure reads a balance."),
 }
-# Within the replayed models, test_recorded_exchanges.py names what it skips: the EK260's four archive reads
-# and the Huber's 14-byte form, which no driver uses.
 
 
 def test_no_record_is_left_out(shared):

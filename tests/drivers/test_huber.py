@@ -114,3 +114,25 @@ def test_a_late_temperature_is_skipped_and_never_delays_the_stop(port, build):
         bath.read(["temperature"])
     bath.switch_off()
     assert bath.read(["temperature"])[0].value == pytest.approx(293.15)
+
+
+@pytest.mark.parametrize(
+    ("code", "celsius"), [("0000A0A3", 41.123), ("FFFFA592", -23.15), ("00007FFF", 32.767)]
+)
+def test_the_long_form_resolves_a_millikelvin(port, build, code, celsius):
+    port.expect(pb("01********", f"01{code}"))
+    (reading,) = build("huber", high_resolution=True).read(["temperature"])
+    assert (reading.value, reading.resolution) == (pytest.approx(273.15 + celsius, abs=1e-9), 0.001)
+
+
+# -151 °C, -274 °C, and both ends of the range.
+@pytest.mark.parametrize("code", ["FFFDB228", "FFFBD1B0", "7FFFFFFF", "80000000"])
+def test_fault_codes_of_the_long_form_are_no_temperatures(port, build, code):
+    port.expect(pb("01********", f"01{code}"))
+    assert isinstance(build("huber", high_resolution=True).read(["temperature"])[0], NoReading)
+
+
+def test_a_short_reply_is_not_read_on_the_long_forms_scale(port, build):
+    port.expect(pb("01********", "011010"))
+    with pytest.raises(InstrumentError, match="not a Huber's answer"):
+        build("huber", high_resolution=True).read(["temperature"])

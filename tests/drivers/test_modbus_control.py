@@ -223,3 +223,24 @@ def test_keep_alive_watches_what_was_set(port, plc, steps, message):
     control.close()
     with pytest.raises(InstrumentError, match=message):
         control.keep_alive()
+
+
+def test_opening_reads_the_serial_number(port, plc):
+    port.expect(registers(310, float32(360) + float32(50) + float32(20)), registers(400, "006A CFC1"))
+    control = plc(map=EXAMPLE | {"serial": {"register": 400, "type": "uint32"}})
+    assert control.open() == Identity("Example loop control", "7000001")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"type": "float32"}, "serial must be a uint16"),
+        ({"scale": 10}, "without unit or scale"),
+        ({"register": 350}, "share register 350"),
+        ({"register": 65535}, "outside the Modbus addresses"),
+    ],
+)
+def test_an_unfit_serial_register_is_refused(keys, message):
+    serial = {"register": 400, "type": "uint32"} | keys
+    with pytest.raises(ValidationError, match=message):
+        DRIVERS["modbus-control"].Settings.model_validate({"map": EXAMPLE | {"serial": serial}})

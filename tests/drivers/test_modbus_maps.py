@@ -239,3 +239,12 @@ def test_every_key_survives_a_dump():
 def test_refuses_a_faulty_map(register, top, message):
     with pytest.raises(ValidationError, match=message):
         DRIVERS["modbus-sensors"].Settings.model_validate({"map": sensor_map(**LOOP | register) | top})
+
+
+def test_a_converters_map_may_not_read_one_register_for_two_channels():
+    volume = {"register": 501, "type": "counter", "unit": "m3"}
+    tables = {"measured_volume": volume, "base_volume": volume | {"register": 503}}
+    with pytest.raises(ValidationError, match="share register 503"):
+        DRIVERS["modbus-vcd"].Settings.model_validate(
+            {"map": {"model": "Test", "first_register": 1, "registers": tables}}
+        )

@@ -155,8 +155,7 @@ def test_ptu300(port, build, recorded):
 
 
 def test_huber(port, build, recorded):
-    # The last is the 14-byte form, which the driver does not use.
-    warm, cold, set_point, internal, external, missing, _ = (
+    warm, cold, set_point, internal, external, missing, long_form = (
         (f"{request}\r\n", f"{reply}\r\n") for request, reply in recorded("Huber")
     )
     start = [("{M140001\r\n", "{S140001\r\n"), ("{M0A****\r\n", "{S0A0001\r\n")]
@@ -168,6 +167,12 @@ def test_huber(port, build, recorded):
     assert bath.read(["temperature"])[0].value == pytest.approx(314.27)
     assert probe.read(["temperature"])[0].value == pytest.approx(294.9)
     assert isinstance(probe.read(["temperature"])[0], NoReading)
+
+    port.expect(long_form, *start, ("{M00FFFFA593\r\n", long_form[1]))
+    fine = build("huber", watchdog="0 s", high_resolution=True)
+    fine.set_temperature(250.0)
+    with pytest.raises(InstrumentError, match=r"-23\.149 °C to -23\.15 °C"):
+        fine.set_temperature(250.001)
 
 
 EK260_READINGS = {
@@ -205,8 +210,8 @@ EK260_TEXTS = {
 @pytest.fixture
 def transcript(recorded):
     """The EK260's session: opening, reads by address, and closing."""
-    # Archives are out of scope: two reads of column heads, and two blocks of rows.
-    sign_on, mode, unlock, *reads, _, _, _, _, lock, sign_off = recorded("Elster EK260 (firmware 2.2)")
+    sign_on, mode, unlock, *reads, lock, sign_off = recorded("Elster EK260 (firmware 2.2)")
+    del reads[-4:]  # The `archive` fixture has these.
     by_address = {
         re.search(rb"\x02(.*)\(", request)[1].decode(): (request, reply) for request, reply in reads
     }
@@ -236,3 +241,53 @@ def test_ek260_texts(port, clock, transcript):
     for address, text in EK260_TEXTS.items():
         port.expect(reads[address])
         assert session.request("R1", f"{address}(1)", partial(lis200.parse_answer, address)).text == text
+
+
+ROWS_SINCE = "3:V.0(3;2003-09-15,00:00:00;;1)"
+
+
+@pytest.fixture
+def archive(recorded):
+    """Column names, column units, the first block of rows and the last."""
+    return recorded("Elster EK260 (firmware 2.2)")[-6:-2]
+
+
+@pytest.fixture
+def session(port, clock):
+    return IecSession(Line("COM4"), IecSettings.model_validate({"quiet_time": "0 s"}), clock)
+
+
+def test_ek260_archive(port, session, archive):
+    port.expect(*archive)
+    heads, units = (session.request("R1", f"3:V.{suffix}(1)", lis200.parse_row) for suffix in (2, 3))
+    rows = session.request_blocks("R3", ROWS_SINCE, lis200.parse_row, most=2)
+    assert {head: unit for head, unit in zip(heads, units, strict=True) if unit} == {
+        **dict.fromkeys(("Vb", "VbT", "V", "Vo"), "m3"),
+        "p.MP": "bar",
+        "T.MP": "{C",
+    }
+    rows = [dict(zip(heads, row, strict=True)) for row in rows]
+    assert [(row["GONo"], row["Time"], row["Vb"], row["V"], row["Er.Ch"]) for row in rows] == [
+        ("9247", "2003-09-15,00:00:00", "67999.4606", "71464", "CRC Ok"),
+        ("9263", "2003-09-15,10:00:00", "68213.2371", "71689", "CRC Ok"),
+    ]
+    for row in rows:
+        p, t, k, c = (float(row[f"{head}.MP"]) for head in "pTKC")
+        assert c == pytest.approx(p / 1.01325 * 273.15 / (273.15 + t) / k, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda block: block, "more than 1 blocks"),
+        (lambda block: block.replace(b"8.86", b"8.87"), "fails its block check"),
+        (lambda block: b"\x15", "not a data frame"),
+        (lambda block: talk.iec_block("\x02", "(#0103)"), "archive empty"),
+        (lambda block: talk.iec_block("\x02", "5:310.1(1)"), "not a row"),
+    ],
+)
+def test_a_bad_or_endless_archive_is_refused(port, session, archive, spoil, message):
+    request, block = archive[2]
+    port.expect((request, spoil(block)))
+    with pytest.raises(InstrumentError, match=message):
+        session.request_blocks("R3", ROWS_SINCE, lis200.parse_row, most=1)

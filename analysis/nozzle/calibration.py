@@ -1,0 +1,186 @@
+"""A nozzle's points taken together, with their curve."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from analysis.exceptions import InputError
+from analysis.meter.repeats import stated_uncertainty
+from analysis.nozzle.curve import transition_reynolds
+from analysis.nozzle.empirical import EmpiricalCurve
+from analysis.nozzle.fit import CdFit, CdFitSettings, fit_cd, with_scatter
+from analysis.results import Result, Verdict
+from analysis.uncertainty import BudgetLine, Uncertain, budget, covariance
+
+_BAND_POINTS = 81
+
+
+@dataclass(frozen=True)
+class MeasuredCd:
+    """A point. Pressure and temperature are stagnation values, and `laps` holds each lap's Cd."""
+
+    id: str
+    number: int
+    reynolds: float
+    cd: Uncertain
+    pressure: float | None = None
+    temperature: float | None = None
+    mass_flow: float | None = None
+    c_star: float | None = None
+    laps: Sequence[float] = ()
+
+
+class CdPoint(Result):
+    """Uncertainties are relative. `expanded_uncertainty_pct` is never below the CMC, unlike the budget's."""
+
+    number: int
+    p_pa: float | None = None
+    t_k: float | None = None
+    mass_flow_kg_s: float | None = None
+    c_star: float | None = None
+    reynolds: float | None = None
+    cd: float | None = None
+    expanded_uncertainty_pct: float | None = None
+    budget_uncertainty_pct: float | None = None
+    coverage_factor: float | None = None
+    laps: int = 0
+    scatter_of_mean_pct: float | None = None
+    fitted_cd: float | None = None
+    empirical_cd: float | None = None
+    verdict: Verdict | None = None
+    budget: tuple[BudgetLine, ...] = ()
+    remarks: tuple[str, ...] = ()
+
+
+class CdBandPoint(Result):
+    reynolds: float
+    cd: float
+    expanded_uncertainty_pct: float
+
+
+class CdFitResult(Result):
+    """`u_a` includes `u_level`, which keeps the band from being narrower than the points allow."""
+
+    method: Literal["generalised", "ordinary"]
+    a_from: Literal["theory", "fitted", "given"]
+    kappa: float | None
+    a: float
+    u_a: float
+    u_level: float
+    b_lam: float
+    u_b_lam: float
+    covariance_a_b_lam: float
+    transition_reynolds: float
+    reynolds_range: tuple[float, float]
+    numbers: tuple[int, ...]
+    residuals_pct: tuple[float, ...]
+    residual_sd_pct: float
+    dof: int
+    chi2: float | None
+    p_value: float | None
+    consistent: bool | None
+    band: tuple[CdBandPoint, ...]
+
+
+class NozzleCalibration(Result):
+    points: tuple[CdPoint, ...]
+    fit: CdFitResult | None = None
+    empirical: EmpiricalCurve | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def fit_of(measured: Sequence[MeasuredCd], settings: CdFitSettings) -> CdFit:
+    reynolds, cds = [each.reynolds for each in measured], [each.cd for each in measured]
+    return fit_cd(reynolds, cds, [each.id for each in measured], settings)
+
+
+def _describe(
+    fit: CdFit, measured: Sequence[MeasuredCd], settings: CdFitSettings, cmc: float | None
+) -> CdFitResult:
+    curve = fit.curve
+    band = []
+    for reynolds in np.geomspace(*curve.reynolds_range, _BAND_POINTS).tolist():
+        cd = curve.at(reynolds)
+        expanded = max(cd.expanded / cd.value, cmc or 0.0)
+        band.append(CdBandPoint(reynolds=reynolds, cd=cd.value, expanded_uncertainty_pct=100 * expanded))
+    residuals = 100 * fit.residuals / (np.array([each.cd.value for each in measured]) - fit.residuals)
+    return CdFitResult(
+        method="ordinary" if fit.chi2 is None else "generalised",
+        a_from=settings.a if isinstance(settings.a, str) else "given",
+        kappa=settings.kappa if settings.a == "theory" else None,
+        a=curve.a.value,
+        u_a=curve.a.u,
+        u_level=fit.level_u,
+        b_lam=curve.b_lam.value,
+        u_b_lam=curve.b_lam.u,
+        covariance_a_b_lam=covariance(curve.a, curve.b_lam),
+        transition_reynolds=float(transition_reynolds(curve.b_lam.value)),
+        reynolds_range=curve.reynolds_range,
+        numbers=tuple(each.number for each in measured),
+        residuals_pct=tuple(residuals.tolist()),
+        residual_sd_pct=math.sqrt(residuals @ residuals / fit.dof),
+        dof=fit.dof,
+        chi2=fit.chi2,
+        p_value=fit.p_value,
+        consistent=fit.consistent,
+        band=tuple(band),
+    )
+
+
+def _point(
+    measured: MeasuredCd, fit: CdFit | None, empirical: EmpiricalCurve | None, cmc: float | None
+) -> CdPoint:
+    cd, laps, reynolds = measured.cd.value, measured.laps, measured.reynolds
+    relative = measured.cd * (1 / cd)
+    scatter = statistics.stdev(laps) / math.sqrt(len(laps)) / cd if len(laps) > 1 else None
+    assessed = bool(relative.u)
+    return CdPoint(
+        number=measured.number,
+        p_pa=measured.pressure,
+        t_k=measured.temperature,
+        mass_flow_kg_s=measured.mass_flow,
+        c_star=measured.c_star,
+        reynolds=reynolds,
+        cd=cd,
+        expanded_uncertainty_pct=100 * stated_uncertainty(relative, scatter or 0.0, cmc)
+        if assessed
+        else None,
+        budget_uncertainty_pct=100 * relative.expanded if assessed else None,
+        coverage_factor=relative.coverage_factor() if assessed else None,
+        laps=len(laps),
+        scatter_of_mean_pct=scatter and 100 * scatter,
+        fitted_cd=fit.curve.at(reynolds).value if fit else None,
+        empirical_cd=float(empirical.cd(reynolds)) if empirical and empirical.covers(reynolds) else None,
+        budget=budget(relative) if assessed else (),
+    )
+
+
+def calibrate_nozzle(
+    measured: Sequence[MeasuredCd], settings: CdFitSettings, cmc: float | None = None
+) -> NozzleCalibration:
+    """A curve that cannot be fitted is left out with a warning; `fit_of` raises the reason."""
+    for each in measured:
+        if not (0 < each.cd.value < math.inf and 0 < each.reynolds < math.inf):
+            raise InputError(
+                f"Point {each.number}: Cd and Re must be finite and above zero. Check its inputs."
+            )
+    fit, warnings = None, []
+    if settings.enabled and measured:
+        try:
+            fit = fit_of(measured, settings)
+            warnings += fit.warnings
+        except InputError as error:
+            warnings.append(f"No curve: {error}")
+    if fit and fit.chi2 is None and (cmc or measured[0].cd.u):  # a stated U must include the scatter
+        cds = with_scatter([m.cd for m in measured], [m.id for m in measured], fit.residual_sd, fit.dof)
+        measured = [replace(each, cd=cd) for each, cd in zip(measured, cds, strict=True)]
+    return NozzleCalibration(
+        points=tuple(_point(each, fit, settings.empirical, cmc) for each in measured),
+        fit=_describe(fit, measured, settings, cmc) if fit else None,
+        empirical=settings.empirical,
+        warnings=tuple(warnings),
+    )

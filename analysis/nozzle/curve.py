@@ -1,0 +1,91 @@
+"""Cd against Re from a laminar to a turbulent boundary layer (Li et al., eq. 1 to 3)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.exceptions import InputError
+from analysis.fitting.curve import RANGE_MARGIN
+from analysis.uncertainty import Array, Uncertain, combine, from_data, to_data
+
+# With the decimal logarithm, the laminar share falls from 95 % to 5 % as Re doubles.
+_SHARPNESS = 9.78
+B_STEP = 1e-4
+
+
+def transition_reynolds(b_lam: ArrayLike) -> Array:
+    """The middle of the transition."""
+    return 1.546e7 / math.sqrt(2) * 0.595 ** np.asarray(b_lam, dtype=float)
+
+
+def discharge_coefficient(reynolds: ArrayLike, a: ArrayLike, b_lam: ArrayLike) -> Array:
+    re, b = np.asarray(reynolds, dtype=float), np.asarray(b_lam, dtype=float)
+    laminar = (1 - np.tanh(_SHARPNESS * np.log10(re / transition_reynolds(b)))) / 2
+    loss: Array = laminar * b * re**-0.5 + (1 - laminar) * 0.003654 * b**1.736 * re**-0.139
+    return np.asarray(a, dtype=float) - loss
+
+
+def slope_in_b(reynolds: ArrayLike, b_lam: float) -> Array:
+    """∂Cd/∂b_lam at a fixed a, with the shift of the transition."""
+    above, below = (discharge_coefficient(reynolds, 0.0, b_lam + step) for step in (B_STEP, -B_STEP))
+    return (above - below) / (2 * B_STEP)
+
+
+@dataclass(frozen=True)
+class CdCurve:
+    """A nozzle's curve. `reynolds_range` is that of its calibration."""
+
+    a: Uncertain
+    b_lam: Uncertain
+    reynolds_range: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        if not (0 < self.a.value < math.inf and B_STEP < self.b_lam.value < math.inf):
+            raise InputError("A Cd curve needs a finite a and b_lam above zero. Correct them.")
+        low, high = self.reynolds_range
+        if not 0 < low <= high < math.inf:
+            raise InputError(
+                f"The curve's Reynolds range is {low:g} to {high:g}. Give finite limits above zero, "
+                "the lower one first."
+            )
+
+    def covers(self, reynolds: float) -> bool:
+        """Whether it lies in the range, or at most 2 % beyond it."""
+        low, high = self.reynolds_range
+        return bool(low * (1 - RANGE_MARGIN) <= reynolds <= high * (1 + RANGE_MARGIN))
+
+    def at(self, reynolds: float) -> Uncertain:
+        """Cd at a Reynolds number that the curve covers."""
+        if not self.covers(reynolds):
+            low, high = self.reynolds_range
+            raise InputError(
+                f"The Reynolds number {reynolds:.5g} is outside the curve's range, {low:.5g} to {high:.5g} "
+                f"(with a margin of {100 * RANGE_MARGIN:g} %). Stay within it, or calibrate the nozzle there."
+            )
+        linear = combine([1.0, float(slope_in_b(reynolds, self.b_lam.value))], [self.a, self.b_lam])
+        return Uncertain(
+            float(discharge_coefficient(reynolds, self.a.value, self.b_lam.value)), linear.components
+        )
+
+    def to_data(self) -> dict[str, Any]:
+        """As JSON data. Stored records hold this format."""
+        return {
+            "reynolds_range": [float(limit) for limit in self.reynolds_range],
+            "a_and_b_lam": to_data([self.a, self.b_lam]),
+        }
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> "CdCurve":
+        try:
+            a, b_lam = from_data(data["a_and_b_lam"])
+            return cls(a, b_lam, tuple(data["reynolds_range"]))
+        except InputError as error:
+            raise error.at("The stored curve") from None
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The stored curve is damaged ({error!r}). Restore it, or evaluate its run again."
+            ) from None

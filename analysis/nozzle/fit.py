@@ -1,0 +1,206 @@
+"""From a nozzle's points to its Cd curve, by non-linear generalised least squares."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, StrictBool, StrictFloat
+from scipy import special
+
+from analysis.exceptions import InputError
+from analysis.fitting import fit_ordinary
+from analysis.nozzle.band import LEVEL, level_uncertainty, widened
+from analysis.nozzle.curve import CdCurve, discharge_coefficient, slope_in_b
+from analysis.nozzle.empirical import EMPIRICAL_CURVES, EmpiricalCurve
+from analysis.nozzle.search import B_GRID, Search
+from analysis.uncertainty import Array, Source, Uncertain
+from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix
+from analysis.units import fields
+
+_SIGNIFICANCE = 0.05
+_SINGULAR = 1e-13
+_LEAST_SCATTER = 1e-12
+_USUAL_B = (2.5, 4.5)
+_LOOSE_B, _UNFIXED_B = 0.25, 2.0
+_LOWEST_REYNOLDS = 1e4
+# A b_lam whose chi-squared is within this of the least lies in the 95 % interval.
+_AS_GOOD = 4.0
+
+
+def _a(value: object) -> object:
+    if value in ("theory", "fitted") or (
+        isinstance(value, int | float) and not isinstance(value, bool) and 0.9 <= value <= 1.1
+    ):
+        return value
+    raise InputError('must be "theory", "fitted" or a number from 0.9 to 1.1.')
+
+
+def _named(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    if value != "none" and value not in EMPIRICAL_CURVES:
+        raise InputError(
+            f"'{value}' is not a known curve. Use one of {', '.join(EMPIRICAL_CURVES)} or none, or give its coefficients."
+        )
+    return EMPIRICAL_CURVES.get(value)
+
+
+class CdFitSettings(fields.Table):
+    """`reproducibility` is a relative standard uncertainty, added to each point for what no curve can follow.
+
+    `empirical` is written as a name, as "none" or as a table of coefficients.
+    """
+
+    enabled: StrictBool = True
+    a: Annotated[Literal["theory", "fitted"] | float, BeforeValidator(_a)] = "theory"
+    kappa: Annotated[StrictFloat, Field(gt=1, le=2)] = 1.4
+    reproducibility: Annotated[fields.Ratio, fields.NotNegative] = 0.0
+    empirical: Annotated[EmpiricalCurve | None, BeforeValidator(_named)] = EMPIRICAL_CURVES["toroidal-2005"]
+
+
+@dataclass(frozen=True)
+class CdFit:
+    """`residuals` are point minus curve. An ordinary fit has no `chi2`, `p_value` or `consistent`.
+
+    `jacobian` has a row per point and a column per free parameter: b_lam, or a and b_lam. `level_u` is
+    what was added to the uncertainty of `a` to keep the band from being too narrow.
+    """
+
+    curve: CdCurve
+    residuals: Array
+    jacobian: Array
+    chi2: float | None
+    dof: int
+    level_u: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def p_value(self) -> float | None:
+        return None if self.chi2 is None else float(special.chdtrc(self.dof, self.chi2))
+
+    @property
+    def consistent(self) -> bool | None:
+        return None if self.p_value is None else self.p_value >= _SIGNIFICANCE
+
+    @property
+    def residual_sd(self) -> float:
+        return math.sqrt(float(self.residuals @ self.residuals) / self.dof)
+
+
+def with_scatter(cds: Sequence[Uncertain], ids: Sequence[str], sd: float, dof: int) -> list[Uncertain]:
+    """The points of an ordinary fit, each with the scatter that the residuals show."""
+    ensemble = f"{ids[0]}/fit of {len(ids)}"
+    return [
+        cd.plus(
+            Source(f"{ensemble}/{name}", "scatter about the curve", "t", dof, ensemble),
+            max(sd, _LEAST_SCATTER),
+        )
+        for cd, name in zip(cds, ids, strict=True)
+    ]
+
+
+def _check(reynolds: Array, observed: Array, ids: Sequence[str], parameters: int) -> None:
+    if not reynolds.shape == observed.shape == (len(set(ids)),) == (len(ids),):
+        raise InputError("Each point needs one Reynolds number, one Cd and an id of its own.")
+    usable = np.isfinite([reynolds, observed]).all(axis=0) & (reynolds > 0) & (observed > 0)
+    if not usable.all():
+        numbers = ", ".join(str(index + 1) for index in np.flatnonzero(~usable))
+        raise InputError(
+            f"Point {numbers}: Cd and Re must be finite and above zero. Correct the point or leave it out."
+        )
+    if len(observed) <= parameters:
+        raise InputError(
+            f"The fit needs at least {parameters + 1} points, and has {len(observed)}. Add points."
+        )
+    if parameters == 2 and reynolds.max() < 1.05 * reynolds.min():
+        raise InputError(
+            "Points at one Reynolds number cannot fix both a and b_lam. Spread them out, or give a."
+        )
+
+
+def _whitening(matrix: Array) -> Array | None:
+    """None where the points have no uncertainty, or only one that moves them all together."""
+    u = np.linalg.norm(matrix, axis=1)
+    if not u.any():
+        return None
+    if u.all():
+        correlations = (matrix / u[:, None]) @ (matrix / u[:, None]).T
+        eigenvalues = np.linalg.eigvalsh(correlations)
+        rank = np.count_nonzero(eigenvalues > _SINGULAR * eigenvalues[-1])
+        if rank == len(u):
+            return np.asarray(np.linalg.inv(np.linalg.cholesky(correlations)) / u)
+        if rank == 1:
+            return None
+    raise InputError(
+        "Some points have no uncertainty of their own. Give each its independent part, such as its "
+        "repeatability, or set a reproducibility."
+    )
+
+
+def _warnings(fit: CdFit, rivals: Array, a_is_fitted: bool) -> Iterator[str]:
+    b = fit.curve.b_lam
+    if fit.consistent is False:
+        advice = "" if a_is_fitted else " If the throat diameter is only nominal, fit a as well."
+        yield f"The curve misses its points by more than their uncertainty (p = {fit.p_value:.2g}).{advice}"
+    if not _USUAL_B[0] <= b.value <= _USUAL_B[1]:
+        yield (
+            f"b_lam = {b.value:.2f} is unlike a toroidal throat's, {_USUAL_B[0]:g} to {_USUAL_B[1]:g}. "
+            "Check the throat's diameter and shape, and the Reynolds numbers."
+        )
+    if b.u > _LOOSE_B:
+        yield f"The points fix b_lam only to u = {b.u:.2g}. Cover a wider range of Re."
+    if (distance := np.abs(rivals - b.value)).max() > 4 * b.u:
+        yield (
+            f"b_lam = {rivals[distance.argmax()]:.2f} fits about as well as {b.value:.2f}, so its u is too "
+            "small. The band takes in both curves. Cover a wider range of Re."
+        )
+    if fit.curve.reynolds_range[0] < _LOWEST_REYNOLDS:
+        yield f"The model assumes a thin boundary layer, which is doubtful below Re = {_LOWEST_REYNOLDS:g}."
+
+
+def fit_cd(reynolds: Numbers, cds: Sequence[Uncertain], ids: Sequence[str], settings: CdFitSettings) -> CdFit:
+    """`ids` name the points, for sources of their own. Nothing is rescaled by chi-squared."""
+    re, observed = np.asarray(reynolds, dtype=float), np.array([cd.value for cd in cds], dtype=float)
+    a_is_fitted = settings.a == "fitted"
+    _check(re, observed, ids, 1 + a_is_fitted)
+    dof = len(cds) - 1 - a_is_fitted
+    cds = [
+        cd.plus(Source(f"{name}/reproducibility", "reproducibility"), settings.reproducibility * cd.value)
+        for cd, name in zip(cds, ids, strict=True)
+    ]
+    whitening = _whitening(component_matrix(cds)[1])
+    search = Search(
+        re, observed, np.eye(len(cds)) if whitening is None else whitening, settings.a, settings.kappa
+    )
+    minima = search.minima()
+    b = float(minima[0])
+    a, least = float(search.a_at(b)), float(search.squares(minima)[0])
+    residuals = observed - discharge_coefficient(re, a, b)
+
+    # How a and b_lam follow the free parameters.
+    tie = np.eye(2) if a_is_fitted else np.array([[search.a_slope(b)], [1.0]])
+    jacobian = np.column_stack([np.ones_like(re), slope_in_b(re, b)]) @ tie
+    estimator = fit_ordinary(search.whitening @ jacobian, residuals).estimator @ search.whitening
+    as_good, source = _AS_GOOD, LEVEL
+    if whitening is None:
+        cds = with_scatter(cds, ids, math.sqrt(least / dof), dof)
+        as_good *= least / dof
+        if len(cds[0].components) == 1:  # the floor rests on the residuals alone, with their few dof
+            (scatter,) = cds[0].components
+            source = replace(scatter, id=f"{scatter.ensemble}/level", label=LEVEL.label)
+    sources, matrix = component_matrix(cds)
+    a_fit, b_fit = from_matrix([a, b], sources, tie @ estimator @ matrix)
+    if b_fit.u > _UNFIXED_B:
+        raise InputError(
+            f"The points cannot fix b_lam (u = {b_fit.u:.2g}). Cover a wider range of Re, or give a as a number."
+        )
+
+    trials = np.concatenate([minima, B_GRID])
+    rivals = trials[search.squares(trials) <= least + as_good]
+    rivals = np.append(rivals, b)
+    bare = CdCurve(a_fit, b_fit, (float(re.min()), float(re.max())))
+    curve = widened(bare, level_uncertainty(cds, residuals), search, rivals, source)
+    fit = CdFit(curve, residuals, jacobian, None if whitening is None else least, dof, (curve.a - a_fit).u)
+    return replace(fit, warnings=tuple(_warnings(fit, rivals, a_is_fitted)))

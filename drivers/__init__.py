@@ -12,6 +12,7 @@ from drivers.gas.enron_chromatograph import EnronChromatograph
 from drivers.hart.transmitter import HartTransmitter
 from drivers.loop.modbus_control import ModbusControl
 from drivers.loop.modbus_sensors import ModbusSensors
+from drivers.mass.mt_sics import MtSics
 from drivers.modbus.register_map import RegisterMap
 from drivers.pressure.digiquartz import Digiquartz
 from drivers.pressure.druck_pace import DruckPace
@@ -20,12 +21,14 @@ from drivers.profiles.ascii_profile import AsciiProfile
 from drivers.pulses.keysight_33500 import Keysight33500
 from drivers.pulses.keysight_53200 import Keysight53200
 from drivers.pulses.labjack_t7 import LabjackT7
+from drivers.pulses.modbus_chronometer import ModbusChronometer
 from drivers.pulses.modbus_counter import ModbusCounter
 from drivers.pulses.pendulum_cnt91 import PendulumCnt91
 from drivers.roles import (
     CONVERTER_CHANNELS,
     Bath,
     Chromatograph,
+    Chronometer,
     Clock,
     Counting,
     FlowController,
@@ -69,10 +72,12 @@ DRIVERS: Mapping[str, type[Driver]] = {
     "keysight-34970a": Keysight34970A,
     "keysight-53200": Keysight53200,
     "labjack-t7": LabjackT7,
+    "modbus-chronometer": ModbusChronometer,
     "modbus-control": ModbusControl,
     "modbus-counter": ModbusCounter,
     "modbus-sensors": ModbusSensors,
     "modbus-vcd": ModbusConverter,
+    "mt-sics": MtSics,
     "pendulum-cnt91": PendulumCnt91,
     "vaisala-hmp": VaisalaHmp,
     "vaisala-ptu300": VaisalaPtu300,
@@ -85,6 +90,7 @@ __all__ = [
     "MAPS_FOLDER",
     "Bath",
     "Chromatograph",
+    "Chronometer",
     "Clock",
     "Counting",
     "Driver",

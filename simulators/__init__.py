@@ -24,10 +24,12 @@ from simulators.instruments.keysight_33500 import Keysight33500
 from simulators.instruments.keysight_34970a import Keysight34970A
 from simulators.instruments.keysight_53200 import Keysight53200
 from simulators.instruments.labjack_t7 import LabJackT7
+from simulators.instruments.modbus_chronometer import ModbusChronometer
 from simulators.instruments.modbus_control import ModbusControl
 from simulators.instruments.modbus_counter import ModbusCounter
 from simulators.instruments.modbus_sensors import ModbusSensors
 from simulators.instruments.modbus_vcd import ModbusVcd
+from simulators.instruments.mt_sics import MtSics
 from simulators.instruments.pendulum_cnt91 import PendulumCnt91
 from simulators.instruments.vaisala_hmp import VaisalaHmp
 from simulators.instruments.vaisala_ptu300 import VaisalaPtu300
@@ -57,11 +59,13 @@ SIMULATORS: Mapping[str, type[Simulator]] = MappingProxyType(
         "modbus-vcd": ModbusVcd,
         "modbus-sensors": ModbusSensors,
         "modbus-counter": ModbusCounter,
+        "modbus-chronometer": ModbusChronometer,
         "modbus-control": ModbusControl,
         "labjack-t7": LabJackT7,
         "keysight-53200": Keysight53200,
         "pendulum-cnt91": PendulumCnt91,
         "enron-chromatograph": EnronChromatograph,
+        "mt-sics": MtSics,
     }
 )
 

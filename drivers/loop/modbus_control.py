@@ -186,8 +186,9 @@ class ModbusControl(Driver):
         return None
 
     def _moved_valve(self) -> str | None:
-        # Without flow no gas can take a wrong way.
-        positions = self._positions if "flow" in self._set_points else {}
+        # Without flow no gas can take a wrong way. Without a flow loop, the valves themselves start the flow.
+        may_flow = self._map.flow is None or "flow" in self._set_points
+        positions = self._positions if may_flow else {}
         feedbacks = {name: self._map.valves[name].feedback for name in positions}
         found = self._device.integers(map(word_at, feedbacks.values()))
         for name, opened in positions.items():

@@ -51,7 +51,7 @@ def test_opening_and_reading_write_nothing(port, plc):
     assert control.open() == Identity("Example loop control")
     readings = control.read(["temperature", "flow", "pressure"])
     assert [reading.value for reading in readings] == pytest.approx([293.15, 0.1, 50e5])
-    assert control.valves == (*(f"run{number}" for number in range(1, 10)), "bypass")
+    assert control.valves == (*(f"run{number}" for number in range(1, 10)), "bypass", "launch")
     assert control.lacks == {}
 
 
@@ -135,6 +135,15 @@ def test_a_valve_is_judged_by_its_feedback(port, plc):
         control.set_valve("run1", False)
     with pytest.raises(InstrumentError, match="no valve 'run10'"):
         control.set_valve("run10", True)
+
+
+def test_without_a_flow_loop_the_valves_are_always_watched(port, plc):
+    control = plc(map={key: table for key, table in EXAMPLE.items() if key != "flow"})
+    port.expect(*switched(340, 1), registers(360, "0001"), registers(360, "0001"), registers(360, "0000"))
+    control.set_valve("launch", True)
+    control.keep_alive()
+    with pytest.raises(InstrumentError, match="launch is no longer open"):
+        control.keep_alive()
 
 
 STOP, _ = written_word(322, 0)

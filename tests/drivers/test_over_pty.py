@@ -34,6 +34,8 @@ SENSORS = {
 ON_THE_LOOP = {"enron-chromatograph", "modbus-control", "modbus-counter", "modbus-sensors"}
 # In tests/simulators/test_profiles.py, beside its profiles.
 ELSEWHERE = {"ascii-profile"}
+# In tests/simulators/test_primary_instruments.py.
+ELSEWHERE |= {"modbus-chronometer", "mt-sics"}
 WITHOUT_SERIAL_PORT = {"keysight-33500", "keysight-53200", "labjack-t7", "pendulum-cnt91"}
 
 

@@ -7,6 +7,7 @@ from drivers import (
     DRIVERS,
     Bath,
     Chromatograph,
+    Chronometer,
     FlowController,
     InstrumentError,
     PressureController,
@@ -17,12 +18,13 @@ from drivers import (
     Valves,
 )
 from tests.drivers.conversations import example_map, one_register_map
+from tests.drivers.test_modbus_chronometer import EXAMPLE as CHRONOMETER_MAP
 
 MAP = one_register_map(type="bcd", words=2, scale=0.1)
 REQUIRED = {"keller-30": {"zero": "vacuum"}, "modbus-vcd": {"map": MAP}, "enron-chromatograph": {"unit": "%"}}
 REQUIRED |= {f"modbus-{name}": {"map": example_map(name)} for name in ("control", "counter", "sensors")}
 REQUIRED |= {name: {"measures": "absolute pressure"} for name in ("digiquartz", "hart")}
-REQUIRED |= {"julabo": {"unit": "°C"}}
+REQUIRED |= {"julabo": {"unit": "°C"}, "modbus-chronometer": {"map": CHRONOMETER_MAP}}
 CHANNEL = {"quantity": "temperature", "query": "T?", "unit": "K", "fault_values": [-1, "OPEN"]}
 REQUIRED |= {"ascii-profile": {"map": {"model": "Test", "channels": {"t": CHANNEL}}}}
 ROLES = {
@@ -41,10 +43,12 @@ ROLES = {
     "keysight-34970a": {Sensor},
     "keysight-53200": {PulseCounter},
     "labjack-t7": {PulseCounter},
+    "modbus-chronometer": {Chronometer},
     "modbus-control": {Bath, FlowController, PressureController, Sensor, Valves},
     "modbus-counter": {PulseCounter},
     "modbus-sensors": {Sensor},
     "modbus-vcd": {Sensor},
+    "mt-sics": {Sensor},
     "pendulum-cnt91": {PulseCounter},
     "vaisala-hmp": {Sensor},
     "vaisala-ptu300": {Sensor},

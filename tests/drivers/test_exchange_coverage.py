@@ -19,6 +19,7 @@ REPLAYED = {
     "Keysight 33500": 1,
     "Keysight 34970A": 7,
     "Keysight 53220A": 4,
+    "Mettler": 4,
     "Paroscientific": 2,
     "Pendulum": 4,
     "Vaisala HMP": 1,
@@ -33,7 +34,6 @@ OUT_OF_SCOPE = {
     "Fluke 7102": (3, "No driver. The 7341's driver refuses it, as its range differs."),
     "Fluke/DHI": (5, "No driver: only fragments of the PPC and RPM protocols are known."),
     "Keller Series 30 (Keller bus": (2, "The driver speaks Modbus to the same transmitter."),
-    "Mettler": (4, "No procedure reads a balance."),
 }
 
 

@@ -4,7 +4,6 @@ With `a` taken as exact, the shape of the points fixes b_lam, and the model then
 better than it was measured. What the band lacks is added to the uncertainty of `a`.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,12 +20,12 @@ _PLACES = 401
 _NEARLY_LINEAR = 1.25
 
 
-def level_uncertainty(cds: Sequence[Uncertain], residuals: Array) -> float:
-    """Relative: the u of the points' weighted mean, together with the curve's offset from that mean."""
+def mean_offset(cds: Sequence[Uncertain], residuals: Array) -> Uncertain:
+    """How far the points' weighted mean lies above the curve, relative, with that mean's uncertainty."""
     # Positive weights, since generalised ones can cancel a shared source that differs between points.
     weights = np.array([cd.u**-2 for cd in cds])
     weights /= weights.sum() * np.array([cd.value for cd in cds])
-    return math.hypot(combine(weights, cds).u, weights @ residuals)
+    return Uncertain(float(weights @ residuals), combine(weights, cds).components)
 
 
 def widened(curve: CdCurve, level: float, search: Search, rivals: Array, source: Source) -> CdCurve:

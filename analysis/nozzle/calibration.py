@@ -168,7 +168,8 @@ def calibrate_nozzle(
             raise InputError(
                 f"Point {each.number}: Cd and Re must be finite and above zero. Check its inputs."
             )
-    fit, warnings = None, []
+    fit = None
+    warnings: list[str] = []
     if settings.enabled and measured:
         try:
             fit = fit_of(measured, settings)

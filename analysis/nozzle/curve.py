@@ -19,14 +19,14 @@ B_STEP = 1e-4
 
 def transition_reynolds(b_lam: ArrayLike) -> Array:
     """The middle of the transition."""
-    return 1.546e7 / math.sqrt(2) * 0.595 ** np.asarray(b_lam, dtype=float)
+    return np.asarray(1.546e7 / math.sqrt(2) * 0.595 ** np.asarray(b_lam, dtype=float))
 
 
 def discharge_coefficient(reynolds: ArrayLike, a: ArrayLike, b_lam: ArrayLike) -> Array:
     re, b = np.asarray(reynolds, dtype=float), np.asarray(b_lam, dtype=float)
     laminar = (1 - np.tanh(_SHARPNESS * np.log10(re / transition_reynolds(b)))) / 2
-    loss: Array = laminar * b * re**-0.5 + (1 - laminar) * 0.003654 * b**1.736 * re**-0.139
-    return np.asarray(a, dtype=float) - loss
+    loss = laminar * b * re**-0.5 + (1 - laminar) * 0.003654 * b**1.736 * re**-0.139
+    return np.asarray(np.asarray(a, dtype=float) - loss)
 
 
 def slope_in_b(reynolds: ArrayLike, b_lam: float) -> Array:

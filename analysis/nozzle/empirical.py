@@ -41,7 +41,7 @@ class EmpiricalCurve(fields.Table):
         """The formula, whether or not the curve covers these."""
         re = np.asarray(reynolds, dtype=float)
         turbulent = 0.0 if self.e is None or self.f is None else special.expit(re / self.f - self.e)
-        return self.a - self.b * re**-self.n - (self.c - self.d * re**-self.n) * turbulent
+        return np.asarray(self.a - self.b * re**-self.n - (self.c - self.d * re**-self.n) * turbulent)
 
 
 _UNCONFIRMED = "UNCONFIRMED: not checked against the standard or any other source."

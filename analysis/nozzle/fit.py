@@ -11,7 +11,7 @@ from scipy import special
 
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
-from analysis.nozzle.band import LEVEL, level_uncertainty, widened
+from analysis.nozzle.band import LEVEL, mean_offset, widened
 from analysis.nozzle.curve import CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.empirical import EMPIRICAL_CURVES, EmpiricalCurve
 from analysis.nozzle.search import B_GRID, Search
@@ -42,7 +42,8 @@ def _named(value: object) -> object:
         return value
     if value != "none" and value not in EMPIRICAL_CURVES:
         raise InputError(
-            f"'{value}' is not a known curve. Use one of {', '.join(EMPIRICAL_CURVES)} or none, or give its coefficients."
+            f"'{value}' is not a known curve. Use one of {', '.join(EMPIRICAL_CURVES)} or none, or give its "
+            "coefficients."
         )
     return EMPIRICAL_CURVES.get(value)
 
@@ -139,10 +140,16 @@ def _whitening(matrix: Array) -> Array | None:
     )
 
 
-def _warnings(fit: CdFit, rivals: Array, a_is_fitted: bool) -> Iterator[str]:
+def _warnings(fit: CdFit, offset: Uncertain, rivals: Array, a_is_fitted: bool) -> Iterator[str]:
     b = fit.curve.b_lam
+    advice = "" if a_is_fitted else " If the throat diameter is only nominal, fit a as well."
+    if abs(offset.value) > offset.expanded:  # among many points, chi-squared overlooks this
+        side = "above" if offset.value > 0 else "below"
+        yield (
+            f"The points lie {100 * abs(offset.value):.3f} % {side} the curve on average, which is more than "
+            f"the U of their mean. The band is widened for it.{advice}"
+        )
     if fit.consistent is False:
-        advice = "" if a_is_fitted else " If the throat diameter is only nominal, fit a as well."
         yield f"The curve misses its points by more than their uncertainty (p = {fit.p_value:.2g}).{advice}"
     if not _USUAL_B[0] <= b.value <= _USUAL_B[1]:
         yield (
@@ -194,13 +201,14 @@ def fit_cd(reynolds: Numbers, cds: Sequence[Uncertain], ids: Sequence[str], sett
     a_fit, b_fit = from_matrix([a, b], sources, tie @ estimator @ matrix)
     if b_fit.u > _UNFIXED_B:
         raise InputError(
-            f"The points cannot fix b_lam (u = {b_fit.u:.2g}). Cover a wider range of Re, or give a as a number."
+            f"The points cannot fix b_lam (u = {b_fit.u:.2g}). Cover a wider range of Re, or give a as a "
+            "number."
         )
 
     trials = np.concatenate([minima, B_GRID])
-    rivals = trials[search.squares(trials) <= least + as_good]
-    rivals = np.append(rivals, b)
+    rivals = np.append(trials[search.squares(trials) <= least + as_good], b)
     bare = CdCurve(a_fit, b_fit, (float(re.min()), float(re.max())))
-    curve = widened(bare, level_uncertainty(cds, residuals), search, rivals, source)
+    offset = mean_offset(cds, residuals)
+    curve = widened(bare, math.hypot(offset.u, offset.value), search, rivals, source)
     fit = CdFit(curve, residuals, jacobian, None if whitening is None else least, dof, (curve.a - a_fit).u)
-    return replace(fit, warnings=tuple(_warnings(fit, rivals, a_is_fitted)))
+    return replace(fit, warnings=tuple(_warnings(fit, offset, rivals, a_is_fitted)))

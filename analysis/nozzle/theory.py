@@ -12,13 +12,14 @@ def kliegel_levine(curvature: ArrayLike, kappa: float = 1.4) -> Array:
     """a, the discharge coefficient of the inviscid core."""
     s = 1 + 2 * np.asarray(curvature, dtype=float)
     series = 1 / 96 - (8 * kappa - 27) / (2304 * s) + (754 * kappa**2 - 757 * kappa + 3633) / (276480 * s**2)
-    return 1 - (kappa + 1) / s**2 * series
+    return np.asarray(1 - (kappa + 1) / s**2 * series)
 
 
 def geropp(curvature: ArrayLike, kappa: float = 1.4) -> Array:
     """b, the loss to a laminar boundary layer times √Re."""
     thickness = 3 * math.sqrt(2) - 2 * math.sqrt(3) + (kappa - 1) / math.sqrt(3)
-    return 4 * math.pow((kappa + 1) / 2, -0.75) * thickness * (np.asarray(curvature, dtype=float) / 2) ** 0.25
+    shape = (np.asarray(curvature, dtype=float) / 2) ** 0.25
+    return np.asarray(4 * ((kappa + 1) / 2) ** -0.75 * thickness * shape)
 
 
 def a_of_b(b_lam: ArrayLike, kappa: float = 1.4) -> Array:

@@ -11,6 +11,7 @@ from gascal.cli import (
     commissioning,
     evaluate,
     evaluate_meter,
+    evaluate_nozzle,
     gas,
     records,
     running,
@@ -49,6 +50,7 @@ for function in (
 evaluations = typer.Typer(help="Evaluate a table, with no bench and no database.", no_args_is_help=True)
 evaluations.command()(command(evaluate.vcd))
 evaluations.command()(command(evaluate_meter.meter))
+evaluations.command()(command(evaluate_nozzle.nozzle))
 app.add_typer(evaluations, name="evaluate")
 
 register = typer.Typer(help="The working standards and their traceability.", no_args_is_help=True)

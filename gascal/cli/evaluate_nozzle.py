@@ -1,0 +1,76 @@
+"""The command that evaluates a table of a nozzle's discharge coefficients."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from analysis import InputError
+from gascal.cli.contract import AsJson, CapitalU, Decimal, Exit, Full, flag_value
+from gascal.cli.evaluate import PdfPath, TablePath, deliver
+
+
+def _share(flag: str, text: str | None) -> float:
+    from analysis.units import Kind
+
+    value = 0.0 if text is None else flag_value(flag, text, Kind.RATIO)
+    if not 0 <= value <= 0.1:
+        raise InputError(f"{flag}: must be from 0 to 10 %.")
+    return value
+
+
+def _number_or_word(text: str) -> float | str:
+    from analysis.units import parse_number
+
+    try:
+        return parse_number(text, decimal_comma=True)
+    except InputError:
+        return text
+
+
+def nozzle(
+    table: TablePath,
+    a: Annotated[
+        str, typer.Option("--a", metavar="theory|fitted|VALUE", help="Where the curve's a comes from.")
+    ] = "theory",
+    kappa: Annotated[float, typer.Option(help="The isentropic exponent, for --a theory.")] = 1.4,
+    u_common: Annotated[
+        str | None, typer.Option(help='The standard uncertainty that all points share, as in "0.05 %".')
+    ] = None,
+    empirical: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="The curve to compare with: toroidal-2005, accurate-toroidal-2005, cylindrical-2005, "
+            "toroidal-2022, none, or a .toml file.",
+        ),
+    ] = "toroidal-2005",
+    cmc: Annotated[str | None, typer.Option(help="No stated U is below this.")] = None,
+    decimal: Decimal = None,
+    capital_u: CapitalU = None,
+    out: PdfPath = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> Exit:
+    """A sonic nozzle's Cd curve from columns reynolds, cd and u."""
+    from acquisition.files import read_toml, validate
+    from analysis.nozzle import CdFitSettings, EmpiricalCurve
+    from gascal.reports.nozzle_curve import table_document
+    from gascal.tables import TableOptions
+    from gascal.tables.nozzle import evaluate_table
+
+    compared: str | EmpiricalCurve = empirical
+    if empirical.lower().endswith(".toml"):
+        data = read_toml(Path(empirical))
+        try:
+            compared = validate(EmpiricalCurve, data)
+        except InputError as error:
+            raise error.at(empirical) from None
+    try:
+        settings = validate(CdFitSettings, {"a": _number_or_word(a), "kappa": kappa, "empirical": compared})
+    except InputError as error:
+        raise InputError(*(f"--{problem}" for problem in error.problems)) from None
+    shared, least = _share("--u-common", u_common), _share("--cmc", cmc)
+    result = evaluate_table(table, settings, shared, least or None, TableOptions(decimal, capital_u))
+    deliver(result, table_document(result, table), out, full, as_json)
+    return Exit.DONE

@@ -1,0 +1,63 @@
+"""A nozzle calibration from a table of discharge coefficients."""
+
+from pathlib import Path
+
+from analysis import InputError
+from analysis.nozzle import CdFitSettings, MeasuredCd, NozzleCalibration, calibrate_nozzle, fit_of
+from analysis.uncertainty import Source, Uncertain
+from analysis.units import Kind
+from gascal.tables.table import Column, Table, TableOptions, read_table
+
+_COLUMNS = (
+    Column(
+        "reynolds",
+        Kind.NUMBER,
+        ("re",),
+        True,
+        (1e3, 1e9),
+        True,
+        "If it is in millions, write 'reynolds [1e6]'.",
+    ),
+    Column(
+        "cd",
+        Kind.NUMBER,
+        ("c_d", "discharge_coefficient"),
+        True,
+        (0.8, 1.1),
+        True,
+        "Cd is a plain number near 1.",
+    ),
+    Column("u", Kind.RATIO, (), False, (1e-9, 0.1)),
+    Column("U", Kind.RATIO, (), False, (1e-9, 0.1)),
+)
+_NOTHING_COMMON = (
+    "The points are taken as independent, so the band leaves out what they share, such as the "
+    "uncertainty of the reference. Give that with --u-common."
+)
+
+
+def _with_uncertainties(table: Table, u_common: float) -> list[MeasuredCd]:
+    if "u" in table and "U" in table:
+        raise InputError(f"{table.path}: there are columns u and U. Keep one.")
+    own = table.numbers.get("u") or [each / 2 for each in table.numbers.get("U", ())]
+    points = []
+    for row, (reynolds, value) in enumerate(zip(table.numbers["reynolds"], table.numbers["cd"], strict=True)):
+        cd = Uncertain(value).plus(Source("common", "common to all points"), u_common * value)
+        if own:
+            cd = cd.plus(Source(f"row {row}", "the point's own"), own[row] * value)
+        points.append(MeasuredCd(f"row {row}", row + 1, reynolds, cd))
+    return points
+
+
+def evaluate_table(
+    path: Path, settings: CdFitSettings, u_common: float, cmc: float | None, options: TableOptions
+) -> NozzleCalibration:
+    table = read_table(path, _COLUMNS, options)
+    measured = _with_uncertainties(table, u_common)
+    try:
+        fit_of(measured, settings)  # the curve is all that a table is evaluated for
+        result = calibrate_nozzle(measured, settings, cmc)
+    except InputError as error:
+        raise error.at(str(path)) from None
+    notes = table.notes if u_common or cmc else [*table.notes, _NOTHING_COMMON]
+    return result.model_copy(update={"warnings": (*notes, *result.warnings)})

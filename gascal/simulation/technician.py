@@ -19,6 +19,7 @@ _SHOWS = {
 }
 _DISPLAY_STEPS = {Kind.PRESSURE: 10.0, Kind.TEMPERATURE: 0.01, Kind.RATIO: 1e-3, Kind.VOLUME: 1e-4}
 _FACTOR_STEP = 1e-5
+_QUICKEST_HAND = 0.5
 
 
 def _displayed(value: float, unit: Unit) -> str:
@@ -108,6 +109,10 @@ class Technician:
             case "stop_flow":
                 loop.stop_flow()
                 self._await(lambda: sum(map(loop.flow, settings.positions)), 30, 1e-5)
+            case "set_valve" if prompt.valve in settings.primary_valves:
+                # It travels first, so that its switch signal comes after a timer that was just armed.
+                self._simulated.clock.sleep(max(settings.valve_travel, _QUICKEST_HAND))
+                loop.set_valve(str(prompt.valve), bool(prompt.values[0]))
             case "set_valve":
                 loop.set_valve(str(prompt.valve), bool(prompt.values[0]))
                 self._simulated.clock.sleep(settings.valve_travel)

@@ -58,6 +58,10 @@ def _source(world: World, kind: Kind, channel: ChannelSettings) -> Callable[[], 
     loop = world.require_loop(position, against)
     if against is not None:
         return lambda: loop.pressure(position) - loop.pressure(against)
+    if kind is Kind.FLOW:
+        loop.require_pipe(position)
+    if kind not in (Kind.PRESSURE, Kind.TEMPERATURE, Kind.FLOW):
+        raise InputError(f"the loop has no {kind.label}. Remove position.")
     read = {Kind.PRESSURE: loop.pressure, Kind.TEMPERATURE: loop.temperature, Kind.FLOW: loop.flow}[kind]
     return lambda: read(position)
 

@@ -4,17 +4,19 @@ import math
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from random import Random
-from typing import Protocol
+from typing import Literal, Protocol
 
-from analysis.gas import Composition
+from analysis.gas import Composition, humid_air
 from analysis.units import BAR, InputError
 from simulators.physics.defects import Defects
 from simulators.physics.loop.gas_table import GasTable
 from simulators.physics.loop.pipework import Pipework
-from simulators.physics.loop.settings import LoopSettings
+from simulators.physics.loop.settings import OUTLET, LoopSettings
 from simulators.physics.loop.signal import Signal
+from simulators.physics.loop.tank import Tank
 
 _HARMLESS_PRESSURE = 0.1 * BAR
+_HARMLESS_TANK_PRESSURE = 0.3 * BAR
 _SECOND_CHANNEL_SHIFT = 0.25
 
 
@@ -30,6 +32,9 @@ class Surroundings(Protocol):
 
     @property
     def ambient_temperature(self) -> float: ...
+
+    @property
+    def ambient_humidity(self) -> float: ...
 
     def random(self, name: str) -> Random: ...
 
@@ -50,6 +55,7 @@ class Loop:
         self._gas = GasTable(self.composition)
         ambient = world.ambient_pressure, world.ambient_temperature
         self._pipes = pipes = Pipework(settings, self._gas, ambient, self._random)
+        self._places = dict.fromkeys([*settings.positions, *settings.tanks, OUTLET])
         self._signals: dict[str, Signal] = {}
         for name, meter in pipes.meters.items():
             phases, built = self._random(f"phase/{name}"), meter.settings
@@ -63,7 +69,12 @@ class Loop:
                 self._signals[f"{name}.lf"] = Signal(pipes, name, built.lf_pulse_constant, phases.random(), 0)
 
     def require_position(self, position: str) -> None:
-        _require("position", position, self.settings.positions)
+        """For a sensor of pressure or temperature, which may also be on a tank or at the outlet."""
+        _require("position", position, self._places)
+
+    def require_pipe(self, position: str) -> None:
+        """For a sensor of flow."""
+        _require("position with a flow", position, self.settings.positions)
 
     def signal(self, name: str) -> Signal:
         """To be used under the world's lock."""
@@ -75,21 +86,25 @@ class Loop:
         with self._looking(position) as now:
             if position is None:
                 return self._pipes.charge.pressure(now)
-            return self._pipes.place(position, now).pressure
+            return self._sensed(position, now)[0]
 
     def temperature(self, position: str | None = None) -> float:
         with self._looking(position) as now:
             if position is None:
                 return self._pipes.heat.temperature(now)
-            return self._pipes.place(position, now).temperature
+            return self._sensed(position, now)[1]
 
     def flow(self, position: str | None = None) -> float:
         with self._looking(position) as now:
-            return self._pipes.inlet_flow(now) if position is None else self._pipes.flow(position, now)
+            if position is None:
+                return self._pipes.inlet_flow(now)
+            self.require_pipe(position)
+            return self._pipes.flow(position, now)
 
     def passed_mass(self, position: str) -> float:
         """Since the start."""
         with self._looking(position) as now:
+            self.require_pipe(position)
             self._pipes.advance(now)
             return self._pipes.passed.total(position, now)
 
@@ -115,12 +130,30 @@ class Loop:
         """When these primaries gave a switch signal, after `since` and up to now."""
         for name in names:
             _require("primary", name, self.primaries)
-        return []
+        pipes = self._pipes
+        with self._looking() as now:
+            pipes.advance(now)
+            owners = [pipes.provers.get(name) or pipes.outlet.tanks[name] for name in set(names)]
+            return sorted(time for owner in owners for time in owner.switches.between(since, now))
 
     def weight(self, tank: str) -> float:
         """What a perfect balance shows, which is adjusted to conventional mass."""
-        _require("tank", tank, self.settings.tanks)
-        return self.settings.tanks[tank].tare
+        world = self._world
+        air = humid_air(world.ambient_pressure, world.ambient_temperature, world.ambient_humidity)
+        with self._looking() as now:
+            return self._tank(tank, now).weight(now, air.density)
+
+    def tank_mass(self, tank: str) -> float:
+        """Of its gas, without the inventory's."""
+        with self._looking() as now:
+            return self._tank(tank, now).mass(now)
+
+    def true_cd(self, position: str, reynolds: float) -> float:
+        """While choked, and without scatter."""
+        _require("nozzle at", position, self._pipes.nozzles)
+        if not reynolds > 0:
+            raise InputError(f"A nozzle has no Cd at Re = {reynolds:g}. Give a Reynolds number above zero.")
+        return self._pipes.nozzles[position].cd(reynolds)
 
     @property
     def overspeed(self) -> list[str]:
@@ -130,7 +163,7 @@ class Loop:
 
     @property
     def valves(self) -> Collection[str]:
-        return self._pipes.valves.capacities.keys()
+        return self._pipes.valves.names
 
     def is_open(self, valve: str) -> bool:
         with self._looking() as now:
@@ -142,7 +175,8 @@ class Loop:
         with self._looking() as now:
             active = pipes.blower.is_on or pipes.charge.is_controlled or pipes.heat.is_on
             vented = abs(pipes.charge.pressure(now) - pipes.charge.ambient) < _HARMLESS_PRESSURE
-            return vented and not active and not pipes.blower.flow(now)
+            flowing = pipes.blower.flow(now) or pipes.inlet_flow(now)
+            return vented and not active and not flowing and self._primaries_rest(now)
 
     def set_flow(self, flow: float) -> None:
         """Start towards this flow at the inlet. Zero lets the blower run down."""
@@ -217,6 +251,35 @@ class Loop:
         with self._changing() as now:
             self._pipes.heat.kick(now, kelvin)
 
+    def set_outlet_pressure(self, pressure: float) -> None:
+        if not 0 < pressure < math.inf:
+            raise InputError(
+                f"The outlet cannot be at {pressure:g} Pa. Give an absolute pressure above zero."
+            )
+        with self._changing():
+            self._pipes.outlet.line_pressure = pressure
+
+    def miss_switch(self, prover: str, switch: Literal[1, 2] | None) -> None:
+        """From now on this switch gives no signal. None mends it."""
+        _require("prover", prover, self._pipes.provers)
+        if switch not in (None, 1, 2):
+            raise InputError(f"A prover has no switch {switch!r}. Give 1, 2 or None.")
+        with self._changing():
+            self._pipes.provers[prover].missed_switch = switch
+
+    def set_settling(self, tank: str, seconds: float) -> None:
+        _require("tank", tank, self.settings.tanks)
+        if not 0 < seconds < math.inf:
+            raise InputError(f"A tank cannot settle in {seconds:g} s. Give a time above zero.")
+        with self._changing():
+            self._pipes.outlet.tanks[tank].settling = seconds
+
+    def set_sway(self, tank: str, amplitude: float) -> None:
+        if not 0 <= amplitude < math.inf:
+            raise InputError(f"A tank cannot sway by {amplitude:g} kg. Give 0 or more.")
+        with self._looking() as now:
+            self._tank(tank, now).sway = amplitude
+
     def spoil(self, defects: Defects) -> None:
         """For the world, which keeps the defects of the whole bench."""
         for valve in (*defects.leaking_valves, *defects.stuck_valves):
@@ -226,6 +289,28 @@ class Loop:
             pipes.charge.vessel.spoil(now, defects.leak, is_vent_blocked=defects.blocked_vent)
             pipes.heat.swing.change(now, defects.temperature_swing)
             pipes.valves.spoil(now, defects.leaking_valves, defects.stuck_valves)
+
+    def _tank(self, name: str, now: float) -> Tank:
+        _require("tank", name, self.settings.tanks)
+        self._pipes.advance(now)
+        return self._pipes.outlet.tanks[name]
+
+    def _sensed(self, position: str, now: float) -> tuple[float, float]:
+        if position in self.settings.positions:
+            return self._pipes.sensed(position, now)
+        if position == OUTLET:
+            self._pipes.advance(now)
+            return self._pipes.outlet.pressure(now), self._world.ambient_temperature
+        tank = self._tank(position, now)
+        return tank.pressure(now), tank.sensed_temperature(now)
+
+    def _primaries_rest(self, now: float) -> bool:
+        drives = [prover.launch for prover in self.settings.provers.values()]
+        drives += [tank.pump for tank in self.settings.tanks.values() if tank.pump is not None]
+        if any(self._pipes.valves.is_open(valve, now) for valve in drives):
+            return False
+        limit = self._world.ambient_pressure + _HARMLESS_TANK_PRESSURE
+        return all(self._tank(name, now).pressure(now) < limit for name in self.settings.tanks)
 
     def _random(self, name: str) -> Random:
         return self._world.random(f"world/loop/{name}")

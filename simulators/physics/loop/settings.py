@@ -102,15 +102,30 @@ class LoopSettings(fields.Table):
         for name, position in self.positions.items():
             if position.nozzle and position.valve is None:
                 raise InputError(f"the nozzle at '{name}' must be in a parallel run. Give {name} a valve.")
+        valves = [position.valve for position in self.positions.values() if position.nozzle]
+        if len(set(valves)) < len(valves):
+            raise InputError("two nozzles are in one run. Give each its own valve.")
+        for valve in self.primary_valves:
+            if valve in (*self.bypass, *(position.valve for position in self.positions.values())):
+                raise InputError(f"'{valve}' is the valve of a run. Give the prover or the tank its own.")
         for name, prover in self.provers.items():
             if prover.position not in self.positions or self.positions[prover.position].valve is not None:
-                raise InputError(f"the prover '{name}' must be in series. Give it a position without a valve.")
+                raise InputError(
+                    f"the prover '{name}' must be in series. Give it a position without a valve."
+                )
         for name in self.tanks:
             if name in (*self.positions, *self.provers, OUTLET):
                 raise InputError(f"'{name}' also names a position or a prover. Give the tank another name.")
         if OUTLET in self.positions and self.has_outlet:
             raise InputError(f"'{OUTLET}' is the pipe behind the nozzles. Give the position another name.")
         return self
+
+    @property
+    def primary_valves(self) -> tuple[str, ...]:
+        names: list[str | None] = [prover.launch for prover in self.provers.values()]
+        for tank in self.tanks.values():
+            names += [tank.diverter, tank.drain, tank.pump, tank.coupling]
+        return tuple(dict.fromkeys(name for name in names if name is not None))
 
     @property
     def has_outlet(self) -> bool:

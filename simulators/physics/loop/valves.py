@@ -1,4 +1,4 @@
-"""The valves of the parallel runs, and how they split the flow."""
+"""The valves of the loop, and how those of the parallel runs split the flow."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -15,6 +15,7 @@ class RunValves:
             if position.valve is not None:
                 ratings.setdefault(position.valve, []).extend([position.meter.qmax] if position.meter else [])
         self.capacities = {name: min(qmax, default=settings.largest_flow) for name, qmax in ratings.items()}
+        self.names = (*self.capacities, *settings.primary_valves)
         self._moves: dict[str, tuple[bool, float]] = {}
         self._leaks: Mapping[str, float] = {}
         self._stuck: Collection[str] = ()
@@ -28,6 +29,10 @@ class RunValves:
     def is_open(self, name: str, time: float) -> bool:
         opening, arrival = self._moves.get(name, (False, 0.0))
         return opening if time >= arrival else not opening
+
+    def opening(self, name: str, time: float) -> float:
+        """1 if it is open, and otherwise the share that it leaks."""
+        return 1.0 if self.is_open(name, time) else self._leaks.get(name, 0.0)
 
     def move(self, name: str, opened: bool, time: float, travel: float) -> None:
         if name in self._stuck:
@@ -46,7 +51,9 @@ class RunValves:
         if self.capacities and not opened:
             return {}
         opened = {
-            name: share * self.capacities[name] for name, share in self._leaks.items() if share
+            name: share * self.capacities[name]
+            for name, share in self._leaks.items()
+            if share and name in self.capacities
         } | opened
         total = sum(opened.values())
         shares: dict[str | None, float] = {name: capacity / total for name, capacity in opened.items()}

@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal
 
 from analysis.units import InputError, fields
 from simulators.devices.sensing import RelativeError, Sensing
+from simulators.devices.weighing import Load
 from simulators.physics.world import World
 from simulators.wire.simulator import Simulator, take_through
 
 _KILOGRAMS = {"mg": 1e-6, "g": 1e-3, "kg": 1.0, "t": 1e3, "lb": 0.45359237}
-_STABILITY_WINDOW = 2.0
 # How far below zero it still shows a value, as a share of its capacity.
 _UNDERLOAD = 0.02
 
-_Load = Annotated[fields.Mass, fields.Positive]
+_PositiveMass = Annotated[fields.Mass, fields.Positive]
 
 
 class BalanceSettings(fields.Table):
@@ -27,9 +27,9 @@ class BalanceSettings(fields.Table):
     offset: fields.Mass = 0.0
     gain: RelativeError = 0.0
     noise: Annotated[fields.Mass, fields.NotNegative] = 0.3e-3
-    resolution: _Load = 0.1e-3
-    capacity: _Load = 1000.0
-    stability_band: _Load = 1e-3
+    resolution: _PositiveMass = 0.1e-3
+    capacity: _PositiveMass = 1000.0
+    stability_band: _PositiveMass = 1e-3
 
 
 class MtSics(Simulator):
@@ -42,9 +42,8 @@ class MtSics(Simulator):
     def __init__(self, name: str, world: World, settings: BalanceSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
         self._sensor = Sensing(self._random, settings.offset, settings.gain, settings.noise)
-        self._seen: list[tuple[float, float]] = []
         try:
-            self._load()
+            self._load = None if settings.tank is None else Load(world, settings.tank)
         except InputError as error:
             raise error.at(f"{name}: tank") from None
 
@@ -64,8 +63,9 @@ class MtSics(Simulator):
         return f"{text}\r\n".encode("ascii", "replace")
 
     def _weigh(self, *, waits: bool) -> str:
-        mass = self.readings.shown("mass", self._sensor.indicate(self._load()))
-        is_stable = self.readings.shown("movement", self._movement()) <= self.settings.stability_band
+        weight, movement = self._load.weigh() if self._load else (0.0, 0.0)
+        mass = self.readings.shown("mass", self._sensor.indicate(weight))
+        is_stable = self.readings.shown("movement", movement) <= self.settings.stability_band
         if math.isnan(mass) or mass > self.settings.capacity:
             return "S +"
         if mass < -_UNDERLOAD * self.settings.capacity:
@@ -79,16 +79,3 @@ class MtSics(Simulator):
         # A display steps by a round number in whichever unit it shows.
         step = Decimal(f"{self.settings.resolution / per_unit:.0e}")
         return f"{round(mass / per_unit / float(step)) * step:f}"
-
-    def _load(self) -> float:
-        tank = self.settings.tank
-        return 0.0 if tank is None else self.world.require_loop().weight(tank)
-
-    def _movement(self) -> float:
-        now = self.world.elapsed
-        self._seen = [
-            *(each for each in self._seen if each[0] >= now - _STABILITY_WINDOW),
-            (now, self._load()),
-        ]
-        loads = [load for _, load in self._seen]
-        return max(loads) - min(loads)

@@ -94,6 +94,13 @@ def test_a_restart_within_the_gate(launched):
         timer.switches()
 
 
+def test_a_frozen_timer_shows_no_gate(launched):
+    bench, timer, server = launched()
+    server.faults.add(Fault(kind="frozen"))
+    bench.clock.sleep(10)
+    assert "0 switch signals" in timer.gate(["1"])[0].cause
+
+
 def test_a_timer_that_has_come_round(launched):
     # 2**32 steps of 0.5 ns are 2.15 s.
     gate = {"register": 402, "type": "uint32", "unit": "us", "scale": 0.0005}
@@ -138,6 +145,17 @@ def test_a_tank_is_unstable_while_it_fills_or_sways(weighing):
     assert weigh(30).value > empty + 0.5
     loop.set_sway("tank", 0.05)
     assert all("unstable" in weigh(after).cause for after in (10, 0, 1, 10))
+
+
+def test_a_frozen_or_failed_balance(weighing):
+    loop, weigh, server = weighing()
+    before = weigh(1).value
+    server.faults.add(Fault(kind="frozen"))
+    loop.set_sway("tank", 0.05)
+    assert weigh(1).value == before
+    server.faults.clear()
+    server.faults.add(Fault(kind="fault_code"))
+    assert "overloaded" in weigh(1).cause
 
 
 def test_an_overload(weighing):

@@ -42,6 +42,8 @@ COUNTERS = {
 IN_THE_LOOP = COUNTERS | {"modbus-control": ({"map": example_map("control")}, {}, "flow")}
 FREEZING = [name for name, simulator in SIMULATORS.items() if simulator.can_freeze]
 FAILING = [name for name, simulator in SIMULATORS.items() if simulator.has_fault_code]
+# In test_primary_instruments.py, which has their prover and tank.
+ELSEWHERE = ("modbus-chronometer", "mt-sics")
 
 
 class Rig:
@@ -79,7 +81,7 @@ def rig(name, bench, make_loop):
         yield Rig(name, make_loop() if name in IN_THE_LOOP else bench, cleanup)
 
 
-@pytest.mark.parametrize("name", FREEZING)
+@pytest.mark.parametrize("name", [name for name in FREEZING if name not in ELSEWHERE])
 def test_frozen(rig, name):
     before = rig.read().value
     rig.faults.add(Fault(kind="frozen"))
@@ -94,7 +96,7 @@ def test_frozen(rig, name):
     assert rig.read().value != pytest.approx(before, rel=0.01)
 
 
-@pytest.mark.parametrize("name", FAILING)
+@pytest.mark.parametrize("name", [name for name in FAILING if name not in ELSEWHERE])
 def test_fault_code(rig):
     before = rig.read().value
     rig.faults.add(Fault(kind="fault_code", lasting=True))

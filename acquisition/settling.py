@@ -1,4 +1,4 @@
-"""Deciding from drift and scatter that a quantity has settled."""
+"""Deciding from drift and scatter that a quantity has settled, and telling that from a frozen reading."""
 
 import math
 from collections import deque
@@ -9,6 +9,12 @@ from analysis.units import Allowance, Kind, format_quantity
 
 _FEWEST_SAMPLES = 4
 _LONGEST_GAP_S = 120.0
+_JITTER_KEPT = 60
+_FEWEST_REPEATS = 3
+_SHORTEST_FREEZE_S = 15.0
+# A short history understates the chance of a repeat.
+_LEAST_REPEAT_CHANCE = 1 / 3
+_IMPLAUSIBLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -64,3 +70,66 @@ class Trend:
                 found, allowed = (format_quantity(x, self._kind.difference, 2) for x in (size, limit))
                 return f"{verb} by {found} (limit {allowed})"
         return None
+
+
+class Stillness:
+    """How long a sensor has repeated one raw value, and whether its past makes that believable."""
+
+    def __init__(self) -> None:
+        self.raw = math.nan
+        self.repeats = 0
+        self.seconds = 0.0
+        self.has_moved = False
+        # A float's digits overstate the resolution, so the real step is learnt.
+        self.smallest_change = math.inf
+        self._since = 0.0
+        self._changes: deque[float] = deque(maxlen=3)
+        # The size of each reversal, and 0 for each repeat. Ramps say nothing about noise.
+        self._jitter: deque[float] = deque(maxlen=_JITTER_KEPT)
+        self._repeat_chance = 1.0
+
+    def add(self, time: float, raw: float) -> None:
+        if raw == self.raw:
+            self.repeats += 1
+            self.seconds = time - self._since
+            return
+        if not math.isnan(change := raw - self.raw):
+            self.has_moved = True
+            self.smallest_change = min(self.smallest_change, abs(change))
+            self._jitter.extend([0.0] * self.repeats)
+            if self.repeats > 1:
+                self._changes = deque(list(self._changes)[-1:], maxlen=3)
+            if self._changes and change * self._changes[-1] < 0:
+                self._jitter.append(min(abs(change), abs(self._changes[-1])))
+            self._changes.append(change)
+            self._repeat_chance = self._chance()
+        self.raw, self.repeats, self.seconds, self._since = raw, 0, 0.0, time
+
+    def _chance(self) -> float:
+        """A display that flickers between two neighbours may rest on either, so that is not noise."""
+        count, repeats = len(self._jitter), self._jitter.count(0.0)
+        wide = sum(size > 1.5 * self.smallest_change for size in self._jitter)
+        if wide < max(_FEWEST_SAMPLES, count / 5) or repeats > count / 2:
+            return 1.0
+        return max(_LEAST_REPEAT_CHANCE, (repeats + 1) / (count + 2))
+
+    @property
+    def noisy(self) -> bool:
+        return self._repeat_chance < 1
+
+    @property
+    def lasting(self) -> bool:
+        """Longer than an instrument takes to renew its reading."""
+        return self.repeats >= _FEWEST_REPEATS and self.seconds >= _SHORTEST_FREEZE_S
+
+    @property
+    def lost_its_noise(self) -> bool:
+        return self.lasting and self._repeat_chance**self.repeats < _IMPLAUSIBLE
+
+    @property
+    def momentum(self) -> float:
+        """The raw change that was due next if it was on a ramp, slowing as it last did; otherwise 0."""
+        changes = self._changes
+        if len(changes) < 3 or min(changes) * max(changes) < 0:
+            return 0.0
+        return changes[-1] * min(1.0, changes[-1] / changes[-2])

@@ -7,6 +7,7 @@ from procedures.plan import Plan
 from procedures.progress import Step
 from procedures.run import Run
 from procedures.runner import NotReadyError, check_procedure, resume_procedure, run_procedure
+from procedures.steady import PressureSettling, Steadying, TemperatureSettling, frozen_steps, reach
 from procedures.steering import request
 from procedures.surroundings import Surroundings
 
@@ -15,13 +16,18 @@ __all__ = [
     "Figure",
     "NotReadyError",
     "Plan",
+    "PressureSettling",
     "Run",
     "RunResult",
+    "Steadying",
     "Step",
     "Surroundings",
+    "TemperatureSettling",
     "check_procedure",
     "evaluate",
+    "frozen_steps",
     "load_procedure",
+    "reach",
     "request",
     "result_of",
     "resume_procedure",

@@ -1,5 +1,7 @@
 """A procedure of your own: hold a pressure, and see how steady it stays.
 
+This is no leak test: the controller stays on, and makes up for what leaks.
+
 Run it as it is with `gascal run hold.py --bench bench.toml`, or through plan.toml to change its values.
 """
 
@@ -8,7 +10,7 @@ from statistics import linear_regression
 
 from acquisition import Reference, RunRecord
 from analysis.units import fields
-from procedures import CustomProcedure, Figure, Plan, Run, Step
+from procedures import CustomProcedure, Figure, Plan, Run, Step, reach
 
 
 class HoldPlan(Plan):
@@ -32,12 +34,12 @@ class HoldTest(CustomProcedure[HoldPlan]):
 
     def hold(self, run: Run) -> None:
         gauge = self.reference("reference_pressure")
-        run.set_pressure(self.plan.pressure)
-        run.wait(120)
-        for _ in range(11):
-            scan = run.scan("holding", gauge.addresses)  # stored, and checked against the safety limits
-            run.show(f"{gauge.value(scan) / 1e5:.4f} bar")
-            run.wait(self.plan.hold / 10)
+        bench = reach(run, gauge, self.plan.pressure)  # pauses the run unless the gauge settles there
+        for number in range(11):
+            if number:
+                bench.keep_watch(self.plan.hold / 10, "Holding")  # unlike run.wait, this watches the limits
+            bench.scan("holding", gauge.addresses)  # stored for `figures`
+        bench.confirm_alive()  # a frozen gauge shows no drift
 
     @staticmethod
     def figures(record: RunRecord, plan: HoldPlan, references: Mapping[str, Reference]) -> Iterable[Figure]:

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import product
 from typing import Any
 
 from acquisition.bench import BenchFile
 from acquisition.dialogue import ASSUMED
-from acquisition.scans import MissingReadingError
+from acquisition.scans import Address, MissingReadingError, Scan
 from acquisition.store import RunRecord
 from analysis import InputError
 from analysis.results import Verdict, reasons, worst
@@ -23,6 +22,7 @@ from analysis.vcd import (
     point_from_readings,
 )
 from procedures.outcome import common_fields
+from procedures.steady import frozen_steps
 from procedures.vcd.constants import Constant, constants_of
 from procedures.vcd.device import Device
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
@@ -39,26 +39,43 @@ class _Evaluation:
         self.bench = BenchFile.model_validate(record.configuration["bench"])
         self.plan = VcdPlan.model_validate(record.configuration["plan"])
         self.roles: Mapping[str, str] = record.configuration["roles"]
-        self.ambient = {each.point: each for each in self._ambient()}
+        self.frozen = frozen_steps(record)
+        points = {point.step: point for point in self.plan.set_points} | {VOLUME_STEP: self.plan.centre}
+        rooms = self._rooms()
+        self.ambient = {
+            step: Ambient(point=point.number, **rooms.get(record.finished_steps[step], {}))
+            for step, point in points.items()
+            if step in record.finished_steps
+        }
 
-    def _ambient(self) -> Iterator[Ambient]:
-        """A typed ambient value stands until the next one."""
+    def _rooms(self) -> dict[int, dict[str, float]]:
+        """By attempt. A typed value stands until the next in time, even if its own attempt was replaced."""
+        sensors = {
+            key: self.bench.reference(self.roles[role], self.roles)
+            for role, key in AMBIENT_ROLES.items()
+            if role in self.roles
+        }
         latest: dict[str, float] = {}
-        roles = [role for role in AMBIENT_ROLES if role in self.roles]
-        for point in self.plan.set_points:
-            for scan, role in product(self.record.scans(point.step, "ambient"), roles):
-                key, sensor = AMBIENT_ROLES[role], self.bench.reference(self.roles[role], self.roles)
-                if sensor.addresses[0] in scan.results:
-                    latest.pop(key, None)
+        rooms = {}
+        for row in self.record.readings:
+            address = Address(row.instrument, row.channel)
+            for key, sensor in sensors.items():
+                if row.phase == "ambient" and address == sensor.addresses[0]:
+                    latest = {other: value for other, value in latest.items() if other != key}
                     with suppress(MissingReadingError):
-                        latest[key] = sensor.mean([scan], role).value * (100 if key.endswith("pct") else 1)
-            if point.step in self.record.finished_steps:
-                yield Ambient(point=point.number, **latest)
+                        value = sensor.mean([Scan(row.time, {address: row.result})], key).value
+                        latest[key] = value * (100 if key.endswith("pct") else 1)
+            rooms[row.attempt] = latest
+        return rooms
 
-    def _conditions(self, point: SetPoint) -> Conditions:
+    def _refuse_if_frozen(self, step: str) -> None:
+        if step in self.frozen:
+            raise MissingReadingError(f"{self.frozen[step]} may have been frozen. Repeat this step.")
+
+    def _conditions(self, step: str) -> Conditions:
         if self.plan.conditions != "ambient":
             return self.plan.conditions
-        ambient = self.ambient.get(point.number)
+        ambient = self.ambient.get(step)
         if ambient is None or ambient.t_k is None or ambient.humidity_pct is None:
             raise MissingReadingError("the ambient conditions are missing.")
         return self.plan.limits.conditions_at(ambient.t_k, ambient.humidity_pct / 100)
@@ -76,7 +93,7 @@ class _Evaluation:
                 set_point
             ):
                 yield f"The {kind.label} was too far from the planned {format_quantity(set_point, kind)}."
-        rated, ambient = device.rated_ambient_temperature, self.ambient.get(point.number)
+        rated, ambient = device.rated_ambient_temperature, self.ambient.get(step)
         if rated and ambient and ambient.t_k and not rated[0] <= ambient.t_k <= rated[1]:
             yield "The ambient temperature was outside the device's rated range."
 
@@ -84,8 +101,9 @@ class _Evaluation:
         if point.step not in self.record.finished_steps:
             return Point(number=point.number, remarks=("Not measured.",))
         try:
+            self._refuse_if_frozen(point.step)
             observed = Readings(self.record, self.bench, self.plan, device, point.step).observations()
-            judged_by = device.calculation, self.plan.limits, self._conditions(point)
+            judged_by = device.calculation, self.plan.limits, self._conditions(point.step)
             result = point_from_readings(point.number, observed, *judged_by, device_type=device.type)
         except (MissingReadingError, InputError) as error:
             return Point(number=point.number, remarks=(f"No result: {error}",))
@@ -98,6 +116,7 @@ class _Evaluation:
         centre = self.plan.centre
         if VOLUME_STEP not in self.record.finished_steps:
             return VolumeCheck(remarks=("Not measured.",))
+        self._refuse_if_frozen(VOLUME_STEP)
         burst = Readings(self.record, self.bench, self.plan, device, VOLUME_STEP).burst()
         assert device.pulse_constant is not None
         check = check_volume(
@@ -109,7 +128,7 @@ class _Evaluation:
             pressure=burst.pressure,
             temperature=burst.temperature,
             conversion=device.calculation,
-            limit=self.plan.limits.for_main(device.conversion, self._conditions(centre)),
+            limit=self.plan.limits.for_main(device.conversion, self._conditions(VOLUME_STEP)),
         )
         state = burst.pressure.value, burst.temperature.value
         if remarks := tuple(self._departures(device, centre, VOLUME_STEP, state)):
@@ -195,4 +214,9 @@ def evaluate(record: RunRecord) -> VcdResult:
             common["warnings"].append(
                 f"{device.serial}: taken as right by --yes, unchecked: {', '.join(assumed)}."
             )
-    return VcdResult(**common, ambient=tuple(evaluation.ambient.values()), devices=devices)
+    common["warnings"] += [
+        f"{instrument} may have been frozen at {step}, which has no result. Use `gascal repeat`."
+        for step, instrument in evaluation.frozen.items()
+    ]
+    ambient = tuple(each for step, each in evaluation.ambient.items() if step != VOLUME_STEP)
+    return VcdResult(**common, ambient=ambient, devices=devices)

@@ -6,6 +6,7 @@ from itertools import count
 
 from acquisition.references import Reference
 from acquisition.scans import OPERATOR, Address, Scan
+from acquisition.store.records import SETTLING
 from analysis.units import Kind
 from analysis.vcd import pulses_needed
 from analysis.vcd.volume import FEWEST_PULSES
@@ -19,7 +20,6 @@ from procedures.vcd.typing_aids import TypingAids
 
 INSPECTION_STEP = "inspection"
 VOLUME_STEP = "volume check"
-_POINTS_WITHOUT_ANY_DEVICE = 2
 _TRIES = 3
 Reader = Callable[[str, Sequence[Address]], Scan]
 
@@ -32,7 +32,6 @@ class Instruction:
         self.plan = plan
         self.rig = Rig(run, plan, references, ambient)
         self.aids = TypingAids(run, plan, self.rig.held)
-        self._silent_points = 0
 
     def perform(self) -> None:
         run, plan = self.run, self.plan
@@ -74,10 +73,23 @@ class Instruction:
         answered = self.sample([device for device in devices if device not in counted])
         if counted:
             answered += self.send_pulses(point, counted)
-        silent = not answered and len(devices) == len(self.plan.devices)
-        self._silent_points = self._silent_points + 1 if silent else 0
-        if self._silent_points >= _POINTS_WITHOUT_ANY_DEVICE:
-            raise RunFaultError("No device gave a reading at two points in a row. Check their connections.")
+        self._conclude(point.step, devices, answered)
+
+    def _conclude(self, step: str, asked: Sequence[Device], answered: Sequence[Device]) -> None:
+        """A step that raises here stays open, so a resumed run measures it again."""
+        self.rig.steadying.confirm_alive()
+        if answered or any(device.typed for device in self.plan.devices):  # typing "skip" is an answer
+            return
+        if not any(self._is_there(each) for each in self.plan.devices if each not in asked):
+            raise RunFaultError(
+                f"No device gave a reading at {step}. Check their connections and resume, or use `gascal "
+                "skip`."
+            )
+
+    def _is_there(self, device: Device) -> bool:
+        """A device that sits this point out must not be held up by the silence of the others."""
+        wanted = self._offered(device, [*device.judged_channels, *VOLUMES])
+        return any(map(self.run.scan(SETTLING, wanted).has, wanted))
 
     def sample(self, devices: Sequence[Device]) -> list[Device]:
         """Until each device has its samples; a failed one is made up for. Returns those that have them."""
@@ -106,7 +118,7 @@ class Instruction:
 
     def check_volume(self, point: SetPoint) -> None:
         self.rig.establish(point)
-        self.send_pulses(point, self.plan.devices)
+        self._conclude(VOLUME_STEP, self.plan.devices, self.send_pulses(point, self.plan.devices))
 
     def send_pulses(self, point: SetPoint, devices: Sequence[Device]) -> list[Device]:
         """A burst between two readings of the registers. Returns the devices that gave both."""

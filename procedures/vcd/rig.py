@@ -11,6 +11,7 @@ from acquisition.settling import Criterion, Trend
 from analysis.units import Allowance, Kind
 from procedures.run import Run
 from procedures.steady import Held, Steadying
+from procedures.vcd.approach import origin_of
 from procedures.vcd.device import FACTOR, Device
 from procedures.vcd.plan import SetPoint, VcdPlan, VcdPressureSettling, VcdTemperatureSettling
 from procedures.vcd.room import Room
@@ -28,12 +29,14 @@ class Rig:
         self.cycles = {device.serial: device.measuring_cycle for device in plan.devices}
         self.held: dict[Kind, Held] = {}
         self._restarted = False
+        self._untouched = True
+        self._origin: float | None = math.nan
         for kind, reference in references.items():
             self.held[kind] = Held.by(kind.label, reference, self._rules(kind))
 
     def forget(self) -> None:
         """After a fault, nothing is known about the bath and the manifold."""
-        self._restarted = True
+        self._restarted, self._untouched = True, False
         for held in self.held.values():
             held.aim_at(math.nan)
 
@@ -70,7 +73,9 @@ class Rig:
             for device in self._plan.devices
             if not device.typed
         }
-        return Steadying(self._run, list(self.held.values()), items, self._plan.sampling.interval)
+        return Steadying(
+            self._run, list(self.held.values()), items, self._plan.sampling.interval, witnessed=True
+        )
 
     def _aim(self, kind: Kind, set_point: float) -> Held:
         held = self.held[kind]
@@ -79,6 +84,41 @@ class Rig:
         held.aim_at(set_point)
         return held
 
+    def _command(self, pressure: float | None) -> None:
+        if pressure is None:
+            self._run.station.actuator("pressure_controller").vent()
+        else:
+            self._run.set_pressure(pressure)
+
+    def _go_to(self, pressure: float) -> None:
+        self._run.set_pressure(pressure)
+        if self._aim(Kind.PRESSURE, pressure).reference.typed:
+            self._run.operator.confirm("Wait until the gauge shows a steady pressure.", "await_pressure")
+
+    def _on_planned_side(self, pressure: float, origin: float | None) -> bool:
+        now = self.held[Kind.PRESSURE].set_point
+        if now == pressure:
+            return self._origin == origin
+        if origin is None:
+            return self._untouched
+        return (now - pressure) * (origin - pressure) > 0
+
+    def _approach(self, pressure: float, origin: float | None, *, anew: bool) -> None:
+        """Out of the plan's order, go by way of the pressure that the plan has before this one."""
+        held = self.held[Kind.PRESSURE]
+        if not self._on_planned_side(pressure, origin):
+            if origin is None:
+                self._command(None)
+                self._aim(Kind.PRESSURE, self._run.operator.ambient_pressure)
+                # The weather is no set-point: it is enough that the pressure has stopped falling.
+                held.aim_at(math.nan)
+            else:
+                self._go_to(origin)
+            self.steadying.settle([held], item_timeout=0.0)
+        self._untouched, self._origin = False, origin
+        if anew or held.set_point != pressure:
+            self._go_to(pressure)
+
     def wait_out_cycles(self) -> None:
         self.steadying.keep_watch(2 * self.cycle + 1, "Waiting out the measuring cycle")
 
@@ -86,13 +126,12 @@ class Rig:
         """Temperature first: it takes longest, and a hand pump would not hold its pressure meanwhile."""
         run, timeout = self._run, self._plan.settling.device_timeout
         typed_device = any(device.typed for device in self._plan.devices)
+        origin = origin_of(self._plan, point)
         new_temperature = self.held[Kind.TEMPERATURE].set_point != point.temperature
         if new_temperature:
             run.set_temperature(point.temperature)
             if self._restarted and point.pressure and run.station.roles["pressure_controller"] != OPERATOR:
-                run.set_pressure(
-                    point.pressure
-                )  # or a controller that has stopped would fault this attempt too
+                self._command(origin)  # or a controller that has stopped would fault this attempt too
             self._restarted = False
             temperature = self._aim(Kind.TEMPERATURE, point.temperature)
             if not temperature.reference.typed:
@@ -102,12 +141,8 @@ class Rig:
                 run.operator.confirm(text, "await_temperature")
         self._room.read(typed_too=new_temperature)
 
-        if point.pressure is not None and (
-            new_temperature or self.held[Kind.PRESSURE].set_point != point.pressure
-        ):
-            run.set_pressure(point.pressure)
-            if self._aim(Kind.PRESSURE, point.pressure).reference.typed:
-                run.operator.confirm("Wait until the gauge shows a steady pressure.", "await_pressure")
+        if point.pressure is not None:
+            self._approach(point.pressure, origin, anew=new_temperature)
         for serial, why in self.steadying.settle(list(self.held.values()), timeout).items():
             run.note("unsettled", {"device": serial, "why": why})
             run.operator.dialogue.tell(f"{serial} did not settle at point {point.number}: {why}.")

@@ -106,3 +106,22 @@ def test_entry_points_of_a_driver_and_a_procedure(tmp_path, monkeypatch):
         987.65,
         pytest.approx(0.3, abs=1e-3),
     )
+
+
+@pytest.mark.parametrize("activity", ["Starting", "Holding"])
+def test_a_script_does_not_pass_on_a_frozen_gauge(script, activity):
+    def watch(progress):
+        if pending and progress.activity == activity:
+            script.inject(pending.pop(), "frozen", lasting=True)
+
+    pending = ["keller"]
+    result = script.run(watch=watch)
+    assert (result.verdict, "keller may be frozen" in result.stop_reason) == ("incomplete", True)
+
+
+def test_a_script_watches_the_limits_while_it_settles(script):
+    script.bench({"instruments.keller.simulation.gain": "50 %"}).plan({"pressure": "60 bar"})
+    result = script.run()
+    assert (result.status, "beyond the safety limit" in result.stop_reason) == ("failed", True)
+    with script.store() as store:
+        assert {row.phase for row in store.readings("last")} == {"settling"}

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -56,20 +56,42 @@ def _same_line(connection: str) -> str:
     return os.path.realpath(connection) if connection.startswith("/") else text
 
 
-@contextmanager
-def bench_lock(bench_path: Path, connections: Iterable[str]) -> Iterator[None]:
-    """Keeps other processes on this computer off the bench file and off each of its lines."""
+def _claims(bench_path: Path, connections: Iterable[str]) -> dict[Path, str]:
+    """Each lock's file, and what it stands for."""
     shared = (
         platformdirs.site_data_path("gascal", appauthor=False)
         if sys.platform == "win32"
         else tempfile.gettempdir()
     )
-    claims = {_same_line(each): each for each in connections} | {str(bench_path.resolve()): str(bench_path)}
+    names = {_same_line(each): each for each in connections} | {str(bench_path.resolve()): str(bench_path)}
+    folder = Path(shared) / "gascal-locks"
+    return {
+        folder / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:24]}.lock": name
+        for key, name in names.items()
+    }
+
+
+def leave_stop_markers(bench_path: Path, connections: Iterable[str]) -> None:
+    """Tell whoever holds this bench to stop, even if it wakes much later. May raise OSError."""
+    for path in _claims(bench_path, connections):
+        if is_locked(path) and not path.with_suffix(".stop").exists():
+            path.with_suffix(".stop").touch()
+
+
+@contextmanager
+def bench_lock(bench_path: Path, connections: Iterable[str]) -> Iterator[Callable[[], bool]]:
+    """Keeps other processes on this computer off the bench file and off each of its lines.
+
+    Gives a function that says whether a stop marker has been left since.
+    """
+    claims = _claims(bench_path, connections)
+    markers = [path.with_suffix(".stop") for path in claims]
     with ExitStack() as held:
-        for key, name in claims.items():
-            path = Path(shared) / "gascal-locks" / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:24]}.lock"
+        for path, name in claims.items():
             try:
-                lock = try_lock(path)
+                if lock := try_lock(path):
+                    held.callback(lock.release)
+                    path.with_suffix(".stop").unlink(missing_ok=True)  # meant for an earlier holder
             except OSError as error:
                 raise InputError(
                     f"{path}: cannot be locked ({error.strerror}). Check that folder's rights."
@@ -79,5 +101,4 @@ def bench_lock(bench_path: Path, connections: Iterable[str]) -> Iterator[None]:
                     f"{name} is in use by another gascal process. Let it finish, or stop it with "
                     "`gascal pause` or Ctrl-C."
                 )
-            held.callback(lock.release)
-        yield
+        yield lambda: any(marker.exists() for marker in markers)

@@ -1,6 +1,7 @@
 """A bench with its instruments open."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, date, datetime
 from typing import Any, Self
@@ -13,7 +14,7 @@ from acquisition.manual import MANUAL_ROLES
 from acquisition.operator import Operator
 from acquisition.scans import OPERATOR
 from acquisition.supervision import Supervised, WrongInstrumentError
-from drivers import Identity, InstrumentError, Line, Supervisable, WireLog
+from drivers import ControlLostError, Identity, InstrumentError, Line, Supervisable, WireLog
 
 SIMULATOR_MARK = "SIMULATED"
 
@@ -49,14 +50,18 @@ class Station:
         self.instruments: dict[str, Supervised] = {}
         self.identities: dict[str, Identity] = {}
         self.alarm: InstrumentError | None = None
+        self._alarm_lock = threading.Lock()
         self._lines: dict[str, Line] = {}
         self._wire_log = wire_log
         self._locked = locked
+        self._told_to_stop: Callable[[], bool] = lambda: False
         self._opened = ExitStack()
 
     def __enter__(self) -> Self:
         if self._locked:
-            self._opened.enter_context(bench_lock(self.bench.path, self.connections.values()))
+            self._told_to_stop = self._opened.enter_context(
+                bench_lock(self.bench.path, self.connections.values())
+            )
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -71,6 +76,22 @@ class Station:
     @property
     def today(self) -> date:
         return datetime.fromtimestamp(self.clock.now(), UTC).astimezone().date()
+
+    def check_not_stopped(self) -> None:
+        """Raises once someone has taken the bench, or an actuator, out of this process's hands.
+
+        The safe state is not held up by this, as it goes through `in_emergency`.
+        """
+        if self._told_to_stop():
+            raise ControlLostError("`gascal safe --force` was used on this bench.")
+        if isinstance(self.alarm, ControlLostError):
+            raise self.alarm
+
+    def forget_wire_alarm(self) -> None:
+        """One that still holds comes again. A loss of control is never forgotten."""
+        with self._alarm_lock:
+            if not isinstance(self.alarm, ControlLostError):
+                self.alarm = None
 
     def describe(self, name: str) -> str:
         return f"{name} ({self.bench.file.instruments[name].driver} on {self.connections[name]})"
@@ -87,7 +108,7 @@ class Station:
                 self._opened.callback(self._lines[connection].close)
             driver = self.bench.driver(name, self._lines[connection], self.clock)
             self.instruments[name] = Supervised(
-                driver, self._lines[connection], self.describe(name), expected
+                driver, self._lines[connection], self.describe(name), expected, self.check_not_stopped
             )
             self._opened.callback(self.instruments[name].close)
         return self.instruments[name]
@@ -127,7 +148,9 @@ class Station:
                         try:
                             instrument.keep_alive_if_idle()
                         except InstrumentError as error:
-                            self.alarm = self.alarm or error
+                            with self._alarm_lock:
+                                if self.alarm is None or isinstance(error, ControlLostError):
+                                    self.alarm = error
 
                     beats.enter_context(self.clock.every(instrument.driver.keep_alive_interval, beat))
             yield

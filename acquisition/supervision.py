@@ -7,10 +7,20 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from drivers import Driver, Identity, InstrumentError, Line, NoReading, Reading
+from drivers import (
+    ControlLostError,
+    Driver,
+    Identity,
+    InstrumentError,
+    Line,
+    NoReading,
+    Reading,
+    Supervisable,
+)
 
 # Only what changes nothing is repeated. A command whose fate is unknown is left to the procedure.
-_REPEATABLE = ("read", "span", "analysis", "keep_alive")
+_REPEATABLE = ("read", "span", "analysis", "keep_alive", "switches", "gate")
+_SET_POINTS = ("set_pressure", "set_temperature", "set_flow")
 _READ_ATTEMPTS = 3
 _OPEN_ATTEMPTS = 2
 
@@ -27,16 +37,23 @@ class Supervised:
     """Stands in for a driver.
 
     After any failure or new link, nothing is done before it is identified again.
+    `may_command` raises where nothing may be moved any more.
     """
 
     def __init__(
-        self, driver: Driver, line: Line, description: str, expected: Identity | None = None
+        self,
+        driver: Driver,
+        line: Line,
+        description: str,
+        expected: Identity | None = None,
+        may_command: Callable[[], None] = lambda: None,
     ) -> None:
         self.driver = driver
         self.description = description
         self.identity = expected
         self.mishaps: deque[str] = deque()
         self._line = line
+        self._may_command = may_command
         self._trusted_link: int | None = None
         self._lock = threading.Lock()
 
@@ -58,7 +75,7 @@ class Supervised:
             )
         self.identity, self._trusted_link = found, link
 
-    def _try(self, action: Callable[[], Any], attempts: int) -> Any:
+    def _try(self, action: Callable[[], Any], attempts: int, *, watching: bool = False) -> Any:
         failures: list[InstrumentError] = []
         while len(failures) < attempts:
             try:
@@ -71,14 +88,26 @@ class Supervised:
                 self._trusted_link = None
                 self.mishaps.append(str(error))
                 failures.append(error)
+        lost = [each for each in failures if isinstance(each, ControlLostError)]
+        # Outside a keep-alive, such an answer only means that a command was not taken.
+        if watching and lost:
+            raise ControlLostError(f"{self.description}: {lost[-1]}") from lost[-1]
         # A damaged reply can look like another instrument once. One that is really there answers last, too.
         others = [each for each in failures if not isinstance(each, WrongInstrumentError)]
         worst = others[0] if failures[-1] in others else failures[-1]
         kind = WrongInstrumentError if isinstance(worst, WrongInstrumentError) else InstrumentError
         raise kind(f"{self.description}: {worst}") from worst
 
+    def _keep_alive(self) -> None:
+        if isinstance(self.driver, Supervisable):
+            self._try(self.driver.keep_alive, _READ_ATTEMPTS, watching=True)
+
     def _call(self, method: str, *arguments: Any) -> Any:
         with self._lock:
+            if method in _SET_POINTS:  # a new one would undo a stop made since the last keep-alive
+                self._keep_alive()
+            if method.startswith(("set_", "send_")):
+                self._may_command()
             action = partial(getattr(self.driver, method), *arguments)
             return self._try(action, _READ_ATTEMPTS if method in _REPEATABLE else 1)
 
@@ -106,14 +135,14 @@ class Supervised:
         """One that is busy is being talked to, perhaps by the very thread that calls this."""
         if self._lock.acquire(blocking=False):
             try:
-                self._try(self.driver.keep_alive, _READ_ATTEMPTS)  # type: ignore[attr-defined]
+                self._keep_alive()
             finally:
                 self._lock.release()
 
-    def in_emergency(self, method: str) -> None:
+    def in_emergency(self, method: str, *arguments: Any) -> None:
         """Stop, vent or switch off: harmless to repeat, and worth trying on one that will not identify."""
         with self._lock:
-            action = getattr(self.driver, method)
+            action = partial(getattr(self.driver, method), *arguments)
             try:
                 self._try(action, _READ_ATTEMPTS)
             except InstrumentError as failure:

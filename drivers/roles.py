@@ -12,6 +12,13 @@ class InstrumentError(Exception):
     """An instrument did not do what was asked. The message gives the cause and what to check."""
 
 
+class ControlLostError(InstrumentError):
+    """An actuator says that it no longer does as told.
+
+    A person may have stopped it, so nothing is retried.
+    """
+
+
 class Clock(Protocol):
     """The time of the bench. Wire time-outs use real time; every other wait goes through here."""
 

@@ -1,11 +1,14 @@
 """Puts a procedure in its surroundings: the real bench, or simulators started for it."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from acquisition import Bench, Dialogue, JumpingClock, RunningClock
+from acquisition.bench import restore_bench
+from acquisition.files import read_toml
+from acquisition.store import RunRecord, Store, StoreError
 from analysis import InputError
 from drivers import WireLog
 from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
@@ -13,6 +16,7 @@ from gascal.simulation.technician import Technician
 from procedures import Surroundings
 from procedures.procedure import Procedure
 from procedures.progress import Watcher
+from procedures.runner import make_stored_safe, note_refusal, safe_state_in_words
 
 
 @contextmanager
@@ -31,7 +35,7 @@ def bench_surroundings(
     """
     settings = simulation_of(bench)
     with ExitStack() as stack:
-        log = stack.enter_context(_wire_log(wire_log)) if wire_log else None
+        log = stack.enter_context(_wire_log(wire_log, person)) if wire_log else None
         if settings is None:
             yield Surroundings(RunningClock(), person, watcher, wire_log=log), None
         elif is_served_elsewhere(bench):
@@ -46,17 +50,56 @@ def bench_surroundings(
             yield Surroundings(clock, technician, watcher, simulated.connections, wire_log=log), simulated
 
 
-def _wire_log(path: Path) -> WireLog:
+@contextmanager
+def _wire_log(path: Path, person: Dialogue) -> Iterator[WireLog]:
     try:
         path.open("ab").close()
     except OSError as error:
         raise InputError(
             f"--wire-log: {path} cannot be written ({error.strerror}). Name another file."
         ) from None
-    return WireLog(path)
+    with WireLog(path) as log:
+        try:
+            yield log
+        finally:
+            if log.failure:
+                person.tell(f"Warning: {log.failure} The log is incomplete.")
 
 
 def surroundings_of(
     procedure: Procedure[Any], person: Dialogue, watcher: Watcher = lambda progress: None, **options: Any
 ) -> AbstractContextManager[tuple[Surroundings, SimulatedBench | None]]:
     return bench_surroundings(procedure.bench, procedure.roles, person, watcher, **options)
+
+
+def _stored_bench(record: RunRecord, path: Path | None) -> Bench:
+    """Reached as today's file says if that is usable, else as the run began."""
+    snapshot, path = record.configuration["bench"], path or Path(record.configuration["files"]["bench"])
+    with suppress(InputError, AttributeError, TypeError):  # nothing has checked the file's shape
+        bench = restore_bench(snapshot, path, read_toml(path))
+        simulation_of(bench)
+        return bench
+    return restore_bench(snapshot, path, {})
+
+
+def safe_after_refusal(
+    record: RunRecord, store: Store, path: Path | None, person: Dialogue, problems: Sequence[str]
+) -> str:
+    """A killed run's bench must not stay under pressure because its resume is refused. Says how it went."""
+    roles, run_id, since = record.configuration["roles"], record.summary.run_id, record.summary.started
+    with suppress(StoreError):
+        since = store.last_time(run_id)
+    try:
+        bench = _stored_bench(record, path)
+        with (
+            bench_surroundings(bench, roles, person, not_before=since) as (surroundings, _),
+            surroundings.abort.on_signals(),
+            surroundings.station(bench, roles) as station,
+        ):
+            steps = make_stored_safe(record, station)
+            with suppress(StoreError, InputError), store.reopen_run(run_id) as log:
+                note_refusal(record, log, station.clock.now(), problems, steps)
+    except InputError as error:
+        causes = "".join(f" {problem}" for problem in error.problems if problem not in problems)
+        return f"The bench was NOT made safe.{causes} Run `gascal safe --bench FILE`."
+    return safe_state_in_words(steps)

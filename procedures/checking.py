@@ -11,17 +11,19 @@ from acquisition.scans import OPERATOR, MissingReadingError, Scan
 from acquisition.sensors import CertifiedSensor
 from acquisition.station import Station, same_serial
 from acquisition.store import Store
+from analysis import InputError, StoppedError
 from analysis.units import Allowance, Kind, format_quantity
 from drivers import InstrumentError, Ranged
 from procedures.procedure import Procedure
 
 _DUE_SOON_DAYS = 30
+RECALIBRATE = "Recalibrate, and enter the new one."
 Span = tuple[float, float]
 
 
 def due_findings(name: str, number: str, due: date, today: date, place: str) -> Iterator[Finding]:
     if due < today:
-        message = f"{place}: certificate {number} was due on {due}. Recalibrate, and enter the new one."
+        message = f"{place}: certificate {number} was due on {due}. {RECALIBRATE}"
         yield Finding(severity="overridable", message=message)
     elif (due - today).days <= _DUE_SOON_DAYS:
         yield from warnings(f"{name}: certificate {number} is due on {due}.")
@@ -125,6 +127,17 @@ def certified_findings(place: str, span: Span, reference: Reference, ambient: fl
 
 def check(procedure: Procedure[Any], station: Station, store: Store | None) -> list[Finding]:
     """Every problem that can be found without moving anything. Leaves the instruments open."""
+    try:
+        return _check(procedure, station, store)
+    except (InputError, StoppedError):
+        raise
+    except Exception as error:
+        if problem := procedure.blame(error):
+            raise InputError(problem) from None
+        raise
+
+
+def _check(procedure: Procedure[Any], station: Station, store: Store | None) -> list[Finding]:
     findings = _role_findings(procedure)
     complete = not findings
     findings += station.open(procedure.instruments())
@@ -140,4 +153,6 @@ def check(procedure: Procedure[Any], station: Station, store: Store | None) -> l
             findings += _first_reading(sensor, station)
     if complete:
         findings += procedure.examine(station)
+    if not any(finding.severity == "error" for finding in findings):
+        procedure.outline()  # a bug in it must show before anything moves
     return list(dict.fromkeys(findings))

@@ -20,11 +20,24 @@ from acquisition.roles import SENSOR_ROLES
 from acquisition.scans import MissingReadingError
 from acquisition.station import Station
 from acquisition.store import RunRecord
-from analysis import InputError
+from analysis import InputError, StoppedError
 from analysis.results import Result, Verdict
 from procedures.outcome import RunResult, common_fields
 from procedures.plan import Order, Plan
 from procedures.procedure import Basis, PlanT, Procedure
+
+
+class OwnCodeError(StoppedError):
+    """A bug in a script or a plug-in."""
+
+
+def _located(error: BaseException, files: Sequence[str]) -> str:
+    """The deepest line of these files that led to the error, and the cause."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
+    file, line = (
+        (frames[-1].filename, frames[-1].lineno) if frames else (files[0], getattr(error, "lineno", None))
+    )
+    return f"{file}{f', line {line}' if line else ''}: {type(error).__name__}: {error}"
 
 
 class Figure(Result):
@@ -88,6 +101,18 @@ class CustomProcedure(Procedure[PlanT]):
             return bare_result(record, cls.title, list(cls.figures(record, plan, references)))
         except MissingReadingError as error:
             return bare_result(record, cls.title, [Figure(name=str(error), value=None)])
+        except (Exception, SystemExit) as error:  # someone else's code
+            if record.summary.status == "finished":
+                raise OwnCodeError(cls.blame(error)) from None
+            return bare_result(record, cls.title, [Figure(name=cls.blame(error), value=None)])
+
+    @classmethod
+    def blame(cls, error: BaseException) -> str:
+        own = [
+            each for each in cls.__mro__ if issubclass(each, CustomProcedure) and each is not CustomProcedure
+        ]
+        modules = [each.__module__ for each in own]
+        return _located(error, [getattr(sys.modules.get(name), "__file__", None) or name for name in modules])
 
     @property
     def subject(self) -> str:
@@ -111,6 +136,18 @@ class CustomProcedure(Procedure[PlanT]):
         return Basis({"script": self.source})
 
 
+def script_of(record: RunRecord) -> str | None:
+    """The text with which the run last went on."""
+    texts = [record.configuration.get("script"), *(note["text"] for note in record.notes("script_changed"))]
+    return texts[-1]
+
+
+def awaits_repair(record: RunRecord) -> bool:
+    """Whether a bug in its own code is what last stopped the run."""
+    last = next((e for e in reversed(record.events) if e.kind in ("stopped", "resumed")), None)
+    return bool(last and last.data.get("own_code"))
+
+
 def load_script(path: Path, earlier_text: str | None = None) -> type[CustomProcedure[Any]]:
     """Run a script and take its one procedure. With `earlier_text`, only if it has not changed since."""
     text = read_text(path)
@@ -121,12 +158,8 @@ def load_script(path: Path, earlier_text: str | None = None) -> type[CustomProce
     sys.modules[module.__name__] = module
     try:
         exec(compile(text, str(path), "exec"), vars(module))
-    except Exception as error:  # someone else's code
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
-        line = lines[-1] if lines else getattr(error, "lineno", "?")
-        raise InputError(f"{path}, line {line}: {type(error).__name__}: {error}") from None
+    except (Exception, SystemExit) as error:  # someone else's code
+        raise InputError(_located(error, [str(path)])) from None
     found = [
         each
         for each in vars(module).values()

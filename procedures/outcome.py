@@ -10,11 +10,13 @@ from acquisition.bench import BenchFile, Laboratory
 from acquisition.clock import timestamp
 from acquisition.safety import SafeStep
 from acquisition.sensors import SensorEntry
-from acquisition.store import RunRecord, Status
+from acquisition.store import Event, RunRecord, Status
 from analysis.results import Result, Verdict, worst
 from procedures.plan import Order
 
 _KILLED = "Its process is gone, so the bench may not be safe. Use `gascal resume` or `gascal safe`."
+_KILLED_BUT_SAFE = "Its process is gone. A refused resume has made the bench safe since."
+_REOPENED = "A point is to be repeated, so its earlier result no longer stands."
 
 
 class Standard(Result):
@@ -54,6 +56,16 @@ class Intervention(Result):
     step: str
     reason: str
     user: str
+    replaces: str = ""
+    pending: bool = False
+
+
+class Incident(Result):
+    """Something that happened on the way, and that the result no longer shows."""
+
+    kind: Literal["failed attempt", "not confirmed safe", "refused resume", "changed script"]
+    time: str
+    text: str
 
 
 class RunResult(Result):
@@ -74,6 +86,7 @@ class RunResult(Result):
     overrides: tuple[Override, ...]
     interruptions: tuple[Interruption, ...]
     interventions: tuple[Intervention, ...]
+    incidents: tuple[Incident, ...]
     mishaps: dict[str, int]
     warnings: tuple[str, ...]
     safe_state: tuple[SafeStep, ...]
@@ -102,10 +115,67 @@ def _interruptions(record: RunRecord) -> Iterator[Interruption]:
         elif event.kind == "resumed":
             was = event.data["was"]
             why = reason or ("The process was killed." if was == "interrupted" else "")
-            yield Interruption(
-                status=was, reason=why, since=event.data["since"], resumed=timestamp(event.time)
-            )
+            if was not in ("finished", "reopened"):
+                yield Interruption(
+                    status=was, reason=why, since=event.data["since"], resumed=timestamp(event.time)
+                )
             reason = ""
+
+
+def _incidents(record: RunRecord) -> Iterator[Incident]:
+    last_resume = max((n for n, event in enumerate(record.events) if event.kind == "resumed"), default=-1)
+    for number, (time, _, kind, data) in enumerate(record.events):
+        at = timestamp(time)
+        if kind == "step_failed":
+            yield Incident(kind="failed attempt", time=at, text=f"{data['step']}: {data['cause']}")
+        elif kind == "script_changed":
+            yield Incident(
+                kind="changed script", time=at, text="It was repaired. Both texts are in the record."
+            )
+        elif kind == "resume_refused":
+            yield Incident(kind="refused resume", time=at, text=" ".join(data["problems"]))
+        # The last safe state has its own place in the result.
+        earlier = data["steps"] if kind == "safe_state" and number < last_resume else ()
+        for step in data["safe_state"] if kind in ("resumed", "resume_refused") else earlier:
+            if step["outcome"] == "unconfirmed":
+                yield Incident(kind="not confirmed safe", time=at, text=f"{step['action']}. {step['cause']}")
+
+
+def _warnings(record: RunRecord) -> list[str]:
+    """Those of attempts that do not count come last, and say so."""
+    steps = {event.attempt: event.data["step"] for event in record.events if event.kind == "step_started"}
+    counting = {0, *record.finished_steps.values()}
+    if record.summary.status == "running" and record.events:
+        counting.add(record.events[-1].attempt)
+    given = [(event.attempt, event.data["message"]) for event in record.events if event.kind == "warning"]
+    current = [message for attempt, message in given if attempt in counting]
+    discarded = [
+        f"In a discarded attempt at {steps[attempt]}: {message}"
+        for attempt, message in given
+        if message not in current
+    ]
+    return list(dict.fromkeys(current + discarded))
+
+
+def _stop_reason(record: RunRecord, latest: Sequence[Event]) -> str | None:
+    status = record.summary.status
+    if status == "reopened":
+        return _REOPENED
+    if reason := next((event.data["reason"] for event in latest if event.kind == "stopped"), None):
+        return str(reason)
+    if status != "interrupted":
+        return None
+    tried = next((event.data["safe_state"] for event in latest if event.kind == "resume_refused"), None)
+    return _KILLED_BUT_SAFE if tried and all(step["outcome"] != "unconfirmed" for step in tried) else _KILLED
+
+
+def history(record: RunRecord) -> dict[str, Any]:
+    """The fields of `RunResult` that can grow while a run stands still."""
+    taken = [note for note in record.notes("request") if note["kind"] != "pause"]
+    return {
+        "interventions": [*taken, *(request._asdict() | {"pending": True} for request in record.pending)],
+        "incidents": list(_incidents(record)),
+    }
 
 
 def common_fields(
@@ -124,10 +194,7 @@ def common_fields(
         "simulated": summary.simulated,
         "started": timestamp(summary.started),
         "ended": None if summary.ended is None else timestamp(summary.ended),
-        "stop_reason": next(
-            (e.data["reason"] for e in latest if e.kind == "stopped"),
-            _KILLED if summary.status == "interrupted" else None,
-        ),
+        "stop_reason": _stop_reason(record, latest),
         "bench": bench.name,
         "laboratory": bench.laboratory,
         "order": order,
@@ -136,9 +203,9 @@ def common_fields(
         "instruments": configuration["instruments"],
         "overrides": record.notes("override"),
         "interruptions": list(_interruptions(record)),
-        "interventions": [note for note in record.notes("request") if note["kind"] != "pause"],
+        **history(record),
         "mishaps": Counter(note["instrument"] for note in record.notes("mishap")),
-        "warnings": list(dict.fromkeys(note["message"] for note in record.notes("warning"))),
+        "warnings": _warnings(record),
         "safe_state": [
             step for event in latest if event.kind == "safe_state" for step in event.data["steps"]
         ],

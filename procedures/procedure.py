@@ -80,6 +80,11 @@ class Procedure(ABC, Generic[PlanT]):
     def evaluate(cls, record: RunRecord) -> RunResult:
         """The result, from the stored run alone."""
 
+    @classmethod
+    def blame(cls, error: BaseException) -> str | None:
+        """File, line and cause of a bug in a laboratory's own code. None for gascal's procedures."""
+        return None
+
     def own_instruments(self) -> Sequence[str]:
         """Instruments that the plan names itself, beside those that play roles."""
         return ()

@@ -6,22 +6,27 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from acquisition.files import suggestion
 from acquisition.references import Reference
 from acquisition.sampler import Expect, Sampler
 from acquisition.scans import Address, MissingReadingError, Scan
 from acquisition.station import Station
 from acquisition.store import RunLog
+from acquisition.store.records import SETTLING
 from analysis import StoppedError
 from analysis.units import Kind, format_quantity
-from drivers import InstrumentError, NoReading, Reading
+from drivers import ControlLostError, InstrumentError, NoReading, Reading
 from procedures.abort import Abort
+from procedures.ledger import Ledger
 from procedures.progress import Progress, Step, Watcher, seconds_left
-from procedures.steering import Ledger
 
 _POLL_S = 0.25
 _STEP_ATTEMPTS = 3
 # Long enough for an adapter to come back or an instrument to start up.
 _RECOVERY_WAIT_S = 20.0
+_WATCH_S = 2.0
+# Waiting for a dead sensor holds up the watch over the others.
+_WATCH_DEAD_S = 10.0
 
 
 class RunFaultError(StoppedError):
@@ -75,6 +80,8 @@ class Run:
         After a fault, a pause or a request to repeat, the action is called again from its start. So it must
         set up all that it needs, and keep what later steps need in the record.
         """
+        if name not in (names := [step.name for step in self._steps]):
+            raise LookupError(f"the outline has no step '{name}'. {suggestion(name, names)}")
         self._actions[name] = partial(action, *arguments)
         while True:
             self._check(at_once=True)
@@ -100,7 +107,7 @@ class Run:
                 break
             except (InstrumentError, MissingReadingError) as fault:
                 self.note("step_failed", {"step": step.name, "cause": str(fault)})
-                if not attempts_left:
+                if not attempts_left or isinstance(fault, ControlLostError):
                     raise
                 self.operator.dialogue.tell(f"{fault} Trying {step.name} again.")
                 self._recover()
@@ -109,14 +116,20 @@ class Run:
         self.show("")
 
     def _recover(self) -> None:
+        """Wait for the fault to pass. The actuators go on working, so the limits are still watched."""
         end = self.clock.now() + _RECOVERY_WAIT_S
-        while self.clock.now() < end:
+        due = {each.sensor.address: 0.0 for _, each, _, _ in self._guards if not each.typed}
+        while (now := self.clock.now()) < end:
             self._abort.check()
+            self.station.check_not_stopped()
+            if wanted := [address for address, time in due.items() if time <= now]:
+                for address, result in self._guarded_scan(SETTLING, wanted).results.items():
+                    due[address] = now + (_WATCH_DEAD_S if isinstance(result, NoReading) else _WATCH_S)
             self.clock.sleep(_POLL_S)
         self._restart()
 
     def _restart(self) -> None:
-        self.station.alarm = None
+        self.station.forget_wire_alarm()
         for forget in self._forgetters:
             forget()
 
@@ -135,6 +148,7 @@ class Run:
             raise self.station.alarm
         if abortable and (at_once or time.monotonic() - self._requests_read > _POLL_S):
             self._requests_read = time.monotonic()
+            self.station.check_not_stopped()
             self.take_requests()
         if self._current and self._current.name in self._ledger.skipped:
             raise _StepSkippedError
@@ -163,6 +177,9 @@ class Run:
     def scan(self, phase: str, addresses: Iterable[Address], expect: Expect | None = None) -> Scan:
         """Read these together and store them under `phase`, by which the evaluation finds them."""
         self._check()
+        return self._guarded_scan(phase, addresses, expect)
+
+    def _guarded_scan(self, phase: str, addresses: Iterable[Address], expect: Expect | None = None) -> Scan:
         commit = partial(self._log.add_readings, self._attempt, phase, self._log.next_scan())
         scan = self._sampler.scan(addresses, commit, expect)
         for label, reference, low, high in self._guards:
@@ -198,13 +215,15 @@ class Run:
 
     def set_pressure(self, pressure: float) -> None:
         self._within_limits(pressure, 0.0, self.station.bench.file.limits.max_pressure, Kind.PRESSURE)
+        self.station.check_not_stopped()
         self.station.actuator("pressure_controller").set_pressure(pressure)
-        self.station.alarm = None  # one that still holds comes again
+        self.station.forget_wire_alarm()
 
     def set_temperature(self, temperature: float, role: str = "bath") -> None:
         self._within_limits(temperature, *self.station.bench.file.limits.temperature_range, Kind.TEMPERATURE)
+        self.station.check_not_stopped()
         self.station.actuator(role).set_temperature(temperature)
-        self.station.alarm = None
+        self.station.forget_wire_alarm()
 
     @staticmethod
     def _within_limits(value: float, low: float, high: float, kind: Kind) -> None:

@@ -1,37 +1,17 @@
-"""Which steps are done, skipped or to be repeated, by the record and by what people have asked since."""
+"""What people ask of a run from outside its process, and which run they mean."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
 
 from acquisition.files import suggestion
-from acquisition.store import Event, RunRecord, Store
+from acquisition.store import RunRecord, Store
 from acquisition.store.records import Request, RequestKind
+from acquisition.store.register import AS_FOUND
 from analysis import InputError
+from procedures.catalogue import result_of
+from procedures.ledger import open_steps
 
-
-class Ledger:
-    """Follows a run's events, whether they are read back or happen now."""
-
-    def __init__(self, events: Sequence[Event] = ()) -> None:
-        self.done: set[str] = set()
-        self.skipped: set[str] = set()
-        self.requests_seen = 0
-        for event in events:
-            self.follow(event.kind, event.data)
-
-    def follow(self, kind: str, data: Mapping[str, Any]) -> None:
-        if kind == "step_finished":
-            self.done.add(data["step"])
-        elif kind == "request":
-            self.requests_seen = data["number"]
-            if data["kind"] == "repeat":
-                self.done.discard(data["step"])
-                self.skipped.discard(data["step"])
-            elif data["kind"] == "skip" and data["step"] not in self.done:
-                self.skipped.add(data["step"])
-
-    def is_open(self, step: str) -> bool:
-        return step not in self.done and step not in self.skipped
+_VALUES = {"error_pct": "error {:+.4f} %", "cd": "Cd {:.6f}", "value": "{:.6g}"}
 
 
 def _step_named(record: RunRecord, point: str) -> str:
@@ -42,12 +22,37 @@ def _step_named(record: RunRecord, point: str) -> str:
     return name
 
 
+def _dependants(store: Store, run_id: str) -> Iterator[str]:
+    for standard in store.register.standards():
+        if standard.run_id == run_id:
+            yield f"the standard {standard.id} was promoted from it"
+    for later in store.register.runs_linked_to(AS_FOUND, [run_id]):
+        yield f"it is the as-found run of {later}"
+
+
+def _in_words(point: Mapping[str, Any]) -> str:
+    values = [form.format(point[key]) for key, form in _VALUES.items() if point.get(key) is not None]
+    owner = next((point[key] for key in ("device", "meter", "nozzle", "name") if point.get(key)), None)
+    verdict = point.get("verdict") and f"({point['verdict']})"
+    return " ".join(filter(None, (owner, *values, point.get("unit"), verdict))) if values else ""
+
+
+def _replaced(store: Store, run_id: str, step: str) -> str:
+    """What stands now, so that the report can show what a repeat did away with."""
+    points = result_of(store, run_id).model_dump(mode="json").get("points", ())
+    # A script's figures have no number, and any of them may rest on the step.
+    parts = [_in_words(each) for each in points if "number" not in each or step == f"point {each['number']}"]
+    if verdicts := store.verdicts(run_id):
+        parts.append(f"evaluation {len(verdicts)} of the run, with the verdict {verdicts[-1] or 'none'}")
+    return "; ".join(filter(None, parts))
+
+
 def request(
     store: Store, run: str, kind: RequestKind, point: str = "", reason: str = "", user: str = ""
 ) -> Request:
     """Ask a run to pause, or to skip or repeat a point. A run that is not running does so when resumed."""
     record = store.load(run)
-    summary, step = record.summary, ""
+    summary, step, replaces = record.summary, "", ""
     if kind == "pause":
         if summary.status != "running":
             raise InputError(
@@ -55,34 +60,48 @@ def request(
             )
     else:
         step = _step_named(record, point)
-        ledger = Ledger(record.events)
-        for pending in store.requests(summary.run_id, after=ledger.requests_seen):
-            ledger.follow("request", pending._asdict())
+        is_open = step in open_steps(record)
         if not reason.strip():
             raise InputError(f"To {kind} a point, give --reason. It goes on the report.")
-        if kind == "skip" and not ledger.is_open(step):
+        if kind == "skip" and not is_open:
             raise InputError(
                 f"'{step}' is measured or skipped already. A measured point can only be repeated."
             )
-        if kind == "repeat" and ledger.is_open(step):
-            raise InputError(f"'{step}' has not been measured yet, and will be in its turn.")
-    return store.add_request(summary.run_id, kind, step, reason, user)
+        if kind == "repeat":
+            if is_open:
+                raise InputError(f"'{step}' has not been measured yet, and will be in its turn.")
+            if dependants := ", and ".join(_dependants(store, summary.run_id)):
+                raise InputError(
+                    f"Run {summary.run_id} must stay as it is, because {dependants}. Start a new run."
+                )
+            replaces = _replaced(store, summary.run_id, step)
+    return store.add_request(summary.run_id, kind, step, reason, user, replaces)
 
 
-def last_unfinished(store: Store) -> str:
-    found = next((run.run_id for run in store.runs() if run.status != "finished"), None)
-    if found is None:
+def default_run(store: Store, command: RequestKind | Literal["resume"]) -> tuple[str, str]:
+    """The run that a command without a run name means, and a remark if another could have been meant."""
+    runs = store.runs()
+    unfinished = [run for run in runs if run.status != "finished"]
+    running = [run for run in runs if run.status == "running"]
+    choice = unfinished if command == "resume" else (running or runs) if command == "pause" else runs
+    if not choice:
         raise InputError("No run in this database is unfinished. Name a run; `gascal runs` lists them.")
-    return found
+    chosen, remarks = choice[0], []
+    if chosen != runs[0]:
+        remarks.append(f"The newer run {runs[0].run_id} is {runs[0].status}.")
+    if others := [f"{run.run_id} ({run.status})" for run in unfinished if run not in (chosen, runs[0])]:
+        how = "Name one" if command == "resume" else "Give --run"
+        remarks.append(f"Also unfinished: {', '.join(others)}. {how} to choose it.")
+    taken = f"Taking run {chosen.run_id} ({chosen.subject}, {chosen.status})."
+    return chosen.run_id, " ".join([taken, *remarks]) if remarks else ""
 
 
-def resumable(store: Store, run: str | None) -> RunRecord:
-    """A finished run can go on only to repeat a point that someone has asked for."""
-    record = store.load(run or last_unfinished(store))
+def resumable(store: Store, run: str) -> RunRecord:
+    """A finished run can go on only to repeat a point, or to get a result that was never stored."""
+    record = store.load(run)
     run_id = record.summary.run_id
     if record.summary.status == "running":
         raise InputError(f"Run {run_id} is running in another process. `gascal pause` stops it.")
-    asked = store.requests(run_id, after=Ledger(record.events).requests_seen)
-    if record.summary.status == "finished" and not any(each.kind == "repeat" for each in asked):
+    if record.summary.status == "finished" and store.evaluation(run_id) is not None:
         raise InputError(f"Run {run_id} is finished. To measure a point again, use `gascal repeat` first.")
     return record

@@ -9,8 +9,9 @@ from typing import Any, Literal, NamedTuple
 from acquisition.scans import Address, Scan
 from drivers.roles import NoReading, Reading
 
-# "interrupted" is never written: it is a running run whose process is gone.
-Status = Literal["running", "interrupted", "paused", "aborted", "failed", "finished"]
+# Two are never written. "interrupted" is a running run whose process is gone, and "reopened" a finished one
+# with a repeat pending.
+Status = Literal["running", "interrupted", "paused", "aborted", "failed", "finished", "reopened"]
 RequestKind = Literal["pause", "skip", "repeat"]
 # The phase of readings taken while waiting. They are kept, but no result depends on them.
 SETTLING = "settling"
@@ -50,7 +51,10 @@ class StoredReading(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What a person asked of a run from outside its process."""
+    """What a person asked of a run from outside its process.
+
+    `replaces` words what a repeat does away with.
+    """
 
     number: int
     time: float
@@ -58,6 +62,7 @@ class Request(NamedTuple):
     step: str
     reason: str
     user: str
+    replaces: str = ""
 
 
 class Event(NamedTuple):
@@ -69,17 +74,28 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class RunRecord:
-    """All that an evaluation needs. Each try at a step has its own `attempt`; 0 is outside any step."""
+    """All that an evaluation needs. Each try at a step has its own `attempt`; 0 is outside any step.
+
+    `pending` are the skips and repeats that the run has not taken up yet.
+    """
 
     summary: RunSummary
     configuration: Mapping[str, Any]
     events: Sequence[Event]
     readings: Sequence[StoredReading]
+    pending: Sequence[Request] = ()
 
     @cached_property
     def finished_steps(self) -> Mapping[str, int]:
-        """For each finished step, the attempt that counts: the last."""
-        return {event.data["step"]: event.attempt for event in self.events if event.kind == "step_finished"}
+        """For each finished step, the attempt that counts. A request to repeat it rejects that attempt."""
+        finished = {}
+        for event in self.events:
+            if event.kind == "step_finished":
+                finished[event.data["step"]] = event.attempt
+            elif event.kind == "request" and event.data["kind"] == "repeat":
+                finished.pop(event.data["step"], None)
+        rejected = {request.step for request in self.pending if request.kind == "repeat"}
+        return {step: attempt for step, attempt in finished.items() if step not in rejected}
 
     @cached_property
     def _scans(self) -> Mapping[tuple[int, str], Mapping[int, Scan]]:

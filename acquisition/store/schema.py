@@ -95,4 +95,5 @@ requests = Table(
     Column("step", Text, nullable=False),
     Column("reason", Text, nullable=False),
     Column("user", Text, nullable=False),
+    Column("replaces", Text, nullable=False),
 )

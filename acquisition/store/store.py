@@ -49,6 +49,19 @@ def _number_of(connection: Connection, run: str) -> int:
     return int(found[0].number)
 
 
+def _pending(connection: Connection, number: int) -> list[Request]:
+    asked, events = requests_after(connection, number, 0), schema.events.c
+    if not asked:
+        return []
+    # A run notes each request once, in order.
+    taken = connection.scalar(select(func.count()).where(events.run == number, events.kind == "request"))
+    return [request for request in asked[taken:] if request.kind != "pause"]
+
+
+def _awaits_repeat(connection: Connection, run: str) -> bool:
+    return any(request.kind == "repeat" for request in _pending(connection, _number_of(connection, run)))
+
+
 def _readings_of(number: int) -> Select[Any]:
     columns = schema.readings.c
     wanted = (columns[name] for name in StoredReading._fields)
@@ -105,7 +118,15 @@ class Store:
         return lock
 
     def _summary(self, row: Iterable[Any]) -> RunSummary:
-        summary = RunSummary._make(row)
+        summary = self._as_its_lock_says(RunSummary._make(row))
+        with transaction(self._engine) as connection:
+            if not _awaits_repeat(connection, summary.run_id):
+                return summary
+        return summary._replace(
+            verdict=None, status="reopened" if summary.status == "finished" else summary.status
+        )
+
+    def _as_its_lock_says(self, summary: RunSummary) -> RunSummary:
         if summary.status != "running" or is_locked(self._locks / f"{summary.run_id}.lock"):
             return summary
         # Its process may have ended in good order since the row was read.
@@ -127,10 +148,14 @@ class Store:
         with transaction(self._engine) as connection:
             return requests_after(connection, _number_of(connection, run), after)
 
-    def add_request(self, run: str, kind: RequestKind, step: str, reason: str, user: str) -> Request:
+    def add_request(
+        self, run: str, kind: RequestKind, step: str, reason: str, user: str, replaces: str = ""
+    ) -> Request:
         with transaction(self._engine) as connection:
             number = _number_of(connection, run)
-            request = Request(len(requests_after(connection, number, 0)) + 1, now(), kind, step, reason, user)
+            request = Request(
+                len(requests_after(connection, number, 0)) + 1, now(), kind, step, reason, user, replaces
+            )
             connection.execute(schema.requests.insert(), request._asdict() | {"run": number})
         return request
 
@@ -148,12 +173,15 @@ class Store:
             number = _number_of(connection, run)
             query = _SUMMARY.add_columns(_runs.configuration).where(_runs.number == number)
             *summary, configuration = connection.execute(query).one()
+            pending = _pending(connection, number)
             # Events come before readings, so a step that shows as finished has all of its readings.
             query = select(*(columns[name] for name in Event._fields)).where(columns.run == number)
             events = [Event(*row) for row in connection.execute(query.order_by(columns.sequence))]
             rows = connection.execute(_readings_of(number).where(schema.readings.c.phase != SETTLING))
             readings = [StoredReading._make(row) for row in rows]
-        return RunRecord(self._summary(summary), configuration, events, readings)
+        taken = sum(event.kind == "request" for event in events)  # it may have taken some meanwhile
+        pending = [request for request in pending if request.number > taken]
+        return RunRecord(self._summary(summary), configuration, events, readings, pending)
 
     def readings(self, run: str) -> Iterator[StoredReading]:
         """Every raw reading of a run, in the order taken."""
@@ -177,9 +205,17 @@ class Store:
             )
         return int(row["revision"])
 
-    def evaluation(self, run: str) -> Mapping[str, Any] | None:
-        """The newest stored result, unless the run has gone on since."""
+    def verdicts(self, run: str) -> list[str | None]:
+        """That of every stored result, from revision 1 on."""
         with transaction(self._engine) as connection:
+            query = select(_evaluations.result).where(_evaluations.run == _number_of(connection, run))
+            return [each["verdict"] for each in connection.scalars(query.order_by(_evaluations.revision))]
+
+    def evaluation(self, run: str) -> Mapping[str, Any] | None:
+        """The newest stored result, unless the run has gone on since or is to repeat a point."""
+        with transaction(self._engine) as connection:
+            if _awaits_repeat(connection, run):
+                return None
             query = (
                 select(_evaluations.result)
                 .join(schema.runs)

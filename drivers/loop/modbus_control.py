@@ -14,6 +14,7 @@ from drivers.modbus.settings import ModbusSettings
 from drivers.roles import (
     Bath,
     Clock,
+    ControlLostError,
     FlowController,
     Identity,
     InstrumentError,
@@ -160,7 +161,7 @@ class ModbusControl(Driver):
 
     def keep_alive(self) -> None:
         if fault := self._dropped_control() or self._moved_valve():
-            raise InstrumentError(f"{fault}. Check whether the PLC restarted, tripped or was set by hand.")
+            raise ControlLostError(f"{fault}. Check whether the PLC restarted, tripped or was set by hand.")
 
     def _dropped_control(self) -> str | None:
         loops = {name: self._loop(name) for name in self._set_points}

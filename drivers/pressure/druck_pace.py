@@ -12,7 +12,7 @@ from drivers import scpi
 from drivers.driver import Driver, check_channels, not_open
 from drivers.pressure.pace_scpi import PaceScpi, name, names
 from drivers.readings import si_reading
-from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
+from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings, Timeout
 
@@ -128,12 +128,12 @@ class DruckPace(Driver):
             raise not_open()
         advice = "Check whether it restarted or was changed on its panel."
         if not self._scpi.ask(f"{self._output}?", scpi.flag):
-            raise InstrumentError(f"It has stopped controlling. {advice}")
+            raise ControlLostError(f"It has stopped controlling. {advice}")
         found = self._scpi.ask(f"{self._source}?", scpi.number)
         # The same number is another pressure on a gauge range.
         range_name = self._scpi.ask(f"{self._source}:RANG?", name)
         if range_name != self._range_name or abs(found * BAR - self._set_point) > self._set_point_tolerance:
-            raise InstrumentError(
+            raise ControlLostError(
                 f"Its set-point is now {found:g} on {range_name}, "
                 f"not {self._set_point / BAR:g} on {self._range_name}. {advice}"
             )

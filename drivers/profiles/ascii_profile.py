@@ -15,6 +15,7 @@ from drivers.readings import is_number
 from drivers.roles import (
     Bath,
     Clock,
+    ControlLostError,
     Identity,
     InstrumentError,
     NoReading,
@@ -199,7 +200,7 @@ class AsciiProfile(Driver):
         command = set_point.command.replace(PLACEHOLDER, text) if write else None
         found = self._dialogue.ask(set_point.query, partial(_number, set_point), command, set_point.reply)
         if abs(found - float(text)) > set_point.allowed_miss(_KINDS[role]) * (1 + 1e-6):
-            raise InstrumentError(
+            raise ControlLostError(
                 f"The set-point reads {found:.10g} {set_point.unit} after {text} was written. Check the "
                 f"device's limits and remote mode, and decimals and tolerance in {role}.set_point."
             )

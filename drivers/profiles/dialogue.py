@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from drivers.profiles.profile import Step, TextLine
 from drivers.profiles.replies import whole_match
-from drivers.roles import Clock, InstrumentError
+from drivers.roles import Clock, ControlLostError
 from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line
 
@@ -54,7 +54,7 @@ class Dialogue:
 
     def _compare(self, step: Step, key: str, answer: str) -> None:
         if not re.fullmatch(step.expect or "", answer):
-            raise InstrumentError(
+            raise ControlLostError(
                 f"{step.query} gives {answer!a}, where {key} of the profile expects '{step.expect}'. "
                 "Check that the device is in remote mode, and that it was not restarted or set by hand."
             )

@@ -8,7 +8,7 @@ from pydantic import field_validator
 
 from analysis.units import ZERO_CELSIUS, InputError, Kind, fields, format_quantity
 from drivers.driver import Driver, check_channels
-from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
+from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings
 
@@ -118,12 +118,12 @@ class Huber(Driver):
             return
         status = self._healthy_status()
         if (self._transfer(_CONTROL) if status is None else status & _CONTROLLING_BIT) != 1:
-            raise InstrumentError(
+            raise ControlLostError(
                 "It has stopped controlling. Check whether it restarted or was stopped on its panel."
             )
         if (in_force := self._transfer(_SET_POINT)) != self._set_point:
             found, wanted = map(self._form.text, (in_force, self._set_point))
-            raise InstrumentError(
+            raise ControlLostError(
                 f"Its set-point is now {found}, not {wanted}. "
                 "Check whether it restarted or was changed on its panel."
             )
@@ -144,7 +144,7 @@ class Huber(Driver):
         if status == _UNSUPPORTED:
             return None
         if status & _ERROR_BIT:
-            raise InstrumentError(f"It reports an error. {_FAULT_ADVICE}")
+            raise ControlLostError(f"It reports an error. {_FAULT_ADVICE}")
         return status
 
     def _feed_watchdog(self) -> None:

@@ -9,7 +9,7 @@ from pydantic import Field
 from analysis.units import ZERO_CELSIUS, Kind, digit_step, find_unit, format_quantity
 from drivers.driver import Driver, check_channels
 from drivers.readings import si_reading
-from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
+from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
 from drivers.temperature.set_point import as_text, check_in_force
 from drivers.transport.line import Line
 from drivers.transport.settings import BaudRate, DataBits, FlowControl, LineSettings, Parity
@@ -112,7 +112,7 @@ class Julabo(Driver):
         advice = "Check its display, and whether it restarted or was changed on its panel."
         status = self._status()
         if status.is_fault or status.code == _MANUAL_START or not self._is_running(status):
-            raise InstrumentError(f"It no longer controls as told, and reports {status.text}. {advice}")
+            raise ControlLostError(f"It no longer controls as told, and reports {status.text}. {advice}")
         self._check_selection()
         self._check_set_point(self._set_point, advice)
 
@@ -134,7 +134,7 @@ class Julabo(Driver):
 
     def _check_selection(self) -> None:
         if (selected := int(self._ask("IN_MODE_01", "[012]"))) != 0:
-            raise InstrumentError(
+            raise ControlLostError(
                 f"It follows its set-point {selected + 1}. Select set-point 1 on its panel."
             )
 

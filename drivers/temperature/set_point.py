@@ -1,7 +1,7 @@
 """A bath's set-point that is sent, and read back, as decimal text."""
 
 from analysis.units import Kind, Unit, digit_step, format_quantity
-from drivers.roles import InstrumentError
+from drivers.roles import ControlLostError
 
 _COARSEST_STEP = 0.1
 
@@ -18,4 +18,4 @@ def check_in_force(wanted: float, shown: str, unit: Unit, advice: str) -> None:
         found, asked = (
             format_quantity(each, Kind.TEMPERATURE) for each in (unit.to_si(float(shown)), wanted)
         )
-        raise InstrumentError(f"Its set-point is {found}, not {asked}. {advice}")
+        raise ControlLostError(f"Its set-point is {found}, not {asked}. {advice}")

@@ -103,26 +103,43 @@ def resume(
     as_json: AsJson = False,
 ) -> Exit:
     """Make the bench safe, and go on with a run from its unfinished point."""
-    from gascal.session import surroundings_of
-    from procedures import resume_procedure, stored_procedure
-    from procedures.steering import resumable
+    from acquisition import StoreError
+    from analysis import InputError
+    from gascal.session import safe_after_refusal, surroundings_of
+    from procedures import NotReadyError, resume_procedure, stored_procedure
+    from procedures.runner import UnrecordedError
+    from procedures.steering import default_run, resumable
 
     def start(screen: "Screen", stack: ExitStack) -> "RunResult":
-        store = stack.enter_context(open_store(database, create=False))
-        record = resumable(store, run)
-        run_id, procedure = record.summary.run_id, stored_procedure(record, bench)
-        surrounding = surroundings_of(
-            procedure, screen, screen.watch, wire_log=wire_log, not_before=store.last_time(run_id)
-        )
-        return resume_procedure(
-            procedure, run_id, store, stack.enter_context(surrounding)[0], override=override
-        )
+        try:
+            store = stack.enter_context(open_store(database, create=False))
+            name, remark = (run, "") if run else default_run(store, "resume")
+            if remark:
+                screen.tell(remark)
+            record = resumable(store, name)
+        except (InputError, StoreError):
+            screen.tell("The bench was NOT made safe. If it may be under pressure, run `gascal safe`.")
+            raise
+        run_id = record.summary.run_id
+        try:
+            procedure = stored_procedure(record, bench)
+            with surroundings_of(
+                procedure, screen, screen.watch, wire_log=wire_log, not_before=store.last_time(run_id)
+            ) as (surroundings, _):
+                return resume_procedure(procedure, run_id, store, surroundings, override=override)
+        except (NotReadyError, UnrecordedError):  # these come after the safe state
+            raise
+        except (InputError, StoreError) as error:
+            screen.tell(safe_after_refusal(record, store, bench, screen, str(error).splitlines()))
+            raise
 
     return _carry_out(start, yes, full, as_json)
 
 
 def demo(
-    kind: Annotated[str, typer.Argument(metavar="[KIND]", help="vcd, vcd-field, meter or chain.")] = "vcd",
+    kind: Annotated[
+        str, typer.Argument(metavar="[KIND]", help="vcd, vcd-field, meter, chain, nozzle or primary.")
+    ] = "vcd",
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its files.")] = Path("gascal-demo"),
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated noise.")] = 1,
     database: Database = None,
@@ -130,12 +147,12 @@ def demo(
 ) -> Exit:
     """Run a whole simulated test and write its report."""
     from gascal.cli.screen import Screen
-    from gascal.demo import run_demo
+    from gascal.demo import run_demo, tally
 
     with open_store(database, create=True) as store, Screen(assume_yes=True) as screen:
         shown = run_demo(kind, out, seed, store, screen)
     present(shown.result, as_json, points=shown.points, report=str(shown.report), stages=shown.stages)
     if shown.points:
-        say(f"\nThe simulated true error lies within U at {shown.within} of {len(shown.points)} points.")
+        say(f"\n{tally(shown.points)}")
     say(f"Report: {shown.report}")
     return exit_status(shown.result)

@@ -6,11 +6,13 @@ from typing import Annotated, Literal
 
 import typer
 
-from gascal.cli.contract import AsJson, Database, open_store, print_json
+from gascal.cli.contract import AsJson, Database, open_store, print_json, say
 
 Point = Annotated[str, typer.Argument(metavar="POINT", help='Its number, or a step such as "volume check".')]
 Reason = Annotated[str, typer.Option(help="Why. It goes on the report.")]
-WhichRun = Annotated[str | None, typer.Option("--run", help="By default the last unfinished one.")]
+WhichRun = Annotated[
+    str | None, typer.Option("--run", help="By default the newest; for pause, the running one.")
+]
 
 
 def _ask(
@@ -22,13 +24,16 @@ def _ask(
     as_json: bool,
 ) -> None:
     from procedures import request
-    from procedures.steering import last_unfinished
+    from procedures.steering import default_run
 
     user = ""
     with suppress(OSError, KeyError):
         user = getpass.getuser()
     with open_store(database, create=False) as store:
-        summary = store.load(run or last_unfinished(store)).summary
+        name, remark = (run, "") if run else default_run(store, kind)
+        if remark:
+            say(remark)
+        summary = store.load(name).summary
         asked = request(store, summary.run_id, kind, point, reason, user)
     if as_json:
         print_json({"run_id": summary.run_id, "status": summary.status, "request": asked._asdict()})

@@ -43,7 +43,12 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
     ]
     departures += [
         f"{each.user or 'Someone'} asked to {each.kind} {each.step}: {each.reason}"
+        + (" (still to be done)" if each.pending else "")
+        + (f" (rejected: {each.replaces})" if each.replaces else "")
         for each in result.interventions
+    ]
+    departures += [
+        f"{each.kind.capitalize()} at {figures.when(each.time)}: {each.text}" for each in result.incidents
     ]
     departures += [
         f"Not confirmed safe: {step.action}. {step.cause}"

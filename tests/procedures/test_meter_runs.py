@@ -240,14 +240,14 @@ def test_gas_through_a_closed_run_is_noticed(loop):
     assert (result.status, result.verdict) == ("paused", "incomplete")
 
 
-def test_a_valve_that_opens_by_itself_is_closed_again(loop):
+def test_a_valve_that_opens_by_itself_pauses_the_run(loop):
     pending = [lambda: loop.simulated.world.loop.set_valve("run1", True)]
     loop.plan({"settling.temperature.window": "3 min"})
     result = loop.run(
         watch=lambda progress: progress.activity.startswith("Settling: temp") and pending and pending.pop()()
     )
-    assert any("Valve run1 is no longer closed" in message for message in loop.person.told)
-    assert_truth_within_u(loop, result)
+    assert (result.status, "Valve run1 is no longer closed" in result.stop_reason) == ("paused", True)
+    assert_truth_within_u(loop, loop.resume())
 
 
 def test_a_dead_sensor_invalidates_the_lap_and_stops_the_run(loop):

@@ -23,8 +23,6 @@ def run_with(lab, step, instrument, kind, **keys):
         ("scanner", "restart", {"at_request": 5}),
         ("scanner", "decimal_comma", {}),
         ("controller", "drop", {}),
-        ("controller", "restart", {"at_request": 25}),
-        ("bath", "restart", {}),
         ("port1", "corrupt", {"probability": 0.01}),
     ],
 )
@@ -89,12 +87,21 @@ def test_a_device_without_c_is_tested_by_its_volumes(lab):
     test_vcd_runs.assert_truth_within_u(lab, result)
 
 
-@pytest.mark.parametrize(
-    ("instrument", "kind", "keys"),
-    [("counter", "drop", {"at_request": 30}), ("plc", "restart", {"after": "3 min"})],
-)
-def test_a_meter_run_recovers(loop, instrument, kind, keys):
-    result = run_with(loop, "point 2", instrument, kind, **keys)
+@pytest.mark.parametrize(("instrument", "keys"), [("controller", {"at_request": 25}), ("bath", {})])
+def test_an_actuator_that_stopped_is_not_started_again(lab, instrument, keys):
+    result = run_with(lab, "point 2", instrument, "restart", **keys)
+    assert (result.status, "stopped controlling" in result.stop_reason) == ("paused", True)
+    assert lab.simulated.world.is_safe
+
+
+def test_a_plc_that_stopped_is_not_started_again(loop):
+    result = run_with(loop, "point 2", "plc", "restart", after="3 min")
+    assert (result.status, "control has stopped" in result.stop_reason) == ("paused", True)
+    test_meter_runs.assert_truth_within_u(loop, loop.resume())
+
+
+def test_a_meter_run_recovers(loop):
+    result = run_with(loop, "point 2", "counter", "drop", at_request=30)
     assert result.mishaps
     test_meter_runs.assert_truth_within_u(loop, result)
 

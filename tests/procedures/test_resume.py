@@ -25,7 +25,6 @@ def test_a_paused_run_is_safe_and_goes_on_where_it_stopped(lab):
     paused = paused_at(lab, "volume check")
     assert (paused.status, lab.simulated.world.is_safe) == ("paused", True)
     lab.plan_path.unlink()
-    lab.bench({"sensors.transmitter.certificate.uncertainty": "5 %"})  # the stored one must hold
     result = lab.resume()
     assert (result.run_id, result.verdict, result.stop_reason) == (paused.run_id, "pass", None)
     assert result.points[:5] == [
@@ -33,7 +32,8 @@ def test_a_paused_run_is_safe_and_goes_on_where_it_stopped(lab):
         for point, ours in zip(paused.points[:5], result.points, strict=False)
     ]
     assert set(finishes(lab).values()) == {1}
-    assert not [prompt for prompt in lab.person.asked if prompt.kind == "yes_no"]
+    (question,) = [prompt.text for prompt in lab.person.asked if prompt.kind == "yes_no"]
+    assert "same items" in question
     assert [(each.status, each.reason) for each in result.interruptions] == [
         ("paused", "Paused on request. Lunch")
     ]

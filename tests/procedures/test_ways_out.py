@@ -70,7 +70,7 @@ def test_a_full_disk(lab, monkeypatch):
         for method in ("add_readings", "add_event", "end"):
             monkeypatch.setattr(RunLog, method, full)
 
-    with pytest.raises(StoreError):
+    with pytest.raises(StoreError, match=r"is full The bench was made safe.*`gascal resume 2"):
         stop_at_point_3(lab, fill)
     assert lab.simulated.world.is_safe
     monkeypatch.undo()

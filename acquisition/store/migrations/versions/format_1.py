@@ -73,7 +73,9 @@ def upgrade() -> None:
     op.create_table(
         "requests",
         *_key("number"),
-        *_required(time=sa.Double, kind=sa.Text, step=sa.Text, reason=sa.Text, user=sa.Text),
+        *_required(
+            time=sa.Double, kind=sa.Text, step=sa.Text, reason=sa.Text, user=sa.Text, replaces=sa.Text
+        ),
     )
 
     for table in ("readings", "events", "evaluations", "standards", "links", "requests"):

@@ -9,6 +9,7 @@ import typer
 from gascal.cli import (
     bench,
     commissioning,
+    compare,
     evaluate,
     evaluate_meter,
     evaluate_nozzle,
@@ -52,6 +53,7 @@ evaluations.command()(command(evaluate.vcd))
 evaluations.command()(command(evaluate_meter.meter))
 evaluations.command()(command(evaluate_nozzle.nozzle))
 app.add_typer(evaluations, name="evaluate")
+app.add_typer(compare.app, name="compare")
 
 register = typer.Typer(help="The working standards and their traceability.", no_args_is_help=True)
 register.command()(command(standards.promote))

@@ -6,17 +6,9 @@ from typing import Annotated
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, CapitalU, Decimal, Exit, Full, flag_value
+from gascal.cli.compare.flags import share_flag
+from gascal.cli.contract import AsJson, CapitalU, Decimal, Exit, Full
 from gascal.cli.evaluate import PdfPath, TablePath, deliver
-
-
-def _share(flag: str, text: str | None) -> float:
-    from analysis.units import Kind
-
-    value = 0.0 if text is None else flag_value(flag, text, Kind.RATIO)
-    if not 0 <= value <= 0.1:
-        raise InputError(f"{flag}: must be from 0 to 10 %.")
-    return value
 
 
 def _number_or_word(text: str) -> float | str:
@@ -70,7 +62,7 @@ def nozzle(
         settings = validate(CdFitSettings, {"a": _number_or_word(a), "kappa": kappa, "empirical": compared})
     except InputError as error:
         raise InputError(*(f"--{problem}" for problem in error.problems)) from None
-    shared, least = _share("--u-common", u_common), _share("--cmc", cmc)
+    shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
     result = evaluate_table(table, settings, shared, least or None, TableOptions(decimal, capital_u))
     deliver(result, table_document(result, table), out, full, as_json)
     return Exit.DONE

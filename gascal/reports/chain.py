@@ -33,7 +33,8 @@ def chain_sections(chain: Sequence[Link]) -> list[Section]:
         )
     ]
     note = Paragraph(
-        "For each curve in the middle of its range. A sensor that serves two stages can cancel between them."
+        "For each curve in the middle of its range; for a primary standard, of its volume or its balance "
+        "alone. A sensor that serves two stages can cancel between them."
     )
     grid = Grid(("Stage", "Standard", "U [%]", "Largest sources, with u [%]"), budgets, "rlrw")
     return [*sections, Section("Uncertainty stage by stage", [grid, note], 2, detail=True)]

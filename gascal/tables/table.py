@@ -1,5 +1,6 @@
 """Finding the wanted columns in a file, and reading them in SI."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,10 @@ _MOST_PROBLEMS = 20
 
 @dataclass(frozen=True)
 class Column:
-    """`kind` is None for text. A value outside `plausible` (SI) is refused, as its unit must be wrong."""
+    """`kind` is None for text. A value outside `plausible` (SI) is refused, as its unit must be wrong.
+
+    With `may_be_empty`, an empty cell reads as NaN.
+    """
 
     name: str
     kind: Kind | None = None
@@ -26,6 +30,7 @@ class Column:
     plausible: tuple[float, float] | None = None
     unit_optional: bool = False
     hint: str = "Check the value and the column's unit."
+    may_be_empty: bool = False
 
     def is_named(self, title: str) -> bool:
         if self.name in ("u", "U"):  # standard or expanded: the one place where letter case counts
@@ -127,6 +132,8 @@ def _decimal_mark(cells: Sequence[str], options: TableOptions) -> str | None:
 def _number(
     cell: str, column: Column, unit: Unit, mark: str | None, options: TableOptions
 ) -> tuple[float, float]:
+    if not cell and column.may_be_empty:
+        return math.nan, math.nan
     if not cell:
         raise InputError("the cell is empty. Fill it in, or delete the row.")
     text = cell.removesuffix(unit.symbol).strip() if unit.symbol != "1" else cell

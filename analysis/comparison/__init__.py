@@ -1,0 +1,1 @@
+"""Comparisons between laboratories, and the stability of standards over time."""

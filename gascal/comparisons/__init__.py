@@ -1,0 +1,1 @@
+"""From tables and stored runs to the evaluation of a comparison, and on to its documents."""

@@ -1,0 +1,84 @@
+"""Codes in place of laboratories' names. They go in before any evaluation, so no output can hold a name."""
+
+import csv
+import io
+import re
+import secrets
+from collections.abc import Iterable, Mapping
+from itertools import count, islice
+from pathlib import Path
+
+from analysis import InputError
+from gascal.comparisons.entries import refuse_duplicates, table_entries
+from gascal.tables.table import Column, TableOptions
+from gascal.writing import write_file
+
+_COLUMNS = (Column("lab", None, ("laboratory",)), Column("code"))
+_FORMULA_STARTS = ("=", "+", "-", "@")
+# A shorter name, such as "A", is replaced only where it is the whole text.
+_SHORTEST_INSIDE_A_TEXT = 3
+
+
+class Codes:
+    """Without any, every text stays as it is."""
+
+    def __init__(self, by_name: Mapping[str, str] | None = None) -> None:
+        self._by_name = {name.casefold(): code for name, code in (by_name or {}).items()}
+        names = sorted(
+            (name for name in by_name or () if len(name) >= _SHORTEST_INSIDE_A_TEXT), key=len, reverse=True
+        )
+        spellings = (
+            f"(?P<n{n}>{'[ _.-]*'.join(map(re.escape, name.split()))})" for n, name in enumerate(names)
+        )
+        self._codes = [self._by_name[name.casefold()] for name in names]
+        self._inside = (
+            re.compile(rf"(?<![^\W\d_])(?:{'|'.join(spellings)})(?![^\W\d_])", re.IGNORECASE)
+            if names
+            else None
+        )
+
+    def __bool__(self) -> bool:
+        return bool(self._by_name)
+
+    def __call__(self, text: str) -> str:
+        """The text with every laboratory's name replaced."""
+        if text.casefold() in self._by_name or self._inside is None:
+            return self._by_name.get(text.casefold(), text)
+        return self._inside.sub(lambda match: self._codes[int(str(match.lastgroup)[1:])], text)
+
+    def check_file_name(self, path: Path) -> None:
+        if self(path.stem) != path.stem:
+            raise InputError(f"--out: the name {path.name} gives a laboratory away. Choose another.")
+
+
+def _read(path: Path) -> dict[str, str]:
+    rows = table_entries(path, _COLUMNS, TableOptions()).rows
+    refuse_duplicates(rows, lambda row: row.labels["lab"].casefold(), "laboratory")
+    refuse_duplicates(rows, lambda row: row.labels["code"], "code")
+    return {row.labels["lab"].removeprefix("'"): row.labels["code"] for row in rows}
+
+
+def codes_for(labs: Iterable[str], key_file: Path | None) -> Codes:
+    """The codes in `key_file`. A file that does not exist is written, with codes drawn at random."""
+    if key_file is None:
+        return Codes()
+    names = list(dict.fromkeys(labs))
+    if key_file.exists():
+        key = _read(key_file)
+        if missing := [name for name in names if name.casefold() not in map(str.casefold, key)]:
+            raise InputError(f"{key_file}: it has no code for {', '.join(missing)}. Add a row for each.")
+    else:
+        secrets.SystemRandom().shuffle(names)
+        unnamed = Codes(dict.fromkeys(names, ""))
+        free = (code for n in count(1) if unnamed(code := f"L{n:02}") == code)
+        key = dict(zip(names, islice(free, len(names)), strict=True))
+        text = io.StringIO()
+        rows = [
+            (f"'{name}" if name.startswith(_FORMULA_STARTS) else name, code) for name, code in key.items()
+        ]
+        csv.writer(text).writerows([("lab", "code"), *rows])
+        write_file(key_file, text.getvalue().encode("utf-8-sig"))
+    codes = Codes(key)
+    if telling := [code for code in key.values() if codes(code) != code]:
+        raise InputError(f"{key_file}: the code '{telling[0]}' holds a laboratory's name. Choose another.")
+    return codes

@@ -1,0 +1,175 @@
+"""The rows of a comparison, from one table, a file per laboratory, or stored runs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from acquisition import Store
+from acquisition.store import default_location
+from analysis import InputError
+from gascal.tables.table import Column, TableOptions, read_table
+from procedures import RunResult, result_of
+
+LAB = Column("lab", None, ("laboratory", "participant", "facility"), required=False)
+_SQLITE = b"SQLite format 3\0"
+_MOST_PROBLEMS = 20
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row. `numbers` are SI and lack a cell that was left empty; a column U has become u.
+
+    `place` may hold a laboratory's name, so it belongs in errors and never in a result.
+    """
+
+    place: str
+    labels: Mapping[str, str]
+    numbers: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """`files` are tables or databases. `runs` are in `database`."""
+
+    files: Sequence[Path] = ()
+    runs: Sequence[str] = ()
+    database: str | None = None
+    options: TableOptions = TableOptions()  # noqa: RUF009 (it is frozen)
+
+
+@dataclass(frozen=True)
+class Entries:
+    rows: Sequence[Entry]
+    notes: Sequence[str] = ()
+    simulated: bool = False
+
+
+def refuse(problems: Iterable[str]) -> None:
+    """Raises one InputError if there are any."""
+    if found := list(problems):
+        more = len(found) - _MOST_PROBLEMS
+        raise InputError(*found[:_MOST_PROBLEMS], *([f"And {more} more."] if more > 0 else []))
+
+
+def refuse_duplicates(rows: Sequence[Entry], key: Callable[[Entry], Hashable], what: str) -> None:
+    """`what` names the key, as in "laboratory and point"."""
+    places = defaultdict(list)
+    for row in rows:
+        places[key(row)].append(row.place)
+    refuse(
+        f"{'; '.join(same)}: these have the same {what}. Keep one."
+        for same in places.values()
+        if len(same) > 1
+    )
+
+
+def _is_database(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_SQLITE)) == _SQLITE
+    except OSError:  # the table reader says why
+        return False
+
+
+def table_entries(path: Path, columns: Sequence[Column], options: TableOptions, *, lab: str = "") -> Entries:
+    """`lab` names the laboratory of a file that has no such column."""
+    table = read_table(path, columns, options)
+    if "u" in table and "U" in table:
+        raise InputError(f"{path}: there are columns u and U. Keep one.")
+    texts = [column.name for column in columns if column.kind is None and column.name in table]
+    rows = []
+    for index in range(len(table.rows)):
+        numbers = {
+            name: column[index] for name, column in table.numbers.items() if not math.isnan(column[index])
+        }
+        if "U" in numbers:
+            numbers["u"] = numbers.pop("U") / 2
+        labels = {name: " ".join(table.texts[name][index].split()) for name in texts}
+        rows.append(Entry(table.place(index), ({"lab": lab} if lab else {}) | labels, numbers))
+    needed = [
+        column.name for column in columns if column.name in texts and (column.required or column is LAB)
+    ]
+    refuse(
+        f"{row.place}, column {name}: is empty. Fill it in."
+        for row in rows
+        for name in needed
+        if not row.labels[name]
+    )
+    return Entries(rows, table.notes)
+
+
+def stored_results(sources: Sources, procedure: str) -> list[RunResult]:
+    """The runs named, and every finished run of this procedure in the database files, oldest first."""
+    results = []
+    for path in filter(_is_database, sources.files):
+        with Store(path, create=False) as store:
+            found = [
+                run.run_id for run in store.runs() if (run.procedure, run.status) == (procedure, "finished")
+            ]
+            results += [result_of(store, run) for run in found]
+        if not found:
+            raise InputError(f"{path}: it holds no finished {procedure} run. Name another file.")
+    if sources.runs:
+        with Store(sources.database or default_location(), create=False) as store:
+            results += [result_of(store, run) for run in sources.runs]
+    refuse(
+        f"Run {each.run_id} is {each.status}, and of the procedure '{each.procedure}'. Name a finished "
+        f"{procedure} run."
+        for each in results
+        if (each.procedure, each.status) != (procedure, "finished")
+    )
+    if len({each.simulated for each in results}) > 1:
+        raise InputError("Some of these runs are simulated and some are real. Name the real ones with --run.")
+    return sorted({each.run_id: each for each in results}.values(), key=lambda each: each.started)
+
+
+def laboratory_of(result: RunResult) -> str:
+    return result.laboratory.name or result.bench
+
+
+def _one_spelling(rows: Sequence[Entry]) -> Iterable[str]:
+    first: dict[tuple[str, str], Entry] = {}
+    for row in rows:
+        for name, text in row.labels.items():
+            other = first.setdefault((name, text.casefold()), row)
+            if other.labels[name] != text:
+                yield (
+                    f"{row.place}: {name} '{text}' is '{other.labels[name]}' in {other.place}. Spell them "
+                    "alike."
+                )
+
+
+def read_entries(
+    sources: Sources,
+    columns: Sequence[Column],
+    procedure: str = "",
+    rows_of: Callable[[RunResult], Iterable[Entry]] | None = None,
+) -> Entries:
+    """With `LAB` among the columns, one of several files that lacks it is the laboratory of its own name."""
+    tables = [path for path in sources.files if not _is_database(path)]
+    if not (sources.files or sources.runs):
+        raise InputError("There is nothing to compare. Name a table, or stored runs.")
+    if rows_of is None and (sources.runs or len(tables) < len(sources.files)):
+        raise InputError("This evaluation takes tables, not stored runs. Name a CSV or xlsx file.")
+    results = stored_results(sources, procedure)
+    several = len(sources.files) + len(sources.runs) > 1
+    parts = [
+        table_entries(path, columns, sources.options, lab=path.stem if several and LAB in columns else "")
+        for path in tables
+    ]
+    rows = [row for part in parts for row in part.rows]
+    if LAB in columns and any("lab" not in row.labels for row in rows):
+        raise InputError(f"{tables[0]}: no column 'lab' was found. Add it, or give one file per laboratory.")
+    rows += [row for result in results if rows_of for row in rows_of(result)]
+    refuse(_one_spelling(rows))
+    notes = list(dict.fromkeys(note for part in parts for note in part.notes))
+    return Entries(rows, notes, any(result.simulated for result in results))
+
+
+def relabelled(entries: Entries, rename: Callable[[str], str]) -> Entries:
+    rows = [
+        replace(row, labels={name: rename(text) for name, text in row.labels.items()}) for row in entries.rows
+    ]
+    return replace(entries, rows=rows, notes=[rename(note) for note in entries.notes])

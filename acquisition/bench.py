@@ -15,8 +15,8 @@ from acquisition.files import read_shipped_or_own, read_toml, stated_ambient_pre
 from acquisition.loop import Loop, Share, StandardEntry
 from acquisition.loop_wiring import loop_problems
 from acquisition.nozzles import NozzleEntry
-from acquisition.primaries import Prover, PvttTank, WeighedTank
 from acquisition.plugins import find_class
+from acquisition.primaries import Prover, PvttTank, WeighedTank
 from acquisition.references import Reference
 from acquisition.roles import role_problems
 from acquisition.scans import OPERATOR
@@ -84,6 +84,19 @@ class BenchFile(fields.Table):
     @property
     def primaries(self) -> Mapping[str, Prover | PvttTank | WeighedTank]:
         return {**self.provers, **self.pvtt_tanks, **self.weighed_tanks}
+
+    @property
+    def references(
+        self,
+    ) -> Mapping[str, Mapping[str, StandardEntry | NozzleEntry | Prover | PvttTank | WeighedTank]]:
+        """Whatever can measure gas, by its table in the file."""
+        return {
+            key: getattr(self, key)
+            for key in ("standards", "nozzles", "provers", "pvtt_tanks", "weighed_tanks")
+        }
+
+    def key_of(self, reference: str) -> str:
+        return next(f"{key}.{reference}" for key, table in self.references.items() if reference in table)
 
     def sensor(self, name: str) -> CertifiedSensor:
         return CertifiedSensor(name, self.sensors[name], self.campaign)
@@ -178,12 +191,12 @@ def _wiring_problems(bench: Bench) -> Iterator[str]:
         if (other := taken.setdefault((sensor.instrument, channel), name)) != name:
             yield f"{key}.channel: sensor {other} is on this channel already. Give each its own."
     yield from bench.role_problems(file.roles)
-    yield from loop_problems(file.loop, file.standards, file.sensors, bench.blueprints)
+    yield from loop_problems(file, bench.blueprints)
 
 
 def load_bench(path: Path | str) -> Bench:
     """Read and check a bench file. One InputError holds all the problems found."""
-    return _bench_from(read_toml(Path(path)), Path(path))
+    return bench_from(read_toml(Path(path)), Path(path))
 
 
 def restore_bench(snapshot: Mapping[str, Any], path: Path, today: Mapping[str, Any]) -> Bench:
@@ -197,10 +210,10 @@ def restore_bench(snapshot: Mapping[str, Any], path: Path, today: Mapping[str, A
             table["simulation"] = now.get("simulation", {})
     if data["simulation"] is not None and "simulation" in today:
         data["simulation"] = today["simulation"]
-    return _bench_from(data, path)
+    return bench_from(data, path)
 
 
-def _bench_from(data: Mapping[str, Any], path: Path) -> Bench:
+def bench_from(data: Mapping[str, Any], path: Path) -> Bench:
     ambient = stated_ambient_pressure(data)
     problems: list[str] = []
     settings = {}

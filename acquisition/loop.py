@@ -28,7 +28,7 @@ class Inlet(fields.Table):
 
 
 class Position(fields.Table):
-    """A place for a meter, a nozzle or a prover. Those with a `valve` are parallel runs; the others are in series with them.
+    """A place for a meter, nozzle or prover. Those with a `valve` are parallel runs; others are in series.
 
     `volume` is that of the pipe from the loop's inlet. The pressure here is `pressure` plus
     `pressure_difference`. Pulse inputs are written "INSTRUMENT:INPUT".

@@ -1,66 +1,115 @@
 """Whether the names in a bench's loop lead to sensors, counter inputs and positions that exist."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from acquisition.files import suggestion
-from acquisition.loop import Loop, StandardEntry
+from acquisition.loop import Position, StandardEntry
+from acquisition.nozzles import MountedNozzle, NozzleEntry
+from acquisition.primaries import Primary, Prover
 from acquisition.scans import OPERATOR
-from acquisition.sensors import SensorEntry
 from drivers import Instrument
-from drivers.roles import PulseCounter
+from drivers.roles import Chronometer, PulseCounter
 
-_SENSORS = {
-    "pressure": ("pressure", "gauge pressure"),
+if TYPE_CHECKING:
+    from acquisition.bench import BenchFile
+
+_PRESSURE, _TEMPERATURE = ("pressure", "gauge pressure"), ("temperature",)
+_AT_A_POSITION = {
+    "pressure": _PRESSURE,
     "pressure_difference": ("pressure difference",),
-    "temperature": ("temperature",),
+    "temperature": _TEMPERATURE,
+    "back_pressure": _PRESSURE,
 }
+# A tank's gauge must be absolute, as it may be evacuated.
+_AT_A_PRIMARY = {"pressure": ("pressure",), "balance": ("mass",)}
 
 
-def loop_problems(
-    loop: Loop | None,
-    standards: Mapping[str, StandardEntry],
-    sensors: Mapping[str, SensorEntry],
-    instruments: Mapping[str, Instrument],
-) -> Iterator[str]:
-    positions = loop.positions if loop else {}
-    inputs = [
-        f"{name}:{each}"
-        for name, counter in instruments.items()
-        if isinstance(counter, PulseCounter)
-        for each in counter.inputs
-    ]
-    taken: dict[tuple[str, str], str] = {}
+def nozzle_position_problems(nozzle: MountedNozzle, position: Position) -> Iterator[str]:
+    """Each continues the nozzle's key."""
+    if lacking := [key for key in ("valve", "inlet", "back_pressure") if getattr(position, key) is None]:
+        yield (
+            f"position: a nozzle needs {', '.join(lacking)} at {nozzle.position}. Add that to loop.positions."
+        )
+    elif position.inlet and position.inlet.diameter < 1.5 * nozzle.throat_diameter:
+        yield f"throat_diameter: is nearly that of the inlet pipe at {nozzle.position}. Check both."
 
-    def clash(kind: str, name: str, key: str) -> Iterator[str]:
-        if (other := taken.setdefault((kind, name), key)) != key:
+
+class _Wiring:
+    def __init__(self, file: "BenchFile", instruments: Mapping[str, Instrument]) -> None:
+        self._file = file
+        self._instruments = instruments
+        self._positions = file.loop.positions if file.loop else {}
+        self._taken: dict[tuple[str, str], str] = {}
+
+    def _clash(self, kind: str, name: str | None, key: str) -> Iterator[str]:
+        if name and (other := self._taken.setdefault((kind, name), key)) != key:
             yield f"{key}: '{name}' is used by {other} already. Give each its own."
 
-    for name, position in positions.items():
-        place = f"loop.positions.{name}"
-        for key, quantities in _SENSORS.items():
-            able = [
-                n
-                for n, each in sensors.items()
-                if each.quantity in quantities and each.instrument != OPERATOR
-            ]
-            if (wanted := getattr(position, key)) is not None and wanted not in able:
-                yield (
-                    f"{place}.{key}: '{wanted}' is no wired {quantities[0]} sensor. "
-                    f"{suggestion(wanted, able)}"
-                )
+    def _sensor(self, key: str, wanted: str | None, quantities: tuple[str, ...]) -> Iterator[str]:
+        sensors = self._file.sensors.items()
+        able = [name for name, each in sensors if each.quantity in quantities and each.instrument != OPERATOR]
+        if wanted is not None and wanted not in able:
+            yield f"{key}: '{wanted}' is no wired {quantities[0]} sensor. {suggestion(wanted, able)}"
+
+    def _inputs(self) -> Iterator[str]:
+        for name, counter in self._instruments.items():
+            if isinstance(counter, PulseCounter):
+                yield from (f"{name}:{each}" for each in counter.inputs)
+            elif isinstance(counter, Chronometer):
+                yield from (f"{name}:{each}" for each in counter.gated_inputs)
+
+    def _position(self, place: str, position: Position) -> Iterator[str]:
+        for key, quantities in _AT_A_POSITION.items():
+            yield from self._sensor(f"{place}.{key}", getattr(position, key), quantities)
+        inputs = list(self._inputs())
         for key in ("pulses", "second_pulses", "lf_pulses"):
-            if (wanted := getattr(position, key)) is not None:
-                if wanted not in inputs:
-                    yield f"{place}.{key}: there is no counter input '{wanted}'. {suggestion(wanted, inputs)}"
-                yield from clash("input", wanted, f"{place}.{key}")
-        if position.valve:
-            yield from clash("valve", position.valve, f"{place}.valve")
-    for name, standard in standards.items():
-        place = f"standards.{name}"
-        if standard.position not in positions:
-            fix = suggestion(standard.position, list(positions))
-            yield f"{place}.position: the loop has no position '{standard.position}'. {fix}"
-        elif standard.second_channel and not positions[standard.position].second_pulses:
+            if (wanted := getattr(position, key)) is not None and wanted not in inputs:
+                yield f"{place}.{key}: there is no counter input '{wanted}'. {suggestion(wanted, inputs)}"
+            yield from self._clash("input", wanted, f"{place}.{key}")
+        yield from self._clash("valve", position.valve, f"{place}.valve")
+
+    def _mounted(self, place: str, entry: StandardEntry | NozzleEntry | Prover) -> Iterator[str]:
+        position = self._positions.get(entry.position)
+        if position is None:
+            fix = suggestion(entry.position, list(self._positions))
+            yield f"{place}.position: the loop has no position '{entry.position}'. {fix}"
+        elif isinstance(entry, NozzleEntry):
+            yield from (f"{place}.{problem}" for problem in nozzle_position_problems(entry, position))
+        elif isinstance(entry, Prover):
+            if position.valve:
+                yield f"{place}.position: all the gas must pass a prover. Choose a position without a valve."
+        elif not position.pulses:
+            yield f"{place}.position: {entry.position} has no pulses. Wire them in loop.positions."
+        elif entry.second_channel and not position.second_pulses:
             yield f"{place}.second_channel: its position has no second_pulses. Wire them, or remove this."
-        yield from clash("position", standard.position, f"{place}.position")
-        yield from clash("serial", standard.serial, f"{place}.serial")
+        yield from self._clash("position", entry.position, f"{place}.position")
+
+    def _primary(self, place: str, primary: Primary) -> Iterator[str]:
+        timers = [name for name, each in self._instruments.items() if isinstance(each, Chronometer)]
+        if primary.timer not in timers:
+            yield f"{place}.timer: '{primary.timer}' is no chronometer. {suggestion(primary.timer, timers)}"
+        elif self._file.instruments[primary.timer].timebase is None:
+            yield f'instruments.{primary.timer}.timebase: is missing. State its accuracy, as in "10 ppm".'
+        for key, sensor in primary.sensors.items():
+            yield from self._sensor(f"{place}.{key}", sensor, _AT_A_PRIMARY.get(key, _TEMPERATURE))
+        for key, valve in primary.valves.items():
+            if key != "pump":  # one pump may serve several tanks
+                yield from self._clash("valve", valve, f"{place}.{key}")
+
+    def problems(self) -> Iterator[str]:
+        for name, position in self._positions.items():
+            yield from self._position(f"loop.positions.{name}", position)
+        for table, entries in self._file.references.items():
+            for name, entry in entries.items():
+                place = f"{table}.{name}"
+                if isinstance(entry, StandardEntry | NozzleEntry | Prover):
+                    yield from self._mounted(place, entry)
+                if isinstance(entry, Primary):
+                    yield from self._primary(place, entry)
+                yield from self._clash("serial", entry.serial, f"{place}.serial")
+                yield from self._clash("name", name, place)
+
+
+def loop_problems(file: "BenchFile", instruments: Mapping[str, Instrument]) -> Iterator[str]:
+    return iter(dict.fromkeys(_Wiring(file, instruments).problems()))

@@ -5,9 +5,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, StrictFloat, model_validator
 
-from acquisition.loop import Name, Reynolds, Share, Uncertainty
+from acquisition.loop import Name, Position, Reynolds, Share, Uncertainty
 from acquisition.sensors import CoverageFactor
 from analysis import InputError
+from analysis.nozzle.flow import Geometry
 from analysis.units import fields
 
 Expansion = Annotated[fields.PerKelvin, Field(ge=0, le=2e-4)]
@@ -27,6 +28,11 @@ class MountedNozzle(fields.Table):
     thermal_expansion: Expansion = 16e-6
     back_pressure_ratio: Annotated[StrictFloat, Field(gt=0, le=0.95)] | None = None
     repeatability: Share = 0.0
+
+    def geometry(self, position: Position) -> Geometry:
+        inlet = position.inlet
+        assert inlet is not None
+        return Geometry(self.throat_diameter, inlet.diameter, self.thermal_expansion, inlet.recovery_factor)
 
     @model_validator(mode="after")
     def _widens(self) -> Self:

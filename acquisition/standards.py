@@ -1,17 +1,16 @@
 """A working standard: a meter's curves, their validity, and where they came from."""
 
-import hashlib
 import math
 from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
-from acquisition.loop import CurveCertificate, StandardEntry
-from analysis import InputError
-from analysis.fitting import Basis, Curve, CurveFit, fit_curve
+from analysis.fitting import Curve, CurveFit
+from analysis.nozzle.curve import CdCurve
+from analysis.nozzle.fit import CdFit
 from analysis.results import Result
-from analysis.uncertainty import BudgetLine, Source, Uncertain, budget
+from analysis.uncertainty import BudgetLine, Uncertain, budget
 
 # A curve for one pressure serves this far from it. Re, not pressure, is what shapes the curve.
 _PRESSURE_REACH = 0.1
@@ -48,14 +47,22 @@ class StoredCurve(Result):
 
 
 class WorkingStandard(Link):
-    """`ancestors` holds every earlier link, so that a run that stores this needs nothing else."""
+    """`ancestors` holds every earlier link, so that a run that stores this needs nothing else.
 
+    A nozzle's `diameter` and `temperature_coefficient` are its throat's. A primary standard has no curve.
+    """
+
+    kind: Literal["meter", "nozzle", "primary"] = "meter"
     simulated: bool
-    pulse_constant: float
-    diameter: float
-    temperature_coefficient: float
-    curves: tuple[StoredCurve, ...]
+    pulse_constant: float | None = None
+    diameter: float | None = None
+    temperature_coefficient: float = 0.0
+    curves: tuple[StoredCurve, ...] = ()
     ancestors: tuple[Link, ...] = ()
+
+    @cached_property
+    def cd_curve(self) -> CdCurve:
+        return CdCurve.from_data(self.curves[0].data)
 
     def curve_at(self, pressure: float) -> Curve | None:
         def distance(each: StoredCurve) -> float:
@@ -65,7 +72,7 @@ class WorkingStandard(Link):
         return nearest.curve if distance(nearest) <= _PRESSURE_REACH else None
 
 
-def misses_its_points(fit: CurveFit) -> bool:
+def misses_its_points(fit: CurveFit | CdFit) -> bool:
     """Stricter than a report's 5 %, which one good curve in twenty would miss."""
     return fit.p_value is not None and fit.p_value < 0.001
 
@@ -77,65 +84,14 @@ def lineage(standards: Sequence[WorkingStandard]) -> tuple[Link, ...]:
     return tuple(sorted(plain, key=lambda link: (link.stage, link.serial)))
 
 
-def mid_range(curve: Curve) -> dict[str, Any]:
-    """The fields of a `Link` that describe a curve's uncertainty."""
-    error = curve.at(*(math.sqrt(low * high) for low, high in (curve.flow_range, curve.reynolds_range)))
-    return {"expanded_uncertainty_pct": 100 * error.expanded, "budget": budget(error)}
+def summary_of(relative: Uncertain) -> dict[str, Any]:
+    """The fields of a `Link` that describe its uncertainty."""
+    return {"expanded_uncertainty_pct": 100 * relative.expanded, "budget": budget(relative)}
 
 
-def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> Curve:
-    identity, label = f"{paper.number}/{entry.serial}", f"certificate {paper.number} of {entry.serial}"
-    whole = paper.uncertainty or paper.common or 0.0
-    common = Uncertain(0.0).plus(
-        Source(f"{identity}/common", label), math.sqrt(whole**2 - paper.shared**2) / paper.k
-    )
-    common = common.plus(
-        Source(f"traceability/{paper.traceable_to}", f"traceability to {paper.traceable_to}"),
-        paper.shared / paper.k,
-    )
-    if paper.reynolds_range:
-        first, *others = (Uncertain(a / 100) for a in paper.coefficients)
-        basis = Basis("log_reynolds", len(others), entry.flow_range[1])
-        return Curve(basis, (first + common, *others), entry.flow_range, paper.reynolds_range)
-    errors = [
-        (common + Uncertain(point.error)).plus(
-            Source(f"{identity}/{n}", label), math.sqrt(point.uncertainty**2 - whole**2) / paper.k
-        )
-        for n, point in enumerate(paper.points)
-    ]
-    reynolds = [point.reynolds for point in paper.points]
-    # The family depends on Re alone, so the flows only have to be in step with it.
-    flows = [entry.flow_range[1] * each / max(reynolds) for each in reynolds]
-    fit = fit_curve(
-        flows, reynolds, errors, qmax=entry.flow_range[1], degree=paper.degree, id_prefix=identity
-    )
-    if misses_its_points(fit):
-        worst = int(abs(fit.residuals).argmax())
-        raise InputError(
-            f"certificate.points[{worst + 1}] lies {100 * fit.residuals[worst]:+.3f} % off the curve, more "
-            "than its uncertainty beyond `common` allows. Check it against the certificate, or the degree."
-        )
-    curve = fit.curve
-    return Curve(curve.basis, curve.coefficients, entry.flow_range, curve.reynolds_range)
-
-
-def from_certificate(entry: StandardEntry, *, simulated: bool) -> WorkingStandard:
-    """The id follows from the content, so a corrected certificate is another standard."""
-    paper = entry.certificate
-    assert paper is not None
-    content = entry.model_dump_json(exclude={"position", "model", "drift", "repeatability", "second_channel"})
-    curve = _certified_curve(entry, paper)
-    return WorkingStandard(
-        id=f"{entry.serial}@{hashlib.sha256(f'{simulated}{content}'.encode()).hexdigest()[:8]}",
-        serial=entry.serial,
-        stage=0,
-        certificate=paper.number,
-        issued_by=paper.issued_by,
-        due=paper.due,
-        simulated=simulated,
-        pulse_constant=entry.pulse_constant,
-        diameter=entry.diameter,
-        temperature_coefficient=entry.temperature_coefficient,
-        curves=(StoredCurve(p_pa=None, data=curve.to_data()),),
-        **mid_range(curve),
-    )
+def mid_range(curve: Curve | CdCurve) -> dict[str, Any]:
+    reynolds = math.sqrt(math.prod(curve.reynolds_range))
+    if isinstance(curve, CdCurve):
+        cd = curve.at(reynolds)
+        return summary_of(cd * (1 / cd.value))
+    return summary_of(curve.at(math.sqrt(math.prod(curve.flow_range)), reynolds))

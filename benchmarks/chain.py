@@ -12,8 +12,8 @@ from acquisition.dialogue import Prompt
 from gascal.session import surroundings_of
 from gascal.templates import write_templates
 from procedures import load_procedure, run_procedure
-from procedures.meter.promotion import standard_from
 from procedures.meter.result import MeterRunResult
+from procedures.promotion import standard_from
 
 
 class Agreeable:

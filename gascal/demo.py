@@ -1,4 +1,4 @@
-"""Whole simulated runs, with the simulator's true errors beside the measured ones."""
+"""Whole simulated runs, with the simulator's true values beside the measured ones."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -12,62 +12,97 @@ from gascal.reports.catalogue import document_of
 from gascal.reports.pdf import write_pdf
 from gascal.session import surroundings_of
 from gascal.simulation.bench import SimulatedBench
-from gascal.templates import write_templates
+from gascal.templates import CHAIN, write_templates
 from gascal.writing import write_file
 from procedures import RunResult, load_procedure, run_procedure
-from procedures.meter.promotion import standard_from
 from procedures.meter.result import MeterRunResult
+from procedures.nozzle.result import NozzleRunResult
+from procedures.procedure import Procedure
+from procedures.promotion import standard_from
 from procedures.vcd.result import VcdResult
+
+Points = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Demonstration:
-    """`stages` are the runs that made the standards for the last one."""
+    """`stages` are the other runs: in a chain, those that made the standards for the last one."""
 
     result: RunResult
-    points: list[dict[str, Any]]
+    points: Points
     report: Path
     stages: list[dict[str, Any]]
 
-    @property
-    def within(self) -> int:
-        return sum(
-            abs(p["error_pct"] - p["true_error_pct"]) <= p["expanded_uncertainty_pct"] for p in self.points
-        )
+
+def deviation_pct(point: dict[str, Any]) -> float:
+    """From the truth."""
+    return float(
+        100 * (point["cd"] / point["true_cd"] - 1)
+        if "cd" in point
+        else point["error_pct"] - point["true_error_pct"]
+    )
 
 
-def points_with_truth(result: RunResult, plan: Any, simulated: SimulatedBench) -> list[dict[str, Any]]:
-    assert isinstance(result, VcdResult | MeterRunResult)
+def tally(points: Points) -> str:
+    within = sum(abs(deviation_pct(point)) <= point["expanded_uncertainty_pct"] for point in points)
+    return f"The simulated true value lies within U at {within} of {len(points)} points."
 
-    def truth(point: dict[str, Any]) -> float:
+
+def points_with_truth(result: RunResult, plan: Any, simulated: SimulatedBench) -> Points:
+    assert isinstance(result, VcdResult | MeterRunResult | NozzleRunResult)
+
+    def truth(point: dict[str, Any]) -> dict[str, float]:
         state = point["p_pa"], point["t_k"]
+        if "nozzle" in point:
+            return {
+                "true_cd": simulated.world.require_loop().true_cd(plan.nozzle.position, point["reynolds"])
+            }
         if "meter" in point:
             position = next(meter.position for meter in plan.meters if meter.serial == point["meter"])
-            assert simulated.world.loop is not None
-            return simulated.world.loop.true_error(position, point["q_m3_h"] / 3600, *state)
-        device = next(device for device in plan.devices if device.serial == point["device"])
-        return simulated.converter(device.instrument, device.serial).true_errors(*state)["conversion_factor"]
+            error = simulated.world.require_loop().true_error(position, point["q_m3_h"] / 3600, *state)
+        else:
+            device = next(device for device in plan.devices if device.serial == point["device"])
+            error = simulated.converter(device.instrument, device.serial).true_errors(*state)[
+                "conversion_factor"
+            ]
+        return {"true_error_pct": 100 * error}
 
     return [
-        point | {"true_error_pct": 100 * truth(point)}
-        for point in result.points
-        if point["error_pct"] is not None
+        point | truth(point) for point in result.points if point.get("cd", point.get("error_pct")) is not None
     ]
 
 
-def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -> Demonstration:
+def _procedures(kind: str, folder: Path, seed: int) -> list[Procedure[Any]]:
     # Fresh templates are run, never the folder's own files: those may describe a real bench.
     with TemporaryDirectory() as scratch:
         files = write_templates(kind, Path(scratch), seed)
-        procedures = [
-            load_procedure(plan, bench) for bench, plan in zip(files[::2], files[1::2], strict=True)
-        ]
+        plans = [file for file in files if file.name.startswith("plan")]
+        procedures = [load_procedure(plan, plan.with_name("bench.toml")) for plan in plans]
         copies = {folder / file.relative_to(scratch): file for file in files}
         if not any(copy.exists() for copy in copies):
             for copy, file in copies.items():
                 write_file(copy, file.read_bytes())
+    # The one to be shown comes last: the end of a chain, or else plan.toml.
+    return sorted(procedures, key=lambda procedure: procedure.plan_path.name == "plan.toml")
 
-    stages = []
+
+def _promoted(result: RunResult, store: Store, screen: Screen) -> dict[str, Any]:
+    now = datetime.now(UTC)
+    standard = standard_from(
+        store.load(result.run_id), (now + timedelta(days=365)).date(), reason="Demonstration"
+    )
+    store.register.add(standard, now.timestamp())
+    screen.tell(
+        f"Stage {standard.stage}: {standard.serial} is a standard, with U = "
+        f"{standard.expanded_uncertainty_pct:.3f} %."
+    )
+    return standard.model_dump(
+        mode="json", include={"id", "serial", "stage", "run_id", "expanded_uncertainty_pct"}
+    )
+
+
+def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -> Demonstration:
+    procedures, stages = _procedures(kind, folder, seed), []
     for procedure in procedures:
         with surroundings_of(procedure, screen, screen.watch) as (surroundings, simulated):
             result = run_procedure(procedure, store, surroundings)
@@ -75,19 +110,20 @@ def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -
         points = points_with_truth(result, procedure.plan, simulated)
         if procedure is procedures[-1] or result.status != "finished":
             break
-        now = datetime.now(UTC)
-        standard = standard_from(
-            store.load(result.run_id), (now + timedelta(days=365)).date(), reason="Demonstration"
-        )
-        store.register.add(standard, now.timestamp())
-        screen.tell(
-            f"Stage {standard.stage}: {standard.serial} is a standard, with U = "
-            f"{standard.expanded_uncertainty_pct:.3f} %."
-        )
-        summary = standard.model_dump(
-            mode="json", include={"id", "serial", "stage", "run_id", "expanded_uncertainty_pct"}
-        )
-        stages.append(summary | {"points": points})
+        if kind == CHAIN:
+            stages.append(_promoted(result, store, screen) | {"points": points})
+        else:
+            report = folder / f"{procedure.plan_path.stem.replace('plan', kind, 1)}-report.pdf"
+            write_pdf(document_of(result), report)
+            screen.tell(f"{procedure.plan_path.name}: {tally(points)} Report: {report}")
+            stages.append(
+                {
+                    "plan": procedure.plan_path.name,
+                    "run_id": result.run_id,
+                    "report": str(report),
+                    "points": points,
+                }
+            )
     report = folder / f"{kind}-report.pdf"
     write_pdf(document_of(result), report)
     return Demonstration(result, points, report, stages)

@@ -1,24 +1,39 @@
 """Finding the procedure of a plan file or of a stored run."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
 from typing import Any
 
+from pydantic import ValidationError
+
 from acquisition.bench import load_bench, restore_bench
+from acquisition.bench_changes import changed_keys
 from acquisition.files import read_toml, stated_ambient_pressure, validate
 from acquisition.plugins import find_class
 from acquisition.store import RunRecord, Store
 from analysis import InputError
-from procedures.custom import CustomProcedure, CustomResult, bare_result, load_script
+from procedures.custom import (
+    CustomProcedure,
+    CustomResult,
+    awaits_repair,
+    bare_result,
+    load_script,
+    script_of,
+)
 from procedures.meter.procedure import MeterCalibration
-from procedures.outcome import RunResult
+from procedures.nozzle.procedure import NozzleCalibration
+from procedures.outcome import RunResult, history
 from procedures.plan import Plan
 from procedures.procedure import Procedure
 from procedures.vcd.procedure import VcdTest
 
-PROCEDURES: Mapping[str, type[Procedure[Any]]] = {"vcd": VcdTest, "meter": MeterCalibration}
+PROCEDURES: Mapping[str, type[Procedure[Any]]] = {
+    "vcd": VcdTest,
+    "meter": MeterCalibration,
+    "nozzle": NozzleCalibration,
+}
 
 
 def software() -> dict[str, str]:
@@ -67,16 +82,47 @@ def load_procedure(plan_path: Path | str, bench_path: Path | str) -> Procedure[A
     return kind(plan, Path(plan_path), bench)
 
 
+def _names_in(data: Any) -> Iterator[str]:
+    if isinstance(data, str):
+        yield data
+    elif isinstance(data, dict | list):
+        for each in data.values() if isinstance(data, dict) else data:
+            yield from _names_in(each)
+
+
+def _refuse_replacements(configuration: Mapping[str, Any], today: Mapping[str, Any]) -> None:
+    references = {*configuration.get("standards", ()), *_names_in(configuration.get("routes"))}
+    roles = [role for role in configuration["roles"] if role not in configuration["plan"]["roles"]]
+    if changed := changed_keys(configuration["bench"], today, configuration["sensors"], references, roles):
+        raise InputError(
+            f"{', '.join(changed)}: changed since the run began, and a run rests on one set of sensors and "
+            "certificates. Start a new run; or, if nothing on the bench has changed, restore the file."
+        )
+
+
 def stored_procedure(record: RunRecord, bench_path: Path | None = None) -> Procedure[Any]:
     """A run's procedure as it began, to resume it. Only how to reach the instruments is read anew."""
     configuration = record.configuration
     plan_path = Path(configuration["files"]["plan"])
-    kind = _procedure_named(record.summary.procedure, plan_path.parent, configuration.get("script"))
+    script = None if awaits_repair(record) else script_of(record)
+    kind = _procedure_named(record.summary.procedure, plan_path.parent, script)
     path = bench_path or Path(configuration["files"]["bench"])
-    bench = restore_bench(
-        configuration["bench"], path, read_toml(path) if bench_path or path.exists() else {}
-    )
-    procedure = kind(kind.plan_type.model_validate(configuration["plan"]), plan_path, bench)
+    today = {}
+    if bench_path or path.exists():
+        today = read_toml(path)
+        try:
+            _refuse_replacements(configuration, today)
+        except InputError as error:
+            raise error.at(str(path)) from None
+    bench = restore_bench(configuration["bench"], path, today)
+    try:
+        plan = kind.plan_type.model_validate(configuration["plan"])
+    except ValidationError:
+        raise InputError(
+            f"{record.summary.procedure} no longer takes this run's plan. Restore its keys, or start a new "
+            "run."
+        ) from None
+    procedure = kind(plan, plan_path, bench)
     procedure.earlier = configuration
     return procedure
 
@@ -95,5 +141,7 @@ def result_of(store: Store, run: str) -> RunResult:
     stored = store.evaluation(run)
     if stored is None:
         return evaluate(store.load(run))
+    if stored["status"] != "finished":
+        stored = {**stored, **history(store.load(run))}
     kind = PROCEDURES.get(stored["procedure"])
     return (kind.result_type if kind else CustomResult).model_validate(stored)

@@ -144,9 +144,20 @@ def lumping_notes(fractions: Mapping[str, float], substitutes: Mapping[str, str]
 
 
 DRY_AIR = Composition.of({"N2": 0.7808, "O2": 0.2095, "Ar": 0.0093, "CO2": 0.0004})
+_MOST_HUMID = 0.04
 
 
-def is_dry_air(fractions: Mapping[str, float]) -> bool:
-    """True also for air with rounded figures, such as 78, 21 and 1 %."""
-    air = DRY_AIR.fractions
-    return sum(abs(fractions.get(name, 0.0) - air.get(name, 0.0)) for name in COMPONENTS) <= 0.004
+def is_air(fractions: Mapping[str, float]) -> bool:
+    """True also for a room's humid air, and for air with rounded figures such as 78, 21 and 1 %."""
+    air, water = DRY_AIR.fractions, fractions.get("water", 0.0)
+    dry = (
+        abs(fractions.get(name, 0.0) - (1 - water) * air.get(name, 0.0))
+        for name in COMPONENTS
+        if name != "water"
+    )
+    return water <= _MOST_HUMID and sum(dry) <= 0.004
+
+
+def moist_air(water_fraction: float) -> Composition:
+    dry = {name: (1 - water_fraction) * fraction for name, fraction in DRY_AIR.fractions.items()}
+    return Composition.of(dry | {"water": water_fraction})

@@ -1,10 +1,21 @@
 """The real-gas critical flow function C* of ISO 9300."""
 
 import math
+from typing import NamedTuple
 
 from analysis.exceptions import InputError
 from analysis.gas.helmholtz import HelmholtzEquation, State
 from analysis.gas.ranges import describe_state
+
+
+class Throat(NamedTuple):
+    """The ideal flow per area in mol/(s m²) and kg/(s m²). The exponent is that of the gas at rest."""
+
+    c_star: float
+    molar_flux: float
+    mass_flux: float
+    pressure_ratio: float
+    isentropic_exponent: float
 
 
 def sonic_throat(equation: HelmholtzEquation, stagnation: State) -> State:
@@ -41,6 +52,8 @@ def sonic_throat(equation: HelmholtzEquation, stagnation: State) -> State:
     )
 
 
-def critical_flow_factor(equation: HelmholtzEquation, stagnation: State, throat: State) -> float:
-    mass_flux = throat.molar_density * equation.molar_mass * throat.speed_of_sound
-    return mass_flux * math.sqrt(equation.gas_constant * stagnation.t / equation.molar_mass) / stagnation.p
+def describe_throat(equation: HelmholtzEquation, stagnation: State, throat: State) -> Throat:
+    molar_flux = throat.molar_density * throat.speed_of_sound
+    mass_flux = molar_flux * equation.molar_mass
+    c_star = mass_flux * math.sqrt(equation.gas_constant * stagnation.t / equation.molar_mass) / stagnation.p
+    return Throat(c_star, molar_flux, mass_flux, throat.p / stagnation.p, stagnation.isentropic_exponent)

@@ -5,8 +5,8 @@ from functools import cached_property
 from analysis.exceptions import InputError
 from analysis.gas import gost30319, helmholtz
 from analysis.gas.air import air_viscosity
-from analysis.gas.composition import Composition, is_dry_air, lumping_notes
-from analysis.gas.critical_flow import critical_flow_factor, sonic_throat
+from analysis.gas.composition import Composition, is_air, lumping_notes
+from analysis.gas.critical_flow import Throat, describe_throat, sonic_throat
 from analysis.gas.helmholtz import HelmholtzEquation, State
 from analysis.gas.methods import STATE_LIMITS
 from analysis.gas.phase import PhaseGuard
@@ -22,7 +22,7 @@ Checked = tuple[float, tuple[str, ...]]
 class Fluid:
     def __init__(self, composition: Composition) -> None:
         self._fractions = composition.fractions
-        self._is_air = is_dry_air(self._fractions)
+        self._is_air = is_air(self._fractions)
         self.equation = HelmholtzEquation(composition, "gerg2008")
         self.phase = PhaseGuard(self._fractions)
         self.departures = departures_from_pipeline_gas(self._fractions)
@@ -55,6 +55,10 @@ class Fluid:
         return self._gost30319.viscosity(self.state(p, t).molar_density, t), warnings
 
     def critical_flow_factor(self, p0: float, t0: float) -> Checked:
+        throat, warnings = self.throat(p0, t0)
+        return throat.c_star, warnings
+
+    def throat(self, p0: float, t0: float) -> tuple[Throat, tuple[str, ...]]:
         stagnation = self.state(p0, t0)
         warnings = _LIMITS.check(p0, t0)
         try:
@@ -66,4 +70,4 @@ class Fluid:
         if throat.t < _COLDEST_CONFIRMED_THROAT:
             warnings += ("The nozzle's throat is colder than -50 °C: C* may be off by more than 0.03 %.",)
         warnings += tuple(f"Nozzle throat: {text}" for text in self.condensation_warnings(throat.p, throat.t))
-        return critical_flow_factor(self.equation, stagnation, throat), warnings
+        return describe_throat(self.equation, stagnation, throat), warnings

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from analysis.exceptions import InputError
 from analysis.gas.composition import Composition
+from analysis.gas.critical_flow import Throat
 from analysis.gas.fluid import Checked, Fluid
-from analysis.gas.helmholtz import HelmholtzEquation
+from analysis.gas.helmholtz import HelmholtzEquation, State
 from analysis.gas.methods import (
     COMPOSITION_LIMITS,
     LARGEST_DEVIATION,
@@ -144,6 +145,14 @@ class Gas:
     def critical_flow_factor(self, p0: float, t0: float) -> float:
         """C* for this stagnation state, by GERG-2008 whatever the method."""
         return self._critical_flow_factor(p0, t0)[0]
+
+    def throat(self, p0: float, t0: float) -> Throat:
+        """C* with the flow and the pressure in the throat."""
+        return self._require_fluid("C*").throat(float(p0), float(t0))[0]
+
+    def state(self, p: float, t: float) -> State:
+        """By GERG-2008 whatever the method, as C* is."""
+        return self._require_fluid("The speed of sound").state(float(p), float(t))
 
     def check_critical_flow(self, p0: float, t0: float) -> tuple[str, ...]:
         """As `check`, for `critical_flow_factor`."""

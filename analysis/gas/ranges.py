@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from analysis.exceptions import InputError
 from analysis.gas.components import HEAVY_ALKANES
-from analysis.gas.composition import is_dry_air
+from analysis.gas.composition import is_air
 from analysis.units import BAR, ZERO_CELSIUS
 
 # A value that is on a limit in decimal figures may be just beyond it in binary ones.
@@ -111,7 +111,7 @@ def require_composition(
 
 def departures_from_pipeline_gas(fractions: Mapping[str, float]) -> list[str]:
     """Empty for nitrogen and dry air as well, which are checked against their reference equations."""
-    if is_dry_air(fractions) or fractions.get("nitrogen", 0.0) >= 0.999:
+    if is_air(fractions) or fractions.get("nitrogen", 0.0) >= 0.999:
         return []
     found = excesses(fractions, _PIPELINE_GAS)
     if (methane := fractions.get("methane", 0.0)) < _LEAST_METHANE - SLACK:

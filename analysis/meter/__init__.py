@@ -1,6 +1,7 @@
 """Gas meters against reference meters, after Bremser et al. and van der Grinten et al."""
 
-from analysis.meter.balance import LinePack, MassBalance, MeterReading, ReferenceReading, reynolds_number
+from analysis.mass_flow import LinePack
+from analysis.meter.balance import MassBalance, MeterReading, ReferenceReading, reynolds_number
 from analysis.meter.calibration import Calibration, Judging, Measured, MeterPoint, calibrate
 from analysis.meter.fits import FitResult, FitSettings
 from analysis.meter.repeats import mean_of_laps, stated_uncertainty

@@ -9,7 +9,7 @@ from procedures import result_of
 from tests.lab import Lab, small_loop
 
 KINDS = ("vcd", "meter")
-# Five standard deviations of the difference between two runs' points, from the simulated noise.
+# For meters, four standard deviations of the difference between two undisturbed runs (30 seeds).
 NOISE_PCT = {"vcd": 0.012, "meter": 0.03}
 
 

@@ -52,10 +52,13 @@ class NoiseOfTheMoment(Random):
     """Twins read the same at one moment, and a reply from another moment differs."""
 
     def __init__(self, world, name) -> None:
-        super().__init__(name)
+        super().__init__(f"{world.settings.seed}/{name}")
         self._world, self._name = world, name
 
     def gauss(self, mu=0.0, sigma=1.0):
+        # Twins share the world's own noise, and a converter's stream is that of one moment already.
+        if self._name.startswith("world/") or "/cycle " in self._name:
+            return super().gauss(mu, sigma)
         return Random(f"{self._name}/{self._world.elapsed}").gauss(mu, sigma)
 
 

@@ -14,8 +14,20 @@ if TYPE_CHECKING:
     from acquisition.standards import WorkingStandard
 
 
-def _described(standard: "WorkingStandard") -> dict[str, Any]:
-    curves = [
+def _curves(standard: "WorkingStandard") -> list[dict[str, Any]]:
+    if standard.kind == "nozzle":
+        from analysis.uncertainty import covariance_matrix
+
+        curve = standard.cd_curve
+        return [
+            {
+                "a": curve.a.value,
+                "b_lam": curve.b_lam.value,
+                "covariance": covariance_matrix([curve.a, curve.b_lam]).tolist(),
+                "reynolds_range": list(curve.reynolds_range),
+            }
+        ]
+    return [
         {
             "p_pa": stored.p_pa,
             "family": stored.curve.basis.family,
@@ -26,7 +38,25 @@ def _described(standard: "WorkingStandard") -> dict[str, Any]:
         }
         for stored in standard.curves
     ]
-    return standard.model_dump(mode="json", exclude={"curves"}) | {"curves": curves}
+
+
+def _described(standard: "WorkingStandard") -> dict[str, Any]:
+    return standard.model_dump(mode="json", exclude={"curves"}) | {"curves": _curves(standard)}
+
+
+def _curve_facts(curve: dict[str, Any]) -> list[tuple[str, str]]:
+    from analysis.meter.calibration import series_name
+
+    span = [("Re", "{:.3g} to {:.3g}".format(*curve["reynolds_range"]))]
+    if "b_lam" in curve:
+        return [*span, ("a", f"{curve['a']:.6f}"), ("b_lam", f"{curve['b_lam']:.4f}")]
+    return [
+        ("Pressure", series_name(curve["p_pa"], None) or "any"),
+        *span,
+        ("Flow", "{:.4g} to {:.4g} m³/h".format(*curve["q_range_m3_h"])),
+        ("Family", curve["family"]),
+        ("Coefficients [%]", ", ".join(f"{a:.5g}" for a in curve["coefficients"])),
+    ]
 
 
 def promote(
@@ -40,8 +70,8 @@ def promote(
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a calibrated meter a working standard for later runs."""
-    from procedures.meter.promotion import standard_from
+    """Make a calibrated meter or nozzle a working standard for later runs."""
+    from procedures.promotion import standard_from
 
     try:
         last_day = date.fromisoformat(due)
@@ -108,7 +138,6 @@ def show(
 ) -> None:
     """Show a standard's curve, ancestry and budget, and every run that rests on it."""
     from acquisition.standards import lineage
-    from analysis.meter.calibration import series_name
     from gascal.reports.chain import chain_sections
     from gascal.reports.document import Document, Facts, Grid, Section
     from gascal.reports.run import budget_grid
@@ -125,25 +154,13 @@ def show(
         ]
         print_json(described | {"runs": runs})
         return
-    curves = [
-        (
-            series_name(c["p_pa"], None) or "any",
-            "{:.3g} to {:.3g}".format(*c["reynolds_range"]),
-            "{:.4g} to {:.4g}".format(*c["q_range_m3_h"]),
-            c["family"],
-            ", ".join(f"{a:.5g}" for a in c["coefficients"]),
-        )
-        for c in described["curves"]
-    ]
     rows = [
         (run, subjects[run], "directly" if direct else "through a later standard")
         for run, direct in touched.items()
     ]
     sections = [
         Section("", [Facts([("Due", str(standard.due)), ("Promoted with the reason", standard.reason)])]),
-        Section(
-            "Curves", [Grid(("Pressure", "Re", "Q [m³/h]", "Family", "Coefficients [%]"), curves, "llllw")]
-        ),
+        *(Section("Curve", [Facts(_curve_facts(curve))]) for curve in described["curves"]),
         Section("Budget in the middle of its range", [budget_grid(standard.budget)]),
         *chain_sections(lineage([standard])),
         Section("Runs that rest on it", [Grid(("Run", "Items", "Used"), rows, "lwl")]),

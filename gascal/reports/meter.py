@@ -8,18 +8,20 @@ from gascal.reports import figures
 from gascal.reports.chain import chain_sections
 from gascal.reports.document import Document, Facts, Grid, Paragraph, Section, paragraphs
 from gascal.reports.figures import digits, number
+from gascal.reports.flow import LINE_PACK, monte_carlo_section
 from gascal.reports.meter_curve import calibration_sections
 from gascal.reports.run import equipment, opening
 from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult
 
 _METHOD = (
     "The error is (indicated volume / true volume − 1) × 100 %. The true volume follows from the mass that "
-    "passed the reference meters, each corrected by its own curve. U is the expanded uncertainty for about "
+    "passed {}. U is the expanded uncertainty for about "
     "95 %, with the correlations of the whole chain. The results apply only to the items calibrated."
 )
-_LINE_PACK = {
-    "correct": "corrected from the measured changes",
-    "uncertainty": "not corrected; in the budget by the drift limits",
+_TRUE_VOLUME = {
+    "meter": "the reference meters, each corrected by its own curve",
+    "nozzle": "the choked nozzles, each with its own curve of Cd",
+    "primary": "the primary standard",
 }
 
 
@@ -65,7 +67,7 @@ def _laps(meter: MeterResult) -> Section:
                 "invalid" if lap.invalid else number(lap.error_pct, 3, signed=True) for lap in laps
             )
             rows.append(
-                (str(point.number), f"{laps[0].duration_s:.0f}", ", ".join(laps[0].references), errors)
+                (str(point.number), digits(laps[0].duration_s, 3), ", ".join(laps[0].references), errors)
             )
     return Section(
         "Laps", [Grid(("No.", "Lap [s]", "References", "Errors [%]"), rows, "rrww")], 2, detail=True
@@ -87,16 +89,8 @@ def _meter(meter: MeterResult) -> Iterator[Section]:
     yield from calibration_sections(meter)
     if meter.as_found:
         yield _as_found(meter, meter.as_found)
-    if check := meter.monte_carlo:
-        text = (
-            f"Point {check.point}, lap {check.lap}, {check.trials} trials, seed {check.seed}: u = "
-            f"{check.u_pct:.4f} % "
-            f"against {check.u_linear_pct:.4f} % by the linear method. The ends of the 95 % intervals "
-            "differ by at most "
-            f"{check.largest_difference_pct:.4f} %, {'within' if check.validated else 'BEYOND'} the "
-            f"tolerance of {check.tolerance_pct:g} %."
-        )
-        yield Section("Monte Carlo check", [Paragraph(text)], 2, detail=True)
+    if meter.monte_carlo:
+        yield monte_carlo_section(meter.monte_carlo)
     yield _laps(meter)
 
 
@@ -112,9 +106,16 @@ def run_document(result: MeterRunResult) -> Document:
         for meter in result.meters
     ]
     summary = [Grid(("Meter", "Model", "WME [%]", "Verdict", ""), rows, "llrlw")]
-    facts = [("Z method", result.z_method), ("Line pack", _LINE_PACK[result.line_pack])]
+    facts = [("Z method", result.z_method), ("Line pack", LINE_PACK[result.line_pack])]
     facts.append(("CMC", f"{result.cmc_pct:g} %; no stated U is lower" if result.cmc_pct else ""))
-    sections = [*opening(result, summary), Section("Method", [Facts(facts), Paragraph(_METHOD)], detail=True)]
+    sections = [
+        *opening(result, summary),
+        Section(
+            "Method",
+            [Facts(facts), Paragraph(_METHOD.format(_TRUE_VOLUME[result.reference_kind]))],
+            detail=True,
+        ),
+    ]
     sections += chain_sections(result.chain)
     sections += [section for meter in result.meters for section in _meter(meter)]
     return Document(

@@ -2,7 +2,6 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
 
 from analysis.nozzle import CdFitResult, CdPoint, NozzleCalibration
 from gascal.reports import figures
@@ -93,7 +92,7 @@ def calibration_sections(result: NozzleCalibration) -> list[Section]:
     blocks: list[Block] = [filled_grid([_point(point) for point in result.points])] if result.points else []
     if result.empirical and any(point.empirical_cd for point in result.points):
         blocks += paragraphs(f"The empirical curve is {result.empirical.title}. {result.empirical.standing}")
-    blocks += [*remarks_of(cast(Any, result.points)), *paragraphs(*result.warnings)]
+    blocks += [*remarks_of(result.points), *paragraphs(*result.warnings)]
     if any(point.cd and point.reynolds for point in result.points):
         caption = "Cd against Re, with its U where known." + (
             " Below, the residuals and the curve's band." if result.fit else ""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from acquisition.safety import SafeStep
 from acquisition.scans import OPERATOR
 from analysis.meter import MeterPoint
+from analysis.nozzle import CdPoint
 from analysis.uncertainty import BudgetLine
 from analysis.vcd import Point
 from gascal.reports import figures
@@ -124,7 +125,7 @@ def budget_section(
     )
 
 
-def remarks_of(points: Sequence[Point | MeterPoint]) -> list[Paragraph]:
+def remarks_of(points: Sequence[Point | MeterPoint | CdPoint]) -> list[Paragraph]:
     """Each remark once, with the points that have it."""
     numbers: dict[str, list[str]] = {}
     for point in points:

@@ -1,4 +1,4 @@
-"""A result as an xlsx workbook with its unrounded numbers: a summary, and a sheet for each list of records."""
+"""A result as an xlsx workbook, unrounded: a summary, and a sheet for each list of records."""
 
 import io
 import re

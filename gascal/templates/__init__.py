@@ -6,24 +6,27 @@ from pathlib import Path
 from acquisition.files import suggestion
 from analysis import InputError
 from gascal.templates.chain import chain_texts
+from gascal.templates.primary import primary_texts
 from gascal.writing import write_file
 
 _FOLDER = Path(__file__).parent
 
 
 CHAIN = "chain"
+_VARIATIONS = {CHAIN: (chain_texts, "meter"), "primary": (primary_texts, "nozzle")}
 
 
 def kinds() -> list[str]:
-    return sorted([CHAIN, *(plan.parent.name for plan in _FOLDER.glob("*/plan.toml"))])
+    return sorted([*_VARIATIONS, *(plan.parent.name for plan in _FOLDER.glob("*/plan.toml"))])
 
 
 def template_texts(kind: str) -> dict[str, str]:
     """The files of one kind of test, by their paths inside its folder."""
     if kind not in kinds():
         raise InputError(f"There is no kind of test '{kind}'. {suggestion(kind, kinds())}")
-    if kind == CHAIN:
-        texts = chain_texts(template_texts("meter"))
+    if kind in _VARIATIONS:
+        vary, original = _VARIATIONS[kind]
+        texts = vary(template_texts(original))
     else:
         texts = {
             file.name: file.read_text(encoding="utf-8") for file in sorted((_FOLDER / kind).glob("*.toml"))

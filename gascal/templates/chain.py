@@ -16,19 +16,29 @@ _PROVER: Table = {
     "serial": "PROVER",
     "model": "Piston prover",
     "position": "test2",
-    "pulse_constant": "10000 /m3",
-    "diameter": "250 mm",
+    "volume": "0.25 m3",
+    "run_up": "0.05 m3",
+    "thermal_expansion": "48 ppm/K",
+    "pressure_expansion": "4 ppm/bar",
     "flow_range": ["15 m3/h", "480 m3/h"],
+    "launch": "launch",
+    "timer": "timer",
+    "switch_timing": "0.1 ms",
     "certificate": {
         "number": "SIM-V-1",
         "issued_by": "Simulated",
         "due": date(9999, 12, 31),
-        "coefficients": [0.0],
-        "reynolds_range": [1e4, 1e7],
         "uncertainty": "0.02 %",
     },
 }
-_TRUE_ERRORS = {"PROVER": [0.005], "T250": [0.12, -0.1, 0.08], "T1000": [-0.08, -0.06, 0.1]}
+_TIMER: Table = {
+    "driver": "modbus-chronometer",
+    "connection": "simulated",
+    "framing": "tcp",
+    "map": "example-chronometer",
+    "timebase": "20 ppm",
+}
+_TRUE_ERRORS = {"T250": [0.12, -0.1, 0.08], "T1000": [-0.08, -0.06, 0.1]}
 _SMALL_FLOWS, _LARGE_FLOWS = (400, 200, 100, 45, 20), (1600, 800, 400, 180, 80)
 
 
@@ -38,7 +48,7 @@ def _transfer(serial: str, like: Mapping[str, Any]) -> Table:
 
 @dataclass(frozen=True)
 class _Stage:
-    """Without a `meter`, it is the template's customer's meter."""
+    """Without `references` it is against the prover, and without a `meter` of the customer's meter."""
 
     number: int
     references: list[Table]
@@ -51,12 +61,25 @@ def _stages(runs: Mapping[str, Table]) -> Iterator[_Stage]:
     g250, g1000 = (
         [meter for name, meter in runs.items() if name.startswith(f"{size}-")] for size in ("G250", "G1000")
     )
-    yield _Stage(1, [_PROVER], small, _SMALL_FLOWS)
+    yield _Stage(1, [], small, _SMALL_FLOWS)
     yield _Stage(2, [small], runs["G100"], (160, 100, 60, 35, 20))
     yield from (_Stage(2, [small], meter, _SMALL_FLOWS) for meter in g250)
     yield _Stage(3, g250, large, _LARGE_FLOWS)
     yield from (_Stage(4, [large], meter, _LARGE_FLOWS) for meter in g1000)
     yield _Stage(5, list(runs.values()))
+
+
+def _against_the_prover(bench: Table, plan: Table) -> None:
+    del bench["standards"], bench["instruments"]["counter"]
+    bench["instruments"]["timer"], bench["provers"] = _TIMER, {"PROVER": _PROVER}
+    for position in bench["loop"]["positions"].values():
+        for key in ("pulses", "second_pulses", "lf_pulses"):
+            position.pop(key, None)
+    bench["loop"]["positions"]["test1"]["pulses"] = "timer:1"
+    true = bench["simulation"]["loop"]
+    true["provers"] = {"PROVER": {"volume_error": "0.005 %"}}
+    true["positions"]["test1"]["meter"]["scatter"] = "0.001 %"  # over 120 s; a pass takes a few seconds
+    plan["laps"]["line_pack"] = "correct"
 
 
 def _files(stage: _Stage, bench: Table, plan: Table) -> tuple[str, str]:
@@ -81,6 +104,8 @@ def _files(stage: _Stage, bench: Table, plan: Table) -> tuple[str, str]:
         del plan["conformity"], plan["matrix"]["preset"], plan["order"]
         plan["matrix"] |= {"flows": [f"{flow} m3/h" for flow in stage.flows], "repeats": 3}
         then = "# After the run: gascal standards promote last --due DATE, and on to the next folder.\n"
+    if not stage.references:
+        _against_the_prover(bench, plan)
     title = (
         f"# Stage {stage.number} of a simulated traceability chain. `gascal init meter DIR` explains the "
         "keys.\n"

@@ -1,8 +1,6 @@
 """From a stored meter calibration to its result."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
 from statistics import fmean
 
 from acquisition.clock import timestamp
@@ -12,11 +10,14 @@ from analysis.gas import METHOD_NAMES, Composition
 from analysis.meter import Judging, MassBalance, Measured, MeterPoint, calibrate, mean_of_laps
 from analysis.meter.fits import HOUR
 from analysis.results import worst
-from analysis.uncertainty import Uncertain, monte_carlo, validate
-from procedures.meter.laps import InvalidLapError, LapReader, LapReadings, phase_of
-from procedures.meter.plan import Item, SetPoint
-from procedures.meter.result import AsFound, Lap, MeterResult, MeterRunResult, MonteCarloCheck
-from procedures.meter.setup import Mounted, Route, Setup
+from analysis.uncertainty import Uncertain
+from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
+from procedures.flow.monte_carlo import MonteCarloCheck, check_lap
+from procedures.flow.plan import SetPoint
+from procedures.meter.laps import LapReader
+from procedures.meter.plan import Item
+from procedures.meter.result import AsFound, Lap, MeterResult, MeterRunResult
+from procedures.meter.setup import Mounted, Setup
 from procedures.outcome import common_fields
 
 
@@ -36,7 +37,7 @@ class MeterEvaluation:
         self._reader = LapReader(setup, record.summary.run_id)
         self.meter = item.meter
         self.laps: list[Lap] = []
-        self.warnings: list[str] = []
+        self.warnings = freeze_warnings(record)
         self._valid: list[_ValidLap] = []
         self.measured = [found for point in setup.plan.set_points if (found := self._point(point))]
         conformity = setup.plan.conformity
@@ -48,16 +49,6 @@ class MeterEvaluation:
             **(dict(conformity) if conformity else {}),
         )
 
-    def _readings(self, point: SetPoint) -> Iterator[LapReadings]:
-        route = Route.model_validate(self._record.configuration["routes"][str(point.number)])
-        for number in count(1):
-            scans, counts, gas = (
-                self._record.scans(point.step, phase_of(number, part)) for part in ("", "counts", "gas")
-            )
-            if not counts:
-                return
-            yield LapReadings(point, route, number, scans, counts[0], gas[0] if gas else None)
-
     def _lap(self, readings: LapReadings) -> _ValidLap | None:
         reader = self._reader
         reader.begin(readings)
@@ -66,7 +57,7 @@ class MeterEvaluation:
         lap = Lap(
             point=readings.point.number,
             number=readings.number,
-            started=timestamp(readings.scans[0].time),
+            started=timestamp(readings.started),
             duration_s=readings.route.duration_s,
             references=readings.route.references,
             composition=dict(reader.gas.source.fractions),
@@ -84,7 +75,7 @@ class MeterEvaluation:
         return _ValidLap(self.laps[-1], balance, result)
 
     def _point(self, point: SetPoint) -> Measured | None:
-        valid = [lap for readings in self._readings(point) if (lap := self._lap(readings))]
+        valid = [lap for readings in stored_laps(self._record, point) if (lap := self._lap(readings))]
         if not valid:
             return None
         self._valid += valid
@@ -111,24 +102,12 @@ class MeterEvaluation:
         if not settings.trials or not self._valid:
             return None
         worst_lap = max(self._valid, key=lambda each: each.error.u)
-        drawn = monte_carlo(
-            worst_lap.balance, worst_lap.balance.inputs, trials=settings.trials, seed=settings.seed
+        which = worst_lap.lap.point, worst_lap.lap.number
+        check, doubts = check_lap(
+            settings, *which, worst_lap.balance, worst_lap.balance.inputs, worst_lap.error
         )
-        verdict = validate(worst_lap.error, drawn, digits=1)
-        if verdict.conclusive and not verdict.validated:
-            self.warnings.append("Monte Carlo does not confirm the linear uncertainty; see its interval.")
-        return MonteCarloCheck(
-            point=worst_lap.lap.point,
-            lap=worst_lap.lap.number,
-            trials=settings.trials,
-            seed=settings.seed,
-            u_linear_pct=100 * worst_lap.error.u,
-            u_pct=100 * drawn.u,
-            interval_pct=(100 * drawn.symmetric[0], 100 * drawn.symmetric[1]),
-            largest_difference_pct=100 * max(verdict.d_low, verdict.d_high),
-            tolerance_pct=100 * verdict.delta,
-            validated=verdict.validated,
-        )
+        self.warnings += doubts
+        return check
 
     def result(self) -> MeterResult:
         plan, meter = self._setup.plan, self.meter
@@ -178,6 +157,7 @@ def evaluate(record: RunRecord) -> MeterRunResult:
     meters = tuple(MeterEvaluation(record, setup, item).result() for item in setup.items)
     return MeterRunResult(
         **common_fields(record, setup.bench, setup.plan.order, [meter.verdict for meter in meters]),
+        reference_kind=next(each.kind for each in setup.standards.values()),
         line_pack=setup.plan.laps.line_pack,
         z_method=METHOD_NAMES[setup.plan.gas.method],
         cmc_pct=setup.loop.cmc and 100 * setup.loop.cmc,

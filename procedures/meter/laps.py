@@ -1,110 +1,26 @@
-"""From a lap's raw readings to its mass balance, or to the reason why it has none.
-
-The run asks this whether to repeat a lap, and the evaluation asks it again from the store.
-"""
+"""From a lap's raw readings to a meter's mass balance, or to the reason why it has none."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from statistics import fmean, linear_regression
 
-from acquisition.references import Reference
-from acquisition.scans import Address, MissingReadingError, Scan
-from acquisition.sensors import CertifiedSensor
+from acquisition.scans import Address, MissingReadingError
 from analysis import InputError
-from analysis.gas import Composition, Gas
-from analysis.meter import LinePack, MassBalance, MeterReading, ReferenceReading
+from analysis.meter import MassBalance, MeterReading, ReferenceReading
 from analysis.uncertainty import Source, Uncertain
-from analysis.units import Allowance, Kind, format_quantity
+from analysis.units import Kind, format_quantity
 from drivers.roles import Reading
-from procedures.meter.plan import SetPoint
-from procedures.meter.setup import Mounted, Route, Setup, Signal
+from procedures.flow.lap import InvalidLapError, LapReadings
+from procedures.flow.reading import LoopReader
+from procedures.flow.setup import Place
+from procedures.meter.setup import Mounted, Setup, Signal
 
 _FEWEST_CHECK_PULSES = 3
 _LARGEST_BYPASS = 1e-4
 
 
-class InvalidLapError(Exception):
-    """The message says why."""
-
-
-@dataclass(frozen=True)
-class LapReadings:
-    """`scans` run from the start of the lap to its end.
-
-    `gas` is the chromatograph's answer, if there is one.
-    """
-
-    point: SetPoint
-    route: Route
-    number: int
-    scans: Sequence[Scan]
-    counts: Scan
-    gas: Scan | None = None
-
-
-def phase_of(lap: int, part: str = "") -> str:
-    return f"lap {lap} {part}".strip()
-
-
-def _change(scans: Sequence[Scan], references: Sequence[Reference], source: Source) -> Uncertain:
-    """The change of the references' mean over a lap, as uncertain as two single readings are."""
-    times = [scan.time - scans[0].time for scan in scans]
-    values = [fmean(reference.value(scan) for reference in references) for scan in scans]
-    slope, start = linear_regression(times, values)
-    squares = sum((value - start - slope * time) ** 2 for time, value in zip(times, values, strict=True))
-    return Uncertain(values[-1] - values[0]).plus(source, math.sqrt(2 * squares / max(len(scans) - 2, 1)))
-
-
-def _should_have_moved(sensor: CertifiedSensor, reading: Reading, then: SetPoint, now: SetPoint) -> bool:
-    if sensor.entry.kind is Kind.TEMPERATURE:
-        return abs((now.temperature or 0) - (then.temperature or 0)) > 1
-    if sensor.entry.kind is Kind.PRESSURE_DIFFERENCE:  # a pressure loss goes with p Q²
-        change = now.pressure * now.flow**2 / (then.pressure * then.flow**2) - 1
-        return abs(change * reading.value) > max(20 * reading.resolution, 1e-5 * now.pressure)
-    # A barometer does not follow the loop.
-    return reading.value > 2e5 and abs(now.pressure / then.pressure - 1) > 0.05
-
-
-class LapReader:
-    """Give it a run's laps in order: a lap without a valid analysis takes the gas of the one before."""
-
+class LapReader(LoopReader):
     def __init__(self, setup: Setup, run_id: str) -> None:
+        super().__init__(setup, run_id)
         self._setup = setup
-        self._run_id = run_id
-        self.gas = setup.plan.gas.gas
-        self.gas_remark = ""
-        self._last_change: dict[str, tuple[str, SetPoint]] = {}
-        self._frozen: set[str] = set()
-
-    def point_id(self, point: SetPoint) -> str:
-        return f"{self._run_id}/{point.step}"
-
-    def _id(self, lap: LapReadings) -> str:
-        return f"{self.point_id(lap.point)}/lap {lap.number}"
-
-    def begin(self, lap: LapReadings) -> None:
-        """Call this once for each lap, before its balances."""
-        self._take_gas(lap)
-        self._frozen = set()
-        for meter in self._setup.meters(lap.route):
-            for sensor in (*meter.pressure.sensors, *meter.temperature.sensors):
-                readings = [scan[sensor.address] for scan in lap.scans if scan.has(sensor.address)]
-                raw, since = self._last_change.get(sensor.name, ("", lap.point))
-                if readings and any(reading.raw != raw for reading in readings):
-                    self._last_change[sensor.name] = readings[-1].raw, lap.point
-                elif readings and _should_have_moved(sensor, readings[-1], since, lap.point):
-                    self._frozen.add(sensor.name)
-
-    def _take_gas(self, lap: LapReadings) -> None:
-        self.gas_remark = ""
-        if lap.gas is None:
-            return
-        try:
-            fractions = {address.channel: lap.gas[address].value for address in lap.gas.results}
-            self.gas = Gas(Composition.of(fractions), self.gas.method)
-        except (MissingReadingError, InputError) as error:
-            self.gas_remark = f"The last known gas composition was used for some laps: {error}"
 
     def _count(self, lap: LapReadings, meter: Mounted, signal: Signal) -> tuple[Uncertain, Uncertain]:
         name = f"{meter.name}, {signal.label} pulses"
@@ -157,45 +73,15 @@ class LapReader:
         extra = extra.plus(
             Source(f"{own}/counting", "counting: as stated"), self._setup.loop.counting_uncertainty
         )
-        if standard := self._setup.standards.get(meter.name) if meter not in self._setup.items else None:
-            drift = Source(
-                f"{standard.id}/{self._setup.bench.campaign}/drift", "drift of the standards", "rectangular"
-            )
-            extra = extra.within(drift, self._setup.bench.standards[meter.name].drift)
-        state = (each.mean(lap.scans, self._id(lap)) for each in (meter.pressure, meter.temperature))
-        return MeterReading(
-            *counted, meter.signal.pulse_constant, meter.meter.diameter, next(state), next(state), extra
-        )
-
-    def _line_pack(self, lap: LapReadings, item: Mounted, reading: MeterReading) -> LinePack:
-        setup, laps = self._setup, self._setup.plan.laps
-        # Both ends of the pipe count alike, however many references there are.
-        ends = [item] * len(lap.route.references) + [setup.references[name] for name in lap.route.references]
-        changes = []
-        limits: tuple[tuple[Kind, Allowance], ...] = (
-            (Kind.PRESSURE, laps.pressure_drift),
-            (Kind.TEMPERATURE, laps.temperature_drift),
-        )
-        for kind, allowance in limits:
-            source = Source(f"{self._id(lap)}/{item.name}/{kind.label} change", "line pack")
-            change = _change(lap.scans, [getattr(meter, kind.label) for meter in ends], source)
-            limit = allowance.at(getattr(reading, kind.label).value)
-            if abs(change.value) > limit:
-                found, allowed = (format_quantity(x, kind.difference, 3) for x in (change.value, limit))
-                raise InvalidLapError(f"The {kind.label} drifted by {found} (limit {allowed}).")
-            if laps.line_pack == "uncertainty":  # a steady drift is the same in every lap of a point
-                source = Source(f"{self.point_id(lap.point)}/{kind.label} drift", "line pack", "rectangular")
-                change = Uncertain(0.0).within(source, limit)
-            changes.append(change)
-        volume = setup.between(item, lap.route)
-        unsure = Source(f"{self._run_id}/{item.name}/pipe volume", "line pack: pipe volume", "rectangular")
-        pipe = Uncertain(volume).within(unsure, setup.loop.volume_uncertainty * abs(volume))
-        return LinePack(pipe, changes[0], changes[1], lap.scans[-1].time - lap.scans[0].time)
+        if meter not in self._setup.items:
+            extra += self._drift_of(meter.name, self._setup.bench.standards[meter.name].drift)
+        sizes = meter.signal.pulse_constant, meter.meter.diameter
+        return MeterReading(*counted, *sizes, *self._state(lap, meter), extra)
 
     def _check_direction(self, lap: LapReadings, item: Mounted, fall: Uncertain) -> None:
         """Pulses do not tell the direction, but pressure falls along the flow."""
         fall = fall * math.copysign(1, self._setup.between(item, lap.route))
-        controller = Address(self._setup.roles["flow_controller"], "flow")
+        controller = Address(self._setup.roles.get("flow_controller", ""), "flow")
         signed = [each for scan in lap.scans if isinstance(each := scan.results.get(controller), Reading)]
         if fall.value < -3 * fall.u or any(reading.value < 0 for reading in signed):
             raise InvalidLapError(
@@ -211,39 +97,29 @@ class LapReader:
                         f"{signal.label} turns although its run is closed. Check that run's valve."
                     )
 
-    def _check_sensors(
-        self, lap: LapReadings, item: MeterReading, reference: MeterReading, name: str
-    ) -> None:
-        """Two ends of one pipe differ little, so a large difference is a stuck or misplaced sensor."""
-        difference = abs(item.temperature.value - reference.temperature.value)
-        if difference > (limit := self._setup.plan.laps.temperature_difference):
-            raise InvalidLapError(
-                f"The gas at {name} reads {difference:.2f} K off that at the meter (limit {limit:g} K)."
-            )
-        for meter in self._setup.meters(lap.route):
-            for sensor in (*meter.pressure.sensors, *meter.temperature.sensors):
-                if sensor.name in self._frozen:
-                    raise InvalidLapError(
-                        f"{sensor.name} is frozen: it has not changed since an earlier set-point."
-                    )
+    def _reference(self, lap: LapReadings, mounted: Mounted) -> ReferenceReading:
+        standard, meter = self._setup.standards[mounted.name], self._meter(lap, mounted)
+        curve = standard.curve_at(meter.pressure.value)
+        if curve is None:
+            raise InvalidLapError(f"{mounted.name} has no curve near this pressure.")
+        return ReferenceReading(meter, curve, standard.temperature_coefficient)
 
     def _balance(self, lap: LapReadings, item: Mounted) -> MassBalance:
-        setup, reading = self._setup, self._meter(lap, item)
+        setup, meters = self._setup, self._setup.reference_meters(lap.route)
+        others = () if meters else self._mass_sources(lap)
+        reading = self._meter(lap, item)
         self._check_closed_runs(lap)
-        references = []
-        for name in lap.route.references:
-            standard, meter = setup.standards[name], self._meter(lap, setup.references[name])
-            self._check_sensors(lap, reading, meter, name)
-            curve = standard.curve_at(meter.pressure.value)
-            if curve is None:
-                raise InvalidLapError(f"{name} has no curve near this pressure.")
-            references.append(ReferenceReading(meter, curve, standard.temperature_coefficient))
-        self._check_direction(lap, item, references[0].meter.pressure - reading.pressure)
-        balance = MassBalance(self.gas, reading, references, self._line_pack(lap, item, reading))
-        for name, reference, at in zip(lap.route.references, references, balance.references(), strict=True):
+        references = [self._reference(lap, meter) for meter in meters]
+        self._check_sensors(lap, item)
+        if references:  # a nozzle or a piston cannot work backwards
+            self._check_direction(lap, item, references[0].meter.pressure - reading.pressure)
+        balance = MassBalance(
+            self.gas, reading, [*references, *others], self._line_pack(lap, item), self._gas_errors
+        )
+        for meter, reference, at in zip(meters, references, balance.references(), strict=True):
             if not reference.curve.covers(at.flow, at.reynolds):
                 raise InvalidLapError(
-                    f"{name} ran outside its curve, at {format_quantity(at.flow, Kind.FLOW, 4)} and Re "
+                    f"{meter.name} ran outside its curve, at {format_quantity(at.flow, Kind.FLOW, 4)} and Re "
                     f"{at.reynolds:.3g}."
                 )
         error, flow = balance.value(), balance.item().flow
@@ -251,14 +127,15 @@ class LapReader:
             raise InvalidLapError(
                 f"An error of {100 * error:+.1f} % means lost pulses or a wrong pulse constant."
             )
-        if abs(flow / lap.point.flow - 1) > setup.plan.settling.flow.tolerance:
+        if abs(flow / lap.flow - 1) > setup.plan.settling.flow.tolerance:
             raise InvalidLapError(
                 f"The flow was {format_quantity(flow, Kind.FLOW, 4)}, too far from its set-point."
             )
         return balance
 
-    def balance(self, lap: LapReadings, item: Mounted) -> MassBalance:
+    def balance(self, lap: LapReadings, item: Place) -> MassBalance:
         """Raises InvalidLapError."""
+        assert isinstance(item, Mounted)
         try:
             return self._balance(lap, item)
         except (MissingReadingError, InputError) as error:

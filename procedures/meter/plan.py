@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from typing import Annotated, Literal, Self
@@ -13,12 +12,10 @@ from acquisition.files import read_shipped_or_own
 from acquisition.loop import MountedMeter, Uncertainty
 from analysis import InputError
 from analysis.conformity import RULES_FOLDER, Decision, Meter, RuleSet, preset_flows
-from analysis.gas import Composition
-from analysis.gas.description import GasDescription
 from analysis.meter import FitSettings
-from analysis.units import Allowance, Kind, fields, format_quantity
-from procedures.plan import Plan
-from procedures.steady import PressureSettling, TemperatureSettling, Wait
+from analysis.units import fields
+from procedures.flow.plan import LapRules, LoopPlan, SetPoint
+from procedures.steady import Wait
 
 
 class Item(MountedMeter):
@@ -58,55 +55,18 @@ class Matrix(fields.Table):
         return values
 
 
-class Laps(fields.Table):
+class Laps(LapRules):
     """`target_uncertainty` (expanded) is for the part of a lap's uncertainty that a longer lap lowers."""
 
     shortest: Wait = 120.0
-    longest: Wait = 480.0
     target_uncertainty: Uncertainty | None = None
-    interval: Annotated[fields.Duration, Field(ge=0.1, le=60)] = 30.0
-    line_pack: Literal["uncertainty", "correct"] = "uncertainty"
-    pressure_drift: fields.PressureAllowance = Allowance(3e-4, 0.0)
-    temperature_drift: fields.TemperatureAllowance = Allowance(0.0, 0.1)
-    temperature_difference: Annotated[fields.TemperatureDifference, fields.Positive] = 3.0
     channel_tolerance: Uncertainty = 2e-4
-    largest_error: Uncertainty = 0.1
-    extra: Annotated[StrictInt, Field(ge=0, le=100)] = 5
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if not 1 <= self.shortest <= self.longest <= 3600:
             raise InputError("shortest and longest must be from 1 s to 1 h, in that order.")
         return self
-
-
-class LoopPressureSettling(PressureSettling):
-    window: Wait = 60.0
-    drift: fields.PressureAllowance = Allowance(1e-4, 0.0)
-    scatter: fields.PressureAllowance = Allowance(3e-4, 0.0)
-    tolerance: fields.PressureAllowance = Allowance(0.02, 0.0)
-    timeout: Wait = 1800.0
-
-
-class LoopTemperatureSettling(TemperatureSettling):
-    window: Wait = 60.0
-    drift: fields.TemperatureAllowance = Allowance(0.0, 0.03)
-    scatter: fields.TemperatureAllowance = Allowance(0.0, 0.05)
-    tolerance: fields.TemperatureAllowance = Allowance(0.0, 1.0)
-    timeout: Wait = 3600.0
-
-
-class FlowSettling(fields.Table):
-    window: Wait = 30.0
-    drift: Uncertainty = 0.003
-    tolerance: Uncertainty = 0.025
-    timeout: Wait = 900.0
-
-
-class Settling(fields.Table):
-    pressure: LoopPressureSettling = LoopPressureSettling()
-    temperature: LoopTemperatureSettling = LoopTemperatureSettling()
-    flow: FlowSettling = FlowSettling()
 
 
 class Conformity(fields.Table):
@@ -124,51 +84,15 @@ class Conformity(fields.Table):
         return rules
 
 
-class MonteCarlo(fields.Table):
-    """No trials, no check."""
-
-    trials: Annotated[StrictInt, Field(ge=0, le=10_000_000)] = 200_000
-    seed: Annotated[StrictInt, Field(ge=0)] = 0
-
-    @field_validator("trials")
-    @classmethod
-    def _enough(cls, trials: int) -> int:
-        if 0 < trials < 10_000:
-            raise InputError("too few for a 95 % interval. Give 10000 or more, or 0 for none.")
-        return trials
-
-
-@dataclass(frozen=True)
-class SetPoint:
-    number: int
-    pressure: float
-    temperature: float | None
-    flow: float
-
-    @property
-    def step(self) -> str:
-        return f"point {self.number}"
-
-    def __str__(self) -> str:
-        parts = ((self.pressure, Kind.PRESSURE), (self.temperature, Kind.TEMPERATURE), (self.flow, Kind.FLOW))
-        return ", ".join(format_quantity(value, kind, 5) for value, kind in parts if value)
-
-
-class MeterPlan(Plan):
-    """`references` narrows the bench's standards.
-
-    `gas` is the composition where no chromatograph gives it.
-    """
+class MeterPlan(LoopPlan):
+    """`references` names standards or nozzles to choose from, or one primary standard."""
 
     meters: Annotated[tuple[Item, ...], Field(min_length=1)]
     matrix: Matrix
-    gas: GasDescription
     references: tuple[str, ...] = ()
     laps: Laps = Laps()
-    settling: Settling = Settling()
     fit: FitSettings = FitSettings()
     conformity: Conformity | None = None
-    monte_carlo: MonteCarlo = MonteCarlo()
 
     @cached_property
     def flows(self) -> tuple[float, ...]:
@@ -197,8 +121,6 @@ class MeterPlan(Plan):
             for name, count in Counter(getattr(meter, key) for meter in self.meters).items()
             if count > 1
         ]
-        if not isinstance(self.gas.gas.source, Composition):
-            problems.append("gas: the Reynolds number needs the viscosity, so give a composition.")
         if problems:
             raise InputError(*problems)
         return self

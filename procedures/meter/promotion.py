@@ -1,7 +1,7 @@
 """Making a calibrated meter a working standard."""
 
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import date
 
 from acquisition.files import suggestion
 from acquisition.standards import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
@@ -44,15 +44,10 @@ def _with_misfit(curve: Curve, fit: CurveFit, setup: Setup, identity: str) -> Cu
     )
 
 
-def standard_from(
-    record: RunRecord, due: date, *, serial: str | None = None, per_pressure: bool = False, reason: str = ""
+def meter_standard(
+    record: RunRecord, due: date, serial: str | None, per_pressure: bool, reason: str
 ) -> WorkingStandard:
-    """The curve keeps its sensitivity to every source that later runs can meet again."""
     run = record.summary
-    if run.procedure != "meter" or run.status != "finished":
-        raise InputError(f"Run {run.run_id} is no finished meter calibration, so it gives no standard.")
-    if due < (ran := datetime.fromtimestamp(run.started, UTC).date()):
-        raise InputError(f"--due: {due} is before the calibration on {ran}. Check the year.")
     setup = Setup.stored(record.configuration)
     serials = [item.name for item in setup.items]
     serial = serial or (serials[0] if len(serials) == 1 else "")

@@ -7,6 +7,7 @@ from pydantic import computed_field
 from acquisition.standards import Link
 from analysis.meter import Calibration
 from analysis.results import Result, Verdict
+from procedures.flow.monte_carlo import MonteCarloCheck
 from procedures.outcome import RunResult
 
 
@@ -24,21 +25,6 @@ class Lap(Result):
     error_pct: float | None = None
     line_pack_correction_pct: float | None = None
     invalid: str | None = None
-
-
-class MonteCarloCheck(Result):
-    """The linear result against Monte Carlo (JCGM 101, section 8), for the most uncertain lap."""
-
-    point: int
-    lap: int
-    trials: int
-    seed: int
-    u_linear_pct: float
-    u_pct: float
-    interval_pct: tuple[float, float]
-    largest_difference_pct: float
-    tolerance_pct: float
-    validated: bool
 
 
 class AsFoundPoint(Result):
@@ -74,6 +60,7 @@ class MeterResult(Calibration):
 class MeterRunResult(RunResult):
     """`chain` holds the working standards used and all their ancestors; `references` gives their ids."""
 
+    reference_kind: Literal["meter", "nozzle", "primary"]
     line_pack: str
     z_method: str
     cmc_pct: float | None

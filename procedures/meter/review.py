@@ -2,42 +2,83 @@
 
 import math
 from collections.abc import Iterator
-from itertools import product
 
-from acquisition.bench import Bench
+from acquisition.bench import Bench, BenchFile
 from acquisition.files import suggestion
 from acquisition.findings import Finding, errors, warnings
 from acquisition.loop import StandardEntry
-from acquisition.scans import OPERATOR
-from acquisition.standards import WorkingStandard, from_certificate
-from acquisition.store import Store
+from acquisition.nozzles import NozzleEntry
+from acquisition.primaries import Prover
 from analysis import InputError
 from analysis.conformity import review_meter
 from analysis.meter import reynolds_number
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.meter.fits import fit_points
 from analysis.uncertainty import Source, Uncertain
-from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
-from drivers.roles import Valves
-from procedures.checking import certified_findings, range_findings, safety_findings
+from analysis.units import Kind, format_quantity
+from drivers.roles import PulseCounter
+from procedures.checking import range_findings
 from procedures.meter.plan import MeterPlan
 from procedures.meter.setup import Setup, outputs
 
 _MOST_PARALLEL = 14
 
 
+def candidates(plan: MeterPlan, bench: BenchFile) -> tuple[str, list[str]]:
+    """The bench's table that the references come from, and their names.
+
+    By default, the first that has any.
+    """
+    serials = {meter.serial for meter in plan.meters}
+    for key, table in bench.references.items():
+        names = [n for n in plan.references or table if n in table and table[n].serial not in serials]
+        if names:
+            return key, names
+    return "standards", []
+
+
+def _reference_problems(plan: MeterPlan, place: str, bench: BenchFile) -> Iterator[str]:
+    known = [name for table in bench.references.values() for name in table]
+    if unknown := [name for name in plan.references if name not in known]:
+        yield from (
+            f"{place}: references: the bench has no standard '{n}'. {suggestion(n, known)}" for n in unknown
+        )
+        return
+    key, names = candidates(plan, bench)
+    if any(name not in bench.references[key] for name in plan.references) or (
+        key not in ("standards", "nozzles") and len(names) > 1
+    ):
+        yield f"{place}: references: name reference meters, or nozzles, or one primary standard."
+    if len(bench.nozzles if key.endswith("tanks") else names) > _MOST_PARALLEL:
+        yield f"{place}: references: name at most {_MOST_PARALLEL} standards to choose from."
+    if key.endswith("tanks") and not bench.nozzles:
+        yield f"{place}: references: a tank needs [nozzles] in the bench file, to hold the flow steady."
+    assert bench.loop is not None
+    if (
+        key != "standards"
+        and any(
+            (position := bench.loop.positions.get(meter.position)) and position.valve for meter in plan.meters
+        )
+        and (key != "provers" or "flow_controller" not in bench.roles | plan.roles)
+    ):
+        yield (
+            f"{place}: meters: a meter in a parallel run is not in series with the nozzles. Choose another "
+            "position."
+        )
+
+
 def layout_problems(plan: MeterPlan, place: str, bench: Bench) -> Iterator[str]:
     """What must be right before the meters can be placed in the loop at all."""
-    loop, standards = bench.file.loop, bench.file.standards
-    if loop is None or not standards:
+    loop = bench.file.loop
+    if loop is None or not any(bench.file.references.values()):
         yield f"{bench.path}: this plan needs [loop] and [standards]. `gascal init meter DIR` shows them."
         return
-    for name in plan.references:
-        if name not in standards:
-            yield (
-                f"{place}: references: the bench has no standard '{name}'. "
-                f"{suggestion(name, list(standards))}"
-            )
+    yield from _reference_problems(plan, place, bench.file)
+    standards: dict[str, StandardEntry | NozzleEntry | Prover] = {
+        **bench.file.standards,
+        **bench.file.nozzles,
+        **bench.file.provers,
+    }
     for number, meter in enumerate(plan.meters, 1):
         key, position = f"{place}: meters[{number}]", loop.positions.get(meter.position)
         if position is None:
@@ -63,33 +104,10 @@ def layout_problems(plan: MeterPlan, place: str, bench: Bench) -> Iterator[str]:
             f"{place}: meters: {runs[0].serial} and {runs[1].serial} are in parallel runs. Calibrate them "
             "one by one."
         )
-    if len(plan.references or standards) > _MOST_PARALLEL:
-        yield f"{place}: references: name at most {_MOST_PARALLEL} standards to choose from."
-
-
-def find_standard(entry: StandardEntry, store: Store | None, *, simulated: bool) -> WorkingStandard:
-    if entry.certificate:
-        return from_certificate(entry, simulated=simulated)
-    known = [each for each in store.register.standards(entry.serial) if each.run_id] if store else []
-    known = [each for each in known if entry.curve in (None, each.id)]
-    usable = [each for each in known if simulated or not each.simulated]
-    if not usable:
-        found = "only a simulated curve, which cannot serve a real run" if known else "no curve"
-        raise InputError(
-            f"the database has {found} for {entry.curve or entry.serial}. Calibrate it and run "
-            "`gascal standards promote`, or enter its certificate."
-        )
-    for key in ("pulse_constant", "diameter", "temperature_coefficient"):
-        if not math.isclose(getattr(entry, key), getattr(usable[0], key), rel_tol=1e-9):
-            raise InputError(
-                f"{key} differs from the {getattr(usable[0], key):g} (SI) with which {usable[0].id} was "
-                "calibrated. Correct it."
-            )
-    return usable[0]
 
 
 def review_ranges(setup: Setup, place: str) -> Iterator[Finding]:
-    plan, limits = setup.plan, setup.bench.limits
+    plan = setup.plan
     flows = min(plan.flows), max(plan.flows)
     for item in setup.items:
         yield from range_findings(
@@ -102,49 +120,28 @@ def review_ranges(setup: Setup, place: str) -> Iterator[Finding]:
                 f"{format_quantity(entry.flow_range[1], Kind.FLOW)}. Lower the flows, or take it out of the "
                 "loop and the bench file."
             )
-    for item, reference in product(setup.items, setup.references.values()):
-        for key in ("pressure", "temperature"):
-            if getattr(item, key).addresses == getattr(reference, key).addresses:
-                yield from errors(
-                    f"{place}: {item.name} and {reference.name} would take their {key} from the same "
-                    "sensor, as if nothing changed between them. Give each position its own in the bench "
-                    "file."
-                )
-    for kind, values, safe, tolerance in (
-        (Kind.PRESSURE, plan.matrix.pressures, (0.0, limits.max_pressure), plan.settling.pressure.tolerance),
-        (
-            Kind.TEMPERATURE,
-            plan.matrix.temperatures,
-            limits.temperature_range,
-            plan.settling.temperature.tolerance,
-        ),
-    ):
-        if not values:
-            continue
-        key, span = f"{place}: matrix.{kind.label}s", (min(values), max(values))
-        yield from safety_findings(key, kind, span, safe, tolerance)
-        for meter in (*setup.items, *setup.references.values()):
-            yield from certified_findings(key, span, getattr(meter, kind.label), STANDARD_ATMOSPHERE)
 
 
-def review_wiring(setup: Setup, bench: Bench, counters: set[str]) -> Iterator[Finding]:
-    name = setup.roles.get("run_valves", OPERATOR)
-    if isinstance(driver := bench.blueprints.get(name), Valves):
-        for valve in setup.valves:
-            if valve not in driver.valves:
-                yield from errors(
-                    f"{bench.path}: loop: {name} has no valve '{valve}'. {suggestion(valve, driver.valves)}"
-                )
-    for counter in counters if len(counters) > 1 else ():
+def review_counters(setup: Setup, bench: Bench) -> Iterator[Finding]:
+    signals = [(m, s) for m in (*setup.items, *setup.references.values()) for s in (m.signal, *m.checks)]
+    for meter, signal in signals:
+        key = f"{bench.path}: loop.positions.{meter.meter.position}"
+        if setup.primary and signal.counter != setup.primary.timer:
+            yield from errors(
+                f"{key}: a primary standard must gate its {signal.label} pulses. Wire them to "
+                f"{setup.primary.timer}."
+            )
+        elif not setup.primary and not isinstance(bench.blueprints[signal.counter], PulseCounter):
+            yield from errors(
+                f"{key}: {signal.counter} counts only for a primary standard. Wire its {signal.label} "
+                "pulses to a counter."
+            )
+    counters = {signal.counter for _, signal in signals}
+    # Against nozzles, nothing else is timed by the same clock, so its error does not cancel.
+    for counter in counters if len(counters) > 1 or not setup.references else ():
         if setup.bench.instruments[counter].timebase is None:
             yield from errors(
-                f"{bench.path}: instruments.{counter}.timebase: with several counters, state each one's "
-                'accuracy, as in "10 ppm".'
-            )
-    for meter in (*setup.items, *setup.references.values()):
-        if any(address.typed for address in meter.addresses):
-            yield from errors(
-                f"{bench.path}: roles.barometer: a lap needs a wired barometer for its gauge sensors."
+                f'{bench.path}: instruments.{counter}.timebase: state its accuracy, as in "10 ppm".'
             )
 
 

@@ -1,7 +1,7 @@
 """The flow loop in a run: bringing it to a point, and counting pulses."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -11,35 +11,27 @@ from acquisition.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
 from analysis.units import Allowance, Kind, format_quantity
 from drivers import InstrumentError, NoReading, Reading
-from drivers.roles import FlowController, PulseCounter, Valves
-from procedures.meter.plan import SetPoint
-from procedures.meter.setup import Route, Setup, Signal
+from drivers.roles import FlowController, PulseCounter
+from procedures.flow.plan import SetPoint
+from procedures.flow.rig import LoopRig
+from procedures.flow.setup import Route
+from procedures.meter.setup import Setup, Signal
 from procedures.run import Run, RunFaultError
-from procedures.steady import Held, Steadying
 
 _FEWEST_SCANS = 4
 
 
-class Rig:
-    def __init__(self, run: Run, setup: Setup) -> None:
-        self._run = run
+class Rig(LoopRig):
+    """Where no nozzles set the flow, a controller does."""
+
+    def __init__(self, run: Run, setup: Setup, routes: Mapping[int, Route]) -> None:
+        super().__init__(run, setup, routes)
         self._setup = setup
-        self._open: set[str] | None = None
         self._flow = 0.0
-        settling, first, limits = setup.plan.settling, setup.items[0], setup.bench.limits
-        self._pressure = Held.by("pressure", first.pressure, settling.pressure)
-        self._temperature = Held.by("temperature", first.temperature, settling.temperature)
-        self._interval = min(setup.plan.laps.interval, settling.flow.window / 3)
-        self._steadying = Steadying(run, [self._pressure, self._temperature], {}, self._interval)
-        for meter in (*setup.references.values(), *setup.items):
-            run.guard("pressure" if meter is first else "", meter.pressure, 0.0, limits.max_pressure)
-            run.guard("temperature" if meter is first else "", meter.temperature, *limits.temperature_range)
 
     def forget(self) -> None:
-        """After a fault or a pause, nothing is known about the loop's state."""
-        self._open, self._flow = None, 0.0
-        for held in (self._pressure, self._temperature):
-            held.aim_at(math.nan)
+        super().forget()
+        self._flow = 0.0
 
     def count(
         self, signals: Sequence[Signal], duration: float, phase: str, look: Callable[[], object]
@@ -85,8 +77,22 @@ class Rig:
         look()
         return counts
 
+    def _own_flow(self) -> list[Address]:
+        """The flow controller's own reading, if it has one."""
+        controller, station = self._setup.roles.get("flow_controller", OPERATOR), self._run.station
+        has_one = controller in station.instruments and "flow" in station.bench.channels(controller)
+        return [Address(controller, "flow")] if has_one else []
+
+    def _controllers_flow(self) -> float:
+        """Pulses that a prover gates are not counted between passes. Each lap checks the flow that it had."""
+        self._run.wait(self._interval)
+        scan = self._steadying.scan(SETTLING, self._own_flow())
+        return next((scan[address].value for address in self._own_flow()), self._flow)
+
     def _measure_flow(self, signals: Sequence[Signal], route: Route) -> float:
         """Through the references, uncorrected. A run that is about to close may already be idle."""
+        if not signals:
+            return self._controllers_flow()
         counts = self.count(signals, self._interval, SETTLING, lambda: self._steadying.scan(SETTLING))
         needed = [self._setup.references[name].signal for name in route.references]
         flow = 0.0
@@ -125,14 +131,13 @@ class Rig:
                 )
             run.show(f"Settling: flow {why}")
 
-    def _set_valves(self, names: Sequence[str], opened: bool) -> None:
-        for name in names:
-            valves: Valves = self._run.station.actuator("run_valves")
-            valves.set_valve(name, opened)
-
     def establish(self, point: SetPoint, route: Route) -> None:
         """Runs open before others close, and close only once the flow is low enough for those that stay."""
+        if route.nozzles:
+            super().establish(point, route)
+            return
         run, setup = self._run, self._setup
+        self._rest_primaries()
         flow: FlowController = run.station.actuator("flow_controller")
         new_pressure = point.pressure != self._pressure.set_point
         if new_pressure:
@@ -141,40 +146,29 @@ class Rig:
         wanted = setup.open_valves(route)
         closing = [v for v in setup.valves if v not in wanted and (self._open is None or v in self._open)]
         self._set_valves([valve for valve in wanted if valve not in (self._open or ())], True)
-        signals = [setup.references[name].signal for name in route.references]
+        signals = [meter.signal for meter in setup.reference_meters(route)]
         if closing and point.flow < self._flow:
             flow.set_flow(point.flow)
             self._flow = point.flow
-            in_runs = setup.references[route.references[0]].position.valve is not None
+            in_runs = setup.reference_places(route)[0].position.valve is not None
             leaving = [m.signal for m in setup.references.values() if in_runs and m.position.valve in closing]
             self._await_flow([*signals, *leaving], route, steady=False)
-        # Valves that report their position are all confirmed, as one may have been moved meanwhile.
-        by_hand = setup.roles.get("run_valves") == OPERATOR
-        self._set_valves(
-            closing if by_hand else [valve for valve in setup.valves if valve not in wanted], False
-        )
+        self._close_all_but(wanted)
         self._open = set(wanted)
 
-        if point.temperature and point.temperature != self._temperature.set_point:
-            run.set_temperature(point.temperature, "gas_temperature")
-            self._temperature.aim_at(point.temperature)
+        self._heat(point)
         if new_pressure:
-            run.set_pressure(point.pressure)
-            self._pressure.aim_at(point.pressure)
-            self._steadying.settle([self._pressure], 0.0)
+            self._pressurise(point)
         if point.flow != self._flow:
             flow.set_flow(point.flow)
             self._flow = point.flow
         for held in (self._pressure, self._temperature):
             held.trend.restart()
         self._await_flow(signals, route, steady=True)
-        self._steadying.settle([self._pressure, self._temperature], 0.0)
+        self._settle()
 
     def addresses(self, route: Route) -> list[Address]:
         """What is read during a lap. The controller's own flow has a sign, which pulses lack."""
-        own = [address for meter in self._setup.meters(route) for address in meter.addresses]
-        controller = self._setup.roles["flow_controller"]
-        signed = controller in self._run.station.instruments and "flow" in self._run.station.bench.channels(
-            controller
-        )
-        return own + ([Address(controller, "flow")] if signed else [])
+        return [
+            address for place in self._setup.places(route) for address in place.addresses
+        ] + self._own_flow()

@@ -4,14 +4,17 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 
+from acquisition.primaries import Prover
 from analysis import InputError
 from analysis.meter import reynolds_number
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.uncertainty import Source, Uncertain, covariance_matrix
 from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
 from drivers.roles import Counting
-from procedures.meter.plan import SetPoint
-from procedures.meter.setup import Mounted, Route, Setup, Signal
+from procedures.flow.bank import choose_nozzles, gate_duration
+from procedures.flow.plan import SetPoint
+from procedures.flow.setup import Route
+from procedures.meter.setup import Mounted, Setup, Signal
 
 # The measured flow and Re will differ a little from the planned ones, and must still be covered.
 _SLACK = 0.005
@@ -109,7 +112,7 @@ def _shortening_uncertainty(
         laps.pressure_drift.at(point.pressure) / point.pressure, laps.temperature_drift.absolute / temperature
     )
     unknown = setup.loop.volume_uncertainty if laps.line_pack == "correct" else 1.0
-    references = [setup.references[name] for name in route.references]
+    references = setup.reference_meters(route)
     capacity = sum(each.meter.flow_range[1] for each in references)
 
     def counted(signal: Signal, share: float) -> float:
@@ -128,11 +131,30 @@ def _shortening_uncertainty(
     )
 
 
+def _against_primary(setup: Setup, point: SetPoint) -> Route:
+    """Nozzles set the flow, unless a prover has a flow controller. They need no curve for that."""
+    route = Route(references=tuple(setup.standards), duration_s=0.0)
+    if not (isinstance(setup.primary, Prover) and "flow_controller" in setup.roles):
+        nozzles, flow = choose_nozzles(setup, setup.bench.nozzles, point)
+        route = route.model_copy(update={"nozzles": nozzles, "flow_m3_s": flow})
+    duration = gate_duration(setup, route, point)
+    for item in setup.items:
+        if duration * point.flow * item.signal.pulse_constant < _FEWEST_PULSES:
+            raise InputError(
+                f"{item.name} gives fewer than {_FEWEST_PULSES} pulses in a lap. Use its HF output."
+            )
+    return route.model_copy(update={"duration_s": duration})
+
+
 def plan_route(setup: Setup, point: SetPoint, counting: Callable[[Signal], Counting]) -> Route:
-    laps = setup.plan.laps
-    route = Route(
-        references=choose_references(setup, point), duration_s=setup.plan.programmed_duration(point.flow)
-    )
+    if setup.primary:
+        return _against_primary(setup, point)
+    laps, programmed = setup.plan.laps, setup.plan.programmed_duration(point.flow)
+    if any(standard.kind == "nozzle" for standard in setup.standards.values()):
+        nozzles, flow = choose_nozzles(setup, setup.standards, point)
+        route = Route(references=nozzles, duration_s=programmed, nozzles=nozzles, flow_m3_s=flow)
+    else:
+        route = Route(references=choose_references(setup, point), duration_s=programmed)
     duration = route.duration_s
     if laps.target_uncertainty:
         duration = 2 * _shortening_uncertainty(setup, point, route, counting) / laps.target_uncertainty
@@ -144,4 +166,4 @@ def plan_route(setup: Setup, point: SetPoint, counting: Callable[[Signal], Count
             )
         duration = max(duration, needed)
     chosen = min(max(math.ceil(duration), laps.shortest), laps.longest)
-    return Route(references=route.references, duration_s=chosen, target_missed=duration > laps.longest)
+    return route.model_copy(update={"duration_s": float(chosen), "target_missed": duration > laps.longest})

@@ -18,13 +18,13 @@ from analysis.gas import Composition, Gas
 from analysis.uncertainty import covariance
 from gascal.demo import points_with_truth
 from procedures import result_of
-from procedures.meter.review import find_standard
+from procedures.flow.review import find_standard
 from tests.lab import DELETE, Lab, gascal
 
 RECTANGULAR = math.sqrt(3)
 FLOWS = [f"{flow} m3/h" for flow in (400, 200, 100, 50)]
 SMALL = {"matrix.pressures": ["35 bar"], "matrix.repeats": 3, "fit.degree": 2, "monte_carlo.trials": 0}
-SMALL |= {"laps": {"longest": "150 s", "interval": "60 s"}}
+SMALL |= {"laps.longest": "150 s", "laps.interval": "60 s"}
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,7 @@ class Oracle:
 
     def __init__(self):
         self.sources = {}
-        self.curves = {"PROVER": [self.source("prover", 1e-4)]}
+        self.curves = {}
 
     def source(self, name, u):
         if name not in self.sources:
@@ -88,7 +88,7 @@ class Oracle:
             (z(p.x, t.x + 0.01) - z(p.x, t.x - 0.01)) / 0.02,
         )
         local = z(p.x, t.x) + by_p * (p - p.x) + by_t * (t - t.x)
-        return p * self.gas.molar_mass / ((1 + (local - 1) * (1 + self.source("z", 0.01))) * 8.314462618 * t)
+        return p * self.gas.molar_mass / ((1 + (local - 1) * (1 + self.source("z", 0.005))) * 8.314462618 * t)
 
     def meter(self, meter, scans, counts, own):
         """Indicated flow, density, Re per mass flow, p and T.
@@ -97,10 +97,8 @@ class Oracle:
         """
         position = self.bench["loop"]["positions"][meter["position"]]
         p, t = self.state(position, scans)
-        pulses, time = (
-            counts[Address("counter", f"{position['pulses'].partition(':')[2]}.{part}")]
-            for part in ("pulses", "time")
-        )
+        counter, _, wired = position["pulses"].partition(":")
+        pulses, time = (counts[Address(counter, f"{wired}.{part}")] for part in ("pulses", "time"))
         parts = (
             float(meter["repeatability"].split()[0]),
             1e-4,
@@ -112,7 +110,35 @@ class Oracle:
         viscosity = self.gas.viscosity(p.x, t.x) * (1 + self.source("viscosity", 0.02))
         return flow, self.density(p, t), 4 / (math.pi * float(meter["diameter"].split()[0]) * viscosity), p, t
 
+    def bounded(self, name, half_width):
+        return self.source(name, half_width / RECTANGULAR)
+
+    def pass_of_the_piston(self, scans, counts, own):
+        """With the line pack corrected, from the first and last readings at both ends of the pipe."""
+        flow, rho, per_mass, p, t = self.meter(self.plan["meters"][0], scans, counts, own)
+        ends = [self.bench["loop"]["positions"][name] for name in ("test1", "test2")]
+        in_p, in_t = self.state(ends[1], scans)
+        volume = 0.25 * (1 + self.source("prover", 1e-4))
+        volume *= 1 + 48e-6 * (1 + self.bounded("thermal", 0.1)) * (in_t - 293.15)
+        volume *= 1 + 4e-11 * (1 + self.bounded("strain", 0.2)) * (in_p - 101325)
+        gate = counts[Address("timer", "gate")]
+        own.append(GTC.ureal(0, gate.resolution / RECTANGULAR))
+        delivered = (
+            volume * self.density(in_p, in_t) / (gate.value + self.bounded("switches", 1e-4) + own[-1])
+        )
+        times, changes = np.array([scan.time - scans[0].time for scan in scans]), []
+        for part in (0, 1):
+            values = np.array([sum(self.state(end, [scan])[part].x for end in ends) / 2 for scan in scans])
+            residuals = values - np.polyval(np.polyfit(times, values, 1), times)
+            own.append(GTC.ureal(0, math.sqrt(2 * (residuals @ residuals) / (len(scans) - 2))))
+            changes.append(float(values[-1] - values[0]) + own[-1])
+        gain = self.density(p + changes[0], t + changes[1]) - rho
+        mass = delivered + 0.5 * (1 + self.bounded("pipe", 0.2)) * gain / float(times[-1])
+        return flow * rho / mass - 1, (mass * per_mass).x
+
     def lap(self, references, scans, counts, drift, own):
+        if references == ["PROVER"]:
+            return self.pass_of_the_piston(scans, counts, own)
         delivered = 0
         for name in references:
             flow, rho, per_mass, _, _ = self.meter(self.bench["standards"][name], scans, counts, own)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -62,7 +62,7 @@ def deliver(
             raise InputError(f"--out: {path} is one of the inputs, and is left as it is. Name another file.")
         if codes:
             codes.check_file_name(path)
-    data = result.model_dump(mode="json") | {"simulated": document.simulated}
+    data: dict[str, Any] = result.model_dump(mode="json") | {"simulated": document.simulated}
     for path in outputs or ():
         if path.suffix.lower() == ".pdf":
             from gascal.reports.pdf import write_pdf

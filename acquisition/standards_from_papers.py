@@ -1,0 +1,118 @@
+"""Standards that rest on an outside certificate: the top of a chain."""
+
+import hashlib
+import math
+from typing import Any
+
+from acquisition.bench import BenchFile
+from acquisition.loop import CurveCertificate, StandardEntry
+from acquisition.nozzles import NozzleCertificate, NozzleEntry
+from acquisition.primaries import Primary, VolumeCertificate, WeighedTank
+from acquisition.sensors import Certificate
+from acquisition.standards import StoredCurve, WorkingStandard, mid_range, misses_its_points, summary_of
+from analysis import InputError
+from analysis.fitting import Basis, Curve, fit_curve
+from analysis.nozzle.curve import CdCurve
+from analysis.uncertainty import Source, Uncertain
+
+_OF_THE_MOUNTING = {"position", "model", "drift", "repeatability", "second_channel"}
+
+
+def _common(paper: CurveCertificate | NozzleCertificate, serial: str, whole: float) -> Uncertain:
+    own = Source(f"{paper.number}/{serial}/common", f"certificate {paper.number} of {serial}")
+    shared = Source(f"traceability/{paper.traceable_to}", f"traceability to {paper.traceable_to}")
+    return (
+        Uncertain(0.0)
+        .plus(own, math.sqrt(whole**2 - paper.shared**2) / paper.k)
+        .plus(shared, paper.shared / paper.k)
+    )
+
+
+def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> Curve:
+    identity, label = f"{paper.number}/{entry.serial}", f"certificate {paper.number} of {entry.serial}"
+    whole = paper.uncertainty or paper.common or 0.0
+    common = _common(paper, entry.serial, whole)
+    if paper.reynolds_range:
+        first, *others = (Uncertain(a / 100) for a in paper.coefficients)
+        basis = Basis("log_reynolds", len(others), entry.flow_range[1])
+        return Curve(basis, (first + common, *others), entry.flow_range, paper.reynolds_range)
+    errors = [
+        (common + Uncertain(point.error)).plus(
+            Source(f"{identity}/{n}", label), math.sqrt(point.uncertainty**2 - whole**2) / paper.k
+        )
+        for n, point in enumerate(paper.points)
+    ]
+    reynolds = [point.reynolds for point in paper.points]
+    # The family depends on Re alone, so the flows only have to be in step with it.
+    flows = [entry.flow_range[1] * each / max(reynolds) for each in reynolds]
+    fit = fit_curve(
+        flows, reynolds, errors, qmax=entry.flow_range[1], degree=paper.degree, id_prefix=identity
+    )
+    if misses_its_points(fit):
+        worst = int(abs(fit.residuals).argmax())
+        raise InputError(
+            f"certificate.points[{worst + 1}] lies {100 * fit.residuals[worst]:+.3f} % off the curve, more "
+            "than its uncertainty beyond `common` allows. Check it against the certificate, or the degree."
+        )
+    curve = fit.curve
+    return Curve(curve.basis, curve.coefficients, entry.flow_range, curve.reynolds_range)
+
+
+def _top_link(
+    entry: StandardEntry | NozzleEntry | Primary,
+    paper: CurveCertificate | NozzleCertificate | VolumeCertificate | Certificate,
+    simulated: bool,
+) -> dict[str, Any]:
+    """The id follows from the content, so a corrected certificate is another standard."""
+    content = f"{simulated}{entry.model_dump_json(exclude=_OF_THE_MOUNTING)}{paper.model_dump_json()}"
+    return {
+        "id": f"{entry.serial}@{hashlib.sha256(content.encode()).hexdigest()[:8]}",
+        "serial": entry.serial,
+        "stage": 0,
+        "certificate": paper.number,
+        "issued_by": paper.issued_by,
+        "due": paper.due,
+        "simulated": simulated,
+    }
+
+
+def from_certificate(entry: StandardEntry, *, simulated: bool) -> WorkingStandard:
+    assert entry.certificate is not None
+    curve = _certified_curve(entry, entry.certificate)
+    return WorkingStandard(
+        **_top_link(entry, entry.certificate, simulated),
+        pulse_constant=entry.pulse_constant,
+        diameter=entry.diameter,
+        temperature_coefficient=entry.temperature_coefficient,
+        curves=(StoredCurve(p_pa=None, data=curve.to_data()),),
+        **mid_range(curve),
+    )
+
+
+def from_nozzle_certificate(entry: NozzleEntry, *, simulated: bool) -> WorkingStandard:
+    paper = entry.certificate
+    assert paper is not None
+    a = Uncertain(paper.a) + _common(paper, entry.serial, paper.uncertainty) * paper.a
+    curve = CdCurve(a, Uncertain(paper.b_lam), paper.reynolds_range)
+    return WorkingStandard(
+        **_top_link(entry, paper, simulated),
+        kind="nozzle",
+        diameter=entry.throat_diameter,
+        temperature_coefficient=entry.thermal_expansion,
+        curves=(StoredCurve(p_pa=None, data=curve.to_data()),),
+        **mid_range(curve),
+    )
+
+
+def from_primary(bench: BenchFile, name: str, *, simulated: bool) -> WorkingStandard:
+    """Its stated U is that of its volume or its balance alone. A lap's budget has the rest."""
+    entry = bench.primaries[name]
+    paper: Certificate | VolumeCertificate
+    if isinstance(entry, WeighedTank):
+        balance = bench.sensor(entry.balance)
+        paper, load = balance.entry.certificate, balance.entry.numbers.high
+        relative = balance.with_uncertainty(load) * (1 / load)
+    else:
+        paper = entry.certificate
+        relative = Uncertain(1.0).plus(Source("volume", f"{name}: volume"), paper.uncertainty / paper.k)
+    return WorkingStandard(**_top_link(entry, paper, simulated), kind="primary", **summary_of(relative))

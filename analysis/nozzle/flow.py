@@ -1,0 +1,164 @@
+"""The flow through a choked nozzle, from what its wall tap and its thermometer read."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from analysis.exceptions import InputError
+from analysis.gas import Gas
+from analysis.gas.critical_flow import Throat
+from analysis.gas.helmholtz import State
+from analysis.mass_flow import EXACT, GasAt, near
+from analysis.nozzle.curve import CdCurve, discharge_coefficient
+from analysis.uncertainty import Array, Inputs, Source, Uncertain
+
+_REFERENCE_TEMPERATURE = 293.15
+# Half-widths, our own figures. Both corrections are below 0.05 % in ordinary work.
+_EXPANSION_KNOWN_TO = 0.1
+_RECOVERY_KNOWN_TO = 0.25
+# Each pass shrinks the change of Cd by a factor of 20 or more.
+_PASSES = 5
+
+
+class Expanding(Protocol):
+    def state(self, p: float, t: float, /) -> State: ...
+
+    def throat(self, p0: float, t0: float, /) -> Throat: ...
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Diameters at 20 °C. `thermal_expansion` is linear. Without a pipe, the gas starts from rest."""
+
+    throat_diameter: float
+    pipe_diameter: float = math.inf
+    thermal_expansion: float = 0.0
+    recovery_factor: float = 0.75
+
+    @property
+    def beta(self) -> float:
+        return self.throat_diameter / self.pipe_diameter
+
+    def diameter_at(self, temperature: float) -> float:
+        return self.throat_diameter * (1 + self.thermal_expansion * (temperature - _REFERENCE_TEMPERATURE))
+
+
+class Stagnation(NamedTuple):
+    """`dynamic_temperature` is what the gas gains when it is brought to rest."""
+
+    pressure: float
+    temperature: float
+    dynamic_temperature: float
+
+
+def stagnation(
+    gas: Expanding, geometry: Geometry, pressure: float, temperature: float, cd: float = 1.0
+) -> Stagnation:
+    """From the static pressure and the thermometer's reading, by the Mach number in the pipe."""
+    p0, t0, rise = pressure, temperature, 0.0
+    for _ in range(200):
+        pipe = gas.state(pressure, t0 - rise)
+        throat, kappa = gas.throat(p0, t0), pipe.isentropic_exponent
+        speed = cd * throat.molar_flux * geometry.beta**2 / pipe.molar_density
+        ratio = 1 + (kappa - 1) / 2 * (speed / pipe.speed_of_sound) ** 2
+        before, p0 = p0, pressure * ratio ** (kappa / (kappa - 1))
+        static = temperature / (1 + geometry.recovery_factor * (ratio - 1))
+        t0, rise = static * ratio, static * (ratio - 1)
+        if abs(p0 / before - 1) < 1e-9:
+            return Stagnation(p0, t0, rise)
+    raise InputError("The pipe is too narrow for this throat. Check both diameters.")
+
+
+def nominal_cd(reynolds: float) -> float:
+    """That of a toroidal throat of the usual curvature: for planning, and for the pipe's Mach number."""
+    return float(discharge_coefficient(max(reynolds, 1e3), 0.9988, 3.52))
+
+
+class Choked(NamedTuple):
+    """A nozzle of nominal Cd at one state. `flow` is the actual volume flow in the pipe."""
+
+    stagnation: Stagnation
+    throat: Throat
+    viscosity: float
+    reynolds: float
+    mass_flow: float
+    flow: float
+
+
+def choked(gas: Gas, geometry: Geometry, pressure: float, temperature: float) -> Choked:
+    cd = 1.0
+    for _ in range(2):
+        rest = stagnation(gas, geometry, pressure, temperature, cd)
+        throat, viscosity = gas.throat(*rest[:2]), gas.viscosity(*rest[:2])
+        diameter = geometry.diameter_at(rest.temperature)
+        cd = nominal_cd(cd * throat.mass_flux * diameter / viscosity)
+    mass_flow = cd * throat.mass_flux * math.pi * diameter**2 / 4
+    reynolds = cd * throat.mass_flux * diameter / viscosity
+    return Choked(
+        rest, throat, viscosity, reynolds, mass_flow, mass_flow / gas.density(pressure, temperature)
+    )
+
+
+@dataclass(frozen=True)
+class NozzleReading:
+    """A nozzle over one lap. `extra` is a relative error of its flow: scatter, drift."""
+
+    serial: str
+    geometry: Geometry
+    pressure: Uncertain
+    temperature: Uncertain
+    extra: Uncertain = EXACT
+
+
+class IdealNozzle(GasAt):
+    """The model of a nozzle with Cd = 1."""
+
+    def __init__(self, name: str, gas: Gas, reading: NozzleReading) -> None:
+        p, t, geometry = reading.pressure, reading.temperature, reading.geometry
+        super().__init__(name, gas, p, t)
+        self.nominal = choked(gas, geometry, p.value, t.value)
+        self._geometry = geometry
+        rest = self.nominal.stagnation
+        self._to_rest = rest.pressure / p.value, rest.temperature / t.value
+        self._flux = near(
+            lambda p0, t0: gas.throat(p0, t0).mass_flux, p * self._to_rest[0], t * self._to_rest[1]
+        )
+        recovery = Source(f"nozzle/{reading.serial}/recovery", "nozzle: probe's recovery", "rectangular")
+        expansion = Source(f"nozzle/{reading.serial}/expansion", "nozzle: throat expansion", "rectangular")
+        self.inputs |= {
+            f"{name} extra": reading.extra,
+            f"{name} recovery": EXACT.within(recovery, _RECOVERY_KNOWN_TO * rest.dynamic_temperature),
+            f"{name} expansion": Uncertain(geometry.thermal_expansion).within(
+                expansion, _EXPANSION_KNOWN_TO * geometry.thermal_expansion
+            ),
+        }
+
+    def _at_rest(self, x: Inputs) -> tuple[Array, Array]:
+        p, t = self.state(x)
+        return p * self._to_rest[0], t * self._to_rest[1] + x[f"{self.name} recovery"]
+
+    def _diameter(self, x: Inputs) -> Array:
+        warmth = self._at_rest(x)[1] - _REFERENCE_TEMPERATURE
+        return self._geometry.throat_diameter * (1 + x[f"{self.name} expansion"] * warmth)
+
+    def ideal_mass_flow(self, x: Inputs) -> Array:
+        flux = self._flux(*self._at_rest(x)) * (1 + x["c_star"]) * (1 + x["molar_mass"]) ** 0.5
+        return math.pi / 4 * self._diameter(x) ** 2 * flux * (1 + x[f"{self.name} extra"])
+
+    def reynolds(self, x: Inputs, mass_flow: Array) -> Array:
+        return 4 * mass_flow / (math.pi * self._diameter(x) * self.nominal.viscosity * (1 + x["viscosity"]))
+
+
+class ReferenceNozzle(IdealNozzle):
+    """A `MassSource`: a nozzle with its calibrated curve."""
+
+    def __init__(self, name: str, gas: Gas, reading: NozzleReading, curve: CdCurve) -> None:
+        super().__init__(name, gas, reading)
+        self.inputs |= {f"{name} a": curve.a, f"{name} b": curve.b_lam}
+
+    def mass_flow(self, x: Inputs) -> Array:
+        mass_flow = ideal = self.ideal_mass_flow(x)
+        for _ in range(_PASSES):
+            cd = discharge_coefficient(self.reynolds(x, mass_flow), x[f"{self.name} a"], x[f"{self.name} b"])
+            mass_flow = ideal * cd
+        return mass_flow

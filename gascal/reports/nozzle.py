@@ -1,0 +1,70 @@
+"""The report of a nozzle calibration."""
+
+from gascal.reports import figures
+from gascal.reports.chain import chain_sections
+from gascal.reports.document import Document, Facts, Grid, Paragraph, Section
+from gascal.reports.figures import digits, number
+from gascal.reports.flow import LINE_PACK, monte_carlo_section
+from gascal.reports.nozzle_curve import calibration_sections
+from gascal.reports.run import equipment, opening
+from procedures.nozzle.result import NozzleResult, NozzleRunResult
+
+_METHOD = (
+    "Cd is the true mass flow over that of an ideal nozzle of the stated throat diameter, (π d²/4) C* p0 / "
+    "√(R T0/M). C* is by GERG-2008. Re is that of the throat, with the viscosity at stagnation. U is the "
+    "expanded uncertainty for about 95 %. The results apply only to the item calibrated."
+)
+_REFERENCES = {
+    "provers": "piston prover",
+    "pvtt_tanks": "pVTt tank",
+    "weighed_tanks": "weighed tank (mass and time)",
+}
+
+
+def _laps(nozzle: NozzleResult) -> Section:
+    rows = [
+        (
+            str(lap.point),
+            str(lap.number),
+            number(lap.duration_s, 3),
+            digits(lap.mass_flow_kg_s, 6),
+            number(lap.back_pressure_ratio, 3),
+            "invalid" if lap.invalid else number(lap.cd, 5),
+        )
+        for lap in nozzle.laps
+    ]
+    header = ("No.", "Lap", "Gate [s]", "qm [kg/s]", "Back pressure / p0", "Cd")
+    return Section("Laps", [Grid(header, rows, "rrrrrr")], 2, detail=True)
+
+
+def run_document(result: NozzleRunResult) -> Document:
+    nozzle, fit = result.nozzle, result.nozzle.fit
+    measured = sum(point.verdict is None for point in nozzle.points)
+    summary = [
+        ("Nozzle", " ".join(filter(None, (nozzle.serial, nozzle.model)))),
+        ("Against", f"{result.reference}, a {_REFERENCES[result.reference_kind]}"),
+        ("Points", f"{measured} of {len(nozzle.points)} complete. A nozzle has no limit to meet."),
+        ("Curve", f"a = {fit.a:.5f}, b_lam = {fit.b_lam:.3f}" if fit else ""),
+        ("Verdict", figures.verdict(result.verdict) if result.verdict else ""),
+    ]
+    method = [
+        ("Z method", result.z_method),
+        ("Line pack", LINE_PACK[result.line_pack]),
+        ("CMC", f"{result.cmc_pct:g} %; no stated U is lower" if result.cmc_pct else ""),
+    ]
+    sizes = [
+        ("Throat diameter at 20 °C", f"{1000 * nozzle.throat_diameter_m:g} mm"),
+        ("Inlet pipe", f"{1000 * nozzle.pipe_diameter_m:g} mm"),
+    ]
+    sections = [
+        *opening(result, [Facts(summary)]),
+        Section("Method", [Facts(method), Paragraph(_METHOD)], detail=True),
+        *chain_sections(result.chain),
+        Section(f"Nozzle {nozzle.serial}", [Facts(sizes)], new_page=True),
+        *calibration_sections(nozzle),
+        *([monte_carlo_section(nozzle.monte_carlo)] if nozzle.monte_carlo else []),
+        _laps(nozzle),
+    ]
+    return Document(
+        "Calibration report: sonic nozzle", result.run_id, result.simulated, sections + equipment(result)
+    )

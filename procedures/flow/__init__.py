@@ -1,0 +1,1 @@
+"""What calibrations in the flow loop share: places, laps, and nozzles and primaries as references."""

@@ -1,0 +1,163 @@
+"""From a lap's raw readings to the measurement model of its primary standard."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from acquisition.primaries import Prover, PvttTank, Tank, WeighedTank
+from acquisition.scans import Address, Scan
+from analysis.gas import Gas, humid_air
+from analysis.mass_flow import EXACT, MassSource
+from analysis.primary import (
+    Diversion,
+    Inventory,
+    ProverPass,
+    PvttCollection,
+    State,
+    Vessel,
+    WeighedCollection,
+    Weighing,
+)
+from analysis.uncertainty import Source, Uncertain, propagate
+from procedures.flow.lap import InvalidLapError, LapReadings
+from procedures.flow.plan import LoopPlan
+from procedures.flow.setup import LoopSetup
+from procedures.flow.tank_settling import TankWatch
+
+# Half-widths, our own figures. Each correction is itself near 0.01 %.
+_THERMAL_KNOWN_TO = 0.1
+_STRAIN_KNOWN_TO = 0.2
+_SETTLED_SCANS = 3
+
+
+class PrimaryReader:
+    """Its methods raise InvalidLapError, or MissingReadingError where a value is lacking."""
+
+    def __init__(self, setup: LoopSetup[LoopPlan], lap: LapReadings, run_id: str, lap_id: str) -> None:
+        self._setup, self._lap, self._run_id, self._lap_id = setup, lap, run_id, lap_id
+        self._name = lap.route.references[0]
+
+    def _bounded(self, what: str, half_width: float, value: float = 0.0) -> Uncertain:
+        """An error that this standard has in every lap of every run."""
+        serial = self._setup.bench.primaries[self._name].serial
+        return Uncertain(value).within(
+            Source(f"{serial}/{what}", f"{self._name}: {what}", "rectangular"), half_width
+        )
+
+    def _per_lap(self, what: str, u: float, when: str = "") -> Uncertain:
+        return EXACT.plus(Source(f"{self._lap_id}/{self._name}/{what}{when}", f"{self._name}: {what}"), u)
+
+    def _mean(self, sensor: str, scans: Sequence[Scan], when: str = "") -> Uncertain:
+        return self._setup.sensor(sensor).mean(scans, f"{self._lap_id}{when}")
+
+    def _vessel(self, entry: Prover | PvttTank | WeighedTank) -> Vessel:
+        volume = Uncertain(entry.volume)
+        if not isinstance(entry, WeighedTank):
+            paper = entry.certificate
+            source = Source(f"{paper.number}/{entry.serial}/volume", f"{self._name}: volume")
+            volume = volume.plus(source, entry.volume * paper.uncertainty / paper.k)
+        thermal, strain = entry.thermal_expansion, entry.pressure_expansion
+        return Vessel(
+            volume,
+            self._bounded("thermal expansion", _THERMAL_KNOWN_TO * thermal, thermal),
+            self._bounded("pressure expansion", _STRAIN_KNOWN_TO * strain, strain),
+            entry.reference_temperature,
+        )
+
+    def _time(self, entry: Prover | Tank) -> Uncertain:
+        lap = self._lap
+        gate = lap.counts[Address(entry.timer, "gate")]
+        watched = lap.scans[-1].time - lap.scans[0].time
+        if not 0 < gate.value <= 1.01 * watched + 1:
+            raise InvalidLapError(
+                f"{entry.timer} timed {gate.value:.3f} s within a lap of {watched:.1f} s. Check its "
+                "switches and its map."
+            )
+        step = Source(f"{self._lap_id}/{entry.timer}/gate", "counting: timing and skew", "rectangular")
+        timebase = Source(f"{self._run_id}/{entry.timer}/timebase", "counting: timebase", "rectangular")
+        accuracy = self._setup.bench.instruments[entry.timer].timebase or 0.0
+        time = self._bounded("switch timing", entry.switch_timing, gate.value)
+        return time.within(step, gate.resolution).within(timebase, accuracy * gate.value)
+
+    def _pass(self, gas: Gas, prover: Prover) -> ProverPass:
+        time, scans = self._time(prover), self._lap.scans
+        place = self._setup.place(self._name, prover.position)
+        state = State(place.pressure.mean(scans, self._lap_id), place.temperature.mean(scans, self._lap_id))
+        wall = self._mean(prover.wall_temperature, scans) if prover.wall_temperature else state.temperature
+        extra = self._bounded("leak", prover.leak) + self._per_lap("repeatability", prover.repeatability)
+        return ProverPass(gas, self._vessel(prover), state, wall, time, extra)
+
+    def _settled(self, tank: Tank, when: str) -> tuple[Sequence[Scan], State]:
+        scans = [
+            scan
+            for scan in getattr(self._lap, when)
+            if self._setup.sensor(tank.pressure).sensor.address in scan.results
+        ]
+        if unrest := TankWatch(self._setup, tank).after(scans):
+            raise InvalidLapError(f"{self._name}, {when} the diversion: {unrest}")
+        last = scans[-_SETTLED_SCANS:]
+        return last, State(
+            self._mean(tank.pressure, last, f"/{when}"), self._mean(tank.temperature, last, f"/{when}")
+        )
+
+    def final_pressure(self) -> list[float]:
+        """A tank's pressure as its diverter has just returned: the highest that the nozzles have met."""
+        tank = self._setup.primary
+        return (
+            [self._setup.sensor(tank.pressure).value(self._lap.scans[-1])] if isinstance(tank, Tank) else []
+        )
+
+    def _diversion(self, tank: Tank) -> Diversion:
+        """The first scan comes before the diverter moves, and the last after it has returned."""
+        lap, time = self._lap, self._time(tank)
+        behind = self._setup.throttles(lap.route)[0].back_pressure
+        start = State(
+            behind.mean(lap.scans[:1], f"{self._lap_id}/start"),
+            self._mean(tank.inventory_temperature, lap.scans[:1], "/start"),
+        )
+        end = State(
+            self._mean(tank.pressure, lap.scans[-1:], "/end"),
+            self._mean(tank.inventory_temperature, lap.scans[-2:-1], "/end"),
+        )
+        volume = self._bounded(
+            "inventory", tank.inventory_uncertainty * tank.inventory_volume, tank.inventory_volume
+        )
+        return Diversion(
+            time, Inventory(volume, start, end), self._per_lap("repeatability", tank.repeatability)
+        )
+
+    def _air_density(self, when: str) -> Uncertain:
+        scans = getattr(self._lap, when)[-1:]
+        room = dict(
+            zip("pth", (each.mean(scans, f"{self._lap_id}/{when}") for each in self._setup.room), strict=True)
+        )
+        density = np.vectorize(lambda p, t, h: humid_air(p, t, min(max(h, 0.0), 1.0)).density)
+        return propagate(lambda x: density(x["p"], x["t"], x["h"]), room)
+
+    def _weighing(self, tank: WeighedTank, when: str) -> Weighing:
+        scans, state = self._settled(tank, when)
+        shown = self._mean(tank.balance, scans, f"/{when}") + self._per_lap(
+            "weighing", tank.weighing_repeatability, when
+        )
+        return Weighing(shown, self._air_density(when), state)
+
+    def source(self, gas: Gas) -> MassSource:
+        entry = self._setup.bench.primaries[self._name]
+        if isinstance(entry, Prover):
+            return self._pass(gas, entry)
+        if isinstance(entry, WeighedTank):
+            weighings = self._weighing(entry, "before"), self._weighing(entry, "after")
+            outer = self._bounded(
+                "outer volume", entry.outer_volume_uncertainty * entry.outer_volume, entry.outer_volume
+            )
+            return WeighedCollection(gas, self._vessel(entry), outer, *weighings, self._diversion(entry))
+        # The tank cools as it empties and warms as it fills, so the two gradients are not the same.
+        before, after = (
+            State(
+                state.pressure,
+                state.temperature + self._bounded(f"gradient {when}", entry.temperature_gradient),
+            )
+            for when in ("before", "after")
+            for state in [self._settled(entry, when)[1]]
+        )
+        return PvttCollection(gas, self._vessel(entry), before, after, self._diversion(entry))

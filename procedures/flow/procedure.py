@@ -1,0 +1,161 @@
+"""What the runner sees alike in every calibration in the flow loop."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from acquisition.bench import Bench
+from acquisition.findings import Finding, errors, warnings
+from acquisition.loop import Position
+from acquisition.primaries import Prover, PvttTank, Tank, WeighedTank
+from acquisition.standards import WorkingStandard, lineage
+from acquisition.station import Station
+from acquisition.store import Store
+from analysis import InputError
+from analysis.meter.fits import HOUR
+from analysis.results import Result
+from procedures.checking import due_findings
+from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.setup import ROOM_ROLES, Route
+from procedures.procedure import Basis, Procedure
+from procedures.progress import Step
+
+PlanT = TypeVar("PlanT", bound=LoopPlan)
+# Only for the first estimate of the duration.
+_FLOW_CHANGE_S = 120.0
+_STATE_CHANGE_S = 400.0
+_EMPTYING_S = 200.0
+_SETTLING_WINDOWS = 3
+
+
+def stored_standards(configuration: Mapping[str, Any]) -> dict[str, WorkingStandard]:
+    return {name: WorkingStandard.model_validate(each) for name, each in configuration["standards"].items()}
+
+
+class LoopProcedure(Procedure[PlanT]):
+    def __init__(self, plan: PlanT, plan_path: Path, bench: Bench) -> None:
+        super().__init__(plan, plan_path, bench)
+        self._primary: Prover | PvttTank | WeighedTank | None = None
+        self._standards: dict[str, WorkingStandard] = {}
+        self._routes: dict[int, Route] = {}
+
+    @property
+    @abstractmethod
+    def set_points(self) -> Sequence[SetPoint]: ...
+
+    @property
+    @abstractmethod
+    def repeats(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def _positions(self) -> Sequence[Position]:
+        """Those of the items, and of every meter and nozzle that may be used."""
+
+    @abstractmethod
+    def _controls(self) -> Mapping[str, bool]:
+        """Whether the plan needs each controller's role."""
+
+    @abstractmethod
+    def _choose_standards(self, store: Store | None, station: Station) -> Iterator[Finding]:
+        """Fill `_standards` and `_routes`."""
+
+    def _plan_routes(self, route_of: Callable[[SetPoint], Route]) -> Iterator[Finding]:
+        for point in self.set_points:
+            try:
+                self._routes[point.number] = route_of(point)
+            except InputError as error:
+                yield from errors(*error.at(f"{self.plan_path}: point {point.number} ({point})").problems)
+
+    @property
+    def _planned(self) -> list[tuple[SetPoint, Route]]:
+        return [
+            (point, self._routes[point.number]) for point in self.set_points if point.number in self._routes
+        ]
+
+    def wanted_roles(self) -> Sequence[str]:
+        file = self.bench.file
+        assert file.loop is not None
+        in_room = self.plan.draws_room_air or isinstance(self._primary, WeighedTank)
+        needed = {
+            **self._controls(),
+            "run_valves": bool(file.primaries) or any(each.valve for each in file.loop.positions.values()),
+            **dict.fromkeys(ROOM_ROLES, in_room),
+            "barometer": in_room or any(file.sensors[name].gauge for name in self.own_sensors()),
+        }
+        optional = ["reference_pressure"] + ([] if self.plan.draws_room_air else ["chromatograph"])
+        return [role for role in needed if needed[role]] + [
+            role for role in optional if role in self.offered_roles
+        ]
+
+    def own_sensors(self) -> Sequence[str]:
+        positions, primary, loop = list(self._positions), self._primary, self.bench.file.loop
+        if isinstance(primary, Prover) and loop:
+            positions.append(loop.positions[primary.position])
+        names = [
+            name
+            for p in positions
+            for name in (p.pressure, p.pressure_difference, p.temperature, p.back_pressure)
+        ]
+        return [name for name in (*names, *(primary.sensors.values() if primary else ())) if name]
+
+    def own_instruments(self) -> Sequence[str]:
+        return [self._primary.timer] if self._primary else []
+
+    def consult(self, store: Store | None, station: Station) -> Iterator[Finding]:
+        if self.earlier is None:
+            self._standards, self._routes = {}, {}
+            yield from self._choose_standards(store, station)
+        else:
+            self._standards = stored_standards(self.earlier)
+            self._routes = {
+                int(n): Route.model_validate(route) for n, route in self.earlier["routes"].items()
+            }
+        for name, standard in self._standards.items():
+            for link in filter(lambda link: link.reason, lineage([standard])):
+                yield from warnings(
+                    f"{link.serial} is a standard although its curve misses its points: {link.reason}"
+                )
+            place = f"{self.bench.path}: {self.bench.file.key_of(name)}"
+            yield from due_findings(
+                name, standard.certificate or standard.id, standard.due, station.today, place
+            )
+
+    def _between_laps(self) -> float:
+        if isinstance(self._primary, Tank):
+            return _EMPTYING_S + 2 * _SETTLING_WINDOWS * self._primary.settling.window
+        return self._primary.return_time if self._primary else 0.0
+
+    def outline(self) -> Sequence[Step]:
+        steps, state = [], None
+        for point in self.set_points:
+            route = self._routes.get(point.number)
+            lap = self._between_laps() + (route.duration_s if route else self.plan.laps.longest)
+            seconds = _FLOW_CHANGE_S + self.repeats * lap
+            seconds += 0 if state == (point.pressure, point.temperature) else _STATE_CHANGE_S
+            state = point.pressure, point.temperature
+            against = f", against {' '.join(route.references)}" if route else ""
+            steps.append(
+                Step(name=point.step, label=f"Point {point.number}: {point}{against}", expected_s=seconds)
+            )
+        return steps
+
+    def planned_points(self) -> list[dict[str, Any]]:
+        return [
+            {"number": p.number, "p_pa": p.pressure, "t_k": p.temperature, "q_m3_h": p.flow * HOUR}
+            | (self._routes[p.number].model_dump(mode="json") if p.number in self._routes else {})
+            for p in self.set_points
+        ]
+
+    def _basis(self, links: Sequence[tuple[str, str]] = (), **more: Mapping[Any, Result]) -> Basis:
+        tables: dict[str, Mapping[Any, Result]] = {
+            "standards": self._standards,
+            "routes": self._routes,
+            **more,
+        }
+        stored = {
+            key: {str(k): each.model_dump(mode="json") for k, each in table.items()}
+            for key, table in tables.items()
+        }
+        return Basis(stored, list(self._standards.values()), links)

@@ -1,0 +1,195 @@
+"""From a lap's raw readings to the inputs of a mass balance, or to the reason why there are none.
+
+The run asks this whether to repeat a lap, and the evaluation asks it again from the store.
+"""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean, linear_regression
+
+from acquisition.references import Reference
+from acquisition.scans import MissingReadingError, Scan
+from acquisition.sensors import CertifiedSensor
+from analysis import InputError
+from analysis.gas import Composition, Gas, humid_air
+from analysis.gas.composition import moist_air
+from analysis.mass_flow import EXACT, LinePack, MassSource, nominal
+from analysis.nozzle.flow import NozzleReading, ReferenceNozzle, choked
+from analysis.uncertainty import Source, Uncertain
+from analysis.units import Allowance, Kind, format_quantity
+from drivers.roles import Reading
+from procedures.flow.bank import back_pressure_limit
+from procedures.flow.lap import InvalidLapError, LapReadings
+from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.primary_reading import PrimaryReader
+from procedures.flow.setup import LoopSetup, NozzlePlace, Place
+
+
+def _change(scans: Sequence[Scan], references: Sequence[Reference], source: Source) -> Uncertain:
+    """The change of the references' mean over a lap, as uncertain as two single readings are."""
+    times = [scan.time - scans[0].time for scan in scans]
+    values = [fmean(reference.value(scan) for reference in references) for scan in scans]
+    slope, start = linear_regression(times, values)
+    squares = sum((value - start - slope * time) ** 2 for time, value in zip(times, values, strict=True))
+    return Uncertain(values[-1] - values[0]).plus(source, math.sqrt(2 * squares / max(len(scans) - 2, 1)))
+
+
+def _should_have_moved(sensor: CertifiedSensor, reading: Reading, then: SetPoint, now: SetPoint) -> bool:
+    if sensor.entry.kind is Kind.TEMPERATURE:
+        return abs((now.temperature or 0) - (then.temperature or 0)) > 1
+    if sensor.entry.kind is Kind.PRESSURE_DIFFERENCE:  # a pressure loss goes with p Q²
+        change = now.pressure * now.flow**2 / (then.pressure * then.flow**2) - 1
+        return abs(change * reading.value) > max(20 * reading.resolution, 1e-5 * now.pressure)
+    # A barometer does not follow the loop.
+    return reading.value > 2e5 and abs(now.pressure / then.pressure - 1) > 0.05
+
+
+class LoopReader:
+    """Give it a run's laps in order: a lap without a valid analysis takes the gas of the one before."""
+
+    def __init__(self, setup: LoopSetup[LoopPlan], run_id: str) -> None:
+        self._loop_setup = setup
+        self._run_id = run_id
+        self.gas = setup.plan.gas.gas
+        self.gas_remark = ""
+        self._last_change: dict[str, tuple[str, SetPoint]] = {}
+        self._frozen: list[str] = []
+
+    def point_id(self, point: SetPoint) -> str:
+        return f"{self._run_id}/{point.step}"
+
+    def _id(self, lap: LapReadings) -> str:
+        return f"{self.point_id(lap.point)}/lap {lap.number}"
+
+    def begin(self, lap: LapReadings) -> None:
+        """Call this once for each lap, before its balances."""
+        self._take_gas(lap)
+        self._frozen = []
+        for place in self._loop_setup.places(lap.route):
+            for sensor in (*place.pressure.sensors, *place.temperature.sensors):
+                readings = [scan[sensor.address] for scan in lap.scans if scan.has(sensor.address)]
+                raw, since = self._last_change.get(sensor.name, ("", lap.point))
+                if readings and any(reading.raw != raw for reading in readings):
+                    self._last_change[sensor.name] = readings[-1].raw, lap.point
+                elif readings and _should_have_moved(sensor, readings[-1], since, lap.point):
+                    self._frozen.append(sensor.name)
+
+    def _take_gas(self, lap: LapReadings) -> None:
+        self.gas_remark = ""
+        if lap.gas is None:
+            return
+        try:
+            if self._loop_setup.plan.draws_room_air:
+                composition = moist_air(
+                    humid_air(*(each.value(lap.gas) for each in self._loop_setup.room)).water_fraction
+                )
+            else:
+                composition = Composition.of({each.channel: lap.gas[each].value for each in lap.gas.results})
+            self.gas = Gas(composition, self.gas.method)
+        except (MissingReadingError, InputError) as error:
+            self.gas_remark = f"The last known gas composition was used for some laps: {error}"
+
+    @property
+    def _gas_errors(self) -> dict[str, Uncertain]:
+        setup = self._loop_setup
+        return setup.plan.gas_uncertainty.inputs(setup.plan.gas.gas, setup.bench.campaign)
+
+    def _state(self, lap: LapReadings, place: Place) -> tuple[Uncertain, Uncertain]:
+        return place.pressure.mean(lap.scans, self._id(lap)), place.temperature.mean(lap.scans, self._id(lap))
+
+    def _drift_of(self, name: str, half_width: float) -> Uncertain:
+        setup = self._loop_setup
+        source = Source(
+            f"{setup.standards[name].id}/{setup.bench.campaign}/drift",
+            "drift of the standards",
+            "rectangular",
+        )
+        return EXACT.within(source, half_width)
+
+    def _line_pack(self, lap: LapReadings, item: Place) -> LinePack:
+        setup, laps = self._loop_setup, self._loop_setup.plan.laps
+        # Both ends of the pipe count alike, however many references there are.
+        references = setup.reference_places(lap.route)
+        ends = [*[item] * len(references), *references]
+        changes = []
+        limits: tuple[tuple[Kind, Allowance], ...] = (
+            (Kind.PRESSURE, laps.pressure_drift),
+            (Kind.TEMPERATURE, laps.temperature_drift),
+        )
+        for kind, allowance in limits:
+            source = Source(f"{self._id(lap)}/{item.name}/{kind.label} change", "line pack")
+            change = _change(lap.scans, [getattr(place, kind.label) for place in ends], source)
+            limit = allowance.at(fmean(getattr(item, kind.label).value(scan) for scan in lap.scans))
+            if abs(change.value) > limit:
+                found, allowed = (format_quantity(x, kind.difference, 3) for x in (change.value, limit))
+                raise InvalidLapError(f"The {kind.label} drifted by {found} (limit {allowed}).")
+            if laps.line_pack == "uncertainty":  # a steady drift is the same in every lap of a point
+                source = Source(f"{self.point_id(lap.point)}/{kind.label} drift", "line pack", "rectangular")
+                change = Uncertain(0.0).within(source, limit)
+            changes.append(change)
+        volume = setup.between(item, lap.route)
+        unsure = Source(f"{self._run_id}/{item.name}/pipe volume", "line pack: pipe volume", "rectangular")
+        pipe = Uncertain(volume).within(unsure, setup.loop.volume_uncertainty * abs(volume))
+        return LinePack(pipe, changes[0], changes[1], lap.scans[-1].time - lap.scans[0].time)
+
+    def _check_sensors(self, lap: LapReadings, item: Place) -> None:
+        """Two ends of one pipe differ little, so a large difference is a stuck or misplaced sensor."""
+        limit = self._loop_setup.plan.laps.temperature_difference
+        for place in self._loop_setup.reference_places(lap.route):
+            difference = abs(fmean(item.temperature.value(s) - place.temperature.value(s) for s in lap.scans))
+            if difference > limit:
+                raise InvalidLapError(
+                    f"The gas at {place.name} reads {difference:.2f} K off that at {item.name} (limit "
+                    f"{limit:g} K)."
+                )
+        if self._frozen:
+            raise InvalidLapError(
+                f"{self._frozen[0]} is frozen: it has not changed since an earlier set-point."
+            )
+
+    def _nozzle(self, lap: LapReadings, place: NozzlePlace, extra: Uncertain = EXACT) -> NozzleReading:
+        scatter = Source(f"{self._id(lap)}/{place.name}/scatter", "repeatability of the nozzles")
+        extra = extra.plus(scatter, place.nozzle.repeatability)
+        return NozzleReading(place.nozzle.serial, place.geometry, *self._state(lap, place), extra)
+
+    def back_pressure_ratio(self, lap: LapReadings, place: NozzlePlace) -> float:
+        """The highest of the lap. Raises InvalidLapError unless the nozzle is sure to be choked at it."""
+        flow = choked(self.gas, place.geometry, *(each.value for each in self._state(lap, place)))
+        place.back_pressure.mean(lap.scans, self._id(lap))  # refuses a sensor beyond its range
+        behind = [place.back_pressure.value(scan) for scan in lap.scans]
+        behind += PrimaryReader(self._loop_setup, lap, self._run_id, self._id(lap)).final_pressure()
+        ratio, limit = max(behind) / flow.stagnation.pressure, back_pressure_limit(place.nozzle, flow)
+        if ratio > limit:
+            raise InvalidLapError(
+                f"{place.name} may not be choked: its back pressure reached {ratio:.3f} of its inlet "
+                "pressure, "
+                f"and {limit:.3f} is allowed. Raise the inlet pressure, or lower the back pressure."
+            )
+        return ratio
+
+    def _reference_nozzle(self, lap: LapReadings, place: NozzlePlace) -> ReferenceNozzle:
+        setup, name = self._loop_setup, place.name
+        reading = self._nozzle(lap, place, self._drift_of(name, setup.bench.nozzles[name].drift))
+        curve = setup.standards[name].cd_curve
+        nozzle = ReferenceNozzle(f"nozzle {name}", self.gas, reading, curve)
+        x = nominal({**nozzle.inputs, **self._gas_errors})
+        if not curve.covers(reynolds := float(nozzle.reynolds(x, nozzle.mass_flow(x))[0])):
+            raise InvalidLapError(f"{name} ran outside its curve, at Re {reynolds:.3g}.")
+        return nozzle
+
+    def _mass_sources(self, lap: LapReadings) -> Sequence[MassSource]:
+        """The primary standard or the nozzles of the bank.
+
+        Every nozzle that is open must have been choked.
+        """
+        setup = self._loop_setup
+        primary = (
+            PrimaryReader(setup, lap, self._run_id, self._id(lap)).source(self.gas) if setup.primary else None
+        )
+        for place in setup.throttles(lap.route):
+            self.back_pressure_ratio(lap, place)
+        return (
+            [primary]
+            if primary
+            else [self._reference_nozzle(lap, each) for each in setup.throttles(lap.route)]
+        )

@@ -1,0 +1,133 @@
+"""Checking what a plan in the flow loop needs of the bench, before anything moves."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from acquisition.bench import Bench
+from acquisition.files import suggestion
+from acquisition.findings import Finding, errors, warnings
+from acquisition.loop import StandardEntry
+from acquisition.nozzles import NozzleEntry
+from acquisition.primaries import Tank
+from acquisition.scans import OPERATOR
+from acquisition.standards import WorkingStandard
+from acquisition.standards_from_papers import from_certificate, from_nozzle_certificate
+from acquisition.store import Store
+from analysis import InputError
+from analysis.nozzle.choking import installation_warnings
+from analysis.units import STANDARD_ATMOSPHERE, Kind
+from drivers.roles import Valves
+from procedures.checking import certified_findings, safety_findings
+from procedures.flow.bank import highest_tank_pressure, planned_flow
+from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.setup import LoopSetup, Place, Route
+
+Planned = Sequence[tuple[SetPoint, Route]]
+
+
+def find_standard(
+    entry: StandardEntry | NozzleEntry, store: Store | None, *, simulated: bool
+) -> WorkingStandard:
+    if isinstance(entry, NozzleEntry):
+        kind, keys = "nozzle", {"throat_diameter": "diameter", "thermal_expansion": "temperature_coefficient"}
+        if entry.certificate:
+            return from_nozzle_certificate(entry, simulated=simulated)
+    else:
+        kind, keys = "meter", {key: key for key in ("pulse_constant", "diameter", "temperature_coefficient")}
+        if entry.certificate:
+            return from_certificate(entry, simulated=simulated)
+    known = [each for each in store.register.standards(entry.serial) if each.run_id] if store else []
+    known = [each for each in known if entry.curve in (None, each.id) and each.kind == kind]
+    usable = [each for each in known if simulated or not each.simulated]
+    if not usable:
+        found = "only a simulated curve, which cannot serve a real run" if known else "no curve"
+        raise InputError(
+            f"the database has {found} for {entry.curve or entry.serial}. Calibrate it and run "
+            "`gascal standards promote`, or enter its certificate."
+        )
+    for key, stored in keys.items():
+        if not math.isclose(getattr(entry, key), getattr(usable[0], stored), rel_tol=1e-9):
+            raise InputError(
+                f"{key} differs from the {getattr(usable[0], stored):g} (SI) with which {usable[0].id} was "
+                "calibrated. Correct it."
+            )
+    return usable[0]
+
+
+def _places(setup: LoopSetup[LoopPlan], planned: Planned) -> Iterable[Place]:
+    return {
+        each.name: each for each in (*setup.items, *(p for _, route in planned for p in setup.places(route)))
+    }.values()
+
+
+def review_states(
+    setup: LoopSetup[LoopPlan],
+    planned: Planned,
+    place: str,
+    pressures: Sequence[float],
+    temperatures: Sequence[float],
+) -> Iterator[Finding]:
+    """`place` ends where "pressures" or "temperatures" completes it to a key of the plan."""
+    settling, limits = setup.plan.settling, setup.bench.limits
+    for kind, values, safe, tolerance in (
+        (Kind.PRESSURE, pressures, (0.0, limits.max_pressure), settling.pressure.tolerance),
+        (Kind.TEMPERATURE, temperatures, limits.temperature_range, settling.temperature.tolerance),
+    ):
+        if values:
+            key, span = f"{place}{kind.label}s", (min(values), max(values))
+            yield from safety_findings(key, kind, span, safe, tolerance)
+            for each in _places(setup, planned):
+                yield from certified_findings(key, span, getattr(each, kind.label), STANDARD_ATMOSPHERE)
+
+
+def review_sensors(
+    setup: LoopSetup[LoopPlan], planned: Planned, place: str, bench: Bench
+) -> Iterator[Finding]:
+    for _, route in planned:
+        for reference in setup.reference_places(route):
+            for item in (item for item in setup.items if item.name != reference.name):
+                for key in ("pressure", "temperature"):
+                    if getattr(item, key).addresses == getattr(reference, key).addresses:
+                        yield from errors(
+                            f"{place}: {item.name} and {reference.name} would take their {key} from the same "
+                            "sensor, as if nothing changed between them. Give each position its own in the "
+                            "bench file."
+                        )
+    if any(address.typed for each in _places(setup, planned) for address in each.addresses):
+        yield from errors(
+            f"{bench.path}: roles.barometer: a lap needs a wired barometer for its gauge sensors."
+        )
+
+
+def review_valves(setup: LoopSetup[LoopPlan], bench: Bench) -> Iterator[Finding]:
+    name = setup.roles.get("run_valves", OPERATOR)
+    own = [valve for each in setup.bench.primaries.values() for valve in each.valves.values() if valve]
+    if isinstance(driver := bench.blueprints.get(name), Valves):
+        for valve in (*setup.valves, *own):
+            if valve not in driver.valves:
+                yield from errors(
+                    f"{bench.path}: loop: {name} has no valve '{valve}'. {suggestion(valve, driver.valves)}"
+                )
+
+
+def review_nozzles(setup: LoopSetup[LoopPlan], planned: Planned, place: str) -> Iterator[Finding]:
+    gas = setup.plan.gas.gas
+    for point, route in planned:
+        for each in setup.throttles(route):
+            inlet = each.position.inlet
+            assert inlet is not None
+            if setup.primary is None or each in setup.items:  # one that only throttles measures nothing
+                found = installation_warnings(
+                    each.nozzle.throat_diameter, inlet.diameter, inlet.probe_diameter, inlet.probe_distance
+                )
+                yield from warnings(*(f"Nozzle {each.name}: {text}" for text in found))
+                yield from warnings(
+                    *gas.check_critical_flow(*planned_flow(setup, each, point).stagnation[:2])
+                )
+        if isinstance(tank := setup.primary, Tank):
+            span = tank.start_pressure, highest_tank_pressure(setup, route, point)
+            gauge, key = (
+                setup.sensor(tank.pressure),
+                f"{place}: {route.references[0]} at point {point.number}",
+            )
+            yield from certified_findings(key, span, gauge, STANDARD_ATMOSPHERE)

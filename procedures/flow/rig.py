@@ -1,0 +1,143 @@
+"""The flow loop in a run: bringing it to a point, and taking laps until there are enough valid ones."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+
+from acquisition.primaries import Tank
+from acquisition.scans import OPERATOR, Scan
+from drivers import InstrumentError, NoReading, Reading
+from procedures.flow.lap import InvalidLapError, LapReadings, phase_of
+from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.reading import LoopReader
+from procedures.flow.setup import LoopSetup, Place, Route
+from procedures.run import Run, RunFaultError
+from procedures.steady import Held, Steadying
+
+# A lap against a primary standard can take an hour, so a hopeless point is given up early.
+_SLOW_LAPS_IN_VAIN = 3
+
+
+class LoopRig:
+    """As it stands, for a flow that choked nozzles set."""
+
+    def __init__(self, run: Run, setup: LoopSetup[LoopPlan], routes: Mapping[int, Route]) -> None:
+        self._run = run
+        self._loop_setup = setup
+        self._open: set[str] | None = None
+        settling, first, limits = setup.plan.settling, setup.items[0], setup.bench.limits
+        self._pressure = Held.by("pressure", first.pressure, settling.pressure)
+        self._temperature = Held.by("temperature", first.temperature, settling.temperature)
+        self._interval = min(setup.plan.laps.interval, settling.flow.window / 3)
+        self._steadying = Steadying(run, [self._pressure, self._temperature], {}, self._interval)
+        for name, place in {
+            each.name: each for route in routes.values() for each in setup.places(route)
+        }.items():
+            run.guard("pressure" if name == first.name else "", place.pressure, 0.0, limits.max_pressure)
+            run.guard(
+                "temperature" if name == first.name else "", place.temperature, *limits.temperature_range
+            )
+        if isinstance(tank := setup.primary, Tank):
+            run.guard("tank", setup.sensor(tank.pressure), -math.inf, tank.max_pressure)
+        run.on_restart(self.forget)
+
+    def forget(self) -> None:
+        """After a fault or a pause, nothing is known about the loop's state."""
+        self._open = None
+        for held in (self._pressure, self._temperature):
+            held.aim_at(math.nan)
+
+    def _set_valves(self, names: Sequence[str], opened: bool) -> None:
+        for name in names:
+            self._run.station.actuator("run_valves").set_valve(name, opened)
+
+    def _close_all_but(self, wanted: Sequence[str]) -> None:
+        """Valves that report their position are all confirmed, as one may have been moved meanwhile."""
+        setup, known = self._loop_setup, self._open
+        by_hand = setup.roles.get("run_valves") == OPERATOR and known is not None
+        others = [valve for valve in setup.valves if valve not in wanted]
+        self._set_valves([valve for valve in others if not by_hand or valve in (known or ())], False)
+
+    def _rest_primaries(self) -> None:
+        """Also those not in use: an open diverter would take the gas, and a piston would block it."""
+        if self._open is None and "run_valves" in self._loop_setup.roles:
+            for primary in self._loop_setup.bench.primaries.values():
+                self._set_valves([v for key, v in primary.valves.items() if v and key != "coupling"], False)
+
+    def _heat(self, point: SetPoint) -> None:
+        if point.temperature and point.temperature != self._temperature.set_point:
+            self._run.set_temperature(point.temperature, "gas_temperature")
+            self._temperature.aim_at(point.temperature)
+
+    def _pressurise(self, point: SetPoint) -> None:
+        self._run.set_pressure(point.pressure)
+        self._pressure.aim_at(point.pressure)
+        self._steadying.settle([self._pressure], 0.0)
+
+    def _settle(self) -> None:
+        self._steadying.settle([self._pressure, self._temperature], 0.0)
+
+    def establish(self, point: SetPoint, route: Route) -> None:
+        """Nozzles close while the pressure changes, and before others open, to spare the meters."""
+        setup = self._loop_setup
+        new_pressure = point.pressure != self._pressure.set_point and not setup.plan.draws_room_air
+        wanted = setup.open_valves(route)
+        self._rest_primaries()
+        self._close_all_but([] if new_pressure else wanted)
+        self._open = set() if new_pressure else (self._open or set()) & set(wanted)
+        self._heat(point)
+        if new_pressure:
+            self._pressurise(point)
+        self._set_valves([valve for valve in wanted if valve not in self._open], True)
+        self._open = set(wanted)
+        for held in (self._pressure, self._temperature):
+            held.trend.restart()
+        self._settle()
+
+    def _analyse(self, number: int) -> Scan | None:
+        run, setup, phase = self._run, self._loop_setup, phase_of(number, "gas")
+        if setup.plan.draws_room_air:
+            return run.scan(phase, [address for each in setup.room for address in each.addresses])
+        if (name := setup.roles.get("chromatograph")) is None:
+            return None
+        try:
+            found: list[Reading] | NoReading = run.station.instruments[name].analysis()
+        except InstrumentError as error:
+            found = NoReading("analysis", str(error))
+        return run.keep(phase, {name: found if isinstance(found, list) else [found]})
+
+    def measure(
+        self,
+        point: SetPoint,
+        route: Route,
+        repeats: int,
+        take_lap: Callable[[SetPoint, Route, int], LapReadings],
+        reader: LoopReader,
+        judge: Callable[[LapReadings, Place], object],
+    ) -> None:
+        """Laps until every item has its repeats. An invalid lap stays in the record and is made up for."""
+        setup = self._loop_setup
+        valid = dict.fromkeys((item.name for item in setup.items), 0)
+        settled, why = False, ""
+        for number in count(1):
+            in_vain = setup.primary and number > _SLOW_LAPS_IN_VAIN and not any(valid.values())
+            if min(valid.values()) >= repeats or number > repeats + setup.plan.laps.extra or in_vain:
+                break
+            if not settled:
+                self.establish(point, route)
+            lap = replace(take_lap(point, route, number), gas=self._analyse(number))
+            for scan in (*lap.before, *lap.scans, *lap.after):
+                self._steadying.observe(scan)
+            reader.begin(lap)
+            settled = True
+            for item in setup.items:
+                try:
+                    judge(lap, item)
+                    valid[item.name] += 1
+                except InvalidLapError as error:
+                    settled, why = False, str(error)
+                    self._run.warn(f"Point {point.number}, lap {number} is invalid for {item.name}. {why}")
+        self._steadying.confirm_alive()
+        if not any(valid.values()):
+            raise RunFaultError(f"No lap of point {point.number} was valid. {why}")

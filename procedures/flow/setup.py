@@ -1,0 +1,137 @@
+"""Items and references as they sit in the loop. Built alike before a run and from its record."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
+
+from acquisition.bench import BenchFile
+from acquisition.loop import Loop, Position
+from acquisition.nozzles import MountedNozzle
+from acquisition.primaries import Prover, PvttTank, WeighedTank
+from acquisition.references import Reference
+from acquisition.scans import Address
+from acquisition.standards import WorkingStandard
+from analysis.nozzle.flow import Geometry
+from analysis.results import Result
+from procedures.flow.plan import LoopPlan
+
+PlanT = TypeVar("PlanT", bound=LoopPlan, covariant=True)
+ROOM_ROLES = ("barometer", "ambient_temperature", "ambient_humidity")
+
+
+@dataclass(frozen=True)
+class Place:
+    name: str
+    position: Position
+    pressure: Reference
+    temperature: Reference
+
+    @property
+    def addresses(self) -> tuple[Address, ...]:
+        return (*self.pressure.addresses, *self.temperature.addresses)
+
+
+@dataclass(frozen=True)
+class NozzlePlace(Place):
+    nozzle: MountedNozzle
+    back_pressure: Reference
+
+    @property
+    def addresses(self) -> tuple[Address, ...]:
+        return (*super().addresses, *self.back_pressure.addresses)
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.nozzle.geometry(self.position)
+
+
+class Route(Result):
+    """How a point is measured: against which standards, and for how long a lap.
+
+    `nozzles` are those of the bank that are open. They set the flow, which then is about `flow_m3_s`.
+    """
+
+    references: tuple[str, ...]
+    duration_s: float
+    target_missed: bool = False
+    nozzles: tuple[str, ...] = ()
+    flow_m3_s: float | None = None
+
+
+@dataclass(frozen=True)
+class LoopSetup(ABC, Generic[PlanT]):
+    """`standards` are by their names in the bench file, and are all of one kind."""
+
+    bench: BenchFile
+    plan: PlanT
+    roles: Mapping[str, str]
+    standards: Mapping[str, WorkingStandard]
+
+    @property
+    @abstractmethod
+    def items(self) -> Sequence[Place]: ...
+
+    @property
+    def loop(self) -> Loop:
+        assert self.bench.loop is not None
+        return self.bench.loop
+
+    @cached_property
+    def primary(self) -> Prover | PvttTank | WeighedTank | None:
+        return next(
+            (self.bench.primaries[n] for n, each in self.standards.items() if each.kind == "primary"), None
+        )
+
+    def sensor(self, name: str) -> Reference:
+        return self.bench.reference(name, self.roles)
+
+    @property
+    def room(self) -> list[Reference]:
+        return [self.sensor(self.roles[role]) for role in ROOM_ROLES]
+
+    def place(self, name: str, position_name: str) -> Place:
+        position = self.loop.positions[position_name]
+        pressure = self.bench.reference(position.pressure, self.roles, position.pressure_difference)
+        return Place(name, position, pressure, self.sensor(position.temperature))
+
+    def nozzle_place(self, name: str, nozzle: MountedNozzle) -> NozzlePlace:
+        place = self.place(name, nozzle.position)
+        return NozzlePlace(
+            **vars(place), nozzle=nozzle, back_pressure=self.sensor(str(place.position.back_pressure))
+        )
+
+    def throttles(self, route: Route) -> list[NozzlePlace]:
+        """The nozzles that the gas passes."""
+        bank = (self.nozzle_place(name, self.bench.nozzles[name]) for name in route.nozzles)
+        return [*bank, *(item for item in self.items if isinstance(item, NozzlePlace))]
+
+    def reference_places(self, route: Route) -> Sequence[Place]:
+        """Where the references measure the gas. A tank measures what has passed the nozzles."""
+        if isinstance(self.primary, Prover):
+            return [self.place(route.references[0], self.primary.position)]
+        return self.throttles(route)
+
+    def places(self, route: Route) -> list[Place]:
+        return list(
+            {
+                each.name: each
+                for each in (*self.reference_places(route), *self.throttles(route), *self.items)
+            }.values()
+        )
+
+    @property
+    def valves(self) -> list[str]:
+        named = [position.valve for position in self.loop.positions.values()]
+        return [valve for valve in (*named, self.loop.bypass) if valve]
+
+    def open_valves(self, route: Route) -> list[str]:
+        """The runs that are in use, or else the bypass."""
+        runs = [place.position.valve for place in self.places(route) if place.position.valve]
+        return runs or ([self.loop.bypass] if self.loop.bypass else [])
+
+    def between(self, item: Place, route: Route) -> float:
+        """The pipe volume from the references to the item; negative where the item comes first."""
+        volumes = [place.position.volume for place in self.reference_places(route)]
+        return item.position.volume - sum(volumes) / len(volumes)

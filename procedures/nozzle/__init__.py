@@ -1,0 +1,1 @@
+"""The calibration of a sonic nozzle against a primary standard."""

@@ -1,0 +1,63 @@
+"""The plan file of a nozzle calibration."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from acquisition.loop import Reynolds
+from acquisition.nozzles import MountedNozzle
+from analysis import InputError
+from analysis.gas import Composition
+from analysis.gas.composition import is_air
+from analysis.nozzle.fit import CdFitSettings
+from analysis.units import fields
+from procedures.flow.plan import LoopPlan
+
+
+class Points(fields.Table):
+    """Static inlet `pressures`, or the `reynolds` numbers that they follow from.
+
+    With `inlet = "room"` the nozzle draws the room's air, and there is one point. Without `temperatures`
+    the gas is taken as it comes.
+    """
+
+    inlet: Literal["pressurised", "room"] = "pressurised"
+    pressures: tuple[fields.Pressure, ...] = ()
+    reynolds: tuple[Reynolds, ...] = ()
+    temperatures: tuple[fields.Temperature, ...] = ()
+    repeats: Annotated[StrictInt, Field(ge=1, le=100)] = 3
+
+    @model_validator(mode="after")
+    def _is_one_list(self) -> Self:
+        lists = self.pressures, self.reynolds, self.temperatures
+        if self.inlet == "room" and any(lists):
+            raise InputError("the room sets the state. Remove pressures, reynolds and temperatures.")
+        if self.inlet != "room" and bool(self.pressures) == bool(self.reynolds):
+            raise InputError("give either pressures or reynolds.")
+        if any(len(set(values)) < len(values) for values in lists):
+            raise InputError("a value stands twice. Use repeats to measure it more often.")
+        return self
+
+
+class NozzlePlan(LoopPlan):
+    """`reference` names a primary standard of the bench."""
+
+    nozzle: MountedNozzle
+    reference: str
+    points: Points
+    fit: CdFitSettings = CdFitSettings()
+
+    @property
+    def draws_room_air(self) -> bool:
+        return self.points.inlet == "room"
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        source = self.gas.gas.source
+        if self.draws_room_air and not (isinstance(source, Composition) and is_air(source.fractions)):
+            raise InputError("gas: the room holds air. Give N2 = 78.08, O2 = 20.95, Ar = 0.93, CO2 = 0.04.")
+        if self.points.repeats == 1 and not self.nozzle.repeatability:
+            raise InputError(
+                "nozzle.repeatability: one lap shows no scatter. State it, or raise points.repeats."
+            )
+        return self

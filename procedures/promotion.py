@@ -1,0 +1,30 @@
+"""Making a calibrated meter or nozzle a working standard."""
+
+from datetime import UTC, date, datetime
+
+from acquisition.standards import WorkingStandard
+from acquisition.store import RunRecord
+from analysis import InputError
+from procedures.meter.promotion import meter_standard
+from procedures.nozzle.promotion import nozzle_standard
+
+
+def standard_from(
+    record: RunRecord, due: date, *, serial: str | None = None, per_pressure: bool = False, reason: str = ""
+) -> WorkingStandard:
+    """The curve keeps its sensitivity to every source that later runs can meet again."""
+    run = record.summary
+    if run.procedure not in ("meter", "nozzle") or run.status != "finished":
+        raise InputError(
+            f"Run {run.run_id} is no finished meter or nozzle calibration, so it gives no standard."
+        )
+    if due < (ran := datetime.fromtimestamp(run.started, UTC).date()):
+        raise InputError(f"--due: {due} is before the calibration on {ran}. Check the year.")
+    if run.procedure == "meter":
+        return meter_standard(record, due, serial, per_pressure, reason)
+    if per_pressure or serial not in (None, run.subject):
+        raise InputError(
+            f"Run {run.run_id} has one curve, of the nozzle {run.subject}. Leave out --meter and "
+            "--per-pressure."
+        )
+    return nozzle_standard(record, due, reason)

@@ -29,6 +29,7 @@ class Room:
         self._needed = {*self._deciding, *(["barometer"] if gauge else [])}
         self._latest: dict[str, float] = {}
         self._announced: set[str] = set()
+        run.on_restart(self._announced.clear)  # a failed attempt's warnings are discarded with it
 
     def _expect(self, address: Address, scan: Scan) -> Expectation | None:
         for role, (low, high) in self._deciding.items():

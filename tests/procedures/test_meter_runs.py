@@ -358,3 +358,17 @@ def test_check_names_the_problem(loop, plan, bench, message):
     outcome = loop.plan(plan).bench(bench).command("check")
     assert outcome.status == 2
     assert message in outcome.stderr
+
+
+def test_the_vent_waits_for_a_flow_that_the_operator_must_stop(loop):
+    heard = []
+
+    class Listener(Person):
+        def tell(self, message):
+            if message.startswith("STOP THE FLOW"):
+                heard.append(loop.simulated.world.loop.pressure())
+                loop.simulated.world.loop.stop_flow()
+
+    abort = at_step("point 2", lambda: loop.surroundings.abort.request("Enough."))
+    loop.bench({"roles.flow_controller": "operator"}).run(Listener(), abort)
+    assert (heard, loop.simulated.world.is_safe) == ([pytest.approx(18e5, rel=0.02)], True)

@@ -4,9 +4,12 @@ import re
 
 import pytest
 
+from acquisition import RunningClock, load_bench
 from analysis.gas import DRY_AIR, humid_air
 from analysis.gas.composition import moist_air
 from gascal.demo import deviation_pct, points_with_truth
+from gascal.simulation.bench import SimulatedBench, simulation_of
+from gascal.simulation.served import write_served_bench
 from procedures import evaluate
 from tests.lab import DELETE, Lab, gascal
 
@@ -231,3 +234,16 @@ def test_demo(tmp_path, kind, points):
         abs(deviation_pct(p)) <= p["expanded_uncertainty_pct"] < 0.2 for run in runs for p in run["points"]
     )
     assert len(list(tmp_path.glob("*-report.pdf"))) == len(points)
+
+
+def test_safe_drains_a_tank_whose_gauge_has_a_typo(bench):
+    loaded = load_bench(bench.bench_path)
+    settings = simulation_of(loaded).model_copy(update={"speed": 300.0})
+    with SimulatedBench(loaded, settings, clock=RunningClock(300.0)) as simulated:
+        write_served_bench(simulated, served := bench.folder / "served.toml")
+        served.write_text(
+            served.read_text(encoding="utf-8").replace('"0.02 % + 0.1 mbar"', '"0.02 % + 0.1 mbra"'),
+            encoding="utf-8",
+        )
+        outcome = gascal("safe", "--bench", served, "--json")
+        assert (outcome.status, simulated.world.loop.is_open("drain1")) == (3, True), outcome.stderr

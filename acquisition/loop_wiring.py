@@ -46,6 +46,10 @@ class _Wiring:
         if name and (other := self._taken.setdefault((kind, name), key)) != key:
             yield f"{key}: '{name}' is used by {other} already. Give each its own."
 
+    def _at(self, sensor: str | None, where: str, key: str) -> Iterator[str]:
+        if sensor and (other := self._taken.setdefault(("sensor", sensor), where)) != where:
+            yield f"{key}: '{sensor}' sits at {other}, and cannot sit here too. Name this place's own sensor."
+
     def _sensor(self, key: str, wanted: str | None, quantities: tuple[str, ...]) -> Iterator[str]:
         sensors = self._file.sensors.items()
         able = [name for name, each in sensors if each.quantity in quantities and each.instrument != OPERATOR]
@@ -62,6 +66,8 @@ class _Wiring:
     def _position(self, place: str, position: Position) -> Iterator[str]:
         for key, quantities in _AT_A_POSITION.items():
             yield from self._sensor(f"{place}.{key}", getattr(position, key), quantities)
+            where = "the nozzles' outlet" if key == "back_pressure" else "the loop"
+            yield from self._at(getattr(position, key), where, f"{place}.{key}")
         inputs = list(self._inputs())
         for key in ("pulses", "second_pulses", "lf_pulses"):
             if (wanted := getattr(position, key)) is not None and wanted not in inputs:
@@ -93,9 +99,14 @@ class _Wiring:
             yield f'instruments.{primary.timer}.timebase: is missing. State its accuracy, as in "10 ppm".'
         for key, sensor in primary.sensors.items():
             yield from self._sensor(f"{place}.{key}", sensor, _AT_A_PRIMARY.get(key, _TEMPERATURE))
+            if key == "inventory_temperature":  # the tanks may share that pipe
+                yield from self._at(sensor, "the nozzles' outlet", f"{place}.{key}")
+            elif key != "wall_temperature":
+                yield from self._at(sensor, place, f"{place}.{key}")
         for key, valve in primary.valves.items():
-            if key != "pump":  # one pump may serve several tanks
-                yield from self._clash("valve", valve, f"{place}.{key}")
+            # One pump may serve several tanks.
+            shared = key == "pump" and self._taken.get(("valve", str(valve)), "").endswith(".pump")
+            yield from () if shared else self._clash("valve", valve, f"{place}.{key}")
 
     def problems(self) -> Iterator[str]:
         for name, position in self._positions.items():

@@ -130,8 +130,10 @@ def _drain(station: Station, name: str, tank: Tank) -> SafeStep:
     An evacuated tank stays shut, to keep air out of it.
     """
     action, sensor = f"Drain {name}", station.bench.file.sensor(tank.pressure)
-    pressure, cause = _pressure(station, sensor), ""
+    pressure, cause = None if name in station.doubted_tanks else _pressure(station, sensor), ""
     if pressure is None or pressure > _ABOVE_ANY_AMBIENT:
+        if coupling := tank.valves.get("coupling"):
+            _carry_out(station, _valve(station, action, coupling, True))
         cause = _carry_out(station, _valve(station, action, tank.drain, True)).cause
     deadline = station.clock.now() + (
         0.0 if cause and station.roles["run_valves"] != OPERATOR else tank.emptying_timeout
@@ -141,7 +143,9 @@ def _drain(station: Station, name: str, tank: Tank) -> SafeStep:
         pressure = _pressure(station, sensor)
     if pressure is not None and _is_vented(sensor, pressure):
         return SafeStep(action=action, instrument=sensor.name, outcome="read back")
-    found = "gives no reading" if pressure is None else f"still reads {sensor.describe(pressure)}"
+    found = (
+        "gives no reading to be trusted" if pressure is None else f"still reads {sensor.describe(pressure)}"
+    )
     return SafeStep(
         action=action,
         instrument=sensor.name,

@@ -285,3 +285,16 @@ class CertifiedSensor:
             source = Source(f"{identity}/{self.campaign}/{name}", f"{self.name}: {name}", "rectangular")
             result = result.within(source, half_width.at(value))
         return result
+
+    def unevenness(self, value: float, load: str) -> Uncertain:
+        """For a difference of two loads.
+
+        A constant uncertainty may be one of linearity, and need not cancel.
+        """
+        entry, numbers = self.entry, self.entry.numbers
+        constant = [allowance.absolute for allowance in numbers.uncertainties]
+        expanded = float(np.interp(value, numbers.readings, constant)) if len(constant) > 1 else constant[0]
+        source = Source(
+            f"{entry.certificate.number}/{entry.serial or self.name}/{load}", f"{self.name}: certificate"
+        )
+        return Uncertain(0.0).plus(source, expanded / entry.certificate.k)

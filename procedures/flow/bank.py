@@ -1,10 +1,10 @@
 """Planning with nozzles: which to open for a flow, and how long a tank can take their gas."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import combinations
 
 from acquisition.nozzles import MountedNozzle
-from acquisition.primaries import Prover
+from acquisition.primaries import Prover, Tank
 from analysis import InputError
 from analysis.mass_flow import GAS_CONSTANT
 from analysis.meter.balance import NOMINAL_TEMPERATURE
@@ -60,20 +60,15 @@ def choose_nozzles(
     return best
 
 
-def _filling(
-    setup: LoopSetup[LoopPlan], throttles: Sequence[NozzlePlace], point: SetPoint
-) -> tuple[float, float]:
-    """The highest pressure that the tank may reach, and the mass flow into it."""
-    tank, flows = setup.primary, [planned_flow(setup, place, point) for place in throttles]
-    assert tank is not None and not isinstance(tank, Prover)
+def filling(setup: LoopSetup[LoopPlan], route: Route, point: SetPoint) -> tuple[float, float]:
+    """The highest pressure that the tank may reach, and how fast it would rise if the gas stayed cool."""
+    tank, throttles = setup.primary, setup.throttles(route)
+    assert isinstance(tank, Tank)
+    flows = [planned_flow(setup, place, point) for place in throttles]
     ratio = min(back_pressure_limit(place.nozzle, flow) for place, flow in zip(throttles, flows, strict=True))
-    return min(tank.end_pressure, _BACK_PRESSURE_MARGIN * ratio * point.pressure), sum(
-        f.mass_flow for f in flows
-    )
-
-
-def highest_tank_pressure(setup: LoopSetup[LoopPlan], route: Route, point: SetPoint) -> float:
-    return _filling(setup, setup.throttles(route), point)[0]
+    moles = sum(flow.mass_flow for flow in flows) / setup.plan.gas.gas.molar_mass
+    highest = min(tank.end_pressure, _BACK_PRESSURE_MARGIN * ratio * point.pressure)
+    return highest, moles * GAS_CONSTANT * NOMINAL_TEMPERATURE / tank.volume
 
 
 def gate_duration(setup: LoopSetup[LoopPlan], route: Route, point: SetPoint) -> float:
@@ -85,9 +80,8 @@ def gate_duration(setup: LoopSetup[LoopPlan], route: Route, point: SetPoint) -> 
             found, low, high = (format_quantity(each, Kind.FLOW, 4) for each in (flow, *primary.flow_range))
             raise InputError(f"the flow is {found}, and {name} takes {low} to {high}. Use another reference.")
         return primary.volume / flow
-    highest, mass_flow = _filling(setup, setup.throttles(route), point)
-    room = (highest / _HEATING - primary.start_pressure) * primary.volume
-    seconds = room * setup.plan.gas.gas.molar_mass / (GAS_CONSTANT * NOMINAL_TEMPERATURE) / mass_flow
+    highest, rate = filling(setup, route, point)
+    seconds = (highest / _HEATING - primary.start_pressure) / rate
     if min(seconds, setup.plan.laps.longest) < primary.shortest_diversion:
         raise InputError(
             f"{name} may fill to {format_quantity(highest, Kind.PRESSURE, 3)}, for its own sake and to keep "

@@ -28,6 +28,8 @@ from procedures.flow.tank_settling import TankWatch
 _THERMAL_KNOWN_TO = 0.1
 _STRAIN_KNOWN_TO = 0.2
 _SETTLED_SCANS = 3
+_WEIGHT_TOLERANCE = 0.05
+_LONGEST_LAUNCH_S = 60.0
 
 
 class PrimaryReader:
@@ -49,6 +51,10 @@ class PrimaryReader:
 
     def _mean(self, sensor: str, scans: Sequence[Scan], when: str = "") -> Uncertain:
         return self._setup.sensor(sensor).mean(scans, f"{self._lap_id}{when}")
+
+    def _load(self, sensor: str, scans: Sequence[Scan], when: str) -> Uncertain:
+        mean = self._mean(sensor, scans, f"/{when}")
+        return mean + self._setup.bench.sensor(sensor).unevenness(mean.value, when)
 
     def _vessel(self, entry: Prover | PvttTank | WeighedTank) -> Vessel:
         volume = Uncertain(entry.volume)
@@ -81,6 +87,11 @@ class PrimaryReader:
 
     def _pass(self, gas: Gas, prover: Prover) -> ProverPass:
         time, scans = self._time(prover), self._lap.scans
+        if (launch := scans[1].time - scans[0].time) > _LONGEST_LAUNCH_S + time.value / 2:
+            raise InvalidLapError(
+                f"The launch took {launch:.0f} s, so the gas was not read during the pass. Confirm it at "
+                "once."
+            )
         place = self._setup.place(self._name, prover.position)
         state = State(place.pressure.mean(scans, self._lap_id), place.temperature.mean(scans, self._lap_id))
         wall = self._mean(prover.wall_temperature, scans) if prover.wall_temperature else state.temperature
@@ -97,7 +108,7 @@ class PrimaryReader:
             raise InvalidLapError(f"{self._name}, {when} the diversion: {unrest}")
         last = scans[-_SETTLED_SCANS:]
         return last, State(
-            self._mean(tank.pressure, last, f"/{when}"), self._mean(tank.temperature, last, f"/{when}")
+            self._load(tank.pressure, last, when), self._mean(tank.temperature, last, f"/{when}")
         )
 
     def final_pressure(self) -> list[float]:
@@ -136,10 +147,21 @@ class PrimaryReader:
 
     def _weighing(self, tank: WeighedTank, when: str) -> Weighing:
         scans, state = self._settled(tank, when)
-        shown = self._mean(tank.balance, scans, f"/{when}") + self._per_lap(
+        shown = self._load(tank.balance, scans, when) + self._per_lap(
             "weighing", tank.weighing_repeatability, when
         )
         return Weighing(shown, self._air_density(when), state)
+
+    def _check_weight(self, gas: Gas, tank: WeighedTank, before: Weighing, after: Weighing) -> None:
+        """The gauge is rough, but shows a balance that was zeroed; and the balance shows a dead gauge."""
+        first, last = (gas.density(max(p.value, 1.0), t.value) for p, t in (before.tank, after.tank))
+        held, weighed = tank.volume * (last - first), after.shown.value - before.shown.value
+        if abs(weighed - held) > _WEIGHT_TOLERANCE * abs(weighed):
+            raise InvalidLapError(
+                f"{tank.balance} gained {weighed:.3f} kg, but by {tank.pressure} {self._name} gained "
+                f"{held:.3f} kg. "
+                "Check both, and the tank's volume."
+            )
 
     def source(self, gas: Gas) -> MassSource:
         entry = self._setup.bench.primaries[self._name]
@@ -147,6 +169,7 @@ class PrimaryReader:
             return self._pass(gas, entry)
         if isinstance(entry, WeighedTank):
             weighings = self._weighing(entry, "before"), self._weighing(entry, "after")
+            self._check_weight(gas, entry, *weighings)
             outer = self._bounded(
                 "outer volume", entry.outer_volume_uncertainty * entry.outer_volume, entry.outer_volume
             )

@@ -4,8 +4,10 @@ The run asks this whether to repeat a lap, and the evaluation asks it again from
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from statistics import fmean, linear_regression
+from itertools import dropwhile, pairwise
+from statistics import fmean, linear_regression, median
 
 from acquisition.references import Reference
 from acquisition.scans import MissingReadingError, Scan
@@ -23,6 +25,9 @@ from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.primary_reading import PrimaryReader
 from procedures.flow.setup import LoopSetup, NozzlePlace, Place
+
+_FEWEST_STEPS = 3
+_REMEMBERED = 500
 
 
 def _change(scans: Sequence[Scan], references: Sequence[Reference], source: Source) -> Uncertain:
@@ -44,6 +49,15 @@ def _should_have_moved(sensor: CertifiedSensor, reading: Reading, then: SetPoint
     return reading.value > 2e5 and abs(now.pressure / then.pressure - 1) > 0.05
 
 
+def _has_stopped_flickering(readings: Sequence[Reading]) -> bool:
+    """It never repeated itself and moved by several digits each time, and now it stands still."""
+    steps = [abs(b.value - a.value) for a, b in pairwise(readings[-_REMEMBERED:])]
+    moving = list(dropwhile(lambda step: not step, reversed(steps)))
+    if min(len(steps) - len(moving), len(moving)) < _FEWEST_STEPS:
+        return False
+    return all(moving) and median(moving) > _FEWEST_STEPS * readings[-1].resolution
+
+
 class LoopReader:
     """Give it a run's laps in order: a lap without a valid analysis takes the gas of the one before."""
 
@@ -53,6 +67,7 @@ class LoopReader:
         self.gas = setup.plan.gas.gas
         self.gas_remark = ""
         self._last_change: dict[str, tuple[str, SetPoint]] = {}
+        self._history: dict[str, list[Reading]] = defaultdict(list)
         self._frozen: list[str] = []
 
     def point_id(self, point: SetPoint) -> str:
@@ -65,14 +80,20 @@ class LoopReader:
         """Call this once for each lap, before its balances."""
         self._take_gas(lap)
         self._frozen = []
-        for place in self._loop_setup.places(lap.route):
-            for sensor in (*place.pressure.sensors, *place.temperature.sensors):
-                readings = [scan[sensor.address] for scan in lap.scans if scan.has(sensor.address)]
-                raw, since = self._last_change.get(sensor.name, ("", lap.point))
-                if readings and any(reading.raw != raw for reading in readings):
-                    self._last_change[sensor.name] = readings[-1].raw, lap.point
-                elif readings and _should_have_moved(sensor, readings[-1], since, lap.point):
-                    self._frozen.append(sensor.name)
+        # A back pressure need not follow the set-point.
+        behind = {each.back_pressure.sensor.name for each in self._loop_setup.throttles(lap.route)}
+        for sensor in {
+            s.name: s for place in self._loop_setup.places(lap.route) for s in place.sensors
+        }.values():
+            readings = [scan[sensor.address] for scan in lap.scans if scan.has(sensor.address)]
+            raw, since = self._last_change.get(sensor.name, ("", lap.point))
+            if sensor.name in behind or (readings and any(reading.raw != raw for reading in readings)):
+                self._last_change[sensor.name] = readings[-1].raw if readings else "", lap.point
+            elif readings and _should_have_moved(sensor, readings[-1], since, lap.point):
+                self._frozen.append(sensor.name)
+            self._history[sensor.name] += readings
+            if readings and _has_stopped_flickering(self._history[sensor.name]):
+                self._frozen.append(sensor.name)
 
     def _take_gas(self, lap: LapReadings) -> None:
         self.gas_remark = ""
@@ -143,9 +164,7 @@ class LoopReader:
                     f"{limit:g} K)."
                 )
         if self._frozen:
-            raise InvalidLapError(
-                f"{self._frozen[0]} is frozen: it has not changed since an earlier set-point."
-            )
+            raise InvalidLapError(f"{self._frozen[0]} is frozen: it repeats one value where it should move.")
 
     def _nozzle(self, lap: LapReadings, place: NozzlePlace, extra: Uncertain = EXACT) -> NozzleReading:
         scatter = Source(f"{self._id(lap)}/{place.name}/scatter", "repeatability of the nozzles")

@@ -18,7 +18,7 @@ from analysis.nozzle.choking import installation_warnings
 from analysis.units import STANDARD_ATMOSPHERE, Kind
 from drivers.roles import Valves
 from procedures.checking import certified_findings, safety_findings
-from procedures.flow.bank import highest_tank_pressure, planned_flow
+from procedures.flow.bank import planned_flow
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import LoopSetup, Place, Route
 
@@ -124,10 +124,15 @@ def review_nozzles(setup: LoopSetup[LoopPlan], planned: Planned, place: str) -> 
                 yield from warnings(
                     *gas.check_critical_flow(*planned_flow(setup, each, point).stagnation[:2])
                 )
-        if isinstance(tank := setup.primary, Tank):
-            span = tank.start_pressure, highest_tank_pressure(setup, route, point)
-            gauge, key = (
-                setup.sensor(tank.pressure),
-                f"{place}: {route.references[0]} at point {point.number}",
-            )
-            yield from certified_findings(key, span, gauge, STANDARD_ATMOSPHERE)
+    if isinstance(tank := setup.primary, Tank) and planned:
+        name = planned[0][1].references[0]
+        key, span = (
+            f"{place}: {name}, start_pressure to max_pressure",
+            (tank.start_pressure, tank.max_pressure),
+        )
+        yield from certified_findings(key, span, setup.sensor(tank.pressure), STANDARD_ATMOSPHERE)
+        if (
+            setup.roles["run_valves"] == OPERATOR
+            and max(point.pressure for point, _ in planned) > tank.max_pressure
+        ):
+            yield from warnings(f"If {tank.diverter} is closed late, {name} fills beyond its max_pressure.")

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from itertools import count
 
 from acquisition.primaries import Tank
-from acquisition.scans import OPERATOR, Scan
-from drivers import InstrumentError, NoReading, Reading
-from procedures.flow.lap import InvalidLapError, LapReadings, phase_of
+from acquisition.scans import OPERATOR
+from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.reading import LoopReader
 from procedures.flow.setup import LoopSetup, Place, Route
@@ -95,18 +93,6 @@ class LoopRig:
             held.trend.restart()
         self._settle()
 
-    def _analyse(self, number: int) -> Scan | None:
-        run, setup, phase = self._run, self._loop_setup, phase_of(number, "gas")
-        if setup.plan.draws_room_air:
-            return run.scan(phase, [address for each in setup.room for address in each.addresses])
-        if (name := setup.roles.get("chromatograph")) is None:
-            return None
-        try:
-            found: list[Reading] | NoReading = run.station.instruments[name].analysis()
-        except InstrumentError as error:
-            found = NoReading("analysis", str(error))
-        return run.keep(phase, {name: found if isinstance(found, list) else [found]})
-
     def measure(
         self,
         point: SetPoint,
@@ -126,7 +112,7 @@ class LoopRig:
                 break
             if not settled:
                 self.establish(point, route)
-            lap = replace(take_lap(point, route, number), gas=self._analyse(number))
+            lap = take_lap(point, route, number)
             for scan in (*lap.before, *lap.scans, *lap.after):
                 self._steadying.observe(scan)
             reader.begin(lap)

@@ -5,12 +5,13 @@ from contextlib import contextmanager, suppress
 
 from acquisition.clock import spoken_duration
 from acquisition.primaries import Prover, Tank, WeighedTank
-from acquisition.scans import Address, Scan
+from acquisition.scans import OPERATOR, Address, Scan
 from acquisition.store.records import SETTLING
 from analysis.units import BAR, Kind, format_quantity
 from drivers import InstrumentError, NoReading, Reading
 from drivers.roles import Chronometer
-from procedures.flow.bank import highest_tank_pressure
+from procedures.flow.bank import filling
+from procedures.flow.gas_sample import sample_gas
 from procedures.flow.lap import LapReadings, phase_of
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import LoopSetup, Route
@@ -21,6 +22,9 @@ _FEWEST_SCANS = 4
 _PISTON_PATIENCE = 1.5
 # A switch may signal after its valve's feedback, or bounce.
 _SWITCH_LAG_S = 1.0
+_FIRST_LOOK_S = 2.0
+# Of the rise that the nozzles would give with no heating.
+_SLOWEST_RISE = 0.3
 _DRAINED = 1.15 * BAR
 _EMPTYING_POLL_S = 10.0
 
@@ -52,17 +56,17 @@ class GatedLap:
     def measure(self) -> LapReadings:
         before: Sequence[Scan] = ()
         after: Sequence[Scan] = ()
-        counts = Scan(0.0)
+        counts, gas = Scan(0.0), None
         if isinstance(self._primary, Prover):
-            counts = self._pass(self._primary)
+            counts, gas = self._pass(self._primary), sample_gas(self._run, self._setup, self._number)
         else:
             tank = self._primary
             self._empty(tank)
             before, is_settled = self._settle(tank, "before")
             if is_settled:
-                counts = self._divert(tank)
+                counts, gas = self._divert(tank), sample_gas(self._run, self._setup, self._number)
                 after, _ = self._settle(tank, "after")
-        return LapReadings(self._point, self._route, self._number, self._scans, counts, None, before, after)
+        return LapReadings(self._point, self._route, self._number, self._scans, counts, gas, before, after)
 
     def _set(self, valve: str | None, opened: bool) -> None:
         if valve:
@@ -159,26 +163,49 @@ class GatedLap:
             )
         return scans, watch.unrest is None
 
+    def _fill(self, tank: Tank, sensors: Sequence[str]) -> None:
+        """Until the planned time, or until the tank would be too full at the next look."""
+        run, duration, gauge = self._run, self._route.duration_s, self._setup.sensor(tank.pressure)
+        highest, least_rate = filling(self._setup, self._route, self._point)
+        step = min(self._setup.plan.laps.interval, duration / (2 * _FEWEST_SCANS))
+        end, wait = run.clock.now() + duration, 0.0
+        last: tuple[float, float] | None = None
+        while True:
+            run.wait(wait)
+            scan = self._look(f"filling {self._name}", *sensors)
+            if not all(map(scan.has, gauge.addresses)):
+                return
+            pressure, wait = gauge.value(scan), min(_FIRST_LOOK_S, step)
+            if last is not None:
+                rise, seconds = pressure - last[1], scan.time - last[0]
+                if (
+                    rise + gauge.sensor.step(scan[gauge.sensor.address])
+                    < _SLOWEST_RISE * least_rate * seconds
+                ):
+                    run.station.doubted_tanks.add(self._name)
+                    raise RunFaultError(
+                        f"{tank.pressure} does not rise as {self._name} fills. "
+                        f"{gauge.sensor.address.instrument} may be "
+                        f"frozen. Check also {tank.diverter}, {tank.drain} and the tank's volume."
+                    )
+                wait = min(step, end - run.clock.now())
+                if wait < _FIRST_LOOK_S or pressure + rise / seconds * 2 * wait > highest:
+                    return
+            last = scan.time, pressure
+
     def _divert(self, tank: Tank) -> Scan:
-        run, duration, sensors = (
-            self._run,
-            self._route.duration_s,
-            (tank.pressure, tank.inventory_temperature),
-        )
-        gauge, highest = (
-            self._setup.sensor(tank.pressure),
-            highest_tank_pressure(self._setup, self._route, self._point),
-        )
+        sensors = tank.pressure, tank.inventory_temperature
         if isinstance(tank, WeighedTank):
             self._set(tank.coupling, True)
+        if self._setup.roles["run_valves"] == OPERATOR:
+            self._run.operator.dialogue.tell(
+                f"Stay at {tank.diverter}: it must be closed within {self._route.duration_s:.0f} s of "
+                "opening. "
+                "Confirm at once, as the tank is not watched while a question is open."
+            )
         self._timer.arm_gate()
         self._look("diverting", *sensors)
         with self._opened(tank.diverter):
-            end = run.clock.now() + duration
-            while (left := end - run.clock.now()) > 1e-6:
-                run.wait(min(left, self._setup.plan.laps.interval, duration / (2 * _FEWEST_SCANS)))
-                scan = self._look(f"filling {self._name}", *sensors)
-                if not all(map(scan.has, gauge.addresses)) or gauge.value(scan) > highest:
-                    break
+            self._fill(tank, sensors)
         self._look("diverted", *sensors)
         return self._read_gate()

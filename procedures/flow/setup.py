@@ -12,6 +12,7 @@ from acquisition.nozzles import MountedNozzle
 from acquisition.primaries import Prover, PvttTank, WeighedTank
 from acquisition.references import Reference
 from acquisition.scans import Address
+from acquisition.sensors import CertifiedSensor
 from acquisition.standards import WorkingStandard
 from analysis.nozzle.flow import Geometry
 from analysis.results import Result
@@ -29,8 +30,12 @@ class Place:
     temperature: Reference
 
     @property
+    def sensors(self) -> tuple[CertifiedSensor, ...]:
+        return (*self.pressure.sensors, *self.temperature.sensors)
+
+    @property
     def addresses(self) -> tuple[Address, ...]:
-        return (*self.pressure.addresses, *self.temperature.addresses)
+        return tuple(sensor.address for sensor in self.sensors)
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,8 @@ class NozzlePlace(Place):
     back_pressure: Reference
 
     @property
-    def addresses(self) -> tuple[Address, ...]:
-        return (*super().addresses, *self.back_pressure.addresses)
+    def sensors(self) -> tuple[CertifiedSensor, ...]:
+        return (*super().sensors, *self.back_pressure.sensors)
 
     @property
     def geometry(self) -> Geometry:

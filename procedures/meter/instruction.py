@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from acquisition.scans import Scan
+from procedures.flow.gas_sample import sample_gas
 from procedures.flow.lap import LapReadings, phase_of
 from procedures.flow.plan import SetPoint
 from procedures.flow.sequences import GatedLap
@@ -49,4 +50,4 @@ class Instruction:
         signals = [signal for meter in self.setup.meters(route) for signal in (meter.signal, *meter.checks)]
         signals += self.setup.idle_signals(route)
         counts = self.rig.count(signals, route.duration_s, phase_of(number, "counts"), look)
-        return LapReadings(point, route, number, scans, counts)
+        return LapReadings(point, route, number, scans, counts, sample_gas(run, self.setup, number))

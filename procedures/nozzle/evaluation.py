@@ -11,6 +11,7 @@ from analysis.gas import METHOD_NAMES, Composition
 from analysis.meter import mean_of_laps
 from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.calibration import CdPoint, MeasuredCd, calibrate_nozzle
+from analysis.nozzle.flow import nominal_cd
 from analysis.uncertainty import Uncertain
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import check_lap
@@ -19,6 +20,8 @@ from procedures.nozzle.laps import LapReader
 from procedures.nozzle.result import NozzleLap, NozzleResult, NozzleRunResult
 from procedures.nozzle.setup import Setup
 from procedures.outcome import common_fields
+
+_USUAL_WITHIN = 0.005
 
 
 class _ValidLap(NamedTuple):
@@ -56,6 +59,10 @@ class NozzleEvaluation:
         except InvalidLapError as error:
             self._laps.append(lap.model_copy(update={"invalid": str(error)}))
             return None
+        if abs(balance.value / nominal_cd(balance.reynolds) - 1) > _USUAL_WITHIN:
+            self._warnings.append(
+                "Cd is over 0.5 % from that of a toroidal throat. Check the diameter, and for leaks."
+            )
         flow = balance.nozzle.nominal
         self._warnings += reader.gas.check_critical_flow(*flow.stagnation[:2])
         found = {

@@ -4,14 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
-from acquisition.loop import Reynolds
+from acquisition.loop import Reynolds, Uncertainty
 from acquisition.nozzles import MountedNozzle
 from analysis import InputError
 from analysis.gas import Composition
 from analysis.gas.composition import is_air
 from analysis.nozzle.fit import CdFitSettings
 from analysis.units import fields
-from procedures.flow.plan import LoopPlan
+from procedures.flow.plan import LapRules, LoopPlan
 
 
 class Points(fields.Table):
@@ -39,12 +39,17 @@ class Points(fields.Table):
         return self
 
 
+class NozzleLaps(LapRules):
+    largest_error: Uncertainty = 0.03
+
+
 class NozzlePlan(LoopPlan):
     """`reference` names a primary standard of the bench."""
 
     nozzle: MountedNozzle
     reference: str
     points: Points
+    laps: NozzleLaps = NozzleLaps()
     fit: CdFitSettings = CdFitSettings()
 
     @property

@@ -153,6 +153,49 @@ def test_a_gauge_that_freezes_in_mid_lap_gives_no_point(bench):
     )
 
 
+@pytest.mark.parametrize("tank", ["pvtt", "scale"])
+@pytest.mark.parametrize("moment", ["diverting", "filling"])
+def test_a_frozen_tank_gauge_neither_overfills_the_tank_nor_vouches_for_it(bench, tank, moment):
+    result = bench.plan({"reference": tank}).run(watch=once(moment, lambda: bench.inject("inputs", "frozen")))
+    assert (result.status, "inputs may be frozen" in result.stop_reason) == ("paused", True)
+    assert [step.action for step in result.safe_state if step.outcome == "unconfirmed"] == [f"Drain {tank}"]
+    bench.simulated.clock.sleep(300)
+    assert bench.simulated.world.is_safe
+
+
+def test_a_frozen_back_pressure_cannot_hide_an_unchoked_nozzle(bench):
+    def spoil():
+        bench.inject("inputs", "frozen")
+        bench.simulated.world.loop.set_outlet_pressure(23.2e5)
+
+    result = bench.plan({"reference": "piston"}).run(watch=once("Lap 2", spoil))
+    assert [lap.number for lap in result.nozzle.laps if not lap.invalid] == [1]
+
+
+def test_a_balance_that_disagrees_with_the_tanks_gauge(bench):
+    result = (
+        bench.bench({"instruments.balance.simulation.gain": "8 %"})
+        .plan({"reference": "scale", "laps.extra": 0})
+        .run()
+    )
+    assert re.search("mass gained .* kg, but by ptank2", result.stop_reason)
+
+
+def test_a_constant_uncertainty_does_not_cancel_between_two_weighings(bench):
+    result = bench.bench({"sensors.mass.certificate.uncertainty": "50 g"}).plan({"reference": "scale"}).run()
+    lap, budget = result.nozzle.laps[0], {line.source: line.u_pct for line in result.nozzle.points[0].budget}
+    assert budget["mass: certificate"] == pytest.approx(
+        100 * 2**0.5 * 0.025 / (lap.mass_flow_kg_s * lap.duration_s), rel=0.01
+    )
+
+
+def test_a_tank_that_is_smaller_than_stated_is_not_overfilled(bench):
+    result = bench.bench({f"{TRUE}.tanks.pvtt.volume": "0.3 m3"}).plan({"laps.extra": 0}).run()
+    assert (result.status, "wrong throat diameter" in result.stop_reason) == ("paused", True), (
+        result.stop_reason
+    )
+
+
 def test_a_nozzle_of_the_bank_is_promoted_and_then_measures_a_meter(bench):
     """Its throat is 0.1 % wider than stated, which `a` takes up. The gas's errors cancel between the runs."""
     entry = {k: v for k, v in bench.read(bench.bench_path)["nozzles"]["N40"].items() if k != "certificate"}
@@ -204,6 +247,12 @@ def test_a_bank_is_as_true_as_its_certificates(bench):
         ({"provers.piston.timer": "counter"}, {}, 2, "'counter' is no chronometer"),
         ({"weighed_tanks.scale.balance": "p"}, {}, 2, "no wired mass sensor"),
         ({"pvtt_tanks.pvtt.drain": "divert2"}, {}, 2, "'divert2' is used by"),
+        ({"pvtt_tanks.pvtt.pump": "divert2"}, {}, 2, "'divert2' is used by"),
+        ({"weighed_tanks.scale.pressure": "ptank1"}, {}, 2, "'ptank1' sits at pvtt_tanks.pvtt"),
+        ({"pvtt_tanks.pvtt.temperature": "t_test"}, {}, 2, "'t_test' sits at the loop"),
+        ({"loop.positions.test.back_pressure": "p"}, {}, 2, "'p' sits at the loop"),
+        ({"pvtt_tanks.pvtt.max_pressure": "50 bar"}, {}, 2, "certified range of ptank1"),
+        ({"roles.run_valves": "operator"}, {}, 0, "If divert1 is closed late"),
         ({"pvtt_tanks.pvtt.pump": DELETE}, {}, 2, "a drain alone does not reach"),
         ({"roles.ambient_humidity": DELETE}, {"reference": "scale"}, 2, "roles.ambient_humidity"),
     ],

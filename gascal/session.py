@@ -16,7 +16,8 @@ from gascal.simulation.technician import Technician
 from procedures import Surroundings
 from procedures.procedure import Procedure
 from procedures.progress import Watcher
-from procedures.runner import make_stored_safe, note_refusal, safe_state_in_words
+from procedures.resuming import make_stored_safe, note_refusal
+from procedures.runner import safe_state_in_words
 
 
 @contextmanager

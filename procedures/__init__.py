@@ -5,8 +5,9 @@ from procedures.custom import CustomProcedure, Figure
 from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.progress import Step
+from procedures.resuming import resume_procedure
 from procedures.run import Run
-from procedures.runner import NotReadyError, check_procedure, resume_procedure, run_procedure
+from procedures.runner import NotReadyError, check_procedure, run_procedure
 from procedures.steady import PressureSettling, Steadying, TemperatureSettling, frozen_steps, reach
 from procedures.steering import request
 from procedures.surroundings import Surroundings

@@ -65,7 +65,7 @@ def refuse_duplicates(rows: Sequence[Entry], key: Callable[[Entry], Hashable], w
     )
 
 
-def _is_database(path: Path) -> bool:
+def is_database(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             return file.read(len(_SQLITE)) == _SQLITE
@@ -103,7 +103,7 @@ def table_entries(path: Path, columns: Sequence[Column], options: TableOptions, 
 def stored_results(sources: Sources, procedure: str) -> list[RunResult]:
     """The runs named, and every finished run of this procedure in the database files, oldest first."""
     results = []
-    for path in filter(_is_database, sources.files):
+    for path in filter(is_database, sources.files):
         with Store(path, create=False) as store:
             found = [
                 run.run_id for run in store.runs() if (run.procedure, run.status) == (procedure, "finished")
@@ -148,7 +148,7 @@ def read_entries(
     rows_of: Callable[[RunResult], Iterable[Entry]] | None = None,
 ) -> Entries:
     """With `LAB` among the columns, one of several files that lacks it is the laboratory of its own name."""
-    tables = [path for path in sources.files if not _is_database(path)]
+    tables = [path for path in sources.files if not is_database(path)]
     if not (sources.files or sources.runs):
         raise InputError("There is nothing to compare. Name a table, or stored runs.")
     if rows_of is None and (sources.runs or len(tables) < len(sources.files)):

@@ -1,0 +1,92 @@
+"""The commands on volume converters: a fleet, and two stations in series."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from analysis import InputError
+from gascal.cli.compare.flags import Outputs, Runs, deliver, share_flag
+from gascal.cli.contract import AmbientPressure, AsJson, CapitalU, Database, Decimal, Exit, Full, ambient_flag
+
+
+def fleet(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="Tables or databases; by default every VCD run in --db."),
+    ] = None,
+    runs: Runs = None,
+    see_threshold: Annotated[str, typer.Option(help="The highest SEE of a suitable surface.")] = "0.035 %",
+    without: Annotated[
+        list[str] | None, typer.Option(metavar="MODEL", help="Add a total without it; give it for each.")
+    ] = None,
+    every_test: Annotated[
+        bool, typer.Option("--every-test", help="Count each test of a device, not only its latest.")
+    ] = False,
+    conditions: Annotated[
+        Literal["reference", "rated"], typer.Option(help="Which limits apply to the rows of tables.")
+    ] = "reference",
+    database: Database = None,
+    ambient_pressure: AmbientPressure = None,
+    decimal: Decimal = None,
+    capital_u: CapitalU = None,
+    out: Outputs = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> Exit:
+    """How well the error surface suits each model of volume converter, and whether 9 points would do."""
+    from analysis.comparison.fleet import survey_fleet
+    from gascal.comparisons.entries import Sources
+    from gascal.comparisons.fleet import read_fleet
+    from gascal.reports.comparisons.fleet import fleet_document
+    from gascal.tables import TableOptions
+
+    threshold = round(100 * share_flag("--see-threshold", see_threshold), 12)
+    if not threshold:
+        raise InputError("--see-threshold: must be above zero.")
+    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure))
+    found = read_fleet(Sources(files or (), runs or (), database, options), conditions)
+    result = survey_fleet(
+        found.tests, see_threshold_pct=threshold, every_test=every_test, without=without or ()
+    )
+    warnings = tuple(dict.fromkeys([*found.notes, *result.warnings]))
+    result = result.model_copy(update={"left_out": (*found.left_out, *result.left_out), "warnings": warnings})
+    reference = ", ".join(
+        [path.name for path in files or ()] + (["stored runs"] if runs or not files else [])
+    )
+    deliver(result, fleet_document(result, reference, found.simulated), out, full, as_json, inputs=files)
+    return Exit.DONE
+
+
+def stations(
+    tables: Annotated[
+        list[Path], typer.Argument(metavar="TABLE...", help="The periods: one table, or one per station.")
+    ],
+    description: Annotated[
+        Path, typer.Option("--stations", metavar="FILE", help="The TOML file of their meters and converters.")
+    ],
+    skip_outside: Annotated[
+        bool, typer.Option("--skip-outside", help="Leave out the periods outside a calibrated range.")
+    ] = False,
+    database: Database = None,
+    ambient_pressure: AmbientPressure = None,
+    decimal: Decimal = None,
+    capital_u: CapitalU = None,
+    out: Outputs = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> Exit:
+    """The corrected base volumes of two stations in series, and whether they agree."""
+    from gascal.comparisons.entries import Sources
+    from gascal.comparisons.stations import evaluate_stations, input_tables
+    from gascal.reports.comparisons.stations import stations_document
+    from gascal.tables import TableOptions
+
+    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure))
+    result, simulated = evaluate_stations(description, Sources(tables, (), database, options), skip_outside)
+    document = stations_document(result, ", ".join(path.name for path in tables), simulated)
+    deliver(result, document, out, full, as_json, inputs=[*tables, *input_tables(description)])
+    return Exit.DONE
+
+
+COMMANDS = (fleet, stations)

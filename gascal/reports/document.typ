@@ -14,7 +14,8 @@
     align(center, text(fill: verdicts.FAIL, weight: "bold")[SIMULATED: no real instrument was measured])
   },
   footer: context text(size: 7.5pt, fill: luma(90))[
-    #doc.title #doc.reference #h(1fr) Page #counter(page).display() of #counter(page).final().first()
+    #let last = counter(page).final().first()
+    #doc.title #doc.reference #h(1fr) Page #counter(page).display() of #last#if here().page() == last [. End of document]
   ],
 )
 #show heading: set text(fill: ink)
@@ -33,7 +34,7 @@
   set text(size: 7.5pt)
   let kinds = item.align.clusters()
   let wraps = "w" in kinds
-  block(breakable: item.rows.len() > 16, table(
+  block(breakable: item.rows.len() > (if wraps { 6 } else { 16 }), table(
     columns: kinds.map(kind => if kind == "w" or (not wraps and kind == "r") { 1fr } else { auto }),
     align: (x, y) => (if kinds.at(x) == "r" { right } else { left }) + (if y == 0 { bottom } else { top }),
     inset: (x: 4pt, y: 3pt),
@@ -63,6 +64,3 @@
     }
   }
 }
-
-#v(1.5em)
-#align(center, text(fill: luma(90))[End of document])

@@ -34,7 +34,8 @@ ErrorAt = Callable[[StationReading], Uncertain]
 class Station:
     """`meter` and `converter` give an error as a fraction, and raise InputError outside their range.
 
-    `readings` are by period. The `..._from` texts say where each error comes from.
+    `readings` are by period. The `..._from` texts say where each error comes from. The standard
+    uncertainties in service (drift, installation) are fractions, and come on top of the errors' own.
     """
 
     name: str
@@ -43,6 +44,8 @@ class Station:
     readings: Mapping[str, StationReading]
     meter_from: str = ""
     converter_from: str = ""
+    u_meter_in_service: float = 0.0
+    u_converter_in_service: float = 0.0
 
 
 class StationVolume(Result):
@@ -145,12 +148,17 @@ def _errors(station: Station, reading: StationReading) -> dict[str, Uncertain]:
     return errors
 
 
-def _corrected(volume: float, errors: Mapping[str, Uncertain], shared: Mapping[str, float]) -> _Volumes:
+def _corrected(
+    station: Station, volume: float, errors: Mapping[str, Uncertain], shared: Mapping[str, float]
+) -> _Volumes:
     if not volume:
         return _Volumes()
     if not (0 < volume < math.inf and all(abs(error.value) < 0.5 for error in errors.values())):
         raise InputError("the volume is negative, or an error is beyond 50 %. Check the values and units.")
-    meter, converter = (_sharing(errors[kind], shared[kind], kind) for kind in ("meter", "converter"))
+    meter, converter = (
+        _sharing(errors[kind], shared[kind], kind).plus(Source(f"{station.name} {kind}: in service"), u)
+        for kind, u in (("meter", station.u_meter_in_service), ("converter", station.u_converter_in_service))
+    )
     value = corrected_base_volume(volume, meter.value, converter.value)
     change = meter * (-value / (1 + meter.value)) + converter * (-value / (1 + converter.value))
     return _Volumes(volume, volume / (1 + meter.value), Uncertain(value, change.components))
@@ -212,6 +220,8 @@ def compare_stations(
     m3, is that of each period's difference, independent from period to period. A period outside a
     calibrated range is refused, or left out with `skip_outside`.
     """
+    if first.name == second.name:
+        raise InputError(f"Both stations are called {first.name}. Give each its own name.")
     stations, names = (first, second), (first.name, second.name)
     shared = {"meter": u_shared_meters, "converter": u_shared_converters}
     volumes: dict[str, list[_Volumes]] = {}
@@ -231,7 +241,7 @@ def compare_stations(
                 reasons += refusal.problems
                 continue
             try:
-                pair.append(_corrected(reading.base_volume, errors, shared))
+                pair.append(_corrected(station, reading.base_volume, errors, shared))
             except InputError as refusal:
                 wrong += refusal.at(place).problems
         if reasons:

@@ -99,7 +99,7 @@ def _of_surface(fit: Surface, bench: float | None, origin: str, context: Context
         return Uncertain(float(fit.error_pct(reading.pressure, reading.temperature)) / 100) + doubt
 
     poor = f"its SEE, {fit.see_pct:.3f} %, is above {fit.see_threshold_pct:g} %. The surface is a poor guide."
-    notes = [poor] if fit.see_pct > fit.see_threshold_pct else []
+    notes = [poor] if round(fit.see_pct - fit.see_threshold_pct, 12) > 0 else []
     return Characteristic(at, f"{origin}, U = {100 * doubt.expanded:.3f} %", ("p", "t"), notes)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from acquisition.files import suggestion
 from analysis import InputError
-from analysis.comparison.stations import ErrorAt, Station, StationComparison, StationReading, compare_stations
+from analysis.comparison.stations import Station, StationComparison, StationReading, compare_stations
 from analysis.gas import Gas
 from analysis.meter import reynolds_number
 from analysis.units import Kind
@@ -83,15 +83,10 @@ def _readings(
     return readings
 
 
-def _in_service(at: ErrorAt, expanded: float, context: Context) -> ErrorAt:
-    term = context.term("in service", expanded)
-    return lambda reading: at(reading) + term
-
-
 def _characteristics(file: StationFile, path: Path, sources: Sources) -> Iterator[Characteristic]:
     """The first station's meter and converter, then the second's."""
     for number, station in enumerate(file.stations, 1):
-        for kind, entry in (("meter", station.meter), ("converter", station.converter)):
+        for kind in ("meter", "converter"):
             context = Context(f"{station.name} {kind}", path.parent, sources.database, sources.options)
             try:
                 found = (
@@ -102,7 +97,7 @@ def _characteristics(file: StationFile, path: Path, sources: Sources) -> Iterato
             except InputError as error:
                 raise error.at(f"{path}: stations[{number}].{kind}") from None
             notes = [f"{context.name}: {note}" for note in found.notes]
-            yield replace(found, at=_in_service(found.at, entry.in_service, context), notes=notes)
+            yield replace(found, notes=notes)
 
 
 def _mismatches(meters: Sequence[Characteristic], converters: Sequence[Characteristic]) -> Iterator[str]:
@@ -145,7 +140,9 @@ def evaluate_stations(path: Path, sources: Sources, skip_outside: bool) -> tuple
         if not own:
             raise InputError(f"There are no volumes of the station {entry.name}. Add its rows or its table.")
         readings = _readings(own, meter, converter, file)
-        stations.append(Station(entry.name, meter.at, converter.at, readings, meter.origin, converter.origin))
+        origins = meter.origin, converter.origin
+        in_service = entry.meter.in_service / 2, entry.converter.in_service / 2
+        stations.append(Station(entry.name, meter.at, converter.at, readings, *origins, *in_service))
     result = compare_stations(
         stations[0],
         stations[1],

@@ -193,5 +193,5 @@ def fleet_document(fleet: Fleet, reference: str, simulated: bool) -> Document:
     sections += _refits(fleet)
     if fleet.left_out:
         rows = [(e.source, e.model or MISSING, e.serial or MISSING, e.reason) for e in fleet.left_out]
-        sections.append(Section("Left out", [Grid(("From", "Model", "Serial", "Why"), rows, "wwww")]))
+        sections.append(Section("Left out", [Grid(("From", "Model", "Serial", "Why"), rows, "wllw")]))
     return Document("Fleet of volume conversion devices", reference, simulated, sections)

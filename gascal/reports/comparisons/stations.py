@@ -115,7 +115,7 @@ def _periods(result: StationComparison) -> list[Section]:
     ]
     if judged:
         caption = f"{second} less {first}, before and after correction. Below, En against its limit."
-        blocks.append(Plot(partial(_draw, periods), caption, 9.0))
+        blocks.append(Plot(partial(_draw, periods), caption, 7.5))
     corrections = [
         (
             each.period,

@@ -14,10 +14,14 @@ SIGNIFICANCE = 0.05
 EN_LIMITS = (1.0, 1.2)
 
 
+def on_limit(en: float) -> float:
+    """|En| without the last bits of binary arithmetic, so that exactly 1 is never graded as above 1."""
+    return round(abs(en), 10)
+
+
 def grade(en: float) -> Grade:
-    return (
-        "acceptable" if abs(en) <= EN_LIMITS[0] else "warning" if abs(en) <= EN_LIMITS[1] else "unacceptable"
-    )
+    size = on_limit(en)
+    return "acceptable" if size <= EN_LIMITS[0] else "warning" if size <= EN_LIMITS[1] else "unacceptable"
 
 
 class Stated(NamedTuple):

@@ -9,14 +9,19 @@ from itertools import count, islice
 from pathlib import Path
 
 from analysis import InputError
-from gascal.comparisons.entries import refuse_duplicates, table_entries
+from gascal.comparisons.entries import SHORTEST_TELLING_NAME, refuse_duplicates, table_entries
 from gascal.tables.table import Column, TableOptions
 from gascal.writing import write_file
 
 _COLUMNS = (Column("lab", None, ("laboratory",)), Column("code"))
 _FORMULA_STARTS = ("=", "+", "-", "@")
-# A shorter name, such as "A", is replaced only where it is the whole text.
-_SHORTEST_INSIDE_A_TEXT = 3
+_GAP = "[ _.-]"
+
+
+def _spellings(name: str) -> str:
+    """A pattern by which "Lab.1" is also found as "lab_1" and "Lab 1"."""
+    words = [word for word in re.split(_GAP, name) if word] or [name]
+    return f"{_GAP}*".join(map(re.escape, words))
 
 
 class Codes:
@@ -25,11 +30,9 @@ class Codes:
     def __init__(self, by_name: Mapping[str, str] | None = None) -> None:
         self._by_name = {name.casefold(): code for name, code in (by_name or {}).items()}
         names = sorted(
-            (name for name in by_name or () if len(name) >= _SHORTEST_INSIDE_A_TEXT), key=len, reverse=True
+            (name for name in by_name or () if len(name) >= SHORTEST_TELLING_NAME), key=len, reverse=True
         )
-        spellings = (
-            f"(?P<n{n}>{'[ _.-]*'.join(map(re.escape, name.split()))})" for n, name in enumerate(names)
-        )
+        spellings = (f"(?P<n{n}>{_spellings(name)})" for n, name in enumerate(names))
         self._codes = [self._by_name[name.casefold()] for name in names]
         self._inside = (
             re.compile(rf"(?<![^\W\d_])(?:{'|'.join(spellings)})(?![^\W\d_])", re.IGNORECASE)
@@ -67,6 +70,8 @@ def codes_for(labs: Iterable[str], key_file: Path | None) -> Codes:
         key = _read(key_file)
         if missing := [name for name in names if name.casefold() not in map(str.casefold, key)]:
             raise InputError(f"{key_file}: it has no code for {', '.join(missing)}. Add a row for each.")
+    elif key_file.suffix.lower() != ".csv":
+        raise InputError(f"--anonymise: {key_file} is where the codes are kept. Name a .csv file.")
     else:
         secrets.SystemRandom().shuffle(names)
         unnamed = Codes(dict.fromkeys(names, ""))

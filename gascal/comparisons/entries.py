@@ -15,6 +15,8 @@ from procedures import RunResult, result_of
 LAB = Column("lab", None, ("laboratory", "participant", "facility"), required=False)
 _SQLITE = b"SQLite format 3\0"
 _MOST_PROBLEMS = 20
+# A shorter name, such as "A" or "1", is a laboratory's only in the column of laboratories.
+SHORTEST_TELLING_NAME = 3
 
 
 @dataclass(frozen=True)
@@ -146,8 +148,16 @@ def read_entries(
     columns: Sequence[Column],
     procedure: str = "",
     rows_of: Callable[[RunResult], Iterable[Entry]] | None = None,
+    *,
+    per_file: Column = LAB,
 ) -> Entries:
-    """With `LAB` among the columns, one of several files that lacks it is the laboratory of its own name."""
+    """With `per_file` among the columns, one of several files that lacks it gives its own name instead."""
+    resolved = [path.resolve() for path in sources.files]
+    refuse(
+        f"{path}: this file is named twice. Name it once."
+        for index, path in enumerate(sources.files)
+        if resolved[index] in resolved[:index]
+    )
     tables = [path for path in sources.files if not is_database(path)]
     if not (sources.files or sources.runs):
         raise InputError("There is nothing to compare. Name a table, or stored runs.")
@@ -155,21 +165,33 @@ def read_entries(
         raise InputError("This evaluation takes tables, not stored runs. Name a CSV or xlsx file.")
     results = stored_results(sources, procedure)
     several = len(sources.files) + len(sources.runs) > 1
-    parts = [
-        table_entries(path, columns, sources.options, lab=path.stem if several and LAB in columns else "")
-        for path in tables
+    parts = [table_entries(path, columns, sources.options) for path in tables]
+    rows = [
+        replace(row, labels={per_file.name: path.stem, **row.labels})
+        if several and per_file in columns
+        else row
+        for path, part in zip(tables, parts, strict=True)
+        for row in part.rows
     ]
-    rows = [row for part in parts for row in part.rows]
-    if LAB in columns and any("lab" not in row.labels for row in rows):
-        raise InputError(f"{tables[0]}: no column 'lab' was found. Add it, or give one file per laboratory.")
+    if per_file in columns and any(per_file.name not in row.labels for row in rows):
+        what = "laboratory" if per_file is LAB else per_file.name
+        raise InputError(
+            f"{tables[0]}: no column '{per_file.name}' was found. Add it, or give one file per {what}."
+        )
     rows += [row for result in results if rows_of for row in rows_of(result)]
     refuse(_one_spelling(rows))
     notes = list(dict.fromkeys(note for part in parts for note in part.notes))
     return Entries(rows, notes, any(result.simulated for result in results))
 
 
-def relabelled(entries: Entries, rename: Callable[[str], str]) -> Entries:
-    rows = [
-        replace(row, labels={name: rename(text) for name, text in row.labels.items()}) for row in entries.rows
-    ]
+def masked(text: str, rename: Callable[[str], str]) -> str:
+    """For a text that is not a laboratory's name but may hold one. Point "1" is not laboratory "1"."""
+    return rename(text) if len(text) >= SHORTEST_TELLING_NAME else text
+
+
+def relabelled(entries: Entries, rename: Callable[[str], str], labs_in: str = "lab") -> Entries:
+    def labels(row: Entry) -> dict[str, str]:
+        return {n: rename(text) if n == labs_in else masked(text, rename) for n, text in row.labels.items()}
+
+    rows = [replace(row, labels=labels(row)) for row in entries.rows]
     return replace(entries, rows=rows, notes=[rename(note) for note in entries.notes])

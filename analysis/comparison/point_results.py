@@ -1,0 +1,104 @@
+"""The result of a comparison point by point."""
+
+from typing import Literal
+
+from analysis.comparison.consensus import Grade
+from analysis.comparison.scope import Scope
+from analysis.comparison.tally import Tally
+from analysis.results import Result
+
+
+class LabAtPoint(Result):
+    """`u_pct` is the root sum of squares of `u_own_pct` (which holds the repeats), long-term and gas.
+
+    `en` is signed against a reference laboratory and absolute against the weighted mean. `case` is Brodyn's.
+    `en_correlated` takes shared traceability through the weighted mean, which his case B3 does not.
+    """
+
+    lab: str
+    error_pct: float
+    u_pct: float
+    u_own_pct: float
+    u_repeats_pct: float | None
+    repeats: int | None
+    u_long_pct: float
+    u_gas_pct: float
+    deviation_pct: float | None = None
+    u_deviation_pct: float | None = None
+    en: float | None = None
+    grade: Grade | None = None
+    case: Literal["A1", "A2", "B1", "B2", "B3"] | None = None
+    en_correlated: float | None = None
+
+
+class PairAtPoint(Result):
+    """`deviation_pct` is `lab` minus `other`."""
+
+    lab: str
+    other: str
+    deviation_pct: float
+    u_deviation_pct: float
+    u_shared_pct: float
+    en: float
+    grade: Grade
+    case: Literal["B4", "B5"]
+
+
+class ComparedPoint(Result):
+    """`chi2` is of the laboratories kept. Where there is no reference value, `remark` says why."""
+
+    point: str
+    meter: str | None
+    p_pa: float | None
+    q_m3_h: float | None
+    method: Literal["reference laboratory", "weighted mean"] | None = None
+    reference_pct: float | None = None
+    u_reference_pct: float | None = None
+    u_reference_correlated_pct: float | None = None
+    chi2: float | None = None
+    dof: int | None = None
+    p_value: float | None = None
+    excluded: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    remark: str | None = None
+    labs: tuple[LabAtPoint, ...]
+    pairs: tuple[PairAtPoint, ...]
+
+
+class TravelCheck(Result):
+    """One laboratory's largest |En| against the reference laboratory, with one meter."""
+
+    lab: str
+    meter: str | None
+    largest_en: float
+    at: str
+    verdict: Literal["acceptable", "warning"]
+
+
+class LabSummary(Result):
+    """`to_reference` counts the En against each point's reference value, of either kind."""
+
+    lab: str
+    to_reference: Tally
+    largest_en: float | None
+    mean_deviation_pct: float | None
+    times_excluded: int
+    points_missing: int
+
+
+class GrandSummary(Result):
+    reference_laboratory: Tally
+    weighted_mean: Tally
+    pairs: Tally
+    all: Tally
+    points_without_reference: int
+
+
+class PointComparison(Result):
+    reference_lab: str | None
+    points: tuple[ComparedPoint, ...]
+    laboratories: tuple[LabSummary, ...]
+    travel_checks: tuple[TravelCheck, ...]
+    summary: GrandSummary
+    scope: tuple[Scope, ...] = ()
+    warnings: tuple[str, ...] = ()

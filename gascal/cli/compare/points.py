@@ -1,0 +1,156 @@
+"""The commands of a comparison point by point: its scope, its results, and the meter's reproducibility."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from analysis import InputError
+from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
+from gascal.cli.contract import (
+    AmbientPressure,
+    AsJson,
+    CapitalU,
+    Database,
+    Decimal,
+    Exit,
+    Full,
+    ambient_flag,
+    flag_value,
+)
+
+StudyFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A TOML file of the meters, CMCs, traceability and ranges."),
+]
+
+
+def _share(flag: str, text: str | None) -> float | None:
+    return None if text is None else share_flag(flag, text)
+
+
+def points(
+    files: Files = None,
+    run: Runs = None,
+    study: StudyFile = None,
+    reference_lab: Annotated[
+        str | None, typer.Option(metavar="LAB", help="Its results are the reference, where it has any.")
+    ] = None,
+    u_long: Annotated[
+        str | None, typer.Option(help='The meter\'s long-term standard uncertainty, as in "0.03 %".')
+    ] = None,
+    u_gas: Annotated[str | None, typer.Option(help="The standard uncertainty from gas composition.")] = None,
+    anonymise: Anonymise = None,
+    ambient_pressure: AmbientPressure = None,
+    decimal: Decimal = None,
+    capital_u: CapitalU = None,
+    out: Outputs = None,
+    full: Full = False,
+    db: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """En of each laboratory and each pair, from columns lab, point, error and u."""
+    from gascal.comparisons.entries import Sources
+    from gascal.comparisons.points import evaluate_points
+    from gascal.comparisons.study import load_study
+    from gascal.reports.comparisons.points import points_document
+    from gascal.tables import TableOptions
+
+    settings = load_study(study)
+    if reference_lab is not None:
+        settings = settings.model_copy(update={"reference_lab": reference_lab})
+    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure) or settings.ambient_pressure)
+    found = evaluate_points(
+        Sources(files or (), run or (), db, options),
+        settings,
+        anonymise,
+        u_long=_share("--u-long", u_long),
+        u_gas=_share("--u-gas", u_gas),
+    )
+    document = points_document(found.result, found.title, found.simulated)
+    histories = [Path(each) for meter in settings.meters.values() for each in meter.history]
+    inputs = [*(files or ()), *histories, *filter(None, [anonymise])]
+    deliver(found.result, document, out, full, as_json, found.codes, inputs)
+    return Exit.DONE
+
+
+def reproducibility(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="One table, a table per series, or databases of runs."),
+    ] = None,
+    run: Runs = None,
+    study: StudyFile = None,
+    threshold: Annotated[
+        str | None, typer.Option(help='The most that the limit may be, as in "0.3 %".')
+    ] = None,
+    threshold_low: Annotated[str | None, typer.Option(help="Another threshold up to and at --qt.")] = None,
+    qt: Annotated[str | None, typer.Option(help='The transition flow, as in "310 m3/h".')] = None,
+    anonymise: Anonymise = None,
+    ambient_pressure: AmbientPressure = None,
+    decimal: Decimal = None,
+    out: Outputs = None,
+    full: Full = False,
+    db: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Repeatability and reproducibility (ISO 5725), from columns point, series and error."""
+    from analysis.units import Kind
+    from gascal.comparisons.entries import Sources
+    from gascal.comparisons.reproducibility import evaluate_reproducibility
+    from gascal.comparisons.study import Zones, load_study
+    from gascal.reports.comparisons.reproducibility import reproducibility_document
+    from gascal.tables import TableOptions
+
+    settings = load_study(study)
+    high, low = _share("--threshold", threshold), _share("--threshold-low", threshold_low)
+    if low is not None and (high is None or not (qt or study)):
+        raise InputError("--threshold-low: it holds up to the transition flow. Add --threshold and --qt.")
+    transition_flow = None if qt is None else flag_value("--qt", qt, Kind.FLOW)
+    if transition_flow is not None and transition_flow <= 0:
+        raise InputError("--qt: must be above zero.")
+    # This table has no uncertainties, so a column U is passed over whatever it holds.
+    options = TableOptions(decimal, "expanded", ambient_flag(ambient_pressure) or settings.ambient_pressure)
+    found = evaluate_reproducibility(
+        Sources(files or (), run or (), db, options),
+        settings,
+        anonymise,
+        threshold=None if high is None else Zones.of(high if low is None else low, high),
+        transition_flow=transition_flow,
+    )
+    document = reproducibility_document(found.result, found.title, found.simulated)
+    deliver(
+        found.result, document, out, full, as_json, found.codes, [*(files or ()), *filter(None, [anonymise])]
+    )
+    return Exit.DONE
+
+
+def scope(
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY", help="A TOML file with the laboratories' ranges.")
+    ],
+    anonymise: Anonymise = None,
+    out: Outputs = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """The pressures and flows that laboratories have in common, for planning a comparison."""
+    from analysis.comparison.scope import Scopes
+    from gascal.comparisons.codes import codes_for
+    from gascal.comparisons.study import load_study
+    from gascal.reports.comparisons.scope import scope_document
+
+    settings = load_study(study)
+    if not settings.scope():
+        raise InputError(f"{study}: a common scope needs the ranges of two laboratories or more. Add them.")
+    codes = codes_for(settings.labs, anonymise)
+    settings = settings.coded(codes)
+    silent = [
+        f"{name} states no ranges, and is left out." for name, lab in settings.labs.items() if not lab.ranges
+    ]
+    result = Scopes(scope=settings.scope(), warnings=tuple(silent))
+    document = scope_document(result, settings.title, settings.simulated)
+    deliver(result, document, out, True, as_json, codes, [*filter(None, [anonymise])])
+    return Exit.DONE
+
+
+COMMANDS = (points, reproducibility, scope)

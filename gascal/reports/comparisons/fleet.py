@@ -61,7 +61,7 @@ def _draw_subsets(fleet: Fleet, figure: "Figure") -> None:
     axes.set_xlim(ends)
     _plain_log_axis(axes.xaxis)
     _plain_log_axis(axes.yaxis)
-    figure.legend(handles, names, loc="outside right upper")
+    figure.legend(handles, names, loc="outside right upper", title="Model")
 
 
 def _groups(fleet: Fleet) -> list[FleetGroup]:

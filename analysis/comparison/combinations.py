@@ -36,7 +36,7 @@ class CombinationScatter(Result):
 
 
 class FTest(Result):
-    """`p_value` is two-sided. `differs` goes by `adjusted_p_value`, which allows for the point's other pairs."""
+    """`p_value` is two-sided. `differs` goes by `adjusted_p_value`, which allows for the other pairs."""
 
     larger: str
     smaller: str

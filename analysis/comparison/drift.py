@@ -47,7 +47,7 @@ class StandardChange(Shift):
 
 
 class DriftPoint(Result):
-    """A standard by itself has no `common` shift. `missing` are this step's standards without a value here."""
+    """A lone standard has no `common` shift. `missing` are the step's standards that lack the point."""
 
     point: str
     reynolds: float | None

@@ -50,7 +50,7 @@ class CdEquivalence(Result):
 
 
 class LabOffset(Result):
-    """The constant by which all of a laboratory's points lie above the curve that the others support."""
+    """The constant by which all of a laboratory's points lie above the curve, fitted along with it."""
 
     lab: str
     offset_pct: float
@@ -129,7 +129,7 @@ def _residuals(
     ]
     fit = fit_cd([row.reynolds for row in rows], cds, [str(n) for n in range(len(rows))], settings)
     measured, design = covariance_matrix(cds), fit.jacobian
-    weights = np.linalg.inv(measured)
+    weights = np.asarray(np.linalg.inv(measured), dtype=float)
     rest = np.eye(len(rows)) - design @ np.linalg.solve(design.T @ weights @ design, design.T @ weights)
     covariance = rest @ measured @ rest.T
     if (np.diag(covariance) < _NOTHING_LEFT * np.diag(measured)).any():
@@ -243,7 +243,7 @@ def compare_nozzles(
     u_installation: float = U_INSTALLATION,
     u_base: float = U_BASE,
 ) -> NozzleComparison:
-    """The installation is added to each u, and the base term is part of it. A laboratory's points share both."""
+    """The installation adds to each u, and the base term is part of it. A laboratory's points share both."""
     if problems := list(_problems(results, u_installation, u_base)):
         raise InputError(*problems)
     settings = CdFitSettings(a=a, kappa=kappa)

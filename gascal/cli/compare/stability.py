@@ -1,0 +1,147 @@
+"""The commands that follow a facility's stability."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from analysis import InputError
+from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
+from gascal.cli.contract import (
+    AmbientPressure,
+    AsJson,
+    CapitalU,
+    Database,
+    Decimal,
+    Full,
+    ambient_flag,
+    flag_value,
+)
+
+
+def youden(
+    files: Files = None,
+    runs: Runs = None,
+    between: Annotated[
+        Literal["campaigns", "facilities"] | None,
+        typer.Option(help="For stored runs, which differences to plot; by default between campaigns."),
+    ] = None,
+    trend: Annotated[
+        bool | None,
+        typer.Option("--trend/--no-trend", help="Remove a line in log Re; by default if the table has Re."),
+    ] = None,
+    ellipse_sigmas: Annotated[
+        float | None,
+        typer.Option(help="The ellipses' size: 2 holds 86.5 %, and the default 2.49 holds 95.4 %."),
+    ] = None,
+    anonymise: Anonymise = None,
+    out: Outputs = None,
+    database: Database = None,
+    decimal: Decimal = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> None:
+    """The scatter common to two meters and each one's own, from columns lab, meter_1 and meter_2."""
+    from analysis.comparison.youden import ELLIPSE_SIGMAS
+    from gascal.comparisons.entries import Sources
+    from gascal.comparisons.youden import evaluate_youden
+    from gascal.reports.comparisons.youden import youden_document
+    from gascal.tables import TableOptions
+
+    sigmas = ELLIPSE_SIGMAS if ellipse_sigmas is None else ellipse_sigmas
+    if not 0.5 <= sigmas <= 4:
+        raise InputError("--ellipse-sigmas: must be from 0.5 to 4.")
+    sources = Sources(files or (), runs or (), database, TableOptions(decimal))
+    result, simulated, codes = evaluate_youden(sources, between, trend, sigmas, anonymise)
+    deliver(result, youden_document(result, simulated), out, full, as_json, codes, files)
+
+
+def drift(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Tables, or databases whose registers of standards are read."),
+    ] = None,
+    runs: Runs = None,
+    register: Annotated[bool, typer.Option("--register", help="Read the register of --db.")] = False,
+    standard: Annotated[list[str] | None, typer.Option(help="Only this one; give it for each.")] = None,
+    campaign: Annotated[
+        list[str] | None, typer.Option(help="Only this one; give it for each, oldest first.")
+    ] = None,
+    reynolds: Annotated[
+        list[float] | None, typer.Option(help="Compare at this Re; give it for each.")
+    ] = None,
+    u_shared: Annotated[
+        str | None, typer.Option(help="For tables: the standard part of u that is the same in all campaigns.")
+    ] = None,
+    u_campaign: Annotated[
+        str | None,
+        typer.Option(help="For tables: the standard part of u that one campaign's standards share."),
+    ] = None,
+    by_year: Annotated[
+        bool, typer.Option("--by-year", help="For stored curves: a calendar year is a campaign.")
+    ] = False,
+    kind: Annotated[
+        Literal["meter", "nozzle"] | None, typer.Option(help="For stored curves of both.")
+    ] = None,
+    out: Outputs = None,
+    database: Database = None,
+    decimal: Decimal = None,
+    capital_u: CapitalU = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> None:
+    """Working standards' changes, from columns standard, campaign, reynolds or point, error and u."""
+    from gascal.comparisons.drift import drift_from_tables
+    from gascal.comparisons.entries import Sources, is_database
+    from gascal.comparisons.stored_drift import drift_from_store
+    from gascal.reports.comparisons.drift import drift_document
+    from gascal.tables import TableOptions
+
+    if not all(100 <= each <= 1e9 for each in reynolds or ()):
+        raise InputError("--reynolds: must be from 100 to 1e9. Write it in full, as in 2e6.")
+    sources = Sources(files or (), runs or (), database, TableOptions(decimal, capital_u))
+    choice = standard or (), campaign or (), reynolds or ()
+    if runs or register or any(map(is_database, sources.files)):
+        if u_shared or u_campaign or not all(map(is_database, sources.files)):
+            raise InputError(
+                "Stored curves know which sources they share, and a table does not. Leave out the tables, "
+                "--u-shared and --u-campaign."
+            )
+        result, simulated = drift_from_store(sources, *choice, register=register, by_year=by_year, kind=kind)
+    elif by_year or kind:
+        raise InputError("--by-year and --kind are for stored curves. Leave them out, or add --register.")
+    else:
+        shares = share_flag("--u-shared", u_shared or "0 %"), share_flag("--u-campaign", u_campaign or "0 %")
+        result, simulated = drift_from_tables(sources, *choice, *shares), False
+    deliver(result, drift_document(result, simulated), out, full, as_json, inputs=files)
+
+
+def combinations(
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="Tables of laps, or databases of runs.")
+    ] = None,
+    runs: Runs = None,
+    significance: Annotated[str, typer.Option(help="The risk of a false alarm at each point.")] = "5 %",
+    out: Outputs = None,
+    database: Database = None,
+    decimal: Decimal = None,
+    ambient_pressure: AmbientPressure = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> None:
+    """The F test on the scatter against different references, from columns combination and error."""
+    from analysis.units import Kind
+    from gascal.comparisons.combinations import evaluate_combinations
+    from gascal.comparisons.entries import Sources
+    from gascal.reports.comparisons.combinations import combinations_document
+    from gascal.tables import TableOptions
+
+    level = flag_value("--significance", significance, Kind.RATIO)
+    if not 0 < level <= 0.5:
+        raise InputError("--significance: must be above 0 and at most 50 %.")
+    options = TableOptions(decimal, None, ambient_flag(ambient_pressure))
+    result, simulated = evaluate_combinations(Sources(files or (), runs or (), database, options), level)
+    deliver(result, combinations_document(result, simulated), out, full, as_json, inputs=files)
+
+
+COMMANDS = (youden, drift, combinations)

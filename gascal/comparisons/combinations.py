@@ -1,0 +1,85 @@
+"""The laps of tables or stored runs, by point and by the references that they were measured against."""
+
+from collections.abc import Iterator, Sequence
+
+from analysis import InputError
+from analysis.comparison.combinations import CombinationComparison, LapError, compare_combinations
+from analysis.meter.fits import HOUR
+from analysis.units import Kind
+from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates
+from gascal.comparisons.set_points import by_set_point, refuse_gaps
+from gascal.tables.table import Column
+from procedures import RunResult
+from procedures.meter.result import MeterRunResult
+
+_OPTIONAL_LABELS = ("meter", "point", "series", "lap")
+_COLUMNS = (
+    Column("combination", None, ("references", "setup")),
+    Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5)),
+    *(Column(name, required=False) for name in _OPTIONAL_LABELS),
+    Column("p", Kind.PRESSURE, ("pressure",), False, (1e4, 1e8)),
+    Column("q", Kind.FLOW, ("flow",), False, (1e-9, 1e3)),
+)
+_UNLIKE_LAPS = 1.2
+
+
+def _rows_of(result: RunResult) -> Iterator[Entry]:
+    assert isinstance(result, MeterRunResult)
+    for meter in result.meters:
+        points = {point.number: point for point in meter.points}
+        for lap in meter.laps:
+            point = points[lap.point]
+            if lap.error_pct is None or not (point.p_pa and point.t_k and point.q_m3_h):
+                continue
+            labels = {
+                "bench": result.bench,
+                "meter": meter.serial,
+                "combination": " + ".join(sorted(lap.references)),
+                "series": f"{result.run_id}/{lap.point}",
+                "lap": str(lap.number),
+            }
+            numbers = {
+                "error": lap.error_pct / 100,
+                "p": point.p_pa,
+                "t": point.t_k,
+                "q": point.q_m3_h / HOUR,
+                "duration": lap.duration_s,
+            }
+            yield Entry(f"Run {result.run_id}, point {lap.point}, lap {lap.number}", labels, numbers)
+
+
+def _unlike_laps(point: str, rows: Sequence[Entry]) -> Iterator[str]:
+    durations = [row.numbers["duration"] for row in rows if "duration" in row.numbers]
+    if durations and max(durations) > _UNLIKE_LAPS * min(durations):
+        yield (
+            f"At {point} the laps last from {min(durations):.0f} s to {max(durations):.0f} s. Shorter ones "
+            "scatter more, whatever the references."
+        )
+
+
+def evaluate_combinations(sources: Sources, significance: float) -> tuple[CombinationComparison, bool]:
+    """The result, and whether it is simulated."""
+    entries = read_entries(sources, _COLUMNS, "meter", _rows_of)
+    benches = {row.labels.get("bench") for row in entries.rows}
+    if len(benches) > 1:
+        raise InputError(
+            "The references' names hold within one bench only. Give tables alone, or the runs of one bench."
+        )
+    refuse_gaps(entries.rows, [*_OPTIONAL_LABELS, "p", "q"])
+    laps, notes = [], list(entries.notes)
+    for point, rows in by_set_point(entries.rows, ["meter", "point"]).items():
+        refuse_duplicates(
+            [row for row in rows if row.labels.get("lap")],
+            lambda row: tuple(row.labels.get(name) for name in ("combination", "series", "lap")),
+            "point, combination and lap",
+        )
+        notes += _unlike_laps(point, rows)
+        laps += [
+            LapError(row.labels["combination"], row.numbers["error"], point, row.labels.get("series", ""))
+            for row in rows
+        ]
+    try:
+        result = compare_combinations(laps, significance)
+    except InputError as error:
+        raise error.at(", ".join([*map(str, sources.files), *sources.runs])) from None
+    return result.model_copy(update={"warnings": (*notes, *result.warnings)}), entries.simulated

@@ -1,0 +1,131 @@
+"""A comparison of sonic nozzles from tables or stored runs."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from analysis import InputError
+from analysis.comparison.nozzles import NozzleComparison, ReportedCd, compare_nozzles
+from analysis.nozzle import CdFitSettings
+from analysis.units import Kind
+from gascal.comparisons.codes import Codes, codes_for
+from gascal.comparisons.entries import (
+    LAB,
+    Entries,
+    Entry,
+    Sources,
+    laboratory_of,
+    read_entries,
+    refuse,
+    refuse_duplicates,
+    relabelled,
+)
+from gascal.comparisons.set_points import REYNOLDS
+from gascal.tables.table import Column
+from procedures import RunResult
+from procedures.nozzle.result import NozzleRunResult
+
+_COLUMNS = (
+    LAB,
+    Column("nozzle", None, ("serial",)),
+    replace(REYNOLDS, required=True, plausible=(1e3, 1e9)),
+    Column("cd", Kind.NUMBER, ("c_d", "discharge_coefficient"), True, (0.8, 1.1), True, "Cd is near 1."),
+    Column("u", Kind.RATIO, (), False, (1e-9, 0.1)),
+    Column("U", Kind.RATIO, (), False, (1e-9, 0.1)),
+)
+
+
+def _rows_of(result: RunResult) -> Iterator[Entry]:
+    assert isinstance(result, NozzleRunResult)
+    nozzle = result.nozzle
+    labels = {"lab": laboratory_of(result), "nozzle": nozzle.serial}
+    for point in nozzle.points:
+        numbers = {"number": float(point.number), "throat": nozzle.throat_diameter_m}
+        if point.cd and point.reynolds and point.expanded_uncertainty_pct:
+            # The stated U is the budget's, or else the CMC's with k = 2.
+            budget_rules = point.expanded_uncertainty_pct <= 1.000001 * (point.budget_uncertainty_pct or 0.0)
+            k = (point.coverage_factor or 2.0) if budget_rules else 2.0
+            numbers |= {
+                "reynolds": point.reynolds,
+                "cd": point.cd,
+                "u": point.expanded_uncertainty_pct / 100 / k,
+            }
+        yield Entry(f"Run {result.run_id}, point {point.number}", labels, numbers)
+
+
+def _places(rows: Sequence[Entry]) -> str:
+    return rows[0].place + (f" to {rows[-1].place}" if len(rows) > 1 else "")
+
+
+def _usable(entries: Entries, u_base: float) -> Entries:
+    """A database may hold nozzles that never travelled. In a table, such a one is more likely misspelt."""
+    notes = [
+        f"{row.labels['lab']} has no result for {row.labels['nozzle']} at point {row.numbers['number']:.0f}."
+        for row in entries.rows
+        if "cd" not in row.numbers
+    ]
+    rows = [row for row in entries.rows if "cd" in row.numbers]
+    if lacking := [row for row in rows if "u" not in row.numbers]:
+        raise InputError(f"{_places(lacking)}: there is no uncertainty. Add a column 'u [%]' or 'U [%]'.")
+    refuse_duplicates(
+        rows,
+        lambda row: (row.labels["lab"], row.labels["nozzle"], row.numbers["reynolds"], row.numbers["cd"]),
+        "laboratory, nozzle, Re and Cd",
+    )
+    by_nozzle = defaultdict(list)
+    for row in rows:
+        by_nozzle[row.labels["nozzle"]].append(row)
+    alone = {name: own for name, own in by_nozzle.items() if len({row.labels["lab"] for row in own}) < 2}
+    refuse(
+        f"{_places(own)}: only {own[0].labels['lab']} has measured the nozzle {name}, and a comparison needs "
+        "two laboratories. Add one, or check the nozzle's name."
+        for name, own in alone.items()
+        if len(alone) == len(by_nozzle) or any("throat" not in row.numbers for row in own)
+    )
+    notes += [f"Nozzle {name} is left out: only one laboratory has measured it." for name in alone]
+    rows = [row for row in rows if row.labels["nozzle"] not in alone]
+    throats: dict[str, Entry] = {}
+    refuse(
+        f"{row.place}: the throat diameter is not that of {first.place}, so the two Cd do not compare. "
+        "Convert one in a table, by the square of the diameters' ratio."
+        for row in rows
+        if "throat" in row.numbers
+        and abs(
+            row.numbers["throat"] / (first := throats.setdefault(row.labels["nozzle"], row)).numbers["throat"]
+            - 1
+        )
+        > 1e-9
+    )
+    refuse(
+        f"{row.place}: u = {100 * row.numbers['u']:.3g} % is not above the base term of {100 * u_base:g} %, "
+        "which is part of it. Correct u, or lower --u-base."
+        for row in rows
+        if row.numbers["u"] <= u_base
+    )
+    return replace(entries, rows=rows, notes=[*entries.notes, *notes])
+
+
+def evaluate_nozzles(
+    sources: Sources, settings: CdFitSettings, u_installation: float, u_base: float, key_file: Path | None
+) -> tuple[NozzleComparison, bool, Codes]:
+    """The result, whether it is simulated, and the codes used."""
+    read = read_entries(sources, _COLUMNS, "nozzle", _rows_of)
+    codes = codes_for((row.labels["lab"] for row in read.rows), key_file)
+    entries = _usable(relabelled(read, codes), u_base)
+    # The order of the files could give a laboratory away.
+    rows = sorted(entries.rows, key=lambda row: row.labels["lab"]) if codes else entries.rows
+    reported = [
+        ReportedCd(
+            row.labels["lab"], row.labels["nozzle"], *(row.numbers[k] for k in ("reynolds", "cd", "u"))
+        )
+        for row in rows
+    ]
+    result = compare_nozzles(
+        reported, a=settings.a, kappa=settings.kappa, u_installation=u_installation, u_base=u_base
+    )
+    return (
+        result.model_copy(update={"warnings": (*entries.notes, *result.warnings)}),
+        entries.simulated,
+        codes,
+    )

@@ -1,0 +1,175 @@
+"""The curves of working standards in each campaign, from stored runs or the register of standards.
+
+A stored curve keeps its sensitivity to each source, so what two campaigns share cancels by itself.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from acquisition import Store
+from acquisition.clock import timestamp
+from acquisition.standards import WorkingStandard
+from acquisition.store import RunRecord, default_location
+from acquisition.store.register import USED_STANDARD
+from analysis import InputError
+from analysis.comparison.drift import CalibratedValue, Drift
+from analysis.nozzle.band import LEVEL
+from analysis.uncertainty import Uncertain, combine
+from gascal.comparisons.drift import chosen, uncovered, with_notes
+from gascal.comparisons.entries import Sources
+from procedures.promotion import standard_from
+
+_PLACES = 9
+_EVEN_IF_IT_MISSES = "its misfit counts as uncertainty"
+
+
+@dataclass(frozen=True)
+class _Calibration:
+    standard: WorkingStandard
+    campaign: str
+    time: float
+
+    @property
+    def reynolds_range(self) -> tuple[float, float]:
+        if self.standard.kind == "nozzle":
+            return self.standard.cd_curve.reynolds_range
+        lows, highs = zip(*(each.curve.reynolds_range for each in self.standard.curves), strict=True)
+        return min(lows), max(highs)
+
+
+def _dated(standard: WorkingStandard, record: RunRecord, by_year: bool) -> _Calibration:
+    """A certificate bears no date here, so `record` is then the run that first used it."""
+    started = record.summary.started
+    campaign = timestamp(started)[:4] if by_year else record.configuration["bench"]["campaign"]
+    if standard.run_id is None:
+        return _Calibration(standard, f"certificates used from {campaign}", started - 1)
+    return _Calibration(standard, campaign, started)
+
+
+def _registered(store: Store, by_year: bool) -> Iterator[_Calibration]:
+    for standard in reversed(store.register.standards()):
+        runs = (
+            [standard.run_id]
+            if standard.run_id
+            else store.register.runs_linked_to(USED_STANDARD, [standard.id])
+        )
+        if standard.curves and runs:
+            yield _dated(standard, store.load(runs[0]), by_year)
+
+
+def _of_run(record: RunRecord, by_year: bool) -> Iterator[_Calibration]:
+    for meter in record.configuration["plan"].get("meters") or [{}]:
+        try:
+            standard = standard_from(record, date.max, serial=meter.get("serial"), reason=_EVEN_IF_IT_MISSES)
+        except InputError as error:
+            raise error.at(f"Run {record.summary.run_id}") from None
+        yield _dated(standard, record, by_year)
+
+
+def _read(sources: Sources, register: bool, by_year: bool) -> list[_Calibration]:
+    found: list[_Calibration] = []
+    own: Path | str = sources.database or default_location()
+    for location in (*sources.files, *([own] if register else [])):
+        with Store(location, create=False) as store:
+            found += _registered(store, by_year)
+    if sources.runs:
+        with Store(own, create=False) as store:
+            found += [each for run in sources.runs for each in _of_run(store.load(run), by_year)]
+    if not found:
+        raise InputError("The register holds no curves. Promote some, or name the calibrations with --run.")
+    return sorted(found, key=lambda each: each.time)
+
+
+def _value(calibration: _Calibration, newest: WorkingStandard, reynolds: float) -> Uncertain | None:
+    """In the terms of the newest calibration: a new pulse constant or diameter is no drift."""
+    standard = calibration.standard
+    size = (standard.diameter or 1.0) / (newest.diameter or 1.0)
+    reynolds /= size
+    if standard.kind == "nozzle":
+        if not standard.cd_curve.covers(reynolds):
+            return None
+        cd = standard.cd_curve.at(reynolds)
+        # The floor under a curve's uncertainty is no real source, so it must not cancel.
+        level = replace(LEVEL, id=f"{LEVEL.id}/{calibration.campaign}")
+        relative = {level if s == LEVEL else s: part / cd.value for s, part in cd.components.items()}
+        return Uncertain(math.log(cd.value * size**2), relative)
+    curves = [each.curve for each in standard.curves]
+    errors = [c.at(c.flow_range[0], reynolds) for c in curves if c.covers(c.flow_range[0], reynolds)]
+    if not errors:
+        return None
+    scale = (standard.pulse_constant or 1.0) / (newest.pulse_constant or 1.0)
+    return combine([scale / len(errors)] * len(errors), errors) + Uncertain(scale - 1)
+
+
+def _places(calibrations: Sequence[_Calibration]) -> list[float]:
+    """Even in log Re, with one more for each standard whose range would get none."""
+    spans = []
+    for serial in dict.fromkeys(each.standard.serial for each in calibrations):
+        ranges = [each.reynolds_range for each in calibrations if each.standard.serial == serial]
+        overlaps = [(max(a[0], b[0]), min(a[1], b[1])) for a, b in pairwise(ranges)]
+        spans += [(low, high) for low, high in overlaps if low <= high]
+    spans = spans or [each.reynolds_range for each in calibrations]
+    places: list[float] = np.geomspace(min(spans)[0], max(high for _, high in spans), _PLACES).tolist()
+    for low, high in spans:
+        if not any(low <= place <= high for place in places):
+            places.append(math.sqrt(low * high))
+    return sorted(set(places))
+
+
+def _comparable(calibrations: Sequence[_Calibration], notes: list[str]) -> list[_Calibration]:
+    if len({each.standard.simulated for each in calibrations}) > 1:
+        raise InputError("Some of these are simulated and some are real. Choose with --standard or --run.")
+    if len({each.standard.kind for each in calibrations}) > 1:
+        raise InputError(
+            "Meters and nozzles have no shift in common. Choose with --kind meter or --kind nozzle."
+        )
+    newest: dict[tuple[str, str], _Calibration] = {}
+    for each in calibrations:
+        standard, key = each.standard, (each.standard.serial, each.campaign)
+        if standard.kind == "meter" and any(c.curve.basis.family != "log_reynolds" for c in standard.curves):
+            notes.append(f"{standard.serial} in {each.campaign} is left out: its curve is not in Re.")
+            continue
+        if key in newest and (earlier := newest[key].standard).run_id != standard.run_id:
+            notes.append(f"{earlier.id} is left out: {standard.serial} has a newer curve in {each.campaign}.")
+        newest[key] = each
+    if not newest:
+        raise InputError(*notes, "No curve is left. Fit them with the family log_reynolds.")
+    return sorted(newest.values(), key=lambda each: each.time)
+
+
+def drift_from_store(
+    sources: Sources,
+    standards: Sequence[str],
+    campaigns: Sequence[str],
+    reynolds: Sequence[float],
+    *,
+    register: bool,
+    by_year: bool,
+    kind: Literal["meter", "nozzle"] | None,
+) -> tuple[Drift, bool]:
+    """The result, and whether it is simulated. `sources.files` are databases, whose registers are read."""
+    found = [each for each in _read(sources, register, by_year) if kind in (None, each.standard.kind)]
+    if not found:
+        raise InputError(f"--kind: none of these standards is a {kind}. Leave it out.")
+    names = chosen((each.standard.serial for each in found), standards, "--standard")
+    found = [each for each in found if each.standard.serial in names]
+    order = chosen((each.campaign for each in found), campaigns, "--campaign")
+    notes: list[str] = []
+    found = _comparable([each for each in found if each.campaign in order], notes)
+    newest = {each.standard.serial: each.standard for each in found}
+    places = sorted(set(reynolds)) or _places(found)
+    values = [
+        CalibratedValue(each.standard.serial, each.campaign, place, value)
+        for each in found
+        for place in places
+        if (value := _value(each, newest[each.standard.serial], place))
+    ]
+    notes += uncovered(((each.standard.serial, each.campaign) for each in found), values)
+    return with_notes(values, order, notes, "Stored curves"), found[0].standard.simulated

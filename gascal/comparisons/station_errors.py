@@ -1,7 +1,7 @@
 """The error of a station's meter or converter at any state, from a run, a table, or stated values."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from analysis.comparison.stations import ErrorAt, StationReading
 from analysis.fitting import Basis, Curve, CurveFit, fit_curve
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.meter.calibration import fit_of
-from analysis.uncertainty import Source, Uncertain
+from analysis.uncertainty import Source, Uncertain, condense
 from analysis.units import Kind
 from analysis.vcd import Conversion, ErrorCurve, Limits, Surface
 from analysis.vcd.limits import UNCERTAINTY_SHARE
@@ -178,19 +178,41 @@ def _of_fit(
     return Characteristic(at, origin, ("q", "reynolds", *(["t"] if thermal else [])), notes)
 
 
+def _refit(evaluation: MeterEvaluation) -> CurveFit:
+    judging = evaluation.judging
+    if judging.fit.method in ("ordinary", "weighted"):  # these lose the uncertainty of the chain
+        judging = replace(judging, fit=judging.fit.model_copy(update={"method": "generalised"}))
+    return fit_of(evaluation.measured, judging)
+
+
+def _condensed_fit(evaluations: Mapping[str, MeterEvaluation], serial: str, run_id: str) -> CurveFit:
+    """Thousands of sources from laps become a few. The run's meters go together, to keep their covariance."""
+    fits = {}
+    for name, evaluation in evaluations.items():
+        try:
+            fits[name] = _refit(evaluation)
+        except InputError as error:
+            if name == serial:
+                raise error.at(serial) from None
+    owners = [name for name, fit in fits.items() for _ in fit.curve.coefficients]
+    condensed = condense(
+        [each for fit in fits.values() for each in fit.curve.coefficients],
+        lambda source: source.id.startswith(f"{run_id}/"),
+        f"{run_id}/stations",
+        "calibration: scatter, counting and line pack",
+    )
+    own = tuple(each for name, each in zip(owners, condensed, strict=True) if name == serial)
+    return replace(fits[serial], curve=replace(fits[serial].curve, coefficients=own))
+
+
 def _stored_meter(run: str, entry: MeterEntry, context: Context) -> Characteristic:
     """Refitted from the raw readings, so that two meters keep the standards that they share."""
     result, record = _stored(run, "meter", context)
     assert isinstance(result, MeterRunResult)
     meter = result.meters[_index_of(entry.serial, [each.serial for each in result.meters])]
     setup = Setup.stored(record.configuration)
-    evaluation = MeterEvaluation(
-        record, setup, next(item for item in setup.items if item.name == meter.serial)
-    )
-    judging = evaluation.judging
-    # Only the generalised fit carries the uncertainty of the chain.
-    settings = judging.fit.model_copy(update={"method": "generalised", "selection": "aicc"})
-    fit = fit_of(evaluation.measured, replace(judging, fit=settings if judging.fit.method else judging.fit))
+    evaluations = {item.name: MeterEvaluation(record, setup, item) for item in setup.items}
+    fit, judging = _condensed_fit(evaluations, meter.serial, result.run_id), evaluations[meter.serial].judging
     extra = context.term("reproducibility", 2 * judging.fit.reproducibility)
     origin = f"{meter.serial} in run {result.run_id}"
     found = _of_fit(

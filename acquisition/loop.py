@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, StrictFloat, StringConstraints, field_validator, model_validator
 
+from acquisition.feedback import Feedback
 from acquisition.sensors import CoverageFactor
 from analysis import InputError
 from analysis.units import fields
@@ -61,6 +62,14 @@ class Loop(fields.Table):
     counting_uncertainty: Share = 0.0
     cmc: Uncertainty | None = None
     positions: dict[str, Position]
+    feedback: Feedback | None = None
+    feedback_file: Name | None = None
+
+    @model_validator(mode="after")
+    def _has_one_feedback(self) -> Self:
+        if self.feedback and self.feedback_file:
+            raise InputError("give either feedback or feedback_file, not both.")
+        return self
 
 
 class CertifiedPoint(fields.Table):

@@ -7,14 +7,17 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from acquisition import Store
+from analysis.comparison.curves import compare_curves
 from gascal.cli.screen import Screen
+from gascal.comparisons.curves import points_of_runs
 from gascal.reports.catalogue import document_of
+from gascal.reports.comparisons.curves import curves_document
 from gascal.reports.pdf import write_pdf
 from gascal.session import surroundings_of
 from gascal.simulation.bench import SimulatedBench
-from gascal.templates import CHAIN, write_templates
+from gascal.templates import CHAIN, COMPARISON, bench_of, write_templates
 from gascal.writing import write_file
-from procedures import RunResult, load_procedure, run_procedure
+from procedures import RunResult, load_procedure, result_of, run_procedure
 from procedures.meter.result import MeterRunResult
 from procedures.nozzle.result import NozzleRunResult
 from procedures.procedure import Procedure
@@ -77,7 +80,7 @@ def _procedures(kind: str, folder: Path, seed: int) -> list[Procedure[Any]]:
     with TemporaryDirectory() as scratch:
         files = write_templates(kind, Path(scratch), seed)
         plans = [file for file in files if file.name.startswith("plan")]
-        procedures = [load_procedure(plan, plan.with_name("bench.toml")) for plan in plans]
+        procedures = [load_procedure(plan, bench_of(plan)) for plan in plans]
         copies = {folder / file.relative_to(scratch): file for file in files}
         if not any(copy.exists() for copy in copies):
             for copy, file in copies.items():
@@ -99,6 +102,11 @@ def _promoted(result: RunResult, store: Store, screen: Screen) -> dict[str, Any]
     return standard.model_dump(
         mode="json", include={"id", "serial", "stage", "run_id", "expanded_uncertainty_pct"}
     )
+
+
+def _write_comparison(runs: list[RunResult], report: Path) -> None:
+    compared = compare_curves(points_of_runs([run for run in runs if isinstance(run, MeterRunResult)]))
+    write_pdf(curves_document(compared, [f"run {run.run_id}" for run in runs], simulated=True), report)
 
 
 def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -> Demonstration:
@@ -125,5 +133,9 @@ def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -
                 }
             )
     report = folder / f"{kind}-report.pdf"
-    write_pdf(document_of(result), report)
+    if kind == COMPARISON and result.status == "finished":
+        write_pdf(document_of(result), folder / f"{kind}-a-report.pdf")
+        _write_comparison([result, *(result_of(store, str(stage["run_id"])) for stage in stages)], report)
+    else:
+        write_pdf(document_of(result), report)
     return Demonstration(result, points, report, stages)

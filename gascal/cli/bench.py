@@ -30,16 +30,25 @@ def refusal_status(findings: Sequence["Finding"]) -> Exit:
 
 
 def init(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="vcd, vcd-field, meter or chain.")],
+    kind: Annotated[
+        str,
+        typer.Argument(metavar="KIND", help="vcd, vcd-field, meter, chain, nozzle, primary or comparison."),
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     as_json: AsJson = False,
 ) -> None:
     """Write a bench file and a plan that run on simulators."""
-    from gascal.templates import write_templates
+    from gascal.templates import COMPARISON, bench_of, write_templates
 
     files = write_templates(kind, folder)
     if as_json:
         print_json({"files": [str(file) for file in files]})
+    elif kind == COMPARISON:
+        database = folder / "runs.db"
+        print(f"Wrote {len(files)} files in {folder}. Next:")
+        for plan in (file for file in files if file.name.startswith("plan")):
+            print(f"gascal run {plan} --bench {bench_of(plan)} --db {database} --yes")
+        print(f"gascal compare curves {database} --out {folder / 'comparison.pdf'}")
     else:
         print(f"Wrote {len(files)} files in {folder}.")
         print(f"Next: gascal check {folder / 'plan.toml'} --bench {folder / 'bench.toml'}")

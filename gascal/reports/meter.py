@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from acquisition.feedback import Feedback
 from analysis.meter import Calibration, MeterPoint
 from gascal.reports import figures
 from gascal.reports.chain import chain_sections
@@ -17,6 +18,10 @@ _METHOD = (
     "The error is (indicated volume / true volume − 1) × 100 %. The true volume follows from the mass that "
     "passed {}. U is the expanded uncertainty for about "
     "95 %, with the correlations of the whole chain. The results apply only to the items calibrated."
+)
+_FEEDBACK = (
+    "Inside its range it is in the errors, their U, the curves and the verdicts. It is not in the single "
+    "laps, nor in a standard that is promoted from this run, nor in what a later comparison takes from it."
 )
 _TRUE_VOLUME = {
     "meter": "the reference meters, each corrected by its own curve",
@@ -59,6 +64,36 @@ def _as_found(meter: MeterResult, before: AsFound) -> Section:
     return Section("Before and after adjustment", [Facts(facts), grid], 2)
 
 
+def _feedback(feedback: Feedback) -> Section:
+    terms = zip(feedback.coefficients, ("", " x", " x²", " x³"), strict=True)
+    formula = " ".join(number(a, 5, signed=True) + power for a, power in terms)
+    flows = " to ".join(digits(end, 3) for end in feedback.mass_flow_range_kg_s)
+    pressures = " to ".join(figures.bar(end, 1) for end in feedback.pressure_range)
+    facts = [
+        ("Feedback", feedback.id + (" (SIMULATED)" if feedback.simulated else "")),
+        ("Comparison", feedback.comparison),
+        ("Added to the error", f"{formula} %, with x = log10(mass flow in kg/s)"),
+        ("Range", f"{flows} kg/s, {pressures} bar"),
+    ]
+    return Section("Correction to a harmonised reference value", [Facts(facts), Paragraph(_FEEDBACK)])
+
+
+def _corrections(meter: MeterResult) -> Section:
+    rows = [
+        (
+            str(point.number),
+            digits(point.mass_flow_kg_s, 4),
+            number(point.error_pct - (point.feedback_pct or 0.0), 3, signed=True),
+            "out of range" if point.feedback_pct is None else number(point.feedback_pct, 3, signed=True),
+            number(point.error_pct, 3, signed=True),
+        )
+        for point in meter.points
+        if point.error_pct is not None
+    ]
+    header = ("No.", "Mass flow [kg/s]", "Measured [%]", "Feedback [%]", "Error [%]")
+    return Section("Feedback", [Grid(header, rows, "rrrrr")], 2, detail=True)
+
+
 def _laps(meter: MeterResult) -> Section:
     rows = []
     for point in meter.points:
@@ -74,7 +109,7 @@ def _laps(meter: MeterResult) -> Section:
     )
 
 
-def _meter(meter: MeterResult) -> Iterator[Section]:
+def _meter(meter: MeterResult, feedback: Feedback | None) -> Iterator[Section]:
     coefficient = meter.temperature_coefficient_pct_k
     facts = [
         ("Model", meter.model),
@@ -87,6 +122,8 @@ def _meter(meter: MeterResult) -> Iterator[Section]:
     ]
     yield Section(f"Meter {meter.serial}", [Facts(facts)], new_page=True)
     yield from calibration_sections(meter)
+    if feedback:
+        yield _corrections(meter)
     if meter.as_found:
         yield _as_found(meter, meter.as_found)
     if meter.monte_carlo:
@@ -110,6 +147,7 @@ def run_document(result: MeterRunResult) -> Document:
     facts.append(("CMC", f"{result.cmc_pct:g} %; no stated U is lower" if result.cmc_pct else ""))
     sections = [
         *opening(result, summary),
+        *([_feedback(result.feedback)] if result.feedback else []),
         Section(
             "Method",
             [Facts(facts), Paragraph(_METHOD.format(_TRUE_VOLUME[result.reference_kind]))],
@@ -117,7 +155,7 @@ def run_document(result: MeterRunResult) -> Document:
         ),
     ]
     sections += chain_sections(result.chain)
-    sections += [section for meter in result.meters for section in _meter(meter)]
+    sections += [section for meter in result.meters for section in _meter(meter, result.feedback)]
     return Document(
         "Calibration report: gas meter", result.run_id, result.simulated, sections + equipment(result)
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 from acquisition.files import suggestion
 from analysis import InputError
 from gascal.templates.chain import chain_texts
+from gascal.templates.comparison import comparison_texts
 from gascal.templates.primary import primary_texts
 from gascal.writing import write_file
 
@@ -13,7 +14,12 @@ _FOLDER = Path(__file__).parent
 
 
 CHAIN = "chain"
-_VARIATIONS = {CHAIN: (chain_texts, "meter"), "primary": (primary_texts, "nozzle")}
+COMPARISON = "comparison"
+_VARIATIONS = {
+    CHAIN: (chain_texts, "meter"),
+    COMPARISON: (comparison_texts, "meter"),
+    "primary": (primary_texts, "nozzle"),
+}
 
 
 def kinds() -> list[str]:
@@ -33,6 +39,12 @@ def template_texts(kind: str) -> dict[str, str]:
         }
     due = (datetime.now(UTC) + timedelta(days=365)).date().isoformat()
     return {name: text.replace("9999-12-31", due) for name, text in texts.items()}
+
+
+def bench_of(plan: Path) -> Path:
+    """A template's plan-b.toml runs on bench-b.toml, or without that on bench.toml."""
+    own = plan.with_name(plan.name.replace("plan", "bench", 1))
+    return own if own.exists() else plan.with_name("bench.toml")
 
 
 def write_templates(kind: str, folder: Path, seed: int = 1) -> list[Path]:

@@ -1,22 +1,26 @@
 """From a stored meter calibration to its result."""
 
+import math
 from dataclasses import dataclass
 from statistics import fmean
 
 from acquisition.clock import timestamp
+from acquisition.feedback import Feedback
 from acquisition.standards import lineage
 from acquisition.store import RunRecord
 from analysis.gas import METHOD_NAMES, Composition
 from analysis.meter import Judging, MassBalance, Measured, MeterPoint, calibrate, mean_of_laps
 from analysis.meter.fits import HOUR
+from analysis.meter.repeats import stated_uncertainty
 from analysis.results import worst
 from analysis.uncertainty import Uncertain
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import MonteCarloCheck, check_lap
 from procedures.flow.plan import SetPoint
+from procedures.meter.feedback import with_feedback
 from procedures.meter.laps import LapReader
 from procedures.meter.plan import Item
-from procedures.meter.result import AsFound, Lap, MeterResult, MeterRunResult
+from procedures.meter.result import AsFound, Lap, MeterResult, MeterRunResult, RunPoint
 from procedures.meter.setup import Mounted, Setup
 from procedures.outcome import common_fields
 
@@ -26,10 +30,11 @@ class _ValidLap:
     lap: Lap
     balance: MassBalance
     error: Uncertain
+    mass_flow: float
 
 
 class MeterEvaluation:
-    """One meter's laps and points. Promotion to a standard starts from these too."""
+    """One meter's laps and points. `measured` holds no feedback, so a standard promoted from it has none."""
 
     def __init__(self, record: RunRecord, setup: Setup, item: Mounted) -> None:
         assert isinstance(item.meter, Item)
@@ -39,6 +44,7 @@ class MeterEvaluation:
         self.laps: list[Lap] = []
         self.warnings = freeze_warnings(record)
         self._valid: list[_ValidLap] = []
+        self._mass_flows: dict[int, float] = {}
         self.measured = [found for point in setup.plan.set_points if (found := self._point(point))]
         conformity = setup.plan.conformity
         self.judging = Judging(
@@ -72,13 +78,16 @@ class MeterEvaluation:
         self.laps.append(
             lap.model_copy(update=found | {"line_pack_correction_pct": 100 * balance.line_pack_correction()})
         )
-        return _ValidLap(self.laps[-1], balance, result)
+        state = (balance.inputs[f"item {name}"].value for name in ("pressure", "temperature"))
+        mass_flow = at.reynolds * math.pi * self.meter.diameter * reader.gas.viscosity(*state) / 4
+        return _ValidLap(self.laps[-1], balance, result, mass_flow)
 
     def _point(self, point: SetPoint) -> Measured | None:
         valid = [lap for readings in stored_laps(self._record, point) if (lap := self._lap(readings))]
         if not valid:
             return None
         self._valid += valid
+        self._mass_flows[point.number] = fmean(each.mass_flow for each in valid)
         point_id = self._reader.point_id(point)
         own_id = f"{point_id}/{self.meter.serial}"
         errors = [each.error for each in valid]
@@ -109,13 +118,43 @@ class MeterEvaluation:
         self.warnings += doubts
         return check
 
-    def result(self) -> MeterResult:
+    def _corrected(self, feedback: Feedback | None) -> dict[int, Measured]:
+        if feedback is None:
+            return {}
+        corrected = with_feedback(self.measured, self._mass_flows, feedback)
+        if outside := [str(point.number) for point in self.measured if point.number not in corrected]:
+            self.warnings.append(
+                f"Feedback {feedback.id} is not applied at point {', '.join(outside)}, outside its range."
+            )
+        return corrected
+
+    def _run_point(self, point: MeterPoint, own: Measured, corrected: Measured | None) -> RunPoint:
+        private = f"{self._record.summary.run_id}/"
+        common = (part for source, part in own.error.components.items() if not source.id.startswith(private))
+        more = {
+            "mass_flow_kg_s": self._mass_flows[own.number],
+            "common_uncertainty_pct": 200 * math.hypot(*common),
+        }
+        if corrected:
+            stated = stated_uncertainty(own.error, (point.scatter_of_mean_pct or 0.0) / 100, self.judging.cmc)
+            more |= {
+                "feedback_pct": 100 * (corrected.error.value - own.error.value),
+                "uncorrected_error_pct": 100 * own.error.value,
+                "uncorrected_uncertainty_pct": 100 * stated,
+            }
+        return RunPoint(**(dict(point) | more))
+
+    def result(self, feedback: Feedback | None) -> MeterResult:
         plan, meter = self._setup.plan, self.meter
-        calibration = calibrate(self.measured, self.judging)
-        found = {point.number: point for point in calibration.points}
+        corrected = self._corrected(feedback)
+        calibration = calibrate([corrected.get(own.number, own) for own in self.measured], self.judging)
+        found = {
+            own.number: self._run_point(point, own, corrected.get(own.number))
+            for point, own in zip(calibration.points, self.measured, strict=True)
+        }
         points, short = [], []
         for planned in plan.set_points:
-            point = found.get(planned.number, MeterPoint(number=planned.number))
+            point = found.get(planned.number, RunPoint(number=planned.number))
             if point.laps < plan.matrix.repeats:
                 short.append(planned.step)
                 remark = (
@@ -154,7 +193,9 @@ class MeterEvaluation:
 
 def evaluate(record: RunRecord) -> MeterRunResult:
     setup = Setup.stored(record.configuration)
-    meters = tuple(MeterEvaluation(record, setup, item).result() for item in setup.items)
+    stored = record.configuration.get("feedback")
+    feedback = Feedback.model_validate(stored) if stored else None
+    meters = tuple(MeterEvaluation(record, setup, item).result(feedback) for item in setup.items)
     return MeterRunResult(
         **common_fields(record, setup.bench, setup.plan.order, [meter.verdict for meter in meters]),
         reference_kind=next(each.kind for each in setup.standards.values()),
@@ -164,4 +205,5 @@ def evaluate(record: RunRecord) -> MeterRunResult:
         references={name: standard.id for name, standard in setup.standards.items()},
         chain=lineage(list(setup.standards.values())),
         meters=meters,
+        feedback=feedback,
     )

@@ -1,10 +1,12 @@
 """The meter calibration as the runner sees it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from acquisition.bench import Bench
+from acquisition.feedback import Feedback
 from acquisition.findings import Finding, errors, warnings
 from acquisition.loop import MountedMeter, Position
 from acquisition.nozzles import NozzleEntry
@@ -22,6 +24,7 @@ from procedures.flow.procedure import LoopProcedure
 from procedures.flow.review import find_standard, review_nozzles, review_sensors, review_states, review_valves
 from procedures.flow.setup import Route
 from procedures.meter import evaluation, review
+from procedures.meter.feedback import feedback_of, review_feedback
 from procedures.meter.instruction import Instruction
 from procedures.meter.plan import Item, MeterPlan
 from procedures.meter.result import AsFound, AsFoundPoint, MeterRunResult
@@ -59,6 +62,7 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
             (each for n, each in bench.file.primaries.items() if n in self._candidates), None
         )
         self._as_found: dict[str, AsFound] = {}
+        self._feedback: Feedback | None = None
 
     @classmethod
     def evaluate(cls, record: RunRecord) -> RunResult:
@@ -154,6 +158,16 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
             )
         used = {name for route in self._routes.values() for name in route.references}
         self._standards = {name: standard for name, standard in self._standards.items() if name in used}
+        yield from self._take_feedback(station)
+
+    def _take_feedback(self, station: Station) -> Iterator[Finding]:
+        try:
+            self._feedback = feedback_of(self.bench)
+        except InputError as error:
+            yield from errors(*error.at(f"{self.bench.path}: loop.feedback_file").problems)
+        if self._feedback:
+            ids = [standard.id for standard in self._standards.values()]
+            yield from review_feedback(self._feedback, self.bench, ids, simulated=station.simulated)
 
     def review(self) -> Iterator[Finding]:
         setup, place = self._setup, str(self.plan_path)
@@ -177,9 +191,11 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
                 yield from reach_findings(station, role, kind, min(values), max(values), place)
 
     def basis(self) -> Basis:
-        return self._basis(
+        basis = self._basis(
             [(AS_FOUND, found.run_id) for found in self._as_found.values()], as_found=self._as_found
         )
+        feedback = self._feedback.model_dump(mode="json") if self._feedback else None
+        return replace(basis, configuration={**basis.configuration, "feedback": feedback})
 
     def perform(self, run: Run) -> None:
         Instruction(run, self._setup, self._routes).perform()

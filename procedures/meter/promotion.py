@@ -47,6 +47,7 @@ def _with_misfit(curve: Curve, fit: CurveFit, setup: Setup, identity: str) -> Cu
 def meter_standard(
     record: RunRecord, due: date, serial: str | None, per_pressure: bool, reason: str
 ) -> WorkingStandard:
+    """The curve holds no feedback, since the runs that use it get that added themselves."""
     run = record.summary
     setup = Setup.stored(record.configuration)
     serials = [item.name for item in setup.items]

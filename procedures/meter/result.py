@@ -4,8 +4,9 @@ from typing import Any, Literal
 
 from pydantic import computed_field
 
+from acquisition.feedback import Feedback
 from acquisition.standards import Link
-from analysis.meter import Calibration
+from analysis.meter import Calibration, MeterPoint
 from analysis.results import Result, Verdict
 from procedures.flow.monte_carlo import MonteCarloCheck
 from procedures.outcome import RunResult
@@ -42,7 +43,21 @@ class AsFound(Result):
     points: tuple[AsFoundPoint, ...]
 
 
+class RunPoint(MeterPoint):
+    """Where a feedback applies, `error_pct` holds `feedback_pct`, and the `uncorrected` fields do not.
+
+    `common_uncertainty_pct` (k = 2) is from the sources that the bench's other runs have too.
+    """
+
+    mass_flow_kg_s: float | None = None
+    common_uncertainty_pct: float | None = None
+    feedback_pct: float | None = None
+    uncorrected_error_pct: float | None = None
+    uncorrected_uncertainty_pct: float | None = None
+
+
 class MeterResult(Calibration):
+    points: tuple[RunPoint, ...]
     serial: str
     model: str
     position: str
@@ -67,6 +82,7 @@ class MeterRunResult(RunResult):
     references: dict[str, str]
     chain: tuple[Link, ...]
     meters: tuple[MeterResult, ...]
+    feedback: Feedback | None = None
 
     @computed_field  # type: ignore[prop-decorator]
     @property

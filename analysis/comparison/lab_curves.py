@@ -1,0 +1,86 @@
+"""Each laboratory's own error curves, for a comparison."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from analysis.comparison.curve_results import FittedPoint, LabCurve
+from analysis.fitting import CurveFit, Selection, fit_curve
+from analysis.uncertainty import Array, Uncertain
+from analysis.uncertainty.matrices import Numbers
+
+COMPARED_POINTS = 7
+_FEWEST_FOR_AICC = 5
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """A laboratory's result, in SI and fractions. Points of one nominal `pressure` are compared.
+
+    `cmc` is expanded: the part of 2u that all the laboratory's results share, by default the whole.
+    `place` names the point in messages.
+    """
+
+    lab: str
+    meter: str
+    pressure: float
+    reynolds: float
+    error: float
+    u: float
+    cmc: float | None = None
+    mass_flow: float | None = None
+    place: str = ""
+
+
+def log_spaced_reynolds(low: float, high: float) -> Array:
+    return np.geomspace(low, high, COMPARED_POINTS)
+
+
+def curve_at(coefficients: Sequence[float], reynolds: Numbers) -> Array:
+    return np.asarray(polyval(np.log10(np.asarray(reynolds) / 1e6), coefficients))
+
+
+def ordinary_curve(reynolds: Numbers, errors: Numbers, degree: int | None, selection: Selection) -> CurveFit:
+    # The family depends on Re alone, so any flows serve.
+    return fit_curve(
+        np.ones(len(errors)),
+        reynolds,
+        [Uncertain(error) for error in errors],
+        qmax=1.0,
+        degree=degree,
+        selection=selection if len(errors) >= _FEWEST_FOR_AICC else "band_area",
+        id_prefix="comparison",
+    )
+
+
+def lab_curve(points: Sequence[CurvePoint], degree: int | None, selection: Selection) -> LabCurve:
+    """`points` are of one laboratory, meter and pressure."""
+    fit = ordinary_curve([p.reynolds for p in points], [p.error for p in points], degree, selection)
+    return LabCurve(
+        lab=points[0].lab,
+        meter=points[0].meter,
+        p_pa=points[0].pressure,
+        degree=fit.curve.basis.degree,
+        coefficients=tuple(100 * each.value for each in fit.curve.coefficients),
+        covariance=tuple(map(tuple, 1e4 * fit.curve.covariance)),
+        residual_sd_pct=100 * fit.residual_sd,
+        reynolds_range=fit.curve.reynolds_range,
+        points=tuple(
+            FittedPoint(reynolds=p.reynolds, error_pct=100 * p.error, u_pct=100 * p.u, residual_pct=100 * off)
+            for p, off in zip(points, fit.residuals, strict=True)
+        ),
+    )
+
+
+def interpolated(points: Sequence[CurvePoint], values: Sequence[float], reynolds: Numbers) -> Array:
+    """Straight in log Re between the points. Repeats at one Re count with their mean."""
+    repeats = defaultdict(list)
+    for point, value in zip(points, values, strict=True):
+        repeats[point.reynolds].append(value)
+    places = sorted(repeats)
+    means = [math.fsum(repeats[place]) / len(repeats[place]) for place in places]
+    return np.asarray(np.interp(np.log(reynolds), np.log(places), means))

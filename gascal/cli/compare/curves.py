@@ -1,0 +1,66 @@
+"""The command that harmonises several laboratories' error curves."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
+from gascal.cli.contract import AmbientPressure, AsJson, CapitalU, Database, Decimal, Full, ambient_flag, say
+
+
+def curves(
+    files: Files = None,
+    degree: Annotated[
+        int | None, typer.Option(min=0, max=4, help="Of every curve; by default chosen for each.")
+    ] = None,
+    selection: Annotated[
+        Literal["band_area", "aicc"], typer.Option(help="How a degree is chosen.")
+    ] = "band_area",
+    u_stability: Annotated[
+        str, typer.Option(help="The standard uncertainty from the meters' long-term stability.")
+    ] = "0.05 %",
+    previous: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="The previous comparison, for the meters' changes since."),
+    ] = None,
+    feedback: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each laboratory's feedback, for its bench file.")
+    ] = None,
+    runs: Runs = None,
+    database: Database = None,
+    anonymise: Anonymise = None,
+    ambient_pressure: AmbientPressure = None,
+    decimal: Decimal = None,
+    capital_u: CapitalU = None,
+    out: Outputs = None,
+    full: Full = False,
+    as_json: AsJson = False,
+) -> None:
+    """Harmonised reference curves from meter runs, or columns lab, meter, pressure, reynolds, error and u."""
+    from analysis.comparison.curves import compare_curves
+    from gascal.comparisons.curves import read_campaign
+    from gascal.comparisons.entries import Sources
+    from gascal.comparisons.feedback_files import feedback_files
+    from gascal.reports.comparisons.curves import curves_document
+    from gascal.tables import TableOptions
+    from gascal.writing import write_file
+
+    stability = share_flag("--u-stability", u_stability)
+    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure))
+    sources = Sources(files or (), runs or (), database, options)
+    campaign = read_campaign(sources, anonymise, Sources(previous, options=options) if previous else None)
+    result = compare_curves(
+        campaign.points, degree=degree, u_stability=stability, selection=selection, previous=campaign.previous
+    )
+    result = result.model_copy(update={"warnings": (*campaign.notes, *result.warnings)})
+    contents = feedback_files(result, campaign, feedback) if feedback else {}
+    document = curves_document(result, campaign.origins, simulated=campaign.simulated)
+    inputs = [*(files or ()), *(previous or ()), *filter(None, [anonymise])]
+    for path, content in contents.items():
+        write_file(path, content)
+        say(f"Wrote {path}.")
+    deliver(result, document, out, full, as_json, campaign.codes, inputs)
+
+
+COMMANDS = (curves,)

@@ -1,0 +1,206 @@
+"""A comparison of error curves, from tables and stored meter runs."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from statistics import median_high
+
+from analysis import InputError
+from analysis.comparison.lab_curves import CurvePoint
+from analysis.meter.balance import NOMINAL_TEMPERATURE
+from analysis.units import Kind, format_quantity
+from gascal.comparisons.codes import Codes, codes_for
+from gascal.comparisons.entries import (
+    LAB,
+    Entries,
+    Entry,
+    Sources,
+    laboratory_of,
+    read_entries,
+    refuse,
+    refuse_duplicates,
+    relabelled,
+)
+from gascal.tables.meter import _levels
+from gascal.tables.table import Column
+from procedures import RunResult
+from procedures.meter.result import MeterRunResult
+
+_IN_MILLIONS = "If it is in millions, write 'reynolds [1e6]'."
+_COLUMNS = (
+    LAB,
+    Column("meter"),
+    Column("pressure", Kind.PRESSURE, ("p",), True, (1e4, 1e8)),
+    Column("reynolds", Kind.NUMBER, ("re",), True, (100.0, 1e9), True, _IN_MILLIONS),
+    Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5)),
+    Column("u", Kind.RATIO, (), False, (1e-9, 0.5)),
+    Column("U", Kind.RATIO, (), False, (1e-9, 0.5)),
+    Column("cmc", Kind.RATIO, (), False, (1e-9, 0.5), may_be_empty=True),
+    Column("q", Kind.FLOW, ("flow",), False, (1e-9, 1e3), may_be_empty=True),
+    Column("density", Kind.DENSITY, ("rho",), False, (0.01, 1e3), may_be_empty=True),
+    Column("repeat", required=False),
+)
+_SHARED_SOURCE = "traceability to "
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """What the laboratories measured. With `codes`, there are no `runs` or `origins` to give one away."""
+
+    points: Sequence[CurvePoint]
+    previous: Sequence[CurvePoint]
+    runs: Sequence[MeterRunResult]
+    origins: Sequence[str]
+    notes: Sequence[str]
+    simulated: bool
+    codes: Codes
+
+
+def _run_rows(run: MeterRunResult) -> Iterator[Entry]:
+    """The bench's own results at 20 °C, so without any feedback."""
+    for meter in run.meters:
+        planned = {number: series.p_pa for series in meter.series for number in series.numbers}
+        for point in meter.points:
+            if point.error_pct is None:
+                continue
+            own = point.error_pct if point.uncorrected_error_pct is None else point.uncorrected_error_pct
+            expanded = point.uncorrected_uncertainty_pct or point.expanded_uncertainty_pct or 0.0
+            thermal = meter.temperature_coefficient_pct_k * (NOMINAL_TEMPERATURE - (point.t_k or 0.0))
+            cmc = run.cmc_pct or point.common_uncertainty_pct
+            numbers = {
+                "pressure": planned[point.number],
+                "reynolds": point.reynolds,
+                "error": (own - thermal) / 100,
+                "u": expanded / 200,
+                "cmc": cmc and cmc / 100,
+                "mass_flow": point.mass_flow_kg_s,
+            }
+            yield Entry(
+                f"Run {run.run_id}, {meter.serial}, point {point.number}",
+                {"lab": laboratory_of(run), "meter": meter.serial, "run": run.run_id},
+                {name: value for name, value in numbers.items() if value is not None},
+            )
+
+
+def _run_problems(runs: Sequence[MeterRunResult], rows: Sequence[Entry]) -> Iterator[str]:
+    first: dict[str, tuple[str, tuple[float, float]]] = {}
+    labs, origins = defaultdict(set), defaultdict[tuple[str, str, float], dict[str, None]](dict)
+    levels = _levels([row.numbers["pressure"] for row in rows])
+    for row in rows:
+        labs[row.labels["meter"]].add(row.labels["lab"])
+        key = row.labels["lab"], row.labels["meter"], levels[row.numbers["pressure"]]
+        origins[key][f"run {row.labels['run']}" if "run" in row.labels else "a table"] = None
+    for (lab, serial, pressure), found in origins.items():
+        if len(found) > 1 and len(labs[serial]) > 1:
+            yield (
+                f"{lab} has {serial} at {format_quantity(pressure, Kind.PRESSURE, 3)} in "
+                f"{' and in '.join(found)}. Name the one that counts with --run, in place of its database."
+            )
+    for run in runs:
+        for meter in run.meters:
+            sizes = meter.pulse_constant_per_m3, meter.diameter_m
+            other, known = first.setdefault(f"{meter.serial} {meter.output}", (run.run_id, sizes))
+            if len(labs[meter.serial]) > 1 and any(
+                abs(a / b - 1) > 1e-6 for a, b in zip(sizes, known, strict=True)
+            ):
+                yield (
+                    f"Runs {other} and {run.run_id} give {meter.serial} different pulse constants or "
+                    "diameters, so their curves cannot be compared. Leave one out."
+                )
+
+
+def _run_notes(runs: Sequence[MeterRunResult]) -> Iterator[str]:
+    users = defaultdict[str, dict[str, None]](dict)
+    for run in runs:
+        lab, points = laboratory_of(run), [point for meter in run.meters for point in meter.points]
+        if run.feedback:
+            yield (
+                f"{lab} measured with feedback {run.feedback.id}. Its errors are compared without it, so a "
+                "new feedback replaces that one."
+            )
+        if not any(point.mass_flow_kg_s for point in points):
+            yield f"A run of {lab} was evaluated without mass flows. `gascal reprocess` adds them."
+        shared = {line.source for p in points for line in p.budget if line.source.startswith(_SHARED_SOURCE)}
+        for source in (*sorted(shared), *(link.id for link in run.chain)):
+            users[source][lab] = None
+    for group in dict.fromkeys(" and ".join(labs) for labs in users.values() if len(labs) > 1):
+        yield (
+            f"{group} share a standard or its traceability. The weighted mean takes them as independent, so "
+            "its U and their En are too small."
+        )
+
+
+def _identity(row: Entry) -> Hashable:
+    labels = (row.labels.get(name, "") for name in ("lab", "meter", "repeat", "run"))
+    return (*labels, row.numbers["pressure"], row.numbers["reynolds"])
+
+
+def _point(row: Entry, pressure: float) -> CurvePoint:
+    numbers = row.numbers
+    mass_flow = numbers.get("mass_flow") or numbers.get("q", 0.0) * numbers.get("density", 0.0)
+    return CurvePoint(
+        row.labels["lab"],
+        row.labels["meter"],
+        pressure,
+        numbers["reynolds"],
+        numbers["error"],
+        numbers["u"],
+        numbers.get("cmc"),
+        mass_flow or None,
+        row.place,
+    )
+
+
+def _read(sources: Sources) -> tuple[Entries, list[MeterRunResult]]:
+    runs = []
+
+    def rows_of(result: RunResult) -> Iterator[Entry]:
+        assert isinstance(result, MeterRunResult)
+        runs.append(result)
+        return _run_rows(result)
+
+    entries = read_entries(sources, _COLUMNS, "meter", rows_of)
+    lacking = [row.place for row in entries.rows if "u" not in row.numbers]
+    refuse(f"{place}: no column 'u' or 'U' was found. Add 'u [%]'." for place in lacking[:1])
+    refuse_duplicates(entries.rows, _identity, "laboratory, meter, pressure and Re, and no 'repeat' apart")
+    refuse(_run_problems(runs, entries.rows))
+    return entries, runs
+
+
+def _points(rows: Sequence[Entry]) -> list[CurvePoint]:
+    levels = _levels([row.numbers["pressure"] for row in rows])
+    members = defaultdict(list)
+    for row in rows:
+        members[levels[row.numbers["pressure"]]].append(row.numbers["pressure"])
+    # The median is the agreed pressure wherever most laboratories kept to it.
+    named = {level: median_high(pressures) for level, pressures in members.items()}
+    return [_point(row, named[levels[row.numbers["pressure"]]]) for row in rows]
+
+
+def points_of_runs(runs: Sequence[MeterRunResult]) -> list[CurvePoint]:
+    return _points([row for run in runs for row in _run_rows(run)])
+
+
+def read_campaign(
+    sources: Sources, key_file: Path | None = None, previous: Sources | None = None
+) -> Campaign:
+    entries, runs = _read(sources)
+    labs = dict.fromkeys(row.labels["lab"] for row in entries.rows)
+    before = _read(previous)[0] if previous else Entries([])
+    # A laboratory that has left gets no code, so its rows must not go further.
+    before = replace(before, rows=[row for row in before.rows if row.labels["lab"] in labs])
+    if previous and not before.rows:
+        raise InputError("--previous: it has none of this comparison's laboratories. Spell them alike.")
+    codes = codes_for(labs, key_file)
+    entries = relabelled(replace(entries, notes=[*entries.notes, *_run_notes(runs)]), codes)
+    origins = [path.name for path in sources.files] + [f"run {run.run_id}" for run in runs]
+    return Campaign(
+        points=_points(entries.rows),
+        previous=_points(relabelled(before, codes).rows),
+        runs=() if codes else runs,
+        origins=() if codes else origins,
+        notes=list(dict.fromkeys(entries.notes)),
+        simulated=entries.simulated or before.simulated,
+        codes=codes,
+    )

@@ -1,0 +1,72 @@
+"""Applying a comparison's feedback to a meter's points."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from acquisition.bench import Bench
+from acquisition.feedback import Feedback
+from acquisition.files import read_toml, validate
+from acquisition.findings import Finding, errors, warnings
+from analysis import InputError
+from analysis.meter import Measured
+from analysis.uncertainty import Source
+
+
+def feedback_of(bench: Bench) -> Feedback | None:
+    loop = bench.file.loop
+    if loop is None or loop.feedback_file is None:
+        return loop.feedback if loop else None
+    path = bench.path.parent / loop.feedback_file
+    table = read_toml(path).get("loop")
+    if not isinstance(table, dict) or "feedback" not in table:
+        raise InputError(f"{path} has no [loop.feedback]. Name a file from `gascal compare curves`.")
+    try:
+        return validate(Feedback, table["feedback"], ("loop", "feedback"))
+    except InputError as error:
+        raise error.at(str(path)) from None
+
+
+def review_feedback(
+    feedback: Feedback, bench: Bench, standards: Collection[str], *, simulated: bool
+) -> Iterator[Finding]:
+    """`standards` are the ids of those that the run will use."""
+    place, name = f"{bench.path}: feedback {feedback.id}", bench.file.laboratory.name or bench.file.name
+    if feedback.simulated and not simulated:
+        yield from errors(f"{place}: it is simulated, and cannot serve a real run. Remove it.")
+    if feedback.laboratory.casefold().split() != name.casefold().split():
+        yield from errors(
+            f"{place}: it is for '{feedback.laboratory}', and this is '{name}'. Take this laboratory's "
+            "own. If that is its code or another name for it, correct the feedback's key laboratory."
+        )
+    others = [each for each in standards if each not in feedback.standards] if feedback.standards else []
+    if others and len(others) == len(standards):
+        yield from errors(
+            f"{place}: none of this run's standards took part in that comparison with its present "
+            "calibration, so it says nothing about them. Remove the feedback."
+        )
+    elif others:
+        yield from warnings(
+            f"Feedback {feedback.id} is also applied against {', '.join(others)}, which did not take part in "
+            "the comparison with this calibration."
+        )
+
+
+def with_feedback(
+    points: Sequence[Measured], mass_flows: Mapping[int, float], feedback: Feedback
+) -> dict[int, Measured]:
+    """The points inside its range, corrected, by their numbers.
+
+    The bench's own sources stay in the budget: they cancel only while nothing on the bench changes.
+    """
+    corrected = []
+    for point in points:
+        if point.pressure and feedback.covers(mass_flows[point.number], point.pressure):
+            correction = feedback.at(mass_flows[point.number])
+            laps = [lap + correction.value for lap in point.laps]
+            corrected.append(replace(point, error=point.error + correction, laps=laps))
+    # No result is better than a harmonised one. All get the same term, so that it cannot bend a fit.
+    least = min((point.error.u for point in corrected), default=math.inf)
+    lacking = math.sqrt(max(0.0, (feedback.uncertainty / 2) ** 2 - least**2))
+    source = Source(f"{feedback.id}/reference", f"feedback {feedback.id}: reference value")
+    return {point.number: replace(point, error=point.error.plus(source, lacking)) for point in corrected}

@@ -100,5 +100,6 @@ class PointComparison(Result):
     laboratories: tuple[LabSummary, ...]
     travel_checks: tuple[TravelCheck, ...]
     summary: GrandSummary
+    inputs: tuple[str, ...] = ()
     scope: tuple[Scope, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -9,7 +9,7 @@ from itertools import count, islice
 from pathlib import Path
 
 from analysis import InputError
-from gascal.comparisons.entries import SHORTEST_TELLING_NAME, refuse_duplicates, table_entries
+from gascal.comparisons.entries import is_telling, refuse_duplicates, table_entries
 from gascal.tables.table import Column, TableOptions
 from gascal.writing import write_file
 
@@ -29,9 +29,7 @@ class Codes:
 
     def __init__(self, by_name: Mapping[str, str] | None = None) -> None:
         self._by_name = {name.casefold(): code for name, code in (by_name or {}).items()}
-        names = sorted(
-            (name for name in by_name or () if len(name) >= SHORTEST_TELLING_NAME), key=len, reverse=True
-        )
+        names = sorted(filter(is_telling, by_name or ()), key=len, reverse=True)
         spellings = (f"(?P<n{n}>{_spellings(name)})" for n, name in enumerate(names))
         self._codes = [self._by_name[name.casefold()] for name in names]
         self._inside = (

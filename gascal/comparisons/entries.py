@@ -15,8 +15,7 @@ from procedures import RunResult, result_of
 LAB = Column("lab", None, ("laboratory", "participant", "facility"), required=False)
 _SQLITE = b"SQLite format 3\0"
 _MOST_PROBLEMS = 20
-# A shorter name, such as "A" or "1", is a laboratory's only in the column of laboratories.
-SHORTEST_TELLING_NAME = 3
+_SHORTEST_TELLING_NAME = 3
 
 
 @dataclass(frozen=True)
@@ -184,9 +183,14 @@ def read_entries(
     return Entries(rows, notes, any(result.simulated for result in results))
 
 
+def is_telling(name: str) -> bool:
+    """A name such as "A" or "100" is a laboratory's only in the column of laboratories."""
+    return len(name) >= _SHORTEST_TELLING_NAME and any(map(str.isalpha, name))
+
+
 def masked(text: str, rename: Callable[[str], str]) -> str:
     """For a text that is not a laboratory's name but may hold one. Point "1" is not laboratory "1"."""
-    return rename(text) if len(text) >= SHORTEST_TELLING_NAME else text
+    return rename(text) if is_telling(text) else text
 
 
 def relabelled(entries: Entries, rename: Callable[[str], str], labs_in: str = "lab") -> Entries:

@@ -41,11 +41,13 @@ class _LongTerm:
         self._study, self._options, self._codes, self._stated = study, options, codes, stated
         self._histories: dict[str | None, list[Matched]] = {}
         self.simulated = False
+        self.notes: list[str] = []
 
     def _history(self, name: str | None, files: Sequence[str]) -> list[Matched]:
         sources = Sources([*map(Path, files)], options=self._options)
         entries = relabelled(read_entries(sources, POINT_COLUMNS, "meter", _calibration_rows), self._codes)
         self.simulated |= entries.simulated
+        self.notes += [f"In the meter's history: {note}" for note in entries.notes]
         name = name or next(iter(self._study.meters))
         rows = [
             replace(row, labels={key: text for key, text in row.labels.items() if key != "meter"})
@@ -181,6 +183,11 @@ def evaluate_points(
     found = compare_points(
         results, reference_lab=study.reference_lab, traceability=study.traceability(), order=labs
     )
-    changes = {"scope": study.scope(), "warnings": tuple(dict.fromkeys([*notes, *found.warnings]))}
+    runs = dict.fromkeys(f"run {row.labels['series']}" for row in entries.rows if "series" in row.labels)
+    changes = {
+        "inputs": () if codes else (*(path.name for path in sources.files), *runs),
+        "scope": study.scope(),
+        "warnings": tuple(dict.fromkeys([*notes, *long_term.notes, *found.warnings])),
+    }
     simulated = entries.simulated or study.simulated or long_term.simulated
     return Evaluated(found.model_copy(update=changes), study.title, simulated, codes)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from analysis import InputError
@@ -14,7 +14,13 @@ from gascal.comparisons.study import Study, Zones
 from gascal.tables.table import Column
 
 _SERIES = Column("series", required=False)
-_COLUMNS = (_SERIES, *POINT_COLUMNS, REPEAT)
+# The analysis holds for any level, so an unlikely error earns a warning and no refusal.
+_COLUMNS = (
+    _SERIES,
+    *(replace(c, plausible=(-1e9, 1e9)) if c.name == "error" else c for c in POINT_COLUMNS),
+    REPEAT,
+)
+_LIKELY_ERROR = 0.5
 _SPREAD_OF_REPEATS = 0.02
 
 
@@ -98,5 +104,7 @@ def evaluate_reproducibility(
         *_doubtful_repeats(matched),
         *found.warnings,
     )
+    if any(abs(row.numbers["error"]) > _LIKELY_ERROR for row in entries.rows):
+        warnings += ("Some errors are beyond 50 %. Check the column's unit.",)
     result = found.model_copy(update={"warnings": warnings})
     return Evaluated(result, study.title, entries.simulated or study.simulated, codes)

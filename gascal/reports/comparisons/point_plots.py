@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from analysis.comparison.consensus import EN_LIMITS
 from analysis.comparison.point_results import ComparedPoint
 from analysis.comparison.reproducibility import ReproducedPoint
+from gascal.reports.comparisons.plot_parts import ZERO, legend
 from gascal.reports.document import printable
 from gascal.reports.plot_style import LIMIT, style
 
@@ -37,13 +38,6 @@ def _point_axis(axes: "Axes", names: Sequence[str]) -> None:
     axes.set_xlabel("Point")
 
 
-def _legend(figure: "Figure", handles: dict[str, Any]) -> None:
-    # Labels are passed apart from their handles, as matplotlib would drop one that begins with "_".
-    labels = [printable(name)[:40] for name in handles]
-    columns = max(1, min(6, _CHARACTERS_ACROSS // (max(map(len, labels)) + 6)))
-    figure.legend(list(handles.values()), labels, loc="outside upper center", ncols=columns)
-
-
 def draw_equivalence(points: Sequence[ComparedPoint], labs: Sequence[str], figure: "Figure") -> None:
     """A laboratory's place in `labs` sets its symbol, which is thus the same in every plot."""
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
@@ -64,14 +58,14 @@ def draw_equivalence(points: Sequence[ComparedPoint], labs: Sequence[str], figur
         handles[lab] = above.errorbar(xs, deviations, bars, **look)
         below.errorbar(xs, [d / bar for d, bar in zip(deviations, bars, strict=True)], **look)
     for axes in (above, below):
-        axes.axhline(0, color="0.25", linewidth=0.7)
+        axes.axhline(0, **ZERO)
     for sign in (1, -1):
         below.axhline(sign * EN_LIMITS[0], **LIMIT)
         below.axhline(sign * EN_LIMITS[1], **(LIMIT | {"linestyle": "-"}))
     above.set_ylabel("Deviation d [%]")
     below.set_ylabel("En, with the sign of d")
     _point_axis(below, [point.point for point in points])
-    _legend(figure, handles)
+    legend(figure, handles)
 
 
 def draw_reproducibility(points: Sequence[ReproducedPoint], figure: "Figure") -> None:
@@ -95,4 +89,4 @@ def draw_reproducibility(points: Sequence[ReproducedPoint], figure: "Figure") ->
     above.set_ylabel("Error [%]")
     below.set_ylabel("Limit 2√2 s_R [%]")
     _point_axis(below, [point.point for point in points])
-    _legend(figure, handles)
+    legend(figure, handles)

@@ -19,12 +19,14 @@ _LABS_ACROSS = 6
 _MARKS = {"acceptable": "", "warning": "! ", "unacceptable": "!! "}
 _KEY = "|En| is acceptable up to 1, a warning (!) up to 1.2, and unacceptable (!!) above. U is for k = 2."
 _METHOD = (
-    "After Brodyn, Korda-Burza and Wysokiński. A laboratory's u² = u_own² + u_long² + u_gas², where u_own "
-    "is as stated, or else u_own² = (CMC/2)² + s²/n. En = d / (2 u(d)).",
+    "After Brodyn, Korda-Burza and Wysokiński. A laboratory's u² = u_own² + u_long² + u_gas², where "
+    "u_own is as stated, or else u_own² = (CMC/2)² + s²/n. "
+    "En = d / (2 u(d)).",
     "Against the reference laboratory (case A1) and in pairs (B4), u(d)² = u₁² + u₂². With shared "
     "traceability (A2, B5), 2 u_shared² is taken off.",
     "The weighted mean has weights 1/u². While its χ² has p < 0.05, the largest contributor is excluded. "
-    "u(d)² = u² − u_ref² for a laboratory that is kept (B1; B3 with shared traceability), and u² + u_ref² for "
+    "u(d)² = u² − u_ref² for a laboratory that is kept (B1; B3 with shared traceability), and u² + u_ref² "
+    "for "
     "one that is excluded (B2). En is then given without its sign.",
 )
 _CORRELATED = (
@@ -196,6 +198,7 @@ def points_document(result: PointComparison, title: str = "", simulated: bool = 
     lacking = result.summary.points_without_reference
     facts = [
         ("Comparison", title),
+        ("Inputs", ", ".join(result.inputs)),
         ("Laboratories", ", ".join(labs)),
         ("Reference laboratory", result.reference_lab or ""),
         (

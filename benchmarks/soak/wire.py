@@ -83,14 +83,21 @@ class Auditor:
         injected = self.simulated.servers[name].faults.injected
         if method in ("read", "analysis", "arm"):
             self._window_began[name] = len(injected)
-        truth = getattr(self.twins[name], method)(*arguments)
+        twin = getattr(self.twins[name], method)
+        truth = twin(*arguments)
         found = self._supervised_call(instrument, method, *arguments)
         if isinstance(found, list):
             true_values = {each.channel: getattr(each, "value", None) for each in truth}
             accepted = [each for each in found if isinstance(each, Reading)]
             self.tally.counts["values compared"] += len(accepted)
-            if wrong := [each for each in accepted if each.value != true_values.get(each.channel)]:
-                self._judge(name, wrong, true_values, injected[self._window_began[name] :])
+            struck = injected[self._window_began[name] :]
+            wrong = [each for each in accepted if each.value != true_values.get(each.channel)]
+            # A controller that restarts stops controlling, which changes the true pressure there and then.
+            if wrong and method == "read" and any(fault.kind == "restart" for fault in struck):
+                since = {each.channel: getattr(each, "value", None) for each in twin(*arguments)}
+                wrong = [each for each in wrong if each.value != since.get(each.channel)]
+            if wrong:
+                self._judge(name, wrong, true_values, struck)
         return found
 
     def _judge(self, name, wrong, true_values, struck) -> None:

@@ -170,7 +170,7 @@ def test_an_anonymised_report_holds_no_name_and_the_same_numbers(tmp_path):
 def test_stored_runs(tmp_path):
     loops = [small_loop(tmp_path / name).bench({"laboratory.name": name}) for name in ("North", "South")]
     for loop in loops:
-        loop.plan({"matrix.flows": ["700 m3/h", "200 m3/h"], "references": ["G250-1", "G250-2", "G1000-1"]})
+        loop.plan({"matrix.flows": ["700 m3/h", "200 m3/h"], "fit": {"enabled": False}})
     loops[1].bench({"simulation.seed": 77})
     runs = [loop.run() for loop in loops]
     files = [loop.database for loop in loops]

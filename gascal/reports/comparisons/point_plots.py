@@ -63,7 +63,7 @@ def draw_equivalence(points: Sequence[ComparedPoint], labs: Sequence[str], figur
         below.axhline(sign * EN_LIMITS[0], **LIMIT)
         below.axhline(sign * EN_LIMITS[1], **(LIMIT | {"linestyle": "-"}))
     above.set_ylabel("Deviation d [%]")
-    below.set_ylabel("En, with the sign of d")
+    below.set_ylabel("En, signed")
     _point_axis(below, [point.point for point in points])
     legend(figure, handles)
 

@@ -16,6 +16,7 @@ from gascal.reports.document import MISSING, Block, Document, Facts, Grid, Plot,
 from gascal.reports.figures import error_and_uncertainty, number
 
 _LABS_ACROSS = 6
+_LONGEST_UNWRAPPED = 20
 _MARKS = {"acceptable": "", "warning": "! ", "unacceptable": "!! "}
 _KEY = "|En| is acceptable up to 1, a warning (!) up to 1.2, and unacceptable (!!) above. U is for k = 2."
 _METHOD = (
@@ -40,7 +41,8 @@ def group_name(meter: str | None, p_pa: float | None) -> str:
 
 
 def grid_of(rows: Sequence[dict[str, str]], left: Sequence[str], wrapping: Sequence[str] = ()) -> Grid:
-    """Of the columns that hold anything."""
+    """Of the columns that hold anything. Long names wrap, so that they never squeeze the numbers."""
+    wrapping = [*wrapping, *(t for t in left if any(len(row[t]) > _LONGEST_UNWRAPPED for row in rows))]
     header = [title for title in rows[0] if any(row[title] != MISSING for row in rows)]
     align = "".join("w" if title in wrapping else "l" if title in left else "r" for title in header)
     return Grid(header, [[row[title] for title in header] for row in rows], align)
@@ -114,6 +116,9 @@ def _travel_checks(result: PointComparison) -> Iterator[Section]:
 
 def _reference_row(point: ComparedPoint) -> dict[str, str]:
     value, expanded = error_and_uncertainty(point.reference_pct, 2 * (point.u_reference_pct or 0.0))
+    missing = ", ".join(point.missing)
+    if len(point.missing) > len(point.labs) + 1:
+        missing = "all but " + ", ".join(each.lab for each in point.labs)
     correlated = point.u_reference_correlated_pct
     return {
         "Point": point.point,
@@ -126,7 +131,7 @@ def _reference_row(point: ComparedPoint) -> dict[str, str]:
         "χ²": number(point.chi2, 2),
         "ν": number(point.dof, 0),
         "Excluded": ", ".join(point.excluded) or MISSING,
-        "Missing": ", ".join(point.missing) or MISSING,
+        "Missing": missing or MISSING,
     }
 
 
@@ -141,7 +146,11 @@ def _results(name: str, points: Sequence[ComparedPoint], labs: Sequence[str]) ->
         blocks.append(Grid(["En at", *some], rows, "l" + "r" * len(some)))
     if judged:
         caption = "Deviations from the reference value with U(d), and En with the limits 1 and 1.2."
-        blocks.append(Plot(partial(draw_equivalence, points, labs), f"{name}: {caption}".lstrip(": "), 9.5))
+        legend_and_ticks = sum(map(len, judged)) + sum(len(point.point) for point in points)
+        height = 9.5 + min(6.0, legend_and_ticks // 100)
+        blocks.append(
+            Plot(partial(draw_equivalence, points, labs), f"{name}: {caption}".lstrip(": "), height)
+        )
     return Section(name or "Results", blocks, 2 if name else 1)
 
 

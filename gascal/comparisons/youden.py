@@ -48,16 +48,20 @@ def _rows_of(result: RunResult) -> Iterator[Entry]:
     """The meters go by their serial numbers, as laboratories may mount or list them in either order."""
     assert isinstance(result, MeterRunResult)
     if len(result.meters) != 2:
+        labels = {"lab": laboratory_of(result), "run": result.run_id}
+        yield Entry(f"Run {result.run_id}", labels, {})
         return
     first, second = sorted(result.meters, key=lambda meter: meter.serial)
     package = f"{first.serial} and {second.serial}"
     labels = {"lab": laboratory_of(result), "package": package, "run": result.run_id}
+    several_temperatures = len({series.t_k for series in first.series}) > 1
     for one, two in zip(first.points, second.points, strict=True):
         found = {
             "meter_1": one.error_pct,
             "meter_2": two.error_pct,
             "reynolds": one.reynolds,
             "p": one.p_pa,
+            "t": one.t_k if several_temperatures else None,
             "q": one.q_m3_h and one.q_m3_h / HOUR,
             "constant_1": first.pulse_constant_per_m3,
             "constant_2": second.pulse_constant_per_m3,
@@ -131,13 +135,15 @@ def _unit_of(sources: Sources) -> tuple[str, float]:
     return "" if unit.symbol == "1" else unit.symbol, unit.factor
 
 
+def _left_out(number: int, row: Entry) -> str:
+    if "run" in row.labels:
+        return f"{row.place} is left out: it does not have the results of two meters."
+    return f"Pair {number}, of {row.labels['lab']}, is left out: it lacks a meter's value."
+
+
 def _complete(entries: Entries) -> Entries:
     lacking = [row for row in entries.rows if not all(name in row.numbers for name in _METERS)]
-    notes = [
-        f"Pair {number}, of {row.labels['lab']}, is left out: it lacks a meter's value."
-        for number, row in enumerate(entries.rows, 1)
-        if row in lacking
-    ]
+    notes = [_left_out(number, row) for number, row in enumerate(entries.rows, 1) if row in lacking]
     rows = [row for row in entries.rows if row not in lacking]
     return replace(entries, rows=rows, notes=[*entries.notes, *notes])
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from openpyxl import load_workbook
+from pypdf import PdfReader
 from scipy import optimize
 
 from analysis import InputError
@@ -120,8 +121,6 @@ def test_the_example_shows_its_biased_laboratory_and_lists_the_absent_one():
 
 
 def test_anonymised_files_per_laboratory_leave_no_name(tmp_path):
-    from pypdf import PdfReader
-
     rows = list(csv.reader(EXAMPLE.read_text(encoding="utf-8").splitlines()))
     for lab in LABS:
         own = [",".join(row[1:]) for row in rows if row[0] in ("lab", lab) and row[1] != "N-32"]
@@ -180,10 +179,12 @@ def test_no_overlap_and_repeats_are_evaluated_with_a_warning(tmp_path):
 
 def test_stored_runs_of_two_laboratories(tmp_path):
     stated, databases = [], []
-    for name, reynolds in (("North", [8e5, 3.5e6]), ("South", [1.4e6, 5e6])):
+    for name, reynolds in (("North", [2.2e6, 3.5e6]), ("South", [2.6e6, 5e6])):
         (tmp_path / name).mkdir()
         lab = Lab(tmp_path / name, "nozzle").bench({"laboratory.name": name, "simulation.seed": len(stated)})
-        lab.plan({"points.reynolds": reynolds, "points.repeats": 1, "monte_carlo.trials": 0})
+        lab.plan(
+            {"reference": "piston", "points.reynolds": reynolds, "points.repeats": 1, "monte_carlo.trials": 0}
+        )
         stated += [(name, p.cd, p.expanded_uncertainty_pct / 2) for p in lab.run().nozzle.points]
         databases.append(lab.database)
     result = gascal("compare", "nozzle", *databases, "--json").json

@@ -1,8 +1,11 @@
 """Stored runs of two simulated meters, into which known changes are planted."""
 
 import math
+import sqlite3
 import statistics
+from contextlib import closing
 from dataclasses import replace
+from datetime import date
 from types import SimpleNamespace
 
 import pytest
@@ -12,6 +15,7 @@ from acquisition.standards import StoredCurve
 from analysis.nozzle import CdCurve
 from analysis.nozzle.band import LEVEL
 from analysis.uncertainty import Source, Uncertain
+from procedures.promotion import standard_from
 from tests.lab import gascal, small_loop
 
 SECOND = {
@@ -77,12 +81,6 @@ def test_the_register_gives_what_its_runs_give(runs):
 
 def registered(runs, tmp_path, *changes):
     """The first meter's standard in both campaigns, each changed, in a copy of the database."""
-    import sqlite3
-    from contextlib import closing
-    from datetime import date
-
-    from procedures.promotion import standard_from
-
     copy = tmp_path / "copy.db"
     with closing(sqlite3.connect(runs.database)) as source, closing(sqlite3.connect(copy)) as target:
         source.backup(target)

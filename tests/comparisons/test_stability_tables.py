@@ -9,6 +9,7 @@ import pytest
 import statsmodels.api as sm
 from GTC import uncertainty, ureal
 from openpyxl import load_workbook
+from pypdf import PdfReader
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
@@ -153,7 +154,10 @@ def test_stable_standards_exceed_their_u_about_once_in_twenty():
 
 def test_the_f_test_agrees_with_scipy_and_statsmodels():
     rng = np.random.default_rng(3)
-    laps = {name: rng.normal(1e-3, s, n) for name, s, n in (("A", 5e-5, 12), ("B", 2e-4, 7), ("C", 7e-5, 9))}
+    laps = {
+        name: 1e-3 + s * stats.zscore(rng.normal(size=n), ddof=1) + s
+        for name, s, n in (("A", 5e-5, 12), ("B", 2e-4, 7), ("C", 7e-5, 9))
+    }
     (point,) = compare_combinations([LapError(name, e) for name in laps for e in laps[name]]).points
     expected = []
     for test in point.tests:
@@ -205,8 +209,6 @@ def test_neither_another_flow_nor_a_shift_between_series_counts_as_scatter(compa
     [("youden", "95.4 %"), ("drift", "G250-2"), ("combinations", "DIFFERS")],
 )
 def test_each_example_gives_its_documents(tmp_path, command, shown):
-    from pypdf import PdfReader
-
     pdf, xlsx = tmp_path / "out.pdf", tmp_path / "out.xlsx"
     done = gascal("compare", command, EXAMPLES / f"simulated-{command}.csv", "--out", pdf, "--out", xlsx)
     assert done.status == 0

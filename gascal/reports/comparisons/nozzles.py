@@ -75,7 +75,7 @@ def _nozzle(nozzle: NozzleReference, labs: list[str]) -> Section:
     blocks: list[Block] = [Facts(facts), Plot(partial(draw_nozzle, nozzle, labs), caption, 12.0)]
     blocks += [named_grid(offsets)] if offsets else []
     blocks.append(named_grid([_result(n, each) for n, each in enumerate(nozzle.results, 1)]))
-    return Section(f"Nozzle {nozzle.nozzle}", blocks, new_page=True)
+    return Section(f"Nozzle {nozzle.nozzle}", blocks)
 
 
 def nozzles_document(result: NozzleComparison, simulated: bool) -> Document:

@@ -76,7 +76,7 @@ def test_the_register_gives_what_its_runs_give(runs):
     assert changes_of(done) == changes_of(compare(runs, "drift", (0, 1)))
     assert changes_of(compare(runs, "drift", (), "--register")) == changes_of(done)
     assert "is not in two of the campaigns" in done.stderr  # the bench's own standards
-    assert "newer curve" in compare(runs, "drift", (0, 1), "--by-year").stderr
+    assert "newer curve" in compare(runs, "drift", (), "--register", "--by-year").stderr
 
 
 def registered(runs, tmp_path, *changes):

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.comparison.youden import Youden, YoudenGroup, YoudenPoint, YoudenScatter
 from analysis.rounding import decimals_for
 from gascal.reports.comparisons.plot_parts import ZERO, legend, named_grid, reynolds_axis
-from gascal.reports.document import Block, Document, Facts, Plot, Section, paragraphs, printable
+from gascal.reports.document import MISSING, Block, Document, Facts, Plot, Section, paragraphs, printable
 from gascal.reports.figures import digits, number
 from gascal.reports.plot_style import style
 
@@ -89,7 +89,7 @@ def _group(group: YoudenGroup, unit: str, decimals: int) -> dict[str, str]:
 def _pair(point: YoudenPoint, unit: str, decimals: int) -> dict[str, str]:
     return {
         "Laboratory": point.lab,
-        "Group": point.group,
+        "Group": MISSING if point.group == point.lab else point.group,
         "Re/10⁶": digits(point.reynolds and point.reynolds / 1e6, 4),
         f"Meter 1{unit}": number(point.meter_1, decimals, signed=True),
         f"Meter 2{unit}": number(point.meter_2, decimals, signed=True),
@@ -134,4 +134,6 @@ def youden_document(result: Youden, simulated: bool) -> Document:
         Section("Method", paragraphs(_METHOD), detail=True),
         Section("Pairs", [pairs], detail=True),
     ]
+    if len(result.groups) == result.count and not trend:  # the groups are the pairs
+        sections[1:] = [Section("Pairs", [pairs, *plots]), sections[2]]
     return Document("Youden analysis of two meters", "", simulated, sections)

@@ -120,7 +120,7 @@ def _run_notes(runs: Sequence[MeterRunResult]) -> Iterator[str]:
                 "new feedback replaces that one."
             )
         if not any(point.mass_flow_kg_s for point in points):
-            yield f"A run of {lab} was evaluated without mass flows. `gascal reprocess` adds them."
+            yield f"A run of {lab} has an older evaluation without mass flows, and has no part in a feedback."
         shared = {line.source for p in points for line in p.budget if line.source.startswith(_SHARED_SOURCE)}
         for source in (*sorted(shared), *(link.id for link in run.chain)):
             users[source][lab] = None
@@ -194,6 +194,10 @@ def read_campaign(
         raise InputError("--previous: it has none of this comparison's laboratories. Spell them alike.")
     codes = codes_for(labs, key_file)
     entries = relabelled(replace(entries, notes=[*entries.notes, *_run_notes(runs)]), codes)
+    if codes:  # the order of the rows could give a laboratory away
+        meters = list(dict.fromkeys(row.labels["meter"] for row in entries.rows))
+        rows = sorted(entries.rows, key=lambda row: (meters.index(row.labels["meter"]), row.labels["lab"]))
+        entries = replace(entries, rows=rows)
     origins = [path.name for path in sources.files] + [f"run {run.run_id}" for run in runs]
     return Campaign(
         points=_points(entries.rows),

@@ -1,5 +1,6 @@
 """The plots of a comparison of error curves. A laboratory looks the same in all of them."""
 
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,16 +9,17 @@ from analysis.comparison.consensus import EN_LIMITS
 from analysis.comparison.curve_results import CurveComparison, HarmonisedPoint, LabAtReynolds
 from analysis.comparison.lab_curves import curve_at
 from analysis.units import Kind, format_quantity
+from gascal.reports.comparisons.plot_parts import BAND, ZERO, legend
+from gascal.reports.document import printable
 from gascal.reports.plot_style import LIMIT, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_GREY: dict[str, Any] = {"color": "0.25", "alpha": 0.13, "linewidth": 0}
 # Bars at one Re are set side by side, by this much of a decade in all.
 _SPREAD = 0.07
-FEEDBACK_COLUMNS = 3
+FEEDBACK_COLUMNS = 4
 
 
 def _styles(result: CurveComparison) -> dict[str, dict[str, Any]]:
@@ -26,15 +28,15 @@ def _styles(result: CurveComparison) -> dict[str, dict[str, Any]]:
 
 
 def _log_axis(axes: "Axes", label: str, scale: float = 1e6) -> None:
-    from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
+    from matplotlib.ticker import AutoLocator, LogLocator, NullLocator
 
     axes.set_xscale("log")
     low, high = axes.get_xlim()
     axes.xaxis.set_major_locator(
-        LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)) if high > 5 * low else AutoLocator()
+        LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)) if high > 5 * low else AutoLocator()
     )
     axes.xaxis.set_major_formatter(lambda value, _: f"{value / scale:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel(label)
 
 
@@ -47,7 +49,7 @@ def _legend(result: CurveComparison, figure: "Figure", *, reference: str) -> Non
         Line2D([], [], ls="", ms=4, marker=s["fmt"], color=s["color"], markerfacecolor=s["markerfacecolor"])
         for s in styles.values()
     ]
-    figure.legend([*marks, Patch(**_GREY)], [*styles, reference], loc="outside upper center", ncols=4)
+    legend(figure, dict(zip(styles, marks, strict=True)) | {reference: Patch(**BAND)})
 
 
 def _panels(
@@ -85,11 +87,11 @@ def draw_curves(result: CurveComparison, meter: str, figure: "Figure") -> None:
             above.errorbar(reynolds, errors, **look)
             below.errorbar(reynolds, residuals, **look)
         reynolds, values, expanded = _reference_band(points)
-        above.fill_between(reynolds, values - expanded, values + expanded, **_GREY)
+        above.fill_between(reynolds, values - expanded, values + expanded, **BAND)
         for curve in (curve for curve in result.reference_curves if (curve.meter, curve.p_pa) == series):
             grid = np.geomspace(*curve.reynolds_range)
             above.plot(grid, curve_at(curve.coefficients, grid), "k--", linewidth=1)
-        below.axhline(0, color="0.25", linewidth=0.7)
+        below.axhline(0, **ZERO)
         _log_axis(below, "Re / 10⁶")
     _legend(result, figure, reference="reference ± U")
 
@@ -102,7 +104,7 @@ def draw_deviations(result: CurveComparison, meter: str, figure: "Figure") -> No
     styles = _styles(result)
     for points, above, below in _panels(result, meter, figure, ("Deviation [%]", "En")):
         reynolds, _, expanded = _reference_band(points)
-        above.fill_between(reynolds, -expanded, expanded, **_GREY)
+        above.fill_between(reynolds, -expanded, expanded, **BAND)
         for (lab, look), shift in zip(styles.items(), np.linspace(-0.5, 0.5, len(styles)), strict=True):
             rows = [(p.reynolds, o.deviation_pct, o.u_deviation_pct, o.en) for p, o in _judged(points, lab)]
             if rows:
@@ -110,7 +112,7 @@ def draw_deviations(result: CurveComparison, meter: str, figure: "Figure") -> No
                 reynolds *= 10 ** (_SPREAD * shift)
                 above.errorbar(reynolds, deviations, 2 * u, **look)
                 below.errorbar(reynolds, en, **look)
-        above.axhline(0, color="0.25", linewidth=0.7)
+        above.axhline(0, **ZERO)
         below.axhline(EN_LIMITS[0], **LIMIT)
         below.axhline(EN_LIMITS[1], color=LIMIT["color"], linestyle=":", linewidth=0.9)
         below.set_ylim(0, 1.1 * max([EN_LIMITS[1], *(lab.largest_en for lab in result.labs)]))
@@ -132,9 +134,9 @@ def draw_feedback(result: CurveComparison, first: int, figure: "Figure") -> None
             [(each.mass_flow_kg_s, each.correction_pct, each.half_width_pct) for each in feedback.band]
         ).T
         axes.plot(at, value, color="0.25", linewidth=1)
-        axes.fill_between(at, value - half, value + half, **(_GREY | {"alpha": 0.25}))
-        axes.axhline(0, color="0.25", linewidth=0.7)
-        axes.set_title(feedback.lab, fontsize=8)
+        axes.fill_between(at, value - half, value + half, **BAND)
+        axes.axhline(0, **ZERO)
+        axes.set_title(fill(printable(feedback.lab), 24, max_lines=2), fontsize=8)
         _log_axis(axes, "Mass flow [kg/s]", 1.0)
     figure.axes[0].set_ylabel("Correction [%]")
 
@@ -150,9 +152,9 @@ def draw_changes(result: CurveComparison, figure: "Figure") -> None:
             sizes = 2 * ellipse.semi_major, 2 * ellipse.semi_minor
             look = {"fill": False, "color": styles[group.group]["color"], "linewidth": 0.8}
             axes.add_patch(Ellipse((group.mean_1, group.mean_2), *sizes, angle=ellipse.angle_deg, **look))
-    axes.axline((0, 0), slope=1, color="0.25", linewidth=0.7)
+    axes.axline((0, 0), slope=1, **ZERO)
     axes.autoscale_view()
     reach = float(np.abs([*axes.get_xlim(), *axes.get_ylim()]).max())
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     axes.set(xlabel="Change of the first meter [%]", ylabel="Change of the second meter [%]")
-    axes.legend(marks, [group.group for group in groups], loc="upper left", bbox_to_anchor=(1, 1))
+    legend(figure, {group.group: mark for group, mark in zip(groups, marks, strict=True)})

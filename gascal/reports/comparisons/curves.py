@@ -84,7 +84,7 @@ def _reference_values(points: Sequence[HarmonisedPoint]) -> Grid:
             )
         )
     return Grid(
-        ("p [bar]", "Re/10⁶", "HRV [%]", "U [%]", "χ²", "Max. En", "Of", "Excluded"), rows, "rrrrrrww"
+        ("p [bar]", "Re/10⁶", "HRV [%]", "U [%]", "χ²", "Max. En", "Of", "Excluded"), rows, "rrrrrrlw"
     )
 
 

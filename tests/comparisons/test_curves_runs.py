@@ -1,0 +1,137 @@
+"""Three simulated benches, their comparison, and a later run with its feedback."""
+
+import shutil
+from copy import copy
+from datetime import date
+from statistics import fmean
+from types import SimpleNamespace
+
+import pytest
+
+from acquisition.station import Station
+from gascal.demo import points_with_truth
+from procedures.meter.evaluation import evaluate
+from procedures.promotion import standard_from
+from tests.lab import DELETE, Lab, gascal
+
+BIASES = {"": 0.05, "-b": -0.06, "-c": 0.01}
+QUICK = {
+    "matrix": {"pressures": ["18 bar"], "flows": ["1400 m3/h", "700 m3/h", "350 m3/h"], "repeats": 1},
+    "laps": {"longest": "120 s", "interval": "60 s"},
+    "references": ["G1000-1"],
+    "fit.degree": 1,
+    "monte_carlo.trials": 0,
+}
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory):
+    first = Lab(tmp_path_factory.mktemp("comparison"), "comparison")
+    runs = []
+    for suffix in BIASES:
+        lab = copy(first)
+        lab.plan_path, lab.bench_path = (lab.folder / f"{name}{suffix}.toml" for name in ("plan", "bench"))
+        runs.append(lab.plan(QUICK).command("run", "--yes", "--json").json)
+    outputs = "--out", lab.folder / "report.pdf", "--feedback", lab.folder, "--json"
+    found = gascal("compare", "curves", lab.database, *outputs).json
+    return SimpleNamespace(folder=lab.folder, database=lab.database, runs=runs, found=found)
+
+
+def laboratory_a(compared, folder):
+    lab = Lab(folder, "comparison").plan(QUICK).bench({"loop.feedback_file": "feedback.toml"})
+    shutil.copy(compared.folder / "feedback-laboratory-a.toml", folder / "feedback.toml")
+    return lab
+
+
+@pytest.fixture(scope="module")
+def later(compared, tmp_path_factory):
+    lab = laboratory_a(compared, tmp_path_factory.mktemp("later"))
+    lab.result = lab.plan({"matrix.flows": ["1200 m3/h", "700 m3/h", "400 m3/h", "250 m3/h"]}).run()
+    (lab.folder / "feedback.toml").unlink()
+    return lab
+
+
+def test_stored_runs_show_their_benches_biases(compared):
+    mean = fmean(BIASES.values())
+    deviations = {lab["lab"]: lab["mean_deviation_pct"] for lab in compared.found["labs"]}
+    expected = {f"Laboratory {name}": bias - mean for name, bias in zip("ABC", BIASES.values(), strict=True)}
+    assert deviations == pytest.approx(expected, abs=0.01)
+    assert (len(compared.found["points"]), compared.found["simulated"]) == (14, True)
+    assert compared.found["warnings"] == []
+    assert (compared.folder / "report.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_mass_flow_is_the_simulators(later):
+    point = later.result.meters[0].points[0]
+    reduced, _ = later.simulated.world.loop._gas.exact(point.p_pa, point.t_k)
+    assert point.mass_flow_kg_s == pytest.approx(
+        reduced * point.p_pa / point.t_k * point.q_m3_h / 3600, rel=2e-3
+    )
+
+
+def test_feedback_moves_a_biased_bench_to_the_reference_inside_its_range(later):
+    points = points_with_truth(later.result, later.procedure.plan, later.simulated)
+    inside, outside = [p for p in points if p["number"] < 4], [p for p in points if p["number"] == 4]
+    # The three biases sum to zero, so the reference value is the truth.
+    assert fmean(p["error_pct"] - p["true_error_pct"] for p in inside) == pytest.approx(0, abs=0.015)
+    assert fmean(p["uncorrected_error_pct"] - p["true_error_pct"] for p in inside) == pytest.approx(
+        0.05, abs=0.015
+    )
+    assert fmean(p["error_pct"] - p["true_error_pct"] for p in outside) == pytest.approx(0.05, abs=0.02)
+    assert [p["feedback_pct"] for p in outside] == [None, None]
+    assert "not applied at point 4" in " ".join(later.result.meters[0].warnings)
+
+
+def test_feedback_is_in_the_budget_and_on_the_report(later, compared):
+    point, name = later.result.meters[0].points[0], later.result.feedback.id
+    assert f"feedback {name}: curve" in [line.source for line in point.budget]
+    harmonised = compared.found["feedback"][0]["harmonised_uncertainty_pct"]
+    assert point.expanded_uncertainty_pct > 0.999 * harmonised > point.uncorrected_uncertainty_pct
+    shown = later.steer("show", "last", "--full").stdout
+    assert (f"{name} (SIMULATED)" in shown, "out of range" in shown) == (True, True)
+
+
+def test_the_run_is_evaluated_again_without_the_file(later):
+    with later.store() as store:
+        assert evaluate(store.load("last")).points == later.result.points
+
+
+def test_a_promoted_curve_holds_no_feedback(later):
+    with later.store() as store:
+        curve = (
+            standard_from(store.load("last"), date(2999, 1, 1), serial="M1", reason="test").curves[0].curve
+        )
+    points = later.result.meters[0].points[:3]
+    promoted = fmean(100 * curve.at(p.q_m3_h / 3600, p.reynolds).value for p in points)
+    assert promoted == pytest.approx(fmean(p.uncorrected_error_pct for p in points), abs=0.01)
+
+
+def test_a_later_comparison_takes_the_errors_without_feedback(later, compared):
+    others = [part for run in compared.runs[1:] for part in ("--run", run["run_id"])]
+    found = gascal("compare", "curves", later.database, *others, "--db", compared.database, "--json").json
+    own = next(lab for lab in found["labs"] if lab["lab"] == "Laboratory A")
+    assert own["mean_deviation_pct"] == pytest.approx(0.05, abs=0.015)
+    assert f"measured with feedback {later.result.feedback.id}" in found["warnings"][0]
+    twice = gascal("compare", "curves", later.database, compared.database)
+    assert (twice.status, later.result.run_id in twice.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"laboratory.name": "Laboratory B"}, "it is for 'Laboratory A'"),
+        ({"standards.G1000-1.certificate.number": "NEW"}, "none of this run's standards"),
+        ({"loop.feedback_file": "plan.toml"}, "has no [loop.feedback]"),
+    ],
+)
+def test_a_feedback_that_does_not_belong_is_refused(compared, tmp_path, changes, message):
+    outcome = laboratory_a(compared, tmp_path).bench(changes).command("check")
+    assert (outcome.status, message in outcome.stderr) == (2, True)
+
+
+def test_a_pasted_simulated_feedback_cannot_serve_a_real_run(compared, tmp_path, monkeypatch):
+    lab = laboratory_a(compared, tmp_path).bench({"loop.feedback_file": DELETE})
+    lab.bench_path.write_bytes(lab.bench_path.read_bytes() + (tmp_path / "feedback.toml").read_bytes())
+    monkeypatch.setattr(Station, "simulated", False)
+    outcome = lab.command("check")
+    assert (outcome.status, "cannot serve a real run" in outcome.stderr) == (2, True)

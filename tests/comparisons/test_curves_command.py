@@ -4,7 +4,6 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from pypdf import PdfReader
 
 from tests.comparisons.simulated_curves import COMMON
 from tests.lab import gascal
@@ -67,12 +66,11 @@ def test_the_example_anonymised_holds_no_name(tmp_path):
     outcome = gascal(
         *("compare", "curves", EXAMPLES / "simulated-curves.csv", "--full"),
         *("--previous", EXAMPLES / "simulated-curves-previous.csv", "--anonymise", tmp_path / "key.csv"),
-        *("--out", out / "r.pdf", "--out", out / "r.xlsx", "--feedback", out),
+        *("--out", out / "r.xlsx", "--feedback", out),
     )
-    pdf, book = PdfReader(out / "r.pdf"), zipfile.ZipFile(out / "r.xlsx")
+    book = zipfile.ZipFile(out / "r.xlsx")
     texts = [
         outcome.stdout,
-        " ".join(page.extract_text() for page in pdf.pages) + str(pdf.metadata),
         " ".join(book.read(name).decode() for name in book.namelist()),
         " ".join(path.name + path.read_text(encoding="utf-8") for path in out.glob("*.toml")),
     ]

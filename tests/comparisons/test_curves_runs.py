@@ -7,6 +7,7 @@ from statistics import fmean
 from types import SimpleNamespace
 
 import pytest
+from pypdf import PdfReader
 
 from acquisition.station import Station
 from gascal.demo import points_with_truth
@@ -32,8 +33,7 @@ def compared(tmp_path_factory):
         lab = copy(first)
         lab.plan_path, lab.bench_path = (lab.folder / f"{name}{suffix}.toml" for name in ("plan", "bench"))
         runs.append(lab.plan(QUICK).command("run", "--yes", "--json").json)
-    outputs = "--out", lab.folder / "report.pdf", "--feedback", lab.folder, "--json"
-    found = gascal("compare", "curves", lab.database, *outputs).json
+    found = gascal("compare", "curves", lab.database, "--feedback", lab.folder, "--json").json
     return SimpleNamespace(folder=lab.folder, database=lab.database, runs=runs, found=found)
 
 
@@ -58,7 +58,19 @@ def test_stored_runs_show_their_benches_biases(compared):
     assert deviations == pytest.approx(expected, abs=0.01)
     assert (len(compared.found["points"]), compared.found["simulated"]) == (14, True)
     assert compared.found["warnings"] == []
-    assert (compared.folder / "report.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_runs_report_can_hold_no_name(compared, tmp_path):
+    flags = "--anonymise", tmp_path / "key.csv", "--out", tmp_path / "r.pdf", "--feedback", tmp_path
+    assert gascal("compare", "curves", compared.database, "--previous", compared.database, *flags).status == 0
+    pdf = PdfReader(tmp_path / "r.pdf")
+    text = " ".join(" ".join(page.extract_text().split()) for page in pdf.pages) + str(pdf.metadata)
+    assert [
+        part for part in ("SIMULATED", "L03", "Meter M2", "previous comparison") if part not in text
+    ] == []
+    text += (tmp_path / "feedback-l01.toml").read_text(encoding="utf-8")
+    telling = ["Laboratory A", "Laboratory B", "Laboratory C", "G1000", compared.runs[0]["run_id"]]
+    assert [part for part in telling if part in text] == []
 
 
 def test_the_mass_flow_is_the_simulators(later):

@@ -13,7 +13,7 @@ from acquisition.station import Station
 from gascal.demo import points_with_truth
 from procedures.meter.evaluation import evaluate
 from procedures.promotion import standard_from
-from tests.lab import DELETE, Lab, gascal
+from tests.lab import DELETE, Lab, at_step, gascal
 
 BIASES = {"": 0.05, "-b": -0.06, "-c": 0.01}
 QUICK = {
@@ -46,8 +46,11 @@ def laboratory_a(compared, folder):
 @pytest.fixture(scope="module")
 def later(compared, tmp_path_factory):
     lab = laboratory_a(compared, tmp_path_factory.mktemp("later"))
-    lab.result = lab.plan({"matrix.flows": ["1200 m3/h", "700 m3/h", "400 m3/h", "250 m3/h"]}).run()
-    (lab.folder / "feedback.toml").unlink()
+    lab.plan({"matrix.flows": ["1200 m3/h", "700 m3/h", "400 m3/h", "250 m3/h"]})
+    stopped = lab.run(watch=at_step("point 2", lambda: lab.surroundings.abort.request("Enough.")))
+    assert stopped.status == "aborted"
+    (lab.folder / "feedback.toml").unlink()  # the run goes on with its own copy
+    lab.result = lab.resume()
     return lab
 
 

@@ -167,7 +167,7 @@ def _changes(result: CurveComparison) -> Iterator[Section]:
         Grid(("Laboratory", "Points", "First meter [%]", "Second meter [%]", "Correlation"), rows, "wrrrr"),
         Plot(partial(plots.draw_changes, result), caption),
     ]
-    yield Section("Changes since the previous comparison", blocks)
+    yield Section("Changes since the previous comparison", blocks, new_page=True)
 
 
 def _feedback(result: CurveComparison) -> Section:

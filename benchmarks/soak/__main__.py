@@ -7,10 +7,9 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from benchmarks.soak.wire import fault_runs
-
 from benchmarks.soak.bench import KINDS, Tally
 from benchmarks.soak.processes import abort_runs, kill_runs
+from benchmarks.soak.wire import fault_runs
 
 TRIALS = {"kills": (kill_runs, 200), "aborts": (abort_runs, 100), "faults": (fault_runs, 10_000)}
 

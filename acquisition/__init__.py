@@ -5,7 +5,7 @@ from acquisition.clock import JumpingClock, RunningClock
 from acquisition.dialogue import Dialogue, NoAnswerError, Prompt
 from acquisition.findings import Finding
 from acquisition.references import Reference
-from acquisition.store import RunRecord, Store, StoreError
+from acquisition.store import RunRecord, Search, Store, StoreError
 
 __all__ = [
     "Bench",
@@ -17,6 +17,7 @@ __all__ = [
     "Reference",
     "RunRecord",
     "RunningClock",
+    "Search",
     "Store",
     "StoreError",
     "load_bench",

@@ -50,10 +50,12 @@ class WorkingStandard(Link):
     """`ancestors` holds every earlier link, so that a run that stores this needs nothing else.
 
     A nozzle's `diameter` and `temperature_coefficient` are its throat's. A primary standard has no curve.
+    One that was promoted again when its run was reprocessed `replaces` the earlier one.
     """
 
     kind: Literal["meter", "nozzle", "primary"] = "meter"
     simulated: bool
+    replaces: str | None = None
     pulse_constant: float | None = None
     diameter: float | None = None
     temperature_coefficient: float = 0.0

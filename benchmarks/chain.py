@@ -33,7 +33,7 @@ def chain(*, own_thermometers: bool) -> MeterRunResult:
             procedure = load_procedure(plan, bench)
             with surroundings_of(procedure, Agreeable()) as (surroundings, _):
                 result = run_procedure(procedure, store, surroundings)
-            store.register.add(standard_from(store.load(result.run_id), date.max, reason="benchmark"), 0.0)
+            store.register.add(standard_from(store.load(result.run_id), date.max, reason="benchmark"))
     assert isinstance(result, MeterRunResult)
     return result
 

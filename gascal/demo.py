@@ -94,7 +94,7 @@ def _promoted(result: RunResult, store: Store, screen: Screen) -> dict[str, Any]
     standard = standard_from(
         store.load(result.run_id), (now + timedelta(days=365)).date(), reason="Demonstration"
     )
-    store.register.add(standard, now.timestamp())
+    store.register.add(standard)
     screen.tell(
         f"Stage {standard.stage}: {standard.serial} is a standard, with U = "
         f"{standard.expanded_uncertainty_pct:.3f} %."

@@ -5,6 +5,7 @@ from procedures.custom import CustomProcedure, Figure
 from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.progress import Step
+from procedures.reprocessing import Corrections, Reprocessed, reprocess
 from procedures.resuming import resume_procedure
 from procedures.run import Run
 from procedures.runner import NotReadyError, check_procedure, run_procedure
@@ -13,11 +14,13 @@ from procedures.steering import request
 from procedures.surroundings import Surroundings
 
 __all__ = [
+    "Corrections",
     "CustomProcedure",
     "Figure",
     "NotReadyError",
     "Plan",
     "PressureSettling",
+    "Reprocessed",
     "Run",
     "RunResult",
     "Steadying",
@@ -29,6 +32,7 @@ __all__ = [
     "frozen_steps",
     "load_procedure",
     "reach",
+    "reprocess",
     "request",
     "result_of",
     "resume_procedure",

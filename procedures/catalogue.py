@@ -1,6 +1,6 @@
 """Finding the procedure of a plan file or of a stored run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -10,9 +10,10 @@ from pydantic import ValidationError
 
 from acquisition.bench import load_bench, restore_bench
 from acquisition.bench_changes import changed_keys
+from acquisition.clock import timestamp
 from acquisition.files import read_toml, stated_ambient_pressure, validate
 from acquisition.plugins import find_class
-from acquisition.store import RunRecord, Store
+from acquisition.store import Evaluation, RunRecord, Store
 from analysis import InputError
 from procedures.custom import (
     CustomProcedure,
@@ -24,7 +25,7 @@ from procedures.custom import (
 )
 from procedures.meter.procedure import MeterCalibration
 from procedures.nozzle.procedure import NozzleCalibration
-from procedures.outcome import RunResult, history
+from procedures.outcome import Revision, RunResult, history
 from procedures.plan import Plan
 from procedures.procedure import Procedure
 from procedures.vcd.procedure import VcdTest
@@ -34,6 +35,7 @@ PROCEDURES: Mapping[str, type[Procedure[Any]]] = {
     "meter": MeterCalibration,
     "nozzle": NozzleCalibration,
 }
+_OF_THE_STORE = ("revision", "digest", "revisions")
 
 
 def software() -> dict[str, str]:
@@ -136,12 +138,36 @@ def evaluate(record: RunRecord) -> RunResult:
     return kind.evaluate(record)
 
 
-def result_of(store: Store, run: str) -> RunResult:
-    """The stored result of a run. One that has none yet, such as a running one, is evaluated as it stands."""
-    stored = store.evaluation(run)
+def kept_form(result: RunResult) -> dict[str, Any]:
+    """Without what is worked out again on reading, or comes from the store."""
+    return result.model_dump(mode="json", exclude=set(_OF_THE_STORE), exclude_computed_fields=True)
+
+
+def _with_revisions(result: RunResult, store: Store, number: int) -> RunResult:
+    stored = store.revisions(result.run_id)[:number]
+    known = tuple(Revision(**(each._asdict() | {"time": timestamp(each.time)})) for each in stored)
+    return result.model_copy(update=dict(zip(_OF_THE_STORE, (number, known[-1].digest, known), strict=True)))
+
+
+def keep_result(store: Store, run: str, evaluate: Callable[[RunRecord], RunResult] = evaluate) -> RunResult:
+    """Evaluate a run that has just ended, and store the result. Earlier corrections stay in force."""
+    record = store.load(run)
+    result = evaluate(record)
+    reason = "The run went on" if record.revision else ""
+    evaluation = Evaluation(kept_form(result), software(), record.amendment, reason=reason)
+    return _with_revisions(result, store, store.add_evaluation(result.run_id, evaluation))
+
+
+def result_of(store: Store, run: str, revision: int | None = None) -> RunResult:
+    """The stored result of a run, by default the newest.
+
+    A run that has none yet is evaluated as it stands.
+    """
+    stored = store.evaluation(run, revision)
     if stored is None:
         return evaluate(store.load(run))
-    if stored["status"] != "finished":
+    if stored["status"] != "finished" and revision is None:
         stored = {**stored, **history(store.load(run))}
     kind = PROCEDURES.get(stored["procedure"])
-    return (kind.result_type if kind else CustomResult).model_validate(stored)
+    result = (kind.result_type if kind else CustomResult).model_validate(stored)
+    return _with_revisions(result, store, stored["revision"])

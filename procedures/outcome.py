@@ -68,7 +68,22 @@ class Incident(Result):
     text: str
 
 
+class Revision(Result):
+    """One stored evaluation. `changes` word how its inputs differ from those of the one before."""
+
+    number: int
+    time: str
+    user: str
+    reason: str
+    verdict: Verdict | None
+    digest: str
+    software: dict[str, str]
+    changes: tuple[str, ...]
+
+
 class RunResult(Result):
+    """Only a stored result has a `revision` and a `digest`. `revisions` end with its own."""
+
     run_id: str
     procedure: str
     status: Status
@@ -91,6 +106,9 @@ class RunResult(Result):
     warnings: tuple[str, ...]
     safe_state: tuple[SafeStep, ...]
     software: dict[str, str]
+    revision: int | None = None
+    digest: str | None = None
+    revisions: tuple[Revision, ...] = ()
 
 
 def _standards(name: str, sensor: SensorEntry) -> Iterator[Standard]:

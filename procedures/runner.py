@@ -11,18 +11,18 @@ from acquisition.safety import SafeStep, make_safe
 from acquisition.sampler import Sampler
 from acquisition.station import Station
 from acquisition.store import RunLog, Status, Store, StoreError
-from acquisition.store.register import USED_STANDARD
 from analysis import InputError, StoppedError
 from analysis.results import Result
 from drivers import InstrumentError
 from procedures import checking
 from procedures.abort import AbortedError
-from procedures.catalogue import software
+from procedures.catalogue import keep_result, software
 from procedures.custom import OwnCodeError
 from procedures.ledger import Ledger
 from procedures.outcome import RunResult, UsedInstrument
 from procedures.procedure import Procedure
 from procedures.run import Run, SafetyLimitError
+from procedures.search_words import links_of
 from procedures.surroundings import Surroundings
 
 _REPAIR = "Repair it, and the run can go on."
@@ -84,8 +84,8 @@ def _start_record(procedure: Procedure[Any], station: Station, store: Store) -> 
     }
     name, now = procedure.plan.procedure, station.clock.now()
     for standard in basis.standards:
-        store.register.add(standard, now)
-    links = [*basis.links, *((USED_STANDARD, standard.id) for standard in basis.standards)]
+        store.register.add(standard)
+    links = [*basis.links, *links_of(configuration)]
     return store.start_run(
         name, procedure.subject, configuration, simulated=station.simulated, time=now, links=links
     )
@@ -186,23 +186,18 @@ def _close_record(
     elif bug := failure:
         log.add_event(now, 0, "stopped", {"status": status, "reason": f"Internal error: {bug!r}"})
     log.add_event(now, 0, "safe_state", {"steps": [step.model_dump() for step in steps]})
-    log.end(now, status)
+    log.end(now, status, str(failure or ""))
     if bug:
         raise bug
 
 
 def _keep_result(procedure: Procedure[Any], store: Store, log: RunLog, time: float) -> RunResult:
-    run_id = log.run_id
     try:
-        result = procedure.evaluate(store.load(run_id))
+        return keep_result(store, log.run_id, procedure.evaluate)
     except OwnCodeError as error:  # as a failed run it can be resumed, so its readings are not lost
         log.add_event(time, 0, "stopped", _own_code_stop(error))
-        log.end(time, "failed")
-        result = procedure.evaluate(store.load(run_id))
-    store.add_evaluation(
-        run_id, result.model_dump(mode="json", exclude_computed_fields=True), software(), time
-    )
-    return result
+        log.end(time, "failed", str(error))
+        return keep_result(store, log.run_id, procedure.evaluate)
 
 
 def run_procedure(

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from acquisition.files import suggestion
 from acquisition.store import RunRecord, Store
+from acquisition.store.links import AS_FOUND
 from acquisition.store.records import Request, RequestKind
-from acquisition.store.register import AS_FOUND
 from analysis import InputError
 from procedures.catalogue import result_of
 from procedures.ledger import open_steps
@@ -42,8 +42,8 @@ def _replaced(store: Store, run_id: str, step: str) -> str:
     points = result_of(store, run_id).model_dump(mode="json").get("points", ())
     # A script's figures have no number, and any of them may rest on the step.
     parts = [_in_words(each) for each in points if "number" not in each or step == f"point {each['number']}"]
-    if verdicts := store.verdicts(run_id):
-        parts.append(f"evaluation {len(verdicts)} of the run, with the verdict {verdicts[-1] or 'none'}")
+    for last in store.revisions(run_id)[-1:]:
+        parts.append(f"revision {last.number} of the run, with the verdict {last.verdict or 'none'}")
     return "; ".join(filter(None, parts))
 
 

@@ -1,6 +1,8 @@
 """A simulated laboratory in a folder: the shipped templates, changed key by key."""
 
 import json
+import shutil
+from copy import copy
 from dataclasses import dataclass
 
 import tomlkit
@@ -82,6 +84,14 @@ class Lab:
         write_templates(kind, folder)
         self.bench_path, self.plan_path = folder / "bench.toml", folder / "plan.toml"
         self.database = folder / "runs.db"
+
+    def copy_to(self, folder):
+        """The same files and records, to be changed without harm to other tests."""
+        shutil.copytree(self.folder, folder, dirs_exist_ok=True)
+        twin = copy(self)
+        for name in ("folder", "bench_path", "plan_path", "database"):
+            setattr(twin, name, folder / getattr(self, name).relative_to(self.folder))
+        return twin
 
     def bench(self, changes):
         _change(self.bench_path, changes)

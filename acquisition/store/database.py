@@ -27,6 +27,10 @@ def default_location() -> Path:
     return platformdirs.user_data_path("gascal", appauthor=False) / "gascal.db"
 
 
+def locks_folder(engine: Engine) -> Path:
+    return Path(f"{Path(str(engine.url.database)).resolve()}-locks")
+
+
 def _cause(error: Exception) -> str:
     return str(getattr(error, "orig", None) or error)
 

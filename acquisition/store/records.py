@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -76,7 +76,8 @@ class Event(NamedTuple):
 class RunRecord:
     """All that an evaluation needs. Each try at a step has its own `attempt`; 0 is outside any step.
 
-    `pending` are the skips and repeats that the run has not taken up yet.
+    `pending` are the skips and repeats that the run has not taken up yet. `amendment` is the part of the
+    configuration that `revision` has corrected; revision 0 is a run with no evaluation.
     """
 
     summary: RunSummary
@@ -84,6 +85,8 @@ class RunRecord:
     events: Sequence[Event]
     readings: Sequence[StoredReading]
     pending: Sequence[Request] = ()
+    revision: int = 0
+    amendment: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def finished_steps(self) -> Mapping[str, int]:

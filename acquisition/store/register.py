@@ -1,61 +1,85 @@
-"""The register of standards, and the links between runs and what they rest on."""
+"""The register of standards, and the runs that rest on them."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Mapping
+from time import time as now
+from typing import Any
 
-from sqlalchemy import Engine, select
+from sqlalchemy import Connection, Engine, select
 
 from acquisition.standards import WorkingStandard
-from acquisition.store import schema
+from acquisition.store import audit, schema
+from acquisition.store.chain import lock, seal_of, storable, to_json
 from acquisition.store.database import transaction
+from acquisition.store.links import USED_STANDARD
 from analysis import InputError
 
-USED_STANDARD = "standard"
-AS_FOUND = "as found"
 _standards, _links = schema.standards.c, schema.links.c
+_NEWEST_FIRST = select(_standards.data).order_by(_standards.time.desc(), _standards.number.desc())
+
+
+def standard_seal(row: Mapping[str, Any]) -> str:
+    return seal_of("", [row[name] for name in schema.STANDARD_CONTENT])
+
+
+def add_row(connection: Connection, user: str, row: Mapping[str, Any], reason: str = "") -> bool:
+    """False where a standard with this id is registered already; that one is kept."""
+    lock(connection, schema.WHOLE_STORE)
+    if connection.scalar(select(_standards.number).where(_standards.id == row["id"])):
+        return False
+    connection.execute(schema.standards.insert(), dict(row))
+    entry = user, audit.STANDARD_ADDED, row["id"], reason
+    audit.record(connection, schema.WHOLE_STORE, *entry, seal=standard_seal(row))
+    return True
+
+
+def add_standard(connection: Connection, user: str, standard: WorkingStandard, reason: str = "") -> bool:
+    """A corrected standard takes the time of the one it replaces, so a later calibration stays newer."""
+    time = connection.scalar(select(_standards.time).where(_standards.id == (standard.replaces or "")))
+    row = {"id": storable(standard.id), "serial": storable(standard.serial), "time": time or now()}
+    data = to_json(standard.model_dump(mode="json"))
+    return add_row(connection, user, row | {"data": data}, reason or standard.reason)
 
 
 class Register:
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, user: str) -> None:
         self._engine = engine
+        self._user = user
 
-    def add(self, standard: WorkingStandard, time: float) -> bool:
+    def add(self, standard: WorkingStandard, reason: str = "") -> bool:
         """False where one with this id is registered already; that one is kept."""
         with transaction(self._engine) as connection:
-            if connection.scalar(select(_standards.number).where(_standards.id == standard.id)):
-                return False
-            row = {"id": standard.id, "serial": standard.serial, "time": time}
-            connection.execute(schema.standards.insert(), row | {"data": standard.model_dump(mode="json")})
-            return True
+            return add_standard(connection, self._user, standard, reason)
 
     def standards(self, serial: str | None = None) -> list[WorkingStandard]:
         """The newest first."""
-        query = select(_standards.data).order_by(_standards.number.desc())
+        query = (
+            _NEWEST_FIRST if serial is None else _NEWEST_FIRST.where(_standards.serial == storable(serial))
+        )
         with transaction(self._engine) as connection:
-            rows = connection.scalars(query if serial is None else query.where(_standards.serial == serial))
-            return [WorkingStandard.model_validate(data) for data in rows]
+            return [WorkingStandard.model_validate(json.loads(data)) for data in connection.scalars(query)]
 
     def find(self, name: str) -> WorkingStandard:
         """By id, or the newest with that serial number."""
-        query = select(_standards.data).where((_standards.id == name) | (_standards.serial == name))
+        query = _NEWEST_FIRST.where((_standards.id == storable(name)) | (_standards.serial == storable(name)))
         with transaction(self._engine) as connection:
-            data = connection.scalar(query.order_by(_standards.number.desc()).limit(1))
+            data = connection.scalar(query.limit(1))
         if data is None:
             raise InputError(
                 f"There is no standard '{name}' in this database. `gascal standards list` lists them."
             )
-        return WorkingStandard.model_validate(data)
+        return WorkingStandard.model_validate(json.loads(data))
 
     def runs_linked_to(self, kind: str, targets: Iterable[str]) -> list[str]:
         """The ids of the runs with such a link, oldest first."""
+        runs = schema.runs.c
         linked = select(_links.run).where(_links.kind == kind, _links.target.in_(list(targets)))
-        query = (
-            select(schema.runs.c.id).where(schema.runs.c.number.in_(linked)).order_by(schema.runs.c.number)
-        )
+        query = select(runs.id).where(runs.number.in_(linked)).order_by(runs.started, runs.number)
         with transaction(self._engine) as connection:
             return list(connection.scalars(query))
 
     def runs_touched_by(self, standard_id: str) -> dict[str, bool]:
-        """Each run that rests on a standard, in chain order, and whether it used the standard itself."""
+        """Each run that rests on a standard, oldest first, and whether it used the standard itself."""
         heirs = [
             each.id for each in self.standards() if any(link.id == standard_id for link in each.ancestors)
         ]

@@ -7,7 +7,8 @@ from typing import Any, Self
 from filelock import FileLock
 from sqlalchemy import Connection, Engine, func, select
 
-from acquisition.store import schema
+from acquisition.store import audit, schema
+from acquisition.store.chain import Head, append, head_of, move_head, sealed, to_json
 from acquisition.store.database import transaction
 from acquisition.store.records import Request, Status
 from drivers.roles import NoReading, Reading
@@ -31,27 +32,36 @@ def last_time_of(connection: Connection, run: int) -> float:
     """When the run last wrote anything."""
     times = [connection.scalar(select(schema.runs.c.started).where(schema.runs.c.number == run))]
     for table in (schema.readings, schema.events):
-        newest = select(table.c.time).where(table.c.run == run).order_by(table.c.sequence.desc()).limit(1)
+        newest = select(table.c.time).where(table.c.run == run).order_by(table.c.number.desc()).limit(1)
         times.append(connection.scalar(newest))
     return float(max(time or 0.0 for time in times))
+
+
+def _end_of_readings(connection: Connection, run: int) -> Head:
+    """A killed run's last readings lie beyond its head. Missing ones must not be sealed over."""
+    columns = schema.readings.c
+    query = select(columns.number, columns.seal).where(columns.run == run).order_by(columns.number.desc())
+    head, last = head_of(connection, schema.readings, run), connection.execute(query.limit(1)).first()
+    return Head(*last) if last and last.number > head.length else head
 
 
 class RunLog:
     """Holds the run's lock until it is closed. While that is held, the run counts as running."""
 
-    def __init__(self, engine: Engine, number: int, run_id: str, lock: FileLock) -> None:
+    def __init__(self, engine: Engine, number: int, run_id: str, lock: FileLock, user: str) -> None:
         self.run_id = run_id
         self._engine = engine
         self._number = number
         self._lock = lock
-        readings, events = schema.readings.c, schema.events.c
+        self._user = user
         with transaction(engine) as connection:
-            self._readings, self._scans, self._events, self._attempts = (
+            self._scans, self._attempts = (
                 count(
                     1 + (connection.scalar(select(func.max(column)).where(column.table.c.run == number)) or 0)
                 )
-                for column in (readings.sequence, readings.scan, events.sequence, events.attempt)
+                for column in (schema.readings.c.scan, schema.events.c.attempt)
             )
+            self._readings = _end_of_readings(connection, number)
             self.last_time = last_time_of(connection, number)
 
     def __enter__(self) -> Self:
@@ -69,25 +79,35 @@ class RunLog:
     def add_readings(
         self, attempt: int, phase: str, scan: int, taken: Iterable[tuple[float, str, Reading | NoReading]]
     ) -> None:
-        shared = {"run": self._number, "attempt": attempt, "phase": phase, "scan": scan}
-        rows = [
+        """Their head is stored with the next event, which saves each scan a second page."""
+        shared = {"attempt": attempt, "phase": phase, "scan": scan}
+        given = (
             shared
-            | {"sequence": next(self._readings), "time": time, "instrument": instrument}
+            | {"time": time, "instrument": instrument}
             | {"channel": result.channel, "raw": result.raw, **_columns(result)}
             for time, instrument, result in taken
-        ]
-        with transaction(self._engine) as connection:
-            connection.execute(schema.readings.insert(), rows)
+        )
+        rows, head = sealed(schema.readings, self._number, self._readings, given)
+        if rows:
+            with transaction(self._engine) as connection:
+                connection.execute(schema.readings.insert(), rows)
+            self._readings = head
 
     def _insert_event(
         self, connection: Connection, time: float, attempt: int, kind: str, data: Mapping[str, Any]
     ) -> None:
-        row = {"sequence": next(self._events), "time": time, "attempt": attempt, "kind": kind, "data": data}
-        connection.execute(schema.events.insert(), row | {"run": self._number})
+        row = {"time": time, "attempt": attempt, "kind": kind, "data": to_json(data)}
+        append(connection, schema.events, self._number, row)
+        move_head(connection, schema.readings, self._number, self._readings)
+
+    def _audit(self, connection: Connection, action: str, reason: str = "", /, **details: Any) -> None:
+        audit.record(connection, self._number, self._user, action, self.run_id, reason, **details)
 
     def add_event(self, time: float, attempt: int, kind: str, data: Mapping[str, Any]) -> None:
         with transaction(self._engine) as connection:
             self._insert_event(connection, time, attempt, kind, data)
+            if kind == "override":
+                self._audit(connection, audit.OVERRIDDEN, data["reason"], finding=data["finding"])
 
     def requests(self, after: int) -> list[Request]:
         with transaction(self._engine) as connection:
@@ -99,8 +119,11 @@ class RunLog:
     def resume(self, time: float, data: Mapping[str, Any]) -> None:
         with transaction(self._engine) as connection:
             self._insert_event(connection, time, 0, "resumed", data)
-            self._change(connection, status="running", ended=None, verdict=None)
+            self._audit(connection, audit.RESUMED)
+            self._change(connection, status="running", ended=None, verdict=None, revision=None)
 
-    def end(self, time: float, status: Status) -> None:
+    def end(self, time: float, status: Status, reason: str = "") -> None:
         with transaction(self._engine) as connection:
+            self._audit(connection, audit.ENDED, reason, status=status, ended=float(time))
+            move_head(connection, schema.readings, self._number, self._readings)
             self._change(connection, status=status, ended=time)

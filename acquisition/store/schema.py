@@ -1,15 +1,27 @@
 """The tables as they are today. The migrations create them, with the triggers that keep them append-only.
 
-Times are seconds since 1970 in UTC.
+Times are seconds since 1970 in UTC. JSON is kept as text, so that every database gives back the very
+characters that were sealed.
 """
 
-from sqlalchemy import JSON, Boolean, Column, Double, ForeignKey, Integer, MetaData, Table, Text
+from typing import Any
+
+from sqlalchemy import Boolean, Column, Double, ForeignKey, Index, Integer, MetaData, Table, Text
 
 metadata = MetaData()
+# In place of a run's number, for the audit entries about the database as a whole.
+WHOLE_STORE = 0
 
 
-def _run() -> Column[int]:
-    return Column("run", Integer, ForeignKey("runs.number"), primary_key=True)
+def _required(**types: Any) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name, kind in types.items()]
+
+
+def _chained(name: str, *columns: Column[Any] | Index, of_runs_only: bool = True, **options: Any) -> Table:
+    """Each run's rows are numbered from 1, and each row's seal covers those before it."""
+    owner = [ForeignKey("runs.number")] if of_runs_only else []
+    key = Column("run", Integer, *owner, primary_key=True), Column("number", Integer, primary_key=True)
+    return Table(name, metadata, *key, *columns, *_required(seal=Text), **options)
 
 
 runs = Table(
@@ -17,54 +29,60 @@ runs = Table(
     metadata,
     Column("number", Integer, primary_key=True),
     Column("id", Text, nullable=False, unique=True),
-    Column("procedure", Text, nullable=False),
-    Column("subject", Text, nullable=False),
-    Column("simulated", Boolean, nullable=False),
-    Column("started", Double, nullable=False),
+    *_required(procedure=Text, subject=Text, simulated=Boolean, started=Double),
     Column("ended", Double),
-    Column("status", Text, nullable=False),
+    *_required(status=Text),
     Column("verdict", Text),
-    Column("configuration", JSON, nullable=False),
+    # The evaluation that stands. There is none while the run goes on.
+    Column("revision", Integer),
+    *_required(seal=Text, configuration=Text),
+    Index("runs_by_start", "started"),
 )
+# What a run's seal covers. Its other columns change, and follow from its audit trail.
+RUN_HEADER = ("id", "procedure", "subject", "simulated", "started", "configuration")
 
-readings = Table(
+readings = _chained(
     "readings",
-    metadata,
-    _run(),
-    Column("sequence", Integer, primary_key=True),
-    Column("time", Double, nullable=False),
-    Column("attempt", Integer, nullable=False),
-    Column("phase", Text, nullable=False),
-    Column("scan", Integer, nullable=False),
-    Column("instrument", Text, nullable=False),
-    Column("channel", Text, nullable=False),
-    Column("raw", Text, nullable=False),
+    *_required(
+        time=Double, attempt=Integer, phase=Text, scan=Integer, instrument=Text, channel=Text, raw=Text
+    ),
     Column("value", Double),
     Column("unit", Text),
     Column("resolution", Double),
     Column("fault", Text),
     sqlite_with_rowid=False,
 )
-
-events = Table(
-    "events",
-    metadata,
-    _run(),
-    Column("sequence", Integer, primary_key=True),
-    Column("time", Double, nullable=False),
-    Column("attempt", Integer, nullable=False),
-    Column("kind", Text, nullable=False),
-    Column("data", JSON, nullable=False),
+events = _chained("events", *_required(time=Double, attempt=Integer, kind=Text, data=Text))
+requests = _chained(
+    "requests", *_required(time=Double, kind=Text, step=Text, reason=Text, user=Text, replaces=Text)
 )
-
-evaluations = Table(
+links = _chained("links", *_required(kind=Text, target=Text), Index("links_by_target", "kind", "target"))
+evaluations = _chained(
     "evaluations",
+    *_required(time=Double, user=Text, reason=Text),
+    Column("verdict", Text),
+    *_required(software=Text, changes=Text, covers=Text, amendment=Text, result=Text),
+)
+certificates = _chained(
+    "certificates",
+    Column("id", Text, nullable=False, unique=True),
+    *_required(time=Double, revision=Integer, data=Text, documents=Text),
+)
+audit = _chained(
+    "audit",
+    *_required(time=Double, user=Text, computer=Text, action=Text, subject=Text, reason=Text, details=Text),
+    Index("audit_by_subject", "subject"),
+    of_runs_only=False,
+)
+CHAINS = (readings, events, requests, links, evaluations, certificates, audit)
+
+# Where each chain ends, so that a missing last row shows.
+heads = Table(
+    "heads",
     metadata,
-    _run(),
-    Column("revision", Integer, primary_key=True),
-    Column("time", Double, nullable=False),
-    Column("software", JSON, nullable=False),
-    Column("result", JSON, nullable=False),
+    Column("run", Integer, primary_key=True),
+    Column("chain", Text, primary_key=True),
+    *_required(length=Integer, seal=Text),
 )
 
 standards = Table(
@@ -72,28 +90,7 @@ standards = Table(
     metadata,
     Column("number", Integer, primary_key=True),
     Column("id", Text, nullable=False, unique=True),
-    Column("serial", Text, nullable=False),
-    Column("time", Double, nullable=False),
-    Column("data", JSON, nullable=False),
+    *_required(serial=Text, time=Double, data=Text),
 )
-
-links = Table(
-    "links",
-    metadata,
-    Column("kind", Text, primary_key=True),
-    Column("target", Text, primary_key=True),
-    _run(),
-)
-
-requests = Table(
-    "requests",
-    metadata,
-    _run(),
-    Column("number", Integer, primary_key=True),
-    Column("time", Double, nullable=False),
-    Column("kind", Text, nullable=False),
-    Column("step", Text, nullable=False),
-    Column("reason", Text, nullable=False),
-    Column("user", Text, nullable=False),
-    Column("replaces", Text, nullable=False),
-)
+# What the seal in a standard's audit entry covers.
+STANDARD_CONTENT = ("id", "serial", "time", "data")

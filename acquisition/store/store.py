@@ -1,7 +1,8 @@
 """Starting, finding and loading runs."""
 
+import json
 import secrets
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from time import time as now
@@ -11,8 +12,11 @@ from filelock import FileLock
 from sqlalchemy import Connection, Select, func, select
 
 from acquisition.locks import is_locked, try_lock
-from acquisition.store import schema
-from acquisition.store.database import StoreError, open_database, transaction
+from acquisition.standards import WorkingStandard
+from acquisition.store import audit, revisions, schema
+from acquisition.store.chain import append, empty_head, run_seal, storable, to_json
+from acquisition.store.database import StoreError, locks_folder, open_database, transaction
+from acquisition.store.links import Search, add_links
 from acquisition.store.records import (
     SETTLING,
     Event,
@@ -22,17 +26,18 @@ from acquisition.store.records import (
     RunSummary,
     StoredReading,
 )
-from acquisition.store.register import Register
+from acquisition.store.register import Register, add_standard
+from acquisition.store.revisions import Evaluation, StoredRevision
 from acquisition.store.run_log import RunLog, last_time_of, requests_after
 from analysis import InputError
 
 LAST = "last"
-_runs, _evaluations = schema.runs.c, schema.evaluations.c
+_runs = schema.runs.c
 _SUMMARY = select(_runs.id, *(_runs[name] for name in RunSummary._fields[1:]))
 
 
-def _number_of(connection: Connection, run: str) -> int:
-    query = select(_runs.number, _runs.id).order_by(_runs.number.desc())
+def number_of(connection: Connection, run: str) -> int:
+    query, run = select(_runs.number, _runs.id).order_by(_runs.number.desc()), storable(run)
     if run == LAST:
         found = connection.execute(query.limit(1)).all()
     else:
@@ -58,23 +63,45 @@ def _pending(connection: Connection, number: int) -> list[Request]:
     return [request for request in asked[taken:] if request.kind != "pause"]
 
 
-def _awaits_repeat(connection: Connection, run: str) -> bool:
-    return any(request.kind == "repeat" for request in _pending(connection, _number_of(connection, run)))
+def _awaiting_repeats(connection: Connection, run_id: str | None = None) -> set[str]:
+    """Among all runs, or only this one."""
+    asked = select(schema.requests.c.run).where(schema.requests.c.kind == "repeat")
+    query = select(_runs.number, _runs.id).where(_runs.number.in_(asked))
+    candidates = connection.execute(query.where(_runs.id == run_id) if run_id else query).all()
+    return {
+        run for number, run in candidates if any(r.kind == "repeat" for r in _pending(connection, number))
+    }
+
+
+def insert_run(connection: Connection, row: Mapping[str, Any]) -> int:
+    """A run with empty chains.
+
+    The caller adds the database's audit entry, last, as that locks everyone out.
+    """
+    number: int = connection.execute(schema.runs.insert().returning(_runs.number), dict(row)).scalar_one()
+    heads = [{"run": number, "chain": t.name, **empty_head(row["seal"], t)._asdict()} for t in schema.CHAINS]
+    connection.execute(schema.heads.insert(), heads)
+    return number
 
 
 def _readings_of(number: int) -> Select[Any]:
     columns = schema.readings.c
     wanted = (columns[name] for name in StoredReading._fields)
-    return select(*wanted).where(columns.run == number).order_by(columns.sequence)
+    return select(*wanted).where(columns.run == number).order_by(columns.number)
 
 
 class Store:
-    """A database of runs. A run is named by its id, by any part of it that is unique, or by "last"."""
+    """A database of runs. A run is named by its id, by any part of it that is unique, or by "last".
 
-    def __init__(self, location: str | Path, *, create: bool = True) -> None:
-        self._engine = open_database(location, create=create)
-        self._locks = Path(f"{Path(str(self._engine.url.database)).resolve()}-locks")
-        self.register = Register(self._engine)
+    `user` goes into the audit trail; by default it is GASCAL_USER, or else the login name.
+    """
+
+    def __init__(self, location: str | Path, *, create: bool = True, user: str = "") -> None:
+        self.location = str(location)
+        self.engine = open_database(location, create=create)
+        self.user = user.strip() or audit.login_name()
+        self.register = Register(self.engine, self.user)
+        self._locks = locks_folder(self.engine)
 
     def __enter__(self) -> Self:
         return self
@@ -83,7 +110,7 @@ class Store:
         self.close()
 
     def close(self) -> None:
-        self._engine.dispose()
+        self.engine.dispose()
 
     def start_run(
         self,
@@ -97,14 +124,16 @@ class Store:
     ) -> RunLog:
         # The random part keeps ids apart when the records of many benches meet.
         run_id = f"{datetime.fromtimestamp(time, UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
-        row = {"id": run_id, "procedure": procedure, "subject": subject, "simulated": simulated}
-        row |= {"started": time, "status": "running", "configuration": configuration}
+        row: dict[str, Any] = {"id": run_id, "procedure": storable(procedure), "subject": storable(subject)}
+        row |= {"simulated": bool(simulated), "started": time + 0.0, "configuration": to_json(configuration)}
+        row |= {"status": "running", "seal": run_seal(row)}
         lock = self._claim(run_id)
-        with transaction(self._engine) as connection:
-            number = connection.execute(schema.runs.insert().returning(_runs.number), row).scalar_one()
-            for kind, target in set(links):
-                connection.execute(schema.links.insert(), {"kind": kind, "target": target, "run": number})
-        return RunLog(self._engine, number, run_id, lock)
+        with transaction(self.engine) as connection:
+            number = insert_run(connection, row)
+            add_links(connection, number, links)
+            audit.record(connection, number, self.user, audit.STARTED, run_id)
+            audit.record(connection, schema.WHOLE_STORE, self.user, audit.RUN_ADDED, run_id, seal=row["seal"])
+        return RunLog(self.engine, number, run_id, lock, self.user)
 
     def _claim(self, run_id: str) -> FileLock:
         try:
@@ -117,112 +146,138 @@ class Store:
             raise InputError(f"Run {run_id} is running in another process. `gascal pause` stops it.")
         return lock
 
-    def _summary(self, row: Iterable[Any]) -> RunSummary:
-        summary = self._as_its_lock_says(RunSummary._make(row))
-        with transaction(self._engine) as connection:
-            if not _awaits_repeat(connection, summary.run_id):
-                return summary
-        return summary._replace(
-            verdict=None, status="reopened" if summary.status == "finished" else summary.status
-        )
+    def _summaries(self, rows: Sequence[Iterable[Any]]) -> list[RunSummary]:
+        found = [self._as_its_lock_says(RunSummary._make(row)) for row in rows]
+        with transaction(self.engine) as connection:
+            waiting = _awaiting_repeats(connection, found[0].run_id if len(found) == 1 else None)
+        return [
+            each._replace(verdict=None, status="reopened" if each.status == "finished" else each.status)
+            if each.run_id in waiting
+            else each
+            for each in found
+        ]
 
     def _as_its_lock_says(self, summary: RunSummary) -> RunSummary:
         if summary.status != "running" or is_locked(self._locks / f"{summary.run_id}.lock"):
             return summary
         # Its process may have ended in good order since the row was read.
-        with transaction(self._engine) as connection:
+        with transaction(self.engine) as connection:
             summary = RunSummary._make(connection.execute(_SUMMARY.where(_runs.id == summary.run_id)).one())
         return summary._replace(status="interrupted") if summary.status == "running" else summary
 
     def reopen_run(self, run: str) -> RunLog:
-        with transaction(self._engine) as connection:
-            number = _number_of(connection, run)
+        with transaction(self.engine) as connection:
+            number = number_of(connection, run)
             run_id = connection.execute(select(_runs.id).where(_runs.number == number)).scalar_one()
-        return RunLog(self._engine, number, run_id, self._claim(run_id))
+        return RunLog(self.engine, number, run_id, self._claim(run_id), self.user)
 
     def last_time(self, run: str) -> float:
-        with transaction(self._engine) as connection:
-            return last_time_of(connection, _number_of(connection, run))
+        with transaction(self.engine) as connection:
+            return last_time_of(connection, number_of(connection, run))
 
     def requests(self, run: str, after: int = 0) -> list[Request]:
-        with transaction(self._engine) as connection:
-            return requests_after(connection, _number_of(connection, run), after)
+        with transaction(self.engine) as connection:
+            return requests_after(connection, number_of(connection, run), after)
 
     def add_request(
-        self, run: str, kind: RequestKind, step: str, reason: str, user: str, replaces: str = ""
+        self, run: str, kind: RequestKind, step: str, reason: str, user: str = "", replaces: str = ""
     ) -> Request:
-        with transaction(self._engine) as connection:
-            number = _number_of(connection, run)
-            request = Request(
-                len(requests_after(connection, number, 0)) + 1, now(), kind, step, reason, user, replaces
+        request = Request(0, now(), kind, step, reason, user or self.user, replaces)
+        run_id = self.summary(run).run_id
+        with transaction(self.engine) as connection:
+            number = number_of(connection, run_id)
+            head = append(connection, schema.requests, number, request._asdict())
+            audit.record(
+                connection, number, request.user, audit.REQUESTED, run_id, reason, kind=kind, step=step
             )
-            connection.execute(schema.requests.insert(), request._asdict() | {"run": number})
-        return request
+        return request._replace(number=head.length)
 
-    def runs(self, limit: int | None = None) -> list[RunSummary]:
+    def runs(self, limit: int | None = None, search: Search | None = None) -> list[RunSummary]:
         """The newest first."""
-        with transaction(self._engine) as connection:
-            rows = connection.execute(_SUMMARY.order_by(_runs.number.desc()).limit(limit))
+        query = _SUMMARY.where(*(search or Search()).conditions())
+        with transaction(self.engine) as connection:
+            rows = connection.execute(query.order_by(_runs.started.desc(), _runs.number.desc()).limit(limit))
             found = rows.all()
-        return [self._summary(row) for row in found]
+        return [each for each in self._summaries(found) if each.verdict or not (search and search.verdict)]
 
-    def load(self, run: str) -> RunRecord:
-        """A run without the readings taken while settling. It may still be running."""
+    def summary(self, run: str) -> RunSummary:
+        with transaction(self.engine) as connection:
+            row = connection.execute(_SUMMARY.where(_runs.number == number_of(connection, run))).one()
+        return self._summaries([row])[0]
+
+    def load(self, run: str, revision: int | None = None) -> RunRecord:
+        """A run without the readings taken while settling. It may still be running.
+
+        Its configuration is as the newest revision has amended it, or the revision named.
+        """
         columns = schema.events.c
-        with transaction(self._engine) as connection:
-            number = _number_of(connection, run)
+        with transaction(self.engine) as connection:
+            number = number_of(connection, run)
             query = _SUMMARY.add_columns(_runs.configuration).where(_runs.number == number)
             *summary, configuration = connection.execute(query).one()
+            revision, amendment = revisions.part_of(connection, number, revision, "amendment")
             pending = _pending(connection, number)
             # Events come before readings, so a step that shows as finished has all of its readings.
             query = select(*(columns[name] for name in Event._fields)).where(columns.run == number)
-            events = [Event(*row) for row in connection.execute(query.order_by(columns.sequence))]
+            events = [
+                Event(time, attempt, kind, json.loads(data))
+                for time, attempt, kind, data in connection.execute(query.order_by(columns.number))
+            ]
             rows = connection.execute(_readings_of(number).where(schema.readings.c.phase != SETTLING))
             readings = [StoredReading._make(row) for row in rows]
         taken = sum(event.kind == "request" for event in events)  # it may have taken some meanwhile
         pending = [request for request in pending if request.number > taken]
-        return RunRecord(self._summary(summary), configuration, events, readings, pending)
+        amended = json.loads(configuration) | amendment
+        return RunRecord(
+            self._summaries([summary])[0], amended, events, readings, pending, revision, amendment
+        )
 
     def readings(self, run: str) -> Iterator[StoredReading]:
         """Every raw reading of a run, in the order taken."""
-        with transaction(self._engine) as connection:
-            for row in connection.execute(_readings_of(_number_of(connection, run))):
+        with transaction(self.engine) as connection:
+            for row in connection.execute(_readings_of(number_of(connection, run))):
                 yield StoredReading._make(row)
 
     def add_evaluation(
-        self, run: str, result: Mapping[str, Any], software: Mapping[str, str], time: float
+        self, run: str, evaluation: Evaluation, standards: Iterable[WorkingStandard] = ()
     ) -> int:
-        """Keep a result beside the earlier ones, and return its revision."""
-        with transaction(self._engine) as connection:
-            number = _number_of(connection, run)
-            latest = connection.scalar(
-                select(func.max(_evaluations.revision)).where(_evaluations.run == number)
-            )
-            row = {"run": number, "revision": (latest or 0) + 1, "time": time}
-            connection.execute(schema.evaluations.insert(), row | {"software": software, "result": result})
-            connection.execute(
-                schema.runs.update().where(_runs.number == number).values(verdict=result["verdict"])
-            )
-        return int(row["revision"])
+        """Keep a result beside the earlier ones, and return its revision.
 
-    def verdicts(self, run: str) -> list[str | None]:
-        """That of every stored result, from revision 1 on."""
-        with transaction(self._engine) as connection:
-            query = select(_evaluations.result).where(_evaluations.run == _number_of(connection, run))
-            return [each["verdict"] for each in connection.scalars(query.order_by(_evaluations.revision))]
+        `standards` are registered with it.
+        """
+        with transaction(self.engine) as connection:
+            revision = revisions.add(connection, number_of(connection, run), self.user, evaluation)
+            for standard in standards:
+                add_standard(connection, self.user, standard, evaluation.reason)
+        return revision
 
-    def evaluation(self, run: str) -> Mapping[str, Any] | None:
-        """The newest stored result, unless the run has gone on since or is to repeat a point."""
-        with transaction(self._engine) as connection:
-            if _awaits_repeat(connection, run):
-                return None
-            query = (
-                select(_evaluations.result)
-                .join(schema.runs)
-                .where(_runs.number == _number_of(connection, run))
-            )
-            query = query.where(_evaluations.time >= _runs.ended)
-            result: Mapping[str, Any] | None = connection.scalar(
-                query.order_by(_evaluations.revision.desc()).limit(1)
-            )
-            return result
+    def revisions(self, run: str) -> list[StoredRevision]:
+        """From revision 1 on."""
+        with transaction(self.engine) as connection:
+            return revisions.history(connection, number_of(connection, run))
+
+    def evaluation(self, run: str, revision: int | None = None) -> Mapping[str, Any] | None:
+        """The result of a revision.
+
+        By default the newest, unless the run has gone on or is to repeat a point.
+        """
+        with transaction(self.engine) as connection:
+            number = number_of(connection, run)
+            if revision is None:
+                query = select(_runs.id, _runs.revision).where(_runs.number == number)
+                run_id, revision = connection.execute(query).one()
+                if revision is None or _awaiting_repeats(connection, run_id):
+                    return None
+            revision, result = revisions.part_of(connection, number, revision, "result")
+        return result | {"revision": revision}
+
+    def note(self, action: str, subject: str, reason: str = "", /, **details: Any) -> None:
+        """An entry in the database's own audit trail, for what changes no run."""
+        with transaction(self.engine) as connection:
+            audit.record(connection, schema.WHOLE_STORE, self.user, action, subject, reason, **details)
+
+    def audit_trail(self, run: str | None = None) -> list[audit.AuditEntry]:
+        """Of one run, or of everything. Oldest first."""
+        subject = None if run is None else self.summary(run).run_id
+        with transaction(self.engine) as connection:
+            return audit.trail(connection, subject)

@@ -98,7 +98,7 @@ def _rows(database: Path) -> list[tuple]:
     with closing(sqlite3.connect(database)) as connection:
         if connection.execute("PRAGMA integrity_check").fetchone() != ("ok",):
             raise RuntimeError(f"{database} is damaged")
-        return connection.execute("SELECT * FROM readings ORDER BY sequence").fetchall()
+        return connection.execute("SELECT * FROM readings ORDER BY number").fetchall()
 
 
 def kill_runs(kind: str, kills: int, seed: int) -> Tally:

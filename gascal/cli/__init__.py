@@ -15,6 +15,7 @@ from gascal.cli import (
     evaluate_nozzle,
     gas,
     records,
+    reprocessing,
     running,
     standards,
     steering,
@@ -43,6 +44,7 @@ for function in (
     bench.simulate,
     records.runs,
     records.show,
+    reprocessing.reprocess,
     records.report,
     gas.gas,
 ):

@@ -5,27 +5,38 @@ from typing import Annotated, Literal
 
 import typer
 
+from gascal.cli import selection
 from gascal.cli.contract import AsJson, Database, Full, open_store, print_json, say
 from gascal.cli.running import present
 
 RunName = Annotated[str, typer.Argument(metavar="RUN", help='A run id, a unique part of one, or "last".')]
+WhichRevision = Annotated[int | None, typer.Option(min=1, help="An earlier result; by default the newest.")]
 
 
 def runs(
     limit: Annotated[int | None, typer.Option(min=1, help="Only the newest so many.")] = None,
+    serial: selection.Serial = None,
+    customer: selection.Customer = None,
+    standard: selection.Standard = None,
+    since: selection.Since = None,
+    until: selection.Until = None,
+    verdict: selection.Verdict = None,
+    procedure: selection.Procedure = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the stored runs, newest first."""
+    """List or search the stored runs, newest first."""
     from acquisition.clock import timestamp
     from acquisition.store import NoDatabaseError
     from gascal.reports import figures
     from gascal.reports.document import Document, Grid, Paragraph, Section
     from gascal.reports.terminal import print_document
 
+    words = {"serial": serial, "customer": customer, "standard": standard, "verdict": verdict}
+    search = selection.search_flags(since, until, procedure=procedure, **words)
     try:
         with open_store(database, create=False) as store:
-            found = store.runs(limit)
+            found = store.runs(limit, search)
     except NoDatabaseError as error:
         say(str(error))
         found = []
@@ -50,13 +61,19 @@ def runs(
     )
 
 
-def show(run: RunName, full: Full = False, database: Database = None, as_json: AsJson = False) -> None:
+def show(
+    run: RunName,
+    revision: WhichRevision = None,
+    full: Full = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
     """Show a run, also while it runs or if it is unfinished."""
-    from acquisition.store.register import AS_FOUND
+    from acquisition.store.links import AS_FOUND
     from procedures import result_of
 
     with open_store(database, create=False) as store:
-        result = result_of(store, run)
+        result = result_of(store, run, revision)
         later = store.register.runs_linked_to(AS_FOUND, [result.run_id])
     present(result, as_json, full, as_left_runs=later)
     for run_id in later:

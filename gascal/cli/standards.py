@@ -1,7 +1,5 @@
 """The commands of the register of working standards."""
 
-import time
-from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -9,6 +7,7 @@ import typer
 from analysis import InputError
 from gascal.cli.contract import AsJson, Database, open_store, print_json
 from gascal.cli.records import RunName
+from gascal.cli.selection import day_flag
 
 if TYPE_CHECKING:
     from acquisition.standards import WorkingStandard
@@ -73,17 +72,12 @@ def promote(
     """Make a calibrated meter or nozzle a working standard for later runs."""
     from procedures.promotion import standard_from
 
-    try:
-        last_day = date.fromisoformat(due)
-    except ValueError:
-        raise InputError(
-            f"--due: '{due}' is not a date. Write it as year-month-day, as in 2030-12-31."
-        ) from None
+    last_day = day_flag("--due", due)
     with open_store(database, create=False) as store:
         standard = standard_from(
             store.load(run), last_day, serial=meter, per_pressure=per_pressure, reason=override
         )
-        if not store.register.add(standard, time.time()):
+        if not store.register.add(standard):
             raise InputError(f"{standard.id} is a standard already. Another --due would supersede it.")
     if as_json:
         print_json(_described(standard))

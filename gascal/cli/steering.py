@@ -1,7 +1,5 @@
 """The commands that steer a run from another terminal, or before it is resumed."""
 
-import getpass
-from contextlib import suppress
 from typing import Annotated, Literal
 
 import typer
@@ -26,15 +24,12 @@ def _ask(
     from procedures import request
     from procedures.steering import default_run
 
-    user = ""
-    with suppress(OSError, KeyError):
-        user = getpass.getuser()
     with open_store(database, create=False) as store:
         name, remark = (run, "") if run else default_run(store, kind)
         if remark:
             say(remark)
-        summary = store.load(name).summary
-        asked = request(store, summary.run_id, kind, point, reason, user)
+        summary = store.summary(name)
+        asked = request(store, summary.run_id, kind, point, reason)
     if as_json:
         print_json({"run_id": summary.run_id, "status": summary.status, "request": asked._asdict()})
     else:

@@ -17,7 +17,7 @@ from acquisition import Store
 from acquisition.clock import timestamp
 from acquisition.standards import WorkingStandard
 from acquisition.store import RunRecord, default_location
-from acquisition.store.register import USED_STANDARD
+from acquisition.store.links import USED_STANDARD
 from analysis import InputError
 from analysis.comparison.drift import CalibratedValue, Drift
 from analysis.nozzle.band import LEVEL

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from acquisition.safety import SafeStep
 from acquisition.scans import OPERATOR
@@ -35,6 +36,7 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
         ("Customer", order.customer),
         ("Place", order.place),
         ("Operator", order.operator),
+        ("Revision", str(result.revision) if (result.revision or 0) > 1 else ""),
     ]
     departures = [f"Overridden: {each.finding} Reason given: {each.reason}" for each in result.overrides]
     departures += [
@@ -60,7 +62,19 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
     if departures or result.warnings:
         blocks = [*(Paragraph(text, strong=True) for text in departures), *paragraphs(*result.warnings)]
         sections.append(Section("Departures and warnings", blocks))
-    return sections
+    return sections + revision_sections(result)
+
+
+def revision_sections(result: RunResult) -> list[Section]:
+    """How reprocessing has led to this result."""
+    blocks: list[Block] = []
+    for before, each in pairwise(result.revisions):
+        if each.changes:
+            flip = f" The verdict was {figures.verdict(before.verdict)}." * (before.verdict != each.verdict)
+            who = f"Revision {each.number}, by {each.user} on {figures.when(each.time)}"
+            blocks += [Paragraph(f"{who}: {each.reason.removesuffix('.')}.{flip}", strong=True)]
+            blocks += paragraphs("\n".join(each.changes))
+    return [Section("Revisions", blocks)] if blocks else []
 
 
 def safe_state_facts(steps: Sequence[SafeStep]) -> list[tuple[str, str]]:
@@ -87,7 +101,9 @@ def equipment(result: RunResult) -> list[Section]:
     facts = [("Done by the operator", ", ".join(by_hand))]
     facts += safe_state_facts(result.safe_state)
     facts.append(("Wire faults", ", ".join(f"{name} {count}" for name, count in result.mishaps.items())))
-    facts.append(("Software", ", ".join(f"{name} {version}" for name, version in result.software.items())))
+    versions = result.revisions[-1].software if result.revisions else result.software
+    facts.append(("Software", ", ".join(f"{name} {version}" for name, version in versions.items())))
+    facts.append(("Digest (SHA-256)", result.digest or ""))
     return [
         Section("Reference standards", [standards], detail=True),
         Section("Instruments and final state", [*blocks, Facts(facts)], detail=True),

@@ -6,6 +6,7 @@ from itertools import count
 
 from acquisition.scans import Scan
 from acquisition.store import RunRecord
+from procedures.amendments import ANALYSES_REPLACED
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import Route
 from procedures.steady import frozen_steps
@@ -69,7 +70,7 @@ def stored_laps(record: RunRecord, point: SetPoint) -> Iterator[LapReadings]:
             number,
             scans,
             counts[0] if counts else Scan(0.0),
-            gas[0] if gas else None,
+            gas[0] if gas and not record.configuration.get(ANALYSES_REPLACED) else None,
             before,
             after,
         )

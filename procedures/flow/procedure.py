@@ -30,7 +30,10 @@ _SETTLING_WINDOWS = 3
 
 
 def stored_standards(configuration: Mapping[str, Any]) -> dict[str, WorkingStandard]:
-    return {name: WorkingStandard.model_validate(each) for name, each in configuration["standards"].items()}
+    return {
+        name: WorkingStandard.model_validate(each)
+        for name, each in configuration.get("standards", {}).items()
+    }
 
 
 class LoopProcedure(Procedure[PlanT]):
@@ -112,12 +115,24 @@ class LoopProcedure(Procedure[PlanT]):
             self._routes = {
                 int(n): Route.model_validate(route) for n, route in self.earlier["routes"].items()
             }
+        promoted = store and not self.earlier and any(each.run_id for each in self._standards.values())
+        corrected = {each.replaces for each in store.register.standards()} if store and promoted else set()
         for name, standard in self._standards.items():
             for link in filter(lambda link: link.reason, lineage([standard])):
                 yield from warnings(
                     f"{link.serial} is a standard although its curve misses its points: {link.reason}"
                 )
             place = f"{self.bench.path}: {self.bench.file.key_of(name)}"
+            for link in filter(lambda link: link.id in corrected, lineage([standard])):
+                fix = (
+                    "Name the new one."
+                    if link.id == standard.id
+                    else f"Use `gascal reprocess {link.run_id} --downstream`."
+                )
+                yield Finding(
+                    severity="overridable",
+                    message=f"{place}: it rests on {link.id}, which has been corrected since. {fix}",
+                )
             yield from due_findings(
                 name, standard.certificate or standard.id, standard.due, station.today, place
             )

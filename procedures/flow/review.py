@@ -25,15 +25,22 @@ from procedures.flow.setup import LoopSetup, Place, Route
 Planned = Sequence[tuple[SetPoint, Route]]
 
 
+# The keys of a bench entry that must be as they were in its calibration, with the standard's names for them.
+CALIBRATED_WITH = {
+    "meter": {key: key for key in ("pulse_constant", "diameter", "temperature_coefficient")},
+    "nozzle": {"throat_diameter": "diameter", "thermal_expansion": "temperature_coefficient"},
+}
+
+
 def find_standard(
     entry: StandardEntry | NozzleEntry, store: Store | None, *, simulated: bool
 ) -> WorkingStandard:
     if isinstance(entry, NozzleEntry):
-        kind, keys = "nozzle", {"throat_diameter": "diameter", "thermal_expansion": "temperature_coefficient"}
+        kind = "nozzle"
         if entry.certificate:
             return from_nozzle_certificate(entry, simulated=simulated)
     else:
-        kind, keys = "meter", {key: key for key in ("pulse_constant", "diameter", "temperature_coefficient")}
+        kind = "meter"
         if entry.certificate:
             return from_certificate(entry, simulated=simulated)
     known = [each for each in store.register.standards(entry.serial) if each.run_id] if store else []
@@ -45,7 +52,7 @@ def find_standard(
             f"the database has {found} for {entry.curve or entry.serial}. Calibrate it and run "
             "`gascal standards promote`, or enter its certificate."
         )
-    for key, stored in keys.items():
+    for key, stored in CALIBRATED_WITH[kind].items():
         if not math.isclose(getattr(entry, key), getattr(usable[0], stored), rel_tol=1e-9):
             raise InputError(
                 f"{key} differs from the {getattr(usable[0], stored):g} (SI) with which {usable[0].id} was "

@@ -14,6 +14,7 @@ from analysis.meter.fits import HOUR
 from analysis.meter.repeats import stated_uncertainty
 from analysis.results import worst
 from analysis.uncertainty import Uncertain
+from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import MonteCarloCheck, check_lap
 from procedures.flow.plan import SetPoint
@@ -69,6 +70,8 @@ class MeterEvaluation:
             composition=dict(reader.gas.source.fractions),
         )
         try:
+            if why := why_excluded(self._record, readings.point.step, self.meter.serial, readings.number):
+                raise InvalidLapError(why)
             balance = reader.balance(readings, self._item)
         except InvalidLapError as error:
             self.laps.append(lap.model_copy(update={"invalid": str(error)}))
@@ -155,7 +158,7 @@ class MeterEvaluation:
         points, short = [], []
         for planned in plan.set_points:
             point = found.get(planned.number, RunPoint(number=planned.number))
-            if point.laps < plan.matrix.repeats:
+            if point.laps < laps_needed(self._record, planned.step, meter.serial, plan.matrix.repeats):
                 short.append(planned.step)
                 remark = (
                     f"Only {point.laps} of {plan.matrix.repeats} laps are valid."

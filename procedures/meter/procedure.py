@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from acquisition.bench import Bench
 from acquisition.feedback import Feedback
@@ -14,7 +15,7 @@ from acquisition.standards import WorkingStandard
 from acquisition.standards_from_papers import from_primary
 from acquisition.station import Station
 from acquisition.store import RunRecord, Store
-from acquisition.store.register import AS_FOUND
+from acquisition.store.links import AS_FOUND
 from analysis import InputError
 from analysis.units import Kind
 from drivers.roles import Counting, PulseCounter
@@ -35,18 +36,25 @@ from procedures.procedure import Basis
 from procedures.run import Run
 
 
-def _as_found(meter: Item, store: Store | None, simulated: bool) -> AsFound:
-    stored = store.evaluation(meter.as_found or "") if store else None
+def as_found_in(stored: Mapping[str, Any] | None, serial: str, simulated: bool) -> AsFound | None:
+    """From a run's stored result, if that is a calibration of this meter."""
     run = MeterRunResult.model_validate(stored) if stored and stored["procedure"] == "meter" else None
-    found = next((each for each in run.meters if each.serial == meter.serial), None) if run else None
+    found = next((each for each in run.meters if each.serial == serial), None) if run else None
     if run is None or found is None or run.simulated != simulated:
-        kind = "simulated" if simulated else "real"
-        raise InputError(f"'{meter.as_found}' is no {kind} calibration of {meter.serial}. See `gascal runs`.")
+        return None
     points = [
         AsFoundPoint.model_validate(dict(point)) for point in found.points if point.error_pct is not None
     ]
     summary = {key: getattr(found, key) for key in ("verdict", "wme_pct", "pulse_constant_per_m3")}
     return AsFound(run_id=run.run_id, points=tuple(points), **summary)
+
+
+def _as_found(meter: Item, store: Store | None, simulated: bool) -> AsFound:
+    found = as_found_in(store.evaluation(meter.as_found or "") if store else None, meter.serial, simulated)
+    if found is None:
+        kind = "simulated" if simulated else "real"
+        raise InputError(f"'{meter.as_found}' is no {kind} calibration of {meter.serial}. See `gascal runs`.")
+    return found
 
 
 class MeterCalibration(LoopProcedure[MeterPlan]):

@@ -10,6 +10,7 @@ from analysis import InputError
 from analysis.fitting import Curve, CurveFit
 from analysis.meter.calibration import fit_of, series_name
 from analysis.uncertainty import Source, condense
+from procedures.amendments import curve_origin
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.setup import Setup
 
@@ -77,7 +78,7 @@ def meter_standard(
         condense(
             coefficients,
             lambda source: source.id.startswith(f"{run.run_id}/"),
-            f"{run.run_id}/condensed",
+            f"{curve_origin(record)}/condensed",
             label,
         )
     )
@@ -88,7 +89,7 @@ def meter_standard(
     own = [_with_misfit(curves[serial, p], fits[serial, p], setup, f"{run.run_id}/{serial}") for p in wanted]
     meter = evaluations[serial].meter
     return WorkingStandard(
-        id=f"{serial}@{run.run_id}{'/p' if per_pressure else ''}/{due:%Y%m%d}",
+        id=f"{serial}@{curve_origin(record)}{'/p' if per_pressure else ''}/{due:%Y%m%d}",
         serial=serial,
         stage=stage,
         run_id=run.run_id,

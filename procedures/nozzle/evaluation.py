@@ -13,6 +13,7 @@ from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.calibration import CdPoint, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.flow import nominal_cd
 from analysis.uncertainty import Uncertain
+from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import check_lap
 from procedures.flow.plan import SetPoint
@@ -55,6 +56,8 @@ class NozzleEvaluation:
             composition=dict(reader.gas.source.fractions),
         )
         try:
+            if why := why_excluded(self._record, readings.point.step, item.name, readings.number):
+                raise InvalidLapError(why)
             balance = reader.balance(readings, item)
         except InvalidLapError as error:
             self._laps.append(lap.model_copy(update={"invalid": str(error)}))
@@ -104,7 +107,9 @@ class NozzleEvaluation:
 
     def _judged(self, point: CdPoint) -> CdPoint:
         repeats = self.setup.plan.points.repeats
-        if point.laps >= repeats:
+        if point.laps >= laps_needed(
+            self._record, f"point {point.number}", self.setup.items[0].name, repeats
+        ):
             return point
         remark = f"Only {point.laps} of {repeats} laps are valid." if point.laps else "No result."
         return point.model_copy(update={"verdict": "incomplete", "remarks": (remark,)})

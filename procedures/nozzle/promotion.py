@@ -8,6 +8,7 @@ from acquisition.store import RunRecord
 from analysis import InputError
 from analysis.nozzle.calibration import fit_of
 from analysis.uncertainty import Source, condense
+from procedures.amendments import curve_origin
 from procedures.nozzle.evaluation import NozzleEvaluation
 
 
@@ -32,7 +33,7 @@ def nozzle_standard(record: RunRecord, due: date, reason: str) -> WorkingStandar
     a, b_lam = condense(
         [fit.curve.a, fit.curve.b_lam],
         lambda source: source.id.startswith(f"{run.run_id}/"),
-        f"{run.run_id}/condensed",
+        f"{curve_origin(record)}/condensed",
         "stage 1: scatter, timing and line pack",
     )
     misfit = max(plan.fit.reproducibility, fit.residual_sd if misses_its_points(fit) else 0.0)
@@ -40,7 +41,7 @@ def nozzle_standard(record: RunRecord, due: date, reason: str) -> WorkingStandar
         fit.curve, a=a.plus(Source(f"{run.run_id}/misfit", "misfit of a curve"), misfit), b_lam=b_lam
     )
     return WorkingStandard(
-        id=f"{nozzle.serial}@{run.run_id}/{due:%Y%m%d}",
+        id=f"{nozzle.serial}@{curve_origin(record)}/{due:%Y%m%d}",
         kind="nozzle",
         serial=nozzle.serial,
         stage=1,

@@ -21,6 +21,7 @@ from analysis.vcd import (
     evaluate_points,
     point_from_readings,
 )
+from procedures.amendments import why_excluded
 from procedures.outcome import common_fields
 from procedures.steady import frozen_steps
 from procedures.vcd.constants import Constant, constants_of
@@ -68,7 +69,9 @@ class _Evaluation:
             rooms[row.attempt] = latest
         return rooms
 
-    def _refuse_if_frozen(self, step: str) -> None:
+    def _refuse_if_void(self, step: str, device: Device) -> None:
+        if why := why_excluded(self.record, step, device.serial):
+            raise MissingReadingError(why)
         if step in self.frozen:
             raise MissingReadingError(f"{self.frozen[step]} may have been frozen. Repeat this step.")
 
@@ -101,7 +104,7 @@ class _Evaluation:
         if point.step not in self.record.finished_steps:
             return Point(number=point.number, remarks=("Not measured.",))
         try:
-            self._refuse_if_frozen(point.step)
+            self._refuse_if_void(point.step, device)
             observed = Readings(self.record, self.bench, self.plan, device, point.step).observations()
             judged_by = device.calculation, self.plan.limits, self._conditions(point.step)
             result = point_from_readings(point.number, observed, *judged_by, device_type=device.type)
@@ -116,7 +119,7 @@ class _Evaluation:
         centre = self.plan.centre
         if VOLUME_STEP not in self.record.finished_steps:
             return VolumeCheck(remarks=("Not measured.",))
-        self._refuse_if_frozen(VOLUME_STEP)
+        self._refuse_if_void(VOLUME_STEP, device)
         burst = Readings(self.record, self.bench, self.plan, device, VOLUME_STEP).burst()
         assert device.pulse_constant is not None
         check = check_volume(

@@ -6,7 +6,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from acquisition import Store
-from acquisition.store import schema
+from acquisition.store import Evaluation, schema
 from acquisition.store.database import open_database
 from analysis import InputError
 from drivers import NoReading, Reading
@@ -25,7 +25,7 @@ def path(tmp_path):
         log.add_readings(1, "sample", 1, TAKEN)
         log.add_event(7.0, 1, "step_finished", {"step": "point 1"})
         log.add_readings(2, "sample", 2, TAKEN)
-        store.add_evaluation(log.run_id, {"verdict": "fail"}, {}, 8.0)
+        store.add_evaluation(log.run_id, Evaluation({"verdict": "fail"}, {}))
         log.__exit__()
     return path
 

@@ -90,7 +90,7 @@ def registered(runs, tmp_path, *changes):
         )
         for result, change in zip(runs.results, changes, strict=False):
             own = {"id": f"X@{result.run_id}", "serial": "X", "run_id": result.run_id}
-            store.register.add(standard.model_copy(update=own | change(standard)), 0.0)
+            store.register.add(standard.model_copy(update=own | change(standard)))
     return changes_of(gascal("compare", "drift", copy, "--standard", "X", "--json"))
 
 

@@ -303,3 +303,46 @@ def test_the_misfit_of_an_overridden_curve_reaches_later_runs(loop):
     assert "No time" in result.warnings[0]
     for point in points_with_truth(result, loop.procedure.plan, loop.simulated):
         assert abs(point["error_pct"] - point["true_error_pct"]) < point["expanded_uncertainty_pct"]
+
+
+def test_a_corrected_prover_reaches_the_customer_in_chain_order(chain, tmp_path):
+    """A prover 0.1 % larger than thought makes every true volume 0.1 % larger."""
+    lab = chain.copy_to(tmp_path)
+    customer_plan, customer_bench, lab.bench_path = lab.plan_path, lab.bench_path, tmp_path / "bench.toml"
+    ((name, prover),) = lab.read(lab.bench_path)["provers"].items()
+    volume, unit = prover["volume"].split()
+    lab.bench({f"provers.{name}.volume": f"{1.001 * float(volume)} {unit}"})
+    with lab.store() as store:
+        before = result_of(store, "last")
+    correction = (
+        "--standard",
+        prover["certificate"]["number"],
+        "--bench",
+        lab.bench_path,
+        "--reason",
+        "Water draw",
+    )
+    foreseen = lab.steer("reprocess", *correction, "--downstream", "--dry-run", "--json").json["runs"]
+
+    # The first stage alone leaves the rest behind, and both a check and a reprocess say so.
+    alone = lab.steer("reprocess", *correction)
+    assert "2 later runs rest on this" in alone.stderr
+    check = gascal("check", customer_plan, "--bench", customer_bench, "--db", lab.database)
+    assert "has been corrected since" in check.stdout + check.stderr
+    behind = lab.steer("reprocess", lab.runs["G250-1"], "--json").json["runs"][0]
+    assert (behind["outcome"], "--downstream" in behind["notes"][0]) == ("unchanged", True)
+
+    reports = lab.steer("reprocess", *correction, "--downstream", "--json").json["runs"]
+    assert [each["run_id"] for each in reports] == list(lab.runs.values())
+    assert [each["outcome"] for each in reports] == ["unchanged", "revised", "revised", "revised"]
+    assert [each["shifts"] for each in reports[1:]] == [each["shifts"] for each in foreseen[1:]]
+    with lab.store() as store:
+        after = result_of(store, "last")
+        assert store.register.find("G250-1").id == after.references["G250-1"] != before.references["G250-1"]
+    for old, new in zip(before.points, after.points, strict=True):
+        assert 100 + new["error_pct"] == pytest.approx((100 + old["error_pct"]) / 1.001, abs=5e-4)
+        assert new["expanded_uncertainty_pct"] == pytest.approx(old["expanded_uncertainty_pct"], rel=5e-3)
+    check = gascal("check", customer_plan, "--bench", customer_bench, "--db", lab.database)
+    assert check.status == 0
+    circular = "--set", f"bench.standards.T250.curve={after.references['G250-1']}", "--reason", "Slip"
+    assert lab.steer("reprocess", lab.runs["G250-1"], *circular).status == 2

@@ -6,6 +6,7 @@ import pytest
 
 from gascal.demo import points_with_truth
 from procedures import evaluate
+from procedures.catalogue import kept_form
 from tests.lab import DELETE, Person, at_step, gascal
 
 TRUE = "simulation.loop.positions"
@@ -63,7 +64,7 @@ def test_two_meters_in_series_at_two_temperatures(loop):
     assert [lap.duration_s for lap in turbine.laps[:6:2]] == [120, 133, 150]
     assert turbine.laps[0].composition["ethane"] == pytest.approx(0.018, abs=1e-4)
     with loop.store() as store:
-        assert evaluate(store.load("last")) == result
+        assert kept_form(evaluate(store.load("last"))) == kept_form(result)
 
 
 def test_references_stay_in_range_at_the_lowest_uncertainty(loop):
@@ -292,6 +293,15 @@ def test_adjustment_links_as_found_and_as_left(loop):
         left.json["run_id"]
     ]
     assert "Before and after adjustment" in gascal("show", "last", "--db", loop.database).stdout
+    # A correction of the first run reaches the table of the second.
+    correction = "--set", "plan.meters[1].pulse_constant=241.2 /m3", "--reason", "Misread plate"
+    loop.steer("reprocess", found.json["run_id"], *correction, "--downstream")
+    (meter,) = loop.steer("show", "last", "--json").json["meters"]
+    expected = (100 + found.json["meters"][0]["wme_pct"]) / 1.005 - 100
+    assert (meter["as_found"]["verdict"], meter["as_found"]["wme_pct"]) == (
+        "pass",
+        pytest.approx(expected, abs=1e-4),
+    )
 
 
 def test_a_certificate_of_points_keeps_its_common_uncertainty(loop):

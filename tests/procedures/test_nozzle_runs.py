@@ -11,6 +11,7 @@ from gascal.demo import deviation_pct, points_with_truth
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
 from procedures import evaluate
+from procedures.catalogue import kept_form
 from tests.lab import DELETE, Lab, gascal
 
 PRIMARIES = ("piston", "pvtt", "scale")
@@ -64,7 +65,7 @@ def test_every_correction_is_right_where_the_instruments_are(bench, primary):
     check = result.nozzle.monte_carlo
     assert check.u_pct == pytest.approx(check.u_linear_pct, rel=0.03)
     with bench.store() as store:
-        assert evaluate(store.load("last")) == result
+        assert kept_form(evaluate(store.load("last"))) == kept_form(result)
 
 
 @pytest.mark.parametrize("primary", PRIMARIES)

@@ -29,6 +29,9 @@ def test_a_script_by_its_plan_and_by_its_path(script):
     script.plan_path.write_text("raise SystemExit('a stored run must not run its script')", encoding="utf-8")
     assert "Drift" in script.steer("show", "last").stdout
     assert script.steer("report", "last", "--out", script.folder / "r.pdf").status == 0
+    assert "Name that with --script" in script.steer("reprocess", "last").stderr
+    again = script.steer("reprocess", "last", "--script", EXAMPLES / "script" / "hold.py", "--json").json
+    assert (again["runs"][0]["outcome"], len(again["points"])) == ("unchanged", 2)
 
 
 def test_a_script_keeps_to_the_safety_limits(script):

@@ -8,7 +8,7 @@ import pytest
 
 from acquisition import RunningClock, load_bench
 from acquisition.standards import WorkingStandard
-from acquisition.store.register import AS_FOUND
+from acquisition.store.links import AS_FOUND
 from drivers import InstrumentError
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
@@ -71,7 +71,7 @@ def test_rejected_readings_never_count_again(script):
     assert (result["status"], result["verdict"], result["interruptions"]) == ("finished", "incomplete", [])
     replaced = result["interventions"][0]["replaces"]
     assert "Drift" in replaced
-    assert "evaluation 1 of the run, with the verdict pass" in replaced
+    assert "revision 1 of the run, with the verdict pass" in replaced
 
 
 def test_a_run_that_others_rest_on_is_not_repeated(script):
@@ -84,7 +84,7 @@ def test_a_run_that_others_rest_on_is_not_repeated(script):
         "simulated": True,
     }
     with script.store() as store:
-        store.register.add(WorkingStandard(id="S@1", serial="S", run_id=run_id, **known), 0.0)
+        store.register.add(WorkingStandard(id="S@1", serial="S", run_id=run_id, **known))
         with store.start_run("meter", "S", {}, simulated=True, time=0.0, links=[(AS_FOUND, run_id)]) as later:
             pass
     refusal = script.steer("repeat", "hold", "--reason", "Leak", "--run", run_id)

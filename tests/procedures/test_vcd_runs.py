@@ -3,6 +3,7 @@
 import pytest
 
 from procedures import evaluate
+from procedures.catalogue import kept_form
 from tests.lab import DELETE, Person, at_step
 
 DEVICE = "instruments.port1.simulation"
@@ -33,7 +34,7 @@ def test_fifteen_points_in_serpentine_order(lab):
     assert lab.simulated.world.is_safe
     with lab.store() as store:
         record = store.load("last")
-        assert evaluate(record) == result
+        assert kept_form(evaluate(record)) == kept_form(result)
         assert list(record.finished_steps)[8:11] == ["point 8", "volume check", "point 9"]
         assert any(row.phase == "settling" and row.unit == "ohm" for row in store.readings("last"))
 

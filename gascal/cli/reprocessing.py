@@ -1,0 +1,168 @@
+"""The command that evaluates stored runs again."""
+
+import sys
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from analysis import InputError
+from gascal.cli import selection
+from gascal.cli.contract import AsJson, Database, Decimal, Exit, Full, open_store, print_json, say
+
+if TYPE_CHECKING:
+    from acquisition import Store
+    from procedures import Reprocessed, RunResult
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set: '{text}' has no value. Write it as in plan.fit.degree=3.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):  # a shell strips the quotes from "0.05 %"
+        return key, value.strip()
+
+
+def _hints(store: "Store", reports: "list[Reprocessed]", followed: bool) -> None:
+    from acquisition.store.links import AS_FOUND, USED_STANDARD
+
+    revised = [each for each in reports if each.outcome == "revised"]
+    later = store.register.runs_linked_to(USED_STANDARD, [old for each in revised for old in each.standards])
+    later += store.register.runs_linked_to(AS_FOUND, [each.run_id for each in revised])
+    if later and not followed:
+        say(
+            f"{len(set(later))} later runs rest on this, and are left as they were. --downstream takes them "
+            "along."
+        )
+
+
+def _status(reports: "list[Reprocessed]") -> Exit:
+    if any(each.outcome == "failed" for each in reports):
+        return Exit.BAD_INPUT
+    return Exit.DONE if all(each.verdict in ("pass", None) for each in reports) else Exit.NOT_CONFORMING
+
+
+def reprocess(
+    runs: Annotated[
+        list[str] | None, typer.Argument(metavar="[RUN]...", help="Or select them by flags.")
+    ] = None,
+    reason: Annotated[str, typer.Option(help="Why. Any change needs it, and it goes on the report.")] = "",
+    bench: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take its corrected certificates.")
+    ] = None,
+    replaces: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NUMBER", help="A certificate that one of another number corrects."),
+    ] = None,
+    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="The run's plan, corrected.")] = None,
+    gas: Annotated[Path | None, typer.Option(metavar="TABLE", help="The right composition.")] = None,
+    method: Annotated[
+        Literal["aga8", "gerg2008", "sgerg88"] | None, typer.Option(help="The Z method.")
+    ] = None,
+    rules: Annotated[str | None, typer.Option(metavar="NAME|FILE", help="A meter's rule set.")] = None,
+    family: Annotated[str | None, typer.Option(metavar="NAME", help="The family of a meter's curve.")] = None,
+    degree: Annotated[int | None, typer.Option(help="The degree of a meter's curve.")] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="POINT[.LAP]", help="Leave out a point or a lap, as in 3.2.")
+    ] = None,
+    item: Annotated[
+        str | None, typer.Option(metavar="SERIAL", help="Exclude, or change the gas, for this item only.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help='As in "bench.loop.cmc=0.15 %".')
+    ] = None,
+    from_revision: Annotated[
+        int | None, typer.Option(min=1, help="Start from this one, to undo later ones.")
+    ] = None,
+    script: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The script that evaluates its own runs.")
+    ] = None,
+    override: Annotated[
+        str, typer.Option(metavar="REASON", help="Let a standard's new curve miss its points.")
+    ] = "",
+    every: Annotated[bool, typer.Option("--all", help="Every run of the database.")] = False,
+    serial: selection.Serial = None,
+    customer: selection.Customer = None,
+    standard: selection.Standard = None,
+    since: selection.Since = None,
+    until: selection.Until = None,
+    verdict: selection.Verdict = None,
+    procedure: selection.Procedure = None,
+    downstream: Annotated[
+        bool, typer.Option("--downstream", help="Also all runs that rest on these, in chain order.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would change, and store nothing.")
+    ] = False,
+    workers: Annotated[int | None, typer.Option(min=1, help="By default one for each core.")] = None,
+    decimal: Decimal = None,
+    full: Full = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Evaluate runs again from their raw readings. A result that differs becomes a new revision."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    import procedures
+    from gascal.reports.reprocessing import reprocessing_document
+    from gascal.reports.terminal import print_document
+    from gascal.tables import TableOptions
+    from gascal.tables.gas import read_composition
+
+    words = {"serial": serial, "customer": customer, "standard": standard, "verdict": verdict}
+    search = selection.search_flags(since, until, procedure=procedure, **words)
+    if bool(runs) == bool(search or every):
+        raise InputError("Either name runs, or select them with --all or with flags such as --standard.")
+    composition = read_composition(gas, TableOptions(decimal=decimal)) if gas else None
+    for note in composition.notes if composition else ():
+        say(f"Warning: {note}")
+    fit = {"plan.fit.family": family, "plan.fit.degree": degree}
+    corrections = procedures.Corrections(
+        reason=reason,
+        bench=bench,
+        replaces=replaces or (),
+        plan=plan,
+        gas=dict(composition.fractions) if composition else None,
+        method=method,
+        rules=rules,
+        keys={k: v for k, v in fit.items() if v is not None} | dict(map(_assignment, assignments or ())),
+        exclude=exclude or (),
+        item=item,
+        from_revision=from_revision,
+        script=script,
+        override=override,
+    )
+    last: list[RunResult | None] = [None]
+    bar = Progress(
+        *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), transient=True
+    )
+    with open_store(database, create=False) as store, bar:
+        names = runs or [each.run_id for each in store.runs(search=search)]
+        if not names:
+            raise InputError("No run meets this selection. `gascal runs` takes the same flags.")
+        task = bar.add_task("Reprocessing", total=len(names))
+
+        def watch(report: "Reprocessed", result: "RunResult | None", total: int) -> None:
+            last[0] = result
+            bar.update(task, total=total, advance=1)
+            if total > 1 and not sys.stderr.isatty():
+                say(f"{bar.tasks[0].completed:.0f}/{total} {report.run_id}: {report.outcome}")
+
+        options: dict[str, Any] = {"downstream": downstream, "dry_run": dry_run, "workers": workers}
+        reports = procedures.reprocess(store, names, corrections, watch=watch, **options)
+        bar.stop()
+        one = reports[0] if len(reports) == 1 else None
+        if one and one.problems:
+            raise InputError(*one.problems).at(f"Run {one.run_id}")
+        result = one and (last[0] if dry_run else procedures.result_of(store, one.run_id))
+        _hints(store, reports, downstream)
+    if as_json:
+        listed = {"runs": [each.model_dump(mode="json") for each in reports], "dry_run": dry_run}
+        print_json((result.model_dump(mode="json") if result else {}) | listed)
+    else:
+        print_document(reprocessing_document(reports, dry_run=dry_run), full=full)
+    return _status(reports)

@@ -1,0 +1,125 @@
+"""What reprocessing has changed in a result, and by how much."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from pydantic import computed_field
+
+from analysis.results import Result, Verdict
+from procedures.outcome import RunResult
+
+Quantity = Literal["error_pct", "wme_pct", "cd", "value"]
+_Row = tuple[Quantity, float | None, float | None, Verdict | None, float | None]
+
+
+class Shift(Result):
+    """A point, or a whole item, whose value, U, verdict or fitted value differs.
+
+    U is in %, or a script's own unit.
+    """
+
+    item: str
+    point: int | None
+    quantity: Quantity
+    before: float | None
+    after: float | None
+    expanded_uncertainty_before: float | None
+    expanded_uncertainty_after: float | None
+    verdict_before: Verdict | None
+    verdict_after: Verdict | None
+    fitted_before: float | None
+    fitted_after: float | None
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def shift_pct(self) -> float | None:
+        """In percentage points for an error, and relative for a Cd."""
+        if self.before is None or self.after is None or self.quantity == "value":
+            return None
+        return 100 * (self.after / self.before - 1) if self.quantity == "cd" else self.after - self.before
+
+
+class Reprocessed(Result):
+    """What came of one run. Only "revised" stores anything, and not in a dry run.
+
+    `standards` gives the new id of each standard that was promoted from the run, by its old id.
+    """
+
+    run_id: str
+    subject: str
+    simulated: bool
+    outcome: Literal["unchanged", "revised", "failed"]
+    revision: int | None = None
+    verdict_before: Verdict | None = None
+    verdict: Verdict | None = None
+    changes: tuple[str, ...] = ()
+    shifts: tuple[Shift, ...] = ()
+    standards: dict[str, str] = {}
+    notes: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def largest_shift_pct(self) -> float | None:
+        return max(
+            (each.shift_pct for each in self.shifts if each.shift_pct is not None), key=abs, default=None
+        )
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def flips(self) -> tuple[str, ...]:
+        """The items whose verdict is now another, such as "4711: pass → fail"."""
+        whole = [
+            each for each in self.shifts if each.point is None and each.verdict_before != each.verdict_after
+        ]
+        found = [(each.item, each.verdict_before, each.verdict_after) for each in whole]
+        if not found and self.outcome == "revised" and self.verdict_before != self.verdict:
+            found = [(self.subject, self.verdict_before, self.verdict)]
+        return tuple(f"{item}: {old or 'no verdict'} → {new or 'no verdict'}" for item, old, new in found)
+
+
+def _items(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    return [*result.get("devices", ()), *result.get("meters", ()), *filter(None, [result.get("nozzle")])]
+
+
+def new_warnings(before: RunResult, after: RunResult) -> list[str]:
+    dumps = (each.model_dump(exclude_computed_fields=True) for each in (before, after))
+    old, new = ([text for part in (each, *_items(each)) for text in part["warnings"]] for each in dumps)
+    return [f"New warning: {text}" for text in dict.fromkeys(new) if text not in old]
+
+
+def _rows(result: Mapping[str, Any]) -> dict[tuple[str, int | None], _Row]:
+    rows: dict[tuple[str, int | None], _Row] = {}
+    items = _items(result)
+    for item in items:
+        for point in item["points"]:
+            quantity: Quantity = "cd" if "cd" in point else "error_pct"
+            values = point[quantity], point["expanded_uncertainty_pct"], point["verdict"]
+            fitted = point["fitted_cd" if quantity == "cd" else "fitted_pct"]
+            rows[item["serial"], point["number"]] = (quantity, *values, fitted)
+        rows[item["serial"], None] = "wme_pct", item.get("wme_pct"), None, item.get("verdict"), None
+    for figure in () if items else result["points"]:
+        rows[figure["name"], None] = (
+            "value",
+            figure["value"],
+            figure["expanded_uncertainty"],
+            figure["verdict"],
+            None,
+        )
+    return rows
+
+
+def shifts_between(before: RunResult, after: RunResult) -> tuple[Shift, ...]:
+    old, new = (_rows(each.model_dump(mode="json")) for each in (before, after))
+    found = []
+    for key in old | new:
+        quantity = (new.get(key) or old[key])[0]
+        then, now = (rows.get(key, (quantity, None, None, None, None))[1:] for rows in (old, new))
+        if then != now:
+            names = ("{}", "expanded_uncertainty_{}", "verdict_{}", "fitted_{}")
+            sides = (("before", then), ("after", now))
+            values = {n.format(side): x for side, row in sides for n, x in zip(names, row, strict=True)}
+            found.append(
+                Shift.model_validate(values | {"item": key[0], "point": key[1], "quantity": quantity})
+            )
+    return tuple(found)

@@ -1,0 +1,109 @@
+"""The keys of a stored bench and plan: which may be corrected, how to set one, and how to word a change."""
+
+import re
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from typing import Any
+
+from acquisition.files import dotted, suggestion
+from analysis import InputError
+
+Key = tuple[str | int, ...]
+_PRIMARY = (
+    "certificate model volume reference_temperature *_expansion switch_timing repeatability leak "
+    "inventory_volume "
+    "inventory_uncertainty temperature_gradient outer_volume* weighing_repeatability"
+)
+_METER = "model pulse_constant diameter flow_range temperature_coefficient repeatability"
+_NOZZLE = "model *_diameter thermal_expansion back_pressure_ratio repeatability"
+# What bears on the evaluation alone. All else says what was done at the bench, which nobody can change later.
+_CORRECTABLE = {
+    "bench": "laboratory campaign",
+    "bench sensors *": "certificate readout pt100 influences range model serial",
+    "bench instruments *": "timebase",
+    "bench loop": "cmc *_uncertainty",
+    "bench loop positions *": "volume inlet",
+    "bench standards *": f"{_METER} drift curve certificate",
+    "bench nozzles *": f"{_NOZZLE} drift curve certificate",
+    "bench provers *": _PRIMARY,
+    "bench *_tanks *": _PRIMARY,
+    "plan": "order gas gas_uncertainty fit conformity monte_carlo limits conditions",
+    "plan laps": "line_pack *_drift temperature_difference largest_error channel_tolerance",
+    "plan devices *": "model gas base_* compressibility_ratio fixed_pressure pulse_constant *_code rated_*",
+    "plan meters *": f"{_METER} transition_flow lf_pulse_constant",
+    "plan nozzle": _NOZZLE,
+}
+_PATTERNS = [(*table.split(), key) for table, keys in _CORRECTABLE.items() for key in keys.split()]
+_PART = re.compile(r'\.?(?:"([^"]+)"|\[([1-9][0-9]{0,5})\]|([^.\["]+))')
+_RATIO = re.compile(r"(-?[0-9.]+(?:e[-+]?[0-9]+)?) (1|of reading)\b")
+
+
+def parse_key(text: str) -> Key:
+    """As messages spell it: plan.meters[1].diameter."""
+    parts = list(_PART.finditer(text.strip()))
+    if "".join(part[0] for part in parts) != text.strip() or not parts:
+        raise InputError(f"'{text}' is not a key. Write it as in plan.meters[1].diameter.")
+    return tuple(int(part[2]) - 1 if part[2] else part[1] or part[3] for part in parts)
+
+
+def is_correctable(key: Key) -> bool:
+    return any(
+        len(key) >= len(pattern) and all(map(fnmatchcase, map(str, key), pattern)) for pattern in _PATTERNS
+    )
+
+
+def assign(configuration: dict[str, Any], key: Key, value: Any) -> None:
+    if not is_correctable(key):
+        raise InputError(
+            f"{dotted(key)}: cannot be corrected. A key starts with bench or plan, and only those that bear "
+            "on "
+            "the evaluation alone can change after a run. The manual lists them."
+        )
+    table: Any = configuration
+    for depth, part in enumerate(key, 1):
+        known = range(len(table)) if isinstance(table, list) else table if isinstance(table, dict) else None
+        # A new last key is left to the file's own validation.
+        if known is None or (part not in known and (depth < len(key) or isinstance(table, list))):
+            fix = suggestion(str(part), list(known)) if isinstance(known, dict) else "Check the key."
+            raise InputError(f"{dotted(key[:depth])}: this run has none. {fix}")
+        if depth == len(key):
+            table[part] = value
+        else:
+            table[part] = {} if table[part] is None else table[part]
+            table = table[part]
+
+
+def differences(old: Any, new: Any, key: Key = ()) -> Iterator[tuple[Key, Any, Any]]:
+    """The smallest parts that differ. Another rule set counts as one part."""
+    if old == new:
+        return
+    if isinstance(old, dict) and isinstance(new, dict) and old.get("title") == new.get("title"):
+        for name in old | new:
+            yield from differences(old.get(name), new.get(name), (*key, name))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from differences(*pair, (*key, index))
+    else:
+        yield key, old, new
+
+
+def _spoken(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{name} = {_spoken(each)}" for name, each in value.items() if each is not None)
+        return str(value.get("title") or f"({', '.join(pairs)})")
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return f"[{', '.join(map(_spoken, value))}]"
+    if isinstance(value, str) and value:
+        return _RATIO.sub(
+            lambda m: f"{100 * float(m[1]):.10g} %{'' if m[2] == '1' else ' of reading'}", value
+        )
+    return "none" if value in (None, "") else str(value)
+
+
+def in_words(key: Key, old: Any, new: Any) -> str:
+    return f"{dotted(key)}: {_spoken(old)} → {_spoken(new)}"
+
+
+def names_a_gas(key: Key) -> bool:
+    """Whether it says what gas flowed through the loop, and not just how to work out its Z."""
+    return key[:2] == ("plan", "gas") and key[2:] != ("method",)

@@ -1,3 +1,5 @@
 """What people touch: the command line, tables, reports and templates."""
 
-__all__: list[str] = []
+from gascal.frames import RunFrames, load_frames
+
+__all__ = ["RunFrames", "load_frames"]

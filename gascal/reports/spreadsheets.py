@@ -1,0 +1,73 @@
+"""A stored run as xlsx or CSV, with numbers as numbers."""
+
+import csv
+import io
+import re
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from acquisition import Store
+from analysis import InputError
+from gascal.reports.document import printable
+from gascal.reports.run_tables import READING_COLUMNS, reading_rows, result_tables
+from gascal.reports.workbook import Rows, rows_of, sheets_of, write_sheets
+from gascal.writing import write_file
+from procedures import result_of
+
+TableName = Literal["points", "laps", "budgets", "readings"]
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
+
+
+def write_xlsx(store: Store, run: str, path: Path, revision: int | None = None) -> None:
+    result = result_of(store, run, revision)
+    title = f"Run {result.run_id}" + " (SIMULATED)" * result.simulated
+    rest = sheets_of(title, result.model_dump(mode="json", exclude={"points"}))
+    sheets: dict[str, Rows] = {"summary": rest.pop("summary")}
+    sheets |= {name: rows_of(records) for name, records in result_tables(result).items() if records}
+    sheets["readings"] = (row for part in ([READING_COLUMNS], reading_rows(store, result)) for row in part)
+    sheets |= {
+        name: rows for name, rows in rest.items() if not name.endswith((".points", ".laps", ".points.budget"))
+    }
+    write_sheets(sheets, path)
+
+
+def _csv_cell(value: Any, decimal_comma: bool) -> Any:
+    if isinstance(value, datetime):
+        return value.isoformat().replace("+00:00", "Z")
+    if isinstance(value, float) and decimal_comma:
+        return repr(value).replace(".", ",")
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    # CSV cannot mark a cell as text, and a spreadsheet would take this one for a formula.
+    looks_like_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(text)
+    return "'" + text if looks_like_formula else text
+
+
+def write_csv(
+    store: Store,
+    run: str,
+    path: Path,
+    revision: int | None = None,
+    *,
+    table: TableName = "points",
+    decimal_comma: bool = False,
+) -> None:
+    if path.exists() and path.suffix.lower() != ".csv":
+        raise InputError(f"{path} exists and is not named .csv, so it is left as it is. Name another file.")
+    result = result_of(store, run, revision)
+    if table == "readings":
+        own = result.run_id, result.simulated
+        rows: Rows = [
+            ("run_id", "simulated", *READING_COLUMNS),
+            *((*own, *row) for row in reading_rows(store, result)),
+        ]
+    elif records := result_tables(result)[table]:
+        rows = rows_of(records)
+    else:
+        raise InputError(f"--table: run {result.run_id} has no {table}. Choose another table.")
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=";" if decimal_comma else ",")
+    writer.writerows([_csv_cell(value, decimal_comma) for value in row] for row in rows)
+    write_file(path, text.getvalue().encode("utf-8-sig"))  # Excel needs the mark to read UTF-8

@@ -169,4 +169,4 @@ class Window:
             edges.append(instant.time - instant.doubt - age)
         if edges[-1] <= edges[0]:
             raise _InvalidError("The count advanced and its edge time did not. Check edge_time in the map.")
-        return edges[-1] - edges[0]
+        return round((edges[-1] - edges[0]) / self._step) * self._step  # whole ticks, free of rounding errors

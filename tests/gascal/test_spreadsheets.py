@@ -14,7 +14,7 @@ TEXTS = {"order.customer": "=1+1", "order.place": "Łódź, Železniki, Київ
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
     lab = small_loop(tmp_path_factory.mktemp("loop")).plan(
-        TEXTS | {"matrix.flows": ["700 m3/h"], "fit.degree": 0}
+        TEXTS | {"matrix.flows": ["700 m3/h"], "fit.enabled": False}
     )
     lab.result = lab.run()
     return lab

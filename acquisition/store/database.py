@@ -13,6 +13,7 @@ from analysis import InputError, StoppedError
 
 FORMAT = 1
 _BUSY_TIMEOUT_S = 30
+_STREAMED_ROWS = 5000
 
 
 class StoreError(StoppedError):
@@ -36,14 +37,32 @@ def _cause(error: Exception) -> str:
 
 
 @contextmanager
-def transaction(engine: Engine) -> Iterator[Connection]:
+def _reported(engine: Engine) -> Iterator[None]:
     try:
-        with engine.begin() as connection:
-            yield connection
+        yield
     except SQLAlchemyError as error:
         raise StoreError(
             f"The database {engine.url.database} failed: {_cause(error)}. Check the disk and its free space."
         ) from error
+
+
+@contextmanager
+def transaction(engine: Engine) -> Iterator[Connection]:
+    with _reported(engine), engine.begin() as connection:
+        yield connection
+
+
+@contextmanager
+def snapshot(engine: Engine) -> Iterator[Connection]:
+    """For reading only. Every query sees the state at entry, writers go on, and rows are streamed."""
+    with _reported(engine), engine.connect() as connection:
+        if engine.dialect.name == "sqlite":
+            connection.exec_driver_sql("BEGIN")
+        else:
+            connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+        # Both kinds fix the state at the first read.
+        connection.exec_driver_sql("SELECT count(*) FROM alembic_version").all()
+        yield connection.execution_options(stream_results=True, max_row_buffer=_STREAMED_ROWS)
 
 
 def _sqlite_path(location: str | Path) -> Path:

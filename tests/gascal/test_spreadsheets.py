@@ -49,7 +49,8 @@ def test_a_workbook_has_numbers_as_numbers_and_text_as_text(lab, tmp_path, monke
     assert point["error_pct"] == pytest.approx(lab.result.points[0]["error_pct"], rel=1e-15)
     parts = [list(sheet.values) for sheet in book if sheet.title.startswith("readings")]
     found = [row[part[0].index("value")] for part in parts for row in part[1:]]
-    assert len(parts) > 1 and found == pytest.approx(values, rel=1e-15)
+    assert len(parts) > 1
+    assert found == [value and pytest.approx(value, rel=1e-15) for value in values]
 
 
 @pytest.mark.parametrize("comma", [False, True])

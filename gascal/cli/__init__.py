@@ -7,18 +7,23 @@ from typing import Annotated
 import typer
 
 from gascal.cli import (
+    archive,
     bench,
+    certificates,
     commissioning,
     compare,
     evaluate,
     evaluate_meter,
     evaluate_nozzle,
     gas,
+    logs,
     records,
+    report,
     reprocessing,
     running,
     standards,
     steering,
+    transfers,
 )
 from gascal.cli.contract import command
 
@@ -45,10 +50,12 @@ for function in (
     records.runs,
     records.show,
     reprocessing.reprocess,
-    records.report,
     gas.gas,
 ):
     app.command()(command(function))
+
+for module in (report, certificates, logs, transfers, archive):
+    module.add_to(app)
 
 evaluations = typer.Typer(help="Evaluate a table, with no bench and no database.", no_args_is_help=True)
 evaluations.command()(command(evaluate.vcd))

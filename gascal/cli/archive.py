@@ -1,0 +1,7 @@
+"""push and pull"""
+
+import typer
+
+
+def add_to(app: typer.Typer) -> None:
+    pass

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests import postgres
 from tests.lab import Lab, small_loop
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
@@ -13,6 +14,7 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """A simulated run is thousands of small commits and thread switches. Both are made cheap here."""
+    os.environ.pop("GASCAL_ARCHIVE", None)  # no test may push to the user's own archive
     if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30:
         os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
     if hasattr(config, "workerinput") and hasattr(os, "sched_setaffinity"):
@@ -29,6 +31,25 @@ def shared():
             pytest.fail(f"{folder} is missing, and nothing may skip in CI")
         pytest.skip("needs the reference data in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    """A server of the tests' own. `postgresql.new_database()` gives the URL of an empty database."""
+    if postgres.binaries() is None:
+        if os.environ.get("CI"):
+            pytest.fail("PostgreSQL is missing, and nothing may skip in CI")
+        pytest.skip("needs Debian's PostgreSQL in /usr/lib/postgresql")
+    with postgres.running_server() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, tmp_path):
+    """The place for a new database, of each kind in turn."""
+    if request.param == "sqlite":
+        return tmp_path / "100% ż?.db"
+    return request.getfixturevalue("postgresql").new_database()
 
 
 @pytest.fixture(autouse=True)

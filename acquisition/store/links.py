@@ -17,8 +17,8 @@ _links, _runs = schema.links.c, schema.runs.c
 
 
 def search_word(text: str) -> str:
-    """Folded here, as databases fold only some alphabets."""
-    return storable(" ".join(text.split()).casefold())
+    """Folded here, as databases fold only some alphabets, and cut to what PostgreSQL can index."""
+    return storable(" ".join(text.split()).casefold())[:600]
 
 
 def add_links(connection: Connection, run: int, links: Iterable[tuple[str, str]]) -> None:

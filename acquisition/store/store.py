@@ -4,7 +4,6 @@ import json
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
-from pathlib import Path
 from time import time as now
 from typing import Any, Self
 
@@ -15,8 +14,9 @@ from acquisition.locks import is_locked, try_lock
 from acquisition.standards import WorkingStandard
 from acquisition.store import audit, revisions, schema
 from acquisition.store.chain import append, empty_head, run_seal, storable, to_json
-from acquisition.store.database import StoreError, locks_folder, open_database, transaction
+from acquisition.store.database import StoreError, open_database, snapshot, transaction
 from acquisition.store.links import Search, add_links
+from acquisition.store.locations import Location, locks_folder, name_of
 from acquisition.store.records import (
     SETTLING,
     Event,
@@ -43,7 +43,7 @@ def number_of(connection: Connection, run: str) -> int:
     else:
         found = connection.execute(query.where(_runs.id == run)).all()
         found = (
-            found or connection.execute(query.where(_runs.id.contains(run, autoescape=True)).limit(2)).all()
+            found or connection.execute(query.where(_runs.id.icontains(run, autoescape=True)).limit(2)).all()
         )
     if not found or not run:
         raise InputError(f"There is no run '{run}' in this database. `gascal runs` lists them.")
@@ -93,15 +93,16 @@ def _readings_of(number: int) -> Select[Any]:
 class Store:
     """A database of runs. A run is named by its id, by any part of it that is unique, or by "last".
 
-    `user` goes into the audit trail; by default it is GASCAL_USER, or else the login name.
+    `user` goes into the audit trail; by default it is GASCAL_USER, or else the login name. `location` is
+    fit for messages, as it has no password; `engine.url` opens the same database again.
     """
 
-    def __init__(self, location: str | Path, *, create: bool = True, user: str = "") -> None:
-        self.location = str(location)
+    def __init__(self, location: Location, *, create: bool = True, user: str = "") -> None:
+        self.location = name_of(location)
         self.engine = open_database(location, create=create)
         self.user = user.strip() or audit.login_name()
         self.register = Register(self.engine, self.user)
-        self._locks = locks_folder(self.engine)
+        self._locks = locks_folder(self.engine.url)
 
     def __enter__(self) -> Self:
         return self
@@ -194,7 +195,7 @@ class Store:
 
     def runs(self, limit: int | None = None, search: Search | None = None) -> list[RunSummary]:
         """The newest first."""
-        query = _SUMMARY.where(*(search or Search()).conditions())
+        query, limit = _SUMMARY.where(*(search or Search()).conditions()), limit and min(limit, 2**31 - 1)
         with transaction(self.engine) as connection:
             rows = connection.execute(query.order_by(_runs.started.desc(), _runs.number.desc()).limit(limit))
             found = rows.all()
@@ -234,7 +235,7 @@ class Store:
 
     def readings(self, run: str) -> Iterator[StoredReading]:
         """Every raw reading of a run, in the order taken."""
-        with transaction(self.engine) as connection:
+        with snapshot(self.engine) as connection:
             for row in connection.execute(_readings_of(number_of(connection, run))):
                 yield StoredReading._make(row)
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from acquisition.store import Store
 from acquisition.store.links import AS_FOUND, USED_STANDARD
+from acquisition.store.locations import Location
 from analysis import InputError, StoppedError
 from procedures.outcome import RunResult
 from procedures.reprocessing.amending import Upstream
@@ -44,11 +45,11 @@ def _attempt(store: Store, run: str, wanted: Corrections, upstream: Upstream, fo
 
 
 @cache
-def _own_store(location: str) -> Store:
+def _own_store(location: Location) -> Store:
     return Store(location, create=False)
 
 
-def _in_a_worker(location: str, *task: Any) -> Revision:
+def _in_a_worker(location: Location, *task: Any) -> Revision:
     return _attempt(_own_store(location), *task)
 
 
@@ -169,7 +170,7 @@ def reprocess(
                 task = run, wanted if run in named else wanted.downstream, batch.upstream_of(run), downstream
                 revision = batch.blocked(run)
                 if pool and not revision:
-                    working[pool.submit(_in_a_worker, store.location, *task)] = run
+                    working[pool.submit(_in_a_worker, store.engine.url, *task)] = run
                     continue
                 revision = revision or _attempt(store, *task)
             else:

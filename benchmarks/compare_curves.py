@@ -7,7 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
-from analysis.comparison.consensus import Stated, consensus
+from analysis.comparison.consensus import Stated, weighted_consensus
 from analysis.comparison.curves import compare_curves
 from tests.comparisons.simulated_curves import (
     draw_biases,
@@ -25,7 +25,7 @@ results = [compare_curves(draw_points(random, each)) for each in biases]
 spread = np.std([share_above_one([each]) for each in results if each.labs]) / np.sqrt(CONSISTENT)
 print(f"{CONSISTENT} consistent: En > 1 in {share_above_one(results):.2%} (standard error {spread:.2%})")
 unexcluded = [
-    consensus({own.lab: Stated(own.error_pct, own.u_pct) for own in point.labs}, exclude=False)
+    weighted_consensus({own.lab: Stated(own.error_pct, own.u_pct) for own in point.labs}, exclude=False)
     for result in results
     for point in result.points
 ]

@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime
 
+from acquisition.feedback import Feedback
 from acquisition.standards import WorkingStandard
 from acquisition.store import RunRecord
 from analysis import InputError
@@ -28,3 +29,13 @@ def standard_from(
             "--per-pressure."
         )
     return nozzle_standard(record, due, reason)
+
+
+def promotion_warnings(record: RunRecord) -> list[str]:
+    """How a standard from this run differs from the run's report."""
+    if not (stored := record.configuration.get("feedback")):
+        return []
+    return [
+        f"The run's errors hold feedback {Feedback.model_validate(stored).id}, and the standard's curve does "
+        "not. Keep the feedback in the bench file, so that later runs get it once."
+    ]

@@ -35,7 +35,8 @@ class Stated(NamedTuple):
 class Consensus:
     """`chi2` and `p_value` are of those kept. `excluded` is in the order of dropping.
 
-    Without a `reference`, the last two laboratories still disagree, and there are no `deviations`.
+    Without a `reference`, the last two laboratories still disagree, and there are no `deviations`. `tied` are
+    the groups of laboratories that contributed equally to chi-squared, of which only some were excluded.
     """
 
     reference: Stated | None
@@ -44,20 +45,21 @@ class Consensus:
     p_value: float
     excluded: tuple[str, ...]
     deviations: Mapping[str, Stated]
+    tied: tuple[tuple[str, ...], ...] = ()
 
     def en(self, lab: str) -> float:
         deviation = self.deviations[lab]
         return abs(deviation.value) / (2 * deviation.u)
 
 
-def consensus(results: Mapping[str, Stated], *, exclude: bool = True) -> Consensus:
+def weighted_consensus(results: Mapping[str, Stated], *, exclude: bool = True) -> Consensus:
     if len(results) < 2:
         raise InputError("A reference value needs two laboratories or more. Add one.")
     if bad := [
         lab for lab, each in results.items() if not (math.isfinite(each.value) and 0 < each.u < math.inf)
     ]:
         raise InputError(f"{', '.join(bad)}: a result needs a finite value and a u above zero. Correct it.")
-    kept, excluded = dict(results), list[str]()
+    kept, excluded, ties = dict(results), list[str](), list[tuple[str, ...]]()
     while True:
         weight = math.fsum(each.u**-2 for each in kept.values())
         mean = Stated(math.fsum(each.value / each.u**2 for each in kept.values()) / weight, weight**-0.5)
@@ -68,7 +70,9 @@ def consensus(results: Mapping[str, Stated], *, exclude: bool = True) -> Consens
             break
         if len(kept) == 2:
             return Consensus(None, chi2, dof, p_value, tuple(excluded), {})
-        excluded.append(max(terms, key=terms.__getitem__))
+        # Rounded tables give exact ties, which neither rounding errors nor the rows' order may decide.
+        ties.append(tuple(lab for lab in kept if terms[lab] >= max(terms.values()) * (1 - 1e-9)))
+        excluded.append(max(ties[-1], key=lambda lab: (kept[lab].u, kept[lab].value)))
         del kept[excluded[-1]]
 
     def u_of_deviation(lab: str) -> float:
@@ -79,4 +83,5 @@ def consensus(results: Mapping[str, Stated], *, exclude: bool = True) -> Consens
         return results[lab].u * math.sqrt(others / weight)
 
     deviations = {lab: Stated(each.value - mean.value, u_of_deviation(lab)) for lab, each in results.items()}
-    return Consensus(mean, chi2, dof, p_value, tuple(excluded), deviations)
+    tied = tuple(tie for tie in ties if any(lab in kept for lab in tie))
+    return Consensus(mean, chi2, dof, p_value, tuple(excluded), deviations, tied)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from analysis.comparison.curve_results import CurveChanges, LabCurve
 from analysis.comparison.lab_curves import curve_at, log_spaced_reynolds
-from analysis.comparison.youden import MeterPair, youden
+from analysis.comparison.youden import MeterPair, analyse_youden
 from analysis.exceptions import InputError
 from analysis.uncertainty import Array
 
@@ -44,5 +44,6 @@ def curve_changes(now: Sequence[LabCurve], previous: Sequence[LabCurve]) -> Curv
             "names of laboratories and meters."
         )
     return CurveChanges(
-        packages=tuple(" and ".join(both) for both in packages.items()), youden=youden(pairs, unit="%")
+        packages=tuple(" and ".join(both) for both in packages.items()),
+        youden=analyse_youden(pairs, unit="%"),
     )

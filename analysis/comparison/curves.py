@@ -7,7 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
-from analysis.comparison.consensus import Consensus, Stated, consensus, grade
+from analysis.comparison.consensus import Consensus, Stated, grade, weighted_consensus
 from analysis.comparison.curve_changes import curve_changes
 from analysis.comparison.curve_results import (
     CurveComparison,
@@ -28,14 +28,13 @@ from analysis.comparison.lab_curves import (
     log_spaced_reynolds,
     ordinary_curve,
 )
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, refuse
 from analysis.fitting import Basis, Selection
 from analysis.uncertainty import Array
 from analysis.units import Kind, format_quantity
 
 DEFAULT_STABILITY = 5e-4
 _ROUNDING = 1 + 1e-9
-_MOST_PROBLEMS = 20
 ByLab = Mapping[str, Sequence[CurvePoint]]
 
 
@@ -109,7 +108,7 @@ def _harmonised(fits: Sequence[LabCurve], results: ByLab, u_stability: float) ->
     reynolds = _shared_reynolds({fit.lab: results[fit.lab] for fit in fits})
     columns = [_at_shared(fit, results[fit.lab], reynolds, u_stability) for fit in fits]
     for n, labs in enumerate(zip(*columns, strict=True)):
-        agreed = consensus({own.lab: Stated(own.error_pct, own.u_pct) for own in labs})
+        agreed = weighted_consensus({own.lab: Stated(own.error_pct, own.u_pct) for own in labs})
         yield HarmonisedPoint(
             point=f"{series_title(fits[0].meter, fits[0].p_pa)}, no. {n + 1}",
             meter=fits[0].meter,
@@ -240,10 +239,9 @@ def compare_curves(
     Basis("log_reynolds", degree or 0, 1.0)  # refuses a bad degree before it can leave everyone out
     if not 0 <= u_stability < math.inf:
         raise InputError("The meters' stability must be zero or more. Correct it.")
-    if problems := list(_problems(points)):
-        raise InputError(*problems[:_MOST_PROBLEMS])
+    refuse(_problems(points))
     labs = list(dict.fromkeys(point.lab for point in points))
-    fits, harmonised, curves, left_out, warnings = [], [], [], [], []
+    fits, harmonised, curves, left_out, problems, warnings = [], [], [], [], [], []
     for (meter, pressure), results in _series(points).items():
         own, reasons = _fits(results, labs, degree, selection)
         left_out += [LeftOut(lab=lab, meter=meter, p_pa=pressure, reason=why) for lab, why in reasons.items()]
@@ -257,7 +255,7 @@ def compare_curves(
             except InputError as error:
                 warnings.append(f"No reference curve for {series_title(meter, pressure)}: {error}")
     if not harmonised:
-        raise InputError(*problems[:_MOST_PROBLEMS])
+        refuse(problems)
     feedback = tuple(_feedback(labs, harmonised, warnings))
     earlier = list(_previous_fits(previous, degree, selection, warnings))
     return CurveComparison(

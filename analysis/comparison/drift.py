@@ -111,13 +111,12 @@ def _step(
     names = list(dict.fromkeys(name for pairs in found.values() for name in pairs))
     order = sorted(found, key=lambda point: 0.0 if isinstance(point, str) else point)
     points = [_point(point, found[point], names) for point in order]
-    ens = [each.en or 0.0 for point in points for each in point.standards]
-    return DriftStep(
-        earlier=earlier, later=later, count=len(ens), beyond_u=sum(en > 1 for en in ens), points=tuple(points)
-    )
+    grades = [each.grade for point in points for each in point.standards]
+    beyond_u = sum(each in ("warning", "unacceptable") for each in grades)
+    return DriftStep(earlier=earlier, later=later, count=len(grades), beyond_u=beyond_u, points=tuple(points))
 
 
-def drift(values: Sequence[CalibratedValue], campaigns: Sequence[str] | None = None) -> Drift:
+def analyse_drift(values: Sequence[CalibratedValue], campaigns: Sequence[str] | None = None) -> Drift:
     """`campaigns` are those to use, oldest first; by default all, as they first appear.
 
     Each standard goes from each of its campaigns to its next. Those that take the same step share a shift.

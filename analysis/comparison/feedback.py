@@ -9,10 +9,8 @@ from scipy import special
 from analysis.comparison.curve_results import Correction, GeneralisedFeedback, HarmonisedPoint
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
-from analysis.uncertainty import Array
-from analysis.uncertainty.matrices import Numbers
+from analysis.meter.feedback import FEEDBACK_TERMS, feedback_terms
 
-FEEDBACK_TERMS = 4
 _BAND_POINTS = 41
 
 
@@ -24,11 +22,6 @@ def harmonised_uncertainty(total: float, r: float, reference: float, *, kept: bo
     if not 0 <= r <= 1 or (kept and reference > total):
         raise InputError("The CMC and the reference value's U cannot exceed the laboratory's U. Check them.")
     return math.sqrt(2 * (1 - r) * total**2 + (2 * r - 1 if kept else 1) * reference**2)
-
-
-def feedback_terms(mass_flows: Numbers) -> Array:
-    """A row for each mass flow in kg/s."""
-    return np.vander(np.log10(mass_flows), FEEDBACK_TERMS, increasing=True)
 
 
 def generalised_feedback(lab: str, points: Sequence[HarmonisedPoint]) -> GeneralisedFeedback:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from analysis.comparison.consensus import Grade, grade
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, refuse
 from analysis.fitting.curve import RANGE_MARGIN
 from analysis.nozzle import CdFit, CdFitSettings, fit_cd, transition_reynolds
 from analysis.nozzle.calibration import CdBandPoint
@@ -244,8 +244,7 @@ def compare_nozzles(
     u_base: float = U_BASE,
 ) -> NozzleComparison:
     """The installation adds to each u, and the base term is part of it. A laboratory's points share both."""
-    if problems := list(_problems(results, u_installation, u_base)):
-        raise InputError(*problems)
+    refuse(_problems(results, u_installation, u_base))
     settings = CdFitSettings(a=a, kappa=kappa)
     labs = list(dict.fromkeys(row.lab for row in results))
     nozzles, warnings = [], []

@@ -45,7 +45,7 @@ class PairAtPoint(Result):
 
 
 class ComparedPoint(Result):
-    """`chi2` is of the laboratories kept. Where there is no reference value, `remark` says why."""
+    """`chi2` is of the laboratories kept. `remark` says why the reference value is lacking or in doubt."""
 
     point: str
     meter: str | None

@@ -7,7 +7,7 @@ from itertools import combinations
 from statistics import fmean
 from typing import Any
 
-from analysis.comparison.consensus import Stated, consensus, grade, on_limit
+from analysis.comparison.consensus import Stated, grade, on_limit, weighted_consensus
 from analysis.comparison.lab_results import LabResult, Point, as_point
 from analysis.comparison.point_results import (
     ComparedPoint,
@@ -18,12 +18,11 @@ from analysis.comparison.point_results import (
     PointComparison,
     TravelCheck,
 )
-from analysis.comparison.tally import tally
+from analysis.comparison.tally import tally_of
 from analysis.comparison.traceability import Traceability
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, refuse
 
 TRAVEL_CHECK_LIMIT = 1.5
-_MOST_PROBLEMS = 20
 _AtPoint = Mapping[str, LabResult]
 
 
@@ -116,7 +115,7 @@ def _u_of_sum(weights: Mapping[str, float], results: _AtPoint, traceability: Tra
 
 
 def _against_mean(results: _AtPoint, traceability: Traceability) -> dict[str, Any]:
-    agreed = consensus({lab: Stated(each.error, each.u_total) for lab, each in results.items()})
+    agreed = weighted_consensus({lab: Stated(each.error, each.u_total) for lab, each in results.items()})
     kept = [lab for lab in results if lab not in agreed.excluded]
     found = {"method": "weighted mean"} | {
         key: getattr(agreed, key) for key in ("chi2", "dof", "p_value", "excluded")
@@ -135,6 +134,11 @@ def _against_mean(results: _AtPoint, traceability: Traceability) -> dict[str, An
         correlated = abs(deviation.value) / (2 * u) if u else None
         return _lab(results[lab], deviation, en=agreed.en(lab), case=case, en_correlated=correlated)
 
+    if agreed.tied:
+        found["remark"] = (
+            f"{' and '.join(agreed.tied[0])} contribute equally to chi-squared. Excluding another of them "
+            "would be as well founded."
+        )
     return found | {
         "reference_pct": 100 * agreed.reference.value,
         "u_reference_pct": 100 * agreed.reference.u,
@@ -192,7 +196,7 @@ def _lab_summary(lab: str, points: Sequence[ComparedPoint]) -> LabSummary:
     deviations = [each.deviation_pct for each in own if each.deviation_pct is not None]
     return LabSummary(
         lab=lab,
-        to_reference=tally(ens),
+        to_reference=tally_of(ens),
         largest_en=max(ens, default=None),
         mean_deviation_pct=fmean(deviations) if deviations else None,
         times_excluded=sum(lab in point.excluded for point in points),
@@ -207,10 +211,10 @@ def _grand_summary(points: Sequence[ComparedPoint]) -> GrandSummary:
     )
     pairs = [pair.en for point in points for pair in point.pairs]
     return GrandSummary(
-        reference_laboratory=tally(to_lab),
-        weighted_mean=tally(to_mean),
-        pairs=tally(pairs),
-        all=tally(to_lab + to_mean + pairs),
+        reference_laboratory=tally_of(to_lab),
+        weighted_mean=tally_of(to_mean),
+        pairs=tally_of(pairs),
+        all=tally_of(to_lab + to_mean + pairs),
         points_without_reference=sum(point.reference_pct is None for point in points),
     )
 
@@ -239,11 +243,7 @@ def compare_points(
         raise InputError(f"{ends}: all are of one laboratory, {labs[0]}. A comparison needs two. Add one.")
     if reference_lab is not None and reference_lab not in labs:
         raise InputError(f"The reference laboratory {reference_lab} has no results. Name one that has.")
-    if problems := list(
-        dict.fromkeys(p for group in grouped.values() for p in _problems(group, traceability))
-    ):
-        more = len(problems) - _MOST_PROBLEMS
-        raise InputError(*problems[:_MOST_PROBLEMS], *([f"And {more} more."] if more > 0 else []))
+    refuse(dict.fromkeys(p for group in grouped.values() for p in _problems(group, traceability)))
     if all(len(group) < 2 for group in grouped.values()):
         raise InputError(f"{ends}: no two laboratories have a point in common. Name the same points alike.")
     compared = {

@@ -146,7 +146,7 @@ def _point(
     )
 
 
-def reproducibility(
+def analyse_reproducibility(
     errors: Mapping[Point, Mapping[str, Sequence[float]]] | Mapping[str, Mapping[str, Sequence[float]]],
     threshold: float | Mapping[Point, float | None] | None = None,
 ) -> Reproducibility:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from analysis.exceptions import InputError
+from analysis.comparison.consensus import grade
+from analysis.exceptions import InputError, refuse
 from analysis.results import Result
 from analysis.uncertainty import BudgetLine, Source, Uncertain, budget
 from analysis.vcd import corrected_base_volume
 
-_MOST_PROBLEMS = 20
 # Meters and converters within their limits can hardly differ by more; 0 °C against 15 °C is 5.5 %.
 _SUSPECT_DIFFERENCE_PCT = 3.0
 _PERIOD = Source("stations/period", "line pack, clocks and registers")
@@ -184,15 +184,8 @@ def _balance(period: str, names: Sequence[str], pair: Sequence[_Volumes], u_peri
         expanded_uncertainty_m3=expanded,
         expanded_uncertainty_pct=100 * expanded / mean if mean else None,
         en=en,
-        agree=None if en is None else en <= 1,
+        agree=None if en is None else grade(en) == "acceptable",
     )
-
-
-def _refuse(problems: Sequence[str], advice: str = "") -> None:
-    more = len(problems) - _MOST_PROBLEMS
-    if problems:
-        last = filter(None, [f"And {more} more." if more > 0 else "", advice])
-        raise InputError(*problems[:_MOST_PROBLEMS], *last)
 
 
 def _warnings(total: StationBalance) -> list[str]:
@@ -248,11 +241,11 @@ def compare_stations(
             left_out.append(SkippedPeriod(period=period, reason=f"Outside the range of the {reasons[0]}"))
         else:
             volumes[period] = pair
-    _refuse(wrong)
+    refuse(wrong)
     if not skip_outside:
-        _refuse(outside, "Nothing is extrapolated. To leave these periods out, give --skip-outside.")
+        refuse(outside, "Nothing is extrapolated. To leave these periods out, give --skip-outside.")
     if not volumes:
-        _refuse(outside, "No period is left to compare.")
+        refuse(outside, "No period is left to compare.")
         raise InputError(f"{names[0]} and {names[1]} have no period in common. Name their periods alike.")
 
     periods = [_balance(period, names, pair, u_period) for period, pair in volumes.items()]

@@ -20,7 +20,7 @@ class Tally(Result):
     within_1_2_pct: float | None
 
 
-def tally(ens: Iterable[float]) -> Tally:
+def tally_of(ens: Iterable[float]) -> Tally:
     counts = Counter(bisect_left((0.5, *EN_LIMITS), on_limit(en)) for en in ens)
     total = counts.total()
     return Tally(

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from analysis.exceptions import InputError
+from analysis.fitting import fit_ordinary
 from analysis.results import Result
 from analysis.uncertainty import Array
 from analysis.uncertainty.quantities import COVERAGE
@@ -119,15 +119,15 @@ def _trend(pairs: Sequence[MeterPair], values: Array) -> tuple[Trend, Array]:
         raise InputError("A trend needs a Reynolds number above zero for each pair. Add them.")
     if reynolds.max() < _LEAST_SPAN * reynolds.min():
         raise InputError("The pairs are all at one Reynolds number, so they have no trend. Leave it out.")
-    x, means = np.log10(reynolds / 1e6), values.mean(axis=1)
-    line = stats.linregress(x, means)
+    design = np.vander(np.log10(reynolds / 1e6), 2, increasing=True)
+    line = fit_ordinary(design, values.mean(axis=1))
+    a0, a1 = line.coefficients
     before = _scatter(values, 1.0).sigma_common or 0.0
-    u_slope = line.stderr if np.ptp(means) else 0.0
-    trend = Trend(a0=line.intercept, a1=line.slope, u_a1=u_slope, sigma_common_before=before)
-    return trend, values - (trend.a0 + trend.a1 * x)[:, None]
+    trend = Trend(a0=a0, a1=a1, u_a1=math.sqrt(line.covariance[1, 1]), sigma_common_before=before)
+    return trend, values - (design @ line.coefficients)[:, None]
 
 
-def youden(
+def analyse_youden(
     pairs: Sequence[MeterPair], *, trend: bool | None = None, sigmas: float = ELLIPSE_SIGMAS, unit: str = ""
 ) -> Youden:
     """By default the trend is removed where the pairs have Reynolds numbers that differ."""

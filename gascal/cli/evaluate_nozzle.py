@@ -9,23 +9,13 @@ from analysis import InputError
 from gascal.cli.compare.flags import share_flag
 from gascal.cli.contract import AsJson, CapitalU, Decimal, Exit, Full
 from gascal.cli.evaluate import PdfPath, TablePath, deliver
-
-
-def _number_or_word(text: str) -> float | str:
-    from analysis.units import parse_number
-
-    try:
-        return parse_number(text, decimal_comma=True)
-    except InputError:
-        return text
+from gascal.cli.nozzle_flags import CurveA, Kappa, cd_settings
 
 
 def nozzle(
     table: TablePath,
-    a: Annotated[
-        str, typer.Option("--a", metavar="theory|fitted|VALUE", help="Where the curve's a comes from.")
-    ] = "theory",
-    kappa: Annotated[float, typer.Option(help="The isentropic exponent, for --a theory.")] = 1.4,
+    a: CurveA = "theory",
+    kappa: Kappa = 1.4,
     u_common: Annotated[
         str | None, typer.Option(help='The standard uncertainty that all points share, as in "0.05 %".')
     ] = None,
@@ -46,7 +36,7 @@ def nozzle(
 ) -> Exit:
     """A sonic nozzle's Cd curve from columns reynolds, cd and u."""
     from acquisition.files import read_toml, validate
-    from analysis.nozzle import CdFitSettings, EmpiricalCurve
+    from analysis.nozzle import EmpiricalCurve
     from gascal.reports.nozzle_curve import table_document
     from gascal.tables import TableOptions
     from gascal.tables.nozzle import evaluate_table
@@ -58,10 +48,7 @@ def nozzle(
             compared = validate(EmpiricalCurve, data)
         except InputError as error:
             raise error.at(empirical) from None
-    try:
-        settings = validate(CdFitSettings, {"a": _number_or_word(a), "kappa": kappa, "empirical": compared})
-    except InputError as error:
-        raise InputError(*(f"--{problem}" for problem in error.problems)) from None
+    settings = cd_settings(a, kappa, empirical=compared)
     shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
     result = evaluate_table(table, settings, shared, least or None, TableOptions(decimal, capital_u))
     deliver(result, table_document(result, table), out, full, as_json)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, open_store, print_json
+from gascal.cli.contract import AsJson, Database, open_store, print_json, say
 from gascal.cli.records import RunName
 from gascal.cli.selection import day_flag
 
@@ -70,17 +70,19 @@ def promote(
     as_json: AsJson = False,
 ) -> None:
     """Make a calibrated meter or nozzle a working standard for later runs."""
-    from procedures.promotion import standard_from
+    from procedures.promotion import promotion_warnings, standard_from
 
     last_day = day_flag("--due", due)
     with open_store(database, create=False) as store:
-        standard = standard_from(
-            store.load(run), last_day, serial=meter, per_pressure=per_pressure, reason=override
-        )
+        record = store.load(run)
+        standard = standard_from(record, last_day, serial=meter, per_pressure=per_pressure, reason=override)
         if not store.register.add(standard):
             raise InputError(f"{standard.id} is a standard already. Another --due would supersede it.")
+    warnings = promotion_warnings(record)
+    for warning in warnings:
+        say(f"Warning: {warning}")
     if as_json:
-        print_json(_described(standard))
+        print_json(_described(standard) | {"warnings": warnings})
     else:
         mark = " (SIMULATED)" if standard.simulated else ""
         print(

@@ -5,9 +5,13 @@ from collections.abc import Iterator, Sequence
 from analysis import InputError
 from analysis.comparison.combinations import CombinationComparison, LapError, compare_combinations
 from analysis.meter.fits import HOUR
-from analysis.units import Kind
-from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates
-from gascal.comparisons.set_points import by_set_point, refuse_gaps
+from gascal.comparisons.columns import (
+    ERROR,
+    FLOW,
+    PRESSURE,
+)
+from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, refuse_gaps
+from gascal.comparisons.matching import by_set_point
 from gascal.tables.table import Column
 from procedures import RunResult
 from procedures.meter.result import MeterRunResult
@@ -15,10 +19,10 @@ from procedures.meter.result import MeterRunResult
 _OPTIONAL_LABELS = ("meter", "point", "series", "lap")
 _COLUMNS = (
     Column("combination", None, ("references", "setup")),
-    Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5)),
+    ERROR,
     *(Column(name, required=False) for name in _OPTIONAL_LABELS),
-    Column("p", Kind.PRESSURE, ("pressure",), False, (1e4, 1e8)),
-    Column("q", Kind.FLOW, ("flow",), False, (1e-9, 1e3)),
+    PRESSURE,
+    FLOW,
 )
 _UNLIKE_LAPS = 1.2
 
@@ -40,7 +44,7 @@ def _rows_of(result: RunResult) -> Iterator[Entry]:
             }
             numbers = {
                 "error": lap.error_pct / 100,
-                "p": point.p_pa,
+                "pressure": point.p_pa,
                 "t": point.t_k,
                 "q": point.q_m3_h / HOUR,
                 "duration": lap.duration_s,
@@ -65,7 +69,7 @@ def evaluate_combinations(sources: Sources, significance: float) -> tuple[Combin
         raise InputError(
             "The references' names hold within one bench only. Give tables alone, or the runs of one bench."
         )
-    refuse_gaps(entries.rows, [*_OPTIONAL_LABELS, "p", "q"])
+    refuse_gaps(entries.rows, [*_OPTIONAL_LABELS, "pressure", "q"])
     laps, notes = [], list(entries.notes)
     for point, rows in by_set_point(entries.rows, ["meter", "point"]).items():
         refuse_duplicates(

@@ -8,38 +8,46 @@ from statistics import median_high
 
 from analysis import InputError
 from analysis.comparison.lab_curves import CurvePoint
+from analysis.exceptions import refuse
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.units import Kind, format_quantity
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.entries import (
+from gascal.comparisons.columns import (
+    ERROR,
+    FLOW,
     LAB,
+    PRESSURE,
+    REPEAT,
+    REYNOLDS,
+    UNCERTAINTIES,
+)
+from gascal.comparisons.entries import (
     Entries,
     Entry,
     Sources,
     laboratory_of,
     read_entries,
-    refuse,
     refuse_duplicates,
     relabelled,
+    require_u,
 )
-from gascal.tables.meter import _levels
+from gascal.comparisons.matching import by_label, levels
+from gascal.comparisons.meter_runs import feedback_notes, own_error_pct, own_u
 from gascal.tables.table import Column
 from procedures import RunResult
 from procedures.meter.result import MeterRunResult
 
-_IN_MILLIONS = "If it is in millions, write 'reynolds [1e6]'."
 _COLUMNS = (
     LAB,
     Column("meter"),
-    Column("pressure", Kind.PRESSURE, ("p",), True, (1e4, 1e8)),
-    Column("reynolds", Kind.NUMBER, ("re",), True, (100.0, 1e9), True, _IN_MILLIONS),
-    Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5)),
-    Column("u", Kind.RATIO, (), False, (1e-9, 0.5)),
-    Column("U", Kind.RATIO, (), False, (1e-9, 0.5)),
+    replace(PRESSURE, required=True),
+    replace(REYNOLDS, required=True),
+    ERROR,
+    *UNCERTAINTIES,
     Column("cmc", Kind.RATIO, (), False, (1e-9, 0.5), may_be_empty=True),
-    Column("q", Kind.FLOW, ("flow",), False, (1e-9, 1e3), may_be_empty=True),
+    replace(FLOW, may_be_empty=True),
     Column("density", Kind.DENSITY, ("rho",), False, (0.01, 1e3), may_be_empty=True),
-    Column("repeat", required=False),
+    REPEAT,
 )
 _SHARED_SOURCE = "traceability to "
 
@@ -57,22 +65,21 @@ class Campaign:
     codes: Codes
 
 
-def _run_rows(run: MeterRunResult) -> Iterator[Entry]:
+def _run_rows(run: RunResult) -> Iterator[Entry]:
     """The bench's own results at 20 °C, so without any feedback."""
+    assert isinstance(run, MeterRunResult)
     for meter in run.meters:
         planned = {number: series.p_pa for series in meter.series for number in series.numbers}
         for point in meter.points:
-            if point.error_pct is None:
+            if (own := own_error_pct(point)) is None:
                 continue
-            own = point.error_pct if point.uncorrected_error_pct is None else point.uncorrected_error_pct
-            expanded = point.uncorrected_uncertainty_pct or point.expanded_uncertainty_pct or 0.0
             thermal = meter.temperature_coefficient_pct_k * (NOMINAL_TEMPERATURE - (point.t_k or 0.0))
             cmc = run.cmc_pct or point.common_uncertainty_pct
             numbers = {
-                "pressure": planned[point.number],
+                "pressure": planned[point.number] or point.p_pa,
                 "reynolds": point.reynolds,
                 "error": (own - thermal) / 100,
-                "u": expanded / 200,
+                "u": own_u(point),
                 "cmc": cmc and cmc / 100,
                 "mass_flow": point.mass_flow_kg_s,
             }
@@ -83,13 +90,21 @@ def _run_rows(run: MeterRunResult) -> Iterator[Entry]:
             )
 
 
+def _with_nominal_pressures(rows: Sequence[Entry]) -> list[tuple[Entry, float]]:
+    """The median is the agreed pressure wherever most laboratories kept to it."""
+    nominal: dict[int, float] = {}
+    for of_meter in by_label(rows, "meter").values():
+        for level in levels(of_meter, "pressure"):
+            nominal |= dict.fromkeys(map(id, level), median_high(row.numbers["pressure"] for row in level))
+    return [(row, nominal[id(row)]) for row in rows]
+
+
 def _run_problems(runs: Sequence[MeterRunResult], rows: Sequence[Entry]) -> Iterator[str]:
     first: dict[str, tuple[str, tuple[float, float]]] = {}
     labs, origins = defaultdict(set), defaultdict[tuple[str, str, float], dict[str, None]](dict)
-    levels = _levels([row.numbers["pressure"] for row in rows])
-    for row in rows:
+    for row, pressure in _with_nominal_pressures(rows):
         labs[row.labels["meter"]].add(row.labels["lab"])
-        key = row.labels["lab"], row.labels["meter"], levels[row.numbers["pressure"]]
+        key = row.labels["lab"], row.labels["meter"], pressure
         origins[key][f"run {row.labels['run']}" if "run" in row.labels else "a table"] = None
     for (lab, serial, pressure), found in origins.items():
         if len(found) > 1 and len(labs[serial]) > 1:
@@ -111,14 +126,10 @@ def _run_problems(runs: Sequence[MeterRunResult], rows: Sequence[Entry]) -> Iter
 
 
 def _run_notes(runs: Sequence[MeterRunResult]) -> Iterator[str]:
+    yield from (f"{note} A new feedback replaces that one." for note in feedback_notes(runs))
     users = defaultdict[str, dict[str, None]](dict)
     for run in runs:
         lab, points = laboratory_of(run), [point for meter in run.meters for point in meter.points]
-        if run.feedback:
-            yield (
-                f"{lab} measured with feedback {run.feedback.id}. Its errors are compared without it, so a "
-                "new feedback replaces that one."
-            )
         if not any(point.mass_flow_kg_s for point in points):
             yield f"A run of {lab} has an older evaluation without mass flows, and has no part in a feedback."
         shared = {line.source for p in points for line in p.budget if line.source.startswith(_SHARED_SOURCE)}
@@ -153,29 +164,16 @@ def _point(row: Entry, pressure: float) -> CurvePoint:
 
 
 def _read(sources: Sources) -> tuple[Entries, list[MeterRunResult]]:
-    runs = []
-
-    def rows_of(result: RunResult) -> Iterator[Entry]:
-        assert isinstance(result, MeterRunResult)
-        runs.append(result)
-        return _run_rows(result)
-
-    entries = read_entries(sources, _COLUMNS, "meter", rows_of)
-    lacking = [row.place for row in entries.rows if "u" not in row.numbers]
-    refuse(f"{place}: no column 'u' or 'U' was found. Add 'u [%]'." for place in lacking[:1])
+    entries = read_entries(sources, _COLUMNS, "meter", _run_rows)
+    runs = [run for run in entries.runs if isinstance(run, MeterRunResult)]
+    require_u(entries.rows)
     refuse_duplicates(entries.rows, _identity, "laboratory, meter, pressure and Re, and no 'repeat' apart")
     refuse(_run_problems(runs, entries.rows))
     return entries, runs
 
 
 def _points(rows: Sequence[Entry]) -> list[CurvePoint]:
-    levels = _levels([row.numbers["pressure"] for row in rows])
-    members = defaultdict(list)
-    for row in rows:
-        members[levels[row.numbers["pressure"]]].append(row.numbers["pressure"])
-    # The median is the agreed pressure wherever most laboratories kept to it.
-    named = {level: median_high(pressures) for level, pressures in members.items()}
-    return [_point(row, named[levels[row.numbers["pressure"]]]) for row in rows]
+    return [_point(row, pressure) for row, pressure in _with_nominal_pressures(rows)]
 
 
 def points_of_runs(runs: Sequence[MeterRunResult]) -> list[CurvePoint]:

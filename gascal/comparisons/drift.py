@@ -8,20 +8,23 @@ from collections.abc import Iterable, Iterator, Sequence
 from statistics import geometric_mean
 
 from analysis import InputError
-from analysis.comparison.drift import CalibratedValue, Drift, drift
+from analysis.comparison.drift import CalibratedValue, Drift, analyse_drift
+from analysis.exceptions import refuse
 from analysis.fitting.curve import RANGE_MARGIN
 from analysis.uncertainty import Source, Uncertain
-from analysis.units import Kind
-from gascal.comparisons.entries import Entry, Sources, read_entries, refuse, refuse_duplicates
-from gascal.comparisons.set_points import REYNOLDS, refuse_gaps
+from gascal.comparisons.columns import (
+    ERROR,
+    REYNOLDS,
+    UNCERTAINTIES,
+)
+from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, refuse_gaps, require_u
 from gascal.tables.table import Column
 
 _COLUMNS = (
     Column("standard", None, ("meter", "serial")),
     Column("campaign", None, ("year",)),
-    Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5)),
-    Column("u", Kind.RATIO, (), False, (1e-9, 0.5)),
-    Column("U", Kind.RATIO, (), False, (1e-9, 0.5)),
+    ERROR,
+    *UNCERTAINTIES,
     Column("point", required=False),
     REYNOLDS,
 )
@@ -101,8 +104,7 @@ def drift_from_tables(
     entries = read_entries(sources, _COLUMNS)
     names = chosen((row.labels["standard"] for row in entries.rows), standards, "--standard")
     rows = [row for row in entries.rows if row.labels["standard"] in names]
-    if lacking := [row for row in rows if "u" not in row.numbers]:
-        raise InputError(f"{lacking[0].place}: there is no uncertainty. Add a column 'u [%]' or 'U [%]'.")
+    require_u(rows)
     refuse_gaps(rows, ["point", "reynolds"])
     refuse_duplicates(
         rows,
@@ -144,7 +146,7 @@ def with_notes(
 ) -> Drift:
     """The notes on what was left out also explain why nothing is left."""
     try:
-        result = drift(values, order)
+        result = analyse_drift(values, order)
     except InputError as error:
         raise InputError(*notes, *error.problems).at(place) from None
     return result.model_copy(update={"warnings": (*notes, *result.warnings)})

@@ -9,12 +9,12 @@ from pathlib import Path
 from acquisition import Store
 from acquisition.store import default_location
 from analysis import InputError
+from analysis.exceptions import refuse
+from gascal.comparisons.columns import LAB
 from gascal.tables.table import Column, TableOptions, read_table
 from procedures import RunResult, result_of
 
-LAB = Column("lab", None, ("laboratory", "participant", "facility"), required=False)
 _SQLITE = b"SQLite format 3\0"
-_MOST_PROBLEMS = 20
 _SHORTEST_TELLING_NAME = 3
 
 
@@ -45,13 +45,7 @@ class Entries:
     rows: Sequence[Entry]
     notes: Sequence[str] = ()
     simulated: bool = False
-
-
-def refuse(problems: Iterable[str]) -> None:
-    """Raises one InputError if there are any."""
-    if found := list(problems):
-        more = len(found) - _MOST_PROBLEMS
-        raise InputError(*found[:_MOST_PROBLEMS], *([f"And {more} more."] if more > 0 else []))
+    runs: Sequence[RunResult] = ()
 
 
 def refuse_duplicates(rows: Sequence[Entry], key: Callable[[Entry], Hashable], what: str) -> None:
@@ -66,6 +60,22 @@ def refuse_duplicates(rows: Sequence[Entry], key: Callable[[Entry], Hashable], w
     )
 
 
+def refuse_gaps(rows: Sequence[Entry], names: Iterable[str]) -> None:
+    """An optional column is filled in every row, or in none."""
+    refuse(
+        f"{row.place}, column {name}: is empty, unlike in other rows. Fill it in."
+        for name in names
+        if any(row.labels.get(name) or name in row.numbers for row in rows)
+        for row in rows
+        if not (row.labels.get(name) or name in row.numbers)
+    )
+
+
+def require_u(rows: Sequence[Entry]) -> None:
+    if lacking := next((row for row in rows if "u" not in row.numbers), None):
+        raise InputError(f"{lacking.place}: there is no uncertainty. Add a column 'u [%]' or 'U [%]'.")
+
+
 def is_database(path: Path) -> bool:
     try:
         with path.open("rb") as file:
@@ -74,8 +84,7 @@ def is_database(path: Path) -> bool:
         return False
 
 
-def table_entries(path: Path, columns: Sequence[Column], options: TableOptions, *, lab: str = "") -> Entries:
-    """`lab` names the laboratory of a file that has no such column."""
+def table_entries(path: Path, columns: Sequence[Column], options: TableOptions) -> Entries:
     table = read_table(path, columns, options)
     if "u" in table and "U" in table:
         raise InputError(f"{path}: there are columns u and U. Keep one.")
@@ -88,7 +97,7 @@ def table_entries(path: Path, columns: Sequence[Column], options: TableOptions, 
         if "U" in numbers:
             numbers["u"] = numbers.pop("U") / 2
         labels = {name: " ".join(table.texts[name][index].split()) for name in texts}
-        rows.append(Entry(table.place(index), ({"lab": lab} if lab else {}) | labels, numbers))
+        rows.append(Entry(table.place(index), labels, numbers))
     needed = [
         column.name for column in columns if column.name in texts and (column.required or column is LAB)
     ]
@@ -180,7 +189,7 @@ def read_entries(
     rows += [row for result in results if rows_of for row in rows_of(result)]
     refuse(_one_spelling(rows))
     notes = list(dict.fromkeys(note for part in parts for note in part.notes))
-    return Entries(rows, notes, any(result.simulated for result in results))
+    return Entries(rows, notes, any(result.simulated for result in results), results)
 
 
 def is_telling(name: str) -> bool:

@@ -8,9 +8,10 @@ import tomlkit
 from analysis import InputError
 from analysis.comparison.curve_changes import SAME_PRESSURE
 from analysis.comparison.curve_results import CurveComparison, GeneralisedFeedback
+from analysis.exceptions import refuse
 from analysis.units import Kind, format_quantity
 from gascal.comparisons.curves import Campaign
-from gascal.comparisons.entries import laboratory_of, refuse
+from gascal.comparisons.entries import laboratory_of
 
 _HEADING = """\
 # The generalised feedback of a comparison: what this laboratory adds to a meter's error, inside the ranges.

@@ -11,10 +11,20 @@ from acquisition import Store
 from acquisition.store import default_location
 from analysis import InputError
 from analysis.comparison.fleet import ConverterTest, UncountedTest
+from analysis.exceptions import refuse
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
 from analysis.vcd import Conditions, Limits, Point, evaluate_points, point_from_error
-from gascal.comparisons.entries import Entry, Sources, is_database, refuse, stored_results, table_entries
+from gascal.comparisons.columns import (
+    UNCERTAINTIES,
+)
+from gascal.comparisons.entries import (
+    Entry,
+    Sources,
+    is_database,
+    stored_results,
+    table_entries,
+)
 from gascal.tables.table import Column
 from procedures import RunResult, result_of
 from procedures.vcd.result import VcdResult
@@ -26,8 +36,7 @@ _COLUMNS = (
     Column("p", Kind.PRESSURE, ("pressure",), True, (1e4, 1e8), may_be_empty=True),
     Column("t", Kind.TEMPERATURE, ("temperature",), True, (173.15, 423.15)),
     Column("error", Kind.RATIO, (), True, (-0.5, 0.5), may_be_empty=True),
-    Column("u", Kind.RATIO, (), False, (1e-9, 0.5), may_be_empty=True),
-    Column("U", Kind.RATIO, (), False, (1e-9, 0.5), may_be_empty=True),
+    *(replace(column, may_be_empty=True) for column in UNCERTAINTIES),
 )
 # Two visits to one set-point differ by up to twice a plan's default tolerance.
 _SAME_TEMPERATURE_K, _SAME_PRESSURE = 1.0, 0.02

@@ -1,4 +1,4 @@
-"""Which rows belong to the same point: by its name where all have one, or else by flow."""
+"""Which rows of tables or runs were measured at the same point."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -7,21 +7,14 @@ from statistics import median
 
 from analysis import InputError
 from analysis.comparison.lab_results import Point
+from analysis.exceptions import refuse
 from analysis.units import Kind, format_quantity
-from gascal.comparisons.entries import Entry, laboratory_of, refuse
+from gascal.comparisons.entries import Entry
 from gascal.comparisons.study import Matching, Zone
-from gascal.tables.table import Column
-from procedures import RunResult
-from procedures.meter.result import MeterRunResult
 
-POINT_COLUMNS = (
-    Column("point", required=False),
-    Column("meter", None, ("serial",), required=False),
-    Column("pressure", Kind.PRESSURE, ("p",), False, (1e4, 1e8)),
-    Column("q", Kind.FLOW, ("flow",), False, (1e-9, 1e3)),
-    Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5)),
-)
-REPEAT = Column("repeat", None, ("lap",), required=False)
+# As shares: the reach of a curve for one pressure, about 3 K, and twice what a run tolerates in flow.
+_REACH = {"pressure": Matching().pressure, "t": 0.01, "q": Matching().flow}
+_KINDS = {"pressure": Kind.PRESSURE, "t": Kind.TEMPERATURE, "q": Kind.FLOW}
 # A point planned at the transition flow is measured a little to either side of it.
 _MEASURED_AT_TRANSITION = 0.02
 
@@ -39,49 +32,22 @@ class Matched:
         return "low" if self.point.flow <= transition_flow * (1 + margin) else "high"
 
 
-def lap_rows(result: RunResult) -> Iterator[Entry]:
-    """A row for each valid lap of a meter run, with its point's flow and stated uncertainty."""
-    assert isinstance(result, MeterRunResult)
-    for meter in result.meters:
-        series_of = {number: series for series in meter.series for number in series.numbers}
-        points = {point.number: point for point in meter.points}
-        for lap in meter.laps:
-            if lap.invalid or lap.error_pct is None:
-                continue
-            point, series = points[lap.point], series_of[lap.point]
-            numbers = {
-                "pressure": series.p_pa or point.p_pa,
-                "planned_t": series.t_k,
-                "q": point.q_m3_h and point.q_m3_h / 3600,
-                "error": lap.error_pct / 100,
-                "u": point.expanded_uncertainty_pct and point.expanded_uncertainty_pct / 200,
-            }
-            yield Entry(
-                f"Run {result.run_id}, meter {meter.serial}, point {lap.point}",
-                {
-                    "lab": laboratory_of(result),
-                    "series": result.run_id,
-                    "meter": meter.serial,
-                    "repeat": str(lap.number),
-                },
-                {name: value for name, value in numbers.items() if value is not None},
-            )
-
-
-def _levels(rows: Sequence[Entry], name: str, tolerance: float) -> list[list[Entry]]:
+def levels(rows: Sequence[Entry], name: str, matching: Matching | None = None) -> list[list[Entry]]:
     """Groups of neighbouring values, rising. Values that creep on without a gap are refused, not cut."""
-    if name not in rows[0].numbers:
-        return [list(rows)]
-    reach = 1 + tolerance + 1e-9
+    if lacking := [row for row in rows if name not in row.numbers]:
+        given = [row for row in rows if name in row.numbers]
+        return [*(levels(given, name, matching) if given else []), lacking]
+    word = _KINDS[name].name.lower()
+    reach = 1 + 1e-9 + (getattr(matching, word) if matching else _REACH[name])
     groups: list[list[Entry]] = []
     for row in sorted(rows, key=lambda row: row.numbers[name]):
         if not groups or row.numbers[name] > groups[-1][-1].numbers[name] * reach:
             groups.append([])
         groups[-1].append(row)
-    key = "flow" if name == "q" else name
+    other_fix = f"lower matching.{word} in the study file" if matching else "leave some out"
     refuse(
-        f"{group[0].place}; {group[-1].place}: the {key}s between these leave no gap that parts one point "
-        f"from the next. Give nominal values, or lower matching.{key} in the study file."
+        f"{group[0].place}; {group[-1].place}: the {word}s between these leave no gap that parts one point "
+        f"from the next. Give nominal values, or {other_fix}."
         for group in groups
         if group[-1].numbers[name] > group[0].numbers[name] * reach**2
     )
@@ -89,7 +55,7 @@ def _levels(rows: Sequence[Entry], name: str, tolerance: float) -> list[list[Ent
     return [sorted(group, key=lambda row: order[id(row)]) for group in groups]
 
 
-def _split(rows: Sequence[Entry], label: str) -> dict[str | None, list[Entry]]:
+def by_label(rows: Sequence[Entry], label: str) -> dict[str | None, list[Entry]]:
     groups = defaultdict(list)
     for row in rows:
         groups[row.labels.get(label)].append(row)
@@ -104,7 +70,7 @@ def _middle(rows: Sequence[Entry], name: str) -> float | None:
 def _by_temperature(rows: Sequence[Entry]) -> dict[str, list[Entry]]:
     """Keyed by the end of the point's name. Temperatures part points only where one run had several."""
     if all(
-        len({row.numbers.get("planned_t") for row in own}) == 1 for own in _split(rows, "series").values()
+        len({row.numbers.get("planned_t") for row in own}) == 1 for own in by_label(rows, "series").values()
     ):
         return {"": list(rows)}
     groups = defaultdict(list)
@@ -132,6 +98,21 @@ def _check_columns(rows: Sequence[Entry], named: bool) -> None:
         raise InputError(f"{lacking[0].place}: it cannot be told which point this is. {fix}")
 
 
+def _other_pulse_constants(matched: Sequence[Matched]) -> Iterator[str]:
+    """An adjustment, or a slip in one plan, would pass for a difference between calibrations."""
+    for each in matched:
+        for same in by_label(
+            [row for row in each.rows if "pulse_constant" in row.numbers], "output"
+        ).values():
+            constant = same[0].numbers["pulse_constant"]
+            yield from (
+                f"Runs {same[0].labels['series']} and {row.labels['series']} give the meter different pulse "
+                "constants, so their errors cannot be compared. Leave one out."
+                for row in same
+                if abs(row.numbers["pulse_constant"] / constant - 1) > 1e-6
+            )
+
+
 def _flow_name(flow: float | None) -> str:
     return f"{float(f'{3600 * (flow or 0.0):.4g}'):g} m3/h"
 
@@ -141,15 +122,39 @@ def match_points(rows: Sequence[Entry], matching: Matching) -> list[Matched]:
     named = all("point" in row.labels for row in rows)
     _check_columns(rows, named)
     found = []
-    for meter, of_meter in _split(rows, "meter").items():
-        for level in _levels(of_meter, "pressure", matching.pressure):
+    for meter, of_meter in by_label(rows, "meter").items():
+        for level in levels(of_meter, "pressure", matching):
             for ending, group in _by_temperature(level).items():
-                points = _split(group, "point").values() if named else _levels(group, "q", matching.flow)
+                points = by_label(group, "point").values() if named else levels(group, "q", matching)
                 for same in points:
                     flow = _middle(same, "q")
                     name = same[0].labels["point"] if named else _flow_name(flow)
                     found.append(Matched(Point(name + ending, meter, _middle(level, "pressure"), flow), same))
+    refuse(dict.fromkeys(_other_pulse_constants(found)))
     return found
+
+
+def by_set_point(rows: Sequence[Entry], labels: Sequence[str]) -> dict[str, Sequence[Entry]]:
+    """Rows with the same `labels` and nearly the same pressure, t and q, under a name made of those.
+
+    The points are in the order in which they first appear.
+    """
+    groups = [list(rows)]
+    for label in labels:
+        groups = [part for group in groups for part in by_label(group, label).values()]
+    for name in _KINDS:
+        groups = [part for group in groups for part in levels(group, name)]
+    order = {id(row): index for index, row in enumerate(rows)}
+    named: dict[str, Sequence[Entry]] = {}
+    for group in sorted(groups, key=lambda group: order[id(group[0])]):
+        parts = [group[0].labels[name] for name in labels if name in group[0].labels] + [
+            format_quantity(value, kind, 4 if name == "q" else 3)
+            for name, kind in _KINDS.items()
+            if (value := _middle(group, name))
+        ]
+        name = ", ".join(parts)
+        named[f"{name} ({len(named) + 1})" if name in named else name] = group
+    return named
 
 
 def flow_warnings(matched: Sequence[Matched], matching: Matching) -> Iterator[str]:

@@ -5,35 +5,29 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from analysis import InputError
 from analysis.comparison.nozzles import NozzleComparison, ReportedCd, compare_nozzles
+from analysis.exceptions import refuse
 from analysis.nozzle import CdFitSettings
-from analysis.units import Kind
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.entries import (
+from gascal.comparisons.columns import (
     LAB,
+)
+from gascal.comparisons.entries import (
     Entries,
     Entry,
     Sources,
     laboratory_of,
     read_entries,
-    refuse,
     refuse_duplicates,
     relabelled,
+    require_u,
 )
-from gascal.comparisons.set_points import REYNOLDS
+from gascal.tables.nozzle import CD_COLUMNS
 from gascal.tables.table import Column
 from procedures import RunResult
 from procedures.nozzle.result import NozzleRunResult
 
-_COLUMNS = (
-    LAB,
-    Column("nozzle", None, ("serial",)),
-    replace(REYNOLDS, required=True, plausible=(1e3, 1e9)),
-    Column("cd", Kind.NUMBER, ("c_d", "discharge_coefficient"), True, (0.8, 1.1), True, "Cd is near 1."),
-    Column("u", Kind.RATIO, (), False, (1e-9, 0.1)),
-    Column("U", Kind.RATIO, (), False, (1e-9, 0.1)),
-)
+_COLUMNS = (LAB, Column("nozzle", None, ("serial",)), *CD_COLUMNS)
 
 
 def _rows_of(result: RunResult) -> Iterator[Entry]:
@@ -66,8 +60,7 @@ def _usable(entries: Entries, u_base: float) -> Entries:
         if "cd" not in row.numbers
     ]
     rows = [row for row in entries.rows if "cd" in row.numbers]
-    if lacking := [row for row in rows if "u" not in row.numbers]:
-        raise InputError(f"{_places(lacking)}: there is no uncertainty. Add a column 'u [%]' or 'U [%]'.")
+    require_u(rows)
     refuse_duplicates(
         rows,
         lambda row: (row.labels["lab"], row.labels["nozzle"], row.numbers["reynolds"], row.numbers["cd"]),

@@ -13,8 +13,20 @@ from analysis.comparison.point_results import PointComparison
 from analysis.comparison.points import compare_points
 from analysis.units import Kind
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.entries import LAB, Entry, Sources, read_entries, refuse_duplicates, relabelled
-from gascal.comparisons.matching import POINT_COLUMNS, REPEAT, Matched, flow_warnings, lap_rows, match_points
+from gascal.comparisons.columns import (
+    LAB,
+    POINT_COLUMNS,
+    REPEAT,
+)
+from gascal.comparisons.entries import (
+    Entry,
+    Sources,
+    read_entries,
+    refuse_duplicates,
+    relabelled,
+)
+from gascal.comparisons.matching import Matched, flow_warnings, match_points
+from gascal.comparisons.meter_runs import feedback_notes, lap_rows
 from gascal.comparisons.study import Participant, Study, Zone, Zones
 from gascal.tables.table import Column, TableOptions
 from procedures import RunResult
@@ -176,7 +188,11 @@ def evaluate_points(
     matched = match_points(entries.rows, study.matching)
     _refuse_doubles(matched)
 
-    notes = [*entries.notes, *flow_warnings(matched, study.matching)]
+    notes = [
+        *entries.notes,
+        *map(codes, feedback_notes(entries.runs)),
+        *flow_warnings(matched, study.matching),
+    ]
     notes += [f"{lab} is in the study and has no results." for lab in study.labs if lab not in labs]
     long_term = _LongTerm(study, sources.options, codes, u_long)
     results = [result for each in matched for result in _results(each, study, long_term, u_gas, notes)]

@@ -6,10 +6,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from analysis import InputError
-from analysis.comparison.reproducibility import Reproducibility, reproducibility
+from analysis.comparison.reproducibility import Reproducibility, analyse_reproducibility
+from analysis.exceptions import refuse
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.entries import Entry, Sources, read_entries, refuse, refuse_duplicates, relabelled
-from gascal.comparisons.matching import POINT_COLUMNS, REPEAT, Matched, flow_warnings, lap_rows, match_points
+from gascal.comparisons.columns import (
+    POINT_COLUMNS,
+    REPEAT,
+)
+from gascal.comparisons.entries import (
+    Entry,
+    Sources,
+    read_entries,
+    refuse_duplicates,
+    relabelled,
+)
+from gascal.comparisons.matching import Matched, flow_warnings, match_points
+from gascal.comparisons.meter_runs import feedback_notes, lap_rows
 from gascal.comparisons.study import Study, Zones
 from gascal.tables.table import Column
 
@@ -95,11 +107,12 @@ def evaluate_reproducibility(
         thresholds[each.point] = zones.at(zone, "The threshold") if zones else None
         errors[each.point] = dict(sorted(series.items())) if codes else series
     try:
-        found = reproducibility(errors, thresholds)
+        found = analyse_reproducibility(errors, thresholds)
     except InputError as error:
         raise error.at(f"{entries.rows[0].place} to {entries.rows[-1].place}") from None
     warnings = (
         *entries.notes,
+        *map(codes, feedback_notes(entries.runs)),
         *flow_warnings(matched, study.matching),
         *_doubtful_repeats(matched),
         *found.warnings,

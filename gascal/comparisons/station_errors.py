@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from acquisition import Store
+from acquisition.feedback import Feedback
 from acquisition.files import suggestion
 from acquisition.standards import misses_its_points
 from acquisition.store import RunRecord, default_location
@@ -16,30 +17,27 @@ from analysis.fitting import Basis, Curve, CurveFit, fit_curve
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.meter.calibration import fit_of
 from analysis.uncertainty import Source, Uncertain, condense
-from analysis.units import Kind
 from analysis.vcd import Conversion, ErrorCurve, Limits, Surface
 from analysis.vcd.limits import UNCERTAINTY_SHARE
+from gascal.comparisons.columns import (
+    ERROR,
+    FLOW,
+    REYNOLDS,
+    UNCERTAINTIES,
+)
 from gascal.comparisons.entries import Sources, stored_results, table_entries
 from gascal.comparisons.station_file import ConverterEntry, MeterEntry
-from gascal.tables.table import Column, TableOptions
+from gascal.tables.table import TableOptions
 from gascal.tables.vcd import TableTest, evaluate_table
 from procedures import RunResult
 from procedures.meter.evaluation import MeterEvaluation
-from procedures.meter.result import MeterRunResult
+from procedures.meter.feedback import with_feedback
+from procedures.meter.result import MeterResult, MeterRunResult
 from procedures.meter.setup import Setup
 from procedures.vcd.plan import VcdPlan
 from procedures.vcd.result import VcdResult
 
-REYNOLDS = Column(
-    "reynolds", Kind.NUMBER, ("re",), True, (100.0, 1e9), True, "For millions, write 'reynolds [1e6]'."
-)
-_METER_COLUMNS = (
-    Column("q", Kind.FLOW, ("flow",), True, (1e-9, 1e3)),
-    REYNOLDS,
-    Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5)),
-    Column("u", Kind.RATIO, (), False, (1e-9, 0.5)),
-    Column("U", Kind.RATIO, (), False, (1e-9, 0.5)),
-)
+_METER_COLUMNS = (replace(FLOW, required=True), replace(REYNOLDS, required=True), ERROR, *UNCERTAINTIES)
 
 
 @dataclass(frozen=True)
@@ -178,21 +176,24 @@ def _of_fit(
     return Characteristic(at, origin, ("q", "reynolds", *(["t"] if thermal else [])), notes)
 
 
-def _refit(evaluation: MeterEvaluation) -> CurveFit:
+def _refit(evaluation: MeterEvaluation, meter: MeterResult, feedback: Feedback | None) -> CurveFit:
+    """Of the errors on its certificate, so with any feedback."""
     judging = evaluation.judging
     if judging.fit.method in ("ordinary", "weighted"):  # these lose the uncertainty of the chain
         judging = replace(judging, fit=judging.fit.model_copy(update={"method": "generalised"}))
-    return fit_of(evaluation.measured, judging)
+    mass_flows = {point.number: point.mass_flow_kg_s or 0.0 for point in meter.points}
+    corrected = with_feedback(evaluation.measured, mass_flows, feedback) if feedback else {}
+    return fit_of([corrected.get(own.number, own) for own in evaluation.measured], judging)
 
 
-def _condensed_fit(evaluations: Mapping[str, MeterEvaluation], serial: str, run_id: str) -> CurveFit:
+def _condensed_fit(evaluations: Mapping[str, MeterEvaluation], serial: str, run: MeterRunResult) -> CurveFit:
     """Thousands of sources from laps become a few. The run's meters go together, to keep their covariance."""
-    fits = {}
-    for name, evaluation in evaluations.items():
+    fits, run_id = {}, run.run_id
+    for meter in run.meters:
         try:
-            fits[name] = _refit(evaluation)
+            fits[meter.serial] = _refit(evaluations[meter.serial], meter, run.feedback)
         except InputError as error:
-            if name == serial:
+            if meter.serial == serial:
                 raise error.at(serial) from None
     owners = [name for name, fit in fits.items() for _ in fit.curve.coefficients]
     condensed = condense(
@@ -212,9 +213,10 @@ def _stored_meter(run: str, entry: MeterEntry, context: Context) -> Characterist
     meter = result.meters[_index_of(entry.serial, [each.serial for each in result.meters])]
     setup = Setup.stored(record.configuration)
     evaluations = {item.name: MeterEvaluation(record, setup, item) for item in setup.items}
-    fit, judging = _condensed_fit(evaluations, meter.serial, result.run_id), evaluations[meter.serial].judging
+    fit, judging = _condensed_fit(evaluations, meter.serial, result), evaluations[meter.serial].judging
     extra = context.term("reproducibility", 2 * judging.fit.reproducibility)
     origin = f"{meter.serial} in run {result.run_id}"
+    origin += f", with feedback {result.feedback.id}" if result.feedback else ""
     found = _of_fit(
         fit, extra, origin, context, thermal=judging.temperature_coefficient, cmc=judging.cmc or 0
     )

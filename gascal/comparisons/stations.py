@@ -8,11 +8,21 @@ from pathlib import Path
 from acquisition.files import suggestion
 from analysis import InputError
 from analysis.comparison.stations import Station, StationComparison, StationReading, compare_stations
+from analysis.exceptions import refuse
 from analysis.gas import Gas
 from analysis.meter import reynolds_number
 from analysis.units import Kind
-from gascal.comparisons.entries import Entry, Sources, is_database, refuse, refuse_duplicates, table_entries
-from gascal.comparisons.station_errors import REYNOLDS, Characteristic, Context, converter_of, meter_of
+from gascal.comparisons.columns import (
+    REYNOLDS,
+)
+from gascal.comparisons.entries import (
+    Entry,
+    Sources,
+    is_database,
+    refuse_duplicates,
+    table_entries,
+)
+from gascal.comparisons.station_errors import Characteristic, Context, converter_of, meter_of
 from gascal.comparisons.station_file import StationFile, load_station_file
 from gascal.tables.table import Column
 
@@ -23,7 +33,7 @@ _COLUMNS = (
     Column("p", Kind.PRESSURE, ("pressure",), False, (1e4, 1e8), may_be_empty=True),
     Column("t", Kind.TEMPERATURE, ("temperature",), False, (173.15, 423.15), may_be_empty=True),
     Column("q", Kind.FLOW, ("flow",), False, (0.0, 1e3), may_be_empty=True),
-    replace(REYNOLDS, required=False, plausible=(0.0, 1e9), may_be_empty=True),
+    replace(REYNOLDS, plausible=(0.0, 1e9), may_be_empty=True),
 )
 _FOR_REYNOLDS = " Or give q, p and t, with the gas and the meter's diameter in the stations' file."
 

@@ -10,9 +10,10 @@ from acquisition.files import read_toml, stated_ambient_pressure, suggestion, va
 from analysis import InputError
 from analysis.comparison.scope import Scope, WorkingRange, common_scope
 from analysis.comparison.traceability import DEFAULT_U_SHARED, Traceability
+from analysis.exceptions import refuse
 from analysis.units import Kind, fields, parse_quantity
 from gascal.comparisons.codes import Codes
-from gascal.comparisons.entries import masked, refuse
+from gascal.comparisons.entries import masked
 
 Zone = Literal["low", "high"]
 

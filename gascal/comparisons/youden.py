@@ -9,23 +9,28 @@ from statistics import geometric_mean
 from typing import Literal
 
 from analysis import InputError
-from analysis.comparison.youden import MeterPair, Youden, youden
+from analysis.comparison.youden import MeterPair, Youden, analyse_youden
+from analysis.exceptions import refuse
 from analysis.meter.fits import HOUR
 from analysis.units import Kind
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.entries import (
+from gascal.comparisons.columns import (
     LAB,
+    REYNOLDS,
+)
+from gascal.comparisons.entries import (
     Entries,
     Entry,
     Sources,
     is_database,
     laboratory_of,
     read_entries,
-    refuse,
     refuse_duplicates,
+    refuse_gaps,
     relabelled,
 )
-from gascal.comparisons.set_points import REYNOLDS, by_set_point, refuse_gaps
+from gascal.comparisons.matching import by_set_point
+from gascal.comparisons.meter_runs import feedback_notes, own_error_pct
 from gascal.tables.table import Column, read_table
 from procedures import RunResult
 from procedures.meter.result import MeterRunResult
@@ -57,10 +62,10 @@ def _rows_of(result: RunResult) -> Iterator[Entry]:
     several_temperatures = len({series.t_k for series in first.series}) > 1
     for one, two in zip(first.points, second.points, strict=True):
         found = {
-            "meter_1": one.error_pct,
-            "meter_2": two.error_pct,
+            "meter_1": own_error_pct(one),
+            "meter_2": own_error_pct(two),
             "reynolds": one.reynolds,
-            "p": one.p_pa,
+            "pressure": one.p_pa,
             "t": one.t_k if several_temperatures else None,
             "q": one.q_m3_h and one.q_m3_h / HOUR,
             "constant_1": first.pulse_constant_per_m3,
@@ -174,7 +179,7 @@ def evaluate_youden(
         if len(entries.rows) < 3:
             places = "; ".join(row.place for row in read.rows)
             raise InputError(f"{places}: a Youden plot needs three complete pairs or more. Add laboratories.")
-    notes = list(entries.notes)
+    notes = [*entries.notes, *map(codes, feedback_notes(entries.runs))]
     if stored:
         unit, trend = "%", (None if between == "facilities" else False) if trend is None else trend
         pairs, more = _from_runs(entries.rows, between or "campaigns")
@@ -192,5 +197,5 @@ def evaluate_youden(
         ]
     if codes:  # the order of the files could give a laboratory away
         pairs.sort(key=lambda pair: pair.lab)
-    result = youden(pairs, trend=trend, sigmas=sigmas, unit=unit)
+    result = analyse_youden(pairs, trend=trend, sigmas=sigmas, unit=unit)
     return result.model_copy(update={"warnings": (*notes, *result.warnings)}), entries.simulated, codes

@@ -8,7 +8,7 @@ from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
 from gascal.tables.table import Column, Table, TableOptions, read_table
 
-_COLUMNS = (
+CD_COLUMNS = (
     Column(
         "reynolds",
         Kind.NUMBER,
@@ -52,7 +52,7 @@ def _with_uncertainties(table: Table, u_common: float) -> list[MeasuredCd]:
 def evaluate_table(
     path: Path, settings: CdFitSettings, u_common: float, cmc: float | None, options: TableOptions
 ) -> NozzleCalibration:
-    table = read_table(path, _COLUMNS, options)
+    table = read_table(path, CD_COLUMNS, options)
     measured = _with_uncertainties(table, u_common)
     try:
         fit_of(measured, settings)  # the curve is all that a table is evaluated for

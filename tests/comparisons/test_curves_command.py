@@ -49,6 +49,13 @@ def test_bad_rows_are_named(tmp_path, lines, named):
     assert [text for text in named if text not in outcome.stderr] == []
 
 
+def test_pressures_near_each_other_are_never_cut_apart(tmp_path):
+    lines = rows("A", pressure=18) + rows("B", pressure=19.5) + rows("C", pressure=20)
+    found = compare(tmp_path, lines, "--json").json
+    assert (found["left_out"], {(p["p_pa"], len(p["labs"])) for p in found["points"]}) == ([], {(19.5e5, 3)})
+    assert "leave no gap" in compare(tmp_path, lines + rows("D", pressure=21.9)).stderr
+
+
 def test_a_cmc_above_the_uncertainty_is_refused(tmp_path):
     lines = [f"{line},0.1" for line in rows("A")] + [f"{line},0.11" for line in rows("B")]
     outcome = compare(tmp_path, lines, header=f"{HEADER},cmc [%]")

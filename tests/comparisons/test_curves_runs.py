@@ -2,17 +2,16 @@
 
 import shutil
 from copy import copy
-from datetime import date
 from statistics import fmean
 from types import SimpleNamespace
 
 import pytest
+import tomlkit
 from pypdf import PdfReader
 
 from acquisition.station import Station
 from gascal.demo import points_with_truth
 from procedures.meter.evaluation import evaluate
-from procedures.promotion import standard_from
 from tests.lab import DELETE, Lab, at_step, gascal
 
 BIASES = {"": 0.05, "-b": -0.06, "-c": 0.01}
@@ -46,7 +45,7 @@ def laboratory_a(compared, folder):
 @pytest.fixture(scope="module")
 def later(compared, tmp_path_factory):
     lab = laboratory_a(compared, tmp_path_factory.mktemp("later"))
-    lab.plan({"matrix.flows": ["1200 m3/h", "700 m3/h", "400 m3/h", "250 m3/h"]})
+    lab.plan({"matrix.flows": ["1390 m3/h", "700 m3/h", "355 m3/h", "250 m3/h"]})
     stopped = lab.run(watch=at_step("point 2", lambda: lab.surroundings.abort.request("Enough.")))
     assert stopped.status == "aborted"
     (lab.folder / "feedback.toml").unlink()  # the run goes on with its own copy
@@ -111,11 +110,15 @@ def test_the_run_is_evaluated_again_without_the_file(later):
         assert evaluate(store.load("last")).points == later.result.points
 
 
-def test_a_promoted_curve_holds_no_feedback(later):
-    with later.store() as store:
-        curve = (
-            standard_from(store.load("last"), date(2999, 1, 1), serial="M1", reason="test").curves[0].curve
-        )
+def test_a_promoted_curve_holds_no_feedback_and_says_so(later, tmp_path):
+    lab = later.copy_to(tmp_path)
+    flags = "--meter", "M1", "--due", "2999-01-01", "--override", "test"
+    assert (
+        f"feedback {later.result.feedback.id}, and"
+        in lab.steer("standards", "promote", "last", *flags).stderr
+    )
+    with lab.store() as store:
+        curve = store.register.find("M1").curves[0].curve
     points = later.result.meters[0].points[:3]
     promoted = fmean(100 * curve.at(p.q_m3_h / 3600, p.reynolds).value for p in points)
     assert promoted == pytest.approx(fmean(p.uncorrected_error_pct for p in points), abs=0.01)
@@ -129,6 +132,37 @@ def test_a_later_comparison_takes_the_errors_without_feedback(later, compared):
     assert f"measured with feedback {later.result.feedback.id}" in found["warnings"][0]
     twice = gascal("compare", "curves", later.database, compared.database)
     assert (twice.status, later.result.run_id in twice.stderr) == (2, True)
+
+
+def test_a_feedback_is_no_change_of_the_bench(later, compared):
+    """Laboratory A is the same in both runs, but for its feedback of -0.05 %."""
+    first = "--run", compared.runs[0]["run_id"], "--db", compared.database
+    found = gascal("compare", "youden", later.database, *first, "--json").json
+    assert (found["mean_1"], found["mean_2"]) == pytest.approx((0, 0), abs=0.015)
+    assert "compared without it" in found["warnings"][0]
+
+
+def test_points_take_both_error_and_uncertainty_without_feedback(later, compared):
+    other = "--run", compared.runs[1]["run_id"], "--db", compared.database
+    found = gascal("compare", "points", later.database, *other, "--json").json
+    point = next(p for p in found["points"] if p["meter"] == "M1" and p["q_m3_h"] == pytest.approx(700, 0.05))
+    lab, own = point["labs"][1], later.result.meters[0].points[1]
+    expected = own.uncorrected_error_pct, own.uncorrected_uncertainty_pct / 2
+    assert (lab["error_pct"], lab["u_pct"]) == pytest.approx(expected)
+    assert "compared without it" in found["warnings"][0]
+
+
+def test_a_station_is_corrected_by_the_certificate_with_its_feedback(later, tmp_path):
+    point, stated = later.result.meters[0].points[1], {"error": "0 %", "uncertainty": "0.1 %"}
+    meters = {"A": {"run": later.result.run_id, "serial": "M1"}, "B": stated}
+    stations = [{"name": name, "meter": meter, "converter": stated} for name, meter in meters.items()]
+    (tmp_path / "s.toml").write_text(tomlkit.dumps({"stations": stations}))
+    rows = "".join(f"1,{name},1000,{point.q_m3_h},{point.reynolds}\n" for name in meters)
+    (tmp_path / "p.csv").write_text("period,station,vb [m3],q [m3/h],reynolds\n" + rows)
+    found = later.steer(
+        "compare", "stations", tmp_path / "p.csv", "--stations", tmp_path / "s.toml", "--json"
+    )
+    assert found.json["total"]["stations"][0]["meter_error_pct"] == pytest.approx(point.fitted_pct, abs=1e-4)
 
 
 @pytest.mark.parametrize(

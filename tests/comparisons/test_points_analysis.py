@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from analysis import InputError
-from analysis.comparison.consensus import Stated, consensus, grade
+from analysis.comparison.consensus import Stated, grade, weighted_consensus
 from analysis.comparison.lab_results import LabResult, long_term_uncertainty
 from analysis.comparison.points import compare_points
 from analysis.comparison.scope import WorkingRange, common_scope
-from analysis.comparison.tally import tally
+from analysis.comparison.tally import tally_of
 from analysis.comparison.traceability import Traceability
 from tests.comparisons.simulated_points import RELATED, simulate
 
@@ -25,7 +25,7 @@ def at_one_point(**labs):
 @given(st.lists(st.tuples(st.floats(-1, 1), st.floats(0.02, 0.5)), min_size=2, max_size=8))
 def test_the_consensus_is_the_weighted_least_squares_of_those_kept(pairs):
     results = {str(n): Stated(*pair) for n, pair in enumerate(pairs)}
-    found = consensus(results)
+    found = weighted_consensus(results)
     values, us = np.array([each for lab, each in results.items() if lab not in found.excluded]).T
     fit = sm.WLS(values, np.ones(len(us)), weights=us**-2).fit()
     assert found.chi2 == pytest.approx(fit.ssr, abs=1e-9)
@@ -38,13 +38,13 @@ def test_the_consensus_is_the_weighted_least_squares_of_those_kept(pairs):
 def test_the_degrees_of_freedom_fall_with_each_exclusion():
     # Without E, chi2 = 8.67: below the limit for four degrees of freedom, and above that for three.
     values = {"A": 0, "B": 0, "C": 0, "D": 3.4, "E": -20}
-    found = consensus({lab: Stated(value, 1) for lab, value in values.items()})
+    found = weighted_consensus({lab: Stated(value, 1) for lab, value in values.items()})
     assert (found.excluded, found.dof) == (("E", "D"), 2)
     assert found.en("D") == pytest.approx(3.4 / (2 * math.sqrt(1 + 1 / 3)))
 
 
 def test_a_laboratory_that_outweighs_the_other_keeps_its_digits():
-    assert consensus({"A": Stated(0, 1e-9), "B": Stated(1, 1)}).en("A") == pytest.approx(0.5)
+    assert weighted_consensus({"A": Stated(0, 1e-9), "B": Stated(1, 1)}).en("A") == pytest.approx(0.5)
 
 
 def test_two_that_still_disagree_have_no_reference_but_are_a_pair():
@@ -112,7 +112,7 @@ def test_limits_belong_to_the_better_grade():
 
 
 def test_brodyns_table_1():
-    found = tally([0.5] * 461 + [-1.0] * 118 + [1.2] * 8 + [-1.21] * 4)
+    found = tally_of([0.5] * 461 + [-1.0] * 118 + [1.2] * 8 + [-1.21] * 4)
     assert (found.total, found.up_to_half, found.half_to_one, found.warning) == (591, 461, 118, 8)
     assert (round(found.within_1_pct), round(found.within_1_2_pct, 1)) == (98, 99.3)
 
@@ -120,6 +120,15 @@ def test_brodyns_table_1():
 def test_long_term_uncertainty_is_that_of_a_uniform_distribution():
     expected = (stats.uniform(0, 0.2).std() + stats.uniform(0, 0.1).std()) / 2
     assert long_term_uncertainty([[0.1, 0.3, 0.2], [0.0, -0.1], [5.0]]) == pytest.approx(expected)
+
+
+def test_a_tie_in_the_exclusion_goes_one_way_in_any_order_and_is_reported():
+    """Chi-squared is 12.5 with all five, and 4.7 without either A or E."""
+    errors = {"A": 0.1, "B": 0.35, "C": 0.35, "D": 0.35, "E": 0.6}
+    for order in ("ABCDE", "EDCBA", "CEADB"):
+        result = compare_points(LabResult(lab, "1", errors[lab] / 100, 1e-3) for lab in order)
+        assert (result.points[0].excluded, result.points[0].reference_pct) == (("E",), pytest.approx(0.2875))
+        assert "contribute equally" in result.warnings[0]
 
 
 def test_about_one_en_in_twenty_exceeds_1():

@@ -14,8 +14,8 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from analysis.comparison.combinations import LapError, compare_combinations
-from analysis.comparison.drift import CalibratedValue, drift
-from analysis.comparison.youden import ELLIPSE_SIGMAS, MeterPair, youden
+from analysis.comparison.drift import CalibratedValue, analyse_drift
+from analysis.comparison.youden import ELLIPSE_SIGMAS, MeterPair, analyse_youden
 from analysis.uncertainty import Source, Uncertain
 from tests.lab import gascal
 
@@ -75,7 +75,7 @@ def test_an_ellipse_holds_what_its_label_says_and_planted_sigmas_come_back(sigma
     reynolds = 10 ** rng.uniform(5, 7, count)
     facilities = rng.normal(0, 0.031, count) - rng.normal(0, 0.031, count) + 0.1 * np.log10(reynolds)
     values = facilities[:, None] + rng.normal(0, [0.015, 0.032], (count, 2))
-    result = youden(
+    result = analyse_youden(
         [MeterPair("A", *v, None, re) for v, re in zip(values, reynolds, strict=True)], sigmas=sigmas
     )
     assert (result.sigma_facility, result.sigma_meter) == pytest.approx((0.031, 0.025), rel=0.03)
@@ -146,7 +146,7 @@ def test_stable_standards_exceed_their_u_about_once_in_twenty():
             for name in "ABCD":
                 own = Uncertain(rng.normal(0, 3e-4)).plus(Source(name + year), 3e-4)
                 values.append(CalibratedValue(name, year, str(point), transfer + own))
-    (step,) = drift(values).steps
+    (step,) = analyse_drift(values).steps
     changes = [each for point in step.points for each in point.standards]
     for shifts in (changes, [each.residual for each in changes], [point.common for point in step.points]):
         assert 0.02 < np.mean([each.en > 1 for each in shifts]) < 0.075
@@ -245,3 +245,12 @@ def test_bad_input_is_named(compare, command, lines, flags, words):
     done = compare(command, lines, *flags)
     assert done.status == 2
     assert all(word in done.stderr for word in words), done.stderr
+
+
+def test_a_change_of_exactly_its_u_does_not_exceed_it():
+    for start in np.linspace(0, 0.003, 31):
+        values = [
+            CalibratedValue("S", name, "1", Uncertain(start + change).plus(Source(name), u))
+            for name, change, u in (("old", 0, 3e-4), ("new", 1e-3, 4e-4))
+        ]
+        assert analyse_drift(values).steps[0].beyond_u == 0

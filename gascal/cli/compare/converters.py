@@ -87,6 +87,3 @@ def stations(
     document = stations_document(result, ", ".join(path.name for path in tables), simulated)
     deliver(result, document, out, full, as_json, inputs=[*tables, *input_tables(description)])
     return Exit.DONE
-
-
-COMMANDS = (fleet, stations)

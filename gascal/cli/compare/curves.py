@@ -56,11 +56,8 @@ def curves(
     result = result.model_copy(update={"warnings": (*campaign.notes, *result.warnings)})
     contents = feedback_files(result, campaign, feedback) if feedback else {}
     document = curves_document(result, campaign.origins, simulated=campaign.simulated)
-    inputs = [*(files or ()), *(previous or ()), *filter(None, [anonymise])]
+    inputs = [*(files or ()), *(previous or ()), anonymise]
     for path, content in contents.items():
         write_file(path, content)
         say(f"Wrote {path}.")
     deliver(result, document, out, full, as_json, campaign.codes, inputs)
-
-
-COMMANDS = (curves,)

@@ -50,7 +50,7 @@ def deliver(
     full: bool,
     as_json: bool,
     codes: "Codes | None" = None,
-    inputs: Sequence[Path] | None = None,
+    inputs: Sequence[Path | None] | None = None,
 ) -> None:
     """`inputs` are never overwritten."""
     from gascal.reports.terminal import print_document
@@ -58,7 +58,7 @@ def deliver(
     for path in outputs or ():
         if path.suffix.lower() not in (".pdf", ".xlsx"):
             raise InputError(f"--out: {path} is neither .pdf nor .xlsx. Name it so.")
-        if path.exists() and any(each.exists() and path.samefile(each) for each in inputs or ()):
+        if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs or ()):
             raise InputError(f"--out: {path} is one of the inputs, and is left as it is. Name another file.")
         if codes:
             codes.check_file_name(path)

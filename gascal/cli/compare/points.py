@@ -69,7 +69,7 @@ def points(
     )
     document = points_document(found.result, found.title, found.simulated)
     histories = [Path(each) for meter in settings.meters.values() for each in meter.history]
-    inputs = [*(files or ()), *histories, *filter(None, [anonymise])]
+    inputs = [*(files or ()), *histories, anonymise]
     deliver(found.result, document, out, full, as_json, found.codes, inputs)
     return Exit.DONE
 
@@ -119,9 +119,7 @@ def reproducibility(
         transition_flow=transition_flow,
     )
     document = reproducibility_document(found.result, found.title, found.simulated)
-    deliver(
-        found.result, document, out, full, as_json, found.codes, [*(files or ()), *filter(None, [anonymise])]
-    )
+    deliver(found.result, document, out, full, as_json, found.codes, [*(files or ()), anonymise])
     return Exit.DONE
 
 
@@ -149,8 +147,5 @@ def scope(
     ]
     result = Scopes(scope=settings.scope(), warnings=tuple(silent))
     document = scope_document(result, settings.title, settings.simulated)
-    deliver(result, document, out, True, as_json, codes, [*filter(None, [anonymise])])
+    deliver(result, document, out, True, as_json, codes, [anonymise])
     return Exit.DONE
-
-
-COMMANDS = (points, reproducibility, scope)

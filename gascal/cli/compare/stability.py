@@ -53,7 +53,9 @@ def youden(
         raise InputError("--ellipse-sigmas: must be from 0.5 to 4.")
     sources = Sources(files or (), runs or (), database, TableOptions(decimal))
     result, simulated, codes = evaluate_youden(sources, between, trend, sigmas, anonymise)
-    deliver(result, youden_document(result, simulated), out, full, as_json, codes, files)
+    deliver(
+        result, youden_document(result, simulated), out, full, as_json, codes, [*(files or ()), anonymise]
+    )
 
 
 def drift(
@@ -142,6 +144,3 @@ def combinations(
     options = TableOptions(decimal, None, ambient_flag(ambient_pressure))
     result, simulated = evaluate_combinations(Sources(files or (), runs or (), database, options), level)
     deliver(result, combinations_document(result, simulated), out, full, as_json, inputs=files)
-
-
-COMMANDS = (youden, drift, combinations)

@@ -5,13 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis.comparison.consensus import EN_LIMITS
 from analysis.comparison.curve_results import CurveComparison, HarmonisedPoint, LabAtReynolds
 from analysis.comparison.lab_curves import curve_at
 from analysis.units import Kind, format_quantity
-from gascal.reports.comparisons.plot_parts import BAND, ZERO, legend
+from gascal.reports.comparisons.plot_parts import (
+    BAND,
+    ZERO,
+    draw_ellipse,
+    draw_en_limits,
+    legend,
+    log_axis,
+)
 from gascal.reports.document import printable
-from gascal.reports.plot_style import LIMIT, style
+from gascal.reports.plot_style import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,19 +31,6 @@ FEEDBACK_COLUMNS = 4
 def _styles(result: CurveComparison) -> dict[str, dict[str, Any]]:
     labs = dict.fromkeys([each.lab for each in result.labs] + [fit.lab for fit in result.fits])
     return {lab: dict(style(index), markersize=3, capsize=1.5) for index, lab in enumerate(labs)}
-
-
-def _log_axis(axes: "Axes", label: str, scale: float = 1e6) -> None:
-    from matplotlib.ticker import AutoLocator, LogLocator, NullLocator
-
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(
-        LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)) if high > 5 * low else AutoLocator()
-    )
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value / scale:g}")
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.set_xlabel(label)
 
 
 def _legend(result: CurveComparison, figure: "Figure", *, reference: str) -> None:
@@ -92,7 +85,7 @@ def draw_curves(result: CurveComparison, meter: str, figure: "Figure") -> None:
             grid = np.geomspace(*curve.reynolds_range)
             above.plot(grid, curve_at(curve.coefficients, grid), "k--", linewidth=1)
         below.axhline(0, **ZERO)
-        _log_axis(below, "Re / 10⁶")
+        log_axis(below)
     _legend(result, figure, reference="reference ± U")
 
 
@@ -113,10 +106,8 @@ def draw_deviations(result: CurveComparison, meter: str, figure: "Figure") -> No
                 above.errorbar(reynolds, deviations, 2 * u, **look)
                 below.errorbar(reynolds, en, **look)
         above.axhline(0, **ZERO)
-        below.axhline(EN_LIMITS[0], **LIMIT)
-        below.axhline(EN_LIMITS[1], color=LIMIT["color"], linestyle=":", linewidth=0.9)
-        below.set_ylim(0, 1.1 * max([EN_LIMITS[1], *(lab.largest_en for lab in result.labs)]))
-        _log_axis(below, "Re / 10⁶")
+        draw_en_limits(below, max((lab.largest_en for lab in result.labs), default=0.0))
+        log_axis(below)
     _legend(result, figure, reference="U of the reference")
 
 
@@ -137,21 +128,16 @@ def draw_feedback(result: CurveComparison, first: int, figure: "Figure") -> None
         axes.fill_between(at, value - half, value + half, **BAND)
         axes.axhline(0, **ZERO)
         axes.set_title(fill(printable(feedback.lab), 24, max_lines=2), fontsize=8)
-        _log_axis(axes, "Mass flow [kg/s]", 1.0)
+        log_axis(axes, "Mass flow [kg/s]", 1.0)
     figure.axes[0].set_ylabel("Correction [%]")
 
 
 def draw_changes(result: CurveComparison, figure: "Figure") -> None:
-    from matplotlib.patches import Ellipse
-
     assert result.changes is not None
     axes, styles, groups = figure.subplots(), _styles(result), result.changes.youden.groups
     marks = [axes.errorbar(group.mean_1, group.mean_2, **styles[group.group]) for group in groups]
     for group in groups:
-        if ellipse := group.ellipse:
-            sizes = 2 * ellipse.semi_major, 2 * ellipse.semi_minor
-            look = {"fill": False, "color": styles[group.group]["color"], "linewidth": 0.8}
-            axes.add_patch(Ellipse((group.mean_1, group.mean_2), *sizes, angle=ellipse.angle_deg, **look))
+        draw_ellipse(axes, group, styles[group.group]["color"])
     axes.axline((0, 0), slope=1, **ZERO)
     axes.autoscale_view()
     reach = float(np.abs([*axes.get_xlim(), *axes.get_ylim()]).max())

@@ -1,15 +1,20 @@
 """The document of working standards' changes, with its plot (Bremser et al., Fig. 10 to 12)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analysis.comparison.drift import Drift, DriftPoint, DriftStep, Shift, StandardChange
-from gascal.reports.comparisons.plot_parts import ZERO, legend, named_axis, named_grid, reynolds_axis
-from gascal.reports.document import MISSING, Block, Document, Grid, Plot, Section, filled_grid, paragraphs
+from gascal.reports.comparisons.plot_parts import (
+    ZERO,
+    legend,
+    log_axis,
+    named_grid,
+    point_axis,
+)
+from gascal.reports.document import MISSING, Block, Document, Plot, Section, paragraphs
 from gascal.reports.figures import digits, number
 from gascal.reports.plot_style import style
 
@@ -58,9 +63,9 @@ def _draw(step: DriftStep, names: Sequence[str], figure: "Figure") -> None:
         axes.axhline(0, **ZERO)
         axes.set_ylabel(f"{label} [%]")
     if in_reynolds:
-        reynolds_axis(panels[-1], reynolds)
+        log_axis(panels[-1])
     else:
-        named_axis(panels[-1], [point.point for point in step.points])
+        point_axis(panels[-1], [point.point for point in step.points])
     legend(figure, handles)
 
 
@@ -91,11 +96,6 @@ def _common(point: DriftPoint) -> dict[str, str]:
     )
 
 
-def _common_grid(step: DriftStep) -> Grid:
-    grid = filled_grid([*map(_common, step.points)])
-    return replace(grid, align=grid.align[:-1] + "w") if any(p.missing for p in step.points) else grid
-
-
 def _sections(step: DriftStep, names: Sequence[str]) -> list[Section]:
     by_name = {
         name: own
@@ -121,7 +121,11 @@ def _sections(step: DriftStep, names: Sequence[str]) -> list[Section]:
     return [
         Section(f"From {step.earlier} to {step.later}", blocks),
         Section("Each standard where its En is largest", [named_grid(worst)], 2),
-        *([Section("Common shift", [_common_grid(step)], 2)] if len(by_name) > 1 else []),
+        *(
+            [Section("Common shift", [named_grid([*map(_common, step.points)])], 2)]
+            if len(by_name) > 1
+            else []
+        ),
         Section("Every change", [named_grid(every)], 2, detail=True),
     ]
 

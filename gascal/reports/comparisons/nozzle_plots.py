@@ -7,7 +7,13 @@ import numpy as np
 
 from analysis.comparison.consensus import EN_LIMITS
 from analysis.comparison.nozzles import NozzleComparison, NozzleReference
-from gascal.reports.comparisons.plot_parts import BAND, ZERO, legend, reynolds_axis
+from gascal.reports.comparisons.plot_parts import (
+    BAND,
+    ZERO,
+    draw_en_limits,
+    legend,
+    log_axis,
+)
 from gascal.reports.plot_style import LIMIT, style
 
 if TYPE_CHECKING:
@@ -34,12 +40,10 @@ def draw_nozzle(nozzle: NozzleReference, labs: Sequence[str], figure: "Figure") 
     top.fill_between(reynolds, cd * (1 - percent / 100), cd * (1 + percent / 100), **BAND)
     top.ticklabel_format(axis="y", useOffset=False)
     middle.axhline(0, **ZERO)
-    bottom.axhline(EN_LIMITS[0], **LIMIT)
-    bottom.axhline(EN_LIMITS[1], **(LIMIT | {"linestyle": "-"}))
-    bottom.set_ylim(0, 1.1 * max(EN_LIMITS[1], *(each.en for each in nozzle.results)))
+    draw_en_limits(bottom, max(each.en for each in nozzle.results))
     for axes, label in ((top, "Cd"), (middle, "Deviation d [%]"), (bottom, "En")):
         axes.set_ylabel(label)
-    reynolds_axis(bottom, reynolds.tolist())
+    log_axis(bottom)
     legend(figure, handles)
 
 

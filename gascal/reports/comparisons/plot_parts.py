@@ -1,10 +1,15 @@
-"""Axes, legends and grids that the documents on nozzles and stability share."""
+"""Axes, legends and grids that the documents of comparisons share."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from analysis.comparison.consensus import EN_LIMITS
+from analysis.comparison.youden import YoudenScatter
+from analysis.units import BAR
 from gascal.reports.document import Grid, filled_grid, printable
+from gascal.reports.plot_style import LIMIT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,19 +19,32 @@ ZERO: dict[str, Any] = {"color": "0.25", "linewidth": 0.7}
 BAND: dict[str, Any] = {"color": "0.25", "alpha": 0.15, "linewidth": 0}
 _CHARACTERS_ACROSS = 100
 _LONGEST_LABEL = 40
+_LONGEST_TICK = 24
 _MOST_NAMED = 24
-_NAMES = ("Laboratory", "Group", "Standard")
+_MOST_TICKS = 40
+_LONGEST_UNWRAPPED = 20
+_NAMES = ("Laboratory", "Group", "Standard", "Meter", "Point", "Pair", "Case", "Repeats")
+_LISTS = ("At", "Excluded labs", "Missing labs", "No value for")
 
 
-def _short(name: str) -> str:
-    return printable(name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…")
+def _short(name: str, longest: int = _LONGEST_LABEL) -> str:
+    return printable(name if len(name) <= longest else f"{name[: longest - 1]}…")
 
 
 def named_grid(rows: Sequence[Mapping[str, str]]) -> Grid:
-    """Its columns of names align left and may wrap, even where a name ends in a digit."""
+    """Names align left, even if they end in a digit. Long ones wrap, and so never squeeze the numbers."""
+
+    def kind(title: str, guess: str) -> str:
+        if title not in _NAMES + _LISTS:
+            return guess
+        return "w" if title in _LISTS or any(len(row[title]) > _LONGEST_UNWRAPPED for row in rows) else "l"
+
     grid = filled_grid(rows)
-    kinds = ("w" if title in _NAMES else kind for title, kind in zip(grid.header, grid.align, strict=True))
-    return replace(grid, align="".join(kinds))
+    return replace(grid, align="".join(map(kind, grid.header, grid.align)))
+
+
+def group_name(meter: str | None, p_pa: float | None) -> str:
+    return ", ".join(filter(None, [meter, f"{p_pa / BAR:.3g} bar absolute" if p_pa else ""]))
 
 
 def legend(figure: "Figure", handles: Mapping[str, Any]) -> None:
@@ -37,20 +55,42 @@ def legend(figure: "Figure", handles: Mapping[str, Any]) -> None:
         figure.legend(list(handles.values()), labels, loc="outside upper center", ncols=columns)
 
 
-def reynolds_axis(axes: "Axes", reynolds: Sequence[float]) -> None:
-    from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
+def log_axis(axes: "Axes", label: str = "Re / 10⁶", scale: float = 1e6) -> None:
+    """For axes that already hold their data."""
+    from matplotlib.ticker import AutoLocator, LogLocator, NullLocator
 
     axes.set_xscale("log")
-    wide = max(reynolds) > 5 * min(reynolds)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if wide else AutoLocator())
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value / 1e6:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_xlabel("Reynolds number / 10⁶")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(
+        LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)) if high > 5 * low else AutoLocator()
+    )
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value / scale:g}")
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlabel(label)
 
 
-def named_axis(axes: "Axes", names: Sequence[str]) -> None:
-    """For things plotted at 0, 1, 2 and so on."""
-    labels = [_short(name) for name in names]
+def point_axis(axes: "Axes", names: Sequence[str]) -> None:
+    """For points plotted at 0, 1, 2 and so on."""
+    labels = [_short(name, _LONGEST_TICK) for name in names]
     crowded = len(labels) * (max(map(len, labels)) + 2) > _CHARACTERS_ACROSS
-    axes.set_xticks(range(len(labels)), labels, rotation=30 * crowded, ha="right" if crowded else "center")
-    axes.set_xlim(-0.5, len(labels) - 0.5)
+    step = math.ceil(len(labels) / _MOST_TICKS)
+    places = range(0, len(labels), step)
+    axes.set_xticks(places, labels[::step], rotation=45 * crowded, ha="right" if crowded else "center")
+    axes.set(xlim=(-0.5, len(labels) - 0.5), xlabel="Point")
+
+
+def draw_en_limits(axes: "Axes", largest: float | None = None) -> None:
+    """Given the `largest` En, the axis is for En without a sign."""
+    for sign in (1, -1) if largest is None else (1,):
+        axes.axhline(sign * EN_LIMITS[0], **LIMIT)
+        axes.axhline(sign * EN_LIMITS[1], **LIMIT).set_linestyle("-")
+    if largest is not None:
+        axes.set_ylim(0, 1.1 * max(EN_LIMITS[1], largest))
+
+
+def draw_ellipse(axes: "Axes", scatter: YoudenScatter, colour: str) -> None:
+    from matplotlib.patches import Ellipse
+
+    if shape := scatter.ellipse:
+        centre, size = (scatter.mean_1, scatter.mean_2), (2 * shape.semi_major, 2 * shape.semi_minor)
+        axes.add_patch(Ellipse(centre, *size, angle=shape.angle_deg, fill=False, color=colour, linewidth=0.9))

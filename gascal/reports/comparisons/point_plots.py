@@ -1,41 +1,20 @@
 """Deviations and En at each point, and a meter's reproducibility."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from analysis.comparison.consensus import EN_LIMITS
 from analysis.comparison.point_results import ComparedPoint
 from analysis.comparison.reproducibility import ReproducedPoint
-from gascal.reports.comparisons.plot_parts import ZERO, legend
-from gascal.reports.document import printable
+from gascal.reports.comparisons.plot_parts import ZERO, draw_en_limits, legend, point_axis
 from gascal.reports.plot_style import LIMIT, style
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_CHARACTERS_ACROSS = 90
-_MOST_TICKS = 40
 
 
 def _offset(index: int, count: int) -> float:
     """Results at one point stand side by side, so that their bars do not hide each other."""
     return (index - (count - 1) / 2) * min(0.12, 0.7 / count)
-
-
-def _point_axis(axes: "Axes", names: Sequence[str]) -> None:
-    labels = [printable(name)[:24] for name in names]
-    crowded = len(labels) * max(map(len, labels)) > _CHARACTERS_ACROSS
-    step = math.ceil(len(labels) / _MOST_TICKS)
-    axes.set_xticks(
-        range(0, len(labels), step),
-        labels[::step],
-        rotation=45 * crowded,
-        ha="right" if crowded else "center",
-    )
-    axes.set_xlim(-0.5, len(labels) - 0.5)
-    axes.set_xlabel("Point")
 
 
 def draw_equivalence(points: Sequence[ComparedPoint], labs: Sequence[str], figure: "Figure") -> None:
@@ -59,12 +38,10 @@ def draw_equivalence(points: Sequence[ComparedPoint], labs: Sequence[str], figur
         below.errorbar(xs, [d / bar for d, bar in zip(deviations, bars, strict=True)], **look)
     for axes in (above, below):
         axes.axhline(0, **ZERO)
-    for sign in (1, -1):
-        below.axhline(sign * EN_LIMITS[0], **LIMIT)
-        below.axhline(sign * EN_LIMITS[1], **(LIMIT | {"linestyle": "-"}))
+    draw_en_limits(below)
     above.set_ylabel("Deviation d [%]")
     below.set_ylabel("En, signed")
-    _point_axis(below, [point.point for point in points])
+    point_axis(below, [point.point for point in points])
     legend(figure, handles)
 
 
@@ -88,5 +65,5 @@ def draw_reproducibility(points: Sequence[ReproducedPoint], figure: "Figure") ->
             below.plot([x - 0.5, x + 0.5], [point.threshold_pct] * 2, **LIMIT)
     above.set_ylabel("Error [%]")
     below.set_ylabel("Limit 2√2 s_R [%]")
-    _point_axis(below, [point.point for point in points])
+    point_axis(below, [point.point for point in points])
     legend(figure, handles)

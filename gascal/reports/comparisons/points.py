@@ -9,14 +9,16 @@ from analysis.comparison.consensus import grade
 from analysis.comparison.point_results import ComparedPoint, LabAtPoint, PointComparison
 from analysis.comparison.points import TRAVEL_CHECK_LIMIT
 from analysis.comparison.tally import Tally
-from analysis.units import BAR
+from gascal.reports.comparisons.plot_parts import (
+    group_name,
+    named_grid,
+)
 from gascal.reports.comparisons.point_plots import draw_equivalence
 from gascal.reports.comparisons.scope import scope_sections
 from gascal.reports.document import MISSING, Block, Document, Facts, Grid, Plot, Section, paragraphs
 from gascal.reports.figures import error_and_uncertainty, number
 
 _LABS_ACROSS = 6
-_LONGEST_UNWRAPPED = 20
 _MARKS = {"acceptable": "", "warning": "! ", "unacceptable": "!! "}
 _KEY = "|En| is acceptable up to 1, a warning (!) up to 1.2, and unacceptable (!!) above. U is for k = 2."
 _METHOD = (
@@ -27,25 +29,12 @@ _METHOD = (
     "traceability (A2, B5), 2 u_shared² is taken off.",
     "The weighted mean has weights 1/u². While its χ² has p < 0.05, the largest contributor is excluded. "
     "u(d)² = u² − u_ref² for a laboratory that is kept (B1; B3 with shared traceability), and u² + u_ref² "
-    "for "
-    "one that is excluded (B2). En is then given without its sign.",
+    "for one that is excluded (B2). En is then given without its sign.",
 )
 _CORRELATED = (
     "Case B3 treats the laboratories as independent. The columns marked 'corr.' carry their shared "
     "uncertainty through the same mean. Grades and counts do not use them."
 )
-
-
-def group_name(meter: str | None, p_pa: float | None) -> str:
-    return ", ".join(filter(None, [meter, f"{p_pa / BAR:.3g} bar absolute" if p_pa else ""]))
-
-
-def grid_of(rows: Sequence[dict[str, str]], left: Sequence[str], wrapping: Sequence[str] = ()) -> Grid:
-    """Of the columns that hold anything. Long names wrap, so that they never squeeze the numbers."""
-    wrapping = [*wrapping, *(t for t in left if any(len(row[t]) > _LONGEST_UNWRAPPED for row in rows))]
-    header = [title for title in rows[0] if any(row[title] != MISSING for row in rows)]
-    align = "".join("w" if title in wrapping else "l" if title in left else "r" for title in header)
-    return Grid(header, [[row[title] for title in header] for row in rows], align)
 
 
 def _en(en: float | None) -> str:
@@ -90,7 +79,7 @@ def _summary(result: PointComparison) -> Section:
         for lab in result.laboratories
     ]
     blocks: list[Block] = [Grid(["|En|", *columns], rows, "l" + "r" * len(columns))]
-    blocks += [*paragraphs("Each laboratory against the reference values:"), grid_of(labs, ["Laboratory"])]
+    blocks += [*paragraphs("Each laboratory against the reference values:"), named_grid(labs)]
     return Section("Summary", [*blocks, *paragraphs(_KEY, *result.warnings)])
 
 
@@ -110,7 +99,7 @@ def _travel_checks(result: PointComparison) -> Iterator[Section]:
             f"The limit against the reference laboratory is {TRAVEL_CHECK_LIMIT}. Above it, the laboratory's "
             "result is off or the meter has changed; a repeat at the pilot laboratory tells which."
         )
-        grid = grid_of(rows, ["Laboratory", "Meter", "Check"], ["At"])
+        grid = named_grid(rows)
         yield Section("Travel-meter check", [grid, *paragraphs(advice)])
 
 
@@ -125,18 +114,18 @@ def _reference_row(point: ComparedPoint) -> dict[str, str]:
         "From": {"reference laboratory": "ref. lab", "weighted mean": "mean"}.get(
             point.method or "", MISSING
         ),
-        "Reference [%]": "none" if point.reference_pct is None else value,
+        "Reference [%]": "(none)" if point.reference_pct is None else value,
         "U [%]": expanded,
         "U corr. [%]": error_and_uncertainty(0.0, correlated and 2 * correlated)[1],
         "χ²": number(point.chi2, 2),
         "ν": number(point.dof, 0),
-        "Excluded": ", ".join(point.excluded) or MISSING,
-        "Missing": missing or MISSING,
+        "Excluded labs": ", ".join(point.excluded) or MISSING,
+        "Missing labs": missing or MISSING,
     }
 
 
 def _results(name: str, points: Sequence[ComparedPoint], labs: Sequence[str]) -> Section:
-    grid = grid_of([*map(_reference_row, points)], ["Point", "From"], ["Excluded", "Missing"])
+    grid = named_grid([*map(_reference_row, points)])
     blocks: list[Block] = [grid]
     ens = [{each.lab: each.en for each in point.labs if each.en is not None} for point in points]
     judged = [lab for lab in labs if any(lab in each for each in ens)]
@@ -177,7 +166,7 @@ def _pairs(result: PointComparison) -> Iterator[Section]:
             }
         )
     if rows:
-        yield Section("Pairs of laboratories", [grid_of(rows, ["Pair", "Case", "At"])])
+        yield Section("Pairs of laboratories", [named_grid(rows)])
 
 
 def _lab_row(point: ComparedPoint, each: LabAtPoint) -> dict[str, str]:
@@ -226,5 +215,5 @@ def points_document(result: PointComparison, title: str = "", simulated: bool = 
     for name, points in groups:
         rows = [_lab_row(point, each) for point in points for each in point.labs]
         heading = f"Every result [%]: {name}".removesuffix(": ")
-        sections.append(Section(heading, [grid_of(rows, ["Point", "Laboratory", "Case"])], 2, detail=True))
+        sections.append(Section(heading, [named_grid(rows)], 2, detail=True))
     return Document("Comparison of laboratories", title, simulated, sections)

@@ -5,8 +5,11 @@ from itertools import groupby
 
 from analysis.comparison.reproducibility import ReproducedPoint, Reproducibility
 from analysis.rounding import decimals_for
+from gascal.reports.comparisons.plot_parts import (
+    group_name,
+    named_grid,
+)
 from gascal.reports.comparisons.point_plots import draw_reproducibility
-from gascal.reports.comparisons.points import grid_of, group_name
 from gascal.reports.document import MISSING, Document, Facts, Plot, Section, paragraphs
 from gascal.reports.figures import number
 
@@ -21,7 +24,7 @@ _CAPTION = "Each series' mean with the standard deviation of its results. Below,
 def _row(point: ReproducedPoint, decimals: int) -> dict[str, str]:
     return {
         "Point": point.point,
-        "Results": "+".join(str(each.repeats) for each in point.series),
+        "Repeats": "+".join(str(each.repeats) for each in point.series),
         "Mean [%]": number(point.mean_pct, decimals, signed=True),
         "s_r [%]": number(point.s_r_pct, decimals),
         "s_L [%]": number(point.s_between_pct, decimals),
@@ -45,7 +48,7 @@ def reproducibility_document(result: Reproducibility, title: str = "", simulated
     sections = [Section("", [Facts(facts), *paragraphs(*result.warnings)])]
     for name, group in groupby(result.points, lambda point: group_name(point.meter, point.p_pa)):
         points = list(group)
-        grid = grid_of([_row(point, decimals) for point in points], ["Point", "Results", "Verdict"])
+        grid = named_grid([_row(point, decimals) for point in points])
         missing = [f"{p.point}: no result in {', '.join(p.missing)}." for p in points if p.missing]
         plot = Plot(partial(draw_reproducibility, points), _CAPTION, 8.5)
         sections.append(Section(name or "Results", [grid, *paragraphs(*missing), plot], 2))

@@ -5,15 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis.comparison.youden import Youden, YoudenGroup, YoudenPoint, YoudenScatter
+from analysis.comparison.youden import Youden, YoudenGroup, YoudenPoint
 from analysis.rounding import decimals_for
-from gascal.reports.comparisons.plot_parts import ZERO, legend, named_grid, reynolds_axis
+from gascal.reports.comparisons.plot_parts import (
+    ZERO,
+    draw_ellipse,
+    legend,
+    log_axis,
+    named_grid,
+)
 from gascal.reports.document import MISSING, Block, Document, Facts, Plot, Section, paragraphs, printable
 from gascal.reports.figures import digits, number
 from gascal.reports.plot_style import style
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _METHOD = (
@@ -25,14 +30,6 @@ _METHOD = (
 
 def _bracket(result: Youden) -> str:
     return f" [{result.unit}]" if result.unit else ""
-
-
-def _draw_ellipse(axes: "Axes", scatter: YoudenScatter, colour: str) -> None:
-    from matplotlib.patches import Ellipse
-
-    if shape := scatter.ellipse:
-        centre, size = (scatter.mean_1, scatter.mean_2), (2 * shape.semi_major, 2 * shape.semi_minor)
-        axes.add_patch(Ellipse(centre, *size, angle=shape.angle_deg, fill=False, color=colour, linewidth=0.9))
 
 
 def _draw(result: Youden, figure: "Figure") -> None:
@@ -50,9 +47,9 @@ def _draw(result: Youden, figure: "Figure") -> None:
         axes.errorbar(own[:, 0], own[:, 1], alpha=0.45, **look)
         look.update(markersize=7)
         handles[group.group] = axes.errorbar(*centre, zorder=5, **look)
-        _draw_ellipse(axes, group, look["color"])
+        draw_ellipse(axes, group, look["color"])
     if not any(group.ellipse for group in result.groups):
-        _draw_ellipse(axes, result, "0.4")
+        draw_ellipse(axes, result, "0.4")
     low, high = min(*axes.get_xlim(), *axes.get_ylim()), max(*axes.get_xlim(), *axes.get_ylim())
     axes.plot([low, high], [low, high], linestyle="--", **ZERO)
     axes.set(xlim=(low, high), ylim=(low, high), aspect="equal")
@@ -69,7 +66,7 @@ def _draw_trend(result: Youden, figure: "Figure") -> None:
     ends = np.array([reynolds.min(), reynolds.max()])
     axes.plot(ends, result.trend.a0 + result.trend.a1 * np.log10(ends / 1e6), **ZERO)
     axes.set_ylabel(f"Value{_bracket(result)}")
-    reynolds_axis(axes, ends.tolist())
+    log_axis(axes)
     legend(figure, handles)
 
 
@@ -80,7 +77,7 @@ def _group(group: YoudenGroup, unit: str, decimals: int) -> dict[str, str]:
         f"Mean 1{unit}": number(group.mean_1, decimals, signed=True),
         f"Mean 2{unit}": number(group.mean_2, decimals, signed=True),
         f"Common{unit}": number(group.sigma_common, decimals),
-        f"Meter{unit}": number(group.sigma_meter, decimals),
+        f"One meter{unit}": number(group.sigma_meter, decimals),
         f"Facility{unit}": number(group.sigma_facility, decimals),
         "r": number(group.correlation, 2),
     }

@@ -12,6 +12,7 @@ from pydantic import ConfigDict
 
 from acquisition.clock import JumpingClock
 from acquisition.files import read_shipped_or_own, read_toml, stated_ambient_pressure, suggestion, validate
+from acquisition.laboratory import Laboratory
 from acquisition.loop import Loop, Share, StandardEntry
 from acquisition.loop_wiring import loop_problems
 from acquisition.nozzles import NozzleEntry
@@ -32,11 +33,6 @@ _HOW_TO_REACH = ("connection", "address", "echo", "lock_code", *LineSettings.mod
 def is_simulated(connection: str) -> bool:
     """Instruments on "simulated:NAME" share one simulated line."""
     return connection.partition(":")[0] == SIMULATED
-
-
-class Laboratory(fields.Table):
-    name: str = ""
-    address: str = ""
 
 
 class SafetyLimits(fields.Table):

@@ -6,8 +6,9 @@ from datetime import date
 from itertools import takewhile
 from typing import Any, Literal
 
-from acquisition.bench import BenchFile, Laboratory
+from acquisition.bench import BenchFile
 from acquisition.clock import timestamp
+from acquisition.laboratory import Laboratory
 from acquisition.safety import SafeStep
 from acquisition.sensors import SensorEntry
 from acquisition.store import Event, RunRecord, Status

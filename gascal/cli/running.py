@@ -138,7 +138,8 @@ def resume(
 
 def demo(
     kind: Annotated[
-        str, typer.Argument(metavar="[KIND]", help="vcd, vcd-field, meter, chain, nozzle or primary.")
+        str,
+        typer.Argument(metavar="[KIND]", help="vcd, vcd-field, meter, chain, nozzle, primary or comparison."),
     ] = "vcd",
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its files.")] = Path("gascal-demo"),
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated noise.")] = 1,

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
 from statistics import fmean
 
 from acquisition.scans import Address, MissingReadingError, Scan
@@ -9,6 +11,9 @@ from acquisition.sensors import CertifiedSensor
 from analysis import InputError
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
+
+# A platinum thermometer is the more sensitive the colder it is.
+_FINENESS = attrgetter("resolution", "value")
 
 
 def resolution_of(label: str, source_id: str, step: float) -> Uncertain:
@@ -24,7 +29,7 @@ class Reference:
     barometer: CertifiedSensor | None = None
     difference: CertifiedSensor | None = None
 
-    @property
+    @cached_property
     def sensors(self) -> tuple[CertifiedSensor, ...]:
         return tuple(filter(None, (self.barometer, self.sensor, self.difference)))
 
@@ -42,7 +47,7 @@ class Reference:
 
     def value(self, scan: Scan) -> float:
         """The corrected value; a pressure is absolute."""
-        return sum(sensor.value(scan[sensor.address]) for sensor in self.sensors)
+        return sum([sensor.value(scan[sensor.address]) for sensor in self.sensors])
 
     def at(self, value: float, ambient_pressure: float) -> Uncertain:
         """What the certificates allow at a value that is already corrected, and absolute."""
@@ -65,13 +70,13 @@ class Reference:
         total = Uncertain(0.0)
         for sensor in self.sensors:
             readings = [scan[sensor.address] for scan in scans]
-            value = fmean(sensor.value(reading) for reading in readings)
+            value = fmean([sensor.value(reading) for reading in readings])
             if not sensor.covers(value):
                 raise MissingReadingError(
                     f"{sensor.name} read {sensor.describe(value)}, outside its certified range of "
                     f"{sensor.describe_range()}."
                 )
-            step = min(sensor.step(reading) for reading in readings)
+            step = sensor.step(min(readings, key=_FINENESS))
             total += sensor.with_uncertainty(value)
             total += resolution_of(sensor.name, f"{occasion}/{sensor.name}/resolution", step)
         return total

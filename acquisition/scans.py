@@ -33,7 +33,8 @@ class Scan:
         return isinstance(self.results.get(address), Reading)
 
     def __getitem__(self, address: Address) -> Reading:
-        result = self.results.get(address, NoReading(address.channel, "it was not read"))
-        if isinstance(result, NoReading):
-            raise MissingReadingError(f"{address.instrument}, {address.channel}: {result.cause}")
-        return result
+        result = self.results.get(address)
+        if isinstance(result, Reading):
+            return result
+        cause = "it was not read" if result is None else result.cause
+        raise MissingReadingError(f"{address.instrument}, {address.channel}: {cause}")

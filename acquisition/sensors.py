@@ -1,6 +1,7 @@
 """A reference sensor in a bench file, and its certificate applied to its readings."""
 
 import math
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -40,6 +41,14 @@ KINDS: dict[Quantity, Kind] = {
 _MARGIN = 0.01
 T = TypeVar("T")
 CoverageFactor = Annotated[StrictFloat, Field(ge=1, le=4)]
+
+
+def _interpolated(x: float, xs: list[float], ys: list[float]) -> float:
+    """As numpy.interp, which takes five times as long for one value."""
+    after = bisect(xs, x)
+    if after in (0, len(xs)):
+        return ys[min(after, len(xs) - 1)]
+    return (ys[after] - ys[after - 1]) / (xs[after] - xs[after - 1]) * (x - xs[after - 1]) + ys[after - 1]
 
 
 class Pt100(fields.Table):
@@ -215,17 +224,17 @@ class CertifiedSensor:
     entry: SensorEntry
     campaign: str = ""
 
-    @property
+    @cached_property
     def address(self) -> Address:
         return Address(self.entry.instrument, self.entry.channel or self.name)
 
-    @property
+    @cached_property
     def reading_unit(self) -> str:
         if self.entry.pt100:
             return Kind.RESISTANCE.si
         return GAUGE_PA if self.entry.gauge else self.entry.kind.si
 
-    @property
+    @cached_property
     def usable_range(self) -> tuple[float, float]:
         """Where both the sensor's range and its certificate hold."""
         numbers = self.entry.numbers
@@ -261,7 +270,7 @@ class CertifiedSensor:
         indicated, numbers = self._indicated(reading.value), self.entry.numbers
         if not numbers.readings:
             return indicated
-        return indicated + float(np.interp(indicated, numbers.readings, numbers.corrections))
+        return indicated + _interpolated(indicated, numbers.readings, numbers.corrections)
 
     def step(self, reading: Reading) -> float:
         """The reading's resolution, in the unit of the value."""
@@ -273,7 +282,7 @@ class CertifiedSensor:
         """A corrected value with the sources that every reading of this sensor shares."""
         entry, numbers = self.entry, self.entry.numbers
         stated = [allowance.at(value) for allowance in numbers.uncertainties]
-        expanded = float(np.interp(value, numbers.readings, stated)) if len(stated) > 1 else stated[0]
+        expanded = _interpolated(value, numbers.readings, stated) if len(stated) > 1 else stated[0]
         identity = f"{entry.certificate.number}/{entry.serial or self.name}/{entry.kind.label}"
         result = Uncertain(value).plus(
             Source(f"{identity}/certificate", f"{self.name}: certificate"), expanded / entry.certificate.k
@@ -293,7 +302,7 @@ class CertifiedSensor:
         """
         entry, numbers = self.entry, self.entry.numbers
         constant = [allowance.absolute for allowance in numbers.uncertainties]
-        expanded = float(np.interp(value, numbers.readings, constant)) if len(constant) > 1 else constant[0]
+        expanded = _interpolated(value, numbers.readings, constant) if len(constant) > 1 else constant[0]
         source = Source(
             f"{entry.certificate.number}/{entry.serial or self.name}/{load}", f"{self.name}: certificate"
         )

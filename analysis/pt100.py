@@ -1,6 +1,7 @@
 """Platinum resistance thermometers by the Callendar-Van Dusen equation of IEC 60751."""
 
 import math
+from functools import lru_cache
 
 from analysis.exceptions import InputError
 from analysis.units import ZERO_CELSIUS
@@ -33,8 +34,7 @@ def temperature(
     ohms: float, r0: float = 100.0, a: float = IEC_A, b: float = IEC_B, c: float = IEC_C
 ) -> float:
     """The temperature in kelvin. `r0` is the resistance at 0 °C."""
-    _require_platinum(r0, a, b, c)
-    lowest, highest = r0 * _ratio(_COLDEST, a, b, c), r0 * _ratio(_HOTTEST, a, b, c)
+    lowest, highest = _resistance_range(r0, a, b, c)
     if not lowest <= ohms <= highest:
         raise InputError(
             f"{ohms:g} ohm is outside this thermometer's range of {lowest:.6g} to {highest:.6g} ohm "
@@ -53,6 +53,12 @@ def temperature(
 def _ratio(celsius: float, a: float, b: float, c: float) -> float:
     below_zero = c * (celsius - 100) * celsius**3 if celsius < 0 else 0.0
     return 1 + a * celsius + b * celsius**2 + below_zero
+
+
+@lru_cache
+def _resistance_range(r0: float, a: float, b: float, c: float) -> tuple[float, float]:
+    _require_platinum(r0, a, b, c)
+    return r0 * _ratio(_COLDEST, a, b, c), r0 * _ratio(_HOTTEST, a, b, c)
 
 
 def _require_platinum(r0: float, a: float, b: float, c: float) -> None:

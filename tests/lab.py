@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from copy import copy
 from dataclasses import dataclass
 
@@ -63,7 +64,7 @@ def shown(prompt):
 
 
 def _change(path, changes):
-    data = tomlkit.parse(path.read_text(encoding="utf-8")).unwrap()
+    data = tomllib.loads(path.read_text(encoding="utf-8"))
     for key, value in changes.items():
         *parents, last = (int(part[1:]) if part.startswith("#") else part for part in key.split("."))
         table = data
@@ -102,7 +103,7 @@ class Lab:
         return self
 
     def read(self, path):
-        return tomlkit.parse(path.read_text(encoding="utf-8")).unwrap()
+        return tomllib.loads(path.read_text(encoding="utf-8"))
 
     def command(self, name, *more, typed=None):
         database = ["--db", self.database] if name in ("run", "check") else []

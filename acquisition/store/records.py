@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
 from acquisition.scans import Address, Scan
@@ -103,9 +105,11 @@ class RunRecord:
     @cached_property
     def _scans(self) -> Mapping[tuple[int, str], Mapping[int, Scan]]:
         scans: dict[tuple[int, str], dict[int, Scan]] = defaultdict(dict)
-        for row in self.readings:
-            scan = scans[row.attempt, row.phase].setdefault(row.scan, Scan(row.time))
-            scan.results[Address(row.instrument, row.channel)] = row.result
+        address = cache(Address)
+        for (attempt, phase, number), rows in groupby(self.readings, attrgetter("attempt", "phase", "scan")):
+            together = list(rows)
+            scan = scans[attempt, phase].setdefault(number, Scan(together[0].time))
+            scan.results |= {address(row.instrument, row.channel): row.result for row in together}
         return dict(scans)
 
     def scans(self, step: str, phase: str) -> list[Scan]:

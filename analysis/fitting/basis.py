@@ -1,6 +1,7 @@
 """The shapes of a meter's error curve (van der Grinten 2018, Table 2)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -48,14 +49,24 @@ class Basis:
         name, powers = _FAMILIES[self.family]
         return ("1", *(name if power == 1 else f"{name}^{power:g}" for power in powers[: self.degree]))
 
+    def _powers(self, x: Array) -> list[Array]:
+        terms: list[Array] = []
+        for index, power in enumerate(_FAMILIES[self.family][1][: self.degree], start=1):
+            # A product is many times faster than a power, above all of a negative logarithm.
+            terms.append(x**power if power != index else terms[-1] * x if terms else x)
+        return terms
+
     def design(self, flow: Numbers | float, reynolds: Numbers | float) -> Array:
         """The terms along a new last axis: a row per point, or one vector for two plain numbers."""
         x = self.variable(flow, reynolds)
-        result = np.ones((self.degree + 1, *x.shape))
-        for index, power in enumerate(_FAMILIES[self.family][1][: self.degree], start=1):
-            # A product is many times faster than a power, above all of a negative logarithm.
-            result[index] = result[index - 1] * x if power == index else x**power
-        return np.moveaxis(result, 0, -1)
+        return np.stack([np.ones(x.shape), *self._powers(x)], axis=-1)
+
+    def value(self, coefficients: Sequence[Array], flow: Array, reynolds: Array) -> Array:
+        """For a measurement model, where each trial has its own coefficients. Nothing is checked."""
+        total = coefficients[0]
+        for coefficient, term in zip(coefficients[1:], self._powers(self._x(flow, reynolds)), strict=True):
+            total = total + coefficient * term
+        return total
 
     def variable(self, flow: Numbers | float, reynolds: Numbers | float) -> Array:
         """The x of which the terms are powers."""
@@ -63,8 +74,11 @@ class Basis:
         name, used = ("Reynolds number", re) if self.family == "log_reynolds" else ("flow", q)
         if not ((used > 0) & (used < math.inf)).all():
             raise InputError(f"A curve needs a finite {name} above zero. Look for a stopped or reverse flow.")
+        return np.asarray(self._x(q, re))
+
+    def _x(self, flow: Array, reynolds: Array) -> Array:
         if self.family == "log_reynolds":
-            return np.asarray(np.log10(re / 1e6))
+            return np.log10(reynolds / 1e6)
         if self.family == "log_flow":
-            return np.asarray(np.log10(q / self.qmax))
-        return np.asarray(q / self.qmax if self.family == "straatsma" else q * 3600)
+            return np.log10(flow / self.qmax)
+        return flow / self.qmax if self.family == "straatsma" else flow * 3600

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis
 from analysis.uncertainty import Array, Source, Uncertain, covariance_matrix, from_data, to_data
-from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix
+from analysis.uncertainty.matrices import Numbers, component_matrix, expanded_of_rows, from_matrix
 
 # Set-points are met only nearly, so a later run at the same nominal flow may lie just outside.
 RANGE_MARGIN = 0.02
@@ -55,12 +55,13 @@ class Curve:
 
     def at(self, flow: float, reynolds: float) -> Uncertain:
         """The error at a point that the curve covers."""
-        return self._evaluate(np.array([flow]), np.array([reynolds]))[0]
+        return from_matrix(*self._evaluate(np.array([flow]), np.array([reynolds])))[0]
 
     def band(self, flows: Numbers, reynolds: Numbers) -> tuple[Array, Array]:
         """The errors and their expanded uncertainties at points that the curve covers."""
-        points = self._evaluate(*np.broadcast_arrays(np.atleast_1d(flows), np.atleast_1d(reynolds)))
-        return np.array([point.value for point in points]), np.array([point.expanded for point in points])
+        points = np.broadcast_arrays(np.atleast_1d(flows), np.atleast_1d(reynolds))
+        values, sources, matrix = self._evaluate(*points)
+        return values, expanded_of_rows(sources, matrix)
 
     def to_data(self) -> dict[str, Any]:
         """As JSON data. Stored records hold this format."""
@@ -93,12 +94,12 @@ class Curve:
     def _components(self) -> tuple[list[Source], Array]:
         return component_matrix(self.coefficients)
 
-    def _evaluate(self, flows: Array, reynolds: Array) -> list[Uncertain]:
+    def _evaluate(self, flows: Array, reynolds: Array) -> tuple[Array, list[Source], Array]:
         for flow, re in zip(flows, reynolds, strict=True):
             self._require(flow, re)
         design = self.basis.design(flows, reynolds)
         sources, matrix = self._components
-        return from_matrix(design @ [c.value for c in self.coefficients], sources, design @ matrix)
+        return design @ [c.value for c in self.coefficients], sources, design @ matrix
 
     def _require(self, flow: float, reynolds: float) -> None:
         problems = [

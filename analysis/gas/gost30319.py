@@ -54,6 +54,11 @@ class Gost30319:
             base + sum(x * data.MAPPING[name][k] for name, x in self._fractions.items())
             for k, base in enumerate(data.METHANE_MAPPING)
         ]
+        self._dilute = [data.DILUTE[name] for name in self._fractions]
+        self._wilke = [
+            [(xj / math.sqrt(8 * (1 + mi / mj)), math.pow(mj / mi, 0.25)) for xj, mj, _, _, _ in parts]
+            for _, mi, _, _, _ in parts
+        ]
 
     def viscosity(self, molar_density: float, t: float) -> float:
         """In Pa s, from mol/m3 and K."""
@@ -66,15 +71,12 @@ class Gost30319:
 
     def _dilute_viscosity(self, t: float) -> float:
         """Wilke's mixing rule."""
-        parts = [
-            (x, data.CONSTANTS[name][0], sum(a * (t / 100) ** k for k, a in enumerate(data.DILUTE[name])))
-            for name, x in self._fractions.items()
-        ]
+        r = t / 100
+        roots = [math.sqrt(a + r * (b + r * (c + r * d))) for a, b, c, d in self._dilute]
         total = 0.0
-        for xi, mi, mui in parts:
-            weight = sum(
-                xj * (1 + math.sqrt(mui / muj * math.sqrt(mj / mi))) ** 2 / math.sqrt(8 * (1 + mi / mj))
-                for xj, mj, muj in parts
+        for x, own, row in zip(self._fractions.values(), roots, self._wilke, strict=True):
+            pairs = zip(row, roots, strict=True)
+            total += (
+                x * own**2 / sum([share * (1 + own / other * mass) ** 2 for (share, mass), other in pairs])
             )
-            total += xi * mui / weight
         return total

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from analysis.exceptions import InputError
 from analysis.fitting import Curve
 from analysis.mass_flow import (
     EXACT,
@@ -54,6 +56,15 @@ class Operating:
     reynolds: float
 
 
+@dataclass(frozen=True)
+class _Flows:
+    """The mass flows through each reference, into the pipe, and through the item."""
+
+    references: Sequence[Array]
+    stored: Array
+    item: Array
+
+
 def reynolds_number(gas: Fluid, flow: float, diameter: float, pressure: float, temperature: float) -> float:
     density = pressure * gas.molar_mass / (gas.z(pressure, temperature) * GAS_CONSTANT * temperature)
     return 4 * flow * density / (math.pi * diameter * gas.viscosity(pressure, temperature))
@@ -86,12 +97,11 @@ class _ReferenceMeter(_Meter):
     def mass_flow(self, x: Inputs) -> Array:
         """The curve is a function of the corrected flow, hence the passes."""
         density, indicated, curve = self.density(x), self.indicated_flow(x), self._reference.curve
-        coefficients = np.stack([x[f"{self.name} a{i}"] for i in range(len(curve.coefficients))], axis=-1)
+        coefficients = [x[f"{self.name} a{i}"] for i in range(len(curve.coefficients))]
         thermal = self._reference.temperature_coefficient * (NOMINAL_TEMPERATURE - self.state(x)[1])
-        flow = indicated
+        flow, reynolds_per_flow = indicated, self.reynolds(x, density)
         for _ in range(_PASSES):
-            design = curve.basis.design(flow, self.reynolds(x, density * flow))
-            flow = indicated / (1 + np.einsum("ij,ij->i", design, coefficients) + thermal)
+            flow = indicated / (1 + thermal + curve.basis.value(coefficients, flow, reynolds_per_flow * flow))
         return density * flow
 
 
@@ -125,33 +135,46 @@ class MassBalance:
         for source in self._sources:
             self.inputs |= source.inputs
 
-    def _mass_flow(self, x: Inputs) -> Array:
-        return sum(each.mass_flow(x) for each in self._sources) - self._line_pack.stored(x, self._item)
+    def _flows(self, x: Inputs) -> _Flows:
+        references, stored = (
+            [each.mass_flow(x) for each in self._sources],
+            self._line_pack.stored(x, self._item),
+        )
+        return _Flows(references, stored, sum(references) - stored)
+
+    def _error(self, x: Inputs, flows: _Flows) -> Array:
+        return self._item.indicated_flow(x) * self._item.density(x) / flows.item - 1
 
     def __call__(self, x: Inputs) -> Array:
-        return self._item.indicated_flow(x) * self._item.density(x) / self._mass_flow(x) - 1
+        return self._error(x, self._flows(x))
+
+    @cached_property
+    def _nominal(self) -> tuple[Inputs, _Flows]:
+        x = nominal(self.inputs)
+        with np.errstate(all="ignore"):
+            flows = self._flows(x)
+        if not 0 < flows.item[0] < math.inf:
+            raise InputError("The references give no flow above zero. Look for a stopped or reverse flow.")
+        return x, flows
 
     def value(self) -> float:
-        return float(self(nominal(self.inputs))[0])
+        return float(self._error(*self._nominal)[0])
 
     def error(self) -> Uncertain:
         """Indicated over true volume, less one."""
         return propagate(self, self.inputs)
 
     def item(self) -> Operating:
-        x = nominal(self.inputs)
-        return self._item.operating(x, self._mass_flow(x))
+        x, flows = self._nominal
+        return self._item.operating(x, flows.item)
 
     def references(self) -> list[Operating]:
         """Where each reference meter worked. The caller must see that its curve covers that."""
-        x = nominal(self.inputs)
-        return [
-            each.operating(x, each.mass_flow(x))
-            for each in self._sources
-            if isinstance(each, _ReferenceMeter)
-        ]
+        x, flows = self._nominal
+        pairs = zip(self._sources, flows.references, strict=True)
+        return [each.operating(x, flow) for each, flow in pairs if isinstance(each, _ReferenceMeter)]
 
     def line_pack_correction(self) -> float:
         """The stored mass as a share of what passed the item."""
-        x = nominal(self.inputs)
-        return float((self._line_pack.stored(x, self._item) / self._mass_flow(x))[0])
+        _, flows = self._nominal
+        return float((flows.stored / flows.item)[0])

@@ -5,6 +5,7 @@ The factors avoid BLAS, whose rounding depends on the number of cores: their col
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -36,6 +37,15 @@ def from_matrix(values: Numbers, sources: Sequence[Source], matrix: Array) -> li
         Uncertain(float(value), {source: c for source, c in zip(sources, row, strict=True) if c})
         for value, row in zip(values, matrix.tolist(), strict=True)
     ]
+
+
+def expanded_of_rows(sources: Sequence[Source], matrix: Array) -> Array:
+    """Each row's expanded uncertainty. Sources of infinite degrees of freedom count as one, for speed."""
+    limited = np.array([source.dof < math.inf for source in sources], dtype=bool)
+    rest = np.sqrt((matrix[:, ~limited] ** 2).sum(axis=1))
+    kept = [*compress(sources, limited), Source("all others")]
+    rows = from_matrix(rest, kept, np.column_stack([matrix[:, limited], rest]))
+    return np.array([row.expanded for row in rows])
 
 
 def narrow(matrix: Array) -> Array:

@@ -1,14 +1,16 @@
 """One lap's raw readings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 
+from acquisition.references import Reference
 from acquisition.scans import Scan
 from acquisition.store import RunRecord
 from procedures.amendments import ANALYSES_REPLACED
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import Route
+from procedures.imported import LOG
 from procedures.steady import frozen_steps
 
 
@@ -24,7 +26,8 @@ def phase_of(lap: int, part: str = "") -> str:
 class LapReadings:
     """`scans` run from the start of the lap to its end. `before` and `after` follow a tank as it settles.
 
-    `gas` is the chromatograph's answer, or the state of the room whose air is drawn.
+    `gas` is the chromatograph's answer, or the state of the room whose air is drawn. A `logged` lap comes
+    from another system's log.
     """
 
     point: SetPoint
@@ -35,10 +38,24 @@ class LapReadings:
     gas: Scan | None = None
     before: Sequence[Scan] = ()
     after: Sequence[Scan] = ()
+    logged: bool = False
+    _values: dict[tuple[str, ...], list[float]] = field(default_factory=dict, init=False, compare=False)
+
+    def values(self, reference: Reference) -> list[float]:
+        """Corrected, one for each scan."""
+        names = tuple([sensor.name for sensor in reference.sensors])
+        if names not in self._values:
+            self._values[names] = [reference.value(scan) for scan in self.scans]
+        return self._values[names]
 
     @property
     def started(self) -> float:
         return (self.scans or self.before)[0].time
+
+    @property
+    def watched(self) -> float:
+        """From the first scan to the last. It is zero where a log gives only the lap's means."""
+        return self.scans[-1].time - self.scans[0].time
 
     @property
     def flow(self) -> float:
@@ -73,4 +90,5 @@ def stored_laps(record: RunRecord, point: SetPoint) -> Iterator[LapReadings]:
             gas[0] if gas and not record.configuration.get(ANALYSES_REPLACED) else None,
             before,
             after,
+            LOG in record.configuration,
         )

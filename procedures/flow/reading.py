@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from itertools import dropwhile, pairwise
 from statistics import fmean, linear_regression, median
 
-from acquisition.references import Reference
 from acquisition.scans import MissingReadingError, Scan
 from acquisition.sensors import CertifiedSensor
 from analysis import InputError
@@ -30,10 +29,10 @@ _FEWEST_STEPS = 3
 _REMEMBERED = 500
 
 
-def _change(scans: Sequence[Scan], references: Sequence[Reference], source: Source) -> Uncertain:
-    """The change of the references' mean over a lap, as uncertain as two single readings are."""
+def _change(scans: Sequence[Scan], series: Sequence[Sequence[float]], source: Source) -> Uncertain:
+    """The change of the series' mean over a lap, as uncertain as two single readings are."""
     times = [scan.time - scans[0].time for scan in scans]
-    values = [fmean(reference.value(scan) for reference in references) for scan in scans]
+    values = [fmean(together) for together in zip(*series, strict=True)]
     slope, start = linear_regression(times, values)
     squares = sum((value - start - slope * time) ** 2 for time, value in zip(times, values, strict=True))
     return Uncertain(values[-1] - values[0]).plus(source, math.sqrt(2 * squares / max(len(scans) - 2, 1)))
@@ -51,6 +50,8 @@ def _should_have_moved(sensor: CertifiedSensor, reading: Reading, then: SetPoint
 
 def _has_stopped_flickering(readings: Sequence[Reading]) -> bool:
     """It never repeated itself and moved by several digits each time, and now it stands still."""
+    if any(each.value != readings[-1].value for each in readings[-_FEWEST_STEPS - 1 :]):
+        return False
     steps = [abs(b.value - a.value) for a, b in pairwise(readings[-_REMEMBERED:])]
     moving = list(dropwhile(lambda step: not step, reversed(steps)))
     if min(len(steps) - len(moving), len(moving)) < _FEWEST_STEPS:
@@ -91,7 +92,7 @@ class LoopReader:
                 self._last_change[sensor.name] = readings[-1].raw if readings else "", lap.point
             elif readings and _should_have_moved(sensor, readings[-1], since, lap.point):
                 self._frozen.append(sensor.name)
-            self._history[sensor.name] += readings
+            self._history[sensor.name] = [*self._history[sensor.name], *readings][-_REMEMBERED:]
             if readings and _has_stopped_flickering(self._history[sensor.name]):
                 self._frozen.append(sensor.name)
 
@@ -129,6 +130,8 @@ class LoopReader:
 
     def _line_pack(self, lap: LapReadings, item: Place) -> LinePack:
         setup, laps = self._loop_setup, self._loop_setup.plan.laps
+        if laps.line_pack == "correct" and not lap.watched:
+            raise InvalidLapError("To correct for line pack, it must be read at its start and at its end.")
         # Both ends of the pipe count alike, however many references there are.
         references = setup.reference_places(lap.route)
         ends = [*[item] * len(references), *references]
@@ -139,8 +142,9 @@ class LoopReader:
         )
         for kind, allowance in limits:
             source = Source(f"{self._id(lap)}/{item.name}/{kind.label} change", "line pack")
-            change = _change(lap.scans, [getattr(place, kind.label) for place in ends], source)
-            limit = allowance.at(fmean(getattr(item, kind.label).value(scan) for scan in lap.scans))
+            series = [lap.values(getattr(place, kind.label)) for place in ends]
+            change = _change(lap.scans, series, source) if lap.watched else EXACT
+            limit = allowance.at(fmean(lap.values(getattr(item, kind.label))))
             if abs(change.value) > limit:
                 found, allowed = (format_quantity(x, kind.difference, 3) for x in (change.value, limit))
                 raise InvalidLapError(f"The {kind.label} drifted by {found} (limit {allowed}).")
@@ -151,13 +155,13 @@ class LoopReader:
         volume = setup.between(item, lap.route)
         unsure = Source(f"{self._run_id}/{item.name}/pipe volume", "line pack: pipe volume", "rectangular")
         pipe = Uncertain(volume).within(unsure, setup.loop.volume_uncertainty * abs(volume))
-        return LinePack(pipe, changes[0], changes[1], lap.scans[-1].time - lap.scans[0].time)
+        return LinePack(pipe, changes[0], changes[1], lap.watched or lap.route.duration_s)
 
     def _check_sensors(self, lap: LapReadings, item: Place) -> None:
         """Two ends of one pipe differ little, so a large difference is a stuck or misplaced sensor."""
         limit = self._loop_setup.plan.laps.temperature_difference
         for place in self._loop_setup.reference_places(lap.route):
-            difference = abs(fmean(item.temperature.value(s) - place.temperature.value(s) for s in lap.scans))
+            difference = abs(fmean(lap.values(item.temperature)) - fmean(lap.values(place.temperature)))
             if difference > limit:
                 raise InvalidLapError(
                     f"The gas at {place.name} reads {difference:.2f} K off that at {item.name} (limit "

@@ -13,9 +13,16 @@ from tempfile import TemporaryDirectory
 
 from acquisition import JumpingClock, Store, load_bench
 from acquisition.store import RunLog
-from benchmarks.soak.bench import Tally, small_lab, undisturbed_errors
+from benchmarks.soak.bench import Tally, small_lab
 from gascal.simulation.bench import SimulatedBench, simulation_of
-from procedures import Surroundings, load_procedure, resume_procedure, run_procedure, stored_procedure
+from procedures import (
+    Surroundings,
+    load_procedure,
+    result_of,
+    resume_procedure,
+    run_procedure,
+    stored_procedure,
+)
 from tests.lab import Person
 
 # Children start from a process that has imported everything, so that the kills land in the run itself.
@@ -75,23 +82,38 @@ class Rig:
         process.start()
         return process
 
-    def whole_run(self) -> float:
-        """How many real seconds a run takes."""
-        for _ in range(2):  # the first also starts the fork server
-            self.new_run()
-            began = time.monotonic()
-            self.start().join()
-        return time.monotonic() - began
+    def after_start_up(self, process) -> None:
+        while process.is_alive() and not self.shared[STARTED]:
+            time.sleep(0.001)
+
+    def whole_run(self) -> list[float]:
+        """The errors of an undisturbed run. It also shows how many real seconds each part takes."""
+        self.new_run()
+        process, began = self.start(), time.monotonic()
+        self.after_start_up(process)
+        self.start_up = time.monotonic() - began
+        process.join()
+        self.duration = time.monotonic() - began - self.start_up
+        with self.lab.store() as store:
+            return [point["error_pct"] for point in result_of(store, "last").points]
+
+    def await_a_moment(self, process, random: Random) -> None:
+        """One in five lies in the start-up, where the database is made or the resumed bench is made safe."""
+        if random.random() < 0.2:
+            process.join(random.uniform(0, self.start_up))
+        else:
+            self.after_start_up(process)
+            process.join(random.uniform(0, 0.6 * self.duration))
 
 
 @contextmanager
 def rig_for(kind: str) -> Iterator[tuple[Rig, list[float]]]:
     with TemporaryDirectory() as scratch:
         lab = small_lab(kind, Path(scratch))
-        expected = undisturbed_errors(lab)
         bench, shared = load_bench(lab.bench_path), PROCESSES.Array("d", 3, lock=False)
         with SimulatedBench(bench, simulation_of(bench), clock=SharedClock(shared)) as simulated:
-            yield Rig(lab, simulated, shared), expected
+            rig = Rig(lab, simulated, shared)
+            yield rig, rig.whole_run()
 
 
 def _rows(database: Path) -> list[tuple]:
@@ -105,13 +127,15 @@ def kill_runs(kind: str, kills: int, seed: int) -> Tally:
     """Each run is killed again and again, also while it resumes, until it gets to its end."""
     tally, random = Tally(), Random(seed)
     with rig_for(kind) as (rig, expected):
-        duration = rig.whole_run()
         while tally.counts["kills"] < kills:
             rig.new_run()
             status, rows = None, []
             while status != "finished":
                 process = rig.start()
-                process.join(random.uniform(0, 0.7 * duration) if tally.counts["kills"] < kills else None)
+                if tally.counts["kills"] < kills:
+                    rig.await_a_moment(process, random)
+                else:
+                    process.join()
                 process.kill()
                 process.join()
                 killed = process.exitcode == -signal.SIGKILL
@@ -151,13 +175,11 @@ def abort_runs(kind: str, aborts: int, seed: int) -> Tally:
     """SIGINT or SIGTERM at a random moment, and half the time a second one during the clean-up."""
     tally, random = Tally(), Random(seed)
     with rig_for(kind) as (rig, _):
-        duration = rig.whole_run()
         while tally.counts["aborts"] < aborts:
             rig.new_run()
             process = rig.start()
-            while process.is_alive() and not rig.shared[STARTED]:
-                time.sleep(0.001)
-            process.join(random.uniform(0, 0.8 * duration))
+            rig.after_start_up(process)
+            process.join(random.uniform(0, 0.8 * rig.duration))
             active = not rig.simulated.world.is_safe
             for _ in range(random.choice((1, 2))):
                 if process.is_alive():

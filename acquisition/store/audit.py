@@ -18,6 +18,7 @@ STARTED, RESUMED, ENDED, EVALUATED = "started", "resumed", "ended", "evaluated"
 REQUESTED, OVERRIDDEN = "requested", "overridden"
 # In the database's chain. The seals in their details show that no run or standard has gone or been added.
 RUN_ADDED, STANDARD_ADDED = "run added", "standard added"
+RUN_EXTENDED, EXPORTED, BACKED_UP = "run extended", "exported", "backed up"
 
 
 class AuditEntry(NamedTuple):

@@ -1,7 +1,8 @@
 """Reading users' text and TOML files, with messages that name the file and the key."""
 
-import codecs
 import difflib
+import io
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -10,44 +11,96 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from acquisition.encodings import possible_encodings
 from analysis import InputError
 from analysis.units import Kind, parse_quantity
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 Key = Sequence[str | int]
+MOST_BYTES, MOST_DEPTH = 5_000_000, 32
+_UNDECODED = "\ufffd"
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^[ \t\[]*+|[{{,][ \t]*+)(?:{_KEY_PART}){{{MOST_DEPTH}}}", re.MULTILINE)
 
 
-def read_bytes(path: Path) -> bytes:
+def unreadable(path: Path, error: OSError) -> InputError:
+    fix = "Check the name and folder."
+    if isinstance(error, PermissionError):
+        fix = "If another program has it open, close it there."
+    return InputError(f"{path}: cannot be read ({error.strerror}). {fix}")
+
+
+def _readings(path: Path) -> list[str]:
+    """The file's text, once for each different way in which it can be decoded."""
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the name and folder.") from None
+        raise unreadable(path, error) from None
+    except ValueError:
+        raise InputError(
+            f"{str(path)!r} is no name for a file. Put a Windows path in single quotes."
+        ) from None
+    if len(content) > MOST_BYTES:
+        raise InputError(f"{path}: it is beyond the limit of {MOST_BYTES // 10**6} MB. Check the name.")
+    texts = (content.decode(each, errors="replace") for each in possible_encodings(io.BytesIO(content)))
+    return list(dict.fromkeys(re.sub("\r\n?", "\n", text).rstrip("\x1a") for text in texts))
 
 
-def decode(content: bytes) -> str:
-    """Text in UTF-8, or in UTF-16 with its byte-order mark, as Notepad and Excel save it."""
-    marked = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return content.decode("utf-16" if marked else "utf-8-sig")
+def _in_doubt(path: Path, texts: Sequence[str]) -> InputError:
+    lines = list(enumerate(zip(*(text.split("\n") for text in texts), strict=False), 1))
+    doubtful = [(n, each[0]) for n, each in lines if len(set(each)) > 1 or _UNDECODED in each[0]]
+    number = next((n for n, line in doubtful if not line.partition("#")[0].isascii()), 0)
+    return InputError(
+        f"{path}{f', line {number}' if number else ''}: this is not UTF-8 text, and its code page is in "
+        "doubt. Save the file as UTF-8 (in Notepad: Save as, Encoding)."
+    )
 
 
 def read_text(path: Path) -> str:
+    """Text in any encoding that Notepad saves. A doubt about the letters of a comment does not count."""
+    texts = _readings(path)
+    meant = {re.sub("""#[^"'\n]*+$""", "", text, flags=re.MULTILINE) for text in texts}
+    if len(meant) > 1 or _UNDECODED in meant.pop():
+        raise _in_doubt(path, texts)
+    return texts[0]
+
+
+def _depth(data: object) -> int:
+    level, depth = [data], 0
+    while level := [each for each in level if isinstance(each, dict | list)]:
+        level = [inner for each in level for inner in (each.values() if isinstance(each, dict) else each)]
+        depth += 1
+    return depth
+
+
+def _parse_toml(path: Path, text: str) -> dict[str, Any]:
     try:
-        return decode(read_bytes(path))
-    except UnicodeDecodeError as error:
-        line = error.object[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+        # tomllib's time grows with the square of a dotted key's length.
+        if not _DEEP_KEY.search(text) and _depth(data := tomllib.loads(text)) <= MOST_DEPTH:
+            return data
+    except ValueError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        typed = text.split("\n")[int(line[1]) - 1].partition("#")[0] if line else ""
+        fix = 'Text and values with units need quotes ("10 bar"), and a Windows path needs single quotes.'
+        if re.search("[\u2018-\u201e\xa0]", typed):
+            fix = (
+                'It has curly quotes or a no-break space, as from a word processor. Type " and spaces again.'
+            )
+        raise InputError(f"{path}: not valid TOML: {str(error)[:200]}. {fix}") from None
+    except RecursionError:
+        pass
+    raise InputError(f"{path}: it is nested far too deeply, beyond the limit of {MOST_DEPTH} levels.")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'{path}: not valid TOML: {error}. Text and values with units need quotes ("10 bar"), and a '
-            "Windows path needs single quotes."
-        ) from None
-    except RecursionError:
-        raise InputError(f"{path}: brackets are nested far too deeply. This is no gascal file.") from None
+    texts = _readings(path)
+    meant = [_parse_toml(path, text) for text in texts]
+    if len(texts) > 1 or _UNDECODED in texts[0]:
+        shown = {repr(each) for each in meant}
+        if len(shown) > 1 or _UNDECODED in shown.pop():
+            raise _in_doubt(path, texts)
+    return meant[0]
 
 
 def read_shipped_or_own(name: str, shipped_folder: Path, own_folder: Path) -> dict[str, Any]:

@@ -34,6 +34,7 @@ class Kind(Enum):
     PER_KELVIN = ("temperature coefficient", "1/K", "%/K")
     PER_PRESSURE = ("pressure coefficient", "1/Pa", "ppm/bar")
     MASS = ("mass", "kg", "kg")
+    MASS_FLOW = ("mass flow", "kg/s", "kg/h")
     PULSE_CONSTANT = ("pulse constant", "1/m3", "1/m3")
     RESISTANCE = ("resistance", "ohm", "ohm")
     VOLTAGE = ("voltage", "V", "V")
@@ -78,6 +79,7 @@ _PRESSURES = {"bar": BAR, "mbar": 100.0, "Pa": 1.0, "hPa": 100.0, "kPa": 1e3, "M
 _PRESSURES["psi"] = 0.45359237 * 9.80665 / 0.0254**2
 _TEMPERATURE_STEPS = {"K": 1.0, "mK": 1e-3, "°C": 1.0, "°F": 5 / 9}
 _VOLUMES = {"m3": 1.0, "dm3": 1e-3, "l": 1e-3, "ft3": 0.3048**3}
+_MASSES = {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "t": 1e3, "lb": 0.45359237}
 _TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
 
@@ -105,7 +107,8 @@ _FACTORS: dict[Kind, dict[str, float]] = {
     Kind.LENGTH: {"mm": 1e-3, "m": 1.0, "in": 0.0254},
     Kind.PER_KELVIN: {"%/K": 0.01, "ppm/K": 1e-6, "1/K": 1.0},
     Kind.PER_PRESSURE: {"ppm/bar": 1e-11, "%/bar": 1e-7, "1/bar": 1e-5, "1/MPa": 1e-6, "1/Pa": 1.0},
-    Kind.MASS: {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "t": 1e3, "lb": 0.45359237},
+    Kind.MASS: _MASSES,
+    Kind.MASS_FLOW: _per_time(_MASSES),
     Kind.PULSE_CONSTANT: {"1/m3": 1.0, "1/l": 1e3, "1/ft3": 0.3048**-3},
     Kind.RESISTANCE: {"ohm": 1.0},
     Kind.VOLTAGE: {"V": 1.0, "mV": 1e-3},
@@ -114,16 +117,18 @@ _FACTORS: dict[Kind, dict[str, float]] = {
 }
 _TEMPERATURE_OFFSETS = {"°C": ZERO_CELSIUS, "°F": 459.67 * 5 / 9}
 _OTHER_SPELLINGS = {
-    "°C": ("degC", "C", "celsius", "oC"),
+    "°C": ("degC", "C", "celsius", "oC", "˚C", "deg. C", "degrees C"),
     "°F": ("degF", "F"),
     "K": ("kelvin",),
-    "%": ("percent", "%RH", "mol%"),
+    "%": ("percent", "pct", "%RH", "mol%", "mol-%", "%mol", "mole%"),
     "1": ("-", "mol/mol"),
     "1e6": ("millions", "million", "10^6", "x1e6"),
     "s": ("sec", "second", "seconds"),
     "us": ("µs",),
     "min": ("minute", "minutes"),
     "h": ("hour", "hours"),
+    "m3/h": ("m3/hr", "m3 h-1", "m³ h⁻¹", "m³·h⁻¹"),
+    "kg/h": ("kg/hr",),
     "ohm": ("Ω",),
     "1/m3": ("/m3", "imp/m3", "pulses/m3"),
     "1/l": ("/l", "imp/l", "pulses/l"),

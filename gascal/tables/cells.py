@@ -1,79 +1,42 @@
-"""A file's cells as text, whatever program saved it."""
+"""Cells as text, whatever kind of file they came from."""
 
-import csv
-import io
-import warnings
-from collections.abc import Iterator
-from decimal import Decimal
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
 
-from acquisition.files import decode, read_bytes
-from analysis import InputError
-
-# A row's number in the file, and its cells.
-Row = tuple[int, list[str]]
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# A row's number in the file, and its cells. Empty rows are left out.
+Cells = tuple[int, list[str]]
+# Fixed-width exports pad with NUL, and text from web pages brings characters of no width.
+PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 
 class NumberCell(str):
-    """The text of a cell that a workbook holds as a number, so its decimal mark is beyond doubt."""
+    """A cell that a workbook holds as a number, so its decimal mark is beyond doubt."""
 
 
-def _cell_text(cell: Any) -> str:
-    if cell.value is None:
-        return ""
-    if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
-        return str(cell.value)
-    # A cell that shows 0.06 % holds 0.0006, unless the sign is mere decoration.
-    style = cell.number_format or ""
-    if "%" in style and '"%' not in style.replace(" ", "") and "\\%" not in style:
-        return NumberCell(f"{Decimal(repr(cell.value)).scaleb(2)} %")
-    return NumberCell(repr(cell.value))
+class DateCell(str):
+    """A cell that a workbook shows as a date or a time, in ISO 8601."""
 
 
-def _sheets(path: Path, content: bytes) -> list[list[Row]]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = []
-            for sheet in workbook.worksheets:
-                sheet.reset_dimensions()  # some programs state them wrongly
-                sheets.append(
-                    [(n, [_cell_text(c) for c in row]) for n, row in enumerate(sheet.iter_rows(), 1)]
-                )
-            return sheets
-    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
-        raise InputError(
-            f"{path}: not a readable xlsx workbook ({error}). Save it again, or as CSV."
-        ) from None
+class BrokenCell(str):
+    """A cell without a value. Its text is the cause and the fix."""
 
 
-def _text(content: bytes) -> str:
-    if content[1:8:2] == b"\0\0\0\0":
-        return content.decode("utf-16-le", errors="replace")
-    try:
-        return decode(content)
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+@dataclass(frozen=True)
+class Grid:
+    """One way to read a file: a workbook's sheet, or text split at one delimiter.
+
+    Each call of `rows` starts from the top. `encodings` are those that the text may be in; the first is used.
+    """
+
+    rows: Callable[[], Generator[Cells, None, None]]
+    sheet: str | None = None
+    delimiter: str | None = None
+    encodings: tuple[str, ...] = ()
+    from_1904: bool = False
+    hidden_rows: list[int] = field(default_factory=list)
 
 
-def readings_of(path: Path) -> Iterator[list[Row]]:
-    """Each way to read the file as rows: a workbook's sheets, or text split at each usual delimiter."""
-    content = read_bytes(path)
-    if content.startswith(_OLD_EXCEL):
-        raise InputError(f"{path}: this is an old or a protected Excel file. Save it as xlsx or CSV.")
-    if content.startswith(_ZIP):
-        yield from _sheets(path, content)
-        return
-    text = _text(content).rstrip("\x1a")
-    for delimiter in ";\t,|":
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-        try:
-            yield [(reader.line_num, cells) for cells in reader]
-        except csv.Error as error:
-            raise InputError(
-                f"{path}, row {reader.line_num}: {error}. Save the table as CSV or xlsx."
-            ) from None
+def quoted(cell: str) -> str:
+    """A cell as a message shows it."""
+    text = " ".join(cell[:200].split())
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"

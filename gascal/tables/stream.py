@@ -1,0 +1,254 @@
+"""Reading a table row by row, in SI."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cache, cached_property, partial
+from itertools import islice
+from pathlib import Path
+
+from acquisition.files import unreadable
+from analysis import InputError
+from analysis.units import Unit
+from gascal.tables import limits
+from gascal.tables.body import data_rows, spills_over, summary_word
+from gascal.tables.cell_formats import iso_text
+from gascal.tables.cells import BrokenCell, Cells, quoted
+from gascal.tables.columns import Column, TableOptions
+from gascal.tables.date_cells import DateReader, joined
+from gascal.tables.formats import grids_of
+from gascal.tables.header import Header, find_header
+from gascal.tables.number_cells import Marks, NumberReader, column_unit, is_decimal_mark
+from gascal.tables.text_cells import read_text_cell
+
+_MOST_PROBLEMS = 20
+_ROWS_SURVEYED, _FIRST_ROWS = 10_000, 100
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """`number` counts as the file does. `texts` has every column's cell, with dates in ISO 8601.
+
+    `numbers` are SI, and `steps` the worth of their last digits; both are NaN for an empty cell. `moments`
+    are in UTC where the zone is known, else naive, and lack an empty cell.
+    """
+
+    number: int
+    texts: dict[str, str]
+    numbers: dict[str, float]
+    steps: dict[str, float]
+    moments: dict[str, datetime]
+
+
+def _clock_of(column: Column) -> Column:
+    return Column(f"{column.name} of day", required=column.required, header=column.clock_header)
+
+
+def _cell(cells: Sequence[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
+class TableStream:
+    """Iterate over it for the rows. After a bad cell no more come, and one InputError names up to 20."""
+
+    def __init__(self, header: Header, options: TableOptions, size: limits.Size, stack: ExitStack) -> None:
+        self._header, self._options, self._size, self._stack = header, options, size, stack
+        self._clocks = {c: header.position.get(_clock_of(c)) for c in header.position if c.clock_header}
+        clocks = set(map(_clock_of, self._clocks))
+        self._position = {column: index for column, index in header.position.items() if column not in clocks}
+        titles = header.rows[0][1]
+        self.titles = {column.name: titles[index] for column, index in self._position.items()}
+        self.unused = [t for index, t in enumerate(titles) if t and index not in header.position.values()]
+        self._width = max(index for index, title in enumerate(titles) if title) + 1
+        self._summaries: list[int] = []
+        self._numbers: dict[str, NumberReader] = {}
+        self._dates: dict[str, DateReader] = {}
+        with closing(data_rows(header)) as rows:
+            first = list(islice(rows, _FIRST_ROWS))
+        if not first:
+            raise InputError(f"{header.place}: there are no rows under the header. Check the file.")
+        self._usual_length = min(len(cells) for _, cells in first)
+        problems: list[str] = []
+        for column, index in list(self._position.items()):
+            try:
+                self._prepare(column, next(filter(None, (_cell(cells, index) for _, cells in first)), ""))
+            except InputError as error:
+                del self._position[column]
+                problems += error.at(f"{self.place(header.rows[0][0])}, column {column.name}").problems
+        if problems:  # this yields nothing, and raises them together with those of the first rows
+            next(self._rows(first, problems))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.titles
+
+    @property
+    def units(self) -> dict[str, Unit]:
+        return {name: reader.unit for name, reader in self._numbers.items()}
+
+    @property
+    def notes(self) -> list[str]:
+        """A misspelt column of uncertainties must not vanish without a word. Complete after the last row."""
+        notes = [f"These columns are not used: {', '.join(self.unused)}."] if self.unused else []
+        if self._summaries:
+            rows = ", ".join(map(str, self._summaries[:_MOST_PROBLEMS]))
+            notes.append(f"These rows are totals or means, and are not used: {rows}.")
+        if hidden := self._header.grid.hidden_rows:
+            notes.append(
+                f"The sheet has hidden rows, such as row {hidden[0]}. They are read like the others."
+            )
+        return notes
+
+    def place(self, row: int | None = None) -> str:
+        return self._header.place + ("" if row is None else f", row {row}")
+
+    def _prepare(self, column: Column, first_cell: str) -> None:
+        stated = self._header.units[column]
+        if column.kind:
+            unit, in_cells = column_unit(column, stated, first_cell, self._options)
+            is_decimal = cache(partial(self._is_decimal, column))
+            self._numbers[column.name] = NumberReader(column, unit, in_cells, self._options, is_decimal)
+        elif column.dated:
+            if column.clock_header and self._clocks[column] is None:
+                raise InputError(f"no column '{column.clock_header}' was found for its times. Add it.")
+            stated += f" {self._header.units.get(_clock_of(column), '')}"
+            cells = partial(self._date_texts, column)
+            from_1904 = self._header.grid.from_1904
+            self._dates[column.name] = DateReader(column, stated, self._options, from_1904, cells)
+
+    @cached_property
+    def _marks(self) -> dict[Column, Marks]:
+        """A second pass over the file, made only when a cell such as 1,013 calls for it."""
+        marks = {column: Marks() for column in self._position if column.kind}
+        seeing = [(each.see, self._position[column]) for column, each in marks.items()]
+        with closing(data_rows(self._header)) as rows:
+            for count, (_, cells) in enumerate(rows, 1):
+                for see, index in seeing:
+                    see(_cell(cells, index))
+                if count % _ROWS_SURVEYED == 0 and any(each.decimal for each in marks.values()):
+                    break
+        return marks
+
+    def _is_decimal(self, column: Column, mark: str) -> bool | None:
+        if self._options.decimal:
+            return (mark == ",") == (self._options.decimal == "comma")
+        whole = Marks.of_all(self._marks.values())
+        return is_decimal_mark(mark, self._marks[column], whole, self._header.grid.delimiter)
+
+    def _date_text(self, column: Column, cells: Sequence[str]) -> str:
+        day, clock = _cell(cells, self._position[column]), self._clocks.get(column)
+        return day if clock is None else joined(day, _cell(cells, clock), self._header.grid.from_1904)
+
+    def _date_texts(self, column: Column) -> Iterator[tuple[int, str]]:
+        for number, cells in data_rows(self._header):
+            with suppress(InputError):  # reported when its row is read
+                yield number, self._date_text(column, cells)
+
+    def _is_summary(self, word: str, cells: Sequence[str], sums: dict[str, list[float]]) -> bool:
+        """A laboratory may be called Total, so the word alone does not decide."""
+        if self._options.summary_rows:
+            return self._options.summary_rows == "skip"
+        own = {column: _cell(cells, index) for column, index in self._position.items()}
+        for column, cell in own.items():
+            is_needed = column.required and not column.may_be_empty
+            if (is_needed and not cell) or (cell == word and (column.kind or column.dated)):
+                return True
+
+        def sums_up(name: str, cell: str) -> bool:
+            (value, step), (total, count) = self._numbers[name].written(cell), sums[name]
+            return count > 1 and any(
+                abs(value - x) <= step / 2 + 1e-3 * abs(x) for x in (total, total / count)
+            )
+
+        with suppress(InputError):
+            if (found := [sums_up(c.name, cell) for c, cell in own.items() if c.kind and cell]) and all(
+                found
+            ):
+                return True
+        raise InputError(
+            f"{quoted(word)} could be a name, or mark a row that sums up others. Say which with "
+            "--summary-rows keep or --summary-rows skip."
+        )
+
+    def _read(
+        self, number: int, cells: Sequence[str], sums: dict[str, list[float]], problems: list[str]
+    ) -> Row:
+        row = Row(number, {}, {}, {}, {})
+        for column, index in self._position.items():
+            name, cell = column.name, _cell(cells, index)
+            try:
+                if type(cell) is BrokenCell:
+                    raise InputError(cell)
+                row.texts[name] = cell
+                if not (column.kind or column.dated):
+                    row.texts[name] = read_text_cell(cell, self._header.grid.encodings)
+                elif not cell or cell in column.empty_words:
+                    if not column.may_be_empty:
+                        raise InputError("the cell is empty. Fill it in, or delete the row.")
+                    if column.kind:
+                        row.numbers[name] = row.steps[name] = math.nan
+                elif reader := self._numbers.get(name):
+                    written, step = reader.written(cell)
+                    row.numbers[name], row.steps[name] = reader.in_si(written), step * reader.unit.factor
+                    sums[name][0] += written
+                    sums[name][1] += 1
+                else:
+                    row.moments[name] = self._dates[name].read(number, self._date_text(column, cells))
+                    row.texts[name] = iso_text(row.moments[name])
+            except InputError as error:
+                problems += error.at(f"{self.place(number)}, column {name}").problems
+        return row
+
+    def __iter__(self) -> Iterator[Row]:
+        return self._rows(self._stack.enter_context(closing(data_rows(self._header))), [])
+
+    def _rows(self, source: Iterable[Cells], problems: list[str]) -> Iterator[Row]:
+        sums: dict[str, list[float]] = defaultdict(lambda: [0.0, 0])
+        self._summaries.clear()
+        count = 0
+        for number, cells in source:
+            if len(problems) > _MOST_PROBLEMS:
+                break
+            try:
+                if (word := summary_word(cells)) and self._is_summary(word, cells, sums):
+                    self._summaries.append(number)
+                    continue
+                if (count := count + 1) > self._size.rows:
+                    problems.append(f"{self.place()}: it has more than the limit of {self._size.rows} rows.")
+                    break
+                if spills_over(cells, self._header, self._width, self._usual_length):
+                    raise InputError(
+                        "more cells than the header has. With decimal commas, separate by semicolons."
+                    )
+            except InputError as error:
+                problems += error.at(self.place(number)).problems
+                continue
+            row = self._read(number, cells, sums, problems)
+            if not problems:
+                yield row
+        if len(problems) > _MOST_PROBLEMS:
+            problems[_MOST_PROBLEMS:] = [f"{self.place()}: and more."]
+        if problems or not count:
+            raise InputError(*problems or [f"{self.place()}: there are no rows of data. Check the file."])
+
+
+@contextmanager
+def open_table(
+    path: Path,
+    columns: Sequence[Column],
+    options: TableOptions | None = None,
+    *,
+    size: limits.Size = limits.STREAMED,
+) -> Iterator[TableStream]:
+    """The wanted columns of a CSV or xlsx file, with memory that does not grow with its length."""
+    options = options or TableOptions()
+    wanted = [*columns, *(_clock_of(column) for column in columns if column.clock_header)]
+    with ExitStack() as stack:
+        try:
+            grids = stack.enter_context(grids_of(path, options, size))
+            table = TableStream(find_header(path, grids, wanted, options), options, size, stack)
+        except OSError as error:
+            raise unreadable(path, error) from None
+        yield table

@@ -43,12 +43,12 @@ class SafetyLimits(fields.Table):
 
 
 class InstrumentEntry(fields.Table):
-    """Every further key is a setting of the driver."""
+    """Every further key is a setting of the driver. A bench that only serves logs needs no driver."""
 
     model_config = ConfigDict(extra="allow")
 
-    driver: str
-    connection: str
+    driver: str = ""
+    connection: str = ""
     serial: fields.Text = ""
     pressure_range: fields.PressureRange | None = None
     temperature_range: fields.TemperatureRange | None = None
@@ -215,6 +215,9 @@ def bench_from(data: Mapping[str, Any], path: Path) -> Bench:
     settings = {}
     tables = data.get("instruments")
     for name, table in tables.items() if isinstance(tables, dict) else ():
+        if isinstance(table, dict):
+            lacking = (key for key in ("driver", "connection") if key not in table)
+            problems += [f"instruments.{name}.{key}: is missing. Add it." for key in lacking]
         try:
             if isinstance(table, dict) and "driver" in table:
                 settings[name] = _driver_settings(name, table, path.parent, ambient)

@@ -36,9 +36,10 @@ def nozzle_position_problems(nozzle: MountedNozzle, position: Position) -> Itera
 
 
 class _Wiring:
-    def __init__(self, file: "BenchFile", instruments: Mapping[str, Instrument]) -> None:
+    def __init__(self, file: "BenchFile", instruments: Mapping[str, Instrument] | None) -> None:
         self._file = file
-        self._instruments = instruments
+        self._instruments = instruments or {}
+        self._drivers_known = instruments is not None
         self._positions = file.loop.positions if file.loop else {}
         self._taken: dict[tuple[str, str], str] = {}
 
@@ -70,7 +71,11 @@ class _Wiring:
             yield from self._at(getattr(position, key), where, f"{place}.{key}")
         inputs = list(self._inputs())
         for key in ("pulses", "second_pulses", "lf_pulses"):
-            if (wanted := getattr(position, key)) is not None and wanted not in inputs:
+            if (
+                (wanted := getattr(position, key)) is not None
+                and self._drivers_known
+                and wanted not in inputs
+            ):
                 yield f"{place}.{key}: there is no counter input '{wanted}'. {suggestion(wanted, inputs)}"
             yield from self._clash("input", wanted, f"{place}.{key}")
         yield from self._clash("valve", position.valve, f"{place}.valve")
@@ -93,6 +98,7 @@ class _Wiring:
 
     def _primary(self, place: str, primary: Primary) -> Iterator[str]:
         timers = [name for name, each in self._instruments.items() if isinstance(each, Chronometer)]
+        timers = timers if self._drivers_known else list(self._file.instruments)
         if primary.timer not in timers:
             yield f"{place}.timer: '{primary.timer}' is no chronometer. {suggestion(primary.timer, timers)}"
         elif self._file.instruments[primary.timer].timebase is None:
@@ -122,5 +128,6 @@ class _Wiring:
                 yield from self._clash("name", name, place)
 
 
-def loop_problems(file: "BenchFile", instruments: Mapping[str, Instrument]) -> Iterator[str]:
+def loop_problems(file: "BenchFile", instruments: Mapping[str, Instrument] | None) -> Iterator[str]:
+    """Without `instruments`, whatever only a driver knows is left unchecked."""
     return iter(dict.fromkeys(_Wiring(file, instruments).problems()))

@@ -13,6 +13,7 @@ from acquisition.safety import SafeStep
 from acquisition.sensors import SensorEntry
 from acquisition.store import Event, RunRecord, Status
 from analysis.results import Result, Verdict, worst
+from procedures.imported import LOG, ImportedLog
 from procedures.plan import Order
 
 _KILLED = "Its process is gone, so the bench may not be safe. Use `gascal resume` or `gascal safe`."
@@ -107,6 +108,7 @@ class RunResult(Result):
     warnings: tuple[str, ...]
     safe_state: tuple[SafeStep, ...]
     software: dict[str, str]
+    log: ImportedLog | None = None
     revision: int | None = None
     digest: str | None = None
     revisions: tuple[Revision, ...] = ()
@@ -229,4 +231,5 @@ def common_fields(
             step for event in latest if event.kind == "safe_state" for step in event.data["steps"]
         ],
         "software": configuration["software"],
+        "log": configuration.get(LOG),
     }

@@ -9,6 +9,7 @@ from acquisition.store.links import AS_FOUND
 from acquisition.store.records import Request, RequestKind
 from analysis import InputError
 from procedures.catalogue import result_of
+from procedures.imported import LOG
 from procedures.ledger import open_steps
 
 _VALUES = {"error_pct": "error {:+.4f} %", "cd": "Cd {:.6f}", "value": "{:.6g}"}
@@ -53,6 +54,11 @@ def request(
     """Ask a run to pause, or to skip or repeat a point. A run that is not running does so when resumed."""
     record = store.load(run)
     summary, step, replaces = record.summary, "", ""
+    if LOG in record.configuration:
+        raise InputError(
+            f"Run {summary.run_id} was imported from a log, so there is no bench to {kind} it on. "
+            "`gascal reprocess --exclude` takes out a point or a lap."
+        )
     if kind == "pause":
         if summary.status != "running":
             raise InputError(

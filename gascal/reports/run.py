@@ -58,7 +58,8 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
         for step in result.safe_state
         if step.outcome == "unconfirmed"
     ]
-    sections = [Section("", [Facts(facts)]), Section("Verdict", summary)]
+    origin = [Paragraph(result.log.statement, strong=True)] if result.log else []
+    sections = [Section("", [Facts(facts), *origin]), Section("Verdict", summary)]
     if departures or result.warnings:
         blocks = [*(Paragraph(text, strong=True) for text in departures), *paragraphs(*result.warnings)]
         sections.append(Section("Departures and warnings", blocks))

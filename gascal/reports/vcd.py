@@ -19,7 +19,12 @@ _METHOD = (
     "A point passes if its error is within the maximum permissible error (MPE) and U is at most a third of "
     "it. The results apply only to the items tested."
 )
-_CHECKED_BY = {"device": "read from the device", "operator": "the operator", "--yes": "assumed (--yes)"}
+_CHECKED_BY = {
+    "device": "read from the device",
+    "operator": "the operator",
+    "--yes": "assumed (--yes)",
+    "log": "as logged",
+}
 
 
 def _span(values: Sequence[float | None], kind: Kind, significant: int = 6) -> str:

@@ -30,6 +30,8 @@ _STRAIN_KNOWN_TO = 0.2
 _SETTLED_SCANS = 3
 _WEIGHT_TOLERANCE = 0.05
 _LONGEST_LAUNCH_S = 60.0
+# A log may give a lap's start and end alone.
+_ENDS = 2
 
 
 class PrimaryReader:
@@ -73,8 +75,8 @@ class PrimaryReader:
     def _time(self, entry: Prover | Tank) -> Uncertain:
         lap = self._lap
         gate = lap.counts[Address(entry.timer, "gate")]
-        watched = lap.scans[-1].time - lap.scans[0].time
-        if not 0 < gate.value <= 1.01 * watched + 1:
+        watched = lap.watched
+        if gate.value <= 0 or (watched and gate.value > 1.01 * watched + 1):
             raise InvalidLapError(
                 f"{entry.timer} timed {gate.value:.3f} s within a lap of {watched:.1f} s. Check its "
                 "switches and its map."
@@ -87,7 +89,8 @@ class PrimaryReader:
 
     def _pass(self, gas: Gas, prover: Prover) -> ProverPass:
         time, scans = self._time(prover), self._lap.scans
-        if (launch := scans[1].time - scans[0].time) > _LONGEST_LAUNCH_S + time.value / 2:
+        launch = scans[1].time - scans[0].time if len(scans) > _ENDS else 0.0
+        if launch > _LONGEST_LAUNCH_S + time.value / 2:
             raise InvalidLapError(
                 f"The launch took {launch:.0f} s, so the gas was not read during the pass. Confirm it at "
                 "once."
@@ -104,7 +107,10 @@ class PrimaryReader:
             for scan in getattr(self._lap, when)
             if self._setup.sensor(tank.pressure).sensor.address in scan.results
         ]
-        if unrest := TankWatch(self._setup, tank).after(scans):
+        # A log's single reading shows neither rest nor unrest. Its point carries that doubt.
+        if not (len(scans) == 1 and self._lap.logged) and (
+            unrest := TankWatch(self._setup, tank).after(scans)
+        ):
             raise InvalidLapError(f"{self._name}, {when} the diversion: {unrest}")
         last = scans[-_SETTLED_SCANS:]
         return last, State(
@@ -126,9 +132,10 @@ class PrimaryReader:
             behind.mean(lap.scans[:1], f"{self._lap_id}/start"),
             self._mean(tank.inventory_temperature, lap.scans[:1], "/start"),
         )
+        last_open = lap.scans[-2:-1] if len(lap.scans) > _ENDS else lap.scans[-1:]
         end = State(
             self._mean(tank.pressure, lap.scans[-1:], "/end"),
-            self._mean(tank.inventory_temperature, lap.scans[-2:-1], "/end"),
+            self._mean(tank.inventory_temperature, last_open, "/end"),
         )
         volume = self._bounded(
             "inventory", tank.inventory_uncertainty * tank.inventory_volume, tank.inventory_volume

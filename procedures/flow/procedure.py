@@ -36,6 +36,25 @@ def stored_standards(configuration: Mapping[str, Any]) -> dict[str, WorkingStand
     }
 
 
+def lineage_findings(standard: WorkingStandard, place: str, store: Store | None) -> Iterator[Finding]:
+    """With a `store`, also whether an ancestor has been corrected."""
+    for link in filter(lambda link: link.reason, lineage([standard])):
+        yield from warnings(
+            f"{link.serial} is a standard although its curve misses its points: {link.reason}"
+        )
+    corrected = {each.replaces for each in store.register.standards()} if store and standard.run_id else set()
+    for link in filter(lambda link: link.id in corrected, lineage([standard])):
+        fix = (
+            "Name the new one."
+            if link.id == standard.id
+            else f"Use `gascal reprocess {link.run_id} --downstream`."
+        )
+        yield Finding(
+            severity="overridable",
+            message=f"{place}: it rests on {link.id}, which has been corrected since. {fix}",
+        )
+
+
 class LoopProcedure(Procedure[PlanT]):
     def __init__(self, plan: PlanT, plan_path: Path, bench: Bench) -> None:
         super().__init__(plan, plan_path, bench)
@@ -115,24 +134,9 @@ class LoopProcedure(Procedure[PlanT]):
             self._routes = {
                 int(n): Route.model_validate(route) for n, route in self.earlier["routes"].items()
             }
-        promoted = store and not self.earlier and any(each.run_id for each in self._standards.values())
-        corrected = {each.replaces for each in store.register.standards()} if store and promoted else set()
         for name, standard in self._standards.items():
-            for link in filter(lambda link: link.reason, lineage([standard])):
-                yield from warnings(
-                    f"{link.serial} is a standard although its curve misses its points: {link.reason}"
-                )
             place = f"{self.bench.path}: {self.bench.file.key_of(name)}"
-            for link in filter(lambda link: link.id in corrected, lineage([standard])):
-                fix = (
-                    "Name the new one."
-                    if link.id == standard.id
-                    else f"Use `gascal reprocess {link.run_id} --downstream`."
-                )
-                yield Finding(
-                    severity="overridable",
-                    message=f"{place}: it rests on {link.id}, which has been corrected since. {fix}",
-                )
+            yield from lineage_findings(standard, place, None if self.earlier else store)
             yield from due_findings(
                 name, standard.certificate or standard.id, standard.due, station.today, place
             )

@@ -18,6 +18,7 @@ from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import MonteCarloCheck, check_lap
 from procedures.flow.plan import SetPoint
+from procedures.imported import doubts
 from procedures.meter.feedback import with_feedback
 from procedures.meter.laps import LapReader
 from procedures.meter.plan import Item
@@ -168,6 +169,11 @@ class MeterEvaluation:
                 point = point.model_copy(
                     update={"verdict": worst([point.verdict or "pass", "incomplete"]), "remarks": (remark,)}
                 )
+            if open_to_doubt := doubts(self._record, planned.step):
+                short += [] if planned.step in short else [planned.step]
+                remarks = (*point.remarks, *open_to_doubt)
+                verdict = worst([point.verdict or "pass", "incomplete"])
+                point = point.model_copy(update={"verdict": verdict, "remarks": remarks})
             points.append(point)
         check = self._monte_carlo()
         as_found = self._record.configuration["as_found"].get(meter.serial)

@@ -49,7 +49,7 @@ def as_found_in(stored: Mapping[str, Any] | None, serial: str, simulated: bool) 
     return AsFound(run_id=run.run_id, points=tuple(points), **summary)
 
 
-def _as_found(meter: Item, store: Store | None, simulated: bool) -> AsFound:
+def find_as_found(meter: Item, store: Store | None, simulated: bool) -> AsFound:
     found = as_found_in(store.evaluation(meter.as_found or "") if store else None, meter.serial, simulated)
     if found is None:
         kind = "simulated" if simulated else "real"
@@ -152,7 +152,7 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
         for number, meter in enumerate(self.plan.meters, 1):
             try:
                 if meter.as_found:
-                    self._as_found[meter.serial] = _as_found(meter, store, station.simulated)
+                    self._as_found[meter.serial] = find_as_found(meter, store, station.simulated)
             except InputError as error:
                 yield from errors(*error.at(f"{self.plan_path}: meters[{number}].as_found").problems)
         setup = self._setup

@@ -17,6 +17,7 @@ from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import check_lap
 from procedures.flow.plan import SetPoint
+from procedures.imported import doubts
 from procedures.nozzle.laps import LapReader
 from procedures.nozzle.result import NozzleLap, NozzleResult, NozzleRunResult
 from procedures.nozzle.setup import Setup
@@ -106,13 +107,11 @@ class NozzleEvaluation:
         )
 
     def _judged(self, point: CdPoint) -> CdPoint:
-        repeats = self.setup.plan.points.repeats
-        if point.laps >= laps_needed(
-            self._record, f"point {point.number}", self.setup.items[0].name, repeats
-        ):
-            return point
-        remark = f"Only {point.laps} of {repeats} laps are valid." if point.laps else "No result."
-        return point.model_copy(update={"verdict": "incomplete", "remarks": (remark,)})
+        repeats, step = self.setup.plan.points.repeats, f"point {point.number}"
+        remarks = doubts(self._record, step)
+        if point.laps < laps_needed(self._record, step, self.setup.items[0].name, repeats):
+            remarks += (f"Only {point.laps} of {repeats} laps are valid." if point.laps else "No result.",)
+        return point.model_copy(update={"verdict": "incomplete", "remarks": remarks}) if remarks else point
 
     def result(self) -> NozzleResult:
         plan, (item,) = self.setup.plan, self.setup.items

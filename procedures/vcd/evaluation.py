@@ -22,6 +22,7 @@ from analysis.vcd import (
     point_from_readings,
 )
 from procedures.amendments import why_excluded
+from procedures.imported import LOG, doubts
 from procedures.outcome import common_fields
 from procedures.steady import frozen_steps
 from procedures.vcd.constants import Constant, constants_of
@@ -87,6 +88,7 @@ class _Evaluation:
         self, device: Device, point: SetPoint, step: str, state: Sequence[float]
     ) -> Iterator[str]:
         """How the conditions of a step were not as planned."""
+        yield from doubts(self.record, step)
         for note in self.record.notes("unsettled", step):
             if note["device"] == device.serial:
                 yield f"The device had not settled: {note['why']}."
@@ -147,7 +149,7 @@ class _Evaluation:
         for note in self.record.notes("answer", INSPECTION_STEP):
             if note["key"] == f"{device.serial}/{item}":
                 verdict: Verdict = "pass" if note["yes"] else "fail"
-                by = ASSUMED if note["assumed"] else "operator"
+                by = ASSUMED if note["assumed"] else LOG if LOG in self.record.configuration else "operator"
                 return Checked.model_validate(
                     {"item": item, "ordered": ordered, "by": by, "verdict": verdict}
                 )

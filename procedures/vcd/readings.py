@@ -88,14 +88,19 @@ class Readings:
 
     def _state_meanwhile(self, kind: Kind) -> Uncertain:
         wanted = self._references[kind].addresses if kind in self._references else ()
-        series = self._reference(
-            kind, [scan for scan in self._burst_scans() if set(wanted) <= set(scan.results)]
-        )
+        scans = [scan for scan in self._burst_scans() if set(wanted) <= set(scan.results)]
+        if not scans:
+            raise MissingReadingError(f"the reference {kind.label} was not read while the pulses were sent.")
+        series = self._reference(kind, scans)
+        if len(scans) == 1:
+            return series.mean
         # When the device sampled is unknown, so the whole variation counts and not that of the mean.
         variation = Source(f"{self._occasion}/{kind.label}/variation", f"variation of the {kind.label}")
         return series.mean.plus(variation, stdev(series.values))
 
     def burst(self) -> Burst:
+        if not self._record.notes("burst", self._step):
+            raise MissingReadingError("there is neither a conversion factor nor a count of pulses sent.")
         (measured, step), (base, _) = (self._advance(channel) for channel in VOLUMES)
         state = self._state_meanwhile(Kind.PRESSURE), self._state_meanwhile(Kind.TEMPERATURE)
         return Burst(self._record.notes("burst", self._step)[-1]["pulses"], measured, step, base, *state)
@@ -144,9 +149,10 @@ class Readings:
         typed = any(
             address.typed for reference in self._references.values() for address in reference.addresses
         )
-        if len(scans) < self._plan.sampling.needed(typed=typed or device.typed):
-            failed = (asked[-1].results[device.address(channel)] for channel in device.judged_channels)
-            raise MissingReadingError(next(each.cause for each in failed if isinstance(each, NoReading)))
+        if len(scans) < (needed := self._plan.sampling.needed(typed=typed or device.typed)):
+            failed = (asked[-1].results.get(device.address(channel)) for channel in device.judged_channels)
+            causes = (each.cause for each in failed if isinstance(each, NoReading))
+            raise MissingReadingError(next(causes, f"only {len(scans)} of {needed} samples are complete."))
         factor = self._shown(FACTOR, scans)
         assert factor is not None
         return Observations(

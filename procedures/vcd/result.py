@@ -16,7 +16,7 @@ class Checked(Result):
     item: str
     ordered: str | None = None
     found: str | None = None
-    by: Literal["device", "operator", "--yes"] | None = None
+    by: Literal["device", "operator", "--yes", "log"] | None = None
     verdict: Verdict = "incomplete"
 
 

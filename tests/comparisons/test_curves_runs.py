@@ -1,6 +1,5 @@
 """Three simulated benches, their comparison, and a later run with its feedback."""
 
-import shutil
 from copy import copy
 from statistics import fmean
 from types import SimpleNamespace
@@ -33,13 +32,14 @@ def compared(tmp_path_factory):
         lab.plan_path, lab.bench_path = (lab.folder / f"{name}{suffix}.toml" for name in ("plan", "bench"))
         runs.append(lab.plan(QUICK).command("run", "--yes", "--json").json)
     found = gascal("compare", "curves", lab.database, "--feedback", lab.folder, "--json").json
-    return SimpleNamespace(folder=lab.folder, database=lab.database, runs=runs, found=found)
+    return SimpleNamespace(first=first, database=lab.database, runs=runs, found=found)
 
 
 def laboratory_a(compared, folder):
-    lab = Lab(folder, "comparison").plan(QUICK).bench({"loop.feedback_file": "feedback.toml"})
-    shutil.copy(compared.folder / "feedback-laboratory-a.toml", folder / "feedback.toml")
-    return lab
+    lab = compared.first.copy_to(folder)
+    lab.database = folder / "later.db"
+    (folder / "feedback-laboratory-a.toml").rename(folder / "feedback.toml")
+    return lab.bench({"loop.feedback_file": "feedback.toml"})
 
 
 @pytest.fixture(scope="module")

@@ -1,14 +1,13 @@
 import csv
 import math
 import re
-import statistics
 import zipfile
 from pathlib import Path
 
 import pytest
 from pypdf import PdfReader
 
-from tests.lab import gascal, small_loop
+from tests.lab import gascal
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "comparisons"
 EXAMPLE = EXAMPLES / "simulated-results.csv", "--study", EXAMPLES / "simulated-study.toml"
@@ -165,30 +164,3 @@ def test_an_anonymised_report_holds_no_name_and_the_same_numbers(tmp_path):
         ens = {lab["lab"]: lab["en"] for lab in hidden["labs"]}
         assert ens == pytest.approx({codes[lab["lab"]]: lab["en"] for lab in plain["labs"]})
         assert list(ens) == sorted(ens)
-
-
-def test_stored_runs(tmp_path):
-    loops = [small_loop(tmp_path / name).bench({"laboratory.name": name}) for name in ("North", "South")]
-    for loop in loops:
-        loop.plan({"matrix.flows": ["700 m3/h", "200 m3/h"], "fit": {"enabled": False}})
-    loops[1].bench({"simulation.seed": 77})
-    runs = [loop.run() for loop in loops]
-    files = [loop.database for loop in loops]
-    result = gascal("compare", "points", *files, "--json").json
-    assert (result["simulated"], len(result["points"])) == (True, 2)
-    for n, run in enumerate(runs):
-        for point, own in zip(result["points"], reversed(run.meters[0].points), strict=True):
-            lab = next(each for each in point["labs"] if each["lab"] == ("North", "South")[n])
-            expected = own.error_pct, own.expanded_uncertainty_pct
-            assert (lab["error_pct"], 2 * lab["u_pct"]) == pytest.approx(expected)
-    assert gascal("compare", "points", files[0], "--run", "last", "--db", files[1], "--json").status == 0
-
-    lowest = gascal("compare", "reproducibility", *files, "--json").json["points"][0]
-    laps = [[lap.error_pct for lap in run.meters[0].laps if lap.point == 2] for run in runs]
-    assert lowest["s_r_pct"] ** 2 == pytest.approx(statistics.fmean(map(statistics.variance, laps)))
-
-    study = tmp_path / "s.toml"
-    study.write_text('meters.3000777.history = ["North/runs.db", "South/runs.db"]', encoding="utf-8")
-    spans = [abs(a.error_pct - b.error_pct) for a, b in zip(*(r.meters[0].points for r in runs), strict=True)]
-    lab = gascal("compare", "points", *files, "--study", study, "--json").json["points"][0]["labs"][0]
-    assert 0 < lab["u_long_pct"] == pytest.approx(statistics.fmean(spans) / math.sqrt(12))

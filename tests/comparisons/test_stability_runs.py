@@ -15,6 +15,8 @@ from acquisition.standards import StoredCurve
 from analysis.nozzle import CdCurve
 from analysis.nozzle.band import LEVEL
 from analysis.uncertainty import Source, Uncertain
+from gascal.comparisons import entries
+from procedures import result_of
 from procedures.promotion import standard_from
 from tests.lab import gascal, small_loop
 
@@ -42,12 +44,16 @@ def runs(tmp_path_factory):
     second = lab.bench({"campaign": "autumn", "simulation.seed": 2} | moved).run()
     lab.plan({"references": ["G1000-2"]})
     third = lab.bench({"laboratory.name": "South", "simulation.seed": 3}).run()
-    return SimpleNamespace(database=lab.database, results=[first, second, third])
+    return SimpleNamespace(database=lab.database, results=[first, second, third], outcomes={})
 
 
 def compare(runs, command, numbers, *flags):
+    """Each command is run once, whichever tests ask for it."""
     named = [word for n in numbers for word in ("--run", runs.results[n].run_id)]
-    return gascal("compare", command, *named, "--db", runs.database, "--json", *flags)
+    words = "compare", command, *named, "--db", runs.database, "--json", *flags
+    if words not in runs.outcomes:
+        runs.outcomes[words] = gascal(*words)
+    return runs.outcomes[words]
 
 
 def changes_of(done):
@@ -71,9 +77,10 @@ def test_the_register_gives_what_its_runs_give(runs):
     for result in runs.results[:2]:
         for serial in PLANTED:
             flags = "--meter", serial, "--due", "2999-01-01", "--override", "test", "--db", runs.database
-            assert gascal("standards", "promote", result.run_id, *flags).status == 0
+            promoted = gascal("standards", "promote", result.run_id, *flags)
+            assert (promoted.status, promoted.stderr) == (0, "")
     done = gascal("compare", "drift", runs.database, "--json")
-    assert changes_of(done) == changes_of(compare(runs, "drift", (0, 1)))
+    assert changes_of(done) == changes_of(compare(runs, "drift", (1, 0)))
     assert changes_of(compare(runs, "drift", (), "--register")) == changes_of(done)
     assert "is not in two of the campaigns" in done.stderr  # the bench's own standards
     assert "newer curve" in compare(runs, "drift", (), "--register", "--by-year").stderr
@@ -151,3 +158,46 @@ def test_combinations_are_the_references_of_the_laps(runs):
     found = {each["combination"]: each["s_pct"] ** 2 for each in points[0]["combinations"]}
     assert found == pytest.approx({"G1000-1": statistics.fmean(variances[:2]), "G1000-2": variances[2]})
     assert "only combination" in compare(runs, "combinations", (0, 1)).stderr
+
+
+def test_points_are_the_runs_means_with_their_stated_uncertainty(runs):
+    result = compare(runs, "points", (1, 2)).json
+    assert (result["simulated"], len(result["points"])) == (True, 6)
+    for name, run in zip(("North", "South"), runs.results[1:], strict=True):
+        own = [point for meter in run.meters for point in reversed(meter.points)]
+        found = [lab for point in result["points"] for lab in point["labs"] if lab["lab"] == name]
+        assert [lab["error_pct"] for lab in found] == pytest.approx([p.error_pct for p in own])
+        assert [2 * lab["u_pct"] for lab in found] == pytest.approx([p.expanded_uncertainty_pct for p in own])
+    assert "same laboratory" in gascal("compare", "points", runs.database).stderr
+
+
+def test_reproducibility_takes_the_laps_of_runs(runs):
+    lowest = compare(runs, "reproducibility", (1, 2)).json["points"][0]
+    laps = [[lap.error_pct for lap in run.meters[0].laps if lap.point == 3] for run in runs.results[1:]]
+    assert lowest["s_r_pct"] ** 2 == pytest.approx(statistics.fmean(map(statistics.variance, laps)))
+
+
+def test_a_database_serves_as_a_meters_history(runs):
+    study = runs.database.with_name("s.toml")
+    study.write_text('meters.3000777.history = "runs.db"\nmeters.4000123 = {}', encoding="utf-8")
+    errors = [[point.error_pct for point in run.meters[0].points] for run in runs.results]
+    spans = [max(same) - min(same) for same in zip(*errors, strict=True)]
+    lab = compare(runs, "points", (1, 2), "--study", study).json["points"][0]["labs"][0]
+    assert 0 < lab["u_long_pct"] == pytest.approx(statistics.fmean(spans) / math.sqrt(12))
+
+
+@pytest.mark.parametrize("command", ["points", "reproducibility", "curves", "youden"])
+def test_runs_with_different_pulse_constants_are_refused(runs, monkeypatch, command):
+    def adjusted(store, run):
+        result = result_of(store, run)
+        if result.run_id != runs.results[2].run_id:
+            return result
+        meters = [meter.model_copy(update={"pulse_constant_per_m3": 241.0}) for meter in result.meters]
+        return result.model_copy(update={"meters": meters})
+
+    monkeypatch.setattr(entries, "result_of", adjusted)
+    flags = ["--between", "facilities"] if command == "youden" else []
+    done = gascal(
+        "compare", command, "--run", runs.results[1].run_id, "--run", "last", "--db", runs.database, *flags
+    )
+    assert (done.status, "pulse constant" in done.stderr) == (2, True)

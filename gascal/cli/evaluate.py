@@ -8,23 +8,21 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import (
-    AmbientPressure,
     AsJson,
-    CapitalU,
-    Decimal,
     Exit,
     Full,
-    ambient_flag,
     flag_value,
     print_json,
     say,
 )
 from gascal.cli.gas import H2, Co2, Hs, Method, RelativeDensity, gas_from_flags
+from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:
     from analysis.results import Result
     from analysis.uncertainty import Uncertain
     from gascal.reports.document import Document
+    from gascal.tables import TableOptions
 
 TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or xlsx file.")]
 PdfPath = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a PDF report.")]
@@ -87,6 +85,7 @@ def _reference_uncertainties(
     return found
 
 
+@table_flags(*DATES)
 def vcd(
     table: TablePath,
     gas: Annotated[
@@ -113,9 +112,8 @@ def vcd(
     ] = None,
     u_p: Annotated[str | None, typer.Option(help='Or the standard uncertainty of p, as in "0.02 %".')] = None,
     u_t: Annotated[str | None, typer.Option(help='And that of t, as in "0.03 K".')] = None,
-    ambient_pressure: AmbientPressure = None,
-    decimal: Decimal = None,
-    capital_u: CapitalU = None,
+    *,
+    options: "TableOptions",
     out: PdfPath = None,
     full: Full = False,
     as_json: AsJson = False,
@@ -125,11 +123,10 @@ def vcd(
     from analysis.units import Kind
     from analysis.vcd import Conversion, Limits
     from gascal.reports.vcd import table_document
-    from gascal.tables import TableOptions
     from gascal.tables.vcd import TableTest, evaluate_table
 
-    ambient = ambient_flag(ambient_pressure)
-    given = gas_from_flags(gas, method, (hs, d, co2, h2), decimal)
+    ambient = options.ambient_pressure
+    given = gas_from_flags(gas, method, (hs, d, co2, h2), options)
     base = (
         flag_value("--base-pressure", base_pressure, Kind.PRESSURE),
         flag_value("--base-temperature", base_temperature, Kind.TEMPERATURE),
@@ -158,6 +155,6 @@ def vcd(
     test = TableTest(
         conversion, calculation, validate(Limits, changed), conditions, device_type, **uncertainties
     )
-    result = evaluate_table(table, test, TableOptions(decimal, capital_u, ambient))
+    result = evaluate_table(table, test, options)
     deliver(result, table_document(result, table, conversion == "T"), out, full, as_json)
     return Exit.DONE if result.verdict == "pass" else Exit.NOT_CONFORMING

@@ -1,24 +1,25 @@
 """The command that evaluates a table of a meter's errors."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from analysis import InputError
 from gascal.cli.contract import (
-    AmbientPressure,
     AsJson,
-    CapitalU,
-    Decimal,
     Exit,
     Full,
-    ambient_flag,
     flag_value,
 )
 from gascal.cli.evaluate import PdfPath, TablePath, deliver
+from gascal.cli.table_flags import DATES, table_flags
+
+if TYPE_CHECKING:
+    from gascal.tables import TableOptions
 
 
+@table_flags(*DATES)
 def meter(
     table: TablePath,
     qmax: Annotated[str, typer.Option(help='The meter\'s highest flow, as in "650 m3/h".')],
@@ -48,9 +49,8 @@ def meter(
         float | None, typer.Option(help="The guard band in multiples of U; default 1.")
     ] = None,
     cmc: Annotated[str | None, typer.Option(help="No stated U is below this.")] = None,
-    ambient_pressure: AmbientPressure = None,
-    decimal: Decimal = None,
-    capital_u: CapitalU = None,
+    *,
+    options: "TableOptions",
     out: PdfPath = None,
     full: Full = False,
     as_json: AsJson = False,
@@ -61,7 +61,6 @@ def meter(
     from analysis.meter import FitSettings, Judging
     from analysis.units import Kind
     from gascal.reports.meter import table_document
-    from gascal.tables import TableOptions
     from gascal.tables.meter import evaluate_table
 
     def given(flag: str, text: str | None, kind: Kind) -> float | None:
@@ -89,7 +88,6 @@ def meter(
     )
     fitting = FitSettings(family=family, degree=degree, method=fit, selection=selection)
     judging = Judging(ratings, rule_set, deciding, in_service, fitting, given("--cmc", cmc, Kind.RATIO))
-    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure))
     result = evaluate_table(table, judging, given("--u-common", u_common, Kind.RATIO) or 0.0, options)
     deliver(result, table_document(result, table), out, full, as_json)
     return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING

@@ -1,17 +1,22 @@
 """The command that evaluates a table of a nozzle's discharge coefficients."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from analysis import InputError
 from gascal.cli.compare.flags import share_flag
-from gascal.cli.contract import AsJson, CapitalU, Decimal, Exit, Full
+from gascal.cli.contract import AsJson, Exit, Full
 from gascal.cli.evaluate import PdfPath, TablePath, deliver
 from gascal.cli.nozzle_flags import CurveA, Kappa, cd_settings
+from gascal.cli.table_flags import DATES, table_flags
+
+if TYPE_CHECKING:
+    from gascal.tables import TableOptions
 
 
+@table_flags(*DATES, "ambient_pressure")
 def nozzle(
     table: TablePath,
     a: CurveA = "theory",
@@ -28,8 +33,8 @@ def nozzle(
         ),
     ] = "toroidal-2005",
     cmc: Annotated[str | None, typer.Option(help="No stated U is below this.")] = None,
-    decimal: Decimal = None,
-    capital_u: CapitalU = None,
+    *,
+    options: "TableOptions",
     out: PdfPath = None,
     full: Full = False,
     as_json: AsJson = False,
@@ -38,7 +43,6 @@ def nozzle(
     from acquisition.files import read_toml, validate
     from analysis.nozzle import EmpiricalCurve
     from gascal.reports.nozzle_curve import table_document
-    from gascal.tables import TableOptions
     from gascal.tables.nozzle import evaluate_table
 
     compared: str | EmpiricalCurve = empirical
@@ -50,6 +54,6 @@ def nozzle(
             raise error.at(empirical) from None
     settings = cd_settings(a, kappa, empirical=compared)
     shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
-    result = evaluate_table(table, settings, shared, least or None, TableOptions(decimal, capital_u))
+    result = evaluate_table(table, settings, shared, least or None, options)
     deliver(result, table_document(result, table), out, full, as_json)
     return Exit.DONE

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import AmbientPressure, AsJson, Decimal, ambient_flag, flag_value, print_json, say
+from gascal.cli.contract import AsJson, flag_value, print_json, say
+from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:
     from analysis.gas import Gas
+    from gascal.tables import TableOptions
 
 MethodName = Literal["aga8", "gerg2008", "sgerg88"]
 Method = Annotated[MethodName | None, typer.Option(help="The Z method; by default aga8 for a composition.")]
@@ -37,10 +39,9 @@ _SHOWN = (
 
 
 def gas_from_flags(
-    file: Path | None, method: MethodName | None, four: tuple[str | None, ...], decimal: Decimal
+    file: Path | None, method: MethodName | None, four: tuple[str | None, ...], options: "TableOptions"
 ) -> "Gas | None":
     from analysis.gas import Gas
-    from gascal.tables import TableOptions
     from gascal.tables.gas import read_composition, sgerg_inputs
 
     inputs = sgerg_inputs(dict(zip(("--hs", "--d", "--co2", "--h2"), four, strict=True)))
@@ -48,7 +49,7 @@ def gas_from_flags(
         raise InputError("Give the gas as a file or as --hs --d --co2 --h2, not as both.")
     if inputs:
         return Gas(inputs, method or "sgerg88")
-    return Gas(read_composition(file, TableOptions(decimal)), method or "aga8") if file else None
+    return Gas(read_composition(file, options), method or "aga8") if file else None
 
 
 def _properties(gas: "Gas", pressure: float, temperature: float) -> dict[str, Any]:
@@ -97,6 +98,7 @@ def _humid_air(pressure: float, temperature: float, humidity: float) -> dict[str
     }
 
 
+@table_flags(*DATES, "capital_u")
 def gas(
     p: Annotated[str, typer.Option("--p", help='The pressure, as in "60 bar".')],
     t: Annotated[str, typer.Option("--t", help='The temperature, as in "290 K".')],
@@ -110,8 +112,8 @@ def gas(
     h2: H2 = None,
     air: Annotated[bool, typer.Option("--air", help="Air in place of a gas; dry unless --humidity.")] = False,
     humidity: Annotated[str | None, typer.Option(help='Relative humidity of the air, as in "50 %".')] = None,
-    ambient_pressure: AmbientPressure = None,
-    decimal: Decimal = None,
+    *,
+    options: "TableOptions",
     as_json: AsJson = False,
 ) -> None:
     """Properties of a natural gas or of air."""
@@ -120,9 +122,9 @@ def gas(
     from gascal.reports.document import Document, Facts, Section
     from gascal.reports.terminal import print_document
 
-    pressure = flag_value("--p", p, Kind.PRESSURE, ambient_flag(ambient_pressure))
+    pressure = flag_value("--p", p, Kind.PRESSURE, options.ambient_pressure)
     temperature = flag_value("--t", t, Kind.TEMPERATURE)
-    given = gas_from_flags(file, method, (hs, d, co2, h2), decimal)
+    given = gas_from_flags(file, method, (hs, d, co2, h2), options)
     if air == (given is not None):
         raise InputError("Name one gas: a composition file, or --hs --d --co2 --h2, or --air.")
     if humidity is None:

@@ -9,10 +9,12 @@ import typer
 
 from analysis import InputError
 from gascal.cli import selection
-from gascal.cli.contract import AsJson, Database, Decimal, Exit, Full, open_store, print_json, say
+from gascal.cli.contract import AsJson, Database, Exit, Full, open_store, print_json, say
+from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:
     from acquisition import Store
+    from gascal.tables import TableOptions
     from procedures import Reprocessed, RunResult
 
 
@@ -45,6 +47,7 @@ def _status(reports: "list[Reprocessed]") -> Exit:
     return Exit.DONE if all(each.verdict in ("pass", None) for each in reports) else Exit.NOT_CONFORMING
 
 
+@table_flags(*DATES, "capital_u", "ambient_pressure")
 def reprocess(
     runs: Annotated[
         list[str] | None, typer.Argument(metavar="[RUN]...", help="Or select them by flags.")
@@ -98,7 +101,8 @@ def reprocess(
         bool, typer.Option("--dry-run", help="Show what would change, and store nothing.")
     ] = False,
     workers: Annotated[int | None, typer.Option(min=1, help="By default one for each core.")] = None,
-    decimal: Decimal = None,
+    *,
+    options: "TableOptions",
     full: Full = False,
     database: Database = None,
     as_json: AsJson = False,
@@ -110,14 +114,13 @@ def reprocess(
     import procedures
     from gascal.reports.reprocessing import reprocessing_document
     from gascal.reports.terminal import print_document
-    from gascal.tables import TableOptions
     from gascal.tables.gas import read_composition
 
     words = {"serial": serial, "customer": customer, "standard": standard, "verdict": verdict}
     search = selection.search_flags(since, until, procedure=procedure, **words)
     if bool(runs) == bool(search or every):
         raise InputError("Either name runs, or select them with --all or with flags such as --standard.")
-    composition = read_composition(gas, TableOptions(decimal=decimal)) if gas else None
+    composition = read_composition(gas, options) if gas else None
     for note in composition.notes if composition else ():
         say(f"Warning: {note}")
     fit = {"plan.fit.family": family, "plan.fit.degree": degree}
@@ -152,8 +155,8 @@ def reprocess(
             if total > 1 and not sys.stderr.isatty():
                 say(f"{bar.tasks[0].completed:.0f}/{total} {report.run_id}: {report.outcome}")
 
-        options: dict[str, Any] = {"downstream": downstream, "dry_run": dry_run, "workers": workers}
-        reports = procedures.reprocess(store, names, corrections, watch=watch, **options)
+        how: dict[str, Any] = {"downstream": downstream, "dry_run": dry_run, "workers": workers}
+        reports = procedures.reprocess(store, names, corrections, watch=watch, **how)
         bar.stop()
         one = reports[0] if len(reports) == 1 else None
         if one and one.problems:

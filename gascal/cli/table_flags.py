@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 ResultT = TypeVar("ResultT")
 
-_FLAGS: dict[str, Any] = {
+FLAGS: dict[str, Any] = {
     "ambient_pressure": Annotated[str | None, typer.Option(help='For gauge pressures, as in "1013 hPa".')],
     "decimal": Annotated[
         Literal["point", "comma"] | None, typer.Option(help="The table's decimal mark, if in doubt.")
@@ -91,13 +91,13 @@ def table_flags(*without: str) -> Callable[[Callable[..., ResultT]], Callable[..
     def decorate(function: Callable[..., ResultT]) -> Callable[..., ResultT]:
         @wraps(function)
         def with_options(**arguments: Any) -> ResultT:
-            given = {name: None if name in without else arguments.pop(name) for name in _FLAGS}
+            given = {name: None if name in without else arguments.pop(name) for name in FLAGS}
             return function(**arguments, options=_options(given))
 
         keyword = inspect.Parameter.KEYWORD_ONLY
         flags = [
             inspect.Parameter(name, keyword, default=None, annotation=annotation)
-            for name, annotation in _FLAGS.items()
+            for name, annotation in FLAGS.items()
             if name not in without
         ]
         parameters = [

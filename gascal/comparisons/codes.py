@@ -52,20 +52,20 @@ class Codes:
             raise InputError(f"--out: the name {path.name} gives a laboratory away. Choose another.")
 
 
-def _read(path: Path) -> dict[str, str]:
-    rows = table_entries(path, _COLUMNS, TableOptions()).rows
+def _read(path: Path, encoding: str | None) -> dict[str, str]:
+    rows = table_entries(path, _COLUMNS, TableOptions(encoding=encoding, summary_rows="keep")).rows
     refuse_duplicates(rows, lambda row: row.labels["lab"].casefold(), "laboratory")
     refuse_duplicates(rows, lambda row: row.labels["code"], "code")
     return {row.labels["lab"].removeprefix("'"): row.labels["code"] for row in rows}
 
 
-def codes_for(labs: Iterable[str], key_file: Path | None) -> Codes:
+def codes_for(labs: Iterable[str], key_file: Path | None, encoding: str | None = None) -> Codes:
     """The codes in `key_file`. A file that does not exist is written, with codes drawn at random."""
     if key_file is None:
         return Codes()
     names = list(dict.fromkeys(labs))
     if key_file.exists():
-        key = _read(key_file)
+        key = _read(key_file, encoding)
         if missing := [name for name in names if name.casefold() not in map(str.casefold, key)]:
             raise InputError(f"{key_file}: it has no code for {', '.join(missing)}. Add a row for each.")
     elif key_file.suffix.lower() != ".csv":

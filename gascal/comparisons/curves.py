@@ -190,7 +190,7 @@ def read_campaign(
     before = replace(before, rows=[row for row in before.rows if row.labels["lab"] in labs])
     if previous and not before.rows:
         raise InputError("--previous: it has none of this comparison's laboratories. Spell them alike.")
-    codes = codes_for(labs, key_file)
+    codes = codes_for(labs, key_file, sources.options.encoding)
     entries = relabelled(replace(entries, notes=[*entries.notes, *_run_notes(runs)]), codes)
     if codes:  # the order of the rows could give a laboratory away
         meters = list(dict.fromkeys(row.labels["meter"] for row in entries.rows))

@@ -22,7 +22,7 @@ from gascal.tables.table import Column
 
 _COLUMNS = (
     Column("standard", None, ("meter", "serial")),
-    Column("campaign", None, ("year",)),
+    Column("campaign", None, ("year",), may_be_dated=True),
     ERROR,
     *UNCERTAINTIES,
     Column("point", required=False),

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
 from itertools import combinations
 from pathlib import Path
 
@@ -32,7 +31,7 @@ from procedures.vcd.result import VcdResult
 _COLUMNS = (
     Column("model"),
     Column("serial", None, ("unit", "device")),
-    Column("date", required=False),
+    Column("date", required=False, may_be_empty=True, dated=True),
     Column("p", Kind.PRESSURE, ("pressure",), True, (1e4, 1e8), may_be_empty=True),
     Column("t", Kind.TEMPERATURE, ("temperature",), True, (173.15, 423.15)),
     Column("error", Kind.RATIO, (), True, (-0.5, 0.5), may_be_empty=True),
@@ -69,14 +68,7 @@ def _faults(rows: Sequence[Entry]) -> Iterator[str]:
 
 
 def _date(row: Entry) -> str:
-    if not (text := row.labels.get("date")):
-        return ""
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{row.place}, column date: '{text}' is no date. Write it as 2025-03-31.") from None
-    moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
-    return moment.isoformat().removesuffix("T00:00:00")
+    return row.labels.get("date", "").removesuffix("+00:00").removesuffix("T00:00:00")
 
 
 def _table_test(rows: Sequence[Entry], date: str, path: Path, conditions: Conditions) -> ConverterTest:

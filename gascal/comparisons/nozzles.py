@@ -104,7 +104,7 @@ def evaluate_nozzles(
 ) -> tuple[NozzleComparison, bool, Codes]:
     """The result, whether it is simulated, and the codes used."""
     read = read_entries(sources, _COLUMNS, "nozzle", _rows_of)
-    codes = codes_for((row.labels["lab"] for row in read.rows), key_file)
+    codes = codes_for((row.labels["lab"] for row in read.rows), key_file, sources.options.encoding)
     entries = _usable(relabelled(read, codes), u_base)
     # The order of the files could give a laboratory away.
     rows = sorted(entries.rows, key=lambda row: row.labels["lab"]) if codes else entries.rows

@@ -182,7 +182,7 @@ def evaluate_points(
     entries = read_entries(sources, _COLUMNS, "meter", lap_rows)
     names = list(dict.fromkeys(row.labels["lab"] for row in entries.rows))
     study.check_names(names)
-    codes = codes_for([*names, *study.labs], key_file)
+    codes = codes_for([*names, *study.labs], key_file, sources.options.encoding)
     entries, study = relabelled(entries, codes), study.coded(codes)
     labs = sorted(map(codes, names)) if codes else names
     matched = match_points(entries.rows, study.matching)

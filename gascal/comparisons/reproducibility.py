@@ -94,7 +94,7 @@ def evaluate_reproducibility(
         if path.stem in names and path.stem in stems[:index]
     )
     labs = [row.labels["lab"] for row in entries.rows if "lab" in row.labels]
-    codes = codes_for(filter(None, [*names, *labs, *study.labs]), key_file)
+    codes = codes_for(filter(None, [*names, *labs, *study.labs]), key_file, sources.options.encoding)
     entries, study = relabelled(entries, codes, "series"), study.coded(codes)
     matched = match_points(entries.rows, study.matching)
     _refuse_doubles(matched)

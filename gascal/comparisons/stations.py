@@ -27,7 +27,7 @@ from gascal.comparisons.station_file import StationFile, load_station_file
 from gascal.tables.table import Column
 
 _COLUMNS = (
-    Column("period"),
+    Column("period", may_be_dated=True),
     Column("station", required=False),
     Column("vb", Kind.VOLUME, ("base_volume",), True, (0.0, 1e15), may_be_empty=True),
     Column("p", Kind.PRESSURE, ("pressure",), False, (1e4, 1e8), may_be_empty=True),

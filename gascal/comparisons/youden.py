@@ -163,7 +163,7 @@ def evaluate_youden(
         raise InputError("A table holds differences, and a run holds errors. Give tables or runs, not both.")
     if between and not stored:
         raise InputError("--between is for stored runs, and a table holds its differences. Leave it out.")
-    codes = codes_for((row.labels["lab"] for row in read.rows), key_file)
+    codes = codes_for((row.labels["lab"] for row in read.rows), key_file, sources.options.encoding)
     entries = _complete(relabelled(read, codes))
     if stored:
         if not entries.rows:

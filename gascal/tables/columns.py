@@ -14,7 +14,8 @@ class Column:
     """A column of numbers of one `kind`, of dates with or without a time if `dated`, or else of text.
 
     A number outside `plausible` (SI) is refused, as its unit must be wrong. With `may_be_empty`, an empty
-    cell, or one of `empty_words`, reads as NaN or as no date.
+    cell, or one of `empty_words`, reads as NaN or as no date. In a column of text that `may_be_dated`,
+    the dates among the cells are given in ISO 8601.
 
     A column mapping sets the rest. `header` is the file's title for the column, in place of `name` and
     `aliases`. `unit` is for a header that gives none. `clock_header` is the title of a second column, with
@@ -32,6 +33,7 @@ class Column:
     may_be_empty: bool = False
     empty_words: tuple[str, ...] = ()
     dated: bool = False
+    may_be_dated: bool = False
     header: str | None = None
     unit: str | None = None
     clock_header: str | None = None

@@ -148,3 +148,11 @@ def moments_by_order(cell: str, from_1904: bool = False) -> dict[str, datetime]:
     return {
         order: datetime.combine(day, clock or time()) + timedelta(next_day) for order, day in days.items()
     }
+
+
+def is_written_date(cell: str) -> bool:
+    """Among labels, a bare number is no date."""
+    try:
+        return not re.fullmatch("[0-9]*[.,]?[0-9]*", cell[:_LONGEST]) and bool(moments_by_order(cell))
+    except InputError:
+        return False

@@ -19,6 +19,7 @@ from gascal.tables.cell_formats import iso_text
 from gascal.tables.cells import BrokenCell, Cells, quoted
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.date_cells import DateReader, joined
+from gascal.tables.dates import is_written_date
 from gascal.tables.formats import grids_of
 from gascal.tables.header import Header, find_header
 from gascal.tables.number_cells import Marks, NumberReader, column_unit, is_decimal_mark
@@ -110,7 +111,7 @@ class TableStream:
             unit, in_cells = column_unit(column, stated, first_cell, self._options)
             is_decimal = cache(partial(self._is_decimal, column))
             self._numbers[column.name] = NumberReader(column, unit, in_cells, self._options, is_decimal)
-        elif column.dated:
+        elif column.dated or column.may_be_dated:
             if column.clock_header and self._clocks[column] is None:
                 raise InputError(f"no column '{column.clock_header}' was found for its times. Add it.")
             stated += f" {self._header.units.get(_clock_of(column), '')}"
@@ -182,7 +183,9 @@ class TableStream:
                 if type(cell) is BrokenCell:
                     raise InputError(cell)
                 row.texts[name] = cell
-                if not (column.kind or column.dated):
+                if column.may_be_dated and is_written_date(cell):
+                    row.texts[name] = iso_text(self._dates[name].read(number, cell))
+                elif not (column.kind or column.dated):
                     row.texts[name] = read_text_cell(cell, self._header.grid.encodings)
                 elif not cell or cell in column.empty_words:
                     if not column.may_be_empty:

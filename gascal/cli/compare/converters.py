@@ -1,15 +1,20 @@
 """The commands on volume converters: a fleet, and two stations in series."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from analysis import InputError
 from gascal.cli.compare.flags import Outputs, Runs, deliver, share_flag
-from gascal.cli.contract import AmbientPressure, AsJson, CapitalU, Database, Decimal, Exit, Full, ambient_flag
+from gascal.cli.contract import AsJson, Database, Exit, Full
+from gascal.cli.table_flags import table_flags
+
+if TYPE_CHECKING:
+    from gascal.tables import TableOptions
 
 
+@table_flags()
 def fleet(
     files: Annotated[
         list[Path] | None,
@@ -27,9 +32,8 @@ def fleet(
         Literal["reference", "rated"], typer.Option(help="Which limits apply to the rows of tables.")
     ] = "reference",
     database: Database = None,
-    ambient_pressure: AmbientPressure = None,
-    decimal: Decimal = None,
-    capital_u: CapitalU = None,
+    *,
+    options: "TableOptions",
     out: Outputs = None,
     full: Full = False,
     as_json: AsJson = False,
@@ -39,12 +43,10 @@ def fleet(
     from gascal.comparisons.entries import Sources
     from gascal.comparisons.fleet import read_fleet
     from gascal.reports.comparisons.fleet import fleet_document
-    from gascal.tables import TableOptions
 
     threshold = round(100 * share_flag("--see-threshold", see_threshold), 12)
     if not threshold:
         raise InputError("--see-threshold: must be above zero.")
-    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure))
     found = read_fleet(Sources(files or (), runs or (), database, options), conditions)
     result = survey_fleet(
         found.tests, see_threshold_pct=threshold, every_test=every_test, without=without or ()
@@ -58,6 +60,7 @@ def fleet(
     return Exit.DONE
 
 
+@table_flags()
 def stations(
     tables: Annotated[
         list[Path], typer.Argument(metavar="TABLE...", help="The periods: one table, or one per station.")
@@ -69,9 +72,8 @@ def stations(
         bool, typer.Option("--skip-outside", help="Leave out the periods outside a calibrated range.")
     ] = False,
     database: Database = None,
-    ambient_pressure: AmbientPressure = None,
-    decimal: Decimal = None,
-    capital_u: CapitalU = None,
+    *,
+    options: "TableOptions",
     out: Outputs = None,
     full: Full = False,
     as_json: AsJson = False,
@@ -80,9 +82,7 @@ def stations(
     from gascal.comparisons.entries import Sources
     from gascal.comparisons.stations import evaluate_stations, input_tables
     from gascal.reports.comparisons.stations import stations_document
-    from gascal.tables import TableOptions
 
-    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure))
     result, simulated = evaluate_stations(description, Sources(tables, (), database, options), skip_outside)
     document = stations_document(result, ", ".join(path.name for path in tables), simulated)
     deliver(result, document, out, full, as_json, inputs=[*tables, *input_tables(description)])

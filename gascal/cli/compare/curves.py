@@ -1,14 +1,19 @@
 """The command that harmonises several laboratories' error curves."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
-from gascal.cli.contract import AmbientPressure, AsJson, CapitalU, Database, Decimal, Full, ambient_flag, say
+from gascal.cli.contract import AsJson, Database, Full, say
+from gascal.cli.table_flags import DATES, table_flags
+
+if TYPE_CHECKING:
+    from gascal.tables import TableOptions
 
 
+@table_flags(*DATES)
 def curves(
     files: Files = None,
     degree: Annotated[
@@ -30,9 +35,8 @@ def curves(
     runs: Runs = None,
     database: Database = None,
     anonymise: Anonymise = None,
-    ambient_pressure: AmbientPressure = None,
-    decimal: Decimal = None,
-    capital_u: CapitalU = None,
+    *,
+    options: "TableOptions",
     out: Outputs = None,
     full: Full = False,
     as_json: AsJson = False,
@@ -43,11 +47,9 @@ def curves(
     from gascal.comparisons.entries import Sources
     from gascal.comparisons.feedback_files import feedback_files
     from gascal.reports.comparisons.curves import curves_document
-    from gascal.tables import TableOptions
     from gascal.writing import write_file
 
     stability = share_flag("--u-stability", u_stability)
-    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure))
     sources = Sources(files or (), runs or (), database, options)
     campaign = read_campaign(sources, anonymise, Sources(previous, options=options) if previous else None)
     result = compare_curves(

@@ -1,14 +1,19 @@
 """The command that compares laboratories by sonic nozzles."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
-from gascal.cli.contract import AsJson, CapitalU, Database, Decimal, Full
+from gascal.cli.contract import AsJson, Database, Full
 from gascal.cli.nozzle_flags import CurveA, Kappa, cd_settings
+from gascal.cli.table_flags import DATES, table_flags
+
+if TYPE_CHECKING:
+    from gascal.tables import TableOptions
 
 
+@table_flags(*DATES, "ambient_pressure")
 def nozzle(
     files: Files = None,
     runs: Runs = None,
@@ -23,8 +28,8 @@ def nozzle(
     anonymise: Anonymise = None,
     out: Outputs = None,
     database: Database = None,
-    decimal: Decimal = None,
-    capital_u: CapitalU = None,
+    *,
+    options: "TableOptions",
     full: Full = False,
     as_json: AsJson = False,
 ) -> None:
@@ -32,10 +37,9 @@ def nozzle(
     from gascal.comparisons.entries import Sources
     from gascal.comparisons.nozzles import evaluate_nozzles
     from gascal.reports.comparisons.nozzles import nozzles_document
-    from gascal.tables import TableOptions
 
     result, simulated, codes = evaluate_nozzles(
-        Sources(files or (), runs or (), database, TableOptions(decimal, capital_u)),
+        Sources(files or (), runs or (), database, options),
         cd_settings(a, kappa),
         share_flag("--u-installation", u_installation),
         share_flag("--u-base", u_base),

@@ -1,23 +1,24 @@
 """The commands of a comparison point by point: its scope, its results, and the meter's reproducibility."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from analysis import InputError
 from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
 from gascal.cli.contract import (
-    AmbientPressure,
     AsJson,
-    CapitalU,
     Database,
-    Decimal,
     Exit,
     Full,
-    ambient_flag,
     flag_value,
 )
+from gascal.cli.table_flags import DATES, FLAGS, table_flags
+
+if TYPE_CHECKING:
+    from gascal.tables import TableOptions
 
 StudyFile = Annotated[
     Path | None,
@@ -29,6 +30,7 @@ def _share(flag: str, text: str | None) -> float | None:
     return None if text is None else share_flag(flag, text)
 
 
+@table_flags(*DATES)
 def points(
     files: Files = None,
     run: Runs = None,
@@ -41,9 +43,8 @@ def points(
     ] = None,
     u_gas: Annotated[str | None, typer.Option(help="The standard uncertainty from gas composition.")] = None,
     anonymise: Anonymise = None,
-    ambient_pressure: AmbientPressure = None,
-    decimal: Decimal = None,
-    capital_u: CapitalU = None,
+    *,
+    options: "TableOptions",
     out: Outputs = None,
     full: Full = False,
     db: Database = None,
@@ -54,12 +55,11 @@ def points(
     from gascal.comparisons.points import evaluate_points
     from gascal.comparisons.study import load_study
     from gascal.reports.comparisons.points import points_document
-    from gascal.tables import TableOptions
 
     settings = load_study(study)
     if reference_lab is not None:
         settings = settings.model_copy(update={"reference_lab": reference_lab})
-    options = TableOptions(decimal, capital_u, ambient_flag(ambient_pressure) or settings.ambient_pressure)
+    options = replace(options, ambient_pressure=options.ambient_pressure or settings.ambient_pressure)
     found = evaluate_points(
         Sources(files or (), run or (), db, options),
         settings,
@@ -74,6 +74,7 @@ def points(
     return Exit.DONE
 
 
+@table_flags(*DATES, "capital_u")
 def reproducibility(
     files: Annotated[
         list[Path] | None,
@@ -87,8 +88,8 @@ def reproducibility(
     threshold_low: Annotated[str | None, typer.Option(help="Another threshold up to and at --qt.")] = None,
     qt: Annotated[str | None, typer.Option(help='The transition flow, as in "310 m3/h".')] = None,
     anonymise: Anonymise = None,
-    ambient_pressure: AmbientPressure = None,
-    decimal: Decimal = None,
+    *,
+    options: "TableOptions",
     out: Outputs = None,
     full: Full = False,
     db: Database = None,
@@ -100,7 +101,6 @@ def reproducibility(
     from gascal.comparisons.reproducibility import evaluate_reproducibility
     from gascal.comparisons.study import Zones, load_study
     from gascal.reports.comparisons.reproducibility import reproducibility_document
-    from gascal.tables import TableOptions
 
     settings = load_study(study)
     high, low = _share("--threshold", threshold), _share("--threshold-low", threshold_low)
@@ -109,8 +109,7 @@ def reproducibility(
     transition_flow = None if qt is None else flag_value("--qt", qt, Kind.FLOW)
     if transition_flow is not None and transition_flow <= 0:
         raise InputError("--qt: must be above zero.")
-    # This table has no uncertainties, so a column U is passed over whatever it holds.
-    options = TableOptions(decimal, "expanded", ambient_flag(ambient_pressure) or settings.ambient_pressure)
+    options = replace(options, ambient_pressure=options.ambient_pressure or settings.ambient_pressure)
     found = evaluate_reproducibility(
         Sources(files or (), run or (), db, options),
         settings,
@@ -123,11 +122,14 @@ def reproducibility(
     return Exit.DONE
 
 
+@table_flags(*(flag for flag in FLAGS if flag != "encoding"))
 def scope(
     study: Annotated[
         Path, typer.Argument(metavar="STUDY", help="A TOML file with the laboratories' ranges.")
     ],
     anonymise: Anonymise = None,
+    *,
+    options: "TableOptions",
     out: Outputs = None,
     as_json: AsJson = False,
 ) -> Exit:
@@ -140,7 +142,7 @@ def scope(
     settings = load_study(study)
     if not settings.scope():
         raise InputError(f"{study}: a common scope needs the ranges of two laboratories or more. Add them.")
-    codes = codes_for(settings.labs, anonymise)
+    codes = codes_for(settings.labs, anonymise, options.encoding)
     settings = settings.coded(codes)
     silent = [
         f"{name} states no ranges, and is left out." for name, lab in settings.labs.items() if not lab.ranges

@@ -1,24 +1,25 @@
 """The commands that follow a facility's stability."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from analysis import InputError
 from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
 from gascal.cli.contract import (
-    AmbientPressure,
     AsJson,
-    CapitalU,
     Database,
-    Decimal,
     Full,
-    ambient_flag,
     flag_value,
 )
+from gascal.cli.table_flags import DATES, table_flags
+
+if TYPE_CHECKING:
+    from gascal.tables import TableOptions
 
 
+@table_flags(*DATES, "capital_u", "ambient_pressure")
 def youden(
     files: Files = None,
     runs: Runs = None,
@@ -37,7 +38,8 @@ def youden(
     anonymise: Anonymise = None,
     out: Outputs = None,
     database: Database = None,
-    decimal: Decimal = None,
+    *,
+    options: "TableOptions",
     full: Full = False,
     as_json: AsJson = False,
 ) -> None:
@@ -46,18 +48,18 @@ def youden(
     from gascal.comparisons.entries import Sources
     from gascal.comparisons.youden import evaluate_youden
     from gascal.reports.comparisons.youden import youden_document
-    from gascal.tables import TableOptions
 
     sigmas = ELLIPSE_SIGMAS if ellipse_sigmas is None else ellipse_sigmas
     if not 0.5 <= sigmas <= 4:
         raise InputError("--ellipse-sigmas: must be from 0.5 to 4.")
-    sources = Sources(files or (), runs or (), database, TableOptions(decimal))
+    sources = Sources(files or (), runs or (), database, options)
     result, simulated, codes = evaluate_youden(sources, between, trend, sigmas, anonymise)
     deliver(
         result, youden_document(result, simulated), out, full, as_json, codes, [*(files or ()), anonymise]
     )
 
 
+@table_flags("ambient_pressure")
 def drift(
     files: Annotated[
         list[Path] | None,
@@ -87,8 +89,8 @@ def drift(
     ] = None,
     out: Outputs = None,
     database: Database = None,
-    decimal: Decimal = None,
-    capital_u: CapitalU = None,
+    *,
+    options: "TableOptions",
     full: Full = False,
     as_json: AsJson = False,
 ) -> None:
@@ -97,11 +99,10 @@ def drift(
     from gascal.comparisons.entries import Sources, is_database
     from gascal.comparisons.stored_drift import drift_from_store
     from gascal.reports.comparisons.drift import drift_document
-    from gascal.tables import TableOptions
 
     if not all(100 <= each <= 1e9 for each in reynolds or ()):
         raise InputError("--reynolds: must be from 100 to 1e9. Write it in full, as in 2e6.")
-    sources = Sources(files or (), runs or (), database, TableOptions(decimal, capital_u))
+    sources = Sources(files or (), runs or (), database, options)
     choice = standard or (), campaign or (), reynolds or ()
     if runs or register or any(map(is_database, sources.files)):
         if u_shared or u_campaign or not all(map(is_database, sources.files)):
@@ -118,6 +119,7 @@ def drift(
     deliver(result, drift_document(result, simulated), out, full, as_json, inputs=files)
 
 
+@table_flags(*DATES, "capital_u")
 def combinations(
     files: Annotated[
         list[Path] | None, typer.Argument(metavar="FILE...", help="Tables of laps, or databases of runs.")
@@ -126,8 +128,8 @@ def combinations(
     significance: Annotated[str, typer.Option(help="The risk of a false alarm at each point.")] = "5 %",
     out: Outputs = None,
     database: Database = None,
-    decimal: Decimal = None,
-    ambient_pressure: AmbientPressure = None,
+    *,
+    options: "TableOptions",
     full: Full = False,
     as_json: AsJson = False,
 ) -> None:
@@ -136,11 +138,9 @@ def combinations(
     from gascal.comparisons.combinations import evaluate_combinations
     from gascal.comparisons.entries import Sources
     from gascal.reports.comparisons.combinations import combinations_document
-    from gascal.tables import TableOptions
 
     level = flag_value("--significance", significance, Kind.RATIO)
     if not 0 < level <= 0.5:
         raise InputError("--significance: must be above 0 and at most 50 %.")
-    options = TableOptions(decimal, None, ambient_flag(ambient_pressure))
     result, simulated = evaluate_combinations(Sources(files or (), runs or (), database, options), level)
     deliver(result, combinations_document(result, simulated), out, full, as_json, inputs=files)

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import BinaryIO
 
 _MARKS = (
@@ -23,6 +23,7 @@ _ALPHABETS = {
 CODE_PAGES = tuple(_ALPHABETS)
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SIGNS = re.compile("(?<=[mMtT])[²³]|^[²³Øø]$|[°º±µ§·×–—‘’“”„«»…€©®™‰№\xa0\xad]")  # noqa: RUF001
+_CUBED = {unit + b"\xb3" for unit in (b"m", b"Nm", b"Sm", b"dm", b"ft")}
 _MOST_WORDS = 2000
 _CHUNK = 1 << 20
 
@@ -37,7 +38,9 @@ def _is_word(word: str, page: str) -> bool:
     return in_one_script and in_one_case and any(foreign <= set(each) for each in _ALPHABETS[page])
 
 
-def _spells(page: str, words: Iterable[bytes]) -> bool:
+def _spells(page: str, words: set[bytes]) -> bool:
+    if words & _CUBED and b"\xb3".decode(page) != "³":
+        return False
     try:
         return all(_is_word(part, page) for word in words for part in _SIGNS.split(word.decode(page)))
     except UnicodeDecodeError:

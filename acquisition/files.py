@@ -2,8 +2,10 @@
 
 import difflib
 import io
+import locale
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -43,7 +45,10 @@ def _readings(path: Path) -> list[str]:
         ) from None
     if len(content) > MOST_BYTES:
         raise InputError(f"{path}: it is beyond the limit of {MOST_BYTES // 10**6} MB. Check the name.")
-    texts = (content.decode(each, errors="replace") for each in possible_encodings(io.BytesIO(content)))
+    encodings = possible_encodings(io.BytesIO(content))
+    if (own := locale.getencoding()) in encodings:  # what Notepad on this computer calls ANSI
+        encodings = (own,)
+    texts = (content.decode(each, errors="replace") for each in encodings)
     return list(dict.fromkeys(re.sub("\r\n?", "\n", text).rstrip("\x1a") for text in texts))
 
 
@@ -74,7 +79,7 @@ def _depth(data: object) -> int:
     return depth
 
 
-def _parse_toml(path: Path, text: str) -> dict[str, Any]:
+def _parse_toml(path: Path, text: str, readings: Sequence[str]) -> dict[str, Any]:
     try:
         # tomllib's time grows with the square of a dotted key's length.
         if not _DEEP_KEY.search(text) and _depth(data := tomllib.loads(text)) <= MOST_DEPTH:
@@ -82,11 +87,15 @@ def _parse_toml(path: Path, text: str) -> dict[str, Any]:
     except ValueError as error:
         line = re.search(r"at line (\d+)", str(error))
         typed = text.split("\n")[int(line[1]) - 1].partition("#")[0] if line else ""
+        if len(readings) > 1 and not typed.isascii():
+            raise _in_doubt(path, readings) from None
         fix = 'Text and values with units need quotes ("10 bar"), and a Windows path needs single quotes.'
         if re.search("[\u2018-\u201e\xa0]", typed):
             fix = (
                 'It has curly quotes or a no-break space, as from a word processor. Type " and spaces again.'
             )
+        elif typed.startswith("```"):
+            fix = "Delete the lines that start with ```."
         raise InputError(f"{path}: not valid TOML: {str(error)[:200]}. {fix}") from None
     except RecursionError:
         pass
@@ -95,7 +104,7 @@ def _parse_toml(path: Path, text: str) -> dict[str, Any]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     texts = _readings(path)
-    meant = [_parse_toml(path, text) for text in texts]
+    meant = [_parse_toml(path, unicodedata.normalize("NFC", text), texts) for text in texts]
     if len(texts) > 1 or _UNDECODED in texts[0]:
         shown = {repr(each) for each in meant}
         if len(shown) > 1 or _UNDECODED in shown.pop():

@@ -11,9 +11,9 @@ from gascal.tables.cells import BrokenCell, DateCell, NumberCell
 
 Format = Callable[[float], str]
 # The formats that a workbook names by number only (ECMA-376), each by one of the same meaning.
-BUILT_IN = {"9": "0%", "10": "0%", "46": "[h]:mm:ss"}
+BUILT_IN = {"9": "0%", "10": "0%", "22": "yyyy-mm-dd h:mm", "46": "[h]:mm:ss"}
 BUILT_IN |= {str(n): "h:mm:ss" for n in (18, 19, 20, 21, 45, 47)}
-BUILT_IN |= {str(n): "yyyy-mm-dd" for n in (14, 15, 16, 17, 22, *range(27, 37), *range(50, 59))}
+BUILT_IN |= {str(n): "yyyy-mm-dd" for n in (14, 15, 16, 17, *range(27, 37), *range(50, 59))}
 _DECORATION = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]|general', re.IGNORECASE)
 
 
@@ -46,8 +46,11 @@ def _duration(days: float) -> str:
     return DateCell(text + (f".{thousandths:03}" if thousandths else ""))
 
 
-def _date(from_1904: bool, days: float) -> str:
-    return _duration(days) if 0 <= days < 1 else DateCell(iso_text(from_serial(days, from_1904)))
+def _date(from_1904: bool, shows_time: bool, days: float) -> str:
+    if 0 <= days < 1:
+        return _duration(days)
+    moment = from_serial(days, from_1904)
+    return DateCell(moment.isoformat() if shows_time else iso_text(moment))
 
 
 def format_for(code: str, from_1904: bool) -> Format:
@@ -57,7 +60,7 @@ def format_for(code: str, from_1904: bool) -> Format:
     if "[" in bare:
         return _duration
     if re.search("[dmyhs]", bare):
-        return partial(_date, from_1904)
+        return partial(_date, from_1904, "h" in bare)
     return partial(_padded, len(bare)) if re.fullmatch("00+", bare) else plain
 
 

@@ -4,14 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, datetime, time, tzinfo
 from functools import cached_property
 
 from analysis import InputError
 from gascal.tables.cell_formats import from_serial, iso_text
 from gascal.tables.cells import quoted
 from gascal.tables.columns import Column, TableOptions
-from gascal.tables.dates import ORDERS, moments_by_order, split_clock, zone_named
+from gascal.tables.dates import MDY_IF_TOLD, ORDERS, moments_by_order, split_clock, zone_named
 
 _PATTERN = re.compile(r"([dmy])\1{1,3}[./-]([dmy])\2{1,3}[./-]([dmy])\3{1,3}")
 
@@ -71,10 +71,14 @@ class DateReader:
 
     def _settled(self, cell: str, moments: dict[str, datetime]) -> datetime:
         if self._order:
-            if moment := moments.get(self._order) or moments.get(f"{self._order}, if told"):
+            if moment := moments.get(self._order, moments.get(MDY_IF_TOLD) if self._order == "mdy" else None):
                 return moment
             raise InputError(f"{quoted(cell)} is no date in the order {self._order}. Check --date-order.")
         meanings = {moment for order, moment in moments.items() if order in ORDERS}
+        if not meanings:
+            raise InputError(
+                f"{quoted(cell)} is a date only with the month first. If so, give --date-order mdy."
+            )
         if len(meanings) > 1:
             meanings = {moments[order] for order in self._orders} or meanings
         if len(meanings) > 1:
@@ -114,7 +118,8 @@ class DateReader:
         """In UTC where the zone is known. A day without a time stays that day, unless a zone is needed."""
         moment = self._settled(cell, moments_by_order(cell, self._from_1904))
         if moment.tzinfo is None:
-            if not self._column.needs_zone and (self._zone is None or "T" not in iso_text(moment)):
+            is_day = ":" not in cell and moment.time() == time()
+            if not self._column.needs_zone and (self._zone is None or is_day):
                 return moment
             if self._zone is None:
                 raise InputError(

@@ -12,6 +12,8 @@ from gascal.tables.cell_formats import from_serial
 from gascal.tables.cells import quoted
 
 ORDERS = frozenset(("dmy", "mdy", "ymd"))
+# With points, as in 04.03.2025, the month does not come first unless the user says so.
+MDY_IF_TOLD = "mdy, if told"
 # English, German, French, Dutch, Italian, Spanish, Polish, Slovene and Russian. Three letters or more do.
 _MONTHS = (
     "january januar jänner janvier januari gennaio enero styczeń stycznia januarja январь января",
@@ -101,9 +103,7 @@ def days_by_order(text: str) -> dict[str, date]:
         if len(first) == 4:
             found = dict.fromkeys(ORDERS, found["ymd"])
         else:
-            found["mdy"] = _day(third, first, second)
-            if mark == "." and found["dmy"]:  # with points the month does not come first, unless it must
-                found["mdy, if told"] = found.pop("mdy")
+            found[MDY_IF_TOLD if mark == "." else "mdy"] = _day(third, first, second)
     else:
         found = _with_month_name(text)
     return {order: day for order, day in found.items() if day}
@@ -148,6 +148,12 @@ def moments_by_order(cell: str, from_1904: bool = False) -> dict[str, datetime]:
     return {
         order: datetime.combine(day, clock or time()) + timedelta(next_day) for order, day in days.items()
     }
+
+
+def plain_year(cell: str) -> str:
+    """A year that was formatted like any other number, as 2,021 or 2021.0."""
+    year = re.fullmatch(r"([12])[\s.,]?([09][0-9]{2})(?:[.,]0)?", cell)
+    return year[1] + year[2] if year and int(year[1] + year[2]) in _YEARS else cell
 
 
 def is_written_date(cell: str) -> bool:

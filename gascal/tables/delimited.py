@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from acquisition.encodings import marked_encoding, possible_encodings
+from acquisition.files import unreadable
 from analysis import InputError
 from gascal.tables import limits
 from gascal.tables.cells import PADDING, Cells, Grid
@@ -34,10 +35,10 @@ def _rows(path: Path, encoding: str, delimiter: str) -> Generator[Cells, None, N
                 raise csv.Error
             yield line
 
-    with path.open(encoding=encoding, errors="replace", newline="") as file:
-        reader = csv.reader(lines(file), delimiter=delimiter, skipinitialspace=True)
-        number = 1
-        try:
+    number = 1
+    try:
+        with path.open(encoding=encoding, errors="replace", newline="") as file:
+            reader = csv.reader(lines(file), delimiter=delimiter, skipinitialspace=True)
             for cells in reader:
                 if len(cells) > limits.COLUMNS:
                     raise csv.Error
@@ -53,14 +54,16 @@ def _rows(path: Path, encoding: str, delimiter: str) -> Generator[Cells, None, N
                 if cells and any(cells := [cell.strip(PADDING) for cell in cells]):
                     yield number, cells
                 number, length = reader.line_num + 1, 0
-        except csv.Error:
-            raise InputError(
-                f"{path}, row {number}: this is beyond the limit of {limits.LINE_CHARACTERS} characters and "
-                f"{limits.COLUMNS} cells in a row, or {limits.CELL_CHARACTERS} characters in a cell. Look "
-                "for an open quotation mark, or save the table as CSV or xlsx."
-            ) from None
-        except UnicodeError:
-            raise InputError(f"{path}: this is not {encoding} text. Check --encoding.") from None
+    except csv.Error:
+        raise InputError(
+            f"{path}, row {number}: this is beyond the limit of {limits.LINE_CHARACTERS} characters and "
+            f"{limits.COLUMNS} cells in a row, or {limits.CELL_CHARACTERS} characters in a cell. Look "
+            "for an open quotation mark, or save the table as CSV or xlsx."
+        ) from None
+    except UnicodeError:
+        raise InputError(f"{path}: this is not {encoding} text. Check --encoding.") from None
+    except OSError as error:
+        raise unreadable(path, error) from None
 
 
 def text_grids(path: Path, encoding: str | None, size: limits.Size) -> list[Grid]:

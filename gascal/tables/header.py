@@ -11,7 +11,7 @@ from analysis import InputError
 from gascal.tables import limits
 from gascal.tables.cells import Cells, Grid, quoted
 from gascal.tables.columns import Column, TableOptions
-from gascal.tables.titles import Title, titles_in, unbracketed, unit_or_none
+from gascal.tables.titles import Title, given_for, titles_in, unbracketed, unit_or_none
 
 _NUMERIC = re.compile(r"[-+−–(]?[.,]?[0-9]")
 _MOST_TITLES_TRIED = 50_000
@@ -39,7 +39,7 @@ class _Candidate:
 
 def _search(grid: Grid, columns: Sequence[Column], options: TableOptions) -> _Candidate:
     """The first row that names every required column, or else the one that comes closest."""
-    required = [column for column in columns if column.required or column.name in options.headers]
+    required = [column for column in columns if column.required or given_for(column, options.headers)]
     best, tried = _Candidate(grid, (0, []), {}, required or columns), 0
     with closing(grid.rows()) as rows:
         for row in islice(rows, limits.ROWS_ABOVE_HEADER + 1):
@@ -59,7 +59,7 @@ def _not_found(path: Path, best: _Candidate, columns: Sequence[Column], options:
         return InputError(f"{path}: it is empty. Save the table again.")
 
     def title(column: Column) -> str:
-        return column.header or options.headers.get(column.name, column.name)
+        return column.header or given_for(column, options.headers) or column.name
 
     names = ", ".join(f"'{title(column)}'" for column in best.missing)
     if any(column.header for column in best.missing):
@@ -104,21 +104,23 @@ def _choose(
 
 def _units_in(
     cells: Sequence[str], header: Sequence[str], titles: Mapping[Column, Title]
-) -> dict[Column, str]:
-    """The units of a second header row. Empty if the row holds anything else, or contradicts the first."""
+) -> dict[Column, str] | None:
+    """The units of a second header row. None if the row holds anything else, or contradicts the first."""
     own = {c: cells[t.index] for c, t in titles.items() if t.index < len(cells)}
     found = {c: unbracketed(cell) for c, cell in own.items() if cell and cell != header[titles[c].index]}
     telling = False
     for column, spelling in list(found.items()):
         unit, above = unit_or_none(spelling, column.kind), titles[column].unit
+        if spelling == "-" and (above or not unit):
+            del found[column]
+            continue
         if not unit and _NUMERIC.match(spelling):
-            return {}
+            return None
         if unit and above and unit != unit_or_none(above, column.kind):
-            return {}
+            return None
         # "1" and "-" are units, but also what a row of data may hold.
         telling |= own[column] != spelling or bool(unit and spelling != "-" and not _NUMERIC.match(spelling))
-    only_dashes = set(found.values()) == {"-"} and len(found) == len(titles)
-    return found if telling or only_dashes else {}
+    return found if telling or set(own.values()) == {"-"} else None
 
 
 def find_header(
@@ -141,7 +143,7 @@ def find_header(
     ]:
         raise InputError(*doubled)
     titles = {column: each[0] for column, each in found.titles.items()}
-    second = _units_in(found.below[1], cells, titles) if found.below else {}
-    rows = [found.row, found.below] if second and found.below else [found.row]
-    units = {column: title.unit or second.get(column, "") for column, title in titles.items()}
+    second = _units_in(found.below[1], cells, titles) if found.below else None
+    rows = [found.row, found.below] if second is not None and found.below else [found.row]
+    units = {column: title.unit or (second or {}).get(column, "") for column, title in titles.items()}
     return Header(found.grid, place, rows, {column: title.index for column, title in titles.items()}, units)

@@ -9,7 +9,7 @@ from analysis import InputError
 from analysis.units import Kind, Unit, digit_step, find_unit, format_quantity, parse_number
 from gascal.tables.cells import DateCell, NumberCell, quoted
 from gascal.tables.columns import Column, TableOptions
-from gascal.tables.titles import unit_or_none
+from gascal.tables.titles import given_for, unit_or_none
 
 _PLAIN = re.compile(r"-?[0-9]{1,20}(?:[.,]([0-9]{1,20}))?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -78,18 +78,18 @@ def is_decimal_mark(mark: str, column: Marks, table: Marks, delimiter: str | Non
     if mark in table.thousands:
         return False
     # 1.013 among decimal commas may well be a slip of the finger.
-    return True if mark == "." and not seen.decimal and delimiter != ";" else None
+    return True if mark == "." and not seen.decimal and delimiter == "," else None
 
 
 def column_unit(column: Column, stated: str, first_cell: str, options: TableOptions) -> tuple[Unit, bool]:
     """The unit, and whether only the cells give it. `stated` is what the header says."""
     assert column.kind is not None
-    given = column.unit or options.units.get(column.name)
+    given = column.unit or given_for(column, options.units)
     in_cell = "s" if _DURATION.fullmatch(first_cell) else split_cell(first_cell)[1]
     if given:
         unit, own = find_unit(given, column.kind), unit_or_none(stated, column.kind)
-        # People write "bar" for gauge pressures too.
-        only_adds_gauge = own and unit.symbol.casefold() == f"{stated}g".casefold()
+        # Loggers write "bar" for gauge pressures too. A flag may not say so, as it holds for every table.
+        only_adds_gauge = column.unit and unit.symbol.casefold() == f"{stated}g".casefold()
         if own and own != unit and not only_adds_gauge:
             raise InputError(f"the header says {stated}, but {given} is given for it. Make them agree.")
     elif stated:
@@ -157,9 +157,8 @@ class NumberReader:
         try:
             parse_number("" if rest and not own else number, decimal_comma=True)
         except InputError:
-            raise InputError(
-                f"{quoted(cell)} is not a number. Write digits with one decimal point or comma."
-            ) from None
+            fix = "a minus sign, not brackets" if cell[0] == "(" else "digits with one decimal point or comma"
+            raise InputError(f"{quoted(cell)} is not a number. Write {fix}.") from None
         number = self._settled(number, cell)
         value, step = float(number.replace(",", ".")), digit_step(number)
         if own and (own.symbol, self.unit.symbol) == ("%", "1"):

@@ -19,7 +19,7 @@ from gascal.tables.cell_formats import iso_text
 from gascal.tables.cells import BrokenCell, Cells, quoted
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.date_cells import DateReader, joined
-from gascal.tables.dates import is_written_date
+from gascal.tables.dates import is_written_date, plain_year
 from gascal.tables.formats import grids_of
 from gascal.tables.header import Header, find_header
 from gascal.tables.number_cells import Marks, NumberReader, column_unit, is_decimal_mark
@@ -186,7 +186,9 @@ class TableStream:
                 if column.may_be_dated and is_written_date(cell):
                     row.texts[name] = iso_text(self._dates[name].read(number, cell))
                 elif not (column.kind or column.dated):
-                    row.texts[name] = read_text_cell(cell, self._header.grid.encodings)
+                    row.texts[name] = read_text_cell(
+                        plain_year(cell) if column.may_be_dated else cell, self._header.grid.encodings
+                    )
                 elif not cell or cell in column.empty_words:
                     if not column.may_be_empty:
                         raise InputError("the cell is empty. Fill it in, or delete the row.")

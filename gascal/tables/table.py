@@ -4,10 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from analysis import InputError
 from analysis.units import Unit
 from gascal.tables import limits
+from gascal.tables.cells import quoted
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.stream import open_table
+from gascal.tables.text_cells import near_misses
 
 __all__ = ["Column", "Table", "TableOptions", "read_table"]
 
@@ -39,7 +42,7 @@ def read_table(path: Path, columns: Sequence[Column], options: TableOptions | No
     """Read the wanted columns; others are passed over. One InputError names the bad cells."""
     with open_table(path, columns, options, size=limits.HELD) as table:
         rows = list(table)
-    return Table(
+    whole = Table(
         path,
         table.place(),
         [row.number for row in rows],
@@ -49,3 +52,11 @@ def read_table(path: Path, columns: Sequence[Column], options: TableOptions | No
         table.units,
         table.notes,
     )
+    for name in (column.name for column in columns if column.name in whole and not column.kind):
+        texts = whole.texts[name]
+        for index, other in near_misses(texts):
+            raise InputError(
+                f"{whole.place(index)}, column {name}: {quoted(texts[index])} is {quoted(texts[other])} in "
+                f"row {whole.rows[other]}. Spell them alike."
+            )
+    return whole

@@ -1,12 +1,14 @@
 """A column's texts, such as names, which must not be garbled by a wrong code page."""
 
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from analysis import InputError
 from gascal.tables.cells import quoted
 
 _UNDECODED = "\ufffd"
+_COLOUR_CODE = re.compile("\x1b\\[[0-9;]{0,20}m")
 
 
 def read_text_cell(cell: str, encodings: Sequence[str]) -> str:
@@ -19,11 +21,26 @@ def read_text_cell(cell: str, encodings: Sequence[str]) -> str:
         )
     if len(encodings) > 1:
         raw = cell.encode(encodings[0])
-        readings = {raw.decode(page, errors="replace"): page for page in reversed(encodings)}
+        readings: dict[str, str] = {}
+        for page in encodings:
+            readings.setdefault(raw.decode(page, errors="replace"), page)
         if len(readings) > 1:
-            choices = [f"{quoted(text)} (--encoding {page})" for text, page in reversed(readings.items())]
+            choices = [f"{quoted(text)} (--encoding {page})" for text, page in readings.items()]
             raise InputError(
                 f"the file does not say which code page it is in, and this could be {' or '.join(choices)}. "
                 "Say which, or save the file as UTF-8."
             )
     return unicodedata.normalize("NFC", cell)
+
+
+def near_misses(texts: Sequence[str]) -> Iterator[tuple[int, int]]:
+    """Pairs of places whose texts differ only by a slip, such as "North." and "North".
+
+    One laboratory or device would count as two.
+    """
+    first: dict[str, int] = {}
+    for index, text in enumerate(texts):
+        key = unicodedata.normalize("NFKC", _COLOUR_CODE.sub("", text)).rstrip(".,;").casefold()
+        other = first.setdefault(key, index)
+        if key and texts[other].casefold().split() != text.casefold().split():
+            yield index, other

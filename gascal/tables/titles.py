@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,6 +11,7 @@ from analysis.units import Kind, Unit, find_unit
 from gascal.tables.columns import Column, TableOptions
 
 _LONGEST_TITLE = 200
+_PLAIN = TableOptions()
 _WITH_UNIT = tuple(
     map(re.compile, (r"(.+?) ?\[(.*)\]", r"([^/]+?) ?\((.*)\)", r"(.+?) ?/(.*)", r"(?i)(.+?) in (.+)"))
 )
@@ -75,9 +76,14 @@ def _is_own_name(name: str, column: Column, options: TableOptions) -> bool:
     return _key(name) in map(_key, (column.name, *column.aliases))
 
 
+def given_for(column: Column, by_name: Mapping[str, str]) -> str | None:
+    """What a flag says of this column, under any of its names."""
+    return next((text for name, text in by_name.items() if _is_own_name(name, column, _PLAIN)), None)
+
+
 def _match(index: int, cell: str, column: Column, options: TableOptions) -> Title | None:
     splits = _splits(cell)
-    if mapped := column.header or options.headers.get(column.name):
+    if mapped := column.header or given_for(column, options.headers):
         if _key(cell) == _key(mapped):
             units = [unit for _, unit, marked in splits if unit_or_none(unit, column.kind)]
             units += [unit for _, unit, marked in splits if marked and unit and cell.endswith(("]", ")"))]

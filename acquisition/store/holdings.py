@@ -16,14 +16,14 @@ from acquisition.store.register import standard_seal
 
 # The columns of a run that change, as they are at its start.
 AT_START: Mapping[str, Any] = {"status": "running", "ended": None, "verdict": None, "revision": None}
-RUN_COLUMNS = (*schema.RUN_HEADER, *AT_START, "seal")
+_STATE = ("id", "seal", *AT_START)
 _IDS_PER_QUERY = 500
 _runs, _heads, _audit = schema.runs.c, schema.heads.c, schema.audit.c
 
 
 @dataclass(frozen=True)
 class HeldRun:
-    """`key` is its holder's own number for it. `heads` are by table."""
+    """`key` is a database's own number for it. `row` has its id, its seal and the columns that change."""
 
     key: int
     row: Mapping[str, Any]
@@ -61,6 +61,9 @@ class HeldStandard:
 
 
 class Holdings(Protocol):
+    def header(self, run: HeldRun) -> dict[str, Any]:
+        """What the run's own seal covers."""
+
     def rows(self, run: HeldRun, table: Table, after: int = 0) -> Iterator[Sequence[Any]]:
         """In order. Each has the values that its seal covers, and then the seal."""
 
@@ -93,16 +96,17 @@ class StoredHoldings:
         return found
 
     def runs_where(self, condition: Any) -> list[HeldRun]:
-        # SQLAlchemy would read anything but 0 as true.
-        columns = [type_coerce(_runs[name], NullType()) for name in RUN_COLUMNS]
-        found = []
-        rows = self.connection.execute(select(_runs.number, *columns).where(condition)).all()
+        query = select(_runs.number, *(_runs[name] for name in _STATE)).where(condition)
+        rows = self.connection.execute(query).all()
         heads = self.heads_of([row[0] for row in rows])
-        for number, *values in rows:
-            row = dict(zip(RUN_COLUMNS, values, strict=True))
-            row["simulated"] = {0: False, 1: True}.get(row["simulated"], row["simulated"])
-            found.append(HeldRun(number, row, heads[number]))
-        return found
+        return [HeldRun(key, dict(zip(_STATE, values, strict=True)), heads[key]) for key, *values in rows]
+
+    def header(self, run: HeldRun) -> dict[str, Any]:
+        # SQLAlchemy would read anything but 0 as true.
+        query = select(*(type_coerce(_runs[name], NullType()) for name in schema.RUN_HEADER))
+        values = self.connection.execute(query.where(_runs.number == run.key)).one()
+        row = dict(zip(schema.RUN_HEADER, values, strict=True))
+        return row | {"simulated": {0: False, 1: True}.get(row["simulated"], row["simulated"])}
 
     def heads_of(self, numbers: Sequence[int]) -> dict[int, dict[str, Head]]:
         found: dict[int, dict[str, Head]] = {number: {} for number in numbers}
@@ -128,12 +132,16 @@ class StoredHoldings:
         """The database's own audit entries with this action, in order and by subject."""
         query = select(schema.audit).where(_audit.run == schema.WHOLE_STORE, _audit.action == action)
         rows = self.connection.execute(query.order_by(_audit.number)).mappings()
-        return {row["subject"]: {**row, "details": object_in(row["details"])} for row in rows}
+        return {
+            row["subject"]: {**row, "position": position, "details": object_in(row["details"])}
+            for position, row in enumerate(rows)
+        }
 
-    def standards(self) -> list[HeldStandard]:
+    def standards(self, ids: Iterable[str] | None = None) -> list[HeldStandard]:
         """In the order of their registration."""
         added, found = self.additions(audit.STANDARD_ADDED), []
         query = select(*(schema.standards.c[name] for name in schema.STANDARD_CONTENT))
+        query = query if ids is None else query.where(schema.standards.c.id.in_(list(ids)))
         for row in self.connection.execute(query.order_by(schema.standards.c.number)).mappings():
             entry = added.get(row["id"], {"details": {}})
             here = {name: entry.get(name) for name in ("time", "user", "computer", "reason")}
@@ -149,7 +157,9 @@ class StoredHoldings:
             found.setdefault(run_id, []).append(target)
         return found
 
-    def with_dependencies(self, run_ids: Iterable[str]) -> tuple[list[HeldRun], list[HeldStandard]]:
+    def with_dependencies(
+        self, run_ids: Iterable[str], standard_ids: Iterable[str] = ()
+    ) -> tuple[list[HeldRun], list[HeldStandard]]:
         """These runs, their as-found runs, the standards that they used or gave, and so on up the chain."""
         standards = self.standards()
         needs: dict[tuple[str, Any], list[tuple[str, Any]]] = {}
@@ -162,7 +172,7 @@ class StoredHoldings:
             needs[itself] = [("run", data.get("run_id")), *(("standard", each) for each in earlier)]
             if data.get("run_id"):
                 needs.setdefault(("run", data["run_id"]), []).append(itself)
-        waiting = [("run", run_id) for run_id in run_ids]
+        waiting = [("run", run_id) for run_id in run_ids] + [("standard", each) for each in standard_ids]
         reached = set(waiting)
         while waiting:
             new = set(needs.get(waiting.pop(), ())) - reached

@@ -55,7 +55,7 @@ class Cargo:
     standards: Sequence[HeldStandard]
 
 
-def cargo_of(connection: Connection, runs: Sequence[str]) -> Cargo:
+def cargo_of(connection: Connection, runs: Sequence[str], standard_ids: Sequence[str] = ()) -> Cargo:
     holdings = StoredHoldings(connection)
     ids = set(holdings.runs(runs))
     for name in [name for name in runs if name not in ids]:
@@ -64,7 +64,7 @@ def cargo_of(connection: Connection, runs: Sequence[str]) -> Cargo:
                 select(_runs.id).where(_runs.number == number_of(connection, name))
             ).scalar_one()
         )
-    found, standards = holdings.with_dependencies(ids)
+    found, standards = holdings.with_dependencies(ids, standard_ids)
     # All writers take runs in the same order, so that none waits for another that waits for it.
     return Cargo(holdings, sorted(found, key=lambda run: run.id), standards)
 
@@ -81,7 +81,7 @@ def _is_running(store: Store, run_id: str) -> bool:
 
 
 def _standards_outcome(cargo: Cargo, held: StoredHoldings, runs: Sequence[Copied]) -> tuple[Copied, ...]:
-    theirs = {each.id: each for each in held.standards()} if cargo.standards else {}
+    theirs = {each.id: each for each in held.standards(each.id for each in cargo.standards)}
     conflicts = {each.id for each in runs if each.outcome == "conflict"}
     return tuple(compare_standard(each, theirs.get(each.id), conflicts) for each in cargo.standards)
 
@@ -114,7 +114,7 @@ def foresee(cargo: Cargo, target: Store) -> Transfer:
 
 def _write_run(source: Holdings, run: HeldRun, held: StoredHoldings, theirs: HeldRun | None) -> None:
     connection = held.connection
-    number = theirs.key if theirs else insert_run(connection, run.row)
+    number = theirs.key if theirs else insert_run(connection, {**source.header(run), **run.row})
     for table in schema.CHAINS:
         after, end = held.end(theirs, table).length if theirs else 0, source.end(run, table)
         if end.length > after:
@@ -186,7 +186,14 @@ def deliver(cargo: Cargo, target: Store, foreseen: Transfer, reason: str) -> Tra
 
 
 def copy_runs(
-    source: Store, target: Store, runs: Sequence[str], *, action: str, origin: str, dry_run: bool = False
+    source: Store,
+    target: Store,
+    runs: Sequence[str],
+    *,
+    action: str,
+    origin: str,
+    standards: Sequence[str] = (),
+    dry_run: bool = False,
 ) -> Transfer:
     """Copy runs with the standards that they used or gave, the runs behind those, and their as-found runs.
 
@@ -195,7 +202,7 @@ def copy_runs(
     any error the target is as it was. The target's audit trail says "`action` from `origin`".
     """
     with snapshot(source.engine) as connection:
-        cargo = cargo_of(connection, runs)
+        cargo = cargo_of(connection, runs, standards)
         advice = "`gascal verify` lists the changes."
         headless = (run for run in cargo.runs if not run.has_its_heads)
         refuse_changes(changes_in(Cargo(cargo.holdings, list(headless), ())), source.location, advice)

@@ -179,6 +179,15 @@ def _doubts(
     undecided = Counter(series_title(p.meter, p.p_pa) for p in points if p.reference_pct is None)
     for title, count in undecided.items():
         yield f"{title} has no reference value at {count} of its points: the last two laboratories disagree."
+    exclusions = defaultdict(set)
+    for point in (point for point in points if point.reference_pct is not None):
+        exclusions[series_title(point.meter, point.p_pa)].add(frozenset(point.excluded))
+    for title, sets in exclusions.items():
+        if changing := sorted(frozenset.union(*sets) - frozenset.intersection(*sets)):
+            yield (
+                f"For {title}, {', '.join(changing)} is excluded at only some points. The reference values "
+                "have a step there, which the reference curve and the feedback follow."
+            )
     if unstated := dict.fromkeys(point.lab for point in given if point.cmc is None):
         yield (
             f"No CMC is given for {', '.join(unstated)}, so all of 2u is taken as the CMC. The U after "

@@ -110,6 +110,12 @@ def table_entries(path: Path, columns: Sequence[Column], options: TableOptions) 
     return Entries(rows, table.notes)
 
 
+def oldest_first(store: Store, runs: Iterable[str]) -> list[str]:
+    """Their ids. Simulated runs can begin in the same second, and only the store knows their order."""
+    wanted = {store.summary(run).run_id for run in runs}
+    return [run.run_id for run in reversed(store.runs()) if run.run_id in wanted]
+
+
 def stored_results(sources: Sources, procedure: str) -> list[RunResult]:
     """The runs named, and every finished run of this procedure in the database files, oldest first."""
     results = []
@@ -118,12 +124,12 @@ def stored_results(sources: Sources, procedure: str) -> list[RunResult]:
             found = [
                 run.run_id for run in store.runs() if (run.procedure, run.status) == (procedure, "finished")
             ]
-            results += [result_of(store, run) for run in found]
+            results += [result_of(store, run) for run in reversed(found)]
         if not found:
             raise InputError(f"{path}: it holds no finished {procedure} run. Name another file.")
     if sources.runs:
         with Store(sources.database or default_location(), create=False) as store:
-            results += [result_of(store, run) for run in sources.runs]
+            results += [result_of(store, run) for run in oldest_first(store, sources.runs)]
     refuse(
         f"Run {each.run_id} is {each.status}, and of the procedure '{each.procedure}'. Name a finished "
         f"{procedure} run."

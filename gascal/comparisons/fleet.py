@@ -109,7 +109,7 @@ def _whole_databases(found: FleetTests, locations: Sequence[Path | str]) -> list
     results = []
     for location in locations:
         with Store(location, create=False) as store:
-            runs = [run for run in store.runs() if run.procedure == "vcd"]
+            runs = [run for run in reversed(store.runs()) if run.procedure == "vcd"]
             finished = [result_of(store, run.run_id) for run in runs if run.status == "finished"]
         if not finished:
             name = location if isinstance(location, Path) else "The database"  # a URL may hold a password

@@ -23,7 +23,7 @@ from analysis.comparison.drift import CalibratedValue, Drift
 from analysis.nozzle.band import LEVEL
 from analysis.uncertainty import Uncertain, combine
 from gascal.comparisons.drift import chosen, uncovered, with_notes
-from gascal.comparisons.entries import Sources
+from gascal.comparisons.entries import Sources, oldest_first
 from procedures.promotion import standard_from
 
 _PLACES = 9
@@ -81,7 +81,11 @@ def _read(sources: Sources, register: bool, by_year: bool) -> list[_Calibration]
             found += _registered(store, by_year)
     if sources.runs:
         with Store(own, create=False) as store:
-            found += [each for run in sources.runs for each in _of_run(store.load(run), by_year)]
+            found += [
+                each
+                for run in oldest_first(store, sources.runs)
+                for each in _of_run(store.load(run), by_year)
+            ]
     if not found:
         raise InputError("The register holds no curves. Promote some, or name the calibrations with --run.")
     return sorted(found, key=lambda each: each.time)

@@ -141,6 +141,13 @@ def test_an_excluded_laboratory_is_independent_of_the_reference():
     assert point.labs[2].harmonised_uncertainty_pct == pytest.approx(math.sqrt(2 * own_part + 0.1**2 / 2))
 
 
+def test_a_step_from_an_exclusion_at_only_some_points_is_named():
+    tilted = [replace(p, error=p.error + 0.004 * math.log10(p.reynolds / 1e6)) for p in exact("C")]
+    result = compare_curves(exact("A") + exact("B") + tilted)
+    assert (result.points[0].excluded, result.points[-1].excluded) == ((), ("C",))
+    assert "C is excluded at only some points" in result.warnings[0]
+
+
 def test_two_that_disagree_have_no_reference_value():
     result = compare_curves(exact("A") + exact("B", 0.01))
     assert {(point.reference_pct, point.labs[0].en) for point in result.points} == {(None, None)}

@@ -3,6 +3,7 @@
 import math
 import sqlite3
 import statistics
+import time
 from contextlib import closing
 from dataclasses import replace
 from datetime import date
@@ -38,10 +39,13 @@ def runs(tmp_path_factory):
     lab = small_loop(tmp_path_factory.mktemp("campaigns"))
     lab.plan({"meters": [lab.read(lab.plan_path)["meters"][0], SECOND], "references": ["G1000-1"]})
     lab.plan({"matrix.flows": ["1400 m3/h", "1000 m3/h", "700 m3/h"], "laps.longest": "120 s"})
-    first = lab.bench({"campaign": "spring", "laboratory.name": "North"}).run()
     true = "simulation.loop.positions"
     moved = {f"{true}.test1.meter.error": [0.62, -0.25, 0.16], f"{true}.test2.meter.error": [-0.02, 0.08]}
-    second = lab.bench({"campaign": "autumn", "simulation.seed": 2} | moved).run()
+    with pytest.MonkeyPatch.context() as patch:  # both begin in the same second, as quick simulations can
+        patch.setattr(time, "time", lambda now=time.time(): now)  # noqa: B008
+        first = lab.bench({"campaign": "spring", "laboratory.name": "North"}).run()
+        second = lab.bench({"campaign": "autumn", "simulation.seed": 2} | moved).run()
+    assert first.started == second.started
     lab.plan({"references": ["G1000-2"]})
     third = lab.bench({"laboratory.name": "South", "simulation.seed": 3}).run()
     return SimpleNamespace(database=lab.database, results=[first, second, third], outcomes={})

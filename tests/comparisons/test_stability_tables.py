@@ -254,3 +254,9 @@ def test_a_change_of_exactly_its_u_does_not_exceed_it():
             for name, change, u in (("old", 0, 3e-4), ("new", 1e-3, 4e-4))
         ]
         assert analyse_drift(values).steps[0].beyond_u == 0
+
+
+@pytest.mark.parametrize("command", ["youden", "drift", "combinations", "nozzle"])
+def test_a_report_names_its_input(command):
+    (table,) = EXAMPLES.glob(f"simulated-{command}*.csv")
+    assert table.name in gascal("compare", command, table).stdout

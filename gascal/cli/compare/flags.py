@@ -1,6 +1,7 @@
 """What the comparison commands take and give alike."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,7 @@ from gascal.cli.contract import flag_value, print_json, say
 if TYPE_CHECKING:
     from analysis.results import Result
     from gascal.comparisons.codes import Codes
+    from gascal.comparisons.entries import Sources
     from gascal.reports.document import Document
 
 Files = Annotated[
@@ -41,6 +43,18 @@ def share_flag(flag: str, text: str) -> float:
     if not 0 <= value <= 0.1:
         raise InputError(f"{flag}: must be from 0 to 10 %.")
     return value
+
+
+def naming_sources(document: "Document", sources: "Sources", codes: "Codes | None" = None) -> "Document":
+    """The document with its files and runs in front, unless it is anonymised."""
+    from gascal.reports.document import Facts, Section
+
+    names = [*(path.name for path in sources.files), *(f"run {run}" for run in sources.runs)]
+    if codes or not names:
+        return document
+    return replace(
+        document, sections=[Section("", [Facts([("From", ", ".join(names))])]), *document.sections]
+    )
 
 
 def deliver(

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
+from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, naming_sources, share_flag
 from gascal.cli.contract import AsJson, Database, Full
 from gascal.cli.nozzle_flags import CurveA, Kappa, cd_settings
 from gascal.cli.table_flags import DATES, table_flags
@@ -38,13 +38,13 @@ def nozzle(
     from gascal.comparisons.nozzles import evaluate_nozzles
     from gascal.reports.comparisons.nozzles import nozzles_document
 
+    sources = Sources(files or (), runs or (), database, options)
     result, simulated, codes = evaluate_nozzles(
-        Sources(files or (), runs or (), database, options),
+        sources,
         cd_settings(a, kappa),
         share_flag("--u-installation", u_installation),
         share_flag("--u-base", u_base),
         anonymise,
     )
-    deliver(
-        result, nozzles_document(result, simulated), out, full, as_json, codes, [*(files or ()), anonymise]
-    )
+    document = naming_sources(nozzles_document(result, simulated), sources, codes)
+    deliver(result, document, out, full, as_json, codes, [*(files or ()), anonymise])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
+from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, naming_sources, share_flag
 from gascal.cli.contract import (
     AsJson,
     Database,
@@ -54,9 +54,8 @@ def youden(
         raise InputError("--ellipse-sigmas: must be from 0.5 to 4.")
     sources = Sources(files or (), runs or (), database, options)
     result, simulated, codes = evaluate_youden(sources, between, trend, sigmas, anonymise)
-    deliver(
-        result, youden_document(result, simulated), out, full, as_json, codes, [*(files or ()), anonymise]
-    )
+    document = naming_sources(youden_document(result, simulated), sources, codes)
+    deliver(result, document, out, full, as_json, codes, [*(files or ()), anonymise])
 
 
 @table_flags("ambient_pressure")
@@ -116,7 +115,8 @@ def drift(
     else:
         shares = share_flag("--u-shared", u_shared or "0 %"), share_flag("--u-campaign", u_campaign or "0 %")
         result, simulated = drift_from_tables(sources, *choice, *shares), False
-    deliver(result, drift_document(result, simulated), out, full, as_json, inputs=files)
+    document = naming_sources(drift_document(result, simulated), sources)
+    deliver(result, document, out, full, as_json, inputs=files)
 
 
 @table_flags(*DATES, "capital_u")
@@ -142,5 +142,7 @@ def combinations(
     level = flag_value("--significance", significance, Kind.RATIO)
     if not 0 < level <= 0.5:
         raise InputError("--significance: must be above 0 and at most 50 %.")
-    result, simulated = evaluate_combinations(Sources(files or (), runs or (), database, options), level)
-    deliver(result, combinations_document(result, simulated), out, full, as_json, inputs=files)
+    sources = Sources(files or (), runs or (), database, options)
+    result, simulated = evaluate_combinations(sources, level)
+    document = naming_sources(combinations_document(result, simulated), sources)
+    deliver(result, document, out, full, as_json, inputs=files)

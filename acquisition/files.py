@@ -71,19 +71,23 @@ def read_text(path: Path) -> str:
     return texts[0]
 
 
-def _depth(data: object) -> int:
-    level, depth = [data], 0
-    while level := [each for each in level if isinstance(each, dict | list)]:
-        level = [inner for each in level for inner in (each.values() if isinstance(each, dict) else each)]
-        depth += 1
-    return depth
+def _levels(data: object) -> Iterator[list[object]]:
+    """The values at each depth, without recursion."""
+    level = [data]
+    while holders := [each for each in level if isinstance(each, dict | list)]:
+        level = [inner for each in holders for inner in (each.values() if isinstance(each, dict) else each)]
+        yield level
 
 
 def _parse_toml(path: Path, text: str, readings: Sequence[str]) -> dict[str, Any]:
     try:
         # tomllib's time grows with the square of a dotted key's length.
-        if not _DEEP_KEY.search(text) and _depth(data := tomllib.loads(text)) <= MOST_DEPTH:
-            return data
+        if not _DEEP_KEY.search(text):
+            levels = list(_levels(data := tomllib.loads(text)))
+            if any(isinstance(each, int) and each.bit_length() > 64 for level in levels for each in level):
+                raise ValueError("a whole number is far too large")
+            if len(levels) <= MOST_DEPTH:
+                return data
     except ValueError as error:
         line = re.search(r"at line (\d+)", str(error))
         typed = text.split("\n")[int(line[1]) - 1].partition("#")[0] if line else ""

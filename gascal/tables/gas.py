@@ -5,17 +5,26 @@ from pathlib import Path
 
 from analysis import InputError
 from analysis.gas import Composition, SgergInputs
+from analysis.gas.components import covered_by
 from analysis.units import Kind, parse_number, parse_quantity
 from gascal.tables.table import Column, TableOptions, read_table
 
 _COLUMNS = (
     Column("component", aliases=("name",)),
-    Column("fraction", Kind.RATIO, aliases=("mole_fraction", "x"), unit_optional=True),
+    Column("fraction", Kind.RATIO, aliases=("mole_fraction", "x", "mol", "mole"), unit_optional=True),
 )
 
 
 def read_composition(path: Path, options: TableOptions | None = None) -> Composition:
     table = read_table(path, _COLUMNS, options)
+    problems: list[str] = []
+    for index, name in enumerate(table.texts["component"]):
+        try:
+            covered_by(name)
+        except InputError as error:
+            problems += error.at(f"{table.place(index)}, column component").problems
+    if problems:
+        raise InputError(*problems[:20])
     percent = table.units["fraction"].symbol == "%"
     amounts = [100 * x if percent else x for x in table.numbers["fraction"]]
     try:

@@ -1,7 +1,267 @@
-"""certificates"""
+"""The commands that draft, issue, amend, list and fetch certificates."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from analysis import InputError
+from gascal.cli.contract import AsJson, Database, command, open_store, print_json, say
+from gascal.cli.records import RunName, WhichRevision
+from gascal.reports.document import printable
+
+if TYPE_CHECKING:
+    from acquisition import Store
+    from gascal.certificates import Issued
+    from gascal.certificates.certificate import Certificate
+
+
+def _particular(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Particulars")
+
+
+Number = Annotated[str, typer.Argument(metavar="NUMBER", help="The certificate's number.")]
+Items = Annotated[
+    list[str] | None, typer.Option("--item", metavar="SERIAL", help="By default each item of the run.")
+]
+Folder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the PDF and the DCC go.")]
+AuthorisedBy = Annotated[str, typer.Option(metavar="NAME", help="Who authorises it, as it is to be printed.")]
+OwnNumber = Annotated[
+    str | None, typer.Option("--number", metavar="NUMBER", help="In place of the next one of the series.")
+]
+LaboratoryFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A TOML file whose laboratory table replaces the run's."),
+]
+Customer = Annotated[str | None, _particular("NAME", "In place of the order's.")]
+Address = Annotated[list[str] | None, _particular("LINE", "Give it once for each line.")]
+Place = Annotated[str | None, _particular("TEXT", "Of the calibration, in place of the order's.")]
+Manufacturer = Annotated[str | None, _particular("NAME", "The item's.")]
+Received = Annotated[str | None, _particular("YYYY-MM-DD", "The day on which the item arrived.")]
+Condition = Annotated[str | None, _particular("TEXT", "The item's condition on receipt.")]
+Remarks = Annotated[list[str] | None, _particular("TEXT", "Give it once for each remark.", "--remark")]
+AsFound = Annotated[str | None, _particular("RUN", "The run before an adjustment.")]
+
+
+def _contents(flags: dict[str, Any]) -> dict[str, Any]:
+    """The particulars and the letterhead, from a command's arguments."""
+    from gascal.certificates import Particulars, load_letterhead
+
+    given = {name: flags[name] for name in Particulars.model_fields if flags[name] is not None}
+    if "customer_address" in given:
+        given["customer_address"] = "\n".join(given["customer_address"])
+    if "remarks" in given:
+        given["remarks"] = tuple(filter(str.strip, given["remarks"]))
+    if "received" in given:
+        try:
+            given["received"] = date.fromisoformat(given["received"]) if given["received"] else None
+        except ValueError:
+            raise InputError(
+                f"--received: '{given['received']}' is no date. Write it as 2026-03-31."
+            ) from None
+    file = flags["laboratory"]
+    return {"particulars": Particulars(**given), "letterhead": load_letterhead(file) if file else None}
+
+
+def _warn(drafts: "list[Certificate]") -> None:
+    for doubt in dict.fromkeys(doubt for each in drafts for doubt in each.doubts):
+        say(f"Warning: {doubt}")
+
+
+def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path, as_json: bool) -> None:
+    from gascal.certificates import documents_of, obstacles
+    from gascal.certificates.files import file_stem, write_documents
+
+    _warn(drafts)
+    written: list[dict[str, Any]] = []
+    for each in drafts:
+        run, serial, problems = each.findings.run, each.findings.serial, obstacles(store, each)
+        paths = write_documents(documents_of(each), folder, file_stem("draft", run.run_id, serial))
+        about = {"state": "draft", "item": serial, "run_id": run.run_id, "revision": run.revision}
+        written.append(about | {"obstacles": problems} | {kind: str(path) for kind, path in paths.items()})
+        for problem in problems:
+            say(f"It cannot be issued like this: {problem}")
+        if not as_json:
+            print(printable(f"Draft for {serial or run.run_id}: {paths['pdf']} and {paths['dcc']}"))
+    if as_json:
+        print_json({"certificates": written})
+
+
+def _hand_out(store: "Store", number: str, folder: Path, as_json: bool) -> dict[str, Any]:
+    from gascal.certificates import get_certificate
+    from gascal.certificates.files import file_stem, write_documents
+
+    issued, documents = get_certificate(store, number)
+    try:
+        paths = write_documents(documents, folder, file_stem("certificate", number))
+    except InputError as error:
+        safe = f"Certificate {number} is issued and stored. `gascal certificate get` writes its files."
+        raise InputError(*error.problems, safe) from None
+    if issued.state != "valid":
+        say(f"Warning: certificate {number} is {_standing(issued)}.")
+    if not as_json:
+        print(printable(f"Certificate {number} for {issued.item}: {paths['pdf']} and {paths['dcc']}"))
+    return issued.model_dump(mode="json") | {kind: str(path) for kind, path in paths.items()}
+
+
+def _standing(issued: "Issued") -> str:
+    if issued.replaced_by:
+        return f"replaced by {issued.replaced_by}"
+    return f"OUTDATED: {'; '.join(issued.outdated_because)}" if issued.outdated_because else "valid"
+
+
+def _check_folder(folder: Path) -> None:
+    if folder.is_file() or (folder.suffix.lower() in (".pdf", ".xml") and not folder.is_dir()):
+        raise InputError(f"--out: {folder} is a file's name. Name a folder for the PDF and the DCC.")
+
+
+def draft(
+    run: RunName,
+    items: Items = None,
+    out: Folder = Path(),
+    revision: WhichRevision = None,
+    laboratory: LaboratoryFile = None,
+    customer: Customer = None,
+    customer_address: Address = None,
+    place: Place = None,
+    manufacturer: Manufacturer = None,
+    received: Received = None,
+    condition: Condition = None,
+    remarks: Remarks = None,
+    as_found: AsFound = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write drafts to look over. They use up no number, and nothing is stored."""
+    contents = _contents(locals())
+    from gascal.certificates import draft_certificate
+    from gascal.certificates.drafting import serials_of
+    from procedures import result_of
+
+    _check_folder(out)
+    with open_store(database, create=False) as store:
+        result = result_of(store, run, revision)
+        serials = dict.fromkeys(items or serials_of(result))
+        drafts = [draft_certificate(store, result.run_id, s, revision=revision, **contents) for s in serials]
+        _write_drafts(store, drafts, out, as_json)
+
+
+def issue(
+    run: RunName,
+    authorised_by: AuthorisedBy,
+    items: Items = None,
+    out: Folder = Path(),
+    number: OwnNumber = None,
+    laboratory: LaboratoryFile = None,
+    customer: Customer = None,
+    customer_address: Address = None,
+    place: Place = None,
+    manufacturer: Manufacturer = None,
+    received: Received = None,
+    condition: Condition = None,
+    remarks: Remarks = None,
+    as_found: AsFound = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Number, store and write a certificate for each item that has none. This cannot be undone."""
+    contents = _contents(locals())
+    from gascal.certificates.issuing import drafts_to_issue, issue_certificate
+
+    _check_folder(out)
+    with open_store(database, create=False) as store:
+        drafts = drafts_to_issue(store, run, items or (), **contents)
+        if number is not None and len(drafts) > 1:
+            raise InputError("--number is for one certificate. Choose its item with --item.")
+        _warn(drafts)
+        written = []
+        for each in drafts:
+            which = each.findings.run.run_id, each.findings.serial
+            issued = issue_certificate(store, *which, authorised_by=authorised_by, number=number, **contents)
+            written.append(_hand_out(store, issued.number, out, as_json))
+    if as_json:
+        print_json({"certificates": written})
+
+
+def amend(
+    original: Number,
+    reason: Annotated[str, typer.Option(help="Why. It is printed on the first page.")],
+    authorised_by: AuthorisedBy = "",
+    only_draft: Annotated[bool, typer.Option("--draft", help="Only write a draft of it.")] = False,
+    out: Folder = Path(),
+    number: OwnNumber = None,
+    laboratory: LaboratoryFile = None,
+    customer: Customer = None,
+    customer_address: Address = None,
+    place: Place = None,
+    manufacturer: Manufacturer = None,
+    received: Received = None,
+    condition: Condition = None,
+    remarks: Remarks = None,
+    as_found: AsFound = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replace a certificate by one with the run's newest revision and any corrected particulars."""
+    contents: dict[str, Any] = _contents(locals()) | {"authorised_by": authorised_by}
+    from gascal.certificates import amend_certificate, draft_amendment
+
+    _check_folder(out)
+    with open_store(database, create=False) as store:
+        drafts = [draft_amendment(store, original, reason, **contents)]
+        if only_draft:
+            _write_drafts(store, drafts, out, as_json)
+            return
+        _warn(drafts)
+        issued = amend_certificate(store, original, reason, number=number, **contents)
+        written = _hand_out(store, issued.number, out, as_json)
+    if as_json:
+        print_json({"certificates": [written]})
+
+
+def list_them(
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help="Only this run's.")] = None,
+    outdated: Annotated[bool, typer.Option("--outdated", help="Only those that need an amendment.")] = False,
+    serial: Annotated[str | None, typer.Option(help="Only this item's.")] = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the issued certificates, oldest first, and whether they still stand."""
+    from gascal.certificates import list_certificates
+    from gascal.reports.document import Document, Grid, Paragraph, Section
+    from gascal.reports.terminal import print_document
+
+    with open_store(database, create=False) as store:
+        found = [each for each in list_certificates(store, run) if each.state == "outdated" or not outdated]
+    found = [each for each in found if serial is None or each.item.casefold() == serial.casefold()]
+    if as_json:
+        print_json({"certificates": [each.model_dump(mode="json") for each in found]})
+        return
+    rows = [(c.number, c.issued[:10], c.item, c.customer, c.run_id, _standing(c)) for c in found]
+    grid = Grid(("Number", "Issued", "Item", "Customer", "Run", "State"), rows, "lllwlw")
+    print_document(
+        Document("Certificates", "", False, [Section("", [grid if rows else Paragraph("There are none.")])])
+    )
+
+
+def get(number: Number, out: Folder = Path(), database: Database = None, as_json: AsJson = False) -> None:
+    """Write an issued certificate's files again, byte for byte."""
+    _check_folder(out)
+    with open_store(database, create=False) as store:
+        written = _hand_out(store, number, out, as_json)
+    if as_json:
+        print_json({"certificates": [written]})
+
 
 def add_to(app: typer.Typer) -> None:
-    pass
+    group = typer.Typer(no_args_is_help=True, help="Calibration certificates, as PDF/A-3 and DCC.")
+    for name, function in (
+        ("draft", draft),
+        ("issue", issue),
+        ("amend", amend),
+        ("list", list_them),
+        ("get", get),
+    ):
+        group.command(name)(command(function))
+    app.add_typer(group, name="certificate")

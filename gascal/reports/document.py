@@ -54,6 +54,16 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Attachment:
+    """A text file inside a PDF."""
+
+    name: str
+    text: str
+    media_type: str
+    description: str
+
+
+@dataclass(frozen=True)
 class Document:
     """`reference` identifies the document on every page."""
 
@@ -61,6 +71,7 @@ class Document:
     reference: str
     simulated: bool = False
     sections: Sequence[Section] = field(default_factory=list)
+    attachments: Sequence[Attachment] = ()
 
 
 def printable(text: str) -> str:

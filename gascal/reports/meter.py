@@ -23,7 +23,7 @@ _FEEDBACK = (
     "Inside its range it is in the errors, their U, the curves and the verdicts. It is not in the single "
     "laps, nor in a standard that is promoted from this run, nor in what a later comparison takes from it."
 )
-_TRUE_VOLUME = {
+TRUE_VOLUME = {
     "meter": "the reference meters, each corrected by its own curve",
     "nozzle": "the choked nozzles, each with its own curve of Cd",
     "primary": "the primary standard",
@@ -150,7 +150,7 @@ def run_document(result: MeterRunResult) -> Document:
         *([_feedback(result.feedback)] if result.feedback else []),
         Section(
             "Method",
-            [Facts(facts), Paragraph(_METHOD.format(_TRUE_VOLUME[result.reference_kind]))],
+            [Facts(facts), Paragraph(_METHOD.format(TRUE_VOLUME[result.reference_kind]))],
             detail=True,
         ),
     ]

@@ -14,7 +14,7 @@ _METHOD = (
     "√(R T0/M). C* is by GERG-2008. Re is that of the throat, with the viscosity at stagnation. U is the "
     "expanded uncertainty for about 95 %. The results apply only to the item calibrated."
 )
-_REFERENCES = {
+REFERENCES = {
     "provers": "piston prover",
     "pvtt_tanks": "pVTt tank",
     "weighed_tanks": "weighed tank (mass and time)",
@@ -42,7 +42,7 @@ def run_document(result: NozzleRunResult) -> Document:
     measured = sum(point.verdict is None for point in nozzle.points)
     summary = [
         ("Nozzle", " ".join(filter(None, (nozzle.serial, nozzle.model)))),
-        ("Against", f"{result.reference}, a {_REFERENCES[result.reference_kind]}"),
+        ("Against", f"{result.reference}, a {REFERENCES[result.reference_kind]}"),
         ("Points", f"{measured} of {len(nozzle.points)} complete. A nozzle has no limit to meet."),
         ("Curve", f"a = {fit.a:.5f}, b_lam = {fit.b_lam:.3f}" if fit else ""),
         ("Verdict", figures.verdict(result.verdict) if result.verdict else ""),

@@ -20,7 +20,7 @@ from gascal.reports.figures import digits, error_and_uncertainty, number
 from gascal.reports.nozzle_plot import draw_cd
 from gascal.reports.run import budget_section, remarks_of
 
-_MODEL = (
+MODEL = (
     "Cd = s (a − b Re^−0.5) + (1 − s)(a − 0.003654 b^1.736 Re^−0.139), with b = b_lam and the laminar share "
     "s = (1 − tanh(9.78 log10(Re/Re_tr)))/2, after Li et al."
 )
@@ -80,7 +80,7 @@ def _curve(fit: CdFitResult) -> Section:
         ("Fit", f"{fit.method} least squares; residuals s = {fit.residual_sd_pct:.4f} %"),
         ("Consistent", "" if fit.chi2 is None else f"{'yes' if fit.consistent else 'NO'}: {test}"),
     ]
-    blocks: list[Block] = [Facts(facts), Paragraph(_MODEL)]
+    blocks: list[Block] = [Facts(facts), Paragraph(MODEL)]
     if fit.u_level:
         blocks += paragraphs(
             f"u(a) includes {fit.u_level:.6f}, added so that the curve claims no more than its points show."

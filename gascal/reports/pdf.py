@@ -2,7 +2,8 @@
 
 import io
 import json
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ import typst
 from matplotlib.figure import Figure
 
 from analysis import InputError
-from gascal.reports.document import Block, Document, Plot, printable
+from gascal.reports.document import Attachment, Document, Plot, printable
 from gascal.writing import write_file
 
+_FOLDER = Path(__file__).parent
 _TEXT_WIDTH_CM = 17.0
 _PLOT_STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -36,38 +38,61 @@ def _svg(plot: Plot) -> str:
     return svg.getvalue()
 
 
-def _cleaned(data: Any) -> Any:
+def _plain(data: Any) -> Any:
+    if isinstance(data, Plot):
+        return {"type": "Plot", "svg": _svg(data), "caption": printable(data.caption)}
+    if isinstance(data, Attachment):
+        return vars(data)
+    if is_dataclass(data):
+        return {"type": type(data).__name__, **_plain(vars(data))}
     if isinstance(data, dict):
-        return {key: _cleaned(value) for key, value in data.items()}
+        return {key: _plain(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [_cleaned(value) for value in data]
+        return [_plain(value) for value in data]
     return printable(data) if isinstance(data, str) else data
 
 
-def _block(block: Block) -> dict[str, Any]:
-    if isinstance(block, Plot):
-        return {"type": "Plot", "svg": _svg(block), "caption": printable(block.caption)}
-    return {"type": type(block).__name__, **_cleaned(asdict(block))}
-
-
-def write_pdf(document: Document, path: Path) -> None:
-    if path.exists() and path.suffix.lower() != ".pdf":
-        raise InputError(f"{path} exists and is not named .pdf, so it is left as it is. Name another file.")
-    data = _cleaned(vars(document) | {"sections": []})
-    for section in document.sections:
-        data["sections"].append(
-            _cleaned(vars(section) | {"blocks": []}) | {"blocks": [*map(_block, section.blocks)]}
-        )
-    layout = Path(__file__).with_name("document.typ").read_bytes()
+def _compile(source: bytes, data: Mapping[str, Any], image: bytes = b"", *, archival: bool = True) -> bytes:
     # Only fonts that ship with our libraries, so that every computer makes the same page.
     fonts = [str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")]
     options: dict[str, Any] = {
         "font_paths": fonts,
         "ignore_system_fonts": True,
-        "sys_inputs": {"document": json.dumps(data)},
+        "sys_inputs": {"document": json.dumps(data), "image": str(list(image))},
     }
+    return bytes(typst.compile(source, pdf_standards=["a-3b"] if archival else [], **options))
+
+
+def _source(layout: Path) -> bytes:
+    return (_FOLDER / "blocks.typ").read_bytes() + layout.read_bytes()
+
+
+def image_problem(image: bytes) -> str | None:
+    """Why a picture cannot go into a PDF/A."""
     try:
-        pdf = typst.compile(layout, pdf_standards="a-3b", **options)
+        _compile(b"#image(bytes(json(bytes(sys.inputs.image))), height: 1cm)", {}, image)
+    except typst.TypstError as error:
+        return str(error.message)
+    return None
+
+
+def archival_pdf(layout: Path, document: Document, cover: dict[str, Any], image: bytes) -> bytes:
+    """PDF/A-3b or nothing. The layout finds `cover` in its `doc`."""
+    try:
+        return _compile(_source(layout), _plain(document) | {"cover": _plain(cover)}, image)
+    except typst.TypstError as error:
+        raise InputError(
+            f"This text cannot be set as PDF/A ({error.message}). The fonts have Latin, Greek and Cyrillic "
+            "letters, so write names in those."
+        ) from None
+
+
+def write_pdf(document: Document, path: Path) -> None:
+    if path.exists() and path.suffix.lower() != ".pdf":
+        raise InputError(f"{path} exists and is not named .pdf, so it is left as it is. Name another file.")
+    source, data = _source(_FOLDER / "document.typ"), _plain(document)
+    try:
+        pdf = _compile(source, data)
     except typst.TypstError:  # PDF/A forbids a character that no font has; a plain PDF shows it as a box
-        pdf = typst.compile(layout, **options)
+        pdf = _compile(source, data, archival=False)
     write_file(path, pdf)

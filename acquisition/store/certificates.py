@@ -1,0 +1,75 @@
+"""Issued certificates with their very documents, each in the chain of its run."""
+
+import base64
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from sqlalchemy import Engine, select
+
+from acquisition.store import audit, schema
+from acquisition.store.chain import append, head_of, lock, storable, to_json
+from acquisition.store.database import transaction
+
+ISSUED = "certificate issued"
+_certificates, _runs = schema.certificates.c, schema.runs.c
+
+
+class NewCertificate(NamedTuple):
+    """`follows` is how many certificates its run had when it was drawn up."""
+
+    number: str
+    run_id: str
+    revision: int
+    follows: int
+    time: float
+    data: Mapping[str, Any]
+    documents: Mapping[str, bytes]
+
+
+def numbers(engine: Engine) -> list[str]:
+    with transaction(engine) as connection:
+        return list(connection.scalars(select(_certificates.id)))
+
+
+def add(engine: Engine, user: str, new: NewCertificate, reason: str, **details: Any) -> bool:
+    """False, with nothing stored, if someone has taken the number or changed the run meanwhile.
+
+    The documents hold the number, and take too long to make for a running bench to wait on a lock.
+    """
+    documents = {kind: base64.b64encode(content).decode() for kind, content in new.documents.items()}
+    row = {"id": new.number, "time": new.time, "revision": new.revision}
+    row |= {"data": to_json(new.data), "documents": to_json(documents)}
+    with transaction(engine) as connection:
+        run = connection.execute(select(_runs.number).where(_runs.id == new.run_id)).scalar_one()
+        lock(connection, run)
+        lock(connection, schema.WHOLE_STORE)
+        if (
+            connection.scalar(select(_runs.revision).where(_runs.number == run)) != new.revision
+            or head_of(connection, schema.certificates, run).length != new.follows
+            or connection.scalar(select(_certificates.id).where(_certificates.id == new.number))
+        ):
+            return False
+        append(connection, schema.certificates, run, row)
+        audit.record(connection, run, user, ISSUED, new.run_id, reason, certificate=new.number, **details)
+    return True
+
+
+def listed(engine: Engine, run_id: str | None = None) -> list[dict[str, Any]]:
+    """The data of one run's certificates, or of all. Oldest first."""
+    query = select(_certificates.data).order_by(_certificates.time, _certificates.run, _certificates.number)
+    if run_id is not None:
+        run = select(_runs.number).where(_runs.id == run_id).scalar_subquery()
+        query = select(_certificates.data).where(_certificates.run == run).order_by(_certificates.number)
+    with transaction(engine) as connection:
+        return [json.loads(data) for data in connection.scalars(query)]
+
+
+def find(engine: Engine, number: str) -> tuple[dict[str, Any], dict[str, bytes]] | None:
+    """Its data and documents."""
+    query = select(_certificates.data, _certificates.documents).where(_certificates.id == storable(number))
+    with transaction(engine) as connection:
+        row = connection.execute(query).first()
+    if row is None:
+        return None
+    return json.loads(row.data), {k: base64.b64decode(v) for k, v in json.loads(row.documents).items()}

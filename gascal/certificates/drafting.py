@@ -1,0 +1,210 @@
+"""Drawing up a certificate from the store. Nothing here changes the store."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from acquisition import Store
+from acquisition.store.verification import verify
+from analysis import InputError
+from gascal.certificates.certificate import Amendment, Certificate, Particulars, Stage
+from gascal.certificates.changes import changes_between, wording_of
+from gascal.certificates.dcc import UNKNOWN_COUNTRY, dcc_of
+from gascal.certificates.findings import Findings
+from gascal.certificates.items import item_of, items_of
+from gascal.certificates.letterhead import Letterhead, laboratory_in, letterhead_of
+from gascal.certificates.meter import remembered_as_found
+from gascal.certificates.pages import pdf_of
+from gascal.certificates.records import Documents, get_certificate, kept_certificate, list_certificates
+from gascal.reports.document import printable
+from procedures import RunResult, result_of
+from procedures.custom import CustomResult
+from procedures.meter.result import MeterRunResult
+
+_LABORATORY_FIX = "Add it to [laboratory] in the bench file, and give that file with --laboratory."
+
+
+def _named_as_found(store: Store, item: Findings, name: str) -> Stage:
+    run, before = item.run, result_of(store, name)
+    if before.procedure != run.procedure or before.simulated != run.simulated:
+        kind = "simulated" if run.simulated else "real"
+        raise InputError(f"run {before.run_id} is no {kind} {run.procedure} run. Name the one before this.")
+    if before.run_id == run.run_id or before.started > run.started:
+        raise InputError(f"run {before.run_id} did not come before this one. Name the earlier run.")
+    found = item_of(before, item.serial)
+    return Stage("as found", found.tables, found)
+
+
+def _as_found(store: Store, item: Findings, named: str) -> Stage | None:
+    if named:
+        try:
+            return _named_as_found(store, item, named)
+        except InputError as error:
+            raise error.at("--as-found") from None
+    meters = item.run.meters if isinstance(item.run, MeterRunResult) else ()
+    kept = next((meter.as_found for meter in meters if meter.serial == item.serial), None)
+    if kept is None:
+        return None
+    try:
+        store.summary(kept.run_id)
+    except InputError:
+        return Stage("as found", [remembered_as_found(kept)], None)
+    found = item_of(result_of(store, kept.run_id), item.serial)
+    return Stage("as found", found.tables, found)
+
+
+def _letterhead(store: Store, run: RunResult) -> tuple[Letterhead, list[str]]:
+    """As the run has stored it. Only the logo is read from the bench's folder."""
+    file = Path(store.load(run.run_id).configuration.get("files", {}).get("bench", "bench.toml"))
+    doubts = []
+    with suppress(InputError):  # the file may be on another computer
+        if laboratory_in(file) != run.laboratory:
+            doubts.append(f"[laboratory] in {file} differs from the run's. --laboratory takes the file's.")
+    try:
+        return letterhead_of(run.laboratory, file), doubts
+    except InputError as error:
+        raise InputError(
+            *error.problems, "--laboratory FILE takes the details and logo from elsewhere."
+        ) from None
+
+
+def _drawn_up(store: Store, item: Findings, particulars: Particulars, letterhead: Letterhead) -> Certificate:
+    before = _as_found(store, item, particulars.as_found)
+    if particulars.as_found and before and before.findings:  # "last" would name another run later
+        particulars = particulars.model_copy(update={"as_found": before.findings.run.run_id})
+    certificate = Certificate(item, letterhead, particulars, before)
+    first = date.fromisoformat(certificate.period[0])
+    # A local date can be a day ahead of UTC.
+    if particulars.received and particulars.received > first + timedelta(days=1):
+        raise InputError(
+            f"--received: {particulars.received} is after the calibration on {first}. Correct it."
+        )
+    return certificate
+
+
+def draft_certificate(
+    store: Store,
+    run: str,
+    item: str | None = None,
+    *,
+    particulars: Particulars | None = None,
+    letterhead: Letterhead | None = None,
+    revision: int | None = None,
+) -> Certificate:
+    """`item` is a serial number. The letterhead is by default that of the run's bench."""
+    result = result_of(store, run, revision)
+    findings = item_of(result, item)
+    letterhead, doubts = (letterhead, []) if letterhead else _letterhead(store, result)
+    certificate = _drawn_up(store, findings, particulars or Particulars(), letterhead)
+    if findings.conformity and findings.conformity.standing:
+        doubts.append(f"The certificate says of its limits: {findings.conformity.standing}")
+    return replace(certificate, doubts=doubts)
+
+
+def draft_amendment(
+    store: Store,
+    number: str,
+    reason: str,
+    *,
+    authorised_by: str = "",
+    particulars: Particulars | None = None,
+    letterhead: Letterhead | None = None,
+) -> Certificate:
+    """From the run's newest revision. Only the particulars that are given replace the original's."""
+    kept, documents = kept_certificate(store, number)
+    original = kept.certificate
+    if original.replaced_by:
+        raise InputError(f"Certificate {number} was replaced by {original.replaced_by}. Amend that one.")
+    if not printable(reason).strip():
+        raise InputError("--reason: is empty, and an amendment must say why it was made. Give it.")
+    if letterhead is None:
+        then, now = (result_of(store, original.run_id, each) for each in (original.revision, None))
+        if then.laboratory == now.laboratory:
+            letterhead = Letterhead(kept.laboratory, documents.get("logo", b""))
+    given = particulars.model_dump(exclude_unset=True) if particulars else {}
+    merged = Particulars.model_validate(kept.particulars.model_dump() | given)
+    draft = draft_certificate(
+        store, original.run_id, original.item, particulars=merged, letterhead=letterhead
+    )
+    draft = replace(draft, authorised_by=authorised_by.strip() or original.authorised_by)
+    changes = changes_between(kept.wording, wording_of(draft))
+    if not changes:
+        raise InputError(
+            f"Nothing differs from certificate {number}. Correct the run with `gascal reprocess` first, or "
+            "give the corrected particulars. `gascal certificate get` gives another copy."
+        )
+    cited = original.number, original.issued[:10], original.sha256["dcc"]
+    return replace(draft, amendment=Amendment(*cited, reason.strip(), changes))
+
+
+def _run_obstacles(store: Store, found: Findings) -> Iterator[str]:
+    changes = verify(store, [found.run.run_id]).changes
+    if changed := next((change for change in changes if change.subject), None):
+        yield f"The record was changed from outside ({changed}). Restore it from a backup."
+    replaced = {each.replaces for each in store.register.standards()} if found.chain else set()
+    for link in found.chain:
+        if link.id in replaced:
+            yield (
+                f"Run {found.run.run_id} rests on the standard {link.serial}, which was corrected since. "
+                f"Take that over with `gascal reprocess {link.run_id} --downstream`."
+            )
+    if found.run.revision is None and found.run.status != "finished":
+        yield f"Run {found.run.run_id} is {found.run.status}, and has no stored result. Use `gascal resume`."
+
+
+def obstacles(store: Store, certificate: Certificate) -> list[str]:
+    """What keeps a draft from being issued."""
+    item, laboratory = certificate.findings, certificate.letterhead.laboratory
+    run = item.run
+    if isinstance(run, CustomResult):
+        return [
+            f"Run {run.run_id} is of a laboratory's own procedure, which has no certificate. Use its report."
+        ]
+    if run.status != "finished":
+        return [
+            f"Run {run.run_id} is {run.status}, and only a finished run is certified. Use `gascal resume`."
+        ]
+    problems = [problem for found in certificate.all_findings for problem in _run_obstacles(store, found)]
+    if not item.measured:
+        problems.append(f"No point of {item.serial} has a result. Measure them with `gascal repeat`.")
+    given = {"name": laboratory.name, "address": laboratory.address, "country": laboratory.country}
+    if laboratory.country == UNKNOWN_COUNTRY and not run.simulated:  # as the templates have it
+        given["country"] = ""
+    problems += [
+        f"laboratory.{key}: a certificate needs it. {_LABORATORY_FIX}"
+        for key, v in given.items()
+        if not v.strip()
+    ]
+    if not certificate.customer:
+        problems.append("The run's order names no customer. Give --customer.")
+    if certificate.amendment is None:
+        problems += [
+            f"{item.serial} has certificate {each.number} from this run. `gascal certificate get` gives it "
+            "again, and `gascal certificate amend` replaces it."
+            for each in list_certificates(store, run.run_id)
+            if each.item == item.serial and not each.replaced_by
+        ]
+    return problems
+
+
+def documents_of(certificate: Certificate) -> Documents:
+    dcc = dcc_of(certificate)
+    return Documents(pdf_of(certificate, dcc), dcc)
+
+
+def serials_of(run: RunResult) -> list[str]:
+    return [item.serial for item in items_of(run)]
+
+
+def current_dcc(store: Store, run: RunResult, item: str | None = None) -> tuple[str | None, bytes]:
+    """The number and DCC of the certificate issued for this very revision, or else None and a draft."""
+    findings = item_of(run, item)
+    for each in reversed(list_certificates(store, run.run_id)):
+        earlier = each.revision < len(store.revisions(run.run_id))
+        if (each.item, each.revision) == (findings.serial, run.revision) and (
+            earlier or each.state == "valid"
+        ):
+            return each.number, get_certificate(store, each.number)[1].dcc
+    return None, dcc_of(_drawn_up(store, findings, Particulars(), Letterhead(run.laboratory)))

@@ -1,0 +1,155 @@
+"""Giving a certificate its number, and storing it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+
+from acquisition import Store
+from acquisition.clock import timestamp
+from acquisition.laboratory import check_number, next_number
+from acquisition.store import certificates
+from analysis import InputError
+from analysis.exceptions import refuse
+from gascal.certificates.certificate import Certificate, Particulars
+from gascal.certificates.changes import wording_of
+from gascal.certificates.drafting import (
+    documents_of,
+    draft_amendment,
+    draft_certificate,
+    obstacles,
+    serials_of,
+)
+from gascal.certificates.findings import Findings
+from gascal.certificates.letterhead import Letterhead
+from gascal.certificates.records import Issued, Kept, Source, digests_of, list_certificates
+from gascal.reports.document import printable
+from procedures import result_of
+
+# Simulated runs are numbered apart, so that practice leaves no gap in the real series.
+_SIMULATED = "SIM-"
+
+
+def _number(store: Store, draft: Certificate, wanted: str | None, year: int) -> str:
+    taken, simulated = certificates.numbers(store.engine), draft.findings.run.simulated
+    if wanted is None:
+        pattern = draft.letterhead.laboratory.certificate_numbers
+        return next_number(_SIMULATED * simulated + pattern, year, taken)
+    try:
+        number = check_number(wanted)
+    except InputError as error:
+        raise error.at("--number") from None
+    number = _SIMULATED + number.removeprefix(_SIMULATED) if simulated else number
+    if number.casefold() in {each.casefold() for each in taken}:
+        raise InputError(f"--number: {number} is taken. Give another, or leave it out for the next one.")
+    return number
+
+
+def _source(found: Findings) -> Source:
+    return Source.model_validate(found.run, from_attributes=True)
+
+
+def _record(certificate: Certificate, user: str, time: float, sha256: dict[str, str]) -> Kept:
+    item, before, amendment = certificate.findings, certificate.before, certificate.amendment
+    issued = Issued(
+        number=certificate.number,
+        item=item.serial,
+        customer=certificate.customer,
+        verdict=item.conformity.verdict if item.conformity else None,
+        simulated=item.run.simulated,
+        issued=timestamp(time),
+        authorised_by=certificate.authorised_by,
+        user=user,
+        **dict(_source(item)),
+        as_found=_source(before.findings) if before and before.findings else None,
+        amends=amendment.original if amendment else None,
+        reason=amendment.reason if amendment else "",
+        sha256=sha256,
+    )
+    laboratory, wording = certificate.letterhead.laboratory, wording_of(certificate)
+    return Kept(
+        certificate=issued, laboratory=laboratory, particulars=certificate.particulars, wording=wording
+    )
+
+
+def _issue(
+    store: Store, run_id: str, draw_up: Callable[[], Certificate], authorised_by: str, number: str | None
+) -> Issued:
+    if not printable(authorised_by).strip():
+        raise InputError("--authorised-by: is empty. Name the person who authorises the certificate.")
+    # A try fails only where another process has succeeded, so this ends.
+    while True:
+        follows = len(certificates.listed(store.engine, run_id))
+        draft, now = draw_up(), datetime.now(UTC)
+        refuse(obstacles(store, draft))
+        given = _number(store, draft, number, now.year)
+        certificate = replace(draft, number=given, issued=now.date(), authorised_by=authorised_by.strip())
+        documents = vars(documents_of(certificate)) | (
+            {"logo": logo} if (logo := draft.letterhead.logo) else {}
+        )
+        kept = _record(certificate, store.user, now.timestamp(), digests_of(documents))
+        issued = kept.certificate
+        new = certificates.NewCertificate(
+            given, run_id, issued.revision, follows, now.timestamp(), kept.stored_form(), documents
+        )
+        details = issued.model_dump(include={"item", "revision", "authorised_by", "amends", "sha256"})
+        if certificates.add(store.engine, store.user, new, issued.reason, **details):
+            return issued
+
+
+def drafts_to_issue(
+    store: Store,
+    run: str,
+    items: Sequence[str],
+    particulars: Particulars | None,
+    letterhead: Letterhead | None,
+) -> list[Certificate]:
+    """Of these items, or else of those with no certificate. All are checked before the first is issued."""
+    result = result_of(store, run)
+    certified = {each.item for each in list_certificates(store, result.run_id)}
+    serials = serials_of(result)
+    drafts = [
+        draft_certificate(store, result.run_id, serial, particulars=particulars, letterhead=letterhead)
+        for serial in dict.fromkeys(items or [each for each in serials if each not in certified] or serials)
+    ]
+    refuse(dict.fromkeys(problem for each in drafts for problem in obstacles(store, each)))
+    return drafts
+
+
+def issue_certificate(
+    store: Store,
+    run: str,
+    item: str | None = None,
+    *,
+    authorised_by: str,
+    particulars: Particulars | None = None,
+    letterhead: Letterhead | None = None,
+    number: str | None = None,
+) -> Issued:
+    """From the run's newest revision, under the next number unless one is given."""
+    run_id = store.summary(run).run_id
+    draw_up = partial(draft_certificate, store, run_id, item, particulars=particulars, letterhead=letterhead)
+    return _issue(store, run_id, draw_up, authorised_by, number)
+
+
+def amend_certificate(
+    store: Store,
+    original: str,
+    reason: str,
+    *,
+    authorised_by: str,
+    particulars: Particulars | None = None,
+    letterhead: Letterhead | None = None,
+    number: str | None = None,
+) -> Issued:
+    """Issue a certificate that replaces `original`, which stays in the store."""
+    draw_up = partial(
+        draft_amendment,
+        store,
+        original,
+        reason,
+        authorised_by=authorised_by,
+        particulars=particulars,
+        letterhead=letterhead,
+    )
+    return _issue(store, draw_up().findings.run.run_id, draw_up, authorised_by, number)

@@ -1,0 +1,109 @@
+"""The items of a run, whatever its procedure."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from acquisition.files import suggestion
+from analysis import InputError
+from gascal.certificates import quantities
+from gascal.certificates.findings import Findings, Table
+from gascal.certificates.meter import meter_findings
+from gascal.certificates.nozzle import nozzle_findings
+from gascal.certificates.quantities import Fact, Unit, single
+from gascal.certificates.vcd import vcd_findings
+from gascal.reports import figures
+from procedures import RunResult
+from procedures.custom import CustomResult, Figure
+from procedures.meter.result import MeterRunResult
+from procedures.nozzle.result import NozzleRunResult
+from procedures.vcd.result import VcdResult
+
+# A script's unit is free text. Only these spellings leave no doubt; any other stays text in the DCC.
+_SCRIPT_UNITS = {
+    unit.symbol: unit
+    for unit in (
+        quantities.PERCENT,
+        Unit("Pa", r"\pascal"),
+        Unit("mbar", r"\pascal", to_dsi=100.0),
+        Unit("bar", r"\pascal", to_dsi=1e5),
+        Unit("K", r"\kelvin"),
+        Unit("°C", r"\degreecelsius"),
+        Unit("s", r"\second"),
+        Unit("kg", r"\kilogram"),
+    )
+}
+
+
+def _figure(figure: Figure) -> Table:
+    numbers = {
+        "Value": ("basic_measuredValue", figure.value),
+        "Expanded uncertainty": ("gascal_expandedUncertainty", figure.expanded_uncertainty),
+        "Limit": ("gascal_mpe", figure.limit),
+    }
+    unit = _SCRIPT_UNITS.get(figure.unit)
+    facts = [
+        single(key, label, value, unit) if unit else Fact(label, f"{value!r} {figure.unit}")
+        for label, (key, value) in numbers.items()
+        if value is not None
+    ]
+    return Table("gascal_figure", figure.name, (), [*facts, Fact("Verdict", (figure.verdict or "").upper())])
+
+
+def _script_findings(run: CustomResult) -> Findings:
+    tables = [_figure(figure) for figure in run.points]
+    tables = tables or [Table("gascal_figure", run.title, (), [Fact("Results", "none")])]
+    method = [f"The laboratory's own procedure {run.procedure}."]
+    return Findings(run, run.title, "", "", (), method, (), tables, measured=bool(run.points))
+
+
+def _run_departures(run: RunResult, others: tuple[str, ...]) -> Iterator[str]:
+    if run.status != "finished":
+        yield f"The run is not finished: it is {run.status}."
+    if run.log:
+        yield run.log.statement
+    for override in run.overrides:
+        yield f"A check was overridden: {override.finding} Reason: {override.reason}"
+    for each in run.interventions:
+        done = {"skip": "skipped", "repeat": "repeated"}[each.kind]
+        rejected = f" Rejected: {each.replaces}" * bool(each.replaces)
+        yield f"{each.step.capitalize()} was {done}: {each.reason.removesuffix('.')}.{rejected}"
+    for stop in run.interruptions:
+        period = f"from {figures.when(stop.since)} to {figures.when(stop.resumed)}"
+        yield f"The run was {stop.status} {period}. {stop.reason}".strip()
+    yield from (f"An attempt was given up at {i.text}" for i in run.incidents if i.kind == "failed attempt")
+    yield from (warning for warning in run.warnings if not warning.startswith(others))
+    for revision in run.revisions[1:]:
+        if revision.changes:
+            day = revision.time[:10]
+            yield f"The run was evaluated again on {day} (revision {revision.number}): {revision.reason}"
+
+
+def items_of(run: RunResult) -> list[Findings]:
+    """No item's findings hold the warnings about another, which may be another customer's."""
+    if isinstance(run, VcdResult):
+        items = [vcd_findings(run, device) for device in run.devices]
+    elif isinstance(run, MeterRunResult):
+        items = [meter_findings(run, meter) for meter in run.meters]
+    elif isinstance(run, NozzleRunResult):
+        items = [nozzle_findings(run, run.nozzle)]
+    else:
+        assert isinstance(run, CustomResult)
+        items = [_script_findings(run)]
+
+    def departures(item: Findings) -> list[str]:
+        others = tuple(f"{other.serial}: " for other in items if other is not item)
+        return list(dict.fromkeys([*_run_departures(run, others), *item.departures]))
+
+    return [replace(item, departures=departures(item)) for item in items]
+
+
+def item_of(run: RunResult, serial: str | None) -> Findings:
+    """`serial` may be left out where there is only one."""
+    items = {item.serial: item for item in items_of(run)}
+    if serial is None and len(items) > 1:
+        raise InputError(f"Run {run.run_id} has several items: {', '.join(items)}. Choose one with --item.")
+    if serial is not None and serial not in items:
+        raise InputError(
+            f"Run {run.run_id} has no item '{serial}'. {suggestion(serial, [*filter(None, items)])}"
+        )
+    return next(iter(items.values())) if serial is None else items[serial]

@@ -1,0 +1,204 @@
+"""The findings on a gas meter."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from analysis.meter import FitResult
+from analysis.meter.calibration import series_name
+from gascal.certificates.findings import (
+    VERDICTS,
+    Conformity,
+    Findings,
+    Table,
+    cmc_statement,
+    error_summary,
+    gas_conditions,
+    numbered,
+    point_departures,
+    uncertainty_span,
+    verdict_column,
+)
+from gascal.certificates.quantities import (
+    BAR,
+    CELSIUS,
+    FLOW,
+    MILLIMETRE,
+    MILLIONS,
+    ONE,
+    PER_VOLUME,
+    PERCENT,
+    PERCENT_PER_KELVIN,
+    Column,
+    Fact,
+    Values,
+    Words,
+    column,
+    measured,
+    single,
+    span,
+)
+from gascal.reports import figures
+from gascal.reports.document import Plot
+from gascal.reports.meter import TRUE_VOLUME
+from gascal.reports.meter_plots import draw_against_flow, draw_curve
+from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult, RunPoint
+
+_METHOD = (
+    "The meter's pulses were counted over repeated laps at each flow. The true volume at the meter follows "
+    "from the mass that passed {}. The error is E = (indicated volume / true volume − 1) × 100 %, as the "
+    "mean of n laps. Pressures are absolute."
+)
+_ERROR = "basic_measurementError", "E", "Error of indication", PERCENT
+
+
+def _state(points: Sequence[RunPoint | AsFoundPoint]) -> list[Column]:
+    return [
+        column("gascal_pressure", "p", "Absolute pressure", BAR, [p.p_pa for p in points], 2),
+        column("gascal_temperature", "t", "Temperature", CELSIUS, [p.t_k for p in points], 1),
+        column("gascal_flow", "Q", "Flow at the meter", FLOW, [p.q_m3_h for p in points], "#.5g"),
+    ]
+
+
+def _outcome(point: RunPoint) -> str:
+    outcome = (point.conformity.outcome if point.conformity else None) or ""
+    conditional = point.verdict == "inconclusive" and outcome.startswith("conditional")
+    return outcome.replace("_", " ") if conditional else figures.verdict(point.verdict)
+
+
+def _limits(key: str, symbol: str, name: str, limits: Values, accepted: Values) -> Iterator[Column]:
+    yield column(key, symbol, name, PERCENT, limits, ".4g")
+    if any(
+        a is not None and abs(a - (limit or 0.0)) > 1e-9 for limit, a in zip(limits, accepted, strict=True)
+    ):
+        yield column("gascal_acceptanceLimit", "AL", "Acceptance limit", PERCENT, accepted, 3)
+
+
+def _points(meter: MeterResult, errors: Column) -> Table:
+    points, judged = meter.points, [point.conformity for point in meter.points]
+    limits = (
+        [j.mpe_pct if j else None for j in judged],
+        [j.acceptance_limit_pct if j else None for j in judged],
+    )
+    feedback = [point.feedback_pct for point in points]
+    columns: list[Column | Words] = [
+        numbered(points),
+        *_state(points),
+        column("gascal_reynolds", "Re", "Reynolds number", MILLIONS, [p.reynolds for p in points], "#.4g"),
+        column("gascal_laps", "n", "Valid laps", ONE, [p.laps for p in points], 0),
+        errors,
+        column("gascal_feedback", "H", "Harmonising correction, included", PERCENT, feedback, "+.3f"),
+        *_limits("gascal_mpe", "MPE", "Maximum permissible error", *limits),
+        Words(VERDICTS, "Verdict", [_outcome(point) for point in points]),
+    ]
+    notes = ["AL is the acceptance limit."] * any(each.key == "gascal_acceptanceLimit" for each in columns)
+    notes += ["E includes the harmonising correction H."] * any(each is not None for each in feedback)
+    plot = Plot(partial(draw_against_flow, meter), "Error against flow, with its U.", 7.0)
+    return Table("gascal_points", "Error of indication", columns, (), notes, plot if meter.series else None)
+
+
+def _means(meter: MeterResult, floor: float) -> Table:
+    series, judged = meter.series, [each.assessment for each in meter.series]
+    limits = [j.wme_limit_pct if j else None for j in judged]
+    accepted = [j.wme_acceptance_limit_pct if j else None for j in judged]
+    means = [each.wme_pct for each in series], [each.wme_uncertainty_pct for each in series]
+    factors = [each.adjustment.factor for each in series]
+    columns: list[Column | Words] = [
+        Words("gascal_series", "Series", [series_name(each.p_pa, each.t_k) or "all" for each in series]),
+        measured("gascal_wme", "WME", "Weighted mean error", PERCENT, *means, [None] * len(series), floor),
+        *_limits("gascal_mpe", "Limit", "Limit of the weighted mean error", limits, accepted),
+        verdict_column(j.wme_verdict if j else None for j in judged),
+        column("gascal_adjustmentFactor", "F", "Adjustment factor", ONE, factors, 5),
+    ]
+    note = "Multiplying the indication by F would bring the WME to zero. F is not applied to these results."
+    return Table("gascal_weightedMeanError", "Weighted mean error", columns, (), [note])
+
+
+def _curve(meter: MeterResult, fit: FitResult, floor: float) -> Table:
+    facts = [
+        single(f"gascal_a{i}", f"a{i}", value, PERCENT, "+.6g") for i, value in enumerate(fit.coefficients)
+    ]
+    facts += [
+        span("gascal_reynolds", "Valid for Re", fit.reynolds_range, MILLIONS, 4),
+        span("gascal_flow", "Valid for Q", fit.q_range_m3_h, FLOW, 2),
+        uncertainty_span("U of the curve", (each.expanded_uncertainty_pct for each in fit.band), floor),
+    ]
+    formula = " + ".join(f"a{i} {term}".removesuffix(" 1") for i, term in enumerate(fit.terms))
+    note = f"E = {formula}, by {fit.method} least squares through all points."
+    note += " It holds for 20 °C." * bool(meter.temperature_coefficient_pct_k)
+    caption = "The curve with its 95 % band, and the residuals with twice their standard error."
+    plot = Plot(partial(draw_curve, meter), caption, 8.0)
+    return Table("gascal_curve", "Error curve", (), facts, [note], plot)
+
+
+def _conformity(meter: MeterResult) -> Conformity | None:
+    if not (meter.rules and meter.verdict):
+        return None
+    judged = [each.assessment for each in meter.series if each.assessment]
+    scope = ["The errors within the declared flow range"]
+    scope += ["the weighted mean error"] * any(each.wme_verdict for each in judged)
+    scope += ["the same-sign test"] * any(each.same_sign_verdict for each in judged)
+    scope += ["repeatability"] * any(p.repeatability_verdict for each in judged for p in each.points)
+    return Conformity(
+        meter.verdict,
+        meter.rules,
+        ", ".join(scope),
+        meter.decision_rule or "",
+        meter.reasons,
+        meter.rules_standing or "",
+    )
+
+
+def _pulse_constant(value: float) -> Fact:
+    return single("gascal_pulseConstant", "Pulse constant", value, PER_VOLUME)
+
+
+def meter_findings(run: MeterRunResult, meter: MeterResult) -> Findings:
+    points, floor = meter.points, run.cmc_pct or 0.0
+    stated = [p.expanded_uncertainty_pct for p in points], [p.coverage_factor for p in points]
+    errors = measured(*_ERROR, [p.error_pct for p in points], *stated, floor)
+    tables = [_points(meter, errors)]
+    tables += [_means(meter, floor)] if meter.series else []
+    tables += [_curve(meter, meter.fit, floor)] if meter.fit else []
+    description = [
+        span("gascal_flowRange", "Flow range", meter.q_range_m3_h, FLOW, None),
+        single("gascal_diameter", "Diameter", meter.diameter_m, MILLIMETRE),
+        Fact("Output calibrated", meter.output),
+        _pulse_constant(meter.pulse_constant_per_m3),
+    ]
+    if slope := meter.temperature_coefficient_pct_k:
+        label = "Temperature coefficient"
+        description.append(single("gascal_temperatureCoefficient", label, slope, PERCENT_PER_KELVIN))
+    method = [_METHOD.format(TRUE_VOLUME[run.reference_kind]), *cmc_statement(run.cmc_pct)]
+    if feedback := run.feedback:
+        method.append(
+            f"The errors are corrected to the harmonised reference value of the comparison "
+            f"{feedback.comparison} (feedback {feedback.id}{', SIMULATED' * feedback.simulated})."
+        )
+    return Findings(
+        run,
+        "Gas meter",
+        meter.serial,
+        meter.model,
+        description=description,
+        method=method,
+        conditions=[
+            span("gascal_pressure", "Gas pressure", (p.p_pa for p in points), BAR, 1),
+            span("gascal_temperature", "Gas temperature", (p.t_k for p in points), CELSIUS, 1),
+            *gas_conditions(run, meter.laps),
+        ],
+        tables=tables,
+        measured=bool(meter.series),
+        summary=error_summary(errors, floor),
+        conformity=_conformity(meter),
+        departures=[*point_departures(points, meter.laps), *meter.warnings],
+        chain=run.chain,
+    )
+
+
+def remembered_as_found(found: AsFound) -> Table:
+    """What an as-left run has kept of the run before it, for a database that lacks that run."""
+    errors = column(*_ERROR, [point.error_pct for point in found.points], "+.3f")
+    rows = Words("gascal_point", "Point", [str(number + 1) for number in range(len(found.points))])
+    note = f"From run {found.run_id}, whose record is not at hand. So no uncertainty is stated."
+    facts = [_pulse_constant(found.pulse_constant_per_m3), Fact("Verdict", (found.verdict or "").upper())]
+    return Table("gascal_points", "Error of indication", [rows, *_state(found.points), errors], facts, [note])

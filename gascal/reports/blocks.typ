@@ -1,0 +1,60 @@
+// Lays out the blocks of document.py. All text arrives as strings, so none of it is markup.
+#let doc = json(bytes(sys.inputs.document))
+#let image-bytes = bytes(json(bytes(sys.inputs.image)))
+#let ink = rgb("#1f3a5f")
+#let verdicts = (PASS: rgb("#1b6e35"), FAIL: rgb("#b3261e"), INCOMPLETE: rgb("#8a5a00"), INCONCLUSIVE: rgb("#8a5a00"))
+#let cell(value) = if value in verdicts { text(fill: verdicts.at(value), weight: "bold", value) } else { value }
+
+#set document(title: doc.title + " " + doc.reference)
+#set text(font: "DejaVu Sans", size: 8.5pt, lang: "en", ligatures: false)
+#set par(leading: 0.55em)
+#set page(paper: "a4")
+// A word too long for any line may break anywhere.
+#show regex("[^\\s]{70,}"): word => word.text.clusters().map(box).join()
+#for file in doc.attachments {
+  pdf.attach(file.name, bytes(file.text), relationship: "data", mime-type: file.media_type, description: file.description)
+}
+#show heading: set text(fill: ink)
+#show heading.where(level: 1): set text(size: 12pt)
+#show heading.where(level: 2): set text(size: 9.5pt)
+#show heading: set block(above: 1.5em, below: 0.8em)
+
+#let facts(item) = grid(
+  columns: (4.6cm, 1fr),
+  row-gutter: 0.6em,
+  column-gutter: 0.8em,
+  ..item.pairs.filter(pair => pair.at(1) != "").map(((label, value)) => (text(fill: luma(80), label), cell(value))).flatten(),
+)
+
+#let results(item) = {
+  set text(size: 7.5pt)
+  let kinds = item.align.clusters()
+  let wraps = "w" in kinds
+  block(breakable: item.rows.len() > (if wraps { 6 } else { 16 }), table(
+    columns: kinds.map(kind => if kind == "w" or (not wraps and kind == "r") { 1fr } else { auto }),
+    align: (x, y) => (if kinds.at(x) == "r" { right } else { left }) + (if y == 0 { bottom } else { top }),
+    inset: (x: 4pt, y: 3pt),
+    stroke: (x, y) => (bottom: if y == 0 { 0.6pt + ink } else { 0.3pt + luma(220) }),
+    table.header(..item.header.map(strong)),
+    ..item.rows.flatten().map(cell),
+  ))
+}
+
+#let sections(list) = for section in list {
+  if section.new_page { pagebreak(weak: true) }
+  if section.heading != "" { heading(level: section.level, section.heading) }
+  for item in section.blocks {
+    if item.type == "Paragraph" {
+      par(if item.strong { strong(item.text) } else { item.text })
+    } else if item.type == "Facts" {
+      facts(item)
+    } else if item.type == "Grid" {
+      results(item)
+    } else {
+      block(breakable: false)[
+        #image(bytes(item.svg), format: "svg", width: 100%, alt: item.caption)
+        #text(size: 7.5pt, fill: luma(80), item.caption)
+      ]
+    }
+  }
+}

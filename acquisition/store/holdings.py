@@ -106,7 +106,7 @@ class StoredHoldings:
         query = select(*(type_coerce(_runs[name], NullType()) for name in schema.RUN_HEADER))
         values = self.connection.execute(query.where(_runs.number == run.key)).one()
         row = dict(zip(schema.RUN_HEADER, values, strict=True))
-        return row | {"simulated": {0: False, 1: True}.get(row["simulated"], row["simulated"])}
+        return row | {"simulated": bool(row["simulated"])} if row["simulated"] in (0, 1) else row
 
     def heads_of(self, numbers: Sequence[int]) -> dict[int, dict[str, Head]]:
         found: dict[int, dict[str, Head]] = {number: {} for number in numbers}

@@ -157,8 +157,9 @@ def _table_changes(
 
 def run_changes(holdings: Holdings, run: HeldRun, first_seal: Any = None) -> Iterator[Change]:
     """Reads each row once. `first_seal` is the run's seal as its database's audit trail has it."""
-    seal, claims = str(first_seal or run.row["seal"]), _Claims()
-    if not run_seal(run.row) == run.row["seal"] == seal:
+    right, claims = run_seal(holdings.header(run)), _Claims()
+    seal = right if right == first_seal else str(run.row["seal"])
+    if right != run.row["seal"] or first_seal not in (None, right):
         yield Change(run.id, "runs", run.key or None, "was edited")
     citing = (schema.audit, schema.evaluations)
     for table in (*citing, *(each for each in schema.CHAINS if each not in citing)):

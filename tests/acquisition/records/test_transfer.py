@@ -1,3 +1,4 @@
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
@@ -12,8 +13,8 @@ from tests.records import certify, dump, evaluate, finished_run, measure, run_du
 
 
 @pytest.fixture
-def bench(tmp_path):
-    with Store(tmp_path / "bench.db", user="bench") as store:
+def bench(empty, tmp_path):
+    with Store(shutil.copy(empty, tmp_path / "bench.db"), user="bench") as store:
         yield store
 
 
@@ -24,8 +25,8 @@ def archive(location):
 
 
 @pytest.fixture
-def other(tmp_path):
-    with Store(tmp_path / "other.db", user="lab") as store:
+def other(empty, tmp_path):
+    with Store(shutil.copy(empty, tmp_path / "other.db"), user="lab") as store:
         yield store
 
 
@@ -145,17 +146,16 @@ def test_the_same_standard_may_come_from_two_benches(bench, other, theirs, outco
         "DELETE FROM events WHERE run = 2",
         "DELETE FROM heads WHERE run = 2 AND chain = 'certificates'",
         "UPDATE heads SET length = 'x' WHERE run = 2",
-        "UPDATE runs SET verdict = 'fail' WHERE number = 2",
+        "UPDATE runs SET verdict = 'pass' WHERE number = 2",
         "UPDATE runs SET started = 'x' WHERE number = 2",
         """UPDATE standards SET data = '{"ancestors": 1, "run_id": []}'""",
     ],
 )
-def test_a_changed_record_is_not_passed_on(bench, other, statement):
-    bench.register.add(standard("P@1"))
-    runs, before = [finished_run(bench, time, used=["P@1"]) for time in (1.0, 2.0)], dump(other)
-    tamper(bench, statement)
+def test_a_changed_record_is_not_passed_on(sample, ids, other, statement):
+    before = dump(other)
+    tamper(sample, statement)
     with pytest.raises(BrokenSealError, match="seal is broken"):
-        copy(bench, other, *runs)
+        copy(sample, other, *ids)
     assert dump(other) == before
 
 

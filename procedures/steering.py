@@ -59,6 +59,8 @@ def request(
             f"Run {summary.run_id} was imported from a log, so there is no bench to {kind} it on. "
             "`gascal reprocess --exclude` takes out a point or a lap."
         )
+    if summary.status == "running when copied":
+        raise InputError(f"Run {summary.run_id} was still running when it was copied. Ask this at its bench.")
     if kind == "pause":
         if summary.status != "running":
             raise InputError(
@@ -86,10 +88,13 @@ def request(
 
 def default_run(store: Store, command: RequestKind | Literal["resume"]) -> tuple[str, str]:
     """The run that a command without a run name means, and a remark if another could have been meant."""
-    runs = store.runs()
+    copied = store.copied_runs()  # another bench's run is taken only by name
+    runs = [run for run in store.runs() if run.run_id not in copied or run.status == "running"]
     unfinished = [run for run in runs if run.status != "finished"]
     running = [run for run in runs if run.status == "running"]
     choice = unfinished if command == "resume" else (running or runs) if command == "pause" else runs
+    if not choice and copied:
+        raise InputError("No run that began here fits. Name a run; `gascal runs` lists them.")
     if not choice:
         raise InputError("No run in this database is unfinished. Name a run; `gascal runs` lists them.")
     chosen, remarks = choice[0], []

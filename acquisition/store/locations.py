@@ -55,6 +55,19 @@ def name_of(location: Location) -> str:
     return str(URL.create("postgresql", url.username, None, url.host, url.port, url.database))
 
 
+def is_same(one: URL, other: URL) -> bool:
+    """As far as their spelling shows."""
+    return locks_folder(one) == locks_folder(other)
+
+
+def refuse_server(location: Location) -> None:
+    if is_server(location):
+        raise InputError(
+            f"{name_of(location)} is a server. A bench logs to a file of its own, so that a network outage "
+            "never stops a run, and then pushes. Give --db a file, and put this URL in GASCAL_ARCHIVE."
+        )
+
+
 def locks_folder(url: URL) -> Path:
     if not is_server(url):
         return Path(f"{Path(str(url.database)).resolve()}-locks")

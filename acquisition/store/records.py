@@ -11,9 +11,12 @@ from typing import Any, Literal, NamedTuple
 from acquisition.scans import Address, Scan
 from drivers.roles import NoReading, Reading
 
-# Two are never written. "interrupted" is a running run whose process is gone, and "reopened" a finished one
-# with a repeat pending.
-Status = Literal["running", "interrupted", "paused", "aborted", "failed", "finished", "reopened"]
+# Three are never written. "interrupted" is a running run whose process is gone, "reopened" a finished one
+# with a repeat pending, and "running when copied" the beginning of one that went on elsewhere.
+Status = Literal[
+    "running", "running when copied", "interrupted", "paused", "aborted", "failed", "finished", "reopened"
+]
+RUNNING_WHEN_COPIED: Status = "running when copied"
 RequestKind = Literal["pause", "skip", "repeat"]
 # The phase of readings taken while waiting. They are kept, but no result depends on them.
 SETTLING = "settling"

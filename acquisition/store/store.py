@@ -12,12 +12,13 @@ from sqlalchemy import Connection, Select, func, select
 
 from acquisition.locks import is_locked, try_lock
 from acquisition.standards import WorkingStandard
-from acquisition.store import audit, revisions, schema
+from acquisition.store import audit, revisions, schema, sightings
 from acquisition.store.chain import append, empty_head, run_seal, storable, to_json
 from acquisition.store.database import StoreError, open_database, snapshot, transaction
 from acquisition.store.links import Search, add_links
 from acquisition.store.locations import Location, locks_folder, name_of
 from acquisition.store.records import (
+    RUNNING_WHEN_COPIED,
     SETTLING,
     Event,
     Request,
@@ -164,7 +165,15 @@ class Store:
         # Its process may have ended in good order since the row was read.
         with transaction(self.engine) as connection:
             summary = RunSummary._make(connection.execute(_SUMMARY.where(_runs.id == summary.run_id)).one())
-        return summary._replace(status="interrupted") if summary.status == "running" else summary
+            if summary.status != "running":
+                return summary
+            seen = sightings.seen_running(connection, number_of(connection, summary.run_id), summary.run_id)
+        return summary._replace(status=RUNNING_WHEN_COPIED if seen else "interrupted")
+
+    def copied_runs(self) -> set[str]:
+        """The ids of the runs that began in another database."""
+        with transaction(self.engine) as connection:
+            return sightings.copied_runs(connection)
 
     def reopen_run(self, run: str) -> RunLog:
         with transaction(self.engine) as connection:

@@ -1,7 +1,157 @@
-"""push and pull"""
+"""The commands that exchange records with the shared archive."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from analysis import InputError
+from gascal.cli import selection
+from gascal.cli.contract import AsJson, Database, Exit, command, open_store, print_json, say
+from gascal.reports.document import printable
+
+if TYPE_CHECKING:
+    from acquisition.store.archive import Watcher
+    from acquisition.store.transfer import Copied, Transfer
+
+Archive = Annotated[
+    str | None,
+    typer.Option(envvar="GASCAL_ARCHIVE", metavar="URL|PATH", help="A PostgreSQL database, or a file."),
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would be copied, and copy nothing.")]
+
+
+def _required(archive: str | None) -> str:
+    if not archive or not archive.strip():
+        raise InputError(
+            "No archive is named. Give --archive postgresql://USER@HOST/DATABASE or a file, or set "
+            "GASCAL_ARCHIVE."
+        )
+    return archive.strip()
+
+
+@contextmanager
+def _progress(label: str) -> "Iterator[Watcher]":
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _tally(copied: "Sequence[Copied]") -> str:
+    counts = Counter(each.outcome.replace("conflict", "in conflict") for each in copied)
+    return ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items())) or "none"
+
+
+def _present(done: "Transfer", archive: str, opposite: str, dry_run: bool, as_json: bool) -> Exit:
+    news = [each for each in (*done.runs, *done.standards) if each.outcome != "unchanged"]
+    if as_json:
+        lists = {
+            "runs": [{"run_id": each.id, **asdict(each)} for each in done.runs],
+            "standards": [
+                {"id": each.id, "outcome": each.outcome, "note": each.note} for each in done.standards
+            ],
+        }
+        print_json({"archive": archive, "dry_run": dry_run, **lists, "problems": done.conflicts})
+    else:
+        for each in news:
+            print(printable(f"{each.outcome:9} {each.id}"))
+        print(f"Runs: {_tally(done.runs)}. Standards: {_tally(done.standards)}.")
+    for each in news:
+        if each.note:
+            say(f"Conflict: {each.note}" if each.outcome == "conflict" else each.note)
+    if later := sum(each.behind for each in done.runs):
+        where = "The archive" if opposite == "pull" else "This database"
+        say(f"{where} holds a later state of {later} of the runs. `gascal {opposite}` copies that.")
+    if dry_run:
+        say("This was a dry run, so nothing was copied.")
+    return Exit.BAD_INPUT if done.conflicts else Exit.DONE
+
+
+def push(
+    runs: Annotated[
+        list[str] | None, typer.Argument(metavar="[RUN]...", help="By default all that the archive lacks.")
+    ] = None,
+    archive: Archive = None,
+    dry_run: DryRun = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Copy runs and standards to the shared archive."""
+    from acquisition.store import archive as archiving
+
+    location = _required(archive)
+    with open_store(database, create=False) as store:
+        ids = [store.summary(run).run_id for run in runs or ()]
+        with archiving.open_archive(location, create=not dry_run) as target, _progress("Pushing") as watch:
+            done = archiving.push(store, target, ids, dry_run=dry_run, watch=watch)
+    return _present(done, target.location, "pull", dry_run, as_json)
+
+
+def pull(
+    runs: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[RUN]...", help="By default, what is here is brought up to date."),
+    ] = None,
+    standards: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--working-standard",
+            metavar="NAME",
+            help="A standard: its id, or a serial number for its newest.",
+        ),
+    ] = None,
+    all_standards: Annotated[bool, typer.Option("--all-standards", help="Every standard.")] = False,
+    every: Annotated[bool, typer.Option("--all", help="Every run and every standard.")] = False,
+    serial: selection.Serial = None,
+    customer: selection.Customer = None,
+    standard: selection.Standard = None,
+    since: selection.Since = None,
+    until: selection.Until = None,
+    verdict: selection.Verdict = None,
+    procedure: selection.Procedure = None,
+    archive: Archive = None,
+    dry_run: DryRun = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Copy runs and standards from the shared archive, with all that they rest on."""
+    from pathlib import Path
+    from tempfile import TemporaryDirectory
+
+    from acquisition.store import NoDatabaseError, Store
+    from acquisition.store import archive as archiving
+
+    words = {"serial": serial, "customer": customer, "standard": standard, "verdict": verdict}
+    search = selection.search_flags(since, until, procedure=procedure, **words)
+    if every and (search or runs):
+        raise InputError("--all takes every run. Leave it out, or the runs and the search flags.")
+    wanted = archiving.Selection(runs or (), search, standards or (), every, every or all_standards)
+    with ExitStack() as stack:
+        source = stack.enter_context(archiving.open_archive(_required(archive), create=False))
+        try:
+            store = open_store(database, create=False)
+        except NoDatabaseError:
+            if not wanted:
+                raise InputError(
+                    "There is no database here to bring up to date. Check --db, or name what to pull: runs, "
+                    "a search, --working-standard, --all-standards or --all."
+                ) from None
+            archiving.chosen(source, wanted)  # a wrong name must leave no empty database
+            scratch = Path(stack.enter_context(TemporaryDirectory())) / "empty.db" if dry_run else None
+            store = Store(scratch) if scratch else open_store(database, create=True)
+        with store, _progress("Pulling") as watch:
+            done = archiving.pull(store, source, wanted, dry_run=dry_run, watch=watch)
+    return _present(done, source.location, "push", dry_run, as_json)
+
 
 def add_to(app: typer.Typer) -> None:
-    pass
+    for function in (push, pull):
+        app.command()(command(function))

@@ -1,6 +1,7 @@
 """What every command keeps to: the shared flags, JSON on stdout, and the exit status."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from enum import IntEnum
@@ -15,6 +16,9 @@ from gascal.reports.document import printable
 if TYPE_CHECKING:
     from acquisition import Store
     from analysis.units import Kind
+
+# A URL given in the place of a run or a file comes back in the message. A path has lost a slash by then.
+_PASSWORD = re.compile(r"(?i)(postgres[\w+]*:[/\\]+[^:/\\\s]*:)\S*(?=@)|([?&]\w*password=)[^&\s']*")
 
 
 class Exit(IntEnum):
@@ -52,7 +56,7 @@ def say(message: str) -> None:
 
 
 def refuse(problems: Iterable[str], status: Exit, as_json: bool) -> Exit:
-    problems = list(problems)
+    problems = [_PASSWORD.sub(r"\1\2***", problem) for problem in problems]
     for problem in problems:
         say(f"Error: {problem}")
     if as_json:
@@ -82,6 +86,15 @@ def open_store(database: str | None, *, create: bool) -> "Store":
     from acquisition.store import Store, default_location
 
     return Store(database or default_location(), create=create)
+
+
+def open_bench_store(database: str | None, *, create: bool) -> "Store":
+    """For the commands that make or steer a run."""
+    from acquisition.store.locations import refuse_server
+
+    if database:
+        refuse_server(database)
+    return open_store(database, create=create)
 
 
 def flag_value(flag: str, text: str, kind: "Kind", ambient_pressure: float | None = None) -> float:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gascal.cli.bench import BenchPath, PlanPath, WireLogPath, Yes, refusal_status
-from gascal.cli.contract import AsJson, Database, Exit, Full, open_store, print_json, refuse, say
+from gascal.cli.contract import AsJson, Database, Exit, Full, open_bench_store, print_json, refuse, say
 
 if TYPE_CHECKING:
     from gascal.cli.screen import Screen
@@ -31,16 +31,28 @@ def present(result: "RunResult", as_json: bool, full: bool = False, **extra: Any
 
 def exit_status(result: "RunResult") -> Exit:
     """An instrument that could not be confirmed safe outranks the verdict."""
-    unsafe = any(
-        step.outcome == "unconfirmed" and step.instrument != "operator" for step in result.safe_state
-    )
-    if result.status != "finished" or unsafe:
+    from gascal.archiving import left_safe
+
+    if result.status != "finished" or not left_safe(result):
         return Exit.STOPPED
     return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING
 
 
+def _archive(database: str | None, result: "RunResult") -> None:
+    from acquisition.store import default_location
+    from gascal.archiving import push_after_run
+
+    pushed = push_after_run(database or default_location(), result)
+    for message in pushed.messages if pushed else ():
+        say(message)
+
+
 def _carry_out(
-    start: "Callable[[Screen, ExitStack], RunResult]", yes: bool, full: bool, as_json: bool
+    start: "Callable[[Screen, ExitStack], RunResult]",
+    database: str | None,
+    yes: bool,
+    full: bool,
+    as_json: bool,
 ) -> Exit:
     from gascal.cli.screen import Screen
     from procedures import NotReadyError
@@ -59,6 +71,7 @@ def _carry_out(
             f"The run is {result.status}: {result.stop_reason}\n`gascal resume {result.run_id}` goes on "
             "with it."
         )
+    _archive(database, result)
     return exit_status(result)
 
 
@@ -79,13 +92,13 @@ def run(
     procedure = load_procedure(plan, bench)
 
     def start(screen: "Screen", stack: ExitStack) -> "RunResult":
-        store = stack.enter_context(open_store(database, create=True))
+        store = stack.enter_context(open_bench_store(database, create=True))
         surroundings, _ = stack.enter_context(
             surroundings_of(procedure, screen, screen.watch, wire_log=wire_log)
         )
         return run_procedure(procedure, store, surroundings, override=override)
 
-    return _carry_out(start, yes, full, as_json)
+    return _carry_out(start, database, yes, full, as_json)
 
 
 def resume(
@@ -112,11 +125,13 @@ def resume(
 
     def start(screen: "Screen", stack: ExitStack) -> "RunResult":
         try:
-            store = stack.enter_context(open_store(database, create=False))
+            store = stack.enter_context(open_bench_store(database, create=False))
             name, remark = (run, "") if run else default_run(store, "resume")
             if remark:
                 screen.tell(remark)
             record = resumable(store, name)
+            if record.summary.status == "running when copied":
+                screen.tell("Warning: it was still running when it was copied. It must have stopped there.")
         except (InputError, StoreError):
             screen.tell("The bench was NOT made safe. If it may be under pressure, run `gascal safe`.")
             raise
@@ -133,7 +148,7 @@ def resume(
             screen.tell(safe_after_refusal(record, store, bench, screen, str(error).splitlines()))
             raise
 
-    return _carry_out(start, yes, full, as_json)
+    return _carry_out(start, database, yes, full, as_json)
 
 
 def demo(
@@ -150,10 +165,11 @@ def demo(
     from gascal.cli.screen import Screen
     from gascal.demo import run_demo, tally
 
-    with open_store(database, create=True) as store, Screen(assume_yes=True) as screen:
+    with open_bench_store(database, create=True) as store, Screen(assume_yes=True) as screen:
         shown = run_demo(kind, out, seed, store, screen)
     present(shown.result, as_json, points=shown.points, report=str(shown.report), stages=shown.stages)
     if shown.points:
         say(f"\n{tally(shown.points)}")
     say(f"Report: {shown.report}")
+    _archive(database, shown.result)
     return exit_status(shown.result)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from gascal.cli.contract import AsJson, Database, open_store, print_json, say
+from gascal.cli.contract import AsJson, Database, open_bench_store, print_json, say
 
 Point = Annotated[str, typer.Argument(metavar="POINT", help='Its number, or a step such as "volume check".')]
 Reason = Annotated[str, typer.Option(help="Why. It goes on the report.")]
@@ -24,7 +24,7 @@ def _ask(
     from procedures import request
     from procedures.steering import default_run
 
-    with open_store(database, create=False) as store:
+    with open_bench_store(database, create=False) as store:
         name, remark = (run, "") if run else default_run(store, kind)
         if remark:
             say(remark)

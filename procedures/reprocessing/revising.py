@@ -24,6 +24,7 @@ from procedures.search_words import item_serials, links_of
 _EVALUATING_SCRIPT = "evaluating_script"
 _STILL_OPEN = {
     "running": "It is still running. Let it finish, or use `gascal pause`.",
+    "running when copied": "This copy holds only its beginning. Push it again when it has ended.",
     "interrupted": "Its process was killed, and its bench may not be safe. Use `gascal resume` first.",
     "reopened": "A point of it is to be repeated. Use `gascal resume` first.",
 }

@@ -13,7 +13,7 @@ from pathlib import Path
 import psycopg
 
 PASSWORD = "tiger-7-lily"
-_QUICK = "-c fsync=off -c shared_buffers=16MB -c autovacuum=off -c jit=off -c wal_level=minimal"
+_QUICK = "-c shared_buffers=16MB -c autovacuum=off -c jit=off -c wal_level=minimal"
 _ALONE = "-c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_wal_senders=0"
 
 
@@ -73,7 +73,7 @@ class Server:
 
 
 @contextmanager
-def running_server():
+def running_server(durable=False):
     # PostgreSQL does not run as root, and its own user cannot enter pytest's folders.
     user = {"user": "postgres", "group": "postgres", "extra_groups": []} if os.geteuid() == 0 else {}
     with tempfile.TemporaryDirectory(prefix="gascal-postgresql-") as name:
@@ -88,7 +88,9 @@ def running_server():
         for path in (folder, folder / "password") if user else ():
             shutil.chown(path, "postgres")
         call("initdb", "--no-sync", "--locale=C", "-EUTF8", "-Ugascal", "-Apassword", "--pwfile=password")
-        call("pg_ctl", "start", "--wait", "--log=log", "-o", f"-p {port} {_QUICK} {_ALONE}")
+        call(
+            "pg_ctl", "start", "--wait", "--log=log", "-o", f"-p {port} -c fsync={durable} {_QUICK} {_ALONE}"
+        )
         try:
             yield Server(port)
         finally:

@@ -26,5 +26,11 @@ class ImportedLog(Result):
         )
 
 
+def log_of(record: RunRecord) -> ImportedLog | None:
+    """The configuration holds the mapping's whole text too."""
+    stored = record.configuration.get(LOG)
+    return ImportedLog(**{key: stored[key] for key in ImportedLog.model_fields}) if stored else None
+
+
 def doubts(record: RunRecord, step: str) -> tuple[str, ...]:
     return tuple(note["why"] for note in record.notes(DOUBT, step))

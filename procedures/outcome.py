@@ -13,11 +13,12 @@ from acquisition.safety import SafeStep
 from acquisition.sensors import SensorEntry
 from acquisition.store import Event, RunRecord, Status
 from analysis.results import Result, Verdict, worst
-from procedures.imported import LOG, ImportedLog
+from procedures.imported import ImportedLog, log_of
 from procedures.plan import Order
 
 _KILLED = "Its process is gone, so the bench may not be safe. Use `gascal resume` or `gascal safe`."
 _KILLED_BUT_SAFE = "Its process is gone. A refused resume has made the bench safe since."
+_COPIED_EARLY = "This copy holds only its beginning. Its own bench knows how it went on."
 _REOPENED = "A point is to be repeated, so its earlier result no longer stands."
 
 
@@ -166,7 +167,7 @@ def _warnings(record: RunRecord) -> list[str]:
     """Those of attempts that do not count come last, and say so."""
     steps = {event.attempt: event.data["step"] for event in record.events if event.kind == "step_started"}
     counting = {0, *record.finished_steps.values()}
-    if record.summary.status == "running" and record.events:
+    if record.summary.status in ("running", "running when copied") and record.events:
         counting.add(record.events[-1].attempt)
     given = [(event.attempt, event.data["message"]) for event in record.events if event.kind == "warning"]
     current = [message for attempt, message in given if attempt in counting]
@@ -182,6 +183,8 @@ def _stop_reason(record: RunRecord, latest: Sequence[Event]) -> str | None:
     status = record.summary.status
     if status == "reopened":
         return _REOPENED
+    if status == "running when copied":
+        return _COPIED_EARLY
     if reason := next((event.data["reason"] for event in latest if event.kind == "stopped"), None):
         return str(reason)
     if status != "interrupted":
@@ -231,5 +234,5 @@ def common_fields(
             step for event in latest if event.kind == "safe_state" for step in event.data["steps"]
         ],
         "software": configuration["software"],
-        "log": configuration.get(LOG),
+        "log": log_of(record),
     }

@@ -106,9 +106,14 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
         ]
 
     @property
+    def bank(self) -> list[str]:
+        """The nozzles that may be opened."""
+        names = self.bench.file.nozzles if self._nozzles_set_the_flow else ()
+        return [name for name in names if self._primary or name in self._candidates]
+
+    @property
     def _positions(self) -> Sequence[Position]:
-        bank = self.bench.file.nozzles.items() if self._nozzles_set_the_flow else ()
-        nozzles = [each for name, each in bank if self._primary or name in self._candidates]
+        nozzles = [self.bench.file.nozzles[name] for name in self.bank]
         return [*map(self._position_of, self._meters), *map(self._position_of, nozzles)]
 
     def _controls(self) -> Mapping[str, bool]:

@@ -57,7 +57,7 @@ class Setup(LoopSetup[MeterPlan]):
         )
         return cls(bench, plan, configuration["roles"], stored_standards(configuration))
 
-    def _mount(self, name: str, meter: MountedMeter) -> Mounted:
+    def mount(self, name: str, meter: MountedMeter) -> Mounted:
         place = self.place(name, meter.position)
         signal, *checks = (
             Signal(label, *str(wired).partition(":")[::2], constant)
@@ -67,13 +67,13 @@ class Setup(LoopSetup[MeterPlan]):
 
     @cached_property
     def items(self) -> tuple[Mounted, ...]:
-        return tuple(self._mount(meter.serial, meter) for meter in self.plan.meters)
+        return tuple(self.mount(meter.serial, meter) for meter in self.plan.meters)
 
     @cached_property
     def references(self) -> Mapping[str, Mounted]:
         """The reference meters. There are none against nozzles or a primary standard."""
         names = [name for name, standard in self.standards.items() if standard.kind == "meter"]
-        return {name: self._mount(name, self.bench.standards[name]) for name in names}
+        return {name: self.mount(name, self.bench.standards[name]) for name in names}
 
     def reference_meters(self, route: Route) -> list[Mounted]:
         return [self.references[name] for name in route.references if name in self.references]

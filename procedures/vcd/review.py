@@ -91,6 +91,13 @@ def review_device(
     reported = device.instrument in bench.file.instruments and CYCLE in bench.channels(device.instrument)
     if not reported and CYCLE not in device.model_fields_set:
         yield from errors(f'{key}.{CYCLE}: the device does not report it. Add it, as in "30 s".')
+    yield from review_conversion(plan, device, key, bench, references)
+
+
+def review_conversion(
+    plan: VcdPlan, device: Device, key: str, bench: Bench, references: Mapping[Kind, Reference]
+) -> Iterator[Finding]:
+    """Whether the gas equation and the references are fit for each point."""
     conversion = device.calculation
     if conversion.gas:
         yield from warnings(*(f"{device.serial}: {note}" for note in conversion.gas.notes))

@@ -1,0 +1,131 @@
+"""One log as a finished and evaluated run that is not stored yet."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import IO, Any
+
+from acquisition.findings import Finding
+from acquisition.store import Event, RunRecord, RunSummary, Store
+from acquisition.store.chain import to_json
+from acquisition.store.whole_runs import new_run_id
+from analysis import InputError
+from analysis.exceptions import refuse
+from gascal.logs.flow import FlowSorter
+from gascal.logs.mapping import LogMapping
+from gascal.logs.rows import in_mapping_terms
+from gascal.logs.sorter import Sorter
+from gascal.logs.spool import SpooledRecord
+from gascal.logs.vcd import VcdSorter
+from gascal.tables import open_table
+from procedures import RunResult, evaluate
+from procedures.catalogue import software
+from procedures.imported import LOG
+from procedures.importing import certificate_findings
+from procedures.meter.procedure import MeterCalibration
+from procedures.nozzle.procedure import NozzleCalibration
+from procedures.procedure import Procedure
+from procedures.vcd.procedure import VcdTest
+
+
+@dataclass(frozen=True)
+class Draft:
+    """`notes` are for whoever imports it, and are no part of the run."""
+
+    sorter: Sorter[Any]
+    record: RunRecord
+    result: RunResult
+    notes: list[str]
+
+
+def sorter_for(mapping: LogMapping, path: Path, procedure: Procedure[Any], file: IO[bytes]) -> Sorter[Any]:
+    assert isinstance(procedure, VcdTest | MeterCalibration | NozzleCalibration)
+    sorter = (
+        VcdSorter(mapping, procedure, file)
+        if isinstance(procedure, VcdTest)
+        else FlowSorter(mapping, procedure, file)
+    )
+    refuse(f"{path}: {problem}" for problem in dict.fromkeys(sorter.feeds.problems))
+    return sorter
+
+
+def _read(log: Path, sorter: Sorter[Any]) -> list[str]:
+    columns = [sorter.reader.time_column, *sorter.feeds.columns]
+    try:
+        with open_table(log, columns, sorter.mapping.options) as table:
+            refuse(sorter.feeds.take_units(table))
+            sorter.read(table)
+            return table.notes
+    except InputError as error:
+        raise InputError(*map(in_mapping_terms, error.problems)) from None
+
+
+def _noted(findings: list[Finding], override: str, time: float) -> Iterator[Event]:
+    refuse(each.message for each in findings if each.severity == "error")
+    overdue = [each.message for each in findings if each.severity == "overridable"]
+    if not override.strip():
+        refuse(overdue, 'To import all the same, give --override "REASON". The reason goes on the report.')
+    for each in dict.fromkeys(findings):
+        if each.severity == "overridable":
+            yield Event(time, 0, "override", {"finding": each.message, "reason": override})
+        else:
+            yield Event(time, 0, "warning", {"message": each.message})
+
+
+def _refuse_if_fruitless(log: Path, result: RunResult) -> None:
+    """Such a run comes from a wrong mapping, and would only stand in the way of the right one."""
+    data = result.model_dump()
+    if any(point.get("error_pct") is not None or point.get("cd") is not None for point in data["points"]):
+        return
+    items = [*data.get("meters", ()), *filter(None, [data.get("nozzle")])]
+    causes = [
+        f"point {x['point']}, lap {x['number']}: {x['invalid']}" for item in items for x in item["laps"]
+    ]
+    causes = causes or [f"point {p['number']}: {why}" for p in data["points"] for why in p["remarks"]]
+    raise InputError(
+        f"{log}: no point has a result, so nothing was imported. Check mapping and plan.", *causes[:3]
+    )
+
+
+def draft_of(
+    log: Path, sorter: Sorter[Any], origin: dict[str, Any], store: Store | None, override: str
+) -> Draft:
+    """`origin` says which file and which mapping this is."""
+    notes, procedure, bench = _read(log, sorter), sorter.procedure, sorter.procedure.bench
+    try:
+        own = sorter.arrange(store)
+    except InputError as error:
+        raise error.at(str(log)) from None
+    stretches = sorter.spool.stretches
+    started, ended = stretches[0].started, max(each.ended for each in stretches)
+    day = datetime.fromtimestamp(started, UTC).date()
+    sorter.findings += certificate_findings(bench, sorter.sensors, sorter.standards, day, store)
+    for reason, count in sorter.reader.left_out.items():
+        sorter.warn(f"{count} of the log's {sorter.reader.count} rows were left out: {reason}")
+    configuration = {
+        "bench": bench.snapshot(day),
+        "plan": procedure.plan.model_dump(mode="json"),
+        "files": {"bench": str(bench.path.resolve()), "plan": str(procedure.plan_path.resolve())},
+        "roles": sorter.roles,
+        "sensors": list(sorter.sensors),
+        "instruments": [],
+        "software": software(),
+        LOG: origin,
+        **own,
+    }
+    simulated = bench.file.simulation is not None
+    header = new_run_id(started), procedure.plan.procedure, procedure.subject, simulated, started, ended
+    events = [*_noted(sorter.findings, override, started), *sorter.events]
+    record = RunRecord(RunSummary(*header, "finished", None), json.loads(to_json(configuration)), events, ())
+    try:
+        result = evaluate(SpooledRecord.of(record, sorter.spool))
+    except InputError as error:
+        raise error.at(str(log)) from None
+    _refuse_if_fruitless(log, result)
+    if any("The log does not show" in event.data.get("why", "") for event in events):
+        notes.append(
+            "If the other system made sure of steadiness, state how in the mapping's rows.steadiness."
+        )
+    return Draft(sorter, record, result, notes)

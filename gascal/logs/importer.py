@@ -1,0 +1,207 @@
+"""Importing logs: all of them or none, and each only once."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryFile, gettempdir
+from typing import IO, Any, Literal
+
+from acquisition.files import read_text, unreadable
+from acquisition.store import Evaluation, NoDatabaseError, Store, StoreError
+from acquisition.store.chain import to_json
+from acquisition.store.locations import Location, is_server
+from acquisition.store.whole_runs import WholeRun, add_whole_runs
+from analysis import InputError
+from analysis.exceptions import refuse
+from gascal.logs.drafting import Draft, draft_of, sorter_for
+from gascal.logs.mapping import load_mapping
+from gascal.logs.sorter import Placed
+from procedures import RunResult, result_of
+from procedures.catalogue import kept_form, software
+from procedures.imported import LOG
+from procedures.importing import logged_procedure
+from procedures.search_words import links_of
+
+# The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.
+_INPUTS = "log inputs"
+# Writing more could keep a running test waiting for the database until it gives up.
+_MOST_READINGS_BESIDE_A_RUN = 200_000
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A dry run's `result` has an id that no run will get. An "unchanged" log is not read again."""
+
+    log: Path
+    sha256: str
+    outcome: Literal["imported", "unchanged", "dry run"]
+    result: RunResult
+    rows: int = 0
+    rows_left_out: int = 0
+    readings: int = 0
+    steps: Sequence[Placed] = ()
+    notes: Sequence[str] = ()
+
+
+def _sha256(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+class _Batch:
+    def __init__(
+        self, mapping: Path, files: dict[str, Path | None], again: str, override: str, file: IO[bytes]
+    ) -> None:
+        self._path, self._files, self._again, self._override, self._file = (
+            mapping,
+            files,
+            again.strip(),
+            override,
+            file,
+        )
+        self._mapping, self._text = load_mapping(mapping), read_text(mapping)
+        self.drafts: dict[str, tuple[Draft, WholeRun]] = {}
+
+    def _file_for(self, key: str, log: Path) -> Path:
+        named = getattr(self._mapping, key)
+        if (path := self._files[key] or (named and self._path.parent / named)) is None:
+            raise InputError(f'{self._path}: {key}: is missing. Add {key} = "{key}.toml", or give --{key}.')
+        return Path(str(path).replace("{log}", log.stem))
+
+    def add(self, log: Path, store: Store | None) -> tuple[str, str | None]:
+        """Returns its SHA-256, and the run if the store has it already."""
+        mapping, digest = self._mapping, _sha256(log)
+        procedure = logged_procedure(self._file_for("plan", log), self._file_for("bench", log))
+        sorter = sorter_for(mapping, self._path, procedure, self._file)
+        # Without defaults, which a later version may add to.
+        inputs = [
+            each.model_dump(mode="json", exclude_defaults=True)
+            for each in (mapping, procedure.plan, procedure.bench.file)
+        ]
+        inputs[0] = {key: value for key, value in inputs[0].items() if key not in ("bench", "plan")}
+        whole = hashlib.sha256(to_json([digest, *inputs]).encode()).hexdigest()
+        if store and (same := store.register.runs_linked_to(_INPUTS, [whole])):
+            return digest, same[0]
+        if digest in self.drafts:
+            if self.drafts[digest][1].unique[1] != whole:
+                raise InputError(
+                    f"{log}: another of these logs has the same content, but another plan. Check both."
+                )
+            return digest, None
+        earlier = ", ".join(store.register.runs_linked_to(LOG, [digest])) if store else ""
+        if earlier and not self._again:
+            raise InputError(
+                f"{log}: it is run {earlier} already, with another mapping, bench or plan. `gascal "
+                "reprocess` "
+                'corrects that run. To import it as a further run, give --again "REASON".'
+            )
+        if earlier:
+            sorter.warn(f"This log is also run {earlier}. It was imported again: {self._again}")
+        origin: dict[str, Any] = {"file": log.name, "sha256": digest, "mapping": self._path.name}
+        draft = draft_of(
+            log,
+            sorter,
+            origin | {"steadiness": mapping.rows.steadiness.strip(), "mapping_text": self._text},
+            store,
+            self._override,
+        )
+        if _sha256(log) != digest:
+            raise InputError(
+                f"{log}: it changed while it was read. Import it once the other system has finished."
+            )
+        links = [(LOG, digest), *sorter.links, *links_of(draft.record.configuration)]
+        run = WholeRun(
+            draft.record,
+            (reading._asdict() for reading in sorter.spool.readings()),
+            Evaluation(kept_form(draft.result), software(), links=links),
+            list(sorter.standards.values()),
+            (_INPUTS, whole),
+            self._again if earlier else "",
+            origin,
+        )
+        self.drafts[digest] = draft, run
+        return digest, None
+
+    def store_in(self, store: Store) -> None:
+        long = (
+            sum(draft.sorter.spool.count for draft, _ in self.drafts.values()) > _MOST_READINGS_BESIDE_A_RUN
+        )
+        if long and not is_server(store.engine.url) and any(run.status == "running" for run in store.runs()):
+            raise InputError(
+                "A test is running in this database, and so long an import would hold it up. Let it end."
+            )
+        add_whole_runs(store, [run for _, run in self.drafts.values()])
+
+
+def _report(log: Path, digest: str, draft: Draft, store: Store | None) -> Imported:
+    sorter = draft.sorter
+    counts = sorter.reader.count, sorter.reader.left_out.total(), sorter.spool.count
+    result = result_of(store, draft.result.run_id) if store else draft.result
+    return Imported(
+        log, digest, "imported" if store else "dry run", result, *counts, sorter.placed, draft.notes
+    )
+
+
+def import_logs(
+    database: Store | Location,
+    logs: Sequence[Path | str],
+    mapping: Path | str,
+    *,
+    plan: Path | None = None,
+    bench: Path | None = None,
+    dry_run: bool = False,
+    override: str = "",
+    again: str = "",
+    progress: Callable[[str], None] = lambda message: None,
+) -> list[Imported]:
+    """Each log becomes one run. If any fails, an InputError names the problems and nothing is stored.
+
+    `plan` and `bench` replace the mapping's. `override` is the reason for accepting an overdue certificate,
+    and `again` that for importing a log once more, with another mapping, bench or plan.
+    """
+    with ExitStack() as stack:
+        store = database if isinstance(database, Store) else None
+        if not isinstance(database, Store):
+            with suppress(NoDatabaseError):  # it is made only once there is something to store
+                store = stack.enter_context(Store(database, create=False))
+        found = []
+        problems: list[str] = []
+        try:
+            batch = _Batch(
+                Path(mapping),
+                {"plan": plan, "bench": bench},
+                again,
+                override,
+                stack.enter_context(TemporaryFile()),
+            )
+            for log in map(Path, logs):
+                progress(f"Reading {log}")
+                try:
+                    found.append((log, *batch.add(log, store)))
+                except InputError as error:
+                    problems += error.problems
+            refuse(dict.fromkeys(problems), *["No log was imported."] * (len(logs) > 1))
+            if batch.drafts and not dry_run:
+                progress("Storing")
+                if store is None and not isinstance(database, Store):
+                    store = stack.enter_context(Store(database))
+                assert store is not None
+                batch.store_in(store)
+        except OSError as error:
+            raise StoreError(
+                f"{gettempdir()}: cannot be written ({error.strerror}). Nothing was imported. Check the disk."
+            ) from None
+        reports: list[Imported] = []
+        for log, digest, known in found:
+            if known and store:
+                reports.append(Imported(log, digest, "unchanged", result_of(store, known)))
+            elif twin := next((each for each in reports if each.sha256 == digest), None):
+                reports.append(Imported(log, digest, "unchanged", twin.result))
+            else:
+                reports.append(_report(log, digest, batch.drafts[digest][0], None if dry_run else store))
+        return reports

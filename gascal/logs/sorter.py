@@ -1,0 +1,216 @@
+"""What every kind of log has in common on its way from rows to the steps of a run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import count, groupby
+from typing import IO, Any, Generic, TypeVar
+
+from acquisition.files import suggestion
+from acquisition.findings import Finding, warnings
+from acquisition.references import Reference
+from acquisition.scans import MissingReadingError
+from acquisition.standards import WorkingStandard
+from acquisition.station import same_serial
+from acquisition.store import Event, Store
+from acquisition.store.records import SETTLING
+from analysis import InputError
+from analysis.results import Result
+from gascal.logs.feeds import Cell, Feed, Feeds, cells_of
+from gascal.logs.mapping import LogMapping
+from gascal.logs.rows import Logged, RowReader
+from gascal.logs.spool import Spool, Stretch
+from gascal.tables import Row, TableStream
+from procedures.imported import DOUBT
+from procedures.importing import sensor_roles
+from procedures.procedure import Procedure
+
+StretchT = TypeVar("StretchT", bound=Stretch)
+_MOST_STRETCHES = 20_000
+
+
+class Placed(Result):
+    """Where a step of the plan was found in the log."""
+
+    step: str
+    first_row: int
+    last_row: int
+    laps: int | None = None
+
+
+class Sorter(ABC, Generic[StretchT]):
+    """Made for one log. Its constructor checks the mapping, and leaves the problems in `feeds.problems`."""
+
+    def __init__(
+        self, mapping: LogMapping, procedure: Procedure[Any], file: IO[bytes], innermost: Sequence[str]
+    ) -> None:
+        self.mapping, self.procedure, self.bench = mapping, procedure, procedure.bench.file
+        self.feeds = Feeds(mapping)
+        self.spool = Spool(file, self.feeds)
+        self.reader = RowReader(mapping, self.feeds, innermost)
+        self.findings: list[Finding] = []
+        self.events: list[Event] = []
+        self.placed: list[Placed] = []
+        self.standards: dict[str, WorkingStandard] = {}
+        self.links: list[tuple[str, str]] = []
+        self.roles = {role: name for role, name in sensor_roles(procedure).items() if name in mapping.sensors}
+        self.sensors: dict[str, Feed] = {}
+        self.stretches: list[StretchT] = []
+        self._attempts = count(1)
+        self._serials: dict[str, str] = {}
+        for name, source in mapping.sensors.items():
+            if name in self.bench.sensors:
+                self.sensors[name] = self.feeds.add_sensor(self.bench.sensor(name), source)
+            else:
+                self.object(
+                    f"sensors.{name}: the bench has no such sensor. "
+                    f"{suggestion(name, list(self.bench.sensors))}"
+                )
+        self._sensor_feeds = list(self.sensors.values())
+
+    @abstractmethod
+    def _begin(self, logged: Logged) -> StretchT: ...
+
+    @abstractmethod
+    def _take(self, logged: Logged, stretch: StretchT | None) -> None:
+        """`stretch` is None for a row between laps or points."""
+
+    @abstractmethod
+    def _close(self, stretch: StretchT) -> None: ...
+
+    @abstractmethod
+    def arrange(self, store: Store | None) -> dict[str, Any]:
+        """Give the stretches their steps. Returns what the configuration holds beside bench and plan."""
+
+    def object(self, *problems: str) -> None:
+        self.feeds.problems += problems
+
+    def warn(self, *messages: str) -> None:
+        self.findings += warnings(*messages)
+
+    def need(self, sensors: Iterable[str], roles: Iterable[str], otherwise: str = "") -> None:
+        offered, names = sensor_roles(self.procedure), list(sensors)
+        for role in roles:
+            if role in offered:
+                names.append(offered[role])
+            else:
+                self.object(
+                    f"this plan needs roles.{role} in the bench file. Name a sensor for it{otherwise}."
+                )
+        lacking = (name for name in dict.fromkeys(names) if name not in self.sensors)
+        self.object(
+            *(
+                f"sensors.{name}: is missing, and the plan needs it. Name its column{otherwise}."
+                for name in lacking
+            )
+        )
+
+    def expect_serial(self, title: str | None, serial: str) -> None:
+        self._serials |= {self.feeds.column(title): serial} if title else {}
+
+    def yes_or_no(self, row: Row, name: str) -> bool | None:
+        file, word = self.mapping.file, row.texts[name].casefold()
+        for words, answer in ((file.yes, True), (file.no, False)):
+            if word in map(str.casefold, words):
+                return answer
+        if word:
+            raise InputError(
+                f"column {name}: '{row.texts[name]}' is neither yes nor no. Add it to file.yes or file.no."
+            )
+        return None
+
+    def sensor_cells(self, logged: Logged, part: str = "column") -> list[Cell]:
+        return cells_of(self._sensor_feeds, logged.row, part, logged.time)
+
+    def value_of(self, reference: Reference, cells: Iterable[Cell]) -> float | None:
+        with suppress(MissingReadingError):
+            return reference.value(self.feeds.scan(0.0, cells))
+        return None
+
+    def _check_serials(self, row: Row) -> None:
+        for name, serial in self._serials.items():
+            if row.texts[name] and not same_serial(row.texts[name], serial):
+                raise InputError(
+                    f"column {name}: the log is of '{row.texts[name]}', and the plan of '{serial}'. "
+                    "Name its own "
+                    "plan, or leave these rows out."
+                )
+
+    def read(self, table: TableStream) -> None:
+        label: tuple[str, ...] | None = None
+        stretch: StretchT | None = None
+        for logged in self.reader.rows(table):
+            if logged.label != label or not self.spool.stretches:
+                if stretch:
+                    self._close(stretch)
+                label, stretch = logged.label, None if logged.label is None else self._begin(logged)
+                self.spool.begin(stretch or Stretch((), logged.row.number, logged.time))
+                self.stretches += [stretch] if stretch else []
+                if len(self.stretches) > _MOST_STRETCHES:
+                    raise InputError(
+                        f"{table.place()}: it has over {_MOST_STRETCHES} laps or points. Say how its "
+                        "rows belong "
+                        "together, with rows.point, rows.lap or rows.phase."
+                    )
+            current = self.spool.stretches[-1]
+            current.last_row, current.ended = logged.row.number, logged.time
+            try:
+                self._check_serials(logged.row)
+                self._take(logged, stretch)
+            except InputError as error:
+                raise InputError(
+                    *(f"{table.place(logged.row.number)}, {each}" for each in error.problems)
+                ) from None
+        if stretch:
+            self._close(stretch)
+        self.spool.flush()
+
+    def counting(self, counts: Sequence[bool], what: str) -> list[StretchT]:
+        """The stretches that have something to evaluate."""
+        pairs = list(zip(self.stretches, counts, strict=True))
+        if idle := [each.rows for each, has in pairs if not has and set(each.parts) - {SETTLING, "ambient"}]:
+            self.warn(f"These are no {what}, as they lack its readings: {', '.join(idle[:20])}.")
+        if not any(counts):
+            raise InputError(f"no row holds the readings of a {what}. Check [rows] in the mapping.")
+        return [each for each, has in pairs if has]
+
+    def by_point(self, stretches: Sequence[StretchT]) -> list[list[StretchT]]:
+        """Neighbours that the log gives the same point. Without rows.point each stands alone."""
+        if not self.mapping.rows.point:
+            return [[each] for each in stretches]
+        return [list(same) for _, same in groupby(stretches, lambda each: each.point)]
+
+    def finish_step(
+        self,
+        step: str,
+        stretches: Sequence[Stretch],
+        notes: Iterable[tuple[str, Mapping[str, Any]]] = (),
+        laps: int | None = None,
+    ) -> None:
+        """Stretches that have an attempt already keep it, and so serve two steps."""
+        first, last = stretches[0], stretches[-1]
+        placed = Placed(step=step, first_row=first.first_row, last_row=last.last_row, laps=laps)
+        if earlier := next((each for each in self.placed if each.step == step), None):
+            both = (
+                f"{step} is in rows {earlier.first_row} to {earlier.last_row} and again in rows "
+                f"{placed.first_row} to {placed.last_row}"
+            )
+            if self.mapping.rows.repeated == "refuse":
+                raise InputError(
+                    f'{both}. Leave one out, or let the later count with rows.repeated = "replace".'
+                )
+            self.warn(f"In the log, {both}. The later counts.")
+            self.placed.remove(earlier)
+        self.placed.append(placed)
+        attempt = first.attempt or next(self._attempts)
+        for each in stretches:
+            each.attempt = attempt
+        rows = {"rows": [[each.first_row, each.last_row] for each in stretches]}
+        self.events.append(Event(first.started, attempt, "step_started", {"step": step} | rows))
+        self.events += [Event(last.ended, attempt, kind, data) for kind, data in notes]
+        self.events.append(Event(last.ended, attempt, "step_finished", {"step": step}))
+
+    def unless_stated(self, *unshown: str) -> list[tuple[str, Mapping[str, Any]]]:
+        """The doubts about what the log cannot show."""
+        stated = self.mapping.rows.steadiness.strip()
+        return [] if stated else [(DOUBT, {"why": why}) for why in dict.fromkeys(unshown)]

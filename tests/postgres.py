@@ -77,7 +77,7 @@ def running_server(durable=False):
     # PostgreSQL does not run as root, and its own user cannot enter pytest's folders.
     user = {"user": "postgres", "group": "postgres", "extra_groups": []} if os.geteuid() == 0 else {}
     with tempfile.TemporaryDirectory(prefix="gascal-postgresql-") as name:
-        folder, port = Path(name), free_port()
+        folder = Path(name)
 
         def call(program, *arguments):
             command = [binaries() / program, "-D", "data", *arguments]
@@ -88,9 +88,9 @@ def running_server(durable=False):
         for path in (folder, folder / "password") if user else ():
             shutil.chown(path, "postgres")
         call("initdb", "--no-sync", "--locale=C", "-EUTF8", "-Ugascal", "-Apassword", "--pwfile=password")
-        call(
-            "pg_ctl", "start", "--wait", "--log=log", "-o", f"-p {port} -c fsync={durable} {_QUICK} {_ALONE}"
-        )
+        port = free_port()
+        options = f"-p {port} -c fsync={durable} {_QUICK} {_ALONE}"
+        call("pg_ctl", "start", "--wait", "--log=log", "-o", options)
         try:
             yield Server(port)
         finally:

@@ -3,6 +3,8 @@ import random
 import shutil
 import sqlite3
 import struct
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from acquisition import Store
 from acquisition.store import Evaluation, NoDatabaseError, Search, StoreError, database, schema
 from acquisition.store.links import CUSTOMER, SERIAL, search_word
 from acquisition.store.locations import is_server
+from acquisition.store.verification import verify
 from analysis import InputError
 from drivers import NoReading, Reading
 from tests.postgres import contents, sql
@@ -168,3 +171,20 @@ def test_runs_are_found_by_a_unique_part(filled):
         for name, cause in (("1970", "several runs"), ("%", "no run"), ("", "no run")):
             with pytest.raises(InputError, match=cause):
                 store.load(name)
+
+
+def test_writers_of_one_run_take_turns_and_a_stale_revision_is_refused(location):
+    with Store(location, user="Žiga") as store:
+        with store.start_run("vcd", "", {}, simulated=True, time=0.0) as log:
+            log.end(1.0, "finished")
+
+        def revise(number):
+            store.add_request("last", "skip", f"point {number}", "why")
+            with suppress(InputError):
+                return store.add_evaluation("last", Evaluation({"verdict": "pass"}, {}, follows=0))
+
+        with ThreadPoolExecutor(4) as pool:
+            assert [each for each in pool.map(revise, range(4)) if each] == [1]
+        assert [request.number for request in store.requests("last")] == [1, 2, 3, 4]
+        assert {entry.user for entry in store.audit_trail("last")} == {"Žiga"}
+        assert verify(store).changes == []

@@ -84,8 +84,8 @@ def test_a_conflict_or_a_broken_seal_stops_no_other_run(bench, path, location):
     assert_intact(location)
 
 
-def test_a_run_that_has_not_ended_shows_as_it_was(bench, path, location, tmp_path):
-    other = tmp_path / "other.db"
+def test_a_run_that_has_not_ended_shows_as_it_was(bench, path, postgresql, tmp_path):
+    location, other = postgresql.new_database(), tmp_path / "other.db"
     with Store(location) as shared:
         with begin(bench) as log:
             push(bench, shared)
@@ -116,8 +116,8 @@ def test_a_run_that_has_not_ended_shows_as_it_was(bench, path, location, tmp_pat
     assert statuses(other) == ["interrupted"]
 
 
-def test_a_pull_takes_what_is_chosen_with_what_that_rests_on(bench, path, location, tmp_path):
-    source = add_run(bench, 1)
+def test_a_pull_takes_what_is_chosen_with_what_that_rests_on(bench, path, postgresql, tmp_path):
+    location, source = postgresql.new_database(), add_run(bench, 1)
     add_standard(bench, "A/1", source)
     add_standard(bench, "outside/1")
     user, lone = add_run(bench, 2, uses=["A/1"]), add_run(bench, 3)

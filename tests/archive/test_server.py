@@ -2,6 +2,7 @@
 
 import socket
 import threading
+import time
 
 import pytest
 
@@ -9,7 +10,7 @@ from acquisition.store import Store, StoreError
 from acquisition.store import postgresql as connections
 from gascal import archiving, load_frames
 from procedures import result_of
-from tests.archive.benches import Network, add_run, assert_intact, records
+from tests.archive.benches import Network, add_run, assert_intact, outcomes, records
 from tests.lab import DELETE, gascal, small_loop
 from tests.postgres import PASSWORD, contents, sql
 
@@ -128,12 +129,17 @@ def test_the_push_after_a_run_only_warns(archived, closed_port, tmp_path, monkey
 
 
 def test_a_server_that_falls_silent_holds_up_nobody(archived, postgresql, monkeypatch):
-    url, threads = postgresql.new_database(), set(threading.enumerate())
+    url = postgresql.new_database()
+    Store(url).close()
     monkeypatch.setattr(archiving, "PATIENCE_S", 0.2)
     with Network(url, lambda packet: b"INTO readings" in packet, hangs=True).up() as network:
+        threads = set(threading.enumerate())
         pushed = archiving.push_after_run(archived.database, archived.result, network.url)
         assert (pushed.archived, "more than 0.2 s" in pushed.messages[0]) == (False, True)
-    for thread in set(threading.enumerate()) - threads:
+        left_behind = set(threading.enumerate()) - threads
+        while not network.failed and any(thread.is_alive() for thread in left_behind):
+            time.sleep(0.01)
+    for thread in left_behind:
         thread.join()
 
     monkeypatch.setattr(connections, "SILENCE_S", 1.5)
@@ -199,7 +205,15 @@ def test_the_manuals_rights_are_enough_and_a_reader_cannot_write(archived, postg
     refused = archived.steer("push", "--archive", auditor)
     assert (refused.status, "grant this user" in refused.stderr) == (3, True)
     assert archived.steer("push", "--archive", bench).status == 0
+    issued = gascal(
+        "certificate", "issue", "last", "--authorised-by", "Signatory", "--out", tmp_path, "--db", bench
+    )
+    assert issued.status == 0, issued.stderr
     assert gascal("reprocess", "last", "--degree", 0, "--reason", "Flat", "--db", bench).status == 0
+    assert outcomes(archived.copy_to(tmp_path / "b").steer("pull", "--archive", bench, "--json")) == {
+        archived.result.run_id: "extended"
+    }
     assert gascal("pull", "--all", "--db", tmp_path / "audit.db", "--archive", auditor).status == 0
     assert records(tmp_path / "audit.db") == records(keeper)
     assert_intact(auditor)
+    assert not [p for p in tmp_path.rglob("*") if p.is_file() and PASSWORD.encode() in p.read_bytes()]

@@ -42,7 +42,7 @@ def _load(path: Path, connection: str) -> list[_Entry]:
             if entry.direction not in get_args(Direction):
                 raise ValueError(entry.direction)
             found.setdefault(fields["connection"], []).append(entry)
-        except (ValueError, KeyError, TypeError, AttributeError):
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InputError(
                 f"{place} is no entry of a wire log. Check its connection, direction and bytes."
             ) from None

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Mapping
 from enum import IntEnum
 from functools import wraps
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -36,14 +36,6 @@ Database = Annotated[
         "--db", envvar="GASCAL_DB", metavar="PATH|URL", help="The database; by default in your data folder."
     ),
 ]
-Decimal = Annotated[
-    Literal["point", "comma"] | None, typer.Option(help="The table's decimal mark, if in doubt.")
-]
-CapitalU = Annotated[
-    Literal["standard", "expanded"] | None,
-    typer.Option(help="What a column U holds, in a header of capitals."),
-]
-AmbientPressure = Annotated[str | None, typer.Option(help='For gauge pressures, as in "1013 hPa".')]
 
 
 def print_json(data: Mapping[str, Any]) -> None:

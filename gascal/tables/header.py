@@ -14,7 +14,7 @@ from gascal.tables.columns import Column, TableOptions
 from gascal.tables.titles import Title, given_for, titles_in, unbracketed, unit_or_none
 
 _NUMERIC = re.compile(r"[-+−–(]?[.,]?[0-9]")
-_MOST_TITLES_TRIED = 50_000
+_MOST_TITLES_TRIED, _LONGEST_UNIT = 50_000, 60
 
 
 @dataclass(frozen=True)
@@ -114,13 +114,13 @@ def _units_in(
         if spelling == "-" and (above or not unit):
             del found[column]
             continue
-        if not unit and _NUMERIC.match(spelling):
+        if not unit and (_NUMERIC.match(spelling) or len(spelling) > _LONGEST_UNIT):
             return None
         if unit and above and unit != unit_or_none(above, column.kind):
             return None
         # "1" and "-" are units, but also what a row of data may hold.
         telling |= own[column] != spelling or bool(unit and spelling != "-" and not _NUMERIC.match(spelling))
-    return found if telling or set(own.values()) == {"-"} else None
+    return found if telling or set(own.values()) - {""} == {"-"} else None
 
 
 def find_header(

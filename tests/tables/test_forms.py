@@ -9,7 +9,7 @@ import pytest
 from analysis import InputError
 from analysis.units import Kind
 from gascal.tables import Column, read_table
-from tests.tables.books import book, patched, zipped
+from tests.tables.books import book, patched, with_shared_texts, zipped
 
 COLUMNS = (
     Column("lab"),
@@ -63,6 +63,7 @@ ORDINARY = {
     "titles": 'Test "7", of May\nOperator:,AB\n\n' + CLEAN.replace("\nNorth", "\n,,,,\n \nNorth") + "\n\n",
     "remarks": "# logger 2, v1\n# " + CLEAN + "# end\n",
     "repeated header": CLEAN.replace("North", HEAD + "North"),
+    "dashes": HEAD + ",-,-,-,-\n" + BODY,
     "round brackets": "lab,p (bar(a)),t (°C),q (m3/h),error (%)\n" + BODY,
     "slashes": "lab,p/bar,t / °C,q/(m³/h),error/%\n" + BODY,
     "words": "Lab:,Pressure in bar,t_degC,q m3/h,error%\n" + BODY,
@@ -75,6 +76,7 @@ ORDINARY = {
     "total of each column": CLEAN + "Total,41.263,14.5,1836,-0.04\n",
     "mean": CLEAN + "Mean,20.63,7.25,918,-0.02\n",
     "xlsx": book(ROWS),
+    "xlsx shared texts": with_shared_texts(book(ROWS)),
     "xlsx of texts": book([line.split(";") for line in GERMAN.splitlines()]),
     "xlsx percent": book(with_cell(1, 4, 0.0006), formats={"E2": "0.00%"}),
     "xlsx decorated": book(ROWS, formats={"E2": '0.00" %"', "E3": r"0.0\%", "D2": '[Red]#,##0 "m3/h"'}),

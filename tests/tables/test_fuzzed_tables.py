@@ -9,7 +9,7 @@ from analysis import InputError
 from analysis.units import Kind
 from gascal.tables import Column, TableOptions, read_table
 from tests.fuzzing import SCALE, mutated
-from tests.tables.books import SHEET, book, parts_of, zipped
+from tests.tables.books import SHEET, book, parts_of, with_shared_texts, zipped
 
 COLUMNS = (
     Column("lab", may_be_dated=True),
@@ -29,7 +29,7 @@ ROWS = [
     ["A", 1.5, 0.001, date(2024, 3, 31)],
     [None, 2, 3, 1719837000],
 ]
-BOOK = parts_of(book(ROWS, lambda sheet: sheet.merge_cells("A2:A3"), {"C2": "0.0%"}))
+BOOK = parts_of(with_shared_texts(book(ROWS, lambda sheet: sheet.merge_cells("A2:A3"), {"C2": "0.0%"})))
 OPTIONS = [
     TableOptions(time_zone="Europe/Warsaw", **more)
     for more in ({}, {"decimal": "point"}, {"date_order": "mdy"})

@@ -75,13 +75,13 @@ def import_(
     with open_bundle(file) as bundle, open_store(database, create=not dry_run) as store:
         done = import_bundle(bundle, store, dry_run=dry_run)
     if as_json:
-        print_json({"digest": bundle.digest, "dry_run": dry_run, **asdict(done), "conflicts": done.conflicts})
+        print_json({"digest": bundle.digest, "dry_run": dry_run, **asdict(done), "problems": done.conflicts})
     else:
         print_document(transfer_document("Import (dry run, nothing stored)" if dry_run else "Import", done))
         print(f"The bundle's digest is {bundle.digest}")
     for conflict in done.conflicts:
         say(f"Error: {conflict}")
-    return Exit.NOT_CONFORMING if done.conflicts else Exit.DONE
+    return Exit.BAD_INPUT if done.conflicts else Exit.DONE
 
 
 def _present(found: "Verification", as_json: bool, **more: Any) -> Exit:

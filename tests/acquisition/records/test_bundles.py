@@ -70,7 +70,7 @@ def test_a_bundle_carries_a_run_with_all_it_rests_on_and_imports_once(sample, id
         evaluate(sample, ids[1], reason="In the field again")
         export_runs(sample, ids[1:2], path)
         refused = gascal("import", path, "--db", location)
-        assert refused.status == 4 and "In the field again" in refused.stderr
+        assert refused.status == 2 and "In the field again" in refused.stderr
 
 
 def test_the_seals_can_be_worked_out_from_the_manual(bundle, ids):

@@ -207,7 +207,7 @@ def standards_of(findings: Findings) -> Iterator[Standard]:
         paper = f"run {link.run_id}" if link.run_id else link.certificate or ""
         by = f"against {parents}" if parents else link.issued_by
         yield Standard("Flow standard", link.serial, paper, by, str(link.due))
-    for each in findings.run.standards:
+    for each in sorted(findings.run.standards, key=lambda sensor: sensor.quantity):
         name = f"{each.quantity.capitalize()} ({', '.join(filter(None, (each.name, each.model)))})"
         yield Standard(name, each.serial, each.certificate, each.issued_by, str(each.due))
 

@@ -45,11 +45,11 @@
 #if cover.amendment != "" {
   block(width: 100%, inset: 8pt, stroke: 0.8pt + ink, strong(cover.amendment))
 }
-#for part in cover.sections.slice(0, -1) {
-  sections((part,))
-  line(length: 100%, stroke: 0.3pt + luma(200))
+#{
+  set par(leading: 0.5em)
+  show grid: set grid.cell(inset: (y: 0.6pt))
+  cover.sections.map(part => sections((part,))).join(line(length: 100%, stroke: 0.3pt + luma(200)))
 }
-#sections(cover.sections.slice(-1))
 #v(1fr)
 #block(breakable: false, {
   text(size: 7.5pt, fill: luma(70), cover.scope)
@@ -64,6 +64,8 @@
 })
 
 #pagebreak()
-#sections(doc.sections)
+#show grid: it => block(breakable: false, it)
+#show image: it => block(below: 0.3em, it)
+#sections(doc.sections, fitted: true)
 #block(sticky: true, above: 1.5em, below: 0.8em, rule)
 #align(center, text(fill: ink, weight: "bold")[End of certificate])

@@ -1,7 +1,8 @@
 """What one run has found about one item. The PDF and the DCC are both made from it, so they agree."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from statistics import fmean
 
 from acquisition.standards import Link
@@ -84,7 +85,7 @@ class Findings:
     summary: Sequence[Fact] = ()
     conformity: Conformity | None = None
     departures: Sequence[str] = ()
-    chain: Sequence[Link] = field(default=())
+    chain: Sequence[Link] = ()
 
 
 def numbered(points: Iterable[AnyPoint]) -> Words:
@@ -115,9 +116,9 @@ def uncertainty_span(label: str, percentages: Iterable[float | None], floor: flo
 def gas_conditions(run: MeterRunResult | NozzleRunResult, laps: Sequence[Lap | NozzleLap]) -> list[Fact]:
     valid = [lap.composition for lap in laps if not lap.invalid]
     names = dict.fromkeys(name for composition in valid for name in composition)
-    means = {name.replace("_", "-"): fmean(each.get(name, 0.0) for each in valid) for name in names}
-    means = {name.replace("-", " ") if name[1] != "-" else name: x for name, x in means.items() if x}
-    ordered = sorted(means.items(), key=lambda pair: -pair[1])
+    means = ((name, fmean(each.get(name, 0.0) for each in valid)) for name in names)
+    ordered = [(re.sub("^n ", "n-", name.replace("_", " ")), x) for name, x in means if x]
+    ordered.sort(key=lambda pair: -pair[1])
     return [
         Fact(
             "Gas, mean in mol %",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from acquisition.dialogue import ASSUMED
 from acquisition.files import suggestion
 from analysis import InputError
 from gascal.certificates import quantities
@@ -71,7 +72,10 @@ def _run_departures(run: RunResult, others: tuple[str, ...]) -> Iterator[str]:
         period = f"from {figures.when(stop.since)} to {figures.when(stop.resumed)}"
         yield f"The run was {stop.status} {period}. {stop.reason}".strip()
     yield from (f"An attempt was given up at {i.text}" for i in run.incidents if i.kind == "failed attempt")
-    yield from (warning for warning in run.warnings if not warning.startswith(others))
+    own = (warning for warning in run.warnings if not warning.startswith(others))
+    yield from (
+        warning.replace(f" by {ASSUMED},", ",") for warning in own
+    )  # a flag means nothing to a customer
     for revision in run.revisions[1:]:
         if revision.changes:
             day = revision.time[:10]

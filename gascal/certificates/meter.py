@@ -66,7 +66,7 @@ def _outcome(point: RunPoint) -> str:
 
 
 def _limits(key: str, symbol: str, name: str, limits: Values, accepted: Values) -> Iterator[Column]:
-    yield column(key, symbol, name, PERCENT, limits, ".4g")
+    yield column(key, symbol, name, PERCENT, limits, ".4")
     if any(
         a is not None and abs(a - (limit or 0.0)) > 1e-9 for limit, a in zip(limits, accepted, strict=True)
     ):

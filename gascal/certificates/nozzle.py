@@ -112,7 +112,9 @@ def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> Findings:
         summary=[
             Fact(coefficients.name, " to ".join(dict.fromkeys(text for _, text in found[:1] + found[-1:]))),
             span("gascal_reynolds", "Reynolds number", (p.reynolds for p in points), MILLIONS, 3),
-            uncertainty_span("Expanded uncertainty", (p.expanded_uncertainty_pct for p in points), floor),
+            uncertainty_span(
+                "Expanded uncertainty U/Cd", (p.expanded_uncertainty_pct for p in points), floor
+            ),
         ],
         departures=[*point_departures(points, nozzle.laps), *nozzle.warnings],
         chain=run.chain,

@@ -45,8 +45,8 @@ def _table(table: Table) -> Section:
         blocks.append(
             _text_grid(printed, printed.keys() - {c.title for c in table.columns if isinstance(c, Words)})
         )
-    blocks += [_facts(table.facts)] if table.facts else []
-    blocks += [*paragraphs(*table.notes), *([table.plot] if table.plot else [])]
+    blocks += [*paragraphs(*table.notes), *([_facts(table.facts)] if table.facts else [])]
+    blocks += [table.plot] if table.plot else []
     return Section(table.heading, blocks, 2)
 
 
@@ -61,13 +61,22 @@ def _stage(stage: Stage, certificate: Certificate) -> Iterator[Section]:
     yield from map(_table, stage.tables)
 
 
+def _remarks(certificate: Certificate) -> list[str]:
+    remarks, judged = list(certificate.particulars.remarks), certificate.findings.conformity
+    if judged and judged.standing:
+        remarks.append(f"On the limits of {judged.specification}. {judged.standing}")
+    return remarks
+
+
 def _front(certificate: Certificate) -> list[Section]:
     item, before = certificate.findings, certificate.before
     summary = [Fact("Adjustment", certificate.adjustment), *item.summary, *conformity_facts(item.conformity)]
     if before and before.findings and (earlier := before.findings.conformity):
         summary.insert(1, Fact("Verdict as found", figures.verdict(earlier.verdict)))
-    if count := len(certificate.departures):
-        summary.append(Fact("Departures", f"{count}, listed under Departures and observations"))
+    notable = ["Departures and observations"] * bool(certificate.departures) + ["Remarks"] * bool(
+        _remarks(certificate)
+    )
+    summary.append(Fact("See also", "; ".join(notable)))
     return [
         Section("", [_facts([*certificate.item_facts, *item.description])]),
         Section("", [_facts(certificate.order_facts)]),
@@ -82,11 +91,8 @@ def _body(certificate: Certificate) -> Iterator[Section]:
         yield Section("Conditions", [_facts(item.conditions)])
     for stage in certificate.stages:
         yield from _stage(stage, certificate)
-    standing = [
-        f"On the limits of {c.specification}: {c.standing}" for c in [item.conformity] if c and c.standing
-    ]
     yield Section("Departures and observations", paragraphs(*(certificate.departures or ["None."])))
-    if remarks := [*certificate.particulars.remarks, *standing]:
+    if remarks := _remarks(certificate):
         yield Section("Remarks", paragraphs(*remarks))
     titles = ("Standard", "Serial number", "Certificate", "Calibrated by", "Due")
     if standards := certificate.standards:

@@ -76,7 +76,9 @@ def span(key: str, label: str, values: Iterable[float | None], unit: Unit, decim
         Quantity(f"{key}Min", f"{label}, lowest", ends[0], unit),
         Quantity(f"{key}Max", f"{label}, highest", ends[1], unit),
     ]
-    return Fact(label, f"{' to '.join(texts)} {'× ' * (unit is MILLIONS)}{unit.symbol}".strip(), quantities)
+    if unit is MILLIONS:
+        return Fact(label, " to ".join(f"{text} × {unit.symbol}" for text in texts), quantities)
+    return Fact(label, f"{' to '.join(texts)} {unit.symbol}".strip(), quantities)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from acquisition.dialogue import ASSUMED
 from analysis.units import BAR as PASCALS_PER_BAR
 from analysis.vcd import Surface, VolumeCheck
 from analysis.vcd.points import Judgement
@@ -49,7 +50,7 @@ _DECISION_RULE = (
 _CHECKED_BY = {
     "device": "read from the device",
     "operator": "operator",
-    "--yes": "not checked, assumed",
+    ASSUMED: "not checked",
     "log": "as logged",
 }
 _PER_BAR = 0.01 / PASCALS_PER_BAR
@@ -78,7 +79,7 @@ def _errors(name: str, judged: list[Judgement]) -> Column:
 def _limits(judged: list[Judgement]) -> list[Column | Words]:
     limits = [each.mpe_pct for each in judged]
     return [
-        column("gascal_mpe", "MPE", "Maximum permissible error", PERCENT, limits, ".4g"),
+        column("gascal_mpe", "MPE", "Maximum permissible error", PERCENT, limits, ".4"),
         verdict_column(each.verdict for each in judged),
     ]
 
@@ -156,7 +157,7 @@ def _checks(device: DeviceResult) -> Table:
         Words("gascal_ordered", "Ordered", [each.ordered or MISSING for each in checks]),
         Words("gascal_found", "Found", [each.found or MISSING for each in checks]),
         Words("gascal_checkedBy", "Checked by", [_CHECKED_BY.get(each.by or "", MISSING) for each in checks]),
-        verdict_column(each.verdict for each in checks),
+        verdict_column(None if c.by == ASSUMED and c.verdict == "pass" else c.verdict for c in checks),
     ]
     return Table("gascal_inspection", "Inspection and constants", columns)
 
@@ -179,6 +180,8 @@ def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
     tables += [_surface(device, fit)] if fit and fit.suitable else []
     scope = "The conversion factor at every point" + ", the parts" * (device.type == 2)
     scope += ", the volume check" * bool(volume) + ", the inspection and the constants"
+    if any(each.by == ASSUMED for each in (*device.inspection, *device.constants)):
+        scope += ", as far as they were checked"
     room = [each for each in run.ambient if any(each.point == point.number for point in device.points)]
     return Findings(
         run,

@@ -30,11 +30,13 @@ def _assignment(text: str) -> tuple[str, Any]:
 
 def _hints(store: "Store", reports: "list[Reprocessed]", followed: bool) -> None:
     from acquisition.store.links import AS_FOUND, USED_STANDARD
-    from gascal.certificates import outdated_certificates
 
     revised = [each for each in reports if each.outcome == "revised"]
-    for stale in outdated_certificates(store, [each.run_id for each in revised]):
-        say(f"Certificate {stale.number} for {stale.item} is outdated. Use `gascal certificate amend`.")
+    if revised:
+        from gascal.certificates import outdated_certificates
+
+        for stale in outdated_certificates(store, [each.run_id for each in revised]):
+            say(f"Certificate {stale.number} for {stale.item} is outdated. Use `gascal certificate amend`.")
     later = store.register.runs_linked_to(USED_STANDARD, [old for each in revised for old in each.standards])
     later += store.register.runs_linked_to(AS_FOUND, [each.run_id for each in revised])
     if later and not followed:

@@ -26,21 +26,32 @@
   ..item.pairs.filter(pair => pair.at(1) != "").map(((label, value)) => (text(fill: luma(80), label), cell(value))).flatten(),
 )
 
-#let results(item) = {
-  set text(size: 7.5pt)
+// Columns that share the page's width as their contents need it.
+#let fitted-columns(item, kinds) = {
+  let widths = range(kinds.len()).map(x => {
+    let cells = (strong(item.header.at(x)), ..item.rows.map(row => cell(row.at(x))))
+    calc.min(calc.max(..cells.map(each => measure(each).width)), 7cm) + 8.5pt
+  })
+  let fixed = kinds.zip(widths).filter(((kind, _)) => kind != "w").map(array.last).sum(default: 0pt)
+  let spare = "w" in kinds and fixed < 12cm
+  kinds.zip(widths).map(((kind, width)) => if spare and kind != "w" { width } else { width.pt() * 1fr })
+}
+
+#let results(item, fitted) = text(size: if fitted and item.header.len() > 11 { 6.8pt } else { 7.5pt }, context {
   let kinds = item.align.clusters()
   let wraps = "w" in kinds
+  let even = kinds.map(kind => if kind == "w" or (not wraps and kind == "r") { 1fr } else { auto })
   block(breakable: item.rows.len() > (if wraps { 6 } else { 16 }), table(
-    columns: kinds.map(kind => if kind == "w" or (not wraps and kind == "r") { 1fr } else { auto }),
+    columns: if fitted { fitted-columns(item, kinds) } else { even },
     align: (x, y) => (if kinds.at(x) == "r" { right } else { left }) + (if y == 0 { bottom } else { top }),
     inset: (x: 4pt, y: 3pt),
     stroke: (x, y) => (bottom: if y == 0 { 0.6pt + ink } else { 0.3pt + luma(220) }),
     table.header(..item.header.map(strong)),
     ..item.rows.flatten().map(cell),
   ))
-}
+})
 
-#let sections(list) = for section in list {
+#let sections(list, fitted: false) = for section in list {
   if section.new_page { pagebreak(weak: true) }
   if section.heading != "" { heading(level: section.level, section.heading) }
   for item in section.blocks {
@@ -49,7 +60,7 @@
     } else if item.type == "Facts" {
       facts(item)
     } else if item.type == "Grid" {
-      results(item)
+      results(item, fitted)
     } else {
       block(breakable: false)[
         #image(bytes(item.svg), format: "svg", width: 100%, alt: item.caption)

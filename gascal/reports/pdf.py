@@ -4,18 +4,22 @@ import io
 import json
 from collections.abc import Mapping
 from dataclasses import is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import typst
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 
 from analysis import InputError
 from gascal.reports.document import Attachment, Document, Plot, printable
 from gascal.writing import write_file
 
 _FOLDER = Path(__file__).parent
+# Only fonts that ship with our libraries, so that every computer makes the same page.
+_FONTS = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
 _TEXT_WIDTH_CM = 17.0
 _PLOT_STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -53,10 +57,8 @@ def _plain(data: Any) -> Any:
 
 
 def _compile(source: bytes, data: Mapping[str, Any], image: bytes = b"", *, archival: bool = True) -> bytes:
-    # Only fonts that ship with our libraries, so that every computer makes the same page.
-    fonts = [str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")]
     options: dict[str, Any] = {
-        "font_paths": fonts,
+        "font_paths": [str(_FONTS)],
         "ignore_system_fonts": True,
         "sys_inputs": {"document": json.dumps(data), "image": str(list(image))},
     }
@@ -76,14 +78,25 @@ def image_problem(image: bytes) -> str | None:
     return None
 
 
+@cache
+def _characters() -> set[str]:
+    regular, bold = (FT2Font(str(_FONTS / f"DejaVuSans{face}.ttf")).get_charmap() for face in ("", "-Bold"))
+    return {chr(code) for code in regular.keys() & bold.keys()}
+
+
 def archival_pdf(layout: Path, document: Document, cover: dict[str, Any], image: bytes) -> bytes:
-    """PDF/A-3b or nothing. The layout finds `cover` in its `doc`."""
+    """PDF/A-3b with every character readable, or nothing. The layout finds `cover` in its `doc`."""
+    data = _plain(document) | {"cover": _plain(cover)}
+    # Typst would quietly take matplotlib's font of placeholder boxes.
+    if lacking := sorted(set(json.dumps(data, ensure_ascii=False)) - _characters()):
+        raise InputError(
+            f"The PDF's font lacks {' '.join(lacking[:10])}. Write names in Latin, Greek or Cyrillic letters."
+        )
     try:
-        return _compile(_source(layout), _plain(document) | {"cover": _plain(cover)}, image)
+        return _compile(_source(layout), data, image)
     except typst.TypstError as error:
         raise InputError(
-            f"This text cannot be set as PDF/A ({error.message}). The fonts have Latin, Greek and Cyrillic "
-            "letters, so write names in those."
+            f"This cannot be set as PDF/A ({error.message}). Check the names and the logo."
         ) from None
 
 

@@ -54,6 +54,7 @@ def result_tables(result: RunResult) -> dict[str, list[Record]]:
     """Each row says which run and item it belongs to, so that tables of many runs can be joined."""
     data = result.model_dump(mode="json")
     run = {key: data[key] for key in ("run_id", "revision", "simulated")}
+    run["customer"] = result.order.customer
     run |= {"imported_from_log": result.log.file} if result.log else {}
     items = [*data.get("devices", ()), *data.get("meters", ()), *filter(None, [data.get("nozzle")])]
     points: list[Record] = [] if items else [run | _row(figure) for figure in data["points"]]

@@ -92,8 +92,8 @@ class VcdSorter(Sorter[_Point]):
             place = f"{key}.readings.{channel}"
             if channel not in known:
                 self.object(f"{place}: this device has no such reading. {suggestion(channel, known)}")
-            elif source.start or source.end or (channel in fixed and not source.column):
-                self.object(f"{place}: give its column; or, for a volume, before and after.")
+            elif source.start or source.end or source.hold or (channel in fixed and not source.column):
+                self.object(f"{place}: give its column; or, for a volume, before and after. Nothing is held.")
             else:
                 feed = self.feeds.add(place, source, device.address(channel), CONVERTER_CHANNELS[channel])
                 (self._constants if channel in fixed else self._readings).append(feed)

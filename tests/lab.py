@@ -5,8 +5,10 @@ import shutil
 import tomllib
 from copy import copy
 from dataclasses import dataclass
+from functools import cache
 
 import tomlkit
+import typer.testing
 from typer.testing import CliRunner
 
 from acquisition import NoAnswerError, Store
@@ -17,6 +19,8 @@ from procedures import load_procedure, resume_procedure, run_procedure, stored_p
 from simulators import Fault
 
 DELETE = object()
+# Typer would build every command anew for each call, which costs more than most commands do.
+typer.testing._get_command = cache(typer.testing._get_command)
 
 
 @dataclass

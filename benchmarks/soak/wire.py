@@ -16,6 +16,7 @@ from drivers import Line, Reading
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from procedures import (
     NotReadyError,
+    RunResult,
     Surroundings,
     load_procedure,
     resume_procedure,
@@ -135,8 +136,9 @@ def inject(simulated, boost: float) -> None:
             simulated.servers[name].faults.add(fault)
 
 
-def see_through(lab, surroundings, tally) -> bool:
+def see_through(lab, surroundings, tally) -> RunResult | None:
     """Starts the run, and resumes it whenever it stops, as an operator would."""
+    cause = ""
     with lab.store() as store:
         for _ in range(MOST_RESUMES):
             try:
@@ -146,13 +148,16 @@ def see_through(lab, surroundings, tally) -> bool:
                     )
                 else:
                     result = run_procedure(load_procedure(lab.plan_path, lab.bench_path), store, surroundings)
-            except NotReadyError:
+            except NotReadyError as error:
+                cause = str(error)
                 tally.counts["starts refused"] += 1
                 continue
             if result.status == "finished":
-                return True
+                return result
+            cause = result.stop_reason
             tally.counts[f"runs {result.status} and resumed"] += 1
-    return False
+    tally.require(False, f"a run did not finish in {MOST_RESUMES} tries: {cause}")
+    return None
 
 
 def fault_runs(kind: str, faults: int, seed: int, boost: float = 1.0) -> Tally:
@@ -179,9 +184,11 @@ def fault_runs(kind: str, faults: int, seed: int, boost: float = 1.0) -> Tally:
                 for server in simulated.servers.values():
                     tally.counts["faults"] += len(server.faults.injected)
                     tally.counts.update(f"faults: {fault.kind}" for fault in server.faults.injected)
-                tally.require(
-                    finished and simulated.world.is_safe, "a run did not finish with the bench safe"
-                )
+                # The faults strike the safe state too. Where they defeat it, the operator must be told.
+                if finished and any(step.outcome == "unconfirmed" for step in finished.safe_state):
+                    tally.counts["safe states reported as not confirmed"] += 1
+                elif finished:
+                    tally.require(simulated.world.is_safe, "a bench that was reported safe is active")
             if finished:
                 with lab.store() as store:
                     tally.compare(kind, store, expected)

@@ -125,7 +125,7 @@ def test_silent_instruments_are_all_named(lab):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"procedure = vcd", "line 1"), (b"# 20 \xb0C", "UTF-8"), (b"", "may not be a plan")],
+    [(b"procedure = vcd", "line 1"), (b'name = "Kova\x81"', "UTF-8"), (b"", "may not be a plan")],
 )
 def test_unreadable_plans(lab, content, message):
     lab.plan_path.write_bytes(content)

@@ -95,6 +95,11 @@ def draft_certificate(
 ) -> Certificate:
     """`item` is a serial number. The letterhead is by default that of the run's bench."""
     result = result_of(store, run, revision)
+    if isinstance(result, CustomResult):
+        raise InputError(
+            f"Run {result.run_id} is of a laboratory's own procedure, and certificates are for VCDs, meters "
+            "and nozzles. Use `gascal report`."
+        )
     findings = item_of(result, item)
     letterhead, doubts = (letterhead, []) if letterhead else _letterhead(store, result)
     certificate = _drawn_up(store, findings, particulars or Particulars(), letterhead)
@@ -158,10 +163,6 @@ def obstacles(store: Store, certificate: Certificate) -> list[str]:
     """What keeps a draft from being issued."""
     item, laboratory = certificate.findings, certificate.letterhead.laboratory
     run = item.run
-    if isinstance(run, CustomResult):
-        return [
-            f"Run {run.run_id} is of a laboratory's own procedure, which has no certificate. Use its report."
-        ]
     if run.status != "finished":
         return [
             f"Run {run.run_id} is {run.status}, and only a finished run is certified. Use `gascal resume`."

@@ -92,7 +92,7 @@ def _points(meter: MeterResult, errors: Column) -> Table:
     ]
     notes = ["AL is the acceptance limit."] * any(each.key == "gascal_acceptanceLimit" for each in columns)
     notes += ["E includes the harmonising correction H."] * any(each is not None for each in feedback)
-    plot = Plot(partial(draw_against_flow, meter), "Error against flow, with its U.", 7.0)
+    plot = Plot(partial(draw_against_flow, meter), "Error against flow, with its U.", 6.0)
     return Table("gascal_points", "Error of indication", columns, (), notes, plot if meter.series else None)
 
 

@@ -39,7 +39,7 @@ def _text_grid(columns: dict[str, Sequence[str]], numeric: Iterable[str] = ()) -
     return Grid(list(filled), list(zip(*filled.values(), strict=True)), align)
 
 
-def _table(table: Table) -> Section:
+def _table(table: Table, suffix: str) -> Section:
     blocks: list[Block] = []
     if printed := table.printed():
         blocks.append(
@@ -47,7 +47,7 @@ def _table(table: Table) -> Section:
         )
     blocks += [*paragraphs(*table.notes), *([_facts(table.facts)] if table.facts else [])]
     blocks += [table.plot] if table.plot else []
-    return Section(table.heading, blocks, 2)
+    return Section(table.heading + suffix, blocks, 2)
 
 
 def _stage(stage: Stage, certificate: Certificate) -> Iterator[Section]:
@@ -57,8 +57,9 @@ def _stage(stage: Stage, certificate: Certificate) -> Iterator[Section]:
         facts = [Fact("Date of calibration", found.run.started[:10])]
         facts += [fact for fact in found.description if (fact.label, fact.text) not in own]
         blocks.append(_facts([*facts, *found.conditions, *conformity_facts(found.conformity)]))
-    yield Section(f"Results {stage.name}" if certificate.before else "Results", blocks)
-    yield from map(_table, stage.tables)
+    suffix = f" {stage.name}" if certificate.before else ""
+    yield Section(f"Results{suffix}", blocks)
+    yield from (_table(table, suffix) for table in stage.tables)
 
 
 def _remarks(certificate: Certificate) -> list[str]:
@@ -111,7 +112,7 @@ def pdf_of(certificate: Certificate, dcc: bytes) -> bytes:
     contact = "  ·  ".join(filter(None, (laboratory.phone, laboratory.email)))
     document = Document(
         TITLE,
-        certificate.number or f"draft for {item.serial or item.run.run_id}",
+        certificate.number or f"draft for {item.serial}",
         item.run.simulated,
         list(_body(certificate)),
         [dcc_attachment("dcc.xml", dcc)],

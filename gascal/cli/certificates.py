@@ -83,7 +83,7 @@ def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path, as_
         for problem in problems:
             say(f"It cannot be issued like this: {problem}")
         if not as_json:
-            print(printable(f"Draft for {serial or run.run_id}: {paths['pdf']} and {paths['dcc']}"))
+            print(printable(f"Draft for {serial}: {paths['pdf']} and {paths['dcc']}"))
     if as_json:
         print_json({"certificates": written})
 

@@ -10,7 +10,8 @@
 #set par(leading: 0.55em)
 #set page(paper: "a4")
 // A word too long for any line may break anywhere.
-#show regex("[^\\s]{70,}"): word => word.text.clusters().map(box).join()
+#let breakable(word) = word.text.clusters().map(box).join()
+#show regex("[^\\s]{70,}"): breakable
 #for file in doc.attachments {
   pdf.attach(file.name, bytes(file.text), relationship: "data", mime-type: file.media_type, description: file.description)
 }
@@ -41,22 +42,27 @@
   let kinds = item.align.clusters()
   let wraps = "w" in kinds
   let even = kinds.map(kind => if kind == "w" or (not wraps and kind == "r") { 1fr } else { auto })
-  block(breakable: item.rows.len() > (if wraps { 6 } else { 16 }), table(
+  let body = table(
     columns: if fitted { fitted-columns(item, kinds) } else { even },
     align: (x, y) => (if kinds.at(x) == "r" { right } else { left }) + (if y == 0 { bottom } else { top }),
     inset: (x: 4pt, y: 3pt),
     stroke: (x, y) => (bottom: if y == 0 { 0.6pt + ink } else { 0.3pt + luma(220) }),
     table.header(..item.header.map(strong)),
     ..item.rows.flatten().map(cell),
-  ))
+  )
+  let long = if fitted { measure(body, width: 17cm).height > 9cm } else { item.rows.len() > (if wraps { 6 } else { 16 }) }
+  show regex("[^\\s]{32,}"): word => if fitted { breakable(word) } else { word }
+  block(breakable: long, body)
 })
 
 #let sections(list, fitted: false) = for section in list {
   if section.new_page { pagebreak(weak: true) }
   if section.heading != "" { heading(level: section.level, section.heading) }
-  for item in section.blocks {
+  for (place, item) in section.blocks.enumerate() {
     if item.type == "Paragraph" {
-      par(if item.strong { strong(item.text) } else { item.text })
+      let words = par(if item.strong { strong(item.text) } else { item.text })
+      let introduces = fitted and place == 0 and section.blocks.len() > 1
+      if introduces { block(sticky: true, words) } else { words }
     } else if item.type == "Facts" {
       facts(item)
     } else if item.type == "Grid" {

@@ -2,6 +2,7 @@
 
 import csv
 import math
+from datetime import date
 from decimal import ROUND_HALF_EVEN, Decimal
 
 import openpyxl
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from gascal.certificates import documents_of, draft_certificate
+from gascal.certificates import documents_of, draft_certificate, obstacles
 from gascal.certificates.certificate import Certificate, Particulars
 from gascal.certificates.dcc import dcc_of
 from gascal.certificates.items import item_of
@@ -199,3 +200,15 @@ def test_users_text_stays_text_in_every_format(meter, valid):
     assert (cells["order.customer"].value, cells["order.customer"].data_type) == (customer, "s")
     with (out / "r.csv").open(encoding="utf-8-sig", newline="") as file:
         assert {row["customer"] for row in csv.DictReader(file)} == {f"'{customer}"}
+
+
+def test_a_real_certificate_has_no_mark_and_needs_a_real_country(nozzle, valid):
+    run = nozzle.result.model_copy(update={"simulated": False})
+    given = Letterhead(run.laboratory), Particulars(customer="C")
+    real = Certificate(item_of(run, None), *given, authorised_by="Head", number="7", issued=date(2030, 1, 2))
+    documents = documents_of(real)
+    text = Pdf(documents.pdf).text
+    assert ("SIMULATED" in text, "DRAFT" in text, "2030-01-02 Head" in text) == (False, False, True)
+    assert not valid(documents.dcc).all("//*[@refType='gascal_warning']")
+    with nozzle.store() as store:
+        assert [problem.split(":")[0] for problem in obstacles(store, real)] == ["laboratory.country"]

@@ -92,13 +92,15 @@ def test_from_draft_to_amendment(meter, valid):
         f"replaces certificate {FIRST}",
         "Reason: A bad lap",
         "Point 3, lap 2 does not count. Excluded: A valve chattered",
-        "Error of indication: point 3 Q",
+        "Error of indication: point 3",
         "Place of calibration The laboratory, at the address above Hall",
         "Revision 1 2",
         "Old Street",
     ):
         assert words in text
     assert "Error of indication: point 1" not in text
+    (change,) = (each for each in new.texts("//dcc:statement//dcc:content") if "indication: point 3" in each)
+    assert ["n 2" in change.split("Now:")[0], "n 1" in change.split("Now:")[1]] == [True, True]
     assert new.texts("//dcc:uniqueIdentifier | //dcc:replacedUniqueIdentifier") == [SECOND, FIRST]
     assert new.texts("//dcc:previousReport/dcc:value") == [hashlib.sha256(dcc).hexdigest()]
     assert states(meter) == {FIRST: "replaced", SECOND: "valid"}

@@ -27,7 +27,7 @@ from procedures.search_words import links_of
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.
 _INPUTS = "log inputs"
 # Writing more could keep a running test waiting for the database until it gives up.
-_MOST_READINGS_BESIDE_A_RUN = 200_000
+_MOST_READINGS_BESIDE_A_RUN = 100_000
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Imported:
     readings: int = 0
     steps: Sequence[Placed] = ()
     notes: Sequence[str] = ()
+    subject: str = ""
 
 
 def _sha256(path: Path) -> str:
@@ -143,7 +144,14 @@ def _report(log: Path, digest: str, draft: Draft, store: Store | None) -> Import
     counts = sorter.reader.count, sorter.reader.left_out.total(), sorter.spool.count
     result = result_of(store, draft.result.run_id) if store else draft.result
     return Imported(
-        log, digest, "imported" if store else "dry run", result, *counts, sorter.placed, draft.notes
+        log,
+        digest,
+        "imported" if store else "dry run",
+        result,
+        *counts,
+        sorter.placed,
+        draft.notes,
+        sorter.procedure.subject,
     )
 
 

@@ -19,6 +19,7 @@ def _section(report: Imported, *, dry_run: bool) -> Section:
     facts = [
         ("Outcome", _OUTCOMES[report.outcome]),
         ("Run", "" if dry_run and not result.revision else result.run_id),
+        ("Items", report.subject),
         ("Started", figures.when(result.started)),
         ("Rows", f"{report.rows}{left_out}" if report.rows else ""),
         ("Readings", str(report.readings or "")),

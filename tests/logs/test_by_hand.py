@@ -182,6 +182,33 @@ def test_a_statement_covers_what_the_log_lacks_and_not_what_it_shows(converter):
     )
 
 
+def test_a_temperature_converter_that_shows_only_volumes(example):
+    device = {"serial": "1", "instrument": "port", "conversion": "T", "fixed_pressure": "1.01325 bar"}
+    device |= {
+        "temperature_range": ["-10 degC", "40 degC"],
+        "pulse_constant": "10 /m3",
+        "compressibility_ratio": 1.0,
+    }
+    volumes = {
+        f"{n}_volume": {"before": f"{n} 0", "after": f"{n} 1", "unit": "m3"} for n in ("measured", "base")
+    }
+    vcd = example("vcd").change(
+        plan={"devices": [device]}, mapping={"devices": [{"readings": volumes}], "sensors.p": DELETE}
+    )
+    rows = [
+        f"2026-03-17 09:0{n},{t},100,0.0000,10.0000,0.0000,{vb}"
+        for n, (t, vb) in enumerate([("40.000", "9.2100"), ("15.000", "10.0100")])
+    ]
+    result = vcd.write("\n".join(["Time,t ref,Pulses,measured 0,measured 1,base 0,base 1", *rows])).result()
+    cold, centre, warm = (point["error_pct"] for point in result["points"])
+    assert (cold, centre, warm) == (
+        None,
+        pytest.approx(0.1),
+        pytest.approx(100 * (0.921 * 313.15 / 288.15 - 1)),
+    )
+    assert result["devices"][0]["volume_check"]["verdict"] == "pass"
+
+
 def test_a_tank_from_one_row(example):
     """With B = -6 cm3/mol, nitrogen at 20 °C has 1.1496 kg/m3 at 1 bar and 2.2998 kg/m3 at 2 bar."""
     tank = {

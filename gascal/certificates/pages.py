@@ -88,8 +88,8 @@ def _front(certificate: Certificate) -> list[Section]:
 def _body(certificate: Certificate) -> Iterator[Section]:
     item = certificate.findings
     yield Section("Method", paragraphs(*item.method, UNCERTAINTY))
-    if any(fact.text for fact in item.conditions):
-        yield Section("Conditions", [_facts(item.conditions)])
+    known = any(fact.text for fact in item.conditions)
+    yield Section("Conditions", [_facts(item.conditions)] if known else paragraphs("They were not recorded."))
     for stage in certificate.stages:
         yield from _stage(stage, certificate)
     yield Section("Departures and observations", paragraphs(*(certificate.departures or ["None."])))

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, takewhile
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -110,7 +110,7 @@ def parse_json(text: str) -> Any:
         if sum(map(bare.count, ",[{")) > MAX_VALUES:
             raise InputError(f"it holds more than {MAX_VALUES} values")
         steps = (1 if bracket[0] in "[{" else -1 for bracket in re.finditer(r"[][{}]", bare))
-        if any(depth > MAX_DEPTH for depth in accumulate(steps)):
+        if any(depth > MAX_DEPTH for depth in takewhile(lambda depth: depth > 0, accumulate(steps))):
             raise InputError(f"it is nested more than {MAX_DEPTH} deep")
     try:
         return json.loads(text)

@@ -3,10 +3,10 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Protocol
 
-from sqlalchemy import Connection, Table, select, type_coerce
+from sqlalchemy import Connection, Select, Table, bindparam, select, type_coerce
 from sqlalchemy.types import NullType
 
 from acquisition.store import audit, schema
@@ -84,6 +84,12 @@ def named(table: Table, row: Sequence[Any]) -> dict[str, Any]:
     return dict(zip((*content_of(table), "seal"), row, strict=True))
 
 
+@cache
+def _rows_of(table: Table) -> Select[Any]:
+    query = select(*(table.c[name] for name in content_of(table)), table.c.seal)
+    return query.where(table.c.run == bindparam("key")).order_by(table.c.number)
+
+
 class StoredHoldings:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -115,9 +121,8 @@ class StoredHoldings:
         return found
 
     def rows(self, run: HeldRun, table: Table, after: int = 0) -> Iterator[Sequence[Any]]:
-        query = select(*(table.c[name] for name in content_of(table)), table.c.seal)
-        query = query.where(table.c.run == run.key).order_by(table.c.number)
-        with self.connection.execute(query.where(table.c.number > after) if after else query) as rows:
+        query = _rows_of(table).where(table.c.number > after) if after else _rows_of(table)
+        with self.connection.execute(query, {"key": run.key}) as rows:
             yield from rows
 
     def end(self, run: HeldRun, table: Table) -> Head:

@@ -15,6 +15,22 @@ def empty(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def _template(postgresql):
+    url = postgresql.new_database()
+    Store(url).close()
+    return url.rpartition("/")[2]
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def location(request, empty, tmp_path):
+    """An empty database of each kind in turn."""
+    if request.param == "sqlite":
+        return shutil.copy(empty, tmp_path / "100% ż?.db")
+    template = request.getfixturevalue("_template")
+    return request.getfixturevalue("postgresql").new_database(f"TEMPLATE {template}")
+
+
+@pytest.fixture(scope="session")
 def _sample(tmp_path_factory):
     path = tmp_path_factory.mktemp("sample") / "sample.db"
     with Store(path, user="bench") as store:

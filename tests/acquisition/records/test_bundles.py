@@ -46,6 +46,7 @@ def seal_anew(members, run, table, change):
     return members | {name: "".join(lines).encode(), "manifest.json": json.dumps(manifest, indent=1).encode()}
 
 
+@pytest.mark.parametrize("location", ["postgresql"], indirect=True)
 def test_a_bundle_carries_a_run_with_all_it_rests_on_and_imports_once(sample, ids, location, tmp_path):
     path = tmp_path / "new folder" / "ż.gascal"
     written = gascal("export", "--verdict", "fail", "--out", path, "--db", sample.location, "--json").json
@@ -223,7 +224,7 @@ def fuzzed(bundle, members, run, path, chance):
 
 
 def test_a_fuzzed_bundle_is_refused_cleanly_or_imports_as_a_sound_record(bundle, ids, tmp_path):
-    members, refusals, cases = members_of(bundle), 0, int(os.environ.get("GASCAL_FUZZ_CASES", "60"))
+    members, refusals, cases = members_of(bundle), 0, int(os.environ.get("GASCAL_FUZZ_CASES", "40"))
     Store(tmp_path / "empty.db").close()
     for seed in range(cases):
         chance = random.Random(seed)

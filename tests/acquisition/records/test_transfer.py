@@ -11,6 +11,8 @@ from acquisition.store.transfer import BrokenSealError, copy_runs
 from analysis import InputError
 from tests.records import certify, dump, evaluate, finished_run, measure, run_dump, standard, start, tamper
 
+on_a_server = pytest.mark.parametrize("location", ["postgresql"], indirect=True)
+
 
 @pytest.fixture
 def bench(empty, tmp_path):
@@ -38,6 +40,7 @@ def outcomes(done):
     return {each.id: each.outcome for each in (*done.runs, *done.standards)}
 
 
+@on_a_server
 def test_a_run_takes_along_all_it_rests_on_and_a_second_copy_changes_nothing(bench, archive, other):
     bench.register.add(standard("P@1"))
     bench.register.add(standard("UNUSED@1"))
@@ -93,6 +96,7 @@ def test_a_run_is_extended_as_it_runs_is_resumed_reprocessed_and_certified(bench
     assert extends()
 
 
+@on_a_server
 def test_a_target_that_is_ahead_stays_and_one_that_went_another_way_is_a_conflict(bench, archive):
     run = finished_run(bench)
     copy(bench, archive, run)
@@ -119,6 +123,7 @@ def test_a_run_that_measured_on_in_both_places_is_a_conflict(bench, other):
         assert "more readings" in copy(bench, other, log.run_id).conflicts[0]
 
 
+@on_a_server
 def test_a_certificate_number_is_never_held_twice(bench, archive):
     ours, theirs = finished_run(bench), finished_run(archive)
     certify(bench, ours, "C-1")
@@ -184,6 +189,7 @@ def test_a_large_copy_does_not_hold_up_a_run(bench, other, monkeypatch):
     assert copy(bench, other, run).changed
 
 
+@on_a_server
 def test_eight_writers_share_a_standard_and_its_run(bench, archive):
     top = finished_run(bench, scans=20)
     bench.register.add(standard("M@1", top))

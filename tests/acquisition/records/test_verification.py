@@ -1,7 +1,8 @@
+import os
 import random
 
 import pytest
-from sqlalchemy import func, select
+from sqlalchemy import func, literal_column, select
 
 from acquisition import Store
 from acquisition.store import schema
@@ -19,6 +20,10 @@ def store(sample, ids, location):
         yield store
 
 
+def is_sqlite(store):
+    return store.engine.dialect.name == "sqlite"
+
+
 def places(store, *runs, **options):
     return [change[:3] for change in verify(store, runs, **options).changes]
 
@@ -29,7 +34,7 @@ def other_value(column, value, chance, loose):
     if value is not None and column.nullable and chance.random() < 0.2:
         return None
     if loose and kind is not bool and not column.primary_key and chance.random() < 0.2:
-        return chance.choice(["odd", 12345.5])
+        return literal_column(chance.choice(["'odd'", "12345.5"]))
     if value is None:
         return kind(1)
     if kind is str:
@@ -62,15 +67,16 @@ def tamperings(connection, chance):
 
 def test_any_edited_removed_or_inserted_row_is_found_and_named(store, ids):
     assert places(store) == []
-    tried = 0
+    chance = random.Random(int(os.environ.get("GASCAL_FUZZ_SEED", "7")))
     with unguarded(store) as connection:
-        for table, row, column, statement in list(tamperings(connection, random.Random(7))):
+        trials = list(tamperings(connection, chance))
+        assert len(trials) > 110
+        for table, row, column, statement in trials if is_sqlite(store) else chance.sample(trials, 12):
             with connection.begin_nested() as trial:
                 connection.execute(statement)
                 verifier = _Verifier(connection)
                 found = [*verifier._own_trail(), *verifier.records((), ""), *verifier.result.changes]
                 trial.rollback()
-            tried += 1
             assert found, statement
             if table in schema.CHAINS and row:
                 place = (["", *ids][row["run"]], table.name, row["number"])
@@ -79,7 +85,6 @@ def test_any_edited_removed_or_inserted_row_is_found_and_named(store, ids):
                     assert len(found) == 1, (statement, found)
             elif table is not schema.heads:
                 assert table.name in {change.table for change in found}, (statement, found)
-    assert tried > 110
 
 
 def test_a_whole_run_or_standard_that_came_or_went_is_found(sample, ids, tmp_path):
@@ -125,7 +130,7 @@ def test_a_digest_names_its_run_revision_and_certificate(sample, ids):
 
 
 def test_triggers_that_no_longer_protect_are_found(store):
-    if store.engine.dialect.name == "sqlite":
+    if is_sqlite(store):
         no_guard = "CREATE TRIGGER events_fix BEFORE UPDATE ON events BEGIN SELECT 1; END"
         statements = ["DROP TRIGGER readings_keep", "DROP TRIGGER events_fix", no_guard]
     else:

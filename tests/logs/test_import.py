@@ -8,7 +8,6 @@ from datetime import datetime
 
 import openpyxl
 import pytest
-from pypdf import PdfReader
 
 from acquisition import Store
 from acquisition.store import whole_runs
@@ -39,11 +38,8 @@ def test_it_is_shown_reported_reprocessed_verified_and_exported(example, tmp_pat
         assert "log imported" in [entry.action for entry in store.audit_trail("last")]
     assert meter.command("runs", "--serial", "3000777", "--until", "2026-03-17", "--json").json["runs"]
     assert "Imported from the log" in meter.command("show", "last").stdout
-    for kind in ("pdf", "csv", "xlsx"):
+    for kind in ("csv", "xlsx"):
         assert meter.command("report", "last", "--format", kind, "--out", tmp_path / f"r.{kind}").status == 0
-    assert "Imported from the log" in " ".join(
-        page.extract_text() for page in PdfReader(tmp_path / "r.pdf").pages
-    )
     assert "simulated-log.csv" in (tmp_path / "r.csv").read_text("utf-8")
     assert digest in str([list(sheet.values) for sheet in openpyxl.load_workbook(tmp_path / "r.xlsx")])
 

@@ -37,6 +37,11 @@ _runs = schema.runs.c
 _SUMMARY = select(_runs.id, *(_runs[name] for name in RunSummary._fields[1:]))
 
 
+def new_run_id(time: float) -> str:
+    """The random part keeps ids apart when the records of many benches meet."""
+    return f"{datetime.fromtimestamp(time, UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+
+
 def number_of(connection: Connection, run: str) -> int:
     query, run = select(_runs.number, _runs.id).order_by(_runs.number.desc()), storable(run)
     if run == LAST:
@@ -124,8 +129,7 @@ class Store:
         time: float,
         links: Iterable[tuple[str, str]] = (),
     ) -> RunLog:
-        # The random part keeps ids apart when the records of many benches meet.
-        run_id = f"{datetime.fromtimestamp(time, UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+        run_id = new_run_id(time)
         row: dict[str, Any] = {"id": run_id, "procedure": storable(procedure), "subject": storable(subject)}
         row |= {"simulated": bool(simulated), "started": time + 0.0, "configuration": to_json(configuration)}
         row |= {"status": "running", "seal": run_seal(row)}

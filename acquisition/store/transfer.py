@@ -86,13 +86,14 @@ def _standards_outcome(cargo: Cargo, held: StoredHoldings, runs: Sequence[Copied
     return tuple(compare_standard(each, theirs.get(each.id), conflicts) for each in cargo.standards)
 
 
-def _spare_running_runs(store: Store, held: StoredHoldings, readings: int) -> None:
+def spare_running_runs(store: Store, connection: Connection, readings: int) -> None:
+    """Refuses to add so many readings that a run would wait for the database until it gives up."""
     if readings > _READINGS_BESIDE_A_RUN and not is_server(store.engine.url):
-        for run_id in held.connection.scalars(select(_runs.id).where(_runs.status == "running")).all():
+        for run_id in connection.scalars(select(_runs.id).where(_runs.status == "running")).all():
             if _is_running(store, run_id):
                 raise InputError(
                     f"Run {run_id} is running in {store.location}, and adding {readings} readings would hold "
-                    "it up. Nothing was copied. Try again when it has ended."
+                    "it up. Nothing was added. Try again when it has ended."
                 )
 
 
@@ -108,7 +109,7 @@ def foresee(cargo: Cargo, target: Store) -> Transfer:
             for run, copied in zip(cargo.runs, runs, strict=True)
             if copied.outcome in _WRITTEN
         )
-        _spare_running_runs(target, held, readings)
+        spare_running_runs(target, connection, readings)
         return Transfer(tuple(runs), _standards_outcome(cargo, held, runs))
 
 

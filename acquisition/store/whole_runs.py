@@ -1,9 +1,7 @@
 """Adding runs that are complete already, all of them or none."""
 
-import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from itertools import islice
 from typing import Any
 
@@ -18,6 +16,7 @@ from acquisition.store.records import RunRecord
 from acquisition.store.register import add_standard
 from acquisition.store.revisions import Evaluation
 from acquisition.store.store import Store, insert_run
+from acquisition.store.transfer import spare_running_runs
 from analysis import InputError
 
 LOG_IMPORTED = "log imported"
@@ -30,15 +29,12 @@ class WholeRun:
 
     record: RunRecord
     readings: Iterable[Mapping[str, Any]]
+    reading_count: int
     evaluation: Evaluation
     standards: Sequence[WorkingStandard]
     unique: tuple[str, str]
     reason: str
     details: Mapping[str, Any]
-
-
-def new_run_id(time: float) -> str:
-    return f"{datetime.fromtimestamp(time, UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
 
 
 def _write(connection: Connection, user: str, run: WholeRun) -> str:
@@ -69,6 +65,7 @@ def _write(connection: Connection, user: str, run: WholeRun) -> str:
 def add_whole_runs(store: Store, runs: Sequence[WholeRun]) -> None:
     links = schema.links.c
     with transaction(store.engine) as connection:
+        spare_running_runs(store, connection, sum(run.reading_count for run in runs))
         seals = [_write(connection, store.user, run) for run in runs]
         # From here on other writers wait, so the count below is final.
         for run, seal in zip(runs, seals, strict=True):

@@ -1,17 +1,10 @@
 """Certificates as files."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
-from acquisition import Store
-from gascal.certificates.drafting import current_dcc, serials_of
-from gascal.certificates.pages import dcc_attachment
 from gascal.certificates.records import Documents
-from gascal.reports.catalogue import document_of
-from gascal.reports.pdf import write_pdf
 from gascal.writing import write_file
-from procedures import RunResult
 
 _LONGEST_NAME = 100
 
@@ -26,13 +19,3 @@ def write_documents(documents: Documents, folder: Path, stem: str) -> dict[str, 
     for kind, path in paths.items():
         write_file(path, getattr(documents, kind))
     return paths
-
-
-def write_report(store: Store, run: RunResult, path: Path) -> None:
-    """The laboratory's full report. That of a finished run holds the DCC of each item."""
-    serials = serials_of(run) if run.status == "finished" else []
-    attachments = [
-        dcc_attachment(f"{file_stem('dcc', str(place), serial)}.xml", current_dcc(store, run, serial)[1])
-        for place, serial in enumerate(serials, 1)
-    ]
-    write_pdf(replace(document_of(run), attachments=attachments), path)

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Callable, Mapping
 from typing import Annotated
 
 import typer
@@ -25,50 +26,87 @@ from gascal.cli import (
     steering,
     transfers,
 )
-from gascal.cli.contract import command
+from gascal.cli.contract import Exit, command
 
 app = typer.Typer(
     help="Calibration runner for natural-gas metering. Start with `gascal demo`.",
-    epilog="Exit status: 0 done, 2 bad input, 3 run stopped, 4 the item does not conform.",
+    epilog="Exit status: 0 done, 2 bad input, 3 run stopped, "
+    "4 the item does not conform, or verify found a change.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for function in (
-    running.demo,
-    bench.init,
-    bench.check,
-    running.run,
-    running.resume,
-    steering.pause,
-    steering.skip,
-    steering.repeat,
-    commissioning.safe,
-    commissioning.monitor,
-    bench.simulate,
-    records.runs,
-    records.show,
-    reprocessing.reprocess,
-    gas.gas,
-):
-    app.command()(command(function))
 
-for module in (report, certificates, logs, transfers, archive):
-    module.add_to(app)
 
-evaluations = typer.Typer(help="Evaluate a table, with no bench and no database.", no_args_is_help=True)
-evaluations.command()(command(evaluate.vcd))
-evaluations.command()(command(evaluate_meter.meter))
-evaluations.command()(command(evaluate_nozzle.nozzle))
-app.add_typer(evaluations, name="evaluate")
+def _add(group: typer.Typer, commands: Mapping[str, Callable[..., Exit | None]]) -> None:
+    for name, function in commands.items():
+        group.command(name)(command(function))
+
+
+def _add_group(name: str, text: str, commands: Mapping[str, Callable[..., Exit | None]]) -> None:
+    group = typer.Typer(help=text, no_args_is_help=True)
+    _add(group, commands)
+    app.add_typer(group, name=name)
+
+
+# In the order of --help and of docs/commands.md.
+_add(
+    app,
+    {
+        # At the bench
+        "demo": running.demo,
+        "init": bench.init,
+        "check": bench.check,
+        "run": running.run,
+        "pause": steering.pause,
+        "resume": running.resume,
+        "skip": steering.skip,
+        "repeat": steering.repeat,
+        "safe": commissioning.safe,
+        "monitor": commissioning.monitor,
+        "simulate": bench.simulate,
+        # Results
+        "runs": records.runs,
+        "show": records.show,
+        "report": report.report,
+        "reprocess": reprocessing.reprocess,
+        "init-mapping": logs.init_mapping,
+        "import-log": logs.import_log,
+        # Records
+        "verify": transfers.verify,
+        "audit": transfers.audit,
+        "backup": transfers.backup,
+        "export": transfers.export,
+        "import": transfers.import_,
+        "push": archive.push,
+        "pull": archive.pull,
+        # With no bench and no database
+        "gas": gas.gas,
+    },
+)
+_add_group(
+    "evaluate",
+    "Evaluate a table, with no bench and no database.",
+    {"vcd": evaluate.vcd, "meter": evaluate_meter.meter, "nozzle": evaluate_nozzle.nozzle},
+)
 app.add_typer(compare.app, name="compare")
-
-register = typer.Typer(help="The working standards and their traceability.", no_args_is_help=True)
-register.command()(command(standards.promote))
-register.command("list")(command(standards.list_all))
-register.command()(command(standards.show))
-app.add_typer(register, name="standards")
+_add_group(
+    "certificate",
+    "Calibration certificates, as PDF/A-3 and DCC.",
+    {
+        "draft": certificates.draft,
+        "issue": certificates.issue,
+        "amend": certificates.amend,
+        "list": certificates.list_them,
+        "get": certificates.get,
+    },
+)
+_add_group(
+    "standards",
+    "The working standards and their traceability.",
+    {"promote": standards.promote, "list": standards.list_all, "show": standards.show},
+)
 
 
 def _print_version(wanted: bool) -> None:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis import InputError
-from gascal.cli import selection
-from gascal.cli.contract import AsJson, Database, Exit, command, open_store, print_json, say
+from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, say
+from gascal.cli.selection import search_flags
 from gascal.reports.document import printable
 
 if TYPE_CHECKING:
+    from acquisition import Search
     from acquisition.store.archive import Watcher
     from acquisition.store.transfer import Copied, Transfer
 
@@ -95,6 +96,7 @@ def push(
     return _present(done, target.location, "pull", dry_run, as_json)
 
 
+@search_flags
 def pull(
     runs: Annotated[
         list[str] | None,
@@ -110,13 +112,7 @@ def pull(
     ] = None,
     all_standards: Annotated[bool, typer.Option("--all-standards", help="Every standard.")] = False,
     every: Annotated[bool, typer.Option("--all", help="Every run and every standard.")] = False,
-    serial: selection.Serial = None,
-    customer: selection.Customer = None,
-    standard: selection.Standard = None,
-    since: selection.Since = None,
-    until: selection.Until = None,
-    verdict: selection.Verdict = None,
-    procedure: selection.Procedure = None,
+    search: "Search | None" = None,
     archive: Archive = None,
     dry_run: DryRun = False,
     database: Database = None,
@@ -129,8 +125,6 @@ def pull(
     from acquisition.store import NoDatabaseError, Store
     from acquisition.store import archive as archiving
 
-    words = {"serial": serial, "customer": customer, "standard": standard, "verdict": verdict}
-    search = selection.search_flags(since, until, procedure=procedure, **words)
     if every and (search or runs):
         raise InputError("--all takes every run. Leave it out, or the runs and the search flags.")
     wanted = archiving.Selection(runs or (), search, standards or (), every, every or all_standards)
@@ -150,8 +144,3 @@ def pull(
         with store, _progress("Pulling") as watch:
             done = archiving.pull(store, source, wanted, dry_run=dry_run, watch=watch)
     return _present(done, source.location, "push", dry_run, as_json)
-
-
-def add_to(app: typer.Typer) -> None:
-    for function in (push, pull):
-        app.command()(command(function))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, command, open_store, print_json, say
+from gascal.cli.contract import AsJson, Database, open_store, print_json, say
 from gascal.cli.records import RunName, WhichRevision
 from gascal.reports.document import printable
 
@@ -252,16 +252,3 @@ def get(number: Number, out: Folder = Path(), database: Database = None, as_json
         written = _hand_out(store, number, out, as_json)
     if as_json:
         print_json({"certificates": [written]})
-
-
-def add_to(app: typer.Typer) -> None:
-    group = typer.Typer(no_args_is_help=True, help="Calibration certificates, as PDF/A-3 and DCC.")
-    for name, function in (
-        ("draft", draft),
-        ("issue", issue),
-        ("amend", amend),
-        ("list", list_them),
-        ("get", get),
-    ):
-        group.command(name)(command(function))
-    app.add_typer(group, name="certificate")

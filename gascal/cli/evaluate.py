@@ -34,7 +34,8 @@ def deliver(result: "Result", document: "Document", out: Path | None, full: bool
     if out:
         from gascal.reports.pdf import write_pdf
 
-        write_pdf(document, out)
+        for warning in write_pdf(document, out):
+            say(warning)
         say(f"Wrote {out}.")
     if as_json:
         data: dict[str, Any] = result.model_dump(mode="json")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gascal.cli.contract import AsJson, Database, Exit, Full, command, print_json, say
+from gascal.cli.contract import AsJson, Database, Exit, Full, print_json, say
 
 if TYPE_CHECKING:
     from gascal.logs import Imported
@@ -77,8 +77,3 @@ def init_mapping(
         f"Wrote {file}. Enter the log's column titles, then try `gascal import-log LOG --mapping "
         f"{file} --dry-run`."
     )
-
-
-def add_to(app: typer.Typer) -> None:
-    app.command()(command(import_log))
-    app.command()(command(init_mapping))

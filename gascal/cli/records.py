@@ -1,26 +1,24 @@
 """The commands that look at stored runs."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gascal.cli import selection
 from gascal.cli.contract import AsJson, Database, Full, open_store, print_json, say
 from gascal.cli.running import present
+from gascal.cli.selection import search_flags
+
+if TYPE_CHECKING:
+    from acquisition import Search
 
 RunName = Annotated[str, typer.Argument(metavar="RUN", help='A run id, a unique part of one, or "last".')]
 WhichRevision = Annotated[int | None, typer.Option(min=1, help="An earlier result; by default the newest.")]
 
 
+@search_flags
 def runs(
     limit: Annotated[int | None, typer.Option(min=1, help="Only the newest so many.")] = None,
-    serial: selection.Serial = None,
-    customer: selection.Customer = None,
-    standard: selection.Standard = None,
-    since: selection.Since = None,
-    until: selection.Until = None,
-    verdict: selection.Verdict = None,
-    procedure: selection.Procedure = None,
+    search: "Search | None" = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
@@ -31,8 +29,6 @@ def runs(
     from gascal.reports.document import Document, Grid, Paragraph, Section
     from gascal.reports.terminal import print_document
 
-    words = {"serial": serial, "customer": customer, "standard": standard, "verdict": verdict}
-    search = selection.search_flags(since, until, procedure=procedure, **words)
     try:
         with open_store(database, create=False) as store:
             found = store.runs(limit, search)

@@ -1,42 +1,20 @@
 """A run's documents."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, command, open_store, print_json, say
+from gascal.cli.contract import AsJson, Database, open_store, print_json, say
 from gascal.cli.records import RunName, WhichRevision
-
-if TYPE_CHECKING:
-    from acquisition import Store
-    from procedures import RunResult
-
-Format = Literal["pdf", "dcc", "xlsx", "csv"]
-_FORMATS: dict[str, Format] = {".pdf": "pdf", ".xml": "dcc", ".xlsx": "xlsx", ".csv": "csv"}
-
-
-def _write_dcc(store: "Store", result: "RunResult", item: str | None, out: Path) -> dict[str, Any]:
-    from gascal.certificates.drafting import current_dcc, serials_of
-    from gascal.writing import write_file
-
-    if out.exists() and out.suffix.lower() not in (".xml", ".dcc"):
-        raise InputError(f"{out} exists and is not named .xml, so it is left as it is. Name another file.")
-    serials = serials_of(result)
-    chosen = serials[0] if item is None else item
-    number, dcc = current_dcc(store, result, chosen)
-    write_file(out, dcc)
-    if item is None and len(serials) > 1:
-        say(f"A DCC is for one item, and this is for {chosen}. --item gives {', '.join(serials[1:])}.")
-    say(f"This is certificate {number}." if number else "This is a draft: no certificate has these results.")
-    return {"item": chosen, "items": serials, "certificate": number}
 
 
 def report(
     run: RunName,
     kind: Annotated[
-        Format | None, typer.Option("--format", help="By default as the file's name says, or else pdf.")
+        Literal["pdf", "dcc", "xlsx", "csv"] | None,
+        typer.Option("--format", help="By default as the file's name says, or else pdf."),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default named after the run.")] = None,
     revision: WhichRevision = None,
@@ -55,11 +33,10 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Write a run as a report, a Digital Calibration Certificate, a workbook or a table."""
-    from gascal.certificates.files import write_report
-    from gascal.reports.spreadsheets import write_csv, write_xlsx
+    from gascal.run_files import ENDINGS, write_run
     from procedures import result_of
 
-    named = _FORMATS.get(out.suffix.lower()) if out else None
+    named = next((each for each, ending in ENDINGS.items() if out and out.suffix.lower() == ending), None)
     kind = kind or named or "pdf"
     if named and named != kind:
         raise InputError(f"--out: {out} is the name of a {named} file, but the format is {kind}. Change one.")
@@ -70,26 +47,17 @@ def report(
     ):
         if value is not None and kind != needs:
             raise InputError(f"{flag} goes with --format {needs}, not {kind}. Leave it out.")
-    more: dict[str, Any] = {}
     with open_store(database, create=False) as store:
         result = result_of(store, run, revision)
-        out = out or Path(f"{result.run_id}.{'xml' if kind == 'dcc' else kind}")
-        if kind == "pdf":
-            write_report(store, result, out)
-        elif kind == "dcc":
-            more = _write_dcc(store, result, item, out)
-        elif kind == "xlsx":
-            write_xlsx(store, result.run_id, out, revision)
-        else:
-            comma = decimal == "comma"
-            write_csv(store, result.run_id, out, revision, table=table or "points", decimal_comma=comma)
-    if as_json:
-        print_json(
-            {"run_id": result.run_id, "revision": result.revision, "format": kind, "file": str(out)} | more
+        out = out or Path(result.run_id + ENDINGS[kind])
+        written = write_run(
+            store, result, kind, out, item=item, table=table or "points", decimal_comma=decimal == "comma"
         )
+    for note in written.notes:
+        say(note)
+    if as_json:
+        about = {"run_id": result.run_id, "revision": result.revision, "format": kind, "file": str(out)}
+        of_dcc = {"item": written.item, "items": written.items, "certificate": written.certificate}
+        print_json(about | (of_dcc if kind == "dcc" else {}))
     else:
         print(f"Wrote {out}.")
-
-
-def add_to(app: typer.Typer) -> None:
-    app.command()(command(report))

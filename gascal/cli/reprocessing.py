@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli import selection
 from gascal.cli.contract import AsJson, Database, Exit, Full, open_store, print_json, say
+from gascal.cli.selection import search_flags
 from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:
-    from acquisition import Store
+    from acquisition import Search, Store
     from gascal.tables import TableOptions
     from procedures import Reprocessed, RunResult
 
@@ -53,6 +53,7 @@ def _status(reports: "list[Reprocessed]") -> Exit:
 
 
 @table_flags(*DATES, "capital_u", "ambient_pressure")
+@search_flags
 def reprocess(
     runs: Annotated[
         list[str] | None, typer.Argument(metavar="[RUN]...", help="Or select them by flags.")
@@ -92,13 +93,7 @@ def reprocess(
         str, typer.Option(metavar="REASON", help="Let a standard's new curve miss its points.")
     ] = "",
     every: Annotated[bool, typer.Option("--all", help="Every run of the database.")] = False,
-    serial: selection.Serial = None,
-    customer: selection.Customer = None,
-    standard: selection.Standard = None,
-    since: selection.Since = None,
-    until: selection.Until = None,
-    verdict: selection.Verdict = None,
-    procedure: selection.Procedure = None,
+    search: "Search | None" = None,
     downstream: Annotated[
         bool, typer.Option("--downstream", help="Also all runs that rest on these, in chain order.")
     ] = False,
@@ -121,8 +116,6 @@ def reprocess(
     from gascal.reports.terminal import print_document
     from gascal.tables.gas import read_composition
 
-    words = {"serial": serial, "customer": customer, "standard": standard, "verdict": verdict}
-    search = selection.search_flags(since, until, procedure=procedure, **words)
     if bool(runs) == bool(search or every):
         raise InputError("Either name runs, or select them with --all or with flags such as --standard.")
     composition = read_composition(gas, options) if gas else None

@@ -1,40 +1,34 @@
 """The flags that select stored runs."""
 
+from collections.abc import Callable
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from analysis import InputError
+from gascal.cli.flag_groups import ResultT, with_flag_group
 
 if TYPE_CHECKING:
     from acquisition import Search
 
-Serial = Annotated[
-    str | None, typer.Option(metavar="NUMBER", help="Runs of the item with this serial number.")
-]
-Customer = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Runs for a customer; a part of the name does.")
-]
-Standard = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME", help="Runs that used a standard or sensor, by id, serial or certificate number."
-    ),
-]
-Since = Annotated[
-    str | None, typer.Option(metavar="YYYY-MM-DD", help="Runs started on or after this day (UTC).")
-]
-Until = Annotated[
-    str | None, typer.Option(metavar="YYYY-MM-DD", help="Runs started on or before this day (UTC).")
-]
-Verdict = Annotated[
-    Literal["pass", "fail", "incomplete", "inconclusive"] | None,
-    typer.Option(case_sensitive=False, help="Runs with this verdict."),
-]
-Procedure = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Runs of vcd, meter, nozzle or your own.")
-]
+
+def _word(metavar: str, text: str) -> Any:
+    return Annotated[str | None, typer.Option(metavar=metavar, help=text)]
+
+
+_FLAGS = {
+    "serial": _word("NUMBER", "Runs of the item with this serial number."),
+    "customer": _word("NAME", "Runs for a customer; a part of the name does."),
+    "standard": _word("NAME", "Runs that used a standard or sensor, by id, serial or certificate number."),
+    "since": _word("YYYY-MM-DD", "Runs started on or after this day (UTC)."),
+    "until": _word("YYYY-MM-DD", "Runs started on or before this day (UTC)."),
+    "verdict": Annotated[
+        Literal["pass", "fail", "incomplete", "inconclusive"] | None,
+        typer.Option(case_sensitive=False, help="Runs with this verdict."),
+    ],
+    "procedure": _word("NAME", "Runs of vcd, meter, nozzle or your own."),
+}
 
 
 def day_flag(flag: str, text: str) -> date:
@@ -46,7 +40,7 @@ def day_flag(flag: str, text: str) -> date:
         ) from None
 
 
-def search_flags(since: str | None, until: str | None, **words: str | None) -> "Search | None":
+def search_of(since: str | None, until: str | None, **words: str | None) -> "Search | None":
     """None where no flag is given."""
     from acquisition import Search
 
@@ -58,3 +52,8 @@ def search_flags(since: str | None, until: str | None, **words: str | None) -> "
         raise InputError("--since is after --until. Exchange them.")
     search = Search(since=first, until=last, **words)
     return None if search == Search() else search
+
+
+def search_flags(function: Callable[..., ResultT]) -> Callable[..., ResultT]:
+    """Puts the flags in place of a command's parameter `search`, which then gets a `Search` or None."""
+    return with_flag_group(function, "search", _FLAGS, lambda given: search_of(**given))

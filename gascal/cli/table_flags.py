@@ -1,14 +1,13 @@
 """The flags of every command that reads a table."""
 
-import inspect
 from collections.abc import Callable, Sequence
-from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
 from analysis import InputError
 from gascal.cli.contract import ambient_flag
+from gascal.cli.flag_groups import with_flag_group
 
 if TYPE_CHECKING:
     from gascal.tables import TableOptions
@@ -66,13 +65,12 @@ def _options(given: dict[str, Any]) -> "TableOptions":
     from gascal.tables.dates import zone_named
     from gascal.tables.delimited import check_encoding
 
-    if given["encoding"] is not None:
-        check_encoding(given["encoding"])
-    if given["time_zone"] is not None:
+    for name, check in (("encoding", check_encoding), ("time_zone", zone_named)):
         try:
-            zone_named(given["time_zone"])
+            if given[name] is not None:
+                check(given[name])
         except InputError as error:
-            raise error.at("--time-zone") from None
+            raise error.at(f"--{name.replace('_', '-')}") from None
     converted: dict[str, Any] = {
         "ambient_pressure": ambient_flag(given.pop("ambient_pressure")),
         "headers": _pairs("--column", given.pop("column"), "p=Druck"),
@@ -87,26 +85,7 @@ def table_flags(*without: str) -> Callable[[Callable[..., ResultT]], Callable[..
 
     `without` names those that mean nothing to the command.
     """
-
-    def decorate(function: Callable[..., ResultT]) -> Callable[..., ResultT]:
-        @wraps(function)
-        def with_options(**arguments: Any) -> ResultT:
-            given = {name: None if name in without else arguments.pop(name) for name in FLAGS}
-            return function(**arguments, options=_options(given))
-
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        flags = [
-            inspect.Parameter(name, keyword, default=None, annotation=annotation)
-            for name, annotation in FLAGS.items()
-            if name not in without
-        ]
-        parameters = [
-            each
-            for own in inspect.signature(function).parameters.values()
-            for each in (flags if own.name == "options" else [own.replace(kind=keyword)])
-        ]
-        with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        with_options.__annotations__ = {each.name: each.annotation for each in parameters}
-        return with_options
-
-    return decorate
+    flags = {name: flag for name, flag in FLAGS.items() if name not in without}
+    return lambda function: with_flag_group(
+        function, "options", flags, lambda given: _options(dict.fromkeys(without) | given)
+    )

@@ -7,27 +7,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from analysis import InputError
-from gascal.cli import selection
-from gascal.cli.contract import AsJson, Database, Exit, command, open_store, print_json, say
+from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, say
+from gascal.cli.selection import search_flags
 from gascal.reports.document import printable
 
 if TYPE_CHECKING:
+    from acquisition import Search
     from acquisition.store.verification import Verification
 
 
+@search_flags
 def export(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The bundle, such as site.gascal.")],
     runs: Annotated[
         list[str] | None, typer.Argument(metavar="[RUN]...", help="Or select them by flags.")
     ] = None,
     every: Annotated[bool, typer.Option("--all", help="Every run of the database.")] = False,
-    serial: selection.Serial = None,
-    customer: selection.Customer = None,
-    standard: selection.Standard = None,
-    since: selection.Since = None,
-    until: selection.Until = None,
-    verdict: selection.Verdict = None,
-    procedure: selection.Procedure = None,
+    search: "Search | None" = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
@@ -35,8 +31,6 @@ def export(
     from acquisition.store.bundles import export_runs
     from gascal.reports.records import counted
 
-    words = {"serial": serial, "customer": customer, "standard": standard, "verdict": verdict}
-    search = selection.search_flags(since, until, procedure=procedure, **words)
     if bool(runs) == bool(search or every):
         raise InputError("Either name runs, or select them with --all or with flags such as --serial.")
     with open_store(database, create=False) as store:
@@ -152,8 +146,3 @@ def backup(
     status = _present(found, as_json, file=str(out))
     say(f"Wrote {out}" + (", with the changes listed." if found.changes else "."))
     return status
-
-
-def add_to(app: typer.Typer) -> None:
-    for function in (export, import_, verify, audit, backup):
-        app.command(function.__name__.rstrip("_"))(command(function))

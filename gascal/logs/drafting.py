@@ -10,12 +10,11 @@ from typing import IO, Any
 from acquisition.findings import Finding
 from acquisition.store import Event, RunRecord, RunSummary, Store
 from acquisition.store.chain import to_json
-from acquisition.store.whole_runs import new_run_id
+from acquisition.store.store import new_run_id
 from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.logs.flow import FlowSorter
 from gascal.logs.mapping import LogMapping
-from gascal.logs.rows import in_mapping_terms
 from gascal.logs.sorter import Sorter
 from gascal.logs.spool import SpooledRecord
 from gascal.logs.vcd import VcdSorter
@@ -53,13 +52,10 @@ def sorter_for(mapping: LogMapping, path: Path, procedure: Procedure[Any], file:
 
 def _read(log: Path, sorter: Sorter[Any]) -> list[str]:
     columns = [sorter.reader.time_column, *sorter.feeds.columns]
-    try:
-        with open_table(log, columns, sorter.mapping.options) as table:
-            refuse(sorter.feeds.take_units(table))
-            sorter.read(table)
-            return table.notes
-    except InputError as error:
-        raise InputError(*map(in_mapping_terms, error.problems)) from None
+    with open_table(log, columns, sorter.mapping.options) as table:
+        refuse(sorter.feeds.take_units(table))
+        sorter.read(table)
+        return table.notes
 
 
 def _noted(findings: list[Finding], override: str, time: float) -> Iterator[Event]:

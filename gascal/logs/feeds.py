@@ -13,6 +13,8 @@ from drivers import NoReading, Reading
 from gascal.logs.mapping import Count, LogMapping, Source
 from gascal.tables import Column, Row, TableStream
 
+_NO_OHMS = "For a log of temperatures, remove the bench's pt100."
+
 
 class Cell(NamedTuple):
     """A reading in the making. Without a `step`, its column's resolution holds, which is known at the end."""
@@ -101,6 +103,7 @@ class Feeds:
                 may_be_empty=True,
                 empty_words=self._missing,
                 keep_gauge=True,
+                unit_hint=_NO_OHMS if kind is Kind.RESISTANCE else "",
             )
         return self._columns[title, kind, unit].name
 

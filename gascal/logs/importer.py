@@ -11,7 +11,7 @@ from typing import IO, Any, Literal
 from acquisition.files import read_text, unreadable
 from acquisition.store import Evaluation, NoDatabaseError, Store, StoreError
 from acquisition.store.chain import to_json
-from acquisition.store.locations import Location, is_server
+from acquisition.store.locations import Location
 from acquisition.store.whole_runs import WholeRun, add_whole_runs
 from analysis import InputError
 from analysis.exceptions import refuse
@@ -26,8 +26,6 @@ from procedures.search_words import links_of
 
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.
 _INPUTS = "log inputs"
-# Writing more could keep a running test waiting for the database until it gives up.
-_MOST_READINGS_BESIDE_A_RUN = 100_000
 
 
 @dataclass(frozen=True)
@@ -97,9 +95,8 @@ class _Batch:
         earlier = ", ".join(store.register.runs_linked_to(LOG, [digest])) if store else ""
         if earlier and not self._again:
             raise InputError(
-                f"{log}: it is run {earlier} already, with another mapping, bench or plan. `gascal "
-                "reprocess` "
-                'corrects that run. To import it as a further run, give --again "REASON".'
+                f"{log}: it is run {earlier} already, with another mapping, bench or plan. "
+                '`gascal reprocess` corrects that run. To import it as a further run, give --again "REASON".'
             )
         if earlier:
             sorter.warn(f"This log is also run {earlier}. It was imported again: {self._again}")
@@ -119,6 +116,7 @@ class _Batch:
         run = WholeRun(
             draft.record,
             (reading._asdict() for reading in sorter.spool.readings()),
+            sorter.spool.count,
             Evaluation(kept_form(draft.result), software(), links=links),
             list(sorter.standards.values()),
             (_INPUTS, whole),
@@ -127,16 +125,6 @@ class _Batch:
         )
         self.drafts[digest] = draft, run
         return digest, None
-
-    def store_in(self, store: Store) -> None:
-        long = (
-            sum(draft.sorter.spool.count for draft, _ in self.drafts.values()) > _MOST_READINGS_BESIDE_A_RUN
-        )
-        if long and not is_server(store.engine.url) and any(run.status == "running" for run in store.runs()):
-            raise InputError(
-                "A test is running in this database, and so long an import would hold it up. Let it end."
-            )
-        add_whole_runs(store, [run for _, run in self.drafts.values()])
 
 
 def _report(log: Path, digest: str, draft: Draft, store: Store | None) -> Imported:
@@ -199,7 +187,7 @@ def import_logs(
                 if store is None and not isinstance(database, Store):
                     store = stack.enter_context(Store(database))
                 assert store is not None
-                batch.store_in(store)
+                add_whole_runs(store, [run for _, run in batch.drafts.values()])
         except OSError as error:
             raise StoreError(
                 f"{gettempdir()}: cannot be written ({error.strerror}). Nothing was imported. Check the disk."

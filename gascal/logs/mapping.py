@@ -17,6 +17,7 @@ from acquisition.files import read_toml, validate
 from acquisition.loop import Name
 from analysis import InputError
 from analysis.units import fields
+from gascal.logs.advice import MappingAdvice
 from gascal.tables import TableOptions
 from gascal.tables.dates import zone_named
 from gascal.tables.delimited import check_encoding
@@ -250,6 +251,7 @@ class LogMapping(fields.Table):
             encoding=file.encoding,
             sheets=(file.sheet,) if file.sheet else (),
             summary_rows=file.summary_rows,
+            advice=MappingAdvice(),
         )
 
     def unfit_keys(self, *keys: str) -> list[str]:

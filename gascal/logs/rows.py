@@ -1,7 +1,6 @@
 """A log's rows in order: when each was taken, what it belongs to, and which are left out."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -17,29 +16,6 @@ from gascal.tables import Column, Row, TableStream
 MEASURING = "measuring"
 # The years 1970 to 2200.
 _LATEST = 7.3e9
-_AS_KEYS = [
-    (re.compile(r"--unit .+?=(\S+?)(?=\.?(?: |$))"), r'it unit = "\1" in the mapping'),
-    (re.compile(r"--time-zone ([\w/+:-]+)"), r'time.zone = "\1"'),
-    (re.compile(r"--(decimal|encoding|date-order|summary-rows) ([\w-]+)"), r'file.\1 = "\2"'),
-    (re.compile(r"--(sheet|encoding|date-order)\b"), r"file.\1"),
-    (re.compile(r"(file\.\w+)-"), r"\1_"),
-    (re.compile(r', or give its whole title with --column ".*'), ", or give its whole title in the mapping."),
-    (
-        re.compile(r"(is not a number\.) Write .*"),
-        r"\1 If it marks a failed reading, add it to file.missing.",
-    ),
-    (
-        re.compile(r"(is not a unit of resistance\.) .*"),
-        r"\1 For a log of temperatures, remove the bench's pt100.",
-    ),
-]
-
-
-def in_mapping_terms(problem: str) -> str:
-    """The table reader names the flags that settle a doubt. Here the mapping's keys do."""
-    for pattern, replacement in _AS_KEYS:
-        problem = pattern.sub(replacement, problem)
-    return problem
 
 
 class Logged(NamedTuple):

@@ -84,14 +84,16 @@ def _characters() -> set[str]:
     return {chr(code) for code in regular.keys() & bold.keys()}
 
 
+def _lacking(data: Mapping[str, Any]) -> str:
+    """Up to ten characters. For these, Typst would quietly take matplotlib's font of placeholder boxes."""
+    return " ".join(sorted(set(json.dumps(data, ensure_ascii=False)) - _characters())[:10])
+
+
 def archival_pdf(layout: Path, document: Document, cover: dict[str, Any], image: bytes) -> bytes:
     """PDF/A-3b with every character readable, or nothing. The layout finds `cover` in its `doc`."""
     data = _plain(document) | {"cover": _plain(cover)}
-    # Typst would quietly take matplotlib's font of placeholder boxes.
-    if lacking := sorted(set(json.dumps(data, ensure_ascii=False)) - _characters()):
-        raise InputError(
-            f"The PDF's font lacks {' '.join(lacking[:10])}. Write names in Latin, Greek or Cyrillic letters."
-        )
+    if lacking := _lacking(data):
+        raise InputError(f"The PDF's font lacks {lacking}. Write names in Latin, Greek or Cyrillic letters.")
     try:
         return _compile(_source(layout), data, image)
     except typst.TypstError as error:
@@ -100,7 +102,8 @@ def archival_pdf(layout: Path, document: Document, cover: dict[str, Any], image:
         ) from None
 
 
-def write_pdf(document: Document, path: Path) -> None:
+def write_pdf(document: Document, path: Path) -> tuple[str, ...]:
+    """Returns the warnings for the user."""
     if path.exists() and path.suffix.lower() != ".pdf":
         raise InputError(f"{path} exists and is not named .pdf, so it is left as it is. Name another file.")
     source, data = _source(_FOLDER / "document.typ"), _plain(document)
@@ -109,3 +112,7 @@ def write_pdf(document: Document, path: Path) -> None:
     except typst.TypstError:  # PDF/A forbids a character that no font has; a plain PDF shows it as a box
         pdf = _compile(source, data, archival=False)
     write_file(path, pdf)
+    lacking = _lacking(data | {"attachments": ()})
+    return (
+        (f"Warning: the PDF's font lacks {lacking}, so {path} may show boxes for them.",) if lacking else ()
+    )

@@ -13,14 +13,13 @@ from gascal.reports.document import printable
 from gascal.reports.run_tables import READING_COLUMNS, reading_rows, result_tables
 from gascal.reports.workbook import Rows, rows_of, sheets_of, write_sheets
 from gascal.writing import write_file
-from procedures import result_of
+from procedures import RunResult
 
 TableName = Literal["points", "laps", "budgets", "readings"]
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
 
 
-def write_xlsx(store: Store, run: str, path: Path, revision: int | None = None) -> None:
-    result = result_of(store, run, revision)
+def write_xlsx(store: Store, result: RunResult, path: Path) -> None:
     title = f"Run {result.run_id}" + " (SIMULATED)" * result.simulated
     rest = sheets_of(title, result.model_dump(mode="json", exclude={"points"}))
     sheets: dict[str, Rows] = {"summary": rest.pop("summary")}
@@ -47,16 +46,14 @@ def _csv_cell(value: Any, decimal_comma: bool) -> Any:
 
 def write_csv(
     store: Store,
-    run: str,
+    result: RunResult,
     path: Path,
-    revision: int | None = None,
     *,
     table: TableName = "points",
     decimal_comma: bool = False,
 ) -> None:
     if path.exists() and path.suffix.lower() != ".csv":
         raise InputError(f"{path} exists and is not named .csv, so it is left as it is. Name another file.")
-    result = result_of(store, run, revision)
     if table == "readings":
         own = result.run_id, result.simulated
         rows: Rows = [

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from analysis.units import Kind
+from gascal.tables.advice import Advice
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
@@ -20,7 +21,7 @@ class Column:
     A column mapping sets the rest. `header` is the file's title for the column, in place of `name` and
     `aliases`. `unit` is for a header that gives none. `clock_header` is the title of a second column, with
     the time of day. With `keep_gauge`, gauge pressures stay in Pa above ambient. With `needs_zone`, a time
-    of unknown zone is refused.
+    of unknown zone is refused. `unit_hint` follows the refusal of a header's unit.
     """
 
     name: str
@@ -39,11 +40,15 @@ class Column:
     clock_header: str | None = None
     keep_gauge: bool = False
     needs_zone: bool = False
+    unit_hint: str = ""
 
 
 @dataclass(frozen=True)
 class TableOptions:
-    """One field for each flag of `gascal.cli.table_flags`. `headers` and `units` are by column name."""
+    """One field for each flag of `gascal.cli.table_flags`, and the `advice` that names them in messages.
+
+    `headers` and `units` are by column name.
+    """
 
     decimal: Literal["point", "comma"] | None = None
     capital_u: Literal["standard", "expanded"] | None = None
@@ -55,3 +60,4 @@ class TableOptions:
     summary_rows: Literal["skip", "keep"] | None = None
     headers: Mapping[str, str] = field(default_factory=dict, hash=False)
     units: Mapping[str, str] = field(default_factory=dict, hash=False)
+    advice: Advice = field(default=Advice(), compare=False)

@@ -47,6 +47,7 @@ class DateReader:
         cells: Callable[[], Iterable[tuple[int, str]]],
     ) -> None:
         self._column, self._from_1904, self._cells = column, from_1904, cells
+        self._option = options.advice.option
         pattern = _PATTERN.search(stated.lower())
         order = options.date_order or ("".join(pattern.groups()) if pattern else None)
         self._order = order if order in ORDERS else None
@@ -73,17 +74,21 @@ class DateReader:
         if self._order:
             if moment := moments.get(self._order, moments.get(MDY_IF_TOLD) if self._order == "mdy" else None):
                 return moment
-            raise InputError(f"{quoted(cell)} is no date in the order {self._order}. Check --date-order.")
+            raise InputError(
+                f"{quoted(cell)} is no date in the order {self._order}. Check {self._option('date-order')}."
+            )
         meanings = {moment for order, moment in moments.items() if order in ORDERS}
         if not meanings:
             raise InputError(
-                f"{quoted(cell)} is a date only with the month first. If so, give --date-order mdy."
+                f"{quoted(cell)} is a date only with the month first. "
+                f"If so, give {self._option('date-order', 'mdy')}."
             )
         if len(meanings) > 1:
             meanings = {moments[order] for order in self._orders} or meanings
         if len(meanings) > 1:
             choices = [
-                f"{moments[order].date()} (--date-order {order})" for order in sorted(ORDERS & set(moments))
+                f"{moments[order].date()} ({self._option('date-order', order)})"
+                for order in sorted(ORDERS & set(moments))
             ]
             raise InputError(f"{quoted(cell)} could be {' or '.join(choices)}. Say which.")
         return meanings.pop()
@@ -112,7 +117,7 @@ class DateReader:
             return moment.replace(tzinfo=zone, fold=int(number >= steps[0]))
         else:
             cause = f"{quoted(cell)} came twice in {zone}, as summer time ended."
-        raise InputError(f"{cause} Give the clock's offset, as in --time-zone +01:00.")
+        raise InputError(f"{cause} Give the clock's offset, as in {self._option('time-zone', '+01:00')}.")
 
     def read(self, number: int, cell: str) -> datetime:
         """In UTC where the zone is known. A day without a time stays that day, unless a zone is needed."""
@@ -123,8 +128,8 @@ class DateReader:
                 return moment
             if self._zone is None:
                 raise InputError(
-                    f"{quoted(cell)} names no time zone. Give the clock's zone, as in --time-zone "
-                    "Europe/Warsaw, UTC or +01:00."
+                    f"{quoted(cell)} names no time zone. Give the clock's zone, as in "
+                    f"{self._option('time-zone', 'Europe/Warsaw')}, UTC or +01:00."
                 )
             moment = self._in_zone(number, cell, moment, self._zone)
         return moment.astimezone(UTC)

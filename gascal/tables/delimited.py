@@ -21,7 +21,7 @@ def check_encoding(name: str) -> None:
     try:
         b"\xe4 text".decode(name, errors="replace")
     except (LookupError, ValueError):
-        raise InputError(f"--encoding: '{name}' is not known. Name one such as cp1250 or utf-8.") from None
+        raise InputError(f"'{name}' is not known. Name one such as cp1250 or utf-8.") from None
 
 
 def _rows(path: Path, encoding: str, delimiter: str) -> Generator[Cells, None, None]:
@@ -61,7 +61,9 @@ def _rows(path: Path, encoding: str, delimiter: str) -> Generator[Cells, None, N
             "for an open quotation mark, or save the table as CSV or xlsx."
         ) from None
     except UnicodeError:
-        raise InputError(f"{path}: this is not {encoding} text. Check --encoding.") from None
+        raise InputError(
+            f"{path}: this is not {encoding} text. Check the encoding that is given for it."
+        ) from None
     except OSError as error:
         raise unreadable(path, error) from None
 

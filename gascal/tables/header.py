@@ -79,7 +79,7 @@ def _not_found(path: Path, best: _Candidate, columns: Sequence[Column], options:
 def _choose(
     path: Path, grids: Sequence[Grid], columns: Sequence[Column], options: TableOptions
 ) -> _Candidate:
-    candidates, failures = [], []
+    candidates, failures, naming = [], [], options.advice.option("sheet")
     for grid in grids:
         try:
             candidates.append(_search(grid, columns, options))
@@ -91,14 +91,14 @@ def _choose(
     if not complete and failures:
         raise failures[0]
     if not candidates:
-        raise InputError(f"{path}: all its sheets are hidden. Name one with --sheet.")
+        raise InputError(f"{path}: all its sheets are hidden. Name one with {naming}.")
     best = max(complete or candidates, key=lambda each: (len(each.titles), len(each.row[1])))
     if not complete:
         raise _not_found(path, best, columns, options)
     filled = [each for each in complete if each.below and each.grid.sheet is not None]
     if len(filled) > 1:
         sheets = ", ".join(quoted(each.grid.sheet or "") for each in filled[:20])
-        raise InputError(f"{path}: the sheets {sheets} all hold such a table. Name one with --sheet.")
+        raise InputError(f"{path}: the sheets {sheets} all hold such a table. Name one with {naming}.")
     return filled[0] if filled else best
 
 
@@ -137,7 +137,7 @@ def find_header(
         )
     if doubled := [
         f"{place}, row {number}: {len(titles)} columns are '{column.name}'. Keep one, or give its whole "
-        f'title with --column "{column.name}=TITLE".'
+        f"title {options.advice.title(column.name)}."
         for column, titles in found.titles.items()
         if len(titles) > 1
     ]:

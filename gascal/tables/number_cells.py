@@ -93,16 +93,18 @@ def column_unit(column: Column, stated: str, first_cell: str, options: TableOpti
         if own and own != unit and not only_adds_gauge:
             raise InputError(f"the header says {stated}, but {given} is given for it. Make them agree.")
     elif stated:
+        if column.unit_hint and not unit_or_none(stated, column.kind):
+            raise InputError(f"'{stated}' is not a unit of {column.kind.label}. {column.unit_hint}")
         unit = find_unit(stated, column.kind)
     elif in_cells := unit_or_none(in_cell, column.kind):
         unit = in_cells
     elif column.unit_optional:
         unit = find_unit("1", column.kind)
     else:
-        name, usual = column.name, column.kind.customary
-        gauge = f" (absolute) or --unit {name}=barg (gauge)" if column.kind is Kind.PRESSURE else ""
+        name, usual, give = column.name, column.kind.customary, options.advice.unit
+        gauge = f" (absolute) or {give(name, 'barg')} (gauge)" if column.kind is Kind.PRESSURE else ""
         raise InputError(
-            f"no unit is given. Write the header as '{name} [{usual}]', or give --unit {name}={usual}{gauge}."
+            f"no unit is given. Write the header as '{name} [{usual}]', or give {give(name, usual)}{gauge}."
         )
     if unit.gauge and options.ambient_pressure is None and not column.keep_gauge:
         raise InputError("these are gauge pressures. Give the barometer's reading with --ambient-pressure.")
@@ -122,6 +124,7 @@ class NumberReader:
     ) -> None:
         self.unit = unit
         self._column, self._unit_in_cells, self._is_decimal = column, unit_in_cells, is_decimal
+        self._advice = options.advice
         stays_gauge = unit.gauge and column.keep_gauge
         self._ambient = (options.ambient_pressure or 0.0) if unit.gauge and not stays_gauge else 0.0
         self._plausible = None if stays_gauge else column.plausible
@@ -131,9 +134,10 @@ class NumberReader:
             return number
         decimal = self._is_decimal(either[1])
         if decimal is None:
+            marks = " or ".join(self._advice.option("decimal", mark) for mark in ("comma", "point"))
             raise InputError(
                 f"{quoted(cell)} could hold a decimal mark or a thousands separator. Say which is "
-                "the decimal mark with --decimal comma or --decimal point."
+                f"the decimal mark with {marks}."
             )
         return number if decimal else number.replace(either[1], "")
 
@@ -158,7 +162,8 @@ class NumberReader:
             parse_number("" if rest and not own else number, decimal_comma=True)
         except InputError:
             fix = "a minus sign, not brackets" if cell[0] == "(" else "digits with one decimal point or comma"
-            raise InputError(f"{quoted(cell)} is not a number. Write {fix}.") from None
+            advice = self._advice.for_no_number(f"Write {fix}.")
+            raise InputError(f"{quoted(cell)} is not a number. {advice}") from None
         number = self._settled(number, cell)
         value, step = float(number.replace(",", ".")), digit_step(number)
         if own and (own.symbol, self.unit.symbol) == ("%", "1"):

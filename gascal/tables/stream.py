@@ -168,9 +168,9 @@ class TableStream:
                 found
             ):
                 return True
+        ways = " or ".join(self._options.advice.option("summary-rows", way) for way in ("keep", "skip"))
         raise InputError(
-            f"{quoted(word)} could be a name, or mark a row that sums up others. Say which with "
-            "--summary-rows keep or --summary-rows skip."
+            f"{quoted(word)} could be a name, or mark a row that sums up others. Say which with {ways}."
         )
 
     def _read(
@@ -187,7 +187,9 @@ class TableStream:
                     row.texts[name] = iso_text(self._dates[name].read(number, cell))
                 elif not (column.kind or column.dated):
                     row.texts[name] = read_text_cell(
-                        plain_year(cell) if column.may_be_dated else cell, self._header.grid.encodings
+                        plain_year(cell) if column.may_be_dated else cell,
+                        self._header.grid.encodings,
+                        self._options.advice,
                     )
                 elif not cell or cell in column.empty_words:
                     if not column.may_be_empty:

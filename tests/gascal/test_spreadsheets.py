@@ -38,7 +38,7 @@ def test_frames_hold_the_raw_readings_that_give_the_result(lab):
 def test_a_workbook_has_numbers_as_numbers_and_text_as_text(lab, tmp_path, monkeypatch):
     monkeypatch.setattr("gascal.reports.workbook._MOST_ROWS", 50)
     with lab.store() as store:
-        write_xlsx(store, "last", tmp_path / "run.xlsx")
+        write_xlsx(store, lab.result, tmp_path / "run.xlsx")
         values = [row.value for row in store.readings("last")]
     book = openpyxl.load_workbook(tmp_path / "run.xlsx")
     assert not [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
@@ -56,7 +56,7 @@ def test_a_workbook_has_numbers_as_numbers_and_text_as_text(lab, tmp_path, monke
 @pytest.mark.parametrize("comma", [False, True])
 def test_csv_keeps_every_bit_and_holds_no_formula(lab, tmp_path, comma):
     with lab.store() as store:
-        write_csv(store, "last", tmp_path / "run.csv", decimal_comma=comma)
+        write_csv(store, lab.result, tmp_path / "run.csv", decimal_comma=comma)
     with (tmp_path / "run.csv").open(encoding="utf-8-sig", newline="") as file:
         (point,) = csv.DictReader(file, delimiter=";" if comma else ",")
     assert float(point["error_pct"].replace(",", ".")) == lab.result.points[0]["error_pct"]

@@ -81,7 +81,8 @@ def deliver(
         if path.suffix.lower() == ".pdf":
             from gascal.reports.pdf import write_pdf
 
-            write_pdf(document, path)
+            for warning in write_pdf(document, path):
+                say(warning)
         else:
             from gascal.reports.workbook import write_workbook
 

@@ -1,0 +1,83 @@
+"""A stored run as a file, in any format."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from acquisition import Store
+from analysis import InputError
+from gascal.certificates.drafting import current_dcc, serials_of
+from gascal.certificates.files import file_stem
+from gascal.certificates.pages import dcc_attachment
+from gascal.reports.catalogue import document_of
+from gascal.reports.pdf import write_pdf
+from gascal.reports.spreadsheets import TableName, write_csv, write_xlsx
+from gascal.writing import write_file
+from procedures import RunResult
+
+__all__ = ["ENDINGS", "Format", "Written", "write_run"]
+
+Format = Literal["pdf", "dcc", "xlsx", "csv"]
+ENDINGS: dict[Format, str] = {"pdf": ".pdf", "dcc": ".xml", "xlsx": ".xlsx", "csv": ".csv"}
+
+
+@dataclass(frozen=True)
+class Written:
+    """`notes` are for the user. A DCC is for one `item` of the `items`; a draft has no `certificate`."""
+
+    notes: tuple[str, ...] = ()
+    item: str | None = None
+    items: tuple[str, ...] = ()
+    certificate: str | None = None
+
+
+def _write_report(store: Store, result: RunResult, path: Path) -> Written:
+    """That of a finished run holds the DCC of each item."""
+    serials = serials_of(result) if result.status == "finished" else []
+    attachments = [
+        dcc_attachment(f"{file_stem('dcc', str(place), serial)}.xml", current_dcc(store, result, serial)[1])
+        for place, serial in enumerate(serials, 1)
+    ]
+    return Written(write_pdf(replace(document_of(result), attachments=attachments), path))
+
+
+def _write_dcc(store: Store, result: RunResult, path: Path, item: str | None) -> Written:
+    if path.exists() and path.suffix.lower() not in (".xml", ".dcc"):
+        raise InputError(f"{path} exists and is not named .xml, so it is left as it is. Name another file.")
+    serials = serials_of(result)
+    chosen = serials[0] if item is None else item
+    number, dcc = current_dcc(store, result, chosen)
+    write_file(path, dcc)
+    notes = []
+    if item is None and len(serials) > 1:
+        notes.append(
+            f"A DCC is for one item, and this is for {chosen}. --item gives {', '.join(serials[1:])}."
+        )
+    notes.append(
+        f"This is certificate {number}." if number else "This is a draft: no certificate has these results."
+    )
+    return Written(tuple(notes), chosen, tuple(serials), number)
+
+
+def write_run(
+    store: Store,
+    result: RunResult,
+    kind: Format,
+    path: Path,
+    *,
+    item: str | None = None,
+    table: TableName = "points",
+    decimal_comma: bool = False,
+) -> Written:
+    """`result` is from `result_of`, of any revision. `item` is for a DCC, and the last two are for CSV."""
+    if kind == "pdf":
+        return _write_report(store, result, path)
+    if kind == "dcc":
+        return _write_dcc(store, result, path, item)
+    if kind == "xlsx":
+        write_xlsx(store, result, path)
+    elif kind == "csv":
+        write_csv(store, result, path, table=table, decimal_comma=decimal_comma)
+    else:
+        raise InputError(f"'{kind}' is not a format. Use one of {', '.join(ENDINGS)}.")
+    return Written()

@@ -14,6 +14,7 @@ from acquisition.clock import timestamp
 from acquisition.files import read_toml, stated_ambient_pressure, validate
 from acquisition.plugins import find_class
 from acquisition.store import Evaluation, RunRecord, Store
+from acquisition.store.failures import interpreting
 from analysis import InputError
 from procedures.custom import (
     CustomProcedure,
@@ -143,6 +144,12 @@ def kept_form(result: RunResult) -> dict[str, Any]:
     return result.model_dump(mode="json", exclude=set(_OF_THE_STORE), exclude_computed_fields=True)
 
 
+def restored_result(stored: Mapping[str, Any]) -> RunResult:
+    """The opposite of `kept_form`."""
+    kind = PROCEDURES.get(stored["procedure"])
+    return (kind.result_type if kind else CustomResult).model_validate(stored)
+
+
 def _with_revisions(result: RunResult, store: Store, number: int) -> RunResult:
     stored = store.revisions(result.run_id)[:number]
     known = tuple(Revision(**(each._asdict() | {"time": timestamp(each.time)})) for each in stored)
@@ -164,10 +171,9 @@ def result_of(store: Store, run: str, revision: int | None = None) -> RunResult:
     A run that has none yet is evaluated as it stands.
     """
     stored = store.evaluation(run, revision)
-    if stored is None:
-        return evaluate(store.load(run))
-    if stored["status"] != "finished" and revision is None:
-        stored = {**stored, **history(store.load(run))}
-    kind = PROCEDURES.get(stored["procedure"])
-    result = (kind.result_type if kind else CustomResult).model_validate(stored)
-    return _with_revisions(result, store, stored["revision"])
+    with interpreting(f"Run {run}"):
+        if stored is None:
+            return evaluate(store.load(run))
+        if stored["status"] != "finished" and revision is None:
+            stored = {**stored, **history(store.load(run))}
+        return _with_revisions(restored_result(stored), store, stored["revision"])

@@ -10,13 +10,14 @@ from sqlalchemy import Engine, select
 from acquisition.store import audit, schema
 from acquisition.store.chain import append, head_of, lock, storable, to_json
 from acquisition.store.database import transaction
+from acquisition.store.links import AS_FOUND, add_links
 
 ISSUED = "certificate issued"
 _certificates, _runs = schema.certificates.c, schema.runs.c
 
 
 class NewCertificate(NamedTuple):
-    """`follows` is how many certificates its run had when it was drawn up."""
+    """`follows` is how many certificates its run had when it was drawn up. `as_found` is a run's id."""
 
     number: str
     run_id: str
@@ -25,6 +26,7 @@ class NewCertificate(NamedTuple):
     time: float
     data: Mapping[str, Any]
     documents: Mapping[str, bytes]
+    as_found: str | None = None
 
 
 def numbers(engine: Engine) -> list[str]:
@@ -51,6 +53,7 @@ def add(engine: Engine, user: str, new: NewCertificate, reason: str, **details: 
         ):
             return False
         append(connection, schema.certificates, run, row)
+        add_links(connection, run, [(AS_FOUND, new.as_found)] if new.as_found else [])
         audit.record(connection, run, user, ISSUED, new.run_id, reason, certificate=new.number, **details)
     return True
 
@@ -65,11 +68,22 @@ def listed(engine: Engine, run_id: str | None = None) -> list[dict[str, Any]]:
         return [json.loads(data) for data in connection.scalars(query)]
 
 
-def find(engine: Engine, number: str) -> tuple[dict[str, Any], dict[str, bytes]] | None:
-    """Its data and documents."""
-    query = select(_certificates.data, _certificates.documents).where(_certificates.id == storable(number))
+def decoded(documents: str) -> dict[str, bytes]:
+    return {kind: base64.b64decode(text) for kind, text in json.loads(documents).items()}
+
+
+def runs_with(engine: Engine, number: str) -> list[str]:
+    """The ids of the runs that have a certificate of this number. There are several after a clash."""
+    query = select(_runs.id).join(schema.certificates, _certificates.run == _runs.number)
     with transaction(engine) as connection:
-        row = connection.execute(query).first()
-    if row is None:
-        return None
-    return json.loads(row.data), {k: base64.b64decode(v) for k, v in json.loads(row.documents).items()}
+        return list(connection.scalars(query.where(_certificates.id == storable(number)).order_by(_runs.id)))
+
+
+def find(engine: Engine, number: str, run_id: str) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Its data and documents."""
+    query = select(_certificates.data, _certificates.documents).join(
+        schema.runs, _certificates.run == _runs.number
+    )
+    with transaction(engine) as connection:
+        row = connection.execute(query.where(_certificates.id == storable(number), _runs.id == run_id)).one()
+    return json.loads(row.data), decoded(row.documents)

@@ -9,8 +9,9 @@ from typing import Any, Literal
 from sqlalchemy import Table, select
 
 from acquisition.store import schema
+from acquisition.store.certificates import ISSUED
 from acquisition.store.chain import Head
-from acquisition.store.holdings import HeldRun, HeldStandard, Holdings, StoredHoldings, named
+from acquisition.store.holdings import HeldRun, HeldStandard, Holdings, StoredHoldings, named, object_in
 
 Outcome = Literal["added", "extended", "unchanged", "conflict"]
 _KEPT = "Neither copy was changed."
@@ -55,25 +56,33 @@ def _parting(source: Holdings, ours: HeldRun, target: Holdings, theirs: HeldRun)
     )
 
 
-def _taken_number(source: Holdings, run: HeldRun, target: StoredHoldings, after: int) -> str:
-    if run.heads[schema.certificates.name].length == after:
+def _standing_numbers(holdings: Holdings, run: HeldRun) -> set[str]:
+    """Those of its certificates that no amendment has replaced."""
+    entries = (named(schema.audit, row) for row in holdings.rows(run, schema.audit))
+    amended = [object_in(each["details"]).get("amends") for each in entries if each["action"] == ISSUED]
+    numbers = (named(schema.certificates, row)["id"] for row in holdings.rows(run, schema.certificates))
+    return {number for number in numbers if number not in amended}
+
+
+def taken_number(source: Holdings, run: HeldRun, target: StoredHoldings) -> str:
+    """Why the run cannot be copied, if a certificate of another run stands under one of its numbers."""
+    if not run.heads[schema.certificates.name].length:
         return ""
-    numbers = [named(schema.certificates, row)["id"] for row in source.rows(run, schema.certificates, after)]
     theirs, runs = schema.certificates.c, schema.runs.c
     query = select(theirs.id, runs.id).join(schema.runs, runs.number == theirs.run)
-    taken = target.connection.execute(query.where(theirs.id.in_(numbers)).limit(1)).first()
-    if not taken:
-        return ""
-    return (
-        f"Run {run.id} has certificate {taken[0]}, but in the target that number belongs to run {taken[1]}. "
-        f"{_KEPT} Keep this run in a bundle, and give each database that issues certificates its own "
-        "numbers."
-    )
+    query = query.where(theirs.id.in_(_standing_numbers(source, run)), runs.id != run.id)
+    for number, other in target.connection.execute(query).all():
+        if number in _standing_numbers(target, target.runs([other])[other]):
+            return (
+                f"Run {run.id} has certificate {number}, but in the target that number belongs to run "
+                f"{other}. {_KEPT} Replace one of the two with `gascal certificate amend {number} --number "
+                "NEW`, and copy again. Give each database that issues certificates its own numbers."
+            )
+    return ""
 
 
 def compare_run(source: Holdings, ours: HeldRun, target: StoredHoldings, theirs: HeldRun | None) -> Copied:
     """What a copy would do."""
-    certified = 0
     if theirs:
         if theirs.row["seal"] != ours.row["seal"]:
             problem = f"The target holds another run named {ours.id}. {_KEPT} Run `gascal verify` on both."
@@ -93,10 +102,9 @@ def compare_run(source: Holdings, ours: HeldRun, target: StoredHoldings, theirs:
             )
         if not all(_holds(source, ours, table, there) for table, (_, there) in differing.items()):
             return Copied(ours.id, "conflict", _parting(source, ours, target, theirs))
-        certified = ends[schema.certificates][1].length
-    if problem := _taken_number(source, ours, target, certified):
+    if problem := taken_number(source, ours, target):
         return Copied(ours.id, "conflict", problem)
-    note = f"Run {ours.id} has not ended. The copy shows as interrupted until the rest is copied."
+    note = f"Run {ours.id} has not ended. The copy has no result until the rest is copied."
     return Copied(ours.id, "extended" if theirs else "added", note if ours.unfinished else "")
 
 

@@ -2,7 +2,10 @@
 
 import errno
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from pydantic import ValidationError
 from sqlalchemy import URL
 
 from acquisition.store.locations import is_server, name_of
@@ -19,6 +22,32 @@ class ClashError(StoreError):
 
 class UnfitError(StoreError):
     """The database works, but does not take this data."""
+
+
+class UnreadableError(StoreError):
+    """Stored JSON is not what gascal writes. `cause` says how."""
+
+    def __init__(self, what: str, cause: str) -> None:
+        super().__init__(
+            f"{what} cannot be read ({cause}). `gascal verify` says whether it was changed from outside; "
+            "if so, use a backup. If a newer gascal wrote it, update this one."
+        )
+        self.cause = cause
+
+
+@contextmanager
+def interpreting(what: str) -> Iterator[None]:
+    """For code that takes stored JSON on trust. A seal does not show that it makes sense."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValidationError as error:
+        first = error.errors(include_input=False)[0]
+        place = ".".join(map(str, first["loc"])) or error.title
+        raise UnreadableError(what, f"{place}: {first['msg']}"[:200]) from error
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, StopIteration) as error:
+        raise UnreadableError(what, f"{type(error).__name__}: {error}"[:200]) from error
 
 
 class NoDatabaseError(InputError):

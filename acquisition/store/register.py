@@ -11,6 +11,7 @@ from acquisition.standards import WorkingStandard
 from acquisition.store import audit, schema
 from acquisition.store.chain import lock, seal_of, storable, to_json
 from acquisition.store.database import transaction
+from acquisition.store.failures import interpreting
 from acquisition.store.links import USED_STANDARD
 from analysis import InputError
 
@@ -41,6 +42,11 @@ def add_standard(connection: Connection, user: str, standard: WorkingStandard, r
     return add_row(connection, user, row | {"data": data}, reason or standard.reason)
 
 
+def _standard(data: str) -> WorkingStandard:
+    with interpreting("A standard of the register"):
+        return WorkingStandard.model_validate(json.loads(data))
+
+
 class Register:
     def __init__(self, engine: Engine, user: str) -> None:
         self._engine = engine
@@ -57,7 +63,7 @@ class Register:
             _NEWEST_FIRST if serial is None else _NEWEST_FIRST.where(_standards.serial == storable(serial))
         )
         with transaction(self._engine) as connection:
-            return [WorkingStandard.model_validate(json.loads(data)) for data in connection.scalars(query)]
+            return [_standard(data) for data in connection.scalars(query)]
 
     def find(self, name: str) -> WorkingStandard:
         """By id, or the newest with that serial number."""
@@ -68,7 +74,7 @@ class Register:
             raise InputError(
                 f"There is no standard '{name}' in this database. `gascal standards list` lists them."
             )
-        return WorkingStandard.model_validate(json.loads(data))
+        return _standard(data)
 
     def runs_linked_to(self, kind: str, targets: Iterable[str]) -> list[str]:
         """The ids of the runs with such a link, oldest first."""

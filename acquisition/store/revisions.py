@@ -10,6 +10,7 @@ from sqlalchemy import Connection, select
 
 from acquisition.store import audit, schema
 from acquisition.store.chain import append, head_of, lock, to_json
+from acquisition.store.failures import interpreting
 from acquisition.store.links import add_links
 from analysis import InputError
 
@@ -74,7 +75,8 @@ def history(connection: Connection, run: int) -> list[StoredRevision]:
     names = "number", "time", "user", "reason", "verdict", "seal", "software", "changes"
     query = select(*(_evaluations[name] for name in names)).where(_evaluations.run == run)
     rows = connection.execute(query.order_by(_evaluations.number))
-    return [StoredRevision._make((*row[:-2], *map(json.loads, row[-2:]))) for row in rows]
+    with interpreting("A revision of the run"):
+        return [StoredRevision._make((*row[:-2], *map(json.loads, row[-2:]))) for row in rows]
 
 
 def part_of(connection: Connection, run: int, revision: int | None, part: str) -> tuple[int, dict[str, Any]]:
@@ -86,4 +88,5 @@ def part_of(connection: Connection, run: int, revision: int | None, part: str) -
     if found is None and revision is not None:
         count = head_of(connection, schema.evaluations, run).length
         raise InputError(f"This run has no revision {revision}; it has {count}. Name one of those.")
-    return (found[0], json.loads(found[1])) if found else (0, {})
+    with interpreting(f"The run's {part}"):
+        return (found[0], {**json.loads(found[1])}) if found else (0, {})

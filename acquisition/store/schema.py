@@ -65,8 +65,9 @@ evaluations = _chained(
 )
 certificates = _chained(
     "certificates",
-    Column("id", Text, nullable=False, unique=True),
-    *_required(time=Double, revision=Integer, data=Text, documents=Text),
+    # Two benches may have issued the same number. Of those that share one, all but one are replaced.
+    *_required(id=Text, time=Double, revision=Integer, data=Text, documents=Text),
+    Index("certificates_by_id", "id"),
 )
 audit = _chained(
     "audit",

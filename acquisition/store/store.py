@@ -15,6 +15,7 @@ from acquisition.standards import WorkingStandard
 from acquisition.store import audit, revisions, schema, sightings
 from acquisition.store.chain import append, empty_head, run_seal, storable, to_json
 from acquisition.store.database import StoreError, open_database, snapshot, transaction
+from acquisition.store.failures import interpreting
 from acquisition.store.links import Search, add_links
 from acquisition.store.locations import Location, locks_folder, name_of
 from acquisition.store.records import (
@@ -233,15 +234,17 @@ class Store:
             pending = _pending(connection, number)
             # Events come before readings, so a step that shows as finished has all of its readings.
             query = select(*(columns[name] for name in Event._fields)).where(columns.run == number)
-            events = [
-                Event(time, attempt, kind, json.loads(data))
-                for time, attempt, kind, data in connection.execute(query.order_by(columns.number))
-            ]
+            stored_events = connection.execute(query.order_by(columns.number)).all()
             rows = connection.execute(_readings_of(number).where(schema.readings.c.phase != SETTLING))
             readings = [StoredReading._make(row) for row in rows]
+        with interpreting(f"Run {summary[0]}"):
+            events = [
+                Event(time, attempt, kind, {**json.loads(data)})
+                for time, attempt, kind, data in stored_events
+            ]
+            amended = json.loads(configuration) | amendment
         taken = sum(event.kind == "request" for event in events)  # it may have taken some meanwhile
         pending = [request for request in pending if request.number > taken]
-        amended = json.loads(configuration) | amendment
         return RunRecord(
             self._summaries([summary])[0], amended, events, readings, pending, revision, amendment
         )

@@ -10,7 +10,7 @@ from acquisition.locks import is_locked
 from acquisition.store import audit, schema
 from acquisition.store.chain import lock, move_head
 from acquisition.store.database import snapshot, transaction
-from acquisition.store.divergence import Copied, compare_run, compare_standard
+from acquisition.store.divergence import Copied, compare_run, compare_standard, taken_number
 from acquisition.store.failures import ClashError
 from acquisition.store.holdings import AT_START, HeldRun, HeldStandard, Holdings, StoredHoldings, named
 from acquisition.store.locations import is_server, locks_folder
@@ -165,6 +165,9 @@ def _write(cargo: Cargo, target: Store, foreseen: Transfer, reason: str) -> Tran
         lock(connection, schema.WHOLE_STORE)
         for run, copied in zip(cargo.runs, runs, strict=True):
             if copied.outcome in _WRITTEN:
+                # Only under this lock do the numbers of all other writers show.
+                if problem := taken_number(cargo.holdings, run, held):
+                    raise ClashError(problem)
                 action = audit.RUN_ADDED if copied.outcome == "added" else audit.RUN_EXTENDED
                 details: Mapping[str, object] = {"seal": run.row["seal"], "revision": run.row["revision"]}
                 audit.record(connection, schema.WHOLE_STORE, target.user, action, run.id, reason, **details)

@@ -85,6 +85,7 @@ class FlowSeries(Result):
     numbers: tuple[int, ...]
     wme_pct: float
     wme_uncertainty_pct: float | None
+    wme_coverage_factor: float | None = None
     assessment: Assessment | None
     adjustment: Adjustment
 
@@ -189,6 +190,7 @@ def _series(group: Sequence[Measured], results: Mapping[int, MeterPoint], judgin
         numbers=tuple(point.number for point in group),
         wme_pct=100 * wme.value,
         wme_uncertainty_pct=expanded and 100 * expanded,
+        wme_coverage_factor=expanded and (2.0 if expanded > wme.expanded else wme.coverage_factor()),
         assessment=assess(
             points, meter, rules, judging.decision, in_service=judging.in_service, wme_expanded=expanded
         )

@@ -1,6 +1,7 @@
 """A certificate before it is laid out: who says what about which item, and the statements that go with it."""
 
 import hashlib
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -18,6 +19,10 @@ SIMULATED = "SIMULATED: no real instrument was measured"
 SCOPE = (
     "The results apply only to the item calibrated, at the time and under the conditions stated. This "
     "certificate may be reproduced only in full."
+)
+DECLARED = (
+    "The item's ranges, dimensions and constants are as declared for this order. They are not "
+    "results of this calibration, and the results hold only with them."
 )
 UNCERTAINTY = (
     "U is the expanded uncertainty: the standard uncertainty, evaluated according to JCGM 100:2008, times "
@@ -204,7 +209,9 @@ def standards_of(findings: Findings) -> Iterator[Standard]:
     serials = {link.id: link.serial for link in findings.chain}
     for link in findings.chain:
         parents = ", ".join(serials.get(parent, parent) for parent in link.parents)
-        paper = f"run {link.run_id}" if link.run_id else link.certificate or ""
+        revision = re.search(rf"{re.escape(link.run_id or '')}/r(\d+)/", link.id)
+        run = f"run {link.run_id}" + (f", revision {revision[1]}" if revision else "")
+        paper = run if link.run_id else link.certificate or ""
         by = f"against {parents}" if parents else link.issued_by
         yield Standard("Flow standard", link.serial, paper, by, str(link.due))
     for each in sorted(findings.run.standards, key=lambda sensor: sensor.quantity):

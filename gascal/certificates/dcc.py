@@ -6,6 +6,7 @@ from importlib.metadata import version
 from lxml import etree
 
 from gascal.certificates.certificate import (
+    DECLARED,
     NO_CONFORMITY,
     SCOPE,
     TRACEABILITY,
@@ -129,7 +130,10 @@ def _statements(certificate: Certificate) -> Iterator[Element]:
         "gascal_amendment": ("Amendment", [amendment.statement, *changes] if amendment else []),
         "gascal_accreditation": ("Accreditation", [certificate.letterhead.laboratory.accreditation]),
         "gascal_place": ("Place of calibration", [certificate.place]),
-        "gascal_scope": ("Scope", [SCOPE, certificate.adjustment]),
+        "gascal_scope": (
+            "Scope",
+            [SCOPE, certificate.adjustment, *[DECLARED] * bool(certificate.findings.description)],
+        ),
         "gascal_traceability": ("Traceability", [TRACEABILITY]),
         "gascal_departures": ("Departures and observations", certificate.departures),
         "gascal_remarks": ("Remarks", certificate.particulars.remarks),

@@ -7,9 +7,10 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from acquisition import Store
+from acquisition.store.failures import interpreting
 from acquisition.store.verification import verify
 from analysis import InputError
-from gascal.certificates.certificate import Amendment, Certificate, Particulars, Stage
+from gascal.certificates.certificate import Amendment, Certificate, Change, Particulars, Stage
 from gascal.certificates.changes import changes_between, wording_of
 from gascal.certificates.dcc import UNKNOWN_COUNTRY, dcc_of
 from gascal.certificates.findings import Findings
@@ -17,7 +18,7 @@ from gascal.certificates.items import item_of, items_of
 from gascal.certificates.letterhead import Letterhead, laboratory_in, letterhead_of
 from gascal.certificates.meter import remembered_as_found
 from gascal.certificates.pages import pdf_of
-from gascal.certificates.records import Documents, get_certificate, kept_certificate, list_certificates
+from gascal.certificates.records import Documents, kept_certificate, list_certificates
 from gascal.reports.document import printable
 from procedures import RunResult, result_of
 from procedures.custom import CustomResult
@@ -57,7 +58,8 @@ def _as_found(store: Store, item: Findings, named: str) -> Stage | None:
 
 def _letterhead(store: Store, run: RunResult) -> tuple[Letterhead, list[str]]:
     """As the run has stored it. Only the logo is read from the bench's folder."""
-    file = Path(store.load(run.run_id).configuration.get("files", {}).get("bench", "bench.toml"))
+    with interpreting(f"Run {run.run_id}"):
+        file = Path(store.load(run.run_id).configuration.get("files", {}).get("bench", "bench.toml"))
     doubts = []
     with suppress(InputError):  # the file may be on another computer
         if laboratory_in(file) != run.laboratory:
@@ -116,8 +118,12 @@ def draft_amendment(
     authorised_by: str = "",
     particulars: Particulars | None = None,
     letterhead: Letterhead | None = None,
+    new_number: str | None = None,
 ) -> Certificate:
-    """From the run's newest revision. Only the particulars that are given replace the original's."""
+    """From the run's newest revision. Only the particulars that are given replace the original's.
+
+    A `new_number` is change enough, as where two benches have issued the same one.
+    """
     kept, documents = kept_certificate(store, number)
     original = kept.certificate
     if original.replaced_by:
@@ -135,6 +141,8 @@ def draft_amendment(
     )
     draft = replace(draft, authorised_by=authorised_by.strip() or original.authorised_by)
     changes = changes_between(kept.wording, wording_of(draft))
+    if not changes and new_number:
+        changes = [Change("Number", number, "That of this certificate. Nothing else has changed.")]
     if not changes:
         raise InputError(
             f"Nothing differs from certificate {number}. Correct the run with `gascal reprocess` first, or "
@@ -207,5 +215,5 @@ def current_dcc(store: Store, run: RunResult, item: str | None = None) -> tuple[
         if (each.item, each.revision) == (findings.serial, run.revision) and (
             earlier or each.state == "valid"
         ):
-            return each.number, get_certificate(store, each.number)[1].dcc
+            return each.number, kept_certificate(store, each.number, run.run_id)[1]["dcc"]
     return None, dcc_of(_drawn_up(store, findings, Particulars(), Letterhead(run.laboratory)))

@@ -11,7 +11,9 @@ from analysis.nozzle import CdPoint
 from analysis.results import Verdict
 from analysis.vcd import Point
 from gascal.certificates.quantities import (
+    CELSIUS,
     FRACTION,
+    HECTOPASCAL,
     PERCENT,
     Column,
     Fact,
@@ -24,6 +26,7 @@ from gascal.reports import figures
 from gascal.reports.document import MISSING, Plot
 from gascal.reports.flow import LINE_PACK
 from procedures import RunResult
+from procedures.ambient import Ambient
 from procedures.meter.result import Lap, MeterRunResult
 from procedures.nozzle.result import NozzleLap, NozzleRunResult
 
@@ -113,6 +116,27 @@ def uncertainty_span(label: str, percentages: Iterable[float | None], floor: flo
     return Fact(label, f"{' to '.join(texts)} %" if known else "", quantities)
 
 
+def room_conditions(room: Sequence[Ambient]) -> list[Fact]:
+    return [
+        span("basic_temperature", "Ambient temperature", (a.t_k for a in room), CELSIUS, 1),
+        span("basic_humidityRelative", "Relative humidity", (a.humidity_pct for a in room), PERCENT, 0),
+        span("gascal_ambientPressure", "Ambient pressure", (a.p_pa for a in room), HECTOPASCAL, 0),
+    ]
+
+
+def incomplete_points(points: Sequence[AnyPoint]) -> Fact:
+    """For an item with no statement of conformity, which would say so."""
+    numbers = [str(point.number) for point in points if point.verdict == "incomplete"]
+    which = f"point{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+    return Fact("Completeness", f"The calibration is incomplete at {which}." if numbers else "")
+
+
+def stated_factor(point: MeterPoint | CdPoint) -> float | None:
+    """The k of the stated U. One that was raised to the CMC is twice a standard uncertainty."""
+    stated, own = point.expanded_uncertainty_pct, point.budget_uncertainty_pct
+    return 2.0 if stated and own and stated > own * (1 + 1e-9) else point.coverage_factor
+
+
 def gas_conditions(run: MeterRunResult | NozzleRunResult, laps: Sequence[Lap | NozzleLap]) -> list[Fact]:
     valid = [lap.composition for lap in laps if not lap.invalid]
     names = dict.fromkeys(name for composition in valid for name in composition)
@@ -127,6 +151,7 @@ def gas_conditions(run: MeterRunResult | NozzleRunResult, laps: Sequence[Lap | N
         ),
         Fact("Compressibility", run.z_method),
         Fact("Line pack", LINE_PACK[run.line_pack]),
+        *room_conditions(run.ambient),
     ]
 
 

@@ -90,7 +90,14 @@ def _issue(
         kept = _record(certificate, store.user, now.timestamp(), digests_of(documents))
         issued = kept.certificate
         new = certificates.NewCertificate(
-            given, run_id, issued.revision, follows, now.timestamp(), kept.stored_form(), documents
+            given,
+            run_id,
+            issued.revision,
+            follows,
+            now.timestamp(),
+            kept.stored_form(),
+            documents,
+            issued.as_found.run_id if issued.as_found else None,
         )
         details = issued.model_dump(include={"item", "revision", "authorised_by", "amends", "sha256"})
         if certificates.add(store.engine, store.user, new, issued.reason, **details):
@@ -151,5 +158,6 @@ def amend_certificate(
         authorised_by=authorised_by,
         particulars=particulars,
         letterhead=letterhead,
+        new_number=number,
     )
     return _issue(store, draw_up().findings.run.run_id, draw_up, authorised_by, number)

@@ -13,8 +13,10 @@ from gascal.certificates.findings import (
     cmc_statement,
     error_summary,
     gas_conditions,
+    incomplete_points,
     numbered,
     point_departures,
+    stated_factor,
     uncertainty_span,
     verdict_column,
 )
@@ -101,10 +103,11 @@ def _means(meter: MeterResult, floor: float) -> Table:
     limits = [j.wme_limit_pct if j else None for j in judged]
     accepted = [j.wme_acceptance_limit_pct if j else None for j in judged]
     means = [each.wme_pct for each in series], [each.wme_uncertainty_pct for each in series]
+    coverage = [each.wme_coverage_factor for each in series]
     factors = [each.adjustment.factor for each in series]
     columns: list[Column | Words] = [
         Words("gascal_series", "Series", [series_name(each.p_pa, each.t_k) or "all" for each in series]),
-        measured("gascal_wme", "WME", "Weighted mean error", PERCENT, *means, [None] * len(series), floor),
+        measured("gascal_wme", "WME", "Weighted mean error", PERCENT, *means, coverage, floor),
         *_limits("gascal_mpe", "Limit", "Limit of the weighted mean error", limits, accepted),
         verdict_column(j.wme_verdict if j else None for j in judged),
         column("gascal_adjustmentFactor", "F", "Adjustment factor", ONE, factors, 5),
@@ -154,7 +157,7 @@ def _pulse_constant(value: float) -> Fact:
 
 def meter_findings(run: MeterRunResult, meter: MeterResult) -> Findings:
     points, floor = meter.points, run.cmc_pct or 0.0
-    stated = [p.expanded_uncertainty_pct for p in points], [p.coverage_factor for p in points]
+    stated = [p.expanded_uncertainty_pct for p in points], [stated_factor(p) for p in points]
     errors = measured(*_ERROR, [p.error_pct for p in points], *stated, floor)
     tables = [_points(meter, errors)]
     tables += [_means(meter, floor)] if meter.series else []
@@ -188,7 +191,7 @@ def meter_findings(run: MeterRunResult, meter: MeterResult) -> Findings:
         ],
         tables=tables,
         measured=bool(meter.series),
-        summary=error_summary(errors, floor),
+        summary=[*error_summary(errors, floor), incomplete_points(() if meter.rules else points)],
         conformity=_conformity(meter),
         departures=[*point_departures(points, meter.laps), *meter.warnings],
         chain=run.chain,

@@ -9,8 +9,10 @@ from gascal.certificates.findings import (
     Table,
     cmc_statement,
     gas_conditions,
+    incomplete_points,
     numbered,
     point_departures,
+    stated_factor,
     uncertainty_span,
 )
 from gascal.certificates.quantities import (
@@ -47,7 +49,7 @@ _METHOD = (
 def _coefficients(nozzle: NozzleResult, floor: float) -> Column:
     points = nozzle.points
     expanded = [p.cd * u / 100 if p.cd and (u := p.expanded_uncertainty_pct) else None for p in points]
-    factors, floors = [p.coverage_factor for p in points], [(p.cd or 0.0) * floor / 100 for p in points]
+    factors, floors = [stated_factor(p) for p in points], [(p.cd or 0.0) * floor / 100 for p in points]
     name = "gascal_dischargeCoefficient", "Cd", "Discharge coefficient", ONE
     return measured(*name, [p.cd for p in points], expanded, factors, floors)
 
@@ -115,6 +117,7 @@ def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> Findings:
             uncertainty_span(
                 "Expanded uncertainty U/Cd", (p.expanded_uncertainty_pct for p in points), floor
             ),
+            incomplete_points(points),
         ],
         departures=[*point_departures(points, nozzle.laps), *nozzle.warnings],
         chain=run.chain,

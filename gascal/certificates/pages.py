@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from gascal.certificates.certificate import (
+    DECLARED,
     SCOPE,
     TITLE,
     TRACEABILITY,
@@ -87,7 +88,7 @@ def _front(certificate: Certificate) -> list[Section]:
 
 def _body(certificate: Certificate) -> Iterator[Section]:
     item = certificate.findings
-    yield Section("Method", paragraphs(*item.method, UNCERTAINTY))
+    yield Section("Method", paragraphs(*item.method, DECLARED, UNCERTAINTY))
     known = any(fact.text for fact in item.conditions)
     yield Section("Conditions", [_facts(item.conditions)] if known else paragraphs("They were not recorded."))
     for stage in certificate.stages:

@@ -1,18 +1,21 @@
 """Certificates that have been issued, and whether they still stand."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from acquisition import Store
 from acquisition.files import suggestion
 from acquisition.laboratory import Laboratory
-from acquisition.store import StoreError, certificates
+from acquisition.store import certificates
+from acquisition.store.failures import UnreadableError, interpreting
+from acquisition.store.links import USED_STANDARD
 from analysis import InputError
 from analysis.results import Result, Verdict
 from gascal.certificates.certificate import Particulars
 from gascal.certificates.changes import Wording
+from procedures import result_of
 
 State = Literal["valid", "outdated", "replaced"]
 _MOST_SUGGESTED = 8
@@ -73,10 +76,6 @@ def digests_of(documents: Mapping[str, bytes]) -> dict[str, str]:
     return {kind: hashlib.sha256(content).hexdigest() for kind, content in documents.items()}
 
 
-def _changed_from_outside(what: str) -> StoreError:
-    return StoreError(f"{what} has been changed from outside. `gascal verify` says where; use a backup.")
-
-
 def _change_since(store: Store, run_id: str, revision: int, name: str) -> str | None:
     try:
         status, newest = store.summary(run_id).status, store.revisions(run_id)[-1]
@@ -87,28 +86,47 @@ def _change_since(store: Store, run_id: str, revision: int, name: str) -> str | 
     return f"{name} is being measured again" if status in ("reopened", "running", "interrupted") else None
 
 
+def _corrected_standards(store: Store, runs: set[str]) -> dict[str, list[str]]:
+    """For those runs whose newest revision rests on standards that were corrected since, their serials."""
+    standards = store.register.standards()
+    corrected = {each.replaces for each in standards if each.replaces}
+    resting = [each.id for each in standards if corrected & {each.id, *(a.id for a in each.ancestors)}]
+    # A run stays linked to the standards of its earlier revisions, so only its result can tell.
+    return {
+        run: [link.serial for link in getattr(result_of(store, run), "chain", ()) if link.id in corrected]
+        for run in runs.intersection(store.register.runs_linked_to(USED_STANDARD, resting))
+    }
+
+
 def _with_states(store: Store, found: list[Issued]) -> list[Issued]:
-    heirs = {each.amends: each.number for each in found}
+    heirs = {(each.run_id, each.amends): each.number for each in found}
+    standing = [each for each in found if (each.run_id, each.number) not in heirs]
+    runs = {source.run_id for each in standing for source in (each, each.as_found) if source}
+    corrected = _corrected_standards(store, runs) if runs else {}
+
+    def changes(source: Issued | Source, name: str) -> Iterator[str]:
+        if change := _change_since(store, source.run_id, source.revision, name):
+            yield change
+        if serials := corrected.get(source.run_id):
+            yield f"{name} rests on {', '.join(serials)}, corrected since"
 
     def judged(each: Issued) -> Issued:
-        if each.number in heirs:
-            return each.model_copy(update={"state": "replaced", "replaced_by": heirs[each.number]})
-        changes = [_change_since(store, each.run_id, each.revision, "its run")]
-        if before := each.as_found:
-            changes.append(_change_since(store, before.run_id, before.revision, "its as-found run"))
-        because = tuple(filter(None, changes))
+        if heir := heirs.get((each.run_id, each.number)):
+            return each.model_copy(update={"state": "replaced", "replaced_by": heir})
+        because = (
+            *changes(each, "its run"),
+            *(changes(each.as_found, "its as-found run") if each.as_found else ()),
+        )
         return each.model_copy(update={"state": "outdated", "outdated_because": because}) if because else each
 
     return [judged(each) for each in found]
 
 
 def _stored(store: Store, run_id: str | None) -> list[Issued]:
-    try:
+    with interpreting("A certificate"):
         return [
             Issued.model_validate(each["certificate"]) for each in certificates.listed(store.engine, run_id)
         ]
-    except (ValueError, KeyError, TypeError):
-        raise _changed_from_outside("A certificate") from None
 
 
 def list_certificates(store: Store, run: str | None = None) -> list[Issued]:
@@ -117,32 +135,46 @@ def list_certificates(store: Store, run: str | None = None) -> list[Issued]:
 
 
 def outdated_certificates(store: Store, runs: Iterable[str] | None = None) -> list[Issued]:
-    """Those not yet amended whose run or as-found run has changed since. `runs` are ids that narrow it."""
+    """Those not yet amended whose run, as-found run or standards have changed since.
+
+    `runs` are ids that narrow it to what rests on them.
+    """
     found = _stored(store, None)
     if runs is not None:
         ids = set(runs)
+        heirs = [s.id for s in store.register.standards() if ids & {a.run_id for a in (s, *s.ancestors)}]
+        ids.update(store.register.runs_linked_to(USED_STANDARD, heirs))
         touched = {e.run_id for e in found if e.run_id in ids or (e.as_found and e.as_found.run_id in ids)}
         found = [each for each in found if each.run_id in touched]
     return [each for each in _with_states(store, found) if each.state == "outdated"]
 
 
-def kept_certificate(store: Store, number: str) -> tuple[Kept, dict[str, bytes]]:
-    """With its present state, and its documents checked against their digests."""
-    try:
-        found = certificates.find(store.engine, number)
-        kept = Kept.model_validate(found[0]) if found else None
-    except (ValueError, AttributeError, TypeError):
-        raise _changed_from_outside(f"Certificate {number}") from None
-    if found is None or kept is None:
+def bearers_of(store: Store, number: str) -> list[Issued]:
+    """The certificates with this number, one that stands first. Only a clash of two benches gives several."""
+    runs = certificates.runs_with(store.engine, number)
+    if not runs:
         known = certificates.numbers(store.engine)
         close = suggestion(number, known) if 0 < len(known) <= _MOST_SUGGESTED else ""
         raise InputError(
             f"There is no certificate '{number}'. {close or '`gascal certificate list` lists them.'}"
         )
-    if digests_of(found[1]) != kept.certificate.sha256:
-        raise _changed_from_outside(f"Certificate {number}")
-    (now,) = (each for each in list_certificates(store, kept.certificate.run_id) if each.number == number)
-    return kept.model_copy(update={"certificate": now}), found[1]
+    found = [each for run in runs for each in list_certificates(store, run) if each.number == number]
+    if not found:
+        raise UnreadableError(f"Certificate {number}", "it holds another number")
+    return sorted(found, key=lambda each: each.state == "replaced")
+
+
+def kept_certificate(store: Store, number: str, run_id: str | None = None) -> tuple[Kept, dict[str, bytes]]:
+    """With its present state, and its documents checked against their digests."""
+    now = next((each for each in bearers_of(store, number) if run_id in (None, each.run_id)), None)
+    if now is None:
+        raise InputError(f"Run {run_id} has no certificate {number}. `gascal certificate list` lists them.")
+    with interpreting(f"Certificate {number}"):
+        data, documents = certificates.find(store.engine, number, now.run_id)
+        kept = Kept.model_validate(data)
+    if digests_of(documents) != now.sha256 or not documents.keys() >= {"pdf", "dcc"}:
+        raise UnreadableError(f"Certificate {number}", "its documents are not those that were issued")
+    return kept.model_copy(update={"certificate": now}), documents
 
 
 def get_certificate(store: Store, number: str) -> tuple[Issued, Documents]:

@@ -14,13 +14,13 @@ from gascal.certificates.findings import (
     error_summary,
     numbered,
     point_departures,
+    room_conditions,
     uncertainty_span,
     verdict_column,
 )
 from gascal.certificates.quantities import (
     BAR,
     CELSIUS,
-    HECTOPASCAL,
     ONE,
     PERCENT,
     PERCENT_PER_KELVIN,
@@ -39,10 +39,11 @@ from gascal.reports.vcd_plot import draw_errors
 from procedures.vcd.result import DeviceResult, VcdResult
 
 _METHOD = (
-    "The device was held at each pressure and temperature together with the reference sensors. Its "
-    "conversion factor C was compared with the true one, which follows from the reference readings by the "
-    "conversion set in the device. The error is E = (C device / C true − 1) × 100 %. Pressures are absolute."
+    "The device was held at each {} together with the reference sensors. Its conversion factor C was "
+    "compared with the true one, which follows from the reference readings by the conversion that was "
+    "ordered. The error is E = (C device / C true − 1) × 100 %. Pressures are absolute."
 )
+_FIXED_PRESSURE = " The pressure is the fixed value that was ordered for the device, and was not measured."
 _DECISION_RULE = (
     "Simple acceptance (ILAC-G8:09/2019): an error passes within its MPE, provided that U is at most a third "
     "of the MPE. With a larger U it fails beyond MPE + U, and is otherwise inconclusive."
@@ -86,10 +87,13 @@ def _limits(judged: list[Judgement]) -> list[Column | Words]:
 
 def _points(device: DeviceResult, errors: Column) -> Table:
     points = device.points
+    pressure = (
+        ("p fixed", "Fixed absolute pressure") if device.conversion == "T" else ("p", "Absolute pressure")
+    )
     columns: list[Column | Words] = [
         numbered(points),
         column("gascal_temperature", "t", "Temperature", CELSIUS, [p.t_k for p in points], 2),
-        column("gascal_pressure", "p", "Absolute pressure", BAR, [p.p_pa for p in points], 4),
+        column("gascal_pressure", *pressure, BAR, [p.p_pa for p in points], 4),
         column("basic_measuredValue", "C device", "Indicated C", ONE, [p.c_device for p in points], "#.6g"),
         column("basic_referenceValue", "C true", "True C", ONE, [p.c_true for p in points], "#.6g"),
         errors,
@@ -194,12 +198,12 @@ def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
             span("gascal_pressureRange", "Pressure range", device.p_range_pa or (), BAR, None),
             span("gascal_temperatureRange", "Temperature range", device.t_range_k, CELSIUS, None),
         ],
-        method=[_METHOD],
-        conditions=[
-            span("basic_temperature", "Ambient temperature", (a.t_k for a in room), CELSIUS, 1),
-            span("basic_humidityRelative", "Relative humidity", (a.humidity_pct for a in room), PERCENT, 0),
-            span("gascal_ambientPressure", "Ambient pressure", (a.p_pa for a in room), HECTOPASCAL, 0),
+        method=[
+            _METHOD.format("temperature") + _FIXED_PRESSURE
+            if device.conversion == "T"
+            else _METHOD.format("pressure and temperature")
         ],
+        conditions=room_conditions(room),
         tables=[*tables, _checks(device)],
         measured=any(point.error_pct is not None for point in device.points),
         summary=error_summary(errors),

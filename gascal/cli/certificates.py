@@ -88,11 +88,20 @@ def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path, as_
         print_json({"certificates": written})
 
 
-def _hand_out(store: "Store", number: str, folder: Path, as_json: bool) -> dict[str, Any]:
-    from gascal.certificates import get_certificate
+def _hand_out(
+    store: "Store", number: str, folder: Path, as_json: bool, run_id: str | None = None
+) -> dict[str, Any]:
     from gascal.certificates.files import file_stem, write_documents
+    from gascal.certificates.records import Documents, bearers_of, kept_certificate
 
-    issued, documents = get_certificate(store, number)
+    kept, files = kept_certificate(store, number, run_id)
+    issued, documents = kept.certificate, Documents(files["pdf"], files["dcc"])
+    for other in bearers_of(store, number):
+        if other.run_id != issued.run_id:
+            say(
+                f"Warning: {other.item} has a certificate of this number too, which is {_standing(other)}. "
+                f"--run {other.run_id} gives that one."
+            )
     try:
         paths = write_documents(documents, folder, file_stem("certificate", number))
     except InputError as error:
@@ -209,7 +218,7 @@ def amend(
 
     _check_folder(out)
     with open_store(database, create=False) as store:
-        drafts = [draft_amendment(store, original, reason, **contents)]
+        drafts = [draft_amendment(store, original, reason, new_number=number, **contents)]
         if only_draft:
             _write_drafts(store, drafts, out, as_json)
             return
@@ -245,10 +254,18 @@ def list_them(
     )
 
 
-def get(number: Number, out: Folder = Path(), database: Database = None, as_json: AsJson = False) -> None:
+def get(
+    number: Number,
+    out: Folder = Path(),
+    run: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Whose, if two benches issued this number.")
+    ] = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
     """Write an issued certificate's files again, byte for byte."""
     _check_folder(out)
     with open_store(database, create=False) as store:
-        written = _hand_out(store, number, out, as_json)
+        written = _hand_out(store, number, out, as_json, run and store.summary(run).run_id)
     if as_json:
         print_json({"certificates": [written]})

@@ -21,11 +21,11 @@ from gascal.logs.mapping import LogMapping
 from gascal.logs.rows import MEASURING, Logged
 from gascal.logs.sorter import Sorter
 from gascal.logs.spool import Stretch
+from procedures.ambient import AMBIENT_ROLES
 from procedures.imported import DOUBT
 from procedures.vcd import review
 from procedures.vcd.constants import constants_of
 from procedures.vcd.device import FACTOR, VOLUMES, Device
-from procedures.vcd.evaluation import AMBIENT_ROLES
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
 from procedures.vcd.plan import SetPoint
 from procedures.vcd.procedure import VcdTest

@@ -8,6 +8,7 @@ from acquisition import Store
 from acquisition.bench import BenchFile
 from acquisition.scans import Address, MissingReadingError
 from acquisition.store import StoredReading
+from acquisition.store.failures import interpreting
 from drivers import Reading
 from gascal.reports.workbook import Record, flat
 from procedures import RunResult
@@ -29,10 +30,11 @@ def reading_rows(store: Store, result: RunResult) -> Iterator[tuple[Any, ...]]:
     `corrected` has the certificate applied.
     """
     record = store.load(result.run_id, result.revision)
-    bench = BenchFile.model_validate(record.configuration["bench"])
-    sensors = {sensor.address: sensor for sensor in map(bench.sensor, record.configuration["sensors"])}
-    steps = {event.attempt: event.data["step"] for event in record.events if event.kind == "step_started"}
-    counting = set(record.finished_steps.values())
+    with interpreting(f"Run {result.run_id}"):
+        bench = BenchFile.model_validate(record.configuration["bench"])
+        sensors = {sensor.address: sensor for sensor in map(bench.sensor, record.configuration["sensors"])}
+        steps = {event.attempt: event.data["step"] for event in record.events if event.kind == "step_started"}
+        counting = set(record.finished_steps.values())
     for row in store.readings(result.run_id):
         sensor, corrected, unit = sensors.get(Address(row.instrument, row.channel)), None, None
         if sensor and isinstance(reading := row.result, Reading):

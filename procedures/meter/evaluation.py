@@ -18,6 +18,7 @@ from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import MonteCarloCheck, check_lap
 from procedures.flow.plan import SetPoint
+from procedures.flow.room import ambient_of
 from procedures.imported import doubts
 from procedures.meter.feedback import with_feedback
 from procedures.meter.laps import LapReader
@@ -213,6 +214,7 @@ def evaluate(record: RunRecord) -> MeterRunResult:
         cmc_pct=setup.loop.cmc and 100 * setup.loop.cmc,
         references={name: standard.id for name, standard in setup.standards.items()},
         chain=lineage(list(setup.standards.values())),
+        ambient=ambient_of(record, setup, setup.plan.set_points),
         meters=meters,
         feedback=feedback,
     )

@@ -8,6 +8,7 @@ from acquisition.feedback import Feedback
 from acquisition.standards import Link
 from analysis.meter import Calibration, MeterPoint
 from analysis.results import Result, Verdict
+from procedures.ambient import Ambient
 from procedures.flow.monte_carlo import MonteCarloCheck
 from procedures.outcome import RunResult
 
@@ -81,6 +82,7 @@ class MeterRunResult(RunResult):
     cmc_pct: float | None
     references: dict[str, str]
     chain: tuple[Link, ...]
+    ambient: tuple[Ambient, ...] = ()
     meters: tuple[MeterResult, ...]
     feedback: Feedback | None = None
 

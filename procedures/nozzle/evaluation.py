@@ -17,6 +17,7 @@ from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import check_lap
 from procedures.flow.plan import SetPoint
+from procedures.flow.room import ambient_of
 from procedures.imported import doubts
 from procedures.nozzle.laps import LapReader
 from procedures.nozzle.result import NozzleLap, NozzleResult, NozzleRunResult
@@ -42,8 +43,8 @@ class NozzleEvaluation:
         self._laps: list[NozzleLap] = []
         self._valid: list[_ValidLap] = []
         self._warnings = freeze_warnings(record)
-        self._points = [SetPoint(**each) for each in record.configuration["set_points"]]
-        self.measured = [found for point in self._points if (found := self._point(point))]
+        self.set_points = [SetPoint(**each) for each in record.configuration["set_points"]]
+        self.measured = [found for point in self.set_points if (found := self._point(point))]
 
     def _lap(self, readings: LapReadings) -> _ValidLap | None:
         reader, (item,), primary = self._reader, self.setup.items, self.setup.primary
@@ -115,7 +116,7 @@ class NozzleEvaluation:
 
     def result(self) -> NozzleResult:
         plan, (item,) = self.setup.plan, self.setup.items
-        fit = plan.fit if len(self._points) > 1 else plan.fit.model_copy(update={"enabled": False})
+        fit = plan.fit if len(self.set_points) > 1 else plan.fit.model_copy(update={"enabled": False})
         calibration = calibrate_nozzle(self.measured, fit, self.setup.loop.cmc)
         found = {point.number: point for point in calibration.points}
         check = None
@@ -130,7 +131,7 @@ class NozzleEvaluation:
             self._warnings += doubts
         changed = {
             "points": tuple(
-                self._judged(found.get(p.number, CdPoint(number=p.number))) for p in self._points
+                self._judged(found.get(p.number, CdPoint(number=p.number))) for p in self.set_points
             ),
             "warnings": tuple(dict.fromkeys([*calibration.warnings, *self._warnings])),
         }
@@ -157,5 +158,6 @@ def evaluate(record: RunRecord) -> NozzleRunResult:
         z_method=METHOD_NAMES[setup.plan.gas.method],
         cmc_pct=setup.loop.cmc and 100 * setup.loop.cmc,
         chain=lineage(list(setup.standards.values())),
+        ambient=ambient_of(record, setup, evaluation.set_points),
         nozzle=nozzle,
     )

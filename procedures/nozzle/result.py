@@ -7,6 +7,7 @@ from pydantic import computed_field
 from acquisition.standards import Link
 from analysis.nozzle.calibration import NozzleCalibration
 from analysis.results import Result
+from procedures.ambient import Ambient
 from procedures.flow.monte_carlo import MonteCarloCheck
 from procedures.outcome import RunResult
 
@@ -51,6 +52,7 @@ class NozzleRunResult(RunResult):
     z_method: str
     cmc_pct: float | None
     chain: tuple[Link, ...]
+    ambient: tuple[Ambient, ...] = ()
     nozzle: NozzleResult
 
     @computed_field  # type: ignore[prop-decorator]

@@ -21,6 +21,7 @@ from analysis.vcd import (
     evaluate_points,
     point_from_readings,
 )
+from procedures.ambient import AMBIENT_ROLES, Ambient
 from procedures.amendments import why_excluded
 from procedures.imported import LOG, doubts
 from procedures.outcome import common_fields
@@ -30,9 +31,7 @@ from procedures.vcd.device import Device
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
 from procedures.vcd.plan import SetPoint, VcdPlan
 from procedures.vcd.readings import Readings
-from procedures.vcd.result import Ambient, Checked, DeviceResult, VcdResult
-
-AMBIENT_ROLES = {"ambient_temperature": "t_k", "ambient_humidity": "humidity_pct", "barometer": "p_pa"}
+from procedures.vcd.result import Checked, DeviceResult, VcdResult
 
 
 class _Evaluation:

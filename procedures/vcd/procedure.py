@@ -9,6 +9,7 @@ from acquisition.station import Station
 from acquisition.store import RunRecord
 from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES
+from procedures.ambient import AMBIENT_ROLES
 from procedures.checking import reach_findings
 from procedures.outcome import RunResult
 from procedures.procedure import Procedure
@@ -52,7 +53,7 @@ class VcdTest(Procedure[VcdPlan]):
             roles.append("pulse_generator")
         if plan.conditions == "ambient":
             roles += ["ambient_temperature", "ambient_humidity"]
-        for_the_record = [role for role in evaluation.AMBIENT_ROLES if role in offered]
+        for_the_record = [role for role in AMBIENT_ROLES if role in offered]
         return list(dict.fromkeys(roles + for_the_record))
 
     def own_instruments(self) -> Sequence[str]:
@@ -107,5 +108,5 @@ class VcdTest(Procedure[VcdPlan]):
         return [{"number": p.number, "p_pa": p.pressure, "t_k": p.temperature} for p in self.plan.set_points]
 
     def perform(self, run: Run) -> None:
-        ambient = {role: self.reference(role) for role in evaluation.AMBIENT_ROLES if role in self.roles}
+        ambient = {role: self.reference(role) for role in AMBIENT_ROLES if role in self.roles}
         Instruction(run, self.plan, self._references(), ambient).perform()

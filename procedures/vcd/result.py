@@ -7,6 +7,7 @@ from pydantic import computed_field
 from analysis.results import Result, Verdict
 from analysis.vcd import ErrorCurve, VolumeCheck
 from analysis.vcd.conversion import ConversionKind
+from procedures.ambient import Ambient
 from procedures.outcome import RunResult
 
 
@@ -18,13 +19,6 @@ class Checked(Result):
     found: str | None = None
     by: Literal["device", "operator", "--yes", "log"] | None = None
     verdict: Verdict = "incomplete"
-
-
-class Ambient(Result):
-    point: int
-    t_k: float | None = None
-    humidity_pct: float | None = None
-    p_pa: float | None = None
 
 
 class DeviceResult(ErrorCurve):

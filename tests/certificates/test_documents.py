@@ -133,9 +133,7 @@ def test_a_meter_as_found_and_as_left(adjusted, valid):
             assert table.numbers(name, unit) == approx(wanted, rel=1e-12, nan_ok=True)
         means = stage.part("gascal_weightedMeanError")
         assert means.numbers("gascal_wme", "percent") == of(meter.series, "wme_pct")
-        assert means.numbers("gascal_expandedUncertainty", "percent") == of(
-            meter.series, "wme_uncertainty_pct"
-        )
+        assert means.numbers("gascal_wme", "percent", U) == of(meter.series, "wme_uncertainty_pct")
         assert run.digest in pdf.text and run.digest in stage.texts(".//dcc:content")
     (meter,), left = adjusted.result.meters, dcc.part("gascal_asLeft")
     assert left.numbers(ERROR, "percent", U) == of(meter.points, "expanded_uncertainty_pct")

@@ -85,11 +85,8 @@ def upgrade() -> None:
         sa.Column("verdict", text),
         *_required(software=text, changes=text, covers=text, amendment=text, result=text),
     )
-    _chained(
-        "certificates",
-        sa.Column("id", text, nullable=False, unique=True),
-        *_required(time=real, revision=whole, data=text, documents=text),
-    )
+    _chained("certificates", *_required(id=text, time=real, revision=whole, data=text, documents=text))
+    op.create_index("certificates_by_id", "certificates", ["id"])
     _chained(
         "audit",
         *_required(time=real, user=text, computer=text, action=text, subject=text, reason=text, details=text),

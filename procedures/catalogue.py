@@ -106,25 +106,26 @@ def _refuse_replacements(configuration: Mapping[str, Any], today: Mapping[str, A
 def stored_procedure(record: RunRecord, bench_path: Path | None = None) -> Procedure[Any]:
     """A run's procedure as it began, to resume it. Only how to reach the instruments is read anew."""
     configuration = record.configuration
-    plan_path = Path(configuration["files"]["plan"])
-    script = None if awaits_repair(record) else script_of(record)
-    kind = _procedure_named(record.summary.procedure, plan_path.parent, script)
-    path = bench_path or Path(configuration["files"]["bench"])
-    today = {}
-    if bench_path or path.exists():
-        today = read_toml(path)
+    with interpreting(f"Run {record.summary.run_id}"):
+        plan_path = Path(configuration["files"]["plan"])
+        script = None if awaits_repair(record) else script_of(record)
+        kind = _procedure_named(record.summary.procedure, plan_path.parent, script)
+        path = bench_path or Path(configuration["files"]["bench"])
+        today = {}
+        if bench_path or path.exists():
+            today = read_toml(path)
+            try:
+                _refuse_replacements(configuration, today)
+            except InputError as error:
+                raise error.at(str(path)) from None
+        bench = restore_bench(configuration["bench"], path, today)
         try:
-            _refuse_replacements(configuration, today)
-        except InputError as error:
-            raise error.at(str(path)) from None
-    bench = restore_bench(configuration["bench"], path, today)
-    try:
-        plan = kind.plan_type.model_validate(configuration["plan"])
-    except ValidationError:
-        raise InputError(
-            f"{record.summary.procedure} no longer takes this run's plan. Restore its keys, or start a new "
-            "run."
-        ) from None
+            plan = kind.plan_type.model_validate(configuration["plan"])
+        except ValidationError:
+            raise InputError(
+                f"{record.summary.procedure} no longer takes this run's plan. Restore its keys, or "
+                "start a new run."
+            ) from None
     procedure = kind(plan, plan_path, bench)
     procedure.earlier = configuration
     return procedure

@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime
 from acquisition.feedback import Feedback
 from acquisition.standards import WorkingStandard
 from acquisition.store import RunRecord
+from acquisition.store.failures import interpreting
 from analysis import InputError
 from procedures.meter.promotion import meter_standard
 from procedures.nozzle.promotion import nozzle_standard
@@ -21,14 +22,15 @@ def standard_from(
         )
     if due < (ran := datetime.fromtimestamp(run.started, UTC).date()):
         raise InputError(f"--due: {due} is before the calibration on {ran}. Check the year.")
-    if run.procedure == "meter":
-        return meter_standard(record, due, serial, per_pressure, reason)
-    if per_pressure or serial not in (None, run.subject):
-        raise InputError(
-            f"Run {run.run_id} has one curve, of the nozzle {run.subject}. Leave out --meter and "
-            "--per-pressure."
-        )
-    return nozzle_standard(record, due, reason)
+    with interpreting(f"Run {run.run_id}"):
+        if run.procedure == "meter":
+            return meter_standard(record, due, serial, per_pressure, reason)
+        if per_pressure or serial not in (None, run.subject):
+            raise InputError(
+                f"Run {run.run_id} has one curve, of the nozzle {run.subject}. Leave out --meter and "
+                "--per-pressure."
+            )
+        return nozzle_standard(record, due, reason)
 
 
 def promotion_warnings(record: RunRecord) -> list[str]:

@@ -157,6 +157,7 @@ def test_a_sealed_bundle_of_nonsense_is_refused_and_leaves_no_database(no_pages,
         ("evaluations", "software", "show last"),
         ("runs", "configuration", "report last --format csv --table readings --out {}/r.csv"),
         ("runs", "configuration", "certificate draft last --out {}"),
+        ("runs", "configuration", "standards promote last --due 2099-01-01"),
         ("standards", "data", "standards list"),
     ],
 )

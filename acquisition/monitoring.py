@@ -1,9 +1,11 @@
 """A look at everything that a bench can read, for commissioning. Nothing moves and nothing is stored."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from acquisition.bench import Bench
 from acquisition.sampler import Sampler
 from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
+from acquisition.sensors import CertifiedSensor
 from acquisition.station import Station
 from analysis.results import Result
 from analysis.units import GAUGE_PA, Kind, format_quantity
@@ -34,9 +36,9 @@ def _addresses(station: Station) -> Iterator[Address]:
         yield from (Address(name, channel) for channel in own or others if channel)
 
 
-def _live(station: Station, address: Address, result: Reading | NoReading) -> LiveValue:
-    file = station.bench.file
-    sensor = next((each for each in map(file.sensor, file.sensors) if each.address == address), None)
+def _live(
+    address: Address, result: Reading | NoReading, kind: Kind, sensor: CertifiedSensor | None
+) -> LiveValue:
     found = LiveValue(
         instrument=address.instrument,
         channel=address.channel,
@@ -49,7 +51,6 @@ def _live(station: Station, address: Address, result: Reading | NoReading) -> Li
         value = sensor.value(result) if sensor else result.value
     except MissingReadingError as error:
         return found.model_copy(update={"fault": str(error)})
-    kind = sensor.entry.kind if sensor else station.bench.channels(address.instrument)[address.channel]
     gauge = result.unit == GAUGE_PA
     shown = format_quantity(value, kind, 8) + ("g" if gauge else "")
     return found.model_copy(update={"value": value, "unit": GAUGE_PA if gauge else kind.si, "shown": shown})
@@ -64,6 +65,20 @@ def _frequency(name: str, wired: str, results: Sequence[Reading | NoReading]) ->
         )
     except (MissingReadingError, ZeroDivisionError) as error:
         return LiveValue(instrument=name, channel=wired, fault=str(error))
+
+
+def live_values(bench: Bench, results: Mapping[Address, Reading | NoReading]) -> Iterator[LiveValue]:
+    """What sensors, instruments' own channels and counters' inputs gave. The rest is passed over."""
+    sensors = {each.address: each for each in map(bench.file.sensor, bench.file.sensors)}
+    for address, result in results.items():
+        name, channel = address
+        wired, _, part = channel.rpartition(".")
+        if sensor := sensors.get(address):
+            yield _live(address, result, sensor.entry.kind, sensor)
+        elif part == "pulses" and (time := results.get(Address(name, f"{wired}.time"))):
+            yield _frequency(name, wired, [result, time])
+        elif not address.typed and (kind := bench.channels(name).get(channel)):
+            yield _live(address, result, kind, None)
 
 
 def _count(station: Station, seconds: float) -> Iterator[LiveValue]:
@@ -92,7 +107,4 @@ def look(station: Station, sampler: Sampler, seconds: float) -> list[LiveValue]:
     for address in addresses:
         station.add(address.instrument)
     scan = sampler.scan(addresses, lambda taken: None)
-    return [
-        *(_live(station, address, result) for address, result in scan.results.items()),
-        *_count(station, seconds),
-    ]
+    return [*live_values(station.bench, scan.results), *_count(station, seconds)]

@@ -41,7 +41,7 @@ def load_frames(
             location = database or environ.get("GASCAL_DB") or default_location()
             store = stack.enter_context(Store(location, create=False))
         result = result_of(store, run, revision)
-        readings = pd.DataFrame(reading_rows(store, result), columns=READING_COLUMNS)
+        readings = pd.DataFrame(reading_rows(store, result.run_id, result.revision), columns=READING_COLUMNS)
     numbers = dict.fromkeys(("value", "resolution", "corrected"), float)
     readings = readings.astype(numbers).assign(time=pd.to_datetime(readings["time"], utc=True))
     tables = {name: pd.DataFrame(rows) for name, rows in result_tables(result).items()}

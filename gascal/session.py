@@ -1,6 +1,6 @@
 """Puts a procedure in its surroundings: the real bench, or simulators started for it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,11 @@ from analysis import InputError
 from drivers import WireLog
 from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
-from procedures import Surroundings
+from procedures import NotReadyError, RunResult, Surroundings, resume_procedure, stored_procedure
 from procedures.procedure import Procedure
 from procedures.progress import Watcher
 from procedures.resuming import make_stored_safe, note_refusal
-from procedures.runner import safe_state_in_words
+from procedures.runner import UnrecordedError, safe_state_in_words
 
 
 @contextmanager
@@ -73,6 +73,14 @@ def surroundings_of(
     return bench_surroundings(procedure.bench, procedure.roles, person, watcher, **options)
 
 
+@contextmanager
+def without_simulation(
+    both: AbstractContextManager[tuple[Surroundings, SimulatedBench | None]],
+) -> Iterator[Surroundings]:
+    with both as (surroundings, _):
+        yield surroundings
+
+
 def _stored_bench(record: RunRecord, path: Path | None) -> Bench:
     """Reached as today's file says if that is usable, else as the run began."""
     snapshot, path = record.configuration["bench"], path or Path(record.configuration["files"]["bench"])
@@ -83,7 +91,7 @@ def _stored_bench(record: RunRecord, path: Path | None) -> Bench:
     return restore_bench(snapshot, path, {})
 
 
-def safe_after_refusal(
+def _safe_after_refusal(
     record: RunRecord, store: Store, path: Path | None, person: Dialogue, problems: Sequence[str]
 ) -> str:
     """A killed run's bench must not stay under pressure because its resume is refused. Says how it went."""
@@ -104,3 +112,24 @@ def safe_after_refusal(
         causes = "".join(f" {problem}" for problem in error.problems if problem not in problems)
         return f"The bench was NOT made safe.{causes} Run `gascal safe --bench FILE`."
     return safe_state_in_words(steps)
+
+
+def resume_run(
+    record: RunRecord,
+    store: Store,
+    bench: Path | None,
+    person: Dialogue,
+    surround: Callable[[Procedure[Any], float], AbstractContextManager[Surroundings]],
+    override: str = "",
+) -> RunResult:
+    """`surround` gets the run's procedure, and the time before which its clock must not be."""
+    run_id = record.summary.run_id
+    try:
+        procedure = stored_procedure(record, bench)
+        with surround(procedure, store.last_time(run_id)) as surroundings:
+            return resume_procedure(procedure, run_id, store, surroundings, override=override)
+    except (NotReadyError, UnrecordedError):  # these come after the safe state
+        raise
+    except (InputError, StoreError) as error:
+        person.tell(_safe_after_refusal(record, store, bench, person, str(error).splitlines()))
+        raise

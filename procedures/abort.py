@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
@@ -25,6 +25,7 @@ class Abort:
         self.reason: str | None = None
         self._unattended = False
         self._prompting = False
+        self._attend: Callable[[], None] = self.check
 
     def request(self, reason: str) -> None:
         self.reason = self.reason or reason
@@ -32,6 +33,18 @@ class Abort:
     def check(self) -> None:
         if self.reason is not None:
             raise AbortedError(self.reason)
+
+    def attend(self) -> None:
+        """For a dialogue that can poll while it waits. Raises where the run must leave the prompt."""
+        self._attend()
+
+    @contextmanager
+    def attending(self, attend: Callable[[], None]) -> Iterator[None]:
+        self._attend = attend
+        try:
+            yield
+        finally:
+            self._attend = self.check
 
     @contextmanager
     def while_prompting(self) -> Iterator[None]:

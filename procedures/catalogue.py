@@ -52,9 +52,10 @@ def _procedure_named(name: str, folder: Path, earlier_script: str | None = None)
     return find_class("procedure", name, PROCEDURES, CustomProcedure)
 
 
-def _load_plan(path: Path) -> tuple[type[Procedure[Any]], Plan]:
+def _load_plan(path: Path, entries: Mapping[str, Any]) -> tuple[type[Procedure[Any]], Plan]:
     """A script may stand in for a plan that has only defaults."""
     data = {"procedure": path.name} if path.suffix.lower() == ".py" else read_toml(path)
+    data = {**data, **entries}
     try:
         if "procedure" not in data:
             raise InputError(
@@ -69,11 +70,16 @@ def _load_plan(path: Path) -> tuple[type[Procedure[Any]], Plan]:
         raise error.at(str(path)) from None
 
 
-def load_procedure(plan_path: Path | str, bench_path: Path | str) -> Procedure[Any]:
-    """Read a plan and a bench. One InputError holds the problems of both."""
+def load_procedure(
+    plan_path: Path | str, bench_path: Path | str, entries: Mapping[str, Any] | None = None
+) -> Procedure[Any]:
+    """Read a plan and a bench. One InputError holds the problems of both.
+
+    `entries` replace those of the plan file, such as its `order` and its `devices`.
+    """
     problems: list[str] = []
     try:
-        kind, plan = _load_plan(Path(plan_path))
+        kind, plan = _load_plan(Path(plan_path), entries or {})
     except InputError as error:
         problems += error.problems
     try:

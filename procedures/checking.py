@@ -16,7 +16,7 @@ from analysis.units import Allowance, Kind, format_quantity
 from drivers import InstrumentError, Ranged
 from procedures.procedure import Procedure
 
-_DUE_SOON_DAYS = 30
+DUE_SOON_DAYS = 30
 RECALIBRATE = "Recalibrate, and enter the new one."
 Span = tuple[float, float]
 
@@ -25,7 +25,7 @@ def due_findings(name: str, number: str, due: date, today: date, place: str) -> 
     if due < today:
         message = f"{place}: certificate {number} was due on {due}. {RECALIBRATE}"
         yield Finding(severity="overridable", message=message)
-    elif (due - today).days <= _DUE_SOON_DAYS:
+    elif (due - today).days <= DUE_SOON_DAYS:
         yield from warnings(f"{name}: certificate {number} is due on {due}.")
 
 

@@ -2,8 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from acquisition.safety import SafeStep
+from acquisition.scans import Scan
 from analysis.results import Result
+from analysis.units import Kind
+from drivers import Identity
 
 # The first steps say little about the pace, so the plan's estimate counts as this much experience.
 _PRIOR_S = 1800.0
@@ -27,9 +32,44 @@ class Progress:
     activity: str
     seconds_left: float
     live: Mapping[str, str] = field(default_factory=dict)
+    finished: frozenset[str] = frozenset()
+    skipped: frozenset[str] = frozenset()
 
 
 Watcher = Callable[[Progress], None]
+
+
+class Band(NamedTuple):
+    """Where a held quantity must lie."""
+
+    set_point: float
+    tolerance: float
+
+
+class Sample(NamedTuple):
+    """A corrected value, in SI, of a quantity that the run follows."""
+
+    label: str
+    kind: Kind
+    time: float
+    value: float
+    band: Band | None
+
+
+class Listener:
+    """Hears of each reading once it is stored. It is called in the run's thread, so it must be quick."""
+
+    def connected(self, identities: Mapping[str, Identity]) -> None:
+        pass
+
+    def scanned(self, scan: Scan) -> None:
+        pass
+
+    def sampled(self, sample: Sample) -> None:
+        pass
+
+    def secured(self, steps: Sequence[SafeStep]) -> None:
+        """After the safe state, and before anything about it is stored."""
 
 
 def seconds_left(

@@ -130,6 +130,7 @@ def resume_procedure(
     ):
         record = store.load(log.run_id)
         steps = make_stored_safe(record, station)
+        surroundings.listener.secured(steps)
         try:
             findings = _findings_on_resuming(procedure, record, station, store, steps)
             refuse_unless_ready(findings, override)

@@ -16,9 +16,9 @@ from acquisition.store.records import SETTLING
 from analysis import StoppedError
 from analysis.units import Kind, format_quantity
 from drivers import ControlLostError, InstrumentError, NoReading, Reading
-from procedures.abort import Abort
 from procedures.ledger import Ledger
-from procedures.progress import Progress, Step, Watcher, seconds_left
+from procedures.progress import Band, Progress, Sample, Step, seconds_left
+from procedures.surroundings import Surroundings
 
 _POLL_S = 0.25
 _STEP_ATTEMPTS = 3
@@ -51,8 +51,7 @@ class Run:
         log: RunLog,
         steps: Sequence[Step],
         ledger: Ledger,
-        abort: Abort,
-        watcher: Watcher,
+        surroundings: Surroundings,
     ) -> None:
         self.id = log.run_id
         self.station = station
@@ -62,8 +61,11 @@ class Run:
         self._log = log
         self._steps = steps
         self._ledger = ledger
-        self._abort = abort
-        self._watcher = watcher
+        self._abort = surroundings.abort
+        self._watcher = surroundings.watcher
+        self._listener = surroundings.listener
+        self._listener.connected(station.identities)
+        self._bands: dict[str, Callable[[], Band | None]] = {}
         self._attempt = 0
         self._current: Step | None = None
         self._began = 0.0
@@ -153,6 +155,10 @@ class Run:
         if self._current and self._current.name in self._ledger.skipped:
             raise _StepSkippedError
 
+    def attend(self) -> None:
+        """While a prompt is open."""
+        self._check()
+
     def take_requests(self, *, stale: bool = False) -> None:
         """A `stale` pause was meant for an earlier process."""
         for request in self._log.requests(after=self._ledger.requests_seen):
@@ -182,6 +188,7 @@ class Run:
     def _guarded_scan(self, phase: str, addresses: Iterable[Address], expect: Expect | None = None) -> Scan:
         commit = partial(self._log.add_readings, self._attempt, phase, self._log.next_scan())
         scan = self._sampler.scan(addresses, commit, expect)
+        self._listener.scanned(scan)
         for label, reference, low, high in self._guards:
             if not scan.has(reference.sensor.address):
                 continue
@@ -189,10 +196,12 @@ class Run:
                 value = self.value(replace(reference, difference=None), scan)
             except MissingReadingError:  # whoever needs this value will say so
                 continue
-            shown = format_quantity(value, reference.kind)
-            self._live |= {label: shown} if label else {}
+            if label:
+                self.trace(label, reference.kind, value)
             if not low <= value <= high:
-                limit = format_quantity(low if value < low else high, reference.kind)
+                shown, limit = (
+                    format_quantity(x, reference.kind) for x in (value, low if value < low else high)
+                )
                 raise SafetyLimitError(
                     f"{reference.sensor.name} read {shown}, beyond the safety limit of {limit}."
                 )
@@ -203,7 +212,9 @@ class Run:
         now = self.clock.now()
         taken = [(now, name, result) for name, each in results.items() for result in each]
         self._log.add_readings(self._attempt, phase, self._log.next_scan(), taken)
-        return Scan(now, {Address(name, result.channel): result for _, name, result in taken})
+        scan = Scan(now, {Address(name, result.channel): result for _, name, result in taken})
+        self._listener.scanned(scan)
+        return scan
 
     def value(self, reference: Reference, scan: Scan) -> float:
         """A corrected value for steering. A barometer that is not in the scan counts as last read."""
@@ -238,6 +249,16 @@ class Run:
             self._check()
             self.clock.sleep(min(left, _POLL_S))
 
+    def hold(self, label: str, band: Callable[[], Band | None]) -> None:
+        """Say where the quantity traced under `label` is meant to be at any time."""
+        self._bands[label] = band
+
+    def trace(self, label: str, kind: Kind, value: float) -> None:
+        """Show a value live, and in the console's plots."""
+        self.display(label, format_quantity(value, kind))
+        band = self._bands[label]() if label in self._bands else None
+        self._listener.sampled(Sample(label, kind, self.clock.now(), value, band))
+
     def display(self, label: str, text: str) -> None:
         self._live[label] = text
 
@@ -245,4 +266,6 @@ class Run:
         """Say what the run is doing or waiting for."""
         left = seconds_left(self._steps, self._took, self._current, self.clock.now() - self._began)
         where = self._steps, len(self._took), self._current
-        self._watcher(Progress(self.id, self.station.simulated, *where, activity, left, dict(self._live)))
+        closed = frozenset(self._ledger.done), frozenset(self._ledger.skipped)
+        live = dict(self._live)
+        self._watcher(Progress(self.id, self.station.simulated, *where, activity, left, live, *closed))

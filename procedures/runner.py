@@ -21,6 +21,7 @@ from procedures.custom import OwnCodeError
 from procedures.ledger import Ledger
 from procedures.outcome import RunResult, UsedInstrument
 from procedures.procedure import Procedure
+from procedures.progress import Step
 from procedures.run import Run, SafetyLimitError
 from procedures.search_words import links_of
 from procedures.surroundings import Surroundings
@@ -39,11 +40,22 @@ class NotReadyError(InputError):
         super().__init__(*(finding.message for finding in findings))
         self.findings = findings
 
+    @property
+    def overridable(self) -> bool:
+        return all(finding.severity == "overridable" for finding in self.findings)
 
-class Checked(Result):
+
+class Check(Result):
+    """`problems` are the findings that are more than warnings."""
+
+    ok: bool
+    problems: tuple[str, ...]
+    duration_s: float
     simulated: bool
     findings: tuple[Finding, ...]
     instruments: tuple[UsedInstrument, ...]
+    points: tuple[dict[str, Any], ...]
+    steps: tuple[Step, ...]
 
 
 def _instruments(station: Station) -> tuple[UsedInstrument, ...]:
@@ -56,11 +68,22 @@ def _instruments(station: Station) -> tuple[UsedInstrument, ...]:
 
 def check_procedure(
     procedure: Procedure[Any], surroundings: Surroundings, store: Store | None = None
-) -> Checked:
+) -> Check:
     """A dry run: all that a run checks before it starts."""
     with surroundings.station(procedure.bench, procedure.roles) as station:
         findings = tuple(checking.check(procedure, station, store))
-        return Checked(simulated=station.simulated, findings=findings, instruments=_instruments(station))
+        steps = tuple(procedure.outline())
+        problems = tuple(finding.message for finding in findings if finding.severity != "warning")
+        return Check(
+            ok=not problems,
+            problems=problems,
+            duration_s=sum(step.expected_s for step in steps),
+            simulated=station.simulated,
+            findings=findings,
+            instruments=_instruments(station),
+            points=tuple(procedure.planned_points()),
+            steps=steps,
+        )
 
 
 def refuse_unless_ready(findings: Sequence[Finding], override: str) -> None:
@@ -145,20 +168,21 @@ def carry_out(
     """Perform the test, and leave the bench safe and the record closed, in that order, whatever happens."""
     failure = None
     with Sampler(station) as sampler:
-        run = Run(
-            station, sampler, log, procedure.outline(), ledger, surroundings.abort, surroundings.watcher
-        )
+        run = Run(station, sampler, log, procedure.outline(), ledger, surroundings)
         station.operator.record = run.note
         with station.kept_alive():
             try:
                 _guard_references(run, procedure)
                 run.take_requests(stale=True)
-                procedure.perform(run)
+                run.show("Starting")
+                with surroundings.abort.attending(run.attend):
+                    procedure.perform(run)
             except BaseException as error:
                 failure = error
             with suppress(Exception):
                 run.show("Making the bench safe")
             steps = make_safe(station)
+            surroundings.listener.secured(steps)
 
     with telling_of_the_bench(log.run_id, steps):
         if surroundings.wire_log and surroundings.wire_log.failure:

@@ -14,6 +14,7 @@ from acquisition.settling import Criterion, Stillness, Trend
 from acquisition.store import RunRecord
 from acquisition.store.records import SETTLING
 from analysis.units import Allowance, Kind, fields, format_quantity
+from procedures.progress import Band
 from procedures.run import Run, RunFaultError
 
 _FAILED_SCANS = 2
@@ -81,6 +82,9 @@ class Held:
         self.set_point = set_point
         self.trend.restart()
         self._seen.clear()
+
+    def band(self) -> Band | None:
+        return None if math.isnan(self.set_point) else Band(self.set_point, self.tolerance.at(self.set_point))
 
     def take(self, time: float, value: float, step: float, raw: float | None = None) -> None:
         """`raw` is the sensor's own reading, without the barometer that would hide a freeze."""
@@ -201,6 +205,8 @@ class Steadying:
         """`witnessed` says that the pressure controller and the bath sense just what the references do."""
         self._run = run
         self._held = held
+        for each in held:
+            run.hold(each.label, each.band)
         self._items = items
         self._interval = interval
         self.automatic = [each for each in held if not each.reference.typed]

@@ -11,7 +11,7 @@ from acquisition.operator import Display, Operator
 from acquisition.station import Station
 from drivers import WireLog
 from procedures.abort import Abort
-from procedures.progress import Watcher
+from procedures.progress import Listener, Watcher
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Surroundings:
     connections: Mapping[str, str] = field(default_factory=dict)
     abort: Abort = field(default_factory=Abort)
     wire_log: WireLog | None = None
+    listener: Listener = field(default_factory=Listener)
 
     def station(self, bench: Bench, roles: Mapping[str, str], *, locked: bool = True) -> Station:
         operator = Operator(_AbortableDialogue(self.dialogue, self.abort))

@@ -207,18 +207,29 @@ class Store:
             )
         return request._replace(number=head.length)
 
-    def runs(self, limit: int | None = None, search: Search | None = None) -> list[RunSummary]:
+    def runs(
+        self, limit: int | None = None, search: Search | None = None, offset: int = 0
+    ) -> list[RunSummary]:
         """The newest first."""
         query, limit = _SUMMARY.where(*(search or Search()).conditions()), limit and min(limit, 2**31 - 1)
         with transaction(self.engine) as connection:
-            rows = connection.execute(query.order_by(_runs.started.desc(), _runs.number.desc()).limit(limit))
-            found = rows.all()
+            query = query.order_by(_runs.started.desc(), _runs.number.desc()).limit(limit).offset(offset)
+            found = connection.execute(query).all()
         return [each for each in self._summaries(found) if each.verdict or not (search and search.verdict)]
 
     def summary(self, run: str) -> RunSummary:
         with transaction(self.engine) as connection:
             row = connection.execute(_SUMMARY.where(_runs.number == number_of(connection, run))).one()
         return self._summaries([row])[0]
+
+    def configuration(self, run: str) -> dict[str, Any]:
+        """Bench, plan and the rest, as the newest revision has amended them."""
+        with transaction(self.engine) as connection:
+            number = number_of(connection, run)
+            stored = connection.execute(
+                select(_runs.configuration).where(_runs.number == number)
+            ).scalar_one()
+            return dict(json.loads(stored)) | revisions.part_of(connection, number, None, "amendment")[1]
 
     def load(self, run: str, revision: int | None = None) -> RunRecord:
         """A run without the readings taken while settling. It may still be running.

@@ -172,4 +172,5 @@ def find_unit(spelling: str, kind: Kind) -> Unit:
 def format_quantity(value: float, kind: Kind, digits: int = 6) -> str:
     """An SI value as people read it, such as "38.5 bar"."""
     shown = round(find_unit(kind.customary, kind).from_si(value), 10) + 0.0
-    return f"{shown:.{digits}g} {kind.customary}".removesuffix(" 1")
+    rounded = float(f"{shown:.{digits}g}")  # so that 360 to two digits is not 3.6e+02
+    return f"{rounded:.{max(digits, 6)}g} {kind.customary}".removesuffix(" 1")

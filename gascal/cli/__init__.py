@@ -22,6 +22,7 @@ from gascal.cli import (
     report,
     reprocessing,
     running,
+    serve,
     standards,
     steering,
     transfers,
@@ -56,6 +57,7 @@ _add(
     {
         # At the bench
         "demo": running.demo,
+        "serve": serve.serve,
         "init": bench.init,
         "check": bench.check,
         "run": running.run,

@@ -79,20 +79,12 @@ def check(
             surroundings_of(procedure, Screen(assume_yes=True), wire_log=wire_log)
         )
         checked = check_procedure(procedure, surroundings, store)
-    status, steps = refusal_status(checked.findings), procedure.outline()
-    duration = sum(step.expected_s for step in steps)
-    problems = [finding.message for finding in checked.findings if finding.severity != "warning"]
     if as_json:
-        summary = {"ok": not problems, "problems": problems, "duration_s": duration}
-        print_json(
-            summary
-            | checked.model_dump(mode="json")
-            | {"points": procedure.planned_points(), "steps": [step.model_dump() for step in steps]}
-        )
+        print_json(checked.model_dump(mode="json"))
     else:
         answered = [(i.name, i.driver, i.model, i.serial or "not reported") for i in checked.instruments]
-        listed = [(step.label, spoken_duration(step.expected_s)) for step in steps]
-        total = Paragraph(f"About {spoken_duration(duration)} in all.")
+        listed = [(step.label, spoken_duration(step.expected_s)) for step in checked.steps]
+        total = Paragraph(f"About {spoken_duration(checked.duration_s)} in all.")
         sections = (
             [
                 Section(
@@ -107,8 +99,8 @@ def check(
         print_document(Document(f"Check of {plan}", "", checked.simulated, sections))
     for finding in checked.findings:
         say(f"{'Warning' if finding.severity == 'warning' else 'Error'}: {finding.message}")
-    say(f"Not ready. Problems: {len(problems)}." if problems else "Ready to run.")
-    return status
+    say("Ready to run." if checked.ok else f"Not ready. Problems: {len(checked.problems)}.")
+    return refusal_status(checked.findings)
 
 
 def simulate(

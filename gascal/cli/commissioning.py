@@ -19,64 +19,32 @@ def safe(
     as_json: AsJson = False,
 ) -> Exit:
     """Stop the flow, vent, and switch everything off."""
-    from acquisition.locks import leave_stop_markers
-    from acquisition.safety import SafeStep, every_actuator, make_safe
-    from acquisition.salvage import salvage_bench
-    from analysis import InputError
     from gascal.cli.screen import Screen
     from gascal.reports.document import Document, Facts, Section
     from gascal.reports.run import safe_state_facts
     from gascal.reports.terminal import print_document
-    from gascal.session import bench_surroundings
-    from gascal.simulation.bench import is_served_elsewhere
+    from gascal.securing import secure_bench
+    from gascal.session import bench_surroundings, without_simulation
 
-    try:
-        usable = salvage_bench(bench)
-        loaded, roles = usable.bench, usable.bench.file.roles
-        if (
-            usable.left_out
-            and loaded.file.loop
-            and loaded.file.instruments
-            and not is_served_elsewhere(loaded)
-        ):
-            raise InputError(*usable.left_out)  # a loop cannot be simulated from a part of its file
-        with (
-            bench_surroundings(loaded, roles, Screen(assume_yes=yes), wire_log=wire_log) as (surroundings, _),
-            surroundings.abort.on_signals(),
-            surroundings.station(loaded, roles, locked=not force) as station,
-        ):
-            for problem in usable.left_out:
-                station.operator.dialogue.tell(f"Warning: left out as unusable: {problem}")
-            doubts = dict.fromkeys(usable.doubts, "It is unusable in the bench file.")
-            try:
-                if force:  # first, or the holder could undo what follows
-                    leave_stop_markers(loaded.path, station.connections.values())
-            except OSError as error:
-                doubts["the process that holds the bench"] = f"It cannot be told to stop ({error.strerror})."
-            steps = make_safe(station, every_actuator(station))
-            simulated = station.simulated
-    except InputError as error:
-        advice = "Put that right and try again, or stop the flow, vent and switch off by hand."
-        raise InputError(*error.problems, f"The bench was NOT made safe. {advice}") from None
-    for key, cause in doubts.items():
-        say(f"NOT CONFIRMED SAFE. See to {key} by hand. {cause}")
-        steps.append(
-            SafeStep(action=f"See to {key}", instrument="nobody", outcome="unconfirmed", cause=cause)
-        )
-    confirmed = all(step.outcome != "unconfirmed" for step in steps)
+    screen = Screen(assume_yes=yes)
+    found = secure_bench(
+        bench,
+        lambda usable: without_simulation(
+            bench_surroundings(usable, usable.file.roles, screen, wire_log=wire_log)
+        ),
+        force=force,
+    )
     if as_json:
+        steps = [step.model_dump() for step in found.steps]
         print_json(
-            {
-                "safe": confirmed,
-                "simulated": simulated,
-                "left_out": usable.left_out,
-                "steps": [step.model_dump() for step in steps],
-            }
+            {"safe": found.safe, "simulated": found.simulated, "left_out": found.left_out, "steps": steps}
         )
     else:
-        title = "The bench is safe" if confirmed else "The bench is NOT confirmed safe"
-        print_document(Document(title, "", simulated, [Section("", [Facts(safe_state_facts(steps))])]))
-    return Exit.DONE if confirmed else Exit.STOPPED
+        title = "The bench is safe" if found.safe else "The bench is NOT confirmed safe"
+        print_document(
+            Document(title, "", found.simulated, [Section("", [Facts(safe_state_facts(found.steps))])])
+        )
+    return Exit.DONE if found.safe else Exit.STOPPED
 
 
 def monitor(

@@ -23,10 +23,8 @@ def runs(
     as_json: AsJson = False,
 ) -> None:
     """List or search the stored runs, newest first."""
-    from acquisition.clock import timestamp
     from acquisition.store import NoDatabaseError
-    from gascal.reports import figures
-    from gascal.reports.document import Document, Grid, Paragraph, Section
+    from gascal.reports.listing import listed_run, runs_document
     from gascal.reports.terminal import print_document
 
     try:
@@ -36,24 +34,9 @@ def runs(
         say(str(error))
         found = []
     if as_json:
-        times = [{"started": timestamp(r.started), "ended": r.ended and timestamp(r.ended)} for r in found]
-        print_json({"runs": [run._asdict() | time for run, time in zip(found, times, strict=True)]})
-        return
-    rows = [
-        (
-            r.run_id,
-            r.procedure,
-            r.subject,
-            r.status,
-            (r.verdict or figures.MISSING).upper(),
-            "SIMULATED" if r.simulated else "",
-        )
-        for r in found
-    ]
-    grid = Grid(("Run", "Test", "Items", "Status", "Verdict", ""), rows, "llwlll")
-    print_document(
-        Document("Runs", "", False, [Section("", [grid if rows else Paragraph("There are none.")])])
-    )
+        print_json({"runs": [listed_run(run) for run in found]})
+    else:
+        print_document(runs_document(found))
 
 
 def show(

@@ -1,7 +1,7 @@
 """The commands that run a test."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +12,8 @@ from gascal.cli.contract import AsJson, Database, Exit, Full, open_bench_store, 
 
 if TYPE_CHECKING:
     from gascal.cli.screen import Screen
-    from procedures import RunResult
+    from procedures import RunResult, Surroundings
+    from procedures.procedure import Procedure
 
 Override = Annotated[
     str, typer.Option(metavar="REASON", help="Run despite an overdue standard or a wrong serial number.")
@@ -62,7 +63,7 @@ def _carry_out(
             result = start(screen, stack)
     except NotReadyError as error:
         status = refuse(error.problems, refusal_status(error.findings), as_json)
-        if all(finding.severity == "overridable" for finding in error.findings):
+        if error.overridable:
             say('To run all the same, give --override "REASON". The reason goes on the report.')
         return status
     present(result, as_json, full)
@@ -118,9 +119,7 @@ def resume(
     """Make the bench safe, and go on with a run from its unfinished point."""
     from acquisition import StoreError
     from analysis import InputError
-    from gascal.session import safe_after_refusal, surroundings_of
-    from procedures import NotReadyError, resume_procedure, stored_procedure
-    from procedures.runner import UnrecordedError
+    from gascal.session import resume_run, surroundings_of, without_simulation
     from procedures.steering import default_run, resumable
 
     def start(screen: "Screen", stack: ExitStack) -> "RunResult":
@@ -135,18 +134,14 @@ def resume(
         except (InputError, StoreError):
             screen.tell("The bench was NOT made safe. If it may be under pressure, run `gascal safe`.")
             raise
-        run_id = record.summary.run_id
-        try:
-            procedure = stored_procedure(record, bench)
-            with surroundings_of(
-                procedure, screen, screen.watch, wire_log=wire_log, not_before=store.last_time(run_id)
-            ) as (surroundings, _):
-                return resume_procedure(procedure, run_id, store, surroundings, override=override)
-        except (NotReadyError, UnrecordedError):  # these come after the safe state
-            raise
-        except (InputError, StoreError) as error:
-            screen.tell(safe_after_refusal(record, store, bench, screen, str(error).splitlines()))
-            raise
+
+        def surround(
+            procedure: "Procedure[Any]", not_before: float
+        ) -> "AbstractContextManager[Surroundings]":
+            options: dict[str, Any] = {"wire_log": wire_log, "not_before": not_before}
+            return without_simulation(surroundings_of(procedure, screen, screen.watch, **options))
+
+        return resume_run(record, store, bench, screen, surround, override)
 
     return _carry_out(start, database, yes, full, as_json)
 

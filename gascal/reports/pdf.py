@@ -42,17 +42,18 @@ def _svg(plot: Plot) -> str:
     return svg.getvalue()
 
 
-def _plain(data: Any) -> Any:
+def plain_data(data: Any) -> Any:
+    """A document as JSON data, with its plots as SVG."""
     if isinstance(data, Plot):
         return {"type": "Plot", "svg": _svg(data), "caption": printable(data.caption)}
     if isinstance(data, Attachment):
         return vars(data)
     if is_dataclass(data):
-        return {"type": type(data).__name__, **_plain(vars(data))}
+        return {"type": type(data).__name__, **plain_data(vars(data))}
     if isinstance(data, dict):
-        return {key: _plain(value) for key, value in data.items()}
+        return {key: plain_data(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [_plain(value) for value in data]
+        return [plain_data(value) for value in data]
     return printable(data) if isinstance(data, str) else data
 
 
@@ -91,7 +92,7 @@ def _lacking(data: Mapping[str, Any]) -> str:
 
 def archival_pdf(layout: Path, document: Document, cover: dict[str, Any], image: bytes) -> bytes:
     """PDF/A-3b with every character readable, or nothing. The layout finds `cover` in its `doc`."""
-    data = _plain(document) | {"cover": _plain(cover)}
+    data = plain_data(document) | {"cover": plain_data(cover)}
     if lacking := _lacking(data):
         raise InputError(f"The PDF's font lacks {lacking}. Write names in Latin, Greek or Cyrillic letters.")
     try:
@@ -106,7 +107,7 @@ def write_pdf(document: Document, path: Path) -> tuple[str, ...]:
     """Returns the warnings for the user."""
     if path.exists() and path.suffix.lower() != ".pdf":
         raise InputError(f"{path} exists and is not named .pdf, so it is left as it is. Name another file.")
-    source, data = _source(_FOLDER / "document.typ"), _plain(document)
+    source, data = _source(_FOLDER / "document.typ"), plain_data(document)
     try:
         pdf = _compile(source, data)
     except typst.TypstError:  # PDF/A forbids a character that no font has; a plain PDF shows it as a box

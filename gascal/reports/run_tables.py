@@ -24,18 +24,18 @@ READING_COLUMNS = (
 )
 
 
-def reading_rows(store: Store, result: RunResult) -> Iterator[tuple[Any, ...]]:
+def reading_rows(store: Store, run: str, revision: int | None = None) -> Iterator[tuple[Any, ...]]:
     """`counts` is false in an attempt that was given up or repeated.
 
     `corrected` has the certificate applied.
     """
-    record = store.load(result.run_id, result.revision)
-    with interpreting(f"Run {result.run_id}"):
+    record = store.load(run, revision)
+    with interpreting(f"Run {record.summary.run_id}"):
         bench = BenchFile.model_validate(record.configuration["bench"])
         sensors = {sensor.address: sensor for sensor in map(bench.sensor, record.configuration["sensors"])}
         steps = {event.attempt: event.data["step"] for event in record.events if event.kind == "step_started"}
         counting = set(record.finished_steps.values())
-    for row in store.readings(result.run_id):
+    for row in store.readings(record.summary.run_id):
         sensor, corrected, unit = sensors.get(Address(row.instrument, row.channel)), None, None
         if sensor and isinstance(reading := row.result, Reading):
             try:

@@ -24,7 +24,11 @@ def write_xlsx(store: Store, result: RunResult, path: Path) -> None:
     rest = sheets_of(title, result.model_dump(mode="json", exclude={"points"}))
     sheets: dict[str, Rows] = {"summary": rest.pop("summary")}
     sheets |= {name: rows_of(records) for name, records in result_tables(result).items() if records}
-    sheets["readings"] = (row for part in ([READING_COLUMNS], reading_rows(store, result)) for row in part)
+    sheets["readings"] = (
+        row
+        for part in ([READING_COLUMNS], reading_rows(store, result.run_id, result.revision))
+        for row in part
+    )
     sheets |= {
         name: rows for name, rows in rest.items() if not name.endswith((".points", ".laps", ".points.budget"))
     }
@@ -58,7 +62,7 @@ def write_csv(
         own = result.run_id, result.simulated
         rows: Rows = [
             ("run_id", "simulated", *READING_COLUMNS),
-            *((*own, *row) for row in reading_rows(store, result)),
+            *((*own, *row) for row in reading_rows(store, result.run_id, result.revision)),
         ]
     elif records := result_tables(result)[table]:
         rows = rows_of(records)

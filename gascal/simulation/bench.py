@@ -190,6 +190,8 @@ class SimulatedBench:
     def converter(self, instrument: str, serial: str) -> Converter:
         """The simulated device on a port, or the one with this serial number that a person reads."""
         found = getattr(self.simulators.get(instrument), "converter", None) or self.typed_devices.get(serial)
+        if found is None and len(self.typed_devices) == 1:  # whatever name plate the operator has typed
+            (found,) = self.typed_devices.values()
         if not isinstance(found, Converter):
             raise InputError(
                 f"{self.bench.path}: no device {serial} is simulated. Add [simulation.devices.{serial}]."

@@ -46,6 +46,7 @@ class Instruction:
         def look() -> None:
             run.show(f"Lap {number}, of {route.duration_s:.0f} s")
             scans.append(run.scan(phase_of(number), addresses))
+            self.rig.trace_own_flow(scans[-1])
 
         signals = [signal for meter in self.setup.meters(route) for signal in (meter.signal, *meter.checks)]
         signals += self.setup.idle_signals(route)

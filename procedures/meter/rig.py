@@ -16,6 +16,7 @@ from procedures.flow.plan import SetPoint
 from procedures.flow.rig import LoopRig
 from procedures.flow.setup import Route
 from procedures.meter.setup import Setup, Signal
+from procedures.progress import Band
 from procedures.run import Run, RunFaultError
 
 _FEWEST_SCANS = 4
@@ -28,6 +29,8 @@ class Rig(LoopRig):
         super().__init__(run, setup, routes)
         self._setup = setup
         self._flow = 0.0
+        tolerance = setup.plan.settling.flow.tolerance
+        run.hold("flow", lambda: Band(self._flow, tolerance * self._flow) if self._flow else None)
 
     def forget(self) -> None:
         super().forget()
@@ -83,10 +86,15 @@ class Rig(LoopRig):
         has_one = controller in station.instruments and "flow" in station.bench.channels(controller)
         return [Address(controller, "flow")] if has_one else []
 
+    def trace_own_flow(self, scan: Scan) -> None:
+        for address in filter(scan.has, self._own_flow()):
+            self._run.trace("flow", Kind.FLOW, scan[address].value)
+
     def _controllers_flow(self) -> float:
         """Pulses that a prover gates are not counted between passes. Each lap checks the flow that it had."""
         self._run.wait(self._interval)
         scan = self._steadying.scan(SETTLING, self._own_flow())
+        self.trace_own_flow(scan)
         return next((scan[address].value for address in self._own_flow()), self._flow)
 
     def _measure_flow(self, signals: Sequence[Signal], route: Route) -> float:
@@ -103,7 +111,7 @@ class Rig(LoopRig):
                     / counts[signal.address("time")].value
                     / signal.pulse_constant
                 )
-        self._run.display("flow", format_quantity(flow, Kind.FLOW, 5))
+        self._run.trace("flow", Kind.FLOW, flow)
         return flow
 
     def _await_flow(self, signals: Sequence[Signal], route: Route, *, steady: bool) -> None:

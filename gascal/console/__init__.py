@@ -1,0 +1,1 @@
+"""The console in the browser, and the JSON routes behind it."""

@@ -1,0 +1,110 @@
+"""The benches and the plans on offer."""
+
+from typing import Any
+
+from fastapi import APIRouter
+from pydantic import BaseModel
+
+from gascal.console.api.bodies import Body
+from gascal.console.entries import ENTRY_KEYS
+from gascal.console.live.conversation import ConflictError
+from gascal.console.live.state import BenchState, BenchSummary
+from gascal.console.live.traces import TracePart
+from gascal.console.service import TheConsole
+
+router = APIRouter(tags=["Benches"])
+
+
+class Benches(BaseModel):
+    benches: list[BenchSummary]
+
+
+class Traces(BaseModel):
+    traces: list[TracePart]
+
+
+class OfferedPlan(BaseModel):
+    """`entries` are the file's own order and items, which a start may replace."""
+
+    id: str
+    procedure: str
+    benches: list[str]
+    entries: dict[str, Any]
+    problem: str
+
+
+class Plans(BaseModel):
+    plans: list[OfferedPlan]
+
+
+class Answer(Body):
+    """`text` is "y" or "n" to a yes_no question, and the digits shown for a value."""
+
+    question: int
+    text: str = ""
+
+
+@router.get("/benches")
+def list_benches(console: TheConsole) -> Benches:
+    """Each bench, and what it is doing."""
+    return Benches(benches=[desk.board.summary() for desk in console.desks()])
+
+
+@router.get("/benches/{bench}")
+def show_bench(bench: str, console: TheConsole) -> BenchState:
+    """Instruments, live values, the run's progress, and the open question."""
+    return console.desk(bench).board.state()
+
+
+@router.get("/benches/{bench}/traces")
+def show_traces(bench: str, console: TheConsole) -> Traces:
+    """Pressure, temperature and flow of the bench's latest run. Old stretches are thinned out."""
+    return Traces(traces=console.desk(bench).board.traces({}))
+
+
+@router.post("/benches/{bench}/watch")
+def watch_bench(bench: str, console: TheConsole) -> BenchSummary:
+    """Read the idle bench for the next 8 s. Nothing moves and nothing is stored."""
+    console.desk(bench).watch()
+    return console.desk(bench).board.summary()
+
+
+# These two need no thread, so they get through however busy the others are.
+@router.post("/benches/{bench}/answer")
+async def answer_question(bench: str, answer: Answer, console: TheConsole) -> BenchSummary:
+    """Answer the open question."""
+    console.desk(bench).answer(answer.question, answer.text)
+    return console.desk(bench).board.summary()
+
+
+@router.post("/benches/{bench}/abort", status_code=202)
+async def abort_run(bench: str, console: TheConsole) -> BenchSummary:
+    """Stop the bench's run and make the bench safe. The run can be resumed."""
+    if not console.desk(bench).abort("Abort was pressed in the console."):
+        raise ConflictError("Nothing runs on this bench from this console.")
+    return console.desk(bench).board.summary()
+
+
+@router.post("/benches/{bench}/safe", status_code=202)
+def make_bench_safe(bench: str, console: TheConsole) -> BenchSummary:
+    """Stop the flow, vent and switch off. The bench's `safe_state` then says how it went."""
+    console.desk(bench).make_safe()
+    return console.desk(bench).board.summary()
+
+
+@router.get("/plans")
+def list_plans(console: TheConsole) -> Plans:
+    """Each plan, with the benches beside it."""
+    workspace = console.workspace
+    offered = {bench.id: [plan.id for plan in workspace.plans_for(bench)] for bench in workspace.benches()}
+    plans = [
+        OfferedPlan(
+            id=plan.id,
+            procedure=plan.procedure,
+            benches=[bench for bench, ids in offered.items() if plan.id in ids],
+            entries={key: value for key, value in plan.data.items() if key in ENTRY_KEYS},
+            problem=plan.problem,
+        )
+        for plan in workspace.plans()
+    ]
+    return Plans(plans=plans)

@@ -1,0 +1,55 @@
+"""The stream of changes. A client gets the newest state when it is ready for it, so none has a queue."""
+
+import asyncio
+import json
+import time
+from collections.abc import AsyncIterator
+
+from fastapi import APIRouter
+from fastapi.responses import StreamingResponse
+
+from gascal.console.live.board import Board
+from gascal.console.service import Console, TheConsole
+
+router = APIRouter(tags=["Benches"])
+_POLL_S = 0.1
+_BEAT_S = 1.0
+
+
+def _event(kind: str, data: str) -> str:
+    return f"event: {kind}\ndata: {data}\n\n"
+
+
+async def _changes(console: Console, board: Board | None, traces: bool) -> AsyncIterator[str]:
+    version, overview, beaten, sent = -1, "", 0.0, dict[str, tuple[int, int]]()
+    yield "retry: 1000\n\n"
+    while True:
+        last, events = console.closed.is_set(), []
+        if time.monotonic() - beaten >= _BEAT_S:
+            beaten = time.monotonic()
+            events.append(_event("beat", json.dumps({"time": time.time()})))
+        if (now := json.dumps({"benches": [each.model_dump() for each in console.summaries()]})) != overview:
+            events.append(_event("benches", overview := now))
+        if board and board.version != version:
+            version = board.version
+            events.append(_event("bench", board.state().model_dump_json()))
+            events += [
+                _event("trace", part.model_dump_json()) for part in (board.traces(sent) if traces else ())
+            ]
+        if events:
+            yield "".join(events)
+        if last:
+            return
+        await asyncio.sleep(_POLL_S)
+
+
+@router.get(
+    "/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}}
+)
+def follow_events(console: TheConsole, bench: str | None = None, traces: bool = False) -> StreamingResponse:
+    """Server-sent events: `beat` every second, and `benches`, `bench` and `trace` on each change.
+
+    The last three are as from /api/benches, /api/benches/{bench} and its traces.
+    """
+    board = console.desk(bench).board if bench else None
+    return StreamingResponse(_changes(console, board, traces), media_type="text/event-stream")

@@ -1,0 +1,1 @@
+"""Benches at work: who drives them, and what they show."""

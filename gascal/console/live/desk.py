@@ -1,0 +1,311 @@
+"""One thread for each bench. It does one job at a time, whatever becomes of the page that asked for it."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from acquisition import Bench, Store, load_bench
+from acquisition.monitoring import look
+from acquisition.sampler import Sampler
+from analysis import InputError, StoppedError
+from gascal.console.live.board import Board
+from gascal.console.live.conversation import ConflictError, Conversation
+from gascal.console.live.matrix import matrix_of
+from gascal.console.live.pacing import Simulation
+from gascal.console.live.state import Phase
+from gascal.securing import secure_bench
+from gascal.session import bench_surroundings, resume_run
+from gascal.simulation.bench import is_served_elsewhere, simulation_of
+from gascal.simulation.technician import Technician
+from procedures import NotReadyError, RunResult, Surroundings, check_procedure, run_procedure
+from procedures.procedure import Procedure
+from procedures.progress import Progress, Watcher
+from procedures.runner import Check
+from procedures.steering import resumable
+
+T = TypeVar("T")
+# A page renews its watch. Once none does, the bench is free for other programs again.
+_WATCH_S = 8.0
+_LOOK_S = 1.0
+_log = logging.getLogger(__name__)
+
+
+class Desk:
+    """`after_run` gets the result of each run that has ended, and returns what there is to say."""
+
+    def __init__(
+        self,
+        bench_id: str,
+        path: Path,
+        store: Store,
+        speed: float,
+        after_run: Callable[[RunResult], list[str]],
+    ) -> None:
+        self.board = Board(bench_id)
+        self.simulation = Simulation(speed)
+        self._path = path
+        self._store = store
+        self._after_run = after_run
+        self._thread = ThreadPoolExecutor(1, f"bench {bench_id}")
+        self._lock = threading.Lock()
+        self._job: Conversation | None = None
+        self._claimed = threading.Event()
+        self._watched_until = 0.0
+        self._watching = False
+        self._closed = False
+        self._loaded: object = None
+
+    def refresh(self, content: object) -> None:
+        """Shows the bench as its file is now, unless a job has it as it was."""
+        if content is not self._loaded and self.board.phase == "idle":
+            self._loaded = content
+            with suppress(InputError):
+                self._load()
+
+    def _load(self) -> Bench:
+        try:
+            bench = load_bench(self._path)
+        except InputError as error:
+            with self.board.changing():
+                self.board.bench, self.board.problems = None, error.problems
+            raise
+        with self.board.changing():
+            self.board.bench, self.board.problems = bench, ()
+        return bench
+
+    @contextmanager
+    def _surroundings(
+        self,
+        person: Conversation,
+        bench: Bench,
+        roles: Mapping[str, str],
+        watcher: Watcher = lambda progress: None,
+        not_before: float | None = None,
+    ) -> Iterator[Surroundings]:
+        """A run, which gives `not_before`, gets a fresh simulation. Other jobs find it as that left it."""
+        settings = simulation_of(bench)
+        with self.board.changing():
+            self.board.bench, self.board.problems = bench, ()
+        if settings is None or is_served_elsewhere(bench):
+            with bench_surroundings(bench, roles, person, watcher, not_before=not_before or 0.0) as (
+                found,
+                _,
+            ):
+                yield replace(found, abort=person.abort, listener=self.board)
+            return
+        fresh = not_before is not None
+        simulated, clock = (
+            self.simulation.anew(bench, settings, not_before or 0.0)
+            if fresh
+            else self.simulation.of(bench, settings)
+        )
+        technician = Technician(simulated, roles, person)
+        yield Surroundings(
+            clock, technician, watcher, simulated.connections, person.abort, listener=self.board
+        )
+
+    def _submit(self, phase: Phase, person: Conversation, work: Callable[[], T]) -> Future[T]:
+        def job() -> T:
+            self.board.enter(phase)
+            try:
+                return work()
+            finally:
+                with self._lock:
+                    self._job = None
+                    self._claimed.clear()
+                    self.board.enter("idle")
+
+        with self._lock:
+            if self._closed or self._job:
+                doing = "being shut down" if self._closed else "busy"
+                raise ConflictError(f"{self.board.summary().name} is {doing}. Wait, or stop what it does.")
+            self._job = person
+            self._claimed.set()
+            return self._thread.submit(job)
+
+    def watch(self) -> None:
+        """Read the idle bench for the next few seconds. Nothing moves and nothing is stored."""
+        with self._lock:
+            self._watched_until = time.monotonic() + _WATCH_S
+            if not (self._watching or self._job or self._closed):
+                self._watching = True
+                self._thread.submit(self._watch)
+
+    def _watch(self) -> None:
+        try:
+            bench = self._load()
+            with (
+                self._surroundings(Conversation(self.board), bench, {}) as surroundings,
+                surroundings.station(bench, {}) as station,
+                Sampler(station) as sampler,
+            ):
+                self.board.enter("watching")
+                while time.monotonic() < self._watched_until and not self._claimed.is_set():
+                    began, faults = time.monotonic(), dict(self.board.faults)
+                    for name in bench.file.instruments:
+                        if name not in station.identities and not self._claimed.is_set():
+                            faults[name] = " ".join(each.message for each in station.open([name]))
+                    self.board.faults = faults
+                    self.board.connected(station.identities)
+                    self.board.looked(look(station, sampler, _LOOK_S))
+                    self._claimed.wait(began + _LOOK_S - time.monotonic())
+        except (InputError, StoppedError) as error:
+            with self.board.changing():
+                self.board.problems = str(error).splitlines()
+        except Exception:
+            _log.exception("Watching %s failed.", self._path)
+        finally:
+            self.board.enter("idle")
+            self._watching = False
+
+    def check(self, procedure: Procedure[Any]) -> Check:
+        person = Conversation(self.board, assume_yes=True)
+
+        def work() -> Check:
+            with self._surroundings(person, procedure.bench, procedure.roles) as surroundings:
+                return check_procedure(procedure, surroundings, self._store)
+
+        return self._submit("checking", person, work).result()
+
+    def _watcher(self, procedure: Procedure[Any], under_way: threading.Event) -> Watcher:
+        def watch(progress: Progress) -> None:
+            with self.board.changing():
+                if self.board.progress is None:
+                    matrix = matrix_of(procedure.plan.procedure, procedure.planned_points(), progress.steps)
+                    self.board.update_run(run_id=progress.run_id, matrix=matrix)
+                    self.board.secured(())  # that of a resume, which has now gone on
+                self.board.progress = progress
+                self.board.update_run(activity=progress.activity, seconds_left=progress.seconds_left)
+            under_way.set()
+
+        return watch
+
+    def _run(
+        self,
+        subject: str,
+        run_id: str,
+        assume_yes: bool,
+        perform: Callable[[Conversation, threading.Event], RunResult],
+    ) -> str:
+        """Returns the run's id once it is under way, and raises what refuses it before that."""
+        under_way = threading.Event()
+        person = Conversation(self.board, assume_yes=assume_yes, on_question=under_way.set)
+
+        def work() -> None:
+            self.board.begin_run(subject, run_id)
+            try:
+                result = perform(person, under_way)
+            except BaseException as error:
+                self._note_failure(error)
+                if not under_way.is_set():
+                    raise
+            else:
+                self._note_end(result)
+
+        future = self._submit("running", person, work)
+        while not under_way.wait(0.02):
+            if future.done():
+                future.result()
+                break
+        return self.board.summary().run_id
+
+    def _note_failure(self, error: BaseException) -> None:
+        reason = str(error)
+        if not isinstance(error, InputError | StoppedError):
+            _log.error("The run failed.", exc_info=error)
+            reason = f"Internal error: {error!r}"
+        with self.board.changing():
+            run_id = self.board.summary().run_id
+            if not run_id:
+                self.board.run = None
+        status = "failed"
+        with suppress(InputError, StoppedError):
+            status = self._store.summary(run_id).status
+        ended = {"status": status, "stop_reason": reason, "activity": "", "seconds_left": None}
+        self.board.update_run(**ended, needs_reason=isinstance(error, NotReadyError) and error.overridable)
+
+    def _note_end(self, result: RunResult) -> None:
+        with self.board.changing():
+            ended = {
+                "status": result.status,
+                "verdict": result.verdict,
+                "stop_reason": result.stop_reason or "",
+            }
+            self.board.update_run(**ended, run_id=result.run_id, activity="", seconds_left=None)
+        for said in self._after_run(result):
+            self.board.say(said)
+
+    def start(self, procedure: Procedure[Any], override: str = "", assume_yes: bool = False) -> str:
+        def perform(person: Conversation, under_way: threading.Event) -> RunResult:
+            watcher = self._watcher(procedure, under_way)
+            with self._surroundings(person, procedure.bench, procedure.roles, watcher, 0.0) as surroundings:
+                return run_procedure(procedure, self._store, surroundings, override=override)
+
+        return self._run(procedure.subject, "", assume_yes, perform)
+
+    def resume(self, run_id: str, override: str = "", assume_yes: bool = False) -> str:
+        record = resumable(self._store, run_id)
+
+        def perform(person: Conversation, under_way: threading.Event) -> RunResult:
+            def surround(
+                procedure: Procedure[Any], not_before: float
+            ) -> AbstractContextManager[Surroundings]:
+                watcher = self._watcher(procedure, under_way)
+                return self._surroundings(person, procedure.bench, procedure.roles, watcher, not_before)
+
+            return resume_run(record, self._store, self._path, person, surround, override)
+
+        return self._run(record.summary.subject, record.summary.run_id, assume_yes, perform)
+
+    def make_safe(self) -> None:
+        """Returns at once, as the operator may have steps to confirm."""
+        person = Conversation(self.board)
+
+        def work() -> None:
+            try:
+                found = secure_bench(
+                    self._path, lambda bench: self._surroundings(person, bench, bench.file.roles)
+                )
+            except InputError as error:
+                self.board.say(str(error))
+            else:
+                self.board.secured(found.steps)
+                self.board.say("The bench is safe." if found.safe else "The bench is NOT confirmed safe.")
+
+        self._submit("making safe", person, work)
+
+    def answer(self, question_id: int, text: str) -> None:
+        if not (job := self._job):
+            raise ConflictError("No question is open.")
+        job.answer(question_id, text)
+
+    def abort(self, reason: str) -> bool:
+        """False where nothing runs."""
+        with self._lock:
+            if not self._job:
+                return False
+            self._job.abort.request(reason)
+            self.simulation.hurry()
+            with self.board.changing():
+                self.board.phase = "stopping" if self.board.phase == "running" else self.board.phase
+            return True
+
+    def begin_closing(self) -> None:
+        with self._lock:
+            self._closed = True
+            self._claimed.set()
+            if self._job:
+                self._job.deserted.set()
+        self.abort("The console was stopped.")
+
+    def close(self) -> None:
+        """Returns once the bench is safe and its record closed."""
+        self.begin_closing()
+        self._thread.submit(self.simulation.close)
+        self._thread.shutdown()

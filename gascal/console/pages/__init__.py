@@ -1,0 +1,9 @@
+"""The pages. They are rendered here, and only the live ones need a script."""
+
+from fastapi import APIRouter
+
+from gascal.console.pages import benches, certificates, records, reference, standards, start, tables
+
+router = APIRouter()
+for _module in (benches, start, records, certificates, standards, tables, reference):
+    router.include_router(_module.router)

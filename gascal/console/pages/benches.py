@@ -1,0 +1,49 @@
+"""The benches, each one's instruments, and its run."""
+
+from fastapi import APIRouter, Request, Response
+
+from analysis import InputError
+from gascal.console.forms import Field, Form, Group
+from gascal.console.pages.rendering import Typed, go_to, page
+from gascal.console.service import TheConsole
+from procedures import NotReadyError
+
+router = APIRouter()
+_RECENT_RUNS = 200
+OVERRIDE = Field("override", "Reason to run all the same", hint="It goes on the report and the certificate")
+
+
+@router.get("/")
+def overview(request: Request, console: TheConsole) -> Response:
+    console.workers.warm_up()
+    benches = [desk.board.summary() for desk in console.desks()]
+    unfinished = [run for run in console.store.runs(_RECENT_RUNS) if run.status != "finished"]
+    unfinished = [run for run in unfinished if run.status != "running" or not console.desk_of(run.run_id)]
+    return page(
+        request, "overview.html", benches=benches, unfinished=unfinished, folder=console.workspace.folder
+    )
+
+
+@router.get("/benches/{bench}")
+def instruments(bench: str, request: Request, console: TheConsole) -> Response:
+    console.desks()
+    return page(request, "bench.html", bench=console.desk(bench).board.summary())
+
+
+@router.get("/benches/{bench}/run")
+def live_run(bench: str, request: Request, console: TheConsole) -> Response:
+    return page(request, "run.html", bench=console.desk(bench).board.summary())
+
+
+@router.post("/runs/{run}/resume")
+def resume(run: str, typed: Typed, request: Request, console: TheConsole) -> Response:
+    summary = console.run(run)
+    try:
+        return go_to("benches", console.resume(run, typed.get("override", "")).board.id, "run")
+    except InputError as error:
+        form = Form(
+            [Group("", "", [OVERRIDE] if isinstance(error, NotReadyError) and error.overridable else [])],
+            typed,
+        )
+        form.explain(error.problems)
+        return page(request, "resume.html", 422, run=summary, form=form)

@@ -1,0 +1,38 @@
+"""The register of standards, and every certificate that falls due."""
+
+from fastapi import APIRouter, Request, Response
+
+from analysis import InputError
+from gascal.console.live.instruments import references_due, sensors_due, standing_of
+from gascal.console.pages.rendering import page
+from gascal.console.service import TheConsole
+from gascal.console.work.jobs import shown
+from gascal.console.workspace import NotFoundError
+from gascal.reports.standards import standard_document
+
+router = APIRouter(prefix="/standards")
+
+
+@router.get("")
+def register(request: Request, console: TheConsole) -> Response:
+    standards, newest = console.store.register.standards(), dict[str, str]()
+    rows = [
+        (each, standing_of(each.due) if newest.setdefault(each.serial, each.id) == each.id else "superseded")
+        for each in standards
+    ]
+    files = [(desk.board.summary(), bench.file) for desk in console.desks() if (bench := desk.board.bench)]
+    papers = [(bench, due) for bench, file in files for due in (*references_due(file), *sensors_due(file))]
+    return page(
+        request, "standards.html", standards=rows, papers=sorted(papers, key=lambda pair: pair[1].due)
+    )
+
+
+@router.get("/{name:path}")
+def standard(name: str, request: Request, console: TheConsole) -> Response:
+    try:
+        found = console.store.register.find(name)
+    except InputError as error:
+        raise NotFoundError(*error.problems) from None
+    return page(
+        request, "standard.html", document=shown(standard_document(found, console.store)), standard=found
+    )

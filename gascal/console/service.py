@@ -1,0 +1,108 @@
+"""All that the routes share: the files on offer, a desk for each bench, the database and the workers."""
+
+import threading
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from fastapi import Depends, Request
+
+from acquisition import Store
+from acquisition.store import RunSummary
+from analysis import InputError
+from gascal.archiving import push_after_run
+from gascal.console.live.conversation import ConflictError
+from gascal.console.live.desk import Desk
+from gascal.console.live.state import BenchSummary
+from gascal.console.uploads import Uploads
+from gascal.console.work.pool import Workers
+from gascal.console.workspace import NotFoundError, Workspace
+from procedures import RunResult, load_procedure
+from procedures.procedure import Procedure
+
+T = TypeVar("T")
+
+
+class Console:
+    """`speed` paces the simulated benches whose files state none."""
+
+    def __init__(self, workspace: Workspace, store: Store, speed: float) -> None:
+        self.workspace = workspace
+        self.store = store
+        self.workers = Workers()
+        self.uploads = Uploads()
+        self.closing = threading.Event()
+        self.closed = threading.Event()
+        self._speed = speed
+        self._desks: dict[str, Desk] = {}
+        self._lock = threading.Lock()
+
+    def _after_run(self, result: RunResult) -> list[str]:
+        pushed = None if self.closing.is_set() else push_after_run(self.store.engine.url, result)
+        return list(pushed.messages) if pushed else []
+
+    def desks(self) -> list[Desk]:
+        """With the folder read again. A bench at work stays, even if its file has gone."""
+        entries = {entry.id: entry for entry in self.workspace.benches()}
+        with self._lock:
+            for name, entry in entries.items():
+                if name not in self._desks and not self.closing.is_set():
+                    self._desks[name] = Desk(name, entry.path, self.store, self._speed, self._after_run)
+            desks = [desk for name, desk in self._desks.items() if name in entries or desk.board.run]
+        for desk in desks:
+            desk.refresh(entries.get(desk.board.id))
+        return desks
+
+    def desk(self, name: str) -> Desk:
+        """One that is known is found without the disk, so that nothing can hold up an abort."""
+        if name not in self._desks:
+            self.workspace.bench(name)
+            self.desks()
+        if name not in self._desks:
+            raise ConflictError("The console is being shut down.")
+        return self._desks[name]
+
+    def summaries(self) -> list[BenchSummary]:
+        return [desk.board.summary() for desk in list(self._desks.values())]
+
+    def procedure(self, bench: str, plan: str, entries: Mapping[str, Any]) -> Procedure[Any]:
+        return load_procedure(self.workspace.plan(plan).path, self.workspace.bench(bench).path, entries)
+
+    def run(self, name: str) -> RunSummary:
+        try:
+            return self.store.summary(name)
+        except InputError as error:
+            raise NotFoundError(*error.problems) from None
+
+    def resume(self, run: str, override: str = "", assume_yes: bool = False) -> Desk:
+        run_id = self.run(run).run_id
+        desk = self.desk(self.workspace.bench_of_run(self.store.configuration(run_id).get("files", {})).id)
+        desk.resume(run_id, override, assume_yes)
+        return desk
+
+    def desk_of(self, run_id: str) -> Desk | None:
+        return next(
+            (desk for desk in list(self._desks.values()) if desk.board.summary().run_id == run_id), None
+        )
+
+    async def work(self, job: Callable[..., T], *arguments: Any) -> T:
+        """`job` gets the database's place first."""
+        return await self.workers.do(job, self.store.engine.url, *arguments)
+
+    def close(self) -> list[BenchSummary]:
+        """Stops every run, and returns how each bench was left."""
+        with self._lock:
+            self.closing.set()
+        for desk in self._desks.values():
+            desk.begin_closing()
+        for desk in self._desks.values():
+            desk.close()
+        self.closed.set()
+        return self.summaries()
+
+
+async def _console(request: Request) -> Console:
+    console: Console = request.app.state.console
+    return console
+
+
+TheConsole = Annotated[Console, Depends(_console)]

@@ -1,0 +1,26 @@
+"""The latest uploads and what came of them. They are never written to the database."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+Upload = tuple[str, bytes]
+_MOST_KEPT = 8
+
+
+class Kept(NamedTuple):
+    tables: list[Upload]
+    gas: Upload | None
+    results: Mapping[str, bytes]
+
+
+class Uploads:
+    def __init__(self) -> None:
+        self._kept: dict[str, Kept] = {}
+
+    def get(self, key: str) -> Kept | None:
+        return self._kept.get(key)
+
+    def keep(
+        self, key: str, tables: Sequence[Upload], gas: Upload | None, results: Mapping[str, bytes]
+    ) -> None:
+        self._kept = dict([*self._kept.items(), (key, Kept(list(tables), gas, results))][-_MOST_KEPT:])

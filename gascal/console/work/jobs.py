@@ -1,0 +1,162 @@
+"""What a worker does for a route. Each job takes and gives plain data, and opens the database itself."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Literal, NamedTuple
+
+from sqlalchemy import URL
+
+import procedures
+from acquisition import Store
+from acquisition.store.verification import verify
+from gascal import certificates
+from gascal.certificates.drafting import current_dcc, serials_of
+from gascal.certificates.files import file_stem, write_report
+from gascal.console.uploads import Upload
+from gascal.console.work.curves import Curve, curve_of
+from gascal.console.work.tables import evaluate_tables
+from gascal.reports.catalogue import document_of
+from gascal.reports.document import Document
+from gascal.reports.pdf import plain_data, write_pdf
+from gascal.reports.records import verification_document
+from gascal.reports.reprocessing import reprocessing_document
+from gascal.reports.run_tables import READING_COLUMNS, reading_rows
+from gascal.reports.spreadsheets import TableName, write_csv, write_xlsx
+from gascal.reports.workbook import write_workbook
+
+Data = dict[str, Any]
+Format = Literal["pdf", "dcc", "xlsx", "csv"]
+_SUFFIXES = {"pdf": "pdf", "dcc": "xml", "xlsx": "xlsx", "csv": "csv"}
+
+
+class Download(NamedTuple):
+    name: str
+    content: bytes
+
+
+@cache
+def _store(place: URL) -> Store:
+    return Store(place, create=False)
+
+
+def shown(document: Document) -> Data:
+    """For a page. A plot becomes an image's address, where no text of its own can act."""
+    data: Data = plain_data(document)
+    for block in (block for section in data["sections"] for block in section["blocks"] if "svg" in block):
+        block["source"] = "data:image/svg+xml;base64," + base64.b64encode(block.pop("svg").encode()).decode()
+    return data
+
+
+def result(place: URL, run: str, revision: int | None) -> Data:
+    return procedures.result_of(_store(place), run, revision).model_dump(mode="json")
+
+
+def result_page(place: URL, run: str, revision: int | None) -> Data:
+    return shown(document_of(procedures.result_of(_store(place), run, revision)))
+
+
+def curve(place: URL, run: str) -> Curve:
+    store = _store(place)
+    return curve_of(procedures.result_of(store, run), store.configuration(run)["plan"])
+
+
+def readings(place: URL, run: str, wanted: Mapping[str, str], offset: int, limit: int) -> Data:
+    """`wanted` holds the value that each of some columns must have."""
+    store = _store(place)
+    rows = (dict(zip(READING_COLUMNS, row, strict=True)) for row in reading_rows(store, run))
+    chosen = (row for row in rows if all(row[column] == value for column, value in wanted.items()))
+    found = list(islice(chosen, offset, offset + limit + 1))
+    for row in found:
+        row["time"] = datetime.isoformat(row["time"], timespec="milliseconds").replace("+00:00", "Z")
+    return {"readings": found[:limit], "next_offset": offset + limit if len(found) > limit else None}
+
+
+def verification(place: URL, run: str) -> Data:
+    return shown(verification_document(verify(_store(place), [run])))
+
+
+def report(
+    place: URL, run: str, kind: Format, revision: int | None, item: str | None, table: TableName
+) -> Download:
+    store = _store(place)
+    found = procedures.result_of(store, run, revision)
+    name = f"{file_stem(found.run_id, table if kind == 'csv' else item or '')}.{_SUFFIXES[kind]}"
+    if kind == "dcc":
+        return Download(name, current_dcc(store, found, item)[1])
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, name)
+        if kind == "pdf":
+            write_report(store, found, path)
+        elif kind == "xlsx":
+            write_xlsx(store, run, path, revision)
+        else:
+            write_csv(store, run, path, revision, table=table)
+        return Download(name, path.read_bytes())
+
+
+def reprocess(
+    place: URL, run: str, corrections: procedures.Corrections, downstream: bool, dry_run: bool, user: str
+) -> tuple[list[Data], Data]:
+    with Store(place, create=False, user=user) as store:
+        reports = procedures.reprocess(store, [run], corrections, downstream=downstream, dry_run=dry_run)
+    return [each.model_dump(mode="json") for each in reports], shown(
+        reprocessing_document(reports, dry_run=dry_run)
+    )
+
+
+def items(place: URL, run: str) -> list[str]:
+    return serials_of(procedures.result_of(_store(place), run))
+
+
+def draft(
+    place: URL,
+    run: str,
+    item: str | None,
+    particulars: certificates.Particulars,
+    amends: str | None,
+    reason: str,
+) -> Download:
+    store = _store(place)
+    drawn_up = (
+        certificates.draft_amendment(store, amends, reason, particulars=particulars)
+        if amends
+        else certificates.draft_certificate(store, run, item, particulars=particulars)
+    )
+    return Download(f"{file_stem('draft', run, item or '')}.pdf", certificates.documents_of(drawn_up).pdf)
+
+
+def issue(
+    place: URL,
+    run: str,
+    item: str | None,
+    particulars: certificates.Particulars,
+    amends: str | None,
+    reason: str,
+    authorised_by: str,
+) -> certificates.Issued:
+    store = _store(place)
+    given: Data = {"authorised_by": authorised_by, "particulars": particulars}
+    if amends:
+        return certificates.amend_certificate(store, amends, reason, **given)
+    return certificates.issue_certificate(store, run, item, **given)
+
+
+def table_result(name: str, tables: Sequence[Upload], gas: Upload | None, values: Mapping[str, str]) -> Data:
+    return evaluate_tables(name, tables, gas, values, as_document=False)[0]
+
+
+def table_page(
+    name: str, tables: Sequence[Upload], gas: Upload | None, values: Mapping[str, str]
+) -> tuple[Data, list[Download]]:
+    data, document = evaluate_tables(name, tables, gas, values, as_document=True)
+    assert document is not None
+    with TemporaryDirectory() as scratch:
+        pdf, workbook = Path(scratch, f"{name}.pdf"), Path(scratch, f"{name}.xlsx")
+        write_pdf(document, pdf)
+        write_workbook(document.title + " (SIMULATED)" * document.simulated, data, workbook)
+        return shown(document), [Download(path.name, path.read_bytes()) for path in (pdf, workbook)]

@@ -1,0 +1,128 @@
+"""The bench and plan files that a console offers. A client names them by id, and never by path."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from acquisition.files import read_toml
+from analysis import InputError
+from gascal.templates import bench_of, write_templates
+
+DEMO_KINDS = ("vcd", "vcd-field", "meter", "nozzle")
+
+
+class NotFoundError(InputError):
+    """No such bench, plan, run or page."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`data` is the file's content, unchecked, and empty where `problem` says why it cannot be read."""
+
+    id: str
+    path: Path
+    data: dict[str, Any]
+    problem: str = ""
+
+    @property
+    def is_plan(self) -> bool:
+        return "procedure" in self.data if self.data else self.path.name.startswith("plan")
+
+    @property
+    def is_bench(self) -> bool:
+        if not self.data:
+            return self.path.name.startswith("bench")
+        return not self.is_plan and ("limits" in self.data or self.path.name.startswith("bench"))
+
+    @property
+    def name(self) -> str:
+        return str(self.data.get("name") or self.id)
+
+    @property
+    def procedure(self) -> str:
+        return str(self.data.get("procedure", ""))
+
+
+class Workspace:
+    """A folder and the folders directly in it. Files are read again whenever they have changed."""
+
+    def __init__(self, folder: Path) -> None:
+        if not folder.is_dir():
+            raise InputError(
+                f"{folder}: there is no such folder. Name the one with the bench and plan files."
+            )
+        self.folder = folder.resolve()
+        self._read: dict[Path, tuple[tuple[int, int], Entry]] = {}
+
+    def _entry(self, path: Path) -> Entry:
+        status = path.stat()
+        version = status.st_mtime_ns, status.st_size
+        if path not in self._read or self._read[path][0] != version:
+            name = ":".join(path.relative_to(self.folder).with_suffix("").parts)
+            try:
+                self._read[path] = version, Entry(name, path, read_toml(path))
+            except InputError as error:
+                self._read[path] = version, Entry(name, path, {}, str(error))
+        return self._read[path][1]
+
+    def _entries(self) -> Iterator[Entry]:
+        for path in sorted([*self.folder.glob("*.toml"), *self.folder.glob("[!.]*/*.toml")]):
+            try:
+                yield self._entry(path)
+            except OSError:  # an editor is replacing it
+                continue
+
+    def benches(self) -> list[Entry]:
+        return [each for each in self._entries() if each.is_bench]
+
+    def plans(self) -> list[Entry]:
+        return [each for each in self._entries() if each.is_plan]
+
+    def bench(self, name: str) -> Entry:
+        return _named("bench", name, self.benches())
+
+    def plan(self, name: str) -> Entry:
+        return _named("plan", name, self.plans())
+
+    def plans_for(self, bench: Entry) -> list[Entry]:
+        """Those beside it, unless named for another bench, and those of folders without a bench."""
+        paths = {each.path for each in self.benches()}
+        folders = {path.parent for path in paths}
+        return [
+            plan
+            for plan in self.plans()
+            if plan.path.parent not in folders
+            or bench_of(plan.path) == bench.path
+            or (plan.path.parent == bench.path.parent and bench_of(plan.path) not in paths)
+        ]
+
+    def bench_of_run(self, files: dict[str, str]) -> Entry:
+        """A record may come from elsewhere, so its paths lead to no file but those on offer."""
+        bench = next(
+            (each for each in self.benches() if str(each.path.resolve()) == files.get("bench")), None
+        )
+        if bench is None or not any(str(each.path.resolve()) == files.get("plan") for each in self.plans()):
+            raise InputError(
+                "This run's bench and plan are not among this console's files. Use `gascal resume`."
+            )
+        return bench
+
+
+def _named(kind: str, name: str, entries: list[Entry]) -> Entry:
+    found = next((each for each in entries if each.id == name), None)
+    if found is None:
+        known = ", ".join(each.id for each in entries) or "none"
+        raise NotFoundError(f"There is no {kind} '{name}'. This console has: {known}.")
+    return found
+
+
+def write_demo(folder: Path) -> None:
+    """Files that are there already stay, so that an interrupted run can be resumed."""
+    for kind in DEMO_KINDS:
+        if not (folder / kind).exists():
+            for path in write_templates(kind, folder / kind):
+                text = path.read_text(encoding="utf-8")
+                path.write_text(
+                    text.replace('operator = "simulated"', 'operator = "person"'), encoding="utf-8"
+                )

@@ -1,0 +1,78 @@
+"""A working standard, as data and as a document."""
+
+from typing import Any
+
+from acquisition import Store
+from acquisition.standards import WorkingStandard, lineage
+from analysis.meter.calibration import series_name
+from analysis.uncertainty import covariance_matrix
+from gascal.reports.chain import chain_sections
+from gascal.reports.document import Document, Facts, Grid, Section
+from gascal.reports.run import budget_grid
+
+
+def _curves(standard: WorkingStandard) -> list[dict[str, Any]]:
+    if standard.kind == "nozzle":
+        curve = standard.cd_curve
+        return [
+            {
+                "a": curve.a.value,
+                "b_lam": curve.b_lam.value,
+                "covariance": covariance_matrix([curve.a, curve.b_lam]).tolist(),
+                "reynolds_range": list(curve.reynolds_range),
+            }
+        ]
+    return [
+        {
+            "p_pa": stored.p_pa,
+            "family": stored.curve.basis.family,
+            "coefficients": [100 * each.value for each in stored.curve.coefficients],
+            "covariance": (1e4 * stored.curve.covariance).tolist(),
+            "q_range_m3_h": [3600 * end for end in stored.curve.flow_range],
+            "reynolds_range": list(stored.curve.reynolds_range),
+        }
+        for stored in standard.curves
+    ]
+
+
+def _runs(standard: WorkingStandard, store: Store) -> list[dict[str, Any]]:
+    touched = store.register.runs_touched_by(standard.id).items()
+    subjects = {run.run_id: run.subject for run in store.runs()} if touched else {}
+    return [{"run_id": run, "subject": subjects[run], "direct": direct} for run, direct in touched]
+
+
+def summarised(standard: WorkingStandard) -> dict[str, Any]:
+    return standard.model_dump(mode="json", exclude={"curves", "ancestors", "budget"})
+
+
+def described(standard: WorkingStandard, store: Store) -> dict[str, Any]:
+    parts = {"curves": _curves(standard), "runs": _runs(standard, store)}
+    return standard.model_dump(mode="json", exclude={"curves"}) | parts
+
+
+def _curve_facts(curve: dict[str, Any]) -> list[tuple[str, str]]:
+    span = [("Re", "{:.3g} to {:.3g}".format(*curve["reynolds_range"]))]
+    if "b_lam" in curve:
+        return [*span, ("a", f"{curve['a']:.6f}"), ("b_lam", f"{curve['b_lam']:.4f}")]
+    return [
+        ("Pressure", series_name(curve["p_pa"], None) or "any"),
+        *span,
+        ("Flow", "{:.4g} to {:.4g} m³/h".format(*curve["q_range_m3_h"])),
+        ("Family", curve["family"]),
+        ("Coefficients [%]", ", ".join(f"{a:.5g}" for a in curve["coefficients"])),
+    ]
+
+
+def standard_document(standard: WorkingStandard, store: Store) -> Document:
+    rows = [
+        (run["run_id"], run["subject"], "directly" if run["direct"] else "through a later standard")
+        for run in _runs(standard, store)
+    ]
+    sections = [
+        Section("", [Facts([("Due", str(standard.due)), ("Promoted with the reason", standard.reason)])]),
+        *(Section("Curve", [Facts(_curve_facts(curve))]) for curve in _curves(standard)),
+        Section("Budget in the middle of its range", [budget_grid(standard.budget)]),
+        *chain_sections(lineage([standard])),
+        Section("Runs that rest on it", [Grid(("Run", "Items", "Used"), rows, "lwl")]),
+    ]
+    return Document(f"Standard {standard.id}", standard.id, standard.simulated, sections)

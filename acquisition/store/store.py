@@ -229,7 +229,9 @@ class Store:
             stored = connection.execute(
                 select(_runs.configuration).where(_runs.number == number)
             ).scalar_one()
-            return dict(json.loads(stored)) | revisions.part_of(connection, number, None, "amendment")[1]
+            _, amendment = revisions.part_of(connection, number, None, "amendment")
+        with interpreting(f"Run {run}"):
+            return dict(json.loads(stored)) | amendment
 
     def load(self, run: str, revision: int | None = None) -> RunRecord:
         """A run without the readings taken while settling. It may still be running.

@@ -164,7 +164,8 @@ class Window:
             if not -slack <= age <= oldest + slack:
                 raise _InvalidError(
                     f"The signal had stopped {instant.time:.4g} s into the window: its latest edge was at "
-                    f"least {age % (wrap * self._step):.4g} s old. {SIGNAL_ADVICE} Check also edge_time in the map."
+                    f"least {age % (wrap * self._step):.4g} s old. {SIGNAL_ADVICE} "
+                    "Check also edge_time in the map."
                 )
             edges.append(instant.time - instant.doubt - age)
         if edges[-1] <= edges[0]:

@@ -195,7 +195,7 @@ def test_reload_second_tab_lost_connection_abort_and_resume(visit, site):
     page.locator("[data-step='point 2']").click()
     press(page, "Skip")
     expect(page.locator("#steer-problems")).to_contain_text("give a reason")
-    page.get_by_label("Reason").fill("Not ordered")
+    page.get_by_label("Reason", exact=True).fill("Not ordered")
     press(page, "Skip")
     expect(page.locator("[data-step='point 2'] .mark")).to_have_text("SKIPPED")
 

@@ -1,7 +1,7 @@
 """Stored runs and the register of standards."""
 
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
@@ -23,6 +23,7 @@ from gascal.console.workspace import NotFoundError
 from gascal.reports.listing import listed_run
 from gascal.reports.spreadsheets import TableName
 from gascal.reports.standards import described, summarised
+from gascal.run_files import Format
 from procedures import Corrections
 from procedures.custom import CustomResult
 from procedures.meter.result import MeterRunResult
@@ -140,7 +141,7 @@ def list_audit_entries(run: str, console: TheConsole) -> Data:
 async def download_report(
     run: str,
     console: TheConsole,
-    kind: Annotated[Literal["pdf", "dcc", "xlsx", "csv"], Query(alias="format")] = "pdf",
+    kind: Annotated[Format, Query(alias="format")] = "pdf",
     revision: Revision = None,
     item: str | None = None,
     table: TableName = "points",

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import URL
 
@@ -15,8 +15,8 @@ import procedures
 from acquisition import Store
 from acquisition.store.verification import verify
 from gascal import certificates
-from gascal.certificates.drafting import current_dcc, serials_of
-from gascal.certificates.files import file_stem, write_report
+from gascal.certificates.drafting import serials_of
+from gascal.certificates.files import file_stem
 from gascal.console.uploads import Upload
 from gascal.console.work.curves import Curve, curve_of
 from gascal.console.work.tables import evaluate_tables
@@ -26,12 +26,11 @@ from gascal.reports.pdf import plain_data, write_pdf
 from gascal.reports.records import verification_document
 from gascal.reports.reprocessing import reprocessing_document
 from gascal.reports.run_tables import READING_COLUMNS, reading_rows
-from gascal.reports.spreadsheets import TableName, write_csv, write_xlsx
+from gascal.reports.spreadsheets import TableName
 from gascal.reports.workbook import write_workbook
+from gascal.run_files import ENDINGS, Format, write_run
 
 Data = dict[str, Any]
-Format = Literal["pdf", "dcc", "xlsx", "csv"]
-_SUFFIXES = {"pdf": "pdf", "dcc": "xml", "xlsx": "xlsx", "csv": "csv"}
 
 
 class Download(NamedTuple):
@@ -85,18 +84,10 @@ def report(
 ) -> Download:
     store = _store(place)
     found = procedures.result_of(store, run, revision)
-    name = f"{file_stem(found.run_id, table if kind == 'csv' else item or '')}.{_SUFFIXES[kind]}"
-    if kind == "dcc":
-        return Download(name, current_dcc(store, found, item)[1])
+    name = file_stem(found.run_id, table if kind == "csv" else item or "") + ENDINGS[kind]
     with TemporaryDirectory() as scratch:
-        path = Path(scratch, name)
-        if kind == "pdf":
-            write_report(store, found, path)
-        elif kind == "xlsx":
-            write_xlsx(store, run, path, revision)
-        else:
-            write_csv(store, run, path, revision, table=table)
-        return Download(name, path.read_bytes())
+        write_run(store, found, kind, Path(scratch, name), item=item, table=table)
+        return Download(name, Path(scratch, name).read_bytes())
 
 
 def reprocess(

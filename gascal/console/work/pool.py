@@ -11,7 +11,7 @@ from importlib import import_module
 from multiprocessing import get_context, parent_process
 from typing import Any, TypeVar
 
-from analysis import StoppedError
+from analysis import InputError, StoppedError
 
 T = TypeVar("T")
 # So that a long job leaves room for a live page's curve.
@@ -36,6 +36,16 @@ def _warm_up() -> None:
     import_module("gascal.console.work.jobs")
 
 
+def _carry_out(job: Callable[..., T], *arguments: Any) -> T:
+    """An error that takes other arguments than its text could not be made again in the server."""
+    try:
+        return job(*arguments)
+    except InputError as error:
+        raise InputError(*error.problems) from None
+    except StoppedError as error:
+        raise StoppedError(str(error)) from None
+
+
 class Workers:
     def __init__(self) -> None:
         self._pool = self._new_pool()
@@ -54,7 +64,7 @@ class Workers:
     async def do(self, job: Callable[..., T], *arguments: Any) -> T:
         pool = self._pool
         try:
-            return await asyncio.wrap_future(pool.submit(job, *arguments))
+            return await asyncio.wrap_future(pool.submit(_carry_out, job, *arguments))
         except BrokenProcessPool:
             self._pool = self._new_pool() if pool is self._pool else self._pool
             raise StoppedError(

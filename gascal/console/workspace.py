@@ -33,7 +33,9 @@ class Entry:
     def is_bench(self) -> bool:
         if not self.data:
             return self.path.name.startswith("bench")
-        return not self.is_plan and ("limits" in self.data or self.path.name.startswith("bench"))
+        limits = self.data.get("limits")
+        has_limits = isinstance(limits, dict) and "max_pressure" in limits
+        return not self.is_plan and (has_limits or self.path.name.startswith("bench"))
 
     @property
     def name(self) -> str:

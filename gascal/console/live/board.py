@@ -75,6 +75,7 @@ class Board(Listener):
         self.question: Question | None = None
         self.safe_state: Sequence[SafeStep] = ()
         self.faults: Mapping[str, str] = {}
+        self._secured_at: float | None = None
         self._lock = threading.RLock()
         self._messages: deque[Message] = deque(maxlen=_MESSAGES_KEPT)
         self._identities: Mapping[str, Identity] = {}
@@ -101,7 +102,8 @@ class Board(Listener):
                 self._traces = {}
                 self._messages.clear()
             self.run, self.progress = RunState(run_id=run_id, subject=subject), None
-            self._samples, self.safe_state = {}, ()
+            self._samples = {}
+            self.secured(())
 
     def update_run(self, **changes: Any) -> None:
         with self.changing():
@@ -139,7 +141,7 @@ class Board(Listener):
 
     def secured(self, steps: Sequence[SafeStep]) -> None:
         with self.changing():
-            self.safe_state = steps
+            self.safe_state, self._secured_at = steps, time.time() if steps else None
 
     def traces(self, sent: dict[str, tuple[int, int]]) -> list[TracePart]:
         with self._lock:
@@ -171,7 +173,7 @@ class Board(Listener):
             results, values, read_at = dict(self._results), list(self._looked), dict(self._read_at)
             samples, known = list(self._samples.values()), (self._identities, self.faults)
             rest: dict[str, Any] = {"question": self.question, "messages": list(self._messages)}
-            rest["safe_state"] = list(self.safe_state)
+            rest |= {"safe_state": list(self.safe_state), "safe_state_at": self._secured_at}
         held = summary.phase != "idle"
         values += live_values(bench, results) if bench else ()
         channels = [

@@ -63,7 +63,8 @@ class Desk:
 
     def refresh(self, content: object) -> None:
         """Shows the bench as its file is now, unless a job has it as it was."""
-        if content is not self._loaded and self.board.phase == "idle":
+        unwatched = time.monotonic() > self._watched_until
+        if content is not self._loaded and self.board.phase == "idle" and unwatched:
             self._loaded = content
             with suppress(InputError):
                 self._load()
@@ -137,9 +138,15 @@ class Desk:
                 self._watching = True
                 self._thread.submit(self._watch)
 
+    def _file_version(self) -> int | None:
+        try:
+            return self._path.stat().st_mtime_ns
+        except OSError:
+            return None
+
     def _watch(self) -> None:
         try:
-            bench = self._load()
+            version, bench = self._file_version(), self._load()
             with (
                 self._surroundings(Conversation(self.board), bench, {}) as surroundings,
                 surroundings.station(bench, {}) as station,
@@ -147,6 +154,8 @@ class Desk:
             ):
                 self.board.enter("watching")
                 while time.monotonic() < self._watched_until and not self._claimed.is_set():
+                    if self._file_version() != version:  # the page's next watch takes the new file
+                        break
                     began, faults = time.monotonic(), dict(self.board.faults)
                     for name in bench.file.instruments:
                         if name not in station.identities and not self._claimed.is_set():
@@ -156,6 +165,7 @@ class Desk:
                     self.board.looked(look(station, sampler, _LOOK_S))
                     self._claimed.wait(began + _LOOK_S - time.monotonic())
         except (InputError, StoppedError) as error:
+            self._loaded = None  # so that the problem goes once nobody watches
             with self.board.changing():
                 self.board.problems = str(error).splitlines()
         except Exception:

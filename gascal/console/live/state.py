@@ -127,3 +127,4 @@ class BenchState(BenchSummary):
     question: Question | None
     messages: list[Message]
     safe_state: list[SafeStep]
+    safe_state_at: float | None

@@ -38,7 +38,7 @@ function render() {
   show(byId("phase"), state.phase, () => [mark(state.phase)]);
   byId("make-safe").disabled = !["idle", "watching"].includes(state.phase);
   showList(byId("problems"), state.problems);
-  showSafeState(byId("safe-state"), state.safe_state);
+  showSafeState(byId("safe-state"), state);
   const cards = byId("instruments");
   const size = (instrument) => Math.max(instrument.certificates.length, instrument.channels.length) > MANY;
   const sorted = state.instruments.toSorted((a, b) => size(a) - size(b));

@@ -29,15 +29,15 @@ export function showList(list, texts) {
   show(list, texts, () => texts.map((text) => make("li", "", text)));
 }
 
-export function showSafeState(element, steps) {
+export function showSafeState(element, { safe_state: steps, safe_state_at: time }) {
   const doubtful = steps.filter((step) => step.outcome === "unconfirmed");
-  show(element, steps, () => {
+  show(element, [steps, time], () => {
     if (doubtful.length) {
       const advice = doubtful.map((step) => make("li", "", `${step.action} by hand. ${step.cause}`));
       return [make("p", "phase", mark("not confirmed safe")), make("ul", "problems", ...advice)];
     }
     const done = steps.map((step) => `${step.action} (${step.outcome === "operator" ? "by hand" : step.outcome})`);
-    return steps.length ? [make("p", "", mark("safe"), ` ${done.join(" · ")}`)] : [];
+    return steps.length ? [make("p", "", mark("safe"), ` at ${new Date(1000 * time).toLocaleString("sv-SE")}: ${done.join(" · ")}`)] : [];
   });
 }
 

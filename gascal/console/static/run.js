@@ -43,7 +43,7 @@ function showStatus(run) {
     return [mark(word), ` ${what}`, make("small", "", against ?? "")];
   });
   show(byId("activity"), state.question ? "Waiting for you" : running ? typeset(run.activity) : run.stop_reason);
-  showSafeState(byId("safe-state"), state.safe_state);
+  showSafeState(byId("safe-state"), state);
 
   byId("left").hidden = run.seconds_left === null;
   show(byId("left").querySelector(".caption"), `${state.simulated ? "Simulated time" : "Time"} left · ${closed} of ${run.steps.length} steps`);

@@ -11,14 +11,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from acquisition import Bench, Store, load_bench
-from acquisition.monitoring import look
-from acquisition.sampler import Sampler
 from analysis import InputError, StoppedError
 from gascal.console.live.board import Board
 from gascal.console.live.conversation import ConflictError, Conversation
 from gascal.console.live.matrix import matrix_of
 from gascal.console.live.pacing import Simulation
 from gascal.console.live.state import Phase
+from gascal.console.live.watching import file_version, keep_looking
 from gascal.securing import secure_bench
 from gascal.session import bench_surroundings, resume_run
 from gascal.simulation.bench import is_served_elsewhere, simulation_of
@@ -32,7 +31,6 @@ from procedures.steering import resumable
 T = TypeVar("T")
 # A page renews its watch. Once none does, the bench is free for other programs again.
 _WATCH_S = 8.0
-_LOOK_S = 1.0
 _log = logging.getLogger(__name__)
 
 
@@ -138,32 +136,20 @@ class Desk:
                 self._watching = True
                 self._thread.submit(self._watch)
 
-    def _file_version(self) -> int | None:
-        try:
-            return self._path.stat().st_mtime_ns
-        except OSError:
-            return None
-
     def _watch(self) -> None:
+        version = file_version(self._path)
+
+        def wanted() -> bool:
+            """The page's next watch takes a file that has changed."""
+            return time.monotonic() < self._watched_until and file_version(self._path) == version
+
         try:
-            version, bench = self._file_version(), self._load()
+            bench = self._load()
             with (
                 self._surroundings(Conversation(self.board), bench, {}) as surroundings,
                 surroundings.station(bench, {}) as station,
-                Sampler(station) as sampler,
             ):
-                self.board.enter("watching")
-                while time.monotonic() < self._watched_until and not self._claimed.is_set():
-                    if self._file_version() != version:  # the page's next watch takes the new file
-                        break
-                    began, faults = time.monotonic(), dict(self.board.faults)
-                    for name in bench.file.instruments:
-                        if name not in station.identities and not self._claimed.is_set():
-                            faults[name] = " ".join(each.message for each in station.open([name]))
-                    self.board.faults = faults
-                    self.board.connected(station.identities)
-                    self.board.looked(look(station, sampler, _LOOK_S))
-                    self._claimed.wait(began + _LOOK_S - time.monotonic())
+                keep_looking(station, self.board, wanted, self._claimed)
         except (InputError, StoppedError) as error:
             self._loaded = None  # so that the problem goes once nobody watches
             with self.board.changing():

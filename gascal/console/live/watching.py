@@ -1,0 +1,38 @@
+"""Reading an idle bench while a page shows it. Nothing moves and nothing is stored."""
+
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from acquisition.monitoring import look
+from acquisition.sampler import Sampler
+from acquisition.station import Station
+from gascal.console.live.board import Board
+
+_LOOK_S = 1.0
+
+
+def file_version(path: Path) -> int | None:
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return None
+
+
+def keep_looking(
+    station: Station, board: Board, wanted: Callable[[], bool], claimed: threading.Event
+) -> None:
+    """While it is `wanted`, and until a job has `claimed` the bench. A silent instrument is tried anew."""
+    with Sampler(station) as sampler:
+        board.enter("watching")
+        while wanted() and not claimed.is_set():
+            began, faults = time.monotonic(), dict(board.faults)
+            for name in station.bench.file.instruments:
+                if name not in station.identities and not claimed.is_set():
+                    faults[name] = " ".join(each.message for each in station.open([name]))
+            with board.changing():
+                board.faults = faults
+                board.connected(station.identities)
+            board.looked(look(station, sampler, _LOOK_S))
+            claimed.wait(began + _LOOK_S - time.monotonic())

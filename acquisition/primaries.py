@@ -10,7 +10,8 @@ from acquisition.loop import Name, Share, Uncertainty
 from acquisition.nozzles import Expansion
 from acquisition.sensors import CoverageFactor
 from analysis import InputError
-from analysis.units import Allowance, fields
+from analysis.units import fields
+from analysis.units.allowance import Allowance
 
 Capacity = Annotated[fields.Volume, fields.Positive]
 Wait = Annotated[fields.Duration, fields.Positive]

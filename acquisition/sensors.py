@@ -14,18 +14,9 @@ from pydantic import Field, StrictFloat, model_validator
 from acquisition.scans import OPERATOR, Address, MissingReadingError
 from analysis import InputError, pt100
 from analysis.uncertainty import Source, Uncertain
-from analysis.units import (
-    GAUGE_PA,
-    Allowance,
-    Kind,
-    Unit,
-    fields,
-    find_unit,
-    format_quantity,
-    parse_allowance,
-    parse_quantity,
-    split_quantity,
-)
+from analysis.units import GAUGE_PA, Kind, Unit, fields, find_unit, format_quantity, parse_quantity
+from analysis.units.allowance import Allowance, parse_allowance
+from analysis.units.parsing import split_quantity
 from drivers.roles import Reading
 
 Quantity = Literal["pressure", "gauge pressure", "pressure difference", "temperature", "humidity", "mass"]

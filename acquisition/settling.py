@@ -5,7 +5,8 @@ from collections import deque
 from dataclasses import dataclass
 from statistics import fmean, linear_regression
 
-from analysis.units import Allowance, Kind, format_quantity
+from analysis.units import Kind, format_quantity
+from analysis.units.allowance import Allowance
 
 _FEWEST_SAMPLES = 4
 _LONGEST_GAP_S = 120.0

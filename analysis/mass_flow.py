@@ -7,7 +7,8 @@ from typing import Annotated, Protocol
 
 import numpy as np
 
-from analysis.uncertainty import Array, Inputs, LocalEquation, Source, Uncertain
+from analysis.uncertainty import LocalEquation, Source, Uncertain
+from analysis.uncertainty.propagation import Array, Inputs
 from analysis.units import BAR, fields
 
 GAS_CONSTANT = 8.314462618

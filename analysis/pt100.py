@@ -6,8 +6,6 @@ from functools import lru_cache
 from analysis.exceptions import InputError
 from analysis.units import ZERO_CELSIUS
 
-__all__ = ["IEC_A", "IEC_B", "IEC_C", "resistance", "temperature"]
-
 IEC_A = 3.9083e-3
 IEC_B = -5.775e-7
 IEC_C = -4.183e-12

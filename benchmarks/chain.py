@@ -11,9 +11,10 @@ from acquisition import Store
 from acquisition.dialogue import Prompt
 from gascal.session import surroundings_of
 from gascal.templates import write_templates
-from procedures import load_procedure, run_procedure
+from procedures.catalogue import load_procedure
 from procedures.meter.result import MeterRunResult
 from procedures.promotion import standard_from
+from procedures.runner import run_procedure
 
 
 class Agreeable:

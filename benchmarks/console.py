@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from acquisition.store import RunLog
+from acquisition.store.run_log import RunLog
 from analysis.units import Kind
 from procedures.progress import Band, Sample
 from tests.console.browser import Visit, chromium

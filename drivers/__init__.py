@@ -13,7 +13,6 @@ from drivers.hart.transmitter import HartTransmitter
 from drivers.loop.modbus_control import ModbusControl
 from drivers.loop.modbus_sensors import ModbusSensors
 from drivers.mass.mt_sics import MtSics
-from drivers.modbus.register_map import RegisterMap
 from drivers.pressure.digiquartz import Digiquartz
 from drivers.pressure.druck_pace import DruckPace
 from drivers.pressure.keller_30 import Keller30
@@ -51,6 +50,7 @@ from drivers.temperature.fluke_7341 import Fluke7341
 from drivers.temperature.huber import Huber
 from drivers.temperature.julabo import Julabo
 from drivers.temperature.keysight_34970a import Keysight34970A
+from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line
 from drivers.transport.links import ReplayError
 from drivers.transport.replay import replay_line
@@ -96,6 +96,7 @@ __all__ = [
     "ControlLostError",
     "Counting",
     "Driver",
+    "Exchange",
     "FlowController",
     "Identity",
     "Instrument",
@@ -108,7 +109,6 @@ __all__ = [
     "PulseGenerator",
     "Ranged",
     "Reading",
-    "RegisterMap",
     "ReplayError",
     "Sensor",
     "Supervisable",

@@ -4,14 +4,12 @@ import os
 import threading
 from typing import NamedTuple
 
-from acquisition.store import Store
+from acquisition import Store
 from acquisition.store.archive import open_archive, push
 from acquisition.store.locations import Location, name_of
 from acquisition.store.transfer import Transfer
 from analysis import InputError, StoppedError
 from procedures import RunResult
-
-__all__ = ["Pushed", "configured_archive", "left_safe", "push_after_run"]
 
 PATIENCE_S = 30.0
 _LATER = "The run is kept on this computer. `gascal push` or the next run sends it."

@@ -17,11 +17,13 @@ from gascal.session import surroundings_of
 from gascal.simulation.bench import SimulatedBench
 from gascal.templates import CHAIN, COMPARISON, bench_of, write_templates
 from gascal.writing import write_file
-from procedures import RunResult, load_procedure, result_of, run_procedure
+from procedures import RunResult, result_of
+from procedures.catalogue import load_procedure
 from procedures.meter.result import MeterRunResult
 from procedures.nozzle.result import NozzleRunResult
 from procedures.procedure import Procedure
 from procedures.promotion import standard_from
+from procedures.runner import run_procedure
 from procedures.vcd.result import VcdResult
 
 Points = list[dict[str, Any]]

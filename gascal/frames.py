@@ -30,7 +30,7 @@ def load_frames(
     """`database` is by default that of the command line."""
     import pandas as pd
 
-    from acquisition.store import Store, default_location
+    from acquisition import Store, default_location
     from gascal.reports.run_tables import READING_COLUMNS, reading_rows, result_tables
     from procedures import result_of
 

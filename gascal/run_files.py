@@ -15,8 +15,6 @@ from gascal.reports.spreadsheets import TableName, write_csv, write_xlsx
 from gascal.writing import write_file
 from procedures import RunResult
 
-__all__ = ["ENDINGS", "Format", "Written", "write_run"]
-
 Format = Literal["pdf", "dcc", "xlsx", "csv"]
 ENDINGS: dict[Format, str] = {"pdf": ".pdf", "dcc": ".xml", "xlsx": ".xlsx", "csv": ".csv"}
 

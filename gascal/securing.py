@@ -5,13 +5,13 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
-from acquisition import Bench
+from acquisition.bench import Bench
 from acquisition.locks import leave_stop_markers
 from acquisition.safety import SafeStep, every_actuator, make_safe
 from acquisition.salvage import salvage_bench
 from analysis import InputError
 from gascal.simulation.bench import is_served_elsewhere
-from procedures import Surroundings
+from procedures.surroundings import Surroundings
 
 
 @dataclass(frozen=True)

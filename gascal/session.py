@@ -5,19 +5,21 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from pathlib import Path
 from typing import Any
 
-from acquisition import Bench, Dialogue, JumpingClock, RunningClock
-from acquisition.bench import restore_bench
+from acquisition import Dialogue, RunningClock, RunRecord, Store, StoreError
+from acquisition.bench import Bench, restore_bench
+from acquisition.clock import JumpingClock
 from acquisition.files import read_toml
-from acquisition.store import RunRecord, Store, StoreError
 from analysis import InputError
 from drivers import WireLog
 from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
-from procedures import NotReadyError, RunResult, Surroundings, resume_procedure, stored_procedure
+from procedures import NotReadyError, RunResult
+from procedures.catalogue import stored_procedure
 from procedures.procedure import Procedure
 from procedures.progress import Watcher
-from procedures.resuming import make_stored_safe, note_refusal
+from procedures.resuming import make_stored_safe, note_refusal, resume_procedure
 from procedures.runner import UnrecordedError, safe_state_in_words
+from procedures.surroundings import Surroundings
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from acquisition.store import RunRecord
+from acquisition import RunRecord
 from analysis.results import Result
 
 EXCLUSIONS = "exclusions"

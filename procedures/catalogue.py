@@ -8,13 +8,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from acquisition import RunRecord, Store
 from acquisition.bench import load_bench, restore_bench
 from acquisition.bench_changes import changed_keys
 from acquisition.clock import timestamp
 from acquisition.files import read_toml, stated_ambient_pressure, validate
 from acquisition.plugins import find_class
-from acquisition.store import Evaluation, RunRecord, Store
 from acquisition.store.failures import interpreting
+from acquisition.store.revisions import Evaluation
 from analysis import InputError
 from procedures.custom import (
     CustomProcedure,

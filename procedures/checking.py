@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
+from acquisition import Store
 from acquisition.findings import Finding, errors, warnings
 from acquisition.references import Reference
 from acquisition.roles import ACTUATOR_ROLES
 from acquisition.scans import OPERATOR, MissingReadingError, Scan
 from acquisition.sensors import CertifiedSensor
 from acquisition.station import Station, same_serial
-from acquisition.store import Store
 from analysis import InputError, StoppedError
-from analysis.units import Allowance, Kind, format_quantity
+from analysis.units import Kind, format_quantity
+from analysis.units.allowance import Allowance
 from drivers import InstrumentError, Ranged
 from procedures.procedure import Procedure
 

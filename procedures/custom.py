@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 from pydantic import computed_field
 
+from acquisition import RunRecord
 from acquisition.bench import BenchFile
 from acquisition.files import read_text
 from acquisition.findings import Finding
@@ -19,7 +20,6 @@ from acquisition.references import Reference
 from acquisition.roles import SENSOR_ROLES
 from acquisition.scans import MissingReadingError
 from acquisition.station import Station
-from acquisition.store import RunRecord
 from analysis import InputError, StoppedError
 from analysis.results import Result, Verdict
 from procedures.outcome import RunResult, common_fields

@@ -1,6 +1,6 @@
 """What a run holds that was imported from another system's log, as the evaluations read it."""
 
-from acquisition.store import RunRecord
+from acquisition import RunRecord
 from analysis.results import Result
 
 # The key of the configuration, and the kind of link whose target is the file's SHA-256.

@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from acquisition import Store
 from acquisition.bench import Bench, BenchFile
 from acquisition.files import read_toml, stated_ambient_pressure, validate
 from acquisition.findings import Finding, warnings
@@ -13,7 +14,6 @@ from acquisition.roles import INSTRUMENT_ROLES, SENSOR_ROLES, role_problems
 from acquisition.scans import Address
 from acquisition.standards import WorkingStandard
 from acquisition.standards_from_papers import from_primary
-from acquisition.store import Store
 from analysis import InputError
 from analysis.exceptions import refuse
 from procedures.catalogue import PROCEDURES

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from acquisition.store import Event, RunRecord
+from acquisition import RunRecord
+from acquisition.store.records import Event
 
 
 class Ledger:

@@ -6,12 +6,13 @@ from datetime import date
 from itertools import takewhile
 from typing import Any, Literal
 
+from acquisition import RunRecord
 from acquisition.bench import BenchFile
 from acquisition.clock import timestamp
 from acquisition.laboratory import Laboratory
 from acquisition.safety import SafeStep
 from acquisition.sensors import SensorEntry
-from acquisition.store import Event, RunRecord, Status
+from acquisition.store.records import Event, Status
 from analysis.results import Result, Verdict, worst
 from procedures.imported import ImportedLog, log_of
 from procedures.plan import Order

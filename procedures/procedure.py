@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
+from acquisition import RunRecord, Store
 from acquisition.bench import Bench
 from acquisition.findings import Finding
 from acquisition.references import Reference
@@ -15,7 +16,6 @@ from acquisition.scans import OPERATOR
 from acquisition.sensors import CertifiedSensor
 from acquisition.standards import WorkingStandard
 from acquisition.station import Station
-from acquisition.store import RunRecord, Store
 from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.progress import Step

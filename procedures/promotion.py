@@ -2,9 +2,9 @@
 
 from datetime import UTC, date, datetime
 
+from acquisition import RunRecord
 from acquisition.feedback import Feedback
 from acquisition.standards import WorkingStandard
-from acquisition.store import RunRecord
 from acquisition.store.failures import interpreting
 from analysis import InputError
 from procedures.meter.promotion import meter_standard

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from acquisition import RunRecord, Store, StoreError
 from acquisition.clock import timestamp
 from acquisition.dialogue import NoAnswerError
 from acquisition.findings import Finding, errors, warnings
 from acquisition.safety import SafeStep, make_safe
 from acquisition.scans import OPERATOR
 from acquisition.station import Station
-from acquisition.store import RunLog, RunRecord, Store, StoreError
+from acquisition.store.run_log import RunLog
 from analysis import InputError
 from drivers import Identity
 from procedures import checking

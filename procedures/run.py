@@ -11,8 +11,8 @@ from acquisition.references import Reference
 from acquisition.sampler import Expect, Sampler
 from acquisition.scans import Address, MissingReadingError, Scan
 from acquisition.station import Station
-from acquisition.store import RunLog
 from acquisition.store.records import SETTLING
+from acquisition.store.run_log import RunLog
 from analysis import StoppedError
 from analysis.units import Kind, format_quantity
 from drivers import ControlLostError, InstrumentError, NoReading, Reading

@@ -5,12 +5,14 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from typing import Any
 
+from acquisition import Store, StoreError
 from acquisition.dialogue import NoAnswerError
 from acquisition.findings import Finding
 from acquisition.safety import SafeStep, make_safe
 from acquisition.sampler import Sampler
 from acquisition.station import Station
-from acquisition.store import RunLog, Status, Store, StoreError
+from acquisition.store.records import Status
+from acquisition.store.run_log import RunLog
 from analysis import InputError, StoppedError
 from analysis.results import Result
 from drivers import InstrumentError

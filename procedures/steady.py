@@ -5,15 +5,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
+from acquisition import RunRecord
 from acquisition.clock import spoken_duration
 from acquisition.operator import Expectation
 from acquisition.references import Reference
 from acquisition.sampler import Expect
 from acquisition.scans import Address, Scan
 from acquisition.settling import Criterion, Stillness, Trend
-from acquisition.store import RunRecord
 from acquisition.store.records import SETTLING
-from analysis.units import Allowance, Kind, fields, format_quantity
+from analysis.units import Kind, fields, format_quantity
+from analysis.units.allowance import Allowance
 from procedures.progress import Band
 from procedures.run import Run, RunFaultError
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
+from acquisition import RunRecord, Store
 from acquisition.files import suggestion
-from acquisition.store import RunRecord, Store
 from acquisition.store.links import AS_FOUND
 from acquisition.store.records import Request, RequestKind
 from analysis import InputError

@@ -3,10 +3,6 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from simulators.devices.converter import Converter
-from simulators.devices.converter_settings import ConverterSettings
-from simulators.devices.gauge import Gauge, GaugeSettings
-from simulators.faults.exchange import Injected
 from simulators.faults.fault import Fault, applicable
 from simulators.faults.injector import FaultInjector
 from simulators.instruments.ascii_profile import AsciiProfile
@@ -33,8 +29,6 @@ from simulators.instruments.mt_sics import MtSics
 from simulators.instruments.pendulum_cnt91 import PendulumCnt91
 from simulators.instruments.vaisala_hmp import VaisalaHmp
 from simulators.instruments.vaisala_ptu300 import VaisalaPtu300
-from simulators.physics.loop.loop import Loop
-from simulators.physics.loop.settings import LoopSettings
 from simulators.physics.settings import WorldSettings
 from simulators.physics.world import World
 from simulators.wire.server import Server
@@ -71,15 +65,8 @@ SIMULATORS: Mapping[str, type[Simulator]] = MappingProxyType(
 
 __all__ = [
     "SIMULATORS",
-    "Converter",
-    "ConverterSettings",
     "Fault",
     "FaultInjector",
-    "Gauge",
-    "GaugeSettings",
-    "Injected",
-    "Loop",
-    "LoopSettings",
     "Server",
     "Simulator",
     "World",

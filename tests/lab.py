@@ -15,7 +15,9 @@ from acquisition import NoAnswerError, Store
 from gascal.cli import app
 from gascal.session import surroundings_of
 from gascal.templates import write_templates
-from procedures import load_procedure, resume_procedure, run_procedure, stored_procedure
+from procedures.catalogue import load_procedure, stored_procedure
+from procedures.resuming import resume_procedure
+from procedures.runner import run_procedure
 from simulators import Fault
 
 DELETE = object()

@@ -6,9 +6,10 @@ from datetime import date
 from sqlalchemy import select
 
 from acquisition.standards import WorkingStandard
-from acquisition.store import Evaluation, audit, schema
+from acquisition.store import audit, schema
 from acquisition.store.chain import append
 from acquisition.store.links import USED_STANDARD
+from acquisition.store.revisions import Evaluation
 from drivers import NoReading, Reading
 
 AWKWARD = 'Żółć Ш =1+1 <b>& " \\ \n \0 \ud800'

@@ -20,8 +20,6 @@ from acquisition.store.store import Store, number_of
 from acquisition.store.transfer import Transfer, copy_runs
 from analysis import InputError
 
-__all__ = ["Selection", "chosen", "open_archive", "pull", "push"]
-
 # Told how many runs are done, and of how many, before each transaction. It may raise to stop there.
 Watcher = Callable[[int, int], None]
 # A transaction takes whole runs up to about this much. A cut loses no more, and other benches wait no longer.

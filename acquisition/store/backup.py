@@ -15,8 +15,6 @@ from acquisition.store.store import Store
 from acquisition.store.verification import Verification, verify
 from analysis import InputError
 
-__all__ = ["SuspectBackupError", "back_up"]
-
 SQLITE_START = b"SQLite format 3\0"
 _COMPANIONS = ("-wal", "-shm", "-journal")
 _ROWS_AT_ONCE = 5000

@@ -24,8 +24,6 @@ from acquisition.store.store import Store
 from acquisition.store.transfer import Cargo, Transfer, cargo_of, changes_in, deliver, foresee
 from analysis import InputError
 
-__all__ = ["Bundle", "Exported", "export_runs", "import_bundle", "open_bundle"]
-
 
 @dataclass(frozen=True)
 class Exported:

@@ -21,16 +21,6 @@ from acquisition.store.failures import (
 from acquisition.store.locations import Location, default_location, is_server, name_of, url_of
 from analysis import InputError
 
-__all__ = [
-    "FORMAT",
-    "NoDatabaseError",
-    "StoreError",
-    "default_location",
-    "open_database",
-    "snapshot",
-    "transaction",
-]
-
 FORMAT = 1
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _BUSY_TIMEOUT_S = 30

@@ -19,8 +19,6 @@ from acquisition.store.seals import BrokenSealError, Change, refuse_changes, run
 from acquisition.store.store import Store, insert_run, number_of
 from analysis import InputError
 
-__all__ = ["BrokenSealError", "Copied", "Transfer", "copy_runs"]
-
 _ROWS_AT_ONCE = 5000
 # SQLite has one writer at a time. So many readings hold up a run for a few seconds.
 _READINGS_BESIDE_A_RUN = 100_000

@@ -18,8 +18,6 @@ from acquisition.store.store import Store, number_of
 from acquisition.store.verification_schema import table_changes, trigger_changes
 from analysis import InputError
 
-__all__ = ["Certified", "Change", "Verification", "verify"]
-
 _RUNS_AT_ONCE = 500
 _runs = schema.runs.c
 

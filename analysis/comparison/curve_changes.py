@@ -6,7 +6,7 @@ from analysis.comparison.curve_results import CurveChanges, LabCurve
 from analysis.comparison.lab_curves import curve_at, log_spaced_reynolds
 from analysis.comparison.youden import MeterPair, analyse_youden
 from analysis.exceptions import InputError
-from analysis.uncertainty import Array
+from analysis.uncertainty.propagation import Array
 
 SAME_PRESSURE = 0.1
 

@@ -29,8 +29,9 @@ from analysis.comparison.lab_curves import (
     ordinary_curve,
 )
 from analysis.exceptions import InputError, refuse
-from analysis.fitting import Basis, Selection
-from analysis.uncertainty import Array
+from analysis.fitting import Basis
+from analysis.fitting.selection import Selection
+from analysis.uncertainty.propagation import Array
 from analysis.units import Kind, format_quantity
 
 DEFAULT_STABILITY = 5e-4

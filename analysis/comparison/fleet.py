@@ -7,7 +7,8 @@ from scipy import special
 
 from analysis.exceptions import InputError
 from analysis.results import Result, Verdict, worst
-from analysis.vcd import ErrorCurve, Surface
+from analysis.vcd import Surface
+from analysis.vcd.curve import ErrorCurve
 from analysis.vcd.surface import SEE_CLASSES_PCT
 
 _NO_MODEL = "(no model)"

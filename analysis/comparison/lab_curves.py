@@ -9,9 +9,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from analysis.comparison.curve_results import FittedPoint, LabCurve
-from analysis.fitting import CurveFit, Selection, fit_curve
-from analysis.uncertainty import Array, Uncertain
+from analysis.fitting import CurveFit, fit_curve
+from analysis.fitting.selection import Selection
+from analysis.uncertainty import Uncertain
 from analysis.uncertainty.matrices import Numbers
+from analysis.uncertainty.propagation import Array
 
 COMPARED_POINTS = 7
 _FEWEST_FOR_AICC = 5

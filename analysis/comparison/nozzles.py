@@ -14,7 +14,8 @@ from analysis.fitting.curve import RANGE_MARGIN
 from analysis.nozzle import CdFit, CdFitSettings, fit_cd, transition_reynolds
 from analysis.nozzle.calibration import CdBandPoint
 from analysis.results import Result
-from analysis.uncertainty import Array, Source, Uncertain, covariance_matrix
+from analysis.uncertainty import Source, Uncertain, covariance_matrix
+from analysis.uncertainty.propagation import Array
 
 U_INSTALLATION = 2.5e-4
 U_BASE = 2e-4

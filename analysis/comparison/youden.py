@@ -9,7 +9,7 @@ import numpy as np
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
 from analysis.results import Result
-from analysis.uncertainty import Array
+from analysis.uncertainty.propagation import Array
 from analysis.uncertainty.quantities import COVERAGE
 
 # In two dimensions, 95.4 % takes 2.49 standard deviations; 2 hold only 86.5 %.

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from analysis.exceptions import InputError
-from analysis.uncertainty import Array
 from analysis.uncertainty.matrices import Numbers
+from analysis.uncertainty.propagation import Array
 
 Family = Literal["log_reynolds", "log_flow", "flow", "inverse_flow", "straatsma"]
 # Each family's variable, and its powers in the order in which a rising degree adds them.

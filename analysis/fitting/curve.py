@@ -10,8 +10,9 @@ import numpy as np
 
 from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis
-from analysis.uncertainty import Array, Source, Uncertain, covariance_matrix, from_data, to_data
+from analysis.uncertainty import Source, Uncertain, covariance_matrix, from_data, to_data
 from analysis.uncertainty.matrices import Numbers, component_matrix, expanded_of_rows, from_matrix
+from analysis.uncertainty.propagation import Array
 
 # Set-points are met only nearly, so a later run at the same nominal flow may lie just outside.
 RANGE_MARGIN = 0.02

@@ -15,9 +15,10 @@ from analysis.fitting.basis import Basis, Family
 from analysis.fitting.curve import Curve
 from analysis.fitting.least_squares import LinearFit, fit_generalised, fit_ordinary, fit_weighted
 from analysis.fitting.selection import Selection, aicc, band_area, supported_degrees
-from analysis.uncertainty import Array, Source, Uncertain
+from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import from_factor
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow
+from analysis.uncertainty.propagation import Array
 
 FitMethod = Literal["generalised", "ordinary", "weighted"]
 _SIGNIFICANCE = 0.05

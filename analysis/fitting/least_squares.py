@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.exceptions import InputError
-from analysis.uncertainty import Array
 from analysis.uncertainty.matrices import normalised
+from analysis.uncertainty.propagation import Array
 
 _SINGULAR = 1e-13
 _SINGULAR_COVARIANCE = 1e-13

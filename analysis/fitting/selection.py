@@ -9,7 +9,7 @@ from scipy import special
 from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis, Family, highest_degree
 from analysis.fitting.least_squares import LinearFit
-from analysis.uncertainty import Array
+from analysis.uncertainty.propagation import Array
 
 Selection = Literal["aicc", "band_area"]
 # Repeats that each miss their set-point by up to 2 % still count as one.

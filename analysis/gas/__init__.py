@@ -3,19 +3,16 @@
 from analysis.gas.air import HumidAir, humid_air
 from analysis.gas.composition import DRY_AIR, Composition
 from analysis.gas.iso6976 import CalorificProperties, calorific_properties
-from analysis.gas.methods import METHOD_NAMES, Method
 from analysis.gas.model import Gas, GasProperties
 from analysis.gas.sgerg88 import SgergInputs
 
 __all__ = [
     "DRY_AIR",
-    "METHOD_NAMES",
     "CalorificProperties",
     "Composition",
     "Gas",
     "GasProperties",
     "HumidAir",
-    "Method",
     "SgergInputs",
     "calorific_properties",
     "humid_air",

@@ -6,7 +6,8 @@ from typing import Self
 from pydantic import StrictFloat, model_validator
 
 from analysis.exceptions import InputError
-from analysis.gas import Composition, Gas, Method, SgergInputs
+from analysis.gas import Composition, Gas, SgergInputs
+from analysis.gas.methods import Method
 from analysis.units import fields
 
 _SGERG_KEYS = ("calorific_value", "relative_density", "carbon_dioxide", "hydrogen")

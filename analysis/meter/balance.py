@@ -19,7 +19,8 @@ from analysis.mass_flow import (
     MassSource,
     nominal,
 )
-from analysis.uncertainty import Array, Inputs, Uncertain, propagate
+from analysis.uncertainty import Uncertain, propagate
+from analysis.uncertainty.propagation import Array, Inputs
 
 NOMINAL_TEMPERATURE = 293.15
 # Each pass shrinks the change by the curve's slope per e-fold of flow, which is below 0.02.

@@ -15,8 +15,8 @@ from analysis.conformity import (
     RuleSet,
     adjustment,
     assess,
-    weights,
 )
+from analysis.conformity.weighting import weights
 from analysis.exceptions import InputError
 from analysis.fitting import CurveFit
 from analysis.meter.balance import NOMINAL_TEMPERATURE

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from analysis.uncertainty import Array
 from analysis.uncertainty.matrices import Numbers
+from analysis.uncertainty.propagation import Array
 
 FEEDBACK_TERMS = 4
 

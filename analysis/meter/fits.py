@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, StrictBool, StrictInt
 
-from analysis.fitting import CurveFit, Family, fit_curve
+from analysis.fitting import CurveFit, fit_curve
+from analysis.fitting.basis import Family
 from analysis.results import Result
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import fields

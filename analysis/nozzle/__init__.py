@@ -1,13 +1,5 @@
 """Sonic nozzles and their discharge coefficient, after Li et al."""
 
-from analysis.nozzle.calibration import (
-    CdFitResult,
-    CdPoint,
-    MeasuredCd,
-    NozzleCalibration,
-    calibrate_nozzle,
-    fit_of,
-)
 from analysis.nozzle.curve import CdCurve, discharge_coefficient, transition_reynolds
 from analysis.nozzle.empirical import EMPIRICAL_CURVES, EmpiricalCurve
 from analysis.nozzle.fit import CdFit, CdFitSettings, fit_cd
@@ -16,15 +8,9 @@ __all__ = [
     "EMPIRICAL_CURVES",
     "CdCurve",
     "CdFit",
-    "CdFitResult",
     "CdFitSettings",
-    "CdPoint",
     "EmpiricalCurve",
-    "MeasuredCd",
-    "NozzleCalibration",
-    "calibrate_nozzle",
     "discharge_coefficient",
     "fit_cd",
-    "fit_of",
     "transition_reynolds",
 ]

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from analysis.gas import Gas
 from analysis.mass_flow import LinePack, MassSource, nominal
 from analysis.nozzle.flow import IdealNozzle, NozzleReading
-from analysis.uncertainty import Array, Inputs, Uncertain, propagate
+from analysis.uncertainty import Uncertain, propagate
+from analysis.uncertainty.propagation import Array, Inputs
 
 
 class NozzleBalance:

@@ -12,7 +12,8 @@ import numpy as np
 from analysis.fitting.curve import RANGE_MARGIN
 from analysis.nozzle.curve import CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.search import Search
-from analysis.uncertainty import Array, Source, Uncertain, combine, covariance
+from analysis.uncertainty import Source, Uncertain, combine, covariance
+from analysis.uncertainty.propagation import Array
 
 # One source for all nozzles: they share the model, and a bank must not average it away again.
 LEVEL = Source("Cd model/level", "level of the Cd curve")

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from analysis.exceptions import InputError
 from analysis.fitting.curve import RANGE_MARGIN
-from analysis.uncertainty import Array, Uncertain, combine, from_data, to_data
+from analysis.uncertainty import Uncertain, combine, from_data, to_data
+from analysis.uncertainty.propagation import Array
 
 # With the decimal logarithm, the laminar share falls from 95 % to 5 % as Re doubles.
 _SHARPNESS = 9.78

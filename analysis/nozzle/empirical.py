@@ -8,7 +8,7 @@ from pydantic import Field, StrictFloat, model_validator
 from scipy import special
 
 from analysis.exceptions import InputError
-from analysis.uncertainty import Array
+from analysis.uncertainty.propagation import Array
 from analysis.units import fields
 
 _AboveZero = Annotated[StrictFloat, fields.Positive]

@@ -15,8 +15,9 @@ from analysis.nozzle.band import LEVEL, mean_offset, widened
 from analysis.nozzle.curve import CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.empirical import EMPIRICAL_CURVES, EmpiricalCurve
 from analysis.nozzle.search import B_GRID, Search
-from analysis.uncertainty import Array, Source, Uncertain
+from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix
+from analysis.uncertainty.propagation import Array
 from analysis.units import fields
 
 _SIGNIFICANCE = 0.05

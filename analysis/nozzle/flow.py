@@ -10,7 +10,8 @@ from analysis.gas.critical_flow import Throat
 from analysis.gas.helmholtz import State
 from analysis.mass_flow import EXACT, GasAt, near
 from analysis.nozzle.curve import CdCurve, discharge_coefficient
-from analysis.uncertainty import Array, Inputs, Source, Uncertain
+from analysis.uncertainty import Source, Uncertain
+from analysis.uncertainty.propagation import Array, Inputs
 
 _REFERENCE_TEMPERATURE = 293.15
 # Half-widths, our own figures. Both corrections are below 0.05 % in ordinary work.

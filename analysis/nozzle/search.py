@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from analysis.exceptions import InputError
 from analysis.nozzle.curve import B_STEP, discharge_coefficient
 from analysis.nozzle.theory import a_of_b
-from analysis.uncertainty import Array
+from analysis.uncertainty.propagation import Array
 
 B_GRID = np.linspace(1.0, 8.0, 701)
 _ZOOMS = 7

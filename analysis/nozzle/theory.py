@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.uncertainty import Array
+from analysis.uncertainty.propagation import Array
 
 
 def kliegel_levine(curvature: ArrayLike, kappa: float = 1.4) -> Array:

@@ -2,7 +2,8 @@
 
 from analysis.mass_flow import EXACT, Fluid, GasAt
 from analysis.primary.vessel import State, Vessel
-from analysis.uncertainty import Array, Inputs, Uncertain
+from analysis.uncertainty import Uncertain
+from analysis.uncertainty.propagation import Array, Inputs
 
 
 class ProverPass:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from analysis.mass_flow import EXACT, Fluid, GasAt
 from analysis.primary.vessel import State, Vessel
-from analysis.uncertainty import Array, Inputs, Uncertain
+from analysis.uncertainty import Uncertain
+from analysis.uncertainty.propagation import Array, Inputs
 
 # A balance shows conventional mass: that of weights of 8000 kg/m³ that balance the load in air of 1.2 kg/m³.
 _CONVENTIONAL = 1 - 1.2 / 8000

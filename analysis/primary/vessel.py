@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from analysis.mass_flow import EXACT
-from analysis.uncertainty import Array, Inputs, Uncertain
+from analysis.uncertainty import Uncertain
+from analysis.uncertainty.propagation import Array, Inputs
 from analysis.units import STANDARD_ATMOSPHERE
 
 

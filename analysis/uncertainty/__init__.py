@@ -1,34 +1,22 @@
 """Uncertainty by the GUM (JCGM 100:2008) and by Monte Carlo (JCGM 101:2008), for every procedure."""
 
 from analysis.uncertainty.budget import BudgetLine, budget
-from analysis.uncertainty.correlations import (
-    combine,
-    condense,
-    correlated,
-    correlation,
-    covariance_matrix,
-    means_of,
-)
+from analysis.uncertainty.correlations import combine, correlated, correlation, covariance_matrix, means_of
 from analysis.uncertainty.local_equation import LocalEquation
-from analysis.uncertainty.propagation import Array, Inputs, Model, propagate
-from analysis.uncertainty.quantities import Distribution, Source, Uncertain, covariance, mean_of
+from analysis.uncertainty.propagation import propagate
+from analysis.uncertainty.quantities import Source, Uncertain, covariance, mean_of
 from analysis.uncertainty.simulation import MonteCarlo, Validation, monte_carlo, validate
 from analysis.uncertainty.storage import from_data, to_data
 
 __all__ = [
-    "Array",
     "BudgetLine",
-    "Distribution",
-    "Inputs",
     "LocalEquation",
-    "Model",
     "MonteCarlo",
     "Source",
     "Uncertain",
     "Validation",
     "budget",
     "combine",
-    "condense",
     "correlated",
     "correlation",
     "covariance",

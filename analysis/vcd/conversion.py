@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from analysis.exceptions import InputError
-from analysis.gas import METHOD_NAMES, Gas
-from analysis.uncertainty import Array
+from analysis.gas import Gas
+from analysis.gas.methods import METHOD_NAMES
+from analysis.uncertainty.propagation import Array
 from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
 
 ConversionKind = Literal["T", "PT", "PTZ"]

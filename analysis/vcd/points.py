@@ -8,17 +8,8 @@ import numpy as np
 
 from analysis.exceptions import InputError
 from analysis.results import Result, Verdict, worst
-from analysis.uncertainty import (
-    Array,
-    BudgetLine,
-    Inputs,
-    Model,
-    Source,
-    Uncertain,
-    budget,
-    mean_of,
-    propagate,
-)
+from analysis.uncertainty import BudgetLine, Source, Uncertain, budget, mean_of, propagate
+from analysis.uncertainty.propagation import Array, Inputs, Model
 from analysis.vcd.conversion import Conversion
 from analysis.vcd.limits import Conditions, Limits, Part, decide, uncertainty_is_adequate
 

@@ -10,7 +10,7 @@ from scipy import special
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
 from analysis.results import Result
-from analysis.uncertainty import Array
+from analysis.uncertainty.propagation import Array
 from analysis.units import BAR, ZERO_CELSIUS
 from analysis.vcd.limits import UNCERTAINTY_SHARE, Limits
 

@@ -3,7 +3,8 @@
 import math
 
 from analysis.results import Result, Verdict, worst
-from analysis.uncertainty import Array, Inputs, Uncertain, propagate
+from analysis.uncertainty import Uncertain, propagate
+from analysis.uncertainty.propagation import Array, Inputs
 from analysis.vcd.conversion import Conversion
 from analysis.vcd.points import Judgement, judge
 

@@ -11,18 +11,17 @@ from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
 
-from acquisition import JumpingClock, Store, load_bench
-from acquisition.store import RunLog
+from acquisition import Store
+from acquisition.bench import load_bench
+from acquisition.clock import JumpingClock
+from acquisition.store.run_log import RunLog
 from benchmarks.soak.bench import Tally, small_lab
 from gascal.simulation.bench import SimulatedBench, simulation_of
-from procedures import (
-    Surroundings,
-    load_procedure,
-    result_of,
-    resume_procedure,
-    run_procedure,
-    stored_procedure,
-)
+from procedures import result_of
+from procedures.catalogue import load_procedure, stored_procedure
+from procedures.resuming import resume_procedure
+from procedures.runner import run_procedure
+from procedures.surroundings import Surroundings
 from tests.lab import Person
 
 # Children start from a process that has imported everything, so that the kills land in the run itself.

@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from analysis.units import InputError, Kind, digit_step, find_unit
+from analysis.exceptions import InputError
+from analysis.units import Kind, digit_step, find_unit
 from drivers.driver import Driver, check_channels
 from drivers.readings import DECIMAL, si_reading
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading

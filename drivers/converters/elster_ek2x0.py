@@ -7,7 +7,8 @@ from functools import partial
 
 from pydantic import ConfigDict, Field, SecretStr, field_validator
 
-from analysis.units import InputError, Kind
+from analysis.exceptions import InputError
+from analysis.units import Kind
 from drivers.converters import lis200
 from drivers.converters.iec62056 import ACK, IecSession, IecSettings
 from drivers.driver import Driver, check_channels, not_open

@@ -10,7 +10,8 @@ from typing import Literal, Self, TypeVar
 
 from pydantic import field_validator, model_validator
 
-from analysis.units import InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import fields
 from drivers.roles import Clock
 from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line

@@ -4,7 +4,8 @@ import math
 import re
 from dataclasses import dataclass
 
-from analysis.units import InputError, Kind, Unit, digit_step, find_unit
+from analysis.exceptions import InputError
+from analysis.units import Kind, Unit, digit_step, find_unit
 from drivers.readings import DECIMAL, si_reading
 from drivers.roles import NoReading, Reading
 

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from analysis.units import InputError, Kind, fields, find_unit
+from analysis.exceptions import InputError
+from analysis.units import Kind, fields, find_unit
 from drivers.driver import Driver
 from drivers.modbus.client import enron_size
 from drivers.modbus.settings import ModbusSettings

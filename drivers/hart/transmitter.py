@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from analysis.units import InputError, Kind, find_unit
+from analysis.exceptions import InputError
+from analysis.units import Kind, find_unit
 from drivers.driver import Driver, check_channels, not_open
 from drivers.hart.frames import Answer, long_address, short_address, transact
 from drivers.modbus.values import decode

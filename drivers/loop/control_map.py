@@ -4,7 +4,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from analysis.units import InputError, Kind, fields
+from analysis.exceptions import InputError
+from analysis.units import Kind, fields
 from drivers.modbus.register_map import DeviceMap, Register, RegisterNumber, check_apart, word_at
 
 LOOP_KINDS = {"flow": Kind.FLOW, "pressure": Kind.PRESSURE, "temperature": Kind.TEMPERATURE}

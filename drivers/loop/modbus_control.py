@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from analysis.units import BAR, GAUGE_PA, InputError, Kind, fields, format_quantity
+from analysis.exceptions import InputError
+from analysis.units import BAR, GAUGE_PA, Kind, fields, format_quantity
 from drivers.driver import Driver, check_channels
 from drivers.loop.control_map import LOOP_KINDS, ControlMap, Loop
 from drivers.modbus.mapped_device import MappedDevice

@@ -5,7 +5,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from analysis.units import InputError, Kind
+from analysis.exceptions import InputError
+from analysis.units import Kind
 from drivers.modbus.mapped_sensor import MappedSensor, MappedSettings
 from drivers.modbus.register_map import SERIAL, Register, RegisterMap
 from drivers.quantities import KINDS, Quantity

@@ -2,7 +2,9 @@
 
 import re
 
-from analysis.units import InputError, Kind, Unit, parse_number, split_quantity
+from analysis.exceptions import InputError
+from analysis.units import Kind, Unit, parse_number
+from analysis.units.parsing import split_quantity
 
 MILLIAMPERE = "mA"
 # Just inside 3.8 and 20.5 mA, where many transmitters saturate and would show a plausible wrong value.

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, PrivateAttr, StrictFloat, model_validator
 
-from analysis.units import InputError, Kind, Unit, fields, find_unit
+from analysis.exceptions import InputError
+from analysis.units import Kind, Unit, fields, find_unit
 from drivers.modbus.client import ReadFunction
 from drivers.modbus.current_loop import CURRENT_LIMITS, MILLIAMPERE, parse_limits, span_unit
 from drivers.modbus.values import WORD_COUNTS, ByteOrder, ValueType, stored

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from analysis.units import InputError
+from analysis.exceptions import InputError
 from drivers.modbus.client import Framing, ModbusClient
 from drivers.roles import Clock
 from drivers.transport.line import Line

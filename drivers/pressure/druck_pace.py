@@ -7,7 +7,8 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import field_validator
 
-from analysis.units import BAR, InputError, Kind, digit_step, fields, find_unit, format_quantity
+from analysis.exceptions import InputError
+from analysis.units import BAR, Kind, digit_step, fields, find_unit, format_quantity
 from drivers import scpi
 from drivers.driver import Driver, check_channels, not_open
 from drivers.pressure.pace_scpi import PaceScpi, name, names

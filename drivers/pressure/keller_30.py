@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PlainSerializer, PlainValidator
 
-from analysis.units import InputError, Kind, Unit, find_unit, parse_quantity
+from analysis.exceptions import InputError
+from analysis.units import Kind, Unit, find_unit, parse_quantity
 from drivers.driver import Driver, check_channels, not_open
 from drivers.modbus.client import ModbusClient, ModbusExceptionError
 from drivers.modbus.values import decode

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from analysis.units import BAR, GAUGE_PA, InputError, Kind, fields, find_unit, format_quantity
+from analysis.exceptions import InputError
+from analysis.units import BAR, GAUGE_PA, Kind, fields, find_unit, format_quantity
 from drivers.driver import Driver, check_channels
 from drivers.profiles.dialogue import Dialogue
 from drivers.profiles.profile import PLACEHOLDER, Controller, Profile, SetPoint, Step, TextLine

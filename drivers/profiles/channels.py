@@ -4,7 +4,8 @@ from typing import Self
 
 from pydantic import StrictFloat, StrictStr, model_validator
 
-from analysis.units import InputError, Kind, digit_step, find_unit
+from analysis.exceptions import InputError
+from analysis.units import Kind, digit_step, find_unit
 from drivers.profiles.replies import NumberQuery
 from drivers.quantities import KINDS, Quantity
 from drivers.readings import if_possible, is_number, si_reading

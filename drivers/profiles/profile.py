@@ -4,7 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from analysis.units import InputError, Kind, fields, find_unit, parse_quantity
+from analysis.exceptions import InputError
+from analysis.units import Kind, fields, find_unit, parse_quantity
 from drivers.profiles.channels import Channel
 from drivers.profiles.replies import Message, NumberQuery, Pattern, check_groups
 from drivers.transport.settings import LineSettings

@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from analysis.units import InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import fields
 
 # What would belong to a number if it stood just before or just behind the text that a pattern took.
 _CUT_BEFORE = re.compile(r"(?:[0-9.]|[+-] *|[0-9.][eE])\Z")

@@ -6,7 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from analysis.units import InputError, Kind, Unit, fields
+from analysis.exceptions import InputError
+from analysis.units import Kind, Unit, fields
 from drivers.modbus.register_map import DeviceMap, Register, RegisterNumber, check_apart, word_at
 from drivers.pulses.counter_map import CounterInput
 

@@ -6,7 +6,8 @@ from typing import Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from analysis.units import InputError, Kind, fields
+from analysis.exceptions import InputError
+from analysis.units import Kind, fields
 from drivers.modbus.register_map import DeviceMap, Register, RegisterNumber, blocks, check_apart, word_at
 
 # Without an upper limit, a lost wrap-around or a reset could not be told from pulses.

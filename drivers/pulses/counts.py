@@ -7,7 +7,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from analysis.units import InputError, Kind, fields
+from analysis.exceptions import InputError
+from analysis.units import Kind, fields
 from drivers.roles import Counting, InstrumentError, NoReading, Reading
 
 SIGNAL_ADVICE = "Check the flow, the pulse sensor and its cable."

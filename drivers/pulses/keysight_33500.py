@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from analysis.units import InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import fields
 from drivers import scpi
 from drivers.driver import Driver
 from drivers.roles import Clock, Identity, InstrumentError

@@ -6,7 +6,8 @@ from typing import Literal
 
 from pydantic import field_validator
 
-from analysis.units import InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import fields
 from drivers.modbus.client import ModbusClient, ModbusExceptionError
 from drivers.pulses.counter_map import CounterMap
 from drivers.pulses.polled_counter import PolledCounter, PolledSettings

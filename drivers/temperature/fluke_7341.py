@@ -4,16 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from pydantic import field_validator
 
-from analysis.units import (
-    ZERO_CELSIUS,
-    InputError,
-    Kind,
-    Unit,
-    digit_step,
-    fields,
-    find_unit,
-    format_quantity,
-)
+from analysis.exceptions import InputError
+from analysis.units import ZERO_CELSIUS, Kind, Unit, digit_step, fields, find_unit, format_quantity
 from drivers.driver import Driver, check_channels
 from drivers.readings import si_reading
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading

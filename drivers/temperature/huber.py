@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 
 from pydantic import field_validator
 
-from analysis.units import ZERO_CELSIUS, InputError, Kind, fields, format_quantity
+from analysis.exceptions import InputError
+from analysis.units import ZERO_CELSIUS, Kind, fields, format_quantity
 from drivers.driver import Driver, check_channels
 from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.line import Line

@@ -6,7 +6,8 @@ from functools import partial
 
 from pydantic import field_validator
 
-from analysis.units import InputError, Kind, digit_step, fields
+from analysis.exceptions import InputError
+from analysis.units import Kind, digit_step, fields
 from drivers.driver import Driver, check_channels
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
 from drivers.scpi import OVERLOAD, Scpi, number, quote_errors

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from analysis.units import InputError
+from analysis.exceptions import InputError
 from drivers.transport.links import Link, SerialLink, SocketLink
 from drivers.transport.settings import LineSettings
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Self, get_args
 
-from analysis.units import InputError
+from analysis.exceptions import InputError
 from drivers.transport.line import Line
 from drivers.transport.links import ReplayError
 from drivers.transport.settings import LineSettings, PortFormat

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from acquisition.standards import Link
-from analysis.meter import MeterPoint
-from analysis.nozzle import CdPoint
+from analysis.meter.calibration import MeterPoint
+from analysis.nozzle.calibration import CdPoint
 from analysis.results import Verdict
-from analysis.vcd import Point
+from analysis.vcd.points import Point
 from gascal.certificates.quantities import (
     CELSIUS,
     FRACTION,

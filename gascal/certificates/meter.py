@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from analysis.meter import FitResult
 from analysis.meter.calibration import series_name
+from analysis.meter.fits import FitResult
 from gascal.certificates.findings import (
     VERDICTS,
     Conformity,

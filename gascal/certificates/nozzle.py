@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from analysis.nozzle import CdFitResult
+from analysis.nozzle.calibration import CdFitResult
 from gascal.certificates.findings import (
     Findings,
     Table,

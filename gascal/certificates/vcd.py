@@ -5,8 +5,9 @@ from functools import partial
 
 from acquisition.dialogue import ASSUMED
 from analysis.units import BAR as PASCALS_PER_BAR
-from analysis.vcd import Surface, VolumeCheck
+from analysis.vcd import Surface
 from analysis.vcd.points import Judgement
+from analysis.vcd.volume import VolumeCheck
 from gascal.certificates.findings import (
     Conformity,
     Findings,

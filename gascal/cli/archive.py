@@ -122,8 +122,9 @@ def pull(
     from pathlib import Path
     from tempfile import TemporaryDirectory
 
-    from acquisition.store import NoDatabaseError, Store
+    from acquisition import Store
     from acquisition.store import archive as archiving
+    from acquisition.store.database import NoDatabaseError
 
     if every and (search or runs):
         raise InputError("--all takes every run. Leave it out, or the runs and the search flags.")

@@ -63,12 +63,13 @@ def check(
 ) -> Exit:
     """Check files, connections, ranges and due dates. Moves nothing."""
     from acquisition.clock import spoken_duration
-    from acquisition.store import NoDatabaseError
+    from acquisition.store.database import NoDatabaseError
     from gascal.cli.screen import Screen
     from gascal.reports.document import Document, Grid, Paragraph, Section
     from gascal.reports.terminal import print_document
     from gascal.session import surroundings_of
-    from procedures import check_procedure, load_procedure
+    from procedures.catalogue import load_procedure
+    from procedures.runner import check_procedure
 
     procedure = load_procedure(plan, bench)
     with ExitStack() as stack:
@@ -119,7 +120,7 @@ def simulate(
     """Serve a bench's simulated instruments on loopback, until Ctrl-C."""
     import time
 
-    from acquisition import load_bench
+    from acquisition.bench import load_bench
     from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
     from gascal.simulation.served import write_served_bench
     from procedures.abort import Abort

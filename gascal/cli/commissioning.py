@@ -57,7 +57,8 @@ def monitor(
     """Show a bench's live readings, until Ctrl-C. Moves and stores nothing."""
     from rich.console import Console
 
-    from acquisition import JumpingClock, load_bench
+    from acquisition.bench import load_bench
+    from acquisition.clock import JumpingClock
     from acquisition.monitoring import look
     from acquisition.sampler import Sampler
     from gascal.cli.screen import Screen

@@ -75,7 +75,7 @@ def command(function: Callable[..., Exit | None]) -> Callable[..., None]:
 
 
 def open_store(database: str | None, *, create: bool) -> "Store":
-    from acquisition.store import Store, default_location
+    from acquisition import Store, default_location
 
     return Store(database or default_location(), create=create)
 
@@ -99,7 +99,8 @@ def flag_value(flag: str, text: str, kind: "Kind", ambient_pressure: float | Non
 
 
 def ambient_flag(text: str | None) -> float | None:
-    from analysis.units import Kind, check_ambient_pressure
+    from analysis.units import Kind
+    from analysis.units.parsing import check_ambient_pressure
 
     if text is None:
         return None

@@ -53,10 +53,11 @@ def _reference_uncertainties(
     from functools import partial
 
     from analysis.uncertainty import Source, Uncertain
-    from analysis.units import STANDARD_ATMOSPHERE, Allowance, Kind, parse_allowance
+    from analysis.units import STANDARD_ATMOSPHERE, Kind
+    from analysis.units.allowance import Allowance, parse_allowance
 
     if bench:
-        from acquisition import load_bench
+        from acquisition.bench import load_bench
 
         if any(flags.values()):
             raise InputError("Give the uncertainties by --bench or by --u-p and --u-t, not by both.")
@@ -122,7 +123,8 @@ def vcd(
     """A VCD test from columns p, t, and error or C."""
     from acquisition.files import validate
     from analysis.units import Kind
-    from analysis.vcd import Conversion, Limits
+    from analysis.vcd import Conversion
+    from analysis.vcd.limits import Limits
     from gascal.reports.vcd import table_document
     from gascal.tables.vcd import TableTest, evaluate_table
 

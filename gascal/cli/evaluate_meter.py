@@ -57,8 +57,10 @@ def meter(
 ) -> Exit:
     """A meter's curve and WME from columns q, reynolds, error and u."""
     from acquisition.files import read_shipped_or_own, validate
-    from analysis.conformity import RULES_FOLDER, Decision, Meter, RuleSet
-    from analysis.meter import FitSettings, Judging
+    from analysis.conformity import Decision, Meter, RuleSet
+    from analysis.conformity.rules import RULES_FOLDER
+    from analysis.meter.calibration import Judging
+    from analysis.meter.fits import FitSettings
     from analysis.units import Kind
     from gascal.reports.meter import table_document
     from gascal.tables.meter import evaluate_table

@@ -53,7 +53,8 @@ def gas_from_flags(
 
 
 def _properties(gas: "Gas", pressure: float, temperature: float) -> dict[str, Any]:
-    from analysis.gas import METHOD_NAMES, Composition, calorific_properties
+    from analysis.gas import Composition, calorific_properties
+    from analysis.gas.methods import METHOD_NAMES
 
     found = gas.properties(pressure, temperature)
     result: dict[str, Any] = {

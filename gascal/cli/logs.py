@@ -41,7 +41,7 @@ def import_log(
     as_json: AsJson = False,
 ) -> Exit:
     """Import raw VCD, meter or nozzle logs of another system as runs."""
-    from acquisition.store import default_location
+    from acquisition import default_location
     from gascal.cli.running import exit_status, present
     from gascal.logs import import_logs
     from gascal.reports.logs import import_document

@@ -12,8 +12,9 @@ from gascal.cli.contract import AsJson, Database, Exit, Full, open_bench_store, 
 
 if TYPE_CHECKING:
     from gascal.cli.screen import Screen
-    from procedures import RunResult, Surroundings
+    from procedures import RunResult
     from procedures.procedure import Procedure
+    from procedures.surroundings import Surroundings
 
 Override = Annotated[
     str, typer.Option(metavar="REASON", help="Run despite an overdue standard or a wrong serial number.")
@@ -40,7 +41,7 @@ def exit_status(result: "RunResult") -> Exit:
 
 
 def _archive(database: str | None, result: "RunResult") -> None:
-    from acquisition.store import default_location
+    from acquisition import default_location
     from gascal.archiving import push_after_run
 
     pushed = push_after_run(database or default_location(), result)
@@ -88,7 +89,8 @@ def run(
 ) -> Exit:
     """Run a plan on a bench."""
     from gascal.session import surroundings_of
-    from procedures import load_procedure, run_procedure
+    from procedures.catalogue import load_procedure
+    from procedures.runner import run_procedure
 
     procedure = load_procedure(plan, bench)
 

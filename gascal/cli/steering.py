@@ -21,8 +21,7 @@ def _ask(
     database: str | None,
     as_json: bool,
 ) -> None:
-    from procedures import request
-    from procedures.steering import default_run
+    from procedures.steering import default_run, request
 
     with open_bench_store(database, create=False) as store:
         name, remark = (run, "") if run else default_run(store, kind)

@@ -6,8 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from acquisition import Store
-from acquisition.store import default_location
+from acquisition import Store, default_location
 from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.comparisons.columns import LAB

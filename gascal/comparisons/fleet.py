@@ -6,14 +6,15 @@ from dataclasses import dataclass, field, replace
 from itertools import combinations
 from pathlib import Path
 
-from acquisition import Store
-from acquisition.store import default_location
+from acquisition import Store, default_location
 from analysis import InputError
 from analysis.comparison.fleet import ConverterTest, UncountedTest
 from analysis.exceptions import refuse
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
-from analysis.vcd import Conditions, Limits, Point, evaluate_points, point_from_error
+from analysis.vcd.curve import evaluate_points
+from analysis.vcd.limits import Conditions, Limits
+from analysis.vcd.points import Point, point_from_error
 from gascal.comparisons.columns import (
     UNCERTAINTIES,
 )

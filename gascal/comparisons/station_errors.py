@@ -6,19 +6,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from acquisition import Store
+from acquisition import RunRecord, Store, default_location
 from acquisition.feedback import Feedback
 from acquisition.files import suggestion
 from acquisition.standards import misses_its_points
-from acquisition.store import RunRecord, default_location
 from analysis import InputError
 from analysis.comparison.stations import ErrorAt, StationReading
 from analysis.fitting import Basis, Curve, CurveFit, fit_curve
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.meter.calibration import fit_of
-from analysis.uncertainty import Source, Uncertain, condense
-from analysis.vcd import Conversion, ErrorCurve, Limits, Surface
-from analysis.vcd.limits import UNCERTAINTY_SHARE
+from analysis.uncertainty import Source, Uncertain
+from analysis.uncertainty.correlations import condense
+from analysis.vcd import Conversion, Surface
+from analysis.vcd.curve import ErrorCurve
+from analysis.vcd.limits import UNCERTAINTY_SHARE, Limits
 from gascal.comparisons.columns import (
     ERROR,
     FLOW,

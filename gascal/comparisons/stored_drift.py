@@ -13,10 +13,9 @@ from typing import Literal
 
 import numpy as np
 
-from acquisition import Store
+from acquisition import RunRecord, Store, default_location
 from acquisition.clock import timestamp
 from acquisition.standards import WorkingStandard
-from acquisition.store import RunRecord, default_location
 from acquisition.store.links import USED_STANDARD
 from analysis import InputError
 from analysis.comparison.drift import CalibratedValue, Drift

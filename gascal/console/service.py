@@ -6,8 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 
-from acquisition import Store
-from acquisition.store import RunSummary
+from acquisition import RunSummary, Store
 from analysis import InputError
 from gascal.archiving import push_after_run
 from gascal.console.live.conversation import ConflictError
@@ -16,7 +15,8 @@ from gascal.console.live.state import BenchSummary
 from gascal.console.uploads import Uploads
 from gascal.console.work.pool import Workers
 from gascal.console.workspace import NotFoundError, Workspace
-from procedures import RunResult, load_procedure
+from procedures import RunResult
+from procedures.catalogue import load_procedure
 from procedures.procedure import Procedure
 
 T = TypeVar("T")

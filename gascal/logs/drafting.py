@@ -7,9 +7,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any
 
+from acquisition import RunRecord, RunSummary, Store
 from acquisition.findings import Finding
-from acquisition.store import Event, RunRecord, RunSummary, Store
 from acquisition.store.chain import to_json
+from acquisition.store.records import Event
 from acquisition.store.store import new_run_id
 from analysis import InputError
 from analysis.exceptions import refuse
@@ -19,8 +20,8 @@ from gascal.logs.sorter import Sorter
 from gascal.logs.spool import SpooledRecord
 from gascal.logs.vcd import VcdSorter
 from gascal.tables import open_table
-from procedures import RunResult, evaluate
-from procedures.catalogue import software
+from procedures import RunResult
+from procedures.catalogue import evaluate, software
 from procedures.imported import LOG
 from procedures.importing import certificate_findings
 from procedures.meter.procedure import MeterCalibration

@@ -11,7 +11,8 @@ from analysis import InputError
 from analysis.units import Kind, Unit, find_unit, parse_quantity
 from drivers import NoReading, Reading
 from gascal.logs.mapping import Count, LogMapping, Source
-from gascal.tables import Column, Row, TableStream
+from gascal.tables import Column, Row
+from gascal.tables.stream import TableStream
 
 _NO_OHMS = "For a log of temperatures, remove the bench's pt100."
 

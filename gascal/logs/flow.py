@@ -7,9 +7,9 @@ from itertools import groupby
 from statistics import median
 from typing import IO, Any
 
+from acquisition import Store
 from acquisition.files import suggestion
 from acquisition.primaries import Tank
-from acquisition.store import Store
 from acquisition.store.links import AS_FOUND
 from analysis import InputError
 from analysis.units import Kind, format_quantity

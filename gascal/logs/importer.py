@@ -8,10 +8,12 @@ from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
 from typing import IO, Any, Literal
 
+from acquisition import Store, StoreError
 from acquisition.files import read_text, unreadable
-from acquisition.store import Evaluation, NoDatabaseError, Store, StoreError
 from acquisition.store.chain import to_json
+from acquisition.store.database import NoDatabaseError
 from acquisition.store.locations import Location
+from acquisition.store.revisions import Evaluation
 from acquisition.store.whole_runs import WholeRun, add_whole_runs
 from analysis import InputError
 from analysis.exceptions import refuse

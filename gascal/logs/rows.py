@@ -11,7 +11,8 @@ from analysis import InputError
 from analysis.units import Kind
 from gascal.logs.feeds import Feeds
 from gascal.logs.mapping import LogMapping
-from gascal.tables import Column, Row, TableStream
+from gascal.tables import Column, Row
+from gascal.tables.stream import TableStream
 
 MEASURING = "measuring"
 # The years 1970 to 2200.

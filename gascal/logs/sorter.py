@@ -6,21 +6,22 @@ from contextlib import suppress
 from itertools import count, groupby
 from typing import IO, Any, Generic, TypeVar
 
+from acquisition import Store
 from acquisition.files import suggestion
 from acquisition.findings import Finding, warnings
 from acquisition.references import Reference
 from acquisition.scans import MissingReadingError
 from acquisition.standards import WorkingStandard
 from acquisition.station import same_serial
-from acquisition.store import Event, Store
-from acquisition.store.records import SETTLING
+from acquisition.store.records import SETTLING, Event
 from analysis import InputError
 from analysis.results import Result
 from gascal.logs.feeds import Cell, Feed, Feeds, cells_of
 from gascal.logs.mapping import LogMapping
 from gascal.logs.rows import Logged, RowReader
 from gascal.logs.spool import Spool, Stretch
-from gascal.tables import Row, TableStream
+from gascal.tables import Row
+from gascal.tables.stream import TableStream
 from procedures.imported import DOUBT
 from procedures.importing import sensor_roles
 from procedures.procedure import Procedure

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any, cast
 
+from acquisition import RunRecord, StoredReading
 from acquisition.scans import Scan
-from acquisition.store import RunRecord, StoredReading
 from acquisition.store.records import SETTLING
 from gascal.logs.feeds import Cell, Feeds
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import IO, Any
 
+from acquisition import Store
 from acquisition.files import suggestion
 from acquisition.scans import MissingReadingError
 from acquisition.settling import Criterion, Trend
-from acquisition.store import Store
 from acquisition.store.records import SETTLING
 from analysis import InputError
 from analysis.units import Kind

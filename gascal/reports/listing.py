@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from acquisition import RunSummary
 from acquisition.clock import timestamp
-from acquisition.store import RunSummary
 from gascal.reports.document import MISSING, Document, Grid, Paragraph, Section
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from acquisition.feedback import Feedback
-from analysis.meter import Calibration, MeterPoint
+from analysis.meter.calibration import Calibration, MeterPoint
 from gascal.reports import figures
 from gascal.reports.chain import chain_sections
 from gascal.reports.document import Document, Facts, Grid, Paragraph, Section, paragraphs

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
-from analysis.meter import Calibration, FitResult, MeterPoint
-from analysis.meter.calibration import series_name
-from analysis.meter.fits import HOUR
+from analysis.meter.calibration import Calibration, MeterPoint, series_name
+from analysis.meter.fits import HOUR, FitResult
 from gascal.reports import figures
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Plot, Section, filled_grid, paragraphs
 from gascal.reports.figures import digits, error_and_uncertainty, number

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis.meter import Calibration, FitResult, MeterPoint
-from analysis.meter.calibration import series_name
-from analysis.meter.fits import HOUR
+from analysis.meter.calibration import Calibration, MeterPoint, series_name
+from analysis.meter.fits import HOUR, FitResult
 from gascal.reports.plot_style import LIMIT, style
 
 if TYPE_CHECKING:

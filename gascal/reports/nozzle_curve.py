@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from analysis.nozzle import CdFitResult, CdPoint, NozzleCalibration
+from analysis.nozzle.calibration import CdFitResult, CdPoint, NozzleCalibration
 from gascal.reports import figures
 from gascal.reports.document import (
     MISSING,

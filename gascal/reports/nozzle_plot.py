@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis.nozzle import CdFitResult, NozzleCalibration
+from analysis.nozzle.calibration import CdFitResult, NozzleCalibration
 from gascal.reports.plot_style import LIMIT, style
 
 if TYPE_CHECKING:

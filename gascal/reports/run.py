@@ -6,10 +6,10 @@ from itertools import pairwise
 
 from acquisition.safety import SafeStep
 from acquisition.scans import OPERATOR
-from analysis.meter import MeterPoint
-from analysis.nozzle import CdPoint
+from analysis.meter.calibration import MeterPoint
+from analysis.nozzle.calibration import CdPoint
 from analysis.uncertainty import BudgetLine
-from analysis.vcd import Point
+from analysis.vcd.points import Point
 from gascal.reports import figures
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Section, paragraphs
 from procedures import RunResult

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-from acquisition import Store
+from acquisition import Store, StoredReading
 from acquisition.bench import BenchFile
 from acquisition.scans import Address, MissingReadingError
-from acquisition.store import StoredReading
 from acquisition.store.failures import interpreting
 from drivers import Reading
 from gascal.reports.workbook import Record, flat

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from analysis.units import Kind, format_quantity
-from analysis.vcd import VolumeCheck
+from analysis.vcd.volume import VolumeCheck
 from gascal.reports import figures
 from gascal.reports.document import Document, Facts, Grid, Paragraph, Section, paragraphs
 from gascal.reports.figures import number

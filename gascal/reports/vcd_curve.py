@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from functools import partial
 
-from analysis.vcd import ErrorCurve, Point, Surface
+from analysis.vcd import Surface
+from analysis.vcd.curve import ErrorCurve
+from analysis.vcd.points import Point
 from gascal.reports import figures
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Plot, Section, filled_grid, paragraphs
 from gascal.reports.figures import bar, celsius, digits, error_and_uncertainty, number

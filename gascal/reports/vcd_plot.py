@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analysis.units import BAR, ZERO_CELSIUS
-from analysis.vcd import ErrorCurve
+from analysis.vcd.curve import ErrorCurve
 from gascal.reports.plot_style import LIMIT, style
 
 if TYPE_CHECKING:

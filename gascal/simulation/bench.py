@@ -16,18 +16,10 @@ from analysis import InputError
 from analysis.units import fields
 from drivers import Clock
 from gascal.simulation.wiring import instrument_table, world_table
-from simulators import (
-    SIMULATORS,
-    Converter,
-    ConverterSettings,
-    Fault,
-    FaultInjector,
-    GaugeSettings,
-    Server,
-    Simulator,
-    World,
-    WorldSettings,
-)
+from simulators import SIMULATORS, Fault, FaultInjector, Server, Simulator, World, WorldSettings
+from simulators.devices.converter import Converter
+from simulators.devices.converter_settings import ConverterSettings
+from simulators.devices.gauge import GaugeSettings
 
 _OVER_VISA = ("druck-pace", "keysight-33500", "keysight-34970a", "keysight-53200", "pendulum-cnt91")
 _LOOPBACK = re.compile(r"(socket://|TCPIP\d*::)(127\.0\.0\.1|localhost):", re.IGNORECASE)

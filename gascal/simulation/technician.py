@@ -8,7 +8,7 @@ from acquisition.dialogue import Dialogue, Prompt
 from acquisition.scans import OPERATOR
 from analysis.units import Kind, Unit
 from gascal.simulation.bench import SimulatedBench
-from simulators import Gauge, GaugeSettings
+from simulators.devices.gauge import Gauge, GaugeSettings
 
 _SHOWS = {
     "reference_pressure": "pressure",

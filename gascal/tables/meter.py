@@ -7,8 +7,7 @@ from pathlib import Path
 from statistics import fmean
 
 from analysis import InputError
-from analysis.meter import Calibration, Judging, Measured, calibrate
-from analysis.meter.calibration import fit_of
+from analysis.meter.calibration import Calibration, Judging, Measured, calibrate, fit_of
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
 from gascal.tables.table import Column, TableOptions, read_table

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from analysis import InputError
-from analysis.nozzle import CdFitSettings, MeasuredCd, NozzleCalibration, calibrate_nozzle, fit_of
+from analysis.nozzle import CdFitSettings
+from analysis.nozzle.calibration import MeasuredCd, NozzleCalibration, calibrate_nozzle, fit_of
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
 from gascal.tables.table import Column, Table, TableOptions, read_table

@@ -12,8 +12,6 @@ from gascal.tables.columns import Column, TableOptions
 from gascal.tables.stream import open_table
 from gascal.tables.text_cells import near_misses
 
-__all__ = ["Column", "Table", "TableOptions", "read_table"]
-
 
 @dataclass(frozen=True)
 class Table:

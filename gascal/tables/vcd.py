@@ -8,20 +8,11 @@ from acquisition.references import resolution_of
 from analysis import InputError
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
-from analysis.vcd import (
-    Conditions,
-    Conversion,
-    ErrorCurve,
-    Limits,
-    Observations,
-    Point,
-    Series,
-    corrected_base_volume,
-    evaluate_points,
-    point_from_error,
-    point_from_readings,
-)
+from analysis.vcd import Conversion, corrected_base_volume
 from analysis.vcd.conversion import ConversionKind
+from analysis.vcd.curve import ErrorCurve, evaluate_points
+from analysis.vcd.limits import Conditions, Limits
+from analysis.vcd.points import Observations, Point, Series, point_from_error, point_from_readings
 from gascal.tables.table import Column, Table, TableOptions, read_table
 
 _PRESSURES, _TEMPERATURES, _ERRORS = (1e4, 1e8), (173.15, 423.15), (-0.5, 0.5)

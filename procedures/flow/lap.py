@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
+from acquisition import RunRecord
 from acquisition.references import Reference
 from acquisition.scans import Scan
-from acquisition.store import RunRecord
 from procedures.amendments import ANALYSES_REPLACED
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import Route

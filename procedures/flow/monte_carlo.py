@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from analysis.results import Result
-from analysis.uncertainty import Model, Uncertain, monte_carlo, validate
+from analysis.uncertainty import Uncertain, monte_carlo, validate
+from analysis.uncertainty.propagation import Model
 from procedures.flow.plan import MonteCarlo
 
 UNCONFIRMED = "Monte Carlo does not confirm the linear uncertainty; see its interval."

@@ -10,7 +10,8 @@ from analysis import InputError
 from analysis.gas import Composition
 from analysis.gas.description import GasDescription
 from analysis.mass_flow import GasUncertainty
-from analysis.units import Allowance, Kind, fields, format_quantity
+from analysis.units import Kind, fields, format_quantity
+from analysis.units.allowance import Allowance
 from procedures.plan import Plan
 from procedures.steady import PressureSettling, TemperatureSettling, Wait
 

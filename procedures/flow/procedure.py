@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+from acquisition import Store
 from acquisition.bench import Bench
 from acquisition.findings import Finding, errors, warnings
 from acquisition.loop import Position
 from acquisition.primaries import Prover, PvttTank, Tank, WeighedTank
 from acquisition.standards import WorkingStandard, lineage
 from acquisition.station import Station
-from acquisition.store import Store
 from analysis import InputError
 from analysis.meter.fits import HOUR
 from analysis.results import Result

@@ -17,7 +17,8 @@ from analysis.gas.composition import moist_air
 from analysis.mass_flow import EXACT, LinePack, MassSource, nominal
 from analysis.nozzle.flow import NozzleReading, ReferenceNozzle, choked
 from analysis.uncertainty import Source, Uncertain
-from analysis.units import Allowance, Kind, format_quantity
+from analysis.units import Kind, format_quantity
+from analysis.units.allowance import Allowance
 from drivers.roles import Reading
 from procedures.flow.bank import back_pressure_limit
 from procedures.flow.lap import InvalidLapError, LapReadings

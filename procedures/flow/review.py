@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from acquisition import Store
 from acquisition.bench import Bench
 from acquisition.files import suggestion
 from acquisition.findings import Finding, errors, warnings
@@ -12,7 +13,6 @@ from acquisition.primaries import Tank
 from acquisition.scans import OPERATOR
 from acquisition.standards import WorkingStandard
 from acquisition.standards_from_papers import from_certificate, from_nozzle_certificate
-from acquisition.store import Store
 from analysis import InputError
 from analysis.nozzle.choking import installation_warnings
 from analysis.units import STANDARD_ATMOSPHERE, Kind

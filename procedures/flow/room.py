@@ -5,9 +5,9 @@ from contextlib import suppress
 from statistics import fmean
 from typing import Any
 
+from acquisition import RunRecord
 from acquisition.references import Reference
 from acquisition.scans import MissingReadingError, Scan
-from acquisition.store import RunRecord
 from procedures.ambient import AMBIENT_ROLES, Ambient
 from procedures.flow.lap import stored_laps
 from procedures.flow.plan import SetPoint

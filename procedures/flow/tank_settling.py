@@ -6,7 +6,7 @@ from acquisition.primaries import Tank, WeighedTank
 from acquisition.references import Reference
 from acquisition.scans import MissingReadingError, Scan
 from acquisition.settling import Criterion, Trend
-from analysis.units import Allowance
+from analysis.units.allowance import Allowance
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import LoopSetup
 

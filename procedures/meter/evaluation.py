@@ -4,14 +4,16 @@ import math
 from dataclasses import dataclass
 from statistics import fmean
 
+from acquisition import RunRecord
 from acquisition.clock import timestamp
 from acquisition.feedback import Feedback
 from acquisition.standards import lineage
-from acquisition.store import RunRecord
-from analysis.gas import METHOD_NAMES, Composition
-from analysis.meter import Judging, MassBalance, Measured, MeterPoint, calibrate, mean_of_laps
+from analysis.gas import Composition
+from analysis.gas.methods import METHOD_NAMES
+from analysis.meter import MassBalance
+from analysis.meter.calibration import Judging, Measured, MeterPoint, calibrate
 from analysis.meter.fits import HOUR
-from analysis.meter.repeats import stated_uncertainty
+from analysis.meter.repeats import mean_of_laps, stated_uncertainty
 from analysis.results import worst
 from analysis.uncertainty import Uncertain
 from procedures.amendments import laps_needed, why_excluded

@@ -9,7 +9,7 @@ from acquisition.feedback import Feedback
 from acquisition.files import read_toml, validate
 from acquisition.findings import Finding, errors, warnings
 from analysis import InputError
-from analysis.meter import Measured
+from analysis.meter.calibration import Measured
 from analysis.uncertainty import Source
 
 

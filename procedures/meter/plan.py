@@ -11,8 +11,9 @@ from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validat
 from acquisition.files import read_shipped_or_own
 from acquisition.loop import MountedMeter, Uncertainty
 from analysis import InputError
-from analysis.conformity import RULES_FOLDER, Decision, Meter, RuleSet, preset_flows
-from analysis.meter import FitSettings
+from analysis.conformity import Decision, Meter, RuleSet, preset_flows
+from analysis.conformity.rules import RULES_FOLDER
+from analysis.meter.fits import FitSettings
 from analysis.units import fields
 from procedures.flow.plan import LapRules, LoopPlan, SetPoint
 from procedures.steady import Wait

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from acquisition import RunRecord, Store
 from acquisition.bench import Bench
 from acquisition.feedback import Feedback
 from acquisition.findings import Finding, errors, warnings
@@ -14,7 +15,6 @@ from acquisition.nozzles import NozzleEntry
 from acquisition.standards import WorkingStandard
 from acquisition.standards_from_papers import from_primary
 from acquisition.station import Station
-from acquisition.store import RunRecord, Store
 from acquisition.store.links import AS_FOUND
 from analysis import InputError
 from analysis.units import Kind

@@ -3,13 +3,14 @@
 from dataclasses import replace
 from datetime import date
 
+from acquisition import RunRecord
 from acquisition.files import suggestion
 from acquisition.standards import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
-from acquisition.store import RunRecord
 from analysis import InputError
 from analysis.fitting import Curve, CurveFit
 from analysis.meter.calibration import fit_of, series_name
-from analysis.uncertainty import Source, condense
+from analysis.uncertainty import Source
+from analysis.uncertainty.correlations import condense
 from procedures.amendments import curve_origin
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.setup import Setup

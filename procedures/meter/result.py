@@ -6,7 +6,7 @@ from pydantic import computed_field
 
 from acquisition.feedback import Feedback
 from acquisition.standards import Link
-from analysis.meter import Calibration, MeterPoint
+from analysis.meter.calibration import Calibration, MeterPoint
 from analysis.results import Result, Verdict
 from procedures.ambient import Ambient
 from procedures.flow.monte_carlo import MonteCarloCheck

@@ -10,7 +10,7 @@ from acquisition.loop import StandardEntry
 from acquisition.nozzles import NozzleEntry
 from acquisition.primaries import Prover
 from analysis import InputError
-from analysis.conformity import review_meter
+from analysis.conformity.review import review_meter
 from analysis.meter import reynolds_number
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.meter.fits import fit_points

@@ -9,7 +9,8 @@ from acquisition.clock import spoken_duration
 from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
-from analysis.units import Allowance, Kind, format_quantity
+from analysis.units import Kind, format_quantity
+from analysis.units.allowance import Allowance
 from drivers import InstrumentError, NoReading, Reading
 from drivers.roles import FlowController, PulseCounter
 from procedures.flow.plan import SetPoint

@@ -3,12 +3,13 @@
 from statistics import fmean
 from typing import NamedTuple
 
+from acquisition import RunRecord
 from acquisition.clock import timestamp
 from acquisition.scans import Address
 from acquisition.standards import lineage
-from acquisition.store import RunRecord
-from analysis.gas import METHOD_NAMES, Composition
-from analysis.meter import mean_of_laps
+from analysis.gas import Composition
+from analysis.gas.methods import METHOD_NAMES
+from analysis.meter.repeats import mean_of_laps
 from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.calibration import CdPoint, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.flow import nominal_cd

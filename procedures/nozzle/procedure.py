@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from acquisition import RunRecord, Store
 from acquisition.bench import Bench
 from acquisition.files import suggestion
 from acquisition.findings import Finding, warnings
@@ -13,7 +14,6 @@ from acquisition.loop import Position
 from acquisition.loop_wiring import nozzle_position_problems
 from acquisition.standards_from_papers import from_primary
 from acquisition.station import Station
-from acquisition.store import RunRecord, Store
 from analysis import InputError
 from analysis.units import Kind
 from procedures.checking import reach_findings

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from datetime import date
 
+from acquisition import RunRecord
 from acquisition.standards import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
-from acquisition.store import RunRecord
 from analysis import InputError
 from analysis.nozzle.calibration import fit_of
-from analysis.uncertainty import Source, condense
+from analysis.uncertainty import Source
+from analysis.uncertainty.correlations import condense
 from procedures.amendments import curve_origin
 from procedures.nozzle.evaluation import NozzleEvaluation
 

@@ -6,11 +6,11 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
+from acquisition import RunRecord, Store
 from acquisition.bench import BenchFile
 from acquisition.files import suggestion, validate
 from acquisition.standards import WorkingStandard
 from acquisition.standards_from_papers import from_primary
-from acquisition.store import RunRecord, Store
 from analysis import InputError
 from procedures.amendments import ANALYSES_REPLACED, CURVE_REVISION, EXCLUSIONS, Exclusion
 from procedures.flow.procedure import stored_standards

@@ -12,7 +12,7 @@ from graphlib import CycleError, TopologicalSorter
 from multiprocessing import get_context
 from typing import Any
 
-from acquisition.store import Store
+from acquisition import Store
 from acquisition.store.links import AS_FOUND, USED_STANDARD
 from acquisition.store.locations import Location
 from analysis import InputError, StoppedError

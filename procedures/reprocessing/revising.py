@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from acquisition import RunRecord, Store
 from acquisition.plugins import find_class
 from acquisition.standards import WorkingStandard
-from acquisition.store import Evaluation, RunRecord, Store
+from acquisition.store.revisions import Evaluation
 from analysis import InputError
 from procedures.amendments import CURVE_REVISION
 from procedures.catalogue import PROCEDURES, kept_form, result_of, software

@@ -4,23 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from acquisition import RunRecord
 from acquisition.bench import BenchFile
 from acquisition.dialogue import ASSUMED
 from acquisition.scans import Address, MissingReadingError, Scan
-from acquisition.store import RunRecord
 from analysis import InputError
 from analysis.results import Verdict, reasons, worst
 from analysis.units import Kind, format_quantity
-from analysis.vcd import (
-    Conditions,
-    ErrorCurve,
-    Point,
-    VolumeCheck,
-    check_volume,
-    corrected_base_volume,
-    evaluate_points,
-    point_from_readings,
-)
+from analysis.vcd import corrected_base_volume
+from analysis.vcd.curve import ErrorCurve, evaluate_points
+from analysis.vcd.limits import Conditions
+from analysis.vcd.points import Point, point_from_readings
+from analysis.vcd.volume import VolumeCheck, check_volume
 from procedures.ambient import AMBIENT_ROLES, Ambient
 from procedures.amendments import why_excluded
 from procedures.imported import LOG, doubts

@@ -8,8 +8,7 @@ from acquisition.references import Reference
 from acquisition.scans import OPERATOR, Address, Scan
 from acquisition.store.records import SETTLING
 from analysis.units import Kind
-from analysis.vcd import pulses_needed
-from analysis.vcd.volume import FEWEST_PULSES
+from analysis.vcd.volume import FEWEST_PULSES, pulses_needed
 from drivers import NoReading, PulseGenerator
 from procedures.run import Run, RunFaultError
 from procedures.vcd.constants import constants_of

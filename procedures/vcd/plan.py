@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from analysis import InputError
-from analysis.units import Allowance, Kind, fields, format_quantity
-from analysis.vcd import Limits
+from analysis.units import Kind, fields, format_quantity
+from analysis.units.allowance import Allowance
+from analysis.vcd.limits import Limits
 from procedures.plan import Plan
 from procedures.steady import PressureSettling, TemperatureSettling, Wait
 from procedures.vcd.device import Device

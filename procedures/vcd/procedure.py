@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from acquisition import RunRecord
 from acquisition.findings import Finding
 from acquisition.references import Reference
 from acquisition.station import Station
-from acquisition.store import RunRecord
 from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES
 from procedures.ambient import AMBIENT_ROLES

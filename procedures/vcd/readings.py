@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import stdev
 
+from acquisition import RunRecord
 from acquisition.bench import BenchFile
 from acquisition.references import Reference, resolution_of
 from acquisition.scans import MissingReadingError, Scan
-from acquisition.store import RunRecord
 from analysis.uncertainty import Source, Uncertain, propagate
 from analysis.units import Kind
-from analysis.vcd import Observations, Series
+from analysis.vcd.points import Observations, Series
 from drivers import NoReading
 from procedures.vcd.device import FACTOR, VOLUMES, Device
 from procedures.vcd.plan import VcdPlan

@@ -5,8 +5,9 @@ from typing import Any, Literal
 from pydantic import computed_field
 
 from analysis.results import Result, Verdict
-from analysis.vcd import ErrorCurve, VolumeCheck
 from analysis.vcd.conversion import ConversionKind
+from analysis.vcd.curve import ErrorCurve
+from analysis.vcd.volume import VolumeCheck
 from procedures.ambient import Ambient
 from procedures.outcome import RunResult
 

@@ -11,7 +11,8 @@ from acquisition.station import Station, same_serial
 from analysis import InputError
 from analysis.uncertainty import Uncertain
 from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
-from analysis.vcd import Conditions, Observations, Series, point_from_readings
+from analysis.vcd.limits import Conditions
+from analysis.vcd.points import Observations, Series, point_from_readings
 from drivers import InstrumentError, Reading
 from procedures.checking import certified_findings, range_findings, safety_findings
 from procedures.vcd.constants import constants_of

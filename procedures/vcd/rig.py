@@ -8,7 +8,8 @@ from acquisition.references import Reference
 from acquisition.sampler import Expect
 from acquisition.scans import OPERATOR, Address, Scan
 from acquisition.settling import Criterion, Trend
-from analysis.units import Allowance, Kind
+from analysis.units import Kind
+from analysis.units.allowance import Allowance
 from procedures.run import Run
 from procedures.steady import Held, Steadying
 from procedures.vcd.approach import origin_of

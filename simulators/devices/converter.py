@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from analysis.exceptions import InputError
 from analysis.gas import Gas, SgergInputs
-from analysis.units import ZERO_CELSIUS, InputError, Kind
+from analysis.units import ZERO_CELSIUS, Kind
 from simulators.devices.converter_settings import ConverterSettings
 from simulators.physics.world import World
 

@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
+from analysis.exceptions import InputError
 from analysis.gas import Composition, SgergInputs
-from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, InputError, fields
+from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, fields
 from simulators.devices.sensing import RelativeError
 from simulators.physics.quantities import Period, Share
 

@@ -5,7 +5,8 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from analysis.units import InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import fields
 from simulators.devices.sensing import RelativeError
 from simulators.physics.loop.signal import Signal
 from simulators.physics.world import World

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from analysis.units import ZERO_CELSIUS, InputError, Kind, fields, parse_quantity
+from analysis.exceptions import InputError
+from analysis.units import ZERO_CELSIUS, Kind, fields, parse_quantity
 from simulators.devices.sensing import RelativeError
 from simulators.physics.world import World
 

@@ -1,6 +1,6 @@
 """Where a single sensor sits: on the manifold and in the bath, or at a position of the flow loop."""
 
-from analysis.units import InputError
+from analysis.exceptions import InputError
 from simulators.physics.world import World
 
 

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from analysis.units import InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import fields
 
 
 def _moderate(value: float) -> float:

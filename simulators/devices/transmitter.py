@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Literal
 
-from analysis.units import ZERO_CELSIUS, InputError, Kind, Unit, fields, parse_quantity
+from analysis.exceptions import InputError
+from analysis.units import ZERO_CELSIUS, Kind, Unit, fields, parse_quantity
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.world import World
 

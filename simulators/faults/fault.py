@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from analysis.units import InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import fields
 from simulators.physics.quantities import Period
 from simulators.wire.simulator import Simulator
 

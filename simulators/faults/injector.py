@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterable, Sequence
 from random import Random
 
-from analysis.units import InputError
+from analysis.exceptions import InputError
 from simulators.faults.exchange import Exchange, Injected, Unplugging
 from simulators.faults.fault import Fault, applicable
 from simulators.faults.schedule import Schedule

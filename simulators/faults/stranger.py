@@ -2,7 +2,8 @@
 
 import re
 
-from analysis.units import BAR, InputError
+from analysis.exceptions import InputError
+from analysis.units import BAR
 from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 

@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
-from analysis.units import InputError, Kind, Unit, fields, find_unit
+from analysis.exceptions import InputError
+from analysis.units import Kind, Unit, fields, find_unit
 from simulators.devices.transmitter import KINDS, ChannelSettings, transmitter
 from simulators.physics.world import World
 from simulators.wire.simulator import Simulator, take_through

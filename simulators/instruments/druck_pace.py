@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from analysis.units import BAR, InputError, Kind, fields, find_unit
+from analysis.exceptions import InputError
+from analysis.units import BAR, Kind, fields, find_unit
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread
 from simulators.physics.world import World

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
-from analysis.units import InputError, fields, find_unit
+from analysis.exceptions import InputError
+from analysis.units import fields, find_unit
 from simulators.devices.converter import CHANNELS, Converter
 from simulators.devices.converter_settings import ConverterSettings
 from simulators.physics.quantities import Period

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from analysis.exceptions import InputError
 from analysis.gas import Composition
-from analysis.units import InputError, Kind, fields, find_unit
+from analysis.units import Kind, fields, find_unit
 from simulators.physics.world import World
 from simulators.wire.modbus import ILLEGAL_ADDRESS, ModbusError, ModbusSimulator
 

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from analysis.units import ZERO_CELSIUS, InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import ZERO_CELSIUS, fields
 from simulators.devices.sensing import Sensing
 from simulators.physics.quantities import TemperatureSpread
 from simulators.physics.world import World

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from analysis.units import BAR, ZERO_CELSIUS, InputError, Kind, fields, parse_quantity
+from analysis.exceptions import InputError
+from analysis.units import BAR, ZERO_CELSIUS, Kind, fields, parse_quantity
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread
 from simulators.physics.world import World

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from analysis.units import ZERO_CELSIUS, InputError, Kind, fields
+from analysis.exceptions import InputError
+from analysis.units import ZERO_CELSIUS, Kind, fields
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.world import World
 from simulators.wire.scpi import Commands, Parameters, ScpiError, ScpiSimulator

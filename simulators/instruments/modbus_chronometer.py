@@ -6,7 +6,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from analysis.units import InputError, Kind, fields
+from analysis.exceptions import InputError
+from analysis.units import Kind, fields
 from simulators.devices.counting import CounterSettings, Edge, Inputs
 from simulators.physics.world import World
 from simulators.wire.mapped import Field, MappedSettings, MappedSimulator

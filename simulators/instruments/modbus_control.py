@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.units import InputError, Kind, fields
+from analysis.exceptions import InputError
+from analysis.units import Kind, fields
 from simulators.physics.world import World
 from simulators.wire.mapped import MappedSettings, MappedSimulator
 

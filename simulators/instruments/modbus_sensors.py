@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from analysis.units import InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import fields
 from simulators.devices.transmitter import KINDS, ChannelSettings, transmitter
 from simulators.physics.world import World
 from simulators.wire.mapped import MappedSettings, MappedSimulator

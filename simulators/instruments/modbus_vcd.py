@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from analysis.units import InputError
+from analysis.exceptions import InputError
 from simulators.devices.converter import CHANNELS, LIVE_CHANNELS, Converter
 from simulators.devices.converter_settings import ConverterSettings
 from simulators.physics.world import World

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
-from analysis.units import InputError, fields
+from analysis.exceptions import InputError
+from analysis.units import fields
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.devices.weighing import Load
 from simulators.physics.world import World

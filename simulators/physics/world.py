@@ -6,7 +6,8 @@ from random import Random
 from types import MappingProxyType
 from typing import Generic, Protocol, TypeVar, cast
 
-from analysis.units import BAR, InputError
+from analysis.exceptions import InputError
+from analysis.units import BAR
 from simulators.physics.bath import Bath
 from simulators.physics.defects import Defects
 from simulators.physics.gate import GateLine

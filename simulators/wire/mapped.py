@@ -8,7 +8,9 @@ from typing import Annotated, Any
 
 import pydantic
 
-from analysis.units import InputError, Kind, Unit, fields, find_unit, split_quantity
+from analysis.exceptions import InputError
+from analysis.units import Kind, Unit, fields, find_unit
+from analysis.units.parsing import split_quantity
 from simulators.physics.world import World
 from simulators.wire.modbus import (
     DEVICE_FAILURE,

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Self
 
-from analysis.units import InputError
+from analysis.exceptions import InputError
 from simulators.faults.damage import Piece
 from simulators.faults.injector import FaultInjector
 from simulators.wire.courier import Courier

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from acquisition.settling import Criterion, Trend
-from analysis.units import Allowance, Kind
+from analysis.units import Kind
+from analysis.units.allowance import Allowance
 
 LIMIT = Allowance(absolute=0.01)
 

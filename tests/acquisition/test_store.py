@@ -14,10 +14,12 @@ from alembic import op
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from acquisition import Store
-from acquisition.store import Evaluation, NoDatabaseError, Search, StoreError, database, schema
+from acquisition import Search, Store, StoreError
+from acquisition.store import database, schema
+from acquisition.store.database import NoDatabaseError
 from acquisition.store.links import CUSTOMER, SERIAL, search_word
 from acquisition.store.locations import is_server
+from acquisition.store.revisions import Evaluation
 from acquisition.store.verification import verify
 from analysis import InputError
 from drivers import NoReading, Reading

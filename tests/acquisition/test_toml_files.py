@@ -7,16 +7,18 @@ from random import Random
 
 import pytest
 
-from acquisition import load_bench
+from acquisition.bench import load_bench
 from acquisition.files import read_text, read_toml, validate
 from analysis import InputError
-from analysis.conformity import RULES_FOLDER, RuleSet
-from drivers import MAPS_FOLDER, RegisterMap
+from analysis.conformity import RuleSet
+from analysis.conformity.rules import RULES_FOLDER
+from drivers import MAPS_FOLDER
+from drivers.modbus.register_map import RegisterMap
 from drivers.profiles.profile import Profile
 from gascal.comparisons.station_file import load_station_file
 from gascal.comparisons.study import load_study
 from gascal.templates import write_templates
-from procedures import load_procedure
+from procedures.catalogue import load_procedure
 from tests.fuzzing import SCALE, mutated
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

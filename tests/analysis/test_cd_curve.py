@@ -10,13 +10,11 @@ from analysis.nozzle import (
     EMPIRICAL_CURVES,
     CdCurve,
     CdFitSettings,
-    MeasuredCd,
-    NozzleCalibration,
-    calibrate_nozzle,
     discharge_coefficient,
     fit_cd,
     transition_reynolds,
 )
+from analysis.nozzle.calibration import MeasuredCd, NozzleCalibration, calibrate_nozzle
 from analysis.nozzle.theory import a_of_b, geropp, kliegel_levine
 from analysis.uncertainty import Source, Uncertain, correlation
 

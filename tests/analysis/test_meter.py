@@ -10,14 +10,8 @@ from scipy import optimize
 
 from analysis.fitting import Basis, Curve
 from analysis.gas import Composition, Gas
-from analysis.meter import (
-    LinePack,
-    MassBalance,
-    MeterReading,
-    ReferenceReading,
-    mean_of_laps,
-    stated_uncertainty,
-)
+from analysis.meter import LinePack, MassBalance, MeterReading, ReferenceReading
+from analysis.meter.repeats import mean_of_laps, stated_uncertainty
 from analysis.uncertainty import Source, Uncertain, monte_carlo, validate
 
 ISO_GAS_1 = {"C1": 0.965, "N2": 0.003, "CO2": 0.006, "C2": 0.018, "C3": 0.0045, "iC4": 0.001, "nC4": 0.001}

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from analysis import InputError
 from analysis.rounding import with_uncertainty
-from analysis.units import Kind, digit_step, fields, parse_allowance, parse_number, parse_quantity
+from analysis.units import Kind, digit_step, fields, parse_number, parse_quantity
+from analysis.units.allowance import parse_allowance
 
 REGISTRY = pint.UnitRegistry()
 

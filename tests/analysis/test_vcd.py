@@ -11,21 +11,11 @@ from hypothesis import strategies as st
 from analysis import InputError
 from analysis.gas import Composition, Gas
 from analysis.uncertainty import Source, Uncertain
-from analysis.vcd import (
-    Conversion,
-    Limits,
-    Observations,
-    Series,
-    check_volume,
-    combined_uncertainty,
-    corrected_base_volume,
-    evaluate_points,
-    fit_surface,
-    point_from_error,
-    point_from_readings,
-    pulses_needed,
-)
-from analysis.vcd.limits import decide
+from analysis.vcd import Conversion, combined_uncertainty, corrected_base_volume, fit_surface
+from analysis.vcd.curve import evaluate_points
+from analysis.vcd.limits import Limits, decide
+from analysis.vcd.points import Observations, Series, point_from_error, point_from_readings
+from analysis.vcd.volume import check_volume, pulses_needed
 
 P_BAR = np.tile([0.98749, 5.49396, 9.98705], 3)
 T_CELSIUS = np.array([-0.01, 0.0, -0.01, 15.02, 15.0, 15.0, 30.0, 30.0, 30.0])

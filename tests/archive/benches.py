@@ -7,9 +7,11 @@ from contextlib import contextmanager, suppress
 from datetime import date
 from urllib.parse import urlsplit
 
+from acquisition import Store
 from acquisition.standards import WorkingStandard
-from acquisition.store import Evaluation, Store, schema
+from acquisition.store import schema
 from acquisition.store.links import SERIAL, USED_STANDARD
+from acquisition.store.revisions import Evaluation
 from drivers import Reading
 from tests.lab import gascal
 from tests.postgres import sql

@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from acquisition.store import Store, archive
+from acquisition import Store
+from acquisition.store import archive
 from acquisition.store.archive import open_archive, pull, push
 from tests.archive.benches import (
     Network,

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from acquisition.store import Store, StoreError
+from acquisition import Store, StoreError
 from acquisition.store import postgresql as connections
 from gascal import archiving, load_frames
 from procedures import result_of

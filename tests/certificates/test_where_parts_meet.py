@@ -9,7 +9,8 @@ import pytest
 from pytest import approx
 
 from acquisition import Store
-from acquisition.store import Evaluation, transfer
+from acquisition.store import transfer
+from acquisition.store.revisions import Evaluation
 from acquisition.store.verification import verify
 from analysis.gas import DRY_AIR
 from gascal.certificates import draft_certificate

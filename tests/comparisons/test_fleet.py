@@ -11,7 +11,9 @@ from statsmodels.stats.proportion import proportion_confint
 
 from analysis.comparison.fleet import ConverterTest, survey_fleet
 from analysis.uncertainty import Uncertain
-from analysis.vcd import Limits, evaluate_points, point_from_error
+from analysis.vcd.curve import evaluate_points
+from analysis.vcd.limits import Limits
+from analysis.vcd.points import point_from_error
 from tests.lab import gascal
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "comparisons" / "simulated-fleet.csv"

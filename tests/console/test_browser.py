@@ -12,7 +12,8 @@ from playwright.sync_api import expect
 from pypdf import PdfReader
 
 from gascal.demo import points_with_truth
-from procedures import load_procedure, result_of
+from procedures import result_of
+from procedures.catalogue import load_procedure
 from tests.console.browser import CHROMIUM, Visit, chromium
 from tests.console.site import running_site
 

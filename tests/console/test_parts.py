@@ -12,7 +12,7 @@ from gascal.console.entries import EntryForm
 from gascal.console.live.traces import Trace
 from gascal.console.workspace import Entry, Workspace, write_demo
 from gascal.templates import template_texts, write_templates
-from procedures import load_procedure
+from procedures.catalogue import load_procedure
 from procedures.progress import Band, Sample
 
 

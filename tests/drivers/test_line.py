@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 import pytest
 import serial
 
-from analysis.units import InputError
+from analysis import InputError
 from drivers import InstrumentError, Line, LineSettings
 from drivers.scpi import Scpi, number
 from tests.drivers.conversations import rtu

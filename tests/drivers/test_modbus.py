@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from analysis.units import Kind
-from drivers import DRIVERS, MAPS_FOLDER, Identity, InstrumentError, NoReading, RegisterMap
+from drivers import DRIVERS, MAPS_FOLDER, Identity, InstrumentError, NoReading
+from drivers.modbus.register_map import RegisterMap
 from drivers.modbus.values import decode
 from tests.drivers.conversations import float32, one_register_map, refused, registers, rtu
 

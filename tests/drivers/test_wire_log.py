@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from analysis.units import InputError
+from analysis import InputError
 from drivers import DRIVERS, InstrumentError, Line, LineSettings, ReplayError, WireLog, replay_line
 from tests.drivers import conversations as talk
 

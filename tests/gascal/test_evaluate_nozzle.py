@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from pypdf import PdfReader
 
-from analysis.nozzle import CdPoint, NozzleCalibration, discharge_coefficient
+from analysis.nozzle import discharge_coefficient
+from analysis.nozzle.calibration import CdPoint, NozzleCalibration
 from gascal.reports.nozzle_curve import calibration_sections
 from tests.lab import gascal
 

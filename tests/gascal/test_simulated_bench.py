@@ -4,8 +4,8 @@ from contextlib import closing
 
 import pytest
 
-from acquisition import JumpingClock
 from acquisition.bench import load_bench
+from acquisition.clock import JumpingClock
 from analysis import InputError
 from drivers import Line, NoReading
 from gascal.simulation import bench as simulation

@@ -5,8 +5,7 @@ import math
 import pytest
 
 from gascal.demo import points_with_truth
-from procedures import evaluate
-from procedures.catalogue import kept_form
+from procedures.catalogue import evaluate, kept_form
 from tests.lab import DELETE, Person, at_step, gascal
 
 TRUE = "simulation.loop.positions"

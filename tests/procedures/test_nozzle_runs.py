@@ -4,14 +4,14 @@ import re
 
 import pytest
 
-from acquisition import RunningClock, load_bench
+from acquisition import RunningClock
+from acquisition.bench import load_bench
 from analysis.gas import DRY_AIR, humid_air
 from analysis.gas.composition import moist_air
 from gascal.demo import deviation_pct, points_with_truth
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
-from procedures import evaluate
-from procedures.catalogue import kept_form
+from procedures.catalogue import evaluate, kept_form
 from tests.lab import DELETE, Lab, gascal
 
 PRIMARIES = ("piston", "pvtt", "scale")

@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from acquisition import RunningClock, load_bench
+from acquisition import RunningClock
+from acquisition.bench import load_bench
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
 from tests.lab import at_step, gascal

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from acquisition import RunningClock, load_bench
+from acquisition import RunningClock
+from acquisition.bench import load_bench
 from acquisition.standards import WorkingStandard
 from acquisition.store.links import AS_FOUND
 from drivers import InstrumentError

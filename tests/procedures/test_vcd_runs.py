@@ -2,8 +2,7 @@
 
 import pytest
 
-from procedures import evaluate
-from procedures.catalogue import kept_form
+from procedures.catalogue import evaluate, kept_form
 from tests.lab import DELETE, Person, at_step
 
 DEVICE = "instruments.port1.simulation"

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from acquisition import StoreError
-from acquisition.store import RunLog
+from acquisition.store.run_log import RunLog
 from tests.lab import at_step
 
 

@@ -4,8 +4,9 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from drivers.roles import CONVERTER_CHANNELS
-from simulators import SIMULATORS, Converter, ConverterSettings
-from simulators.devices.converter import CHANNELS
+from simulators import SIMULATORS
+from simulators.devices.converter import CHANNELS, Converter
+from simulators.devices.converter_settings import ConverterSettings
 
 
 def converter_on(bench, **settings):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from analysis.units import InputError
+from analysis import InputError
 
 
 def test_a_leak_sinks_a_hand_pumped_pressure_until_it_is_mended(make_bench):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import pytest
 from pydantic import ValidationError
 
-from analysis.units import InputError
+from analysis import InputError
 from simulators import Fault, FaultInjector, Server, applicable
 
 KELLER_READ = bytes.fromhex("01 03 00 02 00 02 65 CB")

@@ -6,9 +6,9 @@ import statistics
 import pytest
 from pydantic import ValidationError
 
+from analysis import InputError
 from analysis.gas import Composition, Gas
-from analysis.units import InputError
-from simulators import LoopSettings
+from simulators.physics.loop.settings import LoopSettings
 
 GAS = Gas(Composition.of(LoopSettings().gas), "gerg2008")
 AIR = {"nitrogen": 0.7808, "oxygen": 0.2095, "argon": 0.0093, "carbon_dioxide": 0.0004}

@@ -6,7 +6,7 @@ import struct
 
 import pytest
 
-from analysis.units import InputError
+from analysis import InputError
 
 SENSORS = {"registers": {"dp": {"quantity": "pressure difference", "register": 0, "type": "float32"}}}
 CONTROL = {

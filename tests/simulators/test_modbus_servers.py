@@ -7,7 +7,7 @@ import pytest
 from pymodbus import FramerType
 from pymodbus.client import ModbusTcpClient
 
-from analysis.units import InputError
+from analysis import InputError
 
 READ_PRESSURE = bytes.fromhex("01 03 00 02 00 02 65 CB")
 

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy.integrate import solve_ivp
 
-from analysis.units import InputError
-from simulators import Gauge, GaugeSettings, WorldSettings
+from analysis import InputError
+from simulators import WorldSettings
+from simulators.devices.gauge import Gauge, GaugeSettings
 from simulators.physics.course import Course
 
 

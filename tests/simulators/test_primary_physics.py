@@ -6,8 +6,8 @@ from random import Random
 
 import pytest
 
+from analysis import InputError
 from analysis.gas import DRY_AIR, Gas
-from analysis.units import InputError
 
 AIR = dict(DRY_AIR.fractions)
 HUMID_AIR = {"nitrogen": 0.7727, "oxygen": 0.2073, "argon": 0.0096, "water": 0.0104}

@@ -10,7 +10,7 @@ from pymodbus import FramerType
 from pymodbus.client import ModbusTcpClient
 
 from acquisition.bench import load_bench
-from analysis.units import InputError
+from analysis import InputError
 from drivers import DRIVERS, MAPS_FOLDER, Identity, InstrumentError, Line
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from tests.drivers.conversations import enron, example_map, float32

@@ -4,7 +4,8 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
-from analysis.units import GAUGE_PA, InputError
+from analysis import InputError
+from analysis.units import GAUGE_PA
 from drivers import DRIVERS, InstrumentError, Line, NoReading, Reading, Supervisable
 from simulators import Fault, FaultInjector, Server, applicable
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.units import InputError
+from analysis import InputError
 from simulators import Server
 
 WIRING = {"map": {"registers": {"pressure": {"register": 2, "type": "float32", "unit": "bar"}}}}

@@ -11,9 +11,10 @@ from acquisition import Search
 from acquisition.clock import timestamp
 from acquisition.files import suggestion
 from analysis import InputError
-from analysis.conformity import RULES_FOLDER
-from analysis.fitting import Family
-from analysis.gas import Composition, Method
+from analysis.conformity.rules import RULES_FOLDER
+from analysis.fitting.basis import Family
+from analysis.gas import Composition
+from analysis.gas.methods import Method
 from analysis.results import Verdict
 from gascal.console.api.bodies import Body, attachment
 from gascal.console.service import Console, TheConsole

@@ -6,8 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 import procedures
-from acquisition.store import Status
-from acquisition.store.records import RequestKind
+from acquisition.store.records import RequestKind, Status
 from gascal.console.api.bodies import Body
 from gascal.console.service import Console, TheConsole
 from procedures.runner import Check

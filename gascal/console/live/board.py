@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from acquisition import Bench
+from acquisition.bench import Bench
 from acquisition.monitoring import LiveValue, live_values
 from acquisition.safety import SafeStep
 from acquisition.scans import Address, Scan

@@ -10,7 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from acquisition import Bench, Store, load_bench
+from acquisition import Store
+from acquisition.bench import Bench, load_bench
 from analysis import InputError, StoppedError
 from gascal.console.live.board import Board
 from gascal.console.live.conversation import ConflictError, Conversation
@@ -22,11 +23,12 @@ from gascal.securing import secure_bench
 from gascal.session import bench_surroundings, resume_run
 from gascal.simulation.bench import is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
-from procedures import NotReadyError, RunResult, Surroundings, check_procedure, run_procedure
+from procedures import NotReadyError, RunResult
 from procedures.procedure import Procedure
 from procedures.progress import Progress, Watcher
-from procedures.runner import Check
+from procedures.runner import Check, check_procedure, run_procedure
 from procedures.steering import resumable
+from procedures.surroundings import Surroundings
 
 T = TypeVar("T")
 # A page renews its watch. Once none does, the bench is free for other programs again.

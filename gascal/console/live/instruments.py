@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime
 
-from acquisition import Bench
-from acquisition.bench import BenchFile
+from acquisition.bench import Bench, BenchFile
 from acquisition.scans import OPERATOR
 from drivers import Identity
 from drivers.pulses.counts import SIGNAL_ADVICE

@@ -4,7 +4,8 @@ import threading
 import time
 from contextlib import ExitStack
 
-from acquisition import Bench, JumpingClock
+from acquisition.bench import Bench
+from acquisition.clock import JumpingClock
 from gascal.simulation.bench import SimulatedBench, SimulationSettings
 
 # A wait this short costs more than it shows, so it is saved up.

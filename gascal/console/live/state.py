@@ -5,7 +5,7 @@ from typing import Literal
 
 from acquisition.monitoring import LiveValue
 from acquisition.safety import SafeStep
-from acquisition.store import Status
+from acquisition.store.records import Status
 from analysis.results import Result, Verdict
 
 Phase = Literal["idle", "watching", "checking", "running", "stopping", "making safe"]

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from acquisition.store import RunSummary
+from acquisition import RunSummary
 from analysis import InputError
 from gascal.certificates import Particulars, list_certificates
 from gascal.console.api.certificates import Draft, Issue, draft_certificate, issue_certificate

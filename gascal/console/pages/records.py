@@ -7,13 +7,12 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import ValidationError
 
-from acquisition import Search
+from acquisition import RunSummary, Search
 from acquisition.standards import lineage
-from acquisition.store import RunSummary
 from acquisition.store.links import AS_FOUND
 from analysis import InputError
-from analysis.fitting import Family
-from analysis.gas import Method
+from analysis.fitting.basis import Family
+from analysis.gas.methods import Method
 from analysis.results import Verdict
 from gascal.console.api.records import RULE_SETS, Reprocessing, Revision, reprocessed
 from gascal.console.forms import Field, Form, Group

@@ -15,7 +15,7 @@ from typing import Any, Literal, get_args, get_origin
 import typer
 
 from analysis import InputError
-from analysis.conformity import RULES_FOLDER
+from analysis.conformity.rules import RULES_FOLDER
 from analysis.nozzle.empirical import EMPIRICAL_CURVES
 from gascal.cli import app
 from gascal.cli.table_flags import FLAGS

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 
+from analysis.exceptions import InputError
 from analysis.gas import Composition, Gas
-from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, InputError
+from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS
 
 # Fine enough to interpolate a natural gas's density within 2e-6.
 _PRESSURE_STEP = 0.25 * BAR

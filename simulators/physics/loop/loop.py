@@ -6,8 +6,9 @@ from contextlib import AbstractContextManager, contextmanager
 from random import Random
 from typing import Literal, Protocol
 
+from analysis.exceptions import InputError
 from analysis.gas import Composition, humid_air
-from analysis.units import BAR, InputError
+from analysis.units import BAR
 from simulators.physics.defects import Defects
 from simulators.physics.loop.gas_table import GasTable
 from simulators.physics.loop.pipework import Pipework

@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from analysis.units import ZERO_CELSIUS, InputError, Kind, fields
+from analysis.exceptions import InputError
+from analysis.units import ZERO_CELSIUS, Kind, fields
 from simulators.physics.quantities import Period, Share
 
 _Space = Annotated[fields.Volume, fields.NotNegative]

@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from analysis.exceptions import InputError
 from analysis.gas import Composition, Gas
-from analysis.units import BAR, InputError, Kind, fields
+from analysis.units import BAR, Kind, fields
 from simulators.physics.loop.primary_settings import NozzleSettings, ProverSettings, TankSettings
 from simulators.physics.quantities import Period, PressureSpread, Share, TemperatureSpread
 

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.conformity import PRESETS, Meter, preset_flows, shipped_rules
+from analysis.conformity import Meter, preset_flows, shipped_rules
+from analysis.conformity.presets import PRESETS
 from analysis.exceptions import InputError
 
 

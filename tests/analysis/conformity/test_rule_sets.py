@@ -5,7 +5,9 @@ import json
 import pytest
 from pydantic import ValidationError
 
-from analysis.conformity import RULES_FOLDER, Meter, RuleSet, assess, review_meter, shipped_rules
+from analysis.conformity import Meter, RuleSet, assess, shipped_rules
+from analysis.conformity.review import review_meter
+from analysis.conformity.rules import RULES_FOLDER
 from analysis.exceptions import InputError
 
 NAMES = ["aga9", "en12261", "mid-1.0", "mid-1.5", "oiml-r137-0.5", "oiml-r137-1", "oiml-r137-1.5"]

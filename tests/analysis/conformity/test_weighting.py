@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analysis.conformity import MeasuredPoint, adjustment, shipped_rules, weighted_mean_error, weights
+from analysis.conformity import MeasuredPoint, adjustment, shipped_rules, weighted_mean_error
+from analysis.conformity.weighting import weights
 from analysis.exceptions import InputError
 
 WEIGHTINGS = ["oiml-2012", "oiml-2006", "oiml-r140", "aga9"]

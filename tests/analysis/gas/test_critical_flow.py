@@ -3,7 +3,8 @@ import math
 import pytest
 
 from analysis import InputError
-from analysis.gas import DRY_AIR, METHOD_NAMES, Composition, Gas
+from analysis.gas import DRY_AIR, Composition, Gas
+from analysis.gas.methods import METHOD_NAMES
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis import InputError
-from analysis.gas import DRY_AIR, METHOD_NAMES, Composition, Gas, SgergInputs
+from analysis.gas import DRY_AIR, Composition, Gas, SgergInputs
+from analysis.gas.methods import METHOD_NAMES
 
 every_method = pytest.mark.parametrize("method", METHOD_NAMES)
 

@@ -14,7 +14,6 @@ from analysis.uncertainty import (
     Source,
     Uncertain,
     combine,
-    condense,
     correlated,
     correlation,
     covariance_matrix,
@@ -23,6 +22,7 @@ from analysis.uncertainty import (
     propagate,
     to_data,
 )
+from analysis.uncertainty.correlations import condense
 
 
 @st.composite

@@ -8,7 +8,8 @@ from time import process_time
 
 from acquisition import Store
 from acquisition.store.backup import back_up
-from acquisition.store.bundles import export_runs, import_bundle, open_bundle
+from acquisition.store.bundle_reader import open_bundle
+from acquisition.store.bundles import export_runs, import_bundle
 from acquisition.store.verification import verify
 from drivers import Reading
 

@@ -3,7 +3,7 @@
 import json
 
 from acquisition.store import schema
-from acquisition.store.bundles import Bundle
+from acquisition.store.bundle_reader import Bundle
 from acquisition.store.certificates import decoded
 from acquisition.store.failures import UnreadableError, interpreting
 from acquisition.store.holdings import HeldRun, named

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Double, Table, Text, select
 
 from acquisition.store import schema
-from acquisition.store.database import StoreError
+from acquisition.store.failures import StoreError
 
 # What no database of ours could have written still gets a seal, and so shows as changed.
 _canonical = json.JSONEncoder(separators=(",", ":"), default=repr).encode
@@ -42,10 +42,12 @@ def empty_head(seal_of_run: str, table: Table) -> Head:
 
 def storable(text: str) -> str:
     """PostgreSQL takes no NUL, and no database a lone surrogate. Both are spelt out."""
+    if text.isascii() and "\0" not in text:
+        return text
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
 
 
-def _storable_number(value: float) -> float | None:
+def storable_number(value: float) -> float | None:
     """As SQLite gives it back: a float, with no NaN and no negative zero."""
     return float(value) + 0.0 if value == value else None
 
@@ -53,7 +55,7 @@ def _storable_number(value: float) -> float | None:
 @cache
 def content_of(table: Table) -> Mapping[str, Callable[[Any], Any]]:
     """The columns that a seal covers, in order, each with what makes a value fit for it."""
-    kinds: dict[type, Callable[[Any], Any]] = {Text: storable, Double: _storable_number}
+    kinds: dict[type, Callable[[Any], Any]] = {Text: storable, Double: storable_number}
     return {c.name: kinds.get(type(c.type), int) for c in table.c if c.name not in ("run", "seal")}
 
 

@@ -13,12 +13,11 @@ from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from acquisition.store.failures import (
     NoDatabaseError,
-    StoreError,
     failure,
     failure_to_migrate,
     failure_to_open,
 )
-from acquisition.store.locations import Location, default_location, is_server, name_of, url_of
+from acquisition.store.locations import Location, is_server, name_of, url_of
 from analysis import InputError
 
 FORMAT = 1

@@ -14,8 +14,8 @@ from acquisition.locks import is_locked, try_lock
 from acquisition.standards import WorkingStandard
 from acquisition.store import audit, revisions, schema, sightings
 from acquisition.store.chain import append, empty_head, run_seal, storable, to_json
-from acquisition.store.database import StoreError, open_database, snapshot, transaction
-from acquisition.store.failures import interpreting
+from acquisition.store.database import open_database, snapshot, transaction
+from acquisition.store.failures import StoreError, interpreting
 from acquisition.store.links import Search, add_links
 from acquisition.store.locations import Location, locks_folder, name_of
 from acquisition.store.records import (

@@ -15,7 +15,7 @@ from acquisition.store.failures import ClashError
 from acquisition.store.holdings import AT_START, HeldRun, HeldStandard, Holdings, StoredHoldings, named
 from acquisition.store.locations import is_server, locks_folder
 from acquisition.store.register import standard_seal
-from acquisition.store.seals import BrokenSealError, Change, refuse_changes, run_changes, standard_changes
+from acquisition.store.seals import Change, refuse_changes, run_changes, standard_changes
 from acquisition.store.store import Store, insert_run, number_of
 from analysis import InputError
 

@@ -16,7 +16,8 @@ from gascal.reports.document import printable
 if TYPE_CHECKING:
     from acquisition import Search
     from acquisition.store.archive import Watcher
-    from acquisition.store.transfer import Copied, Transfer
+    from acquisition.store.divergence import Copied
+    from acquisition.store.transfer import Transfer
 
 Archive = Annotated[
     str | None,
@@ -124,7 +125,7 @@ def pull(
 
     from acquisition import Store
     from acquisition.store import archive as archiving
-    from acquisition.store.database import NoDatabaseError
+    from acquisition.store.failures import NoDatabaseError
 
     if every and (search or runs):
         raise InputError("--all takes every run. Leave it out, or the runs and the search flags.")

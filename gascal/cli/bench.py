@@ -63,7 +63,7 @@ def check(
 ) -> Exit:
     """Check files, connections, ranges and due dates. Moves nothing."""
     from acquisition.clock import spoken_duration
-    from acquisition.store.database import NoDatabaseError
+    from acquisition.store.failures import NoDatabaseError
     from gascal.cli.screen import Screen
     from gascal.reports.document import Document, Grid, Paragraph, Section
     from gascal.reports.terminal import print_document

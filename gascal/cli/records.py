@@ -23,7 +23,7 @@ def runs(
     as_json: AsJson = False,
 ) -> None:
     """List or search the stored runs, newest first."""
-    from acquisition.store.database import NoDatabaseError
+    from acquisition.store.failures import NoDatabaseError
     from gascal.reports.listing import listed_run, runs_document
     from gascal.reports.terminal import print_document
 

@@ -61,7 +61,8 @@ def import_(
     as_json: AsJson = False,
 ) -> Exit:
     """Add a bundle's runs and standards to the database. A second import changes nothing."""
-    from acquisition.store.bundles import import_bundle, open_bundle
+    from acquisition.store.bundle_reader import open_bundle
+    from acquisition.store.bundles import import_bundle
     from gascal.bundle_contents import refuse_unreadable
     from gascal.reports.records import transfer_document
     from gascal.reports.terminal import print_document

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from analysis import InputError
 from gascal.comparisons.entries import is_telling, refuse_duplicates, table_entries
-from gascal.tables.table import Column, TableOptions
+from gascal.tables.columns import Column, TableOptions
 from gascal.writing import write_file
 
 _COLUMNS = (Column("lab", None, ("laboratory",)), Column("code"))

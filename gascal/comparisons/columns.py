@@ -1,7 +1,7 @@
 """The columns that several kinds of comparison have."""
 
 from analysis.units import Kind
-from gascal.tables.table import Column
+from gascal.tables.columns import Column
 
 LAB = Column("lab", None, ("laboratory", "participant", "facility"), required=False)
 ERROR = Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5))

@@ -12,7 +12,7 @@ from gascal.comparisons.columns import (
 )
 from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, refuse_gaps
 from gascal.comparisons.matching import by_set_point
-from gascal.tables.table import Column
+from gascal.tables.columns import Column
 from procedures import RunResult
 from procedures.meter.result import MeterRunResult
 

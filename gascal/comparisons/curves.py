@@ -33,7 +33,7 @@ from gascal.comparisons.entries import (
 )
 from gascal.comparisons.matching import by_label, levels
 from gascal.comparisons.meter_runs import feedback_notes, own_error_pct, own_u
-from gascal.tables.table import Column
+from gascal.tables.columns import Column
 from procedures import RunResult
 from procedures.meter.result import MeterRunResult
 

@@ -18,7 +18,7 @@ from gascal.comparisons.columns import (
     UNCERTAINTIES,
 )
 from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, refuse_gaps, require_u
-from gascal.tables.table import Column
+from gascal.tables.columns import Column
 
 _COLUMNS = (
     Column("standard", None, ("meter", "serial")),

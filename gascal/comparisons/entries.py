@@ -10,7 +10,8 @@ from acquisition import Store, default_location
 from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.comparisons.columns import LAB
-from gascal.tables.table import Column, TableOptions, read_table
+from gascal.tables.columns import Column, TableOptions
+from gascal.tables.table import read_table
 from procedures import RunResult, result_of
 
 _SQLITE = b"SQLite format 3\0"

@@ -25,7 +25,7 @@ from gascal.comparisons.entries import (
     stored_results,
     table_entries,
 )
-from gascal.tables.table import Column
+from gascal.tables.columns import Column
 from procedures import RunResult, result_of
 from procedures.vcd.result import VcdResult
 

@@ -22,8 +22,8 @@ from gascal.comparisons.entries import (
     relabelled,
     require_u,
 )
+from gascal.tables.columns import Column
 from gascal.tables.nozzle import CD_COLUMNS
-from gascal.tables.table import Column
 from procedures import RunResult
 from procedures.nozzle.result import NozzleRunResult
 

@@ -28,7 +28,7 @@ from gascal.comparisons.entries import (
 from gascal.comparisons.matching import Matched, flow_warnings, match_points
 from gascal.comparisons.meter_runs import feedback_notes, lap_rows
 from gascal.comparisons.study import Participant, Study, Zone, Zones
-from gascal.tables.table import Column, TableOptions
+from gascal.tables.columns import Column, TableOptions
 from procedures import RunResult
 
 _UNCERTAINTIES = tuple(

@@ -23,7 +23,7 @@ from gascal.comparisons.entries import (
 from gascal.comparisons.matching import Matched, flow_warnings, match_points
 from gascal.comparisons.meter_runs import feedback_notes, lap_rows
 from gascal.comparisons.study import Study, Zones
-from gascal.tables.table import Column
+from gascal.tables.columns import Column
 
 _SERIES = Column("series", required=False)
 # The analysis holds for any level, so an unlikely error earns a warning and no refusal.

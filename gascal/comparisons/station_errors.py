@@ -28,7 +28,7 @@ from gascal.comparisons.columns import (
 )
 from gascal.comparisons.entries import Sources, stored_results, table_entries
 from gascal.comparisons.station_file import ConverterEntry, MeterEntry
-from gascal.tables.table import TableOptions
+from gascal.tables.columns import TableOptions
 from gascal.tables.vcd import TableTest, evaluate_table
 from procedures import RunResult
 from procedures.meter.evaluation import MeterEvaluation

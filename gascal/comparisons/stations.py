@@ -24,7 +24,7 @@ from gascal.comparisons.entries import (
 )
 from gascal.comparisons.station_errors import Characteristic, Context, converter_of, meter_of
 from gascal.comparisons.station_file import StationFile, load_station_file
-from gascal.tables.table import Column
+from gascal.tables.columns import Column
 
 _COLUMNS = (
     Column("period", may_be_dated=True),

@@ -31,7 +31,8 @@ from gascal.comparisons.entries import (
 )
 from gascal.comparisons.matching import by_set_point
 from gascal.comparisons.meter_runs import feedback_notes, own_error_pct
-from gascal.tables.table import Column, read_table
+from gascal.tables.columns import Column
+from gascal.tables.table import read_table
 from procedures import RunResult
 from procedures.meter.result import MeterRunResult
 

@@ -11,7 +11,7 @@ from typing import IO, Any, Literal
 from acquisition import Store, StoreError
 from acquisition.files import read_text, unreadable
 from acquisition.store.chain import to_json
-from acquisition.store.database import NoDatabaseError
+from acquisition.store.failures import NoDatabaseError
 from acquisition.store.locations import Location
 from acquisition.store.revisions import Evaluation
 from acquisition.store.whole_runs import WholeRun, add_whole_runs

@@ -7,7 +7,8 @@ from analysis import InputError
 from analysis.gas import Composition, SgergInputs
 from analysis.gas.components import covered_by
 from analysis.units import Kind, parse_number, parse_quantity
-from gascal.tables.table import Column, TableOptions, read_table
+from gascal.tables.columns import Column, TableOptions
+from gascal.tables.table import read_table
 
 _COLUMNS = (
     Column("component", aliases=("name",)),

@@ -10,7 +10,8 @@ from analysis import InputError
 from analysis.meter.calibration import Calibration, Judging, Measured, calibrate, fit_of
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
-from gascal.tables.table import Column, TableOptions, read_table
+from gascal.tables.columns import Column, TableOptions
+from gascal.tables.table import read_table
 
 _SAME_PRESSURE = 0.1
 _COLUMNS = (

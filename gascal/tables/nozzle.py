@@ -7,7 +7,8 @@ from analysis.nozzle import CdFitSettings
 from analysis.nozzle.calibration import MeasuredCd, NozzleCalibration, calibrate_nozzle, fit_of
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
-from gascal.tables.table import Column, Table, TableOptions, read_table
+from gascal.tables.columns import Column, TableOptions
+from gascal.tables.table import Table, read_table
 
 CD_COLUMNS = (
     Column(

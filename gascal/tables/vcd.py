@@ -13,7 +13,8 @@ from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.curve import ErrorCurve, evaluate_points
 from analysis.vcd.limits import Conditions, Limits
 from analysis.vcd.points import Observations, Point, Series, point_from_error, point_from_readings
-from gascal.tables.table import Column, Table, TableOptions, read_table
+from gascal.tables.columns import Column, TableOptions
+from gascal.tables.table import Table, read_table
 
 _PRESSURES, _TEMPERATURES, _ERRORS = (1e4, 1e8), (173.15, 423.15), (-0.5, 0.5)
 _COLUMNS = (

@@ -16,7 +16,7 @@ from alembic.migration import MigrationContext
 
 from acquisition import Search, Store, StoreError
 from acquisition.store import database, schema
-from acquisition.store.database import NoDatabaseError
+from acquisition.store.failures import NoDatabaseError
 from acquisition.store.links import CUSTOMER, SERIAL, search_word
 from acquisition.store.locations import is_server
 from acquisition.store.revisions import Evaluation

@@ -5,11 +5,11 @@ from typing import Any
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-import procedures
 from acquisition.store.records import RequestKind, Status
 from gascal.console.api.bodies import Body
 from gascal.console.service import Console, TheConsole
 from procedures.runner import Check
+from procedures.steering import request
 
 router = APIRouter(tags=["Running"])
 Table = dict[str, Any]
@@ -86,7 +86,7 @@ def resume_run(run: str, console: TheConsole, permission: Permission = Permissio
 
 
 def _ask(console: Console, run: str, kind: RequestKind, point: str, reason: str, user: str) -> RunStatus:
-    procedures.request(console.store, console.run(run).run_id, kind, point, reason, user.strip())
+    request(console.store, console.run(run).run_id, kind, point, reason, user.strip())
     found = _status(console, run)
     if found.status == "reopened" and (desk := console.desk_of(found.run_id)):
         desk.board.update_run(status=found.status, verdict=None)

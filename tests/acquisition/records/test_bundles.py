@@ -8,7 +8,8 @@ import pytest
 
 from acquisition import Store
 from acquisition.store import bundle_format, bundles
-from acquisition.store.bundles import export_runs, import_bundle, open_bundle
+from acquisition.store.bundle_reader import open_bundle
+from acquisition.store.bundles import export_runs, import_bundle
 from acquisition.store.verification import verify
 from analysis import InputError
 from tests.lab import gascal

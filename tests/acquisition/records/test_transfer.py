@@ -7,7 +7,8 @@ import pytest
 from acquisition import Store
 from acquisition.store import transfer
 from acquisition.store.links import AS_FOUND
-from acquisition.store.transfer import BrokenSealError, copy_runs
+from acquisition.store.seals import BrokenSealError
+from acquisition.store.transfer import copy_runs
 from analysis import InputError
 from tests.records import certify, dump, evaluate, finished_run, measure, run_dump, standard, start, tamper
 

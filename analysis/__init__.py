@@ -2,4 +2,4 @@
 
 from analysis.exceptions import InputError, StoppedError
 
-__all__ = ["InputError", "StoppedError"]
+__all__ = ["InputError", "StoppedError", "pt100"]  # noqa: F822 (a module, imported on demand)

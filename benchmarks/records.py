@@ -9,7 +9,7 @@ from time import process_time
 from acquisition import Store
 from acquisition.store.backup import back_up
 from acquisition.store.bundle_reader import open_bundle
-from acquisition.store.bundles import export_runs, import_bundle
+from acquisition.store.bundles import add_bundle, export_runs
 from acquisition.store.verification import verify
 from drivers import Reading
 
@@ -26,7 +26,7 @@ def fill(store, readings):
 
 def import_into(folder):
     with open_bundle(folder / "run.gascal") as bundle, Store(folder / "lab.db") as lab:
-        import_bundle(bundle, lab)
+        add_bundle(bundle, lab)
 
 
 with TemporaryDirectory() as name, Store(Path(name) / "bench.db") as bench:

@@ -13,7 +13,7 @@ from gascal.reports.catalogue import document_of
 from gascal.reports.pdf import write_pdf
 from gascal.reports.spreadsheets import TableName, write_csv, write_xlsx
 from gascal.writing import write_file
-from procedures import RunResult
+from procedures import RunResult, result_of
 
 Format = Literal["pdf", "dcc", "xlsx", "csv"]
 ENDINGS: dict[Format, str] = {"pdf": ".pdf", "dcc": ".xml", "xlsx": ".xlsx", "csv": ".csv"}
@@ -79,3 +79,31 @@ def write_run(
     else:
         raise InputError(f"'{kind}' is not a format. Use one of {', '.join(ENDINGS)}.")
     return Written()
+
+
+def format_of(path: Path | None, asked: Format | None) -> Format:
+    """As asked, or as the file's name says, or else PDF."""
+    named = next((each for each, ending in ENDINGS.items() if path and path.suffix.lower() == ending), None)
+    if named and asked and named != asked:
+        raise InputError(
+            f"--out: {path} is the name of a {named} file, but the format is {asked}. Change one."
+        )
+    return asked or named or "pdf"
+
+
+def write_report(
+    store: Store,
+    run: str,
+    path: Path | str,
+    *,
+    format: Format | None = None,
+    revision: int | None = None,
+    item: str | None = None,
+    table: TableName = "points",
+    decimal_comma: bool = False,
+) -> tuple[str, ...]:
+    """As `gascal report`. Gives the notes for the user, such as a character that the PDF could not show."""
+    kind, result = format_of(Path(path), format), result_of(store, run, revision)
+    return write_run(
+        store, result, kind, Path(path), item=item, table=table, decimal_comma=decimal_comma
+    ).notes

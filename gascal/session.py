@@ -29,7 +29,7 @@ def bench_surroundings(
     person: Dialogue,
     watcher: Watcher = lambda progress: None,
     *,
-    wire_log: Path | None = None,
+    wire_log: Path | str | None = None,
     not_before: float = 0.0,
 ) -> Iterator[tuple[Surroundings, SimulatedBench | None]]:
     """The surroundings, and the simulated bench if one was started here.
@@ -38,7 +38,7 @@ def bench_surroundings(
     """
     settings = simulation_of(bench)
     with ExitStack() as stack:
-        log = stack.enter_context(_wire_log(wire_log, person)) if wire_log else None
+        log = stack.enter_context(_wire_log(Path(wire_log), person)) if wire_log else None
         if settings is None:
             yield Surroundings(RunningClock(), person, watcher, wire_log=log), None
         elif is_served_elsewhere(bench):
@@ -116,7 +116,7 @@ def _safe_after_refusal(
     return safe_state_in_words(steps)
 
 
-def resume_run(
+def resume_stored(
     record: RunRecord,
     store: Store,
     bench: Path | None,

@@ -41,7 +41,7 @@ class Selection:
         return any((self.runs, self.search, self.standards, self.all_runs, self.all_standards))
 
 
-def open_archive(location: Location, *, create: bool, user: str = "") -> Store:
+def open_archive(location: Location, *, create: bool = False, user: str = "") -> Store:
     """A file's folder is never made: a missing one means a drive that is not there."""
     if not is_server(location):
         path = Path(name_of(location))

@@ -89,8 +89,9 @@ def _checked_copy(store: Store, draft: Path) -> Verification:
                 Path(f"{draft}{end}").unlink()
 
 
-def back_up(store: Store, path: Path, *, replace: bool = False) -> Verification:
+def back_up(store: Store, path: Path | str, *, replace: bool = False) -> Verification:
     """Gives the verification of the copy. One that has changes is written, but never over an earlier file."""
+    path = Path(path)
     check_destination(store, path, may_be_database=True)
     with replacing(path) as draft:
         if path.exists() and not replace:

@@ -72,8 +72,9 @@ def _write(cargo: Cargo, path: Path, user: str) -> None:
                 _add(archive, form.member_name(run.id, table), lines)
 
 
-def export_runs(store: Store, runs: Sequence[str], path: Path) -> Exported:
+def export_runs(store: Store, runs: Sequence[str], path: Path | str) -> Exported:
     """With all that `copy_runs` would take along. The bundle is read back before it replaces any file."""
+    path = Path(path)
     check_destination(store, path, may_be_database=False)
     with replacing(path) as draft:
         with snapshot(store.engine) as connection:
@@ -96,7 +97,7 @@ def export_runs(store: Store, runs: Sequence[str], path: Path) -> Exported:
     return Exported(ids, tuple(each.id for each in cargo.standards), unfinished, digest)
 
 
-def import_bundle(bundle: Bundle, store: Store, *, dry_run: bool = False) -> Transfer:
+def add_bundle(bundle: Bundle, store: Store, *, dry_run: bool = False) -> Transfer:
     """By the rules of `copy_runs`, so a second import changes nothing."""
     foreseen = foresee(bundle.cargo, store)
     maker = f"{bundle.manifest.user} on {bundle.manifest.computer}"[:200]

@@ -1,13 +1,22 @@
 """Calibration certificates: one for each item, as PDF/A-3 and as a Digital Calibration Certificate."""
 
-from gascal.certificates.certificate import Particulars
+from gascal.certificates.certificate import Certificate, Particulars
 from gascal.certificates.drafting import documents_of, draft_amendment, draft_certificate, obstacles
 from gascal.certificates.issuing import amend_certificate, issue_certificate
-from gascal.certificates.letterhead import load_letterhead
-from gascal.certificates.records import Issued, get_certificate, list_certificates, outdated_certificates
+from gascal.certificates.letterhead import Letterhead, load_letterhead
+from gascal.certificates.records import (
+    Documents,
+    Issued,
+    get_certificate,
+    list_certificates,
+    outdated_certificates,
+)
 
 __all__ = [
+    "Certificate",
+    "Documents",
     "Issued",
+    "Letterhead",
     "Particulars",
     "amend_certificate",
     "documents_of",

@@ -112,43 +112,41 @@ def draft_certificate(
 
 def draft_amendment(
     store: Store,
-    number: str,
+    original: str,
     reason: str,
     *,
     authorised_by: str = "",
     particulars: Particulars | None = None,
     letterhead: Letterhead | None = None,
-    new_number: str | None = None,
+    number: str | None = None,
 ) -> Certificate:
     """From the run's newest revision. Only the particulars that are given replace the original's.
 
-    A `new_number` is change enough, as where two benches have issued the same one.
+    A new `number` is change enough, as where two benches have issued the same one.
     """
-    kept, documents = kept_certificate(store, number)
-    original = kept.certificate
-    if original.replaced_by:
-        raise InputError(f"Certificate {number} was replaced by {original.replaced_by}. Amend that one.")
+    kept, documents = kept_certificate(store, original)
+    issued = kept.certificate
+    if issued.replaced_by:
+        raise InputError(f"Certificate {original} was replaced by {issued.replaced_by}. Amend that one.")
     if not printable(reason).strip():
         raise InputError("--reason: is empty, and an amendment must say why it was made. Give it.")
     if letterhead is None:
-        then, now = (result_of(store, original.run_id, each) for each in (original.revision, None))
+        then, now = (result_of(store, issued.run_id, each) for each in (issued.revision, None))
         if then.laboratory == now.laboratory:
             letterhead = Letterhead(kept.laboratory, documents.get("logo", b""))
     given = particulars.model_dump(exclude_unset=True) if particulars else {}
     merged = Particulars.model_validate(kept.particulars.model_dump() | given)
-    draft = draft_certificate(
-        store, original.run_id, original.item, particulars=merged, letterhead=letterhead
-    )
-    draft = replace(draft, authorised_by=authorised_by.strip() or original.authorised_by)
+    draft = draft_certificate(store, issued.run_id, issued.item, particulars=merged, letterhead=letterhead)
+    draft = replace(draft, authorised_by=authorised_by.strip() or issued.authorised_by)
     changes = changes_between(kept.wording, wording_of(draft))
-    if not changes and new_number:
-        changes = [Change("Number", number, "That of this certificate. Nothing else has changed.")]
+    if not changes and number:
+        changes = [Change("Number", original, "That of this certificate. Nothing else has changed.")]
     if not changes:
         raise InputError(
-            f"Nothing differs from certificate {number}. Correct the run with `gascal reprocess` first, or "
+            f"Nothing differs from certificate {original}. Correct the run with `gascal reprocess` first, or "
             "give the corrected particulars. `gascal certificate get` gives another copy."
         )
-    cited = original.number, original.issued[:10], original.sha256["dcc"]
+    cited = issued.number, issued.issued[:10], issued.sha256["dcc"]
     return replace(draft, amendment=Amendment(*cited, reason.strip(), changes))
 
 

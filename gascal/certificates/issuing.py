@@ -158,6 +158,6 @@ def amend_certificate(
         authorised_by=authorised_by,
         particulars=particulars,
         letterhead=letterhead,
-        new_number=number,
+        number=number,
     )
     return _issue(store, draw_up().findings.run.run_id, draw_up, authorised_by, number)

@@ -218,7 +218,7 @@ def amend(
 
     _check_folder(out)
     with open_store(database, create=False) as store:
-        drafts = [draft_amendment(store, original, reason, new_number=number, **contents)]
+        drafts = [draft_amendment(store, original, reason, number=number, **contents)]
         if only_draft:
             _write_drafts(store, drafts, out, as_json)
             return

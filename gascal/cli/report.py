@@ -33,13 +33,10 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Write a run as a report, a Digital Calibration Certificate, a workbook or a table."""
-    from gascal.run_files import ENDINGS, write_run
+    from gascal.run_files import ENDINGS, format_of, write_run
     from procedures import result_of
 
-    named = next((each for each, ending in ENDINGS.items() if out and out.suffix.lower() == ending), None)
-    kind = kind or named or "pdf"
-    if named and named != kind:
-        raise InputError(f"--out: {out} is the name of a {named} file, but the format is {kind}. Change one.")
+    kind = format_of(out, kind)
     for flag, value, needs in (
         ("--item", item, "dcc"),
         ("--table", table, "csv"),

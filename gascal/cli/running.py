@@ -121,7 +121,7 @@ def resume(
     """Make the bench safe, and go on with a run from its unfinished point."""
     from acquisition import StoreError
     from analysis import InputError
-    from gascal.session import resume_run, surroundings_of, without_simulation
+    from gascal.session import resume_stored, surroundings_of, without_simulation
     from procedures.steering import default_run, resumable
 
     def start(screen: "Screen", stack: ExitStack) -> "RunResult":
@@ -143,7 +143,7 @@ def resume(
             options: dict[str, Any] = {"wire_log": wire_log, "not_before": not_before}
             return without_simulation(surroundings_of(procedure, screen, screen.watch, **options))
 
-        return resume_run(record, store, bench, screen, surround, override)
+        return resume_stored(record, store, bench, screen, surround, override)
 
     return _carry_out(start, database, yes, full, as_json)
 

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from analysis import InputError
 from gascal.cli.contract import AsJson, Database, open_store, print_json, say
 from gascal.cli.records import RunName
 from gascal.cli.selection import day_flag
@@ -23,16 +22,16 @@ def promote(
 ) -> None:
     """Make a calibrated meter or nozzle a working standard for later runs."""
     from gascal.reports.standards import described
-    from procedures.promotion import promotion_warnings, standard_from
+    from gascal.scripting import promote_standard
+    from procedures.promotion import promotion_warnings
 
     last_day = day_flag("--due", due)
     with open_store(database, create=False) as store:
-        record = store.load(run)
-        standard = standard_from(record, last_day, serial=meter, per_pressure=per_pressure, reason=override)
-        if not store.register.add(standard):
-            raise InputError(f"{standard.id} is a standard already. Another --due would supersede it.")
+        standard = promote_standard(
+            store, run, last_day, item=meter, per_pressure=per_pressure, override=override
+        )
         data = described(standard, store)
-    warnings = promotion_warnings(record)
+        warnings = promotion_warnings(store.load(run))
     for warning in warnings:
         say(f"Warning: {warning}")
     if as_json:

@@ -62,7 +62,7 @@ def import_(
 ) -> Exit:
     """Add a bundle's runs and standards to the database. A second import changes nothing."""
     from acquisition.store.bundle_reader import open_bundle
-    from acquisition.store.bundles import import_bundle
+    from acquisition.store.bundles import add_bundle
     from gascal.bundle_contents import refuse_unreadable
     from gascal.reports.records import transfer_document
     from gascal.reports.terminal import print_document
@@ -71,7 +71,7 @@ def import_(
     with open_bundle(file) as bundle:
         refuse_unreadable(bundle)
         with open_store(database, create=not dry_run) as store:
-            done = import_bundle(bundle, store, dry_run=dry_run)
+            done = add_bundle(bundle, store, dry_run=dry_run)
     if as_json:
         print_json({"digest": bundle.digest, "dry_run": dry_run, **asdict(done), "problems": done.conflicts})
     else:

@@ -243,14 +243,14 @@ class TableStream:
 
 @contextmanager
 def open_table(
-    path: Path,
+    path: Path | str,
     columns: Sequence[Column],
     options: TableOptions | None = None,
     *,
     size: limits.Size = limits.STREAMED,
 ) -> Iterator[TableStream]:
     """The wanted columns of a CSV or xlsx file, with memory that does not grow with its length."""
-    options = options or TableOptions()
+    path, options = Path(path), options or TableOptions()
     wanted = [*columns, *(_clock_of(column) for column in columns if column.clock_header)]
     with ExitStack() as stack:
         try:

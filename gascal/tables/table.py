@@ -36,12 +36,12 @@ class Table:
         return f"{self.source}, row {self.rows[index]}"
 
 
-def read_table(path: Path, columns: Sequence[Column], options: TableOptions | None = None) -> Table:
+def read_table(path: Path | str, columns: Sequence[Column], options: TableOptions | None = None) -> Table:
     """Read the wanted columns; others are passed over. One InputError names the bad cells."""
     with open_table(path, columns, options, size=limits.HELD) as table:
         rows = list(table)
     whole = Table(
-        path,
+        Path(path),
         table.place(),
         [row.number for row in rows],
         {name: [row.texts[name] for row in rows] for name in table.titles},

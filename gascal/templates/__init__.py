@@ -47,9 +47,9 @@ def bench_of(plan: Path) -> Path:
     return own if own.exists() else plan.with_name("bench.toml")
 
 
-def write_templates(kind: str, folder: Path, seed: int = 1) -> list[Path]:
+def write_templates(kind: str, folder: Path | str, seed: int = 1) -> list[Path]:
     """Write them into a folder that does not hold them yet. Each bench gets a seed of its own."""
-    texts = {folder / name: text for name, text in template_texts(kind).items()}
+    texts = {Path(folder, name): text for name, text in template_texts(kind).items()}
     if taken := [path for path in texts if path.exists()]:
         raise InputError(*(f"{path} exists, and is left as it is. Name another folder." for path in taken))
     for index, (path, text) in enumerate(texts.items()):

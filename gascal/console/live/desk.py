@@ -20,7 +20,7 @@ from gascal.console.live.pacing import Simulation
 from gascal.console.live.state import Phase
 from gascal.console.live.watching import file_version, keep_looking
 from gascal.securing import secure_bench
-from gascal.session import bench_surroundings, resume_run
+from gascal.session import bench_surroundings, resume_stored
 from gascal.simulation.bench import is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
 from procedures import NotReadyError, RunResult
@@ -257,7 +257,7 @@ class Desk:
                 watcher = self._watcher(procedure, under_way)
                 return self._surroundings(person, procedure.bench, procedure.roles, watcher, not_before)
 
-            return resume_run(record, self._store, self._path, person, surround, override)
+            return resume_stored(record, self._store, self._path, person, surround, override)
 
         return self._run(record.summary.subject, record.summary.run_id, assume_yes, perform)
 

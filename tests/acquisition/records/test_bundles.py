@@ -9,7 +9,7 @@ import pytest
 from acquisition import Store
 from acquisition.store import bundle_format, bundles
 from acquisition.store.bundle_reader import open_bundle
-from acquisition.store.bundles import export_runs, import_bundle
+from acquisition.store.bundles import add_bundle, export_runs
 from acquisition.store.verification import verify
 from analysis import InputError
 from tests.lab import gascal
@@ -236,7 +236,7 @@ def test_a_fuzzed_bundle_is_refused_cleanly_or_imports_as_a_sound_record(bundle,
         (tmp_path / "lab.db").write_bytes((tmp_path / "empty.db").read_bytes())
         try:
             with open_bundle(path) as opened, Store(tmp_path / "lab.db") as lab:
-                import_bundle(opened, lab)
+                add_bundle(opened, lab)
                 assert (verify(lab).changes, len(lab.runs())) == ([], 3), seed
                 assert lab.audit_trail() and lab.register.standards()
         except InputError as error:

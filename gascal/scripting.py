@@ -1,0 +1,126 @@
+"""What the commands do, as functions for a laboratory's scripts."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from acquisition import Dialogue, Store
+from acquisition.standards import WorkingStandard
+from acquisition.store import bundles
+from acquisition.store.bundle_reader import open_bundle
+from acquisition.store.locations import refuse_server
+from acquisition.store.transfer import Transfer
+from analysis import InputError
+from gascal.archiving import push_after_run
+from gascal.bundle_contents import refuse_unreadable
+from gascal.cli.screen import Screen
+from gascal.session import resume_stored, surroundings_of, without_simulation
+from procedures import RunResult
+from procedures.catalogue import load_procedure
+from procedures.procedure import Procedure
+from procedures.progress import Watcher
+from procedures.promotion import standard_from
+from procedures.runner import Check, check_procedure, run_procedure
+from procedures.steering import resumable
+from procedures.surroundings import Surroundings
+
+
+@contextmanager
+def _person(dialogue: Dialogue | None, yes: bool) -> Iterator[tuple[Dialogue, Watcher]]:
+    if dialogue is None:
+        with Screen(assume_yes=yes) as screen:
+            yield screen, screen.watch
+    elif yes:
+        raise InputError("`yes` is for the terminal, and a `dialogue` answers for itself. Leave one out.")
+    else:
+        yield dialogue, lambda progress: None
+
+
+def _archived(store: Store, result: RunResult, person: Dialogue) -> RunResult:
+    pushed = push_after_run(store.engine.url, result)
+    for message in pushed.messages if pushed else ():
+        person.tell(message)
+    return result
+
+
+def check_plan(
+    store: Store | None, plan: Path | str, bench: Path | str, *, wire_log: Path | str | None = None
+) -> Check:
+    """As `gascal check`. Only a plan that names standards or an as-found run needs a store."""
+    procedure = load_procedure(plan, bench)
+    with surroundings_of(procedure, Screen(assume_yes=True), wire_log=wire_log) as (surroundings, _):
+        return check_procedure(procedure, surroundings, store)
+
+
+def run_plan(
+    store: Store,
+    plan: Path | str,
+    bench: Path | str,
+    *,
+    yes: bool = False,
+    override: str = "",
+    dialogue: Dialogue | None = None,
+    wire_log: Path | str | None = None,
+) -> RunResult:
+    """As `gascal run`, on a real or a simulated bench. A `dialogue` takes the terminal's place.
+
+    A run that cannot start raises `InputError`. One that has to stop is returned, so look at its `status`.
+    """
+    refuse_server(store.engine.url)
+    procedure = load_procedure(plan, bench)
+    with (
+        _person(dialogue, yes) as (person, watcher),
+        surroundings_of(procedure, person, watcher, wire_log=wire_log) as (surroundings, _),
+    ):
+        result = run_procedure(procedure, store, surroundings, override=override)
+    return _archived(store, result, person)
+
+
+def resume_run(
+    store: Store,
+    run: str,
+    bench: Path | str | None = None,
+    *,
+    yes: bool = False,
+    override: str = "",
+    dialogue: Dialogue | None = None,
+    wire_log: Path | str | None = None,
+) -> RunResult:
+    """As `gascal resume`: makes the bench safe, and goes on from the unfinished point."""
+    refuse_server(store.engine.url)
+    record = resumable(store, run)
+    with _person(dialogue, yes) as (person, watcher):
+
+        def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[Surroundings]:
+            both = surroundings_of(procedure, person, watcher, wire_log=wire_log, not_before=not_before)
+            return without_simulation(both)
+
+        if record.summary.status == "running when copied":
+            person.tell("Warning: it was still running when it was copied. It must have stopped there.")
+        result = resume_stored(record, store, Path(bench) if bench else None, person, surround, override)
+    return _archived(store, result, person)
+
+
+def promote_standard(
+    store: Store,
+    run: str,
+    due: date,
+    *,
+    item: str | None = None,
+    per_pressure: bool = False,
+    override: str = "",
+) -> WorkingStandard:
+    """As `gascal standards promote`. `item` is a serial number, where the run has several meters."""
+    standard = standard_from(store.load(run), due, serial=item, per_pressure=per_pressure, reason=override)
+    if not store.register.add(standard):
+        raise InputError(f"{standard.id} is a standard already. Another --due would supersede it.")
+    return standard
+
+
+def import_bundle(store: Store, path: Path | str, *, dry_run: bool = False) -> Transfer:
+    """As `gascal import`. The whole bundle is checked first, and a second import changes nothing."""
+    with open_bundle(Path(path)) as bundle:
+        refuse_unreadable(bundle)
+        return bundles.add_bundle(bundle, store, dry_run=dry_run)

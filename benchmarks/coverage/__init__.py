@@ -1,0 +1,1 @@
+"""Whether the stated uncertainties are true: simulated calibrations through the real evaluation."""

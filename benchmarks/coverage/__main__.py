@@ -1,0 +1,46 @@
+"""Run `python -m benchmarks.coverage`. It exits with 1 if one of the four studies misses the target."""
+
+import argparse
+import os
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+from benchmarks.coverage.studies import MAIN, STUDIES, trials
+from benchmarks.coverage.tally import TARGET_PCT, coverage
+
+_BATCH = 25
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--calibrations", type=int, default=2000, help="for each of the four studies")
+    parser.add_argument("--others", type=int, default=500, help="for each harder case and wrong budget")
+    parser.add_argument("--only", nargs="+", choices=list(STUDIES), default=list(STUDIES))
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--workers", type=int, help="all cores unless given")
+    options = parser.parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores already
+    print(f"Target: {TARGET_PCT[0]} to {TARGET_PCT[1]} %. ± is one standard error.")
+    missed = False
+    with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
+        for name in options.only:
+            numbers = range(options.calibrations if name in MAIN else options.others)
+            batches = [numbers[start : start + _BATCH] for start in numbers[::_BATCH]]
+            found = [each for batch in pool.map(partial(trials, name, options.seed), batches) for each in batch]
+            print(f"{STUDIES[name].title}: {len(found)} calibrations")
+            for kind in dict.fromkeys(kind for trial in found for kind in trial):
+                held = coverage(found, kind)
+                missed |= name in MAIN and kind in ("points", "curve") and not held.on_target
+                print(
+                    f"  {kind:9}{held.held_pct:6.1f} ± {held.error_pct:.1f} %  "
+                    f"{'within ' if held.on_target else 'OUTSIDE'}  {held.missing} without a result; "
+                    f"by place: {' '.join(f'{each:.0f}' for each in held.by_place_pct)}",
+                    flush=True,
+                )
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,59 @@
+"""The four studies, harder cases beside them, and budgets that are wrong on purpose."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import NamedTuple
+
+from acquisition.bench import BenchFile
+from benchmarks.coverage.meters import chain_trial, meter_trial
+from benchmarks.coverage.nozzle import nozzle_trial
+from benchmarks.coverage.tally import Trial
+from benchmarks.coverage.vcd import vcd_trial
+from benchmarks.coverage.world import World, bench_file
+
+
+class Study(NamedTuple):
+    """`misstated` changes the bench file that the evaluation gets, and not the one that the world obeys."""
+
+    title: str
+    bench: str
+    trial: Callable[[World, BenchFile, BenchFile], Trial]
+    misstated: tuple[tuple[str, str], ...] = ()
+
+
+MAIN = {
+    "vcd": Study("VCD", "vcd", vcd_trial),
+    "meter": Study("Meter", "loop", meter_trial),
+    "chain": Study("End of the chain", "loop", chain_trial),
+    "nozzle": Study("Nozzle", "loop", nozzle_trial),
+}
+HARDER = {
+    "vcd-noisy": Study("VCD, ten times the noise", "vcd", partial(vcd_trial, noise=10)),
+    "meter-noisy": Study(
+        "Meter, scatter of 0.1 %, stated", "loop", partial(meter_trial, repeatability="0.1 %")
+    ),
+    "meter-unstated": Study(
+        "Meter, scatter of 0.1 %, not stated", "loop", partial(meter_trial, repeatability="0 %", unstated=1e-3)
+    ),
+    "nozzle-off": Study("Nozzle off the model", "loop", partial(nozzle_trial, off=True)),
+    "theory": Study("Nozzle, a from theory", "loop", partial(nozzle_trial, a="theory")),
+    "theory-off": Study(
+        "Nozzle off the model, a from theory", "loop", partial(nozzle_trial, a="theory", off=True)
+    ),
+}
+WRONG = {
+    "left-out": Study(
+        "VCD, the gauge's certificate left out", "vcd", vcd_trial, (('"0.02 % + 0.5 mbar"', '"1 Pa"'),)
+    ),
+    "doubled": Study(
+        "Meter, the thermometers' certificates doubled", "loop", meter_trial, (('"0.05 K"', '"0.1 K"'),)
+    ),
+}
+STUDIES = MAIN | HARDER | WRONG
+
+
+def trials(name: str, seed: int, numbers: Iterable[int]) -> list[Trial]:
+    """Each calibration has a seed of its own, so the figures do not depend on the number of cores."""
+    study = STUDIES[name]
+    bench, stated = bench_file(study.bench), bench_file(study.bench, *study.misstated)
+    return [study.trial(World(f"{name}/{seed}/{number}"), bench, stated) for number in numbers]

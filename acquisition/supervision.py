@@ -56,6 +56,7 @@ class Supervised:
         self._may_command = may_command
         self._trusted_link: int | None = None
         self._lock = threading.Lock()
+        self._feed_watchdog = driver.keep_alive if isinstance(driver, Supervisable) else None
 
     def __getattr__(self, name: str) -> Any:
         found = getattr(self.driver, name)
@@ -99,8 +100,8 @@ class Supervised:
         raise kind(f"{self.description}: {worst}") from worst
 
     def _keep_alive(self) -> None:
-        if isinstance(self.driver, Supervisable):
-            self._try(self.driver.keep_alive, _READ_ATTEMPTS, watching=True)
+        if self._feed_watchdog:
+            self._try(self._feed_watchdog, _READ_ATTEMPTS, watching=True)
 
     def _call(self, method: str, *arguments: Any) -> Any:
         with self._lock:

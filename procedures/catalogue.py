@@ -1,6 +1,7 @@
 """Finding the procedure of a plan file or of a stored run."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -40,9 +41,13 @@ PROCEDURES: Mapping[str, type[Procedure[Any]]] = {
 _OF_THE_STORE = ("revision", "digest", "revisions")
 
 
+# Each look-up reads a package's whole metadata, and what this process has loaded does not change.
+_version = cache(version)
+
+
 def software() -> dict[str, str]:
     """The versions on which a result depends."""
-    return {name: version(name) for name in ("gascal", "pyaga8", "numpy", "scipy")} | {
+    return {name: _version(name) for name in ("gascal", "pyaga8", "numpy", "scipy")} | {
         "python": python_version()
     }
 

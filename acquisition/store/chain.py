@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Double, Table, Text, select
+from sqlalchemy import Connection, Double, Table, Text, bindparam, select
 
 from acquisition.store import schema
 from acquisition.store.failures import StoreError
@@ -14,6 +14,11 @@ from acquisition.store.failures import StoreError
 # What no database of ours could have written still gets a seal, and so shows as changed.
 _canonical = json.JSONEncoder(separators=(",", ":"), default=repr).encode
 _heads = schema.heads.c
+# Built once, which takes longer than running them.
+_THAT_HEAD = (_heads.run == bindparam("of_run")) & (_heads.chain == bindparam("of_chain"))
+_READ_HEAD = select(_heads.length, _heads.seal).where(_THAT_HEAD)
+_MOVE_HEAD = schema.heads.update().where(_THAT_HEAD)
+_TOUCH_HEAD = _MOVE_HEAD.values(length=_heads.length)
 
 
 class Head(NamedTuple):
@@ -75,21 +80,18 @@ def sealed(
 
 def lock(connection: Connection, run: int) -> None:
     """Keeps other writers off a run until the commit. Lock runs first, and `WHOLE_STORE` last."""
-    mine = (_heads.run == run) & (_heads.chain == schema.audit.name)
-    connection.execute(schema.heads.update().where(mine).values(length=_heads.length))
+    connection.execute(_TOUCH_HEAD, {"of_run": run, "of_chain": schema.audit.name})
 
 
 def head_of(connection: Connection, table: Table, run: int) -> Head:
-    query = select(_heads.length, _heads.seal).where(_heads.run == run, _heads.chain == table.name)
-    found = connection.execute(query).first()
+    found = connection.execute(_READ_HEAD, {"of_run": run, "of_chain": table.name}).first()
     if found is None:
         raise StoreError("The database has been changed from outside. `gascal verify` says where.")
     return Head(*found)
 
 
 def move_head(connection: Connection, table: Table, run: int, head: Head) -> None:
-    mine = (_heads.run == run) & (_heads.chain == table.name)
-    connection.execute(schema.heads.update().where(mine).values(**head._asdict()))
+    connection.execute(_MOVE_HEAD, {"of_run": run, "of_chain": table.name, **head._asdict()})
 
 
 def append(connection: Connection, table: Table, run: int, *rows: Mapping[str, Any]) -> Head:

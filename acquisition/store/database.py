@@ -18,6 +18,7 @@ from acquisition.store.failures import (
     failure_to_open,
 )
 from acquisition.store.locations import Location, is_server, name_of, url_of
+from acquisition.store.statement_cache import SQLITE_STATEMENTS
 from analysis import InputError
 
 FORMAT = 1
@@ -65,6 +66,7 @@ def _prepare(connection: Any, _: object) -> None:
 def _engine_for(url: URL) -> Engine:
     if not is_server(url):
         engine = create_engine(url, connect_args={"timeout": _BUSY_TIMEOUT_S})
+        engine.update_execution_options(compiled_cache=SQLITE_STATEMENTS)
         event.listen(engine, "connect", _prepare)
         return engine
     try:

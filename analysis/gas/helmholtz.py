@@ -36,6 +36,8 @@ class HelmholtzEquation:
         self._method = method
         self._fractions = lump(composition.fractions, SUBSTITUTES)
         self._lock = threading.Lock()
+        # Density, viscosity and the guards ask for the same state in turn.
+        self._latest: tuple[float, float, State] | None = None
         self._solver = self._new_solver()
         self._solver.calc_molar_mass()
         self.molar_mass: float = 1e-3 * self._solver.mm
@@ -53,12 +55,15 @@ class HelmholtzEquation:
         return self.at_pressure(p, t).z
 
     def at_pressure(self, p: float, t: float) -> State:
+        if (latest := self._latest) and latest[:2] == (p, t):
+            return latest[2]
         state = self._solve(t, p, given_pressure=True)
         if state is None or not math.isclose(state.p, p, rel_tol=1e-6):
             raise InputError(
                 f"{METHOD_NAMES[self._method]} finds no stable gas at {describe_state(p, t)}. "
                 "Check the analysis and the state: the gas may be liquid there."
             )
+        self._latest = p, t, state
         return state
 
     def at_density(self, molar_density: float, t: float) -> State:

@@ -51,7 +51,9 @@ class Place(fields.Table):
     @property
     def register_size(self) -> int:
         """The bytes under one register number."""
-        return 2 * self.word_count if self._is_enron else 2
+        # Pydantic's own way to a private attribute is slow, and every request comes by here.
+        private = self.__pydantic_private__
+        return 2 * self.word_count if private and private["_is_enron"] else 2
 
     @property
     def end(self) -> int:

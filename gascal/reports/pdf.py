@@ -10,8 +10,10 @@ from typing import Any
 
 import matplotlib
 import typst
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from analysis import InputError
 from gascal.reports.document import Attachment, Document, Plot, printable
@@ -21,6 +23,7 @@ _FOLDER = Path(__file__).parent
 # Only fonts that ship with our libraries, so that every computer makes the same page.
 _FONTS = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
 _TEXT_WIDTH_CM = 17.0
+_SVG_DPI = 72
 _PLOT_STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.grid": True,
@@ -35,10 +38,14 @@ _PLOT_STYLE: dict[Any, Any] = {
 
 def _svg(plot: Plot) -> str:
     with matplotlib.rc_context(_PLOT_STYLE):
-        figure = Figure(figsize=(_TEXT_WIDTH_CM / 2.54, plot.height_cm / 2.54), layout="constrained")
+        size, layout = (_TEXT_WIDTH_CM / 2.54, plot.height_cm / 2.54), ConstrainedLayoutEngine()
+        figure = Figure(figsize=size, dpi=_SVG_DPI, layout=layout)
+        canvas, svg = FigureCanvasSVG(figure), io.StringIO()
         plot.draw(figure)
-        svg = io.StringIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None})
+        # `savefig` would draw everything twice, the first time only to lay it out.
+        layout.execute(figure)
+        figure.set_layout_engine("none")
+        canvas.print_svg(svg, metadata={"Date": None})  # type: ignore[no-untyped-call]
     return svg.getvalue()
 
 

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictFloat
@@ -85,17 +85,22 @@ def _lines_of(bench: Bench) -> list[tuple[str, ...]]:
 
 
 @contextmanager
-def _on_one_core() -> Iterator[None]:
-    """Drivers and simulators take turns, and waking another core for each turn doubles the time of a run."""
-    if sys.platform != "linux":
+def _taking_turns() -> Iterator[None]:
+    """Drivers and simulators never work at the same time, so the threads started in here share a core.
+
+    Waking another core for each turn doubles the time of a run. A thread that is woken must also wait until
+    its waker sleeps, or it would only find the interpreter's lock taken.
+    """
+    with ExitStack() as undo:
+        if sys.platform == "linux":
+            with suppress(OSError):  # a sandbox may forbid either
+                cores = sorted(os.sched_getaffinity(0))
+                os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
+                undo.callback(os.sched_setaffinity, 0, cores)
+                if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                    undo.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
         yield
-        return
-    cores = sorted(os.sched_getaffinity(0))
-    os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, cores)
 
 
 class SimulatedBench:
@@ -160,7 +165,7 @@ class SimulatedBench:
     def __enter__(self) -> Self:
         with ExitStack() as servers:
             if self.settings.speed is None:
-                servers.enter_context(_on_one_core())
+                servers.enter_context(_taking_turns())
             for index, (names, faults) in enumerate(self._lines.items()):
                 on_line = [self.simulators[name] for name in names]
                 port = self._first_port and self._first_port + index

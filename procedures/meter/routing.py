@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import combinations
 
 from acquisition.primaries import Prover
@@ -28,36 +29,49 @@ def _density_uncertainty(meter: Mounted, point: SetPoint) -> Uncertain:
     return p * (1 / point.pressure) - t * (1 / temperature)
 
 
-def _objection(setup: Setup, name: str, point: SetPoint, flow: float) -> str | None:
-    """Why a standard cannot take this flow."""
-    entry, curve = setup.bench.standards[name], setup.standards[name].curve_at(point.pressure)
-    if curve is None:
-        return f"{name} has no curve near this pressure"
-    temperature = point.temperature or NOMINAL_TEMPERATURE
-    reynolds = reynolds_number(setup.plan.gas.gas, flow, entry.diameter, point.pressure, temperature)
-    if not entry.flow_range[0] * 0.9999 <= flow <= entry.flow_range[1] * 1.0001:
-        low, high = (format_quantity(end, Kind.FLOW) for end in entry.flow_range)
-        return f"{name} takes {low} to {high}"
-    if not all(curve.covers(flow * share, reynolds * share) for share in (1 - _SLACK, 1 + _SLACK)):
-        low, high = (format_quantity(end, Kind.FLOW, 3) for end in curve.flow_range)
-        return (
-            f"{name} would be at Re {reynolds:.3g} and {format_quantity(flow, Kind.FLOW, 3)}, but its curve "
-            "holds "
-            f"for Re {curve.reynolds_range[0]:.3g} to {curve.reynolds_range[1]:.3g} and {low} to {high}"
-        )
-    return None
+class _Candidate:
+    """One standard at one point. It is tried at many flows, so what they share is worked out once."""
 
+    def __init__(self, setup: Setup, name: str, point: SetPoint) -> None:
+        self._setup, self._name, self._point = setup, name, point
+        self._entry = setup.bench.standards[name]
+        self._curve = setup.standards[name].curve_at(point.pressure)
 
-def _mass_uncertainty(setup: Setup, name: str, point: SetPoint, flow: float) -> Uncertain:
-    """Of the mass through one standard, relative, against the first item's density."""
-    meter, entry = setup.references[name], setup.bench.standards[name]
-    curve = setup.standards[name].curve_at(point.pressure)
-    assert curve is not None
-    state = point.pressure, point.temperature or NOMINAL_TEMPERATURE
-    error = curve.at(flow, reynolds_number(setup.plan.gas.gas, flow, entry.diameter, *state))
-    own = math.hypot(entry.repeatability / math.sqrt(setup.plan.matrix.repeats), entry.drift / _RECTANGULAR)
-    densities = _density_uncertainty(meter, point) - _density_uncertainty(setup.items[0], point)
-    return (densities - error).plus(Source(name), own)
+    @cached_property
+    def _reynolds_per_flow(self) -> float:
+        state = self._point.pressure, self._point.temperature or NOMINAL_TEMPERATURE
+        return reynolds_number(self._setup.plan.gas.gas, 1.0, self._entry.diameter, *state)
+
+    @cached_property
+    def _without_curve(self) -> Uncertain:
+        setup, entry, point = self._setup, self._entry, self._point
+        meter, repeats = setup.references[self._name], setup.plan.matrix.repeats
+        own = math.hypot(entry.repeatability / math.sqrt(repeats), entry.drift / _RECTANGULAR)
+        densities = _density_uncertainty(meter, point) - _density_uncertainty(setup.items[0], point)
+        return densities.plus(Source(self._name), own)
+
+    def objection(self, flow: float) -> str | None:
+        """Why it cannot take this flow."""
+        name, entry, curve = self._name, self._entry, self._curve
+        if curve is None:
+            return f"{name} has no curve near this pressure"
+        reynolds = flow * self._reynolds_per_flow
+        if not entry.flow_range[0] * 0.9999 <= flow <= entry.flow_range[1] * 1.0001:
+            low, high = (format_quantity(end, Kind.FLOW) for end in entry.flow_range)
+            return f"{name} takes {low} to {high}"
+        if not all(curve.covers(flow * share, reynolds * share) for share in (1 - _SLACK, 1 + _SLACK)):
+            low, high = (format_quantity(end, Kind.FLOW, 3) for end in curve.flow_range)
+            return (
+                f"{name} would be at Re {reynolds:.3g} and {format_quantity(flow, Kind.FLOW, 3)}, but its "
+                f"curve holds for Re {curve.reynolds_range[0]:.3g} to {curve.reynolds_range[1]:.3g} and "
+                f"{low} to {high}"
+            )
+        return None
+
+    def mass_uncertainty(self, flow: float) -> Uncertain:
+        """Of the mass through it, relative, against the first item's density."""
+        assert self._curve is not None
+        return self._without_curve - self._curve.at(flow, flow * self._reynolds_per_flow)
 
 
 def _combinations(setup: Setup) -> Iterator[Sequence[str]]:
@@ -76,13 +90,14 @@ def choose_references(setup: Setup, point: SetPoint) -> tuple[str, ...]:
     for names in _combinations(setup):
         by_capacity.setdefault(round(sum(capacities[name] for name in names), 12), []).append(names)
 
+    candidates = {name: _Candidate(setup, name, point) for name in setup.references}
     ranked, objections = [], {}
     for capacity, options in by_capacity.items():
         flows = {name: point.flow * capacities[name] / capacity for names in options for name in names}
-        refusals = {name: _objection(setup, name, point, flow) for name, flow in flows.items()}
+        refusals = {name: candidates[name].objection(flow) for name, flow in flows.items()}
         able = [name for name in flows if refusals[name] is None]
         matrix = (
-            covariance_matrix([_mass_uncertainty(setup, name, point, flows[name]) for name in able])
+            covariance_matrix([candidates[name].mass_uncertainty(flows[name]) for name in able])
             if able
             else None
         )

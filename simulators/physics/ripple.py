@@ -18,6 +18,8 @@ class Ripple:
 
     def value(self, time: float, lag: float = 0.0) -> float:
         """A probe with the time constant `lag` sees each wave weaker and later."""
+        if not lag:
+            return self._amplitude * sum([math.sin(speed * time + phase) for speed, phase in self._waves])
         return self._amplitude * sum(
             math.sin(speed * time + phase - math.atan(speed * lag)) / math.hypot(1, speed * lag)
             for speed, phase in self._waves

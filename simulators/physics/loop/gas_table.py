@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 
 from analysis.exceptions import InputError
 from analysis.gas import Composition, Gas
@@ -23,7 +23,7 @@ _Node = tuple[float, float]
 
 class _Grid:
     def __init__(self, node: Callable[[float, float], _Node]) -> None:
-        self._node = node
+        self._node = cache(node)  # four cells meet in each
         self._cells: dict[tuple[int, int], tuple[_Node, ...]] = {}
 
     def at(self, pressure: float, temperature: float) -> _Node:

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -6,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from tests import postgres
-from tests.lab import Lab, small_loop
+from tests.lab import Lab, small_loop, small_vcd
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -17,9 +18,19 @@ def pytest_configure(config):
     os.environ.pop("GASCAL_ARCHIVE", None)  # no test may push to the user's own archive
     if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30:
         os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a worker has one core, and idle BLAS threads spin
+    gc.disable()  # until the tests are collected
     if hasattr(config, "workerinput") and hasattr(os, "sched_setaffinity"):
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, {cores[int(config.workerinput["workerid"][2:]) % len(cores)]})
+
+
+def pytest_collection_finish():
+    """The libraries' million objects stay to the end, so the garbage collector need not visit them."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(10_000)
+    gc.enable()
 
 
 @pytest.fixture(scope="session")
@@ -60,9 +71,15 @@ def _own_database(tmp_path, monkeypatch):
 
 @pytest.fixture
 def lab(tmp_path):
-    """The laboratory template on its 9-point plan, with waits cut to keep the tests quick."""
+    """The laboratory template on nine points, with a bench that settles at once."""
+    return small_vcd(tmp_path)
+
+
+@pytest.fixture
+def slow_lab(tmp_path):
+    """For tests of settling: the template's own probes, windows and samples, with only a quicker bath."""
     quick = {"simulation.bath_ramp": "20 K/min", "simulation.bath_settling": "15 s"}
-    return Lab(tmp_path, "vcd").bench(quick).plan({"points.count": 9, "sampling.interval": "10 s"})
+    return Lab(tmp_path, "vcd").bench(quick).plan({"points.count": 9})
 
 
 @pytest.fixture

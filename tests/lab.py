@@ -6,8 +6,10 @@ import tomllib
 from copy import copy
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-import tomlkit
+import tomli_w
 import typer.testing
 from typer.testing import CliRunner
 
@@ -80,7 +82,16 @@ def _change(path, changes):
             del table[last]
         else:
             table[last] = value
-    path.write_text(tomlkit.dumps(data), encoding="utf-8")
+    path.write_text(tomli_w.dumps(data), encoding="utf-8")
+
+
+@cache
+def _empty_database():
+    """Copying one is quicker than migrating."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "empty.db")
+        Store(path).close()
+        return path.read_bytes()
 
 
 class Lab:
@@ -116,6 +127,8 @@ class Lab:
         return gascal(name, self.plan_path, "--bench", self.bench_path, *database, *more, typed=typed)
 
     def store(self):
+        if isinstance(self.database, Path) and not self.database.exists():
+            self.database.write_bytes(_empty_database())
         return Store(self.database)
 
     def run(self, person=None, watch=lambda progress: None, override=""):
@@ -163,6 +176,20 @@ def at_step(name, action):
             pending.pop()()
 
     return watch
+
+
+def small_vcd(folder):
+    bench = {
+        "bath_ramp": "60 K/min",
+        "bath_settling": "5 s",
+        "reference_probe_lag": "3 s",
+        "converter_probe_lag": "6 s",
+        "pressure_slew": "10 bar/s",
+        "pressure_settling": "1 s",
+    }
+    sampling = {"samples": 2, "interval": "20 s"}
+    lab = Lab(folder, "vcd").bench({f"simulation.{key}": value for key, value in bench.items()})
+    return lab.plan({"points.count": 9, "sampling": sampling, "settling.temperature.window": "40 s"})
 
 
 def small_loop(folder):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from acquisition import Store
 from procedures import result_of
-from tests.lab import Lab, small_loop
+from tests.lab import Lab, small_loop, small_vcd
 
 KINDS = ("vcd", "meter")
 # For meters, four standard deviations of the difference between two undisturbed runs (30 seeds).
@@ -43,10 +43,10 @@ class Tally:
 def small_lab(kind: str, folder: Path) -> Lab:
     if kind == "meter":
         return small_loop(folder)
-    lab = Lab(folder, "vcd").bench({"simulation.bath_ramp": "20 K/min", "simulation.bath_settling": "15 s"})
+    lab = small_vcd(folder)
     device = lab.read(lab.plan_path)["devices"][0]
     return lab.plan(
-        {"points.count": 9, "devices": [device, device | {"serial": "1000002", "instrument": "port2"}]}
+        {"sampling.samples": 5, "devices": [device, device | {"serial": "1000002", "instrument": "port2"}]}
     )
 
 

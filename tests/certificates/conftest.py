@@ -2,7 +2,7 @@ import pytest
 import xmlschema
 
 from tests.certificates.reading import Dcc, pint_unit
-from tests.lab import DELETE, Lab, at_step, small_loop
+from tests.lab import DELETE, Lab, at_step, small_loop, small_vcd
 
 
 @pytest.fixture(scope="session")
@@ -42,11 +42,10 @@ def plots():
 @pytest.fixture(scope="session")
 def converters(tmp_path_factory):
     """Two devices, the second of type 2."""
-    quick = {"simulation.bath_ramp": "20 K/min", "simulation.bath_settling": "15 s"}
-    lab = Lab(tmp_path_factory.mktemp("vcd"), "vcd").bench(quick | {"instruments.port2.quiet_time": "0 s"})
+    lab = small_vcd(tmp_path_factory.mktemp("vcd")).bench({"instruments.port2.quiet_time": "0 s"})
     (first,) = lab.read(lab.plan_path)["devices"]
     second = first | {"serial": "1000002", "instrument": "port2", "type": 2}
-    lab.plan({"devices": [first, second], "points.count": 9, "sampling": {"interval": "60 s", "samples": 2}})
+    lab.plan({"devices": [first, second]})
     lab.result = lab.run()
     return lab
 

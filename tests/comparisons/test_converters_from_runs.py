@@ -7,9 +7,8 @@ import tomlkit
 
 from gascal.comparisons import entries, fleet
 from procedures import result_of
-from tests.lab import Lab, at_step, gascal, small_loop
+from tests.lab import at_step, gascal, small_loop, small_vcd
 
-QUICK = {"simulation.bath_ramp": "20 K/min", "simulation.bath_settling": "15 s"}
 T_ONLY = {"conversion": "T", "fixed_pressure": "1.1 bar"}
 ULTRASONIC = {"serial": "US", "position": "test2", "pulse_constant": "2000 /m3", "diameter": "300 mm"}
 STATED = {"error": "0 %", "uncertainty": "0.1 %"}
@@ -17,7 +16,7 @@ STATED = {"error": "0 %", "uncertainty": "0.1 %"}
 
 def converters(folder, count, **settings):
     """Two PTZ devices with large errors of opposite sign, and a T-only one."""
-    lab = Lab(folder, "vcd")
+    lab = small_vcd(folder)
     port, first = lab.read(lab.bench_path)["instruments"]["port1"], lab.read(lab.plan_path)["devices"][0]
     t_only = {k: v for k, v in first.items() if k not in ("gas", "pressure_range")} | {
         "compressibility_ratio": 1
@@ -36,7 +35,7 @@ def converters(folder, count, **settings):
         "sampling.interval": "30 s",
         "volume_check.enabled": False,
     }
-    return lab.bench(QUICK | ports).plan(plan | {"devices": devices if count == 15 else devices[:1]})
+    return lab.bench(ports).plan(plan | {"devices": devices if count == 15 else devices[:1]})
 
 
 @pytest.fixture(scope="module")

@@ -88,15 +88,15 @@ def test_hand_pump_and_typed_gauge_beside_automatic_instruments(lab):
     assert_truth_within_u(lab, result)
 
 
-def test_typed_device_beside_an_automatic_one(lab):
-    first = lab.read(lab.plan_path)["devices"][0]
+def test_typed_device_beside_an_automatic_one(slow_lab):
+    first = slow_lab.read(slow_lab.plan_path)["devices"][0]
     typed = first | {"serial": "77", "instrument": "operator", "display_units": {"volume": "m3"}}
-    lab.plan({"devices": [first, typed]}).bench(
+    slow_lab.plan({"devices": [first, typed]}).bench(
         {"simulation.devices.77": {"pressure_gain": "0.2 %"}, "simulation.converter_probe_lag": "150 s"}
     )
-    result = lab.run()
+    result = slow_lab.run()
     assert [device.verdict for device in result.devices] == ["pass", "pass"]
-    assert_truth_within_u(lab, result)
+    assert_truth_within_u(slow_lab, result)
 
 
 def test_automatic_gauge_sensor_with_a_barometer(lab):

@@ -16,6 +16,11 @@ QUIET = {
 }
 
 
+@pytest.fixture
+def lab(slow_lab):
+    return slow_lab
+
+
 def alarms(values):
     still = Stillness()
     for index, value in enumerate(values):

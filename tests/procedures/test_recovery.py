@@ -24,7 +24,7 @@ def run_with(lab, step, instrument, kind, **keys):
         ("scanner", "restart", {"at_request": 5}),
         ("scanner", "decimal_comma", {}),
         ("controller", "drop", {}),
-        ("port1", "corrupt", {"probability": 0.01}),
+        ("port1", "corrupt", {"probability": 0.03}),
     ],
 )
 def test_recovered(lab, instrument, kind, keys):
@@ -69,13 +69,13 @@ def test_two_devices_on_one_rs485_line(lab):
     test_vcd_runs.assert_truth_within_u(lab, result)
 
 
-def test_the_watchdog_is_fed_while_the_run_waits_for_a_person(lab):
-    first = lab.read(lab.plan_path)["devices"][0] | {
+def test_the_watchdog_is_fed_while_the_run_waits_for_a_person(slow_lab):
+    first = slow_lab.read(slow_lab.plan_path)["devices"][0] | {
         "serial": "7",
         "instrument": "operator",
         "display_units": {"volume": "m3"},
     }
-    result = lab.plan({"devices": [first]}).bench({"simulation.devices.7": {}}).run()
+    result = slow_lab.plan({"devices": [first]}).bench({"simulation.devices.7": {}}).run()
     assert (result.verdict, result.mishaps) == ("pass", {})
 
 

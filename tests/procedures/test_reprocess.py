@@ -10,7 +10,7 @@ from analysis.gas.description import GasDescription
 from procedures import Corrections, reprocess, result_of
 from procedures.reprocessing.amending import Upstream
 from procedures.reprocessing.revising import revise
-from tests.lab import Lab, small_loop
+from tests.lab import small_loop, small_vcd
 
 WHY = ("--reason", "Corrected by the issuer")
 
@@ -25,9 +25,8 @@ def errors(result):
 
 @pytest.fixture(scope="module")
 def _tested(tmp_path_factory):
-    quick = {"simulation.bath_ramp": "20 K/min", "simulation.bath_settling": "15 s"}
-    lab = Lab(tmp_path_factory.mktemp("vcd"), "vcd").bench(quick)
-    lab.plan({"points.count": 9, "sampling.interval": "10 s", "order.customer": "Plinovodi ŽELEZNIKI 100%"})
+    lab = small_vcd(tmp_path_factory.mktemp("vcd"))
+    lab.plan({"sampling.samples": 5, "order.customer": "Plinovodi ŽELEZNIKI 100%"})
     lab.first = lab.run().model_dump(mode="json")
     return lab
 

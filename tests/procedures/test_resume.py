@@ -111,22 +111,31 @@ def test_two_runs_cannot_drive_one_bench(lab):
     assert [(each.status, "another" in each.stderr) for each in seen] == [(2, True)] * 3
 
 
-def test_a_killed_process(lab):
-    lab.bench({"simulation.speed": 400})
-    command = [sys.executable, "-m", "gascal", "run", lab.plan_path, "--bench", lab.bench_path, "--yes"]
+def test_a_killed_process(slow_lab):
+    slow_lab.bench({"simulation.speed": 400})
+    command = [
+        sys.executable,
+        "-m",
+        "gascal",
+        "run",
+        slow_lab.plan_path,
+        "--bench",
+        slow_lab.bench_path,
+        "--yes",
+    ]
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, env=os.environ | {"GASCAL_DB": str(lab.database)}
+        command, stderr=subprocess.PIPE, text=True, env=os.environ | {"GASCAL_DB": str(slow_lab.database)}
     ) as run:
         next(line for line in run.stderr if "Point 2" in line)
-        assert lab.steer("runs", "--json").json["runs"][0]["status"] == "running"
+        assert slow_lab.steer("runs", "--json").json["runs"][0]["status"] == "running"
         run.kill()
-    shown = lab.steer("show", "last", "--json").json
+    shown = slow_lab.steer("show", "last", "--json").json
     assert (shown["status"], shown["verdict"], "gascal safe" in shown["stop_reason"]) == (
         "interrupted",
         "incomplete",
         True,
     )
-    lab.bench_path.write_bytes(lab.bench_path.read_bytes().replace(b"speed = 400", b""))
-    outcome = lab.steer("resume", "--yes", "--json")
+    slow_lab.bench_path.write_bytes(slow_lab.bench_path.read_bytes().replace(b"speed = 400", b""))
+    outcome = slow_lab.steer("resume", "--yes", "--json")
     assert (outcome.status, outcome.json["interruptions"][0]["status"]) == (0, "interrupted")
-    assert set(finishes(lab).values()) == {1}
+    assert set(finishes(slow_lab).values()) == {1}

@@ -18,20 +18,20 @@ def assert_truth_within_u(lab, result):
                 assert abs(found.error_pct - 100 * true[name]) <= found.expanded_uncertainty_pct, name
 
 
-def test_fifteen_points_in_serpentine_order(lab):
-    result = lab.plan({"points.count": 15}).run()
+def test_fifteen_points_in_serpentine_order(slow_lab):
+    result = slow_lab.plan({"points.count": 15}).run()
     (device,) = result.devices
     rising = [14, 28, 42, 56, 70]
     assert [round(point.p_pa / 1e5) for point in device.points] == rising + rising[::-1] + rising
     assert [round(point.t_k - 273.15) for point in device.points] == [-10] * 5 + [15] * 5 + [40] * 5
-    assert_truth_within_u(lab, result)
+    assert_truth_within_u(slow_lab, result)
     assert (result.verdict, device.volume_check.verdict, device.nine_points.same_verdict) == (
         "pass",
         "pass",
         True,
     )
-    assert lab.simulated.world.is_safe
-    with lab.store() as store:
+    assert slow_lab.simulated.world.is_safe
+    with slow_lab.store() as store:
         record = store.load("last")
         assert kept_form(evaluate(record)) == kept_form(result)
         assert list(record.finished_steps)[8:11] == ["point 8", "volume check", "point 9"]
@@ -108,11 +108,11 @@ def test_a_device_that_falls_silent_is_incomplete_and_the_other_passes(lab):
     assert silent.fit is None
 
 
-def test_a_slow_device_is_waited_for(lab):
-    lab.bench({"simulation.converter_probe_lag": "100 s", f"{DEVICE}.measuring_cycle": "90 s"})
-    result = lab.plan({"settling.device_timeout": "30 min"}).run()
+def test_a_slow_device_is_waited_for(slow_lab):
+    slow_lab.bench({"simulation.converter_probe_lag": "100 s", f"{DEVICE}.measuring_cycle": "90 s"})
+    result = slow_lab.plan({"settling.device_timeout": "30 min"}).run()
     assert result.verdict == "pass"
-    assert_truth_within_u(lab, result)
+    assert_truth_within_u(slow_lab, result)
 
 
 def test_a_device_that_has_not_settled_neither_passes_nor_fails(lab):
@@ -158,10 +158,10 @@ def test_a_failed_inspection_fails_the_device(lab):
     assert result.devices[0].reasons == ("Failed: inspection",)
 
 
-def test_time_left_is_near_the_truth(lab):
+def test_time_left_is_near_the_truth(slow_lab):
     seen = []
-    lab.bench({"simulation.bath_ramp": DELETE, "simulation.bath_settling": DELETE})
-    lab.run(watch=lambda progress: seen.append((lab.simulated.clock.now(), progress.seconds_left)))
+    slow_lab.bench({"simulation.bath_ramp": DELETE, "simulation.bath_settling": DELETE})
+    slow_lab.run(watch=lambda progress: seen.append((slow_lab.simulated.clock.now(), progress.seconds_left)))
     assert seen[0][1] == pytest.approx(seen[-1][0] - seen[0][0], rel=0.2)
     assert seen[-1][1] == 0
 
@@ -186,13 +186,13 @@ def test_an_ambient_reading_beyond_its_certificate_widens_no_limit(lab):
     assert (result.verdict, result.ambient[0].t_k) == ("pass", None)
 
 
-def test_a_stale_device_value_is_not_taken_for_a_steady_one(lab):
-    lab.plan(
+def test_a_stale_device_value_is_not_taken_for_a_steady_one(slow_lab):
+    slow_lab.plan(
         {"devices.#0.instrument": "port2", "devices.#0.serial": "1000002", "settling.device_timeout": "30 s"}
     )
-    (device,) = lab.bench({"instruments.port2.simulation.measuring_cycle": "15 min"}).run().devices
+    (device,) = slow_lab.bench({"instruments.port2.simulation.measuring_cycle": "15 min"}).run().devices
     assert any("has not followed" in remark for point in device.points for remark in point.remarks)
 
 
-def test_an_interval_longer_than_the_window_still_settles(lab):
-    assert lab.plan({"sampling.interval": "40 s"}).run().verdict == "pass"
+def test_an_interval_longer_than_the_window_still_settles(slow_lab):
+    assert slow_lab.plan({"sampling.interval": "40 s"}).run().verdict == "pass"

@@ -52,14 +52,14 @@ def test_each_quantity_has_its_own_time_out(lab):
     assert "Likely a leak, or too little supply to controller" in result.stop_reason
 
 
-def test_a_bench_that_does_not_settle(lab):
+def test_a_bench_that_does_not_settle(slow_lab):
     result = (
-        lab.bench({"simulation.bath_fluctuation": "0.3 K"})
+        slow_lab.bench({"simulation.bath_fluctuation": "0.3 K"})
         .plan({"settling.temperature.timeout": "20 min"})
         .run()
     )
     assert "did not settle in 20 min: temperature" in result.stop_reason
-    assert (result.status, lab.simulated.world.is_safe) == ("paused", True)
+    assert (result.status, slow_lab.simulated.world.is_safe) == ("paused", True)
 
 
 def test_a_full_disk(lab, monkeypatch):

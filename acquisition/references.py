@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from operator import attrgetter
+from functools import cached_property, reduce
+from operator import add, attrgetter
 from statistics import fmean
 
 from acquisition.scans import Address, MissingReadingError, Scan
@@ -19,6 +19,26 @@ _FINENESS = attrgetter("resolution", "value")
 def resolution_of(label: str, source_id: str, step: float) -> Uncertain:
     """The uncertainty of rounding to `step`."""
     return Uncertain(0.0).within(Source(source_id, f"{label}: resolution", "rectangular"), step / 2)
+
+
+class Series:
+    """One sensor's readings in some scans, and their corrected `values`."""
+
+    def __init__(self, sensor: CertifiedSensor, scans: Sequence[Scan]) -> None:
+        self._sensor = sensor
+        self._readings = [scan[sensor.address] for scan in scans]
+        self.values = list(map(sensor.value, self._readings))
+
+    def mean(self, occasion: str) -> Uncertain:
+        sensor, value = self._sensor, fmean(self.values)
+        if not sensor.covers(value):
+            raise MissingReadingError(
+                f"{sensor.name} read {sensor.describe(value)}, outside its certified range of "
+                f"{sensor.describe_range()}."
+            )
+        step = sensor.step(min(self._readings, key=_FINENESS))
+        rounding = resolution_of(sensor.name, f"{occasion}/{sensor.name}/resolution", step)
+        return sensor.with_uncertainty(value) + rounding
 
 
 @dataclass(frozen=True)
@@ -67,16 +87,4 @@ class Reference:
 
     def mean(self, scans: Sequence[Scan], occasion: str) -> Uncertain:
         """The mean with all but its scatter. `occasion` keeps these readings' rounding apart from others'."""
-        total = Uncertain(0.0)
-        for sensor in self.sensors:
-            readings = [scan[sensor.address] for scan in scans]
-            value = fmean([sensor.value(reading) for reading in readings])
-            if not sensor.covers(value):
-                raise MissingReadingError(
-                    f"{sensor.name} read {sensor.describe(value)}, outside its certified range of "
-                    f"{sensor.describe_range()}."
-                )
-            step = sensor.step(min(readings, key=_FINENESS))
-            total += sensor.with_uncertainty(value)
-            total += resolution_of(sensor.name, f"{occasion}/{sensor.name}/resolution", step)
-        return total
+        return reduce(add, [Series(sensor, scans).mean(occasion) for sensor in self.sensors])

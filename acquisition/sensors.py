@@ -269,22 +269,35 @@ class CertifiedSensor:
             return reading.resolution
         return self._indicated(reading.value + reading.resolution) - self._indicated(reading.value)
 
-    def with_uncertainty(self, value: float) -> Uncertain:
-        """A corrected value with the sources that every reading of this sensor shares."""
-        entry, numbers = self.entry, self.entry.numbers
-        stated = [allowance.at(value) for allowance in numbers.uncertainties]
-        expanded = _interpolated(value, numbers.readings, stated) if len(stated) > 1 else stated[0]
-        identity = f"{entry.certificate.number}/{entry.serial or self.name}/{entry.kind.label}"
-        result = Uncertain(value).plus(
-            Source(f"{identity}/certificate", f"{self.name}: certificate"), expanded / entry.certificate.k
-        )
+    @cached_property
+    def _certificate(self) -> Source:
+        return Source(f"{self._identity}/certificate", f"{self.name}: certificate")
+
+    @property
+    def _identity(self) -> str:
+        entry = self.entry
+        return f"{entry.certificate.number}/{entry.serial or self.name}/{entry.kind.label}"
+
+    @cached_property
+    def _other_sources(self) -> list[tuple[Source, Allowance, float]]:
+        """Each with its size as stated, and the divisor that makes that a standard uncertainty."""
+        entry, found = self.entry, []
         if entry.readout:
             source = Source(f"{entry.readout.number}/{entry.instrument}/readout", f"{self.name}: readout")
-            result = result.plus(source, numbers.readout.at(value) / entry.readout.k)
-        for name, half_width in numbers.influences.items():
-            source = Source(f"{identity}/{self.campaign}/{name}", f"{self.name}: {name}", "rectangular")
-            result = result.within(source, half_width.at(value))
-        return result
+            found.append((source, entry.numbers.readout, entry.readout.k))
+        for name, half_width in entry.numbers.influences.items():
+            source = Source(f"{self._identity}/{self.campaign}/{name}", f"{self.name}: {name}", "rectangular")
+            found.append((source, half_width, math.sqrt(3)))
+        return found
+
+    def with_uncertainty(self, value: float) -> Uncertain:
+        """A corrected value with the sources that every reading of this sensor shares."""
+        numbers = self.entry.numbers
+        stated = [allowance.at(value) for allowance in numbers.uncertainties]
+        expanded = _interpolated(value, numbers.readings, stated) if len(stated) > 1 else stated[0]
+        parts = [(self._certificate, expanded / self.entry.certificate.k)]
+        parts += [(source, size.at(value) / divisor) for source, size, divisor in self._other_sources]
+        return Uncertain(value, {source: u for source, u in parts if u})
 
     def unevenness(self, value: float, load: str) -> Uncertain:
         """For a difference of two loads.

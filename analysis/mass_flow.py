@@ -79,16 +79,21 @@ class GasAt:
         if pressure.value < _RAREFIED:
             slope = (gas.z(_RAREFIED, temperature.value) - 1) / _RAREFIED
             self._z = lambda p, t: 1 + slope * p
+            z = 1 + slope * pressure.value
         else:
-            self._z = near(gas.z, pressure, temperature)
+            self._z = equation = near(gas.z, pressure, temperature)
+            z = equation.value
+        self.nominal_density = pressure.value * self._molar_mass / (z * GAS_CONSTANT * temperature.value)
 
     def state(self, x: Inputs) -> tuple[Array, Array]:
         return x[f"{self.name} pressure"], x[f"{self.name} temperature"]
 
-    def density(self, x: Inputs, dp: Array | float = 0.0, dt: Array | float = 0.0) -> Array:
-        p, t = self.state(x)
-        z = 1 + (self._z(p + dp, t + dt) - 1) * (1 + x["z"])
-        return np.asarray((p + dp) * self._molar_mass * (1 + x["molar_mass"]) / (z * GAS_CONSTANT * (t + dt)))
+    def density(self, x: Inputs) -> Array:
+        return self.density_at(x, *self.state(x))
+
+    def density_at(self, x: Inputs, p: Array, t: Array) -> Array:
+        z = 1.0 + (self._z(p, t) - 1.0) * (1.0 + x["z"])
+        return p * self._molar_mass * (1.0 + x["molar_mass"]) / (z * GAS_CONSTANT * t)
 
 
 @dataclass(frozen=True)
@@ -111,4 +116,6 @@ class LinePack:
     def stored(self, x: Inputs, gas: GasAt) -> Array:
         """The mass flow that stayed in the pipe."""
         dp, dt = x["pressure_change"] / 2, x["temperature_change"] / 2
-        return x["volume"] * (gas.density(x, dp, dt) - gas.density(x, -dp, -dt)) / self.duration
+        p, t = gas.state(x)
+        gained = gas.density_at(x, p + dp, t + dt) - gas.density_at(x, p - dp, t - dt)
+        return x["volume"] * gained / self.duration

@@ -11,7 +11,7 @@ import numpy as np
 from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis
 from analysis.uncertainty import Source, Uncertain, covariance_matrix, from_data, to_data
-from analysis.uncertainty.matrices import Numbers, component_matrix, expanded_of_rows, from_matrix
+from analysis.uncertainty.matrices import Numbers, component_matrix, expanded_of_rows, from_matrix, product
 from analysis.uncertainty.propagation import Array
 
 # Set-points are met only nearly, so a later run at the same nominal flow may lie just outside.
@@ -100,7 +100,7 @@ class Curve:
             self._require(flow, re)
         design = self.basis.design(flows, reynolds)
         sources, matrix = self._components
-        return design @ [c.value for c in self.coefficients], sources, design @ matrix
+        return design @ [c.value for c in self.coefficients], sources, product(design, matrix)
 
     def _require(self, flow: float, reynolds: float) -> None:
         problems = [

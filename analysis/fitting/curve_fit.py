@@ -17,7 +17,7 @@ from analysis.fitting.least_squares import LinearFit, fit_generalised, fit_ordin
 from analysis.fitting.selection import Selection, aicc, band_area, supported_degrees
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import from_factor
-from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow
+from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow, product
 from analysis.uncertainty.propagation import Array
 
 FitMethod = Literal["generalised", "ordinary", "weighted"]
@@ -76,7 +76,7 @@ def fit_curve(
     sources, matrix = component_matrix(errors)
     u = np.linalg.norm(matrix, axis=1)
     method = _method(method, selection, u)
-    covariance = matrix @ matrix.T
+    covariance = product(matrix, matrix.T)
 
     fits: dict[int, LinearFit] = {}
     candidates: dict[int, float] = {}
@@ -156,7 +156,7 @@ def _coefficients(
     fit: LinearFit, method: FitMethod, sources: list[Source], matrix: Array, id_prefix: str
 ) -> list[Uncertain]:
     if method == "generalised":
-        return from_matrix(fit.coefficients, sources, fit.estimator @ matrix)
+        return from_matrix(fit.coefficients, sources, product(fit.estimator, matrix))
     if method == "weighted":
         factor = narrow(fit.estimator * np.linalg.norm(matrix, axis=1))
         return from_factor(fit.coefficients, factor, id_prefix, "Weighted curve fit")
@@ -164,5 +164,5 @@ def _coefficients(
     factor = narrow(fit.estimator * math.sqrt(fit.squares / fit.dof))
     own = from_factor(fit.coefficients, factor, id_prefix, "Scatter about the curve", "t", fit.dof)
     is_shared = np.count_nonzero(matrix, axis=0) > 1
-    shared = from_matrix([0.0] * len(own), sources, fit.estimator @ (matrix * is_shared))
+    shared = from_matrix([0.0] * len(own), sources, product(fit.estimator, matrix * is_shared))
     return [first + second for first, second in zip(own, shared, strict=True)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 
 from analysis.gas import gost30319_data as data
 from analysis.gas.components import HEAVY_ALKANES
@@ -30,6 +31,24 @@ def covers(fractions: Mapping[str, float]) -> bool:
     return not excesses(fractions, _COMPOSITION_LIMITS)
 
 
+@cache  # a chromatograph gives a new gas for each lap, of the same components
+def _pairs_of(names: tuple[str, ...]) -> list[list[tuple[float, float, float, float]]]:
+    """Each pair's critical volume and temperature, and the two factors of Wilke's rule."""
+    parts = [data.CONSTANTS[name] for name in names]
+    return [
+        [
+            (
+                (math.cbrt(mi / rhoi) + math.cbrt(mj / rhoj)) ** 3 / 8,
+                math.sqrt(ti * tj),
+                math.sqrt(8 * (1 + mi / mj)),
+                math.pow(mj / mi, 0.25),
+            )
+            for mj, tj, rhoj, _ in parts
+        ]
+        for mi, ti, rhoi, _ in parts
+    ]
+
+
 class Gost30319:
     """The correlation for one gas. The caller checks the range of the state."""
 
@@ -37,10 +56,12 @@ class Gost30319:
         require_composition(fractions, _COMPOSITION_LIMITS, LIMITS.name)
         self._fractions = lump(fractions, SUBSTITUTES)
         parts = [(x, *data.CONSTANTS[name]) for name, x in self._fractions.items()]
+        amounts = self._fractions.values()
+        rows = [list(zip(amounts, row, strict=True)) for row in _pairs_of(tuple(self._fractions))]
         pairs = [
-            (xi * xj * (math.cbrt(mi / rhoi) + math.cbrt(mj / rhoj)) ** 3 / 8, math.sqrt(ti * tj))
-            for xi, mi, ti, rhoi, _ in parts
-            for xj, mj, tj, rhoj, _ in parts
+            (xi * xj * volume, t)
+            for xi, row in zip(amounts, rows, strict=True)
+            for xj, (volume, t, _, _) in row
         ]
         self._critical_volume = sum(volume for volume, _ in pairs)
         self._critical_t = sum(volume * t for volume, t in pairs) / self._critical_volume
@@ -55,10 +76,7 @@ class Gost30319:
             for k, base in enumerate(data.METHANE_MAPPING)
         ]
         self._dilute = [data.DILUTE[name] for name in self._fractions]
-        self._wilke = [
-            [(xj / math.sqrt(8 * (1 + mi / mj)), math.pow(mj / mi, 0.25)) for xj, mj, _, _, _ in parts]
-            for _, mi, _, _, _ in parts
-        ]
+        self._wilke = [[(xj / divisor, mass) for xj, (_, _, divisor, mass) in row] for row in rows]
 
     def viscosity(self, molar_density: float, t: float) -> float:
         """In Pa s, from mol/m3 and K."""
@@ -66,7 +84,7 @@ class Gost30319:
         f1, f2, f3, f4, f5, f6 = self._mapping
         methane_density = f1 * math.pow(reduced_density, f2) * math.pow(reduced_t, f3)
         methane_t = f4 * math.pow(reduced_density, f5) * math.pow(reduced_t, f6)
-        excess = sum(c * methane_density**r / methane_t**s for c, r, s in data.EXCESS)
+        excess = sum([c * methane_density**r / methane_t**s for c, r, s in data.EXCESS])
         return 1e-6 * (self._dilute_viscosity(t) + self._excess_scale * excess)
 
     def _dilute_viscosity(self, t: float) -> float:

@@ -37,7 +37,7 @@ class HelmholtzEquation:
         self._fractions = lump(composition.fractions, SUBSTITUTES)
         self._lock = threading.Lock()
         # Density, viscosity and the guards ask for the same state in turn.
-        self._latest: tuple[float, float, State] | None = None
+        self._latest: tuple[float, float, tuple[float, ...]] | None = None
         self._solver = self._new_solver()
         self._solver.calc_molar_mass()
         self.molar_mass: float = 1e-3 * self._solver.mm
@@ -52,13 +52,16 @@ class HelmholtzEquation:
         return solver
 
     def z(self, p: float, t: float) -> float:
-        return self.at_pressure(p, t).z
+        return self._at_pressure(p, t)[3]
 
     def at_pressure(self, p: float, t: float) -> State:
+        return State(*self._at_pressure(p, t))
+
+    def _at_pressure(self, p: float, t: float) -> tuple[float, ...]:
         if (latest := self._latest) and latest[:2] == (p, t):
             return latest[2]
         state = self._solve(t, p, given_pressure=True)
-        if state is None or not math.isclose(state.p, p, rel_tol=1e-6):
+        if state is None or not abs(state[0] - p) <= 1e-6 * p:
             raise InputError(
                 f"{METHOD_NAMES[self._method]} finds no stable gas at {describe_state(p, t)}. "
                 "Check the analysis and the state: the gas may be liquid there."
@@ -73,9 +76,12 @@ class HelmholtzEquation:
                 f"{METHOD_NAMES[self._method]} finds no stable gas at {molar_density:.6g} mol/m3 and "
                 f"{t:.6g} K. Check the analysis and the state: the gas may be liquid there."
             )
-        return state
+        return State(*state)
 
-    def _solve(self, t: float, pressure_or_density: float, *, given_pressure: bool) -> State | None:
+    def _solve(
+        self, t: float, pressure_or_density: float, *, given_pressure: bool
+    ) -> tuple[float, ...] | None:
+        """The fields of a `State`. An evaluation asks for Z alone some ten thousand times."""
         if not (0 < t < math.inf and 0 < pressure_or_density < math.inf):
             return None
         with self._lock:
@@ -93,10 +99,10 @@ class HelmholtzEquation:
                 solver.calc_properties()
             except (RuntimeError, ValueError):
                 return None
-            density, z = 1e3 * solver.d, solver.z
+            density, z, sound = 1e3 * solver.d, solver.z, solver.w
             p = z * density * self.gas_constant * t
-            state = State(p, t, density, z, solver.w, solver.kappa, solver.h, solver.s)
-            if not (math.isfinite(sum(state)) and min(p, solver.dp_dd, solver.cv, solver.w) > 0):
+            state = p, t, density, z, sound, solver.kappa, solver.h, solver.s
+            if not (math.isfinite(sum(state)) and p > 0 and sound > 0 and solver.dp_dd > 0 and solver.cv > 0):
                 return None
             self._solver = solver
             return state

@@ -17,10 +17,9 @@ from analysis.mass_flow import (
     GasUncertainty,
     LinePack,
     MassSource,
-    nominal,
 )
-from analysis.uncertainty import Uncertain, propagate
-from analysis.uncertainty.propagation import Array, Inputs
+from analysis.uncertainty import Uncertain
+from analysis.uncertainty.propagation import Array, Inputs, Variations
 
 NOMINAL_TEMPERATURE = 293.15
 # Each pass shrinks the change by the curve's slope per e-fold of flow, which is below 0.02.
@@ -66,6 +65,16 @@ class _Flows:
     item: Array
 
 
+@dataclass(frozen=True)
+class _Solution:
+    """As `_Flows`, at the inputs' values, and with the item's error."""
+
+    references: Sequence[float]
+    stored: float
+    item: float
+    error: Uncertain
+
+
 def reynolds_number(gas: Fluid, flow: float, diameter: float, pressure: float, temperature: float) -> float:
     density = pressure * gas.molar_mass / (gas.z(pressure, temperature) * GAS_CONSTANT * temperature)
     return 4 * flow * density / (math.pi * diameter * gas.viscosity(pressure, temperature))
@@ -85,8 +94,9 @@ class _Meter(GasAt):
     def reynolds(self, x: Inputs, mass_flow: Array) -> Array:
         return 4 * mass_flow / (math.pi * self._meter.diameter * self._viscosity * (1 + x["viscosity"]))
 
-    def operating(self, x: Inputs, mass_flow: Array) -> Operating:
-        return Operating(float((mass_flow / self.density(x))[0]), float(self.reynolds(x, mass_flow)[0]))
+    def operating(self, mass_flow: float) -> Operating:
+        reynolds = 4 * mass_flow / (math.pi * self._meter.diameter * self._viscosity)
+        return Operating(mass_flow / self.nominal_density, reynolds)
 
 
 class _ReferenceMeter(_Meter):
@@ -150,32 +160,33 @@ class MassBalance:
         return self._error(x, self._flows(x))
 
     @cached_property
-    def _nominal(self) -> tuple[Inputs, _Flows]:
-        x = nominal(self.inputs)
+    def _solved(self) -> _Solution:
+        """One pass through the model gives the error's sensitivities and, in its first trial, every flow."""
+        variations = Variations(self.inputs)
         with np.errstate(all="ignore"):
-            flows = self._flows(x)
+            flows = self._flows(variations.trials)
+            errors = self._error(variations.trials, flows)
         if not 0 < flows.item[0] < math.inf:
             raise InputError("The references give no flow above zero. Look for a stopped or reverse flow.")
-        return x, flows
+        *references, stored, item = (float(each[0]) for each in (*flows.references, flows.stored, flows.item))
+        return _Solution(references, stored, item, variations.result(errors))
 
     def value(self) -> float:
-        return float(self._error(*self._nominal)[0])
+        return self._solved.error.value
 
     def error(self) -> Uncertain:
         """Indicated over true volume, less one."""
-        return propagate(self, self.inputs)
+        return self._solved.error
 
     def item(self) -> Operating:
-        x, flows = self._nominal
-        return self._item.operating(x, flows.item)
+        return self._item.operating(self._solved.item)
 
     def references(self) -> list[Operating]:
         """Where each reference meter worked. The caller must see that its curve covers that."""
-        x, flows = self._nominal
-        pairs = zip(self._sources, flows.references, strict=True)
-        return [each.operating(x, flow) for each, flow in pairs if isinstance(each, _ReferenceMeter)]
+        pairs = zip(self._sources, self._solved.references, strict=True)
+        return [each.operating(flow) for each, flow in pairs if isinstance(each, _ReferenceMeter)]
 
     def line_pack_correction(self) -> float:
         """The stored mass as a share of what passed the item."""
-        _, flows = self._nominal
-        return float((flows.stored / flows.item)[0])
+        solved = self._solved
+        return solved.stored / solved.item

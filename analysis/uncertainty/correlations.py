@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from analysis.exceptions import InputError
-from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow, square_root
+from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow, product, square_root
 from analysis.uncertainty.propagation import Array
-from analysis.uncertainty.quantities import Distribution, Source, Uncertain, covariance
+from analysis.uncertainty.quantities import Distribution, Source, Uncertain, covariance, summed_components
 
 
 def from_factor(
@@ -66,7 +66,7 @@ def means_of(
 
 def covariance_matrix(quantities: Sequence[Uncertain]) -> Array:
     _, matrix = component_matrix(quantities)
-    return matrix @ matrix.T
+    return product(matrix, matrix.T)
 
 
 def correlation(a: Uncertain, b: Uncertain) -> float:
@@ -81,17 +81,8 @@ def combine(weights: Numbers, quantities: Sequence[Uncertain]) -> Uncertain:
     if len(weights) != len(quantities) or not np.isfinite(weights).all():
         raise InputError(f"A sum of {len(quantities)} quantities needs as many finite weights. Correct them.")
     factors = [float(weight) for weight in weights]
-    # Keyed by id, since a string hashes several times faster than a Source.
-    sources: dict[str, Source] = {}
-    sums: dict[str, float] = {}
-    for factor, quantity in zip(factors, quantities, strict=True):
-        for source, component in quantity.components.items():
-            if source.id in sums:
-                sums[source.id] += factor * component
-            else:
-                sources[source.id], sums[source.id] = source, factor * component
     value = math.fsum(factor * quantity.value for factor, quantity in zip(factors, quantities, strict=True))
-    return Uncertain(value, dict(zip(sources.values(), sums.values(), strict=True)))
+    return Uncertain(value, summed_components(factors, quantities))
 
 
 def condense(

@@ -15,11 +15,14 @@ def _powers(points: Array, degree: int) -> Array:
     return np.column_stack([x ** (n - j) * y**j for n in range(1, degree + 1) for j in range(n + 1)])
 
 
-# In units of the spans. Twelve states around the centre fix a cubic with three to spare.
-_STATES = np.array(
-    [(x, y) for x in (-1.0, 1.0) for y in (-1.0, 1.0)]
-    + [state for step in (-1.0, -0.5, 0.5, 1.0) for state in ((step, 0.0), (0.0, step))]
-)
+# In units of the spans. Twelve states around the centre fix a cubic with three to spare. They go isotherm by
+# isotherm, as an equation of state keeps its temperature terms.
+_AROUND = [
+    *((x, 0.0) for x in (-1.0, -0.5, 0.5, 1.0)),
+    *((x, y) for y in (-1.0, 1.0) for x in (-1.0, 0.0, 1.0)),
+    *((0.0, y) for y in (-0.5, 0.5)),
+]
+_STATES = np.array(_AROUND)
 _GRID = np.array([(x, y) for x in np.linspace(-1, 1, 9) for y in np.linspace(-1, 1, 9)])
 _FIT = np.linalg.pinv(_powers(_STATES, 2))
 _AT_STATES = np.eye(len(_STATES)) - _powers(_STATES, 2) @ _FIT
@@ -30,8 +33,8 @@ _ERRORS = np.vstack([_AT_STATES, _powers(_GRID, 3) @ np.linalg.pinv(_powers(_STA
 class LocalEquation:
     """A quadratic in p and T within ± the spans (Pa, K) of a state, from 13 calls of `function(p, t)`.
 
-    It is exact at the centre, and `error` is its largest relative error. A state beyond the spans goes to the
-    function itself, which is slow but never an extrapolation.
+    It has the exact `value` at the centre, and `error` is its largest relative error. A state beyond the
+    spans goes to the function itself, which is slow but never an extrapolation.
     """
 
     def __init__(
@@ -51,29 +54,34 @@ class LocalEquation:
         self._function = function
         self._centre = pressure, temperature
         self._spans = pressure_span, temperature_span
-        self._value = float(function(pressure, temperature))
-        values = np.array([function(p, t) for p, t in (_STATES * self._spans + self._centre).tolist()])
-        place = (
-            f"{pressure / 1e5:g} ± {pressure_span / 1e5:g} bar and {temperature:g} ± {temperature_span:g} K"
-        )
-        if not (np.isfinite(values).all() and math.isfinite(self._value) and self._value):
-            raise InputError(f"The gas property is zero or not finite within {place}. Check the state.")
-        changes = values - self._value
-        self.error = float(np.abs(_ERRORS @ changes).max() / abs(self._value))
+        self.value = float(function(pressure, temperature))
+        values = [
+            function(pressure + x * pressure_span, temperature + y * temperature_span) for x, y in _AROUND
+        ]
+        if not (math.isfinite(sum(values, self.value)) and self.value):
+            raise InputError(f"The gas property is zero or not finite within {self._place}. Check the state.")
+        changes = np.array(values) - self.value
+        self.error = float(abs(_ERRORS.dot(changes)).max()) / abs(self.value)
         if not self.error <= tolerance:
             raise InputError(
-                f"Within {place} a quadratic misses the gas property by {self.error:.1e} of its value, and "
-                f"{tolerance:g} is allowed. Narrow the spans: check the uncertainties of p and T."
+                f"Within {self._place} a quadratic misses the gas property by {self.error:.1e} of its value, "
+                f"and {tolerance:g} is allowed. Narrow the spans: check the uncertainties of p and T."
             )
         x, y = (1 / span if span else 0.0 for span in self._spans)
-        self._coefficients: list[float] = (_FIT @ changes * (x, y, x * x, x * y, y * y)).tolist()
+        p, t, pp, pt, tt = _FIT.dot(changes).tolist()
+        self._coefficients: tuple[float, ...] = p * x, t * y, pp * (x * x), pt * (x * y), tt * (y * y)
+
+    @property
+    def _place(self) -> str:
+        (p, t), (dp, dt) = self._centre, self._spans
+        return f"{p / 1e5:g} ± {dp / 1e5:g} bar and {t:g} ± {dt:g} K"
 
     def __call__(self, pressure: Array | float, temperature: Array | float) -> Array:
         dp, dt = np.subtract(pressure, self._centre[0]), np.subtract(temperature, self._centre[1])
         p, t, pp, pt, tt = self._coefficients
-        result: Array = np.asarray(dp * (p + pp * dp + pt * dt) + dt * (t + tt * dt) + self._value)
+        result: Array = np.asarray(dp * (p + pp * dp + pt * dt) + dt * (t + tt * dt) + self.value)
         beyond = (np.abs(dp) > self._spans[0]) | (np.abs(dt) > self._spans[1])
-        if beyond.any():
+        if np.count_nonzero(beyond):
             pressures, temperatures = (x[beyond].tolist() for x in np.broadcast_arrays(pressure, temperature))
             result[beyond] = list(map(self._function, pressures, temperatures))
         return result

@@ -48,6 +48,12 @@ def expanded_of_rows(sources: Sequence[Source], matrix: Array) -> Array:
     return np.array([row.expanded for row in rows])
 
 
+def product(left: Array, right: Array) -> Array:
+    """`left @ right`. For many sources BLAS would wake its threads, which then spin for 0.1 s."""
+    result: Array = np.einsum("ik,kj->ij", left, right)
+    return result
+
+
 def narrow(matrix: Array) -> Array:
     """A matrix F of no more columns than rows, with F F' = M M' (modified Gram-Schmidt on the rows)."""
     rest = matrix.copy()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.exceptions import InputError
-from analysis.uncertainty.quantities import Source, Uncertain
+from analysis.uncertainty.quantities import Uncertain, summed_components
 
 Array = NDArray[np.float64]
 Inputs = Mapping[str, Array]
@@ -17,25 +17,34 @@ _STEP_IN_U = 0.01
 _SMALLEST_RELATIVE_STEP = 1e-8
 
 
+class Variations:
+    """`trials` are the inputs at their values, and then with each uncertain one a step up and a step down."""
+
+    def __init__(self, inputs: Mapping[str, Uncertain]) -> None:
+        quantities = list(inputs.values())
+        values = np.array([quantity.value for quantity in quantities], dtype=float)
+        u = np.array([quantity.u for quantity in quantities])
+        rows = np.flatnonzero(u)
+        steps = np.maximum(_STEP_IN_U * u, _SMALLEST_RELATIVE_STEP * np.abs(values))[rows]
+        table = np.repeat(values[:, None], 2 * len(rows) + 1, axis=1)
+        ups = 2 * np.arange(len(rows)) + 1
+        table[rows, ups] += steps
+        table[rows, ups + 1] -= steps
+        self._varied = [quantities[row] for row in rows.tolist()]
+        self._widths: Array = table[rows, ups] - table[rows, ups + 1]
+        self.trials: Inputs = dict(zip(inputs, table, strict=True))
+
+    def result(self, outputs: Array) -> Uncertain:
+        """The value and its components, from a model's outputs for `trials`."""
+        if not np.isfinite(outputs).all():
+            raise InputError("The measurement model has no finite value at these inputs. Look for a zero.")
+        sensitivities = (outputs[1::2] - outputs[2::2]) / self._widths
+        return Uncertain(float(outputs[0]), summed_components(sensitivities.tolist(), self._varied))
+
+
 def propagate(model: Model, inputs: Mapping[str, Uncertain]) -> Uncertain:
     """The model's value and its components. `model` takes equally long arrays by name, and is called once."""
-    steps = {
-        name: max(_STEP_IN_U * u, _SMALLEST_RELATIVE_STEP * abs(quantity.value))
-        for name, quantity in inputs.items()
-        if (u := quantity.u)
-    }
-    trials = {name: np.full(2 * len(steps) + 1, float(x.value)) for name, x in inputs.items()}
-    for index, (name, step) in enumerate(steps.items()):
-        trials[name][2 * index + 1 : 2 * index + 3] += (step, -step)
+    variations = Variations(inputs)
     with np.errstate(all="ignore"):
-        outputs = model(trials)
-    if not np.isfinite(outputs).all():
-        raise InputError("The measurement model has no finite value at these inputs. Look for a zero.")
-
-    components: dict[Source, float] = {}
-    for index, name in enumerate(steps):
-        up, down = 2 * index + 1, 2 * index + 2
-        sensitivity = float((outputs[up] - outputs[down]) / (trials[name][up] - trials[name][down]))
-        for source, component in inputs[name].components.items():
-            components[source] = components.get(source, 0.0) + sensitivity * component
-    return Uncertain(float(outputs[0]), components)
+        outputs = model(variations.trials)
+    return variations.result(outputs)

@@ -47,7 +47,11 @@ class Uncertain:
 
     def plus(self, source: Source, u: float) -> "Uncertain":
         """This value with one more source, of standard uncertainty `u`."""
-        return self + Uncertain(0.0, {source: u}) if u else self
+        if not u:
+            return self
+        components = dict(self.components)
+        components[source] = components.get(source, 0.0) + u
+        return Uncertain(self.value, components)
 
     def within(self, source: Source, half_width: float) -> "Uncertain":
         """This value with one more source, known by its bounds."""
@@ -82,7 +86,7 @@ class Uncertain:
             if source.ensemble:
                 key = source.ensemble, source.dof
                 ensembles[key] = ensembles.get(key, 0.0) + (c / u) ** 2
-            else:
+            elif source.dof < math.inf:
                 spread += (c / u) ** 4 / source.dof
         spread += sum(share**2 / dof for (_, dof), share in ensembles.items())
         return 1 / spread if spread else math.inf
@@ -98,6 +102,20 @@ class Uncertain:
     def expanded(self) -> float:
         """The expanded uncertainty for about 95 %."""
         return self.coverage_factor() * self.u
+
+
+def summed_components(factors: Sequence[float], quantities: Sequence[Uncertain]) -> dict[Source, float]:
+    """The components of the sum of the quantities, each times its factor."""
+    # Keyed by id, since a string hashes several times faster than a Source.
+    sources: dict[str, Source] = {}
+    sums: dict[str, float] = {}
+    for factor, quantity in zip(factors, quantities, strict=True):
+        for source, component in quantity.components.items():
+            if source.id in sums:
+                sums[source.id] += factor * component
+            else:
+                sources[source.id], sums[source.id] = source, factor * component
+    return dict(zip(sources.values(), sums.values(), strict=True))
 
 
 def covariance(first: Uncertain, second: Uncertain) -> float:

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import count
+from operator import add
 
 from acquisition import RunRecord
-from acquisition.references import Reference
+from acquisition.references import Reference, Series
 from acquisition.scans import Scan
+from acquisition.sensors import CertifiedSensor
+from analysis.uncertainty import Uncertain
 from procedures.amendments import ANALYSES_REPLACED
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import Route
@@ -39,14 +43,25 @@ class LapReadings:
     before: Sequence[Scan] = ()
     after: Sequence[Scan] = ()
     logged: bool = False
-    _values: dict[tuple[str, ...], list[float]] = field(default_factory=dict, init=False, compare=False)
+    _series: dict[str, Series] = field(default_factory=dict, init=False, compare=False)
+    _means: dict[tuple[str, str], Uncertain] = field(default_factory=dict, init=False, compare=False)
+
+    def _series_of(self, sensor: CertifiedSensor) -> Series:
+        if sensor.name not in self._series:
+            self._series[sensor.name] = Series(sensor, self.scans)
+        return self._series[sensor.name]
 
     def values(self, reference: Reference) -> list[float]:
         """Corrected, one for each scan."""
-        names = tuple([sensor.name for sensor in reference.sensors])
-        if names not in self._values:
-            self._values[names] = [reference.value(scan) for scan in self.scans]
-        return self._values[names]
+        parts = [self._series_of(sensor).values for sensor in reference.sensors]
+        return list(map(sum, zip(*parts, strict=True)))
+
+    def mean(self, reference: Reference, occasion: str) -> Uncertain:
+        """As `reference.mean`. A sensor that several places share is worked out once."""
+        for sensor in reference.sensors:
+            if (sensor.name, occasion) not in self._means:
+                self._means[sensor.name, occasion] = self._series_of(sensor).mean(occasion)
+        return reduce(add, [self._means[sensor.name, occasion] for sensor in reference.sensors])
 
     @property
     def started(self) -> float:

@@ -118,7 +118,7 @@ class LoopReader:
         return setup.plan.gas_uncertainty.inputs(setup.plan.gas.gas, setup.bench.campaign)
 
     def _state(self, lap: LapReadings, place: Place) -> tuple[Uncertain, Uncertain]:
-        return place.pressure.mean(lap.scans, self._id(lap)), place.temperature.mean(lap.scans, self._id(lap))
+        return lap.mean(place.pressure, self._id(lap)), lap.mean(place.temperature, self._id(lap))
 
     def _drift_of(self, name: str, half_width: float) -> Uncertain:
         setup = self._loop_setup
@@ -135,7 +135,6 @@ class LoopReader:
             raise InvalidLapError("To correct for line pack, it must be read at its start and at its end.")
         # Both ends of the pipe count alike, however many references there are.
         references = setup.reference_places(lap.route)
-        ends = [*[item] * len(references), *references]
         changes = []
         limits: tuple[tuple[Kind, Allowance], ...] = (
             (Kind.PRESSURE, laps.pressure_drift),
@@ -143,9 +142,10 @@ class LoopReader:
         )
         for kind, allowance in limits:
             source = Source(f"{self._id(lap)}/{item.name}/{kind.label} change", "line pack")
-            series = [lap.values(getattr(place, kind.label)) for place in ends]
+            own, *others = (lap.values(getattr(place, kind.label)) for place in (item, *references))
+            series = [*[own] * len(others), *others]
             change = _change(lap.scans, series, source) if lap.watched else EXACT
-            limit = allowance.at(fmean(lap.values(getattr(item, kind.label))))
+            limit = allowance.at(fmean(own))
             if abs(change.value) > limit:
                 found, allowed = (format_quantity(x, kind.difference, 3) for x in (change.value, limit))
                 raise InvalidLapError(f"The {kind.label} drifted by {found} (limit {allowed}).")
@@ -161,8 +161,9 @@ class LoopReader:
     def _check_sensors(self, lap: LapReadings, item: Place) -> None:
         """Two ends of one pipe differ little, so a large difference is a stuck or misplaced sensor."""
         limit = self._loop_setup.plan.laps.temperature_difference
+        own = fmean(lap.values(item.temperature))
         for place in self._loop_setup.reference_places(lap.route):
-            difference = abs(fmean(lap.values(item.temperature)) - fmean(lap.values(place.temperature)))
+            difference = abs(own - fmean(lap.values(place.temperature)))
             if difference > limit:
                 raise InvalidLapError(
                     f"The gas at {place.name} reads {difference:.2f} K off that at {item.name} (limit "

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from tests import postgres
-from tests.lab import Lab, small_loop, small_vcd
+from tests.lab import Lab, slow_vcd, small_loop, small_vcd
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -78,8 +78,7 @@ def lab(tmp_path):
 @pytest.fixture
 def slow_lab(tmp_path):
     """For tests of settling: the template's own probes, windows and samples, with only a quicker bath."""
-    quick = {"simulation.bath_ramp": "20 K/min", "simulation.bath_settling": "15 s"}
-    return Lab(tmp_path, "vcd").bench(quick).plan({"points.count": 9})
+    return slow_vcd(tmp_path)
 
 
 @pytest.fixture

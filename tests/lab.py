@@ -178,6 +178,11 @@ def at_step(name, action):
     return watch
 
 
+def slow_vcd(folder):
+    bath = {"simulation.bath_ramp": "20 K/min", "simulation.bath_settling": "15 s"}
+    return Lab(folder, "vcd").bench(bath).plan({"points.count": 9})
+
+
 def small_vcd(folder):
     bench = {
         "bath_ramp": "60 K/min",

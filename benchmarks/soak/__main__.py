@@ -5,13 +5,18 @@ import json
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 from benchmarks.soak.bench import KINDS, Tally
-from benchmarks.soak.processes import abort_runs, kill_runs
+from benchmarks.soak.processes import abort_runs, kill_runs, on_a_new_rig
 from benchmarks.soak.wire import fault_runs
 
-TRIALS = {"kills": (kill_runs, 200), "aborts": (abort_runs, 100), "faults": (fault_runs, 10_000)}
+TRIALS = {
+    "kills": (partial(on_a_new_rig, kill_runs), 200),
+    "aborts": (partial(on_a_new_rig, abort_runs), 100),
+    "faults": (fault_runs, 10_000),
+}
 
 
 def main() -> int:

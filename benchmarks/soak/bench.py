@@ -6,7 +6,7 @@ from pathlib import Path
 
 from acquisition import Store
 from procedures import result_of
-from tests.lab import Lab, small_loop, small_vcd
+from tests.lab import Lab, slow_vcd, small_loop, small_vcd
 
 KINDS = ("vcd", "meter")
 # For meters, four standard deviations of the difference between two undisturbed runs (30 seeds).
@@ -40,10 +40,11 @@ class Tally:
             self.require(abs(found - expected) <= NOISE_PCT[kind], f"a point is {found} %, not {expected} %")
 
 
-def small_lab(kind: str, folder: Path) -> Lab:
+def small_lab(kind: str, folder: Path, quick: bool = False) -> Lab:
+    """`quick` is for the test suite, whose bath and probes settle at once."""
     if kind == "meter":
         return small_loop(folder)
-    lab = small_vcd(folder)
+    lab = (small_vcd if quick else slow_vcd)(folder)
     device = lab.read(lab.plan_path)["devices"][0]
     return lab.plan(
         {"sampling.samples": 5, "devices": [device, device | {"serial": "1000002", "instrument": "port2"}]}

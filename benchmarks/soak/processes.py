@@ -26,7 +26,9 @@ from tests.lab import Person
 
 # Children start from a process that has imported everything, so that the kills land in the run itself.
 PROCESSES = get_context("forkserver")
-PROCESSES.set_forkserver_preload([__name__])
+PROCESSES.set_forkserver_preload(
+    [__name__, "alembic.command", "alembic.config", "drivers.transport.visa_link", "pyvisa_py"]
+)
 NOW, COMMITTED, STARTED = range(3)
 
 
@@ -64,9 +66,10 @@ def child(plan: Path, bench: Path, database: Path, connections: dict[str, str], 
 
 
 class Rig:
-    def __init__(self, lab, simulated, shared) -> None:
-        self.lab, self.simulated, self.shared = lab, simulated, shared
+    def __init__(self, kind, lab, simulated, shared) -> None:
+        self.kind, self.lab, self.simulated, self.shared = kind, lab, simulated, shared
         self.databases = (lab.folder / f"{number}.db" for number in range(10**6))
+        self.expected = self.whole_run()
 
     def new_run(self) -> None:
         self.lab.database = next(self.databases)
@@ -106,13 +109,17 @@ class Rig:
 
 
 @contextmanager
-def rig_for(kind: str) -> Iterator[tuple[Rig, list[float]]]:
+def rig_for(kind: str, quick: bool = False) -> Iterator[Rig]:
     with TemporaryDirectory() as scratch:
-        lab = small_lab(kind, Path(scratch))
+        lab = small_lab(kind, Path(scratch), quick)
         bench, shared = load_bench(lab.bench_path), PROCESSES.Array("d", 3, lock=False)
         with SimulatedBench(bench, simulation_of(bench), clock=SharedClock(shared)) as simulated:
-            rig = Rig(lab, simulated, shared)
-            yield rig, rig.whole_run()
+            yield Rig(kind, lab, simulated, shared)
+
+
+def on_a_new_rig(trial, kind: str, count: int, seed: int) -> Tally:
+    with rig_for(kind) as rig:
+        return trial(rig, count, seed)
 
 
 def _rows(database: Path) -> list[tuple]:
@@ -122,74 +129,72 @@ def _rows(database: Path) -> list[tuple]:
         return connection.execute("SELECT * FROM readings ORDER BY number").fetchall()
 
 
-def kill_runs(kind: str, kills: int, seed: int) -> Tally:
+def kill_runs(rig: Rig, kills: int, seed: int) -> Tally:
     """Each run is killed again and again, also while it resumes, until it gets to its end."""
     tally, random = Tally(), Random(seed)
-    with rig_for(kind) as (rig, expected):
-        while tally.counts["kills"] < kills:
-            rig.new_run()
-            status, rows = None, []
-            while status != "finished":
-                process = rig.start()
-                if tally.counts["kills"] < kills:
-                    rig.await_a_moment(process, random)
-                else:
-                    process.join()
-                process.kill()
+    while tally.counts["kills"] < kills:
+        rig.new_run()
+        status, rows = None, []
+        while status != "finished":
+            process = rig.start()
+            if tally.counts["kills"] < kills:
+                rig.await_a_moment(process, random)
+            else:
                 process.join()
-                killed = process.exitcode == -signal.SIGKILL
-                tally.counts["kills"] += killed
-                with rig.lab.store() as store:
-                    status = next((run.status for run in store.runs()), None)
-                    whole = status != "finished" or all(
-                        s["name"] in store.load("last").finished_steps
-                        for s in store.load("last").configuration["steps"]
-                    )
-                if not (killed or status == "finished"):
-                    tally.require(
-                        False, f"a run that was not killed ended as {status}, with exit {process.exitcode}"
-                    )
-                    return tally
-                tally.require(
-                    status in (None, "interrupted", "finished") and whole, f"a killed run shows as {status}"
-                )
-                tally.counts["kills that left the bench active"] += killed and not rig.simulated.world.is_safe
-                before, rows = rows, _rows(rig.lab.database)
-                tally.require(
-                    rows[: len(before)] == before and len(rows) >= rig.shared[COMMITTED],
-                    "a committed reading was lost",
-                )
-                rig.shared[COMMITTED] = len(rows)
-                rig.shared[NOW] += random.uniform(0, 600)
-            tally.counts["runs"] += 1
-            tally.counts["readings"] += len(rows)
-            tally.require(rig.simulated.world.is_safe, "a finished run left the bench active")
+            process.kill()
+            process.join()
+            killed = process.exitcode == -signal.SIGKILL
+            tally.counts["kills"] += killed
             with rig.lab.store() as store:
-                tally.compare(kind, store, expected)
-        tally.require(not tally.counts["points without a result"], "a point has no result")
+                status = next((run.status for run in store.runs()), None)
+                whole = status != "finished" or all(
+                    s["name"] in store.load("last").finished_steps
+                    for s in store.load("last").configuration["steps"]
+                )
+            if not (killed or status == "finished"):
+                tally.require(
+                    False, f"a run that was not killed ended as {status}, with exit {process.exitcode}"
+                )
+                return tally
+            tally.require(
+                status in (None, "interrupted", "finished") and whole, f"a killed run shows as {status}"
+            )
+            tally.counts["kills that left the bench active"] += killed and not rig.simulated.world.is_safe
+            before, rows = rows, _rows(rig.lab.database)
+            tally.require(
+                rows[: len(before)] == before and len(rows) >= rig.shared[COMMITTED],
+                "a committed reading was lost",
+            )
+            rig.shared[COMMITTED] = len(rows)
+            rig.shared[NOW] += random.uniform(0, 600)
+        tally.counts["runs"] += 1
+        tally.counts["readings"] += len(rows)
+        tally.require(rig.simulated.world.is_safe, "a finished run left the bench active")
+        with rig.lab.store() as store:
+            tally.compare(rig.kind, store, rig.expected)
+    tally.require(not tally.counts["points without a result"], "a point has no result")
     return tally
 
 
-def abort_runs(kind: str, aborts: int, seed: int) -> Tally:
+def abort_runs(rig: Rig, aborts: int, seed: int) -> Tally:
     """SIGINT or SIGTERM at a random moment, and half the time a second one during the clean-up."""
     tally, random = Tally(), Random(seed)
-    with rig_for(kind) as (rig, _):
-        while tally.counts["aborts"] < aborts:
-            rig.new_run()
-            process = rig.start()
-            rig.after_start_up(process)
-            process.join(random.uniform(0, 0.8 * rig.duration))
-            active = not rig.simulated.world.is_safe
-            for _ in range(random.choice((1, 2))):
-                if process.is_alive():
-                    with suppress(ProcessLookupError):
-                        os.kill(process.pid, random.choice((signal.SIGINT, signal.SIGTERM)))
-                    time.sleep(random.uniform(0, 0.02))
-            process.join()
-            with rig.lab.store() as store:
-                status = store.runs()[0].status
-            tally.counts["aborts"] += status == "aborted"
-            tally.counts["aborts of an active bench"] += status == "aborted" and active
-            tally.require(status in ("aborted", "finished"), f"an aborted run shows as {status}")
-            tally.require(rig.simulated.world.is_safe, "an abort left the bench active")
+    while tally.counts["aborts"] < aborts:
+        rig.new_run()
+        process = rig.start()
+        rig.after_start_up(process)
+        process.join(random.uniform(0, 0.8 * rig.duration))
+        active = not rig.simulated.world.is_safe
+        for _ in range(random.choice((1, 2))):
+            if process.is_alive():
+                with suppress(ProcessLookupError):
+                    os.kill(process.pid, random.choice((signal.SIGINT, signal.SIGTERM)))
+                time.sleep(random.uniform(0, 0.02))
+        process.join()
+        with rig.lab.store() as store:
+            status = store.runs()[0].status
+        tally.counts["aborts"] += status == "aborted"
+        tally.counts["aborts of an active bench"] += status == "aborted" and active
+        tally.require(status in ("aborted", "finished"), f"an aborted run shows as {status}")
+        tally.require(rig.simulated.world.is_safe, "an abort left the bench active")
     return tally

@@ -157,10 +157,10 @@ def see_through(lab, surroundings, tally) -> RunResult | None:
     return None
 
 
-def fault_runs(kind: str, faults: int, seed: int, boost: float = 1.0) -> Tally:
+def fault_runs(kind: str, faults: int, seed: int, boost: float = 1.0, quick: bool = False) -> Tally:
     tally = Tally()
     with TemporaryDirectory() as scratch:
-        lab = small_lab(kind, Path(scratch))
+        lab = small_lab(kind, Path(scratch), quick)
         expected = undisturbed_errors(lab)
         patient_bench = load_bench(lab.bench_path)
         lab.impatient(TIMEOUT_S)

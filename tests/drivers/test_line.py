@@ -5,6 +5,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import pytest
 import serial
@@ -56,12 +57,12 @@ def scpi_on(form, converse, **settings):
             line.close()
 
 
-def repeat_numbers(client):
+def repeat_numbers(client, delay=lambda: None):
     """Answers "7?" with "7". The answer to "100?" is late."""
     with client.makefile("rb") as requests:
         for request in requests:
             if request == b"100?\n":
-                time.sleep(0.4)
+                delay()
             if request == b"*IDN?\n":
                 client.sendall(IDENTITY)
             elif b"?" in request:
@@ -96,9 +97,16 @@ def test_refuses_text_that_is_no_connection(text):
 
 @TRANSPORTS
 def test_a_late_text_reply_never_answers_the_next_query(form):
-    with scpi_on(form, repeat_numbers, timeout="0.2 s") as scpi:
+    given_up = threading.Event()
+
+    def late_reply():
+        given_up.wait(5)
+        time.sleep(0.2)
+
+    with scpi_on(form, partial(repeat_numbers, delay=late_reply), timeout="0.5 s") as scpi:
         with pytest.raises(InstrumentError, match="No reply"):
             scpi.ask("100?", number)
+        given_up.set()
         assert [scpi.ask(f"{value}?", number) for value in (200, 300, 400)] == [200, 300, 400]
 
 

@@ -64,7 +64,7 @@ def test_two_devices_on_one_rs485_line(lab):
     port = lab.read(lab.bench_path)["instruments"]["port2"] | {"connection": "simulated:bus", "address": 7}
     lab.bench({"instruments.port2": port, "instruments.keller.connection": "simulated:bus"})
     lab.plan({"devices.#0.instrument": "port2", "devices.#0.serial": "1000002"})
-    result = run_with(lab, "point 2", "keller", "corrupt", probability=0.02)
+    result = run_with(lab, "point 2", "keller", "corrupt", probability=0.035)
     assert (result.verdict, set(result.mishaps) >= {"keller", "port2"}) == ("pass", True)
     test_vcd_runs.assert_truth_within_u(lab, result)
 

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
 from typing import Protocol
 
@@ -14,6 +14,9 @@ from drivers.roles import Clock
 class BenchClock(Clock, Protocol):
     def every(self, seconds: float, action: Callable[[], None]) -> AbstractContextManager[None]:
         """Call `action` at this interval, whatever the caller is waiting for."""
+
+    def alongside(self) -> AbstractContextManager[None]:
+        """While the caller works as one of the sampler's workers."""
 
 
 class RunningClock:
@@ -46,6 +49,9 @@ class RunningClock:
             ended.set()
             thread.join()
 
+    def alongside(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
 
 class JumpingClock:
     """Simulated time that passes only by sleeping, which takes no real time.
@@ -57,6 +63,7 @@ class JumpingClock:
     def __init__(self, not_before: float = 0.0) -> None:
         self._now = float(max(int(time.time()), math.ceil(not_before)))
         self._keeper = threading.get_ident()
+        self._workers: set[int] = set()
         self._due: dict[tuple[float, Callable[[], None]], float] = {}
         self._acting = False
 
@@ -67,7 +74,7 @@ class JumpingClock:
         self._now = max(self._now, moment)
 
     def sleep(self, seconds: float) -> None:
-        if threading.get_ident() != self._keeper:
+        if threading.get_ident() != self._keeper or self._keeper in self._workers:
             return
         end = self.now() + seconds
         while not self._acting and self._due and (due := min(self._due.values())) <= end:
@@ -87,6 +94,14 @@ class JumpingClock:
             yield
         finally:
             del self._due[seconds, action]
+
+    @contextmanager
+    def alongside(self) -> Iterator[None]:
+        self._workers.add(threading.get_ident())
+        try:
+            yield
+        finally:
+            self._workers.discard(threading.get_ident())
 
 
 def timestamp(seconds: float) -> str:

@@ -1,8 +1,9 @@
 """Reads many instruments at once, one worker per physical line."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple, Self
 
@@ -20,6 +21,26 @@ class Taken(NamedTuple):
 
 Commit = Callable[[Sequence[Taken]], None]
 Expect = Callable[[Address, Scan], Expectation | None]
+_Channels = Mapping[str, Sequence[str]]
+_address = lru_cache(1024)(Address)
+
+
+@lru_cache(64)
+def _grouped(addresses: tuple[Address, ...]) -> list[tuple[bool, _Channels]]:
+    """Each stretch of typed or of read addresses, by instrument. A run asks for the same again and again."""
+    groups: list[tuple[bool, _Channels]] = []
+    for typed, group in groupby(dict.fromkeys(addresses), key=lambda address: address.typed):
+        channels = defaultdict(list)
+        for instrument, channel in group:
+            channels[instrument].append(channel)
+        groups.append((typed, {name: tuple(each) for name, each in channels.items()}))
+    return groups
+
+
+def _keep(scan: Scan, batch: Sequence[Taken], commit: Commit) -> None:
+    commit(batch)
+    for _, instrument, result in batch:
+        scan.results[_address(instrument, result.channel)] = result
 
 
 class Sampler:
@@ -42,29 +63,28 @@ class Sampler:
         """
         station = self._station
         scan = Scan(station.clock.now())
-
-        def keep(batch: Sequence[Taken]) -> None:
-            commit(batch)
-            scan.results |= {Address(each.instrument, each.result.channel): each.result for each in batch}
-
-        for typed, group in groupby(dict.fromkeys(addresses), key=lambda address: address.typed):
+        for typed, wanted in _grouped(tuple(addresses)):
             if not typed:
-                keep(self._read_together(group))
+                _keep(scan, self._read_together(wanted), commit)
                 continue
-            for address in group:
-                result = station.operator.read(address, expect(address, scan) if expect else None)
-                keep([Taken(station.clock.now(), address.instrument, result)])
+            for name, channels in wanted.items():
+                for address in (Address(name, channel) for channel in channels):
+                    result = station.operator.read(address, expect(address, scan) if expect else None)
+                    _keep(scan, [Taken(station.clock.now(), name, result)], commit)
         return scan
 
-    def _read_together(self, addresses: Iterable[Address]) -> list[Taken]:
-        channels = defaultdict(list)
-        for instrument, channel in addresses:
-            channels[instrument].append(channel)
-        pending = [
-            self._workers[self._station.connections[name]].submit(self._read, name, wanted)
-            for name, wanted in channels.items()
-        ]
-        return [taken for future in pending for taken in future.result()]
+    def _read_together(self, wanted: _Channels) -> list[Taken]:
+        """The caller is the first line's worker, as waking a thread can take as long as a commit."""
+        lines = self._station.connections
+        own = lines[next(iter(wanted))]
+        pending = {
+            name: self._workers[lines[name]].submit(self._read, name, channels)
+            for name, channels in wanted.items()
+            if lines[name] != own
+        }
+        with self._station.clock.alongside():
+            read = {name: self._read(name, wanted[name]) for name in wanted if name not in pending}
+        return [each for name in wanted for each in (read[name] if name in read else pending[name].result())]
 
     def _read(self, name: str, channels: Sequence[str]) -> list[Taken]:
         try:

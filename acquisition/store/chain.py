@@ -47,7 +47,7 @@ def empty_head(seal_of_run: str, table: Table) -> Head:
 
 def storable(text: str) -> str:
     """PostgreSQL takes no NUL, and no database a lone surrogate. Both are spelt out."""
-    if text.isascii() and "\0" not in text:
+    if type(text) is str and text.isascii() and "\0" not in text:
         return text
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
 

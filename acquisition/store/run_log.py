@@ -8,16 +8,11 @@ from filelock import FileLock
 from sqlalchemy import Connection, Engine, func, select
 
 from acquisition.store import audit, schema
-from acquisition.store.chain import Head, append, head_of, move_head, sealed, to_json
+from acquisition.store.chain import Head, append, head_of, move_head, to_json
 from acquisition.store.database import transaction
 from acquisition.store.records import Request, Status
+from acquisition.store.scan_rows import commit_scan, sealed_scan
 from drivers.roles import NoReading, Reading
-
-
-def _columns(result: Reading | NoReading) -> dict[str, Any]:
-    if isinstance(result, Reading):
-        return {"value": result.value, "unit": result.unit, "resolution": result.resolution, "fault": None}
-    return {"value": None, "unit": None, "resolution": None, "fault": result.cause}
 
 
 def requests_after(connection: Connection, run: int, after: int) -> list[Request]:
@@ -80,18 +75,9 @@ class RunLog:
         self, attempt: int, phase: str, scan: int, taken: Iterable[tuple[float, str, Reading | NoReading]]
     ) -> None:
         """Their head is stored with the next event, which saves each scan a second page."""
-        shared = {"attempt": attempt, "phase": phase, "scan": scan}
-        given = (
-            shared
-            | {"time": time, "instrument": instrument}
-            | {"channel": result.channel, "raw": result.raw, **_columns(result)}
-            for time, instrument, result in taken
-        )
-        rows, head = sealed(schema.readings, self._number, self._readings, given)
-        if rows:
-            with transaction(self._engine) as connection:
-                connection.execute(schema.readings.insert(), rows)
-            self._readings = head
+        if rows := sealed_scan(self._number, self._readings, attempt, phase, scan, taken):
+            commit_scan(self._engine, rows)
+            self._readings = Head(self._readings.length + len(rows), rows[-1][-1])
 
     def _insert_event(
         self, connection: Connection, time: float, attempt: int, kind: str, data: Mapping[str, Any]

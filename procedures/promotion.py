@@ -27,7 +27,7 @@ def standard_from(
             return meter_standard(record, due, serial, per_pressure, reason)
         if per_pressure or serial not in (None, run.subject):
             raise InputError(
-                f"Run {run.run_id} has one curve, of the nozzle {run.subject}. Leave out --meter and "
+                f"Run {run.run_id} has one curve, of the nozzle {run.subject}. Leave out --item and "
                 "--per-pressure."
             )
         return nozzle_standard(record, due, reason)

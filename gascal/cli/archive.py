@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -53,15 +52,11 @@ def _tally(copied: "Sequence[Copied]") -> str:
 
 
 def _present(done: "Transfer", archive: str, opposite: str, dry_run: bool, as_json: bool) -> Exit:
+    from gascal.reports.listing import listed_transfer
+
     news = [each for each in (*done.runs, *done.standards) if each.outcome != "unchanged"]
     if as_json:
-        lists = {
-            "runs": [{"run_id": each.id, **asdict(each)} for each in done.runs],
-            "standards": [
-                {"id": each.id, "outcome": each.outcome, "note": each.note} for each in done.standards
-            ],
-        }
-        print_json({"archive": archive, "dry_run": dry_run, **lists, "problems": done.conflicts})
+        print_json({"archive": archive, "dry_run": dry_run, **listed_transfer(done)})
     else:
         for each in news:
             print(printable(f"{each.outcome:9} {each.id}"))

@@ -12,7 +12,9 @@ from gascal.cli.selection import day_flag
 def promote(
     run: RunName,
     due: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The last day on which it may be used.")],
-    meter: Annotated[str | None, typer.Option(metavar="SERIAL", help="If the run has several.")] = None,
+    item: Annotated[
+        str | None, typer.Option(metavar="SERIAL", help="Which meter, if the run has several.")
+    ] = None,
     per_pressure: Annotated[bool, typer.Option("--per-pressure", help="A curve for each pressure.")] = False,
     override: Annotated[
         str, typer.Option(metavar="REASON", help="Accept a curve that misses its points.")
@@ -28,7 +30,7 @@ def promote(
     last_day = day_flag("--due", due)
     with open_store(database, create=False) as store:
         standard = promote_standard(
-            store, run, last_day, item=meter, per_pressure=per_pressure, override=override
+            store, run, last_day, item=item, per_pressure=per_pressure, override=override
         )
         data = described(standard, store)
         warnings = promotion_warnings(store.load(run))

@@ -21,6 +21,7 @@ def _ask(
     database: str | None,
     as_json: bool,
 ) -> None:
+    from acquisition.clock import timestamp
     from procedures.steering import default_run, request
 
     with open_bench_store(database, create=False) as store:
@@ -30,7 +31,8 @@ def _ask(
         summary = store.summary(name)
         asked = request(store, summary.run_id, kind, point, reason)
     if as_json:
-        print_json({"run_id": summary.run_id, "status": summary.status, "request": asked._asdict()})
+        listed = asked._asdict() | {"time": timestamp(asked.time)}
+        print_json({"run_id": summary.run_id, "status": summary.status, "request": listed})
     else:
         then = "" if summary.status == "running" else f" It does so on `gascal resume {summary.run_id}`."
         print(f"Run {summary.run_id} is asked to {f'{kind} {asked.step}'.strip()}.{then}")

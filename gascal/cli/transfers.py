@@ -64,6 +64,7 @@ def import_(
     from acquisition.store.bundle_reader import open_bundle
     from acquisition.store.bundles import add_bundle
     from gascal.bundle_contents import refuse_unreadable
+    from gascal.reports.listing import listed_transfer
     from gascal.reports.records import transfer_document
     from gascal.reports.terminal import print_document
 
@@ -73,7 +74,7 @@ def import_(
         with open_store(database, create=not dry_run) as store:
             done = add_bundle(bundle, store, dry_run=dry_run)
     if as_json:
-        print_json({"digest": bundle.digest, "dry_run": dry_run, **asdict(done), "problems": done.conflicts})
+        print_json({"digest": bundle.digest, "dry_run": dry_run, **listed_transfer(done)})
     else:
         print_document(transfer_document("Import (dry run, nothing stored)" if dry_run else "Import", done))
         print(f"The bundle's digest is {bundle.digest}")

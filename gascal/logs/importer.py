@@ -147,11 +147,11 @@ def _report(log: Path, digest: str, draft: Draft, store: Store | None) -> Import
 
 def import_logs(
     database: Store | Location,
-    logs: Sequence[Path | str],
+    logs: Sequence[Path | str] | Path,
     mapping: Path | str,
     *,
-    plan: Path | None = None,
-    bench: Path | None = None,
+    plan: Path | str | None = None,
+    bench: Path | str | None = None,
     dry_run: bool = False,
     override: str = "",
     again: str = "",
@@ -162,6 +162,7 @@ def import_logs(
     `plan` and `bench` replace the mapping's. `override` is the reason for accepting an overdue certificate,
     and `again` that for importing a log once more, with another mapping, bench or plan.
     """
+    logs = [logs] if isinstance(logs, str | Path) else logs
     with ExitStack() as stack:
         store = database if isinstance(database, Store) else None
         if not isinstance(database, Store):
@@ -172,7 +173,7 @@ def import_logs(
         try:
             batch = _Batch(
                 Path(mapping),
-                {"plan": plan, "bench": bench},
+                {"plan": Path(plan) if plan else None, "bench": Path(bench) if bench else None},
                 again,
                 override,
                 stack.enter_context(TemporaryFile()),

@@ -1,11 +1,14 @@
 """The list of runs."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from acquisition import RunSummary
 from acquisition.clock import timestamp
 from gascal.reports.document import MISSING, Document, Grid, Paragraph, Section
+
+if TYPE_CHECKING:
+    from acquisition.store.transfer import Transfer
 
 
 def listed_run(run: RunSummary) -> dict[str, Any]:
@@ -26,3 +29,10 @@ def runs_document(runs: Sequence[RunSummary]) -> Document:
     ]
     grid = Grid(("Run", "Test", "Items", "Status", "Verdict", ""), rows, "llwlll")
     return Document("Runs", "", False, [Section("", [grid if rows else Paragraph("There are none.")])])
+
+
+def listed_transfer(done: "Transfer") -> dict[str, Any]:
+    """The same keys for an import, a push and a pull."""
+    runs = [{"run_id": e.id, "outcome": e.outcome, "note": e.note, "behind": e.behind} for e in done.runs]
+    standards = [{"id": each.id, "outcome": each.outcome, "note": each.note} for each in done.standards]
+    return {"runs": runs, "standards": standards, "problems": done.conflicts}

@@ -55,7 +55,7 @@ def meter_standard(
     serials = [item.name for item in setup.items]
     serial = serial or (serials[0] if len(serials) == 1 else "")
     if serial not in serials:
-        raise InputError(f"Name one of this run's meters with --meter. {suggestion(serial, serials)}")
+        raise InputError(f"Name one of this run's meters with --item. {suggestion(serial, serials)}")
 
     evaluations = {item.name: MeterEvaluation(record, setup, item) for item in setup.items}
     fits: dict[tuple[str, float | None], CurveFit] = {}

@@ -112,7 +112,7 @@ def test_the_run_is_evaluated_again_without_the_file(later):
 
 def test_a_promoted_curve_holds_no_feedback_and_says_so(later, tmp_path):
     lab = later.copy_to(tmp_path)
-    flags = "--meter", "M1", "--due", "2999-01-01", "--override", "test"
+    flags = "--item", "M1", "--due", "2999-01-01", "--override", "test"
     assert (
         f"feedback {later.result.feedback.id}, and"
         in lab.steer("standards", "promote", "last", *flags).stderr

@@ -80,7 +80,7 @@ def test_drift_finds_the_planted_changes_and_a_shared_standard_cancels(runs):
 def test_the_register_gives_what_its_runs_give(runs):
     for result in runs.results[:2]:
         for serial in PLANTED:
-            flags = "--meter", serial, "--due", "2999-01-01", "--override", "test", "--db", runs.database
+            flags = "--item", serial, "--due", "2999-01-01", "--override", "test", "--db", runs.database
             promoted = gascal("standards", "promote", result.run_id, *flags)
             assert (promoted.status, promoted.stderr) == (0, "")
     done = gascal("compare", "drift", runs.database, "--json")

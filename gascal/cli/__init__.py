@@ -27,9 +27,10 @@ from gascal.cli import (
     steering,
     transfers,
 )
-from gascal.cli.contract import Exit, command
+from gascal.cli.contract import Commands, Exit, command
 
 app = typer.Typer(
+    cls=Commands,
     help="Calibration runner for natural-gas metering. Start with `gascal demo`.",
     epilog="Exit status: 0 done, 2 bad input, 3 run stopped, "
     "4 the item does not conform, or verify found a change.",

@@ -3,12 +3,14 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from enum import IntEnum
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from analysis import InputError, StoppedError
 from gascal.reports.document import printable
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from analysis.units import Kind
 
 # A URL given in the place of a run or a file comes back in the message. A path has lost a slash by then.
-_PASSWORD = re.compile(r"(?i)(postgres[\w+]*:[/\\]+[^:/\\\s]*:)\S*(?=@)|([?&]\w*password=)[^&\s']*")
+_PASSWORD = re.compile(r"(?i)(postgres[\w+]*:[/\\]+[^:/\\\s]*:)\S*(?=@)|(\b\w*password\s*=\s*)[^&\s']*")
 
 
 class Exit(IntEnum):
@@ -47,12 +49,48 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def _without_password(message: str) -> str:
+    return _PASSWORD.sub(r"\1\2***", message)
+
+
+def _print_refusal(problems: list[str]) -> None:
+    print_json({"error": "\n".join(problems), "problems": problems})
+
+
+@contextmanager
+def _usage_errors(as_json: bool) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        usage: Any = error  # Typer keeps their class to itself
+        if hasattr(usage, "format_message"):
+            usage.message = _without_password(usage.message)
+            if as_json:
+                _print_refusal([usage.format_message()])
+        raise
+
+
+class Commands(TyperGroup):
+    """Makes a mistyped command line keep to the contract too: JSON if asked for, and never a password."""
+
+    def make_context(self, info_name: str | None, args: list[str], parent: Any = None, **extra: Any) -> Any:
+        as_json = "--json" in args
+        with _usage_errors(as_json):
+            context = super().make_context(info_name, args, parent, **extra)
+        context.meta["as_json"] = as_json
+        return context
+
+    def invoke(self, ctx: Any) -> Any:
+        with _usage_errors(ctx.meta["as_json"]):
+            return super().invoke(ctx)
+
+
 def refuse(problems: Iterable[str], status: Exit, as_json: bool) -> Exit:
-    problems = [_PASSWORD.sub(r"\1\2***", problem) for problem in problems]
+    problems = [_without_password(problem) for problem in problems]
     for problem in problems:
         say(f"Error: {problem}")
     if as_json:
-        print_json({"error": "\n".join(problems), "problems": problems})
+        _print_refusal(problems)
     return status
 
 

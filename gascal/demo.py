@@ -12,6 +12,7 @@ from gascal.cli.screen import Screen
 from gascal.comparisons.curves import points_of_runs
 from gascal.reports.catalogue import document_of
 from gascal.reports.comparisons.curves import curves_document
+from gascal.reports.document import Document
 from gascal.reports.pdf import write_pdf
 from gascal.session import surroundings_of
 from gascal.simulation.bench import SimulatedBench
@@ -106,9 +107,14 @@ def _promoted(result: RunResult, store: Store, screen: Screen) -> dict[str, Any]
     )
 
 
-def _write_comparison(runs: list[RunResult], report: Path) -> None:
+def _write(document: Document, report: Path, screen: Screen) -> None:
+    for warning in write_pdf(document, report):
+        screen.tell(warning)
+
+
+def _comparison_of(runs: list[RunResult]) -> Document:
     compared = compare_curves(points_of_runs([run for run in runs if isinstance(run, MeterRunResult)]))
-    write_pdf(curves_document(compared, [f"run {run.run_id}" for run in runs], simulated=True), report)
+    return curves_document(compared, [f"run {run.run_id}" for run in runs], simulated=True)
 
 
 def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -> Demonstration:
@@ -124,7 +130,7 @@ def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -
             stages.append(_promoted(result, store, screen) | {"points": points})
         else:
             report = folder / f"{procedure.plan_path.stem.replace('plan', kind, 1)}-report.pdf"
-            write_pdf(document_of(result), report)
+            _write(document_of(result), report, screen)
             screen.tell(f"{procedure.plan_path.name}: {tally(points)} Report: {report}")
             stages.append(
                 {
@@ -136,8 +142,9 @@ def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -
             )
     report = folder / f"{kind}-report.pdf"
     if kind == COMPARISON and result.status == "finished":
-        write_pdf(document_of(result), folder / f"{kind}-a-report.pdf")
-        _write_comparison([result, *(result_of(store, str(stage["run_id"])) for stage in stages)], report)
+        _write(document_of(result), folder / f"{kind}-a-report.pdf", screen)
+        runs = [result, *(result_of(store, str(stage["run_id"])) for stage in stages)]
+        _write(_comparison_of(runs), report, screen)
     else:
-        write_pdf(document_of(result), report)
+        _write(document_of(result), report, screen)
     return Demonstration(result, points, report, stages)

@@ -1,5 +1,6 @@
 """What reprocessing has changed in a result, and by how much."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ from analysis.results import Result, Verdict
 from procedures.outcome import RunResult
 
 Quantity = Literal["error_pct", "wme_pct", "cd", "value"]
+_FIGURE = re.compile(r"(?i)((?:point|lap) \d+|[a-z][\w-]*)|[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 _Row = tuple[Quantity, float | None, float | None, Verdict | None, float | None]
 
 
@@ -82,10 +84,23 @@ def _items(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     return [*result.get("devices", ()), *result.get("meters", ()), *filter(None, [result.get("nozzle")])]
 
 
+def _gist(warning: str) -> str:
+    """Without its figures. The number of a point or a lap, and digits inside a name, say what it is about."""
+    return _FIGURE.sub(r"\1", warning)
+
+
 def new_warnings(before: RunResult, after: RunResult) -> list[str]:
     dumps = (each.model_dump(exclude_computed_fields=True) for each in (before, after))
     old, new = ([text for part in (each, *_items(each)) for text in part["warnings"]] for each in dumps)
-    return [f"New warning: {text}" for text in dict.fromkeys(new) if text not in old]
+    gone = [_gist(text) for text in dict.fromkeys(old) if text not in new]
+    notes = []
+    for text in dict.fromkeys(new):
+        if text not in old:
+            changed = _gist(text) in gone
+            notes.append(f"{'Changed' if changed else 'New'} warning: {text}")
+            if changed:
+                gone.remove(_gist(text))
+    return notes
 
 
 def _rows(result: Mapping[str, Any]) -> dict[tuple[str, int | None], _Row]:

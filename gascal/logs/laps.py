@@ -68,10 +68,7 @@ class LapSorter(Sorter[Lap]):
         self.object(*mapping.unfit_keys("devices", "burst", *["gas"] * self._in_room))
         if mapping.rows.phase and mapping.rows.phase.during:
             self.object("rows.phase.during: is for a VCD's burst. A lap's rows are measuring.")
-        wanted = [
-            role for role in procedure.wanted_roles() if role in SENSOR_ROLES and role != "reference_pressure"
-        ]
-        self.need((), wanted)
+        self.need((), [role for role in procedure.needed_roles() if role in SENSOR_ROLES])
         self.need(
             procedure.own_sensors(),
             (),

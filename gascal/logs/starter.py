@@ -12,6 +12,7 @@ from acquisition.primaries import Tank
 from acquisition.roles import SENSOR_ROLES
 from analysis import InputError
 from gascal.writing import write_file
+from procedures.flow.procedure import LoopProcedure
 from procedures.importing import logged_procedure, sensor_roles
 from procedures.meter.procedure import MeterCalibration
 from procedures.meter.review import candidates
@@ -110,6 +111,7 @@ def _meters(procedure: MeterCalibration, names: Sequence[str]) -> Iterator[str]:
 
 
 def _loop(procedure: Procedure[Any]) -> Iterator[str]:
+    assert isinstance(procedure, LoopProcedure)
     bench, plan = procedure.bench.file, procedure.plan
     names = candidates(plan, bench)[1] if isinstance(procedure, MeterCalibration) else [plan.reference]
     primary = bench.primaries.get(names[0])
@@ -119,10 +121,7 @@ def _loop(procedure: Procedure[Any]) -> Iterator[str]:
     else:
         yield '# phase = { column = "phase", measuring = ["measuring"] }'
     yield _ROWS
-    roles = [
-        role for role in procedure.wanted_roles() if role in SENSOR_ROLES and role != "reference_pressure"
-    ]
-    yield from _sensors(procedure, roles)
+    yield from _sensors(procedure, [role for role in procedure.needed_roles() if role in SENSOR_ROLES])
     yield _COUNTERS if isinstance(procedure, MeterCalibration) else "\n[counters]"
     yield 'gate = "gate time"  # between the switches' if primary else 'time = "lap time"'
     if isinstance(procedure, MeterCalibration):

@@ -96,7 +96,8 @@ class LoopProcedure(Procedure[PlanT]):
             (point, self._routes[point.number]) for point in self.set_points if point.number in self._routes
         ]
 
-    def wanted_roles(self) -> Sequence[str]:
+    def needed_roles(self) -> list[str]:
+        """Those without which the plan cannot be evaluated or run."""
         file = self.bench.file
         assert file.loop is not None
         in_room = self.plan.draws_room_air or isinstance(self._primary, WeighedTank)
@@ -106,10 +107,16 @@ class LoopProcedure(Procedure[PlanT]):
             **dict.fromkeys(ROOM_ROLES, in_room),
             "barometer": in_room or any(file.sensors[name].gauge for name in self.own_sensors()),
         }
-        optional = ["reference_pressure"] + ([] if self.plan.draws_room_air else ["chromatograph"])
-        return [role for role in needed if needed[role]] + [
-            role for role in optional if role in self.offered_roles
+        return [role for role in needed if needed[role]]
+
+    def wanted_roles(self) -> Sequence[str]:
+        optional = [
+            "reference_pressure",
+            *([] if self.plan.draws_room_air else ["chromatograph"]),
+            *ROOM_ROLES,
         ]
+        offered = (role for role in optional if role in self.offered_roles)
+        return list(dict.fromkeys([*self.needed_roles(), *offered]))
 
     def own_sensors(self) -> Sequence[str]:
         positions, primary, loop = list(self._positions), self._primary, self.bench.file.loop

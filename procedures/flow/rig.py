@@ -9,6 +9,7 @@ from acquisition.scans import OPERATOR
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.reading import LoopReader
+from procedures.flow.room import Room
 from procedures.flow.setup import LoopSetup, Place, Route
 from procedures.run import Run, RunFaultError
 from procedures.steady import Held, Steadying
@@ -38,6 +39,7 @@ class LoopRig:
             )
         if isinstance(tank := setup.primary, Tank):
             run.guard("tank", setup.sensor(tank.pressure), -math.inf, tank.max_pressure)
+        self._room = Room(run, setup)
         run.on_restart(self.forget)
 
     def forget(self) -> None:
@@ -106,6 +108,7 @@ class LoopRig:
         setup = self._loop_setup
         valid = dict.fromkeys((item.name for item in setup.items), 0)
         settled, why = False, ""
+        self._room.read()
         for number in count(1):
             in_vain = setup.primary and number > _SLOW_LAPS_IN_VAIN and not any(valid.values())
             if min(valid.values()) >= repeats or number > repeats + setup.plan.laps.extra or in_vain:
@@ -127,3 +130,4 @@ class LoopRig:
         self._steadying.confirm_alive()
         if not any(valid.values()):
             raise RunFaultError(f"No lap of point {point.number} was valid. {why}")
+        self._room.stop_asking()

@@ -1,4 +1,4 @@
-"""The state of the room during a run in the flow loop, as far as the run has read it."""
+"""The state of the room during a run in the flow loop, where the bench has sensors for it."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -12,6 +12,31 @@ from procedures.ambient import AMBIENT_ROLES, Ambient
 from procedures.flow.lap import stored_laps
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import LoopSetup
+from procedures.run import Run
+
+_PHASE = "ambient"
+
+
+class Room:
+    """Read for the record alone, so a sensor that fails stops nothing."""
+
+    def __init__(self, run: Run, setup: LoopSetup[Any]) -> None:
+        self._run = run
+        self._sensors = [setup.sensor(setup.roles[role]) for role in AMBIENT_ROLES if role in setup.roles]
+
+    def read(self) -> None:
+        if not self._sensors:
+            return
+        scan = self._run.scan(_PHASE, [address for each in self._sensors for address in each.addresses])
+        for sensor in self._sensors:
+            try:
+                sensor.value(scan)
+            except MissingReadingError as error:
+                self._run.warn(f"The ambient record has gaps: {error}")
+
+    def stop_asking(self) -> None:
+        """Typed values are asked for at the first point only, as a matrix runs unattended."""
+        self._sensors = [each for each in self._sensors if not each.typed]
 
 
 def _values(sensor: Reference, scans: Iterable[Scan]) -> Iterator[float]:
@@ -22,17 +47,16 @@ def _values(sensor: Reference, scans: Iterable[Scan]) -> Iterator[float]:
 
 
 def ambient_of(record: RunRecord, setup: LoopSetup[Any], points: Iterable[SetPoint]) -> tuple[Ambient, ...]:
-    """The means over each point's laps."""
+    """The means over each point."""
     sensors = {
         key: setup.sensor(setup.roles[role]) for role, key in AMBIENT_ROLES.items() if role in setup.roles
     }
     found = []
     for point in points if sensors else ():
-        values: dict[str, list[float]] = {key: [] for key in sensors}
+        scans = record.scans(point.step, _PHASE)
         for lap in stored_laps(record, point):
-            scans = [*lap.before, *lap.scans, *lap.after, *([lap.gas] if lap.gas else [])]
-            for key, sensor in sensors.items():
-                values[key] += _values(sensor, scans)
+            scans = [*scans, *lap.before, *lap.scans, *lap.after, *([lap.gas] if lap.gas else [])]
+        values = {key: list(_values(sensor, scans)) for key, sensor in sensors.items()}
         if means := {
             key: fmean(each) * (100 if key.endswith("pct") else 1) for key, each in values.items() if each
         }:

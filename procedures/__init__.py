@@ -2,6 +2,8 @@
 
 from procedures.catalogue import result_of
 from procedures.custom import CustomProcedure, Figure
+from procedures.freezes import frozen_steps
+from procedures.held import PressureSettling, TemperatureSettling
 from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.progress import Step
@@ -10,7 +12,7 @@ from procedures.reprocessing.corrections import Corrections
 from procedures.reprocessing.differences import Reprocessed
 from procedures.run import Run
 from procedures.runner import NotReadyError
-from procedures.steady import PressureSettling, Steadying, TemperatureSettling, frozen_steps, reach
+from procedures.steady import Steadying, reach
 
 __all__ = [
     "Corrections",

@@ -1,194 +1,22 @@
 """Waiting until the bench has reached its set-points and stopped moving."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Annotated
 
-from acquisition import RunRecord
 from acquisition.clock import spoken_duration
-from acquisition.operator import Expectation
 from acquisition.references import Reference
 from acquisition.sampler import Expect
 from acquisition.scans import Address, Scan
-from acquisition.settling import Criterion, Stillness, Trend
+from acquisition.settling import Trend
 from acquisition.store.records import SETTLING
-from analysis.units import Kind, fields, format_quantity
-from analysis.units.allowance import Allowance
-from procedures.progress import Band
+from analysis.units import Kind, format_quantity
+from procedures.held import WITNESSES, Held, PressureSettling, TemperatureSettling
 from procedures.run import Run, RunFaultError
 
 _FAILED_SCANS = 2
-_FROZEN_AFTER_S = 300.0
 # One settling window is too short to tell a noisy sensor from a quiet one.
 _SCANS_TO_LEARN_NOISE = 30
 # While a temperature is still far off, there is nothing to learn from reading it more often.
 _BATH_POLL_S = 20.0
-# The role whose own sensor sees the same quantity as a reference, and its channel.
-_WITNESSES = {Kind.PRESSURE: ("pressure_controller", "pressure"), Kind.TEMPERATURE: ("bath", "temperature")}
-
-
-Wait = Annotated[fields.Duration, fields.Positive]
-
-
-class PressureSettling(fields.Table):
-    window: Wait = 30.0
-    drift: fields.PressureAllowance = Allowance(5e-5, 20.0)
-    scatter: fields.PressureAllowance = Allowance(5e-5, 20.0)
-    tolerance: fields.PressureAllowance = Allowance(0.01, 2000.0)
-    timeout: Wait = 900.0
-
-
-class TemperatureSettling(fields.Table):
-    window: Wait = 180.0
-    drift: fields.TemperatureAllowance = Allowance(0.0, 0.01)
-    scatter: fields.TemperatureAllowance = Allowance(0.0, 0.01)
-    tolerance: fields.TemperatureAllowance = Allowance(0.0, 0.5)
-    timeout: Wait = 7200.0
-
-
-@dataclass
-class Held:
-    """A reference that the bench holds within `tolerance` of a set-point, reached within `timeout`."""
-
-    label: str
-    reference: Reference
-    criterion: Criterion
-    tolerance: Allowance
-    timeout: float
-    set_point: float = math.nan
-
-    def __post_init__(self) -> None:
-        self.trend = Trend(self.reference.kind, self.criterion)
-        self.latest = math.nan
-        self.stillness = Stillness()
-        self._seen: set[float] = set()
-        self._step = 0.0
-        self._per_raw = 0.0  # the value changes by this for one raw unit, such as an ohm
-        # The witness's first reading since the reference last changed, and how far off its last two were.
-        self._witnessed: float | None = None
-        self._witness_moves: list[float] = []
-
-    @classmethod
-    def by(cls, label: str, reference: Reference, rules: PressureSettling | TemperatureSettling) -> "Held":
-        return cls(
-            label,
-            reference,
-            Criterion(rules.window, rules.drift, rules.scatter),
-            rules.tolerance,
-            rules.timeout,
-        )
-
-    def aim_at(self, set_point: float) -> None:
-        self.set_point = set_point
-        self.trend.restart()
-        self._seen.clear()
-
-    def band(self) -> Band | None:
-        return None if math.isnan(self.set_point) else Band(self.set_point, self.tolerance.at(self.set_point))
-
-    def take(self, time: float, value: float, step: float, raw: float | None = None) -> None:
-        """`raw` is the sensor's own reading, without the barometer that would hide a freeze."""
-        raw = value if raw is None else raw
-        if raw != self.stillness.raw:
-            self._witnessed, self._witness_moves = None, []
-            self._per_raw = (value - self.latest) / (raw - self.stillness.raw)
-        self.stillness.add(time, raw)
-        self.latest, self._step = value, step
-        self.trend.add(time, value, step)
-        if len(self._seen) < 2:
-            self._seen.add(raw)
-
-    def compare(self, value: float, step: float) -> None:
-        """Take what the controller or the bath read in the same scan."""
-        if self._witnessed is None:
-            self._witnessed = value
-        self._witness_moves = [*self._witness_moves[-1:], abs(value - self._witnessed) - step]
-
-    @property
-    def _unmissable(self) -> float:
-        """A change that a working reference would show."""
-        criterion, still = self.criterion, self.stillness
-        learnt = still.smallest_change * abs(self._per_raw) if still.has_moved else 0.0
-        step = max(self._step, min(learnt, self.tolerance.at(self.latest) / 10))
-        allowed = sum(each.at(self.latest) for each in (criterion.drift, criterion.scatter) if each)
-        return 2 * step + 3 * allowed
-
-    @property
-    def left_behind(self) -> bool | None:
-        """Whether its witness has moved on without it. None without a witness."""
-        return min(self._witness_moves) > self._unmissable if self._witness_moves else None
-
-    @property
-    def _stopped_dead(self) -> bool:
-        """In mid-ramp, and short of the set-point."""
-        due = self.stillness.momentum * self._per_raw
-        short = (self.set_point - self.latest) * math.copysign(1.0, due)
-        return abs(due) > self._unmissable and short > max(self._step, self.tolerance.at(self.latest) / 10)
-
-    @property
-    def freeze(self) -> str | None:
-        """What shows that it is frozen, even within the tolerance."""
-        if self.stillness.lost_its_noise:
-            return "though it used to flicker"
-        # Far from the set-point, a probe may just be slow to start. `patience` covers that.
-        if not self.stillness.lasting or math.isnan(self.set_point) or not self.near:
-            return None
-        if self.left_behind:
-            return f"though the {_WITNESSES[self.reference.kind][0].replace('_', ' ')}'s own reading has"
-        return "after stopping dead in mid-ramp" if self.left_behind is None and self._stopped_dead else None
-
-    @property
-    def in_doubt(self) -> bool:
-        """It has repeated itself, and further readings will tell whether it is frozen."""
-        still = self.stillness
-        moved = self._stopped_dead if self.left_behind is None else self._witness_moves[-1] > self._unmissable
-        return still.repeats > 0 and (still.noisy or (moved and self.near and not math.isnan(self.set_point)))
-
-    @property
-    def frozen(self) -> bool:
-        """Not one digit has changed since the set-point did."""
-        return not self.near and len(self._seen) == 1
-
-    @property
-    def patience(self) -> float:
-        return min(self.timeout, _FROZEN_AFTER_S) if self.frozen else self.timeout
-
-    def likely_cause(self, roles: Mapping[str, str]) -> str:
-        sensor = self.reference.sensor
-        if self.frozen:
-            return (
-                f"{sensor.name} has not changed since the set-point did, so {sensor.address.instrument} may "
-                "be frozen."
-            )
-        if self.reference.kind is Kind.PRESSURE:
-            return f"Likely a leak, or too little supply to {roles['pressure_controller']}."
-        heating = roles.get("bath") or roles.get("gas_temperature") or "the supply"
-        return (
-            f"Likely {heating} cannot hold it: check its fluid, cooling and lid, and the probe's immersion."
-        )
-
-    @property
-    def near(self) -> bool:
-        """Without a set-point, any value will do."""
-        return math.isnan(self.set_point) or abs(self.latest - self.set_point) <= self.tolerance.at(
-            self.set_point
-        )
-
-    def unrest(self) -> str | None:
-        """Why it is not ready, or None once it is."""
-        if self.near:
-            why = self.trend.unrest() or ("repeats its last reading" if self.in_doubt else None)
-            return why and f"{self.label} {why}"
-        latest, wanted = (format_quantity(x, self.reference.kind, 5) for x in (self.latest, self.set_point))
-        return f"{self.label} is {latest}, not yet {wanted}"
-
-    def expectation(self, ambient_pressure: float) -> Expectation:
-        """What the operator should be about to type."""
-        shown = self.set_point - (ambient_pressure if self.reference.barometer else 0.0)
-        tolerance = self.tolerance.at(self.set_point)
-        why = f"is too far from the set-point of {self.reference.sensor.describe(shown)}; adjust if need be."
-        return Expectation(shown - tolerance, shown + tolerance, why)
 
 
 class Steadying:
@@ -212,7 +40,7 @@ class Steadying:
         self._interval = interval
         self.automatic = [each for each in held if not each.reference.typed]
         self._witnesses: dict[Kind, Address] = {}
-        for kind, (role, channel) in _WITNESSES.items() if witnessed else ():
+        for kind, (role, channel) in WITNESSES.items() if witnessed else ():
             name = run.station.roles.get(role, "")
             if name in run.station.instruments and channel in run.station.bench.channels(name):
                 self._witnesses[kind] = Address(name, channel)
@@ -357,7 +185,7 @@ def reach(
     Read and wait through what is returned, so that the safety limits and the reference stay watched.
     """
     kind = reference.kind
-    if kind not in _WITNESSES:
+    if kind not in WITNESSES:
         raise ValueError(f"Only a pressure or a temperature can be reached, not a {kind.label}.")
     is_pressure = kind is Kind.PRESSURE
     held = Held.by(
@@ -382,23 +210,3 @@ def reach(
             run.wait(interval)
             steadying.settle([held], 0.0)
     return steadying
-
-
-def frozen_steps(record: RunRecord) -> dict[str, str]:
-    """The finished steps that hold readings from a freeze that was found, each with the instrument."""
-    spoilt: dict[int, str] = {}
-    for index, event in enumerate(record.events):
-        if event.kind != "reference_frozen":
-            continue
-        address, since = Address(event.data["instrument"], event.data["channel"]), event.data["since"]
-        rows = [r for r in record.readings if (r.instrument, r.channel) == address and r.value is not None]
-        # A resumed run knows nothing of the freeze, which lasts until the value is seen to move.
-        moved = (e for e in record.events[index:] if e.kind == "reference_moved")
-        until = next((e.time for e in moved if e.data == address._asdict()), math.inf)
-        before = [r for r in rows if r.time <= event.time and (since is None or r.time > since)]
-        for side in (reversed(before), (r for r in rows if event.time < r.time < until)):
-            for row in side:
-                if row.value != event.data["raw"]:
-                    break
-                spoilt[row.attempt] = address.instrument
-    return {step: spoilt[attempt] for step, attempt in record.finished_steps.items() if attempt in spoilt}

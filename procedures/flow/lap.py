@@ -14,8 +14,8 @@ from analysis.uncertainty import Uncertain
 from procedures.amendments import ANALYSES_REPLACED
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import Route
+from procedures.freezes import frozen_steps
 from procedures.imported import LOG
-from procedures.steady import frozen_steps
 
 
 class InvalidLapError(Exception):

@@ -12,8 +12,8 @@ from analysis.gas.description import GasDescription
 from analysis.mass_flow import GasUncertainty
 from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
+from procedures.held import PressureSettling, TemperatureSettling, Wait
 from procedures.plan import Plan
-from procedures.steady import PressureSettling, TemperatureSettling, Wait
 
 
 class LapRules(fields.Table):

@@ -11,8 +11,9 @@ from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.reading import LoopReader
 from procedures.flow.room import Room
 from procedures.flow.setup import LoopSetup, Place, Route
+from procedures.held import Held
 from procedures.run import Run, RunFaultError
-from procedures.steady import Held, Steadying
+from procedures.steady import Steadying
 
 # A lap against a primary standard can take an hour, so a hopeless point is given up early.
 _SLOW_LAPS_IN_VAIN = 3

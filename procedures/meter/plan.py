@@ -16,7 +16,7 @@ from analysis.conformity.rules import RULES_FOLDER
 from analysis.meter.fits import FitSettings
 from analysis.units import fields
 from procedures.flow.plan import LapRules, LoopPlan, SetPoint
-from procedures.steady import Wait
+from procedures.held import Wait
 
 
 class Item(MountedMeter):

@@ -18,9 +18,9 @@ from analysis.vcd.points import Point, point_from_readings
 from analysis.vcd.volume import VolumeCheck, check_volume
 from procedures.ambient import AMBIENT_ROLES, Ambient
 from procedures.amendments import why_excluded
+from procedures.freezes import frozen_steps
 from procedures.imported import LOG, doubts
 from procedures.outcome import common_fields
-from procedures.steady import frozen_steps
 from procedures.vcd.constants import Constant, constants_of
 from procedures.vcd.device import Device
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP

@@ -12,8 +12,8 @@ from analysis import InputError
 from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
 from analysis.vcd.limits import Limits
+from procedures.held import PressureSettling, TemperatureSettling, Wait
 from procedures.plan import Plan
-from procedures.steady import PressureSettling, TemperatureSettling, Wait
 from procedures.vcd.device import Device
 
 MOST_DEVICES = 8

@@ -10,8 +10,9 @@ from acquisition.scans import OPERATOR, Address, Scan
 from acquisition.settling import Criterion, Trend
 from analysis.units import Kind
 from analysis.units.allowance import Allowance
+from procedures.held import Held
 from procedures.run import Run
-from procedures.steady import Held, Steadying
+from procedures.steady import Steadying
 from procedures.vcd.approach import origin_of
 from procedures.vcd.device import FACTOR, Device
 from procedures.vcd.plan import SetPoint, VcdPlan, VcdPressureSettling, VcdTemperatureSettling

@@ -9,8 +9,8 @@ from acquisition.scans import Address, MissingReadingError, Scan
 from analysis import InputError
 from analysis.units import Kind
 from analysis.vcd.limits import Part
+from procedures.held import Held
 from procedures.run import Run
-from procedures.steady import Held
 from procedures.vcd.device import FACTOR, VOLUMES, Device
 from procedures.vcd.plan import VcdPlan
 

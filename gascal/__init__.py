@@ -1,7 +1,8 @@
 """What people touch: the command line, the console, documents, and the functions for scripts."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from acquisition.late_names import late_names
 
 if TYPE_CHECKING:
     from acquisition.store.archive import Selection, open_archive, pull, push
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from gascal.scripting import check_plan, import_bundle, promote_standard, resume_run, run_plan
     from gascal.templates import write_templates
 else:
-    # Each name is imported when it is first used, so that the command line starts quickly.
     _HOMES = {
         "acquisition.store.archive": ("Selection", "open_archive", "pull", "push"),
         "acquisition.store.backup": ("back_up",),
@@ -26,16 +26,7 @@ else:
         "gascal.scripting": ("check_plan", "import_bundle", "promote_standard", "resume_run", "run_plan"),
         "gascal.templates": ("write_templates",),
     }
-
-    def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
-            if name in names:
-                return getattr(import_module(module), name)
-        raise AttributeError(f"module 'gascal' has no attribute '{name}'")
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
-
+    __getattr__, __dir__ = late_names(globals(), _HOMES)
 
 __all__ = [
     "RunFrames",

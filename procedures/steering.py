@@ -12,6 +12,7 @@ from procedures.catalogue import result_of
 from procedures.imported import LOG
 from procedures.ledger import open_steps
 
+_MOST_NAMED = 5
 _VALUES = {"error_pct": "error {:+.4f} %", "cd": "Cd {:.6f}", "value": "{:.6g}"}
 
 
@@ -102,7 +103,8 @@ def default_run(store: Store, command: RequestKind | Literal["resume"]) -> tuple
         remarks.append(f"The newer run {runs[0].run_id} is {runs[0].status}.")
     if others := [f"{run.run_id} ({run.status})" for run in unfinished if run not in (chosen, runs[0])]:
         how = "Name one" if command == "resume" else "Give --run"
-        remarks.append(f"Also unfinished: {', '.join(others)}. {how} to choose it.")
+        older = f" and {len(others) - _MOST_NAMED} older" if len(others) > _MOST_NAMED else ""
+        remarks.append(f"Also unfinished: {', '.join(others[:_MOST_NAMED])}{older}. {how} to choose it.")
     taken = f"Taking run {chosen.run_id} ({chosen.subject}, {chosen.status})."
     return chosen.run_id, " ".join([taken, *remarks]) if remarks else ""
 

@@ -2,15 +2,16 @@
 
 import base64
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any, NamedTuple
 
 from sqlalchemy import Engine, select
 
 from acquisition.store import audit, schema
 from acquisition.store.chain import append, head_of, lock, storable, to_json
-from acquisition.store.database import transaction
+from acquisition.store.database import among, transaction
 from acquisition.store.links import AS_FOUND, add_links
+from acquisition.store.requests import AWAITS_REPEAT
 
 ISSUED = "certificate issued"
 _certificates, _runs = schema.certificates.c, schema.runs.c
@@ -58,14 +59,25 @@ def add(engine: Engine, user: str, new: NewCertificate, reason: str, **details: 
     return True
 
 
-def listed(engine: Engine, run_id: str | None = None) -> list[dict[str, Any]]:
-    """The data of one run's certificates, or of all. Oldest first."""
-    query = select(_certificates.data).order_by(_certificates.time, _certificates.run, _certificates.number)
-    if run_id is not None:
-        run = select(_runs.number).where(_runs.id == run_id).scalar_subquery()
-        query = select(_certificates.data).where(_certificates.run == run).order_by(_certificates.number)
+def listed(engine: Engine, run_ids: Set[str] | None = None) -> list[dict[str, Any]]:
+    """What the certificates of these runs, or of all, say of themselves. Oldest first."""
+    query = select(_runs.id, _certificates.data).join(schema.runs, _certificates.run == _runs.number)
+    query = query if run_ids is None else query.where(among(_runs.id, run_ids))
+    one_run = run_ids is not None and len(run_ids) == 1  # whose own order outranks the computers' clocks
+    order = (
+        (_certificates.number,) if one_run else (_certificates.time, _certificates.run, _certificates.number)
+    )
     with transaction(engine) as connection:
-        return [json.loads(data) for data in connection.scalars(query)]
+        rows = connection.execute(query.order_by(*order))
+        return [json.loads(data)["certificate"] for run, data in rows if run_ids is None or run in run_ids]
+
+
+def standing_revisions(engine: Engine, run_ids: Set[str]) -> dict[str, int]:
+    """For those of these runs that are finished and await no repeat."""
+    query = select(_runs.id, _runs.revision).where(_runs.status == "finished", ~AWAITS_REPEAT)
+    with transaction(engine) as connection:
+        rows = connection.execute(query.where(among(_runs.id, run_ids)))
+        return {run: revision for run, revision in rows if run in run_ids}
 
 
 def decoded(documents: str) -> dict[str, bytes]:

@@ -2,13 +2,13 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, inspect, text
+from sqlalchemy import URL, ColumnElement, Connection, Engine, create_engine, event, inspect, text, true
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from acquisition.store.failures import (
@@ -25,6 +25,7 @@ FORMAT = 1
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _BUSY_TIMEOUT_S = 30
 _STREAMED_ROWS = 5000
+_MOST_VALUES = 900
 # Alembic keeps the migration at hand in global variables.
 _ALEMBIC = threading.Lock()
 
@@ -56,6 +57,11 @@ def snapshot(engine: Engine) -> Iterator[Connection]:
         # Both kinds fix the state at the first read.
         connection.exec_driver_sql("SELECT count(*) FROM alembic_version").all()
         yield connection.execution_options(stream_results=True, max_row_buffer=_STREAMED_ROWS)
+
+
+def among(column: ColumnElement[Any], wanted: Collection[Any]) -> ColumnElement[bool]:
+    """Narrows a query where few are wanted. A query takes only so many values, so the caller filters too."""
+    return column.in_(list(wanted)) if len(wanted) <= _MOST_VALUES else true()
 
 
 def _prepare(connection: Any, _: object) -> None:

@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from acquisition.store import schema
 from acquisition.store.chain import append, lock, storable
+from acquisition.store.requests import AWAITS_REPEAT
 
 # Their targets are ids.
 USED_STANDARD, AS_FOUND = "standard", "as found"
@@ -64,4 +65,6 @@ class Search:
         for name in ("verdict", "procedure"):
             if (wanted := getattr(self, name)) is not None:
                 found.append(_runs[name] == storable(wanted))
+        if self.verdict is not None:
+            found.append(~AWAITS_REPEAT)
         return found

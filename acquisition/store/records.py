@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import groupby
 from operator import attrgetter
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from acquisition.scans import Address, Scan
-from drivers.roles import NoReading, Reading
+if TYPE_CHECKING:
+    from acquisition.scans import Scan
+    from drivers.roles import NoReading, Reading
 
 # Three are never written. "interrupted" is a running run whose process is gone, "reopened" a finished one
 # with a repeat pending, and "running when copied" the beginning of one that went on elsewhere.
@@ -20,6 +21,14 @@ RUNNING_WHEN_COPIED: Status = "running when copied"
 RequestKind = Literal["pause", "skip", "repeat"]
 # The phase of readings taken while waiting. They are kept, but no result depends on them.
 SETTLING = "settling"
+
+
+@cache
+def _result_kinds() -> "tuple[type[Reading], type[NoReading]]":
+    """Imported late, as loading the drivers takes longer than listing ten thousand runs."""
+    from drivers.roles import NoReading, Reading
+
+    return Reading, NoReading
 
 
 class RunSummary(NamedTuple):
@@ -49,10 +58,11 @@ class StoredReading(NamedTuple):
     fault: str | None
 
     @property
-    def result(self) -> Reading | NoReading:
+    def result(self) -> "Reading | NoReading":
+        reading, no_reading = _result_kinds()
         if self.value is None:
-            return NoReading(self.channel, self.fault or "", self.raw)
-        return Reading(self.channel, self.value, self.unit or "", self.raw, self.resolution or 0.0)
+            return no_reading(self.channel, self.fault or "", self.raw)
+        return reading(self.channel, self.value, self.unit or "", self.raw, self.resolution or 0.0)
 
 
 class Request(NamedTuple):
@@ -106,7 +116,9 @@ class RunRecord:
         return {step: attempt for step, attempt in finished.items() if step not in rejected}
 
     @cached_property
-    def _scans(self) -> Mapping[tuple[int, str], Mapping[int, Scan]]:
+    def _scans(self) -> Mapping[tuple[int, str], Mapping[int, "Scan"]]:
+        from acquisition.scans import Address, Scan
+
         scans: dict[tuple[int, str], dict[int, Scan]] = defaultdict(dict)
         address = cache(Address)
         for (attempt, phase, number), rows in groupby(self.readings, attrgetter("attempt", "phase", "scan")):
@@ -115,7 +127,7 @@ class RunRecord:
             scan.results |= {address(row.instrument, row.channel): row.result for row in together}
         return dict(scans)
 
-    def scans(self, step: str, phase: str) -> list[Scan]:
+    def scans(self, step: str, phase: str) -> list["Scan"]:
         """The scans of one phase of a step; none unless the step was finished."""
         return list(self._scans.get((self.finished_steps.get(step, -1), phase), {}).values())
 

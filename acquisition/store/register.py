@@ -3,17 +3,19 @@
 import json
 from collections.abc import Iterable, Mapping
 from time import time as now
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Engine, select
 
-from acquisition.standards import WorkingStandard
 from acquisition.store import audit, schema
 from acquisition.store.chain import lock, seal_of, storable, to_json
-from acquisition.store.database import transaction
+from acquisition.store.database import among, transaction
 from acquisition.store.failures import interpreting
 from acquisition.store.links import USED_STANDARD
 from analysis import InputError
+
+if TYPE_CHECKING:
+    from acquisition.standards import WorkingStandard
 
 _standards, _links = schema.standards.c, schema.links.c
 _NEWEST_FIRST = select(_standards.data).order_by(_standards.time.desc(), _standards.number.desc())
@@ -34,7 +36,7 @@ def add_row(connection: Connection, user: str, row: Mapping[str, Any], reason: s
     return True
 
 
-def add_standard(connection: Connection, user: str, standard: WorkingStandard, reason: str = "") -> bool:
+def add_standard(connection: Connection, user: str, standard: "WorkingStandard", reason: str = "") -> bool:
     """A corrected standard takes the time of the one it replaces, so a later calibration stays newer."""
     time = connection.scalar(select(_standards.time).where(_standards.id == (standard.replaces or "")))
     row = {"id": storable(standard.id), "serial": storable(standard.serial), "time": time or now()}
@@ -42,7 +44,9 @@ def add_standard(connection: Connection, user: str, standard: WorkingStandard, r
     return add_row(connection, user, row | {"data": data}, reason or standard.reason)
 
 
-def _standard(data: str) -> WorkingStandard:
+def _standard(data: str) -> "WorkingStandard":
+    from acquisition.standards import WorkingStandard
+
     with interpreting("A standard of the register"):
         return WorkingStandard.model_validate(json.loads(data))
 
@@ -52,12 +56,12 @@ class Register:
         self._engine = engine
         self._user = user
 
-    def add(self, standard: WorkingStandard, reason: str = "") -> bool:
+    def add(self, standard: "WorkingStandard", reason: str = "") -> bool:
         """False where one with this id is registered already; that one is kept."""
         with transaction(self._engine) as connection:
             return add_standard(connection, self._user, standard, reason)
 
-    def standards(self, serial: str | None = None) -> list[WorkingStandard]:
+    def standards(self, serial: str | None = None) -> list["WorkingStandard"]:
         """The newest first."""
         query = (
             _NEWEST_FIRST if serial is None else _NEWEST_FIRST.where(_standards.serial == storable(serial))
@@ -65,7 +69,7 @@ class Register:
         with transaction(self._engine) as connection:
             return [_standard(data) for data in connection.scalars(query)]
 
-    def find(self, name: str) -> WorkingStandard:
+    def find(self, name: str) -> "WorkingStandard":
         """By id, or the newest with that serial number."""
         query = _NEWEST_FIRST.where((_standards.id == storable(name)) | (_standards.serial == storable(name)))
         with transaction(self._engine) as connection:
@@ -78,11 +82,12 @@ class Register:
 
     def runs_linked_to(self, kind: str, targets: Iterable[str]) -> list[str]:
         """The ids of the runs with such a link, oldest first."""
-        runs = schema.runs.c
-        linked = select(_links.run).where(_links.kind == kind, _links.target.in_(list(targets)))
-        query = select(runs.id).where(runs.number.in_(linked)).order_by(runs.started, runs.number)
+        runs, wanted = schema.runs.c, set(targets)
+        query = select(runs.id, _links.target).join(schema.links, _links.run == runs.number)
+        query = query.where(_links.kind == kind, among(_links.target, wanted))
         with transaction(self._engine) as connection:
-            return list(connection.scalars(query))
+            rows = connection.execute(query.order_by(runs.started, runs.number))
+            return list(dict.fromkeys(run for run, target in rows if target in wanted))
 
     def runs_touched_by(self, standard_id: str) -> dict[str, bool]:
         """Each run that rests on a standard, oldest first, and whether it used the standard itself."""

@@ -2,25 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import count
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from filelock import FileLock
 from sqlalchemy import Connection, Engine, func, select
 
 from acquisition.store import audit, schema
 from acquisition.store.chain import Head, append, head_of, move_head, to_json
 from acquisition.store.database import transaction
 from acquisition.store.records import Request, Status
+from acquisition.store.requests import requests_after
 from acquisition.store.scan_rows import commit_scan, sealed_scan
-from drivers.roles import NoReading, Reading
 
+if TYPE_CHECKING:
+    from filelock import FileLock
 
-def requests_after(connection: Connection, run: int, after: int) -> list[Request]:
-    columns = schema.requests.c
-    query = select(*(columns[name] for name in Request._fields)).where(
-        columns.run == run, columns.number > after
-    )
-    return [Request._make(row) for row in connection.execute(query.order_by(columns.number))]
+    from drivers.roles import NoReading, Reading
 
 
 def last_time_of(connection: Connection, run: int) -> float:
@@ -43,7 +39,7 @@ def _end_of_readings(connection: Connection, run: int) -> Head:
 class RunLog:
     """Holds the run's lock until it is closed. While that is held, the run counts as running."""
 
-    def __init__(self, engine: Engine, number: int, run_id: str, lock: FileLock, user: str) -> None:
+    def __init__(self, engine: Engine, number: int, run_id: str, lock: "FileLock", user: str) -> None:
         self.run_id = run_id
         self._engine = engine
         self._number = number
@@ -72,7 +68,7 @@ class RunLog:
         return next(self._scans)
 
     def add_readings(
-        self, attempt: int, phase: str, scan: int, taken: Iterable[tuple[float, str, Reading | NoReading]]
+        self, attempt: int, phase: str, scan: int, taken: Iterable[tuple[float, str, "Reading | NoReading"]]
     ) -> None:
         """Their head is stored with the next event, which saves each scan a second page."""
         if rows := sealed_scan(self._number, self._readings, attempt, phase, scan, taken):

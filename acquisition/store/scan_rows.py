@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from json.encoder import encode_basestring_ascii
 from math import isfinite
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Engine
 from sqlalchemy.exc import SQLAlchemyError
@@ -18,7 +18,9 @@ from acquisition.store import schema
 from acquisition.store.chain import Head, storable, storable_number, to_json
 from acquisition.store.database import transaction
 from acquisition.store.failures import failure
-from drivers import NoReading, Reading
+
+if TYPE_CHECKING:
+    from drivers.roles import NoReading, Reading
 
 _COLUMNS = schema.readings.c.keys()
 _INSERT = f"INSERT INTO readings ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
@@ -45,9 +47,11 @@ def sealed_scan(
     attempt: int,
     phase: str,
     scan: int,
-    taken: Iterable[tuple[float, str, Reading | NoReading]],
+    taken: Iterable[tuple[float, str, "Reading | NoReading"]],
 ) -> list[tuple[Any, ...]]:
     """The rows that follow `head`, in the order of the table's columns."""
+    from drivers.roles import NoReading
+
     number, seal = head
     attempt, (stored_phase, phase_json), scan = int(attempt), _recurring_text(phase), int(scan)
     shared, rows = f"{attempt},{phase_json},{scan}", []

@@ -2,19 +2,16 @@
 
 import json
 import secrets
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from time import time as now
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from filelock import FileLock
-from sqlalchemy import Connection, Select, func, select
+from sqlalchemy import Connection, Select, select
 
-from acquisition.locks import is_locked, try_lock
-from acquisition.standards import WorkingStandard
 from acquisition.store import audit, revisions, schema, sightings
 from acquisition.store.chain import append, empty_head, run_seal, storable, to_json
-from acquisition.store.database import open_database, snapshot, transaction
+from acquisition.store.database import among, open_database, snapshot, transaction
 from acquisition.store.failures import StoreError, interpreting
 from acquisition.store.links import Search, add_links
 from acquisition.store.locations import Location, locks_folder, name_of
@@ -29,13 +26,20 @@ from acquisition.store.records import (
     StoredReading,
 )
 from acquisition.store.register import Register, add_standard
+from acquisition.store.requests import awaiting_repeats, pending_requests, requests_after
 from acquisition.store.revisions import Evaluation, StoredRevision
-from acquisition.store.run_log import RunLog, last_time_of, requests_after
+from acquisition.store.run_log import RunLog, last_time_of
 from analysis import InputError
+
+if TYPE_CHECKING:
+    from filelock import FileLock
+
+    from acquisition.standards import WorkingStandard
 
 LAST = "last"
 _runs = schema.runs.c
 _SUMMARY = select(_runs.id, *(_runs[name] for name in RunSummary._fields[1:]))
+_NEWEST_FIRST = _runs.started.desc(), _runs.number.desc()
 
 
 def new_run_id(time: float) -> str:
@@ -43,15 +47,22 @@ def new_run_id(time: float) -> str:
     return f"{datetime.fromtimestamp(time, UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
 
 
+def run_names(runs: Iterable[str]) -> list[str]:
+    """A script may give one name in place of a list, and its letters would each fit some run."""
+    return [runs] if isinstance(runs, str) else list(runs)
+
+
 def number_of(connection: Connection, run: str) -> int:
     query, run = select(_runs.number, _runs.id).order_by(_runs.number.desc()), storable(run)
     if run == LAST:
         found = connection.execute(query.limit(1)).all()
     else:
-        found = connection.execute(query.where(_runs.id == run)).all()
-        found = (
-            found or connection.execute(query.where(_runs.id.icontains(run, autoescape=True)).limit(2)).all()
+        # Ordered by id, the search stays in the index and reads none of the runs' large rows.
+        partly = (
+            query.where(_runs.id.icontains(run, autoescape=True)).order_by(None).order_by(_runs.id.desc())
         )
+        found = connection.execute(query.where(_runs.id == run)).all()
+        found = found or connection.execute(partly.limit(2)).all()
     if not found or not run:
         raise InputError(f"There is no run '{run}' in this database. `gascal runs` lists them.")
     if len(found) > 1:
@@ -59,25 +70,6 @@ def number_of(connection: Connection, run: str) -> int:
             f"'{run}' fits several runs, such as {found[0].id} and {found[1].id}. Give more of it."
         )
     return int(found[0].number)
-
-
-def _pending(connection: Connection, number: int) -> list[Request]:
-    asked, events = requests_after(connection, number, 0), schema.events.c
-    if not asked:
-        return []
-    # A run notes each request once, in order.
-    taken = connection.scalar(select(func.count()).where(events.run == number, events.kind == "request"))
-    return [request for request in asked[taken:] if request.kind != "pause"]
-
-
-def _awaiting_repeats(connection: Connection, run_id: str | None = None) -> set[str]:
-    """Among all runs, or only this one."""
-    asked = select(schema.requests.c.run).where(schema.requests.c.kind == "repeat")
-    query = select(_runs.number, _runs.id).where(_runs.number.in_(asked))
-    candidates = connection.execute(query.where(_runs.id == run_id) if run_id else query).all()
-    return {
-        run for number, run in candidates if any(r.kind == "repeat" for r in _pending(connection, number))
-    }
 
 
 def insert_run(connection: Connection, row: Mapping[str, Any]) -> int:
@@ -142,7 +134,9 @@ class Store:
             audit.record(connection, schema.WHOLE_STORE, self.user, audit.RUN_ADDED, run_id, seal=row["seal"])
         return RunLog(self.engine, number, run_id, lock, self.user)
 
-    def _claim(self, run_id: str) -> FileLock:
+    def _claim(self, run_id: str) -> "FileLock":
+        from acquisition.locks import try_lock
+
         try:
             lock = try_lock(self._locks / f"{run_id}.lock")
         except OSError as error:
@@ -154,9 +148,11 @@ class Store:
         return lock
 
     def _summaries(self, rows: Sequence[Iterable[Any]]) -> list[RunSummary]:
-        found = [self._as_its_lock_says(RunSummary._make(row)) for row in rows]
+        found = [
+            self._as_its_lock_says(r) if r.status == "running" else r for r in map(RunSummary._make, rows)
+        ]
         with transaction(self.engine) as connection:
-            waiting = _awaiting_repeats(connection, found[0].run_id if len(found) == 1 else None)
+            waiting = awaiting_repeats(connection, [each.run_id for each in found])
         return [
             each._replace(verdict=None, status="reopened" if each.status == "finished" else each.status)
             if each.run_id in waiting
@@ -165,7 +161,9 @@ class Store:
         ]
 
     def _as_its_lock_says(self, summary: RunSummary) -> RunSummary:
-        if summary.status != "running" or is_locked(self._locks / f"{summary.run_id}.lock"):
+        from acquisition.locks import is_locked
+
+        if is_locked(self._locks / f"{summary.run_id}.lock"):
             return summary
         # Its process may have ended in good order since the row was read.
         with transaction(self.engine) as connection:
@@ -213,9 +211,15 @@ class Store:
         """The newest first."""
         query, limit = _SUMMARY.where(*(search or Search()).conditions()), limit and min(limit, 2**31 - 1)
         with transaction(self.engine) as connection:
-            query = query.order_by(_runs.started.desc(), _runs.number.desc()).limit(limit).offset(offset)
-            found = connection.execute(query).all()
-        return [each for each in self._summaries(found) if each.verdict or not (search and search.verdict)]
+            found = connection.execute(query.order_by(*_NEWEST_FIRST).limit(limit).offset(offset)).all()
+        return self._summaries(found)
+
+    def summaries(self, run_ids: Collection[str]) -> list[RunSummary]:
+        """Of those of these runs that are here, the newest first. The ids must be whole."""
+        query, wanted = _SUMMARY.where(among(_runs.id, run_ids)).order_by(*_NEWEST_FIRST), set(run_ids)
+        with transaction(self.engine) as connection:
+            found = [row for row in connection.execute(query) if row.id in wanted]
+        return self._summaries(found)
 
     def summary(self, run: str) -> RunSummary:
         with transaction(self.engine) as connection:
@@ -231,7 +235,7 @@ class Store:
             ).scalar_one()
             _, amendment = revisions.part_of(connection, number, None, "amendment")
         with interpreting(f"Run {run}"):
-            return dict(json.loads(stored)) | amendment
+            return {**json.loads(stored), **amendment}
 
     def load(self, run: str, revision: int | None = None) -> RunRecord:
         """A run without the readings taken while settling. It may still be running.
@@ -244,7 +248,7 @@ class Store:
             query = _SUMMARY.add_columns(_runs.configuration).where(_runs.number == number)
             *summary, configuration = connection.execute(query).one()
             revision, amendment = revisions.part_of(connection, number, revision, "amendment")
-            pending = _pending(connection, number)
+            pending = pending_requests(connection, number)
             # Events come before readings, so a step that shows as finished has all of its readings.
             query = select(*(columns[name] for name in Event._fields)).where(columns.run == number)
             stored_events = connection.execute(query.order_by(columns.number)).all()
@@ -269,7 +273,7 @@ class Store:
                 yield StoredReading._make(row)
 
     def add_evaluation(
-        self, run: str, evaluation: Evaluation, standards: Iterable[WorkingStandard] = ()
+        self, run: str, evaluation: Evaluation, standards: Iterable["WorkingStandard"] = ()
     ) -> int:
         """Keep a result beside the earlier ones, and return its revision.
 
@@ -296,7 +300,7 @@ class Store:
             if revision is None:
                 query = select(_runs.id, _runs.revision).where(_runs.number == number)
                 run_id, revision = connection.execute(query).one()
-                if revision is None or _awaiting_repeats(connection, run_id):
+                if revision is None or awaiting_repeats(connection, [run_id]):
                     return None
             revision, result = revisions.part_of(connection, number, revision, "result")
         return result | {"revision": revision}

@@ -59,7 +59,7 @@ def _as_found(store: Store, item: Findings, named: str) -> Stage | None:
 def _letterhead(store: Store, run: RunResult) -> tuple[Letterhead, list[str]]:
     """As the run has stored it. Only the logo is read from the bench's folder."""
     with interpreting(f"Run {run.run_id}"):
-        file = Path(store.load(run.run_id).configuration.get("files", {}).get("bench", "bench.toml"))
+        file = Path(store.configuration(run.run_id).get("files", {}).get("bench", "bench.toml"))
     doubts = []
     with suppress(InputError):  # the file may be on another computer
         if laboratory_in(file) != run.laboratory:

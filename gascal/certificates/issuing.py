@@ -79,7 +79,7 @@ def _issue(
         raise InputError("--authorised-by: is empty. Name the person who authorises the certificate.")
     # A try fails only where another process has succeeded, so this ends.
     while True:
-        follows = len(certificates.listed(store.engine, run_id))
+        follows = len(certificates.listed(store.engine, {run_id}))
         draft, now = draw_up(), datetime.now(UTC)
         refuse(obstacles(store, draft))
         given = _number(store, draft, number, now.year)

@@ -10,7 +10,7 @@ from acquisition.files import suggestion
 from acquisition.laboratory import Laboratory
 from acquisition.store import certificates
 from acquisition.store.failures import UnreadableError, interpreting
-from acquisition.store.links import USED_STANDARD
+from acquisition.store.links import AS_FOUND, USED_STANDARD
 from analysis import InputError
 from analysis.results import Result, Verdict
 from gascal.certificates.certificate import Particulars
@@ -103,9 +103,11 @@ def _with_states(store: Store, found: list[Issued]) -> list[Issued]:
     standing = [each for each in found if (each.run_id, each.number) not in heirs]
     runs = {source.run_id for each in standing for source in (each, each.as_found) if source}
     corrected = _corrected_standards(store, runs) if runs else {}
+    revisions = certificates.standing_revisions(store.engine, runs)
 
     def changes(source: Issued | Source, name: str) -> Iterator[str]:
-        if change := _change_since(store, source.run_id, source.revision, name):
+        untouched = revisions.get(source.run_id) == source.revision
+        if not untouched and (change := _change_since(store, source.run_id, source.revision, name)):
             yield change
         if serials := corrected.get(source.run_id):
             yield f"{name} rests on {', '.join(serials)}, corrected since"
@@ -122,16 +124,14 @@ def _with_states(store: Store, found: list[Issued]) -> list[Issued]:
     return [judged(each) for each in found]
 
 
-def _stored(store: Store, run_id: str | None) -> list[Issued]:
+def _stored(store: Store, run_ids: set[str] | None) -> list[Issued]:
     with interpreting("A certificate"):
-        return [
-            Issued.model_validate(each["certificate"]) for each in certificates.listed(store.engine, run_id)
-        ]
+        return [Issued.model_validate(each) for each in certificates.listed(store.engine, run_ids)]
 
 
 def list_certificates(store: Store, run: str | None = None) -> list[Issued]:
     """Of one run, or of all. Oldest first."""
-    return _with_states(store, _stored(store, None if run is None else store.summary(run).run_id))
+    return _with_states(store, _stored(store, None if run is None else {store.summary(run).run_id}))
 
 
 def outdated_certificates(store: Store, runs: Iterable[str] | None = None) -> list[Issued]:
@@ -139,13 +139,15 @@ def outdated_certificates(store: Store, runs: Iterable[str] | None = None) -> li
 
     `runs` are ids that narrow it to what rests on them.
     """
-    found = _stored(store, None)
     if runs is not None:
         ids = set(runs)
         heirs = [s.id for s in store.register.standards() if ids & {a.run_id for a in (s, *s.ancestors)}]
         ids.update(store.register.runs_linked_to(USED_STANDARD, heirs))
+        found = _stored(store, ids.union(store.register.runs_linked_to(AS_FOUND, ids)))
         touched = {e.run_id for e in found if e.run_id in ids or (e.as_found and e.as_found.run_id in ids)}
         found = [each for each in found if each.run_id in touched]
+    else:
+        found = _stored(store, None)
     return [each for each in _with_states(store, found) if each.state == "outdated"]
 
 

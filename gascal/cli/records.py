@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from analysis import InputError
 from gascal.cli.contract import AsJson, Database, Full, open_store, print_json, say
 from gascal.cli.running import present
 from gascal.cli.selection import search_flags
@@ -11,13 +12,17 @@ from gascal.cli.selection import search_flags
 if TYPE_CHECKING:
     from acquisition import Search
 
+_TABLE_ROWS = 50
 RunName = Annotated[str, typer.Argument(metavar="RUN", help='A run id, a unique part of one, or "last".')]
 WhichRevision = Annotated[int | None, typer.Option(min=1, help="An earlier result; by default the newest.")]
 
 
 @search_flags
 def runs(
-    limit: Annotated[int | None, typer.Option(min=1, help="Only the newest so many.")] = None,
+    limit: Annotated[
+        int | None, typer.Option(min=1, help=f"Only the newest so many. A table has {_TABLE_ROWS}, JSON all.")
+    ] = None,
+    every: Annotated[bool, typer.Option("--all", help="Every run in the table, however many.")] = False,
     search: "Search | None" = None,
     database: Database = None,
     as_json: AsJson = False,
@@ -25,18 +30,24 @@ def runs(
     """List or search the stored runs, newest first."""
     from acquisition.store.failures import NoDatabaseError
     from gascal.reports.listing import listed_run, runs_document
-    from gascal.reports.terminal import print_document
 
+    if limit and every:
+        raise InputError("--limit and --all contradict each other. Give one of them.")
+    shortened = not (limit or every or as_json)
     try:
         with open_store(database, create=False) as store:
-            found = store.runs(limit, search)
+            found = store.runs(_TABLE_ROWS + 1 if shortened else limit, search)
     except NoDatabaseError as error:
         say(str(error))
         found = []
     if as_json:
         print_json({"runs": [listed_run(run) for run in found]})
-    else:
-        print_document(runs_document(found))
+        return
+    from gascal.reports.terminal import print_document
+
+    print_document(runs_document(found[:_TABLE_ROWS] if shortened else found))
+    if shortened and len(found) > _TABLE_ROWS:
+        say(f"These are the newest {_TABLE_ROWS}. There are more: search, or give --limit N or --all.")
 
 
 def show(

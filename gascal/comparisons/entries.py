@@ -113,7 +113,7 @@ def table_entries(path: Path, columns: Sequence[Column], options: TableOptions) 
 def oldest_first(store: Store, runs: Iterable[str]) -> list[str]:
     """Their ids. Simulated runs can begin in the same second, and only the store knows their order."""
     wanted = {store.summary(run).run_id for run in runs}
-    return [run.run_id for run in reversed(store.runs()) if run.run_id in wanted]
+    return [run.run_id for run in reversed(store.summaries(wanted))]
 
 
 def stored_results(sources: Sources, procedure: str) -> list[RunResult]:

@@ -36,9 +36,9 @@ def _curves(standard: WorkingStandard) -> list[dict[str, Any]]:
 
 
 def _runs(standard: WorkingStandard, store: Store) -> list[dict[str, Any]]:
-    touched = store.register.runs_touched_by(standard.id).items()
-    subjects = {run.run_id: run.subject for run in store.runs()} if touched else {}
-    return [{"run_id": run, "subject": subjects[run], "direct": direct} for run, direct in touched]
+    touched = store.register.runs_touched_by(standard.id)
+    subjects = {run.run_id: run.subject for run in store.summaries(touched)}
+    return [{"run_id": run, "subject": subjects[run], "direct": direct} for run, direct in touched.items()]
 
 
 def summarised(standard: WorkingStandard) -> dict[str, Any]:

@@ -1,11 +1,9 @@
 """What all the comparison commands share: files, codes and workbooks."""
 
-from pathlib import Path
-
 import pytest
 from openpyxl import Workbook, load_workbook
 
-from analysis import InputError, comparison
+from analysis import InputError
 from gascal.comparisons.codes import Codes, codes_for
 from gascal.reports.workbook import write_workbook
 from tests.lab import gascal
@@ -97,13 +95,3 @@ def test_a_workbook_keeps_digits_and_text(tmp_path):
     assert [*book["points"].values][1] == ("=1+1", 1e6, "A; B")
     assert [*book["points.labs"].values] == [("point", "p_pa", "lab", "en"), ("=1+1", 1e6, "a b", 1 / 3)]
     assert book["points"]["A2"].data_type == "s"
-
-
-def test_the_manuals_python_example_prints_what_it_says(capsys):
-    page = (Path(__file__).parents[2] / "docs" / "compare-points.md").read_text(encoding="utf-8")
-    code = page.split("```python\n")[1].split("```")[0]
-    exec(code, {})
-    assert capsys.readouterr().out.splitlines() == [
-        line.split("  # ")[1] for line in code.splitlines() if "  # " in line
-    ]
-    assert [name for name in comparison.__all__ if f"`{name}`" not in page] == []

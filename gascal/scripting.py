@@ -1,10 +1,9 @@
 """What the commands do, as functions for a laboratory's scripts."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from acquisition import Dialogue, Store
 from acquisition.standards import WorkingStandard
@@ -16,15 +15,13 @@ from analysis import InputError
 from gascal.archiving import push_after_run
 from gascal.bundle_contents import refuse_unreadable
 from gascal.cli.screen import Screen
-from gascal.session import resume_stored, surroundings_of, without_simulation
+from gascal.session import resume_on_bench, surroundings_of
 from procedures import RunResult
 from procedures.catalogue import load_procedure
-from procedures.procedure import Procedure
 from procedures.progress import Watcher
 from procedures.promotion import standard_from
 from procedures.runner import Check, check_procedure, run_procedure
 from procedures.steering import resumable
-from procedures.surroundings import Surroundings
 
 
 @contextmanager
@@ -92,14 +89,8 @@ def resume_run(
     refuse_server(store.engine.url)
     record = resumable(store, run)
     with _person(dialogue, yes) as (person, watcher):
-
-        def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[Surroundings]:
-            both = surroundings_of(procedure, person, watcher, wire_log=wire_log, not_before=not_before)
-            return without_simulation(both)
-
-        if record.summary.status == "running when copied":
-            person.tell("Warning: it was still running when it was copied. It must have stopped there.")
-        result = resume_stored(record, store, Path(bench) if bench else None, person, surround, override)
+        file = Path(bench) if bench else None
+        result = resume_on_bench(record, store, file, person, watcher, override=override, wire_log=wire_log)
     return _archived(store, result, person)
 
 

@@ -135,3 +135,24 @@ def resume_stored(
     except (InputError, StoreError) as error:
         person.tell(_safe_after_refusal(record, store, bench, person, str(error).splitlines()))
         raise
+
+
+def resume_on_bench(
+    record: RunRecord,
+    store: Store,
+    bench: Path | None,
+    person: Dialogue,
+    watcher: Watcher,
+    *,
+    override: str = "",
+    wire_log: Path | str | None = None,
+) -> RunResult:
+    """In the surroundings that the run's own bench calls for."""
+
+    def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[Surroundings]:
+        both = surroundings_of(procedure, person, watcher, wire_log=wire_log, not_before=not_before)
+        return without_simulation(both)
+
+    if record.summary.status == "running when copied":
+        person.tell("Warning: it was still running when it was copied. It must have stopped there.")
+    return resume_stored(record, store, bench, person, surround, override)

@@ -1,12 +1,12 @@
 """The commands that draft, issue, amend, list and fetch certificates."""
 
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from analysis import InputError
+from gascal.cli.certificate_flags import Contents, contents_flags
 from gascal.cli.contract import AsJson, Database, open_store, print_json, say
 from gascal.cli.records import RunName, WhichRevision
 from gascal.reports.document import printable
@@ -15,10 +15,6 @@ if TYPE_CHECKING:
     from acquisition import Store
     from gascal.certificates import Issued
     from gascal.certificates.certificate import Certificate
-
-
-def _particular(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="Particulars")
 
 
 Number = Annotated[str, typer.Argument(metavar="NUMBER", help="The certificate's number.")]
@@ -30,38 +26,6 @@ AuthorisedBy = Annotated[str, typer.Option(metavar="NAME", help="Who authorises 
 OwnNumber = Annotated[
     str | None, typer.Option("--number", metavar="NUMBER", help="In place of the next one of the series.")
 ]
-LaboratoryFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="A TOML file whose laboratory table replaces the run's."),
-]
-Customer = Annotated[str | None, _particular("NAME", "In place of the order's.")]
-Address = Annotated[list[str] | None, _particular("LINE", "Give it once for each line.")]
-Place = Annotated[str | None, _particular("TEXT", "Of the calibration, in place of the order's.")]
-Manufacturer = Annotated[str | None, _particular("NAME", "The item's.")]
-Received = Annotated[str | None, _particular("YYYY-MM-DD", "The day on which the item arrived.")]
-Condition = Annotated[str | None, _particular("TEXT", "The item's condition on receipt.")]
-Remarks = Annotated[list[str] | None, _particular("TEXT", "Give it once for each remark.", "--remark")]
-AsFound = Annotated[str | None, _particular("RUN", "The run before an adjustment.")]
-
-
-def _contents(flags: dict[str, Any]) -> dict[str, Any]:
-    """The particulars and the letterhead, from a command's arguments."""
-    from gascal.certificates import Particulars, load_letterhead
-
-    given = {name: flags[name] for name in Particulars.model_fields if flags[name] is not None}
-    if "customer_address" in given:
-        given["customer_address"] = "\n".join(given["customer_address"])
-    if "remarks" in given:
-        given["remarks"] = tuple(filter(str.strip, given["remarks"]))
-    if "received" in given:
-        try:
-            given["received"] = date.fromisoformat(given["received"]) if given["received"] else None
-        except ValueError:
-            raise InputError(
-                f"--received: '{given['received']}' is no date. Write it as 2026-03-31."
-            ) from None
-    file = flags["laboratory"]
-    return {"particulars": Particulars(**given), "letterhead": load_letterhead(file) if file else None}
 
 
 def _warn(drafts: "list[Certificate]") -> None:
@@ -125,25 +89,18 @@ def _check_folder(folder: Path) -> None:
         raise InputError(f"--out: {folder} is a file's name. Name a folder for the PDF and the DCC.")
 
 
+@contents_flags
 def draft(
     run: RunName,
     items: Items = None,
     out: Folder = Path(),
     revision: WhichRevision = None,
-    laboratory: LaboratoryFile = None,
-    customer: Customer = None,
-    customer_address: Address = None,
-    place: Place = None,
-    manufacturer: Manufacturer = None,
-    received: Received = None,
-    condition: Condition = None,
-    remarks: Remarks = None,
-    as_found: AsFound = None,
+    *,
+    contents: Contents,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
     """Write drafts to look over. They use up no number, and nothing is stored."""
-    contents = _contents(locals())
     from gascal.certificates import draft_certificate
     from gascal.certificates.drafting import serials_of
     from procedures import result_of
@@ -156,26 +113,19 @@ def draft(
         _write_drafts(store, drafts, out, as_json)
 
 
+@contents_flags
 def issue(
     run: RunName,
     authorised_by: AuthorisedBy,
     items: Items = None,
     out: Folder = Path(),
     number: OwnNumber = None,
-    laboratory: LaboratoryFile = None,
-    customer: Customer = None,
-    customer_address: Address = None,
-    place: Place = None,
-    manufacturer: Manufacturer = None,
-    received: Received = None,
-    condition: Condition = None,
-    remarks: Remarks = None,
-    as_found: AsFound = None,
+    *,
+    contents: Contents,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
     """Number, store and write a certificate for each item that has none. This cannot be undone."""
-    contents = _contents(locals())
     from gascal.certificates.issuing import drafts_to_issue, issue_certificate
 
     _check_folder(out)
@@ -193,6 +143,7 @@ def issue(
         print_json({"certificates": written})
 
 
+@contents_flags
 def amend(
     original: Number,
     reason: Annotated[str, typer.Option(help="Why. It is printed on the first page.")],
@@ -200,22 +151,15 @@ def amend(
     only_draft: Annotated[bool, typer.Option("--draft", help="Only write a draft of it.")] = False,
     out: Folder = Path(),
     number: OwnNumber = None,
-    laboratory: LaboratoryFile = None,
-    customer: Customer = None,
-    customer_address: Address = None,
-    place: Place = None,
-    manufacturer: Manufacturer = None,
-    received: Received = None,
-    condition: Condition = None,
-    remarks: Remarks = None,
-    as_found: AsFound = None,
+    *,
+    contents: Contents,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
     """Replace a certificate by one with the run's newest revision and any corrected particulars."""
-    contents: dict[str, Any] = _contents(locals()) | {"authorised_by": authorised_by}
     from gascal.certificates import amend_certificate, draft_amendment
 
+    contents = contents | {"authorised_by": authorised_by}
     _check_folder(out)
     with open_store(database, create=False) as store:
         drafts = [draft_amendment(store, original, reason, number=number, **contents)]

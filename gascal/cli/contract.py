@@ -136,6 +136,16 @@ def flag_value(flag: str, text: str, kind: "Kind", ambient_pressure: float | Non
         raise error.at(flag) from None
 
 
+def share_flag(flag: str, text: str) -> float:
+    """A relative uncertainty or limit, as a fraction."""
+    from analysis.units import Kind
+
+    value = flag_value(flag, text, Kind.RATIO)
+    if not 0 <= value <= 0.1:
+        raise InputError(f"{flag}: must be from 0 to 10 %.")
+    return value
+
+
 def ambient_flag(text: str | None) -> float | None:
     from analysis.units import Kind
     from analysis.units.parsing import check_ambient_pressure

@@ -12,38 +12,17 @@ from gascal.cli.contract import (
     Exit,
     Full,
     flag_value,
-    print_json,
     say,
 )
+from gascal.cli.delivery import Outputs, deliver
 from gascal.cli.gas import H2, Co2, Hs, Method, RelativeDensity, gas_from_flags
 from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:
-    from analysis.results import Result
     from analysis.uncertainty import Uncertain
-    from gascal.reports.document import Document
     from gascal.tables import TableOptions
 
 TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or xlsx file.")]
-PdfPath = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a PDF report.")]
-
-
-def deliver(result: "Result", document: "Document", out: Path | None, full: bool, as_json: bool) -> None:
-    from gascal.reports.terminal import print_document
-
-    if out:
-        from gascal.reports.pdf import write_pdf
-
-        for warning in write_pdf(document, out):
-            say(warning)
-        say(f"Wrote {out}.")
-    if as_json:
-        data: dict[str, Any] = result.model_dump(mode="json")
-        for warning in data.get("warnings", ()):
-            say(f"Warning: {warning}")
-        print_json(data)
-    else:
-        print_document(document, full=full)
 
 
 def _reference_uncertainties(
@@ -116,7 +95,7 @@ def vcd(
     u_t: Annotated[str | None, typer.Option(help='And that of t, as in "0.03 K".')] = None,
     *,
     options: "TableOptions",
-    out: PdfPath = None,
+    out: Outputs = None,
     full: Full = False,
     as_json: AsJson = False,
 ) -> Exit:
@@ -159,5 +138,5 @@ def vcd(
         conversion, calculation, validate(Limits, changed), conditions, device_type, **uncertainties
     )
     result = evaluate_table(table, test, options)
-    deliver(result, table_document(result, table, conversion == "T"), out, full, as_json)
+    deliver(result, table_document(result, table, conversion == "T"), out, full, as_json, inputs=[table, gas])
     return Exit.DONE if result.verdict == "pass" else Exit.NOT_CONFORMING

@@ -12,7 +12,8 @@ from gascal.cli.contract import (
     Full,
     flag_value,
 )
-from gascal.cli.evaluate import PdfPath, TablePath, deliver
+from gascal.cli.delivery import Outputs, deliver
+from gascal.cli.evaluate import TablePath
 from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ def meter(
     cmc: Annotated[str | None, typer.Option(help="No stated U is below this.")] = None,
     *,
     options: "TableOptions",
-    out: PdfPath = None,
+    out: Outputs = None,
     full: Full = False,
     as_json: AsJson = False,
 ) -> Exit:
@@ -91,5 +92,5 @@ def meter(
     fitting = FitSettings(family=family, degree=degree, method=fit, selection=selection)
     judging = Judging(ratings, rule_set, deciding, in_service, fitting, given("--cmc", cmc, Kind.RATIO))
     result = evaluate_table(table, judging, given("--u-common", u_common, Kind.RATIO) or 0.0, options)
-    deliver(result, table_document(result, table), out, full, as_json)
+    deliver(result, table_document(result, table), out, full, as_json, inputs=[table])
     return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import share_flag
-from gascal.cli.contract import AsJson, Exit, Full
-from gascal.cli.evaluate import PdfPath, TablePath, deliver
+from gascal.cli.contract import AsJson, Exit, Full, share_flag
+from gascal.cli.delivery import Outputs, deliver
+from gascal.cli.evaluate import TablePath
 from gascal.cli.nozzle_flags import CurveA, Kappa, cd_settings
 from gascal.cli.table_flags import DATES, table_flags
 
@@ -35,7 +35,7 @@ def nozzle(
     cmc: Annotated[str | None, typer.Option(help="No stated U is below this.")] = None,
     *,
     options: "TableOptions",
-    out: PdfPath = None,
+    out: Outputs = None,
     full: Full = False,
     as_json: AsJson = False,
 ) -> Exit:
@@ -55,5 +55,5 @@ def nozzle(
     settings = cd_settings(a, kappa, empirical=compared)
     shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
     result = evaluate_table(table, settings, shared, least or None, options)
-    deliver(result, table_document(result, table), out, full, as_json)
+    deliver(result, table_document(result, table), out, full, as_json, inputs=[table])
     return Exit.DONE

@@ -1,7 +1,7 @@
 """The commands that run a test."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,8 +13,6 @@ from gascal.cli.contract import AsJson, Database, Exit, Full, open_bench_store, 
 if TYPE_CHECKING:
     from gascal.cli.screen import Screen
     from procedures import RunResult
-    from procedures.procedure import Procedure
-    from procedures.surroundings import Surroundings
 
 Override = Annotated[
     str, typer.Option(metavar="REASON", help="Run despite an overdue standard or a wrong serial number.")
@@ -121,7 +119,7 @@ def resume(
     """Make the bench safe, and go on with a run from its unfinished point."""
     from acquisition import StoreError
     from analysis import InputError
-    from gascal.session import resume_stored, surroundings_of, without_simulation
+    from gascal.session import resume_on_bench
     from procedures.steering import default_run, resumable
 
     def start(screen: "Screen", stack: ExitStack) -> "RunResult":
@@ -131,19 +129,12 @@ def resume(
             if remark:
                 screen.tell(remark)
             record = resumable(store, name)
-            if record.summary.status == "running when copied":
-                screen.tell("Warning: it was still running when it was copied. It must have stopped there.")
         except (InputError, StoreError):
             screen.tell("The bench was NOT made safe. If it may be under pressure, run `gascal safe`.")
             raise
-
-        def surround(
-            procedure: "Procedure[Any]", not_before: float
-        ) -> "AbstractContextManager[Surroundings]":
-            options: dict[str, Any] = {"wire_log": wire_log, "not_before": not_before}
-            return without_simulation(surroundings_of(procedure, screen, screen.watch, **options))
-
-        return resume_stored(record, store, bench, screen, surround, override)
+        return resume_on_bench(
+            record, store, bench, screen, screen.watch, override=override, wire_log=wire_log
+        )
 
     return _carry_out(start, database, yes, full, as_json)
 

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import Outputs, Runs, deliver, share_flag
-from gascal.cli.contract import AsJson, Database, Exit, Full
+from gascal.cli.compare.flags import Runs
+from gascal.cli.contract import AsJson, Database, Exit, Full, share_flag
+from gascal.cli.delivery import Outputs, deliver
 from gascal.cli.table_flags import table_flags
 
 if TYPE_CHECKING:

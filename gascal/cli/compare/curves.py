@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
-from gascal.cli.contract import AsJson, Database, Full, say
+from gascal.cli.compare.flags import Anonymise, Files, Runs
+from gascal.cli.contract import AsJson, Database, Full, say, share_flag
+from gascal.cli.delivery import Outputs, deliver
 from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:

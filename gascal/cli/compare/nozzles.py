@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, naming_sources, share_flag
-from gascal.cli.contract import AsJson, Database, Full
+from gascal.cli.compare.flags import Anonymise, Files, Runs, naming_sources
+from gascal.cli.contract import AsJson, Database, Full, share_flag
+from gascal.cli.delivery import Outputs, deliver
 from gascal.cli.nozzle_flags import CurveA, Kappa, cd_settings
 from gascal.cli.table_flags import DATES, table_flags
 

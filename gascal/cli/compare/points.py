@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, share_flag
+from gascal.cli.compare.flags import Anonymise, Files, Runs
 from gascal.cli.contract import (
     AsJson,
     Database,
     Exit,
     Full,
     flag_value,
+    share_flag,
 )
+from gascal.cli.delivery import Outputs, deliver
 from gascal.cli.table_flags import DATES, FLAGS, table_flags
 
 if TYPE_CHECKING:

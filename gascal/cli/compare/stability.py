@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import Anonymise, Files, Outputs, Runs, deliver, naming_sources, share_flag
+from gascal.cli.compare.flags import Anonymise, Files, Runs, naming_sources
 from gascal.cli.contract import (
     AsJson,
     Database,
     Full,
     flag_value,
+    share_flag,
 )
+from gascal.cli.delivery import Outputs, deliver
 from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:

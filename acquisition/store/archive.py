@@ -16,7 +16,7 @@ from acquisition.store.links import Search
 from acquisition.store.locations import Location, is_same, is_server, name_of
 from acquisition.store.records import RUNNING_WHEN_COPIED
 from acquisition.store.seals import BrokenSealError
-from acquisition.store.store import Store, number_of
+from acquisition.store.store import Store, number_of, run_names
 from acquisition.store.transfer import Transfer, copy_runs
 from analysis import InputError
 
@@ -197,14 +197,14 @@ def push(
     A run that conflicts, or whose seal is broken, stays behind. The others are copied.
     """
     courier = _Courier(store, archive, "pushed", dry_run)
-    ids = [store.summary(run).run_id for run in runs] or None
+    ids = [store.summary(run).run_id for run in run_names(runs)] or None
     return courier.carry(ids, _standards_of(store, ids), watch, first)
 
 
 def chosen(archive: Store, selection: Selection) -> tuple[list[str], list[str]]:
     """The ids of the runs and standards that a selection means."""
     try:
-        runs = [archive.summary(run).run_id for run in selection.runs]
+        runs = [archive.summary(run).run_id for run in run_names(selection.runs)]
         named = [archive.register.find(name) for name in selection.standards]
     except InputError as error:
         raise InputError(f"{archive.location}: {error} Give it the archive as --db.") from None

@@ -20,7 +20,7 @@ from acquisition.store.bundle_reader import Bundle, open_bundle
 from acquisition.store.database import snapshot, transaction
 from acquisition.store.failures import StoreError
 from acquisition.store.seals import refuse_changes
-from acquisition.store.store import Store
+from acquisition.store.store import Store, run_names
 from acquisition.store.transfer import Cargo, Transfer, cargo_of, changes_in, deliver, foresee
 from analysis import InputError
 
@@ -78,7 +78,7 @@ def export_runs(store: Store, runs: Sequence[str], path: Path | str) -> Exported
     check_destination(store, path, may_be_database=False)
     with replacing(path) as draft:
         with snapshot(store.engine) as connection:
-            cargo = cargo_of(connection, runs)
+            cargo = cargo_of(connection, run_names(runs))
             if max(len(cargo.runs), len(cargo.standards)) > form.MAX_RUNS:
                 raise InputError(
                     f"A bundle holds at most {form.MAX_RUNS} runs or standards. Export fewer runs."

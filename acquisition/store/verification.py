@@ -14,7 +14,7 @@ from acquisition.store.database import snapshot
 from acquisition.store.holdings import HeldRun, StoredHoldings
 from acquisition.store.links import USED_STANDARD
 from acquisition.store.seals import Change, chain_changes, run_changes, standard_changes
-from acquisition.store.store import Store, number_of
+from acquisition.store.store import Store, number_of, run_names
 from acquisition.store.verification_schema import table_changes, trigger_changes
 from analysis import InputError
 
@@ -196,6 +196,6 @@ def verify(store: Store, runs: Sequence[str] = (), *, digest: str | None = None)
 
     It reads one state of the database, writes nothing and holds up no run.
     """
-    plain = "" if digest is None else _plain_digest(digest)
+    runs, plain = run_names(runs), "" if digest is None else _plain_digest(digest)
     with snapshot(store.engine) as connection:
         return _Verifier(connection).everything(runs, plain)

@@ -16,6 +16,7 @@ from typing import Any
 from acquisition import Store
 from acquisition.store.links import AS_FOUND, USED_STANDARD
 from acquisition.store.locations import Location
+from acquisition.store.store import run_names
 from analysis import InputError, StoppedError
 from procedures.outcome import RunResult
 from procedures.reprocessing.amending import Upstream
@@ -160,7 +161,9 @@ def reprocess(
     its top level with `if __name__ == "__main__":`.
     """
     wanted = corrections or Corrections()
-    summaries = sorted({store.summary(run) for run in runs}, key=lambda each: (each.started, each.run_id))
+    summaries = sorted(
+        {store.summary(run) for run in run_names(runs)}, key=lambda each: (each.started, each.run_id)
+    )
     named = dict.fromkeys(each.run_id for each in summaries)
     _check(wanted, list(named))
     rests_on = _with_dependants(store, named) if downstream else {run: set() for run in named}

@@ -14,7 +14,7 @@ from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis, Family
 from analysis.fitting.curve import Curve
 from analysis.fitting.least_squares import LinearFit, fit_generalised, fit_ordinary, fit_weighted
-from analysis.fitting.selection import Selection, aicc, band_area, supported_degrees
+from analysis.fitting.selection import Selection, aicc, band_area, omitted_term, supported_degrees
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import from_factor
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow, product
@@ -66,7 +66,7 @@ def fit_curve(
 ) -> CurveFit:
     """The curve through errors (fractions) at flows (m3/s), of the stated or else the best degree.
 
-    `id_prefix` names the sources that an ordinary or weighted fit creates, and must be this fit's alone.
+    `id_prefix` names the sources that the fit creates, and must be this fit's alone.
     By default it is a digest of the points.
     """
     Basis(family, 0 if degree is None else degree, qmax)  # refuses bad settings before bad points
@@ -94,19 +94,23 @@ def fit_curve(
             candidates[each] = band_area(fit, observed, basis, q, re)
         elif (criterion := aicc(fit, observed, ordinary=method == "ordinary")) is not None:
             candidates[each] = criterion
+    doubt = 0.0
     if degree is None:
         if not candidates:
             raise InputError(
                 f"{len(observed)} points are too few for AICc to choose. Add points or state the degree."
             )
         degree = min(candidates, key=candidates.__getitem__)
+        if method == "generalised" and degree + 1 in fits:
+            doubt = omitted_term(fits[degree], fits[degree + 1])
 
     fit = fits[degree]
     if id_prefix is None:
         id_prefix = "fit/" + hashlib.sha256(np.array([q, re, observed, u]).tobytes()).hexdigest()[:16]
+    constant, *others = _coefficients(fit, method, sources, matrix, id_prefix)
     curve = Curve(
         Basis(family, degree, qmax),
-        tuple(_coefficients(fit, method, sources, matrix, id_prefix)),
+        (constant.plus(Source(f"{id_prefix}/degree", "choice of the curve's degree"), doubt), *others),
         (float(q.min()), float(q.max())),
         (float(re.min()), float(re.max())),
     )

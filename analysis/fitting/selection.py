@@ -51,6 +51,17 @@ def aicc(fit: LinearFit, observed: Array, *, ordinary: bool) -> float | None:
     return misfit + 2 * parameters * count / (count - parameters - 1)
 
 
+def omitted_term(chosen: LinearFit, next_higher: LinearFit) -> float:
+    """The root mean square of what the next term would change at the points, less what noise alone would.
+
+    A criterion drops a real term that the points show only weakly, and the band must not hide that.
+    """
+    gain = chosen.squares - next_higher.squares  # the term's (value / u)², which noise makes 1 on average
+    if gain <= 1:
+        return 0.0
+    return math.sqrt(float(np.mean((chosen.residuals - next_higher.residuals) ** 2)) * (1 - 1 / gain))
+
+
 def band_area(fit: LinearFit, observed: Array, basis: Basis, flows: Array, reynolds: Array) -> float:
     """The area of an ordinary fit's 95 % confidence band, over the family's own variable."""
     grid = [np.geomspace(values.min(), values.max(), 401) for values in (flows, reynolds)]

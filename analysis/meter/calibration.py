@@ -21,7 +21,7 @@ from analysis.exceptions import InputError
 from analysis.fitting import CurveFit
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.meter.fits import HOUR, FitResult, FitSettings, describe_fit, fit_points
-from analysis.meter.repeats import stated_uncertainty
+from analysis.meter.repeats import Repeated, stated_uncertainty, with_pooled_scatter
 from analysis.results import Result, Verdict, worst
 from analysis.uncertainty import BudgetLine, Uncertain, budget, combine
 from analysis.units import Kind, format_quantity
@@ -41,6 +41,7 @@ class Measured:
     pressure: float | None = None
     temperature: float | None = None
     laps: Sequence[float] = ()
+    explained_scatter: float | None = None
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,8 @@ def _by_pressure(points: Sequence[Measured]) -> Mapping[float | None, Sequence[M
 def fit_of(points: Sequence[Measured], judging: Judging, pressure: float | None = None) -> CurveFit:
     """The curve at 20 °C: through all points, or those of one planned pressure."""
     points = _by_pressure(points)[pressure]
-    errors = [point.error - Uncertain(_thermal(point, judging)) for point in points]
+    pooled = with_pooled_scatter([Repeated(p.id, p.error, p.laps, p.explained_scatter) for p in points])
+    errors = [error - Uncertain(_thermal(p, judging)) for error, p in zip(pooled, points, strict=True)]
     places = [point.flow for point in points], [point.reynolds for point in points]
     ids = [point.id for point in points]
     return fit_points(*places, errors, ids, judging.meter.qmax, judging.fit)
@@ -142,7 +144,9 @@ def _fits(points: Sequence[Measured], judging: Judging, warnings: list[str]) -> 
         except InputError as error:
             warnings.append(f"No curve {name}: {error}")
             continue
-        fits[pressure] = describe_fit(fit, pressure, [point.number for point in group], judging.cmc)
+        fits[pressure] = describe_fit(
+            fit, pressure, [point.number for point in group], judging.cmc, judging.fit.reproducibility
+        )
         if fit.consistent is False:
             warnings.append(
                 f"The curve {name} misses its points by more than their scatter (p = {fit.p_value:.2g})."

@@ -1,6 +1,7 @@
 """A meter's error curve as a result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -13,6 +14,8 @@ from analysis.uncertainty import Source, Uncertain
 from analysis.units import fields
 
 HOUR = 3600.0
+# What no curve can follow is averaged down in the fit, but is there in full wherever the curve is read.
+MISFIT = Source("misfit", "reproducibility")
 _BAND_POINTS = 41
 
 
@@ -84,11 +87,13 @@ def fit_points(
 
 
 def describe_fit(
-    fit: CurveFit, pressure: float | None, numbers: Sequence[int], cmc: float | None
+    fit: CurveFit, pressure: float | None, numbers: Sequence[int], cmc: float | None, reproducibility: float
 ) -> FitResult:
     curve = fit.curve
     flows, reynolds = (np.geomspace(*span, _BAND_POINTS) for span in (curve.flow_range, curve.reynolds_range))
-    values, expanded = curve.band(flows, reynolds)
+    constant, *others = curve.coefficients
+    in_use = replace(curve, coefficients=(constant.plus(MISFIT, reproducibility), *others))
+    values, expanded = in_use.band(flows, reynolds)
     band = zip(flows * HOUR, reynolds, 100 * values, 100 * np.maximum(expanded, cmc or 0.0), strict=True)
     chi2 = fit.chi2
     return FitResult(

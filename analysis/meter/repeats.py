@@ -1,9 +1,21 @@
 """From a point's laps to its result."""
 
 import math
+import statistics
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from scipy import special
 
 from analysis.uncertainty import Source, Uncertain, combine, mean_of
+
+_FURTHER = "further scatter of the laps"
+_BY_CHANCE = 0.01
+
+
+def explained_scatter(mean: Uncertain, varies_by_lap: Callable[[Source], bool]) -> float:
+    """The part of a mean's u that its laps' scatter must show too."""
+    return math.hypot(*(part for source, part in mean.components.items() if varies_by_lap(source)))
 
 
 def mean_of_laps(
@@ -15,11 +27,54 @@ def mean_of_laps(
     """
     mean = combine([1 / len(laps)] * len(laps), laps)
     observed = mean_of([lap.value for lap in laps], scatter_id).u
-    explained = math.hypot(*(part for source, part in mean.components.items() if varies_by_lap(source)))
+    explained = explained_scatter(mean, varies_by_lap)
     if observed <= explained:
         return mean
-    source = Source(scatter_id, "further scatter of the laps", "t", len(laps) - 1)
+    source = Source(scatter_id, _FURTHER, "t", len(laps) - 1)
     return mean.plus(source, math.sqrt(observed**2 - explained**2))
+
+
+class Repeated(NamedTuple):
+    """A point from `mean_of_laps`. Without `explained`, its uncertainty was worked out elsewhere."""
+
+    id: str
+    mean: Uncertain
+    laps: Sequence[float]
+    explained: float | None
+
+
+def with_pooled_scatter(points: Sequence[Repeated]) -> list[Uncertain]:
+    """The points for a fit, with the further scatter that all their laps show together.
+
+    A few laps give a poor s. A fit weighted by it leans on the points that were quiet by chance, and claims
+    too much. A point that clearly scatters more than the others keeps its own.
+    """
+    spreads = {
+        point.id: (len(point.laps) - 1, statistics.variance(point.laps), len(point.laps) * point.explained**2)
+        for point in points
+        if point.explained is not None and len(point.laps) > 1
+    }
+
+    def pooled(without: Sequence[str]) -> tuple[int, float]:
+        kept = [spread for name, spread in spreads.items() if name not in without]
+        dof = sum(n for n, _, _ in kept)
+        return dof, max(0.0, sum(n * (seen - known) / dof for n, seen, known in kept))
+
+    def stands_out(name: str) -> bool:
+        (n, seen, known), (dof, further) = spreads[name], pooled([name])
+        return not dof or bool(seen > special.fdtri(n, dof, 1 - _BY_CHANCE) * (known + further))
+
+    apart = [name for name in spreads if stands_out(name)]
+    dof, further = pooled(apart)
+
+    def for_the_fit(point: Repeated) -> Uncertain:
+        if not dof or point.explained is None or point.id in apart:
+            return point.mean
+        rest = {source: part for source, part in point.mean.components.items() if source.label != _FURTHER}
+        source = Source(f"{point.id}/pooled scatter", _FURTHER, "t", dof, f"{points[0].id}/pooled scatter")
+        return Uncertain(point.mean.value, rest).plus(source, math.sqrt(further / len(point.laps)))
+
+    return [for_the_fit(point) for point in points]
 
 
 def stated_uncertainty(error: Uncertain, scatter_of_mean: float, cmc: float | None) -> float:

@@ -4,6 +4,7 @@ With `a` taken as exact, the shape of the points fixes b_lam, and the model then
 better than it was measured. What the band lacks is added to the uncertainty of `a`.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from analysis.fitting.curve import RANGE_MARGIN
 from analysis.nozzle.curve import CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.search import Search
 from analysis.uncertainty import Source, Uncertain, combine, covariance
+from analysis.uncertainty.matrices import component_matrix
 from analysis.uncertainty.propagation import Array
 
 # One source for all nozzles: they share the model, and a bank must not average it away again.
@@ -27,6 +29,19 @@ def mean_offset(cds: Sequence[Uncertain], residuals: Array) -> Uncertain:
     weights = np.array([cd.u**-2 for cd in cds])
     weights /= weights.sum() * np.array([cd.value for cd in cds])
     return Uncertain(float(weights @ residuals), combine(weights, cds).components)
+
+
+def least_level(cds: Sequence[Uncertain], offset: Uncertain, *, a_is_fitted: bool) -> float:
+    """The relative u below which the curve may not claim to know Cd.
+
+    A fitted `a` carries the points' level itself. It needs only a guard against a fit that tells a common
+    error from the model by a hair: what the best point shares with the others.
+    """
+    if not a_is_fitted or abs(offset.value) > offset.expanded:
+        return math.hypot(offset.u, offset.value)
+    matrix = component_matrix(cds)[1]
+    shared = np.linalg.norm(matrix[:, np.count_nonzero(matrix, axis=0) > 1], axis=1)
+    return float((shared / [cd.value for cd in cds]).min())
 
 
 def widened(curve: CdCurve, level: float, search: Search, rivals: Array, source: Source) -> CdCurve:

@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 
 from analysis.exceptions import InputError
-from analysis.meter.repeats import stated_uncertainty
+from analysis.meter.fits import MISFIT
+from analysis.meter.repeats import Repeated, stated_uncertainty, with_pooled_scatter
 from analysis.nozzle.curve import transition_reynolds
 from analysis.nozzle.empirical import EmpiricalCurve
 from analysis.nozzle.fit import CdFit, CdFitSettings, fit_cd, with_scatter
@@ -32,6 +33,7 @@ class MeasuredCd:
     mass_flow: float | None = None
     c_star: float | None = None
     laps: Sequence[float] = ()
+    explained_scatter: float | None = None
 
 
 class CdPoint(Result):
@@ -94,8 +96,8 @@ class NozzleCalibration(Result):
 
 
 def fit_of(measured: Sequence[MeasuredCd], settings: CdFitSettings) -> CdFit:
-    reynolds, cds = [each.reynolds for each in measured], [each.cd for each in measured]
-    return fit_cd(reynolds, cds, [each.id for each in measured], settings)
+    cds = with_pooled_scatter([Repeated(m.id, m.cd, m.laps, m.explained_scatter) for m in measured])
+    return fit_cd([each.reynolds for each in measured], cds, [each.id for each in measured], settings)
 
 
 def _describe(
@@ -105,6 +107,7 @@ def _describe(
     band = []
     for reynolds in np.geomspace(*curve.reynolds_range, _BAND_POINTS).tolist():
         cd = curve.at(reynolds)
+        cd = cd.plus(MISFIT, settings.reproducibility * cd.value)
         expanded = max(cd.expanded / cd.value, cmc or 0.0)
         band.append(CdBandPoint(reynolds=reynolds, cd=cd.value, expanded_uncertainty_pct=100 * expanded))
     residuals = 100 * fit.residuals / (np.array([each.cd.value for each in measured]) - fit.residuals)

@@ -11,7 +11,7 @@ from scipy import special
 
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
-from analysis.nozzle.band import LEVEL, mean_offset, widened
+from analysis.nozzle.band import LEVEL, least_level, mean_offset, widened
 from analysis.nozzle.curve import CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.empirical import EMPIRICAL_CURVES, EmpiricalCurve
 from analysis.nozzle.search import B_GRID, Search
@@ -210,6 +210,6 @@ def fit_cd(reynolds: Numbers, cds: Sequence[Uncertain], ids: Sequence[str], sett
     rivals = np.append(trials[search.squares(trials) <= least + as_good], b)
     bare = CdCurve(a_fit, b_fit, (float(re.min()), float(re.max())))
     offset = mean_offset(cds, residuals)
-    curve = widened(bare, math.hypot(offset.u, offset.value), search, rivals, source)
+    curve = widened(bare, least_level(cds, offset, a_is_fitted=a_is_fitted), search, rivals, source)
     fit = CdFit(curve, residuals, jacobian, None if whitening is None else least, dof, (curve.a - a_fit).u)
     return replace(fit, warnings=tuple(_warnings(fit, offset, rivals, a_is_fitted)))

@@ -9,7 +9,7 @@ from analysis.results import Result, Verdict, worst
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.limits import Limits
 from analysis.vcd.points import Point
-from analysis.vcd.surface import Surface, combined_uncertainty, fit_surface
+from analysis.vcd.surface import Surface, combined_uncertainty, fit_surface, surface_uncertainties
 
 
 class NinePointComparison(Result):
@@ -106,8 +106,10 @@ def evaluate_points(points: Sequence[Point], kind: ConversionKind, limits: Limit
     return ErrorCurve(
         verdict=verdict,
         points=tuple(
-            point.model_copy(update={"fitted_pct": fitted})
-            for point, fitted in zip(points, fit.error_pct(p, t).tolist(), strict=True)
+            point.model_copy(update={"fitted_pct": fitted, "fitted_uncertainty_pct": expanded})
+            for point, fitted, expanded in zip(
+                points, fit.error_pct(p, t).tolist(), surface_uncertainties(fit, points), strict=True
+            )
         ),
         fit=fit,
         expanded_uncertainty_pct=combined_uncertainty(fit.see_pct, mpe_pct=mpe),

@@ -1,5 +1,6 @@
 """One test point: its errors, their uncertainty and its verdict."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
@@ -51,7 +52,10 @@ class Judgement(Result):
 
 
 class Point(Judgement):
-    """The main error at the measured reference state. The verdict covers the parts and remarks too."""
+    """The main error at the measured reference state. The verdict covers the parts and remarks too.
+
+    `common_uncertainty_pct` (k = 2) is the references' part, which no fit averages away.
+    """
 
     number: int
     p_pa: float | None = None
@@ -60,7 +64,9 @@ class Point(Judgement):
     c_device: float | None = None
     c_true: float | None = None
     parts: dict[Part, Judgement] = {}
+    common_uncertainty_pct: float | None = None
     fitted_pct: float | None = None
+    fitted_uncertainty_pct: float | None = None
     remarks: tuple[str, ...] = ()
     verdict: Verdict = "incomplete"
 
@@ -117,11 +123,10 @@ def point_from_readings(
     t_only = conversion.kind == "T"
     assessed = bool(observed.temperature.components) and (t_only or bool(observed.pressure.components))
     state = {"pressure": observed.pressure, "temperature": observed.temperature}
-    main = judge(
-        error_of(factor_error, {"factor": observed.factor, **state}, f"{observed.id}:main"),
-        limits.for_main(conversion.kind, conditions),
-        assessed=assessed,
-    )
+    whole = error_of(factor_error, {"factor": observed.factor, **state}, f"{observed.id}:main")
+    main = judge(whole, limits.for_main(conversion.kind, conditions), assessed=assessed)
+    of_references = dict.fromkeys(source for each in state.values() for source in each.components)
+    common = math.hypot(*(whole.components.get(source, 0.0) for source in of_references))
 
     own_pressure = observed.pressure if t_only else observed.device_pressure
     own_temperature = observed.device_temperature
@@ -162,6 +167,7 @@ def point_from_readings(
         c_device=observed.factor.mean.value,
         c_true=conversion.factor(pressure, temperature),
         parts=parts,
+        common_uncertainty_pct=200 * common if assessed else None,
         remarks=tuple(remarks),
     )
 

@@ -10,9 +10,11 @@ from scipy import special
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
 from analysis.results import Result
+from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.propagation import Array
 from analysis.units import BAR, ZERO_CELSIUS
 from analysis.vcd.limits import UNCERTAINTY_SHARE, Limits
+from analysis.vcd.points import Point
 
 TERMS = ("E0", "Et", "Ep", "Etp", "Ett", "Epp")
 SEE_CLASSES_PCT = (0.035, 0.05, 0.075, 0.1)
@@ -127,6 +129,35 @@ def fit_surface(
         suitable=see <= see_threshold_pct,
         flags=tuple(flags),
     )
+
+
+def surface_uncertainties(fit: Surface, points: Sequence[Point]) -> list[float | None]:
+    """U of the fitted error at each of its points, in %. None unless all of them have a budget.
+
+    The references' error passes through the fit in full, and scatter is averaged down. What the residuals
+    show beyond the points' own scatter is the device's departure from the surface, and counts in full.
+    """
+    rows = [
+        (
+            each.p_pa,
+            each.t_k,
+            each.common_uncertainty_pct,
+            each.expanded_uncertainty_pct,
+            each.coverage_factor,
+        )
+        for each in points
+    ]
+    if any(None in row for row in rows):
+        return [None] * len(points)
+    p, t, common, expanded, k = np.array(rows, dtype=float).T
+    design = _design(p / BAR, t - ZERO_CELSIUS)
+    leverage = (np.linalg.qr(design / np.linalg.norm(design, axis=0))[0] ** 2).sum(axis=1)
+    departure = max(0.0, fit.see_pct**2 - float(np.mean((expanded / k) ** 2 - (common / 2) ** 2)))
+    references, residuals = Source("references"), Source("residuals", dof=fit.anova["residual"].dof)
+    return [
+        Uncertain(0.0, {references: u, residuals: math.sqrt(h * fit.see_pct**2 + departure)}).expanded
+        for u, h in zip((common / 2).tolist(), leverage.tolist(), strict=True)
+    ]
 
 
 def combined_uncertainty(see_pct: float, *, mpe_pct: float = 0.5, bench_pct: float | None = None) -> float:

@@ -28,7 +28,9 @@ def main() -> int:
         for name in options.only:
             numbers = range(options.calibrations if name in MAIN else options.others)
             batches = [numbers[start : start + _BATCH] for start in numbers[::_BATCH]]
-            found = [each for batch in pool.map(partial(trials, name, options.seed), batches) for each in batch]
+            found = [
+                each for batch in pool.map(partial(trials, name, options.seed), batches) for each in batch
+            ]
             print(f"{STUDIES[name].title}: {len(found)} calibrations")
             for kind in dict.fromkeys(kind for trial in found for kind in trial):
                 held = coverage(found, kind)

@@ -14,6 +14,7 @@ from acquisition.loop import CurveCertificate, MountedMeter
 from acquisition.standards import WorkingStandard
 from acquisition.standards_from_papers import from_certificate, from_primary
 from acquisition.store.records import RunRecord
+from analysis import InputError
 from analysis.fitting import fit_curve
 from analysis.uncertainty import Source, Uncertain
 from benchmarks.coverage.loop import PLAN, ROOM, Loop, State
@@ -108,7 +109,9 @@ class _Run:
 
 def _plan(meter: Mapping[str, Any], flows: Sequence[float], repeats: int, **more: Any) -> MeterPlan:
     matrix = {"pressures": [f"{_PRESSURE} Pa"], "flows": [f"{q} m3/h" for q in flows], "repeats": repeats}
-    return MeterPlan.model_validate({**PLAN, "procedure": "meter", "meters": [meter], "matrix": matrix} | more)
+    return MeterPlan.model_validate(
+        {**PLAN, "procedure": "meter", "meters": [meter], "matrix": matrix} | more
+    )
 
 
 def _judged(world: World, record: RunRecord, truths: Sequence[float]) -> Trial:
@@ -123,7 +126,9 @@ def _judged(world: World, record: RunRecord, truths: Sequence[float]) -> Trial:
     band = meter.fit.band[::4]
     on_curve = [true_error(world, meter.serial, each.reynolds) for each in band]
     trial["curve"] = deviations(
-        [each.error_pct / 100 for each in band], on_curve, [each.expanded_uncertainty_pct / 100 for each in band]
+        [each.error_pct / 100 for each in band],
+        on_curve,
+        [each.expanded_uncertainty_pct / 100 for each in band],
     )
     points = [each for each in meter.points if each.laps]
     independent = [
@@ -150,13 +155,17 @@ def _certified(world: World, bench: BenchFile, name: str) -> WorkingStandard:
         {"number": name, "due": _DUE, "points": points, "degree": 2, "traceable_to": "institute"}
         | {"common": f"{100 * _COMMON} %", "shared": f"{100 * _SHARED} %"}
     )
-    return from_certificate(bench.standards[name].model_copy(update={"certificate": paper}), simulated=True)
+    entry = bench.standards[name].model_copy(update={"certificate": paper})
+    try:
+        return from_certificate(entry, simulated=True)
+    except InputError:  # one certificate in a thousand misses its own curve by chance, and is made anew
+        return _certified(world, bench, name)
 
 
 def meter_trial(
     world: World, bench: BenchFile, stated: BenchFile, *, repeatability: str = "0.01 %", unstated: float = 0.0
 ) -> Trial:
-    """Line pack is left uncorrected, and AICc chooses the degree. The plan is silent on `unstated` scatter."""
+    """Line pack is left uncorrected, and AICc chooses the degree. No file states `unstated` scatter."""
     standards = {name: _certified(world, stated, name) for name in ("W1", "W2")}
     plan = _plan(_CUSTOMER | {"repeatability": repeatability}, _CUSTOMER_FLOWS, 3)
     return _judged(world, *_Run(Loop(world, bench), stated, plan, standards, unstated).perform())

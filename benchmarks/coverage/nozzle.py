@@ -1,7 +1,7 @@
 """A sonic nozzle against the prover, over the transition of its boundary layer."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from acquisition.bench import BenchFile
@@ -17,6 +17,7 @@ from procedures.nozzle.plan import NozzlePlan
 from procedures.nozzle.result import NozzleRunResult
 
 _PRESSURES = (4e5, 8e5, 14e5, 22e5, 34e5, 50e5)
+_HIGHEST_REYNOLDS = 5.8e6
 _NOZZLE = {"serial": "N", "position": "nozzle", "throat_diameter": "7.453 mm", "repeatability": "0.005 %"}
 # Half-widths that the manual states.
 _EXPANSION_KNOWN_TO, _RECOVERY_KNOWN_TO = 0.1, 0.25
@@ -24,18 +25,20 @@ _EXPANSION_KNOWN_TO, _RECOVERY_KNOWN_TO = 0.1, 0.25
 
 @dataclass(frozen=True)
 class Throat:
-    """The model of Li et al., but with factors on its transition's Re and on its turbulent loss."""
+    """The model of Li et al., with factors on its transition's Re and its turbulent loss, and a tilt."""
 
     a: float
     b: float
     transition: float = 1.0
     turbulence: float = 1.0
+    tilt_per_reynolds: float = 0.0
 
     def cd(self, reynolds: float) -> float:
         middle = self.transition * 1.546e7 * 0.595**self.b / math.sqrt(2)
         laminar = (1 - math.tanh(9.78 * math.log10(reynolds / middle))) / 2
         turbulent_loss = self.turbulence * 0.003654 * self.b**1.736 * reynolds**-0.139
-        return self.a - laminar * self.b / math.sqrt(reynolds) - (1 - laminar) * turbulent_loss
+        loss = laminar * self.b / math.sqrt(reynolds) + (1 - laminar) * turbulent_loss
+        return self.a - loss + self.tilt_per_reynolds * reynolds
 
 
 def _lap(loop: Loop, run: Recorder, plan: NozzlePlan, throat: Throat, lap: int, pressure: float) -> float:
@@ -73,13 +76,23 @@ def _band(fit: CdFitResult, throat: Throat) -> list[float]:
 
 
 def nozzle_trial(
-    world: World, bench: BenchFile, stated: BenchFile, *, a: str = "fitted", off: bool = False
+    world: World,
+    bench: BenchFile,
+    stated: BenchFile,
+    *,
+    a: str = "fitted",
+    off: bool = False,
+    tilt: float = 0.0,
 ) -> Trial:
-    """A throat that is `off` departs from the model by amounts that no file states."""
+    """A throat that is `off` departs from the model by amounts that no file states.
+
+    `tilt` is the standard deviation, at the highest point, of a further departure that grows as Re does.
+    """
     b = world.uniform(3.3, 3.8)
     throat = Throat(float(a_of_b(b)), b)
     if off:
         throat = Throat(world.gauss(throat.a, 3e-4), b, world.lognormvariate(0, 0.1), world.gauss(1, 0.05))
+    throat = replace(throat, tilt_per_reynolds=world.gauss(0, tilt) / _HIGHEST_REYNOLDS)
     plan = NozzlePlan.model_validate(
         {**PLAN, "procedure": "nozzle", "nozzle": _NOZZLE, "reference": "piston", "fit": {"a": a}}
         | {"points": {"pressures": [f"{p} Pa" for p in _PRESSURES], "repeats": 2}}
@@ -94,7 +107,9 @@ def nozzle_trial(
         run.record(
             stated,
             plan,
-            set_points=[{"number": n, "pressure": p, "temperature": None, "flow": 0.011} for n, p in numbered],
+            set_points=[
+                {"number": n, "pressure": p, "temperature": None, "flow": 0.011} for n, p in numbered
+            ],
             routes={str(n): {"references": ["piston"], "duration_s": 23.0} for n, _ in numbered},
             standards={"piston": from_primary(stated, "piston", simulated=True)},
         )
@@ -104,6 +119,14 @@ def nozzle_trial(
     cds = [each.cd or math.nan for each in points]
     expanded = [(each.budget_uncertainty_pct or math.nan) / 100 * (each.cd or 0) for each in points]
     trial = {"points": deviations(cds, truths, expanded)}
-    if fit:
-        trial["curve"] = _band(fit, throat)
-    return trial
+    if fit is None:
+        return trial
+    independent = [
+        MeasuredCd(
+            str(n), n, each.reynolds, Uncertain(each.cd).plus(Source(str(n)), u / each.coverage_factor)
+        )
+        for n, (each, u) in enumerate(zip(points, expanded, strict=True))
+        if each.cd and each.reynolds and each.coverage_factor
+    ]
+    weighted = calibrate_nozzle(independent, plan.fit).fit
+    return trial | {"curve": _band(fit, throat)} | ({"1/u² fit": _band(weighted, throat)} if weighted else {})

@@ -25,7 +25,7 @@ MAIN = {
     "vcd": Study("VCD", "vcd", vcd_trial),
     "meter": Study("Meter", "loop", meter_trial),
     "chain": Study("End of the chain", "loop", chain_trial),
-    "nozzle": Study("Nozzle", "loop", nozzle_trial),
+    "nozzle": Study("Nozzle, a fitted", "loop", nozzle_trial),
 }
 HARDER = {
     "vcd-noisy": Study("VCD, ten times the noise", "vcd", partial(vcd_trial, noise=10)),
@@ -33,9 +33,12 @@ HARDER = {
         "Meter, scatter of 0.1 %, stated", "loop", partial(meter_trial, repeatability="0.1 %")
     ),
     "meter-unstated": Study(
-        "Meter, scatter of 0.1 %, not stated", "loop", partial(meter_trial, repeatability="0 %", unstated=1e-3)
+        "Meter, scatter of 0.1 %, not stated",
+        "loop",
+        partial(meter_trial, repeatability="0 %", unstated=1e-3),
     ),
     "nozzle-off": Study("Nozzle off the model", "loop", partial(nozzle_trial, off=True)),
+    "nozzle-tilted": Study("Nozzle tilted by 0.05 %", "loop", partial(nozzle_trial, tilt=5e-4)),
     "theory": Study("Nozzle, a from theory", "loop", partial(nozzle_trial, a="theory")),
     "theory-off": Study(
         "Nozzle off the model, a from theory", "loop", partial(nozzle_trial, a="theory", off=True)

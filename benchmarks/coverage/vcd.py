@@ -72,6 +72,9 @@ def vcd_trial(world: World, bench: BenchFile, stated: BenchFile, *, noise: float
     stated_u = device.expanded_uncertainty_with_budget_pct or np.nan
     return {
         "points": deviations(found, truths, expanded),
-        "curve": deviations(fitted, truths, [stated_u] * len(truths)),
+        "curve": deviations(
+            fitted, truths, [point.fitted_uncertainty_pct or np.nan for point in device.points]
+        ),
+        "eq. 20": deviations(fitted, truths, [stated_u] * len(truths)),
         "1/u² fit": deviations(design @ weighted.coefficients, truths, widths),
     }

@@ -77,7 +77,11 @@ class World(random.Random):
                 value -= float(np.interp(value, np.add(sensor.numbers.readings, corrections), corrections))
             noise, step = _NOISE_AND_STEP[kind]
             unit = GAUGE_PA if sensor.gauge else kind.si
-            shown[sensor.instrument, str(sensor.channel)] = rounded(self.gauss(value, noise), step), unit, step
+            shown[sensor.instrument, str(sensor.channel)] = (
+                rounded(self.gauss(value, noise), step),
+                unit,
+                step,
+            )
         return shown
 
 

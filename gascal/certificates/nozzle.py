@@ -34,7 +34,7 @@ from gascal.certificates.quantities import (
 )
 from gascal.reports.document import MISSING, Plot
 from gascal.reports.nozzle import REFERENCES
-from gascal.reports.nozzle_curve import MODEL
+from gascal.reports.nozzle_curve import BAND_ASSUMES, MODEL
 from gascal.reports.nozzle_plot import draw_cd
 from procedures.nozzle.result import NozzleResult, NozzleRunResult
 
@@ -85,7 +85,7 @@ def _curve(fit: CdFitResult, floor: float) -> Table:
         span("gascal_reynolds", "Valid for Re", fit.reynolds_range, MILLIONS, 4),
         uncertainty_span("U of the curve", (each.expanded_uncertainty_pct for each in fit.band), floor),
     ]
-    return Table("gascal_curve", "Cd curve", (), facts, [MODEL])
+    return Table("gascal_curve", "Cd curve", (), facts, [MODEL, BAND_ASSUMES])
 
 
 def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> Findings:

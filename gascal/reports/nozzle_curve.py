@@ -20,6 +20,10 @@ from gascal.reports.figures import digits, error_and_uncertainty, number
 from gascal.reports.nozzle_plot import draw_cd
 from gascal.reports.run import budget_section, remarks_of
 
+BAND_ASSUMES = (
+    "The curve's U takes the model's shape as right. Where it is below a point's U, it rests on that shape "
+    "and on the other points."
+)
 MODEL = (
     "Cd = s (a − b Re^−0.5) + (1 − s)(a − 0.003654 b^1.736 Re^−0.139), with b = b_lam and the laminar share "
     "s = (1 − tanh(9.78 log10(Re/Re_tr)))/2, after Li et al."
@@ -85,6 +89,7 @@ def _curve(fit: CdFitResult) -> Section:
         blocks += paragraphs(
             f"u(a) includes {fit.u_level:.6f}, added so that the curve claims no more than its points show."
         )
+    blocks.append(Paragraph(BAND_ASSUMES))
     return Section("Cd curve", blocks, 2)
 
 

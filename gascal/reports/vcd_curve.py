@@ -69,6 +69,7 @@ def _parts(curve: ErrorCurve) -> Iterator[Section]:
 
 def _surface(curve: ErrorCurve, fit: Surface) -> Iterator[Section]:
     with_budget = curve.expanded_uncertainty_with_budget_pct
+    band = [point.fitted_uncertainty_pct for point in curve.points if point.fitted_uncertainty_pct]
     suitable = "suitable" if fit.suitable else "NOT suitable"
     facts = [
         ("SEE", f"{fit.see_pct:.5f} %: {suitable} (threshold {fit.see_threshold_pct:g} %)"),
@@ -76,6 +77,7 @@ def _surface(curve: ErrorCurve, fit: Surface) -> Iterator[Section]:
         ("F, significance F", f"{digits(fit.f, 5)}, {digits(fit.significance_f, 4)}"),
         ("U of a corrected C", f"{number(curve.expanded_uncertainty_pct, 3)} % with MPE/3 for the bench"),
         (" ", "" if with_budget is None else f"{with_budget:.3f} % with the bench's own budget"),
+        ("U of the fitted error", f"{min(band):.3f} to {max(band):.3f} % at the points" if band else ""),
     ]
     rows = [
         (term, f"{value:+.6e}", f"{fit.standard_errors[term]:.1e}", _UNITS[term])

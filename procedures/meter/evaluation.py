@@ -13,9 +13,9 @@ from analysis.gas.methods import METHOD_NAMES
 from analysis.meter import MassBalance
 from analysis.meter.calibration import Judging, Measured, MeterPoint, calibrate
 from analysis.meter.fits import HOUR
-from analysis.meter.repeats import mean_of_laps, stated_uncertainty
+from analysis.meter.repeats import explained_scatter, mean_of_laps, stated_uncertainty
 from analysis.results import worst
-from analysis.uncertainty import Uncertain
+from analysis.uncertainty import Source, Uncertain
 from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import MonteCarloCheck, check_lap
@@ -98,14 +98,18 @@ class MeterEvaluation:
         point_id = self._reader.point_id(point)
         own_id = f"{point_id}/{self.meter.serial}"
         errors = [each.error for each in valid]
+
+        def varies_by_lap(source: Source) -> bool:
+            return source.id.startswith(f"{point_id}/lap ")
+
+        mean = mean_of_laps(errors, varies_by_lap, f"{own_id}/scatter")
         return Measured(
             id=own_id,
             number=point.number,
             flow=fmean(each.lap.q_m3_h or 0.0 for each in valid) / HOUR,
             reynolds=fmean(each.lap.reynolds or 0.0 for each in valid),
-            error=mean_of_laps(
-                errors, lambda source: source.id.startswith(f"{point_id}/lap "), f"{own_id}/scatter"
-            ),
+            error=mean,
+            explained_scatter=explained_scatter(mean, varies_by_lap),
             planned=(point.pressure, point.temperature),
             nominal_flow=point.flow,
             pressure=fmean(each.balance.inputs["item pressure"].value for each in valid),

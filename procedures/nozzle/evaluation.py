@@ -9,11 +9,11 @@ from acquisition.scans import Address
 from acquisition.standards import lineage
 from analysis.gas import Composition
 from analysis.gas.methods import METHOD_NAMES
-from analysis.meter.repeats import mean_of_laps
+from analysis.meter.repeats import explained_scatter, mean_of_laps
 from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.calibration import CdPoint, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.flow import nominal_cd
-from analysis.uncertainty import Uncertain
+from analysis.uncertainty import Source, Uncertain
 from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import check_lap
@@ -94,18 +94,21 @@ class NozzleEvaluation:
         def mean(key: str) -> float:
             return fmean(getattr(each.lap, key) for each in valid)
 
+        def varies_by_lap(source: Source) -> bool:
+            return source.id.startswith(f"{point_id}/lap ")
+
+        cd = mean_of_laps(cds, varies_by_lap, f"{point_id}/scatter")
         return MeasuredCd(
             id=point_id,
             number=point.number,
             reynolds=mean("reynolds"),
-            cd=mean_of_laps(
-                cds, lambda source: source.id.startswith(f"{point_id}/lap "), f"{point_id}/scatter"
-            ),
+            cd=cd,
+            explained_scatter=explained_scatter(cd, varies_by_lap),
             pressure=mean("p_pa"),
             temperature=mean("t_k"),
             mass_flow=mean("mass_flow_kg_s"),
             c_star=mean("c_star"),
-            laps=[cd.value for cd in cds],
+            laps=[each.value for each in cds],
         )
 
     def _judged(self, point: CdPoint) -> CdPoint:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-from scipy.optimize import brentq
-
 from analysis.nozzle.flow import Choked
 
 _DIFFUSER_WORKS_ABOVE_RE = 2e5
@@ -17,6 +15,7 @@ _ROUNDING = 1e-9
 
 def ideal_exit_ratio(area_ratio: float, kappa: float) -> float:
     """Exit over stagnation pressure of a perfect gas that is sonic in the throat and subsonic behind it."""
+    from scipy.optimize import brentq  # loading it would add a fifth to every command's start
 
     def warming(mach: float) -> float:
         return 1 + (kappa - 1) / 2 * mach**2

@@ -66,7 +66,7 @@ def records(*locations):
 
 
 def outcomes(outcome, kind="runs"):
-    return {each["id"]: each["outcome"] for each in outcome.json[kind]}
+    return {each["run_id" if kind == "runs" else "id"]: each["outcome"] for each in outcome.json[kind]}
 
 
 def assert_intact(location):

@@ -38,7 +38,10 @@ class Visit:
 
     def refused(self, status):
         """Chromium notes each refusal as an error. This takes the ones that a test has asked for."""
-        self.page.wait_for_timeout(50)
-        others = [each for each in self.errors if f"status of {status}" not in each]
+        for _ in range(PATIENCE_MS // 50):  # the note may come well after the response
+            self.page.wait_for_timeout(50)
+            others = [each for each in self.errors if f"status of {status}" not in each]
+            if len(others) < len(self.errors):
+                break
         assert len(others) < len(self.errors)
         self.errors[:] = others

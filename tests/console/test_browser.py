@@ -292,4 +292,5 @@ def test_a_browser_without_the_token_or_on_another_origin_is_refused(visit, brow
         server.shutdown()
     assert "gascal_" in reply.value.request.header_value("cookie")
     assert reply.value.status == 403
+    visit.refused(403)
     visit.errors.clear()

@@ -12,9 +12,9 @@ from acquisition.sensors import CoverageFactor
 from analysis import InputError
 from analysis.units import fields
 from analysis.units.allowance import Allowance
+from analysis.units.fields import Wait
 
 Capacity = Annotated[fields.Volume, fields.Positive]
-Wait = Annotated[fields.Duration, fields.Positive]
 
 
 class VolumeCertificate(fields.Table):

@@ -3,21 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated
 
 from acquisition.operator import Expectation
 from acquisition.references import Reference
 from acquisition.settling import Criterion, Stillness, Trend
 from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
+from analysis.units.fields import Wait
 from procedures.progress import Band
 
 _FROZEN_AFTER_S = 300.0
 # The role whose own sensor sees the same quantity as a reference, and its channel.
 WITNESSES = {Kind.PRESSURE: ("pressure_controller", "pressure"), Kind.TEMPERATURE: ("bath", "temperature")}
-
-
-Wait = Annotated[fields.Duration, fields.Positive]
 
 
 class PressureSettling(fields.Table):

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from analysis.exceptions import InputError
-from analysis.units import BAR, GAUGE_PA, Kind, fields, format_quantity
+from analysis.units import BAR, Kind, fields, format_quantity
 from drivers.driver import Driver, check_channels
 from drivers.loop.control_map import LOOP_KINDS, ControlMap, Loop
 from drivers.modbus.mapped_device import MappedDevice
@@ -27,10 +27,9 @@ from drivers.roles import (
 )
 from drivers.transport.line import Line
 from drivers.transport.settings import Timeout
+from drivers.venting import pressure_left
 
 _POLL_INTERVAL = 1.0
-# The lower end keeps a dead transmitter, which reads 0, from confirming a vent.
-_ANY_AMBIENT = (0.7 * BAR, 1.1 * BAR)
 _ROLES: dict[str, type] = {"flow": FlowController, "pressure": PressureController, "temperature": Bath}
 
 
@@ -245,15 +244,7 @@ class ModbusControl(Driver):
 
     def _pressure_left(self) -> str | None:
         (pressure,) = self.read(["pressure"])
-        if isinstance(pressure, NoReading):
-            return f"{pressure.cause} So the pressure is unknown"
-        gauge = pressure.unit == GAUGE_PA
-        ambient, within = 0.0 if gauge else self.settings.ambient_pressure, self.settings.vented_within
-        lowest, highest = _ANY_AMBIENT if ambient is None else (ambient - within, ambient + within)
-        if lowest <= pressure.value <= highest:
-            return None
-        shown = format_quantity(pressure.value, Kind.PRESSURE, 4)
-        return f"The pressure reads {shown}{'g' if gauge else ''}, which is not ambient,"
+        return pressure_left(pressure, self.settings.ambient_pressure, self.settings.vented_within)
 
 
 def _written(layout: ControlMap) -> list[Register]:

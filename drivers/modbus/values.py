@@ -4,14 +4,14 @@ import math
 import struct
 from typing import Literal
 
+from drivers.readings import FAULT_CODES_FROM
+
 ValueType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64", "bcd", "counter"]
 ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 
 WORD_COUNTS = {"int16": 1, "uint16": 1, "int32": 2, "uint32": 2, "float32": 2, "float64": 4, "counter": 3}
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f", "float64": ">d"}
 _COUNTER_FRACTIONS = 10_000
-# Takes in infinity, 9.9E37 and the largest float32. No measurement comes near.
-_FAULT_CODES_FROM = 1e37
 
 
 def _most_significant_first(data: bytes, order: ByteOrder) -> bytes:
@@ -26,7 +26,7 @@ def _decode_float(data: bytes) -> tuple[float, float]:
     (value,) = struct.unpack(">f" if single else ">d", data)
     if math.isnan(value):
         raise ValueError("is not a number (NaN), the mark of a faulty or inactive channel")
-    if abs(value) >= _FAULT_CODES_FROM:
+    if abs(value) >= FAULT_CODES_FROM:
         raise ValueError(f"is {value:g}, the mark of a value {'above' if value > 0 else 'below'} the range")
     # A float32 has 29 fewer significand bits than Python's float.
     return value, max(math.ulp(value) * 2**29, 2.0**-149) if single else math.ulp(value)

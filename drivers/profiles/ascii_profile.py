@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from analysis.exceptions import InputError
-from analysis.units import BAR, GAUGE_PA, Kind, fields, find_unit, format_quantity
+from analysis.units import BAR, Kind, fields, find_unit
 from drivers.driver import Driver, check_channels
 from drivers.profiles.dialogue import Dialogue
 from drivers.profiles.profile import PLACEHOLDER, Controller, Profile, SetPoint, Step, TextLine
@@ -26,10 +26,9 @@ from drivers.roles import (
 )
 from drivers.transport.line import Line
 from drivers.transport.settings import Timeout
+from drivers.venting import pressure_left
 
 _POLL_INTERVAL = 1.0
-# The lower end keeps a dead sensor, which reads 0, from confirming a vent.
-_ANY_AMBIENT = (0.7 * BAR, 1.1 * BAR)
 _PRESSURE, _BATH = "pressure_controller", "bath"
 _KINDS = {_PRESSURE: Kind.PRESSURE, _BATH: Kind.TEMPERATURE}
 
@@ -220,15 +219,7 @@ class AsciiProfile(Driver):
 
     def _pressure_left(self, channel: str) -> str | None:
         (pressure,) = self.read([channel])
-        if isinstance(pressure, NoReading):
-            return f"{pressure.cause} So the pressure is unknown"
-        gauge = pressure.unit == GAUGE_PA
-        ambient, within = 0.0 if gauge else self.settings.ambient_pressure, self.settings.vented_within
-        lowest, highest = _ANY_AMBIENT if ambient is None else (ambient - within, ambient + within)
-        if lowest <= pressure.value <= highest:
-            return None
-        shown = format_quantity(pressure.value, Kind.PRESSURE, 4)
-        return f"The pressure reads {shown}{'g' if gauge else ''}, which is not ambient,"
+        return pressure_left(pressure, self.settings.ambient_pressure, self.settings.vented_within)
 
 
 def _no_table(key: str) -> str:

@@ -8,11 +8,9 @@ from analysis.exceptions import InputError
 from analysis.units import Kind, digit_step, find_unit
 from drivers.profiles.replies import NumberQuery
 from drivers.quantities import KINDS, Quantity
-from drivers.readings import if_possible, is_number, si_reading
+from drivers.readings import FAULT_CODES_FROM, if_possible, is_number, si_reading
 from drivers.roles import NoReading, Reading
 
-# Takes in SCPI's 9.9E37 and 9.91E37. No measurement comes near.
-_FAULT_CODES_FROM = 1e37
 _FAULT_WORDS = ("NAN", "INF", "NINF", "INFINITY")
 
 
@@ -60,7 +58,7 @@ class Channel(NumberQuery):
         if not is_number(text):
             raise ValueError(f"has '{text}' for {name}, which is not a number with a decimal point")
         value = float(text)
-        if value in self.fault_values or abs(value) >= _FAULT_CODES_FROM:
+        if value in self.fault_values or abs(value) >= FAULT_CODES_FROM:
             return fault
         spelling = self.unit or self.units.get(unit_text)
         if spelling is None:

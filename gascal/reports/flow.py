@@ -1,12 +1,23 @@
 """What the reports of meters and of nozzles say alike."""
 
-from gascal.reports.document import Paragraph, Section
+from gascal.reports.document import Facts, Paragraph, Section
 from procedures.flow.monte_carlo import MonteCarloCheck
+from procedures.meter.result import MeterRunResult
+from procedures.nozzle.result import NozzleRunResult
 
 LINE_PACK = {
     "correct": "corrected from the measured changes",
     "uncertainty": "not corrected; in the budget by the drift limits",
 }
+
+
+def method_section(result: MeterRunResult | NozzleRunResult, text: str) -> Section:
+    facts = [
+        ("Z method", result.z_method),
+        ("Line pack", LINE_PACK[result.line_pack]),
+        ("CMC", f"{result.cmc_pct:g} %; no stated U is lower" if result.cmc_pct else ""),
+    ]
+    return Section("Method", [Facts(facts), Paragraph(text)], detail=True)
 
 
 def monte_carlo_section(check: MonteCarloCheck) -> Section:

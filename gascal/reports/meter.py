@@ -9,7 +9,7 @@ from gascal.reports import figures
 from gascal.reports.chain import chain_sections
 from gascal.reports.document import Document, Facts, Grid, Paragraph, Section, paragraphs
 from gascal.reports.figures import digits, number
-from gascal.reports.flow import LINE_PACK, monte_carlo_section
+from gascal.reports.flow import method_section, monte_carlo_section
 from gascal.reports.meter_curve import calibration_sections
 from gascal.reports.run import equipment, opening
 from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult
@@ -143,16 +143,10 @@ def run_document(result: MeterRunResult) -> Document:
         for meter in result.meters
     ]
     summary = [Grid(("Meter", "Model", "WME [%]", "Verdict", ""), rows, "llrlw")]
-    facts = [("Z method", result.z_method), ("Line pack", LINE_PACK[result.line_pack])]
-    facts.append(("CMC", f"{result.cmc_pct:g} %; no stated U is lower" if result.cmc_pct else ""))
     sections = [
         *opening(result, summary),
         *([_feedback(result.feedback)] if result.feedback else []),
-        Section(
-            "Method",
-            [Facts(facts), Paragraph(_METHOD.format(TRUE_VOLUME[result.reference_kind]))],
-            detail=True,
-        ),
+        method_section(result, _METHOD.format(TRUE_VOLUME[result.reference_kind])),
     ]
     sections += chain_sections(result.chain)
     sections += [section for meter in result.meters for section in _meter(meter, result.feedback)]

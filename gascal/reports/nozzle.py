@@ -2,9 +2,9 @@
 
 from gascal.reports import figures
 from gascal.reports.chain import chain_sections
-from gascal.reports.document import Document, Facts, Grid, Paragraph, Section
+from gascal.reports.document import Document, Facts, Grid, Section
 from gascal.reports.figures import digits, number
-from gascal.reports.flow import LINE_PACK, monte_carlo_section
+from gascal.reports.flow import method_section, monte_carlo_section
 from gascal.reports.nozzle_curve import calibration_sections
 from gascal.reports.run import equipment, opening
 from procedures.nozzle.result import NozzleResult, NozzleRunResult
@@ -47,18 +47,13 @@ def run_document(result: NozzleRunResult) -> Document:
         ("Curve", f"a = {fit.a:.5f}, b_lam = {fit.b_lam:.3f}" if fit else ""),
         ("Verdict", figures.verdict(result.verdict) if result.verdict else ""),
     ]
-    method = [
-        ("Z method", result.z_method),
-        ("Line pack", LINE_PACK[result.line_pack]),
-        ("CMC", f"{result.cmc_pct:g} %; no stated U is lower" if result.cmc_pct else ""),
-    ]
     sizes = [
         ("Throat diameter at 20 °C", f"{1000 * nozzle.throat_diameter_m:g} mm"),
         ("Inlet pipe", f"{1000 * nozzle.pipe_diameter_m:g} mm"),
     ]
     sections = [
         *opening(result, [Facts(summary)]),
-        Section("Method", [Facts(method), Paragraph(_METHOD)], detail=True),
+        method_section(result, _METHOD),
         *chain_sections(result.chain),
         Section(f"Nozzle {nozzle.serial}", [Facts(sizes)], new_page=True),
         *calibration_sections(nozzle),

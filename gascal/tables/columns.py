@@ -43,7 +43,7 @@ class Column:
     unit_hint: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TableOptions:
     """One field for each flag of `gascal.cli.table_flags`, and the `advice` that names them in messages.
 

@@ -12,7 +12,8 @@ from analysis.gas.description import GasDescription
 from analysis.mass_flow import GasUncertainty
 from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
-from procedures.held import PressureSettling, TemperatureSettling, Wait
+from analysis.units.fields import Wait
+from procedures.held import PressureSettling, TemperatureSettling
 from procedures.plan import Plan
 
 

@@ -15,8 +15,8 @@ from analysis.conformity import Decision, Meter, RuleSet, preset_flows
 from analysis.conformity.rules import RULES_FOLDER
 from analysis.meter.fits import FitSettings
 from analysis.units import fields
+from analysis.units.fields import Wait
 from procedures.flow.plan import LapRules, LoopPlan, SetPoint
-from procedures.held import Wait
 
 
 class Item(MountedMeter):

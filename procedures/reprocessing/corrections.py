@@ -1,7 +1,7 @@
 """What a user wants corrected, and the keys of a run's configuration that follow from it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ class Corrections:
     """
 
     reason: str = ""
+    _: KW_ONLY
     bench: Path | None = None
     replaces: Sequence[str] = ()
     plan: Path | None = None
@@ -39,6 +40,12 @@ class Corrections:
     script: Path | None = None
     override: str = ""
 
+    def __post_init__(self) -> None:
+        """A script may give paths as text, and one entry in place of a list: "12" is not points 1 and 2."""
+        for name in ("bench", "plan", "script", "replaces", "exclude"):
+            if isinstance(given := getattr(self, name), str):
+                object.__setattr__(self, name, (given,) if name in ("replaces", "exclude") else Path(given))
+
     @property
     def change_something(self) -> bool:
         neutral = ("reason", "replaces", "item", "script", "override")
@@ -47,7 +54,7 @@ class Corrections:
     @property
     def downstream(self) -> "Corrections":
         """A corrected certificate holds for every run that used it. The rest is meant for the runs named."""
-        return Corrections(self.reason, self.bench, self.replaces, override=self.override)
+        return Corrections(self.reason, bench=self.bench, replaces=self.replaces, override=self.override)
 
 
 def read_bench(path: Path) -> dict[str, Any]:

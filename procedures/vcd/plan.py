@@ -11,8 +11,9 @@ from pydantic import Field, StrictBool, StrictInt, model_validator
 from analysis import InputError
 from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
+from analysis.units.fields import Wait
 from analysis.vcd.limits import Limits
-from procedures.held import PressureSettling, TemperatureSettling, Wait
+from procedures.held import PressureSettling, TemperatureSettling
 from procedures.plan import Plan
 from procedures.vcd.device import Device
 

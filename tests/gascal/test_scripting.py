@@ -1,13 +1,14 @@
 """A laboratory's script, which uses public names alone."""
 
 from datetime import date
+from pathlib import Path
 
 import pytest
 
 import gascal
 from acquisition import NoAnswerError, Store
 from analysis import InputError
-from procedures import NotReadyError, reprocess, result_of
+from procedures import Corrections, NotReadyError, reprocess, result_of
 from simulators import WorldSettings
 from tests.lab import Lab, Person
 
@@ -80,3 +81,8 @@ def test_a_plan_that_is_not_ready_is_refused_and_stores_nothing(lab):
             gascal.run_plan(store, lab.plan_path, lab.bench_path, yes=True)
         assert (refusal.value.overridable, tuple(refusal.value.problems)) == (True, checked.problems)
         assert store.runs() == []
+
+
+def test_corrections_take_text_for_a_path_and_one_entry_for_a_list():
+    given = Corrections("Why", bench="new.toml", exclude="12", replaces="C-7")
+    assert given == Corrections("Why", bench=Path("new.toml"), exclude=("12",), replaces=("C-7",))

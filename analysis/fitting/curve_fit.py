@@ -19,6 +19,7 @@ from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import from_factor
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow, product
 from analysis.uncertainty.propagation import Array
+from analysis.uncertainty.quantities import as_uncertain
 
 FitMethod = Literal["generalised", "ordinary", "weighted"]
 _SIGNIFICANCE = 0.05
@@ -55,7 +56,7 @@ class CurveFit:
 def fit_curve(
     flows: Numbers,
     reynolds: Numbers,
-    errors: Sequence[Uncertain],
+    errors: Sequence[Uncertain | float],
     *,
     qmax: float,
     family: Family = "log_reynolds",
@@ -71,9 +72,10 @@ def fit_curve(
     """
     Basis(family, 0 if degree is None else degree, qmax)  # refuses bad settings before bad points
     q, re = np.asarray(flows, dtype=float), np.asarray(reynolds, dtype=float)
-    observed = np.array([error.value for error in errors], dtype=float)
+    points = [as_uncertain(error) for error in errors]
+    observed = np.array([point.value for point in points], dtype=float)
     _check_points(q, re, observed)
-    sources, matrix = component_matrix(errors)
+    sources, matrix = component_matrix(points)
     u = np.linalg.norm(matrix, axis=1)
     method = _method(method, selection, u)
     covariance = product(matrix, matrix.T)

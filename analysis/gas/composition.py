@@ -36,10 +36,10 @@ class Composition:
     def of(
         cls, amounts: Mapping[str, float] | Iterable[tuple[str, float]], *, percent: bool = False
     ) -> "Composition":
-        """Read mole fractions, or mole percent, by component name."""
+        """Read mole fractions, or mole percent, by component name. A pandas Series serves as a mapping."""
         entries = [
             (str(name).strip(), amount)
-            for name, amount in (amounts.items() if isinstance(amounts, Mapping) else amounts)
+            for name, amount in (amounts.items() if hasattr(amounts, "items") else amounts)
         ]
         if not entries:
             raise InputError("The composition is empty. Give each component with its mole fraction.")

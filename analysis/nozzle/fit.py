@@ -18,6 +18,7 @@ from analysis.nozzle.search import B_GRID, Search
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix
 from analysis.uncertainty.propagation import Array
+from analysis.uncertainty.quantities import as_uncertain
 from analysis.units import fields
 
 _SIGNIFICANCE = 0.05
@@ -168,19 +169,22 @@ def _warnings(fit: CdFit, offset: Uncertain, rivals: Array, a_is_fitted: bool) -
         yield f"The model assumes a thin boundary layer, which is doubtful below Re = {_LOWEST_REYNOLDS:g}."
 
 
-def fit_cd(reynolds: Numbers, cds: Sequence[Uncertain], ids: Sequence[str], settings: CdFitSettings) -> CdFit:
+def fit_cd(
+    reynolds: Numbers, cds: Sequence[Uncertain | float], ids: Sequence[str], settings: CdFitSettings
+) -> CdFit:
     """`ids` name the points, for sources of their own. Nothing is rescaled by chi-squared."""
-    re, observed = np.asarray(reynolds, dtype=float), np.array([cd.value for cd in cds], dtype=float)
+    points = [as_uncertain(cd) for cd in cds]
+    re, observed = np.asarray(reynolds, dtype=float), np.array([cd.value for cd in points], dtype=float)
     a_is_fitted = settings.a == "fitted"
     _check(re, observed, ids, 1 + a_is_fitted)
-    dof = len(cds) - 1 - a_is_fitted
-    cds = [
+    dof = len(points) - 1 - a_is_fitted
+    points = [
         cd.plus(Source(f"{name}/reproducibility", "reproducibility"), settings.reproducibility * cd.value)
-        for cd, name in zip(cds, ids, strict=True)
+        for cd, name in zip(points, ids, strict=True)
     ]
-    whitening = _whitening(component_matrix(cds)[1])
+    whitening = _whitening(component_matrix(points)[1])
     search = Search(
-        re, observed, np.eye(len(cds)) if whitening is None else whitening, settings.a, settings.kappa
+        re, observed, np.eye(len(points)) if whitening is None else whitening, settings.a, settings.kappa
     )
     minima = search.minima()
     b = float(minima[0])
@@ -193,12 +197,12 @@ def fit_cd(reynolds: Numbers, cds: Sequence[Uncertain], ids: Sequence[str], sett
     estimator = fit_ordinary(search.whitening @ jacobian, residuals).estimator @ search.whitening
     as_good, source = _AS_GOOD, LEVEL
     if whitening is None:
-        cds = with_scatter(cds, ids, math.sqrt(least / dof), dof)
+        points = with_scatter(points, ids, math.sqrt(least / dof), dof)
         as_good *= least / dof
-        if len(cds[0].components) == 1:  # the floor rests on the residuals alone, with their few dof
-            (scatter,) = cds[0].components
+        if len(points[0].components) == 1:  # the floor rests on the residuals alone, with their few dof
+            (scatter,) = points[0].components
             source = replace(scatter, id=f"{scatter.ensemble}/level", label=LEVEL.label)
-    sources, matrix = component_matrix(cds)
+    sources, matrix = component_matrix(points)
     a_fit, b_fit = from_matrix([a, b], sources, tie @ estimator @ matrix)
     if b_fit.u > _UNFIXED_B:
         raise InputError(
@@ -209,7 +213,7 @@ def fit_cd(reynolds: Numbers, cds: Sequence[Uncertain], ids: Sequence[str], sett
     trials = np.concatenate([minima, B_GRID])
     rivals = np.append(trials[search.squares(trials) <= least + as_good], b)
     bare = CdCurve(a_fit, b_fit, (float(re.min()), float(re.max())))
-    offset = mean_offset(cds, residuals)
-    curve = widened(bare, least_level(cds, offset, a_is_fitted=a_is_fitted), search, rivals, source)
+    offset = mean_offset(points, residuals)
+    curve = widened(bare, least_level(points, offset, a_is_fitted=a_is_fitted), search, rivals, source)
     fit = CdFit(curve, residuals, jacobian, None if whitening is None else least, dof, (curve.a - a_fit).u)
     return replace(fit, warnings=tuple(_warnings(fit, offset, rivals, a_is_fitted)))

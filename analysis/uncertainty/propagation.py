@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.exceptions import InputError
-from analysis.uncertainty.quantities import Uncertain, summed_components
+from analysis.uncertainty.quantities import Uncertain, as_uncertain, summed_components
 
 Array = NDArray[np.float64]
 Inputs = Mapping[str, Array]
@@ -42,9 +42,9 @@ class Variations:
         return Uncertain(float(outputs[0]), summed_components(sensitivities.tolist(), self._varied))
 
 
-def propagate(model: Model, inputs: Mapping[str, Uncertain]) -> Uncertain:
+def propagate(model: Model, inputs: Mapping[str, Uncertain | float]) -> Uncertain:
     """The model's value and its components. `model` takes equally long arrays by name, and is called once."""
-    variations = Variations(inputs)
+    variations = Variations({name: as_uncertain(each) for name, each in inputs.items()})
     with np.errstate(all="ignore"):
         outputs = model(variations.trials)
     return variations.result(outputs)

@@ -10,6 +10,7 @@ from scipy import special
 
 from analysis.exceptions import InputError
 
+_NUMBERS = (float, int)
 Distribution = Literal["normal", "rectangular", "triangular", "arcsine", "t"]
 HALF_WIDTH_IN_U: dict[Distribution, float] = {
     "rectangular": math.sqrt(3),
@@ -44,6 +45,10 @@ class Uncertain:
 
     value: float
     components: Mapping[Source, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.components, _NUMBERS):
+            raise InputError('An uncertainty needs its source. Write Uncertain(value).plus(Source("id"), u).')
 
     def plus(self, source: Source, u: float) -> "Uncertain":
         """This value with one more source, of standard uncertainty `u`."""
@@ -129,3 +134,8 @@ def mean_of(values: Sequence[float], source_id: str, label: str = "Repeatability
         return mean
     variance = math.fsum((value - mean.value) ** 2 for value in values) / (len(values) - 1)
     return mean.plus(Source(source_id, label, "t", len(values) - 1), math.sqrt(variance / len(values)))
+
+
+def as_uncertain(quantity: Uncertain | float) -> Uncertain:
+    """A plain number is exact."""
+    return quantity if isinstance(quantity, Uncertain) else Uncertain(float(quantity))

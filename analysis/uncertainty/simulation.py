@@ -10,7 +10,7 @@ import numpy as np
 from analysis.exceptions import InputError
 from analysis.results import Result
 from analysis.uncertainty.propagation import Array, Model
-from analysis.uncertainty.quantities import Uncertain
+from analysis.uncertainty.quantities import Uncertain, as_uncertain
 from analysis.uncertainty.sampling import Sampler
 
 # A chunk's size follows from the inputs alone, and it has its own random stream: cores cannot matter.
@@ -50,7 +50,7 @@ class Validation(Result):
 
 def monte_carlo(
     model: Model,
-    inputs: Mapping[str, Uncertain],
+    inputs: Mapping[str, Uncertain | float],
     *,
     trials: int = 1_000_000,
     seed: int = 0,
@@ -64,7 +64,7 @@ def monte_carlo(
         raise InputError(f"{trials} trials are too few for this interval. Use at least {fewest}.")
     if seed < 0:
         raise InputError(f"The seed {seed} is negative. Use 0 or more.")
-    sampler = Sampler(inputs)
+    sampler = Sampler({name: as_uncertain(each) for name, each in inputs.items()})
     size = max(1, min(_LARGEST_CHUNK, _VALUES_PER_CHUNK // max(1, len(inputs))))
     outputs = np.empty(trials)
 

@@ -22,6 +22,7 @@ _LOWEST_R2 = 0.8
 _SIGNIFICANCE = 0.05
 # A 3 × 3 grid has a condition number near 4; two levels with measurement jitter have hundreds.
 _WORST_CONDITION = 60.0
+_LOWEST_PA, _LOWEST_K = 1000.0, 150.0  # below these, the numbers are in bar or °C
 _SMALLEST_SPAN_K = 2.0
 _SMALLEST_RELATIVE_SPAN = 0.02
 _NO_VARIATION_PCT = 1e-10
@@ -90,6 +91,8 @@ def fit_surface(
     """Fit errors in % at states in Pa and K by ordinary least squares (Cimerman, eq. 18 and 19)."""
     p, t, errors = (np.array(values, dtype=float) for values in (pressures, temperatures, errors_pct))
     _require_spread(p, t)
+    if p.min() < _LOWEST_PA or t.min() < _LOWEST_K:
+        raise InputError(f"No gas is metered at {p.min():g} Pa and {t.min():g} K. Give Pa and K.")
     fit = fit_ordinary(_design(p / BAR, t - ZERO_CELSIUS), errors)
 
     total = float(((errors - errors.mean()) ** 2).sum())

@@ -85,8 +85,14 @@ def _require_columns(table: Table, test: TableTest) -> None:
     stated_u = "u" in table or "U" in table
     by_flags = test.temperature is not Uncertain
     for wrong, problem in (
-        ("p" not in table and test.kind != "T", "there is no column 'p'. Add it, or give --conversion T."),
-        ("error" not in table and "C" not in table, "there is no column 'error [%]' or 'C'. Add one."),
+        (
+            "p" not in table and test.kind != "T",
+            """there is no column 'p'. Add it, name it with --column "p=TITLE", or give --conversion T.""",
+        ),
+        (
+            "error" not in table and "C" not in table,
+            """there is no column 'error [%]' or 'C'. Add one, or name it with --column "error=TITLE".""",
+        ),
         ("u" in table and "U" in table, "there are columns u and U. Keep one."),
         ("error" not in table and stated_u, "u goes with 'error'. For C, give --bench, or --u-p and --u-t."),
         (

@@ -9,7 +9,7 @@ from acquisition.store.failures import UnreadableError, interpreting
 from acquisition.store.holdings import HeldRun, named
 from analysis import InputError
 from gascal.certificates.records import Kept, digests_of
-from procedures.catalogue import restored_result
+from procedures.results import restored_result
 
 
 def _check(bundle: Bundle, run: HeldRun) -> None:

@@ -15,7 +15,8 @@ from analysis import InputError
 from gascal.archiving import push_after_run
 from gascal.bundle_contents import refuse_unreadable
 from gascal.cli.screen import Screen
-from gascal.session import resume_on_bench, surroundings_of
+from gascal.resuming import resume_on_bench
+from gascal.session import surroundings_of
 from procedures import RunResult
 from procedures.catalogue import load_procedure
 from procedures.progress import Watcher

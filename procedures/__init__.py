@@ -1,6 +1,5 @@
 """Plans, the runner, and the evaluation of stored runs."""
 
-from procedures.catalogue import result_of
 from procedures.custom import CustomProcedure, Figure
 from procedures.freezes import frozen_steps
 from procedures.held import PressureSettling, TemperatureSettling
@@ -10,6 +9,7 @@ from procedures.progress import Step
 from procedures.reprocessing.batch import reprocess
 from procedures.reprocessing.corrections import Corrections
 from procedures.reprocessing.differences import Reprocessed
+from procedures.results import result_of
 from procedures.run import Run
 from procedures.runner import NotReadyError
 from procedures.steady import Steadying, reach

@@ -1,26 +1,22 @@
 """Finding the procedure of a plan file or of a stored run."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from platform import python_version
 from typing import Any
 
 from pydantic import ValidationError
 
-from acquisition import RunRecord, Store
+from acquisition import RunRecord
 from acquisition.bench import load_bench, restore_bench
 from acquisition.bench_changes import changed_keys
-from acquisition.clock import timestamp
 from acquisition.files import read_toml, stated_ambient_pressure, validate
 from acquisition.plugins import find_class
 from acquisition.store.failures import interpreting
-from acquisition.store.revisions import Evaluation
 from analysis import InputError
 from procedures.custom import (
     CustomProcedure,
-    CustomResult,
     awaits_repair,
     bare_result,
     load_script,
@@ -28,7 +24,7 @@ from procedures.custom import (
 )
 from procedures.meter.procedure import MeterCalibration
 from procedures.nozzle.procedure import NozzleCalibration
-from procedures.outcome import Revision, RunResult, history
+from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.procedure import Procedure
 from procedures.vcd.procedure import VcdTest
@@ -38,18 +34,10 @@ PROCEDURES: Mapping[str, type[Procedure[Any]]] = {
     "meter": MeterCalibration,
     "nozzle": NozzleCalibration,
 }
-_OF_THE_STORE = ("revision", "digest", "revisions")
 
 
 # Each look-up reads a package's whole metadata, and what this process has loaded does not change.
 _version = cache(version)
-
-
-def software() -> dict[str, str]:
-    """The versions on which a result depends."""
-    return {name: _version(name) for name in ("gascal", "pyaga8", "numpy", "scipy")} | {
-        "python": python_version()
-    }
 
 
 def _procedure_named(name: str, folder: Path, earlier_script: str | None = None) -> type[Procedure[Any]]:
@@ -150,43 +138,3 @@ def evaluate(record: RunRecord) -> RunResult:
     except InputError:
         return bare_result(record)
     return kind.evaluate(record)
-
-
-def kept_form(result: RunResult) -> dict[str, Any]:
-    """Without what is worked out again on reading, or comes from the store."""
-    return result.model_dump(mode="json", exclude=set(_OF_THE_STORE), exclude_computed_fields=True)
-
-
-def restored_result(stored: Mapping[str, Any]) -> RunResult:
-    """The opposite of `kept_form`."""
-    kind = PROCEDURES.get(stored["procedure"])
-    return (kind.result_type if kind else CustomResult).model_validate(stored)
-
-
-def _with_revisions(result: RunResult, store: Store, number: int) -> RunResult:
-    stored = store.revisions(result.run_id)[:number]
-    known = tuple(Revision(**(each._asdict() | {"time": timestamp(each.time)})) for each in stored)
-    return result.model_copy(update=dict(zip(_OF_THE_STORE, (number, known[-1].digest, known), strict=True)))
-
-
-def keep_result(store: Store, run: str, evaluate: Callable[[RunRecord], RunResult] = evaluate) -> RunResult:
-    """Evaluate a run that has just ended, and store the result. Earlier corrections stay in force."""
-    record = store.load(run)
-    result = evaluate(record)
-    reason = "The run went on" if record.revision else ""
-    evaluation = Evaluation(kept_form(result), software(), record.amendment, reason=reason)
-    return _with_revisions(result, store, store.add_evaluation(result.run_id, evaluation))
-
-
-def result_of(store: Store, run: str, revision: int | None = None) -> RunResult:
-    """The stored result of a run, by default the newest.
-
-    A run that has none yet is evaluated as it stands.
-    """
-    stored = store.evaluation(run, revision)
-    with interpreting(f"Run {run}"):
-        if stored is None:
-            return evaluate(store.load(run))
-        if stored["status"] != "finished" and revision is None:
-            stored = {**stored, **history(store.load(run))}
-        return _with_revisions(restored_result(stored), store, stored["revision"])

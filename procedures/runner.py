@@ -18,12 +18,12 @@ from analysis.results import Result
 from drivers import InstrumentError
 from procedures import checking
 from procedures.abort import AbortedError
-from procedures.catalogue import keep_result, software
 from procedures.custom import OwnCodeError
 from procedures.ledger import Ledger
 from procedures.outcome import RunResult, UsedInstrument
 from procedures.procedure import Procedure
 from procedures.progress import Step
+from procedures.results import keep_result, software
 from procedures.run import Run, SafetyLimitError
 from procedures.search_words import links_of
 from procedures.surroundings import Surroundings

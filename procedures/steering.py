@@ -8,9 +8,9 @@ from acquisition.files import suggestion
 from acquisition.store.links import AS_FOUND
 from acquisition.store.records import Request, RequestKind
 from analysis import InputError
-from procedures.catalogue import result_of
 from procedures.imported import LOG
 from procedures.ledger import open_steps
+from procedures.results import result_of
 
 _MOST_NAMED = 5
 _VALUES = {"error_pct": "error {:+.4f} %", "cd": "Cd {:.6f}", "value": "{:.6g}"}

@@ -119,7 +119,7 @@ def resume(
     """Make the bench safe, and go on with a run from its unfinished point."""
     from acquisition import StoreError
     from analysis import InputError
-    from gascal.session import resume_on_bench
+    from gascal.resuming import resume_on_bench
     from procedures.steering import default_run, resumable
 
     def start(screen: "Screen", stack: ExitStack) -> "RunResult":

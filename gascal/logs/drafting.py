@@ -21,12 +21,13 @@ from gascal.logs.spool import SpooledRecord
 from gascal.logs.vcd import VcdSorter
 from gascal.tables import open_table
 from procedures import RunResult
-from procedures.catalogue import evaluate, software
+from procedures.catalogue import evaluate
 from procedures.imported import LOG
 from procedures.importing import certificate_findings
 from procedures.meter.procedure import MeterCalibration
 from procedures.nozzle.procedure import NozzleCalibration
 from procedures.procedure import Procedure
+from procedures.results import software
 from procedures.vcd.procedure import VcdTest
 
 

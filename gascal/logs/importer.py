@@ -21,9 +21,9 @@ from gascal.logs.drafting import Draft, draft_of, sorter_for
 from gascal.logs.mapping import load_mapping
 from gascal.logs.sorter import Placed
 from procedures import RunResult, result_of
-from procedures.catalogue import kept_form, software
 from procedures.imported import LOG
 from procedures.importing import logged_procedure
+from procedures.results import kept_form, software
 from procedures.search_words import links_of
 
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.

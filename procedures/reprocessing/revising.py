@@ -11,7 +11,7 @@ from acquisition.standards import WorkingStandard
 from acquisition.store.revisions import Evaluation
 from analysis import InputError
 from procedures.amendments import CURVE_REVISION
-from procedures.catalogue import PROCEDURES, kept_form, result_of, software
+from procedures.catalogue import PROCEDURES
 from procedures.custom import CustomProcedure, load_script, script_of
 from procedures.flow.procedure import stored_standards
 from procedures.outcome import RunResult
@@ -20,6 +20,7 @@ from procedures.promotion import standard_from
 from procedures.reprocessing.amending import Amending, Upstream
 from procedures.reprocessing.corrections import Corrections
 from procedures.reprocessing.differences import Reprocessed, new_warnings, shifts_between
+from procedures.results import kept_form, result_of, software
 from procedures.search_words import item_serials, links_of
 
 _EVALUATING_SCRIPT = "evaluating_script"

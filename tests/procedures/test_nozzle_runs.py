@@ -11,7 +11,8 @@ from analysis.gas.composition import moist_air
 from gascal.demo import deviation_pct, points_with_truth
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
-from procedures.catalogue import evaluate, kept_form
+from procedures.catalogue import evaluate
+from procedures.results import kept_form
 from tests.lab import DELETE, Lab, gascal
 
 PRIMARIES = ("piston", "pvtt", "scale")

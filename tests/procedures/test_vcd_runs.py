@@ -2,7 +2,8 @@
 
 import pytest
 
-from procedures.catalogue import evaluate, kept_form
+from procedures.catalogue import evaluate
+from procedures.results import kept_form
 from tests.lab import DELETE, Person, at_step
 
 DEVICE = "instruments.port1.simulation"

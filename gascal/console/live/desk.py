@@ -19,8 +19,9 @@ from gascal.console.live.matrix import matrix_of
 from gascal.console.live.pacing import Simulation
 from gascal.console.live.state import Phase
 from gascal.console.live.watching import file_version, keep_looking
+from gascal.resuming import resume_stored
 from gascal.securing import secure_bench
-from gascal.session import bench_surroundings, resume_stored
+from gascal.session import bench_surroundings
 from gascal.simulation.bench import is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
 from procedures import NotReadyError, RunResult

@@ -253,7 +253,7 @@ class Store:
             query = select(*(columns[name] for name in Event._fields)).where(columns.run == number)
             stored_events = connection.execute(query.order_by(columns.number)).all()
             rows = connection.execute(_readings_of(number).where(schema.readings.c.phase != SETTLING))
-            readings = [StoredReading._make(row) for row in rows]
+            readings = list(map(StoredReading._make, rows.all()))
         with interpreting(f"Run {summary[0]}"):
             events = [
                 Event(time, attempt, kind, {**json.loads(data)})

@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis
-from analysis.uncertainty import Source, Uncertain, covariance_matrix, from_data, to_data
+from analysis.uncertainty import Source, Uncertain, from_data, to_data
 from analysis.uncertainty.matrices import Numbers, component_matrix, expanded_of_rows, from_matrix, product
 from analysis.uncertainty.propagation import Array
 
@@ -48,7 +48,8 @@ class Curve:
     @property
     def covariance(self) -> Array:
         """Of the coefficients."""
-        return covariance_matrix(self.coefficients)
+        _, matrix = self._components
+        return product(matrix, matrix.T)
 
     def covers(self, flow: float, reynolds: float) -> bool:
         """Whether both lie in their range, or at most 2 % beyond it."""

@@ -5,7 +5,8 @@ The factors avoid BLAS, whose rounding depends on the number of cores: their col
 
 import math
 from collections.abc import Sequence
-from itertools import compress
+from itertools import chain, compress, count
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,11 +21,14 @@ _LARGEST_MISFIT = 1e-9
 
 def component_matrix(quantities: Sequence[Uncertain]) -> tuple[list[Source], Array]:
     """The sources in order of id, and the components with a row per quantity and a column per source."""
-    found = {source.id: source for quantity in quantities for source in quantity.components}
-    column = {name: index for index, name in enumerate(sorted(found))}
+    sources = [source for quantity in quantities for source in quantity.components]
+    ids = list(map(attrgetter("id"), sources))
+    found = dict(zip(ids, sources, strict=True))
+    column = dict(zip(sorted(found), count()))
     matrix = np.zeros((len(quantities), len(column)))
-    for row, quantity in zip(matrix, quantities, strict=True):
-        row[[column[source.id] for source in quantity.components]] = list(quantity.components.values())
+    rows = np.repeat(np.arange(len(quantities)), [len(quantity.components) for quantity in quantities])
+    components = chain.from_iterable(quantity.components.values() for quantity in quantities)
+    matrix[rows, np.fromiter(map(column.get, ids), int)] = np.fromiter(components, float)
     if not np.isfinite(matrix).all():
         source = list(column)[int(np.argmin(np.isfinite(matrix).all(axis=0)))]
         raise InputError(f"The uncertainty from '{source}' is not a finite number. Correct it.")

@@ -6,7 +6,7 @@ The run asks this whether to repeat a lap, and the evaluation asks it again from
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import dropwhile, pairwise
+from itertools import pairwise
 from statistics import fmean, linear_regression, median
 
 from acquisition.scans import MissingReadingError, Scan
@@ -53,11 +53,13 @@ def _has_stopped_flickering(readings: Sequence[Reading]) -> bool:
     """It never repeated itself and moved by several digits each time, and now it stands still."""
     if any(each.value != readings[-1].value for each in readings[-_FEWEST_STEPS - 1 :]):
         return False
-    steps = [abs(b.value - a.value) for a, b in pairwise(readings[-_REMEMBERED:])]
-    moving = list(dropwhile(lambda step: not step, reversed(steps)))
-    if min(len(steps) - len(moving), len(moving)) < _FEWEST_STEPS:
-        return False
-    return all(moving) and median(moving) > _FEWEST_STEPS * readings[-1].resolution
+    moving = []
+    for later, earlier in pairwise(reversed(readings[-_REMEMBERED:])):
+        if later.value != earlier.value:
+            moving.append(abs(later.value - earlier.value))
+        elif moving:
+            return False
+    return len(moving) >= _FEWEST_STEPS and median(moving) > _FEWEST_STEPS * readings[-1].resolution
 
 
 class LoopReader:

@@ -1,5 +1,6 @@
 """Expected shifts come from the gas law, or from arithmetic on the laps."""
 
+import gc
 from statistics import fmean
 
 import pytest
@@ -96,6 +97,13 @@ def test_a_corrected_certificate_shifts_the_errors_as_the_gas_law_says(tested):
     undone = again(lab, "last", "--from-revision", 1, "--reason", "Wrong probe").json
     assert (undone["points"], undone["revision"]) == (first["points"], 3)
     assert len({each["digest"] for each in undone["revisions"]}) == 3
+
+
+def test_the_garbage_collector_is_on_again_after_a_run_that_fails(tested):
+    with tested[0].store() as store:
+        (report,) = reprocess(store, ["last"], Corrections("Test", exclude=["99"]))
+    assert report.outcome == "failed"
+    assert gc.isenabled()
 
 
 def test_a_later_certificate_is_not_taken_for_a_correction(tested):

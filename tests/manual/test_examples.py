@@ -15,7 +15,7 @@ from drivers import DRIVERS
 from gascal import templates
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from tests.console.site import running_site
-from tests.lab import Lab, at_step, small_loop, small_vcd
+from tests.lab import Lab, at_step, gascal, small_loop, small_vcd
 from tests.manual.pages import PAGES, ROOT, blocks_of, prose_of, spans_in, text_of
 from tests.manual.reader import (
     COMMAND_LINE,
@@ -191,3 +191,8 @@ def test_commands_and_flags_in_the_prose_exist():
 def test_every_command_is_listed():
     listed = {word for span in spans_in(prose_of("commands.md")) for word in span.split()}
     assert {name for name, _ in commands_under(COMMAND_LINE)} - listed == set()
+
+
+def test_a_column_with_another_title_is_met_with_the_flag_for_it():
+    outcome = gascal("evaluate", "vcd", ROOT / "examples/tables/simulated-german.csv")
+    assert (outcome.status, '--column "p=TITLE"' in outcome.stderr) == (2, True)

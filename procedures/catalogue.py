@@ -1,8 +1,6 @@
 """Finding the procedure of a plan file or of a stored run."""
 
 from collections.abc import Iterator, Mapping
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +35,6 @@ PROCEDURES: Mapping[str, type[Procedure[Any]]] = {
 
 
 # Each look-up reads a package's whole metadata, and what this process has loaded does not change.
-_version = cache(version)
 
 
 def _procedure_named(name: str, folder: Path, earlier_script: str | None = None) -> type[Procedure[Any]]:

@@ -1,6 +1,8 @@
 """Storing a run's result as a revision, and reading it back."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.metadata import version
 from platform import python_version
 from typing import Any
 
@@ -15,6 +17,7 @@ from procedures.custom import (
 from procedures.outcome import Revision, RunResult, history
 
 _OF_THE_STORE = ("revision", "digest", "revisions")
+_version = cache(version)
 
 
 def software() -> dict[str, str]:

@@ -1,0 +1,120 @@
+"""Fills a store with copies of two simulated runs, each with its own id, search words and valid seals."""
+
+import json
+from datetime import date
+from itertools import groupby
+from operator import attrgetter
+
+from sqlalchemy import event
+
+from acquisition import Store
+from acquisition.store import audit, certificates, revisions, schema
+from acquisition.store.chain import Head, append, empty_head, move_head, run_seal, to_json
+from acquisition.store.database import transaction
+from acquisition.store.links import CUSTOMER, SERIAL
+from acquisition.store.records import SETTLING
+from acquisition.store.revisions import Evaluation
+from acquisition.store.scan_rows import sealed_scan
+from acquisition.store.store import insert_run, new_run_id
+from gascal import promote_standard
+from gascal.certificates import issue_certificate
+from procedures.results import software
+from procedures.search_words import links_of
+from tests.lab import Lab
+
+READINGS_PER_RUN = 1000
+# One run in so many is a meter's, which also gives a standard; has a certificate; awaits a repeat.
+METER, CERTIFIED, REPEATED = 100, 10, 200
+FIRST_START, BETWEEN_STARTS = 1.5e9, 6 * 3600
+_INSERT = f"INSERT INTO readings VALUES ({', '.join('?' * len(schema.readings.c))})"
+
+
+def serial_of(index):
+    return f"s{index // 3:07}"
+
+
+class Original:
+    """The template's run. `readings` is reached by leaving out some of those taken while settling."""
+
+    def __init__(self, folder, kind, readings=None):
+        lab = Lab(folder / kind, kind)
+        lab.run()
+        with lab.store() as store:
+            self.record, self.result = store.load("last"), to_json(store.evaluation("last"))
+            rows = list(store.readings("last"))
+            issued = issue_certificate(store, "last", authorised_by="Benchmark")
+            self.certificate, self.documents = certificates.find(store.engine, issued.number, issued.run_id)
+            self.standard = promote_standard(store, "last", date(2099, 1, 1)) if kind == "meter" else None
+        settling = [index for index, row in enumerate(rows) if row.phase == SETTLING]
+        surplus = set(settling[: max(len(rows) - readings, 0)] if readings else ())
+        rows = [row for index, row in enumerate(rows) if index not in surplus]
+        self.readings = len(rows)
+        self.scans = [
+            (*key, [(row.time, row.instrument, row.result) for row in scan])
+            for key, scan in groupby(rows, attrgetter("attempt", "phase", "scan"))
+        ]
+        self.configuration = to_json(self.record.configuration)
+        self.events = [each._asdict() | {"data": to_json(each.data)} for each in self.record.events]
+        self.links = [
+            each for each in links_of(self.record.configuration) if each[0] not in (SERIAL, CUSTOMER)
+        ]
+
+
+def _add_run(store, original, index, versions):
+    summary, started = original.record.summary, FIRST_START + index * BETWEEN_STARTS
+    run_id, ended = new_run_id(started), started + summary.ended - summary.started
+    row = {"id": run_id, "procedure": summary.procedure, "subject": serial_of(index), "simulated": True}
+    row |= {"started": started, "configuration": original.configuration}
+    row |= {"seal": run_seal(row), "status": "finished", "ended": ended}
+    result = json.loads(original.result.replace(summary.run_id, run_id))
+    del result["revision"]
+    links = [*original.links, (SERIAL, serial_of(index)), (CUSTOMER, f"customer {index % 97} gas")]
+    with transaction(store.engine) as connection:
+        number = insert_run(connection, row)
+        audit.record(connection, number, store.user, audit.STARTED, run_id)
+        head, rows = empty_head(row["seal"], schema.readings), []
+        for scan in original.scans:
+            rows += sealed_scan(number, head, *scan)
+            head = Head(len(rows), rows[-1][-1])
+        connection.exec_driver_sql(_INSERT, rows)
+        move_head(connection, schema.readings, number, head)
+        append(connection, schema.events, number, *original.events)
+        audit.record(connection, number, store.user, audit.ENDED, run_id, status="finished", ended=ended)
+        revisions.add(connection, number, store.user, Evaluation(result, versions, links=links))
+        audit.record(connection, schema.WHOLE_STORE, store.user, audit.RUN_ADDED, run_id, seal=row["seal"])
+    return run_id
+
+
+def _add_certificate(store, original, run_id, number):
+    own = {"number": number, "run_id": run_id, "digest": store.revisions(run_id)[0].digest}
+    data = original.certificate | {"certificate": original.certificate["certificate"] | own}
+    new = certificates.NewCertificate(
+        number, run_id, 1, 0, store.summary(run_id).ended, data, original.documents
+    )
+    assert certificates.add(store.engine, store.user, new, "")
+
+
+def originals_in(folder):
+    meter = Original(folder, "meter")
+    others = -((meter.readings - METER * READINGS_PER_RUN) // (METER - 1))
+    return Original(folder, "vcd", others), meter
+
+
+def fill(path, runs, vcd, meter):
+    versions = software()
+    with Store(path) as store:
+        # Only here: a store that can be made anew need not wait for the disk.
+        store.engine.dispose()
+        event.listen(
+            store.engine, "connect", lambda database, _: database.execute("PRAGMA synchronous = OFF")
+        )
+        for index in range(runs):
+            original = vcd if index % METER else meter
+            run_id = _add_run(store, original, index, versions)
+            if original.standard:
+                own = {"id": f"{serial_of(index)}/{run_id}", "serial": serial_of(index), "run_id": run_id}
+                store.register.add(original.standard.model_copy(update=own))
+            if index % CERTIFIED == 0:
+                _add_certificate(store, original, run_id, f"SIM-{index:06}")
+            if index % REPEATED == 1:
+                store.add_request(run_id, "repeat", "point 1", "Benchmark")

@@ -84,6 +84,13 @@ class Commands(TyperGroup):
         with _usage_errors(ctx.meta["as_json"]):
             return super().invoke(ctx)
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        # Typer loads pydantic to check an absent --help that has no default, which doubles a help's time.
+        for group in (self, *(each for each in self.commands.values() if isinstance(each, TyperGroup))):
+            if option := group.get_help_option(ctx):
+                option.default = False
+        return super().parse_args(ctx, args)
+
 
 def refuse(problems: Iterable[str], status: Exit, as_json: bool) -> Exit:
     problems = [_without_password(problem) for problem in problems]

@@ -1,6 +1,7 @@
 """The memory and the CPU time of a day-long meter calibration: the real runner, drivers and store.
 
-The bench is simulated in this process, on the jumping clock, so the figures include the simulators.
+The bench is simulated in this process, on the jumping clock. The simulated loop keeps its whole past, which
+no real bench puts in the runner's memory, so that is counted apart.
 """
 
 import argparse
@@ -11,6 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+from simulators.physics.loop.ledger import Ledger
 from tests.lab import Lab
 
 # SQLite's cache of 2 MB fills during the first hours.
@@ -21,6 +23,7 @@ TENFOLD = 12
 class Sample(NamedTuple):
     hours: float
     megabytes: float
+    simulated_past: float
     blocks: int
     cpu: float
 
@@ -33,24 +36,28 @@ def resident_megabytes():
     return psutil.Process().memory_info().rss / 1e6
 
 
+def past_megabytes():
+    ledgers = (each for each in gc.get_objects() if type(each) is Ledger)
+    return sum(len(each.times) * each.times.itemsize * (1 + len(each._totals)) for each in ledgers) / 1e6
+
+
 def measure(folder, repeats):
-    """A sample each quarter of an hour until the last lap, and one after the evaluation."""
+    """A sample each half hour until the last lap, and one after the evaluation."""
     lab, samples = Lab(folder, "meter").plan({"matrix.repeats": repeats, "monte_carlo.trials": 0}), []
     began, collecting = [], [0.0]
 
     def sample():
         before = time.process_time()
         gc.collect()
+        resident, blocks, past = resident_megabytes(), sys.getallocatedblocks(), past_megabytes()
+        cpu = before - collecting[0]
         collecting[0] += time.process_time() - before
-        hours = (lab.surroundings.clock.now() - began[0]) / 3600
-        return Sample(
-            hours, resident_megabytes(), sys.getallocatedblocks(), time.process_time() - collecting[0]
-        )
+        return Sample((lab.surroundings.clock.now() - began[0]) / 3600, resident - past, past, blocks, cpu)
 
     def watch(progress):
         if not began:
             began.append(lab.surroundings.clock.now())
-        if not samples or lab.surroundings.clock.now() - began[0] >= 3600 * samples[-1].hours + 900:
+        if not samples or lab.surroundings.clock.now() - began[0] >= 3600 * samples[-1].hours + 1800:
             samples.append(sample())
 
     result = lab.run(watch=watch)
@@ -66,15 +73,16 @@ def verdict(met):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=20, help="laps at each of 21 points; 20 fill a day")
+    parser.add_argument("--repeats", type=int, default=17, help="laps at each of 21 points; 17 fill a day")
     with TemporaryDirectory() as folder:
         samples, end, readings = measure(Path(folder), parser.parse_args().repeats)
     first, last = samples[0], samples[-1]
     tenths = [min(samples, key=lambda each: abs(each.hours - n * last.hours / 10)) for n in range(1, 11)]
     print(f"{readings} readings in {end.hours:.1f} simulated hours")
-    print(f"{'Hours':>8}{'MB':>8}{'Python blocks':>15}{'CPU s':>8}")
+    print(f"{'Hours':>8}{'MB':>8}{'+ simulated past':>18}{'Python blocks':>15}{'CPU s':>8}")
     for each in (*tenths, end):
-        row = f"{each.hours:8.1f}{each.megabytes:8.1f}{each.blocks:15}{each.cpu - first.cpu:8.1f}"
+        row = f"{each.hours:8.1f}{each.megabytes:8.1f}{each.simulated_past:18.1f}{each.blocks:15}"
+        row += f"{each.cpu - first.cpu:8.1f}"
         print(row + "  after the evaluation" * (each is end))
     growth = max(each.megabytes for each in tenths) - tenths[0].megabytes
     print(f"Growth after the first tenth: {growth:.1f} MB; under {FLAT_MB}: {verdict(growth < FLAT_MB)}")

@@ -11,9 +11,7 @@ from acquisition.clock import timestamp
 from acquisition.store.failures import interpreting
 from acquisition.store.revisions import Evaluation
 from procedures.catalogue import PROCEDURES, evaluate
-from procedures.custom import (
-    CustomResult,
-)
+from procedures.custom import CustomResult
 from procedures.outcome import Revision, RunResult, history
 
 _OF_THE_STORE = ("revision", "digest", "revisions")

@@ -8,11 +8,11 @@ from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis, Family
 from analysis.fitting.curve import Curve
+from analysis.fitting.goodness import Goodness
 from analysis.fitting.least_squares import LinearFit, fit_generalised, fit_ordinary, fit_weighted
 from analysis.fitting.selection import Selection, aicc, band_area, omitted_term, supported_degrees
 from analysis.uncertainty import Source, Uncertain
@@ -22,11 +22,10 @@ from analysis.uncertainty.propagation import Array
 from analysis.uncertainty.quantities import as_uncertain
 
 FitMethod = Literal["generalised", "ordinary", "weighted"]
-_SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
-class CurveFit:
+class CurveFit(Goodness):
     """`residuals` are point minus curve. An ordinary fit has no `chi2`, `p_value` or `consistent`.
 
     `candidates` holds the criterion of each degree that was tried and has one.
@@ -38,19 +37,6 @@ class CurveFit:
     chi2: float | None
     dof: int
     candidates: Mapping[int, float]
-
-    @property
-    def p_value(self) -> float | None:
-        """The probability of a chi-squared at least this large, if curve and uncertainties are right."""
-        return None if self.chi2 is None else float(special.chdtrc(self.dof, self.chi2))
-
-    @property
-    def consistent(self) -> bool | None:
-        return None if self.p_value is None else self.p_value >= _SIGNIFICANCE
-
-    @property
-    def residual_sd(self) -> float:
-        return math.sqrt(float(self.residuals @ self.residuals) / self.dof)
 
 
 def fit_curve(

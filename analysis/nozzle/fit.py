@@ -7,10 +7,10 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat
-from scipy import special
 
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
+from analysis.fitting.goodness import Goodness
 from analysis.nozzle.band import LEVEL, least_level, mean_offset, widened
 from analysis.nozzle.curve import CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.empirical import EMPIRICAL_CURVES, EmpiricalCurve
@@ -21,7 +21,6 @@ from analysis.uncertainty.propagation import Array
 from analysis.uncertainty.quantities import as_uncertain
 from analysis.units import fields
 
-_SIGNIFICANCE = 0.05
 _SINGULAR = 1e-13
 _LEAST_SCATTER = 1e-12
 _USUAL_B = (2.5, 4.5)
@@ -64,7 +63,7 @@ class CdFitSettings(fields.Table):
 
 
 @dataclass(frozen=True)
-class CdFit:
+class CdFit(Goodness):
     """`residuals` are point minus curve. An ordinary fit has no `chi2`, `p_value` or `consistent`.
 
     `jacobian` has a row per point and a column per free parameter: b_lam, or a and b_lam. `level_u` is
@@ -78,18 +77,6 @@ class CdFit:
     dof: int
     level_u: float = 0.0
     warnings: tuple[str, ...] = ()
-
-    @property
-    def p_value(self) -> float | None:
-        return None if self.chi2 is None else float(special.chdtrc(self.dof, self.chi2))
-
-    @property
-    def consistent(self) -> bool | None:
-        return None if self.p_value is None else self.p_value >= _SIGNIFICANCE
-
-    @property
-    def residual_sd(self) -> float:
-        return math.sqrt(float(self.residuals @ self.residuals) / self.dof)
 
 
 def with_scatter(cds: Sequence[Uncertain], ids: Sequence[str], sd: float, dof: int) -> list[Uncertain]:

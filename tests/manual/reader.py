@@ -76,7 +76,7 @@ def run_shell(script, monkeypatch):
             command, rest = find_command(words[1:])
             command.make_context(line, rest)
         else:
-            outcome = gascal(*map(_here_and_now, words[1:]), typed="y\n")
+            outcome = gascal(*map(_here_and_now, words[1:]), typed="y\n" * 3)
             assert outcome.status == (4 if line.startswith(NOT_CONFORMING) else 0), (line, outcome.stderr)
             written = (words[index + 1] for index, word in enumerate(words) if word == "--out")
             assert all(Path(name).exists() for name in written), line

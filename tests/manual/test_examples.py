@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import tomli_w
@@ -13,6 +14,7 @@ from acquisition.files import validate
 from analysis.nozzle import EmpiricalCurve
 from drivers import DRIVERS
 from gascal import templates
+from gascal.console.work.pool import Workers
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from tests.console.site import running_site
 from tests.lab import Lab, at_step, gascal, small_loop, small_vcd
@@ -137,7 +139,8 @@ def test_toml(page, tmp_path):
             SimulatedBench(bench, simulation_of(bench))
 
 
-def test_the_consoles_requests(tmp_path):
+def test_the_consoles_requests(tmp_path, monkeypatch):
+    monkeypatch.setattr(Workers, "_new_pool", staticmethod(ThreadPoolExecutor))  # processes start slowly
     requests = [words for block in blocks_of("console.md") for words in commands_in(block.code)]
     start, show = (words for words in requests if words[0] == "curl")
     with running_site(tmp_path) as site:

@@ -1,20 +1,15 @@
 """Fills a store with copies of two simulated runs, each with its own id, search words and valid seals."""
 
-import json
 from datetime import date
-from itertools import groupby
-from operator import attrgetter
-
-from sqlalchemy import event
+from hashlib import sha256
 
 from acquisition import Store
 from acquisition.store import audit, certificates, revisions, schema
 from acquisition.store.chain import Head, append, empty_head, move_head, run_seal, to_json
 from acquisition.store.database import transaction
 from acquisition.store.links import CUSTOMER, SERIAL
-from acquisition.store.records import SETTLING
+from acquisition.store.records import SETTLING, StoredReading
 from acquisition.store.revisions import Evaluation
-from acquisition.store.scan_rows import sealed_scan
 from acquisition.store.store import insert_run, new_run_id
 from gascal import promote_standard
 from gascal.certificates import issue_certificate
@@ -26,7 +21,7 @@ READINGS_PER_RUN = 1000
 # One run in so many is a meter's, which also gives a standard; has a certificate; awaits a repeat.
 METER, CERTIFIED, REPEATED = 100, 10, 200
 FIRST_START, BETWEEN_STARTS = 1.5e9, 6 * 3600
-_INSERT = f"INSERT INTO readings VALUES ({', '.join('?' * len(schema.readings.c))})"
+_COLUMNS = ", ".join(["number", *StoredReading._fields])
 
 
 def serial_of(index):
@@ -40,7 +35,8 @@ class Original:
         lab = Lab(folder / kind, kind)
         lab.run()
         with lab.store() as store:
-            self.record, self.result = store.load("last"), to_json(store.evaluation("last"))
+            self.record, self.result = store.load("last"), dict(store.evaluation("last"))
+            del self.result["revision"]
             rows = list(store.readings("last"))
             issued = issue_certificate(store, "last", authorised_by="Benchmark")
             self.certificate, self.documents = certificates.find(store.engine, issued.number, issued.run_id)
@@ -48,16 +44,33 @@ class Original:
         settling = [index for index, row in enumerate(rows) if row.phase == SETTLING]
         surplus = set(settling[: max(len(rows) - readings, 0)] if readings else ())
         rows = [row for index, row in enumerate(rows) if index not in surplus]
-        self.readings = len(rows)
-        self.scans = [
-            (*key, [(row.time, row.instrument, row.result) for row in scan])
-            for key, scan in groupby(rows, attrgetter("attempt", "phase", "scan"))
-        ]
+        self.kind, self.rows = kind, [(number, *row) for number, row in enumerate(rows, 1)]
+        self.covered = [to_json(row).encode() for row in self.rows]
         self.configuration = to_json(self.record.configuration)
         self.events = [each._asdict() | {"data": to_json(each.data)} for each in self.record.events]
         self.links = [
             each for each in links_of(self.record.configuration) if each[0] not in (SERIAL, CUSTOMER)
         ]
+
+
+def _add_readings(connection, original, run, seal_of_run):
+    """Only the seals differ from copy to copy, so SQLite copies the rest."""
+    seal = empty_head(seal_of_run, schema.readings).seal.encode()
+    seals = b"".join([seal := sha256(seal + covered).hexdigest().encode() for covered in original.covered])
+    its_seal = "CAST(substr(?, 64 * number - 63, 64) AS TEXT)"
+    copy = f"INSERT INTO readings SELECT ?, {_COLUMNS}, {its_seal} FROM temp.{original.kind}"
+    connection.exec_driver_sql(copy, (run, seals))
+    move_head(connection, schema.readings, run, Head(len(original.rows), seal.decode()))
+
+
+def _prepare(connection, originals):
+    """On the pool's one connection. A store that can be made anew need not survive a crash meanwhile."""
+    for pragma in ("synchronous = OFF", "journal_mode = MEMORY", "temp_store = MEMORY"):
+        connection.exec_driver_sql(f"PRAGMA {pragma}").close()
+    for each in originals:
+        connection.exec_driver_sql(f"CREATE TEMP TABLE {each.kind} ({_COLUMNS})")
+        places = ", ".join("?" * len(each.rows[0]))
+        connection.exec_driver_sql(f"INSERT INTO temp.{each.kind} VALUES ({places})", each.rows)
 
 
 def _add_run(store, original, index, versions):
@@ -66,18 +79,12 @@ def _add_run(store, original, index, versions):
     row = {"id": run_id, "procedure": summary.procedure, "subject": serial_of(index), "simulated": True}
     row |= {"started": started, "configuration": original.configuration}
     row |= {"seal": run_seal(row), "status": "finished", "ended": ended}
-    result = json.loads(original.result.replace(summary.run_id, run_id))
-    del result["revision"]
+    result = original.result | {"run_id": run_id}
     links = [*original.links, (SERIAL, serial_of(index)), (CUSTOMER, f"customer {index % 97} gas")]
     with transaction(store.engine) as connection:
         number = insert_run(connection, row)
         audit.record(connection, number, store.user, audit.STARTED, run_id)
-        head, rows = empty_head(row["seal"], schema.readings), []
-        for scan in original.scans:
-            rows += sealed_scan(number, head, *scan)
-            head = Head(len(rows), rows[-1][-1])
-        connection.exec_driver_sql(_INSERT, rows)
-        move_head(connection, schema.readings, number, head)
+        _add_readings(connection, original, number, row["seal"])
         append(connection, schema.events, number, *original.events)
         audit.record(connection, number, store.user, audit.ENDED, run_id, status="finished", ended=ended)
         revisions.add(connection, number, store.user, Evaluation(result, versions, links=links))
@@ -96,18 +103,15 @@ def _add_certificate(store, original, run_id, number):
 
 def originals_in(folder):
     meter = Original(folder, "meter")
-    others = -((meter.readings - METER * READINGS_PER_RUN) // (METER - 1))
+    others = -((len(meter.rows) - METER * READINGS_PER_RUN) // (METER - 1))
     return Original(folder, "vcd", others), meter
 
 
 def fill(path, runs, vcd, meter):
     versions = software()
     with Store(path) as store:
-        # Only here: a store that can be made anew need not wait for the disk.
-        store.engine.dispose()
-        event.listen(
-            store.engine, "connect", lambda database, _: database.execute("PRAGMA synchronous = OFF")
-        )
+        with transaction(store.engine) as connection:
+            _prepare(connection, (vcd, meter))
         for index in range(runs):
             original = vcd if index % METER else meter
             run_id = _add_run(store, original, index, versions)
@@ -118,3 +122,4 @@ def fill(path, runs, vcd, meter):
                 _add_certificate(store, original, run_id, f"SIM-{index:06}")
             if index % REPEATED == 1:
                 store.add_request(run_id, "repeat", "point 1", "Benchmark")
+    Store(path).close()  # which gives it its write-ahead log back

@@ -28,7 +28,7 @@ def test_a_paused_run_is_safe_and_goes_on_where_it_stopped(lab):
     result = lab.resume()
     assert (result.run_id, result.verdict, result.stop_reason) == (paused.run_id, "pass", None)
     assert result.points[:5] == [
-        point | {"fitted_pct": ours["fitted_pct"]}
+        point | {key: ours[key] for key in ("fitted_pct", "fitted_uncertainty_pct")}
         for point, ours in zip(paused.points[:5], result.points, strict=False)
     ]
     assert set(finishes(lab).values()) == {1}

@@ -57,7 +57,9 @@ def test_a_bundle_carries_a_run_with_all_it_rests_on_and_imports_once(
     assert (written["selected"], written["runs"], written["standards"]) == (ids[1:2], ids[:2], ["P@1", "M@1"])
     first = gascal("import", path, "--db", location, "--json")
     assert (first.status, first.json["digest"]) == (0, written["digest"])
-    assert [(each["run_id"], each["outcome"]) for each in first.json["runs"]] == [(r, "added") for r in ids[:2]]
+    assert [(each["run_id"], each["outcome"]) for each in first.json["runs"]] == [
+        (r, "added") for r in ids[:2]
+    ]
     with Store(location) as lab:
         before = dump(lab)
         second = gascal("import", path, "--db", location)

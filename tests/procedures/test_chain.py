@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta
 import GTC
 import numpy as np
 import pytest
+from scipy import stats
 
 from acquisition import Store
 from acquisition.scans import Address
@@ -170,7 +171,7 @@ class Oracle:
     def calibrate(self, record, name):
         self.bench, self.plan = record.configuration["bench"], record.configuration["plan"]
         self.gas = Gas(Composition.of(self.plan["gas"]["composition_percent"], percent=True), "gerg2008")
-        points, logs = [], []
+        points, logs, means, seen, excess = [], [], [], [], []
         for number, route in record.configuration["routes"].items():
             step, own = f"point {number}", []
             drift = GTC.ureal(0, 3e-4 / RECTANGULAR), GTC.ureal(0, 0.1 / RECTANGULAR)
@@ -191,11 +192,23 @@ class Oracle:
             unexplained -= sum(GTC.component(mean, each) ** 2 for each in own[1:])
             points.append(mean + GTC.ureal(0, math.sqrt(max(unexplained, 0))))
             logs.append(math.log10(statistics.fmean(reynolds for _, reynolds in laps) / 1e6))
-        weight = np.linalg.inv([[GTC.get_covariance(a, b) for b in points] for a in points])
+            means.append(mean)
+            seen.append(statistics.variance(error.x for error, _ in laps) / 3)
+            excess.append(unexplained)
+        # The fit takes the further scatter from all points together, bar any that fails an F test.
+        others = [max(0, np.delete(excess, n).mean()) for n in range(len(points))]
+        usual = np.divide(seen, np.subtract(seen, excess) + others) <= stats.f.ppf(
+            0.99, 2, 2 * len(points) - 2
+        )
+        pooled = math.sqrt(max(0, np.array(excess)[usual].mean()))
+        fitted = [
+            m + GTC.ureal(0, pooled) if ok else p for m, p, ok in zip(means, points, usual, strict=True)
+        ]
+        weight = np.linalg.inv([[GTC.get_covariance(a, b) for b in fitted] for a in fitted])
         design = np.vander(logs, 3, increasing=True)
         estimator = np.linalg.solve(design.T @ weight @ design, design.T @ weight)
         self.curves[name] = [
-            sum(w * point for w, point in zip(row.tolist(), points, strict=True)) for row in estimator
+            sum(w * point for w, point in zip(row.tolist(), fitted, strict=True)) for row in estimator
         ]
         return points
 

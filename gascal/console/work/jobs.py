@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import cache
 from itertools import islice
@@ -21,7 +22,7 @@ from gascal.console.uploads import Upload
 from gascal.console.work.curves import Curve, curve_of
 from gascal.console.work.tables import evaluate_tables
 from gascal.reports.catalogue import document_of
-from gascal.reports.document import Document
+from gascal.reports.document import Document, Section, paragraphs
 from gascal.reports.pdf import plain_data, write_pdf
 from gascal.reports.records import verification_document
 from gascal.reports.reprocessing import reprocessing_document
@@ -148,6 +149,7 @@ def table_page(
     assert document is not None
     with TemporaryDirectory() as scratch:
         pdf, workbook = Path(scratch, f"{name}.pdf"), Path(scratch, f"{name}.xlsx")
-        write_pdf(document, pdf)
+        warnings = Section("", paragraphs(*write_pdf(document, pdf)))
         write_workbook(document.title + " (SIMULATED)" * document.simulated, data, workbook)
+        document = replace(document, sections=[warnings, *document.sections])
         return shown(document), [Download(path.name, path.read_bytes()) for path in (pdf, workbook)]

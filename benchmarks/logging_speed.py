@@ -83,7 +83,8 @@ def gascal(folder, lines=1):
 def qcodes(folder):
     # It may start its telemetry on import, and the settings in the working folder outrank the user's.
     (folder / "qcodesrc.json").write_text('{"telemetry": {"enabled": false}}', encoding="utf-8")
-    (folder / "qcodesrc_schema.json").write_text('{"properties": {"user": {}}}', encoding="utf-8")
+    schema = '{"properties": {"user": {"properties": {}}}}'
+    (folder / "qcodesrc_schema.json").write_text(schema, encoding="utf-8")
     with chdir(folder):
         from qcodes import config
         from qcodes.dataset import Measurement, connect, new_experiment
@@ -207,10 +208,10 @@ def main():
         name: median(a[0] / b[0] for a, b in zip(each, times[RAW], strict=True))
         for name, each in times.items()
     }
-    print(f"{'Median of the rounds':36}{'ms a step':>10}{'CPU ms':>10}{'x raw':>8}")
+    print(f"{'Median of the rounds':36}{'ms a step':>10}{'CPU ms':>10}{'x raw':>8}{'best round, ms':>16}")
     for name, each in times.items():
         wall, cpu = (1e3 * median(column) for column in zip(*each, strict=True))
-        print(f"{name:36}{wall:10.3f}{cpu:10.3f}{ratios[name]:8.2f}")
+        print(f"{name:36}{wall:10.3f}{cpu:10.3f}{ratios[name]:8.2f}{1e3 * min(each)[0]:16.3f}")
     print(f"At most {TARGET} x raw sqlite3: {'met' if ratios[OURS] <= TARGET else 'MISSED'}")
     if QCODES in ratios:
         print(f"Ahead of QCoDeS: {'met' if ratios[OURS] < ratios[QCODES] else 'MISSED'}")

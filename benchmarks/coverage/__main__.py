@@ -16,7 +16,7 @@ _BATCH = 25
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--calibrations", type=int, default=2000, help="for each of the four studies")
-    parser.add_argument("--others", type=int, default=500, help="for each harder case and wrong budget")
+    parser.add_argument("--others", type=int, default=300, help="for each harder case and wrong budget")
     parser.add_argument("--only", nargs="+", choices=list(STUDIES), default=list(STUDIES))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, help="all cores unless given")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
 
 from acquisition.loop import Reynolds, Uncertainty
 from acquisition.nozzles import MountedNozzle
@@ -12,6 +12,9 @@ from analysis.gas.composition import is_air
 from analysis.nozzle.fit import CdFitSettings
 from analysis.units import fields
 from procedures.flow.plan import LapRules, LoopPlan
+
+# What it takes to tell the level of Cd from its shape.
+_POINTS_TO_FIT_A, _SPAN_TO_FIT_A = 5, 4.0
 
 
 class Points(fields.Table):
@@ -50,7 +53,16 @@ class NozzlePlan(LoopPlan):
     reference: str
     points: Points
     laps: NozzleLaps = NozzleLaps()
-    fit: CdFitSettings = CdFitSettings()
+    fit: CdFitSettings = Field(CdFitSettings(), validate_default=True)
+
+    @field_validator("fit")
+    @classmethod
+    def _fits_a_where_it_can(cls, fit: CdFitSettings, info: ValidationInfo) -> CdFitSettings:
+        """With `a` from theory the band needs a floor, and is wider than 95 %."""
+        points = info.data.get("points")
+        values = (points.pressures or points.reynolds) if points else ()
+        enough = len(values) >= _POINTS_TO_FIT_A and max(values) >= _SPAN_TO_FIT_A * min(values)
+        return fit.model_copy(update={"a": "fitted"}) if enough and "a" not in fit.model_fields_set else fit
 
     @property
     def draws_room_air(self) -> bool:

@@ -11,7 +11,7 @@ from analysis.gas.composition import moist_air
 from gascal.demo import deviation_pct, points_with_truth
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
-from procedures.catalogue import evaluate
+from procedures.catalogue import evaluate, load_procedure
 from procedures.results import kept_form
 from tests.lab import DELETE, Lab, gascal
 
@@ -298,3 +298,19 @@ def test_safe_drains_a_tank_whose_gauge_has_a_typo(bench):
         )
         outcome = gascal("safe", "--bench", served, "--json")
         assert (outcome.status, simulated.world.loop.is_open("drain1")) == (3, True), outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("changes", "a"),
+    [
+        ({}, "fitted"),
+        ({"fit": DELETE}, "fitted"),
+        ({"fit.a": "theory"}, "theory"),
+        ({"points.reynolds": [4e5, 1e6, 2e6, 5e6]}, "theory"),
+        ({"points.reynolds": [2e6, 2.5e6, 3e6, 4e6, 5e6]}, "theory"),
+    ],
+)
+def test_a_is_fitted_where_the_points_can_fix_it(tmp_path, changes, a):
+    lab = Lab(tmp_path, "nozzle").plan(changes)
+    plan = load_procedure(lab.plan_path, lab.bench_path).plan
+    assert plan.fit.a == type(plan).model_validate(plan.model_dump(mode="json")).fit.a == a

@@ -11,7 +11,6 @@ from acquisition import Search
 from acquisition.clock import timestamp
 from acquisition.files import suggestion
 from analysis import InputError
-from analysis.conformity.rules import RULES_FOLDER
 from analysis.fitting.basis import Family
 from analysis.gas import Composition
 from analysis.gas.methods import Method
@@ -20,6 +19,7 @@ from gascal.console.api.bodies import Body, attachment
 from gascal.console.service import Console, TheConsole
 from gascal.console.work import jobs
 from gascal.console.work.curves import Curve
+from gascal.console.work.tables import RULE_SETS
 from gascal.console.workspace import NotFoundError
 from gascal.reports.listing import listed_run
 from gascal.reports.spreadsheets import TableName
@@ -34,7 +34,6 @@ from procedures.vcd.result import VcdResult
 router = APIRouter(tags=["Records"])
 Revision = Annotated[int | None, Query(ge=1, description="An earlier result; by default the newest.")]
 Data = dict[str, Any]
-RULE_SETS = sorted(path.stem for path in RULES_FOLDER.glob("*.toml"))
 
 
 class Reprocessing(Body):

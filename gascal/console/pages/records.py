@@ -14,11 +14,12 @@ from analysis import InputError
 from analysis.fitting.basis import Family
 from analysis.gas.methods import Method
 from analysis.results import Verdict
-from gascal.console.api.records import RULE_SETS, Reprocessing, Revision, reprocessed
+from gascal.console.api.records import Reprocessing, Revision, reprocessed
 from gascal.console.forms import Field, Form, Group
 from gascal.console.pages.rendering import Typed, page
 from gascal.console.service import Console, TheConsole
 from gascal.console.work import jobs
+from gascal.console.work.tables import RULE_SETS
 from gascal.reports.records import audit_document
 from procedures.flow.procedure import stored_standards
 

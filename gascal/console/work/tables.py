@@ -40,6 +40,7 @@ _OFFERED = {
     "compare-fleet": "see-threshold without every-test conditions",
 }
 COMMANDS = tuple(_OFFERED)
+RULE_SETS = sorted(path.stem for path in RULES_FOLDER.glob("*.toml"))
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 # On Windows, "COM1.csv" is a serial port.
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³]) *(\.|$)")
@@ -84,7 +85,7 @@ def command_named(name: str) -> Command:
     signature = inspect.signature(command.callback).parameters
     # These two also take a file in the terminal.
     shipped = {
-        "rules": sorted(path.stem for path in RULES_FOLDER.glob("*.toml")),
+        "rules": RULE_SETS,
         "empirical": [*EMPIRICAL_CURVES, "none"],
     }
     options = [

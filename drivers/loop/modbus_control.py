@@ -70,10 +70,7 @@ class ModbusControl(Driver):
         neighbours += [word_at(valve.feedback) for valve in self._map.valves.values()]
         client = settings.client(line, clock)
         self._device = MappedDevice(client, self._map, neighbours)
-        # What is written is a holding register, whichever function the map reads with.
-        self._commands = MappedDevice(
-            client, self._map.model_copy(update={"function": 3}), _written(self._map)
-        )
+        self._commands = MappedDevice(client, self._map, _written(self._map), holding=True)
         self._set_points: dict[str, float] = {}
         self._positions: dict[str, bool] = {}
 

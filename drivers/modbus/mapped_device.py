@@ -15,9 +15,21 @@ _MAP_ADVICE = "Check the device, and the register, type and byte order in the ma
 
 
 class MappedDevice:
-    """Of the registers in `neighbours`, those that adjoin are read in one request. Others are read alone."""
+    """Of the registers in `neighbours`, those that adjoin are read in one request. Others are read alone.
 
-    def __init__(self, client: ModbusClient, layout: DeviceMap, neighbours: Iterable[Register] = ()) -> None:
+    With `holding`, the values are ones that are written, and so are holding registers whichever function
+    the map reads with. Its status bits and test values stay where they are.
+    """
+
+    def __init__(
+        self,
+        client: ModbusClient,
+        layout: DeviceMap,
+        neighbours: Iterable[Register] = (),
+        *,
+        holding: bool = False,
+    ) -> None:
+        self._value_function: ReadFunction = 3 if holding else layout.function
         self._client = client
         self._map = layout
         self._is_tested = False
@@ -95,13 +107,14 @@ class MappedDevice:
         """Write 1 or 0, and read it back."""
         with self._right_device():
             self._client.write_register(self._map.wire_address(register), int(on))
-        # What is written is a holding register, whichever function the map reads with.
-        found = int.from_bytes(self._read(register, 1, 3), "big")
-        if found != on:
+        if (found := self.switch_state(register)) != on:
             raise InstrumentError(
                 f"Register {register.number} ({what}) reads {found} after {int(on)} was written. "
                 "Check the PLC's interlocks and remote mode, and the register in the map."
             )
+
+    def switch_state(self, register: Register) -> int:
+        return int.from_bytes(self._read(register, 1, 3), "big")
 
     def write(self, register: Register, unit: Unit, value: float, what: str) -> None:
         """Write an SI value, and read it back."""
@@ -174,7 +187,7 @@ class MappedDevice:
     def _fetch(self, group: list[Register]) -> Iterator[tuple[Register, bytes]]:
         first = min(group, key=lambda register: register.number)
         count = max(register.end for register in group) - first.number
-        data, size = self._read(first, count, self._map.function), first.register_size
+        data, size = self._read(first, count, self._value_function), first.register_size
         for register in group:
             start = size * (register.number - first.number)
             yield register, data[start : start + 2 * register.word_count]

@@ -33,10 +33,8 @@ class ModbusChronometer(Driver):
         super().__init__(line, settings, clock)
         self._map = layout = settings.map
         self._all = layout.results(self.gated_inputs)
-        client = settings.client(line, clock)
-        self._device = MappedDevice(client, layout, [register for register, _ in self._all.values()])
-        # What is written is a holding register, whichever function the map reads with.
-        self._holding = MappedDevice(client, layout.model_copy(update={"function": 3, "test_values": ()}))
+        neighbours = [register for register, _ in self._all.values()]
+        self._device = MappedDevice(settings.client(line, clock), layout, neighbours)
         self._seen: Sightings | None = None
         self._loss: str | None = None
         self._faults: dict[str, str] = {}
@@ -106,7 +104,7 @@ class ModbusChronometer(Driver):
     def _state(self) -> tuple[int, bool]:
         # The arm register last: it then vouches for the count before it.
         switches = self._device.integer(word_at(self._map.switches.number))
-        return switches, self._holding.integer(word_at(self._map.arm.number)) == 1
+        return switches, self._device.switch_state(word_at(self._map.arm.number)) == 1
 
     def _look(self) -> Sightings:
         seen = self._seen

@@ -25,6 +25,7 @@ from simulators.wire.registers import BYTE_ORDERS, TYPES, Layout
 _WORD = Layout("uint16", "ABCD", 1)
 
 
+_READ_INPUTS = 4
 _FIRST_WIDE_ENRON_REGISTER = 5001
 # A transmitter's output stops here, in mA, however far the quantity goes.
 _SATURATION = (3.8, 20.5)
@@ -92,10 +93,12 @@ class MappedSimulator(ModbusSimulator):
         if not isinstance(register_map, Mapping):
             raise InputError(f"{name}: there is no register map to serve. Give map as a table.")
         self._map: Mapping[str, Any] = register_map
-        # What can be written is a holding register, which function 3 reads back.
-        self.read_functions = (3, register_map.get("function") or 3)
+        self._has_input_registers = register_map.get("function") == _READ_INPUTS
+        self.read_functions = (3, _READ_INPUTS) if self._has_input_registers else (3,)
         self._is_enron = register_map.get("addressing") == "enron"
-        self._entry_at: dict[int, _Entry] = {}
+        # The two are numbered apart. What can be written is always a holding register.
+        self._holding_at: dict[int, _Entry] = {}
+        self._input_at: dict[int, _Entry] = {}
         self.status_bits = dict(settings.status_bits) if isinstance(settings, MappedSettings) else {}
         self._offer_status()
         for given in register_map.get("test_values") or ():
@@ -149,7 +152,8 @@ class MappedSimulator(ModbusSimulator):
         self, field: Field, read: Callable[[], float], write: Callable[[float], None] | None = None
     ) -> None:
         entry = _Entry(field, read, write, rolls_over=field.unit.kind is Kind.VOLUME)
-        self._entry_at |= dict.fromkeys(field.addresses, entry)
+        entry_at = self._input_at if self._has_input_registers and write is None else self._holding_at
+        entry_at |= dict.fromkeys(field.addresses, entry)
 
     def _offer_quantity(
         self,
@@ -190,9 +194,10 @@ class MappedSimulator(ModbusSimulator):
             self._offer(field, lambda: number)
 
     def _entries(self, addresses: range) -> list[_Entry]:
-        if any(address not in self._entry_at for address in addresses):
+        entry_at = self._input_at if self._request_function == _READ_INPUTS else self._holding_at
+        if any(address not in entry_at for address in addresses):
             raise ModbusError(ILLEGAL_ADDRESS)
-        return list(dict.fromkeys(self._entry_at[address] for address in addresses))
+        return list(dict.fromkeys(entry_at[address] for address in addresses))
 
     def _read(self, start: int, count: int) -> bytes:
         addresses = range(start, start + count)

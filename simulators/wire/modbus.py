@@ -63,6 +63,7 @@ class ModbusSimulator(Simulator):
         self._is_ascii = wiring.get("framing") == "ascii"
         # One moment for a whole request, so that its values belong together under a running clock too.
         self._request_time = 0.0
+        self._request_function = 0
 
     @abstractmethod
     def _read(self, start: int, count: int) -> bytes:
@@ -84,9 +85,6 @@ class ModbusSimulator(Simulator):
         return not self._is_tcp
 
     def is_meant(self, request: bytes) -> bool:
-        if self._is_ascii:
-            match = _ASCII_FRAME.search(request)
-            return match is not None and self._is_addressed(int(match[1][:2], 16))
         if self._is_ascii:
             match = _ASCII_FRAME.search(request)
             return match is not None and self._is_addressed(int(match[1][:2], 16))
@@ -128,7 +126,7 @@ class ModbusSimulator(Simulator):
         if len(message) < 2 or not self._is_addressed(message[0]):
             return b""
         address, function = message[:2]
-        self._request_time = self.world.elapsed
+        self._request_time, self._request_function = self.world.elapsed, function
         try:
             return bytes([address, function]) + self._carry_out(function, message[2:])
         except ModbusError as error:

@@ -247,3 +247,22 @@ class TestChromatograph:
     )
     def test_no_valid_analysis(self, attach, state, cause):
         assert cause in attach("enron-chromatograph", state, unit="%").analysis().cause
+
+
+def test_a_plc_whose_input_and_holding_registers_have_the_same_numbers(bench, attach):
+    pressure = {"register": 0, "type": "float32", "unit": "bar"}
+    layout = {
+        "model": "Inputs",
+        "first_register": 0,
+        "function": 4,
+        "pressure": {"set_point": pressure, "actual": pressure, "enable": 2, "vent": 3},
+        # As holding registers, these two are the enable and the vent.
+        "status": [{"register": 2, "mask": 1, "text": "Broken wire"}],
+        "test_values": [{"register": 3, "type": "uint16", "value": 1234}],
+    }
+    plc = attach("modbus-control", map=layout)
+    plc.set_pressure(40e5)
+    plc.keep_alive()
+    assert plc.read(["pressure"])[0].value == pytest.approx(50e5)
+    bench.clock.sleep(500)
+    assert plc.read(["pressure"])[0].value == pytest.approx(40e5)

@@ -50,9 +50,10 @@ class ReferenceReading:
 
 @dataclass(frozen=True)
 class Operating:
-    """A meter's true actual flow in m³/s, and its Reynolds number."""
+    """A meter's true actual flow in m³/s, its mass flow in kg/s, and its Reynolds number."""
 
     flow: float
+    mass_flow: float
     reynolds: float
 
 
@@ -96,18 +97,18 @@ class _Meter(GasAt):
 
     def operating(self, mass_flow: float) -> Operating:
         reynolds = 4 * mass_flow / (math.pi * self._meter.diameter * self._viscosity)
-        return Operating(mass_flow / self.nominal_density, reynolds)
+        return Operating(mass_flow / self.nominal_density, mass_flow, reynolds)
 
 
 class _ReferenceMeter(_Meter):
     def __init__(self, name: str, gas: Fluid, reference: ReferenceReading) -> None:
         super().__init__(name, gas, reference.meter)
-        self.inputs |= {f"{name} a{i}": a for i, a in enumerate(reference.curve.coefficients)}
+        self.inputs |= {f"{name} a{i}": a for i, a in enumerate(reference.curve.whole.coefficients)}
         self._reference = reference
 
     def mass_flow(self, x: Inputs) -> Array:
         """The curve is a function of the corrected flow, hence the passes."""
-        density, indicated, curve = self.density(x), self.indicated_flow(x), self._reference.curve
+        density, indicated, curve = self.density(x), self.indicated_flow(x), self._reference.curve.whole
         coefficients = [x[f"{self.name} a{i}"] for i in range(len(curve.coefficients))]
         thermal = self._reference.temperature_coefficient * (NOMINAL_TEMPERATURE - self.state(x)[1])
         flow, reynolds_per_flow = indicated, self.reynolds(x, density)

@@ -28,11 +28,11 @@ from gascal.certificates.quantities import (
     Words,
     column,
     measured,
-    rounded_uncertainty,
     single,
     span,
 )
-from gascal.reports.document import MISSING, Plot
+from gascal.reports import figures
+from gascal.reports.document import Plot
 from gascal.reports.nozzle import REFERENCES
 from gascal.reports.nozzle_curve import BAND_ASSUMES, MODEL
 from gascal.reports.nozzle_plot import draw_cd
@@ -67,7 +67,7 @@ def _points(nozzle: NozzleResult, coefficients: Column, floor: float) -> Table:
         column("gascal_reynolds", "Re", "Reynolds number", MILLIONS, [p.reynolds for p in points], "#.4g"),
         column("gascal_laps", "n", "Valid laps", ONE, [p.laps for p in points], 0),
         coefficients,
-        Column(*name, relative, [rounded_uncertainty(u, floor)[0] if u else MISSING for u in relative]),
+        Column(*name, relative, [figures.uncertainty(u, floor) for u in relative]),
     ]
     table = Table("gascal_points", "Discharge coefficient", columns)
     if not any(point.cd for point in points):
@@ -82,7 +82,7 @@ def _curve(fit: CdFitResult, floor: float) -> Table:
         single("gascal_a", "a", fit.a, ONE, ".6f"),
         single("gascal_bLam", "b_lam", fit.b_lam, ONE, ".4f"),
         single("gascal_transitionReynolds", "Re_tr", fit.transition_reynolds, ONE, ".0f"),
-        span("gascal_reynolds", "Valid for Re", fit.reynolds_range, MILLIONS, 4),
+        span("gascal_reynolds", "Valid for Re", fit.reynolds_range, MILLIONS, "#.4g"),
         uncertainty_span("U of the curve", (each.expanded_uncertainty_pct for each in fit.band), floor),
     ]
     return Table("gascal_curve", "Cd curve", (), facts, [MODEL, BAND_ASSUMES])
@@ -102,7 +102,7 @@ def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> Findings:
             single("gascal_throatDiameter", "Throat diameter at 20 °C", nozzle.throat_diameter_m, MILLIMETRE),
             single("gascal_diameter", "Inlet pipe", nozzle.pipe_diameter_m, MILLIMETRE),
         ],
-        method=[_METHOD.format(REFERENCES[run.reference_kind]), *cmc_statement(run.cmc_pct)],
+        method=[_METHOD.format(REFERENCES[run.primary_kind]), *cmc_statement(run.cmc_pct)],
         conditions=[
             span("gascal_pressure", "Gas pressure", (p.p_pa for p in points), BAR, 2),
             span("gascal_temperature", "Gas temperature", (p.t_k for p in points), CELSIUS, 1),
@@ -113,7 +113,7 @@ def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> Findings:
         measured=bool(found),
         summary=[
             Fact(coefficients.name, " to ".join(dict.fromkeys(text for _, text in found[:1] + found[-1:]))),
-            span("gascal_reynolds", "Reynolds number", (p.reynolds for p in points), MILLIONS, 3),
+            span("gascal_reynolds", "Reynolds number", (p.reynolds for p in points), MILLIONS, "#.4g"),
             uncertainty_span(
                 "Expanded uncertainty U/Cd", (p.expanded_uncertainty_pct for p in points), floor
             ),

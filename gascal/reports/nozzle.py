@@ -15,9 +15,9 @@ _METHOD = (
     "expanded uncertainty for about 95 %. The results apply only to the item calibrated."
 )
 REFERENCES = {
-    "provers": "piston prover",
-    "pvtt_tanks": "pVTt tank",
-    "weighed_tanks": "weighed tank (mass and time)",
+    "prover": "piston prover",
+    "pvtt_tank": "pVTt tank",
+    "weighed_tank": "weighed tank (mass and time)",
 }
 
 
@@ -42,7 +42,7 @@ def run_document(result: NozzleRunResult) -> Document:
     measured = sum(point.verdict is None for point in nozzle.points)
     summary = [
         ("Nozzle", " ".join(filter(None, (nozzle.serial, nozzle.model)))),
-        ("Against", f"{result.reference}, a {REFERENCES[result.reference_kind]}"),
+        ("Against", f"{result.reference}, a {REFERENCES[result.primary_kind]}"),
         ("Points", f"{measured} of {len(nozzle.points)} complete. A nozzle has no limit to meet."),
         ("Curve", f"a = {fit.a:.5f}, b_lam = {fit.b_lam:.3f}" if fit else ""),
         ("Verdict", figures.verdict(result.verdict) if result.verdict else ""),
@@ -56,7 +56,7 @@ def run_document(result: NozzleRunResult) -> Document:
         method_section(result, _METHOD),
         *chain_sections(result.chain),
         Section(f"Nozzle {nozzle.serial}", [Facts(sizes)], new_page=True),
-        *calibration_sections(nozzle),
+        *calibration_sections(nozzle, result.cmc_pct),
         *([monte_carlo_section(nozzle.monte_carlo)] if nozzle.monte_carlo else []),
         _laps(nozzle),
     ]

@@ -1,12 +1,15 @@
 """The check of a lap's linear uncertainty by Monte Carlo."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from analysis.results import Result
 from analysis.uncertainty import Uncertain, monte_carlo, validate
 from analysis.uncertainty.propagation import Model
 from procedures.flow.plan import MonteCarlo
 
+# Unless the plan fixes their number, more are drawn only while another seed could reverse the verdict.
+_RISING_TRIALS = (40_000, 200_000, 1_000_000)
 UNCONFIRMED = "Monte Carlo does not confirm the linear uncertainty; see its interval."
 
 
@@ -25,21 +28,24 @@ class MonteCarloCheck(Result):
     validated: bool
 
 
-def check_lap(
-    settings: MonteCarlo,
-    point: int,
-    lap: int,
-    model: Model,
-    inputs: Mapping[str, Uncertain],
-    linear: Uncertain,
-) -> tuple[MonteCarloCheck, list[str]]:
+class Trial(NamedTuple):
+    model: Model
+    inputs: Mapping[str, Uncertain]
+    linear: Uncertain
+
+
+def check_lap(settings: MonteCarlo, point: int, lap: int, trial: Trial) -> tuple[MonteCarloCheck, list[str]]:
     """The check, and its warning if it has one."""
-    drawn = monte_carlo(model, inputs, trials=settings.trials, seed=settings.seed)
-    verdict = validate(linear, drawn, digits=1)
+    model, inputs, linear = trial
+    for trials in [settings.trials] if settings.trials else _RISING_TRIALS:
+        drawn = monte_carlo(model, inputs, trials=trials, seed=settings.seed)
+        verdict = validate(linear, drawn, digits=1)
+        if verdict.conclusive:
+            break
     check = MonteCarloCheck(
         point=point,
         lap=lap,
-        trials=settings.trials,
+        trials=drawn.trials,
         seed=settings.seed,
         u_linear_pct=100 * linear.u,
         u_pct=100 * drawn.u,

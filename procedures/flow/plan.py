@@ -58,15 +58,15 @@ class Settling(fields.Table):
 
 
 class MonteCarlo(fields.Table):
-    """No trials, no check."""
+    """By default as many trials as the verdict needs. With 0 there is no check."""
 
-    trials: Annotated[StrictInt, Field(ge=0, le=10_000_000)] = 200_000
+    trials: Annotated[StrictInt, Field(ge=0, le=10_000_000)] | None = None
     seed: Annotated[StrictInt, Field(ge=0)] = 0
 
     @field_validator("trials")
     @classmethod
-    def _enough(cls, trials: int) -> int:
-        if 0 < trials < 10_000:
+    def _enough(cls, trials: int | None) -> int | None:
+        if trials and trials < 10_000:
             raise InputError("too few for a 95 % interval. Give 10000 or more, or 0 for none.")
         return trials
 

@@ -4,10 +4,12 @@ The run asks this whether to repeat a lap, and the evaluation asks it again from
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean, linear_regression, median
+from typing import Generic, TypeVar
 
 from acquisition.scans import MissingReadingError, Scan
 from acquisition.sensors import CertifiedSensor
@@ -26,6 +28,7 @@ from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.primary_reading import PrimaryReader
 from procedures.flow.setup import LoopSetup, NozzlePlace, Place
 
+BalanceT = TypeVar("BalanceT", covariant=True)
 _FEWEST_STEPS = 3
 _REMEMBERED = 500
 
@@ -62,7 +65,7 @@ def _has_stopped_flickering(readings: Sequence[Reading]) -> bool:
     return len(moving) >= _FEWEST_STEPS and median(moving) > _FEWEST_STEPS * readings[-1].resolution
 
 
-class LoopReader:
+class LoopReader(ABC, Generic[BalanceT]):
     """Give it a run's laps in order: a lap without a valid analysis takes the gas of the one before."""
 
     def __init__(self, setup: LoopSetup[LoopPlan], run_id: str) -> None:
@@ -98,6 +101,16 @@ class LoopReader:
             self._history[sensor.name] = [*self._history[sensor.name], *readings][-_REMEMBERED:]
             if readings and _has_stopped_flickering(self._history[sensor.name]):
                 self._frozen.append(sensor.name)
+
+    def balance(self, lap: LapReadings, item: Place) -> BalanceT:
+        """Raises InvalidLapError."""
+        try:
+            return self._balance(lap, item)
+        except (MissingReadingError, InputError) as error:
+            raise InvalidLapError(str(error)) from None
+
+    @abstractmethod
+    def _balance(self, lap: LapReadings, item: Place) -> BalanceT: ...
 
     def _take_gas(self, lap: LapReadings) -> None:
         self.gas_remark = ""

@@ -10,7 +10,7 @@ from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.reading import LoopReader
 from procedures.flow.room import Room
-from procedures.flow.setup import LoopSetup, Place, Route
+from procedures.flow.setup import LoopSetup, Route
 from procedures.held import Held
 from procedures.run import Run, RunFaultError
 from procedures.steady import Steadying
@@ -102,8 +102,7 @@ class LoopRig:
         route: Route,
         repeats: int,
         take_lap: Callable[[SetPoint, Route, int], LapReadings],
-        reader: LoopReader,
-        judge: Callable[[LapReadings, Place], object],
+        reader: LoopReader[object],
     ) -> None:
         """Laps until every item has its repeats. An invalid lap stays in the record and is made up for."""
         setup = self._loop_setup
@@ -123,7 +122,7 @@ class LoopRig:
             settled = True
             for item in setup.items:
                 try:
-                    judge(lap, item)
+                    reader.balance(lap, item)
                     valid[item.name] += 1
                 except InvalidLapError as error:
                     settled, why = False, str(error)

@@ -30,7 +30,7 @@ class Instruction:
     def measure(self, point: SetPoint) -> None:
         lap = self.gated_lap if self.setup.primary else self.timed_lap
         repeats = self.setup.plan.matrix.repeats
-        self.rig.measure(point, self.routes[point.number], repeats, lap, self.reader, self.reader.balance)
+        self.rig.measure(point, self.routes[point.number], repeats, lap, self.reader)
 
     def gated_lap(self, point: SetPoint, route: Route, number: int) -> LapReadings:
         """The primary standard's switches open and close the window."""

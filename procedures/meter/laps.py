@@ -3,7 +3,6 @@
 import math
 
 from acquisition.scans import Address, MissingReadingError
-from analysis import InputError
 from analysis.meter import MassBalance, MeterReading, ReferenceReading
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind, format_quantity
@@ -17,7 +16,7 @@ _FEWEST_CHECK_PULSES = 3
 _LARGEST_BYPASS = 1e-4
 
 
-class LapReader(LoopReader):
+class LapReader(LoopReader[MassBalance]):
     def __init__(self, setup: Setup, run_id: str) -> None:
         super().__init__(setup, run_id)
         self._setup = setup
@@ -104,7 +103,8 @@ class LapReader(LoopReader):
             raise InvalidLapError(f"{mounted.name} has no curve near this pressure.")
         return ReferenceReading(meter, curve, standard.temperature_coefficient)
 
-    def _balance(self, lap: LapReadings, item: Mounted) -> MassBalance:
+    def _balance(self, lap: LapReadings, item: Place) -> MassBalance:
+        assert isinstance(item, Mounted)
         setup, meters = self._setup, self._setup.reference_meters(lap.route)
         others = () if meters else self._mass_sources(lap)
         reading = self._meter(lap, item)
@@ -132,11 +132,3 @@ class LapReader(LoopReader):
                 f"The flow was {format_quantity(flow, Kind.FLOW, 4)}, too far from its set-point."
             )
         return balance
-
-    def balance(self, lap: LapReadings, item: Place) -> MassBalance:
-        """Raises InvalidLapError."""
-        assert isinstance(item, Mounted)
-        try:
-            return self._balance(lap, item)
-        except (MissingReadingError, InputError) as error:
-            raise InvalidLapError(str(error)) from None

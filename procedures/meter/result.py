@@ -5,28 +5,20 @@ from typing import Any, Literal
 from pydantic import computed_field
 
 from acquisition.feedback import Feedback
-from acquisition.standards import Link
 from analysis.meter.calibration import Calibration, MeterPoint
 from analysis.results import Result, Verdict
-from procedures.ambient import Ambient
 from procedures.flow.monte_carlo import MonteCarloCheck
-from procedures.outcome import RunResult
+from procedures.flow.result import LoopLap, LoopRunResult
 
 
-class Lap(Result):
-    """A lap with `invalid` set, which says why, counts for nothing."""
-
-    point: int
-    number: int
-    started: str
+class Lap(LoopLap):
     duration_s: float
     references: tuple[str, ...]
-    composition: dict[str, float]
+    p_pa: float | None = None
+    t_k: float | None = None
     q_m3_h: float | None = None
-    reynolds: float | None = None
     error_pct: float | None = None
     line_pack_correction_pct: float | None = None
-    invalid: str | None = None
 
 
 class AsFoundPoint(Result):
@@ -73,16 +65,11 @@ class MeterResult(Calibration):
     monte_carlo: MonteCarloCheck | None
 
 
-class MeterRunResult(RunResult):
-    """`chain` holds the working standards used and all their ancestors; `references` gives their ids."""
+class MeterRunResult(LoopRunResult):
+    """`references` gives the id in `chain` of each working standard used."""
 
     reference_kind: Literal["meter", "nozzle", "primary"]
-    line_pack: str
-    z_method: str
-    cmc_pct: float | None
     references: dict[str, str]
-    chain: tuple[Link, ...]
-    ambient: tuple[Ambient, ...] = ()
     meters: tuple[MeterResult, ...]
     feedback: Feedback | None = None
 

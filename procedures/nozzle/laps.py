@@ -1,7 +1,5 @@
 """From a lap's raw readings to a nozzle's mass balance, or to the reason why it has none."""
 
-from acquisition.scans import MissingReadingError
-from analysis import InputError
 from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.flow import nominal_cd
 from procedures.flow.lap import InvalidLapError, LapReadings
@@ -9,22 +7,16 @@ from procedures.flow.reading import LoopReader
 from procedures.flow.setup import NozzlePlace, Place
 
 
-class LapReader(LoopReader):
-    def balance(self, lap: LapReadings, item: Place) -> NozzleBalance:
-        """Raises InvalidLapError."""
+class LapReader(LoopReader[NozzleBalance]):
+    def _balance(self, lap: LapReadings, item: Place) -> NozzleBalance:
         assert isinstance(item, NozzlePlace)
-        try:
-            (primary,) = self._mass_sources(lap)
-            self._check_sensors(lap, item)
-            balance = NozzleBalance(
-                self.gas, self._nozzle(lap, item), primary, self._line_pack(lap, item), self._gas_errors
-            )
-        except (MissingReadingError, InputError) as error:
-            raise InvalidLapError(str(error)) from None
-        if (
-            not abs(balance.value / nominal_cd(balance.reynolds) - 1)
-            <= self._loop_setup.plan.laps.largest_error
-        ):
+        (primary,) = self._mass_sources(lap)
+        self._check_sensors(lap, item)
+        balance = NozzleBalance(
+            self.gas, self._nozzle(lap, item), primary, self._line_pack(lap, item), self._gas_errors
+        )
+        largest = self._loop_setup.plan.laps.largest_error
+        if not abs(balance.value / nominal_cd(balance.reynolds) - 1) <= largest:
             raise InvalidLapError(
                 f"A Cd of {balance.value:.3f} means a leak, a false switch or a wrong throat diameter."
             )

@@ -159,13 +159,4 @@ class NozzleCalibration(LoopProcedure[NozzlePlan]):
 
         run.operator.confirm("Check the nozzle's mounting and stand clear. The gas flows now.")
         for point in self.set_points:
-            run.step(
-                point.step,
-                rig.measure,
-                point,
-                self._routes[point.number],
-                self.repeats,
-                lap,
-                reader,
-                reader.balance,
-            )
+            run.step(point.step, rig.measure, point, self._routes[point.number], self.repeats, lap, reader)

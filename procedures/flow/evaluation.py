@@ -1,0 +1,158 @@
+"""From the stored laps of one item to its points, alike for meters and nozzles."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any, Generic, TypeVar
+
+from acquisition import RunRecord
+from acquisition.clock import timestamp
+from acquisition.standards import lineage
+from analysis.gas import Composition
+from analysis.gas.methods import METHOD_NAMES
+from analysis.meter.repeats import explained_scatter, mean_of_laps
+from analysis.results import Verdict
+from analysis.uncertainty import Source, Uncertain
+from procedures.amendments import laps_needed, why_excluded
+from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
+from procedures.flow.monte_carlo import MonteCarloCheck, Trial, check_lap
+from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.reading import LoopReader
+from procedures.flow.result import LoopLap
+from procedures.flow.room import ambient_of
+from procedures.flow.setup import LoopSetup, Place
+from procedures.imported import doubts
+from procedures.outcome import common_fields
+
+LapT = TypeVar("LapT", bound=LoopLap)
+BalanceT = TypeVar("BalanceT")
+MeasuredT = TypeVar("MeasuredT")
+
+
+@dataclass(frozen=True)
+class ValidLap(Generic[LapT, BalanceT]):
+    """`value` is a meter's error or a nozzle's Cd."""
+
+    lap: LapT
+    balance: BalanceT
+    value: Uncertain
+
+
+def mean_over(valid: Sequence[ValidLap[Any, Any]], key: str) -> float:
+    return fmean(getattr(each.lap, key) for each in valid)
+
+
+class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
+    """Works out every lap when it is made. `measured` holds the points that have a valid one."""
+
+    _lap_type: type[LapT]
+
+    def __init__(
+        self,
+        record: RunRecord,
+        reader: LoopReader[BalanceT],
+        item: Place,
+        set_points: Sequence[SetPoint],
+    ) -> None:
+        self._record, self._reader, self._item = record, reader, item
+        self._laps: list[LapT] = []
+        self._valid: list[ValidLap[LapT, BalanceT]] = []
+        self._warnings = freeze_warnings(record)
+        self.measured = [found for point in set_points if (found := self._point(point))]
+
+    def _as_planned(self, readings: LapReadings) -> dict[str, Any]:
+        """The fields that an invalid lap has too."""
+        return {}
+
+    @abstractmethod
+    def _as_found(self, readings: LapReadings, balance: BalanceT) -> tuple[dict[str, Any], Uncertain]:
+        """The further fields of a valid lap, and its value."""
+
+    @abstractmethod
+    def _measured(
+        self, point: SetPoint, valid: Sequence[ValidLap[LapT, BalanceT]], mean: Uncertain, **repeated: Any
+    ) -> MeasuredT:
+        """`repeated` holds the `id`, the `number`, the `laps` and their `explained_scatter`."""
+
+    @abstractmethod
+    def _trial(self, valid: ValidLap[LapT, BalanceT]) -> Trial:
+        """The lap as a relative error."""
+
+    def _point_id(self, point: SetPoint) -> str:
+        return self._reader.point_id(point)
+
+    def _lap(self, readings: LapReadings) -> ValidLap[LapT, BalanceT] | None:
+        reader, point = self._reader, readings.point
+        reader.begin(readings)
+        self._warnings += filter(None, [reader.gas_remark])
+        assert isinstance(reader.gas.source, Composition)
+        known = {
+            "point": point.number,
+            "number": readings.number,
+            "started": timestamp(readings.started),
+            "composition": reader.gas.source.fractions,
+            **self._as_planned(readings),
+        }
+        try:
+            if why := why_excluded(self._record, point.step, self._item.name, readings.number):
+                raise InvalidLapError(why)
+            balance = reader.balance(readings, self._item)
+        except InvalidLapError as error:
+            self._laps.append(self._lap_type(**known, invalid=str(error)))
+            return None
+        found, value = self._as_found(readings, balance)
+        self._laps.append(self._lap_type(**known, **found))
+        return ValidLap(self._laps[-1], balance, value)
+
+    def _point(self, point: SetPoint) -> MeasuredT | None:
+        valid = [lap for readings in stored_laps(self._record, point) if (lap := self._lap(readings))]
+        if not valid:
+            return None
+        self._valid += valid
+        own_id, of_a_lap = self._point_id(point), f"{self._reader.point_id(point)}/lap "
+
+        def varies_by_lap(source: Source) -> bool:
+            return source.id.startswith(of_a_lap)
+
+        mean = mean_of_laps([each.value for each in valid], varies_by_lap, f"{own_id}/scatter")
+        return self._measured(
+            point,
+            valid,
+            mean,
+            id=own_id,
+            number=point.number,
+            laps=[each.value.value for each in valid],
+            explained_scatter=explained_scatter(mean, varies_by_lap),
+        )
+
+    def _shortfalls(self, point: SetPoint, laps: int, repeats: int) -> tuple[str, ...]:
+        """Why a point with this many valid laps is incomplete, if it is."""
+        remarks = doubts(self._record, point.step)
+        if laps >= laps_needed(self._record, point.step, self._item.name, repeats):
+            return remarks
+        return (f"Only {laps} of {repeats} laps are valid." if laps else "No result.", *remarks)
+
+    def _monte_carlo(self, plan: LoopPlan) -> MonteCarloCheck | None:
+        if plan.monte_carlo.trials == 0 or not self._valid:
+            return None
+        worst = max(self._valid, key=lambda each: each.value.u)
+        check, warnings = check_lap(plan.monte_carlo, worst.lap.point, worst.lap.number, self._trial(worst))
+        self._warnings += warnings
+        return check
+
+
+def loop_fields(
+    record: RunRecord,
+    setup: LoopSetup[LoopPlan],
+    set_points: Sequence[SetPoint],
+    verdicts: Sequence[Verdict | None],
+) -> dict[str, Any]:
+    """The fields of `LoopRunResult`."""
+    return common_fields(record, setup.bench, setup.plan.order, verdicts) | {
+        "line_pack": setup.plan.laps.line_pack,
+        "z_method": METHOD_NAMES[setup.plan.gas.method],
+        "cmc_pct": setup.loop.cmc and 100 * setup.loop.cmc,
+        "chain": lineage(list(setup.standards.values())),
+        "ambient": ambient_of(record, setup, set_points),
+    }

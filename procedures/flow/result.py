@@ -1,0 +1,28 @@
+"""What the results of all calibrations in the flow loop have."""
+
+from acquisition.standards import Link
+from analysis.results import Result
+from procedures.ambient import Ambient
+from procedures.outcome import RunResult
+
+
+class LoopLap(Result):
+    """A lap with `invalid` set, which says why, counts for nothing."""
+
+    point: int
+    number: int
+    started: str
+    composition: dict[str, float]
+    reynolds: float | None = None
+    mass_flow_kg_s: float | None = None
+    invalid: str | None = None
+
+
+class LoopRunResult(RunResult):
+    """`chain` holds the working standards used and all their ancestors."""
+
+    line_pack: str
+    z_method: str
+    cmc_pct: float | None
+    chain: tuple[Link, ...]
+    ambient: tuple[Ambient, ...] = ()

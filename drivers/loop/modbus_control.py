@@ -1,6 +1,6 @@
 """Flow, pressure, gas temperature and valves of a loop whose PLC a register map describes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Self
 
 from pydantic import model_validator
@@ -27,9 +27,8 @@ from drivers.roles import (
 )
 from drivers.transport.line import Line
 from drivers.transport.settings import Timeout
-from drivers.venting import pressure_left
+from drivers.waiting import pressure_left, wait_out
 
-_POLL_INTERVAL = 1.0
 _ROLES: dict[str, type] = {"flow": FlowController, "pressure": PressureController, "temperature": Bath}
 
 
@@ -110,8 +109,9 @@ class ModbusControl(Driver):
 
     def stop_flow(self) -> None:
         self._enable("flow", False)
-        self._wait(
+        wait_out(
             self._flow_left,
+            self.clock,
             self.settings.stop_timeout,
             "Stop the flow by hand, then check the flow signal, stopped_below and stop_timeout.",
         )
@@ -125,8 +125,9 @@ class ModbusControl(Driver):
         finally:
             # Also when the controller did not confirm its stop: that error is raised afterwards.
             self._set_vent(True)
-        self._wait(
+        wait_out(
             self._pressure_left,
+            self.clock,
             self.settings.vent_timeout,
             "Vent the bench by hand, then check the vent valve, the transmitter and vent_timeout.",
         )
@@ -151,8 +152,11 @@ class ModbusControl(Driver):
             position = "open" if opened else "closed"
             return None if found == opened else f"Valve {name} is not {position} (its feedback is {found})"
 
-        self._wait(
-            not_there, self.settings.valve_timeout, "Check its drive, its limit switches and valve_timeout."
+        wait_out(
+            not_there,
+            self.clock,
+            self.settings.valve_timeout,
+            "Check its drive, its limit switches and valve_timeout.",
         )
         self._positions[name] = opened
 
@@ -223,13 +227,6 @@ class ModbusControl(Driver):
         if self._map.pressure is None:
             raise _cannot_control("pressure")
         self._device.switch(word_at(self._map.pressure.vent), opened, "pressure.vent")
-
-    def _wait(self, obstacle: Callable[[], str | None], timeout: float, advice: str) -> None:
-        deadline = self.clock.now() + timeout
-        while found := obstacle():
-            if self.clock.now() >= deadline:
-                raise InstrumentError(f"{found} after {timeout:g} s. {advice}")
-            self.clock.sleep(_POLL_INTERVAL)
 
     def _flow_left(self) -> str | None:
         (flow,) = self.read(["flow"])

@@ -1,6 +1,5 @@
 """Druck PACE 5000 and 6000 pressure controllers (SCPI manual K0472 rev A)."""
 
-import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Literal, TypeVar
@@ -16,15 +15,13 @@ from drivers.readings import si_reading
 from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings, Timeout
+from drivers.waiting import pressure_left, twice, wait_out
 
 T = TypeVar("T")
 
 _ABSOLUTE_RANGE = re.compile(r"([0-9]+(?:\.[0-9]+)?)(m?bar)a")
 _BAR_UNIT = find_unit("bar", Kind.PRESSURE)
 _VENT_RUNNING = 1
-_VENT_POLL_INTERVAL = 1.0
-# From about 3000 m above sea level to the highest weather.
-_POSSIBLE_AMBIENT = (0.7 * BAR, 1.1 * BAR)
 
 
 def _full_scale(range_name: str) -> float | None:
@@ -143,17 +140,14 @@ class DruckPace(Driver):
         self._set_point = None
         # Both commands leave in the first write, whatever state the instrument or this driver is in.
         self._scpi.ask(f"{self._vent}?", scpi.number, after=[f"{self._output} 0", f"{self._vent} 1"])
-        deadline = self.clock.now() + self.settings.vent_timeout
         self._prepare_reading()
         # The vent state is no evidence: it also says "finished" after a time-out, with pressure left.
-        while abs(excess := self._pressure_left()) > self.settings.vented_within:
-            if self.clock.now() >= deadline:
-                raise InstrumentError(
-                    f"The pressure is still {format_quantity(abs(excess), Kind.PRESSURE, 4)} "
-                    f"{'above' if excess > 0 else 'below'} ambient after {self.settings.vent_timeout:g} s "
-                    "of venting. Vent the bench by hand, then check the vent port and vent_timeout."
-                )
-            self.clock.sleep(_VENT_POLL_INTERVAL)
+        wait_out(
+            twice(self._pressure_left),
+            self.clock,
+            self.settings.vent_timeout,
+            "Vent the bench by hand, then check the vent port and vent_timeout.",
+        )
         if self._scpi.ask(f"{self._output}?", scpi.flag):
             raise InstrumentError("It is still controlling after the vent. Stop it on its panel.")
 
@@ -198,19 +192,10 @@ class DruckPace(Driver):
             return NoReading(channel, "The sensor is overloaded. Check the pressure against its range.", raw)
         return si_reading(channel, float(raw), digit_step(raw), _BAR_UNIT, raw)
 
-    def _pressure_left(self) -> float:
-        excess = self._pressure_above_ambient()
-        # There is no checksum, and one damaged digit turns 9 bar into 1 bar. So ambient is read twice.
-        return excess if abs(excess) > self.settings.vented_within else self._pressure_above_ambient()
-
-    def _pressure_above_ambient(self) -> float:
+    def _pressure_left(self) -> str | None:
         pressure, barometer = self.read(["pressure", "barometer"])
-        if isinstance(pressure, NoReading):
-            return math.inf
-        if isinstance(barometer, Reading):
-            return pressure.value - barometer.value
-        lowest, highest = _POSSIBLE_AMBIENT
-        return pressure.value - min(max(pressure.value, lowest), highest)
+        ambient = barometer.value if isinstance(barometer, Reading) else None
+        return pressure_left(pressure, ambient, self.settings.vented_within)
 
     def _set(self, header: str, argument: str, parse: Callable[[str], T], expected: T) -> None:
         found = self._scpi.ask(f"{header}?", parse, after=[f"{header} {argument}"])

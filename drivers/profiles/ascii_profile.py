@@ -26,9 +26,8 @@ from drivers.roles import (
 )
 from drivers.transport.line import Line
 from drivers.transport.settings import Timeout
-from drivers.venting import pressure_left
+from drivers.waiting import pressure_left, twice, wait_out
 
-_POLL_INTERVAL = 1.0
 _PRESSURE, _BATH = "pressure_controller", "bath"
 _KINDS = {_PRESSURE: Kind.PRESSURE, _BATH: Kind.TEMPERATURE}
 
@@ -136,15 +135,12 @@ class AsciiProfile(Driver):
         if control is None:
             raise _cannot_control(_PRESSURE)
         self._release(_PRESSURE, "vent", control.vent)
-        timeout = self.settings.vent_timeout
-        deadline = self.clock.now() + timeout
-        while found := self._pressure_left(control.channel):
-            if self.clock.now() >= deadline:
-                raise InstrumentError(
-                    f"{found} after {timeout:g} s. Vent the bench by hand, then check the vent, the "
-                    "profile's vent commands and vent_timeout."
-                )
-            self.clock.sleep(_POLL_INTERVAL)
+        wait_out(
+            twice(partial(self._pressure_left, control.channel)),
+            self.clock,
+            self.settings.vent_timeout,
+            "Vent the bench by hand, then check the vent, the profile's vent commands and vent_timeout.",
+        )
 
     def switch_off(self) -> None:
         if self._profile.bath is None:

@@ -158,6 +158,14 @@ def test_a_vent_is_judged_by_the_pressure(port, controller, left, message):
         controller.vent()
 
 
+def test_one_damaged_digit_confirms_no_vent(port, controller):
+    port.expect(VENTING)
+    for shown in ("1.009", "9.009", "9.009", "9.009"):
+        port.expect(("MEAS:PRES?\n", f"{shown}\n"), IN_BAR)
+    with pytest.raises(InstrumentError, match=r"reads 9\.009 bar"):
+        controller.vent()
+
+
 def test_the_vent_opens_although_an_earlier_step_fails(port, build):
     control = CONTROLLER["pressure_controller"]
     control = control | {"vent": [{"command": "STOP", "reply": "OK"}, *control["vent"]]}

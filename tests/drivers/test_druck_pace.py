@@ -132,17 +132,18 @@ def test_vent_waits_for_the_pressure_whatever_the_state(port, controller, clock,
 
 
 @pytest.mark.parametrize(
-    ("pressure", "left"), [("1.2828000", "0.2741 bar above"), ("0.5087000", "0.5 bar below")]
+    ("pressure", "left"),
+    [("1.2828000", "reads 1.283 bar"), ("0.5087000", "reads 0.5087 bar"), ("9.9E37", "overloaded.*unknown")],
 )
 def test_vent_finished_with_pressure_left_is_an_error(port, controller, pressure, left):
     port.expect(start_vent(2), *PACE_PREPARATION, *look(pressure), *look(pressure))
-    with pytest.raises(InstrumentError, match=f"still {left} ambient.*by hand"):
+    with pytest.raises(InstrumentError, match=f"{left}.*by hand"):
         controller.vent()
 
 
 def test_one_damaged_digit_confirms_no_vent(port, controller):
     port.expect(start_vent(2), *PACE_PREPARATION, *look("1.0090000"), *2 * look("9.0090000"))
-    with pytest.raises(InstrumentError, match="still 8 bar above"):
+    with pytest.raises(InstrumentError, match=r"reads 9\.009 bar, which is not ambient"):
         controller.vent()
 
 
@@ -174,7 +175,7 @@ def test_vent_reports_control_that_stays_on(port, controller):
 
 def test_vent_without_a_barometer_waits_for_a_possible_ambient_pressure(port, build, clock):
     port.expect(start_vent(), pace(":INST:CAT:ALL", '"2.00bara"'), *PACE_PREPARATION[1:])
-    port.expect(pace(":SENS:PRES", "1.2000000"), *PACE_UNCHANGED)
+    port.expect(pace(":SENS:PRES", "1.1400000"), *PACE_UNCHANGED)
     port.expect(*2 * [pace(":SENS:PRES", "0.9500000"), *PACE_UNCHANGED], STOPPED)
     build("druck-pace").vent()
     assert clock.now() == 1

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from dataclasses import replace
 from typing import Any
 
 from acquisition.bench import BenchFile
@@ -54,8 +55,7 @@ def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> Curve:
             f"certificate.points[{worst + 1}] lies {100 * fit.residuals[worst]:+.3f} % off the curve, more "
             "than its uncertainty beyond `common` allows. Check it against the certificate, or the degree."
         )
-    curve = fit.curve
-    return Curve(curve.basis, curve.coefficients, entry.flow_range, curve.reynolds_range)
+    return replace(fit.curve, flow_range=entry.flow_range)
 
 
 def _top_link(

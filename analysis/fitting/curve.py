@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,12 +24,17 @@ def _within(value: float, limits: tuple[float, float]) -> bool:
 
 @dataclass(frozen=True)
 class Curve:
-    """The error as a fraction. Flows are in m3/s, and the ranges are those of the calibration."""
+    """The error as a fraction. Flows are in m3/s, and the ranges are those of the calibration.
+
+    `dropped` is the doubt about a term that the choice of degree left out, as corrections of value zero to
+    the coefficients of the next degree. `at` and `band` include it.
+    """
 
     basis: Basis
     coefficients: tuple[Uncertain, ...]
     flow_range: tuple[float, float]
     reynolds_range: tuple[float, float]
+    dropped: tuple[Uncertain, ...] = ()
 
     def __post_init__(self) -> None:
         needed = self.basis.degree + 1
@@ -38,6 +43,8 @@ class Curve:
                 f"A curve of degree {self.basis.degree} needs {needed} finite coefficients. "
                 "Correct the coefficients or the degree."
             )
+        if self.dropped and (len(self.dropped) != needed + 1 or any(c.value for c in self.dropped)):
+            raise InputError(f"A dropped term needs {needed + 1} corrections of value zero. Correct it.")
         for name, (low, high) in (("flow", self.flow_range), ("Reynolds", self.reynolds_range)):
             if not 0 < low <= high < math.inf:
                 raise InputError(
@@ -47,9 +54,18 @@ class Curve:
 
     @property
     def covariance(self) -> Array:
-        """Of the coefficients."""
+        """Of the coefficients, without the dropped term."""
         _, matrix = self._components
         return product(matrix, matrix.T)
+
+    @cached_property
+    def whole(self) -> "Curve":
+        """The same curve with all its uncertainty in the coefficients, as a measurement model needs it."""
+        if not self.dropped:
+            return self
+        padded = zip((*self.coefficients, Uncertain(0.0)), self.dropped, strict=True)
+        basis = replace(self.basis, degree=self.basis.degree + 1)
+        return replace(self, basis=basis, coefficients=tuple(a + b for a, b in padded), dropped=())
 
     def covers(self, flow: float, reynolds: float) -> bool:
         """Whether both lie in their range, or at most 2 % beyond it."""
@@ -67,6 +83,7 @@ class Curve:
 
     def to_data(self) -> dict[str, Any]:
         """As JSON data. Stored records hold this format."""
+        dropped = {"dropped": to_data(self.dropped)} if self.dropped else {}
         return {
             "family": self.basis.family,
             "degree": int(self.basis.degree),
@@ -74,6 +91,7 @@ class Curve:
             "flow_range_m3_s": [float(limit) for limit in self.flow_range],
             "reynolds_range": [float(limit) for limit in self.reynolds_range],
             "coefficients": to_data(self.coefficients),
+            **dropped,
         }
 
     @classmethod
@@ -84,6 +102,7 @@ class Curve:
                 tuple(from_data(data["coefficients"])),
                 tuple(data["flow_range_m3_s"]),
                 tuple(data["reynolds_range"]),
+                tuple(from_data(data["dropped"])) if "dropped" in data else (),
             )
         except InputError as error:
             raise error.at("The stored curve") from None
@@ -99,9 +118,10 @@ class Curve:
     def _evaluate(self, flows: Array, reynolds: Array) -> tuple[Array, list[Source], Array]:
         for flow, re in zip(flows, reynolds, strict=True):
             self._require(flow, re)
-        design = self.basis.design(flows, reynolds)
-        sources, matrix = self._components
-        return design @ [c.value for c in self.coefficients], sources, product(design, matrix)
+        whole = self.whole
+        design = whole.basis.design(flows, reynolds)
+        sources, matrix = whole._components
+        return design @ [c.value for c in whole.coefficients], sources, product(design, matrix)
 
     def _require(self, flow: float, reynolds: float) -> None:
         problems = [

@@ -14,7 +14,7 @@ from analysis.fitting.basis import Basis, Family
 from analysis.fitting.curve import Curve
 from analysis.fitting.goodness import Goodness
 from analysis.fitting.least_squares import LinearFit, fit_generalised, fit_ordinary, fit_weighted
-from analysis.fitting.selection import Selection, aicc, band_area, omitted_term, supported_degrees
+from analysis.fitting.selection import Selection, aicc, band_area, dropped_term, supported_degrees
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import from_factor
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow, product
@@ -82,7 +82,9 @@ def fit_curve(
             candidates[each] = band_area(fit, observed, basis, q, re)
         elif (criterion := aicc(fit, observed, ordinary=method == "ordinary")) is not None:
             candidates[each] = criterion
-    doubt = 0.0
+    if id_prefix is None:
+        id_prefix = "fit/" + hashlib.sha256(np.array([q, re, observed, u]).tobytes()).hexdigest()[:16]
+    dropped: tuple[Uncertain, ...] = ()
     if degree is None:
         if not candidates:
             raise InputError(
@@ -90,17 +92,16 @@ def fit_curve(
             )
         degree = min(candidates, key=candidates.__getitem__)
         if method == "generalised" and degree + 1 in fits:
-            doubt = omitted_term(fits[degree], fits[degree + 1])
+            source = Source(f"{id_prefix}/degree", "choice of the curve's degree")
+            dropped = dropped_term(fits[degree], fits[degree + 1], source)
 
     fit = fits[degree]
-    if id_prefix is None:
-        id_prefix = "fit/" + hashlib.sha256(np.array([q, re, observed, u]).tobytes()).hexdigest()[:16]
-    constant, *others = _coefficients(fit, method, sources, matrix, id_prefix)
     curve = Curve(
         Basis(family, degree, qmax),
-        (constant.plus(Source(f"{id_prefix}/degree", "choice of the curve's degree"), doubt), *others),
+        tuple(_coefficients(fit, method, sources, matrix, id_prefix)),
         (float(q.min()), float(q.max())),
         (float(re.min()), float(re.max())),
+        dropped,
     )
     return CurveFit(
         curve, method, fit.residuals, None if method == "ordinary" else fit.squares, fit.dof, candidates

@@ -9,6 +9,7 @@ from scipy import special
 from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis, Family, highest_degree
 from analysis.fitting.least_squares import LinearFit
+from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.propagation import Array
 
 Selection = Literal["aicc", "band_area"]
@@ -51,15 +52,14 @@ def aicc(fit: LinearFit, observed: Array, *, ordinary: bool) -> float | None:
     return misfit + 2 * parameters * count / (count - parameters - 1)
 
 
-def omitted_term(chosen: LinearFit, next_higher: LinearFit) -> float:
-    """The root mean square of what the next term would change at the points, less what noise alone would.
+def dropped_term(chosen: LinearFit, next_higher: LinearFit, source: Source) -> tuple[Uncertain, ...]:
+    """What the next term would change in each coefficient, as one standard uncertainty.
 
-    A criterion drops a real term that the points show only weakly, and the band must not hide that.
+    A criterion drops a real term that the points show only weakly, and the band must not hide that. Nothing
+    is taken off for noise, since the criterion drops just those estimates that came out small.
     """
-    gain = chosen.squares - next_higher.squares  # the term's (value / u)², which noise makes 1 on average
-    if gain <= 1:
-        return 0.0
-    return math.sqrt(float(np.mean((chosen.residuals - next_higher.residuals) ** 2)) * (1 - 1 / gain))
+    change = next_higher.coefficients - np.append(chosen.coefficients, 0.0)
+    return tuple(Uncertain(0.0).plus(source, each) for each in change.tolist())
 
 
 def band_area(fit: LinearFit, observed: Array, basis: Basis, flows: Array, reynolds: Array) -> float:

@@ -124,10 +124,14 @@ def _by_pressure(points: Sequence[Measured]) -> Mapping[float | None, Sequence[M
     return {None: points} | {p: [point for point in points if point.planned[0] == p] for p in pressures}
 
 
+def _repeated(points: Sequence[Measured]) -> list[Repeated]:
+    return [Repeated(point.id, point.error, point.laps, point.explained_scatter) for point in points]
+
+
 def fit_of(points: Sequence[Measured], judging: Judging, pressure: float | None = None) -> CurveFit:
     """The curve at 20 °C: through all points, or those of one planned pressure."""
     points = _by_pressure(points)[pressure]
-    pooled = with_pooled_scatter([Repeated(p.id, p.error, p.laps, p.explained_scatter) for p in points])
+    pooled = with_pooled_scatter(_repeated(points))
     errors = [error - Uncertain(_thermal(p, judging)) for error, p in zip(pooled, points, strict=True)]
     places = [point.flow for point in points], [point.reynolds for point in points]
     ids = [point.id for point in points]
@@ -154,10 +158,10 @@ def _fits(points: Sequence[Measured], judging: Judging, warnings: list[str]) -> 
     return fits
 
 
-def _point(measured: Measured, judging: Judging) -> MeterPoint:
-    error, laps = measured.error, measured.laps
+def _point(measured: Measured, error: Uncertain, judging: Judging) -> MeterPoint:
+    laps = measured.laps
     scatter = statistics.stdev(laps) / math.sqrt(len(laps)) if len(laps) > 1 else None
-    assessed = bool(measured.error.components)
+    assessed = bool(error.components)
     stated = stated_uncertainty(error, scatter or 0.0, judging.cmc) if assessed else None
     return MeterPoint(
         number=measured.number,
@@ -173,6 +177,12 @@ def _point(measured: Measured, judging: Judging) -> MeterPoint:
         scatter_of_mean_pct=scatter and 100 * scatter,
         budget=budget(error) if assessed else (),
     )
+
+
+def stated_points(measured: Sequence[Measured], judging: Judging) -> dict[int, MeterPoint]:
+    """By their numbers, before any fit or verdict."""
+    errors = with_pooled_scatter(_repeated(measured), as_floor=True)
+    return {each.number: _point(each, error, judging) for each, error in zip(measured, errors, strict=True)}
 
 
 def _series(group: Sequence[Measured], results: Mapping[int, MeterPoint], judging: Judging) -> FlowSeries:
@@ -206,7 +216,7 @@ def _series(group: Sequence[Measured], results: Mapping[int, MeterPoint], judgin
 
 def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
     """A curve that cannot be fitted is left out with a warning; `fit_of` raises the reason."""
-    results = {point.number: _point(point, judging) for point in measured}
+    results = stated_points(measured, judging)
     warnings: list[str] = []
     fits = _fits(measured, judging, warnings) if judging.fit.enabled and measured else {}
     changes: dict[int, dict[str, object]] = {number: {} for number in results}
@@ -230,7 +240,7 @@ def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
     rules = judging.rules
     return Calibration(
         verdict=worst(each.assessment.verdict for each in series if each.assessment) if rules else None,
-        rules=rules.title if rules else None,
+        rules=rules.title + ", limits in service" * judging.in_service if rules else None,
         rules_standing=rules.standing if rules else None,
         decision_rule=judging.decision.description if rules else None,
         points=tuple(point.model_copy(update=changes[number]) for number, point in results.items()),

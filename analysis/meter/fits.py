@@ -38,7 +38,10 @@ class BandPoint(Result):
 
 
 class FitResult(Result):
-    """Coefficients are in % and their covariance in %². `p_pa` is None for the fit over all pressures."""
+    """Coefficients are in % and their covariance in %². `p_pa` is None for the fit over all pressures.
+
+    Beside that covariance, the band holds the reproducibility and the term that the choice of degree dropped.
+    """
 
     p_pa: float | None
     family: Family

@@ -43,11 +43,12 @@ class Repeated(NamedTuple):
     explained: float | None
 
 
-def with_pooled_scatter(points: Sequence[Repeated]) -> list[Uncertain]:
-    """The points for a fit, with the further scatter that all their laps show together.
+def with_pooled_scatter(points: Sequence[Repeated], *, as_floor: bool = False) -> list[Uncertain]:
+    """The points with the further scatter that all their laps show together, in place of their own.
 
-    A few laps give a poor s. A fit weighted by it leans on the points that were quiet by chance, and claims
-    too much. A point that clearly scatters more than the others keeps its own.
+    A few laps give a poor s. A point that was quiet by chance claims too much, and a fit leans on it. A point
+    that clearly scatters more than the others keeps its own. `as_floor` is for points that are stated one by
+    one: each then also keeps what its own laps show beyond the pool.
     """
     spreads = {
         point.id: (len(point.laps) - 1, statistics.variance(point.laps), len(point.laps) * point.explained**2)
@@ -67,14 +68,18 @@ def with_pooled_scatter(points: Sequence[Repeated]) -> list[Uncertain]:
     apart = [name for name in spreads if stands_out(name)]
     dof, further = pooled(apart)
 
-    def for_the_fit(point: Repeated) -> Uncertain:
+    def revised(point: Repeated) -> Uncertain:
         if not dof or point.explained is None or point.id in apart:
             return point.mean
-        rest = {source: part for source, part in point.mean.components.items() if source.label != _FURTHER}
+        variance, parts = further / len(point.laps), dict(point.mean.components)
+        for own in [source for source in parts if source.label == _FURTHER]:
+            excess = parts.pop(own) ** 2 - variance
+            if as_floor and excess > 0:
+                parts[own] = math.sqrt(excess)
         source = Source(f"{point.id}/pooled scatter", _FURTHER, "t", dof, f"{points[0].id}/pooled scatter")
-        return Uncertain(point.mean.value, rest).plus(source, math.sqrt(further / len(point.laps)))
+        return Uncertain(point.mean.value, parts).plus(source, math.sqrt(variance))
 
-    return [for_the_fit(point) for point in points]
+    return [revised(point) for point in points]
 
 
 def stated_uncertainty(error: Uncertain, scatter_of_mean: float, cmc: float | None) -> float:

@@ -95,8 +95,12 @@ class NozzleCalibration(Result):
     warnings: tuple[str, ...] = ()
 
 
+def _repeated(measured: Sequence[MeasuredCd]) -> list[Repeated]:
+    return [Repeated(each.id, each.cd, each.laps, each.explained_scatter) for each in measured]
+
+
 def fit_of(measured: Sequence[MeasuredCd], settings: CdFitSettings) -> CdFit:
-    cds = with_pooled_scatter([Repeated(m.id, m.cd, m.laps, m.explained_scatter) for m in measured])
+    cds = with_pooled_scatter(_repeated(measured))
     return fit_cd([each.reynolds for each in measured], cds, [each.id for each in measured], settings)
 
 
@@ -179,9 +183,10 @@ def calibrate_nozzle(
             warnings += fit.warnings
         except InputError as error:
             warnings.append(f"No curve: {error}")
+    cds = with_pooled_scatter(_repeated(measured), as_floor=True)
     if fit and fit.chi2 is None and (cmc or measured[0].cd.u):  # a stated U must include the scatter
-        cds = with_scatter([m.cd for m in measured], [m.id for m in measured], fit.residual_sd, fit.dof)
-        measured = [replace(each, cd=cd) for each, cd in zip(measured, cds, strict=True)]
+        cds = with_scatter(cds, [each.id for each in measured], fit.residual_sd, fit.dof)
+    measured = [replace(each, cd=cd) for each, cd in zip(measured, cds, strict=True)]
     return NozzleCalibration(
         points=tuple(_point(each, fit, settings.empirical, cmc) for each in measured),
         fit=_describe(fit, measured, settings, cmc) if fit else None,

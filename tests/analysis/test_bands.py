@@ -1,12 +1,17 @@
 """The bands of fitted curves against a known truth."""
 
+import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from analysis.conformity import Meter
-from analysis.fitting import fit_curve
+from analysis.fitting import Curve, fit_curve
+from analysis.gas import Composition, Gas
+from analysis.mass_flow import LinePack
+from analysis.meter.balance import MassBalance, MeterReading, ReferenceReading
 from analysis.meter.calibration import Judging, Measured, calibrate, fit_of
 from analysis.meter.fits import FitSettings
 from analysis.meter.repeats import Repeated, mean_of_laps, with_pooled_scatter
@@ -58,15 +63,45 @@ def test_a_curve_through_points_of_three_laps_holds_the_truth():
     assert 0.92 < np.mean(held) < 0.98
 
 
-@pytest.mark.parametrize("significance", [0.0, 2.5])
-def test_a_term_that_the_criterion_drops_widens_the_band(significance):
+def test_a_quiet_point_is_stated_with_the_pooled_scatter_and_a_noisy_one_with_its_own():
+    points = [repeated(str(n), [-s, 0, s]) for n, s in enumerate((1e-4, 1e-3, 2e-3, 1e-3))]
+    measured = [
+        Measured(p.id, n, RE[n] / 5e6, RE[n], p.mean, laps=p.laps, explained_scatter=0.0)
+        for n, p in enumerate(points)
+    ]
+    quiet, _, noisy, _ = calibrate(measured, Judging(Meter(1.0))).points
+    assert quiet.scatter_of_mean_pct == pytest.approx(0.01 / math.sqrt(3))
+    pooled = 0.1 * math.sqrt((0.01 + 1 + 4 + 1) / 4 / 3)
+    assert quiet.expanded_uncertainty_pct == pytest.approx(2.37 * pooled, rel=2e-3)  # GUM Table G.2, 8 dof
+    assert noisy.expanded_uncertainty_pct / noisy.coverage_factor == pytest.approx(0.2 / math.sqrt(3))
+
+
+def bowed(significance):
+    """Points with a quadratic term that AICc drops."""
     bow = X**2 - np.polyval(np.polyfit(X, X**2, 1), X)
     errors = 1e-4 * significance * bow / np.linalg.norm(bow)
-    points = [Uncertain(e).plus(Source(str(n)), 1e-4) for n, e in enumerate(errors)]
+    return [Uncertain(e).plus(Source(str(n)), 1e-4) for n, e in enumerate(errors)]
+
+
+@pytest.mark.parametrize("significance", [0.0, 2.5])
+def test_a_term_that_the_criterion_drops_widens_the_band_where_it_acts(significance):
+    points = bowed(significance)
     chosen, stated = (fit_curve(RE / 5e6, RE, points, qmax=1.0, degree=d).curve for d in (None, 1))
     assert chosen.basis.degree == 1
-    added = chosen.at(0.2, 1e6).u ** 2 - stated.at(0.2, 1e6).u ** 2
-    assert 1e8 * added == pytest.approx(max(0, significance**2 - 1) / 7)
+    for curve in (chosen, Curve.from_data(json.loads(json.dumps(chosen.to_data())))):
+        added = (curve.band(RE / 5e6, RE)[1] ** 2 - stated.band(RE / 5e6, RE)[1] ** 2) / 4
+        assert 1e8 * added == pytest.approx([1e8 * point.value**2 for point in points], abs=1e-9)
+
+
+def test_a_reference_hands_its_dropped_term_on():
+    curve = fit_curve(RE / 5e6, RE, bowed(2.5), qmax=1.0).curve
+    meter = MeterReading(Uncertain(1e4), Uncertain(100.0), 1e3, 0.15, Uncertain(20e5), Uncertain(293.15))
+    gas = Gas(Composition.of({"methane": 1.0}), "gerg2008")
+    no_pipe = LinePack(Uncertain(0.0), Uncertain(0.0), Uncertain(0.0), 100.0)
+    balance = MassBalance(gas, meter, [ReferenceReading(meter, curve)], no_pipe)
+    at = balance.item()
+    assert curve.at(at.flow, at.reynolds).u > 1.2 * replace(curve, dropped=()).at(at.flow, at.reynolds).u
+    assert balance.error().u == pytest.approx(curve.at(at.flow, at.reynolds).u, rel=1e-3)
 
 
 def test_reproducibility_counts_in_full_in_a_band():

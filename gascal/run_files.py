@@ -6,13 +6,14 @@ from typing import Literal
 
 from acquisition import Store
 from analysis import InputError
-from gascal.certificates.drafting import current_dcc, serials_of
+from gascal.certificates.drafting import current_dcc
 from gascal.certificates.files import file_stem
+from gascal.certificates.items import item_of, items_of
 from gascal.certificates.pages import dcc_attachment
 from gascal.reports.catalogue import document_of
 from gascal.reports.pdf import write_pdf
 from gascal.reports.spreadsheets import TableName, write_csv, write_xlsx
-from gascal.writing import write_file
+from gascal.writing import refuse_other_kind, write_file
 from procedures import RunResult, result_of
 
 Format = Literal["pdf", "dcc", "xlsx", "csv"]
@@ -31,20 +32,18 @@ class Written:
 
 def _write_report(store: Store, result: RunResult, path: Path) -> Written:
     """That of a finished run holds the DCC of each item."""
-    serials = serials_of(result) if result.status == "finished" else []
     attachments = [
-        dcc_attachment(f"{file_stem('dcc', str(place), serial)}.xml", current_dcc(store, result, serial)[1])
-        for place, serial in enumerate(serials, 1)
+        dcc_attachment(f"{file_stem('dcc', str(place), item.serial)}.xml", current_dcc(store, item)[1])
+        for place, item in enumerate(items_of(result) if result.status == "finished" else (), 1)
     ]
     return Written(write_pdf(replace(document_of(result), attachments=attachments), path))
 
 
 def _write_dcc(store: Store, result: RunResult, path: Path, item: str | None) -> Written:
-    if path.exists() and path.suffix.lower() not in (".xml", ".dcc"):
-        raise InputError(f"{path} exists and is not named .xml, so it is left as it is. Name another file.")
-    serials = serials_of(result)
-    chosen = serials[0] if item is None else item
-    number, dcc = current_dcc(store, result, chosen)
+    refuse_other_kind(path, ".xml", ".dcc")
+    items = items_of(result)
+    serials, found = [each.serial for each in items], items[0] if item is None else item_of(result, item)
+    chosen, (number, dcc) = found.serial, current_dcc(store, found)
     write_file(path, dcc)
     notes = []
     if item is None and len(serials) > 1:

@@ -1,9 +1,10 @@
 """Calibration certificates: one for each item, as PDF/A-3 and as a Digital Calibration Certificate."""
 
 from gascal.certificates.certificate import Certificate, Particulars
-from gascal.certificates.drafting import documents_of, draft_amendment, draft_certificate, obstacles
+from gascal.certificates.drafting import documents_of, draft_amendment, draft_certificate
 from gascal.certificates.issuing import amend_certificate, issue_certificate
 from gascal.certificates.letterhead import Letterhead, load_letterhead
+from gascal.certificates.readiness import obstacles
 from gascal.certificates.records import (
     Documents,
     Issued,

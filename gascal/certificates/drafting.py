@@ -1,6 +1,6 @@
 """Drawing up a certificate from the store. Nothing here changes the store."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -8,23 +8,21 @@ from pathlib import Path
 
 from acquisition import Store
 from acquisition.store.failures import interpreting
-from acquisition.store.verification import verify
 from analysis import InputError
 from gascal.certificates.certificate import Amendment, Certificate, Change, Particulars, Stage
 from gascal.certificates.changes import changes_between, wording_of
-from gascal.certificates.dcc import UNKNOWN_COUNTRY, dcc_of
+from gascal.certificates.dcc import dcc_of
 from gascal.certificates.findings import Findings
 from gascal.certificates.items import item_of, items_of
 from gascal.certificates.letterhead import Letterhead, laboratory_in, letterhead_of
 from gascal.certificates.meter import remembered_as_found
 from gascal.certificates.pages import pdf_of
+from gascal.certificates.readiness import already_replaced
 from gascal.certificates.records import Documents, kept_certificate, list_certificates
 from gascal.reports.document import printable
 from procedures import RunResult, result_of
 from procedures.custom import CustomResult
 from procedures.meter.result import MeterRunResult
-
-_LABORATORY_FIX = "Add it to [laboratory] in the bench file, and give that file with --laboratory."
 
 
 def _named_as_found(store: Store, item: Findings, name: str) -> Stage:
@@ -86,6 +84,23 @@ def _drawn_up(store: Store, item: Findings, particulars: Particulars, letterhead
     return certificate
 
 
+def drafts_of(
+    store: Store, items: Sequence[Findings], particulars: Particulars | None, letterhead: Letterhead | None
+) -> list[Certificate]:
+    """The `items` are of one run."""
+    run = items[0].run
+    if isinstance(run, CustomResult):
+        raise InputError(
+            f"Run {run.run_id} is of a laboratory's own procedure, and certificates are for VCDs, meters "
+            "and nozzles. Use `gascal report`."
+        )
+    letterhead, doubts = (letterhead, []) if letterhead else _letterhead(store, run)
+    standings = [item.conformity.standing for item in items if item.conformity]
+    doubts += [f"The certificate says of its limits: {each}" for each in dict.fromkeys(standings) if each]
+    drafts = (_drawn_up(store, item, particulars or Particulars(), letterhead) for item in items)
+    return [replace(draft, doubts=doubts) for draft in drafts]
+
+
 def draft_certificate(
     store: Store,
     run: str,
@@ -96,18 +111,7 @@ def draft_certificate(
     revision: int | None = None,
 ) -> Certificate:
     """`item` is a serial number. The letterhead is by default that of the run's bench."""
-    result = result_of(store, run, revision)
-    if isinstance(result, CustomResult):
-        raise InputError(
-            f"Run {result.run_id} is of a laboratory's own procedure, and certificates are for VCDs, meters "
-            "and nozzles. Use `gascal report`."
-        )
-    findings = item_of(result, item)
-    letterhead, doubts = (letterhead, []) if letterhead else _letterhead(store, result)
-    certificate = _drawn_up(store, findings, particulars or Particulars(), letterhead)
-    if findings.conformity and findings.conformity.standing:
-        doubts.append(f"The certificate says of its limits: {findings.conformity.standing}")
-    return replace(certificate, doubts=doubts)
+    return drafts_of(store, [item_of(result_of(store, run, revision), item)], particulars, letterhead)[0]
 
 
 def draft_amendment(
@@ -127,7 +131,7 @@ def draft_amendment(
     kept, documents = kept_certificate(store, original)
     issued = kept.certificate
     if issued.replaced_by:
-        raise InputError(f"Certificate {original} was replaced by {issued.replaced_by}. Amend that one.")
+        raise InputError(already_replaced(issued))
     if not printable(reason).strip():
         raise InputError("--reason: is empty, and an amendment must say why it was made. Give it.")
     if letterhead is None:
@@ -150,52 +154,6 @@ def draft_amendment(
     return replace(draft, amendment=Amendment(*cited, reason.strip(), changes))
 
 
-def _run_obstacles(store: Store, found: Findings) -> Iterator[str]:
-    changes = verify(store, [found.run.run_id]).changes
-    if changed := next((change for change in changes if change.subject), None):
-        yield f"The record was changed from outside ({changed}). Restore it from a backup."
-    replaced = {each.replaces for each in store.register.standards()} if found.chain else set()
-    for link in found.chain:
-        if link.id in replaced:
-            yield (
-                f"Run {found.run.run_id} rests on the standard {link.serial}, which was corrected since. "
-                f"Take that over with `gascal reprocess {link.run_id} --downstream`."
-            )
-    if found.run.revision is None and found.run.status != "finished":
-        yield f"Run {found.run.run_id} is {found.run.status}, and has no stored result. Use `gascal resume`."
-
-
-def obstacles(store: Store, certificate: Certificate) -> list[str]:
-    """What keeps a draft from being issued."""
-    item, laboratory = certificate.findings, certificate.letterhead.laboratory
-    run = item.run
-    if run.status != "finished":
-        return [
-            f"Run {run.run_id} is {run.status}, and only a finished run is certified. Use `gascal resume`."
-        ]
-    problems = [problem for found in certificate.all_findings for problem in _run_obstacles(store, found)]
-    if not item.measured:
-        problems.append(f"No point of {item.serial} has a result. Measure them with `gascal repeat`.")
-    given = {"name": laboratory.name, "address": laboratory.address, "country": laboratory.country}
-    if laboratory.country == UNKNOWN_COUNTRY and not run.simulated:  # as the templates have it
-        given["country"] = ""
-    problems += [
-        f"laboratory.{key}: a certificate needs it. {_LABORATORY_FIX}"
-        for key, v in given.items()
-        if not v.strip()
-    ]
-    if not certificate.customer:
-        problems.append("The run's order names no customer. Give --customer.")
-    if certificate.amendment is None:
-        problems += [
-            f"{item.serial} has certificate {each.number} from this run. `gascal certificate get` gives it "
-            "again, and `gascal certificate amend` replaces it."
-            for each in list_certificates(store, run.run_id)
-            if each.item == item.serial and not each.replaced_by
-        ]
-    return problems
-
-
 def documents_of(certificate: Certificate) -> Documents:
     dcc = dcc_of(certificate)
     return Documents(pdf_of(certificate, dcc), dcc)
@@ -205,13 +163,12 @@ def serials_of(run: RunResult) -> list[str]:
     return [item.serial for item in items_of(run)]
 
 
-def current_dcc(store: Store, run: RunResult, item: str | None = None) -> tuple[str | None, bytes]:
+def current_dcc(store: Store, item: Findings) -> tuple[str | None, bytes]:
     """The number and DCC of the certificate issued for this very revision, or else None and a draft."""
-    findings = item_of(run, item)
+    run = item.run
     for each in reversed(list_certificates(store, run.run_id)):
-        earlier = each.revision < len(store.revisions(run.run_id))
-        if (each.item, each.revision) == (findings.serial, run.revision) and (
-            earlier or each.state == "valid"
+        if (each.item, each.revision) == (item.serial, run.revision) and (
+            each.state == "valid" or each.revision < len(store.revisions(run.run_id))
         ):
             return each.number, kept_certificate(store, each.number, run.run_id)[1]["dcc"]
-    return None, dcc_of(_drawn_up(store, findings, Particulars(), Letterhead(run.laboratory)))
+    return None, dcc_of(_drawn_up(store, item, Particulars(), Letterhead(run.laboratory)))

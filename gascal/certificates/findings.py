@@ -9,7 +9,6 @@ from acquisition.standards import Link
 from analysis.meter.calibration import MeterPoint
 from analysis.nozzle.calibration import CdPoint
 from analysis.results import Verdict
-from analysis.vcd.points import Point
 from gascal.certificates.quantities import (
     CELSIUS,
     FRACTION,
@@ -19,19 +18,18 @@ from gascal.certificates.quantities import (
     Fact,
     Quantity,
     Words,
-    rounded_uncertainty,
     span,
 )
 from gascal.reports import figures
 from gascal.reports.document import MISSING, Plot
 from gascal.reports.flow import LINE_PACK
+from gascal.reports.point_parts import AnyPoint
 from procedures import RunResult
 from procedures.ambient import Ambient
 from procedures.meter.result import Lap, MeterRunResult
 from procedures.nozzle.result import NozzleLap, NozzleRunResult
 
 VERDICTS = "gascal_verdict"
-AnyPoint = Point | MeterPoint | CdPoint
 
 
 @dataclass(frozen=True)
@@ -110,10 +108,9 @@ def error_summary(errors: Column, floor: float = 0.0) -> list[Fact]:
 
 
 def uncertainty_span(label: str, percentages: Iterable[float | None], floor: float) -> Fact:
-    known = sorted(each for each in percentages if each)
-    texts = dict.fromkeys(rounded_uncertainty(each, floor)[0] for each in (*known[:1], *known[-1:]))
-    quantities = span("gascal_expandedUncertainty", label, known, PERCENT, None).quantities
-    return Fact(label, f"{' to '.join(texts)} %" if known else "", quantities)
+    known = [each for each in percentages if each]
+    quantities = span("gascal_expandedUncertainty", label, known, PERCENT).quantities
+    return Fact(label, f"{figures.uncertainty_range(known, floor)} %" if known else "", quantities)
 
 
 def room_conditions(room: Sequence[Ambient]) -> list[Fact]:

@@ -1,9 +1,8 @@
 """Giving a certificate its number, and storing it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
 
 from acquisition import Store
 from acquisition.clock import timestamp
@@ -13,15 +12,11 @@ from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.certificates.certificate import Certificate, Particulars
 from gascal.certificates.changes import wording_of
-from gascal.certificates.drafting import (
-    documents_of,
-    draft_amendment,
-    draft_certificate,
-    obstacles,
-    serials_of,
-)
+from gascal.certificates.drafting import documents_of, draft_amendment, draft_certificate, drafts_of
 from gascal.certificates.findings import Findings
+from gascal.certificates.items import chosen_items
 from gascal.certificates.letterhead import Letterhead
+from gascal.certificates.readiness import obstacles
 from gascal.certificates.records import Issued, Kept, Source, digests_of, list_certificates
 from gascal.reports.document import printable
 from procedures import result_of
@@ -72,16 +67,15 @@ def _record(certificate: Certificate, user: str, time: float, sha256: dict[str, 
     )
 
 
-def _issue(
-    store: Store, run_id: str, draw_up: Callable[[], Certificate], authorised_by: str, number: str | None
-) -> Issued:
+def issue_draft(store: Store, draft: Certificate, authorised_by: str, number: str | None) -> Issued:
     if not printable(authorised_by).strip():
         raise InputError("--authorised-by: is empty. Name the person who authorises the certificate.")
+    run_id = draft.findings.run.run_id
     # A try fails only where another process has succeeded, so this ends.
     while True:
         follows = len(certificates.listed(store.engine, {run_id}))
-        draft, now = draw_up(), datetime.now(UTC)
         refuse(obstacles(store, draft))
+        now = datetime.now(UTC)
         given = _number(store, draft, number, now.year)
         certificate = replace(draft, number=given, issued=now.date(), authorised_by=authorised_by.strip())
         documents = vars(documents_of(certificate)) | (
@@ -114,12 +108,12 @@ def drafts_to_issue(
     """Of these items, or else of those with no certificate. All are checked before the first is issued."""
     result = result_of(store, run)
     certified = {each.item for each in list_certificates(store, result.run_id)}
-    serials = serials_of(result)
-    drafts = [
-        draft_certificate(store, result.run_id, serial, particulars=particulars, letterhead=letterhead)
-        for serial in dict.fromkeys(items or [each for each in serials if each not in certified] or serials)
-    ]
-    refuse(dict.fromkeys(problem for each in drafts for problem in obstacles(store, each)))
+    chosen = chosen_items(result, items)
+    if not items:
+        chosen = [each for each in chosen if each.serial not in certified] or chosen
+    drafts = drafts_of(store, chosen, particulars, letterhead)
+    if len(drafts) > 1:  # a single one is checked as it is issued
+        refuse(dict.fromkeys(problem for each in drafts for problem in obstacles(store, each)))
     return drafts
 
 
@@ -134,9 +128,8 @@ def issue_certificate(
     number: str | None = None,
 ) -> Issued:
     """From the run's newest revision, under the next number unless one is given."""
-    run_id = store.summary(run).run_id
-    draw_up = partial(draft_certificate, store, run_id, item, particulars=particulars, letterhead=letterhead)
-    return _issue(store, run_id, draw_up, authorised_by, number)
+    draft = draft_certificate(store, run, item, particulars=particulars, letterhead=letterhead)
+    return issue_draft(store, draft, authorised_by, number)
 
 
 def amend_certificate(
@@ -150,8 +143,7 @@ def amend_certificate(
     number: str | None = None,
 ) -> Issued:
     """Issue a certificate that replaces `original`, which stays in the store."""
-    draw_up = partial(
-        draft_amendment,
+    draft = draft_amendment(
         store,
         original,
         reason,
@@ -160,4 +152,4 @@ def amend_certificate(
         letterhead=letterhead,
         number=number,
     )
-    return _issue(store, draw_up().findings.run.run_id, draw_up, authorised_by, number)
+    return issue_draft(store, draft, authorised_by, number)

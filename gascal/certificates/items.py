@@ -1,11 +1,13 @@
 """The items of a run, whatever its procedure."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from acquisition.dialogue import ASSUMED
 from acquisition.files import suggestion
 from analysis import InputError
+from analysis.exceptions import refuse
 from gascal.certificates import quantities
 from gascal.certificates.findings import Findings, Table
 from gascal.certificates.meter import meter_findings
@@ -57,7 +59,14 @@ def _script_findings(run: CustomResult) -> Findings:
     return Findings(run, run.title, "", "", (), method, (), tables, measured=bool(run.points))
 
 
-def _run_departures(run: RunResult, others: tuple[str, ...]) -> Iterator[str]:
+def _concerns(text: str, serials: Sequence[str]) -> bool:
+    """Whether one of these items is the subject of a warning, or of a rejected result."""
+    names = "|".join(map(re.escape, serials))
+    pattern = rf"^(In a discarded attempt at [^:]+: )?({names}):? | is invalid for ({names})\. "
+    return bool(serials and re.search(pattern, text))
+
+
+def _run_departures(run: RunResult, others: Sequence[str]) -> Iterator[str]:
     if run.status != "finished":
         yield f"The run is not finished: it is {run.status}."
     if run.log:
@@ -66,16 +75,16 @@ def _run_departures(run: RunResult, others: tuple[str, ...]) -> Iterator[str]:
         yield f"A check was overridden: {override.finding} Reason: {override.reason}"
     for each in run.interventions:
         done = {"skip": "skipped", "repeat": "repeated"}[each.kind]
-        rejected = f" Rejected: {each.replaces}" * bool(each.replaces)
+        results = "; ".join(part for part in each.replaces.split("; ") if not _concerns(part, others))
+        rejected = f" Rejected: {results}" * bool(results)
         yield f"{each.step.capitalize()} was {done}: {each.reason.removesuffix('.')}.{rejected}"
     for stop in run.interruptions:
         period = f"from {figures.when(stop.since)} to {figures.when(stop.resumed)}"
         yield f"The run was {stop.status} {period}. {stop.reason}".strip()
     yield from (f"An attempt was given up at {i.text}" for i in run.incidents if i.kind == "failed attempt")
-    own = (warning for warning in run.warnings if not warning.startswith(others))
-    yield from (
-        warning.replace(f" by {ASSUMED},", ",") for warning in own
-    )  # a flag means nothing to a customer
+    for warning in run.warnings:
+        if not _concerns(warning, others):
+            yield warning.replace(f" by {ASSUMED},", ",")  # a flag means nothing to a customer
     for revision in run.revisions[1:]:
         if revision.changes:
             day = revision.time[:10]
@@ -83,7 +92,7 @@ def _run_departures(run: RunResult, others: tuple[str, ...]) -> Iterator[str]:
 
 
 def items_of(run: RunResult) -> list[Findings]:
-    """No item's findings hold the warnings about another, which may be another customer's."""
+    """No item's findings hold another's warnings or results, as it may be another customer's."""
     if isinstance(run, VcdResult):
         items = [vcd_findings(run, device) for device in run.devices]
     elif isinstance(run, MeterRunResult):
@@ -95,19 +104,27 @@ def items_of(run: RunResult) -> list[Findings]:
         items = [_script_findings(run)]
 
     def departures(item: Findings) -> list[str]:
-        others = tuple(f"{other.serial}: " for other in items if other is not item)
+        others = [other.serial for other in items if other is not item]
         return list(dict.fromkeys([*_run_departures(run, others), *item.departures]))
 
     return [replace(item, departures=departures(item)) for item in items]
 
 
+def chosen_items(run: RunResult, serials: Sequence[str] = ()) -> list[Findings]:
+    """By default all."""
+    items = {item.serial: item for item in items_of(run)}
+    refuse(
+        f"Run {run.run_id} has no item '{serial}'. {suggestion(serial, [*filter(None, items)])}"
+        for serial in serials
+        if serial not in items
+    )
+    return [items[serial] for serial in dict.fromkeys(serials or items)]
+
+
 def item_of(run: RunResult, serial: str | None) -> Findings:
     """`serial` may be left out where there is only one."""
-    items = {item.serial: item for item in items_of(run)}
-    if serial is None and len(items) > 1:
-        raise InputError(f"Run {run.run_id} has several items: {', '.join(items)}. Choose one with --item.")
-    if serial is not None and serial not in items:
-        raise InputError(
-            f"Run {run.run_id} has no item '{serial}'. {suggestion(serial, [*filter(None, items)])}"
-        )
-    return next(iter(items.values())) if serial is None else items[serial]
+    first, *others = items = chosen_items(run, () if serial is None else [serial])
+    if others:
+        serials = ", ".join(item.serial for item in items)
+        raise InputError(f"Run {run.run_id} has several items: {serials}. Choose one with --item.")
+    return first

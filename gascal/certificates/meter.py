@@ -39,9 +39,9 @@ from gascal.certificates.quantities import (
     single,
     span,
 )
-from gascal.reports import figures
 from gascal.reports.document import Plot
 from gascal.reports.meter import TRUE_VOLUME
+from gascal.reports.meter_curve import formula_of, point_verdict
 from gascal.reports.meter_plots import draw_against_flow, draw_curve
 from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult, RunPoint
 
@@ -59,12 +59,6 @@ def _state(points: Sequence[RunPoint | AsFoundPoint]) -> list[Column]:
         column("gascal_temperature", "t", "Temperature", CELSIUS, [p.t_k for p in points], 1),
         column("gascal_flow", "Q", "Flow at the meter", FLOW, [p.q_m3_h for p in points], "#.5g"),
     ]
-
-
-def _outcome(point: RunPoint) -> str:
-    outcome = (point.conformity.outcome if point.conformity else None) or ""
-    conditional = point.verdict == "inconclusive" and outcome.startswith("conditional")
-    return outcome.replace("_", " ") if conditional else figures.verdict(point.verdict)
 
 
 def _limits(key: str, symbol: str, name: str, limits: Values, accepted: Values) -> Iterator[Column]:
@@ -90,7 +84,7 @@ def _points(meter: MeterResult, errors: Column) -> Table:
         errors,
         column("gascal_feedback", "H", "Harmonising correction, included", PERCENT, feedback, "+.3f"),
         *_limits("gascal_mpe", "MPE", "Maximum permissible error", *limits),
-        Words(VERDICTS, "Verdict", [_outcome(point) for point in points]),
+        Words(VERDICTS, "Verdict", [point_verdict(point) for point in points]),
     ]
     notes = ["AL is the acceptance limit."] * any(each.key == "gascal_acceptanceLimit" for each in columns)
     notes += ["E includes the harmonising correction H."] * any(each is not None for each in feedback)
@@ -121,12 +115,11 @@ def _curve(meter: MeterResult, fit: FitResult, floor: float) -> Table:
         single(f"gascal_a{i}", f"a{i}", value, PERCENT, "+.6g") for i, value in enumerate(fit.coefficients)
     ]
     facts += [
-        span("gascal_reynolds", "Valid for Re", fit.reynolds_range, MILLIONS, 4),
-        span("gascal_flow", "Valid for Q", fit.q_range_m3_h, FLOW, 2),
+        span("gascal_reynolds", "Valid for Re", fit.reynolds_range, MILLIONS, "#.4g"),
+        span("gascal_flow", "Valid for Q", fit.q_range_m3_h, FLOW, "#.5g"),
         uncertainty_span("U of the curve", (each.expanded_uncertainty_pct for each in fit.band), floor),
     ]
-    formula = " + ".join(f"a{i} {term}".removesuffix(" 1") for i, term in enumerate(fit.terms))
-    note = f"E = {formula}, by {fit.method} least squares through all points."
+    note = f"E = {formula_of(fit)}, by {fit.method} least squares through all points."
     note += " It holds for 20 °C." * bool(meter.temperature_coefficient_pct_k)
     caption = "The curve with its 95 % band, and the residuals with twice their standard error."
     plot = Plot(partial(draw_curve, meter), caption, 8.0)
@@ -163,7 +156,7 @@ def meter_findings(run: MeterRunResult, meter: MeterResult) -> Findings:
     tables += [_means(meter, floor)] if meter.series else []
     tables += [_curve(meter, meter.fit, floor)] if meter.fit else []
     description = [
-        span("gascal_flowRange", "Flow range", meter.q_range_m3_h, FLOW, None),
+        span("gascal_flowRange", "Flow range", meter.q_range_m3_h, FLOW),
         single("gascal_diameter", "Diameter", meter.diameter_m, MILLIMETRE),
         Fact("Output calibrated", meter.output),
         _pulse_constant(meter.pulse_constant_per_m3),

@@ -1,12 +1,12 @@
 """Numbers with their units, once for the page and once for the DCC."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from analysis import units
-from analysis.rounding import decimals_for, fixed
+from analysis.rounding import fixed
 from gascal.reports.document import MISSING
+from gascal.reports.figures import rounded_uncertainty
 
 Values = Sequence[float | None]
 
@@ -64,14 +64,19 @@ def single(key: str, label: str, value: float, unit: Unit, form: str = ".8g") ->
     return Fact(label, text, [Quantity(key, label, value, unit)])
 
 
-def span(key: str, label: str, values: Iterable[float | None], unit: Unit, decimals: int | None) -> Fact:
-    """From the lowest to the highest. With no `decimals`, as many as the figures have."""
+def _text(value: float, form: int | str) -> str:
+    """`form` is a number of decimals, or a format such as "#.5g"."""
+    return fixed(value, form) if isinstance(form, int) else f"{value:{form}}".removesuffix(".")
+
+
+def span(key: str, label: str, values: Iterable[float | None], unit: Unit, form: int | str = ".7g") -> Fact:
+    """From the lowest to the highest."""
     known = [value for value in values if value is not None]
     if not known:
         return Fact(label, "")
     ends = min(known), max(known)
     shown = (round(unit.shown(end), 9) + 0.0 for end in ends)
-    texts = dict.fromkeys(f"{end:.7g}" if decimals is None else fixed(end, decimals) for end in shown)
+    texts = dict.fromkeys(_text(end, form) for end in shown)
     quantities = [
         Quantity(f"{key}Min", f"{label}, lowest", ends[0], unit),
         Quantity(f"{key}Max", f"{label}, highest", ends[1], unit),
@@ -120,23 +125,8 @@ class Column:
 
 
 def column(key: str, symbol: str, name: str, unit: Unit, values: Values, form: int | str) -> Column:
-    """`form` is a number of decimals, or a format such as "#.5g"."""
-
-    def text(value: float) -> str:
-        return fixed(value, form) if isinstance(form, int) else f"{value:{form}}".removesuffix(".")
-
-    return Column(
-        key, symbol, name, unit, values, [MISSING if v is None else text(unit.shown(v)) for v in values]
-    )
-
-
-def rounded_uncertainty(expanded: float, floor: float = 0.0) -> tuple[str, int]:
-    """Its text of two significant digits, and their decimal place. It never falls below `floor`, the CMC."""
-    place = decimals_for(expanded)
-    if round(expanded, place) < floor * (1 - 1e-9):
-        expanded = math.ceil(expanded * 10**place) / 10**place
-        place = decimals_for(expanded)
-    return fixed(expanded, place), place
+    texts = [MISSING if value is None else _text(unit.shown(value), form) for value in values]
+    return Column(key, symbol, name, unit, values, texts)
 
 
 def measured(

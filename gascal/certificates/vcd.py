@@ -1,7 +1,6 @@
 """The findings on a volume conversion device."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from acquisition.dialogue import ASSUMED
 from analysis.units import BAR as PASCALS_PER_BAR
@@ -35,8 +34,8 @@ from gascal.certificates.quantities import (
     single,
     span,
 )
-from gascal.reports.document import MISSING, Plot
-from gascal.reports.vcd_plot import draw_errors
+from gascal.reports.document import MISSING
+from gascal.reports.vcd_plot import error_plot
 from procedures.vcd.result import DeviceResult, VcdResult
 
 _METHOD = (
@@ -100,8 +99,7 @@ def _points(device: DeviceResult, errors: Column) -> Table:
         errors,
         *_limits(list(points)),
     ]
-    caption = "Error of the conversion factor with its U: against the limits (left) and enlarged (right)."
-    plot = Plot(partial(draw_errors, device, device.conversion == "T"), caption, 7.0)
+    plot = error_plot(device, device.conversion == "T", 7.0)
     notes = ["A point's verdict covers the errors of the parts too."] if device.type == 2 else []
     drawn = any(point.error_pct is not None for point in points)
     return Table("gascal_points", "Conversion factor", columns, (), notes, plot if drawn else None)
@@ -196,8 +194,8 @@ def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
         description=[
             Fact("Firmware", device.firmware or ""),
             Fact("Conversion", f"Type {device.type}, {device.method}"),
-            span("gascal_pressureRange", "Pressure range", device.p_range_pa or (), BAR, None),
-            span("gascal_temperatureRange", "Temperature range", device.t_range_k, CELSIUS, None),
+            span("gascal_pressureRange", "Pressure range", device.p_range_pa or (), BAR),
+            span("gascal_temperatureRange", "Temperature range", device.t_range_k, CELSIUS),
         ],
         method=[
             _METHOD.format("temperature") + _FIXED_PRESSURE

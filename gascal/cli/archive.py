@@ -1,20 +1,18 @@
 """The commands that exchange records with the shared archive."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, say
+from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, receiving_store, say
 from gascal.cli.selection import search_flags
 from gascal.reports.document import printable
 
 if TYPE_CHECKING:
     from acquisition import Search
-    from acquisition.store.archive import Watcher
     from acquisition.store.divergence import Copied
     from acquisition.store.transfer import Transfer
 
@@ -32,18 +30,6 @@ def _required(archive: str | None) -> str:
             "GASCAL_ARCHIVE."
         )
     return archive.strip()
-
-
-@contextmanager
-def _progress(label: str) -> "Iterator[Watcher]":
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _tally(copied: "Sequence[Copied]") -> str:
@@ -83,11 +69,12 @@ def push(
 ) -> Exit:
     """Copy runs and standards to the shared archive."""
     from acquisition.store import archive as archiving
+    from gascal.cli.progress import progress_bar
 
     location = _required(archive)
     with open_store(database, create=False) as store:
         ids = [store.summary(run).run_id for run in runs or ()]
-        with archiving.open_archive(location, create=not dry_run) as target, _progress("Pushing") as watch:
+        with archiving.open_archive(location, create=not dry_run) as target, progress_bar("Pushing") as watch:
             done = archiving.push(store, target, ids, dry_run=dry_run, watch=watch)
     return _present(done, target.location, "pull", dry_run, as_json)
 
@@ -115,20 +102,16 @@ def pull(
     as_json: AsJson = False,
 ) -> Exit:
     """Copy runs and standards from the shared archive, with all that they rest on."""
-    from pathlib import Path
-    from tempfile import TemporaryDirectory
-
-    from acquisition import Store
     from acquisition.store import archive as archiving
     from acquisition.store.failures import NoDatabaseError
+    from gascal.cli.progress import progress_bar
 
     if every and (search or runs):
         raise InputError("--all takes every run. Leave it out, or the runs and the search flags.")
     wanted = archiving.Selection(runs or (), search, standards or (), every, every or all_standards)
-    with ExitStack() as stack:
-        source = stack.enter_context(archiving.open_archive(_required(archive), create=False))
+    with archiving.open_archive(_required(archive), create=False) as source:
         try:
-            store = open_store(database, create=False)
+            open_store(database, create=False).close()
         except NoDatabaseError:
             if not wanted:
                 raise InputError(
@@ -136,8 +119,6 @@ def pull(
                     "a search, --working-standard, --all-standards or --all."
                 ) from None
             archiving.chosen(source, wanted)  # a wrong name must leave no empty database
-            scratch = Path(stack.enter_context(TemporaryDirectory())) / "empty.db" if dry_run else None
-            store = Store(scratch) if scratch else open_store(database, create=True)
-        with store, _progress("Pulling") as watch:
+        with receiving_store(database, dry_run) as store, progress_bar("Pulling") as watch:
             done = archiving.pull(store, source, wanted, dry_run=dry_run, watch=watch)
     return _present(done, source.location, "push", dry_run, as_json)

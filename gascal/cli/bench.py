@@ -13,10 +13,9 @@ from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, 
 if TYPE_CHECKING:
     from acquisition import Finding
 
+KINDS = "vcd, vcd-field, meter, chain, nozzle, primary or comparison."
 PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file, or a procedure script.")]
 BenchPath = Annotated[Path, typer.Option(metavar="FILE", help="The bench file.")]
-
-
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Confirm prompts that need no value.")]
 WireLogPath = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Append every byte on the wires to it.")
@@ -29,11 +28,12 @@ def refusal_status(findings: Sequence["Finding"]) -> Exit:
     return Exit.DONE if not severities else Exit.STOPPED if severities == {"fault"} else Exit.BAD_INPUT
 
 
+def _suggest(*words: str | Path) -> None:
+    print("gascal", *(f'"{word}"' if " " in str(word) else word for word in words))
+
+
 def init(
-    kind: Annotated[
-        str,
-        typer.Argument(metavar="KIND", help="vcd, vcd-field, meter, chain, nozzle, primary or comparison."),
-    ],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=KINDS)],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     as_json: AsJson = False,
 ) -> None:
@@ -43,15 +43,15 @@ def init(
     files = write_templates(kind, folder)
     if as_json:
         print_json({"files": [str(file) for file in files]})
-    elif kind == COMPARISON:
+        return
+    print(f"Wrote {len(files)} files in {folder}. Next:")
+    if kind == COMPARISON:
         database = folder / "runs.db"
-        print(f"Wrote {len(files)} files in {folder}. Next:")
         for plan in (file for file in files if file.name.startswith("plan")):
-            print(f"gascal run {plan} --bench {bench_of(plan)} --db {database} --yes")
-        print(f"gascal compare curves {database} --out {folder / 'comparison.pdf'}")
+            _suggest("run", plan, "--bench", bench_of(plan), "--db", database, "--yes")
+        _suggest("compare", "curves", database, "--out", folder / "comparison.pdf")
     else:
-        print(f"Wrote {len(files)} files in {folder}.")
-        print(f"Next: gascal check {folder / 'plan.toml'} --bench {folder / 'bench.toml'}")
+        _suggest("check", folder / "plan.toml", "--bench", folder / "bench.toml")
 
 
 def check(
@@ -86,16 +86,8 @@ def check(
         answered = [(i.name, i.driver, i.model, i.serial or "not reported") for i in checked.instruments]
         listed = [(step.label, spoken_duration(step.expected_s)) for step in checked.steps]
         total = Paragraph(f"About {spoken_duration(checked.duration_s)} in all.")
-        sections = (
-            [
-                Section(
-                    "Instruments that answered",
-                    [Grid(("Name", "Driver", "Model", "Serial"), answered, "llll")],
-                )
-            ]
-            if answered
-            else []
-        )
+        instruments = Grid(("Name", "Driver", "Model", "Serial"), answered, "llll")
+        sections = [Section("Instruments that answered", [instruments])] if answered else []
         sections.append(Section("Steps", [Grid(("Step", "Expected"), listed, "lr"), total]))
         print_document(Document(f"Check of {plan}", "", checked.simulated, sections))
     for finding in checked.findings:

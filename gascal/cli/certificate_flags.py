@@ -1,14 +1,13 @@
 """The flags that say what a certificate holds beside its run."""
 
 from collections.abc import Callable
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from analysis import InputError
 from gascal.cli.flag_groups import ResultT, with_flag_group
+from gascal.cli.selection import day_flag
 
 # The keyword arguments `particulars` and `letterhead`.
 Contents = dict[str, Any]
@@ -45,12 +44,7 @@ def _contents(flags: dict[str, Any]) -> Contents:
     if "remarks" in given:
         given["remarks"] = tuple(filter(str.strip, given["remarks"]))
     if "received" in given:
-        try:
-            given["received"] = date.fromisoformat(given["received"]) if given["received"] else None
-        except ValueError:
-            raise InputError(
-                f"--received: '{given['received']}' is no date. Write it as 2026-03-31."
-            ) from None
+        given["received"] = day_flag("--received", given["received"]) if given["received"] else None
     file = flags["laboratory"]
     return {"particulars": Particulars(**given), "letterhead": load_letterhead(file) if file else None}
 

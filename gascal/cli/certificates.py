@@ -13,8 +13,7 @@ from gascal.reports.document import printable
 
 if TYPE_CHECKING:
     from acquisition import Store
-    from gascal.certificates import Issued
-    from gascal.certificates.certificate import Certificate
+    from gascal.certificates import Certificate, Issued
 
 
 Number = Annotated[str, typer.Argument(metavar="NUMBER", help="The certificate's number.")]
@@ -101,16 +100,14 @@ def draft(
     as_json: AsJson = False,
 ) -> None:
     """Write drafts to look over. They use up no number, and nothing is stored."""
-    from gascal.certificates import draft_certificate
-    from gascal.certificates.drafting import serials_of
+    from gascal.certificates.drafting import drafts_of
+    from gascal.certificates.items import chosen_items
     from procedures import result_of
 
     _check_folder(out)
     with open_store(database, create=False) as store:
-        result = result_of(store, run, revision)
-        serials = dict.fromkeys(items or serials_of(result))
-        drafts = [draft_certificate(store, result.run_id, s, revision=revision, **contents) for s in serials]
-        _write_drafts(store, drafts, out, as_json)
+        chosen = chosen_items(result_of(store, run, revision), items or ())
+        _write_drafts(store, drafts_of(store, chosen, **contents), out, as_json)
 
 
 @contents_flags
@@ -126,7 +123,7 @@ def issue(
     as_json: AsJson = False,
 ) -> None:
     """Number, store and write a certificate for each item that has none. This cannot be undone."""
-    from gascal.certificates.issuing import drafts_to_issue, issue_certificate
+    from gascal.certificates.issuing import drafts_to_issue, issue_draft
 
     _check_folder(out)
     with open_store(database, create=False) as store:
@@ -134,11 +131,10 @@ def issue(
         if number is not None and len(drafts) > 1:
             raise InputError("--number is for one certificate. Choose its item with --item.")
         _warn(drafts)
-        written = []
-        for each in drafts:
-            which = each.findings.run.run_id, each.findings.serial
-            issued = issue_certificate(store, *which, authorised_by=authorised_by, number=number, **contents)
-            written.append(_hand_out(store, issued.number, out, as_json))
+        written = [
+            _hand_out(store, issue_draft(store, each, authorised_by, number).number, out, as_json)
+            for each in drafts
+        ]
     if as_json:
         print_json({"certificates": written})
 
@@ -157,7 +153,8 @@ def amend(
     as_json: AsJson = False,
 ) -> None:
     """Replace a certificate by one with the run's newest revision and any corrected particulars."""
-    from gascal.certificates import amend_certificate, draft_amendment
+    from gascal.certificates import draft_amendment
+    from gascal.certificates.issuing import issue_draft
 
     contents = contents | {"authorised_by": authorised_by}
     _check_folder(out)
@@ -167,7 +164,7 @@ def amend(
             _write_drafts(store, drafts, out, as_json)
             return
         _warn(drafts)
-        issued = amend_certificate(store, original, reason, number=number, **contents)
+        issued = issue_draft(store, drafts[0], authorised_by, number)
         written = _hand_out(store, issued.number, out, as_json)
     if as_json:
         print_json({"certificates": [written]})
@@ -182,7 +179,7 @@ def list_them(
 ) -> None:
     """List the issued certificates, oldest first, and whether they still stand."""
     from gascal.certificates import list_certificates
-    from gascal.reports.document import Document, Grid, Paragraph, Section
+    from gascal.reports.document import Grid, list_document
     from gascal.reports.terminal import print_document
 
     with open_store(database, create=False) as store:
@@ -193,9 +190,7 @@ def list_them(
         return
     rows = [(c.number, c.issued[:10], c.item, c.customer, c.run_id, _standing(c)) for c in found]
     grid = Grid(("Number", "Issued", "Item", "Customer", "Run", "State"), rows, "lllwlw")
-    print_document(
-        Document("Certificates", "", False, [Section("", [grid if rows else Paragraph("There are none.")])])
-    )
+    print_document(list_document("Certificates", grid))
 
 
 def get(

@@ -20,7 +20,7 @@ def safe(
 ) -> Exit:
     """Stop the flow, vent, and switch everything off."""
     from gascal.cli.screen import Screen
-    from gascal.reports.document import Document, Facts, Section
+    from gascal.reports.document import Facts, plain_document
     from gascal.reports.run import safe_state_facts
     from gascal.reports.terminal import print_document
     from gascal.securing import secure_bench
@@ -41,9 +41,7 @@ def safe(
         )
     else:
         title = "The bench is safe" if found.safe else "The bench is NOT confirmed safe"
-        print_document(
-            Document(title, "", found.simulated, [Section("", [Facts(safe_state_facts(found.steps))])])
-        )
+        print_document(plain_document(title, Facts(safe_state_facts(found.steps)), simulated=found.simulated))
     return Exit.DONE if found.safe else Exit.STOPPED
 
 
@@ -62,7 +60,7 @@ def monitor(
     from acquisition.monitoring import look
     from acquisition.sampler import Sampler
     from gascal.cli.screen import Screen
-    from gascal.reports.document import Document, Grid, Section
+    from gascal.reports.document import Grid, plain_document
     from gascal.reports.terminal import print_document
     from gascal.session import bench_surroundings
 
@@ -82,7 +80,7 @@ def monitor(
                 grid = Grid(("Instrument", "Channel", "Sensor", "Value", "As received"), rows, "lllrw")
                 if count != 1:
                     Console().clear()
-                print_document(Document(loaded.file.name, "", station.simulated, [Section("", [grid])]))
+                print_document(plain_document(loaded.file.name, grid, simulated=station.simulated))
             if scans == count or surroundings.abort.reason:
                 break
             if count is None and isinstance(station.clock, JumpingClock):

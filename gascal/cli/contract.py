@@ -4,7 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from enum import IntEnum
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
@@ -123,6 +123,23 @@ def open_store(database: str | None, *, create: bool) -> "Store":
     from acquisition import Store, default_location
 
     return Store(database or default_location(), create=create)
+
+
+@contextmanager
+def receiving_store(database: str | None, dry_run: bool) -> "Iterator[Store]":
+    """For what is imported or pulled. A dry run makes no database, and tries an empty one in its place."""
+    from tempfile import TemporaryDirectory
+
+    from acquisition.store.failures import NoDatabaseError
+
+    with ExitStack() as stack:
+        try:
+            store = open_store(database, create=not dry_run)
+        except NoDatabaseError:
+            if not dry_run:
+                raise
+            store = open_store(f"{stack.enter_context(TemporaryDirectory())}/empty.db", create=True)
+        yield stack.enter_context(store)
 
 
 def open_bench_store(database: str | None, *, create: bool) -> "Store":

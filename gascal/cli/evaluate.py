@@ -7,21 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import (
-    AsJson,
-    Exit,
-    Full,
-    flag_value,
-    say,
-)
-from gascal.cli.delivery import Outputs, deliver
+from gascal.cli.contract import Exit, flag_value, say
+from gascal.cli.delivery import Delivery, evaluation_flags
 from gascal.cli.gas import H2, Co2, Hs, Method, RelativeDensity, gas_from_flags
-from gascal.cli.table_flags import DATES, table_flags
+from gascal.cli.table_flags import DATES
 
 if TYPE_CHECKING:
     from analysis.uncertainty import Uncertain
     from gascal.tables import TableOptions
 
+UCommon = Annotated[
+    str | None, typer.Option(help='The standard uncertainty that all points share, as in "0.05 %".')
+]
+Cmc = Annotated[str | None, typer.Option(help="No stated U is below this.")]
 TablePath = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or xlsx file.")]
 
 
@@ -66,7 +64,7 @@ def _reference_uncertainties(
     return found
 
 
-@table_flags(*DATES)
+@evaluation_flags(*DATES)
 def vcd(
     table: TablePath,
     gas: Annotated[
@@ -95,9 +93,7 @@ def vcd(
     u_t: Annotated[str | None, typer.Option(help='And that of t, as in "0.03 K".')] = None,
     *,
     options: "TableOptions",
-    out: Outputs = None,
-    full: Full = False,
-    as_json: AsJson = False,
+    delivery: Delivery,
 ) -> Exit:
     """A VCD test from columns p, t, and error or C."""
     from acquisition.files import validate
@@ -138,5 +134,5 @@ def vcd(
         conversion, calculation, validate(Limits, changed), conditions, device_type, **uncertainties
     )
     result = evaluate_table(table, test, options)
-    deliver(result, table_document(result, table, conversion == "T"), out, full, as_json, inputs=[table, gas])
+    delivery.deliver(result, table_document(result, table, conversion == "T"), [table, gas])
     return Exit.DONE if result.verdict == "pass" else Exit.NOT_CONFORMING

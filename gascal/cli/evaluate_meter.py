@@ -6,30 +6,23 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import (
-    AsJson,
-    Exit,
-    Full,
-    flag_value,
-)
-from gascal.cli.delivery import Outputs, deliver
-from gascal.cli.evaluate import TablePath
-from gascal.cli.table_flags import DATES, table_flags
+from gascal.cli.contract import Exit, flag_value, share_flag
+from gascal.cli.delivery import Delivery, evaluation_flags
+from gascal.cli.evaluate import Cmc, TablePath, UCommon
+from gascal.cli.table_flags import DATES
 
 if TYPE_CHECKING:
     from gascal.tables import TableOptions
 
 
-@table_flags(*DATES)
+@evaluation_flags(*DATES)
 def meter(
     table: TablePath,
     qmax: Annotated[str, typer.Option(help='The meter\'s highest flow, as in "650 m3/h".')],
     degree: Annotated[
         int | None, typer.Option(min=0, max=4, help="By default chosen from the points.")
     ] = None,
-    u_common: Annotated[
-        str | None, typer.Option(help='The standard uncertainty that all points share, as in "0.05 %".')
-    ] = None,
+    u_common: UCommon = None,
     family: Literal["log_reynolds", "log_flow", "flow", "inverse_flow", "straatsma"] = "log_reynolds",
     fit: Annotated[
         Literal["generalised", "ordinary", "weighted"] | None,
@@ -49,12 +42,10 @@ def meter(
     guard_band: Annotated[
         float | None, typer.Option(help="The guard band in multiples of U; default 1.")
     ] = None,
-    cmc: Annotated[str | None, typer.Option(help="No stated U is below this.")] = None,
+    cmc: Cmc = None,
     *,
     options: "TableOptions",
-    out: Outputs = None,
-    full: Full = False,
-    as_json: AsJson = False,
+    delivery: Delivery,
 ) -> Exit:
     """A meter's curve and WME from columns q, reynolds, error and u."""
     from acquisition.files import read_shipped_or_own, validate
@@ -78,8 +69,8 @@ def meter(
             rule_set = validate(RuleSet, read_shipped_or_own(rules, RULES_FOLDER, Path()))
         except InputError as error:
             raise error.at("--rules") from None
-    elif in_service or decision != "simple":
-        raise InputError("--in-service and --decision need --rules.")
+    elif in_service or decision != "simple" or guard_band is not None:
+        raise InputError("--in-service, --decision and --guard-band need --rules.")
     ratings = Meter(
         flag_value("--qmax", qmax, Kind.FLOW),
         given("--qmin", qmin, Kind.FLOW),
@@ -90,7 +81,8 @@ def meter(
         Decision, {"rule": decision} | ({} if guard_band is None else {"guard_band": guard_band})
     )
     fitting = FitSettings(family=family, degree=degree, method=fit, selection=selection)
-    judging = Judging(ratings, rule_set, deciding, in_service, fitting, given("--cmc", cmc, Kind.RATIO))
-    result = evaluate_table(table, judging, given("--u-common", u_common, Kind.RATIO) or 0.0, options)
-    deliver(result, table_document(result, table), out, full, as_json, inputs=[table])
+    shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
+    judging = Judging(ratings, rule_set, deciding, in_service, fitting, least or None)
+    result = evaluate_table(table, judging, shared, options)
+    delivery.deliver(result, table_document(result, table, 100 * least), [table])
     return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING

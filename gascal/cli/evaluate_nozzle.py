@@ -6,24 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, Exit, Full, share_flag
-from gascal.cli.delivery import Outputs, deliver
-from gascal.cli.evaluate import TablePath
+from gascal.cli.contract import share_flag
+from gascal.cli.delivery import Delivery, evaluation_flags
+from gascal.cli.evaluate import Cmc, TablePath, UCommon
 from gascal.cli.nozzle_flags import CurveA, Kappa, cd_settings
-from gascal.cli.table_flags import DATES, table_flags
+from gascal.cli.table_flags import DATES
 
 if TYPE_CHECKING:
     from gascal.tables import TableOptions
 
 
-@table_flags(*DATES, "ambient_pressure")
+@evaluation_flags(*DATES, "ambient_pressure")
 def nozzle(
     table: TablePath,
     a: CurveA = "theory",
     kappa: Kappa = 1.4,
-    u_common: Annotated[
-        str | None, typer.Option(help='The standard uncertainty that all points share, as in "0.05 %".')
-    ] = None,
+    u_common: UCommon = None,
     empirical: Annotated[
         str,
         typer.Option(
@@ -32,13 +30,11 @@ def nozzle(
             "toroidal-2022, none, or a .toml file.",
         ),
     ] = "toroidal-2005",
-    cmc: Annotated[str | None, typer.Option(help="No stated U is below this.")] = None,
+    cmc: Cmc = None,
     *,
     options: "TableOptions",
-    out: Outputs = None,
-    full: Full = False,
-    as_json: AsJson = False,
-) -> Exit:
+    delivery: Delivery,
+) -> None:
     """A sonic nozzle's Cd curve from columns reynolds, cd and u."""
     from acquisition.files import read_toml, validate
     from analysis.nozzle import EmpiricalCurve
@@ -55,5 +51,4 @@ def nozzle(
     settings = cd_settings(a, kappa, empirical=compared)
     shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
     result = evaluate_table(table, settings, shared, least or None, options)
-    deliver(result, table_document(result, table), out, full, as_json, inputs=[table])
-    return Exit.DONE
+    delivery.deliver(result, table_document(result, table, 100 * least), [table])

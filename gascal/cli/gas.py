@@ -73,10 +73,8 @@ def _properties(gas: "Gas", pressure: float, temperature: float) -> dict[str, An
         result["composition"] = dict(gas.source.fractions)
         try:
             heat = calorific_properties(gas.source)
-            result |= {
-                "calorific_value_j_m3": heat.gross_calorific_value,
-                "wobbe_index_j_m3": heat.wobbe_index,
-            }
+            result["calorific_value_j_m3"] = heat.gross_calorific_value
+            result["wobbe_index_j_m3"] = heat.wobbe_index
             result["relative_density"] = heat.relative_density
         except InputError as error:
             result["warnings"] += error.problems
@@ -120,7 +118,7 @@ def gas(
     """Properties of a natural gas or of air."""
     from analysis.gas import DRY_AIR, Gas
     from analysis.units import Kind, format_quantity
-    from gascal.reports.document import Document, Facts, Section
+    from gascal.reports.document import Facts, plain_document
     from gascal.reports.terminal import print_document
 
     pressure = flag_value("--p", p, Kind.PRESSURE, options.ambient_pressure)
@@ -146,4 +144,4 @@ def gas(
         if result.get(key) is not None
     ]
     state = f"{format_quantity(pressure, Kind.PRESSURE)} and {format_quantity(temperature, Kind.TEMPERATURE)}"
-    print_document(Document(f"{result['method_name']} at {state}", "", False, [Section("", [Facts(facts)])]))
+    print_document(plain_document(f"{result['method_name']} at {state}", Facts(facts)))

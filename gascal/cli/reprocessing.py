@@ -3,13 +3,14 @@
 import sys
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from analysis import InputError
 from gascal.cli.contract import AsJson, Database, Exit, Full, open_store, print_json, say
-from gascal.cli.selection import search_flags
+from gascal.cli.gas import MethodName
+from gascal.cli.selection import EveryRun, SelectedRuns, search_flags, selected_runs
 from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:
@@ -40,10 +41,8 @@ def _hints(store: "Store", reports: "list[Reprocessed]", followed: bool) -> None
     later = store.register.runs_linked_to(USED_STANDARD, [old for each in revised for old in each.standards])
     later += store.register.runs_linked_to(AS_FOUND, [each.run_id for each in revised])
     if later and not followed:
-        say(
-            f"{len(set(later))} later runs rest on this, and are left as they were. --downstream takes them "
-            "along."
-        )
+        count = len(set(later))
+        say(f"Later runs rest on this ({count}), and are left as they were. --downstream takes them along.")
 
 
 def _status(reports: "list[Reprocessed]") -> Exit:
@@ -55,9 +54,7 @@ def _status(reports: "list[Reprocessed]") -> Exit:
 @table_flags(*DATES, "capital_u", "ambient_pressure")
 @search_flags
 def reprocess(
-    runs: Annotated[
-        list[str] | None, typer.Argument(metavar="[RUN]...", help="Or select them by flags.")
-    ] = None,
+    runs: SelectedRuns = None,
     reason: Annotated[str, typer.Option(help="Why. Any change needs it, and it goes on the report.")] = "",
     bench: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Take its corrected certificates.")
@@ -68,9 +65,7 @@ def reprocess(
     ] = None,
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="The run's plan, corrected.")] = None,
     gas: Annotated[Path | None, typer.Option(metavar="TABLE", help="The right composition.")] = None,
-    method: Annotated[
-        Literal["aga8", "gerg2008", "sgerg88"] | None, typer.Option(help="The Z method.")
-    ] = None,
+    method: Annotated[MethodName | None, typer.Option(help="The Z method.")] = None,
     rules: Annotated[str | None, typer.Option(metavar="NAME|FILE", help="A meter's rule set.")] = None,
     family: Annotated[str | None, typer.Option(metavar="NAME", help="The family of a meter's curve.")] = None,
     degree: Annotated[int | None, typer.Option(help="The degree of a meter's curve.")] = None,
@@ -92,7 +87,7 @@ def reprocess(
     override: Annotated[
         str, typer.Option(metavar="REASON", help="Let a standard's new curve miss its points.")
     ] = "",
-    every: Annotated[bool, typer.Option("--all", help="Every run of the database.")] = False,
+    every: EveryRun = False,
     search: "Search | None" = None,
     downstream: Annotated[
         bool, typer.Option("--downstream", help="Also all runs that rest on these, in chain order.")
@@ -108,16 +103,12 @@ def reprocess(
     as_json: AsJson = False,
 ) -> Exit:
     """Evaluate runs again from their raw readings. A result that differs becomes a new revision."""
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
     import procedures
+    from gascal.cli.progress import progress_bar
     from gascal.reports.reprocessing import reprocessing_document
     from gascal.reports.terminal import print_document
     from gascal.tables.gas import read_composition
 
-    if bool(runs) == bool(search or every):
-        raise InputError("Either name runs, or select them with --all or with flags such as --standard.")
     composition = read_composition(gas, options) if gas else None
     for note in composition.notes if composition else ():
         say(f"Warning: {note}")
@@ -137,29 +128,32 @@ def reprocess(
         script=script,
         override=override,
     )
-    last: list[RunResult | None] = [None]
-    bar = Progress(
-        *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), transient=True
-    )
-    with open_store(database, create=False) as store, bar:
-        names = runs or [each.run_id for each in store.runs(search=search)]
-        if not names:
-            raise InputError("No run meets this selection. `gascal runs` takes the same flags.")
-        task = bar.add_task("Reprocessing", total=len(names))
+    last: RunResult | None = None
+    done = 0
 
-        def watch(report: "Reprocessed", result: "RunResult | None", total: int) -> None:
-            last[0] = result
-            bar.update(task, total=total, advance=1)
-            if total > 1 and not sys.stderr.isatty():
-                say(f"{bar.tasks[0].completed:.0f}/{total} {report.run_id}: {report.outcome}")
+    def watch(report: "Reprocessed", result: "RunResult | None", total: int) -> None:
+        nonlocal last, done
+        last, done = result, done + 1
+        advance(done, total)
+        if total > 1 and not sys.stderr.isatty():
+            say(f"{done}/{total} {report.run_id}: {report.outcome}")
 
-        how: dict[str, Any] = {"downstream": downstream, "dry_run": dry_run, "workers": workers}
-        reports = procedures.reprocess(store, names, corrections, watch=watch, **how)
-        bar.stop()
+    with open_store(database, create=False) as store:
+        names = selected_runs(store, runs, search, every)
+        with progress_bar("Reprocessing") as advance:
+            reports = procedures.reprocess(
+                store,
+                names,
+                corrections,
+                downstream=downstream,
+                dry_run=dry_run,
+                workers=workers,
+                watch=watch,
+            )
         one = reports[0] if len(reports) == 1 else None
         if one and one.problems:
             raise InputError(*one.problems).at(f"Run {one.run_id}")
-        result = one and (last[0] if dry_run else procedures.result_of(store, one.run_id))
+        result = one and (last if dry_run else procedures.result_of(store, one.run_id))
         _hints(store, reports, downstream)
     if as_json:
         listed = {"runs": [each.model_dump(mode="json") for each in reports], "dry_run": dry_run}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gascal.cli.bench import BenchPath, PlanPath, WireLogPath, Yes, refusal_status
+from gascal.cli.bench import KINDS, BenchPath, PlanPath, WireLogPath, Yes, refusal_status
 from gascal.cli.contract import AsJson, Database, Exit, Full, open_bench_store, print_json, refuse, say
 
 if TYPE_CHECKING:
@@ -140,10 +140,7 @@ def resume(
 
 
 def demo(
-    kind: Annotated[
-        str,
-        typer.Argument(metavar="[KIND]", help="vcd, vcd-field, meter, chain, nozzle, primary or comparison."),
-    ] = "vcd",
+    kind: Annotated[str, typer.Argument(metavar="[KIND]", help=KINDS)] = "vcd",
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its files.")] = Path("gascal-demo"),
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated noise.")] = 1,
     database: Database = None,

@@ -10,7 +10,12 @@ from analysis import InputError
 from gascal.cli.flag_groups import ResultT, with_flag_group
 
 if TYPE_CHECKING:
-    from acquisition import Search
+    from acquisition import Search, Store
+
+SelectedRuns = Annotated[
+    list[str] | None, typer.Argument(metavar="[RUN]...", help="Or select them by flags.")
+]
+EveryRun = Annotated[bool, typer.Option("--all", help="Every run of the database.")]
 
 
 def _word(metavar: str, text: str) -> Any:
@@ -40,7 +45,7 @@ def day_flag(flag: str, text: str) -> date:
         ) from None
 
 
-def search_of(since: str | None, until: str | None, **words: str | None) -> "Search | None":
+def _search(since: str | None, until: str | None, **words: str | None) -> "Search | None":
     """None where no flag is given."""
     from acquisition import Search
 
@@ -56,4 +61,13 @@ def search_of(since: str | None, until: str | None, **words: str | None) -> "Sea
 
 def search_flags(function: Callable[..., ResultT]) -> Callable[..., ResultT]:
     """Puts the flags in place of a command's parameter `search`, which then gets a `Search` or None."""
-    return with_flag_group(function, "search", _FLAGS, lambda given: search_of(**given))
+    return with_flag_group(function, "search", _FLAGS, lambda given: _search(**given))
+
+
+def selected_runs(store: "Store", runs: list[str] | None, search: "Search | None", every: bool) -> list[str]:
+    """As they were named, or else newest first."""
+    if bool(runs) == bool(search or every):
+        raise InputError("Either name runs, or select them with --all or with flags such as --serial.")
+    if names := runs or [each.run_id for each in store.runs(search=search)]:
+        return names
+    raise InputError("No run is selected, so nothing was done. `gascal runs` takes the same flags.")

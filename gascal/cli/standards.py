@@ -48,7 +48,7 @@ def promote(
 
 def list_all(database: Database = None, as_json: AsJson = False) -> None:
     """List the standards, newest first."""
-    from gascal.reports.document import Document, Grid, Section
+    from gascal.reports.document import Grid, list_document
     from gascal.reports.standards import summarised
     from gascal.reports.terminal import print_document
 
@@ -58,20 +58,10 @@ def list_all(database: Database = None, as_json: AsJson = False) -> None:
         print_json({"standards": [summarised(each) for each in standards]})
         return
     rows = [
-        (
-            s.id,
-            str(s.stage),
-            f"{s.expanded_uncertainty_pct:.3f}",
-            str(s.due),
-            "SIMULATED" if s.simulated else "",
-        )
+        (s.id, str(s.stage), f"{s.expanded_uncertainty_pct:.3f}", str(s.due), "SIMULATED" * s.simulated)
         for s in standards
     ]
-    print_document(
-        Document(
-            "Standards", "", False, [Section("", [Grid(("Id", "Stage", "U [%]", "Due", ""), rows, "lrrll")])]
-        )
-    )
+    print_document(list_document("Standards", Grid(("Id", "Stage", "U [%]", "Due", ""), rows, "lrrll")))
 
 
 def show(

@@ -1,18 +1,16 @@
 """The flags of every command that reads a table."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from analysis import InputError
 from gascal.cli.contract import ambient_flag
-from gascal.cli.flag_groups import with_flag_group
+from gascal.cli.flag_groups import ResultT, with_flag_group
 
 if TYPE_CHECKING:
     from gascal.tables import TableOptions
-
-ResultT = TypeVar("ResultT")
 
 FLAGS: dict[str, Any] = {
     "ambient_pressure": Annotated[str | None, typer.Option(help='For gauge pressures, as in "1013 hPa".')],

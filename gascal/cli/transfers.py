@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from analysis import InputError
-from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, say
-from gascal.cli.selection import search_flags
+from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, receiving_store, say
+from gascal.cli.selection import EveryRun, SelectedRuns, search_flags, selected_runs
 from gascal.reports.document import printable
 
 if TYPE_CHECKING:
@@ -19,36 +18,27 @@ if TYPE_CHECKING:
 @search_flags
 def export(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The bundle, such as site.gascal.")],
-    runs: Annotated[
-        list[str] | None, typer.Argument(metavar="[RUN]...", help="Or select them by flags.")
-    ] = None,
-    every: Annotated[bool, typer.Option("--all", help="Every run of the database.")] = False,
+    runs: SelectedRuns = None,
+    every: EveryRun = False,
     search: "Search | None" = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
     """Write runs to a bundle, with the standards and runs that they rest on."""
     from acquisition.store.bundles import export_runs
-    from gascal.reports.records import counted
+    from gascal.reports.figures import counted
 
-    if bool(runs) == bool(search or every):
-        raise InputError("Either name runs, or select them with --all or with flags such as --serial.")
     with open_store(database, create=False) as store:
-        chosen = [store.summary(run) for run in runs] if runs else store.runs(search=search)
-        if not chosen:
-            raise InputError("No run is selected, so nothing was written. `gascal runs` lists them.")
-        selected = sorted({each.run_id for each in chosen})
+        names = selected_runs(store, runs, search, every)
+        selected = sorted({store.summary(name).run_id for name in names} if runs else names)
         done = export_runs(store, selected, out)
     for run_id in done.unfinished:
         say(f"Warning: run {run_id} has not ended. The bundle holds it as far as it has come.")
     if as_json:
         print_json({"file": str(out), "selected": selected, **asdict(done)})
         return
-    print(
-        printable(
-            f"Wrote {counted(len(done.runs), 'run')} and {counted(len(done.standards), 'standard')} to {out}."
-        )
-    )
+    held = f"{counted(len(done.runs), 'run')} and {counted(len(done.standards), 'standard')}"
+    print(printable(f"Wrote {held} to {out}."))
     if behind := [run_id for run_id in done.runs if run_id not in selected]:
         print(f"Taken along, as the selected runs rest on them: {', '.join(behind)}")
     print(f"The bundle's digest is {done.digest}")
@@ -71,7 +61,7 @@ def import_(
     # The bundle comes first, so that a bad one leaves not even an empty database.
     with open_bundle(file) as bundle:
         refuse_unreadable(bundle)
-        with open_store(database, create=not dry_run) as store:
+        with receiving_store(database, dry_run) as store:
             done = add_bundle(bundle, store, dry_run=dry_run)
     if as_json:
         print_json({"digest": bundle.digest, "dry_run": dry_run, **listed_transfer(done)})

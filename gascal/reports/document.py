@@ -83,6 +83,15 @@ def paragraphs(*texts: str) -> list[Paragraph]:
     return [Paragraph(text) for text in texts]
 
 
+def plain_document(title: str, *blocks: Block, simulated: bool = False) -> Document:
+    """With no headings, for the terminal."""
+    return Document(title, "", simulated, [Section("", blocks)])
+
+
+def list_document(title: str, grid: Grid) -> Document:
+    return plain_document(title, grid if grid.rows else Paragraph("There are none."))
+
+
 def filled_grid(rows: Sequence[Mapping[str, str]]) -> Grid:
     """A grid of the columns that hold anything. Columns of numbers align right."""
     header = [title for title in rows[0] if any(row[title] != MISSING for row in rows)]

@@ -1,6 +1,7 @@
 """What the reports of meters and of nozzles say alike."""
 
 from gascal.reports.document import Facts, Paragraph, Section
+from gascal.reports.run import room_facts
 from procedures.flow.monte_carlo import MonteCarloCheck
 from procedures.meter.result import MeterRunResult
 from procedures.nozzle.result import NozzleRunResult
@@ -13,11 +14,12 @@ LINE_PACK = {
 
 def method_section(result: MeterRunResult | NozzleRunResult, text: str) -> Section:
     facts = [
+        *room_facts(result.ambient),
         ("Z method", result.z_method),
         ("Line pack", LINE_PACK[result.line_pack]),
         ("CMC", f"{result.cmc_pct:g} %; no stated U is lower" if result.cmc_pct else ""),
     ]
-    return Section("Method", [Facts(facts), Paragraph(text)], detail=True)
+    return Section("Conditions and method", [Facts(facts), Paragraph(text)], detail=True)
 
 
 def monte_carlo_section(check: MonteCarloCheck) -> Section:

@@ -16,8 +16,8 @@ from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRun
 
 _METHOD = (
     "The error is (indicated volume / true volume − 1) × 100 %. The true volume follows from the mass that "
-    "passed {}. U is the expanded uncertainty for about "
-    "95 %, with the correlations of the whole chain. The results apply only to the items calibrated."
+    "passed {}. U is the expanded uncertainty for about 95 %, with the correlations of the whole chain. "
+    "The results apply only to the items calibrated."
 )
 _FEEDBACK = (
     "Inside its range it is in the errors, their U, the curves and the verdicts. It is not in the single "
@@ -109,7 +109,7 @@ def _laps(meter: MeterResult) -> Section:
     )
 
 
-def _meter(meter: MeterResult, feedback: Feedback | None) -> Iterator[Section]:
+def _meter(meter: MeterResult, run: MeterRunResult) -> Iterator[Section]:
     coefficient = meter.temperature_coefficient_pct_k
     facts = [
         ("Model", meter.model),
@@ -121,8 +121,8 @@ def _meter(meter: MeterResult, feedback: Feedback | None) -> Iterator[Section]:
         ("Verdict", figures.verdict(meter.verdict) if meter.verdict else ""),
     ]
     yield Section(f"Meter {meter.serial}", [Facts(facts)], new_page=True)
-    yield from calibration_sections(meter)
-    if feedback:
+    yield from calibration_sections(meter, run.cmc_pct)
+    if run.feedback:
         yield _corrections(meter)
     if meter.as_found:
         yield _as_found(meter, meter.as_found)
@@ -149,15 +149,15 @@ def run_document(result: MeterRunResult) -> Document:
         method_section(result, _METHOD.format(TRUE_VOLUME[result.reference_kind])),
     ]
     sections += chain_sections(result.chain)
-    sections += [section for meter in result.meters for section in _meter(meter, result.feedback)]
+    sections += [section for meter in result.meters for section in _meter(meter, result)]
     return Document(
         "Calibration report: gas meter", result.run_id, result.simulated, sections + equipment(result)
     )
 
 
-def table_document(result: Calibration, path: Path) -> Document:
+def table_document(result: Calibration, path: Path, cmc_pct: float | None) -> Document:
     facts = Facts(
         [("Table", path.name), ("Verdict", figures.verdict(result.verdict) if result.verdict else "")]
     )
-    sections = [Section("", [facts, *paragraphs(*result.reasons)]), *calibration_sections(result)]
+    sections = [Section("", [facts, *paragraphs(*result.reasons)]), *calibration_sections(result, cmc_pct)]
     return Document("Evaluation: gas meter", path.name, False, sections)

@@ -9,47 +9,49 @@ from gascal.reports import figures
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Plot, Section, filled_grid, paragraphs
 from gascal.reports.figures import digits, error_and_uncertainty, number
 from gascal.reports.meter_plots import draw_against_flow, draw_against_reynolds, draw_curve
-from gascal.reports.run import budget_section, remarks_of
+from gascal.reports.point_parts import largest_budget, remarks_of
 
 
-def _point(point: MeterPoint) -> dict[str, str]:
-    error, uncertainty = error_and_uncertainty(point.error_pct, point.expanded_uncertainty_pct)
-    judged = point.conformity
-    conditional = (
-        judged
-        and judged.outcome
-        and judged.outcome.startswith("conditional")
-        and point.verdict == "inconclusive"
-    )
+def point_verdict(point: MeterPoint) -> str:
+    """In the words of the four-outcome rule, where that has decided."""
+    outcome = (point.conformity.outcome if point.conformity else None) or ""
+    conditional = point.verdict == "inconclusive" and outcome.startswith("conditional")
+    return outcome.replace("_", " ") if conditional else figures.verdict(point.verdict)
+
+
+def formula_of(fit: FitResult) -> str:
+    return " + ".join(f"a{i} {term}".removesuffix(" 1") for i, term in enumerate(fit.terms))
+
+
+def _point(point: MeterPoint, floor: float) -> dict[str, str]:
+    error, uncertainty = error_and_uncertainty(point.error_pct, point.expanded_uncertainty_pct, floor)
     return {
         "No.": str(point.number),
         "p [bar]": figures.bar(point.p_pa, 2),
         "t [°C]": figures.celsius(point.t_k, 1),
         "Q [m³/h]": digits(point.q_m3_h, 5),
-        "Re/10⁶": digits(point.reynolds and point.reynolds / 1e6, 4),
+        "Re/10⁶": figures.millions(point.reynolds),
         "Error [%]": error,
         "U [%]": uncertainty,
         "s/√n [%]": number(point.scatter_of_mean_pct, 3),
-        "MPE [%]": number(judged.mpe_pct if judged else None, 1),
-        "Verdict": str(judged.outcome).replace("_", " ")
-        if judged and conditional
-        else figures.verdict(point.verdict),
+        "MPE [%]": figures.limit(point.conformity.mpe_pct if point.conformity else None),
+        "Verdict": point_verdict(point),
     }
 
 
-def _means(calibration: Calibration) -> Section:
+def _means(calibration: Calibration, floor: float) -> Section:
     rows = []
     for series in calibration.series:
-        wme, uncertainty = error_and_uncertainty(series.wme_pct, series.wme_uncertainty_pct)
+        wme, uncertainty = error_and_uncertainty(series.wme_pct, series.wme_uncertainty_pct, floor)
         judged = series.assessment
         rows.append(
             {
                 "Series": series_name(series.p_pa, series.t_k) or "all",
                 "WME [%]": wme,
                 "U [%]": uncertainty,
-                "Limit [%]": number(judged.wme_limit_pct if judged else None, 2),
+                "Limit [%]": figures.limit(judged.wme_limit_pct if judged else None),
                 "Adjustment factor": number(series.adjustment.factor, 5),
-                "Verdict": figures.verdict(judged.verdict if judged else None),
+                "Verdict": figures.verdict(judged.wme_verdict if judged else None),
             }
         )
     facts = [("Rules", calibration.rules or ""), ("Decision rule", calibration.decision_rule or "")]
@@ -89,21 +91,19 @@ def _curves(calibration: Calibration) -> Iterator[Section]:
     fits = [fit for fit in (calibration.fit, *calibration.fits) if fit]
     if not fits:
         return
-    terms, first = max((fit.terms for fit in fits), key=len), fits[0]
-    formula = " + ".join(f"a{i} {term}".removesuffix(" 1") for i, term in enumerate(terms))
+    longest, first = max(fits, key=lambda fit: len(fit.terms)), fits[0]
     (re1, re2), (q1, q2) = first.reynolds_range, first.q_range_m3_h
     text = (
-        f"e = {formula}, by {first.method} least squares. The first curve holds for Re {re1:.3g} to "
-        f"{re2:.3g} "
-        f"and {q1:.4g} to {q2:.4g} m³/h; its residuals have s = {first.residual_sd_pct:.4f} %."
+        f"e = {formula_of(longest)}, by {first.method} least squares. The first curve holds for Re {re1:.3g} "
+        f"to {re2:.3g} and {q1:.4g} to {q2:.4g} m³/h; its residuals have s = {first.residual_sd_pct:.4f} %."
     )
-    yield Section(
-        "Error curves", [filled_grid([_fit_row(fit, len(terms)) for fit in fits]), Paragraph(text)], 2
-    )
+    grid = filled_grid([_fit_row(fit, len(longest.terms)) for fit in fits])
+    yield Section("Error curves", [grid, Paragraph(text)], 2)
 
 
-def calibration_sections(calibration: Calibration) -> list[Section]:
-    blocks: list[Block] = [filled_grid([_point(point) for point in calibration.points])]
+def calibration_sections(calibration: Calibration, cmc_pct: float | None = None) -> list[Section]:
+    floor = cmc_pct or 0.0
+    blocks: list[Block] = [filled_grid([_point(point, floor) for point in calibration.points])]
     blocks += [*remarks_of(calibration.points), *paragraphs(*calibration.warnings)]
     if not calibration.series:
         return [Section("Results", blocks, 2)]
@@ -114,13 +114,8 @@ def calibration_sections(calibration: Calibration) -> list[Section]:
     if fit:
         caption = "The curves, and the residuals from the one through all points with twice s/√n."
         blocks.append(Plot(partial(draw_curve, calibration), caption, 10.0))
-    sections = [Section("Results", blocks, 2), _means(calibration), *_curves(calibration)]
-    if assessed := [point for point in calibration.points if point.budget]:
-        point = max(assessed, key=lambda each: each.budget_uncertainty_pct or 0.0)
-        sections.append(
-            budget_section(point.number, point.budget, point.budget_uncertainty_pct, point.coverage_factor)
-        )
-    sections.append(_linearisation(calibration))
+    sections = [Section("Results", blocks, 2), _means(calibration, floor), *_curves(calibration)]
+    sections += [*largest_budget(calibration.points), _linearisation(calibration)]
     if calibration.rules_standing:
         sections.append(
             Section("Standing of the rules", [Paragraph(calibration.rules_standing)], 2, detail=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.meter.calibration import Calibration, MeterPoint, series_name
 from analysis.meter.fits import HOUR, FitResult
-from gascal.reports.plot_style import LIMIT, style
+from gascal.reports.plot_style import BAND, LIMIT, curve_panels, log_axis, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,6 @@ def _draw_points(calibration: Calibration, axes: "Axes", key: str) -> None:
         rows = [(getattr(p, key), p.error_pct, p.expanded_uncertainty_pct or 0.0) for p in points]
         x, errors, expanded = np.array(rows, dtype=float).T
         axes.errorbar(x, errors, expanded if expanded.any() else None, label=label, **style(index))
-    axes.set_xscale("log")
     axes.set_ylabel("Error [%]")
 
 
@@ -35,19 +34,14 @@ def _draw_band(fit: FitResult, axes: "Axes", key: str, colour: str, label: str |
     ).T
     axes.plot(x, value, color=colour, linewidth=1, label=label)
     if label:
-        axes.fill_between(
-            x, value - expanded, value + expanded, color=colour, alpha=0.15, linewidth=0, label="95 % band"
-        )
+        axes.fill_between(x, value - expanded, value + expanded, label="95 % band", **BAND)
 
 
 def _log_axis(axes: "Axes", key: str) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
-
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    scale, label = (1e6, "Reynolds number / 10⁶") if key == "reynolds" else (1.0, "Flow [m³/h]")
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value / scale:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_xlabel(label)
+    if key == "reynolds":
+        log_axis(axes)
+    else:
+        log_axis(axes, "Flow [m³/h]", 1.0)
 
 
 def draw_against_flow(calibration: Calibration, figure: "Figure") -> None:
@@ -68,9 +62,7 @@ def draw_curve(calibration: Calibration, figure: "Figure") -> None:
     """The curves go against Re, unless their family is one of flow."""
     fit = calibration.fit
     key = "reynolds" if fit is None or fit.family == "log_reynolds" else "q_m3_h"
-    panels = figure.subplots(
-        2 if fit else 1, sharex=True, squeeze=False, height_ratios=[3, 1] if fit else None
-    )[:, 0]
+    panels = curve_panels(figure, residuals=bool(fit))
     _draw_points(calibration, panels[0], key)
     if fit:
         _draw_band(fit, panels[0], key, "0.25", "joint fit" if calibration.fits else "fit")
@@ -82,8 +74,6 @@ def draw_curve(calibration: Calibration, figure: "Figure") -> None:
             for own in calibration.fits:
                 if own.p_pa == calibration.series[index].p_pa:
                     _draw_band(own, panels[0], key, style(index)["color"], None)
-        panels[1].axhline(0, color="0.25", linewidth=0.7)
-        panels[1].set_ylabel("Residual [%]")
     _log_axis(panels[-1], key)
     figure.legend(loc="outside upper center", ncols=5)
 

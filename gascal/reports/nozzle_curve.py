@@ -16,9 +16,9 @@ from gascal.reports.document import (
     filled_grid,
     paragraphs,
 )
-from gascal.reports.figures import digits, error_and_uncertainty, number
+from gascal.reports.figures import digits, number
 from gascal.reports.nozzle_plot import draw_cd
-from gascal.reports.run import budget_section, remarks_of
+from gascal.reports.point_parts import largest_budget, remarks_of
 
 BAND_ASSUMES = (
     "The curve's U takes the model's shape as right. Where it is below a point's U, it rests on that shape "
@@ -49,13 +49,12 @@ def _conditions(point: CdPoint) -> dict[str, str]:
     }
 
 
-def _point(point: CdPoint) -> dict[str, str]:
-    percent = point.expanded_uncertainty_pct
+def _point(point: CdPoint, floor: float) -> dict[str, str]:
     return {
         "No.": str(point.number),
-        "Re/10⁶": digits(point.reynolds and point.reynolds / 1e6, 4),
+        "Re/10⁶": figures.millions(point.reynolds),
         "Cd": "no result" if point.cd is None else number(point.cd, 5),
-        "U [%]": error_and_uncertainty(0.0, percent)[1],
+        "U [%]": figures.uncertainty(point.expanded_uncertainty_pct, floor),
         "s/√n [%]": number(point.scatter_of_mean_pct, 3),
         "To fit [%]": _deviation(point.cd, point.fitted_cd),
         "To emp. [%]": _deviation(point.cd, point.empirical_cd),
@@ -63,12 +62,9 @@ def _point(point: CdPoint) -> dict[str, str]:
     }
 
 
-def _curve(fit: CdFitResult) -> Section:
+def _curve(fit: CdFitResult, floor: float) -> Section:
     low, high = fit.reynolds_range
-    band = [
-        error_and_uncertainty(0.0, pick(b.expanded_uncertainty_pct for b in fit.band))[1]
-        for pick in (min, max)
-    ]
+    band = figures.uncertainty_range((each.expanded_uncertainty_pct for each in fit.band), floor)
     test = f"χ² = {number(fit.chi2, 2)} with ν = {fit.dof}, p = {digits(fit.p_value, 2)}"
     facts = [
         ("a", f"{fit.a:.6f}, u = {fit.u_a:.6f}; {_A_FROM[fit.a_from].format(kappa=fit.kappa)}"),
@@ -80,7 +76,7 @@ def _curve(fit: CdFitResult) -> Section:
             + ("" if low <= fit.transition_reynolds <= high else ", outside the range"),
         ),
         ("Valid for Re", f"{low:.4g} to {high:.4g}"),
-        ("U of the curve", f"{' to '.join(dict.fromkeys(band))} %"),
+        ("U of the curve", f"{band} %"),
         ("Fit", f"{fit.method} least squares; residuals s = {fit.residual_sd_pct:.4f} %"),
         ("Consistent", "" if fit.chi2 is None else f"{'yes' if fit.consistent else 'NO'}: {test}"),
     ]
@@ -93,8 +89,9 @@ def _curve(fit: CdFitResult) -> Section:
     return Section("Cd curve", blocks, 2)
 
 
-def calibration_sections(result: NozzleCalibration) -> list[Section]:
-    blocks: list[Block] = [filled_grid([_point(point) for point in result.points])] if result.points else []
+def calibration_sections(result: NozzleCalibration, cmc_pct: float | None = None) -> list[Section]:
+    floor = cmc_pct or 0.0
+    blocks: list[Block] = [filled_grid([_point(p, floor) for p in result.points])] if result.points else []
     if result.empirical and any(point.empirical_cd for point in result.points):
         blocks += paragraphs(f"The empirical curve is {result.empirical.title}. {result.empirical.standing}")
     blocks += [*remarks_of(result.points), *paragraphs(*result.warnings)]
@@ -103,17 +100,12 @@ def calibration_sections(result: NozzleCalibration) -> list[Section]:
             " Below, the residuals and the curve's band." if result.fit else ""
         )
         blocks.append(Plot(partial(draw_cd, result), caption, 10.0 if result.fit else 8.0))
-    sections = [Section("Results", blocks, 2), *([_curve(result.fit)] if result.fit else [])]
+    sections = [Section("Results", blocks, 2), *([_curve(result.fit, floor)] if result.fit else [])]
     if rows := [_conditions(p) for p in result.points if p.p_pa or p.t_k or p.mass_flow_kg_s or p.c_star]:
         sections.append(Section("Stagnation state and mass flow", [filled_grid(rows)], 2))
-    if assessed := [point for point in result.points if point.budget]:
-        point = max(assessed, key=lambda each: each.budget_uncertainty_pct or 0.0)
-        sections.append(
-            budget_section(point.number, point.budget, point.budget_uncertainty_pct, point.coverage_factor)
-        )
-    return sections
+    return sections + largest_budget(result.points)
 
 
-def table_document(result: NozzleCalibration, path: Path) -> Document:
-    sections = [Section("", [Facts([("Table", path.name)])]), *calibration_sections(result)]
+def table_document(result: NozzleCalibration, path: Path, cmc_pct: float | None) -> Document:
+    sections = [Section("", [Facts([("Table", path.name)])]), *calibration_sections(result, cmc_pct)]
     return Document("Evaluation: sonic nozzle", path.name, False, sections)

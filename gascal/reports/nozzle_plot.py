@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analysis.nozzle.calibration import CdFitResult, NozzleCalibration
-from gascal.reports.plot_style import LIMIT, style
+from gascal.reports.plot_style import BAND, LIMIT, curve_panels, log_axis, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,29 +16,13 @@ def _draw_fit(fit: CdFitResult, axes: "Axes", below: "Axes") -> None:
     reynolds, cd, percent = np.array([(b.reynolds, b.cd, b.expanded_uncertainty_pct) for b in fit.band]).T
     axes.plot(reynolds, cd, color="0.25", linewidth=1, label="fit")
     expanded = cd * percent / 100
-    axes.fill_between(
-        reynolds, cd - expanded, cd + expanded, color="0.25", alpha=0.15, linewidth=0, label="95 % band"
-    )
-    below.fill_between(reynolds, -percent, percent, color="0.25", alpha=0.15, linewidth=0)
-    below.axhline(0, color="0.25", linewidth=0.7)
-    below.set_ylabel("Residual [%]")
-
-
-def _reynolds_axis(axes: "Axes", span: float) -> None:
-    from matplotlib.ticker import AutoLocator, LogLocator, NullFormatter
-
-    axes.set_xscale("log")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if span > 5 else AutoLocator())
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value / 1e6:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_xlabel("Reynolds number / 10⁶")
+    axes.fill_between(reynolds, cd - expanded, cd + expanded, label="95 % band", **BAND)
+    below.fill_between(reynolds, -percent, percent, **BAND)
 
 
 def draw_cd(result: NozzleCalibration, figure: "Figure") -> None:
     fit = result.fit
-    panels = figure.subplots(
-        2 if fit else 1, sharex=True, squeeze=False, height_ratios=[3, 1] if fit else None
-    )[:, 0]
+    panels = curve_panels(figure, residuals=bool(fit))
     points = [point for point in result.points if point.cd and point.reynolds]
     rows = [
         (p.reynolds, p.cd, p.expanded_uncertainty_pct or 0.0, p.scatter_of_mean_pct or 0.0) for p in points
@@ -56,8 +40,8 @@ def draw_cd(result: NozzleCalibration, figure: "Figure") -> None:
         low, high = max(reynolds.min(), curve.reynolds_range[0]), min(reynolds.max(), curve.reynolds_range[1])
         if low < high:
             places = np.geomspace(low, high, 100)
-            panels[0].plot(places, curve.cd(places), label=curve.title.replace("$", r"\$"), **LIMIT)
+            panels[0].plot(places, curve.cd(places), label=curve.title, **LIMIT)
     panels[0].set_ylabel("Cd")
     panels[0].ticklabel_format(axis="y", useOffset=False)
-    _reynolds_axis(panels[-1], reynolds.max() / reynolds.min())
+    log_axis(panels[-1])
     figure.legend(loc="outside upper center", ncols=4)

@@ -17,7 +17,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from analysis import InputError
 from gascal.reports.document import Attachment, Document, Plot, printable
-from gascal.writing import write_file
+from gascal.writing import refuse_other_kind, write_file
 
 _FOLDER = Path(__file__).parent
 # Only fonts that ship with our libraries, so that every computer makes the same page.
@@ -112,8 +112,7 @@ def archival_pdf(layout: Path, document: Document, cover: dict[str, Any], image:
 
 def write_pdf(document: Document, path: Path) -> tuple[str, ...]:
     """Returns the warnings for the user."""
-    if path.exists() and path.suffix.lower() != ".pdf":
-        raise InputError(f"{path} exists and is not named .pdf, so it is left as it is. Name another file.")
+    refuse_other_kind(path, ".pdf")
     source, data = _source(_FOLDER / "document.typ"), plain_data(document)
     try:
         pdf = _compile(source, data)

@@ -6,14 +6,11 @@ from acquisition.clock import timestamp
 from acquisition.store.audit import AuditEntry
 from acquisition.store.transfer import Transfer
 from acquisition.store.verification import Certified, Verification
-from gascal.reports.document import Block, Document, Grid, Paragraph, Section
+from gascal.reports.document import Block, Document, Grid, Paragraph, list_document, plain_document
+from gascal.reports.figures import counted
 
 # The details of an audit entry that a reader wants beside its action. JSON has them all.
 _TOLD = ("status", "revision", "verdict", "kind", "step", "finding", "certificate", "changes")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def transfer_document(title: str, transfer: Transfer) -> Document:
@@ -21,7 +18,7 @@ def transfer_document(title: str, transfer: Transfer) -> Document:
     rows += [("standard", each.id, each.outcome) for each in transfer.standards]
     notes = [each.note for each in transfer.runs if each.note and each.outcome != "conflict"]
     blocks: list[Block] = [Grid(("", "Id", "Outcome"), rows, "lwl"), *map(Paragraph, notes)]
-    return Document(title, "", sections=[Section("", blocks)])
+    return plain_document(title, *blocks)
 
 
 def _digest_in_words(found: Certified) -> str:
@@ -43,7 +40,7 @@ def verification_document(found: Verification) -> Document:
     if found.certified:
         doubt = " Because of the findings, it does not vouch for the record." if found.changes else ""
         blocks.append(Paragraph(_digest_in_words(found.certified) + doubt))
-    return Document("Verification", "", sections=[Section("", blocks)])
+    return plain_document("Verification", *blocks)
 
 
 def _what(entry: AuditEntry) -> str:
@@ -63,5 +60,4 @@ def audit_document(entries: Sequence[AuditEntry], run_id: str | None) -> Documen
         for e in entries
     ]
     grid = Grid(("When", "Who", "What", "Why"), rows, "lwww")
-    title = f"Audit trail of run {run_id}" if run_id else "Audit trail"
-    return Document(title, "", sections=[Section("", [grid if rows else Paragraph("It is empty.")])])
+    return list_document(f"Audit trail of run {run_id}" if run_id else "Audit trail", grid)

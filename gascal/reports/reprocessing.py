@@ -73,7 +73,7 @@ def _overview(reports: Sequence[Reprocessed], dry_run: bool) -> list[Section]:
     for heading, part in (("Changes", "changes"), ("Notes", "notes")):
         texts = Counter(text for each in reports for text in getattr(each, part))
         if texts:
-            lines = (f"{text} ({count} run{'s' * (count > 1)})" for text, count in texts.items())
+            lines = (f"{text} ({figures.counted(count, 'run')})" for text, count in texts.items())
             sections.append(Section(heading, paragraphs(*lines), detail=len(texts) > 20))
     flips = [Paragraph(f"{each.run_id}: {flip}", strong=True) for each in reports for flip in each.flips]
     sections.append(Section("Verdicts that flip", flips or [Paragraph("None.")]))

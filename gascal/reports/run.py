@@ -1,20 +1,16 @@
 """The sections that the report of every run has."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 
 from acquisition.safety import SafeStep
 from acquisition.scans import OPERATOR
-from analysis.meter.calibration import MeterPoint
-from analysis.nozzle.calibration import CdPoint
-from analysis.uncertainty import BudgetLine
-from analysis.vcd.points import Point
+from analysis.units import Kind, format_quantity
 from gascal.reports import figures
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Section, paragraphs
 from procedures import RunResult
+from procedures.ambient import Ambient
 
-_NEGLIGIBLE_SHARE_PCT = 0.05
 _OUTCOMES = {
     "read back": "confirmed by reading back",
     "operator": "confirmed",
@@ -63,10 +59,10 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
     if departures or result.warnings:
         blocks = [*(Paragraph(text, strong=True) for text in departures), *paragraphs(*result.warnings)]
         sections.append(Section("Departures and warnings", blocks))
-    return sections + revision_sections(result)
+    return sections + _revisions(result)
 
 
-def revision_sections(result: RunResult) -> list[Section]:
+def _revisions(result: RunResult) -> list[Section]:
     """How reprocessing has led to this result."""
     blocks: list[Block] = []
     for before, each in pairwise(result.revisions):
@@ -111,41 +107,16 @@ def equipment(result: RunResult) -> list[Section]:
     ]
 
 
-def budget_grid(lines: Sequence[BudgetLine]) -> Grid:
-    rows = [
-        (
-            line.source,
-            line.distribution,
-            "∞" if line.dof is None else f"{line.dof:.0f}",
-            figures.number(line.u_pct, 5),
-            figures.number(line.share_pct, 1),
-        )
-        for line in lines
-        if line.share_pct >= _NEGLIGIBLE_SHARE_PCT
+def quantity_span(values: Sequence[float | None], kind: Kind, significant: int = 6) -> str:
+    known = [value for value in values if value is not None]
+    ends = (format_quantity(end, kind, significant) for end in (min(known), max(known))) if known else ()
+    return " to ".join(dict.fromkeys(ends))
+
+
+def room_facts(room: Sequence[Ambient]) -> list[tuple[str, str]]:
+    humidity = [each.humidity_pct and each.humidity_pct / 100 for each in room]
+    return [
+        ("Ambient temperature", quantity_span([each.t_k for each in room], Kind.TEMPERATURE, 3)),
+        ("Relative humidity", quantity_span(humidity, Kind.RATIO, 3)),
+        ("Ambient pressure", quantity_span([each.p_pa for each in room], Kind.PRESSURE, 4)),
     ]
-    if rest := [line for line in lines if line.share_pct < _NEGLIGIBLE_SHARE_PCT]:
-        u, share = math.hypot(*(line.u_pct for line in rest)), sum(line.share_pct for line in rest)
-        rows.append((f"{len(rest)} smaller ones", "", "", figures.number(u, 5), figures.number(share, 1)))
-    return Grid(("Source", "Distribution", "Degrees of freedom", "u [%]", "Share of u² [%]"), rows, "wlrrr")
-
-
-def budget_section(
-    number: int, lines: Sequence[BudgetLine], expanded: float | None, k: float | None, note: str = ""
-) -> Section:
-    _, rounded = figures.error_and_uncertainty(0.0, expanded)
-    total = Paragraph(f"U = {rounded} % (k = {figures.number(k, 2)}).{note}")
-    return Section(
-        f"Uncertainty budget at point {number}, where U is largest",
-        [budget_grid(lines), total],
-        2,
-        detail=True,
-    )
-
-
-def remarks_of(points: Sequence[Point | MeterPoint | CdPoint]) -> list[Paragraph]:
-    """Each remark once, with the points that have it."""
-    numbers: dict[str, list[str]] = {}
-    for point in points:
-        for remark in point.remarks:
-            numbers.setdefault(remark, []).append(str(point.number))
-    return paragraphs(*(f"Point {', '.join(each)}: {remark}" for remark, each in numbers.items()))

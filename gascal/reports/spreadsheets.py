@@ -12,7 +12,7 @@ from analysis import InputError
 from gascal.reports.document import printable
 from gascal.reports.run_tables import READING_COLUMNS, reading_rows, result_tables
 from gascal.reports.workbook import Rows, rows_of, sheets_of, write_sheets
-from gascal.writing import write_file
+from gascal.writing import refuse_other_kind, write_file
 from procedures import RunResult
 
 TableName = Literal["points", "laps", "budgets", "readings"]
@@ -56,8 +56,7 @@ def write_csv(
     table: TableName = "points",
     decimal_comma: bool = False,
 ) -> None:
-    if path.exists() and path.suffix.lower() != ".csv":
-        raise InputError(f"{path} exists and is not named .csv, so it is left as it is. Name another file.")
+    refuse_other_kind(path, ".csv")
     if table == "readings":
         own = result.run_id, result.simulated
         rows: Rows = [

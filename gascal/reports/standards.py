@@ -8,7 +8,7 @@ from analysis.meter.calibration import series_name
 from analysis.uncertainty import covariance_matrix
 from gascal.reports.chain import chain_sections
 from gascal.reports.document import Document, Facts, Grid, Section
-from gascal.reports.run import budget_grid
+from gascal.reports.point_parts import budget_grid
 
 
 def _curves(standard: WorkingStandard) -> list[dict[str, Any]]:

@@ -1,14 +1,14 @@
 """The report of a VCD test."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
-from analysis.units import Kind, format_quantity
+from analysis.units import Kind
 from analysis.vcd.volume import VolumeCheck
 from gascal.reports import figures
 from gascal.reports.document import Document, Facts, Grid, Paragraph, Section, paragraphs
 from gascal.reports.figures import number
-from gascal.reports.run import equipment, opening
+from gascal.reports.run import equipment, opening, quantity_span, room_facts
 from gascal.reports.vcd_curve import curve_sections
 from gascal.tables.vcd import TableResult
 from procedures.vcd.result import DeviceResult, VcdResult
@@ -27,12 +27,6 @@ _CHECKED_BY = {
 }
 
 
-def _span(values: Sequence[float | None], kind: Kind, significant: int = 6) -> str:
-    known = [value for value in values if value is not None]
-    ends = (format_quantity(end, kind, significant) for end in (min(known), max(known))) if known else ()
-    return " to ".join(dict.fromkeys(ends))
-
-
 def _conditions(result: VcdResult) -> Section:
     applied: dict[str, set[int]] = {}
     for point in (point for device in result.devices for point in device.points if point.conditions):
@@ -42,13 +36,7 @@ def _conditions(result: VcdResult) -> Section:
         + (f" at point {', '.join(map(str, sorted(numbers)))}" if len(applied) > 1 else "")
         for name, numbers in applied.items()
     ]
-    humidity = [each.humidity_pct and each.humidity_pct / 100 for each in result.ambient]
-    facts = [
-        ("Ambient temperature", _span([each.t_k for each in result.ambient], Kind.TEMPERATURE, 3)),
-        ("Relative humidity", _span(humidity, Kind.RATIO, 3)),
-        ("Ambient pressure", _span([each.p_pa for each in result.ambient], Kind.PRESSURE, 4)),
-        ("Limits applied", "; ".join(limits)),
-    ]
+    facts = [*room_facts(result.ambient), ("Limits applied", "; ".join(limits))]
     return Section("Conditions and method", [Facts(facts), Paragraph(_METHOD)], detail=True)
 
 
@@ -65,7 +53,7 @@ def _volume_check(check: VolumeCheck) -> Section:
             ("Pulses sent", str(check.pulses)),
             ("Advance of Vm", _advance(check.measured_volume_m3, check.expected_measured_volume_m3)),
             ("Advance of Vb", _advance(check.base_volume_m3, check.expected_base_volume_m3)),
-            ("Error of Vb", f"{error} % with U = {expanded} % (MPE {number(base.mpe_pct, 2)} %)"),
+            ("Error of Vb", f"{error} % with U = {expanded} % (MPE {figures.limit(base.mpe_pct)} %)"),
             ("Vb corrected for the error of C", "" if corrected is None else f"{corrected:.4f} m³"),
         ]
     return Section("Volume check", [Facts(facts), *paragraphs(*check.remarks)], 2)
@@ -76,8 +64,8 @@ def _device(device: DeviceResult) -> Iterator[Section]:
         ("Model", device.model),
         ("Firmware", device.firmware or ""),
         ("Conversion", f"type {device.type}, {device.method}"),
-        ("Pressure range", _span(device.p_range_pa or (), Kind.PRESSURE)),
-        ("Temperature range", _span(device.t_range_k, Kind.TEMPERATURE)),
+        ("Pressure range", quantity_span(device.p_range_pa or (), Kind.PRESSURE)),
+        ("Temperature range", quantity_span(device.t_range_k, Kind.TEMPERATURE)),
         ("Verdict", figures.verdict(device.verdict)),
     ]
     yield Section(f"Device {device.serial}", [Facts(facts)], new_page=True)

@@ -1,16 +1,15 @@
 """The sections on a device's points and surface, for a run and for a table alike."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from analysis.vcd import Surface
 from analysis.vcd.curve import ErrorCurve
 from analysis.vcd.points import Point
 from gascal.reports import figures
-from gascal.reports.document import Block, Facts, Grid, Paragraph, Plot, Section, filled_grid, paragraphs
+from gascal.reports.document import Block, Facts, Grid, Paragraph, Section, filled_grid, paragraphs
 from gascal.reports.figures import bar, celsius, digits, error_and_uncertainty, number
-from gascal.reports.run import budget_section, remarks_of
-from gascal.reports.vcd_plot import draw_errors
+from gascal.reports.point_parts import largest_budget, remarks_of
+from gascal.reports.vcd_plot import error_plot
 
 _UNITS = {"E0": "%", "Et": "%/°C", "Ep": "%/bar", "Etp": "%/(°C bar)", "Ett": "%/°C²", "Epp": "%/bar²"}
 
@@ -27,7 +26,7 @@ def _points(curve: ErrorCurve) -> Grid:
             "Error [%]": error,
             "U [%]": uncertainty,
             "Fit [%]": number(point.fitted_pct, 3, signed=True),
-            "MPE [%]": number(point.mpe_pct, 2),
+            "MPE [%]": figures.limit(point.mpe_pct),
             "Verdict": figures.verdict(point.verdict),
         }
 
@@ -107,20 +106,10 @@ def _surface(curve: ErrorCurve, fit: Surface) -> Iterator[Section]:
         yield Section("The 9-point subset", [Facts(facts)], 2)
 
 
-def _budget(curve: ErrorCurve) -> Iterator[Section]:
-    if assessed := [point for point in curve.points if point.budget]:
-        point = max(assessed, key=lambda each: each.expanded_uncertainty_pct or 0.0)
-        adequate = f" That is {'within' if point.uncertainty_adequate else 'ABOVE'} a third of the limit."
-        yield budget_section(
-            point.number, point.budget, point.expanded_uncertainty_pct, point.coverage_factor, adequate
-        )
-
-
 def curve_sections(curve: ErrorCurve, t_only: bool) -> list[Section]:
     blocks: list[Block] = [_points(curve), *remarks_of(curve.points)]
     blocks += paragraphs(*curve.warnings)
     if any(point.error_pct is not None for point in curve.points):
-        caption = "Error of the conversion factor with its U: against the limits (left) and enlarged (right)."
-        blocks.append(Plot(partial(draw_errors, curve, t_only), caption))
+        blocks.append(error_plot(curve, t_only))
     surface = _surface(curve, curve.fit) if curve.fit else ()
-    return [Section("Results", blocks, 2), *_parts(curve), *surface, *_budget(curve)]
+    return [Section("Results", blocks, 2), *_parts(curve), *surface, *largest_budget(curve.points)]

@@ -1,11 +1,13 @@
 """Error against pressure for each temperature, with the fit and the limits."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from analysis.units import BAR, ZERO_CELSIUS
 from analysis.vcd.curve import ErrorCurve
+from gascal.reports.document import Plot
 from gascal.reports.plot_style import LIMIT, style
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ def _draw_points(curve: ErrorCurve, t_only: bool, axes: "Axes") -> None:
     axes.set_ylabel("Error [%]")
 
 
-def draw_errors(curve: ErrorCurve, t_only: bool, figure: "Figure") -> None:
+def _draw_errors(curve: ErrorCurve, t_only: bool, figure: "Figure") -> None:
     axes, enlarged = figure.subplots(1, 2)
     _draw_points(curve, t_only, axes)
     _draw_points(curve, t_only, enlarged)
@@ -49,3 +51,8 @@ def draw_errors(curve: ErrorCurve, t_only: bool, figure: "Figure") -> None:
         axes.axhline(limit, label=f"MPE, {conditions}", **(LIMIT | {"linestyle": dashes}))
         axes.axhline(-limit, **(LIMIT | {"linestyle": dashes}))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)
+
+
+def error_plot(curve: ErrorCurve, t_only: bool, height_cm: float = 8.0) -> Plot:
+    caption = "Error of the conversion factor with its U: against the limits (left) and enlarged (right)."
+    return Plot(partial(_draw_errors, curve, t_only), caption, height_cm)

@@ -12,9 +12,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
-from analysis import InputError
 from gascal.reports.document import printable
-from gascal.writing import write_file
+from gascal.writing import refuse_other_kind, write_file
 
 Record = dict[str, Any]
 Rows = Iterable[Sequence[Any]]
@@ -87,8 +86,7 @@ def _start_sheet(book: Workbook, name: str, header: Sequence[Any]) -> Any:
 
 def write_sheets(sheets: Mapping[str, Rows], path: Path) -> None:
     """Each sheet starts with its header. One that is too long for Excel goes on in another."""
-    if path.suffix.lower() != ".xlsx":
-        raise InputError(f"{path}: a workbook must be named .xlsx. Name another file.")
+    refuse_other_kind(path, ".xlsx")
     book = Workbook(write_only=True)
     book.properties.creator = "gascal"
     for name, table in sheets.items():

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import sqlite3
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -20,6 +21,7 @@ from acquisition.store.verification import verify
 from analysis import InputError
 from gascal.certificates import (
     amend_certificate,
+    draft_amendment,
     draft_certificate,
     get_certificate,
     issue_certificate,
@@ -32,6 +34,7 @@ from gascal.certificates import (
 from gascal.certificates.dcc import dcc_of
 from procedures import Corrections, reprocess
 from tests.certificates.reading import Pdf
+from tests.lab import small_vcd
 
 YEAR = datetime.now(UTC).year
 FIRST, SECOND = f"SIM-{YEAR}-0001", f"SIM-{YEAR}-0002"
@@ -167,7 +170,7 @@ def test_several_items(converters, tmp_path, no_pages):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (("--received", "3/4/2026"), "no date"),
+        (("--received", "3/4/2026"), "not a date"),
         (("--received", "2999-01-01"), "after the calibration"),
         (("--as-found", "last"), "did not come before"),
         (("--authorised-by", " "), "is empty"),
@@ -294,3 +297,26 @@ def test_the_options_of_a_table(adjusted, tmp_path):
     assert error in (tmp_path / "r.csv").read_text(encoding="utf-8").splitlines()[-1].split(";")
     assert "--item goes with --format dcc" in adjusted.steer(*report, "--item", "1").stderr
     assert "name of a csv file" in adjusted.steer(*report, "--format", "pdf").stderr
+
+
+def test_a_draft_that_was_overtaken_is_not_issued(meter, no_pages):
+    with meter.store() as store:
+        issue_certificate(store, "last", authorised_by="Head")
+        late = draft_amendment(store, FIRST, "Misspelt name", authorised_by="Deputy")
+        amend_certificate(store, FIRST, "Misspelt name", authorised_by="Deputy")
+        with pytest.raises(InputError, match=f"replaced by {SECOND}"):
+            issuing.issue_draft(store, late, "Deputy", None)
+        early = draft_certificate(store, meter.found.run_id)
+        reprocess(store, [meter.found.run_id], Corrections("As agreed", method="aga8"))
+        with pytest.raises(InputError, match="has changed since revision 1"):
+            issuing.issue_draft(store, early, "Head", None)
+
+
+def test_a_finished_run_that_was_cut_off_from_its_result(tmp_path, monkeypatch, no_pages):
+    lab = small_vcd(tmp_path)
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(Store, "add_evaluation", lambda *arguments: sys.exit())
+        lab.run()
+    assert "Use `gascal reprocess" in certificate(lab, "issue", "last", *BY).json["error"]
+    lab.steer("reprocess", "last")
+    assert certificate(lab, "issue", "last", *BY).status == 0

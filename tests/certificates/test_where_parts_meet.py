@@ -15,10 +15,12 @@ from acquisition.store.verification import verify
 from analysis.gas import DRY_AIR
 from gascal.certificates import draft_certificate
 from gascal.certificates.dcc import dcc_of
+from gascal.certificates.items import item_of
 from gascal.certificates.meter import meter_findings
 from gascal.certificates.vcd import vcd_findings
 from gascal.reports.document import Document, Paragraph, Section
 from gascal.reports.pdf import write_pdf
+from procedures import result_of
 from tests.lab import Lab, gascal
 from tests.records import certify, finished_run, standard, tamper
 
@@ -103,6 +105,30 @@ def test_a_t_only_converter_is_not_said_to_have_met_a_pressure(converters):
     device = converters.result.devices[0].model_copy(update={"conversion": "T"})
     found = vcd_findings(converters.result, device)
     assert "p fixed [bar]" in found.tables[0].printed() and "was not measured" in found.method[0]
+
+
+def test_a_certificate_tells_nothing_of_another_item(converters, tmp_path):
+    lab = converters.copy_to(tmp_path / "lab")
+    lab.steer("repeat", "1", "--reason", "In doubt")
+    with lab.store() as store:
+        run = result_of(store, "last")
+    forms = (
+        "{} gave no pressure: silence",
+        "In a discarded attempt at point 2: {} gave no pressure: silence",
+        "Point 2, lap 1 is invalid for {}. Pulses were lost.",
+        "{}: a note",
+    )
+    warnings = [form.format(serial) for form in forms for serial in ("1000001", "1000002")]
+    told = "\n".join(item_of(run.model_copy(update={"warnings": warnings}), "1000002").departures)
+    assert "1000001" not in told and "Rejected: 1000002 error" in told
+    assert all(form.format("1000002") in told for form in forms)
+
+
+def test_a_dry_import_needs_no_database_and_makes_none(converters, tmp_path):
+    converters.steer("export", "last", "--out", tmp_path / "b.gascal")
+    tried = gascal("import", tmp_path / "b.gascal", "--dry-run", "--db", tmp_path / "new.db", "--json")
+    assert [each["outcome"] for each in tried.json["runs"]] == ["added"]
+    assert not (tmp_path / "new.db").exists()
 
 
 def test_a_u_that_was_raised_to_the_cmc_has_a_k_of_two(adjusted):

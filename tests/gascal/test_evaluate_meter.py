@@ -1,9 +1,11 @@
 import csv
+import re
 
 import numpy as np
 import pytest
 import statsmodels.api as sm
 
+from analysis.conformity.rules import RULES_FOLDER
 from tests.lab import gascal
 
 FLOWS = np.array([32.5, 65, 130, 162.5, 260, 455, 650])
@@ -92,3 +94,30 @@ def test_a_published_curve_with_re_in_millions(shared, tmp_path):
 def test_a_large_uncertainty_cannot_pass_without_a_column_u(tmp_path, flags):
     outcome = evaluate(table(tmp_path), "--rules", "en12261", "--qmin", "32.5 m3/h", *flags)
     assert (outcome.status, outcome.json["verdict"]) == (4, "inconclusive")
+
+
+def printed(path, *flags):
+    return " ".join(gascal("evaluate", "meter", path, "--qmax", "650 m3/h", *flags).stdout.split())
+
+
+def test_no_printed_u_is_below_the_cmc(tmp_path):
+    text = printed(table(tmp_path, u=0.01), "--cmc", "0.154 %")
+    assert "+0.41 0.16 " in text and "all +0.08 0.16 " in text
+
+
+def test_the_limits_are_printed_as_they_were_applied(tmp_path):
+    rules = (RULES_FOLDER / "oiml-r137-1.toml").read_text(encoding="utf-8")
+    rules = re.sub(r"\{ lower = .*\}", '{ lower = "0.25 %", upper = "0.25 %" }', rules)
+    (tmp_path / "own.toml").write_text(rules, encoding="utf-8")
+    flags = "--rules", tmp_path / "own.toml", "--qmin", "32.5 m3/h", "--in-service"
+    text = printed(table(tmp_path, u=0.01), *flags)
+    assert "+0.410 0.020 0.25 FAIL" in text and ", limits in service" in text
+    assert re.search(r"all \+0\.\d+ \S+ 0\.4 \S+ PASS", text)  # the WME's own verdict
+
+
+@pytest.mark.parametrize(("flows", "warns"), [([65, 260, 650] * 2, False), ([65, 260, 650, 648, 651], True)])
+def test_uneven_repeats_get_a_warning_on_the_wme(tmp_path, flows, warns):
+    rows = [f"{q},{q}e3,0.{n}" for n, q in enumerate(flows)]
+    (tmp_path / "t.csv").write_text("\n".join(["q [m3/h],reynolds,error [%]", *rows]), encoding="utf-8")
+    found = gascal("evaluate", "meter", tmp_path / "t.csv", "--qmax", "650 m3/h", "--json").json
+    assert any("more weight in the WME" in each for each in found["warnings"]) == warns

@@ -339,7 +339,7 @@ def test_a_corrected_prover_reaches_the_customer_in_chain_order(chain, tmp_path)
 
     # The first stage alone leaves the rest behind, and both a check and a reprocess say so.
     alone = lab.steer("reprocess", *correction)
-    assert "2 later runs rest on this" in alone.stderr
+    assert "Later runs rest on this (2)" in alone.stderr
     check = gascal("check", customer_plan, "--bench", customer_bench, "--db", lab.database)
     assert "has been corrected since" in check.stdout + check.stderr
     behind = lab.steer("reprocess", lab.runs["G250-1"], "--json").json["runs"][0]

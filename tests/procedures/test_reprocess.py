@@ -168,7 +168,7 @@ def test_a_corrected_plan(tested):
         (("last", "--from-revision", "7", *WHY), "no revision 7"),
         (("last", "--replaces", "A"), "goes with --bench"),
         (("last", "--all"), "Either name runs"),
-        (("--serial", "nobody"), "No run meets"),
+        (("--serial", "nobody"), "No run is selected"),
         (("--since", "1.2.2026"), "year-month-day"),
     ],
 )

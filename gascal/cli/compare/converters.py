@@ -6,22 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import Runs
-from gascal.cli.contract import AsJson, Database, Exit, Full, share_flag
-from gascal.cli.delivery import Outputs, deliver
-from gascal.cli.table_flags import table_flags
+from gascal.cli.compare.flags import comparison_flags
+from gascal.cli.contract import Database, share_flag
+from gascal.cli.delivery import Delivery, evaluation_flags
 
 if TYPE_CHECKING:
+    from gascal.comparisons.entries import Sources
     from gascal.tables import TableOptions
 
 
-@table_flags()
+@comparison_flags(files="Tables or databases; by default every VCD run in --db.")
 def fleet(
-    files: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Tables or databases; by default every VCD run in --db."),
-    ] = None,
-    runs: Runs = None,
     see_threshold: Annotated[str, typer.Option(help="The highest SEE of a suitable surface.")] = "0.035 %",
     without: Annotated[
         list[str] | None, typer.Option(metavar="MODEL", help="Add a total without it; give it for each.")
@@ -32,36 +27,30 @@ def fleet(
     conditions: Annotated[
         Literal["reference", "rated"], typer.Option(help="Which limits apply to the rows of tables.")
     ] = "reference",
-    database: Database = None,
     *,
-    options: "TableOptions",
-    out: Outputs = None,
-    full: Full = False,
-    as_json: AsJson = False,
-) -> Exit:
+    sources: "Sources",
+    delivery: Delivery,
+) -> None:
     """How well the error surface suits each model of volume converter, and whether 9 points would do."""
     from analysis.comparison.fleet import survey_fleet
-    from gascal.comparisons.entries import Sources
     from gascal.comparisons.fleet import read_fleet
     from gascal.reports.comparisons.fleet import fleet_document
 
     threshold = round(100 * share_flag("--see-threshold", see_threshold), 12)
     if not threshold:
         raise InputError("--see-threshold: must be above zero.")
-    found = read_fleet(Sources(files or (), runs or (), database, options), conditions)
+    found = read_fleet(sources, conditions)
     result = survey_fleet(
         found.tests, see_threshold_pct=threshold, every_test=every_test, without=without or ()
     )
     warnings = tuple(dict.fromkeys([*found.notes, *result.warnings]))
     result = result.model_copy(update={"left_out": (*found.left_out, *result.left_out), "warnings": warnings})
-    reference = ", ".join(
-        [path.name for path in files or ()] + (["stored runs"] if runs or not files else [])
-    )
-    deliver(result, fleet_document(result, reference, found.simulated), out, full, as_json, inputs=files)
-    return Exit.DONE
+    stored = ["stored runs"] if sources.runs or not sources.files else []
+    reference = ", ".join([*(path.name for path in sources.files), *stored])
+    delivery.deliver(result, fleet_document(result, reference, found.simulated), sources.files)
 
 
-@table_flags()
+@evaluation_flags()
 def stations(
     tables: Annotated[
         list[Path], typer.Argument(metavar="TABLE...", help="The periods: one table, or one per station.")
@@ -75,10 +64,8 @@ def stations(
     database: Database = None,
     *,
     options: "TableOptions",
-    out: Outputs = None,
-    full: Full = False,
-    as_json: AsJson = False,
-) -> Exit:
+    delivery: Delivery,
+) -> None:
     """The corrected base volumes of two stations in series, and whether they agree."""
     from gascal.comparisons.entries import Sources
     from gascal.comparisons.stations import evaluate_stations, input_tables
@@ -86,5 +73,4 @@ def stations(
 
     result, simulated = evaluate_stations(description, Sources(tables, (), database, options), skip_outside)
     document = stations_document(result, ", ".join(path.name for path in tables), simulated)
-    deliver(result, document, out, full, as_json, inputs=[*tables, *input_tables(description)])
-    return Exit.DONE
+    delivery.deliver(result, document, [*tables, *input_tables(description)])

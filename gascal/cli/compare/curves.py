@@ -1,22 +1,22 @@
 """The command that harmonises several laboratories' error curves."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gascal.cli.compare.flags import Anonymise, Files, Runs
-from gascal.cli.contract import AsJson, Database, Full, say, share_flag
-from gascal.cli.delivery import Outputs, deliver
-from gascal.cli.table_flags import DATES, table_flags
+from gascal.cli.compare.flags import Anonymise, comparison_flags
+from gascal.cli.contract import say, share_flag
+from gascal.cli.delivery import Delivery
+from gascal.cli.table_flags import DATES
 
 if TYPE_CHECKING:
-    from gascal.tables import TableOptions
+    from gascal.comparisons.entries import Sources
 
 
-@table_flags(*DATES)
+@comparison_flags(*DATES)
 def curves(
-    files: Files = None,
     degree: Annotated[
         int | None, typer.Option(min=0, max=4, help="Of every curve; by default chosen for each.")
     ] = None,
@@ -33,34 +33,29 @@ def curves(
     feedback: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write each laboratory's feedback, for its bench file.")
     ] = None,
-    runs: Runs = None,
-    database: Database = None,
     anonymise: Anonymise = None,
     *,
-    options: "TableOptions",
-    out: Outputs = None,
-    full: Full = False,
-    as_json: AsJson = False,
+    sources: "Sources",
+    delivery: Delivery,
 ) -> None:
     """Harmonised reference curves from meter runs, or columns lab, meter, pressure, reynolds, error and u."""
     from analysis.comparison.curves import compare_curves
     from gascal.comparisons.curves import read_campaign
-    from gascal.comparisons.entries import Sources
     from gascal.comparisons.feedback_files import feedback_files
     from gascal.reports.comparisons.curves import curves_document
     from gascal.writing import write_file
 
     stability = share_flag("--u-stability", u_stability)
-    sources = Sources(files or (), runs or (), database, options)
-    campaign = read_campaign(sources, anonymise, Sources(previous, options=options) if previous else None)
+    earlier = replace(sources, files=previous, runs=(), database=None) if previous else None
+    campaign = read_campaign(sources, anonymise, earlier)
     result = compare_curves(
         campaign.points, degree=degree, u_stability=stability, selection=selection, previous=campaign.previous
     )
     result = result.model_copy(update={"warnings": (*campaign.notes, *result.warnings)})
     contents = feedback_files(result, campaign, feedback) if feedback else {}
     document = curves_document(result, campaign.origins, simulated=campaign.simulated)
-    inputs = [*(files or ()), *(previous or ()), anonymise]
+    inputs = [*sources.files, *(previous or ()), anonymise]
     for path, content in contents.items():
         write_file(path, content)
         say(f"Wrote {path}.")
-    deliver(result, document, out, full, as_json, campaign.codes, inputs)
+    delivery.deliver(result, document, inputs, campaign.codes)

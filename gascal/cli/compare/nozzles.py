@@ -4,20 +4,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gascal.cli.compare.flags import Anonymise, Files, Runs, naming_sources
-from gascal.cli.contract import AsJson, Database, Full, share_flag
-from gascal.cli.delivery import Outputs, deliver
+from gascal.cli.compare.flags import Anonymise, comparison_flags, naming_sources
+from gascal.cli.contract import share_flag
+from gascal.cli.delivery import Delivery
 from gascal.cli.nozzle_flags import CurveA, Kappa, cd_settings
-from gascal.cli.table_flags import DATES, table_flags
+from gascal.cli.table_flags import DATES
 
 if TYPE_CHECKING:
-    from gascal.tables import TableOptions
+    from gascal.comparisons.entries import Sources
 
 
-@table_flags(*DATES, "ambient_pressure")
+@comparison_flags(*DATES, "ambient_pressure")
 def nozzle(
-    files: Files = None,
-    runs: Runs = None,
     a: CurveA = "theory",
     kappa: Kappa = 1.4,
     u_installation: Annotated[
@@ -27,19 +25,14 @@ def nozzle(
         str, typer.Option(help="Standard; the part of each u that a laboratory's points share.")
     ] = "0.02 %",
     anonymise: Anonymise = None,
-    out: Outputs = None,
-    database: Database = None,
     *,
-    options: "TableOptions",
-    full: Full = False,
-    as_json: AsJson = False,
+    sources: "Sources",
+    delivery: Delivery,
 ) -> None:
     """Each nozzle's reference curve and En, from columns lab, nozzle, reynolds, cd and u."""
-    from gascal.comparisons.entries import Sources
     from gascal.comparisons.nozzles import evaluate_nozzles
     from gascal.reports.comparisons.nozzles import nozzles_document
 
-    sources = Sources(files or (), runs or (), database, options)
     result, simulated, codes = evaluate_nozzles(
         sources,
         cd_settings(a, kappa),
@@ -48,4 +41,4 @@ def nozzle(
         anonymise,
     )
     document = naming_sources(nozzles_document(result, simulated), sources, codes)
-    deliver(result, document, out, full, as_json, codes, [*(files or ()), anonymise])
+    delivery.deliver(result, document, [*sources.files, anonymise], codes)

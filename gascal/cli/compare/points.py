@@ -7,19 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import Anonymise, Files, Runs
-from gascal.cli.contract import (
-    AsJson,
-    Database,
-    Exit,
-    Full,
-    flag_value,
-    share_flag,
-)
-from gascal.cli.delivery import Outputs, deliver
-from gascal.cli.table_flags import DATES, FLAGS, table_flags
+from gascal.cli.compare.flags import Anonymise, comparison_flags
+from gascal.cli.contract import flag_value, share_flag
+from gascal.cli.delivery import Delivery, evaluation_flags
+from gascal.cli.table_flags import DATES, FLAGS
 
 if TYPE_CHECKING:
+    from gascal.comparisons.entries import Sources
     from gascal.tables import TableOptions
 
 StudyFile = Annotated[
@@ -28,14 +22,18 @@ StudyFile = Annotated[
 ]
 
 
+def _with_ambient(sources: "Sources", of_study: float | None) -> "Sources":
+    """--ambient-pressure outranks the study's."""
+    options = sources.options
+    return replace(sources, options=replace(options, ambient_pressure=options.ambient_pressure or of_study))
+
+
 def _share(flag: str, text: str | None) -> float | None:
     return None if text is None else share_flag(flag, text)
 
 
-@table_flags(*DATES)
+@comparison_flags(*DATES)
 def points(
-    files: Files = None,
-    run: Runs = None,
     study: StudyFile = None,
     reference_lab: Annotated[
         str | None, typer.Option(metavar="LAB", help="Its results are the reference, where it has any.")
@@ -46,14 +44,10 @@ def points(
     u_gas: Annotated[str | None, typer.Option(help="The standard uncertainty from gas composition.")] = None,
     anonymise: Anonymise = None,
     *,
-    options: "TableOptions",
-    out: Outputs = None,
-    full: Full = False,
-    db: Database = None,
-    as_json: AsJson = False,
-) -> Exit:
+    sources: "Sources",
+    delivery: Delivery,
+) -> None:
     """En of each laboratory and each pair, from columns lab, point, error and u."""
-    from gascal.comparisons.entries import Sources
     from gascal.comparisons.points import evaluate_points
     from gascal.comparisons.study import load_study
     from gascal.reports.comparisons.points import points_document
@@ -61,9 +55,8 @@ def points(
     settings = load_study(study)
     if reference_lab is not None:
         settings = settings.model_copy(update={"reference_lab": reference_lab})
-    options = replace(options, ambient_pressure=options.ambient_pressure or settings.ambient_pressure)
     found = evaluate_points(
-        Sources(files or (), run or (), db, options),
+        _with_ambient(sources, settings.ambient_pressure),
         settings,
         anonymise,
         u_long=_share("--u-long", u_long),
@@ -71,18 +64,12 @@ def points(
     )
     document = points_document(found.result, found.title, found.simulated)
     histories = [Path(each) for meter in settings.meters.values() for each in meter.history]
-    inputs = [*(files or ()), *histories, anonymise]
-    deliver(found.result, document, out, full, as_json, found.codes, inputs)
-    return Exit.DONE
+    inputs = [*sources.files, *histories, anonymise]
+    delivery.deliver(found.result, document, inputs, found.codes)
 
 
-@table_flags(*DATES, "capital_u")
+@comparison_flags(*DATES, "capital_u", files="One table, a table per series, or databases of runs.")
 def reproducibility(
-    files: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="FILE...", help="One table, a table per series, or databases of runs."),
-    ] = None,
-    run: Runs = None,
     study: StudyFile = None,
     threshold: Annotated[
         str | None, typer.Option(help='The most that the limit may be, as in "0.3 %".')
@@ -91,15 +78,11 @@ def reproducibility(
     qt: Annotated[str | None, typer.Option(help='The transition flow, as in "310 m3/h".')] = None,
     anonymise: Anonymise = None,
     *,
-    options: "TableOptions",
-    out: Outputs = None,
-    full: Full = False,
-    db: Database = None,
-    as_json: AsJson = False,
-) -> Exit:
+    sources: "Sources",
+    delivery: Delivery,
+) -> None:
     """Repeatability and reproducibility (ISO 5725), from columns point, series and error."""
     from analysis.units import Kind
-    from gascal.comparisons.entries import Sources
     from gascal.comparisons.reproducibility import evaluate_reproducibility
     from gascal.comparisons.study import Zones, load_study
     from gascal.reports.comparisons.reproducibility import reproducibility_document
@@ -111,20 +94,18 @@ def reproducibility(
     transition_flow = None if qt is None else flag_value("--qt", qt, Kind.FLOW)
     if transition_flow is not None and transition_flow <= 0:
         raise InputError("--qt: must be above zero.")
-    options = replace(options, ambient_pressure=options.ambient_pressure or settings.ambient_pressure)
     found = evaluate_reproducibility(
-        Sources(files or (), run or (), db, options),
+        _with_ambient(sources, settings.ambient_pressure),
         settings,
         anonymise,
         threshold=None if high is None else Zones.of(high if low is None else low, high),
         transition_flow=transition_flow,
     )
     document = reproducibility_document(found.result, found.title, found.simulated)
-    deliver(found.result, document, out, full, as_json, found.codes, [*(files or ()), anonymise])
-    return Exit.DONE
+    delivery.deliver(found.result, document, [*sources.files, anonymise], found.codes)
 
 
-@table_flags(*(flag for flag in FLAGS if flag != "encoding"))
+@evaluation_flags(*(flag for flag in FLAGS if flag != "encoding"), "full")
 def scope(
     study: Annotated[
         Path, typer.Argument(metavar="STUDY", help="A TOML file with the laboratories' ranges.")
@@ -132,9 +113,8 @@ def scope(
     anonymise: Anonymise = None,
     *,
     options: "TableOptions",
-    out: Outputs = None,
-    as_json: AsJson = False,
-) -> Exit:
+    delivery: Delivery,
+) -> None:
     """The pressures and flows that laboratories have in common, for planning a comparison."""
     from analysis.comparison.scope import Scopes
     from gascal.comparisons.codes import codes_for
@@ -151,5 +131,4 @@ def scope(
     ]
     result = Scopes(scope=settings.scope(), warnings=tuple(silent))
     document = scope_document(result, settings.title, settings.simulated)
-    deliver(result, document, out, True, as_json, codes, [anonymise])
-    return Exit.DONE
+    delivery.deliver(result, document, [anonymise], codes)

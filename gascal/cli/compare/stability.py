@@ -1,30 +1,21 @@
 """The commands that follow a facility's stability."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import Anonymise, Files, Runs, naming_sources
-from gascal.cli.contract import (
-    AsJson,
-    Database,
-    Full,
-    flag_value,
-    share_flag,
-)
-from gascal.cli.delivery import Outputs, deliver
-from gascal.cli.table_flags import DATES, table_flags
+from gascal.cli.compare.flags import Anonymise, comparison_flags, naming_sources
+from gascal.cli.contract import flag_value, share_flag
+from gascal.cli.delivery import Delivery
+from gascal.cli.table_flags import DATES
 
 if TYPE_CHECKING:
-    from gascal.tables import TableOptions
+    from gascal.comparisons.entries import Sources
 
 
-@table_flags(*DATES, "capital_u", "ambient_pressure")
+@comparison_flags(*DATES, "capital_u", "ambient_pressure")
 def youden(
-    files: Files = None,
-    runs: Runs = None,
     between: Annotated[
         Literal["campaigns", "facilities"] | None,
         typer.Option(help="For stored runs, which differences to plot; by default between campaigns."),
@@ -38,35 +29,25 @@ def youden(
         typer.Option(help="The ellipses' size: 2 holds 86.5 %, and the default 2.49 holds 95.4 %."),
     ] = None,
     anonymise: Anonymise = None,
-    out: Outputs = None,
-    database: Database = None,
     *,
-    options: "TableOptions",
-    full: Full = False,
-    as_json: AsJson = False,
+    sources: "Sources",
+    delivery: Delivery,
 ) -> None:
     """The scatter common to two meters and each one's own, from columns lab, meter_1 and meter_2."""
     from analysis.comparison.youden import ELLIPSE_SIGMAS
-    from gascal.comparisons.entries import Sources
     from gascal.comparisons.youden import evaluate_youden
     from gascal.reports.comparisons.youden import youden_document
 
     sigmas = ELLIPSE_SIGMAS if ellipse_sigmas is None else ellipse_sigmas
     if not 0.5 <= sigmas <= 4:
         raise InputError("--ellipse-sigmas: must be from 0.5 to 4.")
-    sources = Sources(files or (), runs or (), database, options)
     result, simulated, codes = evaluate_youden(sources, between, trend, sigmas, anonymise)
     document = naming_sources(youden_document(result, simulated), sources, codes)
-    deliver(result, document, out, full, as_json, codes, [*(files or ()), anonymise])
+    delivery.deliver(result, document, [*sources.files, anonymise], codes)
 
 
-@table_flags("ambient_pressure")
+@comparison_flags("ambient_pressure", files="Tables, or databases whose registers of standards are read.")
 def drift(
-    files: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="FILE...", help="Tables, or databases whose registers of standards are read."),
-    ] = None,
-    runs: Runs = None,
     register: Annotated[bool, typer.Option("--register", help="Read the register of --db.")] = False,
     standard: Annotated[list[str] | None, typer.Option(help="Only this one; give it for each.")] = None,
     campaign: Annotated[
@@ -88,24 +69,20 @@ def drift(
     kind: Annotated[
         Literal["meter", "nozzle"] | None, typer.Option(help="For stored curves of both.")
     ] = None,
-    out: Outputs = None,
-    database: Database = None,
     *,
-    options: "TableOptions",
-    full: Full = False,
-    as_json: AsJson = False,
+    sources: "Sources",
+    delivery: Delivery,
 ) -> None:
     """Working standards' changes, from columns standard, campaign, reynolds or point, error and u."""
     from gascal.comparisons.drift import drift_from_tables
-    from gascal.comparisons.entries import Sources, is_database
+    from gascal.comparisons.entries import is_database
     from gascal.comparisons.stored_drift import drift_from_store
     from gascal.reports.comparisons.drift import drift_document
 
     if not all(100 <= each <= 1e9 for each in reynolds or ()):
         raise InputError("--reynolds: must be from 100 to 1e9. Write it in full, as in 2e6.")
-    sources = Sources(files or (), runs or (), database, options)
     choice = standard or (), campaign or (), reynolds or ()
-    if runs or register or any(map(is_database, sources.files)):
+    if sources.runs or register or any(map(is_database, sources.files)):
         if u_shared or u_campaign or not all(map(is_database, sources.files)):
             raise InputError(
                 "Stored curves know which sources they share, and a table does not. Leave out the tables, "
@@ -118,33 +95,24 @@ def drift(
         shares = share_flag("--u-shared", u_shared or "0 %"), share_flag("--u-campaign", u_campaign or "0 %")
         result, simulated = drift_from_tables(sources, *choice, *shares), False
     document = naming_sources(drift_document(result, simulated), sources)
-    deliver(result, document, out, full, as_json, inputs=files)
+    delivery.deliver(result, document, sources.files)
 
 
-@table_flags(*DATES, "capital_u")
+@comparison_flags(*DATES, "capital_u", files="Tables of laps, or databases of runs.")
 def combinations(
-    files: Annotated[
-        list[Path] | None, typer.Argument(metavar="FILE...", help="Tables of laps, or databases of runs.")
-    ] = None,
-    runs: Runs = None,
     significance: Annotated[str, typer.Option(help="The risk of a false alarm at each point.")] = "5 %",
-    out: Outputs = None,
-    database: Database = None,
     *,
-    options: "TableOptions",
-    full: Full = False,
-    as_json: AsJson = False,
+    sources: "Sources",
+    delivery: Delivery,
 ) -> None:
     """The F test on the scatter against different references, from columns combination and error."""
     from analysis.units import Kind
     from gascal.comparisons.combinations import evaluate_combinations
-    from gascal.comparisons.entries import Sources
     from gascal.reports.comparisons.combinations import combinations_document
 
     level = flag_value("--significance", significance, Kind.RATIO)
     if not 0 < level <= 0.5:
         raise InputError("--significance: must be above 0 and at most 50 %.")
-    sources = Sources(files or (), runs or (), database, options)
     result, simulated = evaluate_combinations(sources, level)
     document = naming_sources(combinations_document(result, simulated), sources)
-    deliver(result, document, out, full, as_json, inputs=files)
+    delivery.deliver(result, document, sources.files)

@@ -8,16 +8,9 @@ import numpy as np
 from analysis.comparison.curve_results import CurveComparison, HarmonisedPoint, LabAtReynolds
 from analysis.comparison.lab_curves import curve_at
 from analysis.units import Kind, format_quantity
-from gascal.reports.comparisons.plot_parts import (
-    BAND,
-    ZERO,
-    draw_ellipse,
-    draw_en_limits,
-    legend,
-    log_axis,
-)
+from gascal.reports.comparisons.plot_parts import draw_ellipse, draw_en_limits, legend
 from gascal.reports.document import printable
-from gascal.reports.plot_style import style
+from gascal.reports.plot_style import BAND, ZERO, log_axis, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

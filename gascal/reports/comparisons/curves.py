@@ -17,7 +17,7 @@ from gascal.reports.document import (
     Section,
     paragraphs,
 )
-from gascal.reports.figures import bar, digits, number
+from gascal.reports.figures import bar, digits, millions, number
 
 _METHOD = (
     "After van der Grinten et al. (2018), for each meter and pressure. Each laboratory's errors are fitted "
@@ -46,7 +46,7 @@ def _summary(result: CurveComparison) -> Section:
     rows = [
         (
             lab.lab,
-            *map(str, (lab.points, lab.acceptable, lab.warning, lab.unacceptable, lab.excluded)),
+            *map(str, (lab.count, lab.acceptable, lab.warning, lab.unacceptable, lab.times_excluded)),
             number(lab.largest_en, 2),
             _signed(lab.mean_deviation_pct),
             number(lab.expanded_uncertainty_pct, 3),
@@ -74,7 +74,7 @@ def _reference_values(points: Sequence[HarmonisedPoint]) -> Grid:
         rows.append(
             (
                 bar(point.p_pa, 1),
-                digits(point.reynolds / 1e6, 3),
+                millions(point.reynolds, 3),
                 _signed(point.reference_pct),
                 number(point.u_reference_pct and 2 * point.u_reference_pct, 3),
                 number(point.chi2, 2),
@@ -94,7 +94,7 @@ def _curves(named: Sequence[tuple[str, LabCurve | ReferenceCurve]]) -> Grid:
         (
             bar(curve.p_pa, 1),
             name,
-            " to ".join(digits(end / 1e6, 3) for end in curve.reynolds_range),
+            " to ".join(millions(end, 3) for end in curve.reynolds_range),
             *(number(each, 5, signed=True) for each in curve.coefficients),
             *[""] * (terms - 1 - curve.degree),
             number(curve.residual_sd_pct, 4),
@@ -109,7 +109,7 @@ def _before_and_after(points: Sequence[HarmonisedPoint], lab: str) -> Grid:
     rows = [
         (
             bar(point.p_pa, 1),
-            digits(point.reynolds / 1e6, 3),
+            millions(point.reynolds, 3),
             _signed(own.error_pct),
             *(number(each, 3) for each in (own.cmc_pct, own.expanded_uncertainty_pct)),
             number(own.r, 2),

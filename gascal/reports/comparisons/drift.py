@@ -7,16 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analysis.comparison.drift import Drift, DriftPoint, DriftStep, Shift, StandardChange
-from gascal.reports.comparisons.plot_parts import (
-    ZERO,
-    legend,
-    log_axis,
-    named_grid,
-    point_axis,
-)
+from gascal.reports.comparisons.plot_parts import legend, named_grid, point_axis
 from gascal.reports.document import MISSING, Block, Document, Plot, Section, paragraphs
-from gascal.reports.figures import digits, number
-from gascal.reports.plot_style import style
+from gascal.reports.figures import millions, number
+from gascal.reports.plot_style import ZERO, log_axis, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +64,7 @@ def _draw(step: DriftStep, names: Sequence[str], figure: "Figure") -> None:
 
 
 def _place(point: DriftPoint) -> dict[str, str]:
-    return {"Re/10⁶": digits(point.reynolds / 1e6, 3)} if point.reynolds else {"Point": point.point}
+    return {"Re/10⁶": millions(point.reynolds, 3)} if point.reynolds else {"Point": point.point}
 
 
 def _shift(title: str, shift: Shift | None, of: str = "") -> dict[str, str]:

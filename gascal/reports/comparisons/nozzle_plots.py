@@ -6,15 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analysis.comparison.consensus import EN_LIMITS
-from analysis.comparison.nozzles import NozzleComparison, NozzleReference
-from gascal.reports.comparisons.plot_parts import (
-    BAND,
-    ZERO,
-    draw_en_limits,
-    legend,
-    log_axis,
-)
-from gascal.reports.plot_style import LIMIT, style
+from analysis.comparison.nozzle_results import NozzleComparison, NozzleReference
+from gascal.reports.comparisons.plot_parts import draw_en_limits, legend
+from gascal.reports.plot_style import BAND, LIMIT, ZERO, log_axis, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,11 +3,11 @@
 from functools import partial
 
 from analysis.comparison.consensus import grade
-from analysis.comparison.nozzles import CdEquivalence, CdGrades, NozzleComparison, NozzleReference
+from analysis.comparison.nozzle_results import CdEquivalence, CdGrades, NozzleComparison, NozzleReference
 from gascal.reports.comparisons.nozzle_plots import draw_covariance_effect, draw_nozzle
 from gascal.reports.comparisons.plot_parts import named_grid
 from gascal.reports.document import Block, Document, Facts, Plot, Section, paragraphs
-from gascal.reports.figures import digits, number
+from gascal.reports.figures import digits, millions, number
 
 _METHOD = (
     "Each nozzle's reference curve Cd(Re) is that of Li et al., fitted to all results by generalised least "
@@ -21,14 +21,15 @@ _METHOD = (
 )
 
 
-def _grades(each: CdGrades) -> dict[str, str]:
+def _grades(each: CdGrades, any_inconclusive: bool) -> dict[str, str]:
     return {
         "Laboratory": "All" if each.lab is None else each.lab,
         "Results": str(each.count),
-        "En ≤ 1": str(each.acceptable),
-        "1 to 1.2": str(each.warning),
-        "En > 1.2": str(each.unacceptable),
-        "En ≤ 1 [%]": number(each.acceptable_pct, 1),
+        "Acceptable": str(each.acceptable),
+        "Warning": str(each.warning),
+        "Unacceptable": str(each.unacceptable),
+        **({"Inconclusive": str(each.inconclusive)} if any_inconclusive else {}),
+        "Acceptable [%]": number(each.acceptable_pct, 1),
         "Largest En": number(each.largest_en, 2),
         "Largest d [%]": number(each.largest_deviation_pct, 3, signed=True),
     }
@@ -38,7 +39,7 @@ def _result(position: int, each: CdEquivalence) -> dict[str, str]:
     return {
         "No.": str(position),
         "Laboratory": each.lab,
-        "Re/10⁶": digits(each.reynolds / 1e6, 4),
+        "Re/10⁶": millions(each.reynolds),
         "Cd": number(each.cd, 5),
         "U [%]": number(2 * each.u_pct, 3),
         "d [%]": number(each.deviation_pct, 3, signed=True),
@@ -58,13 +59,14 @@ def _nozzle(nozzle: NozzleReference, labs: list[str]) -> Section:
         ("Consistent", f"{'yes' if nozzle.consistent else 'NO'}: {test}"),
         ("No results from", ", ".join(nozzle.missing)),
     ]
+    untested = {each.lab for each in nozzle.results if each.grade == "inconclusive"}
     offsets = [
         {
             "Laboratory": each.lab,
             "Offset [%]": number(each.offset_pct, 3, signed=True),
             "U [%]": number(2 * each.u_offset_pct, 3),
             "En of the offset": number(each.en, 2),
-            "Grade": grade(each.en),
+            "Grade": "inconclusive" if each.lab in untested and each.en <= 1 else grade(each.en),
         }
         for each in nozzle.offsets
     ]
@@ -86,7 +88,8 @@ def nozzles_document(result: NozzleComparison, simulated: bool) -> Document:
         ("u_installation, u_base", f"{result.u_installation_pct:g} %, {result.u_base_pct:g} %"),
         ("Largest En₀ − En", number(result.largest_covariance_effect, 2, signed=True)),
     ]
-    summary: list[Block] = [Facts(facts), named_grid([*map(_grades, (*result.labs, result.summary))])]
+    grades = [_grades(each, result.summary.inconclusive > 0) for each in (*result.labs, result.summary)]
+    summary: list[Block] = [Facts(facts), named_grid(grades)]
     effect = Plot(
         partial(draw_covariance_effect, result), "What leaving out the covariances does to En.", 6.0
     )

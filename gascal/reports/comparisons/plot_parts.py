@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-ZERO: dict[str, Any] = {"color": "0.25", "linewidth": 0.7}
-BAND: dict[str, Any] = {"color": "0.25", "alpha": 0.15, "linewidth": 0}
 _CHARACTERS_ACROSS = 100
 _LONGEST_LABEL = 40
 _LONGEST_TICK = 24
@@ -53,20 +51,6 @@ def legend(figure: "Figure", handles: Mapping[str, Any]) -> None:
         labels = [_short(name) for name in handles]
         columns = max(1, min(6, _CHARACTERS_ACROSS // (max(map(len, labels)) + 6)))
         figure.legend(list(handles.values()), labels, loc="outside upper center", ncols=columns)
-
-
-def log_axis(axes: "Axes", label: str = "Re / 10⁶", scale: float = 1e6) -> None:
-    """For axes that already hold their data."""
-    from matplotlib.ticker import AutoLocator, LogLocator, NullLocator
-
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(
-        LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)) if high > 5 * low else AutoLocator()
-    )
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value / scale:g}")
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.set_xlabel(label)
 
 
 def point_axis(axes: "Axes", names: Sequence[str]) -> None:

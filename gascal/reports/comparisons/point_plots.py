@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.comparison.point_results import ComparedPoint
 from analysis.comparison.reproducibility import ReproducedPoint
-from gascal.reports.comparisons.plot_parts import ZERO, draw_en_limits, legend, point_axis
-from gascal.reports.plot_style import LIMIT, style
+from gascal.reports.comparisons.plot_parts import draw_en_limits, legend, point_axis
+from gascal.reports.plot_style import LIMIT, ZERO, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

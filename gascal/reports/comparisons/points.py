@@ -9,14 +9,11 @@ from analysis.comparison.consensus import grade
 from analysis.comparison.point_results import ComparedPoint, LabAtPoint, PointComparison
 from analysis.comparison.points import TRAVEL_CHECK_LIMIT
 from analysis.comparison.tally import Tally
-from gascal.reports.comparisons.plot_parts import (
-    group_name,
-    named_grid,
-)
+from gascal.reports.comparisons.plot_parts import group_name, named_grid
 from gascal.reports.comparisons.point_plots import draw_equivalence
 from gascal.reports.comparisons.scope import scope_sections
 from gascal.reports.document import MISSING, Block, Document, Facts, Grid, Plot, Section, paragraphs
-from gascal.reports.figures import error_and_uncertainty, number
+from gascal.reports.figures import error_and_uncertainty, number, uncertainty
 
 _LABS_ACROSS = 6
 _MARKS = {"acceptable": "", "warning": "! ", "unacceptable": "!! "}
@@ -76,7 +73,7 @@ def _summary(result: PointComparison) -> Section:
             "Excluded": str(lab.times_excluded),
             "Missing": str(lab.points_missing),
         }
-        for lab in result.laboratories
+        for lab in result.labs
     ]
     blocks: list[Block] = [Grid(["|En|", *columns], rows, "l" + "r" * len(columns))]
     blocks += [*paragraphs("Each laboratory against the reference values:"), named_grid(labs)]
@@ -116,7 +113,7 @@ def _reference_row(point: ComparedPoint) -> dict[str, str]:
         ),
         "Reference [%]": "(none)" if point.reference_pct is None else value,
         "U [%]": expanded,
-        "U corr. [%]": error_and_uncertainty(0.0, correlated and 2 * correlated)[1],
+        "U corr. [%]": uncertainty(correlated and 2 * correlated),
         "χ²": number(point.chi2, 2),
         "ν": number(point.dof, 0),
         "Excluded labs": ", ".join(point.excluded) or MISSING,
@@ -148,7 +145,7 @@ def _pairs(result: PointComparison) -> Iterator[Section]:
     for point in result.points:
         for pair in point.pairs:
             found[pair.lab, pair.other].append((pair, point))
-    rows, order = [], [each.lab for each in result.laboratories]
+    rows, order = [], [each.lab for each in result.labs]
     for key in sorted(found, key=lambda labs: [*map(order.index, labs)]):
         worst, at = max(found[key], key=lambda each: abs(each[0].en))
         grades = [pair.grade for pair, _ in found[key]]
@@ -189,7 +186,7 @@ def _lab_row(point: ComparedPoint, each: LabAtPoint) -> dict[str, str]:
 
 
 def points_document(result: PointComparison, title: str = "", simulated: bool = False) -> Document:
-    labs = [each.lab for each in result.laboratories]
+    labs = [each.lab for each in result.labs]
     groups = [
         (name, list(points)) for name, points in groupby(result.points, lambda p: group_name(p.meter, p.p_pa))
     ]

@@ -5,10 +5,7 @@ from itertools import groupby
 
 from analysis.comparison.reproducibility import ReproducedPoint, Reproducibility
 from analysis.rounding import decimals_for
-from gascal.reports.comparisons.plot_parts import (
-    group_name,
-    named_grid,
-)
+from gascal.reports.comparisons.plot_parts import group_name, named_grid
 from gascal.reports.comparisons.point_plots import draw_reproducibility
 from gascal.reports.document import MISSING, Document, Facts, Plot, Section, paragraphs
 from gascal.reports.figures import number

@@ -22,7 +22,7 @@ from gascal.reports.document import (
 )
 from gascal.reports.figures import error_and_uncertainty, number
 from gascal.reports.plot_style import LIMIT, style
-from gascal.reports.run import budget_grid
+from gascal.reports.point_parts import budget_grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

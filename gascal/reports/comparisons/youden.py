@@ -7,16 +7,10 @@ import numpy as np
 
 from analysis.comparison.youden import Youden, YoudenGroup, YoudenPoint
 from analysis.rounding import decimals_for
-from gascal.reports.comparisons.plot_parts import (
-    ZERO,
-    draw_ellipse,
-    legend,
-    log_axis,
-    named_grid,
-)
+from gascal.reports.comparisons.plot_parts import draw_ellipse, legend, named_grid
 from gascal.reports.document import MISSING, Block, Document, Facts, Plot, Section, paragraphs, printable
-from gascal.reports.figures import digits, number
-from gascal.reports.plot_style import style
+from gascal.reports.figures import millions, number
+from gascal.reports.plot_style import ZERO, log_axis, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,7 +81,7 @@ def _pair(point: YoudenPoint, unit: str, decimals: int) -> dict[str, str]:
     return {
         "Laboratory": point.lab,
         "Group": MISSING if point.group == point.lab else point.group,
-        "Re/10⁶": digits(point.reynolds and point.reynolds / 1e6, 4),
+        "Re/10⁶": millions(point.reynolds),
         f"Meter 1{unit}": number(point.meter_1, decimals, signed=True),
         f"Meter 2{unit}": number(point.meter_2, decimals, signed=True),
     }

@@ -6,12 +6,14 @@ from functools import cache
 
 from acquisition.bench import BenchFile
 from acquisition.loop import MountedMeter, Position
+from acquisition.primaries import Prover, PvttTank, WeighedTank
 from analysis.gas import Gas
 from analysis.gas.description import GasDescription
 from benchmarks.coverage.world import GAS, Recorder, Value, World
 
 State = tuple[float, float]
 ROOM = 293.15
+BACK_PRESSURE_RATIO = 0.4
 # The plans state these, for k = 2.
 GAS_UNCERTAINTY = {"z_departure": 0.01, "c_star": 5e-4, "molar_mass": 5e-4, "viscosity": 0.04}
 PRESSURE_DRIFT, TEMPERATURE_DRIFT, FLOW_DRIFT = 3e-4, 0.1, 3e-3
@@ -64,19 +66,26 @@ class Loop:
         return volume * (after - before)
 
     def watch(
-        self, run: Recorder, lap: int, seconds: float, pressure: float, at: Mapping[str, State], drift: State
+        self,
+        run: Recorder,
+        lap: int,
+        seconds: float,
+        pressure: float,
+        at: Mapping[str, State],
+        drift: State,
+        **steady: float,
     ) -> None:
         """`pressure` is that at the absolute sensor, and `at` the mean state of each position."""
         for scan in range(_SCANS):
             dp, dt = (change * (scan / (_SCANS - 1) - 0.5) for change in drift)
-            truths = {}
+            truths = dict(steady)
             for name, (p, t) in at.items():
                 position = self.position(name)
                 truths |= {position.pressure: pressure + dp, position.temperature: t + dt}
                 if position.pressure_difference:
                     truths[position.pressure_difference] = p - pressure
                 if position.back_pressure:
-                    truths[position.back_pressure] = 0.4 * p
+                    truths[position.back_pressure] = BACK_PRESSURE_RATIO * p
             run.scan(f"lap {lap}", self.world.read(self.bench, truths))
             run.time += seconds / (_SCANS - 1)
 
@@ -98,18 +107,25 @@ class Loop:
             count, time = (pulses, "1", 1.0), self._clock(instrument, seconds, _COUNTER_SKEW)
         return {(instrument, f"{wired}.pulses"): count, (instrument, f"{wired}.time"): time}
 
+    def volume(self, vessel: Prover | PvttTank | WeighedTank, state: State) -> float:
+        world = self.world
+        thermal = vessel.thermal_expansion * (1 + world.bounded(vessel.serial, "T") * _THERMAL_KNOWN_TO)
+        strain = vessel.pressure_expansion * (1 + world.bounded(vessel.serial, "p") * _STRAIN_KNOWN_TO)
+        volume = vessel.volume
+        if not isinstance(vessel, WeighedTank):
+            paper = vessel.certificate
+            volume *= 1 + world.normal(paper.number) * paper.uncertainty / paper.k
+        warmth = state[1] - vessel.reference_temperature
+        return volume * (1 + thermal * warmth + strain * (state[0] - 101325))
+
     def swept(self, state: State) -> float:
         """The mass that one pass of the piston delivers."""
         world, prover = self.world, self.bench.provers["piston"]
-        thermal = prover.thermal_expansion * (1 + world.bounded("cylinder", "T") * _THERMAL_KNOWN_TO)
-        strain = prover.pressure_expansion * (1 + world.bounded("cylinder", "p") * _STRAIN_KNOWN_TO)
-        paper = prover.certificate
-        volume = prover.volume * (1 + world.normal(paper.number) * paper.uncertainty / paper.k)
-        volume *= 1 + thermal * (state[1] - prover.reference_temperature) + strain * (state[0] - 101325)
+        volume = self.volume(prover, state)
         past_the_piston = world.bounded("leak") * prover.leak + world.gauss(0, prover.repeatability)
         return volume * self.density(*state) * (1 + past_the_piston)
 
-    def gate(self, seconds: float) -> dict[tuple[str, str], Value]:
-        prover = self.bench.provers["piston"]
-        seconds += self.world.bounded("switches") * prover.switch_timing
-        return {(prover.timer, "gate"): self._clock(prover.timer, seconds, _TIMER_STEP)}
+    def gate(self, name: str, seconds: float) -> dict[tuple[str, str], Value]:
+        primary = self.bench.primaries[name]
+        seconds += self.world.bounded("switches") * primary.switch_timing
+        return {(primary.timer, "gate"): self._clock(primary.timer, seconds, _TIMER_STEP)}

@@ -56,7 +56,7 @@ class _Run:
     stated: BenchFile
     plan: MeterPlan
     standards: Mapping[str, WorkingStandard]
-    unstated_scatter: float = 0.0
+    unstated_scatter: tuple[float, float] = 0.0, 0.0
 
     def _error(self, meter: MountedMeter, mass_flow: float, state: State) -> float:
         reynolds = self.loop.reynolds(mass_flow, meter.diameter, state)
@@ -71,11 +71,12 @@ class _Run:
         at = {name: (_PRESSURE + 2 * loss, warmth + world.gauss(0.1, 0.05)) for name in upstream}
         at[item.position] = state = _PRESSURE + (loss if item.position != "test" else 0), warmth
         seconds = self.plan.programmed_duration(flow)
+        unstated = self.unstated_scatter[flow == min(point.flow for point in self.plan.set_points)]
         flow *= 1 + world.uniform(-0.003, 0.003)
         delivered, counts = flow * loop.density(*state), {}
         if not meters:
             seconds = loop.swept(at["prover"]) / delivered
-            counts = loop.gate(seconds)
+            counts = loop.gate("piston", seconds)
         for meter, share in zip(meters, (0.51, 0.49) if len(meters) > 1 else (1.0,), strict=False):
             error = self._error(meter, share * delivered, at[meter.position])
             error += world.bounded(meter.serial, "drift") * meter.drift
@@ -83,7 +84,7 @@ class _Run:
             counts |= loop.count(meter, indicated, seconds)
         passed = delivered - loop.stored(upstream[0], item.position, state, drift) / seconds
         error = self._error(item, passed, state)
-        indicated = passed / loop.density(*state) * (1 + world.gauss(error, self.unstated_scatter))
+        indicated = passed / loop.density(*state) * (1 + world.gauss(error, unstated))
         counts |= loop.count(item, indicated, seconds)
         loop.watch(run, lap, seconds, _PRESSURE, at, drift)
         run.scan(f"lap {lap} counts", counts)
@@ -163,9 +164,17 @@ def _certified(world: World, bench: BenchFile, name: str) -> WorkingStandard:
 
 
 def meter_trial(
-    world: World, bench: BenchFile, stated: BenchFile, *, repeatability: str = "0.01 %", unstated: float = 0.0
+    world: World,
+    bench: BenchFile,
+    stated: BenchFile,
+    *,
+    repeatability: str = "0.01 %",
+    unstated: tuple[float, float] = (0.0, 0.0),
 ) -> Trial:
-    """Line pack is left uncorrected, and AICc chooses the degree. No file states `unstated` scatter."""
+    """Line pack is left uncorrected, and AICc chooses the degree.
+
+    `unstated` is scatter that no file states: at the other flows, and at the lowest.
+    """
     standards = {name: _certified(world, stated, name) for name in ("W1", "W2")}
     plan = _plan(_CUSTOMER | {"repeatability": repeatability}, _CUSTOMER_FLOWS, 3)
     return _judged(world, *_Run(Loop(world, bench), stated, plan, standards, unstated).perform())

@@ -1,16 +1,18 @@
-"""A sonic nozzle against the prover, over the transition of its boundary layer."""
+"""A sonic nozzle against a primary standard, over the transition of its boundary layer."""
 
 import math
 from dataclasses import dataclass, replace
 from statistics import fmean
 
 from acquisition.bench import BenchFile
+from acquisition.primaries import Prover
 from acquisition.standards_from_papers import from_primary
 from analysis.nozzle.calibration import CdFitResult, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.theory import a_of_b
 from analysis.uncertainty import Source, Uncertain
-from benchmarks.coverage.loop import PLAN, ROOM, Loop, equation
+from benchmarks.coverage.loop import BACK_PRESSURE_RATIO, PLAN, ROOM, Loop, equation
 from benchmarks.coverage.tally import Trial, deviations
+from benchmarks.coverage.tanks import Filling
 from benchmarks.coverage.world import Recorder, World
 from procedures.catalogue import evaluate
 from procedures.nozzle.plan import NozzlePlan
@@ -58,11 +60,20 @@ def _lap(loop: Loop, run: Recorder, plan: NozzlePlan, throat: Throat, lap: int, 
         cd = throat.cd(loop.reynolds(cd * ideal, diameter, at_rest))
     mass_flow = cd * ideal * (1 + world.gauss(0, nozzle.repeatability))
 
-    drift, in_prover = loop.drift(pressure, 0.2), (pressure + 500, state[1] + world.gauss(0.1, 0.05))
-    seconds = (loop.swept(in_prover) - loop.stored("prover", "nozzle", state, drift)) / mass_flow
+    drift, primary = loop.drift(pressure, 0.2), loop.bench.primaries[plan.reference]
     sensed = state[1] + rise * (inlet.recovery_factor + world.bounded("probe") * _RECOVERY_KNOWN_TO)
-    loop.watch(run, lap, seconds, pressure, {"prover": in_prover, "nozzle": (pressure, sensed)}, drift)
-    run.scan(f"lap {lap} counts", loop.gate(seconds))
+    at = {"nozzle": (pressure, sensed)}
+    if isinstance(primary, Prover):
+        in_prover = pressure + 500, state[1] + world.gauss(0.1, 0.05)
+        seconds = (loop.swept(in_prover) - loop.stored("prover", "nozzle", state, drift)) / mass_flow
+        loop.watch(run, lap, seconds, pressure, {"prover": in_prover} | at, drift)
+    else:
+        filling = Filling(loop, primary, pressure)
+        seconds = filling.collected(BACK_PRESSURE_RATIO * pressure) / mass_flow
+        filling.settle(run, lap, "before")
+        loop.watch(run, lap, seconds, pressure, at, drift, **filling.in_the_lap)
+        filling.settle(run, lap, "after")
+    run.scan(f"lap {lap} counts", loop.gate(plan.reference, seconds))
     return cd
 
 
@@ -80,6 +91,7 @@ def nozzle_trial(
     bench: BenchFile,
     stated: BenchFile,
     *,
+    reference: str = "piston",
     a: str = "fitted",
     off: bool = False,
     tilt: float = 0.0,
@@ -94,7 +106,7 @@ def nozzle_trial(
         throat = Throat(world.gauss(throat.a, 3e-4), b, world.lognormvariate(0, 0.1), world.gauss(1, 0.05))
     throat = replace(throat, tilt_per_reynolds=world.gauss(0, tilt) / _HIGHEST_REYNOLDS)
     plan = NozzlePlan.model_validate(
-        {**PLAN, "procedure": "nozzle", "nozzle": _NOZZLE, "reference": "piston", "fit": {"a": a}}
+        {**PLAN, "procedure": "nozzle", "nozzle": _NOZZLE, "reference": reference, "fit": {"a": a}}
         | {"points": {"pressures": [f"{p} Pa" for p in _PRESSURES], "repeats": 2}}
         | {"laps": {"line_pack": "correct"}}
     )
@@ -110,8 +122,8 @@ def nozzle_trial(
             set_points=[
                 {"number": n, "pressure": p, "temperature": None, "flow": 0.011} for n, p in numbered
             ],
-            routes={str(n): {"references": ["piston"], "duration_s": 23.0} for n, _ in numbered},
-            standards={"piston": from_primary(stated, "piston", simulated=True)},
+            routes={str(n): {"references": [reference], "duration_s": 23.0} for n, _ in numbered},
+            standards={reference: from_primary(stated, reference, simulated=True)},
         )
     )
     assert isinstance(result, NozzleRunResult)

@@ -35,8 +35,15 @@ HARDER = {
     "meter-unstated": Study(
         "Meter, scatter of 0.1 %, not stated",
         "loop",
-        partial(meter_trial, repeatability="0 %", unstated=1e-3),
+        partial(meter_trial, repeatability="0 %", unstated=(1e-3, 1e-3)),
     ),
+    "meter-uneven": Study(
+        "Meter, scatter of 0.1 % and twice that at the lowest flow, not stated",
+        "loop",
+        partial(meter_trial, repeatability="0 %", unstated=(1e-3, 2e-3)),
+    ),
+    "pvtt": Study("Nozzle against the pVTt tank", "loop", partial(nozzle_trial, reference="pvtt")),
+    "mass-time": Study("Nozzle against the weighed tank", "loop", partial(nozzle_trial, reference="scale")),
     "nozzle-off": Study("Nozzle off the model", "loop", partial(nozzle_trial, off=True)),
     "nozzle-tilted": Study("Nozzle tilted by 0.05 %", "loop", partial(nozzle_trial, tilt=5e-4)),
     "theory": Study("Nozzle, a from theory", "loop", partial(nozzle_trial, a="theory")),

@@ -40,6 +40,11 @@ def _sensed(world: World, p: float, t: float) -> tuple[float, float]:
     return p * (1 + gain) + 500 * world.normal("p zero"), t + offset
 
 
+def _shown(world: World, p: float, t: float, noise: float) -> float:
+    own_p, own_t = _sensed(world, p, t)
+    return rounded(_factor(world.gauss(own_p, 150 * noise), world.gauss(own_t, 0.015 * noise)), _FACTOR_STEP)
+
+
 def vcd_trial(world: World, bench: BenchFile, stated: BenchFile, *, noise: float = 1.0) -> Trial:
     """`noise` scales that of the device's sensors."""
     plan, run, truths = VcdPlan.model_validate(_PLAN), Recorder("D", "vcd"), []
@@ -48,10 +53,8 @@ def vcd_trial(world: World, bench: BenchFile, stated: BenchFile, *, noise: float
         held, errors = (world.gauss(point.pressure, 500), world.gauss(point.temperature, 0.05)), []
         for _ in range(plan.sampling.samples):
             p, t = world.gauss(held[0], 30), world.gauss(held[1], 0.003)
-            own_p, own_t = _sensed(world, p, t)
-            errors.append(_factor(own_p, own_t) / _factor(p, t) - 1)
-            noisy = world.gauss(own_p, 150 * noise), world.gauss(own_t, 0.015 * noise)
-            shown = rounded(_factor(*noisy), _FACTOR_STEP)
+            errors.append(_factor(*_sensed(world, p, t)) / _factor(p, t) - 1)
+            shown = _shown(world, p, t, noise)
             references = world.read(bench, {"p": p - _AIR, "air": _AIR, "t": t})
             run.scan("sample", references | {("device", "conversion_factor"): (shown, "1", _FACTOR_STEP)})
             run.time += plan.sampling.interval
@@ -70,11 +73,13 @@ def vcd_trial(world: World, bench: BenchFile, stated: BenchFile, *, noise: float
     weighted = fit_weighted(design, found, expanded / k)
     widths = 2 * np.sqrt(np.diag(design @ weighted.covariance @ design.T))
     stated_u = device.expanded_uncertainty_with_budget_pct or np.nan
+    # Eq. 20 is the U of a corrected reading, so it is tried on a new one at each point.
+    later = [100 * (_shown(world, p, t, noise) / _factor(p, t) - 1) for p, t in zip(p_pa, t_k, strict=True)]
     return {
         "points": deviations(found, truths, expanded),
         "curve": deviations(
             fitted, truths, [point.fitted_uncertainty_pct or np.nan for point in device.points]
         ),
-        "eq. 20": deviations(fitted, truths, [stated_u] * len(truths)),
+        "eq. 20": deviations(fitted, later, [stated_u] * len(truths)),
         "1/u² fit": deviations(design @ weighted.coefficients, truths, widths),
     }

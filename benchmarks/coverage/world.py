@@ -24,6 +24,8 @@ _NOISE_AND_STEP = {
     Kind.PRESSURE: (20.0, 10.0),
     Kind.PRESSURE_DIFFERENCE: (2.0, 1.0),
     Kind.TEMPERATURE: (0.002, 0.001),
+    Kind.MASS: (2e-4, 1e-4),
+    Kind.RATIO: (1e-3, 1e-3),
 }
 _allowance = cache(parse_allowance)
 

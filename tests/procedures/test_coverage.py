@@ -17,7 +17,10 @@ def is_as_stated(found, kind):
     return low < mean_square * len(found) < high
 
 
-@pytest.mark.parametrize(("study", "count"), [("vcd", 40), ("meter", 16), ("chain", 8), ("nozzle", 10)])
+@pytest.mark.parametrize(
+    ("study", "count"),
+    [("vcd", 40), ("meter", 16), ("chain", 8), ("nozzle", 10), ("pvtt", 6), ("mass-time", 6)],
+)
 def test_points_and_curves_err_as_much_as_they_state(study, count):
     found = trials(study, 1, range(count))
     assert is_as_stated(found, "points") and is_as_stated(found, "curve")

@@ -2,7 +2,7 @@
 
 import re
 
-from analysis.units import Kind, Unit
+from analysis.units import Kind, Unit, digit_step
 from drivers.roles import NoReading, Reading
 
 # Stricter than float(), which takes "nan" and "1_0", and than parse_number, which takes a decimal comma.
@@ -19,6 +19,11 @@ def is_number(text: str) -> bool:
 def si_reading(channel: str, value: float, step: float, unit: Unit, raw: str) -> Reading:
     """The reading of a value and its smallest step, both in `unit`."""
     return Reading(channel, unit.to_si(value), unit.si, raw, step * unit.factor)
+
+
+def printed_reading(channel: str, number: str, unit: Unit, raw: str) -> Reading:
+    """The reading of a decimal number, whose last digit is its resolution."""
+    return si_reading(channel, float(number), digit_step(number), unit, raw)
 
 
 def if_possible(reading: Reading, unit: Unit) -> Reading | NoReading:

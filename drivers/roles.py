@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from analysis.units import Kind
 
@@ -37,8 +37,7 @@ class Identity:
     firmware: str | None = None
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """One value: `raw` as received, and `value` and `resolution` in `unit` (a `Kind.si`, or `GAUGE_PA`)."""
 
     channel: str
@@ -48,8 +47,7 @@ class Reading:
     resolution: float
 
 
-@dataclass(frozen=True)
-class NoReading:
+class NoReading(NamedTuple):
     """A channel that gave no usable value, such as an open probe or an overload."""
 
     channel: str

@@ -11,6 +11,8 @@ from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings
 
 T = TypeVar("T")
+# Values by header, in the order of sending.
+SetUp = dict[str, str | float | bool]
 
 # SCPI writes overload and infinity as 9.9E37, and "not a number" as 9.91E37.
 OVERLOAD = 9.9e37
@@ -51,6 +53,16 @@ def _identity(text: str) -> Identity:
         raise ValueError("is not a maker, model, serial number and firmware")
     _, model, serial, firmware = parts
     return Identity(model, None if serial in ("", "0") else serial, firmware)
+
+
+def _command(header: str, value: str | float | bool) -> str:
+    if isinstance(value, bool):
+        return f"{header} {'ON' if value else 'OFF'}"
+    return f"{header} {value}" if isinstance(value, str) else f"{header} {value:.12G}"
+
+
+def commands_for(wanted: SetUp) -> list[str]:
+    return [_command(header, value) for header, value in wanted.items()]
 
 
 class Scpi:
@@ -101,6 +113,20 @@ class Scpi:
                 break
             errors.append(error)
         return errors
+
+    def first_not_taken(self, wanted: SetUp, agrees: Callable[[str, float, float], bool]) -> str | None:
+        """The first command that does not read back. `agrees` gets a header, its number and the one sent."""
+        for header, value in wanted.items():
+            if isinstance(value, bool):
+                is_taken = self.ask(f"{header}?", flag) == value
+            elif isinstance(value, str):
+                # A keyword may come back in its long form.
+                is_taken = self.ask(f"{header}?", word).startswith(value)
+            else:
+                is_taken = agrees(header, self.ask(f"{header}?", number), value)
+            if not is_taken:
+                return _command(header, value)
+        return None
 
     def _ask_behind_marker(
         self, exchange: Exchange, query: str, commands: Sequence[str], extra_time: float

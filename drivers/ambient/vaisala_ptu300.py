@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from analysis.exceptions import InputError
-from analysis.units import Kind, digit_step, find_unit
+from analysis.units import Kind, find_unit
 from drivers.driver import Driver, check_channels
-from drivers.readings import DECIMAL, si_reading
+from drivers.readings import DECIMAL, printed_reading
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line
@@ -51,7 +51,7 @@ def _reading(channel: str, values: re.Match[str]) -> Reading | NoReading:
         unit = find_unit(spelling.replace("'", "°"), _CHANNELS[channel])
     except InputError:
         return NoReading(channel, f"The unit {spelling} is not supported. Set the transmitter to hPa.", raw)
-    reading = si_reading(channel, float(number), digit_step(number), unit, raw)
+    reading = printed_reading(channel, number, unit, raw)
     if channel != "pressure":
         fault = None if "." in number else "has no decimal point. Check the cable."
     elif reading.resolution > _COARSEST_PRESSURE_STEP:

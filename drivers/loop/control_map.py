@@ -6,7 +6,8 @@ from pydantic import model_validator
 
 from analysis.exceptions import InputError
 from analysis.units import Kind, fields
-from drivers.modbus.register_map import DeviceMap, Register, RegisterNumber, check_apart, word_at
+from drivers.modbus.plc_map import PlcMap
+from drivers.modbus.register_map import Register, RegisterNumber, word_at
 
 LOOP_KINDS = {"flow": Kind.FLOW, "pressure": Kind.PRESSURE, "temperature": Kind.TEMPERATURE}
 
@@ -26,16 +27,11 @@ class Valve(fields.Table):
     feedback: RegisterNumber
 
 
-class ControlMap(DeviceMap):
+class ControlMap(PlcMap):
     flow: Loop | None = None
     pressure: PressureLoop | None = None
     temperature: Loop | None = None
     valves: dict[str, Valve] = {}
-    serial: Register | None = None
-
-    @property
-    def serial_register(self) -> Register | None:
-        return self.serial
 
     @property
     def loops(self) -> dict[str, Loop]:
@@ -61,11 +57,5 @@ class ControlMap(DeviceMap):
         for name, valve in self.valves.items():
             written[f"valves.{name}.command"] = word_at(valve.command)
             read[f"valves.{name}.feedback"] = word_at(valve.feedback)
-        if self.serial:
-            self.serial.check_is_serial("serial")
-            read["serial"] = self.serial
-        self.check_addresses(written | read)
-        # Input registers are numbered apart from the holding registers that are written.
-        for space in (written, read) if self.function == 4 else (written | read,):
-            check_apart(space)
+        self._check_places(read=read, written=written)
         return self

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from analysis.units import Kind, digit_step, fields, find_unit
+from analysis.units import Kind, fields, find_unit
 from drivers.driver import Driver, check_channels
-from drivers.readings import DECIMAL, si_reading
+from drivers.readings import DECIMAL, printed_reading
 from drivers.roles import Clock, Identity, NoReading, Reading
 from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line
@@ -105,4 +105,4 @@ def _result(channel: str, reply: re.Match[str]) -> Reading | NoReading:
     if symbol not in _UNITS:
         cause = f"The balance shows the unit '{symbol}'. Set it to one of {', '.join(_UNITS)}."
         return NoReading(channel, cause, raw)
-    return si_reading(channel, float(number), digit_step(number), find_unit(symbol, Kind.MASS), raw)
+    return printed_reading(channel, number, find_unit(symbol, Kind.MASS), raw)

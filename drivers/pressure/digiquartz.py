@@ -6,9 +6,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from analysis.units import Kind, Unit, digit_step, find_unit
+from analysis.units import Kind, Unit, find_unit
 from drivers.driver import Driver, check_channels
-from drivers.readings import si_reading
+from drivers.readings import printed_reading
 from drivers.roles import Identity, InstrumentError, NoReading, Reading
 from drivers.transport.settings import LineSettings, Timeout
 
@@ -48,7 +48,7 @@ class Digiquartz(Driver):
             cause = "An absolute pressure is negative. Check measures against the label, and the tare."
             return [NoReading(channel, cause, number) for channel in channels]
         raw = f"{number} {unit.symbol}"
-        return [si_reading(channel, float(number), digit_step(number), unit, raw) for channel in channels]
+        return [printed_reading(channel, number, unit, raw) for channel in channels]
 
     def _unit(self) -> Unit:
         code = self._setting("UN", "[0-9]")

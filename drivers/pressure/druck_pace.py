@@ -7,11 +7,11 @@ from typing import Annotated, Literal, TypeVar
 from pydantic import field_validator
 
 from analysis.exceptions import InputError
-from analysis.units import BAR, Kind, digit_step, fields, find_unit, format_quantity
+from analysis.units import BAR, Kind, fields, find_unit, format_quantity
 from drivers import scpi
 from drivers.driver import Driver, check_channels, not_open
 from drivers.pressure.pace_scpi import PaceScpi, name, names
-from drivers.readings import si_reading
+from drivers.readings import printed_reading
 from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings, Timeout
@@ -190,7 +190,7 @@ class DruckPace(Driver):
         raw = self._scpi.ask(query, _number_as_printed)
         if abs(float(raw)) >= scpi.OVERLOAD:
             return NoReading(channel, "The sensor is overloaded. Check the pressure against its range.", raw)
-        return si_reading(channel, float(raw), digit_step(raw), _BAR_UNIT, raw)
+        return printed_reading(channel, raw, _BAR_UNIT, raw)
 
     def _pressure_left(self) -> str | None:
         pressure, barometer = self.read(["pressure", "barometer"])

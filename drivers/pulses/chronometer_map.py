@@ -4,20 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import model_validator
 
 from analysis.exceptions import InputError
 from analysis.units import Kind, Unit, fields
-from drivers.modbus.register_map import DeviceMap, Register, RegisterNumber, check_apart, word_at
-from drivers.pulses.counter_map import CounterInput
+from drivers.modbus.plc_map import PlcMap, Word
+from drivers.modbus.register_map import Register, word_at
+from drivers.pulses.counter_map import highest_frequency
 
 GATE = "gate"
-
-
-class Word(fields.Table):
-    model_config = ConfigDict(serialize_by_alias=True)
-
-    number: RegisterNumber = Field(alias="register")
 
 
 class GatedInput(fields.Table):
@@ -29,26 +24,19 @@ class GatedInput(fields.Table):
 
     @property
     def highest_frequency(self) -> float:
-        return CounterInput.model_construct(
-            count=self.periods, max_frequency=self.max_frequency
-        ).highest_frequency
+        return highest_frequency(self.periods, self.max_frequency)
 
 
-class ChronometerMap(DeviceMap):
+class ChronometerMap(PlcMap):
     arm: Word
     switches: Word
     gate: Register
     timer_step: Annotated[fields.Duration, fields.Positive] | None = None
-    serial: Register | None = None
     inputs: dict[str, GatedInput] = {}
 
     @property
     def channel_names(self) -> Sequence[str]:
         return [GATE, *self.inputs]
-
-    @property
-    def serial_register(self) -> Register | None:
-        return self.serial
 
     @property
     def wrap_time(self) -> float:
@@ -79,13 +67,7 @@ class ChronometerMap(DeviceMap):
             if register.scale != 1 or register.unit not in (None, "1") or not register.is_plain:
                 raise InputError(f"{key} is in whole periods. Give only its register and type.")
         read = times | counts | {"switches": word_at(self.switches.number)}
-        if self.serial:
-            self.serial.check_is_serial("serial")
-            read["serial"] = self.serial
-        everything = read | {"arm": word_at(self.arm.number)}
-        self.check_addresses(everything)
-        # Input registers are numbered apart from the holding register that is written.
-        check_apart(everything if self.function == 3 else read)
+        self._check_places(read=read, written={"arm": word_at(self.arm.number)})
         return self
 
     def _check_time(self, key: str, register: Register) -> None:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import model_validator
 
 from analysis.exceptions import InputError
 from analysis.units import Kind, fields
-from drivers.modbus.register_map import DeviceMap, Register, RegisterNumber, blocks, check_apart, word_at
+from drivers.modbus.plc_map import PlcMap, Word
+from drivers.modbus.register_map import Register, blocks, word_at
 
 # Without an upper limit, a lost wrap-around or a reset could not be told from pulses.
 _ASSUMED_MAX_FREQUENCY = {"uint16": 1e4, "uint32": 1e6}
@@ -18,10 +19,8 @@ def modulus(register: Register) -> int:
     return 1 << 16 * register.word_count
 
 
-class Latch(fields.Table):
-    model_config = ConfigDict(serialize_by_alias=True)
-
-    number: RegisterNumber = Field(alias="register")
+def highest_frequency(count: Register, stated: float | None) -> float:
+    return stated or _ASSUMED_MAX_FREQUENCY[count.type]
 
 
 class CounterInput(fields.Table):
@@ -35,7 +34,7 @@ class CounterInput(fields.Table):
 
     @property
     def highest_frequency(self) -> float:
-        return self.max_frequency or _ASSUMED_MAX_FREQUENCY[self.count.type]
+        return highest_frequency(self.count, self.max_frequency)
 
     @property
     def wrap_time(self) -> float:
@@ -43,19 +42,14 @@ class CounterInput(fields.Table):
         return modulus(self.count) / self.highest_frequency
 
 
-class CounterMap(DeviceMap):
+class CounterMap(PlcMap):
     timer: Register | None = None
-    latch: Latch | None = None
-    serial: Register | None = None
+    latch: Word | None = None
     counters: dict[str, CounterInput]
 
     @property
     def channel_names(self) -> Sequence[str]:
         return list(self.counters)
-
-    @property
-    def serial_register(self) -> Register | None:
-        return self.serial
 
     @property
     def tick(self) -> float:
@@ -86,13 +80,9 @@ class CounterMap(DeviceMap):
                 raise InputError(f"{key} must be a uint16 or uint32, which wraps to zero.")
             if not register.is_plain:
                 raise InputError(f"{key} runs through every value. Remove offset, span and fault_values.")
-        if self.serial:
-            self.serial.check_is_serial("serial")
-            registers["serial"] = self.serial
-        latch = {"latch": word_at(self.latch.number)} if self.latch else {}
-        self.check_addresses(registers | latch)
-        # Input registers are numbered apart from the holding register that is written.
-        check_apart(registers | latch if self.function == 3 else registers)
+        self._check_places(
+            read=registers, written={"latch": word_at(self.latch.number)} if self.latch else {}
+        )
         if self.timer and self.tick < 0:
             raise InputError("timer must count upwards. Give it a scale above zero.")
         for name, counter in self.counters.items():

@@ -96,7 +96,7 @@ class Keysight33500(Driver):
         settings = self.settings
         source = f"SOUR{settings.output}"
         # In the order of sending: levels refer to the load, and the burst is enabled last.
-        wanted: dict[str, str | float] = {
+        wanted: scpi.SetUp = {
             f"{self._output}:LOAD": settings.load or math.inf,
             f"{source}:FUNC": "PULS",
             f"{source}:FREQ": frequency,
@@ -106,29 +106,19 @@ class Keysight33500(Driver):
             f"{source}:BURS:MODE": "TRIG",
             f"{source}:BURS:NCYC": count,
             f"TRIG{settings.output}:SOUR": "BUS",
-            f"{source}:BURS:STAT": "ON",
+            f"{source}:BURS:STAT": True,
         }
         # A half-changed waveform can queue a passing conflict, so the read-back decides, not the queue.
-        commands = [f"{header} {_argument(value)}" for header, value in wanted.items()]
-        errors = self._scpi.take_errors(after=commands)
-        for header, value in wanted.items():
-            if not self._reads_back(header, value):
-                raise InstrumentError(
-                    f"It did not take {header} {_argument(value)}{scpi.quote_errors(errors)}. "
-                    "Check the frequency, the levels and the load against the generator's limits."
-                )
-
-    def _reads_back(self, header: str, value: str | float) -> bool:
-        if value == "ON":
-            return self._scpi.ask(f"{header}?", scpi.flag)
-        if isinstance(value, str):
-            return self._scpi.ask(f"{header}?", scpi.word) == value
-        found = self._scpi.ask(f"{header}?", scpi.number)
-        if header.endswith("NCYC"):
-            return found == value
-        # The generator rounds what it is sent to its own resolution.
-        return math.isclose(found, min(value, scpi.OVERLOAD), rel_tol=1e-3, abs_tol=1e-6)
+        errors = self._scpi.take_errors(after=scpi.commands_for(wanted))
+        if command := self._scpi.first_not_taken(wanted, _agrees):
+            raise InstrumentError(
+                f"It did not take {command}{scpi.quote_errors(errors)}. "
+                "Check the frequency, the levels and the load against the generator's limits."
+            )
 
 
-def _argument(value: str | float) -> str:
-    return value if isinstance(value, str) else f"{value:.12G}"
+def _agrees(header: str, found: float, sent: float) -> bool:
+    if header.endswith("NCYC"):
+        return found == sent
+    # The generator rounds what it is sent to its own resolution.
+    return math.isclose(found, min(sent, scpi.OVERLOAD), rel_tol=1e-3, abs_tol=1e-6)

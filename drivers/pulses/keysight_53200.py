@@ -7,8 +7,9 @@ from typing import Literal
 from analysis.units import fields
 from drivers import scpi
 from drivers.pulses.counts import SIGNAL_ADVICE, counted, not_counted
-from drivers.pulses.scpi_counter import TIMING, WIRED_POLL_INTERVAL, ScpiCounter, ScpiCounterSettings, SetUp
+from drivers.pulses.scpi_counter import TIMING, WIRED_POLL_INTERVAL, ScpiCounter, ScpiCounterSettings
 from drivers.roles import Clock, Counting, Identity, InstrumentError, NoReading, Reading
+from drivers.scpi import SetUp
 from drivers.transport.line import Line
 
 _LONGEST_TIMEOUT = 2000

@@ -16,8 +16,9 @@ from drivers.pulses.counts import (
     dropout,
     not_counted,
 )
-from drivers.pulses.scpi_counter import TIMING, WIRED_POLL_INTERVAL, ScpiCounter, ScpiCounterSettings, SetUp
+from drivers.pulses.scpi_counter import TIMING, WIRED_POLL_INTERVAL, ScpiCounter, ScpiCounterSettings
 from drivers.roles import Clock, Counting, Identity, NoReading, Reading
+from drivers.scpi import SetUp
 from drivers.transport.line import Line
 
 _CHANNELS = {"A": 1, "B": 2}

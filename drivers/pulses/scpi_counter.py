@@ -17,6 +17,7 @@ from drivers.pulses.counts import (
     only_input,
 )
 from drivers.roles import Clock, Counting, InstrumentError, NoReading, Reading
+from drivers.scpi import SetUp
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings, Timeout
 
@@ -31,8 +32,6 @@ _FIRST_WAIT, _LONGEST_WAIT = 0.02, 1.0
 _CLOCK_MISMATCH = 1e-3
 # A trigger level is rounded to the instrument's steps.
 _LEVEL_STEP = 0.03
-
-SetUp = dict[str, str | float | bool]
 
 
 class ScpiCounterSettings(LineSettings):
@@ -84,13 +83,9 @@ class ScpiCounter(Driver):
             raise InstrumentError(f"It times 1 ms to 1000 s, not {duration:g} s. Check the lap's duration.")
         # All of it for every window, so that a restart or a hand on the panel does not last.
         configure, wanted = self._set_up(name, self._duration)
-        commands = [f"{header} {_argument(value)}" for header, value in wanted.items()]
-        self._send(["ABOR", "*CLS", configure, *commands], "It refused its set-up")
-        for header, value in wanted.items():
-            if not self._reads_back(header, value):
-                raise InstrumentError(
-                    f"It did not take {header} {_argument(value)}. Check the settings against its limits."
-                )
+        self._send(["ABOR", "*CLS", configure, *scpi.commands_for(wanted)], "It refused its set-up")
+        if command := self._scpi.first_not_taken(wanted, _agrees):
+            raise InstrumentError(f"It did not take {command}. Check the settings against its limits.")
         if self._wired:
             self._initiate()
         self._input = name
@@ -180,17 +175,6 @@ class ScpiCounter(Driver):
             )
         return None
 
-    def _reads_back(self, header: str, value: str | float | bool) -> bool:
-        if isinstance(value, bool):
-            return self._scpi.ask(f"{header}?", scpi.flag) == value
-        if isinstance(value, str):
-            # A keyword may come back in its long form.
-            return self._scpi.ask(f"{header}?", scpi.word).startswith(value)
-        tolerance = _LEVEL_STEP if header.endswith("LEV") else TIMING
-        return math.isclose(self._scpi.ask(f"{header}?", scpi.number), value, abs_tol=tolerance)
 
-
-def _argument(value: str | float | bool) -> str:
-    if isinstance(value, bool):
-        return "ON" if value else "OFF"
-    return value if isinstance(value, str) else f"{value:.12G}"
+def _agrees(header: str, found: float, sent: float) -> bool:
+    return math.isclose(found, sent, abs_tol=_LEVEL_STEP if header.endswith("LEV") else TIMING)

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from analysis.units import ZERO_CELSIUS, Kind, digit_step, find_unit
+from analysis.units import ZERO_CELSIUS, Kind, find_unit
 from drivers.driver import Driver, check_channels
-from drivers.readings import si_reading
+from drivers.readings import printed_reading
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
 from drivers.temperature.fluke_serial import NO_VALUE, TIME_STAMP, FlukeSerial, FlukeSettings
 from drivers.transport.line import Line
@@ -56,7 +56,7 @@ class Fluke1502A(Driver):
             raise InstrumentError(
                 f'It reads in {symbol}, but unit = "{self.settings.unit}". Change one of the two.'
             )
-        reading = si_reading(channel, float(number), digit_step(number), self._unit, raw)
+        reading = printed_reading(channel, number, self._unit, raw)
         lowest, highest = _POSSIBLE[self._unit.kind]
         if not lowest <= reading.value <= highest:
             return NoReading(channel, f"No working probe reads {raw}. Check the probe and its plug.", raw)

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from pydantic import field_validator
 
 from analysis.exceptions import InputError
-from analysis.units import ZERO_CELSIUS, Kind, Unit, digit_step, fields, find_unit, format_quantity
+from analysis.units import ZERO_CELSIUS, Kind, Unit, fields, find_unit, format_quantity
 from drivers.driver import Driver, check_channels
-from drivers.readings import si_reading
+from drivers.readings import printed_reading
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
 from drivers.temperature.fluke_serial import NO_VALUE, FlukeSerial, FlukeSettings
 from drivers.temperature.set_point import as_text, check_in_force
@@ -87,4 +87,4 @@ class Fluke7341(Driver):
         raw, number = reply[0].removeprefix("t:").strip(), reply["number"]
         if number is None or not _LOWEST - _OVERSHOOT <= unit.to_si(float(number)) <= _HIGHEST + _OVERSHOOT:
             return NoReading(channel, "The bath shows no possible value. Check its control probe.", raw)
-        return si_reading(channel, float(number), digit_step(number), unit, raw)
+        return printed_reading(channel, number, unit, raw)

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from analysis.units import ZERO_CELSIUS, Kind, digit_step, find_unit, format_quantity
+from analysis.units import ZERO_CELSIUS, Kind, find_unit, format_quantity
 from drivers.driver import Driver, check_channels
-from drivers.readings import si_reading
+from drivers.readings import printed_reading
 from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
 from drivers.temperature.set_point import as_text, check_in_force
 from drivers.transport.line import Line
@@ -121,7 +121,7 @@ class Julabo(Driver):
         number = self._ask(_PROBES[probe], _TEMPERATURE)
         if number.endswith("-") or not _LOWEST <= self._unit.to_si(float(number)) <= _HIGHEST:
             return NoReading(channel, f"The {probe} probe is missing or faulty. Check its plug.", number)
-        return si_reading(channel, float(number), digit_step(number), self._unit, number)
+        return printed_reading(channel, number, self._unit, number)
 
     def _is_running(self, status: _Status) -> bool:
         if status.code < 0:

@@ -5,15 +5,15 @@ from simulators.physics.world import World
 
 
 class Place:
-    def __init__(self, name: str, world: World, position: str | None) -> None:
+    def __init__(self, name: str, world: World, position: str | None, key: str = "position") -> None:
         self._world = world
         self._position = position
         try:
             self._loop = None if position is None else world.require_loop(position)
         except InputError as error:
-            raise error.at(f"{name}: position") from None
+            raise error.at(f"{name}: {key}") from None
 
-    def pressure(self, *, gauge: bool) -> float:
+    def pressure(self, *, gauge: bool = False) -> float:
         absolute = self._world.pressure if self._loop is None else self._loop.pressure(self._position)
         return absolute - self._world.ambient_pressure if gauge else absolute
 

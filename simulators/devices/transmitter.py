@@ -5,6 +5,7 @@ from typing import Literal
 
 from analysis.exceptions import InputError
 from analysis.units import ZERO_CELSIUS, Kind, Unit, fields, parse_quantity
+from simulators.devices.platinum import PT100
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.world import World
 
@@ -29,16 +30,11 @@ class ChannelSettings(fields.Table):
     noise: str | None = None
 
 
-def _nominal_pt100(temperature: float) -> float:
-    t = temperature - ZERO_CELSIUS
-    return 100 * (1 + 3.9083e-3 * t - 5.775e-7 * t**2 - (4.183e-12 * (t - 100) * t**3 if t < 0 else 0))
-
-
 def _source(world: World, kind: Kind, channel: ChannelSettings) -> Callable[[], float]:
     position, against = channel.position, channel.against
     if kind is Kind.RESISTANCE:
         temperature = _source(world, Kind.TEMPERATURE, channel)
-        return lambda: _nominal_pt100(temperature())
+        return lambda: PT100.resistance(temperature() - ZERO_CELSIUS)
     if (kind is Kind.PRESSURE_DIFFERENCE) != (against is not None):
         raise InputError("a pressure difference needs position and against, and nothing else takes against.")
     if position is None and channel.place == "bench":

@@ -9,7 +9,7 @@ from analysis.exceptions import InputError
 from analysis.units import Kind, Unit, fields, find_unit
 from simulators.devices.transmitter import KINDS, ChannelSettings, transmitter
 from simulators.physics.world import World
-from simulators.wire.simulator import Simulator, take_through
+from simulators.wire.simulator import Simulator
 
 _PLACEHOLDER = re.compile(r"\{([\w-]+)(?::(\+?[0-9]{0,2}\.[0-9]{1,2}[feE]))?\}")
 _PRESSURE, _TEMPERATURE = "pressure_set_point", "temperature_set_point"
@@ -49,6 +49,7 @@ class AsciiProfile(Simulator):
         super().__init__(name, world, settings, wiring)
         profile = wiring.get("map") or {}
         self._terminator: str = wiring.get("terminator") or "\n"
+        self._request_end = re.escape(self._terminator.encode("ascii"))
         self._set_point_units = {
             key: find_unit(profile[role]["set_point"]["unit"], kind)
             for key, (role, kind) in _SET_POINTS.items()
@@ -90,9 +91,6 @@ class AsciiProfile(Simulator):
         for key in self._set_point_units:
             if not _is_finite(self._state[key]):
                 raise InputError(f'{self.name}: state.{key} must be a number in quotes, as in "20.0".')
-
-    def take_request(self, received: bytearray) -> bytes | None:
-        return take_through(received, re.escape(self._terminator.encode("ascii")))
 
     def _answer(self, request: bytes) -> bytes:
         line = request.decode("latin-1").removesuffix(self._terminator).strip()

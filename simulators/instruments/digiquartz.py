@@ -9,7 +9,7 @@ from simulators.devices.place import Place
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread
 from simulators.physics.world import World
-from simulators.wire.simulator import Simulator, take_through
+from simulators.wire.simulator import Simulator
 
 _FRAME = re.compile(r"(?:\*(?P<unlocked>\d\d)\d\dEW)?\*(?P<to>\d\d)(?P<sender>\d\d)(?P<text>[^*]*)")
 # By the value of UN: pascals per unit, and the decimals that resolve about 0.1 Pa.
@@ -44,9 +44,6 @@ class Digiquartz(Simulator):
     @property
     def _address(self) -> str:
         return f"{self.wiring.get('address') or 1:02}"
-
-    def take_request(self, received: bytearray) -> bytes | None:
-        return take_through(received, b"\n")
 
     def is_meant(self, request: bytes) -> bool:
         return request.startswith(f"*{self._address}".encode())

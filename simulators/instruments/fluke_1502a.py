@@ -6,6 +6,7 @@ from typing import Any
 
 from analysis.units import ZERO_CELSIUS, fields
 from simulators.devices.place import Place
+from simulators.devices.platinum import PT100
 from simulators.devices.sensing import Sensing
 from simulators.physics.world import World
 from simulators.wire.fluke import FlukeSettings, FlukeSimulator
@@ -15,12 +16,6 @@ class ReadoutSettings(FlukeSettings):
     serial: fields.Text = "6A1202"
     time_stamp: bool = False
     position: str | None = None
-
-
-def _ohms(celsius: float) -> float:
-    """IEC 60751."""
-    below_zero = -4.183e-12 * (celsius - 100) * celsius**3 if celsius < 0 else 0.0
-    return 100 * (1 + 3.9083e-3 * celsius - 5.775e-7 * celsius**2 + below_zero)
 
 
 class Fluke1502A(FlukeSimulator):
@@ -58,6 +53,6 @@ class Fluke1502A(FlukeSimulator):
             "°C": (celsius, "C"),
             "°F": (32 + 1.8 * celsius, "F"),
             "K": (kelvin, "K"),
-            "ohm": (_ohms(celsius), "O"),
+            "ohm": (PT100.resistance(celsius), "O"),
         }[self.wiring.get("unit", "°C")]
         return "......" if math.isnan(value) else f"{value:.3f}", letter

@@ -4,6 +4,8 @@ import math
 import re
 import struct
 from collections.abc import Mapping
+from functools import reduce
+from operator import xor
 from typing import Any, Literal
 
 from pydantic import Field
@@ -43,10 +45,7 @@ class HartSettings(fields.Table):
 
 
 def _parity(data: bytes) -> int:
-    result = 0
-    for byte in data:
-        result ^= byte
-    return result
+    return reduce(xor, data, 0)
 
 
 def _split(request: bytes) -> tuple[bytes, int]:

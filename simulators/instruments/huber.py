@@ -12,7 +12,7 @@ from analysis.units import ZERO_CELSIUS, fields
 from simulators.devices.sensing import Sensing
 from simulators.physics.quantities import TemperatureSpread
 from simulators.physics.world import World
-from simulators.wire.simulator import Simulator, take_through
+from simulators.wire.simulator import Simulator
 
 _REQUEST = re.compile(rb"\{M([0-9A-F]{2})([0-9A-F]{4}|[0-9A-F]{8}|\*{4}|\*{8})\r\n\Z")
 _SET_POINT, _BATH, _ERROR, _WARNING, _EXTERNAL, _STATUS, _CONTROL, _WATCHDOG = (
@@ -62,9 +62,6 @@ class Huber(Simulator):
         self._watchdog = 0
         self._watchdog_expires = math.inf
         self._has_fault = False
-
-    def take_request(self, received: bytearray) -> bytes | None:
-        return take_through(received, b"\n")
 
     def _answer(self, request: bytes) -> bytes:
         match = _REQUEST.search(request)

@@ -9,7 +9,7 @@ from analysis.units import ZERO_CELSIUS, Kind, fields, find_unit
 from simulators.devices.sensing import Sensing
 from simulators.physics.quantities import TemperatureSpread
 from simulators.physics.world import World
-from simulators.wire.simulator import Simulator, take_through
+from simulators.wire.simulator import Simulator
 
 _STATES = ("00 MANUAL STOP", "01 MANUAL START", "02 REMOTE STOP", "03 REMOTE START")
 _UNKNOWN = "-08 INVALID COMMAND"
@@ -33,6 +33,7 @@ class Julabo(Simulator):
     Settings = JulaboSettings
     settings: JulaboSettings
     can_freeze = has_fault_code = True
+    _request_end = b"\r"
 
     def __init__(self, name: str, world: World, settings: JulaboSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -47,9 +48,6 @@ class Julabo(Simulator):
     def _prefix(self) -> str:
         address = self.wiring.get("address")
         return "" if address is None else f"A{address:03}_"
-
-    def take_request(self, received: bytearray) -> bytes | None:
-        return take_through(received, b"\r")
 
     def is_meant(self, request: bytes) -> bool:
         return request.strip().upper().startswith(self._prefix.encode())

@@ -10,6 +10,7 @@ from pydantic import AfterValidator
 
 from analysis.exceptions import InputError
 from analysis.units import BAR, ZERO_CELSIUS, Kind, fields, parse_quantity
+from simulators.devices.place import Place
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread
 from simulators.physics.world import World
@@ -56,10 +57,7 @@ class Keller30(ModbusSimulator):
         self._sensor = Sensing(
             self._random, settings.offset, settings.gain, settings.noise, settings.resolution
         )
-        try:
-            self._loop = None if settings.position is None else world.require_loop(settings.position)
-        except InputError as error:
-            raise error.at(f"{name}: position") from None
+        self._place = Place(name, world, settings.position)
         self._version = tuple(int(part) for part in re.split("[.-]", settings.firmware))
         match wiring.get("zero") or "vacuum":
             case "vacuum":
@@ -110,8 +108,7 @@ class Keller30(ModbusSimulator):
         raise ModbusError(ILLEGAL_ADDRESS)
 
     def _pressure_in_bar(self) -> float:
-        true = self.world.pressure if self._loop is None else self._loop.pressure(self.settings.position)
-        pressure = self.readings.shown("pressure", self._sensor.indicate(true - self._zero))
+        pressure = self.readings.shown("pressure", self._sensor.indicate(self._place.pressure() - self._zero))
         if math.isnan(pressure):
             return self._no_value(math.nan)
         lowest, highest = self.settings.range

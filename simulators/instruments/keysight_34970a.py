@@ -10,6 +10,8 @@ from pydantic import AfterValidator, Field
 
 from analysis.exceptions import InputError
 from analysis.units import ZERO_CELSIUS, Kind, fields
+from simulators.devices.place import Place
+from simulators.devices.platinum import PT100, Platinum
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.world import World
 from simulators.wire.scpi import Commands, Parameters, ScpiError, ScpiSimulator
@@ -31,25 +33,15 @@ def _four_wire(channel: int) -> int:
     return channel
 
 
-class Probe(fields.Table):
-    """The true Callendar-Van Dusen curve of a probe. The defaults are those of IEC 60751."""
-
-    r0: fields.Resistance = 100.0
-    a: float = 3.9083e-3
-    b: float = -5.775e-7
-    c: float = -4.183e-12
+class Probe(Platinum):
     offset: fields.TemperatureDifference = 0.0
     position: str | None = None
 
-    def resistance(self, celsius: float) -> float:
-        t = celsius + self.offset
-        return self.r0 * (1 + self.a * t + self.b * t**2 + self.c * (t - 100) * min(t, 0) ** 3)
-
 
 def _nominal_celsius(resistance: float) -> float:
-    nominal, celsius = Probe(), 0.0
+    celsius = 0.0
     for _ in range(20):
-        celsius += (resistance - nominal.resistance(celsius)) / (nominal.r0 * nominal.a)
+        celsius += (resistance - PT100.resistance(celsius)) / (PT100.r0 * PT100.a)
     return celsius
 
 
@@ -96,12 +88,10 @@ class Keysight34970A(ScpiSimulator):
         self._meter = Sensing(
             self._random, settings.offset, settings.gain, settings.noise, settings.resolution
         )
-        for channel, probe in settings.probes.items():
-            try:
-                if probe.position is not None:
-                    world.require_loop(probe.position)
-            except InputError as error:
-                raise error.at(f"{name}: probes.{channel}.position") from None
+        self._places = {
+            channel: Place(name, world, probe.position, f"probes.{channel}.position")
+            for channel, probe in settings.probes.items()
+        }
         self._reset()
 
     def _reset(self) -> None:
@@ -188,20 +178,20 @@ class Keysight34970A(ScpiSimulator):
         self._memory = [(channel, self._measure(channel)) for channel in self._scan_list]
 
     def _measure(self, channel: int) -> float:
-        setup, probe = self._setups.get(channel), self.settings.probes.get(channel)
+        setup = self._setups.get(channel)
         if setup is None:
             # Never configured, so the channel is not on ohms, and the probe gives it no signal.
             return 0.0
-        resistance = math.inf if probe is None else self._meter.indicate(self._resistance(probe))
-        resistance = self.readings.shown(channel, resistance)
+        resistance = self.readings.shown(channel, self._resistance(channel))
         if math.isnan(resistance) or resistance > _OVERRANGE * setup.range:
             return _OVERLOAD
         return round(_nominal_celsius(resistance), 3) if setup.shows_celsius else resistance
 
-    def _resistance(self, probe: Probe) -> float:
-        if probe.position is None:
-            return probe.resistance(self.world.reference_probe_temperature - ZERO_CELSIUS)
-        return probe.resistance(self.world.require_loop().temperature(probe.position) - ZERO_CELSIUS)
+    def _resistance(self, channel: int) -> float:
+        if (probe := self.settings.probes.get(channel)) is None:
+            return math.inf
+        celsius = self._places[channel].temperature() - ZERO_CELSIUS + probe.offset
+        return self._meter.indicate(probe.resistance(celsius))
 
     def _fetch(self) -> str:
         if not self._memory:

@@ -10,7 +10,7 @@ from analysis.units import fields
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.devices.weighing import Load
 from simulators.physics.world import World
-from simulators.wire.simulator import Simulator, take_through
+from simulators.wire.simulator import Simulator
 
 _KILOGRAMS = {"mg": 1e-6, "g": 1e-3, "kg": 1.0, "t": 1e3, "lb": 0.45359237}
 # How far below zero it still shows a value, as a share of its capacity.
@@ -39,6 +39,7 @@ class MtSics(Simulator):
     Settings = BalanceSettings
     settings: BalanceSettings
     can_freeze = has_fault_code = True
+    _request_end = b"\r\n"
 
     def __init__(self, name: str, world: World, settings: BalanceSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -47,9 +48,6 @@ class MtSics(Simulator):
             self._load = None if settings.tank is None else Load(world, settings.tank)
         except InputError as error:
             raise error.at(f"{name}: tank") from None
-
-    def take_request(self, received: bytearray) -> bytes | None:
-        return take_through(received, b"\r\n")
 
     def _answer(self, request: bytes) -> bytes:
         match request.removesuffix(b"\r\n"):

@@ -11,7 +11,7 @@ from analysis.units import Kind, fields, find_unit
 from simulators.devices.sensing import Sensing
 from simulators.physics.quantities import PressureSpread, Share, TemperatureSpread
 from simulators.physics.world import World
-from simulators.wire.simulator import Simulator, take_through
+from simulators.wire.simulator import Simulator
 
 _DEFAULT_FORM = '"P=" 5.1 P " " U " T=" 3.1 T " " U " RH=" 3.1 RH " " U #r #n'
 _FIELD = re.compile(r'"[^"]*"|[0-9]\.[0-9]|[#\\](?:RN|[RNT])|ERR|SN|RH|P|T|U[0-9]?', re.IGNORECASE)
@@ -36,6 +36,7 @@ class VaisalaPtu300(Simulator):
     Settings = PtuSettings
     settings: PtuSettings
     can_freeze = True
+    _request_end = rb"\r\n?|\n"
 
     def __init__(self, name: str, world: World, settings: PtuSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -47,9 +48,6 @@ class VaisalaPtu300(Simulator):
         self._form = _DEFAULT_FORM
         self._pressure_unit = "hPa"
         self._is_metric = True
-
-    def take_request(self, received: bytearray) -> bytes | None:
-        return take_through(received, rb"\r\n?|\n")
 
     def _answer(self, request: bytes) -> bytes:
         line = request.decode("ascii", "replace").strip()

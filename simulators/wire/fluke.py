@@ -9,7 +9,7 @@ from pydantic import Field
 from analysis.units import fields
 from simulators.physics.quantities import TemperatureSpread
 from simulators.physics.world import World
-from simulators.wire.simulator import Simulator, take_through
+from simulators.wire.simulator import Simulator
 
 
 class FlukeSettings(fields.Table):
@@ -23,6 +23,7 @@ class FlukeSettings(fields.Table):
 class FlukeSimulator(Simulator):
     settings: FlukeSettings
     can_freeze = has_fault_code = True
+    _request_end = rb"[^\r\n](?:\r\n?|\n)"
 
     def __init__(self, name: str, world: World, settings: FlukeSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
@@ -30,9 +31,6 @@ class FlukeSimulator(Simulator):
         self._feeds_lines = settings.line_feed
         self._sample_period = settings.sample_period
         self._sampled_at = world.elapsed
-
-    def take_request(self, received: bytearray) -> bytes | None:
-        return take_through(received, rb"[^\r\n](?:\r\n?|\n)")
 
     def _answer(self, request: bytes) -> bytes:
         typed = request.decode("ascii", "replace").strip()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cache, cached_property
 from typing import ClassVar
 
-from simulators.wire.simulator import Simulator, take_through
+from simulators.wire.simulator import Simulator
 
 # The standard error numbers of SCPI 1999.
 ERROR_TEXTS = {
@@ -119,9 +119,6 @@ class ScpiSimulator(Simulator):
     @property
     def is_on_serial_line(self) -> bool:
         return False
-
-    def take_request(self, received: bytearray) -> bytes | None:
-        return take_through(received, b"\n")
 
     @cached_property
     def _errors(self) -> list[int]:

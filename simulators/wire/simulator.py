@@ -37,6 +37,8 @@ class Simulator(ABC):
     has_fault_code: ClassVar[bool] = False
     # The attributes that a restart leaves as they are.
     outlives_restart: ClassVar[tuple[str, ...]] = ("readings", "converter")
+    # The pattern that ends a request. Any other framing replaces `take_request`.
+    _request_end = b"\n"
 
     def __init__(self, name: str, world: World, settings: fields.Table, wiring: Mapping[str, Any]) -> None:
         self.name = name
@@ -79,9 +81,9 @@ class Simulator(ABC):
     def _let_go(self) -> None:  # noqa: B027
         """Stop driving the bench, as the power fails. For controllers."""
 
-    @abstractmethod
     def take_request(self, received: bytearray) -> bytes | None:
         """Remove the first whole request from `received` and return it, or None if there is none yet."""
+        return take_through(received, self._request_end)
 
     def exchange(self, request: bytes) -> Reply:
         return self._reply(lambda: self._answer(request))

@@ -4,10 +4,10 @@ import math
 from random import Random
 
 from analysis.units import ZERO_CELSIUS
+from simulators.physics.loop.scatter import Scatter
 from simulators.physics.loop.settings import MeterSettings
 
 _REFERENCE_TEMPERATURE = ZERO_CELSIUS + 20
-_SCATTER_TIME = 120.0
 # `friction` is stated for air at a tenth of qmax.
 _FRICTION_DENSITY, _FRICTION_FLOW = 1.2, 0.1
 _STARTING_FLOW = 5e-4
@@ -18,9 +18,7 @@ _LOWEST_REYNOLDS = 1e3
 class Meter:
     def __init__(self, settings: MeterSettings, random: Random, step: float) -> None:
         self.settings = settings
-        self._random = random
-        self._step_scatter = settings.scatter * math.sqrt(_SCATTER_TIME / step)
-        self._step_number, self._noise = -1, 0.0
+        self._scatter = Scatter(settings.scatter, random, step)
 
     def error(self, flow: float, density: float, viscosity: float, temperature: float) -> float:
         meter = self.settings
@@ -41,7 +39,5 @@ class Meter:
             flow = abs(flow)
         if flow < _STARTING_FLOW * self.settings.qmax:
             return 0.0
-        # One draw for a step, however many commands cut it into pieces.
-        if step_number != self._step_number:
-            self._step_number, self._noise = step_number, self._random.gauss(0, self._step_scatter)
-        return flow * max(0.0, 1 + self.error(flow, density, viscosity, temperature) + self._noise)
+        noise = self._scatter.within(step_number)
+        return flow * max(0.0, 1 + self.error(flow, density, viscosity, temperature) + noise)

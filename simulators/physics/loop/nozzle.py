@@ -7,9 +7,9 @@ from typing import NamedTuple
 from analysis.units import ZERO_CELSIUS
 from simulators.physics.loop.gas_table import GasTable
 from simulators.physics.loop.primary_settings import NozzleSettings
+from simulators.physics.loop.scatter import Scatter
 
 _REFERENCE_TEMPERATURE = ZERO_CELSIUS + 20
-_SCATTER_TIME = 120.0
 # Below this the boundary layer is no longer thin, and the curve would go through zero.
 _LOWEST_REYNOLDS = 1e3
 _STANDSTILL = 1e-6
@@ -63,12 +63,10 @@ class Nozzle:
     def __init__(self, settings: NozzleSettings, gas: GasTable, random: Random, step: float) -> None:
         self.settings = settings
         self._gas = gas
-        self._random = random
         self._choking_ratio = _choking_ratio(settings)
         self._transition = 1.546e7 * math.pow(0.595, settings.b_lam) / math.sqrt(2)
         self._b_turbulent = 0.003654 * math.pow(settings.b_lam, 1.736)
-        self._step_scatter = settings.scatter * math.sqrt(_SCATTER_TIME / step)
-        self._step_number, self._noise = -1, 0.0
+        self._scatter = Scatter(settings.scatter, random, step)
 
     def cd(self, reynolds: float) -> float:
         reynolds = max(reynolds, _LOWEST_REYNOLDS)
@@ -86,10 +84,8 @@ class Nozzle:
         return Jet(opening * cd * lossless, self._choking_ratio * p0, stall)
 
     def scatter(self, step_number: int) -> float:
-        """A factor on the flow. One draw for a step, however many commands cut it into pieces."""
-        if step_number != self._step_number:
-            self._step_number, self._noise = step_number, self._random.gauss(0, self._step_scatter)
-        return max(0.0, 1 + self._noise)
+        """A factor on the flow."""
+        return max(0.0, 1 + self._scatter.within(step_number))
 
     def sensed(self, p0: float, t0: float, mass_flow: float) -> tuple[float, float]:
         """The pressure at the wall tap and the temperature of the probe."""

@@ -7,6 +7,8 @@ from copy import deepcopy
 from typing import Any
 
 from acquisition.bench import BenchFile
+from analysis import InputError
+from simulators import SIMULATORS
 
 _SIGNALS = {"pulses": "", "second_pulses": ".second", "lf_pulses": ".lf"}
 _CHANNEL_TABLES = {"keysight-34970a": "probes", "modbus-sensors": "channels", "ascii-profile": "channels"}
@@ -101,8 +103,13 @@ def instrument_table(file: BenchFile, instrument: str) -> Any:
             continue
         if group := _CHANNEL_TABLES.get(entry.driver):
             derived.setdefault(group, {})[sensor.channel] = place
-        else:
+        elif "position" in SIMULATORS[entry.driver].Settings.model_fields:
             derived |= place
+        else:
+            raise InputError(
+                f"sensors.{name}: a simulated {entry.driver} cannot measure at '{place['position']}' of the "
+                "loop. For the simulation, put this sensor on another instrument, such as a modbus-sensors."
+            )
     for name, position in file.loop.positions.items() if file.loop else ():
         for key, suffix in _SIGNALS.items():
             counter, _, wired = (getattr(position, key) or "").partition(":")

@@ -72,6 +72,14 @@ def test_mistakes_name_the_file_and_the_key(simulate, changes, message):
         simulate(changes)
 
 
+def test_a_sensor_that_cannot_sit_on_the_loop_is_named(tmp_path):
+    bench = load_bench(Lab(tmp_path, "meter").bench({"sensors.p.instrument": "plc"}).bench_path)
+    with pytest.raises(
+        InputError, match=r"bench\.toml: sensors\.p: a simulated modbus-control cannot measure"
+    ):
+        simulation.SimulatedBench(bench, simulation.simulation_of(bench))
+
+
 def test_a_driver_without_a_simulator_is_refused(simulate, monkeypatch):
     known = {driver: kind for driver, kind in simulation.SIMULATORS.items() if driver != "huber"}
     monkeypatch.setattr(simulation, "SIMULATORS", known)

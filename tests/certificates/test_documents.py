@@ -143,6 +143,7 @@ def test_a_meter_as_found_and_as_left(adjusted, valid):
     assert item.numbers("gascal_flowRangeMax", "m**3/s") == approx([4000 / 3600])
     assert item.numbers("gascal_pulseConstant", "1/l") == approx([0.24])
     assert item.numbers("gascal_diameter", "mm") == approx([300])
+    assert left.numbers("basic_temperatureMin", "degC") == [approx(20, abs=0.3)]  # the simulated room
     # The CMC is 0.154 %, which ordinary rounding would print as 0.15 %.
     assert all(0.154 <= point.expanded_uncertainty_pct < 0.16 for point in meter.points)
     assert all(f"{point.error_pct:+.2f} 0.16 " in pdf.text for point in meter.points)

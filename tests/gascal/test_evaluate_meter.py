@@ -109,7 +109,7 @@ def test_the_limits_are_printed_as_they_were_applied(tmp_path):
     rules = (RULES_FOLDER / "oiml-r137-1.toml").read_text(encoding="utf-8")
     rules = re.sub(r"\{ lower = .*\}", '{ lower = "0.25 %", upper = "0.25 %" }', rules)
     (tmp_path / "own.toml").write_text(rules, encoding="utf-8")
-    flags = "--rules", tmp_path / "own.toml", "--qmin", "32.5 m3/h", "--in-service"
+    flags = "--rules", tmp_path / "own.toml", "--qmin", "32.5 m3/h", "--qt", "130 m3/h", "--in-service"
     text = printed(table(tmp_path, u=0.01), *flags)
     assert "+0.410 0.020 0.25 FAIL" in text and ", limits in service" in text
     assert re.search(r"all \+0\.\d+ \S+ 0\.4 \S+ PASS", text)  # the WME's own verdict

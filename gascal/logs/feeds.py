@@ -51,14 +51,15 @@ class Feed:
         """None for an empty cell."""
         name = self.names[part]
         raw, value = str(row.texts[name]), row.numbers[name]
+        holds = self.hold and part == "column"
         if not raw:
-            return self._held[1] if self._held and time - self._held[0] <= self.hold else None
+            return self._held[1] if holds and self._held and time - self._held[0] <= self.hold else None
         if math.isnan(value):
             cell = Cell(self.number, raw, None, fault=f"the log has '{raw}' in row {row.number}")
         else:
             cell, width = Cell(self.number, raw, value + 0.0), self._width(value)
             self._finest[width] = min(row.steps[name], self._finest.get(width, math.inf))
-        if self.hold and part == "column":
+        if holds:
             self._held = time, cell
         return cell
 
@@ -152,9 +153,9 @@ class Feeds:
                 if feed.unit.si != feed.si:
                     found, wanted = ("gauge", "absolute") if feed.unit.gauge else ("absolute", "gauge")
                     problems.append(
-                        f"{table.place()}, column {name}: {feed.unit.symbol} is {found}, and "
-                        f"{feed.key} must be "
-                        f"{wanted}. Correct its unit in the mapping, or its quantity in the bench file."
+                        f"{table.place()}, column {name}: {feed.unit.symbol} is {found}, and {feed.key} "
+                        f"must be {wanted}. Correct its unit in the mapping, or its quantity in the bench "
+                        "file."
                     )
         return problems
 

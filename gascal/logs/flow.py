@@ -177,9 +177,8 @@ class FlowSorter(LapSorter):
         if max(distances(nearest)) > 1:
             found = ", ".join(format_quantity(value or 0.0, kind, 5) for kind, value in state.items())
             raise InputError(
-                f"{rows}: {found} is no point of the plan; the nearest is {nearest}. Check the units. "
-                "Or add the "
-                "point, widen the plan's settling tolerances, or leave these rows out."
+                f"{rows}: {found} is no point of the plan; the nearest is {nearest}. Check the units. Or add "
+                "the point, widen the plan's settling tolerances, or leave these rows out."
             )
         return nearest
 
@@ -198,9 +197,8 @@ class FlowSorter(LapSorter):
             )
         if len(used) > 1 and not all(self._meters[name].position.valve for name in used):
             raise InputError(
-                f"{laps[0].rows}: {' and '.join(used)} count together. If they are in parallel, give "
-                "each position a "
-                "valve in the bench file. If in series, name one in the plan's references."
+                f"{laps[0].rows}: {' and '.join(used)} count together. If they are in parallel, give each "
+                "position a valve in the bench file. If in series, name one in the plan's references."
             )
         return used
 
@@ -210,13 +208,10 @@ class FlowSorter(LapSorter):
             raise InputError(
                 f"{laps[0].rows}: the laps of a point need the same open nozzles. Leave the others out."
             )
-        references = (
-            self._references(laps)
-            if self._meters
-            else tuple(self._candidates)
-            if self._setup.primary
-            else nozzles
-        )
+        if self._meters:
+            references = self._references(laps)
+        else:
+            references = tuple(self._candidates) if self._setup.primary else nozzles
         duration = median([lap.duration for lap in laps if lap.duration] or [self._plan.laps.longest])
         return Route(references=references, duration_s=duration, nozzles=nozzles)
 
@@ -225,9 +220,8 @@ class FlowSorter(LapSorter):
             if not lap.watched:
                 if self._plan.laps.line_pack == "correct":
                     raise InputError(
-                        f"{lap.rows}: the plan corrects for line pack, which needs p and t at the "
-                        "start and the end of "
-                        'a lap. Map those, or set laps.line_pack = "uncertainty".'
+                        f"{lap.rows}: the plan corrects for line pack, which needs p and t at the start and "
+                        'the end of a lap. Map those, or set laps.line_pack = "uncertainty".'
                     )
                 yield "The log does not show that pressure and temperature kept within their drift limits."
             if isinstance(self._setup.primary, Tank) and 1 in (lap.parts["before"], lap.parts["after"]):
@@ -253,11 +247,8 @@ class FlowSorter(LapSorter):
         return routes
 
     def _of_meters(self, setup: MeterSetup, store: Store | None) -> dict[str, Any]:
-        place, bench, simulated = (
-            str(self.procedure.plan_path),
-            self.procedure.bench,
-            self.bench.simulation is not None,
-        )
+        place, bench = str(self.procedure.plan_path), self.procedure.bench
+        simulated = self.bench.simulation is not None
         self.findings += [*review.review_ranges(setup, place), *review.review_evaluation(setup, place)]
         as_found = {m.serial: find_as_found(m, store, simulated) for m in setup.plan.meters if m.as_found}
         self.links += [(AS_FOUND, found.run_id) for found in as_found.values()]

@@ -58,13 +58,8 @@ class _Batch:
     def __init__(
         self, mapping: Path, files: dict[str, Path | None], again: str, override: str, file: IO[bytes]
     ) -> None:
-        self._path, self._files, self._again, self._override, self._file = (
-            mapping,
-            files,
-            again.strip(),
-            override,
-            file,
-        )
+        self._path, self._files, self._file = mapping, files, file
+        self._again, self._override = again.strip(), override
         self._mapping, self._text = load_mapping(mapping), read_text(mapping)
         self.drafts: dict[str, tuple[Draft, WholeRun]] = {}
 

@@ -110,9 +110,9 @@ class LapSorter(Sorter[Lap]):
         )
         if counter.runs_with_the_rows != (timer is None or timer.runs_with_the_rows):
             self.object(
-                f"{key}: pulses and time must cover the same window. A total over a lap's rows goes "
-                "with the rows' "
-                "times or with a total of time; any other count needs the lap's length in counters.time."
+                f"{key}: pulses and time must cover the same window. A total over a lap's rows goes with the "
+                "rows' times or with a total of time; any other count needs the lap's length in "
+                "counters.time."
             )
         feed = timer.feed if timer else self.feeds.add_derived(signal.address("time"), Kind.TIME)
         self._windows.append(_Window(counter, timer, feed))
@@ -229,11 +229,9 @@ class LapSorter(Sorter[Lap]):
             for part, cells in lap.ends.items():
                 time = lap.ended + lap.duration * (part in ("end", "after"))
                 self.spool.add(MEASURING if part in ("start", "end") else part, time, cells)
-            lap.watched, lap.ended, lap.ends = (
-                lap.duration * (lap.parts[MEASURING] > 1),
-                lap.ended + lap.duration,
-                {},
-            )
+            lap.watched = lap.duration * (lap.parts[MEASURING] > 1)
+            lap.ended += lap.duration
+            lap.ends = {}
         self.spool.add("counts", lap.ended, counts)
         if lap.parts[MEASURING]:
             room = {self.sensors[self.roles[role]].number for role in ROOM_ROLES} if self._in_room else ()

@@ -77,9 +77,8 @@ class RowReader:
             raise InputError("this is no time between 1970 and 2200. Correct it, or leave the row out.")
         if time < earlier:
             raise InputError(
-                f"the time goes back from {timestamp(earlier)} to {timestamp(time)}. Sort the rows by "
-                "time, or "
-                "check time.zone."
+                f"the time goes back from {timestamp(earlier)} to {timestamp(time)}. Sort the rows by time, "
+                "or check time.zone."
             )
         return time
 
@@ -95,10 +94,8 @@ class RowReader:
                 raise error.at(f"{table.place(row.number)}, column {self._mapping.time.column}") from None
             texts = row.texts
             part = self._parts.get(texts[self._phase].casefold(), SETTLING) if self._phase else MEASURING
-            point, own = (
-                tuple([texts[name] for name in self._point]),
-                [texts[name] for name in self._innermost],
-            )
+            point = tuple([texts[name] for name in self._point])
+            own = [texts[name] for name in self._innermost]
             label: tuple[str, ...] | None
             if own:
                 label = (*point, *own) if any(own) else None

@@ -133,8 +133,7 @@ class Sorter(ABC, Generic[StretchT]):
             if row.texts[name] and not same_serial(row.texts[name], serial):
                 raise InputError(
                     f"column {name}: the log is of '{row.texts[name]}', and the plan of '{serial}'. "
-                    "Name its own "
-                    "plan, or leave these rows out."
+                    "Name its own plan, or leave these rows out."
                 )
 
     def read(self, table: TableStream) -> None:
@@ -149,9 +148,8 @@ class Sorter(ABC, Generic[StretchT]):
                 self.stretches += [stretch] if stretch else []
                 if len(self.stretches) > _MOST_STRETCHES:
                     raise InputError(
-                        f"{table.place()}: it has over {_MOST_STRETCHES} laps or points. Say how its "
-                        "rows belong "
-                        "together, with rows.point, rows.lap or rows.phase."
+                        f"{table.place()}: it has over {_MOST_STRETCHES} laps or points. Say how its rows "
+                        "belong together, with rows.point, rows.lap or rows.phase."
                     )
             current = self.spool.stretches[-1]
             current.last_row, current.ended = logged.row.number, logged.time

@@ -39,11 +39,15 @@ _COARSEST_CONSTANT = 1e-3
 
 @dataclass
 class _Point(Stretch):
-    """`unrest` has each reference that was watched for long enough: None if steady, or else why not."""
+    """`unrest` has each reference that was watched for long enough: None if steady, or else why not.
+
+    `bursts` has the cells before each burst that stands in one row.
+    """
 
     latest: dict[int, Cell] = field(default_factory=dict)
     unrest: dict[Kind, str | None] = field(default_factory=dict)
     pulses: int | None = None
+    bursts: set[tuple[Cell, ...]] = field(default_factory=set)
 
 
 class VcdSorter(Sorter[_Point]):
@@ -157,6 +161,8 @@ class VcdSorter(Sorter[_Point]):
             [*self.sensor_cells(logged, end), *cells_of(self._readings, row, end, time)]
             for end in _BURST[::2]
         )
+        if before and after:
+            point.bursts.add(tuple(before))
         if before or after:
             for own, found in zip(_BURST, (before, cells, after), strict=True):
                 self.spool.add(own, time, found)
@@ -187,8 +193,8 @@ class VcdSorter(Sorter[_Point]):
         )
 
     def _notes(self, found: list[_Point]) -> Iterator[tuple[str, Mapping[str, Any]]]:
-        if pulses := found[-1].pulses:
-            yield "burst", {"pulses": pulses}
+        if pulses := [each.pulses for each in found if each.pulses]:
+            yield "burst", {"pulses": pulses[-1]}
         sampled = any(each.parts[MEASURING] for each in found)
         for kind in self._kinds:
             verdicts = [each.unrest[kind] for each in found if kind in each.unrest]
@@ -212,10 +218,11 @@ class VcdSorter(Sorter[_Point]):
         for planned, neighbours in groupby(points, self._set_point):
             together = list(neighbours)
             for found in [together] if alone else [[each] for each in together]:
-                sampled, burst = (
-                    any(each.parts[MEASURING] for each in found),
-                    any(each.pulses for each in found),
-                )
+                sampled = any(each.parts[MEASURING] for each in found)
+                burst = any(each.pulses for each in found)
+                if sum(len(each.bursts) for each in found) > 1:
+                    rows = f"{found[0].first_row} to {found[-1].last_row}"
+                    self.warn(f"Rows {rows} of the log hold several bursts at one point. The last counts.")
                 done = any(each.step == planned.step for each in self.placed)
                 for_volume = burst and self._plan.volume_check.enabled and planned is self._plan.centre
                 if sampled or (by_volumes and not (done and for_volume)):

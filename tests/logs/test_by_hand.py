@@ -271,3 +271,34 @@ def test_a_tank_from_one_row(example):
         "incomplete",
         ["The log does not show that the tank had settled."],
     )
+
+
+BURST = "100,1000.0000,1010.0000,5000.0000,5453.3706"
+
+
+def with_centre(example, *bursts):
+    """The example's centre point once for each burst: pulses, and Vm and Vb before and after."""
+    vcd, centre = example("vcd"), "2026-03-17 09:09,1000001,42.0117,15.003,45.3378,,,,,,"
+    return vcd.replace(centre + BURST, "\n".join(centre + burst for burst in bursts))
+
+
+@pytest.mark.parametrize("bursts", [(BURST, ",,,,"), (",,,,", BURST)])
+def test_a_burst_counts_in_any_row_of_its_point(example, bursts):
+    assert with_centre(example, *bursts).result()["devices"][0]["volume_check"]["verdict"] == "pass"
+
+
+@pytest.mark.parametrize("rows", [{}, {"rows.point": "p ref"}])
+def test_of_two_bursts_the_last_counts_with_a_warning(example, rows):
+    vcd = with_centre(example, BURST, "200,1010.0000,1030.0000,5453.3706,6360.1118").change(mapping=rows)
+    result = vcd.result()
+    check = result["devices"][0]["volume_check"]
+    assert (check["pulses"], check["measured_volume_m3"], check["verdict"]) == (200, 20, "pass")
+    assert any("Rows 6 to 7 of the log hold several bursts" in each for each in result["warnings"])
+
+
+def test_a_held_value_is_no_reading_before_a_burst(example):
+    held = {"column": "p ref", "before": "p0", "unit": "bar", "hold": "1 h"}
+    vcd = example("vcd").change(mapping={"sensors.p": held})
+    vcd.write(vcd.log.read_text(encoding="utf-8").replace("\n", ",p0\n", 1))
+    with_hold = vcd.result()["logs"][0]["readings"]
+    assert with_hold == vcd.change(mapping={"sensors.p.hold": DELETE}).result()["logs"][0]["readings"]

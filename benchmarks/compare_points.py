@@ -28,7 +28,7 @@ for related in (False, True):
 
 for bias in (0.003, 0.005, 0.008):
     found = compare_points(simulate(2, POINTS // 4, related=True, bias=bias), traceability=RELATED)
-    *others, biased = found.laboratories
+    *others, biased = found.labs
     total = len(found.points)
     print(
         f"Bias {100 * bias:.1f} %: En > 1 at {100 - biased.to_reference.within_1_pct:.1f} % of points, "

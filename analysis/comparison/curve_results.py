@@ -99,11 +99,11 @@ class LabStanding(Result):
     """Over the points that have a reference value. The two uncertainties are expanded, and are means."""
 
     lab: str
-    points: int
+    count: int
     acceptable: int
     warning: int
     unacceptable: int
-    excluded: int
+    times_excluded: int
     largest_en: float
     mean_deviation_pct: float
     expanded_uncertainty_pct: float

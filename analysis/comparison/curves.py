@@ -146,11 +146,13 @@ def _standings(labs: Sequence[str], points: Sequence[HarmonisedPoint]) -> Iterat
             grades = Counter(each.grade for each in own)
             yield LabStanding(
                 lab=lab,
-                points=len(own),
+                count=len(own),
                 acceptable=grades["acceptable"],
                 warning=grades["warning"],
                 unacceptable=grades["unacceptable"],
-                excluded=sum(lab in point.excluded for point in points if point.reference_pct is not None),
+                times_excluded=sum(
+                    lab in point.excluded for point in points if point.reference_pct is not None
+                ),
                 largest_en=max(each.en or 0.0 for each in own),
                 mean_deviation_pct=fmean(each.deviation_pct or 0.0 for each in own),
                 expanded_uncertainty_pct=fmean(each.expanded_uncertainty_pct for each in own),

@@ -4,16 +4,23 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
-from analysis.comparison.consensus import Grade, grade
+from analysis.comparison.consensus import grade
+from analysis.comparison.nozzle_results import (
+    CdEquivalence,
+    CdGrades,
+    LabOffset,
+    NozzleComparison,
+    NozzleReference,
+)
 from analysis.exceptions import InputError, refuse
 from analysis.fitting.curve import RANGE_MARGIN
 from analysis.nozzle import CdFit, CdFitSettings, fit_cd, transition_reynolds
 from analysis.nozzle.calibration import CdBandPoint
-from analysis.results import Result
 from analysis.uncertainty import Source, Uncertain, covariance_matrix
 from analysis.uncertainty.propagation import Array
 
@@ -22,6 +29,8 @@ U_BASE = 2e-4
 _BAND_POINTS = 81
 # Of a variance: with less than this share left, the fit has taken up all of it.
 _NOTHING_LEFT = 1e-10
+# An offset whose u is this many times that of a result leaves its laboratory as good as untested.
+_UNTESTED = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,74 +42,6 @@ class ReportedCd:
     reynolds: float
     cd: float
     u: float
-
-
-class CdEquivalence(Result):
-    """Percentages are relative. The grade is that of `en`."""
-
-    lab: str
-    reynolds: float
-    cd: float
-    u_pct: float
-    reference_cd: float
-    deviation_pct: float
-    u_deviation_pct: float
-    en: float
-    en_without_covariance: float
-    grade: Grade
-
-
-class LabOffset(Result):
-    """The constant by which all of a laboratory's points lie above the curve, fitted along with it."""
-
-    lab: str
-    offset_pct: float
-    u_offset_pct: float
-    en: float
-
-
-class NozzleReference(Result):
-    """`results` are in the order given. `missing` lists the laboratories without a result for this nozzle."""
-
-    nozzle: str
-    a: float
-    b_lam: float
-    u_b_lam: float
-    b_lam_without_covariance: float
-    transition_reynolds: float
-    chi2: float
-    dof: int
-    p_value: float
-    consistent: bool
-    missing: tuple[str, ...]
-    results: tuple[CdEquivalence, ...]
-    offsets: tuple[LabOffset, ...]
-    band: tuple[CdBandPoint, ...]
-
-
-class CdGrades(Result):
-    """`lab` is None for all laboratories together."""
-
-    lab: str | None
-    count: int
-    acceptable: int
-    warning: int
-    unacceptable: int
-    acceptable_pct: float
-    largest_en: float
-    largest_deviation_pct: float
-
-
-class NozzleComparison(Result):
-    a_from: Literal["theory", "fitted", "given"]
-    kappa: float | None
-    u_installation_pct: float
-    u_base_pct: float
-    nozzles: tuple[NozzleReference, ...]
-    labs: tuple[CdGrades, ...]
-    summary: CdGrades
-    largest_covariance_effect: float
-    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -155,8 +96,39 @@ def _band(fit: CdFit) -> Iterator[CdBandPoint]:
         yield CdBandPoint(reynolds=reynolds, cd=cd.value, expanded_uncertainty_pct=200 * cd.u / cd.value)
 
 
+def _overlapping(rows: Sequence[ReportedCd]) -> list[list[str]]:
+    """The laboratories in groups, by rising Re. No range of Re reaches from one group to the next."""
+    spans = sorted(
+        (min(own := [row.reynolds for row in rows if row.lab == lab]), max(own), lab)
+        for lab in {row.lab for row in rows}
+    )
+    groups: list[list[str]] = []
+    reach = 0.0
+    for low, high, lab in spans:
+        if low > reach * (1 + RANGE_MARGIN):
+            groups.append([])
+        groups[-1].append(lab)
+        reach = max(reach, high)
+    return groups
+
+
+def _untested(rows: Sequence[ReportedCd], found: _Residuals, u_installation: float) -> list[str]:
+    """Those that are alone in their range of Re, where the fit would take up a bias and leave d small."""
+    u_offsets = {each.lab: each.u_offset_pct / 100 for each in _offsets(rows, found)}
+    largest = {row.lab: math.hypot(row.u, u_installation) for row in sorted(rows, key=lambda row: row.u)}
+    return [
+        lab
+        for lab, *others in _overlapping(rows)
+        if not others and u_offsets.get(lab, math.inf) > _UNTESTED * largest[lab]
+    ]
+
+
 def _reference(
-    rows: Sequence[ReportedCd], labs: Sequence[str], found: _Residuals, plain: _Residuals
+    rows: Sequence[ReportedCd],
+    labs: Sequence[str],
+    found: _Residuals,
+    plain: _Residuals,
+    untested: Sequence[str],
 ) -> NozzleReference:
     fit = found.fit
     results = [
@@ -170,7 +142,7 @@ def _reference(
             u_deviation_pct=100 * u / (row.cd - residual),
             en=en,
             en_without_covariance=plain_en,
-            grade=grade(en),
+            grade="inconclusive" if row.lab in untested and grade(en) == "acceptable" else grade(en),
         )
         for row, residual, u, en, plain_en in zip(
             rows, fit.residuals, found.u, found.en, plain.en, strict=True
@@ -204,22 +176,27 @@ def _grades(lab: str | None, results: Sequence[CdEquivalence]) -> CdGrades:
         acceptable=counts["acceptable"],
         warning=counts["warning"],
         unacceptable=counts["unacceptable"],
+        inconclusive=counts["inconclusive"],
         acceptable_pct=100 * counts["acceptable"] / len(own),
         largest_en=max(each.en for each in own),
         largest_deviation_pct=max((each.deviation_pct for each in own), key=abs),
     )
 
 
-def _doubts(rows: Sequence[ReportedCd]) -> Iterator[str]:
-    spans = {
-        lab: [row.reynolds for row in rows if row.lab == lab] for lab in dict.fromkeys(r.lab for r in rows)
-    }
-    for lab, own in spans.items():
-        low, high = min(own) * (1 - RANGE_MARGIN), max(own) * (1 + RANGE_MARGIN)
-        if not any(min(other) <= high and low <= max(other) for name, other in spans.items() if name != lab):
-            numbers = ", ".join(str(n) for n, row in enumerate(rows, 1) if row.lab == lab)
-            yield f"{lab} (No. {numbers}) has no overlap in Re with any other, so only the model links them."
-        if repeated := [f"{re:.6g}" for re, count in Counter(own).items() if count > 1]:
+def _doubts(rows: Sequence[ReportedCd], untested: Sequence[str]) -> Iterator[str]:
+    for below, above in pairwise(_overlapping(rows)):
+        yield (
+            f"There is no overlap in Re between {', '.join(below)} and {', '.join(above)}, so only the model "
+            "links them."
+        )
+    for lab in untested:
+        yield (
+            f"The curve would follow a bias of {lab}, so a small d or En proves no agreement. Go by its "
+            "offset and that offset's U, or add results in its range of Re."
+        )
+    repeats = Counter((row.lab, row.reynolds) for row in rows)
+    for lab in dict.fromkeys(row.lab for row in rows):
+        if repeated := [f"{re:.6g}" for (own, re), count in repeats.items() if own == lab and count > 1]:
             yield f"{lab} has several results at Re = {', '.join(repeated)}. They count as repeats."
 
 
@@ -256,8 +233,9 @@ def compare_nozzles(
             plain = _residuals(rows, 0.0, u_installation, settings)
         except InputError as error:
             raise error.at(f"Nozzle {nozzle}") from None
-        nozzles.append(_reference(rows, labs, found, plain))
-        warnings += [f"Nozzle {nozzle}: {text}" for text in (*found.fit.warnings, *_doubts(rows))]
+        untested = _untested(rows, found, u_installation)
+        nozzles.append(_reference(rows, labs, found, plain, untested))
+        warnings += [f"Nozzle {nozzle}: {text}" for text in (*found.fit.warnings, *_doubts(rows, untested))]
     every = [each for nozzle in nozzles for each in nozzle.results]
     return NozzleComparison(
         a_from=a if isinstance(a, str) else "given",

@@ -97,7 +97,7 @@ class GrandSummary(Result):
 class PointComparison(Result):
     reference_lab: str | None
     points: tuple[ComparedPoint, ...]
-    laboratories: tuple[LabSummary, ...]
+    labs: tuple[LabSummary, ...]
     travel_checks: tuple[TravelCheck, ...]
     summary: GrandSummary
     inputs: tuple[str, ...] = ()

@@ -260,7 +260,7 @@ def compare_points(
     return PointComparison(
         reference_lab=reference_lab,
         points=points,
-        laboratories=tuple(_lab_summary(lab, points) for lab in labs),
+        labs=tuple(_lab_summary(lab, points) for lab in labs),
         travel_checks=tuple(sorted(_travel_checks(compared), key=lambda check: labs.index(check.lab))),
         summary=_grand_summary(points),
         warnings=tuple(warnings),

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import get_args
 
 from analysis.conformity.meter import Meter
 from analysis.conformity.review import range_row
-from analysis.conformity.rules import RuleSet, shipped_rules
+from analysis.conformity.rules import Preset, RuleSet, shipped_rules
 from analysis.exceptions import InputError
 
-PRESETS = ("seven", "en12261", "oiml-r137", "oiml-r140", "aga9")
+PRESETS = get_args(Preset)
 
 _FIXED = {"seven": (1.0, 0.7, 0.55, 0.4, 0.25, 0.1, 0.05), "oiml-r140": (1.0, 0.7, 0.4, 0.25, 0.1, 0.05)}
 # A listed flow this close to Qmin gives way to it: plates round Qmin, as in 32 of 650 m3/h.

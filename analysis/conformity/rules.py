@@ -16,6 +16,7 @@ from analysis.units import fields
 RULES_FOLDER = Path(__file__).parent / "rule_sets"
 
 Zone = Literal["lower", "upper"]
+Preset = Literal["seven", "en12261", "oiml-r137", "oiml-r140", "aga9"]
 
 
 def _at_most(highest: float) -> AfterValidator:
@@ -101,7 +102,7 @@ class RuleSet(fields.Table):
     ratio_tolerance: Small | None = None
     flow_tolerance: Annotated[fields.Ratio, _at_most(0.1)] = FLOW_TOLERANCE
     same_sign_limit: Small | None = None
-    preset: Literal["seven", "en12261", "oiml-r137", "oiml-r140", "aga9"] | None = None
+    preset: Preset | None = None
     mpe: tuple[Mpe, ...] = Field(min_length=1)
     ranges: tuple[FlowRange, ...] = Field(min_length=1)
     wme: WmeRule = WmeRule()

@@ -5,14 +5,10 @@ from collections.abc import Iterator, Sequence
 from analysis import InputError
 from analysis.comparison.combinations import CombinationComparison, LapError, compare_combinations
 from analysis.meter.fits import HOUR
-from gascal.comparisons.columns import (
-    ERROR,
-    FLOW,
-    PRESSURE,
-)
 from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, refuse_gaps
 from gascal.comparisons.matching import by_set_point
 from gascal.tables.columns import Column
+from gascal.tables.usual_columns import ERROR, FLOW, PRESSURE
 from procedures import RunResult
 from procedures.meter.result import MeterRunResult
 

@@ -12,15 +12,6 @@ from analysis.exceptions import refuse
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.units import Kind, format_quantity
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.columns import (
-    ERROR,
-    FLOW,
-    LAB,
-    PRESSURE,
-    REPEAT,
-    REYNOLDS,
-    UNCERTAINTIES,
-)
 from gascal.comparisons.entries import (
     Entries,
     Entry,
@@ -34,6 +25,7 @@ from gascal.comparisons.entries import (
 from gascal.comparisons.matching import by_label, levels
 from gascal.comparisons.meter_runs import feedback_notes, own_error_pct, own_u
 from gascal.tables.columns import Column
+from gascal.tables.usual_columns import CMC, ERROR, FLOW, LAB, PRESSURE, REPEAT, REYNOLDS, UNCERTAINTIES
 from procedures import RunResult
 from procedures.meter.result import MeterRunResult
 
@@ -44,9 +36,9 @@ _COLUMNS = (
     replace(REYNOLDS, required=True),
     ERROR,
     *UNCERTAINTIES,
-    Column("cmc", Kind.RATIO, (), False, (1e-9, 0.5), may_be_empty=True),
+    CMC,
     replace(FLOW, may_be_empty=True),
-    Column("density", Kind.DENSITY, ("rho",), False, (0.01, 1e3), may_be_empty=True),
+    Column("density", Kind.DENSITY, ("rho",), required=False, plausible=(0.01, 1e3), may_be_empty=True),
     REPEAT,
 )
 _SHARED_SOURCE = "traceability to "

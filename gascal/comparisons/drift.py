@@ -12,13 +12,9 @@ from analysis.comparison.drift import CalibratedValue, Drift, analyse_drift
 from analysis.exceptions import refuse
 from analysis.fitting.curve import RANGE_MARGIN
 from analysis.uncertainty import Source, Uncertain
-from gascal.comparisons.columns import (
-    ERROR,
-    REYNOLDS,
-    UNCERTAINTIES,
-)
 from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, refuse_gaps, require_u
 from gascal.tables.columns import Column
+from gascal.tables.usual_columns import ERROR, REYNOLDS, UNCERTAINTIES
 
 _COLUMNS = (
     Column("standard", None, ("meter", "serial")),

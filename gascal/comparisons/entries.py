@@ -9,9 +9,9 @@ from pathlib import Path
 from acquisition import Store, default_location
 from analysis import InputError
 from analysis.exceptions import refuse
-from gascal.comparisons.columns import LAB
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.table import read_table
+from gascal.tables.usual_columns import LAB, standard_uncertainties
 from procedures import RunResult, result_of
 
 _SQLITE = b"SQLite format 3\0"
@@ -86,16 +86,13 @@ def is_database(path: Path) -> bool:
 
 def table_entries(path: Path, columns: Sequence[Column], options: TableOptions) -> Entries:
     table = read_table(path, columns, options)
-    if "u" in table and "U" in table:
-        raise InputError(f"{path}: there are columns u and U. Keep one.")
+    numeric = {name: column for name, column in table.numbers.items() if name != "U"}
+    if uncertainties := standard_uncertainties(table):
+        numeric["u"] = uncertainties
     texts = [column.name for column in columns if column.kind is None and column.name in table]
     rows = []
     for index in range(len(table.rows)):
-        numbers = {
-            name: column[index] for name, column in table.numbers.items() if not math.isnan(column[index])
-        }
-        if "U" in numbers:
-            numbers["u"] = numbers.pop("U") / 2
+        numbers = {name: column[index] for name, column in numeric.items() if not math.isnan(column[index])}
         labels = {name: " ".join(table.texts[name][index].split()) for name in texts}
         rows.append(Entry(table.place(index), labels, numbers))
     needed = [
@@ -180,6 +177,16 @@ def read_entries(
     results = stored_results(sources, procedure)
     several = len(sources.files) + len(sources.runs) > 1
     parts = [table_entries(path, columns, sources.options) for path in tables]
+    unnamed = [
+        path for path, part in zip(tables, parts, strict=True) if per_file.name not in part.rows[0].labels
+    ]
+    what, stems = "laboratory" if per_file is LAB else per_file.name, [path.stem for path in unnamed]
+    refuse(
+        f"{path}: another file is named '{path.stem}' too, which would make them one {what}. Rename one, or "
+        f"add a column '{per_file.name}'."
+        for index, path in enumerate(unnamed)
+        if per_file in columns and path.stem in stems[:index]
+    )
     rows = [
         replace(row, labels={per_file.name: path.stem, **row.labels})
         if several and per_file in columns
@@ -188,7 +195,6 @@ def read_entries(
         for row in part.rows
     ]
     if per_file in columns and any(per_file.name not in row.labels for row in rows):
-        what = "laboratory" if per_file is LAB else per_file.name
         raise InputError(
             f"{tables[0]}: no column '{per_file.name}' was found. Add it, or give one file per {what}."
         )

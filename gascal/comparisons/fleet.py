@@ -11,21 +11,12 @@ from analysis import InputError
 from analysis.comparison.fleet import ConverterTest, UncountedTest
 from analysis.exceptions import refuse
 from analysis.uncertainty import Source, Uncertain
-from analysis.units import Kind
 from analysis.vcd.curve import evaluate_points
 from analysis.vcd.limits import Conditions, Limits
 from analysis.vcd.points import Point, point_from_error
-from gascal.comparisons.columns import (
-    UNCERTAINTIES,
-)
-from gascal.comparisons.entries import (
-    Entry,
-    Sources,
-    is_database,
-    stored_results,
-    table_entries,
-)
+from gascal.comparisons.entries import Entry, Sources, is_database, stored_results, table_entries
 from gascal.tables.columns import Column
+from gascal.tables.usual_columns import ERROR, UNCERTAINTIES, P, T
 from procedures import RunResult, result_of
 from procedures.vcd.result import VcdResult
 
@@ -33,9 +24,9 @@ _COLUMNS = (
     Column("model"),
     Column("serial", None, ("unit", "device")),
     Column("date", required=False, may_be_empty=True, dated=True),
-    Column("p", Kind.PRESSURE, ("pressure",), True, (1e4, 1e8), may_be_empty=True),
-    Column("t", Kind.TEMPERATURE, ("temperature",), True, (173.15, 423.15)),
-    Column("error", Kind.RATIO, (), True, (-0.5, 0.5), may_be_empty=True),
+    replace(P, required=True, may_be_empty=True),
+    T,
+    replace(ERROR, aliases=(), may_be_empty=True),
     *(replace(column, may_be_empty=True) for column in UNCERTAINTIES),
 )
 # Two visits to one set-point differ by up to twice a plan's default tolerance.

@@ -5,13 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from analysis.comparison.nozzles import NozzleComparison, ReportedCd, compare_nozzles
+from analysis.comparison.nozzle_results import NozzleComparison
+from analysis.comparison.nozzles import ReportedCd, compare_nozzles
 from analysis.exceptions import refuse
 from analysis.nozzle import CdFitSettings
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.columns import (
-    LAB,
-)
 from gascal.comparisons.entries import (
     Entries,
     Entry,
@@ -24,6 +22,7 @@ from gascal.comparisons.entries import (
 )
 from gascal.tables.columns import Column
 from gascal.tables.nozzle import CD_COLUMNS
+from gascal.tables.usual_columns import LAB
 from procedures import RunResult
 from procedures.nozzle.result import NozzleRunResult
 
@@ -52,6 +51,17 @@ def _places(rows: Sequence[Entry]) -> str:
     return rows[0].place + (f" to {rows[-1].place}" if len(rows) > 1 else "")
 
 
+def _other_throats(rows: Sequence[Entry]) -> Iterator[str]:
+    firsts: dict[str, Entry] = {}
+    for row in (row for row in rows if "throat" in row.numbers):
+        first = firsts.setdefault(row.labels["nozzle"], row)
+        if abs(row.numbers["throat"] / first.numbers["throat"] - 1) > 1e-9:
+            yield (
+                f"{row.place}: the throat diameter is not that of {first.place}, so the two Cd do not "
+                "compare. Convert one in a table, by the square of the diameters' ratio."
+            )
+
+
 def _usable(entries: Entries, u_base: float) -> Entries:
     """A database may hold nozzles that never travelled. In a table, such a one is more likely misspelt."""
     notes = [
@@ -78,18 +88,7 @@ def _usable(entries: Entries, u_base: float) -> Entries:
     )
     notes += [f"Nozzle {name} is left out: only one laboratory has measured it." for name in alone]
     rows = [row for row in rows if row.labels["nozzle"] not in alone]
-    throats: dict[str, Entry] = {}
-    refuse(
-        f"{row.place}: the throat diameter is not that of {first.place}, so the two Cd do not compare. "
-        "Convert one in a table, by the square of the diameters' ratio."
-        for row in rows
-        if "throat" in row.numbers
-        and abs(
-            row.numbers["throat"] / (first := throats.setdefault(row.labels["nozzle"], row)).numbers["throat"]
-            - 1
-        )
-        > 1e-9
-    )
+    refuse(_other_throats(rows))
     refuse(
         f"{row.place}: u = {100 * row.numbers['u']:.3g} % is not above the base term of {100 * u_base:g} %, "
         "which is part of it. Correct u, or lower --u-base."

@@ -11,29 +11,17 @@ from analysis import InputError
 from analysis.comparison.lab_results import LabResult, long_term_uncertainty
 from analysis.comparison.point_results import PointComparison
 from analysis.comparison.points import compare_points
-from analysis.units import Kind
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.columns import (
-    LAB,
-    POINT_COLUMNS,
-    REPEAT,
-)
-from gascal.comparisons.entries import (
-    Entry,
-    Sources,
-    read_entries,
-    refuse_duplicates,
-    relabelled,
-)
+from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, relabelled
 from gascal.comparisons.matching import Matched, flow_warnings, match_points
 from gascal.comparisons.meter_runs import feedback_notes, lap_rows
 from gascal.comparisons.study import Participant, Study, Zone, Zones
-from gascal.tables.columns import Column, TableOptions
+from gascal.tables.columns import TableOptions
+from gascal.tables.usual_columns import CMC, LAB, POINT_COLUMNS, REPEAT, UNCERTAINTIES
 from procedures import RunResult
 
 _UNCERTAINTIES = tuple(
-    Column(name, Kind.RATIO, (), False, (1e-9, 0.5), hint="It must be above zero.", may_be_empty=True)
-    for name in ("u", "U", "cmc")
+    replace(column, hint="It must be above zero.", may_be_empty=True) for column in (*UNCERTAINTIES, CMC)
 )
 _COLUMNS = (LAB, *POINT_COLUMNS, *_UNCERTAINTIES, REPEAT)
 

@@ -7,23 +7,13 @@ from pathlib import Path
 
 from analysis import InputError
 from analysis.comparison.reproducibility import Reproducibility, analyse_reproducibility
-from analysis.exceptions import refuse
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.columns import (
-    POINT_COLUMNS,
-    REPEAT,
-)
-from gascal.comparisons.entries import (
-    Entry,
-    Sources,
-    read_entries,
-    refuse_duplicates,
-    relabelled,
-)
+from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, relabelled
 from gascal.comparisons.matching import Matched, flow_warnings, match_points
 from gascal.comparisons.meter_runs import feedback_notes, lap_rows
 from gascal.comparisons.study import Study, Zones
 from gascal.tables.columns import Column
+from gascal.tables.usual_columns import POINT_COLUMNS, REPEAT
 
 _SERIES = Column("series", required=False)
 # The analysis holds for any level, so an unlikely error earns a warning and no refusal.
@@ -87,12 +77,6 @@ def evaluate_reproducibility(
     """`threshold` and `transition_flow` replace the study's, for every meter. Codes replace series' names."""
     entries = read_entries(sources, _COLUMNS, "meter", lap_rows, per_file=_SERIES)
     names = list(dict.fromkeys(row.labels["series"] for row in entries.rows))
-    stems = [path.stem for path in sources.files]
-    refuse(
-        f"{path}: another file is named '{path.stem}' too, which would make them one series. Rename one."
-        for index, path in enumerate(sources.files)
-        if path.stem in names and path.stem in stems[:index]
-    )
     labs = [row.labels["lab"] for row in entries.rows if "lab" in row.labels]
     codes = codes_for(filter(None, [*names, *labs, *study.labs]), key_file, sources.options.encoding)
     entries, study = relabelled(entries, codes, "series"), study.coded(codes)

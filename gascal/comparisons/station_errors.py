@@ -20,15 +20,10 @@ from analysis.uncertainty.correlations import condense
 from analysis.vcd import Conversion, Surface
 from analysis.vcd.curve import ErrorCurve
 from analysis.vcd.limits import UNCERTAINTY_SHARE, Limits
-from gascal.comparisons.columns import (
-    ERROR,
-    FLOW,
-    REYNOLDS,
-    UNCERTAINTIES,
-)
 from gascal.comparisons.entries import Sources, stored_results, table_entries
 from gascal.comparisons.station_file import ConverterEntry, MeterEntry
 from gascal.tables.columns import TableOptions
+from gascal.tables.usual_columns import ERROR, FLOW, REYNOLDS, UNCERTAINTIES
 from gascal.tables.vcd import TableTest, evaluate_table
 from procedures import RunResult
 from procedures.meter.evaluation import MeterEvaluation

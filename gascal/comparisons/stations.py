@@ -11,28 +11,19 @@ from analysis.comparison.stations import Station, StationComparison, StationRead
 from analysis.exceptions import refuse
 from analysis.gas import Gas
 from analysis.meter import reynolds_number
-from analysis.units import Kind
-from gascal.comparisons.columns import (
-    REYNOLDS,
-)
-from gascal.comparisons.entries import (
-    Entry,
-    Sources,
-    is_database,
-    refuse_duplicates,
-    table_entries,
-)
+from gascal.comparisons.entries import Entry, Sources, is_database, refuse_duplicates, table_entries
 from gascal.comparisons.station_errors import Characteristic, Context, converter_of, meter_of
 from gascal.comparisons.station_file import StationFile, load_station_file
 from gascal.tables.columns import Column
+from gascal.tables.usual_columns import BASE_VOLUME, FLOW, REYNOLDS, P, T
 
 _COLUMNS = (
     Column("period", may_be_dated=True),
     Column("station", required=False),
-    Column("vb", Kind.VOLUME, ("base_volume",), True, (0.0, 1e15), may_be_empty=True),
-    Column("p", Kind.PRESSURE, ("pressure",), False, (1e4, 1e8), may_be_empty=True),
-    Column("t", Kind.TEMPERATURE, ("temperature",), False, (173.15, 423.15), may_be_empty=True),
-    Column("q", Kind.FLOW, ("flow",), False, (0.0, 1e3), may_be_empty=True),
+    replace(BASE_VOLUME, may_be_empty=True),
+    replace(P, may_be_empty=True),
+    replace(T, required=False, may_be_empty=True),
+    replace(FLOW, plausible=(0.0, 1e3), may_be_empty=True),
     replace(REYNOLDS, plausible=(0.0, 1e9), may_be_empty=True),
 )
 _FOR_REYNOLDS = " Or give q, p and t, with the gas and the meter's diameter in the stations' file."

@@ -38,9 +38,8 @@ class Zones(fields.Table):
     def _one_for_both(cls, value: object) -> object:
         if isinstance(value, dict | Zones):
             return value
-        _small(
-            parse_quantity(str(value), Kind.RATIO)
-        )  # so that a mistake is reported once, under its own key
+        # So that a mistake is reported once, under its own key.
+        _small(parse_quantity(str(value), Kind.RATIO))
         return {"low": value, "high": value}
 
     @classmethod

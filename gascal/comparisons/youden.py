@@ -14,10 +14,6 @@ from analysis.exceptions import refuse
 from analysis.meter.fits import HOUR
 from analysis.units import Kind
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.columns import (
-    LAB,
-    REYNOLDS,
-)
 from gascal.comparisons.entries import (
     Entries,
     Entry,
@@ -33,6 +29,7 @@ from gascal.comparisons.matching import by_set_point
 from gascal.comparisons.meter_runs import feedback_notes, own_error_pct
 from gascal.tables.columns import Column
 from gascal.tables.table import read_table
+from gascal.tables.usual_columns import LAB, REYNOLDS
 from procedures import RunResult
 from procedures.meter.result import MeterRunResult
 

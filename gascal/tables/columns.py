@@ -1,7 +1,7 @@
 """What a caller wants from a table, and what settles a file that could be read in two ways."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
 from analysis.units import Kind
@@ -27,6 +27,7 @@ class Column:
     name: str
     kind: Kind | None = None
     aliases: tuple[str, ...] = ()
+    _: KW_ONLY
     required: bool = True
     plausible: tuple[float, float] | None = None
     unit_optional: bool = False

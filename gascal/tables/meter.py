@@ -1,6 +1,7 @@
 """A meter calibration from a table of errors."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,46 +10,35 @@ from statistics import fmean
 from analysis import InputError
 from analysis.meter.calibration import Calibration, Judging, Measured, calibrate, fit_of
 from analysis.uncertainty import Source, Uncertain
-from analysis.units import Kind
-from gascal.tables.columns import Column, TableOptions
+from gascal.tables.columns import TableOptions
 from gascal.tables.table import read_table
+from gascal.tables.usual_columns import ERROR, FLOW, REYNOLDS, UNCERTAINTIES, P, standard_uncertainties
 
 _SAME_PRESSURE = 0.1
-_COLUMNS = (
-    Column("q", Kind.FLOW, ("flow",), True, (1e-9, 1e3)),
-    Column(
-        "reynolds",
-        Kind.NUMBER,
-        ("re",),
-        True,
-        (100.0, 1e9),
-        True,
-        "If it is in millions, write 'reynolds [1e6]'.",
-    ),
-    Column("error", Kind.RATIO, ("deviation",), True, (-0.5, 0.5)),
-    Column("u", Kind.RATIO, (), False, (1e-9, 0.5)),
-    Column("U", Kind.RATIO, (), False, (1e-9, 0.5)),
-    Column("p", Kind.PRESSURE, ("pressure",), False, (1e4, 1e8)),
-)
+_SAME_FLOW = 0.02
+_COLUMNS = (replace(FLOW, required=True), replace(REYNOLDS, required=True), ERROR, *UNCERTAINTIES, P)
+_UNEVEN = "Some flows have more rows than others, and so more weight in the WME. Give one mean for each flow."
 
 
-def _levels(pressures: Sequence[float]) -> dict[float, float]:
-    """Each pressure's level: the mean of those that lie near each other."""
+def _levels(values: Sequence[float], reach: float) -> dict[float, float]:
+    """Each value's level: the mean of those that lie near each other."""
     groups: list[list[float]] = []
-    for pressure in sorted(pressures):
-        if not groups or pressure > groups[-1][0] * (1 + _SAME_PRESSURE):
+    for value in sorted(values):
+        if not groups or value > groups[-1][0] * (1 + reach):
             groups.append([])
-        groups[-1].append(pressure)
-    return {pressure: fmean(group) for group in groups for pressure in group}
+        groups[-1].append(value)
+    return {value: fmean(group) for group in groups for value in group}
+
+
+def _has_uneven_repeats(flows: Sequence[float]) -> bool:
+    return len(set(Counter(map(_levels(flows, _SAME_FLOW).get, flows)).values())) > 1
 
 
 def evaluate_table(path: Path, judging: Judging, u_common: float, options: TableOptions) -> Calibration:
     table = read_table(path, _COLUMNS, options)
-    if "u" in table and "U" in table:
-        raise InputError(f"{path}: there are columns u and U. Keep one.")
     common = Uncertain(0.0).plus(Source("common", "common to all points"), u_common)
-    independent = table.numbers.get("u") or [each / 2 for each in table.numbers.get("U", ())]
-    levels = _levels(table.numbers.get("p", ()))
+    independent = standard_uncertainties(table)
+    levels = _levels(table.numbers.get("p", ()), _SAME_PRESSURE)
 
     def points(own: Sequence[float], dof: float = math.inf) -> list[Measured]:
         found = []
@@ -76,4 +66,6 @@ def evaluate_table(path: Path, judging: Judging, u_common: float, options: Table
         result = calibrate(measured, judging)
     except InputError as error:
         raise error.at(str(path)) from None
-    return result.model_copy(update={"warnings": (*table.notes, *result.warnings)})
+    flows = table.numbers["q"]
+    uneven = any(_has_uneven_repeats([flows[n - 1] for n in each.numbers]) for each in result.series)
+    return result.model_copy(update={"warnings": (*table.notes, *[_UNEVEN] * uneven, *result.warnings)})

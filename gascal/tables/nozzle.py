@@ -1,5 +1,6 @@
 """A nozzle calibration from a table of discharge coefficients."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from analysis import InputError
@@ -9,28 +10,19 @@ from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.table import Table, read_table
+from gascal.tables.usual_columns import REYNOLDS, UNCERTAINTIES, standard_uncertainties
 
 CD_COLUMNS = (
-    Column(
-        "reynolds",
-        Kind.NUMBER,
-        ("re",),
-        True,
-        (1e3, 1e9),
-        True,
-        "If it is in millions, write 'reynolds [1e6]'.",
-    ),
+    replace(REYNOLDS, required=True, plausible=(1e3, 1e9)),
     Column(
         "cd",
         Kind.NUMBER,
         ("c_d", "discharge_coefficient"),
-        True,
-        (0.8, 1.1),
-        True,
-        "Cd is a plain number near 1.",
+        plausible=(0.8, 1.1),
+        unit_optional=True,
+        hint="Cd is a plain number near 1.",
     ),
-    Column("u", Kind.RATIO, (), False, (1e-9, 0.1)),
-    Column("U", Kind.RATIO, (), False, (1e-9, 0.1)),
+    *(replace(column, plausible=(1e-9, 0.1)) for column in UNCERTAINTIES),
 )
 _NOTHING_COMMON = (
     "The points are taken as independent, so the band leaves out what they share, such as the "
@@ -39,9 +31,7 @@ _NOTHING_COMMON = (
 
 
 def _with_uncertainties(table: Table, u_common: float) -> list[MeasuredCd]:
-    if "u" in table and "U" in table:
-        raise InputError(f"{table.path}: there are columns u and U. Keep one.")
-    own = table.numbers.get("u") or [each / 2 for each in table.numbers.get("U", ())]
+    own = standard_uncertainties(table)
     points = []
     for row, (reynolds, value) in enumerate(zip(table.numbers["reynolds"], table.numbers["cd"], strict=True)):
         cd = Uncertain(value).plus(Source("common", "common to all points"), u_common * value)

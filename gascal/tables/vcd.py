@@ -1,7 +1,7 @@
 """A VCD test from a table of errors, or of conversion factors."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from acquisition.references import resolution_of
@@ -15,19 +15,20 @@ from analysis.vcd.limits import Conditions, Limits
 from analysis.vcd.points import Observations, Point, Series, point_from_error, point_from_readings
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.table import Table, read_table
+from gascal.tables.usual_columns import BASE_VOLUME, ERROR, UNCERTAINTIES, P, T, standard_uncertainties
 
-_PRESSURES, _TEMPERATURES, _ERRORS = (1e4, 1e8), (173.15, 423.15), (-0.5, 0.5)
 _COLUMNS = (
-    Column("p", Kind.PRESSURE, ("pressure",), False, _PRESSURES),
-    Column("t", Kind.TEMPERATURE, ("temperature",), True, _TEMPERATURES),
-    Column("error", Kind.RATIO, (), False, _ERRORS),
-    Column("C", Kind.NUMBER, ("conversion_factor",), False, (1e-2, 1e4), unit_optional=True),
-    Column("u", Kind.RATIO, (), False, (1e-9, 0.5)),
-    Column("U", Kind.RATIO, (), False, (1e-9, 0.5)),
-    Column("p_device", Kind.PRESSURE, (), False, _PRESSURES),
-    Column("t_device", Kind.TEMPERATURE, (), False, _TEMPERATURES),
-    Column("vb", Kind.VOLUME, ("base_volume",), False, (0.0, 1e15)),
-    Column("meter_error", Kind.RATIO, (), False, _ERRORS),
+    P,
+    T,
+    replace(ERROR, aliases=(), required=False),
+    Column(
+        "C", Kind.NUMBER, ("conversion_factor",), required=False, plausible=(1e-2, 1e4), unit_optional=True
+    ),
+    *UNCERTAINTIES,
+    Column("p_device", Kind.PRESSURE, required=False, plausible=P.plausible),
+    Column("t_device", Kind.TEMPERATURE, required=False, plausible=T.plausible),
+    replace(BASE_VOLUME, required=False),
+    Column("meter_error", Kind.RATIO, required=False, plausible=ERROR.plausible),
 )
 
 
@@ -51,9 +52,8 @@ class TableTest:
     temperature: Callable[[float], Uncertain] = Uncertain
 
 
-def _from_error(table: Table, row: int, test: TableTest) -> Point:
+def _from_error(table: Table, row: int, u: float, test: TableTest) -> Point:
     values = {name: column[row] for name, column in table.numbers.items()}
-    u = values.get("u") or values.get("U", 0.0) / 2
     error = Uncertain(values["error"]).plus(Source(f"row {row}", "stated in the table"), u)
     limit = test.limits.for_main(test.kind, test.conditions)
     return point_from_error(row + 1, values.get("p"), values["t"], error, limit, test.conditions)
@@ -93,7 +93,6 @@ def _require_columns(table: Table, test: TableTest) -> None:
             "error" not in table and "C" not in table,
             """there is no column 'error [%]' or 'C'. Add one, or name it with --column "error=TITLE".""",
         ),
-        ("u" in table and "U" in table, "there are columns u and U. Keep one."),
         ("error" not in table and stated_u, "u goes with 'error'. For C, give --bench, or --u-p and --u-t."),
         (
             "error" in table and by_flags,
@@ -117,10 +116,10 @@ def evaluate_table(path: Path, test: TableTest, options: TableOptions) -> TableR
     warnings = [*table.notes, *(conversion.gas.notes if conversion and conversion.gas else ())]
     if "error" in table and "C" in table:
         warnings.append("The table has both 'error' and 'C'. The errors were taken as they stand.")
-    for row in range(len(table.rows)):
+    for row, u in enumerate(standard_uncertainties(table) or [0.0] * len(table.rows)):
         try:
             point = (
-                _from_factor(table, row, test, conversion) if conversion else _from_error(table, row, test)
+                _from_factor(table, row, test, conversion) if conversion else _from_error(table, row, u, test)
             )
             if conversion and point.p_pa and point.t_k:
                 warnings += conversion.check(point.p_pa, point.t_k)

@@ -88,7 +88,17 @@ def test_the_example_anonymised_holds_no_name(tmp_path):
 def test_a_feedback_file_is_never_changed(tmp_path):
     command = "compare", "curves", EXAMPLES / "simulated-curves.csv", "--feedback", tmp_path, "--json"
     found = gascal(*command).json
-    assert max(found["labs"], key=lambda lab: lab["excluded"])["lab"] == "West"
+    assert max(found["labs"], key=lambda lab: lab["times_excluded"])["lab"] == "West"
     first = (tmp_path / "feedback-north.toml").read_bytes()
     assert (gascal(*command).status, gascal(*command, "--degree", 1).status) == (0, 2)
     assert (tmp_path / "feedback-north.toml").read_bytes() == first
+
+
+def test_files_of_one_name_are_not_merged_into_one_laboratory(tmp_path):
+    paths = [tmp_path / name for name in ("north/results.csv", "south/results.csv", "west.csv")]
+    for path, first in zip(paths, (1, 1.1, 1.2), strict=True):
+        path.parent.mkdir(exist_ok=True)
+        lines = [line.partition(",")[2] for line in (HEADER, *rows("", first=first))]
+        path.write_text("\n".join(lines), encoding="utf-8")
+    outcome = gascal("compare", "curves", *paths)
+    assert outcome.status == 2 and "would make them one laboratory" in outcome.stderr

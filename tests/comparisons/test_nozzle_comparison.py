@@ -10,7 +10,7 @@ from pypdf import PdfReader
 from scipy import optimize
 
 from analysis import InputError
-from analysis.comparison.nozzles import compare_nozzles
+from analysis.comparison.nozzles import ReportedCd, compare_nozzles
 from analysis.nozzle.theory import a_of_b
 from tests.comparisons.simulated_nozzles import LABS, draw, li_cd, study
 from tests.lab import Lab, gascal
@@ -173,8 +173,32 @@ def test_bad_input_is_named(tmp_path, rows, flags, words):
 def test_no_overlap_and_repeats_are_evaluated_with_a_warning(tmp_path):
     done = compare(tmp_path, [*TWO[:2], "A,N,1e6,0.9957,0.05", TWO[3]])
     assert done.status == 0
-    assert "B (No. 4) has no overlap in Re" in done.stderr
+    assert "no overlap in Re between A and B" in done.stderr
     assert "A has several results at Re = 1e+06" in done.stderr
+
+
+def apart(**labs):
+    """Exact results, but for a bias of 0.3 % at A."""
+    return [
+        ReportedCd(lab, "N", re, float(li_cd(re, a_of_b(3.5), 3.5)) * (1.003 if lab == "A" else 1), 5e-4)
+        for lab, own in labs.items()
+        for re in own
+    ]
+
+
+@pytest.mark.parametrize("low", [[3e4], [2e4, 2.5e4, 3e4]])
+@pytest.mark.parametrize("a", ["theory", "fitted", float(a_of_b(3.5))])
+def test_a_bias_that_the_fit_takes_up_is_never_acceptable(low, a):
+    result = compare_nozzles(apart(A=low, B=[5e6, 7e6, 1e7], C=[5e6, 1e7]), a=a)
+    biased, *others = result.labs
+    assert biased.acceptable == 0 and [each.acceptable_pct for each in others] == [100, 100]
+    assert not biased.inconclusive or any("would follow a bias of A" in each for each in result.warnings)
+
+
+def test_groups_without_overlap_are_named():
+    result = compare_nozzles(apart(B=[5e4, 7e4], C=[6e4, 9e4], D=[5e6, 1e7], E=[6e6, 9e6]))
+    (warning,) = result.warnings
+    assert "no overlap in Re between B, C and D, E" in warning
 
 
 def test_stored_runs_of_two_laboratories(tmp_path):

@@ -142,7 +142,7 @@ def test_about_one_en_in_twenty_exceeds_1():
 
 def test_a_planted_bias_is_singled_out():
     found = compare_points(simulate(4, 100, related=True, bias=0.008), traceability=RELATED)
-    *others, biased = found.laboratories
+    *others, biased = found.labs
     assert biased.times_excluded >= 97
     assert biased.mean_deviation_pct == pytest.approx(0.8, abs=0.05)
     assert max(lab.times_excluded for lab in others) <= 5

@@ -130,7 +130,7 @@ def test_doubts_are_warnings(compare):
 def test_the_examples_single_out_their_biased_laboratory():
     for files in (EXAMPLE, [EXAMPLES / "simulated-points.csv"]):
         result = gascal("compare", "points", *files, "--json").json
-        assert [lab["lab"] for lab in result["laboratories"] if lab["times_excluded"]] == ["Rowan"]
+        assert [lab["lab"] for lab in result["labs"] if lab["times_excluded"]] == ["Rowan"]
     bands = gascal("compare", "scope", EXAMPLE[2], "--json").json["scope"][0]["bands"]
     found = [(b["p_min_pa"], b["p_max_pa"], round(b["q_max_m3_h"])) for b in bands if b["all_labs"]]
     assert found == [(15e5, 25e5, 4000), (25e5, 51e5, 6000)]

@@ -31,7 +31,10 @@ class NoAnswerError(Exception):
 
 @dataclass(frozen=True)
 class Prompt:
-    """`text` is for people. The other fields say the same to a program; `values` are in SI."""
+    """`text` is for people. The other fields say the same to a program; `values` are in SI.
+
+    One that `makes_safe` is a step of the safe state, and is put even after the run was told to stop.
+    """
 
     kind: Literal["confirm", "yes_no", "value"]
     text: str
@@ -40,10 +43,7 @@ class Prompt:
     valve: str | None = None
     address: Address | None = None
     unit: Unit | None = None
-
-    @property
-    def makes_safe(self) -> bool:
-        return self.action in ("vent", "bath_off", "pulses_off", "stop_flow", "gas_temperature_off")
+    makes_safe: bool = False
 
 
 class Dialogue(Protocol):

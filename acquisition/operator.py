@@ -38,8 +38,9 @@ class Expectation:
 class Operator:
     """Asks until an answer is usable, and passes every exchange to `record`."""
 
-    def __init__(self, dialogue: Dialogue) -> None:
+    def __init__(self, dialogue: Dialogue, *, making_safe: bool = False) -> None:
         self.dialogue = dialogue
+        self._making_safe = making_safe
         self.displays: dict[Address, Display] = {}
         self.record: Callable[[str, Mapping[str, Any]], None] = lambda kind, data: None
         self.ambient_pressure = STANDARD_ATMOSPHERE
@@ -47,7 +48,9 @@ class Operator:
     def confirm(
         self, text: str, action: Action | None = None, *values: float, valve: str | None = None
     ) -> None:
-        answer = self.dialogue.ask(Prompt("confirm", text, action, values, valve))
+        answer = self.dialogue.ask(
+            Prompt("confirm", text, action, values, valve, makes_safe=self._making_safe)
+        )
         self.record("confirmed", {"prompt": text, "assumed": answer == ASSUMED})
 
     def agrees(self, question: str, key: str = "") -> bool:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
+from acquisition.manual import MANUAL_ROLES
+from acquisition.operator import Operator
 from acquisition.primaries import Tank
 from acquisition.roles import ACTUATOR_ROLES, can_play
 from acquisition.scans import OPERATOR
@@ -14,6 +16,7 @@ from analysis.units import BAR, STANDARD_ATMOSPHERE
 from drivers import NoReading
 
 _VENT = "Vent the pressure"
+_ASSUMED = "Nobody confirmed that it was done."
 _VENTED_GAUGE = 0.3 * BAR
 _ABOVE_ANY_AMBIENT = 1.1 * BAR
 _POLL_S = 2.0
@@ -37,6 +40,15 @@ class SafeStep(Result):
     outcome: Literal["read back", "operator", "unconfirmed"]
     cause: str = ""
 
+    @property
+    def unconfirmed(self) -> bool:
+        return self.outcome == "unconfirmed"
+
+    @property
+    def failed(self) -> bool:
+        """Unconfirmed by an instrument. That stops a run, where a person's silence does not."""
+        return self.unconfirmed and self.instrument != OPERATOR
+
 
 class _Command(NamedTuple):
     action: str
@@ -58,18 +70,14 @@ def _by_instrument(station: Station, command: _Command) -> SafeStep:
 
 def _by_operator(station: Station, command: _Command) -> SafeStep:
     answers: list[Mapping[str, Any]] = []
-    record, station.operator.record = station.operator.record, lambda kind, data: answers.append(data)
+    operator = Operator(station.operator.dialogue, making_safe=True)
+    operator.record = lambda kind, data: answers.append(data)
     with suppress(Exception):
-        getattr(station.actuator(command.role), command.method)(*command.arguments)
-    station.operator.record = record
+        getattr(MANUAL_ROLES[command.role](operator), command.method)(*command.arguments)
     if answers and not answers[-1]["assumed"]:
         return SafeStep(action=command.action, instrument=OPERATOR, outcome="operator")
-    return SafeStep(
-        action=command.action,
-        instrument=OPERATOR,
-        outcome="unconfirmed",
-        cause="Nobody confirmed that it was done.",
-    )
+    cause = _ASSUMED if answers else "Nobody answered."
+    return SafeStep(action=command.action, instrument=OPERATOR, outcome="unconfirmed", cause=cause)
 
 
 def _carry_out(station: Station, command: _Command) -> SafeStep:
@@ -135,9 +143,7 @@ def _drain(station: Station, name: str, tank: Tank) -> SafeStep:
         if coupling := tank.valves.get("coupling"):
             _carry_out(station, _valve(station, action, coupling, True))
         cause = _carry_out(station, _valve(station, action, tank.drain, True)).cause
-    deadline = station.clock.now() + (
-        0.0 if cause and station.roles["run_valves"] != OPERATOR else tank.emptying_timeout
-    )
+    deadline = station.clock.now() + (tank.emptying_timeout if cause in ("", _ASSUMED) else 0.0)
     while pressure is not None and not _is_vented(sensor, pressure) and station.clock.now() < deadline:
         station.clock.sleep(_POLL_S)
         pressure = _pressure(station, sensor)
@@ -176,26 +182,30 @@ def _commands(station: Station, actuators: Iterable[tuple[str, str]]) -> list[_C
 def make_safe(station: Station, actuators: Iterable[tuple[str, str]] | None = None) -> list[SafeStep]:
     """Take every step of the station's roles, and tell the operator what is not confirmed.
 
-    Instruments go first, as a person may never answer; so the person hears at once what is theirs to do.
+    Instruments go first, as a person may never answer. So the person hears what is theirs to do as soon as
+    it is known whether the flow has stopped.
     """
     commands, tell = _commands(station, actuators or station.roles.items()), station.operator.dialogue.tell
     manual = [command for command in commands if command.player == OPERATOR]
-    if 0 < len(manual) < len(commands):
+    automatic = [command for command in commands if command.player != OPERATOR]
+    done = [_by_instrument(station, command) for command in automatic if command.role == "flow_controller"]
+    flowing = any(step.unconfirmed for step in done)
+    if flowing and any(command.action == _VENT for command in manual):
+        tell("STOP THE FLOW BY HAND before you vent.")
+    if manual and automatic:
         tell(f"Now, by hand: {'. '.join(command.action for command in manual)}.")
-    flowing = any(command.role == "flow_controller" for command in manual)
-    done = []
-    for command in (each for each in commands if each.player != OPERATOR):
+    flowing |= any(command.role == "flow_controller" for command in manual)
+    for command in (each for each in automatic if each.role != "flow_controller"):
         if flowing and command.action == _VENT:
             tell(f"STOP THE FLOW BY HAND. The loop is vented in {_FLOW_PATIENCE_S:.0f} s.")
             station.clock.sleep(_FLOW_PATIENCE_S)
             flowing = False
         done.append(_by_instrument(station, command))
-        flowing |= command.role == "flow_controller" and done[-1].outcome == "unconfirmed"
     tanks = [each for each in station.bench.file.primaries.items() if "run_valves" in station.roles]
     done += [_by_operator(station, command) for command in manual]
     done += [_drain(station, name, tank) for name, tank in tanks if isinstance(tank, Tank)]
     done = [_second_opinion(station, step) for step in done]
     for step in done:
-        if step.outcome == "unconfirmed":
+        if step.unconfirmed:
             tell(f"NOT CONFIRMED SAFE. {step.action} by hand. {step.cause}")
     return done

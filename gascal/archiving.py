@@ -28,7 +28,7 @@ def configured_archive() -> str | None:
 
 def left_safe(result: RunResult) -> bool:
     """Whether every instrument confirmed its safe state."""
-    return not any(s.outcome == "unconfirmed" and s.instrument != "operator" for s in result.safe_state)
+    return not any(step.failed for step in result.safe_state)
 
 
 def _failed(cause: str) -> Pushed:

@@ -24,7 +24,7 @@ class Secured:
 
     @property
     def safe(self) -> bool:
-        return all(step.outcome != "unconfirmed" for step in self.steps)
+        return not any(step.unconfirmed for step in self.steps)
 
 
 def _secure(

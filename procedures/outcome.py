@@ -145,6 +145,10 @@ def _interruptions(record: RunRecord) -> Iterator[Interruption]:
             reason = ""
 
 
+def _unconfirmed(stored: Sequence[Any]) -> list[SafeStep]:
+    return [step for step in map(SafeStep.model_validate, stored) if step.unconfirmed]
+
+
 def _incidents(record: RunRecord) -> Iterator[Incident]:
     last_resume = max((n for n, event in enumerate(record.events) if event.kind == "resumed"), default=-1)
     for number, (time, _, kind, data) in enumerate(record.events):
@@ -159,9 +163,8 @@ def _incidents(record: RunRecord) -> Iterator[Incident]:
             yield Incident(kind="refused resume", time=at, text=" ".join(data["problems"]))
         # The last safe state has its own place in the result.
         earlier = data["steps"] if kind == "safe_state" and number < last_resume else ()
-        for step in data["safe_state"] if kind in ("resumed", "resume_refused") else earlier:
-            if step["outcome"] == "unconfirmed":
-                yield Incident(kind="not confirmed safe", time=at, text=f"{step['action']}. {step['cause']}")
+        for step in _unconfirmed(data["safe_state"] if kind in ("resumed", "resume_refused") else earlier):
+            yield Incident(kind="not confirmed safe", time=at, text=f"{step.action}. {step.cause}")
 
 
 def _warnings(record: RunRecord) -> list[str]:
@@ -191,7 +194,7 @@ def _stop_reason(record: RunRecord, latest: Sequence[Event]) -> str | None:
     if status != "interrupted":
         return None
     tried = next((event.data["safe_state"] for event in latest if event.kind == "resume_refused"), None)
-    return _KILLED_BUT_SAFE if tried and all(step["outcome"] != "unconfirmed" for step in tried) else _KILLED
+    return _KILLED_BUT_SAFE if tried and not _unconfirmed(tried) else _KILLED
 
 
 def history(record: RunRecord) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from acquisition.clock import timestamp
 from acquisition.dialogue import NoAnswerError
 from acquisition.findings import Finding, errors, warnings
 from acquisition.safety import SafeStep, make_safe
-from acquisition.scans import OPERATOR
 from acquisition.station import Station
 from acquisition.store.run_log import RunLog
 from analysis import InputError
@@ -68,7 +67,7 @@ def _findings_on_resuming(
     findings += [
         Finding(severity="fault", message=f"Not confirmed safe: {step.action}. {step.cause}")
         for step in steps
-        if step.outcome == "unconfirmed" and step.instrument != OPERATOR
+        if step.failed
     ]
     if station.simulated != record.summary.simulated:
         findings += errors(

@@ -143,7 +143,7 @@ def _guard_references(run: Run, procedure: Procedure[Any]) -> None:
 
 
 def safe_state_in_words(steps: Sequence[SafeStep]) -> str:
-    if doubtful := [step.action for step in steps if step.outcome == "unconfirmed"]:
+    if doubtful := [step.action for step in steps if step.unconfirmed]:
         return f"The bench is NOT confirmed safe ({'; '.join(doubtful)}). See to it, or run `gascal safe`."
     return "The bench was made safe."
 

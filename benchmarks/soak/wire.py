@@ -182,7 +182,7 @@ def fault_runs(kind: str, faults: int, seed: int, boost: float = 1.0, quick: boo
                     tally.counts["faults"] += len(server.faults.injected)
                     tally.counts.update(f"faults: {fault.kind}" for fault in server.faults.injected)
                 # The faults strike the safe state too. Where they defeat it, the operator must be told.
-                if finished and any(step.outcome == "unconfirmed" for step in finished.safe_state):
+                if finished and any(step.unconfirmed for step in finished.safe_state):
                     tally.counts["safe states reported as not confirmed"] += 1
                 elif finished:
                     tally.require(simulated.world.is_safe, "a bench that was reported safe is active")

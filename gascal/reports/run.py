@@ -50,9 +50,7 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
         f"{each.kind.capitalize()} at {figures.when(each.time)}: {each.text}" for each in result.incidents
     ]
     departures += [
-        f"Not confirmed safe: {step.action}. {step.cause}"
-        for step in result.safe_state
-        if step.outcome == "unconfirmed"
+        f"Not confirmed safe: {step.action}. {step.cause}" for step in result.safe_state if step.unconfirmed
     ]
     origin = [Paragraph(result.log.statement, strong=True)] if result.log else []
     sections = [Section("", [Facts(facts), *origin]), Section("Verdict", summary)]

@@ -6,7 +6,9 @@ import pytest
 
 from acquisition import StoreError
 from acquisition.store.run_log import RunLog
-from tests.lab import at_step
+from acquisition.supervision import Supervised
+from drivers import InstrumentError
+from tests.lab import Lab, Person, at_step
 
 
 def stop_at_point_3(lab, action):
@@ -105,3 +107,41 @@ def test_windows_break_is_handled_where_it_exists(lab, monkeypatch):
         monkeypatch.setattr(signal, "SIGBREAK", signal.SIGUSR1, raising=False)
     result = stop_at_point_3(lab, lambda: signal.raise_signal(signal.SIGBREAK))
     assert (result.stop_reason, lab.simulated.world.is_safe) == ("Ctrl-Break was pressed.", True)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_tank_with_valves_that_are_worked_by_hand(tmp_path, number):
+    """After Ctrl-C the operator is asked to drain it. After a termination, nobody is waited for."""
+    points = {"pressures": ["40 bar"], "temperatures": ["20 degC"]}
+    lab = Lab(tmp_path, "nozzle").bench({"roles.run_valves": "operator"})
+    stopped = []
+
+    def watch(progress):
+        if progress.activity == "Lap 1: diverted" and not stopped:
+            stopped.append(lab.surroundings.clock.now())
+            signal.raise_signal(number)
+
+    result = lab.plan({"reference": "pvtt", "points": points}).run(watch=watch)
+    drained = next(step for step in result.safe_state if step.action == "Drain pvtt")
+    asked = number == signal.SIGINT
+    assert (drained.outcome, lab.simulated.world.is_safe) == ("read back" if asked else "unconfirmed", asked)
+    assert lab.surroundings.clock.now() - stopped[0] < 900
+
+
+def test_whoever_vents_by_hand_hears_first_that_the_flow_has_not_stopped(loop, monkeypatch):
+    in_emergency = Supervised.in_emergency
+
+    def fail_to_stop(instrument, method, *arguments):
+        if method == "stop_flow":
+            raise InstrumentError("No reply.")
+        in_emergency(instrument, method, *arguments)
+
+    monkeypatch.setattr(Supervised, "in_emergency", fail_to_stop)
+    person = Person(lambda prompt: person.told.append(prompt.text))
+    abort = at_step("point 1", lambda: loop.surroundings.abort.request("Enough."))
+    loop.bench({"roles.pressure_controller": "operator", "simulation.operator": "person"}).run(person, abort)
+    about_the_vent = [text for text in person.told if "vent" in text.lower()]
+    assert about_the_vent[:2] == [
+        "STOP THE FLOW BY HAND before you vent.",
+        "Now, by hand: Vent the pressure.",
+    ]

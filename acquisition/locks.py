@@ -38,12 +38,17 @@ def try_lock(path: Path) -> FileLock | None:
 
 
 def is_locked(path: Path) -> bool:
+    """Those who only look take turns, so a lock that is found held is its owner's, and none need wait."""
     if not path.exists():
         return False
-    lock = try_lock(path)
-    if lock:
-        lock.release()
-    return lock is None
+    with ExitStack() as held:
+        with suppress(OSError):  # also a time-out: one who hangs must not stop the others
+            held.enter_context(_lock(path.with_name("looking")))
+        try:
+            held.enter_context(_lock(path).acquire(blocking=False))
+        except Timeout:
+            return True
+    return False
 
 
 def _same_line(connection: str) -> str:

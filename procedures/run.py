@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 from acquisition.files import suggestion
@@ -11,7 +12,7 @@ from acquisition.references import Reference
 from acquisition.sampler import Expect, Sampler
 from acquisition.scans import Address, MissingReadingError, Scan
 from acquisition.station import Station
-from acquisition.store.records import SETTLING
+from acquisition.store.records import SETTLING, Request
 from acquisition.store.run_log import RunLog
 from analysis import StoppedError
 from analysis.units import Kind, format_quantity
@@ -101,7 +102,7 @@ class Run:
             try:
                 self.show("Starting")
                 self._actions[step.name]()
-                self._check(at_once=True, abortable=False)
+                self._check_before_finishing()
                 self.note("step_finished", {"step": step.name})
                 break
             except _StepSkippedError:
@@ -139,19 +140,31 @@ class Run:
         """`forget` is called whenever the bench may have left the state that the procedure put it in."""
         self._forgetters.append(forget)
 
-    def _check(self, *, at_once: bool = False, abortable: bool = True) -> None:
+    def _check(self, *, at_once: bool = False) -> None:
         """Act on what has happened outside: a signal, an instrument that stopped, a person's request."""
-        if abortable:
-            self._abort.check()
+        self._abort.check()
+        self._check_instruments()
+        if at_once or time.monotonic() - self._requests_read > _POLL_S:
+            self._requests_read = time.monotonic()
+            self.station.check_not_stopped()
+            self.take_requests()
+        self._leave_if_skipped()
+
+    def _check_before_finishing(self) -> None:
+        """A skip that was accepted must hold. A signal or a pause waits, so that the step is not lost."""
+        self._check_instruments()
+        for request in takewhile(lambda each: each.kind != "pause", self._new_requests()):
+            self._take(request)
+        self._leave_if_skipped()
+
+    def _check_instruments(self) -> None:
         for name, instrument in self.station.instruments.items():
             while instrument.mishaps:
                 self.note("mishap", {"instrument": name, "cause": instrument.mishaps.popleft()})
         if self._current and self.station.alarm:
             raise self.station.alarm
-        if abortable and (at_once or time.monotonic() - self._requests_read > _POLL_S):
-            self._requests_read = time.monotonic()
-            self.station.check_not_stopped()
-            self.take_requests()
+
+    def _leave_if_skipped(self) -> None:
         if self._current and self._current.name in self._ledger.skipped:
             raise _StepSkippedError
 
@@ -161,12 +174,18 @@ class Run:
 
     def take_requests(self, *, stale: bool = False) -> None:
         """A `stale` pause was meant for an earlier process."""
-        for request in self._log.requests(after=self._ledger.requests_seen):
-            self.note("request", request._asdict())
-            if request.kind != "pause":
-                self.operator.dialogue.tell(f"Asked to {request.kind} {request.step}: {request.reason}")
-            elif not stale:
+        for request in self._new_requests():
+            self._take(request)
+            if request.kind == "pause" and not stale:
                 raise RunFaultError(f"Paused on request. {request.reason}".strip())
+
+    def _new_requests(self) -> Iterable[Request]:
+        return self._log.requests(after=self._ledger.requests_seen)
+
+    def _take(self, request: Request) -> None:
+        self.note("request", request._asdict())
+        if request.kind != "pause":
+            self.operator.dialogue.tell(f"Asked to {request.kind} {request.step}: {request.reason}")
 
     def note(self, kind: str, data: Mapping[str, Any]) -> None:
         self._log.add_event(self.clock.now(), self._attempt, kind, data)

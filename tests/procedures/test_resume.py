@@ -3,7 +3,9 @@
 import os
 import subprocess
 import sys
+import time
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 
@@ -18,7 +20,11 @@ def finishes(lab):
 
 
 def paused_at(lab, step):
-    return lab.run(watch=at_step(step, lambda: lab.steer("pause", "--reason", "Lunch")))
+    def pause():
+        lab.steer("pause", "--reason", "Lunch")
+        time.sleep(0.26)  # a simulated point can be over before the run next looks for requests
+
+    return lab.run(watch=at_step(step, pause))
 
 
 def test_a_paused_run_is_safe_and_goes_on_where_it_stopped(lab):
@@ -71,7 +77,10 @@ def test_resuming_needs_the_same_instruments(lab, change, message):
     assert lab.steer("runs", "--json").json["runs"][0]["status"] == "paused"
 
 
-def test_skip_and_repeat_while_running(lab):
+def test_skip_and_repeat_while_running(lab, monkeypatch):
+    """The skip holds even if the point ends before the run next looks for requests."""
+    monkeypatch.setattr("procedures.run.time", SimpleNamespace(monotonic=lambda: 0.0))
+
     def steer():
         assert lab.steer("skip", 3, "--reason", " ").status == 2
         assert lab.steer("skip", 1, "--reason", "Too late").status == 2

@@ -116,7 +116,8 @@ class Rig:
                 held.aim_at(math.nan)
             else:
                 self._go_to(origin)
-            self.steadying.settle([held], item_timeout=0.0)
+            # A device that never showed this pressure would seem not to follow the step back.
+            self.steadying.settle([held], item_timeout=self.cycle)
         self._untouched, self._origin = False, origin
         if anew or held.set_point != pressure:
             self._go_to(pressure)

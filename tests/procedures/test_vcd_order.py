@@ -1,5 +1,6 @@
 """Points that are measured out of the plan's order."""
 
+from drivers import InstrumentError
 from procedures import Run
 from tests.lab import at_step
 
@@ -35,3 +36,20 @@ def test_a_silent_point_is_measured_again_and_from_its_planned_side(lab, monkeyp
     result = lab.resume(watch=lambda progress: (repeat(progress), pause(progress)))
     assert moves == [(1, 70), (70, 42), (1, 14)]
     assert [point.verdict for point in result.devices[0].points[:5]] == ["pass"] * 5
+
+
+def test_a_slow_device_that_would_miss_the_detour_still_settles(lab):
+    """It shows the point's pressure before the detour and after it, which is not a failure to follow."""
+    lab.bench({"instruments.port1.simulation.measuring_cycle": "300 s"})
+    lab.plan({"volume_check.enabled": False, "sampling.samples": 1, "settling.device_timeout": "20 min"})
+    faults = [InstrumentError("No reply.")]
+
+    def watch(progress):
+        settling = faults and progress.activity.startswith("Settling: 1000001")
+        if settling and lab.simulated.converter("port1", "1000001").show("pressure") > 41e5:
+            raise faults.pop()  # at point 2
+        pause(progress)
+
+    pause = pause_at(lab, "point 3")
+    point = lab.run(watch=watch).devices[0].points[1]
+    assert (faults, point.verdict, point.remarks) == ([], "pass", ())

@@ -20,7 +20,7 @@ from acquisition.plugins import find_class
 from acquisition.primaries import Prover, PvttTank, WeighedTank
 from acquisition.references import Reference
 from acquisition.roles import role_problems
-from acquisition.scans import OPERATOR
+from acquisition.scans import OPERATOR, Address
 from acquisition.sensors import CertifiedSensor, SensorEntry
 from analysis import InputError
 from analysis.units import Kind, fields
@@ -157,6 +157,13 @@ def _driver_settings(
     return validate(model, own, ("instruments", name), ambient, also_known=InstrumentEntry.model_fields)
 
 
+def channel_clashes(file: BenchFile) -> Iterator[str]:
+    taken: dict[Address, str] = {}
+    for name in file.sensors:
+        if (other := taken.setdefault(file.sensor(name).address, name)) != name:
+            yield f"sensors.{name}.channel: sensor {other} is on this channel already. Give each its own."
+
+
 def _wiring_problems(bench: Bench) -> Iterator[str]:
     file = bench.file
     for name, entry in file.instruments.items():
@@ -167,7 +174,6 @@ def _wiring_problems(bench: Bench) -> Iterator[str]:
                 Line(entry.connection)
         except InputError as error:
             yield from error.at(f"instruments.{name}.connection").problems
-    taken: dict[tuple[str, str], str] = {}
     for name, sensor in file.sensors.items():
         key, channel = f"sensors.{name}", sensor.channel or ""
         if sensor.instrument == OPERATOR:
@@ -184,8 +190,7 @@ def _wiring_problems(bench: Bench) -> Iterator[str]:
             yield f"{key}: the channel reads ohms. Add [{key}.pt100] with the probe's coefficients."
         elif channels[channel] is not (Kind.RESISTANCE if sensor.pt100 else sensor.kind):
             yield f"{key}: channel '{channel}' reads {channels[channel].label}. Correct quantity or pt100."
-        if (other := taken.setdefault((sensor.instrument, channel), name)) != name:
-            yield f"{key}.channel: sensor {other} is on this channel already. Give each its own."
+    yield from channel_clashes(file)
     yield from bench.role_problems(file.roles)
     yield from loop_problems(file, bench.blueprints)
 

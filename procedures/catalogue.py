@@ -34,9 +34,6 @@ PROCEDURES: Mapping[str, type[Procedure[Any]]] = {
 }
 
 
-# Each look-up reads a package's whole metadata, and what this process has loaded does not change.
-
-
 def _procedure_named(name: str, folder: Path, earlier_script: str | None = None) -> type[Procedure[Any]]:
     if name.lower().endswith(".py"):
         return load_script(folder / name, earlier_script)

@@ -86,7 +86,7 @@ def reach_findings(
     if name == OPERATOR:
         return
     key = f"{kind.label}_range"
-    stated: tuple[float, float] | None = getattr(station.bench.file.instruments[name], key)
+    stated: Span | None = getattr(station.bench.file.instruments[name], key)
     if stated is None:
         yield from errors(f"{station.bench.path}: instruments.{name}.{key}: is missing. Add its range.")
         return
@@ -100,9 +100,7 @@ def reach_findings(
     yield from range_findings(place, kind, (low, high), reach, f"the range of {name}")
 
 
-def range_findings(
-    place: str, kind: Kind, wanted: tuple[float, float], allowed: tuple[float, float], whose: str
-) -> Iterator[Finding]:
+def range_findings(place: str, kind: Kind, wanted: Span, allowed: Span, whose: str) -> Iterator[Finding]:
     slack = 1e-9 * max(map(abs, wanted))
     for end in wanted:
         if not allowed[0] - slack <= end <= allowed[1] + slack:

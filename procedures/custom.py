@@ -119,9 +119,7 @@ class CustomProcedure(Procedure[PlanT]):
         return self.title
 
     def wanted_roles(self) -> Sequence[str]:
-        pressure = self.bench.file.sensors.get(self.offered_roles.get("reference_pressure", ""))
-        gauge = "reference_pressure" in self.needs and pressure is not None and pressure.gauge
-        return [*self.needs, *(["barometer"] if gauge else [])]
+        return self._with_barometer(self.needs)
 
     def review(self) -> Iterator[Finding]:
         return iter(())

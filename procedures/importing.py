@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from acquisition import Store
-from acquisition.bench import Bench, BenchFile
+from acquisition.bench import Bench, BenchFile, channel_clashes
 from acquisition.files import read_toml, stated_ambient_pressure, validate
 from acquisition.findings import Finding, warnings
 from acquisition.loop_wiring import loop_problems
 from acquisition.roles import INSTRUMENT_ROLES, SENSOR_ROLES, role_problems
-from acquisition.scans import Address
 from acquisition.standards import WorkingStandard
 from acquisition.standards_from_papers import from_primary
 from analysis import InputError
@@ -22,20 +21,12 @@ from procedures.flow.review import find_standard
 from procedures.procedure import Procedure
 
 
-def _bench_problems(file: BenchFile) -> Iterator[str]:
-    taken: dict[Address, str] = {}
-    for name in file.sensors:
-        if (other := taken.setdefault(file.sensor(name).address, name)) != name:
-            yield f"sensors.{name}.channel: sensor {other} is on this channel already. Give each its own."
-    yield from loop_problems(file, None)
-
-
 def _unconnected_bench(path: Path) -> Bench:
     """The drivers' settings are dropped, as they say nothing about a log, and may hold lock codes."""
     data = read_toml(path)
     try:
         file = validate(BenchFile, data, ambient=stated_ambient_pressure(data))
-        refuse(_bench_problems(file))
+        refuse([*channel_clashes(file), *loop_problems(file, None)])
     except InputError as error:
         raise error.at(str(path)) from None
     kept = {

@@ -109,6 +109,12 @@ class Procedure(ABC, Generic[PlanT]):
     def roles(self) -> Mapping[str, str]:
         return {role: self.offered_roles[role] for role in self.wanted_roles() if role in self.offered_roles}
 
+    def _with_barometer(self, roles: Sequence[str]) -> list[str]:
+        """These roles, and the barometer if their reference pressure is a gauge pressure."""
+        sensor = self.bench.file.sensors.get(self.offered_roles.get("reference_pressure", ""))
+        gauge = "reference_pressure" in roles and sensor is not None and sensor.gauge
+        return [*roles, *(["barometer"] if gauge else [])]
+
     def reference(self, role: str) -> Reference:
         return self.bench.file.reference(self.roles[role], self.roles)
 

@@ -43,10 +43,7 @@ class VcdTest(Procedure[VcdPlan]):
         plan, offered = self.plan, self.offered_roles
         roles = ["bath", "reference_temperature"]
         if plan.pressure_span:
-            roles += ["pressure_controller", "reference_pressure"]
-            sensor = self.bench.file.sensors.get(offered.get("reference_pressure", ""))
-            if sensor and sensor.gauge:
-                roles.append("barometer")
+            roles += self._with_barometer(["pressure_controller", "reference_pressure"])
         if plan.volume_check.enabled or any(
             review.needs_pulses(device, self.bench) for device in plan.devices
         ):

@@ -14,19 +14,21 @@ from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
 from analysis.vcd.limits import Conditions
 from analysis.vcd.points import Observations, Series, point_from_readings
 from drivers import InstrumentError, Reading
-from procedures.checking import certified_findings, range_findings, safety_findings
+from procedures.checking import Span, certified_findings, range_findings, safety_findings
 from procedures.vcd.constants import constants_of
 from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
 from procedures.vcd.plan import VcdPlan
 
-Span = tuple[float, float]
+
+def _ambient(plan: VcdPlan, bench: Bench) -> float:
+    return plan.ambient_pressure or bench.file.ambient_pressure or STANDARD_ATMOSPHERE
 
 
 def review_set_points(
     plan: VcdPlan, place: str, bench: Bench, references: Mapping[Kind, Reference]
 ) -> Iterator[Finding]:
     limits = bench.file.limits
-    ambient = plan.ambient_pressure or bench.file.ambient_pressure or STANDARD_ATMOSPHERE
+    ambient = _ambient(plan, bench)
     for kind, span, safe, tolerance in (
         (Kind.PRESSURE, plan.pressure_span, (0.0, limits.max_pressure), plan.settling.pressure.tolerance),
         (
@@ -102,7 +104,7 @@ def review_conversion(
     conversion = device.calculation
     if conversion.gas:
         yield from warnings(*(f"{device.serial}: {note}" for note in conversion.gas.notes))
-    ambient = plan.ambient_pressure or bench.file.ambient_pressure or STANDARD_ATMOSPHERE
+    ambient = _ambient(plan, bench)
     coarse = []
     for point in filter(lambda point: point.concerns(device), plan.set_points):
         pressure = Uncertain(device.fixed_pressure or 0.0)

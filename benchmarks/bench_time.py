@@ -227,6 +227,10 @@ def compare(test, seeds):
     longest = max(soaks.values())
     one_soak = baseline + sum(len(each) * (longest - soaks[kind]) for kind, each in needed.items()) / 3600
     print(f"Time saved: {100 * (1 - hours / baseline):.0f} % (target: at least {TARGET_PCT} %)")
+    least = baseline + sum(sum(each) - len(each) * soaks[kind] for kind, each in needed.items()) / 3600
+    print(
+        f"With just the soak that each step needs, {least:.2f} h: {100 * (1 - least / baseline):.0f} % saved"
+    )
     print(
         f"With {longest:g} s after every step, {one_soak:.2f} h: {100 * (1 - hours / one_soak):.0f} % saved"
     )

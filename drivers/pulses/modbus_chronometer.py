@@ -1,7 +1,6 @@
 """Double chronometry in a PLC or flow computer, which a register map describes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from analysis.units import fields
 from drivers.driver import Driver
@@ -149,7 +148,7 @@ class ModbusChronometer(Driver):
     def _timed(self, time: Reading | NoReading) -> Reading | NoReading:
         if isinstance(time, NoReading):
             return time
-        return replace(time, resolution=time.resolution + (self._map.timer_step or 0.0))
+        return time._replace(resolution=time.resolution + (self._map.timer_step or 0.0))
 
     def _input(self, name: str, found: Results, gate: Reading) -> list[Reading | NoReading]:
         periods, time = found[f"{name}.pulses"], self._timed(found[f"{name}.time"])
@@ -159,7 +158,7 @@ class ModbusChronometer(Driver):
             return not_counted(name, time.cause, time.raw)
         if cause := self._faults.get(name) or input_fault(self._map.inputs[name], periods.value, time, gate):
             return not_counted(name, cause, f"{periods.raw} {time.raw}")
-        return [replace(periods, resolution=0.0), time]
+        return [periods._replace(resolution=0.0), time]
 
 
 def _awaits_edge(name: str, found: Results) -> bool:

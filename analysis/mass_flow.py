@@ -1,12 +1,14 @@
 """What the measurement models of flow have in common: the gas at a place, and sources of mass flow."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Annotated, Protocol
 
 import numpy as np
 
+from analysis.exceptions import InputError
 from analysis.uncertainty import LocalEquation, Source, Uncertain
 from analysis.uncertainty.propagation import Array, Inputs
 from analysis.units import BAR, fields
@@ -57,11 +59,31 @@ class GasUncertainty(fields.Table):
         return {name: EXACT.plus(source, expanded / 2) for name, (source, expanded) in sources.items()}
 
 
+def _spans(p: Uncertain, t: Uncertain) -> tuple[float, float]:
+    return max(6 * p.u, 2e-3 * p.value), max(6 * t.u, 0.3)
+
+
 def near(function: Callable[[float, float], float], p: Uncertain, t: Uncertain) -> LocalEquation:
     """A gas property for arrays, wherever these two may lie."""
-    spans = max(6 * p.u, 2e-3 * p.value), max(6 * t.u, 0.3)
     tolerance = max(1e-6, 0.01 * math.hypot(p.u / p.value, t.u / t.value))
-    return LocalEquation(function, p.value, t.value, *spans, tolerance=tolerance)
+    return LocalEquation(function, p.value, t.value, *_spans(p, t), tolerance=tolerance)
+
+
+def one_z_for(gas: Fluid, states: Sequence[tuple[Uncertain, Uncertain]]) -> LocalEquation | None:
+    """Z for several places at the cost of one. None where they lie too far apart for that."""
+    centre, spans = [], []
+    for values, widths in zip(
+        zip(*states, strict=True), zip(*starmap(_spans, states), strict=True), strict=True
+    ):
+        low, high = min(each.value for each in values), max(each.value for each in values)
+        centre.append((low + high) / 2)
+        spans.append((high - low) / 2 + max(widths))
+    if centre[0] - spans[0] < _RAREFIED:
+        return None
+    try:
+        return LocalEquation(gas.z, centre[0], centre[1], spans[0], spans[1])
+    except InputError:
+        return None
 
 
 def nominal(inputs: Mapping[str, Uncertain]) -> Inputs:
@@ -71,7 +93,14 @@ def nominal(inputs: Mapping[str, Uncertain]) -> Inputs:
 class GasAt:
     """The gas at one place. The model must also have the inputs of `GasUncertainty`."""
 
-    def __init__(self, name: str, gas: Fluid, pressure: Uncertain, temperature: Uncertain) -> None:
+    def __init__(
+        self,
+        name: str,
+        gas: Fluid,
+        pressure: Uncertain,
+        temperature: Uncertain,
+        shared_z: LocalEquation | None = None,
+    ) -> None:
         self.name = name
         self.inputs = {f"{name} pressure": pressure, f"{name} temperature": temperature}
         self._molar_mass = gas.molar_mass
@@ -81,8 +110,12 @@ class GasAt:
             self._z = lambda p, t: 1 + slope * p
             z = 1 + slope * pressure.value
         else:
-            self._z = equation = near(gas.z, pressure, temperature)
-            z = equation.value
+            z = gas.z(pressure.value, temperature.value)
+            self._z = (
+                shared_z.through(pressure.value, temperature.value, z)
+                if shared_z
+                else near(gas.z, pressure, temperature)
+            )
         self.nominal_density = pressure.value * self._molar_mass / (z * GAS_CONSTANT * temperature.value)
 
     def state(self, x: Inputs) -> tuple[Array, Array]:

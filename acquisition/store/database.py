@@ -2,11 +2,11 @@
 
 import sqlite3
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import URL, ColumnElement, Connection, Engine, create_engine, event, inspect, text, true
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
@@ -21,11 +21,13 @@ from acquisition.store.locations import Location, is_server, name_of, url_of
 from acquisition.store.statement_cache import SQLITE_STATEMENTS
 from analysis import InputError
 
+T = TypeVar("T")
 FORMAT = 1
 _MIGRATIONS = Path(__file__).with_name("migrations")
 _BUSY_TIMEOUT_S = 30
 _STREAMED_ROWS = 5000
-_MOST_VALUES = 900
+# Older SQLite takes 999 values in a query, and a query may have two lists.
+_MOST_VALUES = 450
 # Alembic keeps the migration at hand in global variables.
 _ALEMBIC = threading.Lock()
 
@@ -62,6 +64,11 @@ def snapshot(engine: Engine) -> Iterator[Connection]:
 def among(column: ColumnElement[Any], wanted: Collection[Any]) -> ColumnElement[bool]:
     """Narrows a query where few are wanted. A query takes only so many values, so the caller filters too."""
     return column.in_(list(wanted)) if len(wanted) <= _MOST_VALUES else true()
+
+
+def in_parts(values: Sequence[T]) -> Iterator[Sequence[T]]:
+    """As many at a time as a query takes."""
+    return (values[first : first + _MOST_VALUES] for first in range(0, len(values), _MOST_VALUES))
 
 
 def _prepare(connection: Any, _: object) -> None:

@@ -1,13 +1,13 @@
 """Which runs differ between two databases, from one short row for each. No reading is fetched."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, case, func, select
 
 from acquisition.store import schema
+from acquisition.store.database import in_parts
 
-_IDS_PER_QUERY = 500
 _runs, _heads, _readings, _audit = schema.runs.c, schema.heads.c, schema.readings.c, schema.audit.c
 
 
@@ -20,10 +20,6 @@ class Extent(NamedTuple):
     events_seal: str
     readings: int
     lengths: tuple[int, ...]
-
-
-def _parts(items: Sequence[str]) -> Iterator[Sequence[str]]:
-    return (items[first : first + _IDS_PER_QUERY] for first in range(0, len(items), _IDS_PER_QUERY))
 
 
 def _of_chain(name: str, column: Any) -> Any:
@@ -48,7 +44,7 @@ def extents(connection: Connection, ids: Sequence[str] | None = None) -> dict[st
     )
     query = query.outerjoin_from(schema.runs, schema.heads, _heads.run == _runs.number).group_by(_runs.number)
     found = {}
-    for part in [query] if ids is None else (query.where(_runs.id.in_(some)) for some in _parts(ids)):
+    for part in [query] if ids is None else (query.where(_runs.id.in_(some)) for some in in_parts(ids)):
         for run_id, number, unfinished, audit_seal, events_seal, *counts in connection.execute(part):
             lengths = tuple(map(_count, counts))
             found[run_id] = Extent(number, bool(unfinished), audit_seal, events_seal, lengths[0], lengths)
@@ -71,7 +67,7 @@ def compare(ours: Mapping[str, Extent], target: Connection) -> tuple[list[str], 
         and all(0 <= a <= b for a, b in zip(ours[run].lengths, theirs[run].lengths, strict=True))
     ]
     behind = set()
-    for some in _parts(shorter):
+    for some in in_parts(shorter):
         query = select(_audit.seal).where(_audit.run.in_([theirs[run].number for run in some]))
         held = set(target.scalars(query.where(_audit.seal.in_([ours[run].audit_seal for run in some]))))
         behind |= {run for run in some if ours[run].audit_seal in held}

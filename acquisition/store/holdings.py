@@ -11,13 +11,13 @@ from sqlalchemy.types import NullType
 
 from acquisition.store import audit, schema
 from acquisition.store.chain import Head, content_of
+from acquisition.store.database import in_parts
 from acquisition.store.links import AS_FOUND, USED_STANDARD
 from acquisition.store.register import standard_seal
 
 # The columns of a run that change, as they are at its start.
 AT_START: Mapping[str, Any] = {"status": "running", "ended": None, "verdict": None, "revision": None}
 _STATE = ("id", "seal", *AT_START)
-_IDS_PER_QUERY = 500
 _runs, _heads, _audit = schema.runs.c, schema.heads.c, schema.audit.c
 
 
@@ -96,10 +96,7 @@ class StoredHoldings:
 
     def runs(self, ids: Iterable[str]) -> dict[str, HeldRun]:
         """Those of them that are here."""
-        wanted, found = list(ids), dict[str, HeldRun]()
-        for first in range(0, len(wanted), _IDS_PER_QUERY):
-            found |= {run.id: run for run in self.runs_where(_runs.id.in_(wanted[first:][:_IDS_PER_QUERY]))}
-        return found
+        return {run.id: run for some in in_parts(list(ids)) for run in self.runs_where(_runs.id.in_(some))}
 
     def runs_where(self, condition: Any) -> list[HeldRun]:
         query = select(_runs.number, *(_runs[name] for name in _STATE)).where(condition)

@@ -123,8 +123,9 @@ class RunRecord:
         address = cache(Address)
         for (attempt, phase, number), rows in groupby(self.readings, attrgetter("attempt", "phase", "scan")):
             together = list(rows)
-            scan = scans[attempt, phase].setdefault(number, Scan(together[0].time))
-            scan.results |= {address(row.instrument, row.channel): row.result for row in together}
+            results = scans[attempt, phase].setdefault(number, Scan(together[0].time)).results
+            for row in together:
+                results[address(row.instrument, row.channel)] = row.result
         return dict(scans)
 
     def scans(self, step: str, phase: str) -> list["Scan"]:

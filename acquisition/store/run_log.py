@@ -11,7 +11,7 @@ from acquisition.store.chain import Head, append, head_of, move_head, to_json
 from acquisition.store.database import transaction
 from acquisition.store.records import Request, Status
 from acquisition.store.requests import requests_after
-from acquisition.store.scan_rows import commit_scan, sealed_scan
+from acquisition.store.scan_rows import ScanWriter, sealed_scan
 
 if TYPE_CHECKING:
     from filelock import FileLock
@@ -45,6 +45,7 @@ class RunLog:
         self._number = number
         self._lock = lock
         self._user = user
+        self._scan_writer = ScanWriter(engine)
         with transaction(engine) as connection:
             self._scans, self._attempts = (
                 count(
@@ -59,7 +60,10 @@ class RunLog:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._lock.release()
+        try:
+            self._scan_writer.close()
+        finally:
+            self._lock.release()
 
     def next_attempt(self) -> int:
         return next(self._attempts)
@@ -72,7 +76,7 @@ class RunLog:
     ) -> None:
         """Their head is stored with the next event, which saves each scan a second page."""
         if rows := sealed_scan(self._number, self._readings, attempt, phase, scan, taken):
-            commit_scan(self._engine, rows)
+            self._scan_writer.commit(rows)
             self._readings = Head(self._readings.length + len(rows), rows[-1][-1])
 
     def _insert_event(
@@ -105,6 +109,7 @@ class RunLog:
             self._change(connection, status="running", ended=None, verdict=None, revision=None)
 
     def end(self, time: float, status: Status, reason: str = "") -> None:
+        self._scan_writer.close()
         with transaction(self._engine) as connection:
             self._audit(connection, audit.ENDED, reason, status=status, ended=float(time))
             move_head(connection, schema.readings, self._number, self._readings)

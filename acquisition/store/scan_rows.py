@@ -3,15 +3,15 @@
 The rows and seals are those that `chain.sealed` would give.
 """
 
-import hashlib
 import sqlite3
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from hashlib import sha256
 from json.encoder import encode_basestring_ascii
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Engine
+from sqlalchemy import Engine, PoolProxiedConnection
 from sqlalchemy.exc import SQLAlchemyError
 
 from acquisition.store import schema
@@ -22,6 +22,7 @@ from acquisition.store.failures import failure
 if TYPE_CHECKING:
     from drivers.roles import NoReading, Reading
 
+Row = tuple[Any, ...]
 _COLUMNS = schema.readings.c.keys()
 _INSERT = f"INSERT INTO readings ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
 _NULL: tuple[Any, str] = None, "null"
@@ -38,7 +39,19 @@ def _number(value: float | None) -> tuple[float | None, str]:
     return stored, repr(stored) if isfinite(stored) else to_json(stored)
 
 
-_recurring_text, _recurring_number = lru_cache(1024)(_text), lru_cache(256)(_number)
+_recurring_text = lru_cache(256)(_text)
+
+
+@lru_cache(1024)
+def _origin(instrument: str, channel: str) -> tuple[str | None, str | None, str]:
+    (stored_instrument, first), (stored_channel, second) = _text(instrument), _text(channel)
+    return stored_instrument, stored_channel, f"{first},{second}"
+
+
+@lru_cache(256)
+def _measure(unit: str | None, resolution: float | None, fault: str | None) -> tuple[Row, str]:
+    parts = _text(unit), _number(resolution), _text(fault)
+    return tuple(stored for stored, _ in parts), ",".join(text for _, text in parts)
 
 
 def sealed_scan(
@@ -48,43 +61,59 @@ def sealed_scan(
     phase: str,
     scan: int,
     taken: Iterable[tuple[float, str, "Reading | NoReading"]],
-) -> list[tuple[Any, ...]]:
+) -> list[Row]:
     """The rows that follow `head`, in the order of the table's columns."""
     from drivers.roles import NoReading
 
     number, seal = head
     attempt, (stored_phase, phase_json), scan = int(attempt), _recurring_text(phase), int(scan)
-    shared, rows = f"{attempt},{phase_json},{scan}", []
+    rows, latest = [], None
     for moment, name, result in taken:
         number += 1
-        time, instrument = _recurring_number(moment), _recurring_text(name)
-        channel, raw = _recurring_text(result.channel), _text(result.raw)
+        if moment != latest or not rows:
+            latest, (time, time_json) = moment, _number(moment)
+            when = f"{time_json},{attempt},{phase_json},{scan}"
+        instrument, channel, origin = _origin(name, result.channel)
+        raw, raw_json = _text(result.raw)
         if isinstance(result, NoReading):
-            value, unit, resolution, fault = _NULL, _NULL, _NULL, _text(result.cause)
+            (value, value_json), (rest, rest_json) = _NULL, _measure(None, None, result.cause)
         else:
-            value, unit = _number(result.value), _recurring_text(result.unit)
-            resolution, fault = _recurring_number(result.resolution), _NULL
-        covered = (
-            f"{seal}[{number},{time[1]},{shared},{instrument[1]},{channel[1]},{raw[1]},"
-            f"{value[1]},{unit[1]},{resolution[1]},{fault[1]}]"
+            value, value_json = _number(result.value)
+            rest, rest_json = _measure(result.unit, result.resolution, None)
+        covered = f"{seal}[{number},{when},{origin},{raw_json},{value_json},{rest_json}]"
+        seal = sha256(covered.encode()).hexdigest()
+        rows.append(
+            (run, number, time, attempt, stored_phase, scan, instrument, channel, raw, value, *rest, seal)
         )
-        seal = hashlib.sha256(covered.encode()).hexdigest()
-        where = run, number, time[0], attempt, stored_phase, scan, instrument[0], channel[0]
-        rows.append((*where, raw[0], value[0], unit[0], resolution[0], fault[0], seal))
     return rows
 
 
-def commit_scan(engine: Engine, rows: Sequence[tuple[Any, ...]]) -> None:
-    if engine.dialect.name != "sqlite":
-        with transaction(engine) as connection:
-            connection.execute(schema.readings.insert(), [dict(zip(_COLUMNS, r, strict=True)) for r in rows])
-        return
-    try:
-        pooled = engine.raw_connection()
+class ScanWriter:
+    """Keeps one connection to a file for as long as the run goes on."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._held: PoolProxiedConnection | None = None
+
+    def close(self) -> None:
+        """Rolls back what was not committed."""
+        held, self._held = self._held, None
+        if held:
+            held.close()
+
+    def commit(self, rows: Sequence[Row]) -> None:
+        if self._engine.dialect.name != "sqlite":
+            with transaction(self._engine) as connection:
+                connection.execute(
+                    schema.readings.insert(), [dict(zip(_COLUMNS, r, strict=True)) for r in rows]
+                )
+            return
         try:
-            pooled.cursor().executemany(_INSERT, rows)
-            pooled.commit()
-        finally:
-            pooled.close()  # rolls back what was not committed
-    except (sqlite3.Error, SQLAlchemyError) as error:
-        raise failure(engine.url, error) from error
+            held = self._held = self._held or self._engine.raw_connection()
+            held.cursor().executemany(_INSERT, rows)
+            held.commit()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, sqlite3.Error | SQLAlchemyError):
+                raise failure(self._engine.url, error) from error
+            raise

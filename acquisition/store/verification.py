@@ -10,7 +10,7 @@ from sqlalchemy.exc import DatabaseError
 
 from acquisition.store import audit, schema
 from acquisition.store.chain import Head
-from acquisition.store.database import snapshot
+from acquisition.store.database import in_parts, snapshot
 from acquisition.store.holdings import HeldRun, StoredHoldings
 from acquisition.store.links import USED_STANDARD
 from acquisition.store.seals import Change, chain_changes, run_changes, standard_changes
@@ -18,7 +18,6 @@ from acquisition.store.store import Store, number_of, run_names
 from acquisition.store.verification_schema import table_changes, trigger_changes
 from analysis import InputError
 
-_RUNS_AT_ONCE = 500
 _runs = schema.runs.c
 
 
@@ -121,8 +120,8 @@ class _Verifier:
 
     def _every_run(self) -> Iterator[HeldRun]:
         numbers = self.connection.scalars(select(_runs.number).order_by(_runs.number)).all()
-        for first in range(0, len(numbers), _RUNS_AT_ONCE):
-            yield from self.held.runs_where(_runs.number.in_(numbers[first : first + _RUNS_AT_ONCE]))
+        for some in in_parts(numbers):
+            yield from self.held.runs_where(_runs.number.in_(some))
 
     def _run(self, run: HeldRun, seal: object) -> Iterator[Change]:
         self.result.runs += 1

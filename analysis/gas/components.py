@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from analysis.exceptions import InputError
 
@@ -33,6 +34,7 @@ COMPONENTS = tuple(_SPELLINGS)
 HEAVY_ALKANES = ("hexane", "heptane", "octane", "nonane", "decane")
 
 
+@lru_cache  # each lap has an analysis of its own
 def _key(name: str) -> str:
     # NFKC turns subscripts into digits. Dashes of any kind, spaces and underscores carry no meaning.
     plain = unicodedata.normalize("NFKC", name).casefold().replace("plus", "+")

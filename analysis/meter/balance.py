@@ -17,8 +17,9 @@ from analysis.mass_flow import (
     GasUncertainty,
     LinePack,
     MassSource,
+    one_z_for,
 )
-from analysis.uncertainty import Uncertain
+from analysis.uncertainty import LocalEquation, Uncertain
 from analysis.uncertainty.propagation import Array, Inputs, Variations
 
 NOMINAL_TEMPERATURE = 293.15
@@ -82,8 +83,8 @@ def reynolds_number(gas: Fluid, flow: float, diameter: float, pressure: float, t
 
 
 class _Meter(GasAt):
-    def __init__(self, name: str, gas: Fluid, meter: MeterReading) -> None:
-        super().__init__(name, gas, meter.pressure, meter.temperature)
+    def __init__(self, name: str, gas: Fluid, meter: MeterReading, z: LocalEquation | None) -> None:
+        super().__init__(name, gas, meter.pressure, meter.temperature, z)
         self.inputs |= {f"{name} {key}": getattr(meter, key) for key in ("pulses", "time", "extra")}
         self._meter = meter
         self._viscosity = gas.viscosity(meter.pressure.value, meter.temperature.value)
@@ -101,8 +102,8 @@ class _Meter(GasAt):
 
 
 class _ReferenceMeter(_Meter):
-    def __init__(self, name: str, gas: Fluid, reference: ReferenceReading) -> None:
-        super().__init__(name, gas, reference.meter)
+    def __init__(self, name: str, gas: Fluid, reference: ReferenceReading, z: LocalEquation | None) -> None:
+        super().__init__(name, gas, reference.meter, z)
         self.inputs |= {f"{name} a{i}": a for i, a in enumerate(reference.curve.whole.coefficients)}
         self._reference = reference
 
@@ -131,9 +132,11 @@ class MassBalance:
         line_pack: LinePack,
         gas_errors: Mapping[str, Uncertain] | None = None,
     ) -> None:
-        self._item = _Meter("item", gas, item)
+        meters = [item, *(each.meter for each in references if isinstance(each, ReferenceReading))]
+        z = one_z_for(gas, [(each.pressure, each.temperature) for each in meters])
+        self._item = _Meter("item", gas, item, z)
         self._sources: list[MassSource] = [
-            _ReferenceMeter(f"reference {n}", gas, each) if isinstance(each, ReferenceReading) else each
+            _ReferenceMeter(f"reference {n}", gas, each, z) if isinstance(each, ReferenceReading) else each
             for n, each in enumerate(references)
         ]
         self._line_pack = line_pack

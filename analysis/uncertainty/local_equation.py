@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
+from typing import Self, TypeVar
 
 import numpy as np
 
 from analysis.exceptions import InputError
 from analysis.uncertainty.propagation import Array
+
+Number = TypeVar("Number", float, Array)
 
 
 def _powers(points: Array, degree: int) -> Array:
@@ -76,12 +80,21 @@ class LocalEquation:
         (p, t), (dp, dt) = self._centre, self._spans
         return f"{p / 1e5:g} ± {dp / 1e5:g} bar and {t:g} ± {dt:g} K"
 
+    def _change(self, dp: Number, dt: Number) -> Number:
+        p, t, pp, pt, tt = self._coefficients
+        return dp * (p + pp * dp + pt * dt) + dt * (t + tt * dt)
+
     def __call__(self, pressure: Array | float, temperature: Array | float) -> Array:
         dp, dt = np.subtract(pressure, self._centre[0]), np.subtract(temperature, self._centre[1])
-        p, t, pp, pt, tt = self._coefficients
-        result: Array = np.asarray(dp * (p + pp * dp + pt * dt) + dt * (t + tt * dt) + self.value)
+        result: Array = np.asarray(self._change(dp, dt) + self.value)
         beyond = (np.abs(dp) > self._spans[0]) | (np.abs(dt) > self._spans[1])
         if np.count_nonzero(beyond):
             pressures, temperatures = (x[beyond].tolist() for x in np.broadcast_arrays(pressure, temperature))
             result[beyond] = list(map(self._function, pressures, temperatures))
         return result
+
+    def through(self, pressure: float, temperature: float, value: float) -> Self:
+        """The same quadratic, shifted to have this value at another state within its spans."""
+        shifted = copy(self)
+        shifted.value = value - self._change(pressure - self._centre[0], temperature - self._centre[1])
+        return shifted

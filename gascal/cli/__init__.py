@@ -1,5 +1,7 @@
 """The `gascal` command. Commands import what they need when they run, so that --help stays quick."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable, Mapping
@@ -130,6 +132,9 @@ def _options(
 
 
 def main() -> None:
+    # Looking for cycles among the imported modules, and again at exit, takes much of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # A Windows code page lacks some of our characters, and that must not end a run.
     for stream in (sys.stdin, sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

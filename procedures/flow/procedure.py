@@ -17,7 +17,7 @@ from analysis.meter.fits import HOUR
 from analysis.results import Result
 from procedures.checking import due_findings
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.setup import ROOM_ROLES, Route
+from procedures.flow.setup import ROOM_ROLES, Route, stored_standards
 from procedures.procedure import Basis, Procedure
 from procedures.progress import Step
 
@@ -27,13 +27,6 @@ _FLOW_CHANGE_S = 120.0
 _STATE_CHANGE_S = 400.0
 _EMPTYING_S = 200.0
 _SETTLING_WINDOWS = 3
-
-
-def stored_standards(configuration: Mapping[str, Any]) -> dict[str, WorkingStandard]:
-    return {
-        name: WorkingStandard.model_validate(each)
-        for name, each in configuration.get("standards", {}).items()
-    }
 
 
 def lineage_findings(standard: WorkingStandard, place: str, store: Store | None) -> Iterator[Finding]:

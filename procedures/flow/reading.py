@@ -5,9 +5,10 @@ The run asks this whether to repeat a lap, and the evaluation asks it again from
 
 import math
 from abc import ABC, abstractmethod
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
-from itertools import pairwise
+from functools import partial
+from itertools import islice, pairwise
 from statistics import fmean, linear_regression, median
 from typing import Generic, TypeVar
 
@@ -54,10 +55,10 @@ def _should_have_moved(sensor: CertifiedSensor, reading: Reading, then: SetPoint
 
 def _has_stopped_flickering(readings: Sequence[Reading]) -> bool:
     """It never repeated itself and moved by several digits each time, and now it stands still."""
-    if any(each.value != readings[-1].value for each in readings[-_FEWEST_STEPS - 1 :]):
+    if any(each.value != readings[-1].value for each in islice(reversed(readings), _FEWEST_STEPS + 1)):
         return False
     moving = []
-    for later, earlier in pairwise(reversed(readings[-_REMEMBERED:])):
+    for later, earlier in pairwise(reversed(readings)):
         if later.value != earlier.value:
             moving.append(abs(later.value - earlier.value))
         elif moving:
@@ -73,8 +74,9 @@ class LoopReader(ABC, Generic[BalanceT]):
         self._run_id = run_id
         self.gas = setup.plan.gas.gas
         self.gas_remark = ""
+        self._gas_errors = setup.plan.gas_uncertainty.inputs(self.gas, setup.bench.campaign)
         self._last_change: dict[str, tuple[str, SetPoint]] = {}
-        self._history: dict[str, list[Reading]] = defaultdict(list)
+        self._history: dict[str, deque[Reading]] = defaultdict(partial(deque, maxlen=_REMEMBERED))
         self._frozen: list[str] = []
 
     def point_id(self, point: SetPoint) -> str:
@@ -98,7 +100,7 @@ class LoopReader(ABC, Generic[BalanceT]):
                 self._last_change[sensor.name] = readings[-1].raw if readings else "", lap.point
             elif readings and _should_have_moved(sensor, readings[-1], since, lap.point):
                 self._frozen.append(sensor.name)
-            self._history[sensor.name] = [*self._history[sensor.name], *readings][-_REMEMBERED:]
+            self._history[sensor.name] += readings
             if readings and _has_stopped_flickering(self._history[sensor.name]):
                 self._frozen.append(sensor.name)
 
@@ -126,11 +128,6 @@ class LoopReader(ABC, Generic[BalanceT]):
             self.gas = Gas(composition, self.gas.method)
         except (MissingReadingError, InputError) as error:
             self.gas_remark = f"The last known gas composition was used for some laps: {error}"
-
-    @property
-    def _gas_errors(self) -> dict[str, Uncertain]:
-        setup = self._loop_setup
-        return setup.plan.gas_uncertainty.inputs(setup.plan.gas.gas, setup.bench.campaign)
 
     def _state(self, lap: LapReadings, place: Place) -> tuple[Uncertain, Uncertain]:
         return lap.mean(place.pressure, self._id(lap)), lap.mean(place.temperature, self._id(lap))

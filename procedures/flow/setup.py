@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from acquisition.bench import BenchFile
 from acquisition.loop import Loop, Position
@@ -65,14 +65,28 @@ class Route(Result):
     flow_m3_s: float | None = None
 
 
+def stored_standards(configuration: Mapping[str, Any]) -> dict[str, WorkingStandard]:
+    return {
+        name: WorkingStandard.model_validate(each)
+        for name, each in configuration.get("standards", {}).items()
+    }
+
+
 @dataclass(frozen=True)
 class LoopSetup(ABC, Generic[PlanT]):
     """`standards` are by their names in the bench file, and are all of one kind."""
 
+    plan_type: ClassVar[type[LoopPlan]]
     bench: BenchFile
     plan: PlanT
     roles: Mapping[str, str]
     standards: Mapping[str, WorkingStandard]
+
+    @classmethod
+    def stored(cls, configuration: Mapping[str, Any]) -> Self:
+        bench = BenchFile.model_validate(configuration["bench"])
+        plan: Any = cls.plan_type.model_validate(configuration["plan"])
+        return cls(bench, plan, configuration["roles"], stored_standards(configuration))
 
     @property
     @abstractmethod

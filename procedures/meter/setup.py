@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from acquisition.bench import BenchFile
 from acquisition.loop import MountedMeter, Position
 from acquisition.scans import Address
-from procedures.flow.procedure import stored_standards
 from procedures.flow.setup import LoopSetup, Place, Route
 from procedures.meter.plan import Item, MeterPlan
 
@@ -49,13 +47,7 @@ def outputs(meter: MountedMeter, position: Position) -> list[tuple[str, str, str
 
 @dataclass(frozen=True)
 class Setup(LoopSetup[MeterPlan]):
-    @classmethod
-    def stored(cls, configuration: Mapping[str, Any]) -> "Setup":
-        bench, plan = (
-            BenchFile.model_validate(configuration["bench"]),
-            MeterPlan.model_validate(configuration["plan"]),
-        )
-        return cls(bench, plan, configuration["roles"], stored_standards(configuration))
+    plan_type = MeterPlan
 
     def mount(self, name: str, meter: MountedMeter) -> Mounted:
         place = self.place(name, meter.position)

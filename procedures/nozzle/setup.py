@@ -1,10 +1,8 @@
 """The nozzle under test as it sits in the loop, and the points that follow from its plan."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 from acquisition.bench import BenchFile
 from analysis.meter.balance import NOMINAL_TEMPERATURE
@@ -12,20 +10,13 @@ from analysis.nozzle.flow import choked
 from analysis.nozzle.planner import pressure_for
 from analysis.units import STANDARD_ATMOSPHERE
 from procedures.flow.plan import SetPoint
-from procedures.flow.procedure import stored_standards
 from procedures.flow.setup import LoopSetup, NozzlePlace
 from procedures.nozzle.plan import NozzlePlan
 
 
 @dataclass(frozen=True)
 class Setup(LoopSetup[NozzlePlan]):
-    @classmethod
-    def stored(cls, configuration: Mapping[str, Any]) -> "Setup":
-        bench, plan = (
-            BenchFile.model_validate(configuration["bench"]),
-            NozzlePlan.model_validate(configuration["plan"]),
-        )
-        return cls(bench, plan, configuration["roles"], stored_standards(configuration))
+    plan_type = NozzlePlan
 
     @cached_property
     def items(self) -> tuple[NozzlePlace]:

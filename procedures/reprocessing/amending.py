@@ -13,8 +13,8 @@ from acquisition.standards import WorkingStandard
 from acquisition.standards_from_papers import from_primary
 from analysis import InputError
 from procedures.amendments import ANALYSES_REPLACED, CURVE_REVISION, EXCLUSIONS, Exclusion
-from procedures.flow.procedure import stored_standards
 from procedures.flow.review import CALIBRATED_WITH, find_standard
+from procedures.flow.setup import stored_standards
 from procedures.meter.procedure import as_found_in
 from procedures.outcome import RunResult
 from procedures.plan import Plan

@@ -101,7 +101,9 @@ def _with_dependants(store: Store, runs: Iterable[str]) -> dict[str, set[str]]:
 
 
 class _Batch:
-    def __init__(self, store: Store, rests_on: Mapping[str, set[str]], dry_run: bool, watch: Watcher) -> None:
+    def __init__(
+        self, store: Store, rests_on: Mapping[str, set[str]], dry_run: bool, watch: Watcher | None
+    ) -> None:
         self._store, self._rests_on, self._dry_run, self._watch = store, rests_on, dry_run, watch
         self._sources = set[str]().union(*rests_on.values())
         self._unstored: dict[str, Revision] = {}
@@ -109,7 +111,7 @@ class _Batch:
 
     def upstream_of(self, run: str) -> Upstream:
         known = {each: self._unstored[each] for each in self._rests_on[run] if each in self._unstored}
-        results = {each: revision.result for each, revision in known.items() if revision.result}
+        results = {each: result for each, revision in known.items() if (result := revision.result)}
         return Upstream([standard for each in known.values() for standard in each.standards], results)
 
     def blocked(self, run: str) -> Revision | None:
@@ -129,7 +131,8 @@ class _Batch:
         elif revision.report.outcome == "unchanged":
             self._store.note("reprocessed", run, "It gave the same result", revision=revision.report.revision)
         self.reports[run] = revision.report
-        self._watch(revision.report, revision.result, len(self._rests_on))
+        if self._watch:
+            self._watch(revision.report, revision.result, len(self._rests_on))
 
 
 def _check(wanted: Corrections, runs: Sequence[str]) -> None:
@@ -152,7 +155,7 @@ def reprocess(
     downstream: bool = False,
     dry_run: bool = False,
     workers: int | None = 1,
-    watch: Watcher = lambda report, result, total: None,
+    watch: Watcher | None = None,
 ) -> list[Reprocessed]:
     """Evaluate runs again from their raw readings. A result that differs is stored as a new revision.
 

@@ -1,4 +1,4 @@
-"""What reprocessing has changed in a result, and by how much."""
+"""What reprocessing has changed in a result, and by how much. Results come in their kept form."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,6 @@ from typing import Any, Literal
 from pydantic import computed_field
 
 from analysis.results import Result, Verdict
-from procedures.outcome import RunResult
 
 Quantity = Literal["error_pct", "wme_pct", "cd", "value"]
 _FIGURE = re.compile(r"(?i)((?:point|lap) \d+|[a-z][\w-]*)|[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
@@ -89,9 +88,10 @@ def _gist(warning: str) -> str:
     return _FIGURE.sub(r"\1", warning)
 
 
-def new_warnings(before: RunResult, after: RunResult) -> list[str]:
-    dumps = (each.model_dump(exclude_computed_fields=True) for each in (before, after))
-    old, new = ([text for part in (each, *_items(each)) for text in part["warnings"]] for each in dumps)
+def new_warnings(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+    old, new = (
+        [text for part in (each, *_items(each)) for text in part["warnings"]] for each in (before, after)
+    )
     gone = [_gist(text) for text in dict.fromkeys(old) if text not in new]
     notes = []
     for text in dict.fromkeys(new):
@@ -124,8 +124,8 @@ def _rows(result: Mapping[str, Any]) -> dict[tuple[str, int | None], _Row]:
     return rows
 
 
-def shifts_between(before: RunResult, after: RunResult) -> tuple[Shift, ...]:
-    old, new = (_rows(each.model_dump(mode="json")) for each in (before, after))
+def shifts_between(before: Mapping[str, Any], after: Mapping[str, Any]) -> tuple[Shift, ...]:
+    old, new = _rows(before), _rows(after)
     found = []
     for key in old | new:
         quantity = (new.get(key) or old[key])[0]

@@ -13,14 +13,14 @@ from analysis import InputError
 from procedures.amendments import CURVE_REVISION
 from procedures.catalogue import PROCEDURES
 from procedures.custom import CustomProcedure, load_script, script_of
-from procedures.flow.procedure import stored_standards
+from procedures.flow.setup import stored_standards
 from procedures.outcome import RunResult
 from procedures.procedure import Procedure
 from procedures.promotion import standard_from
 from procedures.reprocessing.amending import Amending, Upstream
 from procedures.reprocessing.corrections import Corrections
 from procedures.reprocessing.differences import Reprocessed, new_warnings, shifts_between
-from procedures.results import kept_form, result_of, software
+from procedures.results import kept_form, restored_result, result_of, software
 from procedures.search_words import item_serials, links_of
 
 _EVALUATING_SCRIPT = "evaluating_script"
@@ -34,12 +34,17 @@ _STILL_OPEN = {
 
 @dataclass(frozen=True)
 class Revision:
-    """`evaluation` and `standards` are what there is to store."""
+    """`evaluation` and `standards` are what there is to store. `unchanged` is a result that stands."""
 
     report: Reprocessed
-    result: RunResult | None = None
+    unchanged: RunResult | None = None
     evaluation: Evaluation | None = None
     standards: Sequence[WorkingStandard] = ()
+
+    @property
+    def result(self) -> RunResult | None:
+        """Built on demand, since the kept form passes between processes many times faster."""
+        return restored_result(self.evaluation.result) if self.evaluation else self.unchanged
 
 
 def _procedure_of(record: RunRecord, script: Path | None) -> type[Procedure[Any]]:
@@ -104,7 +109,8 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
         raise InputError("A change needs its reason. Give --reason; it goes on the record and the report.")
 
     after = kind.evaluate(replace(record, configuration=configuration))
-    shifts = shifts_between(before, after)
+    then, now = kept_form(before), kept_form(after)
+    shifts = shifts_between(then, now)
     report = Reprocessed(
         run_id=summary.run_id,
         subject=summary.subject,
@@ -113,9 +119,9 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
         revision=before.revision,
         verdict_before=before.verdict,
         verdict=after.verdict,
-        notes=(*amending.notes, *new_warnings(before, after)),
+        notes=(*amending.notes, *new_warnings(then, now)),
     )
-    if not changes and before.revision and kept_form(after) == kept_form(before):
+    if not changes and before.revision and now == then:
         return Revision(report, before)
 
     number, heirs = record.revision + 1, []
@@ -131,7 +137,7 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
     }
     reason = wanted.reason.strip() or "Reprocessed with no changes"
     stored = (
-        kept_form(after),
+        now,
         software(),
         amendment,
         changes,
@@ -142,4 +148,4 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
     used = stored_standards(configuration).values()
     news = {"outcome": "revised", "revision": number, "changes": tuple(changes), "shifts": shifts}
     report = report.model_copy(update=news | {"standards": {each.replaces: each.id for each in heirs}})
-    return Revision(report, after, Evaluation(*stored), [*used, *heirs])
+    return Revision(report, None, Evaluation(*stored), [*used, *heirs])

@@ -105,6 +105,21 @@ def test_the_iterated_balance_agrees_with_a_root_finder(flow, share, kelvin, tru
     assert MassBalance(REAL, item, references, LinePack()).value() == pytest.approx(true_error, abs=2e-8)
 
 
+@pytest.mark.parametrize(("pressure", "kelvin"), [(59.9e5, 280.0), (59.5e5, 281.0), (8e5, 275.0)])
+def test_z_has_its_own_slopes_at_each_meter_however_far_apart(pressure, kelvin):
+    item = replace(
+        meter(0.1), pressure=relative(pressure, "p", 0.05), temperature=relative(kelvin, "t", 0.02)
+    )
+    reference = meter(0.1 * REAL.density(pressure, kelvin) / REAL.density(60e5, 280.0), 60e5, 280.0)
+    error = MassBalance(REAL, item, [ReferenceReading(reference, curve(0.0))], LinePack()).error()
+    assert error.value == pytest.approx(0, abs=1e-13)
+    for name, dp, dt in (("p", 5e-4 * pressure, 0.0), ("t", 0.0, 2e-4 * kelvin)):
+        change = REAL.density(pressure + dp, kelvin + dt) - REAL.density(pressure - dp, kelvin - dt)
+        assert error.components[Source(name)] == pytest.approx(
+            change / 2 / REAL.density(pressure, kelvin), rel=1e-4
+        )
+
+
 @pytest.mark.parametrize(("spread", "random_u"), [(0.0, 1e-4 / 2), (1e-3, 1e-3 / math.sqrt(3))])
 def test_scatter_counts_once_and_the_laps_own_sources_are_its_floor(spread, random_u):
     laps = [

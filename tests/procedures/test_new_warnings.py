@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import pytest
 
 from procedures.reprocessing.differences import new_warnings
@@ -8,7 +6,7 @@ MISS = "G250-1: the curve misses its points (p = {})."
 
 
 def result(*warnings):
-    return SimpleNamespace(model_dump=lambda **_: {"warnings": warnings})
+    return {"warnings": warnings}
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from acquisition import RunSummary
 from acquisition.clock import timestamp
-from gascal.reports.document import MISSING, Document, Grid, Paragraph, Section
+from gascal.reports.document import MISSING, Document, Grid, list_document
 
 if TYPE_CHECKING:
     from acquisition.store.transfer import Transfer
@@ -28,7 +28,7 @@ def runs_document(runs: Sequence[RunSummary]) -> Document:
         for r in runs
     ]
     grid = Grid(("Run", "Test", "Items", "Status", "Verdict", ""), rows, "llwlll")
-    return Document("Runs", "", False, [Section("", [grid if rows else Paragraph("There are none.")])])
+    return list_document("Runs", grid)
 
 
 def listed_transfer(done: "Transfer") -> dict[str, Any]:

@@ -60,7 +60,7 @@ def _present(done: "Transfer", archive: str, opposite: str, dry_run: bool, as_js
 
 def push(
     runs: Annotated[
-        list[str] | None, typer.Argument(metavar="[RUN]...", help="By default all that the archive lacks.")
+        list[str] | None, typer.Argument(metavar="RUN", help="By default all that the archive lacks.")
     ] = None,
     archive: Archive = None,
     dry_run: DryRun = False,
@@ -83,7 +83,7 @@ def push(
 def pull(
     runs: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[RUN]...", help="By default, what is here is brought up to date."),
+        typer.Argument(metavar="RUN", help="By default, what is here is brought up to date."),
     ] = None,
     standards: Annotated[
         list[str] | None,

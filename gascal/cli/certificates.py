@@ -171,7 +171,7 @@ def amend(
 
 
 def list_them(
-    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help="Only this run's.")] = None,
+    run: Annotated[str | None, typer.Argument(metavar="RUN", help="Only this run's.")] = None,
     outdated: Annotated[bool, typer.Option("--outdated", help="Only those that need an amendment.")] = False,
     serial: Annotated[str | None, typer.Option(help="Only this item's.")] = None,
     database: Database = None,

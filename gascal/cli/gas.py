@@ -102,7 +102,7 @@ def gas(
     p: Annotated[str, typer.Option("--p", help='The pressure, as in "60 bar".')],
     t: Annotated[str, typer.Option("--t", help='The temperature, as in "290 K".')],
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A table of component and fraction.")
+        Path | None, typer.Argument(metavar="FILE", help="A table of component and fraction.")
     ] = None,
     method: Method = None,
     hs: Hs = None,

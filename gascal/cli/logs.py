@@ -25,7 +25,7 @@ def _as_json(report: "Imported") -> dict[str, Any]:
 
 
 def import_log(
-    logs: Annotated[list[Path], typer.Argument(metavar="LOG...", help="CSV or xlsx; each becomes a run.")],
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG", help="CSV or xlsx; each becomes a run.")],
     mapping: Annotated[Path, typer.Option(help="Which column is which. See `gascal init-mapping`.")],
     plan: Annotated[Path | None, typer.Option(help="In place of the mapping's plan.")] = None,
     bench: Annotated[Path | None, typer.Option(help="In place of the mapping's bench.")] = None,

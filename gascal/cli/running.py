@@ -104,7 +104,7 @@ def run(
 
 def resume(
     run: Annotated[
-        str | None, typer.Argument(metavar="[RUN]", help="By default the last unfinished one.")
+        str | None, typer.Argument(metavar="RUN", help="By default the last unfinished one.")
     ] = None,
     bench: Annotated[
         Path | None, typer.Option(metavar="FILE", help="For its connections, if it has moved.")
@@ -140,7 +140,7 @@ def resume(
 
 
 def demo(
-    kind: Annotated[str, typer.Argument(metavar="[KIND]", help=KINDS)] = "vcd",
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=KINDS)] = "vcd",
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its files.")] = Path("gascal-demo"),
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated noise.")] = 1,
     database: Database = None,

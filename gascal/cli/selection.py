@@ -12,9 +12,7 @@ from gascal.cli.flag_groups import ResultT, with_flag_group
 if TYPE_CHECKING:
     from acquisition import Search, Store
 
-SelectedRuns = Annotated[
-    list[str] | None, typer.Argument(metavar="[RUN]...", help="Or select them by flags.")
-]
+SelectedRuns = Annotated[list[str] | None, typer.Argument(metavar="RUN", help="Or select them by flags.")]
 EveryRun = Annotated[bool, typer.Option("--all", help="Every run of the database.")]
 
 

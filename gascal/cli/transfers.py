@@ -86,9 +86,7 @@ def _present(found: "Verification", as_json: bool, **more: Any) -> Exit:
 
 
 def verify(
-    runs: Annotated[
-        list[str] | None, typer.Argument(metavar="[RUN]...", help="By default everything.")
-    ] = None,
+    runs: Annotated[list[str] | None, typer.Argument(metavar="RUN", help="By default everything.")] = None,
     digest: Annotated[
         str | None, typer.Option(metavar="HEX", help="The digest on a certificate or report.")
     ] = None,
@@ -103,7 +101,7 @@ def verify(
 
 
 def audit(
-    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help="By default the whole database.")] = None,
+    run: Annotated[str | None, typer.Argument(metavar="RUN", help="By default the whole database.")] = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:

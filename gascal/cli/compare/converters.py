@@ -53,7 +53,7 @@ def fleet(
 @evaluation_flags()
 def stations(
     tables: Annotated[
-        list[Path], typer.Argument(metavar="TABLE...", help="The periods: one table, or one per station.")
+        list[Path], typer.Argument(metavar="TABLE", help="The periods: one table, or one per station.")
     ],
     description: Annotated[
         Path, typer.Option("--stations", metavar="FILE", help="The TOML file of their meters and converters.")

@@ -35,7 +35,7 @@ def comparison_flags(
 ) -> Callable[[Callable[..., ResultT]], Callable[..., ResultT]]:
     """As `evaluation_flags`, but the parameter `sources` gets the files, --run and --db with the options."""
     flags = {
-        "files": Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help=files)],
+        "files": Annotated[list[Path] | None, typer.Argument(metavar="FILE", help=files)],
         "runs": Annotated[
             list[str] | None, typer.Option("--run", metavar="RUN", help="A stored run; give it for each.")
         ],

@@ -14,7 +14,7 @@ from gascal.simulation.bench import simulation_of
 from procedures import NotReadyError, RunResult
 from procedures.catalogue import stored_procedure
 from procedures.procedure import Procedure
-from procedures.progress import Watcher
+from procedures.progress import Listener, Watcher
 from procedures.resuming import make_stored_safe, note_refusal, resume_procedure
 from procedures.runner import UnrecordedError, safe_state_in_words
 from procedures.surroundings import Surroundings
@@ -31,7 +31,12 @@ def _stored_bench(record: RunRecord, path: Path | None) -> Bench:
 
 
 def _safe_after_refusal(
-    record: RunRecord, store: Store, path: Path | None, person: Dialogue, problems: Sequence[str]
+    record: RunRecord,
+    store: Store,
+    path: Path | None,
+    person: Dialogue,
+    problems: Sequence[str],
+    listener: Listener,
 ) -> str:
     """A killed run's bench must not stay under pressure because its resume is refused. Says how it went."""
     roles, run_id, since = record.configuration["roles"], record.summary.run_id, record.summary.started
@@ -45,6 +50,7 @@ def _safe_after_refusal(
             surroundings.station(bench, roles) as station,
         ):
             steps = make_stored_safe(record, station)
+            listener.secured(steps)
             with suppress(StoreError, InputError), store.reopen_run(run_id) as log:
                 note_refusal(record, log, station.clock.now(), problems, steps)
     except InputError as error:
@@ -60,6 +66,7 @@ def resume_stored(
     person: Dialogue,
     surround: Callable[[Procedure[Any], float], AbstractContextManager[Surroundings]],
     override: str = "",
+    listener: Listener | None = None,
 ) -> RunResult:
     """`surround` gets the run's procedure, and the time before which its clock must not be."""
     run_id = record.summary.run_id
@@ -70,7 +77,8 @@ def resume_stored(
     except (NotReadyError, UnrecordedError):  # these come after the safe state
         raise
     except (InputError, StoreError) as error:
-        person.tell(_safe_after_refusal(record, store, bench, person, str(error).splitlines()))
+        problems = str(error).splitlines()
+        person.tell(_safe_after_refusal(record, store, bench, person, problems, listener or Listener()))
         raise
 
 

@@ -14,7 +14,7 @@ from gascal.cli.contract import AsJson, Database, Exit, open_bench_store, print_
 def serve(
     folder: Annotated[
         Path | None,
-        typer.Argument(metavar="[DIR]", help="With the bench and plan files; by default this one."),
+        typer.Argument(metavar="DIR", help="With the bench and plan files; by default this one."),
     ] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Offer simulated benches.")] = False,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 8470,
@@ -77,7 +77,7 @@ def serve(
     for bench in served.left:
         if bench.unsafe:
             say(f"{bench.name} is NOT confirmed safe. See to it by hand, or run `gascal safe`.")
-        elif bench.id in stopped and bench.made_safe:
+        elif bench.id in stopped and bench.made_safe and bench.run_id:
             say(f"{bench.name} was made safe. Run {bench.run_id} can be resumed.")
     if stop.reason is None:
         raise StoppedError("The console's server has failed.")

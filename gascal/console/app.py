@@ -5,13 +5,14 @@ from pathlib import Path
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse, Response
+from fastapi.responses import Response
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from acquisition.files import dotted
 from analysis import InputError, StoppedError
 from gascal.console import api, pages
+from gascal.console.api.bodies import json_reply
 from gascal.console.live.conversation import ConflictError
 from gascal.console.pages.rendering import page
 from gascal.console.service import Console
@@ -21,8 +22,8 @@ from procedures import NotReadyError
 _STATUS = {NotFoundError: 404, ConflictError: 409, InputError: 422, StoppedError: 503}
 _DESCRIPTION = (
     "Every route needs the header `Authorization: Bearer TOKEN`. Keys end in their unit, and numbers are "
-    "unrounded. A refusal has the status 404, 409 (the bench is busy), 422 (bad input) or 503, and gives "
-    "`error` and `problems`."
+    "unrounded. A key that ends in `_at` is in seconds since 1970. A refusal has the status 404, 409 (the "
+    "bench is busy), 422 (bad input) or 503, and gives `error` and `problems`."
 )
 
 
@@ -39,7 +40,7 @@ def _refusal(request: Request, error: Exception) -> Response:
         return page(request, "refusal.html", status, problems=problems)
     findings = [each.model_dump() for each in error.findings] if isinstance(error, NotReadyError) else None
     more = {"findings": findings} if findings else {}
-    return JSONResponse({"error": "\n".join(problems), "problems": problems} | more, status)
+    return json_reply({"error": "\n".join(problems), "problems": problems} | more, status)
 
 
 def make_app(console: Console) -> FastAPI:

@@ -25,11 +25,13 @@ _DEVICE = (
     Field("conversion", "Conversion", "choice", ("PTZ", "PT", "T")),
     Field("pressure_range", "Pressure range", "range", hint="Absolute, as in 14 bar"),
     Field("temperature_range", "Temperature range", "range", hint="As in -10 degC"),
+    Field("rated_ambient_temperature", "Rated ambient temperature", "range", hint="If the name plate has it"),
     Field("base_pressure", "Base pressure", hint="As in 1.01325 bar"),
     Field("base_temperature", "Base temperature", hint="As in 15 degC"),
     Field("pulse_constant", "Pulse constant", hint="As in 10 /m3"),
     Field("measuring_cycle", "Measuring cycle", hint="As in 20 s"),
     Field("gas.method", "Z method", "choice", ("", "sgerg88", "aga8", "gerg2008"), "For PTZ"),
+    Field("method_code", "Its code for that method", "integer", hint="If the device reports one"),
     Field("gas.calorific_value", "Calorific value", hint="For SGERG-88, as in 40.66 MJ/m3"),
     Field("gas.relative_density", "Relative density", "number", hint="For SGERG-88"),
     Field("gas.carbon_dioxide", "Carbon dioxide", hint="For SGERG-88, as in 0.6 %"),
@@ -52,6 +54,7 @@ _METER = (
     Field("diameter", "Diameter", hint="As in 300 mm"),
     Field("flow_range", "Flow range", "range", hint="As in 200 m3/h"),
     Field("transition_flow", "Transition flow", hint="If the name plate has one"),
+    Field("temperature_coefficient", "Temperature coefficient", hint="As in 0.002 %/K"),
     _REPEATABILITY,
     Field("output", "Output to calibrate", "choice", ("", "hf", "lf"), "By default hf"),
     Field("lf_pulse_constant", "LF pulse constant", hint="If its LF output is wired"),
@@ -62,11 +65,12 @@ _NOZZLE = (
     *_IDENTITY,
     _POSITION,
     Field("throat_diameter", "Throat diameter", hint="At 20 °C, as in 7.453 mm"),
+    Field("thermal_expansion", "Thermal expansion", hint="Linear; by default 16 ppm/K"),
     Field("exit_diameter", "Exit diameter", hint="If it has a diffuser"),
     Field("back_pressure_ratio", "Tested back-pressure ratio", "number"),
     _REPEATABILITY,
 )
-# By procedure: the plan's key, what one item is called, its fields, and how many there may be.
+# By procedure: the plan's key, what one item is called, its fields, and up to how many may be added.
 _ITEMS = {
     "vcd": ("devices", "Device", _DEVICE, MOST_DEVICES),
     "meter": ("meters", "Meter", _METER, 8),
@@ -80,7 +84,7 @@ def _table(data: Any) -> dict[str, Any]:
 
 
 class EntryForm:
-    """Each item starts from one of the plan's, which also supplies the keys that have no field."""
+    """Each item starts from one of the plan's, which also supplies a `gas.composition` in fractions."""
 
     def __init__(self, plan: Entry, bench: Entry, typed: Mapping[str, str] | None = None) -> None:
         self._plan = plan
@@ -94,6 +98,8 @@ class EntryForm:
         self._originals = [
             _table(each) for each in (listed if isinstance(listed, list) and listed else [listed])
         ]
+        if self._key not in ("", "nozzle"):  # no item of the plan is dropped unseen
+            self._most = max(self._most, len(self._originals))
         self.origins = list(range(len(self._originals)))[: self._most]
         if typed is not None:
             given = (each for each in typed.get("origins", "").split() if each.isascii() and each.isdecimal())

@@ -7,14 +7,13 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, Request
 
 from acquisition import RunSummary, Store
-from analysis import InputError
 from gascal.archiving import push_after_run
 from gascal.console.live.conversation import ConflictError
 from gascal.console.live.desk import Desk
 from gascal.console.live.state import BenchSummary
 from gascal.console.uploads import Uploads
 from gascal.console.work.pool import Workers
-from gascal.console.workspace import NotFoundError, Workspace
+from gascal.console.workspace import Workspace, looking_up
 from procedures import RunResult
 from procedures.catalogue import load_procedure
 from procedures.procedure import Procedure
@@ -68,10 +67,8 @@ class Console:
         return load_procedure(self.workspace.plan(plan).path, self.workspace.bench(bench).path, entries)
 
     def run(self, name: str) -> RunSummary:
-        try:
+        with looking_up():
             return self.store.summary(name)
-        except InputError as error:
-            raise NotFoundError(*error.problems) from None
 
     def resume(self, run: str, override: str = "", assume_yes: bool = False) -> Desk:
         run_id = self.run(run).run_id

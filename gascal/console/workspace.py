@@ -1,6 +1,7 @@
 """The bench and plan files that a console offers. A client names them by id, and never by path."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,15 @@ DEMO_KINDS = ("vcd", "vcd-field", "meter", "nozzle")
 
 class NotFoundError(InputError):
     """No such bench, plan, run or page."""
+
+
+@contextmanager
+def looking_up() -> Iterator[None]:
+    """What the store refuses in here is a name that it does not know."""
+    try:
+        yield
+    except InputError as error:
+        raise NotFoundError(*error.problems) from None
 
 
 @dataclass(frozen=True)

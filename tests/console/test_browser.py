@@ -239,6 +239,27 @@ def test_a_page_that_lost_its_server_says_so(visit, site):
     expect(page.locator("#lost")).to_be_hidden()
 
 
+def test_a_double_click_answers_one_prompt_and_an_unseen_tab_takes_no_connection(visit, site):
+    page, unseen = visit.page, visit.context.new_page()
+    unseen.add_init_script("Object.defineProperty(document, 'hidden', {value: true})")
+    asked = []
+    unseen.on("request", lambda request: asked.append(request.url))
+    unseen.goto(f"{site.address}/runs")
+    site.start("vcd", yes=False)
+    page.goto(f"{site.address}/benches/vcd:bench/run")
+    first, _ = next_question(page, "")
+    page.get_by_role("button", name="Yes (Y)").click()
+    second, _ = next_question(page, first)
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+    assert page.evaluate("fetch('/api/benches').then(reply => reply.ok)")
+    assert site.get("benches/vcd:bench")["question"]["id"] == int(second)
+    assert sum(url.endswith("/answer") for url in visit.requests) == 1
+    assert [url for url in asked if "/api/events" in url] == []
+    site.post("benches/vcd:bench/abort")
+    site.until_idle("vcd")
+
+
 def test_bad_input_is_explained_beside_its_field_and_kept(visit, site):
     page = visit.page
     page.goto(f"{site.address}/start/vcd:bench/vcd:plan")
@@ -293,4 +314,5 @@ def test_a_browser_without_the_token_or_on_another_origin_is_refused(visit, brow
     assert "gascal_" in reply.value.request.header_value("cookie")
     assert reply.value.status == 403
     visit.refused(403)
+    visit.page.close()  # or the want of an icon on that page may be noted later
     visit.errors.clear()

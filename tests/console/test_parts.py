@@ -6,9 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from acquisition.dialogue import Prompt
+from acquisition.scans import Address
 from analysis import InputError
 from analysis.units import Kind
 from gascal.console.entries import EntryForm
+from gascal.console.live.board import Board
+from gascal.console.live.conversation import Conversation
 from gascal.console.live.traces import Trace
 from gascal.console.workspace import Entry, Workspace, write_demo
 from gascal.templates import template_texts, write_templates
@@ -29,6 +33,10 @@ def test_an_untouched_form_gives_the_plan_itself(tmp_path):
         entries = EntryForm(plan, bench, as_posted(EntryForm(plan, bench))).entries()
         entered, own = (load_procedure(plan.path, bench.path, each).plan for each in (entries, {}))
         assert entered.model_dump() == own.model_dump()
+        # A key without a field would pass unseen from the plan's item to the one that is typed.
+        items = getattr(own, next(key for key in entries if key != "order"))
+        fields = {field.key.partition(".")[0] for field in EntryForm(plan, bench).form.groups[1].fields}
+        assert fields == {*type(items[0] if isinstance(items, tuple) else items).model_fields}
 
 
 PLAN, BENCH = (Entry(n, None, tomllib.loads(template_texts("vcd")[f"{n}.toml"])) for n in ("plan", "bench"))
@@ -51,6 +59,32 @@ def test_items_are_added_and_removed_with_their_text():
     (left,) = entry.entries()["devices"]
     assert (left["serial"], left["gas"]["composition_percent"]) == ("7", {"CH4": 96.5, "N2": 3.5})
     assert entry.form.groups[1].fields[2].choices == ("port1", "port2", "operator")
+
+
+def test_the_form_drops_no_item_of_the_plan():
+    plan = Entry("plan", None, {"procedure": "meter", "meters": [{"serial": str(n)} for n in range(9)]})
+    assert (
+        EntryForm(plan, BENCH, as_posted(EntryForm(plan, BENCH))).entries()["meters"] == plan.data["meters"]
+    )
+
+
+@pytest.mark.parametrize(("objection", "offered"), [(True, "14.1"), (False, "")])
+def test_only_an_answer_that_was_refused_is_offered_again(objection, offered):
+    def answer():
+        typed.append(board.question.typed)
+        person.tell("Asked to repeat point 1: a doubt")
+        person.answer(board.question.id, "14.1")
+
+    board, typed = Board("bench"), []
+    person, prompt = (
+        Conversation(board, on_question=answer),
+        Prompt("value", "p", address=Address("operator", "p")),
+    )
+    person.ask(prompt)
+    if objection:
+        person.tell("14.1 is far from the set-point.")
+    person.ask(prompt)
+    assert typed == ["", offered]
 
 
 @settings(max_examples=25)

@@ -1,5 +1,6 @@
 """The JSON routes and their guard, as a laboratory's other systems meet them."""
 
+import hashlib
 import json
 import os
 import re
@@ -17,7 +18,8 @@ from gascal.console.guard import LARGEST_REQUEST
 from gascal.console.work.tables import COMMANDS, command_named
 from procedures import result_of
 from tests.console.site import running_site, write_benches
-from tests.lab import Lab, gascal
+from tests.lab import Lab, gascal, small_vcd
+from tests.promised.replies import EXPECTED, STORED
 
 ROOT = Path(__file__).parents[2]
 POINTS = ROOT / "examples" / "comparisons" / "simulated-points.csv"
@@ -49,9 +51,10 @@ def every_route(site, run_id):
 def test_results_are_those_of_the_command_line(site, run_id):
     database = site.folder / "runs.db"
     shown = gascal("show", run_id, "--db", database, "--json").json
-    assert site.get(f"runs/{run_id}") | {"as_left_runs": []} == shown
+    assert site.get(f"runs/{run_id}") == shown
     assert (shown["verdict"], shown["order"]["customer"]) == ("pass", "=1+1")
     found = site.get("runs", customer="1+1")
+    assert found.pop("next_offset") is None
     assert found == gascal("runs", "--customer", "1+1", "--db", database, "--json").json
     assert [run["run_id"] for run in found["runs"]] == [run_id]
     page = site.get(f"runs/{run_id}/readings", instrument="keller", offset=2, limit=3)
@@ -151,6 +154,7 @@ def test_an_overdue_standard_needs_a_reason_and_a_busy_bench_refuses(site):
     assert site.until_idle("old").run.status == "aborted"
     assert site.get(f"runs/{run_id}")["overrides"][0]["reason"] == "Checked yesterday"
     assert len(site.store.load(run_id).notes("answer")) == 1
+    assert site.get("runs", limit=1)["next_offset"] == 1
 
 
 def test_a_point_is_skipped_and_the_run_aborted_while_prompts_are_open(site):
@@ -188,6 +192,72 @@ def test_a_resume_that_nobody_confirms_leaves_the_bench_unsafe(site):
         desk._job.deserted.set()  # as when the server is stopped
         state = site.until_idle("field")
         assert (state.unsafe, state.made_safe, state.run.status) == (True, False, "aborted")
+    refused = site.post("runs", bench="field:bench", plan="vcd:plan", entries={})
+    assert (refused.status_code, site.until_idle("field").unsafe) == (422, True)
+
+
+def test_a_broken_bench_file_hides_nothing_of_the_safe_state(site):
+    lab = Lab(site.folder / "broken", "vcd")
+    run_id = site.start("broken", yes=False)
+    site.post("benches/broken:bench/abort")
+    aborted = site.until_idle("broken")
+    lab.bench_path.write_text("name = ", encoding="utf-8")
+    assert site.post(f"runs/{run_id}/resume").status_code == 422
+    refused = site.until_idle("broken")
+    assert (refused.made_safe, refused.safe_state_at > aborted.safe_state_at) == (True, True)
+    site.post("benches/broken:bench/safe")
+    (step,) = site.until("broken", lambda state: state.unsafe).safe_state
+    assert "not valid TOML" in step.cause
+
+
+def test_an_ended_run_is_shown_as_its_record_is_now(site):
+    def shown():
+        run = site.get("benches/small:bench")["run"]
+        return run and (run["status"], run["verdict"], run["revision"])
+
+    small_vcd(site.folder / "small")
+    database = "--db", site.folder / "runs.db"
+    run_id = site.start("small")
+    site.until_idle("small")
+    assert shown() == ("finished", "pass", 1)
+    gascal("reprocess", run_id, "--exclude", 3, "--reason", "A door was open", *database)
+    assert shown() == ("finished", "incomplete", 2)
+    site.post(f"runs/{run_id}/repeat", point=3, reason="It is shut now")
+    assert shown() == ("reopened", None, 2)
+    gascal("resume", run_id, "--yes", *database)
+    assert shown() is None
+
+
+def test_half_a_character_breaks_no_reply(site):
+    def post(**body):
+        return site.client.post(
+            "/api/runs", content=json.dumps(body), headers={"Content-Type": "application/json"}
+        )
+
+    assert post(bench="slow:bench", plan="\ud800").status_code == 404
+    run_id = post(bench="slow:bench", plan="slow:plan", entries={"order": {"place": "\ud800"}}).json()[
+        "run_id"
+    ]
+    site.post("benches/slow:bench/abort")
+    site.until_idle("slow")
+    assert site.get(f"runs/{run_id}")["order"]["place"] == "\ud800"
+
+
+def test_a_number_that_two_benches_issued_leads_to_the_run_s_own_certificate(site, run_id, tmp_path):
+    theirs, database = EXPECTED["certificate"], ("--db", site.folder / "runs.db")
+    number, by = theirs["number"], ("--authorised-by", "Head of laboratory")
+    where = "--out", tmp_path, *database
+    gascal("certificate", "issue", run_id, "--number", number, *by, *where)
+    gascal("certificate", "amend", number, "--number", "B-1", "--reason", "A clash", *by, *where)
+    gascal("import", STORED / "runs.gascal", *database)
+    bearers = [each for each in site.get("certificates")["certificates"] if each["number"] == number]
+    assert len(bearers) == 2
+    for each in bearers:
+        page = site.client.get(f"/runs/{each['run_id']}/certificates").text
+        link = re.search(f'href="(/api/certificates/{number}.*?)"', page)[1]
+        assert hashlib.sha256(site.client.get(link).content).hexdigest() == each["sha256"]["pdf"]
+    refused = site.post(f"runs/{run_id}/certificates/draft", amends=number, reason="A typo")
+    assert f"certificate of run {theirs['run_id']}" in refused.json()["error"]
 
 
 def test_a_client_that_never_reads_holds_nothing_up(site):
@@ -215,7 +285,7 @@ def test_a_watched_bench_is_read_and_made_safe(site):
     assert keller.channels[0].value == pytest.approx(site.world("slow").ambient_pressure, abs=500)
     site.world("slow").pump_to(20e5)
     assert site.post("benches/slow:bench/safe").status_code == 202
-    assert not site.until("slow", lambda state: state.safe_state).unsafe
+    assert site.until("slow", lambda now: now.safe_state_at != state.safe_state_at).made_safe
     assert site.world("slow").is_safe
 
 
@@ -231,6 +301,7 @@ def test_tables_give_the_json_of_their_commands(site):
         (upload("x.py"), "neither CSV nor xlsx"),
         (upload(out=str(site.folder / "x.pdf")), "no such option"),
         (upload(command="evaluate-nozzle", empirical=str(site.folder / "vcd/plan.toml")), "choose from"),
+        (upload(**{"u-long": ["0.03 %", "0.05 %"]}), "--u-long: "),
         (upload(command="evaluate-meter", qmax="650 m3/h", degree="x"), "--degree: "),
         (upload(command="evaluate-meter", qmax="650 m3/h"), "points.csv"),
     ):

@@ -30,7 +30,7 @@ class OfferedPlan(BaseModel):
     procedure: str
     benches: list[str]
     entries: dict[str, Any]
-    problem: str
+    problems: list[str]
 
 
 class Plans(BaseModel):
@@ -53,6 +53,7 @@ def list_benches(console: TheConsole) -> Benches:
 @router.get("/benches/{bench}")
 def show_bench(bench: str, console: TheConsole) -> BenchState:
     """Instruments, live values, the run's progress, and the open question."""
+    console.desk(bench).follow_record()
     return console.desk(bench).board.state()
 
 
@@ -103,7 +104,7 @@ def list_plans(console: TheConsole) -> Plans:
             procedure=plan.procedure,
             benches=[bench for bench, ids in offered.items() if plan.id in ids],
             entries={key: value for key, value in plan.data.items() if key in ENTRY_KEYS},
-            problem=plan.problem,
+            problems=plan.problem.splitlines(),
         )
         for plan in workspace.plans()
     ]

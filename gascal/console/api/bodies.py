@@ -1,6 +1,9 @@
 """What the routes' requests and replies have in common."""
 
+import json
+from collections.abc import Mapping
 from pathlib import PurePath
+from typing import Any
 from urllib.parse import quote
 
 from fastapi import Response
@@ -26,6 +29,11 @@ class Refusal(BaseModel):
     error: str
     problems: list[str]
     findings: list[Finding] = []
+
+
+def json_reply(data: Mapping[str, Any], status: int = 200) -> Response:
+    """In ASCII, as text that came with half a character has no UTF-8."""
+    return Response(json.dumps(data, allow_nan=False), status, media_type="application/json")
 
 
 def attachment(name: str, content: bytes) -> Response:

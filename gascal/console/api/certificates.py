@@ -3,16 +3,17 @@
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
+from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
 
 from analysis import InputError
-from gascal.certificates import Issued, Particulars, get_certificate, list_certificates
+from gascal.certificates import Issued, Particulars, list_certificates
 from gascal.certificates.files import file_stem
+from gascal.certificates.records import bearers_of, kept_certificate
 from gascal.console.api.bodies import Body, attachment
-from gascal.console.api.records import run_id_of
 from gascal.console.service import Console, TheConsole
 from gascal.console.work import jobs
-from gascal.console.workspace import NotFoundError
+from gascal.console.workspace import looking_up
 
 router = APIRouter(tags=["Certificates"])
 
@@ -34,12 +35,11 @@ class Certificates(BaseModel):
     certificates: list[Issued]
 
 
-async def _run_id(console: Console, run: str, wanted: Draft) -> str:
-    run_id = await run_id_of(console, run)
-    if wanted.amends and wanted.amends not in (
-        each.number for each in list_certificates(console.store, run_id)
-    ):
-        raise InputError(f"amends: run {run_id} has no certificate '{wanted.amends}'. Name one of its own.")
+def _run_id(console: Console, run: str, amends: str | None) -> str:
+    """Where two benches have issued one number, it means the one that still stands."""
+    run_id = console.run(run).run_id
+    if amends and (other := bearers_of(console.store, amends)[0]).run_id != run_id:
+        raise InputError(f"amends: {amends} is a certificate of run {other.run_id}. Name one of this run's.")
     return run_id
 
 
@@ -53,23 +53,26 @@ def list_all_certificates(console: TheConsole, run: str | None = None) -> Certif
 async def draft_certificate(run: str, wanted: Draft, console: TheConsole) -> Response:
     """A draft as PDF. It uses up no number, and nothing is stored."""
     contents = wanted.item, wanted.particulars, wanted.amends, wanted.reason
-    return attachment(*await console.work(jobs.draft, await _run_id(console, run, wanted), *contents))
+    run_id = await run_in_threadpool(_run_id, console, run, wanted.amends)
+    return attachment(*await console.work(jobs.draft, run_id, *contents))
 
 
 @router.post("/runs/{run}/certificates", status_code=201)
-async def issue_certificate(run: str, wanted: Issue, console: TheConsole) -> Issued:
+async def issue_certificate(run: str, wanted: Issue, console: TheConsole) -> Certificates:
     """Number and store a certificate or an amendment. This cannot be undone."""
     contents = wanted.item, wanted.particulars, wanted.amends, wanted.reason, wanted.authorised_by
-    return await console.work(jobs.issue, await _run_id(console, run, wanted), *contents)
+    run_id = await run_in_threadpool(_run_id, console, run, wanted.amends)
+    return Certificates(certificates=[await console.work(jobs.issue, run_id, *contents)])
 
 
 @router.get("/certificates/{number:path}", response_class=Response)
 def download_certificate(
-    number: str, console: TheConsole, kind: Annotated[Literal["pdf", "dcc"], Query(alias="format")] = "pdf"
+    number: str,
+    console: TheConsole,
+    kind: Annotated[Literal["pdf", "dcc"], Query(alias="format")] = "pdf",
+    run: str | None = None,
 ) -> Response:
-    """The document that was issued, byte for byte."""
-    try:
-        _, documents = get_certificate(console.store, number)
-    except InputError as error:
-        raise NotFoundError(*error.problems) from None
-    return attachment(f"{file_stem(number)}.{'pdf' if kind == 'pdf' else 'xml'}", getattr(documents, kind))
+    """The document that was issued, byte for byte. `run` says whose, if two benches issued this number."""
+    with looking_up():
+        _, documents = kept_certificate(console.store, number, run and console.run(run).run_id)
+    return attachment(f"{file_stem(number)}.{'pdf' if kind == 'pdf' else 'xml'}", documents[kind])

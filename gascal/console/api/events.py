@@ -6,9 +6,10 @@ import time
 from collections.abc import AsyncIterator
 
 from fastapi import APIRouter
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from gascal.console.live.board import Board
+from gascal.console.live.desk import Desk
 from gascal.console.service import Console, TheConsole
 
 router = APIRouter(tags=["Benches"])
@@ -20,14 +21,17 @@ def _event(kind: str, data: str) -> str:
     return f"event: {kind}\ndata: {data}\n\n"
 
 
-async def _changes(console: Console, board: Board | None, traces: bool) -> AsyncIterator[str]:
+async def _changes(console: Console, desk: Desk | None, traces: bool) -> AsyncIterator[str]:
     version, overview, beaten, sent = -1, "", 0.0, dict[str, tuple[int, int]]()
+    board = desk and desk.board
     yield "retry: 1000\n\n"
     while True:
         last, events = console.closed.is_set(), []
         if time.monotonic() - beaten >= _BEAT_S:
             beaten = time.monotonic()
-            events.append(_event("beat", json.dumps({"time": time.time()})))
+            events.append(_event("beat", json.dumps({"sent_at": time.time()})))
+            if desk and desk.board.ended_run():
+                await run_in_threadpool(desk.follow_record)
         if (now := json.dumps({"benches": [each.model_dump() for each in console.summaries()]})) != overview:
             events.append(_event("benches", overview := now))
         if board and board.version != version:
@@ -47,9 +51,9 @@ async def _changes(console: Console, board: Board | None, traces: bool) -> Async
     "/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}}
 )
 def follow_events(console: TheConsole, bench: str | None = None, traces: bool = False) -> StreamingResponse:
-    """Server-sent events: `beat` every second, and `benches`, `bench` and `trace` on each change.
+    """Server-sent events: `beat` with `sent_at` every second, and others on each change.
 
-    The last three are as from /api/benches, /api/benches/{bench} and its traces.
+    `benches`, `bench` and `trace` are as from /api/benches, /api/benches/{bench} and its traces.
     """
-    board = console.desk(bench).board if bench else None
-    return StreamingResponse(_changes(console, board, traces), media_type="text/event-stream")
+    desk = console.desk(bench) if bench else None
+    return StreamingResponse(_changes(console, desk, traces), media_type="text/event-stream")

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import JSONResponse
 
 from acquisition import Search
 from acquisition.clock import timestamp
@@ -15,12 +14,12 @@ from analysis.fitting.basis import Family
 from analysis.gas import Composition
 from analysis.gas.methods import Method
 from analysis.results import Verdict
-from gascal.console.api.bodies import Body, attachment
+from gascal.console.api.bodies import Body, attachment, json_reply
 from gascal.console.service import Console, TheConsole
 from gascal.console.work import jobs
 from gascal.console.work.curves import Curve
 from gascal.console.work.tables import RULE_SETS
-from gascal.console.workspace import NotFoundError
+from gascal.console.workspace import looking_up
 from gascal.reports.listing import listed_run
 from gascal.reports.spreadsheets import TableName
 from gascal.reports.standards import described, summarised
@@ -99,15 +98,17 @@ def list_runs(
     limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> Data:
-    """`runs`, newest first, as `gascal runs` gives them."""
+    """`runs`, newest first, as `gascal runs` gives them, and `next_offset` where there are more."""
     search = Search(serial, customer, standard, since, until, verdict, procedure)
-    return {"runs": [listed_run(each) for each in console.store.runs(limit, search, offset)]}
+    found = console.store.runs(limit + 1, search, offset)
+    next_offset = offset + limit if len(found) > limit else None
+    return {"runs": [listed_run(each) for each in found[:limit]], "next_offset": next_offset}
 
 
 @router.get("/runs/{run}", response_model=VcdResult | MeterRunResult | NozzleRunResult | CustomResult)
 async def show_run(run: str, console: TheConsole, revision: Revision = None) -> Response:
     """The result, as `gascal show` gives it; also while it runs. `run` may be a unique part of an id."""
-    return JSONResponse(await console.work(jobs.result, await run_id_of(console, run), revision))
+    return json_reply(await console.work(jobs.result, await run_id_of(console, run), revision))
 
 
 @router.get("/runs/{run}/curve")
@@ -151,19 +152,17 @@ async def download_report(
     return attachment(*await console.work(jobs.report, run_id, kind, revision, item, table))
 
 
-async def reprocessed(console: Console, run: str, wanted: Reprocessing) -> tuple[list[Data], Data]:
+async def reprocessed(console: Console, run: str, wanted: Reprocessing) -> tuple[Data, Data]:
+    """The JSON and the document."""
     options = wanted.downstream, wanted.dry_run, wanted.user
     run_id, corrections = await run_id_of(console, run), await run_in_threadpool(wanted.corrections, console)
-    runs, document = await console.work(jobs.reprocess, run_id, corrections, *options)
-    if len(runs) == 1 and runs[0]["problems"]:
-        raise InputError(*runs[0]["problems"])
-    return runs, document
+    return await console.work(jobs.reprocess, run_id, corrections, *options)
 
 
-@router.post("/runs/{run}/reprocess")
-async def reprocess_run(run: str, wanted: Reprocessing, console: TheConsole) -> Data:
-    """Evaluate the run again. `runs` says what changed, and by how much."""
-    return {"runs": (await reprocessed(console, run, wanted))[0], "dry_run": wanted.dry_run}
+@router.post("/runs/{run}/reprocess", response_model=Data)
+async def reprocess_run(run: str, wanted: Reprocessing, console: TheConsole) -> Response:
+    """Evaluate the run again, as `gascal reprocess` does. `runs` says what changed, and by how much."""
+    return json_reply((await reprocessed(console, run, wanted))[0])
 
 
 @router.get("/standards")
@@ -175,7 +174,5 @@ def list_standards(console: TheConsole) -> Data:
 @router.get("/standards/{standard:path}")
 def show_standard(standard: str, console: TheConsole) -> Data:
     """Curve, ancestry, budget and the `runs` that rest on it. A serial number gives its newest."""
-    try:
+    with looking_up():
         return described(console.store.register.find(standard), console.store)
-    except InputError as error:
-        raise NotFoundError(*error.problems) from None

@@ -5,6 +5,7 @@ from typing import Any
 from fastapi import APIRouter
 from pydantic import BaseModel
 
+from acquisition.clock import timestamp
 from acquisition.store.records import RequestKind, Status
 from gascal.console.api.bodies import Body
 from gascal.console.service import Console, TheConsole
@@ -59,6 +60,10 @@ class RunStatus(BaseModel):
     status: Status
 
 
+class Asked(RunStatus):
+    request: Table
+
+
 @router.post("/check")
 def check_plan(job: Job, console: TheConsole) -> Check:
     """Check files, connections, ranges and due dates, as `gascal check` does. Moves nothing."""
@@ -85,27 +90,25 @@ def resume_run(run: str, console: TheConsole, permission: Permission = Permissio
     return _status(console, run)
 
 
-def _ask(console: Console, run: str, kind: RequestKind, point: str, reason: str, user: str) -> RunStatus:
-    request(console.store, console.run(run).run_id, kind, point, reason, user.strip())
-    found = _status(console, run)
-    if found.status == "reopened" and (desk := console.desk_of(found.run_id)):
-        desk.board.update_run(status=found.status, verdict=None)
-    return found
+def _ask(console: Console, run: str, kind: RequestKind, point: str, reason: str, user: str) -> Asked:
+    run_id = console.run(run).run_id
+    asked = request(console.store, run_id, kind, point, reason, user.strip())
+    return Asked(**dict(_status(console, run_id)), request=asked._asdict() | {"time": timestamp(asked.time)})
 
 
 @router.post("/runs/{run}/pause", status_code=202)
-def pause_run(run: str, console: TheConsole, pause: Pause = Pause()) -> RunStatus:  # noqa: B008
+def pause_run(run: str, console: TheConsole, pause: Pause = Pause()) -> Asked:  # noqa: B008
     """Have the run make its bench safe and stop. This reaches a run in another process too."""
     return _ask(console, run, "pause", "", pause.reason, pause.user)
 
 
 @router.post("/runs/{run}/skip", status_code=202)
-def skip_point(run: str, steering: Steering, console: TheConsole) -> RunStatus:
+def skip_point(run: str, steering: Steering, console: TheConsole) -> Asked:
     """Leave a point out. The item cannot pass without it."""
     return _ask(console, run, "skip", str(steering.point), steering.reason, steering.user)
 
 
 @router.post("/runs/{run}/repeat", status_code=202)
-def repeat_point(run: str, steering: Steering, console: TheConsole) -> RunStatus:
+def repeat_point(run: str, steering: Steering, console: TheConsole) -> Asked:
     """Measure a point again. A run that has ended does so once it is resumed."""
     return _ask(console, run, "repeat", str(steering.point), steering.reason, steering.user)

@@ -33,7 +33,8 @@ async def uploaded(request: Request) -> tuple[list[Upload], Upload | None, dict[
     async with request.form(max_files=_MOST_FILES) as form:
         for name, value in form.multi_items():
             if not isinstance(value, UploadFile):
-                values |= {name: value} if value else {}
+                if value:  # an option that is given twice has a value on each line
+                    values[name] = f"{values[name]}\n{value}" if name in values else value
             elif value.filename and name in files:
                 files[name].append((value.filename, await value.read()))
     return files["table"], next(iter(files["gas"]), None), values

@@ -32,6 +32,11 @@ _MESSAGES_KEPT = 50
 _DECIMALS = {Kind.PRESSURE: 4, Kind.TEMPERATURE: 3}
 
 
+def _source(instrument: str, channel: str) -> tuple[str, str]:
+    """A counter's pulses and time are shown as one value."""
+    return instrument, channel.partition(".")[0]
+
+
 def _readout(sample: Sample, read_at: float, step: Step | None, current: Step | None) -> Readout:
     """A value typed at the last point says nothing about this one's set-point."""
     unit, band = find_unit(sample.kind.customary, sample.kind), sample.band if step == current else None
@@ -81,7 +86,7 @@ class Board(Listener):
         self._identities: Mapping[str, Identity] = {}
         self._results: dict[Address, Reading | NoReading] = {}
         self._looked: list[LiveValue] = []
-        self._read_at: dict[str, float] = {}
+        self._read_at: dict[tuple[str, str], float] = {}
         self._samples: dict[str, tuple[Sample, float, Step | None]] = {}
         self._traces: dict[str, Trace] = {}
 
@@ -92,18 +97,25 @@ class Board(Listener):
             self.version += 1
 
     def enter(self, phase: Phase) -> None:
-        """Readings belong to the job that took them."""
+        """Readings and identities belong to the job that took them."""
         with self.changing():
-            self.phase, self.faults, self._results, self._looked = phase, {}, {}, []
+            self.phase, self.faults, self._results, self._looked, self._identities = phase, {}, {}, [], {}
+
+    def forget_run(self) -> None:
+        with self.changing():
+            self.run, self.progress, self._samples, self._traces = None, None, {}, {}
+            self._messages.clear()
 
     def begin_run(self, subject: str, run_id: str = "") -> None:
+        """One that is resumed keeps its plots and messages."""
         with self.changing():
             if not (run_id and self.run and self.run.run_id == run_id):
-                self._traces = {}
-                self._messages.clear()
-            self.run, self.progress = RunState(run_id=run_id, subject=subject), None
-            self._samples = {}
-            self.secured(())
+                self.forget_run()
+            self.run, self.progress, self._samples = RunState(run_id=run_id, subject=subject), None, {}
+
+    def ended_run(self) -> RunState | None:
+        with self._lock:
+            return None if self.phase in ("running", "stopping") else self.run
 
     def update_run(self, **changes: Any) -> None:
         with self.changing():
@@ -121,12 +133,12 @@ class Board(Listener):
         with self.changing():
             self._results |= scan.results
             now = time.time()
-            self._read_at |= {f"{name}:{channel.partition('.')[0]}": now for name, channel in scan.results}
+            self._read_at |= {_source(*address): now for address in scan.results}
 
     def looked(self, values: Sequence[LiveValue]) -> None:
         with self.changing():
             self._looked, now = list(values), time.time()
-            self._read_at |= {f"{each.instrument}:{each.channel.partition('.')[0]}": now for each in values}
+            self._read_at |= {_source(each.instrument, each.channel): now for each in values}
 
     def sampled(self, sample: Sample) -> None:
         with self.changing():
@@ -161,9 +173,8 @@ class Board(Listener):
                 subject=run.subject if run else "",
                 activity=run.activity if run else "",
                 awaits_answer=self.question is not None,
-                made_safe=bool(self.safe_state)
-                and all(step.outcome != "unconfirmed" for step in self.safe_state),
-                unsafe=any(step.outcome == "unconfirmed" for step in self.safe_state),
+                made_safe=bool(self.safe_state) and not any(step.unconfirmed for step in self.safe_state),
+                unsafe=any(step.unconfirmed for step in self.safe_state),
                 problems=list(self.problems),
             )
 
@@ -177,7 +188,7 @@ class Board(Listener):
         held = summary.phase != "idle"
         values += live_values(bench, results) if bench else ()
         channels = [
-            ChannelState(**dict(each), read_at=read_at[f"{each.instrument}:{each.channel.partition('.')[0]}"])
+            ChannelState(**dict(each), read_at=read_at[_source(each.instrument, each.channel)])
             for each in values
         ]
         if run and progress:

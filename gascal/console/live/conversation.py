@@ -49,7 +49,7 @@ class Conversation:
             remarks=self._remarks,
             typed=self._answer if again else "",
         )
-        self._last, self._remarks = prompt, []
+        self._last, self._remarks = None, []
         self._answered.clear()
         with self._board.changing():
             self._board.question = question
@@ -63,6 +63,8 @@ class Conversation:
         finally:
             with self._board.changing():
                 self._board.question = None
+        # What was said while it was open is no objection to the answer.
+        self._last, self._remarks = prompt, []
         return self._answer
 
     def answer(self, question_id: int, text: str) -> None:

@@ -1,6 +1,5 @@
 """One thread for each bench. It does one job at a time, whatever becomes of the page that asked for it."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -12,11 +11,12 @@ from typing import Any, TypeVar
 
 from acquisition import Store
 from acquisition.bench import Bench, load_bench
-from analysis import InputError, StoppedError
+from acquisition.safety import SafeStep
+from analysis import InputError
 from gascal.console.live.board import Board
 from gascal.console.live.conversation import ConflictError, Conversation
-from gascal.console.live.matrix import matrix_of
 from gascal.console.live.pacing import Simulation
+from gascal.console.live.run_news import follow_record, note_end, note_failure, note_progress, reason_of
 from gascal.console.live.state import Phase
 from gascal.console.live.watching import file_version, keep_looking
 from gascal.resuming import resume_stored
@@ -24,17 +24,16 @@ from gascal.securing import secure_bench
 from gascal.session import bench_surroundings
 from gascal.simulation.bench import is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
-from procedures import NotReadyError, RunResult
+from procedures import RunResult
 from procedures.procedure import Procedure
 from procedures.progress import Progress, Watcher
-from procedures.runner import Check, check_procedure, run_procedure
+from procedures.runner import Check, check_procedure, run_procedure, safe_state_in_words
 from procedures.steering import resumable
 from procedures.surroundings import Surroundings
 
 T = TypeVar("T")
 # A page renews its watch. Once none does, the bench is free for other programs again.
 _WATCH_S = 8.0
-_log = logging.getLogger(__name__)
 
 
 class Desk:
@@ -70,6 +69,9 @@ class Desk:
             with suppress(InputError):
                 self._load()
 
+    def follow_record(self) -> None:
+        follow_record(self.board, self._store)
+
     def _load(self) -> Bench:
         try:
             bench = load_bench(self._path)
@@ -95,17 +97,14 @@ class Desk:
         with self.board.changing():
             self.board.bench, self.board.problems = bench, ()
         if settings is None or is_served_elsewhere(bench):
-            with bench_surroundings(bench, roles, person, watcher, not_before=not_before or 0.0) as (
-                found,
-                _,
-            ):
+            around = bench_surroundings(bench, roles, person, watcher, not_before=not_before or 0.0)
+            with around as (found, _):
                 yield replace(found, abort=person.abort, listener=self.board)
             return
-        fresh = not_before is not None
         simulated, clock = (
-            self.simulation.anew(bench, settings, not_before or 0.0)
-            if fresh
-            else self.simulation.of(bench, settings)
+            self.simulation.of(bench, settings)
+            if not_before is None
+            else self.simulation.anew(bench, settings, not_before)
         )
         technician = Technician(simulated, roles, person)
         yield Surroundings(
@@ -119,7 +118,7 @@ class Desk:
                 return work()
             finally:
                 with self._lock:
-                    self._job = None
+                    self._job = self._loaded = None  # a resume has the bench as its run began
                     self._claimed.clear()
                     self.board.enter("idle")
 
@@ -153,12 +152,10 @@ class Desk:
                 surroundings.station(bench, {}) as station,
             ):
                 keep_looking(station, self.board, wanted, self._claimed)
-        except (InputError, StoppedError) as error:
+        except Exception as error:
             self._loaded = None  # so that the problem goes once nobody watches
             with self.board.changing():
-                self.board.problems = str(error).splitlines()
-        except Exception:
-            _log.exception("Watching %s failed.", self._path)
+                self.board.problems = reason_of(error).splitlines()
         finally:
             self.board.enter("idle")
             self._watching = False
@@ -174,13 +171,7 @@ class Desk:
 
     def _watcher(self, procedure: Procedure[Any], under_way: threading.Event) -> Watcher:
         def watch(progress: Progress) -> None:
-            with self.board.changing():
-                if self.board.progress is None:
-                    matrix = matrix_of(procedure.plan.procedure, procedure.planned_points(), progress.steps)
-                    self.board.update_run(run_id=progress.run_id, matrix=matrix)
-                    self.board.secured(())  # that of a resume, which has now gone on
-                self.board.progress = progress
-                self.board.update_run(activity=progress.activity, seconds_left=progress.seconds_left)
+            note_progress(self.board, procedure, progress)
             under_way.set()
 
         return watch
@@ -201,11 +192,13 @@ class Desk:
             try:
                 result = perform(person, under_way)
             except BaseException as error:
-                self._note_failure(error)
+                note_failure(self.board, self._store, error)
                 if not under_way.is_set():
                     raise
             else:
-                self._note_end(result)
+                note_end(self.board, result)
+                for said in self._after_run(result):
+                    self.board.say(said)
 
         future = self._submit("running", person, work)
         while not under_way.wait(0.02):
@@ -213,32 +206,6 @@ class Desk:
                 future.result()
                 break
         return self.board.summary().run_id
-
-    def _note_failure(self, error: BaseException) -> None:
-        reason = str(error)
-        if not isinstance(error, InputError | StoppedError):
-            _log.error("The run failed.", exc_info=error)
-            reason = f"Internal error: {error!r}"
-        with self.board.changing():
-            run_id = self.board.summary().run_id
-            if not run_id:
-                self.board.run = None
-        status = "failed"
-        with suppress(InputError, StoppedError):
-            status = self._store.summary(run_id).status
-        ended = {"status": status, "stop_reason": reason, "activity": "", "seconds_left": None}
-        self.board.update_run(**ended, needs_reason=isinstance(error, NotReadyError) and error.overridable)
-
-    def _note_end(self, result: RunResult) -> None:
-        with self.board.changing():
-            ended = {
-                "status": result.status,
-                "verdict": result.verdict,
-                "stop_reason": result.stop_reason or "",
-            }
-            self.board.update_run(**ended, run_id=result.run_id, activity="", seconds_left=None)
-        for said in self._after_run(result):
-            self.board.say(said)
 
     def start(self, procedure: Procedure[Any], override: str = "", assume_yes: bool = False) -> str:
         def perform(person: Conversation, under_way: threading.Event) -> RunResult:
@@ -258,7 +225,7 @@ class Desk:
                 watcher = self._watcher(procedure, under_way)
                 return self._surroundings(person, procedure.bench, procedure.roles, watcher, not_before)
 
-            return resume_stored(record, self._store, self._path, person, surround, override)
+            return resume_stored(record, self._store, self._path, person, surround, override, self.board)
 
         return self._run(record.summary.subject, record.summary.run_id, assume_yes, perform)
 
@@ -268,14 +235,14 @@ class Desk:
 
         def work() -> None:
             try:
-                found = secure_bench(
+                steps = secure_bench(
                     self._path, lambda bench: self._surroundings(person, bench, bench.file.roles)
-                )
-            except InputError as error:
-                self.board.say(str(error))
-            else:
-                self.board.secured(found.steps)
-                self.board.say("The bench is safe." if found.safe else "The bench is NOT confirmed safe.")
+                ).steps
+            except Exception as error:  # nobody waits for this job, so only the board can tell
+                action, cause = "Make the bench safe", reason_of(error)
+                steps = [SafeStep(action=action, instrument="nobody", outcome="unconfirmed", cause=cause)]
+            self.board.secured(steps)
+            self.board.say(safe_state_in_words(steps))
 
         self._submit("making safe", person, work)
 

@@ -73,16 +73,17 @@ class Matrix(Result):
 
 
 class RunState(Result):
-    """`run_id` is empty until the checks have passed. `seconds_left` are the bench's, simulated or not."""
+    """`run_id` is empty until the checks have passed. `time_left_s` is the bench's, simulated or not."""
 
     run_id: str = ""
     subject: str
     status: Status = "running"
     verdict: Verdict | None = None
+    revision: int = 0
     stop_reason: str = ""
     needs_reason: bool = False
     activity: str = "Checking the bench"
-    seconds_left: float | None = None
+    time_left_s: float | None = None
     steps: list[StepState] = []
     matrix: Matrix | None = None
 
@@ -103,7 +104,7 @@ class Message(Result):
 
 
 class BenchSummary(Result):
-    """`made_safe` and `unsafe` are both false where no safe state has been tried since a run began."""
+    """`made_safe` and `unsafe` are both false until a safe state is tried, and while a run goes on."""
 
     id: str
     name: str
@@ -119,7 +120,7 @@ class BenchSummary(Result):
 
 
 class BenchState(BenchSummary):
-    """`run` stays after its end, until the next one starts. So does `safe_state`."""
+    """`run` and `safe_state` stay until the next run, or until another program resumes this one."""
 
     instruments: list[InstrumentState]
     readouts: list[Readout]

@@ -21,7 +21,7 @@ from gascal.console.service import Console, TheConsole
 from gascal.console.work import jobs
 from gascal.console.work.tables import RULE_SETS
 from gascal.reports.records import audit_document
-from procedures.flow.procedure import stored_standards
+from procedures.flow.setup import stored_standards
 
 router = APIRouter(prefix="/runs")
 Offset = Annotated[int, Query(ge=0, le=10**9)]
@@ -158,17 +158,17 @@ def offer_reprocessing(run: str, request: Request, console: TheConsole) -> Respo
 async def reprocess(run: str, typed: Typed, request: Request, console: TheConsole) -> Response:
     summary = await run_in_threadpool(console.run, run)
     form, dry_run = _reprocessing_form(console, summary, typed), typed.get("action") != "store"
-    runs, document = list[dict[str, Any]](), None
+    may_store, document = False, None
     try:
         changes, why = form.read()
         if changes and "reason" not in why:
             raise InputError("reason: a change needs one. Say why it is made.")
-        runs, document = await reprocessed(console, run, Reprocessing(**changes, **why, dry_run=dry_run))
+        data, document = await reprocessed(console, run, Reprocessing(**changes, **why, dry_run=dry_run))
+        may_store = dry_run and any(each["outcome"] == "revised" for each in data["runs"])
     except ValidationError as error:
         form.explain(f"{each['loc'][0]}: {each['msg']}." for each in error.errors())
     except InputError as error:
         form.explain(error.problems)
-    may_store = dry_run and any(each["outcome"] == "revised" for each in runs)
     summary, status = await run_in_threadpool(console.run, run), 422 if form.problems else 200
     return run_page(
         request, console, "reprocess.html", summary, status, form=form, document=document, may_store=may_store

@@ -2,12 +2,11 @@
 
 from fastapi import APIRouter, Request, Response
 
-from analysis import InputError
 from gascal.console.live.instruments import references_due, sensors_due, standing_of
 from gascal.console.pages.rendering import page
 from gascal.console.service import TheConsole
 from gascal.console.work.jobs import shown
-from gascal.console.workspace import NotFoundError
+from gascal.console.workspace import looking_up
 from gascal.reports.standards import standard_document
 
 router = APIRouter(prefix="/standards")
@@ -29,10 +28,8 @@ def register(request: Request, console: TheConsole) -> Response:
 
 @router.get("/{name:path}")
 def standard(name: str, request: Request, console: TheConsole) -> Response:
-    try:
+    with looking_up():
         found = console.store.register.find(name)
-    except InputError as error:
-        raise NotFoundError(*error.problems) from None
     return page(
         request, "standard.html", document=shown(standard_document(found, console.store)), standard=found
     )

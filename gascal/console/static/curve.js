@@ -14,8 +14,8 @@ function drawSeries(plot, points, [colour, shape]) {
   ctx.beginPath();
   for (const point of points) ctx.lineTo(x(point.x), y(point.y));
   for (const point of points) {
-    ctx.moveTo(x(point.x), y(point.y - (point.expanded ?? 0)));
-    ctx.lineTo(x(point.x), y(point.y + (point.expanded ?? 0)));
+    ctx.moveTo(x(point.x), y(point.y - (point.expanded_uncertainty ?? 0)));
+    ctx.lineTo(x(point.x), y(point.y + (point.expanded_uncertainty ?? 0)));
   }
   ctx.stroke();
   for (const point of points) ctx.fillText(shape, x(point.x), y(point.y));
@@ -68,7 +68,7 @@ export function showCurve(curve) {
   const series = Map.groupBy(curve.points, (point) => (several ? `${point.item}, ${point.series}` : point.series || point.item));
   const styleOf = (index) => STYLES[index % STYLES.length];
   const xs = points.map((point) => point.x);
-  const ys = points.flatMap(({ y, expanded, limit }) => [y - expanded, y + expanded, ...(limit === null ? [] : [limit, -limit])]);
+  const ys = points.flatMap(({ y, expanded_uncertainty: expanded, limit }) => [y - expanded, y + expanded, ...(limit === null ? [] : [limit, -limit])]);
   const range = curve.log_x ? padded(xs.map(Math.log10), 0.06, 0.1).map((power) => 10 ** power) : padded(xs, 0.06);
   const alongX = curve.log_x
     ? { splits: () => roundValues(...range), filter: (plot, values) => values, values: (plot, values) => values.map(plain) }

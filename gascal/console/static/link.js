@@ -75,7 +75,7 @@ export function follow(query = {}, handlers = {}) {
     opened = Date.now();
     source = new EventSource(`/api/events?${new URLSearchParams(query)}`);
     source.onopen = () => handlers.open?.();
-    const beat = ({ time }) => (clockOffset = time - Date.now() / 1000);
+    const beat = ({ sent_at: time }) => (clockOffset = time - Date.now() / 1000);
     const { tick, open: _, ...own } = handlers;
     for (const [kind, handle] of Object.entries({ beat, benches: showBenches, ...own })) {
       source.addEventListener(kind, (event) => {
@@ -88,7 +88,7 @@ export function follow(query = {}, handlers = {}) {
   }
 
   function judge() {
-    const broken = source.readyState !== EventSource.OPEN && Date.now() - opened > 1000;
+    const broken = source?.readyState !== EventSource.OPEN && Date.now() - opened > 1000;
     const lost = broken || Date.now() - heard > SILENCE_MS;
     document.body.classList.toggle("stale", lost);
     byId("lost").hidden = !lost || (!broken && Date.now() - opened < 1000);
@@ -99,9 +99,9 @@ export function follow(query = {}, handlers = {}) {
     );
   }
 
-  // A browser has six connections to a server, so a tab that nobody sees gives its own up.
+  // A browser has six connections to a server, and an abort needs one. So a tab that nobody sees has none.
   document.addEventListener("visibilitychange", () => {
-    if (document.hidden) source.close();
+    if (document.hidden) source?.close();
     else open();
     judge();
   });
@@ -115,5 +115,12 @@ export function follow(query = {}, handlers = {}) {
     const bench = event.target.closest("button")?.parentElement.dataset.bench;
     if (bench) command("The abort", ["benches", bench, "abort"]);
   });
-  open();
+  if (!document.hidden) open();
 }
+
+// A double click must not send a form twice, nor answer the next prompt unseen.
+document.addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.closest("form button")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, { capture: true });

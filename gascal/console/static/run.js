@@ -16,7 +16,7 @@ let fetching = false;
 async function updateCurve() {
   const { run } = state;
   const done = run.steps.filter((step) => step.state === "done").map((step) => step.name);
-  const wanted = JSON.stringify([run.run_id, run.status, done]);
+  const wanted = JSON.stringify([run.run_id, run.status, run.revision, done]);
   if (fetching || wanted === curveIsOf || !run.run_id) return;
   fetching = true;
   const { data, problems } = done.length ? await request(["runs", run.run_id, "curve"]) : { data: { points: [] } };
@@ -45,9 +45,9 @@ function showStatus(run) {
   show(byId("activity"), state.question ? "Waiting for you" : running ? typeset(run.activity) : run.stop_reason);
   showSafeState(byId("safe-state"), state);
 
-  byId("left").hidden = run.seconds_left === null;
+  byId("left").hidden = run.time_left_s === null;
   show(byId("left").querySelector(".caption"), `${state.simulated ? "Simulated time" : "Time"} left · ${closed} of ${run.steps.length} steps`);
-  show(byId("left").querySelector(".figure"), duration(run.seconds_left));
+  show(byId("left").querySelector(".figure"), duration(run.time_left_s));
   Object.assign(byId("left").querySelector("progress"), { max: run.steps.length || 1, value: closed });
 
   const record = `/runs/${encodeURIComponent(run.run_id)}`;
@@ -75,7 +75,10 @@ function render() {
 }
 
 follow({ bench, traces: true }, {
-  open: restartTraces,
+  open() {
+    restartTraces();
+    curveIsOf = "";
+  },
   bench(next) {
     if (state?.run && next.run?.run_id !== state.run.run_id && state.run.run_id) {
       clearTraces();

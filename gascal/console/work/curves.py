@@ -11,14 +11,14 @@ from procedures import RunResult
 
 
 class CurvePoint(Result):
-    """`expanded` and `limit` are in the unit of `y`. `shown` is `y` as a report rounds it."""
+    """`expanded_uncertainty` and `limit` are in the unit of `y`. `shown` is `y` as a report rounds it."""
 
     step: str
     item: str
     series: str
     x: float
     y: float
-    expanded: float | None
+    expanded_uncertainty: float | None
     limit: float | None
     verdict: Verdict | None
     shown: str
@@ -37,7 +37,7 @@ def _point(point: Mapping[str, Any], item: str, series: str, x: float, limit: fl
         shown, expanded = figures.number(y, 5), expanded and expanded * y / 100
     else:
         shown = f"{figures.error_and_uncertainty(y, expanded)[0]} %"
-    found = {"x": x, "y": y, "expanded": expanded, "limit": limit, "verdict": point["verdict"]}
+    found = {"x": x, "y": y, "expanded_uncertainty": expanded, "limit": limit, "verdict": point["verdict"]}
     return CurvePoint(step=f"point {point['number']}", item=item, series=series, shown=shown, **found)
 
 

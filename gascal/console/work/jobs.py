@@ -14,7 +14,9 @@ from sqlalchemy import URL
 
 import procedures
 from acquisition import Store
+from acquisition.store.links import AS_FOUND
 from acquisition.store.verification import verify
+from analysis import InputError
 from gascal import certificates
 from gascal.certificates.drafting import serials_of
 from gascal.certificates.files import file_stem
@@ -53,7 +55,9 @@ def shown(document: Document) -> Data:
 
 
 def result(place: URL, run: str, revision: int | None) -> Data:
-    return procedures.result_of(_store(place), run, revision).model_dump(mode="json")
+    store = _store(place)
+    later = store.register.runs_linked_to(AS_FOUND, [run])
+    return procedures.result_of(store, run, revision).model_dump(mode="json") | {"as_left_runs": later}
 
 
 def result_page(place: URL, run: str, revision: int | None) -> Data:
@@ -93,12 +97,24 @@ def report(
 
 def reprocess(
     place: URL, run: str, corrections: procedures.Corrections, downstream: bool, dry_run: bool, user: str
-) -> tuple[list[Data], Data]:
+) -> tuple[Data, Data]:
+    last: procedures.RunResult | None = None
+
+    def watch(report: procedures.Reprocessed, result: procedures.RunResult | None, total: int) -> None:
+        nonlocal last
+        last = result
+
     with Store(place, create=False, user=user) as store:
-        reports = procedures.reprocess(store, [run], corrections, downstream=downstream, dry_run=dry_run)
-    return [each.model_dump(mode="json") for each in reports], shown(
-        reprocessing_document(reports, dry_run=dry_run)
-    )
+        reports = procedures.reprocess(
+            store, [run], corrections, downstream=downstream, dry_run=dry_run, watch=watch
+        )
+        data: Data = {"runs": [each.model_dump(mode="json") for each in reports], "dry_run": dry_run}
+        if len(reports) == 1:
+            if reports[0].problems:
+                raise InputError(*reports[0].problems)
+            if found := last if dry_run else procedures.result_of(store, run):
+                data = found.model_dump(mode="json") | data
+    return data, shown(reprocessing_document(reports, dry_run=dry_run))
 
 
 def items(place: URL, run: str) -> list[str]:

@@ -60,7 +60,7 @@ class Check(Result):
     steps: tuple[Step, ...]
 
 
-def _instruments(station: Station) -> tuple[UsedInstrument, ...]:
+def used_instruments(station: Station) -> tuple[UsedInstrument, ...]:
     entries = station.bench.file.instruments
     return tuple(
         UsedInstrument(name=name, driver=entries[name].driver, **asdict(identity))
@@ -82,7 +82,7 @@ def check_procedure(
             duration_s=sum(step.expected_s for step in steps),
             simulated=station.simulated,
             findings=findings,
-            instruments=_instruments(station),
+            instruments=used_instruments(station),
             points=tuple(procedure.planned_points()),
             steps=steps,
         )
@@ -102,7 +102,7 @@ def _start_record(procedure: Procedure[Any], station: Station, store: Store) -> 
         "files": {"bench": str(procedure.bench.path.resolve()), "plan": str(procedure.plan_path.resolve())},
         "roles": dict(procedure.roles),
         "sensors": [sensor.name for sensor in procedure.sensors()],
-        "instruments": [each.model_dump() for each in _instruments(station)],
+        "instruments": [each.model_dump() for each in used_instruments(station)],
         "steps": [step.model_dump() for step in procedure.outline()],
         "software": software(),
         **basis.configuration,

@@ -35,10 +35,8 @@ def safe(
         force=force,
     )
     if as_json:
-        steps = [step.model_dump() for step in found.steps]
-        print_json(
-            {"safe": found.safe, "simulated": found.simulated, "left_out": found.left_out, "steps": steps}
-        )
+        about = {"safe": found.safe, "simulated": found.simulated, "left_out": found.left_out}
+        print_json(about | {"safe_state": [step.model_dump() for step in found.steps]})
     else:
         title = "The bench is safe" if found.safe else "The bench is NOT confirmed safe"
         print_document(plain_document(title, Facts(safe_state_facts(found.steps)), simulated=found.simulated))
@@ -63,6 +61,7 @@ def monitor(
     from gascal.reports.document import Grid, plain_document
     from gascal.reports.terminal import print_document
     from gascal.session import bench_surroundings
+    from procedures.runner import used_instruments
 
     loaded, scans = load_bench(bench), 0
     count = count or (1 if as_json else None)
@@ -85,12 +84,11 @@ def monitor(
                 break
             if count is None and isinstance(station.clock, JumpingClock):
                 time.sleep(interval)
-        identities = {name: vars(identity) for name, identity in station.identities.items()}
         if as_json:
             print_json(
                 {
                     "simulated": station.simulated,
-                    "instruments": identities,
+                    "instruments": [each.model_dump() for each in used_instruments(station)],
                     "readings": [v.model_dump() for v in values],
                 }
             )

@@ -42,12 +42,15 @@ def _runs(standard: WorkingStandard, store: Store) -> list[dict[str, Any]]:
 
 
 def summarised(standard: WorkingStandard) -> dict[str, Any]:
-    return standard.model_dump(mode="json", exclude={"curves", "ancestors", "budget"})
+    data = standard.model_dump(mode="json", exclude={"curves", "ancestors", "budget"})
+    data["pulse_constant_per_m3"], data["diameter_m"] = data.pop("pulse_constant"), data.pop("diameter")
+    data["temperature_coefficient_pct_k"] = 100 * data.pop("temperature_coefficient")
+    return data
 
 
 def described(standard: WorkingStandard, store: Store) -> dict[str, Any]:
     parts = {"curves": _curves(standard), "runs": _runs(standard, store)}
-    return standard.model_dump(mode="json", exclude={"curves"}) | parts
+    return summarised(standard) | standard.model_dump(mode="json", include={"ancestors", "budget"}) | parts
 
 
 def _curve_facts(curve: dict[str, Any]) -> list[tuple[str, str]]:

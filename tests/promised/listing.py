@@ -1,7 +1,7 @@
 """What is promised to users, as lines of `owner: token token ...`.
 
 A token that ends in "!" is something that a caller must give. `python -m tests.promised.listing` adds what is
-new to listing.txt, and refuses while a promise is broken.
+new to listing.txt and replies.txt, and refuses while a promise is broken.
 """
 
 import dataclasses
@@ -19,9 +19,12 @@ from pydantic import BaseModel
 from analysis import comparison
 from gascal.cli import app
 from gascal.console.app import make_app
+from gascal.tables import meter, nozzle, vcd
+from procedures import Reprocessed
 from procedures.catalogue import PROCEDURES
 from procedures.custom import CustomResult
 from procedures.runner import Check
+from tests.promised import replies
 
 FILE = Path(__file__).with_name("listing.txt")
 ROOT = FILE.parents[2]
@@ -201,7 +204,11 @@ def _objects(schema, definitions, path="", above=()):
 
 def _json_keys():
     results = {f"run {name}": kind.result_type for name, kind in PROCEDURES.items()}
-    results |= {"run of a script": CustomResult, "check": Check}
+    results |= {"run of a script": CustomResult, "check": Check, "reprocess runs[]": Reprocessed}
+    results |= {
+        f"evaluate {module.__name__.rpartition('.')[2]}": get_type_hints(module.evaluate_table)["return"]
+        for module in (vcd, meter, nozzle)
+    }
     functions = (getattr(comparison, name) for name in comparison.__all__)
     results |= {f.__name__: get_type_hints(f)["return"] for f in functions if inspect.isfunction(f)}
     for name, result in results.items():
@@ -223,6 +230,12 @@ def _routes():
                         f"{owner} body{inner}",
                         [key + "!" * (key in required) for key in found["properties"]],
                     )
+            for status, reply in route["responses"].items():
+                schema = reply.get("content", {}).get("application/json", {}).get("schema", {})
+                # A choice of schemas is a run's result, which is listed under "json of run".
+                if status.startswith("2") and "anyOf" not in schema:
+                    for inner, found in _objects(schema, description["components"]["schemas"]):
+                        yield f"{owner} reply{inner}", found["properties"]
 
 
 def current():
@@ -233,8 +246,8 @@ def current():
     return found
 
 
-def promised():
-    lines = (line.partition(": ") for line in FILE.read_text(encoding="utf-8").splitlines())
+def promised(file=FILE):
+    lines = (line.partition(": ") for line in file.read_text(encoding="utf-8").splitlines())
     return {owner.removesuffix(":"): tokens.split() for owner, _, tokens in lines}
 
 
@@ -254,8 +267,8 @@ def broken(then, now):
 
 
 if __name__ == "__main__":
-    offered = current()
-    if FILE.exists() and (problems := list(broken(promised(), offered))):
-        sys.exit("\n".join(problems))
-    text = "".join(" ".join([f"{owner}:", *tokens]) + "\n" for owner, tokens in offered.items())
-    FILE.write_text(text, encoding="utf-8", newline="\n")
+    for file, offered in ((FILE, current()), (replies.FILE, replies.current())):
+        if file.exists() and (problems := list(broken(promised(file), offered))):
+            sys.exit("\n".join(problems))
+        text = "".join(" ".join([f"{owner}:", *tokens]) + "\n" for owner, tokens in offered.items())
+        file.write_text(text, encoding="utf-8", newline="\n")

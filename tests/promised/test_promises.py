@@ -4,11 +4,43 @@ import sys
 import pytest
 
 import gascal
-from tests.promised import listing
+from tests.promised import listing, replies
 
 
 def test_no_promise_is_broken():
     assert list(listing.broken(listing.promised(), listing.current())) == []
+
+
+@pytest.fixture(scope="module")
+def replied():
+    return replies.current()
+
+
+def test_no_key_of_a_reply_is_lost(replied):
+    assert list(listing.broken(listing.promised(replies.FILE), replied)) == []
+
+
+@pytest.mark.parametrize(
+    ("command", "route"),
+    [
+        ("runs", "GET /api/runs"),
+        ("show", "GET /api/runs/{run}"),
+        ("audit", "GET /api/runs/{run}/audit"),
+        ("reprocess", "POST /api/runs/{run}/reprocess"),
+        ("repeat", "POST /api/runs/{run}/repeat"),
+        ("certificate list", "GET /api/certificates"),
+        ("standards list", "GET /api/standards"),
+        ("standards show", "GET /api/standards/{standard}"),
+    ],
+)
+def test_a_route_has_the_keys_of_its_command(replied, command, route):
+    own = {
+        owner.replace(command, route, 1): keys
+        for owner, keys in replied.items()
+        if owner.partition(" .")[0] == command
+    }
+    assert route in own
+    assert list(listing.broken(own, replied)) == []
 
 
 @pytest.mark.parametrize(

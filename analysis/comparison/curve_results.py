@@ -44,7 +44,10 @@ class LabAtReynolds(Result):
 
 
 class HarmonisedPoint(Result):
-    """There is no reference value where the last two laboratories disagree. `chi2` is of those kept."""
+    """There is no reference value where the last two laboratories disagree. `chi2` is of those kept.
+
+    `tied` are laboratories of which any could as well have been excluded.
+    """
 
     point: str
     meter: str
@@ -56,6 +59,7 @@ class HarmonisedPoint(Result):
     dof: int
     p_value: float
     excluded: tuple[str, ...]
+    tied: tuple[str, ...] = ()
     labs: tuple[LabAtReynolds, ...]
 
 

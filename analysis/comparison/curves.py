@@ -121,6 +121,7 @@ def _harmonised(fits: Sequence[LabCurve], results: ByLab, u_stability: float) ->
             dof=agreed.dof,
             p_value=agreed.p_value,
             excluded=agreed.excluded,
+            tied=agreed.tied[0] if agreed.tied else (),
             labs=tuple(_judged(own, agreed) for own in labs),
         )
 
@@ -182,6 +183,11 @@ def _doubts(
     undecided = Counter(series_title(p.meter, p.p_pa) for p in points if p.reference_pct is None)
     for title, count in undecided.items():
         yield f"{title} has no reference value at {count} of its points: the last two laboratories disagree."
+    for title, tied in dict.fromkeys((series_title(p.meter, p.p_pa), p.tied) for p in points if p.tied):
+        yield (
+            f"For {title}, {' and '.join(tied)} contribute equally to chi-squared. Excluding another of them "
+            "would be as well founded."
+        )
     exclusions = defaultdict(set)
     for point in (point for point in points if point.reference_pct is not None):
         exclusions[series_title(point.meter, point.p_pa)].add(frozenset(point.excluded))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.contract import Exit, flag_value, say
+from gascal.cli.contract import Exit, flag_value
 from gascal.cli.delivery import Delivery, evaluation_flags
 from gascal.cli.gas import H2, Co2, Hs, Method, RelativeDensity, gas_from_flags
 from gascal.cli.table_flags import DATES
@@ -111,6 +111,8 @@ def vcd(
     )
     fixed = flag_value("--fixed-pressure", fixed_pressure, Kind.PRESSURE, ambient) if fixed_pressure else None
 
+    assumed: list[str] = []
+
     def calculation() -> Conversion:
         if conversion == "PTZ" and given is None:
             raise InputError(
@@ -119,7 +121,7 @@ def vcd(
         if conversion != "PTZ" and k is None:
             raise InputError(f"{conversion} conversion needs the K that is set in the device. Give --k.")
         if gas and method is None:
-            say("Note: Z is by AGA8-92DC. If the device is set to another method, give --method.")
+            assumed.append("Z is by AGA8-92DC. If the device is set to another method, give --method.")
         return Conversion(conversion, *base, given, k, fixed)
 
     changed: dict[str, Any] = {"see_threshold": see_threshold}
@@ -134,5 +136,6 @@ def vcd(
         conversion, calculation, validate(Limits, changed), conditions, device_type, **uncertainties
     )
     result = evaluate_table(table, test, options)
+    result = result.model_copy(update={"warnings": tuple(dict.fromkeys([*assumed, *result.warnings]))})
     delivery.deliver(result, table_document(result, table, conversion == "T"), [table, gas])
     return Exit.DONE if result.verdict == "pass" else Exit.NOT_CONFORMING

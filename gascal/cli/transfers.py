@@ -79,7 +79,11 @@ def _present(found: "Verification", as_json: bool, **more: Any) -> Exit:
 
     if as_json:
         changes = [change._asdict() for change in found.changes]
-        print_json({"intact": not changes, **asdict(found), "changes": changes, **more})
+        checked = {"runs": found.runs, "standards": found.standards, "rows": found.rows}
+        certified = found.certified and asdict(found.certified)
+        print_json(
+            {"intact": not changes, "checked": checked, "changes": changes, "certified": certified, **more}
+        )
     else:
         print_document(verification_document(found))
     return Exit.NOT_CONFORMING if found.changes else Exit.DONE

@@ -176,3 +176,12 @@ def test_changes_since_the_previous_comparison():
     assert (group.group, group.mean_1, group.mean_2) == ("A", pytest.approx(0.02), pytest.approx(-0.03))
     with pytest.raises(InputError, match="both now and before"):
         compare_curves(now, previous=exact("A"))
+
+
+def test_a_tie_in_the_exclusion_is_reported():
+    """Chi-squared is 12.5 with all five, and 4.7 without either A or E."""
+    biases = {"A": -0.0025, "B": 0.0, "C": 0.0, "D": 0.0, "E": 0.0025}
+    points = [point for lab, bias in biases.items() for point in exact(lab, bias, u=1e-3)]
+    result = compare_curves(points, degree=2, u_stability=0.0)
+    assert {frozenset(point.tied) for point in result.points} == {frozenset("AE")}
+    assert any("contribute equally" in warning for warning in result.warnings)

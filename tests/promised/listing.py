@@ -61,7 +61,10 @@ ONLY = {
     "Certificate": "customer doubts number particulars",
     "CustomProcedure": "figures needs outline perform plan plan_type reference review title",
     "Letterhead": "",
-    "Line": "close exchange",
+    "Line": "close exchange generation revive",
+    "LocalEquation": "error value",
+    "TableOptions": "ambient_pressure capital_u date_order decimal encoding headers sheets summary_rows "
+    "time_zone units",
     "Reference": "addresses kind mean typed value",
     "Run": "id note scan set_pressure set_temperature show step value wait warn",
     "RunRecord": "configuration finished_steps notes readings scans summary",
@@ -87,6 +90,8 @@ ONLY = {
     "PressureDifference PressureRange PressureRate Ratio Resistance Table Temperature TemperatureDifference "
     "TemperatureRange TemperatureRate Text Voltage Volume",
 }
+# Keyword arguments that are not for users.
+_OWN = ("advice", "size")
 
 
 def sources_with_public_names():
@@ -105,7 +110,7 @@ def _parameters(function):
     for place, each in enumerate(parameters, 1):
         if each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
             yield "*" if each.kind is each.VAR_POSITIONAL else "**"
-        else:
+        elif not (each.kind is each.KEYWORD_ONLY and each.name in _OWN):
             name = each.name if each.kind is each.KEYWORD_ONLY else f"{place}:{each.name}"
             yield name + ("!" if each.default is each.empty else _default(each.default))
 

@@ -15,7 +15,7 @@ def test_a_backup_is_one_file_with_every_row_and_can_be_worked_in(sample, ids, l
         copy_runs(sample, store, ids, action="pushed", origin="bench")
         before = dump(store)
         done = gascal("backup", "--out", out, "--db", location, "--json")
-        assert (done.status, done.json["intact"], done.json["runs"]) == (0, True, 3)
+        assert (done.status, done.json["intact"], done.json["checked"]["runs"]) == (0, True, 3)
         assert store.audit_trail()[-1].action == "backed up"
     assert list(out.parent.iterdir()) == [out]
     with Store(out) as restored:

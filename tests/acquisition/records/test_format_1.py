@@ -33,7 +33,7 @@ def values_of(result):
 
 def test_the_database_verifies_shows_and_reprocesses(database):
     found = answer(database, "verify")
-    assert (found["runs"], found["standards"]) == (3, len(EXPECTED["standards"]))
+    assert (found["checked"]["runs"], found["checked"]["standards"]) == (3, len(EXPECTED["standards"]))
     assert (
         sorted(s["id"] for s in answer(database, "standards", "list")["standards"]) == EXPECTED["standards"]
     )

@@ -122,7 +122,7 @@ def test_a_digest_names_its_run_revision_and_certificate(sample, ids):
 
     digest = sample.revisions(ids[1])[0].digest
     found = check("--digest", " ".join([digest[:8].upper(), digest[8:16]]), "--json")
-    assert (found.status, found.json["runs"]) == (0, 1)
+    assert (found.status, found.json["checked"]["runs"]) == (0, 1)
     assert found.json["certified"] == {"run_id": ids[1], "revision": 1, "latest": 2, "certificates": ["C-1"]}
     assert "superseded" in check("--digest", digest).stdout
     assert check("--digest", digest[::-1]).status == check(ids[0], "--digest", digest).status == 4

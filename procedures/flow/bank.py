@@ -85,9 +85,8 @@ def gate_duration(setup: LoopSetup[LoopPlan], route: Route, point: SetPoint) -> 
     if min(seconds, setup.plan.laps.longest) < primary.shortest_diversion:
         raise InputError(
             f"{name} may fill to {format_quantity(highest, Kind.PRESSURE, 3)}, for its own sake and to keep "
-            "the "
-            "nozzles choked. With laps.longest that leaves "
-            f"{max(0, min(seconds, setup.plan.laps.longest)):.0f} s, "
-            f"and it needs {primary.shortest_diversion:g} s. Change the point, or use another reference."
+            "the nozzles choked. With laps.longest that leaves "
+            f"{max(0, min(seconds, setup.plan.laps.longest)):.0f} s, and it needs "
+            f"{primary.shortest_diversion:g} s. Change the point, or use another reference."
         )
     return float(round(min(seconds, setup.plan.laps.longest)))

@@ -11,8 +11,7 @@ from analysis import InputError
 Key = tuple[str | int, ...]
 _PRIMARY = (
     "certificate model volume reference_temperature *_expansion switch_timing repeatability leak "
-    "inventory_volume "
-    "inventory_uncertainty temperature_gradient outer_volume* weighing_repeatability"
+    "inventory_volume inventory_uncertainty temperature_gradient outer_volume* weighing_repeatability"
 )
 _METER = "model pulse_constant diameter flow_range temperature_coefficient repeatability"
 _NOZZLE = "model *_diameter thermal_expansion back_pressure_ratio repeatability"
@@ -56,8 +55,7 @@ def assign(configuration: dict[str, Any], key: Key, value: Any) -> None:
     if not is_correctable(key):
         raise InputError(
             f"{dotted(key)}: cannot be corrected. A key starts with bench or plan, and only those that bear "
-            "on "
-            "the evaluation alone can change after a run. The manual lists them."
+            "on the evaluation alone can change after a run. The manual lists them."
         )
     table: Any = configuration
     for depth, part in enumerate(key, 1):

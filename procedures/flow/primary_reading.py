@@ -166,8 +166,7 @@ class PrimaryReader:
         if abs(weighed - held) > _WEIGHT_TOLERANCE * abs(weighed):
             raise InvalidLapError(
                 f"{tank.balance} gained {weighed:.3f} kg, but by {tank.pressure} {self._name} gained "
-                f"{held:.3f} kg. "
-                "Check both, and the tank's volume."
+                f"{held:.3f} kg. Check both, and the tank's volume."
             )
 
     def source(self, gas: Gas) -> MassSource:

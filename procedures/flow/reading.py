@@ -199,8 +199,7 @@ class LoopReader(ABC, Generic[BalanceT]):
         if ratio > limit:
             raise InvalidLapError(
                 f"{place.name} may not be choked: its back pressure reached {ratio:.3f} of its inlet "
-                "pressure, "
-                f"and {limit:.3f} is allowed. Raise the inlet pressure, or lower the back pressure."
+                f"pressure, and {limit:.3f} is allowed. Raise the inlet pressure, or lower the back pressure."
             )
         return ratio
 

@@ -200,8 +200,7 @@ class GatedLap:
         if self._setup.roles["run_valves"] == OPERATOR:
             self._run.operator.dialogue.tell(
                 f"Stay at {tank.diverter}: it must be closed within {self._route.duration_s:.0f} s of "
-                "opening. "
-                "Confirm at once, as the tank is not watched while a question is open."
+                "opening. Confirm at once, as the tank is not watched while a question is open."
             )
         self._timer.arm_gate()
         self._look("diverting", *sensors)

@@ -28,8 +28,7 @@ def nozzle_standard(record: RunRecord, due: date, reason: str) -> WorkingStandar
     if misses_its_points(fit) and not reason.strip():
         raise InputError(
             f"{nozzle.serial}: its curve misses its points (p = {fit.p_value:.2g}), so its uncertainty "
-            "would be "
-            'too small. Narrow its range, or give --override "REASON".'
+            'would be too small. Narrow its range, or give --override "REASON".'
         )
     a, b_lam = condense(
         [fit.curve.a, fit.curve.b_lam],

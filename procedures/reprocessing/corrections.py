@@ -84,8 +84,7 @@ def _other_paper(old: Mapping[str, Any], new: Mapping[str, Any], replaces: Seque
         if then and then != now and then not in replaces:
             return (
                 f"the run used certificate {then}, and the file has {now or 'none'}. If that corrects it, "
-                "give "
-                f'--replaces "{then}".'
+                f'give --replaces "{then}".'
             )
         if now and not then and key == "certificate":
             return f"the file has certificate {now}, and the run used a promoted curve."
@@ -128,8 +127,7 @@ def from_plan(configuration: Mapping[str, Any], path: Path, kind: type[Plan]) ->
     if fixed := [dotted(key[1:]) for key, _, _ in changed if not is_correctable(key)]:
         raise InputError(
             f"{path}: {', '.join(fixed)} must stay as the run had it, as that says what was done at the "
-            "bench. "
-            "Restore it."
+            "bench. Restore it."
         )
     for key, _, _ in changed:
         # Whole tables, as a part that is gone has no value to set.

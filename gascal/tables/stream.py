@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, cached_property, partial
@@ -241,15 +241,17 @@ class TableStream:
             raise InputError(*problems or [f"{self.place()}: there are no rows of data. Check the file."])
 
 
-@contextmanager
 def open_table(
-    path: Path | str,
-    columns: Sequence[Column],
-    options: TableOptions | None = None,
-    *,
-    size: limits.Size = limits.STREAMED,
-) -> Iterator[TableStream]:
+    path: Path | str, columns: Sequence[Column], options: TableOptions | None = None
+) -> AbstractContextManager[TableStream]:
     """The wanted columns of a CSV or xlsx file, with memory that does not grow with its length."""
+    return open_within(limits.STREAMED, path, columns, options)
+
+
+@contextmanager
+def open_within(
+    size: limits.Size, path: Path | str, columns: Sequence[Column], options: TableOptions | None = None
+) -> Iterator[TableStream]:
     path, options = Path(path), options or TableOptions()
     wanted = [*columns, *(_clock_of(column) for column in columns if column.clock_header)]
     with ExitStack() as stack:

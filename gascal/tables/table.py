@@ -9,7 +9,7 @@ from analysis.units import Unit
 from gascal.tables import limits
 from gascal.tables.cells import quoted
 from gascal.tables.columns import Column, TableOptions
-from gascal.tables.stream import open_table
+from gascal.tables.stream import open_within
 from gascal.tables.text_cells import near_misses
 
 
@@ -38,7 +38,7 @@ class Table:
 
 def read_table(path: Path | str, columns: Sequence[Column], options: TableOptions | None = None) -> Table:
     """Read the wanted columns; others are passed over. One InputError names the bad cells."""
-    with open_table(path, columns, options, size=limits.HELD) as table:
+    with open_within(limits.HELD, path, columns, options) as table:
         rows = list(table)
     whole = Table(
         Path(path),

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import computed_field
 
 from analysis.results import Result, Verdict
+from procedures.custom import Figure
 
 Quantity = Literal["error_pct", "wme_pct", "cd", "value"]
 _FIGURE = re.compile(r"(?i)((?:point|lap) \d+|[a-z][\w-]*)|[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
@@ -113,14 +114,8 @@ def _rows(result: Mapping[str, Any]) -> dict[tuple[str, int | None], _Row]:
             fitted = point["fitted_cd" if quantity == "cd" else "fitted_pct"]
             rows[item["serial"], point["number"]] = (quantity, *values, fitted)
         rows[item["serial"], None] = "wme_pct", item.get("wme_pct"), None, item.get("verdict"), None
-    for figure in () if items else result["points"]:
-        rows[figure["name"], None] = (
-            "value",
-            figure["value"],
-            figure["expanded_uncertainty"],
-            figure["verdict"],
-            None,
-        )
+    for figure in map(Figure.model_validate, () if items else result["points"]):
+        rows[figure.name, None] = "value", figure.value, figure.expanded_uncertainty, figure.verdict, None
     return rows
 
 

@@ -91,7 +91,7 @@ ONLY = {
     "TemperatureRange TemperatureRate Text Voltage Volume",
 }
 # Keyword arguments that are not for users.
-_OWN = ("advice", "size")
+_OWN = ("advice",)
 
 
 def sources_with_public_names():

@@ -10,6 +10,7 @@ import pytest
 from analysis import InputError
 from analysis.units import Kind
 from gascal.tables import Column, limits, open_table
+from gascal.tables.stream import open_within
 from tests.tables.books import SHEET, book, parts_of, patched, zipped
 
 X = [Column("x", Kind.NUMBER, unit_optional=True)]
@@ -93,6 +94,6 @@ def test_beyond_the_limits(refusal, message):
 
 @pytest.mark.parametrize("size", [{"rows": 2}, {"file_bytes": 7}])
 def test_rows_and_bytes_are_counted(write, size):
-    opened = open_table(write("x\n1\n2\n3\n"), X, size=replace(limits.HELD, **size))
+    opened = open_within(replace(limits.HELD, **size), write("x\n1\n2\n3\n"), X)
     with pytest.raises(InputError, match="limit of"), opened as table:
         list(table)

@@ -1,6 +1,6 @@
 """Writing to a run. Every call has reached the disk when it returns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import count
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,12 +11,11 @@ from acquisition.store.chain import Head, append, head_of, move_head, to_json
 from acquisition.store.database import transaction
 from acquisition.store.records import Request, Status
 from acquisition.store.requests import requests_after
-from acquisition.store.scan_rows import ScanWriter, sealed_scan
 
 if TYPE_CHECKING:
     from filelock import FileLock
 
-    from drivers.roles import NoReading, Reading
+    from acquisition.store.scan_rows import Taken
 
 
 def last_time_of(connection: Connection, run: int) -> float:
@@ -40,12 +39,15 @@ class RunLog:
     """Holds the run's lock until it is closed. While that is held, the run counts as running."""
 
     def __init__(self, engine: Engine, number: int, run_id: str, lock: "FileLock", user: str) -> None:
+        from acquisition.store.scan_rows import (
+            ScanWriter,  # it loads the drivers, which listing runs need not
+        )
+
         self.run_id = run_id
         self._engine = engine
         self._number = number
         self._lock = lock
         self._user = user
-        self._scan_writer = ScanWriter(engine)
         with transaction(engine) as connection:
             self._scans, self._attempts = (
                 count(
@@ -53,7 +55,7 @@ class RunLog:
                 )
                 for column in (schema.readings.c.scan, schema.events.c.attempt)
             )
-            self._readings = _end_of_readings(connection, number)
+            self._readings = ScanWriter(engine, number, _end_of_readings(connection, number))
             self.last_time = last_time_of(connection, number)
 
     def __enter__(self) -> Self:
@@ -61,7 +63,7 @@ class RunLog:
 
     def __exit__(self, *exception: object) -> None:
         try:
-            self._scan_writer.close()
+            self._readings.close()
         finally:
             self._lock.release()
 
@@ -71,20 +73,16 @@ class RunLog:
     def next_scan(self) -> int:
         return next(self._scans)
 
-    def add_readings(
-        self, attempt: int, phase: str, scan: int, taken: Iterable[tuple[float, str, "Reading | NoReading"]]
-    ) -> None:
+    def add_readings(self, attempt: int, phase: str, scan: int, taken: "Taken") -> None:
         """Their head is stored with the next event, which saves each scan a second page."""
-        if rows := sealed_scan(self._number, self._readings, attempt, phase, scan, taken):
-            self._scan_writer.commit(rows)
-            self._readings = Head(self._readings.length + len(rows), rows[-1][-1])
+        self._readings.add(attempt, phase, scan, taken)
 
     def _insert_event(
         self, connection: Connection, time: float, attempt: int, kind: str, data: Mapping[str, Any]
     ) -> None:
         row = {"time": time, "attempt": attempt, "kind": kind, "data": to_json(data)}
         append(connection, schema.events, self._number, row)
-        move_head(connection, schema.readings, self._number, self._readings)
+        move_head(connection, schema.readings, self._number, self._readings.head)
 
     def _audit(self, connection: Connection, action: str, reason: str = "", /, **details: Any) -> None:
         audit.record(connection, self._number, self._user, action, self.run_id, reason, **details)
@@ -109,8 +107,8 @@ class RunLog:
             self._change(connection, status="running", ended=None, verdict=None, revision=None)
 
     def end(self, time: float, status: Status, reason: str = "") -> None:
-        self._scan_writer.close()
+        self._readings.close()
         with transaction(self._engine) as connection:
             self._audit(connection, audit.ENDED, reason, status=status, ended=float(time))
-            move_head(connection, schema.readings, self._number, self._readings)
+            move_head(connection, schema.readings, self._number, self._readings.head)
             self._change(connection, status=status, ended=time)

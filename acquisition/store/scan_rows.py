@@ -9,7 +9,7 @@ from functools import lru_cache
 from hashlib import sha256
 from json.encoder import encode_basestring_ascii
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sqlalchemy import Engine, PoolProxiedConnection
 from sqlalchemy.exc import SQLAlchemyError
@@ -18,11 +18,10 @@ from acquisition.store import schema
 from acquisition.store.chain import Head, storable, storable_number, to_json
 from acquisition.store.database import transaction
 from acquisition.store.failures import failure
-
-if TYPE_CHECKING:
-    from drivers.roles import NoReading, Reading
+from drivers.roles import NoReading, Reading
 
 Row = tuple[Any, ...]
+Taken = Iterable[tuple[float, str, Reading | NoReading]]
 _COLUMNS = schema.readings.c.keys()
 _INSERT = f"INSERT INTO readings ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
 _NULL: tuple[Any, str] = None, "null"
@@ -60,11 +59,9 @@ def sealed_scan(
     attempt: int,
     phase: str,
     scan: int,
-    taken: Iterable[tuple[float, str, "Reading | NoReading"]],
+    taken: Taken,
 ) -> list[Row]:
     """The rows that follow `head`, in the order of the table's columns."""
-    from drivers.roles import NoReading
-
     number, seal = head
     attempt, (stored_phase, phase_json), scan = int(attempt), _recurring_text(phase), int(scan)
     rows, latest = [], None
@@ -89,10 +86,10 @@ def sealed_scan(
 
 
 class ScanWriter:
-    """Keeps one connection to a file for as long as the run goes on."""
+    """Keeps one connection to a file while the run goes on. `head` is the end of the run's readings."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, run: int, head: Head) -> None:
+        self._engine, self._run, self.head = engine, run, head
         self._held: PoolProxiedConnection | None = None
 
     def close(self) -> None:
@@ -101,7 +98,12 @@ class ScanWriter:
         if held:
             held.close()
 
-    def commit(self, rows: Sequence[Row]) -> None:
+    def add(self, attempt: int, phase: str, scan: int, taken: Taken) -> None:
+        if rows := sealed_scan(self._run, self.head, attempt, phase, scan, taken):
+            self._commit(rows)
+            self.head = Head(self.head.length + len(rows), rows[-1][-1])
+
+    def _commit(self, rows: Sequence[Row]) -> None:
         if self._engine.dialect.name != "sqlite":
             with transaction(self._engine) as connection:
                 connection.execute(

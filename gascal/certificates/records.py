@@ -1,13 +1,14 @@
 """Certificates that have been issued, and whether they still stand."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from acquisition import Store
 from acquisition.files import suggestion
 from acquisition.laboratory import Laboratory
+from acquisition.standards import WorkingStandard
 from acquisition.store import certificates
 from acquisition.store.failures import UnreadableError, interpreting
 from acquisition.store.links import AS_FOUND, USED_STANDARD
@@ -86,9 +87,10 @@ def _change_since(store: Store, run_id: str, revision: int, name: str) -> str | 
     return f"{name} is being measured again" if status in ("reopened", "running", "interrupted") else None
 
 
-def _corrected_standards(store: Store, runs: set[str]) -> dict[str, list[str]]:
+def _corrected_standards(
+    store: Store, runs: set[str], standards: Sequence[WorkingStandard]
+) -> dict[str, list[str]]:
     """For those runs whose newest revision rests on standards that were corrected since, their serials."""
-    standards = store.register.standards()
     corrected = {each.replaces for each in standards if each.replaces}
     resting = [each.id for each in standards if corrected & {each.id, *(a.id for a in each.ancestors)}]
     # A run stays linked to the standards of its earlier revisions, so only its result can tell.
@@ -98,11 +100,13 @@ def _corrected_standards(store: Store, runs: set[str]) -> dict[str, list[str]]:
     }
 
 
-def _with_states(store: Store, found: list[Issued]) -> list[Issued]:
+def _with_states(
+    store: Store, found: list[Issued], standards: Sequence[WorkingStandard] | None = None
+) -> list[Issued]:
     heirs = {(each.run_id, each.amends): each.number for each in found}
     standing = [each for each in found if (each.run_id, each.number) not in heirs]
     runs = {source.run_id for each in standing for source in (each, each.as_found) if source}
-    corrected = _corrected_standards(store, runs) if runs else {}
+    corrected = _corrected_standards(store, runs, standards or store.register.standards()) if runs else {}
     revisions = certificates.standing_revisions(store.engine, runs)
 
     def changes(source: Issued | Source, name: str) -> Iterator[str]:
@@ -139,16 +143,17 @@ def outdated_certificates(store: Store, runs: Iterable[str] | None = None) -> li
 
     `runs` are ids that narrow it to what rests on them.
     """
+    standards = store.register.standards()
     if runs is not None:
         ids = set(runs)
-        heirs = [s.id for s in store.register.standards() if ids & {a.run_id for a in (s, *s.ancestors)}]
+        heirs = [s.id for s in standards if ids & {a.run_id for a in (s, *s.ancestors)}]
         ids.update(store.register.runs_linked_to(USED_STANDARD, heirs))
         found = _stored(store, ids.union(store.register.runs_linked_to(AS_FOUND, ids)))
         touched = {e.run_id for e in found if e.run_id in ids or (e.as_found and e.as_found.run_id in ids)}
         found = [each for each in found if each.run_id in touched]
     else:
         found = _stored(store, None)
-    return [each for each in _with_states(store, found) if each.state == "outdated"]
+    return [each for each in _with_states(store, found, standards) if each.state == "outdated"]
 
 
 def bearers_of(store: Store, number: str) -> list[Issued]:

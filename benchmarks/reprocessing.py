@@ -64,13 +64,14 @@ def main():
             f"{len(meter.laps)} laps, {len(store.load(result.run_id).readings)} readings, "
             f"{meter.monte_carlo.trials} Monte Carlo trials"
         )
-        copies = [copy_first_run(store, number + 2) for number in range(options.runs)]
-        walls, cpus = zip(*(timed(store, [result.run_id], n / 100, 1) for n in range(11, 18)), strict=True)
+        alone = copy_first_run(store, options.runs + 2)
+        walls, cpus = zip(*(timed(store, [alone], n / 100, 1) for n in range(11, 18)), strict=True)
         print(
             f"One run: {median(walls):.2f} s (target: under {ONE_RUN_S} s), from {min(walls):.2f} to "
             f"{max(walls):.2f} s in {len(walls)} tries; {median(cpus):.2f} s of CPU",
             flush=True,
         )
+        copies = [copy_first_run(store, number + 2) for number in range(options.runs)]
         wall, cpu = timed(store, copies, 0.16, options.workers)
         print(
             f"{len(copies)} runs on {options.workers or os.cpu_count()} cores: {wall:.1f} s (target: under "

@@ -2,11 +2,13 @@
 
 import socket
 from datetime import date
+from pathlib import Path
 
 import pytest
 
 from tests.lab import DELETE, gascal
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 OVERDUE = {"sensors.transmitter.certificate.due": date(2020, 1, 1)}
 RANGE = "devices.#0.pressure_range"
 
@@ -137,3 +139,26 @@ def test_init_keeps_existing_files(lab):
     before = lab.bench_path.read_bytes()
     assert gascal("init", "vcd", lab.folder).status == 2
     assert lab.bench_path.read_bytes() == before
+
+
+def test_a_guard_band_needs_rules():
+    table = EXAMPLES / "tables" / "simulated-meter.csv"
+    outcome = gascal("evaluate", "meter", table, "--qmax", "650 m3/h", "--guard-band", 1)
+    assert (outcome.status, "need --rules" in outcome.stderr) == (2, True)
+
+
+def test_a_wrong_name_for_the_report_is_refused_before_a_key_is_written(tmp_path):
+    table, key = tmp_path / "t.csv", tmp_path / "key.csv"
+    table.write_text("lab,point,error [%],u [%]\nA,1,0.1,0.1\nB,1,0.2,0.1\n", encoding="utf-8")
+    outcome = gascal("compare", "points", table, "--anonymise", key, "--out", tmp_path / "r.docx")
+    assert (outcome.status, key.exists()) == (2, False)
+    assert gascal("compare", "points", table, "--anonymise", key).status == 0
+    assert key.exists()
+
+
+@pytest.mark.parametrize(("flags", "warned"), [([], True), (["--method", "aga8"], False)])
+def test_an_assumed_z_method_stands_in_the_result(flags, warned):
+    tables = EXAMPLES / "tables"
+    files = tables / "simulated-factors.csv", "--gas", tables / "gas.csv"
+    result = gascal("evaluate", "vcd", *files, *flags, "--json").json
+    assert any("Z is by AGA8-92DC" in warning for warning in result["warnings"]) == warned

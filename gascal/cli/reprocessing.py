@@ -16,7 +16,7 @@ from gascal.cli.table_flags import DATES, table_flags
 if TYPE_CHECKING:
     from acquisition import Search, Store
     from gascal.tables import TableOptions
-    from procedures import Reprocessed, RunResult
+    from procedures import Reprocessed
 
 
 def _assignment(text: str) -> tuple[str, Any]:
@@ -107,6 +107,7 @@ def reprocess(
     from gascal.cli.progress import progress_bar
     from gascal.reports.reprocessing import reprocessing_document
     from gascal.reports.terminal import print_document
+    from gascal.reprocessing import reprocess_runs
     from gascal.tables.gas import read_composition
 
     composition = read_composition(gas, options) if gas else None
@@ -128,12 +129,8 @@ def reprocess(
         script=script,
         override=override,
     )
-    last: RunResult | None = None
-    done = 0
 
-    def watch(report: "Reprocessed", result: "RunResult | None", total: int) -> None:
-        nonlocal last, done
-        last, done = result, done + 1
+    def progress(report: "Reprocessed", done: int, total: int) -> None:
         advance(done, total)
         if total > 1 and not sys.stderr.isatty():
             say(f"{done}/{total} {report.run_id}: {report.outcome}")
@@ -141,23 +138,20 @@ def reprocess(
     with open_store(database, create=False) as store:
         names = selected_runs(store, runs, search, every)
         with progress_bar("Reprocessing") as advance:
-            reports = procedures.reprocess(
+            reports, data = reprocess_runs(
                 store,
                 names,
                 corrections,
                 downstream=downstream,
                 dry_run=dry_run,
                 workers=workers,
-                watch=watch,
+                progress=progress,
             )
-        one = reports[0] if len(reports) == 1 else None
-        if one and one.problems:
-            raise InputError(*one.problems).at(f"Run {one.run_id}")
-        result = one and (last if dry_run else procedures.result_of(store, one.run_id))
+        if len(reports) == 1 and reports[0].problems:
+            raise InputError(*reports[0].problems).at(f"Run {reports[0].run_id}")
         _hints(store, reports, downstream)
     if as_json:
-        listed = {"runs": [each.model_dump(mode="json") for each in reports], "dry_run": dry_run}
-        print_json((result.model_dump(mode="json") if result else {}) | listed)
+        print_json(data)
     else:
         print_document(reprocessing_document(reports, dry_run=dry_run), full=full)
     return _status(reports)

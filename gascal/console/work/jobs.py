@@ -31,6 +31,7 @@ from gascal.reports.reprocessing import reprocessing_document
 from gascal.reports.run_tables import READING_COLUMNS, reading_rows
 from gascal.reports.spreadsheets import TableName
 from gascal.reports.workbook import write_workbook
+from gascal.reprocessing import reprocess_runs
 from gascal.run_files import ENDINGS, Format, write_run
 
 Data = dict[str, Any]
@@ -98,22 +99,10 @@ def report(
 def reprocess(
     place: URL, run: str, corrections: procedures.Corrections, downstream: bool, dry_run: bool, user: str
 ) -> tuple[Data, Data]:
-    last: procedures.RunResult | None = None
-
-    def watch(report: procedures.Reprocessed, result: procedures.RunResult | None, total: int) -> None:
-        nonlocal last
-        last = result
-
     with Store(place, create=False, user=user) as store:
-        reports = procedures.reprocess(
-            store, [run], corrections, downstream=downstream, dry_run=dry_run, watch=watch
-        )
-        data: Data = {"runs": [each.model_dump(mode="json") for each in reports], "dry_run": dry_run}
-        if len(reports) == 1:
-            if reports[0].problems:
-                raise InputError(*reports[0].problems)
-            if found := last if dry_run else procedures.result_of(store, run):
-                data = found.model_dump(mode="json") | data
+        reports, data = reprocess_runs(store, [run], corrections, downstream=downstream, dry_run=dry_run)
+    if len(reports) == 1 and reports[0].problems:
+        raise InputError(*reports[0].problems)
     return data, shown(reprocessing_document(reports, dry_run=dry_run))
 
 

@@ -69,19 +69,21 @@ def near(function: Callable[[float, float], float], p: Uncertain, t: Uncertain) 
     return LocalEquation(function, p.value, t.value, *_spans(p, t), tolerance=tolerance)
 
 
+def _around(quantities: Sequence[Uncertain], margin: float) -> tuple[float, float]:
+    """The middle of these, and a span that reaches `margin` beyond the farthest."""
+    low, high = min(each.value for each in quantities), max(each.value for each in quantities)
+    return (low + high) / 2, (high - low) / 2 + margin
+
+
 def one_z_for(gas: Fluid, states: Sequence[tuple[Uncertain, Uncertain]]) -> LocalEquation | None:
     """Z for several places at the cost of one. None where they lie too far apart for that."""
-    centre, spans = [], []
-    for values, widths in zip(
-        zip(*states, strict=True), zip(*starmap(_spans, states), strict=True), strict=True
-    ):
-        low, high = min(each.value for each in values), max(each.value for each in values)
-        centre.append((low + high) / 2)
-        spans.append((high - low) / 2 + max(widths))
-    if centre[0] - spans[0] < _RAREFIED:
+    pressures, temperatures = zip(*states, strict=True)
+    p_margins, t_margins = zip(*starmap(_spans, states), strict=True)
+    (p, p_span), (t, t_span) = _around(pressures, max(p_margins)), _around(temperatures, max(t_margins))
+    if p - p_span < _RAREFIED:
         return None
     try:
-        return LocalEquation(gas.z, centre[0], centre[1], spans[0], spans[1])
+        return LocalEquation(gas.z, p, t, p_span, t_span)
     except InputError:
         return None
 

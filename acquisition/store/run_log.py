@@ -39,9 +39,8 @@ class RunLog:
     """Holds the run's lock until it is closed. While that is held, the run counts as running."""
 
     def __init__(self, engine: Engine, number: int, run_id: str, lock: "FileLock", user: str) -> None:
-        from acquisition.store.scan_rows import (
-            ScanWriter,  # it loads the drivers, which listing runs need not
-        )
+        # Imported late, as it loads the drivers, which listing runs does not need.
+        from acquisition.store.scan_rows import ScanWriter
 
         self.run_id = run_id
         self._engine = engine

@@ -38,9 +38,6 @@ def _number(value: float | None) -> tuple[float | None, str]:
     return stored, repr(stored) if isfinite(stored) else to_json(stored)
 
 
-_recurring_text = lru_cache(256)(_text)
-
-
 @lru_cache(1024)
 def _origin(instrument: str, channel: str) -> tuple[str | None, str | None, str]:
     (stored_instrument, first), (stored_channel, second) = _text(instrument), _text(channel)
@@ -63,11 +60,11 @@ def sealed_scan(
 ) -> list[Row]:
     """The rows that follow `head`, in the order of the table's columns."""
     number, seal = head
-    attempt, (stored_phase, phase_json), scan = int(attempt), _recurring_text(phase), int(scan)
+    attempt, (stored_phase, phase_json), scan = int(attempt), _text(phase), int(scan)
     rows, latest = [], None
     for moment, name, result in taken:
         number += 1
-        if moment != latest or not rows:
+        if moment != latest:
             latest, (time, time_json) = moment, _number(moment)
             when = f"{time_json},{attempt},{phase_json},{scan}"
         instrument, channel, origin = _origin(name, result.channel)

@@ -1,7 +1,7 @@
 """The weighted mean of independent laboratories, with the repeated chi-squared exclusion, and grades."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -29,6 +29,11 @@ class Stated(NamedTuple):
 
     value: float
     u: float
+
+
+def tie_in_words(labs: Iterable[str]) -> str:
+    names = " and ".join(labs)
+    return f"{names} contribute equally to chi-squared. Excluding another of them would be as well founded."
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
-from analysis.comparison.consensus import Consensus, Stated, grade, weighted_consensus
+from analysis.comparison.consensus import Consensus, Stated, grade, tie_in_words, weighted_consensus
 from analysis.comparison.curve_changes import curve_changes
 from analysis.comparison.curve_results import (
     CurveComparison,
@@ -184,10 +184,7 @@ def _doubts(
     for title, count in undecided.items():
         yield f"{title} has no reference value at {count} of its points: the last two laboratories disagree."
     for title, tied in dict.fromkeys((series_title(p.meter, p.p_pa), p.tied) for p in points if p.tied):
-        yield (
-            f"For {title}, {' and '.join(tied)} contribute equally to chi-squared. Excluding another of them "
-            "would be as well founded."
-        )
+        yield f"For {title}, {tie_in_words(tied)}"
     exclusions = defaultdict(set)
     for point in (point for point in points if point.reference_pct is not None):
         exclusions[series_title(point.meter, point.p_pa)].add(frozenset(point.excluded))

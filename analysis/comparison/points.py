@@ -7,7 +7,7 @@ from itertools import combinations
 from statistics import fmean
 from typing import Any
 
-from analysis.comparison.consensus import Stated, grade, on_limit, weighted_consensus
+from analysis.comparison.consensus import Stated, grade, on_limit, tie_in_words, weighted_consensus
 from analysis.comparison.lab_results import LabResult, Point, as_point
 from analysis.comparison.point_results import (
     ComparedPoint,
@@ -135,10 +135,7 @@ def _against_mean(results: _AtPoint, traceability: Traceability) -> dict[str, An
         return _lab(results[lab], deviation, en=agreed.en(lab), case=case, en_correlated=correlated)
 
     if agreed.tied:
-        found["remark"] = (
-            f"{' and '.join(agreed.tied[0])} contribute equally to chi-squared. Excluding another of them "
-            "would be as well founded."
-        )
+        found["remark"] = tie_in_words(agreed.tied[0])
     return found | {
         "reference_pct": 100 * agreed.reference.value,
         "u_reference_pct": 100 * agreed.reference.u,

@@ -66,14 +66,13 @@ class Composition:
 def _name_problems(entries: list[tuple[str, float]]) -> list[str]:
     problems: list[str] = []
     earlier: list[tuple[str, tuple[str, ...], float]] = []
-    seen: set[str] = set()
     for name, amount in entries:
         try:
             covered = covered_by(name)
         except InputError as error:
             problems += error.problems
             continue
-        for other, other_covered, other_amount in earlier if seen.intersection(covered) else ():
+        for other, other_covered, other_amount in earlier:
             if covered == other_covered:
                 problems.append(f"{covered[0]} is given twice, as '{other}' and '{name}'. Keep one entry.")
                 break
@@ -83,7 +82,6 @@ def _name_problems(entries: list[tuple[str, float]]) -> list[str]:
                 )
                 break
         earlier.append((name, covered, amount))
-        seen.update(covered)
     return problems
 
 

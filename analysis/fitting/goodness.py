@@ -6,7 +6,9 @@ from scipy import special
 
 from analysis.uncertainty.propagation import Array
 
-_SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.05
+# For a refusal, since one good curve in twenty misses the level above.
+CLEAR_SIGNIFICANCE = 0.001
 
 
 class Goodness:
@@ -23,7 +25,7 @@ class Goodness:
 
     @property
     def consistent(self) -> bool | None:
-        return None if self.p_value is None else self.p_value >= _SIGNIFICANCE
+        return None if self.p_value is None else self.p_value >= SIGNIFICANCE
 
     @property
     def residual_sd(self) -> float:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from analysis.fitting import Curve, CurveFit
+from analysis.fitting.goodness import CLEAR_SIGNIFICANCE
 from analysis.nozzle.curve import CdCurve
 from analysis.nozzle.fit import CdFit
 from analysis.results import Result
@@ -75,8 +76,7 @@ class WorkingStandard(Link):
 
 
 def misses_its_points(fit: CurveFit | CdFit) -> bool:
-    """Stricter than a report's 5 %, which one good curve in twenty would miss."""
-    return fit.p_value is not None and fit.p_value < 0.001
+    return fit.p_value is not None and fit.p_value < CLEAR_SIGNIFICANCE
 
 
 def lineage(standards: Sequence[WorkingStandard]) -> tuple[Link, ...]:

@@ -82,3 +82,34 @@ class Basis:
         if self.family == "log_flow":
             return np.log10(flow / self.qmax)
         return flow / self.qmax if self.family == "straatsma" else flow * 3600
+
+
+@dataclass(frozen=True)
+class Segments(Basis):
+    """`degree` straight lines between `knots` of the family's variable. A coefficient is the error at a knot.
+
+    Beyond the ends, the error stays that of the end.
+    """
+
+    knots: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        Basis(self.family, 0, self.qmax)
+        if len(self.knots) != self.degree + 1 or not (np.diff(self.knots) > 0).all():
+            raise InputError(
+                f"{self.degree} straight lines need {self.degree + 1} rising knots. Correct them."
+            )
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(f"{_FAMILIES[self.family][0]} = {knot:.4f}" for knot in self.knots)
+
+    def _shares(self, x: Array) -> list[Array]:
+        return [np.asarray(np.interp(x, self.knots, unit)) for unit in np.eye(len(self.knots))]
+
+    def design(self, flow: Numbers | float, reynolds: Numbers | float) -> Array:
+        return np.stack(self._shares(self.variable(flow, reynolds)), axis=-1)
+
+    def value(self, coefficients: Sequence[Array], flow: Array, reynolds: Array) -> Array:
+        shares = self._shares(self._x(flow, reynolds))
+        return np.asarray(sum(each * share for each, share in zip(coefficients, shares, strict=True)))

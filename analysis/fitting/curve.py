@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from analysis.exceptions import InputError
-from analysis.fitting.basis import Basis
+from analysis.fitting.basis import Basis, Segments
 from analysis.uncertainty import Source, Uncertain, from_data, to_data
 from analysis.uncertainty.matrices import Numbers, component_matrix, expanded_of_rows, from_matrix, product
 from analysis.uncertainty.propagation import Array
@@ -27,7 +27,8 @@ class Curve:
     """The error as a fraction. Flows are in m3/s, and the ranges are those of the calibration.
 
     `dropped` is the doubt about a term that the choice of degree left out, as corrections of value zero to
-    the coefficients of the next degree. `at` and `band` include it.
+    the coefficients of the next degree. `misfit`, also of value zero, is what the curve cannot follow.
+    `at` and `band` include both.
     """
 
     basis: Basis
@@ -35,6 +36,7 @@ class Curve:
     flow_range: tuple[float, float]
     reynolds_range: tuple[float, float]
     dropped: tuple[Uncertain, ...] = ()
+    misfit: Uncertain | None = None
 
     def __post_init__(self) -> None:
         needed = self.basis.degree + 1
@@ -54,18 +56,31 @@ class Curve:
 
     @property
     def covariance(self) -> Array:
-        """Of the coefficients, without the dropped term."""
+        """Of the coefficients, without the dropped term and the misfit."""
         _, matrix = self._components
         return product(matrix, matrix.T)
 
     @cached_property
     def whole(self) -> "Curve":
         """The same curve with all its uncertainty in the coefficients, as a measurement model needs it."""
-        if not self.dropped:
+        if not (self.dropped or self.misfit):
             return self
-        padded = zip((*self.coefficients, Uncertain(0.0)), self.dropped, strict=True)
-        basis = replace(self.basis, degree=self.basis.degree + 1)
-        return replace(self, basis=basis, coefficients=tuple(a + b for a, b in padded), dropped=())
+        basis, coefficients = self.basis, list(self.coefficients)
+        if self.dropped:
+            basis = replace(basis, degree=basis.degree + 1)
+            coefficients = [a + b for a, b in zip((*coefficients, Uncertain(0.0)), self.dropped, strict=True)]
+        if self.misfit:
+            for index in range(len(coefficients) if self.interpolates else 1):
+                coefficients[index] += self.misfit
+        return Curve(basis, tuple(coefficients), self.flow_range, self.reynolds_range)
+
+    @property
+    def interpolates(self) -> bool:
+        return isinstance(self.basis, Segments)
+
+    def with_misfit(self, source: Source, u: float) -> "Curve":
+        """With a further uncertainty that is there in full wherever the curve is read."""
+        return replace(self, misfit=(self.misfit or Uncertain(0.0)).plus(source, u)) if u else self
 
     def covers(self, flow: float, reynolds: float) -> bool:
         """Whether both lie in their range, or at most 2 % beyond it."""
@@ -83,7 +98,11 @@ class Curve:
 
     def to_data(self) -> dict[str, Any]:
         """As JSON data. Stored records hold this format."""
-        dropped = {"dropped": to_data(self.dropped)} if self.dropped else {}
+        optional = {
+            "dropped": self.dropped and to_data(self.dropped),
+            "misfit": self.misfit and to_data([self.misfit]),
+            "knots": isinstance(self.basis, Segments) and list(self.basis.knots),
+        }
         return {
             "family": self.basis.family,
             "degree": int(self.basis.degree),
@@ -91,18 +110,20 @@ class Curve:
             "flow_range_m3_s": [float(limit) for limit in self.flow_range],
             "reynolds_range": [float(limit) for limit in self.reynolds_range],
             "coefficients": to_data(self.coefficients),
-            **dropped,
+            **{key: value for key, value in optional.items() if value},
         }
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "Curve":
         try:
+            shape = data["family"], data["degree"], data["qmax_m3_s"]
             return cls(
-                Basis(data["family"], data["degree"], data["qmax_m3_s"]),
+                Segments(*shape, tuple(data["knots"])) if "knots" in data else Basis(*shape),
                 tuple(from_data(data["coefficients"])),
                 tuple(data["flow_range_m3_s"]),
                 tuple(data["reynolds_range"]),
                 tuple(from_data(data["dropped"])) if "dropped" in data else (),
+                from_data(data["misfit"])[0] if "misfit" in data else None,
             )
         except InputError as error:
             raise error.at("The stored curve") from None

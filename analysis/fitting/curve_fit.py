@@ -2,8 +2,9 @@
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
@@ -14,6 +15,7 @@ from analysis.fitting.basis import Basis, Family
 from analysis.fitting.curve import Curve
 from analysis.fitting.goodness import Goodness
 from analysis.fitting.least_squares import LinearFit, fit_generalised, fit_ordinary, fit_weighted
+from analysis.fitting.random_effects import RandomEffectsFit, fit_random_effects, follows_points, own_part
 from analysis.fitting.selection import Selection, aicc, band_area, dropped_term, supported_degrees
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import from_factor
@@ -21,14 +23,17 @@ from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix
 from analysis.uncertainty.propagation import Array
 from analysis.uncertainty.quantities import as_uncertain
 
-FitMethod = Literal["generalised", "ordinary", "weighted"]
+FitMethod = Literal["random_effects", "generalised", "ordinary", "weighted"]
+# These carry every source of the points into the curve, as a chain of calibrations needs it.
+TRACEABLE_METHODS = ("random_effects", "generalised")
 
 
 @dataclass(frozen=True)
 class CurveFit(Goodness):
     """`residuals` are point minus curve. An ordinary fit has no `chi2`, `p_value` or `consistent`.
 
-    `candidates` holds the criterion of each degree that was tried and has one.
+    `candidates` holds the criterion of each degree that was tried and has one. `tau` is the standard
+    deviation of the misfit, which the curve's uncertainty holds. Only a random-effects fit has one.
     """
 
     curve: Curve
@@ -37,6 +42,8 @@ class CurveFit(Goodness):
     chi2: float | None
     dof: int
     candidates: Mapping[int, float]
+    tau: float = 0.0
+    follows_points: bool = True
 
 
 def fit_curve(
@@ -64,20 +71,13 @@ def fit_curve(
     sources, matrix = component_matrix(points)
     u = np.linalg.norm(matrix, axis=1)
     method = _method(method, selection, u)
-    covariance = product(matrix, matrix.T)
+    fit_with = _fitter(method, observed, matrix)
 
     fits: dict[int, LinearFit] = {}
     candidates: dict[int, float] = {}
     for each in supported_degrees(family, degree, q, re):
         basis = Basis(family, each, qmax)
-        design = basis.design(q, re)
-        if method == "generalised":
-            fit = fit_generalised(design, observed, covariance)
-        else:
-            fit = (
-                fit_weighted(design, observed, u) if method == "weighted" else fit_ordinary(design, observed)
-            )
-        fits[each] = fit
+        fit = fits[each] = fit_with(basis.design(q, re))
         if selection == "band_area":
             candidates[each] = band_area(fit, observed, basis, q, re)
         elif (criterion := aicc(fit, observed, ordinary=method == "ordinary")) is not None:
@@ -91,21 +91,35 @@ def fit_curve(
                 f"{len(observed)} points are too few for AICc to choose. Add points or state the degree."
             )
         degree = min(candidates, key=candidates.__getitem__)
-        if method == "generalised" and degree + 1 in fits:
+        if method in TRACEABLE_METHODS and degree + 1 in fits:
             source = Source(f"{id_prefix}/degree", "choice of the curve's degree")
             dropped = dropped_term(fits[degree], fits[degree + 1], source)
 
     fit = fits[degree]
+    chi2, tau, misfit = None if method == "ordinary" else fit.squares, 0.0, None
+    if isinstance(fit, RandomEffectsFit):
+        chi2, tau, misfit = fit.chi2, fit.tau, fit.misfit(id_prefix) if fit.tau else None
     curve = Curve(
         Basis(family, degree, qmax),
         tuple(_coefficients(fit, method, sources, matrix, id_prefix)),
         (float(q.min()), float(q.max())),
         (float(re.min()), float(re.max())),
         dropped,
+        misfit,
     )
-    return CurveFit(
-        curve, method, fit.residuals, None if method == "ordinary" else fit.squares, fit.dof, candidates
-    )
+    follows = follows_points(fit.residuals, fit.dof, matrix)
+    return CurveFit(curve, method, fit.residuals, chi2, fit.dof, candidates, tau, follows)
+
+
+def _fitter(method: FitMethod, observed: Array, matrix: Array) -> Callable[[Array], LinearFit]:
+    """From a design to its fit."""
+    if method == "random_effects":
+        return partial(fit_random_effects, observed=observed, u_own=own_part(matrix))
+    if method == "generalised":
+        return partial(fit_generalised, observed=observed, covariance=product(matrix, matrix.T))
+    if method == "weighted":
+        return partial(fit_weighted, observed=observed, u=np.linalg.norm(matrix, axis=1))
+    return partial(fit_ordinary, observed=observed)
 
 
 def _numbers(wrong: NDArray[np.bool_]) -> str:
@@ -128,13 +142,13 @@ def _check_points(flows: Array, reynolds: Array, observed: Array) -> None:
 
 def _method(method: FitMethod | None, selection: Selection, u: Array) -> FitMethod:
     if method is None:
-        method = "generalised" if u.any() else "ordinary"
+        method = "random_effects" if u.any() else "ordinary"
     for name, given, known in (("fit method", method, FitMethod), ("degree selection", selection, Selection)):
         if given not in get_args(known):
             raise InputError(f"'{given}' is not a {name}. Use one of {', '.join(get_args(known))}.")
     if method != "ordinary" and selection == "band_area":
         raise InputError(
-            f"The band of a {method} fit does not depend on the residuals, so it cannot choose a degree. "
+            f"The band of a {method} fit rests on the points' uncertainties, so it cannot choose a degree. "
             "Select by aicc, or use the ordinary fit."
         )
     if method != "ordinary" and not u.all():
@@ -148,6 +162,8 @@ def _method(method: FitMethod | None, selection: Selection, u: Array) -> FitMeth
 def _coefficients(
     fit: LinearFit, method: FitMethod, sources: list[Source], matrix: Array, id_prefix: str
 ) -> list[Uncertain]:
+    if isinstance(fit, RandomEffectsFit):
+        return fit.propagated(sources, matrix, id_prefix)
     if method == "generalised":
         return from_matrix(fit.coefficients, sources, product(fit.estimator, matrix))
     if method == "weighted":

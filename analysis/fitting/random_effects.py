@@ -24,12 +24,13 @@ _MOST_PASSES = 200
 
 @dataclass(frozen=True)
 class RandomEffectsFit(LinearFit):
-    """`tau` is the standard deviation of the misfit, and `u` each point's own u together with it.
+    """`tau` is the standard deviation of the misfit, and `u` is `u_own` together with it.
 
-    `chi2` is from the points' own u alone. `covariance` holds no shared source; `propagated` adds them.
+    `chi2` is from `u_own` alone. `covariance` holds no shared source; `propagated` adds them.
     """
 
     tau: float
+    u_own: Array
     u: Array
     chi2: float
 
@@ -66,7 +67,7 @@ def fit_random_effects(design: Array, observed: Array, u_own: Array) -> RandomEf
             fit = fit_weighted(design, observed, u)
             if abs(fit.squares / fit.dof - 1) < 1e-11:
                 break
-    return RandomEffectsFit(**vars(fit), tau=variance**0.5, u=u, chi2=chi2)
+    return RandomEffectsFit(**vars(fit), tau=variance**0.5, u_own=u_own, u=u, chi2=chi2)
 
 
 def follows_points(residuals: Array, dof: int, matrix: Array) -> bool:

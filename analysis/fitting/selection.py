@@ -9,6 +9,7 @@ from scipy import special
 from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis, Family, highest_degree
 from analysis.fitting.least_squares import LinearFit
+from analysis.fitting.random_effects import RandomEffectsFit
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.propagation import Array
 
@@ -18,13 +19,20 @@ _DISTINCT_RATIO = 1.05
 _ROUNDING = 1e-12
 
 
+def levels(values: Array) -> list[list[int]]:
+    """The indices of the values that count as one, from the lowest up."""
+    groups: list[list[int]] = []
+    for index in np.argsort(values).tolist():
+        if not groups or values[index] > values[groups[-1][0]] * _DISTINCT_RATIO:
+            groups.append([])
+        groups[-1].append(index)
+    return groups
+
+
 def supported_degrees(family: Family, degree: int | None, flows: Array, reynolds: Array) -> list[int]:
     """The stated degree if the points can fix it, or else the degrees to choose from."""
     name, values = ("Reynolds numbers", reynolds) if family == "log_reynolds" else ("flows", flows)
-    distinct, last = 0, 0.0
-    for value in np.sort(values):
-        if value > last * _DISTINCT_RATIO:
-            distinct, last = distinct + 1, value
+    distinct = len(levels(values))
     lowest = 1 if degree is None else degree
     if distinct < lowest + 1 or len(values) < lowest + 2:
         raise InputError(
@@ -49,6 +57,8 @@ def aicc(fit: LinearFit, observed: Array, *, ordinary: bool) -> float | None:
     if count <= parameters + 1:
         return None
     misfit = count * math.log(_squares(fit, observed) / count) if ordinary else fit.squares
+    if isinstance(fit, RandomEffectsFit):  # each degree has weights of its own, and tau is a parameter
+        misfit += 2 * float(np.log(fit.u / fit.u_own).sum()) + 2 * bool(fit.tau)
     return misfit + 2 * parameters * count / (count - parameters - 1)
 
 

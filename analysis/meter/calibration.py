@@ -4,6 +4,7 @@ import math
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from analysis.conformity import (
     Adjustment,
@@ -18,13 +19,26 @@ from analysis.conformity import (
 )
 from analysis.conformity.weighting import weights
 from analysis.exceptions import InputError
-from analysis.fitting import CurveFit
 from analysis.meter.balance import NOMINAL_TEMPERATURE
-from analysis.meter.fits import HOUR, FitResult, FitSettings, describe_fit, fit_points
+from analysis.meter.curves import CurveForm, MeterCurves
+from analysis.meter.fits import (
+    HOUR,
+    FitPoints,
+    FitResult,
+    FitSettings,
+    Interpolation,
+    describe_fit,
+    describe_interpolation,
+)
 from analysis.meter.repeats import Repeated, stated_uncertainty, with_pooled_scatter
 from analysis.results import Result, Verdict, worst
 from analysis.uncertainty import BudgetLine, Uncertain, budget, combine
 from analysis.units import Kind, format_quantity
+
+_INSTEAD = {
+    "per_pressure": "Use the curve of each pressure.",
+    "interpolation": "Interpolate between the points of one pressure.",
+}
 
 
 @dataclass(frozen=True)
@@ -92,7 +106,10 @@ class FlowSeries(Result):
 
 
 class Calibration(Result):
-    """`wme_pct` and `fit` cover all pressures; `series` and `fits` take them one by one."""
+    """`wme_pct` and `fit` cover all pressures; `series` and `fits` take them one by one.
+
+    `curve_form` says which of `fit`, `fits` and `interpolations` describes the meter.
+    """
 
     verdict: Verdict | None = None
     rules: str | None = None
@@ -103,8 +120,16 @@ class Calibration(Result):
     series: tuple[FlowSeries, ...] = ()
     fit: FitResult | None = None
     fits: tuple[FitResult, ...] = ()
+    curve_form: CurveForm | None = None
+    interpolations: tuple[Interpolation, ...] = ()
     reasons: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def valid_fits(self) -> tuple[FitResult, ...]:
+        if self.curve_form == "per_pressure":
+            return self.fits
+        return (self.fit,) if self.fit and self.curve_form != "interpolation" else ()
 
 
 def series_name(pressure: float | None, temperature: float | None) -> str:
@@ -128,34 +153,47 @@ def _repeated(points: Sequence[Measured]) -> list[Repeated]:
     return [Repeated(point.id, point.error, point.laps, point.explained_scatter) for point in points]
 
 
-def fit_of(points: Sequence[Measured], judging: Judging, pressure: float | None = None) -> CurveFit:
-    """The curve at 20 °C: through all points, or those of one planned pressure."""
-    points = _by_pressure(points)[pressure]
+def _at_nominal_temperature(points: Sequence[Measured], judging: Judging) -> FitPoints:
     pooled = with_pooled_scatter(_repeated(points))
     errors = [error - Uncertain(_thermal(p, judging)) for error, p in zip(pooled, points, strict=True)]
-    places = [point.flow for point in points], [point.reynolds for point in points]
-    ids = [point.id for point in points]
-    return fit_points(*places, errors, ids, judging.meter.qmax, judging.fit)
+    return FitPoints([p.flow for p in points], [p.reynolds for p in points], errors, [p.id for p in points])
 
 
-def _fits(points: Sequence[Measured], judging: Judging, warnings: list[str]) -> dict[float | None, FitResult]:
-    groups = _by_pressure(points)
-    fits = {}
+def curves_of(points: Sequence[Measured], judging: Judging) -> MeterCurves:
+    """The curves hold at 20 °C."""
+    groups = {key: _at_nominal_temperature(group, judging) for key, group in _by_pressure(points).items()}
+    return MeterCurves(groups, judging.meter.qmax, judging.fit)
+
+
+def _curves(points: Sequence[Measured], judging: Judging, warnings: list[str]) -> dict[str, Any]:
+    """The fields of a `Calibration` that hold curves."""
+    curves, groups, fits = curves_of(points, judging), _by_pressure(points), {}
     for pressure, group in groups.items() if len(groups) > 2 else [(None, points)]:
         name = f"at {series_name(pressure, None)}" if pressure else "through all points"
         try:
-            fit = fit_of(points, judging, pressure)
+            fit = curves.fit(pressure)
         except InputError as error:
             warnings.append(f"No curve {name}: {error}")
             continue
         fits[pressure] = describe_fit(
             fit, pressure, [point.number for point in group], judging.cmc, judging.fit.reproducibility
         )
-        if fit.consistent is False:
+        if fit.consistent is False and not fit.tau:  # with tau, the misfit is in the curve's U
             warnings.append(
                 f"The curve {name} misses its points by more than their scatter (p = {fit.p_value:.2g})."
             )
-    return fits
+    joint = fits.pop(None, None)
+    found: dict[str, Any] = {"fit": joint, "fits": tuple(fits.values())}
+    if joint is None:
+        return found
+    form, valid = curves.valid()
+    if form != "one_curve":
+        warnings.append(
+            f"One curve cannot follow the points: they lie up to {max(map(abs, joint.residuals_pct)):.2f} % "
+            f"from it. {_INSTEAD[form]}"
+        )
+    lines = [describe_interpolation(c, p, judging.cmc) for p, c in valid.items() if c.interpolates]
+    return found | {"curve_form": form, "interpolations": tuple(lines)}
 
 
 def _point(measured: Measured, error: Uncertain, judging: Judging) -> MeterPoint:
@@ -215,14 +253,15 @@ def _series(group: Sequence[Measured], results: Mapping[int, MeterPoint], judgin
 
 
 def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
-    """A curve that cannot be fitted is left out with a warning; `fit_of` raises the reason."""
+    """A curve that cannot be fitted is left out with a warning; `curves_of` raises the reason."""
     results = stated_points(measured, judging)
     warnings: list[str] = []
-    fits = _fits(measured, judging, warnings) if judging.fit.enabled and measured else {}
+    curves = _curves(measured, judging, warnings) if judging.fit.enabled and measured else {}
     changes: dict[int, dict[str, object]] = {number: {} for number in results}
-    if joint := fits.pop(None, None):
-        for point, residual in zip(measured, joint.residuals_pct, strict=True):
-            changes[point.number]["fitted_pct"] = 100 * point.error.value - residual
+    errors = {point.number: 100 * point.error.value for point in measured}
+    for fit in Calibration(points=(), **curves).valid_fits:
+        for number, residual in zip(fit.numbers, fit.residuals_pct, strict=True):
+            changes[number]["fitted_pct"] = errors[number] - residual
 
     groups = [
         [each for each in measured if each.planned == key]
@@ -246,8 +285,7 @@ def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
         points=tuple(point.model_copy(update=changes[number]) for number, point in results.items()),
         wme_pct=statistics.fmean(each.wme_pct for each in series) if series else None,
         series=tuple(series),
-        fit=joint,
-        fits=tuple(fits.values()),
+        **curves,
         reasons=tuple(reasons),
         warnings=tuple(dict.fromkeys(warnings)),
     )

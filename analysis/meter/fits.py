@@ -1,16 +1,18 @@
 """A meter's error curve as a result."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, StrictBool, StrictInt
 
-from analysis.fitting import CurveFit, fit_curve
-from analysis.fitting.basis import Family
+from analysis.fitting import Curve, CurveFit, fit_curve
+from analysis.fitting.basis import Family, Segments
+from analysis.fitting.curve_fit import FitMethod
+from analysis.fitting.interpolation import interpolate
 from analysis.results import Result
 from analysis.uncertainty import Source, Uncertain
+from analysis.uncertainty.propagation import Array
 from analysis.units import fields
 
 HOUR = 3600.0
@@ -25,7 +27,7 @@ class FitSettings(fields.Table):
     enabled: StrictBool = True
     family: Family = "log_reynolds"
     degree: Annotated[StrictInt, Field(ge=0, le=4)] | None = None
-    method: Literal["generalised", "ordinary", "weighted"] | None = None
+    method: FitMethod | None = None
     selection: Literal["aicc", "band_area"] = "aicc"
     reproducibility: Annotated[fields.Ratio, fields.NotNegative] = 0.0
 
@@ -40,7 +42,8 @@ class BandPoint(Result):
 class FitResult(Result):
     """Coefficients are in % and their covariance in %². `p_pa` is None for the fit over all pressures.
 
-    Beside that covariance, the band holds the reproducibility and the term that the choice of degree dropped.
+    Beside that covariance, the band holds the misfit `tau_pct`, the reproducibility and the term that the
+    choice of degree dropped. `follows_points` is None in a result of version 0.1.0.
     """
 
     p_pa: float | None
@@ -61,31 +64,79 @@ class FitResult(Result):
     p_value: float | None
     consistent: bool | None
     band: tuple[BandPoint, ...]
+    tau_pct: float = 0.0
+    follows_points: bool | None = None
 
 
-def fit_points(
-    flows: Sequence[float],
-    reynolds: Sequence[float],
-    errors: Sequence[Uncertain],
-    ids: Sequence[str],
-    qmax: float,
-    settings: FitSettings,
-) -> CurveFit:
+class Interpolation(Result):
+    """Straight lines in the variable of `family`. The band is at the points and halfway between them."""
+
+    p_pa: float | None
+    family: Family
+    q_range_m3_h: tuple[float, float]
+    reynolds_range: tuple[float, float]
+    band: tuple[BandPoint, ...]
+
+
+class FitPoints(NamedTuple):
     """`ids` name the points, for sources of their own."""
-    errors = [
+
+    flows: Sequence[float]
+    reynolds: Sequence[float]
+    errors: Sequence[Uncertain]
+    ids: Sequence[str]
+
+
+def _with_reproducibility(points: FitPoints, settings: FitSettings) -> list[Uncertain]:
+    return [
         error.plus(Source(f"{name}/reproducibility", "reproducibility"), settings.reproducibility)
-        for error, name in zip(errors, ids, strict=True)
+        for error, name in zip(points.errors, points.ids, strict=True)
     ]
+
+
+def fit_points(points: FitPoints, qmax: float, settings: FitSettings) -> CurveFit:
     return fit_curve(
-        flows,
-        reynolds,
-        errors,
+        points.flows,
+        points.reynolds,
+        _with_reproducibility(points, settings),
         qmax=qmax,
         family=settings.family,
         degree=settings.degree,
         method=settings.method,
         selection=settings.selection,
-        id_prefix=f"{ids[0]}/fit of {len(ids)}",
+        id_prefix=f"{points.ids[0]}/fit of {len(points.ids)}",
+    )
+
+
+def interpolate_points(points: FitPoints, qmax: float, settings: FitSettings) -> Curve:
+    errors, name = _with_reproducibility(points, settings), f"{points.ids[0]}/line of {len(points.ids)}"
+    return interpolate(
+        points.flows, points.reynolds, errors, qmax=qmax, family=settings.family, id_prefix=name
+    )
+
+
+def _band(curve: Curve, flows: Array, reynolds: Array, cmc: float | None) -> tuple[BandPoint, ...]:
+    values, expanded = curve.band(flows, reynolds)
+    rows = zip(flows * HOUR, reynolds, 100 * values, 100 * np.maximum(expanded, cmc or 0.0), strict=True)
+    return tuple(
+        BandPoint(q_m3_h=q, reynolds=r, error_pct=e, expanded_uncertainty_pct=u) for q, r, e, u in rows
+    )
+
+
+def describe_interpolation(curve: Curve, pressure: float | None, cmc: float | None) -> Interpolation:
+    basis = curve.basis
+    assert isinstance(basis, Segments)
+    ends = basis.variable(curve.flow_range, curve.reynolds_range)
+    flows, reynolds = (
+        np.exp(np.interp(basis.knots, ends, np.log(span)))
+        for span in (curve.flow_range, curve.reynolds_range)
+    )
+    return Interpolation(
+        p_pa=pressure,
+        family=basis.family,
+        q_range_m3_h=(curve.flow_range[0] * HOUR, curve.flow_range[1] * HOUR),
+        reynolds_range=curve.reynolds_range,
+        band=_band(curve, flows, reynolds, cmc),
     )
 
 
@@ -94,10 +145,7 @@ def describe_fit(
 ) -> FitResult:
     curve = fit.curve
     flows, reynolds = (np.geomspace(*span, _BAND_POINTS) for span in (curve.flow_range, curve.reynolds_range))
-    constant, *others = curve.coefficients
-    in_use = replace(curve, coefficients=(constant.plus(MISFIT, reproducibility), *others))
-    values, expanded = in_use.band(flows, reynolds)
-    band = zip(flows * HOUR, reynolds, 100 * values, 100 * np.maximum(expanded, cmc or 0.0), strict=True)
+    in_use = curve.with_misfit(MISFIT, reproducibility)
     chi2 = fit.chi2
     return FitResult(
         p_pa=pressure,
@@ -117,7 +165,7 @@ def describe_fit(
         chi2_per_dof=None if chi2 is None else chi2 / fit.dof,
         p_value=fit.p_value,
         consistent=fit.consistent,
-        band=tuple(
-            BandPoint(q_m3_h=q, reynolds=r, error_pct=e, expanded_uncertainty_pct=u) for q, r, e, u in band
-        ),
+        band=_band(in_use, flows, reynolds, cmc),
+        tau_pct=100 * fit.tau,
+        follows_points=fit.follows_points,
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from analysis.meter.calibration import series_name
-from analysis.meter.fits import FitResult
+from analysis.meter.fits import FitResult, Interpolation
 from gascal.certificates.findings import (
     VERDICTS,
     Conformity,
@@ -41,7 +41,7 @@ from gascal.certificates.quantities import (
 )
 from gascal.reports.document import Plot
 from gascal.reports.meter import TRUE_VOLUME
-from gascal.reports.meter_curve import formula_of, point_verdict
+from gascal.reports.meter_curve import curve_caption, formula_of, how_to_interpolate, method_of, point_verdict
 from gascal.reports.meter_plots import draw_against_flow, draw_curve
 from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult, RunPoint
 
@@ -110,20 +110,33 @@ def _means(meter: MeterResult, floor: float) -> Table:
     return Table("gascal_weightedMeanError", "Weighted mean error", columns, (), [note])
 
 
-def _curve(meter: MeterResult, fit: FitResult, floor: float) -> Table:
-    facts = [
-        single(f"gascal_a{i}", f"a{i}", value, PERCENT, "+.6g") for i, value in enumerate(fit.coefficients)
+def _validity(curve: FitResult | Interpolation, floor: float) -> list[Fact]:
+    pressure = [single("gascal_pressure", "Valid at", curve.p_pa, BAR, ".4g")] if curve.p_pa else []
+    return [
+        *pressure,
+        span("gascal_reynolds", "Valid for Re", curve.reynolds_range, MILLIONS, "#.4g"),
+        span("gascal_flow", "Valid for Q", curve.q_range_m3_h, FLOW, "#.5g"),
+        uncertainty_span("U of the curve", (each.expanded_uncertainty_pct for each in curve.band), floor),
     ]
-    facts += [
-        span("gascal_reynolds", "Valid for Re", fit.reynolds_range, MILLIONS, "#.4g"),
-        span("gascal_flow", "Valid for Q", fit.q_range_m3_h, FLOW, "#.5g"),
-        uncertainty_span("U of the curve", (each.expanded_uncertainty_pct for each in fit.band), floor),
-    ]
-    note = f"E = {formula_of(fit)}, by {fit.method} least squares through all points."
-    note += " It holds for 20 °C." * bool(meter.temperature_coefficient_pct_k)
-    caption = "The curve with its 95 % band, and the residuals with twice their standard error."
-    plot = Plot(partial(draw_curve, meter), caption, 8.0)
-    return Table("gascal_curve", "Error curve", (), facts, [note], plot)
+
+
+def _curves(meter: MeterResult, floor: float) -> Iterator[Table]:
+    """Only what follows the points is certified. The last table has the notes and the plot for all."""
+    curves: Sequence[FitResult | Interpolation] = meter.valid_fits or meter.interpolations
+    for curve in curves:
+        place = f" at {series_name(curve.p_pa, None)}" if curve.p_pa else ""
+        facts, last = _validity(curve, floor), curve is curves[-1]
+        plot = Plot(partial(draw_curve, meter), curve_caption(meter), 8.0) if last else None
+        if isinstance(curve, Interpolation):
+            notes = [how_to_interpolate(curve)] * last
+            yield Table("gascal_interpolation", f"Error between the points{place}", (), facts, notes, plot)
+            continue
+        terms = [
+            single(f"gascal_a{i}", f"a{i}", a, PERCENT, "+.6g") for i, a in enumerate(curve.coefficients)
+        ]
+        note = f"E = {formula_of(curve)}, by {method_of(curve)} through all points{place}."
+        note += " It holds for 20 °C." * bool(meter.temperature_coefficient_pct_k)
+        yield Table("gascal_curve", f"Error curve{place}", (), [*terms, *facts], [note], plot)
 
 
 def _conformity(meter: MeterResult) -> Conformity | None:
@@ -154,7 +167,7 @@ def meter_findings(run: MeterRunResult, meter: MeterResult) -> Findings:
     errors = measured(*_ERROR, [p.error_pct for p in points], *stated, floor)
     tables = [_points(meter, errors)]
     tables += [_means(meter, floor)] if meter.series else []
-    tables += [_curve(meter, meter.fit, floor)] if meter.fit else []
+    tables += _curves(meter, floor)
     description = [
         span("gascal_flowRange", "Flow range", meter.q_range_m3_h, FLOW),
         single("gascal_diameter", "Diameter", meter.diameter_m, MILLIMETRE),

@@ -25,8 +25,8 @@ def meter(
     u_common: UCommon = None,
     family: Literal["log_reynolds", "log_flow", "flow", "inverse_flow", "straatsma"] = "log_reynolds",
     fit: Annotated[
-        Literal["generalised", "ordinary", "weighted"] | None,
-        typer.Option(help="By default generalised, or ordinary without a column u."),
+        Literal["random_effects", "generalised", "ordinary", "weighted"] | None,
+        typer.Option(help="By default random_effects, or ordinary without a column u."),
     ] = None,
     selection: Annotated[
         Literal["aicc", "band_area"], typer.Option(help="How the degree is chosen.")

@@ -13,8 +13,9 @@ from acquisition.standards import misses_its_points
 from analysis import InputError
 from analysis.comparison.stations import ErrorAt, StationReading
 from analysis.fitting import Basis, Curve, CurveFit, fit_curve
+from analysis.fitting.curve_fit import TRACEABLE_METHODS
 from analysis.meter.balance import NOMINAL_TEMPERATURE
-from analysis.meter.calibration import fit_of
+from analysis.meter.calibration import curves_of
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import condense
 from analysis.vcd import Conversion, Surface
@@ -159,8 +160,17 @@ def _of_fit(
     fit: CurveFit, extra: Uncertain, origin: str, context: Context, *, thermal: float = 0.0, cmc: float = 0.0
 ) -> Characteristic:
     """What the curve cannot follow is averaged down in the fit, but is there in full at each use."""
-    missed = misses_its_points(fit)
-    extra += context.term("misfit", 2 * fit.residual_sd if missed else 0.0)
+    missed, notes = misses_its_points(fit), []
+    if not fit.follows_points:
+        largest = float(abs(fit.residuals).max())
+        extra += context.term("misfit", max(largest, 0.0 if fit.tau else 2 * fit.residual_sd))
+        notes.append(
+            f"one curve cannot follow its points. They lie up to {100 * largest:.2f} % from it, and this is "
+            "added to U."
+        )
+    elif missed:
+        extra += context.term("misfit", 0.0 if fit.tau else 2 * fit.residual_sd)
+        notes.append("its curve misses its points, so their scatter about it is added to U.")
 
     def at(reading: StationReading) -> Uncertain:
         assert reading.flow and reading.reynolds
@@ -168,18 +178,18 @@ def _of_fit(
         error = fit.curve.at(reading.flow, reading.reynolds) + extra + Uncertain(warmth)
         return error + context.term("up to the CMC", math.sqrt(max(cmc**2 - (2 * error.u) ** 2, 0.0)))
 
-    notes = ["its curve misses its points, so their scatter about it is added to U."] if missed else []
     return Characteristic(at, origin, ("q", "reynolds", *(["t"] if thermal else [])), notes)
 
 
 def _refit(evaluation: MeterEvaluation, meter: MeterResult, feedback: Feedback | None) -> CurveFit:
     """Of the errors on its certificate, so with any feedback."""
     judging = evaluation.judging
-    if judging.fit.method in ("ordinary", "weighted"):  # these lose the uncertainty of the chain
-        judging = replace(judging, fit=judging.fit.model_copy(update={"method": "generalised"}))
+    if judging.fit.method not in TRACEABLE_METHODS:
+        default = {"method": None, "selection": "aicc"}
+        judging = replace(judging, fit=judging.fit.model_copy(update=default))
     mass_flows = {point.number: point.mass_flow_kg_s or 0.0 for point in meter.points}
     corrected = with_feedback(evaluation.measured, mass_flows, feedback) if feedback else {}
-    return fit_of([corrected.get(own.number, own) for own in evaluation.measured], judging)
+    return curves_of([corrected.get(own.number, own) for own in evaluation.measured], judging).fit()
 
 
 def _condensed_fit(evaluations: Mapping[str, MeterEvaluation], serial: str, run: MeterRunResult) -> CurveFit:
@@ -217,8 +227,8 @@ def _stored_meter(run: str, entry: MeterEntry, context: Context) -> Characterist
         fit, extra, origin, context, thermal=judging.temperature_coefficient, cmc=judging.cmc or 0
     )
     notes = [*found.notes, *_verdict_notes(meter.verdict)]
-    if judging.fit.method in ("ordinary", "weighted"):
-        notes.append(f"a generalised fit is used in place of its run's {judging.fit.method} one.")
+    if judging.fit.method not in (None, *TRACEABLE_METHODS):
+        notes.append(f"a random-effects fit is used in place of its run's {judging.fit.method} one.")
     return replace(found, notes=notes, run=result, serial=meter.serial, diameter=meter.diameter_m)
 
 

@@ -4,12 +4,17 @@ from collections.abc import Iterator
 from functools import partial
 
 from analysis.meter.calibration import Calibration, MeterPoint, series_name
-from analysis.meter.fits import HOUR, FitResult
+from analysis.meter.fits import HOUR, FitResult, Interpolation
 from gascal.reports import figures
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Plot, Section, filled_grid, paragraphs
 from gascal.reports.figures import digits, error_and_uncertainty, number
 from gascal.reports.meter_plots import draw_against_flow, draw_against_reynolds, draw_curve
 from gascal.reports.point_parts import largest_budget, remarks_of
+
+_YES_OR_NO = {True: "yes", False: "NO", None: figures.MISSING}
+_MISFIT = (
+    "τ is the part of the residuals that the points' own scatter does not explain. The curve's U includes it."
+)
 
 
 def point_verdict(point: MeterPoint) -> str:
@@ -21,6 +26,25 @@ def point_verdict(point: MeterPoint) -> str:
 
 def formula_of(fit: FitResult) -> str:
     return " + ".join(f"a{i} {term}".removesuffix(" 1") for i, term in enumerate(fit.terms))
+
+
+def method_of(fit: FitResult) -> str:
+    return f"{fit.method.replace('_', '-')} least squares"
+
+
+def how_to_interpolate(line: Interpolation) -> str:
+    variable = "Re" if line.family == "log_reynolds" else "Q"
+    return (
+        f"Between two points of one pressure, the error is on a straight line in log {variable}. "
+        "Points at the same flow count with their mean."
+    )
+
+
+def curve_caption(calibration: Calibration) -> str:
+    if calibration.interpolations:
+        return "The lines between the points, with their 95 % band."
+    subject = "The curve of each pressure" if calibration.curve_form == "per_pressure" else "The curve"
+    return f"{subject} with its 95 % band, and the residuals with twice their standard error."
 
 
 def _point(point: MeterPoint, floor: float) -> dict[str, str]:
@@ -79,11 +103,13 @@ def _linearisation(calibration: Calibration) -> Section:
 
 def _fit_row(fit: FitResult, most_terms: int) -> dict[str, str]:
     coefficients = [*fit.coefficients, *[None] * most_terms][:most_terms]
-    consistent = {True: "yes", False: "NO", None: figures.MISSING}[fit.consistent]
+    # Nearly every real meter departs a little from its curve, which is harmless once U holds it.
+    consistent = "no" if fit.tau_pct else _YES_OR_NO[fit.consistent]
     return (
         {"Curve": series_name(fit.p_pa, None) or "all points"}
         | {f"a{i} [%]": figures.MISSING if a is None else f"{a:+.5g}" for i, a in enumerate(coefficients)}
         | {"χ²/ν": number(fit.chi2_per_dof, 2), "p-value": digits(fit.p_value, 2), "Consistent": consistent}
+        | {"τ [%]": number(fit.tau_pct or None, 3), "Follows": _YES_OR_NO[fit.follows_points]}
     )
 
 
@@ -94,11 +120,13 @@ def _curves(calibration: Calibration) -> Iterator[Section]:
     longest, first = max(fits, key=lambda fit: len(fit.terms)), fits[0]
     (re1, re2), (q1, q2) = first.reynolds_range, first.q_range_m3_h
     text = (
-        f"e = {formula_of(longest)}, by {first.method} least squares. The first curve holds for Re {re1:.3g} "
+        f"e = {formula_of(longest)}, by {method_of(first)}. The first curve covers Re {re1:.3g} "
         f"to {re2:.3g} and {q1:.4g} to {q2:.4g} m³/h; its residuals have s = {first.residual_sd_pct:.4f} %."
     )
     grid = filled_grid([_fit_row(fit, len(longest.terms)) for fit in fits])
-    yield Section("Error curves", [grid, Paragraph(text)], 2)
+    notes = [text, *[_MISFIT] * any(fit.tau_pct for fit in fits)]
+    notes += [how_to_interpolate(line) for line in calibration.interpolations[:1]]
+    yield Section("Error curves", [grid, *paragraphs(*notes)], 2)
 
 
 def calibration_sections(calibration: Calibration, cmc_pct: float | None = None) -> list[Section]:
@@ -112,8 +140,7 @@ def calibration_sections(calibration: Calibration, cmc_pct: float | None = None)
     if fit is None or fit.family != "log_reynolds":
         blocks.append(Plot(partial(draw_against_reynolds, calibration), "Error against Re, with its U."))
     if fit:
-        caption = "The curves, and the residuals from the one through all points with twice s/√n."
-        blocks.append(Plot(partial(draw_curve, calibration), caption, 10.0))
+        blocks.append(Plot(partial(draw_curve, calibration), curve_caption(calibration), 10.0))
     sections = [Section("Results", blocks, 2), _means(calibration, floor), *_curves(calibration)]
     sections += [*largest_budget(calibration.points), _linearisation(calibration)]
     if calibration.rules_standing:

@@ -1,12 +1,12 @@
 """A meter's errors against flow and against Reynolds number, with bands, limits and residuals."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analysis.meter.calibration import Calibration, MeterPoint, series_name
-from analysis.meter.fits import HOUR, FitResult
+from analysis.meter.fits import HOUR, FitResult, Interpolation
 from gascal.reports.plot_style import BAND, LIMIT, curve_panels, log_axis, style
 
 if TYPE_CHECKING:
@@ -28,13 +28,16 @@ def _draw_points(calibration: Calibration, axes: "Axes", key: str) -> None:
     axes.set_ylabel("Error [%]")
 
 
-def _draw_band(fit: FitResult, axes: "Axes", key: str, colour: str, label: str | None) -> None:
+def _draw_line(
+    curve: FitResult | Interpolation, axes: "Axes", key: str, colour: str, label: str | None, *, band: bool
+) -> None:
     x, value, expanded = np.array(
-        [(getattr(b, key), b.error_pct, b.expanded_uncertainty_pct) for b in fit.band]
+        [(getattr(b, key), b.error_pct, b.expanded_uncertainty_pct) for b in curve.band]
     ).T
     axes.plot(x, value, color=colour, linewidth=1, label=label)
-    if label:
-        axes.fill_between(x, value - expanded, value + expanded, label="95 % band", **BAND)
+    if band:
+        look: dict[str, Any] = BAND | {"color": colour, "label": "95 % band" if label else None}
+        axes.fill_between(x, value - expanded, value + expanded, **look)
 
 
 def _log_axis(axes: "Axes", key: str) -> None:
@@ -58,25 +61,33 @@ def draw_against_flow(calibration: Calibration, figure: "Figure") -> None:
     figure.legend(loc="outside upper center", ncols=5)
 
 
+def _draw_residuals(calibration: Calibration, axes: "Axes", key: str) -> None:
+    fits = calibration.valid_fits
+    residuals = {n: each for fit in fits for n, each in zip(fit.numbers, fit.residuals_pct, strict=True)}
+    for index, _, points in _series(calibration):
+        scatter = [2 * (point.scatter_of_mean_pct or 0.0) for point in points]
+        x, y = [getattr(point, key) for point in points], [residuals[point.number] for point in points]
+        axes.errorbar(x, y, scatter if any(scatter) else None, **style(index))
+
+
 def draw_curve(calibration: Calibration, figure: "Figure") -> None:
-    """The curves go against Re, unless their family is one of flow."""
-    fit = calibration.fit
+    """The curves go against Re, unless their family is one of flow. The valid ones have a band."""
+    fit, pressures = calibration.fit, [series.p_pa for series in calibration.series]
     key = "reynolds" if fit is None or fit.family == "log_reynolds" else "q_m3_h"
-    panels = curve_panels(figure, residuals=bool(fit))
+    panels = curve_panels(figure, residuals=bool(calibration.valid_fits))
     _draw_points(calibration, panels[0], key)
     if fit:
-        _draw_band(fit, panels[0], key, "0.25", "joint fit" if calibration.fits else "fit")
-        residuals = dict(zip(fit.numbers, fit.residuals_pct, strict=True))
-        for index, _, points in _series(calibration):
-            scatter = [2 * (point.scatter_of_mean_pct or 0.0) for point in points]
-            x, y = [getattr(point, key) for point in points], [residuals[point.number] for point in points]
-            panels[1].errorbar(x, y, scatter if any(scatter) else None, **style(index))
-            for own in calibration.fits:
-                if own.p_pa == calibration.series[index].p_pa:
-                    _draw_band(own, panels[0], key, style(index)["color"], None)
+        joint = fit in calibration.valid_fits
+        if joint:
+            _draw_line(fit, panels[0], key, "0.25", "joint fit" if calibration.fits else "fit", band=True)
+        for own in calibration.interpolations or calibration.fits:
+            colour = style(pressures.index(own.p_pa) if own.p_pa else 0)["color"]
+            _draw_line(own, panels[0], key, colour, None, band=not joint)
+    if calibration.valid_fits:
+        _draw_residuals(calibration, panels[1], key)
     _log_axis(panels[-1], key)
     figure.legend(loc="outside upper center", ncols=5)
 
 
 def draw_against_reynolds(calibration: Calibration, figure: "Figure") -> None:
-    draw_curve(calibration.model_copy(update={"fit": None}), figure)
+    draw_curve(calibration.model_copy(update={"fit": None, "curve_form": None}), figure)

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 
 from analysis import InputError
-from analysis.meter.calibration import Calibration, Judging, Measured, calibrate, fit_of
+from analysis.meter.calibration import Calibration, Judging, Measured, calibrate, curves_of
 from analysis.uncertainty import Source, Uncertain
 from gascal.tables.columns import TableOptions
 from gascal.tables.table import read_table
@@ -59,7 +59,7 @@ def evaluate_table(path: Path, judging: Judging, u_common: float, options: Table
 
     try:
         measured = points(independent)
-        fit = fit_of(measured, judging)
+        fit = curves_of(measured, judging).fit()
         if not independent and (u_common or judging.cmc):  # then the residuals say how the points scatter
             measured = points([max(fit.residual_sd, 1e-12)] * len(measured), fit.dof)
             judging = replace(judging, fit=judging.fit.model_copy(update={"method": "ordinary"}))

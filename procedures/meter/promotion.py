@@ -1,5 +1,7 @@
 """Making a calibrated meter a working standard."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
@@ -8,48 +10,58 @@ from acquisition.files import suggestion
 from acquisition.standards import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
 from analysis import InputError
 from analysis.fitting import Curve, CurveFit
-from analysis.meter.calibration import fit_of, series_name
+from analysis.fitting.curve_fit import TRACEABLE_METHODS
+from analysis.fitting.random_effects import MISFIT
+from analysis.meter.calibration import curves_of, series_name
+from analysis.meter.curves import MeterCurves, Pressure
 from analysis.uncertainty import Source
 from analysis.uncertainty.correlations import condense
 from procedures.amendments import curve_origin
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.setup import Setup
 
+_Key = tuple[Pressure, bool]  # with whether the curve interpolates
+
 
 def _refusals(
-    evaluation: MeterEvaluation, setup: Setup, fits: dict[float | None, CurveFit], reason: str
+    evaluation: MeterEvaluation, setup: Setup, missed: Mapping[Pressure, CurveFit], reason: str
 ) -> list[str]:
     refusals = []
     if evaluation.meter.output != "hf":
         refusals.append("it was calibrated on its LF output, and a standard needs the HF one.")
-    if setup.plan.fit.method in ("ordinary", "weighted"):
+    if setup.plan.fit.method not in (None, *TRACEABLE_METHODS):
         refusals.append(
-            f"a {setup.plan.fit.method} fit loses the uncertainty of the chain. Use the generalised one."
+            f"a {setup.plan.fit.method} fit loses the uncertainty of the chain. Reprocess the run with --set "
+            "plan.fit.method=random_effects."
         )
-    for pressure, fit in fits.items():
-        if misses_its_points(fit) and not reason.strip():
-            refusals.append(
-                f"its curve at {series_name(pressure, None) or 'all pressures'} misses its points (p = "
-                f"{fit.p_value:.2g}), so "
-                'its uncertainty would be too small. Try --per-pressure, or give --override "REASON".'
-            )
+    for pressure, fit in () if reason.strip() else missed.items():
+        refusals.append(
+            f"its curve at {series_name(pressure, None) or 'all pressures'} misses its points (p = "
+            f"{fit.p_value:.2g}), so "
+            'its uncertainty would be too small. Try --per-pressure, or give --override "REASON".'
+        )
     return refusals
 
 
-def _with_misfit(curve: Curve, fit: CurveFit, setup: Setup, identity: str) -> Curve:
-    """What the curve cannot follow is averaged down in the fit, but is there in full at each use."""
-    misfit = max(setup.plan.fit.reproducibility, fit.residual_sd if misses_its_points(fit) else 0.0)
-    constant, *others = curve.coefficients
-    return replace(
-        curve,
-        coefficients=(constant.plus(Source(f"{identity}/misfit", "misfit of a curve"), misfit), *others),
-    )
+def _possible(curves: MeterCurves) -> dict[_Key, Curve]:
+    """Every curve that a standard could take from this meter."""
+    found: dict[_Key, Curve] = {}
+    for pressure in (None, *curves.pressures):
+        with suppress(InputError):
+            found[pressure, False] = curves.fit(pressure).curve
+    for per_pressure in (False, True):
+        with suppress(InputError):
+            found |= {(p, c.interpolates): c for p, c in curves.valid(per_pressure=per_pressure)[1].items()}
+    return found
 
 
 def meter_standard(
     record: RunRecord, due: date, serial: str | None, per_pressure: bool, reason: str
 ) -> WorkingStandard:
-    """The curve holds no feedback, since the runs that use it get that added themselves."""
+    """Where one curve cannot follow the points, it has a curve per pressure or interpolates between them.
+
+    It holds no feedback, since the runs that use it get that added themselves.
+    """
     run = record.summary
     setup = Setup.stored(record.configuration)
     serials = [item.name for item in setup.items]
@@ -58,22 +70,22 @@ def meter_standard(
         raise InputError(f"Name one of this run's meters with --item. {suggestion(serial, serials)}")
 
     evaluations = {item.name: MeterEvaluation(record, setup, item) for item in setup.items}
-    fits: dict[tuple[str, float | None], CurveFit] = {}
-    wanted = [*setup.plan.matrix.pressures] if per_pressure else [None]
-    for name, evaluation in evaluations.items():
-        for pressure in (None, *setup.plan.matrix.pressures):
-            try:
-                fits[name, pressure] = fit_of(evaluation.measured, evaluation.judging, pressure)
-            except InputError as error:
-                if name == serial and pressure in wanted:
-                    raise error.at(serial) from None
-    if refusals := _refusals(evaluations[serial], setup, {p: fits[serial, p] for p in wanted}, reason):
+    descriptions = {name: curves_of(each.measured, each.judging) for name, each in evaluations.items()}
+    try:
+        form, valid = descriptions[serial].valid(per_pressure=per_pressure)
+    except InputError as error:
+        raise error.at(serial) from None
+    # A random-effects fit has its misfit in its uncertainty already.
+    fits = {p: descriptions[serial].fit(p) for p in valid if form != "interpolation"}
+    missed = {p: fit for p, fit in fits.items() if misses_its_points(fit) and not fit.tau}
+    if refusals := _refusals(evaluations[serial], setup, missed, reason):
         raise InputError(*refusals).at(serial)
 
     # All of the run's curves are condensed together, so that any two of them keep their exact covariance.
     parents = list(setup.standards.values())
     stage = 1 + max(parent.stage for parent in parents)
-    coefficients = [each for fit in fits.values() for each in fit.curve.coefficients]
+    possible = {(name, key): c for name, each in descriptions.items() for key, c in _possible(each).items()}
+    coefficients = [each for curve in possible.values() for each in curve.coefficients]
     label = f"stage {stage}: scatter, counting and line pack"
     condensed = iter(
         condense(
@@ -84,13 +96,17 @@ def meter_standard(
         )
     )
     curves = {
-        key: replace(fit.curve, coefficients=tuple(next(condensed) for _ in fit.curve.coefficients))
-        for key, fit in fits.items()
+        key: replace(curve, coefficients=tuple(next(condensed) for _ in curve.coefficients))
+        for key, curve in possible.items()
     }
-    own = [_with_misfit(curves[serial, p], fits[serial, p], setup, f"{run.run_id}/{serial}") for p in wanted]
+    own = {p: curves[serial, (p, curve.interpolates)] for p, curve in valid.items()}
+    misfit = Source(f"{run.run_id}/{serial}/misfit", MISFIT)
+    for p, fit in fits.items():
+        u = max(setup.plan.fit.reproducibility, fit.residual_sd if p in missed else 0.0)
+        own[p] = own[p].with_misfit(misfit, u)
     meter = evaluations[serial].meter
     return WorkingStandard(
-        id=f"{serial}@{curve_origin(record)}{'/p' if per_pressure else ''}/{due:%Y%m%d}",
+        id=f"{serial}@{curve_origin(record)}{'' if None in own else '/p'}/{due:%Y%m%d}",
         serial=serial,
         stage=stage,
         run_id=run.run_id,
@@ -100,8 +116,8 @@ def meter_standard(
         pulse_constant=meter.pulse_constant,
         diameter=meter.diameter,
         temperature_coefficient=meter.temperature_coefficient,
-        curves=tuple(StoredCurve(p_pa=p, data=curve.to_data()) for p, curve in zip(wanted, own, strict=True)),
+        curves=tuple(StoredCurve(p_pa=p, data=curve.to_data()) for p, curve in own.items()),
         ancestors=lineage(parents),
-        reason=reason if any(misses_its_points(fits[serial, p]) for p in wanted) else "",
-        **mid_range(own[len(own) // 2]),
+        reason=reason if missed else "",
+        **mid_range(list(own.values())[len(own) // 2]),
     )

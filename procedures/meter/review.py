@@ -13,7 +13,7 @@ from analysis import InputError
 from analysis.conformity.review import review_meter
 from analysis.meter import reynolds_number
 from analysis.meter.balance import NOMINAL_TEMPERATURE
-from analysis.meter.fits import fit_points
+from analysis.meter.fits import FitPoints, fit_points
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind, format_quantity
 from drivers.roles import PulseCounter
@@ -177,6 +177,6 @@ def review_evaluation(setup: Setup, place: str) -> Iterator[Finding]:
     try:  # a trial on made-up points shows whether the matrix can carry the curve
         if plan.fit.enabled:
             trial = [Uncertain(1e-4 * math.sin(n)).plus(Source(name), 1e-4) for n, name in enumerate(ids)]
-            fit_points(flows, reynolds, trial, ids, max(flows), plan.fit)
+            fit_points(FitPoints(flows, reynolds, trial, ids), max(flows), plan.fit)
     except InputError as error:
         yield from errors(f"{place}: fit: {error} Or set fit.enabled = false.")

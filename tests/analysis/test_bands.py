@@ -12,7 +12,7 @@ from analysis.fitting import Curve, fit_curve
 from analysis.gas import Composition, Gas
 from analysis.mass_flow import LinePack
 from analysis.meter.balance import MassBalance, MeterReading, ReferenceReading
-from analysis.meter.calibration import Judging, Measured, calibrate, fit_of
+from analysis.meter.calibration import Judging, Measured, calibrate, curves_of
 from analysis.meter.fits import FitSettings
 from analysis.meter.repeats import Repeated, mean_of_laps, with_pooled_scatter
 from analysis.nozzle.calibration import MeasuredCd, calibrate_nozzle
@@ -58,7 +58,7 @@ def test_a_curve_through_points_of_three_laps_holds_the_truth():
             Measured(p.id, n, re / 5e6, re, p.mean, laps=p.laps, explained_scatter=0.0)
             for n, (p, re) in enumerate(zip(points, RE, strict=True))
         ]
-        values, expanded = fit_of(measured, judging).curve.band(RE / 5e6, RE)
+        values, expanded = curves_of(measured, judging).fit().curve.band(RE / 5e6, RE)
         held.append(np.abs(values) <= expanded)
     assert 0.92 < np.mean(held) < 0.98
 

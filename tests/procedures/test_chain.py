@@ -171,7 +171,7 @@ class Oracle:
     def calibrate(self, record, name):
         self.bench, self.plan = record.configuration["bench"], record.configuration["plan"]
         self.gas = Gas(Composition.of(self.plan["gas"]["composition_percent"], percent=True), "gerg2008")
-        points, logs, means, seen, excess = [], [], [], [], []
+        points, logs, means, seen, excess, private = [], [], [], [], [], []
         for number, route in record.configuration["routes"].items():
             step, own = f"point {number}", []
             drift = GTC.ureal(0, 3e-4 / RECTANGULAR), GTC.ureal(0, 0.1 / RECTANGULAR)
@@ -195,6 +195,7 @@ class Oracle:
             means.append(mean)
             seen.append(statistics.variance(error.x for error, _ in laps) / 3)
             excess.append(unexplained)
+            private.append(sum(GTC.component(mean, each) ** 2 for each in (*own, *drift)))
         # The fit takes the further scatter from all points together, bar any that fails an F test.
         others = [max(0, np.delete(excess, n).mean()) for n in range(len(points))]
         usual = np.divide(seen, np.subtract(seen, excess) + others) <= stats.f.ppf(
@@ -204,7 +205,7 @@ class Oracle:
         fitted = [
             m + GTC.ureal(0, pooled) if ok else p for m, p, ok in zip(means, points, usual, strict=True)
         ]
-        weight = np.linalg.inv([[GTC.get_covariance(a, b) for b in fitted] for a in fitted])
+        weight = np.diag(1 / (np.array(private) + np.where(usual, pooled**2, np.maximum(excess, 0))))
         design = np.vander(logs, 3, increasing=True)
         estimator = np.linalg.solve(design.T @ weight @ design, design.T @ weight)
         self.curves[name] = [
@@ -300,20 +301,24 @@ def test_a_curve_per_pressure_serves_only_there_and_only_until_it_is_due(loop):
     )
 
 
-def test_the_misfit_of_an_overridden_curve_reaches_later_runs(loop):
+@pytest.mark.parametrize("method", ["random_effects", "generalised"])
+def test_a_standard_that_no_curve_follows_interpolates_for_later_runs(loop, method):
     meter = loop.read(loop.bench_path)["standards"]["G250-3"]
     del meter["certificate"]
     before, flows = loop.plan_path.read_bytes(), [f"{flow} m3/h" for flow in (400, 280, 200, 120, 85)]
     true = {"run6": DELETE, "test2.meter": {"error": [0.1]}, "run4.meter": {"error": [0.0, 0.0, 3.0]}}
     loop.bench({f"simulation.loop.positions.{key}": value for key, value in true.items()})
     loop.bench({"standards.G1000-1.position": "test2", "standards.G1000-1.certificate.coefficients": [0.1]})
-    loop.plan({"meters": [meter], "references": ["G1000-1"], "matrix.flows": flows}).run()
-    promote = ["standards", "promote", "last", "--db", loop.database, "--due", "9999-01-01"]
-    assert [gascal(*promote, *flags).status for flags in ([], ["--override", "No time"])] == [2, 0]
+    loop.plan({"meters": [meter], "references": ["G1000-1"], "matrix.flows": flows})
+    assert loop.plan({"fit.method": method}).run().meters[0].curve_form == "interpolation"
+    assert (
+        loop.steer("standards", "promote", "last", "--due", "9999-01-01", "--override", "No time").status == 0
+    )
+    with loop.store() as store:
+        assert store.register.find(meter["serial"]).curves[0].curve.interpolates
     loop.plan_path.write_bytes(before)
     loop.bench({"standards.G250-3.certificate": DELETE})
-    result = loop.plan({"references": ["G250-3"], "matrix.flows": flows[:3]}).run()
-    assert "No time" in result.warnings[0]
+    result = loop.plan({"references": ["G250-3"], "matrix.flows": ["330 m3/h", "240 m3/h", "200 m3/h"]}).run()
     for point in points_with_truth(result, loop.procedure.plan, loop.simulated):
         assert abs(point["error_pct"] - point["true_error_pct"]) < point["expanded_uncertainty_pct"]
 

@@ -71,7 +71,7 @@ def test_the_generalised_fit_agrees_with_statsmodels():
     own = np.linspace(2e-4, 5e-4, 35)
     errors = [point.plus(Source(f"{i}"), own[i]) for i, point in enumerate(points(NOISY, own=0))]
     theirs = {degree: GLS(NOISY, powers(degree), np.diag(own**2) + 25e-8).fit() for degree in range(1, 5)}
-    ours = fit(errors)
+    ours = fit(errors, method="generalised")
     assert (ours.method, ours.curve.basis.degree, ours.dof, ours.consistent) == ("generalised", 2, 32, True)
     assert ours.candidates == pytest.approx({d: aicc(-r.ssr / 2, 35, d + 1) for d, r in theirs.items()})
     assert [c.value for c in ours.curve.coefficients] == pytest.approx(theirs[2].params, rel=1e-9)
@@ -119,7 +119,7 @@ def test_two_standards_of_one_ancestor_agree_with_gtc():
     """Through storage, as a chain uses them. The common source lies within the model, so GLS equals OLS."""
     reference, ours, theirs = GTC.ureal(0, 5e-4), [], []
     for name, values, flow in (("a", NOISY, FLOWS[3]), ("b", NOISY[::-1], FLOWS[22])):
-        curve = fit(points(values, name=name), degree=1).curve
+        curve = fit(points(values, name=name), degree=1, method="generalised").curve
         stored = Curve.from_data(json.loads(json.dumps(curve.to_data(), allow_nan=False)))
         assert stored == curve
         ours.append(stored.at(flow, flow * RE_PER_FLOW))
@@ -168,7 +168,7 @@ def test_degrees_without_aicc_are_skipped():
         (points(NOISY), {"flows": [*FLOWS[1:], -1]}, "Point 35"),
         (points(NOISY, math.nan), {}, "from 'reference'"),
         ([Uncertain(0.0), *points(NOISY[1:])], {}, "Point 1: no uncertainty"),
-        (points(NOISY, own=0), {}, "singular"),
+        (points(NOISY, own=0), {"method": "generalised"}, "singular"),
         (points(NOISY), {"selection": "band_area"}, "Select by aicc"),
         (points(NOISY), {"selection": "aic"}, "not a degree selection"),
         (points(NOISY), {"method": "gls"}, "not a fit method"),

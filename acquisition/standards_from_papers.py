@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from acquisition.bench import BenchFile
@@ -13,9 +14,12 @@ from acquisition.sensors import Certificate
 from acquisition.standards import StoredCurve, WorkingStandard, mid_range, misses_its_points, summary_of
 from analysis import InputError
 from analysis.fitting import Basis, Curve, fit_curve
+from analysis.fitting.interpolation import interpolate
 from analysis.nozzle.curve import CdCurve
 from analysis.uncertainty import Source, Uncertain
 
+# Version 0.1.0 stored such a standard without its misfit, and one id must not name two curves.
+WITH_MISFIT = "/misfit"
 _OF_THE_MOUNTING = {"position", "model", "drift", "repeatability", "second_channel"}
 
 
@@ -29,14 +33,15 @@ def _common(paper: CurveCertificate | NozzleCertificate, serial: str, whole: flo
     )
 
 
-def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> Curve:
+def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> tuple[Curve, bool]:
+    """With whether its points depart from a curve by more than they state for themselves."""
     identity, label = f"{paper.number}/{entry.serial}", f"certificate {paper.number} of {entry.serial}"
     whole = paper.uncertainty or paper.common or 0.0
     common = _common(paper, entry.serial, whole)
     if paper.reynolds_range:
         first, *others = (Uncertain(a / 100) for a in paper.coefficients)
         basis = Basis("log_reynolds", len(others), entry.flow_range[1])
-        return Curve(basis, (first + common, *others), entry.flow_range, paper.reynolds_range)
+        return Curve(basis, (first + common, *others), entry.flow_range, paper.reynolds_range), False
     errors = [
         (common + Uncertain(point.error)).plus(
             Source(f"{identity}/{n}", label), math.sqrt(point.uncertainty**2 - whole**2) / paper.k
@@ -46,16 +51,24 @@ def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> Curve:
     reynolds = [point.reynolds for point in paper.points]
     # The family depends on Re alone, so the flows only have to be in step with it.
     flows = [entry.flow_range[1] * each / max(reynolds) for each in reynolds]
-    fit = fit_curve(
-        flows, reynolds, errors, qmax=entry.flow_range[1], degree=paper.degree, id_prefix=identity
-    )
+    qmax = entry.flow_range[1]
+    fit_by = partial(fit_curve, flows, reynolds, errors, degree=paper.degree, qmax=qmax, id_prefix=identity)
+    # What the points share is one constant, which cannot move a curve. So for consistent points this is the
+    # default fit too, and the standard stays the same as in the databases that hold it already.
+    fit = fit_by(method="generalised")
     if misses_its_points(fit):
         worst = int(abs(fit.residuals).argmax())
         raise InputError(
             f"certificate.points[{worst + 1}] lies {100 * fit.residuals[worst]:+.3f} % off the curve, more "
             "than its uncertainty beyond `common` allows. Check it against the certificate, or the degree."
         )
-    return replace(fit.curve, flow_range=entry.flow_range)
+    curve, departs = fit.curve, not fit.consistent
+    if departs:
+        fit = fit_by(method="random_effects")
+        curve = fit.curve
+        if not fit.follows_points:
+            curve = interpolate(flows, reynolds, errors, qmax=qmax, family="log_reynolds", id_prefix=identity)
+    return replace(curve, flow_range=entry.flow_range), departs
 
 
 def _top_link(
@@ -78,9 +91,11 @@ def _top_link(
 
 def from_certificate(entry: StandardEntry, *, simulated: bool) -> WorkingStandard:
     assert entry.certificate is not None
-    curve = _certified_curve(entry, entry.certificate)
+    curve, departs = _certified_curve(entry, entry.certificate)
+    link = _top_link(entry, entry.certificate, simulated)
+    link["id"] += WITH_MISFIT * departs
     return WorkingStandard(
-        **_top_link(entry, entry.certificate, simulated),
+        **link,
         pulse_constant=entry.pulse_constant,
         diameter=entry.diameter,
         temperature_coefficient=entry.temperature_coefficient,

@@ -35,6 +35,15 @@ def _sags(x: Array, y: Array) -> Array:
     return np.asarray(np.maximum(bends[:-1], bends[1:]) * widths**2 / 4)
 
 
+def _roughness(x: Array, y: Array) -> float:
+    """How far points lie alternately above and below their neighbours. No meter has that shape for good."""
+    if len(x) < 4:
+        return 0.0
+    off = y[1:-1] - y[:-2] - (y[2:] - y[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    alternating = off[:-1] * off[1:] < 0
+    return float(np.median(alternating * np.minimum(np.abs(off[:-1]), np.abs(off[1:]))))
+
+
 def interpolate(
     flows: Numbers,
     reynolds: Numbers,
@@ -46,7 +55,8 @@ def interpolate(
 ) -> Curve:
     """Straight lines between the points of one pressure, in log Re or, for any other family, in log Q.
 
-    The curve has the points' own uncertainty at the points, and more towards the middle between them.
+    Its uncertainty is that of the points, with more towards the middle between them, and more everywhere if
+    they zigzag.
     """
     q, re = np.asarray(flows, dtype=float), np.asarray(reynolds, dtype=float)
     family = "log_reynolds" if family == "log_reynolds" else "log_flow"
@@ -59,7 +69,8 @@ def interpolate(
         _mean([errors[index] for index in place], Source(f"{id_prefix}/at {n}", _LABEL))
         for n, place in enumerate(places, 1)
     ]
-    sags = _sags(knots, np.array([each.value for each in values])).tolist()
+    y = np.array([each.value for each in values])
+    sags = _sags(knots, y).tolist()
     coefficients = values[:1]
     for n, (ends, sag) in enumerate(zip(pairwise(values), sags, strict=True), 1):
         middle = combine([0.5, 0.5], ends).plus(Source(f"{id_prefix}/after {n}", _LABEL), sag)
@@ -70,4 +81,4 @@ def interpolate(
         tuple(coefficients),
         (float(q.min()), float(q.max())),
         (float(re.min()), float(re.max())),
-    )
+    ).with_misfit(Source(f"{id_prefix}/zigzag", _LABEL), _roughness(knots, y) / 2**0.5)

@@ -20,6 +20,9 @@ MISFIT = "misfit of a curve"
 # No point is known better than this, so that one without a source of its own has a finite weight.
 _LEAST_U = 1e-10
 _MOST_PASSES = 200
+# An interval of 2 u around a value that is off by this many u still holds the truth nine times in ten.
+_LARGEST_BIAS = 0.7
+_BY_CHANCE = 2.5
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,15 @@ def fit_random_effects(design: Array, observed: Array, u_own: Array) -> RandomEf
 def follows_points(residuals: Array, dof: int, matrix: Array) -> bool:
     """Whether a curve, by whichever method, describes its points. `matrix` is from `component_matrix`.
 
-    It does not if chance cannot explain the residuals, and they also matter: on average they exceed the
-    points' whole u, or one of them exceeds its point's U.
+    It does not if the residuals exceed the points' whole u on average, or if one of them is so large that the
+    band would often miss the truth there. Residuals that chance can explain do not count.
     """
     own, whole = np.maximum(own_part(matrix), _LEAST_U), np.sqrt((matrix**2).sum(axis=1))
-    if not whole.all() or special.chdtrc(dof, ((residuals / own) ** 2).sum()) >= CLEAR_SIGNIFICANCE:
+    p_value = special.chdtrc(dof, ((residuals / own) ** 2).sum())
+    if not whole.all() or p_value >= SIGNIFICANCE:
         return True
-    relative = residuals / whole
-    return bool(relative @ relative <= dof and np.abs(relative).max() <= 2)
+    if p_value < CLEAR_SIGNIFICANCE and ((residuals / whole) ** 2).sum() > dof:
+        return False
+    misfit = max(0.0, float(residuals @ residuals / dof - np.mean(own**2)))
+    allowed = np.maximum(_LARGEST_BIAS * np.sqrt(whole**2 + misfit), _BY_CHANCE * own)
+    return bool((np.abs(residuals) <= allowed).all())

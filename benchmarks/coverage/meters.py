@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from statistics import fmean
 from typing import Any
@@ -17,12 +17,15 @@ from acquisition.store.records import RunRecord
 from analysis import InputError
 from analysis.fitting import fit_curve
 from analysis.uncertainty import Source, Uncertain
+from analysis.uncertainty.propagation import Array
+from benchmarks.coverage.departures import Departure, DepartureKind, drawn
 from benchmarks.coverage.loop import PLAN, ROOM, Loop, State
 from benchmarks.coverage.tally import Trial, deviations
 from benchmarks.coverage.world import Recorder, World
 from procedures.catalogue import evaluate
+from procedures.flow.plan import SetPoint
 from procedures.meter.plan import MeterPlan
-from procedures.meter.result import MeterRunResult
+from procedures.meter.result import MeterResult, MeterRunResult
 from procedures.promotion import standard_from
 
 _DUE = date(9999, 12, 31)
@@ -57,36 +60,43 @@ class _Run:
     plan: MeterPlan
     standards: Mapping[str, WorkingStandard]
     unstated_scatter: tuple[float, float] = 0.0, 0.0
+    departures: Mapping[str, Departure] = field(default_factory=dict)
 
-    def _error(self, meter: MountedMeter, mass_flow: float, state: State) -> float:
+    def _error(self, meter: MountedMeter, mass_flow: float, state: State, point: SetPoint) -> float:
         reynolds = self.loop.reynolds(mass_flow, meter.diameter, state)
         thermal = meter.temperature_coefficient * (ROOM - state[1])
-        return true_error(self.loop.world, meter.serial, reynolds) + thermal
+        error = true_error(self.loop.world, meter.serial, reynolds) + thermal
+        if departure := self.departures.get(meter.serial):
+            before = self.plan.set_points[point.number - 2]
+            rising = before.pressure != point.pressure or before.flow < point.flow
+            error += departure.at(mass_flow / self.loop.density(*state), point.pressure, rising=rising)
+        return error
 
-    def _lap(self, run: Recorder, lap: int, flow: float, names: Sequence[str], drift: State) -> float:
+    def _lap(self, run: Recorder, lap: int, point: SetPoint, names: Sequence[str], drift: State) -> float:
         loop, world, (item,) = self.loop, self.loop.world, self.plan.meters
+        flow, pressure = point.flow, point.pressure
         meters = [loop.bench.standards[name] for name in names if name != "piston"]
         upstream = [meter.position for meter in meters] or ["prover"]
         warmth, loss = ROOM + 2 * world.bounded("warmth", item.serial), 2e5 * flow**2 + 100
-        at = {name: (_PRESSURE + 2 * loss, warmth + world.gauss(0.1, 0.05)) for name in upstream}
-        at[item.position] = state = _PRESSURE + (loss if item.position != "test" else 0), warmth
+        at = {name: (pressure + 2 * loss, warmth + world.gauss(0.1, 0.05)) for name in upstream}
+        at[item.position] = state = pressure + (loss if item.position != "test" else 0), warmth
         seconds = self.plan.programmed_duration(flow)
-        unstated = self.unstated_scatter[flow == min(point.flow for point in self.plan.set_points)]
+        unstated = self.unstated_scatter[flow == min(self.plan.flows)]
         flow *= 1 + world.uniform(-0.003, 0.003)
         delivered, counts = flow * loop.density(*state), {}
         if not meters:
             seconds = loop.swept(at["prover"]) / delivered
             counts = loop.gate("piston", seconds)
         for meter, share in zip(meters, (0.51, 0.49) if len(meters) > 1 else (1.0,), strict=False):
-            error = self._error(meter, share * delivered, at[meter.position])
+            error = self._error(meter, share * delivered, at[meter.position], point)
             error += world.bounded(meter.serial, "drift") * meter.drift
             indicated = share * delivered / loop.density(*at[meter.position]) * (1 + error)
             counts |= loop.count(meter, indicated, seconds)
         passed = delivered - loop.stored(upstream[0], item.position, state, drift) / seconds
-        error = self._error(item, passed, state)
+        error = self._error(item, passed, state, point)
         indicated = passed / loop.density(*state) * (1 + world.gauss(error, unstated))
         counts |= loop.count(item, indicated, seconds)
-        loop.watch(run, lap, seconds, _PRESSURE, at, drift)
+        loop.watch(run, lap, seconds, pressure, at, drift)
         run.scan(f"lap {lap} counts", counts)
         return error
 
@@ -95,12 +105,12 @@ class _Run:
         run, truths, routes = Recorder(self.plan.meters[0].serial, "meter"), [], {}
         for point in self.plan.set_points:
             names = list(self.standards)[: 2 if point.flow > 100 / 3600 else 1]
-            steady = self.loop.drift(_PRESSURE, 1.0)
+            steady = self.loop.drift(point.pressure, 1.0)
             drifts = [
-                self.loop.drift(_PRESSURE, 0.2) if self.plan.laps.line_pack == "correct" else steady
+                self.loop.drift(point.pressure, 0.2) if self.plan.laps.line_pack == "correct" else steady
                 for _ in range(self.plan.matrix.repeats)
             ]
-            truths.append(fmean(self._lap(run, n, point.flow, names, d) for n, d in enumerate(drifts, 1)))
+            truths.append(fmean(self._lap(run, n, point, names, d) for n, d in enumerate(drifts, 1)))
             run.finish(point.step)
             seconds = self.plan.programmed_duration(point.flow)
             routes[str(point.number)] = {"references": names, "duration_s": seconds}
@@ -108,14 +118,51 @@ class _Run:
         return record, truths
 
 
-def _plan(meter: Mapping[str, Any], flows: Sequence[float], repeats: int, **more: Any) -> MeterPlan:
-    matrix = {"pressures": [f"{_PRESSURE} Pa"], "flows": [f"{q} m3/h" for q in flows], "repeats": repeats}
+def _plan(
+    meter: Mapping[str, Any],
+    flows: Sequence[float],
+    repeats: int,
+    pressures: Sequence[float] = (_PRESSURE,),
+    **more: Any,
+) -> MeterPlan:
+    matrix = {
+        "pressures": [f"{p} Pa" for p in pressures],
+        "flows": [f"{q} m3/h" for q in flows],
+        "repeats": repeats,
+    }
     return MeterPlan.model_validate(
         {**PLAN, "procedure": "meter", "meters": [meter], "matrix": matrix} | more
     )
 
 
-def _judged(world: World, record: RunRecord, truths: Sequence[float]) -> Trial:
+def _read_off(meter: MeterResult, pressure: float, reynolds: Array) -> tuple[Array, Array]:
+    """The errors and their U that a customer takes from the certificate."""
+    curves = meter.valid_fits or meter.interpolations
+    band = next(each for each in curves if each.p_pa in (None, pressure)).band
+    x, *rows = np.array([(b.reynolds, b.error_pct, b.expanded_uncertainty_pct) for b in band]).T
+    errors, expanded = (np.interp(np.log(reynolds), np.log(x), row) / 100 for row in rows)
+    return errors, expanded
+
+
+def _curve_deviations(world: World, meter: MeterResult, departure: Departure | None) -> list[float]:
+    """At each pressure's flows from the lowest up, and halfway between them."""
+    found, rising = [], world.random() < 0.5
+    for series in meter.series:
+        points = sorted((meter.points[n - 1].q_m3_h, meter.points[n - 1].reynolds) for n in series.numbers)
+        places = np.linspace(0, len(points) - 1, 2 * len(_CUSTOMER_FLOWS) - 1)
+        flows, reynolds = (np.exp(np.interp(places, range(len(points)), row)) for row in np.log(points).T)
+        truths = [
+            true_error(world, meter.serial, re)
+            + (departure.at(q / 3600, series.p_pa or 0, rising=rising) if departure else 0.0)
+            for q, re in zip(flows, reynolds, strict=True)
+        ]
+        errors, expanded = _read_off(meter, series.p_pa or 0, reynolds)
+        found += deviations(errors, truths, expanded)
+    return found
+
+
+def _judged(run: _Run) -> Trial:
+    world, (record, truths) = run.loop.world, run.perform()
     result = evaluate(record)
     assert isinstance(result, MeterRunResult)
     (meter,) = result.meters
@@ -124,13 +171,11 @@ def _judged(world: World, record: RunRecord, truths: Sequence[float]) -> Trial:
     trial = {"points": deviations(errors, truths, expanded)}
     if meter.fit is None:
         return trial
+    trial["curve"] = _curve_deviations(world, meter, run.departures.get(meter.serial))
+    if run.departures:
+        return trial
     band = meter.fit.band[::4]
     on_curve = [true_error(world, meter.serial, each.reynolds) for each in band]
-    trial["curve"] = deviations(
-        [each.error_pct / 100 for each in band],
-        on_curve,
-        [each.expanded_uncertainty_pct / 100 for each in band],
-    )
     points = [each for each in meter.points if each.laps]
     independent = [
         Uncertain(errors[each.number - 1]).plus(
@@ -144,11 +189,11 @@ def _judged(world: World, record: RunRecord, truths: Sequence[float]) -> Trial:
     return trial | {"1/u² fit": deviations(values, on_curve, widths)}
 
 
-def _certified(world: World, bench: BenchFile, name: str) -> WorkingStandard:
+def _certified(world: World, bench: BenchFile, name: str, highest: float = 3e6) -> WorkingStandard:
     """Another laboratory has measured this standard, with errors as its certificate states them."""
     common = world.normal("institute") * _SHARED + world.gauss(0, math.sqrt(_COMMON**2 - _SHARED**2))
     points = []
-    for reynolds in np.geomspace(2e5, 3e6, 8).tolist():
+    for reynolds in np.geomspace(2e5, highest, 8).tolist():
         off = (common + world.gauss(0, math.sqrt(_POINT**2 - _COMMON**2))) / 2
         error = true_error(world, name, reynolds) + off
         points.append({"reynolds": reynolds, "error": f"{100 * error} %", "uncertainty": f"{100 * _POINT} %"})
@@ -160,7 +205,7 @@ def _certified(world: World, bench: BenchFile, name: str) -> WorkingStandard:
     try:
         return from_certificate(entry, simulated=True)
     except InputError:  # one certificate in a thousand misses its own curve by chance, and is made anew
-        return _certified(world, bench, name)
+        return _certified(world, bench, name, highest)
 
 
 def meter_trial(
@@ -177,22 +222,42 @@ def meter_trial(
     """
     standards = {name: _certified(world, stated, name) for name in ("W1", "W2")}
     plan = _plan(_CUSTOMER | {"repeatability": repeatability}, _CUSTOMER_FLOWS, 3)
-    return _judged(world, *_Run(Loop(world, bench), stated, plan, standards, unstated).perform())
+    return _judged(_Run(Loop(world, bench), stated, plan, standards, unstated))
 
 
-def chain_trial(world: World, bench: BenchFile, stated: BenchFile) -> Trial:
-    """Prover, transfer meter, two working standards, and the customer's meter against both in parallel."""
-    loop, corrected = Loop(world, bench), {"line_pack": "correct"}
+def misfit_trial(
+    world: World,
+    bench: BenchFile,
+    stated: BenchFile,
+    *,
+    kind: DepartureKind,
+    size: float | None = None,
+) -> Trial:
+    """A meter that departs from any curve in Re, at two pressures. The flows go down and up again."""
+    standards = {name: _certified(world, stated, name, 6e6) for name in ("W1", "W2")}
+    flows = _CUSTOMER_FLOWS[::2] + _CUSTOMER_FLOWS[-2::-2]
+    plan = _plan(_CUSTOMER, flows, 3, (_PRESSURE, 2 * _PRESSURE))
+    departures = {"customer": drawn(world, kind, min(flows) / 3600, _PRESSURE, size)}
+    return _judged(_Run(Loop(world, bench), stated, plan, standards, departures=departures))
+
+
+def chain_trial(world: World, bench: BenchFile, stated: BenchFile, *, friction: bool = False) -> Trial:
+    """Prover, transfer meter, two working standards, and the customer's meter against both in parallel.
+
+    With `friction`, the three standards have it, and their curves have the degree that AICc chooses.
+    """
+    loop, corrected, lowest = Loop(world, bench), {"line_pack": "correct"}, min(_STANDARD_FLOWS) / 3600
+    departures = {name: drawn(world, "friction", lowest, _PRESSURE) for name in ("T", "W1", "W2") if friction}
 
     def promoted(name: str, parents: Mapping[str, WorkingStandard]) -> WorkingStandard:
         meter = stated.standards[name].model_dump(
             mode="json", include=_BY_THE_MAKER | {"temperature_coefficient"}
         )
-        plan = _plan(meter, _STANDARD_FLOWS, 2, laps=corrected, fit={"degree": 2})
-        record, _ = _Run(loop, stated, plan, parents).perform()
+        plan = _plan(meter, _STANDARD_FLOWS, 2, laps=corrected, fit={"degree": None if friction else 2})
+        record, _ = _Run(loop, stated, plan, parents, departures=departures).perform()
         return standard_from(record, _DUE, reason="Every draw counts, the unlucky ones too.")
 
     transfer = promoted("T", {"piston": from_primary(stated, "piston", simulated=True)})
     standards = {name: promoted(name, {"T": transfer}) for name in ("W1", "W2")}
     plan = _plan(_CUSTOMER, _CUSTOMER_FLOWS, 2, laps=corrected)
-    return _judged(world, *_Run(loop, stated, plan, standards).perform())
+    return _judged(_Run(loop, stated, plan, standards, departures=departures))

@@ -1,11 +1,11 @@
-"""The four studies, harder cases beside them, and budgets that are wrong on purpose."""
+"""The four studies, truths beyond the model, harder cases, and budgets that are wrong on purpose."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
 from acquisition.bench import BenchFile
-from benchmarks.coverage.meters import chain_trial, meter_trial
+from benchmarks.coverage.meters import chain_trial, meter_trial, misfit_trial
 from benchmarks.coverage.nozzle import nozzle_trial
 from benchmarks.coverage.tally import Trial
 from benchmarks.coverage.vcd import vcd_trial
@@ -26,6 +26,16 @@ MAIN = {
     "meter": Study("Meter", "loop", meter_trial),
     "chain": Study("End of the chain", "loop", chain_trial),
     "nozzle": Study("Nozzle, a fitted", "loop", nozzle_trial),
+}
+# Truths that the evaluation's model does not hold. Their bands may be wider than needed, but not narrower.
+MISFITS = {
+    "step": Study("Meter with a step between pressures", "loop", partial(misfit_trial, kind="step")),
+    "offset": Study("Meter with a zero offset", "loop", partial(misfit_trial, kind="offset")),
+    "friction": Study("Meter with bearing friction", "loop", partial(misfit_trial, kind="friction")),
+    "hysteresis": Study("Meter with hysteresis", "loop", partial(misfit_trial, kind="hysteresis")),
+    "chain-friction": Study(
+        "End of a chain of standards with friction", "loop", partial(chain_trial, friction=True)
+    ),
 }
 HARDER = {
     "vcd-noisy": Study("VCD, ten times the noise", "vcd", partial(vcd_trial, noise=10)),
@@ -59,7 +69,7 @@ WRONG = {
         "Meter, the thermometers' certificates doubled", "loop", meter_trial, (('"0.05 K"', '"0.1 K"'),)
     ),
 }
-STUDIES = MAIN | HARDER | WRONG
+STUDIES = MAIN | MISFITS | HARDER | WRONG
 
 
 def trials(name: str, seed: int, numbers: Iterable[int]) -> list[Trial]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 TARGET_PCT = (93.5, 97.0)
+LEAST_AT_ANY_PLACE_PCT = 90.0
 # For each kind of interval of one calibration: (stated value - truth) / U at each place. NaN is no result.
 Trial = dict[str, list[float]]
 
@@ -26,6 +27,10 @@ class Coverage(NamedTuple):
     @property
     def on_target(self) -> bool:
         return TARGET_PCT[0] <= self.held_pct <= TARGET_PCT[1]
+
+    @property
+    def wide_enough(self) -> bool:
+        return self.held_pct >= TARGET_PCT[0] and min(self.by_place_pct) >= LEAST_AT_ANY_PLACE_PCT
 
 
 def coverage(trials: Sequence[Trial], kind: str) -> Coverage:

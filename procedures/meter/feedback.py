@@ -8,6 +8,7 @@ from acquisition.bench import Bench
 from acquisition.feedback import Feedback
 from acquisition.files import read_toml, validate
 from acquisition.findings import Finding, errors, warnings
+from acquisition.standards_from_papers import WITH_MISFIT
 from analysis import InputError
 from analysis.meter.calibration import Measured
 from analysis.uncertainty import Source
@@ -39,7 +40,8 @@ def review_feedback(
             f"{place}: it is for '{feedback.laboratory}', and this is '{name}'. Take this laboratory's "
             "own. If that is its code or another name for it, correct the feedback's key laboratory."
         )
-    others = [each for each in standards if each not in feedback.standards] if feedback.standards else []
+    took_part = {each.removesuffix(WITH_MISFIT) for each in feedback.standards}
+    others = [each for each in standards if took_part and each.removesuffix(WITH_MISFIT) not in took_part]
     if others and len(others) == len(standards):
         yield from errors(
             f"{place}: none of this run's standards took part in that comparison with its present "

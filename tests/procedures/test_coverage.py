@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.coverage.meters import misfit_trial
 from benchmarks.coverage.studies import trials
 from benchmarks.coverage.tally import coverage
 from benchmarks.coverage.vcd import vcd_trial
@@ -24,6 +25,14 @@ def is_as_stated(found, kind):
 def test_points_and_curves_err_as_much_as_they_state(study, count):
     found = trials(study, 1, range(count))
     assert is_as_stated(found, "points") and is_as_stated(found, "curve")
+
+
+@pytest.mark.parametrize("kind", ["step", "offset", "friction", "hysteresis"])
+def test_the_band_holds_a_meter_that_is_far_from_any_curve(kind):
+    """The departure is sixteen times U, so a band that ignored it would be off by many U."""
+    bench = bench_file("loop")
+    found = [misfit_trial(World(f"{kind}/{n}"), bench, bench, kind=kind, size=0.01) for n in range(2)]
+    assert np.abs([trial["curve"] for trial in found]).max() < 1.5  # three standard uncertainties
 
 
 def test_a_misstated_certificate_shows():

@@ -21,7 +21,7 @@ def lines(values, flows=FLOWS, family="log_reynolds", common=5e-4, own=1e-4):
 
 @pytest.mark.parametrize("family", ["log_reynolds", "straatsma"])
 def test_it_passes_through_the_points_and_keeps_their_sources(family):
-    values = np.array([3, -4, 1, -9, 2, 5]) * 1e-3
+    values = np.array([5, 2, -4, -9, -3, 5]) * 1e-3
     curve = lines(values, family=family)
     assert Curve.from_data(json.loads(json.dumps(curve.to_data()))) == curve
     grid = np.geomspace(0.0495, 1.01, 50)
@@ -32,7 +32,6 @@ def test_it_passes_through_the_points_and_keeps_their_sources(family):
     )
     point, between = curve.at(0.4, 1.6e6), curve.at(0.3, 1.2e6)
     assert point.u == pytest.approx(np.hypot(5e-4, 1e-4))
-    assert between.u > 2 * point.u
     assert covariance(between, Uncertain(0.0).plus(COMMON, 1.0)) == pytest.approx(5e-4)
     with pytest.raises(InputError, match="outside the curve's range"):
         curve.at(0.04, 1.6e5)
@@ -47,6 +46,18 @@ def test_its_own_uncertainty_holds_a_smooth_truth_between_the_points(truth):
     grid = np.geomspace(0.05, 1, 200)
     values, expanded = lines(truth(FLOWS), common=0, own=1e-7).band(grid, grid * 4e6)
     assert 0.3 < (abs(values - truth(grid)) / expanded).max() <= 1
+
+
+def test_halfway_between_points_on_a_parabola_its_u_is_the_distance_to_that():
+    middle = np.sqrt(0.25 * 0.1)
+    read = lines(0.01 * np.log10(FLOWS) ** 2, common=0, own=0).at(middle, middle * 4e6)
+    assert read.u == pytest.approx(read.value - 0.01 * np.log10(middle) ** 2)
+
+
+def test_points_that_zigzag_hold_either_side_at_every_flow():
+    zigzag = 2e-3 * (-1) ** np.arange(6)
+    values, expanded = lines(zigzag, common=0).band(FLOWS, FLOWS * 4e6)
+    assert (abs(values + zigzag) < expanded).all()
 
 
 def test_points_at_one_flow_count_with_their_mean_and_their_difference():

@@ -112,9 +112,9 @@ def test_a_step_does_not_drive_the_degree_up():
 @pytest.mark.parametrize(
     ("departure", "own", "follows"),
     [
-        (1e-3 * HIGH, 6e-5, True),
+        (6e-4 * HIGH, 6e-5, True),
         (3e-3 * HIGH, 6e-5, False),
-        (2.5e-3 * (np.arange(12) == 3), 6e-5, False),  # one point is more than its U away
+        (2.5e-3 * (np.arange(12) == 3), 6e-5, False),  # the band would miss this one point
         (5e-3 * (np.arange(12) == 3), 2e-3, True),  # as it may be by chance
     ],
 )

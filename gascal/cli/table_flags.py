@@ -42,7 +42,7 @@ FLAGS: dict[str, Any] = {
     ],
     "summary_rows": Annotated[
         Literal["skip", "keep"] | None,
-        typer.Option(help="For rows that start with Total or Mean, if in doubt."),
+        typer.Option(help="For rows that may be totals or means, if in doubt."),
     ],
 }
 DATES = ("date_order", "time_zone")

@@ -7,12 +7,6 @@ from contextlib import closing
 from gascal.tables.cells import Cells
 from gascal.tables.header import Header
 
-_SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|summe|suma|somme|totaal|totale|gesamt|razem|skupaj|vsota"
-    r"|итого|всего|сумма|mean|average|avg|mittel(?:wert)?|moyenne|średnia|povprečje|среднее"
-    r"|std\.? ?dev|standard deviation) ?[.:]?",
-    re.IGNORECASE,
-)
 _WHOLE_THEN_DIGITS = re.compile(r"(?:^|,)[-+−]?[0-9]+,[0-9]+(?:,|$)")
 
 
@@ -30,12 +24,6 @@ def data_rows(header: Header) -> Generator[Cells, None, None]:
         for number, cells in rows:
             if number > last and cells not in repeated and not _is_remark(cells):
                 yield number, cells
-
-
-def summary_word(cells: Sequence[str]) -> str | None:
-    """The row's first cell, if it is a word such as Total or Mean."""
-    first = cells[0] or next(filter(None, cells))
-    return first if _SUMMARY.fullmatch(first) else None
 
 
 def spills_over(cells: Sequence[str], header: Header, width: int, usual_length: int) -> bool:

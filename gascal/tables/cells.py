@@ -1,19 +1,30 @@
 """Cells as text, whatever kind of file they came from."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 
 # A row's number in the file, and its cells. Empty rows are left out.
 Cells = tuple[int, list[str]]
 # Fixed-width exports pad with NUL, and text from web pages brings characters of no width.
 PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_MOST_LISTED = 20
 
 
-class NumberCell(str):
+class SheetCell(str):
+    """`shown_step` is the worth of the last digit that its format shows, where that is its resolution.
+
+    It `sums_up` if its formula is over a range of its own column, as a mean's is.
+    """
+
+    shown_step: float | None = None
+    sums_up = False
+
+
+class NumberCell(SheetCell):
     """A cell that a workbook holds as a number, so its decimal mark is beyond doubt."""
 
 
-class DateCell(str):
+class DateCell(SheetCell):
     """A cell that a workbook shows as a date or a time, in ISO 8601."""
 
 
@@ -40,3 +51,9 @@ def quoted(cell: str) -> str:
     """A cell as a message shows it."""
     text = " ".join(cell[:200].split())
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def listed(places: Sequence[object]) -> str:
+    """The first of them, as a note names them."""
+    more = f" and {len(places) - _MOST_LISTED} more" if len(places) > _MOST_LISTED else ""
+    return ", ".join(map(str, places[:_MOST_LISTED])) + more

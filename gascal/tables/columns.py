@@ -21,7 +21,8 @@ class Column:
     A column mapping sets the rest. `header` is the file's title for the column, in place of `name` and
     `aliases`. `unit` is for a header that gives none. `clock_header` is the title of a second column, with
     the time of day. With `keep_gauge`, gauge pressures stay in Pa above ambient. With `needs_zone`, a time
-    of unknown zone is refused. `unit_hint` follows the refusal of a header's unit.
+    of unknown zone is refused. `unit_hint` follows the refusal of a header's unit. With `may_fail`, a
+    logger's mark for an overload reads as NaN.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Column:
     keep_gauge: bool = False
     needs_zone: bool = False
     unit_hint: str = ""
+    may_fail: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

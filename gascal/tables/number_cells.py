@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 from analysis import InputError
 from analysis.units import Kind, Unit, digit_step, find_unit, format_quantity, parse_number
-from gascal.tables.cells import DateCell, NumberCell, quoted
+from gascal.tables.cells import DateCell, NumberCell, SheetCell, quoted
 from gascal.tables.columns import Column, TableOptions
+from gascal.tables.overloads import is_overload, is_overload_word, may_be_overload
 from gascal.tables.titles import given_for, unit_or_none
 
 _PLAIN = re.compile(r"-?[0-9]{1,20}(?:[.,]([0-9]{1,20}))?")
@@ -143,6 +144,14 @@ class NumberReader:
 
     def written(self, cell: str) -> tuple[float, float]:
         """The number and the worth of its last digit, both in the column's unit."""
+        value, step = self._written(cell)
+        if isinstance(cell, SheetCell) and cell.shown_step:
+            if isinstance(cell, DateCell):
+                return value, cell.shown_step / self.unit.factor
+            return value, cell.shown_step / (100 if cell[-1] == "%" and self.unit.symbol == "1" else 1)
+        return value, step
+
+    def _written(self, cell: str) -> tuple[float, float]:
         if not self._unit_in_cells and (plain := _PLAIN.fullmatch(cell)):
             digits = len(plain[1] or "")
             if digits != 3 or self._settled(cell, cell) is cell:
@@ -176,11 +185,29 @@ class NumberReader:
             )
         return value, step
 
+    def unless_failed(self, cell: str) -> tuple[float, float] | None:
+        """As `written`. None for a logger's mark for a failed reading, in a column that may have them."""
+        try:
+            found = self.written(cell)
+        except InputError:
+            if self._column.may_fail and is_overload_word(cell):
+                return None
+            raise
+        return None if self._column.may_fail and is_overload(found[0]) else found
+
     def in_si(self, written: float) -> float:
         value = self.unit.to_si(written) + self._ambient
         if not math.isfinite(value):
             raise InputError("the number is too large to be a measurement. Check the exponent.")
-        if self._plausible and not self._plausible[0] <= value <= self._plausible[1]:
+        is_implausible = self._plausible and not self._plausible[0] <= value <= self._plausible[1]
+        if not self._column.may_fail and (
+            is_overload(written) or ((is_implausible or self.unit.symbol == "%") and may_be_overload(written))
+        ):
+            raise InputError(
+                f"{written:.12g} is a logger's mark for an overload or a failed reading. Enter the true "
+                "value, or delete the row."
+            )
+        if self._plausible and is_implausible:
             low, high = (format_quantity(end, self.unit.kind) for end in self._plausible)
             shown = f"{written:.12g} {self.unit.symbol}".removesuffix(" 1")
             raise InputError(f"{shown} is outside {low} to {high}. {self._column.hint}")

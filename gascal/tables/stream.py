@@ -1,28 +1,30 @@
 """Reading a table row by row, in SI."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, cached_property, partial
-from itertools import islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from acquisition.files import unreadable
 from analysis import InputError
-from analysis.units import Unit
+from analysis.units import Kind, Unit
 from gascal.tables import limits
-from gascal.tables.body import data_rows, spills_over, summary_word
+from gascal.tables.body import data_rows, spills_over
 from gascal.tables.cell_formats import iso_text
-from gascal.tables.cells import BrokenCell, Cells, quoted
+from gascal.tables.cells import BrokenCell, Cells, SheetCell, listed, quoted
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.date_cells import DateReader, joined
 from gascal.tables.dates import is_written_date, plain_year
 from gascal.tables.formats import grids_of
 from gascal.tables.header import Header, find_header
 from gascal.tables.number_cells import Marks, NumberReader, column_unit, is_decimal_mark
+from gascal.tables.percents import PercentSigns
+from gascal.tables.repeats import RepeatedRows
+from gascal.tables.summaries import Finding, Signs, Summaries, Written, heading, is_label
 from gascal.tables.text_cells import read_text_cell
 
 _MOST_PROBLEMS = 20
@@ -65,12 +67,16 @@ class TableStream:
         self.unused = [t for index, t in enumerate(titles) if t and index not in header.position.values()]
         self._width = max(index for index, title in enumerate(titles) if title) + 1
         self._summaries: list[int] = []
+        self._suspects: list[int] = []
+        self._repeats = RepeatedRows()
+        self._is_log = any(column.needs_zone for column in self._position)
         self._numbers: dict[str, NumberReader] = {}
         self._dates: dict[str, DateReader] = {}
         with closing(data_rows(header)) as rows:
             first = list(islice(rows, _FIRST_ROWS))
         if not first:
             raise InputError(f"{header.place}: there are no rows under the header. Check the file.")
+        self._first_rows = [cells for _, cells in first]
         self._usual_length = min(len(cells) for _, cells in first)
         problems: list[str] = []
         for column, index in list(self._position.items()):
@@ -93,14 +99,25 @@ class TableStream:
     def notes(self) -> list[str]:
         """A misspelt column of uncertainties must not vanish without a word. Complete after the last row."""
         notes = [f"These columns are not used: {', '.join(self.unused)}."] if self.unused else []
-        if self._summaries:
-            rows = ", ".join(map(str, self._summaries[:_MOST_PROBLEMS]))
-            notes.append(f"These rows are totals or means, and are not used: {rows}.")
+        notes += self.notes_on_rows
         if hidden := self._header.grid.hidden_rows:
             notes.append(
                 f"The sheet has hidden rows, such as row {hidden[0]}. They are read like the others."
             )
         return notes
+
+    @property
+    def notes_on_rows(self) -> list[str]:
+        """Those of the `notes` that say which rows were left out, or perhaps should have been."""
+        notes = []
+        if self._summaries:
+            notes.append(f"These rows are totals or means, and are not used: {listed(self._summaries)}.")
+        if self._suspects:
+            notes.append(
+                f"These rows may be totals or means, but are used like the others: {listed(self._suspects)}. "
+                "Delete them if they are not measurements."
+            )
+        return [*notes, *self._repeats.notes]
 
     def place(self, row: int | None = None) -> str:
         return self._header.place + ("" if row is None else f", row {row}")
@@ -147,36 +164,47 @@ class TableStream:
             with suppress(InputError):  # reported when its row is read
                 yield number, self._date_text(column, cells)
 
-    def _is_summary(self, word: str, cells: Sequence[str], sums: dict[str, list[float]]) -> bool:
-        """A laboratory may be called Total, so the word alone does not decide."""
-        if self._options.summary_rows:
-            return self._options.summary_rows == "skip"
-        own = {column: _cell(cells, index) for column, index in self._position.items()}
-        for column, cell in own.items():
-            is_needed = column.required and not column.may_be_empty
-            if (is_needed and not cell) or (cell == word and (column.kind or column.dated)):
-                return True
-
-        def sums_up(name: str, cell: str) -> bool:
-            (value, step), (total, count) = self._numbers[name].written(cell), sums[name]
-            return count > 1 and any(
-                abs(value - x) <= step / 2 + 1e-3 * abs(x) for x in (total, total / count)
+    def _is_summary(self, finding: Finding, word: str, row: Signs) -> bool:
+        way = self._options.summary_rows
+        if finding is Finding.DOUBTFUL and not way and self._is_log and not heading(row.cells):
+            finding = Finding.SUSPECT  # its time decides, or a rule of the mapping
+        if finding is Finding.DOUBTFUL and not way:
+            ways = " or ".join(self._options.advice.option("summary-rows", way) for way in ("keep", "skip"))
+            doubt = (
+                f"{quoted(word)} could be a name, or mark a row that sums up others"
+                if word
+                else "it could be a measurement, or a row of means or totals, as its numbers or formulas "
+                "sum up other rows"
             )
+            raise InputError(f"{doubt}. Say which with {ways}.")
+        if finding is Finding.SUSPECT or (finding is Finding.SUMMARY and way == "keep"):
+            self._suspects.append(row.number)
+        return finding in (Finding.DOUBTFUL, Finding.SUMMARY) and way != "keep"
 
-        with suppress(InputError):
-            if (found := [sums_up(c.name, cell) for c, cell in own.items() if c.kind and cell]) and all(
-                found
-            ):
-                return True
-        ways = " or ".join(self._options.advice.option("summary-rows", way) for way in ("keep", "skip"))
-        raise InputError(
-            f"{quoted(word)} could be a name, or mark a row that sums up others. Say which with {ways}."
-        )
+    def _signs(
+        self, row: Row, cells: Sequence[str], written: Written, earlier: Row | None, following: int
+    ) -> Signs:
+        """`following` is the number of the next row, and 0 after the last."""
+        texts = earlier.texts if earlier else {}
+        lacks, named, timed, formulas = False, False, False, []
+        for column, index in self._position.items():
+            name, cell = column.name, _cell(cells, index)
+            if not cell:
+                lacks |= column.needs_zone or (column.required and not column.may_be_empty)
+            elif isinstance(cell, SheetCell) and cell.sums_up:
+                formulas.append(name)
+            elif name in written and not column.needs_zone:
+                continue
+            elif column.kind or column.dated:
+                lacks |= name not in row.numbers and name not in row.moments and is_label(cell)
+                timed |= (name in row.moments or name in written) and row.texts[name] != texts.get(name)
+            else:
+                named |= row.texts.get(name) != texts.get(name)
+        ends = following != row.number + 1, not following
+        return Signs(row.number, cells, written, formulas, lacks, named, timed, *ends)
 
-    def _read(
-        self, number: int, cells: Sequence[str], sums: dict[str, list[float]], problems: list[str]
-    ) -> Row:
-        row = Row(number, {}, {}, {}, {})
+    def _read(self, number: int, cells: Sequence[str], problems: list[str]) -> tuple[Row, Written]:
+        row, as_written = Row(number, {}, {}, {}, {}), {}
         for column, index in self._position.items():
             name, cell = column.name, _cell(cells, index)
             try:
@@ -197,44 +225,73 @@ class TableStream:
                     if column.kind:
                         row.numbers[name] = row.steps[name] = math.nan
                 elif reader := self._numbers.get(name):
-                    written, step = reader.written(cell)
-                    row.numbers[name], row.steps[name] = reader.in_si(written), step * reader.unit.factor
-                    sums[name][0] += written
-                    sums[name][1] += 1
+                    if found := reader.unless_failed(cell):
+                        as_written[name] = written, step = found
+                        row.numbers[name], row.steps[name] = reader.in_si(written), step * reader.unit.factor
+                    else:
+                        row.numbers[name] = row.steps[name] = math.nan
                 else:
                     row.moments[name] = self._dates[name].read(number, self._date_text(column, cells))
                     row.texts[name] = iso_text(row.moments[name])
             except InputError as error:
                 problems += error.at(f"{self.place(number)}, column {name}").problems
-        return row
+        return row, as_written
 
     def __iter__(self) -> Iterator[Row]:
         return self._rows(self._stack.enter_context(closing(data_rows(self._header))), [])
 
-    def _rows(self, source: Iterable[Cells], problems: list[str]) -> Iterator[Row]:
-        sums: dict[str, list[float]] = defaultdict(lambda: [0.0, 0])
-        self._summaries.clear()
-        count = 0
-        for number, cells in source:
-            if len(problems) > _MOST_PROBLEMS:
-                break
+    def _data(self, source: Iterable[Cells], problems: list[str]) -> Iterator[Row]:
+        """Also those with bad cells."""
+        summaries, earlier = Summaries(set(self._position.values()), self._first_rows), None
+        self._summaries, self._suspects, self._repeats = [], [], RepeatedRows()
+        for (number, cells), (following, _) in pairwise(chain(source, [(0, [])])):
+            own: list[str] = []
+            row, written = self._read(number, cells, own)
+            signs = self._signs(row, cells, written, earlier, following)
             try:
-                if (word := summary_word(cells)) and self._is_summary(word, cells, sums):
+                if self._is_summary(*summaries.judge(signs), signs):
                     self._summaries.append(number)
+                    summaries.add_summary(signs)
                     continue
-                if (count := count + 1) > self._size.rows:
-                    problems.append(f"{self.place()}: it has more than the limit of {self._size.rows} rows.")
-                    break
                 if spills_over(cells, self._header, self._width, self._usual_length):
                     raise InputError(
                         "more cells than the header has. With decimal commas, separate by semicolons."
                     )
             except InputError as error:
-                problems += error.at(self.place(number)).problems
-                continue
-            row = self._read(number, cells, sums, problems)
-            if not problems:
+                own = list(error.at(self.place(number)).problems)
+            summaries.add_data(signs)
+            problems += own
+            # A stream cannot remember its rows. A log's are told apart by their times.
+            if self._size is not limits.HELD or not self._repeats.is_copy(
+                number, cells, row.moments.values()
+            ):
+                yield (earlier := row)
+
+    def _rows(self, source: Iterable[Cells], problems: list[str]) -> Iterator[Row]:
+        # Under a header such as "x [-]", 0.007 and 0.7 % are the same beyond doubt.
+        percents = {
+            column.name: PercentSigns()
+            for column in self._position
+            if column.kind is Kind.RATIO
+            and not (self.units[column.name].symbol == "1" and self._header.units[column])
+        }
+        count, mixed = 0, False
+        for count, row in enumerate(self._data(source, problems), 1):
+            if count > self._size.rows:
+                problems.append(f"{self.place()}: it has more than the limit of {self._size.rows} rows.")
+            if count > self._size.rows or len(problems) > _MOST_PROBLEMS:
+                break
+            for name, signs in percents.items():
+                if not math.isnan(value := row.numbers.get(name, math.nan)):
+                    signs.see(row.number, row.texts[name], value)
+                    mixed |= signs.are_mixed
+            if not (problems or mixed):
                 yield row
+        problems += (
+            f"{self.place(number)}, column {name}: {problem}"
+            for name, signs in percents.items()
+            for number, problem in signs.problems()
+        )
         if len(problems) > _MOST_PROBLEMS:
             problems[_MOST_PROBLEMS:] = [f"{self.place()}: and more."]
         if problems or not count:

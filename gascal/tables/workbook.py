@@ -19,10 +19,15 @@ from acquisition.files import suggestion
 from analysis import InputError
 from gascal.tables import limits
 from gascal.tables.cell_formats import BUILT_IN, Format, format_for, number_cell, plain
-from gascal.tables.cells import PADDING, BrokenCell, Cells, DateCell, Grid
+from gascal.tables.cells import PADDING, BrokenCell, Cells, DateCell, Grid, SheetCell
 from gascal.tables.package import Attributes, Package
 
 _MERGED = re.compile(rb"mergeCell\s+ref=.([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})[\"']")
+_STATISTIC = re.compile(
+    r"\b(?:AVERAGE|SUM|SUBTOTAL|AGGREGATE|MEDIAN|STDEV|VAR|MIN|MAX|COUNT|TRIMMEAN|GEOMEAN)[A-Z.]*\("
+)
+# One column's cells in this sheet, as in C2:C8.
+_RANGE_DOWN = re.compile(r"(?<![!\w$])\$?([A-Z]{1,3})\$?([0-9]{1,7}):\$?\1\$?(?!\2\b)[0-9]")
 _ESCAPED = re.compile("_x(00[0-9A-Fa-f]{2})_")
 _TRUE = ("1", "true")
 _UNCALCULATED = BrokenCell(
@@ -46,6 +51,16 @@ def _column_index(letters: str) -> int:
     if not re.fullmatch("[A-Z]{1,3}", letters):
         raise ValueError("a cell has no proper address")
     return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1])) - 1
+
+
+def _sums_up(formula: str, index: int) -> bool:
+    """Whether it is a statistic of its own column. A mean of laps that stand elsewhere is a true point."""
+    if not _STATISTIC.search(formula):
+        return False
+    is_total_of_a_table = formula.startswith("SUBTOTAL(") and "[" in formula
+    return is_total_of_a_table or any(
+        _column_index(each[1]) == index for each in _RANGE_DOWN.finditer(formula)
+    )
 
 
 class _SharedTexts:
@@ -98,12 +113,18 @@ class _SheetParser:
         self._cells: list[str] = []
         self._cell: Attributes = {}
         self._pieces: list[str] = []
+        # A formula that was dragged across is spelt out in its first cell only, and shared by an id.
+        self._shared: str | None = None
+        self._shared_summaries: set[str | None] = set()
+        self._sums_up = False
 
     def start(self, tag: str, attributes: Attributes) -> None:
         if tag == "c":
             address = attributes.get("r")
             self._index = _column_index(address.rstrip("0123456789")) if address else self._index + 1
             self._cell, self._formula, self._pieces = attributes, False, []
+        elif tag == "f":
+            self._shared = attributes.get("si")
         elif tag == "row":
             self._number = int(attributes.get("r", self._number + 1))
             self._cells, self._index, self._hidden = [], -1, attributes.get("hidden") in _TRUE
@@ -113,6 +134,8 @@ class _SheetParser:
             self._pieces.append(text)
         elif tag == "c":
             if value := self._value():
+                if self._formula and self._sums_up and isinstance(value, SheetCell):
+                    value.sums_up = True
                 if not len(self._cells) <= self._index < limits.COLUMNS:
                     raise ValueError(f"a row's cells are out of order, or more than {limits.COLUMNS}")
                 self._cells += [""] * (self._index - len(self._cells))
@@ -122,6 +145,9 @@ class _SheetParser:
             self._cells = []
         elif tag == "f":
             self._formula = True
+            self._sums_up = _sums_up(text, self._index) if text else self._shared in self._shared_summaries
+            if self._sums_up and self._shared:
+                self._shared_summaries.add(self._shared)
         elif tag == "rPh":
             del self._pieces[-1:]
 

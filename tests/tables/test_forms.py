@@ -78,7 +78,9 @@ ORDINARY = {
     "xlsx": book(ROWS),
     "xlsx shared texts": with_shared_texts(book(ROWS)),
     "xlsx of texts": book([line.split(";") for line in GERMAN.splitlines()]),
-    "xlsx percent": book(with_cell(1, 4, 0.0006), formats={"E2": "0.00%"}),
+    "xlsx percent": book(
+        [ROWS[0], *([*row[:4], row[4] / 100] for row in ROWS[1:])], formats={"E2": "0.00%", "E3": "0.0%"}
+    ),
     "xlsx decorated": book(ROWS, formats={"E2": '0.00" %"', "E3": r"0.0\%", "D2": '[Red]#,##0 "m3/h"'}),
     "xlsx formula": patched(FORMULA, b"<v></v>", b"<v>1800</v>"),
     "xlsx later sheet": book(ROWS, with_notes_first),

@@ -22,12 +22,12 @@ COLUMNS = (
 TEXT = (
     "sep=;\nlab;p [bar];error;lap;date (dd/mm/yyyy);clock;end\n;;%;s\n"
     "Müller;1.013,5;−0,06 %;0:01:30;31/03/2024;2:30:00 PM;27 Oct 2024 01:30 +01:00\n"
-    '"31.03.2024";1,013;1e-2;12;45382;0,5;2024-10-27T03:30:00\nTotal;;;;\n'
+    '"31.03.2024";1,013;1e-2 %;12;45382;0,5;2024-10-27T03:30:00\nTotal;;;;\n'
 )
 ROWS = [
     ["lab", "p [bar]", "error [%]", "end"],
     ["A", 1.5, 0.001, date(2024, 3, 31)],
-    [None, 2, 3, 1719837000],
+    [None, 2, 0, 1719837000],
 ]
 BOOK = parts_of(with_shared_texts(book(ROWS, lambda sheet: sheet.merge_cells("A2:A3"), {"C2": "0.0%"})))
 OPTIONS = [

@@ -1,0 +1,226 @@
+"""Telling rows of means, totals and the like from rows of data.
+
+A true point can equal the mean of the others, as the centre of a grid does, and a laboratory can be called
+Total. So a row is left out only where two signs agree, or where its numbers can be no coincidence.
+"""
+
+import math
+import re
+from collections import deque
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from statistics import median, pstdev, stdev
+
+# A number and the worth of its last digit, by column name.
+Written = Mapping[str, tuple[float, float]]
+# The count and the sum of each column's numbers.
+_Sums = dict[str, tuple[int, float]]
+
+_TOTAL = (
+    r"(?:grand |sub)?totals?|sum|summe|suma|somme|totaal|totale|gesamt|razem|skupaj|vsota|итого|всего|сумма"
+)
+_MEAN = "mean|average|avg|mittel(?:wert)?|moyenne|średnia|povprečje|среднее"
+_SUM_OR_MEAN = re.compile(f"{_TOTAL}|{_MEAN}", re.IGNORECASE)
+_DEVIATION = r"std\.? ?dev|standard deviation"
+_HEADING = re.compile(f"(?:{_TOTAL}|{_MEAN}|{_DEVIATION}) ?[.:]?", re.IGNORECASE)
+# Those of the second group also name true points, as "max" does the highest flow.
+_LABEL = re.compile(
+    rf"(?:(?:weighted|overall|arithmetic) )?(?:({_TOTAL}|{_MEAN}|{_DEVIATION}|means|averages|durchschnitt"
+    r"|gemiddelde|media|promedio|wme|st\.? ?dev|standardabweichung|median)"
+    r"|(min(?:imum)?|max(?:imum)?|range|spread|count|sd|std|ø|σ|Σ))(?!\w).{0,30}",  # noqa: RUF001
+    re.IGNORECASE,
+)
+_ROWS_KEPT = 500
+# How likely it may be that a true point has such numbers.
+_NO_COINCIDENCE, _RARE, _UNLIKELY = 1e-5, 1e-3, 1e-2
+
+
+class Finding(Enum):
+    DATA = auto()
+    # Most likely data, and used as such with a warning.
+    SUSPECT = auto()
+    DOUBTFUL = auto()
+    SUMMARY = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Signs:
+    """What a row shows. `before_gap` is true for the last row too.
+
+    `formulas` are the columns in which it has one over other rows. It `lacks` a cell that a row of data
+    needs. It is `named` if a label, and `timed` if a date, sets it off from the row before.
+    """
+
+    number: int
+    cells: Sequence[str]
+    written: Written
+    formulas: Collection[str]
+    lacks: bool
+    named: bool
+    timed: bool
+    before_gap: bool
+    is_last: bool
+
+
+def heading(cells: Sequence[str]) -> str | None:
+    """The row's first cell, if it is a word such as Total or Mean."""
+    first = cells[0] or next(filter(None, cells))
+    return first if _HEADING.fullmatch(first) else None
+
+
+def is_label(cell: str) -> bool:
+    return _LABEL.fullmatch(cell) is not None
+
+
+def _word(label: re.Match[str]) -> str:
+    return (label[1] or label[2]).casefold()
+
+
+def _rounding(value: float, step: float) -> float:
+    """2970000 may be a rounded 2974000, but 300 is hardly a rounded 283."""
+    while step >= 1 and 10 * step <= abs(value) / 100 and value % (10 * step) == 0:
+        step *= 10
+    return max(step, 1e-12 * abs(value))
+
+
+def _other_statistics(values: Sequence[float]) -> Iterator[float]:
+    yield from (min(values), max(values), max(values) - min(values), len(values), median(values))
+    yield from (stdev(values), pstdev(values))
+
+
+class Summaries:
+    """Give it each row in turn. `used` are the places of the columns that are read."""
+
+    def __init__(self, used: Collection[int], first_rows: Sequence[Sequence[str]]) -> None:
+        self._used = used
+        self._rows: deque[Written] = deque(maxlen=_ROWS_KEPT)
+        self._count = 0
+        self._sums: _Sums = {}
+        # Where a range of rows may begin: the count of rows and the sums until there.
+        self._starts: dict[str, tuple[int, _Sums]] = {"top": (0, {})}
+        self._previous = 0
+        self._after_summary = False
+        # The words that have proved to be names in their column.
+        self._names: set[tuple[int, str]] = set()
+        words = [{(index, _word(found)) for index, found in self._labels(cells)} for cells in first_rows[:2]]
+        self._names = words[0] & words[-1]
+
+    def add_data(self, row: Signs) -> None:
+        if self._count and (self._after_summary or row.number > self._previous + 1):
+            self._starts["summary" if self._after_summary else "gap"] = self._count, dict(self._sums)
+        if not row.timed:
+            self._names |= {(index, _word(found)) for index, found in self._labels(row.cells) if found[2]}
+        for name, (value, _) in row.written.items():
+            count, total = self._sums.get(name, (0, 0.0))
+            self._sums[name] = count + 1, total + value
+        self._rows.append(row.written)
+        self._count += 1
+        self._previous, self._after_summary = row.number, False
+
+    def add_summary(self, row: Signs) -> None:
+        self._previous, self._after_summary = row.number, True
+
+    def _labels(self, cells: Sequence[str]) -> list[tuple[int, re.Match[str]]]:
+        return [
+            (index, found)
+            for index, cell in enumerate(cells)
+            if cell[:1].isalpha()
+            and (found := _LABEL.fullmatch(cell))
+            and (index, _word(found)) not in self._names
+        ]
+
+    def _above(self, name: str, start: int) -> list[tuple[float, float]]:
+        return [row[name] for row in list(self._rows)[start - self._count :] if name in row]
+
+    def _fits(
+        self, name: str, cell: tuple[float, float], start: int, before: _Sums, word: str | None
+    ) -> bool:
+        """Whether it is the mean or the sum since `start`, or another statistic that `word` may stand for."""
+        (count, total), (earlier, their_total) = self._sums.get(name, (0, 0.0)), before.get(name, (0, 0.0))
+        count, total = count - earlier, total - their_total
+        if count < 2:
+            return False
+        # The mean may have been taken before the rows were rounded.
+        value, reach = cell[0], _rounding(*cell) * 0.75 + 1e-3 * abs(cell[0]) * (word is not None)
+        if min(abs(value - total / count), abs(value - total)) <= reach:
+            return True
+        if word is None or _SUM_OR_MEAN.match(word) or self._count - start > _ROWS_KEPT:
+            return False
+        values = [each for each, _ in self._above(name, start)]
+        return any(abs(value - each) <= reach for each in _other_statistics(values))
+
+    def _chance(self, row: Signs, word: str | None = None) -> float | None:
+        """Roughly, that a true point fits the rows above so well. None if it does not fit them.
+
+        `word` is the row's label, and empty for one that may be any statistic.
+        """
+        typed = {name: cell for name, cell in row.written.items() if name not in row.formulas}
+        chances = []
+        for start, before in self._starts.values() if row.written else ():
+            if all(self._fits(name, cell, start, before, word) for name, cell in typed.items()):
+                chance = 1.0
+                for name, (value, step) in typed.items():
+                    nearest = min((abs(value - x) for x, _ in self._above(name, start)), default=0.0)
+                    # Round numbers are set by people, and so they meet often.
+                    digits = f"{abs(value):.0f}" if step >= 1 else ""
+                    step *= 10 ** (len(digits) - len(digits.rstrip("0")))
+                    chance *= min(1.0, 2 * step / nearest) if nearest else 1.0
+                chances.append(chance)
+        return min(chances, default=None)
+
+    def _is_set_apart(self, row: Signs) -> bool:
+        """An empty row says nothing where it follows each row."""
+        last_start = max(start for start, _ in self._starts.values())
+        return self._after_summary or (row.number > self._previous + 1 and self._count - last_start > 1)
+
+    def _labelled(self, row: Signs, index: int, label: re.Match[str]) -> Finding | None:
+        is_clear, apart = bool(label[1]), self._is_set_apart(row)
+        if row.timed:
+            return Finding.SUSPECT if is_clear and index not in self._used else None
+        if (chance := self._chance(row, _word(label))) is not None:
+            is_sure = row.lacks or apart or (is_clear and (index not in self._used or chance <= _UNLIKELY))
+            return Finding.SUMMARY if is_sure else Finding.DOUBTFUL
+        if not is_clear:
+            return None
+        if index in self._used:
+            return Finding.DOUBTFUL if apart and row.before_gap else Finding.SUSPECT
+        if row.lacks:
+            return Finding.SUMMARY
+        return Finding.DOUBTFUL if apart or row.before_gap else Finding.SUSPECT
+
+    def _unlabelled(self, row: Signs) -> Finding:
+        chance = self._chance(row)
+        if chance is None:
+            follows = self._after_summary and row.number == self._previous + 1 and not row.named
+            # A true point repeats numbers of the rows above, which a row of deviations does not.
+            other = self._chance(row, "") if follows else None
+            if other is None:
+                return Finding.DATA
+            return Finding.DOUBTFUL if other <= _UNLIKELY or row.before_gap else Finding.SUSPECT
+        apart = self._is_set_apart(row)
+        if row.named:
+            found = chance <= _NO_COINCIDENCE or (apart and row.before_gap and chance <= _UNLIKELY)
+            return Finding.DOUBTFUL if found else Finding.SUSPECT if chance <= _RARE else Finding.DATA
+        if chance <= (_UNLIKELY if row.lacks or (apart and row.before_gap) else _NO_COINCIDENCE):
+            return Finding.SUMMARY
+        if (apart and row.before_gap) or (chance <= _UNLIKELY and (apart or row.is_last) and self._count > 2):
+            return Finding.DOUBTFUL
+        return Finding.SUSPECT if chance <= _RARE or (row.is_last and self._varies(row)) else Finding.DATA
+
+    def _varies(self, row: Signs) -> bool:
+        return self._count > 2 and any(
+            not math.isclose(value, each)
+            for name, (value, _) in row.written.items()
+            for each, _ in self._above(name, 0)
+        )
+
+    def judge(self, row: Signs) -> tuple[Finding, str]:
+        """With the word that labels the row, if there is one."""
+        if (word := heading(row.cells) or "") or row.formulas:
+            is_sure = row.lacks or self._chance(row, word) is not None
+            return Finding.SUMMARY if is_sure else Finding.DOUBTFUL, word
+        for index, label in self._labels(row.cells):
+            if finding := self._labelled(row, index, label):
+                return finding, label[0]
+        return Finding.DATA if row.timed else self._unlabelled(row), ""

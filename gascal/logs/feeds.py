@@ -1,7 +1,7 @@
 """The columns that a mapping asks for, and the readings that their cells become."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from analysis import InputError
 from analysis.units import Kind, Unit, find_unit, parse_quantity
 from drivers import NoReading, Reading
 from gascal.logs.mapping import Count, LogMapping, Source
+from gascal.logs.marks import Marks, bounds_of
 from gascal.tables import Column, Row
 from gascal.tables.stream import TableStream
 
@@ -37,15 +38,19 @@ class Feed:
     kind: Kind
     si: str
     names: dict[str, str]
+    marks: Marks
     resolution: float | None = None
     hold: float = 0.0
     unit: Unit | None = None
     _finest: dict[int, float] = field(default_factory=dict)
     _held: tuple[float, Cell] | None = None
 
-    def _width(self, value: float) -> int:
+    def _written(self, value: float) -> float:
         assert self.unit is not None
-        return len(str(int(abs(self.unit.from_si(value)))))
+        return self.unit.from_si(value)
+
+    def _width(self, value: float) -> int:
+        return len(str(int(abs(self._written(value)))))
 
     def cell(self, row: Row, part: str, time: float) -> Cell | None:
         """None for an empty cell."""
@@ -54,7 +59,7 @@ class Feed:
         holds = self.hold and part == "column"
         if not raw:
             return self._held[1] if holds and self._held and time - self._held[0] <= self.hold else None
-        if math.isnan(value):
+        if self.marks.has_failed(row.number, name, raw, self._written(value), value):
             cell = Cell(self.number, raw, None, fault=f"the log has '{raw}' in row {row.number}")
         else:
             cell, width = Cell(self.number, raw, value + 0.0), self._width(value)
@@ -92,6 +97,12 @@ class Feeds:
     def columns(self) -> list[Column]:
         return list(self._columns.values())
 
+    @property
+    def warnings(self) -> Iterator[str]:
+        """Complete after the last row."""
+        for feed in self.all:
+            yield from feed.marks.warnings
+
     def column(self, title: str, kind: Kind | None = None, unit: str | None = None) -> str:
         """The name under which a row holds it. Messages show that name, so it is the title where possible."""
         if (title, kind, unit) not in self._columns:
@@ -104,6 +115,7 @@ class Feeds:
                 unit_optional=kind is Kind.NUMBER,
                 may_be_empty=True,
                 empty_words=self._missing,
+                may_fail=True,
                 keep_gauge=True,
                 unit_hint=_NO_OHMS if kind is Kind.RESISTANCE else "",
             )
@@ -115,9 +127,9 @@ class Feeds:
             if (owner := self._owners.setdefault(title.casefold(), key)) != key:
                 self.problems.append(f"{key}: the column '{title}' is {owner} already. Give each its own.")
         names = {part: self.column(title, kind, source.unit) for part, title in source.titles.items()}
-        feed = Feed(
-            len(self.all), key, address, kind, si or kind.si, names, hold=getattr(source, "hold", 0.0)
-        )
+        si = si or kind.si
+        marks = Marks(self._missing, bounds_of(kind, si, counted=isinstance(source, Count)))
+        feed = Feed(len(self.all), key, address, kind, si, names, marks, hold=getattr(source, "hold", 0.0))
         try:
             if source.unit:
                 find_unit(source.unit, kind)
@@ -138,10 +150,13 @@ class Feeds:
                 "temperatures, remove pt100 there."
             )
             source = source.model_copy(update={"unit": None})
-        return self.add(f"sensors.{sensor.name}", source, sensor.address, kind, sensor.reading_unit)
+        feed = self.add(f"sensors.{sensor.name}", source, sensor.address, kind, sensor.reading_unit)
+        if not sensor.entry.pt100:
+            feed.marks.bounds = sensor.usable_range
+        return feed
 
     def add_derived(self, address: Address, kind: Kind) -> Feed:
-        self.all.append(Feed(len(self.all), "", address, kind, kind.si, {}))
+        self.all.append(Feed(len(self.all), "", address, kind, kind.si, {}, Marks()))
         return self.all[-1]
 
     def take_units(self, table: TableStream) -> list[str]:

@@ -23,8 +23,11 @@ from gascal.logs.sorter import Placed
 from procedures import RunResult, result_of
 from procedures.imported import LOG
 from procedures.importing import logged_procedure
+from procedures.meter.result import MeterRunResult
+from procedures.nozzle.result import NozzleRunResult
 from procedures.results import kept_form, software
 from procedures.search_words import links_of
+from procedures.vcd.result import VcdResult
 
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.
 _INPUTS = "log inputs"
@@ -44,6 +47,16 @@ class Imported:
     steps: Sequence[Placed] = ()
     notes: Sequence[str] = ()
     subject: str = ""
+
+    @property
+    def item_verdicts(self) -> dict[str, str | None]:
+        """By serial number."""
+        result = self.result
+        if isinstance(result, NozzleRunResult):
+            return {result.nozzle.serial: result.verdict}
+        assert isinstance(result, VcdResult | MeterRunResult)
+        items = result.devices if isinstance(result, VcdResult) else result.meters
+        return {item.serial: item.verdict for item in items}
 
 
 def _sha256(path: Path) -> str:
@@ -126,7 +139,8 @@ class _Batch:
 
 def _report(log: Path, digest: str, draft: Draft, store: Store | None) -> Imported:
     sorter = draft.sorter
-    counts = sorter.reader.count, sorter.reader.left_out.total(), sorter.spool.count
+    reader = sorter.reader
+    counts = reader.count, reader.left_out.total() + reader.same_times.copies.count, sorter.spool.count
     result = result_of(store, draft.result.run_id) if store else draft.result
     return Imported(
         log,

@@ -24,9 +24,13 @@ from procedures.meter.setup import Signal
 
 @dataclass
 class Lap(Stretch):
-    """`counts` are the values that it has, by address. `watched` is from its first scan to its last."""
+    """`counts` are the values that it has, by address. `watched` is from its first scan to its last.
+
+    `latest` has each feed's last good cell, and `failed` the feeds with a cell that marks a failed reading.
+    """
 
     latest: dict[int, Cell] = field(default_factory=dict)
+    failed: set[int] = field(default_factory=set)
     ends: dict[str, list[Cell]] = field(default_factory=dict)
     counts: dict[Address, float] = field(default_factory=dict)
     nozzles: tuple[str, ...] | None = None
@@ -54,6 +58,8 @@ class LapSorter(Sorter[Lap]):
         self._gate: Counter | None = None
         self._analysis: list[Cell] = []
         self._left_out = 0
+        self._placing: set[int] = set()
+        self._last_lap: object = None
         self._valves = {name: self.feeds.column(title) for name, title in mapping.open_nozzles.items()}
         self._gas = []
         for name, source in mapping.gas.items():
@@ -119,6 +125,10 @@ class LapSorter(Sorter[Lap]):
 
     def check_ends(self, setup: LoopSetup[LoopPlan], places: list[Place]) -> None:
         """A mean in both scans would pass for a lap without drift, so p and t need both ends or neither."""
+        placing = (
+            each for name in ("pressure", "temperature") for each in getattr(setup.items[0], name).sensors
+        )
+        self._placing = {self.sensors[each.name].number for each in placing if each.name in self.sensors}
         judged = [each.sensor.name for place in places for each in (place.pressure, place.temperature)]
         wanted = {name: {"start", "end"} for name in judged if self._has_ends}
         if isinstance(tank := setup.primary, Tank) and not self.mapping.rows.phase:
@@ -176,7 +186,9 @@ class LapSorter(Sorter[Lap]):
             self.spool.add(MEASURING, logged.time, cells)
             lap.first_scan = logged.time if lap.first_scan is None else lap.first_scan
             lap.watched = logged.time - lap.first_scan
-        lap.latest |= {cell.feed: cell for cell in (*cells, *ends.get("start", ())) if cell.value is not None}
+        cells = [*cells, *ends.get("start", ())]
+        lap.latest |= {cell.feed: cell for cell in cells if cell.value is not None}
+        lap.failed |= {cell.feed for cell in cells if cell.value is None}
 
     @property
     def _rounding_cancels(self) -> bool:
@@ -220,9 +232,23 @@ class LapSorter(Sorter[Lap]):
                 cells += self._window(window, pulses, taken[window.timer] if window.timer else None)
         return cells
 
+    def _is_usable(self, lap: Lap) -> bool:
+        """Not the copy of a lap under another number, nor a lap whose point cannot be told."""
+        same_times, values = self.reader.same_times, {feed: cell.value for feed, cell in lap.latest.items()}
+        last, self._last_lap = self._last_lap, (lap.point, lap.started, lap.ended, lap.counts, values)
+        if lap.counts and last == self._last_lap and not same_times.keep:
+            same_times.copies.add(lap.first_row)
+            return False
+        if not self.mapping.rows.point and (lap.failed & self._placing) - values.keys():
+            self.unplaced.append(lap.rows)
+            return False
+        return True
+
     def _close(self, lap: Lap) -> None:
         counts, feeds = self._counts(), self.feeds.all
         lap.counts = {feeds[cell.feed].address: cell.value for cell in counts if cell.value is not None}
+        if not self._is_usable(lap):
+            self.stretches.pop()
         times = (cell.value for cell in counts if feeds[cell.feed].kind is Kind.TIME and cell.value)
         lap.duration = next((time for time in times if 0 < time < 1e6), 0.0)
         if lap.ends:

@@ -83,7 +83,7 @@ class Count(_Columns):
 
 
 class File(fields.Table):
-    """`missing` are the log's marks for a reading that failed."""
+    """`missing` are the log's marks for a reading that failed, beyond the usual ones."""
 
     sheet: Name | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -167,13 +167,17 @@ class Rule(fields.Table):
 
 
 class Rows(fields.Table):
-    """`steadiness` states how the other system made sure of it, for a log that cannot show it."""
+    """`steadiness` states how the other system made sure of it, for a log that cannot show it.
+
+    `same_time` is for rows that repeat the time and the readings of an earlier one.
+    """
 
     point: Titles = ()
     lap: Titles = ()
     phase: Phase | None = None
     leave_out: tuple[Rule, ...] = ()
     repeated: Literal["refuse", "replace"] = "refuse"
+    same_time: Literal["once", "keep"] = "once"
     steadiness: str = ""
 
 

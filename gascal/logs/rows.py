@@ -11,6 +11,7 @@ from analysis import InputError
 from analysis.units import Kind
 from gascal.logs.feeds import Feeds
 from gascal.logs.mapping import LogMapping
+from gascal.logs.same_times import SameTimes
 from gascal.tables import Column, Row
 from gascal.tables.stream import TableStream
 
@@ -36,6 +37,7 @@ class RowReader:
         self.count = 0
         self.left_out: Counter[str] = Counter()
         self._mapping, rows = mapping, mapping.rows
+        self.same_times = SameTimes(keep=rows.same_time == "keep")
         self._point, self._innermost = (
             [feeds.column(t) for t in titles] for titles in (rows.point, innermost)
         )
@@ -92,6 +94,8 @@ class RowReader:
                 time = self._time(row, time)
             except InputError as error:
                 raise error.at(f"{table.place(row.number)}, column {self._mapping.time.column}") from None
+            if self.same_times.is_copy(row, time):
+                continue
             texts = row.texts
             part = self._parts.get(texts[self._phase].casefold(), SETTLING) if self._phase else MEASURING
             point = tuple([texts[name] for name in self._point])
@@ -103,4 +107,6 @@ class RowReader:
                 label = None if part == SETTLING else point
             else:
                 label = (str(row.number),)
+            if label is not None and part == MEASURING:
+                self.same_times.see_measured(row, time)
             yield Logged(row, time, point, label, SETTLING if label is None else part)

@@ -21,6 +21,7 @@ from gascal.logs.mapping import LogMapping
 from gascal.logs.rows import Logged, RowReader
 from gascal.logs.spool import Spool, Stretch
 from gascal.tables import Row
+from gascal.tables.cells import listed
 from gascal.tables.stream import TableStream
 from procedures.imported import DOUBT
 from procedures.importing import sensor_roles
@@ -57,6 +58,8 @@ class Sorter(ABC, Generic[StretchT]):
         self.roles = {role: name for role, name in sensor_roles(procedure).items() if name in mapping.sensors}
         self.sensors: dict[str, Feed] = {}
         self.stretches: list[StretchT] = []
+        # The rows whose point cannot be told, as a reading failed.
+        self.unplaced: list[str] = []
         self._attempts = count(1)
         self._serials: dict[str, str] = {}
         for name, source in mapping.sensors.items():
@@ -163,12 +166,20 @@ class Sorter(ABC, Generic[StretchT]):
         if stretch:
             self._close(stretch)
         self.spool.flush()
+        self.warn(*self.reader.same_times.warnings, *self.feeds.warnings, *table.notes_on_rows)
 
     def counting(self, counts: Sequence[bool], what: str) -> list[StretchT]:
         """The stretches that have something to evaluate."""
         pairs = list(zip(self.stretches, counts, strict=True))
         if idle := [each.rows for each, has in pairs if not has and set(each.parts) - {SETTLING, "ambient"}]:
             self.warn(f"These are no {what}, as they lack its readings: {', '.join(idle[:20])}.")
+        if self.unplaced and not any(counts):
+            raise InputError(f"no {what} has a good pressure and temperature.", *self.feeds.warnings)
+        if self.unplaced:
+            self.warn(
+                "These rows of the log are not used, as their pressure or temperature is a failed reading: "
+                f"{listed(self.unplaced)}."
+            )
         if not any(counts):
             raise InputError(f"no row holds the readings of a {what}. Check [rows] in the mapping.")
         return [each for each, has in pairs if has]

@@ -1,10 +1,11 @@
 """The log of a VCD test: samples and bursts of pulses at each point, constants, and the checklist."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import groupby
+from operator import itemgetter
 from typing import IO, Any
 
 from acquisition import Store
@@ -13,7 +14,7 @@ from acquisition.scans import MissingReadingError
 from acquisition.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
 from analysis import InputError
-from analysis.units import Kind
+from analysis.units import Kind, format_quantity
 from drivers.roles import CONVERTER_CHANNELS
 from gascal.logs.feeds import Cell, Feed, cells_of
 from gascal.logs.mapping import Device as MappedDevice
@@ -21,6 +22,7 @@ from gascal.logs.mapping import LogMapping
 from gascal.logs.rows import MEASURING, Logged
 from gascal.logs.sorter import Sorter
 from gascal.logs.spool import Stretch
+from gascal.tables.cells import listed
 from procedures.ambient import AMBIENT_ROLES
 from procedures.imported import DOUBT
 from procedures.vcd import review
@@ -35,16 +37,20 @@ _PHASES = {MEASURING: "sample", "ambient": "ambient"} | {part: part for part in 
 _UNWATCHED = "is being watched"
 # A constant written as 1 may be 1.000 that has lost its zeros, and must not pass for 1.013.
 _COARSEST_CONSTANT = 1e-3
+# Beyond so many of the plan's tolerances, a row is no further reading of a point that other rows have met.
+_ASTRAY = 3
 
 
 @dataclass
 class _Point(Stretch):
     """`unrest` has each reference that was watched for long enough: None if steady, or else why not.
 
-    `bursts` has the cells before each burst that stands in one row.
+    `bursts` has the cells before each burst that stands in one row. It `has_failed` if the log marks a
+    sensor's reading as failed.
     """
 
     latest: dict[int, Cell] = field(default_factory=dict)
+    has_failed: bool = False
     unrest: dict[Kind, str | None] = field(default_factory=dict)
     pulses: int | None = None
     bursts: set[tuple[Cell, ...]] = field(default_factory=set)
@@ -169,6 +175,7 @@ class VcdSorter(Sorter[_Point]):
         if is_sample or not (before or after):
             self.spool.add(part if is_sample or part != MEASURING else SETTLING, time, cells)
         point.latest |= {cell.feed: cell for cell in (*before, *sensors) if cell.value is not None}
+        point.has_failed |= any(cell.value is None for cell in (*before, *sensors))
         if self._pulses and not math.isnan(pulses := row.numbers[self._pulses]):
             if pulses < 0 or pulses != round(pulses):
                 raise InputError(f"column {self._pulses}: this is no count of pulses. Correct the cell.")
@@ -178,19 +185,49 @@ class VcdSorter(Sorter[_Point]):
         self.spool.add("ambient", point.ended, list(self._room.values()))
         self._room = {}
         self._trends = {}
+        if point.has_failed and not self._state(point):
+            self.unplaced.append(self.stretches.pop().rows)
 
-    def _set_point(self, found: _Point) -> SetPoint:
-        """The nearest. The evaluation says if that is too far."""
+    def _state(self, found: _Point) -> dict[Kind, float]:
+        """Empty where a reference was not read."""
         state = {kind: self.value_of(each, found.latest.values()) for kind, each in self._references.items()}
-        if (temperature := state[Kind.TEMPERATURE]) is None or None in state.values():
-            raise InputError(
-                f"{found.rows}: the references were not read, so the point is unknown. Leave it out."
-            )
-        pressure = state.get(Kind.PRESSURE) or 0.0
-        return min(
+        return {} if None in state.values() else {kind: value or 0.0 for kind, value in state.items()}
+
+    def _nearest(self, state: Mapping[Kind, float]) -> tuple[SetPoint, float]:
+        """With its distance in tolerances. The evaluation says if that is too far."""
+        temperature, pressure = state[Kind.TEMPERATURE], state.get(Kind.PRESSURE, 0.0)
+        point = min(
             self._plan.set_points,
             key=lambda p: (abs(p.temperature - temperature), abs((p.pressure or 0.0) - pressure)),
         )
+        return point, max(
+            abs(value - wanted) / (getattr(self._plan.settling, kind.label).tolerance.at(wanted) or 1e-300)
+            for kind, value in state.items()
+            if (wanted := getattr(point, kind.label))
+        )
+
+    def _at_set_points(self, points: Sequence[_Point]) -> list[tuple[SetPoint, _Point]]:
+        """Without the rows that would spoil a point to which they do not belong."""
+        found = []
+        for each in points:
+            if not (state := self._state(each)):
+                raise InputError(
+                    f"{each.rows}: the references were not read, so the point is unknown. Leave it out."
+                )
+            found.append((each, state, *self._nearest(state)))
+        met = {planned.number for _, _, planned, distance in found if distance <= 1}
+        placed, astray = [], []
+        for each, state, planned, distance in found:
+            if distance > _ASTRAY and planned.number in met:
+                values = ", ".join(format_quantity(value, kind, 5) for kind, value in state.items())
+                astray.append(f"{each.rows} ({values})")
+            else:
+                placed.append((planned, each))
+        if astray:
+            self.warn(
+                f"These rows of the log are at no point of the plan, and are not used: {listed(astray)}."
+            )
+        return placed
 
     def _notes(self, found: list[_Point]) -> Iterator[tuple[str, Mapping[str, Any]]]:
         if pulses := [each.pulses for each in found if each.pulses]:
@@ -215,8 +252,8 @@ class VcdSorter(Sorter[_Point]):
         alone = not (self.mapping.rows.point or self.mapping.rows.phase)
         for each in points:
             each.phases = _PHASES
-        for planned, neighbours in groupby(points, self._set_point):
-            together = list(neighbours)
+        for planned, neighbours in groupby(self._at_set_points(points), itemgetter(0)):
+            together = [each for _, each in neighbours]
             for found in [together] if alone else [[each] for each in together]:
                 sampled = any(each.parts[MEASURING] for each in found)
                 burst = any(each.pulses for each in found)

@@ -145,10 +145,10 @@ def test_a_point_that_comes_twice(example):
 
 
 def test_a_failed_reading_spoils_its_lap_alone(example):
-    meter = example("meter").replace("19,974;14422", "OVER;14422")
-    assert "row 3, column t Prüfling: 'OVER' is not a number. If it marks a failed" in meter.refusal()
-    laps = meter.change(mapping={"file.missing": "OVER"}).result()["meters"][0]["laps"]
-    assert [lap["invalid"] for lap in laps if lap["invalid"]] == ["logger, 4: the log has 'OVER' in row 3"]
+    meter = example("meter").replace("19,974;14422", "E-17;14422")
+    assert "row 3, column t Prüfling: 'E-17' is not a number. If it marks a failed" in meter.refusal()
+    laps = meter.change(mapping={"file.missing": "E-17"}).result()["meters"][0]["laps"]
+    assert [lap["invalid"] for lap in laps if lap["invalid"]] == ["logger, 4: the log has 'E-17' in row 3"]
 
 
 @pytest.mark.parametrize(

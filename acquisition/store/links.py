@@ -38,6 +38,7 @@ class Search:
     """Runs that meet all that is given. Letter case does not count, and days are UTC and inclusive.
 
     `customer` may be part of the name. `standard` is an id, a serial number or a certificate's number.
+    With `serial`, `verdict` is that item's own, and else the run's.
     """
 
     serial: str | None = None
@@ -49,6 +50,7 @@ class Search:
     procedure: str | None = None
 
     def conditions(self) -> list[ColumnElement[bool]]:
+        """An item's verdict is in no column, so the caller checks that."""
         found = []
         if self.serial is not None:
             found.append(_linked(SERIAL, _links.target == search_word(self.serial)))
@@ -62,9 +64,8 @@ class Search:
             found.append(_runs.started >= datetime.combine(self.since, time(), UTC).timestamp())
         if self.until:
             found.append(_runs.started < datetime.combine(self.until, time(), UTC).timestamp() + 86400)
-        for name in ("verdict", "procedure"):
-            if (wanted := getattr(self, name)) is not None:
-                found.append(_runs[name] == storable(wanted))
-        if self.verdict is not None:
-            found.append(~AWAITS_REPEAT)
+        if self.procedure is not None:
+            found.append(_runs.procedure == storable(self.procedure))
+        if self.verdict is not None and self.serial is None:
+            found += [_runs.verdict == storable(self.verdict), ~AWAITS_REPEAT]
         return found

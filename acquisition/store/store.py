@@ -4,6 +4,7 @@ import json
 import secrets
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from itertools import islice
 from time import time as now
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,8 +12,9 @@ from sqlalchemy import Connection, Select, select
 
 from acquisition.store import audit, revisions, schema, sightings
 from acquisition.store.chain import append, empty_head, run_seal, storable, to_json
-from acquisition.store.database import among, open_database, snapshot, transaction
+from acquisition.store.database import among, in_parts, open_database, snapshot, transaction
 from acquisition.store.failures import StoreError, interpreting
+from acquisition.store.item_verdicts import ItemVerdicts, item_verdicts, verdicts_of
 from acquisition.store.links import Search, add_links
 from acquisition.store.locations import Location, locks_folder, name_of
 from acquisition.store.records import (
@@ -209,10 +211,27 @@ class Store:
         self, limit: int | None = None, search: Search | None = None, offset: int = 0
     ) -> list[RunSummary]:
         """The newest first."""
-        query, limit = _SUMMARY.where(*(search or Search()).conditions()), limit and min(limit, 2**31 - 1)
+        search, limit = search or Search(), limit and min(limit, 2**31 - 1)
+        query = _SUMMARY.where(*search.conditions()).order_by(*_NEWEST_FIRST)
+        if search.serial is None or search.verdict is None:
+            return self._listed(query.limit(limit).offset(offset))
+        found = self._with_item(self._listed(query), search.serial, search.verdict)
+        return list(islice(found, offset, None if limit is None else offset + limit))
+
+    def _listed(self, query: Select[Any]) -> list[RunSummary]:
         with transaction(self.engine) as connection:
-            found = connection.execute(query.order_by(*_NEWEST_FIRST).limit(limit).offset(offset)).all()
-        return self._summaries(found)
+            rows = connection.execute(query).all()
+        return self._summaries(rows)
+
+    def _with_item(self, runs: Sequence[RunSummary], serial: str, verdict: str) -> Iterator[RunSummary]:
+        for part in in_parts(runs):
+            items = self.item_verdicts(part)
+            yield from (run for run in part if verdict in verdicts_of(serial, run, items[run.run_id]))
+
+    def item_verdicts(self, runs: Sequence[RunSummary]) -> dict[str, ItemVerdicts]:
+        """By run id and serial number. A run of a laboratory's own procedure has none."""
+        with transaction(self.engine) as connection:
+            return item_verdicts(connection, runs)
 
     def summaries(self, run_ids: Collection[str]) -> list[RunSummary]:
         """Of those of these runs that are here, the newest first. The ids must be whole."""

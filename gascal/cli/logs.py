@@ -12,11 +12,14 @@ if TYPE_CHECKING:
 
 
 def _as_json(report: "Imported") -> dict[str, Any]:
+    from gascal.reports.listing import listed_items
+
     result = report.result
     return {
         "file": str(report.log),
         "run_id": result.run_id if result.revision else None,
         "verdict": result.verdict,
+        "items": listed_items(report.item_verdicts),
         "steps": [each.model_dump() for each in report.steps],
     } | {
         key: getattr(report, key)

@@ -29,7 +29,7 @@ def runs(
 ) -> None:
     """List or search the stored runs, newest first."""
     from acquisition.store.failures import NoDatabaseError
-    from gascal.reports.listing import listed_run, runs_document
+    from gascal.reports.listing import listed_runs, runs_document
 
     if limit and every:
         raise InputError("--limit and --all contradict each other. Give one of them.")
@@ -37,15 +37,16 @@ def runs(
     try:
         with open_store(database, create=False) as store:
             found = store.runs(_TABLE_ROWS + 1 if shortened else limit, search)
+            listed = listed_runs(store, found[:_TABLE_ROWS] if shortened else found)
     except NoDatabaseError as error:
         say(str(error))
-        found = []
+        found, listed = [], []
     if as_json:
-        print_json({"runs": [listed_run(run) for run in found]})
+        print_json({"runs": listed})
         return
     from gascal.reports.terminal import print_document
 
-    print_document(runs_document(found[:_TABLE_ROWS] if shortened else found))
+    print_document(runs_document(listed))
     if shortened and len(found) > _TABLE_ROWS:
         say(f"These are the newest {_TABLE_ROWS}. There are more: search, or give --limit N or --all.")
 

@@ -28,7 +28,7 @@ _FLAGS = {
     "until": _word("YYYY-MM-DD", "Runs started on or before this day (UTC)."),
     "verdict": Annotated[
         Literal["pass", "fail", "incomplete", "inconclusive"] | None,
-        typer.Option(case_sensitive=False, help="Runs with this verdict."),
+        typer.Option(case_sensitive=False, help="Runs with this verdict. With --serial, that item's own."),
     ],
     "procedure": _word("NAME", "Runs of vcd, meter, nozzle or your own."),
 }

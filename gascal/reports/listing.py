@@ -1,33 +1,40 @@
 """The list of runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from acquisition import RunSummary
+from acquisition import RunSummary, Store
 from acquisition.clock import timestamp
+from acquisition.store.item_verdicts import ItemVerdicts
 from gascal.reports.document import MISSING, Document, Grid, list_document
 
 if TYPE_CHECKING:
     from acquisition.store.transfer import Transfer
 
 
-def listed_run(run: RunSummary) -> dict[str, Any]:
-    return run._asdict() | {"started": timestamp(run.started), "ended": run.ended and timestamp(run.ended)}
+def listed_items(verdicts: ItemVerdicts) -> list[dict[str, str | None]]:
+    return [{"serial": serial, "verdict": verdict} for serial, verdict in verdicts.items()]
 
 
-def runs_document(runs: Sequence[RunSummary]) -> Document:
-    rows = [
-        (
-            r.run_id,
-            r.procedure,
-            r.subject,
-            r.status,
-            (r.verdict or MISSING).upper(),
-            "SIMULATED" * r.simulated,
-        )
-        for r in runs
+def listed_runs(store: Store, runs: Sequence[RunSummary]) -> list[dict[str, Any]]:
+    items = store.item_verdicts(runs)
+    return [
+        run._asdict()
+        | {"started": timestamp(run.started), "ended": run.ended and timestamp(run.ended)}
+        | {"items": listed_items(items[run.run_id])}
+        for run in runs
     ]
-    grid = Grid(("Run", "Test", "Items", "Status", "Verdict", ""), rows, "llwlll")
+
+
+def runs_document(listed: Sequence[Mapping[str, Any]]) -> Document:
+    """From `listed_runs`. Each item has a row, with its own verdict."""
+    rows = []
+    for run in listed:
+        name, test, status = run["run_id"], run["procedure"], run["status"]
+        for item in run["items"] or [{"serial": run["subject"], "verdict": run["verdict"]}]:
+            verdict = (item["verdict"] or MISSING).upper()
+            rows.append((name, test, item["serial"], status, verdict, "SIMULATED" * run["simulated"]))
+    grid = Grid(("Run", "Test", "Item", "Status", "Verdict", ""), rows, "llwlll")
     return list_document("Runs", grid)
 
 

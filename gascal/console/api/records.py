@@ -20,7 +20,7 @@ from gascal.console.work import jobs
 from gascal.console.work.curves import Curve
 from gascal.console.work.tables import RULE_SETS
 from gascal.console.workspace import looking_up
-from gascal.reports.listing import listed_run
+from gascal.reports.listing import listed_runs
 from gascal.reports.spreadsheets import TableName
 from gascal.reports.standards import described, summarised
 from gascal.run_files import Format
@@ -98,11 +98,14 @@ def list_runs(
     limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
 ) -> Data:
-    """`runs`, newest first, as `gascal runs` gives them, and `next_offset` where there are more."""
+    """`runs`, newest first, as `gascal runs` gives them, and `next_offset` where there are more.
+
+    With `serial`, `verdict` is that item's own.
+    """
     search = Search(serial, customer, standard, since, until, verdict, procedure)
     found = console.store.runs(limit + 1, search, offset)
     next_offset = offset + limit if len(found) > limit else None
-    return {"runs": [listed_run(each) for each in found[:limit]], "next_offset": next_offset}
+    return {"runs": listed_runs(console.store, found[:limit]), "next_offset": next_offset}
 
 
 @router.get("/runs/{run}", response_model=VcdResult | MeterRunResult | NozzleRunResult | CustomResult)

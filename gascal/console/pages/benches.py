@@ -19,8 +19,9 @@ def overview(request: Request, console: TheConsole) -> Response:
     benches = [desk.board.summary() for desk in console.desks()]
     unfinished = [run for run in console.store.runs(_RECENT_RUNS) if run.status != "finished"]
     unfinished = [run for run in unfinished if run.status != "running" or not console.desk_of(run.run_id)]
+    verdicts, folder = console.store.item_verdicts(unfinished), console.workspace.folder
     return page(
-        request, "overview.html", benches=benches, unfinished=unfinished, folder=console.workspace.folder
+        request, "overview.html", benches=benches, unfinished=unfinished, verdicts=verdicts, folder=folder
     )
 
 

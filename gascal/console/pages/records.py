@@ -32,7 +32,7 @@ _SEARCH = (
     Field("standard", "Standard or certificate"),
     Field("since", "From (UTC)", "date"),
     Field("until", "To (UTC)", "date"),
-    Field("verdict", "Verdict", "choice", ("", *get_args(Verdict))),
+    Field("verdict", "Verdict", "choice", ("", *get_args(Verdict)), "With a serial number: that item's own"),
     Field("procedure", "Test", "choice", ("", "vcd", "meter", "nozzle")),
 )
 
@@ -51,7 +51,8 @@ def run_page(
     request: Request, console: Console, template: str, run: RunSummary, status: int = 200, **values: Any
 ) -> Response:
     desk = console.desk_of(run.run_id)
-    return page(request, template, status, run=run, live=desk and desk.board.id, **values)
+    items = console.store.item_verdicts([run])[run.run_id]
+    return page(request, template, status, run=run, verdicts=items, live=desk and desk.board.id, **values)
 
 
 @router.get("")
@@ -65,9 +66,9 @@ def search(request: Request, console: TheConsole, offset: Offset = 0) -> Respons
     except InputError as error:
         form.explain(error.problems)
     pages = _neighbours(request, offset, len(found) > _PAGE_ROWS)
-    return page(
-        request, "search.html", 422 if form.problems else 200, form=form, runs=found[:_PAGE_ROWS], **pages
-    )
+    runs, status = found[:_PAGE_ROWS], 422 if form.problems else 200
+    items = console.store.item_verdicts(runs)
+    return page(request, "search.html", status, form=form, runs=runs, verdicts=items, **pages)
 
 
 @router.get("/{run}")

@@ -76,7 +76,7 @@ class TableStream:
             first = list(islice(rows, _FIRST_ROWS))
         if not first:
             raise InputError(f"{header.place}: there are no rows under the header. Check the file.")
-        self._first_rows = [cells for _, cells in first]
+        self._first_rows = [cells for _, cells in first[:2]]
         self._usual_length = min(len(cells) for _, cells in first)
         problems: list[str] = []
         for column, index in list(self._position.items()):
@@ -249,7 +249,9 @@ class TableStream:
             row, written = self._read(number, cells, own)
             signs = self._signs(row, cells, written, earlier, following)
             try:
-                if self._is_summary(*summaries.judge(signs), signs):
+                finding, word = summaries.judge(signs)
+                # Below a bad cell the means no longer fit, and a doubt would only mislead.
+                if (problems and finding is Finding.DOUBTFUL) or self._is_summary(finding, word, signs):
                     self._summaries.append(number)
                     summaries.add_summary(signs)
                     continue

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import islice
 from statistics import median, pstdev, stdev
 
 # A number and the worth of its last digit, by column name.
@@ -90,7 +91,10 @@ def _other_statistics(values: Sequence[float]) -> Iterator[float]:
 
 
 class Summaries:
-    """Give it each row in turn. `used` are the places of the columns that are read."""
+    """Give it each row in turn. `used` are the places of the columns that are read.
+
+    A word that all the `first_rows` have, such as "mean of 3 laps", describes the points.
+    """
 
     def __init__(self, used: Collection[int], first_rows: Sequence[Sequence[str]]) -> None:
         self._used = used
@@ -103,7 +107,7 @@ class Summaries:
         self._after_summary = False
         # The words that have proved to be names in their column.
         self._names: set[tuple[int, str]] = set()
-        words = [{(index, _word(found)) for index, found in self._labels(cells)} for cells in first_rows[:2]]
+        words = [{(index, _word(found)) for index, found in self._labels(cells)} for cells in first_rows]
         self._names = words[0] & words[-1]
 
     def add_data(self, row: Signs) -> None:
@@ -130,8 +134,19 @@ class Summaries:
             and (index, _word(found)) not in self._names
         ]
 
-    def _above(self, name: str, start: int) -> list[tuple[float, float]]:
-        return [row[name] for row in list(self._rows)[start - self._count :] if name in row]
+    def _above(self, name: str, start: int) -> Iterator[float]:
+        return (row[name][0] for row in islice(reversed(self._rows), self._count - start) if name in row)
+
+    def _chance_of(self, name: str, value: float, step: float, start: int) -> float:
+        """It is high where other rows have nearly this number."""
+        if step >= 1:  # round numbers are set by people, and so they meet often
+            digits = f"{abs(value):.0f}"
+            step *= 10 ** (len(digits) - len(digits.rstrip("0")))
+        nearest = math.inf
+        for each in self._above(name, start):
+            if (nearest := min(nearest, abs(value - each))) <= 2 * step:
+                break
+        return 2 * step / nearest if 2 * step < nearest < math.inf else 1.0
 
     def _fits(
         self, name: str, cell: tuple[float, float], start: int, before: _Sums, word: str | None
@@ -147,7 +162,7 @@ class Summaries:
             return True
         if word is None or _SUM_OR_MEAN.match(word) or self._count - start > _ROWS_KEPT:
             return False
-        values = [each for each, _ in self._above(name, start)]
+        values = list(self._above(name, start))
         return any(abs(value - each) <= reach for each in _other_statistics(values))
 
     def _chance(self, row: Signs, word: str | None = None) -> float | None:
@@ -159,14 +174,7 @@ class Summaries:
         chances = []
         for start, before in self._starts.values() if row.written else ():
             if all(self._fits(name, cell, start, before, word) for name, cell in typed.items()):
-                chance = 1.0
-                for name, (value, step) in typed.items():
-                    nearest = min((abs(value - x) for x, _ in self._above(name, start)), default=0.0)
-                    # Round numbers are set by people, and so they meet often.
-                    digits = f"{abs(value):.0f}" if step >= 1 else ""
-                    step *= 10 ** (len(digits) - len(digits.rstrip("0")))
-                    chance *= min(1.0, 2 * step / nearest) if nearest else 1.0
-                chances.append(chance)
+                chances.append(math.prod(self._chance_of(name, *cell, start) for name, cell in typed.items()))
         return min(chances, default=None)
 
     def _is_set_apart(self, row: Signs) -> bool:
@@ -193,7 +201,7 @@ class Summaries:
         chance = self._chance(row)
         if chance is None:
             follows = self._after_summary and row.number == self._previous + 1 and not row.named
-            # A true point repeats numbers of the rows above, which a row of deviations does not.
+            # Deviations and extremes come below the means.
             other = self._chance(row, "") if follows else None
             if other is None:
                 return Finding.DATA
@@ -206,14 +214,18 @@ class Summaries:
             return Finding.SUMMARY
         if (apart and row.before_gap) or (chance <= _UNLIKELY and (apart or row.is_last) and self._count > 2):
             return Finding.DOUBTFUL
-        return Finding.SUSPECT if chance <= _RARE or (row.is_last and self._varies(row)) else Finding.DATA
+        is_suspect = chance <= _RARE or (row.is_last and self._is_overall_mean(row))
+        return Finding.SUSPECT if is_suspect else Finding.DATA
 
-    def _varies(self, row: Signs) -> bool:
-        return self._count > 2 and any(
-            not math.isclose(value, each)
-            for name, (value, _) in row.written.items()
-            for each, _ in self._above(name, 0)
-        )
+    def _is_overall_mean(self, row: Signs) -> bool:
+        """To its last digit, and of rows that differ."""
+        varies = False
+        for name, (value, step) in row.written.items():
+            count, total = self._sums[name]
+            if count < 3 or abs(value - total / count) > 0.501 * _rounding(value, step):
+                return False
+            varies |= any(not math.isclose(value, each) for each in self._above(name, 0))
+        return varies
 
     def judge(self, row: Signs) -> tuple[Finding, str]:
         """With the word that labels the row, if there is one."""

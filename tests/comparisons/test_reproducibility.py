@@ -73,7 +73,7 @@ def test_what_the_data_cannot_give_is_null_and_never_acceptable(tmp_path):
 
 
 def test_neighbouring_flows_do_not_pass_for_repeats_without_a_word(tmp_path):
-    text = "series,q [m3/h],error [%]\na,100,0\na,104,0.1\nb,100,0\nb,100,0\n"
+    text = "series,q [m3/h],error [%]\na,100,0\na,104,0.1\nb,100,0\nb,100,0.1\n"
     assert "rows of a that differ in q" in compare(tmp_path, text).json["warnings"][0]
 
 

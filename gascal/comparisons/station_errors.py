@@ -25,7 +25,7 @@ from gascal.comparisons.entries import Sources, stored_results, table_entries
 from gascal.comparisons.station_file import ConverterEntry, MeterEntry
 from gascal.tables.columns import TableOptions
 from gascal.tables.usual_columns import ERROR, FLOW, REYNOLDS, UNCERTAINTIES
-from gascal.tables.vcd import TableTest, evaluate_table
+from gascal.tables.vcd import TableTest, evaluate_table, table_notes
 from procedures import RunResult
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.feedback import with_feedback
@@ -142,7 +142,7 @@ def converter_of(entry: ConverterEntry, context: Context) -> Characteristic:
         path = context.folder / entry.table
         curve = evaluate_table(path, TableTest("PTZ", _no_factors, Limits(), "reference", 1), context.options)
         found = _of_points(curve, entry.uncertainty, path.name, context)
-        return replace(found, notes=[*found.notes, *(w for w in curve.warnings if "not used" in w)])
+        return replace(found, notes=[*found.notes, *table_notes(path, context.options)])
     if entry.error is not None:
         return _stated(entry.error, entry.uncertainty or 0.0, context)
     # A certificate gives no ANOVA, and none is needed to evaluate the surface.

@@ -23,7 +23,10 @@ def _section(report: Imported, *, dry_run: bool) -> Section:
         ("Started", figures.when(result.started)),
         ("Rows", f"{report.rows}{left_out}" if report.rows else ""),
         ("Readings", str(report.readings or "")),
-        ("Verdict", figures.verdict(result.verdict) if result.verdict else ""),
+        *(
+            (f"Verdict of {serial}", (verdict or "").upper())
+            for serial, verdict in report.item_verdicts.items()
+        ),
     ]
     rows = [
         (each.step, f"{each.first_row} to {each.last_row}", str(each.laps or "")) for each in report.steps

@@ -67,7 +67,7 @@ def _overview(reports: Sequence[Reprocessed], dry_run: bool) -> list[Section]:
         for each in reports
         if each.outcome == "revised"
     ]
-    header = ("Run", "Items", "Revision", "Largest shift [%]", "Verdict", "")
+    header = ("Run", "Items", "Revision", "Largest shift [%]", "Run's verdict", "")
     blocks: list[Block] = [Paragraph(f"{len(reports)} runs: {total}.{' Nothing was stored.' * dry_run}")]
     sections = [Section("", [*blocks, *([Grid(header, rows, "lwrrll")] if rows else [])])]
     for heading, part in (("Changes", "changes"), ("Notes", "notes")):

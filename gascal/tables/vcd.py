@@ -1,6 +1,6 @@
 """A VCD test from a table of errors, or of conversion factors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -106,6 +106,11 @@ def _require_columns(table: Table, test: TableTest) -> None:
     ):
         if wrong:
             raise InputError(f"{table.path}: {problem}")
+
+
+def table_notes(path: Path, options: TableOptions) -> Sequence[str]:
+    """Those of a result's warnings that are about its table."""
+    return read_table(path, _COLUMNS, options).notes
 
 
 def evaluate_table(path: Path, test: TableTest, options: TableOptions) -> TableResult:

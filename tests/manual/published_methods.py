@@ -1,6 +1,8 @@
 """Converters, meters, nozzles and comparisons beside the papers' figures."""
 
 import math
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from analysis.comparison.feedback import harmonised_uncertainty
 from analysis.meter import LinePack, MassBalance, ReferenceReading
@@ -11,6 +13,8 @@ from tests.analysis import test_meter as meters
 from tests.analysis import test_nozzle_flow as nozzles
 from tests.analysis import test_vcd as converters
 from tests.comparisons.test_curves_analysis import TABLE_3
+from tests.lab import gascal
+from tests.manual.pages import ROOT
 from tests.manual.sources import beside, example
 
 FITTED = ("0.069", "-0.078", "-0.081", "0.069", "-0.078", "-0.081", "0.072", "-0.074", "-0.078")
@@ -47,6 +51,30 @@ def stages(_):
     yield "Line pack of 0.1 K in 2 m³, at 50 m³/h over 120 s", *beside("0.041", 100 * ours)
 
 
+def published_lap(_):
+    """Van der Grinten and van der Spek, OIML Bulletin LV (1), 2014, table I, through the command."""
+    folder = ROOT / "examples" / "logs" / "published-lap"
+    with TemporaryDirectory() as scratch:
+        files = folder / "log.csv", "--mapping", folder / "mapping.toml", "--db", Path(scratch, "none.db")
+        result = gascal("import-log", *files, "--dry-run", "--json").json
+    (point,), check = result["points"], result["meters"][0]["monte_carlo"]
+    budget = {line["source"]: line["u_pct"] for line in point["budget"]}
+    yield "Error of the meter", *beside("-0.175", point["error_pct"])
+    yield "u", *beside("0.146", check["u_linear_pct"])
+    yield "U", *beside("0.29", point["expanded_uncertainty_pct"])
+    yield "95 % interval by Monte Carlo, lower end", *beside("-0.46", check["interval_pct"][0])
+    yield "Its upper end", *beside("0.11", check["interval_pct"][1])
+    for title, source, published in (
+        ("the first reference's error", "certificate Table I of Reference 1", "0.10"),
+        ("the second reference's error", "certificate Table I of Reference 2", "0.097"),
+        ("the meter's temperature", "t_meter: certificate", "0.035"),
+        ("the first reference's temperature", "t_first: certificate", "0.018"),
+        ("the second reference's temperature", "t_second: certificate", "0.017"),
+        ("the meter's pressure", "p_meter: certificate", "0.0061"),
+    ):
+        yield f"u from {title}", *beside(published, budget[source])
+
+
 def flow_coefficients(shared):
     table = example(shared, "cfr1065_venturi")["critical_flow_coefficient"]
     for index, beta in enumerate(table["beta"]):
@@ -76,6 +104,7 @@ def harmonised(_):
 TABLES = {
     "Converters | Published | gascal": vcds,
     "Meters, in % | Expected | gascal": stages,
+    "A published lap, in % | Published | gascal": published_lap,
     "β | κ = 1.385, published | gascal | κ = 1.399, published | gascal": flow_coefficients,
     "Nozzles | Published | gascal": nozzle_flows,
     "Re; U, r, U(HRV) | U after harmonising in %, published | gascal": harmonised,

@@ -1,10 +1,12 @@
 """What an import of logs has done, or would do."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gascal.logs import Imported
 from gascal.reports import figures
 from gascal.reports.document import Block, Document, Facts, Grid, Section, paragraphs
+from gascal.reports.flow import invalid_lap_sections
 
 _OUTCOMES = {
     "imported": "imported",
@@ -38,6 +40,10 @@ def _section(report: Imported, *, dry_run: bool) -> Section:
 
 
 def import_document(reports: Sequence[Imported], *, dry_run: bool) -> Document:
-    sections = [_section(each, dry_run=dry_run) for each in reports]
+    sections = []
+    for each in reports:
+        sections.append(_section(each, dry_run=dry_run))
+        if len(reports) > 1:  # a single log is shown with its whole report
+            sections += [replace(section, level=2) for section in invalid_lap_sections(each.result)]
     title = "Dry run: import of logs" if dry_run else "Import of logs"
     return Document(title, "", all(each.result.simulated for each in reports), sections)

@@ -9,7 +9,7 @@ from gascal.reports import figures
 from gascal.reports.chain import chain_sections
 from gascal.reports.document import Document, Facts, Grid, Paragraph, Section, paragraphs
 from gascal.reports.figures import digits, number
-from gascal.reports.flow import method_section, monte_carlo_section
+from gascal.reports.flow import invalid_lap_sections, method_section, monte_carlo_section
 from gascal.reports.meter_curve import calibration_sections
 from gascal.reports.run import equipment, opening
 from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult
@@ -145,6 +145,7 @@ def run_document(result: MeterRunResult) -> Document:
     summary = [Grid(("Meter", "Model", "WME [%]", "Verdict", ""), rows, "llrlw")]
     sections = [
         *opening(result, summary),
+        *invalid_lap_sections(result),
         *([_feedback(result.feedback)] if result.feedback else []),
         method_section(result, _METHOD.format(TRUE_VOLUME[result.reference_kind])),
     ]

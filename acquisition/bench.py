@@ -18,7 +18,7 @@ from acquisition.loop_wiring import loop_problems
 from acquisition.nozzles import NozzleEntry
 from acquisition.plugins import find_class
 from acquisition.primaries import Prover, PvttTank, WeighedTank
-from acquisition.references import Reference
+from acquisition.references import Reference, Subtracted
 from acquisition.roles import role_problems
 from acquisition.scans import OPERATOR, Address
 from acquisition.sensors import CertifiedSensor, SensorEntry
@@ -100,6 +100,10 @@ class BenchFile(fields.Table):
     def reference(self, name: str, roles: Mapping[str, str], difference: str | None = None) -> Reference:
         sensor = self.sensor(name)
         barometer = self.sensor(roles["barometer"]) if sensor.entry.gauge else None
+        if difference and self.sensors[difference].sense == "subtracted":
+            return Reference(
+                sensor, barometer, Subtracted(difference, self.sensors[difference], self.campaign)
+            )
         return Reference(sensor, barometer, self.sensor(difference) if difference else None)
 
 

@@ -1,7 +1,7 @@
 """The flow loop in a bench file: where meters sit, and the standards among them."""
 
 from datetime import date
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, StrictFloat, StringConstraints, field_validator, model_validator
 
@@ -13,6 +13,7 @@ from analysis.units import fields
 Share = Annotated[fields.Ratio, fields.NotNegative]
 Uncertainty = Annotated[fields.Ratio, fields.Positive]
 Reynolds = Annotated[StrictFloat, Field(ge=100, le=1e9)]
+AirSupply = Literal["room", "dried"]
 Name = Annotated[fields.Text, StringConstraints(min_length=1)]
 
 
@@ -31,14 +32,16 @@ class Inlet(fields.Table):
 class Position(fields.Table):
     """A place for a meter, nozzle or prover. Those with a `valve` are parallel runs; others are in series.
 
-    `volume` is that of the pipe from the loop's inlet. The pressure here is `pressure` plus
-    `pressure_difference`. Pulse inputs are written "INSTRUMENT:INPUT".
+    `volume` is that of the pipe from the loop's inlet. The pressure here is `pressure` with
+    `pressure_difference`, in that sensor's sense. `tapping_allowance` is how far it may lie below that of a
+    later position, in dynamic pressures. Pulse inputs are written "INSTRUMENT:INPUT".
     """
 
     volume: Annotated[fields.Volume, fields.NotNegative]
     valve: str | None = None
     pressure: str
     pressure_difference: str | None = None
+    tapping_allowance: Annotated[StrictFloat, Field(ge=0, le=20)] | None = None
     temperature: str
     back_pressure: str | None = None
     inlet: Inlet | None = None
@@ -55,9 +58,13 @@ class Position(fields.Table):
 
 
 class Loop(fields.Table):
-    """`volume_uncertainty` is a half-width. `counting_uncertainty` is a standard one, per meter and lap."""
+    """`volume_uncertainty` is a half-width. `counting_uncertainty` is a standard one, per meter and lap.
+
+    `air` says where the air comes from, for the plans whose gas is air.
+    """
 
     bypass: str | None = None
+    air: AirSupply | None = None
     volume_uncertainty: Share = 0.2
     counting_uncertainty: Share = 0.0
     cmc: Uncertainty | None = None

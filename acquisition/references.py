@@ -11,6 +11,7 @@ from acquisition.sensors import CertifiedSensor
 from analysis import InputError
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
+from drivers.roles import Reading
 
 # A platinum thermometer is the more sensitive the colder it is.
 _FINENESS = attrgetter("resolution", "value")
@@ -19,6 +20,25 @@ _FINENESS = attrgetter("resolution", "value")
 def resolution_of(label: str, source_id: str, step: float) -> Uncertain:
     """The uncertainty of rounding to `step`."""
     return Uncertain(0.0).within(Source(source_id, f"{label}: resolution", "rectangular"), step / 2)
+
+
+class Subtracted(CertifiedSensor):
+    """A pressure difference with its sign turned. Its range and certificate are for what the sensor reads."""
+
+    def value(self, reading: Reading) -> float:
+        return -super().value(reading)
+
+    def covers(self, value: float) -> bool:
+        return super().covers(-value)
+
+    def describe(self, value: float) -> str:
+        return super().describe(-value)
+
+    def describe_range(self) -> str:
+        return CertifiedSensor(self.name, self.entry).describe_range()
+
+    def with_uncertainty(self, value: float) -> Uncertain:
+        return super().with_uncertainty(-value) * -1.0
 
 
 class Series:

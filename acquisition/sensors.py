@@ -20,6 +20,7 @@ from analysis.units.parsing import split_quantity
 from drivers.roles import Reading
 
 Quantity = Literal["pressure", "gauge pressure", "pressure difference", "temperature", "humidity", "mass"]
+Sense = Literal["added", "subtracted"]
 KINDS: dict[Quantity, Kind] = {
     "pressure": Kind.PRESSURE,
     "gauge pressure": Kind.PRESSURE,
@@ -96,9 +97,12 @@ class SensorEntry(fields.Table):
     """`influences` are half-widths of rectangular distributions, by name.
 
     An `external` sensor, like a Pt100, is a unit of its own and does not share its instrument's serial.
+    `sense` says how a pressure difference leads from a position's `pressure` to the pressure at that
+    position. Without it, the difference is added.
     """
 
     quantity: Quantity
+    sense: Sense | None = None
     instrument: str
     channel: fields.Text | None = None
     unit: str | None = None
@@ -199,6 +203,8 @@ class SensorEntry(fields.Table):
             )
         if self.instrument != OPERATOR and (self.channel is None or self.unit is not None):
             raise InputError("a sensor on an instrument needs its channel, and no unit: the driver knows it.")
+        if self.sense and self.quantity != "pressure difference":
+            raise InputError("sense is for a pressure difference. Remove it.")
         if self.pt100 and (self.quantity != "temperature" or self.instrument == OPERATOR):
             raise InputError("pt100 is for a temperature sensor on an instrument that reads ohms. Remove it.")
         return self

@@ -16,7 +16,7 @@ from acquisition.standards_from_papers import from_primary
 from analysis import InputError
 from analysis.exceptions import refuse
 from procedures.catalogue import PROCEDURES
-from procedures.flow.procedure import lineage_findings
+from procedures.flow.procedure import drift_findings, lineage_findings
 from procedures.flow.review import find_standard
 from procedures.procedure import Procedure
 
@@ -91,6 +91,7 @@ def certificate_findings(
             yield Finding(severity="overridable", message=message)
     for name, standard in standards.items():
         yield from lineage_findings(standard, f"{bench.path}: {bench.file.key_of(name)}", store)
+        yield from drift_findings(bench.file, name)
         if (standard.run_id or "")[:8] > f"{day:%Y%m%d}":  # a run's id starts with its day
             yield from warnings(
                 f"{name}: its curve {standard.id} is from a later calibration than the log. To use the one "

@@ -8,6 +8,7 @@ from statistics import median
 from typing import IO, Any
 
 from acquisition import Store
+from acquisition.bench import Bench
 from acquisition.files import suggestion
 from acquisition.primaries import Tank
 from acquisition.store.links import AS_FOUND
@@ -35,11 +36,30 @@ _LEAST_SHARE = 0.005
 _PARTS = {MEASURING: "", "counts": "counts", "gas": "gas", "before": "before", "after": "after"}
 
 
+def _with_senses(bench: Bench, mapping: LogMapping) -> tuple[Bench, list[str]]:
+    """The run stores the bench with the mapping's senses in it. Also returns the problems."""
+    sensors, problems = dict(bench.file.sensors), []
+    for name, entry in bench.file.sensors.items():
+        sense = mapping.sensors[name].sense if name in mapping.sensors else None
+        if sense and entry.kind is not Kind.PRESSURE_DIFFERENCE:
+            problems.append(f"sensors.{name}.sense: is for a pressure difference. Remove it.")
+        elif sense and entry.sense not in (None, sense):
+            problems.append(
+                f'sensors.{name}.sense: is "{sense}" here, and "{entry.sense}" in the bench file. Correct '
+                "one. The sensor's range and certificate must be for the values as the log has them."
+            )
+        elif sense:
+            sensors[name] = entry.model_copy(update={"sense": sense})
+    return replace(bench, file=bench.file.model_copy(update={"sensors": sensors})), problems
+
+
 class FlowSorter(LapSorter):
     def __init__(
         self, mapping: LogMapping, procedure: MeterCalibration | NozzleCalibration, file: IO[bytes]
     ) -> None:
+        procedure.bench, problems = _with_senses(procedure.bench, mapping)
         super().__init__(mapping, procedure, file)
+        self.object(*problems)
         self._points, self._plan = procedure.set_points, procedure.plan
         self._meters: dict[str, Mounted] = {}
         self._bank: list[str] = []

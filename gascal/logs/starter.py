@@ -13,6 +13,7 @@ from acquisition.roles import SENSOR_ROLES
 from analysis import InputError
 from gascal.writing import write_file
 from procedures.flow.procedure import LoopProcedure
+from procedures.flow.setup import ROOM_ROLES
 from procedures.importing import logged_procedure, sensor_roles
 from procedures.meter.procedure import MeterCalibration
 from procedures.meter.review import candidates
@@ -53,6 +54,8 @@ _TIMING = """\
 # timing = "1 ms"  # needed: how far a counter's window may be off
 # interpolated = true  # if whole periods are timed, so that there is no error of ±1 pulse"""
 
+_SENSE = 'is added to the pressure; or else { column = "TITLE", sense = "subtracted" }'
+
 
 def _line(name: str, title: str, remark: str = "") -> str:
     return f"{key(name).as_string()} = {string(title).as_string()}" + (f"  # {remark}" if remark else "")
@@ -65,7 +68,10 @@ def _sensors(procedure: Procedure[Any], roles: Sequence[str]) -> Iterator[str]:
         [*(offered[role] for role in roles if role in offered), *procedure.own_sensors()]
     ):
         entry = bench.sensors[name]
-        yield _line(name, name, "in ohms, as the bench file has pt100" if entry.pt100 else entry.quantity)
+        if entry.quantity == "pressure difference" and not entry.sense:
+            yield _line(name, name, _SENSE)
+        else:
+            yield _line(name, name, "in ohms, as the bench file has pt100" if entry.pt100 else entry.quantity)
 
 
 def _vcd(procedure: Procedure[VcdPlan]) -> Iterator[str]:
@@ -121,7 +127,9 @@ def _loop(procedure: Procedure[Any]) -> Iterator[str]:
     else:
         yield '# phase = { column = "phase", measuring = ["measuring"] }'
     yield _ROWS
-    yield from _sensors(procedure, [role for role in procedure.needed_roles() if role in SENSOR_ROLES])
+    roles = [role for role in procedure.needed_roles() if role in SENSOR_ROLES]
+    may_be_humid = plan.is_in_air and bench.loop and plan.air_supply(bench.loop) != "dried"
+    yield from _sensors(procedure, [*roles, *(ROOM_ROLES if may_be_humid else ())])
     yield _COUNTERS if isinstance(procedure, MeterCalibration) else "\n[counters]"
     yield 'gate = "gate time"  # between the switches' if primary else 'time = "lap time"'
     if isinstance(procedure, MeterCalibration):

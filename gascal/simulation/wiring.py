@@ -79,8 +79,10 @@ def _places(file: BenchFile) -> dict[str, dict[str, str]]:
         places.setdefault(position.pressure, {"position": name})
         places.setdefault(position.temperature, {"position": name})
         if position.pressure_difference:
-            against = places[position.pressure]["position"]
-            places.setdefault(position.pressure_difference, {"position": name, "against": against})
+            ends = [name, places[position.pressure]["position"]]
+            if file.sensors[position.pressure_difference].sense == "subtracted":
+                ends.reverse()
+            places.setdefault(position.pressure_difference, {"position": ends[0], "against": ends[1]})
     tanks = {**file.pvtt_tanks, **file.weighed_tanks}
     further: list[tuple[str | None, str]] = [
         *((sensor, name) for name, tank in tanks.items() for sensor in (tank.pressure, tank.temperature)),

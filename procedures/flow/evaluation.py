@@ -18,15 +18,15 @@ from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import MonteCarloCheck, Trial, check_lap
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.reading import LoopReader
+from procedures.flow.reading import Balance, LoopReader
 from procedures.flow.result import LoopLap
-from procedures.flow.room import ambient_of
+from procedures.flow.room import ambient_of, room_scans
 from procedures.flow.setup import LoopSetup, Place
 from procedures.imported import doubts
 from procedures.outcome import common_fields
 
 LapT = TypeVar("LapT", bound=LoopLap)
-BalanceT = TypeVar("BalanceT")
+BalanceT = TypeVar("BalanceT", bound=Balance)
 MeasuredT = TypeVar("MeasuredT")
 
 
@@ -60,6 +60,7 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
         self._valid: list[ValidLap[LapT, BalanceT]] = []
         self._warnings = freeze_warnings(record)
         self.measured = [found for point in set_points if (found := self._point(point))]
+        self._warnings += reader.warnings
 
     def _as_planned(self, readings: LapReadings) -> dict[str, Any]:
         """The fields that an invalid lap has too."""
@@ -85,7 +86,6 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
     def _lap(self, readings: LapReadings) -> ValidLap[LapT, BalanceT] | None:
         reader, point = self._reader, readings.point
         reader.begin(readings)
-        self._warnings += filter(None, [reader.gas_remark])
         assert isinstance(reader.gas.source, Composition)
         known = {
             "point": point.number,
@@ -106,6 +106,7 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
         return ValidLap(self._laps[-1], balance, value)
 
     def _point(self, point: SetPoint) -> MeasuredT | None:
+        self._reader.room_air.see(room_scans(self._record, point))
         valid = [lap for readings in stored_laps(self._record, point) if (lap := self._lap(readings))]
         if not valid:
             return None

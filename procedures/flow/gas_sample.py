@@ -1,20 +1,28 @@
 """What is read to know the gas of a lap."""
 
-from acquisition.scans import Scan
+from acquisition.scans import Address, Scan
 from drivers import InstrumentError, NoReading, Reading
 from procedures.flow.lap import phase_of
 from procedures.flow.plan import LoopPlan
-from procedures.flow.setup import LoopSetup
+from procedures.flow.setup import ROOM_ROLES, LoopSetup
 from procedures.run import Run
 
 
+def _room_addresses(setup: LoopSetup[LoopPlan]) -> list[Address]:
+    """A matrix runs unattended, so only the single point of a nozzle in the room asks for typed values."""
+    plan = setup.plan
+    if not plan.is_in_air or plan.air_supply(setup.loop) == "dried":
+        return []
+    sensors = (setup.sensor(setup.roles[role]) for role in ROOM_ROLES if role in setup.roles)
+    return [each.sensor.address for each in sensors if plan.draws_room_air or not each.typed]
+
+
 def sample_gas(run: Run, setup: LoopSetup[LoopPlan], lap: int) -> Scan | None:
-    """The room whose air is drawn, or the chromatograph's latest analysis. Without either, the plan says."""
+    """The chromatograph's latest analysis, or the room whose air may be drawn."""
     phase = phase_of(lap, "gas")
-    if setup.plan.draws_room_air:
-        return run.scan(phase, [address for each in setup.room for address in each.addresses])
     if (name := setup.roles.get("chromatograph")) is None:
-        return None
+        addresses = _room_addresses(setup)
+        return run.scan(phase, addresses) if addresses else None
     try:
         found: list[Reading] | NoReading = run.station.instruments[name].analysis()
     except InstrumentError as error:

@@ -56,12 +56,15 @@ class LapReadings:
         parts = [self._series_of(sensor).values for sensor in reference.sensors]
         return list(map(sum, zip(*parts, strict=True)))
 
+    def mean_of(self, sensor: CertifiedSensor, occasion: str) -> Uncertain:
+        """A sensor that several places share is worked out once."""
+        if (sensor.name, occasion) not in self._means:
+            self._means[sensor.name, occasion] = self._series_of(sensor).mean(occasion)
+        return self._means[sensor.name, occasion]
+
     def mean(self, reference: Reference, occasion: str) -> Uncertain:
-        """As `reference.mean`. A sensor that several places share is worked out once."""
-        for sensor in reference.sensors:
-            if (sensor.name, occasion) not in self._means:
-                self._means[sensor.name, occasion] = self._series_of(sensor).mean(occasion)
-        return reduce(add, [self._means[sensor.name, occasion] for sensor in reference.sensors])
+        """As `reference.mean`."""
+        return reduce(add, [self.mean_of(sensor, occasion) for sensor in reference.sensors])
 
     @property
     def started(self) -> float:

@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictInt, field_validator
 
-from acquisition.loop import Uncertainty
+from acquisition.loop import AirSupply, Loop, Uncertainty
 from analysis import InputError
 from analysis.gas import Composition
+from analysis.gas.composition import is_air
 from analysis.gas.description import GasDescription
 from analysis.mass_flow import GasUncertainty
 from analysis.units import Kind, fields, format_quantity
@@ -99,6 +100,15 @@ class LoopPlan(Plan):
     @property
     def draws_room_air(self) -> bool:
         return False
+
+    @property
+    def is_in_air(self) -> bool:
+        source = self.gas.gas.source
+        return isinstance(source, Composition) and is_air(source.fractions)
+
+    def air_supply(self, loop: Loop) -> AirSupply | None:
+        """As far as the plan or the bench states it."""
+        return "room" if self.draws_room_air else loop.air
 
     @field_validator("gas")
     @classmethod

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from acquisition import Store
-from acquisition.bench import Bench
+from acquisition.bench import Bench, BenchFile
 from acquisition.findings import Finding, errors, warnings
 from acquisition.loop import Position
 from acquisition.primaries import Prover, PvttTank, Tank, WeighedTank
 from acquisition.standards import WorkingStandard, lineage
 from acquisition.station import Station
 from analysis import InputError
+from analysis.gas import Composition
 from analysis.meter.fits import HOUR
 from analysis.results import Result
 from procedures.checking import due_findings
@@ -27,6 +28,16 @@ _FLOW_CHANGE_S = 120.0
 _STATE_CHANGE_S = 400.0
 _EMPTYING_S = 200.0
 _SETTLING_WINDOWS = 3
+
+
+def drift_findings(bench: BenchFile, name: str) -> Iterator[Finding]:
+    """A drift that is stated as zero is a statement. A stored bench states every key."""
+    entry = bench.standards.get(name) or bench.nozzles.get(name)
+    if entry and "drift" not in entry.model_fields_set:
+        yield from warnings(
+            f"The bench file states no drift for the standard {name}, so the uncertainty leaves out its "
+            f'change since its calibration. State {bench.key_of(name)}.drift, as in "0.05 %", or "0 %".'
+        )
 
 
 def lineage_findings(standard: WorkingStandard, place: str, store: Store | None) -> Iterator[Finding]:
@@ -93,7 +104,8 @@ class LoopProcedure(Procedure[PlanT]):
         """Those without which the plan cannot be evaluated or run."""
         file = self.bench.file
         assert file.loop is not None
-        in_room = self.plan.draws_room_air or isinstance(self._primary, WeighedTank)
+        in_room = self.plan.is_in_air and self.plan.air_supply(file.loop) == "room"
+        in_room |= isinstance(self._primary, WeighedTank)
         needed = {
             **self._controls(),
             "run_valves": bool(file.primaries) or any(each.valve for each in file.loop.positions.values()),
@@ -137,8 +149,22 @@ class LoopProcedure(Procedure[PlanT]):
         for name, standard in self._standards.items():
             place = f"{self.bench.path}: {self.bench.file.key_of(name)}"
             yield from lineage_findings(standard, place, None if self.earlier else store)
+            yield from drift_findings(self.bench.file, name)
             yield from due_findings(
                 name, standard.certificate or standard.id, standard.due, station.today, place
+            )
+        yield from self._air_findings()
+
+    def _air_findings(self) -> Iterator[Finding]:
+        """Afterwards, a humidity that was not recorded cannot be had. Only a nozzle feels it."""
+        loop, source = self.bench.file.loop, self.plan.gas.gas.source
+        assert loop is not None and isinstance(source, Composition)
+        unsaid = self.plan.is_in_air and not self.plan.air_supply(loop) and "water" not in source.fractions
+        matters = self.plan.procedure == "nozzle" or any(x.kind == "nozzle" for x in self._standards.values())
+        if unsaid and matters and (lacking := [f"roles.{r}" for r in ROOM_ROLES if r not in self.roles]):
+            yield from warnings(
+                "The plan has dry air, and the bench file does not say that the air is dried. State "
+                f'loop.air = "dried". For the room\'s air, state "room" and add {", ".join(lacking)}.'
             )
 
     def _between_laps(self) -> float:

@@ -6,30 +6,43 @@ The run asks this whether to repeat a lap, and the evaluation asks it again from
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice, pairwise
 from statistics import fmean, linear_regression, median
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from acquisition.scans import MissingReadingError, Scan
 from acquisition.sensors import CertifiedSensor
 from analysis import InputError
-from analysis.gas import Composition, Gas, humid_air
-from analysis.gas.composition import moist_air
+from analysis.gas import Composition, Gas
 from analysis.mass_flow import EXACT, LinePack, MassSource, nominal
 from analysis.nozzle.flow import NozzleReading, ReferenceNozzle, choked
 from analysis.uncertainty import Source, Uncertain
+from analysis.uncertainty.propagation import Array, Inputs
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from drivers.roles import Reading
+from procedures.flow.air import LapGas, RoomAir
 from procedures.flow.bank import back_pressure_limit
+from procedures.flow.doubts import NOTABLE, Doubt
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.pressures import PressureCheck
 from procedures.flow.primary_reading import PrimaryReader
 from procedures.flow.setup import LoopSetup, NozzlePlace, Place
 
-BalanceT = TypeVar("BalanceT", covariant=True)
+
+class Balance(Protocol):
+    """The measurement model of a meter's error or a nozzle's Cd."""
+
+    @property
+    def inputs(self) -> Mapping[str, Uncertain]: ...
+
+    def __call__(self, x: Inputs) -> Array: ...
+
+
+BalanceT = TypeVar("BalanceT", bound=Balance, covariant=True)
 _FEWEST_STEPS = 3
 _REMEMBERED = 500
 
@@ -72,12 +85,30 @@ class LoopReader(ABC, Generic[BalanceT]):
     def __init__(self, setup: LoopSetup[LoopPlan], run_id: str) -> None:
         self._loop_setup = setup
         self._run_id = run_id
-        self.gas = setup.plan.gas.gas
-        self.gas_remark = ""
-        self._gas_errors = setup.plan.gas_uncertainty.inputs(self.gas, setup.bench.campaign)
+        self.room_air = RoomAir(setup, run_id)
+        self._analysed = setup.plan.gas.gas
+        self._lap_gas = LapGas(self._analysed)
+        self._usual_errors = setup.plan.gas_uncertainty.inputs(self._analysed, setup.bench.campaign)
+        self._remarks: list[str] = []
+        self._doubts: dict[str, Doubt] = {}
         self._last_change: dict[str, tuple[str, SetPoint]] = {}
         self._history: dict[str, deque[Reading]] = defaultdict(partial(deque, maxlen=_REMEMBERED))
         self._frozen: list[str] = []
+        self._pressure_check: PressureCheck | None = None
+
+    @property
+    def gas(self) -> Gas:
+        return self._lap_gas.gas
+
+    @property
+    def _gas_errors(self) -> Mapping[str, Uncertain]:
+        return self._lap_gas.errors(self._usual_errors)
+
+    @property
+    def warnings(self) -> list[str]:
+        """About all the laps so far."""
+        told = (each for each in self._doubts.values() if each.always_told or each.effect >= NOTABLE)
+        return [*self._remarks, *(each.text for each in told)]
 
     def point_id(self, point: SetPoint) -> str:
         return f"{self._run_id}/{point.step}"
@@ -88,6 +119,7 @@ class LoopReader(ABC, Generic[BalanceT]):
     def begin(self, lap: LapReadings) -> None:
         """Call this once for each lap, before its balances."""
         self._take_gas(lap)
+        self._pressure_check = None
         self._frozen = []
         # A back pressure need not follow the set-point.
         behind = {each.back_pressure.sensor.name for each in self._loop_setup.throttles(lap.route)}
@@ -106,28 +138,42 @@ class LoopReader(ABC, Generic[BalanceT]):
 
     def balance(self, lap: LapReadings, item: Place) -> BalanceT:
         """Raises InvalidLapError."""
+        if self._lap_gas.fault:
+            raise InvalidLapError(self._lap_gas.fault)
         try:
-            return self._balance(lap, item)
+            balance = self._balance(lap, item)
+            doubts = [*self._pressures(lap).doubts(item), *self._doubts_of_the_air(balance)]
         except (MissingReadingError, InputError) as error:
             raise InvalidLapError(str(error)) from None
+        for doubt in doubts:
+            if doubt.effect >= self._doubts.get(doubt.subject, doubt).effect:
+                self._doubts[doubt.subject] = doubt
+        return balance
 
     @abstractmethod
     def _balance(self, lap: LapReadings, item: Place) -> BalanceT: ...
 
     def _take_gas(self, lap: LapReadings) -> None:
-        self.gas_remark = ""
-        if lap.gas is None:
-            return
-        try:
-            if self._loop_setup.plan.draws_room_air:
-                composition = moist_air(
-                    humid_air(*(each.value(lap.gas) for each in self._loop_setup.room)).water_fraction
-                )
-            else:
+        if lap.gas and "chromatograph" in self._loop_setup.roles:
+            try:
                 composition = Composition.of({each.channel: lap.gas[each].value for each in lap.gas.results})
-            self.gas = Gas(composition, self.gas.method)
-        except (MissingReadingError, InputError) as error:
-            self.gas_remark = f"The last known gas composition was used for some laps: {error}"
+                self._analysed = Gas(composition, self._analysed.method)
+            except (MissingReadingError, InputError) as error:
+                self._remarks.append(f"The last known gas composition was used for some laps: {error}")
+        self._lap_gas = self.room_air.gas_of(lap, self._analysed)
+        self._remarks += self._lap_gas.remarks
+
+    def _doubts_of_the_air(self, balance: Balance) -> Iterator[Doubt]:
+        if self._lap_gas.doubt:
+            x = nominal(balance.inputs)
+            other = {key: x[key] + each for key, each in self._lap_gas.other_errors.items()}
+            yield self._lap_gas.doubt(float((balance({**x, **other}) - balance(x))[0]))
+
+    def _pressures(self, lap: LapReadings) -> PressureCheck:
+        """Worked out once for all the items of a lap."""
+        if self._pressure_check is None:
+            self._pressure_check = PressureCheck(self._loop_setup, lap, self._id(lap), self.gas)
+        return self._pressure_check
 
     def _state(self, lap: LapReadings, place: Place) -> tuple[Uncertain, Uncertain]:
         return lap.mean(place.pressure, self._id(lap)), lap.mean(place.temperature, self._id(lap))
@@ -183,6 +229,7 @@ class LoopReader(ABC, Generic[BalanceT]):
                 )
         if self._frozen:
             raise InvalidLapError(f"{self._frozen[0]} is frozen: it repeats one value where it should move.")
+        self._pressures(lap).require_possible(item)
 
     def _nozzle(self, lap: LapReadings, place: NozzlePlace, extra: Uncertain = EXACT) -> NozzleReading:
         scatter = Source(f"{self._id(lap)}/{place.name}/scatter", "repeatability of the nozzles")

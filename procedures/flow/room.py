@@ -1,6 +1,6 @@
 """The state of the room during a run in the flow loop, where the bench has sensors for it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from statistics import fmean
 from typing import Any
@@ -18,25 +18,30 @@ _PHASE = "ambient"
 
 
 class Room:
-    """Read for the record alone, so a sensor that fails stops nothing."""
+    """Read before each point. A sensor that fails stops nothing here."""
 
     def __init__(self, run: Run, setup: LoopSetup[Any]) -> None:
         self._run = run
         self._sensors = [setup.sensor(setup.roles[role]) for role in AMBIENT_ROLES if role in setup.roles]
 
-    def read(self) -> None:
+    def read(self) -> list[Scan]:
         if not self._sensors:
-            return
+            return []
         scan = self._run.scan(_PHASE, [address for each in self._sensors for address in each.addresses])
         for sensor in self._sensors:
             try:
                 sensor.value(scan)
             except MissingReadingError as error:
                 self._run.warn(f"The ambient record has gaps: {error}")
+        return [scan]
 
     def stop_asking(self) -> None:
         """Typed values are asked for at the first point only, as a matrix runs unattended."""
         self._sensors = [each for each in self._sensors if not each.typed]
+
+
+def room_scans(record: RunRecord, point: SetPoint) -> Sequence[Scan]:
+    return record.scans(point.step, _PHASE)
 
 
 def _values(sensor: Reference, scans: Iterable[Scan]) -> Iterator[float]:
@@ -53,7 +58,7 @@ def ambient_of(record: RunRecord, setup: LoopSetup[Any], points: Iterable[SetPoi
     }
     found = []
     for point in points if sensors else ():
-        scans = record.scans(point.step, _PHASE)
+        scans = room_scans(record, point)
         for lap in stored_laps(record, point):
             scans = [*scans, *lap.before, *lap.scans, *lap.after, *([lap.gas] if lap.gas else [])]
         values = {key: list(_values(sensor, scans)) for key, sensor in sensors.items()}

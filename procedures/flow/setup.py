@@ -24,10 +24,18 @@ ROOM_ROLES = ("barometer", "ambient_temperature", "ambient_humidity")
 
 @dataclass(frozen=True)
 class Place:
+    """`name` is that of what is mounted here, and `key` that of the position."""
+
     name: str
+    key: str
     position: Position
     pressure: Reference
     temperature: Reference
+
+    @property
+    def bore(self) -> float:
+        """The diameter at the pressure tapping, or 0 where it is not known."""
+        return self.position.inlet.diameter if self.position.inlet else 0.0
 
     @property
     def sensors(self) -> tuple[CertifiedSensor, ...]:
@@ -113,7 +121,7 @@ class LoopSetup(ABC, Generic[PlanT]):
     def place(self, name: str, position_name: str) -> Place:
         position = self.loop.positions[position_name]
         pressure = self.bench.reference(position.pressure, self.roles, position.pressure_difference)
-        return Place(name, position, pressure, self.sensor(position.temperature))
+        return Place(name, position_name, position, pressure, self.sensor(position.temperature))
 
     def nozzle_place(self, name: str, nozzle: MountedNozzle) -> NozzlePlace:
         place = self.place(name, nozzle.position)
@@ -149,6 +157,11 @@ class LoopSetup(ABC, Generic[PlanT]):
         """The runs that are in use, or else the bypass."""
         runs = [place.position.valve for place in self.places(route) if place.position.valve]
         return runs or ([self.loop.bypass] if self.loop.bypass else [])
+
+    def comes_before(self, first: Place, second: Place) -> bool:
+        """Whether the gas passes one and then the other. Parallel runs and equal volumes have no order."""
+        one, other = first.position, second.position
+        return one.volume < other.volume and not (one.valve and other.valve)
 
     def between(self, item: Place, route: Route) -> float:
         """The pipe volume from the references to the item; negative where the item comes first."""

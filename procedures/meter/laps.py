@@ -77,15 +77,12 @@ class LapReader(LoopReader[MassBalance]):
         sizes = meter.signal.pulse_constant, meter.meter.diameter
         return MeterReading(*counted, *sizes, *self._state(lap, meter), extra)
 
-    def _check_direction(self, lap: LapReadings, item: Mounted, fall: Uncertain) -> None:
-        """Pulses do not tell the direction, but pressure falls along the flow."""
-        fall = fall * math.copysign(1, self._setup.between(item, lap.route))
+    def _check_direction(self, lap: LapReadings) -> None:
+        """Pulses do not tell the direction."""
         controller = Address(self._setup.roles.get("flow_controller", ""), "flow")
         signed = [each for scan in lap.scans if isinstance(each := scan.results.get(controller), Reading)]
-        if fall.value < -3 * fall.u or any(reading.value < 0 for reading in signed):
-            raise InvalidLapError(
-                "The flow is reversed: the pressure rises along the loop, or the controller says so."
-            )
+        if any(reading.value < 0 for reading in signed):
+            raise InvalidLapError(f"The flow is reversed: {controller.instrument} reads a negative flow.")
 
     def _check_closed_runs(self, lap: LapReadings) -> None:
         for signal in self._setup.idle_signals(lap.route):
@@ -110,9 +107,9 @@ class LapReader(LoopReader[MassBalance]):
         reading = self._meter(lap, item)
         self._check_closed_runs(lap)
         references = [self._reference(lap, meter) for meter in meters]
-        self._check_sensors(lap, item)
         if references:  # a nozzle or a piston cannot work backwards
-            self._check_direction(lap, item, references[0].meter.pressure - reading.pressure)
+            self._check_direction(lap)
+        self._check_sensors(lap, item)
         balance = MassBalance(
             self.gas, reading, [*references, *others], self._line_pack(lap, item), self._gas_errors
         )

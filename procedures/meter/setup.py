@@ -31,6 +31,10 @@ class Mounted(Place):
     signal: Signal
     checks: tuple[Signal, ...]
 
+    @property
+    def bore(self) -> float:
+        return self.meter.diameter
+
 
 def outputs(meter: MountedMeter, position: Position) -> list[tuple[str, str, str | None, float]]:
     """The label, position key, wired input and pulse constant of each output in use, the main one first."""
@@ -72,6 +76,12 @@ class Setup(LoopSetup[MeterPlan]):
 
     def reference_places(self, route: Route) -> Sequence[Place]:
         return self.reference_meters(route) or super().reference_places(route)
+
+    def comes_before(self, first: Place, second: Place) -> bool:
+        """With equal volumes, the reference meters come first."""
+        if first.position.volume == second.position.volume:
+            return first in self.references.values() and second in self.items
+        return super().comes_before(first, second)
 
     def meters(self, route: Route) -> list[Mounted]:
         return [*self.reference_meters(route), *self.items]

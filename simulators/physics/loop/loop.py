@@ -12,6 +12,7 @@ from analysis.units import BAR
 from simulators.physics.defects import Defects
 from simulators.physics.loop.gas_table import GasTable
 from simulators.physics.loop.pipework import Pipework
+from simulators.physics.loop.room_air import room_air
 from simulators.physics.loop.settings import OUTLET, LoopSettings
 from simulators.physics.loop.signal import Signal
 from simulators.physics.loop.tank import Tank
@@ -51,7 +52,8 @@ class Loop:
 
     def __init__(self, settings: LoopSettings, world: Surroundings) -> None:
         self.settings = settings
-        self.composition = Composition.of(settings.gas)
+        room = world.ambient_pressure, world.ambient_temperature, world.ambient_humidity
+        self.composition = room_air(*room) if settings.room_air else Composition.of(settings.gas)
         self._world = world
         self._gas = GasTable(self.composition)
         ambient = world.ambient_pressure, world.ambient_temperature

@@ -1,0 +1,205 @@
+"""The water in the air of a lap: the room's, none, or as the plan says."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from statistics import fmean
+
+import numpy as np
+
+from acquisition.references import Reference, resolution_of
+from acquisition.scans import MissingReadingError, Scan
+from analysis import InputError
+from analysis.gas import Composition, Gas, humid_air
+from analysis.gas.air import water_fraction
+from analysis.gas.composition import DRY_AIR, is_air, moist_air
+from analysis.mass_flow import EXACT
+from analysis.uncertainty import Uncertain, propagate
+from analysis.units import STANDARD_ATMOSPHERE, ZERO_CELSIUS, Kind, format_quantity
+from procedures.flow.doubts import Doubt
+from procedures.flow.lap import LapReadings
+from procedures.flow.plan import LoopPlan
+from procedures.flow.setup import ROOM_ROLES, LoopSetup
+
+# Our own figure: a fan stays below this ratio to the room's pressure. A compressor often has a dryer.
+_COMPRESSED = 1.2
+_SAY_WHICH = 'State loop.air = "room" or "dried" in the bench file.'
+_State = tuple[float, float]
+
+
+@cache
+def _errors_per_water() -> dict[str, float]:
+    """How the gas's relative errors follow the mole fraction of water. That of Z is far smaller."""
+    step, state = 0.01, (STANDARD_ATMOSPHERE, ZERO_CELSIUS + 20)
+    dry, humid = (Gas(each, "gerg2008") for each in (DRY_AIR, moist_air(step)))
+    return {
+        "molar_mass": (humid.molar_mass / dry.molar_mass - 1) / step,
+        "c_star": (humid.critical_flow_factor(*state) / dry.critical_flow_factor(*state) - 1) / step,
+    }
+
+
+def _in_percent(water: float) -> str:
+    return f"{100 * water:.2f} mol %"
+
+
+@dataclass(frozen=True)
+class LapGas:
+    """`water` has the uncertainty of a measured humidity. With a `fault`, the gas is not known.
+
+    `doubt` words what it would mean if the air held `other_water` more, given the effect on the result.
+    """
+
+    gas: Gas
+    water: Uncertain = EXACT
+    remarks: Sequence[str] = ()
+    fault: str = ""
+    other_water: float = 0.0
+    doubt: Callable[[float], Doubt] | None = None
+
+    def errors(self, usual: Mapping[str, Uncertain]) -> Mapping[str, Uncertain]:
+        """The inputs of `GasUncertainty`, with what the humidity adds."""
+        if not self.water.components:
+            return usual
+        unsure = self.water - Uncertain(self.water.value)
+        return {**usual, **{key: usual[key] + unsure * each for key, each in _errors_per_water().items()}}
+
+    @property
+    def other_errors(self) -> dict[str, float]:
+        return {key: self.other_water * each for key, each in _errors_per_water().items()}
+
+
+class RoomAir:
+    """Give it a run's laps in order: a sensor of the room that a lap lacks counts as last read."""
+
+    def __init__(self, setup: LoopSetup[LoopPlan], run_id: str) -> None:
+        self._setup, self._run_id = setup, run_id
+        self._sensors = {role: setup.sensor(setup.roles[role]) for role in ROOM_ROLES if role in setup.roles}
+        self._latest: dict[str, Uncertain] = {}
+        self._failed: dict[str, str] = {}
+
+    def _mean(self, reference: Reference, scans: Sequence[Scan]) -> Uncertain:
+        """Also beyond the certificate, as a rough humidity is better than none."""
+        sensor = reference.sensor
+        value = fmean(map(reference.value, scans))
+        step = sensor.step(scans[0][sensor.address])
+        rounding = resolution_of(sensor.name, f"{self._run_id}/{sensor.name}/resolution", step)
+        return sensor.with_uncertainty(value) + rounding
+
+    def see(self, scans: Sequence[Scan]) -> None:
+        for role, reference in self._sensors.items():
+            asked = [scan for scan in scans if reference.sensor.address in scan.results]
+            if answered := [scan for scan in asked if scan.has(reference.sensor.address)] or asked:
+                try:
+                    self._latest[role] = self._mean(reference, answered)
+                    self._failed.pop(role, None)
+                except MissingReadingError as error:
+                    self._failed[role] = str(error)
+
+    def _remarks(self) -> Iterator[str]:
+        for why in self._failed.values():
+            yield f"The room's last known state was used for some laps: {why}"
+        for role, reference in self._sensors.items():
+            if not (sensor := reference.sensor).covers(self._latest[role].value):
+                yield (
+                    f"The water in the air rests on {sensor.name}, which read outside its certified range of "
+                    f"{sensor.describe_range()}."
+                )
+
+    def _room_water(self) -> Uncertain:
+        """Raises InputError, which says why it is not known."""
+        for role in (role for role in reversed(ROOM_ROLES) if role not in self._latest):
+            why = self._failed.get(role, f"this run has no reading for roles.{role}")
+            raise InputError(f"The room's humidity is not known: {why.removesuffix('.')}.")
+        room = dict(zip("pth", (self._latest[role] for role in ROOM_ROLES), strict=True))
+        humid_air(*(each.value for each in room.values()))  # refuses a state that no room has
+        return propagate(lambda x: np.vectorize(water_fraction)(x["p"], x["t"], x["h"]), room)
+
+    def _states(self, lap: LapReadings) -> Iterator[_State]:
+        for place in self._setup.places(lap.route) if lap.scans else ():
+            with suppress(MissingReadingError):  # the balance that needs this reading says so
+                p, t = (fmean(lap.values(each)) for each in (place.pressure, place.temperature))
+                if p > 0 and place.temperature.sensor.covers(t):
+                    yield p, t
+
+    def _humid(self, stated: Gas, fractions: Mapping[str, float], states: Sequence[_State]) -> LapGas:
+        """The water fraction is what the room and the pipe have in common, unless water condenses."""
+        water = self._room_water()
+        for p, t in states:
+            if water.value - water.expanded > water_fraction(p, t, 1.0):
+                state = (
+                    f"{format_quantity(p, Kind.PRESSURE, 3)} and {format_quantity(t, Kind.TEMPERATURE, 3)}"
+                )
+                raise InputError(f"The room's air would lose water at {state}.")
+        dry = DRY_AIR.fractions if self._setup.plan.draws_room_air else fractions
+        share = (1 - water.value) / (1 - dry.get("water", 0.0))
+        humid = Composition.of({name: share * each for name, each in dry.items()} | {"water": water.value})
+        if not is_air(humid.fractions):
+            raise InputError("The room's air holds more water than the gas equations allow.")
+        return LapGas(Gas(humid, stated.method), water, list(self._remarks()))
+
+    def _as_stated(self, stated: Gas, states: Sequence[_State], why: str) -> LapGas:
+        """Dry, though it may hold the room's water, or as much as it can."""
+        most = min((water_fraction(p, t, 1.0) for p, t in states), default=0.0)
+        with suppress(InputError):
+            most = min(most, self._room_water().value)
+
+        def doubt(effect: float) -> Doubt:
+            return Doubt(
+                "dry air",
+                abs(effect),
+                f"The air is taken as dry, as the plan says. {why} If it is not dried, it may hold "
+                f"{_in_percent(most)} of water, and the results change by up to {100 * effect:+.3f} %. "
+                f"{_SAY_WHICH} Or give the water in the plan's gas.",
+            )
+
+        return LapGas(stated, other_water=most, doubt=doubt)
+
+    def _as_measured(self, stated: Gas, measured: LapGas, planned: float) -> LapGas:
+        """Where the bench does not say which air it has. Water that the plan gives is a statement too."""
+        humidity = self._sensors["ambient_humidity"].sensor
+        found = (
+            f"{humidity.name} read {100 * self._latest['ambient_humidity'].value:.0f} %, which is "
+            f"{_in_percent(measured.water.value)} of water"
+        )
+        more = measured.water.value - planned
+
+        def planned_too(effect: float) -> Doubt:
+            text = (
+                f"The air is taken to hold the plan's {_in_percent(planned)} of water, but {found}. If the "
+                f"bench takes the room's air, the results change by up to {100 * effect:+.3f} %. Then state "
+                'loop.air = "room" in the bench file.'
+            )
+            return Doubt("planned water", abs(effect), text)
+
+        def planned_dry(effect: float) -> Doubt:
+            text = (
+                f"The plan has dry air, but {found}. The air is taken as the room's, with that water. If it "
+                f"is dried, the results change by up to {100 * effect:+.3f} %. {_SAY_WHICH}"
+            )
+            return Doubt("room's air", abs(effect), text, always_told=more > 0)
+
+        if planned:
+            return LapGas(stated, other_water=more, doubt=planned_too)
+        return LapGas(measured.gas, measured.water, measured.remarks, other_water=-more, doubt=planned_dry)
+
+    def gas_of(self, lap: LapReadings, stated: Gas) -> LapGas:
+        """`stated` is the plan's gas, or the chromatograph's."""
+        assert isinstance(stated.source, Composition)
+        fractions, supply = stated.source.fractions, self._setup.plan.air_supply(self._setup.loop)
+        if supply == "dried" or not is_air(fractions):
+            return LapGas(stated)
+        self.see(lap.scans)
+        self.see([lap.gas] if lap.gas else [])
+        states, planned = list(self._states(lap)), fractions.get("water", 0.0)
+        room = self._latest.get("barometer", Uncertain(STANDARD_ATMOSPHERE)).value
+        try:
+            if supply is None and any(p > _COMPRESSED * room for p, _ in states):
+                raise InputError("It is compressed, so the room's humidity does not tell its water.")
+            measured = self._humid(stated, fractions, states)
+        except InputError as error:
+            if supply == "room":
+                fix = "" if self._setup.plan.draws_room_air else " Check it, and loop.air in the bench file."
+                return LapGas(stated, fault=f"{error}{fix}")
+            return LapGas(stated) if planned else self._as_stated(stated, states, str(error))
+        return measured if supply == "room" else self._as_measured(stated, measured, planned)

@@ -1,0 +1,170 @@
+"""Whether the pressures of a lap can be true. They fall along the flow, but a tapping may read low."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+from acquisition.primaries import Prover
+from acquisition.scans import MissingReadingError
+from acquisition.sensors import CertifiedSensor
+from analysis.gas import Gas
+from analysis.uncertainty import Uncertain
+from analysis.units import Kind, format_quantity
+from procedures.flow.doubts import NOTABLE, Doubt
+from procedures.flow.lap import InvalidLapError, LapReadings
+from procedures.flow.plan import LoopPlan
+from procedures.flow.setup import LoopSetup, Place
+
+# Our own figure, in dynamic pressures: the gas can regain no more than this by coming to rest.
+_USUAL_ALLOWANCE = 1.0
+_IN_U = 3
+
+
+def _is_difference(sensor: CertifiedSensor) -> bool:
+    return sensor.entry.kind is Kind.PRESSURE_DIFFERENCE
+
+
+@dataclass(frozen=True)
+class _Rise:
+    """From one place to a later one. `sensors` are those that the two do not share."""
+
+    first: Place
+    second: Place
+    size: Uncertain
+    dynamic_pressure: float
+    allowance: float
+    sensors: Sequence[CertifiedSensor]
+
+    @property
+    def is_impossible(self) -> bool:
+        return self.size.value > self.allowance * self.dynamic_pressure + _IN_U * self.size.u
+
+    def __str__(self) -> str:
+        """With no serial number, as it may go on another customer's certificate."""
+        names = " and ".join(each.name for each in self.sensors)
+        return (
+            f"As read by {names}, the pressure rises along the flow, from position {self.first.key} to "
+            f"{self.second.key}"
+        )
+
+    @property
+    def why_impossible(self) -> str:
+        """In dynamic pressures, so that it reads the same at every flow."""
+        keys = " or ".join(
+            f'sensors.{each.name}.sense = "{"added" if each.entry.sense == "subtracted" else "subtracted"}"'
+            for each in filter(_is_difference, self.sensors)
+        )
+        fix = (
+            f"If a difference has the wrong sign, state {keys} in the bench file. For a stored run, use "
+            "`gascal reprocess --set`."
+            if keys
+            else "Check these sensors, and that they are not exchanged."
+        )
+        return (
+            f"{self}. The rise is {self.size.value / self.dynamic_pressure:.1f} times the dynamic pressure, "
+            f"and a tapping that reads low explains only {self.allowance:g}. {fix} Other causes: the flow is "
+            "reversed, the positions' volumes are in the wrong order, or "
+            f"loop.positions.{self.first.key}.tapping_allowance is too small."
+        )
+
+
+class PressureCheck:
+    """Of one lap."""
+
+    def __init__(self, setup: LoopSetup[LoopPlan], lap: LapReadings, lap_id: str, gas: Gas) -> None:
+        self._setup, self._lap, self._lap_id, self._gas = setup, lap, lap_id, gas
+        self._places = setup.places(lap.route)
+        self._rises = sorted(self._find_rises(), key=lambda rise: len(rise.sensors))
+
+    def _pairs(self) -> Iterator[tuple[Place, Place]]:
+        """Places in series, the earlier first. One that is not in use may hold the absolute sensor."""
+        setup = self._setup
+        yield from (pair for pair in permutations(self._places, 2) if setup.comes_before(*pair))
+        for place in (each for each in self._places if each.pressure.difference):
+            homes = [
+                replace(setup.place(key, key), temperature=place.temperature)
+                for key, position in setup.loop.positions.items()
+                if position.pressure == place.position.pressure and not position.pressure_difference
+            ]
+            if homes and not {home.key for home in homes} & {each.key for each in self._places}:
+                if all(setup.comes_before(home, place) for home in homes):
+                    yield homes[0], place
+                elif all(setup.comes_before(place, home) for home in homes):
+                    yield place, homes[0]
+
+    def _state(self, place: Place) -> tuple[float, float]:
+        lap = self._lap
+        return lap.mean(place.pressure, self._lap_id).value, lap.mean(place.temperature, self._lap_id).value
+
+    def _dynamic_pressure(self, place: Place) -> float:
+        """Parallel runs are taken to have one speed. Where the bore is not known, the fastest gas counts."""
+        if not place.bore:
+            return max(self._dynamic_pressure(each) for each in self._places if each.bore)
+        side_by_side = [each for each in self._places if each.position.valve and place.position.valve]
+        area = sum(math.pi / 4 * each.bore**2 for each in side_by_side or [place])
+        return self._gas.density(*self._state(place)) * (self._lap.flow / area) ** 2 / 2
+
+    def _allowance(self, place: Place) -> float:
+        """In a prover's cylinder the gas is nearly at rest."""
+        if place.position.tapping_allowance is not None:
+            return place.position.tapping_allowance
+        prover = self._setup.primary
+        return 0.0 if isinstance(prover, Prover) and prover.position == place.key else _USUAL_ALLOWANCE
+
+    def _find_rises(self) -> Iterator[_Rise]:
+        """Without those whose sign does not matter, such as a transmitter's small offset at a low flow."""
+        for first, second in self._pairs():
+            with suppress(MissingReadingError):  # the balance that needs this reading says so
+                before, after = (self._lap.mean(each.pressure, self._lap_id) for each in (first, second))
+                if after.value - before.value <= NOTABLE / 2 * before.value:
+                    continue
+                size = after - before
+                both = [*first.pressure.sensors, *second.pressure.sensors]
+                own = [each for each in both if sum(other.name == each.name for other in both) == 1]
+                if size.value > _IN_U * size.u:
+                    yield _Rise(
+                        first, second, size, self._dynamic_pressure(first), self._allowance(first), own
+                    )
+
+    def _bearing_on(self, item: Place, rises: Sequence[_Rise]) -> Iterator[_Rise]:
+        """A sensor that is found wrong by itself explains every other rise in which it has a part."""
+        places = item, *self._setup.reference_places(self._lap.route)
+        used = {sensor.name for place in places for sensor in place.pressure.sensors}
+        alone = {rise.sensors[0].name for rise in rises if len(rise.sensors) == 1}
+        for rise in rises:
+            names = {sensor.name for sensor in rise.sensors}
+            if names & used and (len(names) == 1 or not names & alone):
+                yield rise
+
+    def _effect_of_turning(self, sensor: CertifiedSensor, item: Place) -> float:
+        """On the ratio of the densities at the item and at its references."""
+
+        def change(place: Place) -> float:
+            difference, (p, t) = place.pressure.difference, self._state(place)
+            if difference is None or difference.name != sensor.name:
+                return 0.0
+            turned = p - 2 * self._lap.mean_of(difference, self._lap_id).value
+            return self._gas.density(turned, t) / self._gas.density(p, t) - 1
+
+        references = self._setup.reference_places(self._lap.route)
+        return change(item) - sum(map(change, references)) / len(references)
+
+    def require_possible(self, item: Place) -> None:
+        for rise in self._bearing_on(item, [each for each in self._rises if each.is_impossible]):
+            raise InvalidLapError(rise.why_impossible)
+
+    def doubts(self, item: Place) -> Iterator[Doubt]:
+        """A small rise may be true. Unless a sense is stated, it may also be a wrong sign."""
+        for rise in self._bearing_on(item, self._rises):
+            for sensor in (each for each in rise.sensors if _is_difference(each) and not each.entry.sense):
+                effect = abs(self._effect_of_turning(sensor, item))
+                size = format_quantity(rise.size.value, Kind.PRESSURE_DIFFERENCE, 3)
+                yield Doubt(
+                    sensor.name,
+                    effect,
+                    f"{rise}, by up to {size}. A tapping that reads low can do that. But if {sensor.name} "
+                    f"has the wrong sign, the results are off by up to {100 * effect:.3f} %. Check it, and "
+                    f'state sensors.{sensor.name}.sense = "added" or "subtracted" in the bench file.',
+                )

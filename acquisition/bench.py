@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, ValidationInfo, field_validator
 
 from acquisition.clock import JumpingClock
 from acquisition.files import read_shipped_or_own, read_toml, stated_ambient_pressure, suggestion, validate
@@ -76,6 +76,19 @@ class BenchFile(fields.Table):
     pvtt_tanks: dict[str, PvttTank] = {}
     weighed_tanks: dict[str, WeighedTank] = {}
     simulation: dict[str, Any] | None = None
+
+    @field_validator("standards", "nozzles")
+    @classmethod
+    def _with_the_loops_drift(
+        cls, entries: dict[str, StandardEntry | NozzleEntry], info: ValidationInfo
+    ) -> dict[str, StandardEntry | NozzleEntry]:
+        loop = info.data.get("loop")
+        if loop is None or loop.drift is None:
+            return entries
+        return {
+            name: each if "drift" in each.model_fields_set else each.model_copy(update={"drift": loop.drift})
+            for name, each in entries.items()
+        }
 
     @property
     def primaries(self) -> Mapping[str, Prover | PvttTank | WeighedTank]:

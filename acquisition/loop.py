@@ -60,13 +60,15 @@ class Position(fields.Table):
 class Loop(fields.Table):
     """`volume_uncertainty` is a half-width. `counting_uncertainty` is a standard one, per meter and lap.
 
-    `air` says where the air comes from, for the plans whose gas is air.
+    `air` says where the air comes from, for the plans whose gas is air. `drift` is that of every
+    working standard that states none.
     """
 
     bypass: str | None = None
     air: AirSupply | None = None
     volume_uncertainty: Share = 0.2
     counting_uncertainty: Share = 0.0
+    drift: Share | None = None
     cmc: Uncertainty | None = None
     positions: dict[str, Position]
     feedback: Feedback | None = None

@@ -20,6 +20,8 @@ from procedures.flow.setup import LoopSetup, Place
 # Our own figure, in dynamic pressures: the gas can regain no more than this by coming to rest.
 _USUAL_ALLOWANCE = 1.0
 _IN_U = 3
+# A point's number, and two positions between which the pressure fell there.
+Falls = set[tuple[int, str, str]]
 
 
 def _is_difference(sensor: CertifiedSensor) -> bool:
@@ -28,7 +30,10 @@ def _is_difference(sensor: CertifiedSensor) -> bool:
 
 @dataclass(frozen=True)
 class _Rise:
-    """From one place to a later one. `sensors` are those that the two do not share."""
+    """From one place to a later one. `sensors` are those that the two do not share.
+
+    With `fell_before`, it fell in an earlier lap of this point, so no tapping explains it.
+    """
 
     first: Place
     second: Place
@@ -36,10 +41,13 @@ class _Rise:
     dynamic_pressure: float
     allowance: float
     sensors: Sequence[CertifiedSensor]
+    fell_before: bool
 
     @property
     def is_impossible(self) -> bool:
-        return self.size.value > self.allowance * self.dynamic_pressure + _IN_U * self.size.u
+        return (
+            self.fell_before or self.size.value > self.allowance * self.dynamic_pressure + _IN_U * self.size.u
+        )
 
     def __str__(self) -> str:
         """With no serial number, as it may go on another customer's certificate."""
@@ -52,6 +60,8 @@ class _Rise:
     @property
     def why_impossible(self) -> str:
         """In dynamic pressures, so that it reads the same at every flow."""
+        if self.fell_before:
+            return f"{self}, where it fell in an earlier lap. The flow is reversed, or a sensor is faulty."
         keys = " or ".join(
             f'sensors.{each.name}.sense = "{"added" if each.entry.sense == "subtracted" else "subtracted"}"'
             for each in filter(_is_difference, self.sensors)
@@ -71,10 +81,12 @@ class _Rise:
 
 
 class PressureCheck:
-    """Of one lap."""
+    """Of one lap. It adds to `falls`, which all the laps of a run share."""
 
-    def __init__(self, setup: LoopSetup[LoopPlan], lap: LapReadings, lap_id: str, gas: Gas) -> None:
-        self._setup, self._lap, self._lap_id, self._gas = setup, lap, lap_id, gas
+    def __init__(
+        self, setup: LoopSetup[LoopPlan], lap: LapReadings, lap_id: str, gas: Gas, falls: Falls
+    ) -> None:
+        self._setup, self._lap, self._lap_id, self._gas, self._falls = setup, lap, lap_id, gas, falls
         self._places = setup.places(lap.route)
         self._rises = sorted(self._find_rises(), key=lambda rise: len(rise.sensors))
 
@@ -118,15 +130,16 @@ class PressureCheck:
         for first, second in self._pairs():
             with suppress(MissingReadingError):  # the balance that needs this reading says so
                 before, after = (self._lap.mean(each.pressure, self._lap_id) for each in (first, second))
-                if after.value - before.value <= NOTABLE / 2 * before.value:
+                size, between = after - before, (self._lap.point.number, first.key, second.key)
+                if abs(size.value) <= max(NOTABLE / 2 * before.value, _IN_U * size.u):
                     continue
-                size = after - before
+                if size.value < 0:
+                    self._falls.add(between)
+                    continue
                 both = [*first.pressure.sensors, *second.pressure.sensors]
                 own = [each for each in both if sum(other.name == each.name for other in both) == 1]
-                if size.value > _IN_U * size.u:
-                    yield _Rise(
-                        first, second, size, self._dynamic_pressure(first), self._allowance(first), own
-                    )
+                limit = self._dynamic_pressure(first), self._allowance(first)
+                yield _Rise(first, second, size, *limit, own, between in self._falls)
 
     def _bearing_on(self, item: Place, rises: Sequence[_Rise]) -> Iterator[_Rise]:
         """A sensor that is found wrong by itself explains every other rise in which it has a part."""
@@ -156,15 +169,27 @@ class PressureCheck:
             raise InvalidLapError(rise.why_impossible)
 
     def doubts(self, item: Place) -> Iterator[Doubt]:
-        """A small rise may be true. Unless a sense is stated, it may also be a wrong sign."""
+        """A small rise may be true. It may also be a wrong sign or a reversed flow, unless the bench says."""
+        # A nozzle or a piston cannot work backwards.
+        may_reverse = all(each.kind == "meter" for each in self._setup.standards.values())
         for rise in self._bearing_on(item, self._rises):
-            for sensor in (each for each in rise.sensors if _is_difference(each) and not each.entry.sense):
+            size = format_quantity(rise.size.value, Kind.PRESSURE_DIFFERENCE, 3)
+            found = f"{rise}, by up to {size}. A tapping that reads low can do that."
+            unsaid = [each for each in rise.sensors if _is_difference(each) and not each.entry.sense]
+            for sensor in unsaid:
                 effect = abs(self._effect_of_turning(sensor, item))
-                size = format_quantity(rise.size.value, Kind.PRESSURE_DIFFERENCE, 3)
                 yield Doubt(
-                    sensor.name,
+                    f"sense of {sensor.name}",
                     effect,
-                    f"{rise}, by up to {size}. A tapping that reads low can do that. But if {sensor.name} "
-                    f"has the wrong sign, the results are off by up to {100 * effect:.3f} %. Check it, and "
-                    f'state sensors.{sensor.name}.sense = "added" or "subtracted" in the bench file.',
+                    f"{found} But if {sensor.name} has the wrong sign, the results are off by up to "
+                    f"{100 * effect:.3f} %. Check it and the direction of the flow, and state "
+                    f'sensors.{sensor.name}.sense = "added" or "subtracted" in the bench file.',
+                )
+            if may_reverse and not unsaid and rise.first.position.tapping_allowance is None:
+                yield Doubt(
+                    f"tapping of {rise.first.key}",
+                    rise.size.value / self._state(rise.first)[0],
+                    f"{found} So can a reversed flow, which makes the results wrong. If it is the tapping, "
+                    f"state loop.positions.{rise.first.key}.tapping_allowance = 1 in the bench file.",
+                    always_told=True,
                 )

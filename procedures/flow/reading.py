@@ -28,7 +28,7 @@ from procedures.flow.bank import back_pressure_limit
 from procedures.flow.doubts import NOTABLE, Doubt
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.pressures import PressureCheck
+from procedures.flow.pressures import Falls, PressureCheck
 from procedures.flow.primary_reading import PrimaryReader
 from procedures.flow.setup import LoopSetup, NozzlePlace, Place
 
@@ -94,6 +94,7 @@ class LoopReader(ABC, Generic[BalanceT]):
         self._last_change: dict[str, tuple[str, SetPoint]] = {}
         self._history: dict[str, deque[Reading]] = defaultdict(partial(deque, maxlen=_REMEMBERED))
         self._frozen: list[str] = []
+        self._falls: Falls = set()
         self._pressure_check: PressureCheck | None = None
 
     @property
@@ -172,7 +173,7 @@ class LoopReader(ABC, Generic[BalanceT]):
     def _pressures(self, lap: LapReadings) -> PressureCheck:
         """Worked out once for all the items of a lap."""
         if self._pressure_check is None:
-            self._pressure_check = PressureCheck(self._loop_setup, lap, self._id(lap), self.gas)
+            self._pressure_check = PressureCheck(self._loop_setup, lap, self._id(lap), self.gas, self._falls)
         return self._pressure_check
 
     def _state(self, lap: LapReadings, place: Place) -> tuple[Uncertain, Uncertain]:

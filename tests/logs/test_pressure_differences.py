@@ -97,7 +97,16 @@ def test_a_tapping_may_read_low_by_the_dynamic_pressure(tmp_path, share, counts)
     (warning,) = result["meters"][0]["warnings"]
     effect = float(re.search(r"off by up to (\S+) %", warning)[1])
     assert effect == pytest.approx(2 * share * DYNAMIC_MBAR / 100, abs=0.002)
-    assert loop.change(bench={"sensors.dp_ref.sense": "added"}).result()["meters"][0]["warnings"] == []
+    stated = {"sensors.dp_ref.sense": "added", "loop.positions.ref.tapping_allowance": 2}
+    assert loop.change(bench=stated).result()["meters"][0]["warnings"] == []
+
+
+def test_a_rise_where_the_pressure_fell_before_is_a_reversed_flow(tmp_path):
+    loop = series(tmp_path, {"ref": 3, "a": 0}, "a", meters=["a"])
+    header, row = loop.log.read_text(encoding="utf-8").splitlines()
+    turned = row.replace(",3.000000", ",-3.000000").replace("08:00", "08:05")
+    forwards, backwards = loop.write(f"{header}\n{row}\n{turned}").result()["meters"][0]["laps"]
+    assert forwards["invalid"] is None and "reversed" in backwards["invalid"]
 
 
 def test_an_offset_that_does_not_matter_spoils_no_lap(tmp_path):
@@ -108,7 +117,8 @@ def test_an_offset_that_does_not_matter_spoils_no_lap(tmp_path):
 
 def test_absolute_sensors_have_no_sign_to_doubt(tmp_path):
     result = series(tmp_path, {"ref": -5, "a": 0}, None, meters=["a"]).result()
-    assert errors_of(result) == near(0) and result["meters"][0]["warnings"] == []
+    (warning,) = result["meters"][0]["warnings"]
+    assert errors_of(result) == near(0) and "reversed flow" in warning and "sense" not in warning
     refusal = series(tmp_path, {"ref": -30, "a": 0}, None, meters=["a"]).refusal()
     assert "p_ref and p_a" in refusal and "exchanged" in refusal
 

@@ -108,6 +108,6 @@ def test_a_standard_with_no_stated_drift_gets_a_warning(tmp_path, build, key):
     lab = build(tmp_path)
     stated = lab.command("check")
     assert stated.status == 0 and "drift" not in stated.stdout + stated.stderr
-    unstated = lab.bench({key: DELETE}).command("check")
+    unstated = lab.bench({"loop.drift": DELETE}).command("check")
     assert unstated.status == 0 and key in unstated.stdout + unstated.stderr
     assert sum(key in warning for warning in lab.run().warnings) == 1

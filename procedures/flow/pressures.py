@@ -67,8 +67,8 @@ class _Rise:
             for each in filter(_is_difference, self.sensors)
         )
         fix = (
-            f"If a difference has the wrong sign, state {keys} in the bench file. For a stored run, use "
-            "`gascal reprocess --set`."
+            f"If a difference has the wrong sign, state {keys} in the bench file. For a stored run, give "
+            'that key to `gascal reprocess --set`, with "bench." before it.'
             if keys
             else "Check these sensors, and that they are not exchanged."
         )

@@ -15,6 +15,7 @@ from pydantic import (
 
 from acquisition.files import read_toml, validate
 from acquisition.loop import Name
+from acquisition.sensors import Sense
 from analysis import InputError
 from analysis.units import fields
 from gascal.logs.advice import MappingAdvice
@@ -67,6 +68,12 @@ class Source(_Columns):
     before: Name | None = None
     after: Name | None = None
     hold: fields.Duration = 0.0
+
+
+class Sensor(Source):
+    """`sense` is that of a pressure difference, where the bench file states none."""
+
+    sense: Sense | None = None
 
 
 class Count(_Columns):
@@ -235,7 +242,7 @@ class LogMapping(fields.Table):
     file: File = File()
     time: Time
     rows: Rows = Rows()
-    sensors: dict[str, Source]
+    sensors: dict[str, Sensor]
     counters: Counters = Counters()
     standards: dict[str, Standard] = {}
     open_nozzles: dict[str, Name] = {}

@@ -4,7 +4,7 @@ from gascal.reports import figures
 from gascal.reports.chain import chain_sections
 from gascal.reports.document import Document, Facts, Grid, Section
 from gascal.reports.figures import digits, number
-from gascal.reports.flow import method_section, monte_carlo_section
+from gascal.reports.flow import invalid_lap_sections, method_section, monte_carlo_section
 from gascal.reports.nozzle_curve import calibration_sections
 from gascal.reports.run import equipment, opening
 from procedures.nozzle.result import NozzleResult, NozzleRunResult
@@ -53,6 +53,7 @@ def run_document(result: NozzleRunResult) -> Document:
     ]
     sections = [
         *opening(result, [Facts(summary)]),
+        *invalid_lap_sections(result),
         method_section(result, _METHOD),
         *chain_sections(result.chain),
         Section(f"Nozzle {nozzle.serial}", [Facts(sizes)], new_page=True),

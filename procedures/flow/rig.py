@@ -8,7 +8,7 @@ from acquisition.primaries import Tank
 from acquisition.scans import OPERATOR
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.reading import LoopReader
+from procedures.flow.reading import Balance, LoopReader
 from procedures.flow.room import Room
 from procedures.flow.setup import LoopSetup, Route
 from procedures.held import Held
@@ -102,13 +102,13 @@ class LoopRig:
         route: Route,
         repeats: int,
         take_lap: Callable[[SetPoint, Route, int], LapReadings],
-        reader: LoopReader[object],
+        reader: LoopReader[Balance],
     ) -> None:
         """Laps until every item has its repeats. An invalid lap stays in the record and is made up for."""
         setup = self._loop_setup
         valid = dict.fromkeys((item.name for item in setup.items), 0)
         settled, why = False, ""
-        self._room.read()
+        reader.room_air.see(self._room.read())
         for number in count(1):
             in_vain = setup.primary and number > _SLOW_LAPS_IN_VAIN and not any(valid.values())
             if min(valid.values()) >= repeats or number > repeats + setup.plan.laps.extra or in_vain:

@@ -104,8 +104,9 @@ def from_bench(
             notes.append(f"{table}.{name} is left as it was: {why}")
             continue
         for key in (key for key in old if old[key] != new[key]):
-            # The file may name the curve of a later calibration.
-            if is_correctable(("bench", table, name, key)) and key != "curve":
+            # The file may name the curve of a later calibration, and a sense may come from a log's mapping.
+            kept = key == "curve" or (key == "sense" and new[key] is None)
+            if is_correctable(("bench", table, name, key)) and not kept:
                 yield ("bench", table, name, key), new[key]
             else:
                 notes.append(f"{table}.{name}.{key} differs in the file, and is left as it was.")

@@ -18,10 +18,10 @@ _NOZZLE = "model *_diameter thermal_expansion back_pressure_ratio repeatability"
 # What bears on the evaluation alone. All else says what was done at the bench, which nobody can change later.
 _CORRECTABLE = {
     "bench": "laboratory campaign",
-    "bench sensors *": "certificate readout pt100 influences range model serial",
+    "bench sensors *": "certificate readout pt100 influences range model serial sense",
     "bench instruments *": "timebase",
-    "bench loop": "cmc *_uncertainty",
-    "bench loop positions *": "volume inlet",
+    "bench loop": "cmc *_uncertainty air",
+    "bench loop positions *": "volume inlet tapping_allowance",
     "bench standards *": f"{_METER} drift curve certificate",
     "bench nozzles *": f"{_NOZZLE} drift curve certificate",
     "bench provers *": _PRIMARY,

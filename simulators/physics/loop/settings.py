@@ -65,6 +65,7 @@ class PositionSettings(fields.Table):
 
 class LoopSettings(fields.Table):
     gas: Annotated[dict[str, float], AfterValidator(_usable)] = _LEAN_GAS
+    room_air: bool = False
     largest_flow: fields.Flow = 6500 / 3600
     pressure_loss: PressureSpread = 0.1 * BAR
     flow_ramp_time: Period = 60.0

@@ -39,6 +39,7 @@ _TIMER: Table = {
     "timebase": "20 ppm",
 }
 _TRUE_ERRORS = {"T250": [0.12, -0.1, 0.08], "T1000": [-0.08, -0.06, 0.1]}
+_IMPERFECTIONS = {"friction": "0.05 %", "pressure_coefficient": "-2 ppm/bar"}
 _SMALL_FLOWS, _LARGE_FLOWS = (400, 200, 100, 45, 20), (1600, 800, 400, 180, 80)
 
 
@@ -89,9 +90,11 @@ def _files(stage: _Stage, bench: Table, plan: Table) -> tuple[str, str]:
     for meter in (*stage.references, *filter(None, [stage.meter])):
         true = positions.setdefault(meter["position"], {})
         error = _TRUE_ERRORS.get(meter["serial"]) or true["meter"]["error"]
-        true["meter"] = {"qmax": meter["flow_range"][1], "error": error} | {
-            key: meter[key] for key in ("diameter", "pulse_constant")
-        }
+        true["meter"] = (
+            {"qmax": meter["flow_range"][1], "error": error}
+            | _IMPERFECTIONS
+            | {key: meter[key] for key in ("diameter", "pulse_constant")}
+        )
     mounted = {meter["position"] for meter in (*stage.references, stage.meter or plan["meters"][0])}
     bench["simulation"]["loop"]["positions"] = {
         name: each for name, each in positions.items() if name in mounted

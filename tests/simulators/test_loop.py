@@ -84,6 +84,7 @@ def test_the_true_error_has_its_terms(make_loop):
         ({"error": [0.1, 0.2, -0.3]}, (0.1 + 0.2 * x - 0.3 * x**2) / 100),
         ({"temperature_coefficient": "0.005 %/K"}, 0.0005),
         ({"kind": "ultrasonic", "zero_offset": "-0.36 m3/h"}, -0.001),
+        ({"pressure_coefficient": "-10 ppm/bar"}, -5e-4),
         ({"friction": "1 %"}, -0.01 * 1.2 / GAS.density(50e5, 283.15) * (200 / 360) ** 2),
     ]
     for meter, error in cases:

@@ -123,7 +123,7 @@ class Loop:
             raise InputError(f"A meter has no error at {flow:g} m3/s. Give a flow above zero.")
         reduced, viscosity = self._gas.exact(pressure, temperature)
         density = reduced * pressure / temperature
-        return self._pipes.meters[position].error(flow, density, viscosity, temperature)
+        return self._pipes.meters[position].error(flow, density, viscosity, pressure, temperature)
 
     @property
     def primaries(self) -> Collection[str]:

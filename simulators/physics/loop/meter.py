@@ -20,7 +20,9 @@ class Meter:
         self.settings = settings
         self._scatter = Scatter(settings.scatter, random, step)
 
-    def error(self, flow: float, density: float, viscosity: float, temperature: float) -> float:
+    def error(
+        self, flow: float, density: float, viscosity: float, pressure: float, temperature: float
+    ) -> float:
         meter = self.settings
         reynolds = 4 * density * flow / (math.pi * meter.diameter * viscosity)
         x = math.log10(max(reynolds, _LOWEST_REYNOLDS) / 1e6)
@@ -29,10 +31,17 @@ class Meter:
             percent = percent * x + coefficient
         drag = meter.friction * _FRICTION_DENSITY / density * (_FRICTION_FLOW * meter.qmax / flow) ** 2
         thermal = meter.temperature_coefficient * (_REFERENCE_TEMPERATURE - temperature)
-        return percent / 100 + thermal - drag + meter.zero_offset / flow
+        body = thermal + meter.pressure_coefficient * pressure
+        return percent / 100 + body - drag + meter.zero_offset / flow
 
     def indicated_flow(
-        self, step_number: int, flow: float, density: float, viscosity: float, temperature: float
+        self,
+        step_number: int,
+        flow: float,
+        density: float,
+        viscosity: float,
+        pressure: float,
+        temperature: float,
     ) -> float:
         """A turbine's pick-up cannot tell the direction. An ultrasonic meter's output is for forward flow."""
         if self.settings.kind == "turbine":
@@ -40,4 +49,4 @@ class Meter:
         if flow < _STARTING_FLOW * self.settings.qmax:
             return 0.0
         noise = self._scatter.within(step_number)
-        return flow * max(0.0, 1 + self.error(flow, density, viscosity, temperature) + noise)
+        return flow * max(0.0, 1 + self.error(flow, density, viscosity, pressure, temperature) + noise)

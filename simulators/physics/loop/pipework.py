@@ -276,7 +276,9 @@ class Pipework:
                 density = (before.density + after.density) / 2
                 temperature = (before.temperature + after.temperature) / 2
                 flow = passed[name] / (density * duration)
-                shown = meter.indicated_flow(number, flow, density, after.viscosity, temperature)
+                shown = meter.indicated_flow(
+                    number, flow, density, after.viscosity, after.pressure, temperature
+                )
                 indicated[name] = shown * duration
                 if share * abs(first.mass_flow) / before.density > _OVERSPEED * meter.settings.qmax:
                     self._overspeed_since.setdefault(name, start)

@@ -44,6 +44,7 @@ class MeterSettings(fields.Table):
     friction: Share = 0.0
     zero_offset: Annotated[float, fields.Measured(Kind.FLOW)] = 0.0
     temperature_coefficient: fields.PerKelvin = 0.0
+    pressure_coefficient: fields.PerPressure = 0.0
     scatter: Share = 5e-5
     second_channel_loss: Share = 0.0
 

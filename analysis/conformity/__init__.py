@@ -1,5 +1,6 @@
 """Conformity of gas meters. Flows go in as m3/s and errors as fractions; result fields name their unit."""
 
+from analysis.clauses import Clause
 from analysis.conformity.adjusting import Adjustment, adjustment
 from analysis.conformity.assessment import Assessment, assess
 from analysis.conformity.decision import Decision, probability_within
@@ -13,6 +14,7 @@ __all__ = [
     "Adjustment",
     "AssessedPoint",
     "Assessment",
+    "Clause",
     "Decision",
     "MeasuredPoint",
     "Meter",

@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 from statistics import fmean
 
-from analysis.conformity.meter import SAME_FLOW, MeasuredPoint, flow_text, near, require_positive
+from analysis.conformity.meter import (
+    REPEATED_FLOW,
+    SAME_FLOW,
+    MeasuredPoint,
+    flow_text,
+    near,
+    require_positive,
+)
 from analysis.conformity.rules import RuleSet
 from analysis.conformity.weighting import FLOW_TOLERANCE, point_weights, weighted_sum
 from analysis.exceptions import InputError
 from analysis.results import Result
-
-# Without nominal flows, measured flows this close are taken as repeats.
-_REPEAT = 0.02
 
 
 class Correction(Result):
@@ -36,7 +40,9 @@ def _table(points: Sequence[MeasuredPoint], tolerance: float) -> tuple[Correctio
     groups: list[list[MeasuredPoint]] = []
     for point in sorted(points, key=lambda each: each.rated_flow(tolerance)):
         first = groups[-1][0] if groups else point
-        width = SAME_FLOW if point.planned_flow(tolerance) and first.planned_flow(tolerance) else _REPEAT
+        width = (
+            SAME_FLOW if point.planned_flow(tolerance) and first.planned_flow(tolerance) else REPEATED_FLOW
+        )
         if groups and near(point.rated_flow(tolerance), first.rated_flow(tolerance), width):
             groups[-1].append(point)
         else:

@@ -26,9 +26,10 @@ def coverage_warnings(flows: Sequence[float], meter: Meter, rules: RuleSet) -> l
     if ends := untested_ends(flows, meter, rules):
         warnings.append(f"No point at {' or at '.join(ends)}. The result holds for the tested flows only.")
     tolerance = rules.flow_tolerance
-    missing = [q for q in listed_flows(rules, meter) if not any(near(flow, q, tolerance) for flow in flows)]
+    listed = listed_flows(rules, meter)
+    missing = [q for q in listed if not any(near(flow, q, tolerance) for flow in flows)]
     if missing:
         warnings.append(f"Test flows of {rules.title} left out: {', '.join(map(flow_text, missing))}.")
-    elif len(set(flows)) < _USUAL_FLOWS:
+    elif not listed and len(set(flows)) < _USUAL_FLOWS:
         warnings.append(f"Flows judged: {len(set(flows))}, where at least {_USUAL_FLOWS} are usual.")
     return warnings

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from analysis.exceptions import InputError
+from analysis.uncertainty import Uncertain
 from analysis.units import Kind, format_quantity
 
 # A figure printed as exactly a limit must not cross it through binary rounding.
 ROUNDING = 1e-12
 # Typed flows this close are one flow: 33.33 m3/h is a thirtieth of 1000 m3/h.
 SAME_FLOW = 1e-3
+# Without nominal flows, measured flows this close are taken as repeats.
+REPEATED_FLOW = 0.02
 
 
 def flow_text(flow: float) -> str:
@@ -53,13 +56,17 @@ class Meter:
 
 @dataclass(frozen=True)
 class MeasuredPoint:
-    """The mean error at one flow with its expanded uncertainty, and the single runs' errors in order."""
+    """The mean error at one flow with its expanded uncertainty, and the single runs' errors in order.
+
+    `sources` is the error with its sources of uncertainty. What two points share cancels in a difference.
+    """
 
     flow: float
     error: float
     expanded: float | None = None
     nominal_flow: float | None = None
     repeats: Sequence[float] = ()
+    sources: Uncertain | None = None
 
     def __post_init__(self) -> None:
         require_positive(flow=self.flow, nominal_flow=self.nominal_flow)
@@ -81,3 +88,15 @@ class MeasuredPoint:
     def is_within(self, qmin: float | None, qmax: float, tolerance: float) -> bool:
         slack = ROUNDING + (SAME_FLOW if self.planned_flow(tolerance) else tolerance)
         return (qmin or 0.0) * (1 - slack) <= self.rated_flow(tolerance) <= qmax * (1 + slack)
+
+
+def visits_by_flow(points: Sequence[MeasuredPoint]) -> list[list[MeasuredPoint]]:
+    """The points of each flow in their own order, from the lowest flow up."""
+    flows = [point.nominal_flow or point.flow for point in points]
+    groups: list[list[int]] = []
+    for index in sorted(range(len(points)), key=flows.__getitem__):
+        width = SAME_FLOW if points[index].nominal_flow else REPEATED_FLOW
+        if not groups or not near(flows[index], flows[groups[-1][0]], width):
+            groups.append([])
+        groups[-1].append(index)
+    return [[points[index] for index in sorted(group)] for group in groups]

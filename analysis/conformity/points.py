@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from analysis.conformity.decision import Decision, Outcome, decide, probability_within, verdict_of
 from analysis.conformity.meter import ROUNDING, MeasuredPoint, Meter, flow_text, near
 from analysis.conformity.review import Terms
-from analysis.conformity.rules import Repeatability, RuleSet, UncertaintyRule, Zone
+from analysis.conformity.rules import Ends, Repeatability, RuleSet, UncertaintyRule, Zone
 from analysis.results import Result, Verdict, worst
 
 
 class AssessedPoint(Result):
-    """A point against its limits. Outside the declared range it has no zone, limits or verdict."""
+    """A point against its limits. Outside the declared range it has no zone, limits or verdict.
+
+    Where the MPE is unsymmetric, both limits are those on the side of the error.
+    """
 
     flow_m3_s: float
     error_pct: float
@@ -56,26 +59,45 @@ def _repeatability(
 
 
 def _outcome(
-    point: MeasuredPoint, mpe: float, rule: UncertaintyRule, decision: Decision, notes: list[str]
+    point: MeasuredPoint, ends: Ends, rule: UncertaintyRule, decision: Decision, notes: list[str]
 ) -> tuple[Outcome | None, float | None, bool | None]:
-    """The outcome, the acceptance limit, and whether U is small enough."""
-    expanded, allowed = point.expanded, mpe / rule.mpe_divisor
+    """The outcome, the acceptance limit on the side of the error, and whether U is small enough."""
+    # About their middle, unsymmetric limits are symmetric.
+    middle, half = (ends.highest + ends.lowest) / 2, (ends.highest - ends.lowest) / 2
+    allowed = ends.narrower / rule.mpe_divisor
+    outcome, acceptance, adequate = _about_zero(
+        point.error - middle, point.expanded, half, allowed, rule, decision, notes
+    )
+    if acceptance is not None:
+        acceptance = max(acceptance + (middle if point.error >= 0 else -middle), 0.0)
+    return outcome, acceptance, adequate
+
+
+def _about_zero(
+    error: float,
+    expanded: float | None,
+    mpe: float,
+    allowed: float,
+    rule: UncertaintyRule,
+    decision: Decision,
+    notes: list[str],
+) -> tuple[Outcome | None, float | None, bool | None]:
     if expanded is None:
         follows = "it is not checked against the MPE" if decision.rule == "simple" else "no guard band exists"
         notes.append(f"No uncertainty is stated, so {follows}.")
-        return *decide(decision, point.error, None, mpe), None
+        return *decide(decision, error, None, mpe), None
     if expanded <= allowed + ROUNDING:
-        return *decide(decision, point.error, expanded, mpe), True
+        return *decide(decision, error, expanded, mpe), True
     exceeds = f"U exceeds MPE/{rule.mpe_divisor:g}"
     if rule.if_exceeded == "inconclusive":
         notes.append(f"{exceeds}, so only an error beyond MPE + U can be judged.")
-        outcome, _ = decide(decision, point.error, expanded, mpe)
-        proven = outcome == "fail" and abs(point.error) > mpe + expanded + ROUNDING
+        outcome, _ = decide(decision, error, expanded, mpe)
+        proven = outcome == "fail" and abs(error) > mpe + expanded + ROUNDING
         return "fail" if proven else "inconclusive", None, False
     reduced = rule.if_exceeded == "reduce_limit"
     notes.append(f"{exceeds}, and the excess is taken off the MPE." if reduced else f"{exceeds}.")
     cap = mpe + allowed - expanded if reduced else math.inf
-    return *decide(decision, point.error, expanded, mpe, cap), False
+    return *decide(decision, error, expanded, mpe, cap), False
 
 
 def assess_point(
@@ -94,7 +116,8 @@ def assess_point(
         notes.append("Outside the meter's declared range, so not judged and not in the WME.")
         return AssessedPoint(flow_m3_s=point.flow, error_pct=100 * point.error, notes=tuple(notes))
 
-    zone = terms.zone(point.rated_flow(tolerance))
+    flow = point.rated_flow(tolerance)
+    zone = terms.zone(flow)
     mpe = terms.mpe.of(zone)
     outcome, acceptance, adequate = _outcome(point, mpe, rules.uncertainty, decision, notes)
     verdicts.append(verdict_of(outcome))
@@ -109,22 +132,22 @@ def assess_point(
 
     spread = _spread(point.repeats, rules.repeatability.runs if rules.repeatability else None)
     spread_limit = spread_verdict = None
-    if rules.repeatability:
-        spread_limit = rules.repeatability.allowed(zone, mpe)
+    if rules.repeatability and rules.reaches(flow, rules.repeatability.from_flow, meter.qmax):
+        spread_limit = rules.repeatability.allowed(zone, mpe.narrower)
         spread_verdict = _repeatability(rules.repeatability, len(point.repeats), spread, spread_limit, notes)
         if spread_verdict:
             verdicts.append(spread_verdict)
 
-    expanded = point.expanded
+    expanded, ends = point.expanded, (mpe.lowest, mpe.highest)
     return AssessedPoint(
         flow_m3_s=point.flow,
         error_pct=100 * point.error,
         weight=weight,
         zone=zone,
-        mpe_pct=100 * mpe,
+        mpe_pct=100 * (mpe.highest if point.error >= 0 else -mpe.lowest),
         acceptance_limit_pct=percent(acceptance),
         outcome=outcome,
-        probability=None if expanded is None else probability_within(point.error, expanded / 2, -mpe, mpe),
+        probability=None if expanded is None else probability_within(point.error, expanded / 2, *ends),
         uncertainty_adequate=adequate,
         repeatability_pct=percent(spread),
         repeatability_limit_pct=percent(spread_limit),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from analysis.conformity.meter import ROUNDING, SAME_FLOW, Meter, flow_text
-from analysis.conformity.rules import ByZone, FlowRange, RuleSet, Zone
+from analysis.conformity.rules import FlowRange, MpeByZone, RuleSet, Zone
 from analysis.exceptions import InputError
 
 
@@ -12,7 +12,7 @@ class Terms:
     """The figures of a rule set that apply to one meter."""
 
     qt: float
-    mpe: ByZone
+    mpe: MpeByZone
     wme_limit: float | None
     nonconformities: tuple[str, ...]
 
@@ -31,7 +31,7 @@ def range_row(rules: RuleSet, meter: Meter) -> FlowRange | None:
     return next((row for row in reversed(rules.ranges) if ratio >= row.from_ratio * share), None)
 
 
-def _mpe(rules: RuleSet, meter: Meter, in_service: bool) -> ByZone:
+def _mpe(rules: RuleSet, meter: Meter, in_service: bool) -> MpeByZone:
     if meter.diameter is None and len(rules.mpe) > 1:
         raise InputError(f"The limits of {rules.title} depend on the meter's size. Give its diameter.")
     diameter = (meter.diameter or 0.0) + ROUNDING
@@ -49,7 +49,7 @@ def _qt(rules: RuleSet, meter: Meter) -> float:
     if meter.qt is not None:
         return meter.qt
     row = range_row(rules, meter) if rules.qt_if_not_given == "highest" else None
-    if row is None:
+    if row is None or row.highest_qt is None:
         raise InputError(
             f"Under {rules.title} this meter's transitional flow does not follow from its range. "
             "Give qt from its plate or data sheet."
@@ -62,6 +62,8 @@ def _nonconformities(rules: RuleSet, meter: Meter) -> tuple[str, ...]:
     if row is None:
         ratio = meter.qmax / (meter.qmin or meter.qmax)
         return (f"Qmax/Qmin is {ratio:.5g}; {rules.title} asks for at least {rules.ranges[0].from_ratio:g}.",)
+    if row.highest_qt is None:
+        return ()
     highest = row.highest_qt * meter.qmax
     if meter.qt is not None and meter.qt > highest * (1 + ROUNDING):
         return (

@@ -60,7 +60,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Conformity:
-    """`scope` names the results that the verdict covers, and `reasons` those that did not pass."""
+    """`scope` names the clauses that were tested, `untested` the others, and `reasons` what did not pass."""
 
     verdict: Verdict
     specification: str
@@ -68,6 +68,7 @@ class Conformity:
     decision_rule: str
     reasons: Sequence[str] = ()
     standing: str = ""
+    untested: str = ""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from acquisition.dialogue import ASSUMED
+from analysis.clauses import tested_in_words, untested_in_words
 from analysis.units import BAR as PASCALS_PER_BAR
 from analysis.vcd import Surface
 from analysis.vcd.points import Judgement
@@ -172,6 +173,14 @@ def _specification(device: DeviceResult) -> str:
     return f"Maximum permissible error (MPE) of the conversion factor: {', '.join(limits) or 'not applied'}"
 
 
+def _conformity(device: DeviceResult) -> Conformity:
+    tested, untested = tested_in_words(device.clauses), untested_in_words(device.clauses)
+    specification = _specification(device)
+    return Conformity(
+        device.verdict, specification, tested, _DECISION_RULE, device.reasons, untested=untested
+    )
+
+
 def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
     errors, fit, volume = (
         _errors("Error of the conversion factor", [*device.points]),
@@ -181,10 +190,6 @@ def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
     tables = [_points(device, errors), *_parts(device)]
     tables += [_volume(volume)] if volume else []
     tables += [_surface(device, fit)] if fit and fit.suitable else []
-    scope = "The conversion factor at every point" + ", the parts" * (device.type == 2)
-    scope += ", the volume check" * bool(volume) + ", the inspection and the constants"
-    if any(each.by == ASSUMED for each in (*device.inspection, *device.constants)):
-        scope += ", as far as they were checked"
     room = [each for each in run.ambient if any(each.point == point.number for point in device.points)]
     return Findings(
         run,
@@ -206,7 +211,7 @@ def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
         tables=[*tables, _checks(device)],
         measured=any(point.error_pct is not None for point in device.points),
         summary=error_summary(errors),
-        conformity=Conformity(device.verdict, _specification(device), scope, _DECISION_RULE, device.reasons),
+        conformity=_conformity(device),
         departures=[
             *point_departures(device.points),
             *(f"Volume check: {remark}" for remark in (volume.remarks if volume else ())),

@@ -6,6 +6,7 @@ from analysis.vcd import Surface
 from analysis.vcd.curve import ErrorCurve
 from analysis.vcd.points import Point
 from gascal.reports import figures
+from gascal.reports.clauses import clause_sections
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Section, filled_grid, paragraphs
 from gascal.reports.figures import bar, celsius, digits, error_and_uncertainty, number
 from gascal.reports.point_parts import largest_budget, remarks_of
@@ -112,4 +113,10 @@ def curve_sections(curve: ErrorCurve, t_only: bool) -> list[Section]:
     if any(point.error_pct is not None for point in curve.points):
         blocks.append(error_plot(curve, t_only))
     surface = _surface(curve, curve.fit) if curve.fit else ()
-    return [Section("Results", blocks, 2), *_parts(curve), *surface, *largest_budget(curve.points)]
+    return [
+        Section("Results", blocks, 2),
+        *_parts(curve),
+        *clause_sections(curve.clauses),
+        *surface,
+        *largest_budget(curve.points),
+    ]

@@ -175,7 +175,8 @@ def test_a_second_visit_does_not_double_a_weight():
     ],
 )
 def test_same_sign(errors, same, verdict):
-    found = assess(curve(errors), METER, MID)
+    found = assess(curve(errors), METER, shipped_rules("pl-1.0"))
+    assert assess(curve(errors), METER, MID).verdict == "pass"
     assert (found.same_sign, found.same_sign_verdict, found.verdict) == (same, verdict, verdict)
 
 

@@ -10,7 +10,8 @@ from analysis.conformity.review import review_meter
 from analysis.conformity.rules import RULES_FOLDER
 from analysis.exceptions import InputError
 
-NAMES = ["aga9", "en12261", "mid-1.0", "mid-1.5", "oiml-r137-0.5", "oiml-r137-1", "oiml-r137-1.5"]
+NAMES = ["aga9", "en12261", "mid-1.0", "mid-1.5", "nl-1.0", "oiml-r137-0.5", "oiml-r137-1", "oiml-r137-1.5"]
+NAMES += ["pl-1.0", "pl-1.5"]
 
 
 def test_the_shipped_names():
@@ -23,7 +24,7 @@ def test_the_shipped_names():
 def test_a_rule_set_survives_storage_and_states_its_standing(name):
     rules = shipped_rules(name)
     assert RuleSet.model_validate(json.loads(json.dumps(rules.model_dump(mode="json")))) == rules
-    assert ("second-hand" if name.startswith("mid") else "Unconfirmed") in rules.standing
+    assert ("are confirmed by" if name.startswith(("mid", "nl", "pl")) else "Unconfirmed") in rules.standing
 
 
 @pytest.mark.parametrize(
@@ -37,6 +38,10 @@ def test_a_rule_set_survives_storage_and_states_its_standing(name):
         ("oiml-r137-1.5", None, True, 6, 3, 0.6),
         ("mid-1.0", None, False, 2, 1, None),
         ("mid-1.5", None, False, 3, 1.5, None),
+        ("nl-1.0", None, False, 2, 1, None),
+        ("pl-1.0", None, False, 2, 1, None),
+        ("pl-1.0", None, True, 3, 1.5, None),
+        ("pl-1.5", None, False, 3, 1.5, None),
         ("en12261", None, False, 2, 1, 0.4),
         ("aga9", 0.254, False, 1.4, 1, None),
         ("aga9", 0.3048, False, 1.4, 0.7, None),
@@ -54,7 +59,7 @@ def test_limits(name, diameter, in_service, lower, upper, wme):
     [
         ("mid-1.0", 20, 1 / 5),
         ("mid-1.5", 150, 1 / 10),
-        *((name, *row) for name in NAMES[4:] for row in ((5, 1 / 5), (49, 1 / 5), (50, 1 / 10))),
+        *((name, *row) for name in NAMES[5:8] for row in ((5, 1 / 5), (49, 1 / 5), (50, 1 / 10))),
         ("en12261", 20, 0.2),
         ("en12261", 30, 0.15),
         ("en12261", 50, 0.1),

@@ -14,6 +14,12 @@ class Finding(Result):
     message: str
 
 
+class Reminder(Finding):
+    """A warning for whoever starts the run. It says nothing about the results, so it is not recorded."""
+
+    severity: Severity = "warning"
+
+
 def errors(*messages: str) -> list[Finding]:
     return [Finding(severity="error", message=message) for message in messages]
 

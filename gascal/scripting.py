@@ -20,7 +20,7 @@ from gascal.session import surroundings_of
 from procedures import RunResult
 from procedures.catalogue import load_procedure
 from procedures.progress import Watcher
-from procedures.promotion import standard_from
+from procedures.promotion import refuse_if_dated_ahead, standard_from
 from procedures.runner import Check, check_procedure, run_procedure
 from procedures.steering import resumable
 
@@ -105,7 +105,9 @@ def promote_standard(
     override: str = "",
 ) -> WorkingStandard:
     """As `gascal standards promote`. `item` is a serial number, where the run has several meters."""
-    standard = standard_from(store.load(run), due, serial=item, per_pressure=per_pressure, reason=override)
+    record = store.load(run)
+    refuse_if_dated_ahead(record)
+    standard = standard_from(record, due, serial=item, per_pressure=per_pressure, reason=override)
     if not store.register.add(standard):
         raise InputError(f"{standard.id} is a standard already. Another --due would supersede it.")
     return standard

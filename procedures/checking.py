@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-from acquisition import Store
-from acquisition.findings import Finding, errors, warnings
+from acquisition import RunSummary, Store
+from acquisition.findings import Finding, Reminder, errors, warnings
 from acquisition.references import Reference
 from acquisition.roles import ACTUATOR_ROLES
 from acquisition.scans import OPERATOR, MissingReadingError, Scan
@@ -15,6 +15,7 @@ from analysis import InputError, StoppedError
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from drivers import InstrumentError, Ranged
+from procedures.item_state import plan_reminders
 from procedures.procedure import Procedure
 
 DUE_SOON_DAYS = 30
@@ -124,6 +125,12 @@ def certified_findings(place: str, span: Span, reference: Reference, ambient: fl
     return range_findings(place, reference.kind, span, certified, f"the certified range of {sensor.name}")
 
 
+def _reminders(procedure: Procedure[Any], station: Station, store: Store | None) -> list[Finding]:
+    plan, now = procedure.plan, station.clock.now()
+    coming = RunSummary("", plan.procedure, procedure.subject, station.simulated, now, None, "running", None)
+    return [Reminder(message=text) for text in plan_reminders(store, plan.model_dump(mode="json"), coming)]
+
+
 def check(procedure: Procedure[Any], station: Station, store: Store | None) -> list[Finding]:
     """Every problem that can be found without moving anything. Leaves the instruments open."""
     try:
@@ -152,6 +159,8 @@ def _check(procedure: Procedure[Any], station: Station, store: Store | None) -> 
             findings += _first_reading(sensor, station)
     if complete:
         findings += procedure.examine(station)
+    if procedure.earlier is None:
+        findings += _reminders(procedure, station, store)
     if not any(finding.severity == "error" for finding in findings):
         procedure.outline()  # a bug in it must show before anything moves
     return list(dict.fromkeys(findings))

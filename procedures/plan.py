@@ -4,14 +4,17 @@ from typing import Literal
 
 from analysis.units import fields
 
+ItemState = Literal["as found", "as left"]
+
 
 class Order(fields.Table):
-    """Printed on the report."""
+    """Printed on the report. `state` says whether the items were adjusted or repaired before this run."""
 
     number: fields.Text = ""
     customer: str = ""
     place: str = ""
     operator: str = ""
+    state: ItemState | None = None
 
 
 class Plan(fields.Table):

@@ -3,12 +3,21 @@
 from datetime import UTC, date, datetime
 
 from acquisition import RunRecord
+from acquisition.clock import timestamp
 from acquisition.feedback import Feedback
 from acquisition.standards import WorkingStandard
 from acquisition.store.failures import interpreting
 from analysis import InputError
+from procedures.dating import dated_ahead
+from procedures.imported import LOG
 from procedures.meter.promotion import meter_standard
 from procedures.nozzle.promotion import nozzle_standard
+
+
+def refuse_if_dated_ahead(record: RunRecord) -> None:
+    run, imported = record.summary, LOG in record.configuration
+    if cause := dated_ahead(timestamp(run.ended or run.started), simulated=run.simulated, imported=imported):
+        raise InputError(f"Run {run.run_id} gives no standard, as it is {cause}")
 
 
 def standard_from(

@@ -7,7 +7,7 @@ from typing import Any
 
 from acquisition import Store, StoreError
 from acquisition.dialogue import NoAnswerError
-from acquisition.findings import Finding
+from acquisition.findings import Finding, Reminder
 from acquisition.safety import SafeStep, make_safe
 from acquisition.sampler import Sampler
 from acquisition.station import Station
@@ -122,7 +122,8 @@ def note_findings(log: RunLog, station: Station, findings: Sequence[Finding], ov
         data = (
             {"finding": finding.message, "reason": override} if overridden else {"message": finding.message}
         )
-        log.add_event(station.clock.now(), 0, "override" if overridden else "warning", data)
+        if not isinstance(finding, Reminder):
+            log.add_event(station.clock.now(), 0, "override" if overridden else "warning", data)
         station.operator.dialogue.tell(("Overridden: " if overridden else "") + finding.message)
 
 

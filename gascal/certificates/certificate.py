@@ -5,13 +5,15 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from analysis.results import Result
 from gascal.certificates.findings import Conformity, Findings, Table
 from gascal.certificates.letterhead import Letterhead
 from gascal.certificates.quantities import Fact
 from gascal.reports import figures
+from procedures.item_state import stated_state
+from procedures.plan import ItemState
 
 TITLE = "Calibration certificate"
 DRAFT = "DRAFT: not issued, and not valid as a certificate"
@@ -34,6 +36,10 @@ TRACEABILITY = (
     "calibration runs named with them."
 )
 NO_CONFORMITY = "No statement of conformity is made."
+_STATES = {
+    "as found": "The item was calibrated as found.",
+    "as left": "The item was adjusted or repaired. Results are given as left only.",
+}
 _VERDICTS = {
     "pass": "The item conforms to the specification.",
     "fail": "The item does not conform to the specification.",
@@ -45,7 +51,8 @@ _VERDICTS = {
 class Particulars(Result):
     """What a run does not know. `customer` and `place` replace those of its order.
 
-    `as_found` is the run before an adjustment. A meter's plan may have named it already.
+    `as_found` is the run before an adjustment. A meter's plan may have named it already. `state` replaces
+    what the plan's order says.
     """
 
     customer: str = ""
@@ -56,6 +63,7 @@ class Particulars(Result):
     condition: str = ""
     remarks: tuple[str, ...] = ()
     as_found: str = ""
+    state: ItemState | Literal["not stated"] | None = None
 
 
 class Change(NamedTuple):
@@ -83,9 +91,9 @@ class Amendment:
 
 
 class Stage(NamedTuple):
-    """The results as found or as left. `findings` are None where that run is in another database."""
+    """One run's results. `findings` are None where that run is in another database."""
 
-    name: str
+    state: ItemState | None
     tables: Sequence[Table]
     findings: Findings | None
 
@@ -110,6 +118,7 @@ def conformity_facts(conformity: Conformity | None) -> list[Fact]:
         Fact("Conformity", conformity_statement(conformity)),
         Fact("Specification", conformity.specification),
         Fact("Covers", conformity.scope),
+        Fact("Not tested", conformity.untested),
         Fact("Decision rule", conformity.decision_rule),
     ]
 
@@ -142,8 +151,16 @@ class Certificate:
         return self.particulars.place.strip() or self.findings.run.order.place.strip()
 
     @property
+    def state(self) -> ItemState | None:
+        """None unless somebody has said so."""
+        if self.before:
+            return "as left"
+        said = self.particulars.state or stated_state(self.findings.run, self.findings.serial)
+        return None if said == "not stated" else said
+
+    @property
     def stages(self) -> list[Stage]:
-        own = Stage("as left" if self.before else "as found", self.findings.tables, self.findings)
+        own = Stage(self.state, self.findings.tables, self.findings)
         return [own, self.before] if self.before else [own]
 
     @property
@@ -160,7 +177,7 @@ class Certificate:
     def adjustment(self) -> str:
         if self.before:
             return "The item was adjusted or repaired. Results are given as found and as left."
-        return "The item was calibrated as found."
+        return _STATES[self.state] if self.state else ""
 
     @property
     def item_facts(self) -> list[Fact]:

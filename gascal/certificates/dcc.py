@@ -36,6 +36,7 @@ from gascal.certificates.quantities import Fact
 
 # ISO 3166-1 leaves this code to its users. The schema needs one even where the country is not known.
 UNKNOWN_COUNTRY = "ZZ"
+_STAGES = {"as found": "gascal_asFound", "as left": "gascal_asLeft", None: "gascal_results"}
 _UNROUNDED = "The numbers in this file are unrounded; significantDigitXMLList gives the place to round to."
 
 
@@ -132,7 +133,11 @@ def _statements(certificate: Certificate) -> Iterator[Element]:
         "gascal_place": ("Place of calibration", [certificate.place]),
         "gascal_scope": (
             "Scope",
-            [SCOPE, certificate.adjustment, *[DECLARED] * bool(certificate.findings.description)],
+            [
+                SCOPE,
+                *filter(None, [certificate.adjustment]),
+                *[DECLARED] * bool(certificate.findings.description),
+            ],
         ),
         "gascal_traceability": ("Traceability", [TRACEABILITY]),
         "gascal_departures": ("Departures and observations", certificate.departures),
@@ -150,6 +155,7 @@ def _conformity(tag: str, conformity: Conformity | None) -> Element:
         paragraphs = (
             conformity_statement(conformity),
             f"Covers: {conformity.scope}.",
+            *[f"Not tested: {conformity.untested}."] * bool(conformity.untested),
             conformity.decision_rule,
         )
         content = [
@@ -195,7 +201,7 @@ def _record(found: Findings) -> Element:
 def _measurement(stage: Stage, certificate: Certificate) -> Element:
     found = stage.findings
     conditions = [_condition(fact) for fact in (found.conditions if found else ()) if fact.text]
-    if certificate.before:
+    if certificate.state == "as left":
         earlier = stage is certificate.before
         status = dcc("status", "beforeAdjustment" if earlier else "afterAdjustment")
         facts = fact_quantities(found.description if found and earlier else ())
@@ -205,7 +211,7 @@ def _measurement(stage: Stage, certificate: Certificate) -> Element:
         )
     return dcc(
         "measurementResult",
-        text("name", f"Results {stage.name}"),
+        text("name", f"Results {stage.state}" if stage.state else "Results"),
         _methods(found) if found else None,
         group("measuringEquipments", map(_equipment, standards_of(found) if found else ())),
         group("influenceConditions", conditions),
@@ -214,7 +220,7 @@ def _measurement(stage: Stage, certificate: Certificate) -> Element:
             "measurementMetaData",
             [_record(found), _conformity("metaData", found.conformity)] if found else (),
         ),
-        refType="gascal_asLeft" if stage.name == "as left" else "gascal_asFound",
+        refType=_STAGES[stage.state],
     )
 
 

@@ -12,6 +12,7 @@ from analysis import InputError
 from gascal.certificates.certificate import Amendment, Certificate, Change, Particulars, Stage
 from gascal.certificates.changes import changes_between, wording_of
 from gascal.certificates.dcc import dcc_of
+from gascal.certificates.doubts import newer_rules, possible_adjustment
 from gascal.certificates.findings import Findings
 from gascal.certificates.items import item_of, items_of
 from gascal.certificates.letterhead import Letterhead, laboratory_in, letterhead_of
@@ -74,6 +75,10 @@ def _drawn_up(store: Store, item: Findings, particulars: Particulars, letterhead
     before = _as_found(store, item, particulars.as_found)
     if particulars.as_found and before and before.findings:  # "last" would name another run later
         particulars = particulars.model_copy(update={"as_found": before.findings.run.run_id})
+    if before and particulars.state in ("as found", "not stated"):
+        raise InputError(
+            f'--state: {item.serial} has an as-found run, so this one is "as left". Leave out --state.'
+        )
     certificate = Certificate(item, letterhead, particulars, before)
     first = date.fromisoformat(certificate.period[0])
     # A local date can be a day ahead of UTC.
@@ -97,8 +102,9 @@ def drafts_of(
     letterhead, doubts = (letterhead, []) if letterhead else _letterhead(store, run)
     standings = [item.conformity.standing for item in items if item.conformity]
     doubts += [f"The certificate says of its limits: {each}" for each in dict.fromkeys(standings) if each]
+    doubts += newer_rules(store, run)
     drafts = (_drawn_up(store, item, particulars or Particulars(), letterhead) for item in items)
-    return [replace(draft, doubts=doubts) for draft in drafts]
+    return [replace(draft, doubts=[*doubts, *possible_adjustment(store, draft)]) for draft in drafts]
 
 
 def draft_certificate(
@@ -139,9 +145,17 @@ def draft_amendment(
         if then.laboratory == now.laboratory:
             letterhead = Letterhead(kept.laboratory, documents.get("logo", b""))
     given = particulars.model_dump(exclude_unset=True) if particulars else {}
+    if given.get("as_found"):
+        given.setdefault("state", None)
     merged = Particulars.model_validate(kept.particulars.model_dump() | given)
     draft = draft_certificate(store, issued.run_id, issued.item, particulars=merged, letterhead=letterhead)
     draft = replace(draft, authorised_by=authorised_by.strip() or issued.authorised_by)
+    if kept.wording.get("Adjustment") and not (draft.state or kept.particulars.as_found or "state" in given):
+        lost = (
+            f"Certificate {original} has a statement on adjustment that the amendment leaves out, as nobody "
+            'has made it. If the item was calibrated as found, give --state "as found".'
+        )
+        draft = replace(draft, doubts=[*draft.doubts, lost])
     changes = changes_between(kept.wording, wording_of(draft))
     if not changes and number:
         changes = [Change("Number", original, "That of this certificate. Nothing else has changed.")]

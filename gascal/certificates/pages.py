@@ -58,7 +58,7 @@ def _stage(stage: Stage, certificate: Certificate) -> Iterator[Section]:
         facts = [Fact("Date of calibration", found.run.started[:10])]
         facts += [fact for fact in found.description if (fact.label, fact.text) not in own]
         blocks.append(_facts([*facts, *found.conditions, *conformity_facts(found.conformity)]))
-    suffix = f" {stage.name}" if certificate.before else ""
+    suffix = f" {stage.state}" if certificate.before else ""
     yield Section(f"Results{suffix}", blocks)
     yield from (_table(table, suffix) for table in stage.tables)
 
@@ -82,7 +82,11 @@ def _front(certificate: Certificate) -> list[Section]:
     return [
         Section("", [_facts([*certificate.item_facts, *item.description])]),
         Section("", [_facts(certificate.order_facts)]),
-        Section("Results as left, in brief" if before else "Results in brief", [_facts(summary)], 2),
+        Section(
+            "Results as left, in brief" if certificate.state == "as left" else "Results in brief",
+            [_facts(summary)],
+            2,
+        ),
     ]
 
 

@@ -6,6 +6,7 @@ from acquisition import Store
 from acquisition.store.certificates import standing_revisions
 from acquisition.store.verification import verify
 from gascal.certificates.certificate import Certificate
+from gascal.certificates.dates import date_obstacles
 from gascal.certificates.dcc import UNKNOWN_COUNTRY
 from gascal.certificates.findings import Findings
 from gascal.certificates.records import Issued, list_certificates
@@ -72,4 +73,4 @@ def obstacles(store: Store, certificate: Certificate) -> list[str]:
     ]
     if not certificate.customer:
         problems.append("The run's order names no customer. Give --customer.")
-    return [*problems, *_rivals(store, certificate)]
+    return [*problems, *date_obstacles(certificate), *_rivals(store, certificate)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -32,6 +32,12 @@ _FLAGS = {
     "condition": _particular(str, "TEXT", "The item's condition on receipt."),
     "remarks": _particular(list[str], "TEXT", "Give it once for each remark.", "--remark"),
     "as_found": _particular(str, "RUN", "The run before an adjustment."),
+    "state": _particular(
+        Literal["as found", "as left", "not stated"],
+        '"as found"|"as left"|"not stated"',
+        "Whether the item was adjusted before this run, in place of the order's.",
+        "--state",
+    ),
 }
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from acquisition import RunRecord, RunSummary, Store
+from acquisition.clock import timestamp
 from acquisition.findings import Finding
 from acquisition.store.chain import to_json
 from acquisition.store.records import Event
@@ -22,8 +23,10 @@ from gascal.logs.vcd import VcdSorter
 from gascal.tables import open_table
 from procedures import RunResult
 from procedures.catalogue import evaluate
+from procedures.dating import dated_ahead
 from procedures.imported import LOG
 from procedures.importing import certificate_findings
+from procedures.item_state import plan_reminders
 from procedures.meter.procedure import MeterCalibration
 from procedures.nozzle.procedure import NozzleCalibration
 from procedures.procedure import Procedure
@@ -100,6 +103,11 @@ def draft_of(
     started, ended = stretches[0].started, max(each.ended for each in stretches)
     day = datetime.fromtimestamp(started, UTC).date()
     sorter.findings += certificate_findings(bench, sorter.sensors, sorter.standards, day, store)
+    simulated = bench.file.simulation is not None
+    # This stays on the record, as the date is no more right once that day has come.
+    if cause := dated_ahead(timestamp(ended), simulated=simulated, imported=True):
+        sorter.warn(f"When it was imported, this log was {cause}")
+        notes.append("A run that is dated in the future gets no certificate, and gives no standard.")
     for reason, count in sorter.reader.left_out.items():
         sorter.warn(f"{count} of the log's {sorter.reader.count} rows were left out: {reason}")
     configuration = {
@@ -113,7 +121,6 @@ def draft_of(
         LOG: origin,
         **own,
     }
-    simulated = bench.file.simulation is not None
     header = new_run_id(started), procedure.plan.procedure, procedure.subject, simulated, started, ended
     events = [*_noted(sorter.findings, override, started), *sorter.events]
     record = RunRecord(RunSummary(*header, "finished", None), json.loads(to_json(configuration)), events, ())
@@ -126,4 +133,5 @@ def draft_of(
         notes.append(
             "If the other system made sure of steadiness, state how in the mapping's rows.steadiness."
         )
+    notes += plan_reminders(store, record.configuration["plan"], record.summary)
     return Draft(sorter, record, result, notes)

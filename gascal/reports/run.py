@@ -10,12 +10,21 @@ from gascal.reports import figures
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Section, paragraphs
 from procedures import RunResult
 from procedures.ambient import Ambient
+from procedures.item_state import stated_state
 
 _OUTCOMES = {
     "read back": "confirmed by reading back",
     "operator": "confirmed",
     "unconfirmed": "NOT CONFIRMED",
 }
+
+
+def _states(result: RunResult) -> str:
+    """Only what somebody has said."""
+    states = {meter.serial: stated_state(result, meter.serial) for meter in getattr(result, "meters", ())}
+    if set(states.values()) <= {result.order.state}:
+        return result.order.state or ""
+    return "; ".join(f"{serial} {state}" for serial, state in states.items() if state)
 
 
 def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
@@ -32,6 +41,7 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
         ("Customer", order.customer),
         ("Place", order.place),
         ("Operator", order.operator),
+        ("State", _states(result)),
         ("Revision", str(result.revision) if (result.revision or 0) > 1 else ""),
     ]
     departures = [f"Overridden: {each.finding} Reason given: {each.reason}" for each in result.overrides]

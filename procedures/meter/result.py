@@ -50,6 +50,8 @@ class RunPoint(MeterPoint):
 
 
 class MeterResult(Calibration):
+    """`state` is "as found" unless the plan says "as left". Whether anybody said so is in `order.state`."""
+
     points: tuple[RunPoint, ...]
     serial: str
     model: str

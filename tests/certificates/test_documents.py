@@ -203,7 +203,8 @@ def test_users_text_stays_text_in_every_format(meter, valid):
 
 
 def test_a_real_certificate_has_no_mark_and_needs_a_real_country(nozzle, valid):
-    run = nozzle.result.model_copy(update={"simulated": False})
+    past = dict.fromkeys(("started", "ended"), "2020-01-02T03:04:05Z")
+    run = nozzle.result.model_copy(update={"simulated": False} | past)
     given = Letterhead(run.laboratory), Particulars(customer="C")
     real = Certificate(item_of(run, None), *given, authorised_by="Head", number="7", issued=date(2030, 1, 2))
     documents = documents_of(real)

@@ -228,6 +228,15 @@ def test_an_ended_run_is_shown_as_its_record_is_now(site):
     assert shown() is None
 
 
+def test_the_certificate_form_warns_of_an_earlier_run_and_takes_the_state(site, run_id):
+    second = site.start("vcd", entries={"order": {"customer": "C"}})
+    site.until_idle("vcd")
+    page = f"/runs/{second}/certificates"
+    assert "may have been adjusted since" in site.client.get(page).text
+    wrong = site.client.post(page, data={"item": "1000001", "state": "as found", "as_found": run_id})
+    assert (wrong.status_code, 'id="state-problems"' in wrong.text) == (422, True)
+
+
 def test_half_a_character_breaks_no_reply(site):
     def post(**body):
         return site.client.post(

@@ -4,6 +4,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from acquisition import RunSummary
+from acquisition.files import validate
 from analysis import InputError
 from gascal.certificates import Particulars, list_certificates
 from gascal.console.api.certificates import Draft, Issue, draft_certificate, issue_certificate
@@ -12,6 +13,7 @@ from gascal.console.pages.records import run_page
 from gascal.console.pages.rendering import Typed, go_to
 from gascal.console.service import Console, TheConsole
 from gascal.console.work import jobs
+from procedures.item_state import adjustment_doubts
 
 router = APIRouter(prefix="/runs")
 _PARTICULARS = (
@@ -22,6 +24,13 @@ _PARTICULARS = (
     Field("received", "Received on", "date"),
     Field("condition", "Condition on receipt"),
     Field("as_found", "As-found run", hint="After an adjustment: the run before it"),
+    Field(
+        "state",
+        "State",
+        "choice",
+        ("", "as found", "as left", "not stated"),
+        "If it differs from the order's. As left: after an adjustment",
+    ),
     Field("remarks", "Remarks", "lines"),
 )
 
@@ -33,6 +42,8 @@ class _Offer:
         self.issued = list_certificates(console.store, run.run_id)
         self.standing = {each.item: each.number for each in self.issued if not each.replaced_by}
         self.open_items = [item for item in items if item not in self.standing]
+        plan = console.store.configuration(run.run_id)["plan"] if self.open_items else None
+        self.doubts = list(adjustment_doubts(console.store, plan, run)) if plan else []
         issue = [
             Field("item", "Item", "choice", [*self.open_items, *self.standing]),
             Field("authorised_by", "Authorised by", hint="Name and function"),
@@ -47,7 +58,9 @@ class _Offer:
         given, particulars = self.form.read()
         item = given.get("item")
         contents = {"item": item, "amends": self.standing.get(str(item)), "reason": given.get("reason", "")}
-        return Draft(**contents, particulars=Particulars(**particulars)), given.get("authorised_by", "")
+        return Draft(**contents, particulars=validate(Particulars, particulars)), given.get(
+            "authorised_by", ""
+        )
 
 
 async def _offer(console: Console, run: str, typed: dict[str, str]) -> tuple[RunSummary, _Offer]:

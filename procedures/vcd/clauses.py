@@ -14,15 +14,15 @@ if TYPE_CHECKING:
 _NOT_PLANNED = "not part of this test"
 
 
-def _checks(name: str, checks: Sequence["Checked"]) -> Iterator[Clause]:
+def _checks(name: str, checks: Sequence["Checked"], prefix: str = "") -> Iterator[Clause]:
     """What was only assumed to be right is not tested."""
     assumed = [each.item for each in checks if each.by == ASSUMED and each.verdict == "pass"]
     made = [each.verdict for each in checks if each.item not in assumed]
     if not made:
         yield Clause(name=name, remark="not checked" if assumed else _NOT_PLANNED)
         return
-    yield Clause(name=name, verdict=worst(made), remark="in part" * bool(assumed))
-    yield from (Clause(name=item, remark="not checked") for item in assumed)
+    yield Clause(name=name, verdict=worst(made), remark="checked in part" * bool(assumed))
+    yield from (Clause(name=prefix + item, remark="not checked") for item in assumed)
 
 
 def device_clauses(device: "DeviceResult") -> Iterator[Clause]:
@@ -32,4 +32,4 @@ def device_clauses(device: "DeviceResult") -> Iterator[Clause]:
     else:
         yield Clause(name="volume check", remark=_NOT_PLANNED)
     yield from _checks("inspection", device.inspection)
-    yield from _checks("constants", device.constants)
+    yield from _checks("constants", device.constants, "setting of the ")

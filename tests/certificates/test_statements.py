@@ -148,7 +148,7 @@ def test_a_vcd_names_its_clauses(tmp_path, converters):
     untested = {each["name"]: each["remark"] for each in device["clauses"] if each["verdict"] is None}
     assert (untested["volume check"], untested["inspection"]) == ("not part of this test", "not checked")
     text = dcc_of(drafted(lab)).decode()
-    assert "Covers: Error of the conversion factor; constants (in part)." in text
+    assert "Covers: Error of the conversion factor; constants (checked in part)." in text
     assert "Not tested: Volume check (not part of this test); inspection, " in text
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from analysis.clauses import Clause
 from analysis.conformity import (
     Adjustment,
     AssessedPoint,
@@ -15,8 +16,11 @@ from analysis.conformity import (
     Meter,
     RuleSet,
     adjustment,
-    assess,
 )
+from analysis.conformity.assessment import assess_series
+from analysis.conformity.shape import Series
+from analysis.conformity.shape import series_name as series_name
+from analysis.conformity.statement import statement_of
 from analysis.conformity.weighting import weights
 from analysis.exceptions import InputError
 from analysis.meter.balance import NOMINAL_TEMPERATURE
@@ -31,9 +35,8 @@ from analysis.meter.fits import (
     describe_interpolation,
 )
 from analysis.meter.repeats import Repeated, stated_uncertainty, with_pooled_scatter
-from analysis.results import Result, Verdict, worst
+from analysis.results import Result, Verdict
 from analysis.uncertainty import BudgetLine, Uncertain, budget, combine
-from analysis.units import Kind, format_quantity
 
 _INSTEAD = {
     "per_pressure": "Use the curve of each pressure.",
@@ -122,6 +125,7 @@ class Calibration(Result):
     fits: tuple[FitResult, ...] = ()
     curve_form: CurveForm | None = None
     interpolations: tuple[Interpolation, ...] = ()
+    clauses: tuple[Clause, ...] = ()
     reasons: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -130,11 +134,6 @@ class Calibration(Result):
         if self.curve_form == "per_pressure":
             return self.fits
         return (self.fit,) if self.fit and self.curve_form != "interpolation" else ()
-
-
-def series_name(pressure: float | None, temperature: float | None) -> str:
-    parts = ((pressure, Kind.PRESSURE), (temperature, Kind.TEMPERATURE))
-    return ", ".join(format_quantity(value, kind, 3) for value, kind in parts if value)
 
 
 def _thermal(point: Measured, judging: Judging) -> float:
@@ -223,19 +222,23 @@ def stated_points(measured: Sequence[Measured], judging: Judging) -> dict[int, M
     return {each.number: _point(each, error, judging) for each, error in zip(measured, errors, strict=True)}
 
 
-def _series(group: Sequence[Measured], results: Mapping[int, MeterPoint], judging: Judging) -> FlowSeries:
-    rules, qmax = judging.rules, judging.meter.qmax
-    stated = [results[point.number].expanded_uncertainty_pct for point in group]
-    points = [
-        MeasuredPoint(each.flow, each.error.value, u and u / 100, each.nominal_flow, tuple(each.laps))
-        for each, u in zip(group, stated, strict=True)
-    ]
-    meter = judging.meter
+def _to_judge(measured: Sequence[Measured], results: Mapping[int, MeterPoint]) -> dict[int, MeasuredPoint]:
+    points = {}
+    for each, error in zip(measured, with_pooled_scatter(_repeated(measured), as_floor=True), strict=True):
+        u = results[each.number].expanded_uncertainty_pct
+        points[each.number] = MeasuredPoint(
+            each.flow, error.value, u and u / 100, each.nominal_flow, tuple(each.laps), error
+        )
+    return points
+
+
+def _series(group: Sequence[Measured], curve: Series, judging: Judging) -> FlowSeries:
+    rules, meter, qmax, points = judging.rules, judging.meter, judging.meter.qmax, curve.points
     shares = (
         rules.weights(points, meter.qmin, qmax) if rules else weights([each.flow for each in group], qmax)
     )
     wme = combine(shares, [each.error for each in group])
-    expanded = stated_uncertainty(wme, 0.0, judging.cmc) if all(stated) else None
+    expanded = stated_uncertainty(wme, 0.0, judging.cmc) if all(point.expanded for point in points) else None
     return FlowSeries(
         p_pa=group[0].planned[0],
         t_k=group[0].planned[1],
@@ -243,9 +246,7 @@ def _series(group: Sequence[Measured], results: Mapping[int, MeterPoint], judgin
         wme_pct=100 * wme.value,
         wme_uncertainty_pct=expanded and 100 * expanded,
         wme_coverage_factor=expanded and (2.0 if expanded > wme.expanded else wme.coverage_factor()),
-        assessment=assess(
-            points, meter, rules, judging.decision, in_service=judging.in_service, wme_expanded=expanded
-        )
+        assessment=assess_series(curve, meter, rules, judging.decision, judging.in_service, expanded)
         if rules
         else None,
         adjustment=adjustment(points, qmax, rules or "oiml-2012", qmin=meter.qmin),
@@ -267,18 +268,21 @@ def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
         [each for each in measured if each.planned == key]
         for key in dict.fromkeys(m.planned for m in measured)
     ]
-    series = [_series(group, results, judging) for group in groups]
-    reasons = []
-    for each in series:
+    points = _to_judge(measured, results)
+    tested = [Series([points[each.number] for each in group], *group[0].planned) for group in groups]
+    series = [_series(group, curve, judging) for group, curve in zip(groups, tested, strict=True)]
+    judged = []
+    for curve, each in zip(tested, series, strict=True):
         if each.assessment:
-            place = f"At {name}: " if (name := series_name(each.p_pa, each.t_k)) else ""
-            reasons += [place + reason for reason in each.assessment.reasons]
-            warnings += each.assessment.warnings
+            judged.append((curve, each.assessment))
             for number, assessed in zip(each.numbers, each.assessment.points, strict=True):
                 changes[number] |= {"conformity": assessed, "verdict": assessed.verdict}
     rules = judging.rules
+    stated = (
+        statement_of(judged, judging.meter, rules, judging.decision, judging.in_service) if rules else None
+    )
     return Calibration(
-        verdict=worst(each.assessment.verdict for each in series if each.assessment) if rules else None,
+        verdict=stated.verdict if stated else None,
         rules=rules.title + ", limits in service" * judging.in_service if rules else None,
         rules_standing=rules.standing if rules else None,
         decision_rule=judging.decision.description if rules else None,
@@ -286,6 +290,7 @@ def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
         wme_pct=statistics.fmean(each.wme_pct for each in series) if series else None,
         series=tuple(series),
         **curves,
-        reasons=tuple(reasons),
-        warnings=tuple(dict.fromkeys(warnings)),
+        clauses=stated.clauses if stated else (),
+        reasons=stated.reasons if stated else (),
+        warnings=tuple(dict.fromkeys([*warnings, *(stated.warnings if stated else ())])),
     )

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import computed_field
 
+from analysis.clauses import Clause
 from analysis.exceptions import InputError
 from analysis.results import Result, Verdict, worst
+from analysis.vcd.clauses import point_clauses
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.limits import Limits
 from analysis.vcd.points import Point
@@ -34,6 +37,11 @@ class ErrorCurve(Result):
     expanded_uncertainty_with_budget_pct: float | None = None
     nine_points: NinePointComparison | None = None
     warnings: tuple[str, ...] = ()
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def clauses(self) -> tuple[Clause, ...]:
+        return tuple(point_clauses(self.points))
 
 
 def _columns(points: Sequence[Point]) -> tuple[list[float], list[float], list[float]]:

@@ -5,9 +5,9 @@ from functools import partial
 
 from analysis.meter.calibration import series_name
 from analysis.meter.fits import FitResult, Interpolation
+from gascal.certificates.clauses import meter_conformity, shape_tables
 from gascal.certificates.findings import (
     VERDICTS,
-    Conformity,
     Findings,
     Table,
     cmc_statement,
@@ -139,24 +139,6 @@ def _curves(meter: MeterResult, floor: float) -> Iterator[Table]:
         yield Table("gascal_curve", f"Error curve{place}", (), [*terms, *facts], [note], plot)
 
 
-def _conformity(meter: MeterResult) -> Conformity | None:
-    if not (meter.rules and meter.verdict):
-        return None
-    judged = [each.assessment for each in meter.series if each.assessment]
-    scope = ["The errors within the declared flow range"]
-    scope += ["the weighted mean error"] * any(each.wme_verdict for each in judged)
-    scope += ["the same-sign test"] * any(each.same_sign_verdict for each in judged)
-    scope += ["repeatability"] * any(p.repeatability_verdict for each in judged for p in each.points)
-    return Conformity(
-        meter.verdict,
-        meter.rules,
-        ", ".join(scope),
-        meter.decision_rule or "",
-        meter.reasons,
-        meter.rules_standing or "",
-    )
-
-
 def _pulse_constant(value: float) -> Fact:
     return single("gascal_pulseConstant", "Pulse constant", value, PER_VOLUME)
 
@@ -167,6 +149,7 @@ def meter_findings(run: MeterRunResult, meter: MeterResult) -> Findings:
     errors = measured(*_ERROR, [p.error_pct for p in points], *stated, floor)
     tables = [_points(meter, errors)]
     tables += [_means(meter, floor)] if meter.series else []
+    tables += shape_tables(meter)
     tables += _curves(meter, floor)
     description = [
         span("gascal_flowRange", "Flow range", meter.q_range_m3_h, FLOW),
@@ -198,7 +181,7 @@ def meter_findings(run: MeterRunResult, meter: MeterResult) -> Findings:
         tables=tables,
         measured=bool(meter.series),
         summary=[*error_summary(errors, floor), incomplete_points(() if meter.rules else points)],
-        conformity=_conformity(meter),
+        conformity=meter_conformity(meter),
         departures=[*point_departures(points, meter.laps), *meter.warnings],
         chain=run.chain,
     )

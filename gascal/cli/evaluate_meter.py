@@ -34,7 +34,7 @@ def meter(
     rules: Annotated[str | None, typer.Option(metavar="NAME|FILE", help="Judge by this rule set.")] = None,
     qmin: Annotated[str | None, typer.Option(help="The lowest flow, for --rules.")] = None,
     qt: Annotated[str | None, typer.Option(help="The transition flow, for --rules.")] = None,
-    diameter: Annotated[str | None, typer.Option(help="For --rules aga9.")] = None,
+    diameter: Annotated[str | None, typer.Option(help="For --rules aga9 and en12261.")] = None,
     in_service: Annotated[
         bool, typer.Option("--in-service", help="The limits for a meter in service.")
     ] = False,

@@ -16,6 +16,9 @@ _ORDER = (
     Field("customer", "Customer"),
     Field("place", "Place"),
     Field("operator", "Operator", hint="Your name, for the report"),
+    Field(
+        "state", "State of the items", "choice", ("", "as found", "as left"), "As left: after an adjustment"
+    ),
 )
 _IDENTITY = (Field("serial", "Serial number"), Field("model", "Model"))
 _DEVICE = (

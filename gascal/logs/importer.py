@@ -18,6 +18,7 @@ from acquisition.store.whole_runs import WholeRun, add_whole_runs
 from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.logs.drafting import Draft, draft_of, sorter_for
+from gascal.logs.earlier_rules import with_earlier_rules
 from gascal.logs.mapping import load_mapping
 from gascal.logs.sorter import Placed
 from procedures import RunResult, result_of
@@ -96,6 +97,11 @@ class _Batch:
         whole = hashlib.sha256(to_json([digest, *inputs]).encode()).hexdigest()
         if store and (same := store.register.runs_linked_to(_INPUTS, [whole])):
             return digest, same[0]
+        for plan in with_earlier_rules(store, digest, procedure.plan) if store else ():
+            then = [digest, inputs[0], plan.model_dump(mode="json", exclude_defaults=True), inputs[2]]
+            known = hashlib.sha256(to_json(then).encode()).hexdigest()
+            if store and (same := store.register.runs_linked_to(_INPUTS, [known])):
+                return digest, same[0]
         if digest in self.drafts:
             if self.drafts[digest][1].unique[1] != whole:
                 raise InputError(

@@ -113,7 +113,6 @@ def _meter(meter: MeterResult, run: MeterRunResult) -> Iterator[Section]:
     coefficient = meter.temperature_coefficient_pct_k
     facts = [
         ("Model", meter.model),
-        ("State", meter.state),
         ("Flow range", "{:g} to {:g} m³/h".format(*meter.q_range_m3_h)),
         ("Diameter", f"{1000 * meter.diameter_m:g} mm"),
         ("Output", f"{meter.output}, {meter.pulse_constant_per_m3:.8g} pulses per m³"),

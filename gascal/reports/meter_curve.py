@@ -6,6 +6,7 @@ from functools import partial
 from analysis.meter.calibration import Calibration, MeterPoint, series_name
 from analysis.meter.fits import HOUR, FitResult, Interpolation
 from gascal.reports import figures
+from gascal.reports.clauses import clause_sections
 from gascal.reports.document import Block, Facts, Grid, Paragraph, Plot, Section, filled_grid, paragraphs
 from gascal.reports.figures import digits, error_and_uncertainty, number
 from gascal.reports.meter_plots import draw_against_flow, draw_against_reynolds, draw_curve
@@ -142,6 +143,7 @@ def calibration_sections(calibration: Calibration, cmc_pct: float | None = None)
     if fit:
         blocks.append(Plot(partial(draw_curve, calibration), curve_caption(calibration), 10.0))
     sections = [Section("Results", blocks, 2), _means(calibration, floor), *_curves(calibration)]
+    sections += clause_sections(calibration.clauses)
     sections += [*largest_budget(calibration.points), _linearisation(calibration)]
     if calibration.rules_standing:
         sections.append(

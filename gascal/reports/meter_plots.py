@@ -54,9 +54,12 @@ def draw_against_flow(calibration: Calibration, figure: "Figure") -> None:
         flows = [point.q_m3_h for point in calibration.points if point.q_m3_h]
         low, high = min(flows) / 1.1, max(flows) * 1.1
         qt = min(max(assessment.qt_m3_s * HOUR, low), high)
-        limit = np.repeat([assessment.mpe_lower_pct, assessment.mpe_upper_pct], 2)
-        axes.plot([low, qt, qt, high], limit, label="MPE", **LIMIT)
-        axes.plot([low, qt, qt, high], -limit, **LIMIT)
+        ends = assessment.mpe_ends_pct or [
+            (-x, x) for x in (assessment.mpe_lower_pct, assessment.mpe_upper_pct)
+        ]
+        lowest, highest = np.repeat(ends, 2, axis=0).T
+        axes.plot([low, qt, qt, high], highest, label="MPE", **LIMIT)
+        axes.plot([low, qt, qt, high], lowest, **LIMIT)
     _log_axis(axes, "q_m3_h")
     figure.legend(loc="outside upper center", ncols=5)
 

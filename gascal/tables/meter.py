@@ -18,6 +18,11 @@ _SAME_PRESSURE = 0.1
 _SAME_FLOW = 0.02
 _COLUMNS = (replace(FLOW, required=True), replace(REYNOLDS, required=True), ERROR, *UNCERTAINTIES, P)
 _UNEVEN = "Some flows have more rows than others, and so more weight in the WME. Give one mean for each flow."
+_SAME_DENSITY = 1.5
+_MIXED = (
+    "The Reynolds numbers show several pressures, but all rows are judged as one curve. Add a column p, so "
+    "that each pressure is judged on its own."
+)
 
 
 def _levels(values: Sequence[float], reach: float) -> dict[float, float]:
@@ -68,4 +73,7 @@ def evaluate_table(path: Path, judging: Judging, u_common: float, options: Table
         raise error.at(str(path)) from None
     flows = table.numbers["q"]
     uneven = any(_has_uneven_repeats([flows[n - 1] for n in each.numbers]) for each in result.series)
-    return result.model_copy(update={"warnings": (*table.notes, *[_UNEVEN] * uneven, *result.warnings)})
+    ratios = [reynolds / flow for reynolds, flow in zip(table.numbers["reynolds"], flows, strict=True)]
+    mixed = bool(judging.rules) and not levels and max(ratios) > _SAME_DENSITY * min(ratios)
+    notes = [*table.notes, *[_UNEVEN] * uneven, *[_MIXED] * mixed]
+    return result.model_copy(update={"warnings": (*notes, *result.warnings)})

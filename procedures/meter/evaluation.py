@@ -142,7 +142,7 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, Measured]):
             diameter_m=meter.diameter,
             q_range_m3_h=(meter.flow_range[0] * HOUR, meter.flow_range[1] * HOUR),
             temperature_coefficient_pct_k=100 * meter.temperature_coefficient,
-            state="as left" if as_found else "as found",
+            state="as left" if as_found else plan.order.state or "as found",
             as_found=as_found and AsFound.model_validate(as_found),
             laps=tuple(self._laps),
             monte_carlo=check,

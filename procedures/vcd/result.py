@@ -4,12 +4,14 @@ from typing import Any, Literal
 
 from pydantic import computed_field
 
+from analysis.clauses import Clause
 from analysis.results import Result, Verdict
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.curve import ErrorCurve
 from analysis.vcd.volume import VolumeCheck
 from procedures.ambient import Ambient
 from procedures.outcome import RunResult
+from procedures.vcd.clauses import device_clauses
 
 
 class Checked(Result):
@@ -37,6 +39,11 @@ class DeviceResult(ErrorCurve):
     constants: tuple[Checked, ...]
     volume_check: VolumeCheck | None
     reasons: tuple[str, ...]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def clauses(self) -> tuple[Clause, ...]:
+        return tuple(device_clauses(self))
 
 
 class VcdResult(RunResult):

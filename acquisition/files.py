@@ -1,6 +1,5 @@
 """Reading users' text and TOML files, with messages that name the file and the key."""
 
-import difflib
 import io
 import locale
 import re
@@ -14,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from acquisition.encodings import possible_encodings
+from acquisition.spelling import corrected
 from analysis import InputError
 from analysis.units import Kind, parse_quantity
 
@@ -133,9 +133,8 @@ def dotted(key: Key) -> str:
 
 def suggestion(word: str, known: Sequence[str]) -> str:
     """The fix for a name that is not among `known`."""
-    close = difflib.get_close_matches(word, known, n=1)
-    if close:
-        return f"Did you mean '{close[0]}'?"
+    if close := corrected(word, known):
+        return f"Did you mean '{close}'?"
     return f"Choose from {', '.join(known)}." if known else "There is none to choose from."
 
 

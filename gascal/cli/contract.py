@@ -65,6 +65,10 @@ def _usage_errors(as_json: bool) -> Iterator[None]:
         usage: Any = error  # Typer keeps their class to itself
         if hasattr(usage, "format_message"):
             usage.message = _without_password(usage.message)
+            if getattr(usage, "possibilities", None):  # Typer would lead from --n2 to --h2
+                from acquisition.spelling import corrected
+
+                usage.possibilities = list(filter(None, [corrected(usage.option_name, usage.possibilities)]))
             if as_json:
                 _print_refusal([usage.format_message()])
         raise

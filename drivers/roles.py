@@ -233,4 +233,8 @@ CONVERTER_CHANNELS: Mapping[str, Kind] = {
     "relative_density": Kind.NUMBER,
     "carbon_dioxide": Kind.RATIO,
     "hydrogen": Kind.RATIO,
+    "density": Kind.DENSITY,
+    "combustion_temperature": Kind.TEMPERATURE,
+    "metering_temperature": Kind.TEMPERATURE,
+    "metering_pressure": Kind.PRESSURE,
 }

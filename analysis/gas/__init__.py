@@ -4,6 +4,7 @@ from analysis.gas.air import HumidAir, humid_air
 from analysis.gas.composition import DRY_AIR, Composition
 from analysis.gas.iso6976 import CalorificProperties, calorific_properties
 from analysis.gas.model import Gas, GasProperties
+from analysis.gas.reference_conditions import ReferenceConditions
 from analysis.gas.sgerg88 import SgergInputs
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Gas",
     "GasProperties",
     "HumidAir",
+    "ReferenceConditions",
     "SgergInputs",
     "calorific_properties",
     "humid_air",

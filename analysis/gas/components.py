@@ -57,11 +57,19 @@ _AMBIGUOUS = {
     **dict.fromkeys(("c4+", "butane+", "butanes+"), "n-butane, i-butane, n-pentane, i-pentane and C6+"),
     **dict.fromkeys(("c5+", "pentane+", "pentanes+"), "n-pentane, i-pentane and C6+"),
 }
+_WITH_SPLIT = re.compile(r"(?i)(.{1,20}(?:\+|plus)) *\(?([^()]{1,30}/[^()]{0,60})\)?")
+_SHARE = re.compile(r"[0-9]{1,3}([.,][0-9]+)?")
+
+
+def _name_and_split(name: str) -> tuple[str, str]:
+    found = _WITH_SPLIT.fullmatch(unicodedata.normalize("NFKC", name))
+    return (found[1], found[2]) if found and _key(found[1]) in _PLUS_GROUPS else (name, "")
 
 
 def covered_by(name: str) -> tuple[str, ...]:
-    """The components that a name covers. Its whole amount is counted as the first."""
-    key = _key(name)
+    """The components that a name covers."""
+    group, split = _name_and_split(name)
+    key = _key(group)
     if key in _AMBIGUOUS:
         raise InputError(f"'{name}' is ambiguous. Give {_AMBIGUOUS[key]} separately.")
     if key not in _COVERED:
@@ -69,7 +77,32 @@ def covered_by(name: str) -> tuple[str, ...]:
             f"'{name}' is not a known component. Correct the name, or add the amount to the most similar "
             f"of: {', '.join(COMPONENTS)}, C6+."
         )
+    if split:
+        parse_split(split, _COVERED[key])
     return _COVERED[key]
+
+
+def parse_split(text: str, alkanes: tuple[str, ...] = HEAVY_ALKANES) -> dict[str, float]:
+    """The share of each alkane, from per cents such as "50/25/25". Rounded ones may miss 100 by 1."""
+    parts = [part.strip() for part in text.strip().removesuffix("%").split("/")]
+    if len(parts) <= len(alkanes) and all(map(_SHARE.fullmatch, parts)):
+        shares = [float(part.replace(",", ".")) for part in parts]
+        if abs(sum(shares) - 100) <= 1 + 1e-9:
+            return {name: x / sum(shares) for name, x in zip(alkanes, shares, strict=False) if x}
+    raise InputError(
+        f"'{text}' is no split. Give the per cents of {alkanes[0]} and of the heavier alkanes, in this "
+        "order and with a sum of 100, as in 50/25/25."
+    )
+
+
+def shares_in(name: str) -> dict[str, float]:
+    """How the amount under a name is counted. A group with no split counts as its lightest member."""
+    covered, split = covered_by(name), _name_and_split(name)[1]
+    return parse_split(split, covered) if split else {covered[0]: 1.0}
+
+
+def is_c6_plus(name: str) -> bool:
+    return _COVERED.get(_key(_name_and_split(name)[0])) == HEAVY_ALKANES
 
 
 def is_group(name: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from analysis.exceptions import InputError
-from analysis.gas.components import COMPONENTS, covered_by, is_group
+from analysis.gas.components import COMPONENTS, covered_by, is_c6_plus, is_group, parse_split, shares_in
 
 # A larger gap is more likely a forgotten component than an analyser's unnormalised total.
 _LARGEST_GAP = 0.01
@@ -14,10 +14,14 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Composition:
-    """Mole fractions that sum to 1. Make one with `Composition.of`. Notes play no part in equality."""
+    """Mole fractions that sum to 1. Make one with `Composition.of`. Notes play no part in equality.
+
+    `c6_plus` says in words how C6+ was counted, if the analysis had any.
+    """
 
     _fractions: tuple[tuple[str, float], ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
+    c6_plus: str | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not (
@@ -34,9 +38,16 @@ class Composition:
 
     @classmethod
     def of(
-        cls, amounts: Mapping[str, float] | Iterable[tuple[str, float]], *, percent: bool = False
+        cls,
+        amounts: Mapping[str, float] | Iterable[tuple[str, float]],
+        *,
+        percent: bool = False,
+        c6_plus_split: str | None = None,
     ) -> "Composition":
-        """Read mole fractions, or mole percent, by component name. A pandas Series serves as a mapping."""
+        """Read mole fractions, or mole percent, by component name. A pandas Series serves as a mapping.
+
+        `c6_plus_split`, such as "50/25/25", is used in place of a split that follows the name C6+.
+        """
         entries = [
             (str(name).strip(), amount)
             for name, amount in (amounts.items() if hasattr(amounts, "items") else amounts)
@@ -53,14 +64,24 @@ class Composition:
         if abs(total / whole - 1) > _ROUNDING:
             notes.append(f"The composition sums to {total:.13g}{unit} and was normalised to {whole:g}{unit}.")
             whole = total
-        fractions = {}
+        split = None if c6_plus_split is None else parse_split(c6_plus_split)
+        fractions, c6_plus = {}, None
         for name, amount in entries:
             if (fraction := float(amount) / whole) > 0:
-                component = covered_by(name)[0]
-                fractions[component] = fraction
+                shares = split if split and is_c6_plus(name) else shares_in(name)
+                fractions |= {component: fraction * share for component, share in shares.items()}
+                if is_c6_plus(name):
+                    name, c6_plus = "C6+", _in_words(shares)
                 if is_group(name):
-                    notes.append(f"{name} ({100 * fraction:.4g} %) is counted as n-{component}.")
-        return cls(tuple((name, fractions[name]) for name in COMPONENTS if name in fractions), tuple(notes))
+                    notes.append(f"{name} ({100 * fraction:.4g} %) is counted as {_in_words(shares)}.")
+        present = tuple((name, fractions[name]) for name in COMPONENTS if fractions.get(name))
+        return cls(present, tuple(notes), c6_plus)
+
+
+def _in_words(shares: Mapping[str, float]) -> str:
+    if len(shares) == 1:
+        return f"n-{next(iter(shares))}"
+    return ", ".join(f"{100 * share:.5g} % n-{name}" for name, share in shares.items())
 
 
 def _name_problems(entries: list[tuple[str, float]]) -> list[str]:

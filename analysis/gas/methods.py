@@ -9,6 +9,9 @@ Method = Literal["aga8", "gerg2008", "sgerg88"]
 METHOD_NAMES: dict[Method, str] = {"aga8": "AGA8-92DC", "gerg2008": "GERG-2008", "sgerg88": "SGERG-88"}
 
 USE_GERG = ", or use the method gerg2008"
+MOST_HYDROGEN = 0.10
+# For every message that recommends SGERG-88 or its inputs.
+SGERG_ENDS = f"SGERG-88 ends at {100 * MOST_HYDROGEN:g} % hydrogen"
 _ISO_12213 = StateRange(263.0, 338.15, 120 * BAR)
 
 STATE_LIMITS: dict[Method, StateLimits] = {
@@ -63,7 +66,7 @@ COMPOSITION_LIMITS: dict[Method, dict[str, float]] = {
         "hydrogen_sulfide": 0.27,
         "water": 0.05,
     },
-    "sgerg88": _NATURAL_GAS | {"hydrogen": 0.10, "helium": 0.01, "oxygen": 0.03},
+    "sgerg88": _NATURAL_GAS | {"hydrogen": MOST_HYDROGEN, "helium": 0.01, "oxygen": 0.03},
 }
 
 # How far a method's Z may stray from that of GERG-2008 before it earns a warning, and before it is refused.

@@ -13,12 +13,13 @@ from analysis.gas.methods import (
     LARGEST_DEVIATION,
     METHOD_NAMES,
     NOTABLE_DEVIATION,
+    SGERG_ENDS,
     STATE_LIMITS,
     USE_GERG,
     Method,
 )
 from analysis.gas.ranges import describe_state, require_composition
-from analysis.gas.sgerg88 import Sgerg88, SgergInputs
+from analysis.gas.sgerg88 import Sgerg88, SgergInputs, doubts
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,11 @@ class Gas:
         elif method == "sgerg88":
             self._equation = Sgerg88(source)
             self._fluid = Fluid(self._equation.similar_composition())
+            notes += doubts(source)
         else:
-            raise InputError(f"{self._name} needs a full composition. Give one, or use the method sgerg88.")
+            raise InputError(
+                f"{self._name} needs a full composition. Give one, or use the method sgerg88. {SGERG_ENDS}."
+            )
 
         if isinstance(self._equation, Sgerg88):
             departures += self._equation.departures_from_pipeline_gas()

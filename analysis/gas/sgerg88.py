@@ -5,14 +5,17 @@ Inside, the units are the standard's: bar, kmol, MJ. Its model gas has five comp
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from analysis.exceptions import InputError
 from analysis.gas.composition import Composition
-from analysis.gas.iso6976 import calorific_properties
 from analysis.gas.iso6976_data import GROSS_HEATS
+from analysis.gas.methods import MOST_HYDROGEN, SGERG_ENDS
 from analysis.gas.ranges import SLACK, describe_state
+from analysis.gas.reference_conditions import SGERG_CONDITIONS, ReferenceConditions, factors, from_analysis
 from analysis.units import BAR, ZERO_CELSIUS
 
 # Rising powers of T; B in m3/kmol, C in m6/kmol2. From Michels and Schouten (GERG, 1991), via pygerg.
@@ -50,51 +53,143 @@ _FLATTEST_ISOTHERM = 0.1
 _HEAVY_SHARES = {"ethane": 0.72, "propane": 0.20, "n_butane": 0.08}
 
 _CHECK_INPUTS = (
-    "Check the four inputs: the calorific value is the gross one for combustion at 25 °C, and both it and "
-    "the relative density are for 0 °C and 1.01325 bar."
+    "Check the four inputs and their reference conditions. The calorific value is the superior (gross) one, "
+    "and a value in kg/m3 is no relative density."
 )
+_USE_ANOTHER = "Give the gas's composition, and use the method gerg2008."
+
+
+class _NoSuchGasError(InputError):
+    """Keeps the causes apart from the fixes, which do not suit inputs that came from a composition."""
+
+    def __init__(self, *problems: tuple[str, str]) -> None:
+        super().__init__(*(f"{cause} {fix}" for cause, fix in problems))
+        self.causes = [cause for cause, _ in problems]
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[str, ...]]:
+        return InputError, self.problems
 
 
 @dataclass(frozen=True)
 class SgergInputs:
-    """Gross calorific value (J/m3, combustion 25 °C) and relative density at 0 °C; two mole fractions."""
+    """Gross calorific value (J/m3) and relative density, both at `conditions`; two mole fractions."""
 
     calorific_value: float
     relative_density: float
     carbon_dioxide: float
     hydrogen: float
+    conditions: ReferenceConditions = SGERG_CONDITIONS
+    by_density: bool = field(default=False, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        as_fraction = "Give it as a mole fraction: 1 % is 0.01"
-        problems = [
-            f"SGERG-88 needs a {name} from {low:g} to {high:g}{unit}, not {value:.6g}{unit}. {fix}."
-            for name, value, low, high, unit, fix in (
-                ("calorific value", self.calorific_value / 1e6, 20, 48, " MJ/m3", "Check it and its unit"),
-                ("relative density", self.relative_density, 0.55, 0.90, "", "Give it relative to air"),
-                ("carbon dioxide fraction", self.carbon_dioxide, 0, 0.30, "", as_fraction),
-                ("hydrogen fraction", self.hydrogen, 0, 0.10, "", as_fraction),
-            )
-            if not low <= value <= high + SLACK
-        ]
-        if problems:
-            raise InputError(*problems)
+        if MOST_HYDROGEN + SLACK < self.hydrogen <= 1:  # the other inputs then fail too, through no mistake
+            cause = f"{SGERG_ENDS}, and this gas has {100 * self.hydrogen:.6g} %."
+            raise _NoSuchGasError((cause, _USE_ANOTHER))
+        if problems := self._outside_ranges():
+            raise _NoSuchGasError(*problems)
         _model_gas(self)
 
-    @classmethod
-    def from_composition(cls, composition: Composition) -> "SgergInputs":
-        """The four inputs by ISO 6976."""
-        found = calorific_properties(composition, ZERO_CELSIUS + 25, ZERO_CELSIUS)
-        fractions = composition.fractions
-        try:
-            return cls(
-                found.gross_calorific_value,
-                found.relative_density,
-                fractions.get("carbon_dioxide", 0.0),
-                fractions.get("hydrogen", 0.0),
+    def _outside_ranges(self) -> list[tuple[str, str]]:
+        """The limits are told as the inputs were given: at their conditions, and as a density or not."""
+        own = factors(SGERG_CONDITIONS, self.conditions)
+        as_fraction = "Give it as a mole fraction: 1 % is 0.01."
+        if self.by_density:
+            weight = "density", self.density, _AIR_DENSITY * own.density, " kg/m3"
+            weight_fix = "Give that at the metering conditions, not in the line."
+        else:
+            weight = "relative density", self.relative_density, own.relative_density, ""
+            weight_fix = "Give it relative to air. A value in kg/m3 is a density."
+        if 0 < self.hydrogen <= MOST_HYDROGEN + SLACK and 0.4 < self.relative_density < 0.56:
+            weight_fix = f"If it is right, hydrogen makes this gas too light for SGERG-88. {_USE_ANOTHER}"
+        heat = "calorific value", self.calorific_value / 1e6, own.calorific_value, " MJ/m3"
+        return [
+            (
+                f"SGERG-88 needs a {name} from {low * scale:.4g} to {high * scale:.4g}{unit}, "
+                f"not {value:.6g}{unit}.",
+                fix,
             )
-        except InputError as error:
-            causes = " ".join(problem.split(". ")[0] + "." for problem in error.problems)
+            for (name, value, scale, unit), low, high, fix in (
+                (heat, 20, 48, "Check it and its unit."),
+                (weight, 0.55, 0.90, weight_fix),
+                (("carbon dioxide fraction", self.carbon_dioxide, 1, ""), 0, 0.30, as_fraction),
+                (
+                    ("hydrogen fraction", self.hydrogen, 1, ""),
+                    0,
+                    MOST_HYDROGEN,
+                    f"{as_fraction} {SGERG_ENDS}.",
+                ),
+            )
+            if not low <= value / scale <= high + SLACK
+        ]
+
+    @classmethod
+    def from_density(
+        cls,
+        calorific_value: float,
+        density: float,
+        carbon_dioxide: float,
+        hydrogen: float,
+        conditions: ReferenceConditions = SGERG_CONDITIONS,
+    ) -> "SgergInputs":
+        """With the density in kg/m3 at the metering conditions, in place of the relative density."""
+        relative_density = density / _air_density(conditions)
+        return cls(calorific_value, relative_density, carbon_dioxide, hydrogen, conditions, by_density=True)
+
+    @classmethod
+    def from_composition(
+        cls, composition: Composition, conditions: ReferenceConditions = SGERG_CONDITIONS
+    ) -> "SgergInputs":
+        """The four inputs by ISO 6976."""
+        calorific_value, relative_density, _ = from_analysis(composition, conditions)
+        carbon_dioxide, hydrogen = (composition.fractions.get(x, 0.0) for x in ("carbon_dioxide", "hydrogen"))
+        try:
+            return cls(calorific_value, relative_density, carbon_dioxide, hydrogen, conditions)
+        except _NoSuchGasError as error:
+            causes = " ".join(error.causes)
             raise InputError(f"{causes} Check the analysis, or use the method gerg2008.") from error
+
+    @property
+    def density(self) -> float:
+        """In kg/m3, at the metering conditions."""
+        return self.relative_density * _air_density(self.conditions)
+
+
+def _air_density(conditions: ReferenceConditions) -> float:
+    own = factors(SGERG_CONDITIONS, conditions)
+    return _AIR_DENSITY * own.density / own.relative_density
+
+
+def read_as(inputs: SgergInputs, conditions: ReferenceConditions) -> SgergInputs:
+    """The other gas that the same figures describe, if they refer to these conditions."""
+    if not inputs.by_density:
+        return replace(inputs, conditions=conditions)
+    given = inputs.calorific_value, inputs.density, inputs.carbon_dioxide, inputs.hydrogen
+    return SgergInputs.from_density(*given, conditions)
+
+
+def doubts(inputs: SgergInputs) -> Iterator[str]:
+    """Slips that give a gas which the equation accepts."""
+    conditions = inputs.conditions
+    if "combustion_temperature" in conditions.assumed and conditions.metering_temperature > ZERO_CELSIUS + 1:
+        yield (
+            f"No combustion temperature is stated, so the calorific value is taken for {conditions}. "
+            "State the one that it refers to."
+        )
+    if not inputs.by_density:
+        given = inputs.calorific_value, inputs.relative_density, inputs.carbon_dioxide, inputs.hydrogen
+        with suppress(InputError):
+            SgergInputs.from_density(*given, conditions)
+            yield (
+                f"A relative density of {inputs.relative_density:g} with this calorific value implies "
+                f"{100 * _model_gas(inputs).x2:.0f} % nitrogen. "
+                "If the value is in kg/m3, give it as the density."
+            )
+
+
+def _at_own_conditions(inputs: SgergInputs) -> tuple[float, float]:
+    """Hs in MJ/m3 and d, as the equation takes them."""
+    by = factors(inputs.conditions, SGERG_CONDITIONS)
+    return inputs.calorific_value / 1e6 * by.calorific_value, inputs.relative_density * by.relative_density
 
 
 class _ModelGas(NamedTuple):
@@ -107,28 +202,30 @@ class _ModelGas(NamedTuple):
 
 
 def _model_gas(inputs: SgergInputs) -> _ModelGas:
-    d, x3, x4 = inputs.relative_density, inputs.carbon_dioxide, inputs.hydrogen
+    (hs, d), x3, x4 = _at_own_conditions(inputs), inputs.carbon_dioxide, inputs.hydrogen
     x5 = _CO_PER_HYDROGEN * x4
     lightest = 0.55 + 0.97 * x3 - 0.45 * x4
     if d < lightest - SLACK:
-        raise InputError(
+        cause = (
             f"SGERG-88 needs a relative density of at least {lightest:.4g} with this much carbon dioxide, "
-            f"not {d:.6g}. {_CHECK_INPUTS}"
+            f"and this gas has {d:.6g}."
         )
+        raise _NoSuchGasError((cause, _CHECK_INPUTS))
     b = -0.065
     # Each pass gains about two digits.
     for _ in range(10):
         volume = _IDEAL_MOLAR_VOLUME + b
-        heat = inputs.calorific_value / 1e6 * volume - 285.83 * x4 - 282.98 * x5
+        heat = hs * volume - 285.83 * x4 - 282.98 * x5
         other_mass = 28.0135 * (1 - x3 - x4 - x5) + 44.010 * x3 + 2.0159 * x4 + 28.010 * x5
         x1 = (_MASS_PER_HEAT * heat + other_mass - _AIR_DENSITY * d * volume) / (28.0135 - _MASS_OFFSET)
         gas = _ModelGas(x1, 1 - x1 - x3 - x4 - x5, x3, x4, x5, heat / x1)
         b, _c = _virial_coefficients(gas, ZERO_CELSIUS)
     if not -0.01 <= gas.x2 <= 0.5 or gas.x2 + x3 > 0.5 or d < lightest + 0.4 * gas.x2:
-        raise InputError(
+        cause = (
             f"SGERG-88 finds no natural gas with {inputs.calorific_value / 1e6:.6g} MJ/m3 and a relative "
-            f"density of {d:.6g}: they imply {100 * gas.x2:.3g} % nitrogen. {_CHECK_INPUTS}"
+            f"density of {inputs.relative_density:.6g}: they imply {100 * gas.x2:.3g} % nitrogen."
         )
+        raise _NoSuchGasError((cause, _CHECK_INPUTS))
     return gas
 
 
@@ -138,7 +235,8 @@ def _virial_coefficients(gas: _ModelGas, t: float) -> tuple[float, float]:
     b11 = k["BH0"] + (k["BH1"] + k["BH2"] * heat) * heat
     c111 = k["CH0"] + (k["CH1"] + k["CH2"] * heat) * heat
     if b11 * k["B33"] < 0 or min(c111, k["C333"]) < 0:
-        raise InputError(f"SGERG-88 has no solution for this gas at {t - ZERO_CELSIUS:g} °C. {_CHECK_INPUTS}")
+        cause = f"SGERG-88 has no solution for this gas at {t - ZERO_CELSIUS:g} °C."
+        raise _NoSuchGasError((cause, _CHECK_INPUTS))
 
     b12 = (0.72 + 1.875e-5 * (320 - t) ** 2) * (b11 + k["B22"]) / 2
     b13 = -0.865 * math.sqrt(b11 * k["B33"])
@@ -161,19 +259,19 @@ class Sgerg88:
     gas_constant = 100 * _GAS_CONSTANT
 
     def __init__(self, inputs: SgergInputs) -> None:
-        self._inputs = inputs
         self._gas = _model_gas(inputs)
+        self._calorific_value, self._relative_density = _at_own_conditions(inputs)
         normal_volume = _IDEAL_MOLAR_VOLUME + _virial_coefficients(self._gas, ZERO_CELSIUS)[0]
-        self.molar_mass = 1e-3 * _AIR_DENSITY * inputs.relative_density * normal_volume
+        self.molar_mass = 1e-3 * _AIR_DENSITY * self._relative_density * normal_volume
 
     def departures_from_pipeline_gas(self) -> list[str]:
         """The limits await a check against ISO 12213-3."""
         return [
             f"{name} {value:.6g}{unit} ({low:g} to {high:g}{unit})"
             for name, value, low, high, unit in (
-                ("calorific value", self._inputs.calorific_value / 1e6, 30, 45, " MJ/m3"),
-                ("relative density", self._inputs.relative_density, 0.55, 0.80, ""),
-                ("carbon_dioxide", 100 * self._inputs.carbon_dioxide, 0, 20, " %"),
+                ("calorific value", self._calorific_value, 30, 45, " MJ/m3"),
+                ("relative density", self._relative_density, 0.55, 0.80, ""),
+                ("carbon_dioxide", 100 * self._gas.x3, 0, 20, " %"),
                 ("implied nitrogen", 100 * self._gas.x2, -1, 20, " %"),
             )
             if not low <= value <= high + SLACK

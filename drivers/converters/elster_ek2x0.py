@@ -32,6 +32,9 @@ _ADDRESSES = {
     "relative_density": "15:314",
     "carbon_dioxide": "11:314",
     "hydrogen": "12:314",
+    "density": "13:314_1",
+    "metering_temperature": "6:314_1",
+    "metering_pressure": "7:314_1",
 }
 _SERIAL_NUMBER = "1:180"
 _FIRMWARE = "2:190"
@@ -62,7 +65,7 @@ class ElsterSettings(IecSettings):
         for channel, address in addresses.items():
             if channel not in CONVERTER_CHANNELS:
                 raise InputError(f"'{channel}' is no channel. Use one of {', '.join(CONVERTER_CHANNELS)}.")
-            if not lis200.ADDRESS.fullmatch(address):
+            if address and not lis200.ADDRESS.fullmatch(address):
                 raise InputError(f"'{address}' is no address for {channel}. Write it like \"7:310_1\".")
         return addresses
 
@@ -74,7 +77,7 @@ class ElsterEk2x0(Driver):
     def __init__(self, line: Line, settings: ElsterSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._session = IecSession(line, settings, clock)
-        self._addresses = _ADDRESSES | settings.addresses
+        self._addresses = {name: each for name, each in (_ADDRESSES | settings.addresses).items() if each}
         self._lock_state = f"{settings.lock}:170"
         self._identity: Identity | None = None
         self._must_close_lock = False

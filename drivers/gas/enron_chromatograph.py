@@ -1,5 +1,6 @@
 """Gas chromatographs with the Daniel 2251 layout of Enron Modbus registers."""
 
+import re
 import struct
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -17,7 +18,10 @@ from drivers.transport.line import Line
 
 _CODES, _STREAM, _ALARMS, _IS_ANALYSIS, _VALUES = 3001, 3034, 3046, 3059, 7001
 _SLOTS = 16
-_CONFIRMED_CODES = {100: "methane", 108: "C6+", 114: "nitrogen", 117: "carbon_dioxide"}
+# Per cents of hexane, heptane and octane. From Emerson's FloBoss S600+ Instruction Manual (2017), C.9.4.
+_SPLITS = {108: "47.466/35.340/17.194", 109: "50/50/0", 110: "50/25/25", 111: "57.143/28.572/14.285"}
+_CONFIRMED_CODES = {100: "methane", 114: "nitrogen", 117: "carbon_dioxide"} | dict.fromkeys(_SPLITS, "C6+")
+_PLAIN_C6_PLUS = re.compile(r"(?i)\s*(c6|hexanes?)[\s_-]*(\+|plus)\s*")
 # Wide enough for an analysis that is not normalised. It is there to catch the wrong unit or an empty set.
 _SUM_TOLERANCE = 0.05
 _CHANNEL = "composition"
@@ -107,9 +111,23 @@ class EnronChromatograph(Driver):
             words = " ".join(f"{word:04X}" for word in found.alarms)
             raise ValueError(f"The chromatograph reports an alarm ({words}). Check its alarm list.")
 
+    def _c6_plus(self, found: _Set) -> str:
+        """The name of the C6+ channel. It holds the split, so that the record does too."""
+        filled = (code for slot, code in enumerate(found.codes) if any(found.values[4 * slot : 4 * slot + 4]))
+        codes = sorted(
+            {code for code in filled if code in _SPLITS and _PLAIN_C6_PLUS.fullmatch(self._names[code])}
+        )
+        if len(codes) > 1:
+            raise ValueError(
+                f"Component codes {codes[0]} and {codes[1]} both hold C6+, with different splits. "
+                "Check the chromatograph's component table."
+            )
+        return f"C6+ {_SPLITS[codes[0]]}" if codes else "C6+"
+
     def _fractions(self, found: _Set) -> list[Reading]:
         readings: dict[str, Reading] = {}
         given: set[int] = set()
+        c6_plus = self._c6_plus(found)
         for slot, code in enumerate(found.codes):
             data = found.values[4 * slot : 4 * slot + 4]
             try:
@@ -131,6 +149,8 @@ class EnronChromatograph(Driver):
                         "Name it under components, from the chromatograph's component table."
                     )
                 continue
+            if _PLAIN_C6_PLUS.fullmatch(name):
+                name = c6_plus
             # Several codes may be counted as one component.
             so_far = readings.get(name, Reading(name, 0.0, Kind.RATIO.si, "", 0.0))
             readings[name] = Reading(

@@ -9,12 +9,13 @@ import typer
 from analysis import InputError
 from gascal.cli.contract import Exit, flag_value
 from gascal.cli.delivery import Delivery, evaluation_flags
-from gascal.cli.gas import H2, Co2, Hs, Method, RelativeDensity, gas_from_flags
+from gascal.cli.gas import Method, gas_flags
 from gascal.cli.table_flags import DATES
 
 if TYPE_CHECKING:
     from analysis.uncertainty import Uncertain
     from gascal.tables import TableOptions
+    from gascal.tables.gas import GasFlags
 
 UCommon = Annotated[
     str | None, typer.Option(help='The standard uncertainty that all points share, as in "0.05 %".')
@@ -65,16 +66,15 @@ def _reference_uncertainties(
 
 
 @evaluation_flags(*DATES)
+@gas_flags
 def vcd(
     table: TablePath,
     gas: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The composition set in the device.")
     ] = None,
     method: Method = None,
-    hs: Hs = None,
-    d: RelativeDensity = None,
-    co2: Co2 = None,
-    h2: H2 = None,
+    *,
+    described: "GasFlags",
     conversion: Annotated[Literal["T", "PT", "PTZ"], typer.Option(case_sensitive=False)] = "PTZ",
     k: Annotated[float | None, typer.Option("--k", help="The fixed K = Z/Zb of T and PT conversion.")] = None,
     fixed_pressure: Annotated[str | None, typer.Option(help="The pressure set for T conversion.")] = None,
@@ -91,7 +91,6 @@ def vcd(
     ] = None,
     u_p: Annotated[str | None, typer.Option(help='Or the standard uncertainty of p, as in "0.02 %".')] = None,
     u_t: Annotated[str | None, typer.Option(help='And that of t, as in "0.03 K".')] = None,
-    *,
     options: "TableOptions",
     delivery: Delivery,
 ) -> Exit:
@@ -101,10 +100,11 @@ def vcd(
     from analysis.vcd import Conversion
     from analysis.vcd.limits import Limits
     from gascal.reports.vcd import table_document
+    from gascal.tables.gas import FOUR_FLAGS
     from gascal.tables.vcd import TableTest, evaluate_table
 
     ambient = options.ambient_pressure
-    given = gas_from_flags(gas, method, (hs, d, co2, h2), options)
+    given = described.gas(gas, method, options)
     base = (
         flag_value("--base-pressure", base_pressure, Kind.PRESSURE),
         flag_value("--base-temperature", base_temperature, Kind.TEMPERATURE),
@@ -115,9 +115,7 @@ def vcd(
 
     def calculation() -> Conversion:
         if conversion == "PTZ" and given is None:
-            raise InputError(
-                f"{table}: a column C needs the device's gas. Give --gas FILE, or --hs --d --co2 --h2."
-            )
+            raise InputError(f"{table}: a column C needs the device's gas. Give --gas FILE, or {FOUR_FLAGS}.")
         if conversion != "PTZ" and k is None:
             raise InputError(f"{conversion} conversion needs the K that is set in the device. Give --k.")
         if gas and method is None:

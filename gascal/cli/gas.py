@@ -1,5 +1,6 @@
 """The `gas` command."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -7,20 +8,36 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import AsJson, flag_value, print_json, say
+from gascal.cli.flag_groups import ResultT, with_flag_group
 from gascal.cli.table_flags import DATES, table_flags
 
 if TYPE_CHECKING:
-    from analysis.gas import Gas
+    from analysis.gas import Gas, ReferenceConditions
     from gascal.tables import TableOptions
+    from gascal.tables.gas import GasFlags
 
 MethodName = Literal["aga8", "gerg2008", "sgerg88"]
-Method = Annotated[MethodName | None, typer.Option(help="The Z method; by default aga8 for a composition.")]
-Hs = Annotated[
-    str | None, typer.Option("--hs", help="SGERG-88: superior calorific value in MJ/m3 (25/0 degC).")
+Method = Annotated[
+    MethodName | None,
+    typer.Option(help="The Z method; by default aga8 for a composition. sgerg88 ends at 10 % hydrogen."),
 ]
-RelativeDensity = Annotated[str | None, typer.Option("--d", help="SGERG-88: relative density.")]
-Co2 = Annotated[str | None, typer.Option("--co2", help="SGERG-88: mole fraction of CO2.")]
-H2 = Annotated[str | None, typer.Option("--h2", help="SGERG-88: mole fraction of H2.")]
+
+
+def _text(help_text: str, *names: str) -> Any:
+    return Annotated[str | None, typer.Option(*names, help=help_text)]
+
+
+_FLAGS = {
+    "hs": _text("SGERG-88: superior calorific value in MJ/m3.", "--hs"),
+    "d": _text("SGERG-88: relative density, with air as 1.", "--d", "--relative-density"),
+    "density": _text("SGERG-88, in place of --d: density in kg/m3 at the metering conditions."),
+    "co2": _text("SGERG-88: mole fraction of CO2.", "--co2"),
+    "h2": _text("SGERG-88: mole fraction of H2, up to 0.10.", "--h2"),
+    "combustion_temperature": _text("What Hs refers to; by default 25 degC."),
+    "metering_temperature": _text("What Hs and the densities refer to; by default 0 degC."),
+    "metering_pressure": _text("What Hs and the densities refer to; by default 1.01325 bar."),
+    "c6_plus_split": _text("How a composition's C6+ splits into C6, C7, C8, as in 50/25/25."),
+}
 
 # JSON key, label, factor from SI, and unit.
 _SHOWN = (
@@ -32,28 +49,51 @@ _SHOWN = (
     ("isentropic_exponent", "Isentropic exponent", 1, ""),
     ("c_star", "Critical flow factor C* (GERG-2008)", 1, ""),
     ("water_fraction", "Mole fraction of water", 1, ""),
-    ("calorific_value_j_m3", "Superior calorific value (25/0 °C)", 1e-6, "MJ/m³"),
-    ("relative_density", "Relative density (0 °C)", 1, ""),
-    ("wobbe_index_j_m3", "Wobbe index (25/0 °C)", 1e-6, "MJ/m³"),
+    ("calorific_value_j_m3", "Superior calorific value", 1e-6, "MJ/m³"),
+    ("relative_density", "Relative density", 1, ""),
+    ("metering_density_kg_m3", "Density at the metering conditions", 1, "kg/m³"),
+    ("wobbe_index_j_m3", "Wobbe index", 1e-6, "MJ/m³"),
 )
 
 
-def gas_from_flags(
-    file: Path | None, method: MethodName | None, four: tuple[str | None, ...], options: "TableOptions"
-) -> "Gas | None":
-    from analysis.gas import Gas
-    from gascal.tables.gas import read_composition, sgerg_inputs
+def gas_flags(function: Callable[..., ResultT]) -> Callable[..., ResultT]:
+    """Puts the flags that describe a gas in place of a command's parameter `described`."""
 
-    inputs = sgerg_inputs(dict(zip(("--hs", "--d", "--co2", "--h2"), four, strict=True)))
-    if inputs and file:
-        raise InputError("Give the gas as a file or as --hs --d --co2 --h2, not as both.")
-    if inputs:
-        return Gas(inputs, method or "sgerg88")
-    return Gas(read_composition(file, options), method or "aga8") if file else None
+    def convert(given: dict[str, Any]) -> "GasFlags":
+        from gascal.tables.gas import GasFlags
+
+        return GasFlags(given)
+
+    return with_flag_group(function, "described", _FLAGS, convert)
 
 
-def _properties(gas: "Gas", pressure: float, temperature: float) -> dict[str, Any]:
-    from analysis.gas import Composition, calorific_properties
+def _at_reference_conditions(gas: "Gas", conditions: "ReferenceConditions") -> dict[str, Any]:
+    from analysis.gas import Composition
+    from analysis.gas.reference_conditions import from_analysis
+
+    source = gas.source
+    heat, relative_density, density = (
+        from_analysis(source, conditions)
+        if isinstance(source, Composition)
+        else (source.calorific_value, source.relative_density, source.density)
+    )
+    return {
+        "calorific_value_j_m3": heat,
+        "wobbe_index_j_m3": heat / relative_density**0.5,
+        "relative_density": relative_density,
+        "metering_density_kg_m3": density,
+        "gas_conditions": {
+            "combustion_temperature_k": conditions.combustion_temperature,
+            "metering_temperature_k": conditions.metering_temperature,
+            "metering_pressure_pa": conditions.metering_pressure,
+        },
+    }
+
+
+def _properties(
+    gas: "Gas", pressure: float, temperature: float, conditions: "ReferenceConditions"
+) -> dict[str, Any]:
+    from analysis.gas import Composition
     from analysis.gas.methods import METHOD_NAMES
 
     found = gas.properties(pressure, temperature)
@@ -71,13 +111,10 @@ def _properties(gas: "Gas", pressure: float, temperature: float) -> dict[str, An
     }
     if isinstance(gas.source, Composition):
         result["composition"] = dict(gas.source.fractions)
-        try:
-            heat = calorific_properties(gas.source)
-            result["calorific_value_j_m3"] = heat.gross_calorific_value
-            result["wobbe_index_j_m3"] = heat.wobbe_index
-            result["relative_density"] = heat.relative_density
-        except InputError as error:
-            result["warnings"] += error.problems
+    try:
+        result |= _at_reference_conditions(gas, conditions)
+    except InputError as error:
+        result["warnings"] += error.problems
     return result
 
 
@@ -98,6 +135,7 @@ def _humid_air(pressure: float, temperature: float, humidity: float) -> dict[str
 
 
 @table_flags(*DATES, "capital_u")
+@gas_flags
 def gas(
     p: Annotated[str, typer.Option("--p", help='The pressure, as in "60 bar".')],
     t: Annotated[str, typer.Option("--t", help='The temperature, as in "290 K".')],
@@ -105,13 +143,10 @@ def gas(
         Path | None, typer.Argument(metavar="FILE", help="A table of component and fraction.")
     ] = None,
     method: Method = None,
-    hs: Hs = None,
-    d: RelativeDensity = None,
-    co2: Co2 = None,
-    h2: H2 = None,
+    *,
+    described: "GasFlags",
     air: Annotated[bool, typer.Option("--air", help="Air in place of a gas; dry unless --humidity.")] = False,
     humidity: Annotated[str | None, typer.Option(help='Relative humidity of the air, as in "50 %".')] = None,
-    *,
     options: "TableOptions",
     as_json: AsJson = False,
 ) -> None:
@@ -120,14 +155,15 @@ def gas(
     from analysis.units import Kind, format_quantity
     from gascal.reports.document import Facts, plain_document
     from gascal.reports.terminal import print_document
+    from gascal.tables.gas import FOUR_FLAGS
 
     pressure = flag_value("--p", p, Kind.PRESSURE, options.ambient_pressure)
     temperature = flag_value("--t", t, Kind.TEMPERATURE)
-    given = gas_from_flags(file, method, (hs, d, co2, h2), options)
+    given, conditions = described.gas(file, method, options), described.conditions
     if air == (given is not None):
-        raise InputError("Name one gas: a composition file, or --hs --d --co2 --h2, or --air.")
+        raise InputError(f"Name one gas: a composition file, or --air, or {FOUR_FLAGS}.")
     if humidity is None:
-        result = _properties(given or Gas(DRY_AIR, method or "gerg2008"), pressure, temperature)
+        result = _properties(given or Gas(DRY_AIR, method or "gerg2008"), pressure, temperature, conditions)
     elif air and method is None:
         result = _humid_air(pressure, temperature, flag_value("--humidity", humidity, Kind.RATIO))
     else:
@@ -143,5 +179,6 @@ def gas(
         for key, label, factor, unit in _SHOWN
         if result.get(key) is not None
     ]
+    facts += [("Reference conditions", str(conditions))] * ("gas_conditions" in result)
     state = f"{format_quantity(pressure, Kind.PRESSURE)} and {format_quantity(temperature, Kind.TEMPERATURE)}"
     print_document(plain_document(f"{result['method_name']} at {state}", Facts(facts)))

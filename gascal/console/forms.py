@@ -149,7 +149,10 @@ class Form:
             return [name for name, key in names.items() if re.match(re.escape(key) + r"($|[.\[])", place)]
 
         within = (name for name, key in fields.items() if key.startswith(f"{place}."))
-        named = [name for name in within if name.rpartition(".")[2].replace("_", " ") in cause]
+        words = {name: name.rpartition(".")[2].replace("_", " ") for name in within}
+        found = {name: each for name, each in words.items() if each in cause}
+        # "relative density" does not name the density.
+        named = [name for name, each in found.items() if sum(each in other for other in found.values()) == 1]
         return next(iter(holding(fields) or (named if len(named) == 1 else holding(groups))), None)
 
     def explain(self, problems: Iterable[str], prefix: str = "") -> None:

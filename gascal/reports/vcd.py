@@ -19,6 +19,7 @@ _METHOD = (
     "A point passes if its error is within the maximum permissible error (MPE) and U is at most a third of "
     "it. The results apply only to the items tested."
 )
+GAS_CONDITIONS = "Gas data refer to"
 _CHECKED_BY = {
     "device": "read from the device",
     "operator": "the operator",
@@ -64,6 +65,7 @@ def _device(device: DeviceResult) -> Iterator[Section]:
         ("Model", device.model),
         ("Firmware", device.firmware or ""),
         ("Conversion", f"type {device.type}, {device.method}"),
+        (GAS_CONDITIONS, str(device.gas_conditions or "")),
         ("Pressure range", quantity_span(device.p_range_pa or (), Kind.PRESSURE)),
         ("Temperature range", quantity_span(device.t_range_k, Kind.TEMPERATURE)),
         ("Verdict", figures.verdict(device.verdict)),
@@ -99,6 +101,7 @@ def table_document(result: TableResult, path: Path, t_only: bool) -> Document:
     facts = [
         ("Table", path.name),
         ("Conversion", result.method or ""),
+        (GAS_CONDITIONS, str(result.gas_conditions or "")),
         ("Verdict", figures.verdict(result.verdict)),
     ]
     sections = [Section("", [Facts(facts)]), *curve_sections(result, t_only)]

@@ -1,11 +1,15 @@
-"""A gas from a table of components, or from the four inputs of SGERG-88."""
+"""A gas from a table of components, or from flags with the four inputs of SGERG-88."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from analysis import InputError
-from analysis.gas import Composition, SgergInputs
-from analysis.gas.components import covered_by
+from analysis.gas import Composition, Gas, ReferenceConditions
+from analysis.gas.components import covered_by, parse_split
+from analysis.gas.description import four_inputs
+from analysis.gas.methods import SGERG_ENDS, Method
+from analysis.gas.reference_conditions import CONDITION_KINDS, stated_conditions
 from analysis.units import Kind, parse_number, parse_quantity
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.table import read_table
@@ -14,9 +18,21 @@ _COLUMNS = (
     Column("component", aliases=("name",)),
     Column("fraction", Kind.RATIO, aliases=("mole_fraction", "x", "mol", "mole"), unit_optional=True),
 )
+# In the order of `four_inputs`, each with the SI value of a bare 1.
+_INPUTS = {
+    "hs": (Kind.CALORIFIC_VALUE, 1e6),
+    "d": (Kind.RATIO, 1.0),
+    "density": (Kind.DENSITY, 1.0),
+    "co2": (Kind.RATIO, 1.0),
+    "h2": (Kind.RATIO, 1.0),
+}
+FOUR_FLAGS = f"--hs, --d or --density, --co2 and --h2 ({SGERG_ENDS})"
+STATE_FLAGS = "Give --combustion-temperature, --metering-temperature and --metering-pressure."
 
 
-def read_composition(path: Path, options: TableOptions | None = None) -> Composition:
+def read_composition(
+    path: Path, options: TableOptions | None = None, c6_plus_split: str | None = None
+) -> Composition:
     table = read_table(path, _COLUMNS, options)
     problems: list[str] = []
     for index, name in enumerate(table.texts["component"]):
@@ -29,24 +45,48 @@ def read_composition(path: Path, options: TableOptions | None = None) -> Composi
     percent = table.units["fraction"].symbol == "%"
     amounts = [100 * x if percent else x for x in table.numbers["fraction"]]
     try:
-        return Composition.of(zip(table.texts["component"], amounts, strict=True), percent=percent)
+        entries = zip(table.texts["component"], amounts, strict=True)
+        return Composition.of(entries, percent=percent, c6_plus_split=c6_plus_split)
     except InputError as error:
         raise error.at(str(path)) from None
 
 
-def sgerg_inputs(flags: Mapping[str, str | None]) -> SgergInputs | None:
-    """From the texts of --hs, --d, --co2 and --h2. A bare number is in MJ/m3, or a mole fraction."""
-    given = {flag: text for flag, text in flags.items() if text is not None}
-    if not given:
-        return None
-    if missing := [flag for flag in flags if flag not in given]:
-        raise InputError(f"SGERG-88 needs all four inputs. Add {', '.join(missing)}.")
-    values = []
-    for flag, text in given.items():
-        kind, bare = (Kind.CALORIFIC_VALUE, 1e6) if flag == "--hs" else (Kind.RATIO, 1.0)
-        has_unit = any(mark in text for mark in "%/p")
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+@dataclass(frozen=True)
+class GasFlags:
+    """`texts` are the flags' values by their names, with None for those not given."""
+
+    texts: Mapping[str, str | None]
+
+    def _value(self, name: str, kind: Kind, bare: float | None = None) -> float | None:
+        if (text := self.texts[name]) is None:
+            return None
         try:
-            values.append(parse_quantity(text, kind) if has_unit else parse_number(text) * bare)
+            if name == "d" and "g/" in text:
+                raise InputError(f"'{text}' has a unit, so it is no relative density. Give it as --density.")
+            if bare is None or any(mark in text for mark in "%/p"):
+                return parse_quantity(text, kind)
+            return parse_number(text) * bare
         except InputError as error:
-            raise error.at(flag) from None
-    return SgergInputs(*values)
+            raise error.at(_flag(name)) from None
+
+    @property
+    def conditions(self) -> ReferenceConditions:
+        return stated_conditions(*(self._value(name, kind) for name, kind in CONDITION_KINDS.items()))
+
+    def gas(self, file: Path | None, method: Method | None, options: TableOptions) -> Gas | None:
+        values = {_flag(name): self._value(name, *how) for name, how in _INPUTS.items()}
+        conditions, split = self.conditions, self.texts["c6_plus_split"]
+        if any(value is not None for value in values.values()):
+            if file:
+                raise InputError(f"Give the gas as a file or as {FOUR_FLAGS}, not as both.")
+            return Gas(four_inputs(values, conditions), method or "sgerg88")
+        if split is not None:
+            try:
+                parse_split(split)
+            except InputError as error:
+                raise error.at("--c6-plus-split") from None
+        return Gas(read_composition(file, options, split), method or "aga8") if file else None

@@ -11,9 +11,11 @@ from analysis.units import Kind
 from analysis.vcd import Conversion, corrected_base_volume
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.curve import ErrorCurve, evaluate_points
+from analysis.vcd.gas_conditions import GasConditions, explained_errors, inputs_of, unstated_conditions
 from analysis.vcd.limits import Conditions, Limits
 from analysis.vcd.points import Observations, Point, Series, point_from_error, point_from_readings
 from gascal.tables.columns import Column, TableOptions
+from gascal.tables.gas import STATE_FLAGS
 from gascal.tables.table import Table, read_table
 from gascal.tables.usual_columns import BASE_VOLUME, ERROR, UNCERTAINTIES, P, T, standard_uncertainties
 
@@ -36,6 +38,7 @@ class TableResult(ErrorCurve):
     """`corrected_base_volumes_m3` has one value per row, where the table has a column `vb`."""
 
     method: str | None = None
+    gas_conditions: GasConditions | None = None
     corrected_base_volumes_m3: tuple[float, ...] | None = None
 
 
@@ -135,6 +138,10 @@ def evaluate_table(path: Path, test: TableTest, options: TableOptions) -> TableR
         raise InputError(*problems)
 
     curve = evaluate_points(points, test.kind, test.limits)
+    inputs = inputs_of(conversion) if conversion else None
+    if conversion:
+        explained = [*explained_errors(conversion, curve.points, STATE_FLAGS)]
+        warnings += explained or unstated_conditions(conversion, STATE_FLAGS)
     corrected = None
     if "vb" in table:
         fitted = curve.fit is not None and curve.fit.suitable
@@ -144,5 +151,6 @@ def evaluate_table(path: Path, test: TableTest, options: TableOptions) -> TableR
     return TableResult(
         **(dict(curve) | {"warnings": tuple(dict.fromkeys([*warnings, *curve.warnings]))}),
         method=conversion.description if conversion else None,
+        gas_conditions=GasConditions.of(inputs.conditions) if inputs else None,
         corrected_base_volumes_m3=corrected,
     )

@@ -11,6 +11,7 @@ from analysis.gas.description import GasDescription
 from analysis.units import STANDARD_ATMOSPHERE, Kind, Unit, fields, find_unit
 from analysis.vcd import Conversion
 from analysis.vcd.conversion import DEFAULT_BASE_TEMPERATURE, ConversionKind
+from analysis.vcd.gas_conditions import GasConditions
 from drivers.roles import CONVERTER_CHANNELS
 
 CYCLE = "measuring_cycle"
@@ -73,6 +74,11 @@ class Device(fields.Table):
         if self.t_only == (self.pressure_range is not None):
             raise InputError("pressure_range is needed for PT and PTZ conversion, and only for those.")
         return self
+
+    @property
+    def gas_conditions(self) -> GasConditions | None:
+        """None for a device that holds no calorific value."""
+        return GasConditions.of(self.gas.conditions) if self.gas and self.gas.method == "sgerg88" else None
 
     @property
     def t_only(self) -> bool:

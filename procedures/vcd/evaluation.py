@@ -13,15 +13,17 @@ from analysis.results import Verdict, reasons, worst
 from analysis.units import Kind, format_quantity
 from analysis.vcd import corrected_base_volume
 from analysis.vcd.curve import ErrorCurve, evaluate_points
+from analysis.vcd.gas_conditions import explained_errors
 from analysis.vcd.limits import Conditions
 from analysis.vcd.points import Point, point_from_readings
 from analysis.vcd.volume import VolumeCheck, check_volume
+from drivers.roles import CONVERTER_CHANNELS, Reading
 from procedures.ambient import AMBIENT_ROLES, Ambient
 from procedures.amendments import why_excluded
 from procedures.freezes import frozen_steps
 from procedures.imported import LOG, doubts
 from procedures.outcome import common_fields
-from procedures.vcd.constants import Constant, constants_of
+from procedures.vcd.constants import Constant, constants_to_judge, gas_hints
 from procedures.vcd.device import Device
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
 from procedures.vcd.plan import SetPoint, VcdPlan
@@ -166,12 +168,32 @@ class _Evaluation:
             return answered.model_copy(update={"verdict": "incomplete"})
         return answered
 
+    def _constants_read(self, device: Device) -> dict[str, Reading]:
+        """By channel, the first good reading."""
+        return {
+            channel: scan[device.address(channel)]
+            for scan in reversed(self.record.scans(INSPECTION_STEP, "constants"))
+            for channel in CONVERTER_CHANNELS
+            if scan.has(device.address(channel))
+        }
+
+    def _constants(self, device: Device) -> list[Checked]:
+        notes = self.record.notes("answer", INSPECTION_STEP)
+        answered = [note["key"].removeprefix(f"{device.serial}/") for note in notes]
+        judged = constants_to_judge(device, self._constants_read(device), answered)
+        return [self._constant(device, constant) for constant in judged]
+
+    def hints(self, device: Device, result: DeviceResult) -> Iterator[str]:
+        read, points = self._constants_read(device), result.points
+        for hint in (*gas_hints(device, read), *explained_errors(device.calculation, points)):
+            yield f"{device.serial}: {hint}"
+
     def device(self, device: Device) -> DeviceResult:
         plan = self.plan
         points = [self.point(device, point) for point in plan.set_points if point.concerns(device)]
         curve = evaluate_points(points, device.conversion, plan.limits)
         inspection = [self._answered(device, question) for question in plan.inspection]
-        constants = [self._constant(device, constant) for constant in constants_of(device)]
+        constants = self._constants(device)
         volume = None
         if plan.volume_check.enabled:
             try:
@@ -194,6 +216,7 @@ class _Evaluation:
             type=device.type,
             conversion=device.conversion,
             method=device.calculation.description,
+            gas_conditions=device.gas_conditions,
             p_range_pa=device.pressure_range,
             t_range_k=device.temperature_range,
             inspection=tuple(inspection),
@@ -207,7 +230,10 @@ def evaluate(record: RunRecord) -> VcdResult:
     evaluation = _Evaluation(record)
     devices = tuple(evaluation.device(device) for device in evaluation.plan.devices)
     common = common_fields(record, evaluation.bench, evaluation.plan.order, [d.verdict for d in devices])
-    for device in devices:
+    for ordered, device in zip(evaluation.plan.devices, devices, strict=True):
+        common["warnings"] += [
+            each for each in evaluation.hints(ordered, device) if each not in common["warnings"]
+        ]
         assumed = ["the inspection"] if any(each.by == ASSUMED for each in device.inspection) else []
         if assumed := assumed + [each.item for each in device.constants if each.by == ASSUMED]:
             common["warnings"].append(

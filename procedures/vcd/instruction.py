@@ -11,7 +11,7 @@ from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES, pulses_needed
 from drivers import NoReading, PulseGenerator
 from procedures.run import Run, RunFaultError
-from procedures.vcd.constants import constants_of
+from procedures.vcd.constants import constants_of, constants_to_judge
 from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
 from procedures.vcd.plan import SetPoint, VcdPlan
 from procedures.vcd.rig import Rig
@@ -49,14 +49,13 @@ class Instruction:
         for device in self.plan.devices:
             for question in self.plan.inspection:
                 run.operator.agrees(f"{device.serial}: {question}", f"{device.serial}/{question}")
-            constants = constants_of(device)
-            scan = self._insist(
-                "constants", self._offered(device, [c.channel or "" for c in constants]), run.scan
-            )
-            for constant in constants:
-                if not scan.has(device.address(constant.channel or "")):
-                    question = f"{device.serial}: Is its {constant.label} set to {constant.ordered}?"
-                    run.operator.agrees(question, f"{device.serial}/{constant.label}")
+            channels = [each.channel for each in constants_of(device) if each.channel]
+            scan = self._insist("constants", self._offered(device, channels), run.scan)
+            read = [channel for channel in channels if scan.has(device.address(channel))]
+            for constant in constants_to_judge(device, read):
+                if constant.channel not in read:
+                    key = f"{device.serial}/{constant.label}"
+                    run.operator.agrees(f"{device.serial}: {constant.question}", key)
 
     def read_cycles(self) -> None:
         wanted = [address for device in self.plan.devices for address in self._offered(device, [CYCLE])]

@@ -2,12 +2,14 @@
 
 from typing import Any, Literal
 
-from pydantic import computed_field
+from pydantic import computed_field, model_validator
 
 from analysis.clauses import Clause
+from analysis.gas import ReferenceConditions
 from analysis.results import Result, Verdict
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.curve import ErrorCurve
+from analysis.vcd.gas_conditions import GasConditions
 from analysis.vcd.volume import VolumeCheck
 from procedures.ambient import Ambient
 from procedures.outcome import RunResult
@@ -39,6 +41,17 @@ class DeviceResult(ErrorCurve):
     constants: tuple[Checked, ...]
     volume_check: VolumeCheck | None
     reasons: tuple[str, ...]
+    gas_conditions: GasConditions | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_gas_conditions(cls, data: Any) -> Any:
+        """A result stored without the key was evaluated for SGERG-88's own conditions."""
+        if isinstance(data, dict) and "gas_conditions" not in data:
+            items = (dict(each).get("item") for each in data.get("constants", ()))
+            if "calorific value" in items:
+                return data | {"gas_conditions": GasConditions.of(ReferenceConditions())}
+        return data
 
     @computed_field  # type: ignore[prop-decorator]
     @property

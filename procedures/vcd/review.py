@@ -11,11 +11,12 @@ from acquisition.station import Station, same_serial
 from analysis import InputError
 from analysis.uncertainty import Uncertain
 from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
+from analysis.vcd.gas_conditions import unstated_conditions
 from analysis.vcd.limits import Conditions
 from analysis.vcd.points import Observations, Series, point_from_readings
 from drivers import InstrumentError, Reading
 from procedures.checking import Span, certified_findings, range_findings, safety_findings
-from procedures.vcd.constants import constants_of
+from procedures.vcd.constants import constants_of, constants_to_judge, gas_hints
 from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
 from procedures.vcd.plan import VcdPlan
 
@@ -103,7 +104,8 @@ def review_conversion(
     """Whether the gas equation and the references are fit for each point."""
     conversion = device.calculation
     if conversion.gas:
-        yield from warnings(*(f"{device.serial}: {note}" for note in conversion.gas.notes))
+        doubts = (*conversion.gas.notes, *unstated_conditions(conversion))
+        yield from warnings(*(f"{device.serial}: {note}" for note in doubts))
     ambient = _ambient(plan, bench)
     coarse = []
     for point in filter(lambda point: point.concerns(device), plan.set_points):
@@ -145,18 +147,15 @@ def examine_device(device: Device, key: str, station: Station) -> Iterator[Findi
             message=f"{key}.serial is {device.serial}, but the device on {device.instrument} reports "
             f"{identity.serial}. Connect the right one or correct the plan.",
         )
-    readable = {
-        each.channel: each
-        for each in constants_of(device)
-        if each.channel and each.channel in sensor.channels
-    }
+    channels = [each.channel for each in constants_of(device) if each.channel in sensor.channels]
     try:
-        results = sensor.read(list(readable))
+        read = {each.channel: each for each in sensor.read(channels) if isinstance(each, Reading)}
     except InstrumentError as error:
         yield Finding(severity="fault", message=str(error))
         return
-    for constant, result in zip(readable.values(), results, strict=True):
-        if isinstance(result, Reading) and not constant.agrees_with(result):
+    yield from warnings(*(f"{device.serial}: {hint}" for hint in gas_hints(device, read)))
+    for constant in constants_to_judge(device, read):
+        if (result := read.get(constant.channel or "")) and not constant.agrees_with(result):
             yield Finding(
                 severity="nonconformity",
                 message=f"{device.serial}: its {constant.label} is {constant.shown(result)}, but the plan "

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from analysis.exceptions import InputError
-from analysis.gas import Gas, SgergInputs
+from analysis.gas import Gas
 from analysis.units import ZERO_CELSIUS, Kind
 from simulators.devices.converter_settings import ConverterSettings
 from simulators.physics.world import World
@@ -28,6 +28,10 @@ CHANNELS: Mapping[str, Kind] = {
     "relative_density": Kind.NUMBER,
     "carbon_dioxide": Kind.RATIO,
     "hydrogen": Kind.RATIO,
+    "density": Kind.DENSITY,
+    "combustion_temperature": Kind.TEMPERATURE,
+    "metering_temperature": Kind.TEMPERATURE,
+    "metering_pressure": Kind.PRESSURE,
 }
 LIVE_CHANNELS = (
     "conversion_factor",
@@ -55,8 +59,7 @@ class Converter:
         self.world = world
         self.settings = settings
         try:
-            self._source = settings.gas.source()
-            self._gas = Gas(self._source, settings.gas.method)
+            self._gas = Gas(settings.gas.source(), settings.gas.method)
             self._base_z = self._gas.z(settings.base_pressure, settings.base_temperature)
         except InputError as error:
             raise error.at(f"{name}: gas") from None
@@ -78,8 +81,10 @@ class Converter:
                     return self.settings.measured_volume + self._pulses / self.settings.pulse_constant
                 case "base_volume":
                     return self._base_volume
-                case "calorific_value" | "relative_density" | "carbon_dioxide" | "hydrogen":
-                    return float(getattr(self._gas_data, channel))
+                case "calorific_value" | "relative_density" | "density" | "carbon_dioxide" | "hydrogen":
+                    return self._gas_data[channel]
+                case "combustion_temperature" | "metering_temperature" | "metering_pressure":
+                    return float(getattr(self.settings.gas, channel))
                 case _ if channel in CHANNELS:
                     return float(getattr(self.settings, channel))
         raise InputError(f"{self.name}: a converter shows no '{channel}'. Use one of {', '.join(CHANNELS)}.")
@@ -96,9 +101,8 @@ class Converter:
         }
 
     @cached_property
-    def _gas_data(self) -> SgergInputs:
-        source = self._source
-        return source if isinstance(source, SgergInputs) else SgergInputs.from_composition(source)
+    def _gas_data(self) -> dict[str, float]:
+        return self.settings.gas.shown()
 
     def _sense(self, pressure: float, temperature: float) -> tuple[float, float]:
         settings = self.settings

@@ -1,42 +1,14 @@
 """How a simulated volume converter is set up, and what is truly wrong with it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import model_validator
-
-from analysis.exceptions import InputError
-from analysis.gas import Composition, SgergInputs
 from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, fields
+from simulators.devices.converter_gas import GasSettings
 from simulators.devices.sensing import RelativeError
 from simulators.physics.quantities import Period, Share
 
 _Pressure = Annotated[fields.Pressure, fields.Positive]
 _Counter = Annotated[fields.Volume, fields.NotNegative]
-_SGERG_KEYS = ("calorific_value", "relative_density", "carbon_dioxide", "hydrogen")
-
-
-class GasSettings(fields.Table):
-    method: Literal["aga8", "gerg2008", "sgerg88"] = "sgerg88"
-    composition: dict[str, float] | None = None
-    calorific_value: fields.CalorificValue = 40.66e6
-    relative_density: Annotated[float, fields.Positive] = 0.581
-    carbon_dioxide: Share = 0.006
-    hydrogen: Share = 0.0
-
-    @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
-        if self.composition is None and self.method != "sgerg88":
-            raise InputError(f'{self.method} needs a composition. Give one, or use method = "sgerg88".')
-        # Compared with the defaults, so that a dump of this table reads back.
-        changed = [key for key in _SGERG_KEYS if getattr(self, key) != GasSettings.model_fields[key].default]
-        if self.composition is not None and changed:
-            raise InputError(f"The composition already settles {', '.join(changed)}. Give one or the other.")
-        return self
-
-    def source(self) -> Composition | SgergInputs:
-        if self.composition is not None:
-            return Composition.of(self.composition)
-        return SgergInputs(self.calorific_value, self.relative_density, self.carbon_dioxide, self.hydrogen)
 
 
 class ConverterSettings(fields.Table):

@@ -18,7 +18,7 @@ _ADDRESS = re.compile(r"(?:7-)?0*([0-9]+):0*([0-9A-F]+(?:_[0-9])?)\.([0-9])")
 _LOCK_STATES = {f"{lock}:170": lock for lock in range(1, 5)}
 _LOCK_CODES = {f"{lock}:171": lock for lock in range(1, 5)}
 _SUPPLIER_AND_CUSTOMER = {3, 4}
-_UNIT_TEXTS = {"bar": "* bar", "°C": "*{C", "kWh/m3": "*kWh|m3", "1": "", "1/m3": ""}
+_UNIT_TEXTS = {"bar": "* bar", "°C": "*{C", "kWh/m3": "*kWh|m3", "kg/m3": "*kg|m3", "1": "", "1/m3": ""}
 
 
 class _Item(NamedTuple):
@@ -45,6 +45,9 @@ _ITEMS = {
     "11:314": _Item("carbon_dioxide", "%", 3),
     "12:314": _Item("hydrogen", "%", 3),
     "15:314": _Item("relative_density", "1", 4),
+    "13:314_1": _Item("density", "kg/m3", 4),
+    "6:314_1": _Item("metering_temperature", "°C", 2),
+    "7:314_1": _Item("metering_pressure", "bar", 5),
     **dict.fromkeys(("10:314_1", "10:312", "10:311"), _Item("calorific_value", "kWh/m3", 4)),
     "1:1F0": _Item("measuring_cycle", "s", 3),
 }

@@ -2,12 +2,13 @@
 
 import struct
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from analysis.exceptions import InputError
 from analysis.gas import Composition
+from analysis.gas.components import HEAVY_ALKANES, covered_by
 from analysis.units import Kind, fields, find_unit
 from simulators.physics.world import World
 from simulators.wire.modbus import ILLEGAL_ADDRESS, ModbusError, ModbusSimulator
@@ -15,14 +16,14 @@ from simulators.wire.modbus import ILLEGAL_ADDRESS, ModbusError, ModbusSimulator
 _CODES, _STREAM, _ALARMS, _IS_ANALYSIS, _VALUES = 3001, 3034, 3046, 3059, 7001
 _FIRST_LONG, _FIRST_FLOAT = 5001, 7001
 _SLOTS = 16
-_CONFIRMED_CODES = {100: "methane", 108: "C6+", 114: "nitrogen", 117: "carbon_dioxide"}
-_HEAVY = ("hexane", "heptane", "octane", "nonane", "decane")
+_CONFIRMED_CODES = {100: "methane", 114: "nitrogen", 117: "carbon_dioxide"}
 
 
 class ChromatographSettings(fields.Table):
     stream: Annotated[int, Field(ge=1, le=0xFFFF)] = 1
     calibrating: bool = False
     alarm: bool = False
+    c6_plus_code: Literal[108, 109, 110, 111] = 108
 
 
 def _by_code(gas: Composition, names: Mapping[int, str]) -> dict[int, float]:
@@ -30,12 +31,12 @@ def _by_code(gas: Composition, names: Mapping[int, str]) -> dict[int, float]:
     singles: dict[str, int] = {}
     groups: dict[int, int] = {}
     for code, name in names.items():
-        (component,) = Composition.of({name: 1.0}).fractions
-        if name.strip().lower().endswith(("+", "plus")):
-            groups[_HEAVY.index(component)] = code
+        component, *heavier = covered_by(name)
+        if heavier:
+            groups[HEAVY_ALKANES.index(component)] = code
         else:
             singles[component] = code
-    grouped = {component: groups[first] for first in sorted(groups) for component in _HEAVY[first:]}
+    grouped = {component: groups[first] for first in sorted(groups) for component in HEAVY_ALKANES[first:]}
     codes = grouped | singles
     amounts = dict.fromkeys(names, 0.0)
     for component, fraction in gas.fractions.items():
@@ -52,9 +53,8 @@ class EnronChromatograph(ModbusSimulator):
         self, name: str, world: World, settings: ChromatographSettings, wiring: Mapping[str, Any]
     ) -> None:
         super().__init__(name, world, settings, wiring)
-        names = _CONFIRMED_CODES | {
-            int(code): text for code, text in (wiring.get("components") or {}).items()
-        }
+        own = {int(code): text for code, text in (wiring.get("components") or {}).items()}
+        names = _CONFIRMED_CODES | {settings.c6_plus_code: "C6+"} | own
         try:
             if not all(0 <= code <= 0xFFFF for code in names):
                 raise InputError("a component code must fit one register. Use 0 to 65535.")

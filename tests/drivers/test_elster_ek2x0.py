@@ -90,6 +90,9 @@ def test_software_parity_is_added_and_checked(port, awake, parity, ones):
         ("method_code", "8:317", "8:317.0(1)", 1, 1e-4),
         ("relative_density", "15:314", "15:314.0(0.581)", 0.581, 1e-5),
         ("carbon_dioxide", "11:314", "11:314.0(0.6*%)", 0.006, 1e-7),
+        ("density", "13:314_1", "13:314_1.0(0.7512*kg|m3)", 0.7512, 1e-5),
+        ("metering_temperature", "6:314_1", "6:314_1.0(15*{C)", 288.15, 0.01),
+        ("metering_pressure", "7:314_1", "7:314_1.0(1.01325* bar)", 101325, 1),
         ("hydrogen", "12:314", "12:314.0(0*%)", 0, 1e-6),
     ],
 )
@@ -107,8 +110,15 @@ def test_dropped_zeros_do_not_change_the_resolution(digits, exponent):
     assert reading.resolution == pytest.approx(10.0**exponent)
 
 
+def test_an_empty_address_leaves_a_channel_out(awake):
+    assert awake().channels.keys() - awake(addresses={"density": ""}).channels.keys() == {"density"}
+
+
 def test_the_calorific_value_needs_its_address(port, awake):
-    assert CONVERTER_CHANNELS.keys() - awake().channels.keys() == {"calorific_value"}
+    assert CONVERTER_CHANNELS.keys() - awake().channels.keys() == {
+        "calorific_value",
+        "combustion_temperature",
+    }
     port.expect(*OPENING, iec_read("10:312.1", "10:312.1(11.1*kWh|m3)"))
     converter = awake(addresses={"calorific_value": "10:312.1"})
     converter.open()

@@ -1,9 +1,11 @@
 import pytest
 
+from analysis.gas import Composition
 from drivers import InstrumentError
 from tests.drivers.conversations import enron, float32, registers
 
 GAS = ((117, 1.5), (100, 90), (7, 6), (114, 2), (108, 0.5), (55, 0))
+CODE_108 = "C6+ 47.466/35.340/17.194"
 SETTINGS = {"unit": "%", "components": {"7": "ethane"}}
 
 
@@ -21,15 +23,37 @@ def one_set(gas=GAS, stream=1, kind=1, alarms="0000 0000"):
 def test_components_go_by_code(port, build):
     port.expect(*2 * one_set())
     readings = build("enron-chromatograph", **SETTINGS).analysis()
-    expected = {"carbon_dioxide": 0.015, "methane": 0.9, "ethane": 0.06, "nitrogen": 0.02, "C6+": 0.005}
+    expected = {"carbon_dioxide": 0.015, "methane": 0.9, "ethane": 0.06, "nitrogen": 0.02, CODE_108: 0.005}
     assert {reading.channel: reading.value for reading in readings} == pytest.approx(expected)
     assert (readings[0].unit, readings[0].raw) == ("1", "3FC00000")
+
+
+# The shares are those of the FloBoss S600+ Instruction Manual, C.9.4.
+@pytest.mark.parametrize(
+    ("code", "names", "shares"),
+    [
+        (108, {}, (0.47466, 0.35340, 0.17194)),
+        (108, {"108": "c6 plus"}, (0.47466, 0.35340, 0.17194)),
+        (109, {}, (0.5, 0.5, 0)),
+        (110, {}, (0.5, 0.25, 0.25)),
+        (111, {}, (0.57143, 0.28572, 0.14285)),
+        (108, {"108": "C6+ 60/30/10"}, (0.6, 0.3, 0.1)),
+        (108, {"108": "hexane"}, (1, 0, 0)),
+        (7, {"7": "C6+"}, (1, 0, 0)),
+    ],
+)
+def test_c6_plus_is_split_by_its_code_or_by_its_name(port, build, code, names, shares):
+    unused = [] if names else [(109 if code == 108 else 108, 0)]
+    port.expect(*2 * one_set([*unused, (100, 99.75), (code, 0.25)]))
+    readings = build("enron-chromatograph", unit="%", components=names).analysis()
+    found = Composition.of({reading.channel: reading.value for reading in readings}).fractions
+    assert [found.get(name, 0) / 0.0025 for name in ("hexane", "heptane", "octane")] == pytest.approx(shares)
 
 
 def test_two_codes_of_one_name_add_up(port, build):
     port.expect(*2 * one_set([(100, 0.5), (7, 0.25), (108, 0.25)], stream=2))
     readings = build("enron-chromatograph", unit="1", stream=2, components={"7": "C6+"}).analysis()
-    assert [(reading.channel, reading.value) for reading in readings] == [("methane", 0.5), ("C6+", 0.5)]
+    assert [(reading.channel, reading.value) for reading in readings] == [("methane", 0.5), (CODE_108, 0.5)]
 
 
 @pytest.mark.parametrize(
@@ -42,6 +66,7 @@ def test_two_codes_of_one_name_add_up(port, build):
         (one_set() + one_set([(117, 1.4), *GAS[1:]]), "changed"),
         (2 * one_set([*GAS, (9, 0.001)]), "code 9 is unknown"),
         (2 * one_set([*GAS, (114, 1)]), "two values"),
+        (2 * one_set([*GAS, (110, 0.1)]), "108 and 110 both hold C6+"),
         (2 * one_set([(100, 101), (114, -1)]), "negative"),
         (2 * one_set([(100, 100), (114, float("nan"))]), "NaN"),
         (2 * one_set([(100, 1)]), "add up to 1 %"),

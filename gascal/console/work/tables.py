@@ -25,7 +25,8 @@ from gascal.reports.document import Document
 from gascal.reports.terminal import collected_documents
 
 _OFFERED = {
-    "evaluate-vcd": "method hs d co2 h2 conversion k fixed-pressure base-pressure base-temperature type "
+    "evaluate-vcd": "method hs d density co2 h2 combustion-temperature metering-temperature "
+    "metering-pressure c6-plus-split conversion k fixed-pressure base-pressure base-temperature type "
     "conditions mpe see-threshold u-p u-t",
     "evaluate-meter": "qmax degree u-common family fit selection rules qmin qt diameter in-service decision "
     "guard-band cmc",

@@ -65,7 +65,7 @@ class Composition:
             notes.append(f"The composition sums to {total:.13g}{unit} and was normalised to {whole:g}{unit}.")
             whole = total
         split = None if c6_plus_split is None else parse_split(c6_plus_split)
-        fractions, c6_plus = {}, None
+        fractions, c6_plus = dict[str, float](), None
         for name, amount in entries:
             if (fraction := float(amount) / whole) > 0:
                 shares = split if split and is_c6_plus(name) else shares_in(name)

@@ -19,7 +19,7 @@ from analysis.gas.methods import (
     Method,
 )
 from analysis.gas.ranges import describe_state, require_composition
-from analysis.gas.sgerg88 import Sgerg88, SgergInputs, doubts
+from analysis.gas.sgerg88 import Sgerg88, SgergInputs
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,6 @@ class Gas:
         elif method == "sgerg88":
             self._equation = Sgerg88(source)
             self._fluid = Fluid(self._equation.similar_composition())
-            notes += doubts(source)
         else:
             raise InputError(
                 f"{self._name} needs a full composition. Give one, or use the method sgerg88. {SGERG_ENDS}."

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from analysis.exceptions import InputError
 from analysis.gas import Gas, ReferenceConditions, SgergInputs
-from analysis.gas.sgerg88 import read_as
+from analysis.gas.sgerg88 import doubts, read_as
 from analysis.results import Result
 from analysis.units import ZERO_CELSIUS, Kind, format_quantity
 from analysis.vcd.conversion import Conversion
@@ -13,8 +13,8 @@ from analysis.vcd.points import Point
 
 ISO_STANDARD = ReferenceConditions(ZERO_CELSIUS + 15, ZERO_CELSIUS + 15)
 STATE_KEYS = "State combustion_temperature, metering_temperature and metering_pressure in the device's gas."
-# Below this, errors need no explanation. Other conditions are one only if they remove most of the error.
-_NOTABLE_ERROR_PCT, _MOST_LEFT = 0.1, 1 / 3
+# Below this, errors need no explanation. Errors tell two sets of conditions apart if they differ 3 to 1.
+_NOTABLE_ERROR_PCT, _TELLING = 0.1, 3
 
 
 class GasConditions(Result):
@@ -42,44 +42,56 @@ def inputs_of(conversion: Conversion) -> SgergInputs | None:
     return source if isinstance(source, SgergInputs) else None
 
 
-def _base_is_freezing(conversion: Conversion) -> bool:
-    return abs(conversion.base_temperature - ZERO_CELSIUS) < 0.01
+def _is_freezing(temperature: float) -> bool:
+    return abs(temperature - ZERO_CELSIUS) < 0.01
 
 
-def unstated_conditions(conversion: Conversion, fix: str = STATE_KEYS) -> Iterator[str]:
-    """A device often holds its gas at its own base conditions."""
-    inputs = inputs_of(conversion)
-    if inputs and "metering_temperature" in inputs.conditions.assumed and not _base_is_freezing(conversion):
-        base = format_quantity(conversion.base_temperature, Kind.TEMPERATURE)
-        yield (
-            "The test was set up with no metering temperature for the gas data, which means 0 °C. But the "
-            f"base temperature is {base}. If the device's gas data refer to that, the errors can be wrong by "
-            f"several percent. {fix}"
-        )
+def _likely_others(conversion: Conversion, planned: ReferenceConditions) -> ReferenceConditions:
+    if not _is_freezing(planned.metering_temperature):
+        return ReferenceConditions()
+    if _is_freezing(base := conversion.base_temperature):
+        return ISO_STANDARD
+    return ReferenceConditions(base, base, conversion.base_pressure)
 
 
-def explained_errors(conversion: Conversion, points: Sequence[Point], fix: str = STATE_KEYS) -> Iterator[str]:
-    """Whether most of the errors would go if the device's gas data were for other, usual conditions."""
-    inputs = inputs_of(conversion)
+def _by_the_errors(
+    conversion: Conversion, inputs: SgergInputs, points: Sequence[Point]
+) -> tuple[str | None, bool]:
+    """A hint if other, usual conditions would remove most of the errors; and whether those are ruled out."""
     found = [(p.p_pa, p.t_k, p.c_device, p.error_pct) for p in points]
     known = [(p, t, c, error) for p, t, c, error in found if p and t and c and error is not None]
-    largest = max((abs(error) for *_, error in known), default=0.0)
-    if inputs is None or largest < _NOTABLE_ERROR_PCT:
-        return
+    if not known:
+        return None, False
     try:
-        base = conversion.base_temperature
-        if abs(inputs.conditions.metering_temperature - ZERO_CELSIUS) >= 0.01:
-            likely = ReferenceConditions()
-        elif _base_is_freezing(conversion):
-            likely = ISO_STANDARD
-        else:
-            likely = ReferenceConditions(base, base, conversion.base_pressure)
+        likely = _likely_others(conversion, inputs.conditions)
         other = replace(conversion, gas=Gas(read_as(inputs, likely), "sgerg88"))
         left = max(100 * abs(c / other.factor(p, t) - 1) for p, t, c, _ in known)
-    except InputError:  # the figures describe no gas at those conditions
+    except InputError:  # the figures describe no usable gas at those conditions
+        return None, True
+    largest = max(abs(error) for *_, error in known)
+    if largest < max(_NOTABLE_ERROR_PCT, _TELLING * left):
+        return None, left > _TELLING * largest
+    return (
+        f"The largest error is {largest:.2f} %. It would be {left:.2f} % if the gas data were for {likely}. "
+        "Check which conditions the device uses."
+    ), False
+
+
+def gas_doubts(
+    conversion: Conversion, points: Sequence[Point] = (), fix: str = STATE_KEYS, *, reported: bool = False
+) -> Iterator[str]:
+    """Before a test, or with its `points`. `reported` says that the device gave its metering temperature."""
+    if (inputs := inputs_of(conversion)) is None:
         return
-    if left < _MOST_LEFT * largest:
+    yield from doubts(inputs)
+    hint, ruled_out = _by_the_errors(conversion, inputs, points)
+    unknown = "metering_temperature" in inputs.conditions.assumed and not (reported or ruled_out)
+    if hint:
+        yield f"{hint} {fix}"
+    elif unknown and not _is_freezing(conversion.base_temperature):
+        base = format_quantity(conversion.base_temperature, Kind.TEMPERATURE)
         yield (
-            f"The largest error is {largest:.2f} %. It would be {left:.2f} % if the gas data were for "
-            f"{likely}. Check which conditions the device uses. {fix}"
+            "No metering temperature is stated for the gas data, which means 0 °C. But the base temperature "
+            f"is {base}. If the device's gas data refer to that, the errors are wrong, by several percent "
+            f"at high pressure. {fix}"
         )

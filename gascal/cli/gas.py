@@ -95,6 +95,7 @@ def _properties(
 ) -> dict[str, Any]:
     from analysis.gas import Composition
     from analysis.gas.methods import METHOD_NAMES
+    from analysis.gas.sgerg88 import doubts
 
     found = gas.properties(pressure, temperature)
     result: dict[str, Any] = {
@@ -111,6 +112,8 @@ def _properties(
     }
     if isinstance(gas.source, Composition):
         result["composition"] = dict(gas.source.fractions)
+    else:
+        result["warnings"][:0] = doubts(gas.source)
     try:
         result |= _at_reference_conditions(gas, conditions)
     except InputError as error:

@@ -26,6 +26,7 @@ _INPUTS = {
     "co2": (Kind.RATIO, 1.0),
     "h2": (Kind.RATIO, 1.0),
 }
+_BY_MOLE = "it must hold mole fractions. Convert fractions by mass or by volume first."
 FOUR_FLAGS = f"--hs, --d or --density, --co2 and --h2 ({SGERG_ENDS})"
 STATE_FLAGS = "Give --combustion-temperature, --metering-temperature and --metering-pressure."
 
@@ -33,7 +34,10 @@ STATE_FLAGS = "Give --combustion-temperature, --metering-temperature and --meter
 def read_composition(
     path: Path, options: TableOptions | None = None, c6_plus_split: str | None = None
 ) -> Composition:
-    table = read_table(path, _COLUMNS, options)
+    try:
+        table = read_table(path, _COLUMNS, options)
+    except InputError as error:  # its fixes alone would have a column of mass fractions renamed
+        raise InputError(*error.problems, *[f"{path}: {_BY_MOLE}"] * path.is_file()) from None
     problems: list[str] = []
     for index, name in enumerate(table.texts["component"]):
         try:

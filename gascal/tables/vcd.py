@@ -11,7 +11,7 @@ from analysis.units import Kind
 from analysis.vcd import Conversion, corrected_base_volume
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.curve import ErrorCurve, evaluate_points
-from analysis.vcd.gas_conditions import GasConditions, explained_errors, inputs_of, unstated_conditions
+from analysis.vcd.gas_conditions import GasConditions, gas_doubts, inputs_of
 from analysis.vcd.limits import Conditions, Limits
 from analysis.vcd.points import Observations, Point, Series, point_from_error, point_from_readings
 from gascal.tables.columns import Column, TableOptions
@@ -139,9 +139,7 @@ def evaluate_table(path: Path, test: TableTest, options: TableOptions) -> TableR
 
     curve = evaluate_points(points, test.kind, test.limits)
     inputs = inputs_of(conversion) if conversion else None
-    if conversion:
-        explained = [*explained_errors(conversion, curve.points, STATE_FLAGS)]
-        warnings += explained or unstated_conditions(conversion, STATE_FLAGS)
+    warnings += gas_doubts(conversion, curve.points, STATE_FLAGS) if conversion else ()
     corrected = None
     if "vb" in table:
         fitted = curve.fit is not None and curve.fit.suitable

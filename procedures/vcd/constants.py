@@ -56,6 +56,10 @@ class Constant:
         rounding = 0.5001 * reading.resolution + _SINGLE_PRECISION * abs(self.value)
         return abs(reading.value - self.value) <= max(self.tolerance, rounding)
 
+    def as_found(self, serial: str, reading: Reading) -> str:
+        """How a finding that it differs begins."""
+        return f"{serial}: its {self.label} is {self.shown(reading)}"
+
     def shown(self, reading: Reading) -> str:
         return format_quantity(reading.value, CONVERTER_CHANNELS[reading.channel])
 

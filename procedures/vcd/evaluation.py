@@ -13,7 +13,7 @@ from analysis.results import Verdict, reasons, worst
 from analysis.units import Kind, format_quantity
 from analysis.vcd import corrected_base_volume
 from analysis.vcd.curve import ErrorCurve, evaluate_points
-from analysis.vcd.gas_conditions import explained_errors
+from analysis.vcd.gas_conditions import gas_doubts
 from analysis.vcd.limits import Conditions
 from analysis.vcd.points import Point, point_from_readings
 from analysis.vcd.volume import VolumeCheck, check_volume
@@ -23,7 +23,7 @@ from procedures.amendments import why_excluded
 from procedures.freezes import frozen_steps
 from procedures.imported import LOG, doubts
 from procedures.outcome import common_fields
-from procedures.vcd.constants import Constant, constants_to_judge, gas_hints
+from procedures.vcd.constants import Constant, constants_of, constants_to_judge, gas_hints
 from procedures.vcd.device import Device
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
 from procedures.vcd.plan import SetPoint, VcdPlan
@@ -183,10 +183,19 @@ class _Evaluation:
         judged = constants_to_judge(device, self._constants_read(device), answered)
         return [self._constant(device, constant) for constant in judged]
 
-    def hints(self, device: Device, result: DeviceResult) -> Iterator[str]:
-        read, points = self._constants_read(device), result.points
-        for hint in (*gas_hints(device, read), *explained_errors(device.calculation, points)):
-            yield f"{device.serial}: {hint}"
+    def hints(self, device: Device, result: DeviceResult) -> list[str]:
+        read = self._constants_read(device)
+        doubts = gas_doubts(device.calculation, result.points, reported="metering_temperature" in read)
+        return [f"{device.serial}: {hint}" for hint in (*gas_hints(device, read), *doubts)]
+
+    def outdated(self, device: Device, result: DeviceResult) -> tuple[str, ...]:
+        """How the warnings of wrong constants begin, if a corrected plan has put all of them right."""
+        if any(each.verdict == "fail" for each in result.constants):
+            return ()
+        read = self._constants_read(device)
+        return tuple(
+            c.as_found(device.serial, read[c.channel]) for c in constants_of(device) if c.channel in read
+        )
 
     def device(self, device: Device) -> DeviceResult:
         plan = self.plan
@@ -231,9 +240,9 @@ def evaluate(record: RunRecord) -> VcdResult:
     devices = tuple(evaluation.device(device) for device in evaluation.plan.devices)
     common = common_fields(record, evaluation.bench, evaluation.plan.order, [d.verdict for d in devices])
     for ordered, device in zip(evaluation.plan.devices, devices, strict=True):
-        common["warnings"] += [
-            each for each in evaluation.hints(ordered, device) if each not in common["warnings"]
-        ]
+        outdated = evaluation.outdated(ordered, device)
+        common["warnings"] = [each for each in common["warnings"] if not each.startswith(outdated)]
+        common["warnings"] += evaluation.hints(ordered, device)
         assumed = ["the inspection"] if any(each.by == ASSUMED for each in device.inspection) else []
         if assumed := assumed + [each.item for each in device.constants if each.by == ASSUMED]:
             common["warnings"].append(

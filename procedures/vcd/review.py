@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 
 from acquisition.bench import Bench
 from acquisition.files import suggestion
-from acquisition.findings import Finding, errors, warnings
+from acquisition.findings import Finding, Reminder, errors, warnings
 from acquisition.references import Reference
 from acquisition.scans import OPERATOR
 from acquisition.station import Station, same_serial
 from analysis import InputError
 from analysis.uncertainty import Uncertain
 from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
-from analysis.vcd.gas_conditions import unstated_conditions
+from analysis.vcd.gas_conditions import gas_doubts
 from analysis.vcd.limits import Conditions
 from analysis.vcd.points import Observations, Series, point_from_readings
 from drivers import InstrumentError, Reading
@@ -95,6 +95,8 @@ def review_device(
     reported = device.instrument in bench.file.instruments and CYCLE in bench.channels(device.instrument)
     if not reported and CYCLE not in device.model_fields_set:
         yield from errors(f'{key}.{CYCLE}: the device does not report it. Add it, as in "30 s".')
+    # The evaluation gives such hints anew, so that a corrected plan is rid of them.
+    yield from (Reminder(message=f"{device.serial}: {doubt}") for doubt in gas_doubts(device.calculation))
     yield from review_conversion(plan, device, key, bench, references)
 
 
@@ -104,8 +106,7 @@ def review_conversion(
     """Whether the gas equation and the references are fit for each point."""
     conversion = device.calculation
     if conversion.gas:
-        doubts = (*conversion.gas.notes, *unstated_conditions(conversion))
-        yield from warnings(*(f"{device.serial}: {note}" for note in doubts))
+        yield from warnings(*(f"{device.serial}: {note}" for note in conversion.gas.notes))
     ambient = _ambient(plan, bench)
     coarse = []
     for point in filter(lambda point: point.concerns(device), plan.set_points):
@@ -147,17 +148,19 @@ def examine_device(device: Device, key: str, station: Station) -> Iterator[Findi
             message=f"{key}.serial is {device.serial}, but the device on {device.instrument} reports "
             f"{identity.serial}. Connect the right one or correct the plan.",
         )
-    channels = [each.channel for each in constants_of(device) if each.channel in sensor.channels]
+    channels = [
+        each.channel for each in constants_of(device) if each.channel and each.channel in sensor.channels
+    ]
     try:
         read = {each.channel: each for each in sensor.read(channels) if isinstance(each, Reading)}
     except InstrumentError as error:
         yield Finding(severity="fault", message=str(error))
         return
-    yield from warnings(*(f"{device.serial}: {hint}" for hint in gas_hints(device, read)))
+    yield from (Reminder(message=f"{device.serial}: {hint}") for hint in gas_hints(device, read))
     for constant in constants_to_judge(device, read):
         if (result := read.get(constant.channel or "")) and not constant.agrees_with(result):
             yield Finding(
                 severity="nonconformity",
-                message=f"{device.serial}: its {constant.label} is {constant.shown(result)}, but the plan "
+                message=f"{constant.as_found(device.serial, result)}, but the plan "
                 f"has {constant.ordered}. It will fail unless the device or the plan is corrected.",
             )

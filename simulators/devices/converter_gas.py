@@ -6,7 +6,6 @@ from pydantic import model_validator
 
 from analysis.exceptions import InputError
 from analysis.gas import Composition, SgergInputs, calorific_properties
-from analysis.gas.methods import SGERG_ENDS
 from analysis.units import STANDARD_ATMOSPHERE, ZERO_CELSIUS, fields
 from simulators.physics.quantities import Share
 
@@ -32,7 +31,7 @@ class GasSettings(fields.Table):
     def _has_one_source(self) -> Self:
         if self.composition is None and self.method != "sgerg88":
             raise InputError(
-                f'{self.method} needs a composition. Give one, or use method = "sgerg88". {SGERG_ENDS}.'
+                f'{self.method} needs a composition. Give one, or up to 10 % hydrogen use method = "sgerg88".'
             )
         # Compared with the defaults, so that a dump of this table reads back.
         changed = [key for key in _SGERG_KEYS if getattr(self, key) != GasSettings.model_fields[key].default]

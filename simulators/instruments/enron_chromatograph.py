@@ -1,5 +1,6 @@
 """A gas chromatograph with the Daniel 2251 layout of Enron Modbus registers."""
 
+import re
 import struct
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -8,7 +9,6 @@ from pydantic import Field
 
 from analysis.exceptions import InputError
 from analysis.gas import Composition
-from analysis.gas.components import HEAVY_ALKANES, covered_by
 from analysis.units import Kind, fields, find_unit
 from simulators.physics.world import World
 from simulators.wire.modbus import ILLEGAL_ADDRESS, ModbusError, ModbusSimulator
@@ -17,6 +17,7 @@ _CODES, _STREAM, _ALARMS, _IS_ANALYSIS, _VALUES = 3001, 3034, 3046, 3059, 7001
 _FIRST_LONG, _FIRST_FLOAT = 5001, 7001
 _SLOTS = 16
 _CONFIRMED_CODES = {100: "methane", 114: "nitrogen", 117: "carbon_dioxide"}
+_HEAVY = ("hexane", "heptane", "octane", "nonane", "decane")
 
 
 class ChromatographSettings(fields.Table):
@@ -31,12 +32,13 @@ def _by_code(gas: Composition, names: Mapping[int, str]) -> dict[int, float]:
     singles: dict[str, int] = {}
     groups: dict[int, int] = {}
     for code, name in names.items():
-        component, *heavier = covered_by(name)
-        if heavier:
-            groups[HEAVY_ALKANES.index(component)] = code
+        group = re.match(r"(?i).*?(\+|plus)", name)  # a split may follow
+        (component,) = Composition.of({group[0] if group else name: 1.0}).fractions
+        if group:
+            groups[_HEAVY.index(component)] = code
         else:
             singles[component] = code
-    grouped = {component: groups[first] for first in sorted(groups) for component in HEAVY_ALKANES[first:]}
+    grouped = {component: groups[first] for first in sorted(groups) for component in _HEAVY[first:]}
     codes = grouped | singles
     amounts = dict.fromkeys(names, 0.0)
     for component, fraction in gas.fractions.items():

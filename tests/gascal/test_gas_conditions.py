@@ -57,6 +57,12 @@ def test_refusals(flags, message):
     assert message in outcome.stderr
 
 
+@pytest.mark.parametrize("title", ["fraction [mass %]", "volume fraction"])
+def test_no_hint_turns_other_fractions_into_mole_fractions(tmp_path, title):
+    (tmp_path / "gas.csv").write_text(f"component,{title}\nCH4,1\n")
+    assert "must hold mole fractions" in gascal("gas", tmp_path / "gas.csv", *STATE).json["error"]
+
+
 def test_a_table_of_a_perfect_device_passes_once_the_conditions_are_stated(tmp_path):
     rows = [
         f"{p},{t},{p / 1.01325 * 288.15 / (t + 273.15) * true_z(1.01325, 15) / true_z(p, t):.5f}\n"

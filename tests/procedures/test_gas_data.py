@@ -3,6 +3,8 @@
 import pytest
 import tomli_w
 
+from analysis.vcd.gas_conditions import gas_doubts
+from analysis.vcd.points import Point
 from drivers import MAPS_FOLDER, Reading
 from procedures.vcd.constants import constants_to_judge, gas_hints
 from procedures.vcd.device import Device
@@ -65,7 +67,7 @@ def test_unstated_conditions_fail_with_hints(unstated):
     assert "1000001: It holds its gas data for a metering temperature of 15 °C" in said
     assert "1000002: Its density of 0.7646 kg/m3 is that of the plan's gas for metering at 15 °C" in said
     for serial in ("1000001", "1000002"):
-        assert f"{serial}: The test was set up with no metering temperature" in said
+        assert f"{serial}: No metering temperature is stated" in "\n".join(unstated.person.told)
         assert f"{serial}: The largest error is" in said
 
 
@@ -77,7 +79,7 @@ def test_stated_conditions_pass(lab, gas):
     for device in found["devices"]:
         read = {each["item"] for each in device["constants"] if each["by"] == "device"}
         assert "calorific value" in read and len(read & {"density", "relative density"}) == 1
-    assert not [each for each in found["warnings"] if "largest error" in each]
+    assert found["warnings"] == []
 
 
 def test_values_that_were_converted_by_hand_get_a_hint(lab):
@@ -152,6 +154,21 @@ def test_a_log_s_plan_may_give_the_same_gas_in_other_terms(tmp_path):
     assert after["verdict"] == before["verdict"] == "pass"
     errors = [[point["error_pct"] for point in each["points"]] for each in (before, after)]
     assert errors[1] == pytest.approx(errors[0], abs=0.01)
+
+
+def test_unstated_conditions_get_a_hint_unless_the_errors_rule_the_others_out():
+    conversion = device(BY_D).calculation
+
+    def hints(bar, error_pct):
+        c = conversion.factor(1e5 * bar, 280) * (1 + error_pct / 100)
+        return [
+            *gas_doubts(
+                conversion, [Point(number=1, p_pa=1e5 * bar, t_k=280, c_device=c, error_pct=error_pct)]
+            )
+        ]
+
+    assert hints(60, 0.05) == []
+    assert hints(3, 0.05)[0].startswith("No metering temperature is stated")
 
 
 def test_a_run_splits_c6_plus_by_its_code_and_a_correction_by_the_plan(tmp_path):

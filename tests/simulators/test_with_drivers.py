@@ -158,6 +158,9 @@ def test_converter(bench, attach, name, keys, simulation):
         "measuring_cycle": 20,
         "method_code": 1,
         "relative_density": 0.581,
+        "density": 0.7512,
+        "metering_temperature": 273.15,
+        "metering_pressure": 101325,
         "carbon_dioxide": 0.006,
         "hydrogen": 0,
     }

@@ -9,6 +9,7 @@ from analysis import InputError
 from analysis.gas import Composition, Gas, ReferenceConditions, SgergInputs, calorific_properties
 from analysis.gas.description import GasDescription
 from analysis.gas.reference_conditions import factors, from_analysis
+from analysis.gas.sgerg88 import doubts
 
 # ISO 6976:2016, example 3, with its published Hs, d and density at 15/15 °C and at 25/0 °C.
 NAMES = ("C1", "C2", "C3", "nC4", "iC4", "nC5", "iC5", "neoC5", "C6", "N2", "CO2")
@@ -131,11 +132,13 @@ def test_too_much_hydrogen_is_not_taken_for_a_slip_of_the_unit():
     assert pickle.loads(pickle.dumps(refusal.value)).problems == refusal.value.problems
 
 
-def test_slips_that_give_a_possible_gas_get_a_note():
-    assert described().gas.notes == ()
-    assert "give it as the density" in described(relative_density=0.7512).gas.notes[0]
-    groningen = described(calorific_value="35.1 MJ/m3", relative_density=0.645, carbon_dioxide="0.9 %")
-    assert groningen.gas.notes == ()
+def test_slips_that_give_a_possible_gas_get_a_hint():
+    def hints(**changes):
+        return " ".join(doubts(described(**changes).gas.source))
+
+    assert not hints()
+    assert "give it as the density" in hints(relative_density=0.7512)
+    assert not hints(calorific_value="35.1 MJ/m3", relative_density=0.645, carbon_dioxide="0.9 %")
     half = {"calorific_value": "38.57 MJ/m3", "metering_temperature": "15 degC"}
-    assert "No combustion temperature" in described(**half).gas.notes[0]
-    assert described(**half, combustion_temperature="25 degC").gas.notes == ()
+    assert "No combustion temperature" in hints(**half)
+    assert not hints(**half, combustion_temperature="25 degC")

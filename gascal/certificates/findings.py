@@ -22,7 +22,7 @@ from gascal.certificates.quantities import (
 )
 from gascal.reports import figures
 from gascal.reports.document import MISSING, Plot
-from gascal.reports.flow import LINE_PACK
+from gascal.reports.flow import LINE_PACK, c6_plus
 from gascal.reports.point_parts import AnyPoint
 from procedures import RunResult
 from procedures.ambient import Ambient
@@ -147,6 +147,7 @@ def gas_conditions(run: MeterRunResult | NozzleRunResult, laps: Sequence[Lap | N
             ", ".join(f"{name} {100 * x:.4g}" for name, x in ordered),
             [Quantity("gascal_moleFraction", name, x, FRACTION) for name, x in ordered],
         ),
+        Fact(*c6_plus(run)),
         Fact("Compressibility", run.z_method),
         Fact("Line pack", LINE_PACK[run.line_pack]),
         *room_conditions(run.ambient),

@@ -6,6 +6,7 @@ from acquisition.dialogue import ASSUMED
 from analysis.clauses import tested_in_words, untested_in_words
 from analysis.units import BAR as PASCALS_PER_BAR
 from analysis.vcd import Surface
+from analysis.vcd.gas_conditions import GasConditions
 from analysis.vcd.points import Judgement
 from analysis.vcd.volume import VolumeCheck
 from gascal.certificates.findings import (
@@ -28,6 +29,7 @@ from gascal.certificates.quantities import (
     VOLUME,
     Column,
     Fact,
+    Quantity,
     Unit,
     Words,
     column,
@@ -36,6 +38,7 @@ from gascal.certificates.quantities import (
     span,
 )
 from gascal.reports.document import MISSING
+from gascal.reports.vcd import GAS_CONDITIONS
 from gascal.reports.vcd_plot import error_plot
 from procedures.vcd.result import DeviceResult, VcdResult
 
@@ -179,6 +182,25 @@ def _conformity(device: DeviceResult) -> Conformity:
     return Conformity(
         device.verdict, specification, tested, _DECISION_RULE, device.reasons, untested=untested
     )
+def _gas_conditions(found: GasConditions) -> Fact:
+    quantities = [
+        Quantity(
+            "gascal_combustionTemperature",
+            "Combustion temperature of the gas data",
+            found.combustion_temperature_k,
+            CELSIUS,
+        ),
+        Quantity(
+            "gascal_meteringTemperature",
+            "Metering temperature of the gas data",
+            found.metering_temperature_k,
+            CELSIUS,
+        ),
+        Quantity(
+            "gascal_meteringPressure", "Metering pressure of the gas data", found.metering_pressure_pa, BAR
+        ),
+    ]
+    return Fact(GAS_CONDITIONS, str(found), quantities)
 
 
 def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
@@ -199,6 +221,7 @@ def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
         description=[
             Fact("Firmware", device.firmware or ""),
             Fact("Conversion", f"Type {device.type}, {device.method}"),
+            *([_gas_conditions(device.gas_conditions)] if device.gas_conditions else []),
             span("gascal_pressureRange", "Pressure range", device.p_range_pa or (), BAR),
             span("gascal_temperatureRange", "Temperature range", device.t_range_k, CELSIUS),
         ],

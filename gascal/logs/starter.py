@@ -93,7 +93,7 @@ def _vcd(procedure: Procedure[VcdPlan]) -> Iterator[str]:
         )
         yield "\n# Columns of yes or no. An item neither read nor answered leaves the verdict incomplete."
         yield "[devices.answers]"
-        for item in (*plan.inspection, *(each.label for each in constants)):
+        for item in (*plan.inspection, *(each.label for each in constants if not each.optional)):
             yield f"# {_line(item, 'TITLE')}"
 
 

@@ -32,6 +32,11 @@ def _water(result: RunResult) -> str:
     return " to ".join(dict.fromkeys(f"{end:.2f}" for end in (min(water), max(water)))) + " mol %"
 
 
+def c6_plus(result: RunResult) -> tuple[str, str]:
+    laps = [lap for each in _laps_by_item(result).values() for lap in each if not lap.invalid]
+    return "C6+ counted as", "; ".join(dict.fromkeys(lap.c6_plus for lap in laps if lap.c6_plus))
+
+
 def _which(chosen: Sequence[LoopLap], laps: Sequence[LoopLap]) -> str:
     """As in "point 1, point 3 (lap 2, 4)". A point alone stands for all its laps."""
     parts = []
@@ -57,6 +62,7 @@ def method_section(result: MeterRunResult | NozzleRunResult, text: str) -> Secti
         *room_facts(result.ambient),
         ("Water in the air", _water(result)),
         ("Z method", result.z_method),
+        c6_plus(result),
         ("Line pack", LINE_PACK[result.line_pack]),
         ("CMC", f"{result.cmc_pct:g} %; no stated U is lower" if result.cmc_pct else ""),
     ]

@@ -92,6 +92,7 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
             "number": readings.number,
             "started": timestamp(readings.started),
             "composition": reader.gas.source.fractions,
+            "c6_plus": reader.gas.source.c6_plus,
             **self._as_planned(readings),
         }
         try:

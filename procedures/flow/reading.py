@@ -15,7 +15,7 @@ from typing import Generic, Protocol, TypeVar
 from acquisition.scans import MissingReadingError, Scan
 from acquisition.sensors import CertifiedSensor
 from analysis import InputError
-from analysis.gas import Composition, Gas
+from analysis.gas import Gas
 from analysis.mass_flow import EXACT, LinePack, MassSource, nominal
 from analysis.nozzle.flow import NozzleReading, ReferenceNozzle, choked
 from analysis.uncertainty import Source, Uncertain
@@ -157,7 +157,8 @@ class LoopReader(ABC, Generic[BalanceT]):
     def _take_gas(self, lap: LapReadings) -> None:
         if lap.gas and "chromatograph" in self._loop_setup.roles:
             try:
-                composition = Composition.of({each.channel: lap.gas[each].value for each in lap.gas.results})
+                amounts = {each.channel: lap.gas[each].value for each in lap.gas.results}
+                composition = self._loop_setup.plan.gas.analysed(amounts)
                 self._analysed = Gas(composition, self._analysed.method)
             except (MissingReadingError, InputError) as error:
                 self._remarks.append(f"The last known gas composition was used for some laps: {error}")

@@ -7,12 +7,13 @@ from procedures.outcome import RunResult
 
 
 class LoopLap(Result):
-    """A lap with `invalid` set, which says why, counts for nothing."""
+    """A lap with `invalid` set, which says why, counts for nothing. `c6_plus` is what C6+ was counted as."""
 
     point: int
     number: int
     started: str
     composition: dict[str, float]
+    c6_plus: str | None = None
     reynolds: float | None = None
     mass_flow_kg_s: float | None = None
     invalid: str | None = None

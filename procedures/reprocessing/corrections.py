@@ -8,6 +8,7 @@ from typing import Any
 from acquisition.bench import BenchFile
 from acquisition.files import dotted, read_toml, stated_ambient_pressure, validate
 from analysis import InputError
+from analysis.gas.description import READING_KEYS
 from procedures.plan import Plan
 from procedures.reprocessing.keys import Key, differences, is_correctable, parse_key
 
@@ -160,7 +161,7 @@ def from_flags(configuration: Mapping[str, Any], wanted: Corrections) -> Iterato
     if wanted.gas or wanted.method:
         for key, gas in _gases(plan, wanted.item).items():
             if wanted.gas:
-                yield key, {"method": gas["method"], "composition": dict(wanted.gas)}
+                yield key, {name: gas.get(name) for name in READING_KEYS} | {"composition": dict(wanted.gas)}
             if wanted.method:
                 yield (*key, "method"), wanted.method
     if wanted.rules:

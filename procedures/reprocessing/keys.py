@@ -7,6 +7,7 @@ from typing import Any
 
 from acquisition.files import dotted, suggestion
 from analysis import InputError
+from analysis.gas.description import READING_KEYS
 
 Key = tuple[str | int, ...]
 _PRIMARY = (
@@ -104,4 +105,4 @@ def in_words(key: Key, old: Any, new: Any) -> str:
 
 def names_a_gas(key: Key) -> bool:
     """Whether it says what gas flowed through the loop, and not just how to work out its Z."""
-    return key[:2] == ("plan", "gas") and key[2:] != ("method",)
+    return key[:2] == ("plan", "gas") and not set(key[2:3]) & set(READING_KEYS)

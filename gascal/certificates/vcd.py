@@ -182,6 +182,8 @@ def _conformity(device: DeviceResult) -> Conformity:
     return Conformity(
         device.verdict, specification, tested, _DECISION_RULE, device.reasons, untested=untested
     )
+
+
 def _gas_conditions(found: GasConditions) -> Fact:
     quantities = [
         Quantity(

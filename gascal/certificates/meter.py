@@ -121,14 +121,14 @@ def _validity(curve: FitResult | Interpolation, floor: float) -> list[Fact]:
 
 
 def _curves(meter: MeterResult, floor: float) -> Iterator[Table]:
-    """Only what follows the points is certified. The last table has the notes and the plot for all."""
+    """Only what follows the points is certified. The last table has the plot for all."""
     curves: Sequence[FitResult | Interpolation] = meter.valid_fits or meter.interpolations
     for curve in curves:
         place = f" at {series_name(curve.p_pa, None)}" if curve.p_pa else ""
-        facts, last = _validity(curve, floor), curve is curves[-1]
-        plot = Plot(partial(draw_curve, meter), curve_caption(meter), 8.0) if last else None
+        facts = _validity(curve, floor)
+        plot = Plot(partial(draw_curve, meter), curve_caption(meter), 8.0) if curve is curves[-1] else None
         if isinstance(curve, Interpolation):
-            notes = [how_to_interpolate(curve)] * last
+            notes = [how_to_interpolate(curve)] * (curve is curves[0])
             yield Table("gascal_interpolation", f"Error between the points{place}", (), facts, notes, plot)
             continue
         terms = [

@@ -223,7 +223,7 @@ def compare_nozzles(
 ) -> NozzleComparison:
     """The installation adds to each u, and the base term is part of it. A laboratory's points share both."""
     refuse(_problems(results, u_installation, u_base))
-    settings = CdFitSettings(a=a, kappa=kappa)
+    settings = CdFitSettings(a=a, kappa=kappa, method="generalised")
     labs = list(dict.fromkeys(row.lab for row in results))
     nozzles, warnings = [], []
     for nozzle in dict.fromkeys(row.nozzle for row in results):

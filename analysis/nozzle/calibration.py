@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,9 +12,11 @@ import numpy as np
 from analysis.exceptions import InputError
 from analysis.meter.fits import MISFIT
 from analysis.meter.repeats import Repeated, stated_uncertainty, with_pooled_scatter
-from analysis.nozzle.curve import transition_reynolds
+from analysis.nozzle.curve import CdCurve, transition_reynolds
 from analysis.nozzle.empirical import EmpiricalCurve
-from analysis.nozzle.fit import CdFit, CdFitSettings, fit_cd, with_scatter
+from analysis.nozzle.fit import CdFit, CdFitSettings, CdMethod, fit_cd, with_scatter
+from analysis.nozzle.interpolation import InterpolatedCd, interpolate
+from analysis.nozzle.search import NoCurveError
 from analysis.results import Result, Verdict
 from analysis.uncertainty import BudgetLine, Uncertain, budget, covariance
 
@@ -65,9 +68,13 @@ class CdBandPoint(Result):
 
 
 class CdFitResult(Result):
-    """`u_a` includes `u_level`, which keeps the band from being narrower than the points allow."""
+    """`u_a` includes `u_level`, which keeps the band from being narrower than the points allow.
 
-    method: Literal["generalised", "ordinary"]
+    It also includes `misfit_pct`, which is `tau_pct` unless the shared sources account for that. A result
+    that was stored without `follows_points` has None there.
+    """
+
+    method: CdMethod
     a_from: Literal["theory", "fitted", "given"]
     kappa: float | None
     a: float
@@ -86,13 +93,19 @@ class CdFitResult(Result):
     p_value: float | None
     consistent: bool | None
     band: tuple[CdBandPoint, ...]
+    tau_pct: float = 0.0
+    misfit_pct: float = 0.0
+    follows_points: bool | None = None
 
 
 class NozzleCalibration(Result):
+    """`interpolation_band` is Cd between the points. It is given only where no curve follows them."""
+
     points: tuple[CdPoint, ...]
     fit: CdFitResult | None = None
     empirical: EmpiricalCurve | None = None
     warnings: tuple[str, ...] = ()
+    interpolation_band: tuple[CdBandPoint, ...] = ()
 
 
 def _repeated(measured: Sequence[MeasuredCd]) -> list[Repeated]:
@@ -104,19 +117,30 @@ def fit_of(measured: Sequence[MeasuredCd], settings: CdFitSettings) -> CdFit:
     return fit_cd([each.reynolds for each in measured], cds, [each.id for each in measured], settings)
 
 
-def _describe(
-    fit: CdFit, measured: Sequence[MeasuredCd], settings: CdFitSettings, cmc: float | None
-) -> CdFitResult:
-    curve = fit.curve
+def interpolation_of(measured: Sequence[MeasuredCd]) -> InterpolatedCd:
+    cds = with_pooled_scatter(_repeated(measured), as_floor=True)
+    return interpolate([each.reynolds for each in measured], cds, measured[0].id)
+
+
+def _band(
+    curve: CdCurve | InterpolatedCd, settings: CdFitSettings, cmc: float | None
+) -> tuple[CdBandPoint, ...]:
     band = []
     for reynolds in np.geomspace(*curve.reynolds_range, _BAND_POINTS).tolist():
         cd = curve.at(reynolds)
         cd = cd.plus(MISFIT, settings.reproducibility * cd.value)
         expanded = max(cd.expanded / cd.value, cmc or 0.0)
         band.append(CdBandPoint(reynolds=reynolds, cd=cd.value, expanded_uncertainty_pct=100 * expanded))
+    return tuple(band)
+
+
+def _describe(
+    fit: CdFit, measured: Sequence[MeasuredCd], settings: CdFitSettings, cmc: float | None
+) -> CdFitResult:
+    curve, mean = fit.curve, statistics.fmean(each.cd.value for each in measured)
     residuals = 100 * fit.residuals / (np.array([each.cd.value for each in measured]) - fit.residuals)
     return CdFitResult(
-        method="ordinary" if fit.chi2 is None else "generalised",
+        method=fit.method,
         a_from=settings.a if isinstance(settings.a, str) else "given",
         kappa=settings.kappa if settings.a == "theory" else None,
         a=curve.a.value,
@@ -134,7 +158,10 @@ def _describe(
         chi2=fit.chi2,
         p_value=fit.p_value,
         consistent=fit.consistent,
-        band=tuple(band),
+        band=_band(curve, settings, cmc),
+        tau_pct=100 * fit.tau / mean,
+        misfit_pct=100 * fit.misfit / mean,
+        follows_points=fit.follows_points,
     )
 
 
@@ -175,21 +202,34 @@ def calibrate_nozzle(
             raise InputError(
                 f"Point {each.number}: Cd and Re must be finite and above zero. Check its inputs."
             )
-    fit = None
+    fit, needs_interpolation = None, False
     warnings: list[str] = []
     if settings.enabled and measured:
         try:
             fit = fit_of(measured, settings)
             warnings += fit.warnings
+            if needs_interpolation := not fit.follows_points:
+                warnings.append(
+                    "One curve cannot follow these points: it misses them by up to "
+                    f"{100 * np.abs(fit.residuals / [each.cd.value for each in measured]).max():.3f} %. "
+                    "Use the points instead."
+                )
         except InputError as error:
             warnings.append(f"No curve: {error}")
+            needs_interpolation = isinstance(error, NoCurveError)
     cds = with_pooled_scatter(_repeated(measured), as_floor=True)
     if fit and fit.chi2 is None and (cmc or measured[0].cd.u):  # a stated U must include the scatter
         cds = with_scatter(cds, [each.id for each in measured], fit.residual_sd, fit.dof)
+    interpolation_band: tuple[CdBandPoint, ...] = ()
+    if needs_interpolation and all(cd.u for cd in cds):
+        with suppress(InputError):  # all at one Re, so nothing lies between them
+            between = interpolate([each.reynolds for each in measured], cds, measured[0].id)
+            interpolation_band = _band(between, settings, cmc)
     measured = [replace(each, cd=cd) for each, cd in zip(measured, cds, strict=True)]
     return NozzleCalibration(
         points=tuple(_point(each, fit, settings.empirical, cmc) for each in measured),
         fit=_describe(fit, measured, settings, cmc) if fit else None,
         empirical=settings.empirical,
         warnings=tuple(warnings),
+        interpolation_band=interpolation_band,
     )

@@ -1,7 +1,8 @@
 """Cd against Re from a laminar to a turbulent boundary layer (Li et al., eq. 1 to 3)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,15 @@ from numpy.typing import ArrayLike
 
 from analysis.exceptions import InputError
 from analysis.fitting.curve import RANGE_MARGIN
-from analysis.uncertainty import Uncertain, combine, from_data, to_data
+from analysis.uncertainty import Source, Uncertain, combine, from_data, to_data
 from analysis.uncertainty.propagation import Array
 
 # With the decimal logarithm, the laminar share falls from 95 % to 5 % as Re doubles.
 _SHARPNESS = 9.78
 B_STEP = 1e-4
+USUAL_B = (2.5, 4.5)
+# One source for all nozzles: they share the model, and a bank must not average it away again.
+LEVEL = Source("Cd model/level", "level of the Cd curve")
 
 
 def transition_reynolds(b_lam: ArrayLike) -> Array:
@@ -36,17 +40,24 @@ def slope_in_b(reynolds: ArrayLike, b_lam: float) -> Array:
     return (above - below) / (2 * B_STEP)
 
 
-@dataclass(frozen=True)
-class CdCurve:
-    """A nozzle's curve. `reynolds_range` is that of its calibration."""
+@contextmanager
+def reading_stored() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.at("The stored curve") from None
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"The stored curve is damaged ({error!r}). Restore it, or evaluate its run again."
+        ) from None
 
-    a: Uncertain
-    b_lam: Uncertain
+
+class CdRange:
+    """For a Cd that holds in the range of its calibration."""
+
     reynolds_range: tuple[float, float]
 
-    def __post_init__(self) -> None:
-        if not (0 < self.a.value < math.inf and B_STEP < self.b_lam.value < math.inf):
-            raise InputError("A Cd curve needs a finite a and b_lam above zero. Correct them.")
+    def _check_range(self) -> None:
         low, high = self.reynolds_range
         if not 0 < low <= high < math.inf:
             raise InputError(
@@ -59,34 +70,60 @@ class CdCurve:
         low, high = self.reynolds_range
         return bool(low * (1 - RANGE_MARGIN) <= reynolds <= high * (1 + RANGE_MARGIN))
 
-    def at(self, reynolds: float) -> Uncertain:
-        """Cd at a Reynolds number that the curve covers."""
+    def _require(self, reynolds: float) -> None:
         if not self.covers(reynolds):
             low, high = self.reynolds_range
             raise InputError(
                 f"The Reynolds number {reynolds:.5g} is outside the curve's range, {low:.5g} to {high:.5g} "
                 f"(with a margin of {100 * RANGE_MARGIN:g} %). Stay within it, or calibrate the nozzle there."
             )
+
+
+@dataclass(frozen=True)
+class CdCurve(CdRange):
+    """A nozzle's curve. `reynolds_range` is that of its calibration.
+
+    `widening` is a standard uncertainty that `at` adds to that of a and b_lam. Its values lie evenly in
+    log Re, from one end of the range to the other.
+    """
+
+    a: Uncertain
+    b_lam: Uncertain
+    reynolds_range: tuple[float, float]
+    widening: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not (0 < self.a.value < math.inf and B_STEP < self.b_lam.value < math.inf):
+            raise InputError("A Cd curve needs a finite a and b_lam above zero. Correct them.")
+        if not all(0 <= u < math.inf for u in self.widening):
+            raise InputError("The widening of a Cd curve must be finite, and zero or more. Correct it.")
+        self._check_range()
+
+    def at(self, reynolds: float) -> Uncertain:
+        """Cd at a Reynolds number that the curve covers."""
+        self._require(reynolds)
         linear = combine([1.0, float(slope_in_b(reynolds, self.b_lam.value))], [self.a, self.b_lam])
-        return Uncertain(
-            float(discharge_coefficient(reynolds, self.a.value, self.b_lam.value)), linear.components
-        )
+        value = float(discharge_coefficient(reynolds, self.a.value, self.b_lam.value))
+        return Uncertain(value, linear.components) + widening_at(self, reynolds)
 
     def to_data(self) -> dict[str, Any]:
         """As JSON data. Stored records hold this format."""
         return {
             "reynolds_range": [float(limit) for limit in self.reynolds_range],
             "a_and_b_lam": to_data([self.a, self.b_lam]),
+            **({"widening": list(self.widening)} if self.widening else {}),
         }
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "CdCurve":
-        try:
+        with reading_stored():
             a, b_lam = from_data(data["a_and_b_lam"])
-            return cls(a, b_lam, tuple(data["reynolds_range"]))
-        except InputError as error:
-            raise error.at("The stored curve") from None
-        except (LookupError, TypeError, ValueError) as error:
-            raise InputError(
-                f"The stored curve is damaged ({error!r}). Restore it, or evaluate its run again."
-            ) from None
+            return cls(a, b_lam, tuple(data["reynolds_range"]), tuple(data.get("widening", ())))
+
+
+def widening_at(curve: CdCurve, reynolds: float) -> Uncertain:
+    """A correction of value zero."""
+    if not curve.widening:
+        return Uncertain(0.0)
+    places = np.linspace(*np.log(curve.reynolds_range), len(curve.widening))
+    return Uncertain(0.0).plus(LEVEL, float(np.interp(math.log(reynolds), places, curve.widening)))

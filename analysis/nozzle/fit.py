@@ -1,4 +1,4 @@
-"""From a nozzle's points to its Cd curve, by non-linear generalised least squares."""
+"""From a nozzle's points to its Cd curve, by non-linear least squares."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,23 +7,26 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat
+from scipy import special
 
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
 from analysis.fitting.goodness import Goodness
-from analysis.nozzle.band import LEVEL, least_level, mean_offset, widened
-from analysis.nozzle.curve import CdCurve, discharge_coefficient, slope_in_b
+from analysis.fitting.random_effects import MISFIT, follows_points
+from analysis.nozzle.band import least_level, mean_offset, widened, widened_to_points
+from analysis.nozzle.curve import LEVEL, USUAL_B, CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.empirical import EMPIRICAL_CURVES, EmpiricalCurve
-from analysis.nozzle.search import B_GRID, Search
+from analysis.nozzle.search import B_GRID, NoCurveError, Search
+from analysis.nozzle.weighting import Weighting, random_effects
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix
 from analysis.uncertainty.propagation import Array
 from analysis.uncertainty.quantities import as_uncertain
 from analysis.units import fields
 
+CdMethod = Literal["random_effects", "generalised", "ordinary"]
 _SINGULAR = 1e-13
 _LEAST_SCATTER = 1e-12
-_USUAL_B = (2.5, 4.5)
 _LOOSE_B, _UNFIXED_B = 0.25, 2.0
 _LOWEST_REYNOLDS = 1e4
 # A b_lam whose chi-squared is within this of the least lies in the 95 % interval.
@@ -60,6 +63,7 @@ class CdFitSettings(fields.Table):
     kappa: Annotated[StrictFloat, Field(gt=1, le=2)] = 1.4
     reproducibility: Annotated[fields.Ratio, fields.NotNegative] = 0.0
     empirical: Annotated[EmpiricalCurve | None, BeforeValidator(_named)] = EMPIRICAL_CURVES["toroidal-2005"]
+    method: Literal["random_effects", "generalised"] = "random_effects"
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,9 @@ class CdFit(Goodness):
 
     `jacobian` has a row per point and a column per free parameter: b_lam, or a and b_lam. `level_u` is
     what was added to the uncertainty of `a` to keep the band from being too narrow.
+
+    `chi2` is the least with the points' full covariance, whichever the method. `tau` is the misfit in the
+    weights, and `misfit` the part of it that the curve's uncertainty holds. Both are in units of Cd.
     """
 
     curve: CdCurve
@@ -77,6 +84,10 @@ class CdFit(Goodness):
     dof: int
     level_u: float = 0.0
     warnings: tuple[str, ...] = ()
+    method: CdMethod = "random_effects"
+    tau: float = 0.0
+    misfit: float = 0.0
+    follows_points: bool = True
 
 
 def with_scatter(cds: Sequence[Uncertain], ids: Sequence[str], sd: float, dof: int) -> list[Uncertain]:
@@ -140,9 +151,9 @@ def _warnings(fit: CdFit, offset: Uncertain, rivals: Array, a_is_fitted: bool) -
         )
     if fit.consistent is False:
         yield f"The curve misses its points by more than their uncertainty (p = {fit.p_value:.2g}).{advice}"
-    if not _USUAL_B[0] <= b.value <= _USUAL_B[1]:
+    if not USUAL_B[0] <= b.value <= USUAL_B[1]:
         yield (
-            f"b_lam = {b.value:.2f} is unlike a toroidal throat's, {_USUAL_B[0]:g} to {_USUAL_B[1]:g}. "
+            f"b_lam = {b.value:.2f} is unlike a toroidal throat's, {USUAL_B[0]:g} to {USUAL_B[1]:g}. "
             "Check the throat's diameter and shape, and the Reynolds numbers."
         )
     if b.u > _LOOSE_B:
@@ -156,10 +167,18 @@ def _warnings(fit: CdFit, offset: Uncertain, rivals: Array, a_is_fitted: bool) -
         yield f"The model assumes a thin boundary layer, which is doubtful below Re = {_LOWEST_REYNOLDS:g}."
 
 
+def _follows(fit: CdFit, points: Sequence[Uncertain], offset: Uncertain, a_is_fitted: bool) -> bool:
+    """Without a free `a`, an error of the reference puts all points to one side, within their mean's U."""
+    if abs(offset.value) > offset.expanded:
+        return False
+    level = 0.0 if a_is_fitted else offset.value * np.array([cd.value for cd in points])
+    return follows_points(fit.residuals - level, fit.dof, component_matrix(points)[1])
+
+
 def fit_cd(
     reynolds: Numbers, cds: Sequence[Uncertain | float], ids: Sequence[str], settings: CdFitSettings
 ) -> CdFit:
-    """`ids` name the points, for sources of their own. Nothing is rescaled by chi-squared."""
+    """`ids` name the points, for sources of their own."""
     points = [as_uncertain(cd) for cd in cds]
     re, observed = np.asarray(reynolds, dtype=float), np.array([cd.value for cd in points], dtype=float)
     a_is_fitted = settings.a == "fitted"
@@ -169,9 +188,17 @@ def fit_cd(
         cd.plus(Source(f"{name}/reproducibility", "reproducibility"), settings.reproducibility * cd.value)
         for cd, name in zip(points, ids, strict=True)
     ]
-    whitening = _whitening(component_matrix(points)[1])
+    matrix = component_matrix(points)[1]
+    whitening = _whitening(matrix)
+    method: CdMethod = "ordinary" if whitening is None else settings.method
     search = Search(
         re, observed, np.eye(len(points)) if whitening is None else whitening, settings.a, settings.kappa
+    )
+    chi2 = float(search.squares(np.array([search.best()]))[0])
+    search, tau, misfit, by_chance = (
+        random_effects(search, matrix, float(special.chdtrc(dof, chi2)))
+        if method == "random_effects"
+        else Weighting(search)
     )
     minima = search.minima()
     b = float(minima[0])
@@ -182,17 +209,24 @@ def fit_cd(
     tie = np.eye(2) if a_is_fitted else np.array([[search.a_slope(b)], [1.0]])
     jacobian = np.column_stack([np.ones_like(re), slope_in_b(re, b)]) @ tie
     estimator = fit_ordinary(search.whitening @ jacobian, residuals).estimator @ search.whitening
-    as_good, source = _AS_GOOD, LEVEL
-    if whitening is None:
+    as_good, source = _AS_GOOD * by_chance, LEVEL
+    if method == "ordinary":
         points = with_scatter(points, ids, math.sqrt(least / dof), dof)
         as_good *= least / dof
         if len(points[0].components) == 1:  # the floor rests on the residuals alone, with their few dof
             (scatter,) = points[0].components
             source = replace(scatter, id=f"{scatter.ensemble}/level", label=LEVEL.label)
-    sources, matrix = component_matrix(points)
+    # The misfit is a further source of each point, and is there once more wherever the curve is read.
+    ensemble = f"{ids[0]}/fit of {len(ids)}/misfit"
+    in_use = Source(ensemble, MISFIT, "t", dof, ensemble)
+    scattered = [
+        cd.plus(replace(in_use, id=f"{ensemble}/{name}"), misfit)
+        for cd, name in zip(points, ids, strict=True)
+    ]
+    sources, matrix = component_matrix(scattered)
     a_fit, b_fit = from_matrix([a, b], sources, tie @ estimator @ matrix)
     if b_fit.u > _UNFIXED_B:
-        raise InputError(
+        raise NoCurveError(
             f"The points cannot fix b_lam (u = {b_fit.u:.2g}). Cover a wider range of Re, or give a as a "
             "number."
         )
@@ -200,7 +234,15 @@ def fit_cd(
     trials = np.concatenate([minima, B_GRID])
     rivals = np.append(trials[search.squares(trials) <= least + as_good], b)
     bare = CdCurve(a_fit, b_fit, (float(re.min()), float(re.max())))
-    offset = mean_offset(points, residuals)
+    offset = mean_offset(scattered, residuals)
     curve = widened(bare, least_level(points, offset, a_is_fitted=a_is_fitted), search, rivals, source)
-    fit = CdFit(curve, residuals, jacobian, None if whitening is None else least, dof, (curve.a - a_fit).u)
-    return replace(fit, warnings=tuple(_warnings(fit, offset, rivals, a_is_fitted)))
+    level_u = (curve.a - a_fit).u
+    if method == "random_effects":
+        curve = replace(widened_to_points(curve, re, points), a=curve.a.plus(in_use, misfit))
+    tested = None if method == "ordinary" else chi2
+    fit = CdFit(curve, residuals, jacobian, tested, dof, level_u, method=method, tau=tau, misfit=misfit)
+    return replace(
+        fit,
+        warnings=tuple(_warnings(fit, offset, rivals, a_is_fitted)),
+        follows_points=_follows(fit, points, offset, a_is_fitted),
+    )

@@ -9,7 +9,8 @@ from analysis.gas import Gas
 from analysis.gas.critical_flow import Throat
 from analysis.gas.helmholtz import State
 from analysis.mass_flow import EXACT, GasAt, near
-from analysis.nozzle.curve import CdCurve, discharge_coefficient
+from analysis.nozzle.curve import CdCurve, discharge_coefficient, widening_at
+from analysis.nozzle.interpolation import InterpolatedCd
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.propagation import Array, Inputs
 
@@ -151,15 +152,26 @@ class IdealNozzle(GasAt):
 
 
 class ReferenceNozzle(IdealNozzle):
-    """A `MassSource`: a nozzle with its calibrated curve."""
+    """A `MassSource`: a nozzle with its calibrated curve, or with its points."""
 
-    def __init__(self, name: str, gas: Gas, reading: NozzleReading, curve: CdCurve) -> None:
+    def __init__(self, name: str, gas: Gas, reading: NozzleReading, curve: CdCurve | InterpolatedCd) -> None:
         super().__init__(name, gas, reading)
-        self.inputs |= {f"{name} a": curve.a, f"{name} b": curve.b_lam}
+        self._curve = curve
+        # An uncertainty changes slowly with Re, so it is taken at the nominal one.
+        reynolds = min(max(self.nominal.reynolds, curve.reynolds_range[0]), curve.reynolds_range[1])
+        if isinstance(curve, CdCurve):
+            self.inputs |= {f"{name} a": curve.a, f"{name} b": curve.b_lam}
+            self.inputs[f"{name} cd error"] = widening_at(curve, reynolds)
+        else:
+            self.inputs[f"{name} cd error"] = Uncertain(0.0, curve.at(reynolds).components)
+
+    def _cd(self, x: Inputs, reynolds: Array) -> Array:
+        if isinstance(self._curve, CdCurve):
+            return discharge_coefficient(reynolds, x[f"{self.name} a"], x[f"{self.name} b"])
+        return self._curve.values(reynolds)
 
     def mass_flow(self, x: Inputs) -> Array:
         mass_flow = ideal = self.ideal_mass_flow(x)
         for _ in range(_PASSES):
-            cd = discharge_coefficient(self.reynolds(x, mass_flow), x[f"{self.name} a"], x[f"{self.name} b"])
-            mass_flow = ideal * cd
+            mass_flow = ideal * (self._cd(x, self.reynolds(x, mass_flow)) + x[f"{self.name} cd error"])
         return mass_flow

@@ -15,6 +15,10 @@ B_GRID = np.linspace(1.0, 8.0, 701)
 _ZOOMS = 7
 
 
+class NoCurveError(InputError):
+    """The points are sound as input, but the model has no curve for them."""
+
+
 @dataclass(frozen=True)
 class Search:
     """`whitening` turns the residuals into independent ones of equal variance."""
@@ -48,18 +52,25 @@ class Search:
         whitened = (self.observed - self.curves(b_lam, self.reynolds)) @ self.whitening.T
         return np.asarray((whitened**2).sum(axis=1))
 
+    def best(self) -> float:
+        """The b_lam of the least sum, even at an end of the grid."""
+        return float(self._minima()[0])
+
     def minima(self) -> Array:
         """The b_lam of each local minimum, the best first."""
-        squares = np.pad(self.squares(B_GRID), 1, constant_values=np.inf)
-        lowest = (squares[1:-1] < squares[:-2]) & (squares[1:-1] <= squares[2:])
-        found = np.array([self._refined(start) for start in B_GRID[lowest]])
-        found = found[np.argsort(self.squares(found))]
+        found = self._minima()
         if not B_GRID[1] < found[0] < B_GRID[-2]:
-            raise InputError(
+            raise NoCurveError(
                 f"No b_lam from {B_GRID[0]:g} to {B_GRID[-1]:g} fits the points, and a toroidal throat has "
                 "about 3.5. Check Cd, Re and the throat diameter, and cover a wide range of Re."
             )
         return found
+
+    def _minima(self) -> Array:
+        squares = np.pad(self.squares(B_GRID), 1, constant_values=np.inf)
+        lowest = (squares[1:-1] < squares[:-2]) & (squares[1:-1] <= squares[2:])
+        found = np.array([self._refined(start) for start in B_GRID[lowest]])
+        return np.asarray(found[np.argsort(self.squares(found))])
 
     def _refined(self, b_lam: float) -> float:
         for zoom in range(_ZOOMS):

@@ -1,13 +1,14 @@
 """A sonic nozzle against a primary standard, over the transition of its boundary layer."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
 from acquisition.bench import BenchFile
 from acquisition.primaries import Prover
 from acquisition.standards_from_papers import from_primary
-from analysis.nozzle.calibration import CdFitResult, MeasuredCd, calibrate_nozzle
+from analysis.nozzle.calibration import CdBandPoint, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.theory import a_of_b
 from analysis.uncertainty import Source, Uncertain
 from benchmarks.coverage.loop import BACK_PRESSURE_RATIO, PLAN, ROOM, Loop, equation
@@ -77,8 +78,8 @@ def _lap(loop: Loop, run: Recorder, plan: NozzlePlan, throat: Throat, lap: int, 
     return cd
 
 
-def _band(fit: CdFitResult, throat: Throat) -> list[float]:
-    band = fit.band[::8]
+def _band(whole: Sequence[CdBandPoint], throat: Throat) -> list[float]:
+    band = whole[::8]
     return deviations(
         [each.cd for each in band],
         [throat.cd(each.reynolds) for each in band],
@@ -95,16 +96,23 @@ def nozzle_trial(
     a: str = "fitted",
     off: bool = False,
     tilt: float = 0.0,
+    transition: float = 0.0,
 ) -> Trial:
     """A throat that is `off` departs from the model by amounts that no file states.
 
     `tilt` is the standard deviation, at the highest point, of a further departure that grows as Re does.
+    `transition` is that of the logarithm of a further factor on the transition's Re.
+
+    "curve" is the fit's band, also where the fit is rejected. "certified" is what a certificate states: that
+    band, or else the interpolation between the points.
     """
     b = world.uniform(3.3, 3.8)
     throat = Throat(float(a_of_b(b)), b)
     if off:
         throat = Throat(world.gauss(throat.a, 3e-4), b, world.lognormvariate(0, 0.1), world.gauss(1, 0.05))
     throat = replace(throat, tilt_per_reynolds=world.gauss(0, tilt) / _HIGHEST_REYNOLDS)
+    if transition:
+        throat = replace(throat, transition=throat.transition * world.lognormvariate(0, transition))
     plan = NozzlePlan.model_validate(
         {**PLAN, "procedure": "nozzle", "nozzle": _NOZZLE, "reference": reference, "fit": {"a": a}}
         | {"points": {"pressures": [f"{p} Pa" for p in _PRESSURES], "repeats": 2}}
@@ -131,6 +139,8 @@ def nozzle_trial(
     cds = [each.cd or math.nan for each in points]
     expanded = [(each.budget_uncertainty_pct or math.nan) / 100 * (each.cd or 0) for each in points]
     trial = {"points": deviations(cds, truths, expanded)}
+    if certified := result.nozzle.interpolation_band or (fit and fit.band):
+        trial["certified"] = _band(certified, throat)
     if fit is None:
         return trial
     independent = [
@@ -141,4 +151,5 @@ def nozzle_trial(
         if each.cd and each.reynolds and each.coverage_factor
     ]
     weighted = calibrate_nozzle(independent, plan.fit).fit
-    return trial | {"curve": _band(fit, throat)} | ({"1/u² fit": _band(weighted, throat)} if weighted else {})
+    trial["curve"] = _band(fit.band, throat)
+    return trial | ({"1/u² fit": _band(weighted.band, throat)} if weighted else {})

@@ -1,5 +1,6 @@
 """The findings on a sonic nozzle."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -34,8 +35,8 @@ from gascal.certificates.quantities import (
 from gascal.reports import figures
 from gascal.reports.document import Plot
 from gascal.reports.nozzle import REFERENCES
-from gascal.reports.nozzle_curve import BAND_ASSUMES, MODEL
-from gascal.reports.nozzle_plot import draw_cd
+from gascal.reports.nozzle_curve import HOW_TO_INTERPOLATE, MODEL, band_assumes
+from gascal.reports.nozzle_plot import draw_cd, plot_caption
 from procedures.nozzle.result import NozzleResult, NozzleRunResult
 
 _METHOD = (
@@ -72,7 +73,7 @@ def _points(nozzle: NozzleResult, coefficients: Column, floor: float) -> Table:
     table = Table("gascal_points", "Discharge coefficient", columns)
     if not any(point.cd for point in points):
         return table
-    caption = "Cd with its U." + " Below, the residuals and the curve's band." * bool(nozzle.fit)
+    caption = "Cd with its U." + plot_caption(nozzle)
     # The empirical curve is no result of this calibration.
     return replace(table, plot=Plot(partial(draw_cd, nozzle.model_copy(update={"empirical": None})), caption))
 
@@ -85,10 +86,34 @@ def _curve(fit: CdFitResult, floor: float) -> Table:
         span("gascal_reynolds", "Valid for Re", fit.reynolds_range, MILLIONS, "#.4g"),
         uncertainty_span("U of the curve", (each.expanded_uncertainty_pct for each in fit.band), floor),
     ]
-    return Table("gascal_curve", "Cd curve", (), facts, [MODEL, BAND_ASSUMES])
+    return Table("gascal_curve", "Cd curve", (), facts, [MODEL, band_assumes(fit)])
+
+
+def _between_points(nozzle: NozzleResult, floor: float) -> Iterator[Table]:
+    if nozzle.fit:
+        yield _curve(nozzle.fit, floor)
+    elif band := nozzle.interpolation_band:
+        facts = [
+            span("gascal_reynolds", "Valid for Re", (each.reynolds for each in band), MILLIONS, "#.4g"),
+            uncertainty_span("U between the points", (each.expanded_uncertainty_pct for each in band), floor),
+        ]
+        yield Table("gascal_interpolation", "Cd between the points", (), facts, [HOW_TO_INTERPOLATE])
+
+
+def _certifiable(nozzle: NozzleResult) -> NozzleResult:
+    """Without a curve that does not follow the points. An older result does not say, so its points decide."""
+    follows = nozzle.fit and nozzle.fit.follows_points
+    if follows is None:
+        follows = all(
+            100 * abs(p.cd / p.fitted_cd - 1) <= p.expanded_uncertainty_pct
+            for p in nozzle.points
+            if p.cd and p.fitted_cd and p.expanded_uncertainty_pct
+        )
+    return nozzle if follows else nozzle.model_copy(update={"fit": None})
 
 
 def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> Findings:
+    nozzle = _certifiable(nozzle)
     points, floor = nozzle.points, run.cmc_pct or 0.0
     coefficients = _coefficients(nozzle, floor)
     found = sorted((cd, text) for cd, text in zip(coefficients.values, coefficients.texts, strict=True) if cd)
@@ -109,7 +134,7 @@ def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> Findings:
             span("gascal_backPressureRatio", "Back pressure over p0", ratios, ONE, 3),
             *gas_conditions(run, nozzle.laps),
         ],
-        tables=[_points(nozzle, coefficients, floor), *([_curve(nozzle.fit, floor)] if nozzle.fit else [])],
+        tables=[_points(nozzle, coefficients, floor), *_between_points(nozzle, floor)],
         measured=bool(found),
         summary=[
             Fact(coefficients.name, " to ".join(dict.fromkeys(text for _, text in found[:1] + found[-1:]))),

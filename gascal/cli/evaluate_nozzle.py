@@ -1,7 +1,7 @@
 """The command that evaluates a table of a nozzle's discharge coefficients."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -31,6 +31,10 @@ def nozzle(
         ),
     ] = "toroidal-2005",
     cmc: Cmc = None,
+    fit: Annotated[
+        Literal["random_effects", "generalised"],
+        typer.Option(help="The method. Without a column u, the fit is an ordinary one."),
+    ] = "random_effects",
     *,
     options: "TableOptions",
     delivery: Delivery,
@@ -48,7 +52,7 @@ def nozzle(
             compared = validate(EmpiricalCurve, data)
         except InputError as error:
             raise error.at(empirical) from None
-    settings = cd_settings(a, kappa, empirical=compared)
+    settings = cd_settings(a, kappa, empirical=compared, method=fit)
     shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
     result = evaluate_table(table, settings, shared, least or None, options)
     delivery.deliver(result, table_document(result, table, 100 * least), [table])

@@ -40,11 +40,14 @@ def _laps(nozzle: NozzleResult) -> Section:
 def run_document(result: NozzleRunResult) -> Document:
     nozzle, fit = result.nozzle, result.nozzle.fit
     measured = sum(point.verdict is None for point in nozzle.points)
+    curve = f"a = {fit.a:.5f}, b_lam = {fit.b_lam:.3f}" if fit else ""
+    if nozzle.interpolation_band or (fit and fit.follows_points is False):
+        curve = "None follows the points. Use the points themselves."
     summary = [
         ("Nozzle", " ".join(filter(None, (nozzle.serial, nozzle.model)))),
         ("Against", f"{result.reference}, a {REFERENCES[result.primary_kind]}"),
         ("Points", f"{measured} of {len(nozzle.points)} complete. A nozzle has no limit to meet."),
-        ("Curve", f"a = {fit.a:.5f}, b_lam = {fit.b_lam:.3f}" if fit else ""),
+        ("Curve", curve),
         ("Verdict", figures.verdict(result.verdict) if result.verdict else ""),
     ]
     sizes = [

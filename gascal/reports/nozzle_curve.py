@@ -1,9 +1,10 @@
 """The sections on a nozzle's points and Cd curve, for a run and for a table alike."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from analysis.nozzle.calibration import CdFitResult, CdPoint, NozzleCalibration
+from analysis.nozzle.calibration import CdBandPoint, CdFitResult, CdPoint, NozzleCalibration
 from gascal.reports import figures
 from gascal.reports.document import (
     MISSING,
@@ -17,12 +18,20 @@ from gascal.reports.document import (
     paragraphs,
 )
 from gascal.reports.figures import digits, number
-from gascal.reports.nozzle_plot import draw_cd
+from gascal.reports.nozzle_plot import draw_cd, plot_caption
 from gascal.reports.point_parts import largest_budget, remarks_of
 
-BAND_ASSUMES = (
+_SHAPE_IS_RIGHT = (
     "The curve's U takes the model's shape as right. Where it is below a point's U, it rests on that shape "
     "and on the other points."
+)
+_HOLDS_THE_MISFIT = (
+    "The curve's U includes all that the points share, and any misfit that their uncertainties do not "
+    "explain. Between the points it rests on the model's shape."
+)
+HOW_TO_INTERPOLATE = (
+    "Between two neighbouring points, interpolate Cd linearly in 1/√Re. Take points "
+    "within 5 % in Re as one, with their mean. The U of such a value includes that of the interpolation."
 )
 MODEL = (
     "Cd = s (a − b Re^−0.5) + (1 − s)(a − 0.003654 b^1.736 Re^−0.139), with b = b_lam and the laminar share "
@@ -33,6 +42,10 @@ _A_FROM = {
     "fitted": "fitted",
     "given": "given",
 }
+
+
+def band_assumes(fit: CdFitResult) -> str:
+    return _HOLDS_THE_MISFIT if fit.method == "random_effects" else _SHAPE_IS_RIGHT
 
 
 def _deviation(cd: float | None, curve: float | None) -> str:
@@ -62,6 +75,22 @@ def _point(point: CdPoint, floor: float) -> dict[str, str]:
     }
 
 
+def _misfit(fit: CdFitResult) -> str:
+    if not fit.tau_pct:
+        return ""
+    counted = "part of the U of the curve" if fit.misfit_pct else "explained by what the points share"
+    return f"τ = {fit.tau_pct:.4f} %, {counted}"
+
+
+def _interpolation(band: Sequence[CdBandPoint], floor: float) -> Section:
+    expanded = figures.uncertainty_range((each.expanded_uncertainty_pct for each in band), floor)
+    facts = [
+        ("Valid for Re", f"{band[0].reynolds:.4g} to {band[-1].reynolds:.4g}"),
+        ("U between the points", f"{expanded} %"),
+    ]
+    return Section("Cd between the points", [Facts(facts), Paragraph(HOW_TO_INTERPOLATE)], 2)
+
+
 def _curve(fit: CdFitResult, floor: float) -> Section:
     low, high = fit.reynolds_range
     band = figures.uncertainty_range((each.expanded_uncertainty_pct for each in fit.band), floor)
@@ -77,7 +106,8 @@ def _curve(fit: CdFitResult, floor: float) -> Section:
         ),
         ("Valid for Re", f"{low:.4g} to {high:.4g}"),
         ("U of the curve", f"{band} %"),
-        ("Fit", f"{fit.method} least squares; residuals s = {fit.residual_sd_pct:.4f} %"),
+        ("Fit", f"{fit.method.replace('_', '-')} least squares; residuals s = {fit.residual_sd_pct:.4f} %"),
+        ("Misfit", _misfit(fit)),
         ("Consistent", "" if fit.chi2 is None else f"{'yes' if fit.consistent else 'NO'}: {test}"),
     ]
     blocks: list[Block] = [Facts(facts), Paragraph(MODEL)]
@@ -85,8 +115,8 @@ def _curve(fit: CdFitResult, floor: float) -> Section:
         blocks += paragraphs(
             f"u(a) includes {fit.u_level:.6f}, added so that the curve claims no more than its points show."
         )
-    blocks.append(Paragraph(BAND_ASSUMES))
-    return Section("Cd curve", blocks, 2)
+    blocks.append(Paragraph(band_assumes(fit)))
+    return Section("Cd curve" + " (rejected: do not use it)" * (fit.follows_points is False), blocks, 2)
 
 
 def calibration_sections(result: NozzleCalibration, cmc_pct: float | None = None) -> list[Section]:
@@ -96,11 +126,11 @@ def calibration_sections(result: NozzleCalibration, cmc_pct: float | None = None
         blocks += paragraphs(f"The empirical curve is {result.empirical.title}. {result.empirical.standing}")
     blocks += [*remarks_of(result.points), *paragraphs(*result.warnings)]
     if any(point.cd and point.reynolds for point in result.points):
-        caption = "Cd against Re, with its U where known." + (
-            " Below, the residuals and the curve's band." if result.fit else ""
-        )
+        caption = "Cd against Re, with its U where known." + plot_caption(result)
         blocks.append(Plot(partial(draw_cd, result), caption, 10.0 if result.fit else 8.0))
-    sections = [Section("Results", blocks, 2), *([_curve(result.fit, floor)] if result.fit else [])]
+    sections = [Section("Results", blocks, 2)]
+    sections += [_interpolation(result.interpolation_band, floor)] if result.interpolation_band else []
+    sections += [_curve(result.fit, floor)] if result.fit else []
     if rows := [_conditions(p) for p in result.points if p.p_pa or p.t_k or p.mass_flow_kg_s or p.c_star]:
         sections.append(Section("Stagnation state and mass flow", [filled_grid(rows)], 2))
     return sections + largest_budget(result.points)

@@ -1,10 +1,11 @@
 """A nozzle's Cd against Reynolds number, with its curve, band and residuals."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis.nozzle.calibration import CdFitResult, NozzleCalibration
+from analysis.nozzle.calibration import CdBandPoint, CdFitResult, NozzleCalibration
 from gascal.reports.plot_style import BAND, LIMIT, curve_panels, log_axis, style
 
 if TYPE_CHECKING:
@@ -12,12 +13,28 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _draw_fit(fit: CdFitResult, axes: "Axes", below: "Axes") -> None:
-    reynolds, cd, percent = np.array([(b.reynolds, b.cd, b.expanded_uncertainty_pct) for b in fit.band]).T
-    axes.plot(reynolds, cd, color="0.25", linewidth=1, label="fit")
+def _draw_band(band: Sequence[CdBandPoint], axes: "Axes", label: str) -> None:
+    reynolds, cd, percent = np.array([(b.reynolds, b.cd, b.expanded_uncertainty_pct) for b in band]).T
+    axes.plot(reynolds, cd, color="0.25", linewidth=1, label=label)
     expanded = cd * percent / 100
     axes.fill_between(reynolds, cd - expanded, cd + expanded, label="95 % band", **BAND)
-    below.fill_between(reynolds, -percent, percent, **BAND)
+
+
+def _draw_fit(fit: CdFitResult, axes: "Axes", below: "Axes") -> None:
+    reynolds, cd, percent = np.array([(b.reynolds, b.cd, b.expanded_uncertainty_pct) for b in fit.band]).T
+    if fit.follows_points is False:
+        axes.plot(reynolds, cd, color="0.25", linewidth=1, linestyle=":", label="rejected fit")
+    else:
+        _draw_band(fit.band, axes, "fit")
+        below.fill_between(reynolds, -percent, percent, **BAND)
+
+
+def plot_caption(result: NozzleCalibration) -> str:
+    """What `draw_cd` shows beside the points."""
+    caption = " The line interpolates between the points." * bool(result.interpolation_band)
+    if result.fit and result.fit.follows_points is False:
+        return caption + " Below, the residuals of the rejected fit."
+    return caption + " Below, the residuals and the curve's band." * bool(result.fit)
 
 
 def draw_cd(result: NozzleCalibration, figure: "Figure") -> None:
@@ -31,6 +48,8 @@ def draw_cd(result: NozzleCalibration, figure: "Figure") -> None:
     panels[0].errorbar(
         reynolds, cd, cd * percent / 100 if percent.any() else None, label="measured", **style(0)
     )
+    if result.interpolation_band:
+        _draw_band(result.interpolation_band, panels[0], "interpolation")
     if fit:
         _draw_fit(fit, *panels)
         residuals = dict(zip(fit.numbers, fit.residuals_pct, strict=True))

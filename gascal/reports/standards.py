@@ -5,6 +5,7 @@ from typing import Any
 from acquisition import Store
 from acquisition.standards import WorkingStandard, lineage
 from analysis.meter.calibration import series_name
+from analysis.nozzle.interpolation import InterpolatedCd
 from analysis.uncertainty import covariance_matrix
 from gascal.reports.chain import chain_sections
 from gascal.reports.document import Document, Facts, Grid, Section
@@ -14,6 +15,13 @@ from gascal.reports.point_parts import budget_grid
 def _curves(standard: WorkingStandard) -> list[dict[str, Any]]:
     if standard.kind == "nozzle":
         curve = standard.cd_curve
+        if isinstance(curve, InterpolatedCd):
+            points = [
+                {"reynolds": re, "cd": cd.value, "expanded_uncertainty_pct": 100 * cd.expanded / cd.value}
+                for re, cd in zip(curve.reynolds, curve.cds, strict=True)
+            ]
+            no_model = dict.fromkeys(("a", "b_lam", "covariance"))
+            return [no_model | {"reynolds_range": list(curve.reynolds_range), "points": points}]
         return [
             {
                 "a": curve.a.value,
@@ -55,6 +63,12 @@ def described(standard: WorkingStandard, store: Store) -> dict[str, Any]:
 
 def _curve_facts(curve: dict[str, Any]) -> list[tuple[str, str]]:
     span = [("Re", "{:.3g} to {:.3g}".format(*curve["reynolds_range"]))]
+    if "b_lam" in curve and curve["b_lam"] is None:
+        rows = [
+            (f"Cd at Re {p['reynolds']:.4g}", f"{p['cd']:.5f}, U = {p['expanded_uncertainty_pct']:.3f} %")
+            for p in curve["points"]
+        ]
+        return [*span, ("Form", "straight lines in 1/√Re between the points"), *rows]
     if "b_lam" in curve:
         return [*span, ("a", f"{curve['a']:.6f}"), ("b_lam", f"{curve['b_lam']:.4f}")]
     return [

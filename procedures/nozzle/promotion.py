@@ -1,45 +1,78 @@
 """Making a calibrated nozzle a standard of the bank."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
 from acquisition import RunRecord
 from acquisition.standards import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
 from analysis import InputError
-from analysis.nozzle.calibration import fit_of
-from analysis.uncertainty import Source
+from analysis.fitting.random_effects import MISFIT
+from analysis.nozzle.calibration import MeasuredCd, fit_of, interpolation_of
+from analysis.nozzle.curve import CdCurve
+from analysis.nozzle.fit import CdFit, CdFitSettings
+from analysis.nozzle.interpolation import INTERPOLATION, InterpolatedCd
+from analysis.nozzle.search import NoCurveError
+from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import condense
 from procedures.amendments import curve_origin
 from procedures.nozzle.evaluation import NozzleEvaluation
 
 
-def nozzle_standard(record: RunRecord, due: date, reason: str) -> WorkingStandard:
-    """Both parameters are fitted.
+def _condensed(record: RunRecord, quantities: Sequence[Uncertain]) -> list[Uncertain]:
+    def is_private(source: Source) -> bool:
+        own = source.id.startswith(f"{record.summary.run_id}/")
+        return own and source.label not in (MISFIT, INTERPOLATION)  # these keep their lines in a budget
 
-    `a` then takes up the throat's true size, and carries the primary's sources.
+    label = "stage 1: scatter, timing and line pack"
+    return condense(quantities, is_private, f"{curve_origin(record)}/condensed", label)
+
+
+def _misfit(record: RunRecord, u: float) -> Uncertain:
+    return Uncertain(0.0).plus(Source(f"{record.summary.run_id}/misfit", MISFIT), u)
+
+
+def _one_curve(record: RunRecord, fit: CdFit, settings: CdFitSettings, reason: str) -> tuple[CdCurve, str]:
+    missed = misses_its_points(fit) and not fit.misfit  # the default fit has that in its uncertainty
+    if missed and not reason.strip():
+        raise InputError(
+            f"its curve misses its points (p = {fit.p_value:.2g}), so its uncertainty would be too small. "
+            'Reprocess the run with --set plan.fit.method=random_effects, or give --override "REASON".'
+        )
+    a, b_lam = _condensed(record, [fit.curve.a, fit.curve.b_lam])
+    misfit = _misfit(record, max(settings.reproducibility, fit.residual_sd if missed else 0.0))
+    return replace(fit.curve, a=a + misfit, b_lam=b_lam), reason if missed else ""
+
+
+def _points(record: RunRecord, measured: Sequence[MeasuredCd], settings: CdFitSettings) -> InterpolatedCd:
+    points, further = interpolation_of(measured), _misfit(record, settings.reproducibility)
+    return replace(points, cds=tuple(cd + further for cd in _condensed(record, points.cds)))
+
+
+def _curve_of(
+    record: RunRecord, measured: Sequence[MeasuredCd], settings: CdFitSettings, reason: str
+) -> tuple[CdCurve | InterpolatedCd, str]:
+    """With the reason, if that was needed."""
+    with suppress(NoCurveError):
+        fit = fit_of(measured, settings.model_copy(update={"a": "fitted"}))
+        if fit.follows_points:
+            return _one_curve(record, fit, settings, reason)
+    return _points(record, measured, settings), ""
+
+
+def nozzle_standard(record: RunRecord, due: date, reason: str) -> WorkingStandard:
+    """Both parameters are fitted, so `a` takes up the throat's true size and carries the primary's sources.
+
+    Where the curve cannot follow the points, the standard interpolates between them.
     """
     run, evaluation = record.summary, NozzleEvaluation(record)
     plan = evaluation.setup.plan
     nozzle, parents = plan.nozzle, list(evaluation.setup.standards.values())
     try:
-        fit = fit_of(evaluation.measured, plan.fit.model_copy(update={"a": "fitted"}))
+        curve, reason = _curve_of(record, evaluation.measured, plan.fit, reason)
     except InputError as error:
         raise error.at(nozzle.serial) from None
-    if misses_its_points(fit) and not reason.strip():
-        raise InputError(
-            f"{nozzle.serial}: its curve misses its points (p = {fit.p_value:.2g}), so its uncertainty "
-            'would be too small. Narrow its range, or give --override "REASON".'
-        )
-    a, b_lam = condense(
-        [fit.curve.a, fit.curve.b_lam],
-        lambda source: source.id.startswith(f"{run.run_id}/"),
-        f"{curve_origin(record)}/condensed",
-        "stage 1: scatter, timing and line pack",
-    )
-    misfit = max(plan.fit.reproducibility, fit.residual_sd if misses_its_points(fit) else 0.0)
-    curve = replace(
-        fit.curve, a=a.plus(Source(f"{run.run_id}/misfit", "misfit of a curve"), misfit), b_lam=b_lam
-    )
     return WorkingStandard(
         id=f"{nozzle.serial}@{curve_origin(record)}/{due:%Y%m%d}",
         kind="nozzle",
@@ -53,6 +86,6 @@ def nozzle_standard(record: RunRecord, due: date, reason: str) -> WorkingStandar
         temperature_coefficient=nozzle.thermal_expansion,
         curves=(StoredCurve(p_pa=None, data=curve.to_data()),),
         ancestors=lineage(parents),
-        reason=reason if misses_its_points(fit) else "",
+        reason=reason,
         **mid_range(curve),
     )

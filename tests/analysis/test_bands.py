@@ -125,7 +125,7 @@ def test_a_fitted_a_gets_no_floor_from_an_error_that_only_some_points_have():
         for n, re in enumerate(RE)
     ]
     measured = [MeasuredCd(str(n), n, RE[n], cd) for n, cd in enumerate(cds)]
-    band = calibrate_nozzle(measured, CdFitSettings(a="fitted")).fit.band
+    band = calibrate_nozzle(measured, CdFitSettings(a="fitted", method="generalised")).fit.band
     assert [each.expanded_uncertainty_pct for each in band] == pytest.approx([0.0605] * 81, rel=0.01)
 
 

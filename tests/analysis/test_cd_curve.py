@@ -85,7 +85,7 @@ def test_fit_agrees_with_scipy(a, model, start, declared):
     best, covariance = optimize.curve_fit(
         model, RE, NOISY, start, sigma, absolute_sigma=declared, xtol=1e-14, ftol=1e-14
     )
-    found = fit(points(NOISY) if declared else points(NOISY, 0, 0), a=a)
+    found = fit(points(NOISY) if declared else points(NOISY, 0, 0), a=a, method="generalised")
     assert found.curve.b_lam.value == pytest.approx(best[-1], abs=1e-5)
     assert found.curve.b_lam.u == pytest.approx(covariance[-1, -1] ** 0.5, rel=1e-4)
     assert found.residuals == pytest.approx(NOISY - model(RE, *best), abs=1e-7)

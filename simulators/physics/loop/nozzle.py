@@ -65,6 +65,7 @@ class Nozzle:
         self._gas = gas
         self._choking_ratio = _choking_ratio(settings)
         self._transition = 1.546e7 * math.pow(0.595, settings.b_lam) / math.sqrt(2)
+        self._transition *= settings.transition_factor
         self._b_turbulent = 0.003654 * math.pow(settings.b_lam, 1.736)
         self._scatter = Scatter(settings.scatter, random, step)
 
@@ -73,7 +74,8 @@ class Nozzle:
         laminar = (1 - math.tanh(9.78 * math.log10(reynolds / self._transition))) / 2
         laminar_loss = self.settings.b_lam / math.sqrt(reynolds)
         turbulent_loss = self._b_turbulent * math.pow(reynolds, -0.139)
-        return self.settings.a - laminar * laminar_loss - (1 - laminar) * turbulent_loss
+        tilt = self.settings.tilt * math.log10(reynolds / 1e6)
+        return self.settings.a + tilt - laminar * laminar_loss - (1 - laminar) * turbulent_loss
 
     def jet(self, p0: float, t0: float, viscosity: float, flux: float, opening: float, stall: float) -> Jet:
         """`flux` is the lossless mass flow per throat area. `opening` is below 1 behind a leaking valve."""

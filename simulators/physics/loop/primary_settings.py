@@ -15,7 +15,11 @@ _WIDEST_THROAT = 0.6
 
 
 class NozzleSettings(fields.Table):
-    """Without `pipe_diameter` it draws from a large space."""
+    """Without `pipe_diameter` it draws from a large space.
+
+    `tilt` and `transition_factor` take it off the model. Cd gains `tilt` for each tenfold Re, from nothing at
+    Re = 1e6, and the transition lies at `transition_factor` times the model's Re.
+    """
 
     throat_diameter: fields.Length
     pipe_diameter: fields.Length | None = None
@@ -24,6 +28,8 @@ class NozzleSettings(fields.Table):
     recovery_factor: Annotated[float, Field(ge=0, le=1)] = 0.75
     a: Annotated[float, Field(ge=0.5, le=1.5)] = 0.9988
     b_lam: Annotated[float, Field(ge=0, le=10)] = 3.52
+    tilt: Annotated[fields.Ratio, Field(ge=-0.05, le=0.05)] = 0.0
+    transition_factor: Annotated[float, Field(ge=0.1, le=10)] = 1.0
     choking_ratio: Annotated[float, Field(gt=0, le=0.98)] | None = None
     scatter: Share = 2e-5
 

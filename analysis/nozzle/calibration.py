@@ -193,6 +193,16 @@ def _point(
     )
 
 
+def _rejection(fit: CdFit, settings: CdFitSettings) -> str:
+    """It replaces the fit's own warnings, which are about a curve that nobody should use."""
+    return (
+        f"One curve cannot follow these points: the best one misses them by up to "
+        f"{np.abs(fit.residuals).max():.5f} in Cd. Use the points instead."
+        + " If the throat diameter is only nominal, fit a as well."
+        * (settings.a != "fitted")
+    )
+
+
 def calibrate_nozzle(
     measured: Sequence[MeasuredCd], settings: CdFitSettings, cmc: float | None = None
 ) -> NozzleCalibration:
@@ -207,13 +217,8 @@ def calibrate_nozzle(
     if settings.enabled and measured:
         try:
             fit = fit_of(measured, settings)
-            warnings += fit.warnings
-            if needs_interpolation := not fit.follows_points:
-                warnings.append(
-                    "One curve cannot follow these points: it misses them by up to "
-                    f"{100 * np.abs(fit.residuals / [each.cd.value for each in measured]).max():.3f} %. "
-                    "Use the points instead."
-                )
+            needs_interpolation = not fit.follows_points
+            warnings += [_rejection(fit, settings)] if needs_interpolation else fit.warnings
         except InputError as error:
             warnings.append(f"No curve: {error}")
             needs_interpolation = isinstance(error, NoCurveError)

@@ -150,6 +150,6 @@ def nozzle_trial(
         for n, (each, u) in enumerate(zip(points, expanded, strict=True))
         if each.cd and each.reynolds and each.coverage_factor
     ]
-    weighted = calibrate_nozzle(independent, plan.fit).fit
+    weighted = calibrate_nozzle(independent, plan.fit.model_copy(update={"method": "generalised"})).fit
     trial["curve"] = _band(fit.band, throat)
     return trial | ({"1/u² fit": _band(weighted.band, throat)} if weighted else {})

@@ -73,3 +73,14 @@ def test_bad_input(tmp_path, flags, table, cause):
 def test_a_point_without_a_result_is_shown_so():
     (section,) = calibration_sections(NozzleCalibration(points=(CdPoint(number=3),)))
     assert section.blocks[0].rows == [["3", "no result"]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "method"), [([], "random_effects"), (["--fit", "generalised"], "generalised")]
+)
+def test_a_table_that_no_curve_follows_says_so(tmp_path, flags, method):
+    columns = {"cd": CD + 2e-3 * np.log10(RE / 1e6) ** 2, "u [%]": [0.01] * 8}
+    found = evaluate(tmp_path, "--a", "fitted", "--u-common", "0.02 %", *flags, **columns).json
+    assert (found["fit"]["method"], found["fit"]["follows_points"]) == (method, False)
+    assert "cannot follow" in found["warnings"][-1]
+    assert found["interpolation_band"][0]["cd"] == pytest.approx(columns["cd"][0])

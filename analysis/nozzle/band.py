@@ -14,12 +14,14 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.fitting.curve import RANGE_MARGIN
-from analysis.nozzle.curve import LEVEL, CdCurve, discharge_coefficient, slope_in_b
+from analysis.nozzle.curve import SHAPE, CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.search import Search
 from analysis.uncertainty import Source, Uncertain, combine, covariance
 from analysis.uncertainty.matrices import component_matrix
 from analysis.uncertainty.propagation import Array
 
+# One source for all nozzles: they share the model, and a bank must not average it away again.
+LEVEL = Source("Cd model/level", "level of the Cd curve")
 _PLACES = 401
 _WIDENING_PLACES = 41
 _NEARLY_LINEAR = 1.25
@@ -79,7 +81,7 @@ def widened(curve: CdCurve, level: float, search: Search, rivals: Array, source:
 def widened_to_points(curve: CdCurve, reynolds: Array, cds: Sequence[Uncertain]) -> CdCurve:
     """The curve with a u that is nowhere below the shared u of the points there."""
     places, order = np.geomspace(*curve.reynolds_range, _WIDENING_PLACES), np.argsort(reynolds)
-    cd, variance, held = _read(curve, places, LEVEL)
+    cd, variance, held = _read(curve, places, SHAPE)
     floor = cd * np.interp(np.log(places), np.log(reynolds[order]), _shared(cds)[order])
     lacking = np.maximum(floor**2 - variance, 0.0)
     widening = np.where(lacking > 0, np.sqrt(lacking + held**2) - held, 0.0)

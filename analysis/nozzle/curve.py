@@ -18,8 +18,8 @@ from analysis.uncertainty.propagation import Array
 _SHARPNESS = 9.78
 B_STEP = 1e-4
 USUAL_B = (2.5, 4.5)
-# One source for all nozzles: they share the model, and a bank must not average it away again.
-LEVEL = Source("Cd model/level", "level of the Cd curve")
+# One source for all nozzles and campaigns: a bank must not average it away, and it is no drift.
+SHAPE = Source("Cd model/shape", "shape of the Cd curve")
 
 
 def transition_reynolds(b_lam: ArrayLike) -> Array:
@@ -126,4 +126,4 @@ def widening_at(curve: CdCurve, reynolds: float) -> Uncertain:
     if not curve.widening:
         return Uncertain(0.0)
     places = np.linspace(*np.log(curve.reynolds_range), len(curve.widening))
-    return Uncertain(0.0).plus(LEVEL, float(np.interp(math.log(reynolds), places, curve.widening)))
+    return Uncertain(0.0).plus(SHAPE, float(np.interp(math.log(reynolds), places, curve.widening)))

@@ -15,7 +15,7 @@ from analysis.meter.repeats import Repeated, stated_uncertainty, with_pooled_sca
 from analysis.nozzle.curve import CdCurve, transition_reynolds
 from analysis.nozzle.empirical import EmpiricalCurve
 from analysis.nozzle.fit import CdFit, CdFitSettings, CdMethod, fit_cd, with_scatter
-from analysis.nozzle.interpolation import InterpolatedCd, interpolate
+from analysis.nozzle.interpolation import InterpolatedCd, interpolate_cd
 from analysis.nozzle.search import NoCurveError
 from analysis.results import Result, Verdict
 from analysis.uncertainty import BudgetLine, Uncertain, budget, covariance
@@ -119,7 +119,7 @@ def fit_of(measured: Sequence[MeasuredCd], settings: CdFitSettings) -> CdFit:
 
 def interpolation_of(measured: Sequence[MeasuredCd]) -> InterpolatedCd:
     cds = with_pooled_scatter(_repeated(measured), as_floor=True)
-    return interpolate([each.reynolds for each in measured], cds, measured[0].id)
+    return interpolate_cd([each.reynolds for each in measured], cds, measured[0].id)
 
 
 def _band(
@@ -228,7 +228,7 @@ def calibrate_nozzle(
     interpolation_band: tuple[CdBandPoint, ...] = ()
     if needs_interpolation and all(cd.u for cd in cds):
         with suppress(InputError):  # all at one Re, so nothing lies between them
-            between = interpolate([each.reynolds for each in measured], cds, measured[0].id)
+            between = interpolate_cd([each.reynolds for each in measured], cds, measured[0].id)
             interpolation_band = _band(between, settings, cmc)
     measured = [replace(each, cd=cd) for each, cd in zip(measured, cds, strict=True)]
     return NozzleCalibration(

@@ -125,5 +125,6 @@ def widening_at(curve: CdCurve, reynolds: float) -> Uncertain:
     """A correction of value zero."""
     if not curve.widening:
         return Uncertain(0.0)
-    places = np.linspace(*np.log(curve.reynolds_range), len(curve.widening))
+    low, high = np.log(curve.reynolds_range)
+    places = np.linspace(low, high, len(curve.widening))
     return Uncertain(0.0).plus(SHAPE, float(np.interp(math.log(reynolds), places, curve.widening)))

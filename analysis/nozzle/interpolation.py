@@ -98,7 +98,7 @@ def _doubts(reynolds: Array, cds: Array) -> Array:
     return np.asarray(np.maximum(np.pad(seen, 1, mode="edge"), beside) if seen.size else beside)
 
 
-def interpolate(reynolds: Sequence[float], cds: Sequence[Uncertain], id_prefix: str) -> InterpolatedCd:
+def interpolate_cd(reynolds: Sequence[float], cds: Sequence[Uncertain], id_prefix: str) -> InterpolatedCd:
     """Points at one Re give their mean, and their standard deviation counts in full."""
     groups = levels(np.array(reynolds))
     places = [statistics.fmean(reynolds[i] ** -0.5 for i in group) ** -2 for group in groups]

@@ -13,7 +13,7 @@ from analysis.mass_flow import nominal
 from analysis.nozzle import CdCurve, CdFitSettings, fit_cd
 from analysis.nozzle.calibration import MeasuredCd, calibrate_nozzle
 from analysis.nozzle.flow import Geometry, NozzleReading, ReferenceNozzle
-from analysis.nozzle.interpolation import interpolate, stored_cd
+from analysis.nozzle.interpolation import interpolate_cd, stored_cd
 from analysis.nozzle.theory import a_of_b
 from analysis.uncertainty import Source, Uncertain, propagate
 from tests.comparisons.simulated_nozzles import li_cd
@@ -138,7 +138,7 @@ def test_points_at_one_re_have_nothing_between_them():
 
 def test_a_laminar_cd_is_interpolated_exactly_up_to_the_margin():
     reynolds = [3e4, 1e5, 3e5]
-    line = interpolate(reynolds, [Uncertain(0.999 - 3.5 * re**-0.5) for re in reynolds], "n")
+    line = interpolate_cd(reynolds, [Uncertain(0.999 - 3.5 * re**-0.5) for re in reynolds], "n")
     for re in (2.95e4, 5e4, 1e5, 2e5, 3.05e5):
         assert (line.at(re).value, line.at(re).u) == approx((0.999 - 3.5 * re**-0.5, 0), abs=1e-6)
     with pytest.raises(InputError, match="outside the curve's range"):
@@ -151,7 +151,7 @@ def test_a_laminar_cd_is_interpolated_exactly_up_to_the_margin():
 @pytest.mark.parametrize("reynolds", [RE, RE[[0, 3, 5]], RE[[0, 5]]])
 @pytest.mark.parametrize("b", [3.0, 3.5, 4.0])
 def test_interpolation_allows_for_a_transition_between_the_points(reynolds, b):
-    line = interpolate(list(reynolds), [Uncertain(cd) for cd in li_cd(reynolds, 0.9988, b)], "n")
+    line = interpolate_cd(list(reynolds), [Uncertain(cd) for cd in li_cd(reynolds, 0.9988, b)], "n")
     for re in np.geomspace(RE[0], RE[-1], 31):
         assert abs(line.at(re).value - li_cd(re, 0.9988, b)) <= line.at(re).expanded
 
@@ -159,14 +159,14 @@ def test_interpolation_allows_for_a_transition_between_the_points(reynolds, b):
 def test_points_that_differ_at_one_re_count_with_their_spread():
     """As at two temperatures. The standard deviation of two values is their distance over √2."""
     cds = [Uncertain(0.999 - 3.5 * re**-0.5 + step) for re in (4e4, 1e5) for step in (-4e-4, 4e-4)]
-    found = interpolate([4e4, 4e4, 1e5, 1e5], cds, "n").at(4e4)
+    found = interpolate_cd([4e4, 4e4, 1e5, 1e5], cds, "n").at(4e4)
     assert (found.value, found.u) == approx((0.9815, 8e-4 / 2**0.5))
 
 
 @pytest.mark.parametrize("kind", ["curve", "points"])
 def test_a_reference_nozzle_has_the_value_and_the_uncertainty_of_its_standard(kind):
     cds = points(truth(RE, 5e-4))
-    standard = fit(cds).curve if kind == "curve" else interpolate(list(RE), cds, "n")
+    standard = fit(cds).curve if kind == "curve" else interpolate_cd(list(RE), cds, "n")
     reading = NozzleReading("N", Geometry(0.008), Uncertain(40e5), Uncertain(293.15))
     nozzle = ReferenceNozzle("n", Gas(DRY_AIR, "gerg2008"), reading, standard)
     inputs = nozzle.inputs | dict.fromkeys(("c_star", "molar_mass", "viscosity", "z"), Uncertain(0.0))

@@ -3,11 +3,13 @@
 from datetime import date
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, StrictFloat, model_validator
 
 from acquisition.loop import Name, Position, Reynolds, Share, Uncertainty
 from acquisition.sensors import CoverageFactor
 from analysis import InputError
+from analysis.fitting.selection import levels
 from analysis.nozzle.flow import Geometry
 from analysis.units import fields
 
@@ -41,8 +43,13 @@ class MountedNozzle(fields.Table):
         return self
 
 
+class CertifiedCd(fields.Table):
+    reynolds: Reynolds
+    cd: Annotated[StrictFloat, Field(ge=0.8, le=1.1)]
+
+
 class NozzleCertificate(fields.Table):
-    """The two parameters of the Cd curve. `uncertainty` is relative and expanded by `k`.
+    """The Cd curve's parameters and range, or `points`. `uncertainty` is relative and expanded by `k`.
 
     `shared` is the part of it that every certificate with the same `traceable_to` has.
     """
@@ -51,12 +58,23 @@ class NozzleCertificate(fields.Table):
     issued_by: str = ""
     due: date
     k: CoverageFactor = 2.0
-    a: Annotated[StrictFloat, Field(ge=0.9, le=1.1)]
-    b_lam: Annotated[StrictFloat, Field(ge=1, le=8)]
-    reynolds_range: Annotated[tuple[Reynolds, Reynolds], fields.Rising]
+    a: Annotated[StrictFloat, Field(ge=0.9, le=1.1)] | None = None
+    b_lam: Annotated[StrictFloat, Field(ge=1, le=8)] | None = None
+    reynolds_range: Annotated[tuple[Reynolds, Reynolds], fields.Rising] | None = None
+    # Left out while empty, since a standard's id is a digest of its certificate.
+    points: tuple[CertifiedCd, ...] = Field((), exclude_if=lambda points: not points)
     uncertainty: Uncertainty
     traceable_to: str = ""
     shared: Share = 0.0
+
+    @model_validator(mode="after")
+    def _is_a_curve_or_points(self) -> Self:
+        curve = self.a, self.b_lam, self.reynolds_range
+        if any(curve) if self.points else not all(curve):
+            raise InputError("give either a, b_lam and reynolds_range, or points.")
+        if self.points and len(levels(np.array([point.reynolds for point in self.points]))) < 2:
+            raise InputError("points needs two or more Reynolds numbers that are over 5 % apart.")
+        return self
 
     @model_validator(mode="after")
     def _shares_a_part(self) -> Self:

@@ -10,6 +10,7 @@ from analysis.fitting import Curve, CurveFit
 from analysis.fitting.goodness import CLEAR_SIGNIFICANCE
 from analysis.nozzle.curve import CdCurve
 from analysis.nozzle.fit import CdFit
+from analysis.nozzle.interpolation import InterpolatedCd, stored_cd
 from analysis.results import Result
 from analysis.uncertainty import BudgetLine, Uncertain, budget
 
@@ -64,8 +65,8 @@ class WorkingStandard(Link):
     ancestors: tuple[Link, ...] = ()
 
     @cached_property
-    def cd_curve(self) -> CdCurve:
-        return CdCurve.from_data(self.curves[0].data)
+    def cd_curve(self) -> CdCurve | InterpolatedCd:
+        return stored_cd(self.curves[0].data)
 
     def curve_at(self, pressure: float) -> Curve | None:
         def distance(each: StoredCurve) -> float:
@@ -91,9 +92,9 @@ def summary_of(relative: Uncertain) -> dict[str, Any]:
     return {"expanded_uncertainty_pct": 100 * relative.expanded, "budget": budget(relative)}
 
 
-def mid_range(curve: Curve | CdCurve) -> dict[str, Any]:
+def mid_range(curve: Curve | CdCurve | InterpolatedCd) -> dict[str, Any]:
     reynolds = math.sqrt(math.prod(curve.reynolds_range))
-    if isinstance(curve, CdCurve):
+    if not isinstance(curve, Curve):
         cd = curve.at(reynolds)
         return summary_of(cd * (1 / cd.value))
     return summary_of(curve.at(math.sqrt(math.prod(curve.flow_range)), reynolds))

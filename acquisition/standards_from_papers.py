@@ -16,6 +16,7 @@ from analysis import InputError
 from analysis.fitting import Basis, Curve, fit_curve
 from analysis.fitting.interpolation import interpolate
 from analysis.nozzle.curve import CdCurve
+from analysis.nozzle.interpolation import InterpolatedCd, interpolate_cd
 from analysis.uncertainty import Source, Uncertain
 
 # Version 0.1.0 stored such a standard without its misfit, and one id must not name two curves.
@@ -107,8 +108,13 @@ def from_certificate(entry: StandardEntry, *, simulated: bool) -> WorkingStandar
 def from_nozzle_certificate(entry: NozzleEntry, *, simulated: bool) -> WorkingStandard:
     paper = entry.certificate
     assert paper is not None
-    a = Uncertain(paper.a) + _common(paper, entry.serial, paper.uncertainty) * paper.a
-    curve = CdCurve(a, Uncertain(paper.b_lam), paper.reynolds_range)
+    level = Uncertain(1.0) + _common(paper, entry.serial, paper.uncertainty)
+    curve: CdCurve | InterpolatedCd
+    if paper.a and paper.b_lam and paper.reynolds_range:
+        curve = CdCurve(level * paper.a, Uncertain(paper.b_lam), paper.reynolds_range)
+    else:
+        reynolds, cds = [point.reynolds for point in paper.points], [level * p.cd for p in paper.points]
+        curve = interpolate_cd(reynolds, cds, f"{paper.number}/{entry.serial}")
     return WorkingStandard(
         **_top_link(entry, paper, simulated),
         kind="nozzle",

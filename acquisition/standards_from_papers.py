@@ -69,7 +69,7 @@ def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> tuple[Cur
         curve = fit.curve
         if not fit.follows_points:
             curve = interpolate(flows, reynolds, errors, qmax=qmax, family="log_reynolds", id_prefix=identity)
-    return replace(curve, flow_range=entry.flow_range), departs
+    return replace(curve.misfit_in_coefficients(), flow_range=entry.flow_range), departs
 
 
 def _top_link(

@@ -63,16 +63,19 @@ class Curve:
     @cached_property
     def whole(self) -> "Curve":
         """The same curve with all its uncertainty in the coefficients, as a measurement model needs it."""
-        if not (self.dropped or self.misfit):
+        curve = self.misfit_in_coefficients()
+        if not curve.dropped:
+            return curve
+        padded = zip((*curve.coefficients, Uncertain(0.0)), curve.dropped, strict=True)
+        basis = replace(curve.basis, degree=curve.basis.degree + 1)
+        return replace(curve, basis=basis, coefficients=tuple(a + b for a, b in padded), dropped=())
+
+    def misfit_in_coefficients(self) -> "Curve":
+        """As a standard is stored, so that its covariance holds the misfit."""
+        if not (misfit := self.misfit):
             return self
-        basis, coefficients = self.basis, list(self.coefficients)
-        if self.dropped:
-            basis = replace(basis, degree=basis.degree + 1)
-            coefficients = [a + b for a, b in zip((*coefficients, Uncertain(0.0)), self.dropped, strict=True)]
-        if self.misfit:
-            for index in range(len(coefficients) if self.interpolates else 1):
-                coefficients[index] += self.misfit
-        return Curve(basis, tuple(coefficients), self.flow_range, self.reynolds_range)
+        moved = [c + misfit if self.interpolates or not n else c for n, c in enumerate(self.coefficients)]
+        return replace(self, coefficients=tuple(moved), misfit=None)
 
     @property
     def interpolates(self) -> bool:
@@ -109,7 +112,8 @@ class Curve:
             "qmax_m3_s": float(self.basis.qmax),
             "flow_range_m3_s": [float(limit) for limit in self.flow_range],
             "reynolds_range": [float(limit) for limit in self.reynolds_range],
-            "coefficients": to_data(self.coefficients),
+            # Under another name, so that no reader takes the values at knots for a polynomial's coefficients.
+            "values" if self.interpolates else "coefficients": to_data(self.coefficients),
             **{key: value for key, value in optional.items() if value},
         }
 
@@ -119,7 +123,7 @@ class Curve:
             shape = data["family"], data["degree"], data["qmax_m3_s"]
             return cls(
                 Segments(*shape, tuple(data["knots"])) if "knots" in data else Basis(*shape),
-                tuple(from_data(data["coefficients"])),
+                tuple(from_data(data["values" if "knots" in data else "coefficients"])),
                 tuple(data["flow_range_m3_s"]),
                 tuple(data["reynolds_range"]),
                 tuple(from_data(data["dropped"])) if "dropped" in data else (),

@@ -36,6 +36,14 @@ MISFITS = {
     "chain-friction": Study(
         "End of a chain of standards with friction", "loop", partial(chain_trial, friction=True)
     ),
+    "nozzle-tilted": Study("Nozzle tilted by 0.05 %", "loop", partial(nozzle_trial, tilt=5e-4)),
+    "nozzle-steep": Study("Nozzle tilted by 0.15 %", "loop", partial(nozzle_trial, tilt=15e-4)),
+    "nozzle-transition": Study(
+        "Nozzle with its transition moved by 35 %", "loop", partial(nozzle_trial, transition=0.35)
+    ),
+    "theory-tilted": Study(
+        "Nozzle tilted by 0.05 %, a from theory", "loop", partial(nozzle_trial, a="theory", tilt=5e-4)
+    ),
 }
 HARDER = {
     "vcd-noisy": Study("VCD, ten times the noise", "vcd", partial(vcd_trial, noise=10)),
@@ -55,14 +63,6 @@ HARDER = {
     "pvtt": Study("Nozzle against the pVTt tank", "loop", partial(nozzle_trial, reference="pvtt")),
     "mass-time": Study("Nozzle against the weighed tank", "loop", partial(nozzle_trial, reference="scale")),
     "nozzle-off": Study("Nozzle off the model", "loop", partial(nozzle_trial, off=True)),
-    "nozzle-tilted": Study("Nozzle tilted by 0.05 %", "loop", partial(nozzle_trial, tilt=5e-4)),
-    "nozzle-steep": Study("Nozzle tilted by 0.15 %", "loop", partial(nozzle_trial, tilt=15e-4)),
-    "nozzle-transition": Study(
-        "Nozzle with its transition moved by 35 %", "loop", partial(nozzle_trial, transition=0.35)
-    ),
-    "theory-tilted": Study(
-        "Nozzle tilted by 0.05 %, a from theory", "loop", partial(nozzle_trial, a="theory", tilt=5e-4)
-    ),
     "theory": Study("Nozzle, a from theory", "loop", partial(nozzle_trial, a="theory")),
     "theory-off": Study(
         "Nozzle off the model, a from theory", "loop", partial(nozzle_trial, a="theory", off=True)

@@ -3,8 +3,9 @@
 from typing import Any
 
 from acquisition import Store
-from acquisition.standards import WorkingStandard, lineage
+from acquisition.standards import StoredCurve, WorkingStandard, lineage
 from analysis.meter.calibration import series_name
+from analysis.meter.fits import describe_interpolation
 from analysis.nozzle.interpolation import InterpolatedCd
 from analysis.uncertainty import covariance_matrix
 from gascal.reports.chain import chain_sections
@@ -30,17 +31,22 @@ def _curves(standard: WorkingStandard) -> list[dict[str, Any]]:
                 "reynolds_range": list(curve.reynolds_range),
             }
         ]
-    return [
-        {
-            "p_pa": stored.p_pa,
-            "family": stored.curve.basis.family,
-            "coefficients": [100 * each.value for each in stored.curve.coefficients],
-            "covariance": (1e4 * stored.curve.covariance).tolist(),
-            "q_range_m3_h": [3600 * end for end in stored.curve.flow_range],
-            "reynolds_range": list(stored.curve.reynolds_range),
-        }
-        for stored in standard.curves
-    ]
+    return [_meter_curve(stored) for stored in standard.curves]
+
+
+def _meter_curve(stored: StoredCurve) -> dict[str, Any]:
+    curve = stored.curve
+    common = {
+        "p_pa": stored.p_pa,
+        "family": curve.basis.family,
+        "q_range_m3_h": [3600 * end for end in curve.flow_range],
+        "reynolds_range": list(curve.reynolds_range),
+    }
+    if curve.interpolates:
+        points = [each.model_dump() for each in describe_interpolation(curve, stored.p_pa, None).band[::2]]
+        return common | {"coefficients": None, "covariance": None, "points": points}
+    coefficients = [100 * each.value for each in curve.coefficients]
+    return common | {"coefficients": coefficients, "covariance": (1e4 * curve.covariance).tolist()}
 
 
 def _runs(standard: WorkingStandard, store: Store) -> list[dict[str, Any]]:
@@ -71,13 +77,22 @@ def _curve_facts(curve: dict[str, Any]) -> list[tuple[str, str]]:
         return [*span, ("Form", "straight lines in 1/√Re between the points"), *rows]
     if "b_lam" in curve:
         return [*span, ("a", f"{curve['a']:.6f}"), ("b_lam", f"{curve['b_lam']:.4f}")]
-    return [
+    facts = [
         ("Pressure", series_name(curve["p_pa"], None) or "any"),
         *span,
         ("Flow", "{:.4g} to {:.4g} m³/h".format(*curve["q_range_m3_h"])),
         ("Family", curve["family"]),
-        ("Coefficients [%]", ", ".join(f"{a:.5g}" for a in curve["coefficients"])),
     ]
+    if curve["coefficients"] is not None:
+        return [*facts, ("Coefficients [%]", ", ".join(f"{a:.5g}" for a in curve["coefficients"]))]
+    rows = [
+        (
+            f"Error at Re {p['reynolds']:.4g}",
+            f"{p['error_pct']:+.3f} %, U = {p['expanded_uncertainty_pct']:.3f} %",
+        )
+        for p in curve["points"]
+    ]
+    return [*facts, ("Form", "straight lines between the points"), *rows]
 
 
 def standard_document(standard: WorkingStandard, store: Store) -> Document:

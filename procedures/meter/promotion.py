@@ -104,6 +104,7 @@ def meter_standard(
     for p, fit in fits.items():
         u = max(setup.plan.fit.reproducibility, fit.residual_sd if p in missed else 0.0)
         own[p] = own[p].with_misfit(misfit, u)
+    own = {p: curve.misfit_in_coefficients() for p, curve in own.items()}
     meter = evaluations[serial].meter
     return WorkingStandard(
         id=f"{serial}@{curve_origin(record)}{'' if None in own else '/p'}/{due:%Y%m%d}",

@@ -65,7 +65,9 @@ def test_points_that_no_curve_follows_are_certified_and_promoted_as_lines(import
     )
     assert [curve["p_pa"] for curve in standard["curves"]] == [18e5, 50e5]
     for curve, points in zip(standard["curves"], (run["points"][:6], run["points"][6:]), strict=True):
-        assert curve["coefficients"][::-2] == pytest.approx([point["error_pct"] for point in points])
+        stored, measured = ([each["error_pct"] for each in rows] for rows in (curve["points"][::-1], points))
+        assert (curve["coefficients"], stored) == (None, pytest.approx(measured))
+    assert "straight lines" in gascal("standards", "show", "M1").stdout
 
 
 def evaluated(tmp_path, error_at, *flags):

@@ -12,6 +12,7 @@ from acquisition.store.failures import interpreting
 from acquisition.store.revisions import Evaluation
 from procedures.catalogue import PROCEDURES, evaluate
 from procedures.custom import CustomResult
+from procedures.edition import EDITION, EDITION_KEY
 from procedures.outcome import Revision, RunResult, history
 
 _OF_THE_STORE = ("revision", "digest", "revisions")
@@ -21,7 +22,8 @@ _version = cache(version)
 def software() -> dict[str, str]:
     """The versions on which a result depends."""
     return {name: _version(name) for name in ("gascal", "pyaga8", "numpy", "scipy")} | {
-        "python": python_version()
+        "python": python_version(),
+        EDITION_KEY: EDITION,
     }
 
 

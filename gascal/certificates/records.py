@@ -17,6 +17,7 @@ from analysis.results import Result, Verdict
 from gascal.certificates.certificate import Particulars
 from gascal.certificates.changes import Wording
 from procedures import result_of
+from procedures.reprocessing.items import still_holds
 
 State = Literal["valid", "outdated", "replaced"]
 _MOST_SUGGESTED = 8
@@ -77,12 +78,12 @@ def digests_of(documents: Mapping[str, bytes]) -> dict[str, str]:
     return {kind: hashlib.sha256(content).hexdigest() for kind, content in documents.items()}
 
 
-def _change_since(store: Store, run_id: str, revision: int, name: str) -> str | None:
+def _change_since(store: Store, run_id: str, revision: int, item: str, name: str) -> str | None:
     try:
         status, newest = store.summary(run_id).status, store.revisions(run_id)[-1]
     except InputError:  # an as-found run that is in another database
         return None
-    if newest.number != revision:
+    if newest.number != revision and not still_holds(store, run_id, revision, item):
         return f"{name} has revision {newest.number}" + f" ({newest.reason})" * bool(newest.reason)
     return f"{name} is being measured again" if status in ("reopened", "running", "interrupted") else None
 
@@ -109,9 +110,9 @@ def _with_states(
     corrected = _corrected_standards(store, runs, standards or store.register.standards()) if runs else {}
     revisions = certificates.standing_revisions(store.engine, runs)
 
-    def changes(source: Issued | Source, name: str) -> Iterator[str]:
+    def changes(source: Issued | Source, item: str, name: str) -> Iterator[str]:
         untouched = revisions.get(source.run_id) == source.revision
-        if not untouched and (change := _change_since(store, source.run_id, source.revision, name)):
+        if not untouched and (change := _change_since(store, source.run_id, source.revision, item, name)):
             yield change
         if serials := corrected.get(source.run_id):
             yield f"{name} rests on {', '.join(serials)}, corrected since"
@@ -120,8 +121,8 @@ def _with_states(
         if heir := heirs.get((each.run_id, each.number)):
             return each.model_copy(update={"state": "replaced", "replaced_by": heir})
         because = (
-            *changes(each, "its run"),
-            *(changes(each.as_found, "its as-found run") if each.as_found else ()),
+            *changes(each, each.item, "its run"),
+            *(changes(each.as_found, each.item, "its as-found run") if each.as_found else ()),
         )
         return each.model_copy(update={"state": "outdated", "outdated_because": because}) if because else each
 

@@ -28,6 +28,7 @@ from gascal.cli import (
     standards,
     steering,
     transfers,
+    upgrade,
 )
 from gascal.cli.contract import Commands, Exit, command
 
@@ -76,6 +77,7 @@ _add(
         "show": records.show,
         "report": report.report,
         "reprocess": reprocessing.reprocess,
+        "upgrade": upgrade.upgrade,
         "init-mapping": logs.init_mapping,
         "import-log": logs.import_log,
         # Records

@@ -2,6 +2,8 @@
 
 import sys
 import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,6 +19,24 @@ if TYPE_CHECKING:
     from acquisition import Search, Store
     from gascal.tables import TableOptions
     from procedures import Reprocessed
+
+MissOverride = Annotated[
+    str, typer.Option(metavar="REASON", help="Let a standard's new curve miss its points.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="By default one for each core.")]
+
+
+@contextmanager
+def run_progress(*, outcomes: bool = True) -> "Iterator[Callable[[Reprocessed, int, int], None]]":
+    from gascal.cli.progress import progress_bar
+
+    def progress(report: "Reprocessed", done: int, total: int) -> None:
+        advance(done, total)
+        if total > 1 and not sys.stderr.isatty():
+            say(f"{done}/{total} {report.run_id}" + f": {report.outcome}" * outcomes)
+
+    with progress_bar("Reprocessing") as advance:
+        yield progress
 
 
 def _assignment(text: str) -> tuple[str, Any]:
@@ -84,9 +104,7 @@ def reprocess(
     script: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The script that evaluates its own runs.")
     ] = None,
-    override: Annotated[
-        str, typer.Option(metavar="REASON", help="Let a standard's new curve miss its points.")
-    ] = "",
+    override: MissOverride = "",
     every: EveryRun = False,
     search: "Search | None" = None,
     downstream: Annotated[
@@ -95,7 +113,7 @@ def reprocess(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what would change, and store nothing.")
     ] = False,
-    workers: Annotated[int | None, typer.Option(min=1, help="By default one for each core.")] = None,
+    workers: Workers = None,
     *,
     options: "TableOptions",
     full: Full = False,
@@ -104,7 +122,6 @@ def reprocess(
 ) -> Exit:
     """Evaluate runs again from their raw readings. A result that differs becomes a new revision."""
     import procedures
-    from gascal.cli.progress import progress_bar
     from gascal.reports.reprocessing import reprocessing_document
     from gascal.reports.terminal import print_document
     from gascal.reprocessing import reprocess_runs
@@ -130,14 +147,9 @@ def reprocess(
         override=override,
     )
 
-    def progress(report: "Reprocessed", done: int, total: int) -> None:
-        advance(done, total)
-        if total > 1 and not sys.stderr.isatty():
-            say(f"{done}/{total} {report.run_id}: {report.outcome}")
-
     with open_store(database, create=False) as store:
         names = selected_runs(store, runs, search, every)
-        with progress_bar("Reprocessing") as advance:
+        with run_progress() as progress:
             reports, data = reprocess_runs(
                 store,
                 names,

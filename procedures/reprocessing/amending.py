@@ -20,6 +20,7 @@ from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.reprocessing import corrections, keys
 from procedures.reprocessing.corrections import Corrections
+from procedures.reprocessing.stated import disagreements
 from procedures.search_words import item_serials
 
 _LAP = re.compile(r"([0-9]{1,6})(?:[.,:]([0-9]{1,6}))?")
@@ -81,7 +82,7 @@ class Amending:
             self._take_bench(old["bench"])
         if configuration["plan"] != old["plan"]:
             self._take_plan(old["plan"])
-        changed = keys.differences(old["plan"], configuration["plan"], ("plan",))
+        changed = keys.input_differences(configuration | old, configuration, self._plan_type)
         if "routes" in configuration and (wanted.gas or any(keys.names_a_gas(key) for key, _, _ in changed)):
             self._replace_analyses()
         for text in wanted.exclude:
@@ -167,7 +168,7 @@ class Amending:
             run = found["run_id"]
             stored = upstream.results[run].model_dump() if run in upstream.results else self._stored(run)
             now = as_found_in(stored, serial, self._record.summary.simulated)
-            if now and now.model_dump(mode="json") != found:
+            if now and any(disagreements(found, now.model_dump(mode="json"))):
                 behind.append(f"its as-found run {run}")
                 if take:
                     self.configuration["as_found"][serial] = now.model_dump(mode="json")
@@ -191,21 +192,15 @@ class Amending:
         )
 
     def _differences(self) -> list[tuple[keys.Key, Any, Any]]:
-        def comparable(configuration: Mapping[str, Any]) -> dict[str, Any]:
-            ids = {name: each["id"] for name, each in configuration.get("standards", {}).items()}
-            return {key: configuration.get(key) for key in ("bench", "plan")} | {"standards": ids}
-
-        return list(keys.differences(comparable(self._record.configuration), comparable(self.configuration)))
+        return list(keys.input_differences(self._record.configuration, self.configuration, self._plan_type))
 
     @property
     def changes(self) -> list[str]:
         old, new = self._record.configuration, self.configuration
         found = [keys.in_words(*each) for each in self._differences()]
         if old.get(ANALYSES_REPLACED) != new.get(ANALYSES_REPLACED):
-            replaced = new.get(ANALYSES_REPLACED)
-            found.append(
-                f"The chromatograph's analyses {'give way to the gas stated' if replaced else 'count again'}"
-            )
+            now = "are replaced by the gas stated" if new.get(ANALYSES_REPLACED) else "count again"
+            found.append(f"The chromatograph's analyses {now}")
         for verb, these, those in (("Excluded", new, old), ("Counts again", old, new)):
             for each in these.get(EXCLUSIONS, ()):
                 if each not in those.get(EXCLUSIONS, ()):

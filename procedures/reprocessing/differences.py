@@ -8,6 +8,9 @@ from pydantic import computed_field
 
 from analysis.results import Result, Verdict
 from procedures.custom import Figure
+from procedures.reprocessing.curve_shifts import CurveShift
+from procedures.reprocessing.newer_rules import NewerRules
+from procedures.reprocessing.stated import ROUGH_TOLERANCE, TOLERANCE_PCT, Difference, agree, items_in
 
 Quantity = Literal["error_pct", "wme_pct", "cd", "value"]
 _FIGURE = re.compile(r"(?i)((?:point|lap) \d+|[a-z][\w-]*)|[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
@@ -40,11 +43,29 @@ class Shift(Result):
             return None
         return 100 * (self.after / self.before - 1) if self.quantity == "cd" else self.after - self.before
 
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def shift_over_u(self) -> float | None:
+        """The size of the shift, as a multiple of the former U."""
+        if self.before is None or self.after is None or not self.expanded_uncertainty_before:
+            return None
+        shift = self.after - self.before if self.shift_pct is None else self.shift_pct
+        return abs(shift) / self.expanded_uncertainty_before
+
+    @property
+    def moves_a_point(self) -> bool:
+        """In its value or its U, from which curves are made."""
+        spreads = self.expanded_uncertainty_before, self.expanded_uncertainty_after
+        same = agree(self.quantity, self.before, self.after) and agree("expanded_uncertainty_pct", *spreads)
+        return self.point is not None and not same
+
 
 class Reprocessed(Result):
     """What came of one run. Only "revised" stores anything, and not in a dry run.
 
     `standards` gives the new id of each standard that was promoted from the run, by its old id.
+    `differences` has every stated number and verdict that is another, and `changed_items` those whose
+    certificates the revision outdates. `curve_shifts` and `standard_shifts` hold negligible ones too.
     """
 
     run_id: str
@@ -56,7 +77,12 @@ class Reprocessed(Result):
     verdict: Verdict | None = None
     changes: tuple[str, ...] = ()
     shifts: tuple[Shift, ...] = ()
+    differences: tuple[Difference, ...] = ()
+    curve_shifts: tuple[CurveShift, ...] = ()
+    changed_items: tuple[str, ...] = ()
     standards: dict[str, str] = {}
+    standard_shifts: tuple[CurveShift, ...] = ()
+    newer_rules: tuple[NewerRules, ...] = ()
     notes: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
 
@@ -80,10 +106,6 @@ class Reprocessed(Result):
         return tuple(f"{item}: {old or 'no verdict'} → {new or 'no verdict'}" for item, old, new in found)
 
 
-def _items(result: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    return [*result.get("devices", ()), *result.get("meters", ()), *filter(None, [result.get("nozzle")])]
-
-
 def _gist(warning: str) -> str:
     """Without its figures. The number of a point or a lap, and digits inside a name, say what it is about."""
     return _FIGURE.sub(r"\1", warning)
@@ -91,7 +113,8 @@ def _gist(warning: str) -> str:
 
 def new_warnings(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     old, new = (
-        [text for part in (each, *_items(each)) for text in part["warnings"]] for each in (before, after)
+        [text for part in (each, *items_in(each).values()) for text in part["warnings"]]
+        for each in (before, after)
     )
     gone = [_gist(text) for text in dict.fromkeys(old) if text not in new]
     notes = []
@@ -106,8 +129,8 @@ def new_warnings(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[st
 
 def _rows(result: Mapping[str, Any]) -> dict[tuple[str, int | None], _Row]:
     rows: dict[tuple[str, int | None], _Row] = {}
-    items = _items(result)
-    for item in items:
+    items = items_in(result)
+    for item in items.values():
         for point in item["points"]:
             quantity: Quantity = "cd" if "cd" in point else "error_pct"
             values = point[quantity], point["expanded_uncertainty_pct"], point["verdict"]
@@ -119,13 +142,24 @@ def _rows(result: Mapping[str, Any]) -> dict[tuple[str, int | None], _Row]:
     return rows
 
 
+def _same(quantity: Quantity, then: tuple[Any, ...], now: tuple[Any, ...]) -> bool:
+    if quantity != "value":
+        return all(map(agree, (quantity, "expanded_uncertainty_pct", "verdict", quantity), then, now))
+    # A script's figure has any unit and may lie near zero, so its U gives a scale too.
+    room = max(TOLERANCE_PCT / 100 * abs(then[0] or 0.0), ROUGH_TOLERANCE * (then[1] or 0.0))
+    return all(
+        abs(a - b) <= room if isinstance(a, float) and isinstance(b, float) else a == b
+        for a, b in zip(then, now, strict=True)
+    )
+
+
 def shifts_between(before: Mapping[str, Any], after: Mapping[str, Any]) -> tuple[Shift, ...]:
     old, new = _rows(before), _rows(after)
     found = []
     for key in old | new:
         quantity = (new.get(key) or old[key])[0]
         then, now = (rows.get(key, (quantity, None, None, None, None))[1:] for rows in (old, new))
-        if then != now:
+        if not _same(quantity, then, now):
             names = ("{}", "expanded_uncertainty_{}", "verdict_{}", "fitted_{}")
             sides = (("before", then), ("after", now))
             values = {n.format(side): x for side, row in sides for n, x in zip(names, row, strict=True)}

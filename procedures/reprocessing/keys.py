@@ -1,13 +1,15 @@
 """The keys of a stored bench and plan: which may be corrected, how to set one, and how to word a change."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
+from acquisition.bench import BenchFile
 from acquisition.files import dotted, suggestion
 from analysis import InputError
 from analysis.gas.description import READING_KEYS
+from procedures.plan import Plan
 
 Key = tuple[str | int, ...]
 _PRIMARY = (
@@ -84,6 +86,18 @@ def differences(old: Any, new: Any, key: Key = ()) -> Iterator[tuple[Key, Any, A
             yield from differences(*pair, (*key, index))
     else:
         yield key, old, new
+
+
+def input_differences(
+    old: Mapping[str, Any], new: Mapping[str, Any], plan_type: type[Plan]
+) -> Iterator[tuple[Key, Any, Any]]:
+    """In the bench, plan and standards of two configurations. A key that one lacks has its default."""
+    for name, kind in (("bench", BenchFile), ("plan", plan_type)):
+        if old[name] != new[name]:
+            then, now = (kind.model_validate(each[name]).model_dump(mode="json") for each in (old, new))
+            yield from differences(then, now, (name,))
+    then, now = ({name: x["id"] for name, x in each.get("standards", {}).items()} for each in (old, new))
+    yield from differences(then, now, ("standards",))
 
 
 def _spoken(value: Any) -> str:

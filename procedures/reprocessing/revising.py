@@ -16,15 +16,19 @@ from procedures.custom import CustomProcedure, load_script, script_of
 from procedures.flow.setup import stored_standards
 from procedures.outcome import RunResult
 from procedures.procedure import Procedure
-from procedures.promotion import standard_from
 from procedures.reprocessing.amending import Amending, Upstream
 from procedures.reprocessing.corrections import Corrections
+from procedures.reprocessing.curve_shifts import curve_shifts_between, standard_shift
 from procedures.reprocessing.differences import Reprocessed, new_warnings, shifts_between
+from procedures.reprocessing.items import items_with_other_inputs
+from procedures.reprocessing.newer_rules import newer_rules
+from procedures.reprocessing.standards import heirs_of, standing_standards
+from procedures.reprocessing.stated import differences_between
 from procedures.results import kept_form, restored_result, result_of, software
-from procedures.search_words import item_serials, links_of
+from procedures.search_words import links_of
 
 _EVALUATING_SCRIPT = "evaluating_script"
-_STILL_OPEN = {
+STILL_OPEN = {
     "running": "It is still running. Let it finish, or use `gascal pause`.",
     "running when copied": "This copy holds only its beginning. Push it again when it has ended.",
     "interrupted": "Its process was killed, and its bench may not be safe. Use `gascal resume` first.",
@@ -59,24 +63,6 @@ def _procedure_of(record: RunRecord, script: Path | None) -> type[Procedure[Any]
     return load_script(script)
 
 
-def _promoted_again(record: RunRecord, store: Store, override: str) -> list[WorkingStandard]:
-    known = [
-        each for serial in item_serials(record.configuration) for each in store.register.standards(serial)
-    ]
-    replaced = {each.replaces for each in known}
-    heirs = []
-    for old in reversed(known):
-        if old.run_id == record.summary.run_id and old.id not in replaced:
-            per_pressure = old.curves[0].p_pa is not None
-            options: dict[str, Any] = {"serial": old.serial, "reason": override or old.reason}
-            try:
-                new = standard_from(record, old.due, per_pressure=per_pressure, **options)
-            except InputError as error:
-                raise error.at(f"The standard {old.id} cannot follow") from None
-            heirs.append(new.model_copy(update={"replaces": old.id}))
-    return heirs
-
-
 def _cause_of_difference(store: Store, record: RunRecord) -> str:
     if not record.revision:
         return "The run had no stored result"
@@ -93,8 +79,8 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
     """With `follow`, it takes over the corrected standards and as-found results that it rests on."""
     record = store.load(run)
     summary = record.summary
-    if summary.status in _STILL_OPEN or any(request.kind == "repeat" for request in record.pending):
-        raise InputError(_STILL_OPEN.get(summary.status, _STILL_OPEN["reopened"]))
+    if summary.status in STILL_OPEN or any(request.kind == "repeat" for request in record.pending):
+        raise InputError(STILL_OPEN.get(summary.status, STILL_OPEN["reopened"]))
     kind, before = _procedure_of(record, wanted.script), result_of(store, summary.run_id)
     base = store.load(summary.run_id, wanted.from_revision) if wanted.from_revision else record
     amending = Amending(record, base.configuration, kind.plan_type, store)
@@ -108,9 +94,20 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
     if changes and not wanted.reason.strip():
         raise InputError("A change needs its reason. Give --reason; it goes on the record and the report.")
 
-    after = kind.evaluate(replace(record, configuration=configuration))
-    then, now = kept_form(before), kept_form(after)
-    shifts = shifts_between(then, now)
+    amended = replace(record, configuration=configuration)
+    after = kind.evaluate(amended)
+    # As it was stored, so that a key which an older version lacked is known as such.
+    then, now = store.evaluation(summary.run_id) or kept_form(before), kept_form(after)
+    shifts, differences = shifts_between(then, now), differences_between(then, now)
+    curve_shifts = curve_shifts_between(then, now)
+
+    number, standing = record.revision + 1, standing_standards(record, store)
+    heirs = heirs_of(
+        replace(record, configuration=configuration | {CURVE_REVISION: number}), standing, wanted.override
+    )
+    standard_shifts = tuple(filter(None, map(standard_shift, standing, heirs)))
+    curves_moved = {each.item for each in curve_shifts if each.matters}
+    standards_moved = any(each.matters for each in standard_shifts)
     report = Reprocessed(
         run_id=summary.run_id,
         subject=summary.subject,
@@ -119,16 +116,22 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
         revision=before.revision,
         verdict_before=before.verdict,
         verdict=after.verdict,
+        curve_shifts=curve_shifts,
+        standard_shifts=standard_shifts,
+        newer_rules=newer_rules(amended, after, kind.evaluate),
         notes=(*amending.notes, *new_warnings(then, now)),
     )
-    if not changes and before.revision and now == then:
+    moved = differences or curves_moved or standards_moved or any(each.quantity == "value" for each in shifts)
+    if not (changes or moved) and before.revision and before.verdict == after.verdict:
         return Revision(report, before)
 
-    number, heirs = record.revision + 1, []
-    configuration[CURVE_REVISION] = record.configuration.get(CURVE_REVISION)
-    if amending.touches_the_curves or not changes or any(x.before != x.after for x in shifts if x.point):
+    # A standard that is still right stays, and with it every certificate that rests on it.
+    if amending.touches_the_curves or standards_moved or any(each.moves_a_point for each in shifts):
         configuration[CURVE_REVISION] = number
-        heirs = _promoted_again(replace(record, configuration=configuration), store, wanted.override)
+    else:
+        configuration[CURVE_REVISION], heirs = record.configuration.get(CURVE_REVISION), []
+    items = items_with_other_inputs(record.configuration, configuration, summary.procedure)
+    items |= curves_moved | {each.item for each in differences}
     changes = changes or [_cause_of_difference(store, record)]
     amendment = {
         key: value
@@ -147,5 +150,6 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
     )
     used = stored_standards(configuration).values()
     news = {"outcome": "revised", "revision": number, "changes": tuple(changes), "shifts": shifts}
-    report = report.model_copy(update=news | {"standards": {each.replaces: each.id for each in heirs}})
-    return Revision(report, None, Evaluation(*stored), [*used, *heirs])
+    news |= {"differences": differences, "changed_items": tuple(sorted(items))}
+    news |= {"standards": {each.replaces: each.id for each in heirs}}
+    return Revision(report.model_copy(update=news), None, Evaluation(*stored), [*used, *heirs])

@@ -60,7 +60,7 @@ def test_no_change_gives_the_same_bits_and_no_revision(which, request):
         "unchanged",
         1,
     )
-    assert "bit for bit" in lab.steer("reprocess", "last").stdout
+    assert "are those of revision 1" in lab.steer("reprocess", "last").stdout
 
 
 def raise_thermometer(lab, kelvin, number=None):

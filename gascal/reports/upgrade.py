@@ -1,0 +1,167 @@
+"""What an upgrade moves, and the steps that follow."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from gascal.reports import figures
+from gascal.reports.document import (
+    MISSING,
+    Block,
+    Document,
+    Grid,
+    Paragraph,
+    Section,
+    paragraphs,
+)
+from gascal.reports.reprocessing import (
+    CURVE_TITLES,
+    curve_cells,
+    largest_curve_shift,
+    problem_sections,
+    tallied,
+    verdict_change,
+)
+from gascal.upgrading import Upgrade
+from procedures import Reprocessed
+from procedures.reprocessing.curve_shifts import NEGLIGIBLE
+
+_HOW_TO_READ = (
+    "A shift is the largest one, new less former, and / U gives it as a multiple of the former U. U ratio is "
+    "the curve's new U over its former U, where that is largest."
+)
+
+
+class Step(NamedTuple):
+    text: str
+    commands: Sequence[str] = ()
+
+
+def _run_row(report: Reprocessed) -> list[str]:
+    points = [each for each in report.shifts if each.shift_over_u is not None and each.moves_a_point]
+    point = max(points, key=lambda each: abs(each.shift_pct or 0.0), default=None)
+    return [
+        report.run_id,
+        report.subject + " (simulated)" * report.simulated,
+        figures.number(point.shift_pct if point else None, 3, signed=True),
+        figures.number(point.shift_over_u if point else None, 2),
+        *curve_cells(largest_curve_shift(report)),
+        verdict_change(report.verdict_before, report.verdict),
+    ]
+
+
+def _runs(heading: str, reports: Sequence[Reprocessed], *notes: Block, detail: bool = False) -> list[Section]:
+    header = ("Run", "Items", "Point shift [%]", "/ U", *CURVE_TITLES, "Verdict")
+    grid = Grid(header, [_run_row(each) for each in reports], "lwrrrrrw")
+    return [Section(heading, [grid, *notes], detail=detail)] if reports else []
+
+
+def _remarks(report: Reprocessed) -> Iterator[Paragraph]:
+    """What the run's row cannot show."""
+    for flip in report.flips:
+        yield Paragraph(f"{report.run_id}: the verdict flips for {flip}.", strong=True)
+    lost = [x for x in report.shifts if x.point is not None and x.before is not None and x.after is None]
+    if lost:
+        count = figures.counted(len(lost), "point")
+        yield Paragraph(f"{report.run_id}: there is no longer a result at {count}.", strong=True)
+    if report.differences and not any(each.before != each.after for each in report.shifts):
+        first = report.differences[0]
+        count = figures.counted(len(report.differences), "other stated figure")
+        yield Paragraph(f"{report.run_id}: it differs in {count}, such as {first.key} of {first.item}.")
+
+
+def _standards(upgrade: Upgrade) -> list[Section]:
+    rows = [
+        (f"{x.id}\n→ {x.replaced_by}", *curve_cells(x.shift), str(len(x.runs))) for x in upgrade.standards
+    ]
+    grid = Grid(("Standard, and its new id", *CURVE_TITLES, "Runs that used it"), rows, "wrrrr")
+    heading = f"Standards that {'are' if upgrade.applied else 'would be'} promoted again"
+    return [Section(heading, [grid])] if rows else []
+
+
+def _certificates(upgrade: Upgrade) -> list[Section]:
+    rows = [(each.number, each.item, each.customer or MISSING, each.run_id) for each in upgrade.certificates]
+    grid = Grid(("Number", "Item", "Customer", "Run"), rows, "llwl")
+    return [Section("Certificates to amend", [grid])] if rows else []
+
+
+def _command(*words: str) -> str:
+    """Double quotes serve in the shells of Windows and of Linux."""
+    quoted = (x if re.fullmatch(r"[\w./:@-]+", x) else '"' + x.replace('"', "'") + '"' for x in words)
+    return " ".join(["gascal", *quoted])
+
+
+def next_steps(
+    upgrade: Upgrade, given: Sequence[str], database: Sequence[str], reason: str
+) -> Iterator[Step]:
+    """`given` are the arguments of `gascal upgrade`, and `database` is its flag for the database, if any."""
+    if upgrade.counts["revised"] and not upgrade.applied:
+        yield Step(
+            "Make a backup. Then store the new revisions and standards beside the former ones.",
+            [
+                _command("backup", "--out", "before-upgrade.db", *database),
+                _command("upgrade", *given, "--apply", *database),
+            ],
+        )
+    if upgrade.standards:
+        yield Step(
+            "A bench file that gives only a standard's serial number gets the new curve by itself. Where a "
+            "bench file gives the former id as `curve`, write the new id there."
+        )
+    for standard in upgrade.standards:
+        for place in standard.named_in:
+            yield Step(f'In {place.file}, set {place.key} = "{standard.replaced_by}".')
+    if newer := dict.fromkeys((each.run_id, x.rules) for each in upgrade.runs for x in each.newer_rules):
+        why = "--reason", "The rule set was corrected"
+        yield Step(
+            "Decide for each of these runs whether the present rule set applies to it. If it does, reprocess "
+            "the run, and amend its certificates.",
+            [_command("reprocess", run, "--rules", rules, *why, *database) for run, rules in newer],
+        )
+    if upgrade.certificates:
+        flags = "--reason", reason, "--draft", *database
+        yield Step(
+            "Read the draft of each amendment. To issue it, give --authorised-by NAME in place of --draft. "
+            "Then send it to the customer.",
+            [_command("certificate", "amend", each.number, *flags) for each in upgrade.certificates],
+        )
+
+
+def steps_section(steps: Sequence[Step]) -> Section:
+    blocks = []
+    for number, step in enumerate(steps, 1):
+        blocks += [Paragraph(f"{number}. {step.text}"), *(Paragraph(x, strong=True) for x in step.commands)]
+    return Section("Next steps", blocks or [Paragraph("No run that was checked needs a change.")])
+
+
+def upgrade_document(upgrade: Upgrade) -> Document:
+    counts, applied = upgrade.counts, upgrade.applied
+    summary = (
+        f"{figures.counted(len(upgrade.runs), 'run')} evaluated again: {counts['revised']} "
+        f"{'revised' if applied else 'to revise'}, {counts['unchanged']} unchanged, "
+        f"{counts['failed']} failed."
+    )
+    simulated = bool(upgrade.runs) and all(each.simulated for each in upgrade.runs)
+    moved = [each for each in upgrade.runs if each.outcome == "revised"]
+    harmless = [each for each in upgrade.runs if each.outcome == "unchanged" and each.curve_shifts]
+    opening = [summary + " Nothing was stored." * (not applied)]
+    if harmless:
+        opening.append(
+            f"In {figures.counted(len(harmless), 'unchanged run')}, a curve moves a little: by at most "
+            f"{NEGLIGIBLE:g} × its U. Such a run keeps its result and its certificates."
+        )
+    remarks = [remark for each in moved for remark in _remarks(each)]
+    sections = [
+        Section("", paragraphs(*opening)),
+        *_runs("Runs that move", moved, Paragraph(_HOW_TO_READ), *remarks),
+        *_standards(upgrade),
+        *_certificates(upgrade),
+        *problem_sections(upgrade.runs),
+    ]
+    if upgrade.unchecked:
+        texts = (f"{each.kind.capitalize()} {each.id}: {each.reason}" for each in upgrade.unchecked)
+        sections.append(Section("Not checked", paragraphs(*texts)))
+    sections += _runs("Unchanged runs whose curve moves a little", harmless, detail=True)
+    sections += tallied("Notes", [each.notes for each in upgrade.runs])
+    title = "Upgrade of the stored records" + ": what would change" * (not applied)
+    return Document(title, "", simulated, sections)

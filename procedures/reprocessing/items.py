@@ -1,0 +1,38 @@
+"""Which items of a run a revision concerns. The certificates of the others stay valid."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from acquisition import Store
+from acquisition.store.failures import interpreting
+from procedures.catalogue import PROCEDURES
+from procedures.reprocessing import keys
+from procedures.reprocessing.curve_shifts import curve_shifts_between
+from procedures.reprocessing.stated import differences_between
+from procedures.search_words import item_serials
+
+
+def items_with_other_inputs(old: Mapping[str, Any], new: Mapping[str, Any], procedure: str) -> set[str]:
+    """By two configurations. A certificate names its customer, rules and standards, so these count too."""
+    if procedure not in PROCEDURES:
+        return set()
+    serials, found = item_serials(new), set[str]()
+    for key, _, _ in keys.input_differences(old, new, PROCEDURES[procedure].plan_type):
+        if key[:2] in (("plan", "devices"), ("plan", "meters")):
+            found.add(serials[int(key[2])])
+        elif key[:2] != ("plan", "monte_carlo"):
+            found.update(serials)
+    return found
+
+
+def still_holds(store: Store, run: str, revision: int, item: str) -> bool:
+    """Whether the newest revision says of this item what an earlier one did, from the same inputs."""
+    then, now = store.evaluation(run, revision), store.evaluation(run)
+    if then is None or now is None:
+        return False
+    with interpreting(f"Run {run}"):
+        curves = (each for each in curve_shifts_between(then, now) if each.matters)
+        if any(each.item == item for each in (*differences_between(then, now), *curves)):
+            return False
+        old, new = store.load(run, revision).configuration, store.configuration(run)
+        return item not in items_with_other_inputs(old, new, now["procedure"])

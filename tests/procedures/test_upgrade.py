@@ -1,0 +1,252 @@
+"""Records of the first release under today's code. The truths are those of the simulated logs."""
+
+import hashlib
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+import tomli_w
+
+from acquisition import Store
+from acquisition.store.verification import verify
+from gascal.certificates import get_certificate, list_certificates
+from procedures import Corrections, reprocess, result_of
+from tests.first_release import EXPECTED, RUNS, unpacked
+from tests.fixtures.first_release_logs import loop_log
+from tests.lab import DELETE, gascal, small_loop
+from tests.records import dump
+
+RIGHT = (
+    *("vcd demo", "field", "two devices", "vcd log", "meter log", "bank", "nozzle, weighing"),
+    *("right standard", "on the right standard", "same sign"),
+)
+WRONG = "curve slightly off", "curve off", "on the wrong standard"
+# Half the standard's step between its pressures, and five standard deviations of a mean of three laps.
+SCATTER_PCT = 0.01 + 0.015
+SIGNED = "--authorised-by", "Head of laboratory"
+STANDARDS = {each.partition("@")[0]: each for each in EXPECTED["standards"]}
+NUMBERS = {(x["run_id"], x["item"]): number for number, x in EXPECTED["certificates"].items()}
+
+
+def ask(database, *arguments):
+    return gascal(*arguments, "--db", database, "--json")
+
+
+def by_name(listing):
+    reports = {each["run_id"]: each for each in listing["runs"]}
+    return {name: reports[run] for name, run in RUNS.items() if run in reports}
+
+
+def states(database, run):
+    with Store(database) as store:
+        return {x.item: x.state for x in list_certificates(store, RUNS[run]) if x.state != "replaced"}
+
+
+@pytest.fixture(autouse=True)
+def _no_pages(monkeypatch, tmp_path):
+    monkeypatch.setattr("gascal.certificates.drafting.pdf_of", lambda drawn_up, dcc: drawn_up.number.encode())
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def old(tmp_path):
+    return unpacked(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def _upgraded(tmp_path_factory):
+    database = unpacked(tmp_path_factory.mktemp("upgrade"))
+    with Store(database) as store:
+        before = dump(store)
+        listed = ask(database, "upgrade", "--workers", 1)
+        assert (listed.status, dump(store) == before) == (4, True)
+    return database, listed.json, ask(database, "upgrade", "--apply", "--workers", 1).json
+
+
+@pytest.fixture
+def upgraded(_upgraded, tmp_path):
+    return Path(shutil.copy(_upgraded[0], tmp_path / "upgraded.db"))
+
+
+@pytest.fixture
+def listing(_upgraded):
+    return _upgraded[1]
+
+
+def test_every_record_opens_as_it_was_stored(old):
+    with Store(old) as store:
+        assert not verify(store).changes
+        assert sorted(each.id for each in store.register.standards()) == EXPECTED["standards"]
+        for expected in EXPECTED["runs"].values():
+            assert result_of(store, expected["run_id"]).model_dump(include=set(expected)) == expected
+        for number, expected in EXPECTED["certificates"].items():
+            documents = vars(get_certificate(store, number)[1])
+            assert {k: hashlib.sha256(v).hexdigest() for k, v in documents.items()} == expected["sha256"]
+
+
+def test_right_runs_are_unchanged_and_keep_their_certificates(listing, upgraded):
+    reports = by_name(listing)
+    assert {name: reports[name]["outcome"] for name in RIGHT} == dict.fromkeys(RIGHT, "unchanged")
+    assert states(upgraded, "vcd demo") == {"1000001": "valid"}
+    assert states(upgraded, "two devices") == {"1000001": "valid", "1000002": "valid"}
+    (small,) = reports["right standard"]["curve_shifts"]
+    assert 0 < small["shift_over_u"] < 0.1 and not small["matters"]
+    assert not {STANDARDS["RIGHT"], STANDARDS["STEP"]} & {each["id"] for each in listing["standards"]}
+
+
+def test_a_script_is_not_run_unless_it_is_named(listing, old):
+    assert [(x["kind"], x["id"]) for x in listing["unchecked"]] == [("run", RUNS["script"])]
+    script = Path(__file__).parents[2] / "examples" / "script" / "hold.py"
+    (report,) = ask(old, "reprocess", RUNS["script"], "--script", script, "--reason", "Check").json["runs"]
+    assert (report["shifts"], report["verdict"]) == ([], "pass")
+
+
+def test_the_list_says_what_moves_and_by_how_much(listing, old):
+    reports = by_name(listing)
+    assert {reports[name]["outcome"] for name in WRONG} == {"revised"}
+    with Store(old) as store:
+        fitted = result_of(store, RUNS["curve off"]).points[-1]["fitted_pct"]
+        customer = result_of(store, RUNS["on the wrong standard"]).points[-1]
+    (curve,) = reports["curve off"]["curve_shifts"]
+    assert curve["shift_pct"] == pytest.approx(0.26 - fitted, abs=0.03) and curve["shift_over_u"] > 1
+    point = next(each for each in reports["on the wrong standard"]["shifts"] if each["point"] == 12)
+    assert point["shift_pct"] == pytest.approx(0 - customer["error_pct"], abs=SCATTER_PCT)
+    assert point["shift_over_u"] == pytest.approx(point["shift_pct"] / customer["expanded_uncertainty_pct"])
+    standards = {each["id"]: each for each in listing["standards"]}
+    assert standards[STANDARDS["SLIGHT"]]["runs"] == [RUNS["on the wrong standard"]]
+    assert {STANDARDS["OFF"], STANDARDS["CUSTOMER-2"]} < set(standards)
+    assert {"SLIGHT", "CUSTOMER-2"} <= {each["item"] for each in listing["certificates"]}
+
+
+def test_applying_does_what_the_list_said(_upgraded):
+    _, listed, applied = _upgraded
+    assert applied["applied"] and applied["counts"]["failed"] == 0
+    for key in ("counts", "standards", "certificates"):
+        assert applied[key] == listed[key]
+    assert [each["shifts"] for each in applied["runs"]] == [each["shifts"] for each in listed["runs"]]
+
+
+def test_the_wrong_runs_come_to_their_truths(upgraded):
+    with Store(upgraded) as store:
+        assert not verify(store).changes
+        for point in result_of(store, RUNS["on the wrong standard"]).points:
+            assert point["error_pct"] == pytest.approx(0, abs=SCATTER_PCT)
+        for pressure, flow, reynolds, truth in ((16e5, 0.1, 1e6, 0.20), (48e5, 0.1, 3e6, 0.26)):
+            error = store.register.find("OFF").curve_at(pressure).at(flow, reynolds)
+            assert 100 * error.value == pytest.approx(truth, abs=0.035)
+
+
+def test_the_printed_commands_end_the_upgrade(_upgraded, upgraded):
+    commands = [each for step in _upgraded[2]["next_steps"] for each in step["commands"]]
+    assert states(upgraded, "curve slightly off") == {"SLIGHT": "outdated"}
+    for command in (each for each in commands if "certificate amend" in each):
+        words = shlex.split(command.partition(" --db ")[0])[1:]
+        words.remove("--draft")
+        assert ask(upgraded, *words, *SIGNED).status == 0
+    assert states(upgraded, "on the wrong standard") == {"CUSTOMER-2": "valid"}
+    again = ask(upgraded, "upgrade", *(RUNS[name] for name in WRONG))
+    assert (again.status, again.json["counts"]["revised"], again.json["next_steps"]) == (0, 0, [])
+
+
+def test_the_terminal_and_the_pdf_have_the_list_and_the_steps(old):
+    done = gascal("upgrade", RUNS["curve slightly off"], "--db", old.name, "--out", "list.pdf")
+    assert "2 runs evaluated again: 2 to revise" in done.stdout
+    assert f"\ngascal upgrade {RUNS['curve slightly off']} --apply --db old.db\n" in done.stdout
+    assert f"gascal certificate amend {NUMBERS[RUNS['on the wrong standard'], 'CUSTOMER-2']}" in done.stdout
+    assert Path("list.pdf").read_bytes().startswith(b"%PDF")
+    for flags, cause in ((("--out", "list.txt"), "not a .pdf"), (("--reason", " "), "is empty")):
+        assert cause in ask(old, "upgrade", "--apply", *flags).json["error"]
+
+
+def log_against(serial, curve=None):
+    folder = loop_log(Path(f"against {serial}"), "NEW", (0, 0), reference=(serial, (0.2, 0.2)))
+    bench = tomllib.loads((folder / "bench.toml").read_text(encoding="utf-8"))
+    bench["standards"]["REF"] |= {"curve": curve} if curve else {}
+    (folder / "bench.toml").write_text(tomli_w.dumps(bench), encoding="utf-8")
+    return "import-log", folder / "log.csv", "--mapping", folder / "mapping.toml"
+
+
+def test_a_wrong_curve_is_objected_to_until_the_upgrade(old, upgraded):
+    slight, heir = log_against("SLIGHT"), log_against("CUSTOMER-2")
+    assert f"{STANDARDS['SLIGHT']} has a curve that is off by 0.07" in ask(old, *slight).json["error"]
+    assert f"it rests on {STANDARDS['SLIGHT']}, which has" in ask(old, *heir).json["error"]
+    assert ask(upgraded, *slight).status == 0
+    right = ask(old, *log_against("RIGHT"))
+    assert (right.status, "earlier version" in right.stdout + right.stderr) == (0, False)
+
+
+def test_check_and_run_object_to_it_too(old, tmp_path):
+    lab = small_loop(tmp_path / "lab").plan({"references": ["G1000-1"]})
+    lab.plan({"matrix.flows": ["700 m3/h", "400 m3/h", "200 m3/h"]})
+    entry = {"serial": "SLIGHT", "pulse_constant": "500 /m3", "diameter": "150 mm", "certificate": DELETE}
+    lab.bench({f"standards.G1000-1.{key}": value for key, value in entry.items()})
+    lab.database = old
+    for command in (("check",), ("run", "--yes")):
+        done = lab.command(*command)
+        assert done.status == 2 and "gascal upgrade" in " ".join((done.stdout + done.stderr).split())
+
+
+def test_a_standard_without_its_run_is_told_of_only_if_it_is_old(old, upgraded, tmp_path):
+    for source, serial, told in ((old, "RIGHT", True), (upgraded, "SLIGHT", False)):
+        with Store(source) as store, Store(tmp_path / f"{serial}.db") as bare:
+            bare.register.add(store.register.find(serial))
+        found = ask(tmp_path / f"{serial}.db", "upgrade").json["unchecked"]
+        assert [each["id"] for each in found] == [STANDARDS[serial]] * told
+        done = ask(tmp_path / f"{serial}.db", *log_against(serial), "--dry-run")
+        assert (done.status, "It cannot be checked" in done.stdout + done.stderr) == (0, told)
+
+
+def test_a_bench_file_that_names_the_former_id_is_pointed_out(old):
+    assert ask(old, *log_against("OFF", STANDARDS["OFF"]), "--override", "Urgent").json["run_id"]
+    for flags in ((), ("--apply",)):
+        (standard,) = ask(old, "upgrade", RUNS["curve off"], *flags).json["standards"]
+        (place,) = standard["named_in"]
+        assert (Path(place["file"]).parent.name, place["key"]) == ("against OFF", "standards.REF.curve")
+
+
+def test_two_standards_of_one_run_each_get_an_heir(old):
+    with Store(old) as store:
+        one = store.register.find("STEP")
+        joint = store.register.find("OFF").curves
+        store.register.add(one.model_copy(update={"id": one.id.replace("/p/", "/"), "curves": joint}))
+        (report,) = reprocess(store, [RUNS["per pressure"]])
+        replaced = {each.replaces for each in store.register.standards("STEP")}
+    assert len(set(report.standards.values())) == 2 and set(report.standards) < replaced
+
+
+def test_what_moves_is_not_certified_before_the_upgrade(old, upgraded):
+    def obstacles(database, name):
+        (draft,) = ask(database, "certificate", "draft", RUNS[name]).json["certificates"]
+        return " ".join(draft["obstacles"])
+
+    assert "gives another result for OFF" in obstacles(old, "curve off")
+    assert f"rests on the standard {STANDARDS['SLIGHT']}" in obstacles(old, "on the wrong standard")
+    assert "upgrade" not in obstacles(old, "on the right standard") + obstacles(upgraded, "curve off")
+
+
+@pytest.mark.parametrize(
+    ("wanted", "outdated"),
+    [
+        ({"exclude": ["5"], "item": "1000002"}, {"1000002"}),
+        ({"keys": {"plan.devices[1].model": "EK280"}}, {"1000001"}),
+        ({"keys": {"plan.order.customer": "Another"}}, {"1000001", "1000002"}),
+        ({"keys": {"bench.sensors.pt100.certificate.number": "Another"}}, {"1000001", "1000002"}),
+        ({"from_revision": 1}, {"1000002"}),
+    ],
+)
+def test_a_revision_outdates_the_certificates_of_the_items_it_concerns(old, wanted, outdated):
+    with Store(old) as store:
+        (report,) = reprocess(store, [RUNS["two devices"]], Corrections("Test", **wanted))
+    assert (set(report.changed_items), len(report.changes)) == (outdated, 1), report.problems
+    assert {item for item, state in states(old, "two devices").items() if state == "outdated"} == outdated
+
+
+def test_more_monte_carlo_trials_outdate_nothing(old):
+    run = RUNS["right standard"]
+    assert ask(old, "certificate", "issue", run, *SIGNED).status == 0
+    flags = "--set", "plan.monte_carlo.trials=10000", "--reason", "For the auditor"
+    (report,) = ask(old, "reprocess", run, *flags).json["runs"]
+    assert (report["revision"], report["standards"]) == (2, {})
+    assert states(old, "right standard") == {"RIGHT": "valid"}

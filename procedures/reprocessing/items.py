@@ -31,8 +31,8 @@ def still_holds(store: Store, run: str, revision: int, item: str) -> bool:
     if then is None or now is None:
         return False
     with interpreting(f"Run {run}"):
-        curves = (each for each in curve_shifts_between(then, now) if each.matters)
-        if any(each.item == item for each in (*differences_between(then, now), *curves)):
+        moved = {each.item for each in curve_shifts_between(then, now) if each.matters}
+        if item in moved | {each.item for each in differences_between(then, now)}:
             return False
         old, new = store.load(run, revision).configuration, store.configuration(run)
         return item not in items_with_other_inputs(old, new, now["procedure"])

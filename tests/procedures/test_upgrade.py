@@ -138,6 +138,23 @@ def test_the_wrong_runs_come_to_their_truths(upgraded):
             assert 100 * error.value == pytest.approx(truth, abs=0.035)
 
 
+def test_a_run_in_humid_air_comes_to_its_truth(listing):
+    (point,) = (each for each in by_name(listing)["humid air"]["shifts"] if each["point"])
+    assert point["before"] > 0.3
+    assert point["after"] == pytest.approx(0, abs=0.03)  # the log's air is an ideal gas
+
+
+def test_a_changed_rule_set_is_told_of_and_left_to_the_laboratory(_upgraded, upgraded):
+    """The meter reads 0.7 % high at every flow. MID's same-sign test failed it."""
+    report = by_name(_upgraded[2])["same sign"]
+    (newer,) = report["newer_rules"]
+    assert (report["verdict"], newer["rules"], newer["verdict"]) == ("fail", "mid-1.0", "pass")
+    commands = [each for step in _upgraded[2]["next_steps"] for each in step["commands"]]
+    (command,) = (each for each in commands if f"{RUNS['same sign']} --rules" in each)
+    (done,) = ask(upgraded, *shlex.split(command.partition(" --db ")[0])[1:]).json["runs"]
+    assert (done["flips"], done["newer_rules"]) == (["ONE-SIDED: fail → pass"], [])
+
+
 def test_the_printed_commands_end_the_upgrade(_upgraded, upgraded):
     commands = [each for step in _upgraded[2]["next_steps"] for each in step["commands"]]
     assert states(upgraded, "curve slightly off") == {"SLIGHT": "outdated"}

@@ -33,6 +33,7 @@ BEGINS_WITH = {
     "archive.md": "standard",
     "records.md": "meter",
     "reprocessing.md": "meter",
+    "upgrading.md": "meter",
     "vcd-fleet.md": "vcd",
     "interruptions.md": "unfinished",
 }

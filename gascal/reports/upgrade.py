@@ -51,7 +51,7 @@ def _run_row(report: Reprocessed) -> list[str]:
 
 
 def _runs(heading: str, reports: Sequence[Reprocessed], *notes: Block, detail: bool = False) -> list[Section]:
-    header = ("Run", "Items", "Point shift [%]", "/ U", *CURVE_TITLES, "Verdict")
+    header = ("Run", "Items", "Point shift [%]", "/ U", *CURVE_TITLES, "Run's verdict")
     grid = Grid(header, [_run_row(each) for each in reports], "lwrrrrrw")
     return [Section(heading, [grid, *notes], detail=detail)] if reports else []
 

@@ -68,6 +68,8 @@ def _of_fit(fit: Mapping[str, Any]) -> _Band:
 
 def _of_item(item: Mapping[str, Any]) -> list[_Band]:
     """The curves that its certificate states."""
+    if between := item.get("interpolation_band"):
+        return [_of_fit({"band": between})]
     key = _CURVES_OF_FORM.get(item.get("curve_form") or "")
     return [_of_fit(fit) for fit in (item[key] if key else [item.get("fit")]) if fit]
 

@@ -27,7 +27,7 @@ _STATED = {
 }
 _JUDGEMENTS = ("verdict", "outcome")
 _CHECKS = ("inspection", "constants")
-_PARTS = ("points", "series", "volume_check")
+_PARTS = ("points", "series", "volume_check", "clauses")
 _Value = float | str | bool | None
 
 
@@ -75,7 +75,7 @@ def _stated(item: Mapping[str, Any], run: Mapping[str, Any]) -> dict[str, Any]:
     found["ambient"] = run.get("ambient")
     if "devices" not in run:
         found["points"] = [point | {"fitted_pct": None} for point in item["points"]]
-        return found | {"fit": None, "laps": None}
+        return found | {"fit": None}
     # Checks are known only by their wording, so those that did not pass are counted.
     failed = {key: sorted(c["verdict"] for c in item[key] if c["verdict"] != "pass") for key in _CHECKS}
     return (

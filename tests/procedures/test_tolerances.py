@@ -136,6 +136,13 @@ def test_last_digits_never_count(stored, run, random):
     assert not (counts(stored[run], after) or shifts_between(stored[run], after))
 
 
+def test_a_cd_curve_is_compared_with_the_interpolation_that_replaces_it(stored):
+    between = band("cd", 1.001)(stored[NOZZLE]["nozzle"]["fit"]["band"])
+    after = altered(stored[NOZZLE], "nozzle.interpolation_band", becomes(between))
+    (shift,) = curve_shifts_between(stored[NOZZLE], after)
+    assert shift.shift_pct == pytest.approx(0.1, abs=1e-4) and shift.matters
+
+
 def test_one_curve_is_compared_with_each_pressures_curve_where_that_holds(stored):
     def level(fit, error):
         return fit | {

@@ -1,7 +1,9 @@
 """What an upgrade moves, and the steps that follow."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from gascal.reports import figures
@@ -19,13 +21,15 @@ from gascal.reports.reprocessing import (
     curve_cells,
     largest_curve_shift,
     problem_sections,
-    tallied,
     verdict_change,
 )
 from gascal.upgrading import Upgrade
 from procedures import Reprocessed
+from procedures.edition import EDITION
 from procedures.reprocessing.curve_shifts import NEGLIGIBLE
+from procedures.results import software
 
+_MOST_NOTES_SHOWN = 20
 _HOW_TO_READ = (
     "A shift is the largest one, new less former, and / U gives it as a multiple of the former U. U ratio is "
     "the curve's new U over its former U, where that is largest."
@@ -85,6 +89,17 @@ def _certificates(upgrade: Upgrade) -> list[Section]:
     return [Section("Certificates to amend", [grid])] if rows else []
 
 
+def _notes(reports: Sequence[Reprocessed]) -> list[Section]:
+    """A new warning may be all that shows a wrong result, so each names its runs."""
+    runs = defaultdict(list)
+    for report in reports:
+        for note in report.notes:
+            runs[note].append(report.run_id)
+    lines = paragraphs(*(f"{', '.join(ids)}: {note}" for note, ids in runs.items()))
+    long = sum(map(len, runs.values())) > _MOST_NOTES_SHOWN
+    return [Section("New warnings and notes", lines, detail=long)] if lines else []
+
+
 def _command(*words: str) -> str:
     """Double quotes serve in the shells of Windows and of Linux."""
     quoted = (x if re.fullmatch(r"[\w./:@-]+", x) else '"' + x.replace('"', "'") + '"' for x in words)
@@ -111,6 +126,12 @@ def next_steps(
     for standard in upgrade.standards:
         for place in standard.named_in:
             yield Step(f'In {place.file}, set {place.key} = "{standard.replaced_by}".')
+    if noted := sum(bool(each.notes) for each in upgrade.runs):
+        yield Step(
+            f"Read the new warnings and notes of {figures.counted(noted, 'run')}; --full shows them all. A "
+            "warning changes no result, but it can show that an input was wrong. Correct such a run with "
+            "`gascal reprocess`."
+        )
     if newer := dict.fromkeys((each.run_id, x.rules) for each in upgrade.runs for x in each.newer_rules):
         why = "--reason", "The rule set was corrected"
         yield Step(
@@ -162,6 +183,8 @@ def upgrade_document(upgrade: Upgrade) -> Document:
         texts = (f"{each.kind.capitalize()} {each.id}: {each.reason}" for each in upgrade.unchecked)
         sections.append(Section("Not checked", paragraphs(*texts)))
     sections += _runs("Unchanged runs whose curve moves a little", harmless, detail=True)
-    sections += tallied("Notes", [each.notes for each in upgrade.runs])
+    sections += _notes(upgrade.runs)
     title = "Upgrade of the stored records" + ": what would change" * (not applied)
-    return Document(title, "", simulated, sections)
+    versions = software()
+    made = f"{datetime.now(UTC):%Y-%m-%d}, gascal {versions['gascal']}, calculations of edition {EDITION}"
+    return Document(title, made, simulated, sections)

@@ -13,6 +13,7 @@ from analysis import InputError
 from procedures.amendments import CURVE_REVISION
 from procedures.catalogue import PROCEDURES
 from procedures.custom import CustomProcedure, load_script, script_of
+from procedures.edition import EDITION_KEY
 from procedures.flow.setup import stored_standards
 from procedures.outcome import RunResult
 from procedures.procedure import Procedure
@@ -68,7 +69,7 @@ def _cause_of_difference(store: Store, record: RunRecord) -> str:
         return "The run had no stored result"
     then = store.revisions(record.summary.run_id)[record.revision - 1].software
     newer = [
-        f"{name} {then.get(name, 'none')} → {now}"
+        f"{name} {then.get(name, 1 if name == EDITION_KEY else 'none')} → {now}"
         for name, now in software().items()
         if then.get(name) != now
     ]

@@ -19,7 +19,17 @@ from tests.lab import DELETE, gascal, small_loop
 from tests.records import dump
 
 RIGHT = (
-    *("vcd demo", "field", "two devices", "vcd log", "meter log", "bank", "nozzle, weighing"),
+    *(
+        "vcd demo",
+        "field",
+        "two devices",
+        "vcd log",
+        "meter log",
+        "bank",
+        "as found",
+        "as left",
+        "nozzle, weighing",
+    ),
     *("right standard", "on the right standard", "same sign"),
 )
 WRONG = "curve slightly off", "curve off", "on the wrong standard"
@@ -91,6 +101,7 @@ def test_right_runs_are_unchanged_and_keep_their_certificates(listing, upgraded)
     assert {name: reports[name]["outcome"] for name in RIGHT} == dict.fromkeys(RIGHT, "unchanged")
     assert states(upgraded, "vcd demo") == {"1000001": "valid"}
     assert states(upgraded, "two devices") == {"1000001": "valid", "1000002": "valid"}
+    assert states(upgraded, "as left") == {"3000777": "valid"}
     (small,) = reports["right standard"]["curve_shifts"]
     assert 0 < small["shift_over_u"] < 0.1 and not small["matters"]
     assert not {STANDARDS["RIGHT"], STANDARDS["STEP"]} & {each["id"] for each in listing["standards"]}
@@ -142,6 +153,8 @@ def test_a_run_in_humid_air_comes_to_its_truth(listing):
     (point,) = (each for each in by_name(listing)["humid air"]["shifts"] if each["point"])
     assert point["before"] > 0.3
     assert point["after"] == pytest.approx(0, abs=0.03)  # the log's air is an ideal gas
+    unknown = by_name(listing)["no barometer"]
+    assert unknown["outcome"] == "unchanged" and "humidity" in " ".join(unknown["notes"])
 
 
 def test_a_changed_rule_set_is_told_of_and_left_to_the_laboratory(_upgraded, upgraded):
@@ -164,7 +177,7 @@ def test_the_printed_commands_end_the_upgrade(_upgraded, upgraded):
         assert ask(upgraded, *words, *SIGNED).status == 0
     assert states(upgraded, "on the wrong standard") == {"CUSTOMER-2": "valid"}
     again = ask(upgraded, "upgrade", *(RUNS[name] for name in WRONG))
-    assert (again.status, again.json["counts"]["revised"], again.json["next_steps"]) == (0, 0, [])
+    assert (again.status, again.json["counts"]["revised"], again.json["certificates"]) == (0, 0, [])
 
 
 def test_the_terminal_and_the_pdf_have_the_list_and_the_steps(old):

@@ -68,7 +68,10 @@ class Upgrade(Result):
 def _named_in(store: Store, runs: Sequence[str], ids: set[str]) -> Iterator[BenchKey]:
     for run in runs:
         configuration = store.configuration(run)
-        bench, file = BenchFile.model_validate(configuration["bench"]), configuration["files"]["bench"]
+        bench, file = (
+            BenchFile.model_validate(configuration["bench"]),
+            configuration.get("files", {}).get("bench", "bench.toml"),
+        )
         for name in stored_standards(configuration):
             entry = bench.standards.get(name) or bench.nozzles.get(name)
             if entry and entry.curve in ids:

@@ -17,6 +17,8 @@ def old_result_obstacles(store: Store, found: Findings) -> Iterator[str]:
         yield f"Run {run.run_id} rests on the standard {standard_id}, which {fault}. {_FIX}"
     if run.revisions and run.revisions[-1].software.get(EDITION_KEY) != EDITION:
         (report,) = reprocess(store, [run.run_id], dry_run=True)
+        if run.status == "finished":
+            yield from (f"Run {run.run_id} cannot be evaluated again: {each}" for each in report.problems)
         if found.serial in report.changed_items:
             yield (
                 f"An earlier version of gascal evaluated run {run.run_id}, and this version gives another "

@@ -236,6 +236,13 @@ def test_a_bench_file_that_names_the_former_id_is_pointed_out(old):
         assert (Path(place["file"]).parent.name, place["key"]) == ("against OFF", "standards.REF.curve")
 
 
+def test_points_between_the_pressures_of_a_new_standard_are_told_as_lost(old, monkeypatch):
+    monkeypatch.setattr("tests.fixtures.first_release_logs.PRESSURES_BAR", (30, 48))
+    run = ask(old, *log_against("OFF"), "--override", "Urgent").json["run_id"]
+    shown = gascal("upgrade", RUNS["curve off"], "--db", old).stdout
+    assert f"{run}: there is no longer a result at 6 points" in shown
+
+
 def test_two_standards_of_one_run_each_get_an_heir(old):
     with Store(old) as store:
         one = store.register.find("STEP")

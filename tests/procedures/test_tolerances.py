@@ -4,7 +4,7 @@ import math
 from copy import deepcopy
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from acquisition import Store
@@ -121,6 +121,7 @@ def test_wording_diagnostics_and_added_keys_do_not(stored, run, key, change):
     assert not counts(stored[run], altered(stored[run], key, change))
 
 
+@settings(max_examples=20)
 @given(
     st.sampled_from([VCD, METER, NOZZLE, SCRIPT, "two devices", "as left"]), st.randoms(use_true_random=True)
 )

@@ -236,18 +236,23 @@ def test_a_bench_file_that_names_the_former_id_is_pointed_out(old):
         assert (Path(place["file"]).parent.name, place["key"]) == ("against OFF", "standards.REF.curve")
 
 
-def test_points_between_the_pressures_of_a_new_standard_are_told_as_lost(old, monkeypatch):
+@pytest.fixture
+def step_as_one_curve(old):
+    """The meter whose pressures differ by 0.1 % is a standard twice: per pressure, and with one curve."""
+    with Store(old) as store:
+        own, joint = store.register.find("STEP"), store.register.find("OFF").curves
+        store.register.add(own.model_copy(update={"id": own.id.replace("/p/", "/"), "curves": joint}))
+
+
+def test_points_between_the_pressures_of_an_heir_are_told_as_lost(old, step_as_one_curve, monkeypatch):
     monkeypatch.setattr("tests.fixtures.first_release_logs.PRESSURES_BAR", (30, 48))
-    run = ask(old, *log_against("OFF"), "--override", "Urgent").json["run_id"]
-    shown = gascal("upgrade", RUNS["curve off"], "--db", old).stdout
+    run = ask(old, *log_against("STEP"), "--override", "Urgent").json["run_id"]
+    shown = gascal("upgrade", RUNS["per pressure"], "--db", old).stdout
     assert f"{run}: there is no longer a result at 6 points" in shown
 
 
-def test_two_standards_of_one_run_each_get_an_heir(old):
+def test_two_standards_of_one_run_each_get_an_heir(old, step_as_one_curve):
     with Store(old) as store:
-        one = store.register.find("STEP")
-        joint = store.register.find("OFF").curves
-        store.register.add(one.model_copy(update={"id": one.id.replace("/p/", "/"), "curves": joint}))
         (report,) = reprocess(store, [RUNS["per pressure"]])
         replaced = {each.replaces for each in store.register.standards("STEP")}
     assert len(set(report.standards.values())) == 2 and set(report.standards) < replaced

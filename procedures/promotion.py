@@ -9,6 +9,7 @@ from acquisition.standards import WorkingStandard
 from acquisition.store.failures import interpreting
 from analysis import InputError
 from procedures.dating import dated_ahead
+from procedures.edition import with_edition
 from procedures.imported import LOG
 from procedures.meter.promotion import meter_standard
 from procedures.nozzle.promotion import nozzle_standard
@@ -33,13 +34,13 @@ def standard_from(
         raise InputError(f"--due: {due} is before the calibration on {ran}. Check the year.")
     with interpreting(f"Run {run.run_id}"):
         if run.procedure == "meter":
-            return meter_standard(record, due, serial, per_pressure, reason)
+            return with_edition(meter_standard(record, due, serial, per_pressure, reason))
         if per_pressure or serial not in (None, run.subject):
             raise InputError(
                 f"Run {run.run_id} has one curve, of the nozzle {run.subject}. Leave out --item and "
                 "--per-pressure."
             )
-        return nozzle_standard(record, due, reason)
+        return with_edition(nozzle_standard(record, due, reason))
 
 
 def promotion_warnings(record: RunRecord) -> list[str]:

@@ -21,6 +21,7 @@ from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import ROOM_ROLES, Route, stored_standards
 from procedures.procedure import Basis, Procedure
 from procedures.progress import Step
+from procedures.reprocessing.standards import old_curve_findings
 
 PlanT = TypeVar("PlanT", bound=LoopPlan)
 # Only for the first estimate of the duration.
@@ -41,7 +42,7 @@ def drift_findings(bench: BenchFile, name: str) -> Iterator[Finding]:
 
 
 def lineage_findings(standard: WorkingStandard, place: str, store: Store | None) -> Iterator[Finding]:
-    """With a `store`, also whether an ancestor has been corrected."""
+    """With a `store`, also whether it or an ancestor has been corrected, or needs to be."""
     for link in filter(lambda link: link.reason, lineage([standard])):
         yield from warnings(
             f"{link.serial} is a standard although its curve misses its points: {link.reason}"
@@ -57,6 +58,8 @@ def lineage_findings(standard: WorkingStandard, place: str, store: Store | None)
             severity="overridable",
             message=f"{place}: it rests on {link.id}, which has been corrected since. {fix}",
         )
+    if store:
+        yield from old_curve_findings(standard, place, store)
 
 
 class LoopProcedure(Procedure[PlanT]):

@@ -23,7 +23,8 @@ class ManualActuator:
 class ManualPump(ManualActuator):
     def set_pressure(self, pressure: float) -> None:
         gauge = (pressure - self.operator.ambient_pressure) / BAR
-        text = f"Set the pressure to {format_quantity(pressure, Kind.PRESSURE)} absolute ({gauge:.2f} barg)."
+        shown = f"{gauge:z.3f}" if self.operator.barometer_read else f"about {gauge:z.1f}"
+        text = f"Set the pressure to {format_quantity(pressure, Kind.PRESSURE)} absolute ({shown} barg)."
         self.operator.confirm(text, "set_pressure", pressure)
 
     def vent(self) -> None:

@@ -44,6 +44,7 @@ class Operator:
         self.displays: dict[Address, Display] = {}
         self.record: Callable[[str, Mapping[str, Any]], None] = lambda kind, data: None
         self.ambient_pressure = STANDARD_ATMOSPHERE
+        self.barometer_read = False
 
     def confirm(
         self, text: str, action: Action | None = None, *values: float, valve: str | None = None

@@ -81,35 +81,44 @@ class Stillness:
         self.repeats = 0
         self.seconds = 0.0
         self.has_moved = False
-        # A float's digits overstate the resolution, so the real step is learnt.
-        self.smallest_change = math.inf
+        # A converter's step need not be a decimal digit, so the smallest change is learnt too.
+        self._smallest_change = math.inf
+        self._resolution = 0.0
         self._since = 0.0
         self._changes: deque[float] = deque(maxlen=3)
-        # The size of each reversal, and 0 for each repeat. Ramps say nothing about noise.
-        self._jitter: deque[float] = deque(maxlen=_JITTER_KEPT)
+        # The size of each reversal, and 0 for each repeat, with the resolution at that time.
+        # Ramps say nothing about noise.
+        self._jitter: deque[tuple[float, float]] = deque(maxlen=_JITTER_KEPT)
         self._repeat_chance = 1.0
 
-    def add(self, time: float, raw: float) -> None:
+    @property
+    def step(self) -> float:
+        """The least change that the sensor can show at its present value."""
+        return max(self._resolution, self._smallest_change)
+
+    def add(self, time: float, raw: float, resolution: float = 0.0) -> None:
+        """`resolution` is that at this value. Noise that is finer than it no longer shows."""
         if raw == self.raw:
             self.repeats += 1
             self.seconds = time - self._since
             return
         if not math.isnan(change := raw - self.raw):
             self.has_moved = True
-            self.smallest_change = min(self.smallest_change, abs(change))
-            self._jitter.extend([0.0] * self.repeats)
+            self._smallest_change = min(self._smallest_change, abs(change))
+            coarser, self._resolution = max(self._resolution, resolution), resolution
+            self._jitter.extend([(0.0, coarser)] * self.repeats)
             if self.repeats > 1:
                 self._changes = deque(list(self._changes)[-1:], maxlen=3)
             if self._changes and change * self._changes[-1] < 0:
-                self._jitter.append(min(abs(change), abs(self._changes[-1])))
+                self._jitter.append((min(abs(change), abs(self._changes[-1])), coarser))
             self._changes.append(change)
             self._repeat_chance = self._chance()
         self.raw, self.repeats, self.seconds, self._since = raw, 0, 0.0, time
 
     def _chance(self) -> float:
         """A display that flickers between two neighbours may rest on either, so that is not noise."""
-        count, repeats = len(self._jitter), self._jitter.count(0.0)
-        wide = sum(size > 1.5 * self.smallest_change for size in self._jitter)
+        count, repeats, now = len(self._jitter), sum(not size for size, _ in self._jitter), self.step
+        wide = sum(size > 1.5 * max(then, now) for size, then in self._jitter)
         if wide < max(_FEWEST_SAMPLES, count / 5) or repeats > count / 2:
             return 1.0
         return max(_LEAST_REPEAT_CHANCE, (repeats + 1) / (count + 2))

@@ -9,6 +9,8 @@ _POLL_INTERVAL = 1.0
 # From about 3000 m above sea level to the highest weather.
 # The lower end keeps a dead sensor, which reads 0, from confirming a vent.
 _ANY_AMBIENT = (0.7 * BAR, 1.1 * BAR)
+# How far the day's ambient pressure may lie from a figure in a bench file.
+WEATHER = 0.1 * BAR
 
 
 def wait_out(obstacle: Callable[[], str | None], clock: Clock, timeout: float, advice: str) -> None:
@@ -25,13 +27,17 @@ def twice(obstacle: Callable[[], str | None]) -> Callable[[], str | None]:
     return lambda: obstacle() or obstacle()
 
 
-def pressure_left(pressure: Reading | NoReading, ambient: float | None, within: float) -> str | None:
-    """The obstacle to a vent."""
+def pressure_left(
+    pressure: Reading | NoReading, ambient: float | None, within: float, *, stated: bool = False
+) -> str | None:
+    """The obstacle to a vent. On a day of low pressure, a vented bench lies below a `stated` ambient."""
     if isinstance(pressure, NoReading):
         return f"{pressure.cause} So the pressure is unknown"
     gauge = pressure.unit == GAUGE_PA
     ambient = 0.0 if gauge else ambient
     lowest, highest = _ANY_AMBIENT if ambient is None else (ambient - within, ambient + within)
+    if stated and not gauge and ambient is not None:
+        lowest -= WEATHER
     if lowest <= pressure.value <= highest:
         return None
     shown = format_quantity(pressure.value, Kind.PRESSURE, 4)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from acquisition.operator import Expectation
 from acquisition.references import Reference
+from acquisition.resolution import Resolution
 from acquisition.settling import Criterion, Stillness, Trend
 from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
 from analysis.units.fields import Wait
+from drivers import Reading
 from procedures.progress import Band
 
 _FROZEN_AFTER_S = 300.0
@@ -48,6 +50,7 @@ class Held:
         self.trend = Trend(self.reference.kind, self.criterion)
         self.latest = math.nan
         self.stillness = Stillness()
+        self._resolution = Resolution()
         self._seen: set[float] = set()
         self._step = 0.0
         self._per_raw = 0.0  # the value changes by this for one raw unit, such as an ohm
@@ -73,13 +76,16 @@ class Held:
     def band(self) -> Band | None:
         return None if math.isnan(self.set_point) else Band(self.set_point, self.tolerance.at(self.set_point))
 
-    def take(self, time: float, value: float, step: float, raw: float | None = None) -> None:
-        """`raw` is the sensor's own reading, without the barometer that would hide a freeze."""
-        raw = value if raw is None else raw
+    def take(self, time: float, value: float, reading: Reading) -> None:
+        """`reading` is the sensor's own, without the barometer that would hide a freeze."""
+        raw, resolution = reading.value, self._resolution.take(reading)
+        stated, learnt = map(self.reference.sensor.step, (reading, reading._replace(resolution=resolution)))
+        # A few round values can suggest any step, so one above the stated is believed only while it is small.
+        step = min(learnt, max(stated, self.tolerance.at(value) / 10))
         if raw != self.stillness.raw:
             self._witnessed, self._witness_moves = None, []
             self._per_raw = (value - self.latest) / (raw - self.stillness.raw)
-        self.stillness.add(time, raw)
+        self.stillness.add(time, raw, resolution)
         self.latest, self._step = value, step
         self.trend.add(time, value, step)
         if len(self._seen) < 2:
@@ -95,7 +101,7 @@ class Held:
     def _unmissable(self) -> float:
         """A change that a working reference would show."""
         criterion, still = self.criterion, self.stillness
-        learnt = still.smallest_change * abs(self._per_raw) if still.has_moved else 0.0
+        learnt = still.step * abs(self._per_raw) if still.has_moved else 0.0
         step = max(self._step, min(learnt, self.tolerance.at(self.latest) / 10))
         allowed = sum(each.at(self.latest) for each in (criterion.drift, criterion.scatter) if each)
         return 2 * step + 3 * allowed
@@ -122,7 +128,9 @@ class Held:
             return None
         if self.left_behind:
             return f"though the {WITNESSES[self.reference.kind][0].replace('_', ' ')}'s own reading has"
-        return "after stopping dead in mid-ramp" if self.left_behind is None and self._stopped_dead else None
+        # A noisy one can repeat itself by chance where a controller has an offset. Its noise will tell.
+        unwatched = self.left_behind is None and not self.stillness.noisy
+        return "after stopping dead in mid-ramp" if unwatched and self._stopped_dead else None
 
     @property
     def in_doubt(self) -> bool:

@@ -19,7 +19,7 @@ from acquisition.station import Station
 from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.progress import Step
-from procedures.run import Run
+from procedures.run import Run, gauge_zero
 
 PlanT = TypeVar("PlanT", bound=Plan)
 
@@ -110,9 +110,11 @@ class Procedure(ABC, Generic[PlanT]):
         return {role: self.offered_roles[role] for role in self.wanted_roles() if role in self.offered_roles}
 
     def _with_barometer(self, roles: Sequence[str]) -> list[str]:
-        """These roles, and the barometer if their reference pressure is a gauge pressure."""
+        """These roles, and the barometer if their reference or their set-point is a gauge pressure."""
         sensor = self.bench.file.sensors.get(self.offered_roles.get("reference_pressure", ""))
         gauge = "reference_pressure" in roles and sensor is not None and sensor.gauge
+        if "pressure_controller" in roles and "barometer" in self.offered_roles:
+            gauge |= gauge_zero(self.bench, self.offered_roles) is not None
         return [*roles, *(["barometer"] if gauge else [])]
 
     def reference(self, role: str) -> Reference:

@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from typing import Any
 
+from acquisition.bench import Bench
 from acquisition.files import suggestion
 from acquisition.references import Reference
 from acquisition.sampler import Expect, Sampler
-from acquisition.scans import Address, MissingReadingError, Scan
+from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.station import Station
 from acquisition.store.records import SETTLING, Request
 from acquisition.store.run_log import RunLog
@@ -40,6 +42,11 @@ class SafetyLimitError(StoppedError):
 
 class _StepSkippedError(Exception):
     """Ends the step that someone has asked to skip."""
+
+
+def gauge_zero(bench: Bench, roles: Mapping[str, str]) -> float | None:
+    """What the pressure controller's driver takes for ambient. None unless it sends gauge set-points."""
+    return getattr(bench.blueprints.get(roles.get("pressure_controller", OPERATOR)), "gauge_zero", None)
 
 
 class Run:
@@ -76,6 +83,8 @@ class Run:
         self._guards: list[tuple[str, Reference, float, float]] = []
         self._live: dict[str, str] = {}
         self._requests_read = 0.0
+        barometer = station.roles.get("barometer")
+        self._barometer = station.bench.file.sensor(barometer) if barometer else None
 
     def step(self, name: str, action: Callable[..., None], *arguments: Any) -> None:
         """Do one step of the outline, unless it is done already. Its readings count once it has finished.
@@ -208,6 +217,7 @@ class Run:
         commit = partial(self._log.add_readings, self._attempt, phase, self._log.next_scan())
         scan = self._sampler.scan(addresses, commit, expect)
         self._listener.scanned(scan)
+        self._follow_barometer(scan)
         for label, reference, low, high in self._guards:
             if not scan.has(reference.sensor.address):
                 continue
@@ -226,6 +236,13 @@ class Run:
                 )
         return scan
 
+    def _follow_barometer(self, scan: Scan) -> None:
+        """Set-points rest on it, so a value that its certificate does not cover is not taken."""
+        if (barometer := self._barometer) and scan.has(barometer.address):
+            with suppress(MissingReadingError):
+                if barometer.covers(value := barometer.value(scan[barometer.address])):
+                    self.operator.ambient_pressure, self.operator.barometer_read = value, True
+
     def keep(self, phase: str, results: Mapping[str, Sequence[Reading | NoReading]]) -> Scan:
         """Store what instruments gave outside a scan, such as the counts of a lap."""
         now = self.clock.now()
@@ -238,13 +255,28 @@ class Run:
     def value(self, reference: Reference, scan: Scan) -> float:
         """A corrected value for steering. A barometer that is not in the scan counts as last read."""
         barometer = reference.barometer
-        if barometer and barometer.address in scan.results:
-            self.operator.ambient_pressure = barometer.value(scan[barometer.address])
-        own = sum(each.value(scan[each.address]) for each in reference.sensors if each is not barometer)
-        return own + self.operator.ambient_pressure if barometer else own
+        if barometer is None or barometer.address in scan.results:
+            return reference.value(scan)
+        return replace(reference, barometer=None).value(scan) + self.operator.ambient_pressure
+
+    @property
+    def assumed_ambient(self) -> float | None:
+        """The bench file's ambient pressure, while a gauge set-point rests on it for lack of a barometer."""
+        return None if self.operator.barometer_read else gauge_zero(self.station.bench, self.station.roles)
 
     def set_pressure(self, pressure: float) -> None:
+        """The pressure is absolute. A gauge set-point is worked out from the barometer."""
         self._within_limits(pressure, 0.0, self.station.bench.file.limits.max_pressure, Kind.PRESSURE)
+        operator, barometer = self.operator, self._barometer
+        zero = gauge_zero(self.station.bench, self.station.roles)
+        if barometer and barometer.address.typed:
+            due = zero is not None and not operator.barometer_read
+        else:
+            due = zero is not None or self.station.roles["pressure_controller"] == OPERATOR
+        if barometer and due:
+            self.scan(SETTLING, [barometer.address])
+        if zero is not None and operator.barometer_read:
+            pressure += zero - operator.ambient_pressure
         self.station.check_not_stopped()
         self.station.actuator("pressure_controller").set_pressure(pressure)
         self.station.forget_wire_alarm()

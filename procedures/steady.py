@@ -8,7 +8,8 @@ from acquisition.sampler import Expect
 from acquisition.scans import Address, Scan
 from acquisition.settling import Trend
 from acquisition.store.records import SETTLING
-from analysis.units import Kind, format_quantity
+from analysis.units import GAUGE_PA, Kind, format_quantity
+from drivers.waiting import WEATHER
 from procedures.held import WITNESSES, Held, PressureSettling, TemperatureSettling
 from procedures.run import Run, RunFaultError
 
@@ -58,8 +59,7 @@ class Steadying:
             sensor, still = each.reference.sensor, each.stillness
             if not all(scan.has(address) for address in each.reference.addresses if not address.typed):
                 continue
-            reading = scan[sensor.address]
-            each.take(scan.time, self._run.value(each.reference, scan), sensor.step(reading), reading.value)
+            each.take(scan.time, self._run.value(each.reference, scan), scan[sensor.address])
             if still.has_moved and not still.repeats:
                 if sensor.address not in self._changed_at:
                     self._run.note("reference_moved", sensor.address._asdict())
@@ -144,7 +144,7 @@ class Steadying:
             if late := next((each for each in wanted if each.unrest() and waited > each.patience), None):
                 if late.frozen and late.left_behind is not False:
                     self._note_freeze(late)
-                why = f"{'; '.join(unrest)}. {late.likely_cause(run.station.roles)}"
+                why = f"{'; '.join(unrest)}. {self._offset(late) or late.likely_cause(run.station.roles)}"
                 raise RunFaultError(f"The bench did not settle in {spoken_duration(waited)}: {why}")
             if not unrest:
                 steady_since, last_steady = steady_since or scan.time, scan.time
@@ -155,6 +155,30 @@ class Steadying:
             run.show(f"Settling: {unrest[0]}")
             slow = any(not each.near and each.reference.kind is Kind.TEMPERATURE for each in wanted)
             run.wait(max(self._interval, _BATH_POLL_S) if slow else self._interval)
+
+    def _offset(self, held: Held) -> str | None:
+        """The cause, where the reference is steady elsewhere because its controller sees things otherwise."""
+        run, kind, sensor = self._run, held.reference.kind, held.reference.sensor
+        if held.near or held.frozen or held.trend.unrest():
+            return None
+        assumed = run.assumed_ambient if kind is Kind.PRESSURE else None
+        if assumed and abs(held.latest - held.set_point) < WEATHER:
+            name = run.station.roles["pressure_controller"]
+            return (
+                f"{name} takes a gauge set-point and no barometer was read, so an ambient pressure of "
+                f"{format_quantity(assumed, kind)} was assumed. Give the bench a barometer, or correct "
+                f"instruments.{name}.ambient_pressure."
+            )
+        witness = self._witnesses.get(kind)
+        if witness is None or not (scan := run.scan(SETTLING, [witness])).has(witness):
+            return None
+        shown = scan[witness].value + (run.operator.ambient_pressure if scan[witness].unit == GAUGE_PA else 0)
+        if abs(shown - held.set_point) > held.tolerance.at(held.set_point) / 2:
+            return None
+        return (
+            f"{witness.instrument} itself reads {format_quantity(shown, kind, 5)}, so it and {sensor.name} "
+            "disagree. Check both for an offset, and that both are connected to the same place."
+        )
 
     def _restless_items(self, given_up: Mapping[str, str], scan: Scan) -> dict[str, str]:
         restless = {}

@@ -91,6 +91,13 @@ class ModbusControl(Driver):
     def valves(self) -> Sequence[str]:
         return tuple(self._map.valves)
 
+    @property
+    def gauge_zero(self) -> float | None:
+        """The ambient pressure that `set_pressure` subtracts. None for an absolute set-point."""
+        loop = self._map.pressure
+        gauge = loop and loop.set_point.unit_of(Kind.PRESSURE, "").gauge
+        return self.settings.ambient_pressure if gauge else None
+
     def open(self) -> Identity:
         # Any read shows that a device is there.
         if self._actuals:
@@ -238,7 +245,9 @@ class ModbusControl(Driver):
 
     def _pressure_left(self) -> str | None:
         (pressure,) = self.read(["pressure"])
-        return pressure_left(pressure, self.settings.ambient_pressure, self.settings.vented_within)
+        return pressure_left(
+            pressure, self.settings.ambient_pressure, self.settings.vented_within, stated=True
+        )
 
 
 def _written(layout: ControlMap) -> list[Register]:

@@ -101,6 +101,13 @@ class AsciiProfile(Driver):
     def channels(self) -> Mapping[str, Kind]:
         return {name: channel.kind for name, channel in self._profile.channels.items()}
 
+    @property
+    def gauge_zero(self) -> float | None:
+        """The ambient pressure that `set_pressure` subtracts. None for an absolute set-point."""
+        control = self._profile.pressure_controller
+        gauge = control and find_unit(control.set_point.unit, Kind.PRESSURE).gauge
+        return self.settings.ambient_pressure if gauge else None
+
     def open(self) -> Identity:
         identity = self._identify()
         for step, key in _numbered("setup", self._profile.setup):
@@ -215,7 +222,9 @@ class AsciiProfile(Driver):
 
     def _pressure_left(self, channel: str) -> str | None:
         (pressure,) = self.read([channel])
-        return pressure_left(pressure, self.settings.ambient_pressure, self.settings.vented_within)
+        return pressure_left(
+            pressure, self.settings.ambient_pressure, self.settings.vented_within, stated=True
+        )
 
 
 def _no_table(key: str) -> str:

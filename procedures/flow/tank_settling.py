@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from acquisition.primaries import Tank, WeighedTank
 from acquisition.references import Reference
+from acquisition.resolution import Resolution
 from acquisition.scans import MissingReadingError, Scan
 from acquisition.settling import Criterion, Trend
 from analysis.units.allowance import Allowance
@@ -30,15 +31,17 @@ class TankWatch:
             Trend(reference.kind, Criterion(rules.window, drift, drift))
             for _, reference, drift in self._watched
         ]
+        self._resolutions = [Resolution() for _ in self._watched]
         self.unrest: str | None = "The tank was not read."
 
     def take(self, scan: Scan) -> None:
         self.unrest = None
-        for (subject, reference, _), trend in zip(self._watched, self._trends, strict=True):
+        for (subject, reference, _), trend, resolution in zip(
+            self._watched, self._trends, self._resolutions, strict=True
+        ):
             try:
-                trend.add(
-                    scan.time, reference.value(scan), reference.sensor.step(scan[reference.sensor.address])
-                )
+                reading = resolution.refined(scan[reference.sensor.address])
+                trend.add(scan.time, reference.value(scan), reference.sensor.step(reading))
             except MissingReadingError as error:
                 trend.restart()
                 self.unrest = self.unrest or str(error)

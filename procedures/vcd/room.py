@@ -57,8 +57,6 @@ class Room:
                     raise
                 self._announce(role, f"The ambient record has gaps: {error}")
                 continue
-            if role == "barometer":
-                self._run.operator.ambient_pressure = value
-            elif role in self._deciding and not self._deciding[role][0] <= value <= self._deciding[role][1]:
+            if role in self._deciding and not self._deciding[role][0] <= value <= self._deciding[role][1]:
                 found = f"{role.replace('_', ' ')} of {format_quantity(value, reference.kind, 4)}"
                 self._announce(role, f"The wider limits of rated conditions apply, for an {found}.")

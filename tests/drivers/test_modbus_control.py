@@ -114,6 +114,12 @@ def test_only_ambient_pressure_confirms_a_vent(port, plc, settings, left, messag
         plc(vent_timeout="1 s", **settings).vent()
 
 
+def test_a_vent_is_confirmed_on_a_day_of_low_pressure(port, plc):
+    port.expect(*VENTING, *actual(312, 0.955))
+    plc(ambient_pressure="1.013 bar", vented_within="50 mbar").vent()
+    assert not port.script
+
+
 def test_the_vent_opens_even_if_the_controller_refuses_to_stop(port, plc):
     port.expect((written_word(321, 0)[0], rtu("01 86 04")), *switched(323, 1))
     with pytest.raises(InstrumentError, match="device failure"):

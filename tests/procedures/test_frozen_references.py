@@ -7,6 +7,7 @@ import pytest
 
 from acquisition.settling import Stillness
 from tests.lab import at_step
+from tests.procedures.gauge_bench import with_six_digit_reference
 
 QUIET = {
     "instruments.keller.simulation.noise": "0 Pa",
@@ -104,3 +105,10 @@ def test_points_do_not_stand_on_a_freeze_that_shows_only_later(lab):
     for point in "123":
         lab.steer("repeat", point, "--reason", "Frozen", "--run", "last")
     assert lab.resume().verdict == "pass"
+
+
+def test_a_six_digit_reference_that_stands_still_under_pressure_is_not_frozen(lab):
+    with_six_digit_reference(lab).plan({"volume_check.enabled": False})
+    lab.run(watch=at_step("point 2", lambda: lab.surroundings.abort.request("Enough.")))
+    result = lab.resume(watch=freeze_between(lab, "point 3", "gauge", "pressure", 69.2, 69.6))
+    assert_paused(result, "gauge", [1, 2])

@@ -18,6 +18,10 @@ from procedures.plan import Plan
 from procedures.vcd.device import Device
 
 MOST_DEVICES = 8
+# More than the error that a good device's own sensor may have.
+_USUAL_MARGINS = {Kind.PRESSURE: Allowance(0.005), Kind.TEMPERATURE: Allowance(0.0, 0.5)}
+# Shares of the range. With the first, the surface can still be read at the range's ends.
+_USUAL_SHARE, _LARGEST_SHARE = 0.015, 0.1
 INSPECTION = (
     "Is the approval marking present and legible?",
     "Does the name plate agree with the order?",
@@ -26,11 +30,13 @@ INSPECTION = (
 
 
 class Points(fields.Table):
-    """A range that is left out is the devices' own."""
+    """A range that is left out is the devices' own. Points keep a margin from the ends of the devices'."""
 
     count: Literal[9, 15] = 15
     pressure_range: fields.PressureRange | None = None
     temperature_range: fields.TemperatureRange | None = None
+    pressure_margin: fields.PressureAllowance | None = None
+    temperature_margin: fields.TemperatureAllowance | None = None
 
 
 class Sampling(fields.Table):
@@ -115,6 +121,27 @@ class VcdPlan(Plan):
         assert span is not None
         return span
 
+    def inner_range(self, kind: Kind, share: float = 1.0) -> tuple[float, float]:
+        """What all the devices' ranges hold, less this share of the margin at each end."""
+        ranges = [own for device in self.devices if (own := getattr(device, f"{kind.label}_range"))]
+        low, high = max(own[0] for own in ranges), min(own[1] for own in ranges)
+        stated: Allowance | None = getattr(self.points, f"{kind.label}_margin")
+        lower, upper = (
+            stated.at(end) if stated else min(_USUAL_MARGINS[kind].at(end), _USUAL_SHARE * (high - low))
+            for end in (low, high)
+        )
+        if stated and upper > _LARGEST_SHARE * (high - low):
+            raise InputError(
+                f"points.{kind.label}_margin: is more than a tenth of the devices' range. Make it smaller, "
+                f"or narrow points.{kind.label}_range."
+            )
+        return low + share * lower, high - share * upper
+
+    def aim(self, kind: Kind, planned: float) -> float:
+        """Where the bench is brought for a planned value. Beyond its range, a device may stop measuring."""
+        low, high = self.inner_range(kind)
+        return min(max(planned, low), high)
+
     @cached_property
     def set_points(self) -> tuple[SetPoint, ...]:
         """Pressures rise at the lowest temperature, fall at the middle one and rise at the highest."""
@@ -136,6 +163,8 @@ class VcdPlan(Plan):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         _ = self.set_points
+        for kind in (Kind.TEMPERATURE, *([Kind.PRESSURE] if self.pressure_span else [])):
+            self.inner_range(kind)
         serials = Counter(device.serial for device in self.devices)
         ports = Counter(device.instrument for device in self.devices if not device.typed)
         problems = [

@@ -4,19 +4,24 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+from acquisition.operator import Expectation
 from acquisition.references import Reference
 from acquisition.sampler import Expect
-from acquisition.scans import OPERATOR, Address, Scan
+from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.settling import Criterion, Trend
-from analysis.units import Kind
+from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
-from procedures.held import Held
+from drivers.waiting import WEATHER
+from procedures.held import WITNESSES, Held
 from procedures.run import Run
 from procedures.steady import Steadying
 from procedures.vcd.approach import origin_of
 from procedures.vcd.device import FACTOR, Device
+from procedures.vcd.ends import AIMED, aims_of, outside
 from procedures.vcd.plan import SetPoint, VcdPlan, VcdPressureSettling, VcdTemperatureSettling
 from procedures.vcd.room import Room
+
+_CORRECTIONS = 3
 
 
 class Rig:
@@ -33,6 +38,9 @@ class Rig:
         self._restarted = False
         self._untouched = True
         self._origin: float | None = math.nan
+        # By set-point: what the controller or the bath must be given beyond it, for the reference to read it.
+        self._trims: dict[tuple[Kind, float], float] = {}
+        self._tested: list[Device] = []
         for kind, reference in references.items():
             self.held[kind] = Held.by(kind.label, reference, self._rules(kind))
 
@@ -86,16 +94,52 @@ class Rig:
         held.aim_at(set_point)
         return held
 
-    def _command(self, pressure: float | None) -> None:
-        if pressure is None:
-            self._run.station.actuator("pressure_controller").vent()
+    def _command(self, kind: Kind, set_point: float | None) -> None:
+        """None vents."""
+        run = self._run
+        if set_point is None:
+            run.station.actuator("pressure_controller").vent()
+            return
+        trimmed = set_point + self._trims.get((kind, set_point), 0.0)
+        if kind is Kind.PRESSURE:
+            run.set_pressure(min(trimmed, run.station.bench.file.limits.max_pressure))
         else:
-            self._run.set_pressure(pressure)
+            run.set_temperature(trimmed)
 
     def _go_to(self, pressure: float) -> None:
-        self._run.set_pressure(pressure)
-        if self._aim(Kind.PRESSURE, pressure).reference.typed:
+        self._command(Kind.PRESSURE, pressure)
+        held, allowed = self._aim(Kind.PRESSURE, pressure), self._plan.settling.pressure.tolerance
+        # Without a barometer, the reference has to show how far off the weather puts a gauge controller.
+        weather = WEATHER if self._run.assumed_ambient and not held.reference.typed else 0.0
+        held.tolerance = Allowance(allowed.relative, allowed.absolute + weather)
+        if held.reference.typed:
             self._run.operator.confirm("Wait until the gauge shows a steady pressure.", "await_pressure")
+
+    def _correct(self, kind: Kind) -> None:
+        """Set it again while the reference is steady at less than half the margin from a range's end."""
+        run, held = self._run, self.held[kind]
+        if held.reference.typed:
+            return
+        (low, high), wanted = self._plan.inner_range(kind, 0.5), held.set_point
+        allowed, scatter = (
+            each.at(wanted) for each in (self._rules(kind).tolerance, self._rules(kind).scatter)
+        )
+        low = max(min(low, wanted - scatter), wanted - allowed)
+        high = min(max(high, wanted + scatter), wanted + allowed)
+        for _ in range(_CORRECTIONS):
+            self.steadying.settle([held], item_timeout=0.0)
+            if low <= held.latest <= high:
+                return
+            found, planned = (format_quantity(x, kind, 5) for x in (held.latest, wanted))
+            run.operator.dialogue.tell(
+                f"{held.reference.sensor.name} reads {found} where {planned} is wanted, so the "
+                f"{kind.label} is set again."
+            )
+            if run.station.roles[WITNESSES[kind][0]] != OPERATOR:  # a person's miss does not repeat itself
+                self._trims[kind, wanted] = self._trims.get((kind, wanted), 0.0) + wanted - held.latest
+            self._command(kind, wanted)
+            self._aim(kind, wanted)
+        self.steadying.settle([held], item_timeout=0.0)
 
     def _on_planned_side(self, pressure: float, origin: float | None) -> bool:
         now = self.held[Kind.PRESSURE].set_point
@@ -110,7 +154,7 @@ class Rig:
         held = self.held[Kind.PRESSURE]
         if not self._on_planned_side(pressure, origin):
             if origin is None:
-                self._command(None)
+                self._command(Kind.PRESSURE, None)
                 self._aim(Kind.PRESSURE, self._run.operator.ambient_pressure)
                 # The weather is no set-point: it is enough that the pressure has stopped falling.
                 held.aim_at(math.nan)
@@ -129,23 +173,27 @@ class Rig:
         """Temperature first: it takes longest, and a hand pump would not hold its pressure meanwhile."""
         run, timeout = self._run, self._plan.settling.device_timeout
         typed_device = any(device.typed for device in self._plan.devices)
-        origin = origin_of(self._plan, point)
-        new_temperature = self.held[Kind.TEMPERATURE].set_point != point.temperature
+        self._tested = list(filter(point.concerns, self._plan.devices))
+        run.note(AIMED, aims := aims_of(self._plan, point))
+        if origin := origin_of(self._plan, point):
+            origin = self._plan.aim(Kind.PRESSURE, origin)
+        new_temperature = self.held[Kind.TEMPERATURE].set_point != aims["temperature"]
         if new_temperature:
-            run.set_temperature(point.temperature)
+            self._command(Kind.TEMPERATURE, aims["temperature"])
             if self._restarted and point.pressure and run.station.roles["pressure_controller"] != OPERATOR:
-                self._command(origin)  # or a controller that has stopped would fault this attempt too
+                self._command(Kind.PRESSURE, origin)  # or one that has stopped would fault this attempt too
             self._restarted = False
-            temperature = self._aim(Kind.TEMPERATURE, point.temperature)
-            if not temperature.reference.typed:
-                self.steadying.settle([temperature], item_timeout=0.0)
+            temperature = self._aim(Kind.TEMPERATURE, aims["temperature"])
+            self._correct(Kind.TEMPERATURE)
             if temperature.reference.typed or typed_device:
                 text = "Wait until every display shows a steady temperature; a device's probe is often slow."
                 run.operator.confirm(text, "await_temperature")
         self._room.read(typed_too=new_temperature)
 
         if point.pressure is not None:
-            self._approach(point.pressure, origin, anew=new_temperature)
+            self._approach(aims["pressure"], origin, anew=new_temperature)
+            if point.pressure in (self._plan.pressure_span or ()) or run.assumed_ambient:
+                self._correct(Kind.PRESSURE)
         for serial, why in self.steadying.settle(list(self.held.values()), timeout).items():
             run.note("unsettled", {"device": serial, "why": why})
             run.operator.dialogue.tell(f"{serial} did not settle at point {point.number}: {why}.")
@@ -156,4 +204,22 @@ class Rig:
         """The references and the devices together. Typed references come first, typed devices last."""
         own = [address for held in self.held.values() for address in held.reference.addresses]
         ordered = sorted(own, key=lambda a: not a.typed) + sorted(addresses, key=lambda a: a.typed)
-        return self.steadying.scan(phase, ordered, expect)
+
+        def checked(address: Address, so_far: Scan) -> Expectation | None:
+            if address not in own:  # nothing is typed for a device in vain
+                self._require_inside(so_far)
+            return expect(address, so_far)
+
+        scan = self.steadying.scan(phase, ordered, checked)
+        self._require_inside(scan)
+        return scan
+
+    def _require_inside(self, scan: Scan) -> None:
+        """Fails the attempt, so that the point is set again from its planned side."""
+        for kind, held in self.held.items():
+            value = self._run.value(held.reference, scan)
+            for device in self._tested:
+                if where := outside(device, kind, value):
+                    raise MissingReadingError(
+                        f"{where} Bring it to {format_quantity(held.set_point, kind, 5)}."
+                    )

@@ -51,6 +51,17 @@ class Course:
             known.append(self._legs[later - 1].lagged(self._legs[later].start, lag, known[-1]))
         return self._legs[index].lagged(time, lag, known[index])
 
+    def slack(self, time: float, width: float) -> float:
+        """How far a sensor with a play of `width` lags behind: half of it once the value has risen."""
+        shown, index = self._legs[0].level, self._leg_at(time)
+        # No leg turns round, so its two ends tell all.
+        for leg, end in zip(
+            self._legs, [*(leg.start for leg in self._legs[1 : index + 1]), time], strict=False
+        ):
+            for value in (leg.value(leg.start), leg.value(end)):
+                shown = min(max(shown, value - width / 2), value + width / 2)
+        return self.value(time) - shown
+
     def steer(self, time: float, target: float, settling: float, rate: float = math.inf) -> None:
         """Ramp at `rate` until the exponential approach is the slower one. Replaces all later plans."""
         value = self.value(time)

@@ -4,6 +4,7 @@ import pytest
 
 from procedures.catalogue import evaluate
 from procedures.results import kept_form
+from procedures.vcd.approach import rises_to
 from tests.lab import DELETE, Person, at_step
 
 DEVICE = "instruments.port1.simulation"
@@ -11,10 +12,12 @@ GAS = {"CH4": 0.9, "C2": 0.05, "N2": 0.04, "CO2": 0.01}
 
 
 def assert_truth_within_u(lab, result):
-    for device, planned in zip(result.devices, lab.procedure.plan.devices, strict=True):
+    plan = lab.procedure.plan
+    for device, planned in zip(result.devices, plan.devices, strict=True):
         converter = lab.simulated.converter(planned.instrument, planned.serial)
         for point in device.points:
-            true = converter.true_errors(point.p_pa, point.t_k)
+            rising = rises_to(plan, plan.set_points[point.number - 1])
+            true = converter.true_errors(point.p_pa, point.t_k, rising=rising)
             for name, found in {"conversion_factor": point, **point.parts}.items():
                 assert abs(found.error_pct - 100 * true[name]) <= found.expanded_uncertainty_pct, name
 
@@ -24,7 +27,7 @@ def test_fifteen_points_in_serpentine_order(slow_lab):
     (device,) = result.devices
     rising = [14, 28, 42, 56, 70]
     assert [round(point.p_pa / 1e5) for point in device.points] == rising + rising[::-1] + rising
-    assert [round(point.t_k - 273.15) for point in device.points] == [-10] * 5 + [15] * 5 + [40] * 5
+    assert [round(point.t_k - 273.15, 1) for point in device.points] == [-9.5] * 5 + [15] * 5 + [39.5] * 5
     assert_truth_within_u(slow_lab, result)
     assert (result.verdict, device.volume_check.verdict, device.nine_points.same_verdict) == (
         "pass",

@@ -46,7 +46,9 @@ class _StepSkippedError(Exception):
 
 def gauge_zero(bench: Bench, roles: Mapping[str, str]) -> float | None:
     """What the pressure controller's driver takes for ambient. None unless it sends gauge set-points."""
-    return getattr(bench.blueprints.get(roles.get("pressure_controller", OPERATOR)), "gauge_zero", None)
+    name = roles.get("pressure_controller", OPERATOR)
+    # The bench of an imported log has no drivers.
+    return getattr(bench.blueprints[name], "gauge_zero", None) if name in bench.settings else None
 
 
 class Run:

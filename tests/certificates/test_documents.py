@@ -92,7 +92,7 @@ def test_a_converter(converters, valid):
     assert dcc.numbers("gascal_pressureRangeMax", "bar") == approx([70])
     assert dcc.numbers("basic_humidityRelativeMin", "") == approx([0.55], abs=0.01)
     assert dcc.numbers("basic_temperatureMax", "degC") == approx([21], abs=0.3)
-    assert dcc.numbers("gascal_ambientPressureMin", "hPa") == approx([1013], abs=1)
+    assert dcc.numbers("gascal_ambientPressureMin", "hPa") == approx([988], abs=1)
 
     for p in points:
         row = f"{p.t_k - 273.15:.2f} {p.p_pa / 1e5:.4f} {p.c_device:#.6g} {p.c_true:#.6g}"

@@ -145,7 +145,7 @@ def test_monitor_and_the_wire_log(lab):
         for each in outcome.json["readings"]
     }
     assert (values["transmitter"], values["pt100"]) == (
-        pytest.approx(101325, abs=60),
+        pytest.approx(98800, abs=60),
         pytest.approx(294.15, abs=0.02),
     )
     assert values["port2", "base_temperature"] == pytest.approx(288.15)

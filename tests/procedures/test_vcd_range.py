@@ -110,6 +110,12 @@ def test_an_offset_beyond_the_tolerance_is_named_and_not_called_a_leak(lab, name
     assert f"{name} itself reads" in reason and "offset" in reason and "leak" not in reason
 
 
+def test_a_leak_that_the_controller_sees_too_is_not_taken_for_an_offset(lab):
+    lab.plan({"settling.pressure.timeout": "2 min"})
+    reason = lab.bench({"simulation.leak": "80 mbar/s"}).run().stop_reason
+    assert "Likely a leak, or too little supply to controller" in reason
+
+
 def test_a_hand_pump_that_falls_short_is_asked_again(lab, monkeypatch):
     lab.plan({"roles": {"pressure_controller": "operator"}})
     misses, set_pressure = [0.988], Run.set_pressure

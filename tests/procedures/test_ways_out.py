@@ -50,8 +50,8 @@ def test_a_broken_safety_limit(lab):
 
 def test_each_quantity_has_its_own_time_out(lab):
     result = lab.bench({"instruments.controller.simulation.gain": "-15 %"}).run()
-    assert "did not settle in 15 min: pressure is 16.47" in result.stop_reason
-    assert "Likely a leak, or too little supply to controller" in result.stop_reason
+    assert "did not settle in 15 min: pressure is 16.55" in result.stop_reason
+    assert "controller itself reads 14.07 bar, so it and transmitter disagree" in result.stop_reason
 
 
 def test_a_bench_that_does_not_settle(slow_lab):

@@ -25,6 +25,7 @@ from procedures.nozzle.result import NozzleRunResult
 from procedures.procedure import Procedure
 from procedures.promotion import standard_from
 from procedures.runner import run_procedure
+from procedures.vcd.approach import rises_to
 from procedures.vcd.result import VcdResult
 
 Points = list[dict[str, Any]]
@@ -68,9 +69,9 @@ def points_with_truth(result: RunResult, plan: Any, simulated: SimulatedBench) -
             error = simulated.world.require_loop().true_error(position, point["q_m3_h"] / 3600, *state)
         else:
             device = next(device for device in plan.devices if device.serial == point["device"])
-            error = simulated.converter(device.instrument, device.serial).true_errors(*state)[
-                "conversion_factor"
-            ]
+            converter = simulated.converter(device.instrument, device.serial)
+            rising = rises_to(plan, plan.set_points[point["number"] - 1])
+            error = converter.true_errors(*state, rising=rising)["conversion_factor"]
         return {"true_error_pct": 100 * error}
 
     return [

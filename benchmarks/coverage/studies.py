@@ -47,6 +47,8 @@ MISFITS = {
 }
 HARDER = {
     "vcd-noisy": Study("VCD, ten times the noise", "vcd", partial(vcd_trial, noise=10)),
+    "vcd-hysteresis": Study("VCD, hysteresis of 0.05 %", "vcd", partial(vcd_trial, hysteresis=5e-4)),
+    "vcd-cubic": Study("VCD, a cubic term of 0.03 %", "vcd", partial(vcd_trial, cubic=3e-4)),
     "meter-noisy": Study(
         "Meter, scatter of 0.1 %, stated", "loop", partial(meter_trial, repeatability="0.1 %")
     ),

@@ -28,6 +28,7 @@ from procedures.imported import DOUBT
 from procedures.vcd import review
 from procedures.vcd.constants import constants_of
 from procedures.vcd.device import FACTOR, VOLUMES, Device
+from procedures.vcd.ends import AIMED, aims_of
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
 from procedures.vcd.plan import SetPoint
 from procedures.vcd.procedure import VcdTest
@@ -263,7 +264,8 @@ class VcdSorter(Sorter[_Point]):
                 done = any(each.step == planned.step for each in self.placed)
                 for_volume = burst and self._plan.volume_check.enabled and planned is self._plan.centre
                 if sampled or (by_volumes and not (done and for_volume)):
-                    self.finish_step(planned.step, found, self._notes(found))
+                    aimed = AIMED, aims_of(self._plan, planned)
+                    self.finish_step(planned.step, found, [aimed, *self._notes(found)])
                 if for_volume and (sampled or not by_volumes or done or len(together) == 1):
                     self.finish_step(VOLUME_STEP, found, () if found[0].attempt else self._notes(found))
                 elif burst and not by_volumes:

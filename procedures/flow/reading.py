@@ -12,6 +12,7 @@ from itertools import islice, pairwise
 from statistics import fmean, linear_regression, median
 from typing import Generic, Protocol, TypeVar
 
+from acquisition.resolution import Resolution
 from acquisition.scans import MissingReadingError, Scan
 from acquisition.sensors import CertifiedSensor
 from analysis import InputError
@@ -76,7 +77,10 @@ def _has_stopped_flickering(readings: Sequence[Reading]) -> bool:
             moving.append(abs(later.value - earlier.value))
         elif moving:
             return False
-    return len(moving) >= _FEWEST_STEPS and median(moving) > _FEWEST_STEPS * readings[-1].resolution
+    if len(moving) < _FEWEST_STEPS:
+        return False
+    *_, step = map(Resolution().take, readings)
+    return median(moving) > _FEWEST_STEPS * step
 
 
 class LoopReader(ABC, Generic[BalanceT]):

@@ -25,6 +25,7 @@ from procedures.imported import LOG, doubts
 from procedures.outcome import common_fields
 from procedures.vcd.constants import Constant, constants_of, constants_to_judge, gas_hints
 from procedures.vcd.device import Device
+from procedures.vcd.ends import is_near, judged_in_range, jump_warnings
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
 from procedures.vcd.plan import SetPoint, VcdPlan
 from procedures.vcd.readings import Readings
@@ -90,9 +91,8 @@ class _Evaluation:
                 yield f"The device had not settled: {note['why']}."
         wanted = None if device.t_only else point.pressure, point.temperature
         for kind, set_point, value in zip((Kind.PRESSURE, Kind.TEMPERATURE), wanted, state, strict=True):
-            if set_point and abs(value - set_point) > getattr(self.plan.settling, kind.label).tolerance.at(
-                set_point
-            ):
+            tolerance = getattr(self.plan.settling, kind.label).tolerance
+            if set_point and not is_near(self.record, step, kind, value, set_point, tolerance):
                 yield f"The {kind.label} was too far from the planned {format_quantity(set_point, kind)}."
         rated, ambient = device.rated_ambient_temperature, self.ambient.get(step)
         if rated and ambient and ambient.t_k and not rated[0] <= ambient.t_k <= rated[1]:
@@ -200,7 +200,9 @@ class _Evaluation:
     def device(self, device: Device) -> DeviceResult:
         plan = self.plan
         points = [self.point(device, point) for point in plan.set_points if point.concerns(device)]
+        points = judged_in_range(device, points, plan.limits)
         curve = evaluate_points(points, device.conversion, plan.limits)
+        warnings = (*curve.warnings, *jump_warnings(device, points, plan.limits))
         inspection = [self._answered(device, question) for question in plan.inspection]
         constants = self._constants(device)
         volume = None
@@ -218,7 +220,7 @@ class _Evaluation:
             (n for n in self.record.configuration["instruments"] if n["name"] == device.instrument), {}
         )
         return DeviceResult(
-            **(dict(curve) | {"verdict": worst(verdicts.values())}),
+            **(dict(curve) | {"verdict": worst(verdicts.values()), "warnings": warnings}),
             serial=device.serial,
             model=device.model or identity.get("model", ""),
             firmware=identity.get("firmware"),

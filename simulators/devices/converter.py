@@ -89,9 +89,15 @@ class Converter:
                     return float(getattr(self.settings, channel))
         raise InputError(f"{self.name}: a converter shows no '{channel}'. Use one of {', '.join(CHANNELS)}.")
 
-    def true_errors(self, pressure: float, temperature: float) -> Mapping[str, float]:
-        """The noise-free relative errors, as fractions, at a steady true state."""
-        shown = self._convert(*self._sense(pressure, temperature), self.settings.calculator_error)
+    def true_errors(
+        self, pressure: float, temperature: float, *, rising: bool | None = None
+    ) -> Mapping[str, float]:
+        """The noise-free relative errors, as fractions, at a steady true state inside the alarm limits.
+
+        `rising` says from which side the pressure came. Without it, both sides are averaged.
+        """
+        lag = 0.0 if rising is None else self.settings.pressure_hysteresis / (2 if rising else -2)
+        shown = self._convert(*self._sense(pressure - lag, temperature), self.settings.calculator_error)
         ideal = self._convert(pressure, temperature, 0.0)
         return {
             "conversion_factor": shown.conversion_factor / ideal.conversion_factor - 1,
@@ -142,14 +148,20 @@ class Converter:
     def _measure(self, cycle: int) -> _Measurement:
         # Just before the tick, so that a step at the same instant is never seen, whoever comes first.
         time = max(0.0, cycle * self.settings.measuring_cycle - 1e-6)
+        settings, manifold = self.settings, self.world.manifold
+        width = settings.pressure_hysteresis
         pressure, temperature = self._sense(
-            self.world.manifold.pressure(time),
+            manifold.pressure(time) - (manifold.vessel.course.slack(time, width) if width else 0.0),
             self.world.bath.temperature(time, self.world.settings.converter_probe_lag),
         )
         # A stream per cycle: the cycles that nobody looked at need not be drawn.
         random = self.world.random(f"{self.name}/cycle {cycle}")
         pressure *= random.gauss(1, self.settings.noise)
         temperature *= random.gauss(1, self.settings.noise)
+        if (limits := settings.pressure_alarm_limits) and not limits[0] <= pressure <= limits[1]:
+            pressure = settings.substitute_pressure
+        if (limits := settings.temperature_alarm_limits) and not limits[0] <= temperature <= limits[1]:
+            temperature = settings.substitute_temperature
         return self._convert(pressure, temperature, self.settings.calculator_error)
 
     def _pulses_on_line(self, cycle: int) -> int:

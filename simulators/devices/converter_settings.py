@@ -25,10 +25,15 @@ class ConverterSettings(fields.Table):
     measured_volume: _Counter = 1000.0
     base_volume: _Counter = 5000.0
     full_scale: _Pressure = 70 * BAR
+    pressure_alarm_limits: fields.PressureRange | None = None
+    temperature_alarm_limits: fields.TemperatureRange | None = None
+    substitute_pressure: _Pressure = 5 * BAR
+    substitute_temperature: Annotated[fields.Temperature, fields.Positive] = ZERO_CELSIUS + 15
 
     pressure_offset: fields.PressureDifference = 0.0
     pressure_gain: RelativeError = 0.0
     pressure_curvature: RelativeError = 0.0
+    pressure_hysteresis: Annotated[fields.PressureDifference, fields.NotNegative] = 0.0
     pressure_temperature_effect: RelativeError = 0.0
     temperature_offset: fields.TemperatureDifference = 0.0
     temperature_gain: RelativeError = 0.0

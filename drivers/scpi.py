@@ -80,6 +80,9 @@ class Scpi:
         """Send the commands in `after`, then the query. `parse` raises ValueError with the reply's fault."""
         in_step, self._in_step = self._in_step, False
         with self._line.exchange(self._settings) as exchange:
+            # Measured values come under a header, with their channel, in a long list, or twice.
+            exchange.is_measurement = False
+            exchange.holds_reply = self._holds_reply
             try:
                 if in_step:
                     exchange.send(_request(*after, query), extra_time=extra_time)
@@ -92,7 +95,7 @@ class Scpi:
                     raise ValueError("has more than one line")
             except ValueError as fault:
                 raise exchange.bad_reply(f"to {query} {fault}") from None
-            self._in_step, self._answered_on = True, self._line.generation
+        self._in_step, self._answered_on = True, self._line.generation
         return result
 
     def identify(self, model_pattern: str, family: str) -> Identity:
@@ -158,7 +161,10 @@ class Scpi:
         return line
 
     def _is_followed(self, exchange: Exchange) -> bool:
-        return bool(exchange.unread.strip())
+        return self._holds_reply(exchange.unread)
+
+    def _holds_reply(self, data: bytes) -> bool:
+        return bool(data.strip())
 
 
 def _request(*messages: str) -> bytes:

@@ -31,6 +31,7 @@ KINDS = {
     "truncated": {},
     "corrupt": {"flips": "byte"},
     "echo": {},
+    "doubled": {"delay": f"{0.2 * TIMEOUT_S} s"},
     "drop": {},
     "swap": {"count": 2},
     "restart": {},

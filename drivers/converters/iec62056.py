@@ -125,6 +125,8 @@ class IecSession:
         self._last_answered = None
         asked_at = self._clock.now()
         with self._line.exchange(self._settings, self._format) as exchange:
+            # A value comes with its address.
+            exchange.is_measurement = False
             self._send(exchange, _command_frame(command, data), secret=secret)
             start = self._receive(exchange)
             if start == NAK:

@@ -69,22 +69,26 @@ class ModbusClient:
         self._numbers_replies = framing == "tcp"
         self._in_step = True
 
-    def read_registers(self, address: int, count: int, function: ReadFunction = 3) -> bytes:
+    def read_registers(
+        self, address: int, count: int, function: ReadFunction = 3, *, is_measurement: bool = True
+    ) -> bytes:
         """The bytes of `count` registers from a wire address, as they arrived."""
-        return self._read(function, address, count, 2 * count)
+        return self._read(function, address, count, 2 * count, is_measurement)
 
-    def read_enron(self, register: int, count: int = 1, function: ReadFunction = 3) -> bytes:
+    def read_enron(
+        self, register: int, count: int = 1, function: ReadFunction = 3, *, is_measurement: bool = True
+    ) -> bytes:
         """Enron registers: the number goes on the wire unchanged, and a 32-bit value is one register."""
         size = enron_size(register)
         if size is None or size != enron_size(register + count - 1):
             raise InstrumentError(
                 f"{count} Enron registers from {register} are not numbers of one size. Check the register."
             )
-        return self._read(function, register, count, size * count)
+        return self._read(function, register, count, size * count, is_measurement)
 
     def read_enron_record(self, register: int, index: int) -> bytes:
         """An archive or event record, of the length that the device chooses."""
-        return self._read(3, register, index, None)
+        return self._read(3, register, index, None, True)
 
     def write_register(self, address: int, value: int) -> None:
         """Function 6. Its reply equals its echo, so only a read afterwards shows that a device took it."""
@@ -96,14 +100,16 @@ class ModbusClient:
         head = struct.pack(">BHH", _WRITE_MANY, address, count or len(data) // 2)
         self._transact(head + bytes([len(data)]) + data, head, len(head), "a write with function 16")
 
-    def _read(self, function: int, address: int, count: int, size: int | None) -> bytes:
+    def _read(self, function: int, address: int, count: int, size: int | None, is_measurement: bool) -> bytes:
         request = struct.pack(">BHH", function, address, count)
         if size is None:
-            return self._transact(request, request[:1], None, f"a read of record {count}")[2:]
+            return self._transact(request, request[:1], None, f"a read of record {count}", is_measurement)[2:]
         what = f"a read of {count} registers with function {function}"
-        return self._transact(request, bytes([function, size]), 2 + size, what)[2:]
+        return self._transact(request, bytes([function, size]), 2 + size, what, is_measurement)[2:]
 
-    def _transact(self, message: bytes, head: bytes, size: int | None, what: str) -> bytes:
+    def _transact(
+        self, message: bytes, head: bytes, size: int | None, what: str, is_measurement: bool = False
+    ) -> bytes:
         """The reply, which starts with `head` and has `size` bytes, or as many as its byte count says."""
         with self._line.exchange(self._settings) as exchange:
             self._transaction = self._framer.next_transaction_id(self._transaction)
@@ -124,7 +130,9 @@ class ModbusClient:
             # After a failure this may be the late reply, and then the right one is still to come.
             if not (in_step or self._numbers_replies or exchange.stays_silent()):
                 raise exchange.bad_reply("may belong to an earlier request", "Try a longer timeout.")
-            self._in_step = True
+            # A refusal is never taken for a value, and old firmware refuses many registers in a row.
+            exchange.is_measurement = is_measurement and not payload[0] & _EXCEPTION_BIT
+        self._in_step = True
         if payload[0] & _EXCEPTION_BIT:
             raise ModbusExceptionError(payload[1], int.from_bytes(message[1:3], "big"))
         return payload

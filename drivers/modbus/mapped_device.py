@@ -67,9 +67,16 @@ class MappedDevice:
 
     def integers(self, registers: Iterable[Register]) -> dict[int, int]:
         """The unscaled contents, by register number."""
+        return self._integers(registers, is_measurement=True)
+
+    def integer(self, register: Register) -> int:
+        """A state, such as a valve's position."""
+        return self._integers([register], is_measurement=False)[register.number]
+
+    def _integers(self, registers: Iterable[Register], *, is_measurement: bool) -> dict[int, int]:
         contents = {}
         for group in self._groups(registers):
-            for register, data in self._fetch(group):
+            for register, data in self._fetch(group, is_measurement=is_measurement):
                 try:
                     contents[register.number] = int(self._decode(data, register)[0])
                 except ValueError as fault:
@@ -78,16 +85,13 @@ class MappedDevice:
                     ) from None
         return contents
 
-    def integer(self, register: Register) -> int:
-        return self.integers([register])[register.number]
-
     def readings(self, channels: Mapping[str, tuple[Register, Unit]]) -> dict[str, Reading | NoReading]:
         # Before and after: a fault may begin or end between the requests.
         faults = self.faults(channels)
         fetched: dict[Register, bytes | ModbusExceptionError] = {}
         for group in self._groups(register for register, _ in channels.values()):
             try:
-                fetched.update(self._fetch(group))
+                fetched.update(self._fetch(group, is_measurement=True))
             except ModbusExceptionError as refusal:
                 if not refusal.concerns_register:
                     raise
@@ -170,13 +174,15 @@ class MappedDevice:
         yield
         self._is_tested = True
 
-    def _request(self, first: Place, count: int, function: ReadFunction) -> bytes:
+    def _request(
+        self, first: Place, count: int, function: ReadFunction, is_measurement: bool = False
+    ) -> bytes:
         read = self._client.read_enron if self._map.addressing == "enron" else self._client.read_registers
-        return read(self._map.wire_address(first), count, function)
+        return read(self._map.wire_address(first), count, function, is_measurement=is_measurement)
 
-    def _read(self, first: Place, count: int, function: ReadFunction) -> bytes:
+    def _read(self, first: Place, count: int, function: ReadFunction, is_measurement: bool = False) -> bytes:
         with self._right_device():
-            return self._request(first, count, function)
+            return self._request(first, count, function, is_measurement)
 
     def _groups(self, registers: Iterable[Register]) -> Iterable[list[Register]]:
         groups: dict[int, list[Register]] = {}
@@ -184,10 +190,10 @@ class MappedDevice:
             groups.setdefault(self._block_of.get(register.number, register.number), []).append(register)
         return groups.values()
 
-    def _fetch(self, group: list[Register]) -> Iterator[tuple[Register, bytes]]:
+    def _fetch(self, group: list[Register], *, is_measurement: bool) -> Iterator[tuple[Register, bytes]]:
         first = min(group, key=lambda register: register.number)
         count = max(register.end for register in group) - first.number
-        data, size = self._read(first, count, self._value_function), first.register_size
+        data, size = self._read(first, count, self._value_function, is_measurement), first.register_size
         for register in group:
             start = size * (register.number - first.number)
             yield register, data[start : start + 2 * register.word_count]

@@ -48,5 +48,5 @@ class PaceScpi(Scpi):
             raise ValueError("does not start with that query's header, as a PACE's replies do")
         return answer.strip()
 
-    def _is_followed(self, exchange: Exchange) -> bool:
-        return not b":SRQ".startswith(exchange.unread.strip()[:4])
+    def _holds_reply(self, data: bytes) -> bool:
+        return not all(b":SRQ".startswith(line.strip()[:4]) for line in data.splitlines())

@@ -1,7 +1,8 @@
 """Lines to and from a profile's device. Each command goes out once, and is answered or read back."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
 
@@ -24,11 +25,17 @@ class Dialogue:
         self._clock = clock
 
     def ask(
-        self, query: str, parse: Callable[[str], T], command: str | None = None, reply: str | None = None
+        self,
+        query: str,
+        parse: Callable[[str], T],
+        command: str | None = None,
+        reply: str | None = None,
+        *,
+        is_measurement: bool = True,
     ) -> T:
         """Send any `command`, take its `reply`, then ask. `parse` raises ValueError for a bad answer."""
         settings = self._settings
-        with self._line.exchange(settings) as exchange:
+        with self._exchange(is_measurement=is_measurement) as exchange:
             exchange.silence_advice = f"Check also the terminator, and that the device knows '{query}'."
             if command is None:
                 self._send(exchange, query)
@@ -42,15 +49,28 @@ class Dialogue:
 
     def carry_out(self, step: Step, key: str) -> None:
         if step.query is not None:
-            self._compare(step, key, self.ask(step.query, str, step.command, step.reply))
+            answer = self.ask(step.query, str, step.command, step.reply, is_measurement=False)
+            self._compare(step, key, answer)
         elif step.command is not None:
-            with self._line.exchange(self._settings) as exchange:
+            with self._exchange(is_measurement=False) as exchange:
                 self._command(exchange, step.command, step.reply)
 
     def recheck(self, step: Step, key: str) -> None:
         """Ask a step's query again, without its command."""
         if step.query is not None and step.recheck:
-            self._compare(step, key, self.ask(step.query, str))
+            self._compare(step, key, self.ask(step.query, str, is_measurement=False))
+
+    @contextmanager
+    def _exchange(self, *, is_measurement: bool) -> Iterator[Exchange]:
+        with self._line.exchange(self._settings) as exchange:
+            exchange.is_measurement = is_measurement
+            exchange.holds_reply = self._holds_reply
+            yield exchange
+
+    def _holds_reply(self, data: bytes) -> bool:
+        text = self._tidy(data.decode("latin-1"))
+        # The prompt may have arrived only in part.
+        return not self._settings.prompt.startswith(text)
 
     def _compare(self, step: Step, key: str, answer: str) -> None:
         if not re.fullmatch(step.expect or "", answer):

@@ -18,6 +18,8 @@ class Connection:
     open: Callable[[LineSettings], Link]
     is_serial: bool
     advice: str
+    # GPIB, USB and VXI-11 hand a reply over when it is fetched, and take a second fetch for an error.
+    is_stream: bool = True
 
 
 def _open_visa(name: str, settings: LineSettings) -> Link:
@@ -45,6 +47,7 @@ def parse_connection(text: str) -> Connection:
             lambda settings: _open_visa(text, settings),
             is_serial=text.upper().startswith("ASRL"),
             advice="Check the VISA resource name, the cable, and that the instrument is switched on.",
+            is_stream=text.upper().startswith("ASRL") or text.upper().endswith("::SOCKET"),
         )
     raise InputError(
         f"'{text}' is not a connection. Write a serial port (COM4, /dev/ttyUSB0), socket://HOST:PORT, "

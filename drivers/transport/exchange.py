@@ -2,21 +2,38 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from drivers.roles import InstrumentError
 from drivers.transport.links import Link, ReplayError
+from drivers.transport.repeats import Heard, Repeats
 from drivers.transport.settings import PortFormat
 from drivers.transport.tap import Tap
 
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]")
 _LONGEST_QUOTE = 80
+# Line ends, prompts, flow control, and what an RS-485 adapter adds as it turns round.
+_FILLER = b"\r\n >\x11\x13\0"
+# The system would round a shorter wait up to this.
+_TIMER_STEP = 0.001
 
 
 class Exchange:
+    """A reply that equals an earlier one counts only if no second one follows. Two attributes tune that.
+
+    `is_measurement` may be cleared where a copy could not pass for a measured value, which shortens the wait.
+    `holds_reply` tells a second reply from what the instrument sends unasked.
+    """
+
     def __init__(
-        self, link: Link, name: str, timeout: float, port_format: PortFormat | None, tap: Tap
+        self,
+        link: Link,
+        name: str,
+        timeout: float,
+        port_format: PortFormat | None,
+        tap: Tap,
+        repeats: Repeats | None = None,
     ) -> None:
         self._link = link
         self._name = name
@@ -27,7 +44,12 @@ class Exchange:
         self._unread = bytearray()
         self._received = bytearray()
         self._tap = tap
+        self._repeats = repeats
+        self._request = b""
+        self._asked = self._answered = 0.0
         self.silence_advice = ""
+        self.is_measurement = True
+        self.holds_reply: Callable[[bytes], bool] = lambda data: bool(data.strip(_FILLER))
 
     @property
     def unread(self) -> bytes:
@@ -36,6 +58,7 @@ class Exchange:
 
     def send(self, data: bytes, *, extra_time: float = 0.0, secret: bool = False) -> None:
         """Send a request and start its time-out. No reply to a `secret` is quoted, as it may be an echo."""
+        self._rule_out_a_copy()
         self._tap.sending(data, secret=secret)
         self._unread.clear()
         self._received.clear()
@@ -45,7 +68,8 @@ class Exchange:
                 self._link.write(data, self._allowed)
             finally:
                 self._tap.sent(data, secret=secret)
-        self._deadline = time.monotonic() + self._allowed
+        self._request, self._asked = data, time.monotonic()
+        self._deadline = self._asked + self._allowed
 
     def disclose_reply(self) -> None:
         """Vouch that what was taken of the reply to a secret holds none of it, so that it can be logged."""
@@ -87,6 +111,29 @@ class Exchange:
         """The error to raise for a reply that is not the answer. `fault` continues "The reply ..."."""
         return InstrumentError(f"The reply{self._quote()} on {self._name} {fault}. {advice}")
 
+    def _rule_out_a_copy(self) -> None:
+        """Called once the driver has taken a reply: before its next request, and by the line at the end."""
+        taken = bytes(self._received[: len(self._received) - len(self._unread)])
+        reply = taken.lstrip(_FILLER).removeprefix(self._request.lstrip(_FILLER)).strip(_FILLER)
+        if self._repeats is None or not reply:
+            return
+        heard = Heard(self._request, reply, self._asked, self._answered)
+        wait = self._repeats.wait_for(heard, is_measurement=self.is_measurement)
+        if wait is not None and self._is_answered_again(min(self._asked + wait, self._deadline)):
+            raise self.bad_reply(
+                "begins with a copy of an earlier reply",
+                "Check that no gateway or repeater sends a message twice.",
+            )
+        self._repeats.accept(heard, wait=wait)
+
+    def _is_answered_again(self, deadline: float) -> bool:
+        while not self.holds_reply(self.unread):
+            # Also past the deadline, as a busy computer may have missed it. But an endless stream must end.
+            remaining = deadline - time.monotonic()
+            if not self._read(remaining if remaining > _TIMER_STEP else 0.0, text=False) or remaining < 0:
+                return self.holds_reply(self.unread)
+        return True
+
     def _next_line(self, deadline: float) -> str | None:
         while not (match := _LINE.match(self._unread)):
             if not self._fill(deadline, text=True):
@@ -97,10 +144,14 @@ class Exchange:
 
     def _fill(self, deadline: float, *, text: bool) -> bool:
         remaining = deadline - time.monotonic()
-        if remaining <= 0:
+        if remaining <= 0 or not self._read(remaining, text=text):
             return False
+        self._answered = time.monotonic()
+        return True
+
+    def _read(self, timeout: float, *, text: bool) -> bool:
         with self._translated():
-            data = self._link.read(remaining, text=text)
+            data = self._link.read(timeout, text=text)
         self._unread += data
         self._received += data
         self._tap.received(data)

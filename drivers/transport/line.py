@@ -9,6 +9,7 @@ from drivers.roles import InstrumentError
 from drivers.transport.connections import parse_connection
 from drivers.transport.exchange import Exchange
 from drivers.transport.links import Link
+from drivers.transport.repeats import Repeats
 from drivers.transport.settings import LineSettings, PortFormat
 from drivers.transport.tap import Tap
 from drivers.transport.wire_log import WireLog
@@ -27,6 +28,7 @@ class Line:
         self.connection = connection
         self._target = parse_connection(connection)
         self._tap = Tap(connection, log)
+        self._repeats = Repeats() if self._target.is_stream else None
         self._lock = threading.Lock()
         self._link: Link | None = None
         self._generation = 0
@@ -73,8 +75,12 @@ class Line:
             expected, self._caller.generation = self._caller.generation, None
             link = self._link_for(settings, port_format, expected)
             shown_format = port_format if self.is_serial else None
+            exchange = Exchange(
+                link, self.connection, settings.timeout, shown_format, self._tap, self._repeats
+            )
             try:
-                yield Exchange(link, self.connection, settings.timeout, shown_format, self._tap)
+                yield exchange
+                exchange._rule_out_a_copy()
             except BaseException:
                 self._distrusted_until = time.monotonic() + settings.silence_after_failure
                 self._tap.end_exchange(succeeded=False)

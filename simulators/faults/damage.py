@@ -8,6 +8,7 @@ from simulators.faults.fault import Fault
 
 _LATE_BY = 1.5
 _SPLIT_GAP = 0.02
+_DOUBLED_AFTER = 0.05
 
 
 class Piece(NamedTuple):
@@ -28,6 +29,8 @@ def damaged(fault: Fault, request: bytes, reply: bytes, random: Random) -> list[
             return []
         case "late":
             return [Piece(fault.delay or _LATE_BY, reply)]
+        case "doubled":
+            return [Piece(fault.delay or _DOUBLED_AFTER, reply)]
         case "split" if len(reply) > 1:
             cuts = sorted(random.sample(range(1, len(reply)), min(fault.pieces, len(reply)) - 1))
             gap = fault.delay or _SPLIT_GAP

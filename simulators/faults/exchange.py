@@ -28,6 +28,8 @@ class Exchange:
         self, simulator: Simulator, request: bytes, due: Sequence[Schedule], log: Callable[[Injected], None]
     ) -> None:
         self.drops_link = False
+        # What comes once more just after the next request, and how long that request's own reply takes.
+        self.copy: Piece | None = None
         self._simulator = simulator
         self._request = request
         self._due = due
@@ -67,7 +69,7 @@ class Exchange:
     def finish(self, reply: bytes) -> list[Piece]:
         """What goes out in place of `reply`."""
         pieces = [] if self._is_lost else self._spoil(reply)
-        sent = b"".join(piece.data for piece in pieces)
+        sent = b"".join(piece.data for piece in pieces) + (self.copy.data if self.copy else b"")
         for schedule, clean in self._struck:
             schedule.count_strike()
             self._log(Injected(schedule.fault.kind, self._request, clean, sent, self._simulator.name))
@@ -86,6 +88,7 @@ class Exchange:
             pieces = [] if self.drops_link else damaged(schedule.fault, self._request, reply, schedule.random)
             if pieces is not None:
                 self._struck.append((schedule, reply))
+                self.copy = pieces[0] if schedule.fault.kind == "doubled" else None
                 return pieces
         return [Piece(0.0, reply)]
 

@@ -16,6 +16,7 @@ FaultKind = Literal[
     "truncated",
     "corrupt",
     "echo",
+    "doubled",
     "drop",
     "swap",
     "restart",
@@ -25,7 +26,7 @@ FaultKind = Literal[
 ]
 _OWNERS = {
     "carried_out": ("silence", "drop"),
-    "delay": ("late", "split"),
+    "delay": ("late", "split", "doubled"),
     "pieces": ("split",),
     "keep": ("truncated",),
     "flips": ("corrupt",),

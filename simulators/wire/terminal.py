@@ -19,6 +19,8 @@ class Terminal:
         self._received = bytearray()
         self._reply: Reply | None = None
         self._exchange: Exchange | None = None
+        self._copy: Piece | None = None
+        self._lag = 0.0
 
     @property
     def is_busy(self) -> bool:
@@ -34,10 +36,17 @@ class Terminal:
         while True:
             present = self._faults.in_place_of(self._simulator)
             reply = self._reply = self._proceed(present)
+            if reply is not None and self._copy is not None:
+                send(present, [Piece(0.0, self._copy.data)])
+                self._lag, self._copy = self._copy.delay, None
             if reply is None or reply.resume or reply.due > present.world.elapsed:
                 return True
             self._reply, exchange = None, self._exchange
-            send(present, [Piece(0.0, reply.data)] if exchange is None else exchange.finish(reply.data))
+            pieces = [Piece(0.0, reply.data)] if exchange is None else exchange.finish(reply.data)
+            if pieces and pieces[0].data:
+                pieces[0], self._lag = Piece(max(pieces[0].delay, self._lag), pieces[0].data), 0.0
+            self._copy = None if exchange is None else exchange.copy
+            send(present, pieces)
             if exchange is not None and exchange.drops_link:
                 return False
 

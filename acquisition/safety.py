@@ -87,7 +87,7 @@ def _carry_out(station: Station, command: _Command) -> SafeStep:
 def _pressure(station: Station, sensor: CertifiedSensor) -> float | None:
     """None from a sensor that is typed or dead."""
     with suppress(Exception):
-        (reading,) = station.add(sensor.address.instrument).read([sensor.address.channel])
+        (reading,) = station.add(sensor.address.instrument).read_in_emergency([sensor.address.channel])
         return None if isinstance(reading, NoReading) else sensor.value(reading)
     return None
 

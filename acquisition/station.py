@@ -8,13 +8,13 @@ from typing import Any, Self
 
 from acquisition.bench import Bench
 from acquisition.clock import BenchClock
-from acquisition.findings import Finding
+from acquisition.findings import Finding, warnings
 from acquisition.locks import bench_lock
 from acquisition.manual import MANUAL_ROLES
 from acquisition.operator import Operator
 from acquisition.scans import OPERATOR
 from acquisition.supervision import Supervised, WrongInstrumentError
-from drivers import ControlLostError, Identity, InstrumentError, Line, Supervisable, WireLog
+from drivers import ControlLostError, CorrectionError, Identity, InstrumentError, Line, Supervisable, WireLog
 
 SIMULATOR_MARK = "SIMULATED"
 
@@ -116,16 +116,24 @@ class Station:
         return self.instruments[name]
 
     def open(self, names: Iterable[str]) -> list[Finding]:
-        """Connect to each instrument and check who it is. Goes on past failures, and moves nothing."""
-        findings = []
+        """Connect to each instrument, and check who it is and its corrections.
+
+        Goes on past failures, and moves nothing.
+        """
+        findings: list[Finding] = []
         for name in names:
             entry = self.bench.file.instruments[name]
             try:
                 identity = self.identities[name] = self.add(name).open()
             except InstrumentError as error:
-                severity = "error" if isinstance(error, WrongInstrumentError) else "fault"
+                severity = "error" if isinstance(error, WrongInstrumentError | CorrectionError) else "fault"
                 findings.append(Finding.model_validate({"severity": severity, "message": str(error)}))
                 continue
+            if unchecked := self.instruments[name].unchecked:
+                findings += warnings(
+                    f"{name}: it does not report its {' or its '.join(unchecked)}. "
+                    "A wrong setting would shift every reading unnoticed. Check this on the instrument."
+                )
             if entry.serial and identity.serial and not same_serial(entry.serial, identity.serial):
                 message = (
                     f"{self.bench.path}: instruments.{name}.serial is {entry.serial}, but the instrument "

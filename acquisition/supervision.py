@@ -5,16 +5,19 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from drivers import (
     ControlLostError,
+    Correctable,
+    CorrectionError,
     Driver,
     Identity,
     InstrumentError,
     Line,
     NoReading,
     Reading,
+    Sensor,
     Supervisable,
 )
 
@@ -23,6 +26,7 @@ _REPEATABLE = ("read", "span", "analysis", "keep_alive", "switches", "gate")
 _SET_POINTS = ("set_pressure", "set_temperature", "set_flow")
 _READ_ATTEMPTS = 3
 _OPEN_ATTEMPTS = 2
+_CORRECTION_ATTEMPTS = 2
 
 
 class WrongInstrumentError(InstrumentError):
@@ -37,6 +41,8 @@ class Supervised:
     """Stands in for a driver.
 
     After any failure or new link, nothing is done before it is identified again.
+    Nothing is read and no set-point is sent before its corrections are checked again.
+    `unchecked` names those that it does not report.
     `may_command` raises where nothing may be moved any more.
     """
 
@@ -52,9 +58,13 @@ class Supervised:
         self.description = description
         self.identity = expected
         self.mishaps: deque[str] = deque()
+        self.unchecked: list[str] = []
         self._line = line
         self._may_command = may_command
         self._trusted_link: int | None = None
+        self._checks = driver.correction_checks if isinstance(driver, Correctable) else {}
+        self._reported: set[str] = set()
+        self._is_checked = False
         self._lock = threading.Lock()
         self._feed_watchdog = driver.keep_alive if isinstance(driver, Supervisable) else None
 
@@ -65,7 +75,7 @@ class Supervised:
     def _trust(self) -> None:
         if self._line.revive(self.driver.settings) == self._trusted_link:
             return
-        self._trusted_link = None
+        self._trusted_link, self._is_checked = None, False
         self.driver.close()
         link = self._line.revive(self.driver.settings)
         found = self.driver.open()
@@ -76,15 +86,55 @@ class Supervised:
             )
         self.identity, self._trusted_link = found, link
 
-    def _try(self, action: Callable[[], Any], attempts: int, *, watching: bool = False) -> Any:
+    def _check_corrections(self) -> None:
+        if self._is_checked:
+            return
+        found = [self._objection(name) for name in self._checks if name not in self.unchecked]
+        if any(found):
+            raise CorrectionError(" ".join(filter(None, found)))
+        self._is_checked = True
+
+    def _objection(self, name: str) -> str | None:
+        """Asks again after a wrong value, as after silence: either may come from one damaged reply."""
+        failures: list[InstrumentError] = []
+        for _ in range(_CORRECTION_ATTEMPTS):
+            try:
+                self._checks[name]()
+            except CorrectionError as error:
+                self._reported.add(name)
+                failures.append(error)
+            except InstrumentError as error:
+                if name in self._reported:
+                    raise
+                failures.append(error)
+                self._trusted_link = None
+            else:
+                self._reported.add(name)
+                self.mishaps.extend(map(str, failures))
+                return None
+            self._trust()
+        if name in self._reported:
+            return str(failures[-1])
+        # It still answers other requests, so it does not know this one.
+        self.unchecked.append(name)
+        return None
+
+    def _try(
+        self, action: Callable[[], Any], attempts: int, *, watching: bool = False, measuring: bool = False
+    ) -> Any:
         failures: list[InstrumentError] = []
         while len(failures) < attempts:
             try:
                 self._trust()
+                if measuring:
+                    self._check_corrections()
                 result = action()
                 if self._line.generation != self._trusted_link:
                     raise InstrumentError("The link was replaced in mid-exchange.")
                 return result
+            except CorrectionError as error:
+                self.mishaps.append(str(error))
+                raise CorrectionError(f"{self.description}: {error}") from error
             except InstrumentError as error:
                 self._trusted_link = None
                 self.mishaps.append(str(error))
@@ -110,12 +160,22 @@ class Supervised:
             if method.startswith(("set_", "send_")):
                 self._may_command()
             action = partial(getattr(self.driver, method), *arguments)
-            return self._try(action, _READ_ATTEMPTS if method in _REPEATABLE else 1)
+            attempts = _READ_ATTEMPTS if method in _REPEATABLE else 1
+            return self._try(action, attempts, measuring=method in ("read", *_SET_POINTS))
 
     def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
+        return self._past_glitches(partial(self._call, "read", channels))
+
+    def read_in_emergency(self, channels: Sequence[str]) -> list[Reading | NoReading]:
+        """For the safe state. A gauge with a wrong correction still shows that pressure is left."""
+        with self._lock:
+            action = partial(cast(Sensor, self.driver).read, channels)
+            return self._past_glitches(partial(self._try, action, _READ_ATTEMPTS))
+
+    def _past_glitches(self, read: Callable[[], list[Reading | NoReading]]) -> list[Reading | NoReading]:
         """A fault code may be a glitch, so all channels are read again: they belong to one moment."""
         for attempts_left in reversed(range(_READ_ATTEMPTS)):
-            results: list[Reading | NoReading] = self._call("read", channels)
+            results = read()
             missing = next((each for each in results if isinstance(each, NoReading)), None)
             if missing is None or not attempts_left:
                 break
@@ -124,7 +184,7 @@ class Supervised:
 
     def open(self) -> Identity:
         with self._lock:
-            identity: Identity = self._try(lambda: self.identity, _OPEN_ATTEMPTS)
+            identity: Identity = self._try(lambda: self.identity, _OPEN_ATTEMPTS, measuring=True)
             return identity
 
     def close(self) -> None:

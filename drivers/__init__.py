@@ -7,6 +7,7 @@ from drivers.ambient.vaisala_hmp import VaisalaHmp
 from drivers.ambient.vaisala_ptu300 import VaisalaPtu300
 from drivers.converters.elster_ek2x0 import ElsterEk2x0
 from drivers.converters.modbus_vcd import ModbusConverter
+from drivers.corrections import Correctable, CorrectionError
 from drivers.driver import Driver
 from drivers.gas.enron_chromatograph import EnronChromatograph
 from drivers.hart.transmitter import HartTransmitter
@@ -94,6 +95,8 @@ __all__ = [
     "Chronometer",
     "Clock",
     "ControlLostError",
+    "Correctable",
+    "CorrectionError",
     "Counting",
     "Driver",
     "Exchange",

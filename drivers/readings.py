@@ -7,7 +7,8 @@ from drivers.roles import NoReading, Reading
 
 # Stricter than float(), which takes "nan" and "1_0", and than parse_number, which takes a decimal comma.
 DECIMAL = r"[+-]?[0-9]{1,20}(?:\.[0-9]{1,20})?"
-_NUMBER = re.compile(rf"{DECIMAL}(?:[eE][+-]?0?[0-9]{{1,2}})?")
+NUMBER = rf"{DECIMAL}(?:[eE][+-]?0?[0-9]{{1,2}})?"
+_NUMBER = re.compile(NUMBER)
 # Takes in infinity, SCPI's 9.9E37 and the largest float32. No measurement comes near.
 FAULT_CODES_FROM = 1e37
 

@@ -4,15 +4,17 @@ import re
 from collections.abc import Mapping, Sequence
 
 from analysis.units import Kind, fields, find_unit
+from drivers.corrections import CorrectionChecks, CorrectionError
 from drivers.driver import Driver, check_channels
 from drivers.readings import DECIMAL, printed_reading
-from drivers.roles import Clock, Identity, NoReading, Reading
+from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings
 
 _UNITS = ("mg", "g", "kg", "t", "lb")
 _WEIGHT = re.compile(rf"S +(?P<status>[SD]) +(?P<number>{DECIMAL}) +(?P<unit>[!-~]+)|S +(?P<refusal>[I+-])")
+_TARE = re.compile(rf"TA +A +(?P<number>{DECIMAL}) +(?P<unit>[!-~]+)")
 _SERIAL = re.compile(r'I4 +A +(?P<quote>"?)(?P<serial>[ !#-~]*)(?P=quote)')
 _STEADY_ADVICE = "Check for draughts, vibration, a swaying load and gas that still flows."
 _REFUSALS = {
@@ -36,10 +38,15 @@ class MtSics(Driver):
         super().__init__(line, settings, clock)
         self._in_step = False
         self._may_be_weighing = False
+        self._first_tare: str | None = None
 
     @property
     def channels(self) -> Mapping[str, Kind]:
         return {"mass": Kind.MASS}
+
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        return {"tare": self._check_tare}
 
     def open(self) -> Identity:
         self._in_step = False
@@ -57,6 +64,29 @@ class MtSics(Driver):
             reply = self._weigh(exchange)
         self._in_step = True
         return [_result(channel, reply) for channel in channels]
+
+    def _check_tare(self) -> None:
+        """Gas is weighed by difference, so any tare will do as long as it stays."""
+        tare = self._tare()
+        # Twice, as a damaged first value would be held against every later one.
+        if self._first_tare is None and self._tare() != tare:
+            raise InstrumentError("It gives two different tares. Check the cable.")
+        self._first_tare = self._first_tare or tare
+        if tare != self._first_tare:
+            raise CorrectionError(
+                f"Its tare (TA) has changed from {self._first_tare} to {tare}. This shifts the weighings "
+                "against each other. Check whether it restarted or a key was pressed, then resume the run."
+            )
+
+    def _tare(self) -> str:
+        with self.line.exchange(self.settings) as exchange:
+            exchange.send(b"TA\r\n")
+            while (line := exchange.receive_line().strip()) == "TA" or _SERIAL.fullmatch(line):
+                pass
+            match = _TARE.fullmatch(line)
+            if match is None or exchange.unread.strip():
+                raise exchange.bad_reply("to TA is not a tare with its unit")
+        return f"{match['number']} {match['unit']}"
 
     def _identify(self, exchange: Exchange) -> str:
         """Also the marker after a failure: replies keep their order, so any late weight comes before it."""

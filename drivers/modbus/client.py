@@ -118,6 +118,7 @@ class ModbusClient:
                 # RTU frames are told apart by 3.5 characters of silence, and by at least 1.75 ms.
                 self._clock.sleep(max(3.5 * self._settings.port_format.character_time, 0.00175))
             exchange.silence_advice = f"Check also the Modbus address ({self._device}) and the framing."
+            exchange.is_numbered = self._numbers_replies
             in_step, self._in_step = self._in_step, False
             exchange.send(request)
             if self._echo and exchange.receive(len(request)) != request:

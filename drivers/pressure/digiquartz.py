@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, StrictFloat
 
-from analysis.units import Kind, Unit, find_unit
+from analysis.units import Kind, Unit, fields, find_unit
+from drivers.corrections import CorrectionChecks, check_printed
 from drivers.driver import Driver, check_channels
 from drivers.readings import printed_reading
 from drivers.roles import Identity, InstrumentError, NoReading, Reading
@@ -14,8 +16,16 @@ from drivers.transport.settings import LineSettings, Timeout
 
 _UNITS = {"1": "psi", "2": "hPa", "3": "bar", "4": "kPa", "5": "MPa"}
 _PRESSURE = r"([+-]?[0-9]{0,9}\.[0-9]{1,12})"
+_PARAMETER = r"[+-]?(?:[0-9]{1,9}\.?[0-9]{0,12}|\.[0-9]{1,12})(?:E[+-]?[0-9]{1,2})?"
 # A reading of the continuous mode, or the end of one.
 _READING = re.compile(r"[*0-9.+ -]*")
+
+
+class DigiquartzCorrections(fields.Table):
+    """The numbers as the transmitter gives them."""
+
+    adder: StrictFloat = 0.0
+    multiplier: StrictFloat = 1.0
 
 
 class DigiquartzSettings(LineSettings):
@@ -24,6 +34,7 @@ class DigiquartzSettings(LineSettings):
     measures: Literal["absolute pressure", "gauge pressure"]
     address: int = Field(default=1, ge=1, le=98, strict=True)
     check_tare: bool = True
+    corrections: DigiquartzCorrections = DigiquartzCorrections()
 
 
 class Digiquartz(Driver):
@@ -33,6 +44,14 @@ class Digiquartz(Driver):
     @property
     def channels(self) -> Mapping[str, Kind]:
         return {"pressure": Kind.PRESSURE}
+
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        stated = self.settings.corrections
+        return {
+            "adder": partial(self._check_correction, "adder", "PA", stated.adder),
+            "multiplier": partial(self._check_correction, "multiplier", "PM", stated.multiplier),
+        }
 
     def open(self) -> Identity:
         serial, firmware = self._setting("SN", "[0-9]+"), self._setting("VR", "[!-~]+")
@@ -60,6 +79,9 @@ class Digiquartz(Driver):
             raise InstrumentError("Its tare is on, which shifts every reading. Switch it off (ZS=0).")
         mark = "g" if self.settings.measures == "gauge pressure" else ""
         return find_unit(_UNITS[code] + mark, Kind.PRESSURE)
+
+    def _check_correction(self, key: str, name: str, wanted: float) -> None:
+        check_printed(f"pressure {key} ({name})", key, self._setting(name, _PARAMETER), wanted)
 
     def _setting(self, name: str, form: str, advice: str = "Check the address.") -> str:
         return self._ask(name, rf"{name} *= *({form})", advice, past_readings=True)

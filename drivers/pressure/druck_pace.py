@@ -9,6 +9,7 @@ from pydantic import field_validator
 from analysis.exceptions import InputError
 from analysis.units import BAR, Kind, fields, find_unit, format_quantity
 from drivers import scpi
+from drivers.corrections import CorrectionChecks, CorrectionError
 from drivers.driver import Driver, check_channels, not_open
 from drivers.pressure.pace_scpi import PaceScpi, name, names
 from drivers.readings import printed_reading
@@ -22,6 +23,8 @@ T = TypeVar("T")
 _ABSOLUTE_RANGE = re.compile(r"([0-9]+(?:\.[0-9]+)?)(m?bar)a")
 _BAR_UNIT = find_unit("bar", Kind.PRESSURE)
 _VENT_RUNNING = 1
+_HEAD_GASES = {"AIR": "air", "NITR": "nitrogen"}
+_HEAD_TOLERANCE = 0.0005
 
 
 def _full_scale(range_name: str) -> float | None:
@@ -36,12 +39,25 @@ def _number_as_printed(text: str) -> str:
     return text
 
 
+def _head(text: str) -> tuple[str, float]:
+    gas, _, metres = text.partition(",")
+    if gas.upper()[:4] not in _HEAD_GASES:
+        raise ValueError("names neither air nor nitrogen")
+    return _HEAD_GASES[gas.upper()[:4]], scpi.number(metres.strip())
+
+
+class PaceCorrections(fields.Table):
+    head: Annotated[float, fields.Measured(Kind.LENGTH)] = 0.0
+    head_gas: Literal["air", "nitrogen"] = "air"
+
+
 class PaceSettings(LineSettings):
     module: Literal[1, 2] = 1
     range_name: str | None = None
     slew: Annotated[fields.PressureRate, fields.Positive] = 0.5 * BAR
     vent_timeout: Timeout = 300.0
     vented_within: Annotated[fields.PressureDifference, fields.Positive] = 0.05 * BAR
+    corrections: PaceCorrections = PaceCorrections()
 
     @field_validator("range_name")
     @classmethod
@@ -69,11 +85,16 @@ class DruckPace(Driver):
         self._vent = f"{self._source}:LEV:IMM:AMPL:VENT"
         self._range_name: str | None = None
         self._has_barometer = False
+        self._tare = 0.0
         self._set_point: float | None = None
 
     @property
     def channels(self) -> Mapping[str, Kind]:
         return {"pressure": Kind.PRESSURE, "barometer": Kind.PRESSURE}
+
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        return {"tare": self._check_tare, "head correction": self._check_head}
 
     def open(self) -> Identity:
         identity = self._scpi.identify("PACE", "Druck PACE")
@@ -183,6 +204,45 @@ class DruckPace(Driver):
                 "Check whether it restarted or was changed on its panel."
             )
 
+    def _check_tare(self) -> None:
+        header = f"{self._sense}:CORR:OFFS"
+        self._tare = 0.0
+        if not self._scpi.ask(f"{header}:STAT?", scpi.flag):
+            return
+        try:
+            self._tare = BAR * self._scpi.ask(f"{header}?", scpi.number)
+            size = f"{self._tare / BAR:g} bar"
+        except InstrumentError:
+            size = "unknown size"
+        raise CorrectionError(
+            f"A tare of {size} is on ({header}:STAT is 1). This shifts every reading. "
+            "Switch the tare off on its panel."
+        )
+
+    def _check_head(self) -> None:
+        header, stated = f"{self._sense}:CORR:HEAD", self.settings.corrections
+        wanted = f"{stated.head:g} m of {stated.head_gas}" if stated.head else "none"
+        if not self._scpi.ask(f"{header}:STAT?", scpi.flag):
+            if stated.head:
+                raise CorrectionError(
+                    f"Its head correction is off ({header}:STAT is 0), but the bench file states {wanted}. "
+                    "Switch it on on its panel, or remove corrections.head from the bench file."
+                )
+            return
+        try:
+            gas, height = self._scpi.ask(f"{header}?", _head)
+        except InstrumentError as error:
+            raise CorrectionError(
+                f"A head correction of unknown size is on ({header}:STAT is 1). Switch it off on its panel."
+            ) from error
+        if abs(height - stated.head) > _HEAD_TOLERANCE or (stated.head and gas != stated.head_gas):
+            raise CorrectionError(
+                f"A head correction for {height:g} m of {gas} is on ({header}:STAT is 1), but the bench file "
+                f"states {wanted}. This shifts every reading. Correct it on its panel. "
+                f'If it is intended, add corrections = {{ head = "{height:g} m", head_gas = "{gas}" }} '
+                "to the instrument in the bench file."
+            )
+
     def _read_channel(self, channel: str) -> Reading | NoReading:
         if channel == "barometer" and not self._has_barometer:
             return NoReading(channel, "No barometer is fitted. Take the ambient pressure from elsewhere.")
@@ -195,6 +255,9 @@ class DruckPace(Driver):
     def _pressure_left(self) -> str | None:
         pressure, barometer = self.read(["pressure", "barometer"])
         ambient = barometer.value if isinstance(barometer, Reading) else None
+        if isinstance(pressure, Reading):
+            # A tare that has stopped the run must not keep the vent from being confirmed.
+            pressure = pressure._replace(value=pressure.value + self._tare)
         return pressure_left(pressure, ambient, self.settings.vented_within)
 
     def _set(self, header: str, argument: str, parse: Callable[[str], T], expected: T) -> None:

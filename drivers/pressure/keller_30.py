@@ -1,13 +1,17 @@
 """Keller Series 30 pressure transmitters over Modbus RTU (communication protocol, version 3.5)."""
 
+import math
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator, StrictFloat
 
 from analysis.exceptions import InputError
-from analysis.units import Kind, Unit, find_unit, parse_quantity
+from analysis.units import BAR, Kind, Unit, fields, find_unit, parse_quantity
+from drivers.corrections import CorrectionChecks, not_as_stated
 from drivers.driver import Driver, check_channels, not_open
 from drivers.modbus.client import ModbusClient, ModbusExceptionError
 from drivers.modbus.values import decode
@@ -24,6 +28,9 @@ _SERIAL_NUMBER = 0x0202
 _SENSOR_TYPE = 0x0209
 _STATUS = 0x020C
 _FIRMWARE = 0x020E
+_OFFSET, _GAIN = 0x0380, 0x0382
+# Covers the rounding to a float32, and to the seven digits of a message.
+_SAME_WITHIN = 1e-6
 _RANGE_ENDS = (0x03A0, 0x03A2)
 _FAULT_BITS = {"pressure": 1 << 1, "temperature": 1 << 4}
 _POWER_UP_BIT = 1 << 7
@@ -54,11 +61,17 @@ def _pressure_unit(zero: Zero) -> Unit:
     return replace(find_unit("bar", Kind.PRESSURE), offset=0.0 if isinstance(zero, str) else zero)
 
 
+class KellerCorrections(fields.Table):
+    offset: fields.PressureDifference = 0.0
+    gain: Annotated[StrictFloat, fields.Positive] = 1.0
+
+
 class KellerSettings(LineSettings):
     timeout: Timeout = 0.5
     zero: Annotated[Zero, PlainValidator(_read_zero), PlainSerializer(_write_zero)]
     address: int = Field(default=1, ge=1, le=250, strict=True)
     echo: bool = False
+    corrections: KellerCorrections = KellerCorrections()
 
 
 class Keller30(Driver):
@@ -81,6 +94,14 @@ class Keller30(Driver):
     @property
     def channels(self) -> Mapping[str, Kind]:
         return {channel: unit.kind for channel, unit in self._units.items()}
+
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        stated = self.settings.corrections
+        return {
+            "offset": partial(self._check_correction, "offset", _OFFSET, stated.offset / BAR, '"{:.7g} bar"'),
+            "gain": partial(self._check_correction, "gain", _GAIN, stated.gain, "{:#.7g}"),
+        }
 
     def open(self) -> Identity:
         self._zero_checked = False
@@ -117,7 +138,8 @@ class Keller30(Driver):
 
     def _ask(self, address: int, count: int) -> bytes | None:
         try:
-            return self._client.read_registers(address, count)
+            is_measurement = address in _VALUE_ADDRESSES.values()
+            return self._client.read_registers(address, count, is_measurement=is_measurement)
         except ModbusExceptionError as refusal:
             if not refusal.concerns_register:
                 raise
@@ -144,6 +166,16 @@ class Keller30(Driver):
             return None
         unit = self._units["pressure"]
         return (unit.to_si(low), unit.to_si(high)) if low < high else None
+
+    def _check_correction(self, key: str, address: int, wanted: float, form: str) -> None:
+        data = self._read_if_present(address, 2)
+        if data is None:
+            raise InstrumentError(f"It has no register 0x{address:04X}.")
+        (found,) = struct.unpack(">f", data)
+        if not math.isclose(found, wanted, rel_tol=_SAME_WITHIN):
+            raise not_as_stated(
+                f"{key} (register 0x{address:04X})", key, form.format(found), form.format(wanted)
+            )
 
     def _check_zero(self, *, recent_firmware: bool) -> None:
         data = self._read_if_present(_SENSOR_TYPE, 1)

@@ -1,11 +1,15 @@
 """The Fluke (Hart Scientific) 1502A thermometer readout (User's Guide, section 7)."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Literal
 
+from pydantic import StrictFloat
+
 from analysis.units import ZERO_CELSIUS, Kind, find_unit
+from drivers.corrections import CorrectionChecks, check_printed
 from drivers.driver import Driver, check_channels
-from drivers.readings import printed_reading
+from drivers.readings import NUMBER, printed_reading
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
 from drivers.temperature.fluke_serial import NO_VALUE, TIME_STAMP, FlukeSerial, FlukeSettings
 from drivers.transport.line import Line
@@ -15,9 +19,16 @@ _READING = rf"t: *(?:(?P<number>-?[0-9]{{1,4}}\.[0-9]{{3,4}}) +(?P<unit>[CFKO])|
 # What a platinum probe can show. The reply for an open or shorted one is unconfirmed.
 _POSSIBLE = {Kind.TEMPERATURE: (ZERO_CELSIUS - 200, ZERO_CELSIUS + 962), Kind.RESISTANCE: (1.0, 400.0)}
 
+Coefficient = Literal[
+    "r0", "al", "de", "be", "a4", "b4", "c4", "a6", "a7", "a8", "a9", "a10", "a11",
+    "b6", "b7", "b8", "b9", "c6", "c7", "d6"
+]  # fmt: skip
+
 
 class ReadoutSettings(FlukeSettings):
     unit: Literal["°C", "°F", "K", "ohm"] = "°C"
+    # No value is neutral for a probe's coefficient, so only those that are stated can be checked.
+    corrections: dict[Coefficient, StrictFloat] = {}
 
 
 class Fluke1502A(Driver):
@@ -33,6 +44,12 @@ class Fluke1502A(Driver):
     def channels(self) -> Mapping[str, Kind]:
         return {self._unit.kind.label: self._unit.kind}
 
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        return {
+            f"coefficient {key}": partial(self._check_coefficient, key) for key in self.settings.corrections
+        }
+
     def open(self) -> Identity:
         names = self._serial.ask("*idn?", r"(?:HART|FLUKE), *(1502A), *(\w+), *([!-~]+)")
         self._serial.stop_sampling()
@@ -45,6 +62,10 @@ class Fluke1502A(Driver):
         # A late reading looks like a new one, but it comes before the answer to this.
         self._serial.ask("*ver", r"ver\.1502A,[!-~]+")
         return [self._measure(channel) for channel in channels]
+
+    def _check_coefficient(self, key: Coefficient) -> None:
+        printed = self._serial.ask(key, rf"(?i){key}[a-z]* *: *({NUMBER})")[1]
+        check_printed(f"probe coefficient {key.upper()}", key, printed, self.settings.corrections[key])
 
     def _measure(self, channel: str) -> Reading | NoReading:
         reply = self._serial.ask("t", _READING)

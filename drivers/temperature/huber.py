@@ -180,6 +180,8 @@ class Huber(Driver):
         answer = re.compile(rf"\{{S{address:02X}([0-9A-F]{{{digits}}})")
         in_step, self._in_step = self._in_step, False
         with self.line.exchange(self.settings) as exchange:
+            # A reply names its variable.
+            exchange.is_measurement = False
             exchange.send(f"{request}\r\n".encode("ascii"))
             while not (match := answer.fullmatch(exchange.receive_line())):
                 if in_step:

@@ -20,8 +20,9 @@ _TIMER_STEP = 0.001
 
 
 class Exchange:
-    """A reply that equals an earlier one counts only if no second one follows. Two attributes tune that.
+    """A reply that equals an earlier one counts only if no second one follows. A driver may say more.
 
+    `is_numbered` is set where each reply carries its request's number, so that no copy can pass.
     `is_measurement` may be cleared where a copy could not pass for a measured value, which shortens the wait.
     `holds_reply` tells a second reply from what the instrument sends unasked.
     """
@@ -48,6 +49,7 @@ class Exchange:
         self._request = b""
         self._asked = self._answered = 0.0
         self.silence_advice = ""
+        self.is_numbered = False
         self.is_measurement = True
         self.holds_reply: Callable[[bytes], bool] = lambda data: bool(data.strip(_FILLER))
 
@@ -113,9 +115,11 @@ class Exchange:
 
     def _rule_out_a_copy(self) -> None:
         """Called once the driver has taken a reply: before its next request, and by the line at the end."""
+        if self._repeats is None or self.is_numbered:
+            return
         taken = bytes(self._received[: len(self._received) - len(self._unread)])
         reply = taken.lstrip(_FILLER).removeprefix(self._request.lstrip(_FILLER)).strip(_FILLER)
-        if self._repeats is None or not reply:
+        if not reply:
             return
         heard = Heard(self._request, reply, self._asked, self._answered)
         wait = self._repeats.wait_for(heard, is_measurement=self.is_measurement)

@@ -55,8 +55,8 @@ class Repeats:
         if not (is_measurement and equal):
             return None
         # A copy that other replies have overtaken. A steady value that comes at its usual time is none.
-        own = next((each for each in equal if each.request == heard.request), None)
-        return None if own and heard.took > _EARLY * own.took else self._usual_wait(heard)
+        own = [each.took for each in equal if each.request == heard.request]
+        return None if own and heard.took + _NO_WIRE > _EARLY * min(own) else self._usual_wait(heard)
 
     def accept(self, heard: Heard, *, wait: float | None) -> None:
         if wait == math.inf:

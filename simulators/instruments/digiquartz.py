@@ -24,6 +24,9 @@ class DigiquartzSettings(fields.Table):
     gain: RelativeError = 0.0
     noise: PressureSpread = 2.0
     position: str | None = None
+    adder: float = 0.0
+    multiplier: float = 1.0
+    tare: fields.PressureDifference | None = None
 
 
 class Digiquartz(Simulator):
@@ -39,7 +42,7 @@ class Digiquartz(Simulator):
         self._place = Place(name, world, settings.position)
         self._sensor = Sensing(self._random, settings.offset, settings.gain, settings.noise)
         self._unit = _CODES[settings.unit]
-        self._tare: float | None = None
+        self._tare = settings.tare
 
     @property
     def _address(self) -> str:
@@ -67,11 +70,13 @@ class Digiquartz(Simulator):
     def _read(self, name: str) -> str:
         if name == "P3":
             pascals, decimals = _UNITS[self._unit]
-            return f"{(self._pressure() - (self._tare or 0)) / pascals:.{decimals}f}"
+            shown = (self._pressure() - (self._tare or 0)) / pascals
+            return f"{self.settings.multiplier * (shown + self.settings.adder):.{decimals}f}"
         if name == "Q3":
             return f"{self.world.ambient_temperature - ZERO_CELSIUS:.3f}"
         tare = int(self._tare is not None)
         stored = {"SN": self.settings.serial, "VR": "SIMULATED", "UN": self._unit, "ZS": tare}
+        stored |= {"PA": f"{self.settings.adder:.7f}", "PM": f"{self.settings.multiplier:.7f}"}
         return f"{name}={stored[name]}" if name in stored else ""
 
     def _pressure(self) -> float:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator
 
@@ -19,9 +20,12 @@ _BAROMETER = "BAROMETER"
 _VENT_IDLE, _VENT_RUNNING, _VENT_FINISHED, _VENT_TRAPPED = range(4)
 _VENT_DONE_BIT, _IN_LIMITS_BIT = 1, 4
 _VENTED_WITHIN = 100.0
+# By the gas: its keyword, and the share of the pressure that one metre of it weighs at 20 °C.
+_HEAD_GASES = {"air": ("AIR", 1.165e-4), "nitrogen": ("NITR", 1.127e-4)}
 _SOURCE = ":SOURce1[:PRESsure]"
 _SET_POINT = f"{_SOURCE}[:LEVel][:IMMediate][:AMPLitude]"
 _SENSE = ":SENSe1[:PRESsure]"
+_CORRECTION = f"{_SENSE}:CORRection"
 
 
 def _above_ambient(ends: tuple[float, float]) -> tuple[float, float]:
@@ -36,12 +40,16 @@ class PaceSettings(fields.Table):
     offset: fields.PressureDifference = 0.0
     gain: RelativeError = 0.0
     noise: PressureSpread = 10.0
+    tare: fields.PressureDifference = 0.0
+    head: Annotated[float, fields.Measured(Kind.LENGTH)] = 0.0
+    head_gas: Literal["air", "nitrogen"] = "air"
 
 
 class DruckPace(ScpiSimulator):
     Settings = PaceSettings
     settings: PaceSettings
     can_freeze = True
+    outlives_restart = (*ScpiSimulator.outlives_restart, "_switched_on")
     error_queue_length = 5
     unknown_query_error = -102
 
@@ -62,6 +70,7 @@ class DruckPace(ScpiSimulator):
         self._dwell = 2
         self._vent = _VENT_IDLE
         self._condition = self._events = 0
+        self._switched_on = {"tare": bool(settings.tare), "head": bool(settings.head)}
 
     def _commands(self) -> Commands:
         return {
@@ -93,6 +102,14 @@ class DruckPace(ScpiSimulator):
             f"{_SENSE}?": lambda _: self._measure(self._sense_range),
             f"{_SENSE}:RANGe": self._set_sense_range,
             f"{_SENSE}:RANGe?": lambda _: f'"{self._sense_range}"',
+            f"{_CORRECTION}:OFFSet?": lambda _: self._show(self.settings.tare),
+            f"{_CORRECTION}:OFFSet:STATe": partial(self._switch_correction, "tare"),
+            f"{_CORRECTION}:OFFSet:STATe?": lambda _: f"{self._switched_on['tare']:d}",
+            f"{_CORRECTION}:HEAD?": lambda _: (
+                f"{_HEAD_GASES[self.settings.head_gas][0]}, {self.settings.head:.7f}"
+            ),
+            f"{_CORRECTION}:HEAD:STATe": partial(self._switch_correction, "head"),
+            f"{_CORRECTION}:HEAD:STATe?": lambda _: f"{self._switched_on['head']:d}",
             f"{_SENSE}:BARometer?": lambda _: self._measure(_BAROMETER),
             f"{_SENSE}:INLimits?": lambda _: (
                 f"{self._measure(self._control_range)}, {self._is_in_limits():d}"
@@ -129,7 +146,19 @@ class DruckPace(ScpiSimulator):
         if range_name == _BAROMETER:
             return self._show(self._random.gauss(self.world.ambient_pressure, self.settings.noise / 10))
         pressure = self.readings.shown("pressure", self._sensor.indicate(self.world.pressure))
-        return self._show(pressure - self._zero_of(range_name))
+        return self._show(pressure * self._head_factor - self._tare - self._zero_of(range_name))
+
+    @property
+    def _tare(self) -> float:
+        return self.settings.tare * self._switched_on["tare"]
+
+    @property
+    def _head_factor(self) -> float:
+        return 1 - _HEAD_GASES[self.settings.head_gas][1] * self.settings.head * self._switched_on["head"]
+
+    def _switch_correction(self, name: str, parameters: Parameters) -> None:
+        self._switched_on[name] = parameters.switch()
+        self._follow_change()
 
     @property
     def _limits(self) -> tuple[float, float]:
@@ -138,7 +167,8 @@ class DruckPace(ScpiSimulator):
 
     @property
     def _true_target(self) -> float:
-        return max(0.0, self._sensor.true_value(self._set_point + self._zero_of(self._control_range)))
+        sensed = (self._set_point + self._zero_of(self._control_range) + self._tare) / self._head_factor
+        return max(0.0, self._sensor.true_value(sensed))
 
     def _is_at_ambient(self) -> bool:
         return abs(self.world.pressure - self.world.ambient_pressure) < _VENTED_WITHIN

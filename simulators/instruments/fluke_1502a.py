@@ -16,6 +16,7 @@ class ReadoutSettings(FlukeSettings):
     serial: fields.Text = "6A1202"
     time_stamp: bool = False
     position: str | None = None
+    r0: fields.Resistance = PT100.r0
 
 
 class Fluke1502A(FlukeSimulator):
@@ -35,6 +36,8 @@ class Fluke1502A(FlukeSimulator):
                 return f"HART,1502A,{self.settings.serial},SIMULATED"
             case "*ver":
                 return "ver.1502A,SIMULATED"
+            case "r0":
+                return f"r0: {self.settings.r0:.4f}"
             case "fetc?" | "fetch?":
                 return self._value()[0]
             case "t":
@@ -48,11 +51,14 @@ class Fluke1502A(FlukeSimulator):
         if (second := int(self.world.elapsed)) != self._second:
             self._second, self._stored = second, self._sensor.indicate(self._place.temperature())
         kelvin = self.readings.shown("temperature", self._stored)
+        ohms = PT100.resistance(kelvin - ZERO_CELSIUS)
+        # To first order, what it shows with another R0 than the probe's.
+        kelvin += ohms * (PT100.r0 / self.settings.r0 - 1) / (PT100.r0 * PT100.a)
         celsius = kelvin - ZERO_CELSIUS
         value, letter = {
             "°C": (celsius, "C"),
             "°F": (32 + 1.8 * celsius, "F"),
             "K": (kelvin, "K"),
-            "ohm": (PT100.resistance(celsius), "O"),
+            "ohm": (ohms, "O"),
         }[self.wiring.get("unit", "°C")]
         return "......" if math.isnan(value) else f"{value:.3f}", letter

@@ -44,6 +44,8 @@ class KellerSettings(fields.Table):
     noise: PressureSpread = 10.0
     resolution: PressureSpread = 5.0
     position: str | None = None
+    user_offset: fields.PressureDifference = 0.0
+    user_gain: float = 1.0
 
 
 class Keller30(ModbusSimulator):
@@ -98,9 +100,9 @@ class Keller30(ModbusSimulator):
             case 0x0004 | 0x0006:
                 return self._no_value(math.nan)
             case 0x0380:
-                return 0.0
+                return self.settings.user_offset / BAR
             case 0x0382:
-                return 1.0
+                return self.settings.user_gain
             case 0x03A0:
                 return self.settings.range[0] / BAR
             case 0x03A2:
@@ -114,7 +116,7 @@ class Keller30(ModbusSimulator):
         lowest, highest = self.settings.range
         margin = 0.1 * (highest - lowest)
         if lowest - margin <= pressure <= highest + margin:
-            return pressure / BAR
+            return (self.settings.user_gain * pressure + self.settings.user_offset) / BAR
         return self._no_value(math.copysign(math.inf, pressure - lowest))
 
     def _no_value(self, code: float) -> float:

@@ -60,6 +60,8 @@ class _Setup:
     range: float = _RANGES[-1]
     integration_cycles: float = 1
     compensates_offset: bool = False
+    scale_gain: float = 1.0
+    is_scaled: bool = False
 
 
 def _channels(parameters: Parameters) -> list[int]:
@@ -115,6 +117,8 @@ class Keysight34970A(ScpiSimulator):
             "[:SENSe]:FRESistance:OCOMpensated?": lambda parameters: ",".join(
                 f"{setup.compensates_offset:d}" for setup in self._resistance_setups(parameters)
             ),
+            ":CALCulate:SCALe:GAIN": self._set_scale_gain,
+            ":CALCulate:SCALe:STATe": self._switch_scaling,
             ":ROUTe:SCAN": self._set_scan_list,
             ":ROUTe:SCAN?": self._describe_scan_list,
             ":FORMat:READing:CHANnel": self._name_channels,
@@ -162,6 +166,14 @@ class Keysight34970A(ScpiSimulator):
         for setup in self._resistance_setups(parameters):
             setup.compensates_offset = parameters.switch()
 
+    def _set_scale_gain(self, parameters: Parameters) -> None:
+        for setup in self._resistance_setups(parameters):
+            setup.scale_gain = parameters.number()
+
+    def _switch_scaling(self, parameters: Parameters) -> None:
+        for setup in self._resistance_setups(parameters):
+            setup.is_scaled = parameters.switch()
+
     def _set_scan_list(self, parameters: Parameters) -> None:
         self._scan_list = _channels(parameters)
 
@@ -185,6 +197,8 @@ class Keysight34970A(ScpiSimulator):
         resistance = self.readings.shown(channel, self._resistance(channel))
         if math.isnan(resistance) or resistance > _OVERRANGE * setup.range:
             return _OVERLOAD
+        if setup.is_scaled:
+            return setup.scale_gain * resistance
         return round(_nominal_celsius(resistance), 3) if setup.shows_celsius else resistance
 
     def _resistance(self, channel: int) -> float:

@@ -31,6 +31,7 @@ class BalanceSettings(fields.Table):
     resolution: _PositiveMass = 0.1e-3
     capacity: _PositiveMass = 1000.0
     stability_band: _PositiveMass = 1e-3
+    tare: fields.Mass = 0.0
 
 
 class MtSics(Simulator):
@@ -44,10 +45,15 @@ class MtSics(Simulator):
     def __init__(self, name: str, world: World, settings: BalanceSettings, wiring: Mapping[str, Any]) -> None:
         super().__init__(name, world, settings, wiring)
         self._sensor = Sensing(self._random, settings.offset, settings.gain, settings.noise)
+        self._tare = settings.tare
         try:
             self._load = None if settings.tank is None else Load(world, settings.tank)
         except InputError as error:
             raise error.at(f"{name}: tank") from None
+
+    def restart(self) -> None:
+        super().restart()
+        self._tare = 0.0
 
     def _answer(self, request: bytes) -> bytes:
         match request.removesuffix(b"\r\n"):
@@ -55,6 +61,8 @@ class MtSics(Simulator):
                 text = self._weigh(waits=True)
             case b"SI":
                 text = self._weigh(waits=False)
+            case b"TA":
+                text = f"TA A {self._digits(self._tare):>10} {self.settings.unit}"
             case b"I4":
                 text = f'I4 A "{self.settings.serial}"'
             case _:
@@ -71,7 +79,7 @@ class MtSics(Simulator):
             return "S -"
         if waits and not is_stable:
             return "S I"
-        return f"S {'S' if is_stable else 'D'} {self._digits(mass):>10} {self.settings.unit}"
+        return f"S {'S' if is_stable else 'D'} {self._digits(mass - self._tare):>10} {self.settings.unit}"
 
     def _digits(self, mass: float) -> str:
         per_unit = _KILOGRAMS[self.settings.unit]

@@ -30,7 +30,8 @@ def keep_looking(
             began, faults = time.monotonic(), dict(board.faults)
             for name in station.bench.file.instruments:
                 if name not in station.identities and not claimed.is_set():
-                    faults[name] = " ".join(each.message for each in station.open([name]))
+                    found = station.open([name])
+                    faults[name] = " ".join(each.message for each in found if each.severity != "warning")
             with board.changing():
                 board.faults = faults
                 board.connected(station.identities)

@@ -81,8 +81,7 @@ class Scpi:
         in_step, self._in_step = self._in_step, False
         with self._line.exchange(self._settings) as exchange:
             # Measured values come under a header, with their channel, in a long list, or twice.
-            exchange.is_measurement = False
-            exchange.holds_reply = self._holds_reply
+            exchange.guard_against_copies(is_measurement=False, holds_reply=self._holds_reply)
             try:
                 if in_step:
                     exchange.send(_request(*after, query), extra_time=extra_time)

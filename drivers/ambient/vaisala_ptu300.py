@@ -87,6 +87,7 @@ class VaisalaPtu300(Driver):
         if not in_step:
             self._restore_layout()
         with self.line.exchange(self.settings) as exchange:
+            exchange.guard_against_copies()
             values = _DEFAULT_LAYOUT.fullmatch(self._ask(exchange, "SEND"))
             if values is None or exchange.unread.strip(b"\r\n> "):
                 raise exchange.bad_reply("is not the default line of P, T and RH")
@@ -105,6 +106,7 @@ class VaisalaPtu300(Driver):
 
     def _check_health(self) -> None:
         with self.line.exchange(self.settings) as exchange:
+            exchange.guard_against_copies(is_measurement=False)
             answer = self._ask(exchange, "ERRS")
             # Raised while the line is held, because more lines of errors may follow.
             if answer.lower() != "no errors":

@@ -126,7 +126,7 @@ class IecSession:
         asked_at = self._clock.now()
         with self._line.exchange(self._settings, self._format) as exchange:
             # A value comes with its address.
-            exchange.is_measurement = False
+            exchange.guard_against_copies(is_measurement=False)
             self._send(exchange, _command_frame(command, data), secret=secret)
             start = self._receive(exchange)
             if start == NAK:
@@ -147,6 +147,7 @@ class IecSession:
         results: list[T] = []
         message, end = _command_frame(command, data), EOT
         with self._line.exchange(self._settings, self._format) as exchange:
+            exchange.guard_against_copies(is_measurement=False)
             while end == EOT:
                 if len(results) >= most:
                     raise exchange.bad_reply(f"has more than {most} blocks", "Ask for a shorter period.")

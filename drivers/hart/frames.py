@@ -52,7 +52,7 @@ def transact(exchange: Exchange, address: bytes, command: int, preambles: int, *
     body = bytes([_REQUEST | (_LONG if len(address) > 1 else 0), *address, command, 0])
     # Bursts, and the bytes that a modem makes of a fading carrier, are no second reply.
     start = _PREAMBLE + bytes([body[0] | _REPLY])
-    exchange.holds_reply = lambda data: start in data
+    exchange.guard_against_copies(holds_reply=lambda data: start in data)
     exchange.send(_PREAMBLE * preambles + body + bytes([reduce(xor, body)]))
     while True:
         frame = _receive(exchange)

@@ -104,6 +104,7 @@ class MtSics(Driver):
 
     def _weigh(self, exchange: Exchange) -> re.Match[str]:
         self._may_be_weighing = True
+        exchange.guard_against_copies()
         exchange.silence_advice = "If the balance waits longer for stability, raise stability_wait."
         exchange.send(b"S\r\n", extra_time=self.settings.stability_wait)
         line = exchange.receive_line().strip()

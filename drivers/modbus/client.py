@@ -118,7 +118,6 @@ class ModbusClient:
                 # RTU frames are told apart by 3.5 characters of silence, and by at least 1.75 ms.
                 self._clock.sleep(max(3.5 * self._settings.port_format.character_time, 0.00175))
             exchange.silence_advice = f"Check also the Modbus address ({self._device}) and the framing."
-            exchange.is_numbered = self._numbers_replies
             in_step, self._in_step = self._in_step, False
             exchange.send(request)
             if self._echo and exchange.receive(len(request)) != request:
@@ -131,8 +130,10 @@ class ModbusClient:
             # After a failure this may be the late reply, and then the right one is still to come.
             if not (in_step or self._numbers_replies or exchange.stays_silent()):
                 raise exchange.bad_reply("may belong to an earlier request", "Try a longer timeout.")
-            # A refusal is never taken for a value, and old firmware refuses many registers in a row.
-            exchange.is_measurement = is_measurement and not payload[0] & _EXCEPTION_BIT
+            if not self._numbers_replies:
+                # A refusal is never taken for a value, and old firmware refuses many registers in a row.
+                is_value = is_measurement and not payload[0] & _EXCEPTION_BIT
+                exchange.guard_against_copies(is_measurement=is_value)
         self._in_step = True
         if payload[0] & _EXCEPTION_BIT:
             raise ModbusExceptionError(payload[1], int.from_bytes(message[1:3], "big"))

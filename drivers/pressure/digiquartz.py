@@ -91,6 +91,7 @@ class Digiquartz(Driver):
         request = f"*{address}00{command}"
         with self.line.exchange(self.settings) as exchange:
             exchange.silence_advice = advice
+            exchange.guard_against_copies(is_measurement=not past_readings)
             exchange.send(f"{request}\r\n".encode("ascii"))
             line = exchange.receive_line()
             while line == request or (past_readings and _READING.fullmatch(line)):

@@ -63,8 +63,7 @@ class Dialogue:
     @contextmanager
     def _exchange(self, *, is_measurement: bool) -> Iterator[Exchange]:
         with self._line.exchange(self._settings) as exchange:
-            exchange.is_measurement = is_measurement
-            exchange.holds_reply = self._holds_reply
+            exchange.guard_against_copies(is_measurement=is_measurement, holds_reply=self._holds_reply)
             yield exchange
 
     def _holds_reply(self, data: bytes) -> bool:

@@ -32,8 +32,9 @@ class FlukeSerial:
         with self._line.exchange(self._settings) as exchange:
             exchange.silence_advice = advice
             # Each reply has a label, which also tells it from a reading that is sent unasked.
-            exchange.is_measurement = False
-            exchange.holds_reply = lambda data: bool(re.search(form, data.decode("latin-1")))
+            exchange.guard_against_copies(
+                is_measurement=False, holds_reply=lambda data: bool(re.search(form, data.decode("latin-1")))
+            )
             exchange.send("".join(command + self._ending for command in commands).encode("ascii"))
             while True:
                 line = exchange.receive_line().strip(" ")

@@ -181,7 +181,7 @@ class Huber(Driver):
         in_step, self._in_step = self._in_step, False
         with self.line.exchange(self.settings) as exchange:
             # A reply names its variable.
-            exchange.is_measurement = False
+            exchange.guard_against_copies(is_measurement=False)
             exchange.send(f"{request}\r\n".encode("ascii"))
             while not (match := answer.fullmatch(exchange.receive_line())):
                 if in_step:

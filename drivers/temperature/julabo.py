@@ -165,7 +165,7 @@ class Julabo(Driver):
         request = self._prefix + query
         with self.line.exchange(self.settings) as exchange:
             exchange.silence_advice = advice
-            exchange.is_measurement = query in _PROBES.values()
+            exchange.guard_against_copies(is_measurement=query in _PROBES.values())
             exchange.send(f"{request}\r".encode("ascii"))
             line = ""
             # An RS-485 adapter may echo this request, and the command before it.

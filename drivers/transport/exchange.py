@@ -19,14 +19,11 @@ _FILLER = b"\r\n >\x11\x13\0"
 _TIMER_STEP = 0.001
 
 
+def _is_more_than_filler(data: bytes) -> bool:
+    return bool(data.strip(_FILLER))
+
+
 class Exchange:
-    """A reply that equals an earlier one counts only if no second one follows. A driver may say more.
-
-    `is_numbered` is set where each reply carries its request's number, so that no copy can pass.
-    `is_measurement` may be cleared where a copy could not pass for a measured value, which shortens the wait.
-    `holds_reply` tells a second reply from what the instrument sends unasked.
-    """
-
     def __init__(
         self,
         link: Link,
@@ -48,10 +45,9 @@ class Exchange:
         self._repeats = repeats
         self._request = b""
         self._asked = self._answered = 0.0
+        self._is_guarded = self._is_measurement = False
+        self._holds_reply: Callable[[bytes], bool] = _is_more_than_filler
         self.silence_advice = ""
-        self.is_numbered = False
-        self.is_measurement = True
-        self.holds_reply: Callable[[bytes], bool] = lambda data: bool(data.strip(_FILLER))
 
     @property
     def unread(self) -> bytes:
@@ -72,6 +68,17 @@ class Exchange:
                 self._tap.sent(data, secret=secret)
         self._request, self._asked = data, time.monotonic()
         self._deadline = self._asked + self._allowed
+
+    def guard_against_copies(
+        self, *, is_measurement: bool = True, holds_reply: Callable[[bytes], bool] | None = None
+    ) -> None:
+        """From here on, a reply that equals an earlier one counts only if no second reply follows it.
+
+        The wait is shorter without `is_measurement`: for a read-back, or a reply that names its request.
+        `holds_reply` tells a second reply from what the instrument may send unasked.
+        """
+        self._is_guarded, self._is_measurement = True, is_measurement
+        self._holds_reply = holds_reply or _is_more_than_filler
 
     def disclose_reply(self) -> None:
         """Vouch that what was taken of the reply to a secret holds none of it, so that it can be logged."""
@@ -115,14 +122,14 @@ class Exchange:
 
     def _rule_out_a_copy(self) -> None:
         """Called once the driver has taken a reply: before its next request, and by the line at the end."""
-        if self._repeats is None or self.is_numbered:
+        if self._repeats is None or not self._is_guarded:
             return
         taken = bytes(self._received[: len(self._received) - len(self._unread)])
         reply = taken.lstrip(_FILLER).removeprefix(self._request.lstrip(_FILLER)).strip(_FILLER)
         if not reply:
             return
         heard = Heard(self._request, reply, self._asked, self._answered)
-        wait = self._repeats.wait_for(heard, is_measurement=self.is_measurement)
+        wait = self._repeats.wait_for(heard, is_measurement=self._is_measurement)
         if wait is not None and self._is_answered_again(min(self._asked + wait, self._deadline)):
             raise self.bad_reply(
                 "begins with a copy of an earlier reply",
@@ -131,11 +138,11 @@ class Exchange:
         self._repeats.accept(heard, wait=wait)
 
     def _is_answered_again(self, deadline: float) -> bool:
-        while not self.holds_reply(self.unread):
+        while not self._holds_reply(self.unread):
             # Also past the deadline, as a busy computer may have missed it. But an endless stream must end.
             remaining = deadline - time.monotonic()
             if not self._read(remaining if remaining > _TIMER_STEP else 0.0, text=False) or remaining < 0:
-                return self.holds_reply(self.unread)
+                return self._holds_reply(self.unread)
         return True
 
     def _next_line(self, deadline: float) -> str | None:

@@ -10,8 +10,9 @@ from itertools import islice
 from typing import NamedTuple
 
 _REMEMBERED, _LATEST = 32, 8
-# Times the slowest reply. An instrument that got a request twice needs twice its time for the next one.
-_BUSY, _RESTED = 3.0, 1.1
+# These are multiples of the slowest reply.
+# An instrument that got a request twice needs twice its time for the next one, unless a pause lies between.
+_BUSY, _RESTED, _PAUSE = 3.0, 1.1, 1.5
 _EARLY = 0.5
 # For the jitter of adapters and networks. A peer that has answered within `_NO_WIRE` is behind neither.
 _SHORTEST_WAIT, _NO_WIRE = 0.1, 0.001
@@ -75,6 +76,7 @@ class Repeats:
     def _usual_wait(self, heard: Heard) -> float:
         own = [each for each in self._history if each.request == heard.request][:1]
         slowest = max(each.took for each in (heard, *own, *islice(self._history, _LATEST)))
-        is_rested = heard.asked - self._history[0].answered > _BUSY * slowest
-        wait = slowest * (_RESTED if is_rested and heard.took > _EARLY * slowest else _BUSY)
-        return wait if self._quickest < _NO_WIRE else max(wait, _SHORTEST_WAIT)
+        is_rested = heard.asked - self._history[0].answered > _PAUSE * slowest
+        if is_rested and heard.took > _EARLY * slowest:
+            return _RESTED * slowest
+        return max(_BUSY * slowest, 0.0 if self._quickest < _NO_WIRE else _SHORTEST_WAIT)

@@ -18,6 +18,7 @@ class Barometer(Driver):
     def _ask(self, request: str, pattern: str) -> re.Match[str]:
         # Raise inside the block: gascal then distrusts the line, identifies the instrument again and retries.
         with self.line.exchange(self.settings) as exchange:
+            exchange.guard_against_copies()
             exchange.send(f"{request}\r\n".encode())
             if (match := re.fullmatch(pattern, exchange.receive_line())) is None:
                 raise exchange.bad_reply(f"does not answer {request}")

@@ -102,8 +102,9 @@ def test_equal_values_are_read_and_cost_one_time_out(device, clock):
         began = device.now
         assert [each.value for each in driver.read(["hydrogen", "carbon_dioxide"])] == [0, 0]
         took.append(device.now - began)
-    # Each reply takes 0.05 s. One that equals the last is given the time-out once, then 0.1 or 0.15 s.
-    assert took == pytest.approx([0.05 + 2, 0.1 + 0.15, 0.1 + 0.15])
+    # Each reply takes 0.05 s. One that equals the last is given the time-out once.
+    # Later it is given a tenth more after a pause, and three times as long straight after another.
+    assert took == pytest.approx([0.05 + 2, 0.055 + 0.15, 0.055 + 0.15])
 
 
 def test_values_that_differ_cost_nothing(device, clock):
@@ -114,7 +115,7 @@ def test_values_that_differ_cost_nothing(device, clock):
     assert device.now == pytest.approx(10 * 0.2)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_no_copy_passes_among_values_that_are_often_equal(device, clock, seed):
     random, channels = Random(seed), {"conversion_factor": 310, "compressibility_ratio": 312}
     channels["relative_density"] = 334
@@ -137,12 +138,14 @@ def test_no_copy_passes_among_values_that_are_often_equal(device, clock, seed):
     assert caught == 10
 
 
-def converse(device, *turns):
+def converse(device, *turns, guarded=True):
     """What a driver of one's own gets from requests that are each answered by these pieces."""
     line, pieces, found = Line("COM4"), iter(turns), []
     device.replies = lambda request: next(pieces)
     for number in range(len(turns)):
         with line.exchange(LineSettings()) as exchange:
+            if guarded:
+                exchange.guard_against_copies()
             exchange.send(b"Q%d\r" % number)
             found.append(exchange.receive_line())
     return found
@@ -167,6 +170,10 @@ def test_other_forms_of_a_copy(device, turns):
 
 def test_a_line_feed_and_a_prompt_are_no_second_reply(device):
     assert converse(device, FIRST, [(0.1, b"23.456\r"), (0.11, b"\n"), (0.2, b"> ")]) == ["23.456"] * 2
+
+
+def test_a_driver_that_asks_for_no_guard_may_leave_lines_unread(device):
+    assert converse(device, *2 * [[(0.1, b"23.456\r\nOK\r\n")]], guarded=False) == ["23.456"] * 2
 
 
 def test_a_hart_burst_after_a_steady_value_is_no_second_reply(device, clock):

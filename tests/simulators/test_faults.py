@@ -98,6 +98,15 @@ def faulty(bench, wire, device):
     return lambda *faults, **more: wire(bench.add(device.driver, **device.settings), *faults, **more)
 
 
+def test_a_doubled_reply_comes_again_ahead_of_the_next(bench, wire):
+    client = wire(bench.add(MODBUS.driver, **MODBUS.settings), {"kind": "doubled", "delay": "5 ms"})
+    assert client.ask(MODBUS.request, 9) == MODBUS.reply
+    assert client.is_quiet()
+    both_replies = client.ask(KELLER_SERIAL, 18)
+    assert (both_replies[:9], both_replies[12:16]) == (MODBUS.reply, (2000001).to_bytes(4, "big"))
+    assert [(each.clean, each.sent) for each in client.faults.injected] == [(MODBUS.reply, 2 * MODBUS.reply)]
+
+
 def bar(keller_reply):
     return struct.unpack(">f", keller_reply[3:7])[0]
 

@@ -224,6 +224,9 @@ def restore_bench(snapshot: Mapping[str, Any], path: Path, today: Mapping[str, A
         now = today.get("instruments", {}).get(name, {})
         table.pop("lock_code", None)
         table |= {key: now[key] for key in _HOW_TO_REACH if key in now}
+        # A run from before corrections were checked holds none, and could not be resumed without them.
+        if "corrections" in now:
+            table.setdefault("corrections", now["corrections"])
         if now:
             table["simulation"] = now.get("simulation", {})
     if data["simulation"] is not None and "simulation" in today:

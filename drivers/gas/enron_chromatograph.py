@@ -86,7 +86,7 @@ class EnronChromatograph(Driver):
             return NoReading(_CHANNEL, str(fault), found.values.hex().upper())
 
     def _words(self, register: int, count: int = 1) -> tuple[int, ...]:
-        return struct.unpack(f">{count}H", self._client.read_enron(register, count))
+        return struct.unpack(f">{count}H", self._client.read_enron(register, count, is_measurement=False))
 
     def _read_set(self) -> _Set:
         time_register = self.settings.analysis_time_register

@@ -198,7 +198,10 @@ class Valves(Instrument, Protocol):
 @runtime_checkable
 class Chromatograph(Instrument, Protocol):
     def analysis(self) -> list[Reading] | NoReading:
-        """The latest whole analysis, a mole fraction per component name, or why there is no valid one."""
+        """The latest whole analysis, a mole fraction per component name, or why there is no valid one.
+
+        If the analysis says how its C6+ splits, the driver also sets `c6_plus_split`, as in "50/25/25".
+        """
 
 
 @runtime_checkable

@@ -63,9 +63,11 @@ class GasDescription(fields.Table):
             self.combustion_temperature, self.metering_temperature, self.metering_pressure
         )
 
-    def analysed(self, amounts: Mapping[str, float], *, percent: bool = False) -> Composition:
-        """Any analysis of this gas, with C6+ split as the table says."""
-        return Composition.of(amounts, percent=percent, c6_plus_split=self.c6_plus_split)
+    def analysed(
+        self, amounts: Mapping[str, float], own_split: str | None = None, *, percent: bool = False
+    ) -> Composition:
+        """Any analysis of this gas. The table's split of C6+ comes before that of the analysis."""
+        return Composition.of(amounts, percent=percent, c6_plus_split=self.c6_plus_split or own_split)
 
     @cached_property
     def gas(self) -> Gas:

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -19,8 +20,8 @@ from drivers.transport.line import Line
 _CODES, _STREAM, _ALARMS, _IS_ANALYSIS, _VALUES = 3001, 3034, 3046, 3059, 7001
 _SLOTS = 16
 # Per cents of hexane, heptane and octane. From Emerson's FloBoss S600+ Instruction Manual (2017), C.9.4.
-_SPLITS = {108: "47.466/35.340/17.194", 109: "50/50/0", 110: "50/25/25", 111: "57.143/28.572/14.285"}
-_CONFIRMED_CODES = {100: "methane", 114: "nitrogen", 117: "carbon_dioxide"} | dict.fromkeys(_SPLITS, "C6+")
+_SPLITS = {108: (47.466, 35.340, 17.194), 109: (50, 50, 0), 110: (50, 25, 25), 111: (57.143, 28.572, 14.285)}
+_CONFIRMED_CODES = {100: "methane", 108: "C6+", 114: "nitrogen", 117: "carbon_dioxide"}
 _PLAIN_C6_PLUS = re.compile(r"(?i)\s*(c6|hexanes?)[\s_-]*(\+|plus)\s*")
 # Wide enough for an analysis that is not normalised. It is there to catch the wrong unit or an empty set.
 _SUM_TOLERANCE = 0.05
@@ -68,6 +69,7 @@ class EnronChromatograph(Driver):
         self._client = settings.client(line, clock)
         self._names = _CONFIRMED_CODES | {int(code): name for code, name in settings.components.items()}
         self._factor = find_unit(settings.unit, Kind.RATIO).factor
+        self.c6_plus_split: str | None = None
 
     def open(self) -> Identity:
         # Only an Enron device answers one register with four bytes.
@@ -75,6 +77,7 @@ class EnronChromatograph(Driver):
         return Identity("Enron Modbus chromatograph")
 
     def analysis(self) -> list[Reading] | NoReading:
+        self.c6_plus_split = None
         found = self._read_set()
         try:
             self._check_state(found)
@@ -111,23 +114,25 @@ class EnronChromatograph(Driver):
             words = " ".join(f"{word:04X}" for word in found.alarms)
             raise ValueError(f"The chromatograph reports an alarm ({words}). Check its alarm list.")
 
-    def _c6_plus(self, found: _Set) -> str:
-        """The name of the C6+ channel. It holds the split, so that the record does too."""
-        filled = (code for slot, code in enumerate(found.codes) if any(found.values[4 * slot : 4 * slot + 4]))
-        codes = sorted(
-            {code for code in filled if code in _SPLITS and _PLAIN_C6_PLUS.fullmatch(self._names[code])}
-        )
-        if len(codes) > 1:
+    def _split(self, given: Mapping[int, float]) -> str | None:
+        """What the codes state. A name with a split of its own, or that of a single alkane, comes first."""
+        coded = {
+            code: value
+            for code, value in given.items()
+            if code in _SPLITS and _PLAIN_C6_PLUS.fullmatch(self._names.get(code, "C6+"))
+        }
+        if len(coded) > 1 and not coded.keys() <= self._names.keys():
             raise ValueError(
-                f"Component codes {codes[0]} and {codes[1]} both hold C6+, with different splits. "
-                "Check the chromatograph's component table."
+                f"Component codes {min(coded)} and {max(coded)} both hold C6+. Check the chromatograph's "
+                "component table. To add them up, name each of them under components."
             )
-        return f"C6+ {_SPLITS[codes[0]]}" if codes else "C6+"
+        total = sum(coded.values())
+        shares = (sum(_SPLITS[code][n] * x / total for code, x in coded.items()) for n in range(3))
+        return "/".join(f"{share:.3f}" for share in shares) if coded else None
 
     def _fractions(self, found: _Set) -> list[Reading]:
         readings: dict[str, Reading] = {}
-        given: set[int] = set()
-        c6_plus = self._c6_plus(found)
+        given: dict[int, float] = {}
         for slot, code in enumerate(found.codes):
             data = found.values[4 * slot : 4 * slot + 4]
             try:
@@ -140,8 +145,8 @@ class EnronChromatograph(Driver):
                     f"Component code {code} {problem}. Check the chromatograph's component table."
                 )
             if value:
-                given.add(code)
-            name = self._names.get(code)
+                given[code] = value
+            name = self._names.get(code, "C6+" if value and code in _SPLITS else None)
             if name is None:
                 if value:
                     raise ValueError(
@@ -149,8 +154,6 @@ class EnronChromatograph(Driver):
                         "Name it under components, from the chromatograph's component table."
                     )
                 continue
-            if _PLAIN_C6_PLUS.fullmatch(name):
-                name = c6_plus
             # Several codes may be counted as one component.
             so_far = readings.get(name, Reading(name, 0.0, Kind.RATIO.si, "", 0.0))
             readings[name] = Reading(
@@ -165,4 +168,5 @@ class EnronChromatograph(Driver):
             raise ValueError(
                 f"The components add up to {100 * total:.4g} %. Check the unit setting and the chromatograph."
             )
+        self.c6_plus_split = self._split(given)
         return list(readings.values())

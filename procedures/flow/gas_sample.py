@@ -2,7 +2,7 @@
 
 from acquisition.scans import Address, Scan
 from drivers import InstrumentError, NoReading, Reading
-from procedures.flow.lap import phase_of
+from procedures.flow.lap import SPLIT_NOTE, Analysis, phase_of
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import ROOM_ROLES, LoopSetup
 from procedures.run import Run
@@ -23,8 +23,15 @@ def sample_gas(run: Run, setup: LoopSetup[LoopPlan], lap: int) -> Scan | None:
     if (name := setup.roles.get("chromatograph")) is None:
         addresses = _room_addresses(setup)
         return run.scan(phase, addresses) if addresses else None
+    chromatograph = run.station.instruments[name]
     try:
-        found: list[Reading] | NoReading = run.station.instruments[name].analysis()
+        found: list[Reading] | NoReading = chromatograph.analysis()
     except InstrumentError as error:
         found = NoReading("analysis", str(error))
-    return run.keep(phase, {name: found if isinstance(found, list) else [found]})
+    if not isinstance(found, list):
+        return run.keep(phase, {name: [found]})
+    scan = run.keep(phase, {name: found})
+    if (split := getattr(chromatograph, "c6_plus_split", None)) is None:
+        return scan
+    run.note(SPLIT_NOTE, {"lap": lap, "split": split})
+    return Analysis(scan.time, scan.results, c6_plus_split=split)

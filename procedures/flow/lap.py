@@ -17,6 +17,8 @@ from procedures.flow.setup import Route
 from procedures.freezes import frozen_steps
 from procedures.imported import LOG
 
+SPLIT_NOTE = "c6_plus_split"
+
 
 class InvalidLapError(Exception):
     """The message says why."""
@@ -24,6 +26,13 @@ class InvalidLapError(Exception):
 
 def phase_of(lap: int, part: str = "") -> str:
     return f"lap {lap} {part}".strip()
+
+
+@dataclass
+class Analysis(Scan):
+    """A chromatograph's answer that says how its C6+ splits. The record holds the split as a note."""
+
+    c6_plus_split: str = field(kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -92,6 +101,7 @@ def stored_laps(record: RunRecord, point: SetPoint) -> Iterator[LapReadings]:
     if point.step in frozen_steps(record):
         return
     route = Route.model_validate(record.configuration["routes"][str(point.number)])
+    splits = {note["lap"]: note["split"] for note in record.notes(SPLIT_NOTE, point.step)}
     for number in count(1):
         scans, counts, gas, before, after = (
             record.scans(point.step, phase_of(number, part))
@@ -99,6 +109,8 @@ def stored_laps(record: RunRecord, point: SetPoint) -> Iterator[LapReadings]:
         )
         if not (counts or before):
             return
+        if gas and number in splits:
+            gas = [Analysis(gas[0].time, gas[0].results, c6_plus_split=splits[number])]
         yield LapReadings(
             point,
             route,

@@ -27,7 +27,7 @@ from drivers.roles import Reading
 from procedures.flow.air import LapGas, RoomAir
 from procedures.flow.bank import back_pressure_limit
 from procedures.flow.doubts import NOTABLE, Doubt
-from procedures.flow.lap import InvalidLapError, LapReadings
+from procedures.flow.lap import Analysis, InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.pressures import Falls, PressureCheck
 from procedures.flow.primary_reading import PrimaryReader
@@ -162,7 +162,8 @@ class LoopReader(ABC, Generic[BalanceT]):
         if lap.gas and "chromatograph" in self._loop_setup.roles:
             try:
                 amounts = {each.channel: lap.gas[each].value for each in lap.gas.results}
-                composition = self._loop_setup.plan.gas.analysed(amounts)
+                split = lap.gas.c6_plus_split if isinstance(lap.gas, Analysis) else None
+                composition = self._loop_setup.plan.gas.analysed(amounts, split)
                 self._analysed = Gas(composition, self._analysed.method)
             except (MissingReadingError, InputError) as error:
                 self._remarks.append(f"The last known gas composition was used for some laps: {error}")

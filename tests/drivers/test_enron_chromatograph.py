@@ -5,7 +5,6 @@ from drivers import InstrumentError
 from tests.drivers.conversations import enron, float32, registers
 
 GAS = ((117, 1.5), (100, 90), (7, 6), (114, 2), (108, 0.5), (55, 0))
-CODE_108 = "C6+ 47.466/35.340/17.194"
 SETTINGS = {"unit": "%", "components": {"7": "ethane"}}
 
 
@@ -23,7 +22,7 @@ def one_set(gas=GAS, stream=1, kind=1, alarms="0000 0000"):
 def test_components_go_by_code(port, build):
     port.expect(*2 * one_set())
     readings = build("enron-chromatograph", **SETTINGS).analysis()
-    expected = {"carbon_dioxide": 0.015, "methane": 0.9, "ethane": 0.06, "nitrogen": 0.02, CODE_108: 0.005}
+    expected = {"carbon_dioxide": 0.015, "methane": 0.9, "ethane": 0.06, "nitrogen": 0.02, "C6+": 0.005}
     assert {reading.channel: reading.value for reading in readings} == pytest.approx(expected)
     assert (readings[0].unit, readings[0].raw) == ("1", "3FC00000")
 
@@ -45,15 +44,26 @@ def test_components_go_by_code(port, build):
 def test_c6_plus_is_split_by_its_code_or_by_its_name(port, build, code, names, shares):
     unused = [] if names else [(109 if code == 108 else 108, 0)]
     port.expect(*2 * one_set([*unused, (100, 99.75), (code, 0.25)]))
-    readings = build("enron-chromatograph", unit="%", components=names).analysis()
-    found = Composition.of({reading.channel: reading.value for reading in readings}).fractions
+    driver = build("enron-chromatograph", unit="%", components=names)
+    amounts = {reading.channel: reading.value for reading in driver.analysis()}
+    assert amounts == pytest.approx({"methane": 0.9975, names.get(str(code), "C6+"): 0.0025})
+    found = Composition.of(amounts, c6_plus_split=driver.c6_plus_split).fractions
     assert [found.get(name, 0) / 0.0025 for name in ("hexane", "heptane", "octane")] == pytest.approx(shares)
+
+
+def test_two_named_codes_of_c6_plus_share_the_split_and_a_failed_analysis_has_none(port, build):
+    port.expect(*2 * one_set([(100, 99), (109, 0.75), (110, 0.25)]), *one_set(kind=0))
+    driver = build("enron-chromatograph", unit="%", components={"109": "C6+", "110": "C6+"})
+    assert {each.channel: each.value for each in driver.analysis()} == {"methane": 0.99, "C6+": 0.01}
+    assert driver.c6_plus_split == "50.000/43.750/6.250"
+    driver.analysis()
+    assert driver.c6_plus_split is None
 
 
 def test_two_codes_of_one_name_add_up(port, build):
     port.expect(*2 * one_set([(100, 0.5), (7, 0.25), (108, 0.25)], stream=2))
     readings = build("enron-chromatograph", unit="1", stream=2, components={"7": "C6+"}).analysis()
-    assert [(reading.channel, reading.value) for reading in readings] == [("methane", 0.5), (CODE_108, 0.5)]
+    assert [(reading.channel, reading.value) for reading in readings] == [("methane", 0.5), ("C6+", 0.5)]
 
 
 @pytest.mark.parametrize(

@@ -179,6 +179,9 @@ def test_a_run_splits_c6_plus_by_its_code_and_a_correction_by_the_plan(tmp_path)
     lab.bench({"simulation.loop.gas": gas, "instruments.chromatograph.simulation": {"c6_plus_code": 110}})
     (lap,) = lab.run().meters[0].laps
     assert sorted(lap.composition.values()) == pytest.approx(sorted(gas.values()), rel=1e-6)
+    with lab.store() as store:
+        stored = {r.channel: r.value for r in store.load("last").readings if r.instrument == "chromatograph"}
+    assert (stored["C6+"], sum(stored.values())) == pytest.approx((0.004, 1))
     shown = " ".join(lab.steer("show", "last", "--full").stdout.split())
     assert "50 % n-hexane, 25 % n-heptane, 25 % n-octane" in shown
     (lap,) = corrected(lab, "--set", "plan.gas.c6_plus_split=75/25")["meters"][0]["laps"]

@@ -237,12 +237,7 @@ class TestChromatograph:
     @pytest.mark.parametrize(("unit", "components"), [("%", {}), ("1", {"101": "ethane"})])
     def test_it_reports_the_components_that_have_a_code(self, attach, unit, components):
         found = attach("enron-chromatograph", unit=unit, components=components).analysis()
-        expected = {
-            "methane": 0.95,
-            "nitrogen": 0.02,
-            "carbon_dioxide": 0.009,
-            "C6+ 47.466/35.340/17.194": 0.001,
-        }
+        expected = {"methane": 0.95, "nitrogen": 0.02, "carbon_dioxide": 0.009, "C6+": 0.001}
         expected |= dict.fromkeys(components.values(), 0.02)
         assert {each.channel: each.value for each in found} == pytest.approx(expected, rel=1e-6)
 

@@ -57,8 +57,8 @@ class Constant:
         return abs(reading.value - self.value) <= max(self.tolerance, rounding)
 
     def as_found(self, serial: str, reading: Reading) -> str:
-        """How a finding that it differs begins."""
-        return f"{serial}: its {self.label} is {self.shown(reading)}"
+        """How a finding that it differs begins. Stored runs hold these words, so they must stay."""
+        return f"{serial}: its {self.label} is {self.shown(reading)},"
 
     def shown(self, reading: Reading) -> str:
         return format_quantity(reading.value, CONVERTER_CHANNELS[reading.channel])
@@ -125,14 +125,23 @@ def constants_of(device: Device) -> list[Constant]:
 def _weight_to_judge(pair: list[Constant], read: Container[str], answered: Container[str]) -> Constant:
     """`pair` is the ordered one of d and the density, and then the other."""
     given = [each for each in pair if each.channel in read]
-    if len(given) == 2:  # the device has worked out one from the other, and does not say which
-        return replace(pair[0], tolerance=_DERIVED[str(pair[0].channel)])
     return next(iter(given or [each for each in pair if each.label in answered] or pair))
+
+
+def _left_open(device: Device, read: Container[str]) -> list[str]:
+    """The conditions that a right plan need not share with the device, as long as it states none.
+
+    Its figures may have been converted by hand, unless the device's own calorific value is compared with
+    them. The standard pressure is often rounded.
+    """
+    assumed = device.gas.conditions.assumed if device.gas else ()
+    return [each for each in assumed if "calorific_value" not in read or each == "metering_pressure"]
 
 
 def constants_to_judge(device: Device, read: Container[str], answered: Container[str] = ()) -> list[Constant]:
     """`read` are the channels that the device gave, and `answered` the labels that somebody has checked."""
-    constants = constants_of(device)
+    left_open = _left_open(device, read)
+    constants = [each for each in constants_of(device) if each.channel not in left_open]
     pair = [each for each in constants if each.channel in _DERIVED]
     return [
         _weight_to_judge(pair, read, answered) if each in pair else each
@@ -168,7 +177,8 @@ def gas_hints(device: Device, read: Mapping[str, Reading]) -> Iterator[str]:
     if device.gas is None:
         return
     ordered = {each.channel: each for each in constants_of(device)}
-    for constant in constants_to_judge(device, read):
+    left_open = [ordered[each] for each in _left_open(device, read) if each in ordered]
+    for constant in (*constants_to_judge(device, read), *left_open):
         reading = read.get(constant.channel or "")
         if reading is None or constant.agrees_with(reading):
             continue

@@ -161,6 +161,6 @@ def examine_device(device: Device, key: str, station: Station) -> Iterator[Findi
         if (result := read.get(constant.channel or "")) and not constant.agrees_with(result):
             yield Finding(
                 severity="nonconformity",
-                message=f"{constant.as_found(device.serial, result)}, but the plan "
+                message=f"{constant.as_found(device.serial, result)} but the plan "
                 f"has {constant.ordered}. It will fail unless the device or the plan is corrected.",
             )

@@ -128,6 +128,25 @@ def test_a_wrong_constant_still_fails_and_gets_no_hint():
     assert judged(BY_D | FIFTEEN, calorific_value=41e6) == (False, [])
 
 
+def test_d_is_held_to_four_decimals_where_the_device_also_gives_its_density():
+    assert judged(BY_D | FIFTEEN, relative_density=0.6239, density=AT_15[2]) == (True, [])
+    assert judged(BY_D | FIFTEEN, relative_density=0.6240, density=AT_15[2]) == (False, [])
+
+
+@pytest.mark.parametrize(
+    ("gas", "read", "agrees"),
+    [
+        (CONVERTED, {"metering_temperature": 288.15}, True),
+        (CONVERTED, {"metering_pressure": 101300, "calorific_value": 41.894e6}, True),
+        (CONVERTED | {"metering_temperature": "0 degC"}, {"metering_temperature": 288.15}, False),
+        (BY_D, {"metering_temperature": 288.15, "calorific_value": 39.734e6}, False),
+    ],
+)
+def test_other_conditions_get_a_hint_and_fail_only_a_plan_that_cannot_be_right(gas, read, agrees):
+    verdict, (hint,) = judged(gas, **read)
+    assert verdict == agrees and hint.startswith("It holds its gas data for a metering")
+
+
 def test_a_density_in_the_place_of_d_gets_a_hint():
     for reading in ({"relative_density": AT_0[1]}, {"density": AT_0[2]}):
         agrees, hints = judged(CONVERTED | {"relative_density": AT_0[2]}, **reading)

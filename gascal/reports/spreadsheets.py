@@ -14,6 +14,8 @@ from gascal.reports.run_tables import READING_COLUMNS, reading_rows, result_tabl
 from gascal.reports.workbook import Rows, rows_of, sheets_of, write_sheets
 from gascal.writing import refuse_other_kind, write_file
 from procedures import RunResult
+from procedures.item_state import stated_state
+from procedures.meter.result import MeterRunResult
 
 TableName = Literal["points", "laps", "budgets", "readings"]
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
@@ -21,7 +23,11 @@ _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
 
 def write_xlsx(store: Store, result: RunResult, path: Path) -> None:
     title = f"Run {result.run_id}" + " (SIMULATED)" * result.simulated
-    rest = sheets_of(title, result.model_dump(mode="json", exclude={"points"}))
+    content = result.model_dump(mode="json", exclude={"points"})
+    if isinstance(result, MeterRunResult):
+        for meter in content["meters"]:  # the key says "as found" even if nobody did
+            meter["state"] = stated_state(result, meter["serial"]) or "not stated"
+    rest = sheets_of(title, content)
     sheets: dict[str, Rows] = {"summary": rest.pop("summary")}
     sheets |= {name: rows_of(records) for name, records in result_tables(result).items() if records}
     sheets["readings"] = (

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import UTC, date, datetime
 
 import pytest
+from openpyxl import load_workbook
 
 from acquisition import Store
 from analysis.conformity.rules import RULES_FOLDER
@@ -78,9 +79,13 @@ def test_the_plan_says_it_and_a_flag_replaces_that(tmp_path, valid):
 
 
 @pytest.mark.parametrize(("plan", "state"), [({}, "as found"), ({"order.state": "as left"}, "as left")])
-def test_the_key_state_keeps_its_two_values(tmp_path, plan, state):
-    result = logged(tmp_path, plan=plan).first
-    assert (result["meters"][0]["state"], result["order"]["state"]) == (state, plan.get("order.state"))
+def test_the_key_state_keeps_its_two_values_but_a_workbook_says_what_was_said(tmp_path, plan, state):
+    example = logged(tmp_path, plan=plan)
+    result, said = example.first, plan.get("order.state")
+    assert (result["meters"][0]["state"], result["order"]["state"]) == (state, said)
+    example.command("report", "last", "--out", tmp_path / "run.xlsx")
+    cells = {cell for sheet in load_workbook(tmp_path / "run.xlsx") for row in sheet.values for cell in row}
+    assert cells & {"as found", "as left", "not stated"} == {said or "not stated"}
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,7 @@ def _repeatability(points: Sequence[AssessedPoint], rules: RuleSet) -> Iterator[
 def clause_warnings(clauses: Iterable[Clause]) -> Iterator[str]:
     """Why a clause on the curve's shape has neither passed nor failed."""
     for each in clauses:
-        if each.verdict == "incomplete" and each.remark:
+        if each.verdict in ("incomplete", "inconclusive") and each.remark:
             yield f"No verdict on the {each.name}: {each.remark}."
         elif each.verdict == "inconclusive":
             yield f"No verdict on the {each.name}: the value is too close to the limit for its uncertainty."
@@ -147,7 +147,8 @@ def assess_series(
     """Unless it is `alone`, the clauses that concern all of a meter's series are left to `statement_of`."""
     if wme_expanded is not None and not 0 <= wme_expanded < math.inf:
         raise InputError(f"The WME's uncertainty is {wme_expanded:g}. Give zero or more, or none.")
-    terms, points = terms_for(rules, meter, in_service), _with_visits_as_runs(series.points)
+    terms = terms_for(rules, meter, in_service)
+    points = series.points if series.mixed else _with_visits_as_runs(series.points)
     shares = rules.weights(points, meter.qmin, meter.qmax)
     assessed = [
         assess_point(point, share, meter, rules, terms, decision)

@@ -1,7 +1,7 @@
 """The clauses on the shape of a meter's curve: linearity, peak-to-peak error and the effect of pressure."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 from statistics import fmean
@@ -21,11 +21,15 @@ _SPREAD, _AT_HIGHEST = "spread between pressures", "errors at the highest pressu
 
 
 class Series(NamedTuple):
-    """The points at one absolute pressure and one temperature, either of which may be unknown."""
+    """The points at one absolute pressure and one temperature, either of which may be unknown.
+
+    `mixed` points come from several pressures, and it is not known which belong together.
+    """
 
     points: Sequence[MeasuredPoint]
     pressure: float | None = None
     temperature: float | None = None
+    mixed: bool = False
 
 
 class _Figure(NamedTuple):
@@ -41,6 +45,7 @@ class _Mean(NamedTuple):
     error: float
     expanded: float | None
     sources: Uncertain | None
+    planned: bool
 
 
 def series_name(pressure: float | None, temperature: float | None) -> str:
@@ -57,6 +62,7 @@ def _mean(visits: Sequence[MeasuredPoint], tolerance: float) -> _Mean:
         fmean(each.error for each in visits),
         fmean(stated) if assessed else None,
         combine([1 / len(known)] * len(known), known) if assessed and len(known) == len(visits) else None,
+        all(each.nominal_flow for each in visits),
     )
 
 
@@ -68,6 +74,14 @@ def _difference(first: _Mean, second: _Mean, where: str) -> _Figure:
     if first.expanded is None or second.expanded is None:
         return _Figure(size, None, where)
     return _Figure(size, math.hypot(first.expanded, second.expanded), where)
+
+
+def _unless_mixed(clauses: Iterable[Clause], *series: Series) -> list[Clause]:
+    """A mean over pressures would hide the shape of each curve, and the spread between them."""
+    if not any(each.mixed for each in series):
+        return list(clauses)
+    remark = "the points are from several pressures, which are not stated"
+    return [Clause(name=each.name, verdict="incomplete", remark=remark) for each in clauses]
 
 
 @dataclass(frozen=True)
@@ -138,27 +152,53 @@ class ShapeTest:
         ]
         return self._judged(name, rule, figures, series.pressure, "fewer than two flows lie in its range")
 
-    def within(self, series: Series) -> Iterator[Clause]:
+    def within(self, series: Series) -> list[Clause]:
         """The clauses that concern each series on its own."""
+        return _unless_mixed(self._spans(series), series)
+
+    def _spans(self, series: Series) -> Iterator[Clause]:
         if linearity := self.rules.linearity:
             yield self._span("linearity", linearity, self._means(series, linearity.from_flow), series)
-        if zones := self.rules.peak_to_peak:
-            for zone, rule, words in (
-                ("upper", zones.upper, "from Qt up"),
-                ("lower", zones.lower, "below Qt"),
-            ):
-                if rule:
-                    means = self._means(series, rule.from_flow)
-                    inside = [each for each in means if self.terms.zone(each.flow) == zone]
-                    yield self._span(f"peak-to-peak error {words}", rule, inside, series)
+        zones = self.rules.peak_to_peak
+        if zones and zones.upper:
+            yield self._from_qt_up(zones.upper, series)
+        if zones and zones.lower:
+            means = self._means(series, zones.lower.from_flow)
+            below = [each for each in means if self.terms.zone(each.flow) == "lower"]
+            yield self._span("peak-to-peak error below Qt", zones.lower, below, series)
 
-    def _shifts(self, low: Series, high: Series, from_flow: float | None) -> Iterator[_Figure]:
+    def _from_qt_up(self, rule: ShapeLimit, series: Series) -> Clause:
+        """A point just below Qt may have been meant for Qt, where it would count."""
+        name, means = "peak-to-peak error from Qt up", self._means(series, rule.from_flow)
+        upper = [each for each in means if self.terms.zone(each.flow) == "upper"]
+        clause = self._span(name, rule, upper, series)
+        close = [
+            each
+            for each in means
+            if self.terms.zone(each.flow) == "lower"
+            and not each.planned
+            and near(each.flow, self.terms.qt, self.rules.flow_tolerance)
+        ]
+        if close and clause.verdict == "pass":
+            wider = self._span(name, rule, [*close, *upper], series)
+            if wider.verdict != "pass":
+                remark = "it would not pass with the point just below Qt, whose nominal flow is not stated"
+                return wider.model_copy(update={"verdict": "inconclusive", "remark": remark})
+        return clause
+
+    def _shifts(self, low: Series, high: Series, from_flow: float | None) -> Iterator[_Figure | None]:
+        """None stands for a flow that was measured at only one of the two pressures."""
         pressures = f"{series_name(low.pressure, None)} and {series_name(high.pressure, high.temperature)}"
         others = self._means(high, from_flow)
+        unmatched = {each.flow for each in others}
         for own in self._means(low, from_flow):
             other = min(others, key=lambda each: abs(each.flow - own.flow), default=None)
             if other and near(own.flow, other.flow, self.rules.flow_tolerance):
+                unmatched.discard(other.flow)
                 yield _difference(own, other, f"{pressures}, {flow_text(own.flow)}")
+            else:
+                yield None
+        yield from (None for _ in unmatched)
 
     def _spread(self, series: Sequence[Series]) -> Iterator[Clause]:
         if (rule := self.rules.pressure_spread) is None:
@@ -168,7 +208,7 @@ class ShapeTest:
         )
         if rule.between == "ends":
             del pressures[1:-1]
-        figures = [
+        shifts = [
             figure
             for pair, low, high in product(combinations(pressures, 2), series, series)
             if (low.pressure, high.pressure) == pair and low.temperature == high.temperature
@@ -180,7 +220,11 @@ class ShapeTest:
             lack = f"it takes two test pressures above {series_name(rule.above_pressure, None)} absolute"
         else:
             lack = "it takes two test pressures"
-        yield self._judged(_SPREAD, rule, figures, max(pressures, default=None), lack)
+        figures = [each for each in shifts if each]
+        clause = self._judged(_SPREAD, rule, figures, max(pressures, default=None), lack)
+        if clause.verdict == "pass" and None in shifts:
+            clause = clause.model_copy(update={"remark": "only at the flows that two pressures share"})
+        yield clause
 
     def _at_highest_pressure(self, series: Sequence[Series]) -> Iterator[Clause]:
         if (rule := self.rules.highest_pressure) is None:
@@ -199,4 +243,4 @@ class ShapeTest:
         others = (
             Clause(name=name, remark="not judged by this calibration") for name in self.rules.other_clauses
         )
-        return [*self._spread(series), *self._at_highest_pressure(series), *others]
+        return [*_unless_mixed([*self._spread(series), *self._at_highest_pressure(series)], *series), *others]

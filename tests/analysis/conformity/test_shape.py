@@ -8,6 +8,8 @@ from scipy.stats import norm
 
 from analysis.clauses import untested_in_words
 from analysis.conformity import Decision, MeasuredPoint, Meter, RuleSet, assess, preset_flows, shipped_rules
+from analysis.conformity.review import terms_for
+from analysis.conformity.shape import Series, ShapeTest
 from analysis.meter.calibration import Judging, Measured, calibrate
 from analysis.meter.fits import FitSettings
 from analysis.uncertainty import Source, Uncertain
@@ -92,6 +94,25 @@ def test_the_peak_to_peak_error_of_aga_9(errors, diameter, upper, lower):
 
 
 @pytest.mark.parametrize(
+    ("flow", "nominal", "error", "verdict"),
+    [
+        (0.1003, None, -0.6, "fail"),
+        (0.0997, 0.1, -0.6, "fail"),
+        (0.0997, None, -0.6, "inconclusive"),
+        (0.0997, None, -0.3, "pass"),
+        (0.097, 0.097, -0.6, "pass"),
+    ],
+)
+def test_a_point_just_below_qt_does_not_slip_out_of_the_peak_to_peak_error(flow, nominal, error, verdict):
+    points = [MeasuredPoint(q, 0.003, 0.0002) for q in (1, 0.5, 0.05)]
+    found = assess(
+        [*points, MeasuredPoint(flow, error / 100, 0.0002, nominal)], Meter(1, 0.05, 0.1, 0.3), AGA
+    )
+    told = any("just below Qt" in each for each in found.warnings)
+    assert (found.verdict, told) == (verdict, verdict == "inconclusive")
+
+
+@pytest.mark.parametrize(
     ("levels", "diameter", "verdict", "value"),
     [
         ({18: -0.25, 50: 0.25}, 0.2, "pass", 0.5),
@@ -132,6 +153,17 @@ def test_what_the_data_cannot_test_is_named(pressures):
 def test_the_dutch_rules(levels, reasons):
     found = judged({bar: (level,) * 4 + (0.9, 1.9) for bar, level in levels.items()}, NL)
     assert (found.reasons, found.verdict) == (reasons, "fail" if reasons else "pass")
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "partly"),
+    [(FLOWS, FLOWS, False), (FLOWS, (1, 0.7, 0.05), True), ((1, 0.7, 0.05), FLOWS, True)],
+)
+def test_a_spread_at_only_some_flows_says_so(low, high, partly):
+    series = [Series([MeasuredPoint(q, 0.0) for q in flows], p) for flows, p in ((low, 9e5), (high, 50e5))]
+    meter = Meter(1, 0.05, 0.1)
+    spread = ShapeTest(meter, NL, terms_for(NL, meter, False), Decision()).across(series)[0]
+    assert (spread.name, spread.verdict, "only at the flows" in spread.remark) == (SPREAD, "pass", partly)
 
 
 def test_one_series_alone_meets_the_clauses_on_pressures_too():

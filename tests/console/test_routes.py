@@ -19,6 +19,7 @@ from gascal.console.work.tables import COMMANDS, command_named
 from procedures import result_of
 from tests.console.site import running_site, write_benches
 from tests.lab import Lab, gascal, small_vcd
+from tests.logs.conftest import Example
 from tests.promised.replies import EXPECTED, STORED
 
 ROOT = Path(__file__).parents[2]
@@ -62,7 +63,7 @@ def test_results_are_those_of_the_command_line(site, run_id):
     assert ([row["raw"] for row in page["readings"]], page["next_offset"]) == (stored[2:5], 5)
     checked = site.post("check", bench="vcd:bench", plan="vcd:plan").json()
     files = site.folder / "vcd" / "plan.toml", "--bench", site.folder / "vcd" / "bench.toml"
-    assert checked == gascal("check", *files, "--json").json
+    assert checked == gascal("check", *files, "--db", database, "--json").json
 
 
 def test_every_route_needs_the_token_its_own_host_and_its_own_origin(site, run_id):
@@ -228,12 +229,14 @@ def test_an_ended_run_is_shown_as_its_record_is_now(site):
     assert shown() is None
 
 
-def test_the_certificate_form_warns_of_an_earlier_run_and_takes_the_state(site, run_id):
-    second = site.start("vcd", entries={"order": {"customer": "C"}})
-    site.until_idle("vcd")
-    page = f"/runs/{second}/certificates"
-    assert "may have been adjusted since" in site.client.get(page).text
-    wrong = site.client.post(page, data={"item": "1000001", "state": "as found", "as_found": run_id})
+def test_the_certificate_form_warns_of_an_earlier_run_and_takes_the_state(site, tmp_path):
+    example = Example(tmp_path, "meter")
+    example.database = site.folder / "runs.db"
+    first = example.imported().json["run_id"]
+    example.write(example.log.read_text(encoding="utf-8").replace("17.03.2026", "18.03.2026"))
+    page = f"/runs/{example.imported().json['run_id']}/certificates"
+    assert f"in run {first}, and may have been adjusted since" in site.client.get(page).text
+    wrong = site.client.post(page, data={"item": "3000777", "state": "as found", "as_found": first})
     assert (wrong.status_code, 'id="state-problems"' in wrong.text) == (422, True)
 
 

@@ -77,7 +77,7 @@ def _drawn_up(store: Store, item: Findings, particulars: Particulars, letterhead
         particulars = particulars.model_copy(update={"as_found": before.findings.run.run_id})
     if before and particulars.state in ("as found", "not stated"):
         raise InputError(
-            f'--state: {item.serial} has an as-found run, so this one is "as left". Leave out --state.'
+            f'--state: {item.serial} has an as-found run, so this one is "as left". Give no state.'
         )
     certificate = Certificate(item, letterhead, particulars, before)
     first = date.fromisoformat(certificate.period[0])

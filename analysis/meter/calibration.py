@@ -38,6 +38,7 @@ from analysis.meter.repeats import Repeated, stated_uncertainty, with_pooled_sca
 from analysis.results import Result, Verdict
 from analysis.uncertainty import BudgetLine, Uncertain, budget, combine
 
+_SAME_DENSITY = 1.25
 _INSTEAD = {
     "per_pressure": "Use the curve of each pressure.",
     "interpolation": "Interpolate between the points of one pressure.",
@@ -222,6 +223,12 @@ def stated_points(measured: Sequence[Measured], judging: Judging) -> dict[int, M
     return {each.number: _point(each, error, judging) for each, error in zip(measured, errors, strict=True)}
 
 
+def mixes_pressures(measured: Sequence[Measured]) -> bool:
+    """Of the points with no stated pressure. At one pressure, Re is nearly proportional to the flow."""
+    ratios = [each.reynolds / each.flow for each in measured if each.planned[0] is None]
+    return bool(ratios) and max(ratios) > _SAME_DENSITY * min(ratios)
+
+
 def _to_judge(measured: Sequence[Measured], results: Mapping[int, MeterPoint]) -> dict[int, MeasuredPoint]:
     points = {}
     for each, error in zip(measured, with_pooled_scatter(_repeated(measured), as_floor=True), strict=True):
@@ -269,7 +276,10 @@ def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
         for key in dict.fromkeys(m.planned for m in measured)
     ]
     points = _to_judge(measured, results)
-    tested = [Series([points[each.number] for each in group], *group[0].planned) for group in groups]
+    tested = [
+        Series([points[each.number] for each in group], *group[0].planned, mixes_pressures(group))
+        for group in groups
+    ]
     series = [_series(group, curve, judging) for group, curve in zip(groups, tested, strict=True)]
     judged = []
     for curve, each in zip(tested, series, strict=True):

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 
 from analysis import InputError
-from analysis.meter.calibration import Calibration, Judging, Measured, calibrate, curves_of
+from analysis.meter.calibration import Calibration, Judging, Measured, calibrate, curves_of, mixes_pressures
 from analysis.uncertainty import Source, Uncertain
 from gascal.tables.columns import TableOptions
 from gascal.tables.table import read_table
@@ -18,7 +18,6 @@ _SAME_PRESSURE = 0.1
 _SAME_FLOW = 0.02
 _COLUMNS = (replace(FLOW, required=True), replace(REYNOLDS, required=True), ERROR, *UNCERTAINTIES, P)
 _UNEVEN = "Some flows have more rows than others, and so more weight in the WME. Give one mean for each flow."
-_SAME_DENSITY = 1.5
 _MIXED = (
     "The Reynolds numbers show several pressures, but all rows are judged as one curve. Add a column p, so "
     "that each pressure is judged on its own."
@@ -73,7 +72,6 @@ def evaluate_table(path: Path, judging: Judging, u_common: float, options: Table
         raise error.at(str(path)) from None
     flows = table.numbers["q"]
     uneven = any(_has_uneven_repeats([flows[n - 1] for n in each.numbers]) for each in result.series)
-    ratios = [reynolds / flow for reynolds, flow in zip(table.numbers["reynolds"], flows, strict=True)]
-    mixed = bool(judging.rules) and not levels and max(ratios) > _SAME_DENSITY * min(ratios)
+    mixed = bool(judging.rules) and mixes_pressures(measured)
     notes = [*table.notes, *[_UNEVEN] * uneven, *[_MIXED] * mixed]
     return result.model_copy(update={"warnings": (*notes, *result.warnings)})

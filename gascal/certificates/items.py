@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from acquisition.dialogue import ASSUMED
 from acquisition.files import suggestion
+from acquisition.findings import without_advice
 from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.certificates import quantities
@@ -80,9 +81,11 @@ def _run_departures(run: RunResult, others: Sequence[str]) -> Iterator[str]:
         yield f"{each.step.capitalize()} was {done}: {each.reason.removesuffix('.')}.{rejected}"
     for stop in run.interruptions:
         period = f"from {figures.when(stop.since)} to {figures.when(stop.resumed)}"
-        yield f"The run was {stop.status} {period}. {stop.reason}".strip()
-    yield from (f"An attempt was given up at {i.text}" for i in run.incidents if i.kind == "failed attempt")
-    for warning in run.warnings:
+        yield f"The run was {stop.status} {period}. {without_advice(stop.reason)}".strip()
+    for incident in run.incidents:
+        if incident.kind == "failed attempt":
+            yield f"An attempt was given up at {without_advice(incident.text)}"
+    for warning in map(without_advice, run.warnings):
         if not _concerns(warning, others):
             yield warning.replace(f" by {ASSUMED},", ",")  # a flag means nothing to a customer
     for revision in run.revisions[1:]:
@@ -105,7 +108,7 @@ def items_of(run: RunResult) -> list[Findings]:
 
     def departures(item: Findings) -> list[str]:
         others = [other.serial for other in items if other is not item]
-        return list(dict.fromkeys([*_run_departures(run, others), *item.departures]))
+        return list(dict.fromkeys([*_run_departures(run, others), *map(without_advice, item.departures)]))
 
     return [replace(item, departures=departures(item)) for item in items]
 

@@ -12,6 +12,12 @@ from procedures.reprocessing.stated import differences_between
 from procedures.search_words import item_serials
 
 
+def _shows_only_in_results(key: keys.Key) -> bool:
+    """A warning asks for these keys of the bench, and a right result stays as it is when one is stated."""
+    asked_for = key[0] == "bench" and key[-1] in ("air", "sense", "tapping_allowance")
+    return asked_for or key[:2] == ("plan", "monte_carlo")
+
+
 def items_with_other_inputs(old: Mapping[str, Any], new: Mapping[str, Any], procedure: str) -> set[str]:
     """By two configurations. A certificate names its customer, rules and standards, so these count too."""
     if procedure not in PROCEDURES:
@@ -20,7 +26,7 @@ def items_with_other_inputs(old: Mapping[str, Any], new: Mapping[str, Any], proc
     for key, _, _ in keys.input_differences(old, new, PROCEDURES[procedure].plan_type):
         if key[:2] in (("plan", "devices"), ("plan", "meters")):
             found.add(serials[int(key[2])])
-        elif key[:2] != ("plan", "monte_carlo"):
+        elif not _shows_only_in_results(key):
             found.update(serials)
     return found
 

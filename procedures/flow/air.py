@@ -8,8 +8,11 @@ from statistics import fmean
 
 import numpy as np
 
+from acquisition.findings import with_advice
+from acquisition.primaries import Prover, Tank, WeighedTank
 from acquisition.references import Reference, resolution_of
 from acquisition.scans import MissingReadingError, Scan
+from acquisition.standards import WorkingStandard
 from analysis import InputError
 from analysis.gas import Composition, Gas, humid_air
 from analysis.gas.air import water_fraction
@@ -23,9 +26,20 @@ from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import ROOM_ROLES, LoopSetup
 
 # Our own figure: a fan stays below this ratio to the room's pressure. A compressor often has a dryer.
-_COMPRESSED = 1.2
-_SAY_WHICH = 'State loop.air = "room" or "dried" in the bench file.'
+COMPRESSED = 1.2
+_SAY_WHICH = (
+    'State loop.air = "room" or "dried" in the bench file. To correct a stored run, use `gascal reprocess` '
+    'with --set "bench.loop.air=dried" or "bench.loop.air=room".'
+)
 _State = tuple[float, float]
+
+
+def water_matters(
+    plan: LoopPlan, standards: Mapping[str, WorkingStandard], primary: Prover | Tank | None
+) -> bool:
+    """The molar mass cancels between two volumes, and between two nozzles."""
+    against_nozzles = any(each.kind == "nozzle" for each in standards.values())
+    return isinstance(primary, WeighedTank) or against_nozzles != (plan.procedure == "nozzle")
 
 
 @cache
@@ -109,7 +123,7 @@ class RoomAir:
     def _room_water(self) -> Uncertain:
         """Raises InputError, which says why it is not known."""
         for role in (role for role in reversed(ROOM_ROLES) if role not in self._latest):
-            why = self._failed.get(role, f"this run has no reading for roles.{role}")
+            why = self._failed.get(role, f"this run has no reading of the {role.replace('_', ' ')}")
             raise InputError(f"The room's humidity is not known: {why.removesuffix('.')}.")
         room = dict(zip("pth", (self._latest[role] for role in ROOM_ROLES), strict=True))
         humid_air(*(each.value for each in room.values()))  # refuses a state that no room has
@@ -136,6 +150,8 @@ class RoomAir:
         humid = Composition.of({name: share * each for name, each in dry.items()} | {"water": water.value})
         if not is_air(humid.fractions):
             raise InputError("The room's air holds more water than the gas equations allow.")
+        if self._setup.plan.draws_room_air and self._setup.loop.air != "room":
+            water = Uncertain(water.value)  # so that stored runs of this kind keep their U
         return LapGas(Gas(humid, stated.method), water, list(self._remarks()))
 
     def _as_stated(self, stated: Gas, states: Sequence[_State], why: str) -> LapGas:
@@ -145,13 +161,12 @@ class RoomAir:
             most = min(most, self._room_water().value)
 
         def doubt(effect: float) -> Doubt:
-            return Doubt(
-                "dry air",
-                abs(effect),
+            text = (
                 f"The air is taken as dry, as the plan says. {why} If it is not dried, it may hold "
-                f"{_in_percent(most)} of water, and the results change by up to {100 * effect:+.3f} %. "
-                f"{_SAY_WHICH} Or give the water in the plan's gas.",
+                f"{_in_percent(most)} of water, and the results change by up to {100 * effect:+.3f} %."
             )
+            advice = f"{_SAY_WHICH} Or give the water in the plan's gas."
+            return Doubt("dry air", abs(effect), with_advice(text, advice))
 
         return LapGas(stated, other_water=most, doubt=doubt)
 
@@ -167,20 +182,27 @@ class RoomAir:
         def planned_too(effect: float) -> Doubt:
             text = (
                 f"The air is taken to hold the plan's {_in_percent(planned)} of water, but {found}. If the "
-                f"bench takes the room's air, the results change by up to {100 * effect:+.3f} %. Then state "
-                'loop.air = "room" in the bench file.'
+                f"bench takes the room's air, the results change by up to {100 * effect:+.3f} %."
             )
-            return Doubt("planned water", abs(effect), text)
+            advice = 'If it does, state loop.air = "room" in the bench file.'
+            return Doubt("planned water", abs(effect), with_advice(text, advice))
+
+        def left_dry(effect: float) -> Doubt:
+            text = (
+                f"The plan has dry air, but {found}. The air is taken as dry, as the water nearly cancels "
+                f"against these standards. With it, the results change by up to {100 * effect:+.3f} %."
+            )
+            return Doubt("room's air", abs(effect), with_advice(text, _SAY_WHICH), always_told=more > 0)
 
         def planned_dry(effect: float) -> Doubt:
             text = (
                 f"The plan has dry air, but {found}. The air is taken as the room's, with that water. If it "
-                f"is dried, the results change by up to {100 * effect:+.3f} %. {_SAY_WHICH}"
+                f"is dried, the results change by up to {100 * effect:+.3f} %."
             )
-            return Doubt("room's air", abs(effect), text, always_told=more > 0)
+            return Doubt("room's air", abs(effect), with_advice(text, _SAY_WHICH), always_told=more > 0)
 
-        if planned:
-            return LapGas(stated, other_water=more, doubt=planned_too)
+        if planned or not water_matters(self._setup.plan, self._setup.standards, self._setup.primary):
+            return LapGas(stated, other_water=more, doubt=planned_too if planned else left_dry)
         return LapGas(measured.gas, measured.water, measured.remarks, other_water=-more, doubt=planned_dry)
 
     def gas_of(self, lap: LapReadings, stated: Gas) -> LapGas:
@@ -194,12 +216,14 @@ class RoomAir:
         states, planned = list(self._states(lap)), fractions.get("water", 0.0)
         room = self._latest.get("barometer", Uncertain(STANDARD_ATMOSPHERE)).value
         try:
-            if supply is None and any(p > _COMPRESSED * room for p, _ in states):
+            if supply is None and any(p > COMPRESSED * room for p, _ in states):
                 raise InputError("It is compressed, so the room's humidity does not tell its water.")
             measured = self._humid(stated, fractions, states)
         except InputError as error:
+            if self._setup.plan.draws_room_air:
+                return LapGas(stated, fault=str(error))
             if supply == "room":
-                fix = "" if self._setup.plan.draws_room_air else " Check it, and loop.air in the bench file."
-                return LapGas(stated, fault=f"{error}{fix}")
+                advice = "Check the room's sensors, and loop.air in the bench file."
+                return LapGas(stated, fault=with_advice(str(error), advice))
             return LapGas(stated) if planned else self._as_stated(stated, states, str(error))
         return measured if supply == "room" else self._as_measured(stated, measured, planned)

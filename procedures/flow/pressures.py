@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
 
+from acquisition.findings import with_advice
 from acquisition.primaries import Prover
 from acquisition.scans import MissingReadingError
 from acquisition.sensors import CertifiedSensor
@@ -33,6 +34,7 @@ class _Rise:
     """From one place to a later one. `sensors` are those that the two do not share.
 
     With `fell_before`, it fell in an earlier lap of this point, so no tapping explains it.
+    One that `is_slight` is too small for its sign to change a result.
     """
 
     first: Place
@@ -42,12 +44,12 @@ class _Rise:
     allowance: float
     sensors: Sequence[CertifiedSensor]
     fell_before: bool
+    is_slight: bool
 
     @property
     def is_impossible(self) -> bool:
-        return (
-            self.fell_before or self.size.value > self.allowance * self.dynamic_pressure + _IN_U * self.size.u
-        )
+        limit = self.allowance * self.dynamic_pressure + _IN_U * self.size.u
+        return self.fell_before or (self.size.value > limit and not self.is_slight)
 
     def __str__(self) -> str:
         """With no serial number, as it may go on another customer's certificate."""
@@ -72,11 +74,11 @@ class _Rise:
             if keys
             else "Check these sensors, and that they are not exchanged."
         )
-        return (
+        return with_advice(
             f"{self}. The rise is {self.size.value / self.dynamic_pressure:.1f} times the dynamic pressure, "
-            f"and a tapping that reads low explains only {self.allowance:g}. {fix} Other causes: the flow is "
-            "reversed, the positions' volumes are in the wrong order, or "
-            f"loop.positions.{self.first.key}.tapping_allowance is too small."
+            f"and a tapping that reads low explains only {self.allowance:g}.",
+            f"{fix} Other causes: the flow is reversed, the positions' volumes are in the wrong order, or "
+            f"loop.positions.{self.first.key}.tapping_allowance is too small.",
         )
 
 
@@ -88,6 +90,8 @@ class PressureCheck:
     ) -> None:
         self._setup, self._lap, self._lap_id, self._gas, self._falls = setup, lap, lap_id, gas, falls
         self._places = setup.places(lap.route)
+        # A nozzle or a piston cannot work backwards.
+        self._may_reverse = all(each.kind == "meter" for each in setup.standards.values())
         self._rises = sorted(self._find_rises(), key=lambda rise: len(rise.sensors))
 
     def _pairs(self) -> Iterator[tuple[Place, Place]]:
@@ -125,13 +129,21 @@ class PressureCheck:
         prover = self._setup.primary
         return 0.0 if isinstance(prover, Prover) and prover.position == place.key else _USUAL_ALLOWANCE
 
+    def _shows_the_direction(self, *pair: Place) -> bool:
+        """Between a reference meter and an item, a slight rise may be the only sign of a reversed flow."""
+        names = {each.name for each in pair}
+        sides = self._setup.reference_places(self._lap.route), self._setup.items
+        return self._may_reverse and all(any(each.name in names for each in side) for side in sides)
+
     def _find_rises(self) -> Iterator[_Rise]:
-        """Without those whose sign does not matter, such as a transmitter's small offset at a low flow."""
         for first, second in self._pairs():
             with suppress(MissingReadingError):  # the balance that needs this reading says so
                 before, after = (self._lap.mean(each.pressure, self._lap_id) for each in (first, second))
                 size, between = after - before, (self._lap.point.number, first.key, second.key)
-                if abs(size.value) <= max(NOTABLE / 2 * before.value, _IN_U * size.u):
+                slight = abs(size.value) <= NOTABLE / 2 * before.value
+                if abs(size.value) <= _IN_U * size.u:
+                    continue
+                if slight and not self._shows_the_direction(first, second):
                     continue
                 if size.value < 0:
                     self._falls.add(between)
@@ -139,7 +151,7 @@ class PressureCheck:
                 both = [*first.pressure.sensors, *second.pressure.sensors]
                 own = [each for each in both if sum(other.name == each.name for other in both) == 1]
                 limit = self._dynamic_pressure(first), self._allowance(first)
-                yield _Rise(first, second, size, *limit, own, between in self._falls)
+                yield _Rise(first, second, size, *limit, own, between in self._falls, slight)
 
     def _bearing_on(self, item: Place, rises: Sequence[_Rise]) -> Iterator[_Rise]:
         """A sensor that is found wrong by itself explains every other rise in which it has a part."""
@@ -170,26 +182,25 @@ class PressureCheck:
 
     def doubts(self, item: Place) -> Iterator[Doubt]:
         """A small rise may be true. It may also be a wrong sign or a reversed flow, unless the bench says."""
-        # A nozzle or a piston cannot work backwards.
-        may_reverse = all(each.kind == "meter" for each in self._setup.standards.values())
         for rise in self._bearing_on(item, self._rises):
             size = format_quantity(rise.size.value, Kind.PRESSURE_DIFFERENCE, 3)
             found = f"{rise}, by up to {size}. A tapping that reads low can do that."
+            may_reverse = self._may_reverse and rise.first.position.tapping_allowance is None
             unsaid = [each for each in rise.sensors if _is_difference(each) and not each.entry.sense]
             for sensor in unsaid:
                 effect = abs(self._effect_of_turning(sensor, item))
-                yield Doubt(
-                    f"sense of {sensor.name}",
-                    effect,
+                text = with_advice(
                     f"{found} But if {sensor.name} has the wrong sign, the results are off by up to "
-                    f"{100 * effect:.3f} %. Check it and the direction of the flow, and state "
+                    f"{100 * effect:.3f} %." + " If the gas flowed backwards, they are wrong." * may_reverse,
+                    f"Check {sensor.name} and the direction of the flow, and state "
                     f'sensors.{sensor.name}.sense = "added" or "subtracted" in the bench file.',
                 )
-            if may_reverse and not unsaid and rise.first.position.tapping_allowance is None:
-                yield Doubt(
-                    f"tapping of {rise.first.key}",
-                    rise.size.value / self._state(rise.first)[0],
-                    f"{found} So can a reversed flow, which makes the results wrong. If it is the tapping, "
-                    f"state loop.positions.{rise.first.key}.tapping_allowance = 1 in the bench file.",
-                    always_told=True,
+                yield Doubt(f"sense of {sensor.name}", effect, text, always_told=may_reverse)
+            if may_reverse and not unsaid:
+                text = with_advice(
+                    f"{found} So can a reversed flow, which makes the results wrong.",
+                    f"If it is the tapping, state loop.positions.{rise.first.key}.tapping_allowance = 1 in "
+                    "the bench file.",
                 )
+                share = rise.size.value / self._state(rise.first)[0]
+                yield Doubt(f"tapping of {rise.first.key}", share, text, always_told=True)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from acquisition import Store
 from acquisition.bench import Bench, BenchFile
-from acquisition.findings import Finding, errors, warnings
+from acquisition.findings import Finding, Reminder, errors, warnings, with_advice
 from acquisition.loop import Position
 from acquisition.primaries import Prover, PvttTank, Tank, WeighedTank
 from acquisition.standards import WorkingStandard, lineage
@@ -17,6 +17,7 @@ from analysis.gas import Composition
 from analysis.meter.fits import HOUR
 from analysis.results import Result
 from procedures.checking import due_findings
+from procedures.flow.air import COMPRESSED, water_matters
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import ROOM_ROLES, Route, stored_standards
 from procedures.procedure import Basis, Procedure
@@ -36,8 +37,11 @@ def drift_findings(bench: BenchFile, name: str) -> Iterator[Finding]:
     entry = bench.standards.get(name) or bench.nozzles.get(name)
     if entry and "drift" not in entry.model_fields_set:
         yield from warnings(
-            f"The bench file states no drift for the standard {name}, so the uncertainty leaves out its "
-            f'change since its calibration. State {bench.key_of(name)}.drift, as in "0.05 %", or "0 %".'
+            with_advice(
+                f"No drift is stated for the standard {name}, so the uncertainty leaves out its change since "
+                "its calibration.",
+                f'State {bench.key_of(name)}.drift in the bench file, as in "0.05 %", or "0 %".',
+            )
         )
 
 
@@ -159,15 +163,18 @@ class LoopProcedure(Procedure[PlanT]):
         yield from self._air_findings()
 
     def _air_findings(self) -> Iterator[Finding]:
-        """Afterwards, a humidity that was not recorded cannot be had. Only a nozzle feels it."""
+        """Afterwards, a humidity that was not recorded cannot be had."""
         loop, source = self.bench.file.loop, self.plan.gas.gas.source
         assert loop is not None and isinstance(source, Composition)
         unsaid = self.plan.is_in_air and not self.plan.air_supply(loop) and "water" not in source.fractions
-        matters = self.plan.procedure == "nozzle" or any(x.kind == "nozzle" for x in self._standards.values())
-        if unsaid and matters and (lacking := [f"roles.{r}" for r in ROOM_ROLES if r not in self.roles]):
-            yield from warnings(
-                "The plan has dry air, and the bench file does not say that the air is dried. State "
-                f'loop.air = "dried". For the room\'s air, state "room" and add {", ".join(lacking)}.'
+        if unsaid and water_matters(self.plan, self._standards, self._primary):
+            lacking = ", ".join(f"roles.{role}" for role in ROOM_ROLES if role not in self.roles)
+            taken = f"Up to {COMPRESSED} times the room's pressure, the air will be taken as the room's. "
+            yield Reminder(
+                message="The plan has dry air, and the bench file does not say that the air is dried. "
+                f"{'' if lacking else taken}The water in a room's air changes the results by about 0.2 %. "
+                f'State loop.air = "dried". For the room\'s air, state "room"'
+                + (f" and add {lacking}." if lacking else ".")
             )
 
     def _between_laps(self) -> float:

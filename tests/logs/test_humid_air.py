@@ -119,7 +119,7 @@ def test_a_humidity_that_is_lacking(tmp_path):
     loop.laps(row()).change(mapping={"sensors.air_h": DELETE})
     assert "sensors.air_h: is missing" in loop.refusal()
     (warning,) = meter_of(loop.change(bench={"loop.air": DELETE}))["warnings"]
-    assert "roles.ambient_humidity" in warning and "taken as dry" in warning
+    assert "no reading of the ambient humidity" in warning and "taken as dry" in warning
 
 
 def test_between_meters_the_water_changes_only_the_reynolds_number(tmp_path):
@@ -131,14 +131,38 @@ def test_between_meters_the_water_changes_only_the_reynolds_number(tmp_path):
         "standards": {"R": REFERENCE},
     }
     loop = Loop(tmp_path, bench, ["meter"], 0.95, 56, AIR).laps(row(R=1563))
+    unsaid = meter_of(loop)
     room, dried = (meter_of(loop, air)["points"][0] for air in ("room", "dried"))
+    assert unsaid["points"] == [dried] and "air_h read 50 %" in unsaid["warnings"][0]
     assert room["error_pct"] == pytest.approx(0, abs=1e-9)
     assert room["reynolds"] / dried["reynolds"] == pytest.approx(1 - WATER * (1 - 18.015 / 28.966), abs=2e-4)
+
+
+def test_a_nozzle_in_the_room_has_the_rooms_sensors_in_its_budget_where_the_bench_says_so(example):
+    room = {name: SENSORS[name] | {"channel": name} for name in ROLES.values()}
+    nozzle = example("nozzle").change(
+        bench={"roles": ROLES} | {f"sensors.{name}": each for name, each in room.items()},
+        plan={"points": {"inlet": "room", "repeats": 1}, "gas": {"method": "gerg2008", "composition": AIR}},
+        mapping={f"sensors.{name}": name for name in room},
+    )
+    titles = "timestamp,pass,PT101,PT102,PDT103,TT104,TT105,air_p [bar],air_t [degC],air_h [%],gate"
+    rows = (
+        f"2026-03-17T07:00:{n}0Z,1,100.00{n},20.{n},20.0,20.00{n},20.00{n},1.0132,20.0,50.0,"
+        for n in range(4)
+    )
+    nozzle.write("\n".join([titles, *rows]) + "28900.0")
+    (unsaid,), (said,) = (
+        nozzle.change(bench=keys).result()["nozzle"]["points"] for keys in ({}, {"loop.air": "room"})
+    )
+    sources = [{line["source"] for line in point["budget"]} for point in (unsaid, said)]
+    assert unsaid["cd"] == pytest.approx(said["cd"], abs=1e-12)
+    assert "air_h: certificate" in sources[1] - sources[0]
 
 
 def test_a_stored_run_can_be_told_that_its_air_was_dried(tmp_path):
     loop = suction(tmp_path)
     before = loop.imported().json["meters"][0]
+    assert '--set "bench.loop.air=dried"' in before["warnings"][0]
     assert loop.command("reprocess", "last", "--set", "bench.loop.air=dried", "--reason", "Dryer").status == 0
     after = loop.command("show", "last", "--json").json["meters"][0]
     assert after["warnings"] == []

@@ -6,6 +6,9 @@ import re
 
 import pytest
 
+from acquisition import Store
+from gascal.certificates.items import items_of
+from procedures import result_of
 from tests.lab import DELETE
 from tests.logs.loops import ABSOLUTE, DIFFERENCE, REFERENCE, THERMOMETER, Loop, shared_case
 
@@ -64,7 +67,7 @@ def test_the_shared_case_with_a_tapping_that_reads_low(shared, tmp_path):
     assert errors_of(result) == pytest.approx([0.2] * 12, abs=0.012) and result["verdict"] == "pass"
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 2, 4, 5, 6])  # five different orders
 def test_one_wrong_sign_is_caught_in_any_arrangement_and_its_key_mends_it(tmp_path, seed):
     draw = random.Random(seed)
     order = draw.sample(["ref", "a", "b"], 3)
@@ -101,10 +104,11 @@ def test_a_tapping_may_read_low_by_the_dynamic_pressure(tmp_path, share, counts)
     assert loop.change(bench=stated).result()["meters"][0]["warnings"] == []
 
 
-def test_a_rise_where_the_pressure_fell_before_is_a_reversed_flow(tmp_path):
-    loop = series(tmp_path, {"ref": 3, "a": 0}, "a", meters=["a"])
+@pytest.mark.parametrize("mbar", [3, 0.2])
+def test_a_rise_where_the_pressure_fell_before_is_a_reversed_flow(tmp_path, mbar):
+    loop = series(tmp_path, {"ref": mbar, "a": 0}, "a", meters=["a"])
     header, row = loop.log.read_text(encoding="utf-8").splitlines()
-    turned = row.replace(",3.000000", ",-3.000000").replace("08:00", "08:05")
+    turned = row.replace(f",{mbar:.6f}", f",{-mbar:.6f}").replace("08:00", "08:05")
     forwards, backwards = loop.write(f"{header}\n{row}\n{turned}").result()["meters"][0]["laps"]
     assert forwards["invalid"] is None and "reversed" in backwards["invalid"]
 
@@ -113,6 +117,13 @@ def test_an_offset_that_does_not_matter_spoils_no_lap(tmp_path):
     loop = series(tmp_path, {"ref": -0.2, "a": 0}, "a", meters=["a"])
     result = loop.change(bench={"loop.positions.ref.tapping_allowance": 0.0}).result()
     assert errors_of(result) == near(0) and result["meters"][0]["warnings"] == []
+
+
+@pytest.mark.parametrize("sense", [{}, {"sensors.dp_ref.sense": "added"}])
+def test_a_slight_rise_from_the_reference_may_still_be_a_reversed_flow(tmp_path, sense):
+    loop = series(tmp_path, {"ref": -0.2, "a": 0}, "a", meters=["a"]).change(bench=sense)
+    (warning,) = loop.result()["meters"][0]["warnings"]
+    assert ("reversed flow" if sense else "flowed backwards") in warning
 
 
 def test_absolute_sensors_have_no_sign_to_doubt(tmp_path):
@@ -159,3 +170,29 @@ def test_the_report_says_why_and_reprocessing_mends_it(tmp_path):
     assert loop.command(*reprocess, "--set", "bench.sensors.dp_b.sense=subtracted").status == 0
     assert loop.command(*reprocess, "--bench", tmp_path / "bench.toml").status == 0  # which states no sense
     assert errors_of(loop.command("show", "last", "--json").json) == near(0, 0)
+
+
+def test_a_certificate_has_the_facts_and_not_the_advice(tmp_path):
+    loop = series(tmp_path, {"ref": -5, "a": 0}, "a", meters=["a"])
+    header, row = loop.log.read_text(encoding="utf-8").splitlines()
+    impossible = row.replace(",-5.000000", ",-50.000000").replace("08:00", "08:05")
+    loop.write(f"{header}\n{row}\n{impossible}").change(bench={"standards.R.drift": DELETE}).imported()
+    with Store(loop.database) as store:
+        (item,) = items_of(result_of(store, "last"))
+    told, shown = " ".join(item.departures), " ".join(loop.command("show", "last").stdout.split())
+    assert all(fact in told for fact in ("No drift is stated", "off by up to 0.10", "dynamic pressure"))
+    for advice in ("standards.R.drift", "sensors.dp_ref.sense", "tapping_allowance", "gascal reprocess"):
+        assert advice in shown and advice not in told
+
+
+def test_stating_what_was_assumed_outdates_no_certificate(tmp_path):
+    loop = series(tmp_path, {"ref": -5, "a": 0}, "a", meters=["a"])
+    loop.imported()
+
+    def revised(*keys):
+        flags = (part for key in keys for part in ("--set", f"bench.{key}"))
+        return loop.command("reprocess", "last", *flags, "--reason", "Seen", "--json").json["runs"][0]
+
+    stated = "loop.air=dried", "sensors.dp_ref.sense=added", "loop.positions.ref.tapping_allowance=1"
+    assert revised(*stated)["changed_items"] == []
+    assert revised("sensors.dp_ref.sense=subtracted")["changed_items"] == ["M-a"]

@@ -39,6 +39,8 @@ def test_a_meter_against_a_nozzle_in_humid_air(tmp_path):
     result = lab.run()
     assert largest_deviation(lab, result) < 0.05
     assert "air_h read 80 %" in result.meters[0].warnings[0]
+    assert "will be taken as the room's" in " ".join(lab.command("check").stderr.split())
+    assert not any("loop.air" in each for each in result.warnings)
 
 
 def test_a_humidity_that_is_typed_is_asked_for_once(tmp_path):
@@ -63,11 +65,13 @@ def test_check_asks_which_air_where_the_room_is_not_read(tmp_path):
         outcome = lab.command("check")
         return outcome.status, " ".join((outcome.stdout + outcome.stderr).split())
 
-    assert check()[0] == 0 and "add roles.ambient_humidity" in check()[1]
+    status, text = check()
+    assert status == 0 and "add roles.ambient_humidity" in text
     lab.bench({"loop.air": "dried"})
     assert "loop.air" not in check()[1]
     lab.bench({"loop.air": "room"})
-    assert check()[0] == 2 and "roles.ambient_humidity: this plan needs" in check()[1]
+    status, text = check()
+    assert status == 2 and "roles.ambient_humidity: this plan needs" in text
 
 
 def test_a_turned_transmitter_pauses_the_run_and_its_sense_mends_it(tmp_path):

@@ -9,8 +9,9 @@ import re
 from collections import deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from enum import Enum, auto
-from itertools import islice
+from itertools import islice, takewhile
 from statistics import median, pstdev, stdev
 
 # A number and the worth of its last digit, by column name.
@@ -107,6 +108,7 @@ class Summaries:
         self._after_summary = False
         # The words that have proved to be names in their column.
         self._names: set[tuple[int, str]] = set()
+        self._last_cells: Sequence[str] = ()
         words = [{(index, _word(found)) for index, found in self._labels(cells)} for cells in first_rows]
         self._names = words[0] & words[-1]
 
@@ -119,6 +121,7 @@ class Summaries:
             count, total = self._sums.get(name, (0, 0.0))
             self._sums[name] = count + 1, total + value
         self._rows.append(row.written)
+        self._last_cells = row.cells
         self._count += 1
         self._previous, self._after_summary = row.number, False
 
@@ -138,32 +141,33 @@ class Summaries:
         return (row[name][0] for row in islice(reversed(self._rows), self._count - start) if name in row)
 
     def _chance_of(self, name: str, value: float, step: float, start: int) -> float:
-        """It is high where other rows have nearly this number."""
-        if step >= 1:  # round numbers are set by people, and so they meet often
-            digits = f"{abs(value):.0f}"
-            step *= 10 ** (len(digits) - len(digits.rstrip("0")))
-        nearest = math.inf
+        """It is high where other rows have nearly this number, or where a plan may well have it."""
+        # Round numbers are set by people, and so they meet often, also when written as 42.000.
+        step = max(step, 10.0 ** int(Decimal(repr(value)).normalize().as_tuple().exponent))
+        values = []
         for each in self._above(name, start):
-            if (nearest := min(nearest, abs(value - each))) <= 2 * step:
-                break
-        return 2 * step / nearest if 2 * step < nearest < math.inf else 1.0
+            if abs(value - each) <= 2 * step:
+                return 1.0
+            values.append(each)
+        if not values or abs(value - (min(values) + max(values)) / 2) <= step:
+            return 1.0
+        return 2 * step / min(abs(value - each) for each in values)
 
     def _fits(
         self, name: str, cell: tuple[float, float], start: int, before: _Sums, word: str | None
-    ) -> bool:
-        """Whether it is the mean or the sum since `start`, or another statistic that `word` may stand for."""
+    ) -> set[str]:
+        """Which it is of the rows since `start`: their mean, their sum, or another statistic of `word`."""
         (count, total), (earlier, their_total) = self._sums.get(name, (0, 0.0)), before.get(name, (0, 0.0))
         count, total = count - earlier, total - their_total
         if count < 2:
-            return False
+            return set()
         # The mean may have been taken before the rows were rounded.
         value, reach = cell[0], _rounding(*cell) * 0.75 + 1e-3 * abs(cell[0]) * (word is not None)
-        if min(abs(value - total / count), abs(value - total)) <= reach:
-            return True
-        if word is None or _SUM_OR_MEAN.match(word) or self._count - start > _ROWS_KEPT:
-            return False
-        values = list(self._above(name, start))
-        return any(abs(value - each) <= reach for each in _other_statistics(values))
+        found = {way for way, each in (("mean", total / count), ("sum", total)) if abs(value - each) <= reach}
+        if found or word is None or _SUM_OR_MEAN.match(word) or self._count - start > _ROWS_KEPT:
+            return found
+        others = _other_statistics(list(self._above(name, start)))
+        return {"other" for each in others if abs(value - each) <= reach}
 
     def _chance(self, row: Signs, word: str | None = None) -> float | None:
         """Roughly, that a true point fits the rows above so well. None if it does not fit them.
@@ -173,7 +177,17 @@ class Summaries:
         typed = {name: cell for name, cell in row.written.items() if name not in row.formulas}
         chances = []
         for start, before in self._starts.values() if row.written else ():
-            if all(self._fits(name, cell, start, before, word) for name, cell in typed.items()):
+            fits = (self._fits(name, cell, start, before, word) for name, cell in typed.items())
+            if len(ways := list(takewhile(bool, fits))) < len(typed):
+                continue
+            # A planned flow often equals the sum of those before it, as 0.4 Qmax does after 0.05, 0.1, 0.25.
+            if (
+                word is not None
+                or row.lacks
+                or self._is_set_apart(row)
+                or all("mean" in each for each in ways)
+                or (row.before_gap and self._count - start > 2 and all("sum" in each for each in ways))
+            ):
                 chances.append(math.prod(self._chance_of(name, *cell, start) for name, cell in typed.items()))
         return min(chances, default=None)
 
@@ -195,7 +209,9 @@ class Summaries:
             return Finding.DOUBTFUL if apart and row.before_gap else Finding.SUSPECT
         if row.lacks:
             return Finding.SUMMARY
-        return Finding.DOUBTFUL if apart or row.before_gap else Finding.SUSPECT
+        # "Mean of 2 laps", or a name that the row before has too, may stand in the last row as in any other.
+        is_remark = label[0][label.end(1) :].strip(" .:") or label[0] in self._last_cells
+        return Finding.DOUBTFUL if apart or (row.before_gap and not is_remark) else Finding.SUSPECT
 
     def _unlabelled(self, row: Signs) -> Finding:
         chance = self._chance(row)

@@ -28,6 +28,8 @@ _STATISTIC = re.compile(
 )
 # One column's cells in this sheet, as in C2:C8.
 _RANGE_DOWN = re.compile(r"(?<![!\w$])\$?([A-Z]{1,3})\$?([0-9]{1,7}):\$?\1\$?(?!\2\b)[0-9]")
+# As in a balance, 100-SUM(B3:B9), or a running number, MAX(A$2:A8)+1.
+_OFFSET = re.compile(r"[0-9%] *[-+]|[-+] *[0-9]")
 _ESCAPED = re.compile("_x(00[0-9A-Fa-f]{2})_")
 _TRUE = ("1", "true")
 _UNCALCULATED = BrokenCell(
@@ -55,7 +57,7 @@ def _column_index(letters: str) -> int:
 
 def _sums_up(formula: str, index: int) -> bool:
     """Whether it is a statistic of its own column. A mean of laps that stand elsewhere is a true point."""
-    if not _STATISTIC.search(formula):
+    if not _STATISTIC.search(formula) or _OFFSET.search(formula):
         return False
     is_total_of_a_table = formula.startswith("SUBTOTAL(") and "[" in formula
     return is_total_of_a_table or any(

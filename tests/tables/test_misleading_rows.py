@@ -130,6 +130,39 @@ def test_true_points_pass_without_a_word(read, content):
     assert (len(table.rows), row_notes(table)) == (4, "")
 
 
+@pytest.mark.parametrize("decimals", [0, 2, 4])
+def test_planned_points_that_are_means_or_sums_of_others_are_used(read, decimals):
+    columns = [Column("p", Kind.PRESSURE), Column("t", Kind.TEMPERATURE), COLUMNS[2]]
+    for ambient in (0, 1.01325):
+        five = [(14, -10, 0.03), (70, -10, 0.06), (70, 40, 0.07), (14, 40, 0.04), (42, 15, 0.05)]
+        rows = [[f"{p + ambient:.{decimals}f}", f"{t:.{decimals}f}", error] for p, t, error in five]
+        assert len(read(text(*rows, head=["p [bar]", "t [°C]", "error [%]"]), columns).rows) == 5
+    for flows, errors in (
+        ((50, 100, 250, 400, 700, 1000), (0.14, 0.11, 0.08, 0.11, 0.05, 0.02)),
+        ((100, 200, 300, 400, 500), (0.1, 0.2, 0.3, 0.4, 0.5)),
+        ((100, 200, 300), (0.1, 0.2, 0.3)),
+        ((100, 300, 200, 400), (0.1, 0.3, 0.2, 0.4)),
+    ):
+        rows = [[f"{q:.{decimals}f}", round(q * 10523.41), e] for q, e in zip(flows, errors, strict=True)]
+        table = read(text(*rows), COLUMNS)
+        assert (len(table.rows), row_notes(table)) == (len(rows), "")
+
+
+def test_the_balance_of_a_gas_and_a_running_number_are_data(read):
+    columns = [Column("component"), Column("x", Kind.RATIO)]
+    rows = [["component", "x [%]"], ["methane", "=100-SUM(B3:B4)"], ["ethane", 4.5], ["nitrogen", 1.5]]
+    assert read(calculated(book(rows), 94), columns).numbers["x"] == pytest.approx([0.94, 0.045, 0.015])
+    assert len(read("component,x [%]\na,25.0000\nb,25.0000\nc,50.0000\n", columns).rows) == 3
+    rows = [["component", "x [%]"], [1, 94], ["=MAX(A1:A2)+1", 6]]
+    assert read(calculated(book(rows), 2), columns).texts["component"] == ["1", "2"]
+
+
+@pytest.mark.parametrize("remarks", [("", "mean of 2 laps only"), ("Total", "Total")])
+def test_a_remark_in_the_last_row_does_not_stop_the_command(read, remarks):
+    table = read(text(*POINTS[:2], [*POINTS[2], remarks[0]], [*POINTS[3], remarks[1]]), COLUMNS)
+    assert len(table.rows) == 4 and USED in row_notes(table)
+
+
 def test_no_true_point_is_lost_and_no_row_of_means_passes_unnamed(read):
     random, refused = Random(3), 0
     for _ in range(150):

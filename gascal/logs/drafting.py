@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,6 +18,7 @@ from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.logs.flow import FlowSorter
 from gascal.logs.mapping import LogMapping
+from gascal.logs.same_times import has_coarse_clock
 from gascal.logs.sorter import Sorter
 from gascal.logs.spool import SpooledRecord
 from gascal.logs.vcd import VcdSorter
@@ -57,6 +59,13 @@ def sorter_for(mapping: LogMapping, path: Path, procedure: Procedure[Any], file:
 
 def _read(log: Path, sorter: Sorter[Any]) -> list[str]:
     columns = [sorter.reader.time_column, *sorter.feeds.columns]
+
+    @cache
+    def is_coarse() -> bool:
+        with open_table(log, columns, sorter.mapping.options) as again:
+            return has_coarse_clock(again, columns[0].name)
+
+    sorter.reader.same_times.is_coarse = is_coarse
     with open_table(log, columns, sorter.mapping.options) as table:
         refuse(sorter.feeds.take_units(table))
         sorter.read(table)

@@ -1,5 +1,6 @@
 """The log of a calibration in the flow loop, lap by lap: its scans, its counts and its gas."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import IO, Any
 
@@ -59,7 +60,7 @@ class LapSorter(Sorter[Lap]):
         self._analysis: list[Cell] = []
         self._left_out = 0
         self._placing: set[int] = set()
-        self._last_lap: object = None
+        self._seen: set[Hashable] = set()
         self._valves = {name: self.feeds.column(title) for name, title in mapping.open_nozzles.items()}
         self._gas = []
         for name, source in mapping.gas.items():
@@ -235,10 +236,11 @@ class LapSorter(Sorter[Lap]):
     def _is_usable(self, lap: Lap) -> bool:
         """Not the copy of a lap under another number, nor a lap whose point cannot be told."""
         same_times, values = self.reader.same_times, {feed: cell.value for feed, cell in lap.latest.items()}
-        last, self._last_lap = self._last_lap, (lap.point, lap.started, lap.ended, lap.counts, values)
-        if lap.counts and last == self._last_lap and not same_times.keep:
+        content = lap.point, lap.started, lap.ended, *lap.counts.items(), *values.items()
+        if lap.counts and content in self._seen and not same_times.keep:
             same_times.copies.add(lap.first_row)
             return False
+        self._seen.add(content)
         if not self.mapping.rows.point and (lap.failed & self._placing) - values.keys():
             self.unplaced.append(lap.rows)
             return False

@@ -1,8 +1,9 @@
 """Rows of a log that have the same time."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice, pairwise
 
 from gascal.tables import Row
 
@@ -35,16 +36,29 @@ def _content(row: Row) -> Hashable:
     return tuple((row.texts | _numbers(row)).values())
 
 
+def _differ(one: Row, other: Row) -> bool:
+    theirs = _numbers(other)
+    return any(theirs.get(name, value) != value for name, value in _numbers(one).items())
+
+
+def has_coarse_clock(rows: Iterable[Row], time: str) -> bool:
+    """Whether rows with other readings share a time. Where that happens only once, it may be a correction."""
+    found = (1 for a, b in pairwise(rows) if a.texts[time] == b.texts[time] != "" and _differ(a, b))
+    return sum(islice(found, 2)) == 2
+
+
 class SameTimes:
     """A copy would count as a further lap, or make the scatter of a point look smaller than it is.
 
-    Rows with one time and other values are kept: the log's clock may be coarser than its scans.
+    But where the log's clock is coarser than its scans, a steady bench gives equal rows that are true. To
+    leave those out would shift the means. `is_coarse` reads the log again, so it is asked only on need.
     """
 
     def __init__(self, *, keep: bool) -> None:
         self.copies = Tally()
         self.keep = keep
-        self._differing = Tally()
+        self.is_coarse: Callable[[], bool] = lambda: False
+        self._equal, self._differing = Tally(), Tally()
         self._latest: tuple[float, Row] | None = None
         self._contents: set[Hashable] = set()
         self._measured: tuple[float, Row] | None = None
@@ -55,23 +69,27 @@ class SameTimes:
             self._contents.clear()
             return False
         self._contents.add(_content(latest[1]))
-        if found := _content(row) in self._contents:
-            self.copies.add(row.number)
-        return found
+        if _content(row) not in self._contents:
+            return False
+        (self._equal if self.is_coarse() else self.copies).add(row.number)
+        return not self.is_coarse()
 
     def see_measured(self, row: Row, time: float) -> None:
         earlier, self._measured = self._measured, (time, row)
-        if earlier and earlier[0] == time and not self.keep:
-            theirs = _numbers(earlier[1])
-            if any(theirs.get(name, value) != value for name, value in _numbers(row).items()):
-                self._differing.add(row.number)
+        if earlier and earlier[0] == time and not self.keep and _differ(row, earlier[1]):
+            self._differing.add(row.number)
 
     @property
     def warnings(self) -> Iterator[str]:
         if self.copies.count:
             yield (
                 f"The log repeats the time and the readings of an earlier row in {self.copies}. Such copies "
-                "are not used."
+                'are not used. If they are measurements of their own, set rows.same_time = "keep".'
+            )
+        if self._equal.count > self.copies.count:  # a row that is a whole lap is a copy all the same
+            yield (
+                f"The log's clock is coarser than its scans, so equal rows may be true scans: {self._equal}. "
+                "They are used as scans. If they are copies, leave them out."
             )
         if self._differing.count:
             yield (

@@ -10,7 +10,7 @@ _WORDS = re.compile(
     re.IGNORECASE,
 )
 # Rows of nines, and the ends of the range of a whole number.
-_CODES = re.compile(r"[679]999+|999\.9+|[679]999+\.9+|3276[78]|65535|214748364[78]|4294967295|[19]0{9}")
+_CODES = re.compile(r"[679]999+|999(?:\.9+)?|[679]999+\.9+|3276[78]|65535|214748364[78]|4294967295|[19]0{9}")
 
 
 def is_overload_word(cell: str) -> bool:
@@ -24,4 +24,5 @@ def is_overload(written: float) -> bool:
 
 def may_be_overload(written: float) -> bool:
     """Such as -9999, which a barometer or a counter may also read truly."""
-    return abs(written) >= 999 and (abs(written) == 999 or bool(_CODES.fullmatch(f"{abs(written):.12g}")))
+    # The way to SI and back may have left 999 as 998.9999999999999.
+    return abs(written) > 998 and bool(_CODES.fullmatch(f"{abs(written):.12g}"))

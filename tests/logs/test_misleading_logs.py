@@ -1,5 +1,7 @@
 """Copied rows, marks for failed readings and rows of means. The clean log gives the right values."""
 
+import re
+
 import pytest
 
 from gascal.logs import import_logs
@@ -46,6 +48,37 @@ def test_one_lap_does_not_count_as_three_even_under_other_numbers(example):
     log = imported(meter.change(mapping={"rows.lap": "Lap"}))
     assert (log.steps[0].laps, log.result.points[0]["verdict"], log.rows_left_out) == (1, "incomplete", 3)
     assert imported(meter.change(mapping={"rows.same_time": "keep"})).steps[0].laps == 3
+
+
+def test_equal_samples_within_one_minute_all_count_where_the_clock_is_coarse(example):
+    """Four samples are equal, and the fifth is 0.005 higher. So their mean is 0.001 higher."""
+
+    def errors(vcd, offsets):
+        head, *rows = lines_of(vcd)
+        lines = []
+        for cells in (row.split(",") for row in rows):
+            lines += [",".join([*cells[:4], f"{float(cells[4]) + x:.4f}", *cells[5:]]) for x in offsets]
+        found, warnings = values(vcd.write("".join([head, *lines])))
+        vcd.write("".join([head, *rows]))
+        return [error for error, _ in found.values()], warnings
+
+    vcd = example("vcd")
+    right, _ = errors(vcd, [0.001])
+    found, warnings = errors(vcd.change(plan={"sampling.samples": 5}), [0, 0, 0, 0, 0.005])
+    assert found == pytest.approx(right, abs=1e-9) and "clock is coarser than its scans" in warnings
+
+
+def test_a_log_with_dates_alone_keeps_its_laps_but_not_their_copies(example, clean):
+    meter = example("meter")
+    head, *rows = (re.sub(";..:..:..;", ";00:00:00;", line) for line in lines_of(meter))
+    found, warnings = values(meter.write("".join([head, *rows[:3], *rows[:2], *rows[3:]])))
+    assert found == clean["meter"]
+    assert "an earlier row in rows 5, 6. Such copies are not used." in warnings and "scans" not in warnings
+
+
+def test_999_is_known_as_a_mark_after_the_way_to_si_and_back(example, clean):
+    found, warnings = values(example("vcd").replace("70.0171,15.003", "70.0171,999"))
+    assert found == clean["vcd"] | {4: (None, None)} and "This marks an overload" in warnings
 
 
 def test_laps_with_one_time_and_other_readings_all_count_and_are_named(example, clean):

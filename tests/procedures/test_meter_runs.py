@@ -56,7 +56,8 @@ def test_two_meters_in_series_at_two_temperatures(loop):
     loop.plan(
         {"meters.#0.temperature_coefficient": "0.005 %/K", "fit.degree": 2, "monte_carlo.trials": 50_000}
     )
-    result = loop.bench({f"{TRUE}.test1.meter.temperature_coefficient": "0.005 %/K"}).run()
+    true = {"temperature_coefficient": "0.005 %/K", "friction": "0 %"}  # so that it is a quadratic in Re
+    result = loop.bench({f"{TRUE}.test1.meter.{key}": value for key, value in true.items()}).run()
     assert_truth_within_u(loop, result)
     turbine = result.meters[0]
     assert turbine.fit.coefficients[1:] == pytest.approx([-0.25, 0.16], abs=0.02)

@@ -133,7 +133,9 @@ class ModbusClient:
             if not self._numbers_replies:
                 # A refusal is never taken for a value, and old firmware refuses many registers in a row.
                 is_value = is_measurement and not payload[0] & _EXCEPTION_BIT
-                exchange.guard_against_copies(is_measurement=is_value)
+                # Stray bytes may follow a frame, as an RS-485 line turns round.
+                start = request[:3] if is_ascii else request[:1]
+                exchange.guard_against_copies(is_measurement=is_value, holds_reply=lambda data: start in data)
         self._in_step = True
         if payload[0] & _EXCEPTION_BIT:
             raise ModbusExceptionError(payload[1], int.from_bytes(message[1:3], "big"))

@@ -14,7 +14,7 @@ from drivers.transport.tap import Tap
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]")
 _LONGEST_QUOTE = 80
 # Line ends, prompts, flow control, and what an RS-485 adapter adds as it turns round.
-_FILLER = b"\r\n >\x11\x13\0"
+_FILLER = b"\r\n >\x11\x13\0\xf0\xf8\xfc\xfe\xff"
 # The system would round a shorter wait up to this.
 _TIMER_STEP = 0.001
 
@@ -130,7 +130,9 @@ class Exchange:
             return
         heard = Heard(self._request, reply, self._asked, self._answered)
         wait = self._repeats.wait_for(heard, is_measurement=self._is_measurement)
-        if wait is not None and self._is_answered_again(min(self._asked + wait, self._deadline)):
+        # A request's extra time is left out: a steady balance would wait it out at each weighing.
+        latest = min(self._deadline, self._answered + self._timeout)
+        if wait is not None and self._is_answered_again(min(self._asked + wait, latest)):
             raise self.bad_reply(
                 "begins with a copy of an earlier reply",
                 "Check that no gateway or repeater sends a message twice.",

@@ -172,6 +172,33 @@ def test_a_line_feed_and_a_prompt_are_no_second_reply(device):
     assert converse(device, FIRST, [(0.1, b"23.456\r"), (0.11, b"\n"), (0.2, b"> ")]) == ["23.456"] * 2
 
 
+@pytest.mark.parametrize("stray", [b"\xff", b"\xfe", b"\x55\x80"])
+def test_stray_bytes_behind_a_steady_modbus_value_are_no_second_reply(device, clock, stray):
+    converter = Converter({336: 13.0})
+    device.replies = lambda request: [*converter(request), (0.201, stray)]
+    driver = ek260(Line("COM4"), clock)
+    for _ in range(3):
+        device.sleep(1)
+        assert driver.read(["pressure"])[0].value == 13e5
+
+
+def test_the_glitch_of_an_adapter_behind_a_line_is_no_second_reply(device):
+    assert converse(device, FIRST, [(0.1, b"23.456\r\n\xfe")]) == ["23.456"] * 2
+
+
+def test_one_slow_weighing_does_not_hold_up_the_steady_ones_after_it(device, clock):
+    delays = iter([20, 0.2])
+    device.replies = lambda request: [
+        (0.1, b'I4 A "1"\r\n') if request == b"I4\r\n" else (next(delays), b"S S 12.5 kg\r\n")
+    ]
+    balance = DRIVERS["mt-sics"](Line("COM4"), DRIVERS["mt-sics"].Settings(timeout="2 s"), clock)
+    balance.open()
+    balance.read(["mass"])
+    began = device.now
+    assert balance.read(["mass"])[0].value == 12.5
+    assert device.now - began == pytest.approx(0.2 + 2)
+
+
 def test_a_driver_that_asks_for_no_guard_may_leave_lines_unread(device):
     assert converse(device, *2 * [[(0.1, b"23.456\r\nOK\r\n")]], guarded=False) == ["23.456"] * 2
 

@@ -129,6 +129,7 @@ class Station:
                 severity = "error" if isinstance(error, WrongInstrumentError | CorrectionError) else "fault"
                 findings.append(Finding.model_validate({"severity": severity, "message": str(error)}))
                 continue
+            findings += warnings(*(f"{name}: {doubt}" for doubt in self.instruments[name].doubts.values()))
             if unchecked := self.instruments[name].unchecked:
                 findings += warnings(
                     f"{name}: it does not report its {' or its '.join(unchecked)}. "

@@ -42,7 +42,7 @@ class Supervised:
 
     After any failure or new link, nothing is done before it is identified again.
     Nothing is read and no set-point is sent before its corrections are checked again.
-    `unchecked` names those that it does not report.
+    `unchecked` names those that it does not report, and `doubts` holds the warnings of the others.
     `may_command` raises where nothing may be moved any more.
     """
 
@@ -59,6 +59,7 @@ class Supervised:
         self.identity = expected
         self.mishaps: deque[str] = deque()
         self.unchecked: list[str] = []
+        self.doubts: dict[str, str] = {}
         self._line = line
         self._may_command = may_command
         self._trusted_link: int | None = None
@@ -99,7 +100,8 @@ class Supervised:
         failures: list[InstrumentError] = []
         for _ in range(_CORRECTION_ATTEMPTS):
             try:
-                self._checks[name]()
+                if doubt := self._checks[name]():
+                    self.doubts[name] = doubt
             except CorrectionError as error:
                 self._reported.add(name)
                 failures.append(error)

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 from analysis.units import digit_step
 from drivers.roles import InstrumentError
 
-CorrectionChecks = Mapping[str, Callable[[], None]]
+CorrectionChecks = Mapping[str, Callable[[], str | None]]
 
 
 class CorrectionError(InstrumentError):
@@ -20,15 +20,43 @@ class Correctable(Protocol):
         """By the setting's name, a call that asks the open instrument and changes nothing.
 
         It raises `CorrectionError` for a wrong value, and another `InstrumentError` if no value comes.
+        It returns a warning for a value that may be right, but that the bench file does not state.
         """
+
+
+class FirstValues:
+    """For settings that may have any value, as long as it stays."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, str] = {}
+
+    def unchanged(self, setting: str, ask: Callable[[], str]) -> str:
+        found = ask()
+        # Twice, as a damaged first value would be held against every later one.
+        if setting not in self._first and ask() != found:
+            raise InstrumentError(f"It gives two different values for its {setting}. Check the cable.")
+        if found != self._first.setdefault(setting, found):
+            raise CorrectionError(
+                f"Its {setting} has changed from {self._first[setting]} to {found}. This shifts the readings "
+                "against each other. Check whether it restarted or was changed by hand, before you resume."
+            )
+        return found
+
+
+def not_stated(setting: str, key: str, found: str) -> str:
+    """A warning only, as the instrument may have been adjusted so when it was calibrated."""
+    return (
+        f"Its {setting} is {found}. Its readings are right only if it was calibrated with this value. "
+        f"If it was, add corrections.{key} = {found} to the instrument in the bench file."
+    )
 
 
 def not_as_stated(setting: str, key: str, found: str, wanted: str) -> CorrectionError:
     """`found` and `wanted` are written as in a bench file."""
     return CorrectionError(
-        f"Its {setting} is {found}, not {wanted}. This shifts every reading. Correct it on the instrument. "
-        f"If its certificate needs this value, add corrections.{key} = {found} "
-        "to the instrument in the bench file."
+        f"Its {setting} is {found}, but the bench file states {wanted}. This shifts every reading. "
+        f"Correct it on the instrument. If its certificate needs this value, write corrections.{key} = "
+        f"{found} in the bench file."
     )
 
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 from analysis.units import Kind, fields, find_unit
-from drivers.corrections import CorrectionChecks, CorrectionError
+from drivers.corrections import CorrectionChecks, FirstValues
 from drivers.driver import Driver, check_channels
 from drivers.readings import DECIMAL, printed_reading
-from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
+from drivers.roles import Clock, Identity, NoReading, Reading
 from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings
@@ -38,7 +38,7 @@ class MtSics(Driver):
         super().__init__(line, settings, clock)
         self._in_step = False
         self._may_be_weighing = False
-        self._first_tare: str | None = None
+        self._first = FirstValues()
 
     @property
     def channels(self) -> Mapping[str, Kind]:
@@ -67,16 +67,7 @@ class MtSics(Driver):
 
     def _check_tare(self) -> None:
         """Gas is weighed by difference, so any tare will do as long as it stays."""
-        tare = self._tare()
-        # Twice, as a damaged first value would be held against every later one.
-        if self._first_tare is None and self._tare() != tare:
-            raise InstrumentError("It gives two different tares. Check the cable.")
-        self._first_tare = self._first_tare or tare
-        if tare != self._first_tare:
-            raise CorrectionError(
-                f"Its tare (TA) has changed from {self._first_tare} to {tare}. This shifts the weighings "
-                "against each other. Check whether it restarted or a key was pressed, then resume the run."
-            )
+        self._first.unchanged("tare (TA)", self._tare)
 
     def _tare(self) -> str:
         with self.line.exchange(self.settings) as exchange:

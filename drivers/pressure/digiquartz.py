@@ -8,10 +8,11 @@ from typing import Literal
 from pydantic import Field, StrictFloat
 
 from analysis.units import Kind, Unit, fields, find_unit
-from drivers.corrections import CorrectionChecks, check_printed
+from drivers.corrections import CorrectionChecks, FirstValues, check_printed, not_stated
 from drivers.driver import Driver, check_channels
 from drivers.readings import printed_reading
-from drivers.roles import Identity, InstrumentError, NoReading, Reading
+from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
+from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings, Timeout
 
 _UNITS = {"1": "psi", "2": "hPa", "3": "bar", "4": "kPa", "5": "MPa"}
@@ -24,8 +25,8 @@ _READING = re.compile(r"[*0-9.+ -]*")
 class DigiquartzCorrections(fields.Table):
     """The numbers as the transmitter gives them."""
 
-    adder: StrictFloat = 0.0
-    multiplier: StrictFloat = 1.0
+    adder: StrictFloat | None = None
+    multiplier: StrictFloat | None = None
 
 
 class DigiquartzSettings(LineSettings):
@@ -41,6 +42,10 @@ class Digiquartz(Driver):
     Settings = DigiquartzSettings
     settings: DigiquartzSettings
 
+    def __init__(self, line: Line, settings: DigiquartzSettings, clock: Clock) -> None:
+        super().__init__(line, settings, clock)
+        self._first = FirstValues()
+
     @property
     def channels(self) -> Mapping[str, Kind]:
         return {"pressure": Kind.PRESSURE}
@@ -49,8 +54,8 @@ class Digiquartz(Driver):
     def correction_checks(self) -> CorrectionChecks:
         stated = self.settings.corrections
         return {
-            "adder": partial(self._check_correction, "adder", "PA", stated.adder),
-            "multiplier": partial(self._check_correction, "multiplier", "PM", stated.multiplier),
+            "adder": partial(self._check_correction, "adder", "PA", stated.adder, 0.0),
+            "multiplier": partial(self._check_correction, "multiplier", "PM", stated.multiplier, 1.0),
         }
 
     def open(self) -> Identity:
@@ -80,8 +85,13 @@ class Digiquartz(Driver):
         mark = "g" if self.settings.measures == "gauge pressure" else ""
         return find_unit(_UNITS[code] + mark, Kind.PRESSURE)
 
-    def _check_correction(self, key: str, name: str, wanted: float) -> None:
-        check_printed(f"pressure {key} ({name})", key, self._setting(name, _PARAMETER), wanted)
+    def _check_correction(self, key: str, name: str, stated: float | None, neutral: float) -> str | None:
+        setting, ask = f"pressure {key} ({name})", partial(self._setting, name, _PARAMETER)
+        if stated is not None:
+            check_printed(setting, key, ask(), stated)
+            return None
+        found = self._first.unchanged(setting, lambda: repr(float(ask())))
+        return None if float(found) == neutral else not_stated(setting, key, found)
 
     def _setting(self, name: str, form: str, advice: str = "Check the address.") -> str:
         return self._ask(name, rf"{name} *= *({form})", advice, past_readings=True)

@@ -11,7 +11,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, StrictFloat
 
 from analysis.exceptions import InputError
 from analysis.units import BAR, Kind, Unit, fields, find_unit, parse_quantity
-from drivers.corrections import CorrectionChecks, not_as_stated
+from drivers.corrections import CorrectionChecks, FirstValues, not_as_stated, not_stated
 from drivers.driver import Driver, check_channels, not_open
 from drivers.modbus.client import ModbusClient, ModbusExceptionError
 from drivers.modbus.values import decode
@@ -28,7 +28,8 @@ _SERIAL_NUMBER = 0x0202
 _SENSOR_TYPE = 0x0209
 _STATUS = 0x020C
 _FIRMWARE = 0x020E
-_OFFSET, _GAIN = 0x0380, 0x0382
+# By key: the register, its neutral value, and its form in a bench file.
+_CORRECTIONS = {"offset": (0x0380, 0.0, '"{:.7g} bar"'), "gain": (0x0382, 1.0, "{:#.7g}")}
 # Covers the rounding to a float32, and to the seven digits of a message.
 _SAME_WITHIN = 1e-6
 _RANGE_ENDS = (0x03A0, 0x03A2)
@@ -62,8 +63,8 @@ def _pressure_unit(zero: Zero) -> Unit:
 
 
 class KellerCorrections(fields.Table):
-    offset: fields.PressureDifference = 0.0
-    gain: Annotated[StrictFloat, fields.Positive] = 1.0
+    offset: fields.PressureDifference | None = None
+    gain: Annotated[StrictFloat, fields.Positive] | None = None
 
 
 class KellerSettings(LineSettings):
@@ -80,6 +81,7 @@ class Keller30(Driver):
 
     def __init__(self, line: Line, settings: KellerSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
+        self._first = FirstValues()
         self._client = ModbusClient(
             line, settings, clock, device=settings.address, framing="rtu", echo=settings.echo
         )
@@ -98,9 +100,10 @@ class Keller30(Driver):
     @property
     def correction_checks(self) -> CorrectionChecks:
         stated = self.settings.corrections
+        offset = None if stated.offset is None else stated.offset / BAR
         return {
-            "offset": partial(self._check_correction, "offset", _OFFSET, stated.offset / BAR, '"{:.7g} bar"'),
-            "gain": partial(self._check_correction, "gain", _GAIN, stated.gain, "{:#.7g}"),
+            "offset": partial(self._check_correction, "offset", offset),
+            "gain": partial(self._check_correction, "gain", stated.gain),
         }
 
     def open(self) -> Identity:
@@ -167,15 +170,22 @@ class Keller30(Driver):
         unit = self._units["pressure"]
         return (unit.to_si(low), unit.to_si(high)) if low < high else None
 
-    def _check_correction(self, key: str, address: int, wanted: float, form: str) -> None:
+    def _check_correction(self, key: str, stated: float | None) -> str | None:
+        address, neutral, form = _CORRECTIONS[key]
+        setting = f"{key} (register 0x{address:04X})"
+        if stated is None:
+            shown = self._first.unchanged(setting, lambda: form.format(self._correction(address)))
+            return None if shown == form.format(neutral) else not_stated(setting, key, shown)
+        if not math.isclose(found := self._correction(address), stated, rel_tol=_SAME_WITHIN):
+            raise not_as_stated(setting, key, form.format(found), form.format(stated))
+        return None
+
+    def _correction(self, address: int) -> float:
         data = self._read_if_present(address, 2)
         if data is None:
             raise InstrumentError(f"It has no register 0x{address:04X}.")
-        (found,) = struct.unpack(">f", data)
-        if not math.isclose(found, wanted, rel_tol=_SAME_WITHIN):
-            raise not_as_stated(
-                f"{key} (register 0x{address:04X})", key, form.format(found), form.format(wanted)
-            )
+        # Adding zero drops the sign of a negative zero.
+        return float(struct.unpack(">f", data)[0]) + 0.0
 
     def _check_zero(self, *, recent_firmware: bool) -> None:
         data = self._read_if_present(_SENSOR_TYPE, 1)

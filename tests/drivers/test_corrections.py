@@ -1,5 +1,6 @@
 """Tares, head corrections and user coefficients, which shift an instrument's readings without a sign."""
 
+import re
 from contextlib import ExitStack
 from datetime import date
 
@@ -18,6 +19,7 @@ from tests.lab import DELETE, Person, at_step, small_vcd
 
 KEYS = {"keller-30": {"zero": "vacuum"}, "digiquartz": {"measures": "absolute pressure"}}
 HEAD = {"head": "-0.75 m", "head_gas": "nitrogen"}
+NEUTRAL = {"keller-30": {"offset": "0 bar", "gain": 1}, "digiquartz": {"adder": 0, "multiplier": 1}}
 
 
 @pytest.fixture
@@ -56,21 +58,34 @@ LEFTOVERS = [
         "keller-30",
         {"user_offset": "12 mbar"},
         50.012,
-        r'0x0380\) is "0.012 bar", not "0 bar".*corrections.offset',
+        r'0x0380\) is "0.012 bar".*corrections.offset = "0.012 bar"',
     ),
-    ("keller-30", {"user_gain": 1.0002}, 50.01, r"0x0382\) is 1.000200, not 1.000000.*corrections.gain"),
-    ("digiquartz", {"adder": -1.5}, 49.9985, r"\(PA\) is -1.5, not 0.0.*corrections.adder = -1.5"),
-    ("digiquartz", {"multiplier": 1.0001}, 50.005, r"\(PM\) is 1.0001, not 1.0"),
+    ("keller-30", {"user_gain": 1.0002}, 50.01, r"0x0382\) is 1.000200.*corrections.gain = 1.000200"),
+    ("digiquartz", {"adder": -1.5}, 49.9985, r"\(PA\) is -1.5.*corrections.adder = -1.5"),
+    ("digiquartz", {"multiplier": 1.0001}, 50.005, r"\(PM\) is 1.0001"),
 ]
 
 
 @pytest.mark.parametrize(("name", "leftover", "bar", "message"), LEFTOVERS)
 def test_a_leftover_shifts_the_reading_and_is_refused(attach, name, leftover, bar, message):
-    sensor, _ = attach(name, leftover | {"noise": "0 Pa"})
+    sensor, _ = attach(name, leftover | {"noise": "0 Pa"}, corrections=NEUTRAL.get(name, {}))
     for action in (sensor.open, lambda: sensor.read(["pressure"])):
         with pytest.raises(CorrectionError, match=message):
             action()
     assert sensor.read_in_emergency(["pressure"])[0].value == pytest.approx(bar * 1e5, abs=3)
+
+
+@pytest.mark.parametrize(("name", "adjustment", "bar", "message"), LEFTOVERS[2:])
+def test_an_unstated_adjustment_is_used_with_a_warning_while_it_stays(attach, name, adjustment, bar, message):
+    sensor, server = attach(name, adjustment | {"noise": "0 Pa"})
+    for _ in range(2):
+        assert sensor.read(["pressure"])[0].value == pytest.approx(bar * 1e5, abs=3)
+        sensor.close()
+    (doubt,) = sensor.doubts.values()
+    assert re.search(message, doubt)
+    server.simulator.settings = server.simulator.Settings()
+    with pytest.raises(CorrectionError, match="has changed from"):
+        sensor.read(["pressure"])
 
 
 @pytest.mark.parametrize(
@@ -89,7 +104,7 @@ def test_a_leftover_shifts_the_reading_and_is_refused(attach, name, leftover, ba
 def test_a_stated_correction_must_be_in_force(attach, name, simulation, stated):
     sensor, _ = attach(name, simulation, corrections=stated)
     sensor.open()
-    assert (sensor.unchecked, list(sensor.mishaps)) == ([], [])
+    assert (sensor.unchecked, sensor.doubts, list(sensor.mishaps)) == ([], {}, [])
     with pytest.raises(CorrectionError, match="bench file"):
         attach(name, {}, corrections=stated)[0].open()
 
@@ -120,7 +135,7 @@ def test_only_a_run_that_holds_no_corrections_takes_those_of_todays_file(tmp_pat
     lab = small_vcd(tmp_path)
     snapshot = load_bench(lab.bench_path).snapshot(date(2026, 1, 1))
     today = lab.bench({"instruments.keller.corrections.gain": 1.0002}).read(lab.bench_path)
-    assert restore_bench(snapshot, lab.bench_path, today).settings["keller"].corrections.gain == 1
+    assert restore_bench(snapshot, lab.bench_path, today).settings["keller"].corrections.gain is None
     del snapshot["instruments"]["keller"]["corrections"]
     assert restore_bench(snapshot, lab.bench_path, today).settings["keller"].corrections.gain == 1.0002
 
@@ -164,7 +179,7 @@ def test_one_lost_reply_hides_no_tare_and_one_damaged_reply_makes_none(attach):
     quartz, server = attach("digiquartz", {})
     server.faults.add(Fault(kind="corrupt", containing="PM", position=-3), None)
     quartz.open()
-    assert (quartz.unchecked, len(quartz.mishaps)) == ([], 1)
+    assert (quartz.unchecked, quartz.doubts, len(quartz.mishaps)) == ([], {}, 1)
 
 
 def test_a_balance_keeps_the_tare_that_it_had(attach):
@@ -209,6 +224,7 @@ def test_check_warns_of_a_setting_that_cannot_be_asked(tmp_path):
 
 def test_a_tare_found_on_reconnecting_stops_the_run_safely_until_it_is_off(tmp_path):
     lab = small_vcd(tmp_path).bench({"instruments.controller.corrections": HEAD})
+    lab.bench({"instruments.keller.simulation.user_gain": 1.00001})
     lab.bench({f"instruments.controller.simulation.{key}": value for key, value in HEAD.items()})
 
     def meddle():
@@ -224,6 +240,7 @@ def test_a_tare_found_on_reconnecting_stops_the_run_safely_until_it_is_off(tmp_p
     with lab.store() as store:
         stored = store.load("last").configuration["bench"]["instruments"]["controller"]
     assert stored["corrections"] == HEAD
+    assert any("keller: Its gain (register 0x0382) is 1.000010" in each for each in result.warnings)
     with pytest.raises(NotReadyError, match=r"tare of 0\.02 bar"):
         lab.bench({"instruments.controller.simulation.tare": "20 mbar"}).resume()
     assert lab.bench({"instruments.controller.simulation.tare": DELETE}).resume().status == "finished"
@@ -231,6 +248,7 @@ def test_a_tare_found_on_reconnecting_stops_the_run_safely_until_it_is_off(tmp_p
 
 def test_a_reference_with_an_offset_still_shows_a_vent_that_failed(tmp_path):
     lab = small_vcd(tmp_path).bench({"instruments.keller.simulation.user_offset": "12 mbar"})
+    lab.bench({"instruments.keller.corrections.offset": "0 bar"})
     procedure = load_procedure(lab.plan_path, lab.bench_path)
     roles = {"pressure_controller": "operator", "reference_pressure": procedure.roles["reference_pressure"]}
     with (

@@ -12,15 +12,17 @@ from acquisition.store.bundle_reader import open_bundle
 from acquisition.store.locations import refuse_server
 from acquisition.store.transfer import Transfer
 from analysis import InputError
+from analysis.exceptions import refuse
 from gascal.archiving import push_after_run
 from gascal.bundle_contents import refuse_unreadable
 from gascal.cli.screen import Screen
 from gascal.resuming import resume_on_bench
 from gascal.session import surroundings_of
-from procedures import RunResult
+from procedures import RunResult, result_of
 from procedures.catalogue import load_procedure
 from procedures.progress import Watcher
 from procedures.promotion import refuse_if_dated_ahead, standard_from
+from procedures.reprocessing.old_results import old_result_obstacles
 from procedures.runner import Check, check_procedure, run_procedure
 from procedures.steering import resumable
 
@@ -108,6 +110,7 @@ def promote_standard(
     record = store.load(run)
     refuse_if_dated_ahead(record)
     standard = standard_from(record, due, serial=item, per_pressure=per_pressure, reason=override)
+    refuse(old_result_obstacles(store, result_of(store, record.summary.run_id), standard.serial))
     if not store.register.add(standard):
         raise InputError(f"{standard.id} is a standard already. Another --due would supersede it.")
     return standard

@@ -7,6 +7,7 @@ from pydantic import computed_field
 
 from acquisition import Store
 from acquisition.bench import BenchFile
+from acquisition.standards import lineage
 from acquisition.store.links import USED_STANDARD
 from analysis.results import Result
 from gascal.certificates import list_certificates
@@ -15,7 +16,7 @@ from procedures import Corrections, Reprocessed
 from procedures.flow.setup import stored_standards
 from procedures.reprocessing.curve_shifts import CurveShift
 from procedures.reprocessing.revising import STILL_OPEN
-from procedures.reprocessing.standards import earlier_standards
+from procedures.reprocessing.standards import earlier_standards, wrong_curves
 
 
 class BenchKey(Result):
@@ -49,6 +50,14 @@ class Unchecked(Result):
     reason: str
 
 
+class WrongStandard(Result):
+    """Some of the runs rest on it, but its own run was not among them."""
+
+    id: str
+    run_id: str
+    fault: str
+
+
 class Upgrade(Result):
     """Unless it is `applied`, nothing was stored, and all of it says what would happen."""
 
@@ -57,6 +66,7 @@ class Upgrade(Result):
     standards: tuple[ReplacedStandard, ...]
     certificates: tuple[DueAmendment, ...]
     unchecked: tuple[Unchecked, ...]
+    wrong_standards: tuple[WrongStandard, ...]
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -119,6 +129,14 @@ def _unchecked_standards(store: Store) -> Iterator[Unchecked]:
         yield Unchecked(kind="standard", id=each.id, reason=reason)
 
 
+def _wrong_standards(store: Store, runs: set[str]) -> Iterator[WrongStandard]:
+    others = {each.id for each in earlier_standards(store)[0] if each.run_id not in runs}
+    used = (stored_standards(store.configuration(run)).values() for run in (runs if others else ()))
+    ids = others & {link.id for standards in used for link in lineage(list(standards))}
+    for each, fault in wrong_curves(store, ids):
+        yield WrongStandard(id=each.id, run_id=str(each.run_id), fault=fault)
+
+
 def upgrade_records(
     store: Store,
     runs: Sequence[str],
@@ -143,4 +161,5 @@ def upgrade_records(
         standards=tuple(each for report in checked.values() for each in _replaced(store, report)),
         certificates=tuple(_due_amendments(store, checked, apply)),
         unchecked=tuple(unchecked),
+        wrong_standards=tuple(_wrong_standards(store, {each.run_id for each in reports})),
     )

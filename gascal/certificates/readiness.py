@@ -9,8 +9,8 @@ from gascal.certificates.certificate import Certificate
 from gascal.certificates.dates import date_obstacles
 from gascal.certificates.dcc import UNKNOWN_COUNTRY
 from gascal.certificates.findings import Findings
-from gascal.certificates.old_results import old_result_obstacles
 from gascal.certificates.records import Issued, list_certificates
+from procedures.reprocessing.old_results import old_result_obstacles
 
 _LABORATORY_FIX = "Add it to [laboratory] in the bench file, and give that file with --laboratory."
 
@@ -30,7 +30,7 @@ def _run_obstacles(store: Store, found: Findings) -> Iterator[str]:
                 f"Run {found.run.run_id} rests on the standard {link.serial}, which was corrected since. "
                 f"Take that over with `gascal reprocess {link.run_id} --downstream`."
             )
-    yield from old_result_obstacles(store, found)
+    yield from old_result_obstacles(store, found.run, found.serial)
     if (run := found.run).revision is None:
         fix = "reprocess" if run.status == "finished" else "resume"
         yield f"Run {run.run_id} is {run.status}, and has no stored result. Use `gascal {fix} {run.run_id}`."

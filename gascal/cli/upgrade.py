@@ -19,7 +19,7 @@ _REASON = "A newer version of gascal corrects the evaluation"
 def _status(found: "Upgrade") -> Exit:
     if found.counts["failed"]:
         return Exit.BAD_INPUT
-    waiting = found.certificates or (found.counts["revised"] and not found.applied)
+    waiting = found.certificates or found.wrong_standards or (found.counts["revised"] and not found.applied)
     return Exit.NOT_CONFORMING if waiting else Exit.DONE
 
 

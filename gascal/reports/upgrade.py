@@ -70,7 +70,7 @@ def _remarks(report: Reprocessed) -> Iterator[Paragraph]:
         yield Paragraph(f"{report.run_id}: there is no longer a result at {count}.", strong=True)
     if report.differences and not any(each.before != each.after for each in report.shifts):
         first = report.differences[0]
-        count = figures.counted(len(report.differences), "other stated figure")
+        count = figures.counted(len(report.differences), "stated figure")
         yield Paragraph(f"{report.run_id}: it differs in {count}, such as {first.key} of {first.item}.")
 
 
@@ -110,6 +110,13 @@ def next_steps(
     upgrade: Upgrade, given: Sequence[str], database: Sequence[str], reason: str
 ) -> Iterator[Step]:
     """`given` are the arguments of `gascal upgrade`, and `database` is its flag for the database, if any."""
+    if upgrade.wrong_standards:
+        sources = dict.fromkeys(each.run_id for each in upgrade.wrong_standards)
+        yield Step(
+            "Make the list again, with the runs that made the wrong standards.",
+            [_command("upgrade", *sources, *given, *database)],
+        )
+        return
     if upgrade.counts["revised"] and not upgrade.applied:
         yield Step(
             "Make a backup. Then store the new revisions and standards beside the former ones.",
@@ -169,11 +176,16 @@ def upgrade_document(upgrade: Upgrade) -> Document:
     if harmless:
         opening.append(
             f"In {figures.counted(len(harmless), 'unchanged run')}, a curve moves a little: by at most "
-            f"{NEGLIGIBLE:g} × its U. Such a run keeps its result and its certificates."
+            f"{NEGLIGIBLE:g} × its U, and that U grows by at most {100 * NEGLIGIBLE:g} %. Such a run "
+            "keeps its result and its certificates."
         )
+    gaps = (
+        Paragraph(f"This list is not complete. Its runs rest on {x.id}, which {x.fault}.", strong=True)
+        for x in upgrade.wrong_standards
+    )
     remarks = [remark for each in moved for remark in _remarks(each)]
     sections = [
-        Section("", paragraphs(*opening)),
+        Section("", [*paragraphs(*opening), *gaps]),
         *_runs("Runs that move", moved, Paragraph(_HOW_TO_READ), *remarks),
         *_standards(upgrade),
         *_certificates(upgrade),

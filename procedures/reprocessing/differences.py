@@ -127,6 +127,25 @@ def new_warnings(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[st
     return notes
 
 
+def lost_laps(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+    """Why laps that counted no longer do. Each cause is told once, with its first lap."""
+    counted = {
+        (serial, lap["point"], lap["number"])
+        for serial, item in items_in(before).items()
+        for lap in item.get("laps", ())
+        if not lap["invalid"]
+    }
+    causes: dict[str, str] = {}
+    for serial, item in items_in(after).items():
+        for lap in item.get("laps", ()):
+            if (cause := lap["invalid"]) and (serial, lap["point"], lap["number"]) in counted:
+                told = (
+                    f"Laps that no longer count, such as {lap['point']}.{lap['number']} of {serial}: {cause}"
+                )
+                causes.setdefault(_gist(cause), told)
+    return list(causes.values())
+
+
 def _rows(result: Mapping[str, Any]) -> dict[tuple[str, int | None], _Row]:
     rows: dict[tuple[str, int | None], _Row] = {}
     items = items_in(result)

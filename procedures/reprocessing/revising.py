@@ -20,10 +20,10 @@ from procedures.procedure import Procedure
 from procedures.reprocessing.amending import Amending, Upstream
 from procedures.reprocessing.corrections import Corrections
 from procedures.reprocessing.curve_shifts import curve_shifts_between, standard_shift
-from procedures.reprocessing.differences import Reprocessed, new_warnings, shifts_between
+from procedures.reprocessing.differences import Reprocessed, lost_laps, new_warnings, shifts_between
 from procedures.reprocessing.items import items_with_other_inputs
 from procedures.reprocessing.newer_rules import newer_rules
-from procedures.reprocessing.standards import heirs_of, standing_standards
+from procedures.reprocessing.standards import heirs_of, standing_standards, with_todays_fits
 from procedures.reprocessing.stated import differences_between
 from procedures.results import kept_form, restored_result, result_of, software
 from procedures.search_words import links_of
@@ -94,6 +94,10 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
             changes.append("The script that evaluates it. Its text is in the record.")
     if changes and not wanted.reason.strip():
         raise InputError("A change needs its reason. Give --reason; it goes on the record and the report.")
+    # This corrects a calculation and no input, so it needs no reason.
+    if (refitted := with_todays_fits(configuration)) != configuration:
+        configuration.update(refitted)
+        changes = amending.changes
 
     amended = replace(record, configuration=configuration)
     after = kind.evaluate(amended)
@@ -120,7 +124,11 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
         curve_shifts=curve_shifts,
         standard_shifts=standard_shifts,
         newer_rules=newer_rules(amended, after, kind.evaluate),
-        notes=(*amending.notes, *new_warnings(then, now)),
+        notes=(
+            *amending.notes,
+            *new_warnings(then, now),
+            *(() if wanted.change_something else lost_laps(then, now)),
+        ),
     )
     moved = differences or curves_moved or standards_moved or any(each.quantity == "value" for each in shifts)
     if not (changes or moved) and before.revision and before.verdict == after.verdict:

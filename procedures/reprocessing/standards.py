@@ -1,11 +1,15 @@
-"""Promoted standards against what their runs give today."""
+"""Stored standards against what their runs or certificates give today."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 from acquisition import RunRecord, Store
 from acquisition.findings import Finding, warnings
+from acquisition.loop import StandardEntry
 from acquisition.standards import WorkingStandard
+from acquisition.standards_from_papers import WITH_MISFIT, from_certificate
 from analysis import InputError
 from procedures.edition import EDITION, EDITION_KEY
 from procedures.promotion import standard_from
@@ -43,6 +47,27 @@ def heirs_of(record: RunRecord, standing: list[WorkingStandard], override: str) 
     return heirs
 
 
+@lru_cache(maxsize=64)  # the runs of a batch share their references
+def _from_certificate(entry: StandardEntry, simulated: bool) -> WorkingStandard:
+    return from_certificate(entry, simulated=simulated)
+
+
+def with_todays_fits(configuration: Mapping[str, Any]) -> dict[str, Any]:
+    """A run holds the curve that was then fitted through a certificate's points. It may lack their misfit."""
+    standards = dict(configuration.get("standards", {}))
+    for name, stored in standards.items():
+        paper = configuration["bench"]["standards"].get(name, {}).get("certificate") or {}
+        if paper.get("points") and not stored["id"].endswith(WITH_MISFIT):
+            entry = StandardEntry.model_validate(configuration["bench"]["standards"][name])
+            new = _from_certificate(entry, stored["simulated"])
+            shift = new.id.endswith(WITH_MISFIT) and standard_shift(
+                WorkingStandard.model_validate(stored), new
+            )
+            if shift and shift.matters:
+                standards[name] = new.model_dump(mode="json")
+    return {**configuration, "standards": standards} if standards else dict(configuration)
+
+
 def earlier_standards(
     store: Store, ids: Container[str] | None = None
 ) -> tuple[list[WorkingStandard], list[WorkingStandard]]:
@@ -73,23 +98,24 @@ def _fault_of(store: Store, standard_id: str) -> str | None:
     old = store.register.find(standard_id)
     record = store.load(str(old.run_id))
     try:
+        record = replace(record, configuration=with_todays_fits(record.configuration))
         shift = standard_shift(old, promoted_again(record, old))
     except InputError:
         return _GONE
     return _in_words(shift) if shift and shift.matters else None
 
 
-def wrong_curves(store: Store, ids: set[str]) -> Iterator[tuple[str, str]]:
-    """The id and the fault of each. Only curves of an earlier edition are worked out again."""
+def wrong_curves(store: Store, ids: set[str]) -> Iterator[tuple[WorkingStandard, str]]:
+    """Each with its fault. Only curves of an earlier edition are worked out again."""
     for each in earlier_standards(store, ids)[0] if ids else ():
         if fault := _fault_of(store, each.id):
-            yield each.id, fault
+            yield each, fault
 
 
 def old_curve_findings(standard: WorkingStandard, place: str, store: Store) -> Iterator[Finding]:
     ids = {link.id for link in (*standard.ancestors, standard) if link.run_id}
     for wrong, fault in wrong_curves(store, ids):
-        whose = wrong if wrong == standard.id else f"it rests on {wrong}, which"
+        whose = wrong.id if wrong.id == standard.id else f"it rests on {wrong.id}, which"
         message = f"{place}: {whose} {fault}. An earlier version of gascal made it. Use `gascal upgrade`."
         yield Finding(severity="overridable", message=message)
     for each in earlier_standards(store, ids)[1] if ids else ():

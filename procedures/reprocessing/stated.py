@@ -21,6 +21,7 @@ _STATED = {
     *("p_pa", "t_k", "q_m3_h", "mass_flow_kg_s", "reynolds", "c_star", "c_device", "c_true", "humidity_pct"),
     *("wme_pct", "wme_uncertainty_pct", "wme_coverage_factor", "factor", "pulse_constant_per_m3"),
     *("mpe_pct", "acceptance_limit_pct", "wme_limit_pct", "wme_acceptance_limit_pct"),
+    *("value_pct", "limit_pct"),
     *("pulses", "measured_volume_m3", "base_volume_m3"),
     *("expected_measured_volume_m3", "expected_base_volume_m3"),
     *("fitted_pct", "see_pct", "suitable"),

@@ -71,9 +71,8 @@ class Amending:
             raise InputError(f"--item: this run has no '{wanted.item}'. {suggestion(wanted.item, serials)}")
         old = deepcopy({key: configuration[key] for key in ("bench", "plan")})
         assignments = list(corrections.from_bench(configuration, wanted, self.notes)) if wanted.bench else []
-        assignments += (
-            corrections.from_plan(configuration, wanted.plan, self._plan_type) if wanted.plan else []
-        )
+        if wanted.plan:
+            assignments += corrections.from_plan(configuration, wanted.plan, self._plan_type, self.notes)
         for key, value in assignments:
             keys.assign(configuration, key, value)
         for key, value in corrections.from_flags(configuration, wanted):

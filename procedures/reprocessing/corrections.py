@@ -8,7 +8,9 @@ from typing import Any
 from acquisition.bench import BenchFile
 from acquisition.files import dotted, read_toml, stated_ambient_pressure, validate
 from analysis import InputError
+from analysis.conformity.rules import shipped_namesake, shipped_rules
 from analysis.gas.description import READING_KEYS
+from procedures.meter.plan import MeterPlan
 from procedures.plan import Plan
 from procedures.reprocessing.keys import Key, differences, is_correctable, parse_key
 
@@ -113,18 +115,35 @@ def from_bench(
                 notes.append(f"{table}.{name}.{key} differs in the file, and is left as it was.")
     taken_elsewhere = ("sensors", *BenchFile.model_validate(stored).references)
     then, now = ({k: v for k, v in each.items() if k not in taken_elsewhere} for each in (stored, today))
+    now["campaign"] = now["campaign"] or then["campaign"]  # a run fills in its month
     others = differences(then, now)
     if left := [dotted(("bench", *key)) for key, _, _ in others if is_correctable(("bench", *key))]:
         notes.append(f"--bench takes only sensors and standards. Use --set for {', '.join(left)}.")
 
 
-def from_plan(configuration: Mapping[str, Any], path: Path, kind: type[Plan]) -> Iterator[Assignment]:
+def _with_own_rules(old: Plan, new: Plan, notes: list[str]) -> Plan:
+    """A plan that still names the same shipped rule set asks for no change, even if that set has changed."""
+    if not (isinstance(old, MeterPlan) and isinstance(new, MeterPlan) and old.conformity and new.conformity):
+        return new
+    own, named = old.conformity.rules, new.conformity.rules
+    if own == named or not (name := shipped_namesake(own)) or named != shipped_rules(name):
+        return new
+    notes.append(
+        f"--plan keeps the run's own copy of {name}. Use --rules {name} for the one that is shipped now."
+    )
+    return new.model_copy(update={"conformity": new.conformity.model_copy(update={"rules": own})})
+
+
+def from_plan(
+    configuration: Mapping[str, Any], path: Path, kind: type[Plan], notes: list[str]
+) -> Iterator[Assignment]:
     data = read_toml(path)
     try:
         new = validate(kind, data, ambient=stated_ambient_pressure(data), folder=path.parent)
     except InputError as error:
         raise error.at(str(path)) from None
     old = kind.model_validate(configuration["plan"])
+    new = _with_own_rules(old, new, notes)
     changed = list(differences(old.model_dump(mode="json"), new.model_dump(mode="json"), ("plan",)))
     if fixed := [dotted(key[1:]) for key, _, _ in changed if not is_correctable(key)]:
         raise InputError(

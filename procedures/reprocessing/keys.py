@@ -37,6 +37,7 @@ _CORRECTABLE = {
 }
 _PATTERNS = [(*table.split(), key) for table, keys in _CORRECTABLE.items() for key in keys.split()]
 _PART = re.compile(r'\.?(?:"([^"]+)"|\[([1-9][0-9]{0,5})\]|([^.\["]+))')
+_WITH_UNIT = re.compile(r"^-?[0-9]+\.[0-9]{9,}(?= )")
 _RATIO = re.compile(r"(-?[0-9.]+(?:e[-+]?[0-9]+)?) (1|of reading)\b")
 
 
@@ -107,6 +108,7 @@ def _spoken(value: Any) -> str:
     if isinstance(value, Sequence) and not isinstance(value, str):
         return f"[{', '.join(map(_spoken, value))}]"
     if isinstance(value, str) and value:
+        value = _WITH_UNIT.sub(lambda m: f"{float(m[0]):.14g}", value)  # 5.1 bar is 509999.99999999994 Pa
         return _RATIO.sub(
             lambda m: f"{100 * float(m[1]):.10g} %{'' if m[2] == '1' else ' of reading'}", value
         )

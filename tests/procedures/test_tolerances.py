@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from acquisition import Store
 from procedures.reprocessing.curve_shifts import curve_shifts_between
-from procedures.reprocessing.differences import shifts_between
+from procedures.reprocessing.differences import lost_laps, shifts_between
 from procedures.reprocessing.keys import parse_key
 from procedures.reprocessing.stated import differences_between
 from tests.first_release import RUNS, unpacked
@@ -135,6 +135,22 @@ def test_last_digits_never_count(stored, run, random):
 
     after = shaken(stored[run])
     assert not (counts(stored[run], after) or shifts_between(stored[run], after))
+
+
+def test_laps_that_no_longer_count_are_told_once_for_each_cause(stored):
+    before = after = altered(stored[METER], "meters[1].laps[1].invalid", becomes("It never counted"))
+    for lap, cause in ((2, "It rises by 1.6"), (3, "It rises by 1.7"), (4, "Another cause")):
+        after = altered(after, f"meters[1].laps[{lap}].invalid", becomes(cause))
+    assert [each.partition("such as ")[2] for each in lost_laps(before, after)] == [
+        "1.2 of RIGHT: It rises by 1.6",
+        "2.1 of RIGHT: Another cause",
+    ]
+
+
+def test_the_figures_of_a_clause_count(stored):
+    before = altered(stored[METER], "meters[1].clauses", becomes([{"value_pct": 0.1, "limit_pct": 0.3}]))
+    for key in ("value_pct", "limit_pct"):
+        assert counts(before, altered(before, f"meters[1].clauses[1].{key}", plus(0.01)))
 
 
 def test_a_cd_curve_is_compared_with_the_interpolation_that_replaces_it(stored):

@@ -4,6 +4,7 @@ import hashlib
 import shlex
 import shutil
 import tomllib
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -11,8 +12,11 @@ import tomli_w
 
 from acquisition import Store
 from acquisition.store.verification import verify
+from analysis.fitting import CurveFit
 from gascal.certificates import get_certificate, list_certificates
+from gascal.upgrading import upgrade_records
 from procedures import Corrections, reprocess, result_of
+from procedures.promotion import standard_from
 from tests.first_release import EXPECTED, RUNS, unpacked
 from tests.fixtures.first_release_logs import loop_log
 from tests.lab import DELETE, gascal, small_loop
@@ -266,6 +270,84 @@ def test_what_moves_is_not_certified_before_the_upgrade(old, upgraded):
     assert "gives another result for OFF" in obstacles(old, "curve off")
     assert f"rests on the standard {STANDARDS['SLIGHT']}" in obstacles(old, "on the wrong standard")
     assert "upgrade" not in obstacles(old, "on the right standard") + obstacles(upgraded, "curve off")
+
+
+def test_what_moves_is_not_promoted_before_the_upgrade(old, upgraded):
+    def promoted(database, name):
+        return ask(database, "standards", "promote", RUNS[name], "--due", "2098-01-01")
+
+    assert "gives another result for OFF" in promoted(old, "curve off").json["error"]
+    assert (
+        f"rests on the standard {STANDARDS['SLIGHT']}" in promoted(old, "on the wrong standard").json["error"]
+    )
+    assert (promoted(old, "right standard").status, promoted(upgraded, "curve off").status) == (0, 0)
+
+
+def test_a_list_of_named_runs_tells_of_a_wrong_standard_that_it_leaves_out(old):
+    done = ask(old, "upgrade", RUNS["on the wrong standard"])
+    assert (done.status, [each["id"] for each in done.json["wrong_standards"]]) == (4, [STANDARDS["SLIGHT"]])
+    (step,) = done.json["next_steps"]
+    assert f"upgrade {RUNS['curve slightly off']} {RUNS['on the wrong standard']}" in step["commands"][0]
+    assert ask(old, "upgrade", RUNS["on the right standard"]).status == 0
+
+
+def test_an_upgrade_that_was_stopped_ends_as_one_that_was_not(old, upgraded):
+    def stop(report, done, total):
+        raise KeyboardInterrupt
+
+    source, customer = RUNS["curve slightly off"], RUNS["on the wrong standard"]
+    with Store(old) as store, pytest.raises(KeyboardInterrupt):
+        upgrade_records(store, [source], "Test", apply=True, progress=stop)
+    assert states(old, "on the wrong standard") == {"CUSTOMER-2": "outdated"}
+    assert ask(old, "upgrade", source, "--apply").json["counts"] == {
+        "revised": 1,
+        "unchanged": 1,
+        "failed": 0,
+    }
+    with Store(old) as store, Store(upgraded) as whole:
+        assert result_of(store, customer).points == result_of(whole, customer).points
+
+
+def test_a_certificate_whose_points_depart_from_its_curve_is_fitted_again(monkeypatch):
+    """Its points lie 0.14 % to either side, and each states 0.17 % (k = 2) for itself."""
+    folder = loop_log(Path("paper"), "PAPER", (0, 0))
+    bench = tomllib.loads((folder / "bench.toml").read_text(encoding="utf-8"))
+    points = [
+        {"reynolds": 5e4 * 2**n, "error": f"{0.14 * (-1) ** n} %", "uncertainty": "0.2 %"} for n in range(9)
+    ]
+    paper = {"number": "Q", "due": date(2099, 1, 1), "common": "0.1 %", "degree": 1, "points": points}
+    bench["standards"]["REF"]["certificate"] = paper
+    (folder / "bench.toml").write_text(tomli_w.dumps(bench), encoding="utf-8")
+    log = "import-log", folder / "log.csv", "--mapping", folder / "mapping.toml"
+    with monkeypatch.context() as first_release:  # which took every curve that it did not refuse
+        first_release.setattr(CurveFit, "consistent", True)
+        first_release.setattr("procedures.results.EDITION", "1")
+        first_release.setattr("procedures.edition.EDITION", "1")
+        then = ask("then.db", *log).json
+        with Store("then.db") as store:
+            store.register.add(standard_from(store.load(then["run_id"]), date(2099, 1, 1)))
+    assert "has too small a U" in ask("then.db", *log_against("PAPER")).json["error"]
+    (report,) = ask("then.db", "upgrade", "--apply").json["runs"]
+    assert (report["changed_items"], len(report["standards"])) == (["PAPER"], 1)
+    before, after, fresh = (
+        [point["expanded_uncertainty_pct"] for point in each["points"]]
+        for each in (then, ask("then.db", "show", then["run_id"]).json, ask("now.db", *log).json)
+    )
+    assert after == pytest.approx(fresh) and min(before) < 2 * 0.14 < min(after)
+    assert ask("then.db", "upgrade").status == 0
+
+
+def test_the_files_of_the_first_release_correct_nothing(old):
+    """Their tables have gained keys since, and the rule set that the plan names has gained clauses."""
+    folder = loop_log(Path("files"), "RIGHT", (0.2, 0.2))
+    wanted = Corrections("Test", plan=folder / "plan.toml", bench=folder / "bench.toml")
+    with Store(old) as store:
+        (same,) = reprocess(store, [RUNS["right standard"]], wanted)
+        (other,) = reprocess(store, [RUNS["right standard"]], Corrections("Test", rules="en12261"))
+    assert same.outcome == "unchanged" and ["--rules en12261" in note for note in same.notes] == [True]
+    changed = {each.partition(":")[0].rpartition(".")[2] for each in other.changes}
+    assert changed == {"standing", "repeatability", "linearity", "pressure_spread"}
+    assert "above_pressure = 510000 Pa" in " ".join(other.changes)
 
 
 @pytest.mark.parametrize(

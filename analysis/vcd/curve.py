@@ -8,11 +8,18 @@ from pydantic import computed_field
 from analysis.clauses import Clause
 from analysis.exceptions import InputError
 from analysis.results import Result, Verdict, worst
+from analysis.units import Kind, format_quantity
 from analysis.vcd.clauses import point_clauses
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.limits import Limits
 from analysis.vcd.points import Point
-from analysis.vcd.surface import Surface, combined_uncertainty, fit_surface, surface_uncertainties
+from analysis.vcd.surface import (
+    Surface,
+    combined_uncertainty,
+    fit_surface,
+    hysteresis_of,
+    surface_uncertainties,
+)
 
 
 class NinePointComparison(Result):
@@ -85,20 +92,15 @@ def _compare_with_nine(points: Sequence[Point], full: Surface) -> NinePointCompa
 
 
 def _hysteresis(points: Sequence[Point]) -> list[str]:
-    """Pressures fall only at the middle temperature, so the term in t² takes up a hysteresis unseen."""
-    if len(points) not in (9, 15) or any(point.fitted_uncertainty_pct is None for point in points):
-        return []
-    table = np.array([(point.p_pa, point.error_pct, point.fitted_uncertainty_pct) for point in points])
-    p, errors, band = table.T.reshape(3, 3, -1)
-    if not (np.diff(p) * [[1], [-1], [1]] > 0).all():
-        return []
-    # At the ends, the pressure turns round.
-    gap = errors[1, 1:-1].mean() - errors[::2, 1:-1].mean()
-    if gap <= band[1, 1:-1].mean():
+    """Named where it exceeds U in the middle of the range."""
+    width, centre = hysteresis_of(points), points[len(points) // 2]
+    gap = 100 * width / (centre.p_pa or np.inf)
+    if gap <= (centre.expanded_uncertainty_pct or 0.0):
         return []
     return [
-        f"The errors at falling pressure lie {gap:.3f} % above those at rising pressure. This may be "
-        "hysteresis. The surface takes it for an effect of temperature, and its U does not include it."
+        f"At falling pressure the device reads about {format_quantity(width, Kind.PRESSURE_DIFFERENCE, 2)} "
+        f"more than at rising pressure, which is {gap:.3f} % in the middle of the range. This may be "
+        "hysteresis. The U of the fitted error includes it, but the U of a corrected C does not."
     ]
 
 
@@ -129,20 +131,19 @@ def evaluate_points(points: Sequence[Point], kind: ConversionKind, limits: Limit
         warnings.append("The surface does not suit this device. Do not enter its coefficients.")
     bench = [point.expanded_uncertainty_pct for point in points if point.expanded_uncertainty_pct is not None]
     mpe = max(point.mpe_pct or 0.0 for point in points)
-    with_surface = tuple(
-        point.model_copy(update={"fitted_pct": fitted, "fitted_uncertainty_pct": expanded})
-        for point, fitted, expanded in zip(
-            points, fit.error_pct(p, t).tolist(), surface_uncertainties(fit, points), strict=True
-        )
-    )
     return ErrorCurve(
         verdict=verdict,
-        points=with_surface,
+        points=tuple(
+            point.model_copy(update={"fitted_pct": fitted, "fitted_uncertainty_pct": expanded})
+            for point, fitted, expanded in zip(
+                points, fit.error_pct(p, t).tolist(), surface_uncertainties(fit, points), strict=True
+            )
+        ),
         fit=fit,
         expanded_uncertainty_pct=combined_uncertainty(fit.see_pct, mpe_pct=mpe),
         expanded_uncertainty_with_budget_pct=(
             combined_uncertainty(fit.see_pct, bench_pct=max(bench)) if len(bench) == len(points) else None
         ),
         nine_points=_compare_with_nine(points, fit),
-        warnings=(*warnings, *fit.flags, *_hysteresis(with_surface)),
+        warnings=(*warnings, *fit.flags, *_hysteresis(points)),
     )

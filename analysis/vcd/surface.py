@@ -26,6 +26,8 @@ _LOWEST_PA, _LOWEST_K = 1000.0, 150.0  # below these, the numbers are in bar or 
 _SMALLEST_SPAN_K = 2.0
 _SMALLEST_RELATIVE_SPAN = 0.02
 _NO_VARIATION_PCT = 1e-10
+# In standard uncertainties of the scatter: a bend in temperature, and a hysteresis, that count as shown.
+_BEND_SHOWN, _HYSTERESIS_SHOWN = 2.0, 3.0
 
 
 class AnovaRow(Result):
@@ -134,32 +136,59 @@ def fit_surface(
     )
 
 
+def _with_budgets(points: Sequence[Point]) -> Array | None:
+    """Rows of p, t, the error, the references' standard uncertainty and the point's own variance."""
+    rows = [
+        (x.p_pa, x.t_k, x.error_pct, x.common_uncertainty_pct, x.expanded_uncertainty_pct, x.coverage_factor)
+        for x in points
+    ]
+    if any(None in row for row in rows):
+        return None
+    p, t, errors, common, expanded, k = np.array(rows, dtype=float).T
+    return np.array([p, t, errors, common / 2, (expanded / k) ** 2 - (common / 2) ** 2])
+
+
+def hysteresis_of(points: Sequence[Point]) -> float:
+    """In Pa: how much more the device reads at falling pressure. 0 unless its scatter cannot explain that.
+
+    The plan's pressures fall only at the middle temperature, so the surface takes it for a bend in t.
+    """
+    if len(points) not in (9, 15) or (table := _with_budgets(points)) is None:
+        return 0.0
+    grid = table.reshape(len(table), 3, -1)
+    grid[:, 1] = grid[:, 1, ::-1].copy()
+    p, t, errors, _, variances = grid
+    if (np.diff(p) <= 0).any() or (np.diff(t, axis=0) <= 0).any():
+        return 0.0
+    gaps = errors[1] - errors[::2].mean(axis=0)
+    scatter = np.sqrt(np.maximum(1.5 * variances.mean(axis=0), _NO_VARIATION_PCT**2))
+    # The highest pressure is always reached from below, so a gap there is a true bend.
+    bend = gaps[-1] if abs(gaps[-1]) > _BEND_SHOWN * scatter[-1] else 0.0
+    per_pa = 100 / p[1, 1:-1]
+    weights = per_pa / (per_pa @ per_pa)
+    width = float(weights @ (gaps[1:-1] - bend))
+    return width if width > _HYSTERESIS_SHOWN * np.linalg.norm(weights * scatter[1:-1]) else 0.0
+
+
 def surface_uncertainties(fit: Surface, points: Sequence[Point]) -> list[float | None]:
     """U of the fitted error at each of its points, in %. None unless all of them have a budget.
 
     The references' error passes through the fit in full, and scatter is averaged down. What the residuals
     show beyond the points' own scatter is the device's departure from the surface, and counts in full.
     """
-    rows = [
-        (
-            each.p_pa,
-            each.t_k,
-            each.common_uncertainty_pct,
-            each.expanded_uncertainty_pct,
-            each.coverage_factor,
-        )
-        for each in points
-    ]
-    if any(None in row for row in rows):
+    if (table := _with_budgets(points)) is None:
         return [None] * len(points)
-    p, t, common, expanded, k = np.array(rows, dtype=float).T
+    p, t, _, common, variances = table
     design = _design(p / BAR, t - ZERO_CELSIUS)
     leverage = (np.linalg.qr(design / np.linalg.norm(design, axis=0))[0] ** 2).sum(axis=1)
-    departure = max(0.0, fit.see_pct**2 - float(np.mean((expanded / k) ** 2 - (common / 2) ** 2)))
-    references, residuals = Source("references"), Source("residuals", dof=fit.anova["residual"].dof)
+    departure = max(0.0, fit.see_pct**2 - float(variances.mean()))
+    scatter = np.sqrt(leverage * fit.see_pct**2 + departure)
+    # In service, half of the pressures come from the side that was not measured.
+    other_side = 100 * hysteresis_of(points) / p / math.sqrt(2)
+    sources = Source("references"), Source("residuals", dof=fit.anova["residual"].dof), Source("hysteresis")
     return [
-        Uncertain(0.0, {references: u, residuals: math.sqrt(h * fit.see_pct**2 + departure)}).expanded
-        for u, h in zip((common / 2).tolist(), leverage.tolist(), strict=True)
+        Uncertain(0.0, dict(zip(sources, parts, strict=True))).expanded
+        for parts in np.array([common, scatter, other_side]).T.tolist()
     ]
 
 

@@ -110,13 +110,14 @@ def vcd_trial(
         for p, t, misfit in zip(p_pa, t_k, misfits, strict=True)
     ]
     band = [point.fitted_uncertainty_pct or np.nan for point in device.points]
-    sides = {}
+    in_service, sides = truths, {}
     if hysteresis:  # in service a pressure comes from either side, and the test takes each point from one
-        sides["mid-loop"] = deviations(fitted, np.add(truths, reversed_truths) / 2, band)
+        pairs = enumerate(zip(truths, reversed_truths, strict=True))
+        in_service = [pair[world.normal(f"side {number}") > 0] for number, pair in pairs]
         sides["reversed"] = deviations(fitted, reversed_truths, band)
     return {
         "points": deviations(found, truths, expanded),
-        "curve": deviations(fitted, truths, band),
+        "curve": deviations(fitted, in_service, band),
         **sides,
         "eq. 20": deviations(fitted, later, [stated_u] * len(truths)),
         "1/u² fit": deviations(design @ weighted.coefficients, truths, widths),

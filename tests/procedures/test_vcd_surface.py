@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from analysis.uncertainty import Source, Uncertain
 from analysis.vcd import Conversion, Limits, evaluate_points
 from analysis.vcd.points import Observations, Series, point_from_readings
+from analysis.vcd.surface import hysteresis_of
 from benchmarks.coverage.tally import coverage
 from benchmarks.coverage.vcd import vcd_trial
 from benchmarks.coverage.world import World, bench_file
@@ -37,15 +38,33 @@ def test_shared_sources_cannot_move_the_surface_off_its_points(seed, zero, span)
     assert np.mean(fitted) == pytest.approx(np.mean(errors), abs=1e-9)
 
 
-@pytest.mark.parametrize(("gap", "warned"), [(0.08, True), (0.01, False), (-0.08, False)])
-def test_a_gap_between_falling_and_rising_that_the_band_does_not_hold_is_named(gap, warned):
-    warnings = curve_of([0.1] * 5 + [0.1 + gap] * 5 + [0.1] * 5).warnings
-    assert any("lie 0.080 % above" in each and "hysteresis" in each for each in warnings) is warned
-    assert sum("hysteresis" in each for each in warnings) == warned
+def with_hysteresis(width, bend=0.0):
+    """Pressures fall from point 7 to 10, and point 11 stays where point 10 was."""
+    return [
+        0.1 + 100 * width / p * (0.5 if 7 <= number <= 11 else -0.5) + bend * (t == 288.15)
+        for number, (p, t) in enumerate(STATES, 1)
+    ]
 
 
-@pytest.mark.parametrize("misfit", [{"hysteresis": 5e-4}, {"cubic": 3e-4}])
-def test_the_band_holds_a_truth_that_no_surface_fits(misfit):
+@pytest.mark.parametrize("bend", [0.0, 0.05, -0.05])
+def test_a_hysteresis_is_told_from_a_bend_and_the_band_holds_the_other_side(bend):
+    curve = curve_of(with_hysteresis(4000, bend))
+    assert hysteresis_of(curve.points) == pytest.approx(4000, rel=0.02)
+    assert sum("hysteresis" in each and "0.095 %" in each for each in curve.warnings) == 1
+    for point, other_side in zip(curve.points, with_hysteresis(-4000, bend), strict=True):
+        assert abs(point.fitted_pct - other_side) < point.fitted_uncertainty_pct
+
+
+@pytest.mark.parametrize("bend", [0.08, -0.08])
+def test_a_bend_in_temperature_alone_is_no_hysteresis(bend):
+    bent, flat = (curve_of(with_hysteresis(0, each)) for each in (bend, 0.0))
+    assert not any("hysteresis" in each for each in bent.warnings)
+    bands = ([point.fitted_uncertainty_pct for point in curve.points] for curve in (bent, flat))
+    assert next(bands) == pytest.approx(next(bands), rel=2e-3)
+
+
+@pytest.mark.parametrize(("misfit", "band"), [({"hysteresis": 5e-4}, "reversed"), ({"cubic": 3e-4}, "curve")])
+def test_the_band_holds_a_truth_that_no_surface_fits(misfit, band):
     bench = bench_file("vcd")
     found = [vcd_trial(World(str(number)), bench, bench, **misfit) for number in range(6)]
-    assert coverage(found, "curve").held_pct >= 93.5 > coverage(found, "1/u² fit").held_pct
+    assert coverage(found, band).held_pct >= 93.5 > coverage(found, "1/u² fit").held_pct

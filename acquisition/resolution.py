@@ -13,6 +13,8 @@ from drivers.roles import Reading
 # A float32 holds a decimal number to within this share.
 _FLOAT_ERROR = 1e-7
 _FINEST_DIGIT = 1e-12
+# An instrument that changes its range loses one digit. A step this many times coarser has lost zeros.
+_LOST_ZEROS = 50
 
 
 def _scales(kind: Kind, *symbols: str) -> list[tuple[float, float]]:
@@ -56,6 +58,11 @@ class Resolution:
             finest[decade] = min(_last_digit(size, decade, stated), finest.get(decade, math.inf))
             steps.append(factor * min(step for other, step in finest.items() if other >= decade))
         return max(steps)
+
+    def restored(self, reading: Reading) -> Reading:
+        """The next reading, for an uncertainty budget: it is made finer only if it has surely lost zeros."""
+        step = self.take(reading)
+        return reading._replace(resolution=step) if _LOST_ZEROS * step < reading.resolution else reading
 
     def refined(self, reading: Reading) -> Reading:
         """The next reading with the zeros that it may have lost, so that a round number hides no drift."""

@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import NamedTuple, Self
 
 from acquisition.operator import Expectation
+from acquisition.resolution import Resolution
 from acquisition.scans import Address, Scan
 from acquisition.station import Station
 from drivers import InstrumentError, NoReading, Reading
@@ -47,6 +48,7 @@ class Sampler:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._workers: dict[str, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1))
+        self._resolutions: dict[tuple[str, str], Resolution] = defaultdict(Resolution)
 
     def __enter__(self) -> Self:
         return self
@@ -92,4 +94,10 @@ class Sampler:
         except InstrumentError as error:
             results = [NoReading(channel, str(error.__cause__ or error)) for channel in channels]
         now = self._station.clock.now()
-        return [Taken(now, name, result) for result in results]
+        return [Taken(now, name, self._restored(name, result)) for result in results]
+
+    def _restored(self, name: str, result: Reading | NoReading) -> Reading | NoReading:
+        """A sensor that prints 13.0000 bar as "13" is not read to the whole bar."""
+        if isinstance(result, NoReading):
+            return result
+        return self._resolutions[name, result.channel].restored(result)

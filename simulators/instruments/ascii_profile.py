@@ -11,7 +11,7 @@ from simulators.devices.transmitter import KINDS, ChannelSettings, transmitter
 from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 
-_PLACEHOLDER = re.compile(r"\{([\w-]+)(?::(\+?[0-9]{0,2}\.[0-9]{1,2}[feE]))?\}")
+_PLACEHOLDER = re.compile(r"\{([\w-]+)(?::(\+?[0-9]{0,2}\.[0-9]{1,2}[feEg]))?\}")
 _PRESSURE, _TEMPERATURE = "pressure_set_point", "temperature_set_point"
 _SET_POINTS = {_PRESSURE: ("pressure_controller", Kind.PRESSURE), _TEMPERATURE: ("bath", Kind.TEMPERATURE)}
 _NEEDS = {"control pressure": _PRESSURE, "control temperature": _TEMPERATURE}

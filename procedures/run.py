@@ -16,8 +16,9 @@ from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.station import Station
 from acquisition.store.records import SETTLING, Request
 from acquisition.store.run_log import RunLog
-from analysis import StoppedError
+from analysis import InputError, StoppedError
 from analysis.units import Kind, format_quantity
+from analysis.units.parsing import check_ambient_pressure
 from drivers import ControlLostError, InstrumentError, NoReading, Reading
 from procedures.ledger import Ledger
 from procedures.progress import Band, Progress, Sample, Step, seconds_left
@@ -239,10 +240,12 @@ class Run:
         return scan
 
     def _follow_barometer(self, scan: Scan) -> None:
-        """Set-points rest on it, so a value that its certificate does not cover is not taken."""
+        """Set-points rest on it, so a value beyond its certificate or any weather is not taken."""
         if (barometer := self._barometer) and scan.has(barometer.address):
-            with suppress(MissingReadingError):
-                if barometer.covers(value := barometer.value(scan[barometer.address])):
+            with suppress(MissingReadingError, InputError):
+                if barometer.covers(
+                    value := check_ambient_pressure(barometer.value(scan[barometer.address]))
+                ):
                     self.operator.ambient_pressure, self.operator.barometer_read = value, True
 
     def keep(self, phase: str, results: Mapping[str, Sequence[Reading | NoReading]]) -> Scan:

@@ -11,7 +11,7 @@ from acquisition.store.records import SETTLING
 from analysis.units import GAUGE_PA, Kind, format_quantity
 from drivers.waiting import WEATHER
 from procedures.held import WITNESSES, Held, PressureSettling, TemperatureSettling
-from procedures.run import Run, RunFaultError
+from procedures.run import Run, RunFaultError, gauge_zero
 
 _FAILED_SCANS = 2
 # One settling window is too short to tell a noisy sensor from a quiet one.
@@ -161,23 +161,35 @@ class Steadying:
         run, kind, sensor = self._run, held.reference.kind, held.reference.sensor
         if held.near or held.frozen or held.trend.unrest():
             return None
-        assumed = run.assumed_ambient if kind is Kind.PRESSURE else None
-        if assumed and abs(held.latest - held.set_point) < WEATHER:
-            name = run.station.roles["pressure_controller"]
-            return (
-                f"{name} takes a gauge set-point and no barometer was read, so an ambient pressure of "
-                f"{format_quantity(assumed, kind)} was assumed. Give the bench a barometer, or correct "
-                f"instruments.{name}.ambient_pressure."
-            )
+        ambient = self._ambient_in_doubt() if kind is Kind.PRESSURE else None
+        if ambient and run.assumed_ambient and abs(held.latest - held.set_point) < WEATHER:
+            return ambient
         witness = self._witnesses.get(kind)
         if witness is None or not (scan := run.scan(SETTLING, [witness])).has(witness):
             return None
-        shown = scan[witness].value + (run.operator.ambient_pressure if scan[witness].unit == GAUGE_PA else 0)
+        shown = scan[witness].value
+        if scan[witness].unit == GAUGE_PA:
+            shown += run.assumed_ambient or run.operator.ambient_pressure
         if abs(shown - held.set_point) > held.tolerance.at(held.set_point) / 2:
             return None
         return (
             f"{witness.instrument} itself reads {format_quantity(shown, kind, 5)}, so it and {sensor.name} "
-            "disagree. Check both for an offset, and that both are connected to the same place."
+            f"disagree. {ambient + ' Also check' if ambient else 'Check'} both for an offset, and that both "
+            "are connected to the same place."
+        )
+
+    def _ambient_in_doubt(self) -> str | None:
+        """What a gauge set-point rests on. None for an absolute one."""
+        run, roles = self._run, self._run.station.roles
+        if gauge_zero(run.station.bench, roles) is None:
+            return None
+        name = roles["pressure_controller"]
+        ambient = format_quantity(run.assumed_ambient or run.operator.ambient_pressure, Kind.PRESSURE)
+        if not run.assumed_ambient:
+            return f"{name} takes a gauge set-point, so check {roles['barometer']}, which gave {ambient}."
+        return (
+            f"{name} takes a gauge set-point and no barometer gave a usable value, so an ambient pressure of "
+            f"{ambient} was assumed. Correct instruments.{name}.ambient_pressure, or use a barometer."
         )
 
     def _restless_items(self, given_up: Mapping[str, str], scan: Scan) -> dict[str, str]:

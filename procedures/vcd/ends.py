@@ -1,5 +1,6 @@
 """Points at the ends of a device's range. Beyond its alarm limits, a device converts with a fixed value."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from acquisition import RunRecord
@@ -29,6 +30,13 @@ def is_near(record: RunRecord, step: str, kind: Kind, value: float, planned: flo
     """To the planned value, or to that with its margin. A run without the event kept no margin."""
     wanted = planned, *(note[kind.label] for note in record.notes(AIMED, step))
     return any(abs(value - each) <= by.at(each) for each in wanted)
+
+
+def reach_to_end(plan: VcdPlan, kind: Kind, aim: float) -> float:
+    """From a set-point with a margin to the last value that counts as on that end. 0 for any other."""
+    span = plan.pressure_span if kind is Kind.PRESSURE else plan.temperature_span
+    ends = (end for end in span or () if end != aim == plan.aim(kind, end))
+    return next((end - aim + math.copysign(_ON_THE_END * end, end - aim) for end in ends), 0.0)
 
 
 def _depth(device: Device, kind: Kind, value: float | None) -> float:
@@ -69,8 +77,10 @@ def _beyond(device: Device, point: Point) -> list[str]:
     return [where for kind, value in _state(point) if (where := outside(device, kind, value))]
 
 
-def _doubts(device: Device, point: Point, limits: Limits, *, jumps: bool, confirmed: bool) -> list[str]:
-    """Why a failure may not be the device's. It is `confirmed` if the device fails inside its range too."""
+def _doubts(
+    device: Device, point: Point, limits: Limits, *, jumps: bool, inside: Sequence[Point]
+) -> list[str]:
+    """Why a failure may not be the device's. `inside` are the points at which it surely fails."""
     # Within the limit of its own sensor, a device may see a point on either side of an end.
     sensors = {Kind.PRESSURE: limits.pressure.reference, Kind.TEMPERATURE: limits.temperature.reference}
     depths = [(kind, value, _depth(device, kind, value) / sensors[kind]) for kind, value in _state(point)]
@@ -78,16 +88,19 @@ def _doubts(device: Device, point: Point, limits: Limits, *, jumps: bool, confir
         return _beyond(device, point) or [
             _where(device, kind, value, "at an end of") for kind, value, depth in depths if depth < 1
         ]
-    return [] if confirmed and all(depth > -1 for _, _, depth in depths) else _beyond(device, point)
+    close = all(depth > -1 for _, _, depth in depths)
+    # As with a pass, an error within the limit of one inside shows that the device went on measuring.
+    steps = (abs((point.error_pct or 0.0) - (each.error_pct or 0.0)) for each in inside)
+    return [] if any(close or step <= (point.mpe_pct or 0.0) for step in steps) else _beyond(device, point)
 
 
 def judged_in_range(device: Device, points: Sequence[Point], limits: Limits) -> list[Point]:
     """A device cannot fail where it need not measure. Where it passes, it did measure."""
     jumps, failed = _jumps(device, points, limits), [point for point in points if point.verdict == "fail"]
-    confirmed = any(point not in jumps and not _beyond(device, point) for point in failed)
+    inside = [point for point in failed if point not in jumps and not _beyond(device, point)]
     spoilt = {}
     for point in failed:
-        if why := _doubts(device, point, limits, jumps=point in jumps, confirmed=confirmed):
+        if why := _doubts(device, point, limits, jumps=point in jumps, inside=inside):
             remark = " ".join([*why, _SUBSTITUTE, "Measure this point again, further inside the range."])
             spoilt[point.number] = point.spoiled("incomplete", remark)
     return [spoilt.get(point.number, point) for point in points]

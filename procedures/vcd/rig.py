@@ -40,6 +40,8 @@ class Rig:
         self._origin: float | None = math.nan
         # By set-point: what the controller or the bath must be given beyond it, for the reference to read it.
         self._trims: dict[tuple[Kind, float], float] = {}
+        # The same for every pressure, while a gauge set-point has no barometer.
+        self._weather = 0.0
         self._tested: list[Device] = []
         for kind, reference in references.items():
             self.held[kind] = Held.by(kind.label, reference, self._rules(kind))
@@ -102,6 +104,7 @@ class Rig:
             return
         trimmed = set_point + self._trims.get((kind, set_point), 0.0)
         if kind is Kind.PRESSURE:
+            trimmed += self._weather if run.assumed_ambient else 0.0
             run.set_pressure(min(trimmed, run.station.bench.file.limits.max_pressure))
         else:
             run.set_temperature(trimmed)
@@ -114,6 +117,15 @@ class Rig:
         held.tolerance = Allowance(allowed.relative, allowed.absolute + weather)
         if held.reference.typed:
             self._run.operator.confirm("Wait until the gauge shows a steady pressure.", "await_pressure")
+
+    def _trim(self, kind: Kind, set_point: float, miss: float) -> None:
+        """Bounded, as a controller that lacks supply would be sent higher at each try, and then overshoot."""
+        if kind is Kind.PRESSURE and self._run.assumed_ambient:
+            miss += self._weather
+            self._weather = min(max(miss, -WEATHER), WEATHER)
+            miss -= self._weather
+        most = self._rules(kind).tolerance.at(set_point)
+        self._trims[kind, set_point] = min(max(self._trims.get((kind, set_point), 0.0) + miss, -most), most)
 
     def _correct(self, kind: Kind) -> None:
         """Set it again while the reference is steady at less than half the margin from a range's end."""
@@ -136,7 +148,7 @@ class Rig:
                 f"{kind.label} is set again."
             )
             if run.station.roles[WITNESSES[kind][0]] != OPERATOR:  # a person's miss does not repeat itself
-                self._trims[kind, wanted] = self._trims.get((kind, wanted), 0.0) + wanted - held.latest
+                self._trim(kind, wanted, wanted - held.latest)
             self._command(kind, wanted)
             self._aim(kind, wanted)
         self.steadying.settle([held], item_timeout=0.0)

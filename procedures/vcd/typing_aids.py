@@ -12,6 +12,7 @@ from analysis.vcd.limits import Part
 from procedures.held import Held
 from procedures.run import Run
 from procedures.vcd.device import FACTOR, VOLUMES, Device
+from procedures.vcd.ends import reach_to_end
 from procedures.vcd.plan import VcdPlan
 
 # Label, and the SI values that no display of a working or a broken device goes beyond.
@@ -33,6 +34,7 @@ def _near(value: float, margin: float) -> Expectation:
 class TypingAids:
     def __init__(self, run: Run, plan: VcdPlan, held: Mapping[Kind, Held]) -> None:
         self._run = run
+        self._plan = plan
         self._limits = plan.limits
         self._held = held
         self._channels: dict[Address, tuple[Device, str]] = {}
@@ -47,16 +49,17 @@ class TypingAids:
 
     def _of_reference(self, address: Address, scan: Scan) -> Expectation | None:
         ambient = self._run.operator.ambient_pressure
-        for held in self._held.values():
+        for kind, held in self._held.items():
             barometer = held.reference.barometer
             if barometer and address == barometer.address:
                 return Expectation(ambient - 300, ambient + 300, "is more than 3 hPa from its last reading.")
             if address == held.reference.sensor.address:
-                return held.expectation(
-                    barometer.value(scan[barometer.address])
-                    if barometer and scan.has(barometer.address)
-                    else ambient
-                )
+                if barometer and scan.has(barometer.address):
+                    ambient = barometer.value(scan[barometer.address])
+                near = held.expectation(ambient)
+                # The end itself, such as an ice bath gives, is no slip.
+                end = (near.low + near.high) / 2 + reach_to_end(self._plan, kind, held.set_point)
+                return Expectation(min(near.low, end), max(near.high, end), near.otherwise)
         return None
 
     def _true(self, device: Device, channel: str, scan: Scan) -> float:

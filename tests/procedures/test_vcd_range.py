@@ -52,10 +52,45 @@ def test_a_gauge_controller_follows_the_barometer_also_after_a_resume(lab):
     assert_truth_within_u(lab, result)
 
 
-def test_without_a_barometer_the_reference_corrects_a_gauge_controller(lab):
-    result = with_gauge_controller(lab, "955 hPa").bench(NO_BAROMETER).run(watch=until(lab, "point 2"))
-    point = result.devices[0].points[0]
-    assert (point.verdict, point.p_pa) == ("pass", pytest.approx(2.01e5, abs=100))
+@pytest.mark.parametrize("ambient", ["955 hPa", "1090 hPa"])
+def test_without_a_barometer_the_first_point_corrects_a_gauge_controller_for_all(lab, ambient):
+    result = with_gauge_controller(lab, ambient).bench(NO_BAROMETER).run(watch=until(lab, "point 4"))
+    assert [p.p_pa for p in result.devices[0].points[:3]] == pytest.approx([2.01e5, 6e5, 9.95e5], abs=100)
+    assert len(set_again(lab)) == 1
+
+
+@pytest.mark.parametrize(
+    ("ambient", "changes", "cause"),
+    [
+        ("800 hPa", NO_BAROMETER, "an ambient pressure of 1.013 bar was assumed"),
+        ("988 hPa", {"instruments.ptu.simulation.pressure_offset": "-150 hPa"}, "check barometer"),
+    ],
+)
+def test_a_wrong_ambient_pressure_is_named(lab, ambient, changes, cause):
+    with_gauge_controller(lab, ambient).bench(changes).plan({"settling.pressure.timeout": "2 min"})
+    assert cause in lab.run().stop_reason
+
+
+def test_a_controller_that_lacks_supply_is_not_sent_higher_at_each_try(lab, monkeypatch):
+    sent, set_pressure = [], Run.set_pressure
+
+    def short_of_supply(run, pressure):
+        sent.append(pressure)
+        set_pressure(run, min(pressure, 9.75e5))
+
+    monkeypatch.setattr(Run, "set_pressure", short_of_supply)
+    with_gauge_controller(lab, "1013 hPa").bench(NO_BAROMETER).run(watch=until(lab, "point 4"))
+    assert max(sent) == pytest.approx(9.95e5 + 0.1e5 + 0.1195e5)  # the weather and the tolerance
+
+
+def test_a_barometer_that_reads_no_possible_ambient_pressure_steers_nothing(lab):
+    typed = {"quantity": "pressure", "instrument": "operator", "unit": "hPa", "range": ["0 hPa", "2000 hPa"]}
+    changes = {f"sensors.barometer.{key}": value for key, value in typed.items()}
+    with_gauge_controller(lab, "1013 hPa").bench(
+        changes | {"sensors.barometer.channel": DELETE, "simulation.operator": "person"}
+    )
+    slip = Person(lambda prompt: "101.3" if prompt.text.startswith("barometer") else None)
+    assert lab.run(slip, until(lab, "point 2")).devices[0].points[0].p_pa == pytest.approx(2.01e5, abs=100)
 
 
 @pytest.mark.parametrize("barometer", [True, False])
@@ -67,7 +102,7 @@ def test_a_script_with_a_gauge_controller(lab, barometer):
     if barometer:
         assert result.points[0].value == pytest.approx(2, abs=1e-3)
     else:
-        assert "no barometer was read, so an ambient pressure of 1.013 bar was assumed" in result.stop_reason
+        assert "so an ambient pressure of 1.013 bar was assumed" in result.stop_reason
 
 
 def test_a_flow_loop_with_a_gauge_set_point_follows_the_barometer(loop):
@@ -140,6 +175,12 @@ def test_a_typed_reference_outside_the_range_is_set_again(field, channel, typed)
     assert (point.verdict, point.p_pa > 2e5, point.t_k > 273.15) == ("pass", True, True)
 
 
+def test_a_typed_reference_on_the_end_itself_is_not_asked_for_twice(field):
+    field.plan({"settling.temperature.tolerance": "0.5 K"})
+    result = field.run(typing("thermometer", "-0.08"), until(field, "point 2"))
+    assert result.devices[0].points[0].t_k == pytest.approx(273.07)
+
+
 def test_a_point_that_stays_outside_pauses_the_run(field):
     result = field.run(Person(lambda prompt: "0.9890" if prompt.text.startswith("gauge") else None))
     assert (result.status, result.devices[0].points[0].verdict) == ("paused", "incomplete")
@@ -207,3 +248,11 @@ def test_a_device_that_is_far_off_everywhere_fails_at_its_ends_too(tmp_path):
     wrong = [(str(each), f"{each * 1.055:.4f}") for each in factors]
     result = imported(tmp_path, ("14.0059", "13.9900"), *wrong)  # as a hand pump may miss
     assert [point["verdict"] for point in result["points"]] == ["fail"] * 9
+
+
+def test_a_failed_device_that_went_on_measuring_outside_keeps_its_surface(tmp_path):
+    factors = [15.7352, 51.6333, 94.8107, 80.3363, 45.3378, 14.2136, 12.9782, 40.6384, 70.5362]
+    wrong = [(str(each), f"{each * 1.012:.4f}") for each in factors]
+    result = imported(tmp_path, ("14.0059,-9.993", "14.0059,-10.350"), *wrong)
+    assert [point["verdict"] for point in result["points"]] == ["fail"] * 9
+    assert result["devices"][0]["fit"]

@@ -28,6 +28,8 @@ _SMALLEST_RELATIVE_SPAN = 0.02
 _NO_VARIATION_PCT = 1e-10
 # In standard uncertainties of the scatter: a bend in temperature, and a hysteresis, that count as shown.
 _BEND_SHOWN, _HYSTERESIS_SHOWN = 2.0, 3.0
+# A hysteresis below this share of the references' standard uncertainty is held by the band as it is.
+_NEGLIGIBLE = 0.5
 
 
 class AnovaRow(Result):
@@ -149,7 +151,7 @@ def _with_budgets(points: Sequence[Point]) -> Array | None:
 
 
 def hysteresis_of(points: Sequence[Point]) -> float:
-    """In Pa: how much more the device reads at falling pressure. 0 unless its scatter cannot explain that.
+    """In Pa: how much more the device reads at falling pressure. 0 if that is scatter, or negligible.
 
     The plan's pressures fall only at the middle temperature, so the surface takes it for a bend in t.
     """
@@ -157,7 +159,7 @@ def hysteresis_of(points: Sequence[Point]) -> float:
         return 0.0
     grid = table.reshape(len(table), 3, -1)
     grid[:, 1] = grid[:, 1, ::-1].copy()
-    p, t, errors, _, variances = grid
+    p, t, errors, common, variances = grid
     if (np.diff(p) <= 0).any() or (np.diff(t, axis=0) <= 0).any():
         return 0.0
     gaps = errors[1] - errors[::2].mean(axis=0)
@@ -167,7 +169,8 @@ def hysteresis_of(points: Sequence[Point]) -> float:
     per_pa = 100 / p[1, 1:-1]
     weights = per_pa / (per_pa @ per_pa)
     width = float(weights @ (gaps[1:-1] - bend))
-    return width if width > _HYSTERESIS_SHOWN * np.linalg.norm(weights * scatter[1:-1]) else 0.0
+    shown = width > _HYSTERESIS_SHOWN * np.linalg.norm(weights * scatter[1:-1])
+    return width if shown and (100 * width / p > _NEGLIGIBLE * common).any() else 0.0
 
 
 def surface_uncertainties(fit: Surface, points: Sequence[Point]) -> list[float | None]:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import product
 
-from acquisition.operator import Expectation
 from acquisition.references import Reference
 from acquisition.sampler import Expect
 from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.settling import Criterion, Trend
+from analysis import InputError
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from drivers.waiting import WEATHER
@@ -216,22 +217,23 @@ class Rig:
         """The references and the devices together. Typed references come first, typed devices last."""
         own = [address for held in self.held.values() for address in held.reference.addresses]
         ordered = sorted(own, key=lambda a: not a.typed) + sorted(addresses, key=lambda a: a.typed)
-
-        def checked(address: Address, so_far: Scan) -> Expectation | None:
-            if address not in own:  # nothing is typed for a device in vain
-                self._require_inside(so_far)
-            return expect(address, so_far)
-
-        scan = self.steadying.scan(phase, ordered, checked)
+        scan = self.steadying.scan(phase, ordered, expect)
         self._require_inside(scan)
         return scan
 
     def _require_inside(self, scan: Scan) -> None:
         """Fails the attempt, so that the point is set again from its planned side."""
-        for kind, held in self.held.items():
-            value = self._run.value(held.reference, scan)
-            for device in self._tested:
-                if where := outside(device, kind, value):
-                    raise MissingReadingError(
-                        f"{where} Bring it to {format_quantity(held.set_point, kind, 5)}."
-                    )
+        state = {kind: self._run.value(held.reference, scan) for kind, held in self.held.items()}
+        for (kind, held), device in product(self.held.items(), self._tested):
+            where = outside(device, kind, state[kind])
+            # Work by hand is repeated only where the miss did harm.
+            if where and not (held.reference.typed and self._still_measures(device, state, scan)):
+                raise MissingReadingError(f"{where} Bring it to {format_quantity(held.set_point, kind, 5)}.")
+
+    def _still_measures(self, device: Device, state: Mapping[Kind, float], scan: Scan) -> bool:
+        try:
+            true = device.calculation.factor(state.get(Kind.PRESSURE, 0.0), state[Kind.TEMPERATURE])
+        except InputError:
+            return False
+        limit, shown = self._plan.limits.for_main(device.conversion, "rated"), device.address(FACTOR)
+        return scan.has(shown) and abs(scan[shown].value / true - 1) <= limit

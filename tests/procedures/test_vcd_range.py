@@ -167,12 +167,18 @@ def test_a_hand_pump_that_falls_short_is_asked_again(lab, monkeypatch):
 
 
 @pytest.mark.parametrize(("channel", "typed"), [("gauge", "0.9890"), ("thermometer", "-0.40")])
-def test_a_typed_reference_outside_the_range_is_set_again(field, channel, typed):
-    result = field.run(typing(channel, typed), until(field, "point 2"))
+def test_a_typed_reference_outside_the_range_is_set_again_if_the_device_shows_it(field, channel, typed):
+    reference, substitute = typing(channel, typed), typing("conversion_factor", "5.2", "5.2")
+    person = Person(lambda prompt: reference.answer(prompt) or substitute.answer(prompt))
+    result = field.run(person, until(field, "point 2"))
     assert any("outside the range of 2000417" in message for message in field.person.told)
-    assert sum("conversion factor" in prompt.text for prompt in field.person.asked) == 1
     point = result.devices[0].points[0]
     assert (point.verdict, point.p_pa > 2e5, point.t_k > 273.15) == ("pass", True, True)
+
+
+def test_a_typed_point_just_outside_is_kept_where_the_device_went_on_measuring(field):
+    point = field.run(typing("gauge", "1.0130"), until(field, "point 2")).devices[0].points[0]
+    assert (point.verdict, point.p_pa) == ("pass", pytest.approx(1.997e5, abs=50))
 
 
 def test_a_typed_reference_on_the_end_itself_is_not_asked_for_twice(field):

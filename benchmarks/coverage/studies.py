@@ -29,6 +29,8 @@ MAIN = {
 }
 # Truths that the evaluation's model does not hold. Their bands may be wider than needed, but not narrower.
 MISFITS = {
+    "vcd-hysteresis": Study("VCD, hysteresis of 0.05 %", "vcd", partial(vcd_trial, hysteresis=5e-4)),
+    "vcd-cubic": Study("VCD, a cubic term of 0.03 %", "vcd", partial(vcd_trial, cubic=3e-4)),
     "step": Study("Meter with a step between pressures", "loop", partial(misfit_trial, kind="step")),
     "offset": Study("Meter with a zero offset", "loop", partial(misfit_trial, kind="offset")),
     "friction": Study("Meter with bearing friction", "loop", partial(misfit_trial, kind="friction")),
@@ -47,8 +49,6 @@ MISFITS = {
 }
 HARDER = {
     "vcd-noisy": Study("VCD, ten times the noise", "vcd", partial(vcd_trial, noise=10)),
-    "vcd-hysteresis": Study("VCD, hysteresis of 0.05 %", "vcd", partial(vcd_trial, hysteresis=5e-4)),
-    "vcd-cubic": Study("VCD, a cubic term of 0.03 %", "vcd", partial(vcd_trial, cubic=3e-4)),
     "meter-noisy": Study(
         "Meter, scatter of 0.1 %, stated", "loop", partial(meter_trial, repeatability="0.1 %")
     ),

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise, product
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -245,6 +246,7 @@ class RuleSet(fields.Table):
         )
 
 
+@cache
 def shipped_rules(name: str) -> RuleSet:
     """The rule set of this name in `RULES_FOLDER`."""
     files = {path.stem: path for path in RULES_FOLDER.glob("*.toml")}

@@ -24,6 +24,7 @@ from gascal.reports.document import printable
 from procedures import RunResult, result_of
 from procedures.custom import CustomResult
 from procedures.meter.result import MeterRunResult
+from procedures.reprocessing.old_results import old_result_doubts
 
 
 def _named_as_found(store: Store, item: Findings, name: str) -> Stage:
@@ -102,7 +103,7 @@ def drafts_of(
     letterhead, doubts = (letterhead, []) if letterhead else _letterhead(store, run)
     standings = [item.conformity.standing for item in items if item.conformity]
     doubts += [f"The certificate says of its limits: {each}" for each in dict.fromkeys(standings) if each]
-    doubts += newer_rules(store, run)
+    doubts += [*newer_rules(store, run), *old_result_doubts(store, run)]
     drafts = (_drawn_up(store, item, particulars or Particulars(), letterhead) for item in items)
     return [replace(draft, doubts=[*doubts, *possible_adjustment(store, draft)]) for draft in drafts]
 

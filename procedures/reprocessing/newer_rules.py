@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from acquisition import RunRecord
 from analysis import InputError
-from analysis.conformity.rules import RULES_FOLDER, RuleSet, shipped_rules
+from analysis.conformity.rules import RuleSet, shipped_namesake, shipped_rules
 from analysis.results import Result, Verdict
 from procedures.meter.result import MeterRunResult
 from procedures.outcome import RunResult
@@ -23,12 +22,6 @@ class NewerRules(Result):
     reasons: tuple[str, ...]
 
 
-@cache
-def _shipped_by_title() -> dict[str, tuple[str, RuleSet]]:
-    named = ((path.stem, shipped_rules(path.stem)) for path in RULES_FOLDER.glob("*.toml"))
-    return {rules.title: (name, rules) for name, rules in named}
-
-
 def newer_rules(
     record: RunRecord, result: RunResult, evaluate: Callable[[RunRecord], RunResult]
 ) -> tuple[NewerRules, ...]:
@@ -36,7 +29,8 @@ def newer_rules(
     if not isinstance(result, MeterRunResult) or not plan["conformity"]:
         return ()
     own = RuleSet.model_validate(plan["conformity"]["rules"])
-    name, shipped = _shipped_by_title().get(own.title, ("", own))
+    name = shipped_namesake(own) or ""
+    shipped = shipped_rules(name) if name else own
     if own.model_copy(update={"standing": shipped.standing}) == shipped:
         return ()
     changed = {

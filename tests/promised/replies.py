@@ -92,7 +92,6 @@ def _on_runs():
     yield "certificate draft", _command("certificate", "draft", vcd)
     amendment = number, "--reason", "A typo", "--customer", "Another", "--authorised-by", "Head of laboratory"
     yield "certificate amend", _command("certificate", "amend", *amendment)
-    _command("upgrade", RUNS["meter"], "--apply")  # its curve missed its points, so its U was too small
     yield "certificate issue", _command("certificate", "issue", RUNS["meter"], *amendment[-2:])
     yield "audit", _command("audit")
     yield "export", _command("export", RUNS["meter"], "--out", "meter.gascal")

@@ -60,3 +60,11 @@ def test_the_bundle_imports_as_the_same_records(database, tmp_path):
     assert sorted(each["id"] for each in done["standards"]) == EXPECTED["standards"]
     with Store(database) as old, Store(tmp_path / "new.db") as new:
         assert all(run_dump(new, run) == run_dump(old, run) for run in EXPECTED["runs"])
+
+
+def test_a_curve_that_only_gets_a_little_wider_is_certified_with_a_warning(database, tmp_path):
+    (run,) = (name for name, each in EXPECTED["runs"].items() if each["procedure"] == "meter")
+    (report,) = answer(database, "reprocess", run, "--dry-run")["runs"]
+    assert 1.2 < report["curve_shifts"][0]["uncertainty_ratio"] < 1.5
+    done = gascal("certificate", "issue", run, "--authorised-by", "Head", "--out", tmp_path, "--db", database)
+    assert (done.status, "gascal upgrade" in done.stderr) == (0, True)

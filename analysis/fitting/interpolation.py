@@ -12,7 +12,7 @@ from analysis.uncertainty import Source, Uncertain, combine
 from analysis.uncertainty.matrices import Numbers
 from analysis.uncertainty.propagation import Array
 
-_LABEL = "interpolation between points"
+INTERPOLATION = "interpolation between points"
 _FASTEST_GROWTH = 3.0
 
 
@@ -66,14 +66,14 @@ def interpolate(
     places = levels(10**x)
     knots = np.array([x[place].mean() for place in places])
     values = [
-        _mean([errors[index] for index in place], Source(f"{id_prefix}/at {n}", _LABEL))
+        _mean([errors[index] for index in place], Source(f"{id_prefix}/at {n}", INTERPOLATION))
         for n, place in enumerate(places, 1)
     ]
     y = np.array([each.value for each in values])
     sags = _sags(knots, y).tolist()
     coefficients = values[:1]
     for n, (ends, sag) in enumerate(zip(pairwise(values), sags, strict=True), 1):
-        middle = combine([0.5, 0.5], ends).plus(Source(f"{id_prefix}/after {n}", _LABEL), sag)
+        middle = combine([0.5, 0.5], ends).plus(Source(f"{id_prefix}/after {n}", INTERPOLATION), sag)
         coefficients += [middle, ends[1]]
     with_middles = np.interp(np.arange(len(coefficients)) / 2, np.arange(len(knots)), knots)
     return Curve(
@@ -81,4 +81,4 @@ def interpolate(
         tuple(coefficients),
         (float(q.min()), float(q.max())),
         (float(re.min()), float(re.max())),
-    ).with_misfit(Source(f"{id_prefix}/zigzag", _LABEL), _roughness(knots, y) / 2**0.5)
+    ).with_misfit(Source(f"{id_prefix}/zigzag", INTERPOLATION), _roughness(knots, y) / 2**0.5)

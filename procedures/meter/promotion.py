@@ -15,8 +15,8 @@ from analysis.fitting.random_effects import MISFIT
 from analysis.meter.calibration import curves_of, series_name
 from analysis.meter.curves import MeterCurves, Pressure
 from analysis.uncertainty import Source
-from analysis.uncertainty.correlations import condense
 from procedures.amendments import curve_origin
+from procedures.condensing import condensed
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.setup import Setup
 
@@ -86,17 +86,9 @@ def meter_standard(
     stage = 1 + max(parent.stage for parent in parents)
     possible = {(name, key): c for name, each in descriptions.items() for key, c in _possible(each).items()}
     coefficients = [each for curve in possible.values() for each in curve.coefficients]
-    label = f"stage {stage}: scatter, counting and line pack"
-    condensed = iter(
-        condense(
-            coefficients,
-            lambda source: source.id.startswith(f"{run.run_id}/"),
-            f"{curve_origin(record)}/condensed",
-            label,
-        )
-    )
+    shortened = iter(condensed(record, coefficients, f"stage {stage}: scatter, counting and line pack"))
     curves = {
-        key: replace(curve, coefficients=tuple(next(condensed) for _ in curve.coefficients))
+        key: replace(curve, coefficients=tuple(next(shortened) for _ in curve.coefficients))
         for key, curve in possible.items()
     }
     own = {p: curves[serial, (p, curve.interpolates)] for p, curve in valid.items()}

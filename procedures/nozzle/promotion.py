@@ -12,21 +12,14 @@ from analysis.fitting.random_effects import MISFIT
 from analysis.nozzle.calibration import MeasuredCd, fit_of, interpolation_of
 from analysis.nozzle.curve import CdCurve
 from analysis.nozzle.fit import CdFit, CdFitSettings
-from analysis.nozzle.interpolation import INTERPOLATION, InterpolatedCd
+from analysis.nozzle.interpolation import InterpolatedCd
 from analysis.nozzle.search import NoCurveError
 from analysis.uncertainty import Source, Uncertain
-from analysis.uncertainty.correlations import condense
 from procedures.amendments import curve_origin
+from procedures.condensing import condensed
 from procedures.nozzle.evaluation import NozzleEvaluation
 
-
-def _condensed(record: RunRecord, quantities: Sequence[Uncertain]) -> list[Uncertain]:
-    def is_private(source: Source) -> bool:
-        own = source.id.startswith(f"{record.summary.run_id}/")
-        return own and source.label not in (MISFIT, INTERPOLATION)  # these keep their lines in a budget
-
-    label = "stage 1: scatter, timing and line pack"
-    return condense(quantities, is_private, f"{curve_origin(record)}/condensed", label)
+_CONDENSED = "stage 1: scatter, timing and line pack"
 
 
 def _misfit(record: RunRecord, u: float) -> Uncertain:
@@ -40,14 +33,14 @@ def _one_curve(record: RunRecord, fit: CdFit, settings: CdFitSettings, reason: s
             f"its curve misses its points (p = {fit.p_value:.2g}), so its uncertainty would be too small. "
             'Reprocess the run with --set plan.fit.method=random_effects, or give --override "REASON".'
         )
-    a, b_lam = _condensed(record, [fit.curve.a, fit.curve.b_lam])
+    a, b_lam = condensed(record, [fit.curve.a, fit.curve.b_lam], _CONDENSED)
     misfit = _misfit(record, max(settings.reproducibility, fit.residual_sd if missed else 0.0))
     return replace(fit.curve, a=a + misfit, b_lam=b_lam), reason if missed else ""
 
 
 def _points(record: RunRecord, measured: Sequence[MeasuredCd], settings: CdFitSettings) -> InterpolatedCd:
     points, further = interpolation_of(measured), _misfit(record, settings.reproducibility)
-    return replace(points, cds=tuple(cd + further for cd in _condensed(record, points.cds)))
+    return replace(points, cds=tuple(cd + further for cd in condensed(record, points.cds, _CONDENSED)))
 
 
 def _curve_of(

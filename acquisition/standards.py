@@ -15,7 +15,7 @@ from analysis.results import Result
 from analysis.uncertainty import BudgetLine, Uncertain, budget
 
 # A curve for one pressure serves this far from it. Re, not pressure, is what shapes the curve.
-_PRESSURE_REACH = 0.1
+PRESSURE_REACH = 0.1
 
 
 class Link(Result):
@@ -73,7 +73,7 @@ class WorkingStandard(Link):
             return abs(pressure / each.p_pa - 1) if each.p_pa else 0.0
 
         nearest = min(self.curves, key=distance)
-        return nearest.curve if distance(nearest) <= _PRESSURE_REACH else None
+        return nearest.curve if distance(nearest) <= PRESSURE_REACH else None
 
 
 def misses_its_points(fit: CurveFit | CdFit) -> bool:

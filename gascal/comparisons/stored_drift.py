@@ -15,14 +15,16 @@ import numpy as np
 
 from acquisition import RunRecord, Store, default_location
 from acquisition.clock import timestamp
-from acquisition.standards import WorkingStandard
+from acquisition.standards import PRESSURE_REACH, WorkingStandard
 from acquisition.store.links import USED_STANDARD
 from analysis import InputError
 from analysis.comparison.drift import CalibratedValue, Drift
+from analysis.fitting import Curve
 from analysis.nozzle.band import LEVEL
 from analysis.uncertainty import Uncertain, combine
 from gascal.comparisons.drift import chosen, uncovered, with_notes
 from gascal.comparisons.entries import Sources, oldest_first
+from procedures.meter.plan import MeterPlan
 from procedures.promotion import standard_from
 
 _PLACES = 9
@@ -31,9 +33,22 @@ _EVEN_IF_IT_MISSES = "its misfit counts as uncertainty"
 
 @dataclass(frozen=True)
 class _Calibration:
+    """`pressures` are those of a meter's run. A certificate states none."""
+
     standard: WorkingStandard
     campaign: str
     time: float
+    pressures: tuple[float, ...] = ()
+
+    def was_made_at(self, pressure: float) -> bool:
+        return any(abs(pressure / own - 1) <= PRESSURE_REACH for own in self.pressures)
+
+    def curve_at(self, pressure: float | None, reynolds: float) -> Curve | None:
+        """Without a pressure, its one curve."""
+        if pressure and self.pressures and not self.was_made_at(pressure):
+            return None
+        curve = self.standard.curve_at(pressure) if pressure else self.standard.curves[0].curve
+        return curve if curve and curve.covers(curve.flow_range[0], reynolds) else None
 
     @property
     def reynolds_range(self) -> tuple[float, float]:
@@ -49,7 +64,10 @@ def _dated(standard: WorkingStandard, record: RunRecord, by_year: bool) -> _Cali
     campaign = timestamp(started)[:4] if by_year else record.configuration["bench"]["campaign"]
     if standard.run_id is None:
         return _Calibration(standard, f"certificates used from {campaign}", started - 1)
-    return _Calibration(standard, campaign, started)
+    if standard.kind != "meter":
+        return _Calibration(standard, campaign, started)
+    plan = MeterPlan.model_validate(record.configuration["plan"])
+    return _Calibration(standard, campaign, started, plan.matrix.pressures)
 
 
 def _registered(store: Store, by_year: bool) -> Iterator[_Calibration]:
@@ -90,25 +108,57 @@ def _read(sources: Sources, register: bool, by_year: bool) -> list[_Calibration]
     return sorted(found, key=lambda each: each.time)
 
 
-def _value(calibration: _Calibration, newest: WorkingStandard, reynolds: float) -> Uncertain | None:
-    """In the terms of the newest calibration: a new pulse constant or diameter is no drift."""
-    standard = calibration.standard
-    size = (standard.diameter or 1.0) / (newest.diameter or 1.0)
-    reynolds /= size
-    if standard.kind == "nozzle":
-        if not standard.cd_curve.covers(reynolds):
-            return None
-        cd = standard.cd_curve.at(reynolds)
-        # The floor under a curve's uncertainty is no real source, so it must not cancel.
-        level = replace(LEVEL, id=f"{LEVEL.id}/{calibration.campaign}")
-        relative = {level if s == LEVEL else s: part / cd.value for s, part in cd.components.items()}
-        return Uncertain(math.log(cd.value * size**2), relative)
-    curves = [each.curve for each in standard.curves]
-    errors = [c.at(c.flow_range[0], reynolds) for c in curves if c.covers(c.flow_range[0], reynolds)]
-    if not errors:
-        return None
-    scale = (standard.pulse_constant or 1.0) / (newest.pulse_constant or 1.0)
-    return combine([scale / len(errors)] * len(errors), errors) + Uncertain(scale - 1)
+def _size(calibration: _Calibration, newest: WorkingStandard) -> float:
+    """All is put in the terms of the newest calibration: a new pulse constant or diameter is no drift."""
+    return (calibration.standard.diameter or 1.0) / (newest.diameter or 1.0)
+
+
+def _nozzle_values(history: Sequence[_Calibration], reynolds: float) -> Iterator[tuple[str, Uncertain]]:
+    for each in history:
+        curve, size = each.standard.cd_curve, _size(each, history[-1].standard)
+        if curve.covers(reynolds / size):
+            cd = curve.at(reynolds / size)
+            # The floor under a curve's uncertainty is no real source, so it must not cancel.
+            level = replace(LEVEL, id=f"{LEVEL.id}/{each.campaign}")
+            relative = {level if s == LEVEL else s: part / cd.value for s, part in cd.components.items()}
+            yield each.campaign, Uncertain(math.log(cd.value * size**2), relative)
+
+
+def _meter_values(history: Sequence[_Calibration], reynolds: float) -> Iterator[tuple[str, Uncertain]]:
+    """Where the curves differ by pressure, every campaign gives the mean over the same pressures."""
+    newest = history[-1].standard
+    by_campaigns: dict[tuple[str, ...], list[dict[str, Uncertain]]] = {}
+    named = [curve.p_pa for each in reversed(history) for curve in each.standard.curves if curve.p_pa]
+    for pressure in dict.fromkeys(named) if named else (None,):
+        errors = {}
+        for each in history:
+            own = reynolds / _size(each, newest)
+            if curve := each.curve_at(pressure, own):
+                scale = (each.standard.pulse_constant or 1.0) / (newest.pulse_constant or 1.0)
+                errors[each.campaign] = curve.at(curve.flow_range[0], own) * scale + Uncertain(scale - 1)
+        by_campaigns.setdefault(tuple(errors), []).append(errors)
+    campaigns = max(by_campaigns, key=len)
+    found = by_campaigns[campaigns]
+    for campaign in campaigns:
+        yield campaign, combine([1 / len(found)] * len(found), [errors[campaign] for errors in found])
+
+
+def _other_pressures(history: Sequence[_Calibration]) -> Iterator[str]:
+    by_pressure = any(curve.p_pa for each in history for curve in each.standard.curves)
+    for pair in pairwise(history):
+        serial, when = pair[0].standard.serial, " and ".join(each.campaign for each in pair)
+        if not all(each.pressures for each in pair):
+            if by_pressure:
+                yield (
+                    f"{serial} has a curve for each pressure, and its certificate states no pressure. From "
+                    f"{pair[0].campaign} to {pair[1].campaign}, an effect of pressure counts as a change."
+                )
+        elif not all(each.was_made_at(p) for each in pair for other in pair for p in other.pressures):
+            yield f"{serial} was not calibrated at the same pressures in {when}. " + (
+                "Only the pressures that both have are compared."
+                if by_pressure
+                else "An effect of pressure counts as a change."
+            )
 
 
 def _places(calibrations: Sequence[_Calibration]) -> list[float]:
@@ -166,13 +216,16 @@ def drift_from_store(
     order = chosen((each.campaign for each in found), campaigns, "--campaign")
     notes: list[str] = []
     found = _comparable([each for each in found if each.campaign in order], notes)
-    newest = {each.standard.serial: each.standard for each in found}
     places = sorted(set(reynolds)) or _places(found)
-    values = [
-        CalibratedValue(each.standard.serial, each.campaign, place, value)
-        for each in found
-        for place in places
-        if (value := _value(each, newest[each.standard.serial], place))
-    ]
+    values_at = _nozzle_values if found[0].standard.kind == "nozzle" else _meter_values
+    values = []
+    for serial in dict.fromkeys(each.standard.serial for each in found):
+        history = [each for each in found if each.standard.serial == serial]
+        notes += _other_pressures(history)
+        values += [
+            CalibratedValue(serial, campaign, place, value)
+            for place in places
+            for campaign, value in values_at(history, place)
+        ]
     notes += uncovered(((each.standard.serial, each.campaign) for each in found), values)
     return with_notes(values, order, notes, "Stored curves"), found[0].standard.simulated

@@ -1,5 +1,7 @@
 """Meters that depart from one curve in Re: their results, certificates, standards and drift."""
 
+import shutil
+
 import numpy as np
 import pytest
 from lxml import etree
@@ -50,6 +52,24 @@ def test_the_drift_in_a_year_is_the_true_one(imported):
     assert -0.04 <= min(changes) < -0.02 and max(changes) <= 0.002
 
 
+def test_drift_is_taken_between_the_same_pressures(imported, shared, tmp_path):
+    """Later the meter gives the very same readings, but is calibrated at 50 bar only."""
+    later = shutil.copytree(
+        shared / "cases" / "meter" / "pressure-spread", tmp_path / "later", copy_function=shutil.copyfile
+    )
+    rows = (later / "log.csv").read_text("utf-8").splitlines()
+    kept = "\n".join(row.replace("2026-03", "2026-09") for row in rows if ",18/" not in row)
+    (later / "log.csv").write_text(kept, "utf-8")
+    plan = (later / "plan.toml").read_text("utf-8")
+    (later / "plan.toml").write_text(plan.replace("'18 bar', ", ""), "utf-8")
+    first = imported("pressure-spread")["run_id"]
+    second = answer("import-log", later / "log.csv", "--mapping", later / "mapping.toml")["run_id"]
+    drift = answer("compare", "drift", "--run", first, "--run", second)
+    changes = [each["change_pct"] for point in drift["steps"][0]["points"] for each in point["standards"]]
+    assert len(changes) == 9 and np.abs(changes).max() < 0.001
+    assert sum("not calibrated at the same pressures" in each for each in drift["warnings"]) == 1
+
+
 def test_points_that_no_curve_follows_are_certified_and_promoted_as_lines(imported, tmp_path):
     run = imported("pressure-spread")
     (meter,) = run["meters"]
@@ -67,6 +87,9 @@ def test_points_that_no_curve_follows_are_certified_and_promoted_as_lines(import
     for curve, points in zip(standard["curves"], (run["points"][:6], run["points"][6:]), strict=True):
         stored, measured = ([each["error_pct"] for each in rows] for rows in (curve["points"][::-1], points))
         assert (curve["coefficients"], stored) == (None, pytest.approx(measured))
+    # The laps hardly scatter, and neighbouring points lie up to 1.1 % apart.
+    shares = {line["source"]: line["share_pct"] for line in standard["budget"]}
+    assert shares["interpolation between points"] > 100 * shares["stage 1: scatter, counting and line pack"]
     assert "straight lines" in gascal("standards", "show", "M1").stdout
 
 

@@ -87,18 +87,15 @@ class FitPoints(NamedTuple):
     ids: Sequence[str]
 
 
-def _with_reproducibility(points: FitPoints, settings: FitSettings) -> list[Uncertain]:
-    return [
+def fit_points(points: FitPoints, qmax: float, settings: FitSettings) -> CurveFit:
+    errors = [
         error.plus(Source(f"{name}/reproducibility", "reproducibility"), settings.reproducibility)
         for error, name in zip(points.errors, points.ids, strict=True)
     ]
-
-
-def fit_points(points: FitPoints, qmax: float, settings: FitSettings) -> CurveFit:
     return fit_curve(
         points.flows,
         points.reynolds,
-        _with_reproducibility(points, settings),
+        errors,
         qmax=qmax,
         family=settings.family,
         degree=settings.degree,
@@ -109,10 +106,10 @@ def fit_points(points: FitPoints, qmax: float, settings: FitSettings) -> CurveFi
 
 
 def interpolate_points(points: FitPoints, qmax: float, settings: FitSettings) -> Curve:
-    errors, name = _with_reproducibility(points, settings), f"{points.ids[0]}/line of {len(points.ids)}"
+    name = f"{points.ids[0]}/line of {len(points.ids)}"
     return interpolate(
-        points.flows, points.reynolds, errors, qmax=qmax, family=settings.family, id_prefix=name
-    )
+        points.flows, points.reynolds, points.errors, qmax=qmax, family=settings.family, id_prefix=name
+    ).with_misfit(Source(f"{name}/reproducibility", "reproducibility"), settings.reproducibility)
 
 
 def _band(curve: Curve, flows: Array, reynolds: Array, cmc: float | None) -> tuple[BandPoint, ...]:

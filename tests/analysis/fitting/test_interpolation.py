@@ -8,6 +8,7 @@ import pytest
 from analysis import InputError
 from analysis.fitting import Curve
 from analysis.fitting.interpolation import interpolate
+from analysis.meter.fits import FitPoints, FitSettings, interpolate_points
 from analysis.uncertainty import Source, Uncertain, covariance
 
 FLOWS = np.array([1, 0.7, 0.4, 0.25, 0.1, 0.05])
@@ -68,3 +69,9 @@ def test_points_at_one_flow_count_with_their_mean_and_their_difference():
 @pytest.mark.parametrize(("values", "flows"), [([1e-3], [1.0]), ([1e-3, 4e-3], [1.0, 0.2])])
 def test_one_or_two_points_suffice(values, flows):
     assert lines(values, flows).at(1, 4e6).value == pytest.approx(1e-3)
+
+
+def test_the_reproducibility_counts_in_full_between_the_points_too():
+    points = FitPoints(FLOWS, FLOWS * 4e6, [Uncertain(0.002)] * 6, list("abcdef"))
+    curve = interpolate_points(points, 1.0, FitSettings(reproducibility="0.05 %"))
+    assert [curve.at(flow, flow * 4e6).u for flow in (0.4, 0.32)] == pytest.approx([5e-4, 5e-4])

@@ -187,7 +187,7 @@ def _point(
         coverage_factor=relative.coverage_factor() if assessed else None,
         laps=len(laps),
         scatter_of_mean_pct=scatter and 100 * scatter,
-        fitted_cd=fit.curve.at(reynolds).value if fit else None,
+        fitted_cd=fit.curve.at(reynolds).value if fit and fit.follows_points else None,
         empirical_cd=float(empirical.cd(reynolds)) if empirical and empirical.covers(reynolds) else None,
         budget=budget(relative) if assessed else (),
     )

@@ -122,6 +122,7 @@ def test_points_that_no_curve_follows_are_interpolated(a, method):
     for each in result.interpolation_band:
         assert 100 * abs(each.cd - truth(each.reynolds, 2.5e-3)) < each.expanded_uncertainty_pct < 0.15
     assert len(result.interpolation_band) == 81
+    assert {point.fitted_cd for point in result.points} == {None}
     assert calibrated(points(truth(RE)), a=a, method=method).interpolation_band == ()
 
 

@@ -50,6 +50,7 @@ _METHOD = (
     "from the mass that passed {}. The error is E = (indicated volume / true volume − 1) × 100 %, as the "
     "mean of n laps. Pressures are absolute."
 )
+_AT_20_C = " The lines and their U hold for 20 °C, so first correct the points to that temperature."
 _ERROR = "basic_measurementError", "E", "Error of indication", PERCENT
 
 
@@ -128,7 +129,8 @@ def _curves(meter: MeterResult, floor: float) -> Iterator[Table]:
         facts = _validity(curve, floor)
         plot = Plot(partial(draw_curve, meter), curve_caption(meter), 8.0) if curve is curves[-1] else None
         if isinstance(curve, Interpolation):
-            notes = [how_to_interpolate(curve)] * (curve is curves[0])
+            note = how_to_interpolate(curve) + _AT_20_C * bool(meter.temperature_coefficient_pct_k)
+            notes = [note] * (curve is curves[0])
             yield Table("gascal_interpolation", f"Error between the points{place}", (), facts, notes, plot)
             continue
         terms = [

@@ -38,7 +38,7 @@ def main() -> int:
             for kind in dict.fromkeys(kind for trial in found for kind in trial):
                 held = coverage(found, kind)
                 met = held.wide_enough if name in MISFITS else held.on_target
-                missed |= name in counts and kind in ("points", "curve") and not met
+                missed |= name in counts and kind in ("points", "curve", "certified") and not met
                 print(
                     f"  {kind:9}{held.held_pct:6.1f} ± {held.error_pct:.1f} %  "
                     f"{'within ' if met else 'OUTSIDE'}  {held.missing} without a result; "

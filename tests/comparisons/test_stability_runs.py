@@ -42,6 +42,7 @@ def runs(tmp_path_factory):
     true = "simulation.loop.positions"
     moved = {f"{true}.test1.meter.error": [0.62, -0.25, 0.16], f"{true}.test2.meter.error": [-0.02, 0.08]}
     with pytest.MonkeyPatch.context() as patch:  # both begin in the same second, as quick simulations can
+        patch.setattr("pyvisa_py.tcpip.time", SimpleNamespace(**vars(time)))  # its timeouts need a clock
         patch.setattr(time, "time", lambda now=time.time(): now)  # noqa: B008
         first = lab.bench({"campaign": "spring", "laboratory.name": "North"}).run()
         second = lab.bench({"campaign": "autumn", "simulation.seed": 2} | moved).run()

@@ -19,7 +19,7 @@ from analysis.nozzle.curve import CdCurve
 from analysis.nozzle.interpolation import InterpolatedCd, interpolate_cd
 from analysis.uncertainty import Source, Uncertain
 
-# Version 0.1.0 stored such a standard without its misfit, and one id must not name two curves.
+# The first release stored such a standard without its misfit, and one id must not name two curves.
 WITH_MISFIT = "/misfit"
 _OF_THE_MOUNTING = {"position", "model", "drift", "repeatability", "second_channel"}
 

@@ -43,7 +43,7 @@ class FitResult(Result):
     """Coefficients are in % and their covariance in %². `p_pa` is None for the fit over all pressures.
 
     Beside that covariance, the band holds the misfit `tau_pct`, the reproducibility and the term that the
-    choice of degree dropped. `follows_points` is None in a result of version 0.1.0.
+    choice of degree dropped. `follows_points` is None in a result of the first release.
     """
 
     p_pa: float | None

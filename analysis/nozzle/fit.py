@@ -191,7 +191,7 @@ def fit_cd(
     matrix = component_matrix(points)[1]
     whitening = _whitening(matrix)
     method: CdMethod = "ordinary" if whitening is None else settings.method
-    search = Search(
+    search = full = Search(
         re, observed, np.eye(len(points)) if whitening is None else whitening, settings.a, settings.kappa
     )
     chi2 = float(search.squares(np.array([search.best()]))[0])
@@ -202,6 +202,10 @@ def fit_cd(
     )
     minima = search.minima()
     b = float(minima[0])
+    if method == "random_effects" and not a_is_fitted:
+        # These weights allow a common level, so a minimum beside all the points can win by a hair.
+        alike = minima[search.squares(minima) <= search.squares(minima)[0] + _AS_GOOD]
+        b = float(alike[full.squares(alike).argmin()])
     a, least = float(search.a_at(b)), float(search.squares(minima)[0])
     residuals = observed - discharge_coefficient(re, a, b)
 

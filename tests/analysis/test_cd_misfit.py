@@ -182,3 +182,11 @@ def test_a_curve_stored_without_a_widening_reads_as_before():
     assert set(data) == {"reynolds_range", "a_and_b_lam"}
     found = stored_cd(data).at(5e6)
     assert (found.value, found.components) == (approx(li_cd(5e6, 0.9988, 3.5)), {COMMON: 3e-4})
+
+
+def test_with_a_from_theory_a_minimum_beside_all_the_points_does_not_win():
+    """Three points near the transition, where b_lam = 4.1 has their shape but lies 0.05 % below them."""
+    reynolds = np.array([1.194277e6, 2.960134e6, 4.680998e6])
+    cds = np.array([0.99556, 0.99477, 0.99508])
+    found = fit(points(cds, 6e-4, 3e-5, reynolds), reynolds, a="theory")
+    assert np.abs(found.residuals).max() < 2e-4

@@ -33,6 +33,8 @@ RIGHT = (
         "as found",
         "as left",
         "nozzle, weighing",
+        "nozzle, prover",
+        "nozzle log",
     ),
     *("right standard", "on the right standard", "same sign"),
 )

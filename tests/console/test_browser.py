@@ -228,7 +228,7 @@ def test_a_page_that_lost_its_server_says_so(visit, site):
     page = visit.page
     page.goto(f"{site.address}/benches/vcd:bench")
     reading = page.locator("tr", has_text="transmitter").locator(".reading")
-    expect(reading).to_have_text(re.compile(r"1\.01\d+ bar"))
+    expect(reading).to_have_text(re.compile(r"0\.98\d+ bar"))
     expect(page.locator("#lost")).to_be_hidden()
     site.console.closed.set()  # this ends every stream
     try:

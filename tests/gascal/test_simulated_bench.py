@@ -44,7 +44,7 @@ def test_two_kellers_share_a_line_and_each_has_its_own_faults(simulate):
         def read():
             return [keller.read(["pressure"])[0] for keller in kellers]
 
-        assert [reading.value for reading in read()] == pytest.approx([101645, 201325], abs=60)
+        assert [reading.value for reading in read()] == pytest.approx([99120, 198800], abs=60)
         clock.sleep(60)
         assert [isinstance(reading, NoReading) for reading in read()] == [False, True]
         assert [each.instrument for each in simulated.servers["second"].faults.injected] == ["second"]

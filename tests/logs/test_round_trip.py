@@ -40,7 +40,8 @@ def test_vcd_with_its_checklist_and_volume_check(lab):
 
 def test_meter_against_parallel_references_with_a_chromatograph(loop):
     smaller = {"matrix.flows": ["2000 m3/h", "200 m3/h"], "matrix.repeats": 1, "fit.enabled": False}
-    own, imported = both(loop.plan(smaller | {"laps.line_pack": "correct"}))
+    split = {"gas.c6_plus_split": "47.466/35.340/17.194"}  # a log lacks the chromatograph's code for it
+    own, imported = both(loop.plan(smaller | split | {"laps.line_pack": "correct"}))
     assert_same(own, imported, "error_pct")
     for found, wanted in zip(*(each["meters"][0]["laps"] for each in (imported, own)), strict=True):
         assert found["references"] == wanted["references"]

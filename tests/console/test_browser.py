@@ -17,6 +17,8 @@ from procedures.catalogue import load_procedure
 from tests.console.browser import CHROMIUM, Visit, chromium
 from tests.console.site import running_site
 
+pytestmark = pytest.mark.slow
+
 CUSTOMER = "<b>&<img src=x onerror=alert(1)> Żółć"
 EXAMPLES = Path(__file__).parents[2] / "examples" / "comparisons"
 

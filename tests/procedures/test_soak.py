@@ -4,6 +4,8 @@ import pytest
 
 from benchmarks.soak.wire import fault_runs
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("kind", "boost"), [("vcd", 0.15), ("meter", 1.0)])
 def test_wire_faults(kind, boost):

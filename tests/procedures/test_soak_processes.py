@@ -11,6 +11,8 @@ if sys.platform != "linux":
 
 from benchmarks.soak.processes import abort_runs, kill_runs, rig_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=KINDS)
 def rig(request):

@@ -1,7 +1,8 @@
 """A meter's error curve, with its uncertainty and the range in which it holds."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,18 @@ from analysis.uncertainty.propagation import Array
 
 # Set-points are met only nearly, so a later run at the same nominal flow may lie just outside.
 RANGE_MARGIN = 0.02
+
+
+@contextmanager
+def reading_stored() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.at("The stored curve") from None
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"The stored curve is damaged ({error!r}). Restore it, or evaluate its run again."
+        ) from None
 
 
 def _within(value: float, limits: tuple[float, float]) -> bool:
@@ -119,7 +132,7 @@ class Curve:
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "Curve":
-        try:
+        with reading_stored():
             shape = data["family"], data["degree"], data["qmax_m3_s"]
             return cls(
                 Segments(*shape, tuple(data["knots"])) if "knots" in data else Basis(*shape),
@@ -129,12 +142,6 @@ class Curve:
                 tuple(from_data(data["dropped"])) if "dropped" in data else (),
                 from_data(data["misfit"])[0] if "misfit" in data else None,
             )
-        except InputError as error:
-            raise error.at("The stored curve") from None
-        except (LookupError, TypeError, ValueError) as error:
-            raise InputError(
-                f"The stored curve is damaged ({error!r}). Restore it, or evaluate its run again."
-            ) from None
 
     @cached_property
     def _components(self) -> tuple[list[Source], Array]:

@@ -217,10 +217,13 @@ def _point(measured: Measured, error: Uncertain, judging: Judging) -> MeterPoint
     )
 
 
+def _with_stated_errors(measured: Sequence[Measured]) -> list[tuple[Measured, Uncertain]]:
+    return list(zip(measured, with_pooled_scatter(_repeated(measured), as_floor=True), strict=True))
+
+
 def stated_points(measured: Sequence[Measured], judging: Judging) -> dict[int, MeterPoint]:
     """By their numbers, before any fit or verdict."""
-    errors = with_pooled_scatter(_repeated(measured), as_floor=True)
-    return {each.number: _point(each, error, judging) for each, error in zip(measured, errors, strict=True)}
+    return {each.number: _point(each, error, judging) for each, error in _with_stated_errors(measured)}
 
 
 def mixes_pressures(measured: Sequence[Measured]) -> bool:
@@ -229,14 +232,9 @@ def mixes_pressures(measured: Sequence[Measured]) -> bool:
     return bool(ratios) and max(ratios) > _SAME_DENSITY * min(ratios)
 
 
-def _to_judge(measured: Sequence[Measured], results: Mapping[int, MeterPoint]) -> dict[int, MeasuredPoint]:
-    points = {}
-    for each, error in zip(measured, with_pooled_scatter(_repeated(measured), as_floor=True), strict=True):
-        u = results[each.number].expanded_uncertainty_pct
-        points[each.number] = MeasuredPoint(
-            each.flow, error.value, u and u / 100, each.nominal_flow, tuple(each.laps), error
-        )
-    return points
+def _to_judge(point: Measured, error: Uncertain, stated: MeterPoint) -> MeasuredPoint:
+    u = stated.expanded_uncertainty_pct
+    return MeasuredPoint(point.flow, error.value, u and u / 100, point.nominal_flow, tuple(point.laps), error)
 
 
 def _series(group: Sequence[Measured], curve: Series, judging: Judging) -> FlowSeries:
@@ -261,8 +259,9 @@ def _series(group: Sequence[Measured], curve: Series, judging: Judging) -> FlowS
 
 
 def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
-    """A curve that cannot be fitted is left out with a warning; `curves_of` raises the reason."""
-    results = stated_points(measured, judging)
+    """A curve that cannot be fitted is left out with a warning; `MeterCurves.fit` raises the reason."""
+    pooled = _with_stated_errors(measured)
+    results = {each.number: _point(each, error, judging) for each, error in pooled}
     warnings: list[str] = []
     curves = _curves(measured, judging, warnings) if judging.fit.enabled and measured else {}
     changes: dict[int, dict[str, object]] = {number: {} for number in results}
@@ -275,7 +274,7 @@ def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
         [each for each in measured if each.planned == key]
         for key in dict.fromkeys(m.planned for m in measured)
     ]
-    points = _to_judge(measured, results)
+    points = {each.number: _to_judge(each, error, results[each.number]) for each, error in pooled}
     tested = [
         Series([points[each.number] for each in group], *group[0].planned, mixes_pressures(group))
         for group in groups

@@ -1,8 +1,7 @@
 """Cd against Re from a laminar to a turbulent boundary layer (Li et al., eq. 1 to 3)."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.exceptions import InputError
-from analysis.fitting.curve import RANGE_MARGIN
+from analysis.fitting.curve import RANGE_MARGIN, reading_stored
 from analysis.uncertainty import Source, Uncertain, combine, from_data, to_data
 from analysis.uncertainty.propagation import Array
 
@@ -38,18 +37,6 @@ def slope_in_b(reynolds: ArrayLike, b_lam: float) -> Array:
     """∂Cd/∂b_lam at a fixed a, with the shift of the transition."""
     above, below = (discharge_coefficient(reynolds, 0.0, b_lam + step) for step in (B_STEP, -B_STEP))
     return (above - below) / (2 * B_STEP)
-
-
-@contextmanager
-def reading_stored() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error.at("The stored curve") from None
-    except (LookupError, TypeError, ValueError) as error:
-        raise InputError(
-            f"The stored curve is damaged ({error!r}). Restore it, or evaluate its run again."
-        ) from None
 
 
 class CdRange:

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.exceptions import InputError
+from analysis.fitting.curve import reading_stored
 from analysis.fitting.interpolation import INTERPOLATION
 from analysis.fitting.selection import levels
-from analysis.nozzle.curve import USUAL_B, CdCurve, CdRange, discharge_coefficient, reading_stored
+from analysis.nozzle.curve import USUAL_B, CdCurve, CdRange, discharge_coefficient
 from analysis.uncertainty import Source, Uncertain, combine, from_data, to_data
 from analysis.uncertainty.propagation import Array
 

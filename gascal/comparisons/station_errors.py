@@ -160,16 +160,17 @@ def _of_fit(
     fit: CurveFit, extra: Uncertain, origin: str, context: Context, *, thermal: float = 0.0, cmc: float = 0.0
 ) -> Characteristic:
     """What the curve cannot follow is averaged down in the fit, but is there in full at each use."""
-    missed, notes = misses_its_points(fit), []
+    notes = []
+    scatter = 0.0 if fit.tau else 2 * fit.residual_sd  # with tau, the curve holds it already
     if not fit.follows_points:
         largest = float(abs(fit.residuals).max())
-        extra += context.term("misfit", max(largest, 0.0 if fit.tau else 2 * fit.residual_sd))
+        extra += context.term("misfit", max(largest, scatter))
         notes.append(
             f"one curve cannot follow its points. They lie up to {100 * largest:.2f} % from it, and this is "
             "added to U."
         )
-    elif missed:
-        extra += context.term("misfit", 0.0 if fit.tau else 2 * fit.residual_sd)
+    elif misses_its_points(fit):
+        extra += context.term("misfit", scatter)
         notes.append("its curve misses its points, so their scatter about it is added to U.")
 
     def at(reading: StationReading) -> Uncertain:

@@ -272,6 +272,15 @@ def test_a_number_that_two_benches_issued_leads_to_the_run_s_own_certificate(sit
     assert f"certificate of run {theirs['run_id']}" in refused.json()["error"]
 
 
+def test_the_certificate_form_warns_of_an_old_curve_whose_u_would_grow(site):
+    assert gascal("import", STORED / "runs.gascal", "--db", site.folder / "runs.db").status == 0
+    pages = {
+        each["procedure"]: site.client.get(f"/runs/{run}/certificates").raise_for_status().text
+        for run, each in EXPECTED["runs"].items()
+    }
+    assert [kind for kind, page in pages.items() if "28 % larger" in page] == ["meter"]
+
+
 def test_a_client_that_never_reads_holds_nothing_up(site):
     host = site.address.removeprefix("http://")
     with socket.socket() as idle:

@@ -38,7 +38,15 @@ _PARTICULARS = (
 class _Offer:
     """What can be issued for a run: a certificate for an item that has none, or else an amendment."""
 
-    def __init__(self, console: Console, run: RunSummary, items: list[str], typed: dict[str, str]) -> None:
+    def __init__(
+        self,
+        console: Console,
+        run: RunSummary,
+        items: list[str],
+        result_doubts: list[str],
+        typed: dict[str, str],
+    ) -> None:
+        self.result_doubts = result_doubts
         self.issued = list_certificates(console.store, run.run_id)
         self.standing = {each.item: each.number for each in self.issued if not each.replaced_by}
         self.open_items = [item for item in items if item not in self.standing]
@@ -66,7 +74,8 @@ class _Offer:
 async def _offer(console: Console, run: str, typed: dict[str, str]) -> tuple[RunSummary, _Offer]:
     summary = await run_in_threadpool(console.run, run)
     items = await console.work(jobs.items, summary.run_id) if summary.status == "finished" else []
-    return summary, await run_in_threadpool(_Offer, console, summary, items, typed)
+    doubts = await console.work(jobs.result_doubts, summary.run_id) if items else []
+    return summary, await run_in_threadpool(_Offer, console, summary, items, doubts, typed)
 
 
 @router.get("/{run}/certificates")

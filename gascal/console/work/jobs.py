@@ -33,6 +33,7 @@ from gascal.reports.spreadsheets import TableName
 from gascal.reports.workbook import write_workbook
 from gascal.reprocessing import reprocess_runs
 from gascal.run_files import ENDINGS, Format, write_run
+from procedures.reprocessing.old_results import old_result_doubts
 
 Data = dict[str, Any]
 
@@ -108,6 +109,11 @@ def reprocess(
 
 def items(place: URL, run: str) -> list[str]:
     return serials_of(procedures.result_of(_store(place), run))
+
+
+def result_doubts(place: URL, run: str) -> list[str]:
+    store = _store(place)
+    return list(old_result_doubts(store, procedures.result_of(store, run)))
 
 
 def draft(

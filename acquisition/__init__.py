@@ -2,29 +2,29 @@
 
 from typing import TYPE_CHECKING
 
-from acquisition.late_names import late_names
+from acquisition.lazy_imports import late_names
 
 if TYPE_CHECKING:
+    from acquisition.bench.references import Reference
     from acquisition.clock import RunningClock
-    from acquisition.dialogue import Dialogue, NoAnswerError, Prompt
     from acquisition.findings import Finding
-    from acquisition.references import Reference
-    from acquisition.scans import Scan
-    from acquisition.store.failures import StoreError
-    from acquisition.store.links import Search
-    from acquisition.store.locations import default_location
+    from acquisition.instruments.scans import Scan
+    from acquisition.operator.dialogue import Dialogue, NoAnswerError, Prompt
+    from acquisition.store.database.failures import StoreError
+    from acquisition.store.database.locations import default_location
     from acquisition.store.records import RunRecord, RunSummary, StoredReading
+    from acquisition.store.runs.links import Search
     from acquisition.store.store import Store
 else:
     _HOMES = {
         "acquisition.clock": ("RunningClock",),
-        "acquisition.dialogue": ("Dialogue", "NoAnswerError", "Prompt"),
+        "acquisition.operator.dialogue": ("Dialogue", "NoAnswerError", "Prompt"),
         "acquisition.findings": ("Finding",),
-        "acquisition.references": ("Reference",),
-        "acquisition.scans": ("Scan",),
-        "acquisition.store.failures": ("StoreError",),
-        "acquisition.store.links": ("Search",),
-        "acquisition.store.locations": ("default_location",),
+        "acquisition.bench.references": ("Reference",),
+        "acquisition.instruments.scans": ("Scan",),
+        "acquisition.store.database.failures": ("StoreError",),
+        "acquisition.store.runs.links": ("Search",),
+        "acquisition.store.database.locations": ("default_location",),
         "acquisition.store.records": ("RunRecord", "RunSummary", "StoredReading"),
         "acquisition.store.store": ("Store",),
     }

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import TypeVar
 
-from acquisition.files import suggestion
+from acquisition.files.toml import suggestion
 from analysis import InputError
 
 T = TypeVar("T")

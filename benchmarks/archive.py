@@ -11,7 +11,7 @@ from pathlib import Path
 from time import perf_counter, process_time
 
 from acquisition import Store
-from acquisition.store.archive import Selection, pull, push
+from acquisition.store.exchange.archive import Selection, pull, push
 from tests.archive.benches import add_run, assert_intact
 from tests.postgres import running_server, sql
 

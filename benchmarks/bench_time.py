@@ -19,13 +19,13 @@ import tomlkit
 
 from acquisition import Store
 from benchmarks.chain import Agreeable
-from gascal.demo import deviation_pct, points_with_truth
-from gascal.session import surroundings_of
-from gascal.templates import write_templates
+from gascal.services.demo import deviation_pct, points_with_truth
+from gascal.services.session import surroundings_of
+from gascal.services.templates import write_templates
 from procedures.catalogue import load_procedure
 from procedures.meter.rig import Rig as MeterRig
-from procedures.runner import run_procedure
-from procedures.steady import Steadying
+from procedures.running.runner import run_procedure
+from procedures.settling.steady import Steadying
 from procedures.vcd.rig import Rig as VcdRig
 
 TARGET_PCT = 30

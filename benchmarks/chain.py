@@ -8,13 +8,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from acquisition import Store
-from acquisition.dialogue import Prompt
-from gascal.session import surroundings_of
-from gascal.templates import write_templates
+from acquisition.operator.dialogue import Prompt
+from gascal.services.session import surroundings_of
+from gascal.services.templates import write_templates
 from procedures.catalogue import load_procedure
 from procedures.meter.result import MeterRunResult
 from procedures.promotion import standard_from
-from procedures.runner import run_procedure
+from procedures.running.runner import run_procedure
 
 
 class Agreeable:

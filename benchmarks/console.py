@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from acquisition.store.run_log import RunLog
+from acquisition.store.runs.run_log import RunLog
 from analysis.units import Kind
-from procedures.progress import Band, Sample
+from procedures.running.progress import Band, Sample
 from tests.console.browser import Visit, chromium
 from tests.console.site import running_site
 from tests.lab import Lab

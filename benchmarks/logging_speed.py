@@ -16,9 +16,9 @@ from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 
 from acquisition import RunningClock, Store
-from acquisition.sampler import Sampler
-from acquisition.scans import Address
-from acquisition.store.verification import verify
+from acquisition.instruments.sampler import Sampler
+from acquisition.instruments.scans import Address
+from acquisition.store.integrity.verification import verify
 from drivers import Reading
 
 CHANNELS = [f"p{number}" for number in range(10)]

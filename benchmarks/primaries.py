@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from analysis.gas import DRY_AIR, humid_air
 from analysis.gas.composition import moist_air
-from gascal.demo import deviation_pct, points_with_truth
+from gascal.services.demo import deviation_pct, points_with_truth
 from tests.lab import Lab
 
 AIR = {"method": "gerg2008", "composition": dict(DRY_AIR.fractions)}

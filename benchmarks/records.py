@@ -7,10 +7,10 @@ from tempfile import TemporaryDirectory
 from time import process_time
 
 from acquisition import Store
-from acquisition.store.backup import back_up
-from acquisition.store.bundle_reader import open_bundle
-from acquisition.store.bundles import add_bundle, export_runs
-from acquisition.store.verification import verify
+from acquisition.store.exchange.bundle_reader import open_bundle
+from acquisition.store.exchange.bundles import add_bundle, export_runs
+from acquisition.store.integrity.backup import back_up
+from acquisition.store.integrity.verification import verify
 from drivers import Reading
 
 

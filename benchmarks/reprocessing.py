@@ -15,10 +15,10 @@ from sqlalchemy import literal, select
 
 from acquisition import Store
 from acquisition.store import schema
-from acquisition.store.database import transaction
+from acquisition.store.database.engine import transaction
 from benchmarks.chain import Agreeable
 from gascal import run_plan
-from gascal.templates import write_templates
+from gascal.services.templates import write_templates
 from procedures.reprocessing.batch import reprocess
 from procedures.reprocessing.corrections import Corrections
 

@@ -15,13 +15,13 @@ from sqlalchemy import func, select
 
 from acquisition import Search, Store
 from acquisition.store import schema
-from acquisition.store.verification import verify
+from acquisition.store.integrity.verification import verify
 from benchmarks.scale_store import fill, originals_in, serial_of
 from benchmarks.startup import medians, process_timer
 from gascal.certificates import list_certificates, outdated_certificates
 from gascal.reports.standards import described
 from procedures import result_of
-from procedures.steering import default_run
+from procedures.running.steering import default_run
 
 TARGET_S, TENFOLD_TARGET = 0.3, 12
 

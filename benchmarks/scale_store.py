@@ -4,17 +4,18 @@ from datetime import date
 from hashlib import sha256
 
 from acquisition import Store
-from acquisition.store import audit, certificates, revisions, schema
-from acquisition.store.chain import Head, append, empty_head, move_head, run_seal, to_json
-from acquisition.store.database import transaction
-from acquisition.store.links import CUSTOMER, SERIAL
+from acquisition.store import schema
+from acquisition.store.database.engine import transaction
+from acquisition.store.integrity.chain import Head, append, empty_head, move_head, run_seal, to_json
 from acquisition.store.records import SETTLING, StoredReading
-from acquisition.store.revisions import Evaluation
+from acquisition.store.runs import audit, certificates, revisions
+from acquisition.store.runs.links import CUSTOMER, SERIAL
+from acquisition.store.runs.revisions import Evaluation
 from acquisition.store.store import insert_run, new_run_id
 from gascal import promote_standard
 from gascal.certificates import issue_certificate
-from procedures.results import software
-from procedures.search_words import links_of
+from procedures.results.search_words import links_of
+from procedures.results.storage import software
 from tests.lab import Lab
 
 READINGS_PER_RUN = 1000

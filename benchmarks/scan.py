@@ -11,10 +11,10 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from acquisition import Store
-from acquisition.bench import load_bench
-from acquisition.sampler import Sampler
-from acquisition.scans import Address
-from gascal.session import bench_surroundings
+from acquisition.bench.bench import load_bench
+from acquisition.instruments.sampler import Sampler
+from acquisition.instruments.scans import Address
+from gascal.services.session import bench_surroundings
 from tests.lab import Lab, Person
 
 TARGET = 1.15

@@ -2,29 +2,35 @@
 
 from typing import TYPE_CHECKING
 
-from acquisition.late_names import late_names
+from acquisition.lazy_imports import late_names
 
 if TYPE_CHECKING:
-    from acquisition.store.archive import Selection, open_archive, pull, push
-    from acquisition.store.backup import back_up
-    from acquisition.store.bundles import export_runs
-    from acquisition.store.transfer import Transfer
-    from acquisition.store.verification import Verification, verify
-    from gascal.frames import RunFrames, load_frames
-    from gascal.run_files import write_report
-    from gascal.scripting import check_plan, import_bundle, promote_standard, resume_run, run_plan
-    from gascal.templates import write_templates
+    from acquisition.store.exchange.archive import Selection, open_archive, pull, push
+    from acquisition.store.exchange.bundles import export_runs
+    from acquisition.store.exchange.transfer import Transfer
+    from acquisition.store.integrity.backup import back_up
+    from acquisition.store.integrity.verification import Verification, verify
+    from gascal.services.frames import RunFrames, load_frames
+    from gascal.services.run_files import write_report
+    from gascal.services.scripting import check_plan, import_bundle, promote_standard, resume_run, run_plan
+    from gascal.services.templates import write_templates
 else:
     _HOMES = {
-        "acquisition.store.archive": ("Selection", "open_archive", "pull", "push"),
-        "acquisition.store.backup": ("back_up",),
-        "acquisition.store.bundles": ("export_runs",),
-        "acquisition.store.transfer": ("Transfer",),
-        "acquisition.store.verification": ("Verification", "verify"),
-        "gascal.frames": ("RunFrames", "load_frames"),
-        "gascal.run_files": ("write_report",),
-        "gascal.scripting": ("check_plan", "import_bundle", "promote_standard", "resume_run", "run_plan"),
-        "gascal.templates": ("write_templates",),
+        "acquisition.store.exchange.archive": ("Selection", "open_archive", "pull", "push"),
+        "acquisition.store.integrity.backup": ("back_up",),
+        "acquisition.store.exchange.bundles": ("export_runs",),
+        "acquisition.store.exchange.transfer": ("Transfer",),
+        "acquisition.store.integrity.verification": ("Verification", "verify"),
+        "gascal.services.frames": ("RunFrames", "load_frames"),
+        "gascal.services.run_files": ("write_report",),
+        "gascal.services.scripting": (
+            "check_plan",
+            "import_bundle",
+            "promote_standard",
+            "resume_run",
+            "run_plan",
+        ),
+        "gascal.services.templates": ("write_templates",),
     }
     __getattr__, __dir__ = late_names(globals(), _HOMES)
 

@@ -7,11 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from acquisition import RunRecord
-from acquisition.bench import load_bench, restore_bench
-from acquisition.bench_changes import changed_keys
-from acquisition.files import read_toml, stated_ambient_pressure, validate
+from acquisition.bench.bench import load_bench, restore_bench
+from acquisition.bench.changes import changed_keys
+from acquisition.files.toml import read_toml, stated_ambient_pressure, validate
 from acquisition.plugins import find_class
-from acquisition.store.failures import interpreting
+from acquisition.store.database.failures import interpreting
 from analysis import InputError
 from procedures.custom import (
     CustomProcedure,
@@ -22,9 +22,9 @@ from procedures.custom import (
 )
 from procedures.meter.procedure import MeterCalibration
 from procedures.nozzle.procedure import NozzleCalibration
-from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.procedure import Procedure
+from procedures.results.run_result import RunResult
 from procedures.vcd.procedure import VcdTest
 
 PROCEDURES: Mapping[str, type[Procedure[Any]]] = {

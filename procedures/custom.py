@@ -13,18 +13,18 @@ from typing import Any, ClassVar
 from pydantic import computed_field
 
 from acquisition import RunRecord
-from acquisition.bench import BenchFile
-from acquisition.files import read_text
+from acquisition.bench.bench import BenchFile
+from acquisition.bench.references import Reference
+from acquisition.bench.roles import SENSOR_ROLES
+from acquisition.files.toml import read_text
 from acquisition.findings import Finding
-from acquisition.references import Reference
-from acquisition.roles import SENSOR_ROLES
-from acquisition.scans import MissingReadingError
-from acquisition.station import Station
+from acquisition.instruments.scans import MissingReadingError
+from acquisition.instruments.station import Station
 from analysis import InputError, StoppedError
 from analysis.results import Result, Verdict
-from procedures.outcome import RunResult, common_fields
 from procedures.plan import Order, Plan
 from procedures.procedure import Basis, PlanT, Procedure
+from procedures.results.run_result import RunResult, common_fields
 
 
 class OwnCodeError(StoppedError):

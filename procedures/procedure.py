@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from acquisition import RunRecord, Store
-from acquisition.bench import Bench
+from acquisition.bench.bench import Bench
+from acquisition.bench.references import Reference
+from acquisition.bench.roles import INSTRUMENT_ROLES, SENSOR_ROLES
+from acquisition.bench.sensors import CertifiedSensor
 from acquisition.findings import Finding
-from acquisition.references import Reference
-from acquisition.roles import INSTRUMENT_ROLES, SENSOR_ROLES
-from acquisition.scans import OPERATOR
-from acquisition.sensors import CertifiedSensor
-from acquisition.standards import WorkingStandard
-from acquisition.station import Station
-from procedures.outcome import RunResult
+from acquisition.instruments.scans import OPERATOR
+from acquisition.instruments.station import Station
+from acquisition.standards.standard import WorkingStandard
 from procedures.plan import Plan
-from procedures.progress import Step
-from procedures.run import Run, gauge_zero
+from procedures.results.run_result import RunResult
+from procedures.running.progress import Step
+from procedures.running.run import Run, gauge_zero
 
 PlanT = TypeVar("PlanT", bound=Plan)
 

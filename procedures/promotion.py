@@ -3,16 +3,16 @@
 from datetime import UTC, date, datetime
 
 from acquisition import RunRecord
+from acquisition.bench.feedback import Feedback
 from acquisition.clock import timestamp
-from acquisition.feedback import Feedback
-from acquisition.standards import WorkingStandard
-from acquisition.store.failures import interpreting
+from acquisition.standards.standard import WorkingStandard
+from acquisition.store.database.failures import interpreting
 from analysis import InputError
-from procedures.dating import dated_ahead
-from procedures.edition import with_edition
-from procedures.imported import LOG
 from procedures.meter.promotion import meter_standard
 from procedures.nozzle.promotion import nozzle_standard
+from procedures.results.dating import dated_ahead
+from procedures.results.edition import with_edition
+from procedures.results.imported import LOG
 
 
 def refuse_if_dated_ahead(record: RunRecord) -> None:

@@ -15,11 +15,11 @@ from typer.testing import CliRunner
 
 from acquisition import NoAnswerError, Store
 from gascal.cli import app
-from gascal.session import surroundings_of
-from gascal.templates import write_templates
+from gascal.services.session import surroundings_of
+from gascal.services.templates import write_templates
 from procedures.catalogue import load_procedure, stored_procedure
-from procedures.resuming import resume_procedure
-from procedures.runner import run_procedure
+from procedures.running.resuming import resume_procedure
+from procedures.running.runner import run_procedure
 from simulators import Fault
 
 DELETE = object()

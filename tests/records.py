@@ -5,11 +5,12 @@ from datetime import date
 
 from sqlalchemy import select
 
-from acquisition.standards import WorkingStandard
-from acquisition.store import audit, schema
-from acquisition.store.chain import append
-from acquisition.store.links import USED_STANDARD
-from acquisition.store.revisions import Evaluation
+from acquisition.standards.standard import WorkingStandard
+from acquisition.store import schema
+from acquisition.store.integrity.chain import append
+from acquisition.store.runs import audit
+from acquisition.store.runs.links import USED_STANDARD
+from acquisition.store.runs.revisions import Evaluation
 from drivers import NoReading, Reading
 
 AWKWARD = 'Żółć Ш =1+1 <b>& " \\ \n \0 \ud800'

@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 if TYPE_CHECKING:
-    from acquisition.scans import Scan
+    from acquisition.instruments.scans import Scan
     from drivers.roles import NoReading, Reading
 
 # Three are never written. "interrupted" is a running run whose process is gone, "reopened" a finished one
@@ -117,7 +117,7 @@ class RunRecord:
 
     @cached_property
     def _scans(self) -> Mapping[tuple[int, str], Mapping[int, "Scan"]]:
-        from acquisition.scans import Address, Scan
+        from acquisition.instruments.scans import Address, Scan
 
         scans: dict[tuple[int, str], dict[int, Scan]] = defaultdict(dict)
         address = cache(Address)

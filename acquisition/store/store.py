@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 from sqlalchemy import Connection, Select, select
 
-from acquisition.store import audit, revisions, schema, sightings
-from acquisition.store.chain import append, empty_head, run_seal, storable, to_json
-from acquisition.store.database import among, in_parts, open_database, snapshot, transaction
-from acquisition.store.failures import StoreError, interpreting
-from acquisition.store.item_verdicts import ItemVerdicts, item_verdicts, verdicts_of
-from acquisition.store.links import Search, add_links
-from acquisition.store.locations import Location, locks_folder, name_of
+from acquisition.store import schema
+from acquisition.store.database.engine import among, in_parts, open_database, snapshot, transaction
+from acquisition.store.database.failures import StoreError, interpreting
+from acquisition.store.database.locations import Location, locks_folder, name_of
+from acquisition.store.exchange import copied_status
+from acquisition.store.integrity.chain import append, empty_head, run_seal, storable, to_json
 from acquisition.store.records import (
     RUNNING_WHEN_COPIED,
     SETTLING,
@@ -27,16 +26,19 @@ from acquisition.store.records import (
     RunSummary,
     StoredReading,
 )
-from acquisition.store.register import Register, add_standard
-from acquisition.store.requests import awaiting_repeats, pending_requests, requests_after
-from acquisition.store.revisions import Evaluation, StoredRevision
-from acquisition.store.run_log import RunLog, last_time_of
+from acquisition.store.runs import audit, revisions
+from acquisition.store.runs.item_verdicts import ItemVerdicts, item_verdicts, verdicts_of
+from acquisition.store.runs.links import Search, add_links
+from acquisition.store.runs.register import Register, add_standard
+from acquisition.store.runs.requests import awaiting_repeats, pending_requests, requests_after
+from acquisition.store.runs.revisions import Evaluation, StoredRevision
+from acquisition.store.runs.run_log import RunLog, last_time_of
 from analysis import InputError
 
 if TYPE_CHECKING:
     from filelock import FileLock
 
-    from acquisition.standards import WorkingStandard
+    from acquisition.standards.standard import WorkingStandard
 
 LAST = "last"
 _runs = schema.runs.c
@@ -172,13 +174,15 @@ class Store:
             summary = RunSummary._make(connection.execute(_SUMMARY.where(_runs.id == summary.run_id)).one())
             if summary.status != "running":
                 return summary
-            seen = sightings.seen_running(connection, number_of(connection, summary.run_id), summary.run_id)
+            seen = copied_status.seen_running(
+                connection, number_of(connection, summary.run_id), summary.run_id
+            )
         return summary._replace(status=RUNNING_WHEN_COPIED if seen else "interrupted")
 
     def copied_runs(self) -> set[str]:
         """The ids of the runs that began in another database."""
         with transaction(self.engine) as connection:
-            return sightings.copied_runs(connection)
+            return copied_status.copied_runs(connection)
 
     def reopen_run(self, run: str) -> RunLog:
         with transaction(self.engine) as connection:

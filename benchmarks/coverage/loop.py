@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from functools import cache
 
-from acquisition.bench import BenchFile
-from acquisition.loop import MountedMeter, Position
-from acquisition.primaries import Prover, PvttTank, WeighedTank
+from acquisition.bench.bench import BenchFile
+from acquisition.bench.loop import MountedMeter, Position
+from acquisition.bench.primaries import Prover, PvttTank, WeighedTank
 from analysis.gas import Gas
 from analysis.gas.description import GasDescription
 from benchmarks.coverage.world import GAS, Recorder, Value, World

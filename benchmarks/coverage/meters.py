@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.bench import BenchFile
-from acquisition.loop import CurveCertificate, MountedMeter
-from acquisition.standards import WorkingStandard
-from acquisition.standards_from_papers import from_certificate, from_primary
+from acquisition.bench.bench import BenchFile
+from acquisition.bench.loop import CurveCertificate, MountedMeter
+from acquisition.standards.from_certificates import from_certificate, from_primary
+from acquisition.standards.standard import WorkingStandard
 from acquisition.store.records import RunRecord
 from analysis import InputError
 from analysis.fitting import fit_curve

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
-from acquisition.bench import BenchFile
-from acquisition.primaries import Prover
-from acquisition.standards_from_papers import from_primary
+from acquisition.bench.bench import BenchFile
+from acquisition.bench.primaries import Prover
+from acquisition.standards.from_certificates import from_primary
 from analysis.nozzle.calibration import CdBandPoint, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.theory import a_of_b
 from analysis.uncertainty import Source, Uncertain

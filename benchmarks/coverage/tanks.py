@@ -2,7 +2,7 @@
 
 import math
 
-from acquisition.primaries import PvttTank, WeighedTank
+from acquisition.bench.primaries import PvttTank, WeighedTank
 from analysis.units.allowance import parse_allowance
 from benchmarks.coverage.loop import ROOM, Loop, State
 from benchmarks.coverage.world import Recorder

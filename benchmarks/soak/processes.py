@@ -12,16 +12,16 @@ from random import Random
 from tempfile import TemporaryDirectory
 
 from acquisition import Store
-from acquisition.bench import load_bench
+from acquisition.bench.bench import load_bench
 from acquisition.clock import JumpingClock
-from acquisition.store.run_log import RunLog
+from acquisition.store.runs.run_log import RunLog
 from benchmarks.soak.bench import Tally, small_lab
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from procedures import result_of
 from procedures.catalogue import load_procedure, stored_procedure
-from procedures.resuming import resume_procedure
-from procedures.runner import run_procedure
-from procedures.surroundings import Surroundings
+from procedures.running.resuming import resume_procedure
+from procedures.running.run_context import Surroundings
+from procedures.running.runner import run_procedure
 from tests.lab import Person
 
 # Children start from a process that has imported everything, so that the kills land in the run itself.

@@ -9,17 +9,17 @@ from random import Random
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
-from acquisition.bench import load_bench
+from acquisition.bench.bench import load_bench
 from acquisition.clock import JumpingClock
-from acquisition.supervision import Supervised
+from acquisition.instruments.supervision import Supervised
 from benchmarks.soak.bench import Tally, small_lab, undisturbed_errors
 from drivers import Line, Reading
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from procedures import NotReadyError, RunResult
 from procedures.catalogue import load_procedure, stored_procedure
-from procedures.resuming import resume_procedure
-from procedures.runner import run_procedure
-from procedures.surroundings import Surroundings
+from procedures.running.resuming import resume_procedure
+from procedures.running.run_context import Surroundings
+from procedures.running.runner import run_procedure
 from simulators import Fault, Server, World, applicable
 from tests.lab import Person, at_step
 

@@ -8,12 +8,12 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from analysis.results import Result
-from gascal.certificates.findings import Conformity, Findings, Table
+from gascal.certificates.content import Conformity, Findings, Table
 from gascal.certificates.letterhead import Letterhead
 from gascal.certificates.quantities import Fact
-from gascal.reports import figures
-from procedures.item_state import stated_state
+from gascal.documents import formatting
 from procedures.plan import ItemState
+from procedures.results.item_state import stated_state
 
 TITLE = "Calibration certificate"
 DRAFT = "DRAFT: not issued, and not valid as a certificate"
@@ -114,7 +114,7 @@ def conformity_facts(conformity: Conformity | None) -> list[Fact]:
     if conformity is None:
         return [Fact("Conformity", NO_CONFORMITY)]
     return [
-        Fact("Verdict", figures.verdict(conformity.verdict)),
+        Fact("Verdict", formatting.verdict(conformity.verdict)),
         Fact("Conformity", conformity_statement(conformity)),
         Fact("Specification", conformity.specification),
         Fact("Covers", conformity.scope),

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from gascal.certificates.certificate import Certificate, Change, conformity_facts, record_facts
 from gascal.certificates.quantities import Fact
-from gascal.reports.document import MISSING
+from gascal.documents.document import MISSING
 
 # By place, the entries printed there. A sentence is an entry with no value.
 Wording = dict[str, dict[str, str]]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from acquisition.clock import timestamp
 from gascal.certificates.certificate import Certificate
-from procedures import dating
+from procedures.results import dating
 
 # No place's date is further ahead of UTC.
 _EASTMOST_S = 14 * 3600

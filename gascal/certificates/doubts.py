@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from acquisition import Store
-from acquisition.store.failures import interpreting
+from acquisition.store.database.failures import interpreting
 from analysis.conformity import RuleSet, shipped_rules
 from analysis.conformity.rules import shipped_namesake
 from gascal.certificates.certificate import Certificate
 from procedures import RunResult
-from procedures.item_state import adjustment_doubt, earlier_run
+from procedures.results.item_state import adjustment_doubt, earlier_run
 
 _CLAUSES = (
     "same_sign_limit",

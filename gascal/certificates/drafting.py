@@ -7,20 +7,20 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from acquisition import Store
-from acquisition.store.failures import interpreting
+from acquisition.store.database.failures import interpreting
 from analysis import InputError
 from gascal.certificates.certificate import Amendment, Certificate, Change, Particulars, Stage
 from gascal.certificates.changes import changes_between, wording_of
-from gascal.certificates.dcc import dcc_of
+from gascal.certificates.content import Findings
 from gascal.certificates.doubts import newer_rules, possible_adjustment
-from gascal.certificates.findings import Findings
 from gascal.certificates.items import item_of, items_of
 from gascal.certificates.letterhead import Letterhead, laboratory_in, letterhead_of
-from gascal.certificates.meter import remembered_as_found
-from gascal.certificates.pages import pdf_of
+from gascal.certificates.output.dcc import dcc_of
+from gascal.certificates.output.pdf import pdf_of
 from gascal.certificates.readiness import already_replaced
 from gascal.certificates.records import Documents, kept_certificate, list_certificates
-from gascal.reports.document import printable
+from gascal.documents.document import printable
+from gascal.kinds.meter.certificate import remembered_as_found
 from procedures import RunResult, result_of
 from procedures.custom import CustomResult
 from procedures.meter.result import MeterRunResult

@@ -5,20 +5,20 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from acquisition import Store
+from acquisition.bench.laboratory import check_number, next_number
 from acquisition.clock import timestamp
-from acquisition.laboratory import check_number, next_number
-from acquisition.store import certificates
+from acquisition.store.runs import certificates
 from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.certificates.certificate import Certificate, Particulars
 from gascal.certificates.changes import wording_of
+from gascal.certificates.content import Findings
 from gascal.certificates.drafting import documents_of, draft_amendment, draft_certificate, drafts_of
-from gascal.certificates.findings import Findings
 from gascal.certificates.items import chosen_items
 from gascal.certificates.letterhead import Letterhead
 from gascal.certificates.readiness import obstacles
 from gascal.certificates.records import Issued, Kept, Source, digests_of, list_certificates
-from gascal.reports.document import printable
+from gascal.documents.document import printable
 from procedures import result_of
 
 # Simulated runs are numbered apart, so that practice leaves no gap in the real series.

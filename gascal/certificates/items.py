@@ -4,18 +4,18 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from acquisition.dialogue import ASSUMED
-from acquisition.files import suggestion
+from acquisition.files.toml import suggestion
 from acquisition.findings import without_advice
+from acquisition.operator.dialogue import ASSUMED
 from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.certificates import quantities
-from gascal.certificates.findings import Findings, Table
-from gascal.certificates.meter import meter_findings
-from gascal.certificates.nozzle import nozzle_findings
+from gascal.certificates.content import Findings, Table
 from gascal.certificates.quantities import Fact, Unit, single
-from gascal.certificates.vcd import vcd_findings
-from gascal.reports import figures
+from gascal.documents import formatting
+from gascal.kinds.meter.certificate import meter_findings
+from gascal.kinds.nozzle.certificate import nozzle_findings
+from gascal.kinds.vcd.certificate import vcd_findings
 from procedures import RunResult
 from procedures.custom import CustomResult, Figure
 from procedures.meter.result import MeterRunResult
@@ -80,7 +80,7 @@ def _run_departures(run: RunResult, others: Sequence[str]) -> Iterator[str]:
         rejected = f" Rejected: {results}" * bool(results)
         yield f"{each.step.capitalize()} was {done}: {each.reason.removesuffix('.')}.{rejected}"
     for stop in run.interruptions:
-        period = f"from {figures.when(stop.since)} to {figures.when(stop.resumed)}"
+        period = f"from {formatting.when(stop.since)} to {formatting.when(stop.resumed)}"
         yield f"The run was {stop.status} {period}. {without_advice(stop.reason)}".strip()
     for incident in run.incidents:
         if incident.kind == "failed attempt":

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from acquisition.files import read_toml, unreadable, validate
-from acquisition.laboratory import Laboratory
+from acquisition.bench.laboratory import Laboratory
+from acquisition.files.toml import read_toml, unreadable, validate
 from analysis import InputError
-from gascal.reports.pdf import image_problem
+from gascal.documents.pdf import image_problem
 
 _LARGEST_LOGO = 2_000_000
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from analysis import units
 from analysis.rounding import fixed
-from gascal.reports.document import MISSING
-from gascal.reports.figures import rounded_uncertainty
+from gascal.documents.document import MISSING
+from gascal.documents.formatting import rounded_uncertainty
 
 Values = Sequence[float | None]
 

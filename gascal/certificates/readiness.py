@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from acquisition import Store
-from acquisition.store.certificates import standing_revisions
-from acquisition.store.verification import verify
+from acquisition.store.integrity.verification import verify
+from acquisition.store.runs.certificates import standing_revisions
 from gascal.certificates.certificate import Certificate
+from gascal.certificates.content import Findings
 from gascal.certificates.dates import date_obstacles
-from gascal.certificates.dcc import UNKNOWN_COUNTRY
-from gascal.certificates.findings import Findings
+from gascal.certificates.output.dcc import UNKNOWN_COUNTRY
 from gascal.certificates.records import Issued, list_certificates
 from procedures.reprocessing.old_results import old_result_obstacles
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from acquisition import Store
-from acquisition.files import suggestion
-from acquisition.laboratory import Laboratory
-from acquisition.standards import WorkingStandard
-from acquisition.store import certificates
-from acquisition.store.failures import UnreadableError, interpreting
-from acquisition.store.links import AS_FOUND, USED_STANDARD
+from acquisition.bench.laboratory import Laboratory
+from acquisition.files.toml import suggestion
+from acquisition.standards.standard import WorkingStandard
+from acquisition.store.database.failures import UnreadableError, interpreting
+from acquisition.store.runs import certificates
+from acquisition.store.runs.links import AS_FOUND, USED_STANDARD
 from analysis import InputError
 from analysis.results import Result, Verdict
 from gascal.certificates.certificate import Particulars

@@ -9,28 +9,21 @@ from typing import Annotated
 
 import typer
 
-from gascal.cli import (
+from gascal.cli import compare, gas
+from gascal.cli.bench import commissioning, preparing, running, serve, steering
+from gascal.cli.contract import Commands, Exit, command
+from gascal.cli.evaluate import meter, nozzle, vcd
+from gascal.cli.records import (
     archive,
-    bench,
     certificates,
-    commissioning,
-    compare,
-    evaluate,
-    evaluate_meter,
-    evaluate_nozzle,
-    gas,
+    listing,
     logs,
-    records,
     report,
     reprocessing,
-    running,
-    serve,
     standards,
-    steering,
     transfers,
     upgrade,
 )
-from gascal.cli.contract import Commands, Exit, command
 
 app = typer.Typer(
     cls=Commands,
@@ -62,8 +55,8 @@ _add(
         # At the bench
         "demo": running.demo,
         "serve": serve.serve,
-        "init": bench.init,
-        "check": bench.check,
+        "init": preparing.init,
+        "check": preparing.check,
         "run": running.run,
         "pause": steering.pause,
         "resume": running.resume,
@@ -71,10 +64,10 @@ _add(
         "repeat": steering.repeat,
         "safe": commissioning.safe,
         "monitor": commissioning.monitor,
-        "simulate": bench.simulate,
+        "simulate": preparing.simulate,
         # Results
-        "runs": records.runs,
-        "show": records.show,
+        "runs": listing.runs,
+        "show": listing.show,
         "report": report.report,
         "reprocess": reprocessing.reprocess,
         "upgrade": upgrade.upgrade,
@@ -95,7 +88,7 @@ _add(
 _add_group(
     "evaluate",
     "Evaluate a table, with no bench and no database.",
-    {"vcd": evaluate.vcd, "meter": evaluate_meter.meter, "nozzle": evaluate_nozzle.nozzle},
+    {"vcd": vcd.vcd, "meter": meter.meter, "nozzle": nozzle.nozzle},
 )
 app.add_typer(compare.app, name="compare")
 _add_group(

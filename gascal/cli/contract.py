@@ -13,7 +13,7 @@ import typer
 from typer.core import TyperGroup
 
 from analysis import InputError, StoppedError
-from gascal.reports.document import printable
+from gascal.documents.document import printable
 
 if TYPE_CHECKING:
     from acquisition import Store
@@ -66,7 +66,7 @@ def _usage_errors(as_json: bool) -> Iterator[None]:
         if hasattr(usage, "format_message"):
             usage.message = _without_password(usage.message)
             if getattr(usage, "possibilities", None):  # Typer would lead from --n2 to --h2
-                from acquisition.spelling import corrected
+                from acquisition.files.spelling import corrected
 
                 usage.possibilities = list(filter(None, [corrected(usage.option_name, usage.possibilities)]))
             if as_json:
@@ -134,7 +134,7 @@ def receiving_store(database: str | None, dry_run: bool) -> "Iterator[Store]":
     """For what is imported or pulled. A dry run makes no database, and tries an empty one in its place."""
     from tempfile import TemporaryDirectory
 
-    from acquisition.store.failures import NoDatabaseError
+    from acquisition.store.database.failures import NoDatabaseError
 
     with ExitStack() as stack:
         try:
@@ -148,7 +148,7 @@ def receiving_store(database: str | None, dry_run: bool) -> "Iterator[Store]":
 
 def open_bench_store(database: str | None, *, create: bool) -> "Store":
     """For the commands that make or steer a run."""
-    from acquisition.store.locations import refuse_server
+    from acquisition.store.database.locations import refuse_server
 
     if database:
         refuse_server(database)

@@ -9,13 +9,13 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import AsJson, Full, print_json, say
-from gascal.cli.flag_groups import ResultT, with_flag_group
-from gascal.cli.table_flags import table_flags
+from gascal.cli.flags.groups import ResultT, with_flag_group
+from gascal.cli.flags.table import table_flags
 
 if TYPE_CHECKING:
     from analysis.results import Result
     from gascal.comparisons.codes import Codes
-    from gascal.reports.document import Document
+    from gascal.documents.document import Document
 
 _FLAGS = {
     "out": Annotated[
@@ -41,7 +41,7 @@ class Delivery:
         codes: "Codes | None" = None,
     ) -> None:
         """`inputs` are never overwritten."""
-        from gascal.reports.terminal import print_document
+        from gascal.documents.terminal import print_document
 
         for path in self.out:
             if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs):
@@ -63,12 +63,12 @@ class Delivery:
 
 def _write(document: "Document", data: dict[str, Any], path: Path) -> None:
     if path.suffix.lower() == ".pdf":
-        from gascal.reports.pdf import write_pdf
+        from gascal.documents.pdf import write_pdf
 
         for warning in write_pdf(document, path):
             say(warning)
     else:
-        from gascal.reports.workbook import write_workbook
+        from gascal.documents.workbook import write_workbook
 
         write_workbook(document.title + " (SIMULATED)" * document.simulated, data, path)
     say(f"Wrote {path}.")

@@ -8,8 +8,8 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import AsJson, flag_value, print_json, say
-from gascal.cli.flag_groups import ResultT, with_flag_group
-from gascal.cli.table_flags import DATES, table_flags
+from gascal.cli.flags.groups import ResultT, with_flag_group
+from gascal.cli.flags.table import DATES, table_flags
 
 if TYPE_CHECKING:
     from analysis.gas import Gas, ReferenceConditions
@@ -156,8 +156,8 @@ def gas(
     """Properties of a natural gas or of air."""
     from analysis.gas import DRY_AIR, Gas
     from analysis.units import Kind, format_quantity
-    from gascal.reports.document import Facts, plain_document
-    from gascal.reports.terminal import print_document
+    from gascal.documents.document import Facts, plain_document
+    from gascal.documents.terminal import print_document
     from gascal.tables.gas import FOUR_FLAGS
 
     pressure = flag_value("--p", p, Kind.PRESSURE, options.ambient_pressure)

@@ -11,9 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from acquisition.clock import spoken_duration
-from acquisition.dialogue import ASSUMED, NoAnswerError, Prompt
-from gascal.reports.document import printable
-from procedures.progress import Progress
+from acquisition.operator.dialogue import ASSUMED, NoAnswerError, Prompt
+from gascal.documents.document import printable
+from procedures.running.progress import Progress
 
 _ENDINGS = {"confirm": " [Enter] ", "yes_no": " [y/n] ", "value": ": "}
 

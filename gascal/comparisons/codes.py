@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping
 from itertools import count, islice
 from pathlib import Path
 
+from acquisition.files.writing import write_file
 from analysis import InputError
 from gascal.comparisons.entries import is_telling, refuse_duplicates, table_entries
 from gascal.tables.columns import Column, TableOptions
-from gascal.writing import write_file
 
 _COLUMNS = (Column("lab", None, ("laboratory",)), Column("code"))
 _FORMULA_STARTS = ("=", "+", "-", "@")

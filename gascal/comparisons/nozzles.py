@@ -20,8 +20,8 @@ from gascal.comparisons.entries import (
     relabelled,
     require_u,
 )
+from gascal.kinds.nozzle.table import CD_COLUMNS
 from gascal.tables.columns import Column
-from gascal.tables.nozzle import CD_COLUMNS
 from gascal.tables.usual_columns import LAB
 from procedures import RunResult
 from procedures.nozzle.result import NozzleRunResult

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from acquisition import RunRecord, Store, default_location
-from acquisition.feedback import Feedback
-from acquisition.files import suggestion
-from acquisition.standards import misses_its_points
+from acquisition.bench.feedback import Feedback
+from acquisition.files.toml import suggestion
+from acquisition.standards.standard import misses_its_points
 from analysis import InputError
 from analysis.comparison.stations import ErrorAt, StationReading
 from analysis.fitting import Basis, Curve, CurveFit, fit_curve
@@ -23,9 +23,9 @@ from analysis.vcd.curve import ErrorCurve
 from analysis.vcd.limits import UNCERTAINTY_SHARE, Limits
 from gascal.comparisons.entries import Sources, stored_results, table_entries
 from gascal.comparisons.station_file import ConverterEntry, MeterEntry
+from gascal.kinds.vcd.table import TableTest, evaluate_table, table_notes
 from gascal.tables.columns import TableOptions
 from gascal.tables.usual_columns import ERROR, FLOW, REYNOLDS, UNCERTAINTIES
-from gascal.tables.vcd import TableTest, evaluate_table, table_notes
 from procedures import RunResult
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.feedback import with_feedback

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictFloat, StrictInt, model_validator
 
-from acquisition.files import read_toml, validate
+from acquisition.files.toml import read_toml, validate
 from analysis import InputError
 from analysis.gas.description import GasDescription
 from analysis.units import fields

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from acquisition.files import suggestion
+from acquisition.files.toml import suggestion
 from analysis import InputError
 from analysis.comparison.stations import Station, StationComparison, StationReading, compare_stations
 from analysis.exceptions import refuse

@@ -15,8 +15,8 @@ import numpy as np
 
 from acquisition import RunRecord, Store, default_location
 from acquisition.clock import timestamp
-from acquisition.standards import PRESSURE_REACH, WorkingStandard
-from acquisition.store.links import USED_STANDARD
+from acquisition.standards.standard import PRESSURE_REACH, WorkingStandard
+from acquisition.store.runs.links import USED_STANDARD
 from analysis import InputError
 from analysis.comparison.drift import CalibratedValue, Drift
 from analysis.fitting import Curve

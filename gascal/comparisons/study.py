@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from acquisition.files import read_toml, stated_ambient_pressure, suggestion, validate
+from acquisition.files.toml import read_toml, stated_ambient_pressure, suggestion, validate
 from analysis import InputError
 from analysis.comparison.scope import Scope, WorkingRange, common_scope
 from analysis.comparison.traceability import DEFAULT_U_SHARED, Traceability

@@ -9,7 +9,7 @@ from fastapi.responses import Response
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from acquisition.files import dotted
+from acquisition.files.toml import dotted
 from analysis import InputError, StoppedError
 from gascal.console import api, pages
 from gascal.console.api.bodies import json_reply

@@ -18,7 +18,7 @@ from acquisition import Store
 from analysis import InputError, StoppedError
 from gascal.console.app import make_app
 from gascal.console.guard import Guard, Keys
-from gascal.console.live.state import BenchSummary
+from gascal.console.live.snapshot import BenchSummary
 from gascal.console.service import Console
 from gascal.console.workspace import Workspace
 

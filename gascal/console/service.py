@@ -7,13 +7,13 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, Request
 
 from acquisition import RunSummary, Store
-from gascal.archiving import push_after_run
+from gascal.console.live.bench_worker import Desk
 from gascal.console.live.conversation import ConflictError
-from gascal.console.live.desk import Desk
-from gascal.console.live.state import BenchSummary
+from gascal.console.live.snapshot import BenchSummary
 from gascal.console.uploads import Uploads
 from gascal.console.work.pool import Workers
 from gascal.console.workspace import Workspace, looking_up
+from gascal.services.archiving import push_after_run
 from procedures import RunResult
 from procedures.catalogue import load_procedure
 from procedures.procedure import Procedure

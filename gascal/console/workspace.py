@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from acquisition.files import read_toml
+from acquisition.files.toml import read_toml
 from analysis import InputError
-from gascal.templates import bench_of, write_templates
+from gascal.services.templates import bench_of, write_templates
 
 DEMO_KINDS = ("vcd", "vcd-field", "meter", "nozzle")
 

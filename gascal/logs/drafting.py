@@ -11,28 +11,28 @@ from typing import IO, Any
 from acquisition import RunRecord, RunSummary, Store
 from acquisition.clock import timestamp
 from acquisition.findings import Finding
-from acquisition.store.chain import to_json
+from acquisition.store.integrity.chain import to_json
 from acquisition.store.records import Event
 from acquisition.store.store import new_run_id
 from analysis import InputError
 from analysis.exceptions import refuse
-from gascal.logs.flow import FlowSorter
+from gascal.kinds.flow.log import FlowSorter
+from gascal.kinds.vcd.log import VcdSorter
 from gascal.logs.mapping import LogMapping
 from gascal.logs.same_times import has_coarse_clock
 from gascal.logs.sorter import Sorter
 from gascal.logs.spool import SpooledRecord
-from gascal.logs.vcd import VcdSorter
 from gascal.tables import open_table
 from procedures import RunResult
 from procedures.catalogue import evaluate
-from procedures.dating import dated_ahead
-from procedures.imported import LOG
-from procedures.importing import certificate_findings
-from procedures.item_state import plan_reminders
+from procedures.log_import import certificate_findings
 from procedures.meter.procedure import MeterCalibration
 from procedures.nozzle.procedure import NozzleCalibration
 from procedures.procedure import Procedure
-from procedures.results import software
+from procedures.results.dating import dated_ahead
+from procedures.results.imported import LOG
+from procedures.results.item_state import plan_reminders
+from procedures.results.storage import software
 from procedures.vcd.procedure import VcdTest
 
 

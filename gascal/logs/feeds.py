@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from acquisition.scans import Address, Scan
-from acquisition.sensors import CertifiedSensor
+from acquisition.bench.sensors import CertifiedSensor
+from acquisition.instruments.scans import Address, Scan
 from analysis import InputError
 from analysis.units import Kind, Unit, find_unit, parse_quantity
 from drivers import NoReading, Reading

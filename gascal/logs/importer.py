@@ -9,25 +9,25 @@ from tempfile import TemporaryFile, gettempdir
 from typing import IO, Any, Literal
 
 from acquisition import Store, StoreError
-from acquisition.files import read_text, unreadable
-from acquisition.store.chain import to_json
-from acquisition.store.failures import NoDatabaseError
-from acquisition.store.locations import Location
-from acquisition.store.revisions import Evaluation
-from acquisition.store.whole_runs import WholeRun, add_whole_runs
+from acquisition.files.toml import read_text, unreadable
+from acquisition.store.database.failures import NoDatabaseError
+from acquisition.store.database.locations import Location
+from acquisition.store.integrity.chain import to_json
+from acquisition.store.runs.revisions import Evaluation
+from acquisition.store.runs.whole_runs import WholeRun, add_whole_runs
 from analysis import InputError
 from analysis.exceptions import refuse
+from gascal.kinds.meter.earlier_rules import with_earlier_rules
 from gascal.logs.drafting import Draft, draft_of, sorter_for
-from gascal.logs.earlier_rules import with_earlier_rules
 from gascal.logs.mapping import load_mapping
 from gascal.logs.sorter import Placed
 from procedures import RunResult, result_of
-from procedures.imported import LOG
-from procedures.importing import logged_procedure
+from procedures.log_import import logged_procedure
 from procedures.meter.result import MeterRunResult
 from procedures.nozzle.result import NozzleRunResult
-from procedures.results import kept_form, software
-from procedures.search_words import links_of
+from procedures.results.imported import LOG
+from procedures.results.search_words import links_of
+from procedures.results.storage import kept_form, software
 from procedures.vcd.result import VcdResult
 
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.

@@ -13,15 +13,15 @@ from pydantic import (
     model_validator,
 )
 
-from acquisition.files import read_toml, validate
-from acquisition.loop import Name
-from acquisition.sensors import Sense
+from acquisition.bench.loop import Name
+from acquisition.bench.sensors import Sense
+from acquisition.files.toml import read_toml, validate
 from analysis import InputError
 from analysis.units import fields
 from gascal.logs.advice import MappingAdvice
 from gascal.tables import TableOptions
-from gascal.tables.dates import zone_named
-from gascal.tables.delimited import check_encoding
+from gascal.tables.cells.dates import zone_named
+from gascal.tables.formats.delimited import check_encoding
 
 Counting = Literal["per lap", "total", "total after lap"]
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from analysis import InputError
 from analysis.units import Kind, parse_number
 from gascal.logs.same_times import Tally
-from gascal.tables.cells import quoted
-from gascal.tables.overloads import may_be_overload
+from gascal.tables.cells.cell import quoted
+from gascal.tables.cells.overloads import may_be_overload
 
 Bounds = tuple[float, float]
 _ANY = -math.inf, math.inf

@@ -7,12 +7,12 @@ from itertools import count, groupby
 from typing import IO, Any, Generic, TypeVar
 
 from acquisition import Store
-from acquisition.files import suggestion
+from acquisition.bench.references import Reference
+from acquisition.files.toml import suggestion
 from acquisition.findings import Finding, warnings
-from acquisition.references import Reference
-from acquisition.scans import MissingReadingError
-from acquisition.standards import WorkingStandard
-from acquisition.station import same_serial
+from acquisition.instruments.scans import MissingReadingError
+from acquisition.instruments.station import same_serial
+from acquisition.standards.standard import WorkingStandard
 from acquisition.store.records import SETTLING, Event
 from analysis import InputError
 from analysis.results import Result
@@ -21,11 +21,11 @@ from gascal.logs.mapping import LogMapping
 from gascal.logs.rows import Logged, RowReader
 from gascal.logs.spool import Spool, Stretch
 from gascal.tables import Row
-from gascal.tables.cells import listed
+from gascal.tables.cells.cell import listed
 from gascal.tables.stream import TableStream
-from procedures.imported import DOUBT
-from procedures.importing import sensor_roles
+from procedures.log_import import sensor_roles
 from procedures.procedure import Procedure
+from procedures.results.imported import DOUBT
 
 StretchT = TypeVar("StretchT", bound=Stretch)
 _MOST_STRETCHES = 20_000

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import IO, Any, cast
 
 from acquisition import RunRecord, StoredReading
-from acquisition.scans import Scan
+from acquisition.instruments.scans import Scan
 from acquisition.store.records import SETTLING
 from gascal.logs.feeds import Cell, Feeds
 

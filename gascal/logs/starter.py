@@ -7,14 +7,14 @@ from typing import Any
 
 from tomlkit import key, string
 
-from acquisition.loop import MountedMeter
-from acquisition.primaries import Tank
-from acquisition.roles import SENSOR_ROLES
+from acquisition.bench.loop import MountedMeter
+from acquisition.bench.primaries import Tank
+from acquisition.bench.roles import SENSOR_ROLES
+from acquisition.files.writing import write_file
 from analysis import InputError
-from gascal.writing import write_file
 from procedures.flow.procedure import LoopProcedure
 from procedures.flow.setup import ROOM_ROLES
-from procedures.importing import logged_procedure, sensor_roles
+from procedures.log_import import logged_procedure, sensor_roles
 from procedures.meter.procedure import MeterCalibration
 from procedures.meter.review import candidates
 from procedures.meter.setup import outputs

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from acquisition.standards import Link
-from gascal.reports.document import Grid, Paragraph, Section
-from gascal.reports.figures import number
+from acquisition.standards.standard import Link
+from gascal.documents.document import Grid, Paragraph, Section
+from gascal.documents.formatting import number
 
 _LARGEST_SOURCES = 3
 

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 
 from analysis.clauses import Clause, untested_in_words
-from gascal.reports import figures
-from gascal.reports.document import MISSING, Facts, Grid, Section, paragraphs
+from gascal.documents import formatting
+from gascal.documents.document import MISSING, Facts, Grid, Section, paragraphs
 
 
 def _row(clause: Clause) -> dict[str, str]:
-    value, expanded = figures.error_and_uncertainty(clause.value_pct, clause.expanded_uncertainty_pct)
+    value, expanded = formatting.error_and_uncertainty(clause.value_pct, clause.expanded_uncertainty_pct)
     return {
         "Clause": clause.name,
         "Where": clause.where or MISSING,
         "Found [%]": value.removeprefix("+"),
         "U [%]": expanded,
-        "Limit [%]": figures.limit(clause.limit_pct),
-        "Verdict": figures.verdict(clause.verdict),
+        "Limit [%]": formatting.limit(clause.limit_pct),
+        "Verdict": formatting.verdict(clause.verdict),
     }
 
 

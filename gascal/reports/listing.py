@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from acquisition import RunSummary, Store
 from acquisition.clock import timestamp
-from acquisition.store.item_verdicts import ItemVerdicts
-from gascal.reports.document import MISSING, Document, Grid, list_document
+from acquisition.store.runs.item_verdicts import ItemVerdicts
+from gascal.documents.document import MISSING, Document, Grid, list_document
 
 if TYPE_CHECKING:
-    from acquisition.store.transfer import Transfer
+    from acquisition.store.exchange.transfer import Transfer
 
 
 def listed_items(verdicts: ItemVerdicts) -> list[dict[str, str | None]]:

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from gascal.documents import formatting
+from gascal.documents.document import Block, Document, Facts, Grid, Section, paragraphs
+from gascal.kinds.flow.report import invalid_lap_sections
 from gascal.logs import Imported
-from gascal.reports import figures
-from gascal.reports.document import Block, Document, Facts, Grid, Section, paragraphs
-from gascal.reports.flow import invalid_lap_sections
 
 _OUTCOMES = {
     "imported": "imported",
@@ -22,7 +22,7 @@ def _section(report: Imported, *, dry_run: bool) -> Section:
         ("Outcome", _OUTCOMES[report.outcome]),
         ("Run", "" if dry_run and not result.revision else result.run_id),
         ("Items", report.subject),
-        ("Started", figures.when(result.started)),
+        ("Started", formatting.when(result.started)),
         ("Rows", f"{report.rows}{left_out}" if report.rows else ""),
         ("Readings", str(report.readings or "")),
         *(

@@ -7,8 +7,8 @@ from analysis.meter.calibration import MeterPoint
 from analysis.nozzle.calibration import CdPoint
 from analysis.uncertainty import BudgetLine
 from analysis.vcd.points import Point
-from gascal.reports import figures
-from gascal.reports.document import Grid, Paragraph, Section, paragraphs
+from gascal.documents import formatting
+from gascal.documents.document import Grid, Paragraph, Section, paragraphs
 
 AnyPoint = Point | MeterPoint | CdPoint
 _NEGLIGIBLE_SHARE_PCT = 0.05
@@ -20,15 +20,17 @@ def budget_grid(lines: Sequence[BudgetLine]) -> Grid:
             line.source,
             line.distribution,
             "∞" if line.dof is None else f"{line.dof:.0f}",
-            figures.number(line.u_pct, 5),
-            figures.number(line.share_pct, 1),
+            formatting.number(line.u_pct, 5),
+            formatting.number(line.share_pct, 1),
         )
         for line in lines
         if line.share_pct >= _NEGLIGIBLE_SHARE_PCT
     ]
     if rest := [line for line in lines if line.share_pct < _NEGLIGIBLE_SHARE_PCT]:
         u, share = math.hypot(*(line.u_pct for line in rest)), sum(line.share_pct for line in rest)
-        rows.append((f"{len(rest)} smaller ones", "", "", figures.number(u, 5), figures.number(share, 1)))
+        rows.append(
+            (f"{len(rest)} smaller ones", "", "", formatting.number(u, 5), formatting.number(share, 1))
+        )
     return Grid(("Source", "Distribution", "Degrees of freedom", "u [%]", "Share of u² [%]"), rows, "wlrrr")
 
 
@@ -43,7 +45,7 @@ def largest_budget(points: Sequence[AnyPoint]) -> list[Section]:
     point = max((each for each in points if each.budget), key=_own_uncertainty, default=None)
     if point is None:
         return []
-    expanded, k = figures.uncertainty(_own_uncertainty(point)), figures.number(point.coverage_factor, 2)
+    expanded, k = formatting.uncertainty(_own_uncertainty(point)), formatting.number(point.coverage_factor, 2)
     total = f"U = {expanded} % (k = {k})."
     if isinstance(point, Point):
         total += f" That is {'within' if point.uncertainty_adequate else 'ABOVE'} a third of the limit."

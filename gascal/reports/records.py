@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from acquisition.clock import timestamp
-from acquisition.store.audit import AuditEntry
-from acquisition.store.transfer import Transfer
-from acquisition.store.verification import Certified, Verification
-from gascal.reports.document import Block, Document, Grid, Paragraph, list_document, plain_document
-from gascal.reports.figures import counted
+from acquisition.store.exchange.transfer import Transfer
+from acquisition.store.integrity.verification import Certified, Verification
+from acquisition.store.runs.audit import AuditEntry
+from gascal.documents.document import Block, Document, Grid, Paragraph, list_document, plain_document
+from gascal.documents.formatting import counted
 
 # The details of an audit entry that a reader wants beside its action. JSON has them all.
 _TOLD = ("status", "revision", "verdict", "kind", "step", "finding", "certificate", "changes")

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from gascal.reports import figures
-from gascal.reports.document import Block, Document, Grid, Paragraph, Section, filled_grid, paragraphs
+from gascal.documents import formatting
+from gascal.documents.document import Block, Document, Grid, Paragraph, Section, filled_grid, paragraphs
 from procedures.reprocessing.curve_shifts import NEGLIGIBLE, CurveShift
 from procedures.reprocessing.differences import Reprocessed, Shift
 from procedures.reprocessing.stated import Difference
@@ -14,15 +14,19 @@ CURVE_TITLES = ("Curve shift [%]", "/ U", "U ratio")
 
 
 def verdict_change(before: str | None, after: str | None) -> str:
-    both = [(each or figures.MISSING).upper() for each in (before, after)]
+    both = [(each or formatting.MISSING).upper() for each in (before, after)]
     return both[0] if before == after else " → ".join(both)
 
 
 def _shift_row(shift: Shift) -> dict[str, str]:
     def value(number: float | None) -> str:
         if shift.quantity == "value":
-            return figures.digits(number, 6)
-        return figures.number(number, 6) if shift.quantity == "cd" else figures.number(number, 4, signed=True)
+            return formatting.digits(number, 6)
+        return (
+            formatting.number(number, 6)
+            if shift.quantity == "cd"
+            else formatting.number(number, 4, signed=True)
+        )
 
     known = shift.before is not None or shift.after is not None
     return {
@@ -31,11 +35,11 @@ def _shift_row(shift: Shift) -> dict[str, str]:
         "Quantity": _NAMES[shift.quantity] if known else "",
         "Before": value(shift.before),
         "After": value(shift.after),
-        "Shift [%]": figures.number(shift.shift_pct, 4, signed=True),
+        "Shift [%]": formatting.number(shift.shift_pct, 4, signed=True),
         "Fit before": value(shift.fitted_before),
         "Fit after": value(shift.fitted_after),
-        "U before": figures.number(shift.expanded_uncertainty_before, 4),
-        "U after": figures.number(shift.expanded_uncertainty_after, 4),
+        "U before": formatting.number(shift.expanded_uncertainty_before, 4),
+        "U after": formatting.number(shift.expanded_uncertainty_after, 4),
         "Verdict": verdict_change(shift.verdict_before, shift.verdict_after),
     }
 
@@ -46,9 +50,9 @@ def largest_curve_shift(report: Reprocessed) -> CurveShift | None:
 
 def curve_cells(shift: CurveShift | None) -> list[str]:
     if shift is None or shift.shift_over_u is None:
-        return ["appears or goes" if shift else figures.MISSING, figures.MISSING, figures.MISSING]
-    ratios = (figures.number(each, 2) for each in (shift.shift_over_u, shift.uncertainty_ratio))
-    return [figures.number(shift.shift_pct, 3, signed=True), *ratios]
+        return ["appears or goes" if shift else formatting.MISSING, formatting.MISSING, formatting.MISSING]
+    ratios = (formatting.number(each, 2) for each in (shift.shift_over_u, shift.uncertainty_ratio))
+    return [formatting.number(shift.shift_pct, 3, signed=True), *ratios]
 
 
 def _curve_texts(report: Reprocessed) -> Iterator[str]:
@@ -68,8 +72,8 @@ def _rule_texts(report: Reprocessed) -> Iterator[str]:
 
 
 def _difference_row(each: Difference) -> list[str]:
-    sides = (figures.digits(x, 8) if isinstance(x, float) else x for x in (each.before, each.after))
-    return [each.item, each.key, *(figures.MISSING if x is None else str(x) for x in sides)]
+    sides = (formatting.digits(x, 8) if isinstance(x, float) else x for x in (each.before, each.after))
+    return [each.item, each.key, *(formatting.MISSING if x is None else str(x) for x in sides)]
 
 
 def _sections_of(report: Reprocessed, dry_run: bool) -> list[Section]:
@@ -99,7 +103,7 @@ def _sections_of(report: Reprocessed, dry_run: bool) -> list[Section]:
 
 def tallied(heading: str, texts_of_runs: Sequence[Sequence[str]]) -> list[Section]:
     texts = Counter(text for each in texts_of_runs for text in each)
-    lines = (f"{text} ({figures.counted(count, 'run')})" for text, count in texts.items())
+    lines = (f"{text} ({formatting.counted(count, 'run')})" for text, count in texts.items())
     return [Section(heading, paragraphs(*lines), detail=len(texts) > 20)] if texts else []
 
 
@@ -118,7 +122,7 @@ def _overview(reports: Sequence[Reprocessed], dry_run: bool) -> list[Section]:
             each.run_id,
             each.subject,
             str(each.revision),
-            figures.number(each.largest_shift_pct, 4, signed=True),
+            formatting.number(each.largest_shift_pct, 4, signed=True),
             curve_cells(largest_curve_shift(each))[0],
             verdict_change(each.verdict_before, each.verdict),
             "SIMULATED" if each.simulated else "",

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from acquisition.safety import SafeStep
-from acquisition.scans import OPERATOR
+from acquisition.instruments.safety import SafeStep
+from acquisition.instruments.scans import OPERATOR
 from analysis.units import Kind, format_quantity
-from gascal.reports import figures
-from gascal.reports.document import Block, Facts, Grid, Paragraph, Section, paragraphs
+from gascal.documents import formatting
+from gascal.documents.document import Block, Facts, Grid, Paragraph, Section, paragraphs
 from procedures import RunResult
-from procedures.ambient import Ambient
-from procedures.item_state import stated_state
+from procedures.results.ambient import Ambient
+from procedures.results.item_state import stated_state
 
 _OUTCOMES = {
     "read back": "confirmed by reading back",
@@ -33,8 +33,8 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
     facts = [
         ("Run", result.run_id),
         ("Status", ": ".join(filter(None, (result.status, result.stop_reason)))),
-        ("Started", figures.when(result.started)),
-        ("Ended", figures.when(result.ended)),
+        ("Started", formatting.when(result.started)),
+        ("Ended", formatting.when(result.ended)),
         ("Laboratory", ", ".join(filter(None, (laboratory.name, laboratory.address)))),
         ("Bench", result.bench),
         ("Order", order.number),
@@ -46,7 +46,7 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
     ]
     departures = [f"Overridden: {each.finding} Reason given: {each.reason}" for each in result.overrides]
     departures += [
-        f"{each.status.capitalize()} from {figures.when(each.since)} to {figures.when(each.resumed)}. "
+        f"{each.status.capitalize()} from {formatting.when(each.since)} to {formatting.when(each.resumed)}. "
         f"{each.reason}"
         for each in result.interruptions
     ]
@@ -57,7 +57,7 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
         for each in result.interventions
     ]
     departures += [
-        f"{each.kind.capitalize()} at {figures.when(each.time)}: {each.text}" for each in result.incidents
+        f"{each.kind.capitalize()} at {formatting.when(each.time)}: {each.text}" for each in result.incidents
     ]
     departures += [
         f"Not confirmed safe: {step.action}. {step.cause}" for step in result.safe_state if step.unconfirmed
@@ -75,8 +75,10 @@ def _revisions(result: RunResult) -> list[Section]:
     blocks: list[Block] = []
     for before, each in pairwise(result.revisions):
         if each.changes:
-            flip = f" The verdict was {figures.verdict(before.verdict)}." * (before.verdict != each.verdict)
-            who = f"Revision {each.number}, by {each.user} on {figures.when(each.time)}"
+            flip = f" The verdict was {formatting.verdict(before.verdict)}." * (
+                before.verdict != each.verdict
+            )
+            who = f"Revision {each.number}, by {each.user} on {formatting.when(each.time)}"
             blocks += [Paragraph(f"{who}: {each.reason.removesuffix('.')}.{flip}", strong=True)]
             blocks += paragraphs("\n".join(each.changes))
     return [Section("Revisions", blocks)] if blocks else []

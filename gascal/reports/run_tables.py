@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from acquisition import Store, StoredReading
-from acquisition.bench import BenchFile
-from acquisition.scans import Address, MissingReadingError
-from acquisition.store.failures import interpreting
+from acquisition.bench.bench import BenchFile
+from acquisition.instruments.scans import Address, MissingReadingError
+from acquisition.store.database.failures import interpreting
 from drivers import Reading
-from gascal.reports.workbook import Record, flat
+from gascal.documents.workbook import Record, flat
 from procedures import RunResult
 
 READING_COLUMNS = (

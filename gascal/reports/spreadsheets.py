@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from acquisition import Store
+from acquisition.files.writing import refuse_other_kind, write_file
 from analysis import InputError
-from gascal.reports.document import printable
+from gascal.documents.document import printable
+from gascal.documents.workbook import Rows, rows_of, sheets_of, write_sheets
 from gascal.reports.run_tables import READING_COLUMNS, reading_rows, result_tables
-from gascal.reports.workbook import Rows, rows_of, sheets_of, write_sheets
-from gascal.writing import refuse_other_kind, write_file
 from procedures import RunResult
-from procedures.item_state import stated_state
 from procedures.meter.result import MeterRunResult
+from procedures.results.item_state import stated_state
 
 TableName = Literal["points", "laps", "budgets", "readings"]
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")

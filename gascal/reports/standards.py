@@ -3,13 +3,13 @@
 from typing import Any
 
 from acquisition import Store
-from acquisition.standards import StoredCurve, WorkingStandard, lineage
+from acquisition.standards.standard import StoredCurve, WorkingStandard, lineage
 from analysis.meter.calibration import series_name
 from analysis.meter.fits import describe_interpolation
 from analysis.nozzle.interpolation import InterpolatedCd
 from analysis.uncertainty import covariance_matrix
+from gascal.documents.document import Document, Facts, Grid, Section
 from gascal.reports.chain import chain_sections
-from gascal.reports.document import Document, Facts, Grid, Section
 from gascal.reports.point_parts import budget_grid
 
 

@@ -6,16 +6,8 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from gascal.reports import figures
-from gascal.reports.document import (
-    MISSING,
-    Block,
-    Document,
-    Grid,
-    Paragraph,
-    Section,
-    paragraphs,
-)
+from gascal.documents import formatting
+from gascal.documents.document import MISSING, Block, Document, Grid, Paragraph, Section, paragraphs
 from gascal.reports.reprocessing import (
     CURVE_TITLES,
     curve_cells,
@@ -23,11 +15,11 @@ from gascal.reports.reprocessing import (
     problem_sections,
     verdict_change,
 )
-from gascal.upgrading import Upgrade
+from gascal.services.upgrading import Upgrade
 from procedures import Reprocessed
-from procedures.edition import EDITION
 from procedures.reprocessing.curve_shifts import NEGLIGIBLE
-from procedures.results import software
+from procedures.results.edition import EDITION
+from procedures.results.storage import software
 
 _MOST_NOTES_SHOWN = 20
 _HOW_TO_READ = (
@@ -47,8 +39,8 @@ def _run_row(report: Reprocessed) -> list[str]:
     return [
         report.run_id,
         report.subject + " (simulated)" * report.simulated,
-        figures.number(point.shift_pct if point else None, 3, signed=True),
-        figures.number(point.shift_over_u if point else None, 2),
+        formatting.number(point.shift_pct if point else None, 3, signed=True),
+        formatting.number(point.shift_over_u if point else None, 2),
         *curve_cells(largest_curve_shift(report)),
         verdict_change(report.verdict_before, report.verdict),
     ]
@@ -66,11 +58,11 @@ def _remarks(report: Reprocessed) -> Iterator[Paragraph]:
         yield Paragraph(f"{report.run_id}: the verdict flips for {flip}.", strong=True)
     lost = [x for x in report.shifts if x.point is not None and x.before is not None and x.after is None]
     if lost:
-        count = figures.counted(len(lost), "point")
+        count = formatting.counted(len(lost), "point")
         yield Paragraph(f"{report.run_id}: there is no longer a result at {count}.", strong=True)
     if report.differences and not any(each.before != each.after for each in report.shifts):
         first = report.differences[0]
-        count = figures.counted(len(report.differences), "stated figure")
+        count = formatting.counted(len(report.differences), "stated figure")
         yield Paragraph(f"{report.run_id}: it differs in {count}, such as {first.key} of {first.item}.")
 
 
@@ -135,7 +127,7 @@ def next_steps(
             yield Step(f'In {place.file}, set {place.key} = "{standard.replaced_by}".')
     if noted := sum(bool(each.notes) for each in upgrade.runs):
         yield Step(
-            f"Read the new warnings and notes of {figures.counted(noted, 'run')}; --full shows them all. A "
+            f"Read the new warnings and notes of {formatting.counted(noted, 'run')}; --full shows them all. A "
             "warning changes no result, but it can show that an input was wrong. Correct such a run with "
             "`gascal reprocess`."
         )
@@ -165,7 +157,7 @@ def steps_section(steps: Sequence[Step]) -> Section:
 def upgrade_document(upgrade: Upgrade) -> Document:
     counts, applied = upgrade.counts, upgrade.applied
     summary = (
-        f"{figures.counted(len(upgrade.runs), 'run')} evaluated again: {counts['revised']} "
+        f"{formatting.counted(len(upgrade.runs), 'run')} evaluated again: {counts['revised']} "
         f"{'revised' if applied else 'to revise'}, {counts['unchanged']} unchanged, "
         f"{counts['failed']} failed."
     )
@@ -175,7 +167,7 @@ def upgrade_document(upgrade: Upgrade) -> Document:
     opening = [summary + " Nothing was stored." * (not applied)]
     if harmless:
         opening.append(
-            f"In {figures.counted(len(harmless), 'unchanged run')}, a curve moves a little: by at most "
+            f"In {formatting.counted(len(harmless), 'unchanged run')}, a curve moves a little: by at most "
             f"{NEGLIGIBLE:g} × its U, and that U grows by at most {100 * NEGLIGIBLE:g} %. Such a run "
             "keeps its result and its certificates."
         )

@@ -9,9 +9,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictFloat
 
-from acquisition.bench import Bench, is_simulated
+from acquisition.bench.bench import Bench, is_simulated
 from acquisition.clock import JumpingClock, RunningClock
-from acquisition.files import validate
+from acquisition.files.toml import validate
 from analysis import InputError
 from analysis.units import fields
 from drivers import Clock

@@ -5,10 +5,10 @@ from typing import Any
 
 import tomlkit
 
-from acquisition.files import read_text
+from acquisition.files.toml import read_text
+from acquisition.files.writing import write_file
 from analysis import InputError
 from gascal.simulation.bench import SimulatedBench
-from gascal.writing import write_file
 
 
 def write_served_bench(simulated: SimulatedBench, path: Path) -> None:

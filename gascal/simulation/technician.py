@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
-from acquisition.dialogue import Dialogue, Prompt
-from acquisition.scans import OPERATOR
+from acquisition.instruments.scans import OPERATOR
+from acquisition.operator.dialogue import Dialogue, Prompt
 from analysis.units import Kind, Unit
 from gascal.simulation.bench import SimulatedBench
 from simulators.devices.gauge import Gauge, GaugeSettings

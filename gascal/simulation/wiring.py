@@ -6,7 +6,7 @@ What a simulation table states itself is kept, so it can also describe a bench t
 from copy import deepcopy
 from typing import Any
 
-from acquisition.bench import BenchFile
+from acquisition.bench.bench import BenchFile
 from analysis import InputError
 from simulators import SIMULATORS
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Generator, Sequence
 from contextlib import closing
 
-from gascal.tables.cells import Cells
+from gascal.tables.cells.cell import Cells
 from gascal.tables.header import Header
 
 _WHOLE_THEN_DIGITS = re.compile(r"(?:^|,)[-+−]?[0-9]+,[0-9]+(?:,|$)")

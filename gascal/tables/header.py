@@ -9,7 +9,7 @@ from pathlib import Path
 
 from analysis import InputError
 from gascal.tables import limits
-from gascal.tables.cells import Cells, Grid, quoted
+from gascal.tables.cells.cell import Cells, Grid, quoted
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.titles import Title, given_for, titles_in, unbracketed, unit_or_none
 

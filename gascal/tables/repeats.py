@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
-from gascal.tables.cells import listed
-from gascal.tables.dates import is_written_date
+from gascal.tables.cells.cell import listed
+from gascal.tables.cells.dates import is_written_date
 
 _CLOCK = re.compile("[0-9]:[0-5][0-9]")
 

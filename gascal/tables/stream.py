@@ -9,23 +9,23 @@ from functools import cache, cached_property, partial
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
-from acquisition.files import unreadable
+from acquisition.files.toml import unreadable
 from analysis import InputError
 from analysis.units import Kind, Unit
 from gascal.tables import limits
 from gascal.tables.body import data_rows, spills_over
-from gascal.tables.cell_formats import iso_text
-from gascal.tables.cells import BrokenCell, Cells, SheetCell, listed, quoted
+from gascal.tables.cells.cell import BrokenCell, Cells, SheetCell, listed, quoted
+from gascal.tables.cells.cell_formats import iso_text
+from gascal.tables.cells.date_cells import DateReader, joined
+from gascal.tables.cells.dates import is_written_date, plain_year
+from gascal.tables.cells.number_cells import Marks, NumberReader, column_unit, is_decimal_mark
+from gascal.tables.cells.percents import PercentSigns
+from gascal.tables.cells.text_cells import read_text_cell
 from gascal.tables.columns import Column, TableOptions
-from gascal.tables.date_cells import DateReader, joined
-from gascal.tables.dates import is_written_date, plain_year
-from gascal.tables.formats import grids_of
+from gascal.tables.formats.detection import grids_of
 from gascal.tables.header import Header, find_header
-from gascal.tables.number_cells import Marks, NumberReader, column_unit, is_decimal_mark
-from gascal.tables.percents import PercentSigns
 from gascal.tables.repeats import RepeatedRows
 from gascal.tables.summaries import Finding, Signs, Summaries, Written, heading, is_label
-from gascal.tables.text_cells import read_text_cell
 
 _MOST_PROBLEMS = 20
 _ROWS_SURVEYED, _FIRST_ROWS = 10_000, 100

@@ -7,10 +7,10 @@ from pathlib import Path
 from analysis import InputError
 from analysis.units import Unit
 from gascal.tables import limits
-from gascal.tables.cells import quoted
+from gascal.tables.cells.cell import quoted
+from gascal.tables.cells.text_cells import near_misses
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.stream import open_within
-from gascal.tables.text_cells import near_misses
 
 
 @dataclass(frozen=True)

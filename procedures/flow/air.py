@@ -8,11 +8,11 @@ from statistics import fmean
 
 import numpy as np
 
+from acquisition.bench.primaries import Prover, Tank, WeighedTank
+from acquisition.bench.references import Reference, resolution_of
 from acquisition.findings import with_advice
-from acquisition.primaries import Prover, Tank, WeighedTank
-from acquisition.references import Reference, resolution_of
-from acquisition.scans import MissingReadingError, Scan
-from acquisition.standards import WorkingStandard
+from acquisition.instruments.scans import MissingReadingError, Scan
+from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
 from analysis.gas import Composition, Gas, humid_air
 from analysis.gas.air import water_fraction

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from itertools import combinations
 
-from acquisition.nozzles import MountedNozzle
-from acquisition.primaries import Prover, Tank
+from acquisition.bench.nozzles import MountedNozzle
+from acquisition.bench.primaries import Prover, Tank
 from analysis import InputError
 from analysis.mass_flow import GAS_CONSTANT
 from analysis.meter.balance import NOMINAL_TEMPERATURE

@@ -8,13 +8,12 @@ from typing import Any, Generic, TypeVar
 
 from acquisition import RunRecord
 from acquisition.clock import timestamp
-from acquisition.standards import lineage
+from acquisition.standards.standard import lineage
 from analysis.gas import Composition
 from analysis.gas.methods import METHOD_NAMES
 from analysis.meter.repeats import explained_scatter, mean_of_laps
 from analysis.results import Verdict
 from analysis.uncertainty import Source, Uncertain
-from procedures.amendments import laps_needed, why_excluded
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.monte_carlo import MonteCarloCheck, Trial, check_lap
 from procedures.flow.plan import LoopPlan, SetPoint
@@ -22,8 +21,9 @@ from procedures.flow.reading import Balance, LoopReader
 from procedures.flow.result import LoopLap
 from procedures.flow.room import ambient_of, room_scans
 from procedures.flow.setup import LoopSetup, Place
-from procedures.imported import doubts
-from procedures.outcome import common_fields
+from procedures.results.amendments import laps_needed, why_excluded
+from procedures.results.imported import doubts
+from procedures.results.run_result import common_fields
 
 LapT = TypeVar("LapT", bound=LoopLap)
 BalanceT = TypeVar("BalanceT", bound=Balance)

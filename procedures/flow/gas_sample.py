@@ -1,11 +1,11 @@
 """What is read to know the gas of a lap."""
 
-from acquisition.scans import Address, Scan
+from acquisition.instruments.scans import Address, Scan
 from drivers import InstrumentError, NoReading, Reading
 from procedures.flow.lap import SPLIT_NOTE, Analysis, phase_of
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import ROOM_ROLES, LoopSetup
-from procedures.run import Run
+from procedures.running.run import Run
 
 
 def _room_addresses(setup: LoopSetup[LoopPlan]) -> list[Address]:

@@ -7,15 +7,15 @@ from itertools import count
 from operator import add
 
 from acquisition import RunRecord
-from acquisition.references import Reference, Series
-from acquisition.scans import Scan
-from acquisition.sensors import CertifiedSensor
+from acquisition.bench.references import Reference, Series
+from acquisition.bench.sensors import CertifiedSensor
+from acquisition.instruments.scans import Scan
 from analysis.uncertainty import Uncertain
-from procedures.amendments import ANALYSES_REPLACED
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import Route
-from procedures.freezes import frozen_steps
-from procedures.imported import LOG
+from procedures.results.amendments import ANALYSES_REPLACED
+from procedures.results.imported import LOG
+from procedures.settling.freezes import frozen_steps
 
 SPLIT_NOTE = "c6_plus_split"
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictInt, field_validator
 
-from acquisition.loop import AirSupply, Loop, Uncertainty
+from acquisition.bench.loop import AirSupply, Loop, Uncertainty
 from analysis import InputError
 from analysis.gas import Composition
 from analysis.gas.composition import is_air
@@ -14,8 +14,8 @@ from analysis.mass_flow import GasUncertainty
 from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
 from analysis.units.fields import Wait
-from procedures.held import PressureSettling, TemperatureSettling
 from procedures.plan import Plan
+from procedures.settling.held_reference import PressureSettling, TemperatureSettling
 
 
 class LapRules(fields.Table):

@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
 
+from acquisition.bench.primaries import Prover
+from acquisition.bench.sensors import CertifiedSensor
 from acquisition.findings import with_advice
-from acquisition.primaries import Prover
-from acquisition.scans import MissingReadingError
-from acquisition.sensors import CertifiedSensor
+from acquisition.instruments.scans import MissingReadingError
 from analysis.gas import Gas
 from analysis.uncertainty import Uncertain
 from analysis.units import Kind, format_quantity

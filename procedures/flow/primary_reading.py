@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from acquisition.primaries import Prover, PvttTank, Tank, WeighedTank
-from acquisition.scans import Address, Scan
+from acquisition.bench.primaries import Prover, PvttTank, Tank, WeighedTank
+from acquisition.instruments.scans import Address, Scan
 from analysis.gas import Gas, humid_air
 from analysis.mass_flow import EXACT, MassSource
 from analysis.primary import (

@@ -6,23 +6,23 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from acquisition import Store
-from acquisition.bench import Bench, BenchFile
+from acquisition.bench.bench import Bench, BenchFile
+from acquisition.bench.loop import Position
+from acquisition.bench.primaries import Prover, PvttTank, Tank, WeighedTank
 from acquisition.findings import Finding, Reminder, errors, warnings, with_advice
-from acquisition.loop import Position
-from acquisition.primaries import Prover, PvttTank, Tank, WeighedTank
-from acquisition.standards import WorkingStandard, lineage
-from acquisition.station import Station
+from acquisition.instruments.station import Station
+from acquisition.standards.standard import WorkingStandard, lineage
 from analysis import InputError
 from analysis.gas import Composition
 from analysis.meter.fits import HOUR
 from analysis.results import Result
-from procedures.checking import due_findings
 from procedures.flow.air import COMPRESSED, water_matters
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import ROOM_ROLES, Route, stored_standards
 from procedures.procedure import Basis, Procedure
-from procedures.progress import Step
 from procedures.reprocessing.standards import old_curve_findings
+from procedures.running.checking import due_findings
+from procedures.running.progress import Step
 
 PlanT = TypeVar("PlanT", bound=LoopPlan)
 # Only for the first estimate of the duration.

@@ -12,9 +12,9 @@ from itertools import islice, pairwise
 from statistics import fmean, linear_regression, median
 from typing import Generic, Protocol, TypeVar
 
-from acquisition.resolution import Resolution
-from acquisition.scans import MissingReadingError, Scan
-from acquisition.sensors import CertifiedSensor
+from acquisition.bench.resolution import Resolution
+from acquisition.bench.sensors import CertifiedSensor
+from acquisition.instruments.scans import MissingReadingError, Scan
 from analysis import InputError
 from analysis.gas import Gas
 from analysis.mass_flow import EXACT, LinePack, MassSource, nominal

@@ -1,9 +1,9 @@
 """What the results of all calibrations in the flow loop have."""
 
-from acquisition.standards import Link
+from acquisition.standards.standard import Link
 from analysis.results import Result
-from procedures.ambient import Ambient
-from procedures.outcome import RunResult
+from procedures.results.ambient import Ambient
+from procedures.results.run_result import RunResult
 
 
 class LoopLap(Result):

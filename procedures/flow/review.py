@@ -4,23 +4,23 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from acquisition import Store
-from acquisition.bench import Bench
-from acquisition.files import suggestion
+from acquisition.bench.bench import Bench
+from acquisition.bench.loop import StandardEntry
+from acquisition.bench.nozzles import NozzleEntry
+from acquisition.bench.primaries import Tank
+from acquisition.files.toml import suggestion
 from acquisition.findings import Finding, errors, warnings
-from acquisition.loop import StandardEntry
-from acquisition.nozzles import NozzleEntry
-from acquisition.primaries import Tank
-from acquisition.scans import OPERATOR
-from acquisition.standards import WorkingStandard
-from acquisition.standards_from_papers import from_certificate, from_nozzle_certificate
+from acquisition.instruments.scans import OPERATOR
+from acquisition.standards.from_certificates import from_certificate, from_nozzle_certificate
+from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
 from analysis.nozzle.choking import installation_warnings
 from analysis.units import STANDARD_ATMOSPHERE, Kind
 from drivers.roles import Valves
-from procedures.checking import certified_findings, safety_findings
 from procedures.flow.bank import planned_flow
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import LoopSetup, Place, Route
+from procedures.running.checking import certified_findings, safety_findings
 
 Planned = Sequence[tuple[SetPoint, Route]]
 

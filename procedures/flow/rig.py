@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 
-from acquisition.primaries import Tank
-from acquisition.scans import OPERATOR
+from acquisition.bench.primaries import Tank
+from acquisition.instruments.scans import OPERATOR
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.reading import Balance, LoopReader
 from procedures.flow.room import Room
 from procedures.flow.setup import LoopSetup, Route
-from procedures.held import Held
-from procedures.run import Run, RunFaultError
-from procedures.steady import Steadying
+from procedures.running.run import Run, RunFaultError
+from procedures.settling.held_reference import Held
+from procedures.settling.steady import Steadying
 
 # A lap against a primary standard can take an hour, so a hopeless point is given up early.
 _SLOW_LAPS_IN_VAIN = 3

@@ -6,13 +6,13 @@ from statistics import fmean
 from typing import Any
 
 from acquisition import RunRecord
-from acquisition.references import Reference
-from acquisition.scans import MissingReadingError, Scan
-from procedures.ambient import AMBIENT_ROLES, Ambient
+from acquisition.bench.references import Reference
+from acquisition.instruments.scans import MissingReadingError, Scan
 from procedures.flow.lap import stored_laps
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import LoopSetup
-from procedures.run import Run
+from procedures.results.ambient import AMBIENT_ROLES, Ambient
+from procedures.running.run import Run
 
 _PHASE = "ambient"
 

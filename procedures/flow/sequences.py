@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from acquisition.bench.primaries import Prover, Tank, WeighedTank
 from acquisition.clock import spoken_duration
-from acquisition.primaries import Prover, Tank, WeighedTank
-from acquisition.scans import OPERATOR, Address, Scan
+from acquisition.instruments.scans import OPERATOR, Address, Scan
 from acquisition.store.records import SETTLING
 from analysis.units import BAR, Kind, format_quantity
 from drivers import InstrumentError, NoReading, Reading
@@ -16,7 +16,7 @@ from procedures.flow.lap import LapReadings, phase_of
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import LoopSetup, Route
 from procedures.flow.tank_settling import TankWatch
-from procedures.run import Run, RunFaultError
+from procedures.running.run import Run, RunFaultError
 
 _FEWEST_SCANS = 4
 _PISTON_PATIENCE = 1.5

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-from acquisition.bench import BenchFile
-from acquisition.loop import Loop, Position
-from acquisition.nozzles import MountedNozzle
-from acquisition.primaries import Prover, PvttTank, WeighedTank
-from acquisition.references import Reference
-from acquisition.scans import Address
-from acquisition.sensors import CertifiedSensor
-from acquisition.standards import WorkingStandard
+from acquisition.bench.bench import BenchFile
+from acquisition.bench.loop import Loop, Position
+from acquisition.bench.nozzles import MountedNozzle
+from acquisition.bench.primaries import Prover, PvttTank, WeighedTank
+from acquisition.bench.references import Reference
+from acquisition.bench.sensors import CertifiedSensor
+from acquisition.instruments.scans import Address
+from acquisition.standards.standard import WorkingStandard
 from analysis.nozzle.flow import Geometry
 from analysis.results import Result
 from procedures.flow.plan import LoopPlan

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from acquisition.primaries import Tank, WeighedTank
-from acquisition.references import Reference
-from acquisition.resolution import Resolution
-from acquisition.scans import MissingReadingError, Scan
-from acquisition.settling import Criterion, Trend
+from acquisition.bench.primaries import Tank, WeighedTank
+from acquisition.bench.references import Reference
+from acquisition.bench.resolution import Resolution
+from acquisition.instruments.scans import MissingReadingError, Scan
+from acquisition.instruments.settling import Criterion, Trend
 from analysis.units.allowance import Allowance
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import LoopSetup

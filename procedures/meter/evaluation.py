@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from acquisition import RunRecord
-from acquisition.feedback import Feedback
+from acquisition.bench.feedback import Feedback
 from analysis.meter import MassBalance
 from analysis.meter.calibration import Judging, Measured, MeterPoint, calibrate, stated_points
 from analysis.meter.fits import HOUR

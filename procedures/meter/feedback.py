@@ -4,11 +4,11 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from acquisition.bench import Bench
-from acquisition.feedback import Feedback
-from acquisition.files import read_toml, validate
+from acquisition.bench.bench import Bench
+from acquisition.bench.feedback import Feedback
+from acquisition.files.toml import read_toml, validate
 from acquisition.findings import Finding, errors, warnings
-from acquisition.standards_from_papers import WITH_MISFIT
+from acquisition.standards.from_certificates import WITH_MISFIT
 from analysis import InputError
 from analysis.meter.calibration import Measured
 from analysis.uncertainty import Source

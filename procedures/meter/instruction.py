@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from acquisition.scans import Scan
+from acquisition.instruments.scans import Scan
 from procedures.flow.gas_sample import sample_gas
 from procedures.flow.lap import LapReadings, phase_of
 from procedures.flow.plan import SetPoint
@@ -11,7 +11,7 @@ from procedures.flow.setup import Route
 from procedures.meter.laps import LapReader
 from procedures.meter.rig import Rig
 from procedures.meter.setup import Setup
-from procedures.run import Run
+from procedures.running.run import Run
 
 
 class Instruction:

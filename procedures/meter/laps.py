@@ -2,7 +2,7 @@
 
 import math
 
-from acquisition.scans import Address, MissingReadingError
+from acquisition.instruments.scans import Address, MissingReadingError
 from analysis.meter import MassBalance, MeterReading, ReferenceReading
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind, format_quantity

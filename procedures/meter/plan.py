@@ -8,8 +8,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
 
-from acquisition.files import read_shipped_or_own
-from acquisition.loop import MountedMeter, Uncertainty
+from acquisition.bench.loop import MountedMeter, Uncertainty
+from acquisition.files.toml import read_shipped_or_own
 from analysis import InputError
 from analysis.conformity import Decision, Meter, RuleSet, preset_flows
 from analysis.conformity.rules import RULES_FOLDER

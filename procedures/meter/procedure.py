@@ -7,19 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from acquisition import RunRecord, Store
-from acquisition.bench import Bench
-from acquisition.feedback import Feedback
+from acquisition.bench.bench import Bench
+from acquisition.bench.feedback import Feedback
+from acquisition.bench.loop import MountedMeter, Position
+from acquisition.bench.nozzles import NozzleEntry
 from acquisition.findings import Finding, errors, warnings
-from acquisition.loop import MountedMeter, Position
-from acquisition.nozzles import NozzleEntry
-from acquisition.standards import WorkingStandard
-from acquisition.standards_from_papers import from_primary
-from acquisition.station import Station
-from acquisition.store.links import AS_FOUND
+from acquisition.instruments.station import Station
+from acquisition.standards.from_certificates import from_primary
+from acquisition.standards.standard import WorkingStandard
+from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
 from analysis.units import Kind
 from drivers.roles import Counting, PulseCounter
-from procedures.checking import reach_findings
 from procedures.flow.plan import SetPoint
 from procedures.flow.procedure import LoopProcedure
 from procedures.flow.review import find_standard, review_nozzles, review_sensors, review_states, review_valves
@@ -31,9 +30,10 @@ from procedures.meter.plan import Item, MeterPlan
 from procedures.meter.result import AsFound, AsFoundPoint, MeterRunResult
 from procedures.meter.routing import plan_route
 from procedures.meter.setup import Setup, Signal, outputs
-from procedures.outcome import RunResult
 from procedures.procedure import Basis
-from procedures.run import Run
+from procedures.results.run_result import RunResult
+from procedures.running.checking import reach_findings
+from procedures.running.run import Run
 
 
 def as_found_in(stored: Mapping[str, Any] | None, serial: str, simulated: bool) -> AsFound | None:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from datetime import date
 
 from acquisition import RunRecord
-from acquisition.files import suggestion
-from acquisition.standards import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
+from acquisition.files.toml import suggestion
+from acquisition.standards.standard import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
 from analysis import InputError
 from analysis.fitting import Curve, CurveFit
 from analysis.fitting.curve_fit import TRACEABLE_METHODS
@@ -15,10 +15,10 @@ from analysis.fitting.random_effects import MISFIT
 from analysis.meter.calibration import curves_of, series_name
 from analysis.meter.curves import MeterCurves, Pressure
 from analysis.uncertainty import Source
-from procedures.amendments import curve_origin
-from procedures.condensing import condensed
+from procedures.flow.condensing import condensed
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.setup import Setup
+from procedures.results.amendments import curve_origin
 
 _Key = tuple[Pressure, bool]  # with whether the curve interpolates
 

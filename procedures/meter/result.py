@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import computed_field
 
-from acquisition.feedback import Feedback
+from acquisition.bench.feedback import Feedback
 from analysis.meter.calibration import Calibration, MeterPoint
 from analysis.results import Result, Verdict
 from procedures.flow.monte_carlo import MonteCarloCheck

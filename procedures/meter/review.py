@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from acquisition.bench import Bench, BenchFile
-from acquisition.files import suggestion
+from acquisition.bench.bench import Bench, BenchFile
+from acquisition.bench.loop import StandardEntry
+from acquisition.bench.nozzles import NozzleEntry
+from acquisition.bench.primaries import Prover
+from acquisition.files.toml import suggestion
 from acquisition.findings import Finding, errors, warnings
-from acquisition.loop import StandardEntry
-from acquisition.nozzles import NozzleEntry
-from acquisition.primaries import Prover
 from analysis import InputError
 from analysis.conformity.review import review_meter
 from analysis.meter import reynolds_number
@@ -17,9 +17,9 @@ from analysis.meter.fits import FitPoints, fit_points
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind, format_quantity
 from drivers.roles import PulseCounter
-from procedures.checking import range_findings
 from procedures.meter.plan import MeterPlan
 from procedures.meter.setup import Setup, outputs
+from procedures.running.checking import range_findings
 
 _MOST_PARALLEL = 14
 

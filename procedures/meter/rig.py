@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from acquisition.clock import spoken_duration
-from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
-from acquisition.settling import Criterion, Trend
+from acquisition.instruments.scans import OPERATOR, Address, MissingReadingError, Scan
+from acquisition.instruments.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
@@ -17,8 +17,8 @@ from procedures.flow.plan import SetPoint
 from procedures.flow.rig import LoopRig
 from procedures.flow.setup import Route
 from procedures.meter.setup import Setup, Signal
-from procedures.progress import Band
-from procedures.run import Run, RunFaultError
+from procedures.running.progress import Band
+from procedures.running.run import Run, RunFaultError
 
 _FEWEST_SCANS = 4
 

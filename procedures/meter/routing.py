@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
 
-from acquisition.primaries import Prover
+from acquisition.bench.primaries import Prover
 from analysis import InputError
 from analysis.meter import reynolds_number
 from analysis.meter.balance import NOMINAL_TEMPERATURE

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from acquisition.loop import MountedMeter, Position
-from acquisition.scans import Address
+from acquisition.bench.loop import MountedMeter, Position
+from acquisition.instruments.scans import Address
 from procedures.flow.setup import LoopSetup, Place, Route
 from procedures.meter.plan import Item, MeterPlan
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from acquisition import RunRecord
-from acquisition.primaries import Prover, PvttTank, WeighedTank
-from acquisition.scans import Address
+from acquisition.bench.primaries import Prover, PvttTank, WeighedTank
+from acquisition.instruments.scans import Address
 from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.calibration import CdPoint, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.flow import nominal_cd

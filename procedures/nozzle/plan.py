@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
 
-from acquisition.loop import Reynolds, Uncertainty
-from acquisition.nozzles import MountedNozzle
+from acquisition.bench.loop import Reynolds, Uncertainty
+from acquisition.bench.nozzles import MountedNozzle
 from analysis import InputError
 from analysis.gas import Composition
 from analysis.gas.composition import is_air

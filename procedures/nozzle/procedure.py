@@ -7,16 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from acquisition import RunRecord, Store
-from acquisition.bench import Bench
-from acquisition.files import suggestion
+from acquisition.bench.bench import Bench
+from acquisition.bench.loop import Position
+from acquisition.bench.loop_wiring import nozzle_position_problems
+from acquisition.files.toml import suggestion
 from acquisition.findings import Finding, warnings
-from acquisition.loop import Position
-from acquisition.loop_wiring import nozzle_position_problems
-from acquisition.standards_from_papers import from_primary
-from acquisition.station import Station
+from acquisition.instruments.station import Station
+from acquisition.standards.from_certificates import from_primary
 from analysis import InputError
 from analysis.units import Kind
-from procedures.checking import reach_findings
 from procedures.flow.bank import gate_duration, planned_flow
 from procedures.flow.lap import LapReadings
 from procedures.flow.plan import SetPoint
@@ -30,9 +29,10 @@ from procedures.nozzle.laps import LapReader
 from procedures.nozzle.plan import NozzlePlan
 from procedures.nozzle.result import NozzleRunResult
 from procedures.nozzle.setup import Setup, set_points
-from procedures.outcome import RunResult
 from procedures.procedure import Basis
-from procedures.run import Run
+from procedures.results.run_result import RunResult
+from procedures.running.checking import reach_findings
+from procedures.running.run import Run
 
 
 def _layout_problems(plan: NozzlePlan, bench: Bench) -> Iterator[str]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date
 
 from acquisition import RunRecord
-from acquisition.standards import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
+from acquisition.standards.standard import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
 from analysis import InputError
 from analysis.fitting.random_effects import MISFIT
 from analysis.nozzle.calibration import MeasuredCd, fit_of, interpolation_of
@@ -15,9 +15,9 @@ from analysis.nozzle.fit import CdFit, CdFitSettings
 from analysis.nozzle.interpolation import InterpolatedCd
 from analysis.nozzle.search import NoCurveError
 from analysis.uncertainty import Source, Uncertain
-from procedures.amendments import curve_origin
-from procedures.condensing import condensed
+from procedures.flow.condensing import condensed
 from procedures.nozzle.evaluation import NozzleEvaluation
+from procedures.results.amendments import curve_origin
 
 _CONDENSED = "stage 1: scatter, timing and line pack"
 

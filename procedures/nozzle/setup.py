@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
-from acquisition.bench import BenchFile
+from acquisition.bench.bench import BenchFile
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.nozzle.flow import choked
 from analysis.nozzle.planner import pressure_for

@@ -7,21 +7,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from acquisition import RunRecord, Store
-from acquisition.bench import BenchFile
-from acquisition.files import suggestion, validate
-from acquisition.standards import WorkingStandard
-from acquisition.standards_from_papers import from_primary
+from acquisition.bench.bench import BenchFile
+from acquisition.files.toml import suggestion, validate
+from acquisition.standards.from_certificates import from_primary
+from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
-from procedures.amendments import ANALYSES_REPLACED, CURVE_REVISION, EXCLUSIONS, Exclusion
 from procedures.flow.review import CALIBRATED_WITH, find_standard
 from procedures.flow.setup import stored_standards
 from procedures.meter.procedure import as_found_in
-from procedures.outcome import RunResult
 from procedures.plan import Plan
 from procedures.reprocessing import corrections, keys
 from procedures.reprocessing.corrections import Corrections
 from procedures.reprocessing.stated import disagreements
-from procedures.search_words import item_serials
+from procedures.results.amendments import ANALYSES_REPLACED, CURVE_REVISION, EXCLUSIONS, Exclusion
+from procedures.results.run_result import RunResult
+from procedures.results.search_words import item_serials
 
 _LAP = re.compile(r"([0-9]{1,6})(?:[.,:]([0-9]{1,6}))?")
 # Changes to these leave a run's curves, and so the standards promoted from it, as they are.

@@ -14,15 +14,15 @@ from multiprocessing import get_context
 from typing import Any
 
 from acquisition import Store
-from acquisition.store.links import AS_FOUND, USED_STANDARD
-from acquisition.store.locations import Location
+from acquisition.store.database.locations import Location
+from acquisition.store.runs.links import AS_FOUND, USED_STANDARD
 from acquisition.store.store import run_names
 from analysis import InputError, StoppedError
-from procedures.outcome import RunResult
 from procedures.reprocessing.amending import Upstream
 from procedures.reprocessing.corrections import Corrections, read_bench
 from procedures.reprocessing.differences import Reprocessed
 from procedures.reprocessing.revising import Revision, revise
+from procedures.results.run_result import RunResult
 
 # Starting a worker takes about as long as this many runs.
 _RUNS_PER_WORKER = 6

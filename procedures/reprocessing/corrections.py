@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from acquisition.bench import BenchFile
-from acquisition.files import dotted, read_toml, stated_ambient_pressure, validate
+from acquisition.bench.bench import BenchFile
+from acquisition.files.toml import dotted, read_toml, stated_ambient_pressure, validate
 from analysis import InputError
 from analysis.conformity.rules import shipped_namesake, shipped_rules
 from analysis.gas.description import READING_KEYS

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import computed_field
 
-from acquisition.standards import WorkingStandard
+from acquisition.standards.standard import WorkingStandard
 from analysis.meter.fits import HOUR
 from analysis.results import Result
 from analysis.uncertainty.propagation import Array

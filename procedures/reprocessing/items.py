@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from acquisition import Store
-from acquisition.store.failures import interpreting
+from acquisition.store.database.failures import interpreting
 from procedures.catalogue import PROCEDURES
 from procedures.reprocessing import keys
 from procedures.reprocessing.curve_shifts import curve_shifts_between
 from procedures.reprocessing.stated import differences_between
-from procedures.search_words import item_serials
+from procedures.results.search_words import item_serials
 
 
 def _shows_only_in_results(key: keys.Key) -> bool:

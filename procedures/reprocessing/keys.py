@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
-from acquisition.bench import BenchFile
-from acquisition.files import dotted, suggestion
+from acquisition.bench.bench import BenchFile
+from acquisition.files.toml import dotted, suggestion
 from analysis import InputError
 from analysis.gas.description import READING_KEYS
 from procedures.plan import Plan

@@ -9,7 +9,7 @@ from analysis import InputError
 from analysis.conformity.rules import RuleSet, shipped_namesake, shipped_rules
 from analysis.results import Result, Verdict
 from procedures.meter.result import MeterRunResult
-from procedures.outcome import RunResult
+from procedures.results.run_result import RunResult
 
 
 class NewerRules(Result):

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from acquisition import Store
-from procedures.edition import EDITION, EDITION_KEY
-from procedures.outcome import RunResult
 from procedures.reprocessing.batch import reprocess
 from procedures.reprocessing.curve_shifts import NEGLIGIBLE
 from procedures.reprocessing.differences import Reprocessed
 from procedures.reprocessing.standards import wrong_curves
+from procedures.results.edition import EDITION, EDITION_KEY
+from procedures.results.run_result import RunResult
 
 _FIX = "Use `gascal upgrade`."
 # Up to this ratio a curve that was right can get a larger U, since the default fit assumes less.

@@ -7,15 +7,12 @@ from typing import Any
 
 from acquisition import RunRecord, Store
 from acquisition.plugins import find_class
-from acquisition.standards import WorkingStandard
-from acquisition.store.revisions import Evaluation
+from acquisition.standards.standard import WorkingStandard
+from acquisition.store.runs.revisions import Evaluation
 from analysis import InputError
-from procedures.amendments import CURVE_REVISION
 from procedures.catalogue import PROCEDURES
 from procedures.custom import CustomProcedure, load_script, script_of
-from procedures.edition import EDITION_KEY
 from procedures.flow.setup import stored_standards
-from procedures.outcome import RunResult
 from procedures.procedure import Procedure
 from procedures.reprocessing.amending import Amending, Upstream
 from procedures.reprocessing.corrections import Corrections
@@ -25,8 +22,11 @@ from procedures.reprocessing.items import items_with_other_inputs
 from procedures.reprocessing.newer_rules import newer_rules
 from procedures.reprocessing.standards import heirs_of, standing_standards, with_todays_fits
 from procedures.reprocessing.stated import differences_between
-from procedures.results import kept_form, restored_result, result_of, software
-from procedures.search_words import links_of
+from procedures.results.amendments import CURVE_REVISION
+from procedures.results.edition import EDITION_KEY
+from procedures.results.run_result import RunResult
+from procedures.results.search_words import links_of
+from procedures.results.storage import kept_form, restored_result, result_of, software
 
 _EVALUATING_SCRIPT = "evaluating_script"
 STILL_OPEN = {

@@ -6,15 +6,15 @@ from functools import lru_cache
 from typing import Any
 
 from acquisition import RunRecord, Store
+from acquisition.bench.loop import StandardEntry
 from acquisition.findings import Finding, warnings
-from acquisition.loop import StandardEntry
-from acquisition.standards import WorkingStandard
-from acquisition.standards_from_papers import WITH_MISFIT, from_certificate
+from acquisition.standards.from_certificates import WITH_MISFIT, from_certificate
+from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
-from procedures.edition import EDITION, EDITION_KEY
 from procedures.promotion import standard_from
 from procedures.reprocessing.curve_shifts import NEGLIGIBLE, CurveShift, standard_shift
-from procedures.search_words import item_serials
+from procedures.results.edition import EDITION, EDITION_KEY
+from procedures.results.search_words import item_serials
 
 _GONE = "has a curve that its run no longer gives"
 

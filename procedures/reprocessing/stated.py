@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 from typing import Any
 
-from acquisition.files import dotted
+from acquisition.files.toml import dotted
 from analysis.results import Result
 from procedures.reprocessing.keys import Key
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from acquisition.dialogue import ASSUMED
+from acquisition.operator.dialogue import ASSUMED
 from analysis.clauses import Clause
 from analysis.results import worst
 from analysis.vcd.clauses import point_clauses

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictFloat, StrictInt, ValidationInfo, field_validator, model_validator
 
-from acquisition.scans import OPERATOR, Address
+from acquisition.instruments.scans import OPERATOR, Address
 from analysis import InputError
 from analysis.gas.description import GasDescription
 from analysis.units import STANDARD_ATMOSPHERE, Kind, Unit, fields, find_unit

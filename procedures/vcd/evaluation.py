@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 from acquisition import RunRecord
-from acquisition.bench import BenchFile
-from acquisition.dialogue import ASSUMED
-from acquisition.scans import Address, MissingReadingError, Scan
+from acquisition.bench.bench import BenchFile
+from acquisition.instruments.scans import Address, MissingReadingError, Scan
+from acquisition.operator.dialogue import ASSUMED
 from analysis import InputError
 from analysis.results import Verdict, reasons, worst
 from analysis.units import Kind, format_quantity
@@ -18,11 +18,11 @@ from analysis.vcd.limits import Conditions
 from analysis.vcd.points import Point, point_from_readings
 from analysis.vcd.volume import VolumeCheck, check_volume
 from drivers.roles import CONVERTER_CHANNELS, Reading
-from procedures.ambient import AMBIENT_ROLES, Ambient
-from procedures.amendments import why_excluded
-from procedures.freezes import frozen_steps
-from procedures.imported import LOG, doubts
-from procedures.outcome import common_fields
+from procedures.results.ambient import AMBIENT_ROLES, Ambient
+from procedures.results.amendments import why_excluded
+from procedures.results.imported import LOG, doubts
+from procedures.results.run_result import common_fields
+from procedures.settling.freezes import frozen_steps
 from procedures.vcd.constants import Constant, constants_of, constants_to_judge, gas_hints
 from procedures.vcd.device import Device
 from procedures.vcd.ends import is_near, judged_in_range, jump_warnings

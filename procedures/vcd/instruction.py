@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import count
 
-from acquisition.references import Reference
-from acquisition.scans import OPERATOR, Address, Scan
+from acquisition.bench.references import Reference
+from acquisition.instruments.scans import OPERATOR, Address, Scan
 from acquisition.store.records import SETTLING
 from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES, pulses_needed
 from drivers import NoReading, PulseGenerator
-from procedures.run import Run, RunFaultError
+from procedures.running.run import Run, RunFaultError
 from procedures.vcd.constants import constants_of, constants_to_judge
 from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
 from procedures.vcd.plan import SetPoint, VcdPlan

@@ -13,8 +13,8 @@ from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
 from analysis.units.fields import Wait
 from analysis.vcd.limits import Limits
-from procedures.held import PressureSettling, TemperatureSettling
 from procedures.plan import Plan
+from procedures.settling.held_reference import PressureSettling, TemperatureSettling
 from procedures.vcd.device import Device
 
 MOST_DEVICES = 8

@@ -4,17 +4,17 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from acquisition import RunRecord
+from acquisition.bench.references import Reference
 from acquisition.findings import Finding
-from acquisition.references import Reference
-from acquisition.station import Station
+from acquisition.instruments.station import Station
 from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES
-from procedures.ambient import AMBIENT_ROLES
-from procedures.checking import reach_findings
-from procedures.outcome import RunResult
 from procedures.procedure import Procedure
-from procedures.progress import Step
-from procedures.run import Run
+from procedures.results.ambient import AMBIENT_ROLES
+from procedures.results.run_result import RunResult
+from procedures.running.checking import reach_findings
+from procedures.running.progress import Step
+from procedures.running.run import Run
 from procedures.vcd import evaluation, review
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP, Instruction
 from procedures.vcd.plan import VcdPlan

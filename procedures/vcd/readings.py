@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from statistics import stdev
 
 from acquisition import RunRecord
-from acquisition.bench import BenchFile
-from acquisition.references import Reference, resolution_of
-from acquisition.scans import MissingReadingError, Scan
+from acquisition.bench.bench import BenchFile
+from acquisition.bench.references import Reference, resolution_of
+from acquisition.instruments.scans import MissingReadingError, Scan
 from analysis.uncertainty import Source, Uncertain, propagate
 from analysis.units import Kind
 from analysis.vcd.points import Observations, Series

@@ -11,8 +11,8 @@ from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.curve import ErrorCurve
 from analysis.vcd.gas_conditions import GasConditions
 from analysis.vcd.volume import VolumeCheck
-from procedures.ambient import Ambient
-from procedures.outcome import RunResult
+from procedures.results.ambient import Ambient
+from procedures.results.run_result import RunResult
 from procedures.vcd.clauses import device_clauses
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
-from acquisition.bench import Bench
-from acquisition.files import suggestion
+from acquisition.bench.bench import Bench
+from acquisition.bench.references import Reference
+from acquisition.files.toml import suggestion
 from acquisition.findings import Finding, Reminder, errors, warnings
-from acquisition.references import Reference
-from acquisition.scans import OPERATOR
-from acquisition.station import Station, same_serial
+from acquisition.instruments.scans import OPERATOR
+from acquisition.instruments.station import Station, same_serial
 from analysis import InputError
 from analysis.uncertainty import Uncertain
 from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
@@ -15,7 +15,7 @@ from analysis.vcd.gas_conditions import gas_doubts
 from analysis.vcd.limits import Conditions
 from analysis.vcd.points import Observations, Series, point_from_readings
 from drivers import InstrumentError, Reading
-from procedures.checking import Span, certified_findings, range_findings, safety_findings
+from procedures.running.checking import Span, certified_findings, range_findings, safety_findings
 from procedures.vcd.constants import constants_of, constants_to_judge, gas_hints
 from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
 from procedures.vcd.plan import VcdPlan

@@ -5,17 +5,17 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import product
 
-from acquisition.references import Reference
-from acquisition.sampler import Expect
-from acquisition.scans import OPERATOR, Address, MissingReadingError, Scan
-from acquisition.settling import Criterion, Trend
+from acquisition.bench.references import Reference
+from acquisition.instruments.sampler import Expect
+from acquisition.instruments.scans import OPERATOR, Address, MissingReadingError, Scan
+from acquisition.instruments.settling import Criterion, Trend
 from analysis import InputError
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from drivers.waiting import WEATHER
-from procedures.held import WITNESSES, Held
-from procedures.run import Run
-from procedures.steady import Steadying
+from procedures.running.run import Run
+from procedures.settling.held_reference import WITNESSES, Held
+from procedures.settling.steady import Steadying
 from procedures.vcd.approach import origin_of
 from procedures.vcd.device import FACTOR, Device
 from procedures.vcd.ends import AIMED, aims_of, outside

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from acquisition.operator import Expectation
-from acquisition.references import Reference
-from acquisition.scans import Address, MissingReadingError, Scan
+from acquisition.bench.references import Reference
+from acquisition.instruments.scans import Address, MissingReadingError, Scan
+from acquisition.operator.operator import Expectation
 from analysis.units import Kind, format_quantity
-from procedures.run import Run
+from procedures.running.run import Run
 from procedures.vcd.plan import VcdPlan
 
 # A typed value this near to the last one needs no second look.

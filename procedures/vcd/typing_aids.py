@@ -3,14 +3,14 @@
 import math
 from collections.abc import Mapping
 
-from acquisition.operator import Display, Expectation
-from acquisition.sampler import Expect
-from acquisition.scans import Address, MissingReadingError, Scan
+from acquisition.instruments.sampler import Expect
+from acquisition.instruments.scans import Address, MissingReadingError, Scan
+from acquisition.operator.operator import Display, Expectation
 from analysis import InputError
 from analysis.units import Kind
 from analysis.vcd.limits import Part
-from procedures.held import Held
-from procedures.run import Run
+from procedures.running.run import Run
+from procedures.settling.held_reference import Held
 from procedures.vcd.device import FACTOR, VOLUMES, Device
 from procedures.vcd.ends import reach_to_end
 from procedures.vcd.plan import VcdPlan

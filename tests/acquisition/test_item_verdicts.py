@@ -7,9 +7,9 @@ import httpx
 import pytest
 
 from acquisition import Search, Store
-from acquisition.store.archive import Selection, chosen
-from acquisition.store.links import SERIAL, search_word
-from acquisition.store.revisions import Evaluation
+from acquisition.store.exchange.archive import Selection, chosen
+from acquisition.store.runs.links import SERIAL, search_word
+from acquisition.store.runs.revisions import Evaluation
 from gascal.console.server import Listening, serving
 from gascal.console.workspace import Workspace
 from tests.lab import gascal

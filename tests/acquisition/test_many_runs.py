@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from acquisition import Search, Store
-from acquisition.store import database
-from acquisition.store.revisions import Evaluation
-from procedures.steering import default_run
+from acquisition.store.database import engine
+from acquisition.store.runs.revisions import Evaluation
+from procedures.running.steering import default_run
 from tests.lab import gascal
 
 RUNS = 52

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from acquisition.loop import StandardEntry
-from acquisition.standards_from_papers import from_certificate
+from acquisition.bench.loop import StandardEntry
+from acquisition.standards.from_certificates import from_certificate
 
 REYNOLDS = np.geomspace(2e5, 6e6, 8)
 

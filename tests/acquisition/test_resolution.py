@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from acquisition.resolution import Resolution
-from acquisition.settling import Stillness
+from acquisition.bench.resolution import Resolution
+from acquisition.instruments.settling import Stillness
 from analysis.units import Kind, find_unit
 from drivers.readings import printed_reading, si_reading
 from procedures.flow.reading import _has_stopped_flickering

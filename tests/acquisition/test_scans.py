@@ -10,12 +10,12 @@ import pytest
 
 from acquisition import Store, StoreError
 from acquisition.clock import JumpingClock
-from acquisition.sampler import Sampler
-from acquisition.scans import Address
+from acquisition.instruments.sampler import Sampler
+from acquisition.instruments.scans import Address
 from acquisition.store import schema
-from acquisition.store.chain import Head, sealed
-from acquisition.store.scan_rows import sealed_scan
-from acquisition.store.verification import verify
+from acquisition.store.integrity.chain import Head, sealed
+from acquisition.store.integrity.verification import verify
+from acquisition.store.runs.scan_rows import sealed_scan
 from drivers import NoReading, Reading
 
 TEXTS = ["", "p", 'a"b\\c', "Żółć 😀", "a\0b", "\ud800", "\x7f\n\t"]

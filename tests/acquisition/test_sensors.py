@@ -3,10 +3,10 @@ from datetime import date
 
 import pytest
 
-from acquisition.files import validate
-from acquisition.references import Reference
-from acquisition.scans import MissingReadingError, Scan
-from acquisition.sensors import CertifiedSensor, SensorEntry
+from acquisition.bench.references import Reference
+from acquisition.bench.sensors import CertifiedSensor, SensorEntry
+from acquisition.files.toml import validate
+from acquisition.instruments.scans import MissingReadingError, Scan
 from analysis import InputError
 from analysis.uncertainty import covariance
 from drivers import Reading

@@ -3,7 +3,7 @@ import math
 from hypothesis import given
 from hypothesis import strategies as st
 
-from acquisition.settling import Criterion, Trend
+from acquisition.instruments.settling import Criterion, Trend
 from analysis.units import Kind
 from analysis.units.allowance import Allowance
 

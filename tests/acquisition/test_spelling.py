@@ -1,6 +1,6 @@
 import pytest
 
-from acquisition.files import suggestion
+from acquisition.files.toml import suggestion
 from drivers import CONVERTER_CHANNELS
 from tests.lab import gascal
 

@@ -15,12 +15,13 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from acquisition import Search, Store, StoreError
-from acquisition.store import database, schema
-from acquisition.store.failures import NoDatabaseError
-from acquisition.store.links import CUSTOMER, SERIAL, search_word
-from acquisition.store.locations import is_server
-from acquisition.store.revisions import Evaluation
-from acquisition.store.verification import verify
+from acquisition.store import schema
+from acquisition.store.database import engine
+from acquisition.store.database.failures import NoDatabaseError
+from acquisition.store.database.locations import is_server
+from acquisition.store.integrity.verification import verify
+from acquisition.store.runs.links import CUSTOMER, SERIAL, search_word
+from acquisition.store.runs.revisions import Evaluation
 from analysis import InputError
 from drivers import NoReading, Reading
 from tests.postgres import contents, sql
@@ -101,7 +102,7 @@ def test_a_newer_or_foreign_database_is_refused_untouched(filled):
 
 
 def test_a_failed_migration_leaves_the_store_as_it_was(filled, tmp_path, monkeypatch):
-    folder = shutil.copytree(database._MIGRATIONS, tmp_path / "migrations")
+    folder = shutil.copytree(engine._MIGRATIONS, tmp_path / "migrations")
     (folder / "versions" / "format_2.py").write_text(BROKEN_MIGRATION, encoding="utf-8")
     before = contents(filled)
     with monkeypatch.context() as later:

@@ -7,8 +7,8 @@ from random import Random
 
 import pytest
 
-from acquisition.bench import load_bench
-from acquisition.files import read_text, read_toml, validate
+from acquisition.bench.bench import load_bench
+from acquisition.files.toml import read_text, read_toml, validate
 from analysis import InputError
 from analysis.conformity import RuleSet
 from analysis.conformity.rules import RULES_FOLDER
@@ -17,7 +17,7 @@ from drivers.modbus.register_map import RegisterMap
 from drivers.profiles.profile import Profile
 from gascal.comparisons.station_file import load_station_file
 from gascal.comparisons.study import load_study
-from gascal.templates import write_templates
+from gascal.services.templates import write_templates
 from procedures.catalogue import load_procedure
 from tests.fuzzing import SCALE, mutated
 

@@ -8,10 +8,10 @@ from datetime import date
 from urllib.parse import urlsplit
 
 from acquisition import Store
-from acquisition.standards import WorkingStandard
+from acquisition.standards.standard import WorkingStandard
 from acquisition.store import schema
-from acquisition.store.links import SERIAL, USED_STANDARD
-from acquisition.store.revisions import Evaluation
+from acquisition.store.runs.links import SERIAL, USED_STANDARD
+from acquisition.store.runs.revisions import Evaluation
 from drivers import Reading
 from tests.lab import gascal
 from tests.postgres import sql

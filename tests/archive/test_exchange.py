@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from acquisition import Store
-from acquisition.store import archive
-from acquisition.store.archive import open_archive, pull, push
+from acquisition.store.exchange import archive
+from acquisition.store.exchange.archive import open_archive, pull, push
 from tests.archive.benches import (
     Network,
     add_run,

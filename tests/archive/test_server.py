@@ -7,8 +7,9 @@ import time
 import pytest
 
 from acquisition import Store, StoreError
-from acquisition.store import postgresql as connections
-from gascal import archiving, load_frames
+from acquisition.store.database import postgresql as connections
+from gascal import load_frames
+from gascal.services import archiving
 from procedures import result_of
 from tests.archive.benches import Network, add_run, assert_intact, outcomes, records
 from tests.lab import DELETE, gascal, small_loop

@@ -25,7 +25,7 @@ def _no_plots(monkeypatch, request):
     """They take most of a PDF's time."""
     if "plots" not in request.fixturenames:
         blank = '<svg xmlns="http://www.w3.org/2000/svg" width="170" height="70"/>'
-        monkeypatch.setattr("gascal.reports.pdf._svg", lambda plot: blank)
+        monkeypatch.setattr("gascal.documents.pdf._svg", lambda plot: blank)
 
 
 @pytest.fixture

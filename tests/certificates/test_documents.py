@@ -13,11 +13,11 @@ from pytest import approx
 
 from gascal.certificates import documents_of, draft_certificate, obstacles
 from gascal.certificates.certificate import Certificate, Particulars
-from gascal.certificates.dcc import dcc_of
 from gascal.certificates.items import item_of
 from gascal.certificates.letterhead import Letterhead
+from gascal.certificates.output.dcc import dcc_of
 from gascal.certificates.quantities import ONE, measured
-from gascal.reports.figures import rounded_uncertainty
+from gascal.documents.formatting import rounded_uncertainty
 from procedures import RunResult
 from procedures.custom import CustomResult, Figure
 from tests.certificates.reading import Dcc, Pdf

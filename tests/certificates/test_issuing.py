@@ -14,10 +14,10 @@ import pytest
 from PIL import Image
 
 from acquisition import Store
-from acquisition.laboratory import next_number
-from acquisition.standards import WorkingStandard
-from acquisition.store.transfer import copy_runs
-from acquisition.store.verification import verify
+from acquisition.bench.laboratory import next_number
+from acquisition.standards.standard import WorkingStandard
+from acquisition.store.exchange.transfer import copy_runs
+from acquisition.store.integrity.verification import verify
 from analysis import InputError
 from gascal.certificates import (
     amend_certificate,
@@ -31,7 +31,7 @@ from gascal.certificates import (
     obstacles,
     outdated_certificates,
 )
-from gascal.certificates.dcc import dcc_of
+from gascal.certificates.output.dcc import dcc_of
 from procedures import Corrections, reprocess
 from tests.certificates.reading import Pdf
 from tests.lab import small_vcd

@@ -7,14 +7,14 @@ from datetime import date
 import pytest
 from pytest import approx
 
-from acquisition.nozzles import NozzleEntry
-from acquisition.standards_from_papers import from_nozzle_certificate
+from acquisition.bench.nozzles import NozzleEntry
+from acquisition.standards.from_certificates import from_nozzle_certificate
 from analysis import InputError
 from gascal.certificates import documents_of, draft_certificate
-from gascal.certificates.nozzle import nozzle_findings
+from gascal.kinds.nozzle.certificate import nozzle_findings
 from procedures.catalogue import evaluate
 from procedures.promotion import standard_from
-from procedures.results import kept_form, restored_result
+from procedures.results.storage import kept_form, restored_result
 from tests.certificates.reading import Dcc, Pdf
 from tests.lab import Lab, gascal
 from tests.procedures.test_nozzle_runs import FLAWLESS, TRUE, assert_true, with_meter

@@ -10,8 +10,8 @@ from openpyxl import load_workbook
 from acquisition import Store
 from analysis.conformity.rules import RULES_FOLDER
 from gascal.certificates import Particulars, draft_amendment, draft_certificate, obstacles
-from gascal.certificates.dcc import dcc_of
 from gascal.certificates.drafting import documents_of
+from gascal.certificates.output.dcc import dcc_of
 from tests.certificates.reading import Dcc, Pdf
 from tests.lab import gascal, small_vcd
 from tests.logs.conftest import Example
@@ -25,7 +25,7 @@ def set_clock(monkeypatch):
     """The example logs are of March 2026."""
 
     def set_to(*moment):
-        monkeypatch.setattr("procedures.dating.now", datetime(*moment, tzinfo=UTC).timestamp)
+        monkeypatch.setattr("procedures.results.dating.now", datetime(*moment, tzinfo=UTC).timestamp)
 
     set_to(2100, 1, 1)
     return set_to

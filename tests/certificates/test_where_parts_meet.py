@@ -9,17 +9,17 @@ import pytest
 from pytest import approx
 
 from acquisition import Store
-from acquisition.store import transfer
-from acquisition.store.revisions import Evaluation
-from acquisition.store.verification import verify
+from acquisition.store.exchange import transfer
+from acquisition.store.integrity.verification import verify
+from acquisition.store.runs.revisions import Evaluation
 from analysis.gas import DRY_AIR
 from gascal.certificates import draft_certificate
-from gascal.certificates.dcc import dcc_of
 from gascal.certificates.items import item_of
-from gascal.certificates.meter import meter_findings
-from gascal.certificates.vcd import vcd_findings
-from gascal.reports.document import Document, Paragraph, Section
-from gascal.reports.pdf import write_pdf
+from gascal.certificates.output.dcc import dcc_of
+from gascal.documents.document import Document, Paragraph, Section
+from gascal.documents.pdf import write_pdf
+from gascal.kinds.meter.certificate import meter_findings
+from gascal.kinds.vcd.certificate import vcd_findings
 from procedures import result_of
 from tests.lab import Lab, gascal
 from tests.records import certify, finished_run, standard, tamper

@@ -8,8 +8,8 @@ import pytest
 import tomlkit
 from pypdf import PdfReader
 
-from acquisition.station import Station
-from gascal.demo import points_with_truth
+from acquisition.instruments.station import Station
+from gascal.services.demo import points_with_truth
 from procedures.meter.evaluation import evaluate
 from tests.lab import DELETE, Lab, at_step, gascal
 

@@ -5,7 +5,7 @@ from openpyxl import Workbook, load_workbook
 
 from analysis import InputError
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.reports.workbook import write_workbook
+from gascal.documents.workbook import write_workbook
 from tests.lab import gascal
 
 

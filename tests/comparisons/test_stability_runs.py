@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from acquisition import Store
-from acquisition.standards import StoredCurve
+from acquisition.standards.standard import StoredCurve
 from analysis.nozzle import CdCurve
 from analysis.nozzle.band import LEVEL
 from analysis.uncertainty import Source, Uncertain

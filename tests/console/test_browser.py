@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 from pypdf import PdfReader
 
-from gascal.demo import points_with_truth
+from gascal.services.demo import points_with_truth
 from procedures import result_of
 from procedures.catalogue import load_procedure
 from tests.console.browser import CHROMIUM, Visit, chromium

@@ -6,18 +6,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from acquisition.dialogue import Prompt
-from acquisition.scans import Address
+from acquisition.instruments.scans import Address
+from acquisition.operator.dialogue import Prompt
 from analysis import InputError
 from analysis.units import Kind
 from gascal.console.entries import EntryForm
-from gascal.console.live.board import Board
 from gascal.console.live.conversation import Conversation
+from gascal.console.live.live_state import Board
 from gascal.console.live.traces import Trace
 from gascal.console.workspace import Entry, Workspace, write_demo
-from gascal.templates import template_texts, write_templates
+from gascal.services.templates import template_texts, write_templates
 from procedures.catalogue import load_procedure
-from procedures.progress import Band, Sample
+from procedures.running.progress import Band, Sample
 
 
 def as_posted(entry):

@@ -6,11 +6,11 @@ from datetime import date
 
 import pytest
 
-from acquisition.bench import load_bench, restore_bench
-from acquisition.safety import make_safe
-from acquisition.supervision import Supervised
+from acquisition.bench.bench import load_bench, restore_bench
+from acquisition.instruments.safety import make_safe
+from acquisition.instruments.supervision import Supervised
 from drivers import DRIVERS, CorrectionError, InstrumentError, Line
-from gascal.session import surroundings_of
+from gascal.services.session import surroundings_of
 from procedures import NotReadyError
 from procedures.catalogue import load_procedure
 from simulators import SIMULATORS, Fault, Server, World, WorldSettings

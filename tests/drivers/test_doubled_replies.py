@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from acquisition.supervision import Supervised
+from acquisition.instruments.supervision import Supervised
 from benchmarks.soak.wire import NoiseOfTheMoment
 from drivers import DRIVERS, MAPS_FOLDER, InstrumentError, Line, LineSettings, WireLog, replay_line
 from simulators import SIMULATORS, Fault, Server, World, WorldSettings

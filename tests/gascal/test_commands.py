@@ -5,7 +5,7 @@ import sys
 import pytest
 from pypdf import PdfReader
 
-from gascal.templates import kinds
+from gascal.services.templates import kinds
 from tests.lab import at_step, gascal
 
 

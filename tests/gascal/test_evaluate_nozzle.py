@@ -4,7 +4,7 @@ from pypdf import PdfReader
 
 from analysis.nozzle import discharge_coefficient
 from analysis.nozzle.calibration import CdPoint, NozzleCalibration
-from gascal.reports.nozzle_curve import calibration_sections
+from gascal.kinds.nozzle.curve import calibration_sections
 from tests.lab import gascal
 
 RE = np.geomspace(1e5, 1e7, 8).round()

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from acquisition.bench import BenchFile
+from acquisition.bench.bench import BenchFile
 from acquisition.clock import JumpingClock
-from acquisition.dialogue import Prompt
+from acquisition.operator.dialogue import Prompt
 from gascal.simulation.bench import SimulationSettings
 from gascal.simulation.technician import Technician
 from gascal.simulation.wiring import instrument_table, world_table

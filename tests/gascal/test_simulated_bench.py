@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from acquisition.bench import load_bench
+from acquisition.bench.bench import load_bench
 from acquisition.clock import JumpingClock
 from analysis import InputError
 from drivers import Line, NoReading

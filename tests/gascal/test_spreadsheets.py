@@ -36,7 +36,7 @@ def test_frames_hold_the_raw_readings_that_give_the_result(lab):
 
 
 def test_a_workbook_has_numbers_as_numbers_and_text_as_text(lab, tmp_path, monkeypatch):
-    monkeypatch.setattr("gascal.reports.workbook._MOST_ROWS", 50)
+    monkeypatch.setattr("gascal.documents.workbook._MOST_ROWS", 50)
     with lab.store() as store:
         write_xlsx(store, lab.result, tmp_path / "run.xlsx")
         values = [row.value for row in store.readings("last")]

@@ -10,12 +10,12 @@ import openpyxl
 import pytest
 
 from acquisition import Store
-from acquisition.store import whole_runs
+from acquisition.store.runs import whole_runs
 from analysis import InputError
 from gascal.logs import import_logs
 from gascal.logs.drafting import sorter_for
 from gascal.logs.mapping import load_mapping
-from procedures.importing import logged_procedure
+from procedures.log_import import logged_procedure
 from tests.lab import DELETE, Lab, gascal
 
 

@@ -9,12 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import tomli_w
 
-from acquisition.bench import load_bench
-from acquisition.files import validate
+from acquisition.bench.bench import load_bench
+from acquisition.files.toml import validate
 from analysis.nozzle import EmpiricalCurve
 from drivers import DRIVERS
-from gascal import templates
 from gascal.console.work.pool import Workers
+from gascal.services import templates
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from tests.console.site import running_site
 from tests.lab import Lab, at_step, gascal, small_loop, small_vcd

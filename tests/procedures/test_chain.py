@@ -13,11 +13,11 @@ import pytest
 from scipy import stats
 
 from acquisition import Store
-from acquisition.scans import Address
+from acquisition.instruments.scans import Address
 from analysis import pt100
 from analysis.gas import Composition, Gas
 from analysis.uncertainty import covariance
-from gascal.demo import points_with_truth
+from gascal.services.demo import points_with_truth
 from procedures import result_of
 from procedures.flow.review import find_standard
 from tests.lab import DELETE, Lab, gascal

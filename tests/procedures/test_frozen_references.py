@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from acquisition.settling import Stillness
+from acquisition.instruments.settling import Stillness
 from tests.lab import at_step
 from tests.procedures.gauge_bench import with_six_digit_reference
 

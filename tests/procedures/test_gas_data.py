@@ -88,7 +88,7 @@ def test_values_that_were_converted_by_hand_get_a_hint(lab):
 
 
 def test_corrections_keep_the_conditions_and_the_certificate_names_them(lab, monkeypatch):
-    monkeypatch.setattr("gascal.reports.pdf._svg", lambda plot: '<svg xmlns="http://www.w3.org/2000/svg"/>')
+    monkeypatch.setattr("gascal.documents.pdf._svg", lambda plot: '<svg xmlns="http://www.w3.org/2000/svg"/>')
     sets = [f"--set=plan.devices[{n}].gas.{key}={value}" for n in (1, 2) for key, value in FIFTEEN.items()]
     assert corrected(lab, *sets)["verdict"] == "pass"
     rows = "".join(f"{name},{x}\n" for name, x in EXAMPLE.fractions.items())

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from lxml import etree
 
-from gascal.demo import points_with_truth
+from gascal.services.demo import points_with_truth
 from tests.lab import DELETE, gascal
 
 FLOWS = np.array([1600, 1120, 640, 400, 160, 80])

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from gascal.demo import points_with_truth
+from gascal.services.demo import points_with_truth
 from procedures.catalogue import evaluate
-from procedures.results import kept_form
+from procedures.results.storage import kept_form
 from tests.lab import DELETE, Person, at_step, gascal
 
 TRUE = "simulation.loop.positions"

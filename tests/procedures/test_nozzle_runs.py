@@ -5,14 +5,14 @@ import re
 import pytest
 
 from acquisition import RunningClock
-from acquisition.bench import load_bench
+from acquisition.bench.bench import load_bench
 from analysis.gas import DRY_AIR, humid_air
 from analysis.gas.composition import moist_air
-from gascal.demo import deviation_pct, points_with_truth
+from gascal.services.demo import deviation_pct, points_with_truth
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
 from procedures.catalogue import evaluate, load_procedure
-from procedures.results import kept_form
+from procedures.results.storage import kept_form
 from tests.lab import DELETE, Lab, gascal
 
 PRIMARIES = ("piston", "pvtt", "scale")

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from acquisition import RunningClock
-from acquisition.bench import load_bench
+from acquisition.bench.bench import load_bench
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
 from tests.lab import at_step, gascal

@@ -79,7 +79,7 @@ def test_resuming_needs_the_same_instruments(lab, change, message):
 
 def test_skip_and_repeat_while_running(lab, monkeypatch):
     """The skip holds even if the point ends before the run next looks for requests."""
-    monkeypatch.setattr("procedures.run.time", SimpleNamespace(monotonic=lambda: 0.0))
+    monkeypatch.setattr("procedures.running.run.time", SimpleNamespace(monotonic=lambda: 0.0))
 
     def steer():
         assert lab.steer("skip", 3, "--reason", " ").status == 2

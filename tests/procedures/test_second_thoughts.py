@@ -7,13 +7,14 @@ from pathlib import Path
 import pytest
 
 from acquisition import RunningClock
-from acquisition.bench import load_bench
-from acquisition.standards import WorkingStandard
-from acquisition.store.links import AS_FOUND
+from acquisition.bench.bench import load_bench
+from acquisition.standards.standard import WorkingStandard
+from acquisition.store.runs.links import AS_FOUND
 from drivers import InstrumentError
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
-from procedures import NotReadyError, Run, runner
+from procedures import NotReadyError, Run
+from procedures.running import runner
 from tests.lab import Person, at_step, gascal
 
 TYPO = {"sensors.barometer.certificate.uncertanty": "1 hPa"}

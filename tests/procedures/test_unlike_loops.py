@@ -2,7 +2,7 @@
 
 import pytest
 
-from gascal.demo import deviation_pct, points_with_truth
+from gascal.services.demo import deviation_pct, points_with_truth
 from tests.lab import DELETE, Lab, Person, small_loop
 from tests.logs.loops import AIR
 from tests.procedures.test_nozzle_runs import FLAWLESS, with_meter

@@ -11,10 +11,10 @@ import pytest
 import tomli_w
 
 from acquisition import Store
-from acquisition.store.verification import verify
+from acquisition.store.integrity.verification import verify
 from analysis.fitting import CurveFit
 from gascal.certificates import get_certificate, list_certificates
-from gascal.upgrading import upgrade_records
+from gascal.services.upgrading import upgrade_records
 from procedures import Corrections, reprocess, result_of
 from procedures.promotion import standard_from
 from tests.first_release import EXPECTED, RUNS, unpacked
@@ -323,8 +323,8 @@ def test_a_certificate_whose_points_depart_from_its_curve_is_fitted_again(monkey
     log = "import-log", folder / "log.csv", "--mapping", folder / "mapping.toml"
     with monkeypatch.context() as first_release:  # which took every curve that it did not refuse
         first_release.setattr(CurveFit, "consistent", True)
-        first_release.setattr("procedures.results.EDITION", "1")
-        first_release.setattr("procedures.edition.EDITION", "1")
+        first_release.setattr("procedures.results.storage.EDITION", "1")
+        first_release.setattr("procedures.results.edition.EDITION", "1")
         then = ask("then.db", *log).json
         with Store("then.db") as store:
             store.register.add(standard_from(store.load(then["run_id"]), date(2099, 1, 1)))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from acquisition.bench import MAPS_FOLDER
+from acquisition.bench.bench import MAPS_FOLDER
 from analysis import InputError
 from analysis.units import Kind
 from procedures import Run

@@ -3,7 +3,7 @@
 import pytest
 
 from procedures.catalogue import evaluate
-from procedures.results import kept_form
+from procedures.results.storage import kept_form
 from procedures.vcd.approach import rises_to
 from tests.lab import DELETE, Person, at_step
 

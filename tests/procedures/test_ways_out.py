@@ -5,8 +5,8 @@ import signal
 import pytest
 
 from acquisition import StoreError
-from acquisition.store.run_log import RunLog
-from acquisition.supervision import Supervised
+from acquisition.instruments.supervision import Supervised
+from acquisition.store.runs.run_log import RunLog
 from drivers import InstrumentError
 from tests.lab import Lab, Person, at_step
 

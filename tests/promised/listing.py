@@ -19,11 +19,13 @@ from pydantic import BaseModel
 from analysis import comparison
 from gascal.cli import app
 from gascal.console.app import make_app
-from gascal.tables import meter, nozzle, vcd
+from gascal.kinds.meter import table as meter
+from gascal.kinds.nozzle import table as nozzle
+from gascal.kinds.vcd import table as vcd
 from procedures import Reprocessed
 from procedures.catalogue import PROCEDURES
 from procedures.custom import CustomResult
-from procedures.runner import Check
+from procedures.running.runner import Check
 from tests.promised import replies
 
 FILE = Path(__file__).with_name("listing.txt")
@@ -211,7 +213,7 @@ def _json_keys():
     results = {f"run {name}": kind.result_type for name, kind in PROCEDURES.items()}
     results |= {"run of a script": CustomResult, "check": Check, "reprocess runs[]": Reprocessed}
     results |= {
-        f"evaluate {module.__name__.rpartition('.')[2]}": get_type_hints(module.evaluate_table)["return"]
+        f"evaluate {module.__name__.split('.')[-2]}": get_type_hints(module.evaluate_table)["return"]
         for module in (vcd, meter, nozzle)
     }
     functions = (getattr(comparison, name) for name in comparison.__all__)

@@ -16,8 +16,8 @@ from gascal.console.app import make_app
 from gascal.console.service import Console
 from gascal.console.workspace import Workspace
 from procedures import result_of
-from procedures.abort import Abort
 from procedures.catalogue import load_procedure
+from procedures.running.abort import Abort
 from tests.lab import Lab, gascal, small_loop, small_vcd
 from tests.records import tamper
 
@@ -72,7 +72,7 @@ def _without_runs():
     yield "monitor", _command("monitor", "--bench", bench)
     interrupted = Abort()
     interrupted.request("Ctrl-C")
-    with patch("procedures.abort.Abort", lambda: interrupted):
+    with patch("procedures.running.abort.Abort", lambda: interrupted):
         yield "simulate", _command("simulate", bench)
         yield "serve", _command("serve", "vcd", "--port", 0, "--no-browser")
 
@@ -119,7 +119,7 @@ def _demos():
     for kind, stages in (("chain", ("nozzle", "vcd")), ("primary", ("meter", "nozzle"))):
         procedures = [load_procedure(Path(each, "plan.toml"), Path(each, "bench.toml")) for each in stages]
         stand_ins = {"_procedures": Mock(return_value=procedures), "run_procedure": stored, "_write": Mock()}
-        with patch.multiple("gascal.demo", **stand_ins):
+        with patch.multiple("gascal.services.demo", **stand_ins):
             reply = _command("demo", kind, "--db", "demo.db")
         for run in (reply, *reply["stages"]):
             run["points"] = [_top(point) for point in run["points"]]

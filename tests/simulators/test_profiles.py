@@ -9,7 +9,7 @@ import pytest
 from pymodbus import FramerType
 from pymodbus.client import ModbusTcpClient
 
-from acquisition.bench import load_bench
+from acquisition.bench.bench import load_bench
 from analysis import InputError
 from drivers import DRIVERS, MAPS_FOLDER, Identity, InstrumentError, Line
 from gascal.simulation.bench import SimulatedBench, simulation_of

@@ -34,7 +34,7 @@ def fleet(
     """How well the error surface suits each model of volume converter, and whether 9 points would do."""
     from analysis.comparison.fleet import survey_fleet
     from gascal.comparisons.fleet import read_fleet
-    from gascal.reports.comparisons.fleet import fleet_document
+    from gascal.comparisons.reports.fleet import fleet_document
 
     threshold = round(100 * share_flag("--see-threshold", see_threshold), 12)
     if not threshold:
@@ -68,8 +68,8 @@ def stations(
 ) -> None:
     """The corrected base volumes of two stations in series, and whether they agree."""
     from gascal.comparisons.entries import Sources
+    from gascal.comparisons.reports.stations import stations_document
     from gascal.comparisons.stations import evaluate_stations, input_tables
-    from gascal.reports.comparisons.stations import stations_document
 
     result, simulated = evaluate_stations(description, Sources(tables, (), database, options), skip_outside)
     document = stations_document(result, ", ".join(path.name for path in tables), simulated)

@@ -9,7 +9,7 @@ import typer
 from gascal.cli.compare.flags import Anonymise, comparison_flags
 from gascal.cli.contract import say, share_flag
 from gascal.cli.delivery import Delivery
-from gascal.cli.table_flags import DATES
+from gascal.cli.flags.table import DATES
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources
@@ -39,11 +39,11 @@ def curves(
     delivery: Delivery,
 ) -> None:
     """Harmonised reference curves from meter runs, or columns lab, meter, pressure, reynolds, error and u."""
+    from acquisition.files.writing import write_file
     from analysis.comparison.curves import compare_curves
     from gascal.comparisons.curves import read_campaign
     from gascal.comparisons.feedback_files import feedback_files
-    from gascal.reports.comparisons.curves import curves_document
-    from gascal.writing import write_file
+    from gascal.comparisons.reports.curves import curves_document
 
     stability = share_flag("--u-stability", u_stability)
     earlier = replace(sources, files=previous, runs=(), database=None) if previous else None

@@ -9,12 +9,12 @@ import typer
 
 from gascal.cli.contract import Database
 from gascal.cli.delivery import evaluation_flags
-from gascal.cli.flag_groups import ResultT, with_flag_group
+from gascal.cli.flags.groups import ResultT, with_flag_group
 
 if TYPE_CHECKING:
     from gascal.comparisons.codes import Codes
     from gascal.comparisons.entries import Sources
-    from gascal.reports.document import Document
+    from gascal.documents.document import Document
 
 Anonymise = Annotated[
     Path | None,
@@ -47,7 +47,7 @@ def comparison_flags(
 
 def naming_sources(document: "Document", sources: "Sources", codes: "Codes | None" = None) -> "Document":
     """The document with its files and runs in front, unless it is anonymised."""
-    from gascal.reports.document import Facts, Section
+    from gascal.documents.document import Facts, Section
 
     names = [*(path.name for path in sources.files), *(f"run {run}" for run in sources.runs)]
     if codes or not names:

@@ -7,8 +7,8 @@ import typer
 from gascal.cli.compare.flags import Anonymise, comparison_flags, naming_sources
 from gascal.cli.contract import share_flag
 from gascal.cli.delivery import Delivery
-from gascal.cli.nozzle_flags import CurveA, Kappa, cd_settings
-from gascal.cli.table_flags import DATES
+from gascal.cli.flags.nozzle import CurveA, Kappa, cd_settings
+from gascal.cli.flags.table import DATES
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources
@@ -31,7 +31,7 @@ def nozzle(
 ) -> None:
     """Each nozzle's reference curve and En, from columns lab, nozzle, reynolds, cd and u."""
     from gascal.comparisons.nozzles import evaluate_nozzles
-    from gascal.reports.comparisons.nozzles import nozzles_document
+    from gascal.comparisons.reports.nozzles import nozzles_document
 
     result, simulated, codes = evaluate_nozzles(
         sources,

@@ -10,7 +10,7 @@ from analysis import InputError
 from gascal.cli.compare.flags import Anonymise, comparison_flags
 from gascal.cli.contract import flag_value, share_flag
 from gascal.cli.delivery import Delivery, evaluation_flags
-from gascal.cli.table_flags import DATES, FLAGS
+from gascal.cli.flags.table import DATES, FLAGS
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources
@@ -49,8 +49,8 @@ def points(
 ) -> None:
     """En of each laboratory and each pair, from columns lab, point, error and u."""
     from gascal.comparisons.points import evaluate_points
+    from gascal.comparisons.reports.points import points_document
     from gascal.comparisons.study import load_study
-    from gascal.reports.comparisons.points import points_document
 
     settings = load_study(study)
     if reference_lab is not None:
@@ -83,9 +83,9 @@ def reproducibility(
 ) -> None:
     """Repeatability and reproducibility (ISO 5725), from columns point, series and error."""
     from analysis.units import Kind
+    from gascal.comparisons.reports.reproducibility import reproducibility_document
     from gascal.comparisons.reproducibility import evaluate_reproducibility
     from gascal.comparisons.study import Zones, load_study
-    from gascal.reports.comparisons.reproducibility import reproducibility_document
 
     settings = load_study(study)
     high, low = _share("--threshold", threshold), _share("--threshold-low", threshold_low)
@@ -118,8 +118,8 @@ def scope(
     """The pressures and flows that laboratories have in common, for planning a comparison."""
     from analysis.comparison.scope import Scopes
     from gascal.comparisons.codes import codes_for
+    from gascal.comparisons.reports.scope import scope_document
     from gascal.comparisons.study import load_study
-    from gascal.reports.comparisons.scope import scope_document
 
     settings = load_study(study)
     if not settings.scope():

@@ -8,7 +8,7 @@ from analysis import InputError
 from gascal.cli.compare.flags import Anonymise, comparison_flags, naming_sources
 from gascal.cli.contract import flag_value, share_flag
 from gascal.cli.delivery import Delivery
-from gascal.cli.table_flags import DATES
+from gascal.cli.flags.table import DATES
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources
@@ -35,8 +35,8 @@ def youden(
 ) -> None:
     """The scatter common to two meters and each one's own, from columns lab, meter_1 and meter_2."""
     from analysis.comparison.youden import ELLIPSE_SIGMAS
+    from gascal.comparisons.reports.youden import youden_document
     from gascal.comparisons.youden import evaluate_youden
-    from gascal.reports.comparisons.youden import youden_document
 
     sigmas = ELLIPSE_SIGMAS if ellipse_sigmas is None else ellipse_sigmas
     if not 0.5 <= sigmas <= 4:
@@ -76,8 +76,8 @@ def drift(
     """Working standards' changes, from columns standard, campaign, reynolds or point, error and u."""
     from gascal.comparisons.drift import drift_from_tables
     from gascal.comparisons.entries import is_database
+    from gascal.comparisons.reports.drift import drift_document
     from gascal.comparisons.stored_drift import drift_from_store
-    from gascal.reports.comparisons.drift import drift_document
 
     if not all(100 <= each <= 1e9 for each in reynolds or ()):
         raise InputError("--reynolds: must be from 100 to 1e9. Write it in full, as in 2e6.")
@@ -108,7 +108,7 @@ def combinations(
     """The F test on the scatter against different references, from columns combination and error."""
     from analysis.units import Kind
     from gascal.comparisons.combinations import evaluate_combinations
-    from gascal.reports.comparisons.combinations import combinations_document
+    from gascal.comparisons.reports.combinations import combinations_document
 
     level = flag_value("--significance", significance, Kind.RATIO)
     if not 0 < level <= 0.5:

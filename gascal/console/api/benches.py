@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from gascal.console.api.bodies import Body
 from gascal.console.entries import ENTRY_KEYS
 from gascal.console.live.conversation import ConflictError
-from gascal.console.live.state import BenchState, BenchSummary
+from gascal.console.live.snapshot import BenchState, BenchSummary
 from gascal.console.live.traces import TracePart
 from gascal.console.service import TheConsole
 

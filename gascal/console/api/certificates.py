@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from analysis import InputError
 from gascal.certificates import Issued, Particulars, list_certificates
-from gascal.certificates.files import file_stem
+from gascal.certificates.output.files import file_stem
 from gascal.certificates.records import bearers_of, kept_certificate
 from gascal.console.api.bodies import Body, attachment
 from gascal.console.service import Console, TheConsole

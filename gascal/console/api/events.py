@@ -9,7 +9,7 @@ from fastapi import APIRouter
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from gascal.console.live.desk import Desk
+from gascal.console.live.bench_worker import Desk
 from gascal.console.service import Console, TheConsole
 
 router = APIRouter(tags=["Benches"])

@@ -8,7 +8,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from acquisition import Search
 from acquisition.clock import timestamp
-from acquisition.files import suggestion
+from acquisition.files.toml import suggestion
 from analysis import InputError
 from analysis.fitting.basis import Family
 from analysis.gas import Composition
@@ -23,7 +23,7 @@ from gascal.console.workspace import looking_up
 from gascal.reports.listing import listed_runs
 from gascal.reports.spreadsheets import TableName
 from gascal.reports.standards import described, summarised
-from gascal.run_files import Format
+from gascal.services.run_files import Format
 from procedures import Corrections
 from procedures.custom import CustomResult
 from procedures.meter.result import MeterRunResult

@@ -9,8 +9,8 @@ from acquisition.clock import timestamp
 from acquisition.store.records import RequestKind, Status
 from gascal.console.api.bodies import Body
 from gascal.console.service import Console, TheConsole
-from procedures.runner import Check
-from procedures.steering import request
+from procedures.running.runner import Check
+from procedures.running.steering import request
 
 router = APIRouter(tags=["Running"])
 Table = dict[str, Any]

@@ -4,11 +4,11 @@ import threading
 from collections.abc import Callable
 from itertools import count
 
-from acquisition.dialogue import ASSUMED, NoAnswerError, Prompt
+from acquisition.operator.dialogue import ASSUMED, NoAnswerError, Prompt
 from analysis import InputError
-from gascal.console.live.board import Board
-from gascal.console.live.state import Question
-from procedures.abort import Abort
+from gascal.console.live.live_state import Board
+from gascal.console.live.snapshot import Question
+from procedures.running.abort import Abort
 
 _POLL_S = 0.1
 _question_ids = count(1)

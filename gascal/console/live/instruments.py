@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime
 
-from acquisition.bench import Bench, BenchFile
-from acquisition.scans import OPERATOR
+from acquisition.bench.bench import Bench, BenchFile
+from acquisition.instruments.scans import OPERATOR
 from drivers import Identity
 from drivers.pulses.counts import SIGNAL_ADVICE
-from gascal.console.live.state import ChannelState, Connection, DueDate, InstrumentState, Standing
-from procedures.checking import DUE_SOON_DAYS
+from gascal.console.live.snapshot import ChannelState, Connection, DueDate, InstrumentState, Standing
+from procedures.running.checking import DUE_SOON_DAYS
 
 
 def standing_of(due: date) -> Standing:

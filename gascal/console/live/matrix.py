@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from analysis.units import Kind, format_quantity
-from gascal.console.live.state import Matrix, MatrixRow
+from gascal.console.live.snapshot import Matrix, MatrixRow
 from procedures import Step
 
 _AXES = {"p_pa": (Kind.PRESSURE, 1.0), "t_k": (Kind.TEMPERATURE, 1.0), "q_m3_h": (Kind.FLOW, 1 / 3600)}

@@ -4,7 +4,7 @@ import threading
 import time
 from contextlib import ExitStack
 
-from acquisition.bench import Bench
+from acquisition.bench.bench import Bench
 from acquisition.clock import JumpingClock
 from gascal.simulation.bench import SimulatedBench, SimulationSettings
 

@@ -4,7 +4,7 @@ from itertools import count
 
 from analysis.results import Result
 from analysis.units import find_unit
-from procedures.progress import Sample
+from procedures.running.progress import Sample
 
 _MOST_ROWS = 12_000
 _THINNED_BY = 8

@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from acquisition.monitoring import look
-from acquisition.sampler import Sampler
-from acquisition.station import Station
-from gascal.console.live.board import Board
+from acquisition.instruments.monitoring import look
+from acquisition.instruments.sampler import Sampler
+from acquisition.instruments.station import Station
+from gascal.console.live.live_state import Board
 
 _LOOK_S = 1.0
 

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from acquisition import RunSummary
-from acquisition.files import validate
+from acquisition.files.toml import validate
 from analysis import InputError
 from gascal.certificates import Particulars, list_certificates
 from gascal.console.api.certificates import Draft, Issue, draft_certificate, issue_certificate
@@ -13,7 +13,7 @@ from gascal.console.pages.records import run_page
 from gascal.console.pages.rendering import Typed, go_to
 from gascal.console.service import Console, TheConsole
 from gascal.console.work import jobs
-from procedures.item_state import adjustment_doubts
+from procedures.results.item_state import adjustment_doubts
 
 router = APIRouter(prefix="/runs")
 _PARTICULARS = (

@@ -8,8 +8,8 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import ValidationError
 
 from acquisition import RunSummary, Search
-from acquisition.standards import lineage
-from acquisition.store.links import AS_FOUND
+from acquisition.standards.standard import lineage
+from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
 from analysis.fitting.basis import Family
 from analysis.gas.methods import Method

@@ -10,8 +10,8 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from acquisition.clock import spoken_duration, timestamp
-from gascal.reports import figures
-from gascal.reports.document import printable
+from gascal.documents import formatting
+from gascal.documents.document import printable
 
 _TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).parents[1] / "templates"),
@@ -26,7 +26,7 @@ segment = partial(quote, safe=":")
 _TEMPLATES.filters |= {
     "segment": segment,
     "duration": spoken_duration,
-    "when": lambda time: figures.when(time if isinstance(time, str) else timestamp(time)),
+    "when": lambda time: formatting.when(time if isinstance(time, str) else timestamp(time)),
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from analysis.meter.calibration import series_name
 from analysis.results import Result, Verdict
 from analysis.units import BAR, ZERO_CELSIUS, Kind, format_quantity
-from gascal.reports import figures
+from gascal.documents import formatting
 from procedures import RunResult
 
 
@@ -34,9 +34,9 @@ class Curve(Result):
 def _point(point: Mapping[str, Any], item: str, series: str, x: float, limit: float | None) -> CurvePoint:
     y, expanded = point.get("cd", point.get("error_pct")), point["expanded_uncertainty_pct"]
     if "cd" in point:
-        shown, expanded = figures.number(y, 5), expanded and expanded * y / 100
+        shown, expanded = formatting.number(y, 5), expanded and expanded * y / 100
     else:
-        shown = f"{figures.error_and_uncertainty(y, expanded)[0]} %"
+        shown = f"{formatting.error_and_uncertainty(y, expanded)[0]} %"
     found = {"x": x, "y": y, "expanded_uncertainty": expanded, "limit": limit, "verdict": point["verdict"]}
     return CurvePoint(step=f"point {point['number']}", item=item, series=series, shown=shown, **found)
 

@@ -14,25 +14,25 @@ from sqlalchemy import URL
 
 import procedures
 from acquisition import Store
-from acquisition.store.links import AS_FOUND
-from acquisition.store.verification import verify
+from acquisition.store.integrity.verification import verify
+from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
 from gascal import certificates
 from gascal.certificates.drafting import serials_of
-from gascal.certificates.files import file_stem
+from gascal.certificates.output.files import file_stem
 from gascal.console.uploads import Upload
 from gascal.console.work.curves import Curve, curve_of
 from gascal.console.work.tables import evaluate_tables
-from gascal.reports.catalogue import document_of
-from gascal.reports.document import Document, Section, paragraphs
-from gascal.reports.pdf import plain_data, write_pdf
+from gascal.documents.document import Document, Section, paragraphs
+from gascal.documents.pdf import plain_data, write_pdf
+from gascal.documents.workbook import write_workbook
+from gascal.kinds.registry import document_of
 from gascal.reports.records import verification_document
 from gascal.reports.reprocessing import reprocessing_document
 from gascal.reports.run_tables import READING_COLUMNS, reading_rows
 from gascal.reports.spreadsheets import TableName
-from gascal.reports.workbook import write_workbook
-from gascal.reprocessing import reprocess_runs
-from gascal.run_files import ENDINGS, Format, write_run
+from gascal.services.reprocessing import reprocess_runs
+from gascal.services.run_files import ENDINGS, Format, write_run
 from procedures.reprocessing.old_results import old_result_doubts
 
 Data = dict[str, Any]

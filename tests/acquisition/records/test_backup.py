@@ -2,9 +2,9 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 
 from acquisition import Store
-from acquisition.store import backup
-from acquisition.store.transfer import copy_runs
-from acquisition.store.verification import verify
+from acquisition.store.exchange.transfer import copy_runs
+from acquisition.store.integrity import backup
+from acquisition.store.integrity.verification import verify
 from tests.lab import gascal
 from tests.records import dump, finished_run, measure, start, tamper
 

@@ -7,10 +7,10 @@ from zipfile import ZIP_BZIP2, ZIP_DEFLATED, ZipFile
 import pytest
 
 from acquisition import Store
-from acquisition.store import bundle_format, bundles
-from acquisition.store.bundle_reader import open_bundle
-from acquisition.store.bundles import add_bundle, export_runs
-from acquisition.store.verification import verify
+from acquisition.store.exchange import bundle_format, bundles
+from acquisition.store.exchange.bundle_reader import open_bundle
+from acquisition.store.exchange.bundles import add_bundle, export_runs
+from acquisition.store.integrity.verification import verify
 from analysis import InputError
 from tests.lab import gascal
 from tests.records import dump, evaluate, run_dump, tamper
@@ -51,7 +51,9 @@ def seal_anew(members, run, table, change):
 def test_a_bundle_carries_a_run_with_all_it_rests_on_and_imports_once(
     sample, ids, location, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("gascal.bundle_contents.refuse_unreadable", lambda bundle: None)  # made-up results
+    monkeypatch.setattr(
+        "gascal.services.bundle_contents.refuse_unreadable", lambda bundle: None
+    )  # made-up results
     path = tmp_path / "new folder" / "ż.gascal"
     written = gascal("export", "--verdict", "fail", "--out", path, "--db", sample.location, "--json").json
     assert (written["selected"], written["runs"], written["standards"]) == (ids[1:2], ids[:2], ["P@1", "M@1"])

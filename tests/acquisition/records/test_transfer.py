@@ -5,10 +5,10 @@ from threading import Barrier
 import pytest
 
 from acquisition import Store
-from acquisition.store import transfer
-from acquisition.store.links import AS_FOUND
-from acquisition.store.seals import BrokenSealError
-from acquisition.store.transfer import copy_runs
+from acquisition.store.exchange import transfer
+from acquisition.store.exchange.transfer import copy_runs
+from acquisition.store.integrity.seals import BrokenSealError
+from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
 from tests.records import certify, dump, evaluate, finished_run, measure, run_dump, standard, start, tamper
 

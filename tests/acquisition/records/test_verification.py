@@ -6,9 +6,9 @@ from sqlalchemy import func, literal_column, select
 
 from acquisition import Store
 from acquisition.store import schema
-from acquisition.store.chain import Head, empty_head, move_head, sealed
-from acquisition.store.transfer import copy_runs
-from acquisition.store.verification import _Verifier, verify
+from acquisition.store.exchange.transfer import copy_runs
+from acquisition.store.integrity.chain import Head, empty_head, move_head, sealed
+from acquisition.store.integrity.verification import _Verifier, verify
 from tests.lab import gascal
 from tests.records import dump, finished_run, measure, start, tamper, unguarded
 

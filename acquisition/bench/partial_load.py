@@ -1,0 +1,94 @@
+"""What is usable of a faulty bench file: enough to make the bench safe, never to measure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from acquisition.bench.bench import Bench, BenchFile, bench_from
+from acquisition.bench.roles import ACTUATOR_ROLES, INSTRUMENT_ROLES, SENSOR_ROLES
+from acquisition.files.toml import read_toml, stated_ambient_pressure, validate
+from acquisition.instruments.scans import OPERATOR
+from acquisition.plugins import find_class
+from analysis import InputError
+from drivers import DRIVERS, Driver
+
+# Nothing is set on the way to the safe state, so these limit nothing.
+_STAND_INS = {"name": "", "limits": {"max_pressure": "1 bar", "temperature_range": ["0 degC", "40 degC"]}}
+# A tank is drained also without its gauge, and this one never gives a reading.
+_NO_GAUGE = {
+    "quantity": "pressure",
+    "instrument": OPERATOR,
+    "unit": "bar",
+    "range": ["0 bar", "1 bar"],
+    "certificate": {"number": "none", "due": date.min, "uncertainty": "1 bar"},
+}
+# In this order, each rests only on those before it.
+_WIRED = ("instruments", "sensors", "roles")
+_WITH_VALVES = ("loop", "provers", "pvtt_tanks", "weighed_tanks")
+_SAFE_METHODS = ("vent", "switch_off", "stop_flow", "set_valve")
+
+
+@dataclass
+class Salvage:
+    """`left_out` holds the problems of what was dropped, and `doubts` the keys that may hide an actuator."""
+
+    bench: Bench
+    left_out: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def _may_act(table: str, name: str, entry: Any) -> bool:
+    if table == "roles":
+        return name in ACTUATOR_ROLES or name not in (*SENSOR_ROLES, *INSTRUMENT_ROLES)
+    if table != "instruments":
+        return False
+    try:
+        driver = find_class("driver", str(entry["driver"]), DRIVERS, Driver)
+    except (InputError, KeyError, TypeError):
+        return True
+    return any(hasattr(driver, method) for method in _SAFE_METHODS)
+
+
+def _piece_by_piece(data: Mapping[str, Any], path: Path) -> Salvage:
+    ambient = stated_ambient_pressure(data)
+    kept: dict[str, Any] = _STAND_INS | {table: {} for table in _WIRED}
+    found = Salvage(bench_from(kept, path))
+    rest: dict[str, Any] = {}
+    for key, value in data.items():
+        if key in _WIRED and isinstance(value, dict):
+            continue
+        try:
+            validate(BenchFile, _STAND_INS | {key: value}, ambient=ambient)
+            rest[key] = value
+        except InputError as error:
+            found.left_out += error.at(str(path)).problems
+            misspelt = key not in BenchFile.model_fields and isinstance(value, dict)
+            found.doubts += [key] if misspelt or key in ("instruments", "roles", *_WITH_VALVES) else []
+    kept |= {key: rest[key] for key in ("ambient_pressure",) if key in rest}
+    for table in _WIRED:
+        entries = data.get(table)
+        for name, entry in entries.items() if isinstance(entries, dict) else ():
+            trial = kept | {table: kept[table] | {name: entry}}
+            try:
+                found.bench, kept = bench_from(trial, path), trial
+            except InputError as error:
+                found.left_out += error.problems
+                found.doubts += [f"{table}.{name}"] if _may_act(table, name, entry) else []
+    tanks = [*rest.get("pvtt_tanks", {}).values(), *rest.get("weighed_tanks", {}).values()]
+    kept["sensors"] = {str(tank["pressure"]): _NO_GAUGE for tank in tanks} | kept["sensors"]
+    # The loop's wiring is not checked: a valve must close although the sensor beside it was dropped.
+    found.bench = Bench(path, validate(BenchFile, kept | rest, ambient=ambient), found.bench.settings)
+    return found
+
+
+def salvage_bench(path: Path) -> Salvage:
+    """Raises InputError only for a file that cannot be read as TOML."""
+    data = read_toml(path)
+    try:
+        return Salvage(bench_from(data, path))
+    except InputError as error:
+        found = _piece_by_piece(data, path)
+        found.left_out = list(dict.fromkeys([*error.problems, *found.left_out]))
+        return found

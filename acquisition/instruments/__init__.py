@@ -1,0 +1,1 @@
+"""Open instruments: reading them, recovering from faults, and making them safe."""

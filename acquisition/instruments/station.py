@@ -1,0 +1,167 @@
+"""A bench with its instruments open."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, date, datetime
+from typing import Any, Self
+
+from acquisition.bench.bench import Bench
+from acquisition.clock import BenchClock
+from acquisition.findings import Finding, warnings
+from acquisition.instruments.scans import OPERATOR
+from acquisition.instruments.supervision import Supervised, WrongInstrumentError
+from acquisition.locks import bench_lock
+from acquisition.operator.manual_roles import MANUAL_ROLES
+from acquisition.operator.operator import Operator
+from drivers import ControlLostError, CorrectionError, Identity, InstrumentError, Line, Supervisable, WireLog
+
+SIMULATOR_MARK = "SIMULATED"
+
+
+def same_serial(first: str, second: str) -> bool:
+    """Devices pad their serial numbers with zeros, and name plates do not."""
+    return first.strip().lstrip("0").casefold() == second.strip().lstrip("0").casefold()
+
+
+class Station:
+    """Holds the bench's lock while it is entered.
+
+    `connections` replaces the bench file's, for simulators whose ports are known only once they run.
+    """
+
+    def __init__(
+        self,
+        bench: Bench,
+        roles: Mapping[str, str],
+        clock: BenchClock,
+        operator: Operator,
+        connections: Mapping[str, str] | None = None,
+        wire_log: WireLog | None = None,
+        *,
+        locked: bool = True,
+    ) -> None:
+        self.bench = bench
+        self.roles = roles
+        self.clock = clock
+        self.operator = operator
+        self.connections = {name: entry.connection for name, entry in bench.file.instruments.items()}
+        self.connections |= connections or {}
+        self.instruments: dict[str, Supervised] = {}
+        self.identities: dict[str, Identity] = {}
+        # Those whose gauge did not follow a filling, so that it cannot vouch for them.
+        self.doubted_tanks: set[str] = set()
+        self.alarm: InstrumentError | None = None
+        self._alarm_lock = threading.Lock()
+        self._lines: dict[str, Line] = {}
+        self._wire_log = wire_log
+        self._locked = locked
+        self._told_to_stop: Callable[[], bool] = lambda: False
+        self._opened = ExitStack()
+
+    def __enter__(self) -> Self:
+        if self._locked:
+            self._told_to_stop = self._opened.enter_context(
+                bench_lock(self.bench.path, self.connections.values())
+            )
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._opened.close()
+
+    @property
+    def simulated(self) -> bool:
+        """True as well where a bench file for hardware has reached one of our simulators."""
+        marked = any(SIMULATOR_MARK in (each.firmware or "") for each in self.identities.values())
+        return marked or self.bench.file.simulation is not None
+
+    @property
+    def today(self) -> date:
+        return datetime.fromtimestamp(self.clock.now(), UTC).astimezone().date()
+
+    def check_not_stopped(self) -> None:
+        """Raises once someone has taken the bench, or an actuator, out of this process's hands.
+
+        The safe state is not held up by this, as it goes through `in_emergency`.
+        """
+        if self._told_to_stop():
+            raise ControlLostError("`gascal safe --force` was used on this bench.")
+        if isinstance(self.alarm, ControlLostError):
+            raise self.alarm
+
+    def forget_wire_alarm(self) -> None:
+        """One that still holds comes again. A loss of control is never forgotten."""
+        with self._alarm_lock:
+            if not isinstance(self.alarm, ControlLostError):
+                self.alarm = None
+
+    def describe(self, name: str) -> str:
+        return f"{name} ({self.bench.file.instruments[name].driver} on {self.connections[name]})"
+
+    def add(self, name: str, expected: Identity | None = None) -> Supervised:
+        """The instrument, which connects when it is first used.
+
+        `expected` is who it was earlier in the run.
+        """
+        if name not in self.instruments:
+            connection = self.connections[name]
+            if connection not in self._lines:
+                self._lines[connection] = Line(connection, self._wire_log)
+                self._opened.callback(self._lines[connection].close)
+            driver = self.bench.driver(name, self._lines[connection], self.clock)
+            self.instruments[name] = Supervised(
+                driver, self._lines[connection], self.describe(name), expected, self.check_not_stopped
+            )
+            self._opened.callback(self.instruments[name].close)
+        return self.instruments[name]
+
+    def open(self, names: Iterable[str]) -> list[Finding]:
+        """Connect to each instrument, and check who it is and its corrections.
+
+        Goes on past failures, and moves nothing.
+        """
+        findings: list[Finding] = []
+        for name in names:
+            entry = self.bench.file.instruments[name]
+            try:
+                identity = self.identities[name] = self.add(name).open()
+            except InstrumentError as error:
+                severity = "error" if isinstance(error, WrongInstrumentError | CorrectionError) else "fault"
+                findings.append(Finding.model_validate({"severity": severity, "message": str(error)}))
+                continue
+            findings += warnings(*(f"{name}: {doubt}" for doubt in self.instruments[name].doubts.values()))
+            if unchecked := self.instruments[name].unchecked:
+                findings += warnings(
+                    f"{name}: it does not report its {' or its '.join(unchecked)}. "
+                    "A wrong setting would shift every reading unnoticed. Check this on the instrument."
+                )
+            if entry.serial and identity.serial and not same_serial(entry.serial, identity.serial):
+                message = (
+                    f"{self.bench.path}: instruments.{name}.serial is {entry.serial}, but the instrument "
+                    f"reports {identity.serial}. Connect the right one or correct the file."
+                )
+                findings.append(Finding(severity="overridable", message=message))
+        return findings
+
+    def actuator(self, role: str) -> Any:
+        """Whoever plays an actuator role: an instrument or the operator."""
+        name = self.roles[role]
+        return MANUAL_ROLES[role](self.operator) if name == OPERATOR else self.add(name)
+
+    @contextmanager
+    def kept_alive(self) -> Iterator[None]:
+        """Feed watchdogs, also while the run waits for a person. What has stopped by itself sets `alarm`."""
+        with ExitStack() as beats:
+            for instrument in self.instruments.values():
+                if isinstance(instrument.driver, Supervisable):
+
+                    def beat(instrument: Supervised = instrument) -> None:
+                        try:
+                            instrument.keep_alive_if_idle()
+                        except InstrumentError as error:
+                            with self._alarm_lock:
+                                if self.alarm is None or isinstance(error, ControlLostError):
+                                    self.alarm = error
+
+                    beats.enter_context(self.clock.every(instrument.driver.keep_alive_interval, beat))
+            yield

@@ -1,0 +1,1 @@
+"""Working standards, with their curves and where they came from."""

@@ -1,0 +1,1 @@
+"""Copying records between databases, bundles and the archive."""

@@ -1,0 +1,224 @@
+"""Copying runs from one database to another, seals and all."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count, islice
+
+from sqlalchemy import Connection, select
+
+from acquisition.locks import is_locked
+from acquisition.store import schema
+from acquisition.store.database.engine import snapshot, transaction
+from acquisition.store.database.failures import ClashError
+from acquisition.store.database.locations import is_server, locks_folder
+from acquisition.store.exchange.conflicts import Copied, compare_run, compare_standard, taken_number
+from acquisition.store.exchange.sealed_records import (
+    AT_START,
+    HeldRun,
+    HeldStandard,
+    Holdings,
+    StoredHoldings,
+    named,
+)
+from acquisition.store.integrity.chain import lock, move_head
+from acquisition.store.integrity.seals import Change, refuse_changes, run_changes, standard_changes
+from acquisition.store.runs import audit
+from acquisition.store.runs.register import standard_seal
+from acquisition.store.store import Store, insert_run, number_of
+from analysis import InputError
+
+_ROWS_AT_ONCE = 5000
+# SQLite has one writer at a time. So many readings hold up a run for a few seconds.
+_READINGS_BESIDE_A_RUN = 100_000
+# Every clash means that another writer has got through.
+_TRIES = 20
+_WRITTEN = ("added", "extended")
+_runs = schema.runs.c
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """Those asked for and those that they depend on, oldest first."""
+
+    runs: tuple[Copied, ...]
+    standards: tuple[Copied, ...]
+
+    @property
+    def conflicts(self) -> list[str]:
+        return [each.note for each in (*self.runs, *self.standards) if each.outcome == "conflict"]
+
+    @property
+    def changed(self) -> bool:
+        return any(each.outcome in _WRITTEN for each in (*self.runs, *self.standards))
+
+
+@dataclass(frozen=True)
+class Cargo:
+    """Runs and standards to be copied, and where their rows are."""
+
+    holdings: Holdings
+    runs: Sequence[HeldRun]
+    standards: Sequence[HeldStandard]
+
+
+def cargo_of(connection: Connection, runs: Sequence[str], standard_ids: Sequence[str] = ()) -> Cargo:
+    holdings = StoredHoldings(connection)
+    ids = set(holdings.runs(runs))
+    for name in [name for name in runs if name not in ids]:
+        ids.add(
+            connection.execute(
+                select(_runs.id).where(_runs.number == number_of(connection, name))
+            ).scalar_one()
+        )
+    found, standards = holdings.with_dependencies(ids, standard_ids)
+    # All writers take runs in the same order, so that none waits for another that waits for it.
+    return Cargo(holdings, sorted(found, key=lambda run: run.id), standards)
+
+
+def changes_in(cargo: Cargo) -> Iterator[Change]:
+    for standard in cargo.standards:
+        yield from standard_changes(standard)
+    for run in cargo.runs:
+        yield from run_changes(cargo.holdings, run)
+
+
+def _is_running(store: Store, run_id: str) -> bool:
+    return is_locked(locks_folder(store.engine.url) / f"{run_id}.lock")
+
+
+def _standards_outcome(cargo: Cargo, held: StoredHoldings, runs: Sequence[Copied]) -> tuple[Copied, ...]:
+    theirs = {each.id: each for each in held.standards(each.id for each in cargo.standards)}
+    conflicts = {each.id for each in runs if each.outcome == "conflict"}
+    return tuple(compare_standard(each, theirs.get(each.id), conflicts) for each in cargo.standards)
+
+
+def spare_running_runs(store: Store, connection: Connection, readings: int) -> None:
+    """Refuses to add so many readings that a run would wait for the database until it gives up."""
+    if readings > _READINGS_BESIDE_A_RUN and not is_server(store.engine.url):
+        for run_id in connection.scalars(select(_runs.id).where(_runs.status == "running")).all():
+            if _is_running(store, run_id):
+                raise InputError(
+                    f"Run {run_id} is running in {store.location}, and adding {readings} readings would hold "
+                    "it up. Nothing was added. Try again when it has ended."
+                )
+
+
+def foresee(cargo: Cargo, target: Store) -> Transfer:
+    """What a copy would do now. This only reads."""
+    with snapshot(target.engine) as connection:
+        held = StoredHoldings(connection)
+        theirs = held.runs(run.id for run in cargo.runs)
+        runs = [compare_run(cargo.holdings, run, held, theirs.get(run.id)) for run in cargo.runs]
+        readings = sum(
+            cargo.holdings.end(run, schema.readings).length
+            - (held.end(theirs[run.id], schema.readings).length if run.id in theirs else 0)
+            for run, copied in zip(cargo.runs, runs, strict=True)
+            if copied.outcome in _WRITTEN
+        )
+        spare_running_runs(target, connection, readings)
+        return Transfer(tuple(runs), _standards_outcome(cargo, held, runs))
+
+
+def _write_run(source: Holdings, run: HeldRun, held: StoredHoldings, theirs: HeldRun | None) -> None:
+    connection = held.connection
+    number = theirs.key if theirs else insert_run(connection, {**source.header(run), **run.row})
+    for table in schema.CHAINS:
+        after, end = held.end(theirs, table).length if theirs else 0, source.end(run, table)
+        if end.length > after:
+            rows = (named(table, row) | {"run": number} for row in source.rows(run, table, after))
+            while batch := list(islice(rows, _ROWS_AT_ONCE)):
+                connection.execute(table.insert(), batch)
+        if end.length:
+            move_head(connection, table, number, end)
+    if theirs:
+        columns = {name: run.row[name] for name in AT_START}
+        connection.execute(schema.runs.update().where(_runs.number == number).values(**columns))
+
+
+def _copy_run(source: Holdings, run: HeldRun, target: Store, held: StoredHoldings) -> Copied:
+    theirs = None
+    if number := held.connection.scalar(select(_runs.number).where(_runs.id == run.id)):
+        lock(held.connection, number)
+        theirs = held.runs([run.id])[run.id]
+    copied = compare_run(source, run, held, theirs)
+    if copied.outcome == "extended" and _is_running(target, run.id):
+        problem = f"Run {run.id} is running in the target, so nothing was added to it. Pause it there first."
+        return Copied(run.id, "conflict", problem)
+    if copied.outcome in _WRITTEN:
+        _write_run(source, run, held, theirs)
+    return copied
+
+
+def _add_standard(connection: Connection, standard: HeldStandard, user: str, reason: str) -> None:
+    """A corrected standard takes the time that the one it replaces has here, so that it stays the newer."""
+    columns = schema.standards.c
+    time = connection.scalar(select(columns.time).where(columns.id == (standard.data.get("replaces") or "")))
+    row = {**standard.row, "time": time or standard.row["time"]}
+    connection.execute(schema.standards.insert(), row)
+    details = {"seal": standard_seal(row), "registered": standard.registered}
+    audit.record(connection, schema.WHOLE_STORE, user, audit.STANDARD_ADDED, standard.id, reason, **details)
+
+
+def _write(cargo: Cargo, target: Store, foreseen: Transfer, reason: str) -> Transfer:
+    with transaction(target.engine) as connection:
+        held = StoredHoldings(connection)
+        if not is_server(target.engine.url):
+            lock(connection, schema.WHOLE_STORE)  # SQLite's transaction begins with its first write
+        runs = [
+            _copy_run(cargo.holdings, run, target, held) if before.outcome in _WRITTEN else before
+            for run, before in zip(cargo.runs, foreseen.runs, strict=True)
+        ]
+        lock(connection, schema.WHOLE_STORE)
+        for run, copied in zip(cargo.runs, runs, strict=True):
+            if copied.outcome in _WRITTEN:
+                # Only under this lock do the numbers of all other writers show.
+                if problem := taken_number(cargo.holdings, run, held):
+                    raise ClashError(problem)
+                action = audit.RUN_ADDED if copied.outcome == "added" else audit.RUN_EXTENDED
+                details: Mapping[str, object] = {"seal": run.row["seal"], "revision": run.row["revision"]}
+                audit.record(connection, schema.WHOLE_STORE, target.user, action, run.id, reason, **details)
+        standards = _standards_outcome(cargo, held, runs)
+        for standard, copied in zip(cargo.standards, standards, strict=True):
+            if copied.outcome == "added":
+                _add_standard(connection, standard, target.user, reason)
+    return Transfer(tuple(runs), standards)
+
+
+def deliver(cargo: Cargo, target: Store, foreseen: Transfer, reason: str) -> Transfer:
+    """In one transaction. The caller has checked the seals of all that is foreseen to be written."""
+    for tries in count(1) if foreseen.changed else ():
+        try:
+            return _write(cargo, target, foreseen, reason)
+        except ClashError:
+            if tries == _TRIES:
+                raise
+    return foreseen
+
+
+def copy_runs(
+    source: Store,
+    target: Store,
+    runs: Sequence[str],
+    *,
+    action: str,
+    origin: str,
+    standards: Sequence[str] = (),
+    dry_run: bool = False,
+) -> Transfer:
+    """Copy runs with the standards that they used or gave, the runs behind those, and their as-found runs.
+
+    A run of which the target holds the beginning is extended. One that went on differently in both places is
+    a conflict and stays behind, while the others are copied. A broken seal raises BrokenSealError, and after
+    any error the target is as it was. The target's audit trail says "`action` from `origin`".
+    """
+    with snapshot(source.engine) as connection:
+        cargo = cargo_of(connection, runs, standards)
+        advice = "`gascal verify` lists the changes."
+        headless = (run for run in cargo.runs if not run.has_its_heads)
+        refuse_changes(changes_in(Cargo(cargo.holdings, list(headless), ())), source.location, advice)
+        foreseen = foresee(cargo, target)
+        # Checked before the target is locked, so that other benches need not wait for it.
+        new = {each.id for each in (*foreseen.runs, *foreseen.standards) if each.outcome != "unchanged"}
+        moving = [run for run in cargo.runs if run.id in new], [s for s in cargo.standards if s.id in new]
+        refuse_changes(changes_in(Cargo(cargo.holdings, *moving)), source.location, advice)
+        return foreseen if dry_run else deliver(cargo, target, foreseen, f"{action} from {origin}")

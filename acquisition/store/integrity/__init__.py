@@ -1,0 +1,1 @@
+"""Seals, their verification, and backups."""

@@ -1,0 +1,97 @@
+"""The commands that act on a bench without a run."""
+
+import time
+from typing import Annotated
+
+import typer
+
+from gascal.cli.bench.preparing import BenchPath, WireLogPath, Yes
+from gascal.cli.contract import AsJson, Exit, print_json, say
+
+
+def safe(
+    bench: BenchPath,
+    force: Annotated[
+        bool, typer.Option("--force", help="Even if a process that hangs holds the bench.")
+    ] = False,
+    yes: Yes = False,
+    wire_log: WireLogPath = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Stop the flow, vent, and switch everything off."""
+    from gascal.cli.screen import Screen
+    from gascal.documents.document import Facts, plain_document
+    from gascal.documents.terminal import print_document
+    from gascal.reports.run import safe_state_facts
+    from gascal.services.safe_state import secure_bench
+    from gascal.services.session import bench_surroundings, without_simulation
+
+    screen = Screen(assume_yes=yes)
+    found = secure_bench(
+        bench,
+        lambda usable: without_simulation(
+            bench_surroundings(usable, usable.file.roles, screen, wire_log=wire_log)
+        ),
+        force=force,
+    )
+    if as_json:
+        about = {"safe": found.safe, "simulated": found.simulated, "left_out": found.left_out}
+        print_json(about | {"safe_state": [step.model_dump() for step in found.steps]})
+    else:
+        title = "The bench is safe" if found.safe else "The bench is NOT confirmed safe"
+        print_document(plain_document(title, Facts(safe_state_facts(found.steps)), simulated=found.simulated))
+    return Exit.DONE if found.safe else Exit.STOPPED
+
+
+def monitor(
+    bench: BenchPath,
+    count: Annotated[int | None, typer.Option(min=1, help="Stop after so many; with --json, one.")] = None,
+    interval: Annotated[float, typer.Option(min=0.1, max=15, help="Seconds between readings.")] = 2.0,
+    wire_log: WireLogPath = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Show a bench's live readings, until Ctrl-C. Moves and stores nothing."""
+    from rich.console import Console
+
+    from acquisition.bench.bench import load_bench
+    from acquisition.clock import JumpingClock
+    from acquisition.instruments.monitoring import look
+    from acquisition.instruments.sampler import Sampler
+    from gascal.cli.screen import Screen
+    from gascal.documents.document import Grid, plain_document
+    from gascal.documents.terminal import print_document
+    from gascal.services.session import bench_surroundings
+    from procedures.running.runner import used_instruments
+
+    loaded, scans = load_bench(bench), 0
+    count = count or (1 if as_json else None)
+    with (
+        bench_surroundings(loaded, {}, Screen(assume_yes=True), wire_log=wire_log) as (surroundings, _),
+        surroundings.abort.on_signals(),
+        surroundings.station(loaded, {}) as station,
+        Sampler(station) as sampler,
+    ):
+        findings = station.open(loaded.file.instruments)
+        while True:
+            values, scans = look(station, sampler, interval), scans + 1
+            if not as_json:
+                rows = [(v.instrument, v.channel, v.sensor or "", v.shown, v.fault or v.raw) for v in values]
+                grid = Grid(("Instrument", "Channel", "Sensor", "Value", "As received"), rows, "lllrw")
+                if count != 1:
+                    Console().clear()
+                print_document(plain_document(loaded.file.name, grid, simulated=station.simulated))
+            if scans == count or surroundings.abort.reason:
+                break
+            if count is None and isinstance(station.clock, JumpingClock):
+                time.sleep(interval)
+        if as_json:
+            print_json(
+                {
+                    "simulated": station.simulated,
+                    "instruments": [each.model_dump() for each in used_instruments(station)],
+                    "readings": [v.model_dump() for v in values],
+                }
+            )
+    for finding in findings:
+        say(f"Warning: {finding.message}")
+    return Exit.STOPPED if any(finding.severity == "fault" for finding in findings) else Exit.DONE

@@ -1,0 +1,138 @@
+"""The commands that prepare a run."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis import InputError
+from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, say
+
+if TYPE_CHECKING:
+    from acquisition import Finding
+
+KINDS = "vcd, vcd-field, meter, chain, nozzle, primary or comparison."
+PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file, or a procedure script.")]
+BenchPath = Annotated[Path, typer.Option(metavar="FILE", help="The bench file.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Confirm prompts that need no value.")]
+WireLogPath = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Append every byte on the wires to it.")
+]
+
+
+def refusal_status(findings: Sequence["Finding"]) -> Exit:
+    """Bad input, unless silent instruments are all that is wrong."""
+    severities = {finding.severity for finding in findings} - {"warning"}
+    return Exit.DONE if not severities else Exit.STOPPED if severities == {"fault"} else Exit.BAD_INPUT
+
+
+def _suggest(*words: str | Path) -> None:
+    print("gascal", *(f'"{word}"' if " " in str(word) else word for word in words))
+
+
+def init(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=KINDS)],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    as_json: AsJson = False,
+) -> None:
+    """Write a bench file and a plan that run on simulators."""
+    from gascal.services.templates import COMPARISON, bench_of, write_templates
+
+    files = write_templates(kind, folder)
+    if as_json:
+        print_json({"files": [str(file) for file in files]})
+        return
+    print(f"Wrote {len(files)} files in {folder}. Next:")
+    if kind == COMPARISON:
+        database = folder / "runs.db"
+        for plan in (file for file in files if file.name.startswith("plan")):
+            _suggest("run", plan, "--bench", bench_of(plan), "--db", database, "--yes")
+        _suggest("compare", "curves", database, "--out", folder / "comparison.pdf")
+    else:
+        _suggest("check", folder / "plan.toml", "--bench", folder / "bench.toml")
+
+
+def check(
+    plan: PlanPath,
+    bench: BenchPath,
+    wire_log: WireLogPath = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Check files, connections, ranges and due dates. Moves nothing."""
+    from acquisition.clock import spoken_duration
+    from acquisition.store.database.failures import NoDatabaseError
+    from gascal.cli.screen import Screen
+    from gascal.documents.document import Document, Grid, Paragraph, Section
+    from gascal.documents.terminal import print_document
+    from gascal.services.session import surroundings_of
+    from procedures.catalogue import load_procedure
+    from procedures.running.runner import check_procedure
+
+    procedure = load_procedure(plan, bench)
+    with ExitStack() as stack:
+        store = None
+        with suppress(NoDatabaseError):
+            store = stack.enter_context(open_store(database, create=False))
+        surroundings, _ = stack.enter_context(
+            surroundings_of(procedure, Screen(assume_yes=True), wire_log=wire_log)
+        )
+        checked = check_procedure(procedure, surroundings, store)
+    if as_json:
+        print_json(checked.model_dump(mode="json"))
+    else:
+        answered = [(i.name, i.driver, i.model, i.serial or "not reported") for i in checked.instruments]
+        listed = [(step.label, spoken_duration(step.expected_s)) for step in checked.steps]
+        total = Paragraph(f"About {spoken_duration(checked.duration_s)} in all.")
+        instruments = Grid(("Name", "Driver", "Model", "Serial"), answered, "llll")
+        sections = [Section("Instruments that answered", [instruments])] if answered else []
+        sections.append(Section("Steps", [Grid(("Step", "Expected"), listed, "lr"), total]))
+        print_document(Document(f"Check of {plan}", "", checked.simulated, sections))
+    for finding in checked.findings:
+        say(f"{'Warning' if finding.severity == 'warning' else 'Error'}: {finding.message}")
+    say("Ready to run." if checked.ok else f"Not ready. Problems: {len(checked.problems)}.")
+    return refusal_status(checked.findings)
+
+
+def simulate(
+    bench: Annotated[Path, typer.Argument(metavar="BENCH", help="A bench file with simulated instruments.")],
+    port: Annotated[
+        int, typer.Option(min=0, max=65000, help="The first port; by default any free ones.")
+    ] = 0,
+    speed: Annotated[
+        float | None, typer.Option(min=0.01, max=10_000, help="Times real time; default 1.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a bench file that connects to them.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Serve a bench's simulated instruments on loopback, until Ctrl-C."""
+    import time
+
+    from acquisition.bench.bench import load_bench
+    from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
+    from gascal.simulation.served import write_served_bench
+    from procedures.running.abort import Abort
+
+    loaded = load_bench(bench)
+    settings = simulation_of(loaded)
+    if settings is None or not loaded.file.instruments or is_served_elsewhere(loaded):
+        raise InputError(
+            f'{bench}: no instrument has connection = "simulated". Start from `gascal init vcd DIR`.'
+        )
+    settings = settings.model_copy(update={"speed": speed or settings.speed or 1.0})
+    abort = Abort()
+    with abort.on_signals(), SimulatedBench(loaded, settings, port) as simulated:
+        if out:
+            write_served_bench(simulated, out)
+        if as_json:
+            print_json({"simulated": True, "speed": settings.speed, "connections": simulated.connections})
+        else:
+            for name, connection in simulated.connections.items():
+                print(f"{name:16} {loaded.file.instruments[name].driver:18} {connection}", flush=True)
+        say(f"SIMULATED instruments are served at {settings.speed:g} times real time. Ctrl-C stops them.")
+        while abort.reason is None:
+            time.sleep(0.1)

@@ -1,0 +1,59 @@
+"""The commands that steer a run from another terminal, or before it is resumed."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from gascal.cli.contract import AsJson, Database, open_bench_store, print_json, say
+
+Point = Annotated[str, typer.Argument(metavar="POINT", help='Its number, or a step such as "volume check".')]
+Reason = Annotated[str, typer.Option(help="Why. It goes on the report.")]
+WhichRun = Annotated[
+    str | None, typer.Option("--run", help="By default the newest; for pause, the running one.")
+]
+
+
+def _ask(
+    kind: Literal["pause", "skip", "repeat"],
+    point: str,
+    reason: str,
+    run: str | None,
+    database: str | None,
+    as_json: bool,
+) -> None:
+    from acquisition.clock import timestamp
+    from procedures.running.steering import default_run, request
+
+    with open_bench_store(database, create=False) as store:
+        name, remark = (run, "") if run else default_run(store, kind)
+        if remark:
+            say(remark)
+        summary = store.summary(name)
+        asked = request(store, summary.run_id, kind, point, reason)
+    if as_json:
+        listed = asked._asdict() | {"time": timestamp(asked.time)}
+        print_json({"run_id": summary.run_id, "status": summary.status, "request": listed})
+    else:
+        then = "" if summary.status == "running" else f" It does so on `gascal resume {summary.run_id}`."
+        print(f"Run {summary.run_id} is asked to {f'{kind} {asked.step}'.strip()}.{then}")
+
+
+def pause(
+    reason: Reason = "", run: WhichRun = None, database: Database = None, as_json: AsJson = False
+) -> None:
+    """Have a running run make its bench safe and stop, to be resumed."""
+    _ask("pause", "", reason, run, database, as_json)
+
+
+def skip(
+    point: Point, reason: Reason, run: WhichRun = None, database: Database = None, as_json: AsJson = False
+) -> None:
+    """Leave a point out. The item cannot pass without it."""
+    _ask("skip", point, reason, run, database, as_json)
+
+
+def repeat(
+    point: Point, reason: Reason, run: WhichRun = None, database: Database = None, as_json: AsJson = False
+) -> None:
+    """Measure a point again. Its first readings stay in the record."""
+    _ask("repeat", point, reason, run, database, as_json)

@@ -1,0 +1,88 @@
+"""The command that evaluates a table of a meter's errors."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from analysis import InputError
+from gascal.cli.contract import Exit, flag_value, share_flag
+from gascal.cli.delivery import Delivery, evaluation_flags
+from gascal.cli.evaluate.vcd import Cmc, TablePath, UCommon
+from gascal.cli.flags.table import DATES
+
+if TYPE_CHECKING:
+    from gascal.tables import TableOptions
+
+
+@evaluation_flags(*DATES)
+def meter(
+    table: TablePath,
+    qmax: Annotated[str, typer.Option(help='The meter\'s highest flow, as in "650 m3/h".')],
+    degree: Annotated[
+        int | None, typer.Option(min=0, max=4, help="By default chosen from the points.")
+    ] = None,
+    u_common: UCommon = None,
+    family: Literal["log_reynolds", "log_flow", "flow", "inverse_flow", "straatsma"] = "log_reynolds",
+    fit: Annotated[
+        Literal["random_effects", "generalised", "ordinary", "weighted"] | None,
+        typer.Option(help="By default random_effects, or ordinary without a column u."),
+    ] = None,
+    selection: Annotated[
+        Literal["aicc", "band_area"], typer.Option(help="How the degree is chosen.")
+    ] = "aicc",
+    rules: Annotated[str | None, typer.Option(metavar="NAME|FILE", help="Judge by this rule set.")] = None,
+    qmin: Annotated[str | None, typer.Option(help="The lowest flow, for --rules.")] = None,
+    qt: Annotated[str | None, typer.Option(help="The transition flow, for --rules.")] = None,
+    diameter: Annotated[str | None, typer.Option(help="For --rules aga9 and en12261.")] = None,
+    in_service: Annotated[
+        bool, typer.Option("--in-service", help="The limits for a meter in service.")
+    ] = False,
+    decision: Literal["simple", "guard_band", "four_outcomes"] = "simple",
+    guard_band: Annotated[
+        float | None, typer.Option(help="The guard band in multiples of U; default 1.")
+    ] = None,
+    cmc: Cmc = None,
+    *,
+    options: "TableOptions",
+    delivery: Delivery,
+) -> Exit:
+    """A meter's curve and WME from columns q, reynolds, error and u."""
+    from acquisition.files.toml import read_shipped_or_own, validate
+    from analysis.conformity import Decision, Meter, RuleSet
+    from analysis.conformity.rules import RULES_FOLDER
+    from analysis.meter.calibration import Judging
+    from analysis.meter.fits import FitSettings
+    from analysis.units import Kind
+    from gascal.kinds.meter.report import table_document
+    from gascal.kinds.meter.table import evaluate_table
+
+    def given(flag: str, text: str | None, kind: Kind) -> float | None:
+        value = None if text is None else flag_value(flag, text, kind)
+        if value is not None and value < 0:
+            raise InputError(f"{flag}: must not be negative.")
+        return value
+
+    rule_set = None
+    if rules:
+        try:
+            rule_set = validate(RuleSet, read_shipped_or_own(rules, RULES_FOLDER, Path()))
+        except InputError as error:
+            raise error.at("--rules") from None
+    elif in_service or decision != "simple" or guard_band is not None:
+        raise InputError("--in-service, --decision and --guard-band need --rules.")
+    ratings = Meter(
+        flag_value("--qmax", qmax, Kind.FLOW),
+        given("--qmin", qmin, Kind.FLOW),
+        given("--qt", qt, Kind.FLOW),
+        given("--diameter", diameter, Kind.LENGTH),
+    )
+    deciding = validate(
+        Decision, {"rule": decision} | ({} if guard_band is None else {"guard_band": guard_band})
+    )
+    fitting = FitSettings(family=family, degree=degree, method=fit, selection=selection)
+    shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
+    judging = Judging(ratings, rule_set, deciding, in_service, fitting, least or None)
+    result = evaluate_table(table, judging, shared, options)
+    delivery.deliver(result, table_document(result, table, 100 * least), [table])
+    return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING

@@ -1,0 +1,124 @@
+"""The commands that exchange records with the shared archive."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis import InputError
+from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, receiving_store, say
+from gascal.cli.flags.selection import search_flags
+from gascal.documents.document import printable
+
+if TYPE_CHECKING:
+    from acquisition import Search
+    from acquisition.store.exchange.conflicts import Copied
+    from acquisition.store.exchange.transfer import Transfer
+
+Archive = Annotated[
+    str | None,
+    typer.Option(envvar="GASCAL_ARCHIVE", metavar="URL|PATH", help="A PostgreSQL database, or a file."),
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would be copied, and copy nothing.")]
+
+
+def _required(archive: str | None) -> str:
+    if not archive or not archive.strip():
+        raise InputError(
+            "No archive is named. Give --archive postgresql://USER@HOST/DATABASE or a file, or set "
+            "GASCAL_ARCHIVE."
+        )
+    return archive.strip()
+
+
+def _tally(copied: "Sequence[Copied]") -> str:
+    counts = Counter(each.outcome.replace("conflict", "in conflict") for each in copied)
+    return ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items())) or "none"
+
+
+def _present(done: "Transfer", archive: str, opposite: str, dry_run: bool, as_json: bool) -> Exit:
+    from gascal.reports.listing import listed_transfer
+
+    news = [each for each in (*done.runs, *done.standards) if each.outcome != "unchanged"]
+    if as_json:
+        print_json({"archive": archive, "dry_run": dry_run, **listed_transfer(done)})
+    else:
+        for each in news:
+            print(printable(f"{each.outcome:9} {each.id}"))
+        print(f"Runs: {_tally(done.runs)}. Standards: {_tally(done.standards)}.")
+    for each in news:
+        if each.note:
+            say(f"Conflict: {each.note}" if each.outcome == "conflict" else each.note)
+    if later := sum(each.behind for each in done.runs):
+        where = "The archive" if opposite == "pull" else "This database"
+        say(f"{where} holds a later state of {later} of the runs. `gascal {opposite}` copies that.")
+    if dry_run:
+        say("This was a dry run, so nothing was copied.")
+    return Exit.BAD_INPUT if done.conflicts else Exit.DONE
+
+
+def push(
+    runs: Annotated[
+        list[str] | None, typer.Argument(metavar="RUN", help="By default all that the archive lacks.")
+    ] = None,
+    archive: Archive = None,
+    dry_run: DryRun = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Copy runs and standards to the shared archive."""
+    from acquisition.store.exchange import archive as archiving
+    from gascal.cli.progress import progress_bar
+
+    location = _required(archive)
+    with open_store(database, create=False) as store:
+        ids = [store.summary(run).run_id for run in runs or ()]
+        with archiving.open_archive(location, create=not dry_run) as target, progress_bar("Pushing") as watch:
+            done = archiving.push(store, target, ids, dry_run=dry_run, watch=watch)
+    return _present(done, target.location, "pull", dry_run, as_json)
+
+
+@search_flags
+def pull(
+    runs: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="RUN", help="By default, what is here is brought up to date."),
+    ] = None,
+    standards: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--working-standard",
+            metavar="NAME",
+            help="A standard: its id, or a serial number for its newest.",
+        ),
+    ] = None,
+    all_standards: Annotated[bool, typer.Option("--all-standards", help="Every standard.")] = False,
+    every: Annotated[bool, typer.Option("--all", help="Every run and every standard.")] = False,
+    search: "Search | None" = None,
+    archive: Archive = None,
+    dry_run: DryRun = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Copy runs and standards from the shared archive, with all that they rest on."""
+    from acquisition.store.database.failures import NoDatabaseError
+    from acquisition.store.exchange import archive as archiving
+    from gascal.cli.progress import progress_bar
+
+    if every and (search or runs):
+        raise InputError("--all takes every run. Leave it out, or the runs and the search flags.")
+    wanted = archiving.Selection(runs or (), search, standards or (), every, every or all_standards)
+    with archiving.open_archive(_required(archive), create=False) as source:
+        try:
+            open_store(database, create=False).close()
+        except NoDatabaseError:
+            if not wanted:
+                raise InputError(
+                    "There is no database here to bring up to date. Check --db, or name what to pull: runs, "
+                    "a search, --working-standard, --all-standards or --all."
+                ) from None
+            archiving.chosen(source, wanted)  # a wrong name must leave no empty database
+        with receiving_store(database, dry_run) as store, progress_bar("Pulling") as watch:
+            done = archiving.pull(store, source, wanted, dry_run=dry_run, watch=watch)
+    return _present(done, source.location, "push", dry_run, as_json)

@@ -1,0 +1,70 @@
+"""The commands that look at stored runs."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from analysis import InputError
+from gascal.cli.bench.running import present
+from gascal.cli.contract import AsJson, Database, Full, open_store, print_json, say
+from gascal.cli.flags.selection import search_flags
+
+if TYPE_CHECKING:
+    from acquisition import Search
+
+_TABLE_ROWS = 50
+RunName = Annotated[str, typer.Argument(metavar="RUN", help='A run id, a unique part of one, or "last".')]
+WhichRevision = Annotated[int | None, typer.Option(min=1, help="An earlier result; by default the newest.")]
+
+
+@search_flags
+def runs(
+    limit: Annotated[
+        int | None, typer.Option(min=1, help=f"Only the newest so many. A table has {_TABLE_ROWS}, JSON all.")
+    ] = None,
+    every: Annotated[bool, typer.Option("--all", help="Every run in the table, however many.")] = False,
+    search: "Search | None" = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """List or search the stored runs, newest first."""
+    from acquisition.store.database.failures import NoDatabaseError
+    from gascal.reports.listing import listed_runs, runs_document
+
+    if limit and every:
+        raise InputError("--limit and --all contradict each other. Give one of them.")
+    shortened = not (limit or every or as_json)
+    try:
+        with open_store(database, create=False) as store:
+            found = store.runs(_TABLE_ROWS + 1 if shortened else limit, search)
+            listed = listed_runs(store, found[:_TABLE_ROWS] if shortened else found)
+    except NoDatabaseError as error:
+        say(str(error))
+        found, listed = [], []
+    if as_json:
+        print_json({"runs": listed})
+        return
+    from gascal.documents.terminal import print_document
+
+    print_document(runs_document(listed))
+    if shortened and len(found) > _TABLE_ROWS:
+        say(f"These are the newest {_TABLE_ROWS}. There are more: search, or give --limit N or --all.")
+
+
+def show(
+    run: RunName,
+    revision: WhichRevision = None,
+    full: Full = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a run, also while it runs or if it is unfinished."""
+    from acquisition.store.runs.links import AS_FOUND
+    from procedures import result_of
+
+    with open_store(database, create=False) as store:
+        result = result_of(store, run, revision)
+        later = store.register.runs_linked_to(AS_FOUND, [result.run_id])
+    present(result, as_json, full, as_left_runs=later)
+    for run_id in later:
+        say(f"The run after adjustment (as left) is {run_id}.")

@@ -1,0 +1,82 @@
+"""The commands for other systems' logs."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gascal.cli.contract import AsJson, Database, Exit, Full, print_json, say
+
+if TYPE_CHECKING:
+    from gascal.logs import Imported
+
+
+def _as_json(report: "Imported") -> dict[str, Any]:
+    from gascal.reports.listing import listed_items
+
+    result = report.result
+    return {
+        "file": str(report.log),
+        "run_id": result.run_id if result.revision else None,
+        "verdict": result.verdict,
+        "items": listed_items(report.item_verdicts),
+        "steps": [each.model_dump() for each in report.steps],
+    } | {
+        key: getattr(report, key)
+        for key in ("sha256", "outcome", "rows", "rows_left_out", "readings", "notes")
+    }
+
+
+def import_log(
+    logs: Annotated[list[Path], typer.Argument(metavar="LOG", help="CSV or xlsx; each becomes a run.")],
+    mapping: Annotated[Path, typer.Option(help="Which column is which. See `gascal init-mapping`.")],
+    plan: Annotated[Path | None, typer.Option(help="In place of the mapping's plan.")] = None,
+    bench: Annotated[Path | None, typer.Option(help="In place of the mapping's bench.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the result, and store nothing.")] = False,
+    override: Annotated[
+        str, typer.Option(metavar="REASON", help="Import despite an overdue certificate.")
+    ] = "",
+    again: Annotated[
+        str, typer.Option(metavar="REASON", help="Import a log once more, with another mapping or plan.")
+    ] = "",
+    full: Full = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Import raw VCD, meter or nozzle logs of another system as runs."""
+    from acquisition import default_location
+    from gascal.cli.bench.running import exit_status, present
+    from gascal.documents.terminal import print_document
+    from gascal.logs import import_logs
+    from gascal.reports.logs import import_document
+
+    how: dict[str, Any] = {"plan": plan, "bench": bench, "override": override, "again": again}
+    reports = import_logs(database or default_location(), logs, mapping, dry_run=dry_run, progress=say, **how)
+    one = reports[0] if len(reports) == 1 else None
+    if as_json:
+        listed = [_as_json(each) for each in reports]
+        own = one.result.model_dump(mode="json") | {"run_id": listed[0]["run_id"]} if one else {}
+        print_json(own | {"logs": listed, "dry_run": dry_run})
+    else:
+        if one and one.outcome != "unchanged":
+            present(one.result, False, full)
+        print_document(import_document(reports, dry_run=dry_run))
+    return max(exit_status(each.result) for each in reports)
+
+
+def init_mapping(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The mapping to write.")],
+    plan: Annotated[Path, typer.Option(help="The plan that the logs follow.")],
+    bench: Annotated[Path, typer.Option(help="The bench file with the references' certificates.")],
+    as_json: AsJson = False,
+) -> None:
+    """Write a mapping for `gascal import-log` with every reading that a plan needs."""
+    from gascal.logs.starter import write_mapping
+
+    write_mapping(file, plan, bench)
+    if as_json:
+        print_json({"files": [str(file)]})
+    say(
+        f"Wrote {file}. Enter the log's column titles, then try `gascal import-log LOG --mapping "
+        f"{file} --dry-run`."
+    )

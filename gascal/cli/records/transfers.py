@@ -1,0 +1,145 @@
+"""The commands that move and check records: export, import, verify, audit and backup."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, receiving_store, say
+from gascal.cli.flags.selection import EveryRun, SelectedRuns, search_flags, selected_runs
+from gascal.documents.document import printable
+
+if TYPE_CHECKING:
+    from acquisition import Search
+    from acquisition.store.integrity.verification import Verification
+
+
+@search_flags
+def export(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The bundle, such as site.gascal.")],
+    runs: SelectedRuns = None,
+    every: EveryRun = False,
+    search: "Search | None" = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write runs to a bundle, with the standards and runs that they rest on."""
+    from acquisition.store.exchange.bundles import export_runs
+    from gascal.documents.formatting import counted
+
+    with open_store(database, create=False) as store:
+        names = selected_runs(store, runs, search, every)
+        selected = sorted({store.summary(name).run_id for name in names} if runs else names)
+        done = export_runs(store, selected, out)
+    for run_id in done.unfinished:
+        say(f"Warning: run {run_id} has not ended. The bundle holds it as far as it has come.")
+    if as_json:
+        print_json({"file": str(out), "selected": selected, **asdict(done)})
+        return
+    held = f"{counted(len(done.runs), 'run')} and {counted(len(done.standards), 'standard')}"
+    print(printable(f"Wrote {held} to {out}."))
+    if behind := [run_id for run_id in done.runs if run_id not in selected]:
+        print(f"Taken along, as the selected runs rest on them: {', '.join(behind)}")
+    print(f"The bundle's digest is {done.digest}")
+
+
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A bundle from `gascal export`.")],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check it, and show what it would add.")] = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Add a bundle's runs and standards to the database. A second import changes nothing."""
+    from acquisition.store.exchange.bundle_reader import open_bundle
+    from acquisition.store.exchange.bundles import add_bundle
+    from gascal.documents.terminal import print_document
+    from gascal.reports.listing import listed_transfer
+    from gascal.reports.records import transfer_document
+    from gascal.services.bundle_contents import refuse_unreadable
+
+    # The bundle comes first, so that a bad one leaves not even an empty database.
+    with open_bundle(file) as bundle:
+        refuse_unreadable(bundle)
+        with receiving_store(database, dry_run) as store:
+            done = add_bundle(bundle, store, dry_run=dry_run)
+    if as_json:
+        print_json({"digest": bundle.digest, "dry_run": dry_run, **listed_transfer(done)})
+    else:
+        print_document(transfer_document("Import (dry run, nothing stored)" if dry_run else "Import", done))
+        print(f"The bundle's digest is {bundle.digest}")
+    for conflict in done.conflicts:
+        say(f"Error: {conflict}")
+    return Exit.BAD_INPUT if done.conflicts else Exit.DONE
+
+
+def _present(found: "Verification", as_json: bool, **more: Any) -> Exit:
+    from gascal.documents.terminal import print_document
+    from gascal.reports.records import verification_document
+
+    if as_json:
+        changes = [change._asdict() for change in found.changes]
+        checked = {"runs": found.runs, "standards": found.standards, "rows": found.rows}
+        certified = found.certified and asdict(found.certified)
+        print_json(
+            {"intact": not changes, "checked": checked, "changes": changes, "certified": certified, **more}
+        )
+    else:
+        print_document(verification_document(found))
+    return Exit.NOT_CONFORMING if found.changes else Exit.DONE
+
+
+def verify(
+    runs: Annotated[list[str] | None, typer.Argument(metavar="RUN", help="By default everything.")] = None,
+    digest: Annotated[
+        str | None, typer.Option(metavar="HEX", help="The digest on a certificate or report.")
+    ] = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Find rows that were edited, removed or inserted. The exit status is 4 if there are any."""
+    from acquisition.store.integrity import verification
+
+    with open_store(database, create=False) as store:
+        return _present(verification.verify(store, runs or (), digest=digest), as_json)
+
+
+def audit(
+    run: Annotated[str | None, typer.Argument(metavar="RUN", help="By default the whole database.")] = None,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> None:
+    """List who did what, when and why, oldest first."""
+    from acquisition.clock import timestamp
+    from gascal.documents.terminal import print_document
+    from gascal.reports.records import audit_document
+
+    with open_store(database, create=False) as store:
+        run_id = None if run is None else store.summary(run).run_id
+        entries = store.audit_trail(run_id)
+    if as_json:
+        print_json({"entries": [entry._asdict() | {"time": timestamp(entry.time)} for entry in entries]})
+    else:
+        print_document(audit_document(entries, run_id))
+
+
+def backup(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The copy, a SQLite file.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace FILE, once the new copy has passed.")
+    ] = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """Copy the whole database, also during a run, and verify the copy."""
+    from acquisition.store.integrity.backup import SuspectBackupError, back_up
+
+    with open_store(database, create=False) as store:
+        try:
+            found = back_up(store, out, replace=replace)
+        except SuspectBackupError as error:
+            say(str(error))
+            return _present(error.verification, as_json, file=None)
+    status = _present(found, as_json, file=str(out))
+    say(f"Wrote {out}" + (", with the changes listed." if found.changes else "."))
+    return status

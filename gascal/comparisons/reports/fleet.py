@@ -1,0 +1,197 @@
+"""The document on a fleet of volume converters."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analysis.comparison.fleet import Agreement, Fleet, FleetGroup, FleetUnit
+from analysis.vcd.surface import SEE_CLASSES_PCT
+from gascal.documents import formatting
+from gascal.documents.document import MISSING, Block, Document, Facts, Grid, Plot, Section, paragraphs
+from gascal.documents.formatting import bar, celsius, number
+from gascal.documents.plot_style import LIMIT, style
+
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+# A perfect fit has no place on a logarithmic axis.
+_LEAST_SEE_PCT = 1e-4
+
+
+def _plain_log_axis(axis: "Axis") -> None:
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _draw_see(fleet: Fleet, figure: "Figure") -> None:
+    axes = figure.subplots()
+    for index, group in enumerate(fleet.models):
+        see = [max(unit.see_pct, _LEAST_SEE_PCT) for unit in fleet.units if unit.model == group.model]
+        axes.errorbar(index + np.linspace(-0.35, 0.35, len(see) + 2)[1:-1], see, **style(index))
+    for limit in SEE_CLASSES_PCT:
+        axes.axhline(limit, color="0.45", linewidth=0.7, linestyle=":")
+    axes.axhline(fleet.see_threshold_pct, **LIMIT)
+    names = [group.model for group in fleet.models]
+    slanted = sum(map(len, names)) > 60
+    axes.set_xticks(range(len(names)), names, rotation=30 * slanted, ha="right" if slanted else "center")
+    axes.set(xlim=(-0.6, len(names) - 0.4), yscale="log", ylabel="SEE [%]")
+    _plain_log_axis(axes.yaxis)
+
+
+def _draw_subsets(fleet: Fleet, figure: "Figure") -> None:
+    axes = figure.subplots()
+    handles, names = [], []
+    for index, group in enumerate(fleet.models):
+        own = [unit for unit in fleet.units if unit.model == group.model]
+        if pairs := [(unit.see_pct, unit.nine_points.see_pct) for unit in own if unit.nine_points]:
+            full, nine = np.maximum(pairs, _LEAST_SEE_PCT).T
+            handles.append(axes.errorbar(full, nine, **style(index)).lines[0])
+            names.append(group.model)
+    axes.axhline(fleet.see_threshold_pct, **LIMIT)
+    axes.axvline(fleet.see_threshold_pct, **LIMIT)
+    axes.set(xscale="log", yscale="log", xlabel="SEE of 15 points [%]", ylabel="SEE of 9 points [%]")
+    ends = axes.get_xlim()
+    axes.plot(ends, ends, color="0.45", linewidth=0.7)
+    axes.set_xlim(ends)
+    _plain_log_axis(axes.xaxis)
+    _plain_log_axis(axes.yaxis)
+    figure.legend(handles, names, loc="outside right upper", title="Model")
+
+
+def _groups(fleet: Fleet) -> list[FleetGroup]:
+    return [*fleet.models, fleet.total, *([fleet.total_without] if fleet.total_without else [])]
+
+
+def _classes(fleet: Fleet) -> Section:
+    header = [
+        "Model",
+        *(f"SEE ≤ {limit:g} %" for limit in SEE_CLASSES_PCT),
+        "Tests" if fleet.every_test else "Units",
+    ]
+    rows = [
+        [group.model, *(f"{c.count} ({c.share_pct:.1f} %)" for c in group.classes), str(group.count)]
+        for group in _groups(fleet)
+    ]
+    caption = "The SEE of each unit, by model, with the classes (dotted) and the threshold (dashed)."
+    return Section(
+        "SEE classes", [Grid(header, rows, "wrrrrr"), Plot(partial(_draw_see, fleet), caption, 7.0)]
+    )
+
+
+def _extremes(fleet: Fleet) -> Section:
+    rows = [
+        (
+            group.model,
+            rank if group.count > 1 else "only",
+            unit.serial,
+            number(unit.see_pct, 4),
+            number(unit.r2, 3),
+            number(unit.significance_f, 4),
+        )
+        for group in fleet.models
+        for rank, unit in (("best", group.best), ("worst", group.worst))[: group.count]
+    ]
+    header = ("Model", "", "Serial", "SEE [%]", "r²", "Significance F")
+    return Section("Best and worst unit", [Grid(header, rows, "wlwrrr")])
+
+
+def _agreement_cells(agreement: Agreement) -> tuple[str, str]:
+    return f"{agreement.same} ({agreement.share_pct:.1f} %)", str(agreement.accepted_by_9_only)
+
+
+def _subsets(fleet: Fleet) -> Section:
+    heading = "9 points against 15"
+    if not (total := fleet.total.nine_points):
+        return Section(heading, paragraphs("No unit was tested at 15 points."))
+    rows = [
+        (group.model, str(r.compared), *_agreement_cells(r.verdict), *_agreement_cells(r.suitability))
+        for group in _groups(fleet)
+        if (r := group.nine_points)
+    ]
+    header = ("Model", "Compared", "Same verdict", "Pass by 9 only", "Same suitability", "Suitable by 9 only")
+    verdict, suitability = (
+        "{:.1f} to {:.1f} %".format(*each.share_interval_pct) for each in (total.verdict, total.suitability)
+    )
+    note = (
+        "The verdict is that of the points against their limits. A surface is suitable if its SEE is at most "
+        f"{fleet.see_threshold_pct:g} %. Over all models, the 95 % interval of the share is {verdict} for "
+        f"the verdict and {suitability} for suitability."
+    )
+    caption = (
+        "The SEE of the 9-point subset against that of all 15. At the lower right, only 9 points accept."
+    )
+    plot = Plot(partial(_draw_subsets, fleet), caption, 8.0)
+    return Section(heading, [Grid(header, rows, "wrrrrr"), *paragraphs(note), plot])
+
+
+def _units(units: Sequence[FleetUnit]) -> Section:
+    rows = [
+        (
+            unit.model,
+            unit.serial,
+            (unit.tested or MISSING)[:10],
+            number(unit.see_pct, 4),
+            number(unit.r2, 3),
+            formatting.verdict(unit.verdict),
+            number(unit.nine_points.see_pct if unit.nine_points else None, 4),
+            formatting.verdict(unit.nine_points.verdict if unit.nine_points else None),
+            number(unit.largest_difference_pct, 4),
+        )
+        for unit in units
+    ]
+    header = ("Model", "Serial", "Tested", "SEE [%]", "r²", "Verdict", "SEE 9 [%]", "Verdict 9", "Δ fit [%]")
+    note = "Columns marked 9 are of the 9-point subset. Δ fit is the largest difference of the two surfaces."
+    return Section("Units", [Grid(header, rows, "wwlrrlrlr"), *paragraphs(note)], detail=len(units) > 20)
+
+
+def _refit(unit: FleetUnit) -> Grid:
+    def beside(fitted: float | None, error: float | None) -> tuple[str, str]:
+        residual = None if fitted is None or error is None else fitted - error
+        return number(fitted, 3, signed=True), number(residual, 3, signed=True)
+
+    rows = [
+        (
+            f"{point.number}{' *' if point.in_subset else ''}",
+            bar(point.p_pa, 3),
+            celsius(point.t_k),
+            number(point.error_pct, 3, signed=True),
+            *beside(point.fitted_9_pct, point.error_pct),
+            *beside(point.fitted_15_pct, point.error_pct),
+        )
+        for point in unit.refit
+    ]
+    fits = ("Fit 9 [%]", "Fit − error [%]", "Fit 15 [%]", "Fit − error [%]")
+    return Grid(("No.", "p [bar]", "t [°C]", "Error [%]", *fits), rows, "lrrrrrrr")
+
+
+def _refits(fleet: Fleet) -> Iterator[Section]:
+    """Point by point (Table 9) where it matters most. JSON and xlsx hold every unit's."""
+    compared = [unit for unit in fleet.units if unit.refit]
+    if compared:
+        unit = max(compared, key=lambda each: each.largest_difference_pct or 0.0)
+        note = f"{unit.model} {unit.serial}, from {unit.source}. The points of the subset are marked *."
+        yield Section(
+            "The unit whose two surfaces differ most", [*paragraphs(note), _refit(unit)], detail=True
+        )
+
+
+def fleet_document(fleet: Fleet, reference: str, simulated: bool) -> Document:
+    counted = "every test of each unit" if fleet.every_test else "the latest complete test of each unit"
+    facts = [
+        ("From", reference),
+        ("Counted", f"{fleet.total.count}: {counted}"),
+        ("Left out", str(len(fleet.left_out))),
+    ]
+    opening: list[Block] = [Facts(facts), *paragraphs(*fleet.warnings)]
+    sections = [Section("", opening), _classes(fleet), _extremes(fleet), _subsets(fleet), _units(fleet.units)]
+    sections += _refits(fleet)
+    if fleet.left_out:
+        rows = [(e.source, e.model or MISSING, e.serial or MISSING, e.reason) for e in fleet.left_out]
+        sections.append(Section("Left out", [Grid(("From", "Model", "Serial", "Why"), rows, "wllw")]))
+    return Document("Fleet of volume conversion devices", reference, simulated, sections)

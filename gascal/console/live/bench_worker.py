@@ -1,0 +1,277 @@
+"""One thread for each bench. It does one job at a time, whatever becomes of the page that asked for it."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from acquisition import Store
+from acquisition.bench.bench import Bench, load_bench
+from acquisition.instruments.safety import SafeStep
+from analysis import InputError
+from gascal.console.live.conversation import ConflictError, Conversation
+from gascal.console.live.live_state import Board
+from gascal.console.live.pacing import Simulation
+from gascal.console.live.run_events import follow_record, note_end, note_failure, note_progress, reason_of
+from gascal.console.live.snapshot import Phase
+from gascal.console.live.watching import file_version, keep_looking
+from gascal.services.resuming import resume_stored
+from gascal.services.safe_state import secure_bench
+from gascal.services.session import bench_surroundings
+from gascal.simulation.bench import is_served_elsewhere, simulation_of
+from gascal.simulation.technician import Technician
+from procedures import RunResult
+from procedures.procedure import Procedure
+from procedures.running.progress import Progress, Watcher
+from procedures.running.run_context import Surroundings
+from procedures.running.runner import Check, check_procedure, run_procedure, safe_state_in_words
+from procedures.running.steering import resumable
+
+T = TypeVar("T")
+# A page renews its watch. Once none does, the bench is free for other programs again.
+_WATCH_S = 8.0
+
+
+class Desk:
+    """`after_run` gets the result of each run that has ended, and returns what there is to say."""
+
+    def __init__(
+        self,
+        bench_id: str,
+        path: Path,
+        store: Store,
+        speed: float,
+        after_run: Callable[[RunResult], list[str]],
+    ) -> None:
+        self.board = Board(bench_id)
+        self.simulation = Simulation(speed)
+        self._path = path
+        self._store = store
+        self._after_run = after_run
+        self._thread = ThreadPoolExecutor(1, f"bench {bench_id}")
+        self._lock = threading.Lock()
+        self._job: Conversation | None = None
+        self._claimed = threading.Event()
+        self._watched_until = 0.0
+        self._watching = False
+        self._closed = False
+        self._loaded: object = None
+
+    def refresh(self, content: object) -> None:
+        """Shows the bench as its file is now, unless a job has it as it was."""
+        unwatched = time.monotonic() > self._watched_until
+        if content is not self._loaded and self.board.phase == "idle" and unwatched:
+            self._loaded = content
+            with suppress(InputError):
+                self._load()
+
+    def follow_record(self) -> None:
+        follow_record(self.board, self._store)
+
+    def _load(self) -> Bench:
+        try:
+            bench = load_bench(self._path)
+        except InputError as error:
+            with self.board.changing():
+                self.board.bench, self.board.problems = None, error.problems
+            raise
+        with self.board.changing():
+            self.board.bench, self.board.problems = bench, ()
+        return bench
+
+    @contextmanager
+    def _surroundings(
+        self,
+        person: Conversation,
+        bench: Bench,
+        roles: Mapping[str, str],
+        watcher: Watcher = lambda progress: None,
+        not_before: float | None = None,
+    ) -> Iterator[Surroundings]:
+        """A run, which gives `not_before`, gets a fresh simulation. Other jobs find it as that left it."""
+        settings = simulation_of(bench)
+        with self.board.changing():
+            self.board.bench, self.board.problems = bench, ()
+        if settings is None or is_served_elsewhere(bench):
+            around = bench_surroundings(bench, roles, person, watcher, not_before=not_before or 0.0)
+            with around as (found, _):
+                yield replace(found, abort=person.abort, listener=self.board)
+            return
+        simulated, clock = (
+            self.simulation.of(bench, settings)
+            if not_before is None
+            else self.simulation.anew(bench, settings, not_before)
+        )
+        technician = Technician(simulated, roles, person)
+        yield Surroundings(
+            clock, technician, watcher, simulated.connections, person.abort, listener=self.board
+        )
+
+    def _submit(self, phase: Phase, person: Conversation, work: Callable[[], T]) -> Future[T]:
+        def job() -> T:
+            self.board.enter(phase)
+            try:
+                return work()
+            finally:
+                with self._lock:
+                    self._job = self._loaded = None  # a resume has the bench as its run began
+                    self._claimed.clear()
+                    self.board.enter("idle")
+
+        with self._lock:
+            if self._closed or self._job:
+                doing = "being shut down" if self._closed else "busy"
+                raise ConflictError(f"{self.board.summary().name} is {doing}. Wait, or stop what it does.")
+            self._job = person
+            self._claimed.set()
+            return self._thread.submit(job)
+
+    def watch(self) -> None:
+        """Read the idle bench for the next few seconds. Nothing moves and nothing is stored."""
+        with self._lock:
+            self._watched_until = time.monotonic() + _WATCH_S
+            if not (self._watching or self._job or self._closed):
+                self._watching = True
+                self._thread.submit(self._watch)
+
+    def _watch(self) -> None:
+        version = file_version(self._path)
+
+        def wanted() -> bool:
+            """The page's next watch takes a file that has changed."""
+            return time.monotonic() < self._watched_until and file_version(self._path) == version
+
+        try:
+            bench = self._load()
+            with (
+                self._surroundings(Conversation(self.board), bench, {}) as surroundings,
+                surroundings.station(bench, {}) as station,
+            ):
+                keep_looking(station, self.board, wanted, self._claimed)
+        except Exception as error:
+            self._loaded = None  # so that the problem goes once nobody watches
+            with self.board.changing():
+                self.board.problems = reason_of(error).splitlines()
+        finally:
+            self.board.enter("idle")
+            self._watching = False
+
+    def check(self, procedure: Procedure[Any]) -> Check:
+        person = Conversation(self.board, assume_yes=True)
+
+        def work() -> Check:
+            with self._surroundings(person, procedure.bench, procedure.roles) as surroundings:
+                return check_procedure(procedure, surroundings, self._store)
+
+        return self._submit("checking", person, work).result()
+
+    def _watcher(self, procedure: Procedure[Any], under_way: threading.Event) -> Watcher:
+        def watch(progress: Progress) -> None:
+            note_progress(self.board, procedure, progress)
+            under_way.set()
+
+        return watch
+
+    def _run(
+        self,
+        subject: str,
+        run_id: str,
+        assume_yes: bool,
+        perform: Callable[[Conversation, threading.Event], RunResult],
+    ) -> str:
+        """Returns the run's id once it is under way, and raises what refuses it before that."""
+        under_way = threading.Event()
+        person = Conversation(self.board, assume_yes=assume_yes, on_question=under_way.set)
+
+        def work() -> None:
+            self.board.begin_run(subject, run_id)
+            try:
+                result = perform(person, under_way)
+            except BaseException as error:
+                note_failure(self.board, self._store, error)
+                if not under_way.is_set():
+                    raise
+            else:
+                note_end(self.board, result)
+                for said in self._after_run(result):
+                    self.board.say(said)
+
+        future = self._submit("running", person, work)
+        while not under_way.wait(0.02):
+            if future.done():
+                future.result()
+                break
+        return self.board.summary().run_id
+
+    def start(self, procedure: Procedure[Any], override: str = "", assume_yes: bool = False) -> str:
+        def perform(person: Conversation, under_way: threading.Event) -> RunResult:
+            watcher = self._watcher(procedure, under_way)
+            with self._surroundings(person, procedure.bench, procedure.roles, watcher, 0.0) as surroundings:
+                return run_procedure(procedure, self._store, surroundings, override=override)
+
+        return self._run(procedure.subject, "", assume_yes, perform)
+
+    def resume(self, run_id: str, override: str = "", assume_yes: bool = False) -> str:
+        record = resumable(self._store, run_id)
+
+        def perform(person: Conversation, under_way: threading.Event) -> RunResult:
+            def surround(
+                procedure: Procedure[Any], not_before: float
+            ) -> AbstractContextManager[Surroundings]:
+                watcher = self._watcher(procedure, under_way)
+                return self._surroundings(person, procedure.bench, procedure.roles, watcher, not_before)
+
+            return resume_stored(record, self._store, self._path, person, surround, override, self.board)
+
+        return self._run(record.summary.subject, record.summary.run_id, assume_yes, perform)
+
+    def make_safe(self) -> None:
+        """Returns at once, as the operator may have steps to confirm."""
+        person = Conversation(self.board)
+
+        def work() -> None:
+            try:
+                steps = secure_bench(
+                    self._path, lambda bench: self._surroundings(person, bench, bench.file.roles)
+                ).steps
+            except Exception as error:  # nobody waits for this job, so only the board can tell
+                action, cause = "Make the bench safe", reason_of(error)
+                steps = [SafeStep(action=action, instrument="nobody", outcome="unconfirmed", cause=cause)]
+            self.board.secured(steps)
+            self.board.say(safe_state_in_words(steps))
+
+        self._submit("making safe", person, work)
+
+    def answer(self, question_id: int, text: str) -> None:
+        if not (job := self._job):
+            raise ConflictError("No question is open.")
+        job.answer(question_id, text)
+
+    def abort(self, reason: str) -> bool:
+        """False where nothing runs."""
+        with self._lock:
+            if not self._job:
+                return False
+            self._job.abort.request(reason)
+            self.simulation.hurry()
+            with self.board.changing():
+                self.board.phase = "stopping" if self.board.phase == "running" else self.board.phase
+            return True
+
+    def begin_closing(self) -> None:
+        with self._lock:
+            self._closed = True
+            self._claimed.set()
+            if self._job:
+                self._job.deserted.set()
+        self.abort("The console was stopped.")
+
+    def close(self) -> None:
+        """Returns once the bench is safe and its record closed."""
+        self.begin_closing()
+        self._thread.submit(self.simulation.close)
+        self._thread.shutdown()

@@ -1,0 +1,74 @@
+"""What the board is told of a run: its progress, its end, and what becomes of its record."""
+
+import logging
+from contextlib import suppress
+from typing import Any
+
+from acquisition import Store
+from analysis import InputError, StoppedError
+from gascal.console.live.live_state import Board
+from gascal.console.live.matrix import matrix_of
+from procedures import NotReadyError, RunResult
+from procedures.procedure import Procedure
+from procedures.running.progress import Progress
+
+_ENDED = {"activity": "", "time_left_s": None}
+_log = logging.getLogger(__name__)
+
+
+def reason_of(error: BaseException) -> str:
+    """A bug goes to the log too."""
+    if isinstance(error, InputError | StoppedError):
+        return str(error)
+    _log.error("A bench's job failed.", exc_info=error)
+    return f"Internal error: {error!r}"
+
+
+def note_progress(board: Board, procedure: Procedure[Any], progress: Progress) -> None:
+    with board.changing():
+        if board.progress is None:
+            matrix = matrix_of(procedure.plan.procedure, procedure.planned_points(), progress.steps)
+            board.update_run(run_id=progress.run_id, matrix=matrix)
+            board.secured(())  # only now, as a refused start leaves the bench as it was
+        board.progress = progress
+        board.update_run(activity=progress.activity, time_left_s=progress.seconds_left)
+
+
+def note_failure(board: Board, store: Store, error: BaseException) -> None:
+    reason, run_id, status, revision = reason_of(error), board.summary().run_id, "failed", 0
+    if not run_id:
+        board.forget_run()
+        return
+    with suppress(InputError, StoppedError):
+        status, revision = store.summary(run_id).status, len(store.revisions(run_id))
+    needs_reason = isinstance(error, NotReadyError) and error.overridable
+    board.update_run(
+        **_ENDED, status=status, revision=revision, stop_reason=reason, needs_reason=needs_reason
+    )
+
+
+def note_end(board: Board, result: RunResult) -> None:
+    outcome = result.model_dump(include={"run_id", "status", "verdict", "revision"})
+    board.update_run(**_ENDED, **outcome, stop_reason=result.stop_reason or "")
+
+
+def follow_record(board: Board, store: Store) -> None:
+    """A run that has ended may be reprocessed, reopened, or resumed by another program."""
+    run = board.ended_run()
+    if run is None:
+        return
+    try:
+        summary, revision = store.summary(run.run_id), len(store.revisions(run.run_id))
+    except (InputError, StoppedError):
+        return
+    if (summary.status, revision) == (run.status, run.revision):
+        return
+    with board.changing():
+        if board.ended_run() is not run:
+            return
+        if summary.status in (run.status, "reopened"):
+            verdict = None if summary.status == "reopened" else summary.verdict
+            board.update_run(status=summary.status, verdict=verdict, revision=revision)
+        else:
+            board.forget_run()
+            board.secured(())

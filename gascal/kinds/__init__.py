@@ -1,0 +1,1 @@
+"""How each kind of test appears to people: its report, certificate, form, logs and templates."""

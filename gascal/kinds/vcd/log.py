@@ -1,0 +1,308 @@
+"""The log of a VCD test: samples and bursts of pulses at each point, constants, and the checklist."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
+from typing import IO, Any
+
+from acquisition import Store
+from acquisition.files.toml import suggestion
+from acquisition.instruments.scans import MissingReadingError
+from acquisition.instruments.settling import Criterion, Trend
+from acquisition.store.records import SETTLING
+from analysis import InputError
+from analysis.units import Kind, format_quantity
+from drivers.roles import CONVERTER_CHANNELS
+from gascal.logs.feeds import Cell, Feed, cells_of
+from gascal.logs.mapping import Device as MappedDevice
+from gascal.logs.mapping import LogMapping
+from gascal.logs.rows import MEASURING, Logged
+from gascal.logs.sorter import Sorter
+from gascal.logs.spool import Stretch
+from gascal.tables.cells.cell import listed
+from procedures.results.ambient import AMBIENT_ROLES
+from procedures.results.imported import DOUBT
+from procedures.vcd import review
+from procedures.vcd.constants import constants_of
+from procedures.vcd.device import FACTOR, VOLUMES, Device
+from procedures.vcd.ends import AIMED, aims_of
+from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
+from procedures.vcd.plan import SetPoint
+from procedures.vcd.procedure import VcdTest
+
+_BURST = ("before", "during", "after")
+_PHASES = {MEASURING: "sample", "ambient": "ambient"} | {part: part for part in _BURST}
+_UNWATCHED = "is being watched"
+# A constant written as 1 may be 1.000 that has lost its zeros, and must not pass for 1.013.
+_COARSEST_CONSTANT = 1e-3
+# Beyond so many of the plan's tolerances, a row is no further reading of a point that other rows have met.
+_ASTRAY = 3
+
+
+@dataclass
+class _Point(Stretch):
+    """`unrest` has each reference that was watched for long enough: None if steady, or else why not.
+
+    `bursts` has the cells before each burst that stands in one row. It `has_failed` if the log marks a
+    sensor's reading as failed.
+    """
+
+    latest: dict[int, Cell] = field(default_factory=dict)
+    has_failed: bool = False
+    unrest: dict[Kind, str | None] = field(default_factory=dict)
+    pulses: int | None = None
+    bursts: set[tuple[Cell, ...]] = field(default_factory=set)
+
+
+class VcdSorter(Sorter[_Point]):
+    def __init__(self, mapping: LogMapping, procedure: VcdTest, file: IO[bytes]) -> None:
+        super().__init__(mapping, procedure, file, mapping.rows.point)
+        self._plan = plan = procedure.plan
+        self._readings: list[Feed] = []
+        self._constants: list[Feed] = []
+        self._factors: set[int] = set()
+        self._questions: dict[str, str] = {}
+        self._found: dict[int, Cell] = {}
+        self._answers: dict[str, bool] = {}
+        self._room: dict[int, Cell] = {}
+        self._trends: dict[Kind, Trend] = {}
+        self._pulses = mapping.burst and self.feeds.column(mapping.burst.pulses, Kind.NUMBER)
+        self.object(*mapping.unfit_keys("counters", "standards", "open_nozzles", "gas", "meters", "nozzle"))
+        if mapping.rows.lap or any(each.start or each.end for each in mapping.sensors.values()):
+            self.object("a VCD test has no laps. Remove rows.lap, and the sensors' start and end.")
+        self._kinds = [Kind.TEMPERATURE, *([Kind.PRESSURE] if plan.pressure_span else [])]
+        self.need((), [f"reference_{kind.label}" for kind in self._kinds])
+        if any(self.bench.sensors[name].gauge for name in self.sensors):
+            self.need((), ["barometer"])
+        if plan.conditions == "ambient":
+            otherwise = ', or set conditions = "reference" or "rated" in the plan'
+            self.need((), ["ambient_temperature", "ambient_humidity"], otherwise)
+        if len(mapping.devices) != len(plan.devices):
+            self.object(
+                f"devices: the plan has {len(plan.devices)}. Give a [[devices]] for each, in its order."
+            )
+        for number, (device, mapped) in enumerate(zip(plan.devices, mapping.devices, strict=False), 1):
+            self._map_device(f"devices[{number}]", device, mapped)
+        if not self.feeds.problems:
+            self._references = {
+                k: self.bench.reference(self.roles[f"reference_{k.label}"], self.roles) for k in self._kinds
+            }
+            self._ambient = {
+                self.sensors[self.roles[role]].number for role in AMBIENT_ROLES if role in self.roles
+            }
+
+    def _map_device(self, key: str, device: Device, mapped: MappedDevice) -> None:
+        self.expect_serial(mapped.serial, device.serial)
+        constants = constants_of(device)
+        fixed = [constant.channel for constant in constants if constant.channel]
+        known = [*dict.fromkeys([FACTOR, *device.sensor_channels, *VOLUMES, *fixed])]
+        for channel, source in mapped.readings.items():
+            place = f"{key}.readings.{channel}"
+            if channel not in known:
+                self.object(f"{place}: this device has no such reading. {suggestion(channel, known)}")
+            elif source.start or source.end or source.hold or (channel in fixed and not source.column):
+                self.object(f"{place}: give its column; or, for a volume, before and after. Nothing is held.")
+            else:
+                feed = self.feeds.add(place, source, device.address(channel), CONVERTER_CHANNELS[channel])
+                (self._constants if channel in fixed else self._readings).append(feed)
+                self._factors |= {feed.number} if channel == FACTOR else set()
+        by_volumes = FACTOR not in mapped.readings and self._pulses and device.pulse_constant
+        needed = [*device.judged_channels[1:], *VOLUMES] if by_volumes else device.judged_channels
+        self.object(
+            *(
+                f"{key}.readings.{each}: is missing. Name its column."
+                for each in needed
+                if each not in mapped.readings
+            )
+        )
+        items = [*self._plan.inspection, *(constant.label for constant in constants)]
+        for item, title in mapped.answers.items():
+            if item not in items:
+                self.object(f"{key}.answers: the plan does not ask '{item}'. {suggestion(item, items)}")
+            self._questions[f"{device.serial}/{item}"] = self.feeds.column(title)
+
+    def _begin(self, logged: Logged) -> _Point:
+        return _Point(logged.point, logged.row.number, logged.time)
+
+    def _take_checklist(self, logged: Logged) -> None:
+        changed = "differs from an earlier row. A run has one, so leave the other's rows out."
+        for cell in cells_of(self._constants, logged.row, "column", logged.time):
+            if cell.value is not None and self._found.setdefault(cell.feed, cell).value != cell.value:
+                raise InputError(
+                    f"column {self.feeds.all[cell.feed].names['column']}: this constant {changed}"
+                )
+        for key, name in self._questions.items():
+            if (yes := self.yes_or_no(logged.row, name)) is not None and self._answers.setdefault(
+                key, yes
+            ) != yes:
+                raise InputError(f"column {name}: this answer {changed}")
+
+    def _watch(self, time: float, cells: list[Cell], point: _Point | None) -> None:
+        """`point` is given for a sample. The first with a whole window behind it is judged."""
+        scan = self.feeds.scan(time, cells)
+        for kind, reference in self._references.items():
+            rules = getattr(self._plan.settling, kind.label)
+            if kind not in self._trends:
+                self._trends[kind] = Trend(kind, Criterion(rules.window, rules.drift, rules.scatter))
+            trend, sensor = self._trends[kind], reference.sensor
+            with suppress(MissingReadingError):
+                trend.add(time, reference.value(scan), sensor.step(scan[sensor.address]))
+            if point and kind not in point.unrest and (why := trend.unrest()) != _UNWATCHED:
+                point.unrest[kind] = why
+
+    def _take(self, logged: Logged, point: _Point | None) -> None:
+        row, time, part = logged.row, logged.time, logged.part
+        self._take_checklist(logged)
+        sensors = self.sensor_cells(logged)
+        cells = sensors + cells_of(self._readings, row, "column", time)
+        self._room |= {cell.feed: cell for cell in sensors if cell.feed in self._ambient}
+        is_sample = part == MEASURING and any(cell.feed in self._factors for cell in cells)
+        self._watch(time, sensors, point if is_sample else None)
+        if point is None or part == SETTLING:
+            self.spool.add(SETTLING, time, cells)
+            return
+        before, after = (
+            [*self.sensor_cells(logged, end), *cells_of(self._readings, row, end, time)]
+            for end in _BURST[::2]
+        )
+        if before and after:
+            point.bursts.add(tuple(before))
+        if before or after:
+            for own, found in zip(_BURST, (before, cells, after), strict=True):
+                self.spool.add(own, time, found)
+        if is_sample or not (before or after):
+            self.spool.add(part if is_sample or part != MEASURING else SETTLING, time, cells)
+        point.latest |= {cell.feed: cell for cell in (*before, *sensors) if cell.value is not None}
+        point.has_failed |= any(cell.value is None for cell in (*before, *sensors))
+        if self._pulses and not math.isnan(pulses := row.numbers[self._pulses]):
+            if pulses < 0 or pulses != round(pulses):
+                raise InputError(f"column {self._pulses}: this is no count of pulses. Correct the cell.")
+            point.pulses = round(pulses) or point.pulses
+
+    def _close(self, point: _Point) -> None:
+        self.spool.add("ambient", point.ended, list(self._room.values()))
+        self._room = {}
+        self._trends = {}
+        if point.has_failed and not self._state(point):
+            self.unplaced.append(self.stretches.pop().rows)
+
+    def _state(self, found: _Point) -> dict[Kind, float]:
+        """Empty where a reference was not read."""
+        state = {kind: self.value_of(each, found.latest.values()) for kind, each in self._references.items()}
+        return {} if None in state.values() else {kind: value or 0.0 for kind, value in state.items()}
+
+    def _nearest(self, state: Mapping[Kind, float]) -> tuple[SetPoint, float]:
+        """With its distance in tolerances. The evaluation says if that is too far."""
+        temperature, pressure = state[Kind.TEMPERATURE], state.get(Kind.PRESSURE, 0.0)
+        point = min(
+            self._plan.set_points,
+            key=lambda p: (abs(p.temperature - temperature), abs((p.pressure or 0.0) - pressure)),
+        )
+        return point, max(
+            abs(value - wanted) / (getattr(self._plan.settling, kind.label).tolerance.at(wanted) or 1e-300)
+            for kind, value in state.items()
+            if (wanted := getattr(point, kind.label))
+        )
+
+    def _at_set_points(self, points: Sequence[_Point]) -> list[tuple[SetPoint, _Point]]:
+        """Without the rows that would spoil a point to which they do not belong."""
+        found = []
+        for each in points:
+            if not (state := self._state(each)):
+                raise InputError(
+                    f"{each.rows}: the references were not read, so the point is unknown. Leave it out."
+                )
+            found.append((each, state, *self._nearest(state)))
+        met = {planned.number for _, _, planned, distance in found if distance <= 1}
+        placed, astray = [], []
+        for each, state, planned, distance in found:
+            if distance > _ASTRAY and planned.number in met:
+                values = ", ".join(format_quantity(value, kind, 5) for kind, value in state.items())
+                astray.append(f"{each.rows} ({values})")
+            else:
+                placed.append((planned, each))
+        if astray:
+            self.warn(
+                f"These rows of the log are at no point of the plan, and are not used: {listed(astray)}."
+            )
+        return placed
+
+    def _notes(self, found: list[_Point]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+        if pulses := [each.pulses for each in found if each.pulses]:
+            yield "burst", {"pulses": pulses[-1]}
+        sampled = any(each.parts[MEASURING] for each in found)
+        for kind in self._kinds:
+            verdicts = [each.unrest[kind] for each in found if kind in each.unrest]
+            if verdicts and verdicts[0]:
+                yield DOUBT, {"why": f"The {kind.label} had not settled: it {verdicts[0]}."}
+            # Over a burst, the references' variation is part of the uncertainty.
+            elif not verdicts and (sampled or not self.mapping.rows.phase):
+                window = getattr(self._plan.settling, kind.label).window
+                yield from self.unless_stated(
+                    f"The log does not show that the {kind.label} was steady for {window:g} s."
+                )
+
+    def _arrange_points(self) -> None:
+        points = self.counting(
+            [bool(each.parts[MEASURING] or each.pulses) for each in self.stretches], "point"
+        )
+        by_volumes = any(FACTOR not in each.readings for each in self.mapping.devices)
+        alone = not (self.mapping.rows.point or self.mapping.rows.phase)
+        for each in points:
+            each.phases = _PHASES
+        for planned, neighbours in groupby(self._at_set_points(points), itemgetter(0)):
+            together = [each for _, each in neighbours]
+            for found in [together] if alone else [[each] for each in together]:
+                sampled = any(each.parts[MEASURING] for each in found)
+                burst = any(each.pulses for each in found)
+                if sum(len(each.bursts) for each in found) > 1:
+                    rows = f"{found[0].first_row} to {found[-1].last_row}"
+                    self.warn(f"Rows {rows} of the log hold several bursts at one point. The last counts.")
+                done = any(each.step == planned.step for each in self.placed)
+                for_volume = burst and self._plan.volume_check.enabled and planned is self._plan.centre
+                if sampled or (by_volumes and not (done and for_volume)):
+                    aimed = AIMED, aims_of(self._plan, planned)
+                    self.finish_step(planned.step, found, [aimed, *self._notes(found)])
+                if for_volume and (sampled or not by_volumes or done or len(together) == 1):
+                    self.finish_step(VOLUME_STEP, found, () if found[0].attempt else self._notes(found))
+                elif burst and not by_volumes:
+                    self.warn(
+                        f"The pulses in {found[0].rows} are not used: only the centre point has a "
+                        "volume check."
+                    )
+
+    def arrange(self, store: Store | None) -> dict[str, Any]:
+        self._arrange_points()
+        first, last = self.spool.stretches[0], self.spool.stretches[-1]
+        if self._found or self._answers:
+            self.spool.begin(
+                whole := Stretch((), first.first_row, first.started, last.last_row, first.started)
+            )
+            whole.phases = {"constants": "constants"}
+            constants = []
+            for cell in self._found.values():
+                feed = self.feeds.all[cell.feed]
+                step = min(feed.step(cell) or 0.0, _COARSEST_CONSTANT * abs(cell.value or 0.0))
+                constants.append(cell._replace(step=feed.resolution or step))
+            self.spool.add("constants", first.started, constants)
+            self.spool.flush()
+            answers = (
+                ("answer", {"key": key, "yes": yes, "assumed": False}) for key, yes in self._answers.items()
+            )
+            self.finish_step(INSPECTION_STEP, [whole], answers)
+        plan, bench, place = self._plan, self.procedure.bench, str(self.procedure.plan_path)
+        found = review.review_set_points(plan, place, bench, self._references)
+        self.findings += [each for each in found if each.severity == "warning"]
+        for number, device in enumerate(plan.devices, 1):
+            self.findings += review.review_conversion(
+                plan, device, f"{place}: devices[{number}]", bench, self._references
+            )
+        steps = [
+            INSPECTION_STEP,
+            *(point.step for point in plan.set_points),
+            *[VOLUME_STEP] * plan.volume_check.enabled,
+        ]
+        return {"steps": [{"name": step, "label": step.capitalize(), "expected_s": 0.0} for step in steps]}

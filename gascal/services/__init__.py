@@ -1,0 +1,1 @@
+"""One function for each use of gascal. The command line, the console and scripts all call these."""

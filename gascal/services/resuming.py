@@ -1,0 +1,103 @@
+"""Resuming a stored run, whose bench is made safe even where the run cannot go on."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Any
+
+from acquisition import Dialogue, RunRecord, Store, StoreError
+from acquisition.bench.bench import Bench, restore_bench
+from acquisition.files.toml import read_toml
+from analysis import InputError
+from gascal.services.session import bench_surroundings, surroundings_of, without_simulation
+from gascal.simulation.bench import simulation_of
+from procedures import NotReadyError, RunResult
+from procedures.catalogue import stored_procedure
+from procedures.procedure import Procedure
+from procedures.running.progress import Listener, Watcher
+from procedures.running.resuming import make_stored_safe, note_refusal, resume_procedure
+from procedures.running.run_context import Surroundings
+from procedures.running.runner import UnrecordedError, safe_state_in_words
+
+
+def _stored_bench(record: RunRecord, path: Path | None) -> Bench:
+    """Reached as today's file says if that is usable, else as the run began."""
+    snapshot, path = record.configuration["bench"], path or Path(record.configuration["files"]["bench"])
+    with suppress(InputError, AttributeError, TypeError):  # nothing has checked the file's shape
+        bench = restore_bench(snapshot, path, read_toml(path))
+        simulation_of(bench)
+        return bench
+    return restore_bench(snapshot, path, {})
+
+
+def _safe_after_refusal(
+    record: RunRecord,
+    store: Store,
+    path: Path | None,
+    person: Dialogue,
+    problems: Sequence[str],
+    listener: Listener,
+) -> str:
+    """A killed run's bench must not stay under pressure because its resume is refused. Says how it went."""
+    roles, run_id, since = record.configuration["roles"], record.summary.run_id, record.summary.started
+    with suppress(StoreError):
+        since = store.last_time(run_id)
+    try:
+        bench = _stored_bench(record, path)
+        with (
+            bench_surroundings(bench, roles, person, not_before=since) as (surroundings, _),
+            surroundings.abort.on_signals(),
+            surroundings.station(bench, roles) as station,
+        ):
+            steps = make_stored_safe(record, station)
+            listener.secured(steps)
+            with suppress(StoreError, InputError), store.reopen_run(run_id) as log:
+                note_refusal(record, log, station.clock.now(), problems, steps)
+    except InputError as error:
+        causes = "".join(f" {problem}" for problem in error.problems if problem not in problems)
+        return f"The bench was NOT made safe.{causes} Run `gascal safe --bench FILE`."
+    return safe_state_in_words(steps)
+
+
+def resume_stored(
+    record: RunRecord,
+    store: Store,
+    bench: Path | None,
+    person: Dialogue,
+    surround: Callable[[Procedure[Any], float], AbstractContextManager[Surroundings]],
+    override: str = "",
+    listener: Listener | None = None,
+) -> RunResult:
+    """`surround` gets the run's procedure, and the time before which its clock must not be."""
+    run_id = record.summary.run_id
+    try:
+        procedure = stored_procedure(record, bench)
+        with surround(procedure, store.last_time(run_id)) as surroundings:
+            return resume_procedure(procedure, run_id, store, surroundings, override=override)
+    except (NotReadyError, UnrecordedError):  # these come after the safe state
+        raise
+    except (InputError, StoreError) as error:
+        problems = str(error).splitlines()
+        person.tell(_safe_after_refusal(record, store, bench, person, problems, listener or Listener()))
+        raise
+
+
+def resume_on_bench(
+    record: RunRecord,
+    store: Store,
+    bench: Path | None,
+    person: Dialogue,
+    watcher: Watcher,
+    *,
+    override: str = "",
+    wire_log: Path | str | None = None,
+) -> RunResult:
+    """In the surroundings that the run's own bench calls for."""
+
+    def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[Surroundings]:
+        both = surroundings_of(procedure, person, watcher, wire_log=wire_log, not_before=not_before)
+        return without_simulation(both)
+
+    if record.summary.status == "running when copied":
+        person.tell("Warning: it was still running when it was copied. It must have stopped there.")
+    return resume_stored(record, store, bench, person, surround, override)

@@ -1,0 +1,68 @@
+"""Making a bench safe without a run, from as much of its file as is usable."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+from acquisition.bench.bench import Bench
+from acquisition.bench.partial_load import salvage_bench
+from acquisition.instruments.safety import SafeStep, every_actuator, make_safe
+from acquisition.locks import leave_stop_markers
+from analysis import InputError
+from gascal.simulation.bench import is_served_elsewhere
+from procedures.running.run_context import Surroundings
+
+
+@dataclass(frozen=True)
+class Secured:
+    """`left_out` are the file's problems."""
+
+    simulated: bool
+    left_out: Sequence[str]
+    steps: Sequence[SafeStep]
+
+    @property
+    def safe(self) -> bool:
+        return not any(step.unconfirmed for step in self.steps)
+
+
+def _secure(
+    path: Path, surround: Callable[[Bench], AbstractContextManager[Surroundings]], force: bool
+) -> Secured:
+    usable = salvage_bench(path)
+    bench, file = usable.bench, usable.bench.file
+    if usable.left_out and file.loop and file.instruments and not is_served_elsewhere(bench):
+        raise InputError(*usable.left_out)  # a loop cannot be simulated from a part of its file
+    with (
+        surround(bench) as surroundings,
+        surroundings.abort.on_signals(),
+        surroundings.station(bench, file.roles, locked=not force) as station,
+    ):
+        tell = station.operator.dialogue.tell
+        for problem in usable.left_out:
+            tell(f"Warning: left out as unusable: {problem}")
+        doubts = dict.fromkeys(usable.doubts, "It is unusable in the bench file.")
+        try:
+            if force:  # first, or the holder could undo what follows
+                leave_stop_markers(bench.path, station.connections.values())
+        except OSError as error:
+            doubts["the process that holds the bench"] = f"It cannot be told to stop ({error.strerror})."
+        steps = make_safe(station, every_actuator(station))
+        for key, cause in doubts.items():
+            tell(f"NOT CONFIRMED SAFE. See to {key} by hand. {cause}")
+            steps.append(
+                SafeStep(action=f"See to {key}", instrument="nobody", outcome="unconfirmed", cause=cause)
+            )
+        return Secured(station.simulated, usable.left_out, steps)
+
+
+def secure_bench(
+    path: Path, surround: Callable[[Bench], AbstractContextManager[Surroundings]], *, force: bool = False
+) -> Secured:
+    """`force` takes the bench even from a process that holds it."""
+    try:
+        return _secure(path, surround, force)
+    except InputError as error:
+        advice = "Put that right and try again, or stop the flow, vent and switch off by hand."
+        raise InputError(*error.problems, f"The bench was NOT made safe. {advice}") from None

@@ -1,0 +1,123 @@
+"""What the commands do, as functions for a laboratory's scripts."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+from acquisition import Dialogue, Store
+from acquisition.standards.standard import WorkingStandard
+from acquisition.store.database.locations import refuse_server
+from acquisition.store.exchange import bundles
+from acquisition.store.exchange.bundle_reader import open_bundle
+from acquisition.store.exchange.transfer import Transfer
+from analysis import InputError
+from analysis.exceptions import refuse
+from gascal.cli.screen import Screen
+from gascal.services.archiving import push_after_run
+from gascal.services.bundle_contents import refuse_unreadable
+from gascal.services.resuming import resume_on_bench
+from gascal.services.session import surroundings_of
+from procedures import RunResult, result_of
+from procedures.catalogue import load_procedure
+from procedures.promotion import refuse_if_dated_ahead, standard_from
+from procedures.reprocessing.old_results import old_result_obstacles
+from procedures.running.progress import Watcher
+from procedures.running.runner import Check, check_procedure, run_procedure
+from procedures.running.steering import resumable
+
+
+@contextmanager
+def _person(dialogue: Dialogue | None, yes: bool) -> Iterator[tuple[Dialogue, Watcher]]:
+    if dialogue is None:
+        with Screen(assume_yes=yes) as screen:
+            yield screen, screen.watch
+    elif yes:
+        raise InputError("`yes` is for the terminal, and a `dialogue` answers for itself. Leave one out.")
+    else:
+        yield dialogue, lambda progress: None
+
+
+def _archived(store: Store, result: RunResult, person: Dialogue) -> RunResult:
+    pushed = push_after_run(store.engine.url, result)
+    for message in pushed.messages if pushed else ():
+        person.tell(message)
+    return result
+
+
+def check_plan(
+    store: Store | None, plan: Path | str, bench: Path | str, *, wire_log: Path | str | None = None
+) -> Check:
+    """As `gascal check`. Only a plan that names standards or an as-found run needs a store."""
+    procedure = load_procedure(plan, bench)
+    with surroundings_of(procedure, Screen(assume_yes=True), wire_log=wire_log) as (surroundings, _):
+        return check_procedure(procedure, surroundings, store)
+
+
+def run_plan(
+    store: Store,
+    plan: Path | str,
+    bench: Path | str,
+    *,
+    yes: bool = False,
+    override: str = "",
+    dialogue: Dialogue | None = None,
+    wire_log: Path | str | None = None,
+) -> RunResult:
+    """As `gascal run`, on a real or a simulated bench. A `dialogue` takes the terminal's place.
+
+    A run that cannot start raises `InputError`. One that has to stop is returned, so look at its `status`.
+    """
+    refuse_server(store.engine.url)
+    procedure = load_procedure(plan, bench)
+    with (
+        _person(dialogue, yes) as (person, watcher),
+        surroundings_of(procedure, person, watcher, wire_log=wire_log) as (surroundings, _),
+    ):
+        result = run_procedure(procedure, store, surroundings, override=override)
+    return _archived(store, result, person)
+
+
+def resume_run(
+    store: Store,
+    run: str,
+    bench: Path | str | None = None,
+    *,
+    yes: bool = False,
+    override: str = "",
+    dialogue: Dialogue | None = None,
+    wire_log: Path | str | None = None,
+) -> RunResult:
+    """As `gascal resume`: makes the bench safe, and goes on from the unfinished point."""
+    refuse_server(store.engine.url)
+    record = resumable(store, run)
+    with _person(dialogue, yes) as (person, watcher):
+        file = Path(bench) if bench else None
+        result = resume_on_bench(record, store, file, person, watcher, override=override, wire_log=wire_log)
+    return _archived(store, result, person)
+
+
+def promote_standard(
+    store: Store,
+    run: str,
+    due: date,
+    *,
+    item: str | None = None,
+    per_pressure: bool = False,
+    override: str = "",
+) -> WorkingStandard:
+    """As `gascal standards promote`. `item` is a serial number, where the run has several meters."""
+    record = store.load(run)
+    refuse_if_dated_ahead(record)
+    standard = standard_from(record, due, serial=item, per_pressure=per_pressure, reason=override)
+    refuse(old_result_obstacles(store, result_of(store, record.summary.run_id), standard.serial))
+    if not store.register.add(standard):
+        raise InputError(f"{standard.id} is a standard already. Another --due would supersede it.")
+    return standard
+
+
+def import_bundle(store: Store, path: Path | str, *, dry_run: bool = False) -> Transfer:
+    """As `gascal import`. The whole bundle is checked first, and a second import changes nothing."""
+    with open_bundle(Path(path)) as bundle:
+        refuse_unreadable(bundle)
+        return bundles.add_bundle(bundle, store, dry_run=dry_run)

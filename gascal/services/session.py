@@ -1,0 +1,78 @@
+"""Puts a procedure in its surroundings: the real bench, or simulators started for it."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from acquisition import Dialogue, RunningClock
+from acquisition.bench.bench import Bench
+from acquisition.clock import JumpingClock
+from analysis import InputError
+from drivers import WireLog
+from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
+from gascal.simulation.technician import Technician
+from procedures.procedure import Procedure
+from procedures.running.progress import Watcher
+from procedures.running.run_context import Surroundings
+
+
+@contextmanager
+def bench_surroundings(
+    bench: Bench,
+    roles: Mapping[str, str],
+    person: Dialogue,
+    watcher: Watcher = lambda progress: None,
+    *,
+    wire_log: Path | str | None = None,
+    not_before: float = 0.0,
+) -> Iterator[tuple[Surroundings, SimulatedBench | None]]:
+    """The surroundings, and the simulated bench if one was started here.
+
+    A simulated clock runs ahead of the real one, so a resumed run gives its last time as `not_before`.
+    """
+    settings = simulation_of(bench)
+    with ExitStack() as stack:
+        log = stack.enter_context(_wire_log(Path(wire_log), person)) if wire_log else None
+        if settings is None:
+            yield Surroundings(RunningClock(), person, watcher, wire_log=log), None
+        elif is_served_elsewhere(bench):
+            yield (
+                Surroundings(RunningClock(settings.speed or 1.0, not_before), person, watcher, wire_log=log),
+                None,
+            )
+        else:
+            clock = RunningClock(settings.speed, not_before) if settings.speed else JumpingClock(not_before)
+            simulated = stack.enter_context(SimulatedBench(bench, settings, clock=clock))
+            technician = Technician(simulated, roles, person)
+            yield Surroundings(clock, technician, watcher, simulated.connections, wire_log=log), simulated
+
+
+@contextmanager
+def _wire_log(path: Path, person: Dialogue) -> Iterator[WireLog]:
+    try:
+        path.open("ab").close()
+    except OSError as error:
+        raise InputError(
+            f"--wire-log: {path} cannot be written ({error.strerror}). Name another file."
+        ) from None
+    with WireLog(path) as log:
+        try:
+            yield log
+        finally:
+            if log.failure:
+                person.tell(f"Warning: {log.failure} The log is incomplete.")
+
+
+def surroundings_of(
+    procedure: Procedure[Any], person: Dialogue, watcher: Watcher = lambda progress: None, **options: Any
+) -> AbstractContextManager[tuple[Surroundings, SimulatedBench | None]]:
+    return bench_surroundings(procedure.bench, procedure.roles, person, watcher, **options)
+
+
+@contextmanager
+def without_simulation(
+    both: AbstractContextManager[tuple[Surroundings, SimulatedBench | None]],
+) -> Iterator[Surroundings]:
+    with both as (surroundings, _):
+        yield surroundings

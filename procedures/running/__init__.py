@@ -1,0 +1,1 @@
+"""Checking, running, steering and resuming any procedure."""

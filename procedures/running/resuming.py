@@ -1,0 +1,154 @@
+"""Goes on with a stored run: safe state, the same instruments and items, then its open steps."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from acquisition import RunRecord, Store, StoreError
+from acquisition.clock import timestamp
+from acquisition.findings import Finding, errors, warnings
+from acquisition.instruments.safety import SafeStep, make_safe
+from acquisition.instruments.station import Station
+from acquisition.operator.dialogue import NoAnswerError
+from acquisition.store.runs.run_log import RunLog
+from analysis import InputError
+from drivers import Identity
+from procedures.custom import CustomProcedure, script_of
+from procedures.procedure import Procedure
+from procedures.results.run_result import RunResult
+from procedures.running import checking
+from procedures.running.abort import AbortedError
+from procedures.running.run_context import Surroundings
+from procedures.running.runner import (
+    NotReadyError,
+    carry_out,
+    note_findings,
+    refuse_unless_ready,
+    safe_state_in_words,
+    telling_of_the_bench,
+)
+from procedures.running.step_status import Ledger, open_steps
+
+_OVERDUE = "This run keeps the certificates that it began with: override this, or start a new run."
+
+
+def _gist(message: str) -> str:
+    """Without the file, which may be named differently now, and without the advice."""
+    return (message.partition(": ")[2] or message).removesuffix(checking.RECALIBRATE).removesuffix(_OVERDUE)
+
+
+def _unknown_to(record: RunRecord, findings: Sequence[Finding]) -> list[Finding]:
+    """What was overridden or warned of before needs no second reason."""
+    known = {_gist(note["finding"]) for note in record.notes("override")}
+    known |= {_gist(note["message"]) for note in record.notes("warning")}
+    harmless = ("overridable", "nonconformity", "warning")
+    return [f for f in findings if f.severity not in harmless or _gist(f.message) not in known]
+
+
+def _on_resuming(finding: Finding, items: tuple[str, ...]) -> Finding:
+    if finding.severity == "nonconformity":
+        return Finding(severity="error", message=f"It has changed since the run began. {finding.message}")
+    if finding.severity == "fault" and finding.message.startswith(items):
+        return Finding(severity="overridable", message=finding.message)
+    return Finding(severity=finding.severity, message=finding.message.replace(checking.RECALIBRATE, _OVERDUE))
+
+
+def _findings_on_resuming(
+    procedure: Procedure[Any], record: RunRecord, station: Station, store: Store, steps: Sequence[SafeStep]
+) -> list[Finding]:
+    try:
+        findings = checking.check(procedure, station, store)
+    except InputError as error:
+        return errors(*error.problems)
+    if not procedure.bench.path.exists():
+        findings += warnings(f"{procedure.bench.path} is gone, so a replaced sensor would go unnoticed.")
+    items = tuple(station.describe(name) for name in procedure.dispensable() if name in station.instruments)
+    findings = [_on_resuming(finding, items) for finding in _unknown_to(record, findings)]
+    findings += [
+        Finding(severity="fault", message=f"Not confirmed safe: {step.action}. {step.cause}")
+        for step in steps
+        if step.failed
+    ]
+    if station.simulated != record.summary.simulated:
+        findings += errors(
+            "A run cannot go on with real instruments in place of simulated ones, or the reverse."
+        )
+    if isinstance(procedure, CustomProcedure) and not any(each.severity == "error" for each in findings):
+        names = [step["name"] for step in record.configuration["steps"]]
+        if [step.name for step in procedure.outline()] != names:
+            findings += errors(f"The outline must keep its steps ({', '.join(names)}). Or start a new run.")
+    return findings
+
+
+def _confirm_items(procedure: Procedure[Any], station: Station) -> Mapping[str, Any]:
+    """Most items have no serial number on the wire, so only a person can tell."""
+    answer: dict[str, Any] = {}
+    station.operator.record = lambda kind, data: answer.update(data)
+    question = f"Are the same items still mounted as when the run began ({procedure.subject})?"
+    try:
+        if not station.operator.agrees(question, "same items"):
+            raise NotReadyError(
+                errors("A run cannot go on with other items. Mount the same, or start a new run.")
+            )
+    except NoAnswerError as error:
+        raise NotReadyError([Finding(severity="fault", message=str(error))]) from None
+    return answer
+
+
+def _still_since(record: RunRecord, log: RunLog) -> str:
+    """A refused resume writes to the record, but does not end the interruption."""
+    last = record.events[-1] if record.events else None
+    return str(last.data["since"]) if last and last.kind == "resume_refused" else timestamp(log.last_time)
+
+
+def make_stored_safe(record: RunRecord, station: Station) -> list[SafeStep]:
+    """The safe state, on the instruments that the run began with."""
+    for each in record.configuration["instruments"]:
+        station.add(each["name"], Identity(each["model"], each["serial"], each["firmware"]))
+    return make_safe(station)
+
+
+def note_refusal(
+    record: RunRecord, log: RunLog, time: float, problems: Sequence[str], steps: Sequence[SafeStep]
+) -> None:
+    data = {"problems": list(problems), "since": _still_since(record, log)}
+    with suppress(StoreError):  # the refusal itself matters more
+        log.add_event(time, 0, "resume_refused", data | {"safe_state": [step.model_dump() for step in steps]})
+
+
+def resume_procedure(
+    procedure: Procedure[Any], run: str, store: Store, surroundings: Surroundings, *, override: str = ""
+) -> RunResult:
+    """Make the bench safe, see that its instruments are the same, and go on from the unfinished step.
+
+    `procedure` comes from `stored_procedure`.
+    """
+    with (
+        surroundings.abort.on_signals(),
+        store.reopen_run(run) as log,
+        surroundings.station(procedure.bench, procedure.roles) as station,
+    ):
+        record = store.load(log.run_id)
+        steps = make_stored_safe(record, station)
+        surroundings.listener.secured(steps)
+        try:
+            findings = _findings_on_resuming(procedure, record, station, store, steps)
+            refuse_unless_ready(findings, override)
+            answer = _confirm_items(procedure, station) if open_steps(record) else None
+            surroundings.abort.check()
+        except (NotReadyError, AbortedError) as refusal:
+            note_refusal(record, log, station.clock.now(), str(refusal).splitlines(), steps)
+            station.operator.dialogue.tell(safe_state_in_words(steps))
+            raise
+
+        was = "interrupted" if record.summary.status == "running" else record.summary.status
+        resumed = {"was": was, "since": _still_since(record, log), "connections": station.connections}
+        now = station.clock.now()
+        with telling_of_the_bench(log.run_id, steps):
+            if isinstance(procedure, CustomProcedure) and procedure.source != (script_of(record) or ""):
+                log.add_event(now, 0, "script_changed", {"text": procedure.source})
+            log.resume(
+                now, resumed | {"safe_state": [step.model_dump() for step in steps], "same_items": answer}
+            )
+            note_findings(log, station, findings, override)
+        return carry_out(procedure, station, store, log, Ledger(record.events), surroundings)

@@ -1,0 +1,327 @@
+"""A run in progress, as its procedure sees it."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+from typing import Any
+
+from acquisition.bench.bench import Bench
+from acquisition.bench.references import Reference
+from acquisition.files.toml import suggestion
+from acquisition.instruments.sampler import Expect, Sampler
+from acquisition.instruments.scans import OPERATOR, Address, MissingReadingError, Scan
+from acquisition.instruments.station import Station
+from acquisition.store.records import SETTLING, Request
+from acquisition.store.runs.run_log import RunLog
+from analysis import InputError, StoppedError
+from analysis.units import Kind, format_quantity
+from analysis.units.parsing import check_ambient_pressure
+from drivers import ControlLostError, InstrumentError, NoReading, Reading
+from procedures.running.progress import Band, Progress, Sample, Step, seconds_left
+from procedures.running.run_context import Surroundings
+from procedures.running.step_status import Ledger
+
+_POLL_S = 0.25
+_STEP_ATTEMPTS = 3
+# Long enough for an adapter to come back or an instrument to start up.
+_RECOVERY_WAIT_S = 20.0
+_WATCH_S = 2.0
+# Waiting for a dead sensor holds up the watch over the others.
+_WATCH_DEAD_S = 10.0
+
+
+class RunFaultError(StoppedError):
+    """The bench cannot go on, so the run pauses. The message names the cause."""
+
+
+class SafetyLimitError(StoppedError):
+    """A reading or a set-point was beyond the bench's limits."""
+
+
+class _StepSkippedError(Exception):
+    """Ends the step that someone has asked to skip."""
+
+
+def gauge_zero(bench: Bench, roles: Mapping[str, str]) -> float | None:
+    """What the pressure controller's driver takes for ambient. None unless it sends gauge set-points."""
+    name = roles.get("pressure_controller", OPERATOR)
+    # The bench of an imported log has no drivers.
+    return getattr(bench.blueprints[name], "gauge_zero", None) if name in bench.settings else None
+
+
+class Run:
+    """Everything that goes through here is on disk before the procedure sees it."""
+
+    def __init__(
+        self,
+        station: Station,
+        sampler: Sampler,
+        log: RunLog,
+        steps: Sequence[Step],
+        ledger: Ledger,
+        surroundings: Surroundings,
+    ) -> None:
+        self.id = log.run_id
+        self.station = station
+        self.operator = station.operator
+        self.clock = station.clock
+        self._sampler = sampler
+        self._log = log
+        self._steps = steps
+        self._ledger = ledger
+        self._abort = surroundings.abort
+        self._watcher = surroundings.watcher
+        self._listener = surroundings.listener
+        self._listener.connected(station.identities)
+        self._bands: dict[str, Callable[[], Band | None]] = {}
+        self._attempt = 0
+        self._current: Step | None = None
+        self._began = 0.0
+        self._took = {step.name: step.expected_s for step in steps if not ledger.is_open(step.name)}
+        self._actions: dict[str, Callable[[], None]] = {}
+        self._forgetters: list[Callable[[], None]] = []
+        self._guards: list[tuple[str, Reference, float, float]] = []
+        self._live: dict[str, str] = {}
+        self._requests_read = 0.0
+        barometer = station.roles.get("barometer")
+        self._barometer = station.bench.file.sensor(barometer) if barometer else None
+
+    def step(self, name: str, action: Callable[..., None], *arguments: Any) -> None:
+        """Do one step of the outline, unless it is done already. Its readings count once it has finished.
+
+        After a fault, a pause or a request to repeat, the action is called again from its start. So it must
+        set up all that it needs, and keep what later steps need in the record.
+        """
+        if name not in (names := [step.name for step in self._steps]):
+            raise LookupError(f"the outline has no step '{name}'. {suggestion(name, names)}")
+        self._actions[name] = partial(action, *arguments)
+        while True:
+            self._check(at_once=True)
+            waiting = next((each for each in self._actions if self._ledger.is_open(each)), None)
+            if waiting is None:
+                return
+            self._see_through(next(step for step in self._steps if step.name == waiting))
+
+    def _see_through(self, step: Step) -> None:
+        self._current, self._began = step, self.clock.now()
+        self._took.pop(step.name, None)
+        for attempts_left in reversed(range(_STEP_ATTEMPTS)):
+            self._attempt = self._log.next_attempt()
+            self.note("step_started", {"step": step.name})
+            try:
+                self.show("Starting")
+                self._actions[step.name]()
+                self._check_before_finishing()
+                self.note("step_finished", {"step": step.name})
+                break
+            except _StepSkippedError:
+                self._restart()
+                break
+            except (InstrumentError, MissingReadingError) as fault:
+                self.note("step_failed", {"step": step.name, "cause": str(fault)})
+                if not attempts_left or isinstance(fault, ControlLostError):
+                    raise
+                self.operator.dialogue.tell(f"{fault} Trying {step.name} again.")
+                self._recover()
+        self._took[step.name] = self.clock.now() - self._began
+        self._attempt, self._current = 0, None
+        self.show("")
+
+    def _recover(self) -> None:
+        """Wait for the fault to pass. The actuators go on working, so the limits are still watched."""
+        end = self.clock.now() + _RECOVERY_WAIT_S
+        due = {each.sensor.address: 0.0 for _, each, _, _ in self._guards if not each.typed}
+        while (now := self.clock.now()) < end:
+            self._abort.check()
+            self.station.check_not_stopped()
+            if wanted := [address for address, time in due.items() if time <= now]:
+                for address, result in self._guarded_scan(SETTLING, wanted).results.items():
+                    due[address] = now + (_WATCH_DEAD_S if isinstance(result, NoReading) else _WATCH_S)
+            self.clock.sleep(_POLL_S)
+        self._restart()
+
+    def _restart(self) -> None:
+        self.station.forget_wire_alarm()
+        for forget in self._forgetters:
+            forget()
+
+    def on_restart(self, forget: Callable[[], None]) -> None:
+        """`forget` is called whenever the bench may have left the state that the procedure put it in."""
+        self._forgetters.append(forget)
+
+    def _check(self, *, at_once: bool = False) -> None:
+        """Act on what has happened outside: a signal, an instrument that stopped, a person's request."""
+        self._abort.check()
+        self._check_instruments()
+        if at_once or time.monotonic() - self._requests_read > _POLL_S:
+            self._requests_read = time.monotonic()
+            self.station.check_not_stopped()
+            self.take_requests()
+        self._leave_if_skipped()
+
+    def _check_before_finishing(self) -> None:
+        """A skip that was accepted must hold. A signal or a pause waits, so that the step is not lost."""
+        self._check_instruments()
+        for request in takewhile(lambda each: each.kind != "pause", self._new_requests()):
+            self._take(request)
+        self._leave_if_skipped()
+
+    def _check_instruments(self) -> None:
+        for name, instrument in self.station.instruments.items():
+            while instrument.mishaps:
+                self.note("mishap", {"instrument": name, "cause": instrument.mishaps.popleft()})
+        if self._current and self.station.alarm:
+            raise self.station.alarm
+
+    def _leave_if_skipped(self) -> None:
+        if self._current and self._current.name in self._ledger.skipped:
+            raise _StepSkippedError
+
+    def attend(self) -> None:
+        """While a prompt is open."""
+        self._check()
+
+    def take_requests(self, *, stale: bool = False) -> None:
+        """A `stale` pause was meant for an earlier process."""
+        for request in self._new_requests():
+            self._take(request)
+            if request.kind == "pause" and not stale:
+                raise RunFaultError(f"Paused on request. {request.reason}".strip())
+
+    def _new_requests(self) -> Iterable[Request]:
+        return self._log.requests(after=self._ledger.requests_seen)
+
+    def _take(self, request: Request) -> None:
+        self.note("request", request._asdict())
+        if request.kind != "pause":
+            self.operator.dialogue.tell(f"Asked to {request.kind} {request.step}: {request.reason}")
+
+    def note(self, kind: str, data: Mapping[str, Any]) -> None:
+        self._log.add_event(self.clock.now(), self._attempt, kind, data)
+        self._ledger.follow(kind, data)
+
+    def warn(self, message: str) -> None:
+        self.note("warning", {"message": message})
+        self.operator.dialogue.tell(message)
+
+    def guard(self, label: str, reference: Reference, low: float, high: float) -> None:
+        """Stop the run when any reading of this reference is outside the limits. A label shows it live."""
+        self._guards.append((label, reference, low, high))
+
+    def scan(self, phase: str, addresses: Iterable[Address], expect: Expect | None = None) -> Scan:
+        """Read these together and store them under `phase`, by which the evaluation finds them."""
+        self._check()
+        return self._guarded_scan(phase, addresses, expect)
+
+    def _guarded_scan(self, phase: str, addresses: Iterable[Address], expect: Expect | None = None) -> Scan:
+        commit = partial(self._log.add_readings, self._attempt, phase, self._log.next_scan())
+        scan = self._sampler.scan(addresses, commit, expect)
+        self._listener.scanned(scan)
+        self._follow_barometer(scan)
+        for label, reference, low, high in self._guards:
+            if not scan.has(reference.sensor.address):
+                continue
+            try:
+                value = self.value(replace(reference, difference=None), scan)
+            except MissingReadingError:  # whoever needs this value will say so
+                continue
+            if label:
+                self.trace(label, reference.kind, value)
+            if not low <= value <= high:
+                shown, limit = (
+                    format_quantity(x, reference.kind) for x in (value, low if value < low else high)
+                )
+                raise SafetyLimitError(
+                    f"{reference.sensor.name} read {shown}, beyond the safety limit of {limit}."
+                )
+        return scan
+
+    def _follow_barometer(self, scan: Scan) -> None:
+        """Set-points rest on it, so a value beyond its certificate or any weather is not taken."""
+        if (barometer := self._barometer) and scan.has(barometer.address):
+            with suppress(MissingReadingError, InputError):
+                if barometer.covers(
+                    value := check_ambient_pressure(barometer.value(scan[barometer.address]))
+                ):
+                    self.operator.ambient_pressure, self.operator.barometer_read = value, True
+
+    def keep(self, phase: str, results: Mapping[str, Sequence[Reading | NoReading]]) -> Scan:
+        """Store what instruments gave outside a scan, such as the counts of a lap."""
+        now = self.clock.now()
+        taken = [(now, name, result) for name, each in results.items() for result in each]
+        self._log.add_readings(self._attempt, phase, self._log.next_scan(), taken)
+        scan = Scan(now, {Address(name, result.channel): result for _, name, result in taken})
+        self._listener.scanned(scan)
+        return scan
+
+    def value(self, reference: Reference, scan: Scan) -> float:
+        """A corrected value for steering. A barometer that is not in the scan counts as last read."""
+        barometer = reference.barometer
+        if barometer is None or barometer.address in scan.results:
+            return reference.value(scan)
+        return replace(reference, barometer=None).value(scan) + self.operator.ambient_pressure
+
+    @property
+    def assumed_ambient(self) -> float | None:
+        """The bench file's ambient pressure, while a gauge set-point rests on it for lack of a barometer."""
+        return None if self.operator.barometer_read else gauge_zero(self.station.bench, self.station.roles)
+
+    def set_pressure(self, pressure: float) -> None:
+        """The pressure is absolute. A gauge set-point is worked out from the barometer."""
+        self._within_limits(pressure, 0.0, self.station.bench.file.limits.max_pressure, Kind.PRESSURE)
+        operator, barometer = self.operator, self._barometer
+        zero = gauge_zero(self.station.bench, self.station.roles)
+        if barometer and barometer.address.typed:
+            due = zero is not None and not operator.barometer_read
+        else:
+            due = zero is not None or self.station.roles["pressure_controller"] == OPERATOR
+        if barometer and due:
+            self.scan(SETTLING, [barometer.address])
+        if zero is not None and operator.barometer_read:
+            pressure += zero - operator.ambient_pressure
+        self.station.check_not_stopped()
+        self.station.actuator("pressure_controller").set_pressure(pressure)
+        self.station.forget_wire_alarm()
+
+    def set_temperature(self, temperature: float, role: str = "bath") -> None:
+        self._within_limits(temperature, *self.station.bench.file.limits.temperature_range, Kind.TEMPERATURE)
+        self.station.check_not_stopped()
+        self.station.actuator(role).set_temperature(temperature)
+        self.station.forget_wire_alarm()
+
+    @staticmethod
+    def _within_limits(value: float, low: float, high: float, kind: Kind) -> None:
+        if not low <= value <= high:
+            raise SafetyLimitError(
+                f"A set-point of {format_quantity(value, kind)} is beyond the bench's limits."
+            )
+
+    def wait(self, seconds: float) -> None:
+        end = self.clock.now() + seconds
+        while (left := end - self.clock.now()) > 1e-6:
+            self._check()
+            self.clock.sleep(min(left, _POLL_S))
+
+    def hold(self, label: str, band: Callable[[], Band | None]) -> None:
+        """Say where the quantity traced under `label` is meant to be at any time."""
+        self._bands[label] = band
+
+    def trace(self, label: str, kind: Kind, value: float) -> None:
+        """Show a value live, and in the console's plots."""
+        self.display(label, format_quantity(value, kind))
+        band = self._bands[label]() if label in self._bands else None
+        self._listener.sampled(Sample(label, kind, self.clock.now(), value, band))
+
+    def display(self, label: str, text: str) -> None:
+        self._live[label] = text
+
+    def show(self, activity: str) -> None:
+        """Say what the run is doing or waiting for."""
+        left = seconds_left(self._steps, self._took, self._current, self.clock.now() - self._began)
+        where = self._steps, len(self._took), self._current
+        closed = frozenset(self._ledger.done), frozenset(self._ledger.skipped)
+        live = dict(self._live)
+        self._watcher(Progress(self.id, self.station.simulated, *where, activity, left, live, *closed))

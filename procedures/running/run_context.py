@@ -1,0 +1,50 @@
+"""What a run is given from outside, and the station that follows from it."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from acquisition.bench.bench import Bench
+from acquisition.clock import BenchClock
+from acquisition.instruments.station import Station
+from acquisition.operator.dialogue import Dialogue, Prompt
+from acquisition.operator.operator import Display, Operator
+from drivers import WireLog
+from procedures.running.abort import Abort
+from procedures.running.progress import Listener, Watcher
+
+
+@dataclass(frozen=True)
+class _AbortableDialogue:
+    dialogue: Dialogue
+    abort: Abort
+
+    def ask(self, prompt: Prompt) -> str:
+        with self.abort.while_prompting():
+            if not prompt.makes_safe:
+                self.abort.check()
+            return self.dialogue.ask(prompt)
+
+    def tell(self, message: str) -> None:
+        with suppress(OSError):  # a closed terminal must not cost the safe state or the record
+            self.dialogue.tell(message)
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The time, the person and the screen of a run. `connections` replace those of the bench file."""
+
+    clock: BenchClock
+    dialogue: Dialogue
+    watcher: Watcher = lambda progress: None
+    connections: Mapping[str, str] = field(default_factory=dict)
+    abort: Abort = field(default_factory=Abort)
+    wire_log: WireLog | None = None
+    listener: Listener = field(default_factory=Listener)
+
+    def station(self, bench: Bench, roles: Mapping[str, str], *, locked: bool = True) -> Station:
+        operator = Operator(_AbortableDialogue(self.dialogue, self.abort))
+        for sensor in map(bench.file.sensor, bench.file.sensors):
+            if unit := sensor.entry.numbers.typed_unit:
+                operator.displays[sensor.address] = Display(sensor.name, unit, sensor.usable_range)
+        return Station(bench, roles, self.clock, operator, self.connections, self.wire_log, locked=locked)

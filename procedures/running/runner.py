@@ -1,0 +1,243 @@
+"""Runs a procedure: checks, record, test, safe state, evaluation."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from typing import Any
+
+from acquisition import Store, StoreError
+from acquisition.findings import Finding, Reminder
+from acquisition.instruments.safety import SafeStep, make_safe
+from acquisition.instruments.sampler import Sampler
+from acquisition.instruments.station import Station
+from acquisition.operator.dialogue import NoAnswerError
+from acquisition.store.records import Status
+from acquisition.store.runs.run_log import RunLog
+from analysis import InputError, StoppedError
+from analysis.results import Result
+from drivers import InstrumentError
+from procedures.custom import OwnCodeError
+from procedures.procedure import Procedure
+from procedures.results.run_result import RunResult, UsedInstrument
+from procedures.results.search_words import links_of
+from procedures.results.storage import keep_result, software
+from procedures.running import checking
+from procedures.running.abort import AbortedError
+from procedures.running.progress import Step
+from procedures.running.run import Run, SafetyLimitError
+from procedures.running.run_context import Surroundings
+from procedures.running.step_status import Ledger
+
+_REPAIR = "Repair it, and the run can go on."
+
+
+class UnrecordedError(StoreError):
+    """The database failed after the bench was made safe. The message says how that went."""
+
+
+class NotReadyError(InputError):
+    """The checks found something that stops the run before it starts or goes on."""
+
+    def __init__(self, findings: Sequence[Finding]) -> None:
+        super().__init__(*(finding.message for finding in findings))
+        self.findings = findings
+
+    @property
+    def overridable(self) -> bool:
+        return all(finding.severity == "overridable" for finding in self.findings)
+
+
+class Check(Result):
+    """`problems` are the findings that are more than warnings."""
+
+    ok: bool
+    problems: tuple[str, ...]
+    duration_s: float
+    simulated: bool
+    findings: tuple[Finding, ...]
+    instruments: tuple[UsedInstrument, ...]
+    points: tuple[dict[str, Any], ...]
+    steps: tuple[Step, ...]
+
+
+def used_instruments(station: Station) -> tuple[UsedInstrument, ...]:
+    entries = station.bench.file.instruments
+    return tuple(
+        UsedInstrument(name=name, driver=entries[name].driver, **asdict(identity))
+        for name, identity in station.identities.items()
+    )
+
+
+def check_procedure(
+    procedure: Procedure[Any], surroundings: Surroundings, store: Store | None = None
+) -> Check:
+    """A dry run: all that a run checks before it starts."""
+    with surroundings.station(procedure.bench, procedure.roles) as station:
+        findings = tuple(checking.check(procedure, station, store))
+        steps = tuple(procedure.outline())
+        problems = tuple(finding.message for finding in findings if finding.severity != "warning")
+        return Check(
+            ok=not problems,
+            problems=problems,
+            duration_s=sum(step.expected_s for step in steps),
+            simulated=station.simulated,
+            findings=findings,
+            instruments=used_instruments(station),
+            points=tuple(procedure.planned_points()),
+            steps=steps,
+        )
+
+
+def refuse_unless_ready(findings: Sequence[Finding], override: str) -> None:
+    stopping = {"error", "fault"} | (set() if override.strip() else {"overridable"})
+    if blocking := [finding for finding in findings if finding.severity in stopping]:
+        raise NotReadyError(blocking)
+
+
+def _start_record(procedure: Procedure[Any], station: Station, store: Store) -> RunLog:
+    basis = procedure.basis()
+    configuration = {
+        "bench": procedure.bench.snapshot(station.today),
+        "plan": procedure.plan.model_dump(mode="json"),
+        "files": {"bench": str(procedure.bench.path.resolve()), "plan": str(procedure.plan_path.resolve())},
+        "roles": dict(procedure.roles),
+        "sensors": [sensor.name for sensor in procedure.sensors()],
+        "instruments": [each.model_dump() for each in used_instruments(station)],
+        "steps": [step.model_dump() for step in procedure.outline()],
+        "software": software(),
+        **basis.configuration,
+    }
+    name, now = procedure.plan.procedure, station.clock.now()
+    for standard in basis.standards:
+        store.register.add(standard)
+    links = [*basis.links, *links_of(configuration)]
+    return store.start_run(
+        name, procedure.subject, configuration, simulated=station.simulated, time=now, links=links
+    )
+
+
+def note_findings(log: RunLog, station: Station, findings: Sequence[Finding], override: str) -> None:
+    for finding in findings:
+        overridden = finding.severity == "overridable"
+        data = (
+            {"finding": finding.message, "reason": override} if overridden else {"message": finding.message}
+        )
+        if not isinstance(finding, Reminder):
+            log.add_event(station.clock.now(), 0, "override" if overridden else "warning", data)
+        station.operator.dialogue.tell(("Overridden: " if overridden else "") + finding.message)
+
+
+def _status_after(error: BaseException | None) -> Status:
+    if error is None:
+        return "finished"
+    if isinstance(error, AbortedError | NoAnswerError | KeyboardInterrupt):
+        return "aborted"
+    recoverable = isinstance(error, StoppedError | InstrumentError)
+    return "paused" if recoverable and not isinstance(error, SafetyLimitError | StoreError) else "failed"
+
+
+def _guard_references(run: Run, procedure: Procedure[Any]) -> None:
+    limits = procedure.bench.file.limits
+    for label, safe in (("pressure", (0.0, limits.max_pressure)), ("temperature", limits.temperature_range)):
+        if f"reference_{label}" in procedure.roles:
+            run.guard(label, procedure.reference(f"reference_{label}"), *safe)
+
+
+def safe_state_in_words(steps: Sequence[SafeStep]) -> str:
+    if doubtful := [step.action for step in steps if step.unconfirmed]:
+        return f"The bench is NOT confirmed safe ({'; '.join(doubtful)}). See to it, or run `gascal safe`."
+    return "The bench was made safe."
+
+
+@contextmanager
+def telling_of_the_bench(run_id: str, steps: Sequence[SafeStep]) -> Iterator[None]:
+    try:
+        yield
+    except StoreError as error:
+        raise UnrecordedError(
+            f"{error} {safe_state_in_words(steps)} What was stored before is kept. Once the database can be "
+            f"written, `gascal resume {run_id}` goes on with the run."
+        ) from error
+
+
+def carry_out(
+    procedure: Procedure[Any],
+    station: Station,
+    store: Store,
+    log: RunLog,
+    ledger: Ledger,
+    surroundings: Surroundings,
+) -> RunResult:
+    """Perform the test, and leave the bench safe and the record closed, in that order, whatever happens."""
+    failure = None
+    with Sampler(station) as sampler:
+        run = Run(station, sampler, log, procedure.outline(), ledger, surroundings)
+        station.operator.record = run.note
+        with station.kept_alive():
+            try:
+                _guard_references(run, procedure)
+                run.take_requests(stale=True)
+                run.show("Starting")
+                with surroundings.abort.attending(run.attend):
+                    procedure.perform(run)
+            except BaseException as error:
+                failure = error
+            with suppress(Exception):
+                run.show("Making the bench safe")
+            steps = make_safe(station)
+            surroundings.listener.secured(steps)
+
+    with telling_of_the_bench(log.run_id, steps):
+        if surroundings.wire_log and surroundings.wire_log.failure:
+            log.add_event(station.clock.now(), 0, "warning", {"message": surroundings.wire_log.failure})
+        _close_record(procedure, log, failure, steps, station.clock.now())
+        return _keep_result(procedure, store, log, station.clock.now())
+
+
+def _own_code_stop(problem: object) -> dict[str, Any]:
+    return {"status": "failed", "reason": f"{problem}\n{_REPAIR}", "own_code": True}
+
+
+def _close_record(
+    procedure: Procedure[Any],
+    log: RunLog,
+    failure: BaseException | None,
+    steps: Sequence[SafeStep],
+    now: float,
+) -> None:
+    status, bug = _status_after(failure), None
+    if isinstance(failure, StoppedError | InstrumentError | InputError | NoAnswerError | KeyboardInterrupt):
+        log.add_event(now, 0, "stopped", {"status": status, "reason": str(failure) or "Ctrl-C was pressed."})
+    elif failure and (problem := procedure.blame(failure)):
+        log.add_event(now, 0, "stopped", _own_code_stop(problem))
+    elif bug := failure:
+        log.add_event(now, 0, "stopped", {"status": status, "reason": f"Internal error: {bug!r}"})
+    log.add_event(now, 0, "safe_state", {"steps": [step.model_dump() for step in steps]})
+    log.end(now, status, str(failure or ""))
+    if bug:
+        raise bug
+
+
+def _keep_result(procedure: Procedure[Any], store: Store, log: RunLog, time: float) -> RunResult:
+    try:
+        return keep_result(store, log.run_id, procedure.evaluate)
+    except OwnCodeError as error:  # as a failed run it can be resumed, so its readings are not lost
+        log.add_event(time, 0, "stopped", _own_code_stop(error))
+        log.end(time, "failed", str(error))
+        return keep_result(store, log.run_id, procedure.evaluate)
+
+
+def run_procedure(
+    procedure: Procedure[Any], store: Store, surroundings: Surroundings, *, override: str = ""
+) -> RunResult:
+    """Run a plan to its end, or until it has to stop, and return the stored result.
+
+    `override` is the reason for going on despite an overdue standard or a wrong serial number.
+    """
+    with surroundings.abort.on_signals(), surroundings.station(procedure.bench, procedure.roles) as station:
+        findings = checking.check(procedure, station, store)
+        refuse_unless_ready(findings, override)
+        surroundings.abort.check()
+        with _start_record(procedure, station, store) as log:
+            note_findings(log, station, findings, override)
+            return carry_out(procedure, station, store, log, Ledger(), surroundings)

@@ -1,0 +1,1 @@
+"""Waiting until the bench is steady."""

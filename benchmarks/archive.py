@@ -12,7 +12,7 @@ from time import perf_counter, process_time
 
 from acquisition import Store
 from acquisition.store.exchange.archive import Selection, pull, push
-from tests.archive.benches import add_run, assert_intact
+from tests.acquisition.store.archive.benches import add_run, assert_intact
 from tests.postgres import running_server, sql
 
 RUNS, READINGS, SMALL_RUNS = 8, 12_500, 500

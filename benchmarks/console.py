@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 from acquisition.store.runs.run_log import RunLog
 from analysis.units import Kind
 from procedures.running.progress import Band, Sample
-from tests.console.browser import Visit, chromium
-from tests.console.site import running_site
+from tests.gascal.console.browser import Visit, chromium
+from tests.gascal.console.site import running_site
 from tests.lab import Lab
 
 HISTORY_S = 12 * 3600

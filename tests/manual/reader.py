@@ -17,7 +17,7 @@ from tests.lab import gascal
 COMMAND_LINE = typer.main.get_command(app)
 
 ONLY_PARSED = {
-    "gascal serve": "It serves until Ctrl-C. tests/console starts the same server.",
+    "gascal serve": "It serves until Ctrl-C. tests/gascal/console starts the same server.",
     "gascal pause": "It needs a run in another process. tests/procedures pauses one.",
 }
 NOT_GASCAL = {

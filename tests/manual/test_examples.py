@@ -16,7 +16,7 @@ from drivers import DRIVERS
 from gascal.console.work.pool import Workers
 from gascal.services import templates
 from gascal.simulation.bench import SimulatedBench, simulation_of
-from tests.console.site import running_site
+from tests.gascal.console.site import running_site
 from tests.lab import Lab, at_step, gascal, small_loop, small_vcd
 from tests.manual.pages import PAGES, ROOT, blocks_of, prose_of, spans_in, text_of
 from tests.manual.reader import (
@@ -50,7 +50,7 @@ TOML_BELONGS = {
 }
 CHECKED_ELSEWHERE = {
     "toml": "test_toml",
-    "sql": "tests/archive/test_server.py runs it on PostgreSQL.",
+    "sql": "tests/acquisition/store/archive/test_server.py runs it on PostgreSQL.",
     "bat": "test_the_windows_commands_are_the_same",
     "text": "test_the_table_that_is_shown",
 }

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from acquisition.lazy_imports import late_names
+from acquisition.lazy_imports import lazy_names
 
 if TYPE_CHECKING:
     from acquisition.bench.references import Reference
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from acquisition.store.runs.links import Search
     from acquisition.store.store import Store
 else:
-    _HOMES = {
+    _MODULES = {
         "acquisition.clock": ("RunningClock",),
         "acquisition.operator.dialogue": ("Dialogue", "NoAnswerError", "Prompt"),
         "acquisition.findings": ("Finding",),
@@ -28,7 +28,7 @@ else:
         "acquisition.store.records": ("RunRecord", "RunSummary", "StoredReading"),
         "acquisition.store.store": ("Store",),
     }
-    __getattr__, __dir__ = late_names(globals(), _HOMES)
+    __getattr__, __dir__ = lazy_names(globals(), _MODULES)
 
 __all__ = [
     "Dialogue",

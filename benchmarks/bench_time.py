@@ -20,7 +20,7 @@ import tomlkit
 from acquisition import Store
 from benchmarks.chain import Agreeable
 from gascal.services.demo import deviation_pct, points_with_truth
-from gascal.services.session import surroundings_of
+from gascal.services.session import run_context_of
 from gascal.services.templates import write_templates
 from procedures.catalogue import load_procedure
 from procedures.meter.rig import Rig as MeterRig
@@ -136,12 +136,12 @@ def perform(test, seed, plan_changes, simulation=None, soak=None):
     establish, await_flow = test.rig.establish, MeterRig._await_flow
 
     def timed_establish(rig, point, *route):
-        kind, start = kind_of_step(visited[-1], point), surroundings.clock.now()
+        kind, start = kind_of_step(visited[-1], point), context.clock.now()
         visited.append(point)
         establish(rig, point, *route)
         if soak:
             soak(kind, rig._run.wait, lambda: test.truth(simulated.world, procedure.plan))
-        waits[kind].append(surroundings.clock.now() - start)
+        waits[kind].append(context.clock.now() - start)
 
     def only_the_interlock(rig, signals, route, *, steady):
         """Runs must still not close before the flow has fallen."""
@@ -157,8 +157,8 @@ def perform(test, seed, plan_changes, simulation=None, soak=None):
         if soak:
             stack.enter_context(patch.object(Steadying, "settle", return_value={}))
             stack.enter_context(patch.object(MeterRig, "_await_flow", only_the_interlock))
-        with surroundings_of(procedure, Agreeable()) as (surroundings, simulated):
-            result = run_procedure(procedure, store, surroundings)
+        with run_context_of(procedure, Agreeable()) as (context, simulated):
+            result = run_procedure(procedure, store, context)
         summary = store.summary(result.run_id)
     assert result.status == "finished", result
     laps = [lap for meter in getattr(result, "meters", ()) for lap in meter.laps]

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from acquisition import Store
 from acquisition.operator.dialogue import Prompt
-from gascal.services.session import surroundings_of
+from gascal.services.session import run_context_of
 from gascal.services.templates import write_templates
 from procedures.catalogue import load_procedure
 from procedures.meter.result import MeterRunResult
@@ -32,8 +32,8 @@ def chain(*, own_thermometers: bool) -> MeterRunResult:
             if own_thermometers:  # another certificate number is another source of uncertainty
                 bench.write_bytes(bench.read_bytes().replace(b"SIM-T-", f"SIM-T{stage}-".encode()))
             procedure = load_procedure(plan, bench)
-            with surroundings_of(procedure, Agreeable()) as (surroundings, _):
-                result = run_procedure(procedure, store, surroundings)
+            with run_context_of(procedure, Agreeable()) as (context, _):
+                result = run_procedure(procedure, store, context)
             store.register.add(standard_from(store.load(result.run_id), date.max, reason="benchmark"))
     assert isinstance(result, MeterRunResult)
     return result

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from simulators.physics.loop.ledger import Ledger
+from simulators.physics.loop.ledger import StepStatus
 from tests.lab import Lab
 
 # SQLite's cache of 2 MB fills during the first hours.
@@ -37,7 +37,7 @@ def resident_megabytes():
 
 
 def past_megabytes():
-    ledgers = (each for each in gc.get_objects() if type(each) is Ledger)
+    ledgers = (each for each in gc.get_objects() if type(each) is StepStatus)
     return sum(len(each.times) * each.times.itemsize * (1 + len(each._totals)) for each in ledgers) / 1e6
 
 
@@ -52,12 +52,12 @@ def measure(folder, repeats):
         resident, blocks, past = resident_megabytes(), sys.getallocatedblocks(), past_megabytes()
         cpu = before - collecting[0]
         collecting[0] += time.process_time() - before
-        return Sample((lab.surroundings.clock.now() - began[0]) / 3600, resident - past, past, blocks, cpu)
+        return Sample((lab.context.clock.now() - began[0]) / 3600, resident - past, past, blocks, cpu)
 
     def watch(progress):
         if not began:
-            began.append(lab.surroundings.clock.now())
-        if not samples or lab.surroundings.clock.now() - began[0] >= 3600 * samples[-1].hours + 1800:
+            began.append(lab.context.clock.now())
+        if not samples or lab.context.clock.now() - began[0] >= 3600 * samples[-1].hours + 1800:
             samples.append(sample())
 
     result = lab.run(watch=watch)

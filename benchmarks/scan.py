@@ -49,8 +49,8 @@ def seconds(action):
 def measure(folder, reply_ms, rounds):
     lab, bench = bench_in(folder)
     with (
-        bench_surroundings(bench, {}, Person()) as (surroundings, lab.simulated),
-        surroundings.station(bench, {}) as station,
+        bench_surroundings(bench, {}, Person()) as (context, lab.simulated),
+        context.station(bench, {}) as station,
         Sampler(station) as sampler,
         Store(lab.database) as store,
         store.start_run("vcd", "Benchmark", {}, simulated=True, time=time.time()) as log,

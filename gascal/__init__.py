@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from acquisition.lazy_imports import late_names
+from acquisition.lazy_imports import lazy_names
 
 if TYPE_CHECKING:
     from acquisition.store.exchange.archive import Selection, open_archive, pull, push
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gascal.services.scripting import check_plan, import_bundle, promote_standard, resume_run, run_plan
     from gascal.services.templates import write_templates
 else:
-    _HOMES = {
+    _MODULES = {
         "acquisition.store.exchange.archive": ("Selection", "open_archive", "pull", "push"),
         "acquisition.store.integrity.backup": ("back_up",),
         "acquisition.store.exchange.bundles": ("export_runs",),
@@ -32,7 +32,7 @@ else:
         ),
         "gascal.services.templates": ("write_templates",),
     }
-    __getattr__, __dir__ = late_names(globals(), _HOMES)
+    __getattr__, __dir__ = lazy_names(globals(), _MODULES)
 
 __all__ = [
     "RunFrames",

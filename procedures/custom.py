@@ -23,7 +23,7 @@ from acquisition.instruments.station import Station
 from analysis import InputError, StoppedError
 from analysis.results import Result, Verdict
 from procedures.plan import Order, Plan
-from procedures.procedure import Basis, PlanT, Procedure
+from procedures.procedure import PlanT, Procedure, RunInputs
 from procedures.results.run_result import RunResult, common_fields
 
 
@@ -103,11 +103,11 @@ class CustomProcedure(Procedure[PlanT]):
             return bare_result(record, cls.title, [Figure(name=str(error), value=None)])
         except (Exception, SystemExit) as error:  # someone else's code
             if record.summary.status == "finished":
-                raise OwnCodeError(cls.blame(error)) from None
-            return bare_result(record, cls.title, [Figure(name=cls.blame(error), value=None)])
+                raise OwnCodeError(cls.locate_error(error)) from None
+            return bare_result(record, cls.title, [Figure(name=cls.locate_error(error), value=None)])
 
     @classmethod
-    def blame(cls, error: BaseException) -> str:
+    def locate_error(cls, error: BaseException) -> str:
         own = [
             each for each in cls.__mro__ if issubclass(each, CustomProcedure) and each is not CustomProcedure
         ]
@@ -130,8 +130,8 @@ class CustomProcedure(Procedure[PlanT]):
     def planned_points(self) -> list[dict[str, Any]]:
         return []
 
-    def basis(self) -> Basis:
-        return Basis({"script": self.source})
+    def run_inputs(self) -> RunInputs:
+        return RunInputs({"script": self.source})
 
 
 def script_of(record: RunRecord) -> str | None:

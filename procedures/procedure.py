@@ -25,7 +25,7 @@ PlanT = TypeVar("PlanT", bound=Plan)
 
 
 @dataclass(frozen=True)
-class Basis:
+class RunInputs:
     """`configuration` is stored with the run; `links` are pairs of kind and target for the register."""
 
     configuration: Mapping[str, Any] = field(default_factory=dict)
@@ -81,7 +81,7 @@ class Procedure(ABC, Generic[PlanT]):
         """The result, from the stored run alone."""
 
     @classmethod
-    def blame(cls, error: BaseException) -> str | None:
+    def locate_error(cls, error: BaseException) -> str | None:
         """File, line and cause of a bug in a laboratory's own code. None for gascal's procedures."""
         return None
 
@@ -101,9 +101,9 @@ class Procedure(ABC, Generic[PlanT]):
         """Look up what the plan takes from earlier runs. Comes before `review`."""
         return ()
 
-    def basis(self) -> Basis:
+    def run_inputs(self) -> RunInputs:
         """What the run must store beside its bench and plan."""
-        return Basis()
+        return RunInputs()
 
     @cached_property
     def roles(self) -> Mapping[str, str]:

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from acquisition import NoAnswerError, Store
 from gascal.cli import app
-from gascal.services.session import surroundings_of
+from gascal.services.session import run_context_of
 from gascal.services.templates import write_templates
 from procedures.catalogue import load_procedure, stored_procedure
 from procedures.running.resuming import resume_procedure
@@ -132,22 +132,22 @@ class Lab:
         return Store(self.database)
 
     def run(self, person=None, watch=lambda progress: None, override=""):
-        """Runs through the API. `simulated` and `surroundings` are set before the first step."""
+        """Runs through the API. `simulated` and `context` are set before the first step."""
         self.person = person or Person()
         self.procedure = load_procedure(self.plan_path, self.bench_path)
-        with self.store() as store, surroundings_of(self.procedure, self.person, watch) as both:
-            self.surroundings, self.simulated = both
-            return run_procedure(self.procedure, store, self.surroundings, override=override)
+        with self.store() as store, run_context_of(self.procedure, self.person, watch) as both:
+            self.context, self.simulated = both
+            return run_procedure(self.procedure, store, self.context, override=override)
 
     def resume(self, person=None, watch=lambda progress: None, override=""):
         self.person = person or Person()
         with self.store() as store:
             self.procedure = stored_procedure(store.load("last"))
-            with surroundings_of(
+            with run_context_of(
                 self.procedure, self.person, watch, not_before=store.last_time("last")
             ) as both:
-                self.surroundings, self.simulated = both
-                return resume_procedure(self.procedure, "last", store, self.surroundings, override=override)
+                self.context, self.simulated = both
+                return resume_procedure(self.procedure, "last", store, self.context, override=override)
 
     def steer(self, *arguments):
         return gascal(*arguments, "--db", self.database)

@@ -46,7 +46,7 @@ _INSTEAD = {
 
 
 @dataclass(frozen=True)
-class Measured:
+class MeasuredMeterPoint:
     """A point. Those with the same `planned` pressure and temperature form a series."""
 
     id: str
@@ -63,7 +63,7 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class Judging:
+class ConformitySettings:
     """Without `rules` there is no verdict."""
 
     meter: Meter
@@ -137,37 +137,39 @@ class Calibration(Result):
         return (self.fit,) if self.fit and self.curve_form != "interpolation" else ()
 
 
-def _thermal(point: Measured, judging: Judging) -> float:
-    return judging.temperature_coefficient * (
+def _thermal(point: MeasuredMeterPoint, settings: ConformitySettings) -> float:
+    return settings.temperature_coefficient * (
         NOMINAL_TEMPERATURE - (point.temperature or NOMINAL_TEMPERATURE)
     )
 
 
-def _by_pressure(points: Sequence[Measured]) -> Mapping[float | None, Sequence[Measured]]:
+def _by_pressure(points: Sequence[MeasuredMeterPoint]) -> Mapping[float | None, Sequence[MeasuredMeterPoint]]:
     """All points under None, and each pressure's under that pressure."""
     pressures = dict.fromkeys(point.planned[0] for point in points if point.planned[0])
     return {None: points} | {p: [point for point in points if point.planned[0] == p] for p in pressures}
 
 
-def _repeated(points: Sequence[Measured]) -> list[Repeated]:
+def _repeated(points: Sequence[MeasuredMeterPoint]) -> list[Repeated]:
     return [Repeated(point.id, point.error, point.laps, point.explained_scatter) for point in points]
 
 
-def _at_nominal_temperature(points: Sequence[Measured], judging: Judging) -> FitPoints:
+def _at_nominal_temperature(points: Sequence[MeasuredMeterPoint], settings: ConformitySettings) -> FitPoints:
     pooled = with_pooled_scatter(_repeated(points))
-    errors = [error - Uncertain(_thermal(p, judging)) for error, p in zip(pooled, points, strict=True)]
+    errors = [error - Uncertain(_thermal(p, settings)) for error, p in zip(pooled, points, strict=True)]
     return FitPoints([p.flow for p in points], [p.reynolds for p in points], errors, [p.id for p in points])
 
 
-def curves_of(points: Sequence[Measured], judging: Judging) -> MeterCurves:
+def curves_of(points: Sequence[MeasuredMeterPoint], settings: ConformitySettings) -> MeterCurves:
     """The curves hold at 20 °C."""
-    groups = {key: _at_nominal_temperature(group, judging) for key, group in _by_pressure(points).items()}
-    return MeterCurves(groups, judging.meter.qmax, judging.fit)
+    groups = {key: _at_nominal_temperature(group, settings) for key, group in _by_pressure(points).items()}
+    return MeterCurves(groups, settings.meter.qmax, settings.fit)
 
 
-def _curves(points: Sequence[Measured], judging: Judging, warnings: list[str]) -> dict[str, Any]:
+def _curves(
+    points: Sequence[MeasuredMeterPoint], settings: ConformitySettings, warnings: list[str]
+) -> dict[str, Any]:
     """The fields of a `Calibration` that hold curves."""
-    curves, groups, fits = curves_of(points, judging), _by_pressure(points), {}
+    curves, groups, fits = curves_of(points, settings), _by_pressure(points), {}
     for pressure, group in groups.items() if len(groups) > 2 else [(None, points)]:
         name = f"at {series_name(pressure, None)}" if pressure else "through all points"
         try:
@@ -176,7 +178,7 @@ def _curves(points: Sequence[Measured], judging: Judging, warnings: list[str]) -
             warnings.append(f"No curve {name}: {error}")
             continue
         fits[pressure] = describe_fit(
-            fit, pressure, [point.number for point in group], judging.cmc, judging.fit.reproducibility
+            fit, pressure, [point.number for point in group], settings.cmc, settings.fit.reproducibility
         )
         if fit.consistent is False and not fit.tau:  # with tau, the misfit is in the curve's U
             warnings.append(
@@ -192,15 +194,15 @@ def _curves(points: Sequence[Measured], judging: Judging, warnings: list[str]) -
             f"One curve cannot follow the points: they lie up to {max(map(abs, joint.residuals_pct)):.2f} % "
             f"from it. {_INSTEAD[form]}"
         )
-    lines = [describe_interpolation(c, p, judging.cmc) for p, c in valid.items() if c.interpolates]
+    lines = [describe_interpolation(c, p, settings.cmc) for p, c in valid.items() if c.interpolates]
     return found | {"curve_form": form, "interpolations": tuple(lines)}
 
 
-def _point(measured: Measured, error: Uncertain, judging: Judging) -> MeterPoint:
+def _point(measured: MeasuredMeterPoint, error: Uncertain, settings: ConformitySettings) -> MeterPoint:
     laps = measured.laps
     scatter = statistics.stdev(laps) / math.sqrt(len(laps)) if len(laps) > 1 else None
     assessed = bool(error.components)
-    stated = stated_uncertainty(error, scatter or 0.0, judging.cmc) if assessed else None
+    stated = stated_uncertainty(error, scatter or 0.0, settings.cmc) if assessed else None
     return MeterPoint(
         number=measured.number,
         p_pa=measured.pressure,
@@ -217,33 +219,35 @@ def _point(measured: Measured, error: Uncertain, judging: Judging) -> MeterPoint
     )
 
 
-def _with_stated_errors(measured: Sequence[Measured]) -> list[tuple[Measured, Uncertain]]:
+def _with_stated_errors(measured: Sequence[MeasuredMeterPoint]) -> list[tuple[MeasuredMeterPoint, Uncertain]]:
     return list(zip(measured, with_pooled_scatter(_repeated(measured), as_floor=True), strict=True))
 
 
-def stated_points(measured: Sequence[Measured], judging: Judging) -> dict[int, MeterPoint]:
+def stated_points(
+    measured: Sequence[MeasuredMeterPoint], settings: ConformitySettings
+) -> dict[int, MeterPoint]:
     """By their numbers, before any fit or verdict."""
-    return {each.number: _point(each, error, judging) for each, error in _with_stated_errors(measured)}
+    return {each.number: _point(each, error, settings) for each, error in _with_stated_errors(measured)}
 
 
-def mixes_pressures(measured: Sequence[Measured]) -> bool:
+def mixes_pressures(measured: Sequence[MeasuredMeterPoint]) -> bool:
     """Of the points with no stated pressure. At one pressure, Re is nearly proportional to the flow."""
     ratios = [each.reynolds / each.flow for each in measured if each.planned[0] is None]
     return bool(ratios) and max(ratios) > _SAME_DENSITY * min(ratios)
 
 
-def _to_judge(point: Measured, error: Uncertain, stated: MeterPoint) -> MeasuredPoint:
+def _to_judge(point: MeasuredMeterPoint, error: Uncertain, stated: MeterPoint) -> MeasuredPoint:
     u = stated.expanded_uncertainty_pct
     return MeasuredPoint(point.flow, error.value, u and u / 100, point.nominal_flow, tuple(point.laps), error)
 
 
-def _series(group: Sequence[Measured], curve: Series, judging: Judging) -> FlowSeries:
-    rules, meter, qmax, points = judging.rules, judging.meter, judging.meter.qmax, curve.points
+def _series(group: Sequence[MeasuredMeterPoint], curve: Series, settings: ConformitySettings) -> FlowSeries:
+    rules, meter, qmax, points = settings.rules, settings.meter, settings.meter.qmax, curve.points
     shares = (
         rules.weights(points, meter.qmin, qmax) if rules else weights([each.flow for each in group], qmax)
     )
     wme = combine(shares, [each.error for each in group])
-    expanded = stated_uncertainty(wme, 0.0, judging.cmc) if all(point.expanded for point in points) else None
+    expanded = stated_uncertainty(wme, 0.0, settings.cmc) if all(point.expanded for point in points) else None
     return FlowSeries(
         p_pa=group[0].planned[0],
         t_k=group[0].planned[1],
@@ -251,19 +255,19 @@ def _series(group: Sequence[Measured], curve: Series, judging: Judging) -> FlowS
         wme_pct=100 * wme.value,
         wme_uncertainty_pct=expanded and 100 * expanded,
         wme_coverage_factor=expanded and (2.0 if expanded > wme.expanded else wme.coverage_factor()),
-        assessment=assess_series(curve, meter, rules, judging.decision, judging.in_service, expanded)
+        assessment=assess_series(curve, meter, rules, settings.decision, settings.in_service, expanded)
         if rules
         else None,
         adjustment=adjustment(points, qmax, rules or "oiml-2012", qmin=meter.qmin),
     )
 
 
-def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
+def calibrate(measured: Sequence[MeasuredMeterPoint], settings: ConformitySettings) -> Calibration:
     """A curve that cannot be fitted is left out with a warning; `MeterCurves.fit` raises the reason."""
     pooled = _with_stated_errors(measured)
-    results = {each.number: _point(each, error, judging) for each, error in pooled}
+    results = {each.number: _point(each, error, settings) for each, error in pooled}
     warnings: list[str] = []
-    curves = _curves(measured, judging, warnings) if judging.fit.enabled and measured else {}
+    curves = _curves(measured, settings, warnings) if settings.fit.enabled and measured else {}
     changes: dict[int, dict[str, object]] = {number: {} for number in results}
     errors = {point.number: 100 * point.error.value for point in measured}
     for fit in Calibration(points=(), **curves).valid_fits:
@@ -279,22 +283,22 @@ def calibrate(measured: Sequence[Measured], judging: Judging) -> Calibration:
         Series([points[each.number] for each in group], *group[0].planned, mixes_pressures(group))
         for group in groups
     ]
-    series = [_series(group, curve, judging) for group, curve in zip(groups, tested, strict=True)]
+    series = [_series(group, curve, settings) for group, curve in zip(groups, tested, strict=True)]
     judged = []
     for curve, each in zip(tested, series, strict=True):
         if each.assessment:
             judged.append((curve, each.assessment))
             for number, assessed in zip(each.numbers, each.assessment.points, strict=True):
                 changes[number] |= {"conformity": assessed, "verdict": assessed.verdict}
-    rules = judging.rules
+    rules = settings.rules
     stated = (
-        statement_of(judged, judging.meter, rules, judging.decision, judging.in_service) if rules else None
+        statement_of(judged, settings.meter, rules, settings.decision, settings.in_service) if rules else None
     )
     return Calibration(
         verdict=stated.verdict if stated else None,
-        rules=rules.title + ", limits in service" * judging.in_service if rules else None,
+        rules=rules.title + ", limits in service" * settings.in_service if rules else None,
         rules_standing=rules.standing if rules else None,
-        decision_rule=judging.decision.description if rules else None,
+        decision_rule=settings.decision.description if rules else None,
         points=tuple(point.model_copy(update=changes[number]) for number, point in results.items()),
         wme_pct=statistics.fmean(each.wme_pct for each in series) if series else None,
         series=tuple(series),

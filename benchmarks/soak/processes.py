@@ -20,7 +20,7 @@ from gascal.simulation.bench import SimulatedBench, simulation_of
 from procedures import result_of
 from procedures.catalogue import load_procedure, stored_procedure
 from procedures.running.resuming import resume_procedure
-from procedures.running.run_context import Surroundings
+from procedures.running.run_context import RunContext
 from procedures.running.runner import run_procedure
 from tests.lab import Person
 
@@ -57,12 +57,12 @@ def child(plan: Path, bench: Path, database: Path, connections: dict[str, str], 
         shared[STARTED] = 1
 
     RunLog.add_readings = counted
-    surroundings = Surroundings(SharedClock(shared), Person(), watch, connections)
+    context = RunContext(SharedClock(shared), Person(), watch, connections)
     with Store(database) as store:
         if store.runs():
-            resume_procedure(stored_procedure(store.load("last")), "last", store, surroundings)
+            resume_procedure(stored_procedure(store.load("last")), "last", store, context)
         else:
-            run_procedure(load_procedure(plan, bench), store, surroundings)
+            run_procedure(load_procedure(plan, bench), store, context)
 
 
 class Rig:

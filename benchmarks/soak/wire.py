@@ -18,7 +18,7 @@ from gascal.simulation.bench import SimulatedBench, simulation_of
 from procedures import NotReadyError, RunResult
 from procedures.catalogue import load_procedure, stored_procedure
 from procedures.running.resuming import resume_procedure
-from procedures.running.run_context import Surroundings
+from procedures.running.run_context import RunContext
 from procedures.running.runner import run_procedure
 from simulators import Fault, Server, World, applicable
 from tests.lab import Person, at_step
@@ -134,18 +134,16 @@ def inject(simulated, boost: float) -> None:
             simulated.servers[name].faults.add(fault)
 
 
-def see_through(lab, surroundings, tally) -> RunResult | None:
+def see_through(lab, context, tally) -> RunResult | None:
     """Starts the run, and resumes it whenever it stops, as an operator would."""
     cause = ""
     with lab.store() as store:
         for _ in range(MOST_RESUMES):
             try:
                 if store.runs():
-                    result = resume_procedure(
-                        stored_procedure(store.load("last")), "last", store, surroundings
-                    )
+                    result = resume_procedure(stored_procedure(store.load("last")), "last", store, context)
                 else:
-                    result = run_procedure(load_procedure(lab.plan_path, lab.bench_path), store, surroundings)
+                    result = run_procedure(load_procedure(lab.plan_path, lab.bench_path), store, context)
             except NotReadyError as error:
                 cause = str(error)
                 tally.counts["starts refused"] += 1
@@ -176,9 +174,9 @@ def fault_runs(kind: str, faults: int, seed: int, boost: float = 1.0, quick: boo
             ):
                 auditor = Auditor(simulated, twins, tally)
                 watch = at_step("point 1", partial(inject, simulated, boost))
-                surroundings = Surroundings(simulated.clock, Person(), watch, simulated.connections)
+                context = RunContext(simulated.clock, Person(), watch, simulated.connections)
                 with patch.object(Supervised, "_call", lambda *call, auditor=auditor: auditor.call(*call)):
-                    finished = see_through(lab, surroundings, tally)
+                    finished = see_through(lab, context, tally)
                 for server in simulated.servers.values():
                     tally.counts["faults"] += len(server.faults.injected)
                     tally.counts.update(f"faults: {fault.kind}" for fault in server.faults.injected)

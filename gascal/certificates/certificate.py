@@ -8,7 +8,7 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from analysis.results import Result
-from gascal.certificates.content import Conformity, Findings, Table
+from gascal.certificates.content import CertificateContent, Conformity, Table
 from gascal.certificates.letterhead import Letterhead
 from gascal.certificates.quantities import Fact
 from gascal.documents import formatting
@@ -95,7 +95,7 @@ class Stage(NamedTuple):
 
     state: ItemState | None
     tables: Sequence[Table]
-    findings: Findings | None
+    findings: CertificateContent | None
 
 
 class Standard(NamedTuple):
@@ -127,7 +127,7 @@ def conformity_facts(conformity: Conformity | None) -> list[Fact]:
 class Certificate:
     """A draft has no `number` and no date of issue. `doubts` are for the laboratory, and are not printed."""
 
-    findings: Findings
+    findings: CertificateContent
     letterhead: Letterhead
     particulars: Particulars
     before: Stage | None = None
@@ -164,7 +164,7 @@ class Certificate:
         return [own, self.before] if self.before else [own]
 
     @property
-    def all_findings(self) -> list[Findings]:
+    def all_findings(self) -> list[CertificateContent]:
         return [stage.findings for stage in self.stages if stage.findings]
 
     @property
@@ -221,7 +221,7 @@ class Certificate:
         return list(dict.fromkeys(each for found in self.all_findings for each in standards_of(found)))
 
 
-def standards_of(findings: Findings) -> Iterator[Standard]:
+def standards_of(findings: CertificateContent) -> Iterator[Standard]:
     """The flow standards from the top of their chain down, then the sensors."""
     serials = {link.id: link.serial for link in findings.chain}
     for link in findings.chain:
@@ -236,7 +236,7 @@ def standards_of(findings: Findings) -> Iterator[Standard]:
         yield Standard(name, each.serial, each.certificate, each.issued_by, str(each.due))
 
 
-def record_facts(findings: Findings) -> list[Fact]:
+def record_facts(findings: CertificateContent) -> list[Fact]:
     run = findings.run
     versions = run.revisions[-1].software if run.revisions else run.software
     return [

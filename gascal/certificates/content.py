@@ -72,7 +72,7 @@ class Conformity:
 
 
 @dataclass(frozen=True)
-class Findings:
+class CertificateContent:
     """`kind` names the item, as in "Gas meter". `summary` is for the first page."""
 
     run: RunResult

@@ -11,14 +11,14 @@ from acquisition.store.database.failures import interpreting
 from analysis import InputError
 from gascal.certificates.certificate import Amendment, Certificate, Change, Particulars, Stage
 from gascal.certificates.changes import changes_between, wording_of
-from gascal.certificates.content import Findings
+from gascal.certificates.content import CertificateContent
 from gascal.certificates.doubts import newer_rules, possible_adjustment
 from gascal.certificates.items import item_of, items_of
 from gascal.certificates.letterhead import Letterhead, laboratory_in, letterhead_of
 from gascal.certificates.output.dcc import dcc_of
 from gascal.certificates.output.pdf import pdf_of
 from gascal.certificates.readiness import already_replaced
-from gascal.certificates.records import Documents, kept_certificate, list_certificates
+from gascal.certificates.records import Documents, list_certificates, stored_certificate
 from gascal.documents.document import printable
 from gascal.kinds.meter.certificate import remembered_as_found
 from procedures import RunResult, result_of
@@ -27,7 +27,7 @@ from procedures.meter.result import MeterRunResult
 from procedures.reprocessing.old_results import old_result_doubts
 
 
-def _named_as_found(store: Store, item: Findings, name: str) -> Stage:
+def _named_as_found(store: Store, item: CertificateContent, name: str) -> Stage:
     run, before = item.run, result_of(store, name)
     if before.procedure != run.procedure or before.simulated != run.simulated:
         kind = "simulated" if run.simulated else "real"
@@ -38,7 +38,7 @@ def _named_as_found(store: Store, item: Findings, name: str) -> Stage:
     return Stage("as found", found.tables, found)
 
 
-def _as_found(store: Store, item: Findings, named: str) -> Stage | None:
+def _as_found(store: Store, item: CertificateContent, named: str) -> Stage | None:
     if named:
         try:
             return _named_as_found(store, item, named)
@@ -72,7 +72,9 @@ def _letterhead(store: Store, run: RunResult) -> tuple[Letterhead, list[str]]:
         ) from None
 
 
-def _drawn_up(store: Store, item: Findings, particulars: Particulars, letterhead: Letterhead) -> Certificate:
+def _drawn_up(
+    store: Store, item: CertificateContent, particulars: Particulars, letterhead: Letterhead
+) -> Certificate:
     before = _as_found(store, item, particulars.as_found)
     if particulars.as_found and before and before.findings:  # "last" would name another run later
         particulars = particulars.model_copy(update={"as_found": before.findings.run.run_id})
@@ -91,7 +93,10 @@ def _drawn_up(store: Store, item: Findings, particulars: Particulars, letterhead
 
 
 def drafts_of(
-    store: Store, items: Sequence[Findings], particulars: Particulars | None, letterhead: Letterhead | None
+    store: Store,
+    items: Sequence[CertificateContent],
+    particulars: Particulars | None,
+    letterhead: Letterhead | None,
 ) -> list[Certificate]:
     """The `items` are of one run."""
     run = items[0].run
@@ -135,7 +140,7 @@ def draft_amendment(
 
     A new `number` is change enough, as where two benches have issued the same one.
     """
-    kept, documents = kept_certificate(store, original)
+    kept, documents = stored_certificate(store, original)
     issued = kept.certificate
     if issued.replaced_by:
         raise InputError(already_replaced(issued))
@@ -178,12 +183,12 @@ def serials_of(run: RunResult) -> list[str]:
     return [item.serial for item in items_of(run)]
 
 
-def current_dcc(store: Store, item: Findings) -> tuple[str | None, bytes]:
+def current_dcc(store: Store, item: CertificateContent) -> tuple[str | None, bytes]:
     """The number and DCC of the certificate issued for this very revision, or else None and a draft."""
     run = item.run
     for each in reversed(list_certificates(store, run.run_id)):
         if (each.item, each.revision) == (item.serial, run.revision) and (
             each.state == "valid" or each.revision < len(store.revisions(run.run_id))
         ):
-            return each.number, kept_certificate(store, each.number, run.run_id)[1]["dcc"]
+            return each.number, stored_certificate(store, each.number, run.run_id)[1]["dcc"]
     return None, dcc_of(_drawn_up(store, item, Particulars(), Letterhead(run.laboratory)))

@@ -12,12 +12,12 @@ from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.certificates.certificate import Certificate, Particulars
 from gascal.certificates.changes import wording_of
-from gascal.certificates.content import Findings
+from gascal.certificates.content import CertificateContent
 from gascal.certificates.drafting import documents_of, draft_amendment, draft_certificate, drafts_of
 from gascal.certificates.items import chosen_items
 from gascal.certificates.letterhead import Letterhead
 from gascal.certificates.readiness import obstacles
-from gascal.certificates.records import Issued, Kept, Source, digests_of, list_certificates
+from gascal.certificates.records import Issued, Source, StoredCertificate, digests_of, list_certificates
 from gascal.documents.document import printable
 from procedures import result_of
 
@@ -40,11 +40,11 @@ def _number(store: Store, draft: Certificate, wanted: str | None, year: int) -> 
     return number
 
 
-def _source(found: Findings) -> Source:
+def _source(found: CertificateContent) -> Source:
     return Source.model_validate(found.run, from_attributes=True)
 
 
-def _record(certificate: Certificate, user: str, time: float, sha256: dict[str, str]) -> Kept:
+def _record(certificate: Certificate, user: str, time: float, sha256: dict[str, str]) -> StoredCertificate:
     item, before, amendment = certificate.findings, certificate.before, certificate.amendment
     issued = Issued(
         number=certificate.number,
@@ -62,7 +62,7 @@ def _record(certificate: Certificate, user: str, time: float, sha256: dict[str, 
         sha256=sha256,
     )
     laboratory, wording = certificate.letterhead.laboratory, wording_of(certificate)
-    return Kept(
+    return StoredCertificate(
         certificate=issued, laboratory=laboratory, particulars=certificate.particulars, wording=wording
     )
 

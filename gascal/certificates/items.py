@@ -10,7 +10,7 @@ from acquisition.operator.dialogue import ASSUMED
 from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.certificates import quantities
-from gascal.certificates.content import Findings, Table
+from gascal.certificates.content import CertificateContent, Table
 from gascal.certificates.quantities import Fact, Unit, single
 from gascal.documents import formatting
 from gascal.kinds.meter.certificate import meter_findings
@@ -53,11 +53,11 @@ def _figure(figure: Figure) -> Table:
     return Table("gascal_figure", figure.name, (), [*facts, Fact("Verdict", (figure.verdict or "").upper())])
 
 
-def _script_findings(run: CustomResult) -> Findings:
+def _script_findings(run: CustomResult) -> CertificateContent:
     tables = [_figure(figure) for figure in run.points]
     tables = tables or [Table("gascal_figure", run.title, (), [Fact("Results", "none")])]
     method = [f"The laboratory's own procedure {run.procedure}."]
-    return Findings(run, run.title, "", "", (), method, (), tables, measured=bool(run.points))
+    return CertificateContent(run, run.title, "", "", (), method, (), tables, measured=bool(run.points))
 
 
 def _concerns(text: str, serials: Sequence[str]) -> bool:
@@ -94,7 +94,7 @@ def _run_departures(run: RunResult, others: Sequence[str]) -> Iterator[str]:
             yield f"The run was evaluated again on {day} (revision {revision.number}): {revision.reason}"
 
 
-def items_of(run: RunResult) -> list[Findings]:
+def items_of(run: RunResult) -> list[CertificateContent]:
     """No item's findings hold another's warnings or results, as it may be another customer's."""
     if isinstance(run, VcdResult):
         items = [vcd_findings(run, device) for device in run.devices]
@@ -106,14 +106,14 @@ def items_of(run: RunResult) -> list[Findings]:
         assert isinstance(run, CustomResult)
         items = [_script_findings(run)]
 
-    def departures(item: Findings) -> list[str]:
+    def departures(item: CertificateContent) -> list[str]:
         others = [other.serial for other in items if other is not item]
         return list(dict.fromkeys([*_run_departures(run, others), *map(without_advice, item.departures)]))
 
     return [replace(item, departures=departures(item)) for item in items]
 
 
-def chosen_items(run: RunResult, serials: Sequence[str] = ()) -> list[Findings]:
+def chosen_items(run: RunResult, serials: Sequence[str] = ()) -> list[CertificateContent]:
     """By default all."""
     items = {item.serial: item for item in items_of(run)}
     refuse(
@@ -124,7 +124,7 @@ def chosen_items(run: RunResult, serials: Sequence[str] = ()) -> list[Findings]:
     return [items[serial] for serial in dict.fromkeys(serials or items)]
 
 
-def item_of(run: RunResult, serial: str | None) -> Findings:
+def item_of(run: RunResult, serial: str | None) -> CertificateContent:
     """`serial` may be left out where there is only one."""
     first, *others = items = chosen_items(run, () if serial is None else [serial])
     if others:

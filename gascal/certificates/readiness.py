@@ -6,7 +6,7 @@ from acquisition import Store
 from acquisition.store.integrity.verification import verify
 from acquisition.store.runs.certificates import standing_revisions
 from gascal.certificates.certificate import Certificate
-from gascal.certificates.content import Findings
+from gascal.certificates.content import CertificateContent
 from gascal.certificates.dates import date_obstacles
 from gascal.certificates.output.dcc import UNKNOWN_COUNTRY
 from gascal.certificates.records import Issued, list_certificates
@@ -19,7 +19,7 @@ def already_replaced(issued: Issued) -> str:
     return f"Certificate {issued.number} was replaced by {issued.replaced_by}. Amend that one."
 
 
-def _run_obstacles(store: Store, found: Findings) -> Iterator[str]:
+def _run_obstacles(store: Store, found: CertificateContent) -> Iterator[str]:
     changes = verify(store, [found.run.run_id]).changes
     if changed := next((change for change in changes if change.subject), None):
         yield f"The record was changed from outside ({changed}). Restore it from a backup."

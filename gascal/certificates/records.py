@@ -54,7 +54,7 @@ class Issued(Result):
     outdated_because: tuple[str, ...] = ()
 
 
-class Kept(Result):
+class StoredCertificate(Result):
     """All that is stored beside the documents. An amendment starts from it."""
 
     certificate: Issued
@@ -104,8 +104,8 @@ def _corrected_standards(
 def _with_states(
     store: Store, found: list[Issued], standards: Sequence[WorkingStandard] | None = None
 ) -> list[Issued]:
-    heirs = {(each.run_id, each.amends): each.number for each in found}
-    standing = [each for each in found if (each.run_id, each.number) not in heirs]
+    replacements = {(each.run_id, each.amends): each.number for each in found}
+    standing = [each for each in found if (each.run_id, each.number) not in replacements]
     runs = {source.run_id for each in standing for source in (each, each.as_found) if source}
     corrected = _corrected_standards(store, runs, standards or store.register.standards()) if runs else {}
     revisions = certificates.standing_revisions(store.engine, runs)
@@ -118,7 +118,7 @@ def _with_states(
             yield f"{name} rests on {', '.join(serials)}, corrected since"
 
     def judged(each: Issued) -> Issued:
-        if heir := heirs.get((each.run_id, each.number)):
+        if heir := replacements.get((each.run_id, each.number)):
             return each.model_copy(update={"state": "replaced", "replaced_by": heir})
         because = (
             *changes(each, each.item, "its run"),
@@ -147,8 +147,8 @@ def outdated_certificates(store: Store, runs: Iterable[str] | None = None) -> li
     standards = store.register.standards()
     if runs is not None:
         ids = set(runs)
-        heirs = [s.id for s in standards if ids & {a.run_id for a in (s, *s.ancestors)}]
-        ids.update(store.register.runs_linked_to(USED_STANDARD, heirs))
+        replacements = [s.id for s in standards if ids & {a.run_id for a in (s, *s.ancestors)}]
+        ids.update(store.register.runs_linked_to(USED_STANDARD, replacements))
         found = _stored(store, ids.union(store.register.runs_linked_to(AS_FOUND, ids)))
         touched = {e.run_id for e in found if e.run_id in ids or (e.as_found and e.as_found.run_id in ids)}
         found = [each for each in found if each.run_id in touched]
@@ -172,14 +172,16 @@ def bearers_of(store: Store, number: str) -> list[Issued]:
     return sorted(found, key=lambda each: each.state == "replaced")
 
 
-def kept_certificate(store: Store, number: str, run_id: str | None = None) -> tuple[Kept, dict[str, bytes]]:
+def stored_certificate(
+    store: Store, number: str, run_id: str | None = None
+) -> tuple[StoredCertificate, dict[str, bytes]]:
     """With its present state, and its documents checked against their digests."""
     now = next((each for each in bearers_of(store, number) if run_id in (None, each.run_id)), None)
     if now is None:
         raise InputError(f"Run {run_id} has no certificate {number}. `gascal certificate list` lists them.")
     with interpreting(f"Certificate {number}"):
         data, documents = certificates.find(store.engine, number, now.run_id)
-        kept = Kept.model_validate(data)
+        kept = StoredCertificate.model_validate(data)
     if digests_of(documents) != now.sha256 or not documents.keys() >= {"pdf", "dcc"}:
         raise UnreadableError(f"Certificate {number}", "its documents are not those that were issued")
     return kept.model_copy(update={"certificate": now}), documents
@@ -187,5 +189,5 @@ def kept_certificate(store: Store, number: str, run_id: str | None = None) -> tu
 
 def get_certificate(store: Store, number: str) -> tuple[Issued, Documents]:
     """The documents are those that were issued, byte for byte."""
-    kept, documents = kept_certificate(store, number)
+    kept, documents = stored_certificate(store, number)
     return kept.certificate, Documents(documents["pdf"], documents["dcc"])

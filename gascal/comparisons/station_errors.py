@@ -184,13 +184,13 @@ def _of_fit(
 
 def _refit(evaluation: MeterEvaluation, meter: MeterResult, feedback: Feedback | None) -> CurveFit:
     """Of the errors on its certificate, so with any feedback."""
-    judging = evaluation.judging
-    if judging.fit.method not in TRACEABLE_METHODS:
+    settings = evaluation.settings
+    if settings.fit.method not in TRACEABLE_METHODS:
         default = {"method": None, "selection": "aicc"}
-        judging = replace(judging, fit=judging.fit.model_copy(update=default))
+        settings = replace(settings, fit=settings.fit.model_copy(update=default))
     mass_flows = {point.number: point.mass_flow_kg_s or 0.0 for point in meter.points}
     corrected = with_feedback(evaluation.measured, mass_flows, feedback) if feedback else {}
-    return curves_of([corrected.get(own.number, own) for own in evaluation.measured], judging).fit()
+    return curves_of([corrected.get(own.number, own) for own in evaluation.measured], settings).fit()
 
 
 def _condensed_fit(evaluations: Mapping[str, MeterEvaluation], serial: str, run: MeterRunResult) -> CurveFit:
@@ -220,16 +220,16 @@ def _stored_meter(run: str, entry: MeterEntry, context: Context) -> Characterist
     meter = result.meters[_index_of(entry.serial, [each.serial for each in result.meters])]
     setup = Setup.stored(record.configuration)
     evaluations = {item.name: MeterEvaluation(record, setup, item) for item in setup.items}
-    fit, judging = _condensed_fit(evaluations, meter.serial, result), evaluations[meter.serial].judging
-    extra = context.term("reproducibility", 2 * judging.fit.reproducibility)
+    fit, settings = _condensed_fit(evaluations, meter.serial, result), evaluations[meter.serial].settings
+    extra = context.term("reproducibility", 2 * settings.fit.reproducibility)
     origin = f"{meter.serial} in run {result.run_id}"
     origin += f", with feedback {result.feedback.id}" if result.feedback else ""
     found = _of_fit(
-        fit, extra, origin, context, thermal=judging.temperature_coefficient, cmc=judging.cmc or 0
+        fit, extra, origin, context, thermal=settings.temperature_coefficient, cmc=settings.cmc or 0
     )
     notes = [*found.notes, *_verdict_notes(meter.verdict)]
-    if judging.fit.method not in (None, *TRACEABLE_METHODS):
-        notes.append(f"a random-effects fit is used in place of its run's {judging.fit.method} one.")
+    if settings.fit.method not in (None, *TRACEABLE_METHODS):
+        notes.append(f"a random-effects fit is used in place of its run's {settings.fit.method} one.")
     return replace(found, notes=notes, run=result, serial=meter.serial, diameter=meter.diameter_m)
 
 

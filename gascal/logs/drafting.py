@@ -84,7 +84,7 @@ def _noted(findings: list[Finding], override: str, time: float) -> Iterator[Even
             yield Event(time, 0, "warning", {"message": each.message})
 
 
-def _refuse_if_fruitless(log: Path, result: RunResult) -> None:
+def _require_a_result(log: Path, result: RunResult) -> None:
     """Such a run comes from a wrong mapping, and would only stand in the way of the right one."""
     data = result.model_dump()
     if any(point.get("error_pct") is not None or point.get("cd") is not None for point in data["points"]):
@@ -137,7 +137,7 @@ def draft_of(
         result = evaluate(SpooledRecord.of(record, sorter.spool))
     except InputError as error:
         raise error.at(str(log)) from None
-    _refuse_if_fruitless(log, result)
+    _require_a_result(log, result)
     if any("The log does not show" in event.data.get("why", "") for event in events):
         notes.append(
             "If the other system made sure of steadiness, state how in the mapping's rows.steadiness."

@@ -27,7 +27,7 @@ from procedures.meter.result import MeterRunResult
 from procedures.nozzle.result import NozzleRunResult
 from procedures.results.imported import LOG
 from procedures.results.search_words import links_of
-from procedures.results.storage import kept_form, software
+from procedures.results.storage import software, stored_form
 from procedures.vcd.result import VcdResult
 
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.
@@ -133,7 +133,7 @@ class _Batch:
             draft.record,
             (reading._asdict() for reading in sorter.spool.readings()),
             sorter.spool.count,
-            Evaluation(kept_form(draft.result), software(), links=links),
+            Evaluation(stored_form(draft.result), software(), links=links),
             list(sorter.standards.values()),
             (_INPUTS, whole),
             self._again if earlier else "",

@@ -84,11 +84,11 @@ def _sections_of(report: Reprocessed, dry_run: bool) -> list[Section]:
         return [Section("", paragraphs(same, *curves, *rule, *notes))]
     stored = f"Revision {report.revision} {'would be' if dry_run else 'is'} stored beside the earlier ones."
     flips = [Paragraph(f"The verdict flips for {each}", strong=True) for each in report.flips]
-    heirs = [f"The standard {old} is replaced by {new}." for old, new in report.standards.items()]
+    replacements = [f"The standard {old} is replaced by {new}." for old, new in report.standards.items()]
     rows = [_shift_row(each) for each in report.shifts]
     effect: Block = filled_grid(rows) if rows else Paragraph("No point differs in its value, U or verdict.")
     sections = [
-        Section("", [Paragraph(stored), *flips, *paragraphs(*heirs, *notes)]),
+        Section("", [Paragraph(stored), *flips, *paragraphs(*replacements, *notes)]),
         Section("Changes", paragraphs(*report.changes)),
         Section("Effect", [effect, *paragraphs(*curves)]),
     ]

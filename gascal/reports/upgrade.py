@@ -127,8 +127,8 @@ def next_steps(
             yield Step(f'In {place.file}, set {place.key} = "{standard.replaced_by}".')
     if noted := sum(bool(each.notes) for each in upgrade.runs):
         yield Step(
-            f"Read the new warnings and notes of {formatting.counted(noted, 'run')}; --full shows them all. A "
-            "warning changes no result, but it can show that an input was wrong. Correct such a run with "
+            f"Read the new warnings and notes of {formatting.counted(noted, 'run')}; --full shows them all. "
+            "A warning changes no result, but it can show that an input was wrong. Correct such a run with "
             "`gascal reprocess`."
         )
     if newer := dict.fromkeys((each.run_id, x.rules) for each in upgrade.runs for x in each.newer_rules):

@@ -8,7 +8,7 @@ from acquisition.store.exchange.bundle_reader import Bundle
 from acquisition.store.exchange.sealed_records import HeldRun, named
 from acquisition.store.runs.certificates import decoded
 from analysis import InputError
-from gascal.certificates.records import Kept, digests_of
+from gascal.certificates.records import StoredCertificate, digests_of
 from procedures.results.storage import restored_result
 
 
@@ -20,7 +20,10 @@ def _check(bundle: Bundle, run: HeldRun) -> None:
             raise ValueError(f"revision {revision['number']} holds another result")
     for row in bundle.rows(run, schema.certificates):
         stored = named(schema.certificates, row)
-        issued, documents = Kept.model_validate_json(stored["data"]).certificate, decoded(stored["documents"])
+        issued, documents = (
+            StoredCertificate.model_validate_json(stored["data"]).certificate,
+            decoded(stored["documents"]),
+        )
         fits = (issued.number, issued.run_id, issued.sha256) == (stored["id"], run.id, digests_of(documents))
         if not (fits and documents.keys() >= {"pdf", "dcc"}):
             raise ValueError(f"certificate {stored['id']} does not fit its documents")

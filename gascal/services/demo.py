@@ -15,7 +15,7 @@ from gascal.comparisons.reports.curves import curves_document
 from gascal.documents.document import Document
 from gascal.documents.pdf import write_pdf
 from gascal.kinds.registry import document_of
-from gascal.services.session import surroundings_of
+from gascal.services.session import run_context_of
 from gascal.services.templates import CHAIN, COMPARISON, bench_of, write_templates
 from gascal.simulation.bench import SimulatedBench
 from procedures import RunResult, result_of
@@ -121,8 +121,8 @@ def _comparison_of(runs: list[RunResult]) -> Document:
 def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -> Demonstration:
     procedures, stages = _procedures(kind, folder, seed), []
     for procedure in procedures:
-        with surroundings_of(procedure, screen, screen.watch) as (surroundings, simulated):
-            result = run_procedure(procedure, store, surroundings)
+        with run_context_of(procedure, screen, screen.watch) as (context, simulated):
+            result = run_procedure(procedure, store, context)
         assert simulated is not None
         points = points_with_truth(result, procedure.plan, simulated)
         if procedure is procedures[-1] or result.status != "finished":

@@ -9,14 +9,14 @@ from acquisition import Dialogue, RunRecord, Store, StoreError
 from acquisition.bench.bench import Bench, restore_bench
 from acquisition.files.toml import read_toml
 from analysis import InputError
-from gascal.services.session import bench_surroundings, surroundings_of, without_simulation
+from gascal.services.session import bench_surroundings, run_context_of, without_simulation
 from gascal.simulation.bench import simulation_of
 from procedures import NotReadyError, RunResult
 from procedures.catalogue import stored_procedure
 from procedures.procedure import Procedure
 from procedures.running.progress import Listener, Watcher
 from procedures.running.resuming import make_stored_safe, note_refusal, resume_procedure
-from procedures.running.run_context import Surroundings
+from procedures.running.run_context import RunContext
 from procedures.running.runner import UnrecordedError, safe_state_in_words
 
 
@@ -45,9 +45,9 @@ def _safe_after_refusal(
     try:
         bench = _stored_bench(record, path)
         with (
-            bench_surroundings(bench, roles, person, not_before=since) as (surroundings, _),
-            surroundings.abort.on_signals(),
-            surroundings.station(bench, roles) as station,
+            bench_surroundings(bench, roles, person, not_before=since) as (context, _),
+            context.abort.on_signals(),
+            context.station(bench, roles) as station,
         ):
             steps = make_stored_safe(record, station)
             listener.secured(steps)
@@ -64,7 +64,7 @@ def resume_stored(
     store: Store,
     bench: Path | None,
     person: Dialogue,
-    surround: Callable[[Procedure[Any], float], AbstractContextManager[Surroundings]],
+    surround: Callable[[Procedure[Any], float], AbstractContextManager[RunContext]],
     override: str = "",
     listener: Listener | None = None,
 ) -> RunResult:
@@ -72,8 +72,8 @@ def resume_stored(
     run_id = record.summary.run_id
     try:
         procedure = stored_procedure(record, bench)
-        with surround(procedure, store.last_time(run_id)) as surroundings:
-            return resume_procedure(procedure, run_id, store, surroundings, override=override)
+        with surround(procedure, store.last_time(run_id)) as context:
+            return resume_procedure(procedure, run_id, store, context, override=override)
     except (NotReadyError, UnrecordedError):  # these come after the safe state
         raise
     except (InputError, StoreError) as error:
@@ -92,10 +92,10 @@ def resume_on_bench(
     override: str = "",
     wire_log: Path | str | None = None,
 ) -> RunResult:
-    """In the surroundings that the run's own bench calls for."""
+    """In the context that the run's own bench calls for."""
 
-    def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[Surroundings]:
-        both = surroundings_of(procedure, person, watcher, wire_log=wire_log, not_before=not_before)
+    def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[RunContext]:
+        both = run_context_of(procedure, person, watcher, wire_log=wire_log, not_before=not_before)
         return without_simulation(both)
 
     if record.summary.status == "running when copied":

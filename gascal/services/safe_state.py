@@ -11,7 +11,7 @@ from acquisition.instruments.safety import SafeStep, every_actuator, make_safe
 from acquisition.locks import leave_stop_markers
 from analysis import InputError
 from gascal.simulation.bench import is_served_elsewhere
-from procedures.running.run_context import Surroundings
+from procedures.running.run_context import RunContext
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,16 @@ class Secured:
 
 
 def _secure(
-    path: Path, surround: Callable[[Bench], AbstractContextManager[Surroundings]], force: bool
+    path: Path, surround: Callable[[Bench], AbstractContextManager[RunContext]], force: bool
 ) -> Secured:
     usable = salvage_bench(path)
     bench, file = usable.bench, usable.bench.file
     if usable.left_out and file.loop and file.instruments and not is_served_elsewhere(bench):
         raise InputError(*usable.left_out)  # a loop cannot be simulated from a part of its file
     with (
-        surround(bench) as surroundings,
-        surroundings.abort.on_signals(),
-        surroundings.station(bench, file.roles, locked=not force) as station,
+        surround(bench) as context,
+        context.abort.on_signals(),
+        context.station(bench, file.roles, locked=not force) as station,
     ):
         tell = station.operator.dialogue.tell
         for problem in usable.left_out:
@@ -58,7 +58,7 @@ def _secure(
 
 
 def secure_bench(
-    path: Path, surround: Callable[[Bench], AbstractContextManager[Surroundings]], *, force: bool = False
+    path: Path, surround: Callable[[Bench], AbstractContextManager[RunContext]], *, force: bool = False
 ) -> Secured:
     """`force` takes the bench even from a process that holds it."""
     try:

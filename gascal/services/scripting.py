@@ -17,7 +17,7 @@ from gascal.cli.screen import Screen
 from gascal.services.archiving import push_after_run
 from gascal.services.bundle_contents import refuse_unreadable
 from gascal.services.resuming import resume_on_bench
-from gascal.services.session import surroundings_of
+from gascal.services.session import run_context_of
 from procedures import RunResult, result_of
 from procedures.catalogue import load_procedure
 from procedures.promotion import refuse_if_dated_ahead, standard_from
@@ -50,8 +50,8 @@ def check_plan(
 ) -> Check:
     """As `gascal check`. Only a plan that names standards or an as-found run needs a store."""
     procedure = load_procedure(plan, bench)
-    with surroundings_of(procedure, Screen(assume_yes=True), wire_log=wire_log) as (surroundings, _):
-        return check_procedure(procedure, surroundings, store)
+    with run_context_of(procedure, Screen(assume_yes=True), wire_log=wire_log) as (context, _):
+        return check_procedure(procedure, context, store)
 
 
 def run_plan(
@@ -72,9 +72,9 @@ def run_plan(
     procedure = load_procedure(plan, bench)
     with (
         _person(dialogue, yes) as (person, watcher),
-        surroundings_of(procedure, person, watcher, wire_log=wire_log) as (surroundings, _),
+        run_context_of(procedure, person, watcher, wire_log=wire_log) as (context, _),
     ):
-        result = run_procedure(procedure, store, surroundings, override=override)
+        result = run_procedure(procedure, store, context, override=override)
     return _archived(store, result, person)
 
 

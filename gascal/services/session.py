@@ -1,4 +1,4 @@
-"""Puts a procedure in its surroundings: the real bench, or simulators started for it."""
+"""Puts a procedure in its context: the real bench, or simulators started for it."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -14,7 +14,7 @@ from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulat
 from gascal.simulation.technician import Technician
 from procedures.procedure import Procedure
 from procedures.running.progress import Watcher
-from procedures.running.run_context import Surroundings
+from procedures.running.run_context import RunContext
 
 
 @contextmanager
@@ -26,8 +26,8 @@ def bench_surroundings(
     *,
     wire_log: Path | str | None = None,
     not_before: float = 0.0,
-) -> Iterator[tuple[Surroundings, SimulatedBench | None]]:
-    """The surroundings, and the simulated bench if one was started here.
+) -> Iterator[tuple[RunContext, SimulatedBench | None]]:
+    """The context, and the simulated bench if one was started here.
 
     A simulated clock runs ahead of the real one, so a resumed run gives its last time as `not_before`.
     """
@@ -35,17 +35,17 @@ def bench_surroundings(
     with ExitStack() as stack:
         log = stack.enter_context(_wire_log(Path(wire_log), person)) if wire_log else None
         if settings is None:
-            yield Surroundings(RunningClock(), person, watcher, wire_log=log), None
+            yield RunContext(RunningClock(), person, watcher, wire_log=log), None
         elif is_served_elsewhere(bench):
             yield (
-                Surroundings(RunningClock(settings.speed or 1.0, not_before), person, watcher, wire_log=log),
+                RunContext(RunningClock(settings.speed or 1.0, not_before), person, watcher, wire_log=log),
                 None,
             )
         else:
             clock = RunningClock(settings.speed, not_before) if settings.speed else JumpingClock(not_before)
             simulated = stack.enter_context(SimulatedBench(bench, settings, clock=clock))
             technician = Technician(simulated, roles, person)
-            yield Surroundings(clock, technician, watcher, simulated.connections, wire_log=log), simulated
+            yield RunContext(clock, technician, watcher, simulated.connections, wire_log=log), simulated
 
 
 @contextmanager
@@ -64,15 +64,15 @@ def _wire_log(path: Path, person: Dialogue) -> Iterator[WireLog]:
                 person.tell(f"Warning: {log.failure} The log is incomplete.")
 
 
-def surroundings_of(
+def run_context_of(
     procedure: Procedure[Any], person: Dialogue, watcher: Watcher = lambda progress: None, **options: Any
-) -> AbstractContextManager[tuple[Surroundings, SimulatedBench | None]]:
+) -> AbstractContextManager[tuple[RunContext, SimulatedBench | None]]:
     return bench_surroundings(procedure.bench, procedure.roles, person, watcher, **options)
 
 
 @contextmanager
 def without_simulation(
-    both: AbstractContextManager[tuple[Surroundings, SimulatedBench | None]],
-) -> Iterator[Surroundings]:
-    with both as (surroundings, _):
-        yield surroundings
+    both: AbstractContextManager[tuple[RunContext, SimulatedBench | None]],
+) -> Iterator[RunContext]:
+    with both as (context, _):
+        yield context

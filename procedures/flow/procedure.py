@@ -19,7 +19,7 @@ from analysis.results import Result
 from procedures.flow.air import COMPRESSED, water_matters
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import ROOM_ROLES, Route, stored_standards
-from procedures.procedure import Basis, Procedure
+from procedures.procedure import Procedure, RunInputs
 from procedures.reprocessing.standards import old_curve_findings
 from procedures.running.checking import due_findings
 from procedures.running.progress import Step
@@ -203,7 +203,7 @@ class LoopProcedure(Procedure[PlanT]):
             for p in self.set_points
         ]
 
-    def _basis(self, links: Sequence[tuple[str, str]] = (), **more: Mapping[Any, Result]) -> Basis:
+    def _basis(self, links: Sequence[tuple[str, str]] = (), **more: Mapping[Any, Result]) -> RunInputs:
         tables: dict[str, Mapping[Any, Result]] = {
             "standards": self._standards,
             "routes": self._routes,
@@ -213,4 +213,4 @@ class LoopProcedure(Procedure[PlanT]):
             key: {str(k): each.model_dump(mode="json") for k, each in table.items()}
             for key, table in tables.items()
         }
-        return Basis(stored, list(self._standards.values()), links)
+        return RunInputs(stored, list(self._standards.values()), links)

@@ -7,7 +7,13 @@ from typing import Any
 from acquisition import RunRecord
 from acquisition.bench.feedback import Feedback
 from analysis.meter import MassBalance
-from analysis.meter.calibration import Judging, Measured, MeterPoint, calibrate, stated_points
+from analysis.meter.calibration import (
+    ConformitySettings,
+    MeasuredMeterPoint,
+    MeterPoint,
+    calibrate,
+    stated_points,
+)
 from analysis.meter.fits import HOUR
 from analysis.results import worst
 from analysis.uncertainty import Uncertain
@@ -24,7 +30,7 @@ from procedures.meter.setup import Mounted, Setup
 _ValidLap = ValidLap[Lap, MassBalance]
 
 
-class MeterEvaluation(ItemEvaluation[Lap, MassBalance, Measured]):
+class MeterEvaluation(ItemEvaluation[Lap, MassBalance, MeasuredMeterPoint]):
     """One meter's laps and points. `measured` holds no feedback, so a standard promoted from it has none."""
 
     _lap_type = Lap
@@ -35,7 +41,7 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, Measured]):
         self._mass_flows: dict[int, float] = {}
         super().__init__(record, LapReader(setup, record.summary.run_id), item, setup.plan.set_points)
         conformity = setup.plan.conformity
-        self.judging = Judging(
+        self.settings = ConformitySettings(
             self.meter.ratings,
             fit=setup.plan.fit,
             cmc=setup.loop.cmc,
@@ -64,9 +70,9 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, Measured]):
 
     def _measured(
         self, point: SetPoint, valid: Sequence[_ValidLap], mean: Uncertain, **repeated: Any
-    ) -> Measured:
+    ) -> MeasuredMeterPoint:
         self._mass_flows[point.number] = mean_over(valid, "mass_flow_kg_s")
-        return Measured(
+        return MeasuredMeterPoint(
             **repeated,
             error=mean,
             flow=mean_over(valid, "q_m3_h") / HOUR,
@@ -80,7 +86,7 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, Measured]):
     def _trial(self, valid: _ValidLap) -> Trial:
         return Trial(valid.balance, valid.balance.inputs, valid.value)
 
-    def _corrected(self, feedback: Feedback | None) -> dict[int, Measured]:
+    def _corrected(self, feedback: Feedback | None) -> dict[int, MeasuredMeterPoint]:
         if feedback is None:
             return {}
         corrected = with_feedback(self.measured, self._mass_flows, feedback)
@@ -91,7 +97,11 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, Measured]):
         return corrected
 
     def _run_point(
-        self, point: MeterPoint, own: Measured, corrected: Measured | None, plain: dict[int, MeterPoint]
+        self,
+        point: MeterPoint,
+        own: MeasuredMeterPoint,
+        corrected: MeasuredMeterPoint | None,
+        plain: dict[int, MeterPoint],
     ) -> RunPoint:
         private = f"{self._record.summary.run_id}/"
         common = (part for source, part in own.error.components.items() if not source.id.startswith(private))
@@ -110,8 +120,8 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, Measured]):
     def result(self, feedback: Feedback | None) -> MeterResult:
         plan, meter = self._setup.plan, self.meter
         corrected = self._corrected(feedback)
-        calibration = calibrate([corrected.get(own.number, own) for own in self.measured], self.judging)
-        plain = stated_points(self.measured, self.judging) if corrected else {}
+        calibration = calibrate([corrected.get(own.number, own) for own in self.measured], self.settings)
+        plain = stated_points(self.measured, self.settings) if corrected else {}
         found = {
             own.number: self._run_point(point, own, corrected.get(own.number), plain)
             for point, own in zip(calibration.points, self.measured, strict=True)

@@ -10,7 +10,7 @@ from acquisition.files.toml import read_toml, validate
 from acquisition.findings import Finding, errors, warnings
 from acquisition.standards.from_certificates import WITH_MISFIT
 from analysis import InputError
-from analysis.meter.calibration import Measured
+from analysis.meter.calibration import MeasuredMeterPoint
 from analysis.uncertainty import Source
 
 
@@ -55,8 +55,8 @@ def review_feedback(
 
 
 def with_feedback(
-    points: Sequence[Measured], mass_flows: Mapping[int, float], feedback: Feedback
-) -> dict[int, Measured]:
+    points: Sequence[MeasuredMeterPoint], mass_flows: Mapping[int, float], feedback: Feedback
+) -> dict[int, MeasuredMeterPoint]:
     """The points inside its range, corrected, by their numbers.
 
     The bench's own sources stay in the budget: they cancel only while nothing on the bench changes.

@@ -30,7 +30,7 @@ from procedures.meter.plan import Item, MeterPlan
 from procedures.meter.result import AsFound, AsFoundPoint, MeterRunResult
 from procedures.meter.routing import plan_route
 from procedures.meter.setup import Setup, Signal, outputs
-from procedures.procedure import Basis
+from procedures.procedure import RunInputs
 from procedures.results.run_result import RunResult
 from procedures.running.checking import reach_findings
 from procedures.running.run import Run
@@ -203,12 +203,12 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
                 place = f"{self.plan_path}: matrix.{kind.label}s"
                 yield from reach_findings(station, role, kind, min(values), max(values), place)
 
-    def basis(self) -> Basis:
-        basis = self._basis(
+    def run_inputs(self) -> RunInputs:
+        inputs = self._run_inputs(
             [(AS_FOUND, found.run_id) for found in self._as_found.values()], as_found=self._as_found
         )
         feedback = self._feedback.model_dump(mode="json") if self._feedback else None
-        return replace(basis, configuration={**basis.configuration, "feedback": feedback})
+        return replace(inputs, configuration={**inputs.configuration, "feedback": feedback})
 
     def perform(self, run: Run) -> None:
         Instruction(run, self._setup, self._routes).perform()

@@ -70,7 +70,7 @@ def meter_standard(
         raise InputError(f"Name one of this run's meters with --item. {suggestion(serial, serials)}")
 
     evaluations = {item.name: MeterEvaluation(record, setup, item) for item in setup.items}
-    descriptions = {name: curves_of(each.measured, each.judging) for name, each in evaluations.items()}
+    descriptions = {name: curves_of(each.measured, each.settings) for name, each in evaluations.items()}
     try:
         form, valid = descriptions[serial].valid(per_pressure=per_pressure)
     except InputError as error:

@@ -29,7 +29,7 @@ from procedures.nozzle.laps import LapReader
 from procedures.nozzle.plan import NozzlePlan
 from procedures.nozzle.result import NozzleRunResult
 from procedures.nozzle.setup import Setup, set_points
-from procedures.procedure import Basis
+from procedures.procedure import RunInputs
 from procedures.results.run_result import RunResult
 from procedures.running.checking import reach_findings
 from procedures.running.run import Run
@@ -144,10 +144,10 @@ class NozzleCalibration(LoopProcedure[NozzlePlan]):
             for shown, point in zip(super().planned_points(), self.set_points, strict=True)
         ]
 
-    def basis(self) -> Basis:
-        basis = self._basis()
+    def run_inputs(self) -> RunInputs:
+        inputs = self._run_inputs()
         return replace(
-            basis, configuration={**basis.configuration, "set_points": [asdict(p) for p in self.set_points]}
+            inputs, configuration={**inputs.configuration, "set_points": [asdict(p) for p in self.set_points]}
         )
 
     def perform(self, run: Run) -> None:

@@ -45,11 +45,11 @@ def corrected_form(standard: WorkingStandard, store: Store, upstream: Upstream) 
     """The standard that has taken its place through reprocessing, or else itself."""
     if standard.run_id is None:
         return standard
-    heirs = {
+    replacements = {
         each.replaces: each for each in (*store.register.standards(standard.serial), *upstream.standards)
     }
-    while standard.id in heirs:
-        standard = heirs.pop(standard.id)
+    while standard.id in replacements:
+        standard = replacements.pop(standard.id)
     return standard
 
 

@@ -20,13 +20,13 @@ from procedures.reprocessing.curve_shifts import curve_shifts_between, standard_
 from procedures.reprocessing.differences import Reprocessed, lost_laps, new_warnings, shifts_between
 from procedures.reprocessing.items import items_with_other_inputs
 from procedures.reprocessing.newer_rules import newer_rules
-from procedures.reprocessing.standards import heirs_of, standing_standards, with_todays_fits
+from procedures.reprocessing.standards import replacements_of, standing_standards, with_todays_fits
 from procedures.reprocessing.stated import differences_between
 from procedures.results.amendments import CURVE_REVISION
 from procedures.results.edition import EDITION_KEY
 from procedures.results.run_result import RunResult
 from procedures.results.search_words import links_of
-from procedures.results.storage import kept_form, restored_result, result_of, software
+from procedures.results.storage import restored_result, result_of, software, stored_form
 
 _EVALUATING_SCRIPT = "evaluating_script"
 STILL_OPEN = {
@@ -102,15 +102,15 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
     amended = replace(record, configuration=configuration)
     after = kind.evaluate(amended)
     # As it was stored, so that a key which an older version lacked is known as such.
-    then, now = store.evaluation(summary.run_id) or kept_form(before), kept_form(after)
+    then, now = store.evaluation(summary.run_id) or stored_form(before), stored_form(after)
     shifts, differences = shifts_between(then, now), differences_between(then, now)
     curve_shifts = curve_shifts_between(then, now)
 
     number, standing = record.revision + 1, standing_standards(record, store)
-    heirs = heirs_of(
+    replacements = replacements_of(
         replace(record, configuration=configuration | {CURVE_REVISION: number}), standing, wanted.override
     )
-    standard_shifts = tuple(filter(None, map(standard_shift, standing, heirs)))
+    standard_shifts = tuple(filter(None, map(standard_shift, standing, replacements)))
     curves_moved = {each.item for each in curve_shifts if each.matters}
     standards_moved = any(each.matters for each in standard_shifts)
     report = Reprocessed(
@@ -138,7 +138,7 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
     if amending.touches_the_curves or standards_moved or any(each.moves_a_point for each in shifts):
         configuration[CURVE_REVISION] = number
     else:
-        configuration[CURVE_REVISION], heirs = record.configuration.get(CURVE_REVISION), []
+        configuration[CURVE_REVISION], replacements = record.configuration.get(CURVE_REVISION), []
     items = items_with_other_inputs(record.configuration, configuration, summary.procedure)
     items |= curves_moved | {each.item for each in differences}
     changes = changes or [_cause_of_difference(store, record)]
@@ -160,5 +160,5 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
     used = stored_standards(configuration).values()
     news = {"outcome": "revised", "revision": number, "changes": tuple(changes), "shifts": shifts}
     news |= {"differences": differences, "changed_items": tuple(sorted(items))}
-    news |= {"standards": {each.replaces: each.id for each in heirs}}
-    return Revision(report.model_copy(update=news), None, Evaluation(*stored), [*used, *heirs])
+    news |= {"standards": {each.replaces: each.id for each in replacements}}
+    return Revision(report.model_copy(update=news), None, Evaluation(*stored), [*used, *replacements])

@@ -37,14 +37,16 @@ def promoted_again(record: RunRecord, old: WorkingStandard, override: str = "") 
     return new.model_copy(update={"replaces": old.id})
 
 
-def heirs_of(record: RunRecord, standing: list[WorkingStandard], override: str) -> list[WorkingStandard]:
-    heirs: list[WorkingStandard] = []
+def replacements_of(
+    record: RunRecord, standing: list[WorkingStandard], override: str
+) -> list[WorkingStandard]:
+    replacements: list[WorkingStandard] = []
     for number, old in enumerate(standing, 1):
         new = promoted_again(record, old, override)
         # A meter that was promoted both with one curve and per pressure can get the same heir twice.
-        taken = any(each.id == new.id for each in heirs)
-        heirs.append(new.model_copy(update={"id": f"{new.id}/{number}"}) if taken else new)
-    return heirs
+        taken = any(each.id == new.id for each in replacements)
+        replacements.append(new.model_copy(update={"id": f"{new.id}/{number}"}) if taken else new)
+    return replacements
 
 
 @lru_cache(maxsize=64)  # the runs of a batch share their references

@@ -27,13 +27,13 @@ def software() -> dict[str, str]:
     }
 
 
-def kept_form(result: RunResult) -> dict[str, Any]:
+def stored_form(result: RunResult) -> dict[str, Any]:
     """Without what is worked out again on reading, or comes from the store."""
     return result.model_dump(mode="json", exclude=set(_OF_THE_STORE), exclude_computed_fields=True)
 
 
 def restored_result(stored: Mapping[str, Any]) -> RunResult:
-    """The opposite of `kept_form`."""
+    """The opposite of `stored_form`."""
     kind = PROCEDURES.get(stored["procedure"])
     return (kind.result_type if kind else CustomResult).model_validate(stored)
 
@@ -44,12 +44,12 @@ def _with_revisions(result: RunResult, store: Store, number: int) -> RunResult:
     return result.model_copy(update=dict(zip(_OF_THE_STORE, (number, known[-1].digest, known), strict=True)))
 
 
-def keep_result(store: Store, run: str, evaluate: Callable[[RunRecord], RunResult] = evaluate) -> RunResult:
+def store_result(store: Store, run: str, evaluate: Callable[[RunRecord], RunResult] = evaluate) -> RunResult:
     """Evaluate a run that has just ended, and store the result. Earlier corrections stay in force."""
     record = store.load(run)
     result = evaluate(record)
     reason = "The run went on" if record.revision else ""
-    evaluation = Evaluation(kept_form(result), software(), record.amendment, reason=reason)
+    evaluation = Evaluation(stored_form(result), software(), record.amendment, reason=reason)
     return _with_revisions(result, store, store.add_evaluation(result.run_id, evaluation))
 
 

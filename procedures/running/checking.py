@@ -138,7 +138,7 @@ def check(procedure: Procedure[Any], station: Station, store: Store | None) -> l
     except (InputError, StoppedError):
         raise
     except Exception as error:
-        if problem := procedure.blame(error):
+        if problem := procedure.locate_error(error):
             raise InputError(problem) from None
         raise
 

@@ -18,16 +18,16 @@ from procedures.procedure import Procedure
 from procedures.results.run_result import RunResult
 from procedures.running import checking
 from procedures.running.abort import AbortedError
-from procedures.running.run_context import Surroundings
+from procedures.running.run_context import RunContext
 from procedures.running.runner import (
     NotReadyError,
     carry_out,
     note_findings,
     refuse_unless_ready,
+    reporting_safe_state,
     safe_state_in_words,
-    telling_of_the_bench,
 )
-from procedures.running.step_status import Ledger, open_steps
+from procedures.running.step_status import StepStatus, open_steps
 
 _OVERDUE = "This run keeps the certificates that it began with: override this, or start a new run."
 
@@ -117,25 +117,25 @@ def note_refusal(
 
 
 def resume_procedure(
-    procedure: Procedure[Any], run: str, store: Store, surroundings: Surroundings, *, override: str = ""
+    procedure: Procedure[Any], run: str, store: Store, context: RunContext, *, override: str = ""
 ) -> RunResult:
     """Make the bench safe, see that its instruments are the same, and go on from the unfinished step.
 
     `procedure` comes from `stored_procedure`.
     """
     with (
-        surroundings.abort.on_signals(),
+        context.abort.on_signals(),
         store.reopen_run(run) as log,
-        surroundings.station(procedure.bench, procedure.roles) as station,
+        context.station(procedure.bench, procedure.roles) as station,
     ):
         record = store.load(log.run_id)
         steps = make_stored_safe(record, station)
-        surroundings.listener.secured(steps)
+        context.listener.secured(steps)
         try:
             findings = _findings_on_resuming(procedure, record, station, store, steps)
             refuse_unless_ready(findings, override)
             answer = _confirm_items(procedure, station) if open_steps(record) else None
-            surroundings.abort.check()
+            context.abort.check()
         except (NotReadyError, AbortedError) as refusal:
             note_refusal(record, log, station.clock.now(), str(refusal).splitlines(), steps)
             station.operator.dialogue.tell(safe_state_in_words(steps))
@@ -144,11 +144,11 @@ def resume_procedure(
         was = "interrupted" if record.summary.status == "running" else record.summary.status
         resumed = {"was": was, "since": _still_since(record, log), "connections": station.connections}
         now = station.clock.now()
-        with telling_of_the_bench(log.run_id, steps):
+        with reporting_safe_state(log.run_id, steps):
             if isinstance(procedure, CustomProcedure) and procedure.source != (script_of(record) or ""):
                 log.add_event(now, 0, "script_changed", {"text": procedure.source})
             log.resume(
                 now, resumed | {"safe_state": [step.model_dump() for step in steps], "same_items": answer}
             )
             note_findings(log, station, findings, override)
-        return carry_out(procedure, station, store, log, Ledger(record.events), surroundings)
+        return carry_out(procedure, station, store, log, StepStatus(record.events), context)

@@ -21,8 +21,8 @@ from analysis.units import Kind, format_quantity
 from analysis.units.parsing import check_ambient_pressure
 from drivers import ControlLostError, InstrumentError, NoReading, Reading
 from procedures.running.progress import Band, Progress, Sample, Step, seconds_left
-from procedures.running.run_context import Surroundings
-from procedures.running.step_status import Ledger
+from procedures.running.run_context import RunContext
+from procedures.running.step_status import StepStatus
 
 _POLL_S = 0.25
 _STEP_ATTEMPTS = 3
@@ -61,8 +61,8 @@ class Run:
         sampler: Sampler,
         log: RunLog,
         steps: Sequence[Step],
-        ledger: Ledger,
-        surroundings: Surroundings,
+        step_status: StepStatus,
+        context: RunContext,
     ) -> None:
         self.id = log.run_id
         self.station = station
@@ -71,16 +71,16 @@ class Run:
         self._sampler = sampler
         self._log = log
         self._steps = steps
-        self._ledger = ledger
-        self._abort = surroundings.abort
-        self._watcher = surroundings.watcher
-        self._listener = surroundings.listener
+        self._step_status = step_status
+        self._abort = context.abort
+        self._watcher = context.watcher
+        self._listener = context.listener
         self._listener.connected(station.identities)
         self._bands: dict[str, Callable[[], Band | None]] = {}
         self._attempt = 0
         self._current: Step | None = None
         self._began = 0.0
-        self._took = {step.name: step.expected_s for step in steps if not ledger.is_open(step.name)}
+        self._took = {step.name: step.expected_s for step in steps if not step_status.is_open(step.name)}
         self._actions: dict[str, Callable[[], None]] = {}
         self._forgetters: list[Callable[[], None]] = []
         self._guards: list[tuple[str, Reference, float, float]] = []
@@ -100,7 +100,7 @@ class Run:
         self._actions[name] = partial(action, *arguments)
         while True:
             self._check(at_once=True)
-            waiting = next((each for each in self._actions if self._ledger.is_open(each)), None)
+            waiting = next((each for each in self._actions if self._step_status.is_open(each)), None)
             if waiting is None:
                 return
             self._see_through(next(step for step in self._steps if step.name == waiting))
@@ -177,7 +177,7 @@ class Run:
             raise self.station.alarm
 
     def _leave_if_skipped(self) -> None:
-        if self._current and self._current.name in self._ledger.skipped:
+        if self._current and self._current.name in self._step_status.skipped:
             raise _StepSkippedError
 
     def attend(self) -> None:
@@ -192,7 +192,7 @@ class Run:
                 raise RunFaultError(f"Paused on request. {request.reason}".strip())
 
     def _new_requests(self) -> Iterable[Request]:
-        return self._log.requests(after=self._ledger.requests_seen)
+        return self._log.requests(after=self._step_status.requests_seen)
 
     def _take(self, request: Request) -> None:
         self.note("request", request._asdict())
@@ -201,7 +201,7 @@ class Run:
 
     def note(self, kind: str, data: Mapping[str, Any]) -> None:
         self._log.add_event(self.clock.now(), self._attempt, kind, data)
-        self._ledger.follow(kind, data)
+        self._step_status.follow(kind, data)
 
     def warn(self, message: str) -> None:
         self.note("warning", {"message": message})
@@ -322,6 +322,6 @@ class Run:
         """Say what the run is doing or waiting for."""
         left = seconds_left(self._steps, self._took, self._current, self.clock.now() - self._began)
         where = self._steps, len(self._took), self._current
-        closed = frozenset(self._ledger.done), frozenset(self._ledger.skipped)
+        closed = frozenset(self._step_status.done), frozenset(self._step_status.skipped)
         live = dict(self._live)
         self._watcher(Progress(self.id, self.station.simulated, *where, activity, left, live, *closed))

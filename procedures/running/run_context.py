@@ -31,7 +31,7 @@ class _AbortableDialogue:
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class RunContext:
     """The time, the person and the screen of a run. `connections` replace those of the bench file."""
 
     clock: BenchClock

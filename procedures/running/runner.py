@@ -20,13 +20,13 @@ from procedures.custom import OwnCodeError
 from procedures.procedure import Procedure
 from procedures.results.run_result import RunResult, UsedInstrument
 from procedures.results.search_words import links_of
-from procedures.results.storage import keep_result, software
+from procedures.results.storage import software, store_result
 from procedures.running import checking
 from procedures.running.abort import AbortedError
 from procedures.running.progress import Step
 from procedures.running.run import Run, SafetyLimitError
-from procedures.running.run_context import Surroundings
-from procedures.running.step_status import Ledger
+from procedures.running.run_context import RunContext
+from procedures.running.step_status import StepStatus
 
 _REPAIR = "Repair it, and the run can go on."
 
@@ -68,11 +68,9 @@ def used_instruments(station: Station) -> tuple[UsedInstrument, ...]:
     )
 
 
-def check_procedure(
-    procedure: Procedure[Any], surroundings: Surroundings, store: Store | None = None
-) -> Check:
+def check_procedure(procedure: Procedure[Any], context: RunContext, store: Store | None = None) -> Check:
     """A dry run: all that a run checks before it starts."""
-    with surroundings.station(procedure.bench, procedure.roles) as station:
+    with context.station(procedure.bench, procedure.roles) as station:
         findings = tuple(checking.check(procedure, station, store))
         steps = tuple(procedure.outline())
         problems = tuple(finding.message for finding in findings if finding.severity != "warning")
@@ -95,7 +93,7 @@ def refuse_unless_ready(findings: Sequence[Finding], override: str) -> None:
 
 
 def _start_record(procedure: Procedure[Any], station: Station, store: Store) -> RunLog:
-    basis = procedure.basis()
+    inputs = procedure.run_inputs()
     configuration = {
         "bench": procedure.bench.snapshot(station.today),
         "plan": procedure.plan.model_dump(mode="json"),
@@ -105,12 +103,12 @@ def _start_record(procedure: Procedure[Any], station: Station, store: Store) -> 
         "instruments": [each.model_dump() for each in used_instruments(station)],
         "steps": [step.model_dump() for step in procedure.outline()],
         "software": software(),
-        **basis.configuration,
+        **inputs.configuration,
     }
     name, now = procedure.plan.procedure, station.clock.now()
-    for standard in basis.standards:
+    for standard in inputs.standards:
         store.register.add(standard)
-    links = [*basis.links, *links_of(configuration)]
+    links = [*inputs.links, *links_of(configuration)]
     return store.start_run(
         name, procedure.subject, configuration, simulated=station.simulated, time=now, links=links
     )
@@ -150,7 +148,7 @@ def safe_state_in_words(steps: Sequence[SafeStep]) -> str:
 
 
 @contextmanager
-def telling_of_the_bench(run_id: str, steps: Sequence[SafeStep]) -> Iterator[None]:
+def reporting_safe_state(run_id: str, steps: Sequence[SafeStep]) -> Iterator[None]:
     try:
         yield
     except StoreError as error:
@@ -165,33 +163,33 @@ def carry_out(
     station: Station,
     store: Store,
     log: RunLog,
-    ledger: Ledger,
-    surroundings: Surroundings,
+    step_status: StepStatus,
+    context: RunContext,
 ) -> RunResult:
     """Perform the test, and leave the bench safe and the record closed, in that order, whatever happens."""
     failure = None
     with Sampler(station) as sampler:
-        run = Run(station, sampler, log, procedure.outline(), ledger, surroundings)
+        run = Run(station, sampler, log, procedure.outline(), step_status, context)
         station.operator.record = run.note
         with station.kept_alive():
             try:
                 _guard_references(run, procedure)
                 run.take_requests(stale=True)
                 run.show("Starting")
-                with surroundings.abort.attending(run.attend):
+                with context.abort.attending(run.attend):
                     procedure.perform(run)
             except BaseException as error:
                 failure = error
             with suppress(Exception):
                 run.show("Making the bench safe")
             steps = make_safe(station)
-            surroundings.listener.secured(steps)
+            context.listener.secured(steps)
 
-    with telling_of_the_bench(log.run_id, steps):
-        if surroundings.wire_log and surroundings.wire_log.failure:
-            log.add_event(station.clock.now(), 0, "warning", {"message": surroundings.wire_log.failure})
+    with reporting_safe_state(log.run_id, steps):
+        if context.wire_log and context.wire_log.failure:
+            log.add_event(station.clock.now(), 0, "warning", {"message": context.wire_log.failure})
         _close_record(procedure, log, failure, steps, station.clock.now())
-        return _keep_result(procedure, store, log, station.clock.now())
+        return _store_result(procedure, store, log, station.clock.now())
 
 
 def _own_code_stop(problem: object) -> dict[str, Any]:
@@ -208,7 +206,7 @@ def _close_record(
     status, bug = _status_after(failure), None
     if isinstance(failure, StoppedError | InstrumentError | InputError | NoAnswerError | KeyboardInterrupt):
         log.add_event(now, 0, "stopped", {"status": status, "reason": str(failure) or "Ctrl-C was pressed."})
-    elif failure and (problem := procedure.blame(failure)):
+    elif failure and (problem := procedure.locate_error(failure)):
         log.add_event(now, 0, "stopped", _own_code_stop(problem))
     elif bug := failure:
         log.add_event(now, 0, "stopped", {"status": status, "reason": f"Internal error: {bug!r}"})
@@ -218,26 +216,26 @@ def _close_record(
         raise bug
 
 
-def _keep_result(procedure: Procedure[Any], store: Store, log: RunLog, time: float) -> RunResult:
+def _store_result(procedure: Procedure[Any], store: Store, log: RunLog, time: float) -> RunResult:
     try:
-        return keep_result(store, log.run_id, procedure.evaluate)
+        return store_result(store, log.run_id, procedure.evaluate)
     except OwnCodeError as error:  # as a failed run it can be resumed, so its readings are not lost
         log.add_event(time, 0, "stopped", _own_code_stop(error))
         log.end(time, "failed", str(error))
-        return keep_result(store, log.run_id, procedure.evaluate)
+        return store_result(store, log.run_id, procedure.evaluate)
 
 
 def run_procedure(
-    procedure: Procedure[Any], store: Store, surroundings: Surroundings, *, override: str = ""
+    procedure: Procedure[Any], store: Store, context: RunContext, *, override: str = ""
 ) -> RunResult:
     """Run a plan to its end, or until it has to stop, and return the stored result.
 
     `override` is the reason for going on despite an overdue standard or a wrong serial number.
     """
-    with surroundings.abort.on_signals(), surroundings.station(procedure.bench, procedure.roles) as station:
+    with context.abort.on_signals(), context.station(procedure.bench, procedure.roles) as station:
         findings = checking.check(procedure, station, store)
         refuse_unless_ready(findings, override)
-        surroundings.abort.check()
+        context.abort.check()
         with _start_record(procedure, station, store) as log:
             note_findings(log, station, findings, override)
-            return carry_out(procedure, station, store, log, Ledger(), surroundings)
+            return carry_out(procedure, station, store, log, StepStatus(), context)

@@ -7,7 +7,7 @@ from acquisition import RunRecord
 from acquisition.store.records import Event
 
 
-class Ledger:
+class StepStatus:
     """Follows a run's events, whether they are read back or happen now."""
 
     def __init__(self, events: Sequence[Event] = ()) -> None:
@@ -34,7 +34,7 @@ class Ledger:
 
 def open_steps(record: RunRecord) -> list[str]:
     """What is left to measure, once the run has taken up its pending requests."""
-    ledger = Ledger(record.events)
+    step_status = StepStatus(record.events)
     for request in record.pending:
-        ledger.follow("request", request._asdict())
-    return [step["name"] for step in record.configuration["steps"] if ledger.is_open(step["name"])]
+        step_status.follow("request", request._asdict())
+    return [step["name"] for step in record.configuration["steps"] if step_status.is_open(step["name"])]

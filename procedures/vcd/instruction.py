@@ -50,7 +50,7 @@ class Instruction:
             for question in self.plan.inspection:
                 run.operator.agrees(f"{device.serial}: {question}", f"{device.serial}/{question}")
             channels = [each.channel for each in constants_of(device) if each.channel]
-            scan = self._insist("constants", self._offered(device, channels), run.scan)
+            scan = self._read_with_retries("constants", self._offered(device, channels), run.scan)
             read = [channel for channel in channels if scan.has(device.address(channel))]
             for constant in constants_to_judge(device, read):
                 if constant.channel not in read:
@@ -59,7 +59,7 @@ class Instruction:
 
     def read_cycles(self) -> None:
         wanted = [address for device in self.plan.devices for address in self._offered(device, [CYCLE])]
-        scan = self._insist("constants", wanted, self.run.scan)
+        scan = self._read_with_retries("constants", wanted, self.run.scan)
         for device in self.plan.devices:
             if scan.has(device.address(CYCLE)):
                 self.rig.cycles[device.serial] = scan[device.address(CYCLE)].value
@@ -145,7 +145,7 @@ class Instruction:
             "after", devices, partial(rig.read, expect=self.aids.after_pulses(before, pulses))
         )[1]
 
-    def _insist(self, phase: str, addresses: Sequence[Address], read: Reader) -> Scan:
+    def _read_with_retries(self, phase: str, addresses: Sequence[Address], read: Reader) -> Scan:
         """Values that stand still may be read again after a failure."""
         scan = read(phase, addresses)
         for _ in range(_TRIES - 1):
@@ -159,7 +159,7 @@ class Instruction:
         """Vm and Vb with the devices' own p and T, and the devices that gave both volumes."""
         wanted = [device.address(channel) for device in devices for channel in VOLUMES]
         wanted += [address for device in devices for address in self._offered(device, device.sensor_channels)]
-        scan = self._insist(phase, wanted, read)
+        scan = self._read_with_retries(phase, wanted, read)
         return scan, [device for device in devices if self._answered(device, VOLUMES, scan)]
 
     def _offered(self, device: Device, channels: Sequence[str]) -> list[Address]:

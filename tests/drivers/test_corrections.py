@@ -10,7 +10,7 @@ from acquisition.bench.bench import load_bench, restore_bench
 from acquisition.instruments.safety import make_safe
 from acquisition.instruments.supervision import Supervised
 from drivers import DRIVERS, CorrectionError, InstrumentError, Line
-from gascal.services.session import surroundings_of
+from gascal.services.session import run_context_of
 from procedures import NotReadyError
 from procedures.catalogue import load_procedure
 from simulators import SIMULATORS, Fault, Server, World, WorldSettings
@@ -252,8 +252,8 @@ def test_a_reference_with_an_offset_still_shows_a_vent_that_failed(tmp_path):
     procedure = load_procedure(lab.plan_path, lab.bench_path)
     roles = {"pressure_controller": "operator", "reference_pressure": procedure.roles["reference_pressure"]}
     with (
-        surroundings_of(procedure, Person(), lambda progress: None) as (surroundings, simulated),
-        surroundings.station(procedure.bench, roles) as station,
+        run_context_of(procedure, Person(), lambda progress: None) as (context, simulated),
+        context.station(procedure.bench, roles) as station,
     ):
         simulated.world.pump_to(9e5)
         simulated.world.blocked_vent = True

@@ -72,7 +72,7 @@ def small_templates(tmp_path_factory):
 def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored")
     stopped = small_vcd(folder / "unfinished")
-    stopped.run(watch=at_step("point 7", lambda: stopped.surroundings.abort.request("Enough.")))
+    stopped.run(watch=at_step("point 7", lambda: stopped.context.abort.request("Enough.")))
     finished = stopped.copy_to(folder / "vcd")
     finished.resume()
     loop = small_loop(folder / "meter")

@@ -40,7 +40,7 @@ def test_a_script_keeps_to_the_safety_limits(script):
 
 
 def test_a_script_resumes_only_unchanged(script):
-    script.run(watch=at_step("hold", lambda: script.surroundings.abort.request("Enough.")))
+    script.run(watch=at_step("hold", lambda: script.context.abort.request("Enough.")))
     source = script.folder / "hold.py"
     before = source.read_bytes()
     source.write_bytes(before + b"# changed\n")

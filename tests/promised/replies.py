@@ -112,7 +112,7 @@ def _on_runs():
 def _demos():
     """Stored runs stand in for new ones, which would take a minute."""
 
-    def stored(procedure, store, surroundings):
+    def stored(procedure, store, context):
         return result_of(store, RUNS[procedure.plan.procedure])
 
     _unpack("demo.db")

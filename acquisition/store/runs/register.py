@@ -92,8 +92,10 @@ class Register:
 
     def runs_touched_by(self, standard_id: str) -> dict[str, bool]:
         """Each run that rests on a standard, oldest first, and whether it used the standard itself."""
-        heirs = [
+        replacements = [
             each.id for each in self.standards() if any(link.id == standard_id for link in each.ancestors)
         ]
         direct = set(self.runs_linked_to(USED_STANDARD, [standard_id]))
-        return {run: run in direct for run in self.runs_linked_to(USED_STANDARD, [standard_id, *heirs])}
+        return {
+            run: run in direct for run in self.runs_linked_to(USED_STANDARD, [standard_id, *replacements])
+        }

@@ -19,7 +19,7 @@ from gascal.certificates.certificate import (
     record_facts,
     standards_of,
 )
-from gascal.certificates.content import Conformity, Findings
+from gascal.certificates.content import CertificateContent, Conformity
 from gascal.certificates.output.dcc_parts import (
     NAMESPACES,
     Content,
@@ -186,14 +186,14 @@ def _condition(fact: Fact) -> Element:
     return dcc("influenceCondition", text("name", fact.label), dcc("data", *fact_quantities([fact])), **key)
 
 
-def _methods(found: Findings) -> Element:
+def _methods(found: CertificateContent) -> Element:
     method = dcc("usedMethod", text("name", "Calibration"), text("description", *found.method))
     uncertainty = text("name", "Uncertainty"), text("description", UNCERTAINTY, _UNROUNDED)
     stated = dcc("usedMethod", *uncertainty, dcc("norm", "JCGM 100:2008"), refType="basic_uncertainty")
     return dcc("usedMethods", method, stated if found.serial else None)
 
 
-def _record(found: Findings) -> Element:
+def _record(found: CertificateContent) -> Element:
     data = dcc("data", *fact_quantities(record_facts(found)))
     return dcc("metaData", text("name", "Record"), data, refType="gascal_record")
 

@@ -66,9 +66,9 @@ def monitor(
     loaded, scans = load_bench(bench), 0
     count = count or (1 if as_json else None)
     with (
-        bench_surroundings(loaded, {}, Screen(assume_yes=True), wire_log=wire_log) as (surroundings, _),
-        surroundings.abort.on_signals(),
-        surroundings.station(loaded, {}) as station,
+        bench_surroundings(loaded, {}, Screen(assume_yes=True), wire_log=wire_log) as (context, _),
+        context.abort.on_signals(),
+        context.station(loaded, {}) as station,
         Sampler(station) as sampler,
     ):
         findings = station.open(loaded.file.instruments)
@@ -80,7 +80,7 @@ def monitor(
                 if count != 1:
                     Console().clear()
                 print_document(plain_document(loaded.file.name, grid, simulated=station.simulated))
-            if scans == count or surroundings.abort.reason:
+            if scans == count or context.abort.reason:
                 break
             if count is None and isinstance(station.clock, JumpingClock):
                 time.sleep(interval)

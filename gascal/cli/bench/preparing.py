@@ -67,7 +67,7 @@ def check(
     from gascal.cli.screen import Screen
     from gascal.documents.document import Document, Grid, Paragraph, Section
     from gascal.documents.terminal import print_document
-    from gascal.services.session import surroundings_of
+    from gascal.services.session import run_context_of
     from procedures.catalogue import load_procedure
     from procedures.running.runner import check_procedure
 
@@ -76,10 +76,10 @@ def check(
         store = None
         with suppress(NoDatabaseError):
             store = stack.enter_context(open_store(database, create=False))
-        surroundings, _ = stack.enter_context(
-            surroundings_of(procedure, Screen(assume_yes=True), wire_log=wire_log)
+        context, _ = stack.enter_context(
+            run_context_of(procedure, Screen(assume_yes=True), wire_log=wire_log)
         )
-        checked = check_procedure(procedure, surroundings, store)
+        checked = check_procedure(procedure, context, store)
     if as_json:
         print_json(checked.model_dump(mode="json"))
     else:

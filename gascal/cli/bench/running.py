@@ -86,7 +86,7 @@ def run(
     as_json: AsJson = False,
 ) -> Exit:
     """Run a plan on a bench."""
-    from gascal.services.session import surroundings_of
+    from gascal.services.session import run_context_of
     from procedures.catalogue import load_procedure
     from procedures.running.runner import run_procedure
 
@@ -94,10 +94,8 @@ def run(
 
     def start(screen: "Screen", stack: ExitStack) -> "RunResult":
         store = stack.enter_context(open_bench_store(database, create=True))
-        surroundings, _ = stack.enter_context(
-            surroundings_of(procedure, screen, screen.watch, wire_log=wire_log)
-        )
-        return run_procedure(procedure, store, surroundings, override=override)
+        context, _ = stack.enter_context(run_context_of(procedure, screen, screen.watch, wire_log=wire_log))
+        return run_procedure(procedure, store, context, override=override)
 
     return _carry_out(start, database, yes, full, as_json)
 

@@ -51,7 +51,7 @@ def meter(
     from acquisition.files.toml import read_shipped_or_own, validate
     from analysis.conformity import Decision, Meter, RuleSet
     from analysis.conformity.rules import RULES_FOLDER
-    from analysis.meter.calibration import Judging
+    from analysis.meter.calibration import ConformitySettings
     from analysis.meter.fits import FitSettings
     from analysis.units import Kind
     from gascal.kinds.meter.report import table_document
@@ -82,7 +82,7 @@ def meter(
     )
     fitting = FitSettings(family=family, degree=degree, method=fit, selection=selection)
     shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
-    judging = Judging(ratings, rule_set, deciding, in_service, fitting, least or None)
-    result = evaluate_table(table, judging, shared, options)
+    settings = ConformitySettings(ratings, rule_set, deciding, in_service, fitting, least or None)
+    result = evaluate_table(table, settings, shared, options)
     delivery.deliver(result, table_document(result, table, 100 * least), [table])
     return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING

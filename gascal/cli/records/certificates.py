@@ -55,9 +55,9 @@ def _hand_out(
     store: "Store", number: str, folder: Path, as_json: bool, run_id: str | None = None
 ) -> dict[str, Any]:
     from gascal.certificates.output.files import file_stem, write_documents
-    from gascal.certificates.records import Documents, bearers_of, kept_certificate
+    from gascal.certificates.records import Documents, bearers_of, stored_certificate
 
-    kept, files = kept_certificate(store, number, run_id)
+    kept, files = stored_certificate(store, number, run_id)
     issued, documents = kept.certificate, Documents(files["pdf"], files["dcc"])
     for other in bearers_of(store, number):
         if other.run_id != issued.run_id:

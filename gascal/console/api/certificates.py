@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from analysis import InputError
 from gascal.certificates import Issued, Particulars, list_certificates
 from gascal.certificates.output.files import file_stem
-from gascal.certificates.records import bearers_of, kept_certificate
+from gascal.certificates.records import bearers_of, stored_certificate
 from gascal.console.api.bodies import Body, attachment
 from gascal.console.service import Console, TheConsole
 from gascal.console.work import jobs
@@ -74,5 +74,5 @@ def download_certificate(
 ) -> Response:
     """The document that was issued, byte for byte. `run` says whose, if two benches issued this number."""
     with looking_up():
-        _, documents = kept_certificate(console.store, number, run and console.run(run).run_id)
+        _, documents = stored_certificate(console.store, number, run and console.run(run).run_id)
     return attachment(f"{file_stem(number)}.{'pdf' if kind == 'pdf' else 'xml'}", documents[kind])

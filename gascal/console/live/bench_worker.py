@@ -27,7 +27,7 @@ from gascal.simulation.technician import Technician
 from procedures import RunResult
 from procedures.procedure import Procedure
 from procedures.running.progress import Progress, Watcher
-from procedures.running.run_context import Surroundings
+from procedures.running.run_context import RunContext
 from procedures.running.runner import Check, check_procedure, run_procedure, safe_state_in_words
 from procedures.running.steering import resumable
 
@@ -91,7 +91,7 @@ class Desk:
         roles: Mapping[str, str],
         watcher: Watcher = lambda progress: None,
         not_before: float | None = None,
-    ) -> Iterator[Surroundings]:
+    ) -> Iterator[RunContext]:
         """A run, which gives `not_before`, gets a fresh simulation. Other jobs find it as that left it."""
         settings = simulation_of(bench)
         with self.board.changing():
@@ -107,9 +107,7 @@ class Desk:
             else self.simulation.anew(bench, settings, not_before)
         )
         technician = Technician(simulated, roles, person)
-        yield Surroundings(
-            clock, technician, watcher, simulated.connections, person.abort, listener=self.board
-        )
+        yield RunContext(clock, technician, watcher, simulated.connections, person.abort, listener=self.board)
 
     def _submit(self, phase: Phase, person: Conversation, work: Callable[[], T]) -> Future[T]:
         def job() -> T:
@@ -148,8 +146,8 @@ class Desk:
         try:
             bench = self._load()
             with (
-                self._surroundings(Conversation(self.board), bench, {}) as surroundings,
-                surroundings.station(bench, {}) as station,
+                self._surroundings(Conversation(self.board), bench, {}) as context,
+                context.station(bench, {}) as station,
             ):
                 keep_looking(station, self.board, wanted, self._claimed)
         except Exception as error:
@@ -164,8 +162,8 @@ class Desk:
         person = Conversation(self.board, assume_yes=True)
 
         def work() -> Check:
-            with self._surroundings(person, procedure.bench, procedure.roles) as surroundings:
-                return check_procedure(procedure, surroundings, self._store)
+            with self._surroundings(person, procedure.bench, procedure.roles) as context:
+                return check_procedure(procedure, context, self._store)
 
         return self._submit("checking", person, work).result()
 
@@ -210,8 +208,8 @@ class Desk:
     def start(self, procedure: Procedure[Any], override: str = "", assume_yes: bool = False) -> str:
         def perform(person: Conversation, under_way: threading.Event) -> RunResult:
             watcher = self._watcher(procedure, under_way)
-            with self._surroundings(person, procedure.bench, procedure.roles, watcher, 0.0) as surroundings:
-                return run_procedure(procedure, self._store, surroundings, override=override)
+            with self._surroundings(person, procedure.bench, procedure.roles, watcher, 0.0) as context:
+                return run_procedure(procedure, self._store, context, override=override)
 
         return self._run(procedure.subject, "", assume_yes, perform)
 
@@ -219,9 +217,7 @@ class Desk:
         record = resumable(self._store, run_id)
 
         def perform(person: Conversation, under_way: threading.Event) -> RunResult:
-            def surround(
-                procedure: Procedure[Any], not_before: float
-            ) -> AbstractContextManager[Surroundings]:
+            def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[RunContext]:
                 watcher = self._watcher(procedure, under_way)
                 return self._surroundings(person, procedure.bench, procedure.roles, watcher, not_before)
 

@@ -7,7 +7,7 @@ from analysis.meter.calibration import series_name
 from analysis.meter.fits import FitResult, Interpolation
 from gascal.certificates.content import (
     VERDICTS,
-    Findings,
+    CertificateContent,
     Table,
     cmc_statement,
     error_summary,
@@ -145,7 +145,7 @@ def _pulse_constant(value: float) -> Fact:
     return single("gascal_pulseConstant", "Pulse constant", value, PER_VOLUME)
 
 
-def meter_findings(run: MeterRunResult, meter: MeterResult) -> Findings:
+def meter_findings(run: MeterRunResult, meter: MeterResult) -> CertificateContent:
     points, floor = meter.points, run.cmc_pct or 0.0
     stated = [p.expanded_uncertainty_pct for p in points], [stated_factor(p) for p in points]
     errors = measured(*_ERROR, [p.error_pct for p in points], *stated, floor)
@@ -168,7 +168,7 @@ def meter_findings(run: MeterRunResult, meter: MeterResult) -> Findings:
             f"The errors are corrected to the harmonised reference value of the comparison "
             f"{feedback.comparison} (feedback {feedback.id}{', SIMULATED' * feedback.simulated})."
         )
-    return Findings(
+    return CertificateContent(
         run,
         "Gas meter",
         meter.serial,

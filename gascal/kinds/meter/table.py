@@ -8,7 +8,14 @@ from pathlib import Path
 from statistics import fmean
 
 from analysis import InputError
-from analysis.meter.calibration import Calibration, Judging, Measured, calibrate, curves_of, mixes_pressures
+from analysis.meter.calibration import (
+    Calibration,
+    ConformitySettings,
+    MeasuredMeterPoint,
+    calibrate,
+    curves_of,
+    mixes_pressures,
+)
 from analysis.uncertainty import Source, Uncertain
 from gascal.tables.columns import TableOptions
 from gascal.tables.table import read_table
@@ -38,13 +45,15 @@ def _has_uneven_repeats(flows: Sequence[float]) -> bool:
     return len(set(Counter(map(_levels(flows, _SAME_FLOW).get, flows)).values())) > 1
 
 
-def evaluate_table(path: Path, judging: Judging, u_common: float, options: TableOptions) -> Calibration:
+def evaluate_table(
+    path: Path, settings: ConformitySettings, u_common: float, options: TableOptions
+) -> Calibration:
     table = read_table(path, _COLUMNS, options)
     common = Uncertain(0.0).plus(Source("common", "common to all points"), u_common)
     independent = standard_uncertainties(table)
     levels = _levels(table.numbers.get("p", ()), _SAME_PRESSURE)
 
-    def points(own: Sequence[float], dof: float = math.inf) -> list[Measured]:
+    def points(own: Sequence[float], dof: float = math.inf) -> list[MeasuredMeterPoint]:
         found = []
         for row in range(len(table.rows)):
             values = {name: column[row] for name, column in table.numbers.items()}
@@ -58,20 +67,22 @@ def evaluate_table(path: Path, judging: Judging, u_common: float, options: Table
                 )
             planned = levels[values["p"]] if levels else None, None
             place = values["q"], values["reynolds"]
-            found.append(Measured(f"row {row}", row + 1, *place, error, planned, pressure=values.get("p")))
+            found.append(
+                MeasuredMeterPoint(f"row {row}", row + 1, *place, error, planned, pressure=values.get("p"))
+            )
         return found
 
     try:
         measured = points(independent)
-        fit = curves_of(measured, judging).fit()
-        if not independent and (u_common or judging.cmc):  # then the residuals say how the points scatter
+        fit = curves_of(measured, settings).fit()
+        if not independent and (u_common or settings.cmc):  # then the residuals say how the points scatter
             measured = points([max(fit.residual_sd, 1e-12)] * len(measured), fit.dof)
-            judging = replace(judging, fit=judging.fit.model_copy(update={"method": "ordinary"}))
-        result = calibrate(measured, judging)
+            settings = replace(settings, fit=settings.fit.model_copy(update={"method": "ordinary"}))
+        result = calibrate(measured, settings)
     except InputError as error:
         raise error.at(str(path)) from None
     flows = table.numbers["q"]
     uneven = any(_has_uneven_repeats([flows[n - 1] for n in each.numbers]) for each in result.series)
-    mixed = bool(judging.rules) and mixes_pressures(measured)
+    mixed = bool(settings.rules) and mixes_pressures(measured)
     notes = [*table.notes, *[_UNEVEN] * uneven, *[_MIXED] * mixed]
     return result.model_copy(update={"warnings": (*notes, *result.warnings)})

@@ -6,7 +6,7 @@ from functools import partial
 
 from analysis.nozzle.calibration import CdFitResult
 from gascal.certificates.content import (
-    Findings,
+    CertificateContent,
     Table,
     cmc_statement,
     gas_conditions,
@@ -112,13 +112,13 @@ def _certifiable(nozzle: NozzleResult) -> NozzleResult:
     return nozzle if follows else nozzle.model_copy(update={"fit": None})
 
 
-def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> Findings:
+def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> CertificateContent:
     nozzle = _certifiable(nozzle)
     points, floor = nozzle.points, run.cmc_pct or 0.0
     coefficients = _coefficients(nozzle, floor)
     found = sorted((cd, text) for cd, text in zip(coefficients.values, coefficients.texts, strict=True) if cd)
     ratios = (lap.back_pressure_ratio for lap in nozzle.laps if not lap.invalid)
-    return Findings(
+    return CertificateContent(
         run,
         "Sonic nozzle",
         nozzle.serial,

@@ -10,8 +10,8 @@ from analysis.vcd.gas_conditions import GasConditions
 from analysis.vcd.points import Judgement
 from analysis.vcd.volume import VolumeCheck
 from gascal.certificates.content import (
+    CertificateContent,
     Conformity,
-    Findings,
     Table,
     error_summary,
     numbered,
@@ -205,7 +205,7 @@ def _gas_conditions(found: GasConditions) -> Fact:
     return Fact(GAS_CONDITIONS, str(found), quantities)
 
 
-def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
+def vcd_findings(run: VcdResult, device: DeviceResult) -> CertificateContent:
     errors, fit, volume = (
         _errors("Error of the conversion factor", [*device.points]),
         device.fit,
@@ -215,7 +215,7 @@ def vcd_findings(run: VcdResult, device: DeviceResult) -> Findings:
     tables += [_volume(volume)] if volume else []
     tables += [_surface(device, fit)] if fit and fit.suitable else []
     room = [each for each in run.ambient if any(each.point == point.number for point in device.points)]
-    return Findings(
+    return CertificateContent(
         run,
         "Volume conversion device",
         device.serial,

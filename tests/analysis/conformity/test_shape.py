@@ -10,7 +10,7 @@ from analysis.clauses import untested_in_words
 from analysis.conformity import Decision, MeasuredPoint, Meter, RuleSet, assess, preset_flows, shipped_rules
 from analysis.conformity.review import terms_for
 from analysis.conformity.shape import Series, ShapeTest
-from analysis.meter.calibration import Judging, Measured, calibrate
+from analysis.meter.calibration import ConformitySettings, MeasuredMeterPoint, calibrate
 from analysis.meter.fits import FitSettings
 from analysis.uncertainty import Source, Uncertain
 
@@ -32,9 +32,13 @@ def judged(curves, rules=EN, diameter=0.2, shared=0.05, own=0.005, rule="simple"
         for flow, error in zip(flows, errors, strict=True):
             n = len(measured) + 1
             value = Uncertain(error / 100).plus(Source("all"), shared / 100).plus(Source(f"{n}"), own / 100)
-            measured.append(Measured(f"{n}", n, flow, 1e6 * flow, value, (bar and bar * 1e5, kelvin), flow))
+            measured.append(
+                MeasuredMeterPoint(f"{n}", n, flow, 1e6 * flow, value, (bar and bar * 1e5, kelvin), flow)
+            )
     meter = Meter(1, 0.05, qt, diameter)
-    return calibrate(measured, Judging(meter, rules, Decision(rule=rule), fit=FitSettings(enabled=False)))
+    return calibrate(
+        measured, ConformitySettings(meter, rules, Decision(rule=rule), fit=FitSettings(enabled=False))
+    )
 
 
 def clause(result, name):

@@ -12,7 +12,7 @@ from analysis.fitting import Curve, fit_curve
 from analysis.gas import Composition, Gas
 from analysis.mass_flow import LinePack
 from analysis.meter.balance import MassBalance, MeterReading, ReferenceReading
-from analysis.meter.calibration import Judging, Measured, calibrate, curves_of
+from analysis.meter.calibration import ConformitySettings, MeasuredMeterPoint, calibrate, curves_of
 from analysis.meter.fits import FitSettings
 from analysis.meter.repeats import Repeated, mean_of_laps, with_pooled_scatter
 from analysis.nozzle.calibration import MeasuredCd, calibrate_nozzle
@@ -51,14 +51,14 @@ def test_scatter_that_the_stated_sources_explain_adds_nothing_to_a_fit():
 
 def test_a_curve_through_points_of_three_laps_holds_the_truth():
     rng, held = np.random.default_rng(1), []
-    judging = Judging(Meter(1.0), fit=FitSettings(degree=2))
+    settings = ConformitySettings(Meter(1.0), fit=FitSettings(degree=2))
     for _ in range(250):
         points = [repeated(str(n), (1e-3 * rng.normal(size=3)).tolist()) for n in range(7)]
         measured = [
-            Measured(p.id, n, re / 5e6, re, p.mean, laps=p.laps, explained_scatter=0.0)
+            MeasuredMeterPoint(p.id, n, re / 5e6, re, p.mean, laps=p.laps, explained_scatter=0.0)
             for n, (p, re) in enumerate(zip(points, RE, strict=True))
         ]
-        values, expanded = curves_of(measured, judging).fit().curve.band(RE / 5e6, RE)
+        values, expanded = curves_of(measured, settings).fit().curve.band(RE / 5e6, RE)
         held.append(np.abs(values) <= expanded)
     assert 0.92 < np.mean(held) < 0.98
 
@@ -66,10 +66,10 @@ def test_a_curve_through_points_of_three_laps_holds_the_truth():
 def test_a_quiet_point_is_stated_with_the_pooled_scatter_and_a_noisy_one_with_its_own():
     points = [repeated(str(n), [-s, 0, s]) for n, s in enumerate((1e-4, 1e-3, 2e-3, 1e-3))]
     measured = [
-        Measured(p.id, n, RE[n] / 5e6, RE[n], p.mean, laps=p.laps, explained_scatter=0.0)
+        MeasuredMeterPoint(p.id, n, RE[n] / 5e6, RE[n], p.mean, laps=p.laps, explained_scatter=0.0)
         for n, p in enumerate(points)
     ]
-    quiet, _, noisy, _ = calibrate(measured, Judging(Meter(1.0))).points
+    quiet, _, noisy, _ = calibrate(measured, ConformitySettings(Meter(1.0))).points
     assert quiet.scatter_of_mean_pct == pytest.approx(0.01 / math.sqrt(3))
     pooled = 0.1 * math.sqrt((0.01 + 1 + 4 + 1) / 4 / 3)
     assert quiet.expanded_uncertainty_pct == pytest.approx(2.37 * pooled, rel=2e-3)  # GUM Table G.2, 8 dof
@@ -105,8 +105,10 @@ def test_a_reference_hands_its_dropped_term_on():
 
 
 def test_reproducibility_counts_in_full_in_a_band():
-    measured = [Measured(str(n), n, re / 5e6, re, Uncertain(0.0)) for n, re in enumerate(RE)]
-    fit = calibrate(measured, Judging(Meter(1.0), fit=FitSettings(degree=0, reproducibility="0.03 %"))).fit
+    measured = [MeasuredMeterPoint(str(n), n, re / 5e6, re, Uncertain(0.0)) for n, re in enumerate(RE)]
+    fit = calibrate(
+        measured, ConformitySettings(Meter(1.0), fit=FitSettings(degree=0, reproducibility="0.03 %"))
+    ).fit
     assert fit.band[0].expanded_uncertainty_pct == pytest.approx(0.06 * math.sqrt(1 + 1 / 7))
     cds = [
         MeasuredCd(str(n), n, re, Uncertain(float(discharge_coefficient(re, 0.999, 3.5))))

@@ -14,7 +14,7 @@ from gascal.certificates import documents_of, draft_certificate
 from gascal.kinds.nozzle.certificate import nozzle_findings
 from procedures.catalogue import evaluate
 from procedures.promotion import standard_from
-from procedures.results.storage import kept_form, restored_result
+from procedures.results.storage import restored_result, stored_form
 from tests.gascal.certificates.reading import Dcc, Pdf
 from tests.lab import Lab, gascal
 from tests.procedures.nozzle.test_runs import FLAWLESS, TRUE, assert_true, with_meter
@@ -55,7 +55,7 @@ def test_the_certificate_gives_the_points_and_no_curve(tilted):
 
 @pytest.mark.parametrize(("miss", "tables"), [(0.0, ["gascal_curve"]), (2e-3, [])])
 def test_an_older_result_has_its_curve_certified_only_if_that_lies_on_the_points(tilted, miss, tables):
-    stored = kept_form(tilted.result)
+    stored = stored_form(tilted.result)
     nozzle = stored["nozzle"]
     del nozzle["interpolation_band"], nozzle["fit"]["follows_points"]
     for point in nozzle["points"]:

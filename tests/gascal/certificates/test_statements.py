@@ -137,7 +137,7 @@ def test_check_and_start_remind_the_operator_and_record_nothing(converters, tmp_
         "1000001",
         "1000002",
     ]
-    result = lab.run(watch=lambda progress: lab.surroundings.abort.request("Enough"))
+    result = lab.run(watch=lambda progress: lab.context.abort.request("Enough"))
     assert sum(first in told for told in lab.person.told) == 2
     assert not any(first in warning for warning in result.warnings)
     assert first not in lab.plan({"order.state": "as left"}).command("check").stdout

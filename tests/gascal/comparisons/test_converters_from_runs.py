@@ -47,7 +47,7 @@ def stored(tmp_path_factory):
     loop.plan({"matrix.flows": ["2000 m3/h", "1000 m3/h", "450 m3/h", "200 m3/h"]})
     old.database = loop.database = new.database
     runs = {"old": old.run(), "new": new.run(), "meters": loop.run()}
-    runs["stopped"] = old.run(watch=at_step("point 1", lambda: old.surroundings.abort.request("a test")))
+    runs["stopped"] = old.run(watch=at_step("point 1", lambda: old.context.abort.request("a test")))
     return SimpleNamespace(
         database=new.database, vcd=new, loop=loop, runs=runs, **{k: r.run_id for k, r in runs.items()}
     )

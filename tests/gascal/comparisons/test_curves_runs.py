@@ -46,7 +46,7 @@ def laboratory_a(compared, folder):
 def later(compared, tmp_path_factory):
     lab = laboratory_a(compared, tmp_path_factory.mktemp("later"))
     lab.plan({"matrix.flows": ["1390 m3/h", "700 m3/h", "355 m3/h", "250 m3/h"]})
-    stopped = lab.run(watch=at_step("point 2", lambda: lab.surroundings.abort.request("Enough.")))
+    stopped = lab.run(watch=at_step("point 2", lambda: lab.context.abort.request("Enough.")))
     assert stopped.status == "aborted"
     (lab.folder / "feedback.toml").unlink()  # the run goes on with its own copy
     lab.result = lab.resume()

@@ -6,7 +6,7 @@ import pytest
 
 from gascal.services.demo import points_with_truth
 from procedures.catalogue import evaluate
-from procedures.results.storage import kept_form
+from procedures.results.storage import stored_form
 from tests.lab import DELETE, Person, at_step, gascal
 
 TRUE = "simulation.loop.positions"
@@ -65,7 +65,7 @@ def test_two_meters_in_series_at_two_temperatures(loop):
     assert [lap.duration_s for lap in turbine.laps[:6:2]] == [120, 133, 150]
     assert turbine.laps[0].composition["ethane"] == pytest.approx(0.018, abs=1e-4)
     with loop.store() as store:
-        assert kept_form(evaluate(store.load("last"))) == kept_form(result)
+        assert stored_form(evaluate(store.load("last"))) == stored_form(result)
 
 
 def test_references_stay_in_range_at_the_lowest_uncertainty(loop):
@@ -267,7 +267,7 @@ def test_channels_that_disagree_spoil_only_their_meter(loop):
 
 
 def test_an_abort_at_full_flow(loop):
-    result = loop.run(watch=at_step("point 2", lambda: loop.surroundings.abort.request("Enough.")))
+    result = loop.run(watch=at_step("point 2", lambda: loop.context.abort.request("Enough.")))
     assert (result.status, loop.simulated.world.is_safe) == ("aborted", True)
     assert [step.outcome for step in result.safe_state] == ["read back"] * 3
 
@@ -380,6 +380,6 @@ def test_the_vent_waits_for_a_flow_that_the_operator_must_stop(loop):
                 heard.append(loop.simulated.world.loop.pressure())
                 loop.simulated.world.loop.stop_flow()
 
-    abort = at_step("point 2", lambda: loop.surroundings.abort.request("Enough."))
+    abort = at_step("point 2", lambda: loop.context.abort.request("Enough."))
     loop.bench({"roles.flow_controller": "operator"}).run(Listener(), abort)
     assert (heard, loop.simulated.world.is_safe) == ([pytest.approx(18e5, rel=0.02)], True)

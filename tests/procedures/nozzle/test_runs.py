@@ -12,7 +12,7 @@ from gascal.services.demo import deviation_pct, points_with_truth
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
 from procedures.catalogue import evaluate, load_procedure
-from procedures.results.storage import kept_form
+from procedures.results.storage import stored_form
 from tests.lab import DELETE, Lab, gascal
 
 PRIMARIES = ("piston", "pvtt", "scale")
@@ -66,7 +66,7 @@ def test_every_correction_is_right_where_the_instruments_are(bench, primary):
     check = result.nozzle.monte_carlo
     assert check.u_pct == pytest.approx(check.u_linear_pct, rel=0.03)
     with bench.store() as store:
-        assert kept_form(evaluate(store.load("last"))) == kept_form(result)
+        assert stored_form(evaluate(store.load("last"))) == stored_form(result)
 
 
 @pytest.mark.parametrize("primary", PRIMARIES)
@@ -128,7 +128,7 @@ def test_a_bad_lap_is_invalid_with_its_cause_and_is_made_up_for(bench, primary, 
 def test_an_abort_in_mid_diversion_drains_the_tank_and_the_run_resumes(bench):
     def abort(progress):
         if "filling" in progress.activity and bench.simulated.world.loop.pressure("pvtt") > 8e5:
-            bench.surroundings.abort.request("Enough.")
+            bench.context.abort.request("Enough.")
 
     result = bench.run(watch=abort)
     assert (result.status, bench.simulated.world.is_safe) == ("aborted", True)

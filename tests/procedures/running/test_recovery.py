@@ -127,7 +127,7 @@ def test_safe_after_a_process_has_left_the_bench_under_pressure(lab):
 def test_vent_finished_with_pressure_still_there(lab):
     def block():
         lab.simulated.world.blocked_vent = True
-        lab.surroundings.abort.request("Enough.")
+        lab.context.abort.request("Enough.")
 
     result = lab.run(watch=at_step("point 2", block))
     assert [step.outcome for step in result.safe_state] == ["unconfirmed", "read back", "read back"]

@@ -34,7 +34,7 @@ def edit(lab, old, new):
 
 
 def aborted(lab, **options):
-    return lab.run(watch=at_step("hold", lambda: lab.surroundings.abort.request("Enough.")), **options)
+    return lab.run(watch=at_step("hold", lambda: lab.context.abort.request("Enough.")), **options)
 
 
 def shown(lab):
@@ -111,7 +111,7 @@ def test_a_replaced_sensor_ends_the_run(script, key):
 
 
 def test_a_replaced_reference_ends_the_run(loop):
-    loop.run(watch=at_step("point 1", lambda: loop.surroundings.abort.request("Enough.")))
+    loop.run(watch=at_step("point 1", lambda: loop.context.abort.request("Enough.")))
     outcome = loop.bench({"standards.G1000-1.serial": "99"}).steer("resume", "--yes")
     assert (outcome.status, "standards.G1000-1.serial: changed" in outcome.stderr) == (2, True)
 
@@ -201,7 +201,7 @@ def test_an_unconfirmed_safe_state_stays_on_the_report(script, monkeypatch):
         script.simulated.world.pump_to(50e5)
         script.simulated.clock.sleep(30)
         script.simulated.world.blocked_vent = True
-        script.surroundings.abort.request("Enough.")
+        script.context.abort.request("Enough.")
 
     on_first_scan(monkeypatch, block)
     script.run()

@@ -57,9 +57,7 @@ def test_a_meter_run_goes_on_with_its_stored_references(loop):
 
 def test_a_field_run_goes_on_after_the_laptop_was_shut(field):
     left = iter(range(25))
-    person = Person(
-        lambda prompt: field.surroundings.abort.request("Shut.") if next(left, None) is None else None
-    )
+    person = Person(lambda prompt: field.context.abort.request("Shut.") if next(left, None) is None else None)
     assert field.run(person).status == "aborted"
     assert field.resume().verdict == "pass"
 
@@ -115,7 +113,7 @@ def test_two_runs_cannot_drive_one_bench(lab):
                 gascal("safe", "--bench", lab.bench_path),
             ]
         )
-        lab.surroundings.abort.request("Enough.")
+        lab.context.abort.request("Enough.")
 
     lab.run(watch=at_step("point 1", intrude))
     assert [(each.status, "another" in each.stderr) for each in seen] == [(2, True)] * 3

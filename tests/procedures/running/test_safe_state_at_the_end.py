@@ -118,14 +118,14 @@ def test_a_tank_with_valves_that_are_worked_by_hand(tmp_path, number):
 
     def watch(progress):
         if progress.activity == "Lap 1: diverted" and not stopped:
-            stopped.append(lab.surroundings.clock.now())
+            stopped.append(lab.context.clock.now())
             signal.raise_signal(number)
 
     result = lab.plan({"reference": "pvtt", "points": points}).run(watch=watch)
     drained = next(step for step in result.safe_state if step.action == "Drain pvtt")
     asked = number == signal.SIGINT
     assert (drained.outcome, lab.simulated.world.is_safe) == ("read back" if asked else "unconfirmed", asked)
-    assert lab.surroundings.clock.now() - stopped[0] < 900
+    assert lab.context.clock.now() - stopped[0] < 900
 
 
 def test_whoever_vents_by_hand_hears_first_that_the_flow_has_not_stopped(loop, monkeypatch):
@@ -138,7 +138,7 @@ def test_whoever_vents_by_hand_hears_first_that_the_flow_has_not_stopped(loop, m
 
     monkeypatch.setattr(Supervised, "in_emergency", fail_to_stop)
     person = Person(lambda prompt: person.told.append(prompt.text))
-    abort = at_step("point 1", lambda: loop.surroundings.abort.request("Enough."))
+    abort = at_step("point 1", lambda: loop.context.abort.request("Enough."))
     loop.bench({"roles.pressure_controller": "operator", "simulation.operator": "person"}).run(person, abort)
     about_the_vent = [text for text in person.told if "vent" in text.lower()]
     assert about_the_vent[:2] == [

@@ -109,7 +109,7 @@ def test_points_do_not_stand_on_a_freeze_that_shows_only_later(lab):
 
 def test_a_six_digit_reference_that_stands_still_under_pressure_is_not_frozen(lab):
     with_six_digit_reference(lab).plan({"volume_check.enabled": False})
-    lab.run(watch=at_step("point 2", lambda: lab.surroundings.abort.request("Enough.")))
+    lab.run(watch=at_step("point 2", lambda: lab.context.abort.request("Enough.")))
     result = lab.resume(watch=freeze_between(lab, "point 3", "gauge", "pressure", 69.2, 69.6))
     assert_paused(result, "gauge", [1, 2])
 
@@ -119,7 +119,7 @@ def test_a_still_reference_that_drops_its_zeros_has_the_same_uncertainty(lab):
     found = []
     for form in ("+.5E", ".6g"):
         lab.bench({"instruments.gauge.simulation.replies.MEAS:PRES?": f"{{pressure:{form}}}"})
-        result = lab.run(watch=at_step("point 3", lambda: lab.surroundings.abort.request("Enough.")))
+        result = lab.run(watch=at_step("point 3", lambda: lab.context.abort.request("Enough.")))
         found.append([point.expanded_uncertainty_pct for point in result.devices[0].points[:2]])
     with lab.store() as store:
         assert "41" in {row.raw.strip() for row in store.readings("last") if row.phase == "sample"}

@@ -118,7 +118,7 @@ def test_a_vent_by_hand_is_read_back_where_a_transmitter_can(lab):
 
     def valve_stuck():
         lab.simulated.world.vent = lambda: None
-        lab.surroundings.abort.request("Enough.")
+        lab.context.abort.request("Enough.")
 
     vent = lab.run(watch=at_step("point 2", valve_stuck)).safe_state[-1]
     assert (vent.outcome, "transmitter still reads" in vent.cause) == ("unconfirmed", True)

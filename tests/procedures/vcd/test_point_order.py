@@ -6,7 +6,7 @@ from tests.lab import at_step
 
 
 def pause_at(lab, step):
-    return at_step(step, lambda: lab.surroundings.abort.request("Enough."))
+    return at_step(step, lambda: lab.context.abort.request("Enough."))
 
 
 def test_a_repeat_does_not_lend_its_room_to_earlier_points(field):

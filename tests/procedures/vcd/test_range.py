@@ -33,7 +33,7 @@ def lab(lab):
 
 
 def until(lab, step):
-    return at_step(step, lambda: lab.surroundings.abort.request("Enough."))
+    return at_step(step, lambda: lab.context.abort.request("Enough."))
 
 
 def set_again(lab):
@@ -117,7 +117,7 @@ def test_a_flow_loop_with_a_gauge_set_point_follows_the_barometer(loop):
     def watch(progress):
         if progress.activity.startswith("Settling: flow"):
             reached.append(loop.simulated.world.loop.pressure(position))
-            loop.surroundings.abort.request("Enough.")
+            loop.context.abort.request("Enough.")
 
     loop.run(watch=watch)
     assert reached[0] == pytest.approx(18e5, abs=2000)

@@ -3,7 +3,7 @@
 import pytest
 
 from procedures.catalogue import evaluate
-from procedures.results.storage import kept_form
+from procedures.results.storage import stored_form
 from procedures.vcd.approach import rises_to
 from tests.lab import DELETE, Person, at_step
 
@@ -37,7 +37,7 @@ def test_fifteen_points_in_serpentine_order(slow_lab):
     assert slow_lab.simulated.world.is_safe
     with slow_lab.store() as store:
         record = store.load("last")
-        assert kept_form(evaluate(record)) == kept_form(result)
+        assert stored_form(evaluate(record)) == stored_form(result)
         assert list(record.finished_steps)[8:11] == ["point 8", "volume check", "point 9"]
         assert any(row.phase == "settling" and row.unit == "ohm" for row in store.readings("last"))
 

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from analysis.notices import Message
 from analysis.results import Result
 
 # error: a file is wrong. fault: an instrument does not answer. overridable: stops a run unless a reason is
@@ -12,7 +13,7 @@ _ADVICE = " For the operator: "
 
 class Finding(Result):
     severity: Severity
-    message: str
+    message: Message
 
 
 class Reminder(Finding):

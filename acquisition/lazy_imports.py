@@ -1,19 +1,42 @@
-"""A package's names, each imported when it is first used, so that the command line starts quickly."""
+"""Names that are imported when they are first used, so that the command line starts quickly."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class LazyMapping(Mapping[str, T]):
+    """Each value is given as "module:name"."""
+
+    def __init__(self, paths: Mapping[str, str]) -> None:
+        self._paths = paths
+
+    def __getitem__(self, key: str) -> T:
+        module, _, name = self._paths[key].partition(":")
+        found: T = getattr(import_module(module), name)
+        return found
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._paths
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
 
 
 def lazy_names(
-    package: dict[str, Any], homes: Mapping[str, Sequence[str]]
+    package: dict[str, Any], modules: Mapping[str, Sequence[str]]
 ) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
-    """`__getattr__` and `__dir__` for the package with these globals. `homes` has the names by module."""
-    modules = {name: module for module, names in homes.items() for name in names}
+    """`__getattr__` and `__dir__` for the package with these globals. `modules` has the names of each."""
+    values = LazyMapping[object]({name: f"{module}:{name}" for module in modules for name in modules[module]})
 
     def find(name: str) -> object:
-        if name not in modules:
+        if name not in values:
             raise AttributeError(f"module '{package['__name__']}' has no attribute '{name}'")
-        return package.setdefault(name, getattr(import_module(modules[name]), name))
+        return package.setdefault(name, values[name])
 
-    return find, lambda: sorted({*package, *modules})
+    return find, lambda: sorted({*package, *values})

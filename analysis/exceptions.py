@@ -1,8 +1,29 @@
 """The two exceptions that users see: bad input, and work that had to stop."""
 
 from collections.abc import Iterable
+from typing import Self
 
 _MOST_PROBLEMS = 20
+
+
+class Problem(str):
+    """A message that keeps its parts. `place` goes from the outside in, such as a file and then a key."""
+
+    place: tuple[str, ...]
+    cause: str
+
+    def __new__(cls, cause: str, *place: str) -> Self:
+        self = super().__new__(cls, ": ".join((*place, cause)))
+        self.cause, self.place = str(cause), place
+        return self
+
+    def __getnewargs__(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.cause, *self.place
+
+    def at(self, *place: str) -> Self:
+        moved = type(self)(self.cause, *place, *self.place)
+        vars(moved).update(vars(self), place=moved.place)
+        return moved
 
 
 class StoppedError(Exception):
@@ -16,9 +37,14 @@ class InputError(ValueError):
         super().__init__("\n".join(problems))
         self.problems = problems
 
+    @property
+    def details(self) -> tuple[Problem, ...]:
+        """The same problems, each with its `place` and its `cause`."""
+        return tuple(each if isinstance(each, Problem) else Problem(each) for each in self.problems)
+
     def at(self, place: str) -> "InputError":
         """The same problems, each with the place where it was found in front."""
-        return InputError(*(f"{place}: {problem}" for problem in self.problems))
+        return InputError(*(problem.at(place) for problem in self.details))
 
 
 def refuse(problems: Iterable[str], *advice: str) -> None:

@@ -24,6 +24,7 @@ from analysis import InputError, StoppedError
 from analysis.results import Result, Verdict
 from procedures.plan import Order, Plan
 from procedures.procedure import PlanT, Procedure, RunInputs
+from procedures.results.items import ItemView, PointView
 from procedures.results.run_result import RunResult, common_fields
 
 
@@ -60,6 +61,15 @@ class Figure(Result):
 class CustomResult(RunResult):
     title: str
     points: tuple[Figure, ...]
+
+    def items(self) -> list[ItemView]:
+        points = [
+            PointView(
+                f, None, f.value, f.expanded_uncertainty, f.verdict, "value", f.unit, f.limit, name=f.name
+            )
+            for f in self.points
+        ]
+        return [ItemView(self, "", "", self.verdict, points)]
 
 
 def bare_result(record: RunRecord, title: str = "", figures: Sequence[Figure] | None = None) -> CustomResult:

@@ -1,6 +1,7 @@
 """What every plan file has."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
 from analysis.units import fields
 
@@ -18,10 +19,25 @@ class Order(fields.Table):
 
 
 class Plan(fields.Table):
-    """`roles` replace the bench's for this plan. `ambient_pressure` lets the file use gauge pressures."""
+    """`roles` replace the bench's for this plan. `ambient_pressure` lets the file use gauge pressures.
 
+    `items_key` names the key with the items under test: a list of tables, or one table, each with a `serial`.
+    The procedure's result has them under the same key.
+    """
+
+    items_key: ClassVar[str] = ""
     format: Literal[1] = 1
     procedure: str
     ambient_pressure: fields.AmbientPressure | None = None
     order: Order = Order()
     roles: dict[str, str] = {}
+
+    @classmethod
+    def stored_items(cls, stored: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+        """The items' tables in the JSON of a plan, or of its result."""
+        found = stored.get(cls.items_key) or []
+        return [found] if isinstance(found, Mapping) else list(found)
+
+    def item_serials(self) -> list[str]:
+        found = getattr(self, self.items_key, ())
+        return [item.serial for item in (found if isinstance(found, tuple | list) else [found])]

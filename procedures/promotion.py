@@ -10,9 +10,9 @@ from acquisition.store.database.failures import interpreting
 from analysis import InputError
 from procedures.meter.promotion import meter_standard
 from procedures.nozzle.promotion import nozzle_standard
+from procedures.results.configuration import LOG
 from procedures.results.dating import dated_ahead
 from procedures.results.edition import with_edition
-from procedures.results.imported import LOG
 
 
 def refuse_if_dated_ahead(record: RunRecord) -> None:

@@ -182,7 +182,7 @@ def validate(
         return model.model_validate(data, context={"ambient_pressure": ambient, "folder": folder})
     except ValidationError as failure:
         errors = failure.errors()
-    problems = []
+    problems: list[str] = []
     for error in errors:
         # A list whose only entry is wrong is also reported as empty, which would mislead.
         depth = len(error["loc"])
@@ -190,8 +190,8 @@ def validate(
             e is not error and e["loc"][:depth] == error["loc"] for e in errors
         ):
             continue
-        key = dotted((*under, *error["loc"]))
-        problems += [f"{key}: {cause}" if key else cause for cause in _causes(model, error, also_known)]
+        key, causes = dotted((*under, *error["loc"])), InputError(*_causes(model, error, also_known))
+        problems += (causes.at(key) if key else causes).problems
     raise InputError(*problems)
 
 

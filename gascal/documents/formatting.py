@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from analysis.results import Verdict
 from analysis.rounding import decimals_for, fixed
 from analysis.units import BAR, ZERO_CELSIUS
-from gascal.documents.document import MISSING
+from gascal.documents.document import MISSING as MISSING
 
 
 def number(value: float | None, decimals: int, *, signed: bool = False) -> str:

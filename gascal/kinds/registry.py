@@ -1,21 +1,24 @@
-"""The report that belongs to each procedure."""
+"""The kinds of test, built in or from plug-ins. Nothing of a kind is imported before it is used."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from importlib.metadata import entry_points
 
 from gascal.documents.document import Document
-from gascal.kinds.default import report as custom
-from gascal.kinds.meter import report as meter
-from gascal.kinds.nozzle import report as nozzle
-from gascal.kinds.vcd import report as vcd
+from gascal.kinds.default import report
+from gascal.kinds.kind import ProcedureKind
 from procedures import RunResult
 
-_REPORTS: Mapping[str, Callable[[Any], Document]] = {
-    "vcd": vcd.run_document,
-    "meter": meter.run_document,
-    "nozzle": nozzle.run_document,
-}
+_BUILT_IN = {name: ProcedureKind(name, f"gascal.kinds.{name}") for name in ("vcd", "meter", "nozzle")}
+
+
+def all_kinds() -> dict[str, ProcedureKind]:
+    """A plug-in never replaces a built-in kind."""
+    offered = (point for point in entry_points(group="gascal.kinds") if point.name not in _BUILT_IN)
+    return _BUILT_IN | {point.name: ProcedureKind(point.name, point.value) for point in offered}
+
+
+def kind_of(procedure: str) -> ProcedureKind:
+    return _BUILT_IN.get(procedure) or all_kinds().get(procedure) or ProcedureKind(procedure)
 
 
 def document_of(result: RunResult) -> Document:
-    return _REPORTS.get(result.procedure, custom.run_document)(result)
+    return kind_of(result.procedure).part(report.run_document)(result)

@@ -29,8 +29,8 @@ from procedures.log_import import certificate_findings
 from procedures.meter.procedure import MeterCalibration
 from procedures.nozzle.procedure import NozzleCalibration
 from procedures.procedure import Procedure
+from procedures.results.configuration import LOG
 from procedures.results.dating import dated_ahead
-from procedures.results.imported import LOG
 from procedures.results.item_state import plan_reminders
 from procedures.results.storage import software
 from procedures.vcd.procedure import VcdTest

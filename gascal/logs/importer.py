@@ -25,7 +25,7 @@ from procedures import RunResult, result_of
 from procedures.log_import import logged_procedure
 from procedures.meter.result import MeterRunResult
 from procedures.nozzle.result import NozzleRunResult
-from procedures.results.imported import LOG
+from procedures.results.configuration import LOG
 from procedures.results.search_words import links_of
 from procedures.results.storage import software, stored_form
 from procedures.vcd.result import VcdResult

@@ -13,8 +13,7 @@ from acquisition.instruments.scans import Scan
 from analysis.uncertainty import Uncertain
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import Route
-from procedures.results.amendments import ANALYSES_REPLACED
-from procedures.results.imported import LOG
+from procedures.results.configuration import ANALYSES_REPLACED, LOG
 from procedures.settling.freezes import frozen_steps
 
 SPLIT_NOTE = "c6_plus_split"

@@ -203,7 +203,7 @@ class LoopProcedure(Procedure[PlanT]):
             for p in self.set_points
         ]
 
-    def _basis(self, links: Sequence[tuple[str, str]] = (), **more: Mapping[Any, Result]) -> RunInputs:
+    def _run_inputs(self, links: Sequence[tuple[str, str]] = (), **more: Mapping[Any, Result]) -> RunInputs:
         tables: dict[str, Mapping[Any, Result]] = {
             "standards": self._standards,
             "routes": self._routes,

@@ -88,6 +88,7 @@ class Conformity(fields.Table):
 class MeterPlan(LoopPlan):
     """`references` names standards or nozzles to choose from, or one primary standard."""
 
+    items_key = "meters"
     meters: Annotated[tuple[Item, ...], Field(min_length=1)]
     matrix: Matrix
     references: tuple[str, ...] = ()

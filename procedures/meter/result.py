@@ -9,6 +9,7 @@ from analysis.meter.calibration import Calibration, MeterPoint
 from analysis.results import Result, Verdict
 from procedures.flow.monte_carlo import MonteCarloCheck
 from procedures.flow.result import LoopLap, LoopRunResult
+from procedures.results.items import ItemView, PointView
 
 
 class Lap(LoopLap):
@@ -82,3 +83,17 @@ class MeterRunResult(LoopRunResult):
         return [
             {"meter": m.serial} | point.model_dump(mode="json") for m in self.meters for point in m.points
         ]
+
+    def items(self) -> list[ItemView]:
+        return [_item(meter) for meter in self.meters]
+
+
+def _item(m: MeterResult) -> ItemView:
+    points, as_found = [*map(_view, m.points)], m.as_found.run_id if m.as_found else None
+    return ItemView(m, m.serial, m.model, m.verdict, points, m.warnings, m.laps, m.wme_pct, as_found)
+
+
+def _view(p: RunPoint) -> PointView:
+    measured = p.number, p.error_pct, p.expanded_uncertainty_pct, p.verdict
+    limit = p.conformity.mpe_pct if p.conformity else None
+    return PointView(p, *measured, "error_pct", "%", limit, p.fitted_pct, p.budget, p.remarks)

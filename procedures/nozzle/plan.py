@@ -49,6 +49,7 @@ class NozzleLaps(LapRules):
 class NozzlePlan(LoopPlan):
     """`reference` names a primary standard of the bench."""
 
+    items_key = "nozzle"
     nozzle: MountedNozzle
     reference: str
     points: Points

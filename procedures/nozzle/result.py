@@ -4,9 +4,10 @@ from typing import Any, Literal
 
 from pydantic import computed_field
 
-from analysis.nozzle.calibration import NozzleCalibration
+from analysis.nozzle.calibration import CdPoint, NozzleCalibration
 from procedures.flow.monte_carlo import MonteCarloCheck
 from procedures.flow.result import LoopLap, LoopRunResult
+from procedures.results.items import ItemView, PointView
 
 PrimaryKind = Literal["prover", "pvtt_tank", "weighed_tank"]
 
@@ -45,3 +46,12 @@ class NozzleRunResult(LoopRunResult):
         return [
             {"nozzle": self.nozzle.serial} | point.model_dump(mode="json") for point in self.nozzle.points
         ]
+
+    def items(self) -> list[ItemView]:
+        n = self.nozzle
+        return [ItemView(n, n.serial, n.model, None, [*map(_view, n.points)], n.warnings, n.laps)]
+
+
+def _view(p: CdPoint) -> PointView:
+    measured = p.number, p.cd, p.expanded_uncertainty_pct, p.verdict
+    return PointView(p, *measured, "cd", "", None, p.fitted_cd, p.budget, p.remarks)

@@ -19,7 +19,7 @@ from procedures.plan import Plan
 from procedures.reprocessing import corrections, keys
 from procedures.reprocessing.corrections import Corrections
 from procedures.reprocessing.stated import disagreements
-from procedures.results.amendments import ANALYSES_REPLACED, CURVE_REVISION, EXCLUSIONS, Exclusion
+from procedures.results.configuration import ANALYSES_REPLACED, CURVE_REVISION, EXCLUSIONS, Exclusion
 from procedures.results.run_result import RunResult
 from procedures.results.search_words import item_serials
 

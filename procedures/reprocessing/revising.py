@@ -22,7 +22,7 @@ from procedures.reprocessing.items import items_with_other_inputs
 from procedures.reprocessing.newer_rules import newer_rules
 from procedures.reprocessing.standards import replacements_of, standing_standards, with_todays_fits
 from procedures.reprocessing.stated import differences_between
-from procedures.results.amendments import CURVE_REVISION
+from procedures.results.configuration import CURVE_REVISION
 from procedures.results.edition import EDITION_KEY
 from procedures.results.run_result import RunResult
 from procedures.results.search_words import links_of

@@ -13,9 +13,11 @@ from acquisition.bench.sensors import SensorEntry
 from acquisition.clock import timestamp
 from acquisition.instruments.safety import SafeStep
 from acquisition.store.records import Event, Status
+from analysis.notices import Message, Notice, as_notice
 from analysis.results import Result, Verdict, worst
 from procedures.plan import Order
-from procedures.results.imported import ImportedLog, log_of
+from procedures.results.configuration import ImportedLog, RunConfiguration, UsedInstrument
+from procedures.results.items import ItemView
 
 _KILLED = "Its process is gone, so the bench may not be safe. Use `gascal resume` or `gascal safe`."
 _KILLED_BUT_SAFE = "Its process is gone. A refused resume has made the bench safe since."
@@ -33,16 +35,8 @@ class Standard(Result):
     due: date
 
 
-class UsedInstrument(Result):
-    name: str
-    driver: str
-    model: str
-    serial: str | None
-    firmware: str | None
-
-
 class Override(Result):
-    finding: str
+    finding: Message
     reason: str
 
 
@@ -86,7 +80,10 @@ class Revision(Result):
 
 
 class RunResult(Result):
-    """Only a stored result has a `revision` and a `digest`. `revisions` end with its own."""
+    """Only a stored result has a `revision` and a `digest`. `revisions` end with its own.
+
+    `notices` are its overrides and warnings, and those of its items, points and laps, as data.
+    """
 
     run_id: str
     procedure: str
@@ -107,13 +104,24 @@ class RunResult(Result):
     interventions: tuple[Intervention, ...]
     incidents: tuple[Incident, ...]
     mishaps: dict[str, int]
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     safe_state: tuple[SafeStep, ...]
     software: dict[str, str]
     log: ImportedLog | None = None
     revision: int | None = None
     digest: str | None = None
     revisions: tuple[Revision, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    def model_post_init(self, context: object) -> None:
+        if "notices" not in self.model_fields_set:
+            found = [as_notice(each.finding).with_data(severity="override") for each in self.overrides]
+            found += [*map(as_notice, self.warnings), *(n for i in self.items() for n in i.found_notices())]
+            vars(self)["notices"] = tuple(found)
+
+    def items(self) -> list[ItemView]:
+        """The items under test, in the plan's order."""
+        return []
 
 
 def _standards(name: str, sensor: SensorEntry) -> Iterator[Standard]:
@@ -238,5 +246,5 @@ def common_fields(
             step for event in latest if event.kind == "safe_state" for step in event.data["steps"]
         ],
         "software": configuration["software"],
-        "log": log_of(record),
+        "log": RunConfiguration(configuration).log,
     }

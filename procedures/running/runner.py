@@ -18,7 +18,8 @@ from analysis.results import Result
 from drivers import InstrumentError
 from procedures.custom import OwnCodeError
 from procedures.procedure import Procedure
-from procedures.results.run_result import RunResult, UsedInstrument
+from procedures.results.configuration import UsedInstrument
+from procedures.results.run_result import RunResult
 from procedures.results.search_words import links_of
 from procedures.results.storage import software, store_result
 from procedures.running import checking

@@ -8,7 +8,7 @@ from acquisition.files.toml import suggestion
 from acquisition.store.records import Request, RequestKind
 from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
-from procedures.results.imported import LOG
+from procedures.results.configuration import LOG
 from procedures.results.storage import result_of
 from procedures.running.step_status import open_steps
 

@@ -20,7 +20,8 @@ from analysis.vcd.volume import VolumeCheck, check_volume
 from drivers.roles import CONVERTER_CHANNELS, Reading
 from procedures.results.ambient import AMBIENT_ROLES, Ambient
 from procedures.results.amendments import why_excluded
-from procedures.results.imported import LOG, doubts
+from procedures.results.configuration import LOG
+from procedures.results.imported import doubts
 from procedures.results.run_result import common_fields
 from procedures.settling.freezes import frozen_steps
 from procedures.vcd.constants import Constant, constants_of, constants_to_judge, gas_hints

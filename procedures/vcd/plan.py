@@ -95,6 +95,7 @@ class SetPoint:
 class VcdPlan(Plan):
     """`conditions` says which limits apply; "ambient" decides at each point from the room's readings."""
 
+    items_key = "devices"
     conditions: Literal["ambient", "reference", "rated"] = "ambient"
     inspection: tuple[str, ...] = INSPECTION
     points: Points = Points()

@@ -10,8 +10,10 @@ from analysis.results import Result, Verdict
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.curve import ErrorCurve
 from analysis.vcd.gas_conditions import GasConditions
+from analysis.vcd.points import Point
 from analysis.vcd.volume import VolumeCheck
 from procedures.results.ambient import Ambient
+from procedures.results.items import ItemView, PointView
 from procedures.results.run_result import RunResult
 from procedures.vcd.clauses import device_clauses
 
@@ -70,3 +72,14 @@ class VcdResult(RunResult):
         return [
             {"device": d.serial} | point.model_dump(mode="json") for d in self.devices for point in d.points
         ]
+
+    def items(self) -> list[ItemView]:
+        return [
+            ItemView(d, d.serial, d.model, d.verdict, [*map(_view, d.points)], d.warnings)
+            for d in self.devices
+        ]
+
+
+def _view(p: Point) -> PointView:
+    measured = p.number, p.error_pct, p.expanded_uncertainty_pct, p.verdict
+    return PointView(p, *measured, "error_pct", "%", p.mpe_pct, p.fitted_pct, p.budget, p.remarks)

@@ -4,6 +4,7 @@ from analysis.rounding import with_uncertainty
 from gascal.documents import formatting
 from gascal.documents.document import Block, Document, Facts, Paragraph, filled_grid
 from gascal.reports.run import equipment, opening
+from procedures import RunResult
 from procedures.custom import CustomResult, Figure
 
 
@@ -22,7 +23,8 @@ def _row(figure: Figure) -> dict[str, str]:
     }
 
 
-def run_document(result: CustomResult) -> Document:
+def run_document(result: RunResult) -> Document:
+    assert isinstance(result, CustomResult)
     summary: list[Block] = [Facts([("Verdict", formatting.verdict(result.verdict))])]
     if result.points:
         summary.append(filled_grid([_row(figure) for figure in result.points]))

@@ -29,7 +29,7 @@ from procedures.meter.setup import Mounted, outputs
 from procedures.meter.setup import Setup as MeterSetup
 from procedures.nozzle.procedure import NozzleCalibration
 from procedures.nozzle.setup import Setup as NozzleSetup
-from procedures.results.imported import LOG
+from procedures.results.configuration import LOG
 
 # Below this share of the gas a parallel run is taken as closed, and the evaluation checks that it is tight.
 _LEAST_SHARE = 0.005

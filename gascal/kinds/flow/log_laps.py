@@ -20,7 +20,7 @@ from procedures.flow.plan import LoopPlan
 from procedures.flow.procedure import LoopProcedure
 from procedures.flow.setup import ROOM_ROLES, LoopSetup, NozzlePlace, Place
 from procedures.meter.setup import Signal
-from procedures.results.imported import LOG
+from procedures.results.configuration import LOG
 
 
 @dataclass

@@ -1,1 +1,3 @@
 """The calibration of a meter."""
+
+TITLE = "Meter calibration"

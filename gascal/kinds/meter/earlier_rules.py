@@ -7,7 +7,7 @@ from analysis.conformity import shipped_rules
 from analysis.conformity.rules import shipped_namesake
 from procedures.meter.plan import MeterPlan
 from procedures.plan import Plan
-from procedures.results.imported import LOG
+from procedures.results.configuration import LOG
 
 
 def with_earlier_rules(store: Store, log_sha256: str, plan: Plan) -> Iterator[Plan]:

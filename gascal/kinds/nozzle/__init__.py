@@ -1,1 +1,3 @@
 """The calibration of a sonic nozzle."""
+
+TITLE = "Nozzle calibration"

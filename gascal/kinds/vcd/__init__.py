@@ -1,1 +1,3 @@
 """The test of a volume conversion device."""
+
+TITLE = "Test of a volume conversion device"

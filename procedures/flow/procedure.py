@@ -16,7 +16,7 @@ from analysis import InputError
 from analysis.gas import Composition
 from analysis.meter.fits import HOUR
 from analysis.results import Result
-from procedures.flow.air import COMPRESSED, water_matters
+from procedures.flow.evaluation.air import COMPRESSED, water_matters
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import ROOM_ROLES, Route, stored_standards
 from procedures.procedure import Procedure, RunInputs

@@ -17,9 +17,9 @@ from analysis.meter.calibration import (
 from analysis.meter.fits import HOUR
 from analysis.results import worst
 from analysis.uncertainty import Uncertain
-from procedures.flow.evaluation import ItemEvaluation, ValidLap, loop_fields, mean_over
+from procedures.flow.evaluation.item import ItemEvaluation, ValidLap, loop_fields, mean_over
+from procedures.flow.evaluation.monte_carlo import Trial
 from procedures.flow.lap import LapReadings
-from procedures.flow.monte_carlo import Trial
 from procedures.flow.plan import SetPoint
 from procedures.meter.feedback import with_feedback
 from procedures.meter.laps import LapReader

@@ -7,8 +7,8 @@ from analysis.meter import MassBalance, MeterReading, ReferenceReading
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind, format_quantity
 from drivers.roles import Reading
+from procedures.flow.evaluation.reader import LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings
-from procedures.flow.reading import LoopReader
 from procedures.flow.setup import Place
 from procedures.meter.setup import Mounted, Setup, Signal
 

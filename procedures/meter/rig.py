@@ -14,7 +14,7 @@ from analysis.units.allowance import Allowance
 from drivers import InstrumentError, NoReading, Reading
 from drivers.roles import FlowController, PulseCounter
 from procedures.flow.plan import SetPoint
-from procedures.flow.rig import LoopRig
+from procedures.flow.running.rig import LoopRig
 from procedures.flow.setup import Route
 from procedures.meter.setup import Setup, Signal
 from procedures.running.progress import Band

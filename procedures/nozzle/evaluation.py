@@ -10,9 +10,9 @@ from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.calibration import CdPoint, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.flow import nominal_cd
 from analysis.uncertainty import Uncertain
-from procedures.flow.evaluation import ItemEvaluation, ValidLap, loop_fields, mean_over
+from procedures.flow.evaluation.item import ItemEvaluation, ValidLap, loop_fields, mean_over
+from procedures.flow.evaluation.monte_carlo import Trial
 from procedures.flow.lap import LapReadings
-from procedures.flow.monte_carlo import Trial
 from procedures.flow.plan import SetPoint
 from procedures.nozzle.laps import LapReader
 from procedures.nozzle.result import NozzleLap, NozzleResult, NozzleRunResult, PrimaryKind

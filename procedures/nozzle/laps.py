@@ -2,8 +2,8 @@
 
 from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.flow import nominal_cd
+from procedures.flow.evaluation.reader import LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings
-from procedures.flow.reading import LoopReader
 from procedures.flow.setup import NozzlePlace, Place
 
 

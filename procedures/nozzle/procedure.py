@@ -21,8 +21,8 @@ from procedures.flow.lap import LapReadings
 from procedures.flow.plan import SetPoint
 from procedures.flow.procedure import LoopProcedure
 from procedures.flow.review import review_nozzles, review_sensors, review_states, review_valves
-from procedures.flow.rig import LoopRig
-from procedures.flow.sequences import GatedLap
+from procedures.flow.running.rig import LoopRig
+from procedures.flow.running.sequences import GatedLap
 from procedures.flow.setup import Route
 from procedures.nozzle import evaluation
 from procedures.nozzle.laps import LapReader

@@ -9,7 +9,7 @@ from acquisition.bench.resolution import Resolution
 from acquisition.instruments.settling import Stillness
 from analysis.units import Kind, find_unit
 from drivers.readings import printed_reading, si_reading
-from procedures.flow.reading import _has_stopped_flickering
+from procedures.flow.evaluation.reader import _has_stopped_flickering
 
 BAR, PSI = (find_unit(symbol, Kind.PRESSURE) for symbol in ("barg", "psig"))
 

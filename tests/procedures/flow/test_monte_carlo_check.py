@@ -1,7 +1,7 @@
 import pytest
 
 from analysis.uncertainty import Source, Uncertain
-from procedures.flow.monte_carlo import UNCONFIRMED, Trial, check_lap
+from procedures.flow.evaluation.monte_carlo import UNCONFIRMED, Trial, check_lap
 from procedures.flow.plan import MonteCarlo
 
 X = Uncertain(0.0).plus(Source("x"), 2e-4)

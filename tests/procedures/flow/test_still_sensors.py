@@ -3,7 +3,7 @@
 import pytest
 
 from drivers import Reading
-from procedures.flow.reading import _has_stopped_flickering
+from procedures.flow.evaluation.reader import _has_stopped_flickering
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ from itertools import count
 
 from acquisition.bench.primaries import Tank
 from acquisition.instruments.scans import OPERATOR
+from procedures.flow.evaluation.reader import Balance, LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.reading import Balance, LoopReader
-from procedures.flow.room import Room
+from procedures.flow.running.room import Room
 from procedures.flow.setup import LoopSetup, Route
 from procedures.running.run import Run, RunFaultError
 from procedures.settling.held_reference import Held

@@ -24,13 +24,13 @@ from analysis.uncertainty.propagation import Array, Inputs
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from drivers.roles import Reading
-from procedures.flow.air import LapGas, RoomAir
 from procedures.flow.bank import back_pressure_limit
-from procedures.flow.doubts import NOTABLE, Doubt
+from procedures.flow.evaluation.air import LapGas, RoomAir
+from procedures.flow.evaluation.doubts import NOTABLE, Doubt
+from procedures.flow.evaluation.pressures import Falls, PressureCheck
+from procedures.flow.evaluation.primary_reader import PrimaryReader
 from procedures.flow.lap import Analysis, InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.pressures import Falls, PressureCheck
-from procedures.flow.primary_reading import PrimaryReader
 from procedures.flow.setup import LoopSetup, NozzlePlace, Place
 
 

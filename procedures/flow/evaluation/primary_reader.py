@@ -19,10 +19,10 @@ from analysis.primary import (
     Weighing,
 )
 from analysis.uncertainty import Source, Uncertain, propagate
+from procedures.flow.evaluation.tank_settling import TankWatch
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import LoopSetup
-from procedures.flow.tank_settling import TankWatch
 
 # Half-widths, our own figures. Each correction is itself near 0.01 %.
 _THERMAL_KNOWN_TO = 0.1

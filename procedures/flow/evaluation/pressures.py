@@ -13,7 +13,7 @@ from acquisition.instruments.scans import MissingReadingError
 from analysis.gas import Gas
 from analysis.uncertainty import Uncertain
 from analysis.units import Kind, format_quantity
-from procedures.flow.doubts import NOTABLE, Doubt
+from procedures.flow.evaluation.doubts import NOTABLE, Doubt
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import LoopSetup, Place

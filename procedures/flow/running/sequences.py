@@ -11,11 +11,11 @@ from analysis.units import BAR, Kind, format_quantity
 from drivers import InstrumentError, NoReading, Reading
 from drivers.roles import Chronometer
 from procedures.flow.bank import filling
-from procedures.flow.gas_sample import sample_gas
+from procedures.flow.evaluation.tank_settling import TankWatch
 from procedures.flow.lap import LapReadings, phase_of
 from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.running.gas_sample import sample_gas
 from procedures.flow.setup import LoopSetup, Route
-from procedures.flow.tank_settling import TankWatch
 from procedures.running.run import Run, RunFaultError
 
 _FEWEST_SCANS = 4

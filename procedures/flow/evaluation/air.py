@@ -20,7 +20,7 @@ from analysis.gas.composition import DRY_AIR, is_air, moist_air
 from analysis.mass_flow import EXACT
 from analysis.uncertainty import Uncertain, propagate
 from analysis.units import STANDARD_ATMOSPHERE, ZERO_CELSIUS, Kind, format_quantity
-from procedures.flow.doubts import Doubt
+from procedures.flow.evaluation.doubts import Doubt
 from procedures.flow.lap import LapReadings
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import ROOM_ROLES, LoopSetup

@@ -1,0 +1,1 @@
+"""What operates the flow loop in a run: valves, set-points, primary standards and samples."""

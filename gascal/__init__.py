@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from acquisition.lazy_imports import lazy_names
+from analysis.lazy_imports import lazy_names
 
 if TYPE_CHECKING:
     from acquisition.store.exchange.archive import Selection, open_archive, pull, push

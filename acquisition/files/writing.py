@@ -1,9 +1,31 @@
 """Writing users' files whole or not at all."""
 
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from acquisition.files.atomic_write import replacing
 from analysis import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives the name for a draft, which takes the place of `path` once it is complete and on the disk."""
+    draft = path.parent / f".{secrets.token_hex(4)}.part"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Close it in other programs, or name another file."
+        ) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_file(path: Path, content: bytes) -> None:

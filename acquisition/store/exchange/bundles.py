@@ -12,7 +12,7 @@ from time import time as now
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from acquisition.files.atomic_write import replacing
+from acquisition.files.writing import replacing
 from acquisition.store import schema
 from acquisition.store.database.engine import snapshot, transaction
 from acquisition.store.database.failures import StoreError

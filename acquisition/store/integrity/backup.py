@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sqlalchemy import select
 
-from acquisition.files.atomic_write import replacing
+from acquisition.files.writing import replacing
 from acquisition.store import schema
 from acquisition.store.database.engine import snapshot, transaction
 from acquisition.store.database.failures import StoreError

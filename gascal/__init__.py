@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from acquisition.store.integrity.verification import Verification, verify
     from gascal.services.frames import RunFrames, load_frames
     from gascal.services.run_files import write_report
-    from gascal.services.scripting import check_plan, import_bundle, promote_standard, resume_run, run_plan
+    from gascal.services.running import check_plan, import_bundle, promote_standard, resume_run, run_plan
     from gascal.services.templates import write_templates
 else:
     _MODULES = {
@@ -23,7 +23,7 @@ else:
         "acquisition.store.integrity.verification": ("Verification", "verify"),
         "gascal.services.frames": ("RunFrames", "load_frames"),
         "gascal.services.run_files": ("write_report",),
-        "gascal.services.scripting": (
+        "gascal.services.running": (
             "check_plan",
             "import_bundle",
             "promote_standard",

@@ -9,10 +9,9 @@ from typing import Annotated
 
 import typer
 
-from gascal.cli import compare, gas
+from gascal.cli import gas
 from gascal.cli.bench import commissioning, preparing, running, serve, steering
 from gascal.cli.contract import Commands, Exit, command
-from gascal.cli.evaluate import meter, nozzle, vcd
 from gascal.cli.records import (
     archive,
     certificates,
@@ -24,6 +23,8 @@ from gascal.cli.records import (
     transfers,
     upgrade,
 )
+from gascal.services import compare
+from gascal.services.evaluate import meter, nozzle, vcd
 
 app = typer.Typer(
     cls=Commands,

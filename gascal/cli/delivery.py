@@ -9,8 +9,8 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import AsJson, Full, print_json, say
-from gascal.cli.flags.groups import ResultT, with_flag_group
-from gascal.cli.flags.table import table_flags
+from gascal.services.options.description import ResultT, with_flag_group
+from gascal.services.options.table import table_flags
 
 if TYPE_CHECKING:
     from analysis.results import Result

@@ -8,8 +8,8 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import AsJson, flag_value, print_json, say
-from gascal.cli.flags.groups import ResultT, with_flag_group
-from gascal.cli.flags.table import DATES, table_flags
+from gascal.services.options.description import ResultT, with_flag_group
+from gascal.services.options.table import DATES, table_flags
 
 if TYPE_CHECKING:
     from analysis.gas import Gas, ReferenceConditions

@@ -9,12 +9,12 @@ from typing import Any
 from acquisition import Store
 from acquisition.files.writing import write_file
 from analysis.comparison.curves import compare_curves
-from gascal.cli.screen import Screen
 from gascal.comparisons.curves import points_of_runs
 from gascal.comparisons.reports.curves import curves_document
 from gascal.documents.document import Document
 from gascal.documents.pdf import write_pdf
 from gascal.kinds.registry import document_of
+from gascal.services.screen import Screen
 from gascal.services.session import run_context_of
 from gascal.services.templates import CHAIN, COMPARISON, bench_of, write_templates
 from gascal.simulation.bench import SimulatedBench

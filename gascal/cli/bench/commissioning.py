@@ -19,11 +19,11 @@ def safe(
     as_json: AsJson = False,
 ) -> Exit:
     """Stop the flow, vent, and switch everything off."""
-    from gascal.cli.screen import Screen
     from gascal.documents.document import Facts, plain_document
     from gascal.documents.terminal import print_document
     from gascal.reports.run import safe_state_facts
     from gascal.services.safe_state import secure_bench
+    from gascal.services.screen import Screen
     from gascal.services.session import bench_surroundings, without_simulation
 
     screen = Screen(assume_yes=yes)
@@ -57,9 +57,9 @@ def monitor(
     from acquisition.clock import JumpingClock
     from acquisition.instruments.monitoring import look
     from acquisition.instruments.sampler import Sampler
-    from gascal.cli.screen import Screen
     from gascal.documents.document import Grid, plain_document
     from gascal.documents.terminal import print_document
+    from gascal.services.screen import Screen
     from gascal.services.session import bench_surroundings
     from procedures.running.runner import used_instruments
 

@@ -64,9 +64,9 @@ def check(
     """Check files, connections, ranges and due dates. Moves nothing."""
     from acquisition.clock import spoken_duration
     from acquisition.store.database.failures import NoDatabaseError
-    from gascal.cli.screen import Screen
     from gascal.documents.document import Document, Grid, Paragraph, Section
     from gascal.documents.terminal import print_document
+    from gascal.services.screen import Screen
     from gascal.services.session import run_context_of
     from procedures.catalogue import load_procedure
     from procedures.running.runner import check_procedure

@@ -11,7 +11,7 @@ from gascal.cli.bench.preparing import KINDS, BenchPath, PlanPath, WireLogPath, 
 from gascal.cli.contract import AsJson, Database, Exit, Full, open_bench_store, print_json, refuse, say
 
 if TYPE_CHECKING:
-    from gascal.cli.screen import Screen
+    from gascal.services.screen import Screen
     from procedures import RunResult
 
 Override = Annotated[
@@ -54,7 +54,7 @@ def _carry_out(
     full: bool,
     as_json: bool,
 ) -> Exit:
-    from gascal.cli.screen import Screen
+    from gascal.services.screen import Screen
     from procedures import NotReadyError
 
     try:
@@ -145,8 +145,8 @@ def demo(
     as_json: AsJson = False,
 ) -> Exit:
     """Run a whole simulated test and write its report."""
-    from gascal.cli.screen import Screen
     from gascal.services.demo import run_demo, tally
+    from gascal.services.screen import Screen
 
     with open_bench_store(database, create=True) as store, Screen(assume_yes=True) as screen:
         shown = run_demo(kind, out, seed, store, screen)

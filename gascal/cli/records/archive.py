@@ -8,7 +8,7 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, receiving_store, say
-from gascal.cli.flags.selection import search_flags
+from gascal.cli.records.selection import search_flags
 from gascal.documents.document import printable
 
 if TYPE_CHECKING:

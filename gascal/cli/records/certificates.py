@@ -7,8 +7,8 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import AsJson, Database, open_store, print_json, say
-from gascal.cli.flags.certificate import Contents, contents_flags
 from gascal.cli.records.listing import RunName, WhichRevision
+from gascal.cli.records.particulars import Contents, contents_flags
 from gascal.documents.document import printable
 
 if TYPE_CHECKING:

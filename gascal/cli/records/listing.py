@@ -7,7 +7,7 @@ import typer
 from analysis import InputError
 from gascal.cli.bench.running import present
 from gascal.cli.contract import AsJson, Database, Full, open_store, print_json, say
-from gascal.cli.flags.selection import search_flags
+from gascal.cli.records.selection import search_flags
 
 if TYPE_CHECKING:
     from acquisition import Search

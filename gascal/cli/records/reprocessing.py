@@ -11,9 +11,9 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import AsJson, Database, Exit, Full, open_store, print_json, say
-from gascal.cli.flags.selection import EveryRun, SelectedRuns, search_flags, selected_runs
-from gascal.cli.flags.table import DATES, table_flags
 from gascal.cli.gas import MethodName
+from gascal.cli.records.selection import EveryRun, SelectedRuns, search_flags, selected_runs
+from gascal.services.options.table import DATES, table_flags
 
 if TYPE_CHECKING:
     from acquisition import Search, Store

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from gascal.cli.contract import AsJson, Database, open_store, print_json, say
-from gascal.cli.flags.selection import day_flag
 from gascal.cli.records.listing import RunName
+from gascal.cli.records.selection import day_flag
 
 
 def promote(
@@ -24,7 +24,7 @@ def promote(
 ) -> None:
     """Make a calibrated meter or nozzle a working standard for later runs."""
     from gascal.reports.standards import described
-    from gascal.services.scripting import promote_standard
+    from gascal.services.running import promote_standard
     from procedures.promotion import promotion_warnings
 
     last_day = day_flag("--due", due)

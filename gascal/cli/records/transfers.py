@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, receiving_store, say
-from gascal.cli.flags.selection import EveryRun, SelectedRuns, search_flags, selected_runs
+from gascal.cli.records.selection import EveryRun, SelectedRuns, search_flags, selected_runs
 from gascal.documents.document import printable
 
 if TYPE_CHECKING:

@@ -18,11 +18,11 @@ from analysis import InputError
 from analysis.conformity.rules import RULES_FOLDER
 from analysis.nozzle.empirical import EMPIRICAL_CURVES
 from gascal.cli import app
-from gascal.cli.flags.table import FLAGS
 from gascal.console.uploads import Upload
 from gascal.console.workspace import NotFoundError
 from gascal.documents.document import Document
 from gascal.documents.terminal import collected_documents
+from gascal.services.options.table import FLAGS
 
 _OFFERED = {
     "evaluate-vcd": "method hs d density co2 h2 combustion-temperature metering-temperature "

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import Anonymise, comparison_flags, naming_sources
 from gascal.cli.contract import flag_value, share_flag
 from gascal.cli.delivery import Delivery
-from gascal.cli.flags.table import DATES
+from gascal.services.compare.sources import Anonymise, comparison_flags, naming_sources
+from gascal.services.options.table import DATES
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gascal.cli.compare.flags import Anonymise, comparison_flags
 from gascal.cli.contract import say, share_flag
 from gascal.cli.delivery import Delivery
-from gascal.cli.flags.table import DATES
+from gascal.services.compare.sources import Anonymise, comparison_flags
+from gascal.services.options.table import DATES
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gascal.cli.compare.flags import Anonymise, comparison_flags, naming_sources
 from gascal.cli.contract import share_flag
 from gascal.cli.delivery import Delivery
-from gascal.cli.flags.nozzle import CurveA, Kappa, cd_settings
-from gascal.cli.flags.table import DATES
+from gascal.services.compare.sources import Anonymise, comparison_flags, naming_sources
+from gascal.services.options.nozzle import CurveA, Kappa, cd_settings
+from gascal.services.options.table import DATES
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources

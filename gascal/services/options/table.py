@@ -7,7 +7,7 @@ import typer
 
 from analysis import InputError
 from gascal.cli.contract import ambient_flag
-from gascal.cli.flags.groups import ResultT, with_flag_group
+from gascal.services.options.description import ResultT, with_flag_group
 
 if TYPE_CHECKING:
     from gascal.tables import TableOptions

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.flags.groups import ResultT, with_flag_group
+from gascal.services.options.description import ResultT, with_flag_group
 
 if TYPE_CHECKING:
     from acquisition import Search, Store

@@ -13,10 +13,10 @@ from acquisition.store.exchange.bundle_reader import open_bundle
 from acquisition.store.exchange.transfer import Transfer
 from analysis import InputError
 from analysis.exceptions import refuse
-from gascal.cli.screen import Screen
 from gascal.services.archiving import push_after_run
 from gascal.services.bundle_contents import refuse_unreadable
 from gascal.services.resuming import resume_on_bench
+from gascal.services.screen import Screen
 from gascal.services.session import run_context_of
 from procedures import RunResult, result_of
 from procedures.catalogue import load_procedure

@@ -9,8 +9,8 @@ import typer
 from analysis import InputError
 from gascal.cli.contract import Exit, flag_value
 from gascal.cli.delivery import Delivery, evaluation_flags
-from gascal.cli.flags.table import DATES
 from gascal.cli.gas import Method, gas_flags
+from gascal.services.options.table import DATES
 
 if TYPE_CHECKING:
     from analysis.uncertainty import Uncertain

@@ -8,9 +8,9 @@ import typer
 from analysis import InputError
 from gascal.cli.contract import share_flag
 from gascal.cli.delivery import Delivery, evaluation_flags
-from gascal.cli.evaluate.vcd import Cmc, TablePath, UCommon
-from gascal.cli.flags.nozzle import CurveA, Kappa, cd_settings
-from gascal.cli.flags.table import DATES
+from gascal.services.evaluate.vcd import Cmc, TablePath, UCommon
+from gascal.services.options.nozzle import CurveA, Kappa, cd_settings
+from gascal.services.options.table import DATES
 
 if TYPE_CHECKING:
     from gascal.tables import TableOptions

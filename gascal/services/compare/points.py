@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import Anonymise, comparison_flags
 from gascal.cli.contract import flag_value, share_flag
 from gascal.cli.delivery import Delivery, evaluation_flags
-from gascal.cli.flags.table import DATES, FLAGS
+from gascal.services.compare.sources import Anonymise, comparison_flags
+from gascal.services.options.table import DATES, FLAGS
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from gascal.cli.flags.groups import ResultT, with_flag_group
-from gascal.cli.flags.selection import day_flag
+from gascal.cli.records.selection import day_flag
+from gascal.services.options.description import ResultT, with_flag_group
 
 # The keyword arguments `particulars` and `letterhead`.
 Contents = dict[str, Any]

@@ -9,7 +9,7 @@ import typer
 
 from gascal.cli.contract import Database
 from gascal.cli.delivery import evaluation_flags
-from gascal.cli.flags.groups import ResultT, with_flag_group
+from gascal.services.options.description import ResultT, with_flag_group
 
 if TYPE_CHECKING:
     from gascal.comparisons.codes import Codes

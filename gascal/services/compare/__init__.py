@@ -2,8 +2,8 @@
 
 import typer
 
-from gascal.cli.compare import converters, curves, nozzles, points, stability
 from gascal.cli.contract import command
+from gascal.services.compare import converters, curves, nozzles, points, stability
 
 app = typer.Typer(
     help="Compare laboratories, and follow standards and devices over time.", no_args_is_help=True

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from analysis import InputError
-from gascal.cli.compare.flags import comparison_flags
 from gascal.cli.contract import Database, share_flag
 from gascal.cli.delivery import Delivery, evaluation_flags
+from gascal.services.compare.sources import comparison_flags
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources

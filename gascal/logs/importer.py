@@ -18,9 +18,9 @@ from acquisition.store.runs.whole_runs import WholeRun, add_whole_runs
 from analysis import InputError
 from analysis.exceptions import refuse
 from gascal.kinds.meter.earlier_rules import with_earlier_rules
-from gascal.logs.drafting import Draft, draft_of, sorter_for
 from gascal.logs.mapping import load_mapping
-from gascal.logs.sorter import Placed
+from gascal.logs.pending_run import PendingRun, pending_run, reader_for
+from gascal.logs.reader import StepRows
 from procedures import RunResult, result_of
 from procedures.log_import import logged_procedure
 from procedures.meter.result import MeterRunResult
@@ -45,7 +45,7 @@ class Imported:
     rows: int = 0
     rows_left_out: int = 0
     readings: int = 0
-    steps: Sequence[Placed] = ()
+    steps: Sequence[StepRows] = ()
     notes: Sequence[str] = ()
     subject: str = ""
 
@@ -75,7 +75,7 @@ class _Batch:
         self._path, self._files, self._file = mapping, files, file
         self._again, self._override = again.strip(), override
         self._mapping, self._text = load_mapping(mapping), read_text(mapping)
-        self.drafts: dict[str, tuple[Draft, WholeRun]] = {}
+        self.runs: dict[str, tuple[PendingRun, WholeRun]] = {}
 
     def _file_for(self, key: str, log: Path) -> Path:
         named = getattr(self._mapping, key)
@@ -87,7 +87,7 @@ class _Batch:
         """Returns its SHA-256, and the run if the store has it already."""
         mapping, digest = self._mapping, _sha256(log)
         procedure = logged_procedure(self._file_for("plan", log), self._file_for("bench", log))
-        sorter = sorter_for(mapping, self._path, procedure, self._file)
+        reader = reader_for(mapping, self._path, procedure, self._file)
         # Without defaults, which a later version may add to.
         inputs = [
             each.model_dump(mode="json", exclude_defaults=True)
@@ -102,8 +102,8 @@ class _Batch:
             known = hashlib.sha256(to_json(then).encode()).hexdigest()
             if store and (same := store.register.runs_linked_to(_INPUTS, [known])):
                 return digest, same[0]
-        if digest in self.drafts:
-            if self.drafts[digest][1].unique[1] != whole:
+        if digest in self.runs:
+            if self.runs[digest][1].unique[1] != whole:
                 raise InputError(
                     f"{log}: another of these logs has the same content, but another plan. Check both."
                 )
@@ -115,11 +115,11 @@ class _Batch:
                 '`gascal reprocess` corrects that run. To import it as a further run, give --again "REASON".'
             )
         if earlier:
-            sorter.warn(f"This log is also run {earlier}. It was imported again: {self._again}")
+            reader.warn(f"This log is also run {earlier}. It was imported again: {self._again}")
         origin: dict[str, Any] = {"file": log.name, "sha256": digest, "mapping": self._path.name}
-        draft = draft_of(
+        pending = pending_run(
             log,
-            sorter,
+            reader,
             origin | {"steadiness": mapping.rows.steadiness.strip(), "mapping_text": self._text},
             store,
             self._override,
@@ -128,35 +128,35 @@ class _Batch:
             raise InputError(
                 f"{log}: it changed while it was read. Import it once the other system has finished."
             )
-        links = [(LOG, digest), *sorter.links, *links_of(draft.record.configuration)]
+        links = [(LOG, digest), *reader.links, *links_of(pending.record.configuration)]
         run = WholeRun(
-            draft.record,
-            (reading._asdict() for reading in sorter.spool.readings()),
-            sorter.spool.count,
-            Evaluation(stored_form(draft.result), software(), links=links),
-            list(sorter.standards.values()),
+            pending.record,
+            (reading._asdict() for reading in reader.buffer.readings()),
+            reader.buffer.count,
+            Evaluation(stored_form(pending.result), software(), links=links),
+            list(reader.standards.values()),
             (_INPUTS, whole),
             self._again if earlier else "",
             origin,
         )
-        self.drafts[digest] = draft, run
+        self.runs[digest] = pending, run
         return digest, None
 
 
-def _report(log: Path, digest: str, draft: Draft, store: Store | None) -> Imported:
-    sorter = draft.sorter
-    reader = sorter.reader
-    counts = reader.count, reader.left_out.total() + reader.same_times.copies.count, sorter.spool.count
-    result = result_of(store, draft.result.run_id) if store else draft.result
+def _report(log: Path, digest: str, pending: PendingRun, store: Store | None) -> Imported:
+    reader = pending.reader
+    rows = reader.rows
+    counts = rows.count, rows.left_out.total() + rows.same_times.copies.count, reader.buffer.count
+    result = result_of(store, pending.result.run_id) if store else pending.result
     return Imported(
         log,
         digest,
         "imported" if store else "dry run",
         result,
         *counts,
-        sorter.placed,
-        draft.notes,
-        sorter.procedure.subject,
+        reader.placed,
+        pending.notes,
+        reader.procedure.subject,
     )
 
 
@@ -200,12 +200,12 @@ def import_logs(
                 except InputError as error:
                     problems += error.problems
             refuse(dict.fromkeys(problems), *["No log was imported."] * (len(logs) > 1))
-            if batch.drafts and not dry_run:
+            if batch.runs and not dry_run:
                 progress("Storing")
                 if store is None and not isinstance(database, Store):
                     store = stack.enter_context(Store(database))
                 assert store is not None
-                add_whole_runs(store, [run for _, run in batch.drafts.values()])
+                add_whole_runs(store, [run for _, run in batch.runs.values()])
         except OSError as error:
             raise StoreError(
                 f"{gettempdir()}: cannot be written ({error.strerror}). Nothing was imported. Check the disk."
@@ -217,5 +217,5 @@ def import_logs(
             elif twin := next((each for each in reports if each.sha256 == digest), None):
                 reports.append(Imported(log, digest, "unchanged", twin.result))
             else:
-                reports.append(_report(log, digest, batch.drafts[digest][0], None if dry_run else store))
+                reports.append(_report(log, digest, batch.runs[digest][0], None if dry_run else store))
         return reports

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from analysis import InputError
 from analysis.units import Kind, parse_number
-from gascal.logs.same_times import Tally
+from gascal.logs.same_times import RowCount
 from gascal.tables.cells.cell import quoted
 from gascal.tables.cells.overloads import may_be_overload
 
@@ -30,7 +30,7 @@ def bounds_of(kind: Kind, si: str, *, counted: bool) -> Bounds:
     return _BOUNDS.get(kind, _ANY) if si == kind.si else _ANY
 
 
-class Marks:
+class FailureMarks:
     """A number such as -9999 is a mark if it is `listed`, in any spelling, or outside the `bounds`."""
 
     def __init__(self, listed: Sequence[str] = (), bounds: Bounds = _ANY) -> None:
@@ -41,8 +41,8 @@ class Marks:
             with suppress(InputError):
                 self._numbers.append(parse_number(word))
         # Both by column and cell.
-        self._found: dict[tuple[str, str], Tally] = defaultdict(Tally)
-        self._doubtful: dict[tuple[str, str, float], Tally] = defaultdict(Tally)
+        self._found: dict[tuple[str, str], RowCount] = defaultdict(RowCount)
+        self._doubtful: dict[tuple[str, str, float], RowCount] = defaultdict(RowCount)
         self._lowest, self._highest = math.inf, -math.inf
 
     def has_failed(self, row: int, column: str, cell: str, written: float, value: float) -> bool:

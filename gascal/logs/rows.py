@@ -9,7 +9,7 @@ from acquisition.clock import timestamp
 from acquisition.store.records import SETTLING
 from analysis import InputError
 from analysis.units import Kind
-from gascal.logs.feeds import Feeds
+from gascal.logs.channels import Channels
 from gascal.logs.mapping import LogMapping
 from gascal.logs.same_times import SameTimes
 from gascal.tables import Column, Row
@@ -20,7 +20,7 @@ MEASURING = "measuring"
 _LATEST = 7.3e9
 
 
-class Logged(NamedTuple):
+class LogRow(NamedTuple):
     """`label` is the same for the rows of one lap or VCD point, and None for a row between them."""
 
     row: Row
@@ -33,20 +33,20 @@ class Logged(NamedTuple):
 class RowReader:
     """`innermost` are the titles that tell one lap, or one VCD point, from the next."""
 
-    def __init__(self, mapping: LogMapping, feeds: Feeds, innermost: Sequence[str]) -> None:
+    def __init__(self, mapping: LogMapping, channels: Channels, innermost: Sequence[str]) -> None:
         self.count = 0
         self.left_out: Counter[str] = Counter()
         self._mapping, rows = mapping, mapping.rows
         self.same_times = SameTimes(keep=rows.same_time == "keep")
         self._point, self._innermost = (
-            [feeds.column(t) for t in titles] for titles in (rows.point, innermost)
+            [channels.column(t) for t in titles] for titles in (rows.point, innermost)
         )
-        self._phase = rows.phase and feeds.column(rows.phase.column)
+        self._phase = rows.phase and channels.column(rows.phase.column)
         self._parts = {word.casefold(): part for word, part in rows.phase.parts} if rows.phase else {}
         self._rules = [
             (
                 rule,
-                rule.column and feeds.column(rule.column),
+                rule.column and channels.column(rule.column),
                 {w.casefold() for w in rule.one_of + rule.none_of},
             )
             for rule in rows.leave_out
@@ -84,7 +84,7 @@ class RowReader:
             )
         return time
 
-    def rows(self, table: TableStream) -> Iterator[Logged]:
+    def read(self, table: TableStream) -> Iterator[LogRow]:
         time = 0.0
         for row in table:
             self.count += 1
@@ -109,4 +109,4 @@ class RowReader:
                 label = (str(row.number),)
             if label is not None and part == MEASURING:
                 self.same_times.see_measured(row, time)
-            yield Logged(row, time, point, label, SETTLING if label is None else part)
+            yield LogRow(row, time, point, label, SETTLING if label is None else part)

@@ -12,7 +12,7 @@ _MOST_REMEMBERED = 10_000
 
 
 @dataclass
-class Tally:
+class RowCount:
     """How many rows there are of one sort, and the first of them."""
 
     count: int = 0
@@ -55,10 +55,10 @@ class SameTimes:
     """
 
     def __init__(self, *, keep: bool) -> None:
-        self.copies = Tally()
+        self.copies = RowCount()
         self.keep = keep
         self.is_coarse: Callable[[], bool] = lambda: False
-        self._equal, self._differing = Tally(), Tally()
+        self._equal, self._differing = RowCount(), RowCount()
         self._latest: tuple[float, Row] | None = None
         self._contents: set[Hashable] = set()
         self._measured: tuple[float, Row] | None = None

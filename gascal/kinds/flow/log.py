@@ -14,7 +14,7 @@ from acquisition.files.toml import suggestion
 from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
 from analysis.units import Kind, format_quantity
-from gascal.kinds.flow.log_laps import Lap, LapSorter
+from gascal.kinds.flow.log_laps import Lap, LapReader
 from gascal.logs.mapping import LogMapping, Meter, Standard
 from gascal.logs.rows import MEASURING
 from procedures.flow.lap import phase_of
@@ -53,13 +53,13 @@ def _with_senses(bench: Bench, mapping: LogMapping) -> tuple[Bench, list[str]]:
     return replace(bench, file=bench.file.model_copy(update={"sensors": sensors})), problems
 
 
-class FlowSorter(LapSorter):
+class FlowReader(LapReader):
     def __init__(
         self, mapping: LogMapping, procedure: MeterCalibration | NozzleCalibration, file: IO[bytes]
     ) -> None:
         procedure.bench, problems = _with_senses(procedure.bench, mapping)
         super().__init__(mapping, procedure, file)
-        self.object(*problems)
+        self.reject(*problems)
         self._points, self._plan = procedure.set_points, procedure.plan
         self._meters: dict[str, Mounted] = {}
         self._bank: list[str] = []
@@ -68,11 +68,11 @@ class FlowSorter(LapSorter):
             self._setup = MeterSetup(self.bench, procedure.plan, self.roles, {})
             _, self._candidates = review.candidates(procedure.plan, self.bench)
             self._bank = procedure.bank
-            self.object(*mapping.unfit_keys("nozzle"))
+            self.reject(*mapping.unfit_keys("nozzle"))
         else:
             self._setup = NozzleSetup(self.bench, procedure.plan, self.roles, {})
             self._candidates = [procedure.plan.reference]
-            self.object(*mapping.unfit_keys("meters", "standards"))
+            self.reject(*mapping.unfit_keys("meters", "standards"))
             self.expect_serial(mapping.nozzle.serial, procedure.plan.nozzle.serial)
         primary = next(
             (each for name, each in self.bench.primaries.items() if name in self._candidates), None
@@ -83,11 +83,11 @@ class FlowSorter(LapSorter):
                 self._setup, standards=standards_of(procedure.bench, self._candidates, None)
             )
         elif mapping.counters.gate:
-            self.object("counters.gate: is for a primary standard. The length of a lap is counters.time.")
+            self.reject("counters.gate: is for a primary standard. The length of a lap is counters.time.")
         self._map_bank()
-        if not self.feeds.problems and isinstance(self._setup, MeterSetup):
+        if not self.channels.problems and isinstance(self._setup, MeterSetup):
             self._map_meters(self._setup)
-        if not self.feeds.problems:
+        if not self.channels.problems:
             route = Route(references=tuple(self._candidates), duration_s=0.0, nozzles=tuple(self._bank))
             self.check_ends(
                 self._setup,
@@ -97,15 +97,15 @@ class FlowSorter(LapSorter):
     def _map_bank(self) -> None:
         mapped = self.mapping.open_nozzles
         for name in (name for name in mapped if name not in self._bank):
-            self.object(f"open_nozzles.{name}: this plan does not use it. {suggestion(name, self._bank)}")
+            self.reject(f"open_nozzles.{name}: this plan does not use it. {suggestion(name, self._bank)}")
         for name in (name for name in self._bank if name not in mapped and len(self._bank) > 1):
-            self.object(f"open_nozzles.{name}: is missing. Name the column that says whether it is open.")
+            self.reject(f"open_nozzles.{name}: is missing. Name the column that says whether it is open.")
 
     def _map_outputs(self, key: str, meter: Mounted, mapped: Meter | Standard) -> None:
         wires = [wire for _, wire, _, _ in outputs(meter.meter, meter.position)]
         for wire, signal in zip(wires, (meter.signal, *meter.checks), strict=True):
             if (pulses := getattr(mapped, wire)) is None:
-                self.object(
+                self.reject(
                     f"{key}.{wire}: is missing. Name its column, or take that output out of the plan "
                     "or bench."
                 )
@@ -114,14 +114,14 @@ class FlowSorter(LapSorter):
                     f"{key}.{wire}", signal, pulses, getattr(mapped, wire.replace("pulses", "time"))
                 )
         for wire in {"pulses", "second_pulses", "lf_pulses"} & mapped.model_fields_set - set(wires):
-            self.object(
+            self.reject(
                 f"{key}.{wire}: {meter.name} is not tested on that output. Remove it, or add it to the plan."
             )
 
     def _map_meters(self, setup: MeterSetup) -> None:
         mapping = self.mapping
         if len(mapping.meters) != len(setup.items):
-            self.object(f"meters: the plan has {len(setup.items)}. Give a [[meters]] for each, in its order.")
+            self.reject(f"meters: the plan has {len(setup.items)}. Give a [[meters]] for each, in its order.")
         for number, (item, mapped) in enumerate(zip(setup.items, mapping.meters, strict=False), 1):
             self.expect_serial(mapped.serial, item.name)
             self._map_outputs(f"meters[{number}]", item, mapped)
@@ -129,7 +129,7 @@ class FlowSorter(LapSorter):
             n: setup.mount(n, each) for n, each in self.bench.standards.items() if n in self._candidates
         }
         for name in (name for name in mapping.standards if name not in self._meters):
-            self.object(
+            self.reject(
                 f"standards.{name}: is no reference meter of this plan. "
                 f"{suggestion(name, list(self._meters))}"
             )
@@ -137,14 +137,14 @@ class FlowSorter(LapSorter):
             if name in mapping.standards:
                 self._map_outputs(f"standards.{name}", meter, mapping.standards[name])
             else:
-                self.object(
+                self.reject(
                     f"standards.{name}: is missing. Name its pulses, or narrow the plan's references."
                 )
         counters = {s.counter for m in (*setup.items, *self._meters.values()) for s in (m.signal, *m.checks)}
         for counter in sorted(counters):
             entry = self.bench.instruments.get(counter)
             if entry is None or (entry.timebase is None and (len(counters) > 1 or not self._meters)):
-                self.object(
+                self.reject(
                     f'the bench file needs [instruments.{counter}] with its timebase, as in "10 ppm". Add it.'
                 )
 
@@ -235,7 +235,7 @@ class FlowSorter(LapSorter):
         duration = median([lap.duration for lap in laps if lap.duration] or [self._plan.laps.longest])
         return Route(references=references, duration_s=duration, nozzles=nozzles)
 
-    def _unshown(self, laps: Sequence[Lap]) -> Iterator[str]:
+    def _not_shown(self, laps: Sequence[Lap]) -> Iterator[str]:
         for lap in laps:
             if not lap.watched:
                 if self._plan.laps.line_pack == "correct":
@@ -247,9 +247,9 @@ class FlowSorter(LapSorter):
             if isinstance(self._setup.primary, Tank) and 1 in (lap.parts["before"], lap.parts["after"]):
                 yield "The log does not show that the tank had settled."
 
-    def _arrange_points(self) -> dict[int, Route]:
-        laps = self.counting(
-            [bool(each.parts[MEASURING] and each.parts["counts"]) for each in self.stretches], "lap"
+    def _assign_points(self) -> dict[int, Route]:
+        laps = self.usable(
+            [bool(each.parts[MEASURING] and each.parts["counts"]) for each in self.segments], "lap"
         )
         if unanalysed := [lap for lap in laps if self.mapping.gas and not lap.parts["gas"]]:
             self.warn(
@@ -263,7 +263,9 @@ class FlowSorter(LapSorter):
                 for number, lap in enumerate(found, 1):
                     lap.phases = {part: phase_of(number, name) for part, name in _PARTS.items()}
                 routes[point.number] = self._route(found)
-                self.finish_step(point.step, found, self.unless_stated(*self._unshown(found)), len(found))
+                self.finish_step(
+                    point.step, found, self.steadiness_doubts(*self._not_shown(found)), len(found)
+                )
         return routes
 
     def _of_meters(self, setup: MeterSetup, store: Store | None) -> dict[str, Any]:
@@ -281,8 +283,8 @@ class FlowSorter(LapSorter):
             "feedback": feedback and feedback.model_dump(mode="json"),
         }
 
-    def arrange(self, store: Store | None) -> dict[str, Any]:
-        routes, bench, place = self._arrange_points(), self.procedure.bench, str(self.procedure.plan_path)
+    def assign_steps(self, store: Store | None) -> dict[str, Any]:
+        routes, bench, place = self._assign_points(), self.procedure.bench, str(self.procedure.plan_path)
         used = {name for route in routes.values() for name in route.references}
         self.standards = standards_of(bench, [name for name in self._candidates if name in used], store)
         setup = replace(self._setup, standards=self.standards, roles={**self.roles, "run_valves": LOG})

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from acquisition.store.records import SETTLING
-from gascal.logs.feeds import Cell, Feed
+from gascal.logs.channels import Cell, Channel
 from gascal.logs.mapping import Count, Counting
-from gascal.logs.rows import MEASURING, Logged
+from gascal.logs.rows import MEASURING, LogRow
 
 
 class _Seen(NamedTuple):
@@ -26,8 +26,8 @@ class Counted:
 class Counter:
     """Give it every row, and `take` its count at the end of each lap."""
 
-    def __init__(self, feed: Feed, source: Count, counting: Counting) -> None:
-        self.feed = feed
+    def __init__(self, channel: Channel, source: Count, counting: Counting) -> None:
+        self.channel = channel
         self.title = source.column or source.end
         self._counting = counting if source.column else "start and end"
         self.runs_with_the_rows = self._counting == "total"
@@ -55,8 +55,8 @@ class Counter:
                 )
         self._cells[1:] = [seen]
 
-    def see(self, logged: Logged) -> None:
-        cells = (self.feed.cell(logged.row, part, logged.time) for part in self.feed.names)
+    def see(self, logged: LogRow) -> None:
+        cells = (self.channel.cell(logged.row, part, logged.time) for part in self.channel.names)
         if not (seen := [_Seen(cell, logged.row.number, logged.time) for cell in cells if cell]):
             return
         if logged.part in (SETTLING, "before"):
@@ -87,7 +87,7 @@ class Counter:
             first.fault or last.fault or fault or "the log has only one of its two totals" * (len(cells) < 2)
         )
         if fault or first.value is None or last.value is None:
-            return Counted(Cell(last.feed, raw, None, fault=fault), span)
-        assert self.feed.unit is not None
-        value = last.value - first.value + turns * (self._modulus or 0) * self.feed.unit.factor
-        return Counted(Cell(last.feed, raw, value, self.feed.step(last)), span)
+            return Counted(Cell(last.channel, raw, None, fault=fault), span)
+        assert self.channel.unit is not None
+        value = last.value - first.value + turns * (self._modulus or 0) * self.channel.unit.factor
+        return Counted(Cell(last.channel, raw, value, self.channel.step(last)), span)

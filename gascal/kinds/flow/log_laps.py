@@ -11,11 +11,11 @@ from analysis import InputError
 from analysis.gas.components import covered_by
 from analysis.units import Kind
 from gascal.kinds.flow.log_counts import Counted, Counter
-from gascal.logs.feeds import Cell, Feed, cells_of
+from gascal.logs.buffer import Segment
+from gascal.logs.channels import Cell, Channel, cells_of
 from gascal.logs.mapping import Count, Counting, LogMapping
-from gascal.logs.rows import MEASURING, Logged
-from gascal.logs.sorter import Sorter
-from gascal.logs.spool import Stretch
+from gascal.logs.reader import LogReader
+from gascal.logs.rows import MEASURING, LogRow
 from procedures.flow.plan import LoopPlan
 from procedures.flow.procedure import LoopProcedure
 from procedures.flow.setup import ROOM_ROLES, LoopSetup, NozzlePlace, Place
@@ -24,10 +24,10 @@ from procedures.results.configuration import LOG
 
 
 @dataclass
-class Lap(Stretch):
+class Lap(Segment):
     """`counts` are the values that it has, by address. `watched` is from its first scan to its last.
 
-    `latest` has each feed's last good cell, and `failed` the feeds with a cell that marks a failed reading.
+    `latest` has each channel's last good cell, and `failed` the channels with a failed reading.
     """
 
     latest: dict[int, Cell] = field(default_factory=dict)
@@ -46,10 +46,10 @@ class _Window:
 
     pulses: Counter
     timer: Counter | None
-    time: Feed
+    time: Channel
 
 
-class LapSorter(Sorter[Lap]):
+class LapReader(LogReader[Lap]):
     """Reads the laps. Its subclass gives them their points."""
 
     def __init__(self, mapping: LogMapping, procedure: LoopProcedure[Any], file: IO[bytes]) -> None:
@@ -61,7 +61,7 @@ class LapSorter(Sorter[Lap]):
         self._left_out = 0
         self._placing: set[int] = set()
         self._seen: set[Hashable] = set()
-        self._valves = {name: self.feeds.column(title) for name, title in mapping.open_nozzles.items()}
+        self._valves = {name: self.channels.column(title) for name, title in mapping.open_nozzles.items()}
         self._gas = []
         for name, source in mapping.gas.items():
             try:
@@ -69,35 +69,37 @@ class LapSorter(Sorter[Lap]):
                 if list(source.titles) != ["column"]:
                     raise InputError("a lap has one analysis. Give its column.")
             except InputError as error:
-                self.object(*error.at(f"gas.{name}").problems)
-            self._gas.append(self.feeds.add(f"gas.{name}", source, Address(LOG, name), Kind.RATIO))
+                self.reject(*error.at(f"gas.{name}").problems)
+            self._gas.append(self.channels.add(f"gas.{name}", source, Address(LOG, name), Kind.RATIO))
         self._in_room = procedure.plan.draws_room_air
-        self.object(*mapping.unfit_keys("devices", "burst", *["gas"] * self._in_room))
+        self.reject(*mapping.unfit_keys("devices", "burst", *["gas"] * self._in_room))
         if mapping.rows.phase and mapping.rows.phase.during:
-            self.object("rows.phase.during: is for a VCD's burst. A lap's rows are measuring.")
-        self.need((), [role for role in procedure.needed_roles() if role in SENSOR_ROLES])
-        self.need(
+            self.reject("rows.phase.during: is for a VCD's burst. A lap's rows are measuring.")
+        self.require((), [role for role in procedure.needed_roles() if role in SENSOR_ROLES])
+        self.require(
             procedure.own_sensors(),
             (),
             ", or narrow the plan's references" * (procedure.plan.procedure == "meter"),
         )
         self.roles |= {"chromatograph": LOG} if self._gas else {}
-        self._has_ends = any("start" in feed.names or "end" in feed.names for feed in self.sensors.values())
+        self._has_ends = any(
+            "start" in channel.names or "end" in channel.names for channel in self.sensors.values()
+        )
 
     def _counter(
         self, key: str, source: Count, address: Address, kind: Kind, usual: Counting | None = None
     ) -> Counter:
         counting = source.counting or usual or self.mapping.counters.counting
         if counting is None and source.column:
-            self.object('counters.counting: is missing. Say "per lap", "total" or "total after lap".')
+            self.reject('counters.counting: is missing. Say "per lap", "total" or "total after lap".')
         self._counters.append(
-            Counter(self.feeds.add(key, source, address, kind), source, counting or "total")
+            Counter(self.channels.add(key, source, address, kind), source, counting or "total")
         )
         return self._counters[-1]
 
     def map_gate(self, timer: str) -> None:
         if (source := self.mapping.counters.gate) is None:
-            self.object(
+            self.reject(
                 "counters.gate: is missing. Name the column with the time between the standard's switches."
             )
         else:
@@ -106,7 +108,7 @@ class LapSorter(Sorter[Lap]):
     def map_signal(self, key: str, signal: Signal, pulses: Count, time: Count | None) -> None:
         counters = self.mapping.counters
         if counters.timing is None:
-            self.object(
+            self.reject(
                 'counters.timing: is missing. State how far a counter\'s window may be off, as in "1 ms".'
             )
         counter = self._counter(key, pulses, signal.address("pulses"), Kind.NUMBER)
@@ -116,13 +118,13 @@ class LapSorter(Sorter[Lap]):
             self._counter(f"{key}, time", time, signal.address("time"), Kind.TIME, usual) if time else None
         )
         if counter.runs_with_the_rows != (timer is None or timer.runs_with_the_rows):
-            self.object(
+            self.reject(
                 f"{key}: pulses and time must cover the same window. A total over a lap's rows goes with the "
                 "rows' times or with a total of time; any other count needs the lap's length in "
                 "counters.time."
             )
-        feed = timer.feed if timer else self.feeds.add_derived(signal.address("time"), Kind.TIME)
-        self._windows.append(_Window(counter, timer, feed))
+        channel = timer.channel if timer else self.channels.add_derived(signal.address("time"), Kind.TIME)
+        self._windows.append(_Window(counter, timer, channel))
 
     def check_ends(self, setup: LoopSetup[LoopPlan], places: list[Place]) -> None:
         """A mean in both scans would pass for a lap without drift, so p and t need both ends or neither."""
@@ -145,23 +147,23 @@ class LapSorter(Sorter[Lap]):
             wanted[tank.pressure] = {"before", "end", "after"}
         for name, parts in wanted.items():
             if not parts <= set(self.sensors[name].names):
-                self.object(
+                self.reject(
                     f"sensors.{name}: with one row per lap, this plan needs its "
                     f"{', '.join(sorted(parts, reverse=True))}. Name these columns."
                 )
 
-    def _begin(self, logged: Logged) -> Lap:
+    def _begin(self, logged: LogRow) -> Lap:
         return Lap(logged.point, logged.row.number, logged.time)
 
-    def _take_valves(self, logged: Logged, lap: Lap) -> None:
+    def _take_valves(self, logged: LogRow, lap: Lap) -> None:
         answers = {nozzle: self.yes_or_no(logged.row, name) for nozzle, name in self._valves.items()}
         if opened := tuple(nozzle for nozzle, is_open in answers.items() if is_open):
             if lap.nozzles not in (None, opened):
                 raise InputError("the open nozzles change within a lap. Leave that lap out.")
             lap.nozzles = opened
 
-    def _take(self, logged: Logged, lap: Lap | None) -> None:
-        gap, self._left_out = self.reader.left_out.total() - self._left_out, self.reader.left_out.total()
+    def _take(self, logged: LogRow, lap: Lap | None) -> None:
+        gap, self._left_out = self.rows.left_out.total() - self._left_out, self.rows.left_out.total()
         for counter in self._counters:
             if gap:
                 counter.note_gap()
@@ -169,7 +171,7 @@ class LapSorter(Sorter[Lap]):
         self._analysis = cells_of(self._gas, logged.row, "column", logged.time) or self._analysis
         cells = self.sensor_cells(logged)
         if lap is None or logged.part != MEASURING:
-            self.spool.add(logged.part, logged.time, cells)
+            self.buffer.add(logged.part, logged.time, cells)
             return
         self._take_valves(logged, lap)
         ends = (
@@ -184,12 +186,12 @@ class LapSorter(Sorter[Lap]):
                 )
             lap.ends = {part: [*cells, *own] if own else [] for part, own in ends.items()}
         elif cells:
-            self.spool.add(MEASURING, logged.time, cells)
+            self.buffer.add(MEASURING, logged.time, cells)
             lap.first_scan = logged.time if lap.first_scan is None else lap.first_scan
             lap.watched = logged.time - lap.first_scan
         cells = [*cells, *ends.get("start", ())]
-        lap.latest |= {cell.feed: cell for cell in cells if cell.value is not None}
-        lap.failed |= {cell.feed for cell in cells if cell.value is None}
+        lap.latest |= {cell.channel: cell for cell in cells if cell.value is not None}
+        lap.failed |= {cell.channel for cell in cells if cell.value is None}
 
     @property
     def _rounding_cancels(self) -> bool:
@@ -199,8 +201,8 @@ class LapSorter(Sorter[Lap]):
         )
         return len(timers) == 1 and bool(self._windows) and bool(self._gate or self.mapping.standards)
 
-    def _time(self, feed: Feed, cell: Cell, timing: float) -> Cell:
-        rounding = 0.0 if self._rounding_cancels else feed.step(cell) or 0.0
+    def _time(self, channel: Channel, cell: Cell, timing: float) -> Cell:
+        rounding = 0.0 if self._rounding_cancels else channel.step(cell) or 0.0
         return cell if cell.value is None else cell._replace(step=timing + rounding)
 
     def _window(self, window: _Window, pulses: Counted, time: Counted | None) -> list[Cell]:
@@ -224,7 +226,7 @@ class LapSorter(Sorter[Lap]):
     def _counts(self) -> list[Cell]:
         taken = {counter: counter.take() for counter in self._counters}
         cells = (
-            [self._time(self._gate.feed, gate.cell, 0.0)]
+            [self._time(self._gate.channel, gate.cell, 0.0)]
             if self._gate and (gate := taken[self._gate])
             else []
         )
@@ -235,7 +237,10 @@ class LapSorter(Sorter[Lap]):
 
     def _is_usable(self, lap: Lap) -> bool:
         """Not the copy of a lap under another number, nor a lap whose point cannot be told."""
-        same_times, values = self.reader.same_times, {feed: cell.value for feed, cell in lap.latest.items()}
+        same_times, values = (
+            self.rows.same_times,
+            {channel: cell.value for channel, cell in lap.latest.items()},
+        )
         content = lap.point, lap.started, lap.ended, *lap.counts.items(), *values.items()
         if lap.counts and content in self._seen and not same_times.keep:
             same_times.copies.add(lap.first_row)
@@ -247,22 +252,22 @@ class LapSorter(Sorter[Lap]):
         return True
 
     def _close(self, lap: Lap) -> None:
-        counts, feeds = self._counts(), self.feeds.all
-        lap.counts = {feeds[cell.feed].address: cell.value for cell in counts if cell.value is not None}
+        counts, channels = self._counts(), self.channels.all
+        lap.counts = {channels[cell.channel].address: cell.value for cell in counts if cell.value is not None}
         if not self._is_usable(lap):
-            self.stretches.pop()
-        times = (cell.value for cell in counts if feeds[cell.feed].kind is Kind.TIME and cell.value)
+            self.segments.pop()
+        times = (cell.value for cell in counts if channels[cell.channel].kind is Kind.TIME and cell.value)
         lap.duration = next((time for time in times if 0 < time < 1e6), 0.0)
         if lap.ends:
             for part, cells in lap.ends.items():
                 time = lap.ended + lap.duration * (part in ("end", "after"))
-                self.spool.add(MEASURING if part in ("start", "end") else part, time, cells)
+                self.buffer.add(MEASURING if part in ("start", "end") else part, time, cells)
             lap.watched = lap.duration * (lap.parts[MEASURING] > 1)
             lap.ended += lap.duration
             lap.ends = {}
-        self.spool.add("counts", lap.ended, counts)
+        self.buffer.add("counts", lap.ended, counts)
         if lap.parts[MEASURING]:
             room = {self.sensors[self.roles[role]].number for role in ROOM_ROLES} if self._in_room else ()
-            self.spool.add(
-                "gas", lap.ended, [c for c in lap.latest.values() if c.feed in room] or self._analysis
+            self.buffer.add(
+                "gas", lap.ended, [c for c in lap.latest.values() if c.channel in room] or self._analysis
             )

@@ -16,12 +16,12 @@ from acquisition.store.records import SETTLING
 from analysis import InputError
 from analysis.units import Kind, format_quantity
 from drivers.roles import CONVERTER_CHANNELS
-from gascal.logs.feeds import Cell, Feed, cells_of
+from gascal.logs.buffer import Segment
+from gascal.logs.channels import Cell, Channel, cells_of
 from gascal.logs.mapping import Device as MappedDevice
 from gascal.logs.mapping import LogMapping
-from gascal.logs.rows import MEASURING, Logged
-from gascal.logs.sorter import Sorter
-from gascal.logs.spool import Stretch
+from gascal.logs.reader import LogReader
+from gascal.logs.rows import MEASURING, LogRow
 from gascal.tables.cells.cell import listed
 from procedures.results.ambient import AMBIENT_ROLES
 from procedures.results.imported import DOUBT
@@ -39,11 +39,11 @@ _UNWATCHED = "is being watched"
 # A constant written as 1 may be 1.000 that has lost its zeros, and must not pass for 1.013.
 _COARSEST_CONSTANT = 1e-3
 # Beyond so many of the plan's tolerances, a row is no further reading of a point that other rows have met.
-_ASTRAY = 3
+_FAR_OFF = 3
 
 
 @dataclass
-class _Point(Stretch):
+class _Point(Segment):
     """`unrest` has each reference that was watched for long enough: None if steady, or else why not.
 
     `bursts` has the cells before each burst that stands in one row. It `has_failed` if the log marks a
@@ -57,36 +57,36 @@ class _Point(Stretch):
     bursts: set[tuple[Cell, ...]] = field(default_factory=set)
 
 
-class VcdSorter(Sorter[_Point]):
+class VcdReader(LogReader[_Point]):
     def __init__(self, mapping: LogMapping, procedure: VcdTest, file: IO[bytes]) -> None:
         super().__init__(mapping, procedure, file, mapping.rows.point)
         self._plan = plan = procedure.plan
-        self._readings: list[Feed] = []
-        self._constants: list[Feed] = []
+        self._readings: list[Channel] = []
+        self._constants: list[Channel] = []
         self._factors: set[int] = set()
         self._questions: dict[str, str] = {}
         self._found: dict[int, Cell] = {}
         self._answers: dict[str, bool] = {}
         self._room: dict[int, Cell] = {}
         self._trends: dict[Kind, Trend] = {}
-        self._pulses = mapping.burst and self.feeds.column(mapping.burst.pulses, Kind.NUMBER)
-        self.object(*mapping.unfit_keys("counters", "standards", "open_nozzles", "gas", "meters", "nozzle"))
+        self._pulses = mapping.burst and self.channels.column(mapping.burst.pulses, Kind.NUMBER)
+        self.reject(*mapping.unfit_keys("counters", "standards", "open_nozzles", "gas", "meters", "nozzle"))
         if mapping.rows.lap or any(each.start or each.end for each in mapping.sensors.values()):
-            self.object("a VCD test has no laps. Remove rows.lap, and the sensors' start and end.")
+            self.reject("a VCD test has no laps. Remove rows.lap, and the sensors' start and end.")
         self._kinds = [Kind.TEMPERATURE, *([Kind.PRESSURE] if plan.pressure_span else [])]
-        self.need((), [f"reference_{kind.label}" for kind in self._kinds])
+        self.require((), [f"reference_{kind.label}" for kind in self._kinds])
         if any(self.bench.sensors[name].gauge for name in self.sensors):
-            self.need((), ["barometer"])
+            self.require((), ["barometer"])
         if plan.conditions == "ambient":
             otherwise = ', or set conditions = "reference" or "rated" in the plan'
-            self.need((), ["ambient_temperature", "ambient_humidity"], otherwise)
+            self.require((), ["ambient_temperature", "ambient_humidity"], otherwise)
         if len(mapping.devices) != len(plan.devices):
-            self.object(
+            self.reject(
                 f"devices: the plan has {len(plan.devices)}. Give a [[devices]] for each, in its order."
             )
         for number, (device, mapped) in enumerate(zip(plan.devices, mapping.devices, strict=False), 1):
             self._map_device(f"devices[{number}]", device, mapped)
-        if not self.feeds.problems:
+        if not self.channels.problems:
             self._references = {
                 k: self.bench.reference(self.roles[f"reference_{k.label}"], self.roles) for k in self._kinds
             }
@@ -99,19 +99,19 @@ class VcdSorter(Sorter[_Point]):
         constants = constants_of(device)
         fixed = [constant.channel for constant in constants if constant.channel]
         known = [*dict.fromkeys([FACTOR, *device.sensor_channels, *VOLUMES, *fixed])]
-        for channel, source in mapped.readings.items():
-            place = f"{key}.readings.{channel}"
-            if channel not in known:
-                self.object(f"{place}: this device has no such reading. {suggestion(channel, known)}")
-            elif source.start or source.end or source.hold or (channel in fixed and not source.column):
-                self.object(f"{place}: give its column; or, for a volume, before and after. Nothing is held.")
+        for name, source in mapped.readings.items():
+            place = f"{key}.readings.{name}"
+            if name not in known:
+                self.reject(f"{place}: this device has no such reading. {suggestion(name, known)}")
+            elif source.start or source.end or source.hold or (name in fixed and not source.column):
+                self.reject(f"{place}: give its column; or, for a volume, before and after. Nothing is held.")
             else:
-                feed = self.feeds.add(place, source, device.address(channel), CONVERTER_CHANNELS[channel])
-                (self._constants if channel in fixed else self._readings).append(feed)
-                self._factors |= {feed.number} if channel == FACTOR else set()
+                channel = self.channels.add(place, source, device.address(name), CONVERTER_CHANNELS[name])
+                (self._constants if name in fixed else self._readings).append(channel)
+                self._factors |= {channel.number} if name == FACTOR else set()
         by_volumes = FACTOR not in mapped.readings and self._pulses and device.pulse_constant
         needed = [*device.judged_channels[1:], *VOLUMES] if by_volumes else device.judged_channels
-        self.object(
+        self.reject(
             *(
                 f"{key}.readings.{each}: is missing. Name its column."
                 for each in needed
@@ -121,18 +121,18 @@ class VcdSorter(Sorter[_Point]):
         items = [*self._plan.inspection, *(constant.label for constant in constants)]
         for item, title in mapped.answers.items():
             if item not in items:
-                self.object(f"{key}.answers: the plan does not ask '{item}'. {suggestion(item, items)}")
-            self._questions[f"{device.serial}/{item}"] = self.feeds.column(title)
+                self.reject(f"{key}.answers: the plan does not ask '{item}'. {suggestion(item, items)}")
+            self._questions[f"{device.serial}/{item}"] = self.channels.column(title)
 
-    def _begin(self, logged: Logged) -> _Point:
+    def _begin(self, logged: LogRow) -> _Point:
         return _Point(logged.point, logged.row.number, logged.time)
 
-    def _take_checklist(self, logged: Logged) -> None:
+    def _take_checklist(self, logged: LogRow) -> None:
         changed = "differs from an earlier row. A run has one, so leave the other's rows out."
         for cell in cells_of(self._constants, logged.row, "column", logged.time):
-            if cell.value is not None and self._found.setdefault(cell.feed, cell).value != cell.value:
+            if cell.value is not None and self._found.setdefault(cell.channel, cell).value != cell.value:
                 raise InputError(
-                    f"column {self.feeds.all[cell.feed].names['column']}: this constant {changed}"
+                    f"column {self.channels.all[cell.channel].names['column']}: this constant {changed}"
                 )
         for key, name in self._questions.items():
             if (yes := self.yes_or_no(logged.row, name)) is not None and self._answers.setdefault(
@@ -142,7 +142,7 @@ class VcdSorter(Sorter[_Point]):
 
     def _watch(self, time: float, cells: list[Cell], point: _Point | None) -> None:
         """`point` is given for a sample. The first with a whole window behind it is judged."""
-        scan = self.feeds.scan(time, cells)
+        scan = self.channels.scan(time, cells)
         for kind, reference in self._references.items():
             rules = getattr(self._plan.settling, kind.label)
             if kind not in self._trends:
@@ -153,16 +153,16 @@ class VcdSorter(Sorter[_Point]):
             if point and kind not in point.unrest and (why := trend.unrest()) != _UNWATCHED:
                 point.unrest[kind] = why
 
-    def _take(self, logged: Logged, point: _Point | None) -> None:
+    def _take(self, logged: LogRow, point: _Point | None) -> None:
         row, time, part = logged.row, logged.time, logged.part
         self._take_checklist(logged)
         sensors = self.sensor_cells(logged)
         cells = sensors + cells_of(self._readings, row, "column", time)
-        self._room |= {cell.feed: cell for cell in sensors if cell.feed in self._ambient}
-        is_sample = part == MEASURING and any(cell.feed in self._factors for cell in cells)
+        self._room |= {cell.channel: cell for cell in sensors if cell.channel in self._ambient}
+        is_sample = part == MEASURING and any(cell.channel in self._factors for cell in cells)
         self._watch(time, sensors, point if is_sample else None)
         if point is None or part == SETTLING:
-            self.spool.add(SETTLING, time, cells)
+            self.buffer.add(SETTLING, time, cells)
             return
         before, after = (
             [*self.sensor_cells(logged, end), *cells_of(self._readings, row, end, time)]
@@ -172,10 +172,10 @@ class VcdSorter(Sorter[_Point]):
             point.bursts.add(tuple(before))
         if before or after:
             for own, found in zip(_BURST, (before, cells, after), strict=True):
-                self.spool.add(own, time, found)
+                self.buffer.add(own, time, found)
         if is_sample or not (before or after):
-            self.spool.add(part if is_sample or part != MEASURING else SETTLING, time, cells)
-        point.latest |= {cell.feed: cell for cell in (*before, *sensors) if cell.value is not None}
+            self.buffer.add(part if is_sample or part != MEASURING else SETTLING, time, cells)
+        point.latest |= {cell.channel: cell for cell in (*before, *sensors) if cell.value is not None}
         point.has_failed |= any(cell.value is None for cell in (*before, *sensors))
         if self._pulses and not math.isnan(pulses := row.numbers[self._pulses]):
             if pulses < 0 or pulses != round(pulses):
@@ -183,11 +183,11 @@ class VcdSorter(Sorter[_Point]):
             point.pulses = round(pulses) or point.pulses
 
     def _close(self, point: _Point) -> None:
-        self.spool.add("ambient", point.ended, list(self._room.values()))
+        self.buffer.add("ambient", point.ended, list(self._room.values()))
         self._room = {}
         self._trends = {}
         if point.has_failed and not self._state(point):
-            self.unplaced.append(self.stretches.pop().rows)
+            self.unplaced.append(self.segments.pop().rows)
 
     def _state(self, found: _Point) -> dict[Kind, float]:
         """Empty where a reference was not read."""
@@ -217,16 +217,16 @@ class VcdSorter(Sorter[_Point]):
                 )
             found.append((each, state, *self._nearest(state)))
         met = {planned.number for _, _, planned, distance in found if distance <= 1}
-        placed, astray = [], []
+        placed, far_off = [], []
         for each, state, planned, distance in found:
-            if distance > _ASTRAY and planned.number in met:
+            if distance > _FAR_OFF and planned.number in met:
                 values = ", ".join(format_quantity(value, kind, 5) for kind, value in state.items())
-                astray.append(f"{each.rows} ({values})")
+                far_off.append(f"{each.rows} ({values})")
             else:
                 placed.append((planned, each))
-        if astray:
+        if far_off:
             self.warn(
-                f"These rows of the log are at no point of the plan, and are not used: {listed(astray)}."
+                f"These rows of the log are at no point of the plan, and are not used: {listed(far_off)}."
             )
         return placed
 
@@ -241,14 +241,12 @@ class VcdSorter(Sorter[_Point]):
             # Over a burst, the references' variation is part of the uncertainty.
             elif not verdicts and (sampled or not self.mapping.rows.phase):
                 window = getattr(self._plan.settling, kind.label).window
-                yield from self.unless_stated(
+                yield from self.steadiness_doubts(
                     f"The log does not show that the {kind.label} was steady for {window:g} s."
                 )
 
-    def _arrange_points(self) -> None:
-        points = self.counting(
-            [bool(each.parts[MEASURING] or each.pulses) for each in self.stretches], "point"
-        )
+    def _assign_points(self) -> None:
+        points = self.usable([bool(each.parts[MEASURING] or each.pulses) for each in self.segments], "point")
         by_volumes = any(FACTOR not in each.readings for each in self.mapping.devices)
         alone = not (self.mapping.rows.point or self.mapping.rows.phase)
         for each in points:
@@ -274,21 +272,21 @@ class VcdSorter(Sorter[_Point]):
                         "volume check."
                     )
 
-    def arrange(self, store: Store | None) -> dict[str, Any]:
-        self._arrange_points()
-        first, last = self.spool.stretches[0], self.spool.stretches[-1]
+    def assign_steps(self, store: Store | None) -> dict[str, Any]:
+        self._assign_points()
+        first, last = self.buffer.segments[0], self.buffer.segments[-1]
         if self._found or self._answers:
-            self.spool.begin(
-                whole := Stretch((), first.first_row, first.started, last.last_row, first.started)
+            self.buffer.begin(
+                whole := Segment((), first.first_row, first.started, last.last_row, first.started)
             )
             whole.phases = {"constants": "constants"}
             constants = []
             for cell in self._found.values():
-                feed = self.feeds.all[cell.feed]
-                step = min(feed.step(cell) or 0.0, _COARSEST_CONSTANT * abs(cell.value or 0.0))
-                constants.append(cell._replace(step=feed.resolution or step))
-            self.spool.add("constants", first.started, constants)
-            self.spool.flush()
+                channel = self.channels.all[cell.channel]
+                step = min(channel.step(cell) or 0.0, _COARSEST_CONSTANT * abs(cell.value or 0.0))
+                constants.append(cell._replace(step=channel.resolution or step))
+            self.buffer.add("constants", first.started, constants)
+            self.buffer.flush()
             answers = (
                 ("answer", {"key": key, "yes": yes, "assumed": False}) for key, yes in self._answers.items()
             )

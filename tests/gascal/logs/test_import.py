@@ -13,8 +13,8 @@ from acquisition import Store
 from acquisition.store.runs import whole_runs
 from analysis import InputError
 from gascal.logs import import_logs
-from gascal.logs.drafting import sorter_for
 from gascal.logs.mapping import load_mapping
+from gascal.logs.pending_run import reader_for
 from procedures.log_import import logged_procedure
 from tests.lab import DELETE, Lab, gascal
 
@@ -195,7 +195,7 @@ def test_the_starting_mapping_names_all_that_a_plan_needs(tmp_path, kind, plan):
     path.write_text(text, "utf-8")
     mapping = load_mapping(path)
     assert (path.parent / mapping.plan).resolve() == files[0].resolve()
-    assert sorter_for(mapping, path, logged_procedure(*files), None).feeds.all
+    assert reader_for(mapping, path, logged_procedure(*files), None).channels.all
 
 
 def damaged(text, generator):

@@ -16,10 +16,10 @@ from acquisition.standards.standard import WorkingStandard
 from acquisition.store.records import SETTLING, Event
 from analysis import InputError
 from analysis.results import Result
-from gascal.logs.feeds import Cell, Feed, Feeds, cells_of
+from gascal.logs.buffer import ReadingBuffer, Segment
+from gascal.logs.channels import Cell, Channel, Channels, cells_of
 from gascal.logs.mapping import LogMapping
-from gascal.logs.rows import Logged, RowReader
-from gascal.logs.spool import Spool, Stretch
+from gascal.logs.rows import LogRow, RowReader
 from gascal.tables import Row
 from gascal.tables.cells.cell import listed
 from gascal.tables.stream import TableStream
@@ -27,11 +27,11 @@ from procedures.log_import import sensor_roles
 from procedures.procedure import Procedure
 from procedures.results.imported import DOUBT
 
-StretchT = TypeVar("StretchT", bound=Stretch)
-_MOST_STRETCHES = 20_000
+SegmentT = TypeVar("SegmentT", bound=Segment)
+_MOST_SEGMENTS = 20_000
 
 
-class Placed(Result):
+class StepRows(Result):
     """Where a step of the plan was found in the log."""
 
     step: str
@@ -40,69 +40,69 @@ class Placed(Result):
     laps: int | None = None
 
 
-class Sorter(ABC, Generic[StretchT]):
-    """Made for one log. Its constructor checks the mapping, and leaves the problems in `feeds.problems`."""
+class LogReader(ABC, Generic[SegmentT]):
+    """Made for one log. Its constructor checks the mapping, and puts the problems in `channels.problems`."""
 
     def __init__(
         self, mapping: LogMapping, procedure: Procedure[Any], file: IO[bytes], innermost: Sequence[str]
     ) -> None:
         self.mapping, self.procedure, self.bench = mapping, procedure, procedure.bench.file
-        self.feeds = Feeds(mapping)
-        self.spool = Spool(file, self.feeds)
-        self.reader = RowReader(mapping, self.feeds, innermost)
+        self.channels = Channels(mapping)
+        self.buffer = ReadingBuffer(file, self.channels)
+        self.rows = RowReader(mapping, self.channels, innermost)
         self.findings: list[Finding] = []
         self.events: list[Event] = []
-        self.placed: list[Placed] = []
+        self.placed: list[StepRows] = []
         self.standards: dict[str, WorkingStandard] = {}
         self.links: list[tuple[str, str]] = []
         self.roles = {role: name for role, name in sensor_roles(procedure).items() if name in mapping.sensors}
-        self.sensors: dict[str, Feed] = {}
-        self.stretches: list[StretchT] = []
+        self.sensors: dict[str, Channel] = {}
+        self.segments: list[SegmentT] = []
         # The rows whose point cannot be told, as a reading failed.
         self.unplaced: list[str] = []
         self._attempts = count(1)
         self._serials: dict[str, str] = {}
         for name, source in mapping.sensors.items():
             if name in self.bench.sensors:
-                self.sensors[name] = self.feeds.add_sensor(self.bench.sensor(name), source)
+                self.sensors[name] = self.channels.add_sensor(self.bench.sensor(name), source)
             else:
-                self.object(
+                self.reject(
                     f"sensors.{name}: the bench has no such sensor. "
                     f"{suggestion(name, list(self.bench.sensors))}"
                 )
-        self._sensor_feeds = list(self.sensors.values())
+        self._sensor_channels = list(self.sensors.values())
 
     @abstractmethod
-    def _begin(self, logged: Logged) -> StretchT: ...
+    def _begin(self, logged: LogRow) -> SegmentT: ...
 
     @abstractmethod
-    def _take(self, logged: Logged, stretch: StretchT | None) -> None:
-        """`stretch` is None for a row between laps or points."""
+    def _take(self, logged: LogRow, segment: SegmentT | None) -> None:
+        """`segment` is None for a row between laps or points."""
 
     @abstractmethod
-    def _close(self, stretch: StretchT) -> None: ...
+    def _close(self, segment: SegmentT) -> None: ...
 
     @abstractmethod
-    def arrange(self, store: Store | None) -> dict[str, Any]:
-        """Give the stretches their steps. Returns what the configuration holds beside bench and plan."""
+    def assign_steps(self, store: Store | None) -> dict[str, Any]:
+        """Give the segments their steps. Returns what the configuration holds beside bench and plan."""
 
-    def object(self, *problems: str) -> None:
-        self.feeds.problems += problems
+    def reject(self, *problems: str) -> None:
+        self.channels.problems += problems
 
     def warn(self, *messages: str) -> None:
         self.findings += warnings(*messages)
 
-    def need(self, sensors: Iterable[str], roles: Iterable[str], otherwise: str = "") -> None:
+    def require(self, sensors: Iterable[str], roles: Iterable[str], otherwise: str = "") -> None:
         offered, names = sensor_roles(self.procedure), list(sensors)
         for role in roles:
             if role in offered:
                 names.append(offered[role])
             else:
-                self.object(
+                self.reject(
                     f"this plan needs roles.{role} in the bench file. Name a sensor for it{otherwise}."
                 )
         lacking = (name for name in dict.fromkeys(names) if name not in self.sensors)
-        self.object(
+        self.reject(
             *(
                 f"sensors.{name}: is missing, and the plan needs it. Name its column{otherwise}."
                 for name in lacking
@@ -110,7 +110,7 @@ class Sorter(ABC, Generic[StretchT]):
         )
 
     def expect_serial(self, title: str | None, serial: str) -> None:
-        self._serials |= {self.feeds.column(title): serial} if title else {}
+        self._serials |= {self.channels.column(title): serial} if title else {}
 
     def yes_or_no(self, row: Row, name: str) -> bool | None:
         file, word = self.mapping.file, row.texts[name].casefold()
@@ -123,12 +123,12 @@ class Sorter(ABC, Generic[StretchT]):
             )
         return None
 
-    def sensor_cells(self, logged: Logged, part: str = "column") -> list[Cell]:
-        return cells_of(self._sensor_feeds, logged.row, part, logged.time)
+    def sensor_cells(self, logged: LogRow, part: str = "column") -> list[Cell]:
+        return cells_of(self._sensor_channels, logged.row, part, logged.time)
 
     def value_of(self, reference: Reference, cells: Iterable[Cell]) -> float | None:
         with suppress(MissingReadingError):
-            return reference.value(self.feeds.scan(0.0, cells))
+            return reference.value(self.channels.scan(0.0, cells))
         return None
 
     def _check_serials(self, row: Row) -> None:
@@ -141,40 +141,40 @@ class Sorter(ABC, Generic[StretchT]):
 
     def read(self, table: TableStream) -> None:
         label: tuple[str, ...] | None = None
-        stretch: StretchT | None = None
-        for logged in self.reader.rows(table):
-            if logged.label != label or not self.spool.stretches:
-                if stretch:
-                    self._close(stretch)
-                label, stretch = logged.label, None if logged.label is None else self._begin(logged)
-                self.spool.begin(stretch or Stretch((), logged.row.number, logged.time))
-                self.stretches += [stretch] if stretch else []
-                if len(self.stretches) > _MOST_STRETCHES:
+        segment: SegmentT | None = None
+        for logged in self.rows.read(table):
+            if logged.label != label or not self.buffer.segments:
+                if segment:
+                    self._close(segment)
+                label, segment = logged.label, None if logged.label is None else self._begin(logged)
+                self.buffer.begin(segment or Segment((), logged.row.number, logged.time))
+                self.segments += [segment] if segment else []
+                if len(self.segments) > _MOST_SEGMENTS:
                     raise InputError(
-                        f"{table.place()}: it has over {_MOST_STRETCHES} laps or points. Say how its rows "
+                        f"{table.place()}: it has over {_MOST_SEGMENTS} laps or points. Say how its rows "
                         "belong together, with rows.point, rows.lap or rows.phase."
                     )
-            current = self.spool.stretches[-1]
+            current = self.buffer.segments[-1]
             current.last_row, current.ended = logged.row.number, logged.time
             try:
                 self._check_serials(logged.row)
-                self._take(logged, stretch)
+                self._take(logged, segment)
             except InputError as error:
                 raise InputError(
                     *(f"{table.place(logged.row.number)}, {each}" for each in error.problems)
                 ) from None
-        if stretch:
-            self._close(stretch)
-        self.spool.flush()
-        self.warn(*self.reader.same_times.warnings, *self.feeds.warnings, *table.notes_on_rows)
+        if segment:
+            self._close(segment)
+        self.buffer.flush()
+        self.warn(*self.rows.same_times.warnings, *self.channels.warnings, *table.notes_on_rows)
 
-    def counting(self, counts: Sequence[bool], what: str) -> list[StretchT]:
-        """The stretches that have something to evaluate."""
-        pairs = list(zip(self.stretches, counts, strict=True))
+    def usable(self, counts: Sequence[bool], what: str) -> list[SegmentT]:
+        """The segments that have something to evaluate."""
+        pairs = list(zip(self.segments, counts, strict=True))
         if idle := [each.rows for each, has in pairs if not has and set(each.parts) - {SETTLING, "ambient"}]:
             self.warn(f"These are no {what}, as they lack its readings: {', '.join(idle[:20])}.")
         if self.unplaced and not any(counts):
-            raise InputError(f"no {what} has a good pressure and temperature.", *self.feeds.warnings)
+            raise InputError(f"no {what} has a good pressure and temperature.", *self.channels.warnings)
         if self.unplaced:
             self.warn(
                 "These rows of the log are not used, as their pressure or temperature is a failed reading: "
@@ -184,22 +184,22 @@ class Sorter(ABC, Generic[StretchT]):
             raise InputError(f"no row holds the readings of a {what}. Check [rows] in the mapping.")
         return [each for each, has in pairs if has]
 
-    def by_point(self, stretches: Sequence[StretchT]) -> list[list[StretchT]]:
+    def by_point(self, segments: Sequence[SegmentT]) -> list[list[SegmentT]]:
         """Neighbours that the log gives the same point. Without rows.point each stands alone."""
         if not self.mapping.rows.point:
-            return [[each] for each in stretches]
-        return [list(same) for _, same in groupby(stretches, lambda each: each.point)]
+            return [[each] for each in segments]
+        return [list(same) for _, same in groupby(segments, lambda each: each.point)]
 
     def finish_step(
         self,
         step: str,
-        stretches: Sequence[Stretch],
+        segments: Sequence[Segment],
         notes: Iterable[tuple[str, Mapping[str, Any]]] = (),
         laps: int | None = None,
     ) -> None:
-        """Stretches that have an attempt already keep it, and so serve two steps."""
-        first, last = stretches[0], stretches[-1]
-        placed = Placed(step=step, first_row=first.first_row, last_row=last.last_row, laps=laps)
+        """Segments that have an attempt already keep it, and so serve two steps."""
+        first, last = segments[0], segments[-1]
+        placed = StepRows(step=step, first_row=first.first_row, last_row=last.last_row, laps=laps)
         if earlier := next((each for each in self.placed if each.step == step), None):
             both = (
                 f"{step} is in rows {earlier.first_row} to {earlier.last_row} and again in rows "
@@ -213,14 +213,14 @@ class Sorter(ABC, Generic[StretchT]):
             self.placed.remove(earlier)
         self.placed.append(placed)
         attempt = first.attempt or next(self._attempts)
-        for each in stretches:
+        for each in segments:
             each.attempt = attempt
-        rows = {"rows": [[each.first_row, each.last_row] for each in stretches]}
+        rows = {"rows": [[each.first_row, each.last_row] for each in segments]}
         self.events.append(Event(first.started, attempt, "step_started", {"step": step} | rows))
         self.events += [Event(last.ended, attempt, kind, data) for kind, data in notes]
         self.events.append(Event(last.ended, attempt, "step_finished", {"step": step}))
 
-    def unless_stated(self, *unshown: str) -> list[tuple[str, Mapping[str, Any]]]:
+    def steadiness_doubts(self, *unshown: str) -> list[tuple[str, Mapping[str, Any]]]:
         """The doubts about what the log cannot show."""
         stated = self.mapping.rows.steadiness.strip()
         return [] if stated else [(DOUBT, {"why": why}) for why in dict.fromkeys(unshown)]

@@ -11,7 +11,7 @@ from analysis import InputError
 from analysis.units import Kind, Unit, find_unit, parse_quantity
 from drivers import NoReading, Reading
 from gascal.logs.mapping import Count, LogMapping, Source
-from gascal.logs.marks import Marks, bounds_of
+from gascal.logs.marks import FailureMarks, bounds_of
 from gascal.tables import Column, Row
 from gascal.tables.stream import TableStream
 
@@ -21,7 +21,7 @@ _NO_OHMS = "For a log of temperatures, remove the bench's pt100."
 class Cell(NamedTuple):
     """A reading in the making. Without a `step`, its column's resolution holds, which is known at the end."""
 
-    feed: int
+    channel: int
     raw: str
     value: float | None
     step: float | None = None
@@ -29,7 +29,7 @@ class Cell(NamedTuple):
 
 
 @dataclass
-class Feed:
+class Channel:
     """One reading's columns. `names` are the table's names for them, by the mapping's keys."""
 
     number: int
@@ -38,7 +38,7 @@ class Feed:
     kind: Kind
     si: str
     names: dict[str, str]
-    marks: Marks
+    marks: FailureMarks
     resolution: float | None = None
     hold: float = 0.0
     unit: Unit | None = None
@@ -83,11 +83,11 @@ class Feed:
         return Reading(self.address.channel, cell.value, self.si, cell.raw, self.step(cell) or 0.0)
 
 
-class Feeds:
+class Channels:
     """Collects what is wrong with the mapping in `problems`, so that one message holds it all."""
 
     def __init__(self, mapping: LogMapping) -> None:
-        self.all: list[Feed] = []
+        self.all: list[Channel] = []
         self.problems: list[str] = []
         self._missing = mapping.file.missing
         self._columns: dict[tuple[str, Kind | None, str | None], Column] = {}
@@ -100,8 +100,8 @@ class Feeds:
     @property
     def warnings(self) -> Iterator[str]:
         """Complete after the last row."""
-        for feed in self.all:
-            yield from feed.marks.warnings
+        for channel in self.all:
+            yield from channel.marks.warnings
 
     def column(self, title: str, kind: Kind | None = None, unit: str | None = None) -> str:
         """The name under which a row holds it. Messages show that name, so it is the title where possible."""
@@ -121,28 +121,30 @@ class Feeds:
             )
         return self._columns[title, kind, unit].name
 
-    def add(self, key: str, source: Source | Count, address: Address, kind: Kind, si: str = "") -> Feed:
+    def add(self, key: str, source: Source | Count, address: Address, kind: Kind, si: str = "") -> Channel:
         """Only a time may serve several readings."""
         for title in source.titles.values() if kind is not Kind.TIME else ():
             if (owner := self._owners.setdefault(title.casefold(), key)) != key:
                 self.problems.append(f"{key}: the column '{title}' is {owner} already. Give each its own.")
         names = {part: self.column(title, kind, source.unit) for part, title in source.titles.items()}
         si = si or kind.si
-        marks = Marks(self._missing, bounds_of(kind, si, counted=isinstance(source, Count)))
-        feed = Feed(len(self.all), key, address, kind, si, names, marks, hold=getattr(source, "hold", 0.0))
+        marks = FailureMarks(self._missing, bounds_of(kind, si, counted=isinstance(source, Count)))
+        channel = Channel(
+            len(self.all), key, address, kind, si, names, marks, hold=getattr(source, "hold", 0.0)
+        )
         try:
             if source.unit:
                 find_unit(source.unit, kind)
             if text := source.resolution:
-                feed.resolution = abs(
+                channel.resolution = abs(
                     parse_quantity(f"{text} 1" if kind is Kind.NUMBER else text, kind.difference)
                 )
         except InputError as error:
             self.problems += error.at(key).problems
-        self.all.append(feed)
-        return feed
+        self.all.append(channel)
+        return channel
 
-    def add_sensor(self, sensor: CertifiedSensor, source: Source) -> Feed:
+    def add_sensor(self, sensor: CertifiedSensor, source: Source) -> Channel:
         kind = Kind.RESISTANCE if sensor.entry.pt100 else sensor.entry.kind
         if sensor.entry.pt100 and source.unit and source.unit.casefold() not in ("ohm", "ω"):
             self.problems.append(
@@ -150,34 +152,36 @@ class Feeds:
                 "temperatures, remove pt100 there."
             )
             source = source.model_copy(update={"unit": None})
-        feed = self.add(f"sensors.{sensor.name}", source, sensor.address, kind, sensor.reading_unit)
+        channel = self.add(f"sensors.{sensor.name}", source, sensor.address, kind, sensor.reading_unit)
         if not sensor.entry.pt100:
-            feed.marks.bounds = sensor.usable_range
-        return feed
+            channel.marks.bounds = sensor.usable_range
+        return channel
 
-    def add_derived(self, address: Address, kind: Kind) -> Feed:
-        self.all.append(Feed(len(self.all), "", address, kind, kind.si, {}, Marks()))
+    def add_derived(self, address: Address, kind: Kind) -> Channel:
+        self.all.append(Channel(len(self.all), "", address, kind, kind.si, {}, FailureMarks()))
         return self.all[-1]
 
     def take_units(self, table: TableStream) -> list[str]:
         """Returns the problems."""
         problems, units = [], table.units
-        for feed in self.all:
-            for name in feed.names.values():
-                feed.unit = units[name]
-                if feed.unit.si != feed.si:
-                    found, wanted = ("gauge", "absolute") if feed.unit.gauge else ("absolute", "gauge")
+        for channel in self.all:
+            for name in channel.names.values():
+                channel.unit = units[name]
+                if channel.unit.si != channel.si:
+                    found, wanted = ("gauge", "absolute") if channel.unit.gauge else ("absolute", "gauge")
                     problems.append(
-                        f"{table.place()}, column {name}: {feed.unit.symbol} is {found}, and {feed.key} "
-                        f"must be {wanted}. Correct its unit in the mapping, or its quantity in the bench "
-                        "file."
+                        f"{table.place()}, column {name}: {channel.unit.symbol} is {found}, and "
+                        f"{channel.key} must be {wanted}. Correct its unit in the mapping, or its quantity "
+                        "in the bench file."
                     )
         return problems
 
     def scan(self, time: float, cells: Iterable[Cell]) -> Scan:
-        feeds = self.all
-        return Scan(time, {feeds[cell.feed].address: feeds[cell.feed].result(cell) for cell in cells})
+        channels = self.all
+        return Scan(
+            time, {channels[cell.channel].address: channels[cell.channel].result(cell) for cell in cells}
+        )
 
 
-def cells_of(feeds: Sequence[Feed], row: Row, part: str, time: float) -> list[Cell]:
-    return [cell for feed in feeds if part in feed.names and (cell := feed.cell(row, part, time))]
+def cells_of(channels: Sequence[Channel], row: Row, part: str, time: float) -> list[Cell]:
+    return [cell for channel in channels if part in channel.names and (cell := channel.cell(row, part, time))]

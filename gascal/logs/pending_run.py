@@ -16,12 +16,12 @@ from acquisition.store.records import Event
 from acquisition.store.store import new_run_id
 from analysis import InputError
 from analysis.exceptions import refuse
-from gascal.kinds.flow.log import FlowSorter
-from gascal.kinds.vcd.log import VcdSorter
+from gascal.kinds.flow.log import FlowReader
+from gascal.kinds.vcd.log import VcdReader
+from gascal.logs.buffer import BufferedRecord
 from gascal.logs.mapping import LogMapping
+from gascal.logs.reader import LogReader
 from gascal.logs.same_times import has_coarse_clock
-from gascal.logs.sorter import Sorter
-from gascal.logs.spool import SpooledRecord
 from gascal.tables import open_table
 from procedures import RunResult
 from procedures.catalogue import evaluate
@@ -37,38 +37,38 @@ from procedures.vcd.procedure import VcdTest
 
 
 @dataclass(frozen=True)
-class Draft:
+class PendingRun:
     """`notes` are for whoever imports it, and are no part of the run."""
 
-    sorter: Sorter[Any]
+    reader: LogReader[Any]
     record: RunRecord
     result: RunResult
     notes: list[str]
 
 
-def sorter_for(mapping: LogMapping, path: Path, procedure: Procedure[Any], file: IO[bytes]) -> Sorter[Any]:
+def reader_for(mapping: LogMapping, path: Path, procedure: Procedure[Any], file: IO[bytes]) -> LogReader[Any]:
     assert isinstance(procedure, VcdTest | MeterCalibration | NozzleCalibration)
-    sorter = (
-        VcdSorter(mapping, procedure, file)
+    reader = (
+        VcdReader(mapping, procedure, file)
         if isinstance(procedure, VcdTest)
-        else FlowSorter(mapping, procedure, file)
+        else FlowReader(mapping, procedure, file)
     )
-    refuse(f"{path}: {problem}" for problem in dict.fromkeys(sorter.feeds.problems))
-    return sorter
+    refuse(f"{path}: {problem}" for problem in dict.fromkeys(reader.channels.problems))
+    return reader
 
 
-def _read(log: Path, sorter: Sorter[Any]) -> list[str]:
-    columns = [sorter.reader.time_column, *sorter.feeds.columns]
+def _read(log: Path, reader: LogReader[Any]) -> list[str]:
+    columns = [reader.rows.time_column, *reader.channels.columns]
 
     @cache
     def is_coarse() -> bool:
-        with open_table(log, columns, sorter.mapping.options) as again:
+        with open_table(log, columns, reader.mapping.options) as again:
             return has_coarse_clock(again, columns[0].name)
 
-    sorter.reader.same_times.is_coarse = is_coarse
-    with open_table(log, columns, sorter.mapping.options) as table:
-        refuse(sorter.feeds.take_units(table))
-        sorter.read(table)
+    reader.rows.same_times.is_coarse = is_coarse
+    with open_table(log, columns, reader.mapping.options) as table:
+        refuse(reader.channels.take_units(table))
+        reader.read(table)
         return table.notes
 
 
@@ -99,42 +99,42 @@ def _require_a_result(log: Path, result: RunResult) -> None:
     )
 
 
-def draft_of(
-    log: Path, sorter: Sorter[Any], origin: dict[str, Any], store: Store | None, override: str
-) -> Draft:
+def pending_run(
+    log: Path, reader: LogReader[Any], origin: dict[str, Any], store: Store | None, override: str
+) -> PendingRun:
     """`origin` says which file and which mapping this is."""
-    notes, procedure, bench = _read(log, sorter), sorter.procedure, sorter.procedure.bench
+    notes, procedure, bench = _read(log, reader), reader.procedure, reader.procedure.bench
     try:
-        own = sorter.arrange(store)
+        own = reader.assign_steps(store)
     except InputError as error:
         raise error.at(str(log)) from None
-    stretches = sorter.spool.stretches
-    started, ended = stretches[0].started, max(each.ended for each in stretches)
+    segments = reader.buffer.segments
+    started, ended = segments[0].started, max(each.ended for each in segments)
     day = datetime.fromtimestamp(started, UTC).date()
-    sorter.findings += certificate_findings(bench, sorter.sensors, sorter.standards, day, store)
+    reader.findings += certificate_findings(bench, reader.sensors, reader.standards, day, store)
     simulated = bench.file.simulation is not None
     # This stays on the record, as the date is no more right once that day has come.
     if cause := dated_ahead(timestamp(ended), simulated=simulated, imported=True):
-        sorter.warn(f"When it was imported, this log was {cause}")
+        reader.warn(f"When it was imported, this log was {cause}")
         notes.append("A run that is dated in the future gets no certificate, and gives no standard.")
-    for reason, count in sorter.reader.left_out.items():
-        sorter.warn(f"{count} of the log's {sorter.reader.count} rows were left out: {reason}")
+    for reason, count in reader.rows.left_out.items():
+        reader.warn(f"{count} of the log's {reader.rows.count} rows were left out: {reason}")
     configuration = {
         "bench": bench.snapshot(day),
         "plan": procedure.plan.model_dump(mode="json"),
         "files": {"bench": str(bench.path.resolve()), "plan": str(procedure.plan_path.resolve())},
-        "roles": sorter.roles,
-        "sensors": list(sorter.sensors),
+        "roles": reader.roles,
+        "sensors": list(reader.sensors),
         "instruments": [],
         "software": software(),
         LOG: origin,
         **own,
     }
     header = new_run_id(started), procedure.plan.procedure, procedure.subject, simulated, started, ended
-    events = [*_noted(sorter.findings, override, started), *sorter.events]
+    events = [*_noted(reader.findings, override, started), *reader.events]
     record = RunRecord(RunSummary(*header, "finished", None), json.loads(to_json(configuration)), events, ())
     try:
-        result = evaluate(SpooledRecord.of(record, sorter.spool))
+        result = evaluate(BufferedRecord.of(record, reader.buffer))
     except InputError as error:
         raise error.at(str(log)) from None
     _require_a_result(log, result)
@@ -143,4 +143,4 @@ def draft_of(
             "If the other system made sure of steadiness, state how in the mapping's rows.steadiness."
         )
     notes += plan_reminders(store, record.configuration["plan"], record.summary)
-    return Draft(sorter, record, result, notes)
+    return PendingRun(reader, record, result, notes)

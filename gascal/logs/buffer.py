@@ -9,13 +9,13 @@ from typing import IO, Any, cast
 from acquisition import RunRecord, StoredReading
 from acquisition.instruments.scans import Scan
 from acquisition.store.records import SETTLING
-from gascal.logs.feeds import Cell, Feeds
+from gascal.logs.channels import Cell, Channels
 
 _SCANS_AT_ONCE = 500
 
 
 @dataclass
-class Stretch:
+class Segment:
     """Rows that belong together, such as a lap. Its `parts` count once they have `phases`."""
 
     point: tuple[str, ...]
@@ -38,26 +38,26 @@ class Stretch:
         )
 
 
-class Spool:
+class ReadingBuffer:
     """Several may share one file."""
 
-    def __init__(self, file: IO[bytes], feeds: Feeds) -> None:
-        self.stretches: list[Stretch] = []
+    def __init__(self, file: IO[bytes], channels: Channels) -> None:
+        self.segments: list[Segment] = []
         self.count = 0
-        self._file, self._feeds = file, feeds
+        self._file, self._channels = file, channels
         self._waiting: list[tuple[str, int, float, list[tuple[Any, ...]]]] = []
         self._scans = 0
 
-    def begin(self, stretch: Stretch) -> None:
+    def begin(self, segment: Segment) -> None:
         self.flush()
-        self.stretches.append(stretch)
+        self.segments.append(segment)
 
     def add(self, part: str, time: float, cells: Sequence[Cell]) -> None:
-        """One scan of the stretch that was begun last."""
+        """One scan of the segment that was begun last."""
         if cells:
             self._scans += 1
             self.count += len(cells)
-            self.stretches[-1].parts[part] += 1
+            self.segments[-1].parts[part] += 1
             self._waiting.append((part, self._scans, time, list(map(tuple, cells))))
             if len(self._waiting) >= _SCANS_AT_ONCE:
                 self.flush()
@@ -66,11 +66,11 @@ class Spool:
         if self._waiting:
             offset = self._file.seek(0, 2)
             size = self._file.write(marshal.dumps(self._waiting))
-            self.stretches[-1].chunks.append((offset, size, {scan[0] for scan in self._waiting}))
+            self.segments[-1].chunks.append((offset, size, {scan[0] for scan in self._waiting}))
             self._waiting = []
 
-    def _read(self, stretch: Stretch, parts: set[str]) -> Iterator[tuple[str, int, float, Iterable[Cell]]]:
-        for offset, size, held in stretch.chunks:
+    def _read(self, segment: Segment, parts: set[str]) -> Iterator[tuple[str, int, float, Iterable[Cell]]]:
+        for offset, size, held in segment.chunks:
             if held & parts:
                 self._file.seek(offset)
                 for part, number, time, cells in marshal.loads(self._file.read(size)):
@@ -79,45 +79,45 @@ class Spool:
 
     def scans(self, attempt: int, phase: str) -> list[Scan]:
         return [
-            self._feeds.scan(time, cells)
-            for stretch in self.stretches
-            if stretch.attempt == attempt
+            self._channels.scan(time, cells)
+            for segment in self.segments
+            if segment.attempt == attempt
             for _, _, time, cells in self._read(
-                stretch, {p for p, own in stretch.phases.items() if own == phase}
+                segment, {p for p, own in segment.phases.items() if own == phase}
             )
         ]
 
     def readings(self, *, settling: bool = True) -> Iterator[StoredReading]:
-        feeds = self._feeds.all
-        for stretch in self.stretches:
+        channels = self._channels.all
+        for segment in self.segments:
             for part, number, time, cells in self._read(
-                stretch, set(stretch.parts if settling else stretch.phases)
+                segment, set(segment.parts if settling else segment.phases)
             ):
-                shared = time, stretch.attempt, stretch.phases.get(part, SETTLING), number
+                shared = time, segment.attempt, segment.phases.get(part, SETTLING), number
                 for cell in cells:
-                    feed = feeds[cell.feed]
-                    unit = None if cell.value is None else feed.si
+                    channel = channels[cell.channel]
+                    unit = None if cell.value is None else channel.si
                     yield StoredReading(
-                        *shared, *feed.address, cell.raw, cell.value, unit, feed.step(cell), cell.fault
+                        *shared, *channel.address, cell.raw, cell.value, unit, channel.step(cell), cell.fault
                     )
 
 
 @dataclass(frozen=True)
-class _CountingReadings:
-    spool: Spool
+class _UsedReadings:
+    buffer: ReadingBuffer
 
     def __iter__(self) -> Iterator[StoredReading]:
-        return self.spool.readings(settling=False)
+        return self.buffer.readings(settling=False)
 
 
 @dataclass(frozen=True)
-class SpooledRecord(RunRecord):
+class BufferedRecord(RunRecord):
     """The record as the store will give it back, with only one lap's readings in memory at a time."""
 
     @classmethod
-    def of(cls, record: RunRecord, spool: Spool) -> "SpooledRecord":
-        readings = cast("Sequence[StoredReading]", _CountingReadings(spool))
+    def of(cls, record: RunRecord, buffer: ReadingBuffer) -> "BufferedRecord":
+        readings = cast("Sequence[StoredReading]", _UsedReadings(buffer))
         return cls(record.summary, record.configuration, record.events, readings)
 
     def scans(self, step: str, phase: str) -> list[Scan]:
-        return cast("_CountingReadings", self.readings).spool.scans(self.finished_steps.get(step, -1), phase)
+        return cast("_UsedReadings", self.readings).buffer.scans(self.finished_steps.get(step, -1), phase)

@@ -32,10 +32,10 @@ OBSERVER = """() => {
 }"""
 
 
-def note_readings(board) -> list[tuple[float, str]]:
+def note_readings(live) -> list[tuple[float, str]]:
     """For each pressure shown, the moment at which its instrument had answered, before the commit."""
     noted, answered = [], [0.0]
-    add_readings, sampled = RunLog.add_readings, board.sampled
+    add_readings, sampled = RunLog.add_readings, live.sampled
 
     def before_commit(log, *rows):
         answered[0] = time.time()
@@ -46,23 +46,23 @@ def note_readings(board) -> list[tuple[float, str]]:
         if sample.label == "pressure":
             noted.append((answered[0], f"{sample.value / 1e5:.4f}"))
 
-    RunLog.add_readings, board.sampled = before_commit, on_sample
+    RunLog.add_readings, live.sampled = before_commit, on_sample
     return noted
 
 
-def add_history(board, until: float) -> None:
+def add_history(live, until: float) -> None:
     """Three made-up traces at one reading a second, before the run's own."""
-    board._traces.clear()
+    live._traces.clear()
     held = (
         ("pressure", Kind.PRESSURE, 14e5),
         ("temperature", Kind.TEMPERATURE, 263.15),
         ("flow", Kind.FLOW, 0.3),
     )
-    with board.changing():
+    with live.changing():
         for second in range(-HISTORY_S, 0):
             for label, kind, level in held:
                 value = level * (1 + 0.01 * math.sin(second / 900) + 1e-4 * (second * 7919 % 13))
-                board.sampled(Sample(label, kind, until + second, value, Band(level, level / 50)))
+                live.sampled(Sample(label, kind, until + second, value, Band(level, level / 50)))
 
 
 def watch(page, noted, title: str) -> None:
@@ -90,8 +90,8 @@ def main() -> None:
             "simulation.bath_settling": "15 s",
         }
         Lab(site.folder / "timed", "vcd").bench(noisy).plan({"sampling.samples": 1000})
-        board = site.console.desk("timed:bench").board
-        noted, page = note_readings(board), Visit(browser).page
+        live = site.console.bench("timed:bench").live
+        noted, page = note_readings(live), Visit(browser).page
         site.start("timed")
         page.goto(site.served.url)
         page.goto(f"{site.address}/benches/timed:bench/run")
@@ -99,8 +99,8 @@ def main() -> None:
         page.wait_for_timeout(5000)  # the worker starts
         watch(page, noted, "A new run")
 
-        with board.changing():
-            add_history(board, board.traces({})[0].rows[-1][0])
+        with live.changing():
+            add_history(live, live.traces({})[0].rows[-1][0])
         began = time.perf_counter()
         page.reload()
         page.wait_for_selector("[data-trace=flow] canvas")

@@ -134,7 +134,7 @@ def serving(
             console, keys, f"http{'s' * bool(where.certificate)}://{hosts[0]}", on_loopback, thread
         )
         try:
-            console.desks()
+            console.benches()
             thread.start()
             while not server.started:
                 if not thread.is_alive():

@@ -1,4 +1,4 @@
-"""All that the routes share: the files on offer, a desk for each bench, the database and the workers."""
+"""What the routes share: the files on offer, each bench's worker, the database and the process pool."""
 
 import threading
 from collections.abc import Callable, Mapping
@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, Request
 
 from acquisition import RunSummary, Store
-from gascal.console.live.bench_worker import Desk
+from gascal.console.live.bench_worker import BenchWorker
 from gascal.console.live.conversation import ConflictError
 from gascal.console.live.snapshot import BenchSummary
 from gascal.console.uploads import Uploads
@@ -32,36 +32,38 @@ class Console:
         self.closing = threading.Event()
         self.closed = threading.Event()
         self._speed = speed
-        self._desks: dict[str, Desk] = {}
+        self._benches: dict[str, BenchWorker] = {}
         self._lock = threading.Lock()
 
     def _after_run(self, result: RunResult) -> list[str]:
         pushed = None if self.closing.is_set() else push_after_run(self.store.engine.url, result)
         return list(pushed.messages) if pushed else []
 
-    def desks(self) -> list[Desk]:
+    def benches(self) -> list[BenchWorker]:
         """With the folder read again. A bench at work stays, even if its file has gone."""
         entries = {entry.id: entry for entry in self.workspace.benches()}
         with self._lock:
             for name, entry in entries.items():
-                if name not in self._desks and not self.closing.is_set():
-                    self._desks[name] = Desk(name, entry.path, self.store, self._speed, self._after_run)
-            desks = [desk for name, desk in self._desks.items() if name in entries or desk.board.run]
-        for desk in desks:
-            desk.refresh(entries.get(desk.board.id))
-        return desks
+                if name not in self._benches and not self.closing.is_set():
+                    self._benches[name] = BenchWorker(
+                        name, entry.path, self.store, self._speed, self._after_run
+                    )
+            workers = [worker for name, worker in self._benches.items() if name in entries or worker.live.run]
+        for worker in workers:
+            worker.refresh(entries.get(worker.live.id))
+        return workers
 
-    def desk(self, name: str) -> Desk:
+    def bench(self, name: str) -> BenchWorker:
         """One that is known is found without the disk, so that nothing can hold up an abort."""
-        if name not in self._desks:
+        if name not in self._benches:
             self.workspace.bench(name)
-            self.desks()
-        if name not in self._desks:
+            self.benches()
+        if name not in self._benches:
             raise ConflictError("The console is being shut down.")
-        return self._desks[name]
+        return self._benches[name]
 
     def summaries(self) -> list[BenchSummary]:
-        return [desk.board.summary() for desk in list(self._desks.values())]
+        return [worker.live.summary() for worker in list(self._benches.values())]
 
     def procedure(self, bench: str, plan: str, entries: Mapping[str, Any]) -> Procedure[Any]:
         return load_procedure(self.workspace.plan(plan).path, self.workspace.bench(bench).path, entries)
@@ -70,15 +72,16 @@ class Console:
         with looking_up():
             return self.store.summary(name)
 
-    def resume(self, run: str, override: str = "", assume_yes: bool = False) -> Desk:
+    def resume(self, run: str, override: str = "", assume_yes: bool = False) -> BenchWorker:
         run_id = self.run(run).run_id
-        desk = self.desk(self.workspace.bench_of_run(self.store.configuration(run_id).get("files", {})).id)
-        desk.resume(run_id, override, assume_yes)
-        return desk
+        worker = self.bench(self.workspace.bench_of_run(self.store.configuration(run_id).get("files", {})).id)
+        worker.resume(run_id, override, assume_yes)
+        return worker
 
-    def desk_of(self, run_id: str) -> Desk | None:
+    def bench_with_run(self, run_id: str) -> BenchWorker | None:
         return next(
-            (desk for desk in list(self._desks.values()) if desk.board.summary().run_id == run_id), None
+            (worker for worker in list(self._benches.values()) if worker.live.summary().run_id == run_id),
+            None,
         )
 
     async def work(self, job: Callable[..., T], *arguments: Any) -> T:
@@ -89,10 +92,10 @@ class Console:
         """Stops every run, and returns how each bench was left."""
         with self._lock:
             self.closing.set()
-        for desk in self._desks.values():
-            desk.begin_closing()
-        for desk in self._desks.values():
-            desk.close()
+        for worker in self._benches.values():
+            worker.begin_closing()
+        for worker in self._benches.values():
+            worker.close()
         self.closed.set()
         return self.summaries()
 

@@ -7,7 +7,7 @@ Upload = tuple[str, bytes]
 _MOST_KEPT = 8
 
 
-class Kept(NamedTuple):
+class UploadSet(NamedTuple):
     tables: list[Upload]
     gas: Upload | None
     results: Mapping[str, bytes]
@@ -15,12 +15,12 @@ class Kept(NamedTuple):
 
 class Uploads:
     def __init__(self) -> None:
-        self._kept: dict[str, Kept] = {}
+        self._kept: dict[str, UploadSet] = {}
 
-    def get(self, key: str) -> Kept | None:
+    def get(self, key: str) -> UploadSet | None:
         return self._kept.get(key)
 
     def keep(
         self, key: str, tables: Sequence[Upload], gas: Upload | None, results: Mapping[str, bytes]
     ) -> None:
-        self._kept = dict([*self._kept.items(), (key, Kept(list(tables), gas, results))][-_MOST_KEPT:])
+        self._kept = dict([*self._kept.items(), (key, UploadSet(list(tables), gas, results))][-_MOST_KEPT:])

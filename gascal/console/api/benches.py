@@ -47,50 +47,50 @@ class Answer(Body):
 @router.get("/benches")
 def list_benches(console: TheConsole) -> Benches:
     """Each bench, and what it is doing."""
-    return Benches(benches=[desk.board.summary() for desk in console.desks()])
+    return Benches(benches=[worker.live.summary() for worker in console.benches()])
 
 
 @router.get("/benches/{bench}")
 def show_bench(bench: str, console: TheConsole) -> BenchState:
     """Instruments, live values, the run's progress, and the open question."""
-    console.desk(bench).follow_record()
-    return console.desk(bench).board.state()
+    console.bench(bench).follow_record()
+    return console.bench(bench).live.state()
 
 
 @router.get("/benches/{bench}/traces")
 def show_traces(bench: str, console: TheConsole) -> Traces:
     """Pressure, temperature and flow of the bench's latest run. Old stretches are thinned out."""
-    return Traces(traces=console.desk(bench).board.traces({}))
+    return Traces(traces=console.bench(bench).live.traces({}))
 
 
 @router.post("/benches/{bench}/watch")
 def watch_bench(bench: str, console: TheConsole) -> BenchSummary:
     """Read the idle bench for the next 8 s. Nothing moves and nothing is stored."""
-    console.desk(bench).watch()
-    return console.desk(bench).board.summary()
+    console.bench(bench).watch()
+    return console.bench(bench).live.summary()
 
 
 # These two need no thread, so they get through however busy the others are.
 @router.post("/benches/{bench}/answer")
 async def answer_question(bench: str, answer: Answer, console: TheConsole) -> BenchSummary:
     """Answer the open question."""
-    console.desk(bench).answer(answer.question, answer.text)
-    return console.desk(bench).board.summary()
+    console.bench(bench).answer(answer.question, answer.text)
+    return console.bench(bench).live.summary()
 
 
 @router.post("/benches/{bench}/abort", status_code=202)
 async def abort_run(bench: str, console: TheConsole) -> BenchSummary:
     """Stop the bench's run and make the bench safe. The run can be resumed."""
-    if not console.desk(bench).abort("Abort was pressed in the console."):
+    if not console.bench(bench).abort("Abort was pressed in the console."):
         raise ConflictError("Nothing runs on this bench from this console.")
-    return console.desk(bench).board.summary()
+    return console.bench(bench).live.summary()
 
 
 @router.post("/benches/{bench}/safe", status_code=202)
 def make_bench_safe(bench: str, console: TheConsole) -> BenchSummary:
     """Stop the flow, vent and switch off. The bench's `safe_state` then says how it went."""
-    console.desk(bench).make_safe()
-    return console.desk(bench).board.summary()
+    console.bench(bench).make_safe()
+    return console.bench(bench).live.summary()
 
 
 @router.get("/plans")

@@ -9,7 +9,7 @@ from fastapi import APIRouter
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from gascal.console.live.bench_worker import Desk
+from gascal.console.live.bench_worker import BenchWorker
 from gascal.console.service import Console, TheConsole
 
 router = APIRouter(tags=["Benches"])
@@ -21,24 +21,24 @@ def _event(kind: str, data: str) -> str:
     return f"event: {kind}\ndata: {data}\n\n"
 
 
-async def _changes(console: Console, desk: Desk | None, traces: bool) -> AsyncIterator[str]:
+async def _changes(console: Console, worker: BenchWorker | None, traces: bool) -> AsyncIterator[str]:
     version, overview, beaten, sent = -1, "", 0.0, dict[str, tuple[int, int]]()
-    board = desk and desk.board
+    live = worker and worker.live
     yield "retry: 1000\n\n"
     while True:
         last, events = console.closed.is_set(), []
         if time.monotonic() - beaten >= _BEAT_S:
             beaten = time.monotonic()
             events.append(_event("beat", json.dumps({"sent_at": time.time()})))
-            if desk and desk.board.ended_run():
-                await run_in_threadpool(desk.follow_record)
+            if worker and worker.live.ended_run():
+                await run_in_threadpool(worker.follow_record)
         if (now := json.dumps({"benches": [each.model_dump() for each in console.summaries()]})) != overview:
             events.append(_event("benches", overview := now))
-        if board and board.version != version:
-            version = board.version
-            events.append(_event("bench", board.state().model_dump_json()))
+        if live and live.version != version:
+            version = live.version
+            events.append(_event("bench", live.state().model_dump_json()))
             events += [
-                _event("trace", part.model_dump_json()) for part in (board.traces(sent) if traces else ())
+                _event("trace", part.model_dump_json()) for part in (live.traces(sent) if traces else ())
             ]
         if events:
             yield "".join(events)
@@ -55,5 +55,5 @@ def follow_events(console: TheConsole, bench: str | None = None, traces: bool = 
 
     `benches`, `bench` and `trace` are as from /api/benches, /api/benches/{bench} and its traces.
     """
-    desk = console.desk(bench) if bench else None
-    return StreamingResponse(_changes(console, desk, traces), media_type="text/event-stream")
+    worker = console.bench(bench) if bench else None
+    return StreamingResponse(_changes(console, worker, traces), media_type="text/event-stream")

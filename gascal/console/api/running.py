@@ -68,7 +68,7 @@ class Asked(RunStatus):
 def check_plan(job: Job, console: TheConsole) -> Check:
     """Check files, connections, ranges and due dates, as `gascal check` does. Moves nothing."""
     procedure = console.procedure(job.bench, job.plan, job.entries.model_dump(exclude_none=True))
-    return console.desk(job.bench).check(procedure)
+    return console.bench(job.bench).check(procedure)
 
 
 def _status(console: Console, run: str) -> RunStatus:
@@ -80,7 +80,7 @@ def _status(console: Console, run: str) -> RunStatus:
 def start_run(start: Start, console: TheConsole) -> RunStatus:
     """Start a run. The reply comes once the checks have passed, and the run goes on by itself."""
     procedure = console.procedure(start.bench, start.plan, start.entries.model_dump(exclude_none=True))
-    return _status(console, console.desk(start.bench).start(procedure, start.override, start.yes))
+    return _status(console, console.bench(start.bench).start(procedure, start.override, start.yes))
 
 
 @router.post("/runs/{run}/resume", status_code=202)

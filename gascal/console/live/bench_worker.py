@@ -14,7 +14,7 @@ from acquisition.bench.bench import Bench, load_bench
 from acquisition.instruments.safety import SafeStep
 from analysis import InputError
 from gascal.console.live.conversation import ConflictError, Conversation
-from gascal.console.live.live_state import Board
+from gascal.console.live.live_state import LiveState
 from gascal.console.live.pacing import Simulation
 from gascal.console.live.run_events import follow_record, note_end, note_failure, note_progress, reason_of
 from gascal.console.live.snapshot import Phase
@@ -36,7 +36,7 @@ T = TypeVar("T")
 _WATCH_S = 8.0
 
 
-class Desk:
+class BenchWorker:
     """`after_run` gets the result of each run that has ended, and returns what there is to say."""
 
     def __init__(
@@ -47,7 +47,7 @@ class Desk:
         speed: float,
         after_run: Callable[[RunResult], list[str]],
     ) -> None:
-        self.board = Board(bench_id)
+        self.live = LiveState(bench_id)
         self.simulation = Simulation(speed)
         self._path = path
         self._store = store
@@ -64,23 +64,23 @@ class Desk:
     def refresh(self, content: object) -> None:
         """Shows the bench as its file is now, unless a job has it as it was."""
         unwatched = time.monotonic() > self._watched_until
-        if content is not self._loaded and self.board.phase == "idle" and unwatched:
+        if content is not self._loaded and self.live.phase == "idle" and unwatched:
             self._loaded = content
             with suppress(InputError):
                 self._load()
 
     def follow_record(self) -> None:
-        follow_record(self.board, self._store)
+        follow_record(self.live, self._store)
 
     def _load(self) -> Bench:
         try:
             bench = load_bench(self._path)
         except InputError as error:
-            with self.board.changing():
-                self.board.bench, self.board.problems = None, error.problems
+            with self.live.changing():
+                self.live.bench, self.live.problems = None, error.problems
             raise
-        with self.board.changing():
-            self.board.bench, self.board.problems = bench, ()
+        with self.live.changing():
+            self.live.bench, self.live.problems = bench, ()
         return bench
 
     @contextmanager
@@ -94,12 +94,12 @@ class Desk:
     ) -> Iterator[RunContext]:
         """A run, which gives `not_before`, gets a fresh simulation. Other jobs find it as that left it."""
         settings = simulation_of(bench)
-        with self.board.changing():
-            self.board.bench, self.board.problems = bench, ()
+        with self.live.changing():
+            self.live.bench, self.live.problems = bench, ()
         if settings is None or is_served_elsewhere(bench):
             around = bench_surroundings(bench, roles, person, watcher, not_before=not_before or 0.0)
             with around as (found, _):
-                yield replace(found, abort=person.abort, listener=self.board)
+                yield replace(found, abort=person.abort, listener=self.live)
             return
         simulated, clock = (
             self.simulation.of(bench, settings)
@@ -107,23 +107,23 @@ class Desk:
             else self.simulation.anew(bench, settings, not_before)
         )
         technician = Technician(simulated, roles, person)
-        yield RunContext(clock, technician, watcher, simulated.connections, person.abort, listener=self.board)
+        yield RunContext(clock, technician, watcher, simulated.connections, person.abort, listener=self.live)
 
     def _submit(self, phase: Phase, person: Conversation, work: Callable[[], T]) -> Future[T]:
         def job() -> T:
-            self.board.enter(phase)
+            self.live.enter(phase)
             try:
                 return work()
             finally:
                 with self._lock:
                     self._job = self._loaded = None  # a resume has the bench as its run began
                     self._claimed.clear()
-                    self.board.enter("idle")
+                    self.live.enter("idle")
 
         with self._lock:
             if self._closed or self._job:
                 doing = "being shut down" if self._closed else "busy"
-                raise ConflictError(f"{self.board.summary().name} is {doing}. Wait, or stop what it does.")
+                raise ConflictError(f"{self.live.summary().name} is {doing}. Wait, or stop what it does.")
             self._job = person
             self._claimed.set()
             return self._thread.submit(job)
@@ -146,20 +146,20 @@ class Desk:
         try:
             bench = self._load()
             with (
-                self._surroundings(Conversation(self.board), bench, {}) as context,
+                self._surroundings(Conversation(self.live), bench, {}) as context,
                 context.station(bench, {}) as station,
             ):
-                keep_looking(station, self.board, wanted, self._claimed)
+                keep_looking(station, self.live, wanted, self._claimed)
         except Exception as error:
             self._loaded = None  # so that the problem goes once nobody watches
-            with self.board.changing():
-                self.board.problems = reason_of(error).splitlines()
+            with self.live.changing():
+                self.live.problems = reason_of(error).splitlines()
         finally:
-            self.board.enter("idle")
+            self.live.enter("idle")
             self._watching = False
 
     def check(self, procedure: Procedure[Any]) -> Check:
-        person = Conversation(self.board, assume_yes=True)
+        person = Conversation(self.live, assume_yes=True)
 
         def work() -> Check:
             with self._surroundings(person, procedure.bench, procedure.roles) as context:
@@ -169,7 +169,7 @@ class Desk:
 
     def _watcher(self, procedure: Procedure[Any], under_way: threading.Event) -> Watcher:
         def watch(progress: Progress) -> None:
-            note_progress(self.board, procedure, progress)
+            note_progress(self.live, procedure, progress)
             under_way.set()
 
         return watch
@@ -183,27 +183,27 @@ class Desk:
     ) -> str:
         """Returns the run's id once it is under way, and raises what refuses it before that."""
         under_way = threading.Event()
-        person = Conversation(self.board, assume_yes=assume_yes, on_question=under_way.set)
+        person = Conversation(self.live, assume_yes=assume_yes, on_question=under_way.set)
 
         def work() -> None:
-            self.board.begin_run(subject, run_id)
+            self.live.begin_run(subject, run_id)
             try:
                 result = perform(person, under_way)
             except BaseException as error:
-                note_failure(self.board, self._store, error)
+                note_failure(self.live, self._store, error)
                 if not under_way.is_set():
                     raise
             else:
-                note_end(self.board, result)
+                note_end(self.live, result)
                 for said in self._after_run(result):
-                    self.board.say(said)
+                    self.live.say(said)
 
         future = self._submit("running", person, work)
         while not under_way.wait(0.02):
             if future.done():
                 future.result()
                 break
-        return self.board.summary().run_id
+        return self.live.summary().run_id
 
     def start(self, procedure: Procedure[Any], override: str = "", assume_yes: bool = False) -> str:
         def perform(person: Conversation, under_way: threading.Event) -> RunResult:
@@ -221,24 +221,24 @@ class Desk:
                 watcher = self._watcher(procedure, under_way)
                 return self._surroundings(person, procedure.bench, procedure.roles, watcher, not_before)
 
-            return resume_stored(record, self._store, self._path, person, surround, override, self.board)
+            return resume_stored(record, self._store, self._path, person, surround, override, self.live)
 
         return self._run(record.summary.subject, record.summary.run_id, assume_yes, perform)
 
     def make_safe(self) -> None:
         """Returns at once, as the operator may have steps to confirm."""
-        person = Conversation(self.board)
+        person = Conversation(self.live)
 
         def work() -> None:
             try:
                 steps = secure_bench(
                     self._path, lambda bench: self._surroundings(person, bench, bench.file.roles)
                 ).steps
-            except Exception as error:  # nobody waits for this job, so only the board can tell
+            except Exception as error:  # nobody waits for this job, so only the live state can tell
                 action, cause = "Make the bench safe", reason_of(error)
                 steps = [SafeStep(action=action, instrument="nobody", outcome="unconfirmed", cause=cause)]
-            self.board.secured(steps)
-            self.board.say(safe_state_in_words(steps))
+            self.live.secured(steps)
+            self.live.say(safe_state_in_words(steps))
 
         self._submit("making safe", person, work)
 
@@ -254,8 +254,8 @@ class Desk:
                 return False
             self._job.abort.request(reason)
             self.simulation.hurry()
-            with self.board.changing():
-                self.board.phase = "stopping" if self.board.phase == "running" else self.board.phase
+            with self.live.changing():
+                self.live.phase = "stopping" if self.live.phase == "running" else self.live.phase
             return True
 
     def begin_closing(self) -> None:
@@ -263,7 +263,7 @@ class Desk:
             self._closed = True
             self._claimed.set()
             if self._job:
-                self._job.deserted.set()
+                self._job.closing.set()
         self.abort("The console was stopped.")
 
     def close(self) -> None:

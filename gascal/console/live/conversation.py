@@ -6,7 +6,7 @@ from itertools import count
 
 from acquisition.operator.dialogue import ASSUMED, NoAnswerError, Prompt
 from analysis import InputError
-from gascal.console.live.live_state import Board
+from gascal.console.live.live_state import LiveState
 from gascal.console.live.snapshot import Question
 from procedures.running.abort import Abort
 
@@ -22,11 +22,11 @@ class Conversation:
     """The dialogue of one job. `on_question` is called whenever a prompt opens."""
 
     def __init__(
-        self, board: Board, *, assume_yes: bool = False, on_question: Callable[[], None] = lambda: None
+        self, live: LiveState, *, assume_yes: bool = False, on_question: Callable[[], None] = lambda: None
     ) -> None:
         self.abort = Abort()
-        self.deserted = threading.Event()
-        self._board = board
+        self.closing = threading.Event()
+        self._live = live
         self._assume_yes = assume_yes
         self._on_question = on_question
         self._answered = threading.Event()
@@ -36,7 +36,7 @@ class Conversation:
 
     def tell(self, message: str) -> None:
         self._remarks = [*self._remarks[-3:], message]
-        self._board.say(message)
+        self._live.say(message)
 
     def ask(self, prompt: Prompt) -> str:
         if self._assume_yes and prompt.kind != "value" and not prompt.makes_safe:
@@ -51,27 +51,27 @@ class Conversation:
         )
         self._last, self._remarks = None, []
         self._answered.clear()
-        with self._board.changing():
-            self._board.question = question
+        with self._live.changing():
+            self._live.question = question
         self._on_question()
         try:
             while not self._answered.wait(_POLL_S):
                 if not prompt.makes_safe:
                     self.abort.attend()
-                if self.deserted.is_set():
+                if self.closing.is_set():
                     raise NoAnswerError(f'The console stopped before anybody answered "{prompt.text}"')
         finally:
-            with self._board.changing():
-                self._board.question = None
+            with self._live.changing():
+                self._live.question = None
         # What was said while it was open is no objection to the answer.
         self._last, self._remarks = prompt, []
         return self._answer
 
     def answer(self, question_id: int, text: str) -> None:
         """The id keeps a second tab or a double click from answering the next question unseen."""
-        with self._board.changing():
-            if not self._board.question or self._board.question.id != question_id:
+        with self._live.changing():
+            if not self._live.question or self._live.question.id != question_id:
                 raise ConflictError("That question is no longer open. Look at the present one.")
             # Only a start that asked for it may put "assumed" in the record.
-            self._answer, self._board.question = "" if text.strip() == ASSUMED else text, None
+            self._answer, self._live.question = "" if text.strip() == ASSUMED else text, None
             self._answered.set()

@@ -7,17 +7,17 @@ from acquisition.bench.bench import Bench, BenchFile
 from acquisition.instruments.scans import OPERATOR
 from drivers import Identity
 from drivers.pulses.counts import SIGNAL_ADVICE
-from gascal.console.live.snapshot import ChannelState, Connection, DueDate, InstrumentState, Standing
+from gascal.console.live.snapshot import ChannelState, Connection, DueDate, DueStatus, InstrumentState
 from procedures.running.checking import DUE_SOON_DAYS
 
 
-def standing_of(due: date) -> Standing:
+def due_status(due: date) -> DueStatus:
     days = (due - datetime.now(UTC).astimezone().date()).days
     return "overdue" if days < 0 else "due soon" if days <= DUE_SOON_DAYS else "valid"
 
 
 def _due(name: str, serial: str, number: str, due: date) -> DueDate:
-    return DueDate(name=name, serial=serial, certificate=number, due=due, standing=standing_of(due))
+    return DueDate(name=name, serial=serial, certificate=number, due=due, standing=due_status(due))
 
 
 def sensors_due(file: BenchFile, instrument: str | None = None) -> Iterator[DueDate]:
@@ -32,8 +32,8 @@ def references_due(file: BenchFile) -> Iterator[DueDate]:
     """Those with a certificate from outside. The others are in the register."""
     for table in file.references.values():
         for name, entry in table.items():
-            if paper := getattr(entry, "certificate", None):
-                yield _due(name, entry.serial, paper.number, paper.due)
+            if certificate := getattr(entry, "certificate", None):
+                yield _due(name, entry.serial, certificate.number, certificate.due)
 
 
 def _state(identified: bool, channels: Sequence[ChannelState], fault: str) -> Connection:

@@ -66,7 +66,7 @@ def _steps(progress: Progress, running: bool) -> Iterator[StepState]:
         yield StepState.model_validate({"name": step.name, "label": step.label, "state": state})
 
 
-class Board(Listener):
+class LiveState(Listener):
     """`version` rises with every change. Change the attributes only while `changing`."""
 
     def __init__(self, bench_id: str) -> None:

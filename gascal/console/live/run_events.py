@@ -1,4 +1,4 @@
-"""What the board is told of a run: its progress, its end, and what becomes of its record."""
+"""What the live state is told of a run: its progress, its end, and what becomes of its record."""
 
 import logging
 from contextlib import suppress
@@ -6,7 +6,7 @@ from typing import Any
 
 from acquisition import Store
 from analysis import InputError, StoppedError
-from gascal.console.live.live_state import Board
+from gascal.console.live.live_state import LiveState
 from gascal.console.live.matrix import matrix_of
 from procedures import NotReadyError, RunResult
 from procedures.procedure import Procedure
@@ -24,37 +24,35 @@ def reason_of(error: BaseException) -> str:
     return f"Internal error: {error!r}"
 
 
-def note_progress(board: Board, procedure: Procedure[Any], progress: Progress) -> None:
-    with board.changing():
-        if board.progress is None:
+def note_progress(live: LiveState, procedure: Procedure[Any], progress: Progress) -> None:
+    with live.changing():
+        if live.progress is None:
             matrix = matrix_of(procedure.plan.procedure, procedure.planned_points(), progress.steps)
-            board.update_run(run_id=progress.run_id, matrix=matrix)
-            board.secured(())  # only now, as a refused start leaves the bench as it was
-        board.progress = progress
-        board.update_run(activity=progress.activity, time_left_s=progress.seconds_left)
+            live.update_run(run_id=progress.run_id, matrix=matrix)
+            live.secured(())  # only now, as a refused start leaves the bench as it was
+        live.progress = progress
+        live.update_run(activity=progress.activity, time_left_s=progress.seconds_left)
 
 
-def note_failure(board: Board, store: Store, error: BaseException) -> None:
-    reason, run_id, status, revision = reason_of(error), board.summary().run_id, "failed", 0
+def note_failure(live: LiveState, store: Store, error: BaseException) -> None:
+    reason, run_id, status, revision = reason_of(error), live.summary().run_id, "failed", 0
     if not run_id:
-        board.forget_run()
+        live.forget_run()
         return
     with suppress(InputError, StoppedError):
         status, revision = store.summary(run_id).status, len(store.revisions(run_id))
     needs_reason = isinstance(error, NotReadyError) and error.overridable
-    board.update_run(
-        **_ENDED, status=status, revision=revision, stop_reason=reason, needs_reason=needs_reason
-    )
+    live.update_run(**_ENDED, status=status, revision=revision, stop_reason=reason, needs_reason=needs_reason)
 
 
-def note_end(board: Board, result: RunResult) -> None:
+def note_end(live: LiveState, result: RunResult) -> None:
     outcome = result.model_dump(include={"run_id", "status", "verdict", "revision"})
-    board.update_run(**_ENDED, **outcome, stop_reason=result.stop_reason or "")
+    live.update_run(**_ENDED, **outcome, stop_reason=result.stop_reason or "")
 
 
-def follow_record(board: Board, store: Store) -> None:
+def follow_record(live: LiveState, store: Store) -> None:
     """A run that has ended may be reprocessed, reopened, or resumed by another program."""
-    run = board.ended_run()
+    run = live.ended_run()
     if run is None:
         return
     try:
@@ -63,12 +61,12 @@ def follow_record(board: Board, store: Store) -> None:
         return
     if (summary.status, revision) == (run.status, run.revision):
         return
-    with board.changing():
-        if board.ended_run() is not run:
+    with live.changing():
+        if live.ended_run() is not run:
             return
         if summary.status in (run.status, "reopened"):
             verdict = None if summary.status == "reopened" else summary.verdict
-            board.update_run(status=summary.status, verdict=verdict, revision=revision)
+            live.update_run(status=summary.status, verdict=verdict, revision=revision)
         else:
-            board.forget_run()
-            board.secured(())
+            live.forget_run()
+            live.secured(())

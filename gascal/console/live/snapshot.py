@@ -10,7 +10,7 @@ from analysis.results import Result, Verdict
 
 Phase = Literal["idle", "watching", "checking", "running", "stopping", "making safe"]
 Connection = Literal["connected", "fault", "not connected", "by hand"]
-Standing = Literal["valid", "due soon", "overdue"]
+DueStatus = Literal["valid", "due soon", "overdue"]
 
 
 class DueDate(Result):
@@ -18,7 +18,7 @@ class DueDate(Result):
     serial: str
     certificate: str
     due: date
-    standing: Standing
+    standing: DueStatus
 
 
 class ChannelState(LiveValue):

@@ -16,9 +16,11 @@ OVERRIDE = Field("override", "Reason to run all the same", hint="It goes on the 
 @router.get("/")
 def overview(request: Request, console: TheConsole) -> Response:
     console.workers.warm_up()
-    benches = [desk.board.summary() for desk in console.desks()]
+    benches = [worker.live.summary() for worker in console.benches()]
     unfinished = [run for run in console.store.runs(_RECENT_RUNS) if run.status != "finished"]
-    unfinished = [run for run in unfinished if run.status != "running" or not console.desk_of(run.run_id)]
+    unfinished = [
+        run for run in unfinished if run.status != "running" or not console.bench_with_run(run.run_id)
+    ]
     verdicts, folder = console.store.item_verdicts(unfinished), console.workspace.folder
     return page(
         request, "overview.html", benches=benches, unfinished=unfinished, verdicts=verdicts, folder=folder
@@ -27,20 +29,20 @@ def overview(request: Request, console: TheConsole) -> Response:
 
 @router.get("/benches/{bench}")
 def instruments(bench: str, request: Request, console: TheConsole) -> Response:
-    console.desks()
-    return page(request, "bench.html", bench=console.desk(bench).board.summary())
+    console.benches()
+    return page(request, "bench.html", bench=console.bench(bench).live.summary())
 
 
 @router.get("/benches/{bench}/run")
 def live_run(bench: str, request: Request, console: TheConsole) -> Response:
-    return page(request, "run.html", bench=console.desk(bench).board.summary())
+    return page(request, "run.html", bench=console.bench(bench).live.summary())
 
 
 @router.post("/runs/{run}/resume")
 def resume(run: str, typed: Typed, request: Request, console: TheConsole) -> Response:
     summary = console.run(run)
     try:
-        return go_to("benches", console.resume(run, typed.get("override", "")).board.id, "run")
+        return go_to("benches", console.resume(run, typed.get("override", "")).live.id, "run")
     except InputError as error:
         form = Form(
             [Group("", "", [OVERRIDE] if isinstance(error, NotReadyError) and error.overridable else [])],

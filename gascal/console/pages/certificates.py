@@ -48,15 +48,15 @@ class _Offer:
     ) -> None:
         self.result_doubts = result_doubts
         self.issued = list_certificates(console.store, run.run_id)
-        self.standing = {each.item: each.number for each in self.issued if not each.replaced_by}
-        self.open_items = [item for item in items if item not in self.standing]
+        self.valid = {each.item: each.number for each in self.issued if not each.replaced_by}
+        self.open_items = [item for item in items if item not in self.valid]
         plan = console.store.configuration(run.run_id)["plan"] if self.open_items else None
         self.doubts = list(adjustment_doubts(console.store, plan, run)) if plan else []
         issue = [
-            Field("item", "Item", "choice", [*self.open_items, *self.standing]),
+            Field("item", "Item", "choice", [*self.open_items, *self.valid]),
             Field("authorised_by", "Authorised by", hint="Name and function"),
         ]
-        if self.standing:
+        if self.valid:
             issue.append(
                 Field("reason", "Reason for an amendment", hint="For an item that has a certificate")
             )
@@ -65,7 +65,7 @@ class _Offer:
     def draft(self) -> tuple[Draft, str]:
         given, particulars = self.form.read()
         item = given.get("item")
-        contents = {"item": item, "amends": self.standing.get(str(item)), "reason": given.get("reason", "")}
+        contents = {"item": item, "amends": self.valid.get(str(item)), "reason": given.get("reason", "")}
         return Draft(**contents, particulars=validate(Particulars, particulars)), given.get(
             "authorised_by", ""
         )

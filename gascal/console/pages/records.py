@@ -50,9 +50,9 @@ def _neighbours(request: Request, offset: int, more: bool) -> dict[str, Any]:
 def run_page(
     request: Request, console: Console, template: str, run: RunSummary, status: int = 200, **values: Any
 ) -> Response:
-    desk = console.desk_of(run.run_id)
+    worker = console.bench_with_run(run.run_id)
     items = console.store.item_verdicts([run])[run.run_id]
-    return page(request, template, status, run=run, verdicts=items, live=desk and desk.board.id, **values)
+    return page(request, template, status, run=run, verdicts=items, live=worker and worker.live.id, **values)
 
 
 @router.get("")

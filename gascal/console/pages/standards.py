@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
-from gascal.console.live.instruments import references_due, sensors_due, standing_of
+from gascal.console.live.instruments import due_status, references_due, sensors_due
 from gascal.console.pages.rendering import page
 from gascal.console.service import TheConsole
 from gascal.console.work.jobs import shown
@@ -16,13 +16,20 @@ router = APIRouter(prefix="/standards")
 def register(request: Request, console: TheConsole) -> Response:
     standards, newest = console.store.register.standards(), dict[str, str]()
     rows = [
-        (each, standing_of(each.due) if newest.setdefault(each.serial, each.id) == each.id else "superseded")
+        (each, due_status(each.due) if newest.setdefault(each.serial, each.id) == each.id else "superseded")
         for each in standards
     ]
-    files = [(desk.board.summary(), bench.file) for desk in console.desks() if (bench := desk.board.bench)]
-    papers = [(bench, due) for bench, file in files for due in (*references_due(file), *sensors_due(file))]
+    files = [
+        (worker.live.summary(), bench.file) for worker in console.benches() if (bench := worker.live.bench)
+    ]
+    certificates = [
+        (bench, due) for bench, file in files for due in (*references_due(file), *sensors_due(file))
+    ]
     return page(
-        request, "standards.html", standards=rows, papers=sorted(papers, key=lambda pair: pair[1].due)
+        request,
+        "standards.html",
+        standards=rows,
+        certificates=sorted(certificates, key=lambda pair: pair[1].due),
     )
 
 

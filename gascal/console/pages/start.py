@@ -22,9 +22,11 @@ _TESTS = {
 
 @router.get("/start")
 def choose(request: Request, console: TheConsole) -> Response:
-    boards = {desk.board.id: desk.board.summary() for desk in console.desks()}
+    summaries = {worker.live.id: worker.live.summary() for worker in console.benches()}
     offered = [
-        (boards[b.id], console.workspace.plans_for(b)) for b in console.workspace.benches() if b.id in boards
+        (summaries[b.id], console.workspace.plans_for(b))
+        for b in console.workspace.benches()
+        if b.id in summaries
     ]
     return page(request, "choose.html", offered=offered, tests=_TESTS)
 
@@ -37,7 +39,7 @@ def _form_page(
         permission.explain(["override: the findings above stop the run, unless you give a reason."])
     title = _TESTS.get(chosen.procedure, chosen.procedure or plan)
     values = {
-        "bench": console.desk(bench).board.summary(),
+        "bench": console.bench(bench).live.summary(),
         "plan": plan,
         "title": title,
         "checked": None,
@@ -68,13 +70,13 @@ def check_or_start(bench: str, plan: str, typed: Typed, request: Request, consol
             entries = entry.entries()
             if action == "start":
                 try:
-                    console.desk(bench).start(
+                    console.bench(bench).start(
                         console.procedure(bench, plan, entries), typed.get("override", "")
                     )
                     return go_to("benches", bench, "run")
                 except NotReadyError as error:
                     more["needs_reason"] = error.overridable
-            more["checked"] = checked = console.desk(bench).check(console.procedure(bench, plan, entries))
+            more["checked"] = checked = console.bench(bench).check(console.procedure(bench, plan, entries))
             stopping = [each.message for each in checked.findings if each.severity in ("error", "fault")]
             entry.form.explain(stopping, f"{chosen.path}: ")
             entry.form.problems.pop("", None)  # the findings list them

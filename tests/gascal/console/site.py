@@ -43,12 +43,12 @@ class Site:
         return reply.json()["run_id"]
 
     def world(self, name):
-        return self.console.desk(f"{name}:bench").simulation.bench.world
+        return self.console.bench(f"{name}:bench").simulation.bench.world
 
     def until(self, name, holds):
         """The bench's state, once it is as wanted."""
         deadline = time.monotonic() + 60
-        while not holds(state := self.console.desk(f"{name}:bench").board.state()):
+        while not holds(state := self.console.bench(f"{name}:bench").live.state()):
             assert time.monotonic() < deadline, state
             time.sleep(0.03)
         return state

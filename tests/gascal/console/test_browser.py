@@ -108,7 +108,7 @@ def certificate_text(page):
 def assert_near_the_truth(page, site, name):
     """What the matrix shows, against the simulator's true errors."""
     plan = load_procedure(site.folder / name / "plan.toml", site.folder / name / "bench.toml").plan
-    simulated = site.console.desk(f"{name}:bench").simulation.bench
+    simulated = site.console.bench(f"{name}:bench").simulation.bench
     points = points_with_truth(result_of(site.store, "last"), plan, simulated)
     expect(page.locator("#curve")).to_have_attribute("data-points", str(len(plan.set_points)))
     shown = []

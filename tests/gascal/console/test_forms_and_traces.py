@@ -12,7 +12,7 @@ from analysis import InputError
 from analysis.units import Kind
 from gascal.console.entries import EntryForm
 from gascal.console.live.conversation import Conversation
-from gascal.console.live.live_state import Board
+from gascal.console.live.live_state import LiveState
 from gascal.console.live.traces import Trace
 from gascal.console.workspace import Entry, Workspace, write_demo
 from gascal.services.templates import template_texts, write_templates
@@ -71,13 +71,13 @@ def test_the_form_drops_no_item_of_the_plan():
 @pytest.mark.parametrize(("objection", "offered"), [(True, "14.1"), (False, "")])
 def test_only_an_answer_that_was_refused_is_offered_again(objection, offered):
     def answer():
-        typed.append(board.question.typed)
+        typed.append(live.question.typed)
         person.tell("Asked to repeat point 1: a doubt")
-        person.answer(board.question.id, "14.1")
+        person.answer(live.question.id, "14.1")
 
-    board, typed = Board("bench"), []
+    live, typed = LiveState("bench"), []
     person, prompt = (
-        Conversation(board, on_question=answer),
+        Conversation(live, on_question=answer),
         Prompt("value", "p", address=Address("operator", "p")),
     )
     person.ask(prompt)

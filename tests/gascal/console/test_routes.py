@@ -185,12 +185,12 @@ def test_a_point_is_skipped_and_the_run_aborted_while_prompts_are_open(site):
 
 
 def test_a_resume_that_nobody_confirms_leaves_the_bench_unsafe(site):
-    run_id, desk = site.start("field"), site.console.desk("field:bench")
+    run_id, worker = site.start("field"), site.console.bench("field:bench")
     for resume in (False, True):
         if resume:
             assert site.post(f"runs/{run_id}/resume").status_code == 202
         site.until("field", lambda state: state.question)
-        desk._job.deserted.set()  # as when the server is stopped
+        worker._job.closing.set()  # as when the server is stopped
         state = site.until_idle("field")
         assert (state.unsafe, state.made_safe, state.run.status) == (True, False, "aborted")
     refused = site.post("runs", bench="field:bench", plan="vcd:plan", entries={})

@@ -7,10 +7,14 @@ _MOST_PROBLEMS = 20
 
 
 class Problem(str):
-    """A message that keeps its parts. `place` goes from the outside in, such as a file and then a key."""
+    """A message that keeps its parts. `place` goes from the outside in, such as a file and then a key.
+
+    `key` is the key within that place which the cause is about, where the place alone does not tell.
+    """
 
     place: tuple[str, ...]
     cause: str
+    key: str = ""
 
     def __new__(cls, cause: str, *place: str) -> Self:
         self = super().__new__(cls, ": ".join((*place, cause)))
@@ -24,6 +28,11 @@ class Problem(str):
         moved = type(self)(self.cause, *place, *self.place)
         vars(moved).update(vars(self), place=moved.place)
         return moved
+
+    def about(self, key: str) -> Self:
+        named = self.at()
+        named.key = key
+        return named
 
 
 class StoppedError(Exception):

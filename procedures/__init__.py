@@ -1,22 +1,49 @@
 """Plans, the runner, and the evaluation of stored runs."""
 
-from procedures.custom import CustomProcedure, Figure
-from procedures.plan import Plan
-from procedures.reprocessing.batch import reprocess
-from procedures.reprocessing.corrections import Corrections
-from procedures.reprocessing.differences import Reprocessed
-from procedures.results.run_result import RunResult
-from procedures.results.storage import result_of
-from procedures.running.progress import Step
-from procedures.running.run import Run
-from procedures.running.runner import NotReadyError
-from procedures.settling.freezes import frozen_steps
-from procedures.settling.held_reference import PressureSettling, TemperatureSettling
-from procedures.settling.steady import Steadying, reach
+from typing import TYPE_CHECKING
+
+from analysis.lazy_imports import lazy_names
+
+if TYPE_CHECKING:
+    from procedures.custom import CustomProcedure
+    from procedures.plan import Plan
+    from procedures.reprocessing.batch import reprocess
+    from procedures.reprocessing.corrections import Corrections
+    from procedures.reprocessing.differences import Reprocessed
+    from procedures.results.amendments import why_excluded
+    from procedures.results.custom_result import CustomResult, Figure
+    from procedures.results.run_result import RunResult
+    from procedures.results.storage import result_of
+    from procedures.running.progress import Step
+    from procedures.running.run import Run
+    from procedures.running.runner import NotReadyError
+    from procedures.settling.freezes import frozen_steps
+    from procedures.settling.held_reference import PressureSettling, TemperatureSettling
+    from procedures.settling.steady import Steadying, reach
+else:
+    _MODULES = {
+        "procedures.custom": ("CustomProcedure",),
+        "procedures.plan": ("Plan",),
+        "procedures.reprocessing.batch": ("reprocess",),
+        "procedures.reprocessing.corrections": ("Corrections",),
+        "procedures.reprocessing.differences": ("Reprocessed",),
+        "procedures.results.amendments": ("why_excluded",),
+        "procedures.results.custom_result": ("CustomResult", "Figure"),
+        "procedures.results.run_result": ("RunResult",),
+        "procedures.results.storage": ("result_of",),
+        "procedures.running.progress": ("Step",),
+        "procedures.running.run": ("Run",),
+        "procedures.running.runner": ("NotReadyError",),
+        "procedures.settling.freezes": ("frozen_steps",),
+        "procedures.settling.held_reference": ("PressureSettling", "TemperatureSettling"),
+        "procedures.settling.steady": ("Steadying", "reach"),
+    }
+    __getattr__, __dir__ = lazy_names(globals(), _MODULES)
 
 __all__ = [
     "Corrections",
     "CustomProcedure",
+    "CustomResult",
     "Figure",
     "NotReadyError",
     "Plan",
@@ -31,4 +58,5 @@ __all__ = [
     "reach",
     "reprocess",
     "result_of",
+    "why_excluded",
 ]

@@ -1,6 +1,7 @@
 """Finding the procedure of a plan file or of a stored run."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,31 +14,51 @@ from acquisition.files.toml import read_toml, stated_ambient_pressure, validate
 from acquisition.plugins import find_class
 from acquisition.store.database.failures import interpreting
 from analysis import InputError
+from analysis.lazy_imports import LazyMapping
 from procedures.custom import (
     CustomProcedure,
     awaits_repair,
-    bare_result,
     load_script,
     script_of,
 )
-from procedures.meter.procedure import MeterCalibration
-from procedures.nozzle.procedure import NozzleCalibration
 from procedures.plan import Plan
 from procedures.procedure import Procedure
+from procedures.results.configuration import RunConfiguration
+from procedures.results.custom_result import CustomResult, custom_fields
 from procedures.results.run_result import RunResult
-from procedures.vcd.procedure import VcdTest
 
-PROCEDURES: Mapping[str, type[Procedure[Any]]] = {
-    "vcd": VcdTest,
-    "meter": MeterCalibration,
-    "nozzle": NozzleCalibration,
+_BUILT_IN = {
+    "vcd": ("VcdTest", "VcdResult"),
+    "meter": ("MeterCalibration", "MeterRunResult"),
+    "nozzle": ("NozzleCalibration", "NozzleRunResult"),
 }
+PROCEDURES: Mapping[str, type[Procedure[Any]]] = LazyMapping(
+    {name: f"procedures.{name}.procedure:{own}" for name, (own, _) in _BUILT_IN.items()}
+)
+_RESULTS = LazyMapping[type[RunResult]](
+    {name: f"procedures.{name}.result:{own}" for name, (_, own) in _BUILT_IN.items()}
+)
+
+
+def procedure_class(name: str) -> type[Procedure[Any]]:
+    """A built-in procedure or a plug-in's, never a script."""
+    return find_class("procedure", name, PROCEDURES, CustomProcedure)
+
+
+def restored_result(stored: Mapping[str, Any]) -> RunResult:
+    """A stored result also opens where its plug-in is missing, broken or has changed its result type."""
+    name = stored["procedure"]
+    if name in _RESULTS:
+        return _RESULTS[name].model_validate(stored)
+    with suppress(InputError, ValidationError):
+        return procedure_class(name).result_type.model_validate(stored)
+    return CustomResult.model_validate(stored)
 
 
 def _procedure_named(name: str, folder: Path, earlier_script: str | None = None) -> type[Procedure[Any]]:
     if name.lower().endswith(".py"):
         return load_script(folder / name, earlier_script)
-    return find_class("procedure", name, PROCEDURES, CustomProcedure)
+    return procedure_class(name)
 
 
 def _load_plan(path: Path, entries: Mapping[str, Any]) -> tuple[type[Procedure[Any]], Plan]:
@@ -101,10 +122,10 @@ def stored_procedure(record: RunRecord, bench_path: Path | None = None) -> Proce
     """A run's procedure as it began, to resume it. Only how to reach the instruments is read anew."""
     configuration = record.configuration
     with interpreting(f"Run {record.summary.run_id}"):
-        plan_path = Path(configuration["files"]["plan"])
+        plan_path = RunConfiguration(configuration).plan_path
         script = None if awaits_repair(record) else script_of(record)
         kind = _procedure_named(record.summary.procedure, plan_path.parent, script)
-        path = bench_path or Path(configuration["files"]["bench"])
+        path = bench_path or RunConfiguration(configuration).bench_path
         today = {}
         if bench_path or path.exists():
             today = read_toml(path)
@@ -128,7 +149,7 @@ def stored_procedure(record: RunRecord, bench_path: Path | None = None) -> Proce
 def evaluate(record: RunRecord) -> RunResult:
     """Work a run's result out from its raw readings and stored configuration. This never runs a script."""
     try:
-        kind = find_class("procedure", record.summary.procedure, PROCEDURES, CustomProcedure)
+        kind = procedure_class(record.summary.procedure)
     except InputError:
-        return bare_result(record)
+        return CustomResult(**custom_fields(record, record.summary.procedure))
     return kind.evaluate(record)

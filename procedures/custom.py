@@ -10,22 +10,23 @@ from inspect import isabstract
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pydantic import computed_field
-
 from acquisition import RunRecord
-from acquisition.bench.bench import BenchFile
 from acquisition.bench.references import Reference
 from acquisition.bench.roles import SENSOR_ROLES
-from acquisition.files.toml import read_text
+from acquisition.files.toml import read_text, suggestion
 from acquisition.findings import Finding
 from acquisition.instruments.scans import MissingReadingError
 from acquisition.instruments.station import Station
 from analysis import InputError, StoppedError
-from analysis.results import Result, Verdict
-from procedures.plan import Order, Plan
+from procedures.plan import Plan
 from procedures.procedure import PlanT, Procedure, RunInputs
-from procedures.results.items import ItemView, PointView
-from procedures.results.run_result import RunResult, common_fields
+from procedures.results.amendments import why_excluded
+from procedures.results.configuration import RunConfiguration
+from procedures.results.custom_result import CustomResult as CustomResult
+from procedures.results.custom_result import Figure as Figure
+from procedures.results.custom_result import custom_fields
+from procedures.results.items import point_step
+from procedures.results.run_result import RunResult
 
 
 class OwnCodeError(StoppedError):
@@ -41,49 +42,16 @@ def _located(error: BaseException, files: Sequence[str]) -> str:
     return f"{file}{f', line {line}' if line else ''}: {type(error).__name__}: {error}"
 
 
-class Figure(Result):
-    """One line of the report, in `unit`. Without a `value` it is missing, and cannot pass."""
-
-    name: str
-    value: float | None
-    unit: str = ""
-    expanded_uncertainty: float | None = None
-    limit: float | None = None
-
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def verdict(self) -> Verdict | None:
-        if self.value is None:
-            return "incomplete"
-        return None if self.limit is None else "pass" if abs(self.value) <= self.limit else "fail"
-
-
-class CustomResult(RunResult):
-    title: str
-    points: tuple[Figure, ...]
-
-    def items(self) -> list[ItemView]:
-        points = [
-            PointView(
-                f, None, f.value, f.expanded_uncertainty, f.verdict, "value", f.unit, f.limit, name=f.name
-            )
-            for f in self.points
-        ]
-        return [ItemView(self, "", "", self.verdict, points)]
-
-
-def bare_result(record: RunRecord, title: str = "", figures: Sequence[Figure] | None = None) -> CustomResult:
-    """Without `figures`, what can be said of a run whose procedure is not at hand."""
-    configuration = record.configuration
-    bench, order = (
-        BenchFile.model_validate(configuration["bench"]),
-        Order.model_validate(configuration["plan"]["order"]),
+def _checked(record: RunRecord, figure: Figure, plan: Plan) -> Figure:
+    """A figure of an excluded point has no value."""
+    if figure.item and figure.item not in (serials := plan.item_serials()):
+        raise LookupError(f"the plan has no item '{figure.item}'. {suggestion(figure.item, serials)}")
+    why = None if figure.point is None else why_excluded(record, point_step(figure.point), figure.item)
+    return (
+        figure.model_copy(update={"value": None, "expanded_uncertainty": None, "remarks": (why,)})
+        if why
+        else figure
     )
-    verdicts: list[Verdict | None] = [figure.verdict for figure in figures] if figures else ["incomplete"]
-    if any(step["name"] not in record.finished_steps for step in configuration["steps"]):
-        verdicts.append("incomplete")
-    common = common_fields(record, bench, order, verdicts)
-    return CustomResult(**common, title=title or record.summary.procedure, points=tuple(figures or ()))
 
 
 class CustomProcedure(Procedure[PlanT]):
@@ -100,21 +68,33 @@ class CustomProcedure(Procedure[PlanT]):
     def figures(record: RunRecord, plan: PlanT, references: Mapping[str, Reference]) -> Iterable[Figure]:
         """The results, from the stored run alone. `references` are the sensors by role, with certificates."""
 
+    @staticmethod
+    def further_results(
+        record: RunRecord, plan: PlanT, references: Mapping[str, Reference]
+    ) -> Mapping[str, Any]:
+        """The keys that `result_type` adds to `CustomResult`."""
+        return {}
+
     @classmethod
     def evaluate(cls, record: RunRecord) -> RunResult:
-        bench, roles = BenchFile.model_validate(record.configuration["bench"]), record.configuration["roles"]
+        configuration = RunConfiguration(record.configuration)
+        bench, roles = configuration.bench, configuration.roles
         references = {
             role: bench.reference(name, roles) for role, name in roles.items() if role in SENSOR_ROLES
         }
-        plan: Any = cls.plan_type.model_validate(record.configuration["plan"])
+        plan: Any = configuration.plan(cls.plan_type)
+        items = cls.plan_type.stored_items(plan.model_dump())
         try:
-            return bare_result(record, cls.title, list(cls.figures(record, plan, references)))
+            figures = [_checked(record, figure, plan) for figure in cls.figures(record, plan, references)]
+            further = cls.further_results(record, plan, references)
+            return cls.result_type(**custom_fields(record, cls.title, figures, items), **further)
         except MissingReadingError as error:
-            return bare_result(record, cls.title, [Figure(name=str(error), value=None)])
+            problem = str(error)
         except (Exception, SystemExit) as error:  # someone else's code
+            problem = cls.locate_error(error)
             if record.summary.status == "finished":
-                raise OwnCodeError(cls.locate_error(error)) from None
-            return bare_result(record, cls.title, [Figure(name=cls.locate_error(error), value=None)])
+                raise OwnCodeError(problem) from None
+        return CustomResult(**custom_fields(record, cls.title, [Figure(name=problem, value=None)], items))
 
     @classmethod
     def locate_error(cls, error: BaseException) -> str:
@@ -126,7 +106,7 @@ class CustomProcedure(Procedure[PlanT]):
 
     @property
     def subject(self) -> str:
-        return self.title
+        return super().subject or self.title
 
     def wanted_roles(self) -> Sequence[str]:
         return self._with_barometer(self.needs)
@@ -146,7 +126,10 @@ class CustomProcedure(Procedure[PlanT]):
 
 def script_of(record: RunRecord) -> str | None:
     """The text with which the run last went on."""
-    texts = [record.configuration.get("script"), *(note["text"] for note in record.notes("script_changed"))]
+    texts = [
+        RunConfiguration(record.configuration).script,
+        *(note["text"] for note in record.notes("script_changed")),
+    ]
     return texts[-1]
 
 

@@ -22,7 +22,6 @@ class Plan(fields.Table):
     """`roles` replace the bench's for this plan. `ambient_pressure` lets the file use gauge pressures.
 
     `items_key` names the key with the items under test: a list of tables, or one table, each with a `serial`.
-    The procedure's result has them under the same key.
     """
 
     items_key: ClassVar[str] = ""
@@ -34,7 +33,7 @@ class Plan(fields.Table):
 
     @classmethod
     def stored_items(cls, stored: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-        """The items' tables in the JSON of a plan, or of its result."""
+        """The items' tables in the JSON of a plan. A built-in kind's result has them under the same key."""
         found = stored.get(cls.items_key) or []
         return [found] if isinstance(found, Mapping) else list(found)
 

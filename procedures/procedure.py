@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
@@ -17,6 +18,7 @@ from acquisition.instruments.scans import OPERATOR
 from acquisition.instruments.station import Station
 from acquisition.standards.standard import WorkingStandard
 from procedures.plan import Plan
+from procedures.results.configuration import ITEMS_KEY
 from procedures.results.run_result import RunResult
 from procedures.running.progress import Step
 from procedures.running.run import Run, gauge_zero
@@ -48,9 +50,9 @@ class Procedure(ABC, Generic[PlanT]):
         self.offered_roles = bench.file.roles | plan.roles
 
     @property
-    @abstractmethod
     def subject(self) -> str:
         """The items under test, for the list of runs."""
+        return ", ".join(self.plan.item_serials())
 
     @abstractmethod
     def wanted_roles(self) -> Sequence[str]:
@@ -81,6 +83,13 @@ class Procedure(ABC, Generic[PlanT]):
         """The result, from the stored run alone."""
 
     @classmethod
+    def working_standard(
+        cls, record: RunRecord, due: date, serial: str | None, per_pressure: bool, reason: str
+    ) -> WorkingStandard | None:
+        """An item of a finished run as a standard. None where this kind of test gives none."""
+        return None
+
+    @classmethod
     def locate_error(cls, error: BaseException) -> str | None:
         """File, line and cause of a bug in a laboratory's own code. None for gascal's procedures."""
         return None
@@ -89,9 +98,9 @@ class Procedure(ABC, Generic[PlanT]):
         """Instruments that the plan names itself, beside those that play roles."""
         return ()
 
-    def dispensable(self) -> Sequence[str]:
-        """Instruments of items under test, without which the others can still be finished."""
-        return ()
+    def item_instruments(self) -> Mapping[str, str]:
+        """Instruments that belong to one item, with its serial number. The others can finish without it."""
+        return {}
 
     def own_sensors(self) -> Sequence[str]:
         """Sensors that the plan leads to, beside those that play roles."""
@@ -104,6 +113,11 @@ class Procedure(ABC, Generic[PlanT]):
     def run_inputs(self) -> RunInputs:
         """What the run must store beside its bench and plan."""
         return RunInputs()
+
+    def stored_plan(self) -> dict[str, Any]:
+        """The part of a run's configuration that describes the plan."""
+        files = {"bench": str(self.bench.path.resolve()), "plan": str(self.plan_path.resolve())}
+        return {"plan": self.plan.model_dump(mode="json"), ITEMS_KEY: self.plan.items_key, "files": files}
 
     @cached_property
     def roles(self) -> Mapping[str, str]:

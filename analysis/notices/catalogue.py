@@ -66,5 +66,10 @@ def notice(
     text = _Wording().vformat(" ".join(entry[key] for key in ("text", "advice") if key in entry), (), values)
     stated = {key: each.statement if isinstance(each, Notice) else each for key, each in values.items()}
     statement = _Wording().vformat(entry.get("certificate", entry["text"]), (), stated)
+    if (
+        any(isinstance(each, Notice) and not each.statement for each in params.values())
+        and "certificate" not in entry
+    ):
+        statement = ""
     made = Notice(text, *map(str, at))
     return made.with_data(code=code, params=params, item=item, step=step, statement=statement)

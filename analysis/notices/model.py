@@ -8,8 +8,8 @@ from pydantic_core import core_schema
 
 from analysis.exceptions import Problem
 
-# "remark" is about a point, and "invalid lap" says why a lap does not count.
-Severity = Literal["warning", "override", "remark", "invalid lap"]
+# "remark" is about a point. "invalid lap" and "stop" give the cause of an invalid lap or of a stop.
+Severity = Literal["warning", "override", "remark", "invalid lap", "stop"]
 _DATA = ("code", "params", "item", "step", "severity", "statement")
 
 
@@ -28,6 +28,11 @@ class Notice(Problem):
     severity: Severity = "warning"
     statement: str = ""
 
+    @property
+    def subject(self) -> tuple[object, ...]:
+        """What it is about. Its wording and its measured figures are no part of that."""
+        return self.code, self.item, self.step, *(_subject(self.params[key]) for key in sorted(self.params))
+
     def with_data(self, **data: Any) -> Self:
         changed = self.at()
         vars(changed).update(data)
@@ -36,7 +41,11 @@ class Notice(Problem):
     def data(self) -> dict[str, Any]:
         """As JSON. A parameter may be a notice too."""
         params = {key: each.data() if isinstance(each, Notice) else each for key, each in self.params.items()}
-        return {key: getattr(self, key) for key in _DATA} | {"params": params, "text": str(self)}
+        return {key: getattr(self, key) for key in _DATA} | {
+            "params": params,
+            "place": list(self.place),
+            "text": str(self),
+        }
 
     @classmethod
     def restore(cls, data: "Notice | Mapping[str, Any]") -> "Notice":
@@ -44,7 +53,8 @@ class Notice(Problem):
         if isinstance(data, Notice):
             return data
         params = {key: cls.restore(x) if isinstance(x, dict) else x for key, x in data["params"].items()}
-        return cls(data["text"]).with_data(**{key: data[key] for key in _DATA} | {"params": params})
+        cause = data["text"].removeprefix("".join(f"{each}: " for each in data["place"]))
+        return cls(cause, *data["place"]).with_data(**{key: data[key] for key in _DATA} | {"params": params})
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: object, handler: object) -> core_schema.CoreSchema:
@@ -55,8 +65,17 @@ class Notice(Problem):
         )
 
 
+def _subject(value: object) -> object:
+    if isinstance(value, list):
+        return tuple(map(_subject, value))
+    return value.subject if isinstance(value, Notice) else None if isinstance(value, float) else value
+
+
 def as_notice(text: str) -> Notice:
-    return text if isinstance(text, Notice) else Notice(text).with_data(statement=str(text))
+    if isinstance(text, Notice):
+        return text
+    problem = text if isinstance(text, Problem) else Problem(text)
+    return Notice(problem.cause, *problem.place).with_data(statement=str(text), key=problem.key)
 
 
 def message_of(error: BaseException) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from acquisition import RunRecord
+from analysis.notices import notice
 from procedures.results.configuration import Exclusion, RunConfiguration
 
 # Laps that a point needs once someone has excluded one. Fewer show too little of the scatter.
@@ -17,7 +18,7 @@ def _exclusions(record: RunRecord, step: str, item: str) -> Iterator[Exclusion]:
 
 def why_excluded(record: RunRecord, step: str, item: str, lap: int | None = None) -> str | None:
     found = (each for each in _exclusions(record, step, item) if each.lap in (None, lap))
-    return next((f"Excluded: {each.reason}" for each in found), None)
+    return next((notice("run.excluded", reason=each.reason) for each in found), None)
 
 
 def laps_needed(record: RunRecord, step: str, item: str, repeats: int) -> int:

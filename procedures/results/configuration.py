@@ -22,6 +22,9 @@ LOG = "log"
 EXCLUSIONS = "exclusions"
 ANALYSES_REPLACED = "analyses_replaced"
 CURVE_REVISION = "curve_revision"
+ITEMS_KEY = "items_key"
+# Where a plan has its items if the run does not say so, as none of the first release does.
+_FIRST_ITEMS_KEYS = ("devices", "meters", "nozzle")
 _adapter = cache(TypeAdapter)
 
 
@@ -83,6 +86,13 @@ class RunConfiguration:
         return Order.model_validate(self.stored["plan"]["order"])
 
     @property
+    def item_serials(self) -> list[str]:
+        plan, key = self.stored["plan"], self.stored.get(ITEMS_KEY)
+        groups = [plan.get(each) for each in ([key] if key else _FIRST_ITEMS_KEYS)]
+        items = (item for group in groups for item in (group if isinstance(group, list) else [group]))
+        return [str(item["serial"]) for item in items if isinstance(item, dict) and "serial" in item]
+
+    @property
     def bench_path(self) -> Path:
         return Path(self.stored.get("files", {}).get("bench", "bench.toml"))
 
@@ -140,6 +150,10 @@ class RunConfiguration:
     def curve_revision(self) -> int | None:
         """The last revision that could have changed the run's curves."""
         return self.stored.get(CURVE_REVISION)
+
+
+def steps_by_attempt(record: RunRecord) -> dict[int, str]:
+    return {event.attempt: event.data["step"] for event in record.events if event.kind == "step_started"}
 
 
 class EventData(Result):

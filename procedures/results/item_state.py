@@ -16,7 +16,7 @@ _DAY = 86400
 
 def stated_state(result: RunResult, serial: str) -> ItemState | None:
     """What the plan has said. Naming a meter's as-found run says that this one is as left."""
-    adjusted = any(each.serial == serial and each.as_found for each in getattr(result, "meters", ()))
+    adjusted = any(item.serial == serial and item.as_found_run for item in result.items())
     return "as left" if adjusted else result.order.state
 
 

@@ -11,13 +11,15 @@ from acquisition.bench.bench import BenchFile
 from acquisition.bench.laboratory import Laboratory
 from acquisition.bench.sensors import SensorEntry
 from acquisition.clock import timestamp
+from acquisition.findings import event_notice
 from acquisition.instruments.safety import SafeStep
 from acquisition.store.records import Event, Status
-from analysis.notices import Message, Notice, as_notice
+from analysis.notices import Message, Notice, as_notice, notice
 from analysis.results import Result, Verdict, worst
 from procedures.plan import Order
-from procedures.results.configuration import ImportedLog, RunConfiguration, UsedInstrument
+from procedures.results.configuration import ImportedLog, RunConfiguration, UsedInstrument, steps_by_attempt
 from procedures.results.items import ItemView
+from procedures.results.legacy_text import completed
 
 _KILLED = "Its process is gone, so the bench may not be safe. Use `gascal resume` or `gascal safe`."
 _KILLED_BUT_SAFE = "Its process is gone. A refused resume has made the bench safe since."
@@ -44,7 +46,7 @@ class Interruption(Result):
     """A stop after which the run went on."""
 
     status: Status
-    reason: str
+    reason: Message
     since: str
     resumed: str
 
@@ -63,7 +65,7 @@ class Incident(Result):
 
     kind: Literal["failed attempt", "not confirmed safe", "refused resume", "changed script"]
     time: str
-    text: str
+    text: Message
 
 
 class Revision(Result):
@@ -115,13 +117,21 @@ class RunResult(Result):
 
     def model_post_init(self, context: object) -> None:
         if "notices" not in self.model_fields_set:
+            items = self.items()
+            stops = (*(each.reason for each in self.interruptions), *(each.text for each in self.incidents))
             found = [as_notice(each.finding).with_data(severity="override") for each in self.overrides]
-            found += [*map(as_notice, self.warnings), *(n for i in self.items() for n in i.found_notices())]
-            vars(self)["notices"] = tuple(found)
+            found += [*map(as_notice, self.warnings), *(each for x in items for each in x.found_notices())]
+            found += [each.with_data(severity="stop") for each in stops if isinstance(each, Notice)]
+            vars(self)["notices"] = tuple(completed(each, [x.serial for x in items]) for each in found)
 
     def items(self) -> list[ItemView]:
         """The items under test, in the plan's order."""
         return []
+
+
+def notices_of(result: RunResult, serial: str) -> list[Notice]:
+    """Those that are about this item, or about the whole run."""
+    return [each for each in result.notices if each.item in (None, serial)]
 
 
 def _standards(name: str, sensor: SensorEntry) -> Iterator[Standard]:
@@ -139,13 +149,13 @@ def _standards(name: str, sensor: SensorEntry) -> Iterator[Standard]:
 
 
 def _interruptions(record: RunRecord) -> Iterator[Interruption]:
-    reason = ""
+    reason: str = ""
     for event in record.events:
         if event.kind == "stopped":
-            reason = event.data["reason"]
+            reason = event_notice("reason", event.data)
         elif event.kind == "resumed":
             was = event.data["was"]
-            why = reason or ("The process was killed." if was == "interrupted" else "")
+            why = reason or (notice("run.killed") if was == "interrupted" else "")
             if was not in ("finished", "reopened"):
                 yield Interruption(
                     status=was, reason=why, since=event.data["since"], resumed=timestamp(event.time)
@@ -162,7 +172,9 @@ def _incidents(record: RunRecord) -> Iterator[Incident]:
     for number, (time, _, kind, data) in enumerate(record.events):
         at = timestamp(time)
         if kind == "step_failed":
-            yield Incident(kind="failed attempt", time=at, text=f"{data['step']}: {data['cause']}")
+            cause = event_notice("cause", data)
+            text = notice("run.failed_attempt", item=cause.item, step=data["step"], cause=cause)
+            yield Incident(kind="failed attempt", time=at, text=text)
         elif kind == "script_changed":
             yield Incident(
                 kind="changed script", time=at, text="It was repaired. Both texts are in the record."
@@ -175,20 +187,22 @@ def _incidents(record: RunRecord) -> Iterator[Incident]:
             yield Incident(kind="not confirmed safe", time=at, text=f"{step.action}. {step.cause}")
 
 
-def _warnings(record: RunRecord) -> list[str]:
+def _warnings(record: RunRecord, serials: Sequence[str]) -> list[Notice]:
     """Those of attempts that do not count come last, and say so."""
-    steps = {event.attempt: event.data["step"] for event in record.events if event.kind == "step_started"}
     counting = {0, *record.finished_steps.values()}
     if record.summary.status in ("running", "running when copied") and record.events:
         counting.add(record.events[-1].attempt)
-    given = [(event.attempt, event.data["message"]) for event in record.events if event.kind == "warning"]
-    current = [message for attempt, message in given if attempt in counting]
+    warned = (event for event in record.events if event.kind == "warning")
+    given = [(event.attempt, completed(event_notice("message", event.data), serials)) for event in warned]
+    current = [text for attempt, text in given if attempt in counting]
+    steps = steps_by_attempt(record)
     discarded = [
-        f"In a discarded attempt at {steps[attempt]}: {message}"
-        for attempt, message in given
-        if message not in current
+        notice("run.discarded", item=text.item, step=steps[attempt], warning=text)
+        for attempt, text in given
+        if text not in current
     ]
-    return list(dict.fromkeys(current + discarded))
+    # Two items can have the same text.
+    return list({(str(each), each.item): each for each in current + discarded}.values())
 
 
 def _stop_reason(record: RunRecord, latest: Sequence[Event]) -> str | None:
@@ -218,10 +232,10 @@ def common_fields(
     record: RunRecord, bench: BenchFile, order: Order, verdicts: Sequence[Verdict | None]
 ) -> dict[str, Any]:
     """The fields of `RunResult`. A run that did not finish cannot pass; one with no rules has no verdict."""
-    summary, configuration = record.summary, record.configuration
+    summary, configuration = record.summary, RunConfiguration(record.configuration)
     judged = [*filter(None, verdicts), *(() if summary.status == "finished" else ("incomplete",))]
     latest = list(takewhile(lambda event: event.kind != "resumed", reversed(record.events)))
-    used = {name: bench.sensors[name] for name in configuration["sensors"]}
+    used = {name: bench.sensors[name] for name in configuration.sensors}
     return {
         "run_id": summary.run_id,
         "procedure": summary.procedure,
@@ -234,17 +248,20 @@ def common_fields(
         "bench": bench.name,
         "laboratory": bench.laboratory,
         "order": order,
-        "roles": configuration["roles"],
+        "roles": configuration.roles,
         "standards": [standard for name, sensor in used.items() for standard in _standards(name, sensor)],
-        "instruments": configuration["instruments"],
-        "overrides": record.notes("override"),
+        "instruments": configuration.instruments,
+        "overrides": [
+            Override(finding=event_notice("finding", note), reason=note["reason"])
+            for note in record.notes("override")
+        ],
         "interruptions": list(_interruptions(record)),
         **history(record),
         "mishaps": Counter(note["instrument"] for note in record.notes("mishap")),
-        "warnings": _warnings(record),
+        "warnings": _warnings(record, configuration.item_serials),
         "safe_state": [
             step for event in latest if event.kind == "safe_state" for step in event.data["steps"]
         ],
-        "software": configuration["software"],
-        "log": RunConfiguration(configuration).log,
+        "software": configuration.software,
+        "log": configuration.log,
     }

@@ -1,6 +1,6 @@
 """Storing a run's result as a revision, and reading it back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
@@ -10,8 +10,8 @@ from acquisition import RunRecord, Store
 from acquisition.clock import timestamp
 from acquisition.store.database.failures import interpreting
 from acquisition.store.runs.revisions import Evaluation
-from procedures.catalogue import PROCEDURES, evaluate
-from procedures.custom import CustomResult
+from procedures.catalogue import evaluate
+from procedures.catalogue import restored_result as restored_result
 from procedures.results.edition import EDITION, EDITION_KEY
 from procedures.results.run_result import Revision, RunResult, history
 
@@ -30,12 +30,6 @@ def software() -> dict[str, str]:
 def stored_form(result: RunResult) -> dict[str, Any]:
     """Without what is worked out again on reading, or comes from the store."""
     return result.model_dump(mode="json", exclude=set(_OF_THE_STORE), exclude_computed_fields=True)
-
-
-def restored_result(stored: Mapping[str, Any]) -> RunResult:
-    """The opposite of `stored_form`."""
-    kind = PROCEDURES.get(stored["procedure"])
-    return (kind.result_type if kind else CustomResult).model_validate(stored)
 
 
 def _with_revisions(result: RunResult, store: Store, number: int) -> RunResult:

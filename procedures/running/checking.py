@@ -12,6 +12,7 @@ from acquisition.findings import Finding, Reminder, errors, warnings
 from acquisition.instruments.scans import OPERATOR, MissingReadingError, Scan
 from acquisition.instruments.station import Station, same_serial
 from analysis import InputError, StoppedError
+from analysis.notices import as_notice, notice
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from drivers import InstrumentError, Ranged
@@ -19,16 +20,17 @@ from procedures.procedure import Procedure
 from procedures.results.item_state import plan_reminders
 
 DUE_SOON_DAYS = 30
-RECALIBRATE = "Recalibrate, and enter the new one."
 Span = tuple[float, float]
 
 
 def due_findings(name: str, number: str, due: date, today: date, place: str) -> Iterator[Finding]:
     if due < today:
-        message = f"{place}: certificate {number} was due on {due}. {RECALIBRATE}"
-        yield Finding(severity="overridable", message=message)
+        yield Finding(
+            severity="overridable",
+            message=notice("run.overdue", at=[place], name=name, number=number, due=due),
+        )
     elif (due - today).days <= DUE_SOON_DAYS:
-        yield from warnings(f"{name}: certificate {number} is due on {due}.")
+        yield from warnings(notice("run.due_soon", name=name, number=number, due=due))
 
 
 def _serial(sensor: CertifiedSensor, reported: str | None, place: str) -> Iterator[Finding]:
@@ -38,11 +40,11 @@ def _serial(sensor: CertifiedSensor, reported: str | None, place: str) -> Iterat
         and reported
         and not (entry.pt100 or entry.external or same_serial(entry.serial, reported))
     ):
-        yield Finding(
-            severity="overridable",
-            message=f"{place}: its certificate is for serial {entry.serial}, but {entry.instrument} reports "
-            f"{reported}. Connect the right one; for a probe wired to that instrument, set external = true.",
+        serials: dict[str, Any] = {"serial": entry.serial, "reported": reported}
+        other = notice(
+            "run.other_sensor", at=[place], sensor=sensor.name, instrument=entry.instrument, **serials
         )
+        yield Finding(severity="overridable", message=other)
 
 
 def _first_reading(sensor: CertifiedSensor, station: Station) -> Iterator[Finding]:
@@ -143,10 +145,19 @@ def check(procedure: Procedure[Any], station: Station, store: Store | None) -> l
         raise
 
 
+def _about(item: str | None, findings: list[Finding]) -> list[Finding]:
+    if item is None:
+        return findings
+    return [
+        each.model_copy(update={"message": as_notice(each.message).with_data(item=item)}) for each in findings
+    ]
+
+
 def _check(procedure: Procedure[Any], station: Station, store: Store | None) -> list[Finding]:
     findings = _role_findings(procedure)
     complete = not findings
-    findings += station.open(procedure.instruments())
+    for name in procedure.instruments():
+        findings += _about(procedure.item_instruments().get(name), station.open([name]))
     if complete:
         findings += procedure.consult(store, station)
         findings += procedure.review()

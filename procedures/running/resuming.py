@@ -6,15 +6,18 @@ from typing import Any
 
 from acquisition import RunRecord, Store, StoreError
 from acquisition.clock import timestamp
-from acquisition.findings import Finding, errors, warnings
+from acquisition.findings import Finding, errors, event_notice, warnings
 from acquisition.instruments.safety import SafeStep, make_safe
 from acquisition.instruments.station import Station
 from acquisition.operator.dialogue import NoAnswerError
 from acquisition.store.runs.run_log import RunLog
 from analysis import InputError
+from analysis.notices import as_notice, notice
 from drivers import Identity
 from procedures.custom import CustomProcedure, script_of
 from procedures.procedure import Procedure
+from procedures.results.configuration import RunConfiguration
+from procedures.results.legacy_text import same_finding
 from procedures.results.run_result import RunResult
 from procedures.running import checking
 from procedures.running.abort import AbortedError
@@ -29,28 +32,27 @@ from procedures.running.runner import (
 )
 from procedures.running.step_status import StepStatus, open_steps
 
-_OVERDUE = "This run keeps the certificates that it began with: override this, or start a new run."
 
-
-def _gist(message: str) -> str:
-    """Without the file, which may be named differently now, and without the advice."""
-    return (message.partition(": ")[2] or message).removesuffix(checking.RECALIBRATE).removesuffix(_OVERDUE)
-
-
-def _unknown_to(record: RunRecord, findings: Sequence[Finding]) -> list[Finding]:
-    """What was overridden or warned of before needs no second reason."""
-    known = {_gist(note["finding"]) for note in record.notes("override")}
-    known |= {_gist(note["message"]) for note in record.notes("warning")}
-    harmless = ("overridable", "nonconformity", "warning")
-    return [f for f in findings if f.severity not in harmless or _gist(f.message) not in known]
-
-
-def _on_resuming(finding: Finding, items: tuple[str, ...]) -> Finding:
+def _on_resuming(finding: Finding) -> Finding:
+    """An item whose instrument no longer answers need not stop the others."""
+    text = as_notice(finding.message)
     if finding.severity == "nonconformity":
-        return Finding(severity="error", message=f"It has changed since the run began. {finding.message}")
-    if finding.severity == "fault" and finding.message.startswith(items):
-        return Finding(severity="overridable", message=finding.message)
-    return Finding(severity=finding.severity, message=finding.message.replace(checking.RECALIBRATE, _OVERDUE))
+        return Finding(severity="error", message=f"It has changed since the run began. {text}")
+    if text.code == "run.overdue":
+        text = notice("run.overdue_on_resuming", at=text.place, **text.params)
+    return Finding(
+        severity="overridable" if finding.severity == "fault" and text.item else finding.severity,
+        message=text,
+    )
+
+
+def _is_known(finding: Finding, record: RunRecord) -> bool:
+    """What was overridden or warned of before needs no second reason."""
+    known = [event_notice("finding", note) for note in record.notes("override")]
+    known += [event_notice("message", note) for note in record.notes("warning")]
+    forms = finding.message, _on_resuming(finding).message
+    harmless = finding.severity in ("overridable", "nonconformity", "warning")
+    return harmless and any(same_finding(form, each) for form in forms for each in known)
 
 
 def _findings_on_resuming(
@@ -61,11 +63,10 @@ def _findings_on_resuming(
     except InputError as error:
         return errors(*error.problems)
     if not procedure.bench.path.exists():
-        findings += warnings(f"{procedure.bench.path} is gone, so a replaced sensor would go unnoticed.")
-    items = tuple(station.describe(name) for name in procedure.dispensable() if name in station.instruments)
-    findings = [_on_resuming(finding, items) for finding in _unknown_to(record, findings)]
+        findings += warnings(notice("run.bench_file_gone", file=procedure.bench.path))
+    findings = [_on_resuming(finding) for finding in findings if not _is_known(finding, record)]
     findings += [
-        Finding(severity="fault", message=f"Not confirmed safe: {step.action}. {step.cause}")
+        Finding(severity="fault", message=notice("run.not_safe", action=step.action, cause=step.cause))
         for step in steps
         if step.failed
     ]
@@ -74,7 +75,7 @@ def _findings_on_resuming(
             "A run cannot go on with real instruments in place of simulated ones, or the reverse."
         )
     if isinstance(procedure, CustomProcedure) and not any(each.severity == "error" for each in findings):
-        names = [step["name"] for step in record.configuration["steps"]]
+        names = [step.name for step in RunConfiguration(record.configuration).steps]
         if [step.name for step in procedure.outline()] != names:
             findings += errors(f"The outline must keep its steps ({', '.join(names)}). Or start a new run.")
     return findings
@@ -103,8 +104,8 @@ def _still_since(record: RunRecord, log: RunLog) -> str:
 
 def make_stored_safe(record: RunRecord, station: Station) -> list[SafeStep]:
     """The safe state, on the instruments that the run began with."""
-    for each in record.configuration["instruments"]:
-        station.add(each["name"], Identity(each["model"], each["serial"], each["firmware"]))
+    for each in RunConfiguration(record.configuration).instruments:
+        station.add(each.name, Identity(each.model, each.serial, each.firmware))
     return make_safe(station)
 
 

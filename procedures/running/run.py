@@ -11,12 +11,14 @@ from typing import Any
 from acquisition.bench.bench import Bench
 from acquisition.bench.references import Reference
 from acquisition.files.toml import suggestion
+from acquisition.findings import event_data
 from acquisition.instruments.sampler import Expect, Sampler
 from acquisition.instruments.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.instruments.station import Station
 from acquisition.store.records import SETTLING, Request
 from acquisition.store.runs.run_log import RunLog
 from analysis import InputError, StoppedError
+from analysis.notices import as_notice, message_of, notice
 from analysis.units import Kind, format_quantity
 from analysis.units.parsing import check_ambient_pressure
 from drivers import ControlLostError, InstrumentError, NoReading, Reading
@@ -121,7 +123,7 @@ class Run:
                 self._restart()
                 break
             except (InstrumentError, MissingReadingError) as fault:
-                self.note("step_failed", {"step": step.name, "cause": str(fault)})
+                self.note("step_failed", event_data("cause", message_of(fault)) | {"step": step.name})
                 if not attempts_left or isinstance(fault, ControlLostError):
                     raise
                 self.operator.dialogue.tell(f"{fault} Trying {step.name} again.")
@@ -189,7 +191,8 @@ class Run:
         for request in self._new_requests():
             self._take(request)
             if request.kind == "pause" and not stale:
-                raise RunFaultError(f"Paused on request. {request.reason}".strip())
+                code = "run.paused" if request.reason.strip() else "run.paused_without_reason"
+                raise RunFaultError(notice(code, reason=request.reason.rstrip()))
 
     def _new_requests(self) -> Iterable[Request]:
         return self._log.requests(after=self._step_status.requests_seen)
@@ -203,8 +206,11 @@ class Run:
         self._log.add_event(self.clock.now(), self._attempt, kind, data)
         self._step_status.follow(kind, data)
 
-    def warn(self, message: str) -> None:
-        self.note("warning", {"message": message})
+    def warn(self, message: str, item: str | None = None) -> None:
+        """With an `item`, a serial number, the warning goes on no other item's certificate."""
+        self.note(
+            "warning", event_data("message", as_notice(message).with_data(item=item) if item else message)
+        )
         self.operator.dialogue.tell(message)
 
     def guard(self, label: str, reference: Reference, low: float, high: float) -> None:
@@ -235,7 +241,7 @@ class Run:
                     format_quantity(x, reference.kind) for x in (value, low if value < low else high)
                 )
                 raise SafetyLimitError(
-                    f"{reference.sensor.name} read {shown}, beyond the safety limit of {limit}."
+                    notice("run.beyond_limit", sensor=reference.sensor.name, value=shown, limit=limit)
                 )
         return scan
 
@@ -295,9 +301,7 @@ class Run:
     @staticmethod
     def _within_limits(value: float, low: float, high: float, kind: Kind) -> None:
         if not low <= value <= high:
-            raise SafetyLimitError(
-                f"A set-point of {format_quantity(value, kind)} is beyond the bench's limits."
-            )
+            raise SafetyLimitError(notice("run.set_point_beyond_limit", value=format_quantity(value, kind)))
 
     def wait(self, seconds: float) -> None:
         end = self.clock.now() + seconds

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from acquisition import Store, StoreError
-from acquisition.findings import Finding, Reminder
+from acquisition.findings import Finding, Reminder, event_data, finding_event
 from acquisition.instruments.safety import SafeStep, make_safe
 from acquisition.instruments.sampler import Sampler
 from acquisition.instruments.station import Station
@@ -14,6 +14,7 @@ from acquisition.operator.dialogue import NoAnswerError
 from acquisition.store.records import Status
 from acquisition.store.runs.run_log import RunLog
 from analysis import InputError, StoppedError
+from analysis.notices import message_of, notice
 from analysis.results import Result
 from drivers import InstrumentError
 from procedures.custom import OwnCodeError
@@ -28,8 +29,6 @@ from procedures.running.progress import Step
 from procedures.running.run import Run, SafetyLimitError
 from procedures.running.run_context import RunContext
 from procedures.running.step_status import StepStatus
-
-_REPAIR = "Repair it, and the run can go on."
 
 
 class UnrecordedError(StoreError):
@@ -97,8 +96,7 @@ def _start_record(procedure: Procedure[Any], station: Station, store: Store) -> 
     inputs = procedure.run_inputs()
     configuration = {
         "bench": procedure.bench.snapshot(station.today),
-        "plan": procedure.plan.model_dump(mode="json"),
-        "files": {"bench": str(procedure.bench.path.resolve()), "plan": str(procedure.plan_path.resolve())},
+        **procedure.stored_plan(),
         "roles": dict(procedure.roles),
         "sensors": [sensor.name for sensor in procedure.sensors()],
         "instruments": [each.model_dump() for each in used_instruments(station)],
@@ -117,13 +115,10 @@ def _start_record(procedure: Procedure[Any], station: Station, store: Store) -> 
 
 def note_findings(log: RunLog, station: Station, findings: Sequence[Finding], override: str) -> None:
     for finding in findings:
-        overridden = finding.severity == "overridable"
-        data = (
-            {"finding": finding.message, "reason": override} if overridden else {"message": finding.message}
-        )
+        kind, data = finding_event(finding, override)
         if not isinstance(finding, Reminder):
-            log.add_event(station.clock.now(), 0, "override" if overridden else "warning", data)
-        station.operator.dialogue.tell(("Overridden: " if overridden else "") + finding.message)
+            log.add_event(station.clock.now(), 0, kind, data)
+        station.operator.dialogue.tell(("Overridden: " if kind == "override" else "") + finding.message)
 
 
 def _status_after(error: BaseException | None) -> Status:
@@ -188,13 +183,17 @@ def carry_out(
 
     with reporting_safe_state(log.run_id, steps):
         if context.wire_log and context.wire_log.failure:
-            log.add_event(station.clock.now(), 0, "warning", {"message": context.wire_log.failure})
+            failed = notice("run.wire_log_failed", cause=context.wire_log.failure)
+            log.add_event(station.clock.now(), 0, "warning", event_data("message", failed))
         _close_record(procedure, log, failure, steps, station.clock.now())
         return _store_result(procedure, store, log, station.clock.now())
 
 
 def _own_code_stop(problem: object) -> dict[str, Any]:
-    return {"status": "failed", "reason": f"{problem}\n{_REPAIR}", "own_code": True}
+    return event_data("reason", notice("run.own_code", problem=str(problem))) | {
+        "status": "failed",
+        "own_code": True,
+    }
 
 
 def _close_record(
@@ -206,7 +205,12 @@ def _close_record(
 ) -> None:
     status, bug = _status_after(failure), None
     if isinstance(failure, StoppedError | InstrumentError | InputError | NoAnswerError | KeyboardInterrupt):
-        log.add_event(now, 0, "stopped", {"status": status, "reason": str(failure) or "Ctrl-C was pressed."})
+        log.add_event(
+            now,
+            0,
+            "stopped",
+            event_data("reason", message_of(failure) or "Ctrl-C was pressed.") | {"status": status},
+        )
     elif failure and (problem := procedure.locate_error(failure)):
         log.add_event(now, 0, "stopped", _own_code_stop(problem))
     elif bug := failure:

@@ -1,14 +1,15 @@
 """What people ask of a run from outside its process, and which run they mean."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from collections.abc import Iterator
+from typing import Literal
 
 from acquisition import RunRecord, Store
 from acquisition.files.toml import suggestion
 from acquisition.store.records import Request, RequestKind
 from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
-from procedures.results.configuration import LOG
+from procedures.results.configuration import RunConfiguration
+from procedures.results.items import ItemView, PointView
 from procedures.results.storage import result_of
 from procedures.running.step_status import open_steps
 
@@ -17,7 +18,7 @@ _VALUES = {"error_pct": "error {:+.4f} %", "cd": "Cd {:.6f}", "value": "{:.6g}"}
 
 
 def _step_named(record: RunRecord, point: str) -> str:
-    steps = [step["name"] for step in record.configuration["steps"]]
+    steps = [step.name for step in RunConfiguration(record.configuration).steps]
     name = f"point {point}" if point.isdecimal() else point
     if name not in steps:
         raise InputError(f"Run {record.summary.run_id} has no '{name}'. {suggestion(name, steps)}")
@@ -32,21 +33,22 @@ def _dependants(store: Store, run_id: str) -> Iterator[str]:
         yield f"it is the as-found run of {later}"
 
 
-def _in_words(point: Mapping[str, Any]) -> str:
-    values = [form.format(point[key]) for key, form in _VALUES.items() if point.get(key) is not None]
-    owner = next((point[key] for key in ("device", "meter", "nozzle", "name") if point.get(key)), None)
-    verdict = point.get("verdict") and f"({point['verdict']})"
-    return " ".join(filter(None, (owner, *values, point.get("unit"), verdict))) if values else ""
+def _in_words(item: ItemView, point: PointView) -> str:
+    value = _VALUES[point.quantity].format(point.value)
+    unit = point.unit if point.quantity == "value" else ""
+    return " ".join(
+        filter(None, (item.serial, point.name, value, unit, point.verdict and f"({point.verdict})"))
+    )
 
 
 def _replaced(store: Store, run_id: str, step: str) -> str:
-    """What stands now, so that the report can show what a repeat did away with."""
-    points = result_of(store, run_id).model_dump(mode="json").get("points", ())
-    # A script's figures have no number, and any of them may rest on the step.
-    parts = [_in_words(each) for each in points if "number" not in each or step == f"point {each['number']}"]
+    """The present results, so that the report can show what a repeat has replaced."""
+    # A script's figure with no point may depend on any step.
+    points = [(item, point) for item in result_of(store, run_id).items() for point in item.points]
+    parts = [_in_words(item, x) for item, x in points if x.step in (None, step) and x.value is not None]
     for last in store.revisions(run_id)[-1:]:
         parts.append(f"revision {last.number} of the run, with the verdict {last.verdict or 'none'}")
-    return "; ".join(filter(None, parts))
+    return "; ".join(parts)
 
 
 def request(
@@ -55,7 +57,7 @@ def request(
     """Ask a run to pause, or to skip or repeat a point. A run that is not running does so when resumed."""
     record = store.load(run)
     summary, step, replaces = record.summary, "", ""
-    if LOG in record.configuration:
+    if RunConfiguration(record.configuration).log:
         raise InputError(
             f"Run {summary.run_id} was imported from a log, so there is no bench to {kind} it on. "
             "`gascal reprocess --exclude` takes out a point or a lap."

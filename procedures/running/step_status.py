@@ -5,6 +5,7 @@ from typing import Any
 
 from acquisition import RunRecord
 from acquisition.store.records import Event
+from procedures.results.configuration import RunConfiguration
 
 
 class StepStatus:
@@ -37,4 +38,6 @@ def open_steps(record: RunRecord) -> list[str]:
     step_status = StepStatus(record.events)
     for request in record.pending:
         step_status.follow("request", request._asdict())
-    return [step["name"] for step in record.configuration["steps"] if step_status.is_open(step["name"])]
+    return [
+        step.name for step in RunConfiguration(record.configuration).steps if step_status.is_open(step.name)
+    ]

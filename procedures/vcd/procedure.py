@@ -1,6 +1,6 @@
 """The VCD test as the runner sees it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from acquisition import RunRecord
@@ -56,8 +56,8 @@ class VcdTest(Procedure[VcdPlan]):
     def own_instruments(self) -> Sequence[str]:
         return [device.instrument for device in self.plan.devices]
 
-    def dispensable(self) -> Sequence[str]:
-        return self.own_instruments()
+    def item_instruments(self) -> Mapping[str, str]:
+        return {device.instrument: device.serial for device in self.plan.devices}
 
     def _references(self) -> dict[Kind, Reference]:
         roles = {kind: f"reference_{kind.label}" for kind in (Kind.PRESSURE, Kind.TEMPERATURE)}

@@ -1,0 +1,94 @@
+"""The departures from the method that one item's certificate states.
+
+Each item of a run may be another customer's, so nothing that is about another item is printed.
+"""
+
+from collections.abc import Iterator
+
+from analysis.notices import Notice, as_notice, notice
+from gascal.documents import formatting
+from procedures.results.items import ItemView
+from procedures.results.legacy_text import completed, named_items, rejected_results
+from procedures.results.run_result import RunResult, notices_of
+
+
+def _free_texts(text: Notice) -> Iterator[str]:
+    """What may name an item, whatever the catalogue says: typed reasons and instruments' errors."""
+    if not text.code:
+        yield text.statement
+    for value in text.params.values():
+        if isinstance(value, Notice):
+            yield from _free_texts(value)
+        elif isinstance(value, str) and value in text.statement:
+            yield value
+
+
+class _Departures:
+    def __init__(self, run: RunResult, serial: str) -> None:
+        self.run, self.serial = run, serial
+        self.serials = [item.serial for item in run.items()]
+        self.own = notices_of(run, serial)
+        self._known = {str(each): each for each in (*run.notices, *self.own)}
+
+    def statement(self, text: str) -> str:
+        """Any text of the result, as this item's customer may read it."""
+        said = self._known.get(text) or completed(as_notice(text), self.serials)
+        named = {each for part in _free_texts(said) for each in named_items(part, self.serials)}
+        return notice("departure.withheld") if {said.item, *named} - {None, self.serial} else said.statement
+
+    def overrides(self) -> Iterator[str]:
+        """One reason is typed for all that a check has found, so it may speak of another item."""
+        shared = {each.reason for each in self.run.overrides if each.finding not in self.own}
+        for each in self.run.overrides:
+            if each.finding in self.own:
+                reason = (
+                    notice("departure.withheld") if each.reason in shared else self.statement(each.reason)
+                )
+                yield notice("departure.override", finding=self.statement(each.finding), reason=reason)
+
+    def of_the_run(self) -> Iterator[str]:
+        run = self.run
+        if run.status != "finished":
+            yield notice("departure.unfinished", status=run.status)
+        if run.log:
+            yield run.log.statement
+        yield from self.overrides()
+        for each in run.interventions:
+            why = self.statement(each.reason).removesuffix(".")
+            done = notice(f"departure.{each.kind}", step=each.step.capitalize(), reason=why)
+            # A part with no item gives the verdict of the whole run, which would show another item's.
+            parts = rejected_results(each.replaces, self.serials)
+            results = "; ".join(text for item, text in parts if item == self.serial or len(self.serials) == 1)
+            yield notice("departure.rejected", done=done, results=results) if results else done
+        for stop in run.interruptions:
+            since, resumed = formatting.when(stop.since), formatting.when(stop.resumed)
+            stopped = notice("departure.stop", status=stop.status, since=since, resumed=resumed)
+            yield f"{stopped} {self.statement(stop.reason)}".strip()
+        for incident in run.incidents:
+            if incident.kind == "failed attempt":
+                yield notice("departure.failed_attempt", attempt=self.statement(incident.text))
+        yield from (self.statement(each) for each in run.warnings if each in self.own)
+        for revision in run.revisions[1:]:
+            if revision.changes:
+                reason = self.statement(revision.reason)
+                yield notice(
+                    "departure.revision", day=revision.time[:10], number=revision.number, reason=reason
+                )
+
+    def of_the_item(self, item: ItemView) -> Iterator[str]:
+        for point in item.points:
+            for remark in filter(None, map(self.statement, point.remarks)):
+                yield notice("departure.remark", point=point.number or point.name, remark=remark)
+        for lap in item.laps:
+            if lap.invalid:
+                yield notice(
+                    "departure.lap", point=lap.point, lap=lap.number, cause=self.statement(lap.invalid)
+                )
+        yield from map(self.statement, item.warnings)
+
+
+def departures_of(run: RunResult, item: ItemView) -> list[str]:
+    departures = _Departures(run, item.serial)
+    return list(
+        dict.fromkeys(map(str, filter(None, (*departures.of_the_run(), *departures.of_the_item(item)))))
+    )

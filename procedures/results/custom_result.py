@@ -1,0 +1,96 @@
+"""The result of a laboratory's own test."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import ConfigDict, computed_field
+
+from acquisition import RunRecord
+from analysis.notices import Message
+from analysis.results import Result, Verdict, worst
+from procedures.results.configuration import RunConfiguration
+from procedures.results.items import ItemView, PointView
+from procedures.results.run_result import RunResult, common_fields
+
+
+class Figure(Result):
+    """One line of the report, in `unit`. Without a `value` it is missing, and cannot pass.
+
+    `item` is the serial number of its item. `point` is N where the step "point N" measured it.
+    """
+
+    name: str
+    value: float | None
+    unit: str = ""
+    expanded_uncertainty: float | None = None
+    limit: float | None = None
+    item: str = ""
+    point: int | None = None
+    remarks: tuple[Message, ...] = ()
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def verdict(self) -> Verdict | None:
+        if self.value is None:
+            return "incomplete"
+        return None if self.limit is None else "pass" if abs(self.value) <= self.limit else "fail"
+
+    def view(self) -> PointView:
+        measured = self.point, self.value, self.expanded_uncertainty, self.verdict
+        return PointView(
+            self, *measured, "value", self.unit, self.limit, remarks=self.remarks, name=self.name
+        )
+
+
+class TestedItem(Result):
+    serial: str
+    model: str
+    verdict: Verdict | None
+
+
+class CustomResult(RunResult):
+    """A subclass adds keys of its own. They are kept where its plug-in is not installed."""
+
+    model_config = ConfigDict(extra="allow")
+    title: str = ""
+    points: tuple[Figure, ...] = ()
+    tested_items: tuple[TestedItem, ...] = ()
+
+    def items(self) -> list[ItemView]:
+        """A figure that names no item belongs to each of them."""
+        if not self.tested_items:
+            return [ItemView(self, "", "", self.verdict, [figure.view() for figure in self.points])]
+        return [
+            ItemView(
+                each, each.serial, each.model, each.verdict, [f.view() for f in _of(each.serial, self.points)]
+            )
+            for each in self.tested_items
+        ]
+
+
+def _of(serial: str, figures: Sequence[Figure]) -> list[Figure]:
+    return [figure for figure in figures if figure.item in ("", serial)]
+
+
+def custom_fields(
+    record: RunRecord, title: str, figures: Sequence[Figure] = (), items: Sequence[Mapping[str, Any]] = ()
+) -> dict[str, Any]:
+    """The fields of `CustomResult`. `items` are the plan's. Nothing passes while a step is missing."""
+    configuration = RunConfiguration(record.configuration)
+    complete = all(step.name in record.finished_steps for step in configuration.steps)
+
+    def verdict(own: Sequence[Figure]) -> Verdict | None:
+        judged = [each.verdict for each in own if each.verdict] + ([] if own and complete else ["incomplete"])
+        return worst(judged) if judged else None
+
+    tested = [
+        TestedItem(serial=x["serial"], model=x.get("model") or "", verdict=verdict(_of(x["serial"], figures)))
+        for x in items
+    ]
+    common = common_fields(
+        record,
+        configuration.bench,
+        configuration.order,
+        [verdict(figures), *(each.verdict for each in tested)],
+    )
+    return common | {"title": title, "points": figures, "tested_items": tested}

@@ -233,7 +233,7 @@ class Store:
             yield from (run for run in part if verdict in verdicts_of(serial, run, items[run.run_id]))
 
     def item_verdicts(self, runs: Sequence[RunSummary]) -> dict[str, ItemVerdicts]:
-        """By run id and serial number. A run of a laboratory's own procedure has none."""
+        """By run id and serial number. A run whose procedure names no items has none."""
         with transaction(self.engine) as connection:
             return item_verdicts(connection, runs)
 

@@ -103,7 +103,7 @@ class _Courier:
                 for standard in standards:
                     self._copy([], [standard])
             else:
-                cause = str(error).replace(" Nothing was copied.", "")
+                cause = error.cause if isinstance(error, BrokenSealError) else error
                 for kind, names, known in (
                     ("Run", runs, self._runs),
                     ("Standard", standards, self._standards),

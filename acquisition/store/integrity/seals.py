@@ -38,10 +38,15 @@ class Change(NamedTuple):
 class BrokenSealError(InputError):
     """What was to be copied has been changed since it was sealed."""
 
+    cause = ""  # the message, without what became of the copy
+
 
 def refuse_changes(changes: Iterable[Change], place: str, advice: str) -> None:
     if first := next(iter(changes), None):
-        raise BrokenSealError(f"{place}: a seal is broken ({first}). Nothing was copied. {advice}")
+        fact = f"{place}: a seal is broken ({first})."
+        error = BrokenSealError(f"{fact} Nothing was copied. {advice}")
+        error.cause = f"{fact} {advice}"
+        raise error
 
 
 def _removal(first: int, last: int) -> tuple[int, str]:

@@ -18,18 +18,20 @@ from tests.lab import gascal
 AWKWARD = "Ż 7, rev. <b>"
 
 
-def evaluate(store, run_id, verdict, items):
+def evaluate(store, run_id, verdict, items, procedure="vcd"):
+    """Devices and meters are stored as the first release did it."""
     listed = [{"serial": serial, "model": "\0\ud800", "verdict": own} for serial, own in items.items()]
-    store.add_evaluation(run_id, Evaluation({"verdict": verdict, "devices": listed, "meters": listed}, {}))
+    keys = {"devices": listed, "meters": listed}
+    keys |= {"item_verdicts": list(items.items())} if procedure == "switch" else {}
+    store.add_evaluation(run_id, Evaluation({"verdict": verdict, **keys}, {}))
 
 
-def add_run(store, day, verdict, items, status="finished", procedure="vcd"):
-    links = [(SERIAL, search_word(serial)) for serial in items]
-    with store.start_run(
-        procedure, ", ".join(items), {}, simulated=True, time=day * 86400, links=links
-    ) as log:
-        log.end(day * 86400, status)
-    evaluate(store, log.run_id, verdict, items)
+def add_run(store, day, verdict, items, status="finished", procedure="vcd", subject=""):
+    links, time = [(SERIAL, search_word(serial)) for serial in items], day * 86400
+    subject = subject or ", ".join(items)
+    with store.start_run(procedure, subject, {}, simulated=True, time=time, links=links) as log:
+        log.end(time, status)
+    evaluate(store, log.run_id, verdict, items, procedure)
     return log.run_id
 
 
@@ -40,7 +42,10 @@ def test_the_search_and_the_list_of_each_database(location):
         meters = add_run(store, 3, "fail", {"A": "fail", AWKWARD: "inconclusive"}, procedure="meter")
         aborted = add_run(store, 4, "fail", {"A": "pass", "B": "fail"}, "aborted")
         alone = add_run(store, 5, "fail", {AWKWARD: "fail"})
-        own = add_run(store, 6, "fail", {"C": None}, procedure="leak")
+        own = add_run(store, 6, "fail", {"C": None}, procedure="leak", subject="Leak test")
+        switches = add_run(store, 7, "fail", {"D": "pass", "E": "fail"}, procedure="switch")
+        titled = add_run(store, 8, "fail", {"D": "fail", "E": "pass"}, procedure="switch", subject="Test")
+        nested = add_run(store, 9, "fail", {"F, G": "fail", "F": "pass"})
 
         def found(serial, verdict, limit=None, offset=0):
             return [run.run_id for run in store.runs(limit, Search(serial=serial, verdict=verdict), offset)]
@@ -52,7 +57,11 @@ def test_the_search_and_the_list_of_each_database(location):
             aborted: {"A": "incomplete", "B": "fail"},
             alone: {AWKWARD: "fail"},
             own: {},
+            switches: {"D": "pass", "E": "fail"},
+            titled: {"D": "fail", "E": "pass"},
+            nested: {"F, G": "fail", "F": "pass"},
         }
+        assert (found("d", "pass"), found("d", "fail")) == ([switches], [titled])
         assert (found("a", "fail"), found("a", "pass")) == ([meters], [passed, mixed])
         assert (found("a", "pass", 1), found("a", "pass", 1, 1)) == ([passed], [mixed])
         assert (found(AWKWARD.lower(), "fail"), found("C", "fail"), found(None, "pass")) == (

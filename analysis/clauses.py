@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from analysis.notices import Message
 from analysis.results import Result, Verdict, worst
 
 
@@ -18,7 +19,7 @@ class Clause(Result):
     limit_pct: float | None = None
     acceptance_limit_pct: float | None = None
     where: str = ""
-    remark: str = ""
+    remark: Message = ""
 
 
 def deciding(clauses: Iterable[Clause]) -> Clause:
@@ -58,7 +59,7 @@ def tested_in_words(clauses: Iterable[Clause]) -> str:
 
 
 def untested_in_words(clauses: Iterable[Clause]) -> str:
-    """Those with the same cause stand together."""
+    """Those with the same cause are listed together."""
     by_cause: dict[str, list[str]] = {}
     for clause in clauses:
         if not clause.verdict:

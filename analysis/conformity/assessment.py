@@ -21,6 +21,7 @@ from analysis.conformity.rules import RuleSet
 from analysis.conformity.shape import Series, ShapeTest
 from analysis.conformity.weighting import weighted_sum
 from analysis.exceptions import InputError
+from analysis.notices import Message, notice
 from analysis.results import Result, Verdict, reasons, worst
 
 _SIMPLE = Decision()
@@ -47,7 +48,7 @@ class Assessment(Result):
     same_sign_verdict: Verdict | None
     verdict: Verdict
     reasons: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     mpe_ends_pct: tuple[tuple[float, float], tuple[float, float]] | None = None
     clauses: tuple[Clause, ...] = ()
 
@@ -69,15 +70,14 @@ def _same_sign(errors: Sequence[float], limit: float, covered: bool) -> tuple[bo
     return same, "fail" if same and max(map(abs, errors)) > limit + ROUNDING else "pass"
 
 
-def _notes(points: Sequence[AssessedPoint]) -> list[str]:
-    places: dict[str, list[str]] = {}
+def _notes(points: Sequence[AssessedPoint]) -> Iterator[str]:
+    places: dict[str, list[float]] = {}
     for point in points:
         for note in point.notes:
-            places.setdefault(note, []).append(flow_text(point.flow_m3_s))
-    return [
-        f"At {'every flow' if len(flows) == len(points) > 1 else ', '.join(flows)}: {note}"
-        for note, flows in places.items()
-    ]
+            places.setdefault(note, []).append(point.flow_m3_s)
+    for note, flows in places.items():
+        code = "conformity.at_every_flow" if len(flows) == len(points) > 1 else "conformity.at_flows"
+        yield notice(code, flows=flows, note=note)
 
 
 def _with_visits_as_runs(points: Sequence[MeasuredPoint]) -> list[MeasuredPoint]:
@@ -93,13 +93,13 @@ def _with_visits_as_runs(points: Sequence[MeasuredPoint]) -> list[MeasuredPoint]
 def _unsymmetric(terms: Terms) -> str:
     zones = (("below Qt", terms.mpe.lower), ("from Qt up", terms.mpe.upper))
     ends = [f"{name} {100 * e.lowest:+g} to {100 * e.highest:+g} %" for name, e in zones if e.unsymmetric]
-    return f"{' and '.join(ends)}; a point shows the limit on the side of its error" if ends else ""
+    return notice("conformity.unsymmetric", limits=" and ".join(ends)) if ends else ""
 
 
 def _repeatability(points: Sequence[AssessedPoint], rules: RuleSet) -> Iterator[Clause]:
     if rule := rules.repeatability:
         verdicts = [point.repeatability_verdict for point in points if point.repeatability_limit_pct]
-        lack = f"it takes {rule.runs or 2} runs at one flow"
+        lack = notice("conformity.needs_runs", runs=rule.runs or 2)
         yield from merged(
             Clause(name="repeatability", verdict=verdict, remark="" if verdict in ("pass", "fail") else lack)
             for verdict in verdicts or [None]
@@ -109,10 +109,9 @@ def _repeatability(points: Sequence[AssessedPoint], rules: RuleSet) -> Iterator[
 def clause_warnings(clauses: Iterable[Clause]) -> Iterator[str]:
     """Why a clause on the curve's shape has neither passed nor failed."""
     for each in clauses:
-        if each.verdict in ("incomplete", "inconclusive") and each.remark:
-            yield f"No verdict on the {each.name}: {each.remark}."
-        elif each.verdict == "inconclusive":
-            yield f"No verdict on the {each.name}: the value is too close to the limit for its uncertainty."
+        if each.verdict == "inconclusive" or (each.verdict == "incomplete" and each.remark):
+            remark = each.remark or notice("conformity.too_close")
+            yield notice("conformity.no_verdict", clause=each.name, remark=remark)
 
 
 def assess(

@@ -1,10 +1,11 @@
 """Whether the measured flows are enough to speak for the whole meter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from analysis.conformity.meter import ROUNDING, Meter, flow_text, near
 from analysis.conformity.presets import listed_flows
 from analysis.conformity.rules import RuleSet
+from analysis.notices import notice
 
 _USUAL_FLOWS = 6
 
@@ -21,15 +22,11 @@ def untested_ends(flows: Sequence[float], meter: Meter, rules: RuleSet) -> list[
     return ends
 
 
-def coverage_warnings(flows: Sequence[float], meter: Meter, rules: RuleSet) -> list[str]:
-    warnings = []
+def coverage_warnings(flows: Sequence[float], meter: Meter, rules: RuleSet) -> Iterator[str]:
     if ends := untested_ends(flows, meter, rules):
-        warnings.append(f"No point at {' or at '.join(ends)}. The result holds for the tested flows only.")
-    tolerance = rules.flow_tolerance
+        yield notice("conformity.untested_ends", ends=" or at ".join(ends))
     listed = listed_flows(rules, meter)
-    missing = [q for q in listed if not any(near(flow, q, tolerance) for flow in flows)]
-    if missing:
-        warnings.append(f"Test flows of {rules.title} left out: {', '.join(map(flow_text, missing))}.")
+    if missing := [q for q in listed if not any(near(flow, q, rules.flow_tolerance) for flow in flows)]:
+        yield notice("conformity.flows_left_out", rules=rules.title, flows=missing)
     elif not listed and len(set(flows)) < _USUAL_FLOWS:
-        warnings.append(f"Flows judged: {len(set(flows))}, where at least {_USUAL_FLOWS} are usual.")
-    return warnings
+        yield notice("conformity.few_flows", count=len(set(flows)), usual=_USUAL_FLOWS)

@@ -72,12 +72,12 @@ class MeasuredPoint:
         require_positive(flow=self.flow, nominal_flow=self.nominal_flow)
         place = f"at {flow_text(self.flow)}"
         if not all(math.isfinite(error) for error in (self.error, *self.repeats)):
-            raise InputError(f"An error {place} is not a finite number. Mend it, or leave the point out.")
+            raise InputError(f"An error {place} is not a finite number. Correct it, or leave the point out.")
         if self.expanded is not None and not 0 <= self.expanded < math.inf:
             raise InputError(f"The uncertainty {place} is {self.expanded:g}. Give zero or more, or none.")
 
     def planned_flow(self, tolerance: float) -> float | None:
-        """The nominal flow, provided that the measured one came close enough to stand for it."""
+        """The nominal flow, provided that the measured one came close enough to it."""
         reached = self.nominal_flow is not None and near(self.flow, self.nominal_flow, tolerance)
         return self.nominal_flow if reached else None
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 
 from analysis.conformity.decision import Decision, Outcome, decide, probability_within, verdict_of
-from analysis.conformity.meter import ROUNDING, MeasuredPoint, Meter, flow_text, near
+from analysis.conformity.meter import ROUNDING, MeasuredPoint, Meter, near
 from analysis.conformity.review import Terms
 from analysis.conformity.rules import Ends, Repeatability, RuleSet, UncertaintyRule, Zone
+from analysis.notices import Message, notice
 from analysis.results import Result, Verdict, worst
 
 
@@ -29,7 +30,7 @@ class AssessedPoint(Result):
     repeatability_limit_pct: float | None = None
     repeatability_verdict: Verdict | None = None
     verdict: Verdict | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
 
 
 def percent(fraction: float | None) -> float | None:
@@ -49,12 +50,12 @@ def _repeatability(
 ) -> Verdict | None:
     # More runs cannot mend a spread that is already too wide.
     if spread is not None and spread > limit + ROUNDING:
-        notes.append("The runs spread by more than the repeatability limit.")
+        notes.append(notice("conformity.wide_spread"))
         return "fail"
     needed = rule.runs or 2
     if runs >= needed:
         return "pass"
-    notes.append(f"Repeatability is not judged, as that takes {needed} runs.")
+    notes.append(notice("conformity.few_runs", runs=needed))
     return "incomplete" if rule.required else None
 
 
@@ -83,19 +84,18 @@ def _about_zero(
     notes: list[str],
 ) -> tuple[Outcome | None, float | None, bool | None]:
     if expanded is None:
-        follows = "it is not checked against the MPE" if decision.rule == "simple" else "no guard band exists"
-        notes.append(f"No uncertainty is stated, so {follows}.")
+        notes.append(notice("conformity.no_u" if decision.rule == "simple" else "conformity.no_guard_band"))
         return *decide(decision, error, None, mpe), None
     if expanded <= allowed + ROUNDING:
         return *decide(decision, error, expanded, mpe), True
-    exceeds = f"U exceeds MPE/{rule.mpe_divisor:g}"
     if rule.if_exceeded == "inconclusive":
-        notes.append(f"{exceeds}, so only an error beyond MPE + U can be judged.")
+        notes.append(notice("conformity.large_u_inconclusive", divisor=rule.mpe_divisor))
         outcome, _ = decide(decision, error, expanded, mpe)
         proven = outcome == "fail" and abs(error) > mpe + expanded + ROUNDING
         return "fail" if proven else "inconclusive", None, False
     reduced = rule.if_exceeded == "reduce_limit"
-    notes.append(f"{exceeds}, and the excess is taken off the MPE." if reduced else f"{exceeds}.")
+    code = "conformity.large_u_reduces" if reduced else "conformity.large_u"
+    notes.append(notice(code, divisor=rule.mpe_divisor))
     cap = mpe + allowed - expanded if reduced else math.inf
     return *decide(decision, error, expanded, mpe, cap), False
 
@@ -108,12 +108,11 @@ def assess_point(
     verdicts: list[Verdict] = []
     if point.nominal_flow and not point.planned_flow(tolerance):
         notes.append(
-            f"The flow is more than {100 * tolerance:g} % from the planned {flow_text(point.nominal_flow)}, "
-            "which is therefore untested."
+            notice("conformity.off_planned_flow", tolerance_pct=100 * tolerance, flow=point.nominal_flow)
         )
         verdicts.append("incomplete")
     if not point.is_within(meter.qmin, meter.qmax, tolerance):
-        notes.append("Outside the meter's declared range, so not judged and not in the WME.")
+        notes.append(notice("conformity.outside_range"))
         return AssessedPoint(flow_m3_s=point.flow, error_pct=100 * point.error, notes=tuple(notes))
 
     flow = point.rated_flow(tolerance)
@@ -125,9 +124,7 @@ def assess_point(
         # The point may have been meant for Qt, where it would have to meet the tighter limit.
         at_qt, _, _ = _outcome(point, terms.mpe.upper, rules.uncertainty, decision, [])
         if outcome == "pass" and at_qt != "pass":
-            notes.append(
-                "Just below Qt, and would not pass at Qt. State the nominal flow to settle its zone."
-            )
+            notes.append(notice("conformity.just_below_qt"))
             verdicts.append("inconclusive")
 
     spread = _spread(point.repeats, rules.repeatability.runs if rules.repeatability else None)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from analysis.conformity.meter import ROUNDING, SAME_FLOW, Meter, flow_text
+from analysis.conformity.meter import ROUNDING, SAME_FLOW, Meter
 from analysis.conformity.rules import FlowRange, MpeByZone, RuleSet, Zone
 from analysis.exceptions import InputError
+from analysis.notices import notice
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,14 @@ def _qt(rules: RuleSet, meter: Meter) -> float:
 def _nonconformities(rules: RuleSet, meter: Meter) -> tuple[str, ...]:
     row = range_row(rules, meter)
     if row is None:
-        ratio = meter.qmax / (meter.qmin or meter.qmax)
-        return (f"Qmax/Qmin is {ratio:.5g}; {rules.title} asks for at least {rules.ranges[0].from_ratio:g}.",)
+        ratio, least = meter.qmax / (meter.qmin or meter.qmax), rules.ranges[0].from_ratio
+        return (notice("conformity.narrow_range", ratio=ratio, rules=rules.title, least=least),)
     if row.highest_qt is None:
         return ()
     highest = row.highest_qt * meter.qmax
     if meter.qt is not None and meter.qt > highest * (1 + ROUNDING):
-        return (
-            f"Qt is {flow_text(meter.qt)}; {rules.title} allows at most {flow_text(highest)} "
-            f"({100 * row.highest_qt:g} % of Qmax).",
-        )
+        limit = {"highest": highest, "share_pct": 100 * row.highest_qt}
+        return (notice("conformity.high_qt", qt=meter.qt, rules=rules.title, **limit),)
     return ()
 
 

@@ -13,6 +13,7 @@ from analysis.conformity.meter import ROUNDING, MeasuredPoint, Meter, flow_text,
 from analysis.conformity.points import percent
 from analysis.conformity.review import Terms
 from analysis.conformity.rules import RuleSet, ShapeLimit
+from analysis.notices import notice
 from analysis.results import Verdict
 from analysis.uncertainty import Uncertain, combine
 from analysis.units import Kind, format_quantity
@@ -80,7 +81,7 @@ def _unless_mixed(clauses: Iterable[Clause], *series: Series) -> list[Clause]:
     """A mean over pressures would hide the shape of each curve, and the spread between them."""
     if not any(each.mixed for each in series):
         return list(clauses)
-    remark = "the points are from several pressures, which are not stated"
+    remark = notice("conformity.mixed_pressures")
     return [Clause(name=each.name, verdict="incomplete", remark=remark) for each in clauses]
 
 
@@ -139,10 +140,8 @@ class ShapeTest:
             return strict
         unknown = ["the meter's diameter"] * (diameter is None and rule.depends_on("from_diameter"))
         unknown += ["the test pressure"] * (pressure is None and rule.depends_on("above_pressure"))
-        remark = (
-            f"its limit is {100 * min(limits):g} to {100 * max(limits):g} %, and cannot be chosen without "
-            f"{' and '.join(unknown)}"
-        )
+        low, high = 100 * min(limits), 100 * max(limits)
+        remark = notice("conformity.unknown_limit", low_pct=low, high_pct=high, unknown=" and ".join(unknown))
         return strict.model_copy(update={"verdict": "incomplete", "remark": remark})
 
     def _span(self, name: str, rule: ShapeLimit, means: Sequence[_Mean], series: Series) -> Clause:
@@ -150,7 +149,7 @@ class ShapeTest:
             _difference(low, high, f"{flow_text(low.flow)} and {flow_text(high.flow)}")
             for low, high in combinations(means, 2)
         ]
-        return self._judged(name, rule, figures, series.pressure, "fewer than two flows lie in its range")
+        return self._judged(name, rule, figures, series.pressure, notice("conformity.needs_two_flows"))
 
     def within(self, series: Series) -> list[Clause]:
         """The clauses that concern each series on its own."""
@@ -182,12 +181,12 @@ class ShapeTest:
         if close and clause.verdict == "pass":
             wider = self._span(name, rule, [*close, *upper], series)
             if wider.verdict != "pass":
-                remark = "it would not pass with the point just below Qt, whose nominal flow is not stated"
+                remark = notice("conformity.depends_on_zone")
                 return wider.model_copy(update={"verdict": "inconclusive", "remark": remark})
         return clause
 
     def _shifts(self, low: Series, high: Series, from_flow: float | None) -> Iterator[_Figure | None]:
-        """None stands for a flow that was measured at only one of the two pressures."""
+        """None means a flow that was measured at only one of the two pressures."""
         pressures = f"{series_name(low.pressure, None)} and {series_name(high.pressure, high.temperature)}"
         others = self._means(high, from_flow)
         unmatched = {each.flow for each in others}
@@ -215,15 +214,15 @@ class ShapeTest:
             for figure in self._shifts(low, high, rule.from_flow)
         ]
         if len(pressures) > 1:
-            lack = "no flow in its range was measured at two pressures"
+            lack = notice("conformity.needs_a_shared_flow")
         elif rule.above_pressure:
-            lack = f"it takes two test pressures above {series_name(rule.above_pressure, None)} absolute"
+            lack = notice("conformity.needs_two_high_pressures", pressure=rule.above_pressure)
         else:
-            lack = "it takes two test pressures"
+            lack = notice("conformity.needs_two_pressures")
         figures = [each for each in shifts if each]
         clause = self._judged(_SPREAD, rule, figures, max(pressures, default=None), lack)
         if clause.verdict == "pass" and None in shifts:
-            clause = clause.model_copy(update={"remark": "only at the flows that two pressures share"})
+            clause = clause.model_copy(update={"remark": notice("conformity.shared_flows_only")})
         yield clause
 
     def _at_highest_pressure(self, series: Sequence[Series]) -> Iterator[Clause]:
@@ -236,11 +235,10 @@ class ShapeTest:
             for mean in self._means(each, rule.from_flow):
                 where = ", ".join(filter(None, (name, flow_text(mean.flow))))
                 figures.append(_Figure(mean.error, mean.expanded, where))
-        yield self._judged(_AT_HIGHEST, rule, figures, highest, "no flow lies in its range")
+        yield self._judged(_AT_HIGHEST, rule, figures, highest, notice("conformity.needs_a_flow"))
 
     def across(self, series: Sequence[Series]) -> list[Clause]:
         """The clauses that concern all series together, and those that no calibration tests."""
-        others = (
-            Clause(name=name, remark="not judged by this calibration") for name in self.rules.other_clauses
-        )
+        remark = notice("conformity.not_judged")
+        others = (Clause(name=name, remark=remark) for name in self.rules.other_clauses)
         return [*_unless_mixed([*self._spread(series), *self._at_highest_pressure(series)], *series), *others]

@@ -17,6 +17,7 @@ from analysis.fitting.goodness import Goodness
 from analysis.fitting.least_squares import LinearFit, fit_generalised, fit_ordinary, fit_weighted
 from analysis.fitting.random_effects import RandomEffectsFit, fit_random_effects, follows_points, own_part
 from analysis.fitting.selection import Selection, aicc, band_area, dropped_term, supported_degrees
+from analysis.notices import notice
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import from_factor
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow, product
@@ -87,9 +88,7 @@ def fit_curve(
     dropped: tuple[Uncertain, ...] = ()
     if degree is None:
         if not candidates:
-            raise InputError(
-                f"{len(observed)} points are too few for AICc to choose. Add points or state the degree."
-            )
+            raise InputError(notice("fit.too_few_to_choose", points=len(observed)))
         degree = min(candidates, key=candidates.__getitem__)
         if method in TRACEABLE_METHODS and degree + 1 in fits:
             source = Source(f"{id_prefix}/degree", "choice of the curve's degree")

@@ -10,6 +10,7 @@ from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis, Family, highest_degree
 from analysis.fitting.least_squares import LinearFit
 from analysis.fitting.random_effects import RandomEffectsFit
+from analysis.notices import notice
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.propagation import Array
 
@@ -35,9 +36,9 @@ def supported_degrees(family: Family, degree: int | None, flows: Array, reynolds
     distinct = len(levels(values))
     lowest = 1 if degree is None else degree
     if distinct < lowest + 1 or len(values) < lowest + 2:
+        needed = {"points_needed": lowest + 2, "distinct_needed": lowest + 1, "variable": name}
         raise InputError(
-            f"A curve of degree {lowest} needs at least {lowest + 2} points at {lowest + 1} distinct {name} "
-            f"(over 5 % apart), and there are {len(values)} at {distinct}. Add points or lower the degree."
+            notice("fit.too_few_points", degree=lowest, points=len(values), distinct=distinct, **needed)
         )
     if degree is not None:
         return [degree]

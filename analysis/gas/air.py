@@ -11,7 +11,7 @@ _LIMITS = StateLimits(
     "CIPM-2007",
     best=StateRange(288.15, 300.15, 1.1 * BAR, p_min=0.6 * BAR),
     usable=StateRange(253.15, 333.15, 10 * BAR, p_min=0.5 * BAR),
-    consequence="the density of air may be off by up to 0.1 %",
+    warning="gas.air_range",
 )
 _DRY_MOLAR_MASS = 28.96546e-3
 _WATER_MOLAR_MASS = 18.01528e-3

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from analysis.exceptions import InputError
 from analysis.gas.components import COMPONENTS, covered_by, is_c6_plus, is_group, parse_split, shares_in
+from analysis.notices import notice
 
 # A larger gap is more likely a forgotten component than an analyser's unnormalised total.
 _LARGEST_GAP = 0.01
@@ -60,9 +61,9 @@ class Composition:
 
         whole, unit = (100.0, " %") if percent else (1.0, "")
         total = math.fsum(amount for _, amount in entries)
-        notes = []
+        notes: list[str] = []
         if abs(total / whole - 1) > _ROUNDING:
-            notes.append(f"The composition sums to {total:.13g}{unit} and was normalised to {whole:g}{unit}.")
+            notes.append(notice("gas.normalised", total=total, whole=whole, unit=unit))
             whole = total
         split = None if c6_plus_split is None else parse_split(c6_plus_split)
         fractions, c6_plus = dict[str, float](), None
@@ -73,7 +74,8 @@ class Composition:
                 if is_c6_plus(name):
                     name, c6_plus = "C6+", _in_words(shares)
                 if is_group(name):
-                    notes.append(f"{name} ({100 * fraction:.4g} %) is counted as {_in_words(shares)}.")
+                    members = _in_words(shares)
+                    notes.append(notice("gas.group", group=name, share_pct=100 * fraction, members=members))
         present = tuple((name, fractions[name]) for name in COMPONENTS if fractions.get(name))
         return cls(present, tuple(notes), c6_plus)
 
@@ -161,7 +163,7 @@ def lumping_notes(fractions: Mapping[str, float], substitutes: Mapping[str, str]
         for name, fraction in fractions.items()
         if name in substitutes
     ]
-    return [f"For {purpose}, {', '.join(moves)}."] if moves else []
+    return [notice("gas.lumped", purpose=purpose, moves=moves)] if moves else []
 
 
 DRY_AIR = Composition.of({"N2": 0.7808, "O2": 0.2095, "Ar": 0.0093, "CO2": 0.0004})

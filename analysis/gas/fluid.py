@@ -11,6 +11,7 @@ from analysis.gas.helmholtz import HelmholtzEquation, State
 from analysis.gas.methods import STATE_LIMITS
 from analysis.gas.phase import PhaseGuard
 from analysis.gas.ranges import departures_from_pipeline_gas, describe_state
+from analysis.notices import notice
 
 _LIMITS = STATE_LIMITS["gerg2008"]
 # Every throat is some 40 K colder than its inlet. C* is confirmed by reference equations down to this one.
@@ -44,19 +45,13 @@ class Fluid:
 
     def condensation_warnings(self, p: float, t: float) -> tuple[str, ...]:
         # The estimate is too coarse for pipeline gas: it would warn at ordinary states.
-        if self.departures and self.phase.may_condense(p, t):
-            return ("Part of this gas may condense, and the values hold for one phase. Check its dew point.",)
-        return ()
+        return (notice("gas.may_condense"),) if self.departures and self.phase.may_condense(p, t) else ()
 
     def viscosity(self, p: float, t: float) -> Checked:
         if self._is_air:
             return air_viscosity(self.state(p, t).molar_density, t), ()
         warnings = gost30319.LIMITS.check(p, t)
         return self._gost30319.viscosity(self.state(p, t).molar_density, t), warnings
-
-    def critical_flow_factor(self, p0: float, t0: float) -> Checked:
-        throat, warnings = self.throat(p0, t0)
-        return throat.c_star, warnings
 
     def throat(self, p0: float, t0: float) -> tuple[Throat, tuple[str, ...]]:
         stagnation = self.state(p0, t0)
@@ -68,6 +63,7 @@ class Fluid:
         except InputError as error:
             raise error.at(f"In the throat of a nozzle fed at {describe_state(p0, t0)}") from error
         if throat.t < _COLDEST_CONFIRMED_THROAT:
-            warnings += ("The nozzle's throat is colder than -50 °C: C* may be off by more than 0.03 %.",)
-        warnings += tuple(f"Nozzle throat: {text}" for text in self.condensation_warnings(throat.p, throat.t))
+            warnings += (notice("gas.cold_throat"),)
+        for each in self.condensation_warnings(throat.p, throat.t):
+            warnings += (notice("gas.in_throat", warning=each),)
         return describe_throat(self.equation, stagnation, throat), warnings

@@ -15,7 +15,7 @@ LIMITS = StateLimits(
     "GOST 30319.3 viscosity",
     best=StateRange(250.0, 350.0, 300 * BAR),
     usable=StateRange(223.15, 403.15, 300 * BAR),
-    consequence="the viscosity may be off by more than 2 %",
+    warning="gas.viscosity_range",
 )
 SUBSTITUTES = {
     "neopentane": "n_pentane",

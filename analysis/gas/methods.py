@@ -19,22 +19,21 @@ STATE_LIMITS: dict[Method, StateLimits] = {
         METHOD_NAMES["aga8"],
         best=_ISO_12213,
         usable=StateRange(223.15, 453.15, 650 * BAR),
-        consequence="Z may be off by more than 0.1 %",
+        warning="gas.z_range",
         remedy=USE_GERG,
     ),
     "gerg2008": StateLimits(
         METHOD_NAMES["gerg2008"],
         best=StateRange(250.0, 450.0, 350 * BAR),
         usable=StateRange(183.15, 503.15, 700 * BAR),
-        consequence="Z may be off by more than 0.1 %",
+        warning="gas.z_range",
     ),
     # A converter set to SGERG-88 is tested against SGERG-88, also where the standard's -23 to 65 °C ends.
     "sgerg88": StateLimits(
         METHOD_NAMES["sgerg88"],
         best=_ISO_12213,
         usable=StateRange(228.15, 353.15, 125 * BAR),
-        consequence="Z may be off by more than 0.1 %, and by several percent for cold gas at high pressure. "
-        "It suits the test of a converter set to SGERG-88; for the density of a real gas use GERG-2008",
+        warning="gas.sgerg_range",
         remedy=USE_GERG,
     ),
 }

@@ -20,6 +20,7 @@ from analysis.gas.methods import (
 )
 from analysis.gas.ranges import describe_state, require_composition
 from analysis.gas.sgerg88 import Sgerg88, SgergInputs
+from analysis.notices import notice
 
 
 @dataclass(frozen=True)
@@ -75,10 +76,7 @@ class Gas:
         if isinstance(self._equation, Sgerg88):
             departures += self._equation.departures_from_pipeline_gas()
         if departures:
-            notes.append(
-                f"The gas is outside the pipeline-gas range, so Z by {self._name} may be off by more than "
-                f"0.1 %: {', '.join(departures)}."
-            )
+            notes.append(notice("gas.not_pipeline_gas", method=self._name, departures=departures))
         self._notes = tuple(notes)
         self._is_pipeline_gas = not departures
 
@@ -132,7 +130,7 @@ class Gas:
         z = self.z(p, t)
         warnings = self._limits.check(p, t)
         if self._deviation(z, p, t) > NOTABLE_DEVIATION:
-            warnings += (f"Z by {self._name} is over {100 * NOTABLE_DEVIATION:g} % from that of GERG-2008.",)
+            warnings += (notice("gas.z_deviates", method=self._name, limit_pct=100 * NOTABLE_DEVIATION),)
         if isinstance(self._source, Composition):
             warnings += self._fluid.condensation_warnings(p, t)
         return warnings
@@ -147,7 +145,7 @@ class Gas:
 
     def critical_flow_factor(self, p0: float, t0: float) -> float:
         """C* for this stagnation state, by GERG-2008 whatever the method."""
-        return self._critical_flow_factor(p0, t0)[0]
+        return self.throat(p0, t0).c_star
 
     def throat(self, p0: float, t0: float) -> Throat:
         """C* with the flow and the pressure in the throat."""
@@ -197,7 +195,8 @@ class Gas:
         return self._require_fluid("Viscosity").viscosity(float(p), float(t))
 
     def _critical_flow_factor(self, p0: float, t0: float) -> Checked:
-        return self._require_fluid("C*").critical_flow_factor(float(p0), float(t0))
+        throat, warnings = self._require_fluid("C*").throat(float(p0), float(t0))
+        return throat.c_star, warnings
 
     def _require_fluid(self, quantity: str) -> Fluid:
         if not isinstance(self._source, Composition):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from analysis.exceptions import InputError
 from analysis.gas.components import HEAVY_ALKANES
 from analysis.gas.composition import is_air
+from analysis.notices import notice
 from analysis.units import BAR, ZERO_CELSIUS
 
 # A value that is on a limit in decimal figures may be just beyond it in binary ones.
@@ -38,10 +39,12 @@ def describe_state(p: float, t: float) -> str:
 
 @dataclass(frozen=True)
 class StateLimits:
+    """`warning` is the code of the notice for a state outside the best range."""
+
     name: str
     best: StateRange
     usable: StateRange
-    consequence: str
+    warning: str
     remedy: str = ""
 
     def require(self, p: float, t: float) -> None:
@@ -51,16 +54,12 @@ class StateLimits:
             raise InputError(f"{self.name} needs a finite state, not {p} Pa and {t} K. Check the readings.")
         if p < 1:
             raise InputError(f"{self.name} needs an absolute pressure of 1 Pa or more, not {p:g} Pa.")
-        raise InputError(
-            f"{describe_state(p, t)} is beyond the usable range of {self.name} ({self.usable}). "
-            f"Check the values and their units{self.remedy}."
-        )
+        limits = {"method": self.name, "usable": str(self.usable), "remedy": self.remedy}
+        raise InputError(notice("gas.unusable_state", pressure=p, temperature=t, **limits))
 
     def check(self, p: float, t: float) -> tuple[str, ...]:
         self.require(p, t)
-        if self.best.holds(p, t):
-            return ()
-        return (f"{self.name} is used outside its range of best accuracy ({self.best}): {self.consequence}.",)
+        return () if self.best.holds(p, t) else (notice(self.warning, method=self.name, best=str(self.best)),)
 
 
 _GROUPS = {

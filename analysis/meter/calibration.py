@@ -1,6 +1,5 @@
 """A meter's points taken together: curves, weighted mean errors, conformity and adjustment."""
 
-import math
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -34,15 +33,12 @@ from analysis.meter.fits import (
     describe_fit,
     describe_interpolation,
 )
-from analysis.meter.repeats import Repeated, stated_uncertainty, with_pooled_scatter
+from analysis.meter.repeats import Repeated, stated_uncertainty, uncertainty_fields, with_pooled_scatter
+from analysis.notices import Message, message_of, notice
 from analysis.results import Result, Verdict
-from analysis.uncertainty import BudgetLine, Uncertain, budget, combine
+from analysis.uncertainty import BudgetLine, Uncertain, combine
 
 _SAME_DENSITY = 1.25
-_INSTEAD = {
-    "per_pressure": "Use the curve of each pressure.",
-    "interpolation": "Interpolate between the points of one pressure.",
-}
 
 
 @dataclass(frozen=True)
@@ -93,7 +89,7 @@ class MeterPoint(Result):
     conformity: AssessedPoint | None = None
     verdict: Verdict | None = None
     budget: tuple[BudgetLine, ...] = ()
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Message, ...] = ()
 
 
 class FlowSeries(Result):
@@ -128,7 +124,7 @@ class Calibration(Result):
     interpolations: tuple[Interpolation, ...] = ()
     clauses: tuple[Clause, ...] = ()
     reasons: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @property
     def valid_fits(self) -> tuple[FitResult, ...]:
@@ -171,38 +167,30 @@ def _curves(
     """The fields of a `Calibration` that hold curves."""
     curves, groups, fits = curves_of(points, settings), _by_pressure(points), {}
     for pressure, group in groups.items() if len(groups) > 2 else [(None, points)]:
-        name = f"at {series_name(pressure, None)}" if pressure else "through all points"
+        which = notice("fit.at_pressure", pressure=pressure) if pressure else notice("fit.all_points")
         try:
             fit = curves.fit(pressure)
         except InputError as error:
-            warnings.append(f"No curve {name}: {error}")
+            warnings.append(notice("fit.no_curve", which=which, cause=message_of(error)))
             continue
         fits[pressure] = describe_fit(
             fit, pressure, [point.number for point in group], settings.cmc, settings.fit.reproducibility
         )
         if fit.consistent is False and not fit.tau:  # with tau, the misfit is in the curve's U
-            warnings.append(
-                f"The curve {name} misses its points by more than their scatter (p = {fit.p_value:.2g})."
-            )
+            warnings.append(notice("fit.misses", which=which, p_value=fit.p_value))
     joint = fits.pop(None, None)
     found: dict[str, Any] = {"fit": joint, "fits": tuple(fits.values())}
     if joint is None:
         return found
     form, valid = curves.valid()
     if form != "one_curve":
-        warnings.append(
-            f"One curve cannot follow the points: they lie up to {max(map(abs, joint.residuals_pct)):.2f} % "
-            f"from it. {_INSTEAD[form]}"
-        )
+        code = "fit.per_pressure" if form == "per_pressure" else "fit.interpolated"
+        warnings.append(notice(code, largest_pct=max(map(abs, joint.residuals_pct))))
     lines = [describe_interpolation(c, p, settings.cmc) for p, c in valid.items() if c.interpolates]
     return found | {"curve_form": form, "interpolations": tuple(lines)}
 
 
 def _point(measured: MeasuredMeterPoint, error: Uncertain, settings: ConformitySettings) -> MeterPoint:
-    laps = measured.laps
-    scatter = statistics.stdev(laps) / math.sqrt(len(laps)) if len(laps) > 1 else None
-    assessed = bool(error.components)
-    stated = stated_uncertainty(error, scatter or 0.0, settings.cmc) if assessed else None
     return MeterPoint(
         number=measured.number,
         p_pa=measured.pressure,
@@ -210,12 +198,7 @@ def _point(measured: MeasuredMeterPoint, error: Uncertain, settings: ConformityS
         q_m3_h=measured.flow * HOUR,
         reynolds=measured.reynolds,
         error_pct=100 * error.value,
-        expanded_uncertainty_pct=stated and 100 * stated,
-        budget_uncertainty_pct=100 * error.expanded if assessed else None,
-        coverage_factor=error.coverage_factor() if assessed else None,
-        laps=len(laps),
-        scatter_of_mean_pct=scatter and 100 * scatter,
-        budget=budget(error) if assessed else (),
+        **uncertainty_fields(error, measured.laps, settings.cmc),
     )
 
 

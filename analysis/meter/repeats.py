@@ -3,11 +3,11 @@
 import math
 import statistics
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy import special
 
-from analysis.uncertainty import Source, Uncertain, combine, mean_of
+from analysis.uncertainty import Source, Uncertain, budget, combine, mean_of
 
 _FURTHER = "further scatter of the laps"
 _BY_CHANCE = 0.01
@@ -85,3 +85,19 @@ def with_pooled_scatter(points: Sequence[Repeated], *, as_floor: bool = False) -
 def stated_uncertainty(error: Uncertain, scatter_of_mean: float, cmc: float | None) -> float:
     """The budget's U, or 2 √((CMC/2)² + s²/n) where that is larger."""
     return max(error.expanded, math.hypot(cmc, 2 * scatter_of_mean) if cmc else 0.0)
+
+
+def uncertainty_fields(
+    error: Uncertain, laps: Sequence[float], cmc: float | None, scale: float = 1.0
+) -> dict[str, Any]:
+    """What a meter's and a nozzle's point both state. `error` is relative, as are the laps over `scale`."""
+    scatter = statistics.stdev(laps) / math.sqrt(len(laps)) / scale if len(laps) > 1 else None
+    repeats = {"laps": len(laps), "scatter_of_mean_pct": scatter and 100 * scatter}
+    if not error.components:
+        return repeats
+    return repeats | {
+        "expanded_uncertainty_pct": 100 * stated_uncertainty(error, scatter or 0.0, cmc),
+        "budget_uncertainty_pct": 100 * error.expanded,
+        "coverage_factor": error.coverage_factor(),
+        "budget": budget(error),
+    }

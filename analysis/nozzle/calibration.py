@@ -11,14 +11,15 @@ import numpy as np
 
 from analysis.exceptions import InputError
 from analysis.meter.fits import MISFIT
-from analysis.meter.repeats import Repeated, stated_uncertainty, with_pooled_scatter
+from analysis.meter.repeats import Repeated, uncertainty_fields, with_pooled_scatter
+from analysis.notices import Message, message_of, notice
 from analysis.nozzle.curve import CdCurve, transition_reynolds
 from analysis.nozzle.empirical import EmpiricalCurve
 from analysis.nozzle.fit import CdFit, CdFitSettings, CdMethod, fit_cd, with_scatter
 from analysis.nozzle.interpolation import InterpolatedCd, interpolate_cd
 from analysis.nozzle.search import NoCurveError
 from analysis.results import Result, Verdict
-from analysis.uncertainty import BudgetLine, Uncertain, budget, covariance
+from analysis.uncertainty import BudgetLine, Uncertain, covariance
 
 _BAND_POINTS = 81
 
@@ -58,7 +59,7 @@ class CdPoint(Result):
     empirical_cd: float | None = None
     verdict: Verdict | None = None
     budget: tuple[BudgetLine, ...] = ()
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Message, ...] = ()
 
 
 class CdBandPoint(Result):
@@ -104,7 +105,7 @@ class NozzleCalibration(Result):
     points: tuple[CdPoint, ...]
     fit: CdFitResult | None = None
     empirical: EmpiricalCurve | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     interpolation_band: tuple[CdBandPoint, ...] = ()
 
 
@@ -168,10 +169,7 @@ def _describe(
 def _point(
     measured: MeasuredCd, fit: CdFit | None, empirical: EmpiricalCurve | None, cmc: float | None
 ) -> CdPoint:
-    cd, laps, reynolds = measured.cd.value, measured.laps, measured.reynolds
-    relative = measured.cd * (1 / cd)
-    scatter = statistics.stdev(laps) / math.sqrt(len(laps)) / cd if len(laps) > 1 else None
-    assessed = bool(relative.u)
+    cd, reynolds = measured.cd.value, measured.reynolds
     return CdPoint(
         number=measured.number,
         p_pa=measured.pressure,
@@ -180,27 +178,16 @@ def _point(
         c_star=measured.c_star,
         reynolds=reynolds,
         cd=cd,
-        expanded_uncertainty_pct=100 * stated_uncertainty(relative, scatter or 0.0, cmc)
-        if assessed
-        else None,
-        budget_uncertainty_pct=100 * relative.expanded if assessed else None,
-        coverage_factor=relative.coverage_factor() if assessed else None,
-        laps=len(laps),
-        scatter_of_mean_pct=scatter and 100 * scatter,
         fitted_cd=fit.curve.at(reynolds).value if fit and fit.follows_points else None,
         empirical_cd=float(empirical.cd(reynolds)) if empirical and empirical.covers(reynolds) else None,
-        budget=budget(relative) if assessed else (),
+        **uncertainty_fields(measured.cd * (1 / cd), measured.laps, cmc, scale=cd),
     )
 
 
 def _rejection(fit: CdFit, settings: CdFitSettings) -> str:
     """It replaces the fit's own warnings, which are about a curve that nobody should use."""
-    return (
-        f"One curve cannot follow these points: the best one misses them by up to "
-        f"{np.abs(fit.residuals).max():.5f} in Cd. Use the points instead."
-        + " If the throat diameter is only nominal, fit a as well."
-        * (settings.a != "fitted")
-    )
+    hint = "" if settings.a == "fitted" else notice("fit.fit_a_too")
+    return notice("fit.cd_rejected", largest=np.abs(fit.residuals).max(), hint=hint)
 
 
 def calibrate_nozzle(
@@ -220,7 +207,7 @@ def calibrate_nozzle(
             needs_interpolation = not fit.follows_points
             warnings += [_rejection(fit, settings)] if needs_interpolation else fit.warnings
         except InputError as error:
-            warnings.append(f"No curve: {error}")
+            warnings.append(notice("fit.no_cd_curve", cause=message_of(error)))
             needs_interpolation = isinstance(error, NoCurveError)
     cds = with_pooled_scatter(_repeated(measured), as_floor=True)
     if fit and fit.chi2 is None and (cmc or measured[0].cd.u):  # a stated U must include the scatter

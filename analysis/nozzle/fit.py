@@ -13,6 +13,7 @@ from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
 from analysis.fitting.goodness import Goodness
 from analysis.fitting.random_effects import MISFIT, follows_points
+from analysis.notices import notice
 from analysis.nozzle.band import LEVEL, least_level, mean_offset, widened, widened_to_points
 from analysis.nozzle.curve import USUAL_B, CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.empirical import EMPIRICAL_CURVES, EmpiricalCurve
@@ -112,9 +113,7 @@ def _check(reynolds: Array, observed: Array, ids: Sequence[str], parameters: int
             f"Point {numbers}: Cd and Re must be finite and above zero. Correct the point or leave it out."
         )
     if len(observed) <= parameters:
-        raise InputError(
-            f"The fit needs at least {parameters + 1} points, and has {len(observed)}. Add points."
-        )
+        raise InputError(notice("fit.too_few_cds", points_needed=parameters + 1, points=len(observed)))
     if parameters == 2 and reynolds.max() < 1.05 * reynolds.min():
         raise InputError(
             "Points at one Reynolds number cannot fix both a and b_lam. Spread them out, or give a."
@@ -141,30 +140,20 @@ def _whitening(matrix: Array) -> Array | None:
 
 
 def _warnings(fit: CdFit, offset: Uncertain, rivals: Array, a_is_fitted: bool) -> Iterator[str]:
-    b = fit.curve.b_lam
-    advice = "" if a_is_fitted else " If the throat diameter is only nominal, fit a as well."
+    b, hint = fit.curve.b_lam, "" if a_is_fitted else notice("fit.fit_a_too")
     if abs(offset.value) > offset.expanded:  # among many points, chi-squared overlooks this
         side = "above" if offset.value > 0 else "below"
-        yield (
-            f"The points lie {100 * abs(offset.value):.3f} % {side} the curve on average, which is more than "
-            f"the U of their mean. The band is widened for it.{advice}"
-        )
+        yield notice("fit.cd_offset", offset_pct=100 * abs(offset.value), side=side, hint=hint)
     if fit.consistent is False:
-        yield f"The curve misses its points by more than their uncertainty (p = {fit.p_value:.2g}).{advice}"
+        yield notice("fit.cd_misses", p_value=fit.p_value, hint=hint)
     if not USUAL_B[0] <= b.value <= USUAL_B[1]:
-        yield (
-            f"b_lam = {b.value:.2f} is unlike a toroidal throat's, {USUAL_B[0]:g} to {USUAL_B[1]:g}. "
-            "Check the throat's diameter and shape, and the Reynolds numbers."
-        )
+        yield notice("fit.unusual_b", b_lam=b.value, low=USUAL_B[0], high=USUAL_B[1])
     if b.u > _LOOSE_B:
-        yield f"The points fix b_lam only to u = {b.u:.2g}. Cover a wider range of Re."
+        yield notice("fit.loose_b", u=b.u)
     if (distance := np.abs(rivals - b.value)).max() > 4 * b.u:
-        yield (
-            f"b_lam = {rivals[distance.argmax()]:.2f} fits about as well as {b.value:.2f}, so its u is too "
-            "small. The band takes in both curves. Cover a wider range of Re."
-        )
+        yield notice("fit.rival_b", rival=rivals[distance.argmax()], b_lam=b.value)
     if fit.curve.reynolds_range[0] < _LOWEST_REYNOLDS:
-        yield f"The model assumes a thin boundary layer, which is doubtful below Re = {_LOWEST_REYNOLDS:g}."
+        yield notice("fit.low_reynolds", lowest=_LOWEST_REYNOLDS)
 
 
 def _follows(fit: CdFit, points: Sequence[Uncertain], offset: Uncertain, a_is_fitted: bool) -> bool:
@@ -230,10 +219,7 @@ def fit_cd(
     sources, matrix = component_matrix(scattered)
     a_fit, b_fit = from_matrix([a, b], sources, tie @ estimator @ matrix)
     if b_fit.u > _UNFIXED_B:
-        raise NoCurveError(
-            f"The points cannot fix b_lam (u = {b_fit.u:.2g}). Cover a wider range of Re, or give a as a "
-            "number."
-        )
+        raise NoCurveError(notice("fit.unfixed_b", u=b_fit.u))
 
     trials = np.concatenate([minima, B_GRID])
     rivals = np.append(trials[search.squares(trials) <= least + as_good], b)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.exceptions import InputError
+from analysis.notices import notice
 from analysis.nozzle.curve import B_STEP, discharge_coefficient
 from analysis.nozzle.theory import a_of_b
 from analysis.uncertainty.propagation import Array
@@ -60,10 +61,7 @@ class Search:
         """The b_lam of each local minimum, the best first."""
         found = self._minima()
         if not B_GRID[1] < found[0] < B_GRID[-2]:
-            raise NoCurveError(
-                f"No b_lam from {B_GRID[0]:g} to {B_GRID[-1]:g} fits the points, and a toroidal throat has "
-                "about 3.5. Check Cd, Re and the throat diameter, and cover a wide range of Re."
-            )
+            raise NoCurveError(notice("fit.no_b", low=B_GRID[0], high=B_GRID[-1]))
         return found
 
     def _minima(self) -> Array:

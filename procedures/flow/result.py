@@ -19,6 +19,21 @@ class LoopLap(Result):
     invalid: str | None = None
 
 
+class MonteCarloCheck(Result):
+    """The linear result against Monte Carlo (JCGM 101, section 8), for the most uncertain lap."""
+
+    point: int
+    lap: int
+    trials: int
+    seed: int
+    u_linear_pct: float
+    u_pct: float
+    interval_pct: tuple[float, float]
+    largest_difference_pct: float
+    tolerance_pct: float
+    validated: bool
+
+
 class LoopRunResult(RunResult):
     """`chain` holds the working standards used and all their ancestors."""
 

@@ -7,8 +7,7 @@ from pydantic import computed_field
 from acquisition.bench.feedback import Feedback
 from analysis.meter.calibration import Calibration, MeterPoint
 from analysis.results import Result, Verdict
-from procedures.flow.evaluation.monte_carlo import MonteCarloCheck
-from procedures.flow.result import LoopLap, LoopRunResult
+from procedures.flow.result import LoopLap, LoopRunResult, MonteCarloCheck
 from procedures.results.items import ItemView, PointView
 
 

@@ -5,8 +5,7 @@ from typing import Any, Literal
 from pydantic import computed_field
 
 from analysis.nozzle.calibration import CdPoint, NozzleCalibration
-from procedures.flow.evaluation.monte_carlo import MonteCarloCheck
-from procedures.flow.result import LoopLap, LoopRunResult
+from procedures.flow.result import LoopLap, LoopRunResult, MonteCarloCheck
 from procedures.results.items import ItemView, PointView
 
 PrimaryKind = Literal["prover", "pvtt_tank", "weighed_tank"]

@@ -7,8 +7,7 @@ from analysis.gas.composition import is_air
 from gascal.documents.document import Facts, Paragraph, Section, paragraphs
 from gascal.reports.run import room_facts
 from procedures import RunResult
-from procedures.flow.evaluation.monte_carlo import MonteCarloCheck
-from procedures.flow.result import LoopLap
+from procedures.flow.result import LoopLap, MonteCarloCheck
 from procedures.meter.result import MeterRunResult
 from procedures.nozzle.result import NozzleRunResult
 

@@ -14,11 +14,11 @@ from analysis.gas.methods import METHOD_NAMES
 from analysis.meter.repeats import explained_scatter, mean_of_laps
 from analysis.results import Verdict
 from analysis.uncertainty import Source, Uncertain
-from procedures.flow.evaluation.monte_carlo import MonteCarloCheck, Trial, check_lap
+from procedures.flow.evaluation.monte_carlo import Trial, check_lap
 from procedures.flow.evaluation.reader import Balance, LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.result import LoopLap
+from procedures.flow.result import LoopLap, MonteCarloCheck
 from procedures.flow.running.room import ambient_of, room_scans
 from procedures.flow.setup import LoopSetup, Place
 from procedures.results.amendments import laps_needed, why_excluded

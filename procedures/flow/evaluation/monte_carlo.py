@@ -3,29 +3,14 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from analysis.results import Result
 from analysis.uncertainty import Uncertain, monte_carlo, validate
 from analysis.uncertainty.propagation import Model
 from procedures.flow.plan import MonteCarlo
+from procedures.flow.result import MonteCarloCheck
 
 # Unless the plan fixes their number, more are drawn only while another seed could reverse the verdict.
 _RISING_TRIALS = (40_000, 200_000, 1_000_000)
 UNCONFIRMED = "Monte Carlo does not confirm the linear uncertainty; see its interval."
-
-
-class MonteCarloCheck(Result):
-    """The linear result against Monte Carlo (JCGM 101, section 8), for the most uncertain lap."""
-
-    point: int
-    lap: int
-    trials: int
-    seed: int
-    u_linear_pct: float
-    u_pct: float
-    interval_pct: tuple[float, float]
-    largest_difference_pct: float
-    tolerance_pct: float
-    validated: bool
 
 
 class Trial(NamedTuple):

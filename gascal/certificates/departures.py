@@ -3,7 +3,7 @@
 Each item of a run may be another customer's, so nothing that is about another item is printed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from analysis.notices import Notice, as_notice, notice
 from gascal.documents import formatting
@@ -87,8 +87,8 @@ class _Departures:
         yield from map(self.statement, item.warnings)
 
 
-def departures_of(run: RunResult, item: ItemView) -> list[str]:
-    departures = _Departures(run, item.serial)
-    return list(
-        dict.fromkeys(map(str, filter(None, (*departures.of_the_run(), *departures.of_the_item(item)))))
-    )
+def departures_of(run: RunResult, item: ItemView, further: Iterable[str] = ()) -> list[str]:
+    """`further` are those that only the kind of test knows."""
+    own = _Departures(run, item.serial)
+    found = (*own.of_the_run(), *own.of_the_item(item), *map(own.statement, further))
+    return list(dict.fromkeys(str(each) for each in found if each))

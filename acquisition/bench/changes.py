@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.files.toml import validate
 
 

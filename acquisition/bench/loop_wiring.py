@@ -1,8 +1,8 @@
 """Whether the names in a bench's loop lead to sensors, counter inputs and positions that exist."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
+from acquisition.bench.bench_file import BenchFile
 from acquisition.bench.loop import Position, StandardEntry
 from acquisition.bench.nozzles import MountedNozzle, NozzleEntry
 from acquisition.bench.primaries import Primary, Prover
@@ -10,9 +10,6 @@ from acquisition.files.toml import suggestion
 from acquisition.instruments.scans import OPERATOR
 from drivers import Instrument
 from drivers.roles import Chronometer, PulseCounter
-
-if TYPE_CHECKING:
-    from acquisition.bench.bench import BenchFile
 
 _PRESSURE, _TEMPERATURE = ("pressure", "gauge pressure"), ("temperature",)
 _AT_A_POSITION = {
@@ -36,7 +33,7 @@ def nozzle_position_problems(nozzle: MountedNozzle, position: Position) -> Itera
 
 
 class _Wiring:
-    def __init__(self, file: "BenchFile", instruments: Mapping[str, Instrument] | None) -> None:
+    def __init__(self, file: BenchFile, instruments: Mapping[str, Instrument] | None) -> None:
         self._file = file
         self._instruments = instruments or {}
         self._drivers_known = instruments is not None
@@ -128,6 +125,6 @@ class _Wiring:
                 yield from self._clash("name", name, place)
 
 
-def loop_problems(file: "BenchFile", instruments: Mapping[str, Instrument] | None) -> Iterator[str]:
+def loop_problems(file: BenchFile, instruments: Mapping[str, Instrument] | None) -> Iterator[str]:
     """Without `instruments`, whatever only a driver knows is left unchecked."""
     return iter(dict.fromkeys(_Wiring(file, instruments).problems()))

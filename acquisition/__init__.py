@@ -6,10 +6,12 @@ from analysis.lazy_imports import lazy_names
 
 if TYPE_CHECKING:
     from acquisition.bench.references import Reference
+    from acquisition.bench.roles import InstrumentRole, SensorRole
     from acquisition.clock import RunningClock
     from acquisition.findings import Finding
-    from acquisition.instruments.scans import Scan
+    from acquisition.instruments.scans import Address, Scan
     from acquisition.operator.dialogue import Dialogue, NoAnswerError, Prompt
+    from acquisition.operator.manual_roles import ManualRole
     from acquisition.store.database.failures import StoreError
     from acquisition.store.database.locations import default_location
     from acquisition.store.records import RunRecord, RunSummary, StoredReading
@@ -21,7 +23,9 @@ else:
         "acquisition.operator.dialogue": ("Dialogue", "NoAnswerError", "Prompt"),
         "acquisition.findings": ("Finding",),
         "acquisition.bench.references": ("Reference",),
-        "acquisition.instruments.scans": ("Scan",),
+        "acquisition.instruments.scans": ("Address", "Scan"),
+        "acquisition.bench.roles": ("InstrumentRole", "SensorRole"),
+        "acquisition.operator.manual_roles": ("ManualRole",),
         "acquisition.store.database.failures": ("StoreError",),
         "acquisition.store.runs.links": ("Search",),
         "acquisition.store.database.locations": ("default_location",),
@@ -31,8 +35,11 @@ else:
     __getattr__, __dir__ = lazy_names(globals(), _MODULES)
 
 __all__ = [
+    "Address",
     "Dialogue",
     "Finding",
+    "InstrumentRole",
+    "ManualRole",
     "NoAnswerError",
     "Prompt",
     "Reference",
@@ -41,6 +48,7 @@ __all__ = [
     "RunningClock",
     "Scan",
     "Search",
+    "SensorRole",
     "Store",
     "StoreError",
     "StoredReading",

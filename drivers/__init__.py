@@ -1,29 +1,14 @@
-"""Bytes to readings: lines, the instrument roles, and one driver per instrument family."""
+"""Bytes to readings: lines, the instrument roles, and one driver per instrument family.
+
+Drivers and lines are imported on first use, so reading a stored run loads none of them.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from drivers.ambient.vaisala_hmp import VaisalaHmp
-from drivers.ambient.vaisala_ptu300 import VaisalaPtu300
-from drivers.converters.elster_ek2x0 import ElsterEk2x0
-from drivers.converters.modbus_vcd import ModbusConverter
+from analysis.lazy_imports import LazyMapping, lazy_names
 from drivers.corrections import Correctable, CorrectionError
-from drivers.driver import Driver
-from drivers.gas.enron_chromatograph import EnronChromatograph
-from drivers.hart.transmitter import HartTransmitter
-from drivers.loop.modbus_control import ModbusControl
-from drivers.loop.modbus_sensors import ModbusSensors
-from drivers.mass.mt_sics import MtSics
-from drivers.pressure.digiquartz import Digiquartz
-from drivers.pressure.druck_pace import DruckPace
-from drivers.pressure.keller_30 import Keller30
-from drivers.profiles.ascii_profile import AsciiProfile
-from drivers.pulses.keysight_33500 import Keysight33500
-from drivers.pulses.keysight_53200 import Keysight53200
-from drivers.pulses.labjack_t7 import LabjackT7
-from drivers.pulses.modbus_chronometer import ModbusChronometer
-from drivers.pulses.modbus_counter import ModbusCounter
-from drivers.pulses.pendulum_cnt91 import PendulumCnt91
 from drivers.roles import (
     CONVERTER_CHANNELS,
     Bath,
@@ -46,44 +31,55 @@ from drivers.roles import (
     Supervisable,
     Valves,
 )
-from drivers.temperature.fluke_1502a import Fluke1502A
-from drivers.temperature.fluke_7341 import Fluke7341
-from drivers.temperature.huber import Huber
-from drivers.temperature.julabo import Julabo
-from drivers.temperature.keysight_34970a import Keysight34970A
-from drivers.transport.exchange import Exchange
-from drivers.transport.line import Line
-from drivers.transport.links import ReplayError
-from drivers.transport.replay import replay_line
-from drivers.transport.settings import LineSettings
-from drivers.transport.wire_log import WireLog
 
-DRIVERS: Mapping[str, type[Driver]] = {
-    "ascii-profile": AsciiProfile,
-    "digiquartz": Digiquartz,
-    "druck-pace": DruckPace,
-    "elster-ek2x0": ElsterEk2x0,
-    "enron-chromatograph": EnronChromatograph,
-    "fluke-1502a": Fluke1502A,
-    "fluke-7341": Fluke7341,
-    "hart": HartTransmitter,
-    "huber": Huber,
-    "julabo": Julabo,
-    "keller-30": Keller30,
-    "keysight-33500": Keysight33500,
-    "keysight-34970a": Keysight34970A,
-    "keysight-53200": Keysight53200,
-    "labjack-t7": LabjackT7,
-    "modbus-chronometer": ModbusChronometer,
-    "modbus-control": ModbusControl,
-    "modbus-counter": ModbusCounter,
-    "modbus-sensors": ModbusSensors,
-    "modbus-vcd": ModbusConverter,
-    "mt-sics": MtSics,
-    "pendulum-cnt91": PendulumCnt91,
-    "vaisala-hmp": VaisalaHmp,
-    "vaisala-ptu300": VaisalaPtu300,
-}
+if TYPE_CHECKING:
+    from drivers.driver import Driver
+    from drivers.transport.exchange import Exchange
+    from drivers.transport.line import Line
+    from drivers.transport.links import ReplayError
+    from drivers.transport.replay import replay_line
+    from drivers.transport.settings import LineSettings
+    from drivers.transport.wire_log import WireLog
+else:
+    _MODULES = {
+        "drivers.driver": ("Driver",),
+        "drivers.transport.exchange": ("Exchange",),
+        "drivers.transport.line": ("Line",),
+        "drivers.transport.links": ("ReplayError",),
+        "drivers.transport.replay": ("replay_line",),
+        "drivers.transport.settings": ("LineSettings",),
+        "drivers.transport.wire_log": ("WireLog",),
+    }
+    __getattr__, __dir__ = lazy_names(globals(), _MODULES)
+
+DRIVERS: Mapping[str, "type[Driver]"] = LazyMapping(
+    {
+        "ascii-profile": "drivers.profiles.ascii_profile:AsciiProfile",
+        "digiquartz": "drivers.pressure.digiquartz:Digiquartz",
+        "druck-pace": "drivers.pressure.druck_pace:DruckPace",
+        "elster-ek2x0": "drivers.converters.elster_ek2x0:ElsterEk2x0",
+        "enron-chromatograph": "drivers.gas.enron_chromatograph:EnronChromatograph",
+        "fluke-1502a": "drivers.temperature.fluke_1502a:Fluke1502A",
+        "fluke-7341": "drivers.temperature.fluke_7341:Fluke7341",
+        "hart": "drivers.hart.transmitter:HartTransmitter",
+        "huber": "drivers.temperature.huber:Huber",
+        "julabo": "drivers.temperature.julabo:Julabo",
+        "keller-30": "drivers.pressure.keller_30:Keller30",
+        "keysight-33500": "drivers.pulses.keysight_33500:Keysight33500",
+        "keysight-34970a": "drivers.temperature.keysight_34970a:Keysight34970A",
+        "keysight-53200": "drivers.pulses.keysight_53200:Keysight53200",
+        "labjack-t7": "drivers.pulses.labjack_t7:LabjackT7",
+        "modbus-chronometer": "drivers.pulses.modbus_chronometer:ModbusChronometer",
+        "modbus-control": "drivers.loop.modbus_control:ModbusControl",
+        "modbus-counter": "drivers.pulses.modbus_counter:ModbusCounter",
+        "modbus-sensors": "drivers.loop.modbus_sensors:ModbusSensors",
+        "modbus-vcd": "drivers.converters.modbus_vcd:ModbusConverter",
+        "mt-sics": "drivers.mass.mt_sics:MtSics",
+        "pendulum-cnt91": "drivers.pulses.pendulum_cnt91:PendulumCnt91",
+        "vaisala-hmp": "drivers.ambient.vaisala_hmp:VaisalaHmp",
+        "vaisala-ptu300": "drivers.ambient.vaisala_ptu300:VaisalaPtu300",
+    }
+)
 MAPS_FOLDER = Path(__file__).parent / "maps"
 
 __all__ = [

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Protocol, runtime_checkable
 
+from analysis.notices import notice
 from analysis.units import digit_step
 from drivers.roles import InstrumentError
 
@@ -45,10 +46,7 @@ class FirstValues:
 
 def not_stated(setting: str, key: str, found: str) -> str:
     """A warning only, as the instrument may have been adjusted so when it was calibrated."""
-    return (
-        f"Its {setting} is {found}. Its readings are right only if it was calibrated with this value. "
-        f"If it was, add corrections.{key} = {found} to the instrument in the bench file."
-    )
+    return notice("bench.correction_not_stated", setting=setting, key=key, found=found)
 
 
 def not_as_stated(setting: str, key: str, found: str, wanted: str) -> CorrectionError:

@@ -13,7 +13,7 @@ from drivers.transport.settings import LineSettings
 class Driver(ABC):
     """An instrument on a line. Constructing it touches no wire, and closing it leaves the line open."""
 
-    Settings: ClassVar[type[LineSettings]]
+    Settings: ClassVar[type[LineSettings]] = LineSettings
 
     def __init__(self, line: Line, settings: LineSettings, clock: Clock) -> None:
         self.line = line

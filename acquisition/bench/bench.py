@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import drivers
 from acquisition.bench.bench_file import BenchFile as BenchFile
 from acquisition.bench.bench_file import InstrumentEntry
 from acquisition.bench.loop_wiring import loop_problems
@@ -22,12 +23,15 @@ from acquisition.files.toml import (
 )
 from acquisition.instruments.scans import OPERATOR, Address
 from acquisition.plugins import find_class
-from analysis import InputError
+from analysis.exceptions import InputError, Problem
 from analysis.units import Kind
-from drivers import DRIVERS, MAPS_FOLDER, Clock, Driver, Instrument, Line, LineSettings, Sensor
+from drivers import DRIVERS, MAPS_FOLDER, Clock, Instrument, Sensor
+
+if TYPE_CHECKING:
+    from drivers import Driver, Line, LineSettings
 
 SIMULATED = "simulated"
-_HOW_TO_REACH = ("connection", "address", "echo", "lock_code", *LineSettings.model_fields)
+_HOW_TO_REACH = ("connection", "address", "echo", "lock_code")
 
 
 def is_simulated(connection: str) -> bool:
@@ -35,8 +39,8 @@ def is_simulated(connection: str) -> bool:
     return connection.partition(":")[0] == SIMULATED
 
 
-def _driver_named(name: str) -> type[Driver]:
-    return find_class("driver", name, DRIVERS, Driver)
+def driver_named(name: str) -> "type[Driver]":
+    return find_class("driver", name, DRIVERS, drivers.Driver)
 
 
 @dataclass(frozen=True)
@@ -45,21 +49,23 @@ class Bench:
 
     path: Path
     file: BenchFile
-    settings: Mapping[str, LineSettings]
+    settings: Mapping[str, "LineSettings"]
 
     @cached_property
     def blueprints(self) -> Mapping[str, Instrument]:
         """The instruments' drivers without connections, to ask what they can do."""
-        return {name: self.driver(name, Line("COM1"), JumpingClock()) for name in self.file.instruments}
+        return {
+            name: self.driver(name, drivers.Line("COM1"), JumpingClock()) for name in self.file.instruments
+        }
 
-    def driver(self, name: str, line: Line, clock: Clock) -> Driver:
-        return _driver_named(self.file.instruments[name].driver)(line, self.settings[name], clock)
+    def driver(self, name: str, line: "Line", clock: Clock) -> "Driver":
+        return driver_named(self.file.instruments[name].driver)(line, self.settings[name], clock)
 
     def channels(self, name: str) -> Mapping[str, Kind]:
         instrument = self.blueprints[name]
         return instrument.channels if isinstance(instrument, Sensor) else {}
 
-    def role_problems(self, roles: Mapping[str, str]) -> list[str]:
+    def role_problems(self, roles: Mapping[str, str]) -> list[Problem]:
         return list(role_problems(roles, self.blueprints, self.file.sensors))
 
     def snapshot(self, today: date) -> dict[str, Any]:
@@ -74,10 +80,10 @@ class Bench:
 
 def _driver_settings(
     name: str, table: Mapping[str, Any], folder: Path, ambient: float | None
-) -> LineSettings:
+) -> "LineSettings":
     driver, key = str(table["driver"]), f"instruments.{name}"
     try:
-        model = _driver_named(driver).Settings
+        model = driver_named(driver).Settings
     except InputError as error:
         raise error.at(f"{key}.driver") from None
     own = {key: value for key, value in table.items() if key not in InstrumentEntry.model_fields}
@@ -103,7 +109,7 @@ def _wiring_problems(bench: Bench) -> Iterator[str]:
             yield f"instruments.{name}: this name stands for the person at the bench. Choose another."
         try:
             if not is_simulated(entry.connection):
-                Line(entry.connection)
+                drivers.Line(entry.connection)
         except InputError as error:
             yield from error.at(f"instruments.{name}.connection").problems
     for name, sensor in file.sensors.items():
@@ -138,7 +144,7 @@ def restore_bench(snapshot: Mapping[str, Any], path: Path, today: Mapping[str, A
     for name, table in data["instruments"].items():
         now = today.get("instruments", {}).get(name, {})
         table.pop("lock_code", None)
-        table |= {key: now[key] for key in _HOW_TO_REACH if key in now}
+        table |= {key: now[key] for key in (*_HOW_TO_REACH, *drivers.LineSettings.model_fields) if key in now}
         # A run from before corrections were checked holds none, and could not be resumed without them.
         if "corrections" in now:
             table.setdefault("corrections", now["corrections"])

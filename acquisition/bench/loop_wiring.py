@@ -8,8 +8,8 @@ from acquisition.bench.nozzles import MountedNozzle, NozzleEntry
 from acquisition.bench.primaries import Primary, Prover
 from acquisition.files.toml import suggestion
 from acquisition.instruments.scans import OPERATOR
-from drivers import Instrument
-from drivers.roles import Chronometer, PulseCounter
+from analysis.exceptions import Problem
+from drivers import Chronometer, Instrument, PulseCounter
 
 _PRESSURE, _TEMPERATURE = ("pressure", "gauge pressure"), ("temperature",)
 _AT_A_POSITION = {
@@ -22,14 +22,14 @@ _AT_A_POSITION = {
 _AT_A_PRIMARY = {"pressure": ("pressure",), "balance": ("mass",)}
 
 
-def nozzle_position_problems(nozzle: MountedNozzle, position: Position) -> Iterator[str]:
-    """Each continues the nozzle's key."""
+def nozzle_position_problems(nozzle: MountedNozzle, position: Position) -> Iterator[Problem]:
+    """The place of each is a key of the nozzle."""
+    where = nozzle.position
     if lacking := [key for key in ("valve", "inlet", "back_pressure") if getattr(position, key) is None]:
-        yield (
-            f"position: a nozzle needs {', '.join(lacking)} at {nozzle.position}. Add that to loop.positions."
-        )
+        cause = f"a nozzle needs {', '.join(lacking)} at {where}. Add that to loop.positions."
+        yield Problem(cause, "position")
     elif position.inlet and position.inlet.diameter < 1.5 * nozzle.throat_diameter:
-        yield f"throat_diameter: is nearly that of the inlet pipe at {nozzle.position}. Check both."
+        yield Problem(f"is nearly that of the inlet pipe at {where}. Check both.", "throat_diameter")
 
 
 class _Wiring:

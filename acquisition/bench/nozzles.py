@@ -8,7 +8,7 @@ from pydantic import Field, StrictFloat, model_validator
 
 from acquisition.bench.loop import Name, Position, Reynolds, Share, Uncertainty
 from acquisition.bench.sensors import CoverageFactor
-from analysis import InputError
+from analysis.exceptions import InputError, Problem
 from analysis.fitting.selection import levels
 from analysis.nozzle.flow import Geometry
 from analysis.units import fields
@@ -39,7 +39,8 @@ class MountedNozzle(fields.Table):
     @model_validator(mode="after")
     def _widens(self) -> Self:
         if self.exit_diameter is not None and self.exit_diameter < self.throat_diameter:
-            raise InputError("exit_diameter is that of the diffuser's end, so at least the throat's.")
+            cause = "exit_diameter is that of the diffuser's end, so at least the throat's."
+            raise InputError(Problem(cause).about("exit_diameter"))
         return self
 
 

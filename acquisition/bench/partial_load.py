@@ -6,13 +6,12 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from acquisition.bench.bench import Bench, BenchFile, bench_from
-from acquisition.bench.roles import ACTUATOR_ROLES, INSTRUMENT_ROLES, SENSOR_ROLES
+from acquisition.bench.bench import Bench, bench_from, driver_named
+from acquisition.bench.bench_file import BenchFile
+from acquisition.bench.roles import SENSOR_ROLES, instrument_role, safe_state_roles_for
 from acquisition.files.toml import read_toml, stated_ambient_pressure, validate
 from acquisition.instruments.scans import OPERATOR
-from acquisition.plugins import find_class
 from analysis import InputError
-from drivers import DRIVERS, Driver
 
 # Nothing is set on the way to the safe state, so these limit nothing.
 _STAND_INS = {"name": "", "limits": {"max_pressure": "1 bar", "temperature_range": ["0 degC", "40 degC"]}}
@@ -27,7 +26,6 @@ _NO_GAUGE = {
 # In this order, each rests only on those before it.
 _WIRED = ("instruments", "sensors", "roles")
 _WITH_VALVES = ("loop", "provers", "pvtt_tanks", "weighed_tanks")
-_SAFE_METHODS = ("vent", "switch_off", "stop_flow", "set_valve")
 
 
 @dataclass
@@ -41,14 +39,18 @@ class Salvage:
 
 def _may_act(table: str, name: str, entry: Any) -> bool:
     if table == "roles":
-        return name in ACTUATOR_ROLES or name not in (*SENSOR_ROLES, *INSTRUMENT_ROLES)
+        role = instrument_role(name)
+        return bool(role.safe_state or name == "run_valves") if role else name not in SENSOR_ROLES
     if table != "instruments":
         return False
     try:
-        driver = find_class("driver", str(entry["driver"]), DRIVERS, Driver)
+        driver = driver_named(str(entry["driver"]))
     except (InputError, KeyError, TypeError):
         return True
-    return any(hasattr(driver, method) for method in _SAFE_METHODS)
+    methods = [
+        role.safe_state[1] for role in safe_state_roles_for(entry["driver"]).values() if role.safe_state
+    ]
+    return any(hasattr(driver, method) for method in (*methods, "set_valve"))
 
 
 def _piece_by_piece(data: Mapping[str, Any], path: Path) -> Salvage:

@@ -5,31 +5,21 @@ from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 from acquisition.bench.primaries import Tank
-from acquisition.bench.roles import ACTUATOR_ROLES, can_play
+from acquisition.bench.roles import VENT, played_by, safe_state_roles, safe_state_roles_for
 from acquisition.bench.sensors import CertifiedSensor
 from acquisition.instruments.scans import OPERATOR
 from acquisition.instruments.station import Station
-from acquisition.operator.manual_roles import MANUAL_ROLES
 from acquisition.operator.operator import Operator
 from analysis.results import Result
 from analysis.units import BAR, STANDARD_ATMOSPHERE
 from drivers import NoReading
 
-_VENT = "Vent the pressure"
 _ASSUMED = "Nobody confirmed that it was done."
 _VENTED_GAUGE = 0.3 * BAR
 _ABOVE_ANY_AMBIENT = 1.1 * BAR
 _POLL_S = 2.0
 # How long the vent waits for a flow that only a person can stop.
 _FLOW_PATIENCE_S = 60.0
-# Venting a loop that still flows would overspeed its meters. After that, pressure holds the most energy.
-_STEPS = {
-    "flow_controller": ("Stop the flow", "stop_flow"),
-    "pressure_controller": (_VENT, "vent"),
-    "pulse_generator": ("Switch the pulses off", "switch_off"),
-    "bath": ("Switch the bath off", "switch_off"),
-    "gas_temperature": ("Switch the gas heating off", "switch_off"),
-}
 
 
 class SafeStep(Result):
@@ -71,9 +61,9 @@ def _by_instrument(station: Station, command: _Command) -> SafeStep:
 def _by_operator(station: Station, command: _Command) -> SafeStep:
     answers: list[Mapping[str, Any]] = []
     operator = Operator(station.operator.dialogue, making_safe=True)
-    operator.record = lambda kind, data: answers.append(data)
+    operator.record = lambda kind, data: answers.append(data) if kind == "confirmed" else None
     with suppress(Exception):
-        getattr(MANUAL_ROLES[command.role](operator), command.method)(*command.arguments)
+        getattr(played_by(operator, command.role), command.method)(*command.arguments)
     if answers and not answers[-1]["assumed"]:
         return SafeStep(action=command.action, instrument=OPERATOR, outcome="operator")
     cause = _ASSUMED if answers else "Nobody answered."
@@ -99,7 +89,7 @@ def _is_vented(sensor: CertifiedSensor, pressure: float) -> bool:
 def _second_opinion(station: Station, step: SafeStep) -> SafeStep:
     """The reference gauge sits at the item, so it outranks the controller's word and the operator's."""
     name = station.roles.get("reference_pressure")
-    if step.action != _VENT or name is None:
+    if step.action != VENT or name is None:
         return step
     sensor = station.bench.file.sensor(name)
     if (pressure := _pressure(station, sensor)) is None:
@@ -162,19 +152,25 @@ def _drain(station: Station, name: str, tank: Tank) -> SafeStep:
 
 def every_actuator(station: Station) -> list[tuple[str, str]]:
     """Pairs of role and player, with the instruments that could play a role but have none."""
-    pairs = [(role, name) for role, name in station.roles.items() if role in _STEPS]
-    for role in _STEPS:
-        playing = [name for other, name in pairs if ACTUATOR_ROLES[other] is ACTUATOR_ROLES[role]]
-        blueprints = station.bench.blueprints.items()
-        pairs += [(role, name) for name, each in blueprints if name not in playing and can_play(each, role)]
+    filled = safe_state_roles(station.roles)
+    pairs = [(role, station.roles[role]) for role in filled]
+    for name, instrument in station.bench.blueprints.items():
+        covered = {role.protocol for key, role in filled.items() if station.roles[key] == name}
+        for key, role in safe_state_roles_for(station.bench.file.instruments[name].driver).items():
+            if role.protocol not in covered and role.suits(instrument):
+                pairs.append((key, name))
+                covered.add(role.protocol)
     return pairs
 
 
 def _commands(station: Station, actuators: Iterable[tuple[str, str]]) -> list[_Command]:
-    pairs = sorted(
-        (pair for pair in actuators if pair[0] in _STEPS), key=lambda pair: list(_STEPS).index(pair[0])
-    )
-    commands = [_Command(_STEPS[role][0], role, name, _STEPS[role][1]) for role, name in pairs]
+    pairs = list(actuators)
+    commands = [
+        _Command(role.safe_state[0], key, name, role.safe_state[1])
+        for key, role in safe_state_roles(dict(pairs)).items()
+        for played, name in pairs
+        if played == key and role.safe_state
+    ]
     stopping = sum(command.role == "flow_controller" for command in commands)
     return [*commands[:stopping], *_shut_offs(station), *commands[stopping:]]
 
@@ -190,13 +186,13 @@ def make_safe(station: Station, actuators: Iterable[tuple[str, str]] | None = No
     automatic = [command for command in commands if command.player != OPERATOR]
     done = [_by_instrument(station, command) for command in automatic if command.role == "flow_controller"]
     flowing = any(step.unconfirmed for step in done)
-    if flowing and any(command.action == _VENT for command in manual):
+    if flowing and any(command.action == VENT for command in manual):
         tell("STOP THE FLOW BY HAND before you vent.")
     if manual and automatic:
         tell(f"Now, by hand: {'. '.join(command.action for command in manual)}.")
     flowing |= any(command.role == "flow_controller" for command in manual)
     for command in (each for each in automatic if each.role != "flow_controller"):
-        if flowing and command.action == _VENT:
+        if flowing and command.action == VENT:
             tell(f"STOP THE FLOW BY HAND. The loop is vented in {_FLOW_PATIENCE_S:.0f} s.")
             station.clock.sleep(_FLOW_PATIENCE_S)
             flowing = False

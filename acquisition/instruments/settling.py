@@ -52,10 +52,16 @@ class Trend:
         while len(samples) > _FEWEST_SAMPLES and time - samples[1][0] >= window:
             samples.popleft()
 
+    @property
+    def has_window(self) -> bool:
+        """Whether there are enough samples, over a whole window, to judge."""
+        samples = self._samples
+        return len(samples) >= _FEWEST_SAMPLES and samples[-1][0] - samples[0][0] >= self._criterion.window
+
     def unrest(self) -> str | None:
         """Why the quantity has not settled, or None once it has."""
         criterion, samples = self._criterion, self._samples
-        if len(samples) < _FEWEST_SAMPLES or samples[-1][0] - samples[0][0] < criterion.window:
+        if not self.has_window:
             return "is being watched"
         if self._before and abs(samples[-1][1] - self._before[0]) < self._before[1]:
             return "has not followed the set-point (is its measuring cycle longer than stated?)"

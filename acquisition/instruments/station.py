@@ -6,15 +6,17 @@ from contextlib import ExitStack, contextmanager
 from datetime import UTC, date, datetime
 from typing import Any, Self
 
+import drivers
 from acquisition.bench.bench import Bench
+from acquisition.bench.roles import played_by
 from acquisition.clock import BenchClock
 from acquisition.findings import Finding, warnings
 from acquisition.instruments.scans import OPERATOR
 from acquisition.instruments.supervision import Supervised, WrongInstrumentError
 from acquisition.locks import bench_lock
-from acquisition.operator.manual_roles import MANUAL_ROLES
 from acquisition.operator.operator import Operator
-from drivers import ControlLostError, CorrectionError, Identity, InstrumentError, Line, Supervisable, WireLog
+from analysis.notices import notice
+from drivers import ControlLostError, CorrectionError, Identity, InstrumentError, Supervisable
 
 SIMULATOR_MARK = "SIMULATED"
 
@@ -37,7 +39,7 @@ class Station:
         clock: BenchClock,
         operator: Operator,
         connections: Mapping[str, str] | None = None,
-        wire_log: WireLog | None = None,
+        wire_log: "drivers.WireLog | None" = None,
         *,
         locked: bool = True,
     ) -> None:
@@ -53,7 +55,7 @@ class Station:
         self.doubted_tanks: set[str] = set()
         self.alarm: InstrumentError | None = None
         self._alarm_lock = threading.Lock()
-        self._lines: dict[str, Line] = {}
+        self._lines: dict[str, drivers.Line] = {}
         self._wire_log = wire_log
         self._locked = locked
         self._told_to_stop: Callable[[], bool] = lambda: False
@@ -106,7 +108,7 @@ class Station:
         if name not in self.instruments:
             connection = self.connections[name]
             if connection not in self._lines:
-                self._lines[connection] = Line(connection, self._wire_log)
+                self._lines[connection] = drivers.Line(connection, self._wire_log)
                 self._opened.callback(self._lines[connection].close)
             driver = self.bench.driver(name, self._lines[connection], self.clock)
             self.instruments[name] = Supervised(
@@ -122,31 +124,32 @@ class Station:
         """
         findings: list[Finding] = []
         for name in names:
-            entry = self.bench.file.instruments[name]
             try:
-                identity = self.identities[name] = self.add(name).open()
+                self.identities[name] = self.add(name).open()
             except InstrumentError as error:
-                severity = "error" if isinstance(error, WrongInstrumentError | CorrectionError) else "fault"
-                findings.append(Finding.model_validate({"severity": severity, "message": str(error)}))
-                continue
-            findings += warnings(*(f"{name}: {doubt}" for doubt in self.instruments[name].doubts.values()))
-            if unchecked := self.instruments[name].unchecked:
-                findings += warnings(
-                    f"{name}: it does not report its {' or its '.join(unchecked)}. "
-                    "A wrong setting would shift every reading unnoticed. Check this on the instrument."
-                )
-            if entry.serial and identity.serial and not same_serial(entry.serial, identity.serial):
-                message = (
-                    f"{self.bench.path}: instruments.{name}.serial is {entry.serial}, but the instrument "
-                    f"reports {identity.serial}. Connect the right one or correct the file."
-                )
-                findings.append(Finding(severity="overridable", message=message))
+                wrong = isinstance(error, WrongInstrumentError | CorrectionError)
+                findings.append(Finding(severity="error" if wrong else "fault", message=str(error)))
+            else:
+                findings += self._findings_about(name)
         return findings
 
+    def _findings_about(self, name: str) -> Iterator[Finding]:
+        instrument = self.instruments[name]
+        for warning in instrument.warnings.values():
+            yield from warnings(notice("bench.instrument_warning", instrument=name, warning=warning))
+        if settings := " or its ".join(instrument.unchecked):
+            yield from warnings(notice("bench.corrections_not_reported", instrument=name, settings=settings))
+        stated, reported = self.bench.file.instruments[name].serial, self.identities[name].serial
+        if stated and reported and not same_serial(stated, reported):
+            other = notice(
+                "bench.other_serial", at=[self.bench.path], instrument=name, stated=stated, reported=reported
+            )
+            yield Finding(severity="overridable", message=other)
+
     def actuator(self, role: str) -> Any:
-        """Whoever plays an actuator role: an instrument or the operator."""
+        """Whoever plays an instrument role: an instrument or the operator."""
         name = self.roles[role]
-        return MANUAL_ROLES[role](self.operator) if name == OPERATOR else self.add(name)
+        return played_by(self.operator, role) if name == OPERATOR else self.add(name)
 
     @contextmanager
     def kept_alive(self) -> Iterator[None]:

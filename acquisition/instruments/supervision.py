@@ -5,21 +5,22 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from drivers import (
     ControlLostError,
     Correctable,
     CorrectionError,
-    Driver,
     Identity,
     InstrumentError,
-    Line,
     NoReading,
     Reading,
     Sensor,
     Supervisable,
 )
+
+if TYPE_CHECKING:
+    from drivers import Driver, Line
 
 # Only what changes nothing is repeated. A command whose fate is unknown is left to the procedure.
 _REPEATABLE = ("read", "span", "analysis", "keep_alive", "switches", "gate")
@@ -42,14 +43,14 @@ class Supervised:
 
     After any failure or new link, nothing is done before it is identified again.
     Nothing is read and no set-point is sent before its corrections are checked again.
-    `unchecked` names those that it does not report, and `doubts` holds the warnings of the others.
+    `unchecked` names those that it does not report, and `warnings` holds those about the others.
     `may_command` raises where nothing may be moved any more.
     """
 
     def __init__(
         self,
-        driver: Driver,
-        line: Line,
+        driver: "Driver",
+        line: "Line",
         description: str,
         expected: Identity | None = None,
         may_command: Callable[[], None] = lambda: None,
@@ -59,7 +60,7 @@ class Supervised:
         self.identity = expected
         self.mishaps: deque[str] = deque()
         self.unchecked: list[str] = []
-        self.doubts: dict[str, str] = {}
+        self.warnings: dict[str, str] = {}
         self._line = line
         self._may_command = may_command
         self._trusted_link: int | None = None
@@ -100,8 +101,8 @@ class Supervised:
         failures: list[InstrumentError] = []
         for _ in range(_CORRECTION_ATTEMPTS):
             try:
-                if doubt := self._checks[name]():
-                    self.doubts[name] = doubt
+                if warning := self._checks[name]():
+                    self.warnings[name] = warning
             except CorrectionError as error:
                 self._reported.add(name)
                 failures.append(error)

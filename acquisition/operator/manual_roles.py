@@ -1,14 +1,12 @@
 """The actuator roles as the operator plays them."""
 
-from collections.abc import Mapping
-
 from acquisition.operator.operator import Operator
 from analysis.units import BAR, Kind, format_quantity
 from drivers import Identity
 
 
-class ManualActuator:
-    """A role that the operator performs."""
+class ManualRole:
+    """An instrument role that the operator plays. Its methods ask through `operator`."""
 
     def __init__(self, operator: Operator) -> None:
         self.operator = operator
@@ -20,7 +18,7 @@ class ManualActuator:
         """A person needs no releasing."""
 
 
-class ManualPump(ManualActuator):
+class ManualPump(ManualRole):
     def set_pressure(self, pressure: float) -> None:
         gauge = (pressure - self.operator.ambient_pressure) / BAR
         shown = f"{gauge:z.3f}" if self.operator.barometer_read else f"about {gauge:z.1f}"
@@ -31,7 +29,7 @@ class ManualPump(ManualActuator):
         self.operator.confirm("Vent the pressure, and see that the gauge shows ambient.", "vent")
 
 
-class ManualBath(ManualActuator):
+class ManualBath(ManualRole):
     def set_temperature(self, temperature: float) -> None:
         text = f"Put all the probes in a bath at {format_quantity(temperature, Kind.TEMPERATURE)}."
         self.operator.confirm(text, "set_temperature", temperature)
@@ -40,7 +38,7 @@ class ManualBath(ManualActuator):
         self.operator.confirm("Switch the bath off.", "bath_off")
 
 
-class ManualPulser(ManualActuator):
+class ManualPulser(ManualRole):
     _burst = 0, 0.0
 
     def arm_burst(self, count: int, frequency: float) -> None:
@@ -59,7 +57,7 @@ class ManualPulser(ManualActuator):
         self.operator.confirm("Switch the pulse source off.", "pulses_off")
 
 
-class ManualFlow(ManualActuator):
+class ManualFlow(ManualRole):
     def set_flow(self, flow: float) -> None:
         self.operator.confirm(f"Set the flow to {format_quantity(flow, Kind.FLOW)}.", "set_flow", flow)
 
@@ -67,7 +65,7 @@ class ManualFlow(ManualActuator):
         self.operator.confirm("Stop the flow.", "stop_flow")
 
 
-class ManualGasTemperature(ManualActuator):
+class ManualGasTemperature(ManualRole):
     def set_temperature(self, temperature: float) -> None:
         text = f"Set the gas temperature to {format_quantity(temperature, Kind.TEMPERATURE)}."
         self.operator.confirm(text, "set_gas_temperature", temperature)
@@ -76,18 +74,8 @@ class ManualGasTemperature(ManualActuator):
         self.operator.confirm("Switch the gas heating and cooling off.", "gas_temperature_off")
 
 
-class ManualValves(ManualActuator):
+class ManualValves(ManualRole):
     def set_valve(self, name: str, opened: bool) -> None:
         self.operator.confirm(
             f"{'Open' if opened else 'Close'} valve {name}.", "set_valve", opened, valve=name
         )
-
-
-MANUAL_ROLES: Mapping[str, type[ManualActuator]] = {
-    "pressure_controller": ManualPump,
-    "bath": ManualBath,
-    "pulse_generator": ManualPulser,
-    "flow_controller": ManualFlow,
-    "gas_temperature": ManualGasTemperature,
-    "run_valves": ManualValves,
-}

@@ -12,6 +12,7 @@ from pydantic import Field, StrictFloat
 from acquisition.bench.bench import Bench, is_simulated
 from acquisition.clock import JumpingClock, RunningClock
 from acquisition.files.toml import validate
+from acquisition.plugins import find_class, offered
 from analysis import InputError
 from analysis.units import fields
 from drivers import Clock
@@ -141,15 +142,27 @@ class SimulatedBench:
     def _simulator(self, name: str) -> Simulator:
         file, key = self.bench.file, ("instruments", name, "simulation")
         driver = file.instruments[name].driver
-        if driver not in SIMULATORS:
+        if driver not in SIMULATORS and driver not in offered("simulator"):
             raise InputError(
                 f"instruments.{name}: the driver '{driver}' has no simulator. Use it on a real bench, "
                 "or let the operator play its role here."
             )
-        kind, table = SIMULATORS[driver], dict(instrument_table(file, name))
+        try:
+            kind = find_class("simulator", driver, SIMULATORS, Simulator)
+        except InputError as error:
+            raise error.at(f"instruments.{name}") from None
+        table = dict(instrument_table(file, name, kind))
         self._faults[name] = validate(_Faults, {"faults": table.pop("faults", ())}, key).faults
         settings = validate(kind.Settings, table, key, file.ambient_pressure, also_known=["faults"])
-        return kind(name, self.world, settings, self.bench.settings[name].model_dump(mode="json"))
+        try:
+            return kind(name, self.world, settings, self.bench.settings[name].model_dump(mode="json"))
+        except Exception as error:  # a plug-in's is someone else's code
+            if driver in SIMULATORS or isinstance(error, InputError):
+                raise
+            cause = (
+                f"the simulator of '{driver}' does not start ({error!r}). Repair or reinstall its plug-in."
+            )
+            raise InputError(cause).at(f"instruments.{name}") from None
 
     def _injector(self, names: tuple[str, ...]) -> FaultInjector:
         injector = FaultInjector(seed=f"{self.settings.seed}/{names[0]}")

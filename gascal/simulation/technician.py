@@ -4,18 +4,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
+from acquisition.bench.roles import SENSOR_ROLES
 from acquisition.instruments.scans import OPERATOR
 from acquisition.operator.dialogue import Dialogue, Prompt
 from analysis.units import Kind, Unit
 from gascal.simulation.bench import SimulatedBench
 from simulators.devices.gauge import Gauge, GaugeSettings
 
+# What a display shows, by its sensor's role if that is about the room, and else by its quantity.
 _SHOWS = {
-    "reference_pressure": "pressure",
-    "reference_temperature": "temperature",
     "barometer": "ambient_pressure",
     "ambient_temperature": "ambient_temperature",
-    "ambient_humidity": "ambient_humidity",
+    "humidity": "ambient_humidity",
+    "pressure": "pressure",
+    "gauge pressure": "gauge_pressure",
+    "temperature": "temperature",
 }
 _DISPLAY_STEPS = {Kind.PRESSURE: 10.0, Kind.TEMPERATURE: 0.01, Kind.RATIO: 1e-3, Kind.VOLUME: 1e-4}
 _FACTOR_STEP = 1e-5
@@ -39,8 +42,8 @@ class Technician:
         self._person = person
         self._gauges = {}
         for role, name in roles.items():
-            if role in _SHOWS and (sensor := simulated.bench.file.sensors.get(name)):
-                quantity = "gauge_pressure" if sensor.gauge else _SHOWS[role]
+            sensor = simulated.bench.file.sensors.get(name) if role in SENSOR_ROLES else None
+            if sensor and (quantity := _SHOWS.get(role) or _SHOWS.get(sensor.quantity)):
                 settings = simulated.settings.displays.get(name, GaugeSettings())
                 self._gauges[name] = Gauge(name, simulated.world, quantity, settings)
 

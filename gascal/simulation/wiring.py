@@ -6,9 +6,9 @@ What a simulation table states itself is kept, so it can also describe a bench t
 from copy import deepcopy
 from typing import Any
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from analysis import InputError
-from simulators import SIMULATORS
+from simulators import Simulator
 
 _SIGNALS = {"pulses": "", "second_pulses": ".second", "lf_pulses": ".lf"}
 _CHANNEL_TABLES = {"keysight-34970a": "probes", "modbus-sensors": "channels", "ascii-profile": "channels"}
@@ -96,7 +96,7 @@ def _places(file: BenchFile) -> dict[str, dict[str, str]]:
     return places
 
 
-def instrument_table(file: BenchFile, instrument: str) -> Any:
+def instrument_table(file: BenchFile, instrument: str, simulator: type[Simulator]) -> Any:
     entry = file.instruments[instrument]
     derived: dict[str, Any] = {}
     for name, place in _places(file).items():
@@ -105,7 +105,7 @@ def instrument_table(file: BenchFile, instrument: str) -> Any:
             continue
         if group := _CHANNEL_TABLES.get(entry.driver):
             derived.setdefault(group, {})[sensor.channel] = place
-        elif "position" in SIMULATORS[entry.driver].Settings.model_fields:
+        elif "position" in simulator.Settings.model_fields:
             derived |= place
         else:
             raise InputError(

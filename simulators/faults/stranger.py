@@ -4,6 +4,7 @@ import re
 
 from analysis.exceptions import InputError
 from analysis.units import BAR
+from simulators.catalogue import SIMULATORS
 from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 
@@ -43,9 +44,6 @@ def _other_serial(serial: str) -> str:
 
 def stranger(original: Simulator, model: str | None) -> Simulator:
     """Of the same model, unless `model` names a driver."""
-    # The list of models imports the server, which imports this.
-    from simulators import SIMULATORS
-
     name, settings, world = original.name, original.settings, _other_bench(original.world)
     if model is None:
         if serial := getattr(settings, "serial", None):

@@ -27,7 +27,7 @@ class Reply(NamedTuple):
 class Simulator(ABC):
     """The protocol side of an instrument. `wiring` holds its driver's settings as plain data."""
 
-    Settings: ClassVar[type[fields.Table]]
+    Settings: ClassVar[type[fields.Table]] = fields.Table
     # Real seconds of silence after which the instrument forgets half a request.
     longest_gap: ClassVar[float] = float("inf")
     # Whether numbers go out as decimal text.
@@ -98,6 +98,18 @@ class Simulator(ABC):
     @abstractmethod
     def _answer(self, request: bytes) -> bytes:
         """Carry out a request, under the world's lock. May set `_reply_due` or `_unfinished` to wait."""
+
+
+class TextSimulator(Simulator):
+    """An instrument that takes lines of ASCII text, and ends its replies with CR LF."""
+
+    @abstractmethod
+    def answer(self, request: str) -> str | None:
+        """The reply to a line, both without their ends. None is silence."""
+
+    def _answer(self, request: bytes) -> bytes:
+        reply = self.answer(request.decode("ascii", "replace").rstrip("\r\n"))
+        return b"" if reply is None else reply.encode("ascii", "replace") + b"\r\n"
 
 
 def take(received: bytearray, length: int) -> bytes | None:

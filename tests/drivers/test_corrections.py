@@ -81,7 +81,7 @@ def test_an_unstated_adjustment_is_used_with_a_warning_while_it_stays(attach, na
     for _ in range(2):
         assert sensor.read(["pressure"])[0].value == pytest.approx(bar * 1e5, abs=3)
         sensor.close()
-    (doubt,) = sensor.doubts.values()
+    (doubt,) = sensor.warnings.values()
     assert re.search(message, doubt)
     server.simulator.settings = server.simulator.Settings()
     with pytest.raises(CorrectionError, match="has changed from"):
@@ -104,7 +104,7 @@ def test_an_unstated_adjustment_is_used_with_a_warning_while_it_stays(attach, na
 def test_a_stated_correction_must_be_in_force(attach, name, simulation, stated):
     sensor, _ = attach(name, simulation, corrections=stated)
     sensor.open()
-    assert (sensor.unchecked, sensor.doubts, list(sensor.mishaps)) == ([], {}, [])
+    assert (sensor.unchecked, sensor.warnings, list(sensor.mishaps)) == ([], {}, [])
     with pytest.raises(CorrectionError, match="bench file"):
         attach(name, {}, corrections=stated)[0].open()
 
@@ -179,7 +179,7 @@ def test_one_lost_reply_hides_no_tare_and_one_damaged_reply_makes_none(attach):
     quartz, server = attach("digiquartz", {})
     server.faults.add(Fault(kind="corrupt", containing="PM", position=-3), None)
     quartz.open()
-    assert (quartz.unchecked, quartz.doubts, len(quartz.mishaps)) == ([], {}, 1)
+    assert (quartz.unchecked, quartz.warnings, len(quartz.mishaps)) == ([], {}, 1)
 
 
 def test_a_balance_keeps_the_tare_that_it_had(attach):

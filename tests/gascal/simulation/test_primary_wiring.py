@@ -10,7 +10,7 @@ from acquisition.operator.dialogue import Prompt
 from gascal.simulation.bench import SimulationSettings
 from gascal.simulation.technician import Technician
 from gascal.simulation.wiring import instrument_table, world_table
-from simulators import World
+from simulators import Simulator, World
 
 SENSORS = ("p", "t", "back", "wall", "tank_p", "tank_t", "inventory", "mass")
 
@@ -88,11 +88,11 @@ def test_sizes_follow_from_the_bench_and_errors_from_the_simulation(file):
 
 
 def test_instruments_are_wired_to_their_places(file):
-    channels = instrument_table(file, "io")["channels"]
+    channels = instrument_table(file, "io", Simulator)["channels"]
     places = [channels[name]["position"] for name in ("back", "inventory", "wall", "tank_p", "tank_t")]
     assert places == ["outlet", "outlet", "piston", "bottle", "bottle"]
-    assert instrument_table(file, "clock") == {"primaries": ["piston", "bottle"]}
-    assert instrument_table(file, "scale") == {"tank": "bottle"}
+    assert instrument_table(file, "clock", Simulator) == {"primaries": ["piston", "bottle"]}
+    assert instrument_table(file, "scale", Simulator) == {"tank": "bottle"}
 
 
 def test_a_timer_armed_just_before_sees_the_operators_diversion(file):

@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from acquisition.store.integrity.backup import back_up
     from acquisition.store.integrity.verification import Verification, verify
     from gascal.services.frames import RunFrames, load_frames
+    from gascal.services.records import import_bundle, promote_standard
     from gascal.services.run_files import write_report
-    from gascal.services.running import check_plan, import_bundle, promote_standard, resume_run, run_plan
+    from gascal.services.running import check_plan, resume_run, run_plan
     from gascal.services.templates import write_templates
 else:
     _MODULES = {
@@ -23,13 +24,8 @@ else:
         "acquisition.store.integrity.verification": ("Verification", "verify"),
         "gascal.services.frames": ("RunFrames", "load_frames"),
         "gascal.services.run_files": ("write_report",),
-        "gascal.services.running": (
-            "check_plan",
-            "import_bundle",
-            "promote_standard",
-            "resume_run",
-            "run_plan",
-        ),
+        "gascal.services.records": ("import_bundle", "promote_standard"),
+        "gascal.services.running": ("check_plan", "resume_run", "run_plan"),
         "gascal.services.templates": ("write_templates",),
     }
     __getattr__, __dir__ = lazy_names(globals(), _MODULES)

@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from gascal.cli import gas
+from gascal.cli import evaluations
 from gascal.cli.bench import commissioning, preparing, running, serve, steering
-from gascal.cli.contract import Commands, Exit, command
+from gascal.cli.contract import Commands, Exit, add_command
 from gascal.cli.records import (
     archive,
     certificates,
@@ -23,8 +23,8 @@ from gascal.cli.records import (
     transfers,
     upgrade,
 )
-from gascal.services import compare
-from gascal.services.evaluate import meter, nozzle, vcd
+from gascal.services.compare import COMPARISONS
+from gascal.services.evaluate import EVALUATIONS
 
 app = typer.Typer(
     cls=Commands,
@@ -40,7 +40,8 @@ app = typer.Typer(
 
 def _add(group: typer.Typer, commands: Mapping[str, Callable[..., Exit | None]]) -> None:
     for name, function in commands.items():
-        group.command(name)(command(function))
+        # The document of a scope has no details for --full to show.
+        add_command(group, name, function, without=["full"] if name == "scope" else [])
 
 
 def _add_group(name: str, text: str, commands: Mapping[str, Callable[..., Exit | None]]) -> None:
@@ -83,15 +84,19 @@ _add(
         "push": archive.push,
         "pull": archive.pull,
         # With no bench and no database
-        "gas": gas.gas,
+        "gas": evaluations.gas,
     },
 )
 _add_group(
     "evaluate",
     "Evaluate a table, with no bench and no database.",
-    {"vcd": vcd.vcd, "meter": meter.meter, "nozzle": nozzle.nozzle},
+    {name: evaluations.command_of(service) for name, service in EVALUATIONS.items()},
 )
-app.add_typer(compare.app, name="compare")
+_add_group(
+    "compare",
+    "Compare laboratories, and follow standards and devices over time.",
+    {name: evaluations.command_of(service) for name, service in COMPARISONS.items()},
+)
 _add_group(
     "certificate",
     "Calibration certificates, as PDF/A-3 and DCC.",

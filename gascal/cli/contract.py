@@ -1,23 +1,23 @@
-"""What every command keeps to: the shared flags, JSON on stdout, and the exit status."""
+"""What all commands have in common: the shared flags, JSON on stdout, and the exit status."""
 
+import inspect
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from enum import IntEnum
-from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from analysis import InputError, StoppedError
-from gascal.documents.document import printable
+from gascal.documents.document import Document, printable
+from gascal.services.options.description import Argument, Option, Parameter, call, parameters_of
 
 if TYPE_CHECKING:
     from acquisition import Store
-    from analysis.units import Kind
 
 # A URL given in the place of a run or a file comes back in the message. A path has lost a slash by then.
 _PASSWORD = re.compile(r"(?i)(postgres[\w+]*:[/\\]+[^:/\\\s]*:)\S*(?=@)|(\b\w*password\s*=\s*)[^&\s']*")
@@ -30,23 +30,24 @@ class Exit(IntEnum):
     NOT_CONFORMING = 4
 
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object with unrounded numbers.")]
-Full = Annotated[bool, typer.Option("--full", help="Print all that the PDF holds, such as the budget.")]
-Database = Annotated[
-    str | None,
-    typer.Option(
-        "--db", envvar="GASCAL_DB", metavar="PATH|URL", help="The database; by default in your data folder."
-    ),
-]
+AsJson = Annotated[bool, Option("Print one JSON object with unrounded numbers.", flags="--json")]
+Full = Annotated[bool, Option("Print all that the PDF holds, such as the budget.")]
 
 
 def print_json(data: Mapping[str, Any]) -> None:
     print(json.dumps(data, indent=2, allow_nan=False), flush=True)
 
 
-def say(message: str) -> None:
+def print_document(document: Document, *, full: bool = False) -> None:
+    from gascal.documents import terminal  # Rich would slow down --help
+
+    terminal.print_document(document, full=full)
+
+
+def say(*messages: str) -> None:
     """Progress and warnings go to stderr, so that stdout holds only the result."""
-    print(printable(message), file=sys.stderr, flush=True)
+    for message in messages:
+        print(printable(message), file=sys.stderr, flush=True)
 
 
 def _without_password(message: str) -> str:
@@ -75,7 +76,7 @@ def _usage_errors(as_json: bool) -> Iterator[None]:
 
 
 class Commands(TyperGroup):
-    """Makes a mistyped command line keep to the contract too: JSON if asked for, and never a password."""
+    """Makes a mistyped command line behave like any other error: JSON if asked for, and never a password."""
 
     def make_context(self, info_name: str | None, args: list[str], parent: Any = None, **extra: Any) -> Any:
         as_json = "--json" in args
@@ -98,29 +99,55 @@ class Commands(TyperGroup):
 
 def refuse(problems: Iterable[str], status: Exit, as_json: bool) -> Exit:
     problems = [_without_password(problem) for problem in problems]
-    for problem in problems:
-        say(f"Error: {problem}")
+    say(*(f"Error: {problem}" for problem in problems))
     if as_json:
         _print_refusal(problems)
     return status
 
 
-def command(function: Callable[..., Exit | None]) -> Callable[..., None]:
-    """Turns a user's mistake into messages and a status, never a traceback."""
+def _for_typer(parameter: Parameter) -> inspect.Parameter:
+    option, default = parameter.option, ... if parameter.required else parameter.default
+    text = option.help if isinstance(option.help, str) else None
+    keys = "metavar", "min", "max", "case_sensitive", "envvar"
+    settings: dict[str, Any] = {key: getattr(option, key) for key in keys} | {"help": text or None}
+    info = (
+        typer.Argument(default, **settings)
+        if isinstance(option, Argument)
+        else typer.Option(default, *parameter.flags, **settings)
+    )
+    return inspect.Parameter(
+        parameter.name, inspect.Parameter.KEYWORD_ONLY, default=info, annotation=parameter.type
+    )
 
-    @wraps(function)
-    def guarded(**arguments: Any) -> None:
+
+def add_command(
+    group: typer.Typer, name: str, function: Callable[..., Exit | None], without: Sequence[str] = ()
+) -> None:
+    """Its flags follow from its options. A user's mistake gives messages and a status, never a traceback."""
+    parameters = {each.name: each for each in parameters_of(function, without)}
+
+    class Command(TyperCommand):
+        def format_help(self, ctx: Any, formatter: Any) -> None:
+            flag: Any
+            for flag in self.params:
+                if callable(make_help := parameters[flag.name].option.help):
+                    flag.help = make_help()
+            super().format_help(ctx, formatter)
+
+    def guarded(**values: Any) -> None:
         try:
-            status = function(**arguments)
+            status = call(function, values, without)
         except InputError as error:
-            status = refuse(error.problems, Exit.BAD_INPUT, arguments["as_json"])
+            status = refuse(error.problems, Exit.BAD_INPUT, values["as_json"])
         except StoppedError as error:
-            status = refuse([str(error)], Exit.STOPPED, arguments["as_json"])
+            status = refuse([str(error)], Exit.STOPPED, values["as_json"])
         except KeyboardInterrupt:
-            status = refuse(["Ctrl-C was pressed."], Exit.STOPPED, arguments["as_json"])
+            status = refuse(["Ctrl-C was pressed."], Exit.STOPPED, values["as_json"])
         raise typer.Exit(status or Exit.DONE)
 
-    return guarded
+    guarded.__signature__ = inspect.Signature([*map(_for_typer, parameters.values())])  # type: ignore[attr-defined]
+    guarded.__annotations__ = {name: each.type for name, each in parameters.items()}
+    group.command(name, cls=Command, help=inspect.getdoc(function))(guarded)
 
 
 def open_store(database: str | None, *, create: bool) -> "Store":
@@ -153,35 +180,3 @@ def open_bench_store(database: str | None, *, create: bool) -> "Store":
     if database:
         refuse_server(database)
     return open_store(database, create=create)
-
-
-def flag_value(flag: str, text: str, kind: "Kind", ambient_pressure: float | None = None) -> float:
-    from analysis.units import parse_quantity
-
-    try:
-        return parse_quantity(text, kind, ambient_pressure=ambient_pressure)
-    except InputError as error:
-        raise error.at(flag) from None
-
-
-def share_flag(flag: str, text: str) -> float:
-    """A relative uncertainty or limit, as a fraction."""
-    from analysis.units import Kind
-
-    value = flag_value(flag, text, Kind.RATIO)
-    if not 0 <= value <= 0.1:
-        raise InputError(f"{flag}: must be from 0 to 10 %.")
-    return value
-
-
-def ambient_flag(text: str | None) -> float | None:
-    from analysis.units import Kind
-    from analysis.units.parsing import check_ambient_pressure
-
-    if text is None:
-        return None
-    pressure = flag_value("--ambient-pressure", text, Kind.PRESSURE)
-    try:
-        return check_ambient_pressure(pressure)
-    except InputError as error:
-        raise error.at("--ambient-pressure") from None

@@ -1,9 +1,5 @@
 """A document on the terminal."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -12,18 +8,6 @@ from rich.text import Text
 from gascal.documents.document import Document, Facts, Grid, Paragraph, printable
 
 _STYLES = {"PASS": "green", "FAIL": "bold red", "INCOMPLETE": "yellow", "INCONCLUSIVE": "yellow"}
-_COLLECTED: ContextVar[list[Document] | None] = ContextVar("documents", default=None)
-
-
-@contextmanager
-def collected_documents() -> Iterator[list[Document]]:
-    """What a command would print is kept instead, for the console to show."""
-    documents: list[Document] = []
-    before = _COLLECTED.set(documents)
-    try:
-        yield documents
-    finally:
-        _COLLECTED.reset(before)
 
 
 def _text(text: str, style: str = "") -> Text:
@@ -51,9 +35,6 @@ def _facts(facts: Facts) -> Table:
 
 
 def print_document(document: Document, *, full: bool = False) -> None:
-    if (collected := _COLLECTED.get()) is not None:
-        collected.append(document)
-        return
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 120

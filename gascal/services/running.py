@@ -1,27 +1,18 @@
-"""What the commands do, as functions for a laboratory's scripts."""
+"""Checking, running and resuming a plan, on a real or a simulated bench."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
 from pathlib import Path
 
 from acquisition import Dialogue, Store
-from acquisition.standards.standard import WorkingStandard
 from acquisition.store.database.locations import refuse_server
-from acquisition.store.exchange import bundles
-from acquisition.store.exchange.bundle_reader import open_bundle
-from acquisition.store.exchange.transfer import Transfer
 from analysis import InputError
-from analysis.exceptions import refuse
 from gascal.services.archiving import push_after_run
-from gascal.services.bundle_contents import refuse_unreadable
 from gascal.services.resuming import resume_on_bench
 from gascal.services.screen import Screen
 from gascal.services.session import run_context_of
-from procedures import RunResult, result_of
+from procedures import RunResult
 from procedures.catalogue import load_procedure
-from procedures.promotion import refuse_if_dated_ahead, standard_from
-from procedures.reprocessing.old_results import old_result_obstacles
 from procedures.running.progress import Watcher
 from procedures.running.runner import Check, check_procedure, run_procedure
 from procedures.running.steering import resumable
@@ -95,29 +86,3 @@ def resume_run(
         file = Path(bench) if bench else None
         result = resume_on_bench(record, store, file, person, watcher, override=override, wire_log=wire_log)
     return _archived(store, result, person)
-
-
-def promote_standard(
-    store: Store,
-    run: str,
-    due: date,
-    *,
-    item: str | None = None,
-    per_pressure: bool = False,
-    override: str = "",
-) -> WorkingStandard:
-    """As `gascal standards promote`. `item` is a serial number, where the run has several meters."""
-    record = store.load(run)
-    refuse_if_dated_ahead(record)
-    standard = standard_from(record, due, serial=item, per_pressure=per_pressure, reason=override)
-    refuse(old_result_obstacles(store, result_of(store, record.summary.run_id), standard.serial))
-    if not store.register.add(standard):
-        raise InputError(f"{standard.id} is a standard already. Another --due would supersede it.")
-    return standard
-
-
-def import_bundle(store: Store, path: Path | str, *, dry_run: bool = False) -> Transfer:
-    """As `gascal import`. The whole bundle is checked first, and a second import changes nothing."""
-    with open_bundle(Path(path)) as bundle:
-        refuse_unreadable(bundle)
-        return bundles.add_bundle(bundle, store, dry_run=dry_run)

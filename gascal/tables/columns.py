@@ -48,7 +48,7 @@ class Column:
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
-    """One field for each flag of `gascal.cli.table_flags`, and the `advice` that names them in messages.
+    """One field for each flag of the commands that read tables. `advice` names the flags in messages.
 
     `headers` and `units` are by column name.
     """

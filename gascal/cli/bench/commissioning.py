@@ -3,24 +3,20 @@
 import time
 from typing import Annotated
 
-import typer
-
 from gascal.cli.bench.preparing import BenchPath, WireLogPath, Yes
-from gascal.cli.contract import AsJson, Exit, print_json, say
+from gascal.cli.contract import AsJson, Exit, print_document, print_json, say
+from gascal.documents.document import Facts, Grid, plain_document
+from gascal.services.options.description import Option
 
 
 def safe(
     bench: BenchPath,
-    force: Annotated[
-        bool, typer.Option("--force", help="Even if a process that hangs holds the bench.")
-    ] = False,
+    force: Annotated[bool, Option("Even if a process that hangs holds the bench.")] = False,
     yes: Yes = False,
     wire_log: WireLogPath = None,
     as_json: AsJson = False,
 ) -> Exit:
     """Stop the flow, vent, and switch everything off."""
-    from gascal.documents.document import Facts, plain_document
-    from gascal.documents.terminal import print_document
     from gascal.reports.run import safe_state_facts
     from gascal.services.safe_state import secure_bench
     from gascal.services.screen import Screen
@@ -45,8 +41,8 @@ def safe(
 
 def monitor(
     bench: BenchPath,
-    count: Annotated[int | None, typer.Option(min=1, help="Stop after so many; with --json, one.")] = None,
-    interval: Annotated[float, typer.Option(min=0.1, max=15, help="Seconds between readings.")] = 2.0,
+    count: Annotated[int | None, Option("Stop after so many; with --json, one.", min=1)] = None,
+    interval: Annotated[float, Option("Seconds between readings.", min=0.1, max=15)] = 2.0,
     wire_log: WireLogPath = None,
     as_json: AsJson = False,
 ) -> Exit:
@@ -57,8 +53,6 @@ def monitor(
     from acquisition.clock import JumpingClock
     from acquisition.instruments.monitoring import look
     from acquisition.instruments.sampler import Sampler
-    from gascal.documents.document import Grid, plain_document
-    from gascal.documents.terminal import print_document
     from gascal.services.screen import Screen
     from gascal.services.session import bench_surroundings
     from procedures.running.runner import used_instruments

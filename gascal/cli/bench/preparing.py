@@ -5,21 +5,19 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, say
+from gascal.cli.contract import AsJson, Exit, open_store, print_document, print_json, say
+from gascal.documents.document import Document, Grid, Paragraph, Section
+from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
     from acquisition import Finding
 
 KINDS = "vcd, vcd-field, meter, chain, nozzle, primary or comparison."
-PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file, or a procedure script.")]
-BenchPath = Annotated[Path, typer.Option(metavar="FILE", help="The bench file.")]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Confirm prompts that need no value.")]
-WireLogPath = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Append every byte on the wires to it.")
-]
+PlanPath = Annotated[Path, Argument("The plan file, or a procedure script.", "PLAN")]
+BenchPath = Annotated[Path, Option("The bench file.", "FILE")]
+Yes = Annotated[bool, Option("Confirm prompts that need no value.", flags="--yes -y")]
+WireLogPath = Annotated[Path | None, Option("Append every byte on the wires to it.", "FILE")]
 
 
 def refusal_status(findings: Sequence["Finding"]) -> Exit:
@@ -33,8 +31,8 @@ def _suggest(*words: str | Path) -> None:
 
 
 def init(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help=KINDS)],
-    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    kind: Annotated[str, Argument(KINDS, "KIND")],
+    folder: Annotated[Path, Argument(metavar="DIR")],
     as_json: AsJson = False,
 ) -> None:
     """Write a bench file and a plan that run on simulators."""
@@ -64,22 +62,13 @@ def check(
     """Check files, connections, ranges and due dates. Moves nothing."""
     from acquisition.clock import spoken_duration
     from acquisition.store.database.failures import NoDatabaseError
-    from gascal.documents.document import Document, Grid, Paragraph, Section
-    from gascal.documents.terminal import print_document
-    from gascal.services.screen import Screen
-    from gascal.services.session import run_context_of
-    from procedures.catalogue import load_procedure
-    from procedures.running.runner import check_procedure
+    from gascal.services.running import check_plan
 
-    procedure = load_procedure(plan, bench)
     with ExitStack() as stack:
         store = None
         with suppress(NoDatabaseError):
             store = stack.enter_context(open_store(database, create=False))
-        context, _ = stack.enter_context(
-            run_context_of(procedure, Screen(assume_yes=True), wire_log=wire_log)
-        )
-        checked = check_procedure(procedure, context, store)
+        checked = check_plan(store, plan, bench, wire_log=wire_log)
     if as_json:
         print_json(checked.model_dump(mode="json"))
     else:
@@ -97,16 +86,10 @@ def check(
 
 
 def simulate(
-    bench: Annotated[Path, typer.Argument(metavar="BENCH", help="A bench file with simulated instruments.")],
-    port: Annotated[
-        int, typer.Option(min=0, max=65000, help="The first port; by default any free ones.")
-    ] = 0,
-    speed: Annotated[
-        float | None, typer.Option(min=0.01, max=10_000, help="Times real time; default 1.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a bench file that connects to them.")
-    ] = None,
+    bench: Annotated[Path, Argument("A bench file with simulated instruments.", "BENCH")],
+    port: Annotated[int, Option("The first port; by default any free ones.", min=0, max=65000)] = 0,
+    speed: Annotated[float | None, Option("Times real time; default 1.", min=0.01, max=10_000)] = None,
+    out: Annotated[Path | None, Option("Write a bench file that connects to them.", "FILE")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Serve a bench's simulated instruments on loopback, until Ctrl-C."""

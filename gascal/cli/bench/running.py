@@ -5,22 +5,18 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from gascal.cli.bench.preparing import KINDS, BenchPath, PlanPath, WireLogPath, Yes, refusal_status
-from gascal.cli.contract import AsJson, Database, Exit, Full, open_bench_store, print_json, refuse, say
+from gascal.cli.contract import AsJson, Exit, Full, open_bench_store, print_document, print_json, refuse, say
+from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
     from gascal.services.screen import Screen
     from procedures import RunResult
 
-Override = Annotated[
-    str, typer.Option(metavar="REASON", help="Run despite an overdue standard or a wrong serial number.")
-]
+Override = Annotated[str, Option("Run despite an overdue standard or a wrong serial number.", "REASON")]
 
 
 def present(result: "RunResult", as_json: bool, full: bool = False, **extra: Any) -> None:
-    from gascal.documents.terminal import print_document
     from gascal.kinds.registry import document_of
 
     if as_json:
@@ -101,12 +97,8 @@ def run(
 
 
 def resume(
-    run: Annotated[
-        str | None, typer.Argument(metavar="RUN", help="By default the last unfinished one.")
-    ] = None,
-    bench: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="For its connections, if it has moved.")
-    ] = None,
+    run: Annotated[str | None, Argument("By default the last unfinished one.", "RUN")] = None,
+    bench: Annotated[Path | None, Option("For its connections, if it has moved.", "FILE")] = None,
     yes: Yes = False,
     override: Override = "",
     wire_log: WireLogPath = None,
@@ -138,9 +130,9 @@ def resume(
 
 
 def demo(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help=KINDS)] = "vcd",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for its files.")] = Path("gascal-demo"),
-    seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated noise.")] = 1,
+    kind: Annotated[str, Argument(KINDS, "KIND")] = "vcd",
+    out: Annotated[Path, Option("The folder for its files.", "DIR")] = Path("gascal-demo"),
+    seed: Annotated[int, Option("Seeds the simulated noise.", min=0)] = 1,
     database: Database = None,
     as_json: AsJson = False,
 ) -> Exit:

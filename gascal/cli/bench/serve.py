@@ -5,28 +5,24 @@ import time
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from analysis import InputError, StoppedError
-from gascal.cli.contract import AsJson, Database, Exit, open_bench_store, print_json, say
+from gascal.cli.contract import AsJson, Exit, open_bench_store, print_json, say
+from gascal.services.options.description import Argument, Database, Option
 
 
 def serve(
     folder: Annotated[
-        Path | None,
-        typer.Argument(metavar="DIR", help="With the bench and plan files; by default this one."),
+        Path | None, Argument("With the bench and plan files; by default this one.", "DIR")
     ] = None,
-    demo: Annotated[bool, typer.Option("--demo", help="Offer simulated benches.")] = False,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free one.")] = 8470,
-    host: Annotated[
-        str, typer.Option(help="This computer's name or address, to let a tablet in.")
-    ] = "127.0.0.1",
-    certificate: Annotated[Path | None, typer.Option(metavar="FILE", help="For HTTPS, in PEM.")] = None,
-    key: Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate's private key.")] = None,
+    demo: Annotated[bool, Option("Offer simulated benches.")] = False,
+    port: Annotated[int, Option("0 takes any free one.", min=0, max=65535)] = 8470,
+    host: Annotated[str, Option("This computer's name or address, to let a tablet in.")] = "127.0.0.1",
+    certificate: Annotated[Path | None, Option("For HTTPS, in PEM.", "FILE")] = None,
+    key: Annotated[Path | None, Option("The certificate's private key.", "FILE")] = None,
     speed: Annotated[
-        float, typer.Option(min=0.01, max=1e6, help="How many times faster than real a simulated bench runs.")
+        float, Option("How many times faster than real a simulated bench runs.", min=0.01, max=1e6)
     ] = 40.0,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    no_browser: Annotated[bool, Option("Only print the address.")] = False,
     database: Database = None,
     as_json: AsJson = False,
 ) -> Exit:

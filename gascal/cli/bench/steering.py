@@ -2,15 +2,12 @@
 
 from typing import Annotated, Literal
 
-import typer
+from gascal.cli.contract import AsJson, open_bench_store, print_json, say
+from gascal.services.options.description import Argument, Database, Option
 
-from gascal.cli.contract import AsJson, Database, open_bench_store, print_json, say
-
-Point = Annotated[str, typer.Argument(metavar="POINT", help='Its number, or a step such as "volume check".')]
-Reason = Annotated[str, typer.Option(help="Why. It goes on the report.")]
-WhichRun = Annotated[
-    str | None, typer.Option("--run", help="By default the newest; for pause, the running one.")
-]
+Point = Annotated[str, Argument('Its number, or a step such as "volume check".', "POINT")]
+Reason = Annotated[str, Option("Why. It goes on the report.")]
+WhichRun = Annotated[str | None, Option("By default the newest; for pause, the running one.", flags="--run")]
 
 
 def _ask(
@@ -21,7 +18,7 @@ def _ask(
     database: str | None,
     as_json: bool,
 ) -> None:
-    from acquisition.clock import timestamp
+    from gascal.services.records import listed_row
     from procedures.running.steering import default_run, request
 
     with open_bench_store(database, create=False) as store:
@@ -31,8 +28,7 @@ def _ask(
         summary = store.summary(name)
         asked = request(store, summary.run_id, kind, point, reason)
     if as_json:
-        listed = asked._asdict() | {"time": timestamp(asked.time)}
-        print_json({"run_id": summary.run_id, "status": summary.status, "request": listed})
+        print_json({"run_id": summary.run_id, "status": summary.status, "request": listed_row(asked)})
     else:
         then = "" if summary.status == "running" else f" It does so on `gascal resume {summary.run_id}`."
         print(f"Run {summary.run_id} is asked to {f'{kind} {asked.step}'.strip()}.{then}")

@@ -4,23 +4,20 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, receiving_store, say
-from gascal.cli.records.selection import search_flags
+from gascal.cli.contract import AsJson, Exit, open_store, print_json, receiving_store, say
+from gascal.cli.records.selection import SearchFlags
 from gascal.documents.document import printable
+from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
-    from acquisition import Search
     from acquisition.store.exchange.conflicts import Copied
     from acquisition.store.exchange.transfer import Transfer
 
 Archive = Annotated[
-    str | None,
-    typer.Option(envvar="GASCAL_ARCHIVE", metavar="URL|PATH", help="A PostgreSQL database, or a file."),
+    str | None, Option("A PostgreSQL database, or a file.", "URL|PATH", envvar="GASCAL_ARCHIVE")
 ]
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would be copied, and copy nothing.")]
+DryRun = Annotated[bool, Option("Show what would be copied, and copy nothing.", flags="--dry-run")]
 
 
 def _required(archive: str | None) -> str:
@@ -59,9 +56,7 @@ def _present(done: "Transfer", archive: str, opposite: str, dry_run: bool, as_js
 
 
 def push(
-    runs: Annotated[
-        list[str] | None, typer.Argument(metavar="RUN", help="By default all that the archive lacks.")
-    ] = None,
+    runs: Annotated[list[str] | None, Argument("By default all that the archive lacks.", "RUN")] = None,
     archive: Archive = None,
     dry_run: DryRun = False,
     database: Database = None,
@@ -79,23 +74,17 @@ def push(
     return _present(done, target.location, "pull", dry_run, as_json)
 
 
-@search_flags
 def pull(
     runs: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="RUN", help="By default, what is here is brought up to date."),
+        list[str] | None, Argument("By default, what is here is brought up to date.", "RUN")
     ] = None,
     standards: Annotated[
         list[str] | None,
-        typer.Option(
-            "--working-standard",
-            metavar="NAME",
-            help="A standard: its id, or a serial number for its newest.",
-        ),
+        Option("A standard: its id, or a serial number for its newest.", "NAME", flags="--working-standard"),
     ] = None,
-    all_standards: Annotated[bool, typer.Option("--all-standards", help="Every standard.")] = False,
-    every: Annotated[bool, typer.Option("--all", help="Every run and every standard.")] = False,
-    search: "Search | None" = None,
+    all_standards: Annotated[bool, Option("Every standard.")] = False,
+    every: Annotated[bool, Option("Every run and every standard.", flags="--all")] = False,
+    search: SearchFlags = None,
     archive: Archive = None,
     dry_run: DryRun = False,
     database: Database = None,

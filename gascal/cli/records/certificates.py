@@ -3,27 +3,24 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, open_store, print_json, say
+from gascal.cli.contract import AsJson, open_store, print_document, print_json, say
 from gascal.cli.records.listing import RunName, WhichRevision
-from gascal.cli.records.particulars import Contents, contents_flags
-from gascal.documents.document import printable
+from gascal.cli.records.particulars import Contents
+from gascal.documents.document import Grid, list_document, printable
+from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
     from acquisition import Store
     from gascal.certificates import Certificate, Issued
 
 
-Number = Annotated[str, typer.Argument(metavar="NUMBER", help="The certificate's number.")]
-Items = Annotated[
-    list[str] | None, typer.Option("--item", metavar="SERIAL", help="By default each item of the run.")
-]
-Folder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the PDF and the DCC go.")]
-AuthorisedBy = Annotated[str, typer.Option(metavar="NAME", help="Who authorises it, as it is to be printed.")]
+Number = Annotated[str, Argument("The certificate's number.", "NUMBER")]
+Items = Annotated[list[str] | None, Option("By default each item of the run.", "SERIAL", flags="--item")]
+Folder = Annotated[Path, Option("Where the PDF and the DCC go.", "DIR", flags="--out")]
+AuthorisedBy = Annotated[str, Option("Who authorises it, as it is to be printed.", "NAME")]
 OwnNumber = Annotated[
-    str | None, typer.Option("--number", metavar="NUMBER", help="In place of the next one of the series.")
+    str | None, Option("In place of the next one of the series.", "NUMBER", flags="--number")
 ]
 
 
@@ -88,7 +85,6 @@ def _check_folder(folder: Path) -> None:
         raise InputError(f"--out: {folder} is a file's name. Name a folder for the PDF and the DCC.")
 
 
-@contents_flags
 def draft(
     run: RunName,
     items: Items = None,
@@ -110,7 +106,6 @@ def draft(
         _write_drafts(store, drafts_of(store, chosen, **contents), out, as_json)
 
 
-@contents_flags
 def issue(
     run: RunName,
     authorised_by: AuthorisedBy,
@@ -139,12 +134,11 @@ def issue(
         print_json({"certificates": written})
 
 
-@contents_flags
 def amend(
     original: Number,
-    reason: Annotated[str, typer.Option(help="Why. It is printed on the first page.")],
+    reason: Annotated[str, Option("Why. It is printed on the first page.")],
     authorised_by: AuthorisedBy = "",
-    only_draft: Annotated[bool, typer.Option("--draft", help="Only write a draft of it.")] = False,
+    only_draft: Annotated[bool, Option("Only write a draft of it.", flags="--draft")] = False,
     out: Folder = Path(),
     number: OwnNumber = None,
     *,
@@ -171,16 +165,14 @@ def amend(
 
 
 def list_them(
-    run: Annotated[str | None, typer.Argument(metavar="RUN", help="Only this run's.")] = None,
-    outdated: Annotated[bool, typer.Option("--outdated", help="Only those that need an amendment.")] = False,
-    serial: Annotated[str | None, typer.Option(help="Only this item's.")] = None,
+    run: Annotated[str | None, Argument("Only this run's.", "RUN")] = None,
+    outdated: Annotated[bool, Option("Only those that need an amendment.")] = False,
+    serial: Annotated[str | None, Option("Only this item's.")] = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
     """List the issued certificates, oldest first, and whether they still stand."""
     from gascal.certificates import list_certificates
-    from gascal.documents.document import Grid, list_document
-    from gascal.documents.terminal import print_document
 
     with open_store(database, create=False) as store:
         found = [each for each in list_certificates(store, run) if each.state == "outdated" or not outdated]
@@ -196,9 +188,7 @@ def list_them(
 def get(
     number: Number,
     out: Folder = Path(),
-    run: Annotated[
-        str | None, typer.Option(metavar="RUN", help="Whose, if two benches issued this number.")
-    ] = None,
+    run: Annotated[str | None, Option("Whose, if two benches issued this number.", "RUN")] = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:

@@ -1,29 +1,24 @@
 """The commands that look at stored runs."""
 
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import Annotated
 
 from analysis import InputError
 from gascal.cli.bench.running import present
-from gascal.cli.contract import AsJson, Database, Full, open_store, print_json, say
-from gascal.cli.records.selection import search_flags
-
-if TYPE_CHECKING:
-    from acquisition import Search
+from gascal.cli.contract import AsJson, Full, open_store, print_document, print_json, say
+from gascal.cli.records.selection import SearchFlags
+from gascal.services.options.description import Argument, Database, Option
 
 _TABLE_ROWS = 50
-RunName = Annotated[str, typer.Argument(metavar="RUN", help='A run id, a unique part of one, or "last".')]
-WhichRevision = Annotated[int | None, typer.Option(min=1, help="An earlier result; by default the newest.")]
+RunName = Annotated[str, Argument('A run id, a unique part of one, or "last".', "RUN")]
+WhichRevision = Annotated[int | None, Option("An earlier result; by default the newest.", min=1)]
 
 
-@search_flags
 def runs(
     limit: Annotated[
-        int | None, typer.Option(min=1, help=f"Only the newest so many. A table has {_TABLE_ROWS}, JSON all.")
+        int | None, Option(f"Only the newest so many. A table has {_TABLE_ROWS}, JSON all.", min=1)
     ] = None,
-    every: Annotated[bool, typer.Option("--all", help="Every run in the table, however many.")] = False,
-    search: "Search | None" = None,
+    every: Annotated[bool, Option("Every run in the table, however many.", flags="--all")] = False,
+    search: SearchFlags = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
@@ -44,8 +39,6 @@ def runs(
     if as_json:
         print_json({"runs": listed})
         return
-    from gascal.documents.terminal import print_document
-
     print_document(runs_document(listed))
     if shortened and len(found) > _TABLE_ROWS:
         say(f"These are the newest {_TABLE_ROWS}. There are more: search, or give --limit N or --all.")
@@ -59,12 +52,10 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show a run, also while it runs or if it is unfinished."""
-    from acquisition.store.runs.links import AS_FOUND
-    from procedures import result_of
+    from gascal.services.records import shown_run
 
     with open_store(database, create=False) as store:
-        result = result_of(store, run, revision)
-        later = store.register.runs_linked_to(AS_FOUND, [result.run_id])
+        result, later = shown_run(store, run, revision)
     present(result, as_json, full, as_left_runs=later)
     for run_id in later:
         say(f"The run after adjustment (as left) is {run_id}.")

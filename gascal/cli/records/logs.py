@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from gascal.cli.contract import AsJson, Database, Exit, Full, print_json, say
+from gascal.cli.contract import AsJson, Exit, Full, print_document, print_json, say
+from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
     from gascal.logs import Imported
@@ -28,25 +27,20 @@ def _as_json(report: "Imported") -> dict[str, Any]:
 
 
 def import_log(
-    logs: Annotated[list[Path], typer.Argument(metavar="LOG", help="CSV or xlsx; each becomes a run.")],
-    mapping: Annotated[Path, typer.Option(help="Which column is which. See `gascal init-mapping`.")],
-    plan: Annotated[Path | None, typer.Option(help="In place of the mapping's plan.")] = None,
-    bench: Annotated[Path | None, typer.Option(help="In place of the mapping's bench.")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the result, and store nothing.")] = False,
-    override: Annotated[
-        str, typer.Option(metavar="REASON", help="Import despite an overdue certificate.")
-    ] = "",
-    again: Annotated[
-        str, typer.Option(metavar="REASON", help="Import a log once more, with another mapping or plan.")
-    ] = "",
+    logs: Annotated[list[Path], Argument("CSV or xlsx; each becomes a run.", "LOG")],
+    mapping: Annotated[Path, Option("Which column is which. See `gascal init-mapping`.")],
+    plan: Annotated[Path | None, Option("In place of the mapping's plan.")] = None,
+    bench: Annotated[Path | None, Option("In place of the mapping's bench.")] = None,
+    dry_run: Annotated[bool, Option("Show the result, and store nothing.")] = False,
+    override: Annotated[str, Option("Import despite an overdue certificate.", "REASON")] = "",
+    again: Annotated[str, Option("Import a log once more, with another mapping or plan.", "REASON")] = "",
     full: Full = False,
     database: Database = None,
     as_json: AsJson = False,
 ) -> Exit:
-    """Import raw VCD, meter or nozzle logs of another system as runs."""
+    """Import raw logs of another system as runs."""
     from acquisition import default_location
     from gascal.cli.bench.running import exit_status, present
-    from gascal.documents.terminal import print_document
     from gascal.logs import import_logs
     from gascal.reports.logs import import_document
 
@@ -65,9 +59,9 @@ def import_log(
 
 
 def init_mapping(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The mapping to write.")],
-    plan: Annotated[Path, typer.Option(help="The plan that the logs follow.")],
-    bench: Annotated[Path, typer.Option(help="The bench file with the references' certificates.")],
+    file: Annotated[Path, Argument("The mapping to write.", "FILE")],
+    plan: Annotated[Path, Option("The plan that the logs follow.")],
+    bench: Annotated[Path, Option("The bench file with the references' certificates.")],
     as_json: AsJson = False,
 ) -> None:
     """Write a mapping for `gascal import-log` with every reading that a plan needs."""

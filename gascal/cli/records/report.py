@@ -3,31 +3,28 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
-
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, open_store, print_json, say
+from gascal.cli.contract import AsJson, open_store, print_json, say
 from gascal.cli.records.listing import RunName, WhichRevision
+from gascal.services.options.description import Database, Option
 
 
 def report(
     run: RunName,
     kind: Annotated[
         Literal["pdf", "dcc", "xlsx", "csv"] | None,
-        typer.Option("--format", help="By default as the file's name says, or else pdf."),
+        Option("By default as the file's name says, or else pdf.", flags="--format"),
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default named after the run.")] = None,
+    out: Annotated[Path | None, Option("By default named after the run.", "FILE")] = None,
     revision: WhichRevision = None,
-    item: Annotated[
-        str | None, typer.Option(metavar="SERIAL", help="For dcc: which item; by default the first.")
-    ] = None,
+    item: Annotated[str | None, Option("For dcc: which item; by default the first.", "SERIAL")] = None,
     table: Annotated[
         Literal["points", "laps", "budgets", "readings"] | None,
-        typer.Option(help="For csv: which table; by default points."),
+        Option("For csv: which table; by default points."),
     ] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None,
-        typer.Option(help="For csv: the decimal mark. With a comma, semicolons part the columns."),
+        Option("For csv: the decimal mark. With a comma, semicolons part the columns."),
     ] = None,
     database: Database = None,
     as_json: AsJson = False,
@@ -50,8 +47,7 @@ def report(
         written = write_run(
             store, result, kind, out, item=item, table=table or "points", decimal_comma=decimal == "comma"
         )
-    for note in written.notes:
-        say(note)
+    say(*written.notes)
     if as_json:
         about = {"run_id": result.run_id, "revision": result.revision, "format": kind, "file": str(out)}
         of_dcc = {"item": written.item, "items": written.items, "certificate": written.certificate}

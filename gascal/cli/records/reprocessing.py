@@ -7,23 +7,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, Exit, Full, open_store, print_json, say
-from gascal.cli.gas import MethodName
-from gascal.cli.records.selection import EveryRun, SelectedRuns, search_flags, selected_runs
-from gascal.services.options.table import DATES, table_flags
+from gascal.cli.contract import AsJson, Exit, Full, open_store, print_document, print_json, say
+from gascal.cli.records.selection import EveryRun, SearchFlags, SelectedRuns, selected_runs
+from gascal.services.options.description import Database, Option
+from gascal.services.options.gas import MethodName
+from gascal.services.options.table import DATES, table_group
 
 if TYPE_CHECKING:
-    from acquisition import Search, Store
     from gascal.tables import TableOptions
     from procedures import Reprocessed
 
-MissOverride = Annotated[
-    str, typer.Option(metavar="REASON", help="Let a standard's new curve miss its points.")
-]
-Workers = Annotated[int | None, typer.Option(min=1, help="By default one for each core.")]
+MissOverride = Annotated[str, Option("Let a standard's new curve miss its points.", "REASON")]
+Workers = Annotated[int | None, Option("By default one for each core.", min=1)]
 
 
 @contextmanager
@@ -49,88 +45,54 @@ def _assignment(text: str) -> tuple[str, Any]:
         return key, value.strip()
 
 
-def _hints(store: "Store", reports: "list[Reprocessed]", followed: bool) -> None:
-    from acquisition.store.runs.links import AS_FOUND, USED_STANDARD
-
-    revised = [each for each in reports if each.outcome == "revised"]
-    if revised:
-        from gascal.certificates import outdated_certificates
-
-        for stale in outdated_certificates(store, [each.run_id for each in revised]):
-            say(f"Certificate {stale.number} for {stale.item} is outdated. Use `gascal certificate amend`.")
-    later = store.register.runs_linked_to(USED_STANDARD, [old for each in revised for old in each.standards])
-    later += store.register.runs_linked_to(AS_FOUND, [each.run_id for each in revised])
-    if later and not followed:
-        count = len(set(later))
-        say(f"Later runs rest on this ({count}), and are left as they were. --downstream takes them along.")
-
-
 def _status(reports: "list[Reprocessed]") -> Exit:
     if any(each.outcome == "failed" for each in reports):
         return Exit.BAD_INPUT
     return Exit.DONE if all(each.verdict in ("pass", None) for each in reports) else Exit.NOT_CONFORMING
 
 
-@table_flags(*DATES, "capital_u", "ambient_pressure")
-@search_flags
 def reprocess(
     runs: SelectedRuns = None,
-    reason: Annotated[str, typer.Option(help="Why. Any change needs it, and it goes on the report.")] = "",
-    bench: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Take its corrected certificates.")
-    ] = None,
+    reason: Annotated[str, Option("Why. Any change needs it, and it goes on the report.")] = "",
+    bench: Annotated[Path | None, Option("Take its corrected certificates.", "FILE")] = None,
     replaces: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NUMBER", help="A certificate that one of another number corrects."),
+        list[str] | None, Option("A certificate that one of another number corrects.", "NUMBER")
     ] = None,
-    plan: Annotated[Path | None, typer.Option(metavar="FILE", help="The run's plan, corrected.")] = None,
-    gas: Annotated[Path | None, typer.Option(metavar="TABLE", help="The right composition.")] = None,
-    method: Annotated[MethodName | None, typer.Option(help="The Z method.")] = None,
-    rules: Annotated[str | None, typer.Option(metavar="NAME|FILE", help="A meter's rule set.")] = None,
-    family: Annotated[str | None, typer.Option(metavar="NAME", help="The family of a meter's curve.")] = None,
-    degree: Annotated[int | None, typer.Option(help="The degree of a meter's curve.")] = None,
+    plan: Annotated[Path | None, Option("The run's plan, corrected.", "FILE")] = None,
+    gas: Annotated[Path | None, Option("The right composition.", "TABLE")] = None,
+    method: Annotated[MethodName | None, Option("The Z method.")] = None,
+    rules: Annotated[str | None, Option("A meter's rule set.", "NAME|FILE")] = None,
+    family: Annotated[str | None, Option("The family of a meter's curve.", "NAME")] = None,
+    degree: Annotated[int | None, Option("The degree of a meter's curve.")] = None,
     exclude: Annotated[
-        list[str] | None, typer.Option(metavar="POINT[.LAP]", help="Leave out a point or a lap, as in 3.2.")
+        list[str] | None, Option("Leave out a point or a lap, as in 3.2.", "POINT[.LAP]")
     ] = None,
-    item: Annotated[
-        str | None, typer.Option(metavar="SERIAL", help="Exclude, or change the gas, for this item only.")
-    ] = None,
+    item: Annotated[str | None, Option("Exclude, or change the gas, for this item only.", "SERIAL")] = None,
     assignments: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help='As in "bench.loop.cmc=0.15 %".')
+        list[str] | None, Option('As in "bench.loop.cmc=0.15 %".', "KEY=VALUE", flags="--set")
     ] = None,
-    from_revision: Annotated[
-        int | None, typer.Option(min=1, help="Start from this one, to undo later ones.")
-    ] = None,
-    script: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The script that evaluates its own runs.")
-    ] = None,
+    from_revision: Annotated[int | None, Option("Start from this one, to undo later ones.", min=1)] = None,
+    script: Annotated[Path | None, Option("The script that evaluates its own runs.", "FILE")] = None,
     override: MissOverride = "",
     every: EveryRun = False,
-    search: "Search | None" = None,
-    downstream: Annotated[
-        bool, typer.Option("--downstream", help="Also all runs that rest on these, in chain order.")
-    ] = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show what would change, and store nothing.")
-    ] = False,
+    search: SearchFlags = None,
+    downstream: Annotated[bool, Option("Also all runs that rest on these, in chain order.")] = False,
+    dry_run: Annotated[bool, Option("Show what would change, and store nothing.")] = False,
     workers: Workers = None,
     *,
-    options: "TableOptions",
+    options: Annotated["TableOptions", table_group(*DATES, "capital_u", "ambient_pressure")],
     full: Full = False,
     database: Database = None,
     as_json: AsJson = False,
 ) -> Exit:
     """Evaluate runs again from their raw readings. A result that differs becomes a new revision."""
     import procedures
-    from gascal.documents.terminal import print_document
     from gascal.reports.reprocessing import reprocessing_document
-    from gascal.services.reprocessing import reprocess_runs
+    from gascal.services.reprocessing import fit_keys, follow_up_hints, reprocess_runs
     from gascal.tables.gas import read_composition
 
     composition = read_composition(gas, options) if gas else None
-    for note in composition.notes if composition else ():
-        say(f"Warning: {note}")
-    fit = {"plan.fit.family": family, "plan.fit.degree": degree}
+    say(*(f"Warning: {note}" for note in (composition.notes if composition else ())))
     corrections = procedures.Corrections(
         reason=reason,
         bench=bench,
@@ -139,7 +101,7 @@ def reprocess(
         gas=dict(composition.fractions) if composition else None,
         method=method,
         rules=rules,
-        keys={k: v for k, v in fit.items() if v is not None} | dict(map(_assignment, assignments or ())),
+        keys=fit_keys(family, degree) | dict(map(_assignment, assignments or ())),
         exclude=exclude or (),
         item=item,
         from_revision=from_revision,
@@ -161,7 +123,7 @@ def reprocess(
             )
         if len(reports) == 1 and reports[0].problems:
             raise InputError(*reports[0].problems).at(f"Run {reports[0].run_id}")
-        _hints(store, reports, downstream)
+        say(*follow_up_hints(store, reports, downstream))
     if as_json:
         print_json(data)
     else:

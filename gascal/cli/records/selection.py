@@ -1,65 +1,54 @@
 """The flags that select stored runs."""
 
-from collections.abc import Callable
-from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from analysis import InputError
-from gascal.services.options.description import ResultT, with_flag_group
+from gascal.services.options.description import Argument, Group, Option
+from gascal.services.options.values import day_flag
 
 if TYPE_CHECKING:
     from acquisition import Search, Store
 
-SelectedRuns = Annotated[list[str] | None, typer.Argument(metavar="RUN", help="Or select them by flags.")]
-EveryRun = Annotated[bool, typer.Option("--all", help="Every run of the database.")]
+SelectedRuns = Annotated[list[str] | None, Argument("Or select them by flags.", "RUN")]
+EveryRun = Annotated[bool, Option("Every run of the database.", flags="--all")]
 
 
-def _word(metavar: str, text: str) -> Any:
-    return Annotated[str | None, typer.Option(metavar=metavar, help=text)]
+def _procedure_help() -> str:
+    from gascal.kinds.registry import all_kinds
+
+    return f"Runs of {', '.join(all_kinds())} or your own."
 
 
-_FLAGS = {
-    "serial": _word("NUMBER", "Runs of the item with this serial number."),
-    "customer": _word("NAME", "Runs for a customer; a part of the name does."),
-    "standard": _word("NAME", "Runs that used a standard or sensor, by id, serial or certificate number."),
-    "since": _word("YYYY-MM-DD", "Runs started on or after this day (UTC)."),
-    "until": _word("YYYY-MM-DD", "Runs started on or before this day (UTC)."),
-    "verdict": Annotated[
+def _search(
+    serial: Annotated[str | None, Option("Runs of the item with this serial number.", "NUMBER")] = None,
+    customer: Annotated[str | None, Option("Runs for a customer; a part of the name does.", "NAME")] = None,
+    standard: Annotated[
+        str | None,
+        Option("Runs that used a standard or sensor, by id, serial or certificate number.", "NAME"),
+    ] = None,
+    since: Annotated[str | None, Option("Runs started on or after this day (UTC).", "YYYY-MM-DD")] = None,
+    until: Annotated[str | None, Option("Runs started on or before this day (UTC).", "YYYY-MM-DD")] = None,
+    verdict: Annotated[
         Literal["pass", "fail", "incomplete", "inconclusive"] | None,
-        typer.Option(case_sensitive=False, help="Runs with this verdict. With --serial, that item's own."),
-    ],
-    "procedure": _word("NAME", "Runs of vcd, meter, nozzle or your own."),
-}
-
-
-def day_flag(flag: str, text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise InputError(
-            f"{flag}: '{text}' is not a date. Write it as year-month-day, as in 2030-12-31."
-        ) from None
-
-
-def _search(since: str | None, until: str | None, **words: str | None) -> "Search | None":
+        Option("Runs with this verdict. With --serial, that item's own.", case_sensitive=False),
+    ] = None,
+    procedure: Annotated[str | None, Option(_procedure_help, "NAME")] = None,
+) -> "Search | None":
     """None where no flag is given."""
     from acquisition import Search
 
-    if empty := [f"--{name}" for name, word in words.items() if word is not None and not word.strip()]:
+    words = {"--serial": serial, "--customer": customer, "--standard": standard, "--procedure": procedure}
+    if empty := [flag for flag, word in words.items() if word is not None and not word.strip()]:
         raise InputError(f"{empty[0]}: is empty. Give a value, or leave the flag out.")
     first = None if since is None else day_flag("--since", since)
     last = None if until is None else day_flag("--until", until)
     if first and last and first > last:
         raise InputError("--since is after --until. Exchange them.")
-    search = Search(since=first, until=last, **words)
+    search = Search(serial, customer, standard, first, last, verdict, procedure)
     return None if search == Search() else search
 
 
-def search_flags(function: Callable[..., ResultT]) -> Callable[..., ResultT]:
-    """Puts the flags in place of a command's parameter `search`, which then gets a `Search` or None."""
-    return with_flag_group(function, "search", _FLAGS, lambda given: _search(**given))
+SearchFlags = Annotated["Search | None", Group(_search)]
 
 
 def selected_runs(store: "Store", runs: list[str] | None, search: "Search | None", every: bool) -> list[str]:

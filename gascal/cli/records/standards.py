@@ -2,29 +2,25 @@
 
 from typing import Annotated
 
-import typer
-
-from gascal.cli.contract import AsJson, Database, open_store, print_json, say
+from gascal.cli.contract import AsJson, open_store, print_document, print_json, say
 from gascal.cli.records.listing import RunName
-from gascal.cli.records.selection import day_flag
+from gascal.documents.document import Grid, list_document
+from gascal.services.options.description import Argument, Database, Option
+from gascal.services.options.values import day_flag
 
 
 def promote(
     run: RunName,
-    due: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The last day on which it may be used.")],
-    item: Annotated[
-        str | None, typer.Option(metavar="SERIAL", help="Which meter, if the run has several.")
-    ] = None,
-    per_pressure: Annotated[bool, typer.Option("--per-pressure", help="A curve for each pressure.")] = False,
-    override: Annotated[
-        str, typer.Option(metavar="REASON", help="Accept a curve that misses its points.")
-    ] = "",
+    due: Annotated[str, Option("The last day on which it may be used.", "YYYY-MM-DD")],
+    item: Annotated[str | None, Option("Which meter, if the run has several.", "SERIAL")] = None,
+    per_pressure: Annotated[bool, Option("A curve for each pressure.")] = False,
+    override: Annotated[str, Option("Accept a curve that misses its points.", "REASON")] = "",
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
     """Make a calibrated meter or nozzle a working standard for later runs."""
     from gascal.reports.standards import described
-    from gascal.services.running import promote_standard
+    from gascal.services.records import promote_standard
     from procedures.promotion import promotion_warnings
 
     last_day = day_flag("--due", due)
@@ -48,8 +44,6 @@ def promote(
 
 def list_all(database: Database = None, as_json: AsJson = False) -> None:
     """List the standards, newest first."""
-    from gascal.documents.document import Grid, list_document
-    from gascal.documents.terminal import print_document
     from gascal.reports.standards import summarised
 
     with open_store(database, create=False) as store:
@@ -65,14 +59,11 @@ def list_all(database: Database = None, as_json: AsJson = False) -> None:
 
 
 def show(
-    name: Annotated[
-        str, typer.Argument(metavar="STANDARD", help="An id, or a serial number for its newest.")
-    ],
+    name: Annotated[str, Argument("An id, or a serial number for its newest.", "STANDARD")],
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
     """Show a standard's curve, ancestry and budget, and every run that rests on it."""
-    from gascal.documents.terminal import print_document
     from gascal.reports.standards import described, standard_document
 
     with open_store(database, create=False) as store:

@@ -4,23 +4,20 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from gascal.cli.contract import AsJson, Database, Exit, open_store, print_json, receiving_store, say
-from gascal.cli.records.selection import EveryRun, SelectedRuns, search_flags, selected_runs
+from gascal.cli.contract import AsJson, Exit, open_store, print_document, print_json, receiving_store, say
+from gascal.cli.records.selection import EveryRun, SearchFlags, SelectedRuns, selected_runs
 from gascal.documents.document import printable
+from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
-    from acquisition import Search
     from acquisition.store.integrity.verification import Verification
 
 
-@search_flags
 def export(
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The bundle, such as site.gascal.")],
+    out: Annotated[Path, Option("The bundle, such as site.gascal.", "FILE")],
     runs: SelectedRuns = None,
     every: EveryRun = False,
-    search: "Search | None" = None,
+    search: SearchFlags = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
@@ -45,15 +42,14 @@ def export(
 
 
 def import_(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A bundle from `gascal export`.")],
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check it, and show what it would add.")] = False,
+    file: Annotated[Path, Argument("A bundle from `gascal export`.", "FILE")],
+    dry_run: Annotated[bool, Option("Check it, and show what it would add.")] = False,
     database: Database = None,
     as_json: AsJson = False,
 ) -> Exit:
     """Add a bundle's runs and standards to the database. A second import changes nothing."""
     from acquisition.store.exchange.bundle_reader import open_bundle
     from acquisition.store.exchange.bundles import add_bundle
-    from gascal.documents.terminal import print_document
     from gascal.reports.listing import listed_transfer
     from gascal.reports.records import transfer_document
     from gascal.services.bundle_contents import refuse_unreadable
@@ -74,7 +70,6 @@ def import_(
 
 
 def _present(found: "Verification", as_json: bool, **more: Any) -> Exit:
-    from gascal.documents.terminal import print_document
     from gascal.reports.records import verification_document
 
     if as_json:
@@ -90,10 +85,8 @@ def _present(found: "Verification", as_json: bool, **more: Any) -> Exit:
 
 
 def verify(
-    runs: Annotated[list[str] | None, typer.Argument(metavar="RUN", help="By default everything.")] = None,
-    digest: Annotated[
-        str | None, typer.Option(metavar="HEX", help="The digest on a certificate or report.")
-    ] = None,
+    runs: Annotated[list[str] | None, Argument("By default everything.", "RUN")] = None,
+    digest: Annotated[str | None, Option("The digest on a certificate or report.", "HEX")] = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> Exit:
@@ -105,29 +98,26 @@ def verify(
 
 
 def audit(
-    run: Annotated[str | None, typer.Argument(metavar="RUN", help="By default the whole database.")] = None,
+    run: Annotated[str | None, Argument("By default the whole database.", "RUN")] = None,
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
     """List who did what, when and why, oldest first."""
-    from acquisition.clock import timestamp
-    from gascal.documents.terminal import print_document
     from gascal.reports.records import audit_document
+    from gascal.services.records import listed_row
 
     with open_store(database, create=False) as store:
         run_id = None if run is None else store.summary(run).run_id
         entries = store.audit_trail(run_id)
     if as_json:
-        print_json({"entries": [entry._asdict() | {"time": timestamp(entry.time)} for entry in entries]})
+        print_json({"entries": [listed_row(entry) for entry in entries]})
     else:
         print_document(audit_document(entries, run_id))
 
 
 def backup(
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The copy, a SQLite file.")],
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Replace FILE, once the new copy has passed.")
-    ] = False,
+    out: Annotated[Path, Option("The copy, a SQLite file.", "FILE")],
+    replace: Annotated[bool, Option("Replace FILE, once the new copy has passed.")] = False,
     database: Database = None,
     as_json: AsJson = False,
 ) -> Exit:

@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from analysis import InputError
-from gascal.cli.contract import AsJson, Database, Exit, Full, open_store, print_json, say
+from gascal.cli.contract import AsJson, Exit, Full, open_store, print_document, print_json, say
 from gascal.cli.records.reprocessing import MissOverride, Workers, run_progress
+from gascal.documents.document import Paragraph, printable
+from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
     from gascal.services.upgrading import Upgrade
@@ -25,22 +25,19 @@ def _status(found: "Upgrade") -> Exit:
 
 def upgrade(
     runs: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="RUN", help="Only these, and the runs that rest on them. By default all."),
+        list[str] | None, Argument("Only these, and the runs that rest on them. By default all.", "RUN")
     ] = None,
-    apply: Annotated[bool, typer.Option("--apply", help="Store the new revisions and standards.")] = False,
-    reason: Annotated[str, typer.Option(help="It goes on each revision and amendment.")] = _REASON,
+    apply: Annotated[bool, Option("Store the new revisions and standards.")] = False,
+    reason: Annotated[str, Option("It goes on each revision and amendment.")] = _REASON,
     override: MissOverride = "",
     workers: Workers = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the list as a .pdf.")] = None,
+    out: Annotated[Path | None, Option("Also write the list as a .pdf.", "FILE")] = None,
     full: Full = False,
     database: Database = None,
     as_json: AsJson = False,
 ) -> Exit:
     """List the stored runs, standards and certificates that this version of gascal corrects."""
-    from gascal.documents.document import Paragraph, printable
     from gascal.documents.pdf import write_pdf
-    from gascal.documents.terminal import print_document
     from gascal.reports.upgrade import next_steps, steps_section, upgrade_document
     from gascal.services.upgrading import upgrade_records
 
@@ -70,7 +67,6 @@ def upgrade(
         lines = (printable(each.text) for each in ending.blocks if isinstance(each, Paragraph))
         print("", ending.heading, *lines, sep="\n")
     if out:
-        for warning in write_pdf(replace(document, sections=[*document.sections, ending]), out):
-            say(warning)
+        say(*write_pdf(replace(document, sections=[*document.sections, ending]), out))
         say(f"Wrote {out}.")
     return _status(found)

@@ -8,8 +8,7 @@ from starlette.datastructures import UploadFile
 
 from gascal.console.service import TheConsole
 from gascal.console.uploads import Upload
-from gascal.console.work import jobs
-from gascal.console.work.tables import COMMANDS, Command, command_named
+from gascal.console.work.tables import COMMANDS, Command, command_named, table_result
 
 router = APIRouter(tags=["Tables"])
 _MOST_FILES = 100
@@ -52,4 +51,4 @@ def list_table_commands() -> Commands:
 )
 async def evaluate_table(command: str, request: Request, console: TheConsole) -> dict[str, Any]:
     """A form with files under `table` and a field for each option gives the JSON of that command."""
-    return await console.workers.do(jobs.table_result, command_named(command).name, *await uploaded(request))
+    return await console.workers.do(table_result, command_named(command).name, *await uploaded(request))

@@ -13,7 +13,7 @@ from gascal.console.forms import Field, Form, Group, Kind
 from gascal.console.pages.rendering import page
 from gascal.console.service import TheConsole
 from gascal.console.work import jobs
-from gascal.console.work.tables import COMMANDS, Command, Option, command_named
+from gascal.console.work.tables import COMMANDS, Command, Option, command_named, table_page
 from gascal.console.workspace import NotFoundError
 
 router = APIRouter(prefix="/tables")
@@ -57,7 +57,7 @@ async def evaluate(name: str, request: Request, console: TheConsole) -> Response
         tables, gas = tables or earlier.tables, gas or earlier.gas
     form, key, document, downloads = _form(command, values), secrets.token_hex(8), None, list[jobs.Download]()
     try:
-        document, downloads = await console.workers.do(jobs.table_page, name, tables, gas, values)
+        document, downloads = await console.workers.do(table_page, name, tables, gas, values)
     except InputError as error:
         form.explain(error.problems)
     console.uploads.keep(key, tables, gas, dict(downloads))

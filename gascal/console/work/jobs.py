@@ -1,8 +1,7 @@
 """What a worker does for a route. Each job takes and gives plain data, and opens the database itself."""
 
 import base64
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from datetime import datetime
 from functools import cache
 from itertools import islice
@@ -20,12 +19,9 @@ from analysis import InputError
 from gascal import certificates
 from gascal.certificates.drafting import serials_of
 from gascal.certificates.output.files import file_stem
-from gascal.console.uploads import Upload
 from gascal.console.work.curves import Curve, curve_of
-from gascal.console.work.tables import evaluate_tables
-from gascal.documents.document import Document, Section, paragraphs
-from gascal.documents.pdf import plain_data, write_pdf
-from gascal.documents.workbook import write_workbook
+from gascal.documents.document import Document
+from gascal.documents.pdf import plain_data
 from gascal.kinds.registry import document_of
 from gascal.reports.records import verification_document
 from gascal.reports.reprocessing import reprocessing_document
@@ -147,20 +143,3 @@ def issue(
     if amends:
         return certificates.amend_certificate(store, amends, reason, **given)
     return certificates.issue_certificate(store, run, item, **given)
-
-
-def table_result(name: str, tables: Sequence[Upload], gas: Upload | None, values: Mapping[str, str]) -> Data:
-    return evaluate_tables(name, tables, gas, values, as_document=False)[0]
-
-
-def table_page(
-    name: str, tables: Sequence[Upload], gas: Upload | None, values: Mapping[str, str]
-) -> tuple[Data, list[Download]]:
-    data, document = evaluate_tables(name, tables, gas, values, as_document=True)
-    assert document is not None
-    with TemporaryDirectory() as scratch:
-        pdf, workbook = Path(scratch, f"{name}.pdf"), Path(scratch, f"{name}.xlsx")
-        warnings = Section("", paragraphs(*write_pdf(document, pdf)))
-        write_workbook(document.title + " (SIMULATED)" * document.simulated, data, workbook)
-        document = replace(document, sections=[warnings, *document.sections])
-        return shown(document), [Download(path.name, path.read_bytes()) for path in (pdf, workbook)]

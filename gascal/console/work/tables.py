@@ -1,47 +1,30 @@
-"""Uploaded tables, given to the terminal's own commands. No flag that takes a path is on offer."""
+"""Uploaded tables, for the services that evaluate and compare. No option that takes a path is offered."""
 
 import inspect
-import io
-import json
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import redirect_stderr, redirect_stdout
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 from typing import Any, Literal, get_args, get_origin
 
-import typer
-
 from analysis import InputError
-from analysis.conformity.rules import RULES_FOLDER
-from analysis.nozzle.empirical import EMPIRICAL_CURVES
-from gascal.cli import app
+from analysis.exceptions import Problem, refuse
+from analysis.units import parse_number
 from gascal.console.uploads import Upload
+from gascal.console.work.jobs import Data, Download, shown
 from gascal.console.workspace import NotFoundError
-from gascal.documents.document import Document
-from gascal.documents.terminal import collected_documents
-from gascal.services.options.table import FLAGS
+from gascal.documents.document import Section, paragraphs
+from gascal.services.compare import COMPARISONS
+from gascal.services.evaluate import EVALUATIONS
+from gascal.services.evaluate.evaluation import Evaluation
+from gascal.services.evaluate.meter import shipped_rule_sets
+from gascal.services.options.description import Argument, Parameter, call, parameters_of
+from gascal.services.options.table import table_options
+from gascal.services.options.values import option_error
 
-_OFFERED = {
-    "evaluate-vcd": "method hs d density co2 h2 combustion-temperature metering-temperature "
-    "metering-pressure c6-plus-split conversion k fixed-pressure base-pressure base-temperature type "
-    "conditions mpe see-threshold u-p u-t",
-    "evaluate-meter": "qmax degree u-common family fit selection rules qmin qt diameter in-service decision "
-    "guard-band cmc",
-    "evaluate-nozzle": "a kappa u-common empirical cmc",
-    "compare-points": "reference-lab u-long u-gas",
-    "compare-curves": "degree selection u-stability",
-    "compare-nozzle": "a kappa u-installation u-base",
-    "compare-youden": "between trend ellipse-sigmas",
-    "compare-reproducibility": "threshold threshold-low qt",
-    "compare-drift": "u-shared u-campaign by-year kind",
-    "compare-combinations": "significance",
-    "compare-fleet": "see-threshold without every-test conditions",
-}
-COMMANDS = tuple(_OFFERED)
-RULE_SETS = sorted(path.stem for path in RULES_FOLDER.glob("*.toml"))
+RULE_SETS = shipped_rule_sets()
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 # On Windows, "COM1.csv" is a serial port.
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³]) *(\.|$)")
@@ -70,109 +53,136 @@ class Command:
     options: Sequence[Option]
 
 
-def _literals(annotation: Any) -> list[str]:
-    if get_origin(annotation) is Literal:
-        return [str(each) for each in get_args(annotation)]
-    return [each for part in get_args(annotation) for each in _literals(part)]
+def _parts(annotation: Any) -> list[Any]:
+    """A type and all types inside it, such as list, Path and None."""
+    inner = () if get_origin(annotation) is Literal else get_args(annotation)
+    return [annotation, get_origin(annotation), *(part for each in inner for part in _parts(each))]
+
+
+def _is_offered(parameter: Parameter) -> bool:
+    return parameter.option.in_console and Path not in _parts(parameter.type)
+
+
+def _is_table(parameter: Parameter) -> bool:
+    return parameter.option.in_console and isinstance(parameter.option, Argument)
+
+
+def _option(parameter: Parameter) -> Option:
+    parts, text, shipped = _parts(parameter.type), parameter.option.help, parameter.option.shipped
+    literals = [word for part in parts if get_origin(part) is Literal for word in get_args(part)]
+    return Option(
+        name=parameter.flags[0].removeprefix("--").partition("/")[0],
+        help=(text if isinstance(text, str) else text()).replace(", or a .toml file", ""),
+        default="" if parameter.required or parameter.default in (None, False) else str(parameter.default),
+        choices=shipped() if shipped else literals,
+        required=parameter.required,
+        is_flag=bool in parts,
+        multiple=list in parts,
+        for_reading=parameter.owner is table_options,
+    )
+
+
+# A service that needs a file other than its tables cannot be offered.
+_SERVICES = {
+    f"{group}-{name}": service
+    for group, services in (("evaluate", EVALUATIONS), ("compare", COMPARISONS))
+    for name, service in services.items()
+    if all(_is_offered(each) or _is_table(each) for each in parameters_of(service) if each.required)
+}
+COMMANDS = tuple(_SERVICES)
 
 
 @cache
 def command_named(name: str) -> Command:
-    if name not in _OFFERED:
-        raise NotFoundError(f"There is no evaluation '{name}'. Choose from {', '.join(_OFFERED)}.")
-    group, _, own = name.partition("-")
-    root: Any = typer.main.get_command(app)
-    command = root.commands[group].commands[own]
-    signature = inspect.signature(command.callback).parameters
-    # These two also take a file in the terminal.
-    shipped = {
-        "rules": RULE_SETS,
-        "empirical": [*EMPIRICAL_CURVES, "none"],
-    }
-    options = [
-        Option(
-            name=flag,
-            help=(each.help or "").replace(", or a .toml file", ""),
-            default="" if each.default in (None, False) else str(each.default),
-            choices=shipped.get(flag) or _literals(signature[each.name].annotation),
-            required=each.required,
-            is_flag=each.is_flag,
-            multiple=each.multiple,
-            for_reading=each.name in FLAGS,
-        )
-        for each in command.params
-        if (flag := each.opts[0].removeprefix("--")) in _OFFERED[name].split() or each.name in FLAGS
-    ]
-    return Command(name, command.help, group == "compare", name == "evaluate-vcd", options)
+    if name not in _SERVICES:
+        raise NotFoundError(f"There is no evaluation '{name}'. Choose from {', '.join(COMMANDS)}.")
+    parameters = list(parameters_of(_SERVICES[name]))
+    return Command(
+        name,
+        summary=inspect.getdoc(_SERVICES[name]) or "",
+        several_files=any(list in _parts(each.type) for each in parameters if _is_table(each)),
+        takes_gas=any(each.name == "gas" for each in parameters),
+        options=[_option(each) for each in parameters if _is_offered(each)],
+    )
 
 
-def _flags(command: Command, values: Mapping[str, str]) -> list[str]:
-    offered, flags = {each.name: each for each in command.options}, []
+def _value(parameter: Parameter, option: Option, text: str) -> object:
+    parts, low, high = _parts(parameter.type), parameter.option.min, parameter.option.max
+    if option.is_flag:
+        return parameter.default if text.lower() in ("0", "false", "no") else True
+    if option.choices and text not in option.choices:
+        raise InputError(f"choose from {', '.join(option.choices)}.")
+    if int not in parts and float not in parts:
+        return text
+    number = parse_number(text)
+    if int in parts and not number.is_integer():
+        raise InputError(f"'{text}' is not a whole number. Type digits only.")
+    if low is not None and high is not None and not low <= number <= high:
+        raise InputError(f"must be from {low} to {high}.")
+    return int(number) if int in parts else number
+
+
+def _values(name: str, texts: Mapping[str, str]) -> dict[str, Any]:
+    """From the texts of a form, by the names of the service's parameters."""
+    options = {each.name: each for each in command_named(name).options}
     problems = [
-        f"--{name}: {command.name} has no such option here." for name in values if name not in offered
+        Problem(f"{name} has no such option here.", f"--{key}") for key in texts if key not in options
     ]
-    for name, option in offered.items():
-        text = values.get(name, "").strip()
-        if not text:
-            problems += [f"--{name}: is needed. Give it."] if option.required else []
-        elif option.is_flag:
-            flags += [f"--{name}"] if text.lower() not in ("0", "false", "no") else []
-        elif option.choices and text not in option.choices:
-            problems.append(f"--{name}: choose from {', '.join(option.choices)}.")
-        else:
-            flags += [f"--{name}={each}" for each in (text.splitlines() if option.multiple else [text])]
-    if problems:
-        raise InputError(*problems)
-    return flags
+    values, offered = {}, filter(_is_offered, parameters_of(_SERVICES[name]))
+    for parameter, option in zip(offered, options.values(), strict=True):
+        try:
+            if text := texts.get(option.name, "").strip():
+                parse = partial(_value, parameter, option)
+                values[parameter.name] = [*map(parse, text.splitlines())] if option.multiple else parse(text)
+            elif option.required:
+                raise InputError("is needed. Give it.")
+        except InputError as error:
+            problems += error.at(f"--{option.name}").details
+    refuse(problems)
+    return values
 
 
-def _saved(folder: Path, upload: Upload, field: str) -> str:
+def _saved(folder: Path, upload: Upload, field: str) -> Path:
     """Under its own name where that is harmless, as a file's name may be a laboratory's."""
     given = PureWindowsPath(upload[0]).name
     name = re.sub(r"[^\w .()+-]", "_", given).strip(" .")[-100:]
     if not name.lower().endswith(_SUFFIXES):
-        raise InputError(f"{field}: '{given}' is neither CSV nor xlsx. Save the table as one of those.")
+        raise option_error(field, f"'{given}' is neither CSV nor xlsx. Save the table as one of those.")
     folder.mkdir()
     path = folder / (f"_{name}" if _DEVICE.match(name) else name)
     path.write_bytes(upload[1])
-    return str(path)
+    return path
 
 
-def _call(arguments: Sequence[str]) -> str:
-    """What the command prints."""
-    printed, said = io.StringIO(), io.StringIO()
-    with redirect_stdout(printed), redirect_stderr(said):
-        try:
-            app(list(arguments), prog_name="gascal")
-        except SystemExit as end:
-            if end.code not in (0, 4):
-                lines = said.getvalue().splitlines()
-                errors = [line.removeprefix("Error: ") for line in lines if line.startswith("Error: ")]
-                flagged = (re.sub(r"^Invalid value for '(--[\w-]+)'", r"\1", each) for each in errors)
-                raise InputError(*flagged if errors else lines) from None
-    return printed.getvalue()
-
-
-def evaluate_tables(
-    name: str, tables: Sequence[Upload], gas: Upload | None, values: Mapping[str, str], *, as_document: bool
-) -> tuple[dict[str, Any], Document | None]:
-    """For a worker process: it takes over stdout."""
-    command = command_named(name)
-    flags = _flags(command, values)
+def _evaluate(
+    name: str, tables: Sequence[Upload], gas: Upload | None, texts: Mapping[str, str]
+) -> Evaluation:
+    command, values = command_named(name), _values(name, texts)
     if not tables or (len(tables) > 1 and not command.several_files):
-        raise InputError(f"table: choose {'one file or more' if command.several_files else 'one file'}.")
+        raise option_error("table", f"choose {'one file or more' if command.several_files else 'one file'}.")
     with TemporaryDirectory() as scratch:
-        own = re.compile(re.escape(scratch) + r"[/\\]+\w+[/\\]+")
-        arguments = name.split("-", 1)
-        arguments += [_saved(Path(scratch, str(number)), each, "table") for number, each in enumerate(tables)]
+        paths = [_saved(Path(scratch, str(number)), each, "table") for number, each in enumerate(tables)]
+        argument = next(filter(_is_table, parameters_of(_SERVICES[name])))
+        values[argument.name] = paths if command.several_files else paths[0]
         if gas and command.takes_gas:
-            flags.append(f"--gas={_saved(Path(scratch, 'gas'), gas, 'gas')}")
+            values["gas"] = _saved(Path(scratch, "gas"), gas, "gas")
         try:
-            data = json.loads(_call([*arguments, *flags, "--json"]))
-            if not as_document:
-                return data, None
-            with collected_documents() as documents:
-                _call([*arguments, *flags])
+            return call(_SERVICES[name], values)
         except InputError as error:
-            raise InputError(*(own.sub("", each) for each in error.problems)) from None
-    return data, documents[0]
+            hide = partial(re.compile(re.escape(scratch) + r"[/\\]+\w+[/\\]+").sub, "")
+            raise InputError(*(Problem(hide(e.cause), *map(hide, e.place)) for e in error.details)) from None
+
+
+def table_result(name: str, tables: Sequence[Upload], gas: Upload | None, texts: Mapping[str, str]) -> Data:
+    return _evaluate(name, tables, gas, texts).data
+
+
+def table_page(
+    name: str, tables: Sequence[Upload], gas: Upload | None, texts: Mapping[str, str]
+) -> tuple[Data, list[Download]]:
+    found = _evaluate(name, tables, gas, texts)
+    with TemporaryDirectory() as scratch:
+        paths = [Path(scratch, f"{name}.pdf"), Path(scratch, f"{name}.xlsx")]
+        warnings = Section("", paragraphs(*(warning for path in paths for warning in found.write(path))))
+        document = replace(found.document, sections=[warnings, *found.document.sections])
+        return shown(document), [Download(path.name, path.read_bytes()) for path in paths]

@@ -1,23 +1,19 @@
-"""The commands that evaluate comparisons and stability."""
+"""Comparing laboratories, and following standards and devices over time."""
 
-import typer
+from collections.abc import Callable
 
-from gascal.cli.contract import command
-from gascal.services.compare import converters, curves, nozzles, points, stability
+from gascal.services.compare import converters, curves, points, stability
+from gascal.services.evaluate.evaluation import Evaluation
 
-app = typer.Typer(
-    help="Compare laboratories, and follow standards and devices over time.", no_args_is_help=True
-)
-for function in (
-    points.points,
-    curves.curves,
-    nozzles.nozzle,
-    points.scope,
-    points.reproducibility,
-    stability.youden,
-    stability.drift,
-    stability.combinations,
-    converters.fleet,
-    converters.stations,
-):
-    app.command()(command(function))
+COMPARISONS: dict[str, Callable[..., Evaluation]] = {
+    "points": points.points,
+    "curves": curves.curves,
+    "nozzle": curves.nozzle,
+    "scope": points.scope,
+    "reproducibility": points.reproducibility,
+    "youden": stability.youden,
+    "drift": stability.drift,
+    "combinations": stability.combinations,
+    "fleet": converters.fleet,
+    "stations": converters.stations,
+}

@@ -1,43 +1,36 @@
-"""The command that harmonises several laboratories' error curves."""
+"""Reference curves from several laboratories, for meters and for sonic nozzles."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-import typer
-
-from gascal.cli.contract import say, share_flag
-from gascal.cli.delivery import Delivery
-from gascal.services.compare.sources import Anonymise, comparison_flags
+from gascal.services.compare.sources import Anonymise, naming_sources, sources_group
+from gascal.services.evaluate.evaluation import Evaluation
+from gascal.services.evaluate.nozzle import CurveA, Kappa, cd_settings
+from gascal.services.options.description import Option
 from gascal.services.options.table import DATES
+from gascal.services.options.values import share_flag
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources
 
 
-@comparison_flags(*DATES)
 def curves(
-    degree: Annotated[
-        int | None, typer.Option(min=0, max=4, help="Of every curve; by default chosen for each.")
-    ] = None,
-    selection: Annotated[
-        Literal["band_area", "aicc"], typer.Option(help="How a degree is chosen.")
-    ] = "band_area",
+    degree: Annotated[int | None, Option("Of every curve; by default chosen for each.", min=0, max=4)] = None,
+    selection: Annotated[Literal["band_area", "aicc"], Option("How a degree is chosen.")] = "band_area",
     u_stability: Annotated[
-        str, typer.Option(help="The standard uncertainty from the meters' long-term stability.")
+        str, Option("The standard uncertainty from the meters' long-term stability.")
     ] = "0.05 %",
     previous: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="The previous comparison, for the meters' changes since."),
+        list[Path] | None, Option("The previous comparison, for the meters' changes since.", "FILE")
     ] = None,
     feedback: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write each laboratory's feedback, for its bench file.")
+        Path | None, Option("Write each laboratory's feedback, for its bench file.", "DIR")
     ] = None,
     anonymise: Anonymise = None,
     *,
-    sources: "Sources",
-    delivery: Delivery,
-) -> None:
+    sources: Annotated["Sources", sources_group(*DATES)],
+) -> Evaluation:
     """Harmonised reference curves from meter runs, or columns lab, meter, pressure, reynolds, error and u."""
     from acquisition.files.writing import write_file
     from analysis.comparison.curves import compare_curves
@@ -57,5 +50,32 @@ def curves(
     inputs = [*sources.files, *(previous or ()), anonymise]
     for path, content in contents.items():
         write_file(path, content)
-        say(f"Wrote {path}.")
-    delivery.deliver(result, document, inputs, campaign.codes)
+    return Evaluation(result, document, inputs, campaign.codes, written=list(contents))
+
+
+def nozzle(
+    a: CurveA = "theory",
+    kappa: Kappa = 1.4,
+    u_installation: Annotated[
+        str, Option("Standard; added to each u, and shared by a laboratory's points.")
+    ] = "0.025 %",
+    u_base: Annotated[
+        str, Option("Standard; the part of each u that a laboratory's points share.")
+    ] = "0.02 %",
+    anonymise: Anonymise = None,
+    *,
+    sources: Annotated["Sources", sources_group(*DATES, "ambient_pressure")],
+) -> Evaluation:
+    """Each nozzle's reference curve and En, from columns lab, nozzle, reynolds, cd and u."""
+    from gascal.comparisons.nozzles import evaluate_nozzles
+    from gascal.comparisons.reports.nozzles import nozzles_document
+
+    result, simulated, codes = evaluate_nozzles(
+        sources,
+        cd_settings(a, kappa),
+        share_flag("--u-installation", u_installation),
+        share_flag("--u-base", u_base),
+        anonymise,
+    )
+    document = naming_sources(nozzles_document(result, simulated), sources, codes)
+    return Evaluation(result, document, [*sources.files, anonymise], codes)

@@ -1,29 +1,28 @@
-"""The commands of a comparison point by point: its scope, its results, and the meter's reproducibility."""
+"""A comparison point by point: its scope, its results, and the meter's reproducibility."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from analysis import InputError
-from gascal.cli.contract import flag_value, share_flag
-from gascal.cli.delivery import Delivery, evaluation_flags
-from gascal.services.compare.sources import Anonymise, comparison_flags
-from gascal.services.options.table import DATES, FLAGS
+from gascal.services.compare.sources import Anonymise, sources_group
+from gascal.services.evaluate.evaluation import Evaluation
+from gascal.services.options.description import Argument, Option, parameters_of
+from gascal.services.options.table import DATES, table_group, table_options
+from gascal.services.options.values import flag_value, option_error, share_flag
 
 if TYPE_CHECKING:
     from gascal.comparisons.entries import Sources
     from gascal.tables import TableOptions
 
+_ALL_BUT_ENCODING = [each.name for each in parameters_of(table_options) if each.name != "encoding"]
 StudyFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="A TOML file of the meters, CMCs, traceability and ranges."),
+    Path | None, Option("A TOML file of the meters, CMCs, traceability and ranges.", "FILE")
 ]
 
 
 def _with_ambient(sources: "Sources", of_study: float | None) -> "Sources":
-    """--ambient-pressure outranks the study's."""
+    """--ambient-pressure replaces that of the study."""
     options = sources.options
     return replace(sources, options=replace(options, ambient_pressure=options.ambient_pressure or of_study))
 
@@ -32,21 +31,19 @@ def _share(flag: str, text: str | None) -> float | None:
     return None if text is None else share_flag(flag, text)
 
 
-@comparison_flags(*DATES)
 def points(
     study: StudyFile = None,
     reference_lab: Annotated[
-        str | None, typer.Option(metavar="LAB", help="Its results are the reference, where it has any.")
+        str | None, Option("Its results are the reference, where it has any.", "LAB")
     ] = None,
     u_long: Annotated[
-        str | None, typer.Option(help='The meter\'s long-term standard uncertainty, as in "0.03 %".')
+        str | None, Option('The meter\'s long-term standard uncertainty, as in "0.03 %".')
     ] = None,
-    u_gas: Annotated[str | None, typer.Option(help="The standard uncertainty from gas composition.")] = None,
+    u_gas: Annotated[str | None, Option("The standard uncertainty from gas composition.")] = None,
     anonymise: Anonymise = None,
     *,
-    sources: "Sources",
-    delivery: Delivery,
-) -> None:
+    sources: Annotated["Sources", sources_group(*DATES)],
+) -> Evaluation:
     """En of each laboratory and each pair, from columns lab, point, error and u."""
     from gascal.comparisons.points import evaluate_points
     from gascal.comparisons.reports.points import points_document
@@ -65,22 +62,21 @@ def points(
     document = points_document(found.result, found.title, found.simulated)
     histories = [Path(each) for meter in settings.meters.values() for each in meter.history]
     inputs = [*sources.files, *histories, anonymise]
-    delivery.deliver(found.result, document, inputs, found.codes)
+    return Evaluation(found.result, document, inputs, found.codes)
 
 
-@comparison_flags(*DATES, "capital_u", files="One table, a table per series, or databases of runs.")
 def reproducibility(
     study: StudyFile = None,
-    threshold: Annotated[
-        str | None, typer.Option(help='The most that the limit may be, as in "0.3 %".')
-    ] = None,
-    threshold_low: Annotated[str | None, typer.Option(help="Another threshold up to and at --qt.")] = None,
-    qt: Annotated[str | None, typer.Option(help='The transition flow, as in "310 m3/h".')] = None,
+    threshold: Annotated[str | None, Option('The most that the limit may be, as in "0.3 %".')] = None,
+    threshold_low: Annotated[str | None, Option("Another threshold up to and at --qt.")] = None,
+    qt: Annotated[str | None, Option('The transition flow, as in "310 m3/h".')] = None,
     anonymise: Anonymise = None,
     *,
-    sources: "Sources",
-    delivery: Delivery,
-) -> None:
+    sources: Annotated[
+        "Sources",
+        sources_group(*DATES, "capital_u", files_help="One table, a table per series, or databases of runs."),
+    ],
+) -> Evaluation:
     """Repeatability and reproducibility (ISO 5725), from columns point, series and error."""
     from analysis.units import Kind
     from gascal.comparisons.reports.reproducibility import reproducibility_document
@@ -90,10 +86,10 @@ def reproducibility(
     settings = load_study(study)
     high, low = _share("--threshold", threshold), _share("--threshold-low", threshold_low)
     if low is not None and (high is None or not (qt or study)):
-        raise InputError("--threshold-low: it holds up to the transition flow. Add --threshold and --qt.")
+        raise option_error("--threshold-low", "it holds up to the transition flow. Add --threshold and --qt.")
     transition_flow = None if qt is None else flag_value("--qt", qt, Kind.FLOW)
     if transition_flow is not None and transition_flow <= 0:
-        raise InputError("--qt: must be above zero.")
+        raise option_error("--qt", "must be above zero.")
     found = evaluate_reproducibility(
         _with_ambient(sources, settings.ambient_pressure),
         settings,
@@ -102,19 +98,15 @@ def reproducibility(
         transition_flow=transition_flow,
     )
     document = reproducibility_document(found.result, found.title, found.simulated)
-    delivery.deliver(found.result, document, [*sources.files, anonymise], found.codes)
+    return Evaluation(found.result, document, [*sources.files, anonymise], found.codes)
 
 
-@evaluation_flags(*(flag for flag in FLAGS if flag != "encoding"), "full")
 def scope(
-    study: Annotated[
-        Path, typer.Argument(metavar="STUDY", help="A TOML file with the laboratories' ranges.")
-    ],
+    study: Annotated[Path, Argument("A TOML file with the laboratories' ranges.", "STUDY", in_console=False)],
     anonymise: Anonymise = None,
     *,
-    options: "TableOptions",
-    delivery: Delivery,
-) -> None:
+    options: Annotated["TableOptions", table_group(*_ALL_BUT_ENCODING)],
+) -> Evaluation:
     """The pressures and flows that laboratories have in common, for planning a comparison."""
     from analysis.comparison.scope import Scopes
     from gascal.comparisons.codes import codes_for
@@ -131,4 +123,4 @@ def scope(
     ]
     result = Scopes(scope=settings.scope(), warnings=tuple(silent))
     document = scope_document(result, settings.title, settings.simulated)
-    delivery.deliver(result, document, [anonymise], codes)
+    return Evaluation(result, document, [anonymise], codes)

@@ -1,44 +1,68 @@
-"""The command that evaluates a table of a nozzle's discharge coefficients."""
+"""Evaluating a table of a nozzle's discharge coefficients."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-import typer
-
 from analysis import InputError
-from gascal.cli.contract import share_flag
-from gascal.cli.delivery import Delivery, evaluation_flags
-from gascal.services.evaluate.vcd import Cmc, TablePath, UCommon
-from gascal.services.options.nozzle import CurveA, Kappa, cd_settings
-from gascal.services.options.table import DATES
+from analysis.exceptions import Problem
+from gascal.services.evaluate.evaluation import Cmc, Evaluation, TablePath, UCommon
+from gascal.services.options.description import Option
+from gascal.services.options.table import DATES, table_group
+from gascal.services.options.values import errors_at, share_flag
 
 if TYPE_CHECKING:
+    from analysis.nozzle import CdFitSettings
     from gascal.tables import TableOptions
 
+CurveA = Annotated[str, Option("Where the curve's a comes from.", "theory|fitted|VALUE")]
+Kappa = Annotated[float, Option("The isentropic exponent, for --a theory.")]
 
-@evaluation_flags(*DATES, "ambient_pressure")
-def nozzle(
+
+def cd_settings(a: str, kappa: float, **more: object) -> "CdFitSettings":
+    """`more` are further settings, each named as its flag."""
+    from acquisition.files.toml import validate
+    from analysis.nozzle import CdFitSettings
+    from analysis.units import parse_number
+
+    given = {"a": a, "kappa": kappa} | more
+    with suppress(InputError):  # it may be a word
+        given["a"] = parse_number(a, decimal_comma=True)
+    try:
+        return validate(CdFitSettings, given)
+    except InputError as error:
+        flagged = (Problem(each.cause, *(f"--{key}" for key in each.place)) for each in error.details)
+        raise InputError(*flagged) from None
+
+
+def _shipped_curves() -> list[str]:
+    from analysis.nozzle.empirical import EMPIRICAL_CURVES
+
+    return [*EMPIRICAL_CURVES, "none"]
+
+
+def evaluate_nozzle(
     table: TablePath,
     a: CurveA = "theory",
     kappa: Kappa = 1.4,
     u_common: UCommon = None,
     empirical: Annotated[
         str,
-        typer.Option(
-            metavar="NAME|FILE",
-            help="The curve to compare with: toroidal-2005, accurate-toroidal-2005, cylindrical-2005, "
+        Option(
+            "The curve to compare with: toroidal-2005, accurate-toroidal-2005, cylindrical-2005, "
             "toroidal-2022, none, or a .toml file.",
+            "NAME|FILE",
+            shipped=_shipped_curves,
         ),
     ] = "toroidal-2005",
     cmc: Cmc = None,
     fit: Annotated[
         Literal["random_effects", "generalised"],
-        typer.Option(help="The method. Without a column u, the fit is an ordinary one."),
+        Option("The method. Without a column u, the fit is an ordinary one.", in_console=False),
     ] = "random_effects",
     *,
-    options: "TableOptions",
-    delivery: Delivery,
-) -> None:
+    options: Annotated["TableOptions", table_group(*DATES, "ambient_pressure")],
+) -> Evaluation:
     """A sonic nozzle's Cd curve from columns reynolds, cd and u."""
     from acquisition.files.toml import read_toml, validate
     from analysis.nozzle import EmpiricalCurve
@@ -48,11 +72,9 @@ def nozzle(
     compared: str | EmpiricalCurve = empirical
     if empirical.lower().endswith(".toml"):
         data = read_toml(Path(empirical))
-        try:
+        with errors_at(empirical):
             compared = validate(EmpiricalCurve, data)
-        except InputError as error:
-            raise error.at(empirical) from None
     settings = cd_settings(a, kappa, empirical=compared, method=fit)
     shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")
     result = evaluate_table(table, settings, shared, least or None, options)
-    delivery.deliver(result, table_document(result, table, 100 * least), [table])
+    return Evaluation(result, table_document(result, table, 100 * least), [table])

@@ -1,1 +1,1 @@
-"""Groups of flags that several commands take."""
+"""How a service describes its options, and the groups of options that several services take."""

@@ -1,50 +1,14 @@
-"""The flags of every command that reads a table."""
+"""The options of every service that reads a table."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Literal
 
-import typer
-
-from analysis import InputError
-from gascal.cli.contract import ambient_flag
-from gascal.services.options.description import ResultT, with_flag_group
+from gascal.services.options.description import Group, Option
+from gascal.services.options.values import errors_at, option_error
 
 if TYPE_CHECKING:
     from gascal.tables import TableOptions
 
-FLAGS: dict[str, Any] = {
-    "ambient_pressure": Annotated[str | None, typer.Option(help='For gauge pressures, as in "1013 hPa".')],
-    "decimal": Annotated[
-        Literal["point", "comma"] | None, typer.Option(help="The table's decimal mark, if in doubt.")
-    ],
-    "capital_u": Annotated[
-        Literal["standard", "expanded"] | None,
-        typer.Option(help="What a column U holds, in a header of capitals."),
-    ],
-    "column": Annotated[
-        list[str] | None, typer.Option(metavar="NAME=TITLE", help="The table's own title for a column.")
-    ],
-    "unit": Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=UNIT", help="The unit of a column whose header has none, as in p=barg."),
-    ],
-    "date_order": Annotated[
-        Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="The order in the table's dates, if in doubt.")
-    ],
-    "time_zone": Annotated[
-        str | None, typer.Option(metavar="ZONE", help="Of the table's times, as in Europe/Warsaw or +01:00.")
-    ],
-    "encoding": Annotated[
-        str | None, typer.Option(metavar="NAME", help="A CSV file's code page, if in doubt, as in cp1250.")
-    ],
-    "sheet": Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="The workbook's sheet, if several would do.")
-    ],
-    "summary_rows": Annotated[
-        Literal["skip", "keep"] | None,
-        typer.Option(help="For rows that may be totals or means, if in doubt."),
-    ],
-}
 DATES = ("date_order", "time_zone")
 
 
@@ -53,37 +17,68 @@ def _pairs(flag: str, texts: Sequence[str] | None, example: str) -> dict[str, st
     for text in texts or ():
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value):
-            raise InputError(f"{flag}: '{text}' needs a column's name and a value, as in {example}.")
+            raise option_error(flag, f"'{text}' needs a column's name and a value, as in {example}.")
         pairs[name] = value
     return pairs
 
 
-def _options(given: dict[str, Any]) -> "TableOptions":
+def table_options(
+    ambient_pressure: Annotated[str | None, Option('For gauge pressures, as in "1013 hPa".')] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, Option("The table's decimal mark, if in doubt.")
+    ] = None,
+    capital_u: Annotated[
+        Literal["standard", "expanded"] | None, Option("What a column U holds, in a header of capitals.")
+    ] = None,
+    column: Annotated[list[str] | None, Option("The table's own title for a column.", "NAME=TITLE")] = None,
+    unit: Annotated[
+        list[str] | None, Option("The unit of a column whose header has none, as in p=barg.", "NAME=UNIT")
+    ] = None,
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, Option("The order in the table's dates, if in doubt.")
+    ] = None,
+    time_zone: Annotated[
+        str | None, Option("Of the table's times, as in Europe/Warsaw or +01:00.", "ZONE")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option("A CSV file's code page, if in doubt, as in cp1250.", "NAME")
+    ] = None,
+    sheet: Annotated[list[str] | None, Option("The workbook's sheet, if several would do.", "NAME")] = None,
+    summary_rows: Annotated[
+        Literal["skip", "keep"] | None, Option("For rows that may be totals or means, if in doubt.")
+    ] = None,
+) -> "TableOptions":
+    from analysis.units import Kind, parse_quantity
+    from analysis.units.parsing import check_ambient_pressure
     from gascal.tables import TableOptions
     from gascal.tables.cells.dates import zone_named
     from gascal.tables.formats.delimited import check_encoding
 
-    for name, check in (("encoding", check_encoding), ("time_zone", zone_named)):
-        try:
-            if given[name] is not None:
-                check(given[name])
-        except InputError as error:
-            raise error.at(f"--{name.replace('_', '-')}") from None
-    converted: dict[str, Any] = {
-        "ambient_pressure": ambient_flag(given.pop("ambient_pressure")),
-        "headers": _pairs("--column", given.pop("column"), "p=Druck"),
-        "units": _pairs("--unit", given.pop("unit"), "p=barg"),
-        "sheets": tuple(given.pop("sheet") or ()),
-    }
-    return TableOptions(**(given | converted))
-
-
-def table_flags(*without: str) -> Callable[[Callable[..., ResultT]], Callable[..., ResultT]]:
-    """Puts the flags in place of a command's parameter `options`, which then gets their `TableOptions`.
-
-    `without` names those that mean nothing to the command.
-    """
-    flags = {name: flag for name, flag in FLAGS.items() if name not in without}
-    return lambda function: with_flag_group(
-        function, "options", flags, lambda given: _options(dict.fromkeys(without) | given)
+    for flag, text, check in (
+        ("--encoding", encoding, check_encoding),
+        ("--time-zone", time_zone, zone_named),
+    ):
+        if text is not None:
+            with errors_at(flag):
+                check(text)
+    ambient = None
+    if ambient_pressure is not None:
+        with errors_at("--ambient-pressure"):
+            ambient = check_ambient_pressure(parse_quantity(ambient_pressure, Kind.PRESSURE))
+    return TableOptions(
+        decimal=decimal,
+        capital_u=capital_u,
+        ambient_pressure=ambient,
+        date_order=date_order,
+        time_zone=time_zone,
+        encoding=encoding,
+        sheets=tuple(sheet or ()),
+        summary_rows=summary_rows,
+        headers=_pairs("--column", column, "p=Druck"),
+        units=_pairs("--unit", unit, "p=barg"),
     )
+
+
+def table_group(*without: str) -> Group:
+    """For a parameter that gets `TableOptions`. `without` names the options that do not apply."""
+    return Group(table_options, without)

@@ -1,43 +1,18 @@
-"""The `gas` command."""
+"""The properties of a gas at one pressure and temperature."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-
-import typer
+from typing import TYPE_CHECKING, Annotated, Any
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, flag_value, print_json, say
-from gascal.services.options.description import ResultT, with_flag_group
-from gascal.services.options.table import DATES, table_flags
+from gascal.documents.document import Document, Facts, plain_document
+from gascal.services.options.description import Argument, Group, Option
+from gascal.services.options.gas import GasOptions
+from gascal.services.options.table import DATES, table_group
+from gascal.services.options.values import flag_value
 
 if TYPE_CHECKING:
     from analysis.gas import Gas, ReferenceConditions
     from gascal.tables import TableOptions
-    from gascal.tables.gas import GasFlags
-
-MethodName = Literal["aga8", "gerg2008", "sgerg88"]
-Method = Annotated[
-    MethodName | None,
-    typer.Option(help="The Z method; by default aga8 for a composition. sgerg88 ends at 10 % hydrogen."),
-]
-
-
-def _text(help_text: str, *names: str) -> Any:
-    return Annotated[str | None, typer.Option(*names, help=help_text)]
-
-
-_FLAGS = {
-    "hs": _text("SGERG-88: superior calorific value in MJ/m3.", "--hs"),
-    "d": _text("SGERG-88: relative density, with air as 1.", "--d", "--relative-density"),
-    "density": _text("SGERG-88, in place of --d: density in kg/m3 at the metering conditions."),
-    "co2": _text("SGERG-88: mole fraction of CO2.", "--co2"),
-    "h2": _text("SGERG-88: mole fraction of H2, up to 0.10.", "--h2"),
-    "combustion_temperature": _text("What Hs refers to; by default 25 degC."),
-    "metering_temperature": _text("What Hs and the densities refer to; by default 0 degC."),
-    "metering_pressure": _text("What Hs and the densities refer to; by default 1.01325 bar."),
-    "c6_plus_split": _text("How a composition's C6+ splits into C6, C7, C8, as in 50/25/25."),
-}
 
 # JSON key, label, factor from SI, and unit.
 _SHOWN = (
@@ -54,17 +29,6 @@ _SHOWN = (
     ("metering_density_kg_m3", "Density at the metering conditions", 1, "kg/m³"),
     ("wobbe_index_j_m3", "Wobbe index", 1e-6, "MJ/m³"),
 )
-
-
-def gas_flags(function: Callable[..., ResultT]) -> Callable[..., ResultT]:
-    """Puts the flags that describe a gas in place of a command's parameter `described`."""
-
-    def convert(given: dict[str, Any]) -> "GasFlags":
-        from gascal.tables.gas import GasFlags
-
-        return GasFlags(given)
-
-    return with_flag_group(function, "described", _FLAGS, convert)
 
 
 def _at_reference_conditions(gas: "Gas", conditions: "ReferenceConditions") -> dict[str, Any]:
@@ -137,32 +101,24 @@ def _humid_air(pressure: float, temperature: float, humidity: float) -> dict[str
     }
 
 
-@table_flags(*DATES, "capital_u")
-@gas_flags
-def gas(
-    p: Annotated[str, typer.Option("--p", help='The pressure, as in "60 bar".')],
-    t: Annotated[str, typer.Option("--t", help='The temperature, as in "290 K".')],
-    file: Annotated[
-        Path | None, typer.Argument(metavar="FILE", help="A table of component and fraction.")
-    ] = None,
-    method: Method = None,
+def gas_properties(
+    p: Annotated[str, Option('The pressure, as in "60 bar".')],
+    t: Annotated[str, Option('The temperature, as in "290 K".')],
+    file: Annotated[Path | None, Argument("A table of component and fraction.", "FILE")] = None,
     *,
-    described: "GasFlags",
-    air: Annotated[bool, typer.Option("--air", help="Air in place of a gas; dry unless --humidity.")] = False,
-    humidity: Annotated[str | None, typer.Option(help='Relative humidity of the air, as in "50 %".')] = None,
-    options: "TableOptions",
-    as_json: AsJson = False,
-) -> None:
+    described: Annotated[GasOptions, Group(GasOptions)],
+    air: Annotated[bool, Option("Air in place of a gas; dry unless --humidity.")] = False,
+    humidity: Annotated[str | None, Option('Relative humidity of the air, as in "50 %".')] = None,
+    options: Annotated["TableOptions", table_group(*DATES, "capital_u")],
+) -> tuple[dict[str, Any], Document]:
     """Properties of a natural gas or of air."""
     from analysis.gas import DRY_AIR, Gas
     from analysis.units import Kind, format_quantity
-    from gascal.documents.document import Facts, plain_document
-    from gascal.documents.terminal import print_document
     from gascal.tables.gas import FOUR_FLAGS
 
     pressure = flag_value("--p", p, Kind.PRESSURE, options.ambient_pressure)
     temperature = flag_value("--t", t, Kind.TEMPERATURE)
-    given, conditions = described.gas(file, method, options), described.conditions
+    given, conditions, method = described.gas(file, options), described.conditions, described.method
     if air == (given is not None):
         raise InputError(f"Name one gas: a composition file, or --air, or {FOUR_FLAGS}.")
     if humidity is None:
@@ -172,11 +128,6 @@ def gas(
     else:
         raise InputError("--humidity goes with --air, and without --method: humid air follows CIPM-2007.")
 
-    for warning in result["warnings"]:
-        say(f"Note: {warning}")
-    if as_json:
-        print_json({"p_pa": pressure, "t_k": temperature} | result)
-        return
     facts = [
         (label, f"{result[key] * factor:#.7g} {unit}")
         for key, label, factor, unit in _SHOWN
@@ -184,4 +135,5 @@ def gas(
     ]
     facts += [("Reference conditions", str(conditions))] * ("gas_conditions" in result)
     state = f"{format_quantity(pressure, Kind.PRESSURE)} and {format_quantity(temperature, Kind.TEMPERATURE)}"
-    print_document(plain_document(f"{result['method_name']} at {state}", Facts(facts)))
+    document = plain_document(f"{result['method_name']} at {state}", Facts(facts))
+    return {"p_pa": pressure, "t_k": temperature} | result, document

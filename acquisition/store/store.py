@@ -249,14 +249,14 @@ class Store:
             row = connection.execute(_SUMMARY.where(_runs.number == number_of(connection, run))).one()
         return self._summaries([row])[0]
 
-    def configuration(self, run: str) -> dict[str, Any]:
-        """Bench, plan and the rest, as the newest revision has amended them."""
+    def configuration(self, run: str, revision: int | None = None) -> dict[str, Any]:
+        """Bench, plan and the rest, as the newest revision has amended them, or the revision named."""
         with transaction(self.engine) as connection:
             number = number_of(connection, run)
             stored = connection.execute(
                 select(_runs.configuration).where(_runs.number == number)
             ).scalar_one()
-            _, amendment = revisions.part_of(connection, number, None, "amendment")
+            _, amendment = revisions.part_of(connection, number, revision, "amendment")
         with interpreting(f"Run {run}"):
             return {**json.loads(stored), **amendment}
 

@@ -22,17 +22,14 @@ def _shift_row(shift: Shift) -> dict[str, str]:
     def value(number: float | None) -> str:
         if shift.quantity == "value":
             return formatting.digits(number, 6)
-        return (
-            formatting.number(number, 6)
-            if shift.quantity == "cd"
-            else formatting.number(number, 4, signed=True)
-        )
+        is_cd = shift.quantity == "cd"
+        return formatting.number(number, 6 if is_cd else 4, signed=not is_cd)
 
     known = shift.before is not None or shift.after is not None
     return {
         "Item": shift.item,
-        "Point": "all" if shift.point is None else str(shift.point),
-        "Quantity": _NAMES[shift.quantity] if known else "",
+        "Point": str(shift.point or ("" if shift.name else "all")),
+        "Quantity": shift.name or (_NAMES[shift.quantity] if known else ""),
         "Before": value(shift.before),
         "After": value(shift.after),
         "Shift [%]": formatting.number(shift.shift_pct, 4, signed=True),

@@ -35,7 +35,7 @@ class Step(NamedTuple):
 
 def _run_row(report: Reprocessed) -> list[str]:
     points = [each for each in report.shifts if each.shift_over_u is not None and each.moves_a_point]
-    point = max(points, key=lambda each: abs(each.shift_pct or 0.0), default=None)
+    point = max(points, key=lambda each: (abs(each.shift_pct or 0.0), each.shift_over_u), default=None)
     return [
         report.run_id,
         report.subject + " (simulated)" * report.simulated,

@@ -6,17 +6,15 @@ from typing import Literal
 from pydantic import computed_field
 
 from acquisition import Store
-from acquisition.bench.bench import BenchFile
-from acquisition.standards.standard import lineage
 from acquisition.store.runs.links import USED_STANDARD
 from analysis.results import Result
 from gascal.certificates import list_certificates
 from gascal.services.reprocessing import reprocess_runs
 from procedures import Corrections, Reprocessed
-from procedures.flow.setup import stored_standards
 from procedures.reprocessing.curve_shifts import CurveShift
 from procedures.reprocessing.revising import STILL_OPEN
-from procedures.reprocessing.standards import earlier_standards, wrong_curves
+from procedures.reprocessing.standards import chain_of, earlier_standards, wrong_curves
+from procedures.results.configuration import RunConfiguration
 
 
 class BenchKey(Result):
@@ -77,15 +75,12 @@ class Upgrade(Result):
 
 def _named_in(store: Store, runs: Sequence[str], ids: set[str]) -> Iterator[BenchKey]:
     for run in runs:
-        configuration = store.configuration(run)
-        bench, file = (
-            BenchFile.model_validate(configuration["bench"]),
-            configuration.get("files", {}).get("bench", "bench.toml"),
-        )
-        for name in stored_standards(configuration):
+        configuration = RunConfiguration(store.configuration(run))
+        bench, file = configuration.bench, configuration.bench_path
+        for name in configuration.standards:
             entry = bench.standards.get(name) or bench.nozzles.get(name)
             if entry and entry.curve in ids:
-                yield BenchKey(file=file, key=f"{bench.key_of(name)}.curve")
+                yield BenchKey(file=str(file), key=f"{bench.key_of(name)}.curve")
 
 
 def _replaced(store: Store, report: Reprocessed) -> Iterator[ReplacedStandard]:
@@ -131,8 +126,7 @@ def _unchecked_standards(store: Store) -> Iterator[Unchecked]:
 
 def _wrong_standards(store: Store, runs: set[str]) -> Iterator[WrongStandard]:
     others = {each.id for each in earlier_standards(store)[0] if each.run_id not in runs}
-    used = (stored_standards(store.configuration(run)).values() for run in (runs if others else ()))
-    ids = others & {link.id for standards in used for link in lineage(list(standards))}
+    ids = others & {each for run in (runs if others else ()) for each in chain_of(store, run)}
     for each, fault in wrong_curves(store, ids):
         yield WrongStandard(id=each.id, run_id=str(each.run_id), fault=fault)
 

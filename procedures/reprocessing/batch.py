@@ -18,10 +18,10 @@ from acquisition.store.database.locations import Location
 from acquisition.store.runs.links import AS_FOUND, USED_STANDARD
 from acquisition.store.store import run_names
 from analysis import InputError, StoppedError
-from procedures.reprocessing.amending import Upstream
 from procedures.reprocessing.corrections import Corrections, read_bench
+from procedures.reprocessing.defaults import Upstream
 from procedures.reprocessing.differences import Reprocessed
-from procedures.reprocessing.revising import Revision, revise
+from procedures.reprocessing.revising import NEEDS_REASON, Revision, revise
 from procedures.results.run_result import RunResult
 
 # Starting a worker takes about as long as this many runs.
@@ -53,7 +53,9 @@ def _attempt(store: Store, run: str, wanted: Corrections, upstream: Upstream, fo
     try:
         with _without_collecting_cycles():
             return revise(store, run, wanted, upstream, follow=follow)
-    except (InputError, StoppedError) as error:
+    except InputError as error:
+        return _failure(store, run, *error.problems)
+    except StoppedError as error:
         return _failure(store, run, *str(error).splitlines())
     except Exception as error:  # a damaged record must not cost the other runs
         return _failure(store, run, f"It cannot be evaluated ({error!r}). Check it with `gascal verify`.")
@@ -138,7 +140,7 @@ class _Batch:
 def _check(wanted: Corrections, runs: Sequence[str]) -> None:
     """What would fail for every run is refused once."""
     if wanted.change_something and not wanted.reason.strip():
-        raise InputError("A change needs its reason. Give --reason; it goes on the record and the report.")
+        raise InputError(NEEDS_REASON)
     if len(runs) > 1 and (wanted.plan or wanted.exclude or wanted.from_revision):
         raise InputError("--plan, --exclude and --from-revision are for one run. Name only that one.")
     if wanted.replaces and not wanted.bench:

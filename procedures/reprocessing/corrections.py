@@ -3,18 +3,19 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from acquisition.bench.bench import BenchFile
 from acquisition.files.toml import dotted, read_toml, stated_ambient_pressure, validate
 from analysis import InputError
-from analysis.conformity.rules import shipped_namesake, shipped_rules
 from analysis.gas.description import READING_KEYS
-from procedures.meter.plan import MeterPlan
-from procedures.plan import Plan
-from procedures.reprocessing.keys import Key, differences, is_correctable, parse_key
+from analysis.units.fields import Table
+from procedures.reprocessing.defaults import Reprocessing
+from procedures.reprocessing.keys import Key, differences, parse_key
+from procedures.results.configuration import RunConfiguration
 
 Assignment = tuple[Key, Any]
+TableT = TypeVar("TableT", bound=Table)
 
 
 @dataclass(frozen=True)
@@ -60,22 +61,17 @@ class Corrections:
         return Corrections(self.reason, bench=self.bench, replaces=self.replaces, override=self.override)
 
 
-def read_bench(path: Path) -> dict[str, Any]:
-    """Without its drivers, which reprocessing does not need."""
+def _read(path: Path, model: type[TableT], folder: Path | None = None) -> TableT:
     data = read_toml(path)
     try:
-        return validate(BenchFile, data, ambient=stated_ambient_pressure(data)).model_dump(mode="json")
+        return validate(model, data, ambient=stated_ambient_pressure(data), folder=folder)
     except InputError as error:
         raise error.at(str(path)) from None
 
 
-def certified_entries(configuration: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """The table and name of each sensor and standard that the run used."""
-    bench = BenchFile.model_validate(configuration["bench"])
-    routes = configuration.get("routes", {}).values()
-    names = dict.fromkeys([*configuration.get("standards", ()), *(n for r in routes for n in r["nozzles"])])
-    found = [("sensors", name) for name in configuration["sensors"]]
-    return found + [(bench.key_of(name).partition(".")[0], name) for name in names]
+def read_bench(path: Path) -> dict[str, Any]:
+    """Without its drivers, which reprocessing does not need."""
+    return _read(path, BenchFile).model_dump(mode="json")
 
 
 def _other_paper(old: Mapping[str, Any], new: Mapping[str, Any], replaces: Sequence[str]) -> str | None:
@@ -95,12 +91,13 @@ def _other_paper(old: Mapping[str, Any], new: Mapping[str, Any], replaces: Seque
 
 
 def from_bench(
-    configuration: Mapping[str, Any], wanted: Corrections, notes: list[str]
+    run: RunConfiguration, wanted: Corrections, kind: Reprocessing, notes: list[str]
 ) -> Iterator[Assignment]:
     assert wanted.bench is not None
-    today = read_bench(wanted.bench)
-    stored = BenchFile.model_validate(configuration["bench"]).model_dump(mode="json")
-    for table, name in certified_entries(configuration):
+    stored, today = run.bench.model_dump(mode="json"), read_bench(wanted.bench)
+    used = [("sensors", name) for name in run.sensors]
+    used += [(run.bench.key_of(name).partition(".")[0], name) for name in kind.references(run)]
+    for table, name in used:
         old, new = stored[table][name], today[table].get(name)
         why = _other_paper(old, new, wanted.replaces) if new else "the file has no such entry."
         if why:
@@ -109,85 +106,50 @@ def from_bench(
         for key in (key for key in old if old[key] != new[key]):
             # The file may name the curve of a later calibration, and a sense may come from a log's mapping.
             kept = key == "curve" or (key == "sense" and new[key] is None)
-            if is_correctable(("bench", table, name, key)) and not kept:
+            if kind.is_correctable(("bench", table, name, key)) and not kept:
                 yield ("bench", table, name, key), new[key]
             else:
                 notes.append(f"{table}.{name}.{key} differs in the file, and is left as it was.")
-    taken_elsewhere = ("sensors", *BenchFile.model_validate(stored).references)
+    taken_elsewhere = ("sensors", *run.bench.references)
     then, now = ({k: v for k, v in each.items() if k not in taken_elsewhere} for each in (stored, today))
     now["campaign"] = now["campaign"] or then["campaign"]  # a run fills in its month
     others = differences(then, now)
-    if left := [dotted(("bench", *key)) for key, _, _ in others if is_correctable(("bench", *key))]:
+    if left := [dotted(("bench", *key)) for key, _, _ in others if kind.is_correctable(("bench", *key))]:
         notes.append(f"--bench takes only sensors and standards. Use --set for {', '.join(left)}.")
 
 
-def _with_own_rules(old: Plan, new: Plan, notes: list[str]) -> Plan:
-    """A plan that still names the same shipped rule set asks for no change, even if that set has changed."""
-    if not (isinstance(old, MeterPlan) and isinstance(new, MeterPlan) and old.conformity and new.conformity):
-        return new
-    own, named = old.conformity.rules, new.conformity.rules
-    if own == named or not (name := shipped_namesake(own)) or named != shipped_rules(name):
-        return new
-    notes.append(
-        f"--plan keeps the run's own copy of {name}. Use --rules {name} for the one that is shipped now."
-    )
-    return new.model_copy(update={"conformity": new.conformity.model_copy(update={"rules": own})})
-
-
 def from_plan(
-    configuration: Mapping[str, Any], path: Path, kind: type[Plan], notes: list[str]
+    run: RunConfiguration, path: Path, kind: Reprocessing, notes: list[str]
 ) -> Iterator[Assignment]:
-    data = read_toml(path)
-    try:
-        new = validate(kind, data, ambient=stated_ambient_pressure(data), folder=path.parent)
-    except InputError as error:
-        raise error.at(str(path)) from None
-    old = kind.model_validate(configuration["plan"])
-    new = _with_own_rules(old, new, notes)
-    changed = list(differences(old.model_dump(mode="json"), new.model_dump(mode="json"), ("plan",)))
-    if fixed := [dotted(key[1:]) for key, _, _ in changed if not is_correctable(key)]:
+    old = run.plan(kind.plan_type)
+    new = kind.corrected_plan(old, _read(path, kind.plan_type, path.parent), notes).model_dump(mode="json")
+    changed = list(differences(old.model_dump(mode="json"), new, ("plan",)))
+    if fixed := [dotted(key[1:]) for key, _, _ in changed if not kind.is_correctable(key)]:
         raise InputError(
             f"{path}: {', '.join(fixed)} must stay as the run had it, as that says what was done at the "
             "bench. Restore it."
         )
     for key, _, _ in changed:
         # Whole tables, as a part that is gone has no value to set.
-        whole = next(key[:depth] for depth in range(1, len(key) + 1) if is_correctable(key[:depth]))
-        value: Any = {"plan": new.model_dump(mode="json")}
+        whole = next(key[:depth] for depth in range(1, len(key) + 1) if kind.is_correctable(key[:depth]))
+        value: Any = {"plan": new}
         for part in whole:
             value = value[part]
         yield whole, value
 
 
-def _gases(plan: Mapping[str, Any], item: str | None) -> dict[Key, Mapping[str, Any]]:
-    if plan.get("gas"):
-        if item is None:
-            return {("plan", "gas"): plan["gas"]}
-        raise InputError("--item: all meters of a run have the same gas. Leave it out.")
-    devices = enumerate(plan.get("devices", ()))
-    found: dict[Key, Mapping[str, Any]] = {
-        ("plan", "devices", n, "gas"): each["gas"]
-        for n, each in devices
-        if each["gas"] and item in (None, each["serial"])
-    }
-    if not found:
-        raise InputError("nothing in this run is evaluated with a gas. Leave out --gas and --method.")
-    return found
-
-
-def from_flags(configuration: Mapping[str, Any], wanted: Corrections) -> Iterator[Assignment]:
-    plan = configuration["plan"]
+def from_flags(plan: Mapping[str, Any], wanted: Corrections, kind: Reprocessing) -> Iterator[Assignment]:
     if wanted.gas or wanted.method:
-        for key, gas in _gases(plan, wanted.item).items():
+        if not (gases := kind.gases(plan, wanted.item)):
+            raise InputError("nothing in this run is evaluated with a gas. Leave out --gas and --method.")
+        for key, gas in gases.items():
             if wanted.gas:
                 yield key, {name: gas.get(name) for name in READING_KEYS} | {"composition": dict(wanted.gas)}
             if wanted.method:
                 yield (*key, "method"), wanted.method
     if wanted.rules:
-        if "conformity" not in plan:
-            raise InputError(
-                "--rules is for meters. A VCD's limits are under plan.limits; use --plan or --set."
-            )
-        yield ("plan", "conformity", "rules"), wanted.rules
+        if not kind.rules_key:
+            raise InputError("--rules is for meters. For others, correct plan.limits with --plan or --set.")
+        yield kind.rules_key, wanted.rules
     for text, value in wanted.keys.items():
         yield parse_key(text), value

@@ -1,7 +1,7 @@
 """How far a meter's or a nozzle's curve has moved, whichever form it had and has."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import computed_field
@@ -10,13 +10,12 @@ from acquisition.standards.standard import WorkingStandard
 from analysis.meter.fits import HOUR
 from analysis.results import Result
 from analysis.uncertainty.propagation import Array
-from procedures.reprocessing.stated import TOLERANCE_PCT, items_in
+from procedures.reprocessing.stated import TOLERANCE_PCT, Stored
 
 # Two sound estimators differ by about this share of U. Off by so much, a 95.4 % band still holds 93.7 %.
 # With a U that is too small by so much, it holds 90.4 %.
 NEGLIGIBLE = 0.2
 _PLACES = 41
-_CURVES_OF_FORM = {"per_pressure": "fits", "interpolation": "interpolations"}
 
 
 class CurveShift(Result):
@@ -40,7 +39,7 @@ class CurveShift(Result):
         return max(self.shift_over_u, self.uncertainty_ratio - 1) > NEGLIGIBLE
 
 
-class _Band(NamedTuple):
+class Band(NamedTuple):
     """Values and U are in %. A Cd is given as 100 ln Cd, so that its shift is a relative one."""
 
     pressure: float | None
@@ -50,45 +49,30 @@ class _Band(NamedTuple):
     values: Array
     expanded: Array
 
-    def read_at(self, places: "_Band") -> tuple[Array, Array]:
+    def read_at(self, places: "Band") -> tuple[Array, Array]:
         own, wanted = (np.log(each.flows if self.by_flow else each.reynolds) for each in (self, places))
         return np.interp(wanted, own, self.values), np.interp(wanted, own, self.expanded)
 
 
-def _of_fit(fit: Mapping[str, Any]) -> _Band:
-    def column(key: str) -> Array:
-        return np.array([each[key] for each in fit["band"]])
-
-    reynolds, expanded = column("reynolds"), column("expanded_uncertainty_pct")
-    if "family" not in fit:
-        return _Band(None, False, reynolds, reynolds, 100 * np.log(column("cd")), expanded)
-    by_flow = "reynolds" not in fit["family"]
-    return _Band(fit["p_pa"], by_flow, column("q_m3_h"), reynolds, column("error_pct"), expanded)
+def columns(places: Sequence[Stored], *keys: str) -> list[Array]:
+    return [np.array([each[key] for each in places]) for key in keys]
 
 
-def _of_item(item: Mapping[str, Any]) -> list[_Band]:
-    """The curves that its certificate states."""
-    if between := item.get("interpolation_band"):
-        return [_of_fit({"band": between})]
-    key = _CURVES_OF_FORM.get(item.get("curve_form") or "")
-    return [_of_fit(fit) for fit in (item[key] if key else [item.get("fit")]) if fit]
-
-
-def _of_standard(standard: WorkingStandard) -> Iterator[_Band]:
+def _of_standard(standard: WorkingStandard) -> Iterator[Band]:
     if standard.kind == "nozzle":
         reynolds = np.geomspace(*standard.cd_curve.reynolds_range, _PLACES)
         cds, expanded = np.array([(cd.value, cd.expanded) for cd in map(standard.cd_curve.at, reynolds)]).T
-        yield _Band(None, False, reynolds, reynolds, 100 * np.log(cds), 100 * expanded / cds)
+        yield Band(None, False, reynolds, reynolds, 100 * np.log(cds), 100 * expanded / cds)
         return
     for stored in standard.curves:
         curve = stored.curve
         flows, reynolds = (np.geomspace(*span, _PLACES) for span in (curve.flow_range, curve.reynolds_range))
         errors, expanded = curve.band(flows, reynolds)
         by_flow = "reynolds" not in curve.basis.family
-        yield _Band(stored.p_pa, by_flow, flows * HOUR, reynolds, 100 * errors, 100 * expanded)
+        yield Band(stored.p_pa, by_flow, flows * HOUR, reynolds, 100 * errors, 100 * expanded)
 
 
-def _shift(name: str, old: Sequence[_Band], new: Sequence[_Band]) -> CurveShift | None:
+def _shift(name: str, old: Sequence[Band], new: Sequence[Band]) -> CurveShift | None:
     """None where the curves are the same."""
     pressures = [{each.pressure for each in bands} for bands in (old, new)]
     if not (old and new and any(None in each for each in pressures)) and pressures[0] != pressures[1]:
@@ -111,13 +95,11 @@ def _shift(name: str, old: Sequence[_Band], new: Sequence[_Band]) -> CurveShift 
     )
 
 
-def curve_shifts_between(before: Mapping[str, Any], after: Mapping[str, Any]) -> tuple[CurveShift, ...]:
-    """Of two results in their kept form. A VCD's surface is among its stated numbers."""
-    if "devices" in after:
-        return ()
-    old, new = items_in(before), items_in(after)
-    found = (_shift(each, _of_item(old.get(each, {})), _of_item(new.get(each, {}))) for each in old | new)
-    return tuple(filter(None, found))
+def curve_shifts_between(
+    old: Mapping[str, Sequence[Band]], new: Mapping[str, Sequence[Band]]
+) -> tuple[CurveShift, ...]:
+    """Both are by serial number."""
+    return tuple(filter(None, (_shift(x, old.get(x, ()), new.get(x, ())) for x in {**old, **new})))
 
 
 def standard_shift(old: WorkingStandard, new: WorkingStandard) -> CurveShift | None:

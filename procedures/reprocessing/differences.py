@@ -1,30 +1,41 @@
-"""What reprocessing has changed in a result, and by how much. Results come in their kept form."""
+"""What reprocessing has changed in a result, and by how much."""
 
-import re
-from collections.abc import Mapping
-from typing import Any, Literal
+from collections import Counter
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 from pydantic import computed_field
 
+from analysis.notices import Message, Notice
 from analysis.results import Result, Verdict
-from procedures.custom import Figure
 from procedures.reprocessing.curve_shifts import CurveShift
-from procedures.reprocessing.newer_rules import NewerRules
-from procedures.reprocessing.stated import ROUGH_TOLERANCE, TOLERANCE_PCT, Difference, agree, items_in
+from procedures.reprocessing.stated import ROUGH_TOLERANCE, TOLERANCE_PCT, Difference, agree
+from procedures.results.legacy_text import same_subject
+from procedures.results.run_result import RunResult
 
 Quantity = Literal["error_pct", "wme_pct", "cd", "value"]
-_FIGURE = re.compile(r"(?i)((?:point|lap) \d+|[a-z][\w-]*)|[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
-_Row = tuple[Quantity, float | None, float | None, Verdict | None, float | None]
+
+
+class NewerRules(Result):
+    """`rules` names the shipped set. It has the title of the run's own, which gives `verdict_before`."""
+
+    item: str
+    rules: str
+    verdict_before: Verdict | None
+    verdict: Verdict | None
+    reasons: tuple[str, ...]
 
 
 class Shift(Result):
     """A point, or a whole item, whose value, U, verdict or fitted value differs.
 
-    U is in %, or a script's own unit.
+    U is in %, or in the own unit of a "value". `name` tells an item's figures apart. Where the procedure
+    names no items, `item` is the figure's name.
     """
 
     item: str
     point: int | None
+    name: str = ""
     quantity: Quantity
     before: float | None
     after: float | None
@@ -84,7 +95,7 @@ class Reprocessed(Result):
     standard_shifts: tuple[CurveShift, ...] = ()
     newer_rules: tuple[NewerRules, ...] = ()
     notes: tuple[str, ...] = ()
-    problems: tuple[str, ...] = ()
+    problems: tuple[Message, ...] = ()
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -97,92 +108,121 @@ class Reprocessed(Result):
     @property
     def flips(self) -> tuple[str, ...]:
         """The items whose verdict is now another, such as "4711: pass → fail"."""
-        whole = [
-            each for each in self.shifts if each.point is None and each.verdict_before != each.verdict_after
+        whole = (each for each in self.shifts if each.point is None and not each.name)
+        found = [
+            (x.item, x.verdict_before, x.verdict_after) for x in whole if x.verdict_before != x.verdict_after
         ]
-        found = [(each.item, each.verdict_before, each.verdict_after) for each in whole]
         if not found and self.outcome == "revised" and self.verdict_before != self.verdict:
             found = [(self.subject, self.verdict_before, self.verdict)]
         return tuple(f"{item}: {old or 'no verdict'} → {new or 'no verdict'}" for item, old, new in found)
 
 
-def _gist(warning: str) -> str:
-    """Without its figures. The number of a point or a lap, and digits inside a name, say what it is about."""
-    return _FIGURE.sub(r"\1", warning)
+def _figures(notice: Notice) -> dict[str, object]:
+    return {key: _figures(x) if isinstance(x, Notice) else x for key, x in notice.params.items()}
 
 
-def new_warnings(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
-    old, new = (
-        [text for part in (each, *items_in(each).values()) for text in part["warnings"]]
-        for each in (before, after)
-    )
-    gone = [_gist(text) for text in dict.fromkeys(old) if text not in new]
-    notes = []
-    for text in dict.fromkeys(new):
-        if text not in old:
-            changed = _gist(text) in gone
-            notes.append(f"{'Changed' if changed else 'New'} warning: {text}")
-            if changed:
-                gone.remove(_gist(text))
-    return notes
+def _says_the_same(a: Notice, b: Notice) -> bool:
+    return same_subject(a, b) and (a == b or (bool(a.code and b.code) and _figures(a) == _figures(b)))
 
 
-def lost_laps(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
-    """Why laps that counted no longer do. Each cause is told once, with its first lap."""
-    counted = {
-        (serial, lap["point"], lap["number"])
-        for serial, item in items_in(before).items()
-        for lap in item.get("laps", ())
-        if not lap["invalid"]
-    }
-    causes: dict[str, str] = {}
-    for serial, item in items_in(after).items():
-        for lap in item.get("laps", ()):
-            if (cause := lap["invalid"]) and (serial, lap["point"], lap["number"]) in counted:
-                told = (
-                    f"Laps that no longer count, such as {lap['point']}.{lap['number']} of {serial}: {cause}"
-                )
-                causes.setdefault(_gist(cause), told)
-    return list(causes.values())
+def new_warnings(before: RunResult, after: RunResult) -> list[str]:
+    old, new = ([x for x in each.notices if x.severity == "warning"] for each in (before, after))
+    gone = [then for then in old if not any(_says_the_same(then, now) for now in new)]
+    notes: dict[str, str] = {}
+    for now in new:
+        if not any(_says_the_same(then, now) for then in old):
+            former = [index for index, then in enumerate(gone) if same_subject(then, now)]
+            notes.setdefault(now, f"{'Changed' if former else 'New'} warning: {now}")
+            if former:
+                del gone[former[0]]
+    return list(notes.values())
 
 
-def _rows(result: Mapping[str, Any]) -> dict[tuple[str, int | None], _Row]:
-    rows: dict[tuple[str, int | None], _Row] = {}
-    items = items_in(result)
-    for item in items.values():
-        for point in item["points"]:
-            quantity: Quantity = "cd" if "cd" in point else "error_pct"
-            values = point[quantity], point["expanded_uncertainty_pct"], point["verdict"]
-            fitted = point["fitted_cd" if quantity == "cd" else "fitted_pct"]
-            rows[item["serial"], point["number"]] = (quantity, *values, fitted)
-        rows[item["serial"], None] = "wme_pct", item.get("wme_pct"), None, item.get("verdict"), None
-    for figure in map(Figure.model_validate, () if items else result["points"]):
-        rows[figure.name, None] = "value", figure.value, figure.expanded_uncertainty, figure.verdict, None
+def lost_laps(before: RunResult, after: RunResult) -> Iterator[str]:
+    """Why laps that counted no longer do. Each cause is given once, with its first lap."""
+    counted = {(x.serial, lap.point, lap.number) for x in before.items() for lap in x.laps if not lap.invalid}
+    causes: list[str] = []
+    for serial, lap in ((item.serial, lap) for item in after.items() for lap in item.laps):
+        cause = lap.invalid if (serial, lap.point, lap.number) in counted else None
+        if cause and not any(same_subject(cause, each) for each in causes):
+            causes.append(cause)
+            yield f"Laps that no longer count, such as {lap.point}.{lap.number} of {serial}: {cause}"
+
+
+class _Place(NamedTuple):
+    """`repeat` counts the earlier figures of the same point and name."""
+
+    serial: str
+    point: int | None = None
+    name: str = ""
+    repeat: int = 0
+
+
+class _Row(NamedTuple):
+    quantity: Quantity
+    value: float | None = None
+    expanded_uncertainty: float | None = None
+    verdict: Verdict | None = None
+    fitted: float | None = None
+    limit: float | None = None
+
+
+def _rows(result: RunResult) -> dict[_Place, _Row]:
+    rows, seen = dict[_Place, _Row](), Counter[_Place]()
+    for item in result.items():
+        for p in item.points:
+            place = _Place(item.serial, p.number, p.name)
+            seen[place] += 1
+            row = _Row(p.quantity, p.value, p.expanded_uncertainty, p.verdict, p.fitted, p.limit)
+            rows[place._replace(repeat=seen[place])] = row
+        if item.serial:
+            rows[_Place(item.serial)] = _Row("wme_pct", item.wme_pct, verdict=item.verdict)
     return rows
 
 
-def _same(quantity: Quantity, then: tuple[Any, ...], now: tuple[Any, ...]) -> bool:
-    if quantity != "value":
-        return all(map(agree, (quantity, "expanded_uncertainty_pct", "verdict", quantity), then, now))
-    # A script's figure has any unit and may lie near zero, so its U gives a scale too.
-    room = max(TOLERANCE_PCT / 100 * abs(then[0] or 0.0), ROUGH_TOLERANCE * (then[1] or 0.0))
-    return all(
-        abs(a - b) <= room if isinstance(a, float) and isinstance(b, float) else a == b
-        for a, b in zip(then, now, strict=True)
+def _agree(field: str, then: _Row, now: _Row) -> bool:
+    a, b = getattr(then, field), getattr(now, field)
+    if then.quantity != "value" or not (isinstance(a, float) and isinstance(b, float)):
+        return agree("expanded_uncertainty_pct" if field == "expanded_uncertainty" else then.quantity, a, b)
+    # Such a figure has any unit and may lie near zero, so its U gives a scale too.
+    relative = TOLERANCE_PCT / 100 * abs(then.value or 0.0)
+    return abs(a - b) <= max(relative, ROUGH_TOLERANCE * (then.expanded_uncertainty or 0.0))
+
+
+def _compared(before: RunResult, after: RunResult) -> Iterator[tuple[_Place, _Row, _Row, list[str]]]:
+    """Each point and item, with the fields in which it differs."""
+    old, new = _rows(before), _rows(after)
+    for place, either in (old | new).items():
+        then, now = (rows.get(place, _Row(either.quantity)) for rows in (old, new))
+        yield place, then, now, [field for field in _Row._fields if not _agree(field, then, now)]
+
+
+def shifts_between(before: RunResult, after: RunResult) -> tuple[Shift, ...]:
+    return tuple(
+        Shift(
+            item=place.serial or place.name,
+            point=place.point,
+            name=place.name if place.serial else "",
+            quantity=now.quantity,
+            before=then.value,
+            after=now.value,
+            expanded_uncertainty_before=then.expanded_uncertainty,
+            expanded_uncertainty_after=now.expanded_uncertainty,
+            verdict_before=then.verdict,
+            verdict_after=now.verdict,
+            fitted_before=then.fitted,
+            fitted_after=now.fitted,
+        )
+        for place, then, now, fields in _compared(before, after)
+        if set(fields) - {"limit"}
     )
 
 
-def shifts_between(before: Mapping[str, Any], after: Mapping[str, Any]) -> tuple[Shift, ...]:
-    old, new = _rows(before), _rows(after)
-    found = []
-    for key in old | new:
-        quantity = (new.get(key) or old[key])[0]
-        then, now = (rows.get(key, (quantity, None, None, None, None))[1:] for rows in (old, new))
-        if not _same(quantity, then, now):
-            names = ("{}", "expanded_uncertainty_{}", "verdict_{}", "fitted_{}")
-            sides = (("before", then), ("after", now))
-            values = {n.format(side): x for side, row in sides for n, x in zip(names, row, strict=True)}
-            found.append(
-                Shift.model_validate(values | {"item": key[0], "point": key[1], "quantity": quantity})
+def point_differences(before: RunResult, after: RunResult) -> Iterator[Difference]:
+    """Only named items have certificates."""
+    for place, then, now, fields in _compared(before, after):
+        for field in fields if place.serial else ():
+            key = ", ".join(filter(None, (f"point {place.point}" if place.point else "", place.name, field)))
+            yield Difference(
+                item=place.serial, key=key, before=getattr(then, field), after=getattr(now, field)
             )
-    return tuple(found)

@@ -1,14 +1,13 @@
 """The keys of a stored bench and plan: which may be corrected, how to set one, and how to word a change."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
 from acquisition.bench.bench import BenchFile
 from acquisition.files.toml import dotted, suggestion
 from analysis import InputError
-from analysis.gas.description import READING_KEYS
 from procedures.plan import Plan
 
 Key = tuple[str | int, ...]
@@ -16,8 +15,8 @@ _PRIMARY = (
     "certificate model volume reference_temperature *_expansion switch_timing repeatability leak "
     "inventory_volume inventory_uncertainty temperature_gradient outer_volume* weighing_repeatability"
 )
-_METER = "model pulse_constant diameter flow_range temperature_coefficient repeatability"
-_NOZZLE = "model *_diameter thermal_expansion back_pressure_ratio repeatability"
+METER_KEYS = "model pulse_constant diameter flow_range temperature_coefficient repeatability"
+NOZZLE_KEYS = "model *_diameter thermal_expansion back_pressure_ratio repeatability"
 # What bears on the evaluation alone. All else says what was done at the bench, which nobody can change later.
 _CORRECTABLE = {
     "bench": "laboratory campaign",
@@ -25,17 +24,11 @@ _CORRECTABLE = {
     "bench instruments *": "timebase",
     "bench loop": "cmc *_uncertainty air",
     "bench loop positions *": "volume inlet tapping_allowance",
-    "bench standards *": f"{_METER} drift curve certificate",
-    "bench nozzles *": f"{_NOZZLE} drift curve certificate",
+    "bench standards *": f"{METER_KEYS} drift curve certificate",
+    "bench nozzles *": f"{NOZZLE_KEYS} drift curve certificate",
     "bench provers *": _PRIMARY,
     "bench *_tanks *": _PRIMARY,
-    "plan": "order gas gas_uncertainty fit conformity monte_carlo limits conditions",
-    "plan laps": "line_pack *_drift temperature_difference largest_error channel_tolerance",
-    "plan devices *": "model gas base_* compressibility_ratio fixed_pressure pulse_constant *_code rated_*",
-    "plan meters *": f"{_METER} transition_flow lf_pulse_constant",
-    "plan nozzle": _NOZZLE,
 }
-_PATTERNS = [(*table.split(), key) for table, keys in _CORRECTABLE.items() for key in keys.split()]
 _PART = re.compile(r'\.?(?:"([^"]+)"|\[([1-9][0-9]{0,5})\]|([^.\["]+))')
 _WITH_UNIT = re.compile(r"^-?[0-9]+\.[0-9]{9,}(?= )")
 _RATIO = re.compile(r"(-?[0-9.]+(?:e[-+]?[0-9]+)?) (1|of reading)\b")
@@ -49,14 +42,15 @@ def parse_key(text: str) -> Key:
     return tuple(int(part[2]) - 1 if part[2] else part[1] or part[3] for part in parts)
 
 
-def is_correctable(key: Key) -> bool:
-    return any(
-        len(key) >= len(pattern) and all(map(fnmatchcase, map(str, key), pattern)) for pattern in _PATTERNS
-    )
+def is_correctable(key: Key, in_plan: Mapping[str, str]) -> bool:
+    """`in_plan` has the plan's tables and keys, in the form of those of the bench."""
+    tables = {**_CORRECTABLE, **in_plan}
+    patterns = ((*table.split(), *x.split(".")) for table, names in tables.items() for x in names.split())
+    return any(len(key) >= len(each) and all(map(fnmatchcase, map(str, key), each)) for each in patterns)
 
 
-def assign(configuration: dict[str, Any], key: Key, value: Any) -> None:
-    if not is_correctable(key):
+def assign(configuration: dict[str, Any], key: Key, value: Any, allowed: Callable[[Key], bool]) -> None:
+    if not allowed(key):
         raise InputError(
             f"{dotted(key)}: cannot be corrected. A key starts with bench or plan, and only those that bear "
             "on the evaluation alone can change after a run. The manual lists them."
@@ -117,8 +111,3 @@ def _spoken(value: Any) -> str:
 
 def in_words(key: Key, old: Any, new: Any) -> str:
     return f"{dotted(key)}: {_spoken(old)} → {_spoken(new)}"
-
-
-def names_a_gas(key: Key) -> bool:
-    """Whether it says what gas flowed through the loop, and not just how to work out its Z."""
-    return key[:2] == ("plan", "gas") and not set(key[2:3]) & set(READING_KEYS)

@@ -6,7 +6,7 @@ from acquisition import Store
 from procedures.reprocessing.batch import reprocess
 from procedures.reprocessing.curve_shifts import NEGLIGIBLE
 from procedures.reprocessing.differences import Reprocessed
-from procedures.reprocessing.standards import wrong_curves
+from procedures.reprocessing.standards import chain_of, wrong_curves
 from procedures.results.edition import EDITION, EDITION_KEY
 from procedures.results.run_result import RunResult
 
@@ -34,7 +34,7 @@ def _widening(report: Reprocessed, serial: str) -> float | None:
 
 
 def old_result_obstacles(store: Store, run: RunResult, serial: str) -> Iterator[str]:
-    for standard, fault in wrong_curves(store, {link.id for link in getattr(run, "chain", ())}):
+    for standard, fault in wrong_curves(store, chain_of(store, run.run_id)):
         yield f"Run {run.run_id} rests on the standard {standard.id}, which {fault}. {_FIX}"
     if report := _today(store, run):
         if run.status == "finished":

@@ -11,17 +11,16 @@ from acquisition.findings import Finding, warnings
 from acquisition.standards.from_certificates import WITH_MISFIT, from_certificate
 from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
+from analysis.notices import Notice, notice
 from procedures.promotion import standard_from
 from procedures.reprocessing.curve_shifts import NEGLIGIBLE, CurveShift, standard_shift
+from procedures.results.configuration import RunConfiguration
 from procedures.results.edition import EDITION, EDITION_KEY
-from procedures.results.search_words import item_serials
-
-_GONE = "has a curve that its run no longer gives"
 
 
-def standing_standards(record: RunRecord, store: Store) -> list[WorkingStandard]:
+def current_standards(record: RunRecord, store: Store) -> list[WorkingStandard]:
     """Those that were promoted from this run and are not replaced, oldest first."""
-    serials = item_serials(record.configuration)
+    serials = RunConfiguration(record.configuration).item_serials
     known = [each for serial in serials for each in store.register.standards(serial)]
     replaced = {each.replaces for each in known}
     return [x for x in reversed(known) if x.run_id == record.summary.run_id and x.id not in replaced]
@@ -38,12 +37,12 @@ def promoted_again(record: RunRecord, old: WorkingStandard, override: str = "") 
 
 
 def replacements_of(
-    record: RunRecord, standing: list[WorkingStandard], override: str
+    record: RunRecord, promoted: list[WorkingStandard], override: str
 ) -> list[WorkingStandard]:
     replacements: list[WorkingStandard] = []
-    for number, old in enumerate(standing, 1):
+    for number, old in enumerate(promoted, 1):
         new = promoted_again(record, old, override)
-        # A meter that was promoted both with one curve and per pressure can get the same heir twice.
+        # A meter that was promoted both with one curve and per pressure can get the same replacement twice.
         taken = any(each.id == new.id for each in replacements)
         replacements.append(new.model_copy(update={"id": f"{new.id}/{number}"}) if taken else new)
     return replacements
@@ -54,26 +53,31 @@ def _from_certificate(entry: StandardEntry, simulated: bool) -> WorkingStandard:
     return from_certificate(entry, simulated=simulated)
 
 
-def with_todays_fits(configuration: Mapping[str, Any]) -> dict[str, Any]:
-    """A run holds the curve that was then fitted through a certificate's points. It may lack their misfit."""
-    standards = dict(configuration.get("standards", {}))
-    for name, stored in standards.items():
-        paper = configuration["bench"]["standards"].get(name, {}).get("certificate") or {}
-        if paper.get("points") and not stored["id"].endswith(WITH_MISFIT):
-            entry = StandardEntry.model_validate(configuration["bench"]["standards"][name])
-            new = _from_certificate(entry, stored["simulated"])
-            shift = new.id.endswith(WITH_MISFIT) and standard_shift(
-                WorkingStandard.model_validate(stored), new
-            )
-            if shift and shift.matters:
-                standards[name] = new.model_dump(mode="json")
-    return {**configuration, "standards": standards} if standards else dict(configuration)
+def todays_fits(configuration: Mapping[str, Any]) -> dict[str, Any]:
+    """A run holds the curve that was then fitted through a certificate's points. It may lack their misfit.
+
+    Returns the part of the configuration that this changes.
+    """
+    run, refitted = RunConfiguration(configuration), {}
+    for name, old in run.standards.items():
+        entry = run.bench.standards.get(name)
+        if entry and entry.certificate and entry.certificate.points and not old.id.endswith(WITH_MISFIT):
+            new = _from_certificate(entry, old.simulated)
+            if new.id.endswith(WITH_MISFIT) and (shift := standard_shift(old, new)) and shift.matters:
+                refitted[name] = new.model_dump(mode="json")
+    return {"standards": configuration["standards"] | refitted} if refitted else {}
+
+
+def chain_of(store: Store, run: str) -> set[str]:
+    """The ids of the standards that a run used, and of all their ancestors."""
+    used = RunConfiguration(store.configuration(run)).standards.values()
+    return {link.id for each in used for link in (each, *each.ancestors)}
 
 
 def earlier_standards(
     store: Store, ids: Container[str] | None = None
 ) -> tuple[list[WorkingStandard], list[WorkingStandard]]:
-    """Those that an earlier edition promoted and that still stand: with their run here, and without it."""
+    """The valid ones that an earlier edition promoted: with their run here, and without it."""
     register = store.register.standards()
     replaced = {each.replaces for each in register}
     old = [
@@ -86,28 +90,28 @@ def earlier_standards(
     return [each for each in old if each.run_id in here], [each for each in old if each.run_id not in here]
 
 
-def _in_words(shift: CurveShift) -> str:
+def _fault(shift: CurveShift) -> Notice:
     if shift.shift_over_u is None or shift.uncertainty_ratio is None:
-        return _GONE
+        return notice("old_curves.gone")
     if shift.shift_over_u > NEGLIGIBLE:
-        size = f"{abs(shift.shift_pct or 0.0):.3f} % ({shift.shift_over_u:.2f} × its U)"
-        return f"has a curve that is off by {size}"
-    return f"has too small a U (the right one is up to {shift.uncertainty_ratio:.2f} times as large)"
+        size = abs(shift.shift_pct or 0.0)
+        return notice("old_curves.shifted", shift_pct=size, shift_over_u=shift.shift_over_u)
+    return notice("old_curves.small_u", ratio=shift.uncertainty_ratio)
 
 
 @lru_cache(maxsize=64)  # the standards of a bench share their ancestors
-def _fault_of(store: Store, standard_id: str) -> str | None:
+def _fault_of(store: Store, standard_id: str) -> Notice | None:
     old = store.register.find(standard_id)
     record = store.load(str(old.run_id))
     try:
-        record = replace(record, configuration=with_todays_fits(record.configuration))
+        record = replace(record, configuration={**record.configuration, **todays_fits(record.configuration)})
         shift = standard_shift(old, promoted_again(record, old))
     except InputError:
-        return _GONE
-    return _in_words(shift) if shift and shift.matters else None
+        return notice("old_curves.gone")
+    return _fault(shift) if shift and shift.matters else None
 
 
-def wrong_curves(store: Store, ids: set[str]) -> Iterator[tuple[WorkingStandard, str]]:
+def wrong_curves(store: Store, ids: set[str]) -> Iterator[tuple[WorkingStandard, Notice]]:
     """Each with its fault. Only curves of an earlier edition are worked out again."""
     for each in earlier_standards(store, ids)[0] if ids else ():
         if fault := _fault_of(store, each.id):
@@ -117,11 +121,9 @@ def wrong_curves(store: Store, ids: set[str]) -> Iterator[tuple[WorkingStandard,
 def old_curve_findings(standard: WorkingStandard, place: str, store: Store) -> Iterator[Finding]:
     ids = {link.id for link in (*standard.ancestors, standard) if link.run_id}
     for wrong, fault in wrong_curves(store, ids):
-        whose = wrong.id if wrong.id == standard.id else f"it rests on {wrong.id}, which"
-        message = f"{place}: {whose} {fault}. An earlier version of gascal made it. Use `gascal upgrade`."
-        yield Finding(severity="overridable", message=message)
-    for each in earlier_standards(store, ids)[1] if ids else ():
-        yield from warnings(
-            f"An earlier version of gascal made the curve {each.id}. It cannot be checked, because its run "
-            "is not in this database. Pull or import that run, and use `gascal upgrade`."
+        code = "old_curves.wrong" if wrong.id == standard.id else "old_curves.wrong_ancestor"
+        yield Finding(
+            severity="overridable", message=notice(code, at=[place], standard=wrong.id, fault=fault)
         )
+    for each in earlier_standards(store, ids)[1] if ids else ():
+        yield from warnings(notice("old_curves.unchecked", standard=each.id))

@@ -9,7 +9,7 @@ from analysis import InputError
 from analysis.gas import Composition, Gas
 from analysis.gas.description import GasDescription
 from procedures import Corrections, reprocess, result_of
-from procedures.reprocessing.amending import Upstream
+from procedures.reprocessing.defaults import Upstream
 from procedures.reprocessing.revising import revise
 from tests.lab import small_loop, small_vcd
 

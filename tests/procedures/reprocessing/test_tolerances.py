@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from acquisition import Store
-from procedures.reprocessing.curve_shifts import curve_shifts_between
-from procedures.reprocessing.differences import lost_laps, shifts_between
+from procedures.catalogue import procedure_class, restored_result
+from procedures.custom import CustomProcedure
+from procedures.reprocessing import curve_shifts, differences
+from procedures.reprocessing.defaults import reprocessing_of
 from procedures.reprocessing.keys import parse_key
-from procedures.reprocessing.stated import differences_between
 from tests.first_release import RUNS, unpacked
 
 VCD, METER, NOZZLE, SCRIPT = "vcd demo", "right standard", "nozzle, prover", "script"
@@ -23,10 +24,23 @@ def stored(tmp_path_factory):
         return {name: store.evaluation(run) for name, run in RUNS.items()}
 
 
+def kind_of(result):
+    name = result["procedure"]
+    return reprocessing_of(CustomProcedure if name.endswith(".py") else procedure_class(name))
+
+
+def curve_shifts_between(before, after):
+    return curve_shifts.curve_shifts_between(*map(kind_of(before).curves, (before, after)))
+
+
+def shifts_between(before, after):
+    return differences.shifts_between(restored_result(before), restored_result(after))
+
+
 def counts(before, after):
     curves = [each for each in curve_shifts_between(before, after) if each.matters]
-    figures = [each for each in shifts_between(before, after) if each.quantity == "value"]
-    return bool(differences_between(before, after) or curves or figures)
+    figures = before["procedure"].endswith(".py") and shifts_between(before, after)
+    return bool(list(kind_of(before).differences(before, after)) or curves or figures)
 
 
 def altered(result, key, change):
@@ -141,7 +155,8 @@ def test_laps_that_no_longer_count_are_told_once_for_each_cause(stored):
     before = after = altered(stored[METER], "meters[1].laps[1].invalid", becomes("It never counted"))
     for lap, cause in ((2, "It rises by 1.6"), (3, "It rises by 1.7"), (4, "Another cause")):
         after = altered(after, f"meters[1].laps[{lap}].invalid", becomes(cause))
-    assert [each.partition("such as ")[2] for each in lost_laps(before, after)] == [
+    told = differences.lost_laps(restored_result(before), restored_result(after))
+    assert [each.partition("such as ")[2] for each in told] == [
         "1.2 of RIGHT: It rises by 1.6",
         "2.1 of RIGHT: Another cause",
     ]

@@ -13,7 +13,7 @@ _ANY_AMBIENT = (0.7 * BAR, 1.1 * BAR)
 WEATHER = 0.1 * BAR
 
 
-def wait_out(obstacle: Callable[[], str | None], clock: Clock, timeout: float, advice: str) -> None:
+def wait_while(obstacle: Callable[[], str | None], clock: Clock, timeout: float, advice: str) -> None:
     """`obstacle` gives the start of a sentence on what is still amiss, or None once nothing is."""
     deadline = clock.now() + timeout
     while found := obstacle():

@@ -27,7 +27,7 @@ from drivers.roles import (
 )
 from drivers.transport.line import Line
 from drivers.transport.settings import Timeout
-from drivers.waiting import pressure_left, wait_out
+from drivers.waiting import pressure_left, wait_while
 
 _ROLES: dict[str, type] = {"flow": FlowController, "pressure": PressureController, "temperature": Bath}
 
@@ -116,7 +116,7 @@ class ModbusControl(Driver):
 
     def stop_flow(self) -> None:
         self._enable("flow", False)
-        wait_out(
+        wait_while(
             self._flow_left,
             self.clock,
             self.settings.stop_timeout,
@@ -132,7 +132,7 @@ class ModbusControl(Driver):
         finally:
             # Also when the controller did not confirm its stop: that error is raised afterwards.
             self._set_vent(True)
-        wait_out(
+        wait_while(
             self._pressure_left,
             self.clock,
             self.settings.vent_timeout,
@@ -159,7 +159,7 @@ class ModbusControl(Driver):
             position = "open" if opened else "closed"
             return None if found == opened else f"Valve {name} is not {position} (its feedback is {found})"
 
-        wait_out(
+        wait_while(
             not_there,
             self.clock,
             self.settings.valve_timeout,

@@ -16,7 +16,7 @@ from drivers.readings import printed_reading
 from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings, Timeout
-from drivers.waiting import pressure_left, twice, wait_out
+from drivers.waiting import pressure_left, twice, wait_while
 
 T = TypeVar("T")
 
@@ -163,7 +163,7 @@ class DruckPace(Driver):
         self._scpi.ask(f"{self._vent}?", scpi.number, after=[f"{self._output} 0", f"{self._vent} 1"])
         self._prepare_reading()
         # The vent state is no evidence: it also says "finished" after a time-out, with pressure left.
-        wait_out(
+        wait_while(
             twice(self._pressure_left),
             self.clock,
             self.settings.vent_timeout,

@@ -26,7 +26,7 @@ from drivers.roles import (
 )
 from drivers.transport.line import Line
 from drivers.transport.settings import Timeout
-from drivers.waiting import pressure_left, twice, wait_out
+from drivers.waiting import pressure_left, twice, wait_while
 
 _PRESSURE, _BATH = "pressure_controller", "bath"
 _KINDS = {_PRESSURE: Kind.PRESSURE, _BATH: Kind.TEMPERATURE}
@@ -142,7 +142,7 @@ class AsciiProfile(Driver):
         if control is None:
             raise _cannot_control(_PRESSURE)
         self._release(_PRESSURE, "vent", control.vent)
-        wait_out(
+        wait_while(
             twice(partial(self._pressure_left, control.channel)),
             self.clock,
             self.settings.vent_timeout,

@@ -15,7 +15,7 @@ _LONGEST_EDGE_DELAY = 2
 
 
 @dataclass
-class Sightings:
+class SwitchTimes:
     """When the PC saw each count of switch signals, which brackets the gate's length."""
 
     last_before: float
@@ -46,7 +46,7 @@ def switch_fault(switches: int) -> str | None:
     return f"{switches} switch signals came, and a gate has 2. Check the switches for bounce and noise."
 
 
-def gate_fault(gate: Reading, seen: Sightings, wrap_time: float) -> str | None:
+def gate_fault(gate: Reading, seen: SwitchTimes, wrap_time: float) -> str | None:
     if gate.value <= gate.resolution:
         return f"The gate time is {gate.value:g} s. Check the switches for bounce, and the map's [gate]."
     shortest, longest = max(0.0, seen.last_within - seen.first_within), seen.first_after - seen.last_before

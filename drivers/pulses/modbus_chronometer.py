@@ -9,7 +9,7 @@ from drivers.modbus.register_map import word_at
 from drivers.modbus.settings import ModbusSettings
 from drivers.pulses.chronometer_map import GATE, ChronometerMap
 from drivers.pulses.counts import not_counted
-from drivers.pulses.gate_checks import Sightings, gate_fault, input_fault, switch_fault
+from drivers.pulses.gate_checks import SwitchTimes, gate_fault, input_fault, switch_fault
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.line import Line
 
@@ -34,7 +34,7 @@ class ModbusChronometer(Driver):
         self._all = layout.results(self.gated_inputs)
         neighbours = [register for register, _ in self._all.values()]
         self._device = MappedDevice(settings.client(line, clock), layout, neighbours)
-        self._seen: Sightings | None = None
+        self._seen: SwitchTimes | None = None
         self._loss: str | None = None
         self._faults: dict[str, str] = {}
 
@@ -71,7 +71,7 @@ class ModbusChronometer(Driver):
                     "Check that arming clears every result, and the register in the map."
                 )
         self._faults = self._device.faults(self._map.channel_names)
-        self._seen = Sightings(asked)
+        self._seen = SwitchTimes(asked)
 
     def switches(self) -> int:
         seen = self._look()
@@ -105,7 +105,7 @@ class ModbusChronometer(Driver):
         switches = self._device.integer(word_at(self._map.switches.number))
         return switches, self._device.switch_state(word_at(self._map.arm.number)) == 1
 
-    def _look(self) -> Sightings:
+    def _look(self) -> SwitchTimes:
         seen = self._seen
         if seen is None:
             raise InstrumentError("No gate is armed. Arm one first.")
@@ -120,7 +120,7 @@ class ModbusChronometer(Driver):
         seen.note(switches, asked, self.clock.now())
         return seen
 
-    def _spoilt(self, seen: Sightings) -> str | None:
+    def _spoilt(self, seen: SwitchTimes) -> str | None:
         return self._loss or self._faults.get(GATE) or switch_fault(seen.switches)
 
     def _finished_results(self, inputs: Sequence[str]) -> Results | None:

@@ -7,8 +7,8 @@ from random import Random
 from analysis.exceptions import InputError
 from simulators.faults.exchange import Exchange, Injected, Unplugging
 from simulators.faults.fault import Fault, applicable
+from simulators.faults.replacement import replacement
 from simulators.faults.schedule import Schedule
-from simulators.faults.stranger import stranger
 from simulators.wire.simulator import Simulator
 
 
@@ -22,7 +22,7 @@ class FaultInjector:
         self._lock = threading.Lock()
         self._simulators: Sequence[Simulator] = ()
         self._schedules: list[Schedule] = []
-        self._strangers: dict[Simulator, tuple[Schedule, Simulator]] = {}
+        self._replacements: dict[Simulator, tuple[Schedule, Simulator]] = {}
         for fault in faults:
             self.add(fault)
 
@@ -58,17 +58,17 @@ class FaultInjector:
                     f"{simulator.name}: cannot have the fault '{fault.kind}'. Use one of {', '.join(kinds)}."
                 )
             if fault.becomes is not None:
-                stranger(simulator, fault.becomes)
+                replacement(simulator, fault.becomes)
         schedule.added_at = struck[0].world.elapsed
 
     def in_place_of(self, simulator: Simulator) -> Simulator:
         """Whoever is on the wire now."""
-        swap = self._strangers.get(simulator)
+        swap = self._replacements.get(simulator)
         return simulator if swap is None else swap[1]
 
     def intercept(self, simulator: Simulator, request: bytes) -> Exchange | None:
         """None for a request that no fault touches."""
-        if not (self._schedules or self._strangers):
+        if not (self._schedules or self._replacements):
             return None
         with self._lock:
             present, now = self.in_place_of(simulator), simulator.world.elapsed
@@ -82,13 +82,13 @@ class FaultInjector:
             return Exchange(present, request, due, self.injected.append) if due else None
 
     def _swaps_now(self, simulator: Simulator, due: Sequence[Schedule], now: float) -> bool:
-        if simulator in self._strangers:
-            schedule, _ = self._strangers[simulator]
+        if simulator in self._replacements:
+            schedule, _ = self._replacements[simulator]
             if schedule in self._schedules and schedule.is_running(now):
                 return False
-            del self._strangers[simulator]
+            del self._replacements[simulator]
         elif due:
-            self._strangers[simulator] = due[0], stranger(simulator, due[0].fault.becomes)
+            self._replacements[simulator] = due[0], replacement(simulator, due[0].fault.becomes)
         else:
             return False
         return True

@@ -11,7 +11,7 @@ from typing import Self
 from analysis.exceptions import InputError
 from simulators.faults.damage import Piece
 from simulators.faults.injector import FaultInjector
-from simulators.wire.courier import Courier
+from simulators.wire.reply_sender import ReplySender
 from simulators.wire.simulator import Simulator
 from simulators.wire.terminal import Terminal
 
@@ -50,7 +50,7 @@ class Server:
         self._stop_signal, self._stop_switch = socket.socketpair()
         self._acceptor = threading.Thread(target=self._accept, name=f"simulate {name}", daemon=True)
         self._conversations: list[threading.Thread] = []
-        self._courier = Courier(self._acceptor.name)
+        self._sender = ReplySender(self._acceptor.name)
 
     def __enter__(self) -> Self:
         self._acceptor.start()
@@ -65,7 +65,7 @@ class Server:
             self._acceptor.join()
         for conversation in self._conversations:
             conversation.join()
-        self._courier.close()
+        self._sender.close()
         self._listener.close()
         self._stop_signal.close()
 
@@ -96,11 +96,11 @@ class Server:
         with connection, self._watch(connection) as selector, suppress(OSError):
             connection.settimeout(_SEND_TIMEOUT)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._courier.listeners.append(connection)
+            self._sender.listeners.append(connection)
             try:
                 self._converse(connection, selector)
             finally:
-                self._courier.listeners.remove(connection)
+                self._sender.listeners.remove(connection)
 
     def _converse(self, connection: socket.socket, selector: selectors.BaseSelector) -> None:
         """The one loop through which all bytes pass, in both directions."""
@@ -108,7 +108,7 @@ class Server:
         line_echoes = any(simulator.line_echoes for simulator in self.simulators)
 
         def send(sender: Simulator, pieces: list[Piece]) -> None:
-            self._courier.send(sender, connection, (piece for piece in pieces if piece.data))
+            self._sender.send(sender, connection, (piece for piece in pieces if piece.data))
 
         while True:
             waiting_since = time.monotonic()

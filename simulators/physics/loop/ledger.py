@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 
 
-class StepStatus:
+class Ledger:
     """Keeps its past, because a counter is asked for its edges long after they came."""
 
     def __init__(self, totals: Mapping[str, float]) -> None:

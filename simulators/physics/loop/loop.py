@@ -22,7 +22,7 @@ _HARMLESS_TANK_PRESSURE = 0.3 * BAR
 _SECOND_CHANNEL_SHIFT = 0.25
 
 
-class RunContext(Protocol):
+class Environment(Protocol):
     @property
     def lock(self) -> AbstractContextManager[bool]: ...
 
@@ -50,7 +50,7 @@ def _require(what: str, name: str, known: Collection[str]) -> None:
 class Loop:
     """True values in SI. Flows are actual volume flows, and negative when the gas runs backwards."""
 
-    def __init__(self, settings: LoopSettings, world: RunContext) -> None:
+    def __init__(self, settings: LoopSettings, world: Environment) -> None:
         self.settings = settings
         room = world.ambient_pressure, world.ambient_temperature, world.ambient_humidity
         self.composition = room_air(*room) if settings.room_air else Composition.of(settings.gas)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from analysis.units import BAR, ZERO_CELSIUS
 from simulators.physics.loop.gas_table import GasTable
 from simulators.physics.loop.inlet import Blower, Charge, HeatExchanger
-from simulators.physics.loop.ledger import StepStatus
+from simulators.physics.loop.ledger import Ledger
 from simulators.physics.loop.meter import Meter
 from simulators.physics.loop.nozzle import Jet, Nozzle
 from simulators.physics.loop.outlet import Outlet
@@ -102,10 +102,10 @@ class Pipework:
         self._seen: Snapshot | None = None
         self._overspeed_since: dict[str, float] = {}
 
-        self.passed = StepStatus(dict.fromkeys(settings.positions, 0.0))
-        self.indicated = StepStatus(dict.fromkeys(self.meters, 0.0))
+        self.passed = Ledger(dict.fromkeys(settings.positions, 0.0))
+        self.indicated = Ledger(dict.fromkeys(self.meters, 0.0))
         start = self._snapshot(0.0, self.valves.shares(0.0))
-        self._stored = StepStatus({name: start.places[place].stored for name, place in self._places.items()})
+        self._stored = Ledger({name: start.places[place].stored for name, place in self._places.items()})
         self._frontier: Snapshot | None = start
 
     def sensed(self, position: str, time: float) -> tuple[float, float]:

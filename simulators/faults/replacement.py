@@ -42,7 +42,7 @@ def _other_serial(serial: str) -> str:
     return changed if changed != serial else serial + "1"
 
 
-def stranger(original: Simulator, model: str | None) -> Simulator:
+def replacement(original: Simulator, model: str | None) -> Simulator:
     """Of the same model, unless `model` names a driver."""
     name, settings, world = original.name, original.settings, _other_bench(original.world)
     if model is None:
@@ -53,7 +53,7 @@ def stranger(original: Simulator, model: str | None) -> Simulator:
         raise InputError(f"{name}: becomes: no '{model}' is simulated. Use one of {', '.join(SIMULATORS)}.")
     kind = SIMULATORS[model]
     if kind is type(original):
-        return stranger(original, None)
+        return replacement(original, None)
     try:
         return kind(name, world, kind.Settings(), {key: original.wiring.get(key) for key in _LINE_KEYS})
     except InputError:

@@ -10,19 +10,19 @@ from typing import NamedTuple
 from simulators.wire.simulator import Simulator
 
 
-class _Parcel(NamedTuple):
+class _Queued(NamedTuple):
     due: float
     # A device on a serial line knows nothing of connections. Any other reply belongs to its socket.
     lane: Simulator | socket.socket
     data: bytes
 
 
-class Courier:
+class ReplySender:
     """A reply never overtakes an earlier one of its lane."""
 
     def __init__(self, name: str) -> None:
         self.listeners: list[socket.socket] = []
-        self._parcels: list[_Parcel] = []
+        self._queue: list[_Queued] = []
         self._changed = threading.Condition()
         self._is_closed = False
         self._thread = threading.Thread(target=self._deliver, name=name, daemon=True)
@@ -32,9 +32,9 @@ class Courier:
         lane = sender if sender.is_on_serial_line else asker
         for delay, data in pieces:
             with self._changed:
-                waiting = [parcel.due for parcel in self._parcels if parcel.lane is lane]
+                waiting = [queued.due for queued in self._queue if queued.lane is lane]
                 if delay or waiting:
-                    self._parcels.append(_Parcel(max([time.monotonic(), *waiting]) + delay, lane, data))
+                    self._queue.append(_Queued(max([time.monotonic(), *waiting]) + delay, lane, data))
                     if self._thread.ident is None:
                         self._thread.start()
                     self._changed.notify()
@@ -51,12 +51,12 @@ class Courier:
     def _deliver(self) -> None:
         with self._changed:
             while not self._is_closed:
-                parcel = min(self._parcels, key=lambda parcel: parcel.due, default=None)
-                if parcel is None or parcel.due > time.monotonic():
-                    self._changed.wait(None if parcel is None else parcel.due - time.monotonic())
+                queued = min(self._queue, key=lambda queued: queued.due, default=None)
+                if queued is None or queued.due > time.monotonic():
+                    self._changed.wait(None if queued is None else queued.due - time.monotonic())
                     continue
-                self._parcels.remove(parcel)
+                self._queue.remove(queued)
                 # With nobody listening, the bytes are lost.
-                for listener in self.listeners[-1:] if isinstance(parcel.lane, Simulator) else [parcel.lane]:
+                for listener in self.listeners[-1:] if isinstance(queued.lane, Simulator) else [queued.lane]:
                     with suppress(OSError):
-                        listener.sendall(parcel.data)
+                        listener.sendall(queued.data)

@@ -1,6 +1,8 @@
-"""Numbers as instruments print them, and readings in SI."""
+"""What a channel can measure, numbers as instruments print them, and readings in SI."""
 
 import re
+from collections.abc import Mapping
+from typing import Literal
 
 from analysis.units import Kind, Unit, digit_step
 from drivers.roles import NoReading, Reading
@@ -11,6 +13,15 @@ NUMBER = rf"{DECIMAL}(?:[eE][+-]?0?[0-9]{{1,2}})?"
 _NUMBER = re.compile(NUMBER)
 # Takes in infinity, SCPI's 9.9E37 and the largest float32. No measurement comes near.
 FAULT_CODES_FROM = 1e37
+Quantity = Literal["pressure", "pressure difference", "temperature", "humidity", "flow", "resistance"]
+KINDS: Mapping[Quantity, Kind] = {
+    "pressure": Kind.PRESSURE,
+    "pressure difference": Kind.PRESSURE_DIFFERENCE,
+    "temperature": Kind.TEMPERATURE,
+    "humidity": Kind.RATIO,
+    "flow": Kind.FLOW,
+    "resistance": Kind.RESISTANCE,
+}
 
 
 def is_number(text: str) -> bool:

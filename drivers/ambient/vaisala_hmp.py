@@ -6,9 +6,9 @@ from pydantic import Field
 
 from analysis.units import Kind
 from drivers.driver import Driver, check_channels
+from drivers.modbus.client import ModbusSettings
 from drivers.modbus.mapped_device import MappedDevice
 from drivers.modbus.register_map import RegisterMap
-from drivers.modbus.settings import ModbusSettings
 from drivers.roles import Clock, Identity, NoReading, Reading
 from drivers.transport.line import Line
 from drivers.transport.settings import BaudRate, StopBits

@@ -11,8 +11,7 @@ from pydantic import Field, field_validator
 from analysis.exceptions import InputError
 from analysis.units import Kind, fields, find_unit
 from drivers.driver import Driver
-from drivers.modbus.client import enron_size
-from drivers.modbus.settings import ModbusSettings
+from drivers.modbus.client import ModbusSettings, enron_size
 from drivers.modbus.values import decode
 from drivers.roles import Clock, Identity, NoReading, Reading
 from drivers.transport.line import Line

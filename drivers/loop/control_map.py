@@ -6,8 +6,7 @@ from pydantic import model_validator
 
 from analysis.exceptions import InputError
 from analysis.units import Kind, fields
-from drivers.modbus.plc_map import PlcMap
-from drivers.modbus.register_map import Register, RegisterNumber, word_at
+from drivers.modbus.register_map import PlcMap, Register, RegisterNumber, word_at
 
 LOOP_KINDS = {"flow": Kind.FLOW, "pressure": Kind.PRESSURE, "temperature": Kind.TEMPERATURE}
 

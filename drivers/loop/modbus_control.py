@@ -9,9 +9,9 @@ from analysis.exceptions import InputError
 from analysis.units import BAR, Kind, fields, format_quantity
 from drivers.driver import Driver, check_channels
 from drivers.loop.control_map import LOOP_KINDS, ControlMap, Loop
+from drivers.modbus.client import ModbusSettings
 from drivers.modbus.mapped_device import MappedDevice
 from drivers.modbus.register_map import Register, word_at
-from drivers.modbus.settings import ModbusSettings
 from drivers.roles import (
     Bath,
     Clock,

@@ -9,7 +9,7 @@ from analysis.exceptions import InputError
 from analysis.units import Kind
 from drivers.modbus.mapped_sensor import MappedSensor, MappedSettings
 from drivers.modbus.register_map import SERIAL, Register, RegisterMap
-from drivers.quantities import KINDS, Quantity
+from drivers.readings import KINDS, Quantity
 
 
 class SensorRegister(Register):

@@ -2,11 +2,13 @@
 
 import re
 import struct
-from typing import Literal
+from typing import Literal, Self
 
+from pydantic import Field, model_validator
 from pymodbus.framer import FramerAscii, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
+from analysis.exceptions import InputError
 from drivers.roles import Clock, InstrumentError
 from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line
@@ -199,3 +201,18 @@ class ModbusClient:
         if transaction != self._transaction or exchange.unread.startswith(frame[:2]):
             raise exchange.bad_reply("may belong to an earlier request", "Try a longer timeout.")
         return payload
+
+
+class ModbusSettings(LineSettings):
+    address: int = Field(default=1, ge=0, le=255, strict=True)
+    framing: Framing = "rtu"
+    echo: bool = False
+
+    @model_validator(mode="after")
+    def _no_broadcast(self) -> Self:
+        if self.framing != "tcp" and self.address == 0:
+            raise InputError("address 0 is the broadcast, which no device answers. Use the device's own.")
+        return self
+
+    def client(self, line: Line, clock: Clock) -> ModbusClient:
+        return ModbusClient(line, self, clock, device=self.address, framing=self.framing, echo=self.echo)

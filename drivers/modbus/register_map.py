@@ -9,8 +9,16 @@ from pydantic import ConfigDict, Field, PrivateAttr, StrictFloat, model_validato
 from analysis.exceptions import InputError
 from analysis.units import Kind, Unit, fields, find_unit
 from drivers.modbus.client import ReadFunction
-from drivers.modbus.current_loop import CURRENT_LIMITS, MILLIAMPERE, parse_limits, span_unit
-from drivers.modbus.values import WORD_COUNTS, ByteOrder, ValueType, stored
+from drivers.modbus.values import (
+    CURRENT_LIMITS,
+    MILLIAMPERE,
+    WORD_COUNTS,
+    ByteOrder,
+    ValueType,
+    parse_limits,
+    span_unit,
+    stored,
+)
 
 SERIAL = "serial"
 _LONGEST_READ = 125
@@ -297,3 +305,32 @@ class RegisterMap(DeviceMap):
                 raise InputError(f"registers.{channel} is no channel of this driver. Use one of {known}.")
             units[channel] = register.unit_of(kind, f"registers.{channel}")
         return units
+
+
+class Word(fields.Table):
+    """A table that holds only the register number of a command or a state."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    number: RegisterNumber = Field(alias="register")
+
+
+class PlcMap(DeviceMap):
+    """What the maps of a PLC's controllers, counters and timers have in common."""
+
+    serial: Register | None = None
+
+    @property
+    def serial_register(self) -> Register | None:
+        return self.serial
+
+    def _check_places(self, *, read: Mapping[str, Register], written: Mapping[str, Register]) -> None:
+        """Both are by their key in the map. The serial number is added to `read`."""
+        if self.serial:
+            self.serial.check_is_serial("serial")
+            read = {**read, "serial": self.serial}
+        everything = {**read, **written}
+        self.check_addresses(everything)
+        # Input registers are numbered apart from the holding registers that are written.
+        for space in (read, written) if self.function == 4 else (everything,):
+            check_apart(space)

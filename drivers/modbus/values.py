@@ -1,9 +1,13 @@
-"""Numbers held in Modbus registers."""
+"""Numbers held in Modbus registers, some of which stand for a current of 4 to 20 mA."""
 
 import math
+import re
 import struct
 from typing import Literal
 
+from analysis.exceptions import InputError
+from analysis.units import Kind, Unit, parse_number
+from analysis.units.parsing import split_quantity
 from drivers.readings import FAULT_CODES_FROM
 
 ValueType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64", "bcd", "counter"]
@@ -12,6 +16,10 @@ ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 WORD_COUNTS = {"int16": 1, "uint16": 1, "int32": 2, "uint32": 2, "float32": 2, "float64": 4, "counter": 3}
 _FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f", "float64": ">d"}
 _COUNTER_FRACTIONS = 10_000
+MILLIAMPERE = "mA"
+# Just inside 3.8 and 20.5 mA, where many transmitters saturate and would show a plausible wrong value.
+CURRENT_LIMITS = ("3.85 mA", "20.4 mA")
+_LOW_MA, _HIGH_MA = 4.0, 20.0
 
 
 def _most_significant_first(data: bytes, order: ByteOrder) -> bytes:
@@ -74,3 +82,24 @@ def decode(data: bytes, value_type: ValueType, order: ByteOrder) -> tuple[float,
             raise ValueError("holds digits that are not BCD")
         return int(data.hex()), 1
     return int.from_bytes(data, "big", signed=value_type.startswith("int")), 1
+
+
+def span_unit(span: tuple[str, str], kind: Kind) -> Unit:
+    """The milliampere as a unit of what a transmitter with this span measures."""
+    (low, low_unit), (high, high_unit) = (split_quantity(end, kind) for end in span)
+    if low_unit.gauge != high_unit.gauge:
+        raise InputError("span has one gauge end and one absolute end. Write both alike.")
+    factor = (high_unit.to_si(high) - low_unit.to_si(low)) / (_HIGH_MA - _LOW_MA)
+    if factor == 0:
+        raise InputError("span has two equal ends. Give the values at 4 mA and at 20 mA.")
+    return Unit(MILLIAMPERE, kind, factor, low_unit.to_si(low) - _LOW_MA * factor, low_unit.gauge)
+
+
+def parse_limits(limits: tuple[str, str]) -> tuple[float, float]:
+    matches = [re.fullmatch(r"(.+?) *mA", end.strip()) for end in limits]
+    currents = [parse_number(match[1]) for match in matches if match]
+    if len(currents) < 2 or not 0 < currents[0] < currents[1]:
+        raise InputError(
+            'current_limits must be two rising currents above zero, as in ["3.85 mA", "20.4 mA"].'
+        )
+    return currents[0], currents[1]

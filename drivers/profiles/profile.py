@@ -6,8 +6,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from analysis.exceptions import InputError
 from analysis.units import Kind, fields, find_unit, parse_quantity
-from drivers.profiles.channels import Channel
-from drivers.profiles.replies import Message, NumberQuery, Pattern, check_groups
+from drivers.profiles.replies import Channel, Message, NumberQuery, Pattern, check_groups
 from drivers.transport.settings import LineSettings
 
 PLACEHOLDER = "{value}"

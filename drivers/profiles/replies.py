@@ -1,17 +1,20 @@
-"""Where a number stands in a reply line, and the proof that it is the whole number."""
+"""From a reply line to a reading: where the number stands, and the proof that it is the whole number."""
 
 import re
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, StrictFloat, StrictStr, model_validator
 
 from analysis.exceptions import InputError
-from analysis.units import fields
+from analysis.units import Kind, digit_step, fields, find_unit
+from drivers.readings import FAULT_CODES_FROM, KINDS, Quantity, if_possible, is_number, si_reading
+from drivers.roles import NoReading, Reading
 
 # What would belong to a number if it stood just before or just behind the text that a pattern took.
 _CUT_BEFORE = re.compile(r"(?:[0-9.]|[+-] *|[0-9.][eE])\Z")
 _CUT_BEHIND = re.compile(r"[0-9]|\.|[eE][+-]?[0-9]")
 _COMMA_BEFORE, _COMMA_BEHIND = re.compile(r"[0-9],\Z"), re.compile(r",[0-9]")
+_FAULT_WORDS = ("NAN", "INF", "NINF", "INFINITY")
 
 
 def _compiles(pattern: str) -> str:
@@ -99,3 +102,60 @@ class NumberQuery(fields.Table):
         if _CUT_BEFORE.search(before) or _CUT_BEHIND.match(behind) or (at_comma and "." not in number):
             raise ValueError(f"holds more of the number than the '{number}' that the pattern takes")
         return number, (match.groupdict().get("unit") or "").strip()
+
+
+class Channel(NumberQuery):
+    quantity: Quantity
+    unit: str | None = None
+    # Listed, not guessed: a reply's "bar" does not say whether it is gauge.
+    units: dict[str, str] = {}
+    scale: StrictFloat = 1.0
+    offset: StrictFloat = 0.0
+    fault_values: tuple[StrictFloat | StrictStr, ...] = ()
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.quantity]
+
+    @model_validator(mode="after")
+    def _has_a_unit(self) -> Self:
+        if self.names_unit and (self.unit is not None or not self.units):
+            raise InputError(
+                "the unit comes from the reply. In place of unit, list what the device writes and what it "
+                'means, as in units = { BAR = "barg" }.'
+            )
+        if not self.names_unit and (self.unit is None or self.units):
+            raise InputError(
+                f'needs a unit, as in unit = "{self.kind.customary}". For units, mark the unit in the reply '
+                "with unit_field or a group (?P<unit>...)."
+            )
+        for spelling in self.units.values() if self.unit is None else [self.unit]:
+            find_unit(spelling, self.kind)
+        if self.scale == 0:
+            raise InputError("a scale of 0 would make every value 0. Remove it or correct it.")
+        return self
+
+    def reading(self, name: str, reply: str) -> Reading | NoReading:
+        """Raises ValueError with the fault of a reply that does not have the expected form."""
+        fault = NoReading(
+            name, f"The reply '{reply}' is a fault code. Check the sensor and its range.", reply
+        )
+        if reply in self.fault_values:
+            return fault
+        text, unit_text = self.pick(reply)
+        if text in self.fault_values or text.upper().lstrip("+-") in _FAULT_WORDS:
+            return fault
+        if not is_number(text):
+            raise ValueError(f"has '{text}' for {name}, which is not a number with a decimal point")
+        value = float(text)
+        if value in self.fault_values or abs(value) >= FAULT_CODES_FROM:
+            return fault
+        spelling = self.unit or self.units.get(unit_text)
+        if spelling is None:
+            cause = (
+                f"The unit '{unit_text}' is not in the profile. Set the device's unit, or add it to units."
+            )
+            return NoReading(name, cause, reply)
+        step = digit_step(text) * abs(self.scale)
+        unit = find_unit(spelling, self.kind)
+        return if_possible(si_reading(name, value * self.scale + self.offset, step, unit, reply), unit)

@@ -8,8 +8,7 @@ from pydantic import model_validator
 
 from analysis.exceptions import InputError
 from analysis.units import Kind, Unit, fields
-from drivers.modbus.plc_map import PlcMap, Word
-from drivers.modbus.register_map import Register, word_at
+from drivers.modbus.register_map import PlcMap, Register, Word, word_at
 from drivers.pulses.counter_map import highest_frequency
 
 GATE = "gate"

@@ -8,8 +8,7 @@ from pydantic import model_validator
 
 from analysis.exceptions import InputError
 from analysis.units import Kind, fields
-from drivers.modbus.plc_map import PlcMap, Word
-from drivers.modbus.register_map import Register, blocks, word_at
+from drivers.modbus.register_map import PlcMap, Register, Word, blocks, word_at
 
 # Without an upper limit, a lost wrap-around or a reset could not be told from pulses.
 _ASSUMED_MAX_FREQUENCY = {"uint16": 1e4, "uint32": 1e6}

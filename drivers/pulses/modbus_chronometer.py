@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from analysis.units import fields
 from drivers.driver import Driver
+from drivers.modbus.client import ModbusSettings
 from drivers.modbus.mapped_device import MappedDevice
 from drivers.modbus.register_map import word_at
-from drivers.modbus.settings import ModbusSettings
 from drivers.pulses.chronometer_map import GATE, ChronometerMap
 from drivers.pulses.counts import not_counted
 from drivers.pulses.gate_checks import SwitchTimes, gate_fault, input_fault, switch_fault

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from drivers.modbus.settings import ModbusSettings
+from drivers.modbus.client import ModbusSettings
 from drivers.pulses.counter_map import CounterMap
 from drivers.pulses.polled_counter import PolledCounter, PolledSettings
 from drivers.pulses.window import Snapshot

@@ -9,7 +9,7 @@ from drivers.roles import InstrumentError
 from drivers.transport.links import Link, ReplayError
 from drivers.transport.repeats import Heard, Repeats
 from drivers.transport.settings import PortFormat
-from drivers.transport.tap import Tap
+from drivers.transport.wire_log import Tap
 
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]")
 _LONGEST_QUOTE = 80

@@ -11,8 +11,7 @@ from drivers.transport.exchange import Exchange
 from drivers.transport.links import Link
 from drivers.transport.repeats import Repeats
 from drivers.transport.settings import LineSettings, PortFormat
-from drivers.transport.tap import Tap
-from drivers.transport.wire_log import WireLog
+from drivers.transport.wire_log import Tap, WireLog
 
 
 class _Caller(threading.local):

@@ -1,4 +1,4 @@
-"""The imperfections that simple sensors have in common."""
+"""What simple sensors have in common: their imperfections, their place, and the platinum probe."""
 
 from dataclasses import dataclass
 from random import Random
@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 
 from analysis.exceptions import InputError
 from analysis.units import fields
+from simulators.physics.world import World
 
 
 def _moderate(value: float) -> float:
@@ -36,3 +37,40 @@ class Sensing:
     def true_value(self, indicated: float) -> float:
         """Where a controller that trusts this sensor ends up."""
         return (indicated - self.offset) / (1 + self.gain)
+
+
+class Place:
+    """On the manifold and in the bath, or at a position of the flow loop."""
+
+    def __init__(self, name: str, world: World, position: str | None, key: str = "position") -> None:
+        self._world = world
+        self._position = position
+        try:
+            self._loop = None if position is None else world.require_loop(position)
+        except InputError as error:
+            raise error.at(f"{name}: {key}") from None
+
+    def pressure(self, *, gauge: bool = False) -> float:
+        absolute = self._world.pressure if self._loop is None else self._loop.pressure(self._position)
+        return absolute - self._world.ambient_pressure if gauge else absolute
+
+    def temperature(self) -> float:
+        if self._loop is None:
+            return self._world.reference_probe_temperature
+        return self._loop.temperature(self._position)
+
+
+class Platinum(fields.Table):
+    """A true Callendar-Van Dusen curve. The defaults are those of IEC 60751."""
+
+    r0: fields.Resistance = 100.0
+    a: float = 3.9083e-3
+    b: float = -5.775e-7
+    c: float = -4.183e-12
+
+    def resistance(self, celsius: float) -> float:
+        below_zero = self.c * (celsius - 100) * min(celsius, 0) ** 3
+        return self.r0 * (1 + self.a * celsius + self.b * celsius**2 + below_zero)
+
+
+PT100 = Platinum()

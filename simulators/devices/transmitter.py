@@ -5,8 +5,7 @@ from typing import Literal
 
 from analysis.exceptions import InputError
 from analysis.units import ZERO_CELSIUS, Kind, Unit, fields, parse_quantity
-from simulators.devices.platinum import PT100
-from simulators.devices.sensing import RelativeError, Sensing
+from simulators.devices.sensing import PT100, RelativeError, Sensing
 from simulators.physics.world import World
 
 KINDS = {

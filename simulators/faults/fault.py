@@ -1,5 +1,7 @@
-"""One fault as a bench file or a test describes it."""
+"""One fault as a bench file or a test describes it, and when it strikes."""
 
+import math
+from random import Random
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
@@ -36,6 +38,8 @@ _OWNERS = {
 }
 _Count = Annotated[int, Field(ge=1)]
 _FOR_GOOD = float("inf")
+# These are states rather than events, and nothing ends them by itself.
+_STAYING = ("swap", "frozen")
 
 
 def _duration_or_true(value: object, read: ValidatorFunctionWrapHandler) -> object:
@@ -83,3 +87,43 @@ def applicable(simulator: Simulator) -> list[FaultKind]:
         "decimal_comma": simulator.writes_decimals,
     }
     return [kind for kind in get_args(FaultKind) if only_if.get(kind, True)]
+
+
+class Schedule:
+    """A fault strikes in spells: one, or with `probability` any number of them."""
+
+    def __init__(self, fault: Fault, instrument: str | None, random: Random) -> None:
+        self.fault = fault
+        self.instrument = instrument
+        self.random = random
+        self.added_at = 0.0
+        self._requests = 0
+        self._has_begun = False
+        self._strikes_left = 0.0
+        self._ends_at = 0.0
+
+    def is_running(self, now: float) -> bool:
+        return self._strikes_left > 0 and now < self._ends_at
+
+    def is_over(self, now: float) -> bool:
+        return self._has_begun and self.fault.probability is None and not self.is_running(now)
+
+    def is_due(self, instrument: str, request: bytes, now: float) -> bool:
+        """To be asked once for each request."""
+        fault = self.fault
+        if self.instrument not in (None, instrument) or fault.containing not in request.decode("latin-1"):
+            return False
+        self._requests += 1
+        if self.is_running(now):
+            return True
+        if self.is_over(now) or self._requests < fault.at_request or now < self.added_at + fault.after:
+            return False
+        if fault.probability is not None and self.random.random() >= fault.probability:
+            return False
+        self._has_begun = True
+        self._strikes_left = fault.count or (math.inf if fault.lasting or fault.kind in _STAYING else 1)
+        self._ends_at = now + (fault.lasting or math.inf)
+        return True
+
+    def count_strike(self) -> None:
+        self._strikes_left -= 1

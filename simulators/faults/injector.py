@@ -6,9 +6,8 @@ from random import Random
 
 from analysis.exceptions import InputError
 from simulators.faults.exchange import Exchange, Injected, Unplugging
-from simulators.faults.fault import Fault, applicable
+from simulators.faults.fault import Fault, Schedule, applicable
 from simulators.faults.replacement import replacement
-from simulators.faults.schedule import Schedule
 from simulators.wire.simulator import Simulator
 
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from analysis.units import ZERO_CELSIUS, fields
-from simulators.devices.place import Place
-from simulators.devices.sensing import RelativeError, Sensing
+from simulators.devices.sensing import Place, RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread
 from simulators.physics.world import World
 from simulators.wire.simulator import Simulator

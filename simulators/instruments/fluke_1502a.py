@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from analysis.units import ZERO_CELSIUS, fields
-from simulators.devices.place import Place
-from simulators.devices.platinum import PT100
-from simulators.devices.sensing import Sensing
+from simulators.devices.sensing import PT100, Place, Sensing
 from simulators.physics.world import World
 from simulators.wire.fluke import FlukeSettings, FlukeSimulator
 

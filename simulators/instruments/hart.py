@@ -11,8 +11,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from analysis.units import BAR, ZERO_CELSIUS, Kind, fields, find_unit
-from simulators.devices.place import Place
-from simulators.devices.sensing import RelativeError, Sensing
+from simulators.devices.sensing import Place, RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread, TemperatureSpread
 from simulators.physics.world import World
 from simulators.wire.modbus import serial_number

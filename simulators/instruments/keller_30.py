@@ -10,8 +10,7 @@ from pydantic import AfterValidator
 
 from analysis.exceptions import InputError
 from analysis.units import BAR, ZERO_CELSIUS, Kind, fields, parse_quantity
-from simulators.devices.place import Place
-from simulators.devices.sensing import RelativeError, Sensing
+from simulators.devices.sensing import Place, RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread
 from simulators.physics.world import World
 from simulators.wire.modbus import (

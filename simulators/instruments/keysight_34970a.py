@@ -10,9 +10,7 @@ from pydantic import AfterValidator, Field
 
 from analysis.exceptions import InputError
 from analysis.units import ZERO_CELSIUS, Kind, fields
-from simulators.devices.place import Place
-from simulators.devices.platinum import PT100, Platinum
-from simulators.devices.sensing import RelativeError, Sensing
+from simulators.devices.sensing import PT100, Place, Platinum, RelativeError, Sensing
 from simulators.physics.world import World
 from simulators.wire.scpi import Commands, Parameters, ScpiError, ScpiSimulator
 

@@ -3,20 +3,64 @@
 import math
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from analysis.exceptions import InputError
 from analysis.units import fields
 from simulators.devices.sensing import RelativeError, Sensing
-from simulators.devices.weighing import Load
 from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 
+_WINDOW = 2.0
+# Buoyancy makes a weight follow the gas's mass only to within this share.
+_BUOYANCY = 5e-4
 _KILOGRAMS = {"mg": 1e-6, "g": 1e-3, "kg": 1.0, "t": 1e3, "lb": 0.45359237}
 # How far below zero it still shows a value, as a share of its capacity.
 _UNDERLOAD = 0.02
 
 _PositiveMass = Annotated[fields.Mass, fields.Positive]
+
+
+class _Look(NamedTuple):
+    time: float
+    weight: float
+    gas: float
+
+
+class Load:
+    """A tank has no past to ask for, and a reply cannot wait for a clock that only jumps.
+
+    So the movement is judged from the looks of the last two seconds, and from the one before this.
+    """
+
+    def __init__(self, world: World, tank: str) -> None:
+        self._world = world
+        self._loop = world.require_loop()
+        self._tank = tank
+        self._looks = [self._look()]
+
+    def weigh(self) -> tuple[float, float]:
+        """The weight, and its movement within two seconds."""
+        now = self._look()
+        earlier = [look for look in self._looks if look.time < now.time]
+        recent = [look for look in earlier if look.time >= now.time - _WINDOW]
+        self._looks = [*(recent or earlier[-1:]), now]
+        movements = [abs(now.weight - look.weight) for look in recent]
+        if earlier:
+            movements.append(self._movement_since(earlier[-1], now))
+        return now.weight, max(movements, default=0.0)
+
+    def _movement_since(self, then: _Look, now: _Look) -> float:
+        gas = now.gas - then.gas
+        sway = abs(now.weight - then.weight - gas) - _BUOYANCY * abs(gas)
+        built = self._loop.settings.tanks[self._tank]
+        is_open = any(
+            self._loop.is_open(valve) for valve in (built.diverter, built.drain, built.pump) if valve
+        )
+        return max(sway, abs(gas) * min(1.0, _WINDOW / (now.time - then.time)) if is_open else 0.0)
+
+    def _look(self) -> _Look:
+        return _Look(self._world.elapsed, self._loop.weight(self._tank), self._loop.tank_mass(self._tank))
 
 
 class BalanceSettings(fields.Table):

@@ -4,9 +4,8 @@ import math
 from random import Random
 
 from simulators.physics.course import Course
-from simulators.physics.ripple import Ripple
+from simulators.physics.fluctuation import Ripple, Swing
 from simulators.physics.settings import WorldSettings
-from simulators.physics.swing import Swing
 
 _RIPPLE_PERIOD = 60.0
 _IDLE_SETTLING = 3600.0

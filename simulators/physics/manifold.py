@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from random import Random
 
-from simulators.physics.ripple import Ripple
+from simulators.physics.fluctuation import Ripple
 from simulators.physics.settings import WorldSettings
 from simulators.physics.vessel import Vessel
 

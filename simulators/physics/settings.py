@@ -1,11 +1,18 @@
-"""The editable constants of the simulated bench."""
+"""The editable constants of the simulated bench, and what can be wrong with the bench itself."""
 
 from typing import Annotated
 
 from analysis.units import BAR, STANDARD_ATMOSPHERE, ZERO_CELSIUS, fields
-from simulators.physics.defects import Defects
 from simulators.physics.loop.settings import LoopSettings
 from simulators.physics.quantities import Period, PressureSpread, Share, TemperatureSpread
+
+
+class Defects(fields.Table):
+    leak: Annotated[fields.PressureRate, fields.NotNegative] = 0.0
+    blocked_vent: bool = False
+    temperature_swing: TemperatureSpread = 0.0
+    leaking_valves: dict[str, Share] = {}
+    stuck_valves: tuple[str, ...] = ()
 
 
 class WorldSettings(Defects):

@@ -9,12 +9,10 @@ from typing import Generic, Protocol, TypeVar, cast
 from analysis.exceptions import InputError
 from analysis.units import BAR
 from simulators.physics.bath import Bath
-from simulators.physics.defects import Defects
-from simulators.physics.gate import GateLine
 from simulators.physics.loop.loop import Loop
 from simulators.physics.manifold import Manifold
-from simulators.physics.pulses import PulseLine
-from simulators.physics.settings import WorldSettings
+from simulators.physics.settings import Defects, WorldSettings
+from simulators.physics.wires import GateLine, PulseLine
 
 _HARMLESS_PRESSURE = 0.1 * BAR
 _Value = TypeVar("_Value")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Self
 
 from analysis.exceptions import InputError
-from simulators.faults.damage import Piece
+from simulators.faults.exchange import Piece
 from simulators.faults.injector import FaultInjector
 from simulators.wire.reply_sender import ReplySender
 from simulators.wire.simulator import Simulator

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from simulators.faults.damage import Piece
-from simulators.faults.exchange import Exchange
+from simulators.faults.exchange import Exchange, Piece
 from simulators.faults.injector import FaultInjector
 from simulators.wire.simulator import Reply, Simulator
 

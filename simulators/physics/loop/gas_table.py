@@ -19,6 +19,7 @@ _GAS_CONSTANT = 8.314472
 _ROOM = STANDARD_ATMOSPHERE, ZERO_CELSIUS + 20
 
 _Node = tuple[float, float]
+_DRY_AIR = {"nitrogen": 0.78084, "oxygen": 0.20942, "argon": 0.00934, "carbon_dioxide": 0.0004}
 
 
 class _Grid:
@@ -105,3 +106,11 @@ class GasTable:
         # Gas still flows where the equation gives up; refusing that state is the evaluation's job.
         k = self.heat_capacity_ratio
         return math.sqrt(k * math.pow(2 / (k + 1), (k + 1) / (k - 1))), k
+
+
+def room_air(pressure: float, temperature: float, humidity: float) -> Composition:
+    """Unlike the evaluation, by Buck's vapour pressure and enhancement, J. Appl. Meteorol. 20 (1981) 1527."""
+    celsius = temperature - ZERO_CELSIUS
+    saturation = 611.21 * math.exp(17.502 * celsius / (240.97 + celsius)) * (1.0007 + 3.46e-8 * pressure)
+    water = humidity * saturation / pressure
+    return Composition.of({name: (1 - water) * share for name, share in _DRY_AIR.items()} | {"water": water})

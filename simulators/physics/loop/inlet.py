@@ -5,9 +5,8 @@ from random import Random
 
 from analysis.units import BAR
 from simulators.physics.course import Course
+from simulators.physics.fluctuation import Ripple, Swing
 from simulators.physics.loop.settings import LoopSettings
-from simulators.physics.ripple import Ripple
-from simulators.physics.swing import Swing
 from simulators.physics.vessel import Vessel
 
 _RIPPLE_PERIOD = 30.0

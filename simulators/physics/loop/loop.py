@@ -9,13 +9,12 @@ from typing import Literal, Protocol
 from analysis.exceptions import InputError
 from analysis.gas import Composition, humid_air
 from analysis.units import BAR
-from simulators.physics.defects import Defects
-from simulators.physics.loop.gas_table import GasTable
+from simulators.physics.loop.gas_table import GasTable, room_air
 from simulators.physics.loop.pipework import Pipework
-from simulators.physics.loop.room_air import room_air
 from simulators.physics.loop.settings import OUTLET, LoopSettings
 from simulators.physics.loop.signal import Signal
 from simulators.physics.loop.tank import Tank
+from simulators.physics.settings import Defects
 
 _HARMLESS_PRESSURE = 0.1 * BAR
 _HARMLESS_TANK_PRESSURE = 0.3 * BAR

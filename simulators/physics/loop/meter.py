@@ -4,7 +4,7 @@ import math
 from random import Random
 
 from analysis.units import ZERO_CELSIUS
-from simulators.physics.loop.scatter import Scatter
+from simulators.physics.fluctuation import Scatter
 from simulators.physics.loop.settings import MeterSettings
 
 _REFERENCE_TEMPERATURE = ZERO_CELSIUS + 20

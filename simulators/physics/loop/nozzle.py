@@ -5,9 +5,9 @@ from random import Random
 from typing import NamedTuple
 
 from analysis.units import ZERO_CELSIUS
+from simulators.physics.fluctuation import Scatter
 from simulators.physics.loop.gas_table import GasTable
 from simulators.physics.loop.primary_settings import NozzleSettings
-from simulators.physics.loop.scatter import Scatter
 
 _REFERENCE_TEMPERATURE = ZERO_CELSIUS + 20
 # Below this the boundary layer is no longer thin, and the curve would go through zero.

@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from analysis.gas.air import water_fraction
-from simulators.physics.loop.room_air import room_air
+from simulators.physics.loop.gas_table import room_air
 from tests.gascal.logs.loops import (
     ABSOLUTE,
     AIR,

@@ -9,6 +9,7 @@ from statistics import fmean
 from acquisition.bench.sensors import CertifiedSensor
 from acquisition.instruments.scans import Address, MissingReadingError, Scan
 from analysis import InputError
+from analysis.notices import Notice
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind
 from drivers.roles import Reading
@@ -37,6 +38,9 @@ class Subtracted(CertifiedSensor):
     def describe_range(self) -> str:
         return CertifiedSensor(self.name, self.entry).describe_range()
 
+    def outside_range(self, value: float) -> Notice:
+        return super().outside_range(-value)
+
     def with_uncertainty(self, value: float) -> Uncertain:
         return super().with_uncertainty(-value) * -1.0
 
@@ -52,10 +56,7 @@ class Series:
     def mean(self, occasion: str) -> Uncertain:
         sensor, value = self._sensor, fmean(self.values)
         if not sensor.covers(value):
-            raise MissingReadingError(
-                f"{sensor.name} read {sensor.describe(value)}, outside its certified range of "
-                f"{sensor.describe_range()}."
-            )
+            raise MissingReadingError(sensor.outside_range(value))
         step = sensor.step(min(self._readings, key=_FINENESS))
         rounding = resolution_of(sensor.name, f"{occasion}/{sensor.name}/resolution", step)
         return sensor.with_uncertainty(value) + rounding

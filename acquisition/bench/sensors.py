@@ -13,6 +13,7 @@ from pydantic import Field, StrictFloat, model_validator
 
 from acquisition.instruments.scans import OPERATOR, Address, MissingReadingError
 from analysis import InputError, pt100
+from analysis.notices import Notice, notice
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import GAUGE_PA, Kind, Unit, fields, find_unit, format_quantity, parse_quantity
 from analysis.units.allowance import Allowance, parse_allowance
@@ -248,6 +249,18 @@ class CertifiedSensor:
     def describe_range(self) -> str:
         return f"{self.describe(self.entry.numbers.low)} to {self.describe(self.entry.numbers.high)}"
 
+    def outside_range(self, value: float) -> Notice:
+        entry = self.entry
+        return notice(
+            "bench.outside_certified_range",
+            sensor=self.name,
+            value=value,
+            low=entry.numbers.low,
+            high=entry.numbers.high,
+            kind=entry.kind.label,
+            gauge="g" if entry.gauge else "",
+        )
+
     def _indicated(self, value: float) -> float:
         probe = self.entry.pt100
         if probe is None:
@@ -255,14 +268,16 @@ class CertifiedSensor:
         try:
             return pt100.temperature(value, probe.r0, probe.a, probe.b, probe.c)
         except InputError as error:
-            raise MissingReadingError(f"{self.name}: {error}") from None
+            cause = notice("bench.impossible_resistance", sensor=self.name, cause=str(error))
+            raise MissingReadingError(cause) from None
 
     def value(self, reading: Reading) -> float:
         """The corrected value. Beyond the certificate the nearest correction serves; see `covers`."""
         if reading.unit != self.reading_unit:
             raise MissingReadingError(
-                f"{self.name}: the instrument gives {reading.unit}, but the bench file expects "
-                f"{self.reading_unit}. Correct the sensor's quantity or the instrument's settings."
+                notice(
+                    "bench.unit_not_expected", sensor=self.name, unit=reading.unit, expected=self.reading_unit
+                )
             )
         indicated, numbers = self._indicated(reading.value), self.entry.numbers
         if not numbers.readings:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from analysis import StoppedError
+from analysis.notices import notice
 from drivers.roles import NoReading, Reading
 
 OPERATOR = "operator"
@@ -37,4 +38,4 @@ class Scan:
         if isinstance(result, Reading):
             return result
         cause = "it was not read" if result is None else result.cause
-        raise MissingReadingError(f"{address.instrument}, {address.channel}: {cause}")
+        raise MissingReadingError(notice("bench.no_reading", **address._asdict(), cause=cause))

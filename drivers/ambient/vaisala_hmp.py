@@ -1,6 +1,6 @@
 """Vaisala HMP series humidity and temperature probes over Modbus (User Guide M212022EN-F)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from pydantic import Field
 
@@ -50,14 +50,11 @@ class HmpSettings(ModbusSettings):
 
 class VaisalaHmp(Driver):
     Settings = HmpSettings
+    channels = _CHANNELS
 
     def __init__(self, line: Line, settings: HmpSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._device = MappedDevice(settings.client(line, clock), _MAP)
-
-    @property
-    def channels(self) -> Mapping[str, Kind]:
-        return _CHANNELS
 
     def open(self) -> Identity:
         return self._device.identify()

@@ -1,7 +1,7 @@
 """Vaisala PTU300 pressure, temperature and humidity transmitters (User's Guide M210796EN-G)."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 from analysis.exceptions import InputError
@@ -65,14 +65,11 @@ def _reading(channel: str, values: re.Match[str]) -> Reading | NoReading:
 class VaisalaPtu300(Driver):
     Settings = PtuSettings
     settings: PtuSettings
+    channels = _CHANNELS
 
     def __init__(self, line: Line, settings: PtuSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._in_step = True
-
-    @property
-    def channels(self) -> Mapping[str, Kind]:
-        return _CHANNELS
 
     def open(self) -> Identity:
         self._in_step = False

@@ -19,7 +19,7 @@ from drivers.transport.settings import DataBits, LineSettings, Parity, PortForma
 
 T = TypeVar("T")
 
-SOH, STX, ETX, EOT, ACK, NAK = "\x01", "\x02", "\x03", "\x04", "\x06", "\x15"
+SOH, STX, ETX, ACK, NAK = "\x01", "\x02", "\x03", "\x06", "\x15"
 _SPEEDS = (300, 600, 1200, 2400, 4800, 9600, 19200)
 _IDENTIFICATION = re.compile(r"/[A-Za-z]{3}([0-6])(?:\\2)?([ -~]+)\r\n")
 _WAKE_UP_TIME = 2.1
@@ -141,29 +141,6 @@ class IecSession:
         self._last_answered = asked_at
         return result
 
-    def request_blocks(self, command: str, data: str, parse: Callable[[str], T], *, most: int) -> list[T]:
-        """As `request`, for a reply in up to `most` partial blocks, such as the rows of an archive."""
-        self._last_answered = None
-        results: list[T] = []
-        message, end = _command_frame(command, data), EOT
-        with self._line.exchange(self._settings, self._format) as exchange:
-            exchange.guard_against_copies(is_measurement=False)
-            while end == EOT:
-                if len(results) >= most:
-                    raise exchange.bad_reply(f"has more than {most} blocks", "Ask for a shorter period.")
-                asked_at = self._clock.now()
-                self._send(exchange, message)
-                if self._receive(exchange) != STX:
-                    raise exchange.bad_reply("is not a data frame")
-                body = self._receive_checked(exchange, ETX, EOT)
-                try:
-                    results.append(parse(body[:-1]))
-                except ValueError as fault:
-                    raise exchange.bad_reply(str(fault)) from None
-                message, end = ACK, body[-1]
-        self._last_answered = asked_at
-        return results
-
     def _receive_identification(self, exchange: Exchange) -> tuple[int, str]:
         # What comes before the slash is left over from the wake-up or the last session.
         while self._receive(exchange) != "/":
@@ -174,18 +151,15 @@ class IecSession:
         return _SPEEDS[int(match[1])], match[2].strip()
 
     def _receive_block(self, exchange: Exchange) -> str:
-        return self._receive_checked(exchange, ETX)[:-1]
-
-    def _receive_checked(self, exchange: Exchange, *ends: str) -> str:
-        body = self._receive_through(exchange, *ends)
+        body = self._receive_through(exchange, ETX)
         # Exactly one character, since the block check may itself be STX, ETX or ACK.
         if self._receive(exchange) != _block_check(body):
             raise exchange.bad_reply("fails its block check")
-        return body
+        return body[:-1]
 
-    def _receive_through(self, exchange: Exchange, *ends: str) -> str:
+    def _receive_through(self, exchange: Exchange, end: str) -> str:
         text = ""
-        while not text.endswith(ends):
+        while not text.endswith(end):
             text += self._receive(exchange)
         return text
 

@@ -70,15 +70,6 @@ def parse_answer(address: str, data: str) -> Answer:
     return answer
 
 
-def parse_row(data: str) -> list[str]:
-    """The cells of an archive's row, or of its column names or units. Raises ValueError for anything else."""
-    if (single := _DATA_SET.fullmatch(data)) and (error := Answer(single[2]).error):
-        raise ValueError(f"is {error}")
-    if not re.fullmatch(r"(?:\([^()]*\))+", data):
-        raise ValueError("is not a row of an archive")
-    return [cell.strip() for cell in data[1:-1].split(")(")]
-
-
 def parse_reading(channel: str, kind: Kind, address: str, data: str) -> Reading | NoReading:
     answer = parse_answer(address, data)
     if answer.error:

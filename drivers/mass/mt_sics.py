@@ -1,7 +1,7 @@
 """Balances that speak Mettler Toledo's MT-SICS. The driver only reads: it never zeroes or tares."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from analysis.units import Kind, fields, find_unit
 from drivers.corrections import CorrectionChecks, FirstValues
@@ -33,16 +33,13 @@ class MtSicsSettings(LineSettings):
 class MtSics(Driver):
     Settings = MtSicsSettings
     settings: MtSicsSettings
+    channels = {"mass": Kind.MASS}
 
     def __init__(self, line: Line, settings: MtSicsSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._in_step = False
         self._may_be_weighing = False
         self._first = FirstValues()
-
-    @property
-    def channels(self) -> Mapping[str, Kind]:
-        return {"mass": Kind.MASS}
 
     @property
     def correction_checks(self) -> CorrectionChecks:

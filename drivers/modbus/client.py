@@ -88,10 +88,6 @@ class ModbusClient:
             )
         return self._read(function, register, count, size * count, is_measurement)
 
-    def read_enron_record(self, register: int, index: int) -> bytes:
-        """An archive or event record, of the length that the device chooses."""
-        return self._read(3, register, index, None, True)
-
     def write_register(self, address: int, value: int) -> None:
         """Function 6. Its reply equals its echo, so only a read afterwards shows that a device took it."""
         request = struct.pack(">BHH", _WRITE_ONE, address, value)
@@ -102,17 +98,15 @@ class ModbusClient:
         head = struct.pack(">BHH", _WRITE_MANY, address, count or len(data) // 2)
         self._transact(head + bytes([len(data)]) + data, head, len(head), "a write with function 16")
 
-    def _read(self, function: int, address: int, count: int, size: int | None, is_measurement: bool) -> bytes:
+    def _read(self, function: int, address: int, count: int, size: int, is_measurement: bool) -> bytes:
         request = struct.pack(">BHH", function, address, count)
-        if size is None:
-            return self._transact(request, request[:1], None, f"a read of record {count}", is_measurement)[2:]
         what = f"a read of {count} registers with function {function}"
         return self._transact(request, bytes([function, size]), 2 + size, what, is_measurement)[2:]
 
     def _transact(
-        self, message: bytes, head: bytes, size: int | None, what: str, is_measurement: bool = False
+        self, message: bytes, head: bytes, size: int, what: str, is_measurement: bool = False
     ) -> bytes:
-        """The reply, which starts with `head` and has `size` bytes, or as many as its byte count says."""
+        """The reply, which starts with `head` and has `size` bytes."""
         with self._line.exchange(self._settings) as exchange:
             self._transaction = self._framer.next_transaction_id(self._transaction)
             request = self._framer.encode(message, self._device, self._transaction)
@@ -144,7 +138,7 @@ class ModbusClient:
         return payload
 
     def _receive_ascii_payload(
-        self, exchange: Exchange, request: bytes, head: bytes, size: int | None, what: str
+        self, exchange: Exchange, request: bytes, head: bytes, size: int, what: str
     ) -> bytes:
         # Not left to pymodbus, which skips a damaged frame and takes the next.
         frame = exchange.receive(1)
@@ -161,7 +155,7 @@ class ModbusClient:
         self._check_sender(exchange, message[0])
         payload = message[1:-1]
         is_refusal = payload[0] == head[0] | _EXCEPTION_BIT
-        if len(payload) != (2 if is_refusal else size or 2 + payload[1]) or payload[0] & 0x7F != head[0]:
+        if len(payload) != (2 if is_refusal else size) or payload[0] & 0x7F != head[0]:
             raise exchange.bad_reply(f"does not answer {what}")
         if b":" in exchange.unread:
             raise exchange.bad_reply("may belong to an earlier request", "Try a longer timeout.")
@@ -172,14 +166,14 @@ class ModbusClient:
             raise exchange.bad_reply(f"comes from address {device}, not {self._device}", "Check the address.")
 
     def _receive_payload(
-        self, exchange: Exchange, request: bytes, head: bytes, size: int | None, what: str
+        self, exchange: Exchange, request: bytes, head: bytes, size: int, what: str
     ) -> bytes:
         header_size, checksum_size = (1, 2) if isinstance(self._framer, FramerRTU) else (7, 0)
         frame = exchange.receive(header_size + 2)
         if frame[-2] == head[0] | _EXCEPTION_BIT:
             data_size = 0
         elif frame[-2:].startswith(head[:2]):
-            data_size = frame[-1] if size is None else size - 2
+            data_size = size - 2
         elif request.startswith((frame + exchange.unread)[: len(request)]):
             raise exchange.bad_reply("repeats the request", _ECHO_ADVICE)
         else:

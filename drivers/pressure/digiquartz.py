@@ -1,7 +1,7 @@
 """Paroscientific Digiquartz pressure transmitters. The driver only reads, so it wears no EEPROM."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Literal
 
@@ -41,14 +41,11 @@ class DigiquartzSettings(LineSettings):
 class Digiquartz(Driver):
     Settings = DigiquartzSettings
     settings: DigiquartzSettings
+    channels = {"pressure": Kind.PRESSURE}
 
     def __init__(self, line: Line, settings: DigiquartzSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._first = FirstValues()
-
-    @property
-    def channels(self) -> Mapping[str, Kind]:
-        return {"pressure": Kind.PRESSURE}
 
     @property
     def correction_checks(self) -> CorrectionChecks:

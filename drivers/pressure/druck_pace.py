@@ -1,7 +1,7 @@
 """Druck PACE 5000 and 6000 pressure controllers (SCPI manual K0472 rev A)."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Literal, TypeVar
 
 from pydantic import field_validator
@@ -73,6 +73,7 @@ class DruckPace(Driver):
     Settings = PaceSettings
     settings: PaceSettings
     keep_alive_interval = 30.0
+    channels = {"pressure": Kind.PRESSURE, "barometer": Kind.PRESSURE}
 
     def __init__(self, line: Line, settings: PaceSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
@@ -87,10 +88,6 @@ class DruckPace(Driver):
         self._has_barometer = False
         self._tare = 0.0
         self._set_point: float | None = None
-
-    @property
-    def channels(self) -> Mapping[str, Kind]:
-        return {"pressure": Kind.PRESSURE, "barometer": Kind.PRESSURE}
 
     @property
     def correction_checks(self) -> CorrectionChecks:

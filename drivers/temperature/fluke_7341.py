@@ -1,6 +1,6 @@
 """The Fluke (Hart Scientific) 7341 bath. It has no documented command that stops it controlling."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from pydantic import field_validator
 
@@ -33,15 +33,12 @@ class Fluke7341(Driver):
     Settings = FlukeBathSettings
     settings: FlukeBathSettings
     keep_alive_interval = 30.0
+    channels = {"temperature": Kind.TEMPERATURE}
 
     def __init__(self, line: Line, settings: FlukeBathSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._serial = FlukeSerial(line, settings, "\r\n")
         self._set_point: float | None = None
-
-    @property
-    def channels(self) -> Mapping[str, Kind]:
-        return {"temperature": Kind.TEMPERATURE}
 
     def open(self) -> Identity:
         names = self._serial.ask("*ver", r"ver\.(7341),([!-~]+)")

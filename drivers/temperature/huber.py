@@ -1,7 +1,7 @@
 """Huber baths and circulators over PB commands (Data Communication manual V2.3.0)."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from pydantic import field_validator
@@ -68,6 +68,7 @@ class HuberSettings(LineSettings):
 class Huber(Driver):
     Settings = HuberSettings
     settings: HuberSettings
+    channels = {"temperature": Kind.TEMPERATURE}
 
     def __init__(self, line: Line, settings: HuberSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
@@ -78,10 +79,6 @@ class Huber(Driver):
     @property
     def keep_alive_interval(self) -> float:
         return min(self.settings.watchdog / 4, _CHECK_INTERVAL) or _CHECK_INTERVAL
-
-    @property
-    def channels(self) -> Mapping[str, Kind]:
-        return {"temperature": Kind.TEMPERATURE}
 
     def open(self) -> Identity:
         # A well-formed reply is all the identity that these commands offer.

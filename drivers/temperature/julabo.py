@@ -1,7 +1,7 @@
 """Julabo CF31 and CF41 circulators (CF31 operating manual, section 11)."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
@@ -54,16 +54,13 @@ class Julabo(Driver):
     Settings = JulaboSettings
     settings: JulaboSettings
     keep_alive_interval = 30.0
+    channels = {"temperature": Kind.TEMPERATURE}
 
     def __init__(self, line: Line, settings: JulaboSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._unit = find_unit(settings.unit, Kind.TEMPERATURE)
         self._prefix = "" if settings.address is None else f"A{settings.address:03}_"
         self._set_point: float | None = None
-
-    @property
-    def channels(self) -> Mapping[str, Kind]:
-        return {"temperature": Kind.TEMPERATURE}
 
     def open(self) -> Identity:
         model, _, firmware = self._ask("VERSION", "JULABO[ -~]*").partition(" VERSION ")

@@ -1,7 +1,7 @@
 """Keysight 34970A and 34972A scanners, reading four-wire resistance (Command Reference)."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from pydantic import field_validator
@@ -60,15 +60,12 @@ class ScannerSettings(LineSettings):
 class Keysight34970A(Driver):
     Settings = ScannerSettings
     settings: ScannerSettings
+    channels = _CHANNELS
 
     def __init__(self, line: Line, settings: ScannerSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._scpi = Scpi(line, settings)
         self._configured_scan: list[str] | None = None
-
-    @property
-    def channels(self) -> Mapping[str, Kind]:
-        return _CHANNELS
 
     def open(self) -> Identity:
         self._configured_scan = None

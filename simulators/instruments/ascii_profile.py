@@ -8,7 +8,6 @@ from typing import Any, Literal
 from analysis.exceptions import InputError
 from analysis.units import Kind, Unit, fields, find_unit
 from simulators.devices.transmitter import KINDS, ChannelSettings, transmitter
-from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 
 _PLACEHOLDER = re.compile(r"\{([\w-]+)(?::(\+?[0-9]{0,2}\.[0-9]{1,2}[feEg]))?\}")
@@ -45,10 +44,10 @@ class AsciiProfile(Simulator):
     settings: ProfileSettings
     can_freeze = has_fault_code = True
 
-    def __init__(self, name: str, world: World, settings: ProfileSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
-        profile = wiring.get("map") or {}
-        self._terminator: str = wiring.get("terminator") or "\n"
+    def _power_on(self) -> None:
+        settings = self.settings
+        profile = self.wiring.get("map") or {}
+        self._terminator: str = self.wiring.get("terminator") or "\n"
         self._request_end = re.escape(self._terminator.encode("ascii"))
         self._set_point_units = {
             key: find_unit(profile[role]["set_point"]["unit"], kind)
@@ -70,8 +69,8 @@ class AsciiProfile(Simulator):
                 spelling = own.unit or given.get("unit") or next(iter(given["units"].values()))
                 unit = find_unit(spelling, KINDS[given["quantity"]])
             except InputError as error:
-                raise error.at(f"{name}: channels.{channel}") from None
-            self._channels[channel] = unit, transmitter(name, channel, world, unit, own), given
+                raise error.at(f"{self.name}: channels.{channel}") from None
+            self._channels[channel] = unit, transmitter(self.name, channel, self.world, unit, own), given
         self._check_templates()
 
     def _check_templates(self) -> None:

@@ -1,13 +1,11 @@
 """A Paroscientific Digiquartz transmitter. Sources: a device log, its manual's frame, and public drivers."""
 
 import re
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from analysis.units import ZERO_CELSIUS, fields
 from simulators.devices.sensing import Place, RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread
-from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 
 _FRAME = re.compile(r"(?:\*(?P<unlocked>\d\d)\d\dEW)?\*(?P<to>\d\d)(?P<sender>\d\d)(?P<text>[^*]*)")
@@ -34,11 +32,9 @@ class Digiquartz(Simulator):
     can_freeze = True
     outlives_restart = (*Simulator.outlives_restart, "_unit")
 
-    def __init__(
-        self, name: str, world: World, settings: DigiquartzSettings, wiring: Mapping[str, Any]
-    ) -> None:
-        super().__init__(name, world, settings, wiring)
-        self._place = Place(name, world, settings.position)
+    def _power_on(self) -> None:
+        settings = self.settings
+        self._place = Place(self.name, self.world, settings.position)
         self._sensor = Sensing(self._random, settings.offset, settings.gain, settings.noise)
         self._unit = _CODES[settings.unit]
         self._tare = settings.tare

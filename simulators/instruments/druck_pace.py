@@ -1,9 +1,8 @@
 """Druck PACE 5000 pressure controller. Sources: SCPI manual K0472 rev A, and logs of firmware 02.00.07."""
 
 import math
-from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
@@ -11,7 +10,6 @@ from analysis.exceptions import InputError
 from analysis.units import BAR, Kind, fields, find_unit
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread
-from simulators.physics.world import World
 from simulators.wire.scpi import ERROR_TEXTS, Commands, Parameters, ScpiError, ScpiSimulator, short_form
 
 _UNITS = ("BAR", "MBAR", "PA", "HPA", "KPA", "MPA", "PSI")
@@ -53,8 +51,8 @@ class DruckPace(ScpiSimulator):
     error_queue_length = 5
     unknown_query_error = -102
 
-    def __init__(self, name: str, world: World, settings: PaceSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        settings = self.settings
         self._sensor = Sensing(self._random, settings.offset, settings.gain, settings.noise)
         top = settings.range[1]
         gauge, absolute = f"{top / BAR - 1:.2f}barg", f"{top / BAR:.2f}bara"

@@ -1,16 +1,14 @@
 """Elster EK2x0 volume converter over IEC 62056-21. Sources: Elster's EK260 documents and a transcript."""
 
 import re
-from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from analysis.exceptions import InputError
 from analysis.units import fields, find_unit
 from simulators.devices.converter import CHANNELS, Converter
 from simulators.devices.converter_settings import ConverterSettings
 from simulators.physics.quantities import Period
-from simulators.physics.world import World
 from simulators.wire.iec62056 import ModeCSimulator
 
 _UNKNOWN_ADDRESS, _OUT_OF_RANGE, _WRONG_CODE, _MAY_NOT_READ, _MAY_NOT_WRITE = 1, 6, 17, 18, 19
@@ -76,12 +74,12 @@ class ElsterEk2x0(ModeCSimulator):
     settings: ElsterSettings
     can_freeze = True
 
-    def __init__(self, name: str, world: World, settings: ElsterSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
-        self.converter = Converter(name, world, settings)
+    def _power_on(self) -> None:
+        settings = self.settings
+        self.converter = Converter(self.name, self.world, settings)
         self.identification = f"Els6{settings.model}"
         self.idle_timeout = settings.idle_timeout
-        self.device_address = str(wiring.get("device_address") or "")
+        self.device_address = str(self.wiring.get("device_address") or "")
         self.open_locks: set[int] = set()
 
     def _refuse(self, address: str, code: int) -> str:

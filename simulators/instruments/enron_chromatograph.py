@@ -3,14 +3,13 @@
 import re
 import struct
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from analysis.exceptions import InputError
 from analysis.gas import Composition
 from analysis.units import Kind, fields, find_unit
-from simulators.physics.world import World
 from simulators.wire.modbus import ILLEGAL_ADDRESS, ModbusError, ModbusSimulator
 
 _CODES, _STREAM, _ALARMS, _IS_ANALYSIS, _VALUES = 3001, 3034, 3046, 3059, 7001
@@ -51,21 +50,20 @@ class EnronChromatograph(ModbusSimulator):
     Settings = ChromatographSettings
     settings: ChromatographSettings
 
-    def __init__(
-        self, name: str, world: World, settings: ChromatographSettings, wiring: Mapping[str, Any]
-    ) -> None:
-        super().__init__(name, world, settings, wiring)
-        own = {int(code): text for code, text in (wiring.get("components") or {}).items()}
+    def _power_on(self) -> None:
+        super()._power_on()
+        settings = self.settings
+        own = {int(code): text for code, text in (self.wiring.get("components") or {}).items()}
         names = _CONFIRMED_CODES | {settings.c6_plus_code: "C6+"} | own
         try:
             if not all(0 <= code <= 0xFFFF for code in names):
                 raise InputError("a component code must fit one register. Use 0 to 65535.")
-            unit = find_unit(wiring.get("unit") or "%", Kind.RATIO)
-            amounts = _by_code(world.require_loop().composition, names)
+            unit = find_unit(self.wiring.get("unit") or "%", Kind.RATIO)
+            amounts = _by_code(self.world.require_loop().composition, names)
             if len(amounts) > _SLOTS:
                 raise InputError(f"an analysis holds {_SLOTS} components. Give fewer of them a code.")
         except InputError as error:
-            raise error.at(name) from None
+            raise error.at(self.name) from None
         # Methane comes last, which shows up a client that goes by the slot and not by the code.
         slots = sorted(amounts.items(), key=lambda item: item[1]) + [(0, 0.0)] * (_SLOTS - len(amounts))
         self._numbers: dict[int, float] = {
@@ -76,7 +74,7 @@ class EnronChromatograph(ModbusSimulator):
         }
         for slot, (code, amount) in enumerate(slots):
             self._numbers[_CODES + slot], self._numbers[_VALUES + slot] = code, unit.from_si(amount)
-        if (time_register := wiring.get("analysis_time_register")) is not None:
+        if (time_register := self.wiring.get("analysis_time_register")) is not None:
             self._numbers.setdefault(time_register, 1)
 
     def _read(self, start: int, count: int) -> bytes:

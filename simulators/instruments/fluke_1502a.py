@@ -1,12 +1,9 @@
 """A Fluke 1502A thermometer readout with a Pt100. Source: its User's Guide, section 7."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from analysis.units import ZERO_CELSIUS, fields
 from simulators.devices.sensing import PT100, Place, Sensing
-from simulators.physics.world import World
 from simulators.wire.fluke import FlukeSettings, FlukeSimulator
 
 
@@ -21,9 +18,10 @@ class Fluke1502A(FlukeSimulator):
     Settings = ReadoutSettings
     settings: ReadoutSettings
 
-    def __init__(self, name: str, world: World, settings: ReadoutSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
-        self._place = Place(name, world, settings.position)
+    def _power_on(self) -> None:
+        super()._power_on()
+        settings = self.settings
+        self._place = Place(self.name, self.world, settings.position)
         self._sensor = Sensing(self._random, settings.offset, noise=settings.noise)
         self._second = -1
         self._stored = 0.0

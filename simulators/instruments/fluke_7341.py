@@ -1,13 +1,11 @@
 """A Fluke 7341 bath. Sources: the PyMeasure driver and its test, and the 7102 User's Guide."""
 
 import math
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Literal
 
 from analysis.units import ZERO_CELSIUS, Kind, fields, find_unit
 from simulators.devices.sensing import Sensing
-from simulators.physics.world import World
 from simulators.wire.fluke import FlukeSettings, FlukeSimulator
 
 
@@ -21,11 +19,12 @@ class Fluke7341(FlukeSimulator):
     Settings = BathSettings
     settings: BathSettings
 
-    def __init__(self, name: str, world: World, settings: BathSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        super()._power_on()
+        settings = self.settings
         self._sensor = Sensing(self._random, settings.offset, noise=settings.noise)
         self._unit = find_unit(settings.unit, Kind.TEMPERATURE)
-        self._set_point = world.ambient_temperature
+        self._set_point = self.world.ambient_temperature
 
     def _let_go(self) -> None:
         self.world.bath.switch_off(self.world.elapsed)

@@ -3,17 +3,15 @@
 import math
 import re
 import struct
-from collections.abc import Mapping
 from functools import reduce
 from operator import xor
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from analysis.units import BAR, ZERO_CELSIUS, Kind, fields, find_unit
 from simulators.devices.sensing import Place, RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread, TemperatureSpread
-from simulators.physics.world import World
 from simulators.wire.modbus import serial_number
 from simulators.wire.simulator import Simulator, take
 
@@ -62,13 +60,13 @@ class Hart(Simulator):
     writes_decimals = False
     can_freeze = has_fault_code = True
 
-    def __init__(self, name: str, world: World, settings: HartSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        settings = self.settings
         self.line_echoes = settings.modem_echo
-        self._place = Place(name, world, settings.position)
+        self._place = Place(self.name, self.world, settings.position)
         self._cell = Sensing(self._random, settings.offset, settings.gain, settings.noise)
         self._probe = Sensing(self._random, settings.temperature_offset, noise=settings.temperature_noise)
-        self._device_id = serial_number(name, settings.serial, 2**24).to_bytes(3, "big")
+        self._device_id = serial_number(self.name, settings.serial, 2**24).to_bytes(3, "big")
         self._is_cold = True
 
     def take_request(self, received: bytearray) -> bytes | None:

@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator
 
@@ -11,7 +10,6 @@ from analysis.exceptions import InputError
 from analysis.units import ZERO_CELSIUS, fields
 from simulators.devices.sensing import Sensing
 from simulators.physics.quantities import TemperatureSpread
-from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 
 _REQUEST = re.compile(rb"\{M([0-9A-F]{2})([0-9A-F]{4}|[0-9A-F]{8}|\*{4}|\*{8})\r\n\Z")
@@ -55,9 +53,8 @@ class Huber(Simulator):
     writes_decimals = False
     can_freeze = has_fault_code = True
 
-    def __init__(self, name: str, world: World, settings: HuberSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
-        self._sensor = Sensing(self._random, settings.offset, noise=settings.noise)
+    def _power_on(self) -> None:
+        self._sensor = Sensing(self._random, self.settings.offset, noise=self.settings.noise)
         self._set_point = self._limited(ZERO_CELSIUS + 20)
         self._watchdog = 0
         self._watchdog_expires = math.inf

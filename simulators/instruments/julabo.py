@@ -2,13 +2,10 @@
 
 import math
 import re
-from collections.abc import Mapping
-from typing import Any
 
 from analysis.units import ZERO_CELSIUS, Kind, fields, find_unit
 from simulators.devices.sensing import Sensing
 from simulators.physics.quantities import TemperatureSpread
-from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 
 _STATES = ("00 MANUAL STOP", "01 MANUAL START", "02 REMOTE STOP", "03 REMOTE START")
@@ -35,10 +32,9 @@ class Julabo(Simulator):
     can_freeze = has_fault_code = True
     _request_end = b"\r"
 
-    def __init__(self, name: str, world: World, settings: JulaboSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
-        self._sensor = Sensing(self._random, settings.offset, noise=settings.noise)
-        self._unit = find_unit(wiring.get("unit", "°C"), Kind.TEMPERATURE)
+    def _power_on(self) -> None:
+        self._sensor = Sensing(self._random, self.settings.offset, noise=self.settings.noise)
+        self._unit = find_unit(self.wiring.get("unit", "°C"), Kind.TEMPERATURE)
         self._set_point = ZERO_CELSIUS + 20
         self._is_started = False
         self._message = ""

@@ -3,8 +3,7 @@
 import math
 import re
 import struct
-from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator
 
@@ -12,7 +11,6 @@ from analysis.exceptions import InputError
 from analysis.units import BAR, ZERO_CELSIUS, Kind, fields, parse_quantity
 from simulators.devices.sensing import Place, RelativeError, Sensing
 from simulators.physics.quantities import PressureSpread
-from simulators.physics.world import World
 from simulators.wire.modbus import (
     ILLEGAL_ADDRESS,
     ILLEGAL_VALUE,
@@ -53,21 +51,22 @@ class Keller30(ModbusSimulator):
     catch_all_address = 250
     can_freeze = has_fault_code = True
 
-    def __init__(self, name: str, world: World, settings: KellerSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        super()._power_on()
+        settings = self.settings
         self._sensor = Sensing(
             self._random, settings.offset, settings.gain, settings.noise, settings.resolution
         )
-        self._place = Place(name, world, settings.position)
+        self._place = Place(self.name, self.world, settings.position)
         self._version = tuple(int(part) for part in re.split("[.-]", settings.firmware))
-        match wiring.get("zero") or "vacuum":
+        match self.wiring.get("zero") or "vacuum":
             case "vacuum":
                 self._zero, sensor_type = 0.0, _ABSOLUTE
             case "ambient":
-                self._zero, sensor_type = world.ambient_pressure, _GAUGE
+                self._zero, sensor_type = self.world.ambient_pressure, _GAUGE
             case zero:
                 self._zero, sensor_type = parse_quantity(str(zero), Kind.PRESSURE), _SEALED
-        serial_high, serial_low = divmod(serial_number(name, settings.serial, 2**32), 2**16)
+        serial_high, serial_low = divmod(serial_number(self.name, settings.serial, 2**32), 2**16)
         integers = {0x0202: serial_high, 0x0203: serial_low, 0x0209: 0, 0x020C: 0}
         self._integers = {address: struct.pack(">H", value) for address, value in integers.items()}
         if self._version >= _VERSION_REGISTERS_SINCE:

@@ -1,13 +1,11 @@
 """Keysight 33500 generator as a source of pulse bursts. Source: its Operating and Service Guide."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from analysis.units import fields
-from simulators.physics.world import World
 from simulators.wire.scpi import Commands, Parameters, ScpiError, ScpiSimulator
 
 # A driver that has waited count / frequency must find the burst over, whatever the rounding.
@@ -79,11 +77,8 @@ class Keysight33500(ScpiSimulator):
     Settings = GeneratorSettings
     settings: GeneratorSettings
 
-    def __init__(
-        self, name: str, world: World, settings: GeneratorSettings, wiring: Mapping[str, Any]
-    ) -> None:
-        super().__init__(name, world, settings, wiring)
-        self._wired: int = wiring.get("output") or 1
+    def _power_on(self) -> None:
+        self._wired: int = self.wiring.get("output") or 1
         self._channels = {1: _Channel(), 2: _Channel()}
         self._endless_frequency: float | None = None
 

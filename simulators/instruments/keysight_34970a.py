@@ -2,16 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
 from analysis.exceptions import InputError
 from analysis.units import ZERO_CELSIUS, Kind, fields
 from simulators.devices.sensing import PT100, Place, Platinum, RelativeError, Sensing
-from simulators.physics.world import World
 from simulators.wire.scpi import Commands, Parameters, ScpiError, ScpiSimulator
 
 _OVERLOAD = 9.9e37
@@ -83,13 +81,13 @@ class Keysight34970A(ScpiSimulator):
     settings: ScannerSettings
     can_freeze = has_fault_code = True
 
-    def __init__(self, name: str, world: World, settings: ScannerSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        settings = self.settings
         self._meter = Sensing(
             self._random, settings.offset, settings.gain, settings.noise, settings.resolution
         )
         self._places = {
-            channel: Place(name, world, probe.position, f"probes.{channel}.position")
+            channel: Place(self.name, self.world, probe.position, f"probes.{channel}.position")
             for channel, probe in settings.probes.items()
         }
         self._reset()

@@ -1,11 +1,9 @@
 """Keysight 53220A/53230A frequency and timed totalise. Source: its User's Guide, chapter 5."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from simulators.devices.counting import CounterSettings
-from simulators.physics.world import World
 from simulators.wire.scpi import Awaited, Commands, Parameters, ScpiError
 from simulators.wire.scpi_counter import (
     INPUT_OPTIONS,
@@ -51,11 +49,9 @@ class Keysight53200(ScpiCounter):
         _OUTPUT_POLARITY: keyword("NORM", "NORMal", "INVerted"),
     }
 
-    def __init__(
-        self, name: str, world: World, settings: Keysight53200Settings, wiring: Mapping[str, Any]
-    ) -> None:
-        super().__init__(name, world, settings, wiring)
-        self._is_master = wiring.get("gate") != "external"
+    def _power_on(self) -> None:
+        super()._power_on()
+        self._is_master = self.wiring.get("gate") != "external"
         self._drives_gate = False
         self._function, self._terminal = _FREQUENCY, "1"
         # The less forgiving of the two factory values that the manuals give.

@@ -9,7 +9,6 @@ from pydantic import TypeAdapter
 from analysis.exceptions import InputError
 from analysis.units import Kind, fields
 from simulators.devices.counting import CounterSettings, Edge, Inputs
-from simulators.physics.world import World
 from simulators.wire.mapped import Field, MappedSettings, MappedSimulator
 
 _STEP: TypeAdapter[float] = TypeAdapter(fields.Duration)
@@ -25,19 +24,18 @@ class ModbusChronometer(MappedSimulator):
     settings: ChronometerSettings
     can_freeze = True
 
-    def __init__(
-        self, name: str, world: World, settings: ChronometerSettings, wiring: Mapping[str, Any]
-    ) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        super()._power_on()
+        settings, world = self.settings, self.world
         inputs = self._map.get("inputs") or {}
-        self._inputs = Inputs(name, world, settings, inputs)
+        self._inputs = Inputs(self.name, world, settings, inputs)
         self._timer_step = _STEP.validate_python(self._map.get("timer_step") or "0 s")
         self._armed_at: float | None = None
         try:
             if settings.primaries:
                 world.require_loop().switch_times(world.elapsed, settings.primaries)
         except InputError as error:
-            raise error.at(f"{name}: primaries") from None
+            raise error.at(f"{self.name}: primaries") from None
 
         self._offer_serial(settings.serial)
         self._offer_switch(self._map["arm"]["register"], lambda: self._armed_at is not None, self._arm)

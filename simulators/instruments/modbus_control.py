@@ -6,7 +6,6 @@ from typing import Any
 
 from analysis.exceptions import InputError
 from analysis.units import Kind, fields
-from simulators.physics.world import World
 from simulators.wire.mapped import MappedSettings, MappedSimulator
 
 
@@ -41,19 +40,20 @@ class ModbusControl(MappedSimulator):
     settings: ControlSettings
     can_freeze = has_fault_code = True
 
-    def __init__(self, name: str, world: World, settings: ControlSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        super()._power_on()
+        world = self.world
         try:
             self._loop = loop = world.require_loop()
         except InputError as error:
-            raise error.at(name) from None
+            raise error.at(self.name) from None
         self._is_venting = False
         self._commands: dict[str, bool] = {}
         self._pressure = _Controller(self._pressurise, self._release_pressure, world.ambient_pressure)
         flow = _Controller(loop.set_flow, lambda: loop.set_flow(0.0), 0.0)
         temperature = _Controller(loop.set_temperature, loop.temperature_off, world.ambient_temperature)
 
-        self._offer_serial(settings.serial)
+        self._offer_serial(self.settings.serial)
         self._offer_controller("flow", Kind.FLOW, flow, lambda: abs(loop.flow()))
         self._offer_controller("pressure", Kind.PRESSURE, self._pressure, loop.pressure)
         self._offer_controller("temperature", Kind.TEMPERATURE, temperature, loop.temperature)

@@ -6,7 +6,6 @@ from typing import Any
 
 from analysis.units import Kind
 from simulators.devices.counting import Inputs, WrappingCounterSettings
-from simulators.physics.world import World
 from simulators.wire.mapped import Field, MappedSettings, MappedSimulator
 
 
@@ -25,12 +24,12 @@ class ModbusCounter(MappedSimulator):
     settings: CounterSettings
     can_freeze = True
 
-    def __init__(self, name: str, world: World, settings: CounterSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        super()._power_on()
         counters = self._map.get("counters") or {}
-        self._inputs = Inputs(name, world, settings, counters)
+        self._inputs = Inputs(self.name, self.world, self.settings, counters)
         self._latched_at = 0.0
-        self._offer_serial(settings.serial)
+        self._offer_serial(self.settings.serial)
         if latch := self._map.get("latch"):
             self._offer_switch(latch["register"], lambda: False, self._latch)
         if given := self._map.get("timer"):

@@ -1,13 +1,10 @@
 """A PLC's transmitters, served by whatever Modbus map its driver is given."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from analysis.exceptions import InputError
 from analysis.units import fields
 from simulators.devices.transmitter import KINDS, ChannelSettings, transmitter
-from simulators.physics.world import World
 from simulators.wire.mapped import MappedSettings, MappedSimulator
 
 
@@ -22,8 +19,9 @@ class ModbusSensors(MappedSimulator):
     write_functions = ()
     can_freeze = has_fault_code = True
 
-    def __init__(self, name: str, world: World, settings: SensorsSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        super()._power_on()
+        name, settings = self.name, self.settings
         registers = {key: given for key, given in (self._map.get("registers") or {}).items() if given}
         registers.pop("serial", None)
         if unknown := sorted(settings.channels.keys() - registers.keys()):
@@ -37,7 +35,7 @@ class ModbusSensors(MappedSimulator):
                 raise InputError(f"{name}: map: {channel}: needs a quantity. Use one of {', '.join(KINDS)}.")
             field = self._field(channel, given, kind)
             if channel in settings.channels:
-                read = transmitter(name, channel, world, field.unit, settings.channels[channel])
+                read = transmitter(name, channel, self.world, field.unit, settings.channels[channel])
                 self._offer_quantity(field, read)
             else:
                 self._offer_quantity(field, lambda: math.nan)

@@ -1,13 +1,10 @@
 """A volume converter that serves whatever Modbus map its driver is given."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 from analysis.exceptions import InputError
 from simulators.devices.converter import CHANNELS, LIVE_CHANNELS, Converter
 from simulators.devices.converter_settings import ConverterSettings
-from simulators.physics.world import World
 from simulators.wire.mapped import MappedSettings, MappedSimulator
 
 
@@ -21,13 +18,14 @@ class ModbusVcd(MappedSimulator):
     write_functions = ()
     can_freeze = has_fault_code = True
 
-    def __init__(self, name: str, world: World, settings: VcdSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        super()._power_on()
+        name = self.name
         if not self._map.get("registers"):
             raise InputError(f"{name}: the map has no registers to serve. Add a [registers.CHANNEL] table.")
-        self.converter = Converter(name, world, settings)
+        self.converter = Converter(name, self.world, self.settings)
         self.read_functions = (self._map.get("function") or 3,)
-        self._offer_serial(settings.serial)
+        self._offer_serial(self.settings.serial)
         for channel, given in self._map["registers"].items():
             if given is None or channel == "serial":
                 continue

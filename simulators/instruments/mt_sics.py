@@ -1,9 +1,8 @@
 """A balance under a weighed tank. Sources: Mettler Toledo's MT-SICS pages, and public drivers for I4."""
 
 import math
-from collections.abc import Mapping
 from decimal import Decimal
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from analysis.exceptions import InputError
 from analysis.units import fields
@@ -86,14 +85,14 @@ class MtSics(Simulator):
     can_freeze = has_fault_code = True
     _request_end = b"\r\n"
 
-    def __init__(self, name: str, world: World, settings: BalanceSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        settings = self.settings
         self._sensor = Sensing(self._random, settings.offset, settings.gain, settings.noise)
         self._tare = settings.tare
         try:
-            self._load = None if settings.tank is None else Load(world, settings.tank)
+            self._load = None if settings.tank is None else Load(self.world, settings.tank)
         except InputError as error:
-            raise error.at(f"{name}: tank") from None
+            raise error.at(f"{self.name}: tank") from None
 
     def restart(self) -> None:
         super().restart()

@@ -1,10 +1,6 @@
 """Pendulum CNT-91 single time stamps. Source: its Programmer's Handbook."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from simulators.devices.counting import CounterSettings, Edge
-from simulators.physics.world import World
+from simulators.devices.counting import Edge
 from simulators.wire.scpi import Awaited, Commands, Parameters, ScpiError
 from simulators.wire.scpi_counter import (
     INPUT_OPTIONS,
@@ -44,8 +40,8 @@ class PendulumCnt91(ScpiCounter):
         _PACE: number(0.02, _DEAD_TIME, 1000),
     }
 
-    def __init__(self, name: str, world: World, settings: CounterSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        super()._power_on()
         self._origin = self._random.uniform(0, 1000)
         self._terminal, self._size = "A", 0
 

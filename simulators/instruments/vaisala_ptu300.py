@@ -4,13 +4,10 @@ Sources: User's Guide M210796EN-G; the replies to ?, FORM and UNIT as the MSL-Eq
 """
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 from analysis.units import Kind, fields, find_unit
 from simulators.devices.sensing import Sensing
 from simulators.physics.quantities import PressureSpread, Share, TemperatureSpread
-from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 
 _DEFAULT_FORM = '"P=" 5.1 P " " U " T=" 3.1 T " " U " RH=" 3.1 RH " " U #r #n'
@@ -38,8 +35,8 @@ class VaisalaPtu300(Simulator):
     can_freeze = True
     _request_end = rb"\r\n?|\n"
 
-    def __init__(self, name: str, world: World, settings: PtuSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        settings = self.settings
         self._barometer = Sensing(self._random, settings.pressure_offset, noise=settings.pressure_noise)
         self._thermometer = Sensing(
             self._random, settings.temperature_offset, noise=settings.temperature_noise

@@ -1,14 +1,12 @@
 """The serial interface of Fluke (Hart Scientific) readouts and baths. Sources: the 1502A and 7102 guides."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from analysis.units import fields
 from simulators.physics.quantities import TemperatureSpread
-from simulators.physics.world import World
 from simulators.wire.simulator import Simulator
 
 
@@ -25,12 +23,12 @@ class FlukeSimulator(Simulator):
     can_freeze = has_fault_code = True
     _request_end = rb"[^\r\n](?:\r\n?|\n)"
 
-    def __init__(self, name: str, world: World, settings: FlukeSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
+    def _power_on(self) -> None:
+        settings = self.settings
         self._echoes = settings.duplex == "full"
         self._feeds_lines = settings.line_feed
         self._sample_period = settings.sample_period
-        self._sampled_at = world.elapsed
+        self._sampled_at = self.world.elapsed
 
     def _answer(self, request: bytes) -> bytes:
         typed = request.decode("ascii", "replace").strip()

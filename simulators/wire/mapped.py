@@ -11,7 +11,6 @@ import pydantic
 from analysis.exceptions import InputError
 from analysis.units import Kind, Unit, fields, find_unit
 from analysis.units.parsing import split_quantity
-from simulators.physics.world import World
 from simulators.wire.modbus import (
     DEVICE_FAILURE,
     ILLEGAL_ADDRESS,
@@ -85,13 +84,14 @@ class _Entry:
 class MappedSimulator(ModbusSimulator):
     """Subclasses `_offer` each value as the bare content of its registers."""
 
+    settings: MappedSettings
     write_functions: tuple[int, ...] = (6, 16)
 
-    def __init__(self, name: str, world: World, settings: fields.Table, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
-        register_map = wiring.get("map")
+    def _power_on(self) -> None:
+        super()._power_on()
+        register_map = self.wiring.get("map")
         if not isinstance(register_map, Mapping):
-            raise InputError(f"{name}: there is no register map to serve. Give map as a table.")
+            raise InputError(f"{self.name}: there is no register map to serve. Give map as a table.")
         self._map: Mapping[str, Any] = register_map
         self._has_input_registers = register_map.get("function") == _READ_INPUTS
         self.read_functions = (3, _READ_INPUTS) if self._has_input_registers else (3,)
@@ -99,7 +99,7 @@ class MappedSimulator(ModbusSimulator):
         # The two are numbered apart. What can be written is always a holding register.
         self._holding_at: dict[int, _Entry] = {}
         self._input_at: dict[int, _Entry] = {}
-        self.status_bits = dict(settings.status_bits) if isinstance(settings, MappedSettings) else {}
+        self.status_bits = dict(self.settings.status_bits)
         self._offer_status()
         for given in register_map.get("test_values") or ():
             self._offer(self._field("test_values", given, Kind.NUMBER), partial(float, given["value"]))

@@ -3,12 +3,9 @@
 import re
 import struct
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from analysis.exceptions import InputError
-from analysis.units import fields
-from simulators.physics.world import World
 from simulators.wire.simulator import Simulator, take, take_through
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
@@ -56,11 +53,10 @@ class ModbusSimulator(Simulator):
     read_functions: tuple[int, ...] = (3,)
     write_functions: tuple[int, ...] = ()
 
-    def __init__(self, name: str, world: World, settings: fields.Table, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
-        self.address: int = 1 if wiring.get("address") is None else wiring["address"]
-        self._is_tcp = wiring.get("framing") == "tcp"
-        self._is_ascii = wiring.get("framing") == "ascii"
+    def _power_on(self) -> None:
+        self.address: int = 1 if self.wiring.get("address") is None else self.wiring["address"]
+        self._is_tcp = self.wiring.get("framing") == "tcp"
+        self._is_ascii = self.wiring.get("framing") == "ascii"
         # One moment for a whole request, so that its values belong together under a running clock too.
         self._request_time = 0.0
         self._request_function = 0

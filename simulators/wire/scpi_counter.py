@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from simulators.devices.counting import CounterSettings, Inputs
-from simulators.physics.world import World
 from simulators.wire.scpi import Awaited, Commands, Parameters, ScpiError, ScpiSimulator
 
 # Bits of the IEEE 488.2 event status register.
@@ -63,9 +62,8 @@ class ScpiCounter(ScpiSimulator):
     terminals: ClassVar[tuple[str, str]]
     options: ClassVar[Mapping[str, Option]]
 
-    def __init__(self, name: str, world: World, settings: CounterSettings, wiring: Mapping[str, Any]) -> None:
-        super().__init__(name, world, settings, wiring)
-        self._inputs = Inputs(name, world, settings, self.terminals)
+    def _power_on(self) -> None:
+        self._inputs = Inputs(self.name, self.world, self.settings, self.terminals)
         self._events = _POWER_ON
         self._signals_completion = False
         self._measurement: Measurement | None = None

@@ -51,6 +51,10 @@ class Simulator(ABC):
         self._powered_at = 0.0
         self._reply_due = 0.0
         self._unfinished: Callable[[], bytes] | None = None
+        self._power_on()
+
+    def _power_on(self) -> None:  # noqa: B027
+        """Set up the instrument's own state: at the start, and again at each restart."""
 
     @property
     def is_on_serial_line(self) -> bool:

@@ -81,8 +81,10 @@ def test_an_unstated_adjustment_is_used_with_a_warning_while_it_stays(attach, na
     for _ in range(2):
         assert sensor.read(["pressure"])[0].value == pytest.approx(bar * 1e5, abs=3)
         sensor.close()
-    (doubt,) = sensor.warnings.values()
-    assert re.search(message, doubt)
+    (warning,) = sensor.warnings.values()
+    assert warning.code == "bench.correction_not_stated"
+    assert re.search(message, warning)
+    assert "bench file" not in warning.statement
     server.simulator.settings = server.simulator.Settings()
     with pytest.raises(CorrectionError, match="has changed from"):
         sensor.read(["pressure"])

@@ -7,10 +7,9 @@ from pathlib import Path
 # By the start of a model's name: how many records it has. A new record changes a count, and so is noticed.
 REPLAYED = {
     "Druck PACE": 31,
-    "Elster EK260 (firmware 2.2)": 33,
+    "Elster EK260 (firmware 2.2)": 33,  # but for four that read an archive, which the driver does not
     "Elster EK260 (firmware 3.00), Modbus": 3,
     "Elster EK270": 2,
-    "Enron": 2,
     "Fluke 7341": 4,
     "HART": 1,
     "Huber": 7,
@@ -29,6 +28,7 @@ REPLAYED = {
 OUT_OF_SCOPE = {
     "Advantech ADAM-4080": (5, "No driver: its commands to start, stop and gate are unconfirmed."),
     "Elgas": (2, "No driver for the maker's own binary protocol."),
+    "Enron": (2, "They read archive and event records, which no driver does."),
     "Fluke 1521/1522": (1, "No driver. It is a relative of the 1502A, with other reply forms."),
     "Fluke 1529": (3, "No driver: only fragments of its protocol are known."),
     "Fluke 7102": (3, "No driver. The 7341's driver refuses it, as its range differs."),

@@ -2,7 +2,6 @@
 
 import json
 import re
-import struct
 from functools import partial
 
 import pytest
@@ -138,13 +137,6 @@ def test_ek260_modbus(port, modbus, recorded):
     modbus.write_registers(300, encode(1.5, "float32", "ABCD"))
 
 
-def test_enron_records(port, modbus, recorded):
-    port.expect(*recorded("Enron"))
-    archive = struct.unpack(">5f", modbus.read_enron_record(701, 10))
-    assert archive == pytest.approx((120304, 80000, 401.86, 513.05, 68), abs=0.006)
-    assert struct.unpack(">2xH4f", modbus.read_enron_record(32, 1)) == (7007, 183707, 120304, 4, 2.5)
-
-
 def test_ptu300(port, build, recorded):
     send, form = ((f"{request.upper()}\r", f"{reply}\r\n") for request, reply in recorded("Vaisala PTU300"))
     port.expect(talk.PTU_INFORMATION, form, send, talk.PTU_HEALTHY)
@@ -241,53 +233,3 @@ def test_ek260_texts(port, clock, transcript):
     for address, text in EK260_TEXTS.items():
         port.expect(reads[address])
         assert session.request("R1", f"{address}(1)", partial(lis200.parse_answer, address)).text == text
-
-
-ROWS_SINCE = "3:V.0(3;2003-09-15,00:00:00;;1)"
-
-
-@pytest.fixture
-def archive(recorded):
-    """Column names, column units, the first block of rows and the last."""
-    return recorded("Elster EK260 (firmware 2.2)")[-6:-2]
-
-
-@pytest.fixture
-def session(port, clock):
-    return IecSession(Line("COM4"), IecSettings.model_validate({"quiet_time": "0 s"}), clock)
-
-
-def test_ek260_archive(port, session, archive):
-    port.expect(*archive)
-    heads, units = (session.request("R1", f"3:V.{suffix}(1)", lis200.parse_row) for suffix in (2, 3))
-    rows = session.request_blocks("R3", ROWS_SINCE, lis200.parse_row, most=2)
-    assert {head: unit for head, unit in zip(heads, units, strict=True) if unit} == {
-        **dict.fromkeys(("Vb", "VbT", "V", "Vo"), "m3"),
-        "p.MP": "bar",
-        "T.MP": "{C",
-    }
-    rows = [dict(zip(heads, row, strict=True)) for row in rows]
-    assert [(row["GONo"], row["Time"], row["Vb"], row["V"], row["Er.Ch"]) for row in rows] == [
-        ("9247", "2003-09-15,00:00:00", "67999.4606", "71464", "CRC Ok"),
-        ("9263", "2003-09-15,10:00:00", "68213.2371", "71689", "CRC Ok"),
-    ]
-    for row in rows:
-        p, t, k, c = (float(row[f"{head}.MP"]) for head in "pTKC")
-        assert c == pytest.approx(p / 1.01325 * 273.15 / (273.15 + t) / k, abs=5e-5)
-
-
-@pytest.mark.parametrize(
-    ("spoil", "message"),
-    [
-        (lambda block: block, "more than 1 blocks"),
-        (lambda block: block.replace(b"8.86", b"8.87"), "fails its block check"),
-        (lambda block: b"\x15", "not a data frame"),
-        (lambda block: talk.iec_block("\x02", "(#0103)"), "archive empty"),
-        (lambda block: talk.iec_block("\x02", "5:310.1(1)"), "not a row"),
-    ],
-)
-def test_a_bad_or_endless_archive_is_refused(port, session, archive, spoil, message):
-    request, block = archive[2]
-    port.expect((request, spoil(block)))
-    with pytest.raises(InstrumentError, match=message):
-        session.request_blocks("R3", ROWS_SINCE, lis200.parse_row, most=1)

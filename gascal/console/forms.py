@@ -5,27 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, Literal
+from typing import Any
 
 from analysis import InputError
 from analysis.units import parse_number
+from gascal.kinds.default.form import Field, FieldKind
 
-Kind = Literal[
-    "text", "choice", "integer", "number", "date", "flag", "range", "shares", "list", "lines", "file"
-]
 _PLACE = re.compile(r"(?:--)?([\w.\[\]-]+): (.*)", re.DOTALL)
-
-
-@dataclass(frozen=True)
-class Field:
-    """`key` is dotted, as in the data that the form stands for. Any kind may have `choices`."""
-
-    key: str
-    label: str
-    kind: Kind = "text"
-    choices: Sequence[str] = ()
-    hint: str = ""
-    required: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,7 +39,7 @@ def _shares(text: str) -> dict[str, float]:
     return shares
 
 
-def _parsed(kind: Kind, texts: list[str]) -> Any:
+def _parsed(kind: FieldKind, texts: list[str]) -> Any:
     text = texts[0]
     match kind:
         case "integer" if not re.fullmatch(r"-?[0-9]{1,9}", text):
@@ -69,6 +55,8 @@ def _parsed(kind: Kind, texts: list[str]) -> Any:
                 raise InputError(f"'{text}' is not a date. Write it as in 2030-12-31.") from None
         case "flag":
             return True
+        case "yesno":
+            return {"yes": True, "no": False}.get(text, text)
         case "range" if not all(texts):
             raise InputError("give both ends, or neither.")
         case "range":
@@ -82,12 +70,22 @@ def _parsed(kind: Kind, texts: list[str]) -> Any:
     return text
 
 
-def _texts(kind: Kind, value: Any) -> list[str]:
+def _texts(kind: FieldKind, value: Any) -> list[str]:
     if kind == "range":
         return [str(each) for each in value] if isinstance(value, list) and len(value) == 2 else ["", ""]
+    if kind == "yesno" and isinstance(value, bool):
+        return ["yes" if value else "no"]
+    if isinstance(value, list):
+        return ["\n".join(map(str, value))]
     if isinstance(value, dict):
         return ["; ".join(f"{name} = {share}" for name, share in value.items())]
     return ["" if value is None or value is False else str(value)]
+
+
+def value_at(data: Any, key: str) -> Any:
+    for part in key.split("."):
+        data = data.get(part) if isinstance(data, Mapping) else None
+    return data
 
 
 def _put(table: dict[str, Any], key: str, value: Any) -> None:
@@ -113,10 +111,8 @@ class Form:
 
     def fill(self, group: Group, data: Mapping[str, Any]) -> None:
         for field in group.fields:
-            value: Any = data
-            for part in field.key.split("."):
-                value = value.get(part) if isinstance(value, Mapping) else None
-            self.values |= zip(group.inputs(field), _texts(field.kind, value), strict=True)
+            texts = _texts(field.kind, value_at(data, field.key))
+            self.values |= zip(group.inputs(field), texts, strict=True)
 
     def copy(self, group: Group, source: "Form", original: Group) -> None:
         for field in group.fields:

@@ -11,12 +11,13 @@ from gascal.console.live.bench_worker import BenchWorker
 from gascal.console.live.conversation import ConflictError
 from gascal.console.live.snapshot import BenchSummary
 from gascal.console.uploads import Uploads
-from gascal.console.work.pool import Workers
+from gascal.console.work.pool import Workers, with_store
 from gascal.console.workspace import Workspace, looking_up
 from gascal.services.archiving import push_after_run
 from procedures import RunResult
 from procedures.catalogue import load_procedure
 from procedures.procedure import Procedure
+from procedures.results.configuration import RunConfiguration
 
 T = TypeVar("T")
 
@@ -72,21 +73,18 @@ class Console:
         with looking_up():
             return self.store.summary(name)
 
-    def resume(self, run: str, override: str = "", assume_yes: bool = False) -> BenchWorker:
-        run_id = self.run(run).run_id
-        worker = self.bench(self.workspace.bench_of_run(self.store.configuration(run_id).get("files", {})).id)
+    def resume(self, run_id: str, override: str = "", assume_yes: bool = False) -> BenchWorker:
+        stored = RunConfiguration(self.store.configuration(run_id))
+        worker = self.bench(self.workspace.bench_of_run(stored).id)
         worker.resume(run_id, override, assume_yes)
         return worker
 
-    def bench_with_run(self, run_id: str) -> BenchWorker | None:
-        return next(
-            (worker for worker in list(self._benches.values()) if worker.live.summary().run_id == run_id),
-            None,
-        )
+    def bench_with_run(self, run_id: str) -> str | None:
+        return next((each.id for each in self.summaries() if each.run_id == run_id), None)
 
     async def work(self, job: Callable[..., T], *arguments: Any) -> T:
-        """`job` gets the database's place first."""
-        return await self.workers.do(job, self.store.engine.url, *arguments)
+        """Has a worker process call `job` with the store and these arguments."""
+        return await self.workers.do(with_store, job, self.store.engine.url, *arguments)
 
     def close(self) -> list[BenchSummary]:
         """Stops every run, and returns how each bench was left."""
@@ -106,3 +104,11 @@ async def _console(request: Request) -> Console:
 
 
 TheConsole = Annotated[Console, Depends(_console)]
+
+
+def _run(run: str, console: TheConsole) -> RunSummary:
+    return console.run(run)
+
+
+# The run that a route's path names. FastAPI looks it up in a thread, also for an async route.
+TheRun = Annotated[RunSummary, Depends(_run)]

@@ -1,14 +1,19 @@
 """The bench and plan files that a console offers. A client names them by id, and never by path."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 from acquisition.files.toml import read_toml
 from analysis import InputError
+from gascal.kinds.registry import all_kinds, kind_of
 from gascal.services.templates import bench_of, write_templates
+from procedures.catalogue import procedure_class
+from procedures.procedure import Procedure
+from procedures.results.configuration import RunConfiguration
 
 DEMO_KINDS = ("vcd", "vcd-field", "meter", "nozzle")
 
@@ -24,6 +29,15 @@ def looking_up() -> Iterator[None]:
         yield
     except InputError as error:
         raise NotFoundError(*error.problems) from None
+
+
+def installed_procedures() -> dict[str, type[Procedure[Any]]]:
+    """Built-in ones and those of plug-ins. No script is among them, so looking at a plan never runs one."""
+    found = {}
+    for name in (*all_kinds(), *sorted(entry_points(group="gascal.procedures").names)):
+        with suppress(InputError):  # checking its plan says why it does not load
+            found[name] = procedure_class(name)
+    return found
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,10 @@ class Entry:
     @property
     def procedure(self) -> str:
         return str(self.data.get("procedure", ""))
+
+    @property
+    def title(self) -> str:
+        return kind_of(self.procedure).title
 
 
 class Workspace:
@@ -109,12 +127,10 @@ class Workspace:
             or (plan.path.parent == bench.path.parent and bench_of(plan.path) not in paths)
         ]
 
-    def bench_of_run(self, files: dict[str, str]) -> Entry:
+    def bench_of_run(self, run: RunConfiguration) -> Entry:
         """A record may come from elsewhere, so its paths lead to no file but those on offer."""
-        bench = next(
-            (each for each in self.benches() if str(each.path.resolve()) == files.get("bench")), None
-        )
-        if bench is None or not any(str(each.path.resolve()) == files.get("plan") for each in self.plans()):
+        bench = next((each for each in self.benches() if each.path.resolve() == run.bench_path), None)
+        if bench is None or not any(each.path.resolve() == run.plan_path for each in self.plans()):
             raise InputError(
                 "This run's bench and plan are not among this console's files. Use `gascal resume`."
             )

@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from gascal.console.api.bodies import Body
-from gascal.console.entries import ENTRY_KEYS
+from gascal.console.entries import entry_types
 from gascal.console.live.conversation import ConflictError
 from gascal.console.live.snapshot import BenchState, BenchSummary
 from gascal.console.live.traces import TracePart
@@ -96,14 +96,14 @@ def make_bench_safe(bench: str, console: TheConsole) -> BenchSummary:
 @router.get("/plans")
 def list_plans(console: TheConsole) -> Plans:
     """Each plan, with the benches beside it."""
-    workspace = console.workspace
+    workspace, entry_keys = console.workspace, entry_types()
     offered = {bench.id: [plan.id for plan in workspace.plans_for(bench)] for bench in workspace.benches()}
     plans = [
         OfferedPlan(
             id=plan.id,
             procedure=plan.procedure,
             benches=[bench for bench, ids in offered.items() if plan.id in ids],
-            entries={key: value for key, value in plan.data.items() if key in ENTRY_KEYS},
+            entries={key: value for key, value in plan.data.items() if key in entry_keys},
             problems=plan.problem.splitlines(),
         )
         for plan in workspace.plans()

@@ -1,38 +1,39 @@
 """Stored runs and the register of standards."""
 
 from datetime import date
+from functools import reduce
+from operator import or_
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
 from acquisition import Search
-from acquisition.clock import timestamp
 from acquisition.files.toml import suggestion
 from analysis import InputError
+from analysis.conformity.rules import RULES_FOLDER
 from analysis.fitting.basis import Family
 from analysis.gas import Composition
 from analysis.gas.methods import Method
 from analysis.results import Verdict
 from gascal.console.api.bodies import Body, attachment, json_reply
-from gascal.console.service import Console, TheConsole
+from gascal.console.service import Console, TheConsole, TheRun
 from gascal.console.work import jobs
-from gascal.console.work.curves import Curve
-from gascal.console.work.tables import RULE_SETS
-from gascal.console.workspace import looking_up
+from gascal.console.workspace import installed_procedures, looking_up
+from gascal.kinds.default.live import Curve
 from gascal.reports.listing import listed_runs
 from gascal.reports.spreadsheets import TableName
 from gascal.reports.standards import described, summarised
+from gascal.services.records import listed_row
+from gascal.services.reprocessing import fit_keys
 from gascal.services.run_files import Format
 from procedures import Corrections
-from procedures.custom import CustomResult
-from procedures.meter.result import MeterRunResult
-from procedures.nozzle.result import NozzleRunResult
-from procedures.vcd.result import VcdResult
+from procedures.results.custom_result import CustomResult
 
 router = APIRouter(tags=["Records"])
 Revision = Annotated[int | None, Query(ge=1, description="An earlier result; by default the newest.")]
 Data = dict[str, Any]
+_RESULT = reduce(or_, [*(each.result_type for each in installed_procedures().values()), CustomResult])
 
 
 class Reprocessing(Body):
@@ -54,35 +55,21 @@ class Reprocessing(Body):
     dry_run: bool = False
     user: str = ""
 
-    def corrections(self, console: Console) -> Corrections:
-        if self.rules is not None and self.rules not in RULE_SETS:
-            raise InputError(f"rules: no '{self.rules}' is shipped. {suggestion(self.rules, RULE_SETS)}")
+    def corrections(self, console: Console, keys: Data) -> Corrections:
+        shipped = sorted(path.stem for path in RULES_FOLDER.glob("*.toml"))
+        if self.rules is not None and self.rules not in shipped:  # a client never names a file
+            raise InputError(f"no '{self.rules}' is shipped. {suggestion(self.rules, shipped)}").at("rules")
         try:
             gas = self.composition_percent and Composition.of(self.composition_percent, percent=True)
         except InputError as error:
             raise error.at("composition_percent") from None
-        fit = {"plan.fit.family": self.family, "plan.fit.degree": self.degree}
+        as_given = {"reason", "replaces", "method", "rules", "exclude", "item", "from_revision", "override"}
         return Corrections(
             bench=console.workspace.bench(self.bench).path if self.bench else None,
             gas=dict(gas.fractions) if gas else None,
-            keys={key: value for key, value in fit.items() if value is not None},
-            **self.model_dump(
-                include={
-                    "reason",
-                    "replaces",
-                    "method",
-                    "rules",
-                    "exclude",
-                    "item",
-                    "from_revision",
-                    "override",
-                }
-            ),
+            keys=keys | fit_keys(self.family, self.degree),
+            **self.model_dump(include=as_given),
         )
-
-
-async def run_id_of(console: Console, run: str) -> str:
-    return (await run_in_threadpool(console.run, run)).run_id
 
 
 @router.get("/runs")
@@ -108,21 +95,21 @@ def list_runs(
     return {"runs": listed_runs(console.store, found[:limit]), "next_offset": next_offset}
 
 
-@router.get("/runs/{run}", response_model=VcdResult | MeterRunResult | NozzleRunResult | CustomResult)
-async def show_run(run: str, console: TheConsole, revision: Revision = None) -> Response:
+@router.get("/runs/{run}", response_model=_RESULT)
+async def show_run(run: TheRun, console: TheConsole, revision: Revision = None) -> Response:
     """The result, as `gascal show` gives it; also while it runs. `run` may be a unique part of an id."""
-    return json_reply(await console.work(jobs.result, await run_id_of(console, run), revision))
+    return json_reply(await console.work(jobs.result, run.run_id, revision))
 
 
 @router.get("/runs/{run}/curve")
-async def show_curve(run: str, console: TheConsole) -> Curve:
+async def show_curve(run: TheRun, console: TheConsole) -> Curve:
     """The points so far, with their limits, for a plot."""
-    return await console.work(jobs.curve, await run_id_of(console, run))
+    return await console.work(jobs.curve, run.run_id)
 
 
 @router.get("/runs/{run}/readings")
 async def list_readings(
-    run: str,
+    run: TheRun,
     console: TheConsole,
     step: str | None = None,
     instrument: str | None = None,
@@ -131,19 +118,18 @@ async def list_readings(
 ) -> Data:
     """Raw `readings` in the order taken, and `next_offset` where there are more."""
     wanted = {name: value for name, value in (("step", step), ("instrument", instrument)) if value}
-    return await console.work(jobs.readings, await run_id_of(console, run), wanted, offset, limit)
+    return await console.work(jobs.readings, run.run_id, wanted, offset, limit)
 
 
 @router.get("/runs/{run}/audit")
-def list_audit_entries(run: str, console: TheConsole) -> Data:
+def list_audit_entries(run: TheRun, console: TheConsole) -> Data:
     """`entries`: who did what, when and why."""
-    entries = console.store.audit_trail(console.run(run).run_id)
-    return {"entries": [entry._asdict() | {"time": timestamp(entry.time)} for entry in entries]}
+    return {"entries": [listed_row(entry) for entry in console.store.audit_trail(run.run_id)]}
 
 
 @router.get("/runs/{run}/report", response_class=Response)
 async def download_report(
-    run: str,
+    run: TheRun,
     console: TheConsole,
     kind: Annotated[Format, Query(alias="format")] = "pdf",
     revision: Revision = None,
@@ -151,21 +137,20 @@ async def download_report(
     table: TableName = "points",
 ) -> Response:
     """One document, as `gascal report` writes it. `item` is for dcc, and `table` for csv."""
-    run_id = await run_id_of(console, run)
-    return attachment(*await console.work(jobs.report, run_id, kind, revision, item, table))
+    return attachment(*await console.work(jobs.report, run.run_id, kind, revision, item, table))
 
 
-async def reprocessed(console: Console, run: str, wanted: Reprocessing) -> tuple[Data, Data]:
-    """The JSON and the document."""
+async def reprocessed(console: Console, run_id: str, wanted: Reprocessing, keys: Data) -> tuple[Data, Data]:
+    """The JSON and the document. `keys` are further corrections, as for `--set`."""
+    corrections = await run_in_threadpool(wanted.corrections, console, keys)
     options = wanted.downstream, wanted.dry_run, wanted.user
-    run_id, corrections = await run_id_of(console, run), await run_in_threadpool(wanted.corrections, console)
     return await console.work(jobs.reprocess, run_id, corrections, *options)
 
 
 @router.post("/runs/{run}/reprocess", response_model=Data)
-async def reprocess_run(run: str, wanted: Reprocessing, console: TheConsole) -> Response:
+async def reprocess_run(run: TheRun, wanted: Reprocessing, console: TheConsole) -> Response:
     """Evaluate the run again, as `gascal reprocess` does. `runs` says what changed, and by how much."""
-    return json_reply((await reprocessed(console, run, wanted))[0])
+    return json_reply((await reprocessed(console, run.run_id, wanted, {}))[0])
 
 
 @router.get("/standards")

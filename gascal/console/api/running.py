@@ -3,12 +3,14 @@
 from typing import Any
 
 from fastapi import APIRouter
-from pydantic import BaseModel
+from pydantic import BaseModel, create_model
 
-from acquisition.clock import timestamp
 from acquisition.store.records import RequestKind, Status
 from gascal.console.api.bodies import Body
-from gascal.console.service import Console, TheConsole
+from gascal.console.entries import entry_types
+from gascal.console.service import Console, TheConsole, TheRun
+from gascal.services.records import listed_row
+from procedures.procedure import Procedure
 from procedures.running.runner import Check
 from procedures.running.steering import request
 
@@ -16,19 +18,21 @@ router = APIRouter(tags=["Running"])
 Table = dict[str, Any]
 
 
-class Entries(Body):
-    """Each is written as in a plan file, and replaces the file's own."""
-
-    order: Table | None = None
-    devices: list[Table] | None = None
-    meters: list[Table] | None = None
-    nozzle: Table | None = None
+Entries: Any = create_model(
+    "Entries",
+    __base__=Body,
+    __doc__="Each is written as in a plan file, and replaces the file's own.",
+    **{key: (shape | None, None) for key, shape in entry_types().items()},
+)
 
 
 class Job(Body):
     bench: str
     plan: str
     entries: Entries = Entries()
+
+    def procedure(self, console: Console) -> Procedure[Any]:
+        return console.procedure(self.bench, self.plan, self.entries.model_dump(exclude_none=True))
 
 
 class Permission(Body):
@@ -47,14 +51,6 @@ class Pause(Body):
     user: str = ""
 
 
-class Steering(Body):
-    """`point` is a number, or a step's name."""
-
-    point: int | str
-    reason: str
-    user: str = ""
-
-
 class RunStatus(BaseModel):
     run_id: str
     status: Status
@@ -64,11 +60,18 @@ class Asked(RunStatus):
     request: Table
 
 
+class Steering(Body):
+    """`point` is a number, or a step's name."""
+
+    point: int | str
+    reason: str
+    user: str = ""
+
+
 @router.post("/check")
 def check_plan(job: Job, console: TheConsole) -> Check:
     """Check files, connections, ranges and due dates, as `gascal check` does. Moves nothing."""
-    procedure = console.procedure(job.bench, job.plan, job.entries.model_dump(exclude_none=True))
-    return console.bench(job.bench).check(procedure)
+    return console.bench(job.bench).check(job.procedure(console))
 
 
 def _status(console: Console, run: str) -> RunStatus:
@@ -79,36 +82,35 @@ def _status(console: Console, run: str) -> RunStatus:
 @router.post("/runs", status_code=201)
 def start_run(start: Start, console: TheConsole) -> RunStatus:
     """Start a run. The reply comes once the checks have passed, and the run goes on by itself."""
-    procedure = console.procedure(start.bench, start.plan, start.entries.model_dump(exclude_none=True))
+    procedure = start.procedure(console)
     return _status(console, console.bench(start.bench).start(procedure, start.override, start.yes))
 
 
 @router.post("/runs/{run}/resume", status_code=202)
-def resume_run(run: str, console: TheConsole, permission: Permission = Permission()) -> RunStatus:  # noqa: B008
+def resume_run(run: TheRun, console: TheConsole, permission: Permission = Permission()) -> RunStatus:  # noqa: B008
     """Make the bench safe, and go on from the unfinished point."""
-    console.resume(run, permission.override, permission.yes)
-    return _status(console, run)
+    console.resume(run.run_id, permission.override, permission.yes)
+    return _status(console, run.run_id)
 
 
-def _ask(console: Console, run: str, kind: RequestKind, point: str, reason: str, user: str) -> Asked:
-    run_id = console.run(run).run_id
+def _ask(console: Console, run_id: str, kind: RequestKind, point: str, reason: str, user: str) -> Asked:
     asked = request(console.store, run_id, kind, point, reason, user.strip())
-    return Asked(**dict(_status(console, run_id)), request=asked._asdict() | {"time": timestamp(asked.time)})
+    return Asked(**dict(_status(console, run_id)), request=listed_row(asked))
 
 
 @router.post("/runs/{run}/pause", status_code=202)
-def pause_run(run: str, console: TheConsole, pause: Pause = Pause()) -> Asked:  # noqa: B008
+def pause_run(run: TheRun, console: TheConsole, pause: Pause = Pause()) -> Asked:  # noqa: B008
     """Have the run make its bench safe and stop. This reaches a run in another process too."""
-    return _ask(console, run, "pause", "", pause.reason, pause.user)
+    return _ask(console, run.run_id, "pause", "", pause.reason, pause.user)
 
 
 @router.post("/runs/{run}/skip", status_code=202)
-def skip_point(run: str, steering: Steering, console: TheConsole) -> Asked:
+def skip_point(run: TheRun, steering: Steering, console: TheConsole) -> Asked:
     """Leave a point out. The item cannot pass without it."""
-    return _ask(console, run, "skip", str(steering.point), steering.reason, steering.user)
+    return _ask(console, run.run_id, "skip", str(steering.point), steering.reason, steering.user)
 
 
 @router.post("/runs/{run}/repeat", status_code=202)
-def repeat_point(run: str, steering: Steering, console: TheConsole) -> Asked:
+def repeat_point(run: TheRun, steering: Steering, console: TheConsole) -> Asked:
     """Measure a point again. A run that has ended does so once it is resumed."""
-    return _ask(console, run, "repeat", str(steering.point), steering.reason, steering.user)
+    return _ask(console, run.run_id, "repeat", str(steering.point), steering.reason, steering.user)

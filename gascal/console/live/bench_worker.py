@@ -76,11 +76,9 @@ class BenchWorker:
         try:
             bench = load_bench(self._path)
         except InputError as error:
-            with self.live.changing():
-                self.live.bench, self.live.problems = None, error.problems
+            self.live.show_bench(None, error.problems)
             raise
-        with self.live.changing():
-            self.live.bench, self.live.problems = bench, ()
+        self.live.show_bench(bench)
         return bench
 
     @contextmanager
@@ -94,8 +92,7 @@ class BenchWorker:
     ) -> Iterator[RunContext]:
         """A run, which gives `not_before`, gets a fresh simulation. Other jobs find it as that left it."""
         settings = simulation_of(bench)
-        with self.live.changing():
-            self.live.bench, self.live.problems = bench, ()
+        self.live.show_bench(bench)
         if settings is None or is_served_elsewhere(bench):
             around = bench_surroundings(bench, roles, person, watcher, not_before=not_before or 0.0)
             with around as (found, _):
@@ -152,8 +149,7 @@ class BenchWorker:
                 keep_looking(station, self.live, wanted, self._claimed)
         except Exception as error:
             self._loaded = None  # so that the problem goes once nobody watches
-            with self.live.changing():
-                self.live.problems = reason_of(error).splitlines()
+            self.live.show_bench(self.live.bench, reason_of(error).splitlines())
         finally:
             self.live.enter("idle")
             self._watching = False

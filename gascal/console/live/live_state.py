@@ -96,6 +96,10 @@ class LiveState(Listener):
             yield
             self.version += 1
 
+    def show_bench(self, bench: Bench | None, problems: Sequence[str] = ()) -> None:
+        with self.changing():
+            self.bench, self.problems = bench, problems
+
     def enter(self, phase: Phase) -> None:
         """Readings and identities belong to the job that took them."""
         with self.changing():

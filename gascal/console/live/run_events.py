@@ -7,7 +7,8 @@ from typing import Any
 from acquisition import Store
 from analysis import InputError, StoppedError
 from gascal.console.live.live_state import LiveState
-from gascal.console.live.matrix import matrix_of
+from gascal.kinds.default.live import live_matrix
+from gascal.kinds.registry import kind_of
 from procedures import NotReadyError, RunResult
 from procedures.procedure import Procedure
 from procedures.running.progress import Progress
@@ -27,7 +28,8 @@ def reason_of(error: BaseException) -> str:
 def note_progress(live: LiveState, procedure: Procedure[Any], progress: Progress) -> None:
     with live.changing():
         if live.progress is None:
-            matrix = matrix_of(procedure.plan.procedure, procedure.planned_points(), progress.steps)
+            lay_out = kind_of(procedure.plan.procedure).part(live_matrix)
+            matrix = lay_out(procedure.planned_points(), progress.steps)
             live.update_run(run_id=progress.run_id, matrix=matrix)
             live.secured(())  # only now, as a refused start leaves the bench as it was
         live.progress = progress

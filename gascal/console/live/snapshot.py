@@ -7,6 +7,7 @@ from acquisition.instruments.monitoring import LiveValue
 from acquisition.instruments.safety import SafeStep
 from acquisition.store.records import Status
 from analysis.results import Result, Verdict
+from gascal.kinds.default.live import Matrix
 
 Phase = Literal["idle", "watching", "checking", "running", "stopping", "making safe"]
 Connection = Literal["connected", "fault", "not connected", "by hand"]
@@ -57,19 +58,6 @@ class StepState(Result):
     name: str
     label: str
     state: Literal["done", "current", "pending", "skipped"]
-
-
-class MatrixRow(Result):
-    label: str
-    steps: list[str | None]
-
-
-class Matrix(Result):
-    """The steps by their set-points. `others` are those that are no point."""
-
-    columns: list[str]
-    rows: list[MatrixRow]
-    others: list[str]
 
 
 class RunState(Result):

@@ -3,9 +3,10 @@
 from fastapi import APIRouter, Request, Response
 
 from analysis import InputError
-from gascal.console.forms import Field, Form, Group
+from gascal.console.forms import Form, Group
 from gascal.console.pages.rendering import Typed, go_to, page
-from gascal.console.service import TheConsole
+from gascal.console.service import TheConsole, TheRun
+from gascal.kinds.default.form import Field
 from procedures import NotReadyError
 
 router = APIRouter()
@@ -17,14 +18,10 @@ OVERRIDE = Field("override", "Reason to run all the same", hint="It goes on the 
 def overview(request: Request, console: TheConsole) -> Response:
     console.workers.warm_up()
     benches = [worker.live.summary() for worker in console.benches()]
-    unfinished = [run for run in console.store.runs(_RECENT_RUNS) if run.status != "finished"]
-    unfinished = [
-        run for run in unfinished if run.status != "running" or not console.bench_with_run(run.run_id)
-    ]
-    verdicts, folder = console.store.item_verdicts(unfinished), console.workspace.folder
-    return page(
-        request, "overview.html", benches=benches, unfinished=unfinished, verdicts=verdicts, folder=folder
-    )
+    runs = [run for run in console.store.runs(_RECENT_RUNS) if run.status != "finished"]
+    runs = [run for run in runs if run.status != "running" or not console.bench_with_run(run.run_id)]
+    verdicts, folder = console.store.item_verdicts(runs), console.workspace.folder
+    return page(request, "overview.html", benches=benches, unfinished=runs, verdicts=verdicts, folder=folder)
 
 
 @router.get("/benches/{bench}")
@@ -39,14 +36,11 @@ def live_run(bench: str, request: Request, console: TheConsole) -> Response:
 
 
 @router.post("/runs/{run}/resume")
-def resume(run: str, typed: Typed, request: Request, console: TheConsole) -> Response:
-    summary = console.run(run)
+def resume(run: TheRun, typed: Typed, request: Request, console: TheConsole) -> Response:
     try:
-        return go_to("benches", console.resume(run, typed.get("override", "")).live.id, "run")
+        return go_to("benches", console.resume(run.run_id, typed.get("override", "")).live.id, "run")
     except InputError as error:
-        form = Form(
-            [Group("", "", [OVERRIDE] if isinstance(error, NotReadyError) and error.overridable else [])],
-            typed,
-        )
+        overridable = isinstance(error, NotReadyError) and error.overridable
+        form = Form([Group("", "", [OVERRIDE] if overridable else [])], typed)
         form.explain(error.problems)
-        return page(request, "resume.html", 422, run=summary, form=form)
+        return page(request, "resume.html", 422, run=run, form=form)

@@ -7,12 +7,13 @@ from acquisition import RunSummary
 from acquisition.files.toml import validate
 from analysis import InputError
 from gascal.certificates import Particulars, list_certificates
-from gascal.console.api.certificates import Draft, Issue, draft_certificate, issue_certificate
-from gascal.console.forms import Field, Form, Group
+from gascal.console.api.certificates import draft_certificate, issue_certificate
+from gascal.console.forms import Form, Group
 from gascal.console.pages.records import run_page
 from gascal.console.pages.rendering import Typed, go_to
-from gascal.console.service import Console, TheConsole
+from gascal.console.service import Console, TheConsole, TheRun
 from gascal.console.work import jobs
+from gascal.kinds.default.form import Field
 from procedures.results.item_state import adjustment_doubts
 
 router = APIRouter(prefix="/runs")
@@ -39,12 +40,7 @@ class _Offer:
     """What can be issued for a run: a certificate for an item that has none, or else an amendment."""
 
     def __init__(
-        self,
-        console: Console,
-        run: RunSummary,
-        items: list[str],
-        result_doubts: list[str],
-        typed: dict[str, str],
+        self, console: Console, run: RunSummary, items: list[str], result_doubts: list[str], typed: Typed
     ) -> None:
         self.result_doubts = result_doubts
         self.issued = list_certificates(console.store, run.run_id)
@@ -62,37 +58,31 @@ class _Offer:
             )
         self.form = Form([Group("", "Certificate", issue), Group("", "Particulars", _PARTICULARS)], typed)
 
-    def draft(self) -> tuple[Draft, str]:
+    def read(self) -> jobs.Issue:
         given, particulars = self.form.read()
-        item = given.get("item")
-        contents = {"item": item, "amends": self.valid.get(str(item)), "reason": given.get("reason", "")}
-        return Draft(**contents, particulars=validate(Particulars, particulars)), given.get(
-            "authorised_by", ""
-        )
+        contents = {"amends": self.valid.get(given.get("item", "")), "authorised_by": ""} | given
+        return jobs.Issue(**contents, particulars=validate(Particulars, particulars))
 
 
-async def _offer(console: Console, run: str, typed: dict[str, str]) -> tuple[RunSummary, _Offer]:
-    summary = await run_in_threadpool(console.run, run)
-    items = await console.work(jobs.items, summary.run_id) if summary.status == "finished" else []
-    doubts = await console.work(jobs.result_doubts, summary.run_id) if items else []
-    return summary, await run_in_threadpool(_Offer, console, summary, items, doubts, typed)
+async def _offer(console: Console, run: RunSummary, typed: Typed) -> _Offer:
+    finished = run.status == "finished"
+    items, doubts = await console.work(jobs.items_and_doubts, run.run_id) if finished else ([], [])
+    return await run_in_threadpool(_Offer, console, run, items, doubts, typed)
 
 
 @router.get("/{run}/certificates")
-async def certificates(run: str, request: Request, console: TheConsole) -> Response:
-    summary, offer = await _offer(console, run, {})
-    return run_page(request, console, "certificates.html", summary, offer=offer)
+async def certificates(run: TheRun, request: Request, console: TheConsole) -> Response:
+    return run_page(request, "certificates.html", run, offer=await _offer(console, run, {}))
 
 
 @router.post("/{run}/certificates")
-async def draft_or_issue(run: str, typed: Typed, request: Request, console: TheConsole) -> Response:
-    summary, offer = await _offer(console, run, typed)
+async def draft_or_issue(run: TheRun, typed: Typed, request: Request, console: TheConsole) -> Response:
+    offer = await _offer(console, run, typed)
     try:
-        draft, authorised_by = offer.draft()
         if typed.get("action") != "issue":
-            return await draft_certificate(run, draft, console)
-        await issue_certificate(run, Issue(**dict(draft), authorised_by=authorised_by), console)
-        return go_to("runs", summary.run_id, "certificates")
+            return await draft_certificate(run, offer.read(), console)
+        await issue_certificate(run, offer.read(), console)
+        return go_to("runs", run.run_id, "certificates")
     except InputError as error:
         offer.form.explain(error.problems)
-        return run_page(request, console, "certificates.html", summary, 422, offer=offer)
+        return run_page(request, "certificates.html", run, 422, offer=offer)

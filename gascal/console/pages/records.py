@@ -5,23 +5,24 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import ValidationError
 
 from acquisition import RunSummary, Search
+from acquisition.files.toml import validate
 from acquisition.standards.standard import lineage
 from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
-from analysis.fitting.basis import Family
 from analysis.gas.methods import Method
-from analysis.results import Verdict
+from analysis.results import Result, Verdict
 from gascal.console.api.records import Reprocessing, Revision, reprocessed
-from gascal.console.forms import Field, Form, Group
+from gascal.console.forms import Form, Group, value_at
 from gascal.console.pages.rendering import Typed, page
-from gascal.console.service import Console, TheConsole
+from gascal.console.service import Console, TheConsole, TheRun
 from gascal.console.work import jobs
-from gascal.console.work.tables import RULE_SETS
+from gascal.console.workspace import installed_procedures
+from gascal.kinds.default.form import Field, reprocessing_fields
+from gascal.kinds.registry import kind_of
 from gascal.reports.records import audit_document
-from procedures.flow.setup import stored_standards
+from procedures.results.configuration import RunConfiguration
 
 router = APIRouter(prefix="/runs")
 Offset = Annotated[int, Query(ge=0, le=10**9)]
@@ -33,8 +34,11 @@ _SEARCH = (
     Field("since", "From (UTC)", "date"),
     Field("until", "To (UTC)", "date"),
     Field("verdict", "Verdict", "choice", ("", *get_args(Verdict)), "With a serial number: that item's own"),
-    Field("procedure", "Test", "choice", ("", "vcd", "meter", "nozzle")),
 )
+
+
+class _EarlierRun(Result):
+    run_id: str
 
 
 def _neighbours(request: Request, offset: int, more: bool) -> dict[str, Any]:
@@ -47,21 +51,20 @@ def _neighbours(request: Request, offset: int, more: bool) -> dict[str, Any]:
     }
 
 
-def run_page(
-    request: Request, console: Console, template: str, run: RunSummary, status: int = 200, **values: Any
-) -> Response:
-    worker = console.bench_with_run(run.run_id)
-    items = console.store.item_verdicts([run])[run.run_id]
-    return page(request, template, status, run=run, verdicts=items, live=worker and worker.live.id, **values)
+def run_page(request: Request, template: str, run: RunSummary, status: int = 200, **values: Any) -> Response:
+    console: Console = request.app.state.console
+    items, bench = console.store.item_verdicts([run])[run.run_id], console.bench_with_run(run.run_id)
+    return page(request, template, status, run=run, verdicts=items, live=bench, **values)
 
 
 @router.get("")
 def search(request: Request, console: TheConsole, offset: Offset = 0) -> Response:
-    form, found = Form([Group("", "", _SEARCH)], request.query_params), []
+    tests = Field("procedure", "Test", "choice", ("", *installed_procedures()))
+    form, found = Form([Group("", "", [*_SEARCH, tests])], request.query_params), []
     try:
         wanted = Search(**form.read()[0])
         if wanted.since and wanted.until and wanted.since > wanted.until:
-            raise InputError("since: is after the last day. Exchange them.")
+            raise InputError("is after the last day. Exchange them.").at("since")
         found = console.store.runs(_PAGE_ROWS + 1, wanted, offset)
     except InputError as error:
         form.explain(error.problems)
@@ -72,53 +75,44 @@ def search(request: Request, console: TheConsole, offset: Offset = 0) -> Respons
 
 
 @router.get("/{run}")
-async def results(run: str, request: Request, console: TheConsole, revision: Revision = None) -> Response:
-    summary = await run_in_threadpool(console.run, run)
-    document = await console.work(jobs.result_page, summary.run_id, revision)
-    revisions = await run_in_threadpool(console.store.revisions, summary.run_id)
-    return run_page(
-        request, console, "results.html", summary, document=document, revision=revision, revisions=revisions
-    )
+async def results(run: TheRun, request: Request, console: TheConsole, revision: Revision = None) -> Response:
+    document = await console.work(jobs.result_page, run.run_id, revision)
+    revisions = await run_in_threadpool(console.store.revisions, run.run_id)
+    return run_page(request, "results.html", run, document=document, revision=revision, revisions=revisions)
 
 
 @router.get("/{run}/readings")
-async def readings(run: str, request: Request, console: TheConsole, offset: Offset = 0) -> Response:
-    summary = await run_in_threadpool(console.run, run)
-    stored = await run_in_threadpool(console.store.configuration, summary.run_id)
+async def readings(run: TheRun, request: Request, console: TheConsole, offset: Offset = 0) -> Response:
+    stored = RunConfiguration(await run_in_threadpool(console.store.configuration, run.run_id))
     fields = (
-        Field("step", "Step", "choice", ("", *(step["name"] for step in stored["steps"]))),
-        Field("instrument", "Instrument", "choice", ("", *stored["bench"]["instruments"], "operator")),
+        Field("step", "Step", "choice", ("", *(step.name for step in stored.steps))),
+        Field("instrument", "Instrument", "choice", ("", *stored.bench.instruments, "operator")),
     )
     form = Form([Group("", "", fields)], request.query_params)
-    found = await console.work(jobs.readings, summary.run_id, form.read()[0], offset, _PAGE_ROWS)
+    found = await console.work(jobs.readings, run.run_id, form.read()[0], offset, _PAGE_ROWS)
     pages = _neighbours(request, offset, found["next_offset"] is not None)
-    return run_page(
-        request, console, "readings.html", summary, form=form, readings=found["readings"], **pages
-    )
+    return run_page(request, "readings.html", run, form=form, readings=found["readings"], **pages)
 
 
 @router.get("/{run}/audit")
-async def audit(run: str, request: Request, console: TheConsole) -> Response:
-    summary = await run_in_threadpool(console.run, run)
-    trail = audit_document(await run_in_threadpool(console.store.audit_trail, summary.run_id), summary.run_id)
-    verified = await console.work(jobs.verification, summary.run_id)
-    return run_page(request, console, "audit.html", summary, trail=jobs.shown(trail), verified=verified)
+async def audit(run: TheRun, request: Request, console: TheConsole) -> Response:
+    trail = audit_document(await run_in_threadpool(console.store.audit_trail, run.run_id), run.run_id)
+    verified = await console.work(jobs.verification, run.run_id)
+    return run_page(request, "audit.html", run, trail=jobs.shown(trail), verified=verified)
 
 
 @router.get("/{run}/ancestry")
-def ancestry(run: str, request: Request, console: TheConsole) -> Response:
-    summary, register = console.run(run), console.store.register
-    stored = console.store.configuration(summary.run_id)
-    standards = list(stored_standards(stored).values()) if "standards" in stored else []
-    promoted = [each for each in register.standards() if each.run_id == summary.run_id]
+def ancestry(run: TheRun, request: Request, console: TheConsole) -> Response:
+    stored, register = RunConfiguration(console.store.configuration(run.run_id)), console.store.register
+    earlier = stored.part("as_found", dict[str, _EarlierRun | None], {})
     values: dict[str, Any] = {
-        "chain": lineage(standards),
-        "sensors": {name: stored["bench"]["sensors"][name] for name in stored["sensors"]},
-        "as_found": sorted({each["run_id"] for each in stored.get("as_found", {}).values() if each}),
-        "as_left": register.runs_linked_to(AS_FOUND, [summary.run_id]),
-        "promoted": promoted,
+        "chain": lineage(list(stored.standards.values())),
+        "sensors": {name: stored.bench.sensors[name] for name in stored.sensors},
+        "as_found": sorted({each.run_id for each in earlier.values() if each}),
+        "as_left": register.runs_linked_to(AS_FOUND, [run.run_id]),
+        "promoted": [each for each in register.standards() if each.run_id == run.run_id],
     }
-    return run_page(request, console, "ancestry.html", summary, **values)
+    return run_page(request, "ancestry.html", run, **values)
 
 
 def _reprocessing_form(console: Console, run: RunSummary, typed: dict[str, str]) -> Form:
@@ -133,13 +127,8 @@ def _reprocessing_form(console: Console, run: RunSummary, typed: dict[str, str])
         Field("method", "Z method", "choice", ("", *get_args(Method))),
         Field("composition_percent", "Gas composition [mol %]", "shares", hint="As in CH4 = 96.5; N2 = 3.5"),
         Field("from_revision", "Start from revision", "integer", hint="To undo the later ones"),
+        *kind_of(run.procedure).part(reprocessing_fields)(),
     ]
-    if run.procedure == "meter":
-        changes += [
-            Field("rules", "Rule set", "choice", ("", *RULE_SETS)),
-            Field("family", "Curve family", "choice", ("", *get_args(Family))),
-            Field("degree", "Curve degree", "integer"),
-        ]
     why = [
         Field("reason", "Reason", hint="Any change needs it. It goes on the report."),
         Field("user", "Your name", hint="For the audit trail"),
@@ -149,28 +138,25 @@ def _reprocessing_form(console: Console, run: RunSummary, typed: dict[str, str])
 
 
 @router.get("/{run}/reprocess")
-def offer_reprocessing(run: str, request: Request, console: TheConsole) -> Response:
-    summary = console.run(run)
-    form = _reprocessing_form(console, summary, {})
-    return run_page(request, console, "reprocess.html", summary, form=form, document=None, may_store=False)
+def offer_reprocessing(run: TheRun, request: Request, console: TheConsole) -> Response:
+    form = _reprocessing_form(console, run, {})
+    return run_page(request, "reprocess.html", run, form=form, document=None, may_store=False)
 
 
 @router.post("/{run}/reprocess")
-async def reprocess(run: str, typed: Typed, request: Request, console: TheConsole) -> Response:
-    summary = await run_in_threadpool(console.run, run)
-    form, dry_run = _reprocessing_form(console, summary, typed), typed.get("action") != "store"
+async def reprocess(run: TheRun, typed: Typed, request: Request, console: TheConsole) -> Response:
+    form, dry_run = _reprocessing_form(console, run, typed), typed.get("action") != "store"
     may_store, document = False, None
     try:
         changes, why = form.read()
         if changes and "reason" not in why:
-            raise InputError("reason: a change needs one. Say why it is made.")
-        data, document = await reprocessed(console, run, Reprocessing(**changes, **why, dry_run=dry_run))
+            raise InputError("a change needs one. Say why it is made.").at("reason")
+        own = {"plan": changes.pop("plan", {})}  # from a kind's fields with keys such as "plan.limit"
+        keys = {x.key: value for x in form.groups[0].fields if (value := value_at(own, x.key)) is not None}
+        wanted = validate(Reprocessing, changes | why | {"dry_run": dry_run})
+        data, document = await reprocessed(console, run.run_id, wanted, keys)
         may_store = dry_run and any(each["outcome"] == "revised" for each in data["runs"])
-    except ValidationError as error:
-        form.explain(f"{each['loc'][0]}: {each['msg']}." for each in error.errors())
     except InputError as error:
         form.explain(error.problems)
-    summary, status = await run_in_threadpool(console.run, run), 422 if form.problems else 200
-    return run_page(
-        request, console, "reprocess.html", summary, status, form=form, document=document, may_store=may_store
-    )
+    run, status = await run_in_threadpool(console.run, run.run_id), 422 if form.problems else 200
+    return run_page(request, "reprocess.html", run, status, form=form, document=document, may_store=may_store)

@@ -19,24 +19,15 @@ def register(request: Request, console: TheConsole) -> Response:
         (each, due_status(each.due) if newest.setdefault(each.serial, each.id) == each.id else "superseded")
         for each in standards
     ]
-    files = [
-        (worker.live.summary(), bench.file) for worker in console.benches() if (bench := worker.live.bench)
-    ]
-    certificates = [
-        (bench, due) for bench, file in files for due in (*references_due(file), *sensors_due(file))
-    ]
-    return page(
-        request,
-        "standards.html",
-        standards=rows,
-        certificates=sorted(certificates, key=lambda pair: pair[1].due),
-    )
+    files = [(each.live.summary(), bench.file) for each in console.benches() if (bench := each.live.bench)]
+    due = [(bench, each) for bench, file in files for each in (*references_due(file), *sensors_due(file))]
+    due.sort(key=lambda pair: pair[1].due)
+    return page(request, "standards.html", standards=rows, certificates=due)
 
 
 @router.get("/{name:path}")
 def standard(name: str, request: Request, console: TheConsole) -> Response:
     with looking_up():
         found = console.store.register.find(name)
-    return page(
-        request, "standard.html", document=shown(standard_document(found, console.store)), standard=found
-    )
+    document = shown(standard_document(found, console.store))
+    return page(request, "standard.html", document=document, standard=found)

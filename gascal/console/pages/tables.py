@@ -9,18 +9,19 @@ from fastapi import APIRouter, Request, Response
 from analysis import InputError
 from gascal.console.api.bodies import attachment
 from gascal.console.api.tables import uploaded
-from gascal.console.forms import Field, Form, Group, Kind
+from gascal.console.forms import Form, Group
 from gascal.console.pages.rendering import page
 from gascal.console.service import TheConsole
 from gascal.console.work import jobs
 from gascal.console.work.tables import COMMANDS, Command, Option, command_named, table_page
 from gascal.console.workspace import NotFoundError
+from gascal.kinds.default.form import Field, FieldKind
 
 router = APIRouter(prefix="/tables")
 
 
 def _field(option: Option) -> Field:
-    kind: Kind = "flag" if option.is_flag else "lines" if option.multiple else "text"
+    kind: FieldKind = "flag" if option.is_flag else "lines" if option.multiple else "text"
     hint = f"{option.help} By default {option.default}." if option.default else option.help
     choices = ("", *option.choices) if option.choices else ()
     return Field(option.name, f"--{option.name}", kind, choices, hint.strip(), option.required)

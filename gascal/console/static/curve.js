@@ -62,7 +62,7 @@ export function showCurve(curve) {
   plot = null;
   const points = curve.points.toSorted((a, b) => a.x - b.x);
   byId("curve").dataset.points = points.length;
-  byId("curve-title").textContent = curve.y_label === "Cd" ? "Cd against Re" : "Errors against their limits";
+  byId("curve-title").textContent = curve.title ?? "Errors against their limits";
   if (!points.length) return byId("curve-legend").replaceChildren("No point has a result yet.");
   const several = new Set(points.map((point) => point.item)).size > 1;
   const series = Map.groupBy(curve.points, (point) => (several ? `${point.item}, ${point.series}` : point.series || point.item));

@@ -7,10 +7,14 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from functools import cache
 from importlib import import_module
 from multiprocessing import get_context, parent_process
 from typing import Any, TypeVar
 
+from sqlalchemy import URL
+
+from acquisition import Store
 from analysis import InputError, StoppedError
 
 T = TypeVar("T")
@@ -34,6 +38,15 @@ def _prepare() -> None:
 
 def _warm_up() -> None:
     import_module("gascal.console.work.jobs")
+
+
+@cache
+def _store(place: URL) -> Store:
+    return Store(place, create=False)
+
+
+def with_store(job: Callable[..., T], place: URL, *arguments: Any) -> T:
+    return job(_store(place), *arguments)
 
 
 def _carry_out(job: Callable[..., T], *arguments: Any) -> T:

@@ -13,18 +13,7 @@ from analysis.units.fields import Allowed, Measured
 from procedures.plan import Plan
 
 FieldKind = Literal[
-    "text",
-    "choice",
-    "integer",
-    "number",
-    "date",
-    "flag",
-    "yes_no",
-    "range",
-    "shares",
-    "list",
-    "lines",
-    "file",
+    "text", "choice", "integer", "number", "date", "flag", "yesno", "range", "shares", "list", "lines", "file"
 ]
 _PLAIN_KINDS: dict[type, FieldKind] = {str: "text", int: "integer", float: "number", date: "date"}
 _USUAL_MOST_ITEMS = 8
@@ -78,7 +67,7 @@ def _input_for(bare: Any, has_unit: bool, default: Any) -> tuple[FieldKind, Sequ
     if origin is Literal:
         return "integer" if isinstance(inner[0], int) else "choice", ("", *map(str, inner))
     if bare is bool:  # an empty box leaves the key out, so it can only mean the default
-        return ("flag", ()) if default is False else ("yes_no", ("", "yes", "no"))
+        return ("flag", ()) if default is False else ("yesno", ("", "yes", "no"))
     if origin is dict:
         return ("shares", ()) if inner == [str, float] and not has_unit else None
     if origin is tuple and inner == [float, float]:

@@ -8,7 +8,7 @@ from acquisition.files.writing import write_file
 from analysis import InputError
 from gascal.kinds.meter.chain_template import chain_texts
 from gascal.kinds.meter.comparison_template import comparison_texts
-from gascal.kinds.nozzle.primary_template import primary_texts
+from gascal.kinds.nozzle.template import primary_texts
 
 _FOLDER = Path(__file__).parents[1] / "kinds"
 

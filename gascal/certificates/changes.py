@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
+from analysis.notices import notice
 from gascal.certificates.certificate import Certificate, Change, conformity_facts, record_facts
+from gascal.certificates.content import CertificateContent
 from gascal.certificates.quantities import Fact
 from gascal.documents.document import MISSING
+from procedures.results.legacy_text import named_items
 
 # By place, the entries printed there. A sentence is an entry with no value.
 Wording = dict[str, dict[str, str]]
@@ -47,7 +50,16 @@ def _only_in(entries: dict[str, str], others: dict[str, str]) -> str:
     return "\n".join(f"{key} {text}".strip() for key, text in entries.items() if others.get(key) != text)
 
 
-def changes_between(old: Wording, new: Wording) -> list[Change]:
+def _quotable(departure: str, item: CertificateContent) -> str:
+    """An earlier version printed departures about other items. An amendment does not print them again."""
+    named = named_items(departure, [each.serial for each in item.run.items()])
+    return notice("departure.withheld") if named - {item.serial} else departure
+
+
+def changes_since(original: Wording, certificate: Certificate) -> list[Change]:
+    new, item = wording_of(certificate), certificate.findings
+    stated = (x if x in new["Departures"] else _quotable(x, item) for x in original.get("Departures", ()))
+    old = original | {"Departures": dict.fromkeys(stated, "")}
     pairs = ((place, old.get(place, {}), new.get(place, {})) for place in new | old)
     return [
         Change(place, _only_in(was, now) or MISSING, _only_in(now, was) or MISSING)

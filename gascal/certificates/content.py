@@ -1,33 +1,16 @@
 """What one run has found about one item. The PDF and the DCC are both made from it, so they agree."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from statistics import fmean
 
 from acquisition.standards.standard import Link
-from analysis.meter.calibration import MeterPoint
-from analysis.nozzle.calibration import CdPoint
 from analysis.results import Verdict
-from gascal.certificates.quantities import (
-    CELSIUS,
-    FRACTION,
-    HECTOPASCAL,
-    PERCENT,
-    Column,
-    Fact,
-    Quantity,
-    Words,
-    span,
-)
+from gascal.certificates.quantities import CELSIUS, HECTOPASCAL, PERCENT, Column, Fact, Words, span
 from gascal.documents import formatting
 from gascal.documents.document import MISSING, Plot
-from gascal.kinds.flow.report import LINE_PACK, c6_plus
-from gascal.reports.point_parts import AnyPoint
 from procedures import RunResult
-from procedures.meter.result import Lap, MeterRunResult
-from procedures.nozzle.result import NozzleLap, NozzleRunResult
 from procedures.results.ambient import Ambient
+from procedures.results.items import PointView
 
 VERDICTS = "gascal_verdict"
 
@@ -90,8 +73,8 @@ class CertificateContent:
     chain: Sequence[Link] = ()
 
 
-def numbered(points: Iterable[AnyPoint]) -> Words:
-    return Words("gascal_point", "Point", [str(point.number) for point in points])
+def numbered(numbers: Iterable[int | None]) -> Words:
+    return Words("gascal_point", "Point", [MISSING if each is None else str(each) for each in numbers])
 
 
 def verdict_column(verdicts: Iterable[Verdict | None]) -> Words:
@@ -122,44 +105,8 @@ def room_conditions(room: Sequence[Ambient]) -> list[Fact]:
     ]
 
 
-def incomplete_points(points: Sequence[AnyPoint]) -> Fact:
+def incomplete_points(points: Sequence[PointView]) -> Fact:
     """For an item with no statement of conformity, which would say so."""
-    numbers = [str(point.number) for point in points if point.verdict == "incomplete"]
-    which = f"point{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
-    return Fact("Completeness", f"The calibration is incomplete at {which}." if numbers else "")
-
-
-def stated_factor(point: MeterPoint | CdPoint) -> float | None:
-    """The k of the stated U. One that was raised to the CMC is twice a standard uncertainty."""
-    stated, own = point.expanded_uncertainty_pct, point.budget_uncertainty_pct
-    return 2.0 if stated and own and stated > own * (1 + 1e-9) else point.coverage_factor
-
-
-def gas_conditions(run: MeterRunResult | NozzleRunResult, laps: Sequence[Lap | NozzleLap]) -> list[Fact]:
-    valid = [lap.composition for lap in laps if not lap.invalid]
-    names = dict.fromkeys(name for composition in valid for name in composition)
-    means = ((name, fmean(each.get(name, 0.0) for each in valid)) for name in names)
-    ordered = [(re.sub("^n ", "n-", name.replace("_", " ")), x) for name, x in means if x]
-    ordered.sort(key=lambda pair: -pair[1])
-    return [
-        Fact(
-            "Gas, mean in mol %",
-            ", ".join(f"{name} {100 * x:.4g}" for name, x in ordered),
-            [Quantity("gascal_moleFraction", name, x, FRACTION) for name, x in ordered],
-        ),
-        Fact(*c6_plus(run)),
-        Fact("Compressibility", run.z_method),
-        Fact("Line pack", LINE_PACK[run.line_pack]),
-        *room_conditions(run.ambient),
-    ]
-
-
-def cmc_statement(cmc_pct: float | None) -> list[str]:
-    text = "No uncertainty is stated below the laboratory's calibration and measurement capability of {:g} %."
-    return [text.format(cmc_pct)] if cmc_pct else []
-
-
-def point_departures(points: Sequence[AnyPoint], laps: Sequence[Lap | NozzleLap] = ()) -> Iterator[str]:
-    for point in points:
-        yield from (f"Point {point.number}: {remark}" for remark in point.remarks)
-    yield from (f"Point {n.point}, lap {n.number} does not count. {n.invalid}" for n in laps if n.invalid)
+    names = dict.fromkeys(str(p.number or p.name) for p in points if p.verdict == "incomplete")
+    which = f"point{'s' * (len(names) > 1)} {', '.join(names)}"
+    return Fact("Completeness", f"The calibration is incomplete at {which}." if names else "")

@@ -1,6 +1,6 @@
 """Drawing up a certificate from the store. Nothing here changes the store."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
@@ -9,22 +9,24 @@ from pathlib import Path
 from acquisition import Store
 from acquisition.store.database.failures import interpreting
 from analysis import InputError
+from analysis.exceptions import Problem
+from analysis.notices import notice
 from gascal.certificates.certificate import Amendment, Certificate, Change, Particulars, Stage
-from gascal.certificates.changes import changes_between, wording_of
+from gascal.certificates.changes import changes_since
 from gascal.certificates.content import CertificateContent
-from gascal.certificates.doubts import newer_rules, possible_adjustment
-from gascal.certificates.items import item_of, items_of
+from gascal.certificates.items import item_of
 from gascal.certificates.letterhead import Letterhead, laboratory_in, letterhead_of
 from gascal.certificates.output.dcc import dcc_of
 from gascal.certificates.output.pdf import pdf_of
 from gascal.certificates.readiness import already_replaced
 from gascal.certificates.records import Documents, list_certificates, stored_certificate
 from gascal.documents.document import printable
-from gascal.kinds.meter.certificate import remembered_as_found
+from gascal.kinds.default import certificate as default
+from gascal.kinds.registry import kind_of
 from procedures import RunResult, result_of
-from procedures.custom import CustomResult
-from procedures.meter.result import MeterRunResult
 from procedures.reprocessing.old_results import old_result_doubts
+from procedures.results.configuration import RunConfiguration
+from procedures.results.item_state import adjustment_doubt, earlier_run
 
 
 def _named_as_found(store: Store, item: CertificateContent, name: str) -> Stage:
@@ -39,31 +41,39 @@ def _named_as_found(store: Store, item: CertificateContent, name: str) -> Stage:
 
 
 def _as_found(store: Store, item: CertificateContent, named: str) -> Stage | None:
+    """From the run that the user has named, or else from the one that the plan names."""
     if named:
         try:
             return _named_as_found(store, item, named)
         except InputError as error:
             raise error.at("--as-found") from None
-    meters = item.run.meters if isinstance(item.run, MeterRunResult) else ()
-    kept = next((meter.as_found for meter in meters if meter.serial == item.serial), None)
-    if kept is None:
+    view = next(each for each in item.run.items() if each.serial == item.serial)
+    if view.as_found_run is None:
         return None
     try:
-        store.summary(kept.run_id)
+        store.summary(view.as_found_run)
     except InputError:
-        return Stage("as found", [remembered_as_found(kept)], None)
-    found = item_of(result_of(store, kept.run_id), item.serial)
+        return Stage("as found", [kind_of(item.run.procedure).part(default.as_found_table)(view)], None)
+    found = item_of(result_of(store, view.as_found_run), item.serial)
     return Stage("as found", found.tables, found)
 
 
-def _letterhead(store: Store, run: RunResult) -> tuple[Letterhead, list[str]]:
+def _possible_adjustment(store: Store, draft: Certificate) -> Iterator[str]:
+    item = draft.findings
+    if draft.state == "as left":
+        return
+    if earlier := earlier_run(store, item.serial, store.summary(item.run.run_id)):
+        code = "certificate.maybe_adjusted" if draft.state else "certificate.maybe_adjusted_unstated"
+        doubt = adjustment_doubt(item.serial, earlier, draft.state)
+        yield notice(code, item=item.serial, doubt=doubt, earlier=earlier.run_id)
+
+
+def _letterhead(run: RunResult, file: Path) -> tuple[Letterhead, list[str]]:
     """As the run has stored it. Only the logo is read from the bench's folder."""
-    with interpreting(f"Run {run.run_id}"):
-        file = Path(store.configuration(run.run_id).get("files", {}).get("bench", "bench.toml"))
-    doubts = []
+    doubts: list[str] = []
     with suppress(InputError):  # the file may be on another computer
         if laboratory_in(file) != run.laboratory:
-            doubts.append(f"[laboratory] in {file} differs from the run's. --laboratory takes the file's.")
+            doubts.append(notice("certificate.other_laboratory", file=file))
     try:
         return letterhead_of(run.laboratory, file), doubts
     except InputError as error:
@@ -79,16 +89,14 @@ def _drawn_up(
     if particulars.as_found and before and before.findings:  # "last" would name another run later
         particulars = particulars.model_copy(update={"as_found": before.findings.run.run_id})
     if before and particulars.state in ("as found", "not stated"):
-        raise InputError(
-            f'--state: {item.serial} has an as-found run, so this one is "as left". Give no state.'
-        )
+        cause = f'{item.serial} has an as-found run, so this one is "as left". Give no state.'
+        raise InputError(Problem(cause, "--state"))
     certificate = Certificate(item, letterhead, particulars, before)
     first = date.fromisoformat(certificate.period[0])
     # A local date can be a day ahead of UTC.
     if particulars.received and particulars.received > first + timedelta(days=1):
-        raise InputError(
-            f"--received: {particulars.received} is after the calibration on {first}. Correct it."
-        )
+        cause = f"{particulars.received} is after the calibration on {first}. Correct it."
+        raise InputError(Problem(cause, "--received"))
     return certificate
 
 
@@ -100,17 +108,21 @@ def drafts_of(
 ) -> list[Certificate]:
     """The `items` are of one run."""
     run = items[0].run
-    if isinstance(run, CustomResult):
+    if not items[0].serial:
         raise InputError(
-            f"Run {run.run_id} is of a laboratory's own procedure, and certificates are for VCDs, meters "
-            "and nozzles. Use `gascal report`."
+            f"Run {run.run_id} is of a laboratory's own procedure that names no item, and a certificate is "
+            "for one item. Use `gascal report`."
         )
-    letterhead, doubts = (letterhead, []) if letterhead else _letterhead(store, run)
-    standings = [item.conformity.standing for item in items if item.conformity]
-    doubts += [f"The certificate says of its limits: {each}" for each in dict.fromkeys(standings) if each]
-    doubts += [*newer_rules(store, run), *old_result_doubts(store, run)]
+    configuration = RunConfiguration(store.configuration(run.run_id))
+    with interpreting(f"Run {run.run_id}"):
+        bench_path = configuration.bench_path
+        of_its_kind = [*kind_of(run.procedure).part(default.issuing_warnings)(run.run_id, configuration)]
+    letterhead, doubts = (letterhead, []) if letterhead else _letterhead(run, bench_path)
+    standings = dict.fromkeys(item.conformity.standing for item in items if item.conformity)
+    doubts += [notice("certificate.standing_of_limits", standing=each) for each in standings if each]
+    doubts += [*of_its_kind, *old_result_doubts(store, run)]
     drafts = (_drawn_up(store, item, particulars or Particulars(), letterhead) for item in items)
-    return [replace(draft, doubts=[*doubts, *possible_adjustment(store, draft)]) for draft in drafts]
+    return [replace(draft, doubts=[*doubts, *_possible_adjustment(store, draft)]) for draft in drafts]
 
 
 def draft_certificate(
@@ -145,7 +157,7 @@ def draft_amendment(
     if issued.replaced_by:
         raise InputError(already_replaced(issued))
     if not printable(reason).strip():
-        raise InputError("--reason: is empty, and an amendment must say why it was made. Give it.")
+        raise InputError(Problem("is empty, and an amendment must say why it was made. Give it.", "--reason"))
     if letterhead is None:
         then, now = (result_of(store, issued.run_id, each) for each in (issued.revision, None))
         if then.laboratory == now.laboratory:
@@ -157,12 +169,9 @@ def draft_amendment(
     draft = draft_certificate(store, issued.run_id, issued.item, particulars=merged, letterhead=letterhead)
     draft = replace(draft, authorised_by=authorised_by.strip() or issued.authorised_by)
     if kept.wording.get("Adjustment") and not (draft.state or kept.particulars.as_found or "state" in given):
-        lost = (
-            f"Certificate {original} has a statement on adjustment that the amendment leaves out, as nobody "
-            'has made it. If the item was calibrated as found, give --state "as found".'
-        )
+        lost = notice("certificate.adjustment_left_out", item=issued.item, original=original)
         draft = replace(draft, doubts=[*draft.doubts, lost])
-    changes = changes_between(kept.wording, wording_of(draft))
+    changes = changes_since(kept.wording, draft)
     if not changes and number:
         changes = [Change("Number", original, "That of this certificate. Nothing else has changed.")]
     if not changes:
@@ -180,7 +189,7 @@ def documents_of(certificate: Certificate) -> Documents:
 
 
 def serials_of(run: RunResult) -> list[str]:
-    return [item.serial for item in items_of(run)]
+    return [item.serial for item in run.items()]
 
 
 def current_dcc(store: Store, item: CertificateContent) -> tuple[str | None, bytes]:

@@ -9,7 +9,7 @@ from acquisition.bench.laboratory import check_number, next_number
 from acquisition.clock import timestamp
 from acquisition.store.runs import certificates
 from analysis import InputError
-from analysis.exceptions import refuse
+from analysis.exceptions import Problem, refuse
 from gascal.certificates.certificate import Certificate, Particulars
 from gascal.certificates.changes import wording_of
 from gascal.certificates.content import CertificateContent
@@ -36,7 +36,9 @@ def _number(store: Store, draft: Certificate, wanted: str | None, year: int) -> 
         raise error.at("--number") from None
     number = _SIMULATED + number.removeprefix(_SIMULATED) if simulated else number
     if number.casefold() in {each.casefold() for each in taken}:
-        raise InputError(f"--number: {number} is taken. Give another, or leave it out for the next one.")
+        raise InputError(
+            Problem(f"{number} is taken. Give another, or leave it out for the next one.", "--number")
+        )
     return number
 
 
@@ -69,7 +71,9 @@ def _record(certificate: Certificate, user: str, time: float, sha256: dict[str, 
 
 def issue_draft(store: Store, draft: Certificate, authorised_by: str, number: str | None) -> Issued:
     if not printable(authorised_by).strip():
-        raise InputError("--authorised-by: is empty. Name the person who authorises the certificate.")
+        raise InputError(
+            Problem("is empty. Name the person who authorises the certificate.", "--authorised-by")
+        )
     run_id = draft.findings.run.run_id
     # A try fails only where another process has succeeded, so this ends.
     while True:

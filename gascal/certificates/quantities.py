@@ -13,7 +13,10 @@ Values = Sequence[float | None]
 
 @dataclass(frozen=True)
 class Unit:
-    """A result's value is printed as `value / per_symbol - offset`, and is `value * to_dsi` in the DCC."""
+    """A result's value is printed as `value / per_symbol - offset`, and is `value * to_dsi` in the DCC.
+
+    With no `dsi`, a column goes into the DCC as the printed text.
+    """
 
     symbol: str
     dsi: str

@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 
 from acquisition import Store
+from acquisition.clock import timestamp
 from acquisition.store.integrity.verification import verify
 from acquisition.store.runs.certificates import standing_revisions
+from analysis.exceptions import Problem
 from gascal.certificates.certificate import Certificate
 from gascal.certificates.content import CertificateContent
-from gascal.certificates.dates import date_obstacles
 from gascal.certificates.output.dcc import UNKNOWN_COUNTRY
 from gascal.certificates.records import Issued, list_certificates
 from procedures.reprocessing.old_results import old_result_obstacles
+from procedures.results import dating
 
 _LABORATORY_FIX = "Add it to [laboratory] in the bench file, and give that file with --laboratory."
+# No place's date is further ahead of UTC.
+_EASTMOST_S = 14 * 3600
+_CLOCK = "which is after today. Check this computer's clock."
 
 
 def already_replaced(issued: Issued) -> str:
@@ -36,8 +41,38 @@ def _run_obstacles(store: Store, found: CertificateContent) -> Iterator[str]:
         yield f"Run {run.run_id} is {run.status}, and has no stored result. Use `gascal {fix} {run.run_id}`."
 
 
-def _rivals(store: Store, certificate: Certificate) -> Iterator[str]:
-    """An item has one certificate that stands."""
+def _date_obstacles(certificate: Certificate) -> Iterator[str]:
+    """Dates that cannot be in that order."""
+    today = timestamp(dating.now())[:10]
+    for found in certificate.all_findings:
+        run = found.run
+        ended = run.ended or run.started
+        if cause := dating.dated_ahead(ended, simulated=run.simulated, imported=bool(run.log)):
+            yield f"Run {run.run_id} is {cause}"
+        for link in () if run.simulated else found.chain:
+            if (link.run_id or "")[:8] > today.replace("-", ""):  # a run's id starts with its day
+                yield (
+                    f"The standard {link.serial} comes from run {link.run_id}, which is dated in the future. "
+                    "Calibrate it again or import its corrected log, and reprocess this run with that curve."
+                )
+        for revision in run.revisions[1:]:
+            if revision.time[:10] > today:
+                yield f"Run {run.run_id} was revised on {revision.time[:10]}, {_CLOCK}"
+    own, before = certificate.findings.run, certificate.before and certificate.before.findings
+    if before and before.run.started > own.started:
+        yield (
+            f"The as-found run {before.run.run_id} is dated after run {own.run_id}, which is as left. "
+            "Check the dates of both, and name the right run with --as-found."
+        )
+    received = certificate.particulars.received
+    if received and str(received) > timestamp(dating.now() + _EASTMOST_S)[:10]:
+        yield Problem(f"{received} is in the future. Correct it.", "--received")
+    if (amendment := certificate.amendment) and amendment.original_issued > today:
+        yield f"Certificate {amendment.original} is of {amendment.original_issued}, {_CLOCK}"
+
+
+def _other_certificates(store: Store, certificate: Certificate) -> Iterator[str]:
+    """An item has only one valid certificate from a run."""
     item, amendment = certificate.findings, certificate.amendment
     for each in list_certificates(store, item.run.run_id):
         if amendment and each.number == amendment.original and each.replaced_by:
@@ -75,4 +110,4 @@ def obstacles(store: Store, certificate: Certificate) -> list[str]:
     ]
     if not certificate.customer:
         problems.append("The run's order names no customer. Give --customer.")
-    return [*problems, *date_obstacles(certificate), *_rivals(store, certificate)]
+    return [*problems, *_date_obstacles(certificate), *_other_certificates(store, certificate)]

@@ -1,4 +1,4 @@
-"""Certificates that have been issued, and whether they still stand."""
+"""Certificates that have been issued, and whether they are still valid."""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,7 +8,7 @@ from typing import Any, Literal
 from acquisition import Store
 from acquisition.bench.laboratory import Laboratory
 from acquisition.files.toml import suggestion
-from acquisition.standards.standard import WorkingStandard
+from acquisition.standards.standard import WorkingStandard, lineage
 from acquisition.store.database.failures import UnreadableError, interpreting
 from acquisition.store.runs import certificates
 from acquisition.store.runs.links import AS_FOUND, USED_STANDARD
@@ -16,8 +16,8 @@ from analysis import InputError
 from analysis.results import Result, Verdict
 from gascal.certificates.certificate import Particulars
 from gascal.certificates.changes import Wording
-from procedures import result_of
 from procedures.reprocessing.items import still_holds
+from procedures.results.configuration import RunConfiguration
 
 State = Literal["valid", "outdated", "replaced"]
 _MOST_SUGGESTED = 8
@@ -94,11 +94,13 @@ def _corrected_standards(
     """For those runs whose newest revision rests on standards that were corrected since, their serials."""
     corrected = {each.replaces for each in standards if each.replaces}
     resting = [each.id for each in standards if corrected & {each.id, *(a.id for a in each.ancestors)}]
-    # A run stays linked to the standards of its earlier revisions, so only its result can tell.
-    return {
-        run: [link.serial for link in getattr(result_of(store, run), "chain", ()) if link.id in corrected]
-        for run in runs.intersection(store.register.runs_linked_to(USED_STANDARD, resting))
-    }
+    # A run stays linked to the standards of its earlier revisions, so only its configuration can tell.
+    found = {}
+    for run in runs.intersection(store.register.runs_linked_to(USED_STANDARD, resting)):
+        with interpreting(f"Run {run}"):
+            used = RunConfiguration(store.configuration(run)).standards
+        found[run] = [link.serial for link in lineage([*used.values()]) if link.id in corrected]
+    return found
 
 
 def _with_states(
@@ -118,8 +120,8 @@ def _with_states(
             yield f"{name} rests on {', '.join(serials)}, corrected since"
 
     def judged(each: Issued) -> Issued:
-        if heir := replacements.get((each.run_id, each.number)):
-            return each.model_copy(update={"state": "replaced", "replaced_by": heir})
+        if replacement := replacements.get((each.run_id, each.number)):
+            return each.model_copy(update={"state": "replaced", "replaced_by": replacement})
         because = (
             *changes(each, each.item, "its run"),
             *(changes(each.as_found, each.item, "its as-found run") if each.as_found else ()),
@@ -158,7 +160,7 @@ def outdated_certificates(store: Store, runs: Iterable[str] | None = None) -> li
 
 
 def bearers_of(store: Store, number: str) -> list[Issued]:
-    """The certificates with this number, one that stands first. Only a clash of two benches gives several."""
+    """The certificates with this number, a valid one first. Only a clash of two benches gives several."""
     runs = certificates.runs_with(store.engine, number)
     if not runs:
         known = certificates.numbers(store.engine)

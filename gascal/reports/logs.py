@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from gascal.documents import formatting
 from gascal.documents.document import Block, Document, Facts, Grid, Section, paragraphs
-from gascal.kinds.flow.report import invalid_lap_sections
 from gascal.logs import Imported
+from gascal.reports.run import invalid_lap_sections
 
 _OUTCOMES = {
     "imported": "imported",

@@ -1,16 +1,27 @@
 """What every evaluation says of its points: their remarks and an uncertainty budget."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeVar
 
-from analysis.meter.calibration import MeterPoint
-from analysis.nozzle.calibration import CdPoint
 from analysis.uncertainty import BudgetLine
-from analysis.vcd.points import Point
 from gascal.documents import formatting
 from gascal.documents.document import Grid, Paragraph, Section, paragraphs
+from procedures.results.items import PointView
 
-AnyPoint = Point | MeterPoint | CdPoint
+
+class _EvaluatedPoint(Protocol):
+    @property
+    def number(self) -> int | None: ...
+    @property
+    def coverage_factor(self) -> float | None: ...
+    @property
+    def budget(self) -> Sequence[BudgetLine]: ...
+    @property
+    def remarks(self) -> Sequence[str]: ...
+
+
+PointT = TypeVar("PointT", bound=_EvaluatedPoint)
 _NEGLIGIBLE_SHARE_PCT = 0.05
 
 
@@ -34,29 +45,36 @@ def budget_grid(lines: Sequence[BudgetLine]) -> Grid:
     return Grid(("Source", "Distribution", "Degrees of freedom", "u [%]", "Share of u² [%]"), rows, "wlrrr")
 
 
-def _own_uncertainty(point: AnyPoint) -> float:
-    """The budget's U, before any CMC has raised it."""
-    own = point.expanded_uncertainty_pct if isinstance(point, Point) else point.budget_uncertainty_pct
-    return own or 0.0
-
-
-def largest_budget(points: Sequence[AnyPoint]) -> list[Section]:
-    """Empty where no point has a budget."""
-    point = max((each for each in points if each.budget), key=_own_uncertainty, default=None)
+def largest_budget(
+    points: Sequence[PointT],
+    expanded_pct: Callable[[PointT], float | None],
+    comment: Callable[[PointT], str] = lambda point: "",
+) -> list[Section]:
+    """`expanded_pct` gives the budget's U, before any CMC has raised it. Empty if no point has a budget."""
+    point = max((each for each in points if each.budget), key=lambda p: expanded_pct(p) or 0.0, default=None)
     if point is None:
         return []
-    expanded, k = formatting.uncertainty(_own_uncertainty(point)), formatting.number(point.coverage_factor, 2)
-    total = f"U = {expanded} % (k = {k})."
-    if isinstance(point, Point):
-        total += f" That is {'within' if point.uncertainty_adequate else 'ABOVE'} a third of the limit."
+    expanded, k = formatting.uncertainty(expanded_pct(point)), formatting.number(point.coverage_factor, 2)
+    total = f"U = {expanded} % (k = {k}). {comment(point)}".strip()
     heading = f"Uncertainty budget at point {point.number}, where U is largest"
     return [Section(heading, [budget_grid(point.budget), Paragraph(total)], 2, detail=True)]
 
 
-def remarks_of(points: Sequence[AnyPoint]) -> list[Paragraph]:
+def remarks_of(points: Sequence[_EvaluatedPoint]) -> list[Paragraph]:
     """Each remark once, with the points that have it."""
     numbers: dict[str, list[str]] = {}
     for point in points:
         for remark in point.remarks:
             numbers.setdefault(remark, []).append(str(point.number))
     return paragraphs(*(f"Point {', '.join(each)}: {remark}" for remark, each in numbers.items()))
+
+
+def point_label(point: PointView) -> str:
+    return f"{point.step} ({point.name})" if point.step and point.name else point.step or point.name
+
+
+def absolute_uncertainty(point: PointView) -> float | None:
+    """U in the unit of the value."""
+    if point.quantity == "cd" and point.expanded_uncertainty:
+        return point.value and point.value * point.expanded_uncertainty / 100
+    return point.expanded_uncertainty

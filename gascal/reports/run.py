@@ -1,7 +1,7 @@
 """The sections that the report of every run has."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from acquisition.instruments.safety import SafeStep
 from acquisition.instruments.scans import OPERATOR
@@ -11,6 +11,7 @@ from gascal.documents.document import Block, Facts, Grid, Paragraph, Section, pa
 from procedures import RunResult
 from procedures.results.ambient import Ambient
 from procedures.results.item_state import stated_state
+from procedures.results.items import LapView
 
 _OUTCOMES = {
     "read back": "confirmed by reading back",
@@ -21,7 +22,7 @@ _OUTCOMES = {
 
 def _states(result: RunResult) -> str:
     """Only what somebody has said."""
-    states = {meter.serial: stated_state(result, meter.serial) for meter in getattr(result, "meters", ())}
+    states = {item.serial: stated_state(result, item.serial) for item in result.items()}
     if set(states.values()) <= {result.order.state}:
         return result.order.state or ""
     return "; ".join(f"{serial} {state}" for serial, state in states.items() if state)
@@ -67,7 +68,27 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
     if departures or result.warnings:
         blocks = [*(Paragraph(text, strong=True) for text in departures), *paragraphs(*result.warnings)]
         sections.append(Section("Departures and warnings", blocks))
-    return sections + _revisions(result)
+    return sections + _revisions(result) + invalid_lap_sections(result)
+
+
+def _which(chosen: Sequence[LapView], laps: Sequence[LapView]) -> str:
+    """As in "point 1, point 3 (lap 2, 4)". A point alone means all its laps."""
+    parts = []
+    for point, same in groupby(chosen, lambda lap: lap.point):
+        numbers = [str(lap.number) for lap in same]
+        whole = len(numbers) == sum(lap.point == point for lap in laps)
+        parts.append(f"point {point}" + ("" if whole else f" (lap {', '.join(numbers)})"))
+    return ", ".join(parts)
+
+
+def invalid_lap_sections(result: RunResult) -> list[Section]:
+    """Why laps do not count. Each cause is told once for each item."""
+    lines = [
+        f"{item.serial}, {_which([lap for lap in item.laps if lap.invalid == why], item.laps)}: {why}"
+        for item in result.items()
+        for why in dict.fromkeys(lap.invalid for lap in item.laps if lap.invalid)
+    ]
+    return [Section("Invalid laps", paragraphs(*lines))] if lines else []
 
 
 def _revisions(result: RunResult) -> list[Section]:

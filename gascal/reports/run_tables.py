@@ -5,12 +5,13 @@ from datetime import UTC, datetime
 from typing import Any
 
 from acquisition import Store, StoredReading
-from acquisition.bench.bench import BenchFile
 from acquisition.instruments.scans import Address, MissingReadingError
 from acquisition.store.database.failures import interpreting
 from drivers import Reading
 from gascal.documents.workbook import Record, flat
 from procedures import RunResult
+from procedures.results.configuration import RunConfiguration
+from procedures.results.items import PointView
 
 READING_COLUMNS = (
     "time",
@@ -30,8 +31,8 @@ def reading_rows(store: Store, run: str, revision: int | None = None) -> Iterato
     """
     record = store.load(run, revision)
     with interpreting(f"Run {record.summary.run_id}"):
-        bench = BenchFile.model_validate(record.configuration["bench"])
-        sensors = {sensor.address: sensor for sensor in map(bench.sensor, record.configuration["sensors"])}
+        configuration = RunConfiguration(record.configuration)
+        sensors = {each.address: each for each in map(configuration.bench.sensor, configuration.sensors)}
         steps = {event.attempt: event.data["step"] for event in record.events if event.kind == "step_started"}
         counting = set(record.finished_steps.values())
     for row in store.readings(record.summary.run_id):
@@ -51,21 +52,28 @@ def _row(record: Mapping[str, Any]) -> Record:
     return {key: "; ".join(map(str, value)) if isinstance(value, list) else value for key, value in values}
 
 
+def point_record(point: PointView) -> Record:
+    """The kind's own JSON of the point. Its result is under the same keys for every kind."""
+    if point.quantity == "value":
+        common = {key: getattr(point, key) for key in ("name", "unit", "expanded_uncertainty", "limit")}
+    else:
+        common = {"expanded_uncertainty_pct": point.expanded_uncertainty}
+    own = point.source.model_dump(mode="json")
+    return own | {point.quantity: point.value, **common, "verdict": point.verdict}
+
+
 def result_tables(result: RunResult) -> dict[str, list[Record]]:
     """Each row says which run and item it belongs to, so that tables of many runs can be joined."""
-    data = result.model_dump(mode="json")
-    run = {key: data[key] for key in ("run_id", "revision", "simulated")}
+    run: Record = {"run_id": result.run_id, "revision": result.revision, "simulated": result.simulated}
     run["customer"] = result.order.customer
     run |= {"imported_from_log": result.log.file} if result.log else {}
-    items = [*data.get("devices", ()), *data.get("meters", ()), *filter(None, [data.get("nozzle")])]
-    points: list[Record] = [] if items else [run | _row(figure) for figure in data["points"]]
-    laps: list[Record] = []
-    budgets: list[Record] = []
-    for item in items:
-        owner = run | {"item": item["serial"]}
-        laps += [owner | _row(lap) for lap in item.get("laps", ())]
-        for point in item["points"]:
-            own = owner | {"point": point["number"]}
-            points.append(own | {key: value for key, value in _row(point).items() if key != "number"})
-            budgets += [own | line for line in point["budget"]]
-    return {"points": points, "laps": laps, "budgets": budgets}
+    tables: dict[str, list[Record]] = {"points": [], "laps": [], "budgets": []}
+    for item in result.items():
+        owner = run | {"item": item.serial} if item.serial else run
+        tables["laps"] += [owner | _row(lap.model_dump(mode="json")) for lap in item.laps]
+        for point in item.points:
+            own = owner | {"point": point.number} if item.serial else owner
+            values = _row(point_record(point)).items()
+            tables["points"].append(own | {k: v for k, v in values if k not in ("number", "item", "point")})
+            tables["budgets"] += [own | line.model_dump() for line in point.budget]
+    return tables

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,10 +13,10 @@ from acquisition.files.writing import refuse_other_kind, write_file
 from analysis import InputError
 from gascal.documents.document import printable
 from gascal.documents.workbook import Rows, rows_of, sheets_of, write_sheets
+from gascal.kinds.default.report import workbook_data
+from gascal.kinds.registry import kind_of
 from gascal.reports.run_tables import READING_COLUMNS, reading_rows, result_tables
 from procedures import RunResult
-from procedures.meter.result import MeterRunResult
-from procedures.results.item_state import stated_state
 
 TableName = Literal["points", "laps", "budgets", "readings"]
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
@@ -23,21 +24,13 @@ _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]+)?")
 
 def write_xlsx(store: Store, result: RunResult, path: Path) -> None:
     title = f"Run {result.run_id}" + " (SIMULATED)" * result.simulated
-    content = result.model_dump(mode="json", exclude={"points"})
-    if isinstance(result, MeterRunResult):
-        for meter in content["meters"]:  # the key says "as found" even if nobody did
-            meter["state"] = stated_state(result, meter["serial"]) or "not stated"
-    rest = sheets_of(title, content)
+    rest = sheets_of(title, kind_of(result.procedure).part(workbook_data)(result))
     sheets: dict[str, Rows] = {"summary": rest.pop("summary")}
     sheets |= {name: rows_of(records) for name, records in result_tables(result).items() if records}
-    sheets["readings"] = (
-        row
-        for part in ([READING_COLUMNS], reading_rows(store, result.run_id, result.revision))
-        for row in part
-    )
-    sheets |= {
-        name: rows for name, rows in rest.items() if not name.endswith((".points", ".laps", ".points.budget"))
-    }
+    sheets["readings"] = chain([READING_COLUMNS], reading_rows(store, result.run_id, result.revision))
+    for name, rows in rest.items():
+        if not name.endswith((".points", ".laps", ".points.budget")):
+            sheets[f"result.{name}" if name in sheets else name] = rows
     write_sheets(sheets, path)
 
 

@@ -8,25 +8,21 @@ from typing import Any
 
 from acquisition import Store
 from acquisition.files.writing import write_file
-from analysis.comparison.curves import compare_curves
-from gascal.comparisons.curves import points_of_runs
-from gascal.comparisons.reports.curves import curves_document
+from analysis import InputError
 from gascal.documents.document import Document
 from gascal.documents.pdf import write_pdf
-from gascal.kinds.registry import document_of
+from gascal.kinds.default import demo as default
+from gascal.kinds.registry import document_of, kind_of
+from gascal.reports.run_tables import point_record
 from gascal.services.screen import Screen
 from gascal.services.session import run_context_of
-from gascal.services.templates import CHAIN, COMPARISON, bench_of, write_templates
+from gascal.services.templates import bench_of, plans_among, template_named, write_templates
 from gascal.simulation.bench import SimulatedBench
 from procedures import RunResult, result_of
 from procedures.catalogue import load_procedure
-from procedures.meter.result import MeterRunResult
-from procedures.nozzle.result import NozzleRunResult
 from procedures.procedure import Procedure
 from procedures.promotion import standard_from
 from procedures.running.runner import run_procedure
-from procedures.vcd.approach import rises_to
-from procedures.vcd.result import VcdResult
 
 Points = list[dict[str, Any]]
 
@@ -42,40 +38,34 @@ class Demonstration:
 
 
 def deviation_pct(point: dict[str, Any]) -> float:
-    """From the truth."""
-    return float(
-        100 * (point["cd"] / point["true_cd"] - 1)
-        if "cd" in point
-        else point["error_pct"] - point["true_error_pct"]
-    )
+    """Of a Cd or an error, from the truth."""
+    if "true_cd" in point:
+        return float(100 * (point["cd"] / point["true_cd"] - 1))
+    return float(point["error_pct"] - point["true_error_pct"])
+
+
+def _is_within_u(point: dict[str, Any]) -> bool:
+    if "true_value" in point:
+        return bool(abs(point["value"] - point["true_value"]) <= (point["expanded_uncertainty"] or 0.0))
+    return abs(deviation_pct(point)) <= (point["expanded_uncertainty_pct"] or 0.0)
 
 
 def tally(points: Points) -> str:
-    within = sum(abs(deviation_pct(point)) <= point["expanded_uncertainty_pct"] for point in points)
+    if not points:
+        return "This kind of test gives no simulated true values, so the results are not compared with any."
+    within = sum(map(_is_within_u, points))
     return f"The simulated true value lies within U at {within} of {len(points)} points."
 
 
 def points_with_truth(result: RunResult, plan: Any, simulated: SimulatedBench) -> Points:
-    assert isinstance(result, VcdResult | MeterRunResult | NozzleRunResult)
-
-    def truth(point: dict[str, Any]) -> dict[str, float]:
-        state = point["p_pa"], point["t_k"]
-        if "nozzle" in point:
-            return {
-                "true_cd": simulated.world.require_loop().true_cd(plan.nozzle.position, point["reynolds"])
-            }
-        if "meter" in point:
-            position = next(meter.position for meter in plan.meters if meter.serial == point["meter"])
-            error = simulated.world.require_loop().true_error(position, point["q_m3_h"] / 3600, *state)
-        else:
-            device = next(device for device in plan.devices if device.serial == point["device"])
-            converter = simulated.converter(device.instrument, device.serial)
-            rising = rises_to(plan, plan.set_points[point["number"] - 1])
-            error = converter.true_errors(*state, rising=rising)["conversion_factor"]
-        return {"true_error_pct": 100 * error}
-
+    """Those that have both a result and a true value."""
+    kind = kind_of(result.procedure)
+    true_value, item_key = kind.part(default.true_value), kind.text("ITEM", "item").replace(" ", "_")
     return [
-        point | truth(point) for point in result.points if point.get("cd", point.get("error_pct")) is not None
+        {item_key: item.serial} | point_record(point) | {f"true_{point.quantity}": true}
+        for item in result.items()
+        for point in item.points
+        if point.value is not None and (true := true_value(plan, item, point, simulated)) is not None
     ]
 
 
@@ -83,8 +73,12 @@ def _procedures(kind: str, folder: Path, seed: int) -> list[Procedure[Any]]:
     # Fresh templates are run, never the folder's own files: those may describe a real bench.
     with TemporaryDirectory() as scratch:
         files = write_templates(kind, Path(scratch), seed)
-        plans = [file for file in files if file.name.startswith("plan")]
-        procedures = [load_procedure(plan, bench_of(plan)) for plan in plans]
+        procedures = [load_procedure(plan, bench_of(plan)) for plan in plans_among(files)]
+        if any(procedure.bench.file.simulation is None for procedure in procedures):
+            raise InputError(
+                f"The bench of the template '{kind}' has no [simulation] table, and a demo runs only on "
+                f"simulators. Use `gascal init {kind} DIR`."
+            )
         copies = {folder / file.relative_to(scratch): file for file in files}
         if not any(copy.exists() for copy in copies):
             for copy, file in copies.items():
@@ -113,12 +107,8 @@ def _write(document: Document, report: Path, screen: Screen) -> None:
         screen.tell(warning)
 
 
-def _comparison_of(runs: list[RunResult]) -> Document:
-    compared = compare_curves(points_of_runs([run for run in runs if isinstance(run, MeterRunResult)]))
-    return curves_document(compared, [f"run {run.run_id}" for run in runs], simulated=True)
-
-
 def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -> Demonstration:
+    part = template_named(kind).kind.part
     procedures, stages = _procedures(kind, folder, seed), []
     for procedure in procedures:
         with run_context_of(procedure, screen, screen.watch) as (context, simulated):
@@ -127,25 +117,19 @@ def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -
         points = points_with_truth(result, procedure.plan, simulated)
         if procedure is procedures[-1] or result.status != "finished":
             break
-        if kind == CHAIN:
+        if part(default.is_chain)(kind):
             stages.append(_promoted(result, store, screen) | {"points": points})
         else:
             report = folder / f"{procedure.plan_path.stem.replace('plan', kind, 1)}-report.pdf"
             _write(document_of(result), report, screen)
             screen.tell(f"{procedure.plan_path.name}: {tally(points)} Report: {report}")
-            stages.append(
-                {
-                    "plan": procedure.plan_path.name,
-                    "run_id": result.run_id,
-                    "report": str(report),
-                    "points": points,
-                }
-            )
+            stage = {"plan": procedure.plan_path.name, "run_id": result.run_id, "report": str(report)}
+            stages.append(stage | {"points": points})
     report = folder / f"{kind}-report.pdf"
-    if kind == COMPARISON and result.status == "finished":
-        _write(document_of(result), folder / f"{kind}-a-report.pdf", screen)
-        runs = [result, *(result_of(store, str(stage["run_id"])) for stage in stages)]
-        _write(_comparison_of(runs), report, screen)
-    else:
-        _write(document_of(result), report, screen)
+    document = document_of(result)
+    runs = [result, *(result_of(store, str(stage["run_id"])) for stage in stages)]
+    if result.status == "finished" and (joint := part(default.joint_document)(kind, runs)):
+        _write(document, folder / f"{kind}-a-report.pdf", screen)
+        document = joint
+    _write(document, report, screen)
     return Demonstration(result, points, report, stages)

@@ -8,7 +8,7 @@ from acquisition import Store
 from acquisition.files.writing import refuse_other_kind, write_file
 from analysis import InputError
 from gascal.certificates.drafting import current_dcc
-from gascal.certificates.items import item_of, items_of
+from gascal.certificates.items import chosen_items, item_of
 from gascal.certificates.output.files import file_stem
 from gascal.certificates.output.pdf import dcc_attachment
 from gascal.documents.pdf import write_pdf
@@ -34,14 +34,14 @@ def _write_report(store: Store, result: RunResult, path: Path) -> Written:
     """That of a finished run holds the DCC of each item."""
     attachments = [
         dcc_attachment(f"{file_stem('dcc', str(place), item.serial)}.xml", current_dcc(store, item)[1])
-        for place, item in enumerate(items_of(result) if result.status == "finished" else (), 1)
+        for place, item in enumerate(chosen_items(result) if result.status == "finished" else (), 1)
     ]
     return Written(write_pdf(replace(document_of(result), attachments=attachments), path))
 
 
 def _write_dcc(store: Store, result: RunResult, path: Path, item: str | None) -> Written:
     refuse_other_kind(path, ".xml", ".dcc")
-    items = items_of(result)
+    items = chosen_items(result)
     serials, found = [each.serial for each in items], items[0] if item is None else item_of(result, item)
     chosen, (number, dcc) = found.serial, current_dcc(store, found)
     write_file(path, dcc)

@@ -1,51 +1,61 @@
 """Bench and plan files to start from. They run as they are, on simulators."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
-from acquisition.files.toml import suggestion
+from acquisition.files.toml import read_text, suggestion
 from acquisition.files.writing import write_file
 from analysis import InputError
-from gascal.kinds.meter.chain_template import chain_texts
-from gascal.kinds.meter.comparison_template import comparison_texts
-from gascal.kinds.nozzle.template import primary_texts
-
-_FOLDER = Path(__file__).parents[1] / "kinds"
-
-
-CHAIN = "chain"
-COMPARISON = "comparison"
-_VARIATIONS = {
-    CHAIN: (chain_texts, "meter"),
-    COMPARISON: (comparison_texts, "meter"),
-    "primary": (primary_texts, "nozzle"),
-}
+from gascal.kinds.default import template as default
+from gascal.kinds.default.template import bench_of as bench_of
+from gascal.kinds.kind import ProcedureKind
+from gascal.kinds.registry import all_kinds
 
 
-def kinds() -> list[str]:
-    return sorted([*_VARIATIONS, *(plan.parent.name for plan in _FOLDER.glob("*/templates/*/plan.toml"))])
+class Template(NamedTuple):
+    kind: ProcedureKind
+    folder: Path
+    variation: default.Variation | None = None
 
 
-def template_texts(kind: str) -> dict[str, str]:
-    """The files of one kind of test, by their paths inside its folder."""
-    if kind not in kinds():
-        raise InputError(f"There is no kind of test '{kind}'. {suggestion(kind, kinds())}")
-    if kind in _VARIATIONS:
-        vary, original = _VARIATIONS[kind]
-        texts = vary(template_texts(original))
-    else:
-        texts = {
-            file.name: file.read_text(encoding="utf-8")
-            for file in sorted(_FOLDER.glob(f"*/templates/{kind}/*.toml"))
-        }
+def _templates() -> tuple[dict[str, Template], list[str]]:
+    """By name, and the errors of broken plug-ins. A plug-in never replaces a built-in template."""
+    found: dict[str, Template] = {}
+    problems: list[str] = []
+    for kind in all_kinds().values():
+        try:
+            folder = Path(kind.folder() or "", "templates")
+            for plan in sorted(folder.glob("*/plan.toml")):
+                found.setdefault(plan.parent.name, Template(kind, plan.parent))
+            for name, variation in kind.part(default.variations)().items():
+                found.setdefault(name, Template(kind, folder / kind.name, variation))
+        except InputError as error:
+            problems += error.problems
+    return found, problems
+
+
+def kinds(*, variations: bool = True) -> list[str]:
+    """The names of all templates, or only of those that have a folder of their own."""
+    return [name for name, each in _templates()[0].items() if variations or not each.variation]
+
+
+def template_named(name: str) -> Template:
+    found, problems = _templates()
+    if name not in found:
+        raise InputError(f"There is no kind of test '{name}'. {suggestion(name, sorted(found))}", *problems)
+    return found[name]
+
+
+def template_texts(name: str) -> dict[str, str]:
+    """The files of one template, by their paths inside its folder."""
+    kind, folder, variation = template_named(name)
+    texts = {file.name: read_text(file).replace("\r\n", "\n") for file in sorted(folder.glob("*.toml"))}
+    with kind.reporting_bugs():
+        texts = variation(texts) if variation else texts
     due = (datetime.now(UTC) + timedelta(days=365)).date().isoformat()
     return {name: text.replace("9999-12-31", due) for name, text in texts.items()}
-
-
-def bench_of(plan: Path) -> Path:
-    """A template's plan-b.toml runs on bench-b.toml, or without that on bench.toml."""
-    own = plan.with_name(plan.name.replace("plan", "bench", 1))
-    return own if own.exists() else plan.with_name("bench.toml")
 
 
 def write_templates(kind: str, folder: Path | str, seed: int = 1) -> list[Path]:
@@ -56,3 +66,11 @@ def write_templates(kind: str, folder: Path | str, seed: int = 1) -> list[Path]:
     for index, (path, text) in enumerate(texts.items()):
         write_file(path, text.replace("\nseed = 1\n", f"\nseed = {seed + 1000 * index}\n").encode())
     return list(texts)
+
+
+def plans_among(files: Sequence[Path]) -> list[Path]:
+    return [file for file in files if file.name.startswith("plan")]
+
+
+def next_commands(name: str, folder: Path, files: Sequence[Path]) -> list[Sequence[str | Path]]:
+    return template_named(name).kind.part(default.next_commands)(name, folder, plans_among(files))

@@ -1,5 +1,6 @@
 """Texts, quantities and tables as elements of DCC 3.3.0 and D-SI 2.2.1."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from lxml import etree
@@ -91,9 +92,15 @@ def _conformity(verdicts: Sequence[str]) -> Element | None:
 
 def _column(column: Column, verdicts: Sequence[str]) -> Iterator[Element]:
     spread, unit = column.uncertainties, column.unit
+    if not unit.dsi:
+        yield _words(Words(column.key, column.title, column.texts))
+        if spread:
+            yield _words(Words("gascal_expandedUncertainty", f"U of {column.title}", spread.texts))
+        return
     more = []
     if column.decimals:
-        more.append(si("significantDigitXMLList", " ".join(str(-place) for place in column.decimals)))
+        shift = round(math.log10(unit.to_dsi))
+        more.append(si("significantDigitXMLList", " ".join(str(shift - place) for place in column.decimals)))
     if spread and any(spread.coverage_factors):
         expanded = si(
             "expandedMUXMLList",

@@ -36,20 +36,15 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Write a bench file and a plan that run on simulators."""
-    from gascal.services.templates import COMPARISON, bench_of, write_templates
+    from gascal.services.templates import next_commands, write_templates
 
     files = write_templates(kind, folder)
     if as_json:
         print_json({"files": [str(file) for file in files]})
         return
     print(f"Wrote {len(files)} files in {folder}. Next:")
-    if kind == COMPARISON:
-        database = folder / "runs.db"
-        for plan in (file for file in files if file.name.startswith("plan")):
-            _suggest("run", plan, "--bench", bench_of(plan), "--db", database, "--yes")
-        _suggest("compare", "curves", database, "--out", folder / "comparison.pdf")
-    else:
-        _suggest("check", folder / "plan.toml", "--bench", folder / "bench.toml")
+    for words in next_commands(kind, folder, files):
+        _suggest(*words)
 
 
 def check(

@@ -143,7 +143,7 @@ def demo(
     with open_bench_store(database, create=True) as store, Screen(assume_yes=True) as screen:
         shown = run_demo(kind, out, seed, store, screen)
     present(shown.result, as_json, points=shown.points, report=str(shown.report), stages=shown.stages)
-    if shown.points:
+    if shown.points or shown.result.status == "finished":
         say(f"\n{tally(shown.points)}")
     say(f"Report: {shown.report}")
     _archive(database, shown.result)

@@ -1,3 +1,4 @@
 """The calibration of a meter."""
 
 TITLE = "Meter calibration"
+ITEM = "meter"

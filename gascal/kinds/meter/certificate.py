@@ -1,21 +1,23 @@
-"""The findings on a gas meter."""
+"""The certificate of a gas meter."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from analysis.clauses import tested_in_words, untested_in_words
+from analysis.conformity import shipped_rules
+from analysis.conformity.rules import shipped_namesake
 from analysis.meter.calibration import series_name
 from analysis.meter.fits import FitResult, Interpolation
+from analysis.notices import notice
+from analysis.results import Result
 from gascal.certificates.content import (
     VERDICTS,
     CertificateContent,
+    Conformity,
     Table,
-    cmc_statement,
     error_summary,
-    gas_conditions,
     incomplete_points,
     numbered,
-    point_departures,
-    stated_factor,
     uncertainty_span,
     verdict_column,
 )
@@ -39,11 +41,14 @@ from gascal.certificates.quantities import (
     span,
 )
 from gascal.documents.document import Plot
-from gascal.kinds.meter.clauses import meter_conformity, shape_tables
+from gascal.kinds.flow.certificate import cmc_statement, gas_conditions, stated_factor
 from gascal.kinds.meter.curve import curve_caption, formula_of, how_to_interpolate, method_of, point_verdict
 from gascal.kinds.meter.plot import draw_against_flow, draw_curve
 from gascal.kinds.meter.report import TRUE_VOLUME
-from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult, RunPoint
+from procedures.meter import plan
+from procedures.meter.result import AsFoundPoint, MeterResult, MeterRunResult, RunPoint
+from procedures.results.configuration import RunConfiguration
+from procedures.results.items import ItemView
 
 _METHOD = (
     "The meter's pulses were counted over repeated laps at each flow. The true volume at the meter follows "
@@ -52,6 +57,22 @@ _METHOD = (
 )
 _AT_20_C = " The lines and their U hold for 20 °C, so first correct the points to that temperature."
 _ERROR = "basic_measurementError", "E", "Error of indication", PERCENT
+_SHAPE_NOTE = (
+    "These figures follow from the errors above, at the place that decides the verdict. A difference of two "
+    "errors is given by its size. In judging it, the uncertainty that both errors share is left out."
+)
+_CLAUSES = (
+    "same_sign_limit",
+    "repeatability",
+    "linearity",
+    "peak_to_peak",
+    "pressure_spread",
+    "highest_pressure",
+)
+
+
+class _PlannedRules(Result):
+    conformity: plan.Conformity | None
 
 
 def _state(points: Sequence[RunPoint | AsFoundPoint]) -> list[Column]:
@@ -78,7 +99,7 @@ def _points(meter: MeterResult, errors: Column) -> Table:
     )
     feedback = [point.feedback_pct for point in points]
     columns: list[Column | Words] = [
-        numbered(points),
+        numbered(p.number for p in points),
         *_state(points),
         column("gascal_reynolds", "Re", "Reynolds number", MILLIONS, [p.reynolds for p in points], "#.4g"),
         column("gascal_laps", "n", "Valid laps", ONE, [p.laps for p in points], 0),
@@ -141,17 +162,66 @@ def _curves(meter: MeterResult, floor: float) -> Iterator[Table]:
         yield Table("gascal_curve", f"Error curve{place}", (), [*terms, *facts], [note], plot)
 
 
+def _unlisted_scope(meter: MeterResult) -> str:
+    """For a stored result that does not list its clauses."""
+    judged = [each.assessment for each in meter.series if each.assessment]
+    scope = ["The errors within the declared flow range"]
+    scope += ["the weighted mean error"] * any(each.wme_verdict for each in judged)
+    scope += ["the same-sign test"] * any(each.same_sign_verdict for each in judged)
+    scope += ["repeatability"] * any(p.repeatability_verdict for each in judged for p in each.points)
+    return ", ".join(scope)
+
+
+def _conformity(meter: MeterResult) -> Conformity | None:
+    if not (meter.rules and meter.verdict):
+        return None
+    return Conformity(
+        meter.verdict,
+        meter.rules,
+        tested_in_words(meter.clauses) or _unlisted_scope(meter),
+        meter.decision_rule or "",
+        meter.reasons,
+        meter.rules_standing or "",
+        untested_in_words(meter.clauses),
+    )
+
+
+def _shape_tables(meter: MeterResult) -> list[Table]:
+    """None where the rules set no limit on the curve's shape.
+
+    A difference's U is not stated: it is mostly below the CMC, which a certificate must not be.
+    """
+    clauses = [each for each in meter.clauses if each.value_pct is not None]
+    if not clauses:
+        return []
+    limits, accepted = [c.limit_pct for c in clauses], [c.acceptance_limit_pct for c in clauses]
+    columns: list[Column | Words] = [
+        Words("gascal_clause", "Clause", [each.name for each in clauses]),
+        Words("gascal_where", "Where", [each.where for each in clauses]),
+        column("gascal_found", "Found", "Value found", PERCENT, [c.value_pct for c in clauses], 3),
+        column("gascal_limit", "Limit", "Limit", PERCENT, limits, ".4"),
+    ]
+    notes = [_SHAPE_NOTE]
+    if accepted != limits:
+        columns.append(column("gascal_acceptanceLimit", "AL", "Acceptance limit", PERCENT, accepted, 3))
+        notes.append("AL is the acceptance limit.")
+    columns.append(verdict_column(each.verdict for each in clauses))
+    return [Table("gascal_curveShape", "Shape of the error curve", columns, (), notes)]
+
+
 def _pulse_constant(value: float) -> Fact:
     return single("gascal_pulseConstant", "Pulse constant", value, PER_VOLUME)
 
 
-def meter_findings(run: MeterRunResult, meter: MeterResult) -> CertificateContent:
+def certificate_content(run: MeterRunResult, item: ItemView) -> CertificateContent:
+    meter = item.source
+    assert isinstance(meter, MeterResult)
     points, floor = meter.points, run.cmc_pct or 0.0
     stated = [p.expanded_uncertainty_pct for p in points], [stated_factor(p) for p in points]
     errors = measured(*_ERROR, [p.error_pct for p in points], *stated, floor)
     tables = [_points(meter, errors)]
     tables += [_means(meter, floor)] if meter.series else []
-    tables += shape_tables(meter)
+    tables += _shape_tables(meter)
     tables += _curves(meter, floor)
     description = [
         span("gascal_flowRange", "Flow range", meter.q_range_m3_h, FLOW),
@@ -178,21 +248,30 @@ def meter_findings(run: MeterRunResult, meter: MeterResult) -> CertificateConten
         conditions=[
             span("gascal_pressure", "Gas pressure", (p.p_pa for p in points), BAR, 1),
             span("gascal_temperature", "Gas temperature", (p.t_k for p in points), CELSIUS, 1),
-            *gas_conditions(run, meter.laps),
+            *gas_conditions(run, item),
         ],
         tables=tables,
         measured=bool(meter.series),
-        summary=[*error_summary(errors, floor), incomplete_points(() if meter.rules else points)],
-        conformity=meter_conformity(meter),
-        departures=[*point_departures(points, meter.laps), *meter.warnings],
+        summary=[*error_summary(errors, floor), incomplete_points(() if meter.rules else item.points)],
+        conformity=_conformity(meter),
         chain=run.chain,
     )
 
 
-def remembered_as_found(found: AsFound) -> Table:
-    """What an as-left run has kept of the run before it, for a database that lacks that run."""
+def as_found_table(item: ItemView) -> Table:
+    assert isinstance(item.source, MeterResult) and item.source.as_found
+    found = item.source.as_found
     errors = column(*_ERROR, [point.error_pct for point in found.points], "+.3f")
-    rows = Words("gascal_point", "Point", [str(number + 1) for number in range(len(found.points))])
+    rows = numbered(range(1, len(found.points) + 1))
     note = f"From run {found.run_id}, whose record is not at hand. So no uncertainty is stated."
     facts = [_pulse_constant(found.pulse_constant_per_m3), Fact("Verdict", (found.verdict or "").upper())]
     return Table("gascal_points", "Error of indication", [rows, *_state(found.points), errors], facts, [note])
+
+
+def issuing_warnings(run_id: str, configuration: RunConfiguration) -> Iterator[str]:
+    """A run keeps the rules with which it was made. Other figures alone may be the laboratory's choice."""
+    conformity = configuration.part("plan", _PlannedRules).conformity
+    if conformity and (name := shipped_namesake(used := conformity.rules)):
+        today = shipped_rules(name)
+        if any((getattr(used, key) is None) != (getattr(today, key) is None) for key in _CLAUSES):
+            yield notice("certificate.newer_rules", rules=name, run=run_id)

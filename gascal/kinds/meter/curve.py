@@ -144,7 +144,8 @@ def calibration_sections(calibration: Calibration, cmc_pct: float | None = None)
         blocks.append(Plot(partial(draw_curve, calibration), curve_caption(calibration), 10.0))
     sections = [Section("Results", blocks, 2), _means(calibration, floor), *_curves(calibration)]
     sections += clause_sections(calibration.clauses)
-    sections += [*largest_budget(calibration.points), _linearisation(calibration)]
+    sections += largest_budget(calibration.points, lambda point: point.budget_uncertainty_pct)
+    sections.append(_linearisation(calibration))
     if calibration.rules_standing:
         sections.append(
             Section("Standing of the rules", [Paragraph(calibration.rules_standing)], 2, detail=True)

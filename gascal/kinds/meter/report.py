@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from acquisition.bench.feedback import Feedback
 from analysis.meter.calibration import Calibration, MeterPoint
 from gascal.documents import formatting
 from gascal.documents.document import Document, Facts, Grid, Paragraph, Section, paragraphs
 from gascal.documents.formatting import digits, number
-from gascal.kinds.flow.report import invalid_lap_sections, method_section, monte_carlo_section
+from gascal.kinds.default import report as default
+from gascal.kinds.flow.report import method_section, monte_carlo_section
 from gascal.kinds.meter.curve import calibration_sections
 from gascal.reports.chain import chain_sections
 from gascal.reports.run import equipment, opening
 from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult
+from procedures.results.item_state import stated_state
 
 _METHOD = (
     "The error is (indicated volume / true volume − 1) × 100 %. The true volume follows from the mass that "
@@ -149,7 +152,6 @@ def run_document(result: MeterRunResult) -> Document:
     summary = [Grid(("Meter", "Model", "WME [%]", "Verdict", ""), rows, "llrlw")]
     sections = [
         *opening(result, summary),
-        *invalid_lap_sections(result),
         *([_feedback(result.feedback)] if result.feedback else []),
         method_section(result, _METHOD.format(TRUE_VOLUME[result.reference_kind])),
     ]
@@ -158,6 +160,13 @@ def run_document(result: MeterRunResult) -> Document:
     return Document(
         "Calibration report: gas meter", result.run_id, result.simulated, sections + equipment(result)
     )
+
+
+def workbook_data(result: MeterRunResult) -> dict[str, Any]:
+    data = default.workbook_data(result)
+    for meter in data["meters"]:  # the key says "as found" even if nobody did
+        meter["state"] = stated_state(result, meter["serial"]) or "not stated"
+    return data
 
 
 def table_document(result: Calibration, path: Path, cmc_pct: float | None) -> Document:

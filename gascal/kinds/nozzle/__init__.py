@@ -1,3 +1,4 @@
 """The calibration of a sonic nozzle."""
 
 TITLE = "Nozzle calibration"
+ITEM = "nozzle"

@@ -1,4 +1,4 @@
-"""The findings on a sonic nozzle."""
+"""The certificate of a sonic nozzle."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,12 +8,8 @@ from analysis.nozzle.calibration import CdFitResult
 from gascal.certificates.content import (
     CertificateContent,
     Table,
-    cmc_statement,
-    gas_conditions,
     incomplete_points,
     numbered,
-    point_departures,
-    stated_factor,
     uncertainty_span,
 )
 from gascal.certificates.quantities import (
@@ -34,10 +30,12 @@ from gascal.certificates.quantities import (
 )
 from gascal.documents import formatting
 from gascal.documents.document import Plot
+from gascal.kinds.flow.certificate import cmc_statement, gas_conditions, stated_factor
 from gascal.kinds.nozzle.curve import HOW_TO_INTERPOLATE, MODEL, band_assumes
 from gascal.kinds.nozzle.plot import draw_cd, plot_caption
 from gascal.kinds.nozzle.report import REFERENCES
 from procedures.nozzle.result import NozzleResult, NozzleRunResult
+from procedures.results.items import ItemView
 
 _METHOD = (
     "The mass flow qm through the choked nozzle was measured with a {}. The discharge coefficient Cd, as the "
@@ -60,7 +58,7 @@ def _points(nozzle: NozzleResult, coefficients: Column, floor: float) -> Table:
     relative = [point.expanded_uncertainty_pct for point in points]
     name = "gascal_relativeUncertainty", "U/Cd", "Relative expanded uncertainty of Cd", PERCENT
     columns: list[Column | Words] = [
-        numbered(points),
+        numbered(p.number for p in points),
         column("gascal_pressure", "p0", "Stagnation pressure", BAR, [p.p_pa for p in points], 3),
         column("gascal_temperature", "t0", "Stagnation temperature", CELSIUS, [p.t_k for p in points], 2),
         column("gascal_massFlow", "qm", "Mass flow", MASS_FLOW, [p.mass_flow_kg_s for p in points], "#.6g"),
@@ -112,8 +110,8 @@ def _certifiable(nozzle: NozzleResult) -> NozzleResult:
     return nozzle if follows else nozzle.model_copy(update={"fit": None})
 
 
-def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> CertificateContent:
-    nozzle = _certifiable(nozzle)
+def certificate_content(run: NozzleRunResult, item: ItemView) -> CertificateContent:
+    nozzle = _certifiable(run.nozzle)
     points, floor = nozzle.points, run.cmc_pct or 0.0
     coefficients = _coefficients(nozzle, floor)
     found = sorted((cd, text) for cd, text in zip(coefficients.values, coefficients.texts, strict=True) if cd)
@@ -132,7 +130,7 @@ def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> CertificateCo
             span("gascal_pressure", "Gas pressure", (p.p_pa for p in points), BAR, 2),
             span("gascal_temperature", "Gas temperature", (p.t_k for p in points), CELSIUS, 1),
             span("gascal_backPressureRatio", "Back pressure over p0", ratios, ONE, 3),
-            *gas_conditions(run, nozzle.laps),
+            *gas_conditions(run, item),
         ],
         tables=[_points(nozzle, coefficients, floor), *_between_points(nozzle, floor)],
         measured=bool(found),
@@ -142,8 +140,7 @@ def nozzle_findings(run: NozzleRunResult, nozzle: NozzleResult) -> CertificateCo
             uncertainty_span(
                 "Expanded uncertainty U/Cd", (p.expanded_uncertainty_pct for p in points), floor
             ),
-            incomplete_points(points),
+            incomplete_points(item.points),
         ],
-        departures=[*point_departures(points, nozzle.laps), *nozzle.warnings],
         chain=run.chain,
     )

@@ -133,7 +133,7 @@ def calibration_sections(result: NozzleCalibration, cmc_pct: float | None = None
     sections += [_curve(result.fit, floor)] if result.fit else []
     if rows := [_conditions(p) for p in result.points if p.p_pa or p.t_k or p.mass_flow_kg_s or p.c_star]:
         sections.append(Section("Stagnation state and mass flow", [filled_grid(rows)], 2))
-    return sections + largest_budget(result.points)
+    return sections + largest_budget(result.points, lambda point: point.budget_uncertainty_pct)
 
 
 def table_document(result: NozzleCalibration, path: Path, cmc_pct: float | None) -> Document:

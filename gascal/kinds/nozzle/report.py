@@ -3,7 +3,7 @@
 from gascal.documents import formatting
 from gascal.documents.document import Document, Facts, Grid, Section
 from gascal.documents.formatting import digits, number
-from gascal.kinds.flow.report import invalid_lap_sections, method_section, monte_carlo_section
+from gascal.kinds.flow.report import method_section, monte_carlo_section
 from gascal.kinds.nozzle.curve import calibration_sections
 from gascal.reports.chain import chain_sections
 from gascal.reports.run import equipment, opening
@@ -56,7 +56,6 @@ def run_document(result: NozzleRunResult) -> Document:
     ]
     sections = [
         *opening(result, [Facts(summary)]),
-        *invalid_lap_sections(result),
         method_section(result, _METHOD),
         *chain_sections(result.chain),
         Section(f"Nozzle {nozzle.serial}", [Facts(sizes)], new_page=True),

@@ -1,4 +1,4 @@
-"""The findings on a volume conversion device."""
+"""The certificate of a volume conversion device."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,6 @@ from gascal.certificates.content import (
     Table,
     error_summary,
     numbered,
-    point_departures,
     room_conditions,
     uncertainty_span,
     verdict_column,
@@ -40,6 +39,7 @@ from gascal.certificates.quantities import (
 from gascal.documents.document import MISSING
 from gascal.kinds.vcd.plot import error_plot
 from gascal.kinds.vcd.report import GAS_CONDITIONS
+from procedures.results.items import ItemView
 from procedures.vcd.result import DeviceResult, VcdResult
 
 _METHOD = (
@@ -95,7 +95,7 @@ def _points(device: DeviceResult, errors: Column) -> Table:
         ("p fixed", "Fixed absolute pressure") if device.conversion == "T" else ("p", "Absolute pressure")
     )
     columns: list[Column | Words] = [
-        numbered(points),
+        numbered(p.number for p in points),
         column("gascal_temperature", "t", "Temperature", CELSIUS, [p.t_k for p in points], 2),
         column("gascal_pressure", *pressure, BAR, [p.p_pa for p in points], 4),
         column("basic_measuredValue", "C device", "Indicated C", ONE, [p.c_device for p in points], "#.6g"),
@@ -114,7 +114,8 @@ def _parts(device: DeviceResult) -> Iterator[Table]:
     names = dict.fromkeys(name for point in device.points for name in point.parts if device.type == 2)
     for name in names:
         judged = [point.parts.get(name, Judgement()) for point in device.points]
-        columns = [numbered(device.points), _errors(f"Error of the {name} part", judged), *_limits(judged)]
+        numbers = numbered(point.number for point in device.points)
+        columns = [numbers, _errors(f"Error of the {name} part", judged), *_limits(judged)]
         notes = ["The error is relative to the temperature in kelvin."] * (name == "temperature")
         yield Table(f"gascal_{name}Part", f"{name.capitalize()} part", columns, (), notes)
 
@@ -185,32 +186,20 @@ def _conformity(device: DeviceResult) -> Conformity:
 
 
 def _gas_conditions(found: GasConditions) -> Fact:
-    quantities = [
-        Quantity(
-            "gascal_combustionTemperature",
-            "Combustion temperature of the gas data",
-            found.combustion_temperature_k,
-            CELSIUS,
-        ),
-        Quantity(
-            "gascal_meteringTemperature",
-            "Metering temperature of the gas data",
-            found.metering_temperature_k,
-            CELSIUS,
-        ),
-        Quantity(
-            "gascal_meteringPressure", "Metering pressure of the gas data", found.metering_pressure_pa, BAR
-        ),
+    parts = [
+        ("gascal_combustionTemperature", "Combustion temperature", found.combustion_temperature_k, CELSIUS),
+        ("gascal_meteringTemperature", "Metering temperature", found.metering_temperature_k, CELSIUS),
+        ("gascal_meteringPressure", "Metering pressure", found.metering_pressure_pa, BAR),
     ]
+    quantities = [Quantity(key, f"{name} of the gas data", value, unit) for key, name, value, unit in parts]
     return Fact(GAS_CONDITIONS, str(found), quantities)
 
 
-def vcd_findings(run: VcdResult, device: DeviceResult) -> CertificateContent:
-    errors, fit, volume = (
-        _errors("Error of the conversion factor", [*device.points]),
-        device.fit,
-        device.volume_check,
-    )
+def certificate_content(run: VcdResult, item: ItemView) -> CertificateContent:
+    device = item.source
+    assert isinstance(device, DeviceResult)
+    errors = _errors("Error of the conversion factor", [*device.points])
+    fit, volume = device.fit, device.volume_check
     tables = [_points(device, errors), *_parts(device)]
     tables += [_volume(volume)] if volume else []
     tables += [_surface(device, fit)] if fit and fit.suitable else []
@@ -237,9 +226,5 @@ def vcd_findings(run: VcdResult, device: DeviceResult) -> CertificateContent:
         measured=any(point.error_pct is not None for point in device.points),
         summary=error_summary(errors),
         conformity=_conformity(device),
-        departures=[
-            *point_departures(device.points),
-            *(f"Volume check: {remark}" for remark in (volume.remarks if volume else ())),
-            *device.warnings,
-        ],
+        departures=[f"Volume check: {remark}" for remark in (volume.remarks if volume else ())],
     )

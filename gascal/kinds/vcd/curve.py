@@ -107,6 +107,10 @@ def _surface(curve: ErrorCurve, fit: Surface) -> Iterator[Section]:
         yield Section("The 9-point subset", [Facts(facts)], 2)
 
 
+def _adequacy(point: Point) -> str:
+    return f"That is {'within' if point.uncertainty_adequate else 'ABOVE'} a third of the limit."
+
+
 def curve_sections(curve: ErrorCurve, t_only: bool) -> list[Section]:
     blocks: list[Block] = [_points(curve), *remarks_of(curve.points)]
     blocks += paragraphs(*curve.warnings)
@@ -118,5 +122,5 @@ def curve_sections(curve: ErrorCurve, t_only: bool) -> list[Section]:
         *_parts(curve),
         *clause_sections(curve.clauses),
         *surface,
-        *largest_budget(curve.points),
+        *largest_budget(curve.points, lambda point: point.expanded_uncertainty_pct, _adequacy),
     ]

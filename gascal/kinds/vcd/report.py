@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from analysis.units import Kind
 from analysis.vcd.volume import VolumeCheck
@@ -9,9 +10,11 @@ from gascal.documents import formatting
 from gascal.documents.document import Document, Facts, Grid, Paragraph, Section, paragraphs
 from gascal.documents.formatting import number
 from gascal.kinds.vcd.curve import curve_sections
-from gascal.kinds.vcd.table import TableResult
 from gascal.reports.run import equipment, opening, quantity_span, room_facts
 from procedures.vcd.result import DeviceResult, VcdResult
+
+if TYPE_CHECKING:
+    from gascal.kinds.vcd.table import TableResult
 
 _METHOD = (
     "The error is (C device / C true − 1) × 100 %. C true follows from the measured reference pressure and "
@@ -109,7 +112,7 @@ def run_document(result: VcdResult) -> Document:
     return Document("Test report: volume conversion device", result.run_id, result.simulated, sections)
 
 
-def table_document(result: TableResult, path: Path, t_only: bool) -> Document:
+def table_document(result: "TableResult", path: Path, t_only: bool) -> Document:
     facts = [
         ("Table", path.name),
         ("Conversion", result.method or ""),

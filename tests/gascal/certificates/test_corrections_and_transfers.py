@@ -18,8 +18,6 @@ from gascal.certificates.items import item_of
 from gascal.certificates.output.dcc import dcc_of
 from gascal.documents.document import Document, Paragraph, Section
 from gascal.documents.pdf import write_pdf
-from gascal.kinds.meter.certificate import meter_findings
-from gascal.kinds.vcd.certificate import vcd_findings
 from procedures import result_of
 from tests.lab import Lab, gascal
 from tests.records import certify, finished_run, standard, tamper
@@ -103,7 +101,7 @@ def test_a_bundle_takes_along_the_as_found_run_that_only_a_certificate_names(no_
 
 def test_a_t_only_converter_is_not_said_to_have_met_a_pressure(converters):
     device = converters.result.devices[0].model_copy(update={"conversion": "T"})
-    found = vcd_findings(converters.result, device)
+    found = item_of(converters.result.model_copy(update={"devices": [device]}), None)
     assert "p fixed [bar]" in found.tables[0].printed() and "was not measured" in found.method[0]
 
 
@@ -119,7 +117,8 @@ def test_a_certificate_tells_nothing_of_another_item(converters, tmp_path):
         "{}: a note",
     )
     warnings = [form.format(serial) for form in forms for serial in ("1000001", "1000002")]
-    told = "\n".join(item_of(run.model_copy(update={"warnings": warnings}), "1000002").departures)
+    without_codes = run.model_dump(exclude={"notices"}) | {"warnings": warnings}
+    told = "\n".join(item_of(type(run).model_validate(without_codes), "1000002").departures)
     assert "1000001" not in told and "Rejected: 1000002 error" in told
     assert all(form.format("1000002") in told for form in forms)
 
@@ -137,7 +136,8 @@ def test_a_u_that_was_raised_to_the_cmc_has_a_k_of_two(adjusted):
     few_laps[0] = few_laps[0].model_copy(
         update={"budget_uncertainty_pct": few_laps[0].expanded_uncertainty_pct}
     )
-    points, means, *_ = meter_findings(adjusted.result, meter.model_copy(update={"points": few_laps})).tables
+    meter = meter.model_copy(update={"points": few_laps})
+    points, means, *_ = item_of(adjusted.result.model_copy(update={"meters": [meter]}), None).tables
     assert (points.printed()["k"], means.printed()["k"]) == (["4.53", "2.00", "2.00"], ["2.00"])
 
 

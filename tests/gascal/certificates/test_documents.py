@@ -176,7 +176,7 @@ def test_a_script_has_a_dcc_that_guesses_no_unit(nozzle, valid):
         Figure(name="Hold", value=3.0, unit="C"),
     ]
     common = {key: getattr(nozzle.result, key) for key in RunResult.model_fields}
-    run = CustomResult(**common, title="Leak test", points=figures)
+    run = CustomResult(**common | {"procedure": "leak.py"}, title="Leak test", points=figures)
     dcc = valid(dcc_of(Certificate(item_of(run, None), Letterhead(run.laboratory), Particulars())))
     assert dcc.numbers("basic_measuredValue", "Pa") == approx([200])
     assert {"3.0 C", "FAIL"} <= set(dcc.texts("//dcc:noQuantity/dcc:content"))

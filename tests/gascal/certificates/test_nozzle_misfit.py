@@ -11,7 +11,7 @@ from acquisition.bench.nozzles import NozzleEntry
 from acquisition.standards.from_certificates import from_nozzle_certificate
 from analysis import InputError
 from gascal.certificates import documents_of, draft_certificate
-from gascal.kinds.nozzle.certificate import nozzle_findings
+from gascal.certificates.items import item_of
 from procedures.catalogue import evaluate
 from procedures.promotion import standard_from
 from procedures.results.storage import restored_result, stored_form
@@ -61,7 +61,7 @@ def test_an_older_result_has_its_curve_certified_only_if_that_lies_on_the_points
     for point in nozzle["points"]:
         point["fitted_cd"] = point["cd"] + miss
     result = restored_result(stored)
-    assert [table.key for table in nozzle_findings(result, result.nozzle).tables[1:]] == tables
+    assert [table.key for table in item_of(result, None).tables[1:]] == tables
 
 
 def test_a_plan_that_was_stored_without_a_method_gets_the_default(tilted):

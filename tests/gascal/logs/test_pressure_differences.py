@@ -7,7 +7,7 @@ import re
 import pytest
 
 from acquisition import Store
-from gascal.certificates.items import items_of
+from gascal.certificates.items import chosen_items
 from procedures import result_of
 from tests.gascal.logs.loops import ABSOLUTE, DIFFERENCE, REFERENCE, THERMOMETER, Loop, shared_case
 from tests.lab import DELETE
@@ -178,7 +178,7 @@ def test_a_certificate_has_the_facts_and_not_the_advice(tmp_path):
     impossible = row.replace(",-5.000000", ",-50.000000").replace("08:00", "08:05")
     loop.write(f"{header}\n{row}\n{impossible}").change(bench={"standards.R.drift": DELETE}).imported()
     with Store(loop.database) as store:
-        (item,) = items_of(result_of(store, "last"))
+        (item,) = chosen_items(result_of(store, "last"))
     told, shown = " ".join(item.departures), " ".join(loop.command("show", "last").stdout.split())
     assert all(fact in told for fact in ("No drift is stated", "off by up to 0.10", "dynamic pressure"))
     for advice in ("standards.R.drift", "sensors.dp_ref.sense", "tapping_allowance", "gascal reprocess"):

@@ -1,6 +1,7 @@
 """The two exceptions that users see: bad input, and work that had to stop."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Self
 
 _MOST_PROBLEMS = 20
@@ -54,6 +55,15 @@ class InputError(ValueError):
     def at(self, place: str) -> "InputError":
         """The same problems, each with the place where it was found in front."""
         return InputError(*(problem.at(place) for problem in self.details))
+
+
+@contextmanager
+def located(*place: object) -> Iterator[None]:
+    """Puts this place in front of the problems of any InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(problem.at(*map(str, place)) for problem in error.details)) from None
 
 
 def refuse(problems: Iterable[str], *advice: str) -> None:

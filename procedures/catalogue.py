@@ -13,6 +13,7 @@ from acquisition.bench.changes import changed_keys
 from acquisition.files.toml import read_toml, stated_ambient_pressure, validate
 from acquisition.plugins import find_class
 from acquisition.store.database.failures import interpreting
+from acquisition.store.runs.item_verdicts import ITEM_VERDICTS
 from analysis import InputError
 from analysis.lazy_imports import LazyMapping
 from procedures.custom import (
@@ -47,7 +48,7 @@ def procedure_class(name: str) -> type[Procedure[Any]]:
 
 def restored_result(stored: Mapping[str, Any]) -> RunResult:
     """A stored result also opens where its plug-in is missing, broken or has changed its result type."""
-    name = stored["procedure"]
+    name, stored = stored["procedure"], {key: stored[key] for key in stored if key != ITEM_VERDICTS}
     if name in _RESULTS:
         return _RESULTS[name].model_validate(stored)
     with suppress(InputError, ValidationError):

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 from acquisition import RunRecord
 from acquisition.bench.references import Reference
-from acquisition.bench.roles import SENSOR_ROLES
+from acquisition.bench.roles import INSTRUMENT_ROLES
 from acquisition.files.toml import read_text, suggestion
 from acquisition.findings import Finding
 from acquisition.instruments.scans import MissingReadingError
@@ -80,7 +80,9 @@ class CustomProcedure(Procedure[PlanT]):
         configuration = RunConfiguration(record.configuration)
         bench, roles = configuration.bench, configuration.roles
         references = {
-            role: bench.reference(name, roles) for role, name in roles.items() if role in SENSOR_ROLES
+            role: bench.reference(name, roles)
+            for role, name in roles.items()
+            if name in bench.sensors and role not in INSTRUMENT_ROLES
         }
         plan: Any = configuration.plan(cls.plan_type)
         items = cls.plan_type.stored_items(plan.model_dump())

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from scipy import special
 
 from analysis.exceptions import InputError
+from analysis.notices import as_notice
 from analysis.results import Result, Verdict, worst
 from analysis.vcd import Surface
-from analysis.vcd.curve import ErrorCurve
+from analysis.vcd.curve import ErrorCurve, evaluate_points
+from analysis.vcd.limits import Limits
 from analysis.vcd.surface import SEE_CLASSES_PCT
 
 _NO_MODEL = "(no model)"
@@ -203,7 +205,9 @@ def _why_no_surface(curve: ErrorCurve, t_only: bool) -> str:
         return "A T-only device has no surface."
     if spoiled := [str(point.number) for point in curve.points if point.error_pct is None or point.remarks]:
         return f"Incomplete: point {', '.join(spoiled)} missing or not taken as planned."
-    return next((text for text in curve.warnings if text.startswith("No surface")), "It has no surface.")
+    # A stored curve has only the texts of its warnings.
+    again = map(as_notice, evaluate_points(curve.points, "PTZ", Limits()).warnings)
+    return next((each for each in again if each.code == "vcd.no_surface"), "It has no surface.")
 
 
 def _select(tests: Sequence[ConverterTest], every: bool) -> tuple[list[ConverterTest], list[UncountedTest]]:

@@ -7,7 +7,7 @@ An entry is a text, or a table with `text`, and optionally `advice` to follow it
 
 import math
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from functools import cache
 from numbers import Integral, Real
@@ -50,16 +50,12 @@ def _as_json(value: Any) -> Any:
     return int(value) if isinstance(value, Integral) else float(value) if math.isfinite(value) else None
 
 
-def notice(
-    code: str,
-    /,
-    *,
-    item: str | None = None,
-    step: str | None = None,
-    at: Sequence[object] = (),
-    **params: Any,
-) -> Notice:
-    """`at` is the place, such as a file and a key. It goes in front of the text, and on no certificate."""
+def notice(code: str, /, **params: Any) -> Notice:
+    """Three names are no parameters: `item`, `step`, and `at`, which lists places such as a file and a key.
+
+    The places go in front of the text, and on no certificate.
+    """
+    item, step, at = params.pop("item", None), params.pop("step", None), params.pop("at", ())
     subject, _, name = code.partition(".")
     entry, params = entries(subject)[name], {key: _as_json(value) for key, value in params.items()}
     values = {"item": item, "step": step, **params}

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from analysis.exceptions import InputError
+from analysis.exceptions import Problem, refuse
 from analysis.gas import Gas
 from analysis.gas.methods import METHOD_NAMES
 from analysis.uncertainty.propagation import Array
@@ -33,10 +33,12 @@ class Conversion:
             "compressibility_ratio": self.kind != "PTZ",
             "fixed_pressure": self.kind == "T",
         }
-        problems = [
-            f"{self.kind} conversion needs {name}. Give the value that is set in the device."
-            if needed
-            else f"{self.kind} conversion does not use {name}. Remove it, or change the conversion."
+        problems: list[str] = [
+            Problem(
+                f"{self.kind} conversion needs {name}. Give the value that is set in the device."
+                if needed
+                else f"{self.kind} conversion does not use {name}. Remove it, or change the conversion."
+            ).about("conversion" if name == "gas" else name)
             for name, needed in wanted.items()
             if needed == (getattr(self, name) is None)
         ]
@@ -46,11 +48,13 @@ class Conversion:
                 "outside 0.9 to 1.1 bar and 263 to 303 K. Check their units."
             )
         if self.compressibility_ratio is not None and not 0.3 <= self.compressibility_ratio <= 1.5:
-            problems.append("compressibility_ratio is outside 0.3 to 1.5. It is K = Z/Zb, a number near 1.")
+            cause = "compressibility_ratio is outside 0.3 to 1.5. It is K = Z/Zb, a number near 1."
+            problems.append(Problem(cause).about("compressibility_ratio"))
         if self.fixed_pressure is not None and self.fixed_pressure <= 0:
-            problems.append("fixed_pressure must be an absolute pressure above zero.")
-        if problems:
-            raise InputError(*problems)
+            problems.append(
+                Problem("fixed_pressure must be an absolute pressure above zero.").about("fixed_pressure")
+            )
+        refuse(problems)
 
     @property
     def method(self) -> str:

@@ -7,8 +7,8 @@ from pydantic import computed_field
 
 from analysis.clauses import Clause
 from analysis.exceptions import InputError
+from analysis.notices import Message, message_of, notice
 from analysis.results import Result, Verdict, worst
-from analysis.units import Kind, format_quantity
 from analysis.vcd.clauses import point_clauses
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.limits import Limits
@@ -43,7 +43,7 @@ class ErrorCurve(Result):
     expanded_uncertainty_pct: float | None = None
     expanded_uncertainty_with_budget_pct: float | None = None
     nine_points: NinePointComparison | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -97,11 +97,7 @@ def _hysteresis(points: Sequence[Point]) -> list[str]:
     gap = 100 * width / (centre.p_pa or np.inf)
     if gap <= (centre.expanded_uncertainty_pct or 0.0):
         return []
-    return [
-        f"At falling pressure the device reads about {format_quantity(width, Kind.PRESSURE_DIFFERENCE, 2)} "
-        f"more than at rising pressure, which is {gap:.3f} % in the middle of the range. This may be "
-        "hysteresis. The U of the fitted error includes it, but the U of a corrected C does not."
-    ]
+    return [notice("vcd.hysteresis", width=width, gap_pct=gap)]
 
 
 def evaluate_points(points: Sequence[Point], kind: ConversionKind, limits: Limits) -> ErrorCurve:
@@ -110,9 +106,9 @@ def evaluate_points(points: Sequence[Point], kind: ConversionKind, limits: Limit
     warnings = []
     judged = [error for point in points for error in (point, *point.parts.values())]
     if any(error.uncertainty_adequate is False for error in judged):
-        warnings.append("U exceeds a third of the limit at some points, so they cannot pass.")
+        warnings.append(notice("vcd.large_uncertainty"))
     if any(point.error_pct is not None and point.expanded_uncertainty_pct is None for point in points):
-        warnings.append("No uncertainty was given, so U ≤ MPE/3 is assumed and not checked.")
+        warnings.append(notice("vcd.no_uncertainty"))
 
     def without_surface(*why: str) -> ErrorCurve:
         return ErrorCurve(verdict=verdict, points=tuple(points), warnings=(*warnings, *why))
@@ -120,15 +116,15 @@ def evaluate_points(points: Sequence[Point], kind: ConversionKind, limits: Limit
     if kind == "T":
         return without_surface()
     if any(point.error_pct is None or point.remarks for point in points):
-        return without_surface("No surface was fitted, as points are missing or were not taken as planned.")
+        return without_surface(notice("vcd.points_missing"))
     p, t, errors = _columns(points)
     try:
         fit = fit_surface(p, t, errors, 100 * limits.see_threshold)
     except InputError as refusal:
-        return without_surface(f"No surface was fitted, and the verdict covers only these points. {refusal}")
+        return without_surface(notice("vcd.no_surface", cause=message_of(refusal)))
 
     if not fit.suitable:
-        warnings.append("The surface does not suit this device. Do not enter its coefficients.")
+        warnings.append(notice("vcd.unsuitable"))
     bench = [point.expanded_uncertainty_pct for point in points if point.expanded_uncertainty_pct is not None]
     mpe = max(point.mpe_pct or 0.0 for point in points)
     return ErrorCurve(

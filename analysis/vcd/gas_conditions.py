@@ -6,13 +6,14 @@ from dataclasses import replace
 from analysis.exceptions import InputError
 from analysis.gas import Gas, ReferenceConditions, SgergInputs
 from analysis.gas.sgerg88 import doubts, read_as
+from analysis.notices import notice
 from analysis.results import Result
-from analysis.units import ZERO_CELSIUS, Kind, format_quantity
+from analysis.units import ZERO_CELSIUS
 from analysis.vcd.conversion import Conversion
 from analysis.vcd.points import Point
 
 ISO_STANDARD = ReferenceConditions(ZERO_CELSIUS + 15, ZERO_CELSIUS + 15)
-STATE_KEYS = "State combustion_temperature, metering_temperature and metering_pressure in the device's gas."
+STATE_KEYS = notice("vcd.state_keys")
 # Below this, errors need no explanation. Errors tell two sets of conditions apart if they differ 3 to 1.
 _NOTABLE_ERROR_PCT, _TELLING = 0.1, 3
 
@@ -55,7 +56,7 @@ def _likely_others(conversion: Conversion, planned: ReferenceConditions) -> Refe
 
 
 def _by_the_errors(
-    conversion: Conversion, inputs: SgergInputs, points: Sequence[Point]
+    conversion: Conversion, inputs: SgergInputs, points: Sequence[Point], fix: str
 ) -> tuple[str | None, bool]:
     """A hint if other, usual conditions would remove most of the errors; and whether those are ruled out."""
     found = [(p.p_pa, p.t_k, p.c_device, p.error_pct) for p in points]
@@ -71,9 +72,8 @@ def _by_the_errors(
     largest = max(abs(error) for *_, error in known)
     if largest < max(_NOTABLE_ERROR_PCT, _TELLING * left):
         return None, left > _TELLING * largest
-    return (
-        f"The largest error is {largest:.2f} %. It would be {left:.2f} % if the gas data were for {likely}. "
-        "Check which conditions the device uses."
+    return notice(
+        "vcd.other_conditions_fit", largest_pct=largest, left_pct=left, conditions=str(likely), fix=fix
     ), False
 
 
@@ -84,14 +84,9 @@ def gas_doubts(
     if (inputs := inputs_of(conversion)) is None:
         return
     yield from doubts(inputs)
-    hint, ruled_out = _by_the_errors(conversion, inputs, points)
+    hint, ruled_out = _by_the_errors(conversion, inputs, points, fix)
     unknown = "metering_temperature" in inputs.conditions.assumed and not (reported or ruled_out)
     if hint:
-        yield f"{hint} {fix}"
+        yield hint
     elif unknown and not _is_freezing(conversion.base_temperature):
-        base = format_quantity(conversion.base_temperature, Kind.TEMPERATURE)
-        yield (
-            "No metering temperature is stated for the gas data, which means 0 °C. But the base temperature "
-            f"is {base}. If the device's gas data refer to that, the errors are wrong, by several percent "
-            f"at high pressure. {fix}"
-        )
+        yield notice("vcd.conditions_unstated", base=conversion.base_temperature, fix=fix)

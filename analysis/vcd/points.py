@@ -8,6 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from analysis.exceptions import InputError
+from analysis.notices import Message, message_of, notice
 from analysis.results import Result, Verdict, worst
 from analysis.uncertainty import BudgetLine, Source, Uncertain, budget, mean_of, propagate
 from analysis.uncertainty.propagation import Array, Inputs, Model
@@ -67,7 +68,7 @@ class Point(Judgement):
     common_uncertainty_pct: float | None = None
     fitted_pct: float | None = None
     fitted_uncertainty_pct: float | None = None
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Message, ...] = ()
     verdict: Verdict = "incomplete"
 
     def spoiled(self, verdict: Verdict, remark: str) -> "Point":
@@ -145,17 +146,17 @@ def point_from_readings(
     for part, (model, wanted) in recipes.items():
         limit = limits.for_part(part, conditions) if device_type == 2 else None
         present = {name: each for name, each in wanted.items() if each is not None}
-        cause = "the device's own pressure or temperature is missing"
+        remark = notice("vcd.no_own_state", part=part)
         if len(present) == len(wanted):
             try:
                 error = error_of(model, present, f"{observed.id}:{part}")
                 parts[part] = judge(error, limit, assessed=assessed)
                 continue
             except InputError as refusal:  # a broken sensor can show a state that no gas has
-                cause = f"the device shows an impossible state. {refusal}"
+                remark = notice("vcd.impossible_state", part=part, cause=message_of(refusal))
         if limit is not None:
             parts[part] = Judgement(mpe_pct=100 * limit, verdict="incomplete")
-            remarks.append(f"No {part} error: {cause}")
+            remarks.append(remark)
 
     pressure, temperature = observed.pressure.mean.value, observed.temperature.mean.value
     return Point(

@@ -9,6 +9,7 @@ from scipy import special
 
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
+from analysis.notices import Message, notice
 from analysis.results import Result
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.propagation import Array
@@ -55,7 +56,7 @@ class Surface(Result):
     see_threshold_pct: float
     see_class_pct: float | None
     suitable: bool
-    flags: tuple[str, ...]
+    flags: tuple[Message, ...]
 
     def error_pct(self, pressure: ArrayLike, temperature: ArrayLike) -> Array:
         """The fitted error at states in Pa and K. Refuses to extrapolate by more than 2 % of a range."""
@@ -116,9 +117,9 @@ def fit_surface(
         f = anova["regression"].mean_square / see**2 if see > _NO_VARIATION_PCT else None
         significance = 0.0 if f is None else float(special.fdtrc(len(TERMS) - 1, fit.dof, f))
         if r2 < _LOWEST_R2:
-            flags.append(f"r² is below {_LOWEST_R2}: the surface explains little of the variation.")
+            flags.append(notice("vcd.low_r2", lowest=_LOWEST_R2))
         if significance > _SIGNIFICANCE:
-            flags.append(f"Significance F is above {_SIGNIFICANCE}: no dependence on p or t is shown.")
+            flags.append(notice("vcd.insignificant", level=_SIGNIFICANCE))
     return Surface(
         coefficients=dict(zip(TERMS, fit.coefficients.tolist(), strict=True)),
         standard_errors=dict(zip(TERMS, np.sqrt(np.diag(fit.covariance)).tolist(), strict=True)),

@@ -2,6 +2,7 @@
 
 import math
 
+from analysis.notices import Message, notice
 from analysis.results import Result, Verdict, worst
 from analysis.uncertainty import Uncertain, propagate
 from analysis.uncertainty.propagation import Array, Inputs
@@ -24,7 +25,7 @@ class VolumeCheck(Result):
     base_volume_m3: float | None = None
     base_volume: Judgement | None = None
     corrected_base_volume_m3: float | None = None
-    remarks: tuple[str, ...] = ()
+    remarks: tuple[Message, ...] = ()
 
 
 def _shows_every_pulse(measured_step: float, pulse_constant: float) -> bool:
@@ -74,8 +75,8 @@ def check_volume(
     base = judge(propagate(base_volume_error, inputs), limit)
     counted = _judge_count(measured_advance, volume, measured_step, pulse_constant, limit)
     remarks = {
-        "fail": (f"The device counted {measured_advance * pulse_constant:.6g} of {pulses} pulses.",),
-        "inconclusive": ("The Vm register is too coarse for this number of pulses. Send more.",),
+        "fail": (notice("vcd.miscounted", counted=measured_advance * pulse_constant, pulses=pulses),),
+        "inconclusive": (notice("vcd.coarse_register"),),
     }
     return VolumeCheck(
         verdict=worst([counted, base.verdict or "incomplete"]),

@@ -67,6 +67,10 @@ def same_subject(one: str, other: str) -> bool:
     return _FIGURE.sub(r"\1", first) == _FIGURE.sub(r"\1", second)
 
 
+def is_wrong_constant(text: str, serial: str, constant: str, found: str) -> bool:
+    return text.startswith(f"{serial}: its {constant} is {found},")
+
+
 def rejected_results(replaces: str, serials: Sequence[str]) -> Iterator[tuple[str | None, str]]:
     """The parts of `Request.replaces`, each with its item. An item's part begins with its serial number."""
     for part in re.finditer(rf"(?:({_any_of(serials)}) )?.+?(?:; |$)", replaces):

@@ -9,6 +9,7 @@ from typing import Any
 from acquisition import RunRecord, Store
 from acquisition.clock import timestamp
 from acquisition.store.database.failures import interpreting
+from acquisition.store.runs.item_verdicts import ITEM_VERDICTS
 from acquisition.store.runs.revisions import Evaluation
 from procedures.catalogue import evaluate
 from procedures.catalogue import restored_result as restored_result
@@ -28,8 +29,9 @@ def software() -> dict[str, str]:
 
 
 def stored_form(result: RunResult) -> dict[str, Any]:
-    """Without what is worked out again on reading, or comes from the store."""
-    return result.model_dump(mode="json", exclude=set(_OF_THE_STORE), exclude_computed_fields=True)
+    """Without what is worked out again on reading, or comes from the store. With what searches need."""
+    stored = result.model_dump(mode="json", exclude=set(_OF_THE_STORE), exclude_computed_fields=True)
+    return stored | {ITEM_VERDICTS: [[item.serial, item.verdict] for item in result.items() if item.serial]}
 
 
 def _with_revisions(result: RunResult, store: Store, number: int) -> RunResult:

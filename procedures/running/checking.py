@@ -6,7 +6,7 @@ from typing import Any
 
 from acquisition import RunSummary, Store
 from acquisition.bench.references import Reference
-from acquisition.bench.roles import ACTUATOR_ROLES
+from acquisition.bench.roles import ACTUATOR_ROLES, INSTRUMENT_ROLES
 from acquisition.bench.sensors import CertifiedSensor
 from acquisition.findings import Finding, Reminder, errors, warnings
 from acquisition.instruments.scans import OPERATOR, MissingReadingError, Scan
@@ -40,7 +40,7 @@ def _serial(sensor: CertifiedSensor, reported: str | None, place: str) -> Iterat
         and reported
         and not (entry.pt100 or entry.external or same_serial(entry.serial, reported))
     ):
-        serials: dict[str, Any] = {"serial": entry.serial, "reported": reported}
+        serials = {"serial": entry.serial, "reported": reported}
         other = notice(
             "run.other_sensor", at=[place], sensor=sensor.name, instrument=entry.instrument, **serials
         )
@@ -73,10 +73,11 @@ def _first_reading(sensor: CertifiedSensor, station: Station) -> Iterator[Findin
 
 def _role_findings(procedure: Procedure[Any]) -> list[Finding]:
     bench = procedure.bench
-    found = errors(*(f"{procedure.plan_path}: {each}" for each in bench.role_problems(procedure.plan.roles)))
+    found = errors(*(each.at(str(procedure.plan_path)) for each in bench.role_problems(procedure.plan.roles)))
     for role in procedure.wanted_roles():
         if role not in procedure.offered_roles:
             who = 'an instrument or "operator"' if role in ACTUATOR_ROLES else "a sensor"
+            who = "an instrument" if role in INSTRUMENT_ROLES and role not in ACTUATOR_ROLES else who
             found += errors(f"{bench.path}: roles.{role}: this plan needs that role. Name {who} for it.")
     return found
 

@@ -275,6 +275,10 @@ class Run:
         """The bench file's ambient pressure, while a gauge set-point rests on it for lack of a barometer."""
         return None if self.operator.barometer_read else gauge_zero(self.station.bench, self.station.roles)
 
+    def actuator(self, role: str) -> Any:
+        """The instrument or the operator that plays a role."""
+        return self.station.actuator(role)
+
     def set_pressure(self, pressure: float) -> None:
         """The pressure is absolute. A gauge set-point is worked out from the barometer."""
         self._within_limits(pressure, 0.0, self.station.bench.file.limits.max_pressure, Kind.PRESSURE)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from analysis.gas import Composition, ReferenceConditions, SgergInputs
 from analysis.gas.description import GasDescription
 from analysis.gas.reference_conditions import CONDITION_KINDS, factors
+from analysis.notices import Notice, notice
 from analysis.units import ZERO_CELSIUS, Kind, format_quantity
 from analysis.vcd.gas_conditions import ISO_STANDARD, STATE_KEYS
 from drivers.roles import CONVERTER_CHANNELS, Reading
@@ -56,9 +57,11 @@ class Constant:
         rounding = 0.5001 * reading.resolution + _SINGLE_PRECISION * abs(self.value)
         return abs(reading.value - self.value) <= max(self.tolerance, rounding)
 
-    def as_found(self, serial: str, reading: Reading) -> str:
-        """How a finding that it differs begins. Stored runs hold these words, so they must stay."""
-        return f"{serial}: its {self.label} is {self.shown(reading)},"
+    def differs(self, serial: str, reading: Reading) -> Notice:
+        found = self.shown(reading)
+        return notice(
+            "vcd.wrong_constant", item=serial, constant=self.label, found=found, ordered=self.ordered
+        )
 
     def shown(self, reading: Reading) -> str:
         return format_quantity(reading.value, CONVERTER_CHANNELS[reading.channel])
@@ -166,9 +169,13 @@ def _other_conditions(constant: Constant, reading: Reading, planned: ReferenceCo
     where = str(likely)
     if reading.channel == "density":
         where = f"metering at {format_quantity(likely.metering_temperature, Kind.TEMPERATURE)}"
-    return (
-        f"Its {constant.label} of {constant.shown(reading)} is that of the plan's gas for {where}. Give the "
-        f"values as the device holds them. {STATE_KEYS}"
+    found = constant.shown(reading)
+    return notice(
+        "vcd.value_for_other_conditions",
+        constant=constant.label,
+        found=found,
+        conditions=where,
+        fix=STATE_KEYS,
     )
 
 
@@ -183,15 +190,17 @@ def gas_hints(device: Device, read: Mapping[str, Reading]) -> Iterator[str]:
         if reading is None or constant.agrees_with(reading):
             continue
         if reading.channel in CONDITION_KINDS:
-            stated = reading.channel not in device.gas.conditions.assumed
-            yield (
-                f"It holds its gas data for a {constant.label} of {constant.shown(reading)}, and the plan "
-                f"{'states' if stated else 'states none, which means'} {constant.ordered}. Give the values "
-                f'as the device holds them, with {reading.channel} = "{constant.shown(reading)}".'
+            assumed = reading.channel in device.gas.conditions.assumed
+            code, found = (
+                "vcd.unstated_condition" if assumed else "vcd.other_condition",
+                constant.shown(reading),
+            )
+            yield notice(
+                code, constant=constant.label, found=found, ordered=constant.ordered, key=reading.channel
             )
         elif reading.channel in ("calorific_value", "density"):
             yield from filter(None, [_other_conditions(constant, reading, device.gas.conditions)])
         if reading.channel in _DERIVED and device.gas.relative_density:
             air = ordered["density"].value / ordered["relative_density"].value
             if _is_scaled(constant, reading, 1 / air):
-                yield "The plan's relative_density is the device's density in kg/m3. Give it as density."
+                yield notice("vcd.density_as_relative")

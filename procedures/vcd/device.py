@@ -8,6 +8,7 @@ from pydantic import Field, StrictFloat, StrictInt, ValidationInfo, field_valida
 from acquisition.instruments.scans import OPERATOR, Address
 from analysis import InputError
 from analysis.gas.description import GasDescription
+from analysis.notices import Notice, notice
 from analysis.units import STANDARD_ATMOSPHERE, Kind, Unit, fields, find_unit
 from analysis.vcd import Conversion
 from analysis.vcd.conversion import DEFAULT_BASE_TEMPERATURE, ConversionKind
@@ -96,6 +97,9 @@ class Device(fields.Table):
     def judged_channels(self) -> tuple[str, ...]:
         """What must be read at a point for a verdict."""
         return (FACTOR, *self.sensor_channels) if self.type == 2 else (FACTOR,)
+
+    def about(self, finding: str) -> Notice:
+        return notice("vcd.of_device", item=self.serial, finding=finding)
 
     def address(self, channel: str) -> Address:
         return Address(self.instrument, f"{self.serial}/{channel}" if self.typed else channel)

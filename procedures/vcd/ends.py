@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from acquisition import RunRecord
+from analysis.notices import Notice, notice
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from analysis.vcd.limits import Limits
@@ -17,7 +18,6 @@ AIMED = "aimed"
 _ON_THE_END = 5e-4
 # A substitute value is told by an error this large, and this many times those inside the range.
 _JUMP_PCT, _JUMP_RATIO = 3.0, 5.0
-_SUBSTITUTE = "The device may have converted with its substitute value."
 
 
 def aims_of(plan: VcdPlan, point: SetPoint) -> dict[str, float]:
@@ -45,15 +45,15 @@ def _depth(device: Device, kind: Kind, value: float | None) -> float:
     return 1.0 if own is None or value is None else min(value / own[0] - 1, 1 - value / own[1])
 
 
-def _where(device: Device, kind: Kind, value: float, relation: str) -> str:
+def _where(device: Device, kind: Kind, value: float, code: str) -> Notice:
     low, high = (format_quantity(end, kind) for end in getattr(device, f"{kind.label}_range"))
     shown = format_quantity(value, kind, 5)
-    return f"The {kind.label} of {shown} is {relation} the range of {device.serial} ({low} to {high})."
+    return notice(code, item=device.serial, quantity=kind.label, value=shown, low=low, high=high)
 
 
 def outside(device: Device, kind: Kind, value: float) -> str | None:
     """A sentence, if the value lies outside the device's range."""
-    return _where(device, kind, value, "outside") if _depth(device, kind, value) < -_ON_THE_END else None
+    return _where(device, kind, value, "vcd.outside") if _depth(device, kind, value) < -_ON_THE_END else None
 
 
 def _state(point: Point) -> list[tuple[Kind, float]]:
@@ -86,7 +86,7 @@ def _doubts(
     depths = [(kind, value, _depth(device, kind, value) / sensors[kind]) for kind, value in _state(point)]
     if jumps:
         return _beyond(device, point) or [
-            _where(device, kind, value, "at an end of") for kind, value, depth in depths if depth < 1
+            _where(device, kind, value, "vcd.at_an_end") for kind, value, depth in depths if depth < 1
         ]
     close = all(depth > -1 for _, _, depth in depths)
     # As with a pass, an error within the limit of one inside shows that the device went on measuring.
@@ -101,16 +101,12 @@ def judged_in_range(device: Device, points: Sequence[Point], limits: Limits) -> 
     spoilt = {}
     for point in failed:
         if why := _doubts(device, point, limits, jumps=point in jumps, inside=inside):
-            remark = " ".join([*why, _SUBSTITUTE, "Measure this point again, further inside the range."])
-            spoilt[point.number] = point.spoiled("incomplete", remark)
+            where = notice("vcd.both_outside", pressure=why[0], temperature=why[1]) if why[1:] else why[0]
+            spoilt[point.number] = point.spoiled("incomplete", notice("vcd.substitute", where=where))
     return [spoilt.get(point.number, point) for point in points]
 
 
 def jump_warnings(device: Device, points: Sequence[Point], limits: Limits) -> Iterator[str]:
     """For points that kept their margin, and so do fail."""
-    if numbers := ", ".join(str(point.number) for point in _jumps(device, points, limits)):
-        yield (
-            f"The error at point {numbers}, near an end of the range, is far larger than inside. "
-            f"{_SUBSTITUTE} Check its alarm limits, or test it with a larger points.pressure_margin or "
-            "points.temperature_margin."
-        )
+    if numbers := [point.number for point in _jumps(device, points, limits)]:
+        yield notice("vcd.jump", points=numbers)

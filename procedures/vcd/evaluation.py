@@ -1,14 +1,13 @@
 """From a stored VCD run to its result."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any
 
 from acquisition import RunRecord
-from acquisition.bench.bench import BenchFile
 from acquisition.instruments.scans import Address, MissingReadingError, Scan
 from acquisition.operator.dialogue import ASSUMED
 from analysis import InputError
+from analysis.notices import Notice, message_of, notice
 from analysis.results import Verdict, reasons, worst
 from analysis.units import Kind, format_quantity
 from analysis.vcd import corrected_base_volume
@@ -20,13 +19,15 @@ from analysis.vcd.volume import VolumeCheck, check_volume
 from drivers.roles import CONVERTER_CHANNELS, Reading
 from procedures.results.ambient import AMBIENT_ROLES, Ambient
 from procedures.results.amendments import why_excluded
-from procedures.results.configuration import LOG
+from procedures.results.configuration import LOG, RunConfiguration
 from procedures.results.imported import doubts
+from procedures.results.legacy_text import is_wrong_constant
 from procedures.results.run_result import common_fields
 from procedures.settling.freezes import frozen_steps
 from procedures.vcd.constants import Constant, constants_of, constants_to_judge, gas_hints
 from procedures.vcd.device import Device
 from procedures.vcd.ends import is_near, judged_in_range, jump_warnings
+from procedures.vcd.events import Answer, Unsettled
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
 from procedures.vcd.plan import SetPoint, VcdPlan
 from procedures.vcd.readings import Readings
@@ -36,9 +37,9 @@ from procedures.vcd.result import Checked, DeviceResult, VcdResult
 class _Evaluation:
     def __init__(self, record: RunRecord) -> None:
         self.record = record
-        self.bench = BenchFile.model_validate(record.configuration["bench"])
-        self.plan = VcdPlan.model_validate(record.configuration["plan"])
-        self.roles: Mapping[str, str] = record.configuration["roles"]
+        self.stored = RunConfiguration(record.configuration)
+        self.bench, self.plan, self.roles = self.stored.bench, self.stored.plan(VcdPlan), self.stored.roles
+        self.answers = Answer.of(record, INSPECTION_STEP)
         self.frozen = frozen_steps(record)
         points = {point.step: point for point in self.plan.set_points} | {VOLUME_STEP: self.plan.centre}
         rooms = self._rooms()
@@ -49,7 +50,7 @@ class _Evaluation:
         }
 
     def _rooms(self) -> dict[int, dict[str, float]]:
-        """By attempt. A typed value stands until the next in time, even if its own attempt was replaced."""
+        """By attempt. A typed value is valid until the next one, even if its own attempt was replaced."""
         sensors = {
             key: self.bench.reference(self.roles[role], self.roles)
             for role, key in AMBIENT_ROLES.items()
@@ -72,14 +73,14 @@ class _Evaluation:
         if why := why_excluded(self.record, step, device.serial):
             raise MissingReadingError(why)
         if step in self.frozen:
-            raise MissingReadingError(f"{self.frozen[step]} may have been frozen. Repeat this step.")
+            raise MissingReadingError(notice("vcd.frozen_step", instrument=self.frozen[step]))
 
     def _conditions(self, step: str) -> Conditions:
         if self.plan.conditions != "ambient":
             return self.plan.conditions
         ambient = self.ambient.get(step)
         if ambient is None or ambient.t_k is None or ambient.humidity_pct is None:
-            raise MissingReadingError("the ambient conditions are missing.")
+            raise MissingReadingError(notice("vcd.no_ambient"))
         return self.plan.limits.conditions_at(ambient.t_k, ambient.humidity_pct / 100)
 
     def _departures(
@@ -87,28 +88,30 @@ class _Evaluation:
     ) -> Iterator[str]:
         """How the conditions of a step were not as planned."""
         yield from doubts(self.record, step)
-        for note in self.record.notes("unsettled", step):
-            if note["device"] == device.serial:
-                yield f"The device had not settled: {note['why']}."
+        for each in Unsettled.of(self.record, step):
+            if each.device == device.serial:
+                yield notice("vcd.unsettled", why=each.why)
         wanted = None if device.t_only else point.pressure, point.temperature
         for kind, set_point, value in zip((Kind.PRESSURE, Kind.TEMPERATURE), wanted, state, strict=True):
             tolerance = getattr(self.plan.settling, kind.label).tolerance
             if set_point and not is_near(self.record, step, kind, value, set_point, tolerance):
-                yield f"The {kind.label} was too far from the planned {format_quantity(set_point, kind)}."
+                yield notice(
+                    "vcd.off_the_set_point", quantity=kind.label, planned=format_quantity(set_point, kind)
+                )
         rated, ambient = device.rated_ambient_temperature, self.ambient.get(step)
         if rated and ambient and ambient.t_k and not rated[0] <= ambient.t_k <= rated[1]:
-            yield "The ambient temperature was outside the device's rated range."
+            yield notice("vcd.ambient_outside")
 
     def point(self, device: Device, point: SetPoint) -> Point:
         if point.step not in self.record.finished_steps:
-            return Point(number=point.number, remarks=("Not measured.",))
+            return Point(number=point.number, remarks=(notice("vcd.not_measured"),))
         try:
             self._refuse_if_void(point.step, device)
             observed = Readings(self.record, self.bench, self.plan, device, point.step).observations()
             judged_by = device.calculation, self.plan.limits, self._conditions(point.step)
             result = point_from_readings(point.number, observed, *judged_by, device_type=device.type)
         except (MissingReadingError, InputError) as error:
-            return Point(number=point.number, remarks=(f"No result: {error}",))
+            return Point(number=point.number, remarks=(notice("vcd.no_result", cause=message_of(error)),))
         state = observed.pressure.mean.value, observed.temperature.mean.value
         for remark in self._departures(device, point, point.step, state):
             result = result.spoiled("incomplete", remark)
@@ -117,7 +120,7 @@ class _Evaluation:
     def _volume_check(self, device: Device, curve: ErrorCurve) -> VolumeCheck:
         centre = self.plan.centre
         if VOLUME_STEP not in self.record.finished_steps:
-            return VolumeCheck(remarks=("Not measured.",))
+            return VolumeCheck(remarks=(notice("vcd.not_measured"),))
         self._refuse_if_void(VOLUME_STEP, device)
         burst = Readings(self.record, self.bench, self.plan, device, VOLUME_STEP).burst()
         assert device.pulse_constant is not None
@@ -143,10 +146,10 @@ class _Evaluation:
         return check.model_copy(update={"corrected_base_volume_m3": corrected})
 
     def _answered(self, device: Device, item: str, ordered: str | None = None) -> Checked:
-        for note in self.record.notes("answer", INSPECTION_STEP):
-            if note["key"] == f"{device.serial}/{item}":
-                verdict: Verdict = "pass" if note["yes"] else "fail"
-                by = ASSUMED if note["assumed"] else LOG if LOG in self.record.configuration else "operator"
+        for answer in self.answers:
+            if answer.key == f"{device.serial}/{item}":
+                by = ASSUMED if answer.assumed else LOG if self.stored.log else "operator"
+                verdict = "pass" if answer.yes else "fail"
                 return Checked.model_validate(
                     {"item": item, "ordered": ordered, "by": by, "verdict": verdict}
                 )
@@ -179,24 +182,25 @@ class _Evaluation:
         }
 
     def _constants(self, device: Device) -> list[Checked]:
-        notes = self.record.notes("answer", INSPECTION_STEP)
-        answered = [note["key"].removeprefix(f"{device.serial}/") for note in notes]
+        answered = [answer.key.removeprefix(f"{device.serial}/") for answer in self.answers]
         judged = constants_to_judge(device, self._constants_read(device), answered)
         return [self._constant(device, constant) for constant in judged]
 
     def hints(self, device: Device, result: DeviceResult) -> list[str]:
         read = self._constants_read(device)
         doubts = gas_doubts(device.calculation, result.points, reported="metering_temperature" in read)
-        return [f"{device.serial}: {hint}" for hint in (*gas_hints(device, read), *doubts)]
+        return [device.about(hint) for hint in (*gas_hints(device, read), *doubts)]
 
-    def outdated(self, device: Device, result: DeviceResult) -> tuple[str, ...]:
-        """How the warnings of wrong constants begin, if a corrected plan has put all of them right."""
+    def is_outdated(self, warning: Notice, device: Device, result: DeviceResult) -> bool:
+        """A warning of a wrong constant, where a corrected plan has put all constants right."""
         if any(each.verdict == "fail" for each in result.constants):
-            return ()
+            return False
         read = self._constants_read(device)
-        return tuple(
-            c.as_found(device.serial, read[c.channel]) for c in constants_of(device) if c.channel in read
-        )
+        found = [(c.label, c.shown(read[c.channel])) for c in constants_of(device) if c.channel in read]
+        if not warning.code:
+            return any(is_wrong_constant(warning, device.serial, *each) for each in found)
+        about = warning.params.get("constant"), warning.params.get("found")
+        return (warning.code, warning.item) == ("vcd.wrong_constant", device.serial) and about in found
 
     def device(self, device: Device) -> DeviceResult:
         plan = self.plan
@@ -211,20 +215,18 @@ class _Evaluation:
             try:
                 volume = self._volume_check(device, curve)
             except (MissingReadingError, InputError) as error:
-                volume = VolumeCheck(remarks=(f"No result: {error}",))
+                volume = VolumeCheck(remarks=(notice("vcd.no_result", cause=message_of(error)),))
 
         verdicts: dict[str, Verdict] = {f"point {point.number}": point.verdict for point in points}
         verdicts["inspection"] = worst(each.verdict for each in inspection) if inspection else "pass"
         verdicts |= {f"constant ({each.item})": each.verdict for each in constants}
         verdicts |= {"volume check": volume.verdict} if volume else {}
-        identity: Mapping[str, Any] = next(
-            (n for n in self.record.configuration["instruments"] if n["name"] == device.instrument), {}
-        )
+        identity = next((each for each in self.stored.instruments if each.name == device.instrument), None)
         return DeviceResult(
             **(dict(curve) | {"verdict": worst(verdicts.values()), "warnings": warnings}),
             serial=device.serial,
-            model=device.model or identity.get("model", ""),
-            firmware=identity.get("firmware"),
+            model=device.model or (identity.model if identity else ""),
+            firmware=identity.firmware if identity else None,
             type=device.type,
             conversion=device.conversion,
             method=device.calculation.description,
@@ -243,17 +245,13 @@ def evaluate(record: RunRecord) -> VcdResult:
     devices = tuple(evaluation.device(device) for device in evaluation.plan.devices)
     common = common_fields(record, evaluation.bench, evaluation.plan.order, [d.verdict for d in devices])
     for ordered, device in zip(evaluation.plan.devices, devices, strict=True):
-        outdated = evaluation.outdated(ordered, device)
-        common["warnings"] = [each for each in common["warnings"] if not each.startswith(outdated)]
+        common["warnings"] = [x for x in common["warnings"] if not evaluation.is_outdated(x, ordered, device)]
         common["warnings"] += evaluation.hints(ordered, device)
         assumed = ["the inspection"] if any(each.by == ASSUMED for each in device.inspection) else []
         if assumed := assumed + [each.item for each in device.constants if each.by == ASSUMED]:
-            common["warnings"].append(
-                f"{device.serial}: taken as right by --yes, unchecked: {', '.join(assumed)}."
-            )
+            common["warnings"].append(notice("vcd.assumed", item=device.serial, checks=assumed))
     common["warnings"] += [
-        f"{instrument} may have been frozen at {step}, which has no result. Use `gascal repeat`."
-        for step, instrument in evaluation.frozen.items()
+        notice("vcd.frozen", step=step, instrument=x) for step, x in evaluation.frozen.items()
     ]
     ambient = tuple(each for step, each in evaluation.ambient.items() if step != VOLUME_STEP)
     return VcdResult(**common, ambient=ambient, devices=devices)

@@ -7,12 +7,14 @@ from itertools import count
 from acquisition.bench.references import Reference
 from acquisition.instruments.scans import OPERATOR, Address, Scan
 from acquisition.store.records import SETTLING
+from analysis.notices import notice
 from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES, pulses_needed
 from drivers import NoReading, PulseGenerator
 from procedures.running.run import Run, RunFaultError
 from procedures.vcd.constants import constants_of, constants_to_judge
 from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
+from procedures.vcd.events import PulsesSent
 from procedures.vcd.plan import SetPoint, VcdPlan
 from procedures.vcd.rig import Rig
 from procedures.vcd.typing_aids import TypingAids
@@ -136,7 +138,7 @@ class Instruction:
         before, devices = self._read_registers(
             "before", devices, partial(rig.read, expect=self.aids.after_pulses(first, 0))
         )
-        run.note("burst", {"pulses": pulses, "frequency_hz": settings.frequency})
+        run.note(PulsesSent.event, {"pulses": pulses, "frequency_hz": settings.frequency})
         generator.start_burst()
         rig.steadying.keep_watch(pulses / settings.frequency, f"Sending {pulses} pulses", "during")
         generator.finish_burst()
@@ -174,7 +176,8 @@ class Instruction:
     def _answered(self, device: Device, channels: Sequence[str], scan: Scan) -> bool:
         for channel in channels:
             if isinstance(result := scan.results[device.address(channel)], NoReading):
-                self.run.warn(f"{device.serial} gave no {channel.replace('_', ' ')}: {result.cause}")
+                name = channel.replace("_", " ")
+                self.run.warn(notice("vcd.no_reading", item=device.serial, channel=name, cause=result.cause))
                 return False
         return True
 

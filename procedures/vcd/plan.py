@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from analysis import InputError
+from analysis.exceptions import Problem, refuse
 from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
 from analysis.units.fields import Wait
@@ -175,10 +176,9 @@ class VcdPlan(Plan):
             if count > 1
         ]
         problems += [
-            f'devices[{number}].pulse_constant: the volume check needs it. Add it, as in "10 /m3".'
+            Problem('the volume check needs it. Add it, as in "10 /m3".', f"devices[{number}].pulse_constant")
             for number, device in enumerate(self.devices, 1)
             if self.volume_check.enabled and device.pulse_constant is None
         ]
-        if problems:
-            raise InputError(*problems)
+        refuse(problems)
         return self

@@ -35,10 +35,6 @@ class VcdTest(Procedure[VcdPlan]):
     def evaluate(cls, record: RunRecord) -> RunResult:
         return evaluation.evaluate(record)
 
-    @property
-    def subject(self) -> str:
-        return ", ".join(device.serial for device in self.plan.devices)
-
     def wanted_roles(self) -> Sequence[str]:
         plan, offered = self.plan, self.offered_roles
         roles = ["bath", "reference_temperature"]
@@ -66,9 +62,8 @@ class VcdTest(Procedure[VcdPlan]):
     def review(self) -> Iterator[Finding]:
         references = self._references()
         yield from review.review_set_points(self.plan, str(self.plan_path), self.bench, references)
-        for number, device in enumerate(self.plan.devices, 1):
-            key = f"{self.plan_path}: devices[{number}]"
-            yield from review.review_device(self.plan, device, key, self.bench, references)
+        for device in self.plan.devices:
+            yield from review.review_device(self.plan, device, str(self.plan_path), self.bench, references)
 
     def examine(self, station: Station) -> Iterator[Finding]:
         for role, kind, span in (
@@ -79,8 +74,8 @@ class VcdTest(Procedure[VcdPlan]):
                 yield from reach_findings(
                     station, role, kind, *span, f"{self.plan_path}: points.{kind.label}_range"
                 )
-        for number, device in enumerate(self.plan.devices, 1):
-            yield from review.examine_device(device, f"{self.plan_path}: devices[{number}]", station)
+        for device in self.plan.devices:
+            yield from review.examine_device(self.plan, device, str(self.plan_path), station)
 
     def outline(self) -> Sequence[Step]:
         plan = self.plan

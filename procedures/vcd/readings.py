@@ -8,11 +8,14 @@ from acquisition import RunRecord
 from acquisition.bench.bench import BenchFile
 from acquisition.bench.references import Reference, resolution_of
 from acquisition.instruments.scans import MissingReadingError, Scan
+from analysis.notices import notice
 from analysis.uncertainty import Source, Uncertain, propagate
 from analysis.units import Kind
 from analysis.vcd.points import Observations, Series
 from drivers import NoReading
+from procedures.results.configuration import RunConfiguration
 from procedures.vcd.device import FACTOR, VOLUMES, Device
+from procedures.vcd.events import PulsesSent
 from procedures.vcd.plan import VcdPlan
 
 
@@ -38,7 +41,7 @@ class Readings:
     def __init__(self, record: RunRecord, bench: BenchFile, plan: VcdPlan, device: Device, step: str) -> None:
         self._record, self._plan, self._device, self._step = record, plan, device, step
         self._occasion = f"{record.summary.run_id}/{step}"
-        roles = record.configuration["roles"]
+        roles = RunConfiguration(record.configuration).roles
         self._references: dict[Kind, Reference] = {
             Kind[channel.upper()]: bench.reference(roles[f"reference_{channel}"], roles)
             for channel in ("pressure", "temperature")
@@ -76,7 +79,7 @@ class Readings:
             ends.append(merged[self._device.address(channel)])
         advance, step = Uncertain(ends[1].value - ends[0].value), max(end.resolution for end in ends)
         if advance.value < 0:
-            raise MissingReadingError("a volume register went backwards. Repeat this step.")
+            raise MissingReadingError(notice("vcd.register_backwards"))
         return advance + self._rounding(channel, step, " before") + self._rounding(
             channel, step, " after"
         ), step
@@ -90,7 +93,7 @@ class Readings:
         wanted = self._references[kind].addresses if kind in self._references else ()
         scans = [scan for scan in self._burst_scans() if set(wanted) <= set(scan.results)]
         if not scans:
-            raise MissingReadingError(f"the reference {kind.label} was not read while the pulses were sent.")
+            raise MissingReadingError(notice("vcd.no_state", quantity=kind.label))
         series = self._reference(kind, scans)
         if len(scans) == 1:
             return series.mean
@@ -99,11 +102,11 @@ class Readings:
         return series.mean.plus(variation, stdev(series.values))
 
     def burst(self) -> Burst:
-        if not self._record.notes("burst", self._step):
-            raise MissingReadingError("there is neither a conversion factor nor a count of pulses sent.")
+        if not (sent := PulsesSent.of(self._record, self._step)):
+            raise MissingReadingError(notice("vcd.no_factor"))
         (measured, step), (base, _) = (self._advance(channel) for channel in VOLUMES)
         state = self._state_meanwhile(Kind.PRESSURE), self._state_meanwhile(Kind.TEMPERATURE)
-        return Burst(self._record.notes("burst", self._step)[-1]["pulses"], measured, step, base, *state)
+        return Burst(sent[-1].pulses, measured, step, base, *state)
 
     def _from_volumes(self) -> Observations:
         """C is ΔVb/ΔVm. Where the device counted every pulse, N/k is ΔVm without its rounding."""
@@ -116,7 +119,7 @@ class Readings:
             else burst.measured
         )
         if not measured.value:
-            raise MissingReadingError("the device counted no pulse. Check its pulse input.")
+            raise MissingReadingError(notice("vcd.no_pulse"))
         factor = propagate(lambda x: x["base"] / x["measured"], {"base": burst.base, "measured": measured})
         own = {channel: self._shown_meanwhile(channel) for channel in device.sensor_channels}
         state = _single(burst.pressure), _single(burst.temperature)
@@ -152,7 +155,9 @@ class Readings:
         if len(scans) < (needed := self._plan.sampling.needed(typed=typed or device.typed)):
             failed = (asked[-1].results.get(device.address(channel)) for channel in device.judged_channels)
             causes = (each.cause for each in failed if isinstance(each, NoReading))
-            raise MissingReadingError(next(causes, f"only {len(scans)} of {needed} samples are complete."))
+            raise MissingReadingError(
+                next(causes, notice("vcd.few_samples", complete=len(scans), needed=needed))
+            )
         factor = self._shown(FACTOR, scans)
         assert factor is not None
         return Observations(

@@ -1,12 +1,15 @@
 """The result of a VCD test."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 from pydantic import computed_field, model_validator
 
+from acquisition.operator.dialogue import ASSUMED
 from analysis.clauses import Clause
 from analysis.gas import ReferenceConditions
-from analysis.results import Result, Verdict
+from analysis.results import Result, Verdict, worst
+from analysis.vcd.clauses import point_clauses
 from analysis.vcd.conversion import ConversionKind
 from analysis.vcd.curve import ErrorCurve
 from analysis.vcd.gas_conditions import GasConditions
@@ -15,7 +18,8 @@ from analysis.vcd.volume import VolumeCheck
 from procedures.results.ambient import Ambient
 from procedures.results.items import ItemView, PointView
 from procedures.results.run_result import RunResult
-from procedures.vcd.clauses import device_clauses
+
+_NOT_PLANNED = "not part of this test"
 
 
 class Checked(Result):
@@ -26,6 +30,17 @@ class Checked(Result):
     found: str | None = None
     by: Literal["device", "operator", "--yes", "log"] | None = None
     verdict: Verdict = "incomplete"
+
+
+def _checks(name: str, checks: Sequence[Checked], prefix: str = "") -> Iterator[Clause]:
+    """What was only assumed to be right is not tested."""
+    assumed = [each.item for each in checks if each.by == ASSUMED and each.verdict == "pass"]
+    made = [each.verdict for each in checks if each.item not in assumed]
+    if not made:
+        yield Clause(name=name, remark="not checked" if assumed else _NOT_PLANNED)
+        return
+    yield Clause(name=name, verdict=worst(made), remark="checked in part" * bool(assumed))
+    yield from (Clause(name=prefix + item, remark="not checked") for item in assumed)
 
 
 class DeviceResult(ErrorCurve):
@@ -58,7 +73,15 @@ class DeviceResult(ErrorCurve):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def clauses(self) -> tuple[Clause, ...]:
-        return tuple(device_clauses(self))
+        volume = self.volume_check
+        return (
+            *point_clauses(self.points),
+            Clause(name="volume check", verdict=volume.verdict)
+            if volume
+            else Clause(name="volume check", remark=_NOT_PLANNED),
+            *_checks("inspection", self.inspection),
+            *_checks("constants", self.constants, "setting of the "),
+        )
 
 
 class VcdResult(RunResult):

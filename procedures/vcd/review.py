@@ -9,6 +9,8 @@ from acquisition.findings import Finding, Reminder, errors, warnings
 from acquisition.instruments.scans import OPERATOR
 from acquisition.instruments.station import Station, same_serial
 from analysis import InputError
+from analysis.exceptions import Problem
+from analysis.notices import as_notice, notice
 from analysis.uncertainty import Uncertain
 from analysis.units import STANDARD_ATMOSPHERE, Kind, format_quantity
 from analysis.vcd.gas_conditions import gas_doubts
@@ -50,8 +52,8 @@ def review_set_points(
                 continue
             yield from range_findings(key, kind, span, own, f"the range of device {device.serial}")
             if span[1] - span[0] < 0.9 * (own[1] - own[0]):
-                tested = " to ".join(format_quantity(end, kind) for end in span)
-                yield from warnings(f"{device.serial} is tested over a part of its range only: {tested}.")
+                low, high = (format_quantity(end, kind) for end in span)
+                yield from warnings(notice("vcd.part_of_range", item=device.serial, low=low, high=high))
 
 
 def is_converter(bench: Bench, instrument: str) -> bool:
@@ -64,49 +66,49 @@ def needs_pulses(device: Device, bench: Bench) -> bool:
     return wired and FACTOR not in bench.channels(device.instrument)
 
 
-def _review_connection(plan: VcdPlan, device: Device, key: str, bench: Bench) -> Iterator[Finding]:
+def _connection_problems(plan: VcdPlan, device: Device, bench: Bench) -> Iterator[tuple[str, str]]:
+    """Each is a key of the device and a cause."""
     needed = (*device.judged_channels, *(VOLUMES if plan.volume_check.enabled else ()))
     if needs_pulses(device, bench):
         needed = (*device.sensor_channels, *VOLUMES)
         if device.pulse_constant is None:
-            yield from errors(
-                f"{key}.pulse_constant: the device gives no C, so it is tested with pulses. Add it."
-            )
+            yield "pulse_constant", "the device gives no C, so it is tested with pulses. Add it."
     if device.typed:
         for kind in dict.fromkeys(c.rpartition("_")[2] for c in needed if not device.display_units.of(c)):
-            yield from errors(
-                f"{key}.display_units.{kind}: is missing. Add the unit on the device's display."
-            )
+            yield f"display_units.{kind}", "is missing. Add the unit on the device's display."
     elif device.instrument not in bench.file.instruments:
         converters = [name for name in bench.file.instruments if is_converter(bench, name)]
         fix = suggestion(device.instrument, [*converters, OPERATOR])
-        yield from errors(f"{key}.instrument: the bench has no instrument '{device.instrument}'. {fix}")
+        yield "instrument", f"the bench has no instrument '{device.instrument}'. {fix}"
     elif lacking := [channel for channel in needed if channel not in bench.channels(device.instrument)]:
-        yield from errors(
-            f"{key}.instrument: {device.instrument} does not give {', '.join(lacking)}. "
-            "Name the device's own port, or add these to its map."
-        )
+        fix = "Name the device's own port, or add these to its map."
+        yield "instrument", f"{device.instrument} does not give {', '.join(lacking)}. {fix}"
+    reported = device.instrument in bench.file.instruments and CYCLE in bench.channels(device.instrument)
+    if not reported and CYCLE not in device.model_fields_set:
+        yield CYCLE, 'the device does not report it. Add it, as in "30 s".'
+
+
+def _place(plan: VcdPlan, device: Device) -> str:
+    return f"devices[{plan.devices.index(device) + 1}]"
 
 
 def review_device(
-    plan: VcdPlan, device: Device, key: str, bench: Bench, references: Mapping[Kind, Reference]
+    plan: VcdPlan, device: Device, file: str, bench: Bench, references: Mapping[Kind, Reference]
 ) -> Iterator[Finding]:
-    yield from _review_connection(plan, device, key, bench)
-    reported = device.instrument in bench.file.instruments and CYCLE in bench.channels(device.instrument)
-    if not reported and CYCLE not in device.model_fields_set:
-        yield from errors(f'{key}.{CYCLE}: the device does not report it. Add it, as in "30 s".')
-    # The evaluation gives such hints anew, so that a corrected plan is rid of them.
-    yield from (Reminder(message=f"{device.serial}: {doubt}") for doubt in gas_doubts(device.calculation))
-    yield from review_conversion(plan, device, key, bench, references)
+    for key, cause in _connection_problems(plan, device, bench):
+        yield from errors(Problem(cause, file, f"{_place(plan, device)}.{key}"))
+    # The evaluation gives such hints again, so that they go away when the plan is corrected.
+    yield from (Reminder(message=device.about(doubt)) for doubt in gas_doubts(device.calculation))
+    yield from review_conversion(plan, device, file, bench, references)
 
 
 def review_conversion(
-    plan: VcdPlan, device: Device, key: str, bench: Bench, references: Mapping[Kind, Reference]
+    plan: VcdPlan, device: Device, file: str, bench: Bench, references: Mapping[Kind, Reference]
 ) -> Iterator[Finding]:
     """Whether the gas equation and the references are fit for each point."""
     conversion = device.calculation
     if conversion.gas:
-        yield from warnings(*(f"{device.serial}: {note}" for note in conversion.gas.notes))
+        yield from warnings(*map(device.about, conversion.gas.notes))
     ambient = _ambient(plan, bench)
     coarse = []
     for point in filter(lambda point: point.concerns(device), plan.set_points):
@@ -124,43 +126,38 @@ def review_conversion(
                 0, perfect, conversion, plan.limits, conditions, device_type=device.type
             )
         except InputError as error:
-            yield from errors(f"{key}.gas: at {point}: {error}")
+            yield from errors(
+                Problem(f"at {point}: {error}", file, f"{_place(plan, device)}.gas").about("method")
+            )
             return
-        yield from warnings(*(f"{device.serial}: {note}" for note in notes))
+        yield from warnings(*map(device.about, notes))
         if outcome.verdict == "inconclusive":
-            coarse.append(str(point.number))
+            coarse.append(point.number)
     if coarse:
         yield from warnings(
-            f"{device.serial}: the references' uncertainty exceeds a third of the {conditions} limit at "
-            f"point {', '.join(coarse)}, so the device cannot pass there under {conditions} conditions."
+            notice("vcd.coarse_references", item=device.serial, conditions=conditions, points=coarse)
         )
 
 
-def examine_device(device: Device, key: str, station: Station) -> Iterator[Finding]:
+def examine_device(plan: VcdPlan, device: Device, file: str, station: Station) -> Iterator[Finding]:
     """Whether the connected device is the one ordered, and holds the ordered constants."""
     identity = station.identities.get(device.instrument)
     if identity is None or not is_converter(station.bench, device.instrument):
         return
     sensor = station.instruments[device.instrument]
     if identity.serial and not same_serial(device.serial, identity.serial):
-        yield Finding(
-            severity="overridable",
-            message=f"{key}.serial is {device.serial}, but the device on {device.instrument} reports "
-            f"{identity.serial}. Connect the right one or correct the plan.",
-        )
+        found = {"instrument": device.instrument, "reported": identity.serial}
+        other = notice("vcd.other_device", item=device.serial, at=[file], key=_place(plan, device), **found)
+        yield Finding(severity="overridable", message=other)
     channels = [
         each.channel for each in constants_of(device) if each.channel and each.channel in sensor.channels
     ]
     try:
         read = {each.channel: each for each in sensor.read(channels) if isinstance(each, Reading)}
     except InstrumentError as error:
-        yield Finding(severity="fault", message=str(error))
+        yield Finding(severity="fault", message=as_notice(str(error)).with_data(item=device.serial))
         return
-    yield from (Reminder(message=f"{device.serial}: {hint}") for hint in gas_hints(device, read))
+    yield from (Reminder(message=device.about(hint)) for hint in gas_hints(device, read))
     for constant in constants_to_judge(device, read):
         if (result := read.get(constant.channel or "")) and not constant.agrees_with(result):
-            yield Finding(
-                severity="nonconformity",
-                message=f"{constant.as_found(device.serial, result)} but the plan "
-                f"has {constant.ordered}. It will fail unless the device or the plan is corrected.",
-            )
+            yield Finding(severity="nonconformity", message=constant.differs(device.serial, result))

@@ -10,6 +10,7 @@ from acquisition.instruments.sampler import Expect
 from acquisition.instruments.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.instruments.settling import Criterion, Trend
 from analysis import InputError
+from analysis.notices import notice
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from drivers.waiting import WEATHER
@@ -19,6 +20,7 @@ from procedures.settling.steady import Steadying
 from procedures.vcd.approach import origin_of
 from procedures.vcd.device import FACTOR, Device
 from procedures.vcd.ends import AIMED, aims_of, outside
+from procedures.vcd.events import Unsettled
 from procedures.vcd.plan import SetPoint, VcdPlan, VcdPressureSettling, VcdTemperatureSettling
 from procedures.vcd.room import Room
 
@@ -208,7 +210,7 @@ class Rig:
             if point.pressure in (self._plan.pressure_span or ()) or run.assumed_ambient:
                 self._correct(Kind.PRESSURE)
         for serial, why in self.steadying.settle(list(self.held.values()), timeout).items():
-            run.note("unsettled", {"device": serial, "why": why})
+            run.note(Unsettled.event, Unsettled(device=serial, why=why).model_dump())
             run.operator.dialogue.tell(f"{serial} did not settle at point {point.number}: {why}.")
         if typed_device:
             self.steadying.keep_watch(self.cycle, "Waiting out the measuring cycle")
@@ -228,7 +230,10 @@ class Rig:
             where = outside(device, kind, state[kind])
             # Work by hand is repeated only where the miss did harm.
             if where and not (held.reference.typed and self._still_measures(device, state, scan)):
-                raise MissingReadingError(f"{where} Bring it to {format_quantity(held.set_point, kind, 5)}.")
+                aim = format_quantity(held.set_point, kind, 5)
+                raise MissingReadingError(
+                    notice("vcd.bring_inside", item=device.serial, where=where, set_point=aim)
+                )
 
     def _still_measures(self, device: Device, state: Mapping[Kind, float], scan: Scan) -> bool:
         try:

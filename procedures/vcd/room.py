@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from acquisition.bench.references import Reference
 from acquisition.instruments.scans import Address, MissingReadingError, Scan
 from acquisition.operator.operator import Expectation
+from analysis.notices import message_of, notice
 from analysis.units import Kind, format_quantity
 from procedures.running.run import Run
 from procedures.vcd.plan import VcdPlan
@@ -55,8 +56,8 @@ class Room:
             except MissingReadingError as error:
                 if role in self._needed:
                     raise
-                self._announce(role, f"The ambient record has gaps: {error}")
+                self._announce(role, notice("vcd.ambient_gaps", cause=message_of(error)))
                 continue
             if role in self._deciding and not self._deciding[role][0] <= value <= self._deciding[role][1]:
-                found = f"{role.replace('_', ' ')} of {format_quantity(value, reference.kind, 4)}"
-                self._announce(role, f"The wider limits of rated conditions apply, for an {found}.")
+                shown = format_quantity(value, reference.kind, 4)
+                self._announce(role, notice("vcd.rated_limits", quantity=role.replace("_", " "), value=shown))

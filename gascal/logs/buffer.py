@@ -1,7 +1,7 @@
 """A log's readings in a temporary file, until it is known where they belong and that all are sound."""
 
 import marshal
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any, cast
@@ -9,6 +9,7 @@ from typing import IO, Any, cast
 from acquisition import RunRecord, StoredReading
 from acquisition.instruments.scans import Scan
 from acquisition.store.records import SETTLING
+from analysis.notices import notice
 from gascal.logs.channels import Cell, Channels
 
 _SCANS_AT_ONCE = 500
@@ -31,11 +32,9 @@ class Segment:
 
     @property
     def rows(self) -> str:
-        return (
-            f"rows {self.first_row} to {self.last_row}"
-            if self.last_row > self.first_row
-            else f"row {self.first_row}"
-        )
+        if self.last_row > self.first_row:
+            return notice("log.row_range", first=self.first_row, last=self.last_row)
+        return notice("log.row", number=self.first_row)
 
 
 class ReadingBuffer:
@@ -44,6 +43,8 @@ class ReadingBuffer:
     def __init__(self, file: IO[bytes], channels: Channels) -> None:
         self.segments: list[Segment] = []
         self.count = 0
+        # The phases that the evaluation has asked for, by attempt.
+        self.asked: dict[int, set[str]] = defaultdict(set)
         self._file, self._channels = file, channels
         self._waiting: list[tuple[str, int, float, list[tuple[Any, ...]]]] = []
         self._scans = 0
@@ -78,6 +79,7 @@ class ReadingBuffer:
                         yield part, number, time, map(Cell._make, cells)
 
     def scans(self, attempt: int, phase: str) -> list[Scan]:
+        self.asked[attempt].add(phase)
         return [
             self._channels.scan(time, cells)
             for segment in self.segments
@@ -86,6 +88,10 @@ class ReadingBuffer:
                 segment, {p for p, own in segment.phases.items() if own == phase}
             )
         ]
+
+    def __iter__(self) -> Iterator[StoredReading]:
+        """The readings that an evaluation gets."""
+        return self.readings(settling=False)
 
     def readings(self, *, settling: bool = True) -> Iterator[StoredReading]:
         channels = self._channels.all
@@ -103,21 +109,11 @@ class ReadingBuffer:
 
 
 @dataclass(frozen=True)
-class _UsedReadings:
-    buffer: ReadingBuffer
-
-    def __iter__(self) -> Iterator[StoredReading]:
-        return self.buffer.readings(settling=False)
-
-
-@dataclass(frozen=True)
 class BufferedRecord(RunRecord):
-    """The record as the store will give it back, with only one lap's readings in memory at a time."""
+    """The record as the store will give it back, with only one lap's readings in memory at a time.
 
-    @classmethod
-    def of(cls, record: RunRecord, buffer: ReadingBuffer) -> "BufferedRecord":
-        readings = cast("Sequence[StoredReading]", _UsedReadings(buffer))
-        return cls(record.summary, record.configuration, record.events, readings)
+    Its `readings` are a `ReadingBuffer`.
+    """
 
     def scans(self, step: str, phase: str) -> list[Scan]:
-        return cast("_UsedReadings", self.readings).buffer.scans(self.finished_steps.get(step, -1), phase)
+        return cast("ReadingBuffer", self.readings).scans(self.finished_steps.get(step, -1), phase)

@@ -10,7 +10,7 @@ from acquisition.instruments.scans import Address, Scan
 from analysis import InputError
 from analysis.units import Kind, Unit, find_unit, parse_quantity
 from drivers import NoReading, Reading
-from gascal.logs.mapping import Count, LogMapping, Source
+from gascal.logs.mapping import Columns, LogMapping, Source
 from gascal.logs.marks import FailureMarks, bounds_of
 from gascal.tables import Column, Row
 from gascal.tables.stream import TableStream
@@ -19,7 +19,7 @@ _NO_OHMS = "For a log of temperatures, remove the bench's pt100."
 
 
 class Cell(NamedTuple):
-    """A reading in the making. Without a `step`, its column's resolution holds, which is known at the end."""
+    """A cell as a reading. Without a `step`, it gets its column's resolution, which is known at the end."""
 
     channel: int
     raw: str
@@ -121,14 +121,16 @@ class Channels:
             )
         return self._columns[title, kind, unit].name
 
-    def add(self, key: str, source: Source | Count, address: Address, kind: Kind, si: str = "") -> Channel:
-        """Only a time may serve several readings."""
+    def add(
+        self, key: str, source: Columns, address: Address, kind: Kind, si: str = "", item: str | None = None
+    ) -> Channel:
+        """Only a time may serve several readings. `item` is the serial number of the item that gives it."""
         for title in source.titles.values() if kind is not Kind.TIME else ():
             if (owner := self._owners.setdefault(title.casefold(), key)) != key:
                 self.problems.append(f"{key}: the column '{title}' is {owner} already. Give each its own.")
         names = {part: self.column(title, kind, source.unit) for part, title in source.titles.items()}
         si = si or kind.si
-        marks = FailureMarks(self._missing, bounds_of(kind, si, counted=isinstance(source, Count)))
+        marks = FailureMarks(self._missing, bounds_of(kind, si, counted=not isinstance(source, Source)), item)
         channel = Channel(
             len(self.all), key, address, kind, si, names, marks, hold=getattr(source, "hold", 0.0)
         )

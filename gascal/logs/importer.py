@@ -4,12 +4,14 @@ import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, cast
 
 from acquisition import Store, StoreError
-from acquisition.files.toml import read_text, unreadable
+from acquisition.bench.bench import BenchFile
+from acquisition.files.toml import read_text, read_toml, unreadable, validate
 from acquisition.store.database.failures import NoDatabaseError
 from acquisition.store.database.locations import Location
 from acquisition.store.integrity.chain import to_json
@@ -17,21 +19,23 @@ from acquisition.store.runs.revisions import Evaluation
 from acquisition.store.runs.whole_runs import WholeRun, add_whole_runs
 from analysis import InputError
 from analysis.exceptions import refuse
-from gascal.kinds.meter.earlier_rules import with_earlier_rules
-from gascal.logs.mapping import load_mapping
-from gascal.logs.pending_run import PendingRun, pending_run, reader_for
-from gascal.logs.reader import StepRows
-from procedures import RunResult, result_of
+from analysis.notices import notice
+from gascal.kinds.default import log as default_log
+from gascal.kinds.kind import ProcedureKind
+from gascal.kinds.registry import all_kinds, kind_of
+from gascal.logs.mapping import LogMapping, unfit_key
+from gascal.logs.pending_run import PendingRun, pending_run
+from gascal.logs.reader import LogReader, StepRows
+from procedures import Plan, RunResult, result_of
 from procedures.log_import import logged_procedure
-from procedures.meter.result import MeterRunResult
-from procedures.nozzle.result import NozzleRunResult
+from procedures.procedure import Procedure
 from procedures.results.configuration import LOG
 from procedures.results.search_words import links_of
 from procedures.results.storage import software, stored_form
-from procedures.vcd.result import VcdResult
 
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.
 _INPUTS = "log inputs"
+_Outcome = Literal["imported", "unchanged", "dry run"]
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Imported:
 
     log: Path
     sha256: str
-    outcome: Literal["imported", "unchanged", "dry run"]
+    outcome: _Outcome
     result: RunResult
     rows: int = 0
     rows_left_out: int = 0
@@ -52,12 +56,10 @@ class Imported:
     @property
     def item_verdicts(self) -> dict[str, str | None]:
         """By serial number."""
-        result = self.result
-        if isinstance(result, NozzleRunResult):
-            return {result.nozzle.serial: result.verdict}
-        assert isinstance(result, VcdResult | MeterRunResult)
-        items = result.devices if isinstance(result, VcdResult) else result.meters
-        return {item.serial: item.verdict for item in items}
+        items = [item for item in self.result.items() if item.serial]
+        # A nozzle has no verdict apart from that of its run.
+        of_the_run = self.result.verdict if len(items) == 1 else None
+        return {item.serial: item.verdict or of_the_run for item in items}
 
 
 def _sha256(path: Path) -> str:
@@ -68,39 +70,66 @@ def _sha256(path: Path) -> str:
         raise unreadable(path, error) from None
 
 
+def _mapping_of(path: Path, data: dict[str, Any], model: type[LogMapping]) -> tuple[LogMapping, list[str]]:
+    """Without the keys that only other kinds of test have. Also returns those keys."""
+    further = [key for key in data if key not in model.model_fields]
+    kinds = [*all_kinds().values(), ProcedureKind("")] if further else []
+    known = {key for kind in kinds for key in kind.part(default_log.Reader).mapping_type.model_fields}
+    unfit = [key for key in further if key in known]
+    try:
+        return validate(model, {key: value for key, value in data.items() if key not in unfit}), unfit
+    except InputError as error:
+        raise error.at(str(path)) from None
+
+
+def reader_for(
+    path: Path, data: dict[str, Any], procedure: Procedure[Any], file: IO[bytes]
+) -> LogReader[Any]:
+    """`data` is what the mapping file at `path` holds."""
+    reader_type = kind_of(procedure.plan.procedure).part(default_log.Reader)
+    mapping, unfit = _mapping_of(path, data, reader_type.mapping_type)
+    reader = reader_type(cast("Any", mapping), procedure, file)
+    problems = dict.fromkeys([*reader.channels.problems, *map(unfit_key, unfit)])
+    refuse(InputError(*problems).at(str(path)).problems)
+    return reader
+
+
+def _inputs_digest(sha256: str, mapping: LogMapping, plan: Plan, bench: BenchFile) -> str:
+    """Without defaults, which a later version may add to."""
+    inputs = [mapping.model_dump(mode="json", exclude_defaults=True, exclude={"bench", "plan"})]
+    inputs += [each.model_dump(mode="json", exclude_defaults=True) for each in (plan, bench)]
+    return hashlib.sha256(to_json([sha256, *inputs]).encode()).hexdigest()
+
+
 class _Batch:
     def __init__(
         self, mapping: Path, files: dict[str, Path | None], again: str, override: str, file: IO[bytes]
     ) -> None:
         self._path, self._files, self._file = mapping, files, file
         self._again, self._override = again.strip(), override
-        self._mapping, self._text = load_mapping(mapping), read_text(mapping)
+        self._data, self._text = read_toml(mapping), read_text(mapping)
         self.runs: dict[str, tuple[PendingRun, WholeRun]] = {}
 
     def _file_for(self, key: str, log: Path) -> Path:
-        named = getattr(self._mapping, key)
+        named = str(self._data.get(key, "")) or None
         if (path := self._files[key] or (named and self._path.parent / named)) is None:
             raise InputError(f'{self._path}: {key}: is missing. Add {key} = "{key}.toml", or give --{key}.')
         return Path(str(path).replace("{log}", log.stem))
 
     def add(self, log: Path, store: Store | None) -> tuple[str, str | None]:
         """Returns its SHA-256, and the run if the store has it already."""
-        mapping, digest = self._mapping, _sha256(log)
-        procedure = logged_procedure(self._file_for("plan", log), self._file_for("bench", log))
-        reader = reader_for(mapping, self._path, procedure, self._file)
-        # Without defaults, which a later version may add to.
-        inputs = [
-            each.model_dump(mode="json", exclude_defaults=True)
-            for each in (mapping, procedure.plan, procedure.bench.file)
-        ]
-        inputs[0] = {key: value for key, value in inputs[0].items() if key not in ("bench", "plan")}
-        whole = hashlib.sha256(to_json([digest, *inputs]).encode()).hexdigest()
-        if store and (same := store.register.runs_linked_to(_INPUTS, [whole])):
-            return digest, same[0]
-        for plan in with_earlier_rules(store, digest, procedure.plan) if store else ():
-            then = [digest, inputs[0], plan.model_dump(mode="json", exclude_defaults=True), inputs[2]]
-            known = hashlib.sha256(to_json(then).encode()).hexdigest()
-            if store and (same := store.register.runs_linked_to(_INPUTS, [known])):
+        try:
+            digest = _sha256(log)
+            procedure = logged_procedure(self._file_for("plan", log), self._file_for("bench", log))
+        except InputError:
+            _mapping_of(self._path, self._data, LogMapping)  # a mistake in the mapping may be the cause
+            raise
+        reader = reader_for(self._path, self._data, procedure, self._file)
+        mapping = reader.mapping
+        whole = _inputs_digest(digest, mapping, procedure.plan, reader.bench)
+        for plan in chain([procedure.plan], reader.earlier_plans(store, digest)) if store else ():
+            inputs = _inputs_digest(digest, mapping, plan, reader.bench)
+            if store and (same := store.register.runs_linked_to(_INPUTS, [inputs])):
                 return digest, same[0]
         if digest in self.runs:
             if self.runs[digest][1].unique[1] != whole:
@@ -115,15 +144,10 @@ class _Batch:
                 '`gascal reprocess` corrects that run. To import it as a further run, give --again "REASON".'
             )
         if earlier:
-            reader.warn(f"This log is also run {earlier}. It was imported again: {self._again}")
+            reader.warn(notice("log.imported_again", runs=earlier, reason=self._again))
         origin: dict[str, Any] = {"file": log.name, "sha256": digest, "mapping": self._path.name}
-        pending = pending_run(
-            log,
-            reader,
-            origin | {"steadiness": mapping.rows.steadiness.strip(), "mapping_text": self._text},
-            store,
-            self._override,
-        )
+        stated = {"steadiness": mapping.rows.steadiness.strip(), "mapping_text": self._text}
+        pending = pending_run(log, reader, origin | stated, store, self._override)
         if _sha256(log) != digest:
             raise InputError(
                 f"{log}: it changed while it was read. Import it once the other system has finished."
@@ -144,19 +168,12 @@ class _Batch:
 
 
 def _report(log: Path, digest: str, pending: PendingRun, store: Store | None) -> Imported:
-    reader = pending.reader
-    rows = reader.rows
+    reader, rows = pending.reader, pending.reader.rows
     counts = rows.count, rows.left_out.total() + rows.same_times.copies.count, reader.buffer.count
     result = result_of(store, pending.result.run_id) if store else pending.result
+    outcome: _Outcome = "imported" if store else "dry run"
     return Imported(
-        log,
-        digest,
-        "imported" if store else "dry run",
-        result,
-        *counts,
-        reader.placed,
-        pending.notes,
-        reader.procedure.subject,
+        log, digest, outcome, result, *counts, reader.placed, reader.notes, reader.procedure.subject
     )
 
 

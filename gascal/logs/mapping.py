@@ -1,13 +1,10 @@
 """The mapping file: which column of a log is which reading, and how its rows belong together."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AwareDatetime,
     BeforeValidator,
-    Field,
-    StrictBool,
     StrictInt,
     field_validator,
     model_validator,
@@ -15,15 +12,13 @@ from pydantic import (
 
 from acquisition.bench.loop import Name
 from acquisition.bench.sensors import Sense
-from acquisition.files.toml import read_toml, validate
 from analysis import InputError
+from analysis.exceptions import Problem
 from analysis.units import fields
-from gascal.logs.advice import MappingAdvice
 from gascal.tables import TableOptions
+from gascal.tables.advice import Advice
 from gascal.tables.cells.dates import zone_named
 from gascal.tables.formats.delimited import check_encoding
-
-Counting = Literal["per lap", "total", "total after lap"]
 
 
 def _listed(value: object) -> object:
@@ -34,8 +29,8 @@ Titles = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 Words = Annotated[tuple[fields.Text, ...], BeforeValidator(_listed)]
 
 
-class _Columns(fields.Table):
-    """A bare title stands for { column = "TITLE" }. `start` and `end` are for one row per lap."""
+class Columns(fields.Table):
+    """A title alone means { column = "TITLE" }. `start` and `end` are for one row per lap."""
 
     column: Name | None = None
     start: Name | None = None
@@ -62,8 +57,8 @@ class _Columns(fields.Table):
         return self
 
 
-class Source(_Columns):
-    """`hold` lets a value stand in for empty cells below it, for so long."""
+class Source(Columns):
+    """`hold` is how long a value is also used for the empty cells below it."""
 
     before: Name | None = None
     after: Name | None = None
@@ -74,19 +69,6 @@ class Sensor(Source):
     """`sense` is that of a pressure difference, where the bench file states none."""
 
     sense: Sense | None = None
-
-
-class Count(_Columns):
-    """Pulses, or the time over which they were counted."""
-
-    counting: Counting | None = None
-    rolls_over_at: Annotated[StrictInt, Field(gt=0)] | None = None
-
-    @model_validator(mode="after")
-    def _has_both_ends(self) -> Self:
-        if bool(self.start) != bool(self.end):
-            raise InputError("a count is its end less its start. Give both.")
-        return self
 
 
 class File(fields.Table):
@@ -188,53 +170,25 @@ class Rows(fields.Table):
     steadiness: str = ""
 
 
-class Counters(fields.Table):
-    """`timing` bounds the error of each counter's window. Without `time`, the rows' times give the window."""
+class _MappingAdvice(Advice):
+    """The table reader's advice, in terms of a mapping's keys."""
 
-    counting: Counting | None = None
-    timing: fields.Duration | None = None
-    interpolated: StrictBool = False
-    time: Count | None = None
-    gate: Count | None = None
+    def option(self, name: str, value: str = "") -> str:
+        key = "time.zone" if name == "time-zone" else f"file.{name.replace('-', '_')}"
+        return f'{key} = "{value}"' if value else key
 
+    def unit(self, column: str, unit: str) -> str:
+        return f'it unit = "{unit}" in the mapping'
 
-class Standard(fields.Table):
-    pulses: Count
-    time: Count | None = None
-    second_pulses: Count | None = None
-    second_time: Count | None = None
+    def title(self, column: str) -> str:
+        return "in the mapping"
 
-
-class Meter(fields.Table):
-    serial: Name | None = None
-    pulses: Count | None = None
-    time: Count | None = None
-    second_pulses: Count | None = None
-    second_time: Count | None = None
-    lf_pulses: Count | None = None
-    lf_time: Count | None = None
-
-
-class Nozzle(fields.Table):
-    serial: Name | None = None
-
-
-class Device(fields.Table):
-    """`readings` are by the converter's channels, and `answers` by the checklist's items."""
-
-    serial: Name | None = None
-    readings: dict[str, Source]
-    answers: dict[str, Name] = {}
-
-
-class Burst(fields.Table):
-    """The pulses that were sent to the devices."""
-
-    pulses: Name
+    def for_no_number(self, usual: str) -> str:
+        return "If it marks a failed reading, add it to file.missing."
 
 
 class LogMapping(fields.Table):
-    """`meters` and `devices` follow the plan's order, so that one mapping serves every serial number."""
+    """The keys that every kind of test has. Each kind adds its own, in a subclass."""
 
     format: Literal[1] = 1
     bench: Name | None = None
@@ -243,14 +197,6 @@ class LogMapping(fields.Table):
     time: Time
     rows: Rows = Rows()
     sensors: dict[str, Sensor]
-    counters: Counters = Counters()
-    standards: dict[str, Standard] = {}
-    open_nozzles: dict[str, Name] = {}
-    gas: dict[str, Source] = {}
-    meters: tuple[Meter, ...] = ()
-    nozzle: Nozzle = Nozzle()
-    burst: Burst | None = None
-    devices: tuple[Device, ...] = ()
 
     @property
     def options(self) -> TableOptions:
@@ -262,18 +208,9 @@ class LogMapping(fields.Table):
             encoding=file.encoding,
             sheets=(file.sheet,) if file.sheet else (),
             summary_rows=file.summary_rows,
-            advice=MappingAdvice(),
+            advice=_MappingAdvice(),
         )
 
-    def unfit_keys(self, *keys: str) -> list[str]:
-        return [
-            f"{key}: means nothing to this plan. Remove it." for key in keys if key in self.model_fields_set
-        ]
 
-
-def load_mapping(path: Path) -> LogMapping:
-    data = read_toml(path)
-    try:
-        return validate(LogMapping, data)
-    except InputError as error:
-        raise error.at(str(path)) from None
+def unfit_key(key: str) -> str:
+    return Problem("means nothing to this plan. Remove it.", key)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from analysis import InputError
+from analysis.notices import notice
 from analysis.units import Kind, parse_number
 from gascal.logs.same_times import RowCount
 from gascal.tables.cells.cell import quoted
@@ -33,8 +34,8 @@ def bounds_of(kind: Kind, si: str, *, counted: bool) -> Bounds:
 class FailureMarks:
     """A number such as -9999 is a mark if it is `listed`, in any spelling, or outside the `bounds`."""
 
-    def __init__(self, listed: Sequence[str] = (), bounds: Bounds = _ANY) -> None:
-        self.bounds = bounds
+    def __init__(self, listed: Sequence[str] = (), bounds: Bounds = _ANY, item: str | None = None) -> None:
+        self.bounds, self._item = bounds, item
         self._listed = listed
         self._numbers: list[float] = []
         for word in listed:
@@ -61,14 +62,12 @@ class FailureMarks:
     @property
     def warnings(self) -> Iterator[str]:
         for (column, cell), rows in self._found.items():
-            yield (
-                f"The log has {quoted(cell)} in column {column}, {rows}. This marks an overload or a failed "
-                "reading, and is not used."
+            yield notice(
+                "log.failure_mark", item=self._item, cell=quoted(cell), column=column, rows=rows.text
             )
         reach = (self._highest - self._lowest) + 0.1 * max(abs(self._lowest), abs(self._highest))
         for (column, cell, value), rows in self._doubtful.items():
             if self._lowest <= self._highest and not self._lowest - reach <= value <= self._highest + reach:
-                yield (
-                    f"The log has {quoted(cell)} in column {column}, {rows}, far from its other values. It "
-                    "is used. If it marks a failed reading, add it to the mapping's file.missing."
+                yield notice(
+                    "log.possible_mark", item=self._item, cell=quoted(cell), column=column, rows=rows.text
                 )

@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from datetime import date
+from functools import cache
 from itertools import count, groupby
-from typing import IO, Any, Generic, TypeVar
+from pathlib import Path
+from typing import IO, Any, ClassVar, Generic, TypeVar
 
-from acquisition import Store
+from acquisition import RunRecord, Store
 from acquisition.bench.references import Reference
 from acquisition.files.toml import suggestion
 from acquisition.findings import Finding, warnings
@@ -15,20 +18,25 @@ from acquisition.instruments.station import same_serial
 from acquisition.standards.standard import WorkingStandard
 from acquisition.store.records import SETTLING, Event
 from analysis import InputError
+from analysis.exceptions import refuse
+from analysis.notices import Notice, notice
 from analysis.results import Result
 from gascal.logs.buffer import ReadingBuffer, Segment
 from gascal.logs.channels import Cell, Channel, Channels, cells_of
 from gascal.logs.mapping import LogMapping
 from gascal.logs.rows import LogRow, RowReader
-from gascal.tables import Row
+from gascal.logs.same_times import has_coarse_clock
+from gascal.tables import Row, open_table
 from gascal.tables.cells.cell import listed
 from gascal.tables.stream import TableStream
+from procedures import Plan, RunResult
 from procedures.log_import import sensor_roles
 from procedures.procedure import Procedure
 from procedures.results.imported import DOUBT
 
 SegmentT = TypeVar("SegmentT", bound=Segment)
 _MOST_SEGMENTS = 20_000
+_STATE_STEADINESS = "If the other system made sure of steadiness, state how in the mapping's rows.steadiness."
 
 
 class StepRows(Result):
@@ -43,14 +51,16 @@ class StepRows(Result):
 class LogReader(ABC, Generic[SegmentT]):
     """Made for one log. Its constructor checks the mapping, and puts the problems in `channels.problems`."""
 
-    def __init__(
-        self, mapping: LogMapping, procedure: Procedure[Any], file: IO[bytes], innermost: Sequence[str]
-    ) -> None:
+    mapping_type: ClassVar[type[LogMapping]]
+
+    def __init__(self, mapping: LogMapping, procedure: Procedure[Any], file: IO[bytes]) -> None:
         self.mapping, self.procedure, self.bench = mapping, procedure, procedure.bench.file
         self.channels = Channels(mapping)
         self.buffer = ReadingBuffer(file, self.channels)
-        self.rows = RowReader(mapping, self.channels, innermost)
+        self.rows = RowReader(mapping, self.channels, self._segment_titles())
         self.findings: list[Finding] = []
+        # For whoever imports the log. They are no part of the run.
+        self.notes: list[str] = []
         self.events: list[Event] = []
         self.placed: list[StepRows] = []
         self.standards: dict[str, WorkingStandard] = {}
@@ -66,10 +76,8 @@ class LogReader(ABC, Generic[SegmentT]):
             if name in self.bench.sensors:
                 self.sensors[name] = self.channels.add_sensor(self.bench.sensor(name), source)
             else:
-                self.reject(
-                    f"sensors.{name}: the bench has no such sensor. "
-                    f"{suggestion(name, list(self.bench.sensors))}"
-                )
+                fix = suggestion(name, list(self.bench.sensors))
+                self.reject(f"sensors.{name}: the bench has no such sensor. {fix}")
         self._sensor_channels = list(self.sensors.values())
 
     @abstractmethod
@@ -79,12 +87,55 @@ class LogReader(ABC, Generic[SegmentT]):
     def _take(self, logged: LogRow, segment: SegmentT | None) -> None:
         """`segment` is None for a row between laps or points."""
 
-    @abstractmethod
-    def _close(self, segment: SegmentT) -> None: ...
+    def _close(self, segment: SegmentT) -> None:
+        """After its last row."""
 
     @abstractmethod
     def assign_steps(self, store: Store | None) -> dict[str, Any]:
         """Give the segments their steps. Returns what the configuration holds beside bench and plan."""
+
+    def _segment_titles(self) -> Sequence[str]:
+        return self.mapping.rows.point
+
+    def _labelled(self, logged: LogRow) -> LogRow:
+        """For a kind whose rows get their segment and part from other keys than those of [rows]."""
+        return logged
+
+    def earlier_plans(self, store: Store, sha256: str) -> Iterable[Plan]:
+        """What the same plan file meant at earlier imports of this log, if it has another meaning now."""
+        return ()
+
+    def check_certificates(self, day: date, store: Store | None) -> None:
+        """As they were on the `day` of the log."""
+        papers = [
+            (f"sensors.{name}", paper.number, paper.due)
+            for name in self.sensors
+            for paper in self.bench.sensors[name].certificates
+        ]
+        papers += [
+            (self.bench.key_of(name), s.certificate or s.id, s.due) for name, s in self.standards.items()
+        ]
+        for key, number, due in papers:
+            if due < day:
+                overdue = notice(
+                    "log.overdue", at=(self.procedure.bench.path, key), number=number, due=due, day=day
+                )
+                self.findings.append(Finding(severity="overridable", message=overdue))
+
+    def evaluate(self, record: RunRecord) -> RunResult:
+        """A run with no result comes from a wrong mapping, and would only hinder the right import."""
+        result = self.procedure.evaluate(record)
+        points = [point for item in result.items() for point in item.points]
+        if any(point.value is not None for point in points):
+            return result
+        causes = [
+            f"point {x.point}, lap {x.number}: {x.invalid}" for item in result.items() for x in item.laps
+        ]
+        causes = causes or [f"{point.step or point.name}: {why}" for point in points for why in point.remarks]
+        causes = causes or [point.name for point in points if point.name]
+        raise InputError(
+            "no point has a result, so nothing was imported. Check mapping and plan.", *causes[:3]
+        )
 
     def reject(self, *problems: str) -> None:
         self.channels.problems += problems
@@ -139,10 +190,24 @@ class LogReader(ABC, Generic[SegmentT]):
                     "Name its own plan, or leave these rows out."
                 )
 
-    def read(self, table: TableStream) -> None:
+    def read(self, log: Path) -> None:
+        columns, options = [self.rows.time_column, *self.channels.columns], self.mapping.options
+
+        @cache
+        def is_coarse() -> bool:
+            with open_table(log, columns, options) as again:
+                return has_coarse_clock(again, columns[0].name)
+
+        self.rows.same_times.is_coarse = is_coarse
+        with open_table(log, columns, options) as table:
+            refuse(self.channels.take_units(table))
+            self._read_rows(table)
+            self.notes += table.notes
+
+    def _read_rows(self, table: TableStream) -> None:
         label: tuple[str, ...] | None = None
         segment: SegmentT | None = None
-        for logged in self.rows.read(table):
+        for logged in map(self._labelled, self.rows.read(table)):
             if logged.label != label or not self.buffer.segments:
                 if segment:
                     self._close(segment)
@@ -172,20 +237,17 @@ class LogReader(ABC, Generic[SegmentT]):
         """The segments that have something to evaluate."""
         pairs = list(zip(self.segments, counts, strict=True))
         if idle := [each.rows for each, has in pairs if not has and set(each.parts) - {SETTLING, "ambient"}]:
-            self.warn(f"These are no {what}, as they lack its readings: {', '.join(idle[:20])}.")
+            self.warn(notice("log.no_readings", what=what, rows=idle[:20]))
         if self.unplaced and not any(counts):
             raise InputError(f"no {what} has a good pressure and temperature.", *self.channels.warnings)
         if self.unplaced:
-            self.warn(
-                "These rows of the log are not used, as their pressure or temperature is a failed reading: "
-                f"{listed(self.unplaced)}."
-            )
+            self.warn(notice("log.unplaced", rows=listed(self.unplaced)))
         if not any(counts):
             raise InputError(f"no row holds the readings of a {what}. Check [rows] in the mapping.")
         return [each for each, has in pairs if has]
 
     def by_point(self, segments: Sequence[SegmentT]) -> list[list[SegmentT]]:
-        """Neighbours that the log gives the same point. Without rows.point each stands alone."""
+        """Neighbours that the log gives the same point. Without rows.point, each is a point."""
         if not self.mapping.rows.point:
             return [[each] for each in segments]
         return [list(same) for _, same in groupby(segments, lambda each: each.point)]
@@ -201,15 +263,15 @@ class LogReader(ABC, Generic[SegmentT]):
         first, last = segments[0], segments[-1]
         placed = StepRows(step=step, first_row=first.first_row, last_row=last.last_row, laps=laps)
         if earlier := next((each for each in self.placed if each.step == step), None):
-            both = (
-                f"{step} is in rows {earlier.first_row} to {earlier.last_row} and again in rows "
-                f"{placed.first_row} to {placed.last_row}"
+            before, after = (
+                notice("log.row_range", first=x.first_row, last=x.last_row) for x in (earlier, placed)
             )
             if self.mapping.rows.repeated == "refuse":
                 raise InputError(
-                    f'{both}. Leave one out, or let the later count with rows.repeated = "replace".'
+                    f"{step} is in {before} and again in {after}. Leave one out, or let the later count with "
+                    'rows.repeated = "replace".'
                 )
-            self.warn(f"In the log, {both}. The later counts.")
+            self.warn(notice("log.repeated", step=step, earlier=before, later=after))
             self.placed.remove(earlier)
         self.placed.append(placed)
         attempt = first.attempt or next(self._attempts)
@@ -220,7 +282,15 @@ class LogReader(ABC, Generic[SegmentT]):
         self.events += [Event(last.ended, attempt, kind, data) for kind, data in notes]
         self.events.append(Event(last.ended, attempt, "step_finished", {"step": step}))
 
-    def steadiness_doubts(self, *unshown: str) -> list[tuple[str, Mapping[str, Any]]]:
-        """The doubts about what the log cannot show."""
-        stated = self.mapping.rows.steadiness.strip()
-        return [] if stated else [(DOUBT, {"why": why}) for why in dict.fromkeys(unshown)]
+    def unless_stated(self, *not_shown: Notice) -> list[Notice]:
+        """What the log cannot show about steadiness, or nothing if the mapping states it."""
+        if self.mapping.rows.steadiness.strip():
+            return []
+        if not_shown and _STATE_STEADINESS not in self.notes:
+            self.notes.append(_STATE_STEADINESS)
+        return list(dict.fromkeys(not_shown))
+
+
+def doubt(why: Notice) -> tuple[str, dict[str, Any]]:
+    """An event for `finish_step`."""
+    return DOUBT, {"why": str(why), "notice": why.data()}

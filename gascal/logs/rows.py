@@ -31,15 +31,15 @@ class LogRow(NamedTuple):
 
 
 class RowReader:
-    """`innermost` are the titles that tell one lap, or one VCD point, from the next."""
+    """`segment_titles` are the titles that tell one lap, or one VCD point, from the next."""
 
-    def __init__(self, mapping: LogMapping, channels: Channels, innermost: Sequence[str]) -> None:
+    def __init__(self, mapping: LogMapping, channels: Channels, segment_titles: Sequence[str]) -> None:
         self.count = 0
         self.left_out: Counter[str] = Counter()
         self._mapping, rows = mapping, mapping.rows
         self.same_times = SameTimes(keep=rows.same_time == "keep")
-        self._point, self._innermost = (
-            [channels.column(t) for t in titles] for titles in (rows.point, innermost)
+        self._point, self._segment = (
+            [channels.column(t) for t in titles] for titles in (rows.point, segment_titles)
         )
         self._phase = rows.phase and channels.column(rows.phase.column)
         self._parts = {word.casefold(): part for word, part in rows.phase.parts} if rows.phase else {}
@@ -99,7 +99,7 @@ class RowReader:
             texts = row.texts
             part = self._parts.get(texts[self._phase].casefold(), SETTLING) if self._phase else MEASURING
             point = tuple([texts[name] for name in self._point])
-            own = [texts[name] for name in self._innermost]
+            own = [texts[name] for name in self._segment]
             label: tuple[str, ...] | None
             if own:
                 label = (*point, *own) if any(own) else None

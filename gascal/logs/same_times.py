@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
+from analysis.notices import notice
 from gascal.tables import Row
 
 # A log with dates alone gives all its rows one time.
@@ -23,9 +24,15 @@ class RowCount:
         if len(self.first) < 10:
             self.first.append(number)
 
-    def __str__(self) -> str:
-        more = f" and {self.count - len(self.first)} more" * (self.count > len(self.first))
-        return f"row{'s' * (self.count > 1)} {', '.join(map(str, self.first))}{more}"
+    @property
+    def text(self) -> str:
+        if more := self.count - len(self.first):
+            return notice("log.many_rows", numbers=self.first, more=more)
+        return (
+            notice("log.rows", numbers=self.first)
+            if self.count > 1
+            else notice("log.row", number=self.first[0])
+        )
 
 
 def _numbers(row: Row) -> dict[str, float]:
@@ -51,7 +58,7 @@ class SameTimes:
     """A copy would count as a further lap, or make the scatter of a point look smaller than it is.
 
     But where the log's clock is coarser than its scans, a steady bench gives equal rows that are true. To
-    leave those out would shift the means. `is_coarse` reads the log again, so it is asked only on need.
+    leave those out would shift the means. `is_coarse` reads the log again, so it is called only if needed.
     """
 
     def __init__(self, *, keep: bool) -> None:
@@ -82,17 +89,8 @@ class SameTimes:
     @property
     def warnings(self) -> Iterator[str]:
         if self.copies.count:
-            yield (
-                f"The log repeats the time and the readings of an earlier row in {self.copies}. Such copies "
-                'are not used. If they are measurements of their own, set rows.same_time = "keep".'
-            )
+            yield notice("log.copies", rows=self.copies.text)
         if self._equal.count > self.copies.count:  # a row that is a whole lap is a copy all the same
-            yield (
-                f"The log's clock is coarser than its scans, so equal rows may be true scans: {self._equal}. "
-                "They are used as scans. If they are copies, leave them out."
-            )
+            yield notice("log.coarse_clock", rows=self._equal.text)
         if self._differing.count:
-            yield (
-                f"The log has the time of the row before, but other readings, in {self._differing}. All are "
-                "used. If one row corrects another, leave the wrong one out."
-            )
+            yield notice("log.same_time", rows=self._differing.text)

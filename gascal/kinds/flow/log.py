@@ -1,8 +1,10 @@
 """The laps of a meter's or a nozzle's log, given to the plan's points and to their references."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import date
 from itertools import groupby
 from statistics import median
 from typing import IO, Any
@@ -10,30 +12,64 @@ from typing import IO, Any
 from acquisition import Store
 from acquisition.bench.bench import Bench
 from acquisition.bench.primaries import Tank
+from acquisition.bench.roles import SENSOR_ROLES
 from acquisition.files.toml import suggestion
-from acquisition.store.runs.links import AS_FOUND
+from acquisition.standards.from_certificates import from_primary
+from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
+from analysis.notices import Notice, notice
 from analysis.units import Kind, format_quantity
-from gascal.kinds.flow.log_laps import Lap, LapReader
-from gascal.logs.mapping import LogMapping, Meter, Standard
+from gascal.kinds.flow.log_laps import FlowMapping, Lap, LapReader
+from gascal.logs.mapping import LogMapping
+from gascal.logs.reader import doubt
 from gascal.logs.rows import MEASURING
+from gascal.logs.starter_parts import POINT, ROW_OPTIONS, sensor_lines
 from procedures.flow.lap import phase_of
-from procedures.flow.plan import SetPoint
-from procedures.flow.review import review_nozzles, review_sensors
-from procedures.flow.setup import Route
-from procedures.log_import import standards_of
-from procedures.meter import review
-from procedures.meter.feedback import feedback_of, review_feedback
-from procedures.meter.procedure import MeterCalibration, find_as_found
-from procedures.meter.setup import Mounted, outputs
-from procedures.meter.setup import Setup as MeterSetup
-from procedures.nozzle.procedure import NozzleCalibration
-from procedures.nozzle.setup import Setup as NozzleSetup
+from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.procedure import LoopProcedure, drift_findings, lineage_findings
+from procedures.flow.review import find_standard, review_nozzles, review_sensors
+from procedures.flow.setup import ROOM_ROLES, LoopSetup, Place, Route
 from procedures.results.configuration import LOG
 
-# Below this share of the gas a parallel run is taken as closed, and the evaluation checks that it is tight.
-_LEAST_SHARE = 0.005
 _PARTS = {MEASURING: "", "counts": "counts", "gas": "gas", "before": "before", "after": "after"}
+
+
+def loop_lines(procedure: LoopProcedure[Any], reference: str, counting: Sequence[str] = ()) -> Iterator[str]:
+    """The starter mapping up to the counters' time. `counting` are the lines that open [counters]."""
+    bench, plan = procedure.bench.file, procedure.plan
+    primary = bench.primaries.get(reference)
+    yield POINT
+    yield 'lap = "lap"  # leave out for one row per lap'
+    if isinstance(primary, Tank):
+        yield 'phase = { column = "phase", before = ["before"], measuring = ["filling"], after = ["after"] }'
+    else:
+        yield '# phase = { column = "phase", measuring = ["measuring"] }'
+    yield ROW_OPTIONS
+    roles = [role for role in procedure.needed_roles() if role in SENSOR_ROLES]
+    may_be_humid = plan.is_in_air and bench.loop and plan.air_supply(bench.loop) != "dried"
+    yield from sensor_lines(procedure, [*roles, *(ROOM_ROLES if may_be_humid else ())])
+    yield from ("\n[counters]", *counting)
+    yield 'gate = "gate time"  # between the switches' if primary else 'time = "lap time"'
+
+
+def gas_lines(plan: LoopPlan) -> Iterator[str]:
+    if not plan.draws_room_air:
+        yield '\n# In place of the plan\'s gas.\n# [gas]\n# CH4 = "methane"\n# N2 = "nitrogen"'
+
+
+def _standards_of(bench: Bench, names: Iterable[str], store: Store | None) -> dict[str, WorkingStandard]:
+    file, found = bench.file, {}
+    simulated = file.simulation is not None
+    for name in names:
+        try:
+            if name in file.primaries:
+                found[name] = from_primary(file, name, simulated=simulated)
+            else:
+                entry = file.standards.get(name) or file.nozzles[name]
+                found[name] = find_standard(entry, store, simulated=simulated)
+        except InputError as error:
+            raise error.at(f"{bench.path}: {file.key_of(name)}") from None
+    return found
 
 
 def _with_senses(bench: Bench, mapping: LogMapping) -> tuple[Bench, list[str]]:
@@ -54,120 +90,53 @@ def _with_senses(bench: Bench, mapping: LogMapping) -> tuple[Bench, list[str]]:
 
 
 class FlowReader(LapReader):
-    def __init__(
-        self, mapping: LogMapping, procedure: MeterCalibration | NozzleCalibration, file: IO[bytes]
-    ) -> None:
+    """A subclass's constructor sets `_setup`, and then calls `map_references` and `check_places`."""
+
+    _setup: LoopSetup[Any]
+
+    def __init__(self, mapping: FlowMapping, procedure: LoopProcedure[Any], file: IO[bytes]) -> None:
         procedure.bench, problems = _with_senses(procedure.bench, mapping)
         super().__init__(mapping, procedure, file)
         self.reject(*problems)
         self._points, self._plan = procedure.set_points, procedure.plan
-        self._meters: dict[str, Mounted] = {}
-        self._bank: list[str] = []
-        self._setup: MeterSetup | NozzleSetup
-        if isinstance(procedure, MeterCalibration):
-            self._setup = MeterSetup(self.bench, procedure.plan, self.roles, {})
-            _, self._candidates = review.candidates(procedure.plan, self.bench)
-            self._bank = procedure.bank
-            self.reject(*mapping.unfit_keys("nozzle"))
-        else:
-            self._setup = NozzleSetup(self.bench, procedure.plan, self.roles, {})
-            self._candidates = [procedure.plan.reference]
-            self.reject(*mapping.unfit_keys("meters", "standards"))
-            self.expect_serial(mapping.nozzle.serial, procedure.plan.nozzle.serial)
-        primary = next(
-            (each for name, each in self.bench.primaries.items() if name in self._candidates), None
-        )
-        if primary:
+
+    @abstractmethod
+    def _own_configuration(self, setup: Any, store: Store | None) -> dict[str, Any]:
+        """What only this kind checks and stores. `setup` has the standards that were used."""
+
+    def map_references(self, candidates: Sequence[str], bank: Sequence[str] = ()) -> None:
+        self._candidates, self._bank = candidates, bank
+        if primary := next((each for name, each in self.bench.primaries.items() if name in candidates), None):
             self.map_gate(primary.timer)
             self._setup = replace(
-                self._setup, standards=standards_of(procedure.bench, self._candidates, None)
+                self._setup, standards=_standards_of(self.procedure.bench, candidates, None)
             )
-        elif mapping.counters.gate:
+        elif self.mapping.counters.gate:
             self.reject("counters.gate: is for a primary standard. The length of a lap is counters.time.")
-        self._map_bank()
-        if not self.channels.problems and isinstance(self._setup, MeterSetup):
-            self._map_meters(self._setup)
-        if not self.channels.problems:
-            route = Route(references=tuple(self._candidates), duration_s=0.0, nozzles=tuple(self._bank))
-            self.check_ends(
-                self._setup,
-                [*self._meters.values(), *(self._setup.items if self._meters else self._setup.places(route))],
-            )
-
-    def _map_bank(self) -> None:
         mapped = self.mapping.open_nozzles
         for name in (name for name in mapped if name not in self._bank):
             self.reject(f"open_nozzles.{name}: this plan does not use it. {suggestion(name, self._bank)}")
         for name in (name for name in self._bank if name not in mapped and len(self._bank) > 1):
             self.reject(f"open_nozzles.{name}: is missing. Name the column that says whether it is open.")
 
-    def _map_outputs(self, key: str, meter: Mounted, mapped: Meter | Standard) -> None:
-        wires = [wire for _, wire, _, _ in outputs(meter.meter, meter.position)]
-        for wire, signal in zip(wires, (meter.signal, *meter.checks), strict=True):
-            if (pulses := getattr(mapped, wire)) is None:
-                self.reject(
-                    f"{key}.{wire}: is missing. Name its column, or take that output out of the plan "
-                    "or bench."
-                )
-            else:
-                self.map_signal(
-                    f"{key}.{wire}", signal, pulses, getattr(mapped, wire.replace("pulses", "time"))
-                )
-        for wire in {"pulses", "second_pulses", "lf_pulses"} & mapped.model_fields_set - set(wires):
-            self.reject(
-                f"{key}.{wire}: {meter.name} is not tested on that output. Remove it, or add it to the plan."
+    def check_places(self, meters: Sequence[Place] = ()) -> None:
+        """`meters` are the reference meters, if the plan has any."""
+        if not self.channels.problems:
+            route = Route(references=tuple(self._candidates), duration_s=0.0, nozzles=tuple(self._bank))
+            self.check_ends(
+                self._setup, [*meters, *(self._setup.items if meters else self._setup.places(route))]
             )
 
-    def _map_meters(self, setup: MeterSetup) -> None:
-        mapping = self.mapping
-        if len(mapping.meters) != len(setup.items):
-            self.reject(f"meters: the plan has {len(setup.items)}. Give a [[meters]] for each, in its order.")
-        for number, (item, mapped) in enumerate(zip(setup.items, mapping.meters, strict=False), 1):
-            self.expect_serial(mapped.serial, item.name)
-            self._map_outputs(f"meters[{number}]", item, mapped)
-        self._meters = {
-            n: setup.mount(n, each) for n, each in self.bench.standards.items() if n in self._candidates
-        }
-        for name in (name for name in mapping.standards if name not in self._meters):
-            self.reject(
-                f"standards.{name}: is no reference meter of this plan. "
-                f"{suggestion(name, list(self._meters))}"
-            )
-        for name, meter in self._meters.items():
-            if name in mapping.standards:
-                self._map_outputs(f"standards.{name}", meter, mapping.standards[name])
-            else:
-                self.reject(
-                    f"standards.{name}: is missing. Name its pulses, or narrow the plan's references."
-                )
-        counters = {s.counter for m in (*setup.items, *self._meters.values()) for s in (m.signal, *m.checks)}
-        for counter in sorted(counters):
-            entry = self.bench.instruments.get(counter)
-            if entry is None or (entry.timebase is None and (len(counters) > 1 or not self._meters)):
-                self.reject(
-                    f'the bench file needs [instruments.{counter}] with its timebase, as in "10 ppm". Add it.'
-                )
-
-    def _flow(self, lap: Lap, meter: Mounted) -> float | None:
-        pulses, time = (lap.counts.get(meter.signal.address(part)) for part in ("pulses", "time"))
-        return (
-            pulses / time / meter.signal.pulse_constant if pulses and time and min(pulses, time) > 0 else None
-        )
-
-    def _state(self, laps: Sequence[Lap]) -> dict[Kind, float | None]:
-        """At the first item, roughly."""
+    def _series(self, laps: Sequence[Lap]) -> dict[Kind, list[float | None]]:
+        """The state of each lap at the first item, roughly."""
         item = self._setup.items[0]
-        series = {
+        return {
             kind: [self.value_of(getattr(item, kind.label), lap.latest.values()) for lap in laps]
             for kind in (Kind.PRESSURE, Kind.TEMPERATURE)
         }
-        if isinstance(item, Mounted):
-            # A meter that stands still has its laps too, and the references know their flow.
-            series[Kind.FLOW] = [
-                self._flow(lap, item) or sum(self._flow(lap, m) or 0.0 for m in self._meters.values()) or None
-                for lap in laps
-            ]
-        known = {kind: [value for value in values if value is not None] for kind, values in series.items()}
+
+    def _state(self, laps: Sequence[Lap]) -> dict[Kind, float | None]:
+        known = {kind: [x for x in values if x is not None] for kind, values in self._series(laps).items()}
         return {kind: median(values) if values else None for kind, values in known.items()}
 
     def _set_point(self, laps: Sequence[Lap]) -> SetPoint:
@@ -202,25 +171,8 @@ class FlowReader(LapReader):
             )
         return nearest
 
-    def _references(self, laps: Sequence[Lap]) -> tuple[str, ...]:
-        flows = {
-            name: sum(self._flow(lap, meter) or 0.0 for lap in laps) for name, meter in self._meters.items()
-        }
-        least = {
-            name: _LEAST_SHARE * sum(flows.values()) * bool(m.position.valve)
-            for name, m in self._meters.items()
-        }
-        used = tuple(name for name in flows if flows[name] > least[name])
-        if not used:
-            raise InputError(
-                f"{laps[0].rows}: no reference meter has a count. Check the mapping, or leave it out."
-            )
-        if len(used) > 1 and not all(self._meters[name].position.valve for name in used):
-            raise InputError(
-                f"{laps[0].rows}: {' and '.join(used)} count together. If they are in parallel, give each "
-                "position a valve in the bench file. If in series, name one in the plan's references."
-            )
-        return used
+    def _references(self, laps: Sequence[Lap], nozzles: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(self._candidates) if self._setup.primary else nozzles
 
     def _route(self, laps: Sequence[Lap]) -> Route:
         opened = {lap.nozzles for lap in laps} if self.mapping.open_nozzles else {tuple(self._bank)}
@@ -228,14 +180,11 @@ class FlowReader(LapReader):
             raise InputError(
                 f"{laps[0].rows}: the laps of a point need the same open nozzles. Leave the others out."
             )
-        if self._meters:
-            references = self._references(laps)
-        else:
-            references = tuple(self._candidates) if self._setup.primary else nozzles
+        references = self._references(laps, nozzles)
         duration = median([lap.duration for lap in laps if lap.duration] or [self._plan.laps.longest])
         return Route(references=references, duration_s=duration, nozzles=nozzles)
 
-    def _not_shown(self, laps: Sequence[Lap]) -> Iterator[str]:
+    def _not_shown(self, laps: Sequence[Lap]) -> Iterator[Notice]:
         for lap in laps:
             if not lap.watched:
                 if self._plan.laps.line_pack == "correct":
@@ -243,19 +192,16 @@ class FlowReader(LapReader):
                         f"{lap.rows}: the plan corrects for line pack, which needs p and t at the start and "
                         'the end of a lap. Map those, or set laps.line_pack = "uncertainty".'
                     )
-                yield "The log does not show that pressure and temperature kept within their drift limits."
+                yield notice("log.drift_not_shown")
             if isinstance(self._setup.primary, Tank) and 1 in (lap.parts["before"], lap.parts["after"]):
-                yield "The log does not show that the tank had settled."
+                yield notice("log.tank_not_shown")
 
     def _assign_points(self) -> dict[int, Route]:
         laps = self.usable(
             [bool(each.parts[MEASURING] and each.parts["counts"]) for each in self.segments], "lap"
         )
         if unanalysed := [lap for lap in laps if self.mapping.gas and not lap.parts["gas"]]:
-            self.warn(
-                f"The log has no analysis up to row {unanalysed[-1].last_row}, so the plan's gas is "
-                "used there."
-            )
+            self.warn(notice("log.no_analysis", row=unanalysed[-1].last_row))
         routes = {}
         for point, groups in groupby(self.by_point(laps), self._set_point):
             neighbours = list(groups)
@@ -263,43 +209,22 @@ class FlowReader(LapReader):
                 for number, lap in enumerate(found, 1):
                     lap.phases = {part: phase_of(number, name) for part, name in _PARTS.items()}
                 routes[point.number] = self._route(found)
-                self.finish_step(
-                    point.step, found, self.steadiness_doubts(*self._not_shown(found)), len(found)
-                )
+                doubts = map(doubt, self.unless_stated(*self._not_shown(found)))
+                self.finish_step(point.step, found, doubts, len(found))
         return routes
-
-    def _of_meters(self, setup: MeterSetup, store: Store | None) -> dict[str, Any]:
-        place, bench = str(self.procedure.plan_path), self.procedure.bench
-        simulated = self.bench.simulation is not None
-        self.findings += [*review.review_ranges(setup, place), *review.review_evaluation(setup, place)]
-        as_found = {m.serial: find_as_found(m, store, simulated) for m in setup.plan.meters if m.as_found}
-        self.links += [(AS_FOUND, found.run_id) for found in as_found.values()]
-        if feedback := feedback_of(bench):
-            self.findings += review_feedback(
-                feedback, bench, [s.id for s in self.standards.values()], simulated=simulated
-            )
-        return {
-            "as_found": {serial: found.model_dump(mode="json") for serial, found in as_found.items()},
-            "feedback": feedback and feedback.model_dump(mode="json"),
-        }
 
     def assign_steps(self, store: Store | None) -> dict[str, Any]:
         routes, bench, place = self._assign_points(), self.procedure.bench, str(self.procedure.plan_path)
         used = {name for route in routes.values() for name in route.references}
-        self.standards = standards_of(bench, [name for name in self._candidates if name in used], store)
+        self.standards = _standards_of(bench, [name for name in self._candidates if name in used], store)
         setup = replace(self._setup, standards=self.standards, roles={**self.roles, "run_valves": LOG})
         planned = [(point, routes[point.number]) for point in self._points if point.number in routes]
         self.findings += review_sensors(setup, planned, place, bench)
         self.findings += [
             each for each in review_nozzles(setup, planned, place) if each.severity == "warning"
         ]
-        if isinstance(setup, MeterSetup):
-            own = self._of_meters(setup, store)
-        else:
-            self.warn(*setup.plan.gas.gas.notes)
-            own = {"set_points": [asdict(point) for point in self._points]}
         unmeasured = Route(references=(), duration_s=0.0)
-        return own | {
+        return self._own_configuration(setup, store) | {
             "steps": [
                 {"name": p.step, "label": f"Point {p.number}: {p}", "expected_s": 0.0} for p in self._points
             ],
@@ -308,3 +233,12 @@ class FlowReader(LapReader):
                 str(p.number): routes.get(p.number, unmeasured).model_dump(mode="json") for p in self._points
             },
         }
+
+    def check_certificates(self, day: date, store: Store | None) -> None:
+        super().check_certificates(day, store)
+        for name, standard in self.standards.items():
+            key = self.bench.key_of(name)
+            self.findings += lineage_findings(standard, f"{self.procedure.bench.path}: {key}", store)
+            self.findings += drift_findings(self.bench, name)
+            if (standard.run_id or "")[:8] > f"{day:%Y%m%d}":  # a run's id starts with its day
+                self.warn(notice("log.later_curve", standard=name, curve=standard.id, key=key))

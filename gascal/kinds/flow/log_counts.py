@@ -1,12 +1,30 @@
 """A lap's pulses and times, from counters that start anew at each lap or run on."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import Field, StrictInt, model_validator
 
 from acquisition.store.records import SETTLING
+from analysis import InputError
 from gascal.logs.channels import Cell, Channel
-from gascal.logs.mapping import Count, Counting
+from gascal.logs.mapping import Columns
 from gascal.logs.rows import MEASURING, LogRow
+
+Counting = Literal["per lap", "total", "total after lap"]
+
+
+class Count(Columns):
+    """Pulses, or the time over which they were counted."""
+
+    counting: Counting | None = None
+    rolls_over_at: Annotated[StrictInt, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _has_both_ends(self) -> Self:
+        if bool(self.start) != bool(self.end):
+            raise InputError("a count is its end less its start. Give both.")
+        return self
 
 
 class _Seen(NamedTuple):

@@ -1,19 +1,22 @@
 """The log of a calibration in the flow loop, lap by lap: its scans, its counts and its gas."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any
 
+from pydantic import StrictBool
+
+from acquisition.bench.loop import Name
 from acquisition.bench.primaries import Tank
 from acquisition.bench.roles import SENSOR_ROLES
 from acquisition.instruments.scans import Address
 from analysis import InputError
 from analysis.gas.components import covered_by
-from analysis.units import Kind
-from gascal.kinds.flow.log_counts import Counted, Counter
+from analysis.units import Kind, fields
+from gascal.kinds.flow.log_counts import Count, Counted, Counter, Counting
 from gascal.logs.buffer import Segment
 from gascal.logs.channels import Cell, Channel, cells_of
-from gascal.logs.mapping import Count, Counting, LogMapping
+from gascal.logs.mapping import LogMapping, Source, unfit_key
 from gascal.logs.reader import LogReader
 from gascal.logs.rows import MEASURING, LogRow
 from procedures.flow.plan import LoopPlan
@@ -21,6 +24,32 @@ from procedures.flow.procedure import LoopProcedure
 from procedures.flow.setup import ROOM_ROLES, LoopSetup, NozzlePlace, Place
 from procedures.meter.setup import Signal
 from procedures.results.configuration import LOG
+
+
+class Counters(fields.Table):
+    """`timing` bounds the error of each counter's window. Without `time`, the rows' times give the window."""
+
+    counting: Counting | None = None
+    timing: fields.Duration | None = None
+    interpolated: StrictBool = False
+    time: Count | None = None
+    gate: Count | None = None
+
+
+class Standard(fields.Table):
+    pulses: Count
+    time: Count | None = None
+    second_pulses: Count | None = None
+    second_time: Count | None = None
+
+
+class FlowMapping(LogMapping):
+    """`standards` are for meters only. Keep the keys' order, as a repeated import is recognised by it."""
+
+    counters: Counters = Counters()
+    standards: dict[str, Standard] = {}
+    open_nozzles: dict[str, Name] = {}
+    gas: dict[str, Source] = {}
 
 
 @dataclass
@@ -52,8 +81,12 @@ class _Window:
 class LapReader(LogReader[Lap]):
     """Reads the laps. Its subclass gives them their points."""
 
-    def __init__(self, mapping: LogMapping, procedure: LoopProcedure[Any], file: IO[bytes]) -> None:
-        super().__init__(mapping, procedure, file, mapping.rows.lap)
+    mapping: FlowMapping
+    # What else to do about a sensor that the log lacks.
+    _without_sensor = ""
+
+    def __init__(self, mapping: FlowMapping, procedure: LoopProcedure[Any], file: IO[bytes]) -> None:
+        super().__init__(mapping, procedure, file)
         self._counters: list[Counter] = []
         self._windows: list[_Window] = []
         self._gate: Counter | None = None
@@ -72,28 +105,34 @@ class LapReader(LogReader[Lap]):
                 self.reject(*error.at(f"gas.{name}").problems)
             self._gas.append(self.channels.add(f"gas.{name}", source, Address(LOG, name), Kind.RATIO))
         self._in_room = procedure.plan.draws_room_air
-        self.reject(*mapping.unfit_keys("devices", "burst", *["gas"] * self._in_room))
+        if self._in_room and "gas" in mapping.model_fields_set:
+            self.reject(unfit_key("gas"))
         if mapping.rows.phase and mapping.rows.phase.during:
             self.reject("rows.phase.during: is for a VCD's burst. A lap's rows are measuring.")
         self.require((), [role for role in procedure.needed_roles() if role in SENSOR_ROLES])
-        self.require(
-            procedure.own_sensors(),
-            (),
-            ", or narrow the plan's references" * (procedure.plan.procedure == "meter"),
-        )
+        self.require(procedure.own_sensors(), (), self._without_sensor)
         self.roles |= {"chromatograph": LOG} if self._gas else {}
         self._has_ends = any(
             "start" in channel.names or "end" in channel.names for channel in self.sensors.values()
         )
 
+    def _segment_titles(self) -> Sequence[str]:
+        return self.mapping.rows.lap
+
     def _counter(
-        self, key: str, source: Count, address: Address, kind: Kind, usual: Counting | None = None
+        self,
+        key: str,
+        source: Count,
+        address: Address,
+        kind: Kind,
+        usual: Counting | None = None,
+        item: str | None = None,
     ) -> Counter:
         counting = source.counting or usual or self.mapping.counters.counting
         if counting is None and source.column:
             self.reject('counters.counting: is missing. Say "per lap", "total" or "total after lap".')
         self._counters.append(
-            Counter(self.channels.add(key, source, address, kind), source, counting or "total")
+            Counter(self.channels.add(key, source, address, kind, item=item), source, counting or "total")
         )
         return self._counters[-1]
 
@@ -105,13 +144,15 @@ class LapReader(LogReader[Lap]):
         else:
             self._gate = self._counter("counters.gate", source, Address(timer, "gate"), Kind.TIME, "per lap")
 
-    def map_signal(self, key: str, signal: Signal, pulses: Count, time: Count | None) -> None:
+    def map_signal(
+        self, key: str, signal: Signal, pulses: Count, time: Count | None, item: str | None
+    ) -> None:
         counters = self.mapping.counters
         if counters.timing is None:
             self.reject(
                 'counters.timing: is missing. State how far a counter\'s window may be off, as in "1 ms".'
             )
-        counter = self._counter(key, pulses, signal.address("pulses"), Kind.NUMBER)
+        counter = self._counter(key, pulses, signal.address("pulses"), Kind.NUMBER, item=item)
         time = time or counters.time or counters.gate
         usual: Counting | None = "per lap" if time is counters.gate else None
         timer = (

@@ -9,22 +9,23 @@ from operator import itemgetter
 from typing import IO, Any
 
 from acquisition import Store
+from acquisition.bench.loop import Name
 from acquisition.files.toml import suggestion
 from acquisition.instruments.scans import MissingReadingError
 from acquisition.instruments.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
 from analysis import InputError
-from analysis.units import Kind, format_quantity
+from analysis.notices import notice
+from analysis.units import Kind, fields, format_quantity
 from drivers.roles import CONVERTER_CHANNELS
 from gascal.logs.buffer import Segment
 from gascal.logs.channels import Cell, Channel, cells_of
-from gascal.logs.mapping import Device as MappedDevice
-from gascal.logs.mapping import LogMapping
-from gascal.logs.reader import LogReader
+from gascal.logs.mapping import LogMapping, Source
+from gascal.logs.reader import LogReader, doubt
 from gascal.logs.rows import MEASURING, LogRow
+from gascal.logs.starter_parts import POINT, ROW_OPTIONS, key_line, sensor_lines
 from gascal.tables.cells.cell import listed
 from procedures.results.ambient import AMBIENT_ROLES
-from procedures.results.imported import DOUBT
 from procedures.vcd import review
 from procedures.vcd.constants import constants_of
 from procedures.vcd.device import FACTOR, VOLUMES, Device
@@ -35,18 +36,62 @@ from procedures.vcd.procedure import VcdTest
 
 _BURST = ("before", "during", "after")
 _PHASES = {MEASURING: "sample", "ambient": "ambient"} | {part: part for part in _BURST}
-_UNWATCHED = "is being watched"
 # A constant written as 1 may be 1.000 that has lost its zeros, and must not pass for 1.013.
 _COARSEST_CONSTANT = 1e-3
 # Beyond so many of the plan's tolerances, a row is no further reading of a point that other rows have met.
 _FAR_OFF = 3
 
 
+class MappedDevice(fields.Table):
+    """`readings` are by the converter's channels, and `answers` by the checklist's items."""
+
+    serial: Name | None = None
+    readings: dict[str, Source]
+    answers: dict[str, Name] = {}
+
+
+class Burst(fields.Table):
+    """The pulses that were sent to the devices."""
+
+    pulses: Name
+
+
+class VcdMapping(LogMapping):
+    """`devices` follow the plan's order, so that one mapping serves every serial number."""
+
+    burst: Burst | None = None
+    devices: tuple[MappedDevice, ...] = ()
+
+
+def starter_lines(procedure: VcdTest) -> Iterator[str]:
+    plan = procedure.plan
+    yield POINT
+    yield '# phase = { column = "phase", measuring = ["sample"], before = ["before"], after = ["after"] }'
+    yield ROW_OPTIONS
+    yield from sensor_lines(procedure, procedure.wanted_roles())
+    if plan.volume_check.enabled:
+        yield '\n[burst]\npulses = "pulses sent"'
+    for number, device in enumerate(plan.devices, 1):
+        yield f'\n[[devices]]\n# serial = "serial {number}"  # checked against the plan\n\n[devices.readings]'
+        for channel in (FACTOR, *device.sensor_channels):
+            yield "# " * (channel not in device.judged_channels) + key_line(channel, f"{channel} {number}")
+        for channel in VOLUMES if plan.volume_check.enabled else ():
+            yield f'{channel} = {{ before = "{channel} {number} from", after = "{channel} {number} to" }}'
+        constants = constants_of(device)
+        yield from (
+            f"# {key_line(each.channel, f'{each.channel} {number}')}" for each in constants if each.channel
+        )
+        yield "\n# Columns of yes or no. An item neither read nor answered leaves the verdict incomplete."
+        yield "[devices.answers]"
+        for item in (*plan.inspection, *(each.label for each in constants if not each.optional)):
+            yield f"# {key_line(item, 'TITLE')}"
+
+
 @dataclass
 class _Point(Segment):
     """`unrest` has each reference that was watched for long enough: None if steady, or else why not.
 
-    `bursts` has the cells before each burst that stands in one row. It `has_failed` if the log marks a
+    `bursts` has the cells before each burst that is in one row. It `has_failed` if the log marks a
     sensor's reading as failed.
     """
 
@@ -57,9 +102,12 @@ class _Point(Segment):
     bursts: set[tuple[Cell, ...]] = field(default_factory=set)
 
 
-class VcdReader(LogReader[_Point]):
-    def __init__(self, mapping: LogMapping, procedure: VcdTest, file: IO[bytes]) -> None:
-        super().__init__(mapping, procedure, file, mapping.rows.point)
+class Reader(LogReader[_Point]):
+    mapping: VcdMapping
+    mapping_type = VcdMapping
+
+    def __init__(self, mapping: VcdMapping, procedure: VcdTest, file: IO[bytes]) -> None:
+        super().__init__(mapping, procedure, file)
         self._plan = plan = procedure.plan
         self._readings: list[Channel] = []
         self._constants: list[Channel] = []
@@ -70,7 +118,6 @@ class VcdReader(LogReader[_Point]):
         self._room: dict[int, Cell] = {}
         self._trends: dict[Kind, Trend] = {}
         self._pulses = mapping.burst and self.channels.column(mapping.burst.pulses, Kind.NUMBER)
-        self.reject(*mapping.unfit_keys("counters", "standards", "open_nozzles", "gas", "meters", "nozzle"))
         if mapping.rows.lap or any(each.start or each.end for each in mapping.sensors.values()):
             self.reject("a VCD test has no laps. Remove rows.lap, and the sensors' start and end.")
         self._kinds = [Kind.TEMPERATURE, *([Kind.PRESSURE] if plan.pressure_span else [])]
@@ -106,7 +153,9 @@ class VcdReader(LogReader[_Point]):
             elif source.start or source.end or source.hold or (name in fixed and not source.column):
                 self.reject(f"{place}: give its column; or, for a volume, before and after. Nothing is held.")
             else:
-                channel = self.channels.add(place, source, device.address(name), CONVERTER_CHANNELS[name])
+                channel = self.channels.add(
+                    place, source, device.address(name), CONVERTER_CHANNELS[name], item=device.serial
+                )
                 (self._constants if name in fixed else self._readings).append(channel)
                 self._factors |= {channel.number} if name == FACTOR else set()
         by_volumes = FACTOR not in mapped.readings and self._pulses and device.pulse_constant
@@ -150,8 +199,8 @@ class VcdReader(LogReader[_Point]):
             trend, sensor = self._trends[kind], reference.sensor
             with suppress(MissingReadingError):
                 trend.add(time, reference.value(scan), sensor.step(scan[sensor.address]))
-            if point and kind not in point.unrest and (why := trend.unrest()) != _UNWATCHED:
-                point.unrest[kind] = why
+            if point and kind not in point.unrest and trend.has_window:
+                point.unrest[kind] = trend.unrest()
 
     def _take(self, logged: LogRow, point: _Point | None) -> None:
         row, time, part = logged.row, logged.time, logged.part
@@ -225,9 +274,7 @@ class VcdReader(LogReader[_Point]):
             else:
                 placed.append((planned, each))
         if far_off:
-            self.warn(
-                f"These rows of the log are at no point of the plan, and are not used: {listed(far_off)}."
-            )
+            self.warn(notice("log.no_point", rows=listed(far_off)))
         return placed
 
     def _notes(self, found: list[_Point]) -> Iterator[tuple[str, Mapping[str, Any]]]:
@@ -237,13 +284,12 @@ class VcdReader(LogReader[_Point]):
         for kind in self._kinds:
             verdicts = [each.unrest[kind] for each in found if kind in each.unrest]
             if verdicts and verdicts[0]:
-                yield DOUBT, {"why": f"The {kind.label} had not settled: it {verdicts[0]}."}
+                yield doubt(notice("log.not_settled", quantity=kind.label, cause=verdicts[0]))
             # Over a burst, the references' variation is part of the uncertainty.
             elif not verdicts and (sampled or not self.mapping.rows.phase):
                 window = getattr(self._plan.settling, kind.label).window
-                yield from self.steadiness_doubts(
-                    f"The log does not show that the {kind.label} was steady for {window:g} s."
-                )
+                not_shown = notice("log.steadiness_not_shown", quantity=kind.label, window=window)
+                yield from map(doubt, self.unless_stated(not_shown))
 
     def _assign_points(self) -> None:
         points = self.usable([bool(each.parts[MEASURING] or each.pulses) for each in self.segments], "point")
@@ -257,8 +303,7 @@ class VcdReader(LogReader[_Point]):
                 sampled = any(each.parts[MEASURING] for each in found)
                 burst = any(each.pulses for each in found)
                 if sum(len(each.bursts) for each in found) > 1:
-                    rows = f"{found[0].first_row} to {found[-1].last_row}"
-                    self.warn(f"Rows {rows} of the log hold several bursts at one point. The last counts.")
+                    self.warn(notice("log.several_bursts", first=found[0].first_row, last=found[-1].last_row))
                 done = any(each.step == planned.step for each in self.placed)
                 for_volume = burst and self._plan.volume_check.enabled and planned is self._plan.centre
                 if sampled or (by_volumes and not (done and for_volume)):
@@ -267,10 +312,7 @@ class VcdReader(LogReader[_Point]):
                 if for_volume and (sampled or not by_volumes or done or len(together) == 1):
                     self.finish_step(VOLUME_STEP, found, () if found[0].attempt else self._notes(found))
                 elif burst and not by_volumes:
-                    self.warn(
-                        f"The pulses in {found[0].rows} are not used: only the centre point has a "
-                        "volume check."
-                    )
+                    self.warn(notice("log.unused_burst", rows=found[0].rows))
 
     def assign_steps(self, store: Store | None) -> dict[str, Any]:
         self._assign_points()

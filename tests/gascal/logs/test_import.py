@@ -10,13 +10,14 @@ import openpyxl
 import pytest
 
 from acquisition import Store
+from acquisition.files.toml import read_toml
 from acquisition.store.runs import whole_runs
 from analysis import InputError
 from gascal.logs import import_logs
-from gascal.logs.mapping import load_mapping
-from gascal.logs.pending_run import reader_for
+from gascal.logs.importer import reader_for
 from procedures.log_import import logged_procedure
 from tests.lab import DELETE, Lab, gascal
+from tests.notices import found
 
 
 def errors(result):
@@ -75,7 +76,8 @@ def test_the_same_log_twice_changes_nothing(example):
     assert (second["run_id"], second["logs"][0]["outcome"]) == (first["run_id"], "unchanged")
     assert first["run_id"] in vcd.change(plan={"conditions": "rated"}).imported().json["error"]
     assert vcd.contents() == before
-    assert "imported again: Rated" in vcd.imported("--again", "Rated").json["warnings"][0]
+    again = vcd.imported("--again", "Rated").json
+    assert found(again["notices"], "log.imported_again", runs=first["run_id"], reason="Rated")
 
 
 def test_a_failure_leaves_the_store_as_it_was(example, location, monkeypatch):
@@ -134,7 +136,10 @@ def test_the_checklist_says_what_the_log_says(example):
 def test_certificates_count_as_on_the_day_of_the_log(example):
     vcd = example("vcd").change(bench={"sensors.t.certificate.due": "2026-03-16"})
     assert "SIM-T-001 was due on 2026-03-16, and the log is of 2026-03-17" in vcd.refusal()
-    assert vcd.imported("--override", "Checked in April").json["overrides"][0]["reason"] == "Checked in April"
+    result = vcd.imported("--override", "Checked in April").json
+    assert result["overrides"][0]["reason"] == "Checked in April"
+    (overdue,) = (each for each in result["notices"] if each["severity"] == "override")
+    assert found([overdue], "log.overdue", due="2026-03-16") and "bench.toml" not in overdue["statement"]
 
 
 def test_a_point_that_comes_twice(example):
@@ -165,6 +170,9 @@ def test_a_failed_reading_spoils_its_lap_alone(example):
         ("vcd", {"plan": {"conditions": "ambient"}}, "needs roles.ambient_temperature"),
         ("vcd", {"plan": {"sampling.samples": 5}}, "only 1 of 5 samples"),
         ("vcd", {"plan": {"devices.#0.serial": "7"}}, "row 2, column Serial: the log is of '1000001'"),
+        ("vcd", {"mapping": {"counters.timing": "1 ms"}}, "counters: means nothing to this plan"),
+        ("vcd", {"mapping": {"plan": DELETE, "plna": "x"}}, "plna: unknown key. Did you mean 'plan'?"),
+        ("vcd", {"plan": {"procedure": "hold.py"}}, "a log needs one of vcd, meter, nozzle"),
         ("meter", {"mapping": {"sensors.t1": "t Prüfling"}}, "is sensors.t already"),
         ("meter", {"mapping": {"standards.G250": DELETE}}, "standards.G250: is missing"),
         ("meter", {"mapping": {"counters.timing": DELETE}}, "counters.timing: is missing"),
@@ -193,9 +201,9 @@ def test_the_starting_mapping_names_all_that_a_plan_needs(tmp_path, kind, plan):
     assert (gascal(*command).status, gascal(*command).status) == (0, 2)
     text = path.read_text("utf-8").replace("# counting", "counting").replace("# timing", "timing")
     path.write_text(text, "utf-8")
-    mapping = load_mapping(path)
-    assert (path.parent / mapping.plan).resolve() == files[0].resolve()
-    assert reader_for(mapping, path, logged_procedure(*files), None).channels.all
+    reader = reader_for(path, read_toml(path), logged_procedure(*files), None)
+    assert (path.parent / reader.mapping.plan).resolve() == files[0].resolve()
+    assert reader.channels.all
 
 
 def damaged(text, generator):

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import tests.notices
 from gascal.logs import import_logs
 from tests.gascal.logs.conftest import EXAMPLES, Example
 
@@ -18,7 +19,17 @@ def values(example):
     result = imported(example).result
     points = result.model_dump()["points"]
     found = {p["number"]: (p.get("error_pct") or p.get("cd"), p["expanded_uncertainty_pct"]) for p in points}
-    return found, " ".join(result.warnings)
+    return found, result.notices
+
+
+def said(notices, code, **wanted):
+    """The rows that the notices with this code name."""
+    return [each["rows"] for each in tests.notices.found(notices, f"log.{code}", **wanted)]
+
+
+def numbers(notices, code, **wanted):
+    rows = (each["params"] for each in said(notices, code, **wanted))
+    return [number for each in rows for number in each.get("numbers") or [each["number"]]]
 
 
 def lines_of(example):
@@ -37,7 +48,7 @@ def test_a_row_that_stands_three_times_counts_once(example, clean, kind):
     lines = lines_of(copy)
     found, warnings = values(copy.write("".join([*lines[:3], lines[2], *lines[2:]])))
     assert found == clean[kind]
-    assert "repeats the time and the readings of an earlier row in rows 4, 5." in warnings
+    assert numbers(warnings, "copies") == [4, 5]
 
 
 def test_one_lap_does_not_count_as_three_even_under_other_numbers(example):
@@ -65,7 +76,7 @@ def test_equal_samples_within_one_minute_all_count_where_the_clock_is_coarse(exa
     vcd = example("vcd")
     right, _ = errors(vcd, [0.001])
     found, warnings = errors(vcd.change(plan={"sampling.samples": 5}), [0, 0, 0, 0, 0.005])
-    assert found == pytest.approx(right, abs=1e-9) and "clock is coarser than its scans" in warnings
+    assert found == pytest.approx(right, abs=1e-9) and said(warnings, "coarse_clock")
 
 
 def test_a_log_with_dates_alone_keeps_its_laps_but_not_their_copies(example, clean):
@@ -73,18 +84,18 @@ def test_a_log_with_dates_alone_keeps_its_laps_but_not_their_copies(example, cle
     head, *rows = (re.sub(";..:..:..;", ";00:00:00;", line) for line in lines_of(meter))
     found, warnings = values(meter.write("".join([head, *rows[:3], *rows[:2], *rows[3:]])))
     assert found == clean["meter"]
-    assert "an earlier row in rows 5, 6. Such copies are not used." in warnings and "scans" not in warnings
+    assert numbers(warnings, "copies") == [5, 6] and not said(warnings, "coarse_clock")
 
 
 def test_999_is_known_as_a_mark_after_the_way_to_si_and_back(example, clean):
     found, warnings = values(example("vcd").replace("70.0171,15.003", "70.0171,999"))
-    assert found == clean["vcd"] | {4: (None, None)} and "This marks an overload" in warnings
+    assert found == clean["vcd"] | {4: (None, None)} and said(warnings, "failure_mark")
 
 
 def test_laps_with_one_time_and_other_readings_all_count_and_are_named(example, clean):
     found, warnings = values(example("meter").replace("08:06:48", "08:04:48"))
     assert found == clean["meter"]
-    assert "the time of the row before, but other readings, in row 3." in warnings
+    assert numbers(warnings, "same_time") == [3]
 
 
 @pytest.mark.parametrize(
@@ -93,7 +104,7 @@ def test_laps_with_one_time_and_other_readings_all_count_and_are_named(example, 
 def test_a_mark_for_a_reference_costs_only_its_own_point(example, clean, mark):
     found, warnings = values(example("vcd").replace("70.0171,15.003", f"70.0171,{mark}"))
     assert found == clean["vcd"] | {4: (None, None)}
-    assert f"'{mark}' in column t ref, row 5. This marks an overload" in warnings
+    assert numbers(warnings, "failure_mark", cell=f"'{mark}'", column="t ref", item=None) == [5]
 
 
 @pytest.mark.parametrize(
@@ -103,13 +114,15 @@ def test_any_bad_value_of_a_reference_leaves_the_other_points_alone(example, cle
     vcd = example("vcd").change(mapping={"rows.repeated": "replace"})
     found, warnings = values(vcd.replace("70.0171,15.003,80.3363", cells))
     assert found == clean["vcd"] | {4: (None, None)}
-    assert "at no point of the plan, and are not used: row 5 (" in warnings
+    assert said(warnings, "no_point")[0].startswith("row 5 (")
 
 
 @pytest.mark.parametrize(("mark", "listed"), [("9.9E+37", []), ("-9999", []), ("888.80", ["888.8"])])
 def test_a_mark_for_the_device_does_not_fail_it(example, clean, mark, listed):
     vcd = example("vcd").change(mapping={"file.missing": listed}).replace("80.3363", mark)
-    assert values(vcd)[0] == clean["vcd"] | {4: (None, None)}
+    found, warnings = values(vcd)
+    assert found == clean["vcd"] | {4: (None, None)}
+    assert numbers(warnings, "failure_mark", item="1000001") == ([] if listed else [5])
     assert imported(vcd).item_verdicts == {"1000001": "incomplete"}
 
 
@@ -119,20 +132,23 @@ def test_a_mark_costs_only_its_own_lap(example, clean, point):
     lines = lines_of(meter)
     without, _ = values(meter.write("".join([*lines[:2], *lines[3:]])))
     found, warnings = values(meter.write("".join(lines)).replace("18,0019", "-9,9E+37"))
-    assert found.keys() == without.keys() and "column p Prüfling, row 3." in warnings
+    assert found.keys() == without.keys() and numbers(warnings, "failure_mark", column="p Prüfling") == [3]
     assert all(found[number] == pytest.approx(without[number]) for number in found)
 
 
 def test_nines_that_may_be_true_are_used_and_named_only_where_they_stand_out(example):
-    assert "column" not in values(example("nozzle"))[1]  # it has 999.990 kPa
+    _, warnings = values(example("nozzle"))  # it has 999.990 kPa
+    assert not said(warnings, "failure_mark") and not said(warnings, "possible_mark")
     _, warnings = values(example("meter").replace(";6426;", ";99999;"))
-    assert "'99999' in column Impulse Prüfling, row 14, far from its other values. It is used." in warnings
+    assert numbers(warnings, "possible_mark", cell="'99999'", column="Impulse Prüfling", item="3000777") == [
+        14
+    ]
 
 
 def test_a_row_of_means_below_a_log_is_named_in_the_run(example, clean):
     vcd = example("vcd")
     found, warnings = values(vcd.write("".join(lines_of(vcd)) + "\n,,42.0115,15.003,47.3578,,,,,,,,,,Mean\n"))
-    assert found == clean["vcd"] and "totals or means, and are not used: 12." in warnings
+    assert found == clean["vcd"] and "totals or means, and are not used: 12." in " ".join(warnings)
 
 
 def test_the_shared_logs(shared, tmp_path, clean):

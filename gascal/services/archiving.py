@@ -1,4 +1,4 @@
-"""The push that follows a run. Whatever happens to it, the run's own outcome stands."""
+"""The push that follows a run. If it fails, the run's own outcome does not change."""
 
 import os
 import threading
@@ -20,10 +20,6 @@ class Pushed(NamedTuple):
 
     archived: bool
     messages: tuple[str, ...]
-
-
-def configured_archive() -> str | None:
-    return os.environ.get("GASCAL_ARCHIVE", "").strip() or None
 
 
 def left_safe(result: RunResult) -> bool:
@@ -66,8 +62,8 @@ def push_after_run(database: Location, result: RunResult, archive: Location | No
 
     `archive` is by default GASCAL_ARCHIVE. None is returned where there is neither.
     """
-    archive = archive or configured_archive()
-    if archive is None:
+    archive = archive or os.environ.get("GASCAL_ARCHIVE", "").strip()
+    if not archive:
         return None
     if not left_safe(result):
         return Pushed(False, (f"Warning: nothing is pushed, as the bench is not confirmed safe. {_LATER}",))

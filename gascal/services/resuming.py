@@ -14,6 +14,7 @@ from gascal.simulation.bench import simulation_of
 from procedures import NotReadyError, RunResult
 from procedures.catalogue import stored_procedure
 from procedures.procedure import Procedure
+from procedures.results.configuration import RunConfiguration
 from procedures.running.progress import Listener, Watcher
 from procedures.running.resuming import make_stored_safe, note_refusal, resume_procedure
 from procedures.running.run_context import RunContext
@@ -22,7 +23,8 @@ from procedures.running.runner import UnrecordedError, safe_state_in_words
 
 def _stored_bench(record: RunRecord, path: Path | None) -> Bench:
     """Reached as today's file says if that is usable, else as the run began."""
-    snapshot, path = record.configuration["bench"], path or Path(record.configuration["files"]["bench"])
+    configuration = RunConfiguration(record.configuration)
+    snapshot, path = configuration.part("bench", dict[str, Any]), path or configuration.bench_path
     with suppress(InputError, AttributeError, TypeError):  # nothing has checked the file's shape
         bench = restore_bench(snapshot, path, read_toml(path))
         simulation_of(bench)
@@ -39,7 +41,8 @@ def _safe_after_refusal(
     listener: Listener,
 ) -> str:
     """A killed run's bench must not stay under pressure because its resume is refused. Says how it went."""
-    roles, run_id, since = record.configuration["roles"], record.summary.run_id, record.summary.started
+    roles = RunConfiguration(record.configuration).roles
+    run_id, since = record.summary.run_id, record.summary.started
     with suppress(StoreError):
         since = store.last_time(run_id)
     try:

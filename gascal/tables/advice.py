@@ -1,8 +1,8 @@
-"""How messages name what settles a doubt."""
+"""How messages name the option that resolves an ambiguous table."""
 
 
 class Advice:
-    """In terms of the command line's flags. A caller that takes its options from elsewhere words its own."""
+    """In terms of the command line's flags. A caller that takes its options from elsewhere has its own wording."""
 
     def option(self, name: str, value: str = "") -> str:
         """`name` is as the flag has it, such as "date-order"."""

@@ -1,4 +1,4 @@
-"""Rows that stand twice in a table, as after pasting or joining exports."""
+"""Rows that appear twice in a table, as after pasting or joining exports."""
 
 import re
 from collections import Counter
@@ -19,7 +19,7 @@ class RepeatedRows:
         # How many different rows have each time.
         self._times: Counter[str] = Counter()
         self._copies: list[str] = []
-        self._twins: list[str] = []
+        self._identical: list[str] = []
 
     def is_copy(self, number: int, cells: Sequence[str], moments: Iterable[datetime]) -> bool:
         """`moments` tell the two hours at the end of summer time apart."""
@@ -30,15 +30,15 @@ class RepeatedRows:
             self._times.update(times)
             return False
         is_timed = any(self._times[cell] == 1 and is_written_date(cell) for cell in times)
-        (self._copies if is_timed else self._twins).append(f"{number} (as row {first})")
+        (self._copies if is_timed else self._identical).append(f"{number} (as row {first})")
         return is_timed
 
     @property
     def notes(self) -> Iterator[str]:
         if self._copies:
             yield f"These rows repeat an earlier row and its time, and are not used: {listed(self._copies)}."
-        if self._twins:
+        if self._identical:
             yield (
-                f"These rows are the same as an earlier row: {listed(self._twins)}. Each counts as a "
+                f"These rows are the same as an earlier row: {listed(self._identical)}. Each counts as a "
                 "measurement of its own. Delete them if they are copies."
             )

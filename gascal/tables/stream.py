@@ -11,10 +11,11 @@ from pathlib import Path
 
 from acquisition.files.toml import unreadable
 from analysis import InputError
+from analysis.notices import notice
 from analysis.units import Kind, Unit
 from gascal.tables import limits
 from gascal.tables.body import data_rows, spills_over
-from gascal.tables.cells.cell import BrokenCell, Cells, SheetCell, listed, quoted
+from gascal.tables.cells.cell import MOST_LISTED, BrokenCell, Cells, SheetCell, quoted
 from gascal.tables.cells.cell_formats import iso_text
 from gascal.tables.cells.date_cells import DateReader, joined
 from gascal.tables.cells.dates import is_written_date, plain_year
@@ -25,7 +26,7 @@ from gascal.tables.columns import Column, TableOptions
 from gascal.tables.formats.detection import grids_of
 from gascal.tables.header import Header, find_header
 from gascal.tables.repeats import RepeatedRows
-from gascal.tables.summaries import Finding, Signs, Summaries, Written, heading, is_label
+from gascal.tables.summaries import RowKind, Signs, Summaries, Written, heading, is_label
 
 _MOST_PROBLEMS = 20
 _ROWS_SURVEYED, _FIRST_ROWS = 10_000, 100
@@ -52,6 +53,11 @@ def _clock_of(column: Column) -> Column:
 
 def _cell(cells: Sequence[str], index: int) -> str:
     return cells[index] if index < len(cells) else ""
+
+
+def _about_rows(code: str, rows: Sequence[int]) -> str:
+    more = notice("table.more_rows", count=len(rows) - MOST_LISTED) if len(rows) > MOST_LISTED else ""
+    return notice(code, rows=rows[:MOST_LISTED], more=more)
 
 
 class TableStream:
@@ -109,14 +115,8 @@ class TableStream:
     @property
     def notes_on_rows(self) -> list[str]:
         """Those of the `notes` that say which rows were left out, or perhaps should have been."""
-        notes = []
-        if self._summaries:
-            notes.append(f"These rows are totals or means, and are not used: {listed(self._summaries)}.")
-        if self._suspects:
-            notes.append(
-                f"These rows may be totals or means, but are used like the others: {listed(self._suspects)}. "
-                "Delete them if they are not measurements."
-            )
+        found = {"table.summary_rows": self._summaries, "table.suspect_rows": self._suspects}
+        notes = [_about_rows(code, rows) for code, rows in found.items() if rows]
         return [*notes, *self._repeats.notes]
 
     def place(self, row: int | None = None) -> str:
@@ -164,11 +164,11 @@ class TableStream:
             with suppress(InputError):  # reported when its row is read
                 yield number, self._date_text(column, cells)
 
-    def _is_summary(self, finding: Finding, word: str, row: Signs) -> bool:
+    def _is_summary(self, kind: RowKind, word: str, row: Signs) -> bool:
         way = self._options.summary_rows
-        if finding is Finding.DOUBTFUL and not way and self._is_log and not heading(row.cells):
-            finding = Finding.SUSPECT  # its time decides, or a rule of the mapping
-        if finding is Finding.DOUBTFUL and not way:
+        if kind is RowKind.DOUBTFUL and not way and self._is_log and not heading(row.cells):
+            kind = RowKind.SUSPECT  # its time decides, or a rule of the mapping
+        if kind is RowKind.DOUBTFUL and not way:
             ways = " or ".join(self._options.advice.option("summary-rows", way) for way in ("keep", "skip"))
             doubt = (
                 f"{quoted(word)} could be a name, or mark a row that sums up others"
@@ -177,9 +177,9 @@ class TableStream:
                 "sum up other rows"
             )
             raise InputError(f"{doubt}. Say which with {ways}.")
-        if finding is Finding.SUSPECT or (finding is Finding.SUMMARY and way == "keep"):
+        if kind is RowKind.SUSPECT or (kind is RowKind.SUMMARY and way == "keep"):
             self._suspects.append(row.number)
-        return finding in (Finding.DOUBTFUL, Finding.SUMMARY) and way != "keep"
+        return kind in (RowKind.DOUBTFUL, RowKind.SUMMARY) and way != "keep"
 
     def _signs(
         self, row: Row, cells: Sequence[str], written: Written, earlier: Row | None, following: int
@@ -249,9 +249,9 @@ class TableStream:
             row, written = self._read(number, cells, own)
             signs = self._signs(row, cells, written, earlier, following)
             try:
-                finding, word = summaries.judge(signs)
+                kind, word = summaries.judge(signs)
                 # Below a bad cell the means no longer fit, and a doubt would only mislead.
-                if (problems and finding is Finding.DOUBTFUL) or self._is_summary(finding, word, signs):
+                if (problems and kind is RowKind.DOUBTFUL) or self._is_summary(kind, word, signs):
                     self._summaries.append(number)
                     summaries.add_summary(signs)
                     continue

@@ -1,4 +1,4 @@
-"""Telling rows of means, totals and the like from rows of data.
+"""Recognising rows of means, totals and other statistics among rows of data.
 
 A true point can equal the mean of the others, as the centre of a grid does, and a laboratory can be called
 Total. So a row is left out only where two signs agree, or where its numbers can be no coincidence.
@@ -38,7 +38,7 @@ _ROWS_KEPT = 500
 _NO_COINCIDENCE, _RARE, _UNLIKELY = 1e-5, 1e-3, 1e-2
 
 
-class Finding(Enum):
+class RowKind(Enum):
     DATA = auto()
     # Most likely data, and used as such with a warning.
     SUSPECT = auto()
@@ -51,7 +51,7 @@ class Signs:
     """What a row shows. `before_gap` is true for the last row too.
 
     `formulas` are the columns in which it has one over other rows. It `lacks` a cell that a row of data
-    needs. It is `named` if a label, and `timed` if a date, sets it off from the row before.
+    needs. It is `named` if a label, and `timed` if a date, distinguishes it from the row before.
     """
 
     number: int
@@ -196,42 +196,42 @@ class Summaries:
         last_start = max(start for start, _ in self._starts.values())
         return self._after_summary or (row.number > self._previous + 1 and self._count - last_start > 1)
 
-    def _labelled(self, row: Signs, index: int, label: re.Match[str]) -> Finding | None:
+    def _labelled(self, row: Signs, index: int, label: re.Match[str]) -> RowKind | None:
         is_clear, apart = bool(label[1]), self._is_set_apart(row)
         if row.timed:
-            return Finding.SUSPECT if is_clear and index not in self._used else None
+            return RowKind.SUSPECT if is_clear and index not in self._used else None
         if (chance := self._chance(row, _word(label))) is not None:
             is_sure = row.lacks or apart or (is_clear and (index not in self._used or chance <= _UNLIKELY))
-            return Finding.SUMMARY if is_sure else Finding.DOUBTFUL
+            return RowKind.SUMMARY if is_sure else RowKind.DOUBTFUL
         if not is_clear:
             return None
         if index in self._used:
-            return Finding.DOUBTFUL if apart and row.before_gap else Finding.SUSPECT
+            return RowKind.DOUBTFUL if apart and row.before_gap else RowKind.SUSPECT
         if row.lacks:
-            return Finding.SUMMARY
-        # "Mean of 2 laps", or a name that the row before has too, may stand in the last row as in any other.
+            return RowKind.SUMMARY
+        # "Mean of 2 laps", or a name that the row before has too, may be in the last row as in any other.
         is_remark = label[0][label.end(1) :].strip(" .:") or label[0] in self._last_cells
-        return Finding.DOUBTFUL if apart or (row.before_gap and not is_remark) else Finding.SUSPECT
+        return RowKind.DOUBTFUL if apart or (row.before_gap and not is_remark) else RowKind.SUSPECT
 
-    def _unlabelled(self, row: Signs) -> Finding:
+    def _unlabelled(self, row: Signs) -> RowKind:
         chance = self._chance(row)
         if chance is None:
             follows = self._after_summary and row.number == self._previous + 1 and not row.named
             # Deviations and extremes come below the means.
             other = self._chance(row, "") if follows else None
             if other is None:
-                return Finding.DATA
-            return Finding.DOUBTFUL if other <= _UNLIKELY or row.before_gap else Finding.SUSPECT
+                return RowKind.DATA
+            return RowKind.DOUBTFUL if other <= _UNLIKELY or row.before_gap else RowKind.SUSPECT
         apart = self._is_set_apart(row)
         if row.named:
             found = chance <= _NO_COINCIDENCE or (apart and row.before_gap and chance <= _UNLIKELY)
-            return Finding.DOUBTFUL if found else Finding.SUSPECT if chance <= _RARE else Finding.DATA
+            return RowKind.DOUBTFUL if found else RowKind.SUSPECT if chance <= _RARE else RowKind.DATA
         if chance <= (_UNLIKELY if row.lacks or (apart and row.before_gap) else _NO_COINCIDENCE):
-            return Finding.SUMMARY
+            return RowKind.SUMMARY
         if (apart and row.before_gap) or (chance <= _UNLIKELY and (apart or row.is_last) and self._count > 2):
-            return Finding.DOUBTFUL
+            return RowKind.DOUBTFUL
         is_suspect = chance <= _RARE or (row.is_last and self._is_overall_mean(row))
-        return Finding.SUSPECT if is_suspect else Finding.DATA
+        return RowKind.SUSPECT if is_suspect else RowKind.DATA
 
     def _is_overall_mean(self, row: Signs) -> bool:
         """To its last digit, and of rows that differ."""
@@ -243,12 +243,12 @@ class Summaries:
             varies |= any(not math.isclose(value, each) for each in self._above(name, 0))
         return varies
 
-    def judge(self, row: Signs) -> tuple[Finding, str]:
+    def judge(self, row: Signs) -> tuple[RowKind, str]:
         """With the word that labels the row, if there is one."""
         if (word := heading(row.cells) or "") or row.formulas:
             is_sure = row.lacks or self._chance(row, word) is not None
-            return Finding.SUMMARY if is_sure else Finding.DOUBTFUL, word
+            return RowKind.SUMMARY if is_sure else RowKind.DOUBTFUL, word
         for index, label in self._labels(row.cells):
-            if finding := self._labelled(row, index, label):
-                return finding, label[0]
-        return Finding.DATA if row.timed else self._unlabelled(row), ""
+            if kind := self._labelled(row, index, label):
+                return kind, label[0]
+        return RowKind.DATA if row.timed else self._unlabelled(row), ""

@@ -37,7 +37,7 @@ class Table:
 
 
 def read_table(path: Path | str, columns: Sequence[Column], options: TableOptions | None = None) -> Table:
-    """Read the wanted columns; others are passed over. One InputError names the bad cells."""
+    """Read the wanted columns; others are ignored. One InputError names the bad cells."""
     with open_within(limits.HELD, path, columns, options) as table:
         rows = list(table)
     whole = Table(

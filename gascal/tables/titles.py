@@ -53,7 +53,7 @@ def _key(name: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _splits(cell: str) -> tuple[tuple[str, str, bool], ...]:
-    """Each way to part a title into name and unit, and whether its punctuation says so."""
+    """Each way to split a title into name and unit, and whether its punctuation says so."""
     title = _tidy(cell)
     found = [(title, "", True)]
     found += [(m[1], unbracketed(m[2]), True) for each in _WITH_UNIT if (m := each.fullmatch(title))]

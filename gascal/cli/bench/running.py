@@ -26,7 +26,7 @@ def present(result: "RunResult", as_json: bool, full: bool = False, **extra: Any
 
 
 def exit_status(result: "RunResult") -> Exit:
-    """An instrument that could not be confirmed safe outranks the verdict."""
+    """If an instrument could not be confirmed safe, that counts more than the verdict."""
     from gascal.services.archiving import left_safe
 
     if result.status != "finished" or not left_safe(result):
@@ -39,8 +39,7 @@ def _archive(database: str | None, result: "RunResult") -> None:
     from gascal.services.archiving import push_after_run
 
     pushed = push_after_run(database or default_location(), result)
-    for message in pushed.messages if pushed else ():
-        say(message)
+    say(*pushed.messages if pushed else ())
 
 
 def _carry_out(

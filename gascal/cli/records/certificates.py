@@ -25,8 +25,7 @@ OwnNumber = Annotated[
 
 
 def _warn(drafts: "list[Certificate]") -> None:
-    for doubt in dict.fromkeys(doubt for each in drafts for doubt in each.doubts):
-        say(f"Warning: {doubt}")
+    say(*dict.fromkeys(f"Warning: {doubt}" for each in drafts for doubt in each.doubts))
 
 
 def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path, as_json: bool) -> None:
@@ -48,18 +47,18 @@ def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path, as_
         print_json({"certificates": written})
 
 
-def _hand_out(
+def _write_issued(
     store: "Store", number: str, folder: Path, as_json: bool, run_id: str | None = None
 ) -> dict[str, Any]:
     from gascal.certificates.output.files import file_stem, write_documents
     from gascal.certificates.records import Documents, bearers_of, stored_certificate
 
-    kept, files = stored_certificate(store, number, run_id)
-    issued, documents = kept.certificate, Documents(files["pdf"], files["dcc"])
+    stored, files = stored_certificate(store, number, run_id)
+    issued, documents = stored.certificate, Documents(files["pdf"], files["dcc"])
     for other in bearers_of(store, number):
         if other.run_id != issued.run_id:
             say(
-                f"Warning: {other.item} has a certificate of this number too, which is {_standing(other)}. "
+                f"Warning: {other.item} has a certificate of this number too, which is {_state_in_words(other)}. "
                 f"--run {other.run_id} gives that one."
             )
     try:
@@ -68,13 +67,13 @@ def _hand_out(
         safe = f"Certificate {number} is issued and stored. `gascal certificate get` writes its files."
         raise InputError(*error.problems, safe) from None
     if issued.state != "valid":
-        say(f"Warning: certificate {number} is {_standing(issued)}.")
+        say(f"Warning: certificate {number} is {_state_in_words(issued)}.")
     if not as_json:
         print(printable(f"Certificate {number} for {issued.item}: {paths['pdf']} and {paths['dcc']}"))
     return issued.model_dump(mode="json") | {kind: str(path) for kind, path in paths.items()}
 
 
-def _standing(issued: "Issued") -> str:
+def _state_in_words(issued: "Issued") -> str:
     if issued.replaced_by:
         return f"replaced by {issued.replaced_by}"
     return f"OUTDATED: {'; '.join(issued.outdated_because)}" if issued.outdated_because else "valid"
@@ -127,7 +126,7 @@ def issue(
             raise InputError("--number is for one certificate. Choose its item with --item.")
         _warn(drafts)
         written = [
-            _hand_out(store, issue_draft(store, each, authorised_by, number).number, out, as_json)
+            _write_issued(store, issue_draft(store, each, authorised_by, number).number, out, as_json)
             for each in drafts
         ]
     if as_json:
@@ -159,7 +158,7 @@ def amend(
             return
         _warn(drafts)
         issued = issue_draft(store, drafts[0], authorised_by, number)
-        written = _hand_out(store, issued.number, out, as_json)
+        written = _write_issued(store, issued.number, out, as_json)
     if as_json:
         print_json({"certificates": [written]})
 
@@ -171,7 +170,7 @@ def list_them(
     database: Database = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the issued certificates, oldest first, and whether they still stand."""
+    """List the issued certificates, oldest first, and whether they are still valid."""
     from gascal.certificates import list_certificates
 
     with open_store(database, create=False) as store:
@@ -180,7 +179,7 @@ def list_them(
     if as_json:
         print_json({"certificates": [each.model_dump(mode="json") for each in found]})
         return
-    rows = [(c.number, c.issued[:10], c.item, c.customer, c.run_id, _standing(c)) for c in found]
+    rows = [(c.number, c.issued[:10], c.item, c.customer, c.run_id, _state_in_words(c)) for c in found]
     grid = Grid(("Number", "Issued", "Item", "Customer", "Run", "State"), rows, "lllwlw")
     print_document(list_document("Certificates", grid))
 
@@ -195,6 +194,6 @@ def get(
     """Write an issued certificate's files again, byte for byte."""
     _check_folder(out)
     with open_store(database, create=False) as store:
-        written = _hand_out(store, number, out, as_json, run and store.summary(run).run_id)
+        written = _write_issued(store, number, out, as_json, run and store.summary(run).run_id)
     if as_json:
         print_json({"certificates": [written]})

@@ -24,7 +24,7 @@ def report(
     ] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None,
-        Option("For csv: the decimal mark. With a comma, semicolons part the columns."),
+        Option("For csv: the decimal mark. With a comma, semicolons separate the columns."),
     ] = None,
     database: Database = None,
     as_json: AsJson = False,

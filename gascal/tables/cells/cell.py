@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 Cells = tuple[int, list[str]]
 # Fixed-width exports pad with NUL, and text from web pages brings characters of no width.
 PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
-_MOST_LISTED = 20
+MOST_LISTED = 20
 
 
 class SheetCell(str):
@@ -21,7 +21,7 @@ class SheetCell(str):
 
 
 class NumberCell(SheetCell):
-    """A cell that a workbook holds as a number, so its decimal mark is beyond doubt."""
+    """A cell that a workbook holds as a number, so its decimal mark is certain."""
 
 
 class DateCell(SheetCell):
@@ -55,5 +55,5 @@ def quoted(cell: str) -> str:
 
 def listed(places: Sequence[object]) -> str:
     """The first of them, as a note names them."""
-    more = f" and {len(places) - _MOST_LISTED} more" if len(places) > _MOST_LISTED else ""
-    return ", ".join(map(str, places[:_MOST_LISTED])) + more
+    more = f" and {len(places) - MOST_LISTED} more" if len(places) > MOST_LISTED else ""
+    return ", ".join(map(str, places[:MOST_LISTED])) + more

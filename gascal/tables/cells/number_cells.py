@@ -44,7 +44,7 @@ def split_cell(cell: str) -> tuple[str, str]:
 
 @dataclass
 class Marks:
-    """What cells show beyond doubt: their decimal marks, and the marks that part thousands."""
+    """What cells show beyond doubt: their decimal marks, and the marks that separate thousands."""
 
     decimal: set[str] = field(default_factory=set)
     thousands: set[str] = field(default_factory=set)
@@ -74,11 +74,11 @@ def is_decimal_mark(mark: str, column: Marks, table: Marks, delimiter: str | Non
     other = "," if mark == "." else "."
     decimal = mark in seen.decimal or other in seen.thousands
     if decimal:
-        # With both marks about, this cell could follow either habit.
+        # The table uses both marks, so this cell could follow either convention.
         return None if other in seen.decimal or mark in seen.thousands else True
     if mark in table.thousands:
         return False
-    # 1.013 among decimal commas may well be a slip of the finger.
+    # 1.013 among decimal commas may be a typing error.
     return True if mark == "." and not seen.decimal and delimiter == "," else None
 
 

@@ -38,7 +38,7 @@ def read_text_cell(cell: str, encodings: Sequence[str], advice: Advice) -> str:
 
 
 def near_misses(texts: Sequence[str]) -> Iterator[tuple[int, int]]:
-    """Pairs of places whose texts differ only by a slip, such as "North." and "North".
+    """Pairs of places whose texts differ only by a typing error, such as "North." and "North".
 
     One laboratory or device would count as two.
     """

@@ -56,7 +56,7 @@ def _column_index(letters: str) -> int:
 
 
 def _sums_up(formula: str, index: int) -> bool:
-    """Whether it is a statistic of its own column. A mean of laps that stand elsewhere is a true point."""
+    """Whether it is a statistic of its own column. A mean of laps that are elsewhere is a true point."""
     if not _STATISTIC.search(formula) or _OFFSET.search(formula):
         return False
     is_total_of_a_table = formula.startswith("SUBTOTAL(") and "[" in formula

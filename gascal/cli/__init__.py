@@ -17,7 +17,6 @@ from gascal.cli.records import (
     certificates,
     listing,
     logs,
-    report,
     reprocessing,
     standards,
     transfers,
@@ -70,7 +69,7 @@ _add(
         # Results
         "runs": listing.runs,
         "show": listing.show,
-        "report": report.report,
+        "report": listing.report,
         "reprocess": reprocessing.reprocess,
         "upgrade": upgrade.upgrade,
         "init-mapping": logs.init_mapping,

@@ -1,7 +1,7 @@
-"""Finding the table in a file: its sheet or delimiter, its header row and its row of units."""
+"""Finding the table in a file: its sheet or delimiter, its header, its row of units and its data rows."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
@@ -14,6 +14,7 @@ from gascal.tables.columns import Column, TableOptions
 from gascal.tables.titles import Title, given_for, titles_in, unbracketed, unit_or_none
 
 _NUMERIC = re.compile(r"[-+−–(]?[.,]?[0-9]")
+_WHOLE_THEN_DIGITS = re.compile(r"(?:^|,)[-+−]?[0-9]+,[0-9]+(?:,|$)")
 _MOST_TITLES_TRIED, _LONGEST_UNIT = 50_000, 60
 
 
@@ -147,3 +148,30 @@ def find_header(
     rows = [found.row, found.below] if second is not None and found.below else [found.row]
     units = {column: title.unit or (second or {}).get(column, "") for column, title in titles.items()}
     return Header(found.grid, place, rows, {column: title.index for column, title in titles.items()}, units)
+
+
+def _is_remark(cells: Sequence[str]) -> bool:
+    if cells[0].startswith("```"):
+        return not any(cells[1:])
+    is_marked = cells[0].startswith("# ") or (cells[0].startswith("#") and len(cells) == 1)
+    return is_marked and not any(cell.lstrip("-+−")[:1].isdigit() for cell in cells[1:])
+
+
+def data_rows(header: Header) -> Generator[Cells, None, None]:
+    """Remarks are left out, and so is the header where pages or joined files repeat it."""
+    last, repeated = header.rows[-1][0], [cells for _, cells in header.rows]
+    with closing(header.grid.rows()) as rows:
+        for number, cells in rows:
+            if number > last and cells not in repeated and not _is_remark(cells):
+                yield number, cells
+
+
+def spills_over(cells: Sequence[str], header: Header, width: int, usual_length: int) -> bool:
+    """Whether a delimiter inside a value has pushed the row's cells to the right."""
+    if header.grid.delimiter is None or len(cells) <= width:
+        return False
+    if any(cells[width:]):
+        return True
+    # An empty last column hides the push, but the row is still longer than the others.
+    is_longer = header.grid.delimiter == "," and len(cells) > max(usual_length, len(header.rows[0][1]))
+    return is_longer and bool(_WHOLE_THEN_DIGITS.search(",".join(cells)))

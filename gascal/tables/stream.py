@@ -14,17 +14,15 @@ from analysis import InputError
 from analysis.notices import notice
 from analysis.units import Kind, Unit
 from gascal.tables import limits
-from gascal.tables.body import data_rows, spills_over
 from gascal.tables.cells.cell import MOST_LISTED, BrokenCell, Cells, SheetCell, quoted
 from gascal.tables.cells.cell_formats import iso_text
 from gascal.tables.cells.date_cells import DateReader, joined
 from gascal.tables.cells.dates import is_written_date, plain_year
-from gascal.tables.cells.number_cells import Marks, NumberReader, column_unit, is_decimal_mark
-from gascal.tables.cells.percents import PercentSigns
+from gascal.tables.cells.number_cells import Marks, NumberReader, PercentSigns, column_unit, is_decimal_mark
 from gascal.tables.cells.text_cells import read_text_cell
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.formats.detection import grids_of
-from gascal.tables.header import Header, find_header
+from gascal.tables.header import Header, data_rows, find_header, spills_over
 from gascal.tables.repeats import RepeatedRows
 from gascal.tables.summaries import RowKind, Signs, Summaries, Written, heading, is_label
 

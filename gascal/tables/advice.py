@@ -2,7 +2,7 @@
 
 
 class Advice:
-    """In terms of the command line's flags. A caller that takes its options from elsewhere has its own wording."""
+    """Names the command line's flags. A caller that takes its options from elsewhere overrides this."""
 
     def option(self, name: str, value: str = "") -> str:
         """`name` is as the flag has it, such as "date-order"."""

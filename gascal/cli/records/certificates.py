@@ -58,7 +58,7 @@ def _write_issued(
     for other in bearers_of(store, number):
         if other.run_id != issued.run_id:
             say(
-                f"Warning: {other.item} has a certificate of this number too, which is {_state_in_words(other)}. "
+                f"Warning: {other.item} has a certificate of this number too, which is {_state_text(other)}. "
                 f"--run {other.run_id} gives that one."
             )
     try:
@@ -67,13 +67,13 @@ def _write_issued(
         safe = f"Certificate {number} is issued and stored. `gascal certificate get` writes its files."
         raise InputError(*error.problems, safe) from None
     if issued.state != "valid":
-        say(f"Warning: certificate {number} is {_state_in_words(issued)}.")
+        say(f"Warning: certificate {number} is {_state_text(issued)}.")
     if not as_json:
         print(printable(f"Certificate {number} for {issued.item}: {paths['pdf']} and {paths['dcc']}"))
     return issued.model_dump(mode="json") | {kind: str(path) for kind, path in paths.items()}
 
 
-def _state_in_words(issued: "Issued") -> str:
+def _state_text(issued: "Issued") -> str:
     if issued.replaced_by:
         return f"replaced by {issued.replaced_by}"
     return f"OUTDATED: {'; '.join(issued.outdated_because)}" if issued.outdated_because else "valid"
@@ -179,7 +179,7 @@ def list_them(
     if as_json:
         print_json({"certificates": [each.model_dump(mode="json") for each in found]})
         return
-    rows = [(c.number, c.issued[:10], c.item, c.customer, c.run_id, _state_in_words(c)) for c in found]
+    rows = [(c.number, c.issued[:10], c.item, c.customer, c.run_id, _state_text(c)) for c in found]
     grid = Grid(("Number", "Issued", "Item", "Customer", "Run", "State"), rows, "lllwlw")
     print_document(list_document("Certificates", grid))
 

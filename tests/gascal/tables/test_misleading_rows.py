@@ -6,10 +6,12 @@ from statistics import fmean, stdev
 import pytest
 
 from analysis import InputError
+from analysis.notices import Notice, notice
 from analysis.units import Kind
 from gascal.tables import Column
 from tests.gascal.tables.books import SHEET, book, parts_of, zipped
 from tests.lab import gascal
+from tests.notices import found
 
 COLUMNS = (
     Column("q", Kind.FLOW),
@@ -21,7 +23,7 @@ HEAD = ["q [m3/h]", "re", "error [%]", "remark"]
 POINTS = [[400, 4210000, 0.031], [280, 2950000, 0.052], [100, 1050000, 0.118], [41, 432000, 0.19]]
 MEANS = [205.25, 2160500, 0.09775]
 ROUNDED = [205, 2160000, 0.098]
-LEFT_OUT, USED = "totals or means, and are not used: ", "but are used like the others: "
+LEFT_OUT, USED = "table.summary_rows", "table.suspect_rows"
 
 
 def text(*rows, head=HEAD):
@@ -30,6 +32,12 @@ def text(*rows, head=HEAD):
 
 def row_notes(table):
     return " ".join(note for note in table.notes if "rows" in note)
+
+
+def rows_of(table, code):
+    """The rows that the notice with this code names."""
+    notices = [note for note in table.notes if isinstance(note, Notice)]
+    return [row for each in found(notices, code) for row in each["rows"]]
 
 
 def calculated(content, *values):
@@ -56,26 +64,26 @@ def formulas(name, first=2, last=5):
 
 DEVIATIONS = [stdev(column) for column in zip(*POINTS, strict=True)]
 SUMMARIES = {
-    "label last": (text(*POINTS, [*ROUNDED, "Mean"]), "6"),
-    "longer label": (text(*POINTS, [], [*MEANS, "Mittelwert 18 bar"]), "7"),
-    "label, and only the error": (text(*POINTS, ["", "", 0.06, "Weighted mean"]), "6"),
-    "label in a column of numbers": (text(*POINTS, ["", "Mean value", 0.098]), "6"),
-    "no label": (text(*POINTS, MEANS), "6"),
-    "no label, rounded, after an empty row": (text(*POINTS, [], ROUNDED), "7"),
-    "no label, totals": (text(*POINTS, [821, 8642000, 0.391]), "6"),
+    "label last": (text(*POINTS, [*ROUNDED, "Mean"]), [6]),
+    "longer label": (text(*POINTS, [], [*MEANS, "Mittelwert 18 bar"]), [7]),
+    "label, and only the error": (text(*POINTS, ["", "", 0.06, "Weighted mean"]), [6]),
+    "label in a column of numbers": (text(*POINTS, ["", "Mean value", 0.098]), [6]),
+    "no label": (text(*POINTS, MEANS), [6]),
+    "no label, rounded, after an empty row": (text(*POINTS, [], ROUNDED), [7]),
+    "no label, totals": (text(*POINTS, [821, 8642000, 0.391]), [6]),
     "each group's": (
         text(*POINTS[:2], [340, 3580000, 0.0415, "avg"], *POINTS[2:], [70.5, 741000, 0.154, "avg"]),
-        "4, 7",
+        [4, 7],
     ),
     "a block of them": (
         text(*POINTS, [], [*MEANS, "Mean"], [*DEVIATIONS, "SD"], [41, 432000, 0.031, "Min"]),
-        "7, 8, 9",
+        [7, 8, 9],
     ),
-    "formulas": (calculated(book([HEAD, *POINTS, formulas("AVERAGE")]), *MEANS), "6"),
-    "formulas on top": (calculated(book([HEAD, formulas("AVERAGE", 3, 6), *POINTS]), *MEANS), "2"),
+    "formulas": (calculated(book([HEAD, *POINTS, formulas("AVERAGE")]), *MEANS), [6]),
+    "formulas on top": (calculated(book([HEAD, formulas("AVERAGE", 3, 6), *POINTS]), *MEANS), [2]),
     "dragged formulas": (
         dragged(calculated(book([HEAD, *POINTS, formulas("MAX")]), 400, 4210000, 0.19)),
-        "6",
+        [6],
     ),
 }
 
@@ -85,7 +93,7 @@ def test_a_summary_row_is_named_and_left_out(read, form):
     content, rows = SUMMARIES[form]
     table = read(content, COLUMNS)
     assert table.numbers["re"] == [point[1] for point in POINTS]
-    assert row_notes(table).endswith(f"{LEFT_OUT}{rows}.")
+    assert (rows_of(table, LEFT_OUT), rows_of(table, USED)) == (rows, [])
 
 
 @pytest.mark.parametrize(
@@ -110,7 +118,7 @@ def test_the_centre_of_a_grid_stays_a_point(read, refusal):
     head, centre = ["p [bar]", "t [°C]", "error [%]"], grid.pop(4)
     for way in (None, "skip"):
         table = read(text(*grid, centre, head=head), columns, summary_rows=way)
-        assert len(table.rows) == 9 and f"{USED}10." in row_notes(table)
+        assert len(table.rows) == 9 and rows_of(table, USED) == [10]
     assert "row 11: it could be a measurement" in refusal(text(*grid, [], centre, head=head), columns)
 
 
@@ -160,7 +168,7 @@ def test_the_balance_of_a_gas_and_a_running_number_are_data(read):
 @pytest.mark.parametrize("remarks", [("", "mean of 2 laps only"), ("Total", "Total")])
 def test_a_remark_in_the_last_row_does_not_stop_the_command(read, remarks):
     table = read(text(*POINTS[:2], [*POINTS[2], remarks[0]], [*POINTS[3], remarks[1]]), COLUMNS)
-    assert len(table.rows) == 4 and USED in row_notes(table)
+    assert len(table.rows) == 4 and rows_of(table, USED)
 
 
 def test_no_true_point_is_lost_and_no_row_of_means_passes_unnamed(read):
@@ -261,4 +269,11 @@ def test_the_shared_workbooks(shared):
     failed = gascal("evaluate", "vcd", folder / "converter.xlsx", "--json").json
     assert (failed["verdict"], failed["points"][10]["error_pct"]) == ("fail", pytest.approx(0.7))
     meter = gascal("evaluate", "meter", folder / "mean-row.xlsx", "--qmax", "650 m3/h", "--json").json
-    assert len(meter["points"]) == 7 and f"These rows are {LEFT_OUT}10." in meter["warnings"]
+    assert len(meter["points"]) == 7 and notice(LEFT_OUT, rows=[10], more="") in meter["warnings"]
+
+
+def test_of_many_summary_rows_the_first_twenty_are_named(read):
+    table = read(text(*[row for _ in range(22) for row in (*POINTS, [*MEANS, "Mean"])]), COLUMNS)
+    (note,) = (each for each in table.notes if isinstance(each, Notice))
+    assert (note.params["rows"], note.params["more"].params) == (list(range(6, 102, 5)), {"count": 2})
+    assert note.endswith("96, 101 and 2 more.")

@@ -13,7 +13,15 @@ from gascal.services.options.description import Argument, Database, Option
 if TYPE_CHECKING:
     from acquisition import Finding
 
-KINDS = "vcd, vcd-field, meter, chain, nozzle, primary or comparison."
+
+def _kinds_help() -> str:
+    from gascal.services.templates import kinds
+
+    *others, last = kinds()
+    return f"{', '.join(others)} or {last}."
+
+
+TemplateName = Annotated[str, Argument(_kinds_help, "KIND")]
 PlanPath = Annotated[Path, Argument("The plan file, or a procedure script.", "PLAN")]
 BenchPath = Annotated[Path, Option("The bench file.", "FILE")]
 Yes = Annotated[bool, Option("Confirm prompts that need no value.", flags="--yes -y")]
@@ -31,9 +39,7 @@ def _suggest(*words: str | Path) -> None:
 
 
 def init(
-    kind: Annotated[str, Argument(KINDS, "KIND")],
-    folder: Annotated[Path, Argument(metavar="DIR")],
-    as_json: AsJson = False,
+    kind: TemplateName, folder: Annotated[Path, Argument(metavar="DIR")], as_json: AsJson = False
 ) -> None:
     """Write a bench file and a plan that run on simulators."""
     from gascal.services.templates import next_commands, write_templates

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from gascal.cli.bench.preparing import KINDS, BenchPath, PlanPath, WireLogPath, Yes, refusal_status
+from gascal.cli.bench.preparing import BenchPath, PlanPath, TemplateName, WireLogPath, Yes, refusal_status
 from gascal.cli.contract import AsJson, Exit, Full, open_bench_store, print_document, print_json, refuse, say
 from gascal.services.options.description import Argument, Database, Option
 
@@ -129,7 +129,7 @@ def resume(
 
 
 def demo(
-    kind: Annotated[str, Argument(KINDS, "KIND")] = "vcd",
+    kind: TemplateName = "vcd",
     out: Annotated[Path, Option("The folder for its files.", "DIR")] = Path("gascal-demo"),
     seed: Annotated[int, Option("Seeds the simulated noise.", min=0)] = 1,
     database: Database = None,

@@ -19,12 +19,10 @@ from gascal.documents.document import Section, paragraphs
 from gascal.services.compare import COMPARISONS
 from gascal.services.evaluate import EVALUATIONS
 from gascal.services.evaluate.evaluation import Evaluation
-from gascal.services.evaluate.meter import shipped_rule_sets
 from gascal.services.options.description import Argument, Parameter, call, parameters_of
 from gascal.services.options.table import table_options
 from gascal.services.options.values import option_error
 
-RULE_SETS = shipped_rule_sets()
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 # On Windows, "COM1.csv" is a serial port.
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³]) *(\.|$)")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from gascal.tables import TableOptions
 
 
-def shipped_rule_sets() -> list[str]:
+def _shipped_rule_sets() -> list[str]:
     from analysis.conformity.rules import RULES_FOLDER
 
     return sorted(path.stem for path in RULES_FOLDER.glob("*.toml"))
@@ -31,7 +31,7 @@ def evaluate_meter(
     ] = None,
     selection: Annotated[Literal["aicc", "band_area"], Option("How the degree is chosen.")] = "aicc",
     rules: Annotated[
-        str | None, Option("Judge by this rule set.", "NAME|FILE", shipped=shipped_rule_sets)
+        str | None, Option("Judge by this rule set.", "NAME|FILE", shipped=_shipped_rule_sets)
     ] = None,
     qmin: Annotated[str | None, Option("The lowest flow, for --rules.")] = None,
     qt: Annotated[str | None, Option("The transition flow, for --rules.")] = None,

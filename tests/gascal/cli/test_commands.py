@@ -5,6 +5,8 @@ import sys
 import pytest
 from pypdf import PdfReader
 
+from gascal.kinds import registry
+from gascal.kinds.kind import ProcedureKind
 from gascal.services.templates import kinds
 from tests.lab import at_step, gascal
 
@@ -124,3 +126,10 @@ def test_help_loads_no_heavy_library():
         "import sys, gascal.cli; print({'numpy', 'pydantic', 'sqlalchemy', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_help_names_the_kinds_that_are_installed(monkeypatch):
+    monkeypatch.setitem(registry._BUILT_IN, "switch", ProcedureKind("switch"))
+    assert "nozzle, switch or your own" in " ".join(gascal("runs", "--help").stdout.split())
+    for command in ("init", "demo"):
+        assert "vcd, vcd-field, meter, chain" in gascal(command, "--help").stdout

@@ -274,6 +274,6 @@ def test_the_shared_workbooks(shared):
 
 def test_of_many_summary_rows_the_first_twenty_are_named(read):
     table = read(text(*[row for _ in range(22) for row in (*POINTS, [*MEANS, "Mean"])]), COLUMNS)
-    (note,) = (each for each in table.notes if isinstance(each, Notice))
+    (note,) = (each for each in table.notes if getattr(each, "code", "") == LEFT_OUT)
     assert (note.params["rows"], note.params["more"].params) == (list(range(6, 102, 5)), {"count": 2})
     assert note.endswith("96, 101 and 2 more.")

@@ -23,7 +23,7 @@ from acquisition.files.toml import (
 )
 from acquisition.instruments.scans import OPERATOR, Address
 from acquisition.plugins import find_class
-from analysis.exceptions import InputError, Problem
+from analysis.exceptions import InputError, Problem, located
 from analysis.units import Kind
 from drivers import DRIVERS, MAPS_FOLDER, Clock, Instrument, Sensor
 
@@ -82,16 +82,12 @@ def _driver_settings(
     name: str, table: Mapping[str, Any], folder: Path, ambient: float | None
 ) -> "LineSettings":
     driver, key = str(table["driver"]), f"instruments.{name}"
-    try:
+    with located(f"{key}.driver"):
         model = driver_named(driver).Settings
-    except InputError as error:
-        raise error.at(f"{key}.driver") from None
     own = {key: value for key, value in table.items() if key not in InstrumentEntry.model_fields}
     if isinstance(own.get("map"), str):
-        try:
+        with located(f"{key}.map"):
             own["map"] = read_shipped_or_own(own["map"], MAPS_FOLDER, folder)
-        except InputError as error:
-            raise error.at(f"{key}.map") from None
     return validate(model, own, ("instruments", name), ambient, also_known=InstrumentEntry.model_fields)
 
 

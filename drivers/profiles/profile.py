@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.units import Kind, fields, find_unit, parse_quantity
 from drivers.profiles.replies import Channel, Message, NumberQuery, Pattern, check_groups
 from drivers.transport.settings import LineSettings
@@ -117,11 +117,9 @@ class Profile(fields.Table):
             raise InputError("the profile has no channel. Add a [channels.NAME] table.")
         roles = (("pressure_controller", pressure, Kind.PRESSURE), ("bath", bath, Kind.TEMPERATURE))
         for key, controller, kind in roles:
-            try:
+            with located(f"{key}.set_point"):
                 if controller:
                     controller.set_point.allowed_miss(kind)
-            except InputError as error:
-                raise error.at(f"{key}.set_point") from None
         gauges = [name for name, channel in self.channels.items() if channel.kind is Kind.PRESSURE]
         if pressure and pressure.channel not in gauges:
             raise InputError(

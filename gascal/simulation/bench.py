@@ -13,7 +13,7 @@ from acquisition.bench.bench import Bench, is_simulated
 from acquisition.clock import JumpingClock, RunningClock
 from acquisition.files.toml import validate
 from acquisition.plugins import find_class, offered
-from analysis import InputError
+from analysis.exceptions import InputError, located
 from analysis.units import fields
 from drivers import Clock
 from gascal.simulation.wiring import instrument_table, world_table
@@ -55,7 +55,7 @@ def simulation_of(bench: Bench) -> SimulationSettings | None:
                 f"{key}: '{entry.connection}' is real, but the bench has a [simulation] table. "
                 "Give every instrument its connection, and delete that table."
             )
-    try:
+    with located(bench.path):
         if problems:
             raise InputError(*problems)
         return (
@@ -63,8 +63,6 @@ def simulation_of(bench: Bench) -> SimulationSettings | None:
             if file.simulation is None
             else validate(SimulationSettings, world_table(file), ("simulation",))
         )
-    except InputError as error:
-        raise error.at(str(bench.path)) from None
 
 
 def is_served_elsewhere(bench: Bench) -> bool:
@@ -113,10 +111,8 @@ class SimulatedBench:
         self.bench = bench
         self.settings = settings
         self.clock: Clock = clock or (RunningClock(settings.speed) if settings.speed else JumpingClock())
-        try:
+        with located(bench.path, "simulation"):
             self.world = World(settings, self.clock)
-        except InputError as error:
-            raise error.at(f"{bench.path}: simulation") from None
         self._faults: dict[str, tuple[Fault, ...]] = {}
         self.simulators = self._build()
         self._lines = {names: self._injector(names) for names in _lines_of(bench)}
@@ -147,10 +143,8 @@ class SimulatedBench:
                 f"instruments.{name}: the driver '{driver}' has no simulator. Use it on a real bench, "
                 "or let the operator play its role here."
             )
-        try:
+        with located(f"instruments.{name}"):
             kind = find_class("simulator", driver, SIMULATORS, Simulator)
-        except InputError as error:
-            raise error.at(f"instruments.{name}") from None
         table = dict(instrument_table(file, name, kind))
         self._faults[name] = validate(_Faults, {"faults": table.pop("faults", ())}, key).faults
         settings = validate(kind.Settings, table, key, file.ambient_pressure, also_known=["faults"])
@@ -169,10 +163,8 @@ class SimulatedBench:
         injector.attach([self.simulators[name] for name in names])
         for name in names:
             for fault in self._faults[name]:
-                try:
+                with located(self.bench.path, f"instruments.{name}.simulation.faults"):
                     injector.add(fault, name)
-                except InputError as error:
-                    raise error.at(f"{self.bench.path}: instruments.{name}.simulation.faults") from None
         return injector
 
     def __enter__(self) -> Self:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.gas import Gas
 from analysis.units import ZERO_CELSIUS, Kind
 from simulators.devices.converter_settings import ConverterSettings
@@ -58,11 +58,9 @@ class Converter:
         self.name = name
         self.world = world
         self.settings = settings
-        try:
+        with located(name, "gas"):
             self._gas = Gas(settings.gas.source(), settings.gas.method)
             self._base_z = self._gas.z(settings.base_pressure, settings.base_temperature)
-        except InputError as error:
-            raise error.at(f"{name}: gas") from None
         with world.lock:
             self._cycle = self._current_cycle()
             self._pulses_before_start = self._pulses_on_line(self._cycle)

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.units import fields
 from simulators.devices.sensing import RelativeError
 from simulators.physics.loop.signal import Signal
@@ -37,12 +37,10 @@ class Inputs:
         self.rate = 1 + settings.timebase_error
         self._signals: dict[str, Signal] = {}
         for terminal, signal in settings.inputs.items():
-            try:
+            with located(name, f"inputs.{terminal}"):
                 if terminal not in known:
                     raise InputError(f"the counter has no such input. Use one of {', '.join(known)}.")
                 self._signals[terminal] = world.require_loop().signal(signal)
-            except InputError as error:
-                raise error.at(f"{name}: inputs.{terminal}") from None
 
     def count(self, terminal: str, time: float) -> int:
         return self._signals[terminal].count(time) if terminal in self._signals else 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.units import ZERO_CELSIUS, Kind, fields, parse_quantity
 from simulators.devices.sensing import RelativeError
 from simulators.physics.world import World
@@ -32,12 +32,10 @@ class Gauge:
         self.settings = settings
         kind, self._true_value = _QUANTITIES[quantity]
         self._scale_zero = ZERO_CELSIUS if kind is Kind.TEMPERATURE else 0.0
-        try:
+        with located(name, "offset"):
             self._offset = (
                 0.0 if settings.offset is None else parse_quantity(settings.offset, kind.difference)
             )
-        except InputError as error:
-            raise error.at(f"{name}: offset") from None
 
     def show(self) -> float:
         """The indication in SI."""

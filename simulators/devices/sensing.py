@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.units import fields
 from simulators.physics.world import World
 
@@ -45,10 +45,8 @@ class Place:
     def __init__(self, name: str, world: World, position: str | None, key: str = "position") -> None:
         self._world = world
         self._position = position
-        try:
+        with located(name, key):
             self._loop = None if position is None else world.require_loop(position)
-        except InputError as error:
-            raise error.at(f"{name}: {key}") from None
 
     def pressure(self, *, gauge: bool = False) -> float:
         absolute = self._world.pressure if self._loop is None else self._loop.pressure(self._position)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Literal
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.units import ZERO_CELSIUS, Kind, Unit, fields, parse_quantity
 from simulators.devices.sensing import PT100, RelativeError, Sensing
 from simulators.physics.world import World
@@ -67,7 +67,7 @@ def transmitter(
 ) -> Callable[[], float]:
     """Gives the indication in SI. A pressure is absolute, also from a gauge transmitter."""
     kind = unit.kind
-    try:
+    with located(device, f"channels.{name}"):
         true = _source(world, kind, channel)
         offset, noise = (
             0.0 if text is None else parse_quantity(text, kind.difference)
@@ -75,8 +75,6 @@ def transmitter(
         )
         if noise < 0:
             raise InputError("noise must not be negative.")
-    except InputError as error:
-        raise error.at(f"{device}: channels.{name}") from None
     sensor = Sensing(world.random(f"{device}/{name}"), offset, channel.gain, noise)
     # The gain acts from the zero of the transmitter's own scale.
     zero = ZERO_CELSIUS if kind is Kind.TEMPERATURE else world.ambient_pressure if unit.gauge else 0.0

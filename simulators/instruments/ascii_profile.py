@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.units import Kind, Unit, fields, find_unit
 from simulators.devices.transmitter import KINDS, ChannelSettings, transmitter
 from simulators.wire.simulator import Simulator
@@ -63,13 +63,11 @@ class AsciiProfile(Simulator):
         self._channels: dict[str, tuple[Unit, Callable[[], float], Mapping[str, Any]]] = {}
         for channel, own in settings.channels.items():
             given = (profile.get("channels") or {}).get(channel)
-            try:
+            with located(self.name, f"channels.{channel}"):
                 if given is None:
                     raise InputError("the profile has no such channel. Use one of its [channels.NAME].")
                 spelling = own.unit or given.get("unit") or next(iter(given["units"].values()))
                 unit = find_unit(spelling, KINDS[given["quantity"]])
-            except InputError as error:
-                raise error.at(f"{self.name}: channels.{channel}") from None
             self._channels[channel] = unit, transmitter(self.name, channel, self.world, unit, own), given
         self._check_templates()
 

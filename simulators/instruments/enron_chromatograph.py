@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.gas import Composition
 from analysis.units import Kind, fields, find_unit
 from simulators.wire.modbus import ILLEGAL_ADDRESS, ModbusError, ModbusSimulator
@@ -55,15 +55,13 @@ class EnronChromatograph(ModbusSimulator):
         settings = self.settings
         own = {int(code): text for code, text in (self.wiring.get("components") or {}).items()}
         names = _CONFIRMED_CODES | {settings.c6_plus_code: "C6+"} | own
-        try:
+        with located(self.name):
             if not all(0 <= code <= 0xFFFF for code in names):
                 raise InputError("a component code must fit one register. Use 0 to 65535.")
             unit = find_unit(self.wiring.get("unit") or "%", Kind.RATIO)
             amounts = _by_code(self.world.require_loop().composition, names)
             if len(amounts) > _SLOTS:
                 raise InputError(f"an analysis holds {_SLOTS} components. Give fewer of them a code.")
-        except InputError as error:
-            raise error.at(self.name) from None
         # Methane comes last, which shows up a client that goes by the slot and not by the code.
         slots = sorted(amounts.items(), key=lambda item: item[1]) + [(0, 0.0)] * (_SLOTS - len(amounts))
         self._numbers: dict[int, float] = {

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from analysis.exceptions import InputError
+from analysis.exceptions import located
 from analysis.units import Kind, fields
 from simulators.devices.counting import CounterSettings, Edge, Inputs
 from simulators.wire.mapped import Field, MappedSettings, MappedSimulator
@@ -31,11 +31,9 @@ class ModbusChronometer(MappedSimulator):
         self._inputs = Inputs(self.name, world, settings, inputs)
         self._timer_step = _STEP.validate_python(self._map.get("timer_step") or "0 s")
         self._armed_at: float | None = None
-        try:
+        with located(self.name, "primaries"):
             if settings.primaries:
                 world.require_loop().switch_times(world.elapsed, settings.primaries)
-        except InputError as error:
-            raise error.at(f"{self.name}: primaries") from None
 
         self._offer_serial(settings.serial)
         self._offer_switch(self._map["arm"]["register"], lambda: self._armed_at is not None, self._arm)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from analysis.exceptions import InputError
+from analysis.exceptions import located
 from analysis.units import Kind, fields
 from simulators.wire.mapped import MappedSettings, MappedSimulator
 
@@ -43,10 +43,8 @@ class ModbusControl(MappedSimulator):
     def _power_on(self) -> None:
         super()._power_on()
         world = self.world
-        try:
+        with located(self.name):
             self._loop = loop = world.require_loop()
-        except InputError as error:
-            raise error.at(self.name) from None
         self._is_venting = False
         self._commands: dict[str, bool] = {}
         self._pressure = _Controller(self._pressurise, self._release_pressure, world.ambient_pressure)

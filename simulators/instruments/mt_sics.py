@@ -4,7 +4,7 @@ import math
 from decimal import Decimal
 from typing import Annotated, Literal, NamedTuple
 
-from analysis.exceptions import InputError
+from analysis.exceptions import located
 from analysis.units import fields
 from simulators.devices.sensing import RelativeError, Sensing
 from simulators.physics.world import World
@@ -89,10 +89,8 @@ class MtSics(Simulator):
         settings = self.settings
         self._sensor = Sensing(self._random, settings.offset, settings.gain, settings.noise)
         self._tare = settings.tare
-        try:
+        with located(self.name, "tank"):
             self._load = None if settings.tank is None else Load(self.world, settings.tank)
-        except InputError as error:
-            raise error.at(f"{self.name}: tank") from None
 
     def restart(self) -> None:
         super().restart()

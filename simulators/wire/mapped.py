@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import pydantic
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.units import Kind, Unit, fields, find_unit
 from analysis.units.parsing import split_quantity
 from simulators.wire.modbus import (
@@ -121,7 +121,7 @@ class MappedSimulator(ModbusSimulator):
         # The device's word order does not apply to BCD.
         device_order = None if given.get("type") == "bcd" else self._map.get("byte_order")
         byte_order = given.get("byte_order") or device_order or "ABCD"
-        try:
+        with located(self.name, "map", key):
             for value, known in ((given.get("type"), TYPES), (byte_order, BYTE_ORDERS)):
                 if value not in known:
                     raise InputError(f"'{value}' is not known. Use one of {', '.join(known)}.")
@@ -131,8 +131,6 @@ class MappedSimulator(ModbusSimulator):
                 span = unit.to_si(low), high_unit.to_si(high)
             else:
                 unit = find_unit(given.get("unit") or kind.si, kind)
-        except InputError as error:
-            raise error.at(f"{self.name}: map: {key}") from None
         layout = Layout(given["type"], byte_order, given.get("words") or 1)
         return Field(
             self._wire_address(given["register"]),

@@ -77,7 +77,7 @@ class Switching(CustomProcedure):
 
     def perform(self, run):
         def measure(bar):
-            run.station.actuator("lamp").set_lit()
+            run.actuator("lamp").set_lit()
             run.set_pressure(bar * 1e5)
             run.scan("held", [Address(self.roles["contact"], "contact"), *self.reference("outlet").addresses])
 

@@ -23,7 +23,7 @@ _NO_GAUGE = {
     "range": ["0 bar", "1 bar"],
     "certificate": {"number": "none", "due": date.min, "uncertainty": "1 bar"},
 }
-# In this order, each rests only on those before it.
+# In this order, each depends only on those before it.
 _WIRED = ("instruments", "sensors", "roles")
 _WITH_VALVES = ("loop", "provers", "pvtt_tanks", "weighed_tanks")
 

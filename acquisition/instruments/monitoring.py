@@ -68,7 +68,7 @@ def _frequency(name: str, wired: str, results: Sequence[Reading | NoReading]) ->
 
 
 def live_values(bench: Bench, results: Mapping[Address, Reading | NoReading]) -> Iterator[LiveValue]:
-    """What sensors, instruments' own channels and counters' inputs gave. The rest is passed over."""
+    """What sensors, instruments' own channels and counters' inputs gave. The rest is ignored."""
     sensors = {each.address: each for each in map(bench.file.sensor, bench.file.sensors)}
     for address, result in results.items():
         name, channel = address

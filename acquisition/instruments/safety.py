@@ -87,7 +87,7 @@ def _is_vented(sensor: CertifiedSensor, pressure: float) -> bool:
 
 
 def _second_opinion(station: Station, step: SafeStep) -> SafeStep:
-    """The reference gauge sits at the item, so it outranks the controller's word and the operator's."""
+    """The reference gauge sits at the item, so it is trusted above the controller and the operator."""
     name = station.roles.get("reference_pressure")
     if step.action != VENT or name is None:
         return step

@@ -39,7 +39,7 @@ def _named(identity: Identity) -> str:
 
 
 class Supervised:
-    """Stands in for a driver.
+    """Wraps a driver, and recovers from its faults.
 
     After any failure or new link, nothing is done before it is identified again.
     Nothing is read and no set-point is sent before its corrections are checked again.

@@ -1,4 +1,4 @@
-"""Standards that rest on an outside certificate: the top of a chain."""
+"""Standards that are based on an outside certificate: the top of a chain."""
 
 import hashlib
 import math

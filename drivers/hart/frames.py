@@ -48,7 +48,7 @@ def long_address(manufacturer: int, device_type: int, device_id: bytes) -> bytes
 
 
 def transact(exchange: Exchange, address: bytes, command: int, preambles: int, *, resync: bool) -> Answer:
-    """Send a command that takes no data. With `resync`, late answers to other requests are passed over."""
+    """Send a command that takes no data. With `resync`, late answers to other requests are skipped."""
     body = bytes([_REQUEST | (_LONG if len(address) > 1 else 0), *address, command, 0])
     # Bursts, and the bytes that a modem makes of a fading carrier, are no second reply.
     start = _PREAMBLE + bytes([body[0] | _REPLY])

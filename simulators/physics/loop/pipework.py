@@ -97,7 +97,7 @@ class Pipework:
         self._gas = gas
         self._volumes, self._places = _layout(settings)
         self._routes = {name: (self._places[name], each.valve) for name, each in settings.positions.items()}
-        # Only the scale of the loss hangs on this density, so a gas that would condense there will do.
+        # Only the scale of the loss depends on this density, so a gas that would condense there will do.
         self._loss = settings.pressure_loss / (gas.properties(*_LOSS_STATE)[0] * settings.largest_flow**2)
         self._seen: Snapshot | None = None
         self._overspeed_since: dict[str, float] = {}
@@ -179,7 +179,7 @@ class Pipework:
         return {None: 1.0, **{self._nozzle_valves[name]: each / total for name, each in amounts.items()}}
 
     def _choked(self, time: float, openings: dict[str, float]) -> Snapshot:
-        """The flow and the pressure loss on the way to the nozzles hang on each other."""
+        """The flow and the pressure loss on the way to the nozzles depend on each other."""
         inlet = self._inlet(time)
         index = self._places[next(iter(openings))]
         mass_flow = 0.0

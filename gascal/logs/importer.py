@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
@@ -21,10 +21,9 @@ from analysis import InputError
 from analysis.exceptions import refuse
 from analysis.notices import notice
 from gascal.kinds.default import log as default_log
-from gascal.kinds.kind import ProcedureKind
 from gascal.kinds.registry import all_kinds, kind_of
 from gascal.logs.mapping import LogMapping, unfit_key
-from gascal.logs.pending_run import PendingRun, pending_run
+from gascal.logs.pending_run import pending_run
 from gascal.logs.reader import LogReader, StepRows
 from procedures import Plan, RunResult, result_of
 from procedures.log_import import logged_procedure
@@ -35,7 +34,6 @@ from procedures.results.storage import software, stored_form
 
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.
 _INPUTS = "log inputs"
-_Outcome = Literal["imported", "unchanged", "dry run"]
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Imported:
 
     log: Path
     sha256: str
-    outcome: _Outcome
+    outcome: Literal["imported", "unchanged", "dry run"]
     result: RunResult
     rows: int = 0
     rows_left_out: int = 0
@@ -73,8 +71,9 @@ def _sha256(path: Path) -> str:
 def _mapping_of(path: Path, data: dict[str, Any], model: type[LogMapping]) -> tuple[LogMapping, list[str]]:
     """Without the keys that only other kinds of test have. Also returns those keys."""
     further = [key for key in data if key not in model.model_fields]
-    kinds = [*all_kinds().values(), ProcedureKind("")] if further else []
-    known = {key for kind in kinds for key in kind.part(default_log.Reader).mapping_type.model_fields}
+    # The other kinds are loaded only to explain a mistake.
+    readers = [kind.part(default_log.Reader) for kind in all_kinds().values()] if further else []
+    known = {key for each in (default_log.Reader, *readers) for key in each.mapping_type.model_fields}
     unfit = [key for key in further if key in known]
     try:
         return validate(model, {key: value for key, value in data.items() if key not in unfit}), unfit
@@ -89,7 +88,7 @@ def reader_for(
     reader_type = kind_of(procedure.plan.procedure).part(default_log.Reader)
     mapping, unfit = _mapping_of(path, data, reader_type.mapping_type)
     reader = reader_type(cast("Any", mapping), procedure, file)
-    problems = dict.fromkeys([*reader.channels.problems, *map(unfit_key, unfit)])
+    problems = dict.fromkeys([*map(unfit_key, unfit), *reader.channels.problems])
     refuse(InputError(*problems).at(str(path)).problems)
     return reader
 
@@ -103,12 +102,12 @@ def _inputs_digest(sha256: str, mapping: LogMapping, plan: Plan, bench: BenchFil
 
 class _Batch:
     def __init__(
-        self, mapping: Path, files: dict[str, Path | None], again: str, override: str, file: IO[bytes]
+        self, mapping: Path, files: dict[str, Path | str | None], again: str, override: str, file: IO[bytes]
     ) -> None:
         self._path, self._files, self._file = mapping, files, file
         self._again, self._override = again.strip(), override
         self._data, self._text = read_toml(mapping), read_text(mapping)
-        self.runs: dict[str, tuple[PendingRun, WholeRun]] = {}
+        self.runs: dict[str, tuple[Imported, WholeRun]] = {}
 
     def _file_for(self, key: str, log: Path) -> Path:
         named = str(self._data.get(key, "")) or None
@@ -127,10 +126,13 @@ class _Batch:
         reader = reader_for(self._path, self._data, procedure, self._file)
         mapping = reader.mapping
         whole = _inputs_digest(digest, mapping, procedure.plan, reader.bench)
-        for plan in chain([procedure.plan], reader.earlier_plans(store, digest)) if store else ():
-            inputs = _inputs_digest(digest, mapping, plan, reader.bench)
-            if store and (same := store.register.runs_linked_to(_INPUTS, [inputs])):
-                return digest, same[0]
+        if store:
+            then = (
+                _inputs_digest(digest, mapping, x, reader.bench) for x in reader.earlier_plans(store, digest)
+            )
+            for inputs in chain([whole], then):
+                if same := store.register.runs_linked_to(_INPUTS, [inputs]):
+                    return digest, same[0]
         if digest in self.runs:
             if self.runs[digest][1].unique[1] != whole:
                 raise InputError(
@@ -147,34 +149,27 @@ class _Batch:
             reader.warn(notice("log.imported_again", runs=earlier, reason=self._again))
         origin: dict[str, Any] = {"file": log.name, "sha256": digest, "mapping": self._path.name}
         stated = {"steadiness": mapping.rows.steadiness.strip(), "mapping_text": self._text}
-        pending = pending_run(log, reader, origin | stated, store, self._override)
+        record, result = pending_run(log, reader, origin | stated, store, self._override)
         if _sha256(log) != digest:
             raise InputError(
                 f"{log}: it changed while it was read. Import it once the other system has finished."
             )
-        links = [(LOG, digest), *reader.links, *links_of(pending.record.configuration)]
+        links = [(LOG, digest), *reader.links, *links_of(record.configuration)]
         run = WholeRun(
-            pending.record,
+            record,
             (reading._asdict() for reading in reader.buffer.readings()),
             reader.buffer.count,
-            Evaluation(stored_form(pending.result), software(), links=links),
+            Evaluation(stored_form(result), software(), links=links),
             list(reader.standards.values()),
             (_INPUTS, whole),
             self._again if earlier else "",
             origin,
         )
-        self.runs[digest] = pending, run
+        rows = reader.rows
+        counts = rows.count, rows.left_out.total() + rows.same_times.copies.count, reader.buffer.count
+        details = reader.placed, reader.notes, procedure.subject
+        self.runs[digest] = Imported(log, digest, "dry run", result, *counts, *details), run
         return digest, None
-
-
-def _report(log: Path, digest: str, pending: PendingRun, store: Store | None) -> Imported:
-    reader, rows = pending.reader, pending.reader.rows
-    counts = rows.count, rows.left_out.total() + rows.same_times.copies.count, reader.buffer.count
-    result = result_of(store, pending.result.run_id) if store else pending.result
-    outcome: _Outcome = "imported" if store else "dry run"
-    return Imported(
-        log, digest, outcome, result, *counts, reader.placed, reader.notes, reader.procedure.subject
-    )
 
 
 def import_logs(
@@ -203,13 +198,8 @@ def import_logs(
         found = []
         problems: list[str] = []
         try:
-            batch = _Batch(
-                Path(mapping),
-                {"plan": Path(plan) if plan else None, "bench": Path(bench) if bench else None},
-                again,
-                override,
-                stack.enter_context(TemporaryFile()),
-            )
+            file = stack.enter_context(TemporaryFile())
+            batch = _Batch(Path(mapping), {"plan": plan, "bench": bench}, again, override, file)
             for log in map(Path, logs):
                 progress(f"Reading {log}")
                 try:
@@ -234,5 +224,10 @@ def import_logs(
             elif twin := next((each for each in reports if each.sha256 == digest), None):
                 reports.append(Imported(log, digest, "unchanged", twin.result))
             else:
-                reports.append(_report(log, digest, batch.runs[digest][0], None if dry_run else store))
+                report, _ = batch.runs[digest]
+                if store and not dry_run:
+                    report = replace(
+                        report, outcome="imported", result=result_of(store, report.result.run_id)
+                    )
+                reports.append(report)
         return reports

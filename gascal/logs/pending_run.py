@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, cast
@@ -25,13 +24,6 @@ from procedures.results.item_state import plan_reminders
 from procedures.results.storage import software
 
 
-@dataclass(frozen=True)
-class PendingRun:
-    reader: LogReader[Any]
-    record: RunRecord
-    result: RunResult
-
-
 def _finding_events(findings: list[Finding], override: str, time: float) -> list[Event]:
     refuse(each.message for each in findings if each.severity == "error")
     overdue = [each.message for each in findings if each.severity == "overridable"]
@@ -42,7 +34,7 @@ def _finding_events(findings: list[Finding], override: str, time: float) -> list
 
 def pending_run(
     log: Path, reader: LogReader[Any], origin: dict[str, Any], store: Store | None, override: str
-) -> PendingRun:
+) -> tuple[RunRecord, RunResult]:
     """`origin` says which file and which mapping this is."""
     procedure, bench = reader.procedure, reader.procedure.bench
     reader.read(log)
@@ -55,7 +47,7 @@ def pending_run(
     day = datetime.fromtimestamp(started, UTC).date()
     reader.check_certificates(day, store)
     simulated = bench.file.simulation is not None
-    # This stays on the record, as the date is no more right once that day has come.
+    # This stays on the record, as the date is still wrong when that day has come.
     if cause := dated_ahead(timestamp(ended), simulated=simulated, imported=True):
         reader.warn(notice("log.dated_ahead", cause=cause))
         reader.notes.append("A run that is dated in the future gets no certificate, and gives no standard.")
@@ -82,4 +74,4 @@ def pending_run(
     except InputError as error:
         raise error.at(str(log)) from None
     reader.notes += plan_reminders(store, record.configuration["plan"], record.summary)
-    return PendingRun(reader, record, result)
+    return record, result

@@ -152,13 +152,8 @@ class LogReader(ABC, Generic[SegmentT]):
                 self.reject(
                     f"this plan needs roles.{role} in the bench file. Name a sensor for it{otherwise}."
                 )
-        lacking = (name for name in dict.fromkeys(names) if name not in self.sensors)
-        self.reject(
-            *(
-                f"sensors.{name}: is missing, and the plan needs it. Name its column{otherwise}."
-                for name in lacking
-            )
-        )
+        for name in (name for name in names if name not in self.sensors):
+            self.reject(f"sensors.{name}: is missing, and the plan needs it. Name its column{otherwise}.")
 
     def expect_serial(self, title: str | None, serial: str) -> None:
         self._serials |= {self.channels.column(title): serial} if title else {}
@@ -225,9 +220,8 @@ class LogReader(ABC, Generic[SegmentT]):
                 self._check_serials(logged.row)
                 self._take(logged, segment)
             except InputError as error:
-                raise InputError(
-                    *(f"{table.place(logged.row.number)}, {each}" for each in error.problems)
-                ) from None
+                place = table.place(logged.row.number)
+                raise InputError(*(f"{place}, {each}" for each in error.problems)) from None
         if segment:
             self._close(segment)
         self.buffer.flush()

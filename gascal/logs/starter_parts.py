@@ -22,13 +22,9 @@ def key_line(name: str, title: str, remark: str = "") -> str:
 def sensor_lines(procedure: Procedure[Any], roles: Sequence[str]) -> Iterator[str]:
     offered, bench = sensor_roles(procedure), procedure.bench.file
     yield "\n[sensors]"
-    for name in dict.fromkeys(
-        [*(offered[role] for role in roles if role in offered), *procedure.own_sensors()]
-    ):
+    in_roles = (offered[role] for role in roles if role in offered)
+    for name in dict.fromkeys([*in_roles, *procedure.own_sensors()]):
         entry = bench.sensors[name]
-        if entry.quantity == "pressure difference" and not entry.sense:
-            yield key_line(name, name, _SENSE)
-        else:
-            yield key_line(
-                name, name, "in ohms, as the bench file has pt100" if entry.pt100 else entry.quantity
-            )
+        remark = "in ohms, as the bench file has pt100" if entry.pt100 else entry.quantity
+        needs_sense = entry.quantity == "pressure difference" and not entry.sense
+        yield key_line(name, name, _SENSE if needs_sense else remark)

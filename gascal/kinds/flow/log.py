@@ -135,16 +135,13 @@ class FlowReader(LapReader):
             for kind in (Kind.PRESSURE, Kind.TEMPERATURE)
         }
 
-    def _state(self, laps: Sequence[Lap]) -> dict[Kind, float | None]:
-        known = {kind: [x for x in values if x is not None] for kind, values in self._series(laps).items()}
-        return {kind: median(values) if values else None for kind, values in known.items()}
-
     def _set_point(self, laps: Sequence[Lap]) -> SetPoint:
         if self._plan.draws_room_air:
             return self._points[0]
-        state, settling = self._state(laps), self._plan.settling
+        known = {kind: [x for x in values if x is not None] for kind, values in self._series(laps).items()}
+        state = {kind: median(values) for kind, values in known.items() if values}
         rows = f"rows {laps[0].first_row} to {laps[-1].last_row}" if len(laps) > 1 else laps[0].rows
-        if lacking := [kind.label for kind, value in state.items() if value is None]:
+        if lacking := [kind.label for kind in known if kind not in state]:
             raise InputError(
                 f"{rows}: without its {' and '.join(lacking)}, the point is unknown. Check the mapping, name "
                 "rows.point, or leave it out."
@@ -153,8 +150,8 @@ class FlowReader(LapReader):
         def distances(point: SetPoint) -> Iterator[float]:
             """In tolerances. The meter's own flow is off by its error."""
             for kind, value in state.items():
-                if (wanted := getattr(point, kind.label)) and value is not None:
-                    tolerance = getattr(settling, kind.label).tolerance
+                if wanted := getattr(point, kind.label):
+                    tolerance = getattr(self._plan.settling, kind.label).tolerance
                     allowed = (
                         wanted * (tolerance + self._plan.laps.largest_error)
                         if kind is Kind.FLOW
@@ -164,7 +161,7 @@ class FlowReader(LapReader):
 
         nearest = min(self._points, key=lambda point: math.hypot(*distances(point)))
         if max(distances(nearest)) > 1:
-            found = ", ".join(format_quantity(value or 0.0, kind, 5) for kind, value in state.items())
+            found = ", ".join(format_quantity(value, kind, 5) for kind, value in state.items())
             raise InputError(
                 f"{rows}: {found} is no point of the plan; the nearest is {nearest}. Check the units. Or add "
                 "the point, widen the plan's settling tolerances, or leave these rows out."
@@ -220,9 +217,7 @@ class FlowReader(LapReader):
         setup = replace(self._setup, standards=self.standards, roles={**self.roles, "run_valves": LOG})
         planned = [(point, routes[point.number]) for point in self._points if point.number in routes]
         self.findings += review_sensors(setup, planned, place, bench)
-        self.findings += [
-            each for each in review_nozzles(setup, planned, place) if each.severity == "warning"
-        ]
+        self.findings += [x for x in review_nozzles(setup, planned, place) if x.severity == "warning"]
         unmeasured = Route(references=(), duration_s=0.0)
         return self._own_configuration(setup, store) | {
             "steps": [

@@ -160,13 +160,8 @@ class Reader(LogReader[_Point]):
                 self._factors |= {channel.number} if name == FACTOR else set()
         by_volumes = FACTOR not in mapped.readings and self._pulses and device.pulse_constant
         needed = [*device.judged_channels[1:], *VOLUMES] if by_volumes else device.judged_channels
-        self.reject(
-            *(
-                f"{key}.readings.{each}: is missing. Name its column."
-                for each in needed
-                if each not in mapped.readings
-            )
-        )
+        for name in (name for name in needed if name not in mapped.readings):
+            self.reject(f"{key}.readings.{name}: is missing. Name its column.")
         items = [*self._plan.inspection, *(constant.label for constant in constants)]
         for item, title in mapped.answers.items():
             if item not in items:

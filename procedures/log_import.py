@@ -11,7 +11,7 @@ from acquisition.bench.loop_wiring import loop_problems
 from acquisition.bench.roles import INSTRUMENT_ROLES, SENSOR_ROLES, role_problems
 from acquisition.files.toml import read_toml, stated_ambient_pressure, validate
 from analysis import InputError
-from analysis.exceptions import Problem, refuse
+from analysis.exceptions import Problem, located, refuse
 from procedures.catalogue import PROCEDURES, procedure_class
 from procedures.custom import OwnCodeError
 from procedures.procedure import Procedure
@@ -20,11 +20,9 @@ from procedures.procedure import Procedure
 def _unconnected_bench(path: Path) -> Bench:
     """The drivers' settings are dropped, as they say nothing about a log, and may hold lock codes."""
     data = read_toml(path)
-    try:
+    with located(path):
         file = validate(BenchFile, data, ambient=stated_ambient_pressure(data))
         refuse([*channel_clashes(file), *loop_problems(file, None)])
-    except InputError as error:
-        raise error.at(str(path)) from None
     kept = {
         name: type(entry)().model_copy(update={"serial": entry.serial, "timebase": entry.timebase})
         for name, entry in file.instruments.items()
@@ -34,7 +32,7 @@ def _unconnected_bench(path: Path) -> Bench:
 
 def logged_procedure(plan_path: Path, bench_path: Path) -> Procedure[Any]:
     bench, data = _unconnected_bench(bench_path), read_toml(plan_path)
-    try:
+    with located(plan_path):
         name, known = (
             str(data.get("procedure")),
             [*PROCEDURES, *sorted(entry_points(group="gascal.procedures").names)],
@@ -43,8 +41,6 @@ def logged_procedure(plan_path: Path, bench_path: Path) -> Procedure[Any]:
             raise InputError(Problem(f"a log needs one of {', '.join(known)}. Name its plan.", "procedure"))
         kind = procedure_class(name)
         plan = validate(kind.plan_type, data, ambient=stated_ambient_pressure(data), folder=plan_path.parent)
-    except InputError as error:
-        raise error.at(str(plan_path)) from None
     for path, roles in ((bench_path, bench.file.roles), (plan_path, plan.roles)):
         of_sensors = {role: name for role, name in roles.items() if role not in INSTRUMENT_ROLES}
         refuse(f"{path}: {problem}" for problem in role_problems(of_sensors, {}, bench.file.sensors))

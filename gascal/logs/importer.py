@@ -18,7 +18,7 @@ from acquisition.store.integrity.chain import to_json
 from acquisition.store.runs.revisions import Evaluation
 from acquisition.store.runs.whole_runs import WholeRun, add_whole_runs
 from analysis import InputError
-from analysis.exceptions import refuse
+from analysis.exceptions import located, refuse
 from analysis.notices import notice
 from gascal.kinds.default import log as default_log
 from gascal.kinds.registry import all_kinds, kind_of
@@ -75,10 +75,8 @@ def _mapping_of(path: Path, data: dict[str, Any], model: type[LogMapping]) -> tu
     readers = [kind.part(default_log.Reader) for kind in all_kinds().values()] if further else []
     known = {key for each in (default_log.Reader, *readers) for key in each.mapping_type.model_fields}
     unfit = [key for key in further if key in known]
-    try:
+    with located(path):
         return validate(model, {key: value for key, value in data.items() if key not in unfit}), unfit
-    except InputError as error:
-        raise error.at(str(path)) from None
 
 
 def reader_for(
@@ -123,6 +121,10 @@ class _Batch:
         except InputError:
             _mapping_of(self._path, self._data, LogMapping)  # a mistake in the mapping may be the cause
             raise
+        with kind_of(procedure.plan.procedure).reporting_bugs():
+            return digest, self._read(log, digest, procedure, store)
+
+    def _read(self, log: Path, digest: str, procedure: Procedure[Any], store: Store | None) -> str | None:
         reader = reader_for(self._path, self._data, procedure, self._file)
         mapping = reader.mapping
         whole = _inputs_digest(digest, mapping, procedure.plan, reader.bench)
@@ -132,13 +134,13 @@ class _Batch:
             )
             for inputs in chain([whole], then):
                 if same := store.register.runs_linked_to(_INPUTS, [inputs]):
-                    return digest, same[0]
+                    return same[0]
         if digest in self.runs:
             if self.runs[digest][1].unique[1] != whole:
                 raise InputError(
                     f"{log}: another of these logs has the same content, but another plan. Check both."
                 )
-            return digest, None
+            return None
         earlier = ", ".join(store.register.runs_linked_to(LOG, [digest])) if store else ""
         if earlier and not self._again:
             raise InputError(
@@ -169,7 +171,7 @@ class _Batch:
         counts = rows.count, rows.left_out.total() + rows.same_times.copies.count, reader.buffer.count
         details = reader.placed, reader.notes, procedure.subject
         self.runs[digest] = Imported(log, digest, "dry run", result, *counts, *details), run
-        return digest, None
+        return None
 
 
 def import_logs(

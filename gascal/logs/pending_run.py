@@ -12,8 +12,7 @@ from acquisition.findings import Finding, finding_event
 from acquisition.store.integrity.chain import to_json
 from acquisition.store.records import Event
 from acquisition.store.store import new_run_id
-from analysis import InputError
-from analysis.exceptions import refuse
+from analysis.exceptions import located, refuse
 from analysis.notices import notice
 from gascal.logs.buffer import BufferedRecord
 from gascal.logs.reader import LogReader
@@ -38,10 +37,8 @@ def pending_run(
     """`origin` says which file and which mapping this is."""
     procedure, bench = reader.procedure, reader.procedure.bench
     reader.read(log)
-    try:
+    with located(log):
         own = reader.assign_steps(store)
-    except InputError as error:
-        raise error.at(str(log)) from None
     segments = reader.buffer.segments
     started, ended = segments[0].started, max(each.ended for each in segments)
     day = datetime.fromtimestamp(started, UTC).date()
@@ -69,9 +66,7 @@ def pending_run(
     record = BufferedRecord(
         RunSummary(*header, "finished", None), json.loads(to_json(configuration)), events, readings
     )
-    try:
+    with located(log):
         result = reader.evaluate(record)
-    except InputError as error:
-        raise error.at(str(log)) from None
     reader.notes += plan_reminders(store, record.configuration["plan"], record.summary)
     return record, result

@@ -17,6 +17,7 @@ from acquisition.files.toml import suggestion
 from acquisition.standards.from_certificates import from_primary
 from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
+from analysis.exceptions import located
 from analysis.notices import Notice, notice
 from analysis.units import Kind, format_quantity
 from gascal.kinds.flow.log_laps import FlowMapping, Lap, LapReader
@@ -61,14 +62,12 @@ def _standards_of(bench: Bench, names: Iterable[str], store: Store | None) -> di
     file, found = bench.file, {}
     simulated = file.simulation is not None
     for name in names:
-        try:
+        with located(bench.path, file.key_of(name)):
             if name in file.primaries:
                 found[name] = from_primary(file, name, simulated=simulated)
             else:
                 entry = file.standards.get(name) or file.nozzles[name]
                 found[name] = find_standard(entry, store, simulated=simulated)
-        except InputError as error:
-            raise error.at(f"{bench.path}: {file.key_of(name)}") from None
     return found
 
 

@@ -30,6 +30,7 @@ from procedures.vcd import review
 from procedures.vcd.constants import constants_of
 from procedures.vcd.device import FACTOR, VOLUMES, Device
 from procedures.vcd.ends import AIMED, aims_of
+from procedures.vcd.events import Answer, PulsesSent
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP
 from procedures.vcd.plan import SetPoint
 from procedures.vcd.procedure import VcdTest
@@ -274,7 +275,7 @@ class Reader(LogReader[_Point]):
 
     def _notes(self, found: list[_Point]) -> Iterator[tuple[str, Mapping[str, Any]]]:
         if pulses := [each.pulses for each in found if each.pulses]:
-            yield "burst", {"pulses": pulses[-1]}
+            yield PulsesSent.event, PulsesSent(pulses=pulses[-1]).model_dump()
         sampled = any(each.parts[MEASURING] for each in found)
         for kind in self._kinds:
             verdicts = [each.unrest[kind] for each in found if kind in each.unrest]
@@ -324,17 +325,13 @@ class Reader(LogReader[_Point]):
                 constants.append(cell._replace(step=channel.resolution or step))
             self.buffer.add("constants", first.started, constants)
             self.buffer.flush()
-            answers = (
-                ("answer", {"key": key, "yes": yes, "assumed": False}) for key, yes in self._answers.items()
-            )
-            self.finish_step(INSPECTION_STEP, [whole], answers)
+            answers = (Answer(key=key, yes=yes, assumed=False) for key, yes in self._answers.items())
+            self.finish_step(INSPECTION_STEP, [whole], [(each.event, each.model_dump()) for each in answers])
         plan, bench, place = self._plan, self.procedure.bench, str(self.procedure.plan_path)
         found = review.review_set_points(plan, place, bench, self._references)
         self.findings += [each for each in found if each.severity == "warning"]
-        for number, device in enumerate(plan.devices, 1):
-            self.findings += review.review_conversion(
-                plan, device, f"{place}: devices[{number}]", bench, self._references
-            )
+        for device in plan.devices:
+            self.findings += review.review_conversion(plan, device, place, bench, self._references)
         steps = [
             INSPECTION_STEP,
             *(point.step for point in plan.set_points),

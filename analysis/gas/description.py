@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import StrictFloat, field_validator, model_validator
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, Problem
 from analysis.gas import Composition, Gas, ReferenceConditions, SgergInputs
 from analysis.gas.components import parse_split
 from analysis.gas.methods import SGERG_ENDS, Method
@@ -97,10 +97,12 @@ def four_inputs(given: Mapping[str, float | None], conditions: ReferenceConditio
     hs_name, d_name, density_name, co2_name, h2_name = given
     hs, d, density, co2, h2 = given.values()
     if d is not None and density is not None:
-        raise InputError(f"Give {d_name} or {density_name}, not both. Keep the one that the device holds.")
+        cause = f"Give {d_name} or {density_name}, not both. Keep the one that the device holds."
+        raise InputError(Problem(cause).about(d_name))
     weight = density if d is None else d
     if hs is None or weight is None or co2 is None or h2 is None:
         names = hs_name, f"{d_name} (or {density_name}, in kg/m3)", co2_name, h2_name
         missing = [name for name, value in zip(names, (hs, weight, co2, h2), strict=True) if value is None]
-        raise InputError(f"SGERG-88 needs all four inputs. Add {', '.join(missing)}. {SGERG_ENDS}.")
+        problem = Problem(f"SGERG-88 needs all four inputs. Add {', '.join(missing)}. {SGERG_ENDS}.")
+        raise InputError(problem.about(missing[0]) if len(missing) == 1 and weight is not None else problem)
     return (SgergInputs if density is None else SgergInputs.from_density)(hs, weight, co2, h2, conditions)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, Problem
 from analysis.gas import iso6976_data
 from analysis.gas.composition import Composition
 from analysis.gas.iso6976 import calorific_properties
@@ -27,10 +27,9 @@ class ReferenceConditions:
         for key, kind in CONDITION_KINDS.items():
             low, high = _PRESSURES if kind is Kind.PRESSURE else _TEMPERATURES
             if not low <= (value := getattr(self, key)) <= high:
-                problems.append(
-                    f"The {key.replace('_', ' ')} must be from {format_quantity(low, kind)} to "
-                    f"{format_quantity(high, kind)}, not {format_quantity(value, kind)}. Check its unit."
-                )
+                least, most, found = (format_quantity(each, kind) for each in (low, high, value))
+                cause = f"The {key.replace('_', ' ')} must be from {least} to {most}, not {found}."
+                problems.append(Problem(f"{cause} Check its unit.").about(key))
         if problems:
             raise InputError(*problems)
 

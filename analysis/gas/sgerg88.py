@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, Problem
 from analysis.gas.composition import Composition
 from analysis.gas.iso6976_data import GROSS_HEATS
 from analysis.gas.methods import MOST_HYDROGEN, SGERG_ENDS
@@ -60,11 +60,11 @@ _USE_ANOTHER = "Give the gas's composition, and use the method gerg2008."
 
 
 class _NoSuchGasError(InputError):
-    """Keeps the causes apart from the fixes, which do not suit inputs that came from a composition."""
+    """Each problem is a cause, a fix and the input's key. The fixes do not suit a composition."""
 
-    def __init__(self, *problems: tuple[str, str]) -> None:
-        super().__init__(*(f"{cause} {fix}" for cause, fix in problems))
-        self.causes = [cause for cause, _ in problems]
+    def __init__(self, *problems: tuple[str, str, str]) -> None:
+        super().__init__(*(Problem(f"{cause} {fix}").about(key) for cause, fix, key in problems))
+        self.causes = [cause for cause, _, _ in problems]
 
     def __reduce__(self) -> tuple[type[InputError], tuple[str, ...]]:
         return InputError, self.problems
@@ -84,12 +84,12 @@ class SgergInputs:
     def __post_init__(self) -> None:
         if MOST_HYDROGEN + SLACK < self.hydrogen <= 1:  # the other inputs then fail too, through no mistake
             cause = f"{SGERG_ENDS}, and this gas has {100 * self.hydrogen:.6g} %."
-            raise _NoSuchGasError((cause, _USE_ANOTHER))
-        if problems := self._outside_ranges():
+            raise _NoSuchGasError((cause, _USE_ANOTHER, "hydrogen"))
+        if problems := list(self._outside_ranges()):
             raise _NoSuchGasError(*problems)
         _model_gas(self)
 
-    def _outside_ranges(self) -> list[tuple[str, str]]:
+    def _outside_ranges(self) -> Iterator[tuple[str, str, str]]:
         """The limits are told as the inputs were given: at their conditions, and as a density or not."""
         own = factors(SGERG_CONDITIONS, self.conditions)
         as_fraction = "Give it as a mole fraction: 1 % is 0.01."
@@ -102,25 +102,16 @@ class SgergInputs:
         if 0 < self.hydrogen <= MOST_HYDROGEN + SLACK and 0.4 < self.relative_density < 0.56:
             weight_fix = f"If it is right, hydrogen makes this gas too light for SGERG-88. {_USE_ANOTHER}"
         heat = "calorific value", self.calorific_value / 1e6, own.calorific_value, " MJ/m3"
-        return [
-            (
-                f"SGERG-88 needs a {name} from {low * scale:.4g} to {high * scale:.4g}{unit}, "
-                f"not {value:.6g}{unit}.",
-                fix,
-            )
-            for (name, value, scale, unit), low, high, fix in (
-                (heat, 20, 48, "Check it and its unit."),
-                (weight, 0.55, 0.90, weight_fix),
-                (("carbon dioxide fraction", self.carbon_dioxide, 1, ""), 0, 0.30, as_fraction),
-                (
-                    ("hydrogen fraction", self.hydrogen, 1, ""),
-                    0,
-                    MOST_HYDROGEN,
-                    f"{as_fraction} {SGERG_ENDS}.",
-                ),
-            )
-            if not low <= value / scale <= high + SLACK
-        ]
+        for (name, value, scale, unit), low, high, fix in (
+            (heat, 20, 48, "Check it and its unit."),
+            (weight, 0.55, 0.90, weight_fix),
+            (("carbon dioxide fraction", self.carbon_dioxide, 1, ""), 0, 0.30, as_fraction),
+            (("hydrogen fraction", self.hydrogen, 1, ""), 0, MOST_HYDROGEN, f"{as_fraction} {SGERG_ENDS}."),
+        ):
+            if not low <= value / scale <= high + SLACK:
+                limits = f"from {low * scale:.4g} to {high * scale:.4g}{unit}"
+                key = name.removesuffix(" fraction").replace(" ", "_")
+                yield f"SGERG-88 needs a {name} {limits}, not {value:.6g}{unit}.", fix, key
 
     @classmethod
     def from_density(
@@ -210,7 +201,7 @@ def _model_gas(inputs: SgergInputs) -> _ModelGas:
             f"SGERG-88 needs a relative density of at least {lightest:.4g} with this much carbon dioxide, "
             f"and this gas has {d:.6g}."
         )
-        raise _NoSuchGasError((cause, _CHECK_INPUTS))
+        raise _NoSuchGasError((cause, _CHECK_INPUTS, ""))
     b = -0.065
     # Each pass gains about two digits.
     for _ in range(10):
@@ -225,7 +216,7 @@ def _model_gas(inputs: SgergInputs) -> _ModelGas:
             f"SGERG-88 finds no natural gas with {inputs.calorific_value / 1e6:.6g} MJ/m3 and a relative "
             f"density of {inputs.relative_density:.6g}: they imply {100 * gas.x2:.3g} % nitrogen."
         )
-        raise _NoSuchGasError((cause, _CHECK_INPUTS))
+        raise _NoSuchGasError((cause, _CHECK_INPUTS, ""))
     return gas
 
 
@@ -236,7 +227,7 @@ def _virial_coefficients(gas: _ModelGas, t: float) -> tuple[float, float]:
     c111 = k["CH0"] + (k["CH1"] + k["CH2"] * heat) * heat
     if b11 * k["B33"] < 0 or min(c111, k["C333"]) < 0:
         cause = f"SGERG-88 has no solution for this gas at {t - ZERO_CELSIUS:g} °C."
-        raise _NoSuchGasError((cause, _CHECK_INPUTS))
+        raise _NoSuchGasError((cause, _CHECK_INPUTS, ""))
 
     b12 = (0.72 + 1.875e-5 * (320 - t) ** 2) * (b11 + k["B22"]) / 2
     b13 = -0.865 * math.sqrt(b11 * k["B33"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from analysis.notices import notice
 from analysis.nozzle.flow import Choked
 
 _DIFFUSER_WORKS_ABOVE_RE = 2e5
@@ -39,17 +40,9 @@ def largest_back_pressure_ratio(flow: Choked, area_ratio: float = 1.0) -> float:
 def installation_warnings(throat: float, pipe: float, probe: float, probe_distance: float) -> Iterator[str]:
     """All four are lengths; the first three are diameters."""
     if probe / pipe > _THICKEST_PROBE + _ROUNDING:
-        yield (
-            f"Its thermometer is {probe / pipe:.2f} pipe diameters thick, and ISO 9300 allows "
-            f"{_THICKEST_PROBE}. Li et al. found Cd up to 0.27 % higher with one of 0.1."
-        )
+        yield notice("flow.thick_probe", ratio=probe / pipe, limit=_THICKEST_PROBE)
     nearest, farthest = _PROBE_DISTANCE
     if not nearest - _ROUNDING <= probe_distance / pipe <= farthest + _ROUNDING:
-        yield (
-            f"Its thermometer is {probe_distance / pipe:.1f} pipe diameters upstream, and ISO 9300 "
-            f"recommends {nearest} to {farthest}."
-        )
+        yield notice("flow.probe_distance", ratio=probe_distance / pipe, low=nearest, high=farthest)
     if throat / pipe > _LARGEST_BETA + _ROUNDING:
-        yield (
-            f"Its throat is {throat / pipe:.2f} of the pipe's diameter, and ISO 9300 allows {_LARGEST_BETA}."
-        )
+        yield notice("flow.wide_throat", ratio=throat / pipe, limit=_LARGEST_BETA)

@@ -12,24 +12,28 @@ from acquisition.bench.sensors import CertifiedSensor
 from acquisition.instruments.scans import Scan
 from analysis.uncertainty import Uncertain
 from procedures.flow.plan import SetPoint
-from procedures.flow.setup import Route
-from procedures.results.configuration import ANALYSES_REPLACED, LOG
+from procedures.flow.setup import Route, stored_routes
+from procedures.results.configuration import EventData, RunConfiguration
 from procedures.settling.freezes import frozen_steps
-
-SPLIT_NOTE = "c6_plus_split"
 
 
 class InvalidLapError(Exception):
-    """The message says why."""
+    """It is raised with a notice that says why."""
 
 
 def phase_of(lap: int, part: str = "") -> str:
     return f"lap {lap} {part}".strip()
 
 
+class SplitNote(EventData):
+    event = "c6_plus_split"
+    lap: int
+    split: str
+
+
 @dataclass
 class Analysis(Scan):
-    """A chromatograph's answer that says how its C6+ splits. The record holds the split as a note."""
+    """A chromatograph's answer that says how its C6+ splits. The record holds the split as a `SplitNote`."""
 
     c6_plus_split: str = field(kw_only=True)
 
@@ -89,18 +93,12 @@ class LapReadings:
         return self.route.flow_m3_s or self.point.flow
 
 
-def freeze_warnings(record: RunRecord) -> list[str]:
-    return [
-        f"{step.capitalize()} has no result, as {instrument} was frozen. `gascal repeat` measures it again."
-        for step, instrument in frozen_steps(record).items()
-    ]
-
-
 def stored_laps(record: RunRecord, point: SetPoint) -> Iterator[LapReadings]:
     if point.step in frozen_steps(record):
         return
-    route = Route.model_validate(record.configuration["routes"][str(point.number)])
-    splits = {note["lap"]: note["split"] for note in record.notes(SPLIT_NOTE, point.step)}
+    configuration = RunConfiguration(record.configuration)
+    route, logged = stored_routes(configuration)[point.number], configuration.log is not None
+    splits = {note.lap: note.split for note in SplitNote.of(record, point.step)}
     for number in count(1):
         scans, counts, gas, before, after = (
             record.scans(point.step, phase_of(number, part))
@@ -110,14 +108,6 @@ def stored_laps(record: RunRecord, point: SetPoint) -> Iterator[LapReadings]:
             return
         if gas and number in splits:
             gas = [Analysis(gas[0].time, gas[0].results, c6_plus_split=splits[number])]
-        yield LapReadings(
-            point,
-            route,
-            number,
-            scans,
-            counts[0] if counts else Scan(0.0),
-            gas[0] if gas and not record.configuration.get(ANALYSES_REPLACED) else None,
-            before,
-            after,
-            LOG in record.configuration,
-        )
+        sample = gas[0] if gas and not configuration.analyses_replaced else None
+        counted = counts[0] if counts else Scan(0.0)
+        yield LapReadings(point, route, number, scans, counted, sample, before, after, logged)

@@ -1,7 +1,7 @@
 """What the plans of all calibrations in the flow loop have."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, StrictInt, field_validator
 
@@ -15,6 +15,7 @@ from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
 from analysis.units.fields import Wait
 from procedures.plan import Plan
+from procedures.results.items import point_step
 from procedures.settling.held_reference import PressureSettling, TemperatureSettling
 
 
@@ -81,7 +82,7 @@ class SetPoint:
 
     @property
     def step(self) -> str:
-        return f"point {self.number}"
+        return point_step(self.number)
 
     def __str__(self) -> str:
         parts = ((self.pressure, Kind.PRESSURE), (self.temperature, Kind.TEMPERATURE), (self.flow, Kind.FLOW))
@@ -91,6 +92,8 @@ class SetPoint:
 class LoopPlan(Plan):
     """`gas` is the composition where no chromatograph gives it."""
 
+    # A meter measures a volume. A choked nozzle does not: its flow depends on the molar mass.
+    item_measures_volume: ClassVar[bool]
     gas: GasDescription
     gas_uncertainty: GasUncertainty = GasUncertainty()
     laps: LapRules = LapRules()

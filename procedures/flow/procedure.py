@@ -5,26 +5,36 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pydantic_core import to_jsonable_python
+
 from acquisition import Store
 from acquisition.bench.bench import Bench, BenchFile
 from acquisition.bench.loop import Position
 from acquisition.bench.primaries import Prover, PvttTank, Tank, WeighedTank
-from acquisition.findings import Finding, Reminder, errors, warnings, with_advice
+from acquisition.findings import Finding, Reminder, errors, warnings
 from acquisition.instruments.station import Station
 from acquisition.standards.standard import WorkingStandard, lineage
 from analysis import InputError
 from analysis.gas import Composition
 from analysis.meter.fits import HOUR
-from analysis.results import Result
+from analysis.notices import notice
+from analysis.units import Kind
+from procedures.flow import review
 from procedures.flow.evaluation.air import COMPRESSED, water_matters
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.setup import ROOM_ROLES, Route, stored_standards
+from procedures.flow.setup import ROOM_ROLES, LoopSetup, Route, stored_routes
 from procedures.procedure import Procedure, RunInputs
 from procedures.reprocessing.standards import old_curve_findings
-from procedures.running.checking import due_findings
+from procedures.results.configuration import RunConfiguration
+from procedures.running.checking import due_findings, reach_findings
 from procedures.running.progress import Step
 
 PlanT = TypeVar("PlanT", bound=LoopPlan)
+_CONTROLLED = {
+    "pressure_controller": Kind.PRESSURE,
+    "gas_temperature": Kind.TEMPERATURE,
+    "flow_controller": Kind.FLOW,
+}
 # Only for the first estimate of the duration.
 _FLOW_CHANGE_S = 120.0
 _STATE_CHANGE_S = 400.0
@@ -36,32 +46,18 @@ def drift_findings(bench: BenchFile, name: str) -> Iterator[Finding]:
     """A drift that is stated as zero is a statement. A stored bench states every key."""
     entry = bench.standards.get(name) or bench.nozzles.get(name)
     if entry and "drift" not in entry.model_fields_set:
-        yield from warnings(
-            with_advice(
-                f"No drift is stated for the standard {name}, so the uncertainty leaves out its change since "
-                "its calibration.",
-                f'State {bench.key_of(name)}.drift in the bench file, as in "0.05 %", or "0 %".',
-            )
-        )
+        yield from warnings(notice("flow.no_drift", standard=name, key=bench.key_of(name)))
 
 
 def lineage_findings(standard: WorkingStandard, place: str, store: Store | None) -> Iterator[Finding]:
     """With a `store`, also whether it or an ancestor has been corrected, or needs to be."""
     for link in filter(lambda link: link.reason, lineage([standard])):
-        yield from warnings(
-            f"{link.serial} is a standard although its curve misses its points: {link.reason}"
-        )
+        yield from warnings(notice("flow.missed_points", standard=link.serial, reason=link.reason))
     corrected = {each.replaces for each in store.register.standards()} if store and standard.run_id else set()
     for link in filter(lambda link: link.id in corrected, lineage([standard])):
-        fix = (
-            "Name the new one."
-            if link.id == standard.id
-            else f"Use `gascal reprocess {link.run_id} --downstream`."
-        )
-        yield Finding(
-            severity="overridable",
-            message=f"{place}: it rests on {link.id}, which has been corrected since. {fix}",
-        )
+        code = "flow.corrected_standard" if link.id == standard.id else "flow.corrected_ancestor"
+        message = notice(code, at=[place], standard=standard.id, ancestor=link.id, run=link.run_id)
+        yield Finding(severity="overridable", message=message)
     if store:
         yield from old_curve_findings(standard, place, store)
 
@@ -99,7 +95,7 @@ class LoopProcedure(Procedure[PlanT]):
             try:
                 self._routes[point.number] = route_of(point)
             except InputError as error:
-                yield from errors(*error.at(f"{self.plan_path}: point {point.number} ({point})").problems)
+                yield from errors(*error.at(f"{point.step} ({point})").at(str(self.plan_path)).problems)
 
     @property
     def _planned(self) -> list[tuple[SetPoint, Route]]:
@@ -122,11 +118,8 @@ class LoopProcedure(Procedure[PlanT]):
         return [role for role in needed if needed[role]]
 
     def wanted_roles(self) -> Sequence[str]:
-        optional = [
-            "reference_pressure",
-            *([] if self.plan.draws_room_air else ["chromatograph"]),
-            *ROOM_ROLES,
-        ]
+        analysed = [] if self.plan.draws_room_air else ["chromatograph"]
+        optional = ["reference_pressure", *analysed, *ROOM_ROLES]
         offered = (role for role in optional if role in self.offered_roles)
         return list(dict.fromkeys([*self.needed_roles(), *offered]))
 
@@ -149,10 +142,8 @@ class LoopProcedure(Procedure[PlanT]):
             self._standards, self._routes = {}, {}
             yield from self._choose_standards(store, station)
         else:
-            self._standards = stored_standards(self.earlier)
-            self._routes = {
-                int(n): Route.model_validate(route) for n, route in self.earlier["routes"].items()
-            }
+            earlier = RunConfiguration(self.earlier)
+            self._standards, self._routes = dict(earlier.standards), stored_routes(earlier)
         for name, standard in self._standards.items():
             place = f"{self.bench.path}: {self.bench.file.key_of(name)}"
             yield from lineage_findings(standard, place, None if self.earlier else store)
@@ -166,8 +157,8 @@ class LoopProcedure(Procedure[PlanT]):
         """Afterwards, a humidity that was not recorded cannot be had."""
         loop, source = self.bench.file.loop, self.plan.gas.gas.source
         assert loop is not None and isinstance(source, Composition)
-        unsaid = self.plan.is_in_air and not self.plan.air_supply(loop) and "water" not in source.fractions
-        if unsaid and water_matters(self.plan, self._standards, self._primary):
+        unstated = self.plan.is_in_air and not self.plan.air_supply(loop) and "water" not in source.fractions
+        if unstated and water_matters(self.plan, self._standards, self._primary):
             lacking = ", ".join(f"roles.{role}" for role in ROOM_ROLES if role not in self.roles)
             taken = f"Up to {COMPRESSED} times the room's pressure, the air will be taken as the room's. "
             yield Reminder(
@@ -176,6 +167,20 @@ class LoopProcedure(Procedure[PlanT]):
                 f'State loop.air = "dried". For the room\'s air, state "room"'
                 + (f" and add {lacking}." if lacking else ".")
             )
+
+    def _review_loop(self, setup: LoopSetup[LoopPlan], table: str) -> Iterator[Finding]:
+        """`table` is the plan's table of set-points."""
+        planned, place = self._planned, str(self.plan_path)
+        yield from review.review_sensors(setup, planned, place, self.bench)
+        yield from review.review_states(setup, planned, self.set_points, f"{place}: {table}.")
+        yield from review.review_valves(setup, self.bench)
+        yield from review.review_nozzles(setup, planned, place)
+
+    def _reach_findings(self, station: Station, key_of: Callable[[Kind], str]) -> Iterator[Finding]:
+        """`key_of` gives the plan's key for the set-points of one kind."""
+        for role, kind in _CONTROLLED.items():
+            if role in self.roles and (span := review.span_of(self.set_points, kind)):
+                yield from reach_findings(station, role, kind, *span, f"{self.plan_path}: {key_of(kind)}")
 
     def _between_laps(self) -> float:
         if isinstance(self._primary, Tank):
@@ -203,14 +208,6 @@ class LoopProcedure(Procedure[PlanT]):
             for p in self.set_points
         ]
 
-    def _run_inputs(self, links: Sequence[tuple[str, str]] = (), **more: Mapping[Any, Result]) -> RunInputs:
-        tables: dict[str, Mapping[Any, Result]] = {
-            "standards": self._standards,
-            "routes": self._routes,
-            **more,
-        }
-        stored = {
-            key: {str(k): each.model_dump(mode="json") for k, each in table.items()}
-            for key, table in tables.items()
-        }
+    def _run_inputs(self, links: Sequence[tuple[str, str]] = (), **more: Any) -> RunInputs:
+        stored = to_jsonable_python({"standards": self._standards, "routes": self._routes, **more})
         return RunInputs(stored, list(self._standards.values()), links)

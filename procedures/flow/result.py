@@ -1,6 +1,7 @@
 """What the results of all calibrations in the flow loop have."""
 
 from acquisition.standards.standard import Link
+from analysis.notices import Message
 from analysis.results import Result
 from procedures.results.ambient import Ambient
 from procedures.results.run_result import RunResult
@@ -16,7 +17,7 @@ class LoopLap(Result):
     c6_plus: str | None = None
     reynolds: float | None = None
     mass_flow_kg_s: float | None = None
-    invalid: str | None = None
+    invalid: Message | None = None
 
 
 class MonteCarloCheck(Result):

@@ -1,7 +1,7 @@
 """Checking what a plan in the flow loop needs of the bench, before anything moves."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from acquisition import Store
 from acquisition.bench.bench import Bench
@@ -14,6 +14,7 @@ from acquisition.instruments.scans import OPERATOR
 from acquisition.standards.from_certificates import from_certificate, from_nozzle_certificate
 from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
+from analysis.notices import notice
 from analysis.nozzle.choking import installation_warnings
 from analysis.units import STANDARD_ATMOSPHERE, Kind
 from drivers.roles import Valves
@@ -35,14 +36,11 @@ CALIBRATED_WITH = {
 def find_standard(
     entry: StandardEntry | NozzleEntry, store: Store | None, *, simulated: bool
 ) -> WorkingStandard:
-    if isinstance(entry, NozzleEntry):
-        kind = "nozzle"
-        if entry.certificate:
+    if entry.certificate:
+        if isinstance(entry, NozzleEntry):
             return from_nozzle_certificate(entry, simulated=simulated)
-    else:
-        kind = "meter"
-        if entry.certificate:
-            return from_certificate(entry, simulated=simulated)
+        return from_certificate(entry, simulated=simulated)
+    kind = "nozzle" if isinstance(entry, NozzleEntry) else "meter"
     known = [each for each in store.register.standards(entry.serial) if each.run_id] if store else []
     known = [each for each in known if entry.curve in (None, each.id) and each.kind == kind]
     usable = [each for each in known if simulated or not each.simulated]
@@ -61,27 +59,28 @@ def find_standard(
     return usable[0]
 
 
-def _places(setup: LoopSetup[LoopPlan], planned: Planned) -> Iterable[Place]:
-    return {
-        each.name: each for each in (*setup.items, *(p for _, route in planned for p in setup.places(route)))
-    }.values()
+def _places(setup: LoopSetup[LoopPlan], planned: Planned) -> list[Place]:
+    others = (each for each in setup.places_of(route for _, route in planned) if each not in setup.items)
+    return [*setup.items, *others]
+
+
+def span_of(points: Sequence[SetPoint], kind: Kind) -> tuple[float, float] | None:
+    """The lowest and the highest set-point of this kind, if the plan sets it."""
+    values = [value for point in points if (value := getattr(point, kind.label))]
+    return (min(values), max(values)) if values else None
 
 
 def review_states(
-    setup: LoopSetup[LoopPlan],
-    planned: Planned,
-    place: str,
-    pressures: Sequence[float],
-    temperatures: Sequence[float],
+    setup: LoopSetup[LoopPlan], planned: Planned, points: Sequence[SetPoint], place: str
 ) -> Iterator[Finding]:
     """`place` ends where "pressures" or "temperatures" completes it to a key of the plan."""
     settling, limits = setup.plan.settling, setup.bench.limits
-    for kind, values, safe, tolerance in (
-        (Kind.PRESSURE, pressures, (0.0, limits.max_pressure), settling.pressure.tolerance),
-        (Kind.TEMPERATURE, temperatures, limits.temperature_range, settling.temperature.tolerance),
+    for kind, safe, tolerance in (
+        (Kind.PRESSURE, (0.0, limits.max_pressure), settling.pressure.tolerance),
+        (Kind.TEMPERATURE, limits.temperature_range, settling.temperature.tolerance),
     ):
-        if values:
-            key, span = f"{place}{kind.label}s", (min(values), max(values))
+        if span := span_of(points, kind):
+            key = f"{place}{kind.label}s"
             yield from safety_findings(key, kind, span, safe, tolerance)
             for each in _places(setup, planned):
                 yield from certified_findings(key, span, getattr(each, kind.label), STANDARD_ATMOSPHERE)
@@ -124,22 +123,22 @@ def review_nozzles(setup: LoopSetup[LoopPlan], planned: Planned, place: str) -> 
             inlet = each.position.inlet
             assert inlet is not None
             if setup.primary is None or each in setup.items:  # one that only throttles measures nothing
-                found = installation_warnings(
-                    each.nozzle.throat_diameter, inlet.diameter, inlet.probe_diameter, inlet.probe_distance
+                sizes = (
+                    each.nozzle.throat_diameter,
+                    inlet.diameter,
+                    inlet.probe_diameter,
+                    inlet.probe_distance,
                 )
-                yield from warnings(*(f"Nozzle {each.name}: {text}" for text in found))
-                yield from warnings(
-                    *gas.check_critical_flow(*planned_flow(setup, each, point).stagnation[:2])
-                )
+                item = each.name if each in setup.items else None
+                for found in installation_warnings(*sizes):
+                    yield from warnings(notice("flow.of_nozzle", item=item, nozzle=each.name, finding=found))
+                at_rest = planned_flow(setup, each, point).stagnation
+                yield from warnings(*gas.check_critical_flow(at_rest.pressure, at_rest.temperature))
     if isinstance(tank := setup.primary, Tank) and planned:
         name = planned[0][1].references[0]
-        key, span = (
-            f"{place}: {name}, start_pressure to max_pressure",
-            (tank.start_pressure, tank.max_pressure),
-        )
+        key = f"{place}: {name}, start_pressure to max_pressure"
+        span = tank.start_pressure, tank.max_pressure
         yield from certified_findings(key, span, setup.sensor(tank.pressure), STANDARD_ATMOSPHERE)
-        if (
-            setup.roles["run_valves"] == OPERATOR
-            and max(point.pressure for point, _ in planned) > tank.max_pressure
-        ):
-            yield from warnings(f"If {tank.diverter} is closed late, {name} fills beyond its max_pressure.")
+        highest = max(point.pressure for point, _ in planned)
+        if setup.roles["run_valves"] == OPERATOR and highest > tank.max_pressure:
+            yield from warnings(notice("flow.manual_diverter", valve=tank.diverter, tank=name))

@@ -1,7 +1,7 @@
 """Items and references as they sit in the loop. Built alike before a run and from its record."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -17,6 +17,7 @@ from acquisition.standards.standard import WorkingStandard
 from analysis.nozzle.flow import Geometry
 from analysis.results import Result
 from procedures.flow.plan import LoopPlan
+from procedures.results.configuration import RunConfiguration
 
 PlanT = TypeVar("PlanT", bound=LoopPlan, covariant=True)
 ROOM_ROLES = ("barometer", "ambient_temperature", "ambient_humidity")
@@ -73,11 +74,13 @@ class Route(Result):
     flow_m3_s: float | None = None
 
 
+def stored_routes(configuration: RunConfiguration) -> dict[int, Route]:
+    """By the numbers of their points."""
+    return configuration.part("routes", dict[int, Route], {})
+
+
 def stored_standards(configuration: Mapping[str, Any]) -> dict[str, WorkingStandard]:
-    return {
-        name: WorkingStandard.model_validate(each)
-        for name, each in configuration.get("standards", {}).items()
-    }
+    return RunConfiguration(configuration).standards
 
 
 @dataclass(frozen=True)
@@ -92,9 +95,9 @@ class LoopSetup(ABC, Generic[PlanT]):
 
     @classmethod
     def stored(cls, configuration: Mapping[str, Any]) -> Self:
-        bench = BenchFile.model_validate(configuration["bench"])
-        plan: Any = cls.plan_type.model_validate(configuration["plan"])
-        return cls(bench, plan, configuration["roles"], stored_standards(configuration))
+        run = RunConfiguration(configuration)
+        plan: Any = run.plan(cls.plan_type)
+        return cls(run.bench, plan, run.roles, run.standards)
 
     @property
     @abstractmethod
@@ -141,12 +144,12 @@ class LoopSetup(ABC, Generic[PlanT]):
         return self.throttles(route)
 
     def places(self, route: Route) -> list[Place]:
-        return list(
-            {
-                each.name: each
-                for each in (*self.reference_places(route), *self.throttles(route), *self.items)
-            }.values()
-        )
+        every = *self.reference_places(route), *self.throttles(route), *self.items
+        return list({each.name: each for each in every}.values())
+
+    def places_of(self, routes: Iterable[Route]) -> list[Place]:
+        """Each once."""
+        return list({each.name: each for route in routes for each in self.places(route)}.values())
 
     @property
     def valves(self) -> list[str]:

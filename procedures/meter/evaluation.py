@@ -15,6 +15,7 @@ from analysis.meter.calibration import (
     stated_points,
 )
 from analysis.meter.fits import HOUR
+from analysis.notices import notice
 from analysis.results import worst
 from analysis.uncertainty import Uncertain
 from procedures.flow.evaluation.item import ItemEvaluation, ValidLap, loop_fields, mean_over
@@ -26,6 +27,7 @@ from procedures.meter.laps import LapReader
 from procedures.meter.plan import Item
 from procedures.meter.result import AsFound, Lap, MeterResult, MeterRunResult, RunPoint
 from procedures.meter.setup import Mounted, Setup
+from procedures.results.configuration import RunConfiguration
 
 _ValidLap = ValidLap[Lap, MassBalance]
 
@@ -55,7 +57,7 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, MeasuredMeterPoint]):
     def _as_planned(self, readings: LapReadings) -> dict[str, Any]:
         return {"duration_s": readings.route.duration_s, "references": readings.route.references}
 
-    def _as_found(self, readings: LapReadings, balance: MassBalance) -> tuple[dict[str, Any], Uncertain]:
+    def _as_measured(self, readings: LapReadings, balance: MassBalance) -> tuple[dict[str, Any], Uncertain]:
         error, at = balance.error(), balance.item()
         found = {
             "p_pa": balance.inputs["item pressure"].value,
@@ -90,10 +92,8 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, MeasuredMeterPoint]):
         if feedback is None:
             return {}
         corrected = with_feedback(self.measured, self._mass_flows, feedback)
-        if outside := [str(point.number) for point in self.measured if point.number not in corrected]:
-            self._warnings.append(
-                f"Feedback {feedback.id} is not applied at point {', '.join(outside)}, outside its range."
-            )
+        if outside := [point.number for point in self.measured if point.number not in corrected]:
+            self._warnings.append(notice("flow.outside_feedback", feedback=feedback.id, points=outside))
         return corrected
 
     def _run_point(
@@ -134,17 +134,15 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, MeasuredMeterPoint]):
                 verdict = worst([point.verdict or "pass", "incomplete"])
                 point = point.model_copy(update={"verdict": verdict, "remarks": remarks})
             points.append(point)
-        check = self._monte_carlo(plan)
-        as_found = self._record.configuration["as_found"].get(meter.serial)
+        earlier = RunConfiguration(self._record.configuration).part("as_found", dict[str, AsFound], {})
+        as_found = earlier.get(meter.serial)
         changed = {
             "points": tuple(points),
             "verdict": worst([calibration.verdict or "pass", "incomplete"]) if short else calibration.verdict,
             "reasons": (*calibration.reasons, *([f"Incomplete: {', '.join(short)}"] if short else [])),
-            "warnings": tuple(dict.fromkeys([*calibration.warnings, *self._warnings])),
         }
         return MeterResult(
-            **(dict(calibration) | changed),
-            serial=meter.serial,
+            **(dict(calibration) | changed | self._common_fields(plan, calibration.warnings)),
             model=meter.model,
             position=meter.position,
             output=self._signal.label,
@@ -153,16 +151,13 @@ class MeterEvaluation(ItemEvaluation[Lap, MassBalance, MeasuredMeterPoint]):
             q_range_m3_h=(meter.flow_range[0] * HOUR, meter.flow_range[1] * HOUR),
             temperature_coefficient_pct_k=100 * meter.temperature_coefficient,
             state="as left" if as_found else plan.order.state or "as found",
-            as_found=as_found and AsFound.model_validate(as_found),
-            laps=tuple(self._laps),
-            monte_carlo=check,
+            as_found=as_found,
         )
 
 
 def evaluate(record: RunRecord) -> MeterRunResult:
     setup = Setup.stored(record.configuration)
-    stored = record.configuration.get("feedback")
-    feedback = Feedback.model_validate(stored) if stored else None
+    feedback = RunConfiguration(record.configuration).feedback
     meters = tuple(MeterEvaluation(record, setup, item).result(feedback) for item in setup.items)
     return MeterRunResult(
         **loop_fields(record, setup, setup.plan.set_points, [meter.verdict for meter in meters]),

@@ -11,6 +11,7 @@ from acquisition.findings import Finding, errors, warnings
 from acquisition.standards.from_certificates import WITH_MISFIT
 from analysis import InputError
 from analysis.meter.calibration import MeasuredMeterPoint
+from analysis.notices import notice
 from analysis.uncertainty import Source
 
 
@@ -48,10 +49,7 @@ def review_feedback(
             "calibration, so it says nothing about them. Remove the feedback."
         )
     elif others:
-        yield from warnings(
-            f"Feedback {feedback.id} is also applied against {', '.join(others)}, which did not take part in "
-            "the comparison with this calibration."
-        )
+        yield from warnings(notice("flow.feedback_extended", feedback=feedback.id, standards=others))
 
 
 def with_feedback(

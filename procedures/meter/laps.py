@@ -1,11 +1,13 @@
 """From a lap's raw readings to a meter's mass balance, or to the reason why it has none."""
 
 import math
+from functools import partial
 
 from acquisition.instruments.scans import Address, MissingReadingError
+from analysis.mass_flow import EXACT
 from analysis.meter import MassBalance, MeterReading, ReferenceReading
+from analysis.notices import message_of, notice
 from analysis.uncertainty import Source, Uncertain
-from analysis.units import Kind, format_quantity
 from drivers.roles import Reading
 from procedures.flow.evaluation.reader import LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings
@@ -22,13 +24,13 @@ class LapReader(LoopReader[MassBalance]):
         self._setup = setup
 
     def _count(self, lap: LapReadings, meter: Mounted, signal: Signal) -> tuple[Uncertain, Uncertain]:
-        name = f"{meter.name}, {signal.label} pulses"
+        about_it = partial(notice, meter=meter.name, output=signal.label)
         try:
             pulses, time = (lap.counts[signal.address(part)] for part in ("pulses", "time"))
         except MissingReadingError as error:
-            raise InvalidLapError(f"{name}: {error}") from None
+            raise InvalidLapError(about_it("lap.not_counted", cause=message_of(error))) from None
         if pulses.value <= 0 or time.value <= 0:
-            raise InvalidLapError(f"{name}: none came. Check the pick-up and its cable.")
+            raise InvalidLapError(about_it("lap.no_pulses"))
         own = f"{self._id(lap)}/{signal.counter}/{signal.input}"
         count = Uncertain(pulses.value).within(
             Source(f"{own}/count", "counting: ±1 pulse", "triangular"), pulses.resolution
@@ -57,21 +59,17 @@ class LapReader(LoopReader[MassBalance]):
                 continue
             second, spread = flow(self._count(lap, meter, signal), signal)
             allowed = self._setup.plan.laps.channel_tolerance + 3 * math.hypot(first_spread, spread)
-            if abs(second / first - 1) > allowed:
-                raise InvalidLapError(
-                    f"{meter.name}: its {signal.label} pulses differ from its {meter.signal.label} pulses by "
-                    f"{100 * (second / first - 1):+.3f} %. Check both pick-ups and pulse constants."
-                )
+            if abs(difference := second / first - 1) > allowed:
+                names = {"meter": meter.name, "output": signal.label, "main": meter.signal.label}
+                raise InvalidLapError(notice("lap.outputs_differ", difference_pct=100 * difference, **names))
 
     def _meter(self, lap: LapReadings, meter: Mounted) -> MeterReading:
         counted, own = self._count(lap, meter, meter.signal), f"{self._id(lap)}/{meter.name}"
         self._check_channels(lap, meter, counted)
-        extra = Uncertain(0.0).plus(
-            Source(f"{own}/scatter", "repeatability of the meters"), meter.meter.repeatability
-        )
-        extra = extra.plus(
-            Source(f"{own}/counting", "counting: as stated"), self._setup.loop.counting_uncertainty
-        )
+        scatter = Source(f"{own}/scatter", "repeatability of the meters")
+        counting = Source(f"{own}/counting", "counting: as stated")
+        extra = EXACT.plus(scatter, meter.meter.repeatability)
+        extra = extra.plus(counting, self._setup.loop.counting_uncertainty)
         if meter not in self._setup.items:
             extra += self._drift_of(meter.name, self._setup.bench.standards[meter.name].drift)
         sizes = meter.signal.pulse_constant, meter.meter.diameter
@@ -82,22 +80,20 @@ class LapReader(LoopReader[MassBalance]):
         controller = Address(self._setup.roles.get("flow_controller", ""), "flow")
         signed = [each for scan in lap.scans if isinstance(each := scan.results.get(controller), Reading)]
         if any(reading.value < 0 for reading in signed):
-            raise InvalidLapError(f"The flow is reversed: {controller.instrument} reads a negative flow.")
+            raise InvalidLapError(notice("lap.reversed_flow", instrument=controller.instrument))
 
     def _check_closed_runs(self, lap: LapReadings) -> None:
         for signal in self._setup.idle_signals(lap.route):
             if lap.counts.has(pulses := signal.address("pulses")):
                 flow = lap.counts[pulses].value / signal.pulse_constant / lap.route.duration_s
                 if flow > _LARGEST_BYPASS * lap.point.flow:
-                    raise InvalidLapError(
-                        f"{signal.label} turns although its run is closed. Check that run's valve."
-                    )
+                    raise InvalidLapError(notice("lap.closed_run_turns", standard=signal.label))
 
     def _reference(self, lap: LapReadings, mounted: Mounted) -> ReferenceReading:
         standard, meter = self._setup.standards[mounted.name], self._meter(lap, mounted)
         curve = standard.curve_at(meter.pressure.value)
         if curve is None:
-            raise InvalidLapError(f"{mounted.name} has no curve near this pressure.")
+            raise InvalidLapError(notice("lap.no_curve", standard=mounted.name))
         return ReferenceReading(meter, curve, standard.temperature_coefficient)
 
     def _balance(self, lap: LapReadings, item: Place) -> MassBalance:
@@ -116,16 +112,11 @@ class LapReader(LoopReader[MassBalance]):
         for meter, reference, at in zip(meters, references, balance.references(), strict=True):
             if not reference.curve.covers(at.flow, at.reynolds):
                 raise InvalidLapError(
-                    f"{meter.name} ran outside its curve, at {format_quantity(at.flow, Kind.FLOW, 4)} and Re "
-                    f"{at.reynolds:.3g}."
+                    notice("lap.outside_curve", standard=meter.name, flow=at.flow, reynolds=at.reynolds)
                 )
         error, flow = balance.value(), balance.item().flow
         if not abs(error) <= setup.plan.laps.largest_error:
-            raise InvalidLapError(
-                f"An error of {100 * error:+.1f} % means lost pulses or a wrong pulse constant."
-            )
+            raise InvalidLapError(notice("lap.large_error", error_pct=100 * error))
         if abs(flow / lap.flow - 1) > setup.plan.settling.flow.tolerance:
-            raise InvalidLapError(
-                f"The flow was {format_quantity(flow, Kind.FLOW, 4)}, too far from its set-point."
-            )
+            raise InvalidLapError(notice("lap.wrong_flow", flow=flow))
         return balance

@@ -13,6 +13,7 @@ from acquisition.files.toml import read_shipped_or_own
 from analysis import InputError
 from analysis.conformity import Decision, Meter, RuleSet, preset_flows
 from analysis.conformity.rules import RULES_FOLDER
+from analysis.exceptions import Problem
 from analysis.meter.fits import FitSettings
 from analysis.units import fields
 from analysis.units.fields import Wait
@@ -52,7 +53,7 @@ class Matrix(fields.Table):
     @classmethod
     def _once_each(cls, values: tuple[float, ...]) -> tuple[float, ...]:
         if len(set(values)) < len(values):
-            raise InputError("a value stands twice. Use repeats to measure it more often.")
+            raise InputError("a value is given twice. Use repeats to measure it more often.")
         return values
 
 
@@ -89,6 +90,7 @@ class MeterPlan(LoopPlan):
     """`references` names standards or nozzles to choose from, or one primary standard."""
 
     items_key = "meters"
+    item_measures_volume = True
     meters: Annotated[tuple[Item, ...], Field(min_length=1)]
     matrix: Matrix
     references: tuple[str, ...] = ()
@@ -118,7 +120,7 @@ class MeterPlan(LoopPlan):
     def _is_consistent(self) -> Self:
         _ = self.flows
         problems = [
-            f"meters: {count} meters have the {key} '{name}'. Give each its own."
+            Problem(f"{count} meters have the {key} '{name}'. Give each its own.", "meters")
             for key in ("serial", "position")
             for name, count in Counter(getattr(meter, key) for meter in self.meters).items()
             if count > 1

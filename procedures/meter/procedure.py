@@ -1,7 +1,7 @@
 """The meter calibration as the runner sees it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,22 +17,22 @@ from acquisition.standards.from_certificates import from_primary
 from acquisition.standards.standard import WorkingStandard
 from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
-from analysis.units import Kind
+from analysis.notices import notice
 from drivers.roles import Counting, PulseCounter
 from procedures.flow.plan import SetPoint
 from procedures.flow.procedure import LoopProcedure
-from procedures.flow.review import find_standard, review_nozzles, review_sensors, review_states, review_valves
+from procedures.flow.review import find_standard
 from procedures.flow.setup import Route
 from procedures.meter import evaluation, review
 from procedures.meter.feedback import feedback_of, review_feedback
 from procedures.meter.instruction import Instruction
 from procedures.meter.plan import Item, MeterPlan
+from procedures.meter.promotion import meter_standard
 from procedures.meter.result import AsFound, AsFoundPoint, MeterRunResult
 from procedures.meter.routing import plan_route
 from procedures.meter.setup import Setup, Signal, outputs
 from procedures.procedure import RunInputs
 from procedures.results.run_result import RunResult
-from procedures.running.checking import reach_findings
 from procedures.running.run import Run
 
 
@@ -63,8 +63,11 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
 
     def __init__(self, plan: MeterPlan, plan_path: Path, bench: Bench) -> None:
         super().__init__(plan, plan_path, bench)
-        if problems := list(review.layout_problems(plan, str(plan_path), bench)):
-            raise InputError(*problems)
+        if bench.file.loop is None or not any(bench.file.references.values()):
+            cause = "this plan needs [loop] and [standards]. `gascal init meter DIR` shows them."
+            raise InputError(cause).at(str(bench.path))
+        if problems := list(review.layout_problems(plan, bench.file, bench.file.loop)):
+            raise InputError(*problems).at(str(plan_path))
         self._table, self._candidates = review.candidates(plan, bench.file)
         self._primary = next(
             (each for n, each in bench.file.primaries.items() if n in self._candidates), None
@@ -76,9 +79,11 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
     def evaluate(cls, record: RunRecord) -> RunResult:
         return evaluation.evaluate(record)
 
-    @property
-    def subject(self) -> str:
-        return ", ".join(meter.serial for meter in self.plan.meters)
+    @classmethod
+    def working_standard(
+        cls, record: RunRecord, due: date, serial: str | None, per_pressure: bool, reason: str
+    ) -> WorkingStandard:
+        return meter_standard(record, due, serial, per_pressure, reason)
 
     @property
     def set_points(self) -> Sequence[SetPoint]:
@@ -100,10 +105,8 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
 
     @property
     def _meters(self) -> list[MountedMeter]:
-        return [
-            *self.plan.meters,
-            *(each for n, each in self.bench.file.standards.items() if n in self._candidates),
-        ]
+        references = (each for name, each in self.bench.file.standards.items() if name in self._candidates)
+        return [*self.plan.meters, *references]
 
     @property
     def bank(self) -> list[str]:
@@ -153,22 +156,20 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
             try:
                 self._standards[name] = self._find(name, store, station.simulated)
             except InputError as error:
-                yield from errors(*error.at(f"{self.bench.path}: {self._table}.{name}").problems)
+                yield from errors(*error.at(f"{self._table}.{name}").at(str(self.bench.path)).problems)
         for number, meter in enumerate(self.plan.meters, 1):
             try:
                 if meter.as_found:
                     self._as_found[meter.serial] = find_as_found(meter, store, station.simulated)
             except InputError as error:
-                yield from errors(*error.at(f"{self.plan_path}: meters[{number}].as_found").problems)
+                yield from errors(*error.at(f"meters[{number}].as_found").at(str(self.plan_path)).problems)
         setup = self._setup
         miswired = list(review.review_counters(setup, self.bench))
         yield from miswired
         if len(self._standards) == len(self._candidates) and not miswired:
             yield from self._plan_routes(partial(self._route, setup))
-        if missed := [str(number) for number, route in self._routes.items() if route.target_missed]:
-            yield from warnings(
-                f"laps.longest is too short for the target uncertainty at point {', '.join(missed)}."
-            )
+        if missed := [number for number, route in self._routes.items() if route.target_missed]:
+            yield from warnings(notice("flow.short_laps", points=missed))
         used = {name for route in self._routes.values() for name in route.references}
         self._standards = {name: standard for name, standard in self._standards.items() if name in used}
         yield from self._take_feedback(station)
@@ -177,7 +178,7 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
         try:
             self._feedback = feedback_of(self.bench)
         except InputError as error:
-            yield from errors(*error.at(f"{self.bench.path}: loop.feedback_file").problems)
+            yield from errors(*error.at("loop.feedback_file").at(str(self.bench.path)).problems)
         if self._feedback:
             ids = [standard.id for standard in self._standards.values()]
             yield from review_feedback(self._feedback, self.bench, ids, simulated=station.simulated)
@@ -185,30 +186,15 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
     def review(self) -> Iterator[Finding]:
         setup, place = self._setup, str(self.plan_path)
         yield from review.review_ranges(setup, place)
-        matrix, planned = self.plan.matrix, self._planned
-        yield from review_sensors(setup, planned, place, self.bench)
-        yield from review_states(setup, planned, f"{place}: matrix.", matrix.pressures, matrix.temperatures)
-        yield from review_valves(setup, self.bench)
-        yield from review_nozzles(setup, planned, place)
+        yield from self._review_loop(setup, "matrix")
         yield from review.review_evaluation(setup, place)
 
     def examine(self, station: Station) -> Iterator[Finding]:
-        matrix = self.plan.matrix
-        for role, kind, values in (
-            ("pressure_controller", Kind.PRESSURE, matrix.pressures),
-            ("gas_temperature", Kind.TEMPERATURE, matrix.temperatures),
-            ("flow_controller", Kind.FLOW, self.plan.flows),
-        ):
-            if values and role in self.roles:
-                place = f"{self.plan_path}: matrix.{kind.label}s"
-                yield from reach_findings(station, role, kind, min(values), max(values), place)
+        return self._reach_findings(station, lambda kind: f"matrix.{kind.label}s")
 
     def run_inputs(self) -> RunInputs:
-        inputs = self._run_inputs(
-            [(AS_FOUND, found.run_id) for found in self._as_found.values()], as_found=self._as_found
-        )
-        feedback = self._feedback.model_dump(mode="json") if self._feedback else None
-        return replace(inputs, configuration={**inputs.configuration, "feedback": feedback})
+        links = [(AS_FOUND, found.run_id) for found in self._as_found.values()]
+        return self._run_inputs(links, as_found=self._as_found, feedback=self._feedback)
 
     def perform(self, run: Run) -> None:
         Instruction(run, self._setup, self._routes).perform()

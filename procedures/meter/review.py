@@ -4,16 +4,18 @@ import math
 from collections.abc import Iterator
 
 from acquisition.bench.bench import Bench, BenchFile
-from acquisition.bench.loop import StandardEntry
+from acquisition.bench.loop import Loop, StandardEntry
 from acquisition.bench.nozzles import NozzleEntry
 from acquisition.bench.primaries import Prover
 from acquisition.files.toml import suggestion
 from acquisition.findings import Finding, errors, warnings
 from analysis import InputError
 from analysis.conformity.review import review_meter
+from analysis.exceptions import Problem
 from analysis.meter import reynolds_number
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.meter.fits import FitPoints, fit_points
+from analysis.notices import notice
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import Kind, format_quantity
 from drivers.roles import PulseCounter
@@ -25,10 +27,7 @@ _MOST_PARALLEL = 14
 
 
 def candidates(plan: MeterPlan, bench: BenchFile) -> tuple[str, list[str]]:
-    """The bench's table that the references come from, and their names.
-
-    By default, the first that has any.
-    """
+    """The bench's table that the references come from, and their names. By default, the first with any."""
     serials = {meter.serial for meter in plan.meters}
     for key, table in bench.references.items():
         names = [n for n in plan.references or table if n in table and table[n].serial not in serials]
@@ -37,73 +36,54 @@ def candidates(plan: MeterPlan, bench: BenchFile) -> tuple[str, list[str]]:
     return "standards", []
 
 
-def _reference_problems(plan: MeterPlan, place: str, bench: BenchFile) -> Iterator[str]:
+def _reference_problems(plan: MeterPlan, bench: BenchFile, loop: Loop) -> Iterator[Problem]:
     known = [name for table in bench.references.values() for name in table]
     if unknown := [name for name in plan.references if name not in known]:
-        yield from (
-            f"{place}: references: the bench has no standard '{n}'. {suggestion(n, known)}" for n in unknown
-        )
+        for name in unknown:
+            yield Problem(f"the bench has no standard '{name}'. {suggestion(name, known)}", "references")
         return
     key, names = candidates(plan, bench)
-    if any(name not in bench.references[key] for name in plan.references) or (
-        key not in ("standards", "nozzles") and len(names) > 1
-    ):
-        yield f"{place}: references: name reference meters, or nozzles, or one primary standard."
+    mixed = any(name not in bench.references[key] for name in plan.references)
+    if mixed or (key not in ("standards", "nozzles") and len(names) > 1):
+        yield Problem("name reference meters, or nozzles, or one primary standard.", "references")
     if len(bench.nozzles if key.endswith("tanks") else names) > _MOST_PARALLEL:
-        yield f"{place}: references: name at most {_MOST_PARALLEL} standards to choose from."
+        yield Problem(f"name at most {_MOST_PARALLEL} standards to choose from.", "references")
     if key.endswith("tanks") and not bench.nozzles:
-        yield f"{place}: references: a tank needs [nozzles] in the bench file, to hold the flow steady."
-    assert bench.loop is not None
-    if (
-        key != "standards"
-        and any(
-            (position := bench.loop.positions.get(meter.position)) and position.valve for meter in plan.meters
-        )
-        and (key != "provers" or "flow_controller" not in bench.roles | plan.roles)
-    ):
-        yield (
-            f"{place}: meters: a meter in a parallel run is not in series with the nozzles. Choose another "
-            "position."
-        )
+        yield Problem("a tank needs [nozzles] in the bench file, to hold the flow steady.", "references")
+    controlled = key == "standards" or (key == "provers" and "flow_controller" in bench.roles | plan.roles)
+    if _in_parallel_runs(plan, loop) and not controlled:
+        cause = "a meter in a parallel run is not in series with the nozzles. Choose another position."
+        yield Problem(cause, "meters")
 
 
-def layout_problems(plan: MeterPlan, place: str, bench: Bench) -> Iterator[str]:
-    """What must be right before the meters can be placed in the loop at all."""
-    loop = bench.file.loop
-    if loop is None or not any(bench.file.references.values()):
-        yield f"{bench.path}: this plan needs [loop] and [standards]. `gascal init meter DIR` shows them."
-        return
-    yield from _reference_problems(plan, place, bench.file)
-    standards: dict[str, StandardEntry | NozzleEntry | Prover] = {
-        **bench.file.standards,
-        **bench.file.nozzles,
-        **bench.file.provers,
-    }
+def _in_parallel_runs(plan: MeterPlan, loop: Loop) -> list[str]:
+    return [
+        m.serial for m in plan.meters if m.position in loop.positions and loop.positions[m.position].valve
+    ]
+
+
+def layout_problems(plan: MeterPlan, bench: BenchFile, loop: Loop) -> Iterator[Problem]:
+    """What must be right in the plan before the meters can be placed in the loop at all."""
+    yield from _reference_problems(plan, bench, loop)
+    standards: dict[str, StandardEntry | NozzleEntry | Prover]
+    standards = {**bench.standards, **bench.nozzles, **bench.provers}
     for number, meter in enumerate(plan.meters, 1):
-        key, position = f"{place}: meters[{number}]", loop.positions.get(meter.position)
+        key, position = f"meters[{number}]", loop.positions.get(meter.position)
         if position is None:
-            yield (
-                f"{key}.position: the loop has no '{meter.position}'. "
-                f"{suggestion(meter.position, list(loop.positions))}"
-            )
+            hint = suggestion(meter.position, list(loop.positions))
+            yield Problem(f"the loop has no '{meter.position}'. {hint}", f"{key}.position")
             continue
         for label, wire, wired, _ in outputs(meter, position):
             if wired is None:
-                yield (
-                    f"{key}: position {meter.position} has no {wire} for its {label} output. Wire it in the "
-                    "bench file."
-                )
+                cause = f"position {meter.position} has no {wire} for its {label} output."
+                yield Problem(f"{cause} Wire it in the bench file.", key)
         for name, standard in standards.items():
             if standard.position == meter.position and standard.serial != meter.serial:
-                yield f"{key}.position: standard {name} sits there. Choose a free position."
+                yield Problem(f"standard {name} sits there. Choose a free position.", f"{key}.position")
             elif standard.serial == meter.serial and name in plan.references:
-                yield f"{key}: it cannot be its own reference. Remove '{name}' from references."
-    runs = [m for m in plan.meters if m.position in loop.positions and loop.positions[m.position].valve]
-    if len(runs) > 1:
-        yield (
-            f"{place}: meters: {runs[0].serial} and {runs[1].serial} are in parallel runs. Calibrate them "
-            "one by one."
-        )
+                yield Problem(f"it cannot be its own reference. Remove '{name}' from references.", key)
+    if len(runs := _in_parallel_runs(plan, loop)) > 1:
+        yield Problem(f"{runs[0]} and {runs[1]} are in parallel runs. Calibrate them one by one.", "meters")
 
 
 def review_ranges(setup: Setup, place: str) -> Iterator[Finding]:
@@ -149,21 +129,17 @@ def review_evaluation(setup: Setup, place: str) -> Iterator[Finding]:
     plan, gas = setup.plan, setup.plan.gas.gas
     yield from warnings(*gas.notes)
     for number, meter in enumerate(plan.meters, 1):
-        key = f"{place}: meters[{number}]"
+        key, conformity = f"meters[{number}]", plan.conformity
         if plan.matrix.repeats == 1 and not meter.repeatability:
-            yield from errors(
-                f"{key}.repeatability: one lap shows no scatter. State it, or raise matrix.repeats."
-            )
+            cause = "one lap shows no scatter. State it, or raise matrix.repeats."
+            yield from errors(Problem(cause, place, f"{key}.repeatability"))
         try:
-            if plan.conformity:
-                found = review_meter(
-                    plan.conformity.rules, meter.ratings, in_service=plan.conformity.in_service
-                )
-                yield from (
-                    Finding(severity="nonconformity", message=f"{meter.serial}: {each}") for each in found
-                )
+            if conformity:
+                for found in review_meter(conformity.rules, meter.ratings, in_service=conformity.in_service):
+                    message = notice("flow.of_meter", item=meter.serial, finding=found)
+                    yield Finding(severity="nonconformity", message=message)
         except InputError as error:
-            yield from errors(*error.at(key).problems)
+            yield from errors(*error.at(key).at(place).problems)
     flows, reynolds = [point.flow for point in plan.set_points], []
     for point in plan.set_points:
         state = point.pressure, point.temperature or NOMINAL_TEMPERATURE
@@ -171,7 +147,7 @@ def review_evaluation(setup: Setup, place: str) -> Iterator[Finding]:
             yield from warnings(*gas.check(*state), *gas.check_viscosity(*state))
             reynolds.append(reynolds_number(gas, point.flow, plan.meters[0].diameter, *state))
         except InputError as error:
-            yield from errors(f"{place}: gas: at {point}: {error}")
+            yield from errors(Problem(f"at {point}: {error}", place, "gas"))
             return
     ids = [point.step for point in plan.set_points]
     try:  # a trial on made-up points shows whether the matrix can carry the curve
@@ -179,4 +155,4 @@ def review_evaluation(setup: Setup, place: str) -> Iterator[Finding]:
             trial = [Uncertain(1e-4 * math.sin(n)).plus(Source(name), 1e-4) for n, name in enumerate(ids)]
             fit_points(FitPoints(flows, reynolds, trial, ids), max(flows), plan.fit)
     except InputError as error:
-        yield from errors(f"{place}: fit: {error} Or set fit.enabled = false.")
+        yield from errors(Problem(f"{error} Or set fit.enabled = false.", place, "fit"))

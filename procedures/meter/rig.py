@@ -9,6 +9,7 @@ from acquisition.clock import spoken_duration
 from acquisition.instruments.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.instruments.settling import Criterion, Trend
 from acquisition.store.records import SETTLING
+from analysis.notices import notice
 from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from drivers import InstrumentError, NoReading, Reading
@@ -61,11 +62,8 @@ class Rig(LoopRig):
                     results[name] = [NoReading(channel, str(error)) for channel in parts]
 
         polling = min(counters[signal.counter].inputs[signal.input].poll_interval for signal in signals)
-        looks = (
-            1
-            if phase == SETTLING
-            else max(_FEWEST_SCANS, math.ceil(duration / self._setup.plan.laps.interval))
-        )
+        looks = max(_FEWEST_SCANS, math.ceil(duration / self._setup.plan.laps.interval))
+        looks = 1 if phase == SETTLING else looks
         polls = max(1, math.ceil(duration / looks / polling))
         each(lambda name, counter: counter.arm(inputs[name], duration))
         each(lambda name, counter: counter.start())
@@ -107,11 +105,8 @@ class Rig(LoopRig):
         flow = 0.0
         for signal in signals:
             with suppress(*(() if signal in needed else (MissingReadingError,))):
-                flow += (
-                    counts[signal.address("pulses")].value
-                    / counts[signal.address("time")].value
-                    / signal.pulse_constant
-                )
+                pulses, time = (counts[signal.address(part)].value for part in ("pulses", "time"))
+                flow += pulses / time / signal.pulse_constant
         self._run.trace("flow", Kind.FLOW, flow)
         return flow
 
@@ -127,17 +122,15 @@ class Rig(LoopRig):
                 trend.add(run.clock.now(), flow)
                 why = trend.unrest() if steady else None
                 if abs(flow / self._flow - 1) > rules.tolerance:
-                    why = (
-                        f"is {format_quantity(flow, Kind.FLOW, 4)}, not yet "
-                        f"{format_quantity(self._flow, Kind.FLOW)}"
+                    found, wanted = (
+                        format_quantity(flow, Kind.FLOW, 4),
+                        format_quantity(self._flow, Kind.FLOW),
                     )
+                    why = f"is {found}, not yet {wanted}"
             if why is None:
                 return
             if (waited := run.clock.now() - started) > rules.timeout:
-                raise RunFaultError(
-                    f"The flow did not settle in {spoken_duration(waited)}: it {why}. "
-                    "Check the valves, the supply and the references' pulses."
-                )
+                raise RunFaultError(notice("flow.unsettled", duration=spoken_duration(waited), state=why))
             run.show(f"Settling: flow {why}")
 
     def establish(self, point: SetPoint, route: Route) -> None:
@@ -178,6 +171,5 @@ class Rig(LoopRig):
 
     def addresses(self, route: Route) -> list[Address]:
         """What is read during a lap. The controller's own flow has a sign, which pulses lack."""
-        return [
-            address for place in self._setup.places(route) for address in place.addresses
-        ] + self._own_flow()
+        places = self._setup.places(route)
+        return [*(address for place in places for address in place.addresses), *self._own_flow()]

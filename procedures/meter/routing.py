@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 from acquisition.bench.primaries import Prover
 from analysis import InputError
@@ -29,6 +30,11 @@ def _density_uncertainty(meter: Mounted, point: SetPoint) -> Uncertain:
     return p * (1 / point.pressure) - t * (1 / temperature)
 
 
+class _Objection(NamedTuple):
+    text: str
+    of_curve: bool = True
+
+
 class _Candidate:
     """One standard at one point. It is tried at many flows, so what they share is worked out once."""
 
@@ -50,18 +56,18 @@ class _Candidate:
         densities = _density_uncertainty(meter, point) - _density_uncertainty(setup.items[0], point)
         return densities.plus(Source(self._name), own)
 
-    def objection(self, flow: float) -> str | None:
+    def objection(self, flow: float) -> _Objection | None:
         """Why it cannot take this flow."""
         name, entry, curve = self._name, self._entry, self._curve
         if curve is None:
-            return f"{name} has no curve near this pressure"
+            return _Objection(f"{name} has no curve near this pressure")
         reynolds = flow * self._reynolds_per_flow
         if not entry.flow_range[0] * 0.9999 <= flow <= entry.flow_range[1] * 1.0001:
             low, high = (format_quantity(end, Kind.FLOW) for end in entry.flow_range)
-            return f"{name} takes {low} to {high}"
+            return _Objection(f"{name} takes {low} to {high}", of_curve=False)
         if not all(curve.covers(flow * share, reynolds * share) for share in (1 - _SLACK, 1 + _SLACK)):
             low, high = (format_quantity(end, Kind.FLOW, 3) for end in curve.flow_range)
-            return (
+            return _Objection(
                 f"{name} would be at Re {reynolds:.3g} and {format_quantity(flow, Kind.FLOW, 3)}, but its "
                 f"curve holds for Re {curve.reynolds_range[0]:.3g} to {curve.reynolds_range[1]:.3g} and "
                 f"{low} to {high}"
@@ -96,24 +102,20 @@ def choose_references(setup: Setup, point: SetPoint) -> tuple[str, ...]:
         flows = {name: point.flow * capacities[name] / capacity for names in options for name in names}
         refusals = {name: candidates[name].objection(flow) for name, flow in flows.items()}
         able = [name for name in flows if refusals[name] is None]
-        matrix = (
-            covariance_matrix([candidates[name].mass_uncertainty(flows[name]) for name in able])
-            if able
-            else None
-        )
+        masses = [candidates[name].mass_uncertainty(flows[name]) for name in able]
+        matrix = covariance_matrix(masses) if masses else None
         for names in options:
             if refused := [why for name in names if (why := refusals[name])]:
-                objections[len(names), "curve" not in refused[0], abs(math.log(point.flow / capacity))] = (
-                    refused[0]
-                )
+                distance = abs(math.log(point.flow / capacity))
+                objections[len(names), not refused[0].of_curve, distance] = refused[0].text
             elif matrix is not None:
                 shares = [flows[name] / point.flow if name in names else 0.0 for name in able]
                 ranked.append((float(f"{shares @ matrix @ shares:.6g}"), len(names), tuple(names)))
     if not ranked:
         nearest = min(objections, key=lambda key: key[1:], default=None)
-        why = objections[nearest] if nearest else "no standard is in series with the meters"
+        reason = objections[nearest] if nearest else "no standard is in series with the meters"
         raise InputError(
-            f"no combination of references covers it: {why}. Change the point, or add a standard."
+            f"no combination of references covers it: {reason}. Change the point, or add a standard."
         )
     return min(ranked)[2]
 

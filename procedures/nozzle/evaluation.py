@@ -6,6 +6,7 @@ from typing import Any
 from acquisition import RunRecord
 from acquisition.bench.primaries import Prover, PvttTank, WeighedTank
 from acquisition.instruments.scans import Address
+from analysis.notices import notice
 from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.calibration import CdPoint, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.flow import nominal_cd
@@ -16,7 +17,7 @@ from procedures.flow.lap import LapReadings
 from procedures.flow.plan import SetPoint
 from procedures.nozzle.laps import LapReader
 from procedures.nozzle.result import NozzleLap, NozzleResult, NozzleRunResult, PrimaryKind
-from procedures.nozzle.setup import Setup
+from procedures.nozzle.setup import Setup, stored_set_points
 
 _USUAL_WITHIN = 0.005
 _PRIMARY_KINDS: dict[type, PrimaryKind] = {
@@ -34,18 +35,16 @@ class NozzleEvaluation(ItemEvaluation[NozzleLap, NozzleBalance, MeasuredCd]):
 
     def __init__(self, record: RunRecord) -> None:
         self.setup = Setup.stored(record.configuration)
-        self.set_points = [SetPoint(**each) for each in record.configuration["set_points"]]
+        self.set_points = stored_set_points(record.configuration)
         super().__init__(
             record, LapReader(self.setup, record.summary.run_id), self.setup.items[0], self.set_points
         )
 
-    def _as_found(self, readings: LapReadings, balance: NozzleBalance) -> tuple[dict[str, Any], Uncertain]:
+    def _as_measured(self, readings: LapReadings, balance: NozzleBalance) -> tuple[dict[str, Any], Uncertain]:
         reader, (item,), primary = self._reader, self.setup.items, self.setup.primary
         assert primary is not None
         if abs(balance.value / nominal_cd(balance.reynolds) - 1) > _USUAL_WITHIN:
-            self._warnings.append(
-                "Cd is over 0.5 % from that of a toroidal throat. Check the diameter, and for leaks."
-            )
+            self._warnings.append(notice("flow.unusual_cd"))
         flow = balance.nozzle.nominal
         self._warnings += reader.gas.check_critical_flow(*flow.stagnation[:2])
         found = {
@@ -88,22 +87,13 @@ class NozzleEvaluation(ItemEvaluation[NozzleLap, NozzleBalance, MeasuredCd]):
         fit = plan.fit if len(self.set_points) > 1 else plan.fit.model_copy(update={"enabled": False})
         calibration = calibrate_nozzle(self.measured, fit, self.setup.loop.cmc)
         found = {point.number: point for point in calibration.points}
-        check = self._monte_carlo(plan)
-        changed = {
-            "points": tuple(
-                self._judged(p, found.get(p.number, CdPoint(number=p.number))) for p in self.set_points
-            ),
-            "warnings": tuple(dict.fromkeys([*calibration.warnings, *self._warnings])),
-        }
+        points = [self._judged(p, found.get(p.number, CdPoint(number=p.number))) for p in self.set_points]
         return NozzleResult(
-            **(dict(calibration) | changed),
-            serial=plan.nozzle.serial,
+            **(dict(calibration) | {"points": points} | self._common_fields(plan, calibration.warnings)),
             model=plan.nozzle.model,
             position=plan.nozzle.position,
             throat_diameter_m=item.geometry.throat_diameter,
             pipe_diameter_m=item.geometry.pipe_diameter,
-            laps=tuple(self._laps),
-            monte_carlo=check,
         )
 
 

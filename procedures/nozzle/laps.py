@@ -1,5 +1,6 @@
 """From a lap's raw readings to a nozzle's mass balance, or to the reason why it has none."""
 
+from analysis.notices import notice
 from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.flow import nominal_cd
 from procedures.flow.evaluation.reader import LoopReader
@@ -17,7 +18,5 @@ class LapReader(LoopReader[NozzleBalance]):
         )
         largest = self._loop_setup.plan.laps.largest_error
         if not abs(balance.value / nominal_cd(balance.reynolds) - 1) <= largest:
-            raise InvalidLapError(
-                f"A Cd of {balance.value:.3f} means a leak, a false switch or a wrong throat diameter."
-            )
+            raise InvalidLapError(notice("lap.impossible_cd", cd=balance.value))
         return balance

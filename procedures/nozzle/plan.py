@@ -7,6 +7,7 @@ from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_va
 from acquisition.bench.loop import Reynolds, Uncertainty
 from acquisition.bench.nozzles import MountedNozzle
 from analysis import InputError
+from analysis.exceptions import Problem
 from analysis.gas import Composition
 from analysis.gas.composition import is_air
 from analysis.nozzle.fit import CdFitSettings
@@ -38,7 +39,7 @@ class Points(fields.Table):
         if self.inlet != "room" and bool(self.pressures) == bool(self.reynolds):
             raise InputError("give either pressures or reynolds.")
         if any(len(set(values)) < len(values) for values in lists):
-            raise InputError("a value stands twice. Use repeats to measure it more often.")
+            raise InputError("a value is given twice. Use repeats to measure it more often.")
         return self
 
 
@@ -50,6 +51,7 @@ class NozzlePlan(LoopPlan):
     """`reference` names a primary standard of the bench."""
 
     items_key = "nozzle"
+    item_measures_volume = False
     nozzle: MountedNozzle
     reference: str
     points: Points
@@ -73,9 +75,10 @@ class NozzlePlan(LoopPlan):
     def _is_consistent(self) -> Self:
         source = self.gas.gas.source
         if self.draws_room_air and not (isinstance(source, Composition) and is_air(source.fractions)):
-            raise InputError("gas: the room holds air. Give N2 = 78.08, O2 = 20.95, Ar = 0.93, CO2 = 0.04.")
-        if self.points.repeats == 1 and not self.nozzle.repeatability:
-            raise InputError(
-                "nozzle.repeatability: one lap shows no scatter. State it, or raise points.repeats."
+            raise InputError("the room holds air. Give N2 = 78.08, O2 = 20.95, Ar = 0.93, CO2 = 0.04.").at(
+                "gas"
             )
+        if self.points.repeats == 1 and not self.nozzle.repeatability:
+            cause = "one lap shows no scatter. State it, or raise points.repeats."
+            raise InputError(Problem(cause, "nozzle.repeatability"))
         return self

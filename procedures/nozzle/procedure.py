@@ -1,7 +1,7 @@
 """The nozzle calibration as the runner sees it, with its test instruction."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,24 +14,24 @@ from acquisition.files.toml import suggestion
 from acquisition.findings import Finding, warnings
 from acquisition.instruments.station import Station
 from acquisition.standards.from_certificates import from_primary
+from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
-from analysis.units import Kind
+from analysis.exceptions import Problem
 from procedures.flow.bank import gate_duration, planned_flow
 from procedures.flow.lap import LapReadings
 from procedures.flow.plan import SetPoint
 from procedures.flow.procedure import LoopProcedure
-from procedures.flow.review import review_nozzles, review_sensors, review_states, review_valves
 from procedures.flow.running.rig import LoopRig
 from procedures.flow.running.sequences import GatedLap
 from procedures.flow.setup import Route
 from procedures.nozzle import evaluation
 from procedures.nozzle.laps import LapReader
 from procedures.nozzle.plan import NozzlePlan
+from procedures.nozzle.promotion import nozzle_standard
 from procedures.nozzle.result import NozzleRunResult
-from procedures.nozzle.setup import Setup, set_points
+from procedures.nozzle.setup import Setup, set_points, stored_set_points
 from procedures.procedure import RunInputs
 from procedures.results.run_result import RunResult
-from procedures.running.checking import reach_findings
 from procedures.running.run import Run
 
 
@@ -44,22 +44,19 @@ def _layout_problems(plan: NozzlePlan, bench: Bench) -> Iterator[str]:
         )
         return
     if plan.reference not in file.primaries:
-        yield (
-            f"reference: the bench has no primary standard '{plan.reference}'. "
-            f"{suggestion(plan.reference, list(file.primaries))}"
-        )
+        hint = suggestion(plan.reference, list(file.primaries))
+        yield Problem(f"the bench has no primary standard '{plan.reference}'. {hint}", "reference")
     if (position := file.loop.positions.get(nozzle.position)) is None:
-        yield (
-            f"nozzle.position: the loop has no '{nozzle.position}'. "
-            f"{suggestion(nozzle.position, list(file.loop.positions))}"
-        )
+        hint = suggestion(nozzle.position, list(file.loop.positions))
+        yield Problem(f"the loop has no '{nozzle.position}'. {hint}", "nozzle.position")
         return
-    yield from (f"nozzle.{problem}" for problem in nozzle_position_problems(nozzle, position))
+    for problem in nozzle_position_problems(nozzle, position):
+        yield Problem(problem.cause, f"nozzle.{problem.place[0]}")
     others = {name: (each.position, each.serial) for name, each in file.standards.items()}
     others |= {name: (each.position, each.serial) for name, each in file.nozzles.items()}
     for name, (taken, serial) in others.items():
         if taken == nozzle.position and serial != nozzle.serial:
-            yield f"nozzle.position: {name} sits there. Choose a free position."
+            yield Problem(f"{name} sits there. Choose a free position.", "nozzle.position")
 
 
 class NozzleCalibration(LoopProcedure[NozzlePlan]):
@@ -74,19 +71,27 @@ class NozzleCalibration(LoopProcedure[NozzlePlan]):
         try:
             self._set_points = set_points(plan, bench.file)
         except InputError as error:
-            raise error.at(f"{plan_path}: points") from None
+            raise error.at("points").at(str(plan_path)) from None
 
     @classmethod
     def evaluate(cls, record: RunRecord) -> RunResult:
         return evaluation.evaluate(record)
 
-    @property
-    def subject(self) -> str:
-        return self.plan.nozzle.serial
+    @classmethod
+    def working_standard(
+        cls, record: RunRecord, due: date, serial: str | None, per_pressure: bool, reason: str
+    ) -> WorkingStandard:
+        run = record.summary
+        if per_pressure or serial not in (None, run.subject):
+            raise InputError(
+                f"Run {run.run_id} has one curve, of the nozzle {run.subject}. Leave out --item and "
+                "--per-pressure."
+            )
+        return nozzle_standard(record, due, reason)
 
     @property
     def set_points(self) -> Sequence[SetPoint]:
-        return [SetPoint(**each) for each in self.earlier["set_points"]] if self.earlier else self._set_points
+        return stored_set_points(self.earlier) if self.earlier else self._set_points
 
     @property
     def repeats(self) -> int:
@@ -117,25 +122,11 @@ class NozzleCalibration(LoopProcedure[NozzlePlan]):
         return self._plan_routes(partial(self._route, self._setup))
 
     def review(self) -> Iterator[Finding]:
-        setup, planned, place = self._setup, self._planned, str(self.plan_path)
-        pressures = [point.pressure for point in self.set_points]
         yield from warnings(*self.plan.gas.gas.notes)
-        yield from review_sensors(setup, planned, place, self.bench)
-        yield from review_states(
-            setup, planned, f"{place}: points.", pressures, self.plan.points.temperatures
-        )
-        yield from review_valves(setup, self.bench)
-        yield from review_nozzles(setup, planned, place)
+        yield from self._review_loop(self._setup, "points")
 
     def examine(self, station: Station) -> Iterator[Finding]:
-        for role, kind, values in (
-            ("pressure_controller", Kind.PRESSURE, [point.pressure for point in self.set_points]),
-            ("gas_temperature", Kind.TEMPERATURE, self.plan.points.temperatures),
-        ):
-            if role in self.roles:
-                yield from reach_findings(
-                    station, role, kind, min(values), max(values), f"{self.plan_path}: points"
-                )
+        return self._reach_findings(station, lambda kind: "points")
 
     def planned_points(self) -> list[dict[str, Any]]:
         setup = self._setup
@@ -145,10 +136,7 @@ class NozzleCalibration(LoopProcedure[NozzlePlan]):
         ]
 
     def run_inputs(self) -> RunInputs:
-        inputs = self._run_inputs()
-        return replace(
-            inputs, configuration={**inputs.configuration, "set_points": [asdict(p) for p in self.set_points]}
-        )
+        return self._run_inputs(set_points=self.set_points)
 
     def perform(self, run: Run) -> None:
         setup = self._setup

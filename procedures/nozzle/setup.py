@@ -1,8 +1,10 @@
 """The nozzle under test as it sits in the loop, and the points that follow from its plan."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 from acquisition.bench.bench import BenchFile
 from analysis.meter.balance import NOMINAL_TEMPERATURE
@@ -12,6 +14,7 @@ from analysis.units import STANDARD_ATMOSPHERE
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import LoopSetup, NozzlePlace
 from procedures.nozzle.plan import NozzlePlan
+from procedures.results.configuration import RunConfiguration
 
 
 @dataclass(frozen=True)
@@ -36,3 +39,7 @@ def set_points(plan: NozzlePlan, bench: BenchFile) -> tuple[SetPoint, ...]:
         )
         points.append(SetPoint(number, pressure, temperature, choked(gas, geometry, pressure, kelvin).flow))
     return tuple(points)
+
+
+def stored_set_points(configuration: Mapping[str, Any]) -> list[SetPoint]:
+    return RunConfiguration(configuration).part("set_points", list[SetPoint])

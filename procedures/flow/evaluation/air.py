@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
 from acquisition.bench.primaries import Prover, Tank, WeighedTank
 from acquisition.bench.references import Reference, resolution_of
-from acquisition.findings import with_advice
 from acquisition.instruments.scans import MissingReadingError, Scan
 from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
@@ -18,8 +18,9 @@ from analysis.gas import Composition, Gas, humid_air
 from analysis.gas.air import water_fraction
 from analysis.gas.composition import DRY_AIR, is_air, moist_air
 from analysis.mass_flow import EXACT
+from analysis.notices import message_of, notice
 from analysis.uncertainty import Uncertain, propagate
-from analysis.units import STANDARD_ATMOSPHERE, ZERO_CELSIUS, Kind, format_quantity
+from analysis.units import STANDARD_ATMOSPHERE, ZERO_CELSIUS
 from procedures.flow.evaluation.doubts import Doubt
 from procedures.flow.lap import LapReadings
 from procedures.flow.plan import LoopPlan
@@ -27,10 +28,6 @@ from procedures.flow.setup import ROOM_ROLES, LoopSetup
 
 # Our own figure: a fan stays below this ratio to the room's pressure. A compressor often has a dryer.
 COMPRESSED = 1.2
-_SAY_WHICH = (
-    'State loop.air = "room" or "dried" in the bench file. To correct a stored run, use `gascal reprocess` '
-    'with --set "bench.loop.air=dried" or "bench.loop.air=room".'
-)
 _State = tuple[float, float]
 
 
@@ -39,7 +36,7 @@ def water_matters(
 ) -> bool:
     """The molar mass cancels between two volumes, and between two nozzles."""
     against_nozzles = any(each.kind == "nozzle" for each in standards.values())
-    return isinstance(primary, WeighedTank) or against_nozzles != (plan.procedure == "nozzle")
+    return isinstance(primary, WeighedTank) or against_nozzles == plan.item_measures_volume
 
 
 @cache
@@ -53,8 +50,11 @@ def _errors_per_water() -> dict[str, float]:
     }
 
 
-def _in_percent(water: float) -> str:
-    return f"{100 * water:.2f} mol %"
+def _doubt(code: str, always_told: bool = False, **params: Any) -> Callable[[float], Doubt]:
+    """Only the balance knows the effect on the result, so that is given later."""
+    return lambda effect: Doubt(
+        code, abs(effect), notice(code, effect_pct=100 * effect, **params), always_told
+    )
 
 
 @dataclass(frozen=True)
@@ -108,23 +108,20 @@ class RoomAir:
                     self._latest[role] = self._mean(reference, answered)
                     self._failed.pop(role, None)
                 except MissingReadingError as error:
-                    self._failed[role] = str(error)
+                    self._failed[role] = message_of(error)
 
     def _remarks(self) -> Iterator[str]:
         for why in self._failed.values():
-            yield f"The room's last known state was used for some laps: {why}"
+            yield notice("air.earlier_room", cause=why)
         for role, reference in self._sensors.items():
             if not (sensor := reference.sensor).covers(self._latest[role].value):
-                yield (
-                    f"The water in the air rests on {sensor.name}, which read outside its certified range of "
-                    f"{sensor.describe_range()}."
-                )
+                yield notice("air.outside_certificate", sensor=sensor.name, certified=sensor.describe_range())
 
     def _room_water(self) -> Uncertain:
         """Raises InputError, which says why it is not known."""
         for role in (role for role in reversed(ROOM_ROLES) if role not in self._latest):
             why = self._failed.get(role, f"this run has no reading of the {role.replace('_', ' ')}")
-            raise InputError(f"The room's humidity is not known: {why.removesuffix('.')}.")
+            raise InputError(notice("air.humidity_unknown", cause=why.removesuffix(".")))
         room = dict(zip("pth", (self._latest[role] for role in ROOM_ROLES), strict=True))
         humid_air(*(each.value for each in room.values()))  # refuses a state that no room has
         return propagate(lambda x: np.vectorize(water_fraction)(x["p"], x["t"], x["h"]), room)
@@ -141,15 +138,12 @@ class RoomAir:
         water = self._room_water()
         for p, t in states:
             if water.value - water.expanded > water_fraction(p, t, 1.0):
-                state = (
-                    f"{format_quantity(p, Kind.PRESSURE, 3)} and {format_quantity(t, Kind.TEMPERATURE, 3)}"
-                )
-                raise InputError(f"The room's air would lose water at {state}.")
+                raise InputError(notice("air.condenses", pressure=p, temperature=t))
         dry = DRY_AIR.fractions if self._setup.plan.draws_room_air else fractions
         share = (1 - water.value) / (1 - dry.get("water", 0.0))
         humid = Composition.of({name: share * each for name, each in dry.items()} | {"water": water.value})
         if not is_air(humid.fractions):
-            raise InputError("The room's air holds more water than the gas equations allow.")
+            raise InputError(notice("air.too_humid"))
         if self._setup.plan.draws_room_air and self._setup.loop.air != "room":
             water = Uncertain(water.value)  # so that stored runs of this kind keep their U
         return LapGas(Gas(humid, stated.method), water, list(self._remarks()))
@@ -159,51 +153,21 @@ class RoomAir:
         most = min((water_fraction(p, t, 1.0) for p, t in states), default=0.0)
         with suppress(InputError):
             most = min(most, self._room_water().value)
-
-        def doubt(effect: float) -> Doubt:
-            text = (
-                f"The air is taken as dry, as the plan says. {why} If it is not dried, it may hold "
-                f"{_in_percent(most)} of water, and the results change by up to {100 * effect:+.3f} %."
-            )
-            advice = f"{_SAY_WHICH} Or give the water in the plan's gas."
-            return Doubt("dry air", abs(effect), with_advice(text, advice))
-
+        doubt = _doubt("air.assumed_dry", cause=why, water_pct=100 * most, fix=notice("air.state_which"))
         return LapGas(stated, other_water=most, doubt=doubt)
 
     def _as_measured(self, stated: Gas, measured: LapGas, planned: float) -> LapGas:
         """Where the bench does not say which air it has. Water that the plan gives is a statement too."""
-        humidity = self._sensors["ambient_humidity"].sensor
-        found = (
-            f"{humidity.name} read {100 * self._latest['ambient_humidity'].value:.0f} %, which is "
-            f"{_in_percent(measured.water.value)} of water"
-        )
-        more = measured.water.value - planned
-
-        def planned_too(effect: float) -> Doubt:
-            text = (
-                f"The air is taken to hold the plan's {_in_percent(planned)} of water, but {found}. If the "
-                f"bench takes the room's air, the results change by up to {100 * effect:+.3f} %."
-            )
-            advice = 'If it does, state loop.air = "room" in the bench file.'
-            return Doubt("planned water", abs(effect), with_advice(text, advice))
-
-        def left_dry(effect: float) -> Doubt:
-            text = (
-                f"The plan has dry air, but {found}. The air is taken as dry, as the water nearly cancels "
-                f"against these standards. With it, the results change by up to {100 * effect:+.3f} %."
-            )
-            return Doubt("room's air", abs(effect), with_advice(text, _SAY_WHICH), always_told=more > 0)
-
-        def planned_dry(effect: float) -> Doubt:
-            text = (
-                f"The plan has dry air, but {found}. The air is taken as the room's, with that water. If it "
-                f"is dried, the results change by up to {100 * effect:+.3f} %."
-            )
-            return Doubt("room's air", abs(effect), with_advice(text, _SAY_WHICH), always_told=more > 0)
-
-        if planned or not water_matters(self._setup.plan, self._setup.standards, self._setup.primary):
-            return LapGas(stated, other_water=more, doubt=planned_too if planned else left_dry)
-        return LapGas(measured.gas, measured.water, measured.remarks, other_water=-more, doubt=planned_dry)
+        sensor, water = self._sensors["ambient_humidity"].sensor.name, measured.water.value
+        humidity, more = self._latest["ambient_humidity"].value, water - planned
+        found = notice("air.measured", sensor=sensor, humidity_pct=100 * humidity, water_pct=100 * water)
+        if planned:
+            doubt = _doubt("air.planned_water", found=found, planned_pct=100 * planned)
+            return LapGas(stated, other_water=more, doubt=doubt)
+        doubt_of = partial(_doubt, always_told=more > 0, found=found, fix=notice("air.state_which"))
+        if water_matters(self._setup.plan, self._setup.standards, self._setup.primary):
+            return replace(measured, other_water=-more, doubt=doubt_of("air.assumed_humid"))
+        return LapGas(stated, other_water=more, doubt=doubt_of("air.water_cancels"))
 
     def gas_of(self, lap: LapReadings, stated: Gas) -> LapGas:
         """`stated` is the plan's gas, or the chromatograph's."""
@@ -217,13 +181,11 @@ class RoomAir:
         room = self._latest.get("barometer", Uncertain(STANDARD_ATMOSPHERE)).value
         try:
             if supply is None and any(p > COMPRESSED * room for p, _ in states):
-                raise InputError("It is compressed, so the room's humidity does not tell its water.")
+                raise InputError(notice("air.compressed"))
             measured = self._humid(stated, fractions, states)
         except InputError as error:
-            if self._setup.plan.draws_room_air:
-                return LapGas(stated, fault=str(error))
             if supply == "room":
-                advice = "Check the room's sensors, and loop.air in the bench file."
-                return LapGas(stated, fault=with_advice(str(error), advice))
-            return LapGas(stated) if planned else self._as_stated(stated, states, str(error))
+                code = "lap.unusable" if self._setup.plan.draws_room_air else "air.water_unknown"
+                return LapGas(stated, fault=notice(code, cause=message_of(error)))
+            return LapGas(stated) if planned else self._as_stated(stated, states, message_of(error))
         return measured if supply == "room" else self._as_measured(stated, measured, planned)

@@ -12,11 +12,12 @@ from acquisition.standards.standard import lineage
 from analysis.gas import Composition
 from analysis.gas.methods import METHOD_NAMES
 from analysis.meter.repeats import explained_scatter, mean_of_laps
+from analysis.notices import message_of, notice
 from analysis.results import Verdict
 from analysis.uncertainty import Source, Uncertain
 from procedures.flow.evaluation.monte_carlo import Trial, check_lap
 from procedures.flow.evaluation.reader import Balance, LoopReader
-from procedures.flow.lap import InvalidLapError, LapReadings, freeze_warnings, stored_laps
+from procedures.flow.lap import InvalidLapError, LapReadings, stored_laps
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.result import LoopLap, MonteCarloCheck
 from procedures.flow.running.room import ambient_of, room_scans
@@ -24,6 +25,7 @@ from procedures.flow.setup import LoopSetup, Place
 from procedures.results.amendments import laps_needed, why_excluded
 from procedures.results.imported import doubts
 from procedures.results.run_result import common_fields
+from procedures.settling.freezes import frozen_steps
 
 LapT = TypeVar("LapT", bound=LoopLap)
 BalanceT = TypeVar("BalanceT", bound=Balance)
@@ -49,16 +51,16 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
     _lap_type: type[LapT]
 
     def __init__(
-        self,
-        record: RunRecord,
-        reader: LoopReader[BalanceT],
-        item: Place,
-        set_points: Sequence[SetPoint],
+        self, record: RunRecord, reader: LoopReader[BalanceT], item: Place, set_points: Sequence[SetPoint]
     ) -> None:
         self._record, self._reader, self._item = record, reader, item
         self._laps: list[LapT] = []
         self._valid: list[ValidLap[LapT, BalanceT]] = []
-        self._warnings = freeze_warnings(record)
+        numbers = {point.step: point.number for point in set_points}
+        self._warnings: list[str] = [
+            notice("flow.frozen_point", step=step, point=numbers[step], instrument=instrument)
+            for step, instrument in frozen_steps(record).items()
+        ]
         self.measured = [found for point in set_points if (found := self._point(point))]
         self._warnings += reader.warnings
 
@@ -67,7 +69,7 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
         return {}
 
     @abstractmethod
-    def _as_found(self, readings: LapReadings, balance: BalanceT) -> tuple[dict[str, Any], Uncertain]:
+    def _as_measured(self, readings: LapReadings, balance: BalanceT) -> tuple[dict[str, Any], Uncertain]:
         """The further fields of a valid lap, and its value."""
 
     @abstractmethod
@@ -100,9 +102,9 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
                 raise InvalidLapError(why)
             balance = reader.balance(readings, self._item)
         except InvalidLapError as error:
-            self._laps.append(self._lap_type(**known, invalid=str(error)))
+            self._laps.append(self._lap_type(**known, invalid=message_of(error)))
             return None
-        found, value = self._as_found(readings, balance)
+        found, value = self._as_measured(readings, balance)
         self._laps.append(self._lap_type(**known, **found))
         return ValidLap(self._laps[-1], balance, value)
 
@@ -133,7 +135,14 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
         remarks = doubts(self._record, point.step)
         if laps >= laps_needed(self._record, point.step, self._item.name, repeats):
             return remarks
-        return (f"Only {laps} of {repeats} laps are valid." if laps else "No result.", *remarks)
+        code = "flow.few_laps" if laps else "flow.no_result"
+        return notice(code, valid=laps, planned=repeats), *remarks
+
+    def _common_fields(self, plan: LoopPlan, warnings: Sequence[str]) -> dict[str, Any]:
+        """What the result of every item has. `warnings` are those of its points taken together."""
+        check = self._monte_carlo(plan)
+        every = dict.fromkeys([*warnings, *self._warnings])
+        return {"serial": self._item.name, "laps": self._laps, "monte_carlo": check, "warnings": tuple(every)}
 
     def _monte_carlo(self, plan: LoopPlan) -> MonteCarloCheck | None:
         if plan.monte_carlo.trials == 0 or not self._valid:

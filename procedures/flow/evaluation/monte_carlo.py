@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from analysis.notices import notice
 from analysis.uncertainty import Uncertain, monte_carlo, validate
 from analysis.uncertainty.propagation import Model
 from procedures.flow.plan import MonteCarlo
@@ -10,7 +11,6 @@ from procedures.flow.result import MonteCarloCheck
 
 # Unless the plan fixes their number, more are drawn only while another seed could reverse the verdict.
 _RISING_TRIALS = (40_000, 200_000, 1_000_000)
-UNCONFIRMED = "Monte Carlo does not confirm the linear uncertainty; see its interval."
 
 
 class Trial(NamedTuple):
@@ -39,4 +39,4 @@ def check_lap(settings: MonteCarlo, point: int, lap: int, trial: Trial) -> tuple
         tolerance_pct=100 * verdict.delta,
         validated=verdict.validated,
     )
-    return check, [UNCONFIRMED] if verdict.conclusive and not verdict.validated else []
+    return check, [notice("flow.monte_carlo")] if verdict.conclusive and not verdict.validated else []

@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations
+from typing import Any
 
 from acquisition.bench.primaries import Prover
 from acquisition.bench.sensors import CertifiedSensor
-from acquisition.findings import with_advice
 from acquisition.instruments.scans import MissingReadingError
 from analysis.gas import Gas
+from analysis.notices import Notice, notice
 from analysis.uncertainty import Uncertain
-from analysis.units import Kind, format_quantity
+from analysis.units import Kind
 from procedures.flow.evaluation.doubts import NOTABLE, Doubt
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan
@@ -51,35 +52,24 @@ class _Rise:
         limit = self.allowance * self.dynamic_pressure + _IN_U * self.size.u
         return self.fell_before or (self.size.value > limit and not self.is_slight)
 
-    def __str__(self) -> str:
+    @property
+    def description(self) -> Notice:
         """With no serial number, as it may go on another customer's certificate."""
         names = " and ".join(each.name for each in self.sensors)
-        return (
-            f"As read by {names}, the pressure rises along the flow, from position {self.first.key} to "
-            f"{self.second.key}"
-        )
+        return notice("lap.rise", sensors=names, first=self.first.key, second=self.second.key)
 
     @property
-    def why_impossible(self) -> str:
+    def why_impossible(self) -> Notice:
         """In dynamic pressures, so that it reads the same at every flow."""
         if self.fell_before:
-            return f"{self}, where it fell in an earlier lap. The flow is reversed, or a sensor is faulty."
+            return notice("lap.rise_after_fall", rise=self.description)
         keys = " or ".join(
             f'sensors.{each.name}.sense = "{"added" if each.entry.sense == "subtracted" else "subtracted"}"'
             for each in filter(_is_difference, self.sensors)
         )
-        fix = (
-            f"If a difference has the wrong sign, state {keys} in the bench file. For a stored run, give "
-            'that key to `gascal reprocess --set`, with "bench." before it.'
-            if keys
-            else "Check these sensors, and that they are not exchanged."
-        )
-        return with_advice(
-            f"{self}. The rise is {self.size.value / self.dynamic_pressure:.1f} times the dynamic pressure, "
-            f"and a tapping that reads low explains only {self.allowance:g}.",
-            f"{fix} Other causes: the flow is reversed, the positions' volumes are in the wrong order, or "
-            f"loop.positions.{self.first.key}.tapping_allowance is too small.",
-        )
+        fix = notice("lap.state_the_sense", keys=keys) if keys else notice("lap.check_the_sensors")
+        rise, ratio, limit = self.description, self.size.value / self.dynamic_pressure, self.allowance
+        return notice("lap.large_rise", rise=rise, ratio=ratio, limit=limit, position=self.first.key, fix=fix)
 
 
 class PressureCheck:
@@ -183,24 +173,16 @@ class PressureCheck:
     def doubts(self, item: Place) -> Iterator[Doubt]:
         """A small rise may be true. It may also be a wrong sign or a reversed flow, unless the bench says."""
         for rise in self._bearing_on(item, self._rises):
-            size = format_quantity(rise.size.value, Kind.PRESSURE_DIFFERENCE, 3)
-            found = f"{rise}, by up to {size}. A tapping that reads low can do that."
+            found = notice("lap.small_rise", rise=rise.description, size=rise.size.value)
             may_reverse = self._may_reverse and rise.first.position.tapping_allowance is None
-            unsaid = [each for each in rise.sensors if _is_difference(each) and not each.entry.sense]
-            for sensor in unsaid:
+            unstated = [each for each in rise.sensors if _is_difference(each) and not each.entry.sense]
+            if_reversed = notice("lap.if_reversed") if may_reverse else ""
+            for sensor in unstated:
                 effect = abs(self._effect_of_turning(sensor, item))
-                text = with_advice(
-                    f"{found} But if {sensor.name} has the wrong sign, the results are off by up to "
-                    f"{100 * effect:.3f} %." + " If the gas flowed backwards, they are wrong." * may_reverse,
-                    f"Check {sensor.name} and the direction of the flow, and state "
-                    f'sensors.{sensor.name}.sense = "added" or "subtracted" in the bench file.',
-                )
+                more: dict[str, Any] = {"effect_pct": 100 * effect, "if_reversed": if_reversed}
+                text = notice("lap.unknown_sense", found=found, sensor=sensor.name, **more)
                 yield Doubt(f"sense of {sensor.name}", effect, text, always_told=may_reverse)
-            if may_reverse and not unsaid:
-                text = with_advice(
-                    f"{found} So can a reversed flow, which makes the results wrong.",
-                    f"If it is the tapping, state loop.positions.{rise.first.key}.tapping_allowance = 1 in "
-                    "the bench file.",
-                )
+            if may_reverse and not unstated:
+                text = notice("lap.unknown_tapping", found=found, position=rise.first.key)
                 share = rise.size.value / self._state(rise.first)[0]
                 yield Doubt(f"tapping of {rise.first.key}", share, text, always_told=True)

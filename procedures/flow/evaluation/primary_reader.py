@@ -8,6 +8,7 @@ from acquisition.bench.primaries import Prover, PvttTank, Tank, WeighedTank
 from acquisition.instruments.scans import Address, Scan
 from analysis.gas import Gas, humid_air
 from analysis.mass_flow import EXACT, MassSource
+from analysis.notices import notice
 from analysis.primary import (
     Diversion,
     Inventory,
@@ -78,8 +79,7 @@ class PrimaryReader:
         watched = lap.watched
         if gate.value <= 0 or (watched and gate.value > 1.01 * watched + 1):
             raise InvalidLapError(
-                f"{entry.timer} timed {gate.value:.3f} s within a lap of {watched:.1f} s. Check its "
-                "switches and its map."
+                notice("lap.wrong_gate", timer=entry.timer, gate=gate.value, duration=watched)
             )
         step = Source(f"{self._lap_id}/{entry.timer}/gate", "counting: timing and skew", "rectangular")
         timebase = Source(f"{self._run_id}/{entry.timer}/timebase", "counting: timebase", "rectangular")
@@ -91,10 +91,7 @@ class PrimaryReader:
         time, scans = self._time(prover), self._lap.scans
         launch = scans[1].time - scans[0].time if len(scans) > _ENDS else 0.0
         if launch > _LONGEST_LAUNCH_S + time.value / 2:
-            raise InvalidLapError(
-                f"The launch took {launch:.0f} s, so the gas was not read during the pass. Confirm it at "
-                "once."
-            )
+            raise InvalidLapError(notice("lap.late_launch", duration=launch))
         place = self._setup.place(self._name, prover.position)
         state = State(place.pressure.mean(scans, self._lap_id), place.temperature.mean(scans, self._lap_id))
         wall = self._mean(prover.wall_temperature, scans) if prover.wall_temperature else state.temperature
@@ -102,16 +99,12 @@ class PrimaryReader:
         return ProverPass(gas, self._vessel(prover), state, wall, time, extra)
 
     def _settled(self, tank: Tank, when: str) -> tuple[Sequence[Scan], State]:
-        scans = [
-            scan
-            for scan in getattr(self._lap, when)
-            if self._setup.sensor(tank.pressure).sensor.address in scan.results
-        ]
+        gauge = self._setup.sensor(tank.pressure).sensor.address
+        scans = [scan for scan in getattr(self._lap, when) if gauge in scan.results]
         # A log's single reading shows neither rest nor unrest. Its point carries that doubt.
-        if not (len(scans) == 1 and self._lap.logged) and (
-            unrest := TankWatch(self._setup, tank).after(scans)
-        ):
-            raise InvalidLapError(f"{self._name}, {when} the diversion: {unrest}")
+        is_single = len(scans) == 1 and self._lap.logged
+        if not is_single and (unrest := TankWatch(self._setup, tank).after(scans)):
+            raise InvalidLapError(notice("lap.tank_unsettled", tank=self._name, when=when, cause=unrest))
         last = scans[-_SETTLED_SCANS:]
         return last, State(
             self._load(tank.pressure, last, when), self._mean(tank.temperature, last, f"/{when}")
@@ -164,10 +157,13 @@ class PrimaryReader:
         first, last = (gas.density(max(p.value, 1.0), t.value) for p, t in (before.tank, after.tank))
         held, weighed = tank.volume * (last - first), after.shown.value - before.shown.value
         if abs(weighed - held) > _WEIGHT_TOLERANCE * abs(weighed):
-            raise InvalidLapError(
-                f"{tank.balance} gained {weighed:.3f} kg, but by {tank.pressure} {self._name} gained "
-                f"{held:.3f} kg. Check both, and the tank's volume."
-            )
+            names = {"balance": tank.balance, "gauge": tank.pressure, "tank": self._name}
+            raise InvalidLapError(notice("lap.masses_differ", weighed=weighed, held=held, **names))
+
+    def _with_gradient(self, tank: PvttTank, when: str) -> State:
+        """The tank cools as it empties and warms as it fills, so the two gradients are not the same."""
+        _, (pressure, temperature) = self._settled(tank, when)
+        return State(pressure, temperature + self._bounded(f"gradient {when}", tank.temperature_gradient))
 
     def source(self, gas: Gas) -> MassSource:
         entry = self._setup.bench.primaries[self._name]
@@ -180,13 +176,5 @@ class PrimaryReader:
                 "outer volume", entry.outer_volume_uncertainty * entry.outer_volume, entry.outer_volume
             )
             return WeighedCollection(gas, self._vessel(entry), outer, *weighings, self._diversion(entry))
-        # The tank cools as it empties and warms as it fills, so the two gradients are not the same.
-        before, after = (
-            State(
-                state.pressure,
-                state.temperature + self._bounded(f"gradient {when}", entry.temperature_gradient),
-            )
-            for when in ("before", "after")
-            for state in [self._settled(entry, when)[1]]
-        )
+        before, after = (self._with_gradient(entry, when) for when in ("before", "after"))
         return PvttCollection(gas, self._vessel(entry), before, after, self._diversion(entry))

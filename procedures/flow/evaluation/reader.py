@@ -18,11 +18,11 @@ from acquisition.instruments.scans import MissingReadingError, Scan
 from analysis import InputError
 from analysis.gas import Gas
 from analysis.mass_flow import EXACT, LinePack, MassSource, nominal
+from analysis.notices import message_of, notice
 from analysis.nozzle.flow import NozzleReading, ReferenceNozzle, choked
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.propagation import Array, Inputs
-from analysis.units import Kind, format_quantity
-from analysis.units.allowance import Allowance
+from analysis.units import Kind
 from drivers.roles import Reading
 from procedures.flow.bank import back_pressure_limit
 from procedures.flow.evaluation.air import LapGas, RoomAir
@@ -68,7 +68,7 @@ def _should_have_moved(sensor: CertifiedSensor, reading: Reading, then: SetPoint
 
 
 def _has_stopped_flickering(readings: Sequence[Reading]) -> bool:
-    """It never repeated itself and moved by several digits each time, and now it stands still."""
+    """It never repeated itself and moved by several digits each time, and now it does not move."""
     if any(each.value != readings[-1].value for each in islice(reversed(readings), _FEWEST_STEPS + 1)):
         return False
     moving = []
@@ -128,9 +128,8 @@ class LoopReader(ABC, Generic[BalanceT]):
         self._frozen = []
         # A back pressure need not follow the set-point.
         behind = {each.back_pressure.sensor.name for each in self._loop_setup.throttles(lap.route)}
-        for sensor in {
-            s.name: s for place in self._loop_setup.places(lap.route) for s in place.sensors
-        }.values():
+        sensors = {each.name: each for place in self._loop_setup.places(lap.route) for each in place.sensors}
+        for sensor in sensors.values():
             readings = [scan[sensor.address] for scan in lap.scans if scan.has(sensor.address)]
             raw, since = self._last_change.get(sensor.name, ("", lap.point))
             if sensor.name in behind or (readings and any(reading.raw != raw for reading in readings)):
@@ -149,7 +148,7 @@ class LoopReader(ABC, Generic[BalanceT]):
             balance = self._balance(lap, item)
             doubts = [*self._pressures(lap).doubts(item), *self._doubts_of_the_air(balance)]
         except (MissingReadingError, InputError) as error:
-            raise InvalidLapError(str(error)) from None
+            raise InvalidLapError(notice("lap.unusable", cause=message_of(error))) from None
         for doubt in doubts:
             if doubt.effect >= self._doubts.get(doubt.subject, doubt).effect:
                 self._doubts[doubt.subject] = doubt
@@ -166,7 +165,7 @@ class LoopReader(ABC, Generic[BalanceT]):
                 composition = self._loop_setup.plan.gas.analysed(amounts, split)
                 self._analysed = Gas(composition, self._analysed.method)
             except (MissingReadingError, InputError) as error:
-                self._remarks.append(f"The last known gas composition was used for some laps: {error}")
+                self._remarks.append(notice("flow.earlier_gas", cause=message_of(error)))
         self._lap_gas = self.room_air.gas_of(lap, self._analysed)
         self._remarks += self._lap_gas.remarks
 
@@ -187,33 +186,27 @@ class LoopReader(ABC, Generic[BalanceT]):
 
     def _drift_of(self, name: str, half_width: float) -> Uncertain:
         setup = self._loop_setup
-        source = Source(
-            f"{setup.standards[name].id}/{setup.bench.campaign}/drift",
-            "drift of the standards",
-            "rectangular",
-        )
-        return EXACT.within(source, half_width)
+        own = f"{setup.standards[name].id}/{setup.bench.campaign}/drift"
+        return EXACT.within(Source(own, "drift of the standards", "rectangular"), half_width)
 
     def _line_pack(self, lap: LapReadings, item: Place) -> LinePack:
         setup, laps = self._loop_setup, self._loop_setup.plan.laps
         if laps.line_pack == "correct" and not lap.watched:
-            raise InvalidLapError("To correct for line pack, it must be read at its start and at its end.")
+            raise InvalidLapError(notice("lap.line_pack_unknown"))
         # Both ends of the pipe count alike, however many references there are.
         references = setup.reference_places(lap.route)
         changes = []
-        limits: tuple[tuple[Kind, Allowance], ...] = (
-            (Kind.PRESSURE, laps.pressure_drift),
-            (Kind.TEMPERATURE, laps.temperature_drift),
-        )
-        for kind, allowance in limits:
+        for kind, allowance, code in (
+            (Kind.PRESSURE, laps.pressure_drift, "lap.pressure_drift"),
+            (Kind.TEMPERATURE, laps.temperature_drift, "lap.temperature_drift"),
+        ):
             source = Source(f"{self._id(lap)}/{item.name}/{kind.label} change", "line pack")
             own, *others = (lap.values(getattr(place, kind.label)) for place in (item, *references))
             series = [*[own] * len(others), *others]
             change = _change(lap.scans, series, source) if lap.watched else EXACT
             limit = allowance.at(fmean(own))
             if abs(change.value) > limit:
-                found, allowed = (format_quantity(x, kind.difference, 3) for x in (change.value, limit))
-                raise InvalidLapError(f"The {kind.label} drifted by {found} (limit {allowed}).")
+                raise InvalidLapError(notice(code, change=change.value, limit=limit))
             if laps.line_pack == "uncertainty":  # a steady drift is the same in every lap of a point
                 source = Source(f"{self.point_id(lap.point)}/{kind.label} drift", "line pack", "rectangular")
                 change = Uncertain(0.0).within(source, limit)
@@ -230,13 +223,14 @@ class LoopReader(ABC, Generic[BalanceT]):
         for place in self._loop_setup.reference_places(lap.route):
             difference = abs(own - fmean(lap.values(place.temperature)))
             if difference > limit:
-                raise InvalidLapError(
-                    f"The gas at {place.name} reads {difference:.2f} K off that at {item.name} (limit "
-                    f"{limit:g} K)."
-                )
+                names = {"item": item.name, "reference": place.name}
+                raise InvalidLapError(notice("lap.gas_differs", difference=difference, limit=limit, **names))
         if self._frozen:
-            raise InvalidLapError(f"{self._frozen[0]} is frozen: it repeats one value where it should move.")
+            raise InvalidLapError(notice("lap.frozen_sensor", sensor=self._frozen[0]))
         self._pressures(lap).require_possible(item)
+
+    def _primary(self, lap: LapReadings) -> PrimaryReader:
+        return PrimaryReader(self._loop_setup, lap, self._run_id, self._id(lap))
 
     def _nozzle(self, lap: LapReadings, place: NozzlePlace, extra: Uncertain = EXACT) -> NozzleReading:
         scatter = Source(f"{self._id(lap)}/{place.name}/scatter", "repeatability of the nozzles")
@@ -248,13 +242,10 @@ class LoopReader(ABC, Generic[BalanceT]):
         flow = choked(self.gas, place.geometry, *(each.value for each in self._state(lap, place)))
         place.back_pressure.mean(lap.scans, self._id(lap))  # refuses a sensor beyond its range
         behind = [place.back_pressure.value(scan) for scan in lap.scans]
-        behind += PrimaryReader(self._loop_setup, lap, self._run_id, self._id(lap)).final_pressure()
+        behind += self._primary(lap).final_pressure()
         ratio, limit = max(behind) / flow.stagnation.pressure, back_pressure_limit(place.nozzle, flow)
         if ratio > limit:
-            raise InvalidLapError(
-                f"{place.name} may not be choked: its back pressure reached {ratio:.3f} of its inlet "
-                f"pressure, and {limit:.3f} is allowed. Raise the inlet pressure, or lower the back pressure."
-            )
+            raise InvalidLapError(notice("lap.not_choked", nozzle=place.name, ratio=ratio, limit=limit))
         return ratio
 
     def _reference_nozzle(self, lap: LapReadings, place: NozzlePlace) -> ReferenceNozzle:
@@ -264,22 +255,13 @@ class LoopReader(ABC, Generic[BalanceT]):
         nozzle = ReferenceNozzle(f"nozzle {name}", self.gas, reading, curve)
         x = nominal({**nozzle.inputs, **self._gas_errors})
         if not curve.covers(reynolds := float(nozzle.reynolds(x, nozzle.mass_flow(x))[0])):
-            raise InvalidLapError(f"{name} ran outside its curve, at Re {reynolds:.3g}.")
+            raise InvalidLapError(notice("lap.outside_cd_curve", standard=name, reynolds=reynolds))
         return nozzle
 
     def _mass_sources(self, lap: LapReadings) -> Sequence[MassSource]:
-        """The primary standard or the nozzles of the bank.
-
-        Every nozzle that is open must have been choked.
-        """
-        setup = self._loop_setup
-        primary = (
-            PrimaryReader(setup, lap, self._run_id, self._id(lap)).source(self.gas) if setup.primary else None
-        )
-        for place in setup.throttles(lap.route):
+        """The primary standard or the nozzles of the bank. Every open nozzle must have been choked."""
+        primary = self._primary(lap).source(self.gas) if self._loop_setup.primary else None
+        nozzles = self._loop_setup.throttles(lap.route)
+        for place in nozzles:
             self.back_pressure_ratio(lap, place)
-        return (
-            [primary]
-            if primary
-            else [self._reference_nozzle(lap, each) for each in setup.throttles(lap.route)]
-        )
+        return [primary] if primary else [self._reference_nozzle(lap, each) for each in nozzles]

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 from acquisition.bench.primaries import Tank, WeighedTank
-from acquisition.bench.references import Reference
 from acquisition.bench.resolution import Resolution
 from acquisition.instruments.scans import MissingReadingError, Scan
 from acquisition.instruments.settling import Criterion, Trend
-from analysis.units.allowance import Allowance
+from analysis.notices import message_of, notice
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import LoopSetup
 
@@ -15,38 +14,30 @@ from procedures.flow.setup import LoopSetup
 class TankWatch:
     def __init__(self, setup: LoopSetup[LoopPlan], tank: Tank) -> None:
         rules = tank.settling
-        self._watched: list[tuple[str, Reference, Allowance]] = (
-            [("The balance is unstable: it", setup.sensor(tank.balance), rules.mass_drift)]
+        drifts = (
+            [(tank.balance, rules.mass_drift)]
             if isinstance(tank, WeighedTank)
-            else [
-                (
-                    "The tank has not settled: its temperature",
-                    setup.sensor(tank.temperature),
-                    rules.temperature_drift,
-                ),
-                ("The tank has not settled: its pressure", setup.sensor(tank.pressure), rules.pressure_drift),
-            ]
+            else [(tank.temperature, rules.temperature_drift), (tank.pressure, rules.pressure_drift)]
         )
-        self._trends = [
-            Trend(reference.kind, Criterion(rules.window, drift, drift))
-            for _, reference, drift in self._watched
+        self._watched = [
+            (sensor, Trend(sensor.kind, Criterion(rules.window, drift, drift)), Resolution())
+            for name, drift in drifts
+            for sensor in [setup.sensor(name)]
         ]
-        self._resolutions = [Resolution() for _ in self._watched]
-        self.unrest: str | None = "The tank was not read."
+        self._code = "lap.balance_unstable" if isinstance(tank, WeighedTank) else "lap.tank_drifts"
+        self.unrest: str | None = notice("lap.tank_not_read")
 
     def take(self, scan: Scan) -> None:
         self.unrest = None
-        for (subject, reference, _), trend, resolution in zip(
-            self._watched, self._trends, self._resolutions, strict=True
-        ):
+        for reference, trend, resolution in self._watched:
             try:
                 reading = resolution.refined(scan[reference.sensor.address])
                 trend.add(scan.time, reference.value(scan), reference.sensor.step(reading))
             except MissingReadingError as error:
                 trend.restart()
-                self.unrest = self.unrest or str(error)
-            if why := trend.unrest():
-                self.unrest = self.unrest or f"{subject} {why}."
+                self.unrest = self.unrest or message_of(error)
+            if not self.unrest and (state := trend.unrest()):
+                self.unrest = notice(self._code, quantity=reference.kind.label, state=state)
 
     def after(self, scans: Sequence[Scan]) -> str | None:
         for scan in scans:

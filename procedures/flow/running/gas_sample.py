@@ -2,7 +2,7 @@
 
 from acquisition.instruments.scans import Address, Scan
 from drivers import InstrumentError, NoReading, Reading
-from procedures.flow.lap import SPLIT_NOTE, Analysis, phase_of
+from procedures.flow.lap import Analysis, SplitNote, phase_of
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import ROOM_ROLES, LoopSetup
 from procedures.running.run import Run
@@ -33,5 +33,5 @@ def sample_gas(run: Run, setup: LoopSetup[LoopPlan], lap: int) -> Scan | None:
     scan = run.keep(phase, {name: found})
     if (split := getattr(chromatograph, "c6_plus_split", None)) is None:
         return scan
-    run.note(SPLIT_NOTE, {"lap": lap, "split": split})
+    run.note(SplitNote.event, SplitNote(lap=lap, split=split).model_dump())
     return Analysis(scan.time, scan.results, c6_plus_split=split)

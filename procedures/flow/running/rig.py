@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
+from typing import Any
 
 from acquisition.bench.primaries import Tank
 from acquisition.instruments.scans import OPERATOR
+from analysis.notices import message_of, notice
 from procedures.flow.evaluation.reader import Balance, LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
@@ -20,7 +22,7 @@ _SLOW_LAPS_IN_VAIN = 3
 
 
 class LoopRig:
-    """As it stands, for a flow that choked nozzles set."""
+    """For a flow that choked nozzles set. A subclass adds other ways to set it."""
 
     def __init__(self, run: Run, setup: LoopSetup[LoopPlan], routes: Mapping[int, Route]) -> None:
         self._run = run
@@ -31,13 +33,10 @@ class LoopRig:
         self._temperature = Held.by("temperature", first.temperature, settling.temperature)
         self._interval = min(setup.plan.laps.interval, settling.flow.window / 3)
         self._steadying = Steadying(run, [self._pressure, self._temperature], {}, self._interval)
-        for name, place in {
-            each.name: each for route in routes.values() for each in setup.places(route)
-        }.items():
-            run.guard("pressure" if name == first.name else "", place.pressure, 0.0, limits.max_pressure)
-            run.guard(
-                "temperature" if name == first.name else "", place.temperature, *limits.temperature_range
-            )
+        for place in setup.places_of(routes.values()):
+            shown = place.name == first.name
+            run.guard("pressure" if shown else "", place.pressure, 0.0, limits.max_pressure)
+            run.guard("temperature" if shown else "", place.temperature, *limits.temperature_range)
         if isinstance(tank := setup.primary, Tank):
             run.guard("tank", setup.sensor(tank.pressure), -math.inf, tank.max_pressure)
         self._room = Room(run, setup)
@@ -107,7 +106,8 @@ class LoopRig:
         """Laps until every item has its repeats. An invalid lap stays in the record and is made up for."""
         setup = self._loop_setup
         valid = dict.fromkeys((item.name for item in setup.items), 0)
-        settled, why = False, ""
+        settled = False
+        failure: dict[str, Any] = {}
         reader.room_air.see(self._room.read())
         for number in count(1):
             in_vain = setup.primary and number > _SLOW_LAPS_IN_VAIN and not any(valid.values())
@@ -125,9 +125,10 @@ class LoopRig:
                     reader.balance(lap, item)
                     valid[item.name] += 1
                 except InvalidLapError as error:
-                    settled, why = False, str(error)
-                    self._run.warn(f"Point {point.number}, lap {number} is invalid for {item.name}. {why}")
+                    settled = False
+                    failure = {"item": item.name, "step": point.step, "cause": message_of(error)}
+                    self._run.warn(notice("flow.invalid_lap", point=point.number, lap=number, **failure))
         self._steadying.confirm_alive()
         if not any(valid.values()):
-            raise RunFaultError(f"No lap of point {point.number} was valid. {why}")
+            raise RunFaultError(notice("flow.no_valid_lap", point=point.number, **failure))
         self._room.stop_asking()

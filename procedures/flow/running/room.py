@@ -8,6 +8,7 @@ from typing import Any
 from acquisition import RunRecord
 from acquisition.bench.references import Reference
 from acquisition.instruments.scans import MissingReadingError, Scan
+from analysis.notices import message_of, notice
 from procedures.flow.lap import stored_laps
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import LoopSetup
@@ -32,7 +33,7 @@ class Room:
             try:
                 sensor.value(scan)
             except MissingReadingError as error:
-                self._run.warn(f"The ambient record has gaps: {error}")
+                self._run.warn(notice("flow.ambient_gaps", cause=message_of(error)))
         return [scan]
 
     def stop_asking(self) -> None:

@@ -7,6 +7,7 @@ from acquisition.bench.primaries import Prover, Tank, WeighedTank
 from acquisition.clock import spoken_duration
 from acquisition.instruments.scans import OPERATOR, Address, Scan
 from acquisition.store.records import SETTLING
+from analysis.notices import notice
 from analysis.units import BAR, Kind, format_quantity
 from drivers import InstrumentError, NoReading, Reading
 from drivers.roles import Chronometer
@@ -132,13 +133,13 @@ class GatedLap:
             with self._opened(valve):
                 deadline = run.clock.now() + tank.emptying_timeout
                 while (pressure := self._tank_pressure(tank)) > goal:
-                    shown = format_quantity(pressure, Kind.PRESSURE, 3)
                     if run.clock.now() > deadline:
+                        names = {"tank": self._name, "valve": valve, "diverter": tank.diverter}
+                        time = spoken_duration(tank.emptying_timeout)
                         raise RunFaultError(
-                            f"{self._name} is still at {shown} after "
-                            f"{spoken_duration(tank.emptying_timeout)}. "
-                            f"Check {valve}, and that {tank.diverter} is tight."
+                            notice("flow.tank_not_empty", pressure=pressure, duration=time, **names)
                         )
+                    shown = format_quantity(pressure, Kind.PRESSURE, 3)
                     run.show(f"Lap {self._number}: emptying {self._name}, at {shown}")
                     run.wait(_EMPTYING_POLL_S)
 
@@ -178,16 +179,12 @@ class GatedLap:
             pressure, wait = gauge.value(scan), min(_FIRST_LOOK_S, step)
             if last is not None:
                 rise, seconds = pressure - last[1], scan.time - last[0]
-                if (
-                    rise + gauge.sensor.step(scan[gauge.sensor.address])
-                    < _SLOWEST_RISE * least_rate * seconds
-                ):
+                address = gauge.sensor.address
+                if rise + gauge.sensor.step(scan[address]) < _SLOWEST_RISE * least_rate * seconds:
                     run.station.doubted_tanks.add(self._name)
-                    raise RunFaultError(
-                        f"{tank.pressure} does not rise as {self._name} fills. "
-                        f"{gauge.sensor.address.instrument} may be "
-                        f"frozen. Check also {tank.diverter}, {tank.drain} and the tank's volume."
-                    )
+                    names = {"tank": self._name, "sensor": tank.pressure, "instrument": address.instrument}
+                    valves = {"diverter": tank.diverter, "drain": tank.drain}
+                    raise RunFaultError(notice("flow.tank_not_rising", **names, **valves))
                 wait = min(step, end - run.clock.now())
                 if wait < _FIRST_LOOK_S or pressure + rise / seconds * 2 * wait > highest:
                     return

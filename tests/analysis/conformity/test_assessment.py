@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from analysis.conformity import Assessment, Decision, MeasuredPoint, Meter, RuleSet, assess, shipped_rules
 from analysis.exceptions import InputError
+from tests.notices import codes
 
 METER = Meter(1, 0.05, 0.1, 0.2)
 FLOWS = (1, 0.7, 0.4, 0.25, 0.1, 0.05)
@@ -96,7 +97,8 @@ def test_a_coarse_bench_proves_only_a_gross_wme():
 def test_without_an_uncertainty():
     found = assess(curve(expanded=None), METER, OIML)
     assert found.verdict == "pass"
-    assert found.warnings[0].startswith("At every flow: No uncertainty")
+    assert found.warnings[0].code == "conformity.at_every_flow"
+    assert found.warnings[0].params["note"].code in ("conformity.no_u", "conformity.no_guard_band")
     assert assess(curve(expanded=None), METER, OIML, GUARDED).verdict == "incomplete"
 
 
@@ -116,7 +118,7 @@ def test_points_outside_the_range_are_not_judged():
     found = assess([point(1.2, 9), point(0.02, -9), *curve()], METER, OIML)
     assert [(each.verdict, each.weight) for each in found.points[:2]] == [(None, 0)] * 2
     assert (found.verdict, found.wme_pct) == ("pass", 0)
-    assert "not judged" in found.warnings[0]
+    assert found.warnings[0].params["note"].code == "conformity.outside_range"
 
 
 def test_noise_does_not_move_a_point_out_of_the_range():
@@ -133,8 +135,9 @@ def test_an_agreed_part_of_the_range_passes_with_a_warning():
     rules = edited(EN, coverage={"full_range": False})
     found = assess(curve()[1:], METER, rules)
     assert found.verdict == "pass"
-    assert "No point at Qmax" in found.warnings[0]
-    assert "left out: 3600 m3/h" in found.warnings[1]
+    assert codes(found.warnings)[:2] == ["conformity.untested_ends", "conformity.flows_left_out"]
+    assert found.warnings[0].params["ends"].startswith("Qmax")
+    assert found.warnings[1].params["flows"][0] == pytest.approx(1.0)
     assert assess([], METER, rules).verdict == "incomplete"
 
 

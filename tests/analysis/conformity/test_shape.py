@@ -77,7 +77,7 @@ def test_the_linearity_of_en_12261(bar, diameter, limit):
 def test_a_verdict_holds_for_every_limit_that_may_apply(bar, diameter, span, verdict, lacking):
     found = judged({bar: tilted(span)}, diameter=diameter)
     assert found.verdict == verdict
-    told = [each for each in found.warnings if "linearity" in each]
+    told = [each for each in found.warnings if each.params.get("clause") == "linearity"]
     assert [each.endswith(lacking) for each in told] == [True] * bool(lacking)
 
 

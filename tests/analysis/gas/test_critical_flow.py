@@ -39,7 +39,7 @@ def test_the_method_for_z_plays_no_part(ekofisk):
 
 def test_a_very_cold_throat_is_warned_of(gulf_coast):
     (warning,) = Gas(gulf_coast, "gerg2008").check_critical_flow(20e5, 253.15)
-    assert "throat" in warning
+    assert warning.code == "gas.cold_throat"
 
 
 def test_a_throat_that_may_be_liquid_gives_no_value(ekofisk):

@@ -17,6 +17,7 @@ from analysis.nozzle import (
 from analysis.nozzle.calibration import MeasuredCd, NozzleCalibration, calibrate_nozzle
 from analysis.nozzle.theory import a_of_b, geropp, kliegel_levine
 from analysis.uncertainty import Source, Uncertain, correlation
+from tests.notices import codes
 
 RE = np.geomspace(1e5, 1e7, 10)
 IDS = [f"p{i}" for i in range(10)]
@@ -143,17 +144,19 @@ def test_the_best_minimum_is_found(a, b):
     re = np.geomspace(4e5, 6e6, 10)
     found = fit(points(discharge_coefficient(re, a_of_b(b), b), 1e-5), re, a=a)
     assert found.curve.b_lam.value == pytest.approx(b, abs=1e-6)
-    assert any("unlike a toroidal" in warning for warning in found.warnings) == (b in (2.0, 6.0))
+    assert ("fit.unusual_b" in codes(found.warnings)) == (b in (2.0, 6.0))
 
 
 def test_two_equal_minima_are_named():
     re = np.array([1.0e5, 1.01e5, 1.02e5])
     found = fit(points(discharge_coefficient(re, a_of_b(2.7), 2.7), 5e-5, 0), re)
-    assert "fits about as well" in " ".join(found.warnings)
+    assert "fit.rival_b" in codes(found.warnings)
 
 
 def test_a_wrong_diameter_is_named():
-    assert "above the curve on average" in fit(points(TRUE * 1.0012)).warnings[0]
+    offset = fit(points(TRUE * 1.0012)).warnings[0]
+    assert (offset.code, offset.params["side"]) == ("fit.cd_offset", "above")
+    assert offset == offset.statement + offset.params["hint"] and offset.statement
     assert fit(points(TRUE * 1.0012), a="fitted").warnings == ()
 
 
@@ -199,4 +202,4 @@ def test_calibration_keeps_to_the_cmc_and_survives_without_a_curve():
     assert result.points[0].budget_uncertainty_pct == pytest.approx(2 * np.hypot(0.05, 0.01))
     assert NozzleCalibration.model_validate_json(result.model_dump_json()) == result
     alone = calibrate_nozzle(measured[:1], CdFitSettings())
-    assert (alone.fit, alone.warnings[0][:9]) == (None, "No curve:")
+    assert (alone.fit, alone.warnings[0].code) == (None, "fit.no_cd_curve")

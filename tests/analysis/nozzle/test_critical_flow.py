@@ -107,9 +107,8 @@ def test_the_diffuser_by_the_isentropic_flow_table():
 
 def test_the_installations_of_li_s_annex_2():
     assert list(installation_warnings(0.016, 0.1, 0.004, 0.2)) == []
-    assert ["0.10 pipe diameters thick" in text for text in installation_warnings(0.016, 0.1, 0.01, 0.2)] == [
-        True
-    ]
+    (thick,) = installation_warnings(0.016, 0.1, 0.01, 0.2)
+    assert (thick.code, thick.params["ratio"]) == ("flow.thick_probe", pytest.approx(0.1))
     assert len(list(installation_warnings(0.016361, 0.05, 0.008, 0.175))) == 3
 
 

@@ -5,6 +5,8 @@ import pytest
 from gascal.services.demo import deviation_pct, points_with_truth
 from tests.gascal.logs.loops import AIR
 from tests.lab import DELETE, Lab, Person, small_loop
+from tests.notices import found
+from tests.procedures.meter.test_runs import assert_all_have_codes
 from tests.procedures.nozzle.test_runs import FLAWLESS, with_meter
 
 IN_AIR = {"gas": {"method": "gerg2008", "composition": AIR}, "monte_carlo.trials": 0}
@@ -21,6 +23,7 @@ HUMID = FLAWLESS | {
 
 def largest_deviation(lab, result):
     assert result.status == "finished", result.stop_reason
+    assert_all_have_codes(result)
     return max(
         abs(deviation_pct(each)) for each in points_with_truth(result, lab.procedure.plan, lab.simulated)
     )
@@ -38,7 +41,9 @@ def test_a_meter_against_a_nozzle_in_humid_air(tmp_path):
     lab = in_humid_air(tmp_path)
     result = lab.run()
     assert largest_deviation(lab, result) < 0.05
-    assert "air_h read 80 %" in result.meters[0].warnings[0]
+    (humid,) = found(result.notices, "air.assumed_humid", item=result.meters[0].serial)
+    assert found([humid["found"]], "air.measured", sensor="air_h", humidity_pct=pytest.approx(80, abs=0.5))
+    assert not any("loop.air" in each.statement for each in result.notices)
     assert "will be taken as the room's" in " ".join(lab.command("check").stderr.split())
     assert not any("loop.air" in each for each in result.warnings)
 
@@ -114,4 +119,4 @@ def test_a_standard_with_no_stated_drift_gets_a_warning(tmp_path, build, key):
     assert stated.status == 0 and "drift" not in stated.stdout + stated.stderr
     unstated = lab.bench({"loop.drift": DELETE}).command("check")
     assert unstated.status == 0 and key in unstated.stdout + unstated.stderr
-    assert sum(key in warning for warning in lab.run().warnings) == 1
+    assert len(found(lab.run().notices, "flow.no_drift", key=key.removesuffix(".drift"))) == 1

@@ -1,8 +1,9 @@
 import pytest
 
 from analysis.uncertainty import Source, Uncertain
-from procedures.flow.evaluation.monte_carlo import UNCONFIRMED, Trial, check_lap
+from procedures.flow.evaluation.monte_carlo import Trial, check_lap
 from procedures.flow.plan import MonteCarlo
+from tests.notices import codes
 
 X = Uncertain(0.0).plus(Source("x"), 2e-4)
 
@@ -12,10 +13,10 @@ def check(shift, **settings):
     return check_lap(MonteCarlo(**settings), 1, 1, Trial(lambda x: x["x"] + shift, {"x": X}, X))
 
 
-@pytest.mark.parametrize(("shift", "warnings"), [(0.0, []), (1e-4, [UNCONFIRMED])])
+@pytest.mark.parametrize(("shift", "warnings"), [(0.0, []), (1e-4, ["flow.monte_carlo"])])
 def test_a_clear_verdict_takes_few_trials(shift, warnings):
     found, warned = check(shift)
-    assert (found.trials, found.validated, warned) == (40_000, not warnings, warnings)
+    assert (found.trials, found.validated, codes(warned)) == (40_000, not warnings, warnings)
 
 
 def test_a_verdict_in_doubt_takes_more():

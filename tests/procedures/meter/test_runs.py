@@ -4,10 +4,12 @@ import math
 
 import pytest
 
+from acquisition.findings import event_notice
 from gascal.services.demo import points_with_truth
 from procedures.catalogue import evaluate
 from procedures.results.storage import stored_form
 from tests.lab import DELETE, Person, at_step, gascal
+from tests.notices import found
 
 TRUE = "simulation.loop.positions"
 SECOND_METER = {
@@ -27,9 +29,20 @@ def deviations(lab, result):
     return [(abs(p["error_pct"] - p["true_error_pct"]), p["expanded_uncertainty_pct"]) for p in points]
 
 
+def assert_all_have_codes(result):
+    """The cause of a stop may be a typed reason, or a driver's own words."""
+    assert all(each.code for each in result.notices if each.severity != "stop"), result.notices
+
+
+def stops(lab):
+    with lab.store() as store:
+        return [event_notice("reason", each) for each in store.load("last").notes("stopped")]
+
+
 def assert_truth_within_u(lab, result):
     assert result.status == "finished", result.stop_reason
     assert all(distance <= expanded < 0.2 for distance, expanded in deviations(lab, result))
+    assert_all_have_codes(result)
     assert (lab.simulated.world.is_safe, lab.simulated.world.loop.overspeed) == (True, [])
 
 
@@ -205,18 +218,18 @@ def test_flow_pressure_and_valves_by_hand(loop):
 @pytest.mark.parametrize(
     ("fault", "cure", "why"),
     [
-        (lambda loop: loop.kick_temperature(0.8), None, "temperature drifted"),
+        (lambda loop: loop.kick_temperature(0.8), None, ("lap.temperature_drift", {})),
         (
             lambda loop: loop.cut_signal("test1"),
             lambda loop: loop.restore_signal("test1"),
-            "3000777, HF pulses",
+            ("lap.not_counted", {"meter": "3000777", "output": "HF"}),
         ),
         (
             lambda loop: loop.cut_signal("run6"),
             lambda loop: loop.restore_signal("run6"),
-            "G1000-1, HF pulses",
+            ("lap.not_counted", {"meter": "G1000-1", "output": "HF"}),
         ),
-        (lambda loop: loop.reverse(True), lambda loop: loop.reverse(False), "reversed"),
+        (lambda loop: loop.reverse(True), lambda loop: loop.reverse(False), ("lap.rise_after_fall", {})),
     ],
 )
 def test_an_invalid_lap_is_kept_marked_and_repeated(loop, fault, cure, why):
@@ -228,7 +241,7 @@ def test_an_invalid_lap_is_kept_marked_and_repeated(loop, fault, cure, why):
     result = loop.run(Repairer(), watch=in_lap(loop, "Lap 2", fault))
     first = [lap for lap in result.meters[0].laps if lap.point == 1]
     assert [lap.invalid is None for lap in first] == [True, False, True]
-    assert why in first[1].invalid
+    assert found(result.notices, why[0], item="3000777", step="point 1", lap=2, **why[1])
     assert_truth_within_u(loop, result)
 
 
@@ -238,7 +251,8 @@ def test_gas_through_a_closed_run_is_noticed(loop):
             loop.simulated.world.leaking_valves = {"run1": 0.5}
 
     result = loop.plan({"settling.temperature.window": "3 min"}).run(watch=leak)
-    assert "G100 turns although its run is closed" in result.stop_reason
+    (stop,) = found(stops(loop), "flow.no_valid_lap", item="3000777", point=1)
+    assert found([stop["cause"]], "lap.closed_run_turns", standard="G100")
     assert (result.status, result.verdict) == ("paused", "incomplete")
 
 
@@ -256,14 +270,20 @@ def test_a_dead_sensor_invalidates_the_lap_and_stops_the_run(loop):
     loop.bench({"instruments.inputs.quiet_time": "0 s"})
     result = loop.run(watch=in_lap(loop, "Lap 2", lambda _: loop.simulated.servers["inputs"].close()))
     assert "lap 2 is invalid for 3000777. inputs, dp" in result.warnings[0]
+    assert_all_have_codes(result)
     assert (result.verdict, loop.simulated.world.is_safe) == ("incomplete", True)
 
 
 def test_channels_that_disagree_spoil_only_their_meter(loop):
     loop.plan({"meters": [*loop.read(loop.plan_path)["meters"], SECOND_METER], "laps.extra": 0})
-    bad, good = loop.bench({f"{TRUE}.test1.meter.second_channel_loss": "0.2 %"}).run().meters
+    result = loop.bench({f"{TRUE}.test1.meter.second_channel_loss": "0.2 %"}).run()
+    bad, good = result.meters
     assert (bad.verdict, bad.fit, good.verdict, len(good.laps)) == ("incomplete", None, None, 6)
-    assert "second HF pulses differ" in bad.laps[0].invalid
+    assert len(found(result.notices, "lap.outputs_differ", item=bad.serial, output="second HF")) == 6
+    assert len(found(result.notices, "flow.invalid_lap", item=bad.serial)) == 6
+    # The other meter may be another customer's.
+    assert {each.item for each in result.notices if bad.serial in each} == {bad.serial}
+    assert_all_have_codes(result)
 
 
 def test_an_abort_at_full_flow(loop):
@@ -279,26 +299,26 @@ def test_adjustment_links_as_found_and_as_left(loop):
         "matrix.flows": ["2000 m3/h", "700 m3/h", "100 m3/h"],
     }
     loop.plan(ONE_OUTPUT | rules).bench({f"{TRUE}.test1.meter.error": [0.6], "loop.cmc": "0.16 %"})
-    found = loop.command("run", "--yes", "--json")
-    (meter,) = found.json["meters"]
-    assert (found.status, "weighted mean error" in meter["reasons"][0]) == (4, True)
+    first = loop.command("run", "--yes", "--json")
+    (meter,) = first.json["meters"]
+    assert (first.status, "weighted mean error" in meter["reasons"][0]) == (4, True)
     assert min(point["expanded_uncertainty_pct"] for point in meter["points"]) >= 0.16
     constant = 240 / meter["series"][0]["adjustment"]["factor"]
     left = loop.plan(
-        {"meters.#0.pulse_constant": f"{constant} /m3", "meters.#0.as_found": found.json["run_id"]}
+        {"meters.#0.pulse_constant": f"{constant} /m3", "meters.#0.as_found": first.json["run_id"]}
     ).command("run", "--yes", "--json")
     (meter,) = left.json["meters"]
     assert (left.status, meter["state"], meter["as_found"]["verdict"]) == (0, "as left", "fail")
     assert meter["wme_pct"] == pytest.approx(0, abs=1e-3)
-    assert gascal("show", found.json["run_id"], "--db", loop.database, "--json").json["as_left_runs"] == [
+    assert gascal("show", first.json["run_id"], "--db", loop.database, "--json").json["as_left_runs"] == [
         left.json["run_id"]
     ]
     assert "Before and after adjustment" in gascal("show", "last", "--db", loop.database).stdout
     # A correction of the first run reaches the table of the second.
     correction = "--set", "plan.meters[1].pulse_constant=241.2 /m3", "--reason", "Misread plate"
-    loop.steer("reprocess", found.json["run_id"], *correction, "--downstream")
+    loop.steer("reprocess", first.json["run_id"], *correction, "--downstream")
     (meter,) = loop.steer("show", "last", "--json").json["meters"]
-    expected = (100 + found.json["meters"][0]["wme_pct"]) / 1.005 - 100
+    expected = (100 + first.json["meters"][0]["wme_pct"]) / 1.005 - 100
     assert (meter["as_found"]["verdict"], meter["as_found"]["wme_pct"]) == (
         "pass",
         pytest.approx(expected, abs=1e-4),

@@ -14,6 +14,8 @@ from gascal.simulation.served import write_served_bench
 from procedures.catalogue import evaluate, load_procedure
 from procedures.results.storage import stored_form
 from tests.lab import DELETE, Lab, gascal
+from tests.notices import found
+from tests.procedures.meter.test_runs import assert_all_have_codes, stops
 
 PRIMARIES = ("piston", "pvtt", "scale")
 TRUE = "simulation.loop"
@@ -38,6 +40,7 @@ def assert_true(lab, result, within=None):
     assert (result.status, result.verdict, lab.simulated.world.is_safe) == ("finished", None, True), (
         result.stop_reason
     )
+    assert_all_have_codes(result)
     points = points_with_truth(result, lab.procedure.plan, lab.simulated)
     assert len(points) == len(result.points) > 0
     for point in points:
@@ -98,16 +101,16 @@ def test_the_operator_works_the_valves(bench):
 @pytest.mark.parametrize(
     ("primary", "fault", "cure", "cause"),
     [
-        ("piston", ("miss_switch", "piston", 1), None, "missed a switch"),
-        ("piston", ("miss_switch", "piston", 2), None, "missed a switch"),
+        ("piston", ("miss_switch", "piston", 1), None, ("lap.unusable", "missed a switch")),
+        ("piston", ("miss_switch", "piston", 2), None, ("lap.unusable", "missed a switch")),
         (
             "piston",
             ("set_outlet_pressure", 30e5),
             101325,
-            "may not be choked: its back pressure reached 0.750",
+            ("lap.not_choked", "0.750"),
         ),
-        ("pvtt", ("set_settling", "pvtt", 3000), 40, "the diversion: The tank has not settled"),
-        ("scale", ("set_sway", "scale", 0.05), 0, "before the diversion: .*unstable"),
+        ("pvtt", ("set_settling", "pvtt", 3000), 40, ("lap.tank_unsettled", "The tank has not settled")),
+        ("scale", ("set_sway", "scale", 0.05), 0, ("lap.tank_unsettled", "before .*unstable")),
     ],
 )
 def test_a_bad_lap_is_invalid_with_its_cause_and_is_made_up_for(bench, primary, fault, cure, cause):
@@ -121,7 +124,8 @@ def test_a_bad_lap_is_invalid_with_its_cause_and_is_made_up_for(bench, primary, 
 
     result = bench.plan({"reference": primary}).run(watch=watch)
     assert [bool(lap.invalid) for lap in result.nozzle.laps] == [True, False, False]
-    assert re.search(cause, result.nozzle.laps[0].invalid), result.nozzle.laps[0].invalid
+    (invalid,) = (each for each in result.notices if each.severity == "invalid lap")
+    assert invalid.code == cause[0] and re.search(cause[1], invalid), invalid
     assert_true(bench, result)
 
 
@@ -159,7 +163,8 @@ def test_a_gauge_that_freezes_in_mid_lap_gives_no_point(bench):
 @pytest.mark.parametrize("moment", ["diverting", "filling"])
 def test_a_frozen_tank_gauge_neither_overfills_the_tank_nor_vouches_for_it(bench, tank, moment):
     result = bench.plan({"reference": tank}).run(watch=once(moment, lambda: bench.inject("inputs", "frozen")))
-    assert (result.status, "inputs may be frozen" in result.stop_reason) == ("paused", True)
+    assert result.status == "paused"
+    assert found(stops(bench), "flow.tank_not_rising", tank=tank, instrument="inputs")
     assert [step.action for step in result.safe_state if step.outcome == "unconfirmed"] == [f"Drain {tank}"]
     bench.simulated.clock.sleep(300)
     assert bench.simulated.world.is_safe
@@ -175,12 +180,11 @@ def test_a_frozen_back_pressure_cannot_hide_an_unchoked_nozzle(bench):
 
 
 def test_a_balance_that_disagrees_with_the_tanks_gauge(bench):
-    result = (
-        bench.bench({"instruments.balance.simulation.gain": "8 %"})
-        .plan({"reference": "scale", "laps.extra": 0})
-        .run()
-    )
-    assert re.search("mass gained .* kg, but by ptank2", result.stop_reason)
+    bench.bench({"instruments.balance.simulation.gain": "8 %"})
+    bench.plan({"reference": "scale", "laps.extra": 0}).run()
+    (stop,) = found(stops(bench), "flow.no_valid_lap")
+    (masses,) = found([stop["cause"]], "lap.masses_differ", balance="mass", gauge="ptank2")
+    assert masses["weighed"] > 1.05 * masses["held"]
 
 
 def test_a_constant_uncertainty_does_not_cancel_between_two_weighings(bench):
@@ -193,9 +197,8 @@ def test_a_constant_uncertainty_does_not_cancel_between_two_weighings(bench):
 
 def test_a_tank_that_is_smaller_than_stated_is_not_overfilled(bench):
     result = bench.bench({f"{TRUE}.tanks.pvtt.volume": "0.3 m3"}).plan({"laps.extra": 0}).run()
-    assert (result.status, "wrong throat diameter" in result.stop_reason) == ("paused", True), (
-        result.stop_reason
-    )
+    (stop,) = found(stops(bench), "flow.no_valid_lap")
+    assert (result.status, stop["cause"]["code"]) == ("paused", "lap.impossible_cd")
 
 
 def test_a_nozzle_of_the_bank_is_promoted_and_then_measures_a_meter(bench):

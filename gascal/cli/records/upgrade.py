@@ -67,6 +67,5 @@ def upgrade(
         lines = (printable(each.text) for each in ending.blocks if isinstance(each, Paragraph))
         print("", ending.heading, *lines, sep="\n")
     if out:
-        say(*write_pdf(replace(document, sections=[*document.sections, ending]), out))
-        say(f"Wrote {out}.")
+        say(*write_pdf(replace(document, sections=[*document.sections, ending]), out), f"Wrote {out}.")
     return _status(found)

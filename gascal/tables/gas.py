@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from analysis import InputError
+from analysis.exceptions import located
 from analysis.gas import Composition
 from analysis.gas.components import covered_by
 from analysis.gas.methods import SGERG_ENDS
@@ -36,8 +37,6 @@ def read_composition(
         raise InputError(*problems[:20])
     percent = table.units["fraction"].symbol == "%"
     amounts = [100 * x if percent else x for x in table.numbers["fraction"]]
-    try:
+    with located(str(path)):
         entries = zip(table.texts["component"], amounts, strict=True)
         return Composition.of(entries, percent=percent, c6_plus_split=c6_plus_split)
-    except InputError as error:
-        raise error.at(str(path)) from None

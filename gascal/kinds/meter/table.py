@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
-from analysis import InputError
+from analysis.exceptions import located
 from analysis.meter.calibration import (
     Calibration,
     ConformitySettings,
@@ -72,15 +72,13 @@ def evaluate_table(
             )
         return found
 
-    try:
+    with located(str(path)):
         measured = points(independent)
         fit = curves_of(measured, settings).fit()
         if not independent and (u_common or settings.cmc):  # then the residuals say how the points scatter
             measured = points([max(fit.residual_sd, 1e-12)] * len(measured), fit.dof)
             settings = replace(settings, fit=settings.fit.model_copy(update={"method": "ordinary"}))
         result = calibrate(measured, settings)
-    except InputError as error:
-        raise error.at(str(path)) from None
     flows = table.numbers["q"]
     uneven = any(_has_uneven_repeats([flows[n - 1] for n in each.numbers]) for each in result.series)
     mixed = bool(settings.rules) and mixes_pressures(measured)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from analysis import InputError
+from analysis.exceptions import located
 from analysis.nozzle import CdFitSettings
 from analysis.nozzle.calibration import MeasuredCd, NozzleCalibration, calibrate_nozzle, fit_of
 from analysis.uncertainty import Source, Uncertain
@@ -46,10 +46,8 @@ def evaluate_table(
 ) -> NozzleCalibration:
     table = read_table(path, CD_COLUMNS, options)
     measured = _with_uncertainties(table, u_common)
-    try:
+    with located(str(path)):
         fit_of(measured, settings)  # the curve is all that a table is evaluated for
         result = calibrate_nozzle(measured, settings, cmc)
-    except InputError as error:
-        raise error.at(str(path)) from None
     notes = table.notes if u_common or cmc else [*table.notes, _NOTHING_COMMON]
     return result.model_copy(update={"warnings": (*notes, *result.warnings)})

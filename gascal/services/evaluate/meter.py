@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from analysis import InputError
+from analysis.exceptions import located
 from gascal.services.evaluate.evaluation import Cmc, Evaluation, TablePath, UCommon
 from gascal.services.options.description import Option
 from gascal.services.options.table import DATES, table_group
-from gascal.services.options.values import errors_at, flag_value, option_error, share_flag
+from gascal.services.options.values import flag_value, option_error, share_flag
 
 if TYPE_CHECKING:
     from gascal.tables import TableOptions
@@ -61,7 +62,7 @@ def evaluate_meter(
 
     rule_set = None
     if rules:
-        with errors_at("--rules"):
+        with located("--rules"):
             rule_set = validate(RuleSet, read_shipped_or_own(rules, RULES_FOLDER, Path()))
     elif in_service or decision != "simple" or guard_band is not None:
         raise InputError("--in-service, --decision and --guard-band need --rules.")

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from analysis import InputError
-from analysis.exceptions import Problem
+from analysis.exceptions import Problem, located
 from gascal.services.evaluate.evaluation import Cmc, Evaluation, TablePath, UCommon
 from gascal.services.options.description import Option
 from gascal.services.options.table import DATES, table_group
-from gascal.services.options.values import errors_at, share_flag
+from gascal.services.options.values import share_flag
 
 if TYPE_CHECKING:
     from analysis.nozzle import CdFitSettings
@@ -72,7 +72,7 @@ def evaluate_nozzle(
     compared: str | EmpiricalCurve = empirical
     if empirical.lower().endswith(".toml"):
         data = read_toml(Path(empirical))
-        with errors_at(empirical):
+        with located(empirical):
             compared = validate(EmpiricalCurve, data)
     settings = cd_settings(a, kappa, empirical=compared, method=fit)
     shared, least = share_flag("--u-common", u_common or "0 %"), share_flag("--cmc", cmc or "0 %")

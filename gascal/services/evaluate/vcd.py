@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from analysis import InputError
+from analysis.exceptions import located
 from gascal.services.evaluate.evaluation import Evaluation, TablePath
 from gascal.services.options.description import Group, Option
 from gascal.services.options.gas import GasOptions
 from gascal.services.options.table import DATES, table_group
-from gascal.services.options.values import errors_at, flag_value, option_error
+from gascal.services.options.values import flag_value, option_error
 
 if TYPE_CHECKING:
     from analysis.uncertainty import Uncertain
@@ -45,7 +46,7 @@ def _reference_uncertainties(
 
     found: dict[str, Callable[[float], Uncertain]] = {}
     for name, text in flags.items() if any(flags.values()) else ():
-        with errors_at(f"--u-{name[0]}"):
+        with located(f"--u-{name[0]}"):
             if text is None:
                 raise InputError("is missing. A budget needs both --u-p and --u-t.")
             if (u := parse_allowance(text, Kind[name.upper()])) == Allowance():

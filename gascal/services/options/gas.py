@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from analysis import InputError
+from analysis.exceptions import located
 from gascal.services.options.description import Option, flag_of
-from gascal.services.options.values import errors_at
 
 if TYPE_CHECKING:
     from analysis.gas import Gas, ReferenceConditions
@@ -49,7 +49,7 @@ class GasOptions:
 
         if (text := getattr(self, name)) is None:
             return None
-        with errors_at(flag_of(name)):
+        with located(flag_of(name)):
             if name == "d" and "g/" in text:
                 raise InputError(f"'{text}' has a unit, so it is no relative density. Give it as --density.")
             if bare is None or any(mark in text for mark in "%/p"):
@@ -82,6 +82,6 @@ class GasOptions:
                 raise InputError(f"Give the gas as a file or as {FOUR_FLAGS}, not as both.")
             return Gas(four_inputs(values, conditions), self.method or "sgerg88")
         if split is not None:
-            with errors_at("--c6-plus-split"):
+            with located("--c6-plus-split"):
                 parse_split(split)
         return Gas(read_composition(file, options, split), self.method or "aga8") if file else None

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Literal
 
+from analysis.exceptions import located
 from gascal.services.options.description import Group, Option
-from gascal.services.options.values import errors_at, option_error
+from gascal.services.options.values import option_error
 
 if TYPE_CHECKING:
     from gascal.tables import TableOptions
@@ -59,11 +60,11 @@ def table_options(
         ("--time-zone", time_zone, zone_named),
     ):
         if text is not None:
-            with errors_at(flag):
+            with located(flag):
                 check(text)
     ambient = None
     if ambient_pressure is not None:
-        with errors_at("--ambient-pressure"):
+        with located("--ambient-pressure"):
             ambient = check_ambient_pressure(parse_quantity(ambient_pressure, Kind.PRESSURE))
     return TableOptions(
         decimal=decimal,

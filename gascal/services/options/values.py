@@ -1,11 +1,10 @@
 """The values of options that are given as text. Each problem has the flag as its place."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date
 from typing import TYPE_CHECKING
 
 from analysis import InputError
+from analysis.exceptions import located
 
 if TYPE_CHECKING:
     from analysis.units import Kind
@@ -15,18 +14,10 @@ def option_error(flag: str, cause: str) -> InputError:
     return InputError(cause).at(flag)
 
 
-@contextmanager
-def errors_at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error.at(place) from None
-
-
 def flag_value(flag: str, text: str, kind: "Kind", ambient_pressure: float | None = None) -> float:
     from analysis.units import parse_quantity
 
-    with errors_at(flag):
+    with located(flag):
         return parse_quantity(text, kind, ambient_pressure=ambient_pressure)
 
 

@@ -228,9 +228,9 @@ def standards_of(findings: CertificateContent) -> Iterator[Standard]:
         parents = ", ".join(serials.get(parent, parent) for parent in link.parents)
         revision = re.search(rf"{re.escape(link.run_id or '')}/r(\d+)/", link.id)
         run = f"run {link.run_id}" + (f", revision {revision[1]}" if revision else "")
-        paper = run if link.run_id else link.certificate or ""
+        source = run if link.run_id else link.certificate or ""
         by = f"against {parents}" if parents else link.issued_by
-        yield Standard("Flow standard", link.serial, paper, by, str(link.due))
+        yield Standard("Flow standard", link.serial, source, by, str(link.due))
     for each in sorted(findings.run.standards, key=lambda sensor: sensor.quantity):
         name = f"{each.quantity.capitalize()} ({', '.join(filter(None, (each.name, each.model)))})"
         yield Standard(name, each.serial, each.certificate, each.issued_by, str(each.due))

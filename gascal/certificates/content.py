@@ -82,7 +82,7 @@ def verdict_column(verdicts: Iterable[Verdict | None]) -> Words:
 
 
 def error_summary(errors: Column, floor: float = 0.0) -> list[Fact]:
-    """The ends of the errors and of their uncertainties, with the very digits of the table."""
+    """The ends of the errors and of their uncertainties, with the same digits as in the table."""
     found = sorted((v, text) for v, text in zip(errors.values, errors.texts, strict=True) if v is not None)
     if not found:
         return []

@@ -1,4 +1,4 @@
-"""Drawing up a certificate from the store. Nothing here changes the store."""
+"""Drafting a certificate from the store. Nothing here changes the store."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -150,7 +150,7 @@ def draft_amendment(
 ) -> Certificate:
     """From the run's newest revision. Only the particulars that are given replace the original's.
 
-    A new `number` is change enough, as where two benches have issued the same one.
+    A new `number` counts as a change, for when two benches have issued the same one.
     """
     kept, documents = stored_certificate(store, original)
     issued = kept.certificate
@@ -188,12 +188,8 @@ def documents_of(certificate: Certificate) -> Documents:
     return Documents(pdf_of(certificate, dcc), dcc)
 
 
-def serials_of(run: RunResult) -> list[str]:
-    return [item.serial for item in run.items()]
-
-
 def current_dcc(store: Store, item: CertificateContent) -> tuple[str | None, bytes]:
-    """The number and DCC of the certificate issued for this very revision, or else None and a draft."""
+    """The number and DCC of the certificate issued for this revision, or else None and a draft."""
     run = item.run
     for each in reversed(list_certificates(store, run.run_id)):
         if (each.item, each.revision) == (item.serial, run.revision) and (

@@ -87,15 +87,9 @@ def issue_draft(store: Store, draft: Certificate, authorised_by: str, number: st
         )
         kept = _record(certificate, store.user, now.timestamp(), digests_of(documents))
         issued = kept.certificate
+        as_found = issued.as_found.run_id if issued.as_found else None
         new = certificates.NewCertificate(
-            given,
-            run_id,
-            issued.revision,
-            follows,
-            now.timestamp(),
-            kept.stored_form(),
-            documents,
-            issued.as_found.run_id if issued.as_found else None,
+            given, run_id, issued.revision, follows, now.timestamp(), kept.stored_form(), documents, as_found
         )
         details = issued.model_dump(include={"item", "revision", "authorised_by", "amends", "sha256"})
         if certificates.add(store.engine, store.user, new, issued.reason, **details):

@@ -24,7 +24,7 @@ _MOST_SUGGESTED = 8
 
 
 class Source(Result):
-    """A revision of a run that a certificate rests on."""
+    """A revision of a run that a certificate is based on."""
 
     run_id: str
     revision: int
@@ -107,8 +107,8 @@ def _with_states(
     store: Store, found: list[Issued], standards: Sequence[WorkingStandard] | None = None
 ) -> list[Issued]:
     replacements = {(each.run_id, each.amends): each.number for each in found}
-    standing = [each for each in found if (each.run_id, each.number) not in replacements]
-    runs = {source.run_id for each in standing for source in (each, each.as_found) if source}
+    current = [each for each in found if (each.run_id, each.number) not in replacements]
+    runs = {source.run_id for each in current for source in (each, each.as_found) if source}
     corrected = _corrected_standards(store, runs, standards or store.register.standards()) if runs else {}
     revisions = certificates.standing_revisions(store.engine, runs)
 

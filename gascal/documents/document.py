@@ -92,10 +92,8 @@ def list_document(title: str, grid: Grid) -> Document:
     return plain_document(title, grid if grid.rows else Paragraph("There are none."))
 
 
-def filled_grid(rows: Sequence[Mapping[str, str]]) -> Grid:
-    """A grid of the columns that hold anything. Columns of numbers align right."""
-    header = [title for title in rows[0] if any(row[title] != MISSING for row in rows)]
-    wordy = [any(row[title][-1:].isalpha() for row in rows) for title in header]
-    return Grid(
-        header, [[row[title] for title in header] for row in rows], "".join("l" if w else "r" for w in wordy)
-    )
+def filled_grid(rows: Sequence[Mapping[str, str]], align: str = "") -> Grid:
+    """A grid of the columns that hold anything. Unless `align` says otherwise, numbers align right."""
+    align = align or "".join("l" if any(row[t][-1:].isalpha() for row in rows) else "r" for t in rows[0])
+    shown = {t: a for t, a in zip(rows[0], align, strict=True) if any(row[t] != MISSING for row in rows)}
+    return Grid(list(shown), [[row[title] for title in shown] for row in rows], "".join(shown.values()))

@@ -1,4 +1,4 @@
-"""Numbers as they stand in a document. A missing one is a dash."""
+"""Numbers as a document prints them. A missing one is a dash."""
 
 import math
 from collections.abc import Iterable

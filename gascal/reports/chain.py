@@ -14,27 +14,15 @@ def chain_sections(chain: Sequence[Link]) -> list[Section]:
     ancestry, budgets = [], []
     for link in chain:
         against = ", ".join(serials.get(parent, parent) for parent in link.parents) or link.issued_by
-        ancestry.append(
-            (
-                str(link.stage),
-                link.serial,
-                link.run_id or f"certificate {link.certificate}",
-                against,
-                str(link.due),
-            )
-        )
+        source = link.run_id or f"certificate {link.certificate}"
+        ancestry.append((str(link.stage), link.serial, source, against, str(link.due)))
         largest = "; ".join(f"{line.source} {line.u_pct:.4f}" for line in link.budget[:_LARGEST_SOURCES])
         budgets.append((str(link.stage), link.serial, number(link.expanded_uncertainty_pct, 3), largest))
-    sections = [
-        Section(
-            "Traceability",
-            [Grid(("Stage", "Standard", "From", "Against", "Due"), ancestry, "rllwl")],
-            detail=True,
-        )
-    ]
+    links = Grid(("Stage", "Standard", "From", "Against", "Due"), ancestry, "rllwl")
     note = Paragraph(
         "For each curve in the middle of its range; for a primary standard, of its volume or its balance "
         "alone. A sensor that serves two stages can cancel between them."
     )
     grid = Grid(("Stage", "Standard", "U [%]", "Largest sources, with u [%]"), budgets, "rlrw")
-    return [*sections, Section("Uncertainty stage by stage", [grid, note], 2, detail=True)]
+    traceability = Section("Traceability", [links], detail=True)
+    return [traceability, Section("Uncertainty stage by stage", [grid, note], 2, detail=True)]

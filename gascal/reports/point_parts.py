@@ -1,12 +1,13 @@
-"""What every evaluation says of its points: their remarks and an uncertainty budget."""
+"""What every evaluation says of its points: remarks, the clauses tested, and an uncertainty budget."""
 
 import math
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
+from analysis.clauses import Clause, untested_in_words
 from analysis.uncertainty import BudgetLine
 from gascal.documents import formatting
-from gascal.documents.document import Grid, Paragraph, Section, paragraphs
+from gascal.documents.document import MISSING, Facts, Grid, Paragraph, Section, filled_grid, paragraphs
 from procedures.results.items import PointView
 
 
@@ -67,6 +68,28 @@ def remarks_of(points: Sequence[_EvaluatedPoint]) -> list[Paragraph]:
         for remark in point.remarks:
             numbers.setdefault(remark, []).append(str(point.number))
     return paragraphs(*(f"Point {', '.join(each)}: {remark}" for remark, each in numbers.items()))
+
+
+def _clause_row(clause: Clause) -> dict[str, str]:
+    value, expanded = formatting.error_and_uncertainty(clause.value_pct, clause.expanded_uncertainty_pct)
+    return {
+        "Clause": clause.name,
+        "Where": clause.where or MISSING,
+        "Found [%]": value.removeprefix("+"),
+        "U [%]": expanded,
+        "Limit [%]": formatting.limit(clause.limit_pct),
+        "Verdict": formatting.verdict(clause.verdict),
+    }
+
+
+def clause_sections(clauses: Sequence[Clause]) -> list[Section]:
+    """None where there is no verdict, or where a stored result does not list its clauses."""
+    rows = [_clause_row(clause) for clause in clauses if clause.verdict]
+    if not rows:
+        return []
+    remarks = [f"On the {c.name}: {c.remark}." for c in clauses if c.verdict and c.remark]
+    untested = Facts([("Not tested", untested_in_words(clauses))])
+    return [Section("Clauses tested", [filled_grid(rows, "wwrrrl"), *paragraphs(*remarks), untested], 2)]
 
 
 def point_label(point: PointView) -> str:

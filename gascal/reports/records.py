@@ -10,7 +10,7 @@ from gascal.documents.document import Block, Document, Grid, Paragraph, list_doc
 from gascal.documents.formatting import counted
 
 # The details of an audit entry that a reader wants beside its action. JSON has them all.
-_TOLD = ("status", "revision", "verdict", "kind", "step", "finding", "certificate", "changes")
+_SHOWN = ("status", "revision", "verdict", "kind", "step", "finding", "certificate", "changes")
 
 
 def transfer_document(title: str, transfer: Transfer) -> Document:
@@ -44,9 +44,9 @@ def verification_document(found: Verification) -> Document:
 
 
 def _what(entry: AuditEntry) -> str:
-    details = ((name, entry.details.get(name)) for name in _TOLD)
-    told = ["; ".join(map(str, v)) if isinstance(v, list) else f"{name} {v}" for name, v in details if v]
-    return f"{entry.action}: {', '.join(told)}" if told else entry.action
+    details = ((name, entry.details.get(name)) for name in _SHOWN)
+    shown = ["; ".join(map(str, v)) if isinstance(v, list) else f"{name} {v}" for name, v in details if v]
+    return f"{entry.action}: {', '.join(shown)}" if shown else entry.action
 
 
 def audit_document(entries: Sequence[AuditEntry], run_id: str | None) -> Document:

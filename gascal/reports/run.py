@@ -11,7 +11,7 @@ from gascal.documents.document import Block, Facts, Grid, Paragraph, Section, pa
 from procedures import RunResult
 from procedures.results.ambient import Ambient
 from procedures.results.item_state import stated_state
-from procedures.results.items import LapView
+from procedures.results.items import ItemView, LapView
 
 _OUTCOMES = {
     "read back": "confirmed by reading back",
@@ -26,6 +26,12 @@ def _states(result: RunResult) -> str:
     if set(states.values()) <= {result.order.state}:
         return result.order.state or ""
     return "; ".join(f"{serial} {state}" for serial, state in states.items() if state)
+
+
+def summary_row(item: ItemView, figure_pct: float | None, reasons: Sequence[str]) -> list[str]:
+    """Serial, model, the figure that sums it up, the verdict, and what did not pass."""
+    figure = formatting.number(figure_pct, 3, signed=True)
+    return [item.serial, item.model, figure, formatting.verdict(item.verdict), ". ".join(reasons)]
 
 
 def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
@@ -82,7 +88,7 @@ def _which(chosen: Sequence[LapView], laps: Sequence[LapView]) -> str:
 
 
 def invalid_lap_sections(result: RunResult) -> list[Section]:
-    """Why laps do not count. Each cause is told once for each item."""
+    """Why laps do not count. Each cause is given once for each item."""
     lines = [
         f"{item.serial}, {_which([lap for lap in item.laps if lap.invalid == why], item.laps)}: {why}"
         for item in result.items()

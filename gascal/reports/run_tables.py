@@ -70,10 +70,11 @@ def result_tables(result: RunResult) -> dict[str, list[Record]]:
     tables: dict[str, list[Record]] = {"points": [], "laps": [], "budgets": []}
     for item in result.items():
         owner = run | {"item": item.serial} if item.serial else run
+        left_out = {"number", "item", "point"} if item.serial else {"item", "point", "remarks"}
         tables["laps"] += [owner | _row(lap.model_dump(mode="json")) for lap in item.laps]
         for point in item.points:
             own = owner | {"point": point.number} if item.serial else owner
             values = _row(point_record(point)).items()
-            tables["points"].append(own | {k: v for k, v in values if k not in ("number", "item", "point")})
+            tables["points"].append(own | {key: value for key, value in values if key not in left_out})
             tables["budgets"] += [own | line.model_dump() for line in point.budget]
     return tables

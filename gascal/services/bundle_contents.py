@@ -30,7 +30,7 @@ def _check(bundle: Bundle, run: HeldRun) -> None:
 
 
 def refuse_unreadable(bundle: Bundle) -> None:
-    """Nothing can be taken out of a database, and one such certificate would spoil the list of them all."""
+    """Records are never deleted, and one unreadable certificate would break the list of all certificates."""
     for run in bundle.cargo.runs:
         try:
             with interpreting(run.id):

@@ -4,36 +4,29 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from os import environ
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
+import pandas as pd
 
-    from acquisition import Store
-    from procedures import RunResult
+from acquisition import Store, default_location
+from gascal.reports.run_tables import READING_COLUMNS, reading_rows, result_tables
+from procedures import RunResult, result_of
 
 
 @dataclass(frozen=True)
 class RunFrames:
     """Columns are named as the JSON keys are, and numbers are unrounded. `result` has all the rest."""
 
-    readings: "DataFrame"
-    points: "DataFrame"
-    laps: "DataFrame"
-    budgets: "DataFrame"
-    result: "RunResult"
+    readings: pd.DataFrame
+    points: pd.DataFrame
+    laps: pd.DataFrame
+    budgets: pd.DataFrame
+    result: RunResult
 
 
 def load_frames(
-    run: str = "last", database: "str | Path | Store | None" = None, revision: int | None = None
+    run: str = "last", database: str | Path | Store | None = None, revision: int | None = None
 ) -> RunFrames:
     """`database` is by default that of the command line."""
-    import pandas as pd
-
-    from acquisition import Store, default_location
-    from gascal.reports.run_tables import READING_COLUMNS, reading_rows, result_tables
-    from procedures import result_of
-
     with ExitStack() as stack:
         if isinstance(database, Store):
             store = database

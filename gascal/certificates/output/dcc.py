@@ -126,19 +126,13 @@ def _persons(certificate: Certificate) -> Iterator[Element]:
 def _statements(certificate: Certificate) -> Iterator[Element]:
     amendment = certificate.amendment
     changes = [f"{c.what}. Was: {c.was} Now: {c.now}" for c in amendment.changes] if amendment else []
+    declared = DECLARED if certificate.findings.description else ""
     statements = {
         "gascal_warning": ("Warning", certificate.marks),
         "gascal_amendment": ("Amendment", [amendment.statement, *changes] if amendment else []),
         "gascal_accreditation": ("Accreditation", [certificate.letterhead.laboratory.accreditation]),
         "gascal_place": ("Place of calibration", [certificate.place]),
-        "gascal_scope": (
-            "Scope",
-            [
-                SCOPE,
-                *filter(None, [certificate.adjustment]),
-                *[DECLARED] * bool(certificate.findings.description),
-            ],
-        ),
+        "gascal_scope": ("Scope", [*filter(None, (SCOPE, certificate.adjustment, declared))]),
         "gascal_traceability": ("Traceability", [TRACEABILITY]),
         "gascal_departures": ("Departures and observations", certificate.departures),
         "gascal_remarks": ("Remarks", certificate.particulars.remarks),

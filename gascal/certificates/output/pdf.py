@@ -75,24 +75,19 @@ def _front(certificate: Certificate) -> list[Section]:
     summary = [Fact("Adjustment", certificate.adjustment), *item.summary, *conformity_facts(item.conformity)]
     if before and before.findings and (earlier := before.findings.conformity):
         summary.insert(1, Fact("Verdict as found", formatting.verdict(earlier.verdict)))
-    notable = ["Departures and observations"] * bool(certificate.departures) + ["Remarks"] * bool(
-        _remarks(certificate)
-    )
-    summary.append(Fact("See also", "; ".join(notable)))
+    notable = {"Departures and observations": certificate.departures, "Remarks": _remarks(certificate)}
+    summary.append(Fact("See also", "; ".join(name for name, present in notable.items() if present)))
+    heading = "Results as left, in brief" if certificate.state == "as left" else "Results in brief"
     return [
         Section("", [_facts([*certificate.item_facts, *item.description])]),
         Section("", [_facts(certificate.order_facts)]),
-        Section(
-            "Results as left, in brief" if certificate.state == "as left" else "Results in brief",
-            [_facts(summary)],
-            2,
-        ),
+        Section(heading, [_facts(summary)], 2),
     ]
 
 
 def _body(certificate: Certificate) -> Iterator[Section]:
     item = certificate.findings
-    yield Section("Method", paragraphs(*item.method, DECLARED, UNCERTAINTY))
+    yield Section("Method", paragraphs(*item.method, *[DECLARED] * bool(item.description), UNCERTAINTY))
     known = any(fact.text for fact in item.conditions)
     yield Section("Conditions", [_facts(item.conditions)] if known else paragraphs("They were not recorded."))
     for stage in certificate.stages:

@@ -9,8 +9,7 @@ from gascal.documents import formatting
 from gascal.documents.document import Block, Facts, Grid, Paragraph, Plot, Section, filled_grid, paragraphs
 from gascal.documents.formatting import digits, error_and_uncertainty, number
 from gascal.kinds.meter.plot import draw_against_flow, draw_against_reynolds, draw_curve
-from gascal.reports.clauses import clause_sections
-from gascal.reports.point_parts import largest_budget, remarks_of
+from gascal.reports.point_parts import clause_sections, largest_budget, remarks_of
 
 _YES_OR_NO = {True: "yes", False: "NO", None: formatting.MISSING}
 _MISFIT = (

@@ -13,7 +13,7 @@ from gascal.kinds.default import report as default
 from gascal.kinds.flow.report import method_section, monte_carlo_section
 from gascal.kinds.meter.curve import calibration_sections
 from gascal.reports.chain import chain_sections
-from gascal.reports.run import equipment, opening
+from gascal.reports.run import equipment, opening, summary_row
 from procedures.meter.result import AsFound, AsFoundPoint, MeterResult, MeterRunResult
 from procedures.results.item_state import stated_state
 
@@ -47,22 +47,13 @@ def _as_found(meter: MeterResult, before: AsFound) -> Section:
     rows = []
     for point in before.points:
         errors = (number(each, 3, signed=True) for each in (point.error_pct, _error_left(meter, point)))
-        rows.append(
-            (
-                formatting.bar(point.p_pa, 1),
-                formatting.celsius(point.t_k, 1),
-                digits(point.q_m3_h, 4),
-                *errors,
-            )
-        )
+        state = formatting.bar(point.p_pa, 1), formatting.celsius(point.t_k, 1), digits(point.q_m3_h, 4)
+        rows.append((*state, *errors))
+    found, left = (number(each.wme_pct, 3, signed=True) for each in (before, meter))
     facts = [
         ("As-found run", before.run_id),
         ("Verdict as found", formatting.verdict(before.verdict)),
-        (
-            "WME",
-            f"{number(before.wme_pct, 3, signed=True)} % as found, {number(meter.wme_pct, 3, signed=True)} "
-            "% as left",
-        ),
+        ("WME", f"{found} % as found, {left} % as left"),
         (
             "Pulse constant",
             f"{before.pulse_constant_per_m3:.8g} as found, {meter.pulse_constant_per_m3:.8g} as left, per m³",
@@ -139,16 +130,8 @@ def _meter(meter: MeterResult, run: MeterRunResult) -> Iterator[Section]:
 
 
 def run_document(result: MeterRunResult) -> Document:
-    rows = [
-        (
-            meter.serial,
-            meter.model,
-            number(meter.wme_pct, 3, signed=True),
-            formatting.verdict(meter.verdict),
-            ". ".join(meter.reasons),
-        )
-        for meter in result.meters
-    ]
+    meters = zip(result.items(), result.meters, strict=True)
+    rows = [summary_row(item, meter.wme_pct, meter.reasons) for item, meter in meters]
     summary = [Grid(("Meter", "Model", "WME [%]", "Verdict", ""), rows, "llrlw")]
     sections = [
         *opening(result, summary),

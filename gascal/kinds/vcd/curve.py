@@ -9,8 +9,7 @@ from gascal.documents import formatting
 from gascal.documents.document import Block, Facts, Grid, Paragraph, Section, filled_grid, paragraphs
 from gascal.documents.formatting import bar, celsius, digits, error_and_uncertainty, number
 from gascal.kinds.vcd.plot import error_plot
-from gascal.reports.clauses import clause_sections
-from gascal.reports.point_parts import largest_budget, remarks_of
+from gascal.reports.point_parts import clause_sections, largest_budget, remarks_of
 
 _UNITS = {"E0": "%", "Et": "%/°C", "Ep": "%/bar", "Etp": "%/(°C bar)", "Ett": "%/°C²", "Epp": "%/bar²"}
 

@@ -10,7 +10,7 @@ from gascal.documents import formatting
 from gascal.documents.document import Document, Facts, Grid, Paragraph, Section, paragraphs
 from gascal.documents.formatting import number
 from gascal.kinds.vcd.curve import curve_sections
-from gascal.reports.run import equipment, opening, quantity_span, room_facts
+from gascal.reports.run import equipment, opening, quantity_span, room_facts, summary_row
 from procedures.vcd.result import DeviceResult, VcdResult
 
 if TYPE_CHECKING:
@@ -78,34 +78,19 @@ def _device(device: DeviceResult) -> Iterator[Section]:
     if device.volume_check:
         yield _volume_check(device.volume_check)
     checks = (*device.inspection, *device.constants)
-    rows = [
-        (
-            c.item,
-            c.ordered or "",
-            c.found or "",
-            _CHECKED_BY.get(c.by or "", ""),
-            formatting.verdict(c.verdict),
-        )
-        for c in checks
-    ]
+    rows = []
+    for check in checks:
+        by, verdict = _CHECKED_BY.get(check.by or "", ""), formatting.verdict(check.verdict)
+        rows.append((check.item, check.ordered or "", check.found or "", by, verdict))
     grid = Grid(("Item", "Ordered", "Found", "Checked by", "Verdict"), rows, "wwlll")
     yield Section("Inspection and constants", [grid], 2, detail=all(c.verdict != "fail" for c in checks))
 
 
 def run_document(result: VcdResult) -> Document:
     rows = []
-    for device in result.devices:
+    for item, device in zip(result.items(), result.devices, strict=True):
         errors = [point.error_pct for point in device.points if point.error_pct is not None]
-        largest = number(max(errors, key=abs, default=None), 3, signed=True)
-        rows.append(
-            (
-                device.serial,
-                device.model,
-                largest,
-                formatting.verdict(device.verdict),
-                ". ".join(device.reasons),
-            )
-        )
+        rows.append(summary_row(item, max(errors, key=abs, default=None), device.reasons))
     summary = [Grid(("Device", "Model", "Largest error [%]", "Verdict", ""), rows, "llrlw")]
     sections = [*opening(result, summary), _conditions(result), *equipment(result)]
     sections += [section for device in result.devices for section in _device(device)]

@@ -13,7 +13,7 @@ from acquisition.store.exchange import transfer
 from acquisition.store.integrity.verification import verify
 from acquisition.store.runs.revisions import Evaluation
 from analysis.gas import DRY_AIR
-from gascal.certificates import draft_certificate
+from gascal.certificates import draft_amendment, draft_certificate, issue_certificate
 from gascal.certificates.items import item_of
 from gascal.certificates.output.dcc import dcc_of
 from gascal.documents.document import Document, Paragraph, Section
@@ -121,6 +121,18 @@ def test_a_certificate_tells_nothing_of_another_item(converters, tmp_path):
     told = "\n".join(item_of(type(run).model_validate(without_codes), "1000002").departures)
     assert "1000001" not in told and "Rejected: 1000002 error" in told
     assert all(form.format("1000002") in told for form in forms)
+
+
+def test_an_amendment_does_not_quote_what_the_original_said_of_another_item(converters, tmp_path, no_pages):
+    lab = converters.copy_to(tmp_path / "lab")
+    printed = ["A check was overridden: plan.toml: devices[2].serial is 1000002.", "1000001 was warm."]
+    with lab.store() as store:
+        with pytest.MonkeyPatch.context() as before:  # as the first release did
+            before.setattr("gascal.certificates.items.departures_of", lambda *arguments: printed)
+            number = issue_certificate(store, "last", "1000001", authorised_by="Head").number
+        amendment = draft_amendment(store, number, "It named another device")
+    (change,) = amendment.amendment.changes
+    assert "1000001 was warm." in change.was and b"1000002" not in dcc_of(amendment)
 
 
 def test_a_dry_import_needs_no_database_and_makes_none(converters, tmp_path):

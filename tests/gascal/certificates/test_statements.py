@@ -9,12 +9,14 @@ from openpyxl import load_workbook
 
 from acquisition import Store
 from analysis.conformity.rules import RULES_FOLDER
+from analysis.notices import as_notice
 from gascal.certificates import Particulars, draft_amendment, draft_certificate, obstacles
 from gascal.certificates.drafting import documents_of
 from gascal.certificates.output.dcc import dcc_of
 from tests.gascal.certificates.reading import Dcc, Pdf
 from tests.gascal.logs.conftest import Example
 from tests.lab import gascal, small_vcd
+from tests.notices import found
 
 LABORATORY = {"laboratory": {"name": "Laboratory", "address": "1 Street", "country": "PL"}}
 BY = "--authorised-by", "Head"
@@ -97,7 +99,10 @@ def test_a_recent_earlier_run_is_pointed_out(tmp_path, day, warned):
     (second,) = {run["run_id"] for run in example.command("runs", "--json").json["runs"]} - {first}
     assert (first in imported.stdout) == warned
     draft = drafted(example, second)
-    assert any(f"--as-found {first}" in doubt for doubt in draft.doubts) == warned
+    assert (
+        bool(found(map(as_notice, draft.doubts), "certificate.maybe_adjusted_unstated", earlier=first))
+        == warned
+    )
     assert first not in dcc_of(draft).decode()
     assert not drafted(example, second, state="as left").doubts
 
@@ -125,7 +130,7 @@ def test_an_amendment_drops_a_claim_that_nobody_made(tmp_path, no_pages, monkeyp
     assert [(c.what, c.was) for c in dropped.amendment.changes] == [
         ("Adjustment", "The item was calibrated as found.")
     ]
-    assert '--state "as found"' in dropped.doubts[-1]
+    assert found(dropped.doubts[-1:], "certificate.adjustment_left_out", original=number)
     assert ([c.what for c in kept.amendment.changes], kept.doubts) == (["Place of calibration"], [])
 
 
@@ -213,12 +218,12 @@ def test_a_run_keeps_its_rules_when_the_shipped_set_changes(tmp_path, monkeypatc
         before.setattr("procedures.meter.plan.RULES_FOLDER", folder)
         example = logged(tmp_path, plan={"conformity.rules": "en12261"})
     assert example.imported().json["run_id"] == example.first["run_id"]
-    assert any("--rules en12261" in doubt for doubt in drafted(example).doubts)
+    assert found(map(as_notice, drafted(example).doubts), "certificate.newer_rules", rules="en12261")
     assert example.command("reprocess", "last", "--json").json["runs"][0]["outcome"] == "unchanged"
     assert "linearity" not in drafted(example).findings.conformity.scope
     example.command("reprocess", "last", "--rules", "en12261", "--reason", "More clauses")
     assert "linearity" in drafted(example).findings.conformity.scope
-    assert not any("--rules" in doubt for doubt in drafted(example).doubts)
+    assert not found(map(as_notice, drafted(example).doubts), "certificate.newer_rules")
 
 
 def case(shared, name, database):

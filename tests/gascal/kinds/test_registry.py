@@ -1,5 +1,7 @@
 import inspect
 import pkgutil
+import subprocess
+import sys
 from importlib import import_module
 
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from gascal import kinds
 from gascal.kinds import default
 from gascal.kinds.registry import kind_of
+from tests.first_release import RUNS, unpacked
 
 
 def parameters(part):
@@ -28,3 +31,16 @@ def test_a_built_in_part_has_the_parameters_of_its_default(name):
 
 def test_every_name_for_plug_ins_imports():
     assert all(getattr(kinds, name).__name__ == name for name in kinds.__all__)
+
+
+def test_a_report_loads_no_other_kind_and_no_plotting(tmp_path):
+    code = (
+        "import sys, acquisition, procedures; from gascal.kinds.registry import document_of\n"
+        "with acquisition.Store(sys.argv[1]) as store:\n"
+        "    document_of(procedures.result_of(store, sys.argv[2]))\n"
+        "print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", code, unpacked(tmp_path), RUNS["meter"]]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    others = {f"{package}.{kind}" for package in ("gascal.kinds", "procedures") for kind in ("vcd", "nozzle")}
+    assert "gascal.kinds.meter.report" in loaded and not loaded & {*others, "matplotlib"}

@@ -73,8 +73,8 @@ class CertificateContent:
     chain: Sequence[Link] = ()
 
 
-def numbered(numbers: Iterable[int | None]) -> Words:
-    return Words("gascal_point", "Point", [MISSING if each is None else str(each) for each in numbers])
+def numbered(numbers: Iterable[int]) -> Words:
+    return Words("gascal_point", "Point", [str(each) for each in numbers])
 
 
 def verdict_column(verdicts: Iterable[Verdict | None]) -> Words:

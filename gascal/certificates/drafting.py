@@ -9,7 +9,7 @@ from pathlib import Path
 from acquisition import Store
 from acquisition.store.database.failures import interpreting
 from analysis import InputError
-from analysis.exceptions import Problem
+from analysis.exceptions import Problem, located
 from analysis.notices import notice
 from gascal.certificates.certificate import Amendment, Certificate, Change, Particulars, Stage
 from gascal.certificates.changes import changes_since
@@ -43,10 +43,8 @@ def _named_as_found(store: Store, item: CertificateContent, name: str) -> Stage:
 def _as_found(store: Store, item: CertificateContent, named: str) -> Stage | None:
     """From the run that the user has named, or else from the one that the plan names."""
     if named:
-        try:
+        with located("--as-found"):
             return _named_as_found(store, item, named)
-        except InputError as error:
-            raise error.at("--as-found") from None
     view = next(each for each in item.run.items() if each.serial == item.serial)
     if view.as_found_run is None:
         return None

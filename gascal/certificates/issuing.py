@@ -9,7 +9,7 @@ from acquisition.bench.laboratory import check_number, next_number
 from acquisition.clock import timestamp
 from acquisition.store.runs import certificates
 from analysis import InputError
-from analysis.exceptions import Problem, refuse
+from analysis.exceptions import Problem, located, refuse
 from gascal.certificates.certificate import Certificate, Particulars
 from gascal.certificates.changes import wording_of
 from gascal.certificates.content import CertificateContent
@@ -30,10 +30,8 @@ def _number(store: Store, draft: Certificate, wanted: str | None, year: int) -> 
     if wanted is None:
         pattern = draft.letterhead.laboratory.certificate_numbers
         return next_number(_SIMULATED * simulated + pattern, year, taken)
-    try:
+    with located("--number"):
         number = check_number(wanted)
-    except InputError as error:
-        raise error.at("--number") from None
     number = _SIMULATED + number.removeprefix(_SIMULATED) if simulated else number
     if number.casefold() in {each.casefold() for each in taken}:
         raise InputError(

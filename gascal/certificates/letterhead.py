@@ -5,7 +5,7 @@ from pathlib import Path
 
 from acquisition.bench.laboratory import Laboratory
 from acquisition.files.toml import read_toml, unreadable, validate
-from analysis import InputError
+from analysis.exceptions import InputError, located
 from gascal.documents.pdf import image_problem
 
 _LARGEST_LOGO = 2_000_000
@@ -34,20 +34,16 @@ def _logo(path: Path) -> bytes:
 
 def letterhead_of(laboratory: Laboratory, file: Path) -> Letterhead:
     """`file` is the one that describes this laboratory."""
-    try:
+    with located(str(file), "laboratory.logo"):
         return Letterhead(laboratory, _logo(file.parent / laboratory.logo) if laboratory.logo else b"")
-    except InputError as error:
-        raise error.at(f"{file}: laboratory.logo") from None
 
 
 def laboratory_in(file: Path) -> Laboratory:
     data = read_toml(file)
-    try:
+    with located(str(file)):
         if "laboratory" not in data:
             raise InputError("there is no [laboratory]. Copy that table from a bench file.")
         return validate(Laboratory, data["laboratory"], ("laboratory",))
-    except InputError as error:
-        raise error.at(str(file)) from None
 
 
 def load_letterhead(file: Path | str) -> Letterhead:

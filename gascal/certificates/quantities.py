@@ -15,7 +15,7 @@ Values = Sequence[float | None]
 class Unit:
     """A result's value is printed as `value / per_symbol - offset`, and is `value * to_dsi` in the DCC.
 
-    With no `dsi`, a column goes into the DCC as the printed text.
+    With no `dsi`, a column goes into the DCC as text.
     """
 
     symbol: str

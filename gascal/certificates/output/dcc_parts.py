@@ -93,9 +93,11 @@ def _conformity(verdicts: Sequence[str]) -> Element | None:
 def _column(column: Column, verdicts: Sequence[str]) -> Iterator[Element]:
     spread, unit = column.uncertainties, column.unit
     if not unit.dsi:
-        yield _words(Words(column.key, column.title, column.texts))
+        yield _words(Words(column.key, column.title, _numbers(column.values).split()))
         if spread:
-            yield _words(Words("gascal_expandedUncertainty", f"U of {column.title}", spread.texts))
+            yield _words(
+                Words("gascal_expandedUncertainty", f"U of {column.title}", _numbers(spread.values).split())
+            )
         return
     more = []
     if column.decimals:

@@ -1,6 +1,6 @@
 """The content of a certificate for any procedure, from the points of one item."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from analysis.results import reasons
@@ -9,12 +9,10 @@ from gascal.certificates.content import (
     Conformity,
     Table,
     incomplete_points,
-    numbered,
     verdict_column,
 )
 from gascal.certificates.quantities import PERCENT, Column, Fact, Unit, Words, column, measured, single
 from gascal.documents import formatting
-from gascal.documents.document import MISSING
 from gascal.kinds.registry import kind_of
 from gascal.reports.point_parts import absolute_uncertainty, point_label
 from procedures import RunResult
@@ -60,6 +58,14 @@ def _figure(point: PointView) -> Table:
     return Table("gascal_figure", point.name, (), [*facts, Fact("Verdict", (point.verdict or "").upper())])
 
 
+def _row_names(points: Sequence[PointView]) -> Iterator[str]:
+    """No two are the same, because an amendment compares rows by their names."""
+    labels = [point_label(point) for point in points]
+    for row, label in enumerate(labels):
+        name = label[:1].upper() + label[1:] if points[row].step else label
+        yield f"{name}, no. {labels[: row + 1].count(label)}" if labels.count(label) > 1 else name
+
+
 def _points(points: Sequence[PointView]) -> Table:
     """They have one quantity and one unit."""
     symbol, values = points[0].unit, [p.value for p in points]
@@ -72,8 +78,7 @@ def _points(points: Sequence[PointView]) -> Table:
         texts = [text if p.expanded_uncertainty else formatting.digits(p.value, 6) for p, text in pairs]
         found = replace(found, texts=texts, decimals=())
     columns: list[Column | Words] = [
-        numbered(p.number for p in points),
-        Words("gascal_name", "Result", [p.name or MISSING for p in points]),
+        Words("gascal_point", "Result", list(_row_names(points))),
         found,
         column("gascal_mpe", "Limit", "Limit", unit, [p.limit for p in points], "g"),
         verdict_column(p.verdict for p in points),

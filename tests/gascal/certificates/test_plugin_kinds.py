@@ -9,6 +9,8 @@ import pytest
 from pytest import approx
 
 from gascal import load_frames
+from gascal.certificates import draft_certificate
+from gascal.certificates.changes import wording_of
 from gascal.kinds.registry import all_kinds
 from tests.gascal.certificates.reading import Dcc, Pdf
 from tests.lab import Lab, gascal
@@ -89,7 +91,14 @@ def test_each_item_gets_a_certificate_that_can_be_amended(install, tmp_path, val
     good, bad = lab.steer("certificate", "issue", "last", *more).json["certificates"]
     assert [(each["item"], each["verdict"]) for each in (good, bad)] == [("G-100", "pass"), ("G-200", "fail")]
     text, dcc = Pdf((tmp_path / good["pdf"]).read_bytes()).text, valid((tmp_path / good["dcc"]).read_bytes())
-    printed = "Pressure gauge", "Offset 0.123 0.012", "0.5 PASS", "2.00000e-07", "3.14 0.25", "item conforms"
+    printed = (
+        "Pressure gauge",
+        "Point 1 (Offset) 0.123 0.012",
+        "0.5 PASS",
+        "2.00000e-07",
+        "3.14 0.25",
+        "item conforms",
+    )
     assert [each for each in printed if each not in text] == [] and "G-200" not in text
     in_bar = Dcc(dcc.all("//dcc:result")[0])
     assert in_bar.numbers("basic_measuredValue", "Pa") == approx([12345, 0.02])
@@ -99,6 +108,16 @@ def test_each_item_gets_a_certificate_that_can_be_amended(install, tmp_path, val
     reason = "--reason", "Wrong customer", "--customer", "Grid"
     (new,) = lab.steer("certificate", "amend", good["number"], *reason, *more).json["certificates"]
     assert (new["amends"], new["customer"]) == (good["number"], "Grid")
+
+
+def test_an_amendment_tells_apart_two_results_with_one_name(install, tmp_path):
+    install()
+    twice = PROCEDURE.replace('"Creep", value=2e-7', '"Offset", point=1, value=2e-7')
+    (tmp_path / "site/gauge_test.py").write_text(twice, encoding="utf-8")
+    with ran(tmp_path).store() as store:
+        draft = draft_certificate(store, "last", "G-100")
+    rows = [cells for place, cells in wording_of(draft).items() if place.startswith("Values in bar: result")]
+    assert [cells["Value [bar]"] for cells in rows] == ["0.123", "2.00000e-07"]
 
 
 def test_the_place_to_round_to_is_that_of_the_unit_in_the_dcc(install, tmp_path, valid):

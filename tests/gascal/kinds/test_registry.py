@@ -40,7 +40,7 @@ def test_a_report_loads_no_other_kind_and_no_plotting(tmp_path):
         "    document_of(procedures.result_of(store, sys.argv[2]))\n"
         "print(*sys.modules)"
     )
-    command = [sys.executable, "-c", code, unpacked(tmp_path), RUNS["meter"]]
+    command = [sys.executable, "-c", code, unpacked(tmp_path), RUNS["as found"]]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     others = {f"{package}.{kind}" for package in ("gascal.kinds", "procedures") for kind in ("vcd", "nozzle")}
     assert "gascal.kinds.meter.report" in loaded and not loaded & {*others, "matplotlib"}

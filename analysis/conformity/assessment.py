@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from analysis.clauses import Clause, merged
-from analysis.conformity.coverage import coverage_warnings, untested_ends
 from analysis.conformity.decision import Decision, Outcome, decide, verdict_of
 from analysis.conformity.meter import (
     ROUNDING,
@@ -16,6 +15,7 @@ from analysis.conformity.meter import (
     visits_by_flow,
 )
 from analysis.conformity.points import AssessedPoint, assess_point, percent
+from analysis.conformity.presets import coverage_warnings, untested_ends
 from analysis.conformity.review import Terms, terms_for
 from analysis.conformity.rules import RuleSet
 from analysis.conformity.shape import Series, ShapeTest

@@ -1,20 +1,22 @@
-"""The usual test flows."""
+"""The test flows of a meter, and whether the measured flows are enough to speak for all its range."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import get_args
 
-from analysis.conformity.meter import Meter
+from analysis.conformity.meter import ROUNDING, Meter, flow_text, near
 from analysis.conformity.review import range_row
 from analysis.conformity.rules import Preset, RuleSet, shipped_rules
 from analysis.exceptions import InputError
+from analysis.notices import notice
 
 PRESETS = get_args(Preset)
 
 _FIXED = {"seven": (1.0, 0.7, 0.55, 0.4, 0.25, 0.1, 0.05), "oiml-r140": (1.0, 0.7, 0.4, 0.25, 0.1, 0.05)}
 # A listed flow this close to Qmin gives way to it: plates round Qmin, as in 32 of 650 m3/h.
 _CLOSE = 1.1
+_USUAL_FLOWS = 6
 
 
 def _ending_at(shares: Sequence[float], qmin: float, qmax: float) -> list[float]:
@@ -62,3 +64,25 @@ def preset_flows(name: str | RuleSet, meter: Meter) -> list[float]:
     if flows := listed_flows(shipped_rules(name), meter):
         return flows
     raise InputError(f"{name} lists no flows for so narrow a range. Check qmin, or use the preset 'seven'.")
+
+
+def untested_ends(flows: Sequence[float], meter: Meter, rules: RuleSet) -> list[str]:
+    """The ends of the range that the judged flows do not reach."""
+    slack = rules.flow_tolerance + ROUNDING
+    lowest = max(meter.qmin or 0.0, (rules.coverage.down_to or 0.0) * meter.qmax)
+    ends = []
+    if lowest and not any(flow <= lowest * (1 + slack) for flow in flows):
+        ends.append(f"the lowest flow ({flow_text(lowest)})")
+    if not any(flow >= meter.qmax * (1 - slack) for flow in flows):
+        ends.append(f"Qmax ({flow_text(meter.qmax)})")
+    return ends
+
+
+def coverage_warnings(flows: Sequence[float], meter: Meter, rules: RuleSet) -> Iterator[str]:
+    if ends := untested_ends(flows, meter, rules):
+        yield notice("conformity.untested_ends", ends=" or at ".join(ends))
+    listed = listed_flows(rules, meter)
+    if missing := [q for q in listed if not any(near(flow, q, rules.flow_tolerance) for flow in flows)]:
+        yield notice("conformity.flows_left_out", rules=rules.title, flows=missing)
+    elif not listed and len(set(flows)) < _USUAL_FLOWS:
+        yield notice("conformity.few_flows", count=len(set(flows)), usual=_USUAL_FLOWS)

@@ -23,13 +23,14 @@ from analysis.conformity.statement import statement_of
 from analysis.conformity.weighting import weights
 from analysis.exceptions import InputError
 from analysis.meter.balance import NOMINAL_TEMPERATURE
-from analysis.meter.curves import CurveForm, MeterCurves
 from analysis.meter.fits import (
     HOUR,
+    CurveForm,
     FitPoints,
     FitResult,
     FitSettings,
     Interpolation,
+    MeterCurves,
     describe_fit,
     describe_interpolation,
 )

@@ -1,11 +1,12 @@
-"""A meter's error curve as a result."""
+"""A meter's error curves: fitting them, choosing the one that holds, and describing them as results."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, StrictBool, StrictInt
 
+from analysis.exceptions import InputError
 from analysis.fitting import Curve, CurveFit, fit_curve
 from analysis.fitting.basis import Family, Segments
 from analysis.fitting.curve_fit import FitMethod
@@ -19,6 +20,8 @@ HOUR = 3600.0
 # What no curve can follow is averaged down in the fit, but is there in full wherever the curve is read.
 MISFIT = Source("misfit", "reproducibility")
 _BAND_POINTS = 41
+CurveForm = Literal["one_curve", "per_pressure", "interpolation"]
+Pressure = float | None
 
 
 class FitSettings(fields.Table):
@@ -110,6 +113,41 @@ def interpolate_points(points: FitPoints, qmax: float, settings: FitSettings) ->
     return interpolate(
         points.flows, points.reynolds, points.errors, qmax=qmax, family=settings.family, id_prefix=name
     ).with_misfit(Source(f"{name}/reproducibility", "reproducibility"), settings.reproducibility)
+
+
+class MeterCurves:
+    """`groups` holds all points under None, and each planned pressure's under that pressure."""
+
+    def __init__(self, groups: Mapping[Pressure, FitPoints], qmax: float, settings: FitSettings) -> None:
+        self._groups, self._qmax, self._settings = groups, qmax, settings
+        self._fits: dict[Pressure, CurveFit] = {}
+        self.pressures = [pressure for pressure in groups if pressure]
+
+    def fit(self, pressure: Pressure = None) -> CurveFit:
+        """Through all points, or those of one pressure. It may be one that does not follow them."""
+        if pressure not in self._fits:
+            self._fits[pressure] = fit_points(self._groups[pressure], self._qmax, self._settings)
+        return self._fits[pressure]
+
+    def _follows(self, pressure: Pressure) -> bool:
+        try:
+            return self.fit(pressure).follows_points
+        except InputError:  # too few points at this pressure
+            return False
+
+    def valid(self, *, per_pressure: bool = False) -> tuple[CurveForm, dict[Pressure, Curve]]:
+        """The simplest description that follows the points. Raises if the one asked for cannot be fitted."""
+        asked: list[Pressure] = [*self.pressures] if per_pressure else [None]
+        fits = {pressure: self.fit(pressure) for pressure in asked}
+        if not per_pressure and fits[None].follows_points:
+            return "one_curve", {None: fits[None].curve}
+        apart: list[Pressure] = [*self.pressures] if len(self.pressures) > 1 else asked
+        if all(map(self._follows, apart)):
+            return "per_pressure", {pressure: self.fit(pressure).curve for pressure in apart}
+        return "interpolation", {
+            pressure: interpolate_points(self._groups[pressure], self._qmax, self._settings)
+            for pressure in apart
+        }
 
 
 def _band(curve: Curve, flows: Array, reynolds: Array, cmc: float | None) -> tuple[BandPoint, ...]:

@@ -13,6 +13,7 @@ from analysis.nozzle.curve import CdCurve, discharge_coefficient, widening_at
 from analysis.nozzle.interpolation import InterpolatedCd
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.propagation import Array, Inputs
+from analysis.units import BAR, Kind, format_quantity
 
 _REFERENCE_TEMPERATURE = 293.15
 # Half-widths, our own figures. Both corrections are below 0.05 % in ordinary work.
@@ -99,6 +100,23 @@ def choked(gas: Gas, geometry: Geometry, pressure: float, temperature: float) ->
     return Choked(
         rest, throat, viscosity, reynolds, mass_flow, mass_flow / gas.density(pressure, temperature)
     )
+
+
+def pressure_for(reynolds: float, gas: Gas, geometry: Geometry, temperature: float) -> float:
+    """The static inlet pressure. Re is nearly proportional to it, so scaling converges in a few steps."""
+    pressure = BAR
+    try:
+        for _ in range(60):
+            factor = reynolds / choked(gas, geometry, pressure, temperature).reynolds
+            if abs(factor - 1) < 1e-7:
+                return pressure
+            # The first steps would overshoot, as Re rises faster than the pressure.
+            pressure *= factor**0.8 if factor > 1.5 else factor
+    except InputError as error:
+        raise error.at(
+            f"Re {reynolds:.3g} needs about {format_quantity(pressure, Kind.PRESSURE, 3)}"
+        ) from None
+    raise InputError(f"No pressure gives Re {reynolds:.3g} with this nozzle and gas. Choose a lower one.")
 
 
 @dataclass(frozen=True)

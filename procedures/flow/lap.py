@@ -1,10 +1,11 @@
-"""One lap's raw readings."""
+"""One lap's raw readings, and what can be wrong with them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import count
 from operator import add
+from typing import NamedTuple
 
 from acquisition import RunRecord
 from acquisition.bench.references import Reference, Series
@@ -16,9 +17,24 @@ from procedures.flow.setup import Route, stored_routes
 from procedures.results.configuration import EventData, RunConfiguration
 from procedures.settling.freezes import frozen_steps
 
+# Below this, an assumption shows in no stated uncertainty.
+NOTABLE = 5e-5
+
 
 class InvalidLapError(Exception):
     """It is raised with a notice that says why."""
+
+
+class Doubt(NamedTuple):
+    """What the evaluation of a lap had to assume, with its relative `effect` on the result.
+
+    Of the doubts with one `subject`, only the largest becomes a warning.
+    """
+
+    subject: str
+    effect: float
+    text: str
+    always_told: bool = False
 
 
 def phase_of(lap: int, part: str = "") -> str:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from acquisition.instruments.scans import Scan
 from procedures.flow.lap import LapReadings, phase_of
 from procedures.flow.plan import SetPoint
-from procedures.flow.running.gas_sample import sample_gas
 from procedures.flow.running.sequences import GatedLap
+from procedures.flow.running.surroundings import sample_gas
 from procedures.flow.setup import Route
 from procedures.meter.laps import LapReader
 from procedures.meter.rig import Rig

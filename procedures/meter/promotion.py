@@ -13,9 +13,9 @@ from analysis.fitting import Curve, CurveFit
 from analysis.fitting.curve_fit import TRACEABLE_METHODS
 from analysis.fitting.random_effects import MISFIT
 from analysis.meter.calibration import curves_of, series_name
-from analysis.meter.curves import MeterCurves, Pressure
+from analysis.meter.fits import MeterCurves, Pressure
 from analysis.uncertainty import Source
-from procedures.flow.evaluation.condensing import condensed
+from procedures.flow.promotion import condensed
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.setup import Setup
 from procedures.results.amendments import curve_origin

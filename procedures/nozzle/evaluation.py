@@ -13,9 +13,10 @@ from analysis.nozzle.flow import nominal_cd
 from analysis.uncertainty import Uncertain
 from procedures.flow.evaluation.item import ItemEvaluation, ValidLap, loop_fields, mean_over
 from procedures.flow.evaluation.monte_carlo import Trial
-from procedures.flow.lap import LapReadings
+from procedures.flow.evaluation.reader import LoopReader
+from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import SetPoint
-from procedures.nozzle.laps import LapReader
+from procedures.flow.setup import NozzlePlace, Place
 from procedures.nozzle.result import NozzleLap, NozzleResult, NozzleRunResult, PrimaryKind
 from procedures.nozzle.setup import Setup, stored_set_points
 
@@ -26,6 +27,22 @@ _PRIMARY_KINDS: dict[type, PrimaryKind] = {
     WeighedTank: "weighed_tank",
 }
 _ValidLap = ValidLap[NozzleLap, NozzleBalance]
+
+
+class LapReader(LoopReader[NozzleBalance]):
+    """From a lap's raw readings to the nozzle's mass balance, or to the reason why it has none."""
+
+    def _balance(self, lap: LapReadings, item: Place) -> NozzleBalance:
+        assert isinstance(item, NozzlePlace)
+        (primary,) = self._mass_sources(lap)
+        self._check_sensors(lap, item)
+        balance = NozzleBalance(
+            self.gas, self._nozzle(lap, item), primary, self._line_pack(lap, item), self._gas_errors
+        )
+        largest = self._loop_setup.plan.laps.largest_error
+        if not abs(balance.value / nominal_cd(balance.reynolds) - 1) <= largest:
+            raise InvalidLapError(notice("lap.impossible_cd", cd=balance.value))
+        return balance
 
 
 class NozzleEvaluation(ItemEvaluation[NozzleLap, NozzleBalance, MeasuredCd]):

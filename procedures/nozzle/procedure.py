@@ -25,7 +25,7 @@ from procedures.flow.running.rig import LoopRig
 from procedures.flow.running.sequences import GatedLap
 from procedures.flow.setup import Route
 from procedures.nozzle import evaluation
-from procedures.nozzle.laps import LapReader
+from procedures.nozzle.evaluation import LapReader
 from procedures.nozzle.plan import NozzlePlan
 from procedures.nozzle.promotion import nozzle_standard
 from procedures.nozzle.result import NozzleRunResult

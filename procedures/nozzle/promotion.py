@@ -15,7 +15,7 @@ from analysis.nozzle.fit import CdFit, CdFitSettings
 from analysis.nozzle.interpolation import InterpolatedCd
 from analysis.nozzle.search import NoCurveError
 from analysis.uncertainty import Source, Uncertain
-from procedures.flow.evaluation.condensing import condensed
+from procedures.flow.promotion import condensed
 from procedures.nozzle.evaluation import NozzleEvaluation
 from procedures.results.amendments import curve_origin
 

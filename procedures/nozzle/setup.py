@@ -8,8 +8,7 @@ from typing import Any
 
 from acquisition.bench.bench import BenchFile
 from analysis.meter.balance import NOMINAL_TEMPERATURE
-from analysis.nozzle.flow import choked
-from analysis.nozzle.planner import pressure_for
+from analysis.nozzle.flow import choked, pressure_for
 from analysis.units import STANDARD_ATMOSPHERE
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import LoopSetup, NozzlePlace

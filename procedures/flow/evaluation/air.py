@@ -21,8 +21,7 @@ from analysis.mass_flow import EXACT
 from analysis.notices import message_of, notice
 from analysis.uncertainty import Uncertain, propagate
 from analysis.units import STANDARD_ATMOSPHERE, ZERO_CELSIUS
-from procedures.flow.evaluation.doubts import Doubt
-from procedures.flow.lap import LapReadings
+from procedures.flow.lap import Doubt, LapReadings
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import ROOM_ROLES, LoopSetup
 

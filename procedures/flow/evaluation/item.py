@@ -20,7 +20,7 @@ from procedures.flow.evaluation.reader import Balance, LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings, stored_laps
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.result import LoopLap, MonteCarloCheck
-from procedures.flow.running.room import ambient_of, room_scans
+from procedures.flow.running.surroundings import ambient_of, room_scans
 from procedures.flow.setup import LoopSetup, Place
 from procedures.results.amendments import laps_needed, why_excluded
 from procedures.results.imported import doubts

@@ -14,8 +14,7 @@ from analysis.gas import Gas
 from analysis.notices import Notice, notice
 from analysis.uncertainty import Uncertain
 from analysis.units import Kind
-from procedures.flow.evaluation.doubts import NOTABLE, Doubt
-from procedures.flow.lap import InvalidLapError, LapReadings
+from procedures.flow.lap import NOTABLE, Doubt, InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import LoopSetup, Place
 

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from acquisition.bench.primaries import Prover, PvttTank, Tank, WeighedTank
-from acquisition.instruments.scans import Address, Scan
+from acquisition.bench.resolution import Resolution
+from acquisition.instruments.scans import Address, MissingReadingError, Scan
+from acquisition.instruments.settling import Criterion, Trend
 from analysis.gas import Gas, humid_air
 from analysis.mass_flow import EXACT, MassSource
-from analysis.notices import notice
+from analysis.notices import message_of, notice
 from analysis.primary import (
     Diversion,
     Inventory,
@@ -20,7 +22,6 @@ from analysis.primary import (
     Weighing,
 )
 from analysis.uncertainty import Source, Uncertain, propagate
-from procedures.flow.evaluation.tank_settling import TankWatch
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import LoopSetup
@@ -33,6 +34,42 @@ _WEIGHT_TOLERANCE = 0.05
 _LONGEST_LAUNCH_S = 60.0
 # A log may give a lap's start and end alone.
 _ENDS = 2
+
+
+class TankWatch:
+    """Whether a tank has come to rest, judged alike in a run and from its record."""
+
+    def __init__(self, setup: LoopSetup[LoopPlan], tank: Tank) -> None:
+        rules = tank.settling
+        drifts = (
+            [(tank.balance, rules.mass_drift)]
+            if isinstance(tank, WeighedTank)
+            else [(tank.temperature, rules.temperature_drift), (tank.pressure, rules.pressure_drift)]
+        )
+        self._watched = [
+            (sensor, Trend(sensor.kind, Criterion(rules.window, drift, drift)), Resolution())
+            for name, drift in drifts
+            for sensor in [setup.sensor(name)]
+        ]
+        self._code = "lap.balance_unstable" if isinstance(tank, WeighedTank) else "lap.tank_drifts"
+        self.unrest: str | None = notice("lap.tank_not_read")
+
+    def take(self, scan: Scan) -> None:
+        self.unrest = None
+        for reference, trend, resolution in self._watched:
+            try:
+                reading = resolution.refined(scan[reference.sensor.address])
+                trend.add(scan.time, reference.value(scan), reference.sensor.step(reading))
+            except MissingReadingError as error:
+                trend.restart()
+                self.unrest = self.unrest or message_of(error)
+            if not self.unrest and (state := trend.unrest()):
+                self.unrest = notice(self._code, quantity=reference.kind.label, state=state)
+
+    def after(self, scans: Sequence[Scan]) -> str | None:
+        for scan in scans:
+            self.take(scan)
+        return self.unrest
 
 
 class PrimaryReader:

@@ -26,10 +26,9 @@ from analysis.units import Kind
 from drivers.roles import Reading
 from procedures.flow.bank import back_pressure_limit
 from procedures.flow.evaluation.air import LapGas, RoomAir
-from procedures.flow.evaluation.doubts import NOTABLE, Doubt
 from procedures.flow.evaluation.pressures import Falls, PressureCheck
 from procedures.flow.evaluation.primary_reader import PrimaryReader
-from procedures.flow.lap import Analysis, InvalidLapError, LapReadings
+from procedures.flow.lap import NOTABLE, Analysis, Doubt, InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import LoopSetup, NozzlePlace, Place
 

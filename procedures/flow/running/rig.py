@@ -11,7 +11,7 @@ from analysis.notices import message_of, notice
 from procedures.flow.evaluation.reader import Balance, LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.running.room import Room
+from procedures.flow.running.surroundings import Room
 from procedures.flow.setup import LoopSetup, Route
 from procedures.running.run import Run, RunFaultError
 from procedures.settling.held_reference import Held

@@ -12,10 +12,10 @@ from analysis.units import BAR, Kind, format_quantity
 from drivers import InstrumentError, NoReading, Reading
 from drivers.roles import Chronometer
 from procedures.flow.bank import filling
-from procedures.flow.evaluation.tank_settling import TankWatch
+from procedures.flow.evaluation.primary_reader import TankWatch
 from procedures.flow.lap import LapReadings, phase_of
 from procedures.flow.plan import LoopPlan, SetPoint
-from procedures.flow.running.gas_sample import sample_gas
+from procedures.flow.running.surroundings import sample_gas
 from procedures.flow.setup import LoopSetup, Route
 from procedures.running.run import Run, RunFaultError
 

@@ -15,8 +15,7 @@ from analysis.gas.helmholtz import State as GasState
 from analysis.mass_flow import GasUncertainty, LinePack, nominal
 from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.choking import ideal_exit_ratio, installation_warnings, largest_back_pressure_ratio
-from analysis.nozzle.flow import Geometry, NozzleReading, choked, stagnation
-from analysis.nozzle.planner import pressure_for
+from analysis.nozzle.flow import Geometry, NozzleReading, choked, pressure_for, stagnation
 from analysis.primary import (
     Diversion,
     Inventory,

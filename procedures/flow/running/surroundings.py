@@ -1,4 +1,4 @@
-"""The state of the room during a run in the flow loop, where the bench has sensors for it."""
+"""What is read beside the loop: the state of the room, and the gas of each lap."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -7,11 +7,12 @@ from typing import Any
 
 from acquisition import RunRecord
 from acquisition.bench.references import Reference
-from acquisition.instruments.scans import MissingReadingError, Scan
+from acquisition.instruments.scans import Address, MissingReadingError, Scan
 from analysis.notices import message_of, notice
-from procedures.flow.lap import stored_laps
-from procedures.flow.plan import SetPoint
-from procedures.flow.setup import LoopSetup
+from drivers import InstrumentError, NoReading, Reading
+from procedures.flow.lap import Analysis, SplitNote, phase_of, stored_laps
+from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.setup import ROOM_ROLES, LoopSetup
 from procedures.results.ambient import AMBIENT_ROLES, Ambient
 from procedures.running.run import Run
 
@@ -68,3 +69,32 @@ def ambient_of(record: RunRecord, setup: LoopSetup[Any], points: Iterable[SetPoi
         }:
             found.append(Ambient(point=point.number, **means))
     return tuple(found)
+
+
+def _room_addresses(setup: LoopSetup[LoopPlan]) -> list[Address]:
+    """A matrix runs unattended, so only the single point of a nozzle in the room asks for typed values."""
+    plan = setup.plan
+    if not plan.is_in_air or plan.air_supply(setup.loop) == "dried":
+        return []
+    sensors = (setup.sensor(setup.roles[role]) for role in ROOM_ROLES if role in setup.roles)
+    return [each.sensor.address for each in sensors if plan.draws_room_air or not each.typed]
+
+
+def sample_gas(run: Run, setup: LoopSetup[LoopPlan], lap: int) -> Scan | None:
+    """The chromatograph's latest analysis, or the room whose air may be drawn."""
+    phase = phase_of(lap, "gas")
+    if (name := setup.roles.get("chromatograph")) is None:
+        addresses = _room_addresses(setup)
+        return run.scan(phase, addresses) if addresses else None
+    chromatograph = run.station.instruments[name]
+    try:
+        found: list[Reading] | NoReading = chromatograph.analysis()
+    except InstrumentError as error:
+        found = NoReading("analysis", str(error))
+    if not isinstance(found, list):
+        return run.keep(phase, {name: [found]})
+    scan = run.keep(phase, {name: found})
+    if (split := getattr(chromatograph, "c6_plus_split", None)) is None:
+        return scan
+    run.note(SplitNote.event, SplitNote(lap=lap, split=split).model_dump())
+    return Analysis(scan.time, scan.results, c6_plus_split=split)

@@ -97,12 +97,6 @@ class LoopProcedure(Procedure[PlanT]):
             except InputError as error:
                 yield from errors(*error.at(f"{point.step} ({point})").at(str(self.plan_path)).problems)
 
-    @property
-    def _planned(self) -> list[tuple[SetPoint, Route]]:
-        return [
-            (point, self._routes[point.number]) for point in self.set_points if point.number in self._routes
-        ]
-
     def needed_roles(self) -> list[str]:
         """Those without which the plan cannot be evaluated or run."""
         file = self.bench.file
@@ -170,7 +164,8 @@ class LoopProcedure(Procedure[PlanT]):
 
     def _review_loop(self, setup: LoopSetup[LoopPlan], table: str) -> Iterator[Finding]:
         """`table` is the plan's table of set-points."""
-        planned, place = self._planned, str(self.plan_path)
+        place, routes = str(self.plan_path), self._routes
+        planned = [(point, routes[point.number]) for point in self.set_points if point.number in routes]
         yield from review.review_sensors(setup, planned, place, self.bench)
         yield from review.review_states(setup, planned, self.set_points, f"{place}: {table}.")
         yield from review.review_valves(setup, self.bench)

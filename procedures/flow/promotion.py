@@ -1,8 +1,10 @@
-"""Shortening a promoted curve's list of sources."""
+"""What meters and nozzles share when they become working standards."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from acquisition import RunRecord
+from acquisition.standards.standard import WorkingStandard, lineage
 from analysis.fitting.interpolation import INTERPOLATION
 from analysis.fitting.random_effects import MISFIT
 from analysis.uncertainty import Source, Uncertain
@@ -22,3 +24,11 @@ def condensed(record: RunRecord, quantities: Sequence[Uncertain], label: str) ->
         return own and source.label not in (MISFIT, INTERPOLATION)
 
     return condense(quantities, is_private, f"{curve_origin(record)}/condensed", label)
+
+
+def promoted(record: RunRecord, parents: Sequence[WorkingStandard], **fields: Any) -> WorkingStandard:
+    """`parents` are the standards that the run used."""
+    run, ids = record.summary, tuple(parent.id for parent in parents)
+    return WorkingStandard(
+        run_id=run.run_id, simulated=run.simulated, parents=ids, ancestors=lineage(parents), **fields
+    )

@@ -79,10 +79,6 @@ def stored_routes(configuration: RunConfiguration) -> dict[int, Route]:
     return configuration.part("routes", dict[int, Route], {})
 
 
-def stored_standards(configuration: Mapping[str, Any]) -> dict[str, WorkingStandard]:
-    return RunConfiguration(configuration).standards
-
-
 @dataclass(frozen=True)
 class LoopSetup(ABC, Generic[PlanT]):
     """`standards` are by their names in the bench file, and are all of one kind."""

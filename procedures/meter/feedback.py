@@ -10,6 +10,7 @@ from acquisition.files.toml import read_toml, validate
 from acquisition.findings import Finding, errors, warnings
 from acquisition.standards.from_certificates import WITH_MISFIT
 from analysis import InputError
+from analysis.exceptions import located
 from analysis.meter.calibration import MeasuredMeterPoint
 from analysis.notices import notice
 from analysis.uncertainty import Source
@@ -23,10 +24,8 @@ def feedback_of(bench: Bench) -> Feedback | None:
     table = read_toml(path).get("loop")
     if not isinstance(table, dict) or "feedback" not in table:
         raise InputError(f"{path} has no [loop.feedback]. Name a file from `gascal compare curves`.")
-    try:
+    with located(path):
         return validate(Feedback, table["feedback"], ("loop", "feedback"))
-    except InputError as error:
-        raise error.at(str(path)) from None
 
 
 def review_feedback(

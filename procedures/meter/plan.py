@@ -13,7 +13,7 @@ from acquisition.files.toml import read_shipped_or_own
 from analysis import InputError
 from analysis.conformity import Decision, Meter, RuleSet, preset_flows
 from analysis.conformity.rules import RULES_FOLDER
-from analysis.exceptions import Problem
+from analysis.exceptions import Problem, located
 from analysis.meter.fits import FitSettings
 from analysis.units import fields
 from analysis.units.fields import Wait
@@ -100,10 +100,8 @@ class MeterPlan(LoopPlan):
 
     @cached_property
     def flows(self) -> tuple[float, ...]:
-        try:
+        with located("matrix.preset"):
             return self.matrix.flows or tuple(preset_flows(self.matrix.preset, self.meters[0].ratings))
-        except InputError as error:
-            raise error.at("matrix.preset") from None
 
     @cached_property
     def set_points(self) -> tuple[SetPoint, ...]:

@@ -7,15 +7,16 @@ from datetime import date
 
 from acquisition import RunRecord
 from acquisition.files.toml import suggestion
-from acquisition.standards.standard import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
+from acquisition.standards.standard import StoredCurve, WorkingStandard, mid_range, misses_its_points
 from analysis import InputError
+from analysis.exceptions import located
 from analysis.fitting import Curve, CurveFit
 from analysis.fitting.curve_fit import TRACEABLE_METHODS
 from analysis.fitting.random_effects import MISFIT
 from analysis.meter.calibration import curves_of, series_name
 from analysis.meter.fits import MeterCurves, Pressure
 from analysis.uncertainty import Source
-from procedures.flow.promotion import condensed
+from procedures.flow.promotion import condensed, promoted
 from procedures.meter.evaluation import MeterEvaluation
 from procedures.meter.setup import Setup
 from procedures.results.amendments import curve_origin
@@ -62,7 +63,6 @@ def meter_standard(
 
     It holds no feedback, since the runs that use it get that added themselves.
     """
-    run = record.summary
     setup = Setup.stored(record.configuration)
     serials = [item.name for item in setup.items]
     serial = serial or (serials[0] if len(serials) == 1 else "")
@@ -71,10 +71,8 @@ def meter_standard(
 
     evaluations = {item.name: MeterEvaluation(record, setup, item) for item in setup.items}
     descriptions = {name: curves_of(each.measured, each.settings) for name, each in evaluations.items()}
-    try:
+    with located(serial):
         form, valid = descriptions[serial].valid(per_pressure=per_pressure)
-    except InputError as error:
-        raise error.at(serial) from None
     # A random-effects fit has its misfit in its uncertainty already.
     fits = {p: descriptions[serial].fit(p) for p in valid if form != "interpolation"}
     missed = {p: fit for p, fit in fits.items() if misses_its_points(fit) and not fit.tau}
@@ -92,25 +90,23 @@ def meter_standard(
         for key, curve in possible.items()
     }
     own = {p: curves[serial, (p, curve.interpolates)] for p, curve in valid.items()}
-    misfit = Source(f"{run.run_id}/{serial}/misfit", MISFIT)
+    misfit = Source(f"{record.summary.run_id}/{serial}/misfit", MISFIT)
     for p, fit in fits.items():
         u = max(setup.plan.fit.reproducibility, fit.residual_sd if p in missed else 0.0)
         own[p] = own[p].with_misfit(misfit, u)
     own = {p: curve.misfit_in_coefficients() for p, curve in own.items()}
     meter = evaluations[serial].meter
-    return WorkingStandard(
+    return promoted(
+        record,
+        parents,
         id=f"{serial}@{curve_origin(record)}{'' if None in own else '/p'}/{due:%Y%m%d}",
         serial=serial,
         stage=stage,
-        run_id=run.run_id,
         due=due,
-        parents=tuple(parent.id for parent in parents),
-        simulated=run.simulated,
         pulse_constant=meter.pulse_constant,
         diameter=meter.diameter,
         temperature_coefficient=meter.temperature_coefficient,
         curves=tuple(StoredCurve(p_pa=p, data=curve.to_data()) for p, curve in own.items()),
-        ancestors=lineage(parents),
         reason=reason if missed else "",
         **mid_range(list(own.values())[len(own) // 2]),
     )

@@ -16,7 +16,7 @@ from acquisition.instruments.station import Station
 from acquisition.standards.from_certificates import from_primary
 from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
-from analysis.exceptions import Problem
+from analysis.exceptions import Problem, located
 from procedures.flow.bank import gate_duration, planned_flow
 from procedures.flow.lap import LapReadings
 from procedures.flow.plan import SetPoint
@@ -68,10 +68,8 @@ class NozzleCalibration(LoopProcedure[NozzlePlan]):
         if problems := list(_layout_problems(plan, bench)):
             raise InputError(*problems).at(str(plan_path))
         self._primary = bench.file.primaries[plan.reference]
-        try:
+        with located(plan_path, "points"):
             self._set_points = set_points(plan, bench.file)
-        except InputError as error:
-            raise error.at("points").at(str(plan_path)) from None
 
     @classmethod
     def evaluate(cls, record: RunRecord) -> RunResult:

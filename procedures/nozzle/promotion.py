@@ -6,8 +6,9 @@ from dataclasses import replace
 from datetime import date
 
 from acquisition import RunRecord
-from acquisition.standards.standard import StoredCurve, WorkingStandard, lineage, mid_range, misses_its_points
+from acquisition.standards.standard import StoredCurve, WorkingStandard, mid_range, misses_its_points
 from analysis import InputError
+from analysis.exceptions import located
 from analysis.fitting.random_effects import MISFIT
 from analysis.nozzle.calibration import MeasuredCd, fit_of, interpolation_of
 from analysis.nozzle.curve import CdCurve
@@ -15,7 +16,7 @@ from analysis.nozzle.fit import CdFit, CdFitSettings
 from analysis.nozzle.interpolation import InterpolatedCd
 from analysis.nozzle.search import NoCurveError
 from analysis.uncertainty import Source, Uncertain
-from procedures.flow.promotion import condensed
+from procedures.flow.promotion import condensed, promoted
 from procedures.nozzle.evaluation import NozzleEvaluation
 from procedures.results.amendments import curve_origin
 
@@ -59,26 +60,21 @@ def nozzle_standard(record: RunRecord, due: date, reason: str) -> WorkingStandar
 
     Where the curve cannot follow the points, the standard interpolates between them.
     """
-    run, evaluation = record.summary, NozzleEvaluation(record)
-    plan = evaluation.setup.plan
-    nozzle, parents = plan.nozzle, list(evaluation.setup.standards.values())
-    try:
+    evaluation = NozzleEvaluation(record)
+    plan, nozzle = evaluation.setup.plan, evaluation.setup.plan.nozzle
+    with located(nozzle.serial):
         curve, reason = _curve_of(record, evaluation.measured, plan.fit, reason)
-    except InputError as error:
-        raise error.at(nozzle.serial) from None
-    return WorkingStandard(
+    return promoted(
+        record,
+        list(evaluation.setup.standards.values()),
         id=f"{nozzle.serial}@{curve_origin(record)}/{due:%Y%m%d}",
         kind="nozzle",
         serial=nozzle.serial,
         stage=1,
-        run_id=run.run_id,
         due=due,
-        parents=tuple(parent.id for parent in parents),
-        simulated=run.simulated,
         diameter=nozzle.throat_diameter,
         temperature_coefficient=nozzle.thermal_expansion,
         curves=(StoredCurve(p_pa=None, data=curve.to_data()),),
-        ancestors=lineage(parents),
         reason=reason,
         **mid_range(curve),
     )

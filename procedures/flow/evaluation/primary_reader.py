@@ -150,9 +150,9 @@ class PrimaryReader:
     def final_pressure(self) -> list[float]:
         """A tank's pressure as its diverter has just returned: the highest that the nozzles have met."""
         tank = self._setup.primary
-        return (
-            [self._setup.sensor(tank.pressure).value(self._lap.scans[-1])] if isinstance(tank, Tank) else []
-        )
+        if not isinstance(tank, Tank):
+            return []
+        return [self._setup.sensor(tank.pressure).value(self._lap.scans[-1])]
 
     def _diversion(self, tank: Tank) -> Diversion:
         """The first scan comes before the diverter moves, and the last after it has returned."""

@@ -11,14 +11,16 @@ from typing import Any, TypeVar
 
 from acquisition import Store
 from acquisition.bench.bench import Bench, load_bench
+from acquisition.instruments.monitoring import look
 from acquisition.instruments.safety import SafeStep
+from acquisition.instruments.sampler import Sampler
+from acquisition.instruments.station import Station
 from analysis import InputError
 from gascal.console.live.conversation import ConflictError, Conversation
 from gascal.console.live.live_state import LiveState
 from gascal.console.live.pacing import Simulation
 from gascal.console.live.run_events import follow_record, note_end, note_failure, note_progress, reason_of
 from gascal.console.live.snapshot import Phase
-from gascal.console.live.watching import file_version, keep_looking
 from gascal.services.resuming import resume_stored
 from gascal.services.safe_state import secure_bench
 from gascal.services.session import bench_surroundings
@@ -34,6 +36,7 @@ from procedures.running.steering import resumable
 T = TypeVar("T")
 # A page renews its watch. Once none does, the bench is free for other programs again.
 _WATCH_S = 8.0
+_LOOK_S = 1.0
 
 
 class BenchWorker:
@@ -267,3 +270,29 @@ class BenchWorker:
         self.begin_closing()
         self._thread.submit(self.simulation.close)
         self._thread.shutdown()
+
+
+def file_version(path: Path) -> int | None:
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return None
+
+
+def keep_looking(
+    station: Station, live: LiveState, wanted: Callable[[], bool], claimed: threading.Event
+) -> None:
+    """While it is `wanted`, and until a job has `claimed` the bench. A silent instrument is tried anew."""
+    with Sampler(station) as sampler:
+        live.enter("watching")
+        while wanted() and not claimed.is_set():
+            began, faults = time.monotonic(), dict(live.faults)
+            for name in station.bench.file.instruments:
+                if name not in station.identities and not claimed.is_set():
+                    found = station.open([name])
+                    faults[name] = " ".join(each.message for each in found if each.severity != "warning")
+            with live.changing():
+                live.faults = faults
+                live.connected(station.identities)
+            live.looked(look(station, sampler, _LOOK_S))
+            claimed.wait(began + _LOOK_S - time.monotonic())

@@ -10,7 +10,7 @@ from gascal.console.workspace import Entry, installed_procedures
 from gascal.kinds.default import form as default
 from gascal.kinds.default.form import BenchChoices, Field, ItemForm, fields_of, holds_one_item
 from gascal.kinds.registry import kind_of
-from procedures.plan import Order
+from procedures.plan import Order, Plan
 
 _ORDER = fields_of(
     Order,
@@ -22,11 +22,18 @@ _ORDER = fields_of(
 )
 
 
+def _plans_with_items() -> dict[str, type[Plan]]:
+    plans = {name: each.plan_type for name, each in installed_procedures().items()}
+    return {name: plan for name, plan in plans.items() if plan.items_key in plan.model_fields}
+
+
 def entry_types() -> dict[str, Any]:
     """The keys of a plan that a start may replace, each with its type in JSON."""
-    plans = (each.plan_type for each in installed_procedures().values() if each.plan_type.items_key)
-    table = dict[str, Any]
-    return {"order": table} | {p.items_key: table if holds_one_item(p) else list[table] for p in plans}
+    types: dict[str, Any] = {"order": dict[str, Any] | None}
+    for plan in _plans_with_items().values():
+        shape = dict[str, Any] if holds_one_item(plan) else list[dict[str, Any]]
+        types[plan.items_key] = shape | types.get(plan.items_key)  # two kinds may use one key
+    return types
 
 
 def _table(data: Any) -> dict[str, Any]:
@@ -38,15 +45,12 @@ class EntryForm:
     """Each item starts from one of the plan's, which also supplies the keys that have no field."""
 
     def __init__(self, plan: Entry, bench: Entry, typed: Mapping[str, str] | None = None) -> None:
-        procedure = installed_procedures().get(plan.procedure)
         self._key, self._single, self.item = "", False, ItemForm("", (), 0)
-        if procedure and (plan_type := procedure.plan_type).items_key:
+        if plan_type := _plans_with_items().get(plan.procedure):
             self._key, self._single = plan_type.items_key, holds_one_item(plan_type)
             self.item = kind_of(plan.procedure).part(default.item_form)(plan_type, _choices(bench))
         listed = plan.data.get(self._key)
-        self._originals = [
-            _table(each) for each in (listed if isinstance(listed, list) and listed else [listed])
-        ]
+        self._originals = [*map(_table, listed if isinstance(listed, list) and listed else [listed])]
         # No item of the plan is dropped unseen.
         most = 1 if self._single else max(self.item.most_items, len(self._originals))
         self._most = most if self._key else 0
@@ -78,7 +82,9 @@ class EntryForm:
         self.origins = [self.origins[source] for source in sources]
         self.form = Form(self._groups(), before.values)
         for group, source in zip(self.form.groups[1:], sources, strict=True):
-            self.form.copy(group, before, before.groups[1 + source])
+            for field in group.fields:
+                texts = [before.values.get(name, "") for name in before.groups[1 + source].inputs(field)]
+                self.form.values |= zip(group.inputs(field), texts, strict=True)
 
     def add_item(self) -> None:
         if self.may_add and self.origins:

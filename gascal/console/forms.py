@@ -8,10 +8,9 @@ from datetime import date
 from typing import Any
 
 from analysis import InputError
+from analysis.exceptions import Problem
 from analysis.units import parse_number
 from gascal.kinds.default.form import Field, FieldKind
-
-_PLACE = re.compile(r"(?:--)?([\w.\[\]-]+): (.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -24,9 +23,8 @@ class Group:
         return f"{self.key}.{field.key}" if self.key else field.key
 
     def inputs(self, field: Field) -> list[str]:
-        return (
-            [f"{self.name(field)}[{end}]" for end in (1, 2)] if field.kind == "range" else [self.name(field)]
-        )
+        name = self.name(field)
+        return [f"{name}[1]", f"{name}[2]"] if field.kind == "range" else [name]
 
 
 def _shares(text: str) -> dict[str, float]:
@@ -64,9 +62,8 @@ def _parsed(kind: FieldKind, texts: list[str]) -> Any:
         case "shares":
             return _shares(text)
         case "list" | "lines":
-            return [
-                each.strip() for each in re.split(r"[;\n]" if kind == "list" else "\n", text) if each.strip()
-            ]
+            parts = re.split(r"[;\n]" if kind == "list" else "\n", text)
+            return [each.strip() for each in parts if each.strip()]
     return text
 
 
@@ -114,11 +111,6 @@ class Form:
             texts = _texts(field.kind, value_at(data, field.key))
             self.values |= zip(group.inputs(field), texts, strict=True)
 
-    def copy(self, group: Group, source: "Form", original: Group) -> None:
-        for field in group.fields:
-            texts = [source.values.get(name, "") for name in original.inputs(field)]
-            self.values |= zip(group.inputs(field), texts, strict=True)
-
     def read(self, bases: Sequence[dict[str, Any]] | None = None) -> list[dict[str, Any]]:
         """A table for each group, made from its base. An empty field leaves its key out."""
         tables, problems = list(bases or ({} for _ in self.groups)), list[str]()
@@ -135,32 +127,26 @@ class Form:
             raise InputError(*problems)
         return tables
 
-    def _owner(self, place: str, cause: str) -> str | None:
-        """The field that a key lies in, or the one within it that the cause names, or else its group."""
-        place, cause = place.replace("-", "_"), cause.replace("_", " ")
-        fields = {g.name(field): g.name(field).replace("-", "_") for g in self.groups for field in g.fields}
-        groups = {group.key: group.key for group in self.groups if group.key}
+    def _owner(self, key: str) -> str | None:
+        """The field that a key lies in, or else its group."""
+        names = [group.name(field) for group in self.groups for field in group.fields]
+        names += [group.key for group in self.groups if group.key]
+        for name in names:
+            own = name.replace("-", "_")
+            if f"{key}.".replace("-", "_").startswith((f"{own}.", f"{own}[")):
+                return name
+        return None
 
-        def holding(names: Mapping[str, str]) -> list[str]:
-            return [name for name, key in names.items() if re.match(re.escape(key) + r"($|[.\[])", place)]
-
-        within = (name for name, key in fields.items() if key.startswith(f"{place}."))
-        words = {name: name.rpartition(".")[2].replace("_", " ") for name in within}
-        found = {name: each for name, each in words.items() if each in cause}
-        # "relative density" does not name the density.
-        named = [name for name, each in found.items() if sum(each in other for other in found.values()) == 1]
-        return next(iter(holding(fields) or (named if len(named) == 1 else holding(groups))), None)
-
-    def explain(self, problems: Iterable[str], prefix: str = "") -> None:
-        """`prefix` is the file's name, with which the problems of its keys begin."""
-        titles = {group.key for group in self.groups}
-        for problem in problems:
-            found = _PLACE.fullmatch(problem.removeprefix(prefix))
-            owner = found and self._owner(found[1], found[2])
-            if found and owner:
-                rest = found[1].removeprefix(owner).lstrip(".") if owner in titles else ""
-                self.problems[owner].append(
-                    f"{rest}: {found[2]}" if rest else found[2][:1].upper() + found[2][1:]
-                )
-            else:
+    def explain(self, problems: Iterable[str], file: str = "") -> None:
+        """A problem's place is a key or a flag. That of a file's key begins with the `file`."""
+        for problem in InputError(*problems).details:
+            place = problem.place[1:] if problem.place[:1] == (file,) else problem.place
+            key, *further = place or ("",)
+            owner = self._owner(".".join(filter(None, [key.removeprefix("--"), problem.key])))
+            if owner is None:
                 self.problems[""].append(problem)
+                continue
+            text = Problem(problem.cause, *further)
+            in_group = any(owner == group.key for group in self.groups)
+            inner = key.removeprefix(owner).lstrip(".") if in_group else ""
+            self.problems[owner].append(f"{inner}: {text}" if inner else text[:1].upper() + text[1:])

@@ -2,6 +2,7 @@
 
 import ipaddress
 import mimetypes
+import re
 import secrets
 import socket
 import sys
@@ -52,11 +53,7 @@ class Served:
 
 
 def _keys(token: str | None) -> Keys:
-    if token and not (
-        len(token) >= _SHORTEST_TOKEN
-        and token.isascii()
-        and token.replace("-", "a").replace("_", "a").isalnum()
-    ):
+    if token and (len(token) < _SHORTEST_TOKEN or not re.fullmatch(r"[A-Za-z0-9_-]+", token)):
         raise InputError(f"GASCAL_TOKEN: give {_SHORTEST_TOKEN} or more letters, digits, - or _.")
     return Keys(token or secrets.token_urlsafe(32))
 
@@ -130,9 +127,8 @@ def serving(
         stack.callback(console.workers.close)
         server = _server(Guard(make_app(console), keys, hosts, port), where)
         thread = threading.Thread(target=server.run, args=([listener],), name="console", daemon=True)
-        served = Served(
-            console, keys, f"http{'s' * bool(where.certificate)}://{hosts[0]}", on_loopback, thread
-        )
+        scheme = "https" if where.certificate else "http"
+        served = Served(console, keys, f"{scheme}://{hosts[0]}", on_loopback, thread)
         try:
             console.benches()
             thread.start()

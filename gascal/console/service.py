@@ -13,8 +13,6 @@ from gascal.console.live.snapshot import BenchSummary
 from gascal.console.uploads import Uploads
 from gascal.console.work.pool import Workers, with_store
 from gascal.console.workspace import Workspace, looking_up
-from gascal.services.archiving import push_after_run
-from procedures import RunResult
 from procedures.catalogue import load_procedure
 from procedures.procedure import Procedure
 from procedures.results.configuration import RunConfiguration
@@ -36,19 +34,13 @@ class Console:
         self._benches: dict[str, BenchWorker] = {}
         self._lock = threading.Lock()
 
-    def _after_run(self, result: RunResult) -> list[str]:
-        pushed = None if self.closing.is_set() else push_after_run(self.store.engine.url, result)
-        return list(pushed.messages) if pushed else []
-
     def benches(self) -> list[BenchWorker]:
         """With the folder read again. A bench at work stays, even if its file has gone."""
         entries = {entry.id: entry for entry in self.workspace.benches()}
         with self._lock:
             for name, entry in entries.items():
                 if name not in self._benches and not self.closing.is_set():
-                    self._benches[name] = BenchWorker(
-                        name, entry.path, self.store, self._speed, self._after_run
-                    )
+                    self._benches[name] = BenchWorker(name, entry.path, self.store, self._speed)
             workers = [worker for name, worker in self._benches.items() if name in entries or worker.live.run]
         for worker in workers:
             worker.refresh(entries.get(worker.live.id))

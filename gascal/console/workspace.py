@@ -10,12 +10,10 @@ from typing import Any
 from acquisition.files.toml import read_toml
 from analysis import InputError
 from gascal.kinds.registry import all_kinds, kind_of
-from gascal.services.templates import bench_of, write_templates
+from gascal.services.templates import bench_of, kinds, write_templates
 from procedures.catalogue import procedure_class
 from procedures.procedure import Procedure
 from procedures.results.configuration import RunConfiguration
-
-DEMO_KINDS = ("vcd", "vcd-field", "meter", "nozzle")
 
 
 class NotFoundError(InputError):
@@ -147,10 +145,8 @@ def _named(kind: str, name: str, entries: list[Entry]) -> Entry:
 
 def write_demo(folder: Path) -> None:
     """Files that are there already stay, so that an interrupted run can be resumed."""
-    for kind in DEMO_KINDS:
+    for kind in kinds(variations=False):
         if not (folder / kind).exists():
             for path in write_templates(kind, folder / kind):
                 text = path.read_text(encoding="utf-8")
-                path.write_text(
-                    text.replace('operator = "simulated"', 'operator = "person"'), encoding="utf-8"
-                )
+                path.write_text(text.replace('operator = "simulated"', 'operator = "person"'), "utf-8")

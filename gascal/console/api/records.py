@@ -12,6 +12,7 @@ from acquisition import Search
 from acquisition.files.toml import suggestion
 from analysis import InputError
 from analysis.conformity.rules import RULES_FOLDER
+from analysis.exceptions import located
 from analysis.fitting.basis import Family
 from analysis.gas import Composition
 from analysis.gas.methods import Method
@@ -59,10 +60,8 @@ class Reprocessing(Body):
         shipped = sorted(path.stem for path in RULES_FOLDER.glob("*.toml"))
         if self.rules is not None and self.rules not in shipped:  # a client never names a file
             raise InputError(f"no '{self.rules}' is shipped. {suggestion(self.rules, shipped)}").at("rules")
-        try:
+        with located("composition_percent"):
             gas = self.composition_percent and Composition.of(self.composition_percent, percent=True)
-        except InputError as error:
-            raise error.at("composition_percent") from None
         as_given = {"reason", "replaces", "method", "rules", "exclude", "item", "from_revision", "override"}
         return Corrections(
             bench=console.workspace.bench(self.bench).path if self.bench else None,

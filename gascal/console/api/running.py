@@ -18,12 +18,9 @@ router = APIRouter(tags=["Running"])
 Table = dict[str, Any]
 
 
-Entries: Any = create_model(
-    "Entries",
-    __base__=Body,
-    __doc__="Each is written as in a plan file, and replaces the file's own.",
-    **{key: (shape | None, None) for key, shape in entry_types().items()},
-)
+_FIELDS: dict[str, Any] = {key: (shape, None) for key, shape in entry_types().items()}
+_ABOUT = "Each is written as in a plan file, and replaces the file's own."
+Entries: Any = create_model("Entries", __base__=Body, __doc__=_ABOUT, **_FIELDS)
 
 
 class Job(Body):

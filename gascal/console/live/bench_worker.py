@@ -21,6 +21,7 @@ from gascal.console.live.live_state import LiveState
 from gascal.console.live.pacing import Simulation
 from gascal.console.live.run_events import follow_record, note_end, note_failure, note_progress, reason_of
 from gascal.console.live.snapshot import Phase
+from gascal.services.archiving import push_after_run
 from gascal.services.resuming import resume_stored
 from gascal.services.safe_state import secure_bench
 from gascal.services.session import bench_surroundings
@@ -34,27 +35,19 @@ from procedures.running.runner import Check, check_procedure, run_procedure, saf
 from procedures.running.steering import resumable
 
 T = TypeVar("T")
+_Surround = Callable[[Procedure[Any], float], AbstractContextManager[RunContext]]
+_Performance = Callable[[Conversation, _Surround], RunResult]
 # A page renews its watch. Once none does, the bench is free for other programs again.
 _WATCH_S = 8.0
 _LOOK_S = 1.0
 
 
 class BenchWorker:
-    """`after_run` gets the result of each run that has ended, and returns what there is to say."""
-
-    def __init__(
-        self,
-        bench_id: str,
-        path: Path,
-        store: Store,
-        speed: float,
-        after_run: Callable[[RunResult], list[str]],
-    ) -> None:
+    def __init__(self, bench_id: str, path: Path, store: Store, speed: float) -> None:
         self.live = LiveState(bench_id)
         self.simulation = Simulation(speed)
         self._path = path
         self._store = store
-        self._after_run = after_run
         self._thread = ThreadPoolExecutor(1, f"bench {bench_id}")
         self._lock = threading.Lock()
         self._job: Conversation | None = None
@@ -136,20 +129,40 @@ class BenchWorker:
                 self._watching = True
                 self._thread.submit(self._watch)
 
+    def _file_version(self) -> int | None:
+        try:
+            return self._path.stat().st_mtime_ns
+        except OSError:
+            return None
+
+    def _keep_looking(self, station: Station, version: int | None) -> None:
+        """Until a job claims the bench, nobody watches or its file changes. It retries what is silent."""
+        live, claimed = self.live, self._claimed
+        with Sampler(station) as sampler:
+            live.enter("watching")
+            while time.monotonic() < self._watched_until and self._file_version() == version:
+                if claimed.is_set():
+                    break
+                began, faults = time.monotonic(), dict(live.faults)
+                for name in station.bench.file.instruments:
+                    if name not in station.identities and not claimed.is_set():
+                        found = station.open([name])
+                        faults[name] = " ".join(each.message for each in found if each.severity != "warning")
+                with live.changing():
+                    live.faults = faults
+                    live.connected(station.identities)
+                live.looked(look(station, sampler, _LOOK_S))
+                claimed.wait(began + _LOOK_S - time.monotonic())
+
     def _watch(self) -> None:
-        version = file_version(self._path)
-
-        def wanted() -> bool:
-            """The page's next watch takes a file that has changed."""
-            return time.monotonic() < self._watched_until and file_version(self._path) == version
-
+        version = self._file_version()
         try:
             bench = self._load()
             with (
                 self._surroundings(Conversation(self.live), bench, {}) as context,
                 context.station(bench, {}) as station,
             ):
-                keep_looking(station, self.live, wanted, self._claimed)
+                self._keep_looking(station, version)
         except Exception as error:
             self._loaded = None  # so that the problem goes once nobody watches
             self.live.show_bench(self.live.bench, reason_of(error).splitlines())
@@ -166,35 +179,30 @@ class BenchWorker:
 
         return self._submit("checking", person, work).result()
 
-    def _watcher(self, procedure: Procedure[Any], under_way: threading.Event) -> Watcher:
-        def watch(progress: Progress) -> None:
-            note_progress(self.live, procedure, progress)
-            under_way.set()
-
-        return watch
-
-    def _run(
-        self,
-        subject: str,
-        run_id: str,
-        assume_yes: bool,
-        perform: Callable[[Conversation, threading.Event], RunResult],
-    ) -> str:
+    def _run(self, subject: str, run_id: str, assume_yes: bool, perform: _Performance) -> str:
         """Returns the run's id once it is under way, and raises what refuses it before that."""
         under_way = threading.Event()
         person = Conversation(self.live, assume_yes=assume_yes, on_question=under_way.set)
 
+        def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[RunContext]:
+            def watcher(progress: Progress) -> None:
+                note_progress(self.live, procedure, progress)
+                under_way.set()
+
+            return self._surroundings(person, procedure.bench, procedure.roles, watcher, not_before)
+
         def work() -> None:
             self.live.begin_run(subject, run_id)
             try:
-                result = perform(person, under_way)
+                result = perform(person, surround)
             except BaseException as error:
                 note_failure(self.live, self._store, error)
                 if not under_way.is_set():
                     raise
             else:
                 note_end(self.live, result)
-                for said in self._after_run(result):
+                pushed = None if self._closed else push_after_run(self._store.engine.url, result)
+                for said in pushed.messages if pushed else ():
                     self.live.say(said)
 
         future = self._submit("running", person, work)
@@ -205,9 +213,8 @@ class BenchWorker:
         return self.live.summary().run_id
 
     def start(self, procedure: Procedure[Any], override: str = "", assume_yes: bool = False) -> str:
-        def perform(person: Conversation, under_way: threading.Event) -> RunResult:
-            watcher = self._watcher(procedure, under_way)
-            with self._surroundings(person, procedure.bench, procedure.roles, watcher, 0.0) as context:
+        def perform(person: Conversation, surround: _Surround) -> RunResult:
+            with surround(procedure, 0.0) as context:
                 return run_procedure(procedure, self._store, context, override=override)
 
         return self._run(procedure.subject, "", assume_yes, perform)
@@ -215,11 +222,7 @@ class BenchWorker:
     def resume(self, run_id: str, override: str = "", assume_yes: bool = False) -> str:
         record = resumable(self._store, run_id)
 
-        def perform(person: Conversation, under_way: threading.Event) -> RunResult:
-            def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[RunContext]:
-                watcher = self._watcher(procedure, under_way)
-                return self._surroundings(person, procedure.bench, procedure.roles, watcher, not_before)
-
+        def perform(person: Conversation, surround: _Surround) -> RunResult:
             return resume_stored(record, self._store, self._path, person, surround, override, self.live)
 
         return self._run(record.summary.subject, record.summary.run_id, assume_yes, perform)
@@ -270,29 +273,3 @@ class BenchWorker:
         self.begin_closing()
         self._thread.submit(self.simulation.close)
         self._thread.shutdown()
-
-
-def file_version(path: Path) -> int | None:
-    try:
-        return path.stat().st_mtime_ns
-    except OSError:
-        return None
-
-
-def keep_looking(
-    station: Station, live: LiveState, wanted: Callable[[], bool], claimed: threading.Event
-) -> None:
-    """While it is `wanted`, and until a job has `claimed` the bench. A silent instrument is tried anew."""
-    with Sampler(station) as sampler:
-        live.enter("watching")
-        while wanted() and not claimed.is_set():
-            began, faults = time.monotonic(), dict(live.faults)
-            for name in station.bench.file.instruments:
-                if name not in station.identities and not claimed.is_set():
-                    found = station.open([name])
-                    faults[name] = " ".join(each.message for each in found if each.severity != "warning")
-            with live.changing():
-                live.faults = faults
-                live.connected(station.identities)
-            live.looked(look(station, sampler, _LOOK_S))
-            claimed.wait(began + _LOOK_S - time.monotonic())

@@ -146,11 +146,8 @@ class LiveState(Listener):
 
     def sampled(self, sample: Sample) -> None:
         with self.changing():
-            self._samples[sample.label] = (
-                sample,
-                time.time(),
-                self.progress.current if self.progress else None,
-            )
+            step = self.progress.current if self.progress else None
+            self._samples[sample.label] = sample, time.time(), step
             if sample.label not in self._traces:
                 self._traces[sample.label] = Trace(sample)
             self._traces[sample.label].add(sample)
@@ -166,12 +163,11 @@ class LiveState(Listener):
     def summary(self) -> BenchSummary:
         with self._lock:
             file, run = self.bench and self.bench.file, self.run
+            simulated = bool(file and file.simulation is not None)
             return BenchSummary(
                 id=self.id,
                 name=file.name if file else self.id,
-                simulated=bool(
-                    (file and file.simulation is not None) or (self.progress and self.progress.simulated)
-                ),
+                simulated=simulated or bool(self.progress and self.progress.simulated),
                 phase=self.phase,
                 run_id=run.run_id if run else "",
                 subject=run.subject if run else "",

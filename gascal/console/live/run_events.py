@@ -1,17 +1,18 @@
 """What the live state is told of a run: its progress, its end, and what becomes of its record."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from acquisition import Store
 from analysis import InputError, StoppedError
 from gascal.console.live.live_state import LiveState
-from gascal.kinds.default.live import live_matrix
+from gascal.kinds.default.live import Matrix, live_matrix
 from gascal.kinds.registry import kind_of
 from procedures import NotReadyError, RunResult
 from procedures.procedure import Procedure
-from procedures.running.progress import Progress
+from procedures.running.progress import Progress, Step
 
 _ENDED = {"activity": "", "time_left_s": None}
 _log = logging.getLogger(__name__)
@@ -25,12 +26,19 @@ def reason_of(error: BaseException) -> str:
     return f"Internal error: {error!r}"
 
 
+def _matrix(live: LiveState, procedure: Procedure[Any], steps: Sequence[Step]) -> Matrix:
+    points = procedure.planned_points()
+    try:
+        return kind_of(procedure.plan.procedure).part(live_matrix)(points, steps)
+    except Exception as error:  # a plug-in's view must not stop its run
+        live.say(reason_of(error))
+        return live_matrix([], steps)
+
+
 def note_progress(live: LiveState, procedure: Procedure[Any], progress: Progress) -> None:
     with live.changing():
         if live.progress is None:
-            lay_out = kind_of(procedure.plan.procedure).part(live_matrix)
-            matrix = lay_out(procedure.planned_points(), progress.steps)
-            live.update_run(run_id=progress.run_id, matrix=matrix)
+            live.update_run(run_id=progress.run_id, matrix=_matrix(live, procedure, progress.steps))
             live.secured(())  # only now, as a refused start leaves the bench as it was
         live.progress = progress
         live.update_run(activity=progress.activity, time_left_s=progress.seconds_left)

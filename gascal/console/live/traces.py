@@ -33,11 +33,7 @@ class Trace:
 
     def add(self, sample: Sample) -> None:
         shown, band = self.unit.from_si, sample.band
-        low, high = (
-            (shown(band.set_point - band.tolerance), shown(band.set_point + band.tolerance))
-            if band
-            else (None, None)
-        )
+        low, high = (shown(band.set_point + sign * band.tolerance) if band else None for sign in (-1, 1))
         self.rows.append((sample.time, shown(sample.value), low, high))
         if len(self.rows) > _MOST_ROWS:
             self._thin()

@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from analysis import InputError
+from analysis.exceptions import Problem
 from gascal.console.entries import EntryForm
 from gascal.console.forms import Form, Group
 from gascal.console.pages.rendering import Typed, go_to, page
@@ -15,6 +16,7 @@ from procedures.running.runner import Check
 router = APIRouter()
 _RECENT_RUNS = 200
 _OVERRIDE = Field("override", "Reason to run all the same", hint="It goes on the report and the certificate")
+_NEEDS_REASON = Problem("the findings above stop the run, unless you give a reason.", "override")
 
 
 @router.get("/")
@@ -56,58 +58,38 @@ def choose(request: Request, console: TheConsole) -> Response:
     return page(request, "choose.html", offered=offered)
 
 
-def _form_page(
-    request: Request,
-    console: Console,
-    bench: str,
-    plan: Entry,
-    entry: EntryForm,
-    checked: Check | None = None,
-    needs_reason: bool = False,
-) -> Response:
-    permission = Form([Group("", "", [_OVERRIDE])], entry.form.values)
-    if needs_reason:
-        permission.problems["override"].append("The findings above stop the run, unless you give a reason.")
-    status = 422 if entry.form.problems or permission.problems else 200
-    values = {
-        "bench": console.bench(bench).live.summary(),
-        "title": plan.title or plan.id,
-        "checked": checked,
-    }
-    return page(request, "start.html", status, entry=entry, permission=permission, **values)
+def _check(console: Console, bench: str, plan: Entry, entry: EntryForm) -> Check:
+    checked = console.bench(bench).check(console.procedure(bench, plan.id, entry.entries()))
+    stopping = [each.message for each in checked.findings if each.severity in ("error", "fault")]
+    entry.form.explain(stopping, str(plan.path))
+    entry.form.problems.pop("", None)  # the findings list them
+    return checked
 
 
-@router.get("/start/{bench}/{plan}")
-def enter(bench: str, plan: str, request: Request, console: TheConsole) -> Response:
-    chosen = console.workspace.plan(plan)
-    entry = EntryForm(chosen, console.workspace.bench(bench))
-    entry.form.explain(filter(None, [chosen.problem]))
-    return _form_page(request, console, bench, chosen, entry)
-
-
-@router.post("/start/{bench}/{plan}")
-def check_or_start(bench: str, plan: str, typed: Typed, request: Request, console: TheConsole) -> Response:
-    chosen, action = console.workspace.plan(plan), typed.get("action", "check")
-    entry = EntryForm(chosen, console.workspace.bench(bench), typed)
-    checked, needs_reason = None, False
-    if action == "add":
-        entry.add_item()
-    elif action in (removals := [f"remove {index}" for index in range(len(entry.origins))]):
-        entry.remove_item(removals.index(action))
-    else:
-        try:
-            entries = entry.entries()
+@router.api_route("/start/{bench}/{plan}", methods=["GET", "POST"])
+def enter_order(bench: str, plan: str, typed: Typed, request: Request, console: TheConsole) -> Response:
+    chosen, posted = console.workspace.plan(plan), request.method == "POST"
+    entry = EntryForm(chosen, console.workspace.bench(bench), typed if posted else None)
+    permission = Form([Group("", "", [_OVERRIDE])], typed)
+    action, checked = typed.get("action", "check"), None
+    try:
+        if not posted:
+            entry.form.explain(filter(None, [chosen.problem]))
+        elif action == "add":
+            entry.add_item()
+        elif action in (removals := [f"remove {index}" for index in range(len(entry.origins))]):
+            entry.remove_item(removals.index(action))
+        else:
             if action == "start":
                 try:
-                    procedure = console.procedure(bench, plan, entries)
+                    procedure = console.procedure(bench, plan, entry.entries())
                     console.bench(bench).start(procedure, typed.get("override", ""))
                     return go_to("benches", bench, "run")
                 except NotReadyError as error:
-                    needs_reason = error.overridable
-            checked = console.bench(bench).check(console.procedure(bench, plan, entries))
-            stopping = [each.message for each in checked.findings if each.severity in ("error", "fault")]
-            entry.form.explain(stopping, f"{chosen.path}: ")
-            entry.form.problems.pop("", None)  # the findings list them
-        except InputError as error:
-            entry.form.explain(error.problems, f"{chosen.path}: ")
-    return _form_page(request, console, bench, chosen, entry, checked, needs_reason)
+                    permission.explain([_NEEDS_REASON] if error.overridable else [])
+            checked = _check(console, bench, chosen, entry)
+    except InputError as error:
+        entry.form.explain(error.problems, str(chosen.path))
+    status = 422 if entry.form.problems or permission.problems else 200
+    shown = {"bench": console.bench(bench).live.summary(), "title": chosen.title or plan, "checked": checked}
+    return page(request, "start.html", status, entry=entry, permission=permission, **shown)

@@ -17,6 +17,7 @@ from gascal.kinds.default.form import Field
 from procedures.results.item_state import adjustment_doubts
 
 router = APIRouter(prefix="/runs")
+_STATE_HINT = "If it differs from the order's. As left: after an adjustment"
 _PARTICULARS = (
     Field("customer", "Customer", hint="If it differs from the order's"),
     Field("customer_address", "Customer's address"),
@@ -25,13 +26,7 @@ _PARTICULARS = (
     Field("received", "Received on", "date"),
     Field("condition", "Condition on receipt"),
     Field("as_found", "As-found run", hint="After an adjustment: the run before it"),
-    Field(
-        "state",
-        "State",
-        "choice",
-        ("", "as found", "as left", "not stated"),
-        "If it differs from the order's. As left: after an adjustment",
-    ),
+    Field("state", "State", "choice", ("", "as found", "as left", "not stated"), _STATE_HINT),
     Field("remarks", "Remarks", "lines"),
 )
 
@@ -48,14 +43,12 @@ class _Offer:
         self.open_items = [item for item in items if item not in self.valid]
         plan = console.store.configuration(run.run_id)["plan"] if self.open_items else None
         self.doubts = list(adjustment_doubts(console.store, plan, run)) if plan else []
+        reason = Field("reason", "Reason for an amendment", hint="For an item that has a certificate")
         issue = [
             Field("item", "Item", "choice", [*self.open_items, *self.valid]),
             Field("authorised_by", "Authorised by", hint="Name and function"),
+            *([reason] if self.valid else []),
         ]
-        if self.valid:
-            issue.append(
-                Field("reason", "Reason for an amendment", hint="For an item that has a certificate")
-            )
         self.form = Form([Group("", "Certificate", issue), Group("", "Particulars", _PARTICULARS)], typed)
 
     def read(self) -> jobs.Issue:

@@ -27,6 +27,7 @@ from procedures.results.configuration import RunConfiguration
 router = APIRouter(prefix="/runs")
 Offset = Annotated[int, Query(ge=0, le=10**9)]
 _PAGE_ROWS = 100
+_REPLACES_HINT = "If the numbers differ, as in A-1; A-2"
 _SEARCH = (
     Field("serial", "Serial number"),
     Field("customer", "Customer"),
@@ -45,10 +46,8 @@ def _neighbours(request: Request, offset: int, more: bool) -> dict[str, Any]:
     def at(start: int) -> str:
         return "?" + urlencode(dict(request.query_params) | {"offset": start})
 
-    return {
-        "before": at(max(0, offset - _PAGE_ROWS)) if offset else "",
-        "after": at(offset + _PAGE_ROWS) if more else "",
-    }
+    before = at(max(0, offset - _PAGE_ROWS)) if offset else ""
+    return {"before": before, "after": at(offset + _PAGE_ROWS) if more else ""}
 
 
 def run_page(request: Request, template: str, run: RunSummary, status: int = 200, **values: Any) -> Response:
@@ -119,9 +118,7 @@ def _reprocessing_form(console: Console, run: RunSummary, typed: dict[str, str])
     benches = [each.id for each in console.workspace.benches()]
     changes = [
         Field("bench", "Corrected certificates from", "choice", ("", *benches), "A bench file that has them"),
-        Field(
-            "replaces", "Certificates that they correct", "list", hint="If the numbers differ, as in A-1; A-2"
-        ),
+        Field("replaces", "Certificates that they correct", "list", hint=_REPLACES_HINT),
         Field("exclude", "Leave out", "list", hint="Points or laps, as in 3; 5.2"),
         Field("item", "Only for the item", hint="A serial number"),
         Field("method", "Z method", "choice", ("", *get_args(Method))),

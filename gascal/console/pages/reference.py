@@ -44,12 +44,8 @@ def reference(request: Request) -> Response:
                 row | {"body": _body(route.get("requestBody", {})), "reply": _body(reply) or "a file"}
             )
     schemas = {
-        name: (
-            each.get("description", ""),
-            {key: _type(part) for key, part in each.get("properties", {}).items()},
-        )
+        name: (each.get("description", ""), {k: _type(v) for k, v in each.get("properties", {}).items()})
         for name, each in described["components"]["schemas"].items()
     }
-    return page(
-        request, "reference.html", about=described["info"]["description"], routes=routes, schemas=schemas
-    )
+    about = described["info"]["description"]
+    return page(request, "reference.html", about=about, routes=routes, schemas=schemas)

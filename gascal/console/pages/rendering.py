@@ -31,11 +31,8 @@ _TEMPLATES.filters |= {
 
 
 def page(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
-    section = request.url.path.split("/")[1]
-    benches = request.app.state.console.summaries()
-    return HTMLResponse(
-        _TEMPLATES.get_template(template).render(section=section, summaries=benches, **values), status
-    )
+    shared = {"section": request.url.path.split("/")[1], "summaries": request.app.state.console.summaries()}
+    return HTMLResponse(_TEMPLATES.get_template(template).render(**shared, **values), status)
 
 
 def go_to(*path: str) -> RedirectResponse:

@@ -65,7 +65,7 @@ export function showCurve(curve) {
   byId("curve-title").textContent = curve.title ?? "Errors against their limits";
   if (!points.length) return byId("curve-legend").replaceChildren("No point has a result yet.");
   const several = new Set(points.map((point) => point.item)).size > 1;
-  const series = Map.groupBy(curve.points, (point) => (several ? `${point.item}, ${point.series}` : point.series || point.item));
+  const series = Map.groupBy(curve.points, (point) => (several && point.series ? `${point.item}, ${point.series}` : point.series || point.item));
   const styleOf = (index) => STYLES[index % STYLES.length];
   const xs = points.map((point) => point.x);
   const ys = points.flatMap(({ y, expanded_uncertainty: expanded, limit }) => [y - expanded, y + expanded, ...(limit === null ? [] : [limit, -limit])]);

@@ -78,6 +78,10 @@ def _input_for(bare: Any, has_unit: bool, default: Any) -> tuple[FieldKind, Sequ
     return (kind, ()) if kind else None
 
 
+def _label(key: str) -> str:
+    return "Serial number" if key == "serial" else re.sub("[._]", " ", key).capitalize()
+
+
 def _model_fields(model: type[BaseModel], prefix: str = "") -> Iterator[Field]:
     for name, info in model.model_fields.items():
         bare, key = _bare(info.annotation), prefix + name
@@ -87,9 +91,8 @@ def _model_fields(model: type[BaseModel], prefix: str = "") -> Iterator[Field]:
         parts = _parts(info.annotation, *info.metadata)
         unit = next((each.kind.customary for each in parts if isinstance(each, Measured | Allowed)), None)
         if found := _input_for(bare, unit is not None, info.default):
-            label = "Serial number" if key == "serial" else name.replace("_", " ").capitalize()
             hint = " ".join(filter(None, [info.description, unit and f"With its unit, such as {unit}"]))
-            yield Field(key, info.title or label, *found, hint, info.is_required() and not prefix)
+            yield Field(key, info.title or _label(key), *found, hint, info.is_required() and not prefix)
 
 
 def fields_of(model: type[BaseModel], *listed: Field) -> list[Field]:
@@ -98,7 +101,7 @@ def fields_of(model: type[BaseModel], *listed: Field) -> list[Field]:
     completed = [
         replace(
             own,
-            label=own.label or derived[own.key].label,
+            label=own.label or _label(own.key.rpartition(".")[2]),
             kind=derived[own.key].kind if own.kind == "text" else own.kind,
             choices=own.choices or derived[own.key].choices,
         )

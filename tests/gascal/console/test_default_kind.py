@@ -75,7 +75,7 @@ def test_its_form_follows_from_the_plan_model_and_loses_no_value():
         ("rated", "Rated", "range", False),
         ("seat", "Seat", "choice", False),
         ("sealed", "Sealed", "yesno", False),
-        ("spring.turns", "Turns", "integer", False),
+        ("spring.turns", "Spring turns", "integer", False),
     ]
     assert (group.title, group.fields[1].hint) == (
         "Relief valve 1",

@@ -1,6 +1,6 @@
 """The latest uploads and what came of them. They are never written to the database."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 Upload = tuple[str, bytes]
@@ -20,7 +20,5 @@ class Uploads:
     def get(self, key: str) -> UploadSet | None:
         return self._kept.get(key)
 
-    def keep(
-        self, key: str, tables: Sequence[Upload], gas: Upload | None, results: Mapping[str, bytes]
-    ) -> None:
-        self._kept = dict([*self._kept.items(), (key, UploadSet(list(tables), gas, results))][-_MOST_KEPT:])
+    def keep(self, key: str, tables: list[Upload], gas: Upload | None, results: Mapping[str, bytes]) -> None:
+        self._kept = dict([*self._kept.items(), (key, UploadSet(tables, gas, results))][-_MOST_KEPT:])

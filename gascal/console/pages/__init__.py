@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter
 
-from gascal.console.pages import benches, certificates, records, reference, standards, tables
+from gascal.console.pages import benches, certificates, records, reference, tables
 
 router = APIRouter()
-for _module in (benches, records, certificates, standards, tables, reference):
+for _module in (benches, records, certificates, tables, reference):
     router.include_router(_module.router)

@@ -1,4 +1,4 @@
-"""Searching the stored runs, and the pages of one."""
+"""Searching the stored runs, the pages of one, and the register of standards."""
 
 from typing import Annotated, Any, get_args
 from urllib.parse import urlencode
@@ -15,16 +15,18 @@ from analysis.gas.methods import Method
 from analysis.results import Result, Verdict
 from gascal.console.api.records import Reprocessing, Revision, reprocessed
 from gascal.console.forms import Form, Group, value_at
+from gascal.console.live.instruments import due_status, references_due, sensors_due
 from gascal.console.pages.rendering import Typed, page
 from gascal.console.service import Console, TheConsole, TheRun
 from gascal.console.work import jobs
-from gascal.console.workspace import installed_procedures
+from gascal.console.workspace import installed_procedures, looking_up
 from gascal.kinds.default.form import Field, reprocessing_fields
 from gascal.kinds.registry import kind_of
 from gascal.reports.records import audit_document
+from gascal.reports.standards import standard_document
 from procedures.results.configuration import RunConfiguration
 
-router = APIRouter(prefix="/runs")
+router = APIRouter()
 Offset = Annotated[int, Query(ge=0, le=10**9)]
 _PAGE_ROWS = 100
 _REPLACES_HINT = "If the numbers differ, as in A-1; A-2"
@@ -56,7 +58,7 @@ def run_page(request: Request, template: str, run: RunSummary, status: int = 200
     return page(request, template, status, run=run, verdicts=items, live=bench, **values)
 
 
-@router.get("")
+@router.get("/runs")
 def search(request: Request, console: TheConsole, offset: Offset = 0) -> Response:
     tests = Field("procedure", "Test", "choice", ("", *installed_procedures()))
     form, found = Form([Group("", "", [*_SEARCH, tests])], request.query_params), []
@@ -73,14 +75,14 @@ def search(request: Request, console: TheConsole, offset: Offset = 0) -> Respons
     return page(request, "search.html", status, form=form, runs=runs, verdicts=items, **pages)
 
 
-@router.get("/{run}")
+@router.get("/runs/{run}")
 async def results(run: TheRun, request: Request, console: TheConsole, revision: Revision = None) -> Response:
     document = await console.work(jobs.result_page, run.run_id, revision)
     revisions = await run_in_threadpool(console.store.revisions, run.run_id)
     return run_page(request, "results.html", run, document=document, revision=revision, revisions=revisions)
 
 
-@router.get("/{run}/readings")
+@router.get("/runs/{run}/readings")
 async def readings(run: TheRun, request: Request, console: TheConsole, offset: Offset = 0) -> Response:
     stored = RunConfiguration(await run_in_threadpool(console.store.configuration, run.run_id))
     fields = (
@@ -93,14 +95,14 @@ async def readings(run: TheRun, request: Request, console: TheConsole, offset: O
     return run_page(request, "readings.html", run, form=form, readings=found["readings"], **pages)
 
 
-@router.get("/{run}/audit")
+@router.get("/runs/{run}/audit")
 async def audit(run: TheRun, request: Request, console: TheConsole) -> Response:
     trail = audit_document(await run_in_threadpool(console.store.audit_trail, run.run_id), run.run_id)
     verified = await console.work(jobs.verification, run.run_id)
     return run_page(request, "audit.html", run, trail=jobs.shown(trail), verified=verified)
 
 
-@router.get("/{run}/ancestry")
+@router.get("/runs/{run}/ancestry")
 def ancestry(run: TheRun, request: Request, console: TheConsole) -> Response:
     stored, register = RunConfiguration(console.store.configuration(run.run_id)), console.store.register
     earlier = stored.part("as_found", dict[str, _EarlierRun | None], {})
@@ -134,13 +136,13 @@ def _reprocessing_form(console: Console, run: RunSummary, typed: dict[str, str])
     return Form([Group("", "Corrections", changes), Group("", "Who and why", why)], typed)
 
 
-@router.get("/{run}/reprocess")
+@router.get("/runs/{run}/reprocess")
 def offer_reprocessing(run: TheRun, request: Request, console: TheConsole) -> Response:
     form = _reprocessing_form(console, run, {})
     return run_page(request, "reprocess.html", run, form=form, document=None, may_store=False)
 
 
-@router.post("/{run}/reprocess")
+@router.post("/runs/{run}/reprocess")
 async def reprocess(run: TheRun, typed: Typed, request: Request, console: TheConsole) -> Response:
     form, dry_run = _reprocessing_form(console, run, typed), typed.get("action") != "store"
     may_store, document = False, None
@@ -157,3 +159,24 @@ async def reprocess(run: TheRun, typed: Typed, request: Request, console: TheCon
         form.explain(error.problems)
     run, status = await run_in_threadpool(console.run, run.run_id), 422 if form.problems else 200
     return run_page(request, "reprocess.html", run, status, form=form, document=document, may_store=may_store)
+
+
+@router.get("/standards")
+def register(request: Request, console: TheConsole) -> Response:
+    standards, newest = console.store.register.standards(), dict[str, str]()
+    rows = [
+        (each, due_status(each.due) if newest.setdefault(each.serial, each.id) == each.id else "superseded")
+        for each in standards
+    ]
+    files = [(each.live.summary(), bench.file) for each in console.benches() if (bench := each.live.bench)]
+    due = [(bench, each) for bench, file in files for each in (*references_due(file), *sensors_due(file))]
+    due.sort(key=lambda pair: pair[1].due)
+    return page(request, "standards.html", standards=rows, certificates=due)
+
+
+@router.get("/standards/{name:path}")
+def standard(name: str, request: Request, console: TheConsole) -> Response:
+    with looking_up():
+        found = console.store.register.find(name)
+    document = jobs.shown(standard_document(found, console.store))
+    return page(request, "standard.html", document=document, standard=found)

@@ -13,8 +13,9 @@ from pydantic import BaseModel
 
 from gascal.console.api.bodies import Body
 from gascal.console.entries import entry_types
-from gascal.console.live.bench_worker import BenchWorker
 from gascal.console.live.conversation import ConflictError
+from gascal.console.live.live_state import LiveState
+from gascal.console.live.run_events import follow_record
 from gascal.console.live.snapshot import BenchState, BenchSummary
 from gascal.console.live.traces import TracePart
 from gascal.console.service import Console, TheConsole
@@ -62,7 +63,7 @@ def list_benches(console: TheConsole) -> Benches:
 @router.get("/benches/{bench}")
 def show_bench(bench: str, console: TheConsole) -> BenchState:
     """Instruments, live values, the run's progress, and the open question."""
-    console.bench(bench).follow_record()
+    follow_record(console.bench(bench).live, console.store)
     return console.bench(bench).live.state()
 
 
@@ -124,26 +125,24 @@ def _event(kind: str, data: str) -> str:
     return f"event: {kind}\ndata: {data}\n\n"
 
 
-async def _changes(console: Console, worker: BenchWorker | None, traces: bool) -> AsyncIterator[str]:
+async def _changes(console: Console, live: LiveState | None, traces: bool) -> AsyncIterator[str]:
     """A client gets the newest state when it is ready for it, so none has a queue."""
     version, overview, beaten, sent = -1, "", 0.0, dict[str, tuple[int, int]]()
-    live = worker and worker.live
     yield "retry: 1000\n\n"
     while True:
         last, events = console.closed.is_set(), []
         if time.monotonic() - beaten >= _BEAT_S:
             beaten = time.monotonic()
             events.append(_event("beat", json.dumps({"sent_at": time.time()})))
-            if worker and worker.live.ended_run():
-                await run_in_threadpool(worker.follow_record)
+            if live and live.ended_run():
+                await run_in_threadpool(follow_record, live, console.store)
         if (now := json.dumps({"benches": [each.model_dump() for each in console.summaries()]})) != overview:
             events.append(_event("benches", overview := now))
         if live and live.version != version:
             version = live.version
             events.append(_event("bench", live.state().model_dump_json()))
-            events += [
-                _event("trace", part.model_dump_json()) for part in (live.traces(sent) if traces else ())
-            ]
+            parts = live.traces(sent) if traces else ()
+            events += [_event("trace", part.model_dump_json()) for part in parts]
         if events:
             yield "".join(events)
         if last:
@@ -159,5 +158,5 @@ def follow_events(console: TheConsole, bench: str | None = None, traces: bool = 
 
     `benches`, `bench` and `trace` are as from /api/benches, /api/benches/{bench} and its traces.
     """
-    worker = console.bench(bench) if bench else None
-    return StreamingResponse(_changes(console, worker, traces), media_type="text/event-stream")
+    live = console.bench(bench).live if bench else None
+    return StreamingResponse(_changes(console, live, traces), media_type="text/event-stream")

@@ -19,7 +19,7 @@ from analysis import InputError
 from gascal.console.live.conversation import ConflictError, Conversation
 from gascal.console.live.live_state import LiveState
 from gascal.console.live.pacing import Simulation
-from gascal.console.live.run_events import follow_record, note_end, note_failure, note_progress, reason_of
+from gascal.console.live.run_events import note_end, note_failure, note_progress, reason_of
 from gascal.console.live.snapshot import Phase
 from gascal.services.archiving import push_after_run
 from gascal.services.resuming import resume_stored
@@ -65,9 +65,6 @@ class BenchWorker:
             with suppress(InputError):
                 self._load()
 
-    def follow_record(self) -> None:
-        follow_record(self.live, self._store)
-
     def _load(self) -> Bench:
         try:
             bench = load_bench(self._path)
@@ -86,7 +83,6 @@ class BenchWorker:
         watcher: Watcher = lambda progress: None,
         not_before: float | None = None,
     ) -> Iterator[RunContext]:
-        """A run, which gives `not_before`, gets a fresh simulation. Other jobs find it as that left it."""
         settings = simulation_of(bench)
         self.live.show_bench(bench)
         if settings is None or is_served_elsewhere(bench):
@@ -94,11 +90,7 @@ class BenchWorker:
             with around as (found, _):
                 yield replace(found, abort=person.abort, listener=self.live)
             return
-        simulated, clock = (
-            self.simulation.of(bench, settings)
-            if not_before is None
-            else self.simulation.anew(bench, settings, not_before)
-        )
+        simulated, clock = self.simulation.of(bench, settings, not_before)
         technician = Technician(simulated, roles, person)
         yield RunContext(clock, technician, watcher, simulated.connections, person.abort, listener=self.live)
 

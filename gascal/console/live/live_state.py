@@ -57,12 +57,9 @@ def _readout(sample: Sample, read_at: float, step: Step | None, current: Step | 
 
 def _steps(progress: Progress, running: bool) -> Iterator[StepState]:
     for step in progress.steps:
-        states = {
-            "current": running and step == progress.current,
-            "done": step.name in progress.finished,
-            "skipped": step.name in progress.skipped,
-        }
-        state = next((name for name, holds in states.items() if holds), "pending")
+        state = "skipped" if step.name in progress.skipped else "pending"
+        state = "done" if step.name in progress.finished else state
+        state = "current" if running and step == progress.current else state
         yield StepState.model_validate({"name": step.name, "label": step.label, "state": state})
 
 

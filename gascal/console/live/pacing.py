@@ -38,19 +38,17 @@ class Simulation:
         self.bench: SimulatedBench | None = None
         self.clock: PacedClock | None = None
 
-    def of(self, bench: Bench, settings: SimulationSettings) -> tuple[SimulatedBench, PacedClock]:
-        """As the last job left it, unless the file has changed."""
-        if self.bench and self.clock and self.bench.bench.file.model_dump() == bench.file.model_dump():
-            self.clock.hurry.clear()
-            return self.bench, self.clock
-        return self.anew(bench, settings)
-
-    def anew(
-        self, bench: Bench, settings: SimulationSettings, not_before: float = 0.0
+    def of(
+        self, bench: Bench, settings: SimulationSettings, not_before: float | None
     ) -> tuple[SimulatedBench, PacedClock]:
-        self.close()
-        self.clock = PacedClock(settings.speed or self._speed, not_before)
-        self.bench = self._servers.enter_context(SimulatedBench(bench, settings, clock=self.clock))
+        """New for a run, which gives `not_before`, and for a changed file. Else as the last job left it."""
+        unchanged = self.bench and self.bench.bench.file.model_dump() == bench.file.model_dump()
+        if not_before is None and unchanged and self.bench and self.clock:
+            self.clock.hurry.clear()
+        else:
+            self.close()
+            self.clock = PacedClock(settings.speed or self._speed, not_before or 0.0)
+            self.bench = self._servers.enter_context(SimulatedBench(bench, settings, clock=self.clock))
         return self.bench, self.clock
 
     def hurry(self) -> None:

@@ -12,8 +12,8 @@ from acquisition.store.database.failures import StoreError, UnfitError
 from acquisition.store.database.locations import Location, is_same, is_server, name_of
 from acquisition.store.exchange import copied_status
 from acquisition.store.exchange.conflicts import Copied
-from acquisition.store.exchange.run_index import Extent, compare, extents
-from acquisition.store.exchange.sealed_records import StoredHoldings
+from acquisition.store.exchange.run_index import IndexEntry, compare, index_of
+from acquisition.store.exchange.sealed_records import DatabaseRecords
 from acquisition.store.exchange.transfer import Transfer, copy_runs
 from acquisition.store.integrity.seals import BrokenSealError
 from acquisition.store.records import RUNNING_WHEN_COPIED
@@ -52,7 +52,7 @@ def open_archive(location: Location, *, create: bool = False, user: str = "") ->
     return Store(location, create=create, user=user)
 
 
-def _batches(runs: Sequence[str], sizes: Mapping[str, Extent]) -> Iterator[list[str]]:
+def _batches(runs: Sequence[str], sizes: Mapping[str, IndexEntry]) -> Iterator[list[str]]:
     batch, readings = list[str](), 0
     for run in runs:
         if batch and (readings + sizes[run].readings > _READINGS_AT_ONCE or len(batch) == _RUNS_AT_ONCE):
@@ -71,7 +71,7 @@ def _merge(known: dict[str, Copied], more: Iterable[Copied]) -> None:
         known[each.id] = min(both, key=lambda copied: _STRONGEST_FIRST.index(copied.outcome))
 
 
-class _Courier:
+class _Copier:
     def __init__(self, source: Store, target: Store, action: str, dry_run: bool) -> None:
         if is_same(source.engine.url, target.engine.url):
             raise InputError(
@@ -113,7 +113,7 @@ class _Courier:
             _merge(self._runs, done.runs)
             _merge(self._standards, done.standards)
 
-    def _tell_state(self, run: str) -> None:
+    def _copy_status(self, run: str) -> None:
         copied = self._runs.get(run, Copied(run, "unchanged"))
         status, news = self._source.summary(run).status, copied.outcome in ("added", "extended")
         running = status in ("running", RUNNING_WHEN_COPIED)
@@ -135,27 +135,27 @@ class _Courier:
                     connection, number_of(connection, run), run, self._target.user, reason, running
                 )
 
-    def carry(
+    def copy_missing(
         self, runs: Sequence[str] | None, standards: Sequence[str], watch: Watcher, first: str = ""
     ) -> Transfer:
         """`runs` are whole ids, or None for all."""
         with snapshot(self._source.engine) as connection:
-            ours = extents(connection, runs)
+            ours = index_of(connection, runs)
         with snapshot(self._target.engine) as connection:
             lacking, later = compare(ours, connection)
             held = set(connection.scalars(select(schema.standards.c.id)))
         lacking.sort(key=lambda run: run != first)
-        unfinished = {run for run, extent in ours.items() if extent.unfinished} - later
+        unfinished = {run for run, entry in ours.items() if entry.unfinished} - later
         done = 0
         try:
             for run in sorted(unfinished - set(lacking)):
-                self._tell_state(run)
+                self._copy_status(run)
             for batch in _batches(lacking, ours):
                 watch(done, len(lacking))
                 self._copy(batch)
                 done += len(batch)
                 for run in unfinished.intersection(batch):
-                    self._tell_state(run)
+                    self._copy_status(run)
             watch(done, len(lacking))
             if rest := [each for each in standards if each not in held and each not in self._standards]:
                 self._copy([], rest)
@@ -170,7 +170,7 @@ class _Courier:
 def _standards_of(store: Store, runs: Iterable[str] | None, known: Iterable[str] = ()) -> list[str]:
     """All, or those promoted from these runs and those that correct a `known` one."""
     with snapshot(store.engine) as connection:
-        held = StoredHoldings(connection).standards()
+        held = DatabaseRecords(connection).standards()
     if runs is None:
         return [each.id for each in held]
     runs, found = set(runs), dict.fromkeys(known)
@@ -197,9 +197,9 @@ def push(
 
     A run that conflicts, or whose seal is broken, stays behind. The others are copied.
     """
-    courier = _Courier(store, archive, "pushed", dry_run)
+    copier = _Copier(store, archive, "pushed", dry_run)
     ids = [store.summary(run).run_id for run in run_names(runs)] or None
-    return courier.carry(ids, _standards_of(store, ids), watch, first)
+    return copier.copy_missing(ids, _standards_of(store, ids), watch, first)
 
 
 def chosen(archive: Store, selection: Selection) -> tuple[list[str], list[str]]:
@@ -244,7 +244,7 @@ def pull(
     watch: Watcher = _unwatched,
 ) -> Transfer:
     """Copy runs and standards from the archive, with all that they rest on and with their corrections."""
-    courier = _Courier(archive, store, "pulled", dry_run)
+    copier = _Copier(archive, store, "pulled", dry_run)
     if selection:
         runs, standards = chosen(archive, selection)
     else:
@@ -256,4 +256,4 @@ def pull(
             _spare_running_runs(store)
         watch(done, total)
 
-    return courier.carry(sorted(set(runs)), standards, guarded)
+    return copier.copy_missing(sorted(set(runs)), standards, guarded)

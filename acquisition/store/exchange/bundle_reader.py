@@ -17,7 +17,7 @@ from sqlalchemy import Table
 from acquisition.standards.standard import WorkingStandard
 from acquisition.store import schema
 from acquisition.store.exchange import bundle_format as form
-from acquisition.store.exchange.sealed_records import HeldRun, HeldStandard
+from acquisition.store.exchange.sealed_records import HeldRun, SealedStandard
 from acquisition.store.exchange.transfer import Cargo, changes_in
 from acquisition.store.integrity.backup import SQLITE_START
 from acquisition.store.integrity.chain import Head, storable
@@ -153,13 +153,13 @@ class Bundle:
                 except InputError as error:
                     raise self._damaged(f"{name}, line {number}: {error}") from None
 
-    def _standards(self) -> Iterator[HeldStandard]:
+    def _standards(self) -> Iterator[SealedStandard]:
         entries, lines = self.manifest.standards, 0
         for lines, (*values, seal) in enumerate(
             self._lines(form.STANDARDS, schema.standards, len(entries)), 1
         ):
             entry, row = entries[lines - 1], dict(zip(schema.STANDARD_CONTENT, values, strict=True))
-            standard = HeldStandard(row, seal, entry.registered.model_dump())
+            standard = SealedStandard(row, seal, entry.registered.model_dump())
             if (entry.id, entry.seal) != (standard.id, seal):
                 raise self._damaged(f"{form.STANDARDS}, line {lines}: it is not what the manifest lists")
             refuse_changes(standard_changes(standard), self.name, _AGAIN)
@@ -183,7 +183,7 @@ class Bundle:
         return run.heads[table.name]
 
 
-def _is_standard(standard: HeldStandard) -> bool:
+def _is_standard(standard: SealedStandard) -> bool:
     """One that cannot be read would make the whole register unreadable."""
     try:
         parsed = WorkingStandard.model_validate(standard.data)

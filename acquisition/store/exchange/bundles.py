@@ -18,7 +18,7 @@ from acquisition.store.database.engine import snapshot, transaction
 from acquisition.store.database.failures import StoreError
 from acquisition.store.exchange import bundle_format as form
 from acquisition.store.exchange.bundle_reader import Bundle, open_bundle
-from acquisition.store.exchange.transfer import Cargo, Transfer, cargo_of, changes_in, deliver, foresee
+from acquisition.store.exchange.transfer import Cargo, Transfer, cargo_of, changes_in, preview, write_copy
 from acquisition.store.integrity.backup import check_destination
 from acquisition.store.integrity.seals import refuse_changes
 from acquisition.store.runs import audit
@@ -38,7 +38,7 @@ class Exported:
 
 def _manifest(cargo: Cargo, user: str) -> dict[str, Any]:
     runs = [
-        {**run.row, "heads": {t.name: cargo.holdings.end(run, t)._asdict() for t in schema.CHAINS}}
+        {**run.row, "heads": {t.name: cargo.records.end(run, t)._asdict() for t in schema.CHAINS}}
         for run in cargo.runs
     ]
     standards = [
@@ -66,10 +66,10 @@ def _write(cargo: Cargo, path: Path, user: str) -> None:
         _add(archive, form.MANIFEST, [json.dumps(_manifest(cargo, user), indent=1).encode()])
         _add(archive, form.STANDARDS, (form.line_of(s.row.values(), str(s.seal)) for s in cargo.standards))
         for run in cargo.runs:
-            header = form.line_of(cargo.holdings.header(run).values(), run.row["seal"])
+            header = form.line_of(cargo.records.header(run).values(), run.row["seal"])
             _add(archive, form.member_name(run.id, schema.runs), [header])
             for table in schema.CHAINS:
-                lines = (form.line_of(row[:-1], row[-1]) for row in cargo.holdings.rows(run, table))
+                lines = (form.line_of(row[:-1], row[-1]) for row in cargo.records.rows(run, table))
                 _add(archive, form.member_name(run.id, table), lines)
 
 
@@ -100,7 +100,7 @@ def export_runs(store: Store, runs: Sequence[str], path: Path | str) -> Exported
 
 def add_bundle(bundle: Bundle, store: Store, *, dry_run: bool = False) -> Transfer:
     """By the rules of `copy_runs`, so a second import changes nothing."""
-    foreseen = foresee(bundle.cargo, store)
+    planned = preview(bundle.cargo, store)
     maker = f"{bundle.manifest.user} on {bundle.manifest.computer}"[:200]
     reason = f"imported from {Path(bundle.name).name}, which {maker} exported with digest {bundle.digest}"
-    return foreseen if dry_run else deliver(bundle.cargo, store, foreseen, reason)
+    return planned if dry_run else write_copy(bundle.cargo, store, planned, reason)

@@ -10,10 +10,10 @@ from sqlalchemy import Table, select
 
 from acquisition.store import schema
 from acquisition.store.exchange.sealed_records import (
+    DatabaseRecords,
     HeldRun,
-    HeldStandard,
-    Holdings,
-    StoredHoldings,
+    SealedRecords,
+    SealedStandard,
     named,
     object_in,
 )
@@ -37,14 +37,14 @@ class Copied:
     behind: bool = False
 
 
-def _holds(holdings: Holdings, run: HeldRun, table: Table, head: Head) -> bool:
+def _holds(records: SealedRecords, run: HeldRun, table: Table, head: Head) -> bool:
     if not head.length:
         return True
-    row = next(holdings.rows(run, table, head.length - 1), None)
+    row = next(records.rows(run, table, head.length - 1), None)
     return row is not None and (row[0], row[-1]) == head
 
 
-def _deed(row: Any) -> str:
+def _action(row: Any) -> str:
     if row is None:
         return "it took more readings"
     entry = named(schema.audit, row)
@@ -53,33 +53,33 @@ def _deed(row: Any) -> str:
     return f"'{entry['action']}' by {entry['user']} on {entry['computer']} at {when}{why}"
 
 
-def _parting(source: Holdings, ours: HeldRun, target: Holdings, theirs: HeldRun) -> str:
+def _first_difference(source: SealedRecords, ours: HeldRun, target: SealedRecords, theirs: HeldRun) -> str:
     pairs = zip_longest(list(source.rows(ours, schema.audit)), list(target.rows(theirs, schema.audit)))
     here, there = next(((a, b) for a, b in pairs if not (a and b and a[-1] == b[-1])), (None, None))
     return (
-        f"Run {ours.id} went on differently in the two places. In the source: {_deed(here)}. In the target: "
-        f"{_deed(there)}. {_KEPT} Compare them with `gascal audit {ours.id}`, repeat in the target what "
+        f"Run {ours.id} went on differently in the two places. In the source: {_action(here)}. In the target: "
+        f"{_action(there)}. {_KEPT} Compare them with `gascal audit {ours.id}`, repeat in the target what "
         "should stand, and keep the source's version in a bundle."
     )
 
 
-def _standing_numbers(holdings: Holdings, run: HeldRun) -> set[str]:
+def _valid_numbers(records: SealedRecords, run: HeldRun) -> set[str]:
     """Those of its certificates that no amendment has replaced."""
-    entries = (named(schema.audit, row) for row in holdings.rows(run, schema.audit))
+    entries = (named(schema.audit, row) for row in records.rows(run, schema.audit))
     amended = [object_in(each["details"]).get("amends") for each in entries if each["action"] == ISSUED]
-    numbers = (named(schema.certificates, row)["id"] for row in holdings.rows(run, schema.certificates))
+    numbers = (named(schema.certificates, row)["id"] for row in records.rows(run, schema.certificates))
     return {number for number in numbers if number not in amended}
 
 
-def taken_number(source: Holdings, run: HeldRun, target: StoredHoldings) -> str:
+def taken_number(source: SealedRecords, run: HeldRun, target: DatabaseRecords) -> str:
     """Why the run cannot be copied, if a certificate of another run stands under one of its numbers."""
     if not run.heads[schema.certificates.name].length:
         return ""
     theirs, runs = schema.certificates.c, schema.runs.c
     query = select(theirs.id, runs.id).join(schema.runs, runs.number == theirs.run)
-    query = query.where(theirs.id.in_(_standing_numbers(source, run)), runs.id != run.id)
+    query = query.where(theirs.id.in_(_valid_numbers(source, run)), runs.id != run.id)
     for number, other in target.connection.execute(query).all():
-        if number in _standing_numbers(target, target.runs([other])[other]):
+        if number in _valid_numbers(target, target.runs([other])[other]):
             return (
                 f"Run {run.id} has certificate {number}, but in the target that number belongs to run "
                 f"{other}. {_KEPT} Replace one of the two with `gascal certificate amend {number} --number "
@@ -88,7 +88,9 @@ def taken_number(source: Holdings, run: HeldRun, target: StoredHoldings) -> str:
     return ""
 
 
-def compare_run(source: Holdings, ours: HeldRun, target: StoredHoldings, theirs: HeldRun | None) -> Copied:
+def compare_run(
+    source: SealedRecords, ours: HeldRun, target: DatabaseRecords, theirs: HeldRun | None
+) -> Copied:
     """What a copy would do."""
     if theirs:
         if theirs.row["seal"] != ours.row["seal"]:
@@ -108,7 +110,7 @@ def compare_run(source: Holdings, ours: HeldRun, target: StoredHoldings, theirs:
                 ours.id, "unchanged", f"The target holds a later state of run {ours.id}.", behind=True
             )
         if not all(_holds(source, ours, table, there) for table, (_, there) in differing.items()):
-            return Copied(ours.id, "conflict", _parting(source, ours, target, theirs))
+            return Copied(ours.id, "conflict", _first_difference(source, ours, target, theirs))
     if problem := taken_number(source, ours, target):
         return Copied(ours.id, "conflict", problem)
     note = f"Run {ours.id} has not ended. The copy has no result until the rest is copied."
@@ -126,7 +128,7 @@ def _alike(ours: Any, theirs: Any) -> bool:
     return bool(ours == theirs)
 
 
-def compare_standard(ours: HeldStandard, theirs: HeldStandard | None, conflicts: set[str]) -> Copied:
+def compare_standard(ours: SealedStandard, theirs: SealedStandard | None, conflicts: set[str]) -> Copied:
     """`conflicts` are the runs that stay behind. A curve from one of them must not serve in the target."""
     if theirs is None:
         if (run_id := ours.data.get("run_id")) in conflicts:

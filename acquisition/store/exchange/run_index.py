@@ -11,7 +11,7 @@ from acquisition.store.database.engine import in_parts
 _runs, _heads, _readings, _audit = schema.runs.c, schema.heads.c, schema.readings.c, schema.audit.c
 
 
-class Extent(NamedTuple):
+class IndexEntry(NamedTuple):
     """How far a run has got. Whatever is done to a run leaves an audit entry or an event."""
 
     number: int
@@ -31,7 +31,7 @@ def _count(value: object) -> int:
     return value if isinstance(value, int) else -1
 
 
-def extents(connection: Connection, ids: Sequence[str] | None = None) -> dict[str, Extent]:
+def index_of(connection: Connection, ids: Sequence[str] | None = None) -> dict[str, IndexEntry]:
     """Of all runs, or of those among `ids` that are here."""
     query = select(
         _runs.id,
@@ -47,18 +47,18 @@ def extents(connection: Connection, ids: Sequence[str] | None = None) -> dict[st
     for part in [query] if ids is None else (query.where(_runs.id.in_(some)) for some in in_parts(ids)):
         for run_id, number, unfinished, audit_seal, events_seal, *counts in connection.execute(part):
             lengths = tuple(map(_count, counts))
-            found[run_id] = Extent(number, bool(unfinished), audit_seal, events_seal, lengths[0], lengths)
+            found[run_id] = IndexEntry(number, bool(unfinished), audit_seal, events_seal, lengths[0], lengths)
     return found
 
 
-def _same(ours: Extent, theirs: Extent) -> bool:
+def _same(ours: IndexEntry, theirs: IndexEntry) -> bool:
     return ours._replace(number=theirs.number) == theirs
 
 
-def compare(ours: Mapping[str, Extent], target: Connection) -> tuple[list[str], set[str]]:
+def compare(ours: Mapping[str, IndexEntry], target: Connection) -> tuple[list[str], set[str]]:
     """The runs of which the target may lack something, and those of which it holds a later state."""
-    theirs = extents(target, list(ours))
-    differing = [run for run, extent in ours.items() if run not in theirs or not _same(extent, theirs[run])]
+    theirs = index_of(target, list(ours))
+    differing = [run for run, entry in ours.items() if run not in theirs or not _same(entry, theirs[run])]
     shorter = [
         run
         for run in differing

@@ -44,7 +44,7 @@ class HeldRun:
 
 
 @dataclass(frozen=True)
-class HeldStandard:
+class SealedStandard:
     """`registered` says who first put it in a register, when, where and why."""
 
     row: Mapping[str, Any]
@@ -61,7 +61,7 @@ class HeldStandard:
         return object_in(self.row["data"]) if standard_seal(self.row) == self.seal else {}
 
 
-class Holdings(Protocol):
+class SealedRecords(Protocol):
     def header(self, run: HeldRun) -> dict[str, Any]:
         """What the run's own seal covers."""
 
@@ -91,7 +91,7 @@ def _rows_of(table: Table) -> Select[Any]:
     return query.where(table.c.run == bindparam("key")).order_by(table.c.number)
 
 
-class StoredHoldings:
+class DatabaseRecords:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
 
@@ -140,7 +140,7 @@ class StoredHoldings:
             for position, row in enumerate(rows)
         }
 
-    def standards(self, ids: Iterable[str] | None = None) -> list[HeldStandard]:
+    def standards(self, ids: Iterable[str] | None = None) -> list[SealedStandard]:
         """In the order of their registration."""
         added, found = self.additions(audit.STANDARD_ADDED), []
         query = select(*(schema.standards.c[name] for name in schema.STANDARD_CONTENT))
@@ -149,7 +149,7 @@ class StoredHoldings:
             entry = added.get(row["id"], {"details": {}})
             here = {name: entry.get(name) for name in ("time", "user", "computer", "reason")}
             details = entry["details"]
-            found.append(HeldStandard(dict(row), details.get("seal"), details.get("registered", here)))
+            found.append(SealedStandard(dict(row), details.get("seal"), details.get("registered", here)))
         return found
 
     def targets(self, kind: str) -> dict[str, list[str]]:
@@ -162,7 +162,7 @@ class StoredHoldings:
 
     def with_dependencies(
         self, run_ids: Iterable[str], standard_ids: Iterable[str] = ()
-    ) -> tuple[list[HeldRun], list[HeldStandard]]:
+    ) -> tuple[list[HeldRun], list[SealedStandard]]:
         """These runs, their as-found runs, the standards that they used or gave, and so on up the chain."""
         standards = self.standards()
         needs: dict[tuple[str, Any], list[tuple[str, Any]]] = {}

@@ -14,10 +14,10 @@ from acquisition.store.database.locations import is_server, locks_folder
 from acquisition.store.exchange.conflicts import Copied, compare_run, compare_standard, taken_number
 from acquisition.store.exchange.sealed_records import (
     AT_START,
+    DatabaseRecords,
     HeldRun,
-    HeldStandard,
-    Holdings,
-    StoredHoldings,
+    SealedRecords,
+    SealedStandard,
     named,
 )
 from acquisition.store.integrity.chain import lock, move_head
@@ -56,38 +56,38 @@ class Transfer:
 class Cargo:
     """Runs and standards to be copied, and where their rows are."""
 
-    holdings: Holdings
+    records: SealedRecords
     runs: Sequence[HeldRun]
-    standards: Sequence[HeldStandard]
+    standards: Sequence[SealedStandard]
 
 
 def cargo_of(connection: Connection, runs: Sequence[str], standard_ids: Sequence[str] = ()) -> Cargo:
-    holdings = StoredHoldings(connection)
-    ids = set(holdings.runs(runs))
+    records = DatabaseRecords(connection)
+    ids = set(records.runs(runs))
     for name in [name for name in runs if name not in ids]:
         ids.add(
             connection.execute(
                 select(_runs.id).where(_runs.number == number_of(connection, name))
             ).scalar_one()
         )
-    found, standards = holdings.with_dependencies(ids, standard_ids)
+    found, standards = records.with_dependencies(ids, standard_ids)
     # All writers take runs in the same order, so that none waits for another that waits for it.
-    return Cargo(holdings, sorted(found, key=lambda run: run.id), standards)
+    return Cargo(records, sorted(found, key=lambda run: run.id), standards)
 
 
 def changes_in(cargo: Cargo) -> Iterator[Change]:
     for standard in cargo.standards:
         yield from standard_changes(standard)
     for run in cargo.runs:
-        yield from run_changes(cargo.holdings, run)
+        yield from run_changes(cargo.records, run)
 
 
 def _is_running(store: Store, run_id: str) -> bool:
     return is_locked(locks_folder(store.engine.url) / f"{run_id}.lock")
 
 
-def _standards_outcome(cargo: Cargo, held: StoredHoldings, runs: Sequence[Copied]) -> tuple[Copied, ...]:
-    theirs = {each.id: each for each in held.standards(each.id for each in cargo.standards)}
+def _standards_outcome(cargo: Cargo, existing: DatabaseRecords, runs: Sequence[Copied]) -> tuple[Copied, ...]:
+    theirs = {each.id: each for each in existing.standards(each.id for each in cargo.standards)}
     conflicts = {each.id for each in runs if each.outcome == "conflict"}
     return tuple(compare_standard(each, theirs.get(each.id), conflicts) for each in cargo.standards)
 
@@ -103,27 +103,29 @@ def spare_running_runs(store: Store, connection: Connection, readings: int) -> N
                 )
 
 
-def foresee(cargo: Cargo, target: Store) -> Transfer:
+def preview(cargo: Cargo, target: Store) -> Transfer:
     """What a copy would do now. This only reads."""
     with snapshot(target.engine) as connection:
-        held = StoredHoldings(connection)
-        theirs = held.runs(run.id for run in cargo.runs)
-        runs = [compare_run(cargo.holdings, run, held, theirs.get(run.id)) for run in cargo.runs]
+        existing = DatabaseRecords(connection)
+        theirs = existing.runs(run.id for run in cargo.runs)
+        runs = [compare_run(cargo.records, run, existing, theirs.get(run.id)) for run in cargo.runs]
         readings = sum(
-            cargo.holdings.end(run, schema.readings).length
-            - (held.end(theirs[run.id], schema.readings).length if run.id in theirs else 0)
+            cargo.records.end(run, schema.readings).length
+            - (existing.end(theirs[run.id], schema.readings).length if run.id in theirs else 0)
             for run, copied in zip(cargo.runs, runs, strict=True)
             if copied.outcome in _WRITTEN
         )
         spare_running_runs(target, connection, readings)
-        return Transfer(tuple(runs), _standards_outcome(cargo, held, runs))
+        return Transfer(tuple(runs), _standards_outcome(cargo, existing, runs))
 
 
-def _write_run(source: Holdings, run: HeldRun, held: StoredHoldings, theirs: HeldRun | None) -> None:
-    connection = held.connection
+def _write_run(
+    source: SealedRecords, run: HeldRun, existing: DatabaseRecords, theirs: HeldRun | None
+) -> None:
+    connection = existing.connection
     number = theirs.key if theirs else insert_run(connection, {**source.header(run), **run.row})
     for table in schema.CHAINS:
-        after, end = held.end(theirs, table).length if theirs else 0, source.end(run, table)
+        after, end = existing.end(theirs, table).length if theirs else 0, source.end(run, table)
         if end.length > after:
             rows = (named(table, row) | {"run": number} for row in source.rows(run, table, after))
             while batch := list(islice(rows, _ROWS_AT_ONCE)):
@@ -135,21 +137,21 @@ def _write_run(source: Holdings, run: HeldRun, held: StoredHoldings, theirs: Hel
         connection.execute(schema.runs.update().where(_runs.number == number).values(**columns))
 
 
-def _copy_run(source: Holdings, run: HeldRun, target: Store, held: StoredHoldings) -> Copied:
+def _copy_run(source: SealedRecords, run: HeldRun, target: Store, existing: DatabaseRecords) -> Copied:
     theirs = None
-    if number := held.connection.scalar(select(_runs.number).where(_runs.id == run.id)):
-        lock(held.connection, number)
-        theirs = held.runs([run.id])[run.id]
-    copied = compare_run(source, run, held, theirs)
+    if number := existing.connection.scalar(select(_runs.number).where(_runs.id == run.id)):
+        lock(existing.connection, number)
+        theirs = existing.runs([run.id])[run.id]
+    copied = compare_run(source, run, existing, theirs)
     if copied.outcome == "extended" and _is_running(target, run.id):
         problem = f"Run {run.id} is running in the target, so nothing was added to it. Pause it there first."
         return Copied(run.id, "conflict", problem)
     if copied.outcome in _WRITTEN:
-        _write_run(source, run, held, theirs)
+        _write_run(source, run, existing, theirs)
     return copied
 
 
-def _add_standard(connection: Connection, standard: HeldStandard, user: str, reason: str) -> None:
+def _add_standard(connection: Connection, standard: SealedStandard, user: str, reason: str) -> None:
     """A corrected standard takes the time that the one it replaces has here, so that it stays the newer."""
     columns = schema.standards.c
     time = connection.scalar(select(columns.time).where(columns.id == (standard.data.get("replaces") or "")))
@@ -159,40 +161,40 @@ def _add_standard(connection: Connection, standard: HeldStandard, user: str, rea
     audit.record(connection, schema.WHOLE_STORE, user, audit.STANDARD_ADDED, standard.id, reason, **details)
 
 
-def _write(cargo: Cargo, target: Store, foreseen: Transfer, reason: str) -> Transfer:
+def _write(cargo: Cargo, target: Store, planned: Transfer, reason: str) -> Transfer:
     with transaction(target.engine) as connection:
-        held = StoredHoldings(connection)
+        existing = DatabaseRecords(connection)
         if not is_server(target.engine.url):
             lock(connection, schema.WHOLE_STORE)  # SQLite's transaction begins with its first write
         runs = [
-            _copy_run(cargo.holdings, run, target, held) if before.outcome in _WRITTEN else before
-            for run, before in zip(cargo.runs, foreseen.runs, strict=True)
+            _copy_run(cargo.records, run, target, existing) if before.outcome in _WRITTEN else before
+            for run, before in zip(cargo.runs, planned.runs, strict=True)
         ]
         lock(connection, schema.WHOLE_STORE)
         for run, copied in zip(cargo.runs, runs, strict=True):
             if copied.outcome in _WRITTEN:
                 # Only under this lock do the numbers of all other writers show.
-                if problem := taken_number(cargo.holdings, run, held):
+                if problem := taken_number(cargo.records, run, existing):
                     raise ClashError(problem)
                 action = audit.RUN_ADDED if copied.outcome == "added" else audit.RUN_EXTENDED
                 details: Mapping[str, object] = {"seal": run.row["seal"], "revision": run.row["revision"]}
                 audit.record(connection, schema.WHOLE_STORE, target.user, action, run.id, reason, **details)
-        standards = _standards_outcome(cargo, held, runs)
+        standards = _standards_outcome(cargo, existing, runs)
         for standard, copied in zip(cargo.standards, standards, strict=True):
             if copied.outcome == "added":
                 _add_standard(connection, standard, target.user, reason)
     return Transfer(tuple(runs), standards)
 
 
-def deliver(cargo: Cargo, target: Store, foreseen: Transfer, reason: str) -> Transfer:
-    """In one transaction. The caller has checked the seals of all that is foreseen to be written."""
-    for tries in count(1) if foreseen.changed else ():
+def write_copy(cargo: Cargo, target: Store, planned: Transfer, reason: str) -> Transfer:
+    """In one transaction. The caller has checked the seals of all that is planned to be written."""
+    for tries in count(1) if planned.changed else ():
         try:
-            return _write(cargo, target, foreseen, reason)
+            return _write(cargo, target, planned, reason)
         except ClashError:
             if tries == _TRIES:
                 raise
-    return foreseen
+    return planned
 
 
 def copy_runs(
@@ -215,10 +217,10 @@ def copy_runs(
         cargo = cargo_of(connection, runs, standards)
         advice = "`gascal verify` lists the changes."
         headless = (run for run in cargo.runs if not run.has_its_heads)
-        refuse_changes(changes_in(Cargo(cargo.holdings, list(headless), ())), source.location, advice)
-        foreseen = foresee(cargo, target)
+        refuse_changes(changes_in(Cargo(cargo.records, list(headless), ())), source.location, advice)
+        planned = preview(cargo, target)
         # Checked before the target is locked, so that other benches need not wait for it.
-        new = {each.id for each in (*foreseen.runs, *foreseen.standards) if each.outcome != "unchanged"}
+        new = {each.id for each in (*planned.runs, *planned.standards) if each.outcome != "unchanged"}
         moving = [run for run in cargo.runs if run.id in new], [s for s in cargo.standards if s.id in new]
-        refuse_changes(changes_in(Cargo(cargo.holdings, *moving)), source.location, advice)
-        return foreseen if dry_run else deliver(cargo, target, foreseen, f"{action} from {origin}")
+        refuse_changes(changes_in(Cargo(cargo.records, *moving)), source.location, advice)
+        return planned if dry_run else write_copy(cargo, target, planned, f"{action} from {origin}")

@@ -9,8 +9,8 @@ from acquisition.store import schema
 from acquisition.store.exchange.sealed_records import (
     AT_START,
     HeldRun,
-    HeldStandard,
-    Holdings,
+    SealedRecords,
+    SealedStandard,
     named,
     object_in,
 )
@@ -140,7 +140,7 @@ def _watched(
 
 
 def _table_changes(
-    holdings: Holdings, run: HeldRun, table: Table, start: Head, claims: _Claims
+    records: SealedRecords, run: HeldRun, table: Table, start: Head, claims: _Claims
 ) -> Iterator[Change]:
     """Also finds a chain that was sealed anew, as long as whatever cites it was not."""
     cited, seals, intact = dict(claims.seals[table.name]), {0: start.seal}, True
@@ -152,7 +152,7 @@ def _table_changes(
         if note:
             note(named(table, row))
 
-    rows, open_ended = _watched(holdings.rows(run, table), watch), table is schema.readings and run.unfinished
+    rows, open_ended = _watched(records.rows(run, table), watch), table is schema.readings and run.unfinished
     for change in chain_changes(run.id, table, rows, start, run.heads.get(table.name), open_ended):
         intact = False
         yield change
@@ -168,22 +168,22 @@ def _table_changes(
             break
 
 
-def run_changes(holdings: Holdings, run: HeldRun, first_seal: Any = None) -> Iterator[Change]:
+def run_changes(records: SealedRecords, run: HeldRun, first_seal: Any = None) -> Iterator[Change]:
     """Reads each row once. `first_seal` is the run's seal as its database's audit trail has it."""
-    right, claims = run_seal(holdings.header(run)), _Claims()
+    right, claims = run_seal(records.header(run)), _Claims()
     seal = right if right == first_seal else str(run.row["seal"])
     if right != run.row["seal"] or first_seal not in (None, right):
         yield Change(run.id, "runs", run.key or None, "was edited")
     citing = (schema.audit, schema.evaluations)
     for table in (*citing, *(each for each in schema.CHAINS if each not in citing)):
-        yield from _table_changes(holdings, run, table, empty_head(seal, table), claims)
+        yield from _table_changes(records, run, table, empty_head(seal, table), claims)
     for name, value in claims.columns.items():
         if run.row[name] != value:
             problem = f"{name} is {run.row[name]!r}, but the audit trail says {value!r}"
             yield Change(run.id, "runs", run.key or None, problem)
 
 
-def standard_changes(standard: HeldStandard) -> Iterator[Change]:
+def standard_changes(standard: SealedStandard) -> Iterator[Change]:
     if standard.seal is None:
         yield Change(standard.id, "standards", None, "was inserted, as the audit trail does not have it")
     elif standard_seal(standard.row) != standard.seal:

@@ -10,7 +10,7 @@ from sqlalchemy.exc import DatabaseError
 
 from acquisition.store import schema
 from acquisition.store.database.engine import in_parts, snapshot
-from acquisition.store.exchange.sealed_records import HeldRun, StoredHoldings
+from acquisition.store.exchange.sealed_records import DatabaseRecords, HeldRun
 from acquisition.store.integrity.chain import Head
 from acquisition.store.integrity.seals import Change, chain_changes, run_changes, standard_changes
 from acquisition.store.integrity.verification_schema import table_changes, trigger_changes
@@ -54,7 +54,7 @@ def _plain_digest(text: str) -> str:
 
 class _Verifier:
     def __init__(self, connection: Connection) -> None:
-        self.connection, self.held = connection, StoredHoldings(connection)
+        self.connection, self.sealed = connection, DatabaseRecords(connection)
         self.result = Verification()
 
     def gather(self, subject: str, changes: Iterable[Change]) -> bool:
@@ -91,8 +91,8 @@ class _Verifier:
                     yield Change("", "", None, f"its file is damaged ({' '.join(text.split())[:200]})")
 
     def _own_trail(self) -> Iterator[Change]:
-        own = HeldRun(schema.WHOLE_STORE, {}, self.held.heads_of([schema.WHOLE_STORE])[schema.WHOLE_STORE])
-        rows, head = self.held.rows(own, schema.audit), own.heads.get(schema.audit.name)
+        own = HeldRun(schema.WHOLE_STORE, {}, self.sealed.heads_of([schema.WHOLE_STORE])[schema.WHOLE_STORE])
+        rows, head = self.sealed.rows(own, schema.audit), own.heads.get(schema.audit.name)
         yield from chain_changes("", schema.audit, rows, Head(0, ""), head)
 
     def _certified(self, digest: str) -> Certified | None:
@@ -122,7 +122,7 @@ class _Verifier:
     def _every_run(self) -> Iterator[HeldRun]:
         numbers = self.connection.scalars(select(_runs.number).order_by(_runs.number)).all()
         for some in in_parts(numbers):
-            yield from self.held.runs_where(_runs.number.in_(some))
+            yield from self.sealed.runs_where(_runs.number.in_(some))
 
     def _run(self, run: HeldRun, seal: object) -> Iterator[Change]:
         self.result.runs += 1
@@ -131,12 +131,12 @@ class _Verifier:
         if not run.heads:
             yield Change(run.id, "runs", run.key, "has no chains, so it was inserted or renumbered")
             return
-        yield from run_changes(self.held, run, seal)
-        lengths = (self.held.end(run, table).length for table in schema.CHAINS)
+        yield from run_changes(self.sealed, run, seal)
+        lengths = (self.sealed.end(run, table).length for table in schema.CHAINS)
         self.result.rows += 1 + sum(length for length in lengths if isinstance(length, int))
 
     def _standards(self, wanted: set[str] | None) -> Iterator[Change]:
-        added, standards = self.held.additions(audit.STANDARD_ADDED), self.held.standards(wanted)
+        added, standards = self.sealed.additions(audit.STANDARD_ADDED), self.sealed.standards(wanted)
         self.result.standards = len(standards)
         for standard in standards:
             yield from standard_changes(standard)
@@ -149,7 +149,7 @@ class _Verifier:
 
     def records(self, names: Sequence[str], digest: str) -> Iterator[Change]:
         added = {
-            run: entry["details"].get("seal") for run, entry in self.held.additions(audit.RUN_ADDED).items()
+            run: entry["details"].get("seal") for run, entry in self.sealed.additions(audit.RUN_ADDED).items()
         }
         ids = {self._id_of(name, added) for name in names}
         if digest:
@@ -171,7 +171,7 @@ class _Verifier:
                 yield Change("", "evaluations", None, problem)
         everything = not names and not digest
         missing = set(added) if everything else ids & added.keys()
-        for run in self._every_run() if everything else self.held.runs(ids).values():
+        for run in self._every_run() if everything else self.sealed.runs(ids).values():
             missing.discard(run.id)
             self.gather(run.id, self._run(run, added.get(run.id)))
         for gone in sorted(map(str, missing)):
@@ -181,7 +181,7 @@ class _Verifier:
             yield from self._strays()
             yield from self._damage()
         else:
-            used = self.held.targets(USED_STANDARD)
+            used = self.sealed.targets(USED_STANDARD)
             yield from self._standards({each for run_id in ids for each in used.get(run_id, ())})
 
     def everything(self, names: Sequence[str], digest: str) -> Verification:

@@ -65,9 +65,9 @@ def add(connection: Connection, run: int, user: str, evaluation: Evaluation) -> 
     row = {"time": now(), "user": user, "reason": evaluation.reason, "verdict": verdict}
     head = append(connection, schema.evaluations, run, row | {k: to_json(v) for k, v in texts.items()})
     add_links(connection, run, evaluation.links)
-    stands = {"revision": head.length, "verdict": verdict}
-    connection.execute(schema.runs.update().where(_runs.number == run).values(**stands))
-    details = stands | {"digest": head.seal, "changes": evaluation.changes}
+    current = {"revision": head.length, "verdict": verdict}
+    connection.execute(schema.runs.update().where(_runs.number == run).values(**current))
+    details = current | {"digest": head.seal, "changes": evaluation.changes}
     audit.record(connection, run, user, audit.EVALUATED, run_id, evaluation.reason, **details)
     return head.length
 

@@ -68,7 +68,7 @@ class StoredReading(NamedTuple):
 class Request(NamedTuple):
     """What a person asked of a run from outside its process.
 
-    `replaces` words what a repeat does away with.
+    `replaces` describes the results that a repeat rejects.
     """
 
     number: int

@@ -33,7 +33,7 @@ runs = Table(
     Column("ended", Double),
     *_required(status=Text),
     Column("verdict", Text),
-    # The evaluation that stands. There is none while the run goes on.
+    # The valid evaluation. There is none while the run goes on.
     Column("revision", Integer),
     *_required(seal=Text, configuration=Text),
     Index("runs_by_start", "started"),

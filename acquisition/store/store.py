@@ -30,7 +30,7 @@ from acquisition.store.runs import audit, revisions
 from acquisition.store.runs.item_verdicts import ItemVerdicts, item_verdicts, verdicts_of
 from acquisition.store.runs.links import Search, add_links
 from acquisition.store.runs.register import Register, add_standard
-from acquisition.store.runs.requests import awaiting_repeats, pending_requests, requests_after
+from acquisition.store.runs.requests import awaiting_repeats, pending_requests
 from acquisition.store.runs.revisions import Evaluation, StoredRevision
 from acquisition.store.runs.run_log import RunLog, last_time_of
 from analysis import InputError
@@ -74,6 +74,10 @@ def number_of(connection: Connection, run: str) -> int:
             f"'{run}' fits several runs, such as {found[0].id} and {found[1].id}. Give more of it."
         )
     return int(found[0].number)
+
+
+def id_of(connection: Connection, run: str) -> str:
+    return str(connection.scalar(select(_runs.id).where(_runs.number == number_of(connection, run))))
 
 
 def insert_run(connection: Connection, row: Mapping[str, Any]) -> int:
@@ -186,24 +190,20 @@ class Store:
 
     def reopen_run(self, run: str) -> RunLog:
         with transaction(self.engine) as connection:
-            number = number_of(connection, run)
-            run_id = connection.execute(select(_runs.id).where(_runs.number == number)).scalar_one()
+            run_id = id_of(connection, run)
+            number = number_of(connection, run_id)
         return RunLog(self.engine, number, run_id, self._claim(run_id), self.user)
 
     def last_time(self, run: str) -> float:
         with transaction(self.engine) as connection:
             return last_time_of(connection, number_of(connection, run))
 
-    def requests(self, run: str, after: int = 0) -> list[Request]:
-        with transaction(self.engine) as connection:
-            return requests_after(connection, number_of(connection, run), after)
-
     def add_request(
         self, run: str, kind: RequestKind, step: str, reason: str, user: str = "", replaces: str = ""
     ) -> Request:
         request = Request(0, now(), kind, step, reason, user or self.user, replaces)
-        run_id = self.summary(run).run_id
         with transaction(self.engine) as connection:
+            run_id = id_of(connection, run)
             number = number_of(connection, run_id)
             head = append(connection, schema.requests, number, request._asdict())
             audit.record(
@@ -253,9 +253,8 @@ class Store:
         """Bench, plan and the rest, as the newest revision has amended them, or the revision named."""
         with transaction(self.engine) as connection:
             number = number_of(connection, run)
-            stored = connection.execute(
-                select(_runs.configuration).where(_runs.number == number)
-            ).scalar_one()
+            query = select(_runs.configuration).where(_runs.number == number)
+            stored = connection.execute(query).scalar_one()
             _, amendment = revisions.part_of(connection, number, revision, "amendment")
         with interpreting(f"Run {run}"):
             return {**json.loads(stored), **amendment}
@@ -335,6 +334,5 @@ class Store:
 
     def audit_trail(self, run: str | None = None) -> list[audit.AuditEntry]:
         """Of one run, or of everything. Oldest first."""
-        subject = None if run is None else self.summary(run).run_id
         with transaction(self.engine) as connection:
-            return audit.trail(connection, subject)
+            return audit.trail(connection, None if run is None else id_of(connection, run))

@@ -7,6 +7,7 @@ from acquisition.bench.bench import BenchFile
 from acquisition.standards.from_certificates import from_primary
 from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
+from analysis.exceptions import located
 from analysis.gas.description import READING_KEYS
 from procedures.flow.review import CALIBRATED_WITH, find_standard
 from procedures.flow.setup import Route
@@ -69,10 +70,8 @@ class LoopReprocessing(defaults.Reprocessing):
     def complete(self, draft: Draft, old: RunConfiguration, *, gas_given: bool) -> None:
         new = draft.current
         for name, used in new.standards.items() if new.stored["bench"] != old.stored["bench"] else ():
-            try:
+            with located(f"bench.{new.bench.key_of(name)}"):
                 found = _found_again(draft, name, used, old.bench, new.bench)
-            except InputError as error:
-                raise error.at(f"bench.{new.bench.key_of(name)}") from None
             if found.id != used.id:
                 _use(draft, name, found)
         changed = (key for key, _, _ in input_differences(old.stored, new.stored, self.plan_type))

@@ -73,7 +73,9 @@ class Reprocessing(LoopReprocessing):
         yield from super().follow(draft, take=take)
         for serial, then in _as_found(draft.current).items():
             now = as_found_in(_newest_result(draft, then.run_id), serial, draft.record.summary.simulated)
-            if now and any(disagreements(*(x.model_dump(mode="json") for x in (then, now)), self.stated)):
+            if now and any(
+                disagreements(then.model_dump(mode="json"), now.model_dump(mode="json"), self.stated)
+            ):
                 yield f"its as-found run {then.run_id}"
                 if take:
                     draft.configuration["as_found"][serial] = now.model_dump(mode="json")

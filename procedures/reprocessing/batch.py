@@ -119,7 +119,9 @@ class _Batch:
     def blocked(self, run: str) -> Revision | None:
         for source in sorted(self._rests_on[run]):
             if self.reports[source].outcome == "failed":
-                return _failure(self._store, run, f"It rests on run {source}, which failed. Mend that first.")
+                return _failure(
+                    self._store, run, f"It rests on run {source}, which failed. Correct that first."
+                )
         return None
 
     def keep(self, run: str, revision: Revision) -> None:

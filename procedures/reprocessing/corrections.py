@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from acquisition.bench.bench import BenchFile
 from acquisition.files.toml import dotted, read_toml, stated_ambient_pressure, validate
 from analysis import InputError
+from analysis.exceptions import located
 from analysis.gas.description import READING_KEYS
 from analysis.units.fields import Table
 from procedures.reprocessing.defaults import Reprocessing
@@ -61,12 +62,10 @@ class Corrections:
         return Corrections(self.reason, bench=self.bench, replaces=self.replaces, override=self.override)
 
 
-def _read(path: Path, model: type[TableT], folder: Path | None = None) -> TableT:
+def _read(path: Path, model: type[TableT]) -> TableT:
     data = read_toml(path)
-    try:
-        return validate(model, data, ambient=stated_ambient_pressure(data), folder=folder)
-    except InputError as error:
-        raise error.at(str(path)) from None
+    with located(str(path)):
+        return validate(model, data, ambient=stated_ambient_pressure(data), folder=path.parent)
 
 
 def read_bench(path: Path) -> dict[str, Any]:
@@ -122,7 +121,7 @@ def from_plan(
     run: RunConfiguration, path: Path, kind: Reprocessing, notes: list[str]
 ) -> Iterator[Assignment]:
     old = run.plan(kind.plan_type)
-    new = kind.corrected_plan(old, _read(path, kind.plan_type, path.parent), notes).model_dump(mode="json")
+    new = kind.corrected_plan(old, _read(path, kind.plan_type), notes).model_dump(mode="json")
     changed = list(differences(old.model_dump(mode="json"), new, ("plan",)))
     if fixed := [dotted(key[1:]) for key, _, _ in changed if not kind.is_correctable(key)]:
         raise InputError(

@@ -91,9 +91,7 @@ def revise(store: Store, run: str, wanted: Corrections, upstream: Upstream, *, f
     if summary.status in STILL_OPEN or any(request.kind == "repeat" for request in record.pending):
         raise InputError(STILL_OPEN.get(summary.status, STILL_OPEN["reopened"]))
     procedure, before = _procedure_of(record, wanted.script), result_of(store, summary.run_id)
-    base = (
-        store.load(summary.run_id, wanted.from_revision) if wanted.from_revision else record
-    ).configuration
+    base = store.configuration(run, wanted.from_revision) if wanted.from_revision else record.configuration
     configuration = deepcopy({key: value for key, value in base.items() if key != CURVE_REVISION})
     kind, draft = reprocessing_of(procedure), Draft(record, store, upstream, configuration)
     notes = correct(draft, kind, wanted, before)

@@ -11,6 +11,7 @@ from acquisition.findings import Finding, warnings
 from acquisition.standards.from_certificates import WITH_MISFIT, from_certificate
 from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
+from analysis.exceptions import located
 from analysis.notices import Notice, notice
 from procedures.promotion import standard_from
 from procedures.reprocessing.curve_shifts import NEGLIGIBLE, CurveShift, standard_shift
@@ -29,10 +30,8 @@ def current_standards(record: RunRecord, store: Store) -> list[WorkingStandard]:
 def promoted_again(record: RunRecord, old: WorkingStandard, override: str = "") -> WorkingStandard:
     """One curve may be followed by a curve for each pressure, or by interpolation."""
     per_pressure, reason = old.curves[0].p_pa is not None, override or old.reason
-    try:
+    with located(f"The standard {old.id} cannot follow"):
         new = standard_from(record, old.due, serial=old.serial, per_pressure=per_pressure, reason=reason)
-    except InputError as error:
-        raise error.at(f"The standard {old.id} cannot follow") from None
     return new.model_copy(update={"replaces": old.id})
 
 

@@ -13,7 +13,6 @@ from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from acquisition.store.database.failures import NoDatabaseError, failure, failure_to_migrate, failure_to_open
 from acquisition.store.database.locations import Location, is_server, name_of, url_of
-from acquisition.store.database.statement_cache import SQLITE_STATEMENTS
 from analysis import InputError
 
 T = TypeVar("T")
@@ -74,7 +73,6 @@ def _prepare(connection: Any, _: object) -> None:
 def _engine_for(url: URL) -> Engine:
     if not is_server(url):
         engine = create_engine(url, connect_args={"timeout": _BUSY_TIMEOUT_S})
-        engine.update_execution_options(compiled_cache=SQLITE_STATEMENTS)
         event.listen(engine, "connect", _prepare)
         return engine
     try:

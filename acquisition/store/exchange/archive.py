@@ -14,7 +14,7 @@ from acquisition.store.exchange import copied_status
 from acquisition.store.exchange.conflicts import Copied
 from acquisition.store.exchange.run_index import IndexEntry, compare, index_of
 from acquisition.store.exchange.sealed_records import DatabaseRecords
-from acquisition.store.exchange.transfer import Transfer, copy_runs
+from acquisition.store.exchange.transfer import Transfer, copy_runs, running_run
 from acquisition.store.integrity.seals import BrokenSealError
 from acquisition.store.records import RUNNING_WHEN_COPIED
 from acquisition.store.runs.links import Search
@@ -65,7 +65,7 @@ def _batches(runs: Sequence[str], sizes: Mapping[str, IndexEntry]) -> Iterator[l
 
 
 def _merge(known: dict[str, Copied], more: Iterable[Copied]) -> None:
-    """Several batches may depend on the same run. What the first did with it is the news."""
+    """Several batches may depend on the same run. What the first did with it is reported."""
     for each in more:
         both = known.get(each.id, each), each
         known[each.id] = min(both, key=lambda copied: _STRONGEST_FIRST.index(copied.outcome))
@@ -104,11 +104,9 @@ class _Copier:
                     self._copy([], [standard])
             else:
                 cause = error.cause if isinstance(error, BrokenSealError) else error
-                for kind, names, known in (
-                    ("Run", runs, self._runs),
-                    ("Standard", standards, self._standards),
-                ):
-                    _merge(known, (Copied(n, "conflict", f"{kind} {n} stays behind. {cause}") for n in names))
+                kind, known = ("Run", self._runs) if runs else ("Standard", self._standards)
+                for name in (*runs, *standards):
+                    _merge(known, [Copied(name, "conflict", f"{kind} {name} stays behind. {cause}")])
         else:
             _merge(self._runs, done.runs)
             _merge(self._standards, done.standards)
@@ -125,7 +123,7 @@ class _Copier:
             state = "running" if running else "interrupted"
             note = f"Run {run} was {state}. Its copy says so until the rest is {self._action}."
             self._runs[run] = replace(copied, note=note)
-        # Where the rows are the same, hearsay that it runs is never newer than what the target knows.
+        # Where the rows are the same, a copy's claim that it runs is never newer than the target's own.
         if self._dry_run or (not news and status not in ("running", "interrupted")):
             return
         if self._target.summary(run).status == ("interrupted" if running else RUNNING_WHEN_COPIED):
@@ -224,11 +222,7 @@ def chosen(archive: Store, selection: Selection) -> tuple[list[str], list[str]]:
 def _spare_running_runs(store: Store) -> None:
     """A file has one writer at a time, and a pull that waits for the network would be that one."""
     with transaction(store.engine) as connection:
-        unfinished = connection.scalars(
-            select(schema.runs.c.id).where(schema.runs.c.status == "running")
-        ).all()
-    for run in unfinished:
-        if store.summary(run).status == "running":
+        if run := running_run(store, connection):
             raise InputError(
                 f"Run {run} is running in {store.location}, and a pull that stalls would stop it. Pull when "
                 "it has ended, or into another --db."

@@ -24,6 +24,7 @@ from acquisition.store.integrity.chain import Head, storable
 from acquisition.store.integrity.seals import refuse_changes, standard_changes
 from analysis import InputError
 
+_NO_BUNDLE = "this is not a gascal bundle. `gascal export` makes one."
 _AGAIN = "Copy the file again, or export it anew."
 # What zipfile raises for a damaged file. An encrypted member is a RuntimeError.
 _ZIP_FAULTS = (
@@ -54,7 +55,7 @@ class Bundle:
         self.name, self._archive = name, archive
         self._check_size(size)
         if form.MANIFEST not in archive.namelist():
-            raise InputError(f"{name}: this is not a gascal bundle. `gascal export` makes one.")
+            raise InputError(f"{name}: {_NO_BUNDLE}")
         if archive.getinfo(form.MANIFEST).file_size > form.MAX_LINE_BYTES:
             raise self._too_large(f"{form.MANIFEST} is longer than {form.MAX_LINE_BYTES >> 20} MiB")
         with self._member(form.MANIFEST) as file:
@@ -93,7 +94,7 @@ class Bundle:
         except InputError as error:
             raise self._damaged(f"{form.MANIFEST}: {error}") from None
         if not isinstance(data, dict) or data.get("kind") != form.KIND:
-            raise InputError(f"{self.name}: this is not a gascal bundle. `gascal export` makes one.")
+            raise InputError(f"{self.name}: {_NO_BUNDLE}")
         if isinstance(found := data.get("format"), int) and found > form.FORMAT:
             raise InputError(
                 f"{self.name}: it has format {found}, and this gascal knows {form.FORMAT}. Update gascal."
@@ -211,7 +212,7 @@ def open_bundle(path: Path, name: str = "") -> Iterator[Bundle]:
             archive = opened.enter_context(ZipFile(file))
         except _ZIP_FAULTS as error:
             if not start.startswith(b"PK"):
-                raise InputError(f"{name}: this is not a gascal bundle. `gascal export` makes one.") from None
+                raise InputError(f"{name}: {_NO_BUNDLE}") from None
             cause = "it is cut short" if "not a zip file" in str(error) else error
             raise InputError(f"{name}: the bundle is damaged ({cause}). {_AGAIN}") from None
         yield Bundle(archive, size, name)

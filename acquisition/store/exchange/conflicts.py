@@ -1,4 +1,4 @@
-"""How a run or a standard that is to be copied stands to what the target holds."""
+"""Comparing a run or a standard that is to be copied with what the target holds."""
 
 import math
 from dataclasses import dataclass
@@ -57,9 +57,9 @@ def _first_difference(source: SealedRecords, ours: HeldRun, target: SealedRecord
     pairs = zip_longest(list(source.rows(ours, schema.audit)), list(target.rows(theirs, schema.audit)))
     here, there = next(((a, b) for a, b in pairs if not (a and b and a[-1] == b[-1])), (None, None))
     return (
-        f"Run {ours.id} went on differently in the two places. In the source: {_action(here)}. In the target: "
-        f"{_action(there)}. {_KEPT} Compare them with `gascal audit {ours.id}`, repeat in the target what "
-        "should stand, and keep the source's version in a bundle."
+        f"Run {ours.id} went on differently in the two places. In the source: {_action(here)}. In the "
+        f"target: {_action(there)}. {_KEPT} Compare them with `gascal audit {ours.id}`, repeat in the target "
+        "what should be valid, and keep the source's version in a bundle."
     )
 
 
@@ -72,7 +72,7 @@ def _valid_numbers(records: SealedRecords, run: HeldRun) -> set[str]:
 
 
 def taken_number(source: SealedRecords, run: HeldRun, target: DatabaseRecords) -> str:
-    """Why the run cannot be copied, if a certificate of another run stands under one of its numbers."""
+    """Why the run cannot be copied, if a valid certificate of another run has one of its numbers."""
     if not run.heads[schema.certificates.name].length:
         return ""
     theirs, runs = schema.certificates.c, schema.runs.c

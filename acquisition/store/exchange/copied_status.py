@@ -18,7 +18,7 @@ def record(connection: Connection, run: int, run_id: str, user: str, reason: str
 
 
 def seen_running(connection: Connection, run: int, run_id: str) -> bool:
-    """A sighting lapses when the run's own audit trail goes on, as it does on a resume."""
+    """That entry is outdated when the run's own audit trail goes on, as it does on a resume."""
     query = select(_audit.action, _audit.details).where(
         _audit.subject == run_id,
         _audit.run == schema.WHOLE_STORE,

@@ -23,8 +23,8 @@ from acquisition.store.exchange.sealed_records import (
 from acquisition.store.integrity.chain import lock, move_head
 from acquisition.store.integrity.seals import Change, refuse_changes, run_changes, standard_changes
 from acquisition.store.runs import audit
-from acquisition.store.runs.register import standard_seal
-from acquisition.store.store import Store, insert_run, number_of
+from acquisition.store.runs.register import insert_standard
+from acquisition.store.store import Store, id_of, insert_run
 from analysis import InputError
 
 _ROWS_AT_ONCE = 5000
@@ -64,12 +64,7 @@ class Cargo:
 def cargo_of(connection: Connection, runs: Sequence[str], standard_ids: Sequence[str] = ()) -> Cargo:
     records = DatabaseRecords(connection)
     ids = set(records.runs(runs))
-    for name in [name for name in runs if name not in ids]:
-        ids.add(
-            connection.execute(
-                select(_runs.id).where(_runs.number == number_of(connection, name))
-            ).scalar_one()
-        )
+    ids |= {id_of(connection, name) for name in runs if name not in ids}
     found, standards = records.with_dependencies(ids, standard_ids)
     # All writers take runs in the same order, so that none waits for another that waits for it.
     return Cargo(records, sorted(found, key=lambda run: run.id), standards)
@@ -92,15 +87,19 @@ def _standards_outcome(cargo: Cargo, existing: DatabaseRecords, runs: Sequence[C
     return tuple(compare_standard(each, theirs.get(each.id), conflicts) for each in cargo.standards)
 
 
+def running_run(store: Store, connection: Connection) -> str | None:
+    unfinished = connection.scalars(select(_runs.id).where(_runs.status == "running")).all()
+    return next((run_id for run_id in unfinished if _is_running(store, run_id)), None)
+
+
 def spare_running_runs(store: Store, connection: Connection, readings: int) -> None:
     """Refuses to add so many readings that a run would wait for the database until it gives up."""
-    if readings > _READINGS_BESIDE_A_RUN and not is_server(store.engine.url):
-        for run_id in connection.scalars(select(_runs.id).where(_runs.status == "running")).all():
-            if _is_running(store, run_id):
-                raise InputError(
-                    f"Run {run_id} is running in {store.location}, and adding {readings} readings would hold "
-                    "it up. Nothing was added. Try again when it has ended."
-                )
+    many = readings > _READINGS_BESIDE_A_RUN and not is_server(store.engine.url)
+    if many and (run_id := running_run(store, connection)):
+        raise InputError(
+            f"Run {run_id} is running in {store.location}, and adding {readings} readings would hold "
+            "it up. Nothing was added. Try again when it has ended."
+        )
 
 
 def preview(cargo: Cargo, target: Store) -> Transfer:
@@ -151,16 +150,6 @@ def _copy_run(source: SealedRecords, run: HeldRun, target: Store, existing: Data
     return copied
 
 
-def _add_standard(connection: Connection, standard: SealedStandard, user: str, reason: str) -> None:
-    """A corrected standard takes the time that the one it replaces has here, so that it stays the newer."""
-    columns = schema.standards.c
-    time = connection.scalar(select(columns.time).where(columns.id == (standard.data.get("replaces") or "")))
-    row = {**standard.row, "time": time or standard.row["time"]}
-    connection.execute(schema.standards.insert(), row)
-    details = {"seal": standard_seal(row), "registered": standard.registered}
-    audit.record(connection, schema.WHOLE_STORE, user, audit.STANDARD_ADDED, standard.id, reason, **details)
-
-
 def _write(cargo: Cargo, target: Store, planned: Transfer, reason: str) -> Transfer:
     with transaction(target.engine) as connection:
         existing = DatabaseRecords(connection)
@@ -182,12 +171,13 @@ def _write(cargo: Cargo, target: Store, planned: Transfer, reason: str) -> Trans
         standards = _standards_outcome(cargo, existing, runs)
         for standard, copied in zip(cargo.standards, standards, strict=True):
             if copied.outcome == "added":
-                _add_standard(connection, standard, target.user, reason)
+                entry = standard.data.get("replaces"), target.user, reason
+                insert_standard(connection, standard.row, *entry, registered=standard.registered)
     return Transfer(tuple(runs), standards)
 
 
 def write_copy(cargo: Cargo, target: Store, planned: Transfer, reason: str) -> Transfer:
-    """In one transaction. The caller has checked the seals of all that is planned to be written."""
+    """In one transaction. The caller has checked the seals of all that is to be written."""
     for tries in count(1) if planned.changed else ():
         try:
             return _write(cargo, target, planned, reason)

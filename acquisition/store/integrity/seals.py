@@ -60,7 +60,7 @@ def _chain_problems(
     if head is None or not isinstance(head.length, int) or head.length < 0:
         yield "heads", None, "was removed" if head is None else "was edited"
         head, open_ended = None, True
-    # The next row may follow either the stored seal or the right one, so one edit blames one row.
+    # The next row may follow either the stored seal or the right one, so one edit shows in one row.
     last, stored, right = 0, start.seal, start.seal
     at_head = {start.seal} if head and not head.length else set()
     for *values, seal in rows:

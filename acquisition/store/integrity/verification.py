@@ -16,7 +16,7 @@ from acquisition.store.integrity.seals import Change, chain_changes, run_changes
 from acquisition.store.integrity.verification_schema import table_changes, trigger_changes
 from acquisition.store.runs import audit
 from acquisition.store.runs.links import USED_STANDARD
-from acquisition.store.store import Store, number_of, run_names
+from acquisition.store.store import Store, id_of, run_names
 from analysis import InputError
 
 _runs = schema.runs.c
@@ -111,13 +111,12 @@ class _Verifier:
     def _id_of(self, name: str, recorded: Iterable[str]) -> str:
         """A run that has been removed can still be named."""
         try:
-            number = number_of(self.connection, name)
+            return id_of(self.connection, name)
         except InputError:
             gone = [each for each in recorded if name and name.lower() in str(each).lower()]
             if len(gone) != 1:
                 raise
             return gone[0]
-        return str(self.connection.scalar(select(_runs.id).where(_runs.number == number)))
 
     def _every_run(self) -> Iterator[HeldRun]:
         numbers = self.connection.scalars(select(_runs.number).order_by(_runs.number)).all()

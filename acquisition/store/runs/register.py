@@ -26,23 +26,31 @@ def standard_seal(row: Mapping[str, Any]) -> str:
     return seal_of("", [row[name] for name in schema.STANDARD_CONTENT])
 
 
-def add_row(connection: Connection, user: str, row: Mapping[str, Any], reason: str = "") -> bool:
+def add_standard(connection: Connection, user: str, standard: "WorkingStandard", reason: str = "") -> bool:
     """False where a standard with this id is registered already; that one is kept."""
     lock(connection, schema.WHOLE_STORE)
-    if connection.scalar(select(_standards.number).where(_standards.id == row["id"])):
+    if connection.scalar(select(_standards.number).where(_standards.id == storable(standard.id))):
         return False
-    connection.execute(schema.standards.insert(), dict(row))
-    entry = user, audit.STANDARD_ADDED, row["id"], reason
-    audit.record(connection, schema.WHOLE_STORE, *entry, seal=standard_seal(row))
+    row = {"id": storable(standard.id), "serial": storable(standard.serial), "time": now()}
+    row["data"] = to_json(standard.model_dump(mode="json"))
+    insert_standard(connection, row, standard.replaces, user, reason or standard.reason)
     return True
 
 
-def add_standard(connection: Connection, user: str, standard: "WorkingStandard", reason: str = "") -> bool:
-    """A corrected standard takes the time of the one it replaces, so a later calibration stays newer."""
-    time = connection.scalar(select(_standards.time).where(_standards.id == (standard.replaces or "")))
-    row = {"id": storable(standard.id), "serial": storable(standard.serial), "time": time or now()}
-    data = to_json(standard.model_dump(mode="json"))
-    return add_row(connection, user, row | {"data": data}, reason or standard.reason)
+def insert_standard(
+    connection: Connection,
+    row: Mapping[str, Any],
+    replaces: str | None,
+    user: str,
+    reason: str,
+    **details: Any,
+) -> None:
+    """A corrected standard takes the time of the one it replaces here, so a later calibration stays newer."""
+    time = connection.scalar(select(_standards.time).where(_standards.id == (replaces or "")))
+    row = {**row, "time": time or row["time"]}
+    connection.execute(schema.standards.insert(), row)
+    entry = user, audit.STANDARD_ADDED, row["id"], reason
+    audit.record(connection, schema.WHOLE_STORE, *entry, seal=standard_seal(row), **details)
 
 
 def _standard(data: str) -> "WorkingStandard":
@@ -92,10 +100,6 @@ class Register:
 
     def runs_touched_by(self, standard_id: str) -> dict[str, bool]:
         """Each run that rests on a standard, oldest first, and whether it used the standard itself."""
-        replacements = [
-            each.id for each in self.standards() if any(link.id == standard_id for link in each.ancestors)
-        ]
+        later = [x.id for x in self.standards() if any(link.id == standard_id for link in x.ancestors)]
         direct = set(self.runs_linked_to(USED_STANDARD, [standard_id]))
-        return {
-            run: run in direct for run in self.runs_linked_to(USED_STANDARD, [standard_id, *replacements])
-        }
+        return {run: run in direct for run in self.runs_linked_to(USED_STANDARD, [standard_id, *later])}

@@ -1,4 +1,4 @@
-"""The evaluations of a run. A later revision stands beside the earlier ones."""
+"""The evaluations of a run. A later revision is stored beside the earlier ones."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence

@@ -26,7 +26,7 @@ _ROWS_AT_ONCE = 5000
 
 @dataclass(frozen=True)
 class WholeRun:
-    """`readings` are read once, and stand in for the record's. No other run may have the link `unique`."""
+    """`readings` are read once, and replace the record's. No other run may have the link `unique`."""
 
     record: RunRecord
     readings: Iterable[Mapping[str, Any]]

@@ -188,6 +188,7 @@ def test_writers_of_one_run_take_turns_and_a_stale_revision_is_refused(location)
 
         with ThreadPoolExecutor(4) as pool:
             assert [each for each in pool.map(revise, range(4)) if each] == [1]
-        assert [request.number for request in store.requests("last")] == [1, 2, 3, 4]
+        with store.reopen_run("last") as log:
+            assert [request.number for request in log.requests(0)] == [1, 2, 3, 4]
         assert {entry.user for entry in store.audit_trail("last")} == {"Žiga"}
         assert verify(store).changes == []

@@ -172,11 +172,11 @@ def test_a_copy_that_is_cut_off_leaves_nothing(bench, archive, monkeypatch):
     evaluate(bench, first)
     runs, before = [first, finished_run(bench, 1.0, used=["P@1"])], dump(archive)
 
-    def cut(*arguments):
+    def cut(*arguments, **details):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(transfer, "_add_standard", cut)
+        patch.setattr(transfer, "insert_standard", cut)
         copy(bench, archive, *runs)
     assert dump(archive) == before
     assert list(outcomes(copy(bench, archive, *runs)).values()) == ["extended", "added", "added"]

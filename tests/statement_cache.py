@@ -1,8 +1,8 @@
-"""Compiled SQL that outlives an engine. Compiling it anew costs more than a short command's queries."""
+"""Compiled SQL that outlives an engine. A command opens its database once, but the tests open thousands."""
 
 from typing import Any
 
-from sqlalchemy import Dialect
+from sqlalchemy import Dialect, Engine, event
 from sqlalchemy.util import LRUCache
 
 
@@ -20,5 +20,11 @@ class _StatementCache(LRUCache[Any, Any]):
         super().__setitem__(_for_any_engine(key), value)
 
 
-# Only for SQLite, where every engine of a process has the same library and settings. Servers may differ.
-SQLITE_STATEMENTS = _StatementCache(500)
+_STATEMENTS = _StatementCache(500)
+
+
+@event.listens_for(Engine, "engine_connect")
+def _share_statements(connection):
+    # Only for SQLite, where every engine of a process has the same library and settings. Servers may differ.
+    if connection.dialect.name == "sqlite":
+        connection.execution_options(compiled_cache=_STATEMENTS)

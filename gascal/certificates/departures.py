@@ -91,4 +91,4 @@ def departures_of(run: RunResult, item: ItemView, further: Iterable[str] = ()) -
     """`further` are those that only the kind of test knows."""
     own = _Departures(run, item.serial)
     found = (*own.of_the_run(), *own.of_the_item(item), *map(own.statement, further))
-    return list(dict.fromkeys(str(each) for each in found if each))
+    return list(dict.fromkeys(filter(None, found)))

@@ -6,16 +6,17 @@ from typing import Any
 
 from acquisition import RunSummary, Store
 from acquisition.store.runs.links import Search
+from analysis import InputError
+from procedures.catalogue import procedure_class
 from procedures.plan import ItemState
 from procedures.results.run_result import RunResult
-from procedures.results.search_words import item_serials
 
 RECENT_DAYS = 30
 _DAY = 86400
 
 
 def stated_state(result: RunResult, serial: str) -> ItemState | None:
-    """What the plan has said. Naming a meter's as-found run says that this one is as left."""
+    """What the plan has said. Naming an item's as-found run says that this one is as left."""
     adjusted = any(item.serial == serial and item.as_found_run for item in result.items())
     return "as left" if adjusted else result.order.state
 
@@ -42,13 +43,15 @@ def adjustment_doubt(serial: str, earlier: RunSummary, state: ItemState | None) 
 def adjustment_doubts(store: Store | None, plan: Mapping[str, Any], run: RunSummary) -> Iterator[str]:
     """For each item of a plan, in its stored form, that has a recent run and is not said to be as left."""
     state = plan["order"].get("state")
-    if store is None or state == "as left" or run.procedure not in ("vcd", "meter", "nozzle"):
+    if store is None or state == "as left":
         return
-    meters = plan["meters"] if run.procedure == "meter" else ()
-    adjusted = {meter["serial"] for meter in meters if meter["as_found"]}
-    for serial in item_serials({"plan": plan}):
-        if serial not in adjusted and (earlier := earlier_run(store, serial, run)):
-            yield adjustment_doubt(serial, earlier, state)
+    try:
+        items = procedure_class(run.procedure).plan_type.stored_items(plan)
+    except InputError:  # a script, which is never run for this
+        return
+    for item in items:
+        if not item.get("as_found") and (earlier := earlier_run(store, item["serial"], run)):
+            yield adjustment_doubt(item["serial"], earlier, state)
 
 
 def plan_reminders(store: Store | None, plan: Mapping[str, Any], run: RunSummary) -> list[str]:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from procedures.reprocessing.differences import Reprocessed
     from procedures.results.amendments import why_excluded
     from procedures.results.custom_result import CustomResult, Figure
+    from procedures.results.items import ItemView, PointView
     from procedures.results.run_result import RunResult
     from procedures.results.storage import result_of
     from procedures.running.progress import Step
@@ -29,6 +30,7 @@ else:
         "procedures.reprocessing.differences": ("Reprocessed",),
         "procedures.results.amendments": ("why_excluded",),
         "procedures.results.custom_result": ("CustomResult", "Figure"),
+        "procedures.results.items": ("ItemView", "PointView"),
         "procedures.results.run_result": ("RunResult",),
         "procedures.results.storage": ("result_of",),
         "procedures.running.progress": ("Step",),
@@ -45,8 +47,10 @@ __all__ = [
     "CustomProcedure",
     "CustomResult",
     "Figure",
+    "ItemView",
     "NotReadyError",
     "Plan",
+    "PointView",
     "PressureSettling",
     "Reprocessed",
     "Run",

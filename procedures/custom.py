@@ -100,10 +100,11 @@ class CustomProcedure(Procedure[PlanT]):
 
     @classmethod
     def locate_error(cls, error: BaseException) -> str:
-        own = [
-            each for each in cls.__mro__ if issubclass(each, CustomProcedure) and each is not CustomProcedure
-        ]
-        modules = [each.__module__ for each in own]
+        own = (each for each in cls.__mro__ if issubclass(each, CustomProcedure))
+        modules = [each.__module__ for each in own if each is not CustomProcedure]
+        # The rest of a plug-in's package counts too, such as its driver.
+        packages = tuple(f"{name.partition('.')[0]}." for name in modules)
+        modules += [name for name in list(sys.modules) if name.startswith(packages)]
         return _located(error, [getattr(sys.modules.get(name), "__file__", None) or name for name in modules])
 
     @property

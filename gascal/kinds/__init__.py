@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gascal.kinds.default.form import BenchChoices, Field, ItemForm, fields_of
     from gascal.kinds.default.live import Curve, Matrix, MatrixRow, curve_point
     from gascal.kinds.default.report import run_document
+    from gascal.simulation.bench import SimulatedBench
 else:
     _MODULES = {
         "gascal.certificates.content": ("CertificateContent", "Conformity", "Table"),
@@ -21,6 +22,7 @@ else:
         "gascal.kinds.default.form": ("BenchChoices", "Field", "ItemForm", "fields_of"),
         "gascal.kinds.default.live": ("Curve", "Matrix", "MatrixRow", "curve_point"),
         "gascal.kinds.default.report": ("run_document",),
+        "gascal.simulation.bench": ("SimulatedBench",),
     }
     __getattr__, __dir__ = lazy_names(globals(), _MODULES)
 
@@ -39,6 +41,7 @@ __all__ = [
     "MatrixRow",
     "Paragraph",
     "Section",
+    "SimulatedBench",
     "Table",
     "certificate_content",
     "curve_point",

@@ -1,8 +1,10 @@
 """What reprocessing adds to a run's configuration, as the evaluations read it."""
 
+import re
 from collections.abc import Iterator
 
 from acquisition import RunRecord
+from acquisition.standards.standard import Link
 from analysis.notices import notice
 from procedures.results.configuration import Exclusion, RunConfiguration
 
@@ -30,3 +32,9 @@ def curve_origin(record: RunRecord) -> str:
     """Names the curves of this run as they stand, and their sources of uncertainty."""
     revision = RunConfiguration(record.configuration).curve_revision
     return record.summary.run_id + (f"/r{revision}" if revision else "")
+
+
+def curve_revision_of(link: Link) -> int | None:
+    """The opposite of `curve_origin`. A standard is sealed, and holds this number only in its id."""
+    found = re.search(rf"@{re.escape(link.run_id or '')}/r(\d+)/", link.id)
+    return int(found[1]) if found else None

@@ -1,6 +1,7 @@
 """The result of a laboratory's own test."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ConfigDict, computed_field
@@ -24,6 +25,7 @@ class Figure(Result):
     unit: str = ""
     expanded_uncertainty: float | None = None
     limit: float | None = None
+    coverage_factor: float | None = None
     item: str = ""
     point: int | None = None
     remarks: tuple[Message, ...] = ()
@@ -37,9 +39,10 @@ class Figure(Result):
 
     def view(self) -> PointView:
         measured = self.point, self.value, self.expanded_uncertainty, self.verdict
-        return PointView(
+        view = PointView(
             self, *measured, "value", self.unit, self.limit, remarks=self.remarks, name=self.name
         )
+        return replace(view, coverage_factor=self.coverage_factor)
 
 
 class TestedItem(Result):

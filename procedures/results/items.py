@@ -45,6 +45,7 @@ class PointView:
     budget: Sequence[BudgetLine] = ()
     remarks: Sequence[str] = ()
     name: str = ""
+    coverage_factor: float | None = None
 
     @property
     def step(self) -> str | None:

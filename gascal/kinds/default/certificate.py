@@ -70,7 +70,7 @@ def _points(points: Sequence[PointView]) -> Table:
     """They have one quantity and one unit."""
     symbol, values = points[0].unit, [p.value for p in points]
     unit = _UNITS.get(symbol, Unit(symbol, ""))
-    stated = [absolute_uncertainty(p) for p in points], [None for p in points]
+    stated = [absolute_uncertainty(p) for p in points], [p.coverage_factor for p in points]
     found = measured(*_QUANTITIES[points[0].quantity], unit, values, *stated)
     # With no U to round to, a fixed number of decimals could show a small value as zero.
     if any(p.value is not None and not p.expanded_uncertainty for p in points):

@@ -112,6 +112,7 @@ class Reader(LogReader[Segment]):
         for instrument, channels in mapping.readings.items():
             for name, reading in channels.items():
                 self._map_reading(f"readings.{instrument}.{name}", Address(instrument, name), reading)
+        self.roles |= {role: name for role, name in procedure.roles.items() if name in mapping.readings}
         serials = procedure.plan.item_serials()
         if mapping.serials and len(mapping.serials) != len(serials):
             self.reject(f"serials: the plan has {len(serials)}. Name a column for each item, in its order.")

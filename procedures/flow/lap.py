@@ -17,6 +17,7 @@ from procedures.flow.setup import Route, stored_routes
 from procedures.results.configuration import EventData, RunConfiguration
 from procedures.settling.freezes import frozen_steps
 
+ROOM_PHASE = "ambient"
 # Below this, an assumption shows in no stated uncertainty.
 NOTABLE = 5e-5
 

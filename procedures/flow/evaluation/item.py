@@ -1,13 +1,16 @@
 """From the stored laps of one item to its points, alike for meters and nozzles."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any, Generic, TypeVar
 
 from acquisition import RunRecord
+from acquisition.bench.references import Reference
 from acquisition.clock import timestamp
+from acquisition.instruments.scans import MissingReadingError, Scan
 from acquisition.standards.standard import lineage
 from analysis.gas import Composition
 from analysis.gas.methods import METHOD_NAMES
@@ -17,11 +20,11 @@ from analysis.results import Verdict
 from analysis.uncertainty import Source, Uncertain
 from procedures.flow.evaluation.monte_carlo import Trial, check_lap
 from procedures.flow.evaluation.reader import Balance, LoopReader
-from procedures.flow.lap import InvalidLapError, LapReadings, stored_laps
+from procedures.flow.lap import ROOM_PHASE, InvalidLapError, LapReadings, stored_laps
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.result import LoopLap, MonteCarloCheck
-from procedures.flow.running.surroundings import ambient_of, room_scans
 from procedures.flow.setup import LoopSetup, Place
+from procedures.results.ambient import AMBIENT_ROLES, Ambient
 from procedures.results.amendments import laps_needed, why_excluded
 from procedures.results.imported import doubts
 from procedures.results.run_result import common_fields
@@ -109,7 +112,7 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
         return ValidLap(self._laps[-1], balance, value)
 
     def _point(self, point: SetPoint) -> MeasuredT | None:
-        self._reader.room_air.see(room_scans(self._record, point))
+        self._reader.room_air.see(self._record.scans(point.step, ROOM_PHASE))
         valid = [lap for readings in stored_laps(self._record, point) if (lap := self._lap(readings))]
         if not valid:
             return None
@@ -153,6 +156,31 @@ class ItemEvaluation(ABC, Generic[LapT, BalanceT, MeasuredT]):
         return check
 
 
+def _values(sensor: Reference, scans: Iterable[Scan]) -> Iterator[float]:
+    for scan in scans:
+        with suppress(MissingReadingError):
+            if all(map(scan.has, sensor.addresses)):
+                yield sensor.value(scan)
+
+
+def _ambient(record: RunRecord, setup: LoopSetup[Any], points: Iterable[SetPoint]) -> tuple[Ambient, ...]:
+    """The means over each point."""
+    sensors = {
+        key: setup.sensor(setup.roles[role]) for role, key in AMBIENT_ROLES.items() if role in setup.roles
+    }
+    found = []
+    for point in points if sensors else ():
+        scans = record.scans(point.step, ROOM_PHASE)
+        for lap in stored_laps(record, point):
+            scans = [*scans, *lap.before, *lap.scans, *lap.after, *([lap.gas] if lap.gas else [])]
+        values = {key: list(_values(sensor, scans)) for key, sensor in sensors.items()}
+        if means := {
+            key: fmean(each) * (100 if key.endswith("pct") else 1) for key, each in values.items() if each
+        }:
+            found.append(Ambient(point=point.number, **means))
+    return tuple(found)
+
+
 def loop_fields(
     record: RunRecord,
     setup: LoopSetup[LoopPlan],
@@ -165,5 +193,5 @@ def loop_fields(
         "z_method": METHOD_NAMES[setup.plan.gas.method],
         "cmc_pct": setup.loop.cmc and 100 * setup.loop.cmc,
         "chain": lineage(list(setup.standards.values())),
-        "ambient": ambient_of(record, setup, set_points),
+        "ambient": _ambient(record, setup, set_points),
     }

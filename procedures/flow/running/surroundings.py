@@ -1,22 +1,15 @@
 """What is read beside the loop: the state of the room, and the gas of each lap."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from statistics import fmean
 from typing import Any
 
-from acquisition import RunRecord
-from acquisition.bench.references import Reference
 from acquisition.instruments.scans import Address, MissingReadingError, Scan
 from analysis.notices import message_of, notice
 from drivers import InstrumentError, NoReading, Reading
-from procedures.flow.lap import Analysis, SplitNote, phase_of, stored_laps
-from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.lap import ROOM_PHASE, Analysis, SplitNote, phase_of
+from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import ROOM_ROLES, LoopSetup
-from procedures.results.ambient import AMBIENT_ROLES, Ambient
+from procedures.results.ambient import AMBIENT_ROLES
 from procedures.running.run import Run
-
-_PHASE = "ambient"
 
 
 class Room:
@@ -29,7 +22,7 @@ class Room:
     def read(self) -> list[Scan]:
         if not self._sensors:
             return []
-        scan = self._run.scan(_PHASE, [address for each in self._sensors for address in each.addresses])
+        scan = self._run.scan(ROOM_PHASE, [address for each in self._sensors for address in each.addresses])
         for sensor in self._sensors:
             try:
                 sensor.value(scan)
@@ -40,35 +33,6 @@ class Room:
     def stop_asking(self) -> None:
         """Typed values are asked for at the first point only, as a matrix runs unattended."""
         self._sensors = [each for each in self._sensors if not each.typed]
-
-
-def room_scans(record: RunRecord, point: SetPoint) -> Sequence[Scan]:
-    return record.scans(point.step, _PHASE)
-
-
-def _values(sensor: Reference, scans: Iterable[Scan]) -> Iterator[float]:
-    for scan in scans:
-        with suppress(MissingReadingError):
-            if all(map(scan.has, sensor.addresses)):
-                yield sensor.value(scan)
-
-
-def ambient_of(record: RunRecord, setup: LoopSetup[Any], points: Iterable[SetPoint]) -> tuple[Ambient, ...]:
-    """The means over each point."""
-    sensors = {
-        key: setup.sensor(setup.roles[role]) for role, key in AMBIENT_ROLES.items() if role in setup.roles
-    }
-    found = []
-    for point in points if sensors else ():
-        scans = room_scans(record, point)
-        for lap in stored_laps(record, point):
-            scans = [*scans, *lap.before, *lap.scans, *lap.after, *([lap.gas] if lap.gas else [])]
-        values = {key: list(_values(sensor, scans)) for key, sensor in sensors.items()}
-        if means := {
-            key: fmean(each) * (100 if key.endswith("pct") else 1) for key, each in values.items() if each
-        }:
-            found.append(Ambient(point=point.number, **means))
-    return tuple(found)
 
 
 def _room_addresses(setup: LoopSetup[LoopPlan]) -> list[Address]:

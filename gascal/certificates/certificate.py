@@ -1,7 +1,6 @@
 """A certificate before it is laid out: who says what about which item, and the statements that go with it."""
 
 import hashlib
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -13,6 +12,7 @@ from gascal.certificates.letterhead import Letterhead
 from gascal.certificates.quantities import Fact
 from gascal.documents import formatting
 from procedures.plan import ItemState
+from procedures.results.amendments import curve_revision_of
 from procedures.results.item_state import stated_state
 
 TITLE = "Calibration certificate"
@@ -226,8 +226,8 @@ def standards_of(findings: CertificateContent) -> Iterator[Standard]:
     serials = {link.id: link.serial for link in findings.chain}
     for link in findings.chain:
         parents = ", ".join(serials.get(parent, parent) for parent in link.parents)
-        revision = re.search(rf"{re.escape(link.run_id or '')}/r(\d+)/", link.id)
-        run = f"run {link.run_id}" + (f", revision {revision[1]}" if revision else "")
+        revision = curve_revision_of(link)
+        run = f"run {link.run_id}" + (f", revision {revision}" if revision else "")
         source = run if link.run_id else link.certificate or ""
         by = f"against {parents}" if parents else link.issued_by
         yield Standard("Flow standard", link.serial, source, by, str(link.due))

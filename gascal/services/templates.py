@@ -5,7 +5,6 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from acquisition.files.toml import read_text, suggestion
 from acquisition.files.writing import write_file
 from analysis import InputError
 from gascal.kinds.default import template as default
@@ -42,6 +41,8 @@ def kinds(*, variations: bool = True) -> list[str]:
 
 
 def template_named(name: str) -> Template:
+    from acquisition.files.toml import suggestion  # slow, and --help lists the templates
+
     found, problems = _templates()
     if name not in found:
         raise InputError(f"There is no kind of test '{name}'. {suggestion(name, sorted(found))}", *problems)
@@ -50,6 +51,8 @@ def template_named(name: str) -> Template:
 
 def template_texts(name: str) -> dict[str, str]:
     """The files of one template, by their paths inside its folder."""
+    from acquisition.files.toml import read_text
+
     kind, folder, variation = template_named(name)
     texts = {file.name: read_text(file).replace("\r\n", "\n") for file in sorted(folder.glob("*.toml"))}
     with kind.reporting_bugs():

@@ -8,8 +8,6 @@ from typing import Any
 
 import tomlkit
 
-from acquisition.bench.loop import MountedMeter
-
 Table = dict[str, Any]
 
 _PROVER: Table = {
@@ -84,6 +82,8 @@ def _against_the_prover(bench: Table, plan: Table) -> None:
 
 
 def _files(stage: _Stage, bench: Table, plan: Table) -> tuple[str, str]:
+    from acquisition.bench.loop import MountedMeter  # slow, and --help lists the templates
+
     bench["standards"] = {meter["serial"]: meter for meter in stage.references}
     positions = bench["simulation"]["loop"]["positions"]
     del positions["test2"]

@@ -128,7 +128,8 @@ def test_the_place_to_round_to_is_that_of_the_unit_in_the_dcc(install, tmp_path,
     assert valid((tmp_path / "r.xml").read_bytes()).texts("//si:significantDigitXMLList") == ["2"]
 
 
-def test_report_tables_and_demo_show_its_items(install, tmp_path):
+def test_report_tables_and_demo_show_its_items(install, tmp_path, monkeypatch):
+    monkeypatch.setattr("gascal.services.demo.write_pdf", lambda document, path: ())
     install({"demo.py": "def true_value(plan, item, point, simulated):\n    return point.limit and 0.13"})
     lab = Lab(tmp_path / "lab", "gauge")
     shown = lab.steer("demo", "gauge", "--out", tmp_path / "demo")
@@ -158,19 +159,19 @@ def test_a_demo_never_runs_a_real_bench(install, tmp_path):
     assert refused.status == 2 and "runs only on simulators" in refused.stderr
 
 
-@pytest.mark.parametrize(
-    ("report", "cause"),
-    [
-        ("import no_such_module", "report.py, line 1: ModuleNotFoundError"),
-        ("def run_document(result):\n    return 1 / 0", "report.py, line 2: ZeroDivisionError"),
-        ("def run_document(result):\n    pass", "run_document must return a Document"),
-    ],
-)
-def test_a_bug_in_a_part_names_the_plug_in(install, tmp_path, report, cause):
-    install({"report.py": report})
+def test_a_bug_in_a_part_names_the_plug_in(install, tmp_path):
+    install()
     lab = ran(tmp_path)
-    shown = lab.steer("show", "last")
-    assert shown.status == 2 and "plug-in gauge_kind" in shown.stderr and cause in shown.stderr
+    for report, cause in {
+        "import no_such_module": "report.py, line 1: ModuleNotFoundError",
+        "def run_document(result):\n    return 1 / 0": "report.py, line 2: ZeroDivisionError",
+        "def run_document(result):\n    pass": "run_document must return a Document",
+    }.items():
+        (tmp_path / "site/gauge_kind/report.py").write_text(report, encoding="utf-8")
+        sys.modules.pop("gauge_kind.report", None)
+        invalidate_caches()
+        shown = lab.steer("show", "last")
+        assert shown.status == 2 and "plug-in gauge_kind" in shown.stderr and cause in shown.stderr
     assert lab.steer("runs").status == lab.steer("show", "last", "--json").status == 0
 
 

@@ -48,7 +48,7 @@ def _spread(errors: Sequence[float], runs: int | None) -> float | None:
 def _repeatability(
     rule: Repeatability, runs: int, spread: float | None, limit: float, notes: list[str]
 ) -> Verdict | None:
-    # More runs cannot mend a spread that is already too wide.
+    # More runs cannot correct a spread that is already too wide.
     if spread is not None and spread > limit + ROUNDING:
         notes.append(notice("conformity.wide_spread"))
         return "fail"

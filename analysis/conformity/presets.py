@@ -14,7 +14,7 @@ from analysis.notices import notice
 PRESETS = get_args(Preset)
 
 _FIXED = {"seven": (1.0, 0.7, 0.55, 0.4, 0.25, 0.1, 0.05), "oiml-r140": (1.0, 0.7, 0.4, 0.25, 0.1, 0.05)}
-# A listed flow this close to Qmin gives way to it: plates round Qmin, as in 32 of 650 m3/h.
+# A listed flow this close to Qmin is replaced by it: plates round Qmin, as in 32 of 650 m3/h.
 _CLOSE = 1.1
 _USUAL_FLOWS = 6
 

@@ -168,7 +168,7 @@ def _coefficients(
     if method == "weighted":
         factor = narrow(fit.estimator * np.linalg.norm(matrix, axis=1))
         return from_factor(fit.coefficients, factor, id_prefix, "Weighted curve fit")
-    # The residuals stand in for each point's own sources, but cannot show an error that points share.
+    # The residuals replace each point's own sources, but cannot show an error that points share.
     factor = narrow(fit.estimator * math.sqrt(fit.squares / fit.dof))
     own = from_factor(fit.coefficients, factor, id_prefix, "Scatter about the curve", "t", fit.dof)
     is_shared = np.count_nonzero(matrix, axis=0) > 1

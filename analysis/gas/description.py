@@ -14,7 +14,7 @@ from analysis.gas.reference_conditions import stated_conditions
 from analysis.units import fields
 
 _SGERG_KEYS = ("calorific_value", "relative_density", "density", "carbon_dioxide", "hydrogen")
-# These say how to read a gas's figures, so they outlast a correction of the figures.
+# These say how to read a gas's figures, so they are kept when the figures are corrected.
 READING_KEYS = (
     "method",
     "combustion_temperature",

@@ -68,6 +68,6 @@ COMPOSITION_LIMITS: dict[Method, dict[str, float]] = {
     "sgerg88": _NATURAL_GAS | {"hydrogen": MOST_HYDROGEN, "helium": 0.01, "oxygen": 0.03},
 }
 
-# How far a method's Z may stray from that of GERG-2008 before it earns a warning, and before it is refused.
+# How far a method's Z may differ from that of GERG-2008 before there is a warning, and before it is refused.
 NOTABLE_DEVIATION = 0.005
 LARGEST_DEVIATION: dict[Method, float] = {"aga8": 0.02, "sgerg88": 0.07}

@@ -90,7 +90,7 @@ class SgergInputs:
         _model_gas(self)
 
     def _outside_ranges(self) -> Iterator[tuple[str, str, str]]:
-        """The limits are told as the inputs were given: at their conditions, and as a density or not."""
+        """The limits are stated as the inputs were given: at their conditions, and as a density or not."""
         own = factors(SGERG_CONDITIONS, self.conditions)
         as_fraction = "Give it as a mole fraction: 1 % is 0.01."
         if self.by_density:
@@ -159,7 +159,7 @@ def read_as(inputs: SgergInputs, conditions: ReferenceConditions) -> SgergInputs
 
 
 def doubts(inputs: SgergInputs) -> Iterator[str]:
-    """Slips that give a gas which the equation accepts."""
+    """Mistakes that give a gas which the equation accepts."""
     conditions = inputs.conditions
     if "combustion_temperature" in conditions.assumed and conditions.metering_temperature > ZERO_CELSIUS + 1:
         yield (

@@ -46,7 +46,7 @@ class Repeated(NamedTuple):
 def with_pooled_scatter(points: Sequence[Repeated], *, as_floor: bool = False) -> list[Uncertain]:
     """The points with the further scatter that all their laps show together, in place of their own.
 
-    A few laps give a poor s. A point that was quiet by chance claims too much, and a fit leans on it. A point
+    A few laps give a poor s. A point that was quiet by chance claims too much, and a fit follows it. A point
     that clearly scatters more than the others keeps its own. `as_floor` is for points that are stated one by
     one: each then also keeps what its own laps show beyond the pool.
     """

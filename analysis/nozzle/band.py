@@ -46,7 +46,7 @@ def least_level(cds: Sequence[Uncertain], offset: Uncertain, *, a_is_fitted: boo
     """The relative u below which the curve may not claim to know Cd.
 
     A fitted `a` carries the points' level itself. It needs only a guard against a fit that tells a common
-    error from the model by a hair: what the best point shares with the others.
+    error from the model on weak evidence: what the best point shares with the others.
     """
     if not a_is_fitted or abs(offset.value) > offset.expanded:
         return math.hypot(offset.u, offset.value)

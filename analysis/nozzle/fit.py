@@ -192,7 +192,7 @@ def fit_cd(
     minima = search.minima()
     b = float(minima[0])
     if method == "random_effects" and not a_is_fitted:
-        # These weights allow a common level, so a minimum beside all the points can win by a hair.
+        # These weights allow a common level, so a minimum beside all the points can win narrowly.
         alike = minima[search.squares(minima) <= search.squares(minima)[0] + _AS_GOOD]
         b = float(alike[full.squares(alike).argmin()])
     a, least = float(search.a_at(b)), float(search.squares(minima)[0])

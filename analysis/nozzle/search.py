@@ -17,7 +17,7 @@ _ZOOMS = 7
 
 
 class NoCurveError(InputError):
-    """The points are sound as input, but the model has no curve for them."""
+    """The points are valid as input, but the model has no curve for them."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class Doubt(NamedTuple):
     subject: str
     effect: float
     text: str
-    always_told: bool = False
+    always_warns: bool = False
 
 
 def phase_of(lap: int, part: str = "") -> str:

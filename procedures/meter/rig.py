@@ -43,7 +43,7 @@ class Rig(LoopRig):
     ) -> Scan:
         """Count over one window, calling `look` at its start, along it, and at its end.
 
-        A counter that fails spoils this window only.
+        If a counter fails, only this window is lost.
         """
         run = self._run
         inputs = {

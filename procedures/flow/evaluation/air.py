@@ -49,10 +49,10 @@ def _errors_per_water() -> dict[str, float]:
     }
 
 
-def _doubt(code: str, always_told: bool = False, **params: Any) -> Callable[[float], Doubt]:
+def _doubt(code: str, always_warns: bool = False, **params: Any) -> Callable[[float], Doubt]:
     """Only the balance knows the effect on the result, so that is given later."""
     return lambda effect: Doubt(
-        code, abs(effect), notice(code, effect_pct=100 * effect, **params), always_told
+        code, abs(effect), notice(code, effect_pct=100 * effect, **params), always_warns
     )
 
 
@@ -60,7 +60,7 @@ def _doubt(code: str, always_told: bool = False, **params: Any) -> Callable[[flo
 class LapGas:
     """`water` has the uncertainty of a measured humidity. With a `fault`, the gas is not known.
 
-    `doubt` words what it would mean if the air held `other_water` more, given the effect on the result.
+    `doubt` says what it would mean if the air held `other_water` more, given the effect on the result.
     """
 
     gas: Gas
@@ -163,7 +163,7 @@ class RoomAir:
         if planned:
             doubt = _doubt("air.planned_water", found=found, planned_pct=100 * planned)
             return LapGas(stated, other_water=more, doubt=doubt)
-        doubt_of = partial(_doubt, always_told=more > 0, found=found, fix=notice("air.state_which"))
+        doubt_of = partial(_doubt, always_warns=more > 0, found=found, fix=notice("air.state_which"))
         if water_matters(self._setup.plan, self._setup.standards, self._setup.primary):
             return replace(measured, other_water=-more, doubt=doubt_of("air.assumed_humid"))
         return LapGas(stated, other_water=more, doubt=doubt_of("air.water_cancels"))

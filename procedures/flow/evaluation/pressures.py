@@ -180,8 +180,8 @@ class PressureCheck:
                 effect = abs(self._effect_of_turning(sensor, item))
                 more: dict[str, Any] = {"effect_pct": 100 * effect, "if_reversed": if_reversed}
                 text = notice("lap.unknown_sense", found=found, sensor=sensor.name, **more)
-                yield Doubt(f"sense of {sensor.name}", effect, text, always_told=may_reverse)
+                yield Doubt(f"sense of {sensor.name}", effect, text, always_warns=may_reverse)
             if may_reverse and not unstated:
                 text = notice("lap.unknown_tapping", found=found, position=rise.first.key)
                 share = rise.size.value / self._state(rise.first)[0]
-                yield Doubt(f"tapping of {rise.first.key}", share, text, always_told=True)
+                yield Doubt(f"tapping of {rise.first.key}", share, text, always_warns=True)

@@ -99,9 +99,9 @@ class PrimaryReader:
     def _vessel(self, entry: Prover | PvttTank | WeighedTank) -> Vessel:
         volume = Uncertain(entry.volume)
         if not isinstance(entry, WeighedTank):
-            paper = entry.certificate
-            source = Source(f"{paper.number}/{entry.serial}/volume", f"{self._name}: volume")
-            volume = volume.plus(source, entry.volume * paper.uncertainty / paper.k)
+            certificate = entry.certificate
+            source = Source(f"{certificate.number}/{entry.serial}/volume", f"{self._name}: volume")
+            volume = volume.plus(source, entry.volume * certificate.uncertainty / certificate.k)
         thermal, strain = entry.thermal_expansion, entry.pressure_expansion
         return Vessel(
             volume,

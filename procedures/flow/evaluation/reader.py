@@ -111,8 +111,8 @@ class LoopReader(ABC, Generic[BalanceT]):
     @property
     def warnings(self) -> list[str]:
         """About all the laps so far."""
-        told = (each for each in self._doubts.values() if each.always_told or each.effect >= NOTABLE)
-        return [*self._remarks, *(each.text for each in told)]
+        notable = (each for each in self._doubts.values() if each.always_warns or each.effect >= NOTABLE)
+        return [*self._remarks, *(each.text for each in notable)]
 
     def point_id(self, point: SetPoint) -> str:
         return f"{self._run_id}/{point.step}"

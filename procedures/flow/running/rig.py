@@ -17,8 +17,8 @@ from procedures.running.run import Run, RunFaultError
 from procedures.settling.held_reference import Held
 from procedures.settling.steady import Steadying
 
-# A lap against a primary standard can take an hour, so a hopeless point is given up early.
-_SLOW_LAPS_IN_VAIN = 3
+# A lap against a primary standard can take an hour, so a point with no valid lap is given up early.
+_SLOW_LAPS_TO_TRY = 3
 
 
 class LoopRig:
@@ -110,8 +110,8 @@ class LoopRig:
         failure: dict[str, Any] = {}
         reader.room_air.see(self._room.read())
         for number in count(1):
-            in_vain = setup.primary and number > _SLOW_LAPS_IN_VAIN and not any(valid.values())
-            if min(valid.values()) >= repeats or number > repeats + setup.plan.laps.extra or in_vain:
+            give_up = setup.primary and number > _SLOW_LAPS_TO_TRY and not any(valid.values())
+            if min(valid.values()) >= repeats or number > repeats + setup.plan.laps.extra or give_up:
                 break
             if not settled:
                 self.establish(point, route)

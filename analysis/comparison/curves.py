@@ -8,7 +8,6 @@ from statistics import fmean
 import numpy as np
 
 from analysis.comparison.consensus import Consensus, Stated, grade, tie_in_words, weighted_consensus
-from analysis.comparison.curve_changes import curve_changes
 from analysis.comparison.curve_results import (
     CurveComparison,
     GeneralisedFeedback,
@@ -23,6 +22,7 @@ from analysis.comparison.feedback import generalised_feedback, harmonised_uncert
 from analysis.comparison.lab_curves import (
     CurvePoint,
     curve_at,
+    curve_changes,
     interpolated,
     lab_curve,
     log_spaced_reynolds,

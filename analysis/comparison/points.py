@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from analysis.comparison.consensus import Stated, grade, on_limit, tie_in_words, weighted_consensus
-from analysis.comparison.lab_results import LabResult, Point, as_point
+from analysis.comparison.lab_results import LabResult, Point, Traceability, as_point
 from analysis.comparison.point_results import (
     ComparedPoint,
     GrandSummary,
@@ -17,9 +17,8 @@ from analysis.comparison.point_results import (
     PairAtPoint,
     PointComparison,
     TravelCheck,
+    tally_of,
 )
-from analysis.comparison.tally import tally_of
-from analysis.comparison.traceability import Traceability
 from analysis.exceptions import InputError, refuse
 
 TRAVEL_CHECK_LIMIT = 1.5

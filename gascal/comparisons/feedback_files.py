@@ -6,8 +6,8 @@ from pathlib import Path
 import tomlkit
 
 from analysis import InputError
-from analysis.comparison.curve_changes import SAME_PRESSURE
 from analysis.comparison.curve_results import CurveComparison, GeneralisedFeedback
+from analysis.comparison.lab_curves import SAME_PRESSURE
 from analysis.exceptions import refuse
 from analysis.units import Kind, format_quantity
 from gascal.comparisons.curves import Campaign

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from analysis.comparison.nozzle_results import NozzleComparison
-from analysis.comparison.nozzles import ReportedCd, compare_nozzles
+from analysis.comparison.nozzles import NozzleComparison, ReportedCd, compare_nozzles
 from analysis.exceptions import refuse
 from analysis.nozzle import CdFitSettings
 from gascal.comparisons.codes import Codes, codes_for

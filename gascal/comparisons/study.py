@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from acquisition.files.toml import read_toml, stated_ambient_pressure, suggestion, validate
 from analysis import InputError
+from analysis.comparison.lab_results import DEFAULT_U_SHARED, Traceability
 from analysis.comparison.scope import Scope, WorkingRange, common_scope
-from analysis.comparison.traceability import DEFAULT_U_SHARED, Traceability
 from analysis.exceptions import refuse
 from analysis.units import Kind, fields, parse_quantity
 from gascal.comparisons.codes import Codes

@@ -1,11 +1,23 @@
-"""The report of a comparison of error curves."""
+"""The report of a comparison of error curves. A laboratory looks the same in all its plots."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
 
-from analysis.comparison.curve_results import CurveComparison, HarmonisedPoint, LabCurve, ReferenceCurve
+import numpy as np
+
+from analysis.comparison.curve_results import (
+    CurveComparison,
+    HarmonisedPoint,
+    LabAtReynolds,
+    LabCurve,
+    ReferenceCurve,
+)
 from analysis.comparison.curves import series_title
-from gascal.comparisons.reports import curve_plots as plots
+from analysis.comparison.lab_curves import curve_at
+from analysis.units import Kind, format_quantity
+from gascal.comparisons.reports.plot_parts import draw_ellipse, draw_en_limits, legend
 from gascal.documents.document import (
     MISSING,
     Block,
@@ -16,8 +28,14 @@ from gascal.documents.document import (
     Plot,
     Section,
     paragraphs,
+    printable,
 )
 from gascal.documents.formatting import bar, digits, millions, number
+from gascal.documents.plot_style import BAND, ZERO, log_axis, style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _METHOD = (
     "After van der Grinten et al. (2018), for each meter and pressure. Each laboratory's errors are fitted "
@@ -36,6 +54,127 @@ _FEEDBACK = (
     "To be added to the laboratory's errors, inside the range only: a0 + a1 x + a2 x² + a3 x³ in %, with x = "
     "log10(mass flow in kg/s)."
 )
+# Bars at one Re are set side by side, by this much of a decade in all.
+_SPREAD = 0.07
+_FEEDBACK_COLUMNS = 4
+
+
+def _styles(result: CurveComparison) -> dict[str, dict[str, Any]]:
+    labs = dict.fromkeys([each.lab for each in result.labs] + [fit.lab for fit in result.fits])
+    return {lab: dict(style(index), markersize=3, capsize=1.5) for index, lab in enumerate(labs)}
+
+
+def _legend(result: CurveComparison, figure: "Figure", *, reference: str) -> None:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    styles = _styles(result)
+    marks = [
+        Line2D([], [], ls="", ms=4, marker=s["fmt"], color=s["color"], markerfacecolor=s["markerfacecolor"])
+        for s in styles.values()
+    ]
+    legend(figure, dict(zip(styles, marks, strict=True)) | {reference: Patch(**BAND)})
+
+
+def _panels(
+    result: CurveComparison, meter: str, figure: "Figure", labels: tuple[str, str]
+) -> list[tuple[list[HarmonisedPoint], "Axes", "Axes"]]:
+    """A column of two for each pressure."""
+    pressures = list(dict.fromkeys(point.p_pa for point in result.points if point.meter == meter))
+    grid = figure.subplots(2, len(pressures), sharex="col", sharey="row", squeeze=False, height_ratios=[2, 1])
+    for axes, label in zip(grid[:, 0], labels, strict=True):
+        axes.set_ylabel(label)
+    for axes, pressure in zip(grid[0], pressures, strict=True):
+        axes.set_title(format_quantity(pressure, Kind.PRESSURE, 3), fontsize=8)
+    return [
+        ([point for point in result.points if (point.meter, point.p_pa) == (meter, pressure)], above, below)
+        for pressure, above, below in zip(pressures, *grid, strict=True)
+    ]
+
+
+def _reference_band(points: list[HarmonisedPoint]) -> Any:
+    """Re, the reference value and its U, with gaps where there is none."""
+    rows = [(point.reynolds, point.reference_pct, point.u_reference_pct) for point in points]
+    return (np.array(rows, dtype=float) * [1, 1, 2]).T
+
+
+def _draw_curves(result: CurveComparison, meter: str, figure: "Figure") -> None:
+    styles = _styles(result)
+    for points, above, below in _panels(result, meter, figure, ("Error [%]", "Residual [%]")):
+        series = meter, points[0].p_pa
+        for fit in (fit for fit in result.fits if (fit.meter, fit.p_pa) == series):
+            reynolds, errors, residuals = zip(
+                *((p.reynolds, p.error_pct, p.residual_pct) for p in fit.points), strict=True
+            )
+            grid, look = np.geomspace(*fit.reynolds_range), styles[fit.lab]
+            above.plot(grid, curve_at(fit.coefficients, grid), color=look["color"], linewidth=0.8)
+            above.errorbar(reynolds, errors, **look)
+            below.errorbar(reynolds, residuals, **look)
+        reynolds, values, expanded = _reference_band(points)
+        above.fill_between(reynolds, values - expanded, values + expanded, **BAND)
+        for curve in (curve for curve in result.reference_curves if (curve.meter, curve.p_pa) == series):
+            grid = np.geomspace(*curve.reynolds_range)
+            above.plot(grid, curve_at(curve.coefficients, grid), "k--", linewidth=1)
+        below.axhline(0, **ZERO)
+        log_axis(below)
+    _legend(result, figure, reference="reference ± U")
+
+
+def _judged(points: Any, lab: str) -> list[tuple[HarmonisedPoint, LabAtReynolds]]:
+    return [(point, own) for point in points for own in point.labs if own.lab == lab and own.grade]
+
+
+def _draw_deviations(result: CurveComparison, meter: str, figure: "Figure") -> None:
+    styles = _styles(result)
+    for points, above, below in _panels(result, meter, figure, ("Deviation [%]", "En")):
+        reynolds, _, expanded = _reference_band(points)
+        above.fill_between(reynolds, -expanded, expanded, **BAND)
+        for (lab, look), shift in zip(styles.items(), np.linspace(-0.5, 0.5, len(styles)), strict=True):
+            rows = [(p.reynolds, o.deviation_pct, o.u_deviation_pct, o.en) for p, o in _judged(points, lab)]
+            if rows:
+                reynolds, deviations, u, en = np.array(rows, dtype=float).T
+                reynolds *= 10 ** (_SPREAD * shift)
+                above.errorbar(reynolds, deviations, 2 * u, **look)
+                below.errorbar(reynolds, en, **look)
+        above.axhline(0, **ZERO)
+        draw_en_limits(below, max((lab.largest_en for lab in result.labs), default=0.0))
+        log_axis(below)
+    _legend(result, figure, reference="U of the reference")
+
+
+def _draw_feedback(result: CurveComparison, first: int, figure: "Figure") -> None:
+    """One row of laboratories, from the one at `first`."""
+    styles, shown = _styles(result), result.feedback[first : first + _FEEDBACK_COLUMNS]
+    for axes, feedback in zip(
+        figure.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True
+    ):
+        look = styles[feedback.lab]
+        rows = [(o.mass_flow_kg_s, o.deviation_pct) for _, o in _judged(result.points, feedback.lab)]
+        mass_flows, deviations = np.array(rows, dtype=float).T
+        axes.errorbar(mass_flows, -deviations, **look)
+        at, value, half = np.array(
+            [(each.mass_flow_kg_s, each.correction_pct, each.half_width_pct) for each in feedback.band]
+        ).T
+        axes.plot(at, value, color="0.25", linewidth=1)
+        axes.fill_between(at, value - half, value + half, **BAND)
+        axes.axhline(0, **ZERO)
+        axes.set_title(fill(printable(feedback.lab), 24, max_lines=2), fontsize=8)
+        log_axis(axes, "Mass flow [kg/s]", 1.0)
+    figure.axes[0].set_ylabel("Correction [%]")
+
+
+def _draw_changes(result: CurveComparison, figure: "Figure") -> None:
+    assert result.changes is not None
+    axes, styles, groups = figure.subplots(), _styles(result), result.changes.youden.groups
+    marks = [axes.errorbar(group.mean_1, group.mean_2, **styles[group.group]) for group in groups]
+    for group in groups:
+        draw_ellipse(axes, group, styles[group.group]["color"])
+    axes.axline((0, 0), slope=1, **ZERO)
+    axes.autoscale_view()
+    reach = float(np.abs([*axes.get_xlim(), *axes.get_ylim()]).max())
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    axes.set(xlabel="Change of the first meter [%]", ylabel="Change of the second meter [%]")
+    legend(figure, {group.group: mark for group, mark in zip(groups, marks, strict=True)})
 
 
 def _signed(value: float | None) -> str:
@@ -131,8 +270,8 @@ def _meter(result: CurveComparison, meter: str) -> Iterator[Section]:
     curves = "The laboratories' points and curves, the reference curve (dashed), and the residuals."
     deviations = "Deviations d from the reference value with their U, and En with its limits of 1 and 1.2."
     blocks: list[Block] = [
-        Plot(partial(plots.draw_curves, result, meter), curves, 9.5),
-        Plot(partial(plots.draw_deviations, result, meter), deviations, 9.5),
+        Plot(partial(_draw_curves, result, meter), curves, 9.5),
+        Plot(partial(_draw_deviations, result, meter), deviations, 9.5),
         _reference_values(points),
     ]
     yield Section(f"Meter {meter}", blocks, new_page=True)
@@ -165,7 +304,7 @@ def _changes(result: CurveComparison) -> Iterator[Section]:
     blocks: list[Block] = [
         Facts([("Taken as in series", "; ".join(result.changes.packages))]),
         Grid(("Laboratory", "Points", "First meter [%]", "Second meter [%]", "Correlation"), rows, "wrrrr"),
-        Plot(partial(plots.draw_changes, result), caption),
+        Plot(partial(_draw_changes, result), caption),
     ]
     yield Section("Changes since the previous comparison", blocks, new_page=True)
 
@@ -190,8 +329,8 @@ def _feedback(result: CurveComparison) -> Section:
         Paragraph(_FEEDBACK),
         Grid(("Laboratory", "Mass flow [kg/s]", "a0", "a1", "a2", "a3", "s [%]"), rows, "wrrrrrr"),
         *(
-            Plot(partial(plots.draw_feedback, result, first), caption, 6.0)
-            for first in range(0, len(rows), plots.FEEDBACK_COLUMNS)
+            Plot(partial(_draw_feedback, result, first), caption, 6.0)
+            for first in range(0, len(rows), _FEEDBACK_COLUMNS)
         ),
     ]
     return Section("Generalised feedback", blocks)

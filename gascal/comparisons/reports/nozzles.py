@@ -1,13 +1,20 @@
-"""The document of a comparison by sonic nozzles."""
+"""The document of a comparison by sonic nozzles, with its plots (Li et al., Fig. 6, 7 and 1-1)."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from analysis.comparison.consensus import grade
-from analysis.comparison.nozzle_results import CdEquivalence, CdGrades, NozzleComparison, NozzleReference
-from gascal.comparisons.reports.nozzle_plots import draw_covariance_effect, draw_nozzle
-from gascal.comparisons.reports.plot_parts import named_grid
+import numpy as np
+
+from analysis.comparison.consensus import EN_LIMITS, grade
+from analysis.comparison.nozzles import CdEquivalence, CdGrades, NozzleComparison, NozzleReference
+from gascal.comparisons.reports.plot_parts import draw_en_limits, legend, named_grid
 from gascal.documents.document import Block, Document, Facts, Plot, Section, paragraphs
 from gascal.documents.formatting import digits, millions, number
+from gascal.documents.plot_style import BAND, LIMIT, ZERO, log_axis, style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _METHOD = (
     "Each nozzle's reference curve Cd(Re) is that of Li et al., fitted to all results by generalised least "
@@ -19,6 +26,48 @@ _METHOD = (
     "A laboratory's offset is the constant by which its results lie above the curve, fitted along with it. "
     "It is not part of the paper's method.",
 )
+
+
+def _draw_nozzle(nozzle: NozzleReference, labs: Sequence[str], figure: "Figure") -> None:
+    """A laboratory's place in `labs` sets its symbol, which is thus the same in every plot."""
+    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 2, 2])
+    handles: dict[str, Any] = {}
+    for index, lab in enumerate(labs):
+        rows = [
+            (each.reynolds, each.cd, each.u_pct, each.deviation_pct, each.u_deviation_pct, each.en)
+            for each in nozzle.results
+            if each.lab == lab
+        ]
+        if rows:
+            reynolds, cd, u, deviation, u_deviation, en = np.array(rows).T
+            handles[lab] = top.errorbar(reynolds, cd, 2 * cd * u / 100, **style(index))
+            middle.errorbar(reynolds, deviation, 2 * u_deviation, **style(index))
+            bottom.errorbar(reynolds, en, clip_on=False, **style(index))
+    reynolds, cd, percent = np.array([(b.reynolds, b.cd, b.expanded_uncertainty_pct) for b in nozzle.band]).T
+    top.plot(reynolds, cd, color="0.25", linewidth=1)
+    top.fill_between(reynolds, cd * (1 - percent / 100), cd * (1 + percent / 100), **BAND)
+    top.ticklabel_format(axis="y", useOffset=False)
+    middle.axhline(0, **ZERO)
+    draw_en_limits(bottom, max(each.en for each in nozzle.results))
+    for axes, label in ((top, "Cd"), (middle, "Deviation d [%]"), (bottom, "En")):
+        axes.set_ylabel(label)
+    log_axis(bottom)
+    legend(figure, handles)
+
+
+def _draw_covariance_effect(result: NozzleComparison, figure: "Figure") -> None:
+    axes = figure.subplots()
+    handles: dict[str, Any] = {}
+    for index, lab in enumerate(result.labs):
+        own = [each for nozzle in result.nozzles for each in nozzle.results if each.lab == lab.lab]
+        handles[lab.lab or ""] = axes.errorbar(
+            [each.en for each in own], [each.en_without_covariance - each.en for each in own], **style(index)
+        )
+    axes.axhline(0, **ZERO)
+    axes.axvline(EN_LIMITS[0], **LIMIT)
+    axes.set_xlabel("En")
+    axes.set_ylabel("En₀ − En")
+    legend(figure, handles)
 
 
 def _grades(each: CdGrades, any_inconclusive: bool) -> dict[str, str]:
@@ -74,7 +123,7 @@ def _nozzle(nozzle: NozzleReference, labs: list[str]) -> Section:
         "Cd with each laboratory's U, and the reference curve with its band (k = 2). Below, the deviations "
         "with U(d), and En with the limits 1 and 1.2."
     )
-    blocks: list[Block] = [Facts(facts), Plot(partial(draw_nozzle, nozzle, labs), caption, 12.0)]
+    blocks: list[Block] = [Facts(facts), Plot(partial(_draw_nozzle, nozzle, labs), caption, 12.0)]
     blocks += [named_grid(offsets)] if offsets else []
     blocks.append(named_grid([_result(n, each) for n, each in enumerate(nozzle.results, 1)]))
     return Section(f"Nozzle {nozzle.nozzle}", blocks)
@@ -91,7 +140,7 @@ def nozzles_document(result: NozzleComparison, simulated: bool) -> Document:
     grades = [_grades(each, result.summary.inconclusive > 0) for each in (*result.labs, result.summary)]
     summary: list[Block] = [Facts(facts), named_grid(grades)]
     effect = Plot(
-        partial(draw_covariance_effect, result), "What leaving out the covariances does to En.", 6.0
+        partial(_draw_covariance_effect, result), "What leaving out the covariances does to En.", 6.0
     )
     labs = [each.lab or "" for each in result.labs]
     sections = [

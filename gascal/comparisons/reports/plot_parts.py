@@ -63,6 +63,11 @@ def point_axis(axes: "Axes", names: Sequence[str]) -> None:
     axes.set(xlim=(-0.5, len(labels) - 0.5), xlabel="Point")
 
 
+def side_by_side(index: int, count: int) -> float:
+    """The offset of one of several results at a point, so that their bars do not hide each other."""
+    return (index - (count - 1) / 2) * min(0.12, 0.7 / count)
+
+
 def draw_en_limits(axes: "Axes", largest: float | None = None) -> None:
     """Given the `largest` En, the axis is for En without a sign."""
     for sign in (1, -1) if largest is None else (1,):

@@ -4,16 +4,26 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
+from typing import TYPE_CHECKING, Any
 
 from analysis.comparison.consensus import grade
-from analysis.comparison.point_results import ComparedPoint, LabAtPoint, PointComparison
+from analysis.comparison.point_results import ComparedPoint, LabAtPoint, PointComparison, Tally
 from analysis.comparison.points import TRAVEL_CHECK_LIMIT
-from analysis.comparison.tally import Tally
-from gascal.comparisons.reports.plot_parts import group_name, named_grid
-from gascal.comparisons.reports.point_plots import draw_equivalence
+from gascal.comparisons.reports.plot_parts import (
+    draw_en_limits,
+    group_name,
+    legend,
+    named_grid,
+    point_axis,
+    side_by_side,
+)
 from gascal.comparisons.reports.scope import scope_sections
 from gascal.documents.document import MISSING, Block, Document, Facts, Grid, Plot, Section, paragraphs
 from gascal.documents.formatting import error_and_uncertainty, number, uncertainty
+from gascal.documents.plot_style import ZERO, style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LABS_ACROSS = 6
 _MARKS = {"acceptable": "", "warning": "! ", "unacceptable": "!! "}
@@ -32,6 +42,34 @@ _CORRELATED = (
     "Case B3 treats the laboratories as independent. The columns marked 'corr.' carry their shared "
     "uncertainty through the same mean. Grades and counts do not use them."
 )
+
+
+def _draw(points: Sequence[ComparedPoint], labs: Sequence[str], figure: "Figure") -> None:
+    """A laboratory's place in `labs` sets its symbol, which is thus the same in every plot."""
+    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    found = {
+        lab: [
+            (x, each.deviation_pct, 2 * each.u_deviation_pct)
+            for x, point in enumerate(points)
+            for each in point.labs
+            if each.lab == lab and each.deviation_pct is not None and each.u_deviation_pct
+        ]
+        for lab in labs
+    }
+    shown = [lab for lab in labs if found[lab]]
+    handles: dict[str, Any] = {}
+    for index, lab in enumerate(shown):
+        places, deviations, bars = zip(*found[lab], strict=True)
+        xs, look = [x + side_by_side(index, len(shown)) for x in places], style(labs.index(lab))
+        handles[lab] = above.errorbar(xs, deviations, bars, **look)
+        below.errorbar(xs, [d / bar for d, bar in zip(deviations, bars, strict=True)], **look)
+    for axes in (above, below):
+        axes.axhline(0, **ZERO)
+    draw_en_limits(below)
+    above.set_ylabel("Deviation d [%]")
+    below.set_ylabel("En, signed")
+    point_axis(below, [point.point for point in points])
+    legend(figure, handles)
 
 
 def _en(en: float | None) -> str:
@@ -134,9 +172,7 @@ def _results(name: str, points: Sequence[ComparedPoint], labs: Sequence[str]) ->
         caption = "Deviations from the reference value with U(d), and En with the limits 1 and 1.2."
         legend_and_ticks = sum(map(len, judged)) + sum(len(point.point) for point in points)
         height = 9.5 + min(6.0, legend_and_ticks // 100)
-        blocks.append(
-            Plot(partial(draw_equivalence, points, labs), f"{name}: {caption}".lstrip(": "), height)
-        )
+        blocks.append(Plot(partial(_draw, points, labs), f"{name}: {caption}".lstrip(": "), height))
     return Section(name or "Results", blocks, 2 if name else 1)
 
 

@@ -1,14 +1,19 @@
 """The document on a meter's repeatability and reproducibility."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
+from typing import TYPE_CHECKING, Any
 
 from analysis.comparison.reproducibility import ReproducedPoint, Reproducibility
 from analysis.rounding import decimals_for
-from gascal.comparisons.reports.plot_parts import group_name, named_grid
-from gascal.comparisons.reports.point_plots import draw_reproducibility
+from gascal.comparisons.reports.plot_parts import group_name, legend, named_grid, point_axis, side_by_side
 from gascal.documents.document import MISSING, Document, Facts, Plot, Section, paragraphs
 from gascal.documents.formatting import number
+from gascal.documents.plot_style import LIMIT, style
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _METHOD = (
     "The one-way analysis of variance of ISO 5725. s_r² is the pooled variance of single results, "
@@ -16,6 +21,30 @@ _METHOD = (
     "that series with no real difference would differ as much as these."
 )
 _CAPTION = "Each series' mean with the standard deviation of its results. Below, the limit and any threshold."
+
+
+def _draw(points: Sequence[ReproducedPoint], figure: "Figure") -> None:
+    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    names = list(dict.fromkeys(each.series for point in points for each in point.series))
+    handles: dict[str, Any] = {}
+    for index, name in enumerate(names):
+        rows = [
+            (x + side_by_side(index, len(names)), each.mean_pct, each.s_pct or 0.0)
+            for x, point in enumerate(points)
+            for each in point.series
+            if each.series == name
+        ]
+        handles[name] = above.errorbar(*zip(*rows, strict=True), **style(index))
+    for x, point in enumerate(points):
+        if point.limit_pct is not None:
+            colour = LIMIT["color"] if point.verdict == "warning" else "0.6"
+            below.bar(x, point.limit_pct, 0.4, color=colour, zorder=2)
+        if point.threshold_pct is not None:
+            below.plot([x - 0.5, x + 0.5], [point.threshold_pct] * 2, **LIMIT)
+    above.set_ylabel("Error [%]")
+    below.set_ylabel("Limit 2√2 s_R [%]")
+    point_axis(below, [point.point for point in points])
+    legend(figure, handles)
 
 
 def _row(point: ReproducedPoint, decimals: int) -> dict[str, str]:
@@ -47,7 +76,7 @@ def reproducibility_document(result: Reproducibility, title: str = "", simulated
         points = list(group)
         grid = named_grid([_row(point, decimals) for point in points])
         missing = [f"{p.point}: no result in {', '.join(p.missing)}." for p in points if p.missing]
-        plot = Plot(partial(draw_reproducibility, points), _CAPTION, 8.5)
+        plot = Plot(partial(_draw, points), _CAPTION, 8.5)
         sections.append(Section(name or "Results", [grid, *paragraphs(*missing), plot], 2))
     sections.append(Section("Method", paragraphs(_METHOD), 2, detail=True))
     return Document("Reproducibility", title, simulated, sections)

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.comparison.lab_results import LabResult
-from analysis.comparison.traceability import Traceability
+from analysis.comparison.lab_results import LabResult, Traceability
 
 CMC = {"R": 0.0015, "A": 0.0022, "B": 0.0020, "C": 0.0024, "D": 0.0018}
 RELATED = Traceability({"A": "R", "B": "source", "C": "source"})

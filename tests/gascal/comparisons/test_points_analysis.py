@@ -10,11 +10,10 @@ from scipy import stats
 
 from analysis import InputError
 from analysis.comparison.consensus import Stated, grade, weighted_consensus
-from analysis.comparison.lab_results import LabResult, long_term_uncertainty
+from analysis.comparison.lab_results import LabResult, Traceability, long_term_uncertainty
+from analysis.comparison.point_results import tally_of
 from analysis.comparison.points import compare_points
 from analysis.comparison.scope import WorkingRange, common_scope
-from analysis.comparison.tally import tally_of
-from analysis.comparison.traceability import Traceability
 from tests.gascal.comparisons.simulated_points import RELATED, simulate
 
 

@@ -4,8 +4,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from analysis.comparison.combinations import CombinationComparison, CombinationPoint
-from gascal.comparisons.reports.plot_parts import legend
-from gascal.documents.document import Document, Grid, Paragraph, Plot, Section, paragraphs
+from gascal.comparisons.reports.plot_parts import column_grid, legend, signed
+from gascal.documents.document import Document, Paragraph, Plot, Section, paragraphs
 from gascal.documents.formatting import digits, number
 from gascal.documents.plot_style import style
 
@@ -18,8 +18,6 @@ _METHOD = (
     "as a whole. The test assumes independent, normal laps; one outlying lap can decide it.",
     "The means are not tested. They may differ by the references' uncertainties, which laps do not show.",
 )
-_SCATTER = ("Combination", "Laps", "Mean error [%]", "s [%]", "95 % interval of s [%]", "ν")
-_TESTS = ("Larger s", "Smaller s", "F", "p", "Adjusted p", "Scatter", "Δ mean [%]")
 
 
 def _draw(point: CombinationPoint, figure: "Figure") -> None:
@@ -36,33 +34,27 @@ def _draw(point: CombinationPoint, figure: "Figure") -> None:
 
 
 def _point(point: CombinationPoint) -> Section:
-    scatters = [
-        (
-            each.combination,
-            str(each.laps),
-            number(each.mean_pct, 4, signed=True),
-            digits(each.s_pct, 2),
-            " to ".join(digits(end, 2) for end in each.s_range_pct),
-            str(each.dof),
-        )
-        for each in point.combinations
-    ]
-    tests = [
-        (
-            each.larger,
-            each.smaller,
-            number(each.f, 2),
-            digits(each.p_value, 2),
-            digits(each.adjusted_p_value, 2),
-            "DIFFERS" if each.differs else "not significant",
-            number(each.mean_difference_pct, 4, signed=True),
-        )
-        for each in point.tests
-    ]
-    plot = Plot(
-        partial(_draw, point), "The mean error ± 2 s of single laps, and s with its 95 % interval.", 5.0
-    )
-    return Section(point.point, [Grid(_SCATTER, scatters, "wrrrrr"), Grid(_TESTS, tests, "wwrrrlr"), plot], 2)
+    found, tests = point.combinations, point.tests
+    scatters = {
+        "Combination": [each.combination for each in found],
+        "Laps": [str(each.laps) for each in found],
+        "Mean error [%]": [signed(each.mean_pct, 4) for each in found],
+        "s [%]": [digits(each.s_pct, 2) for each in found],
+        "95 % interval of s [%]": [" to ".join(digits(end, 2) for end in each.s_range_pct) for each in found],
+        "ν": [str(each.dof) for each in found],
+    }
+    ratios = {
+        "Larger s": [test.larger for test in tests],
+        "Smaller s": [test.smaller for test in tests],
+        "F": [number(test.f, 2) for test in tests],
+        "p": [digits(test.p_value, 2) for test in tests],
+        "Adjusted p": [digits(test.adjusted_p_value, 2) for test in tests],
+        "Scatter": ["DIFFERS" if test.differs else "not significant" for test in tests],
+        "Δ mean [%]": [signed(test.mean_difference_pct, 4) for test in tests],
+    }
+    caption = "The mean error ± 2 s of single laps, and s with its 95 % interval."
+    plot = Plot(partial(_draw, point), caption, 5.0)
+    return Section(point.point, [column_grid(scatters, "wrrrrr"), column_grid(ratios, "wwrrrlr"), plot], 2)
 
 
 def combinations_document(result: CombinationComparison, simulated: bool) -> Document:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import zip_longest
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,14 @@ from analysis.comparison.curve_results import (
     HarmonisedPoint,
     LabAtReynolds,
     LabCurve,
+    LabStanding,
     ReferenceCurve,
 )
 from analysis.comparison.curves import series_title
 from analysis.comparison.lab_curves import curve_at
+from analysis.grouping import grouped
 from analysis.units import Kind, format_quantity
-from gascal.comparisons.reports.plot_parts import draw_ellipse, draw_en_limits, legend
+from gascal.comparisons.reports.plot_parts import column_grid, draw_ellipse, draw_en_limits, legend, signed
 from gascal.documents.document import (
     MISSING,
     Block,
@@ -50,6 +53,7 @@ _AFTER = (
     "the HRV: its square is 2 (1 − r) U² + (2r − 1) U(HRV)², or 2 (1 − r) U² + U(HRV)² for an excluded "
     "laboratory. So harmonising lowers U only where r is above one half."
 )
+_NO_FEEDBACK = "There is none. It needs reference values and mass flows: in a table, columns q and density."
 _FEEDBACK = (
     "To be added to the laboratory's errors, inside the range only: a0 + a1 x + a2 x² + a3 x³ in %, with x = "
     "log10(mass flow in kg/s)."
@@ -80,16 +84,13 @@ def _panels(
     result: CurveComparison, meter: str, figure: "Figure", labels: tuple[str, str]
 ) -> list[tuple[list[HarmonisedPoint], "Axes", "Axes"]]:
     """A column of two for each pressure."""
-    pressures = list(dict.fromkeys(point.p_pa for point in result.points if point.meter == meter))
+    pressures = grouped((point for point in result.points if point.meter == meter), lambda point: point.p_pa)
     grid = figure.subplots(2, len(pressures), sharex="col", sharey="row", squeeze=False, height_ratios=[2, 1])
     for axes, label in zip(grid[:, 0], labels, strict=True):
         axes.set_ylabel(label)
     for axes, pressure in zip(grid[0], pressures, strict=True):
         axes.set_title(format_quantity(pressure, Kind.PRESSURE, 3), fontsize=8)
-    return [
-        ([point for point in result.points if (point.meter, point.p_pa) == (meter, pressure)], above, below)
-        for pressure, above, below in zip(pressures, *grid, strict=True)
-    ]
+    return list(zip(pressures.values(), *grid, strict=True))
 
 
 def _reference_band(points: list[HarmonisedPoint]) -> Any:
@@ -103,9 +104,8 @@ def _draw_curves(result: CurveComparison, meter: str, figure: "Figure") -> None:
     for points, above, below in _panels(result, meter, figure, ("Error [%]", "Residual [%]")):
         series = meter, points[0].p_pa
         for fit in (fit for fit in result.fits if (fit.meter, fit.p_pa) == series):
-            reynolds, errors, residuals = zip(
-                *((p.reynolds, p.error_pct, p.residual_pct) for p in fit.points), strict=True
-            )
+            rows = [(point.reynolds, point.error_pct, point.residual_pct) for point in fit.points]
+            reynolds, errors, residuals = np.array(rows).T
             grid, look = np.geomspace(*fit.reynolds_range), styles[fit.lab]
             above.plot(grid, curve_at(fit.coefficients, grid), color=look["color"], linewidth=0.8)
             above.errorbar(reynolds, errors, **look)
@@ -120,7 +120,7 @@ def _draw_curves(result: CurveComparison, meter: str, figure: "Figure") -> None:
     _legend(result, figure, reference="reference ± U")
 
 
-def _judged(points: Any, lab: str) -> list[tuple[HarmonisedPoint, LabAtReynolds]]:
+def _judged(points: Sequence[HarmonisedPoint], lab: str) -> list[tuple[HarmonisedPoint, LabAtReynolds]]:
     return [(point, own) for point in points for own in point.labs if own.lab == lab and own.grade]
 
 
@@ -145,16 +145,14 @@ def _draw_deviations(result: CurveComparison, meter: str, figure: "Figure") -> N
 def _draw_feedback(result: CurveComparison, first: int, figure: "Figure") -> None:
     """One row of laboratories, from the one at `first`."""
     styles, shown = _styles(result), result.feedback[first : first + _FEEDBACK_COLUMNS]
-    for axes, feedback in zip(
-        figure.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True
-    ):
+    panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
+    for axes, feedback in zip(panels, shown, strict=True):
         look = styles[feedback.lab]
         rows = [(o.mass_flow_kg_s, o.deviation_pct) for _, o in _judged(result.points, feedback.lab)]
         mass_flows, deviations = np.array(rows, dtype=float).T
         axes.errorbar(mass_flows, -deviations, **look)
-        at, value, half = np.array(
-            [(each.mass_flow_kg_s, each.correction_pct, each.half_width_pct) for each in feedback.band]
-        ).T
+        band = [(each.mass_flow_kg_s, each.correction_pct, each.half_width_pct) for each in feedback.band]
+        at, value, half = np.array(band).T
         axes.plot(at, value, color="0.25", linewidth=1)
         axes.fill_between(at, value - half, value + half, **BAND)
         axes.axhline(0, **ZERO)
@@ -177,28 +175,20 @@ def _draw_changes(result: CurveComparison, figure: "Figure") -> None:
     legend(figure, {group.group: mark for group, mark in zip(groups, marks, strict=True)})
 
 
-def _signed(value: float | None) -> str:
-    return number(value, 3, signed=True)
-
-
-def _summary(result: CurveComparison) -> Section:
-    rows = [
-        (
-            lab.lab,
-            *map(str, (lab.count, lab.acceptable, lab.warning, lab.unacceptable, lab.times_excluded)),
-            number(lab.largest_en, 2),
-            _signed(lab.mean_deviation_pct),
-            number(lab.expanded_uncertainty_pct, 3),
-            number(lab.harmonised_uncertainty_pct, 3),
-        )
-        for lab in result.labs
-    ]
-    header = ("Laboratory", "Points", "En ≤ 1", "≤ 1.2", "> 1.2", "Excluded", "Max. En", "Mean d [%]")
-    blocks: list[Block] = (
-        [Grid((*header, "U before [%]", "U after [%]"), rows, "w" + "r" * 9)] if rows else []
-    )
-    blocks += [Paragraph(f"Warning: {warning}") for warning in result.warnings]
-    return Section("Summary", blocks)
+def _summary(labs: Sequence[LabStanding]) -> Grid:
+    columns = {
+        "Laboratory": [lab.lab for lab in labs],
+        "Points": [str(lab.count) for lab in labs],
+        "En ≤ 1": [str(lab.acceptable) for lab in labs],
+        "≤ 1.2": [str(lab.warning) for lab in labs],
+        "> 1.2": [str(lab.unacceptable) for lab in labs],
+        "Excluded": [str(lab.times_excluded) for lab in labs],
+        "Max. En": [number(lab.largest_en, 2) for lab in labs],
+        "Mean d [%]": [signed(lab.mean_deviation_pct) for lab in labs],
+        "U before [%]": [number(lab.expanded_uncertainty_pct, 3) for lab in labs],
+        "U after [%]": [number(lab.harmonised_uncertainty_pct, 3) for lab in labs],
+    }
+    return column_grid(columns, "w" + "r" * 9)
 
 
 def _left_out(result: CurveComparison) -> Iterator[Section]:
@@ -207,62 +197,54 @@ def _left_out(result: CurveComparison) -> Iterator[Section]:
 
 
 def _reference_values(points: Sequence[HarmonisedPoint]) -> Grid:
-    rows = []
-    for point in points:
-        worst = max(point.labs, key=lambda own: own.en or 0.0)
-        rows.append(
-            (
-                bar(point.p_pa, 1),
-                millions(point.reynolds, 3),
-                _signed(point.reference_pct),
-                number(point.u_reference_pct and 2 * point.u_reference_pct, 3),
-                number(point.chi2, 2),
-                number(worst.en, 2),
-                worst.lab if worst.grade else MISSING,
-                ", ".join(point.excluded),
-            )
-        )
-    return Grid(
-        ("p [bar]", "Re/10⁶", "HRV [%]", "U [%]", "χ²", "Max. En", "Of", "Excluded"), rows, "rrrrrrlw"
-    )
+    worst = [max(point.labs, key=lambda own: own.en or 0.0) for point in points]
+    columns = {
+        "p [bar]": [bar(point.p_pa, 1) for point in points],
+        "Re/10⁶": [millions(point.reynolds, 3) for point in points],
+        "HRV [%]": [signed(point.reference_pct) for point in points],
+        "U [%]": [number(point.u_reference_pct and 2 * point.u_reference_pct, 3) for point in points],
+        "χ²": [number(point.chi2, 2) for point in points],
+        "Max. En": [number(own.en, 2) for own in worst],
+        "Of": [own.lab if own.grade else MISSING for own in worst],
+        "Excluded": [", ".join(point.excluded) for point in points],
+    }
+    return column_grid(columns, "rrrrrrlw")
 
 
-def _curves(named: Sequence[tuple[str, LabCurve | ReferenceCurve]]) -> Grid:
-    terms = 1 + max(curve.degree for _, curve in named)
-    rows = [
-        (
-            bar(curve.p_pa, 1),
-            name,
-            " to ".join(millions(end, 3) for end in curve.reynolds_range),
-            *(number(each, 5, signed=True) for each in curve.coefficients),
-            *[""] * (terms - 1 - curve.degree),
-            number(curve.residual_sd_pct, 4),
-        )
-        for name, curve in sorted(named, key=lambda each: each[1].p_pa)
-    ]
-    header = ("p [bar]", "Curve", "Re/10⁶", *(f"a{n} [%]" for n in range(terms)), "s [%]")
-    return Grid(header, rows, "rw" + "r" * (terms + 2))
+def _coefficients(curves: Sequence[Sequence[float]], unit: str = "") -> dict[str, list[str]]:
+    by_power = enumerate(zip_longest(*curves))
+    return {f"a{n}{unit}": ["" if a is None else signed(a, 5) for a in column] for n, column in by_power}
+
+
+def _curves(result: CurveComparison, meter: str) -> Grid:
+    every: list[LabCurve | ReferenceCurve] = [*result.reference_curves, *result.fits]
+    curves = sorted((curve for curve in every if curve.meter == meter), key=lambda curve: curve.p_pa)
+    columns = {
+        "p [bar]": [bar(curve.p_pa, 1) for curve in curves],
+        "Curve": [curve.lab if isinstance(curve, LabCurve) else "Reference" for curve in curves],
+        "Re/10⁶": [" to ".join(millions(end, 3) for end in curve.reynolds_range) for curve in curves],
+        **_coefficients([curve.coefficients for curve in curves], " [%]"),
+        "s [%]": [number(curve.residual_sd_pct, 4) for curve in curves],
+    }
+    return column_grid(columns, "rw".ljust(len(columns), "r"))
 
 
 def _before_and_after(points: Sequence[HarmonisedPoint], lab: str) -> Grid:
-    rows = [
-        (
-            bar(point.p_pa, 1),
-            millions(point.reynolds, 3),
-            _signed(own.error_pct),
-            *(number(each, 3) for each in (own.cmc_pct, own.expanded_uncertainty_pct)),
-            number(own.r, 2),
-            _signed(own.deviation_pct),
-            number(own.en, 2),
-            number(own.harmonised_uncertainty_pct, 3),
-            ", ".join(filter(None, [own.grade, "excluded" if lab in point.excluded else ""])),
-        )
-        for point in points
-        for own in point.labs
-        if own.lab == lab
-    ]
-    header = ("p [bar]", "Re/10⁶", "Error [%]", "CMC [%]", "U before [%]", "r", "d [%]", "En", "U after [%]")
-    return Grid((*header, "Grade"), rows, "r" * 9 + "w")
+    places, own = zip(*((p, each) for p in points for each in p.labs if each.lab == lab), strict=True)
+    marks = ["excluded" if lab in point.excluded else "" for point in places]
+    columns = {
+        "p [bar]": [bar(point.p_pa, 1) for point in places],
+        "Re/10⁶": [millions(point.reynolds, 3) for point in places],
+        "Error [%]": [signed(each.error_pct) for each in own],
+        "CMC [%]": [number(each.cmc_pct, 3) for each in own],
+        "U before [%]": [number(each.expanded_uncertainty_pct, 3) for each in own],
+        "r": [number(each.r, 2) for each in own],
+        "d [%]": [signed(each.deviation_pct) for each in own],
+        "En": [number(each.en, 2) for each in own],
+        "U after [%]": [number(each.harmonised_uncertainty_pct, 3) for each in own],
+        "Grade": [", ".join(filter(None, [each.grade, mark])) for each, mark in zip(own, marks, strict=True)],
+    }
+    return column_grid(columns, "r" * 9 + "w")
 
 
 def _meter(result: CurveComparison, meter: str) -> Iterator[Section]:
@@ -275,11 +257,7 @@ def _meter(result: CurveComparison, meter: str) -> Iterator[Section]:
         _reference_values(points),
     ]
     yield Section(f"Meter {meter}", blocks, new_page=True)
-    named: list[tuple[str, LabCurve | ReferenceCurve]] = [
-        *(("Reference", curve) for curve in result.reference_curves if curve.meter == meter),
-        *((fit.lab, fit) for fit in result.fits if fit.meter == meter),
-    ]
-    yield Section("Curves, by rising powers of log10(Re/10⁶)", [_curves(named)], 2, detail=True)
+    yield Section("Curves, by rising powers of log10(Re/10⁶)", [_curves(result, meter)], 2, detail=True)
     for lab in dict.fromkeys(own.lab for point in points for own in point.labs):
         yield Section(f"{lab} with {meter}", [_before_and_after(points, lab)], 2, detail=True)
 
@@ -288,63 +266,51 @@ def _changes(result: CurveComparison) -> Iterator[Section]:
     if result.changes is None:
         return
     found = result.changes.youden
-    rows = [
-        (
-            group.group,
-            str(group.count),
-            *map(_signed, (group.mean_1, group.mean_2)),
-            number(group.correlation, 2),
-        )
-        for group in found.groups
-    ]
+    columns = {
+        "Laboratory": [group.group for group in found.groups],
+        "Points": [str(group.count) for group in found.groups],
+        "First meter [%]": [signed(group.mean_1) for group in found.groups],
+        "Second meter [%]": [signed(group.mean_2) for group in found.groups],
+        "Correlation": [number(group.correlation, 2) for group in found.groups],
+    }
     caption = (
         f"Each laboratory's mean change, with an ellipse for {found.ellipse_coverage_pct:.1f} % of its "
         "points. Along the line both meters changed alike, which points to the laboratory."
     )
     blocks: list[Block] = [
         Facts([("Taken as in series", "; ".join(result.changes.packages))]),
-        Grid(("Laboratory", "Points", "First meter [%]", "Second meter [%]", "Correlation"), rows, "wrrrr"),
+        column_grid(columns, "wrrrr"),
         Plot(partial(_draw_changes, result), caption),
     ]
     yield Section("Changes since the previous comparison", blocks, new_page=True)
 
 
-def _feedback(result: CurveComparison) -> Section:
-    if not result.feedback:
-        missing = (
-            "There is none. It needs reference values and mass flows: in a table, columns q and density."
-        )
-        return Section("Generalised feedback", paragraphs(missing))
-    rows = [
-        (
-            each.lab,
-            " to ".join(digits(end, 3) for end in each.mass_flow_range_kg_s),
-            *(number(a, 5, signed=True) for a in each.coefficients),
-            number(each.residual_sd_pct, 4),
-        )
-        for each in result.feedback
-    ]
+def _feedback(result: CurveComparison) -> Iterator[Block]:
+    if not (found := result.feedback):
+        yield Paragraph(_NO_FEEDBACK)
+        return
+    columns = {
+        "Laboratory": [each.lab for each in found],
+        "Mass flow [kg/s]": [" to ".join(digits(q, 3) for q in each.mass_flow_range_kg_s) for each in found],
+        **_coefficients([each.coefficients for each in found]),
+        "s [%]": [number(each.residual_sd_pct, 4) for each in found],
+    }
+    yield from (Paragraph(_FEEDBACK), column_grid(columns, "wrrrrrr"))
     caption = "Reference value minus error, with the cubic and its 95 % band, which shows the scatter alone."
-    blocks: list[Block] = [
-        Paragraph(_FEEDBACK),
-        Grid(("Laboratory", "Mass flow [kg/s]", "a0", "a1", "a2", "a3", "s [%]"), rows, "wrrrrrr"),
-        *(
-            Plot(partial(_draw_feedback, result, first), caption, 6.0)
-            for first in range(0, len(rows), _FEEDBACK_COLUMNS)
-        ),
-    ]
-    return Section("Generalised feedback", blocks)
+    for first in range(0, len(found), _FEEDBACK_COLUMNS):
+        yield Plot(partial(_draw_feedback, result, first), caption, 6.0)
 
 
 def curves_document(result: CurveComparison, origins: Sequence[str], *, simulated: bool) -> Document:
     """`origins` name the tables and runs."""
     meters = list(dict.fromkeys(point.meter for point in result.points))
     facts = [("From", ", ".join(origins)), ("Meters' stability", f"u = {result.u_stability_pct:g} %")]
+    warnings = [Paragraph(f"Warning: {warning}") for warning in result.warnings]
     sections = [
         Section("", [Facts(facts)]),
-        _summary(result),
+        Section("Summary", [_summary(result.labs), *warnings] if result.labs else warnings),
         *_left_out(result),
-        _feedback(result),
+        Section("Generalised feedback", [*_feedback(result)]),
         Section("Method", paragraphs(_METHOD, _AFTER), detail=True),
         *_changes(result),
         *(section for meter in meters for section in _meter(result, meter)),

@@ -1,14 +1,15 @@
 """The document of working standards' changes, with its plot (Bremser et al., Fig. 10 to 12)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analysis.comparison.drift import Drift, DriftPoint, DriftStep, Shift, StandardChange
-from gascal.comparisons.reports.plot_parts import legend, named_grid, point_axis
-from gascal.documents.document import MISSING, Block, Document, Plot, Section, paragraphs
+from analysis.grouping import grouped
+from gascal.comparisons.reports.plot_parts import legend, named_grid, point_axis, signed
+from gascal.documents.document import MISSING, Document, Grid, Plot, Section, paragraphs
 from gascal.documents.formatting import millions, number
 from gascal.documents.plot_style import ZERO, log_axis, style
 
@@ -63,40 +64,38 @@ def _draw(step: DriftStep, names: Sequence[str], figure: "Figure") -> None:
     legend(figure, handles)
 
 
-def _place(point: DriftPoint) -> dict[str, str]:
-    return {"Re/10⁶": millions(point.reynolds, 3)} if point.reynolds else {"Point": point.point}
+def _places(points: Sequence[DriftPoint]) -> dict[str, list[str]]:
+    if points[0].reynolds:
+        return {"Re/10⁶": [millions(point.reynolds, 3) for point in points]}
+    return {"Point": [point.point for point in points]}
 
 
-def _shift(title: str, shift: Shift | None, of: str = "") -> dict[str, str]:
+def _shifts(title: str, shifts: Sequence[Shift | None], of: str = "") -> dict[str, list[str]]:
     return {
-        f"{title} [%]": number(shift.change_pct if shift else None, 3, signed=True),
-        f"U{of} [%]": number(shift.expanded_uncertainty_pct if shift else None, 3),
-        f"En{of}": number(shift.en if shift else None, 2),
+        f"{title} [%]": [signed(each.change_pct if each else None) for each in shifts],
+        f"U{of} [%]": [number(each.expanded_uncertainty_pct if each else None, 3) for each in shifts],
+        f"En{of}": [number(each.en if each else None, 2) for each in shifts],
     }
 
 
-def _change(point: DriftPoint, each: StandardChange) -> dict[str, str]:
-    graded = _shift("Change", each) | {"Grade": each.grade or MISSING}
-    return {"Standard": each.standard} | _place(point) | graded | _shift("Residual", each.residual, " res.")
+def _changes(found: Sequence[tuple[DriftPoint, StandardChange]]) -> Grid:
+    points, changes = zip(*found, strict=True)
+    columns = {"Standard": [each.standard for each in changes]} | _places(points) | _shifts("Change", changes)
+    columns["Grade"] = [each.grade or MISSING for each in changes]
+    return named_grid(columns | _shifts("Residual", [each.residual for each in changes], " res."))
 
 
-def _common(point: DriftPoint) -> dict[str, str]:
-    return (
-        _place(point)
-        | {"Standards": str(len(point.standards))}
-        | _shift("Common shift", point.common)
-        | {"s of residuals [%]": number(point.residual_sd_pct, 3)}
-        | {"No value for": ", ".join(point.missing) or MISSING}
-    )
+def _common(points: Sequence[DriftPoint]) -> Grid:
+    columns = _places(points) | {"Standards": [str(len(point.standards)) for point in points]}
+    columns |= _shifts("Common shift", [point.common for point in points])
+    columns["s of residuals [%]"] = [number(point.residual_sd_pct, 3) for point in points]
+    return named_grid(columns | {"No value for": [", ".join(point.missing) or MISSING for point in points]})
 
 
-def _sections(step: DriftStep, names: Sequence[str]) -> list[Section]:
-    by_name = {
-        name: own
-        for name in names
-        if (own := [(p, each) for p in step.points for each in p.standards if each.standard == name])
-    }
-    worst = [_change(*max(own, key=lambda pair: pair[1].en or 0.0)) for own in by_name.values()]
+def _sections(step: DriftStep, names: Sequence[str]) -> Iterator[Section]:
+    every = [(p, own) for name in names for p in step.points for own in p.standards if own.standard == name]
+    by_name = grouped(every, lambda pair: pair[1].standard)
+    worst = [max(own, key=lambda pair: pair[1].en or 0.0) for own in by_name.values()]
     residuals = [
         f"{name} (En {number(en, 2)})"
         for name, own in by_name.items()
@@ -107,21 +106,12 @@ def _sections(step: DriftStep, names: Sequence[str]) -> list[Section]:
     split = any(point.common for point in step.points)
     caption = "Each standard's change between its ±U (dashed)."
     caption += " Below, the common shift with its U, and the residuals between their ±U." * split
-    blocks: list[Block] = [
-        *paragraphs(*texts),
-        Plot(partial(_draw, step, names), caption, 13.0 if split else 7.0),
-    ]
-    every = [_change(*pair) for own in by_name.values() for pair in own]
-    return [
-        Section(f"From {step.earlier} to {step.later}", blocks),
-        Section("Each standard where its En is largest", [named_grid(worst)], 2),
-        *(
-            [Section("Common shift", [named_grid([*map(_common, step.points)])], 2)]
-            if len(by_name) > 1
-            else []
-        ),
-        Section("Every change", [named_grid(every)], 2, detail=True),
-    ]
+    plot = Plot(partial(_draw, step, names), caption, 13.0 if split else 7.0)
+    yield Section(f"From {step.earlier} to {step.later}", [*paragraphs(*texts), plot])
+    yield Section("Each standard where its En is largest", [_changes(worst)], 2)
+    if len(by_name) > 1:
+        yield Section("Common shift", [_common(step.points)], 2)
+    yield Section("Every change", [_changes(every)], 2, detail=True)
 
 
 def drift_document(result: Drift, simulated: bool) -> Document:

@@ -8,15 +8,16 @@ import numpy as np
 
 from analysis.comparison.fleet import Agreement, Fleet, FleetGroup, FleetUnit
 from analysis.vcd.surface import SEE_CLASSES_PCT
-from gascal.documents import formatting
-from gascal.documents.document import MISSING, Block, Document, Facts, Grid, Plot, Section, paragraphs
-from gascal.documents.formatting import bar, celsius, number
+from gascal.comparisons.reports.plot_parts import column_grid, signed
+from gascal.documents.document import MISSING, Document, Facts, Grid, Paragraph, Plot, Section, paragraphs
+from gascal.documents.formatting import bar, celsius, number, verdict
 from gascal.documents.plot_style import LIMIT, style
 
 if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
+_SUBSETS = "The SEE of the 9-point subset against that of all 15. At the lower right, only 9 points accept."
 # A perfect fit has no place on a logarithmic axis.
 _LEAST_SEE_PCT = 1e-4
 
@@ -69,19 +70,14 @@ def _groups(fleet: Fleet) -> list[FleetGroup]:
 
 
 def _classes(fleet: Fleet) -> Section:
-    header = [
-        "Model",
-        *(f"SEE ≤ {limit:g} %" for limit in SEE_CLASSES_PCT),
-        "Tests" if fleet.every_test else "Units",
-    ]
-    rows = [
-        [group.model, *(f"{c.count} ({c.share_pct:.1f} %)" for c in group.classes), str(group.count)]
-        for group in _groups(fleet)
-    ]
+    groups = _groups(fleet)
+    columns = {"Model": [group.model for group in groups]}
+    for limit, *classes in zip(SEE_CLASSES_PCT, *(group.classes for group in groups), strict=True):
+        columns[f"SEE ≤ {limit:g} %"] = [f"{c.count} ({c.share_pct:.1f} %)" for c in classes]
+    columns["Tests" if fleet.every_test else "Units"] = [str(group.count) for group in groups]
     caption = "The SEE of each unit, by model, with the classes (dotted) and the threshold (dashed)."
-    return Section(
-        "SEE classes", [Grid(header, rows, "wrrrrr"), Plot(partial(_draw_see, fleet), caption, 7.0)]
-    )
+    plot = Plot(partial(_draw_see, fleet), caption, 7.0)
+    return Section("SEE classes", [column_grid(columns, "wrrrrr"), plot])
 
 
 def _extremes(fleet: Fleet) -> Section:
@@ -115,52 +111,45 @@ def _subsets(fleet: Fleet) -> Section:
         if (r := group.nine_points)
     ]
     header = ("Model", "Compared", "Same verdict", "Pass by 9 only", "Same suitability", "Suitable by 9 only")
-    verdict, suitability = (
-        "{:.1f} to {:.1f} %".format(*each.share_interval_pct) for each in (total.verdict, total.suitability)
-    )
+    by_verdict = "{:.1f} to {:.1f} %".format(*total.verdict.share_interval_pct)
+    by_see = "{:.1f} to {:.1f} %".format(*total.suitability.share_interval_pct)
     note = (
         "The verdict is that of the points against their limits. A surface is suitable if its SEE is at most "
-        f"{fleet.see_threshold_pct:g} %. Over all models, the 95 % interval of the share is {verdict} for "
-        f"the verdict and {suitability} for suitability."
+        f"{fleet.see_threshold_pct:g} %. Over all models, the 95 % interval of the share is {by_verdict} "
+        f"for the verdict and {by_see} for suitability."
     )
-    caption = (
-        "The SEE of the 9-point subset against that of all 15. At the lower right, only 9 points accept."
-    )
-    plot = Plot(partial(_draw_subsets, fleet), caption, 8.0)
+    plot = Plot(partial(_draw_subsets, fleet), _SUBSETS, 8.0)
     return Section(heading, [Grid(header, rows, "wrrrrr"), *paragraphs(note), plot])
 
 
 def _units(units: Sequence[FleetUnit]) -> Section:
-    rows = [
-        (
-            unit.model,
-            unit.serial,
-            (unit.tested or MISSING)[:10],
-            number(unit.see_pct, 4),
-            number(unit.r2, 3),
-            formatting.verdict(unit.verdict),
-            number(unit.nine_points.see_pct if unit.nine_points else None, 4),
-            formatting.verdict(unit.nine_points.verdict if unit.nine_points else None),
-            number(unit.largest_difference_pct, 4),
-        )
-        for unit in units
-    ]
-    header = ("Model", "Serial", "Tested", "SEE [%]", "r²", "Verdict", "SEE 9 [%]", "Verdict 9", "Δ fit [%]")
+    subsets = [unit.nine_points for unit in units]
+    columns = {
+        "Model": [unit.model for unit in units],
+        "Serial": [unit.serial for unit in units],
+        "Tested": [(unit.tested or MISSING)[:10] for unit in units],
+        "SEE [%]": [number(unit.see_pct, 4) for unit in units],
+        "r²": [number(unit.r2, 3) for unit in units],
+        "Verdict": [verdict(unit.verdict) for unit in units],
+        "SEE 9 [%]": [number(nine.see_pct if nine else None, 4) for nine in subsets],
+        "Verdict 9": [verdict(nine.verdict if nine else None) for nine in subsets],
+        "Δ fit [%]": [number(unit.largest_difference_pct, 4) for unit in units],
+    }
     note = "Columns marked 9 are of the 9-point subset. Δ fit is the largest difference of the two surfaces."
-    return Section("Units", [Grid(header, rows, "wwlrrlrlr"), *paragraphs(note)], detail=len(units) > 20)
+    return Section("Units", [column_grid(columns, "wwlrrlrlr"), Paragraph(note)], detail=len(units) > 20)
 
 
 def _refit(unit: FleetUnit) -> Grid:
     def beside(fitted: float | None, error: float | None) -> tuple[str, str]:
         residual = None if fitted is None or error is None else fitted - error
-        return number(fitted, 3, signed=True), number(residual, 3, signed=True)
+        return signed(fitted), signed(residual)
 
     rows = [
         (
             f"{point.number}{' *' if point.in_subset else ''}",
             bar(point.p_pa, 3),
             celsius(point.t_k),
-            number(point.error_pct, 3, signed=True),
+            signed(point.error_pct),
             *beside(point.fitted_9_pct, point.error_pct),
             *beside(point.fitted_15_pct, point.error_pct),
         )
@@ -172,24 +161,18 @@ def _refit(unit: FleetUnit) -> Grid:
 
 def _refits(fleet: Fleet) -> Iterator[Section]:
     """Point by point (Table 9) where it matters most. JSON and xlsx hold every unit's."""
-    compared = [unit for unit in fleet.units if unit.refit]
-    if compared:
+    if compared := [unit for unit in fleet.units if unit.refit]:
         unit = max(compared, key=lambda each: each.largest_difference_pct or 0.0)
         note = f"{unit.model} {unit.serial}, from {unit.source}. The points of the subset are marked *."
-        yield Section(
-            "The unit whose two surfaces differ most", [*paragraphs(note), _refit(unit)], detail=True
-        )
+        yield Section("The unit whose two surfaces differ most", [Paragraph(note), _refit(unit)], detail=True)
 
 
 def fleet_document(fleet: Fleet, reference: str, simulated: bool) -> Document:
     counted = "every test of each unit" if fleet.every_test else "the latest complete test of each unit"
-    facts = [
-        ("From", reference),
-        ("Counted", f"{fleet.total.count}: {counted}"),
-        ("Left out", str(len(fleet.left_out))),
-    ]
-    opening: list[Block] = [Facts(facts), *paragraphs(*fleet.warnings)]
-    sections = [Section("", opening), _classes(fleet), _extremes(fleet), _subsets(fleet), _units(fleet.units)]
+    facts = [("From", reference), ("Counted", f"{fleet.total.count}: {counted}")]
+    facts.append(("Left out", str(len(fleet.left_out))))
+    opening = Section("", [Facts(facts), *paragraphs(*fleet.warnings)])
+    sections = [opening, _classes(fleet), _extremes(fleet), _subsets(fleet), _units(fleet.units)]
     sections += _refits(fleet)
     if fleet.left_out:
         rows = [(e.source, e.model or MISSING, e.serial or MISSING, e.reason) for e in fleet.left_out]

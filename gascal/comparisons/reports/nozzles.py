@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analysis.comparison.consensus import EN_LIMITS, grade
-from analysis.comparison.nozzles import CdEquivalence, CdGrades, NozzleComparison, NozzleReference
-from gascal.comparisons.reports.plot_parts import draw_en_limits, legend, named_grid
-from gascal.documents.document import Block, Document, Facts, Plot, Section, paragraphs
+from analysis.comparison.nozzles import NozzleComparison, NozzleReference
+from gascal.comparisons.reports.plot_parts import draw_en_limits, legend, named_grid, signed
+from gascal.documents.document import Document, Facts, Grid, Plot, Section, paragraphs
 from gascal.documents.formatting import digits, millions, number
 from gascal.documents.plot_style import BAND, LIMIT, ZERO, log_axis, style
 
@@ -33,12 +33,8 @@ def _draw_nozzle(nozzle: NozzleReference, labs: Sequence[str], figure: "Figure")
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 2, 2])
     handles: dict[str, Any] = {}
     for index, lab in enumerate(labs):
-        rows = [
-            (each.reynolds, each.cd, each.u_pct, each.deviation_pct, each.u_deviation_pct, each.en)
-            for each in nozzle.results
-            if each.lab == lab
-        ]
-        if rows:
+        if own := [each for each in nozzle.results if each.lab == lab]:
+            rows = [(r.reynolds, r.cd, r.u_pct, r.deviation_pct, r.u_deviation_pct, r.en) for r in own]
             reynolds, cd, u, deviation, u_deviation, en = np.array(rows).T
             handles[lab] = top.errorbar(reynolds, cd, 2 * cd * u / 100, **style(index))
             middle.errorbar(reynolds, deviation, 2 * u_deviation, **style(index))
@@ -60,43 +56,28 @@ def _draw_covariance_effect(result: NozzleComparison, figure: "Figure") -> None:
     handles: dict[str, Any] = {}
     for index, lab in enumerate(result.labs):
         own = [each for nozzle in result.nozzles for each in nozzle.results if each.lab == lab.lab]
-        handles[lab.lab or ""] = axes.errorbar(
-            [each.en for each in own], [each.en_without_covariance - each.en for each in own], **style(index)
-        )
+        en, without = np.array([(each.en, each.en_without_covariance) for each in own]).T
+        handles[lab.lab or ""] = axes.errorbar(en, without - en, **style(index))
     axes.axhline(0, **ZERO)
     axes.axvline(EN_LIMITS[0], **LIMIT)
-    axes.set_xlabel("En")
-    axes.set_ylabel("En₀ − En")
+    axes.set(xlabel="En", ylabel="En₀ − En")
     legend(figure, handles)
 
 
-def _grades(each: CdGrades, any_inconclusive: bool) -> dict[str, str]:
-    return {
-        "Laboratory": "All" if each.lab is None else each.lab,
-        "Results": str(each.count),
-        "Acceptable": str(each.acceptable),
-        "1 to 1.2": str(each.warning),
-        "En > 1.2": str(each.unacceptable),
-        **({"Inconcl.": str(each.inconclusive)} if any_inconclusive else {}),
-        "Acceptable [%]": number(each.acceptable_pct, 1),
-        "Largest En": number(each.largest_en, 2),
-        "Largest d [%]": number(each.largest_deviation_pct, 3, signed=True),
+def _grades(result: NozzleComparison) -> Grid:
+    labs = (*result.labs, result.summary)
+    columns = {
+        "Laboratory": ["All" if each.lab is None else each.lab for each in labs],
+        "Results": [str(each.count) for each in labs],
+        "Acceptable": [str(each.acceptable) for each in labs],
+        "1 to 1.2": [str(each.warning) for each in labs],
+        "En > 1.2": [str(each.unacceptable) for each in labs],
+        "Inconcl.": [str(each.inconclusive) for each in labs if result.summary.inconclusive],
+        "Acceptable [%]": [number(each.acceptable_pct, 1) for each in labs],
+        "Largest En": [number(each.largest_en, 2) for each in labs],
+        "Largest d [%]": [signed(each.largest_deviation_pct) for each in labs],
     }
-
-
-def _result(position: int, each: CdEquivalence) -> dict[str, str]:
-    return {
-        "No.": str(position),
-        "Laboratory": each.lab,
-        "Re/10⁶": millions(each.reynolds),
-        "Cd": number(each.cd, 5),
-        "U [%]": number(2 * each.u_pct, 3),
-        "d [%]": number(each.deviation_pct, 3, signed=True),
-        "U(d) [%]": number(2 * each.u_deviation_pct, 3),
-        "En": number(each.en, 2),
-        "En₀": number(each.en_without_covariance, 2),
-        "Grade": each.grade,
-    }
+    return named_grid(columns)
 
 
 def _nozzle(nozzle: NozzleReference, labs: list[str]) -> Section:
@@ -108,25 +89,34 @@ def _nozzle(nozzle: NozzleReference, labs: list[str]) -> Section:
         ("Consistent", f"{'yes' if nozzle.consistent else 'NO'}: {test}"),
         ("No results from", ", ".join(nozzle.missing)),
     ]
-    untested = {each.lab for each in nozzle.results if each.grade == "inconclusive"}
-    offsets = [
-        {
-            "Laboratory": each.lab,
-            "Offset [%]": number(each.offset_pct, 3, signed=True),
-            "U [%]": number(2 * each.u_offset_pct, 3),
-            "En of the offset": number(each.en, 2),
-            "Grade": "inconclusive" if each.lab in untested and each.en <= 1 else grade(each.en),
-        }
-        for each in nozzle.offsets
-    ]
+    found, offsets = nozzle.results, nozzle.offsets
+    untested = {each.lab for each in found if each.grade == "inconclusive"}
+    by_lab = {
+        "Laboratory": [each.lab for each in offsets],
+        "Offset [%]": [signed(each.offset_pct) for each in offsets],
+        "U [%]": [number(2 * each.u_offset_pct, 3) for each in offsets],
+        "En of the offset": [number(each.en, 2) for each in offsets],
+        "Grade": ["inconclusive" if o.lab in untested and o.en <= 1 else grade(o.en) for o in offsets],
+    }
+    results = {
+        "No.": [str(position + 1) for position in range(len(found))],
+        "Laboratory": [each.lab for each in found],
+        "Re/10⁶": [millions(each.reynolds) for each in found],
+        "Cd": [number(each.cd, 5) for each in found],
+        "U [%]": [number(2 * each.u_pct, 3) for each in found],
+        "d [%]": [signed(each.deviation_pct) for each in found],
+        "U(d) [%]": [number(2 * each.u_deviation_pct, 3) for each in found],
+        "En": [number(each.en, 2) for each in found],
+        "En₀": [number(each.en_without_covariance, 2) for each in found],
+        "Grade": [str(each.grade) for each in found],
+    }
     caption = (
         "Cd with each laboratory's U, and the reference curve with its band (k = 2). Below, the deviations "
         "with U(d), and En with the limits 1 and 1.2."
     )
-    blocks: list[Block] = [Facts(facts), Plot(partial(_draw_nozzle, nozzle, labs), caption, 12.0)]
-    blocks += [named_grid(offsets)] if offsets else []
-    blocks.append(named_grid([_result(n, each) for n, each in enumerate(nozzle.results, 1)]))
-    return Section(f"Nozzle {nozzle.nozzle}", blocks)
+    plot = Plot(partial(_draw_nozzle, nozzle, labs), caption, 12.0)
+    grids = [named_grid(by_lab), named_grid(results)] if offsets else [named_grid(results)]
+    return Section(f"Nozzle {nozzle.nozzle}", [Facts(facts), plot, *grids])
 
 
 def nozzles_document(result: NozzleComparison, simulated: bool) -> Document:
@@ -135,16 +125,13 @@ def nozzles_document(result: NozzleComparison, simulated: bool) -> Document:
         ("Nozzles", ", ".join(each.nozzle for each in result.nozzles)),
         ("a", a_from if result.kappa else result.a_from),
         ("u_installation, u_base", f"{result.u_installation_pct:g} %, {result.u_base_pct:g} %"),
-        ("Largest En₀ − En", number(result.largest_covariance_effect, 2, signed=True)),
+        ("Largest En₀ − En", signed(result.largest_covariance_effect, 2)),
     ]
-    grades = [_grades(each, result.summary.inconclusive > 0) for each in (*result.labs, result.summary)]
-    summary: list[Block] = [Facts(facts), named_grid(grades)]
-    effect = Plot(
-        partial(_draw_covariance_effect, result), "What leaving out the covariances does to En.", 6.0
-    )
+    caption = "What leaving out the covariances does to En."
+    effect = Plot(partial(_draw_covariance_effect, result), caption, 6.0)
     labs = [each.lab or "" for each in result.labs]
     sections = [
-        Section("Summary", [*summary, *paragraphs(*result.warnings)]),
+        Section("Summary", [Facts(facts), _grades(result), *paragraphs(*result.warnings)]),
         Section("Method", [*paragraphs(*_METHOD), effect], detail=True),
         *(_nozzle(each, labs) for each in result.nozzles),
     ]

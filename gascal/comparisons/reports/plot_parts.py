@@ -1,14 +1,14 @@
 """Axes, legends and grids that the documents of comparisons share."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from analysis.comparison.consensus import EN_LIMITS
 from analysis.comparison.youden import YoudenScatter
 from analysis.units import BAR
-from gascal.documents.document import Grid, filled_grid, printable
+from gascal.documents.document import MISSING, Grid, printable
+from gascal.documents.formatting import number
 from gascal.documents.plot_style import LIMIT
 
 if TYPE_CHECKING:
@@ -29,16 +29,25 @@ def _short(name: str, longest: int = _LONGEST_LABEL) -> str:
     return printable(name if len(name) <= longest else f"{name[: longest - 1]}…")
 
 
-def named_grid(rows: Sequence[Mapping[str, str]]) -> Grid:
-    """Names align left, even if they end in a digit. Long ones wrap, and so never squeeze the numbers."""
+def signed(value: float | None, decimals: int = 3) -> str:
+    return number(value, decimals, signed=True)
 
-    def kind(title: str, guess: str) -> str:
-        if title not in _NAMES + _LISTS:
-            return guess
-        return "w" if title in _LISTS or any(len(row[title]) > _LONGEST_UNWRAPPED for row in rows) else "l"
 
-    grid = filled_grid(rows)
-    return replace(grid, align="".join(map(kind, grid.header, grid.align)))
+def column_grid(columns: Mapping[str, Iterable[str]], align: str) -> Grid:
+    """From the cells under each title."""
+    return Grid(list(columns), list(zip(*columns.values(), strict=True)), align)
+
+
+def named_grid(columns: Mapping[str, Sequence[str]]) -> Grid:
+    """Of the columns that hold anything. Names align left, and long ones wrap to leave room for numbers."""
+
+    def align(title: str, cells: Sequence[str]) -> str:
+        if title in _LISTS or (title in _NAMES and max(map(len, cells)) > _LONGEST_UNWRAPPED):
+            return "w"
+        return "l" if title in _NAMES or any(cell[-1:].isalpha() for cell in cells) else "r"
+
+    filled = {title: cells for title, cells in columns.items() if any(cell != MISSING for cell in cells)}
+    return column_grid(filled, "".join(map(align, filled, filled.values())))
 
 
 def group_name(meter: str | None, p_pa: float | None) -> str:

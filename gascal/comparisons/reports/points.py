@@ -1,23 +1,27 @@
 """The document of a comparison point by point."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from analysis.comparison.consensus import grade
-from analysis.comparison.point_results import ComparedPoint, LabAtPoint, PointComparison, Tally
+from analysis.comparison.point_results import ComparedPoint, PointComparison, Tally, TravelCheck
 from analysis.comparison.points import TRAVEL_CHECK_LIMIT
+from analysis.grouping import grouped
 from gascal.comparisons.reports.plot_parts import (
+    column_grid,
     draw_en_limits,
     group_name,
     legend,
     named_grid,
     point_axis,
     side_by_side,
+    signed,
 )
-from gascal.comparisons.reports.scope import scope_sections
+from gascal.comparisons.reports.scope import scope_section
 from gascal.documents.document import MISSING, Block, Document, Facts, Grid, Plot, Section, paragraphs
 from gascal.documents.formatting import error_and_uncertainty, number, uncertainty
 from gascal.documents.plot_style import ZERO, style
@@ -27,6 +31,8 @@ if TYPE_CHECKING:
 
 _LABS_ACROSS = 6
 _MARKS = {"acceptable": "", "warning": "! ", "unacceptable": "!! "}
+_CLASSES = ["Results", "up to 0.5", "0.5 to 1", "1 to 1.2: warning", "above 1.2: unacceptable", "up to 1.2"]
+_REFERENCES = {"reference laboratory": "ref. lab", "weighted mean": "mean", None: MISSING}
 _KEY = "|En| is acceptable up to 1, a warning (!) up to 1.2, and unacceptable (!!) above. U is for k = 2."
 _METHOD = (
     "After Brodyn, Korda-Burza and Wysokiński. A laboratory's u² = u_own² + u_long² + u_gas², where "
@@ -47,22 +53,15 @@ _CORRELATED = (
 def _draw(points: Sequence[ComparedPoint], labs: Sequence[str], figure: "Figure") -> None:
     """A laboratory's place in `labs` sets its symbol, which is thus the same in every plot."""
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    found = {
-        lab: [
-            (x, each.deviation_pct, 2 * each.u_deviation_pct)
-            for x, point in enumerate(points)
-            for each in point.labs
-            if each.lab == lab and each.deviation_pct is not None and each.u_deviation_pct
-        ]
-        for lab in labs
-    }
-    shown = [lab for lab in labs if found[lab]]
+    judged = [(x, each) for x, point in enumerate(points) for each in point.labs if each.u_deviation_pct]
+    found = grouped(judged, lambda pair: pair[1].lab)
+    shown = [lab for lab in labs if lab in found]
     handles: dict[str, Any] = {}
     for index, lab in enumerate(shown):
-        places, deviations, bars = zip(*found[lab], strict=True)
-        xs, look = [x + side_by_side(index, len(shown)) for x in places], style(labs.index(lab))
-        handles[lab] = above.errorbar(xs, deviations, bars, **look)
-        below.errorbar(xs, [d / bar for d, bar in zip(deviations, bars, strict=True)], **look)
+        places, deviations, u = np.array([(x, e.deviation_pct, e.u_deviation_pct) for x, e in found[lab]]).T
+        xs, look = places + side_by_side(index, len(shown)), style(labs.index(lab))
+        handles[lab] = above.errorbar(xs, deviations, 2 * u, **look)
+        below.errorbar(xs, deviations / (2 * u), **look)
     for axes in (above, below):
         axes.axhline(0, **ZERO)
     draw_en_limits(below)
@@ -83,85 +82,68 @@ def _counts(tally: Tally) -> list[str]:
 
 
 def _summary(result: PointComparison) -> Section:
-    summary = result.summary
+    summary, labs = result.summary, result.labs
     tallies = {
         "To reference lab": summary.reference_laboratory,
         "To weighted mean": summary.weighted_mean,
         "Pairs": summary.pairs,
         "All": summary.all,
     }
-    columns = {title: _counts(tally) for title, tally in tallies.items() if tally.total}
-    classes = [
-        "Results",
-        "up to 0.5",
-        "0.5 to 1",
-        "1 to 1.2: warning",
-        "above 1.2: unacceptable",
-        "up to 1.2",
-    ]
-    rows = list(zip(classes, *columns.values(), strict=True))
-    labs = [
-        {
-            "Laboratory": lab.lab,
-            "Points with En": str(lab.to_reference.total),
-            "Mean d [%]": number(lab.mean_deviation_pct, 3, signed=True),
-            "Largest |En|": _en(lab.largest_en),
-            "Warnings": str(lab.to_reference.warning),
-            "Unaccept.": str(lab.to_reference.unacceptable),
-            "Excluded": str(lab.times_excluded),
-            "Missing": str(lab.points_missing),
-        }
-        for lab in result.labs
-    ]
-    blocks: list[Block] = [Grid(["|En|", *columns], rows, "l" + "r" * len(columns))]
-    blocks += [*paragraphs("Each laboratory against the reference values:"), named_grid(labs)]
+    counts = {"|En|": _CLASSES} | {title: _counts(tally) for title, tally in tallies.items() if tally.total}
+    columns = {
+        "Laboratory": [lab.lab for lab in labs],
+        "Points with En": [str(lab.to_reference.total) for lab in labs],
+        "Mean d [%]": [signed(lab.mean_deviation_pct) for lab in labs],
+        "Largest |En|": [_en(lab.largest_en) for lab in labs],
+        "Warnings": [str(lab.to_reference.warning) for lab in labs],
+        "Unaccept.": [str(lab.to_reference.unacceptable) for lab in labs],
+        "Excluded": [str(lab.times_excluded) for lab in labs],
+        "Missing": [str(lab.points_missing) for lab in labs],
+    }
+    blocks: list[Block] = [column_grid(counts, "l".ljust(len(counts), "r"))]
+    blocks += [*paragraphs("Each laboratory against the reference values:"), named_grid(columns)]
     return Section("Summary", [*blocks, *paragraphs(_KEY, *result.warnings)])
 
 
-def _travel_checks(result: PointComparison) -> Iterator[Section]:
-    rows = [
-        {
-            "Laboratory": check.lab,
-            "Meter": check.meter or MISSING,
-            "At": check.at,
-            "Largest |En|": number(check.largest_en, 2),
-            "Check": check.verdict,
-        }
-        for check in result.travel_checks
-    ]
-    if rows:
-        advice = (
-            f"The limit against the reference laboratory is {TRAVEL_CHECK_LIMIT}. Above it, the laboratory's "
-            "result is off or the meter has changed; a repeat at the pilot laboratory tells which."
-        )
-        grid = named_grid(rows)
-        yield Section("Travel-meter check", [grid, *paragraphs(advice)])
-
-
-def _reference_row(point: ComparedPoint) -> dict[str, str]:
-    value, expanded = error_and_uncertainty(point.reference_pct, 2 * (point.u_reference_pct or 0.0))
-    missing = ", ".join(point.missing)
-    if len(point.missing) > len(point.labs) + 1:
-        missing = "all but " + ", ".join(each.lab for each in point.labs)
-    correlated = point.u_reference_correlated_pct
-    return {
-        "Point": point.point,
-        "From": {"reference laboratory": "ref. lab", "weighted mean": "mean"}.get(
-            point.method or "", MISSING
-        ),
-        "Reference [%]": "(none)" if point.reference_pct is None else value,
-        "U [%]": expanded,
-        "U corr. [%]": uncertainty(correlated and 2 * correlated),
-        "χ²": number(point.chi2, 2),
-        "ν": number(point.dof, 0),
-        "Excluded labs": ", ".join(point.excluded) or MISSING,
-        "Missing labs": missing or MISSING,
+def _travel_checks(checks: Sequence[TravelCheck]) -> Section:
+    columns = {
+        "Laboratory": [check.lab for check in checks],
+        "Meter": [check.meter or MISSING for check in checks],
+        "At": [check.at for check in checks],
+        "Largest |En|": [number(check.largest_en, 2) for check in checks],
+        "Check": [str(check.verdict) for check in checks],
     }
+    advice = (
+        f"The limit against the reference laboratory is {TRAVEL_CHECK_LIMIT}. Above it, the laboratory's "
+        "result is off or the meter has changed; a repeat at the pilot laboratory tells which."
+    )
+    return Section("Travel-meter check", [named_grid(columns), *paragraphs(advice)])
+
+
+def _missing(point: ComparedPoint) -> str:
+    if len(point.missing) > len(point.labs) + 1:
+        return "all but " + ", ".join(each.lab for each in point.labs)
+    return ", ".join(point.missing) or MISSING
+
+
+def _reference_values(points: Sequence[ComparedPoint]) -> Grid:
+    rounded = [error_and_uncertainty(p.reference_pct, 2 * (p.u_reference_pct or 0.0)) for p in points]
+    columns = {
+        "Point": [point.point for point in points],
+        "From": [_REFERENCES[point.method] for point in points],
+        "Reference [%]": ["(none)" if value == MISSING else value for value, _ in rounded],
+        "U [%]": [expanded for _, expanded in rounded],
+        "U corr. [%]": [uncertainty(2 * (point.u_reference_correlated_pct or 0.0)) for point in points],
+        "χ²": [number(point.chi2, 2) for point in points],
+        "ν": [number(point.dof, 0) for point in points],
+        "Excluded labs": [", ".join(point.excluded) or MISSING for point in points],
+        "Missing labs": [_missing(point) for point in points],
+    }
+    return named_grid(columns)
 
 
 def _results(name: str, points: Sequence[ComparedPoint], labs: Sequence[str]) -> Section:
-    grid = named_grid([*map(_reference_row, points)])
-    blocks: list[Block] = [grid]
+    blocks: list[Block] = [_reference_values(points)]
     ens = [{each.lab: each.en for each in point.labs if each.en is not None} for point in points]
     judged = [lab for lab in labs if any(lab in each for each in ens)]
     for start in range(0, len(judged), _LABS_ACROSS):
@@ -177,76 +159,67 @@ def _results(name: str, points: Sequence[ComparedPoint], labs: Sequence[str]) ->
 
 
 def _pairs(result: PointComparison) -> Iterator[Section]:
-    found = defaultdict(list)
-    for point in result.points:
-        for pair in point.pairs:
-            found[pair.lab, pair.other].append((pair, point))
-    rows, order = [], [each.lab for each in result.labs]
-    for key in sorted(found, key=lambda labs: [*map(order.index, labs)]):
-        worst, at = max(found[key], key=lambda each: abs(each[0].en))
-        grades = [pair.grade for pair, _ in found[key]]
-        rows.append(
-            {
-                "Pair": " – ".join(key),
-                "Case": worst.case,
-                "Points": str(len(grades)),
-                "!": str(grades.count("warning")),
-                "!!": str(grades.count("unacceptable")),
-                "Worst En": _en(worst.en),
-                "At": ", ".join(
-                    filter(None, [group_name(at.meter, at.p_pa).removesuffix(" absolute"), at.point])
-                ),
-            }
-        )
-    if rows:
-        yield Section("Pairs of laboratories", [named_grid(rows)])
-
-
-def _lab_row(point: ComparedPoint, each: LabAtPoint) -> dict[str, str]:
-    error, expanded = error_and_uncertainty(each.error_pct, 2 * each.u_pct)
-    deviation, bar = error_and_uncertainty(each.deviation_pct, 2 * (each.u_deviation_pct or 0.0))
-    return {
-        "Point": point.point,
-        "Laboratory": each.lab,
-        "Error": error,
-        "u own": number(each.u_own_pct, 3),
-        "u long": number(each.u_long_pct or None, 3),
-        "u gas": number(each.u_gas_pct or None, 3),
-        "U": expanded,
-        "d": deviation,
-        "U(d)": bar,
-        "Case": each.case or MISSING,
-        "En": _en(each.en),
-        "En corr.": number(each.en_correlated, 2),
+    order = [each.lab for each in result.labs]
+    every = [(pair, point) for point in result.points for pair in point.pairs]
+    by_labs = grouped(every, lambda each: (order.index(each[0].lab), order.index(each[0].other)))
+    found = [by_labs[labs] for labs in sorted(by_labs)]
+    worst = [max(own, key=lambda each: abs(each[0].en)) for own in found]
+    places = [(group_name(at.meter, at.p_pa).removesuffix(" absolute"), at.point) for _, at in worst]
+    columns = {
+        "Pair": [f"{pair.lab} – {pair.other}" for pair, _ in worst],
+        "Case": [str(pair.case) for pair, _ in worst],
+        "Points": [str(len(own)) for own in found],
+        "!": [str(sum(pair.grade == "warning" for pair, _ in own)) for own in found],
+        "!!": [str(sum(pair.grade == "unacceptable" for pair, _ in own)) for own in found],
+        "Worst En": [_en(pair.en) for pair, _ in worst],
+        "At": [", ".join(filter(None, parts)) for parts in places],
     }
+    if found:
+        yield Section("Pairs of laboratories", [named_grid(columns)])
+
+
+def _every_result(points: Sequence[ComparedPoint]) -> Grid:
+    found = [each for point in points for each in point.labs]
+    errors = [error_and_uncertainty(each.error_pct, 2 * each.u_pct) for each in found]
+    deviations = [error_and_uncertainty(e.deviation_pct, 2 * (e.u_deviation_pct or 0.0)) for e in found]
+    columns = {
+        "Point": [point.point for point in points for _ in point.labs],
+        "Laboratory": [each.lab for each in found],
+        "Error": [error for error, _ in errors],
+        "u own": [number(each.u_own_pct, 3) for each in found],
+        "u long": [number(each.u_long_pct or None, 3) for each in found],
+        "u gas": [number(each.u_gas_pct or None, 3) for each in found],
+        "U": [expanded for _, expanded in errors],
+        "d": [deviation for deviation, _ in deviations],
+        "U(d)": [expanded for _, expanded in deviations],
+        "Case": [each.case or MISSING for each in found],
+        "En": [_en(each.en) for each in found],
+        "En corr.": [number(each.en_correlated, 2) for each in found],
+    }
+    return named_grid(columns)
 
 
 def points_document(result: PointComparison, title: str = "", simulated: bool = False) -> Document:
     labs = [each.lab for each in result.labs]
-    groups = [
-        (name, list(points)) for name, points in groupby(result.points, lambda p: group_name(p.meter, p.p_pa))
-    ]
+    groups = [(name, [*own]) for name, own in groupby(result.points, lambda p: group_name(p.meter, p.p_pa))]
     lacking = result.summary.points_without_reference
+    without = f", of which {lacking} without a reference value" if lacking else ""
     facts = [
         ("Comparison", title),
         ("Inputs", ", ".join(result.inputs)),
         ("Laboratories", ", ".join(labs)),
         ("Reference laboratory", result.reference_lab or ""),
-        (
-            "Points",
-            f"{len(result.points)}" + (f", of which {lacking} without a reference value" if lacking else ""),
-        ),
+        ("Points", f"{len(result.points)}{without}"),
     ]
-    sections = [Section("", [Facts(facts)]), _summary(result), *_travel_checks(result), *_pairs(result)]
+    sections = [Section("", [Facts(facts)]), _summary(result)]
+    sections += [_travel_checks(result.travel_checks)] if result.travel_checks else []
+    sections += _pairs(result)
     sections += [Section("Results", [], new_page=True)] if groups[0][0] else []
     sections += [_results(name, points, labs) for name, points in groups]
-    correlated = any(point.u_reference_correlated_pct for point in result.points)
-    sections.append(
-        Section("Method", paragraphs(*_METHOD, *([_CORRELATED] if correlated else [])), detail=True)
-    )
-    sections += scope_sections(result.scope, detail=True)
+    correlated = [_CORRELATED] if any(point.u_reference_correlated_pct for point in result.points) else []
+    sections.append(Section("Method", paragraphs(*_METHOD, *correlated), detail=True))
+    sections += [scope_section(scope, detail=True) for scope in result.scope]
     for name, points in groups:
-        rows = [_lab_row(point, each) for point in points for each in point.labs]
         heading = f"Every result [%]: {name}".removesuffix(": ")
-        sections.append(Section(heading, [named_grid(rows)], 2, detail=True))
+        sections.append(Section(heading, [_every_result(points)], 2, detail=True))
     return Document("Comparison of laboratories", title, simulated, sections)

@@ -3,12 +3,20 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from analysis.comparison.reproducibility import ReproducedPoint, Reproducibility
+from analysis.grouping import grouped
 from analysis.rounding import decimals_for
-from gascal.comparisons.reports.plot_parts import group_name, legend, named_grid, point_axis, side_by_side
-from gascal.documents.document import MISSING, Document, Facts, Plot, Section, paragraphs
+from gascal.comparisons.reports.plot_parts import (
+    group_name,
+    legend,
+    named_grid,
+    point_axis,
+    side_by_side,
+    signed,
+)
+from gascal.documents.document import MISSING, Document, Facts, Grid, Plot, Section, paragraphs
 from gascal.documents.formatting import number
 from gascal.documents.plot_style import LIMIT, style
 
@@ -25,15 +33,10 @@ _CAPTION = "Each series' mean with the standard deviation of its results. Below,
 
 def _draw(points: Sequence[ReproducedPoint], figure: "Figure") -> None:
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    names = list(dict.fromkeys(each.series for point in points for each in point.series))
-    handles: dict[str, Any] = {}
-    for index, name in enumerate(names):
-        rows = [
-            (x + side_by_side(index, len(names)), each.mean_pct, each.s_pct or 0.0)
-            for x, point in enumerate(points)
-            for each in point.series
-            if each.series == name
-        ]
+    every = [(x, each) for x, point in enumerate(points) for each in point.series]
+    found, handles = grouped(every, lambda pair: pair[1].series), {}
+    for index, (name, own) in enumerate(found.items()):
+        rows = [(x + side_by_side(index, len(found)), each.mean_pct, each.s_pct or 0.0) for x, each in own]
         handles[name] = above.errorbar(*zip(*rows, strict=True), **style(index))
     for x, point in enumerate(points):
         if point.limit_pct is not None:
@@ -47,34 +50,32 @@ def _draw(points: Sequence[ReproducedPoint], figure: "Figure") -> None:
     legend(figure, handles)
 
 
-def _row(point: ReproducedPoint, decimals: int) -> dict[str, str]:
-    return {
-        "Point": point.point,
-        "Repeats": "+".join(str(each.repeats) for each in point.series),
-        "Mean [%]": number(point.mean_pct, decimals, signed=True),
-        "s_r [%]": number(point.s_r_pct, decimals),
-        "s_L [%]": number(point.s_between_pct, decimals),
-        "s_R [%]": number(point.s_reproducibility_pct, decimals),
-        "p": number(point.p_value, 3),
-        "Limit [%]": number(point.limit_pct, decimals),
-        "Threshold [%]": MISSING if point.threshold_pct is None else f"{point.threshold_pct:.6g}",
-        "Verdict": point.verdict or MISSING,
+def _results(points: Sequence[ReproducedPoint], decimals: int) -> Grid:
+    columns = {
+        "Point": [point.point for point in points],
+        "Repeats": ["+".join(str(each.repeats) for each in point.series) for point in points],
+        "Mean [%]": [signed(point.mean_pct, decimals) for point in points],
+        "s_r [%]": [number(point.s_r_pct, decimals) for point in points],
+        "s_L [%]": [number(point.s_between_pct, decimals) for point in points],
+        "s_R [%]": [number(point.s_reproducibility_pct, decimals) for point in points],
+        "p": [number(point.p_value, 3) for point in points],
+        "Limit [%]": [number(point.limit_pct, decimals) for point in points],
+        "Threshold [%]": [MISSING if p.threshold_pct is None else f"{p.threshold_pct:.6g}" for p in points],
+        "Verdict": [point.verdict or MISSING for point in points],
     }
+    return named_grid(columns)
 
 
 def reproducibility_document(result: Reproducibility, title: str = "", simulated: bool = False) -> Document:
     names = dict.fromkeys(each.series for point in result.points for each in point.series)
-    facts = [
-        ("Comparison", title),
-        ("Series", ", ".join(names)),
-        ("Verdict", result.verdict or "none, as no threshold is given"),
-    ]
+    verdict = result.verdict or "none, as no threshold is given"
+    facts = [("Comparison", title), ("Series", ", ".join(names)), ("Verdict", verdict)]
     largest = max(point.s_reproducibility_pct or 0.0 for point in result.points)
     decimals = max(3, decimals_for(largest)) if largest else 3
     sections = [Section("", [Facts(facts), *paragraphs(*result.warnings)])]
     for name, group in groupby(result.points, lambda point: group_name(point.meter, point.p_pa)):
         points = list(group)
-        grid = named_grid([_row(point, decimals) for point in points])
+        grid = _results(points, decimals)
         missing = [f"{p.point}: no result in {', '.join(p.missing)}." for p in points if p.missing]
         plot = Plot(partial(_draw, points), _CAPTION, 8.5)
         sections.append(Section(name or "Results", [grid, *paragraphs(*missing), plot], 2))

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analysis.comparison.stations import StationBalance, StationComparison
+from analysis.comparison.stations import StationBalance, StationComparison, StationVolume
 from analysis.rounding import decimals_for
+from gascal.comparisons.reports.plot_parts import column_grid, signed
 from gascal.documents.document import (
     MISSING,
     Block,
@@ -62,34 +63,33 @@ def _decimals(balances: Sequence[StationBalance]) -> int:
     return max(decimals_for(min(known)), 0) if known else 3
 
 
+def _corrections(volumes: Sequence[StationVolume], place: int) -> dict[str, list[str]]:
+    return {
+        "Station": [each.station for each in volumes],
+        "Indicated [m³]": [number(each.indicated_m3, place) for each in volumes],
+        "Meter [%]": [signed(each.meter_error_pct) for each in volumes],
+        "Converter [%]": [signed(each.converter_error_pct) for each in volumes],
+        "Corrected [m³]": [number(each.corrected_m3, place) for each in volumes],
+    }
+
+
 def _total(total: StationBalance) -> Section:
     place = _decimals([total])
-    rows = [
-        (
-            each.station,
-            number(each.indicated_m3, place),
-            number(each.meter_error_pct, 3, signed=True),
-            number(each.converter_error_pct, 3, signed=True),
-            number(each.corrected_m3, place),
-            number(each.expanded_uncertainty_m3, place),
-        )
-        for each in total.stations
-    ]
-    header = ("Station", "Indicated [m³]", "Meter [%]", "Converter [%]", "Corrected [m³]", "U [m³]")
+    columns = _corrections(total.stations, place)
+    columns["U [m³]"] = [number(each.expanded_uncertainty_m3, place) for each in total.stations]
     after, expanded = error_and_uncertainty(total.difference_after_pct, total.expanded_uncertainty_pct)
-    before = number(total.difference_before_pct, 3, signed=True)
+    before = signed(total.difference_before_pct)
     facts = [
         ("Difference", f"{total.stations[1].station} less {total.stations[0].station}"),
-        ("Before correction", f"{number(total.difference_before_m3, place, signed=True)} m³ ({before} %)"),
-        ("After correction", f"{number(total.difference_after_m3, place, signed=True)} m³ ({after} %)"),
+        ("Before correction", f"{signed(total.difference_before_m3, place)} m³ ({before} %)"),
+        ("After correction", f"{signed(total.difference_after_m3, place)} m³ ({after} %)"),
         ("U of the difference", f"{number(total.expanded_uncertainty_m3, place)} m³ ({expanded} %)"),
     ]
-    blocks: list[Block] = [Grid(header, rows, "wrrrrr"), Facts(facts)]
+    blocks: list[Block] = [column_grid(columns, "wrrrrr"), Facts(facts)]
     if total.agree is not None:
         outcome = "agree" if total.agree else "DO NOT agree"
-        blocks.append(
-            Paragraph(f"In total, the corrected volumes {outcome}: En = {number(total.en, 2)}.", True)
-        )
+        finding = f"In total, the corrected volumes {outcome}: En = {number(total.en, 2)}."
+        blocks.append(Paragraph(finding, strong=True))
     return Section("Total", blocks)
 
 
@@ -100,7 +100,7 @@ def _periods(result: StationComparison) -> list[Section]:
         (
             each.period,
             *(number(station.corrected_m3, place) for station in each.stations),
-            number(each.difference_before_pct, 3, signed=True),
+            signed(each.difference_before_pct),
             *error_and_uncertainty(each.difference_after_pct, each.expanded_uncertainty_pct),
             number(each.en, 2),
             _AGREE[each.agree],
@@ -109,31 +109,18 @@ def _periods(result: StationComparison) -> list[Section]:
     ]
     header = ("Period", f"{first} [m³]", f"{second} [m³]", "Before [%]", "After [%]", "U [%]", "En", "Agree")
     judged = sum(each.agree is not None for each in periods)
-    agreeing = judged - len(result.disagreeing)
-    blocks: list[Block] = [
-        Paragraph(f"The corrected volumes agree in {agreeing} of {judged} periods judged.")
-    ]
+    finding = f"The corrected volumes agree in {judged - len(result.disagreeing)} of {judged} periods judged."
+    blocks: list[Block] = [Paragraph(finding)]
     if judged:
         caption = f"{second} less {first}, before and after correction. Below, En against its limit."
         blocks.append(Plot(partial(_draw, periods), caption, 7.5))
-    corrections = [
-        (
-            each.period,
-            station.station,
-            number(station.indicated_m3, place),
-            number(station.meter_error_pct, 3, signed=True),
-            number(station.converter_error_pct, 3, signed=True),
-            number(station.corrected_m3, place),
-        )
-        for each in periods
-        for station in each.stations
-    ]
-    titles = ("Period", "Station", "Indicated [m³]", "Meter [%]", "Converter [%]", "Corrected [m³]")
+    corrections = {"Period": [each.period for each in periods for _ in each.stations]}
+    corrections |= _corrections([station for each in periods for station in each.stations], place)
     many = len(periods) > _MOST_ON_SCREEN
     return [
         Section("Periods", blocks),
         Section("Corrected volumes and their difference", [Grid(header, rows, "wrrrrrrl")], 2, detail=many),
-        Section("Errors applied", [Grid(titles, corrections, "wwrrrr")], 2, detail=True),
+        Section("Errors applied", [column_grid(corrections, "wwrrrr")], 2, detail=True),
     ]
 
 

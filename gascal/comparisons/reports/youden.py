@@ -1,5 +1,6 @@
 """The document of a Youden analysis, with its plot (Bremser et al., Fig. 14 and 15)."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -7,14 +8,25 @@ import numpy as np
 
 from analysis.comparison.youden import Youden, YoudenGroup, YoudenPoint
 from analysis.rounding import decimals_for
-from gascal.comparisons.reports.plot_parts import draw_ellipse, legend, named_grid
-from gascal.documents.document import MISSING, Block, Document, Facts, Plot, Section, paragraphs, printable
+from gascal.comparisons.reports.plot_parts import draw_ellipse, legend, named_grid, signed
+from gascal.documents.document import (
+    MISSING,
+    Block,
+    Document,
+    Facts,
+    Grid,
+    Plot,
+    Section,
+    paragraphs,
+    printable,
+)
 from gascal.documents.formatting import millions, number
 from gascal.documents.plot_style import ZERO, log_axis, style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_IF_DIFFERENCES = "if the values are differences of two facilities"
 _METHOD = (
     "sigma_common² = max(0, cov(x₁, x₂)) is the variance that both meters show, and sigma_meter² = "
     "var(x₁ − x₂)/2 that of one meter. sigma_facility = sigma_common/√2 is each facility's share, and holds "
@@ -64,27 +76,29 @@ def _draw_trend(result: Youden, figure: "Figure") -> None:
     legend(figure, handles)
 
 
-def _group(group: YoudenGroup, unit: str, decimals: int) -> dict[str, str]:
-    return {
-        "Group": group.group,
-        "Pairs": str(group.count),
-        f"Mean 1{unit}": number(group.mean_1, decimals, signed=True),
-        f"Mean 2{unit}": number(group.mean_2, decimals, signed=True),
-        f"Common{unit}": number(group.sigma_common, decimals),
-        f"One meter{unit}": number(group.sigma_meter, decimals),
-        f"Facility{unit}": number(group.sigma_facility, decimals),
-        "r": number(group.correlation, 2),
+def _groups(groups: Sequence[YoudenGroup], unit: str, decimals: int) -> Grid:
+    columns = {
+        "Group": [group.group for group in groups],
+        "Pairs": [str(group.count) for group in groups],
+        f"Mean 1{unit}": [signed(group.mean_1, decimals) for group in groups],
+        f"Mean 2{unit}": [signed(group.mean_2, decimals) for group in groups],
+        f"Common{unit}": [number(group.sigma_common, decimals) for group in groups],
+        f"One meter{unit}": [number(group.sigma_meter, decimals) for group in groups],
+        f"Facility{unit}": [number(group.sigma_facility, decimals) for group in groups],
+        "r": [number(group.correlation, 2) for group in groups],
     }
+    return named_grid(columns)
 
 
-def _pair(point: YoudenPoint, unit: str, decimals: int) -> dict[str, str]:
-    return {
-        "Laboratory": point.lab,
-        "Group": MISSING if point.group == point.lab else point.group,
-        "Re/10⁶": millions(point.reynolds),
-        f"Meter 1{unit}": number(point.meter_1, decimals, signed=True),
-        f"Meter 2{unit}": number(point.meter_2, decimals, signed=True),
+def _pairs(points: Sequence[YoudenPoint], unit: str, decimals: int) -> Grid:
+    columns = {
+        "Laboratory": [point.lab for point in points],
+        "Group": [MISSING if point.group == point.lab else point.group for point in points],
+        "Re/10⁶": [millions(point.reynolds) for point in points],
+        f"Meter 1{unit}": [signed(point.meter_1, decimals) for point in points],
+        f"Meter 2{unit}": [signed(point.meter_2, decimals) for point in points],
     }
+    return named_grid(columns)
 
 
 def youden_document(result: Youden, simulated: bool) -> Document:
@@ -98,10 +112,7 @@ def youden_document(result: Youden, simulated: bool) -> Document:
         ("Pairs", str(result.count)),
         ("sigma_common", shown(result.sigma_common)),
         ("sigma_meter", shown(result.sigma_meter)),
-        (
-            "sigma_facility",
-            f"{shown(result.sigma_facility)}, if the values are differences of two facilities",
-        ),
+        ("sigma_facility", f"{shown(result.sigma_facility)}, {_IF_DIFFERENCES}"),
     ]
     whose = "each group's" if any(group.ellipse for group in result.groups) else "all pairs'"
     caption = (
@@ -117,8 +128,7 @@ def youden_document(result: Youden, simulated: bool) -> Document:
             ("sigma_common before", shown(trend.sigma_common_before)),
         ]
         plots.append(Plot(partial(_draw_trend, result), "The values as given, and their trend.", 6.0))
-    groups = named_grid([_group(group, unit, decimals) for group in result.groups])
-    pairs = named_grid([_pair(point, unit, decimals) for point in result.points])
+    groups, pairs = _groups(result.groups, unit, decimals), _pairs(result.points, unit, decimals)
     sections = [
         Section("", [Facts(facts), *paragraphs(*result.warnings)]),
         Section("Means and sigmas of the groups" + (", less the trend" if trend else ""), [groups, *plots]),

@@ -5,17 +5,24 @@ import io
 import re
 import secrets
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import count, islice
 from pathlib import Path
 
 from acquisition.files.writing import write_file
 from analysis import InputError
-from gascal.comparisons.entries import is_telling, refuse_duplicates, table_entries
+from gascal.comparisons.entries import Entries, Entry, RunT, refuse_duplicates, table_entries
 from gascal.tables.columns import Column, TableOptions
 
 _COLUMNS = (Column("lab", None, ("laboratory",)), Column("code"))
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _GAP = "[ _.-]"
+_SHORTEST_TELLING_NAME = 3
+
+
+def _is_telling(name: str) -> bool:
+    """A name such as "A" or "100" is a laboratory's only in the column of laboratories."""
+    return len(name) >= _SHORTEST_TELLING_NAME and any(map(str.isalpha, name))
 
 
 def _spellings(name: str) -> str:
@@ -29,23 +36,30 @@ class Codes:
 
     def __init__(self, by_name: Mapping[str, str] | None = None) -> None:
         self._by_name = {name.casefold(): code for name, code in (by_name or {}).items()}
-        names = sorted(filter(is_telling, by_name or ()), key=len, reverse=True)
-        spellings = (f"(?P<n{n}>{_spellings(name)})" for n, name in enumerate(names))
+        names = sorted(filter(_is_telling, by_name or ()), key=len, reverse=True)
+        spellings = "|".join(f"(?P<n{n}>{_spellings(name)})" for n, name in enumerate(names))
         self._codes = [self._by_name[name.casefold()] for name in names]
-        self._inside = (
-            re.compile(rf"(?<![^\W\d_])(?:{'|'.join(spellings)})(?![^\W\d_])", re.IGNORECASE)
-            if names
-            else None
-        )
+        self._inside = re.compile(rf"(?<![^\W\d_])(?:{spellings})(?![^\W\d_])", re.IGNORECASE)
 
     def __bool__(self) -> bool:
         return bool(self._by_name)
 
     def __call__(self, text: str) -> str:
         """The text with every laboratory's name replaced."""
-        if text.casefold() in self._by_name or self._inside is None:
+        if text.casefold() in self._by_name or not self._codes:
             return self._by_name.get(text.casefold(), text)
         return self._inside.sub(lambda match: self._codes[int(str(match.lastgroup)[1:])], text)
+
+    def masked(self, text: str) -> str:
+        """For a text that is not a laboratory's name but may hold one. Point "1" is not laboratory "1"."""
+        return self(text) if _is_telling(text) else text
+
+    def applied_to(self, entries: Entries[RunT], labs_in: str = "lab") -> Entries[RunT]:
+        def labels(row: Entry) -> dict[str, str]:
+            return {n: self(text) if n == labs_in else self.masked(text) for n, text in row.labels.items()}
+
+        rows = [replace(row, labels=labels(row)) for row in entries.rows]
+        return replace(entries, rows=rows, notes=[self(note) for note in entries.notes])
 
     def check_file_name(self, path: Path) -> None:
         if self(path.stem) != path.stem:
@@ -55,7 +69,7 @@ class Codes:
 def _read(path: Path, encoding: str | None) -> dict[str, str]:
     rows = table_entries(path, _COLUMNS, TableOptions(encoding=encoding, summary_rows="keep")).rows
     refuse_duplicates(rows, lambda row: row.labels["lab"].casefold(), "laboratory")
-    refuse_duplicates(rows, lambda row: row.labels["code"], "code")
+    refuse_duplicates(rows, ["code"], "code")
     return {row.labels["lab"].removeprefix("'"): row.labels["code"] for row in rows}
 
 
@@ -76,10 +90,8 @@ def codes_for(labs: Iterable[str], key_file: Path | None, encoding: str | None =
         free = (code for n in count(1) if unnamed(code := f"L{n:02}") == code)
         key = dict(zip(names, islice(free, len(names)), strict=True))
         text = io.StringIO()
-        rows = [
-            (f"'{name}" if name.startswith(_FORMULA_STARTS) else name, code) for name, code in key.items()
-        ]
-        csv.writer(text).writerows([("lab", "code"), *rows])
+        cells = (f"'{name}" if name.startswith(_FORMULA_STARTS) else name for name in key)
+        csv.writer(text).writerows([("lab", "code"), *zip(cells, key.values(), strict=True)])
         write_file(key_file, text.getvalue().encode("utf-8-sig"))
     codes = Codes(key)
     if telling := [code for code in key.values() if codes(code) != code]:

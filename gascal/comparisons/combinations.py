@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from analysis import InputError
 from analysis.comparison.combinations import CombinationComparison, LapError, compare_combinations
+from analysis.exceptions import located
 from analysis.meter.fits import HOUR
-from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, refuse_gaps
+from gascal.comparisons.entries import Entry, Sources, by_label, read_entries, refuse_duplicates, refuse_gaps
 from gascal.comparisons.matching import by_set_point
 from gascal.tables.columns import Column
 from gascal.tables.usual_columns import ERROR, FLOW, PRESSURE
-from procedures import RunResult
 from procedures.meter.result import MeterRunResult
 
 _OPTIONAL_LABELS = ("meter", "point", "series", "lap")
@@ -23,8 +23,7 @@ _COLUMNS = (
 _UNLIKE_LAPS = 1.2
 
 
-def _rows_of(result: RunResult) -> Iterator[Entry]:
-    assert isinstance(result, MeterRunResult)
+def _rows_of(result: MeterRunResult) -> Iterator[Entry]:
     for meter in result.meters:
         points = {point.number: point for point in meter.points}
         for lap in meter.laps:
@@ -38,13 +37,8 @@ def _rows_of(result: RunResult) -> Iterator[Entry]:
                 "series": f"{result.run_id}/{lap.point}",
                 "lap": str(lap.number),
             }
-            numbers = {
-                "error": lap.error_pct / 100,
-                "pressure": point.p_pa,
-                "t": point.t_k,
-                "q": point.q_m3_h / HOUR,
-                "duration": lap.duration_s,
-            }
+            state = {"pressure": point.p_pa, "t": point.t_k, "q": point.q_m3_h / HOUR}
+            numbers = state | {"error": lap.error_pct / 100, "duration": lap.duration_s}
             yield Entry(f"Run {result.run_id}, point {lap.point}, lap {lap.number}", labels, numbers)
 
 
@@ -60,26 +54,20 @@ def _unlike_laps(point: str, rows: Sequence[Entry]) -> Iterator[str]:
 def evaluate_combinations(sources: Sources, significance: float) -> tuple[CombinationComparison, bool]:
     """The result, and whether it is simulated."""
     entries = read_entries(sources, _COLUMNS, "meter", _rows_of)
-    benches = {row.labels.get("bench") for row in entries.rows}
-    if len(benches) > 1:
+    if len(by_label(entries.rows, "bench")) > 1:
         raise InputError(
             "The references' names hold within one bench only. Give tables alone, or the runs of one bench."
         )
     refuse_gaps(entries.rows, [*_OPTIONAL_LABELS, "pressure", "q"])
     laps, notes = [], list(entries.notes)
     for point, rows in by_set_point(entries.rows, ["meter", "point"]).items():
-        refuse_duplicates(
-            [row for row in rows if row.labels.get("lap")],
-            lambda row: tuple(row.labels.get(name) for name in ("combination", "series", "lap")),
-            "point, combination and lap",
-        )
+        numbered, key = [row for row in rows if row.labels.get("lap")], ("combination", "series", "lap")
+        refuse_duplicates(numbered, key, "point, combination and lap")
         notes += _unlike_laps(point, rows)
         laps += [
             LapError(row.labels["combination"], row.numbers["error"], point, row.labels.get("series", ""))
             for row in rows
         ]
-    try:
+    with located(", ".join([*map(str, sources.files), *sources.runs])):
         result = compare_combinations(laps, significance)
-    except InputError as error:
-        raise error.at(", ".join([*map(str, sources.files), *sources.runs])) from None
     return result.model_copy(update={"warnings": (*notes, *result.warnings)}), entries.simulated

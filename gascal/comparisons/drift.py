@@ -9,7 +9,7 @@ from statistics import geometric_mean
 
 from analysis import InputError
 from analysis.comparison.drift import CalibratedValue, Drift, analyse_drift
-from analysis.exceptions import refuse
+from analysis.exceptions import located, refuse
 from analysis.fitting.curve import RANGE_MARGIN
 from analysis.uncertainty import Source, Uncertain
 from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, refuse_gaps, require_u
@@ -30,13 +30,14 @@ _DATED = re.compile(r"\d{4}(-\d\d){0,2}")
 def chosen(known: Iterable[str], wanted: Sequence[str], flag: str) -> list[str]:
     """Those wanted, in their order; by default all."""
     names = list(dict.fromkeys(known))
-    refuse(f"{flag}: there is no '{name}'. Use {', '.join(names)}." for name in wanted if name not in names)
+    with located(flag):
+        refuse(f"there is no '{name}'. Use {', '.join(names)}." for name in wanted if name not in names)
     return list(wanted) or names
 
 
 def _uncertain(row: Entry, u_shared: float, u_campaign: float) -> Uncertain:
     """One source serves a whole calibration, so that interpolating averages no uncertainty away."""
-    standard, campaign = row.labels["standard"], row.labels["campaign"]
+    standard, campaign = row.pick("standard", "campaign")
     own = math.sqrt(max(0.0, row.numbers["u"] ** 2 - u_shared**2 - u_campaign**2))
     return (
         Uncertain(row.numbers["error"])
@@ -73,13 +74,15 @@ def _values(
 ) -> Iterator[CalibratedValue]:
     curves = defaultdict(list)
     for row, value in zip(rows, values, strict=True):
-        standard, campaign = row.labels["standard"], row.labels["campaign"]
+        standard, campaign = row.pick("standard", "campaign")
         if "reynolds" in row.numbers and (reynolds or not row.labels.get("point")):
             curves[standard, campaign].append((row.numbers["reynolds"], value))
         else:
             yield CalibratedValue(standard, campaign, row.labels.get("point") or "all", value)
     if reynolds and not curves:
-        raise InputError("--reynolds: the table has no column 'reynolds'. Add it, or leave the flag out.")
+        raise InputError("the table has no column 'reynolds'. Add it, or leave the flag out.").at(
+            "--reynolds"
+        )
     places = sorted(set(reynolds)) or (_places(rows) if curves else [])
     for (standard, campaign), curve in curves.items():
         curve.sort(key=lambda point: point[0])
@@ -102,17 +105,9 @@ def drift_from_tables(
     rows = [row for row in entries.rows if row.labels["standard"] in names]
     require_u(rows)
     refuse_gaps(rows, ["point", "reynolds"])
-    refuse_duplicates(
-        rows,
-        lambda row: (
-            row.labels["standard"],
-            row.labels["campaign"],
-            (not reynolds and row.labels.get("point"))
-            or row.numbers.get("reynolds")
-            or row.labels.get("point"),
-        ),
-        "standard, campaign and point or Re",
-    )
+    by_reynolds = "reynolds" in rows[0].numbers and (reynolds or not rows[0].labels.get("point"))
+    key = ("standard", "campaign", "reynolds" if by_reynolds else "point")
+    refuse_duplicates(rows, key, "standard, campaign and point or Re")
     refuse(
         f"{row.place}: u = {100 * row.numbers['u']:.3g} % is less than its shared parts. Correct it, or "
         "lower --u-shared or --u-campaign."
@@ -124,11 +119,11 @@ def drift_from_tables(
         order.sort()
     rows = [row for row in rows if row.labels["campaign"] in order]
     values = list(_values(rows, [_uncertain(row, u_shared, u_campaign) for row in rows], reynolds))
-    notes = [*entries.notes, *uncovered(((r.labels["standard"], r.labels["campaign"]) for r in rows), values)]
+    notes = [*entries.notes, *uncovered((row.pick("standard", "campaign") for row in rows), values)]
     return with_notes(values, order, notes, ", ".join(map(str, sources.files)))
 
 
-def uncovered(calibrations: Iterable[tuple[str, str]], values: Sequence[CalibratedValue]) -> list[str]:
+def uncovered(calibrations: Iterable[tuple[str, ...]], values: Sequence[CalibratedValue]) -> list[str]:
     covered = {(each.standard, each.campaign) for each in values}
     return [
         f"{standard} in {campaign} is left out: it covers none of the Reynolds numbers."

@@ -1,21 +1,23 @@
 """The rows of a comparison, from one table, a file per laboratory, or stored runs."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Generic, TypeVar
 
 from acquisition import Store, default_location
 from analysis import InputError
 from analysis.exceptions import refuse
+from analysis.grouping import grouped
 from gascal.tables.columns import Column, TableOptions
 from gascal.tables.table import read_table
 from gascal.tables.usual_columns import LAB, standard_uncertainties
 from procedures import RunResult, result_of
+from procedures.results.configuration import RunConfiguration
 
 _SQLITE = b"SQLite format 3\0"
-_SHORTEST_TELLING_NAME = 3
+RunT = TypeVar("RunT", bound=RunResult)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class Entry:
     labels: Mapping[str, str]
     numbers: Mapping[str, float]
 
+    def pick(self, *names: str) -> tuple[Any, ...]:
+        """Labels or numbers, with None for each that is empty."""
+        return tuple(self.labels.get(name) or self.numbers.get(name) for name in names)
+
 
 @dataclass(frozen=True)
 class Sources:
@@ -39,25 +45,37 @@ class Sources:
     database: str | None = None
     options: TableOptions = TableOptions()  # noqa: RUF009 (it is frozen)
 
+    def store(self) -> Store:
+        return Store(self.database or default_location(), create=False)
+
 
 @dataclass(frozen=True)
-class Entries:
+class Entries(Generic[RunT]):
+    """`configurations` are those of the `runs`, by their ids."""
+
     rows: Sequence[Entry]
     notes: Sequence[str] = ()
-    simulated: bool = False
-    runs: Sequence[RunResult] = ()
+    runs: Sequence[RunT] = ()
+    configurations: Mapping[str, RunConfiguration] = field(default_factory=dict)
+
+    @property
+    def simulated(self) -> bool:
+        return any(run.simulated for run in self.runs)
 
 
-def refuse_duplicates(rows: Sequence[Entry], key: Callable[[Entry], Hashable], what: str) -> None:
-    """`what` names the key, as in "laboratory and point"."""
-    places = defaultdict(list)
-    for row in rows:
-        places[key(row)].append(row.place)
-    refuse(
-        f"{'; '.join(same)}: these have the same {what}. Keep one."
-        for same in places.values()
-        if len(same) > 1
-    )
+def known(**numbers: float | None) -> dict[str, float]:
+    return {name: value for name, value in numbers.items() if value is not None}
+
+
+def by_label(rows: Iterable[Entry], label: str) -> dict[str, list[Entry]]:
+    return grouped(rows, lambda row: row.labels.get(label, ""))
+
+
+def refuse_duplicates(rows: Iterable[Entry], key: Sequence[str] | Callable[[Entry], Any], what: str) -> None:
+    """`key` is some columns, or a function of the row. `what` names it, as in "laboratory and point"."""
+    groups = grouped(rows, key if callable(key) else lambda row: row.pick(*key)).values()
+    doubles = ("; ".join(row.place for row in same) for same in groups if len(same) > 1)
+    refuse(f"{places}: these have the same {what}. Keep one." for places in doubles)
 
 
 def refuse_gaps(rows: Sequence[Entry], names: Iterable[str]) -> None:
@@ -84,7 +102,7 @@ def is_database(path: Path) -> bool:
         return False
 
 
-def table_entries(path: Path, columns: Sequence[Column], options: TableOptions) -> Entries:
+def table_entries(path: Path, columns: Sequence[Column], options: TableOptions) -> Entries[Any]:
     table = read_table(path, columns, options)
     numeric = {name: column for name, column in table.numbers.items() if name != "U"}
     if uncertainties := standard_uncertainties(table):
@@ -95,9 +113,7 @@ def table_entries(path: Path, columns: Sequence[Column], options: TableOptions) 
         numbers = {name: column[index] for name, column in numeric.items() if not math.isnan(column[index])}
         labels = {name: " ".join(table.texts[name][index].split()) for name in texts}
         rows.append(Entry(table.place(index), labels, numbers))
-    needed = [
-        column.name for column in columns if column.name in texts and (column.required or column is LAB)
-    ]
+    needed = [each.name for each in columns if each.name in texts and (each.required or each is LAB)]
     refuse(
         f"{row.place}, column {name}: is empty. Fill it in."
         for row in rows
@@ -113,20 +129,25 @@ def oldest_first(store: Store, runs: Iterable[str]) -> list[str]:
     return [run.run_id for run in reversed(store.summaries(wanted))]
 
 
-def stored_results(sources: Sources, procedure: str) -> list[RunResult]:
+def stored_runs(sources: Sources, procedure: str) -> Entries[Any]:
     """The runs named, and every finished run of this procedure in the database files, oldest first."""
-    results = []
+    results: list[RunResult] = []
+    configurations = {}
+
+    def read(store: Store, runs: Iterable[str]) -> None:
+        for run in runs:
+            results.append(result_of(store, run))
+            configurations[run] = RunConfiguration(store.configuration(run))
+
     for path in filter(is_database, sources.files):
         with Store(path, create=False) as store:
-            found = [
-                run.run_id for run in store.runs() if (run.procedure, run.status) == (procedure, "finished")
-            ]
-            results += [result_of(store, run) for run in reversed(found)]
+            found = [r.run_id for r in store.runs() if (r.procedure, r.status) == (procedure, "finished")]
+            read(store, reversed(found))
         if not found:
             raise InputError(f"{path}: it holds no finished {procedure} run. Name another file.")
     if sources.runs:
-        with Store(sources.database or default_location(), create=False) as store:
-            results += [result_of(store, run) for run in oldest_first(store, sources.runs)]
+        with sources.store() as store:
+            read(store, oldest_first(store, sources.runs))
     refuse(
         f"Run {each.run_id} is {each.status}, and of the procedure '{each.procedure}'. Name a finished "
         f"{procedure} run."
@@ -135,7 +156,8 @@ def stored_results(sources: Sources, procedure: str) -> list[RunResult]:
     )
     if len({each.simulated for each in results}) > 1:
         raise InputError("Some of these runs are simulated and some are real. Name the real ones with --run.")
-    return sorted({each.run_id: each for each in results}.values(), key=lambda each: each.started)
+    runs = sorted({each.run_id: each for each in results}.values(), key=lambda each: each.started)
+    return Entries([], (), runs, configurations)
 
 
 def laboratory_of(result: RunResult) -> str:
@@ -147,21 +169,33 @@ def _one_spelling(rows: Sequence[Entry]) -> Iterable[str]:
     for row in rows:
         for name, text in row.labels.items():
             other = first.setdefault((name, text.casefold()), row)
-            if other.labels[name] != text:
-                yield (
-                    f"{row.place}: {name} '{text}' is '{other.labels[name]}' in {other.place}. Spell them "
-                    "alike."
-                )
+            if (spelt := other.labels[name]) != text:
+                yield f"{row.place}: {name} '{text}' is '{spelt}' in {other.place}. Spell them alike."
+
+
+def _name_by_files(parts: dict[Path, Entries[Any]], column: Column, *, several: bool) -> None:
+    name, what = column.name, "laboratory" if column is LAB else column.name
+    unnamed = [path for path, part in parts.items() if name not in part.rows[0].labels]
+    if unnamed and not several:
+        raise InputError(f"{unnamed[0]}: no column '{name}' was found. Add it, or give one file per {what}.")
+    refuse(
+        f"{path}: another file is named '{path.stem}' too, which would make them one {what}. Rename one, or "
+        f"add a column '{name}'."
+        for index, path in enumerate(unnamed)
+        if path.stem in (earlier.stem for earlier in unnamed[:index])
+    )
+    for path in unnamed:
+        rows = [replace(row, labels={name: path.stem, **row.labels}) for row in parts[path].rows]
+        parts[path] = replace(parts[path], rows=rows)
 
 
 def read_entries(
     sources: Sources,
     columns: Sequence[Column],
     procedure: str = "",
-    rows_of: Callable[[RunResult], Iterable[Entry]] | None = None,
-    *,
+    rows_of: Callable[[RunT], Iterable[Entry]] | None = None,
     per_file: Column = LAB,
-) -> Entries:
+) -> Entries[RunT]:
     """With `per_file` among the columns, one of several files that lacks it gives its own name instead."""
     resolved = [path.resolve() for path in sources.files]
     refuse(
@@ -174,49 +208,12 @@ def read_entries(
         raise InputError("There is nothing to compare. Name a table, or stored runs.")
     if rows_of is None and (sources.runs or len(tables) < len(sources.files)):
         raise InputError("This evaluation takes tables, not stored runs. Name a CSV or xlsx file.")
-    results = stored_results(sources, procedure)
-    several = len(sources.files) + len(sources.runs) > 1
-    parts = [table_entries(path, columns, sources.options) for path in tables]
-    unnamed = [
-        path for path, part in zip(tables, parts, strict=True) if per_file.name not in part.rows[0].labels
-    ]
-    what, stems = "laboratory" if per_file is LAB else per_file.name, [path.stem for path in unnamed]
-    refuse(
-        f"{path}: another file is named '{path.stem}' too, which would make them one {what}. Rename one, or "
-        f"add a column '{per_file.name}'."
-        for index, path in enumerate(unnamed)
-        if per_file in columns and path.stem in stems[:index]
-    )
-    rows = [
-        replace(row, labels={per_file.name: path.stem, **row.labels})
-        if several and per_file in columns
-        else row
-        for path, part in zip(tables, parts, strict=True)
-        for row in part.rows
-    ]
-    if per_file in columns and any(per_file.name not in row.labels for row in rows):
-        raise InputError(
-            f"{tables[0]}: no column '{per_file.name}' was found. Add it, or give one file per {what}."
-        )
-    rows += [row for result in results if rows_of for row in rows_of(result)]
+    stored = stored_runs(sources, procedure)
+    parts = {path: table_entries(path, columns, sources.options) for path in tables}
+    if per_file in columns:
+        _name_by_files(parts, per_file, several=len(sources.files) + len(sources.runs) > 1)
+    rows = [row for part in parts.values() for row in part.rows]
+    rows += [row for run in stored.runs if rows_of for row in rows_of(run)]
     refuse(_one_spelling(rows))
-    notes = list(dict.fromkeys(note for part in parts for note in part.notes))
-    return Entries(rows, notes, any(result.simulated for result in results), results)
-
-
-def is_telling(name: str) -> bool:
-    """A name such as "A" or "100" is a laboratory's only in the column of laboratories."""
-    return len(name) >= _SHORTEST_TELLING_NAME and any(map(str.isalpha, name))
-
-
-def masked(text: str, rename: Callable[[str], str]) -> str:
-    """For a text that is not a laboratory's name but may hold one. Point "1" is not laboratory "1"."""
-    return rename(text) if is_telling(text) else text
-
-
-def relabelled(entries: Entries, rename: Callable[[str], str], labs_in: str = "lab") -> Entries:
-    def labels(row: Entry) -> dict[str, str]:
-        return {n: rename(text) if n == labs_in else masked(text, rename) for n, text in row.labels.items()}
-
-    rows = [replace(row, labels=labels(row)) for row in entries.rows]
-    return replace(entries, rows=rows, notes=[rename(note) for note in entries.notes])
+    notes = list(dict.fromkeys(note for part in parts.values() for note in part.notes))
+    return replace(stored, rows=rows, notes=notes)

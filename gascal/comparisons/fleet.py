@@ -14,7 +14,7 @@ from analysis.uncertainty import Source, Uncertain
 from analysis.vcd.curve import evaluate_points
 from analysis.vcd.limits import Conditions, Limits
 from analysis.vcd.points import Point, point_from_error
-from gascal.comparisons.entries import Entry, Sources, is_database, stored_results, table_entries
+from gascal.comparisons.entries import Entry, Sources, is_database, stored_runs, table_entries
 from gascal.tables.columns import Column
 from gascal.tables.usual_columns import ERROR, UNCERTAINTIES, P, T
 from procedures import RunResult, result_of
@@ -81,7 +81,7 @@ def _table_test(rows: Sequence[Entry], date: str, path: Path, conditions: Condit
 
 
 def _add_tables(found: FleetTests, paths: Sequence[Path], sources: Sources, conditions: Conditions) -> None:
-    """The rows of one unit and date are one test, whichever file they stand in."""
+    """The rows of one unit and date are one test, whichever file they are in."""
     groups: dict[tuple[str, str, str], list[Entry]] = defaultdict(list)
     files = {}
     for path in paths:
@@ -123,7 +123,7 @@ def read_fleet(sources: Sources, conditions: Conditions = "reference") -> FleetT
     if not (sources.files or sources.runs):
         databases.append(sources.database or default_location())
     _add_tables(found, tables, sources, conditions)
-    named = stored_results(replace(sources, files=()), "vcd")
+    named = stored_runs(replace(sources, files=()), "vcd").runs
     results = {each.run_id: each for each in (*named, *_whole_databases(found, databases))}
     any_real = not all(each.simulated for each in results.values())
     for run in sorted(results.values(), key=lambda each: each.started):

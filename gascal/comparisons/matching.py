@@ -1,15 +1,15 @@
 """Which rows of tables or runs were measured at the same point."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 from analysis import InputError
 from analysis.comparison.lab_results import Point
 from analysis.exceptions import refuse
+from analysis.grouping import grouped
 from analysis.units import Kind, format_quantity
-from gascal.comparisons.entries import Entry
+from gascal.comparisons.entries import Entry, by_label
 from gascal.comparisons.study import Matching, Zone
 
 # As shares: the reach of a curve for one pressure, about 3 K, and twice what a run tolerates in flow.
@@ -55,29 +55,21 @@ def levels(rows: Sequence[Entry], name: str, matching: Matching | None = None) -
     return [sorted(group, key=lambda row: order[id(row)]) for group in groups]
 
 
-def by_label(rows: Sequence[Entry], label: str) -> dict[str | None, list[Entry]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row.labels.get(label)].append(row)
-    return groups
-
-
 def _middle(rows: Sequence[Entry], name: str) -> float | None:
     values = [row.numbers[name] for row in rows if name in row.numbers]
     return median(values) if values else None
 
 
+def _temperature_name(row: Entry) -> str:
+    kelvin = row.numbers.get("planned_t")
+    return f", {format_quantity(kelvin, Kind.TEMPERATURE, 3)}" if kelvin else ""
+
+
 def _by_temperature(rows: Sequence[Entry]) -> dict[str, list[Entry]]:
-    """Keyed by the end of the point's name. Temperatures part points only where one run had several."""
-    if all(
-        len({row.numbers.get("planned_t") for row in own}) == 1 for own in by_label(rows, "series").values()
-    ):
+    """Keyed by the end of the point's name. Temperatures separate points only where one run had several."""
+    if all(len({row.pick("planned_t") for row in own}) == 1 for own in by_label(rows, "series").values()):
         return {"": list(rows)}
-    groups = defaultdict(list)
-    for row in rows:
-        kelvin = row.numbers.get("planned_t")
-        groups[f", {format_quantity(kelvin, Kind.TEMPERATURE, 3)}" if kelvin else ""].append(row)
-    return groups
+    return grouped(rows, _temperature_name)
 
 
 def _check_columns(rows: Sequence[Entry], named: bool) -> None:
@@ -101,9 +93,7 @@ def _check_columns(rows: Sequence[Entry], named: bool) -> None:
 def _other_pulse_constants(matched: Sequence[Matched]) -> Iterator[str]:
     """An adjustment, or a slip in one plan, would pass for a difference between calibrations."""
     for each in matched:
-        for same in by_label(
-            [row for row in each.rows if "pulse_constant" in row.numbers], "output"
-        ).values():
+        for same in by_label((r for r in each.rows if "pulse_constant" in r.numbers), "output").values():
             constant = same[0].numbers["pulse_constant"]
             yield from (
                 f"Runs {same[0].labels['series']} and {row.labels['series']} give the meter different pulse "
@@ -129,9 +119,15 @@ def match_points(rows: Sequence[Entry], matching: Matching) -> list[Matched]:
                 for same in points:
                     flow = _middle(same, "q")
                     name = same[0].labels["point"] if named else _flow_name(flow)
-                    found.append(Matched(Point(name + ending, meter, _middle(level, "pressure"), flow), same))
+                    point = Point(name + ending, meter or None, _middle(level, "pressure"), flow)
+                    found.append(Matched(point, same))
     refuse(dict.fromkeys(_other_pulse_constants(found)))
     return found
+
+
+def matched_rows(matched: Sequence[Matched]) -> list[Entry]:
+    """All their rows, with a label `point` that tells the matched points apart."""
+    return [replace(r, labels={**r.labels, "point": repr(each.point)}) for each in matched for r in each.rows]
 
 
 def by_set_point(rows: Sequence[Entry], labels: Sequence[str]) -> dict[str, Sequence[Entry]]:

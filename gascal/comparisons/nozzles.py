@@ -1,8 +1,6 @@
 """A comparison of sonic nozzles from tables or stored runs."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from analysis.comparison.nozzles import NozzleComparison, ReportedCd, compare_nozzles
@@ -13,23 +11,21 @@ from gascal.comparisons.entries import (
     Entries,
     Entry,
     Sources,
+    by_label,
     laboratory_of,
     read_entries,
     refuse_duplicates,
-    relabelled,
     require_u,
 )
 from gascal.kinds.nozzle.table import CD_COLUMNS
 from gascal.tables.columns import Column
 from gascal.tables.usual_columns import LAB
-from procedures import RunResult
 from procedures.nozzle.result import NozzleRunResult
 
 _COLUMNS = (LAB, Column("nozzle", None, ("serial",)), *CD_COLUMNS)
 
 
-def _rows_of(result: RunResult) -> Iterator[Entry]:
-    assert isinstance(result, NozzleRunResult)
+def _rows_of(result: NozzleRunResult) -> Iterator[Entry]:
     nozzle = result.nozzle
     labels = {"lab": laboratory_of(result), "nozzle": nozzle.serial}
     for point in nozzle.points:
@@ -38,11 +34,8 @@ def _rows_of(result: RunResult) -> Iterator[Entry]:
             # The stated U is the budget's, or else the CMC's with k = 2.
             budget_rules = point.expanded_uncertainty_pct <= 1.000001 * (point.budget_uncertainty_pct or 0.0)
             k = (point.coverage_factor or 2.0) if budget_rules else 2.0
-            numbers |= {
-                "reynolds": point.reynolds,
-                "cd": point.cd,
-                "u": point.expanded_uncertainty_pct / 100 / k,
-            }
+            u = point.expanded_uncertainty_pct / 100 / k
+            numbers |= {"reynolds": point.reynolds, "cd": point.cd, "u": u}
         yield Entry(f"Run {result.run_id}, point {point.number}", labels, numbers)
 
 
@@ -61,7 +54,7 @@ def _other_throats(rows: Sequence[Entry]) -> Iterator[str]:
             )
 
 
-def _usable(entries: Entries, u_base: float) -> Entries:
+def _usable(entries: Entries[NozzleRunResult], u_base: float) -> tuple[list[Entry], list[str]]:
     """A database may hold nozzles that never travelled. In a table, such a one is more likely misspelt."""
     notes = [
         f"{row.labels['lab']} has no result for {row.labels['nozzle']} at point {row.numbers['number']:.0f}."
@@ -70,15 +63,9 @@ def _usable(entries: Entries, u_base: float) -> Entries:
     ]
     rows = [row for row in entries.rows if "cd" in row.numbers]
     require_u(rows)
-    refuse_duplicates(
-        rows,
-        lambda row: (row.labels["lab"], row.labels["nozzle"], row.numbers["reynolds"], row.numbers["cd"]),
-        "laboratory, nozzle, Re and Cd",
-    )
-    by_nozzle = defaultdict(list)
-    for row in rows:
-        by_nozzle[row.labels["nozzle"]].append(row)
-    alone = {name: own for name, own in by_nozzle.items() if len({row.labels["lab"] for row in own}) < 2}
+    refuse_duplicates(rows, ("lab", "nozzle", "reynolds", "cd"), "laboratory, nozzle, Re and Cd")
+    by_nozzle = by_label(rows, "nozzle")
+    alone = {name: own for name, own in by_nozzle.items() if len(by_label(own, "lab")) < 2}
     refuse(
         f"{_places(own)}: only {own[0].labels['lab']} has measured the nozzle {name}, and a comparison needs "
         "two laboratories. Add one, or check the nozzle's name."
@@ -94,7 +81,7 @@ def _usable(entries: Entries, u_base: float) -> Entries:
         for row in rows
         if row.numbers["u"] <= u_base
     )
-    return replace(entries, rows=rows, notes=[*entries.notes, *notes])
+    return rows, [*entries.notes, *notes]
 
 
 def evaluate_nozzles(
@@ -102,21 +89,12 @@ def evaluate_nozzles(
 ) -> tuple[NozzleComparison, bool, Codes]:
     """The result, whether it is simulated, and the codes used."""
     read = read_entries(sources, _COLUMNS, "nozzle", _rows_of)
-    codes = codes_for((row.labels["lab"] for row in read.rows), key_file, sources.options.encoding)
-    entries = _usable(relabelled(read, codes), u_base)
-    # The order of the files could give a laboratory away.
-    rows = sorted(entries.rows, key=lambda row: row.labels["lab"]) if codes else entries.rows
-    reported = [
-        ReportedCd(
-            row.labels["lab"], row.labels["nozzle"], *(row.numbers[k] for k in ("reynolds", "cd", "u"))
-        )
-        for row in rows
-    ]
+    codes = codes_for(by_label(read.rows, "lab"), key_file, sources.options.encoding)
+    rows, notes = _usable(codes.applied_to(read), u_base)
+    if codes:  # the order of the files could give a laboratory away
+        rows.sort(key=lambda row: row.labels["lab"])
+    reported = [ReportedCd(*row.pick("lab", "nozzle", "reynolds", "cd", "u")) for row in rows]
     result = compare_nozzles(
         reported, a=settings.a, kappa=settings.kappa, u_installation=u_installation, u_base=u_base
     )
-    return (
-        result.model_copy(update={"warnings": (*entries.notes, *result.warnings)}),
-        entries.simulated,
-        codes,
-    )
+    return result.model_copy(update={"warnings": (*notes, *result.warnings)}), read.simulated, codes

@@ -1,9 +1,8 @@
 """From tables or stored runs, and a study, to the comparison point by point."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean, stdev
 
@@ -11,27 +10,21 @@ from analysis import InputError
 from analysis.comparison.lab_results import LabResult, long_term_uncertainty
 from analysis.comparison.point_results import PointComparison
 from analysis.comparison.points import compare_points
+from analysis.exceptions import located
+from analysis.grouping import grouped
 from gascal.comparisons.codes import Codes, codes_for
-from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, relabelled
-from gascal.comparisons.matching import Matched, flow_warnings, match_points
+from gascal.comparisons.entries import Entry, Sources, by_label, read_entries, refuse_duplicates
+from gascal.comparisons.matching import Matched, flow_warnings, match_points, matched_rows
 from gascal.comparisons.meter_runs import feedback_notes, lap_rows
 from gascal.comparisons.study import Participant, Study, Zone, Zones
 from gascal.tables.columns import TableOptions
 from gascal.tables.usual_columns import CMC, LAB, POINT_COLUMNS, REPEAT, UNCERTAINTIES
-from procedures import RunResult
+from procedures.meter.result import MeterRunResult
 
 _UNCERTAINTIES = tuple(
     replace(column, hint="It must be above zero.", may_be_empty=True) for column in (*UNCERTAINTIES, CMC)
 )
 _COLUMNS = (LAB, *POINT_COLUMNS, *_UNCERTAINTIES, REPEAT)
-
-
-@dataclass(frozen=True)
-class Evaluated:
-    result: PointComparison
-    title: str
-    simulated: bool
-    codes: Codes
 
 
 class _LongTerm:
@@ -45,7 +38,7 @@ class _LongTerm:
 
     def _history(self, name: str | None, files: Sequence[str]) -> list[Matched]:
         sources = Sources([*map(Path, files)], options=self._options)
-        entries = relabelled(read_entries(sources, POINT_COLUMNS, "meter", _calibration_rows), self._codes)
+        entries = self._codes.applied_to(read_entries(sources, POINT_COLUMNS, "meter", _calibration_rows))
         self.simulated |= entries.simulated
         self.notes += [f"In the meter's history: {note}" for note in entries.notes]
         name = name or next(iter(self._study.meters))
@@ -67,24 +60,19 @@ class _LongTerm:
         if name not in self._histories:
             self._histories[name] = self._history(name, meter.history)
         past = [each for each in self._histories[name] if zone in (None, each.zone(meter.transition_flow))]
-        try:
+        where = f", in the {zone} flow zone (found by a column q)" if zone else ""
+        with located(", ".join(meter.history) + where):
             return long_term_uncertainty([[row.numbers["error"] for row in each.rows] for each in past])
-        except InputError as error:
-            where = f", in the {zone} flow zone (found by a column q)" if zone else ""
-            raise error.at(", ".join(meter.history) + where) from None
 
 
-def _calibration_rows(result: RunResult) -> Iterator[Entry]:
+def _calibration_rows(result: MeterRunResult) -> Iterator[Entry]:
     """A history holds each point's mean, not its laps."""
-    laps = defaultdict(list)
-    for row in lap_rows(result):
-        laps[row.place].append(row)
-    for same in laps.values():
+    for same in grouped(lap_rows(result), lambda row: row.place).values():
         yield replace(same[0], numbers={**same[0].numbers, "error": fmean(r.numbers["error"] for r in same)})
 
 
 def _once(rows: Sequence[Entry], name: str) -> float | None:
-    """A value that belongs to the point, and may stand on any or all of its repeats."""
+    """A value that belongs to the point, and may be given on any or all of its repeats."""
     given = {row.numbers[name]: row.place for row in rows if name in row.numbers}
     if len(given) > 1:
         raise InputError(
@@ -124,10 +112,7 @@ def _results(
 ) -> Iterator[LabResult]:
     point, meter = matched.point, study.meter(matched.point.meter)
     zone = matched.zone(meter.transition_flow)
-    by_lab = defaultdict(list)
-    for row in matched.rows:
-        by_lab[row.labels["lab"]].append(row)
-    for name, rows in by_lab.items():
+    for name, rows in by_label(matched.rows, "lab").items():
         lab = study.labs.get(name, Participant())
         gas = (lab.u_gas or meter.u_gas or Zones.of(0.0)).at(zone, "u_gas") if u_gas is None else u_gas
         margin = study.matching.flow
@@ -140,58 +125,41 @@ def _results(
 
 
 def _refuse_doubles(matched: Sequence[Matched]) -> None:
-    point_of = {id(row): each.point for each in matched for row in each.rows}
-    rows = [row for each in matched for row in each.rows]
+    rows = matched_rows(matched)
     numbered = all("repeat" in row.labels for row in rows)
-    refuse_duplicates(
-        rows,
-        lambda row: (row.labels["lab"], point_of[id(row)], row.labels.get("repeat")),
-        "laboratory, point and repeat" if numbered else "laboratory and point (repeats need a column repeat)",
-    )
+    what = ", point and repeat" if numbered else " and point (repeats need a column repeat)"
+    refuse_duplicates(rows, ("lab", "point", "repeat"), f"laboratory{what}")
     # Laps of two runs, or a mean beside its repeats, would pass for the repeats of one calibration.
-    origins = {
-        (row.labels["lab"], point_of[id(row)], row.labels.get("series"), "repeat" in row.labels): row
-        for row in rows
-    }
-    refuse_duplicates(
-        list(origins.values()), lambda row: (row.labels["lab"], point_of[id(row)]), "laboratory and point"
-    )
+    origins = {(*row.pick("lab", "point", "series"), "repeat" in row.labels): row for row in rows}
+    refuse_duplicates(origins.values(), ("lab", "point"), "laboratory and point")
 
 
 def evaluate_points(
-    sources: Sources,
-    study: Study,
-    key_file: Path | None = None,
-    *,
-    u_long: float | None = None,
-    u_gas: float | None = None,
-) -> Evaluated:
-    """`u_long` and `u_gas` replace the study's, for every meter and laboratory."""
+    sources: Sources, study: Study, key_file: Path | None, *, u_long: float | None, u_gas: float | None
+) -> tuple[PointComparison, bool, Codes]:
+    """The result, whether it is simulated, and the codes. `u_long` and `u_gas` replace the study's."""
     entries = read_entries(sources, _COLUMNS, "meter", lap_rows)
-    names = list(dict.fromkeys(row.labels["lab"] for row in entries.rows))
+    names = list(by_label(entries.rows, "lab"))
     study.check_names(names)
     codes = codes_for([*names, *study.labs], key_file, sources.options.encoding)
-    entries, study = relabelled(entries, codes), study.coded(codes)
+    entries, study = codes.applied_to(entries), study.coded(codes)
     labs = sorted(map(codes, names)) if codes else names
     matched = match_points(entries.rows, study.matching)
     _refuse_doubles(matched)
 
-    notes = [
-        *entries.notes,
-        *map(codes, feedback_notes(entries.runs)),
-        *flow_warnings(matched, study.matching),
-    ]
+    notes = [*entries.notes, *map(codes, feedback_notes(entries.runs))]
+    notes += flow_warnings(matched, study.matching)
     notes += [f"{lab} is in the study and has no results." for lab in study.labs if lab not in labs]
     long_term = _LongTerm(study, sources.options, codes, u_long)
     results = [result for each in matched for result in _results(each, study, long_term, u_gas, notes)]
     found = compare_points(
         results, reference_lab=study.reference_lab, traceability=study.traceability(), order=labs
     )
-    runs = dict.fromkeys(f"run {row.labels['series']}" for row in entries.rows if "series" in row.labels)
+    runs = [f"run {run}" for run in by_label(entries.rows, "series") if run]
     changes = {
         "inputs": () if codes else (*(path.name for path in sources.files), *runs),
         "scope": study.scope(),
         "warnings": tuple(dict.fromkeys([*notes, *long_term.notes, *found.warnings])),
     }
     simulated = entries.simulated or study.simulated or long_term.simulated
-    return Evaluated(found.model_copy(update=changes), study.title, simulated, codes)
+    return found.model_copy(update=changes), simulated, codes

@@ -8,6 +8,7 @@ from pydantic import Field, StrictFloat, StrictInt, model_validator
 
 from acquisition.files.toml import read_toml, validate
 from analysis import InputError
+from analysis.exceptions import located
 from analysis.gas.description import GasDescription
 from analysis.units import fields
 from analysis.vcd.surface import TERMS
@@ -107,7 +108,5 @@ class StationFile(fields.Table):
 
 def load_station_file(path: Path) -> StationFile:
     data = read_toml(path)
-    try:
+    with located(path):
         return validate(StationFile, data)
-    except InputError as error:
-        raise error.at(str(path)) from None

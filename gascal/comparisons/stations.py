@@ -8,12 +8,12 @@ from pathlib import Path
 from acquisition.files.toml import suggestion
 from analysis import InputError
 from analysis.comparison.stations import Station, StationComparison, StationReading, compare_stations
-from analysis.exceptions import refuse
+from analysis.exceptions import located, refuse
 from analysis.gas import Gas
 from analysis.meter import reynolds_number
 from gascal.comparisons.entries import Entry, Sources, is_database, refuse_duplicates, table_entries
-from gascal.comparisons.station_errors import Characteristic, Context, converter_of, meter_of
-from gascal.comparisons.station_file import StationFile, load_station_file
+from gascal.comparisons.station_errors import Context, Instrument, converter_of, meter_of
+from gascal.comparisons.station_file import MeterEntry, StationFile, load_station_file
 from gascal.tables.columns import Column
 from gascal.tables.usual_columns import BASE_VOLUME, FLOW, REYNOLDS, P, T
 
@@ -40,14 +40,12 @@ def _rows(sources: Sources, names: Sequence[str]) -> tuple[list[Entry], list[str
         notes += entries.notes
         for row in entries.rows:
             given = row.labels.get("station", path.stem)
+            if "station" not in row.labels and given.casefold() not in known:
+                raise InputError(f"{path}: add a column 'station', or name the file {' or '.join(names)}.")
             if given.casefold() not in known:
-                if "station" not in row.labels:
-                    raise InputError(
-                        f"{path}: add a column 'station', or name the file {' or '.join(names)}."
-                    )
                 raise InputError(f"{row.place}: there is no station '{given}'. {suggestion(given, names)}")
             rows.append(replace(row, labels={**row.labels, "station": known[given.casefold()]}))
-    refuse_duplicates(rows, lambda row: (row.labels["station"], row.labels["period"]), "station and period")
+    refuse_duplicates(rows, ("station", "period"), "station and period")
     filled = [row for row in rows if "vb" in row.numbers]
     read = {row.labels["period"] for row in filled}
     if blank := dict.fromkeys(row.labels["period"] for row in rows if row.labels["period"] not in read):
@@ -70,9 +68,9 @@ def _reading(row: Entry, needs: Sequence[str], gas: Gas | None, diameter: float 
 
 
 def _readings(
-    rows: Sequence[Entry], meter: Characteristic, converter: Characteristic, file: StationFile
+    rows: Sequence[Entry], meter: Instrument, converter: Instrument, file: StationFile
 ) -> dict[str, StationReading]:
-    needs = list(dict.fromkeys((*converter.needs, *meter.needs)))
+    needs = list(dict.fromkeys((*converter.error.needs, *meter.error.needs)))
     gas = file.gas.gas if file.gas else None
     readings, problems = {}, list[str]()
     for row in rows:
@@ -84,35 +82,32 @@ def _readings(
     return readings
 
 
-def _characteristics(file: StationFile, path: Path, sources: Sources) -> Iterator[Characteristic]:
+def _instruments(file: StationFile, path: Path, sources: Sources) -> Iterator[Instrument]:
     """The first station's meter and converter, then the second's."""
     for number, station in enumerate(file.stations, 1):
-        for kind in ("meter", "converter"):
-            context = Context(f"{station.name} {kind}", path.parent, sources.database, sources.options)
-            try:
-                found = (
-                    meter_of(station.meter, context)
-                    if kind == "meter"
-                    else converter_of(station.converter, context)
+        for kind, entry in (("meter", station.meter), ("converter", station.converter)):
+            context = Context(f"{station.name} {kind}", path.parent, sources)
+            with located(path, f"stations[{number}].{kind}"):
+                own = (
+                    meter_of(entry, context)
+                    if isinstance(entry, MeterEntry)
+                    else converter_of(entry, context)
                 )
-            except InputError as error:
-                raise error.at(f"{path}: stations[{number}].{kind}") from None
-            notes = [f"{context.name}: {note}" for note in found.notes]
-            yield replace(found, notes=notes)
+            yield own._replace(notes=[f"{context.name}: {note}" for note in (*own.error.notes, *own.notes)])
 
 
-def _mismatches(meters: Sequence[Characteristic], converters: Sequence[Characteristic]) -> Iterator[str]:
+def _mismatches(meters: Sequence[Instrument], converters: Sequence[Instrument]) -> Iterator[str]:
     if len({each.run.simulated for each in (*meters, *converters) if each.run}) > 1:
         yield "some of its runs are simulated and some are real. A simulated run cannot correct real volumes."
     for one, other in (meters, converters):
         if one.run and other.run and (one.run.run_id, one.serial) == (other.run.run_id, other.serial):
-            yield f"both stations name {one.origin}. Give each its own run or serial."
+            yield f"both stations name {one.error.origin}. Give each its own run or serial."
     first, second = (each.base for each in converters)
     if first and second and not all(map(math.isclose, first, second)):
         yield "the converters' runs have different base conditions. Only volumes at one base can be compared."
 
 
-def _doubts(file: StationFile, converters: Sequence[Characteristic]) -> Iterator[str]:
+def _warnings(file: StationFile, converters: Sequence[Instrument]) -> Iterator[str]:
     first, second = (each.run for each in converters)
     if first and second and first.bench == second.bench and "converters" not in file.shared.model_fields_set:
         yield (
@@ -122,17 +117,15 @@ def _doubts(file: StationFile, converters: Sequence[Characteristic]) -> Iterator
 
 
 def input_tables(path: Path) -> list[Path]:
-    entries = (
-        each for station in load_station_file(path).stations for each in (station.meter, station.converter)
-    )
-    return [path.parent / each.table for each in entries if each.table]
+    stations = load_station_file(path).stations
+    return [path.parent / each.table for own in stations for each in (own.meter, own.converter) if each.table]
 
 
 def evaluate_stations(path: Path, sources: Sources, skip_outside: bool) -> tuple[StationComparison, bool]:
     """The comparison, and whether it rests on simulated runs."""
     file = load_station_file(path)
     rows, notes = _rows(sources, [station.name for station in file.stations])
-    found = list(_characteristics(file, path, sources))
+    found = list(_instruments(file, path, sources))
     meters, converters = found[::2], found[1::2]
     refuse(f"{path}: {problem}" for problem in _mismatches(meters, converters))
     stations = []
@@ -141,9 +134,11 @@ def evaluate_stations(path: Path, sources: Sources, skip_outside: bool) -> tuple
         if not own:
             raise InputError(f"There are no volumes of the station {entry.name}. Add its rows or its table.")
         readings = _readings(own, meter, converter, file)
-        origins = meter.origin, converter.origin
+        origins = meter.error.origin, converter.error.origin
         in_service = entry.meter.in_service / 2, entry.converter.in_service / 2
-        stations.append(Station(entry.name, meter.at, converter.at, readings, *origins, *in_service))
+        stations.append(
+            Station(entry.name, meter.error.at, converter.error.at, readings, *origins, *in_service)
+        )
     result = compare_stations(
         stations[0],
         stations[1],
@@ -152,6 +147,10 @@ def evaluate_stations(path: Path, sources: Sources, skip_outside: bool) -> tuple
         u_period=file.period_uncertainty / 2,
         skip_outside=skip_outside,
     )
-    notes += [*(note for each in found for note in each.notes), *_doubts(file, converters), *result.warnings]
+    notes += [
+        *(note for each in found for note in each.notes),
+        *_warnings(file, converters),
+        *result.warnings,
+    ]
     simulated = any(each.run and each.run.simulated for each in found)
     return result.model_copy(update={"warnings": tuple(dict.fromkeys(notes))}), simulated

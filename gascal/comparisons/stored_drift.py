@@ -8,24 +8,26 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from acquisition import RunRecord, Store, default_location
+from acquisition import RunRecord, Store
 from acquisition.clock import timestamp
 from acquisition.standards.standard import PRESSURE_REACH, WorkingStandard
 from acquisition.store.runs.links import USED_STANDARD
 from analysis import InputError
 from analysis.comparison.drift import CalibratedValue, Drift
+from analysis.exceptions import located
 from analysis.fitting import Curve
+from analysis.grouping import grouped
 from analysis.nozzle.band import LEVEL
 from analysis.uncertainty import Uncertain, combine
 from gascal.comparisons.drift import chosen, uncovered, with_notes
 from gascal.comparisons.entries import Sources, oldest_first
 from procedures.meter.plan import MeterPlan
 from procedures.promotion import standard_from
+from procedures.results.configuration import RunConfiguration
 
 _PLACES = 9
 _EVEN_IF_IT_MISSES = "its misfit counts as uncertainty"
@@ -60,49 +62,40 @@ class _Calibration:
 
 def _dated(standard: WorkingStandard, record: RunRecord, by_year: bool) -> _Calibration:
     """A certificate bears no date here, so `record` is then the run that first used it."""
-    started = record.summary.started
-    campaign = timestamp(started)[:4] if by_year else record.configuration["bench"]["campaign"]
+    started, configuration = record.summary.started, RunConfiguration(record.configuration)
+    campaign = timestamp(started)[:4] if by_year else configuration.bench.campaign
     if standard.run_id is None:
         return _Calibration(standard, f"certificates used from {campaign}", started - 1)
-    if standard.kind != "meter":
-        return _Calibration(standard, campaign, started)
-    plan = MeterPlan.model_validate(record.configuration["plan"])
-    return _Calibration(standard, campaign, started, plan.matrix.pressures)
+    pressures = configuration.plan(MeterPlan).matrix.pressures if standard.kind == "meter" else ()
+    return _Calibration(standard, campaign, started, pressures)
 
 
 def _registered(store: Store, by_year: bool) -> Iterator[_Calibration]:
     for standard in reversed(store.register.standards()):
-        runs = (
-            [standard.run_id]
-            if standard.run_id
-            else store.register.runs_linked_to(USED_STANDARD, [standard.id])
-        )
+        own = standard.run_id
+        runs = [own] if own else store.register.runs_linked_to(USED_STANDARD, [standard.id])
         if standard.curves and runs:
             yield _dated(standard, store.load(runs[0]), by_year)
 
 
 def _of_run(record: RunRecord, by_year: bool) -> Iterator[_Calibration]:
-    for meter in record.configuration["plan"].get("meters") or [{}]:
-        try:
-            standard = standard_from(record, date.max, serial=meter.get("serial"), reason=_EVEN_IF_IT_MISSES)
-        except InputError as error:
-            raise error.at(f"Run {record.summary.run_id}") from None
+    serials = RunConfiguration(record.configuration).item_serials
+    for serial in serials if record.summary.procedure == "meter" else [None]:
+        with located(f"Run {record.summary.run_id}"):
+            standard = standard_from(record, date.max, serial=serial, reason=_EVEN_IF_IT_MISSES)
         yield _dated(standard, record, by_year)
 
 
 def _read(sources: Sources, register: bool, by_year: bool) -> list[_Calibration]:
     found: list[_Calibration] = []
-    own: Path | str = sources.database or default_location()
-    for location in (*sources.files, *([own] if register else [])):
-        with Store(location, create=False) as store:
+    for path in sources.files:
+        with Store(path, create=False) as store:
             found += _registered(store, by_year)
-    if sources.runs:
-        with Store(own, create=False) as store:
-            found += [
-                each
-                for run in oldest_first(store, sources.runs)
-                for each in _of_run(store.load(run), by_year)
-            ]
+    if register or sources.runs:
+        with sources.store() as store:
+            found += _registered(store, by_year) if register else ()
+            for run in oldest_first(store, sources.runs) if sources.runs else ():
+                found += _of_run(store.load(run), by_year)
     if not found:
         raise InputError("The register holds no curves. Promote some, or name the calibrations with --run.")
     return sorted(found, key=lambda each: each.time)
@@ -164,8 +157,8 @@ def _other_pressures(history: Sequence[_Calibration]) -> Iterator[str]:
 def _places(calibrations: Sequence[_Calibration]) -> list[float]:
     """Even in log Re, with one more for each standard whose range would get none."""
     spans = []
-    for serial in dict.fromkeys(each.standard.serial for each in calibrations):
-        ranges = [each.reynolds_range for each in calibrations if each.standard.serial == serial]
+    for history in grouped(calibrations, lambda each: each.standard.serial).values():
+        ranges = [each.reynolds_range for each in history]
         overlaps = [(max(a[0], b[0]), min(a[1], b[1])) for a, b in pairwise(ranges)]
         spans += [(low, high) for low, high in overlaps if low <= high]
     spans = spans or [each.reynolds_range for each in calibrations]
@@ -210,7 +203,7 @@ def drift_from_store(
     """The result, and whether it is simulated. `sources.files` are databases, whose registers are read."""
     found = [each for each in _read(sources, register, by_year) if kind in (None, each.standard.kind)]
     if not found:
-        raise InputError(f"--kind: none of these standards is a {kind}. Leave it out.")
+        raise InputError(f"none of these standards is a {kind}. Leave it out.").at("--kind")
     names = chosen((each.standard.serial for each in found), standards, "--standard")
     found = [each for each in found if each.standard.serial in names]
     order = chosen((each.campaign for each in found), campaigns, "--campaign")
@@ -219,13 +212,9 @@ def drift_from_store(
     places = sorted(set(reynolds)) or _places(found)
     values_at = _nozzle_values if found[0].standard.kind == "nozzle" else _meter_values
     values = []
-    for serial in dict.fromkeys(each.standard.serial for each in found):
-        history = [each for each in found if each.standard.serial == serial]
+    for serial, history in grouped(found, lambda each: each.standard.serial).items():
         notes += _other_pressures(history)
-        values += [
-            CalibratedValue(serial, campaign, place, value)
-            for place in places
-            for campaign, value in values_at(history, place)
-        ]
+        for place in places:
+            values += [CalibratedValue(serial, name, place, at) for name, at in values_at(history, place)]
     notes += uncovered(((each.standard.serial, each.campaign) for each in found), values)
     return with_notes(values, order, notes, "Stored curves"), found[0].standard.simulated

@@ -1,5 +1,6 @@
 """The study file: what a comparison needs beyond its results."""
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -10,10 +11,9 @@ from acquisition.files.toml import read_toml, stated_ambient_pressure, suggestio
 from analysis import InputError
 from analysis.comparison.lab_results import DEFAULT_U_SHARED, Traceability
 from analysis.comparison.scope import Scope, WorkingRange, common_scope
-from analysis.exceptions import refuse
+from analysis.exceptions import located, refuse
 from analysis.units import Kind, fields, parse_quantity
 from gascal.comparisons.codes import Codes
-from gascal.comparisons.entries import masked
 
 Zone = Literal["low", "high"]
 
@@ -67,11 +67,8 @@ class TravelMeter(fields.Table):
     def _consistent(self) -> Self:
         if self.u_long and self.history:
             raise InputError("both u_long and history are given. Keep one.")
-        if (
-            self.flow_range
-            and self.transition_flow
-            and not (self.flow_range[0] <= self.transition_flow <= self.flow_range[1])
-        ):
+        low, high = self.flow_range or (0.0, math.inf)
+        if self.transition_flow and not low <= self.transition_flow <= high:
             raise InputError("transition_flow is outside flow_range. Correct one of them.")
         return self
 
@@ -153,15 +150,10 @@ class Study(fields.Table):
     def scope(self) -> tuple[Scope, ...]:
         """For each meter. Empty unless two laboratories state their ranges."""
         ranges = {name: lab.working_ranges for name, lab in self.labs.items() if lab.ranges}
+        pressures = self.planned_pressures
         return tuple(
-            common_scope(
-                ranges,
-                meter.flow_range,
-                meter=name or None,
-                pressures=self.planned_pressures,
-                flows=meter.planned_flows,
-            )
-            for name, meter in (self.meters or {"": TravelMeter()}).items()
+            common_scope(ranges, m.flow_range, meter=name or None, pressures=pressures, flows=m.planned_flows)
+            for name, m in (self.meters or {"": TravelMeter()}).items()
             if len(ranges) > 1
         )
 
@@ -174,9 +166,9 @@ class Study(fields.Table):
             return entry.model_copy(update={"traceable_to": entry.traceable_to and codes(entry.traceable_to)})
 
         changes = {
-            "title": masked(self.title, codes),
+            "title": codes.masked(self.title),
             "reference_lab": self.reference_lab and codes(self.reference_lab),
-            "meters": {masked(name, codes): meter for name, meter in self.meters.items()},
+            "meters": {codes.masked(name): meter for name, meter in self.meters.items()},
             "labs": {codes(name): linked(self.labs[name]) for name in sorted(self.labs, key=codes)},
             "sources": {codes(name): linked(source) for name, source in self.sources.items()},
         }
@@ -184,11 +176,8 @@ class Study(fields.Table):
 
     def check_names(self, labs: Sequence[str]) -> None:
         """A laboratory may be yet to report. But beside one that the study does not know, it is misspelt."""
-        if self.reference_lab is not None and self.reference_lab not in labs:
-            raise InputError(
-                f"The reference laboratory '{self.reference_lab}' has no results. "
-                f"{suggestion(self.reference_lab, labs)}"
-            )
+        if (pilot := self.reference_lab) is not None and pilot not in labs:
+            raise InputError(f"The reference laboratory '{pilot}' has no results. {suggestion(pilot, labs)}")
         unknown = [lab for lab in labs if lab not in self.labs and lab not in self.sources]
         refuse(
             f"The study's laboratory '{name}' has no results, while {', '.join(unknown)} has no entry in the "
@@ -203,10 +192,8 @@ def load_study(path: Path | None) -> Study:
     if path is None:
         return Study()
     data = read_toml(path)
-    try:
+    with located(path):
         study = validate(Study, data, ambient=stated_ambient_pressure(data))
-    except InputError as error:
-        raise error.at(str(path)) from None
     meters = {
         name: meter.model_copy(update={"history": tuple(str(path.parent / each) for each in meter.history)})
         for name, meter in study.meters.items()

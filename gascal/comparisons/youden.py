@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from statistics import geometric_mean
@@ -11,26 +10,26 @@ from typing import Literal
 from analysis import InputError
 from analysis.comparison.youden import MeterPair, Youden, analyse_youden
 from analysis.exceptions import refuse
+from analysis.grouping import grouped
 from analysis.meter.fits import HOUR
 from analysis.units import Kind
 from gascal.comparisons.codes import Codes, codes_for
 from gascal.comparisons.entries import (
-    Entries,
     Entry,
     Sources,
+    by_label,
     is_database,
+    known,
     laboratory_of,
     read_entries,
     refuse_duplicates,
     refuse_gaps,
-    relabelled,
 )
 from gascal.comparisons.matching import by_set_point
 from gascal.comparisons.meter_runs import feedback_notes, own_error_pct
 from gascal.tables.columns import Column
 from gascal.tables.table import read_table
 from gascal.tables.usual_columns import LAB, REYNOLDS
-from procedures import RunResult
 from procedures.meter.result import MeterRunResult
 
 Between = Literal["campaigns", "facilities"]
@@ -47,42 +46,32 @@ _COLUMNS = (
 )
 
 
-def _rows_of(result: RunResult) -> Iterator[Entry]:
+def _rows_of(result: MeterRunResult) -> Iterator[Entry]:
     """The meters go by their serial numbers, as laboratories may mount or list them in either order."""
-    assert isinstance(result, MeterRunResult)
+    labels = {"lab": laboratory_of(result), "run": result.run_id}
     if len(result.meters) != 2:
-        labels = {"lab": laboratory_of(result), "run": result.run_id}
         yield Entry(f"Run {result.run_id}", labels, {})
         return
     first, second = sorted(result.meters, key=lambda meter: meter.serial)
-    package = f"{first.serial} and {second.serial}"
-    labels = {"lab": laboratory_of(result), "package": package, "run": result.run_id}
+    labels["package"] = f"{first.serial} and {second.serial}"
     several_temperatures = len({series.t_k for series in first.series}) > 1
     for one, two in zip(first.points, second.points, strict=True):
-        found = {
-            "meter_1": own_error_pct(one),
-            "meter_2": own_error_pct(two),
-            "reynolds": one.reynolds,
-            "pressure": one.p_pa,
-            "t": one.t_k if several_temperatures else None,
-            "q": one.q_m3_h and one.q_m3_h / HOUR,
-            "constant_1": first.pulse_constant_per_m3,
-            "constant_2": second.pulse_constant_per_m3,
-        }
-        numbers = {name: value for name, value in found.items() if value is not None}
+        numbers = known(meter_1=own_error_pct(one), meter_2=own_error_pct(two), reynolds=one.reynolds)
+        numbers |= known(pressure=one.p_pa, q=one.q_m3_h and one.q_m3_h / HOUR)
+        numbers |= known(t=one.t_k if several_temperatures else None)
+        numbers |= known(constant_1=first.pulse_constant_per_m3, constant_2=second.pulse_constant_per_m3)
         yield Entry(f"Run {result.run_id}, point {one.number}", labels | {"point": str(one.number)}, numbers)
 
 
 def _difference(earlier: Entry, later: Entry, lab: str, group: str) -> MeterPair:
-    if any(earlier.numbers[name] != later.numbers[name] for name in ("constant_1", "constant_2")):
+    if earlier.pick("constant_1", "constant_2") != later.pick("constant_1", "constant_2"):
         raise InputError(
             f"{later.place}: a pulse constant is not that of {earlier.place}, so the errors do not compare. "
             "Leave out one of the runs."
         )
     first, second = (later.numbers[name] - earlier.numbers[name] for name in _METERS)
-    return MeterPair(
-        lab, first, second, group, geometric_mean(e.numbers["reynolds"] for e in (earlier, later))
-    )
+    reynolds = geometric_mean(row.numbers["reynolds"] for row in (earlier, later))
+    return MeterPair(lab, first, second, group, reynolds)
 
 
 def _from_runs(rows: Sequence[Entry], between: Between) -> tuple[list[MeterPair], list[str]]:
@@ -114,12 +103,10 @@ def _from_runs(rows: Sequence[Entry], between: Between) -> tuple[list[MeterPair]
             if between == "campaigns"
             else "The two laboratories have no meters, pressure and flow in common. Check the runs."
         )
-    unused = defaultdict(list)
-    for row in rows:
-        if row.place not in used:
-            unused[f"run {row.labels['run']} of {row.labels['lab']}"].append(row.labels["point"])
+    unused = grouped((row for row in rows if row.place not in used), lambda row: row.pick("run", "lab"))
     notes = [
-        f"Left out, for want of a partner: {run}, point {', '.join(own)}." for run, own in unused.items()
+        f"Left out, for want of a partner: run {run} of {lab}, point {', '.join(by_label(own, 'point'))}."
+        for (run, lab), own in unused.items()
     ]
     packages = "; ".join(dict.fromkeys(row.labels["package"] for row in rows if row.place in used))
     return pairs, [f"The values are differences between {between}. Meters 1 and 2 are {packages}.", *notes]
@@ -144,55 +131,46 @@ def _left_out(number: int, row: Entry) -> str:
     return f"Pair {number}, of {row.labels['lab']}, is left out: it lacks a meter's value."
 
 
-def _complete(entries: Entries) -> Entries:
-    lacking = [row for row in entries.rows if not all(name in row.numbers for name in _METERS)]
-    notes = [_left_out(number, row) for number, row in enumerate(entries.rows, 1) if row in lacking]
-    rows = [row for row in entries.rows if row not in lacking]
-    return replace(entries, rows=rows, notes=[*entries.notes, *notes])
+def _from_tables(
+    sources: Sources, rows: Sequence[Entry], every: Sequence[Entry], codes: Codes
+) -> tuple[list[MeterPair], str]:
+    """The pairs and their unit. `rows` are the complete ones of `every`."""
+    unit, factor = _unit_of(sources)
+    refuse_gaps(rows, ["group", "reynolds"])
+    what = "laboratory and values (a column 'point' tells true repeats apart)"
+    refuse_duplicates(rows, [column.name for column in _COLUMNS], what)
+    if len(rows) < 3:
+        places = "; ".join(row.place for row in every)
+        raise InputError(f"{places}: a Youden plot needs three complete pairs or more. Add laboratories.")
+    cells = (row.pick("lab", *_METERS, "group", "reynolds") for row in rows)
+    pairs = [
+        MeterPair(lab, first / factor, second / factor, group and codes(group), reynolds)
+        for lab, first, second, group, reynolds in cells
+    ]
+    return pairs, unit
 
 
 def evaluate_youden(
     sources: Sources, between: Between | None, trend: bool | None, sigmas: float, key_file: Path | None
 ) -> tuple[Youden, bool, Codes]:
     """The result, whether it is simulated, and the codes used."""
-    read = read_entries(sources, _COLUMNS, "meter", _rows_of)
-    stored = bool(sources.runs) or any(map(is_database, sources.files))
-    if stored and not all(map(is_database, sources.files)):
+    entries = read_entries(sources, _COLUMNS, "meter", _rows_of)
+    if entries.runs and not all(map(is_database, sources.files)):
         raise InputError("A table holds differences, and a run holds errors. Give tables or runs, not both.")
-    if between and not stored:
+    if between and not entries.runs:
         raise InputError("--between is for stored runs, and a table holds its differences. Leave it out.")
-    codes = codes_for((row.labels["lab"] for row in read.rows), key_file, sources.options.encoding)
-    entries = _complete(relabelled(read, codes))
-    if stored:
-        if not entries.rows:
-            raise InputError("None of these runs has results of two meters in series. Name runs that have.")
+    codes = codes_for(by_label(entries.rows, "lab"), key_file, sources.options.encoding)
+    entries = codes.applied_to(entries)
+    rows = [row for row in entries.rows if None not in row.pick(*_METERS)]
+    notes = [*entries.notes, *(_left_out(n, row) for n, row in enumerate(entries.rows, 1) if row not in rows)]
+    if not entries.runs:
+        pairs, unit = _from_tables(sources, rows, entries.rows, codes)
+    elif not rows:
+        raise InputError("None of these runs has results of two meters in series. Name runs that have.")
     else:
-        unit, factor = _unit_of(sources)
-        refuse_gaps(entries.rows, ["group", "reynolds"])
-        refuse_duplicates(
-            entries.rows,
-            lambda row: (*sorted(row.labels.items()), *sorted(row.numbers.items())),
-            "laboratory and values (a column 'point' tells true repeats apart)",
-        )
-        if len(entries.rows) < 3:
-            places = "; ".join(row.place for row in read.rows)
-            raise InputError(f"{places}: a Youden plot needs three complete pairs or more. Add laboratories.")
-    notes = [*entries.notes, *map(codes, feedback_notes(entries.runs))]
-    if stored:
-        unit, trend = "%", (None if between == "facilities" else False) if trend is None else trend
-        pairs, more = _from_runs(entries.rows, between or "campaigns")
-        notes += more
-    else:
-        pairs = [
-            MeterPair(
-                row.labels["lab"],
-                row.numbers["meter_1"] / factor,
-                row.numbers["meter_2"] / factor,
-                codes(row.labels.get("group", "")) or None,
-                row.numbers.get("reynolds"),
-            )
-            for row in entries.rows
-        ]
+        unit, trend = "%", trend if between == "facilities" else bool(trend)
+        pairs, more = _from_runs(rows, between or "campaigns")
+        notes += [*map(codes, feedback_notes(entries.runs)), *more]
     if codes:  # the order of the files could give a laboratory away
         pairs.sort(key=lambda pair: pair.lab)
     result = analyse_youden(pairs, trend=trend, sigmas=sigmas, unit=unit)

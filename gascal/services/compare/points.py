@@ -52,17 +52,13 @@ def points(
     settings = load_study(study)
     if reference_lab is not None:
         settings = settings.model_copy(update={"reference_lab": reference_lab})
-    found = evaluate_points(
-        _with_ambient(sources, settings.ambient_pressure),
-        settings,
-        anonymise,
-        u_long=_share("--u-long", u_long),
-        u_gas=_share("--u-gas", u_gas),
+    sources = _with_ambient(sources, settings.ambient_pressure)
+    result, simulated, codes = evaluate_points(
+        sources, settings, anonymise, u_long=_share("--u-long", u_long), u_gas=_share("--u-gas", u_gas)
     )
-    document = points_document(found.result, found.title, found.simulated)
+    document = points_document(result, codes.masked(settings.title), simulated)
     histories = [Path(each) for meter in settings.meters.values() for each in meter.history]
-    inputs = [*sources.files, *histories, anonymise]
-    return Evaluation(found.result, document, inputs, found.codes)
+    return Evaluation(result, document, [*sources.files, *histories, anonymise], codes)
 
 
 def reproducibility(
@@ -90,15 +86,11 @@ def reproducibility(
     transition_flow = None if qt is None else flag_value("--qt", qt, Kind.FLOW)
     if transition_flow is not None and transition_flow <= 0:
         raise option_error("--qt", "must be above zero.")
-    found = evaluate_reproducibility(
-        _with_ambient(sources, settings.ambient_pressure),
-        settings,
-        anonymise,
-        threshold=None if high is None else Zones.of(high if low is None else low, high),
-        transition_flow=transition_flow,
-    )
-    document = reproducibility_document(found.result, found.title, found.simulated)
-    return Evaluation(found.result, document, [*sources.files, anonymise], found.codes)
+    zones = None if high is None else Zones.of(high if low is None else low, high)
+    sources = _with_ambient(sources, settings.ambient_pressure)
+    result, simulated, codes = evaluate_reproducibility(sources, settings, anonymise, zones, transition_flow)
+    document = reproducibility_document(result, codes.masked(settings.title), simulated)
+    return Evaluation(result, document, [*sources.files, anonymise], codes)
 
 
 def scope(

@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.comparison.consensus import Stated, weighted_consensus
 from analysis.comparison.curves import compare_curves
-from tests.gascal.comparisons.simulated_curves import (
+from tests.gascal.comparisons.laboratories.simulated_curves import (
     draw_biases,
     draw_points,
     later_miss,

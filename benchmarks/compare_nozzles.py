@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from tests.gascal.comparisons.simulated_nozzles import LABS, study
+from tests.gascal.comparisons.laboratories.simulated_nozzles import LABS, study
 
 
 def _share(counts):

@@ -6,7 +6,7 @@ Run `python -m benchmarks.compare_points` in a clone.
 from statistics import fmean
 
 from analysis.comparison.points import compare_points
-from tests.gascal.comparisons.simulated_points import RELATED, simulate
+from tests.gascal.comparisons.laboratories.simulated_points import RELATED, simulate
 
 POINTS = 20_000
 

@@ -12,7 +12,7 @@ from analysis.vcd import Conversion, combined_uncertainty, fit_surface
 from tests.analysis import test_meter as meters
 from tests.analysis import test_vcd as converters
 from tests.analysis.nozzle import test_critical_flow as nozzles
-from tests.gascal.comparisons.test_curves_analysis import TABLE_3
+from tests.gascal.comparisons.laboratories.test_curves_analysis import TABLE_3
 from tests.lab import gascal
 from tests.manual.pages import ROOT
 from tests.manual.sources import beside, example

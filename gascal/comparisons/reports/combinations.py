@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from analysis.comparison.combinations import CombinationComparison, CombinationPoint
-from gascal.comparisons.reports.plot_parts import column_grid, legend, signed
+from gascal.comparisons.reports.parts import column_grid, legend, signed
 from gascal.documents.document import Document, Paragraph, Plot, Section, paragraphs
 from gascal.documents.formatting import digits, number
 from gascal.documents.plot_style import style

@@ -20,7 +20,7 @@ from analysis.comparison.curves import series_title
 from analysis.comparison.lab_curves import curve_at
 from analysis.grouping import grouped
 from analysis.units import Kind, format_quantity
-from gascal.comparisons.reports.plot_parts import column_grid, draw_ellipse, draw_en_limits, legend, signed
+from gascal.comparisons.reports.parts import column_grid, draw_ellipse, draw_en_limits, legend, signed
 from gascal.documents.document import (
     MISSING,
     Block,

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.comparison.drift import Drift, DriftPoint, DriftStep, Shift, StandardChange
 from analysis.grouping import grouped
-from gascal.comparisons.reports.plot_parts import legend, named_grid, point_axis, signed
+from gascal.comparisons.reports.parts import legend, named_grid, point_axis, signed
 from gascal.documents.document import MISSING, Document, Grid, Plot, Section, paragraphs
 from gascal.documents.formatting import millions, number
 from gascal.documents.plot_style import ZERO, log_axis, style

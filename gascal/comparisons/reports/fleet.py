@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.comparison.fleet import Agreement, Fleet, FleetGroup, FleetUnit
 from analysis.vcd.surface import SEE_CLASSES_PCT
-from gascal.comparisons.reports.plot_parts import column_grid, signed
+from gascal.comparisons.reports.parts import column_grid, signed
 from gascal.documents.document import MISSING, Document, Facts, Grid, Paragraph, Plot, Section, paragraphs
 from gascal.documents.formatting import bar, celsius, number, verdict
 from gascal.documents.plot_style import LIMIT, style

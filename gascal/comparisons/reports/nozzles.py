@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.comparison.consensus import EN_LIMITS, grade
 from analysis.comparison.nozzles import NozzleComparison, NozzleReference
-from gascal.comparisons.reports.plot_parts import draw_en_limits, legend, named_grid, signed
+from gascal.comparisons.reports.parts import draw_en_limits, legend, named_grid, signed
 from gascal.documents.document import Document, Facts, Grid, Plot, Section, paragraphs
 from gascal.documents.formatting import digits, millions, number
 from gascal.documents.plot_style import BAND, LIMIT, ZERO, log_axis, style

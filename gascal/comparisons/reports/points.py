@@ -11,7 +11,7 @@ from analysis.comparison.consensus import grade
 from analysis.comparison.point_results import ComparedPoint, PointComparison, Tally, TravelCheck
 from analysis.comparison.points import TRAVEL_CHECK_LIMIT
 from analysis.grouping import grouped
-from gascal.comparisons.reports.plot_parts import (
+from gascal.comparisons.reports.parts import (
     column_grid,
     draw_en_limits,
     group_name,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from analysis.comparison.reproducibility import ReproducedPoint, Reproducibility
 from analysis.grouping import grouped
 from analysis.rounding import decimals_for
-from gascal.comparisons.reports.plot_parts import (
+from gascal.comparisons.reports.parts import (
     group_name,
     legend,
     named_grid,

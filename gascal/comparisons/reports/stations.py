@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.comparison.stations import StationBalance, StationComparison, StationVolume
 from analysis.rounding import decimals_for
-from gascal.comparisons.reports.plot_parts import column_grid, signed
+from gascal.comparisons.reports.parts import column_grid, signed
 from gascal.documents.document import (
     MISSING,
     Block,

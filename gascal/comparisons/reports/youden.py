@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.comparison.youden import Youden, YoudenGroup, YoudenPoint
 from analysis.rounding import decimals_for
-from gascal.comparisons.reports.plot_parts import draw_ellipse, legend, named_grid, signed
+from gascal.comparisons.reports.parts import draw_ellipse, legend, named_grid, signed
 from gascal.documents.document import (
     MISSING,
     Block,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from analysis.comparison.curves import compare_curves
-from gascal.comparisons.curves import points_of_runs
+from gascal.comparisons.laboratories.curves import points_of_runs
 from gascal.comparisons.reports.curves import curves_document
 from gascal.documents.document import Document
 from gascal.simulation.bench import SimulatedBench

@@ -28,7 +28,7 @@ def fleet(
 ) -> Evaluation:
     """How well the error surface suits each model of volume converter, and whether 9 points would do."""
     from analysis.comparison.fleet import survey_fleet
-    from gascal.comparisons.fleet import read_fleet
+    from gascal.comparisons.converters.fleet import read_fleet
     from gascal.comparisons.reports.fleet import fleet_document
 
     threshold = round(100 * share_flag("--see-threshold", see_threshold), 12)
@@ -56,9 +56,9 @@ def stations(
     options: Annotated["TableOptions", table_group()],
 ) -> Evaluation:
     """The corrected base volumes of two stations in series, and whether they agree."""
+    from gascal.comparisons.converters.stations import evaluate_stations, input_tables
     from gascal.comparisons.entries import Sources
     from gascal.comparisons.reports.stations import stations_document
-    from gascal.comparisons.stations import evaluate_stations, input_tables
 
     result, simulated = evaluate_stations(description, Sources(tables, (), database, options), skip_outside)
     document = stations_document(result, ", ".join(path.name for path in tables), simulated)

@@ -34,8 +34,8 @@ def curves(
     """Harmonised reference curves from meter runs, or columns lab, meter, pressure, reynolds, error and u."""
     from acquisition.files.writing import write_file
     from analysis.comparison.curves import compare_curves
-    from gascal.comparisons.curves import read_campaign
-    from gascal.comparisons.feedback_files import feedback_files
+    from gascal.comparisons.laboratories.curves import read_campaign
+    from gascal.comparisons.laboratories.feedback_files import feedback_files
     from gascal.comparisons.reports.curves import curves_document
 
     stability = share_flag("--u-stability", u_stability)
@@ -67,7 +67,7 @@ def nozzle(
     sources: Annotated["Sources", sources_group(*DATES, "ambient_pressure")],
 ) -> Evaluation:
     """Each nozzle's reference curve and En, from columns lab, nozzle, reynolds, cd and u."""
-    from gascal.comparisons.nozzles import evaluate_nozzles
+    from gascal.comparisons.laboratories.nozzles import evaluate_nozzles
     from gascal.comparisons.reports.nozzles import nozzles_document
 
     result, simulated, codes = evaluate_nozzles(

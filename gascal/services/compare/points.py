@@ -45,7 +45,7 @@ def points(
     sources: Annotated["Sources", sources_group(*DATES)],
 ) -> Evaluation:
     """En of each laboratory and each pair, from columns lab, point, error and u."""
-    from gascal.comparisons.points import evaluate_points
+    from gascal.comparisons.laboratories.points import evaluate_points
     from gascal.comparisons.reports.points import points_document
     from gascal.comparisons.study import load_study
 
@@ -75,8 +75,8 @@ def reproducibility(
 ) -> Evaluation:
     """Repeatability and reproducibility (ISO 5725), from columns point, series and error."""
     from analysis.units import Kind
+    from gascal.comparisons.laboratories.reproducibility import evaluate_reproducibility
     from gascal.comparisons.reports.reproducibility import reproducibility_document
-    from gascal.comparisons.reproducibility import evaluate_reproducibility
     from gascal.comparisons.study import Zones, load_study
 
     settings = load_study(study)

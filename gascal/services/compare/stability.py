@@ -32,7 +32,7 @@ def youden(
     """The scatter common to two meters and each one's own, from columns lab, meter_1 and meter_2."""
     from analysis.comparison.youden import ELLIPSE_SIGMAS
     from gascal.comparisons.reports.youden import youden_document
-    from gascal.comparisons.youden import evaluate_youden
+    from gascal.comparisons.stability.youden import evaluate_youden
 
     sigmas = ELLIPSE_SIGMAS if ellipse_sigmas is None else ellipse_sigmas
     if not 0.5 <= sigmas <= 4:
@@ -70,10 +70,10 @@ def drift(
     ],
 ) -> Evaluation:
     """Working standards' changes, from columns standard, campaign, reynolds or point, error and u."""
-    from gascal.comparisons.drift import drift_from_tables
     from gascal.comparisons.entries import is_database
     from gascal.comparisons.reports.drift import drift_document
-    from gascal.comparisons.stored_drift import drift_from_store
+    from gascal.comparisons.stability.drift import drift_from_tables
+    from gascal.comparisons.stability.stored_drift import drift_from_store
 
     if not all(100 <= each <= 1e9 for each in reynolds or ()):
         raise option_error("--reynolds", "must be from 100 to 1e9. Write it in full, as in 2e6.")
@@ -103,8 +103,8 @@ def combinations(
 ) -> Evaluation:
     """The F test on the scatter against different references, from columns combination and error."""
     from analysis.units import Kind
-    from gascal.comparisons.combinations import evaluate_combinations
     from gascal.comparisons.reports.combinations import combinations_document
+    from gascal.comparisons.stability.combinations import evaluate_combinations
 
     level = flag_value("--significance", significance, Kind.RATIO)
     if not 0 < level <= 0.5:

@@ -15,7 +15,7 @@ from analysis.conformity.rules import RULES_FOLDER
 from drivers import MAPS_FOLDER
 from drivers.modbus.register_map import RegisterMap
 from drivers.profiles.profile import Profile
-from gascal.comparisons.station_file import load_station_file
+from gascal.comparisons.converters.station_file import load_station_file
 from gascal.comparisons.study import load_study
 from gascal.services.templates import write_templates
 from procedures.catalogue import load_procedure

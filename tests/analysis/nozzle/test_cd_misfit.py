@@ -16,7 +16,7 @@ from analysis.nozzle.flow import Geometry, NozzleReading, ReferenceNozzle
 from analysis.nozzle.interpolation import interpolate_cd, stored_cd
 from analysis.nozzle.theory import a_of_b
 from analysis.uncertainty import Source, Uncertain, propagate
-from tests.gascal.comparisons.simulated_nozzles import li_cd
+from tests.gascal.comparisons.laboratories.simulated_nozzles import li_cd
 
 RE = np.array([0.48, 0.96, 1.68, 2.62, 4.02, 5.82]) * 1e6
 BETWEEN = np.geomspace(RE[0], RE[-1], 11)

@@ -15,7 +15,7 @@ from analysis.grouping import grouped
 from gascal.comparisons.codes import Codes, codes_for
 from gascal.comparisons.entries import Entry, Sources, by_label, read_entries, refuse_duplicates
 from gascal.comparisons.matching import Matched, flow_warnings, match_points, matched_rows
-from gascal.comparisons.meter_runs import feedback_notes, lap_rows
+from gascal.comparisons.runs import feedback_notes, lap_rows
 from gascal.comparisons.study import Participant, Study, Zone, Zones
 from gascal.tables.columns import TableOptions
 from gascal.tables.usual_columns import CMC, LAB, POINT_COLUMNS, REPEAT, UNCERTAINTIES

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.gascal.comparisons.simulated_curves import COMMON
+from tests.gascal.comparisons.laboratories.simulated_curves import COMMON
 from tests.lab import gascal
 
-EXAMPLES = Path(__file__).parents[3] / "examples" / "comparisons"
+EXAMPLES = Path(__file__).parents[4] / "examples" / "comparisons"
 HEADER = "lab,meter,pressure [bar],reynolds,error [%],u [%]"
 
 

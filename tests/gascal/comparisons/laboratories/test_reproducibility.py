@@ -9,7 +9,7 @@ from scipy import stats
 from analysis.comparison.reproducibility import one_way_anova
 from tests.lab import gascal
 
-EXAMPLES = Path(__file__).parents[3] / "examples" / "comparisons"
+EXAMPLES = Path(__file__).parents[4] / "examples" / "comparisons"
 
 
 def compare(folder, text, *flags):

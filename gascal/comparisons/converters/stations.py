@@ -11,9 +11,9 @@ from analysis.comparison.stations import Station, StationComparison, StationRead
 from analysis.exceptions import located, refuse
 from analysis.gas import Gas
 from analysis.meter import reynolds_number
+from gascal.comparisons.converters.station_errors import Context, Instrument, converter_of, meter_of
+from gascal.comparisons.converters.station_file import MeterEntry, StationFile, load_station_file
 from gascal.comparisons.entries import Entry, Sources, is_database, refuse_duplicates, table_entries
-from gascal.comparisons.station_errors import Context, Instrument, converter_of, meter_of
-from gascal.comparisons.station_file import MeterEntry, StationFile, load_station_file
 from gascal.tables.columns import Column
 from gascal.tables.usual_columns import BASE_VOLUME, FLOW, REYNOLDS, P, T
 

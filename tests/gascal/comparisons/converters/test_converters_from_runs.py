@@ -5,7 +5,8 @@ from types import SimpleNamespace
 import pytest
 import tomlkit
 
-from gascal.comparisons import entries, fleet
+from gascal.comparisons import entries
+from gascal.comparisons.converters import fleet
 from procedures import result_of
 from tests.lab import at_step, gascal, small_loop, small_vcd
 

@@ -14,7 +14,7 @@ from analysis.comparison.lab_results import LabResult, Traceability, long_term_u
 from analysis.comparison.point_results import tally_of
 from analysis.comparison.points import compare_points
 from analysis.comparison.scope import WorkingRange, common_scope
-from tests.gascal.comparisons.simulated_points import RELATED, simulate
+from tests.gascal.comparisons.laboratories.simulated_points import RELATED, simulate
 
 
 def at_one_point(**labs):

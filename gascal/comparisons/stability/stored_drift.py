@@ -23,8 +23,8 @@ from analysis.fitting import Curve
 from analysis.grouping import grouped
 from analysis.nozzle.band import LEVEL
 from analysis.uncertainty import Uncertain, combine
-from gascal.comparisons.drift import chosen, uncovered, with_notes
 from gascal.comparisons.entries import Sources, oldest_first
+from gascal.comparisons.stability.drift import chosen, uncovered, with_notes
 from procedures.meter.plan import MeterPlan
 from procedures.promotion import standard_from
 from procedures.results.configuration import RunConfiguration

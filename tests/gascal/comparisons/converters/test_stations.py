@@ -13,7 +13,7 @@ from analysis.comparison.stations import Station, StationReading, compare_statio
 from analysis.uncertainty import Source, Uncertain
 from tests.lab import gascal
 
-EXAMPLES = Path(__file__).parents[3] / "examples" / "comparisons"
+EXAMPLES = Path(__file__).parents[4] / "examples" / "comparisons"
 HEADER = "period,station,vb [m3],p [bar],t [degC],q [m3/h],reynolds"
 TERMS = {"E0": 0.2, "Et": 0.003, "Ep": -0.004, "Etp": 2e-5, "Ett": -4e-5, "Epp": 3e-5}
 RANGES = {"pressure_range": ["10 bar", "70 bar"], "temperature_range": ["-10 degC", "40 degC"]}

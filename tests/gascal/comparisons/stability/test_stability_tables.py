@@ -19,7 +19,7 @@ from analysis.comparison.youden import ELLIPSE_SIGMAS, MeterPair, analyse_youden
 from analysis.uncertainty import Source, Uncertain
 from tests.lab import gascal
 
-EXAMPLES = Path(__file__).parents[3] / "examples" / "comparisons"
+EXAMPLES = Path(__file__).parents[4] / "examples" / "comparisons"
 PAIRS = ["lab,meter_1,meter_2", "A,1,2", "B,2,2", "C,4,5", "D,5,3"]
 VALUES = ["standard,campaign,reynolds,error [%],u [%]", "S,2021,1e6,0.1,0.05", "S,2024,1e6,0.2,0.05"]
 LAPS = ["combination,lap,error [%]", "A,1,0.10", "A,2,0.12", "B,1,0.10", "B,2,0.11"]

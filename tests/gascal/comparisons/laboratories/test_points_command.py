@@ -9,7 +9,7 @@ from pypdf import PdfReader
 
 from tests.lab import gascal
 
-EXAMPLES = Path(__file__).parents[3] / "examples" / "comparisons"
+EXAMPLES = Path(__file__).parents[4] / "examples" / "comparisons"
 EXAMPLE = EXAMPLES / "simulated-results.csv", "--study", EXAMPLES / "simulated-study.toml"
 PLAIN = "lab,point,error [%],u [%]\n"
 TWO = PLAIN + "A,1,0.1,0.1\nB,1,0.2,0.1\n"

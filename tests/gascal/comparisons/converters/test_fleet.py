@@ -16,7 +16,7 @@ from analysis.vcd.limits import Limits
 from analysis.vcd.points import point_from_error
 from tests.lab import gascal
 
-EXAMPLE = Path(__file__).parents[3] / "examples" / "comparisons" / "simulated-fleet.csv"
+EXAMPLE = Path(__file__).parents[4] / "examples" / "comparisons" / "simulated-fleet.csv"
 HEADER = "model,serial,p [bar],t [degC],error [%]"
 P, T = np.array([(p, t) for t in (0.0, 15, 30) for p in (1.0, 3.25, 5.5, 7.75, 10)]).T
 NINE = np.isin(P, (1, 5.5, 10))

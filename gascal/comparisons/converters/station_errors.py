@@ -28,8 +28,8 @@ from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import condense
 from analysis.vcd import Conversion, Surface
 from analysis.vcd.limits import Limits
+from gascal.comparisons.converters.station_file import ConverterEntry, MeterEntry
 from gascal.comparisons.entries import Sources, stored_runs, table_entries
-from gascal.comparisons.station_file import ConverterEntry, MeterEntry
 from gascal.kinds.vcd.table import TableTest, evaluate_table, table_notes
 from gascal.tables.usual_columns import ERROR, FLOW, REYNOLDS, UNCERTAINTIES
 from procedures import RunResult

@@ -25,7 +25,7 @@ from gascal.comparisons.entries import (
     require_u,
 )
 from gascal.comparisons.matching import levels
-from gascal.comparisons.meter_runs import feedback_notes, own_error_pct, own_u
+from gascal.comparisons.runs import feedback_notes, own_error_pct, own_u
 from gascal.tables.columns import Column
 from gascal.tables.usual_columns import CMC, ERROR, FLOW, LAB, PRESSURE, REPEAT, REYNOLDS, UNCERTAINTIES
 from procedures.meter.result import MeterRunResult

@@ -10,8 +10,8 @@ from analysis.comparison.curve_results import CurveComparison, GeneralisedFeedba
 from analysis.comparison.lab_curves import SAME_PRESSURE
 from analysis.exceptions import refuse
 from analysis.units import Kind, format_quantity
-from gascal.comparisons.curves import Campaign
 from gascal.comparisons.entries import laboratory_of
+from gascal.comparisons.laboratories.curves import Campaign
 
 _HEADING = """\
 # The generalised feedback of a comparison: what this laboratory adds to a meter's error, inside the ranges.

@@ -12,10 +12,10 @@ from scipy import optimize
 from analysis import InputError
 from analysis.comparison.nozzles import ReportedCd, compare_nozzles
 from analysis.nozzle.theory import a_of_b
-from tests.gascal.comparisons.simulated_nozzles import LABS, draw, li_cd, study
+from tests.gascal.comparisons.laboratories.simulated_nozzles import LABS, draw, li_cd, study
 from tests.lab import Lab, gascal
 
-EXAMPLE = Path(__file__).parents[3] / "examples" / "comparisons" / "simulated-nozzles.csv"
+EXAMPLE = Path(__file__).parents[4] / "examples" / "comparisons" / "simulated-nozzles.csv"
 HEADER = "lab,nozzle,reynolds,cd,u [%]"
 TWO = ["A,N,1e5,0.9879,0.05", "A,N,1e6,0.9956,0.05", "B,N,5e5,0.9941,0.05", "B,N,5e6,0.9951,0.05"]
 

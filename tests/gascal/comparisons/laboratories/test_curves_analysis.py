@@ -11,7 +11,7 @@ from analysis import InputError
 from analysis.comparison.curves import compare_curves
 from analysis.comparison.feedback import harmonised_uncertainty
 from analysis.comparison.lab_curves import CurvePoint
-from tests.gascal.comparisons.simulated_curves import (
+from tests.gascal.comparisons.laboratories.simulated_curves import (
     draw_biases,
     draw_points,
     later_miss,

@@ -26,7 +26,7 @@ from gascal.comparisons.entries import (
     refuse_gaps,
 )
 from gascal.comparisons.matching import by_set_point
-from gascal.comparisons.meter_runs import feedback_notes, own_error_pct
+from gascal.comparisons.runs import feedback_notes, own_error_pct
 from gascal.tables.columns import Column
 from gascal.tables.table import read_table
 from gascal.tables.usual_columns import LAB, REYNOLDS

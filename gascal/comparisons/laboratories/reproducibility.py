@@ -10,7 +10,7 @@ from analysis.exceptions import located
 from gascal.comparisons.codes import Codes, codes_for
 from gascal.comparisons.entries import Sources, by_label, read_entries, refuse_duplicates
 from gascal.comparisons.matching import Matched, flow_warnings, match_points, matched_rows
-from gascal.comparisons.meter_runs import feedback_notes, lap_rows
+from gascal.comparisons.runs import feedback_notes, lap_rows
 from gascal.comparisons.study import Study, Zones
 from gascal.tables.columns import Column
 from gascal.tables.usual_columns import POINT_COLUMNS, REPEAT

@@ -1,0 +1,1 @@
+"""Comparisons of volume converters: a fleet, and two stations in series."""

@@ -1,0 +1,1 @@
+"""Comparisons of laboratories: by points, by error curves, and by sonic nozzles."""

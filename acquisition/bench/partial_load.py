@@ -29,12 +29,12 @@ _WITH_VALVES = ("loop", "provers", "pvtt_tanks", "weighed_tanks")
 
 
 @dataclass
-class Salvage:
-    """`left_out` holds the problems of what was dropped, and `doubts` the keys that may hide an actuator."""
+class PartialBench:
+    """`left_out` holds the problems of what was dropped. `possible_actuators` are keys among that."""
 
     bench: Bench
     left_out: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    possible_actuators: list[str] = field(default_factory=list)
 
 
 def _may_act(table: str, name: str, entry: Any) -> bool:
@@ -53,10 +53,10 @@ def _may_act(table: str, name: str, entry: Any) -> bool:
     return any(hasattr(driver, method) for method in (*methods, "set_valve"))
 
 
-def _piece_by_piece(data: Mapping[str, Any], path: Path) -> Salvage:
+def _load_entries(data: Mapping[str, Any], path: Path) -> PartialBench:
     ambient = stated_ambient_pressure(data)
     kept: dict[str, Any] = _STAND_INS | {table: {} for table in _WIRED}
-    found = Salvage(bench_from(kept, path))
+    found = PartialBench(bench_from(kept, path))
     rest: dict[str, Any] = {}
     for key, value in data.items():
         if key in _WIRED and isinstance(value, dict):
@@ -67,7 +67,9 @@ def _piece_by_piece(data: Mapping[str, Any], path: Path) -> Salvage:
         except InputError as error:
             found.left_out += error.at(str(path)).problems
             misspelt = key not in BenchFile.model_fields and isinstance(value, dict)
-            found.doubts += [key] if misspelt or key in ("instruments", "roles", *_WITH_VALVES) else []
+            found.possible_actuators += (
+                [key] if misspelt or key in ("instruments", "roles", *_WITH_VALVES) else []
+            )
     kept |= {key: rest[key] for key in ("ambient_pressure",) if key in rest}
     for table in _WIRED:
         entries = data.get(table)
@@ -77,7 +79,7 @@ def _piece_by_piece(data: Mapping[str, Any], path: Path) -> Salvage:
                 found.bench, kept = bench_from(trial, path), trial
             except InputError as error:
                 found.left_out += error.problems
-                found.doubts += [f"{table}.{name}"] if _may_act(table, name, entry) else []
+                found.possible_actuators += [f"{table}.{name}"] if _may_act(table, name, entry) else []
     tanks = [*rest.get("pvtt_tanks", {}).values(), *rest.get("weighed_tanks", {}).values()]
     kept["sensors"] = {str(tank["pressure"]): _NO_GAUGE for tank in tanks} | kept["sensors"]
     # The loop's wiring is not checked: a valve must close although the sensor beside it was dropped.
@@ -85,12 +87,12 @@ def _piece_by_piece(data: Mapping[str, Any], path: Path) -> Salvage:
     return found
 
 
-def salvage_bench(path: Path) -> Salvage:
+def load_partial_bench(path: Path) -> PartialBench:
     """Raises InputError only for a file that cannot be read as TOML."""
     data = read_toml(path)
     try:
-        return Salvage(bench_from(data, path))
+        return PartialBench(bench_from(data, path))
     except InputError as error:
-        found = _piece_by_piece(data, path)
+        found = _load_entries(data, path)
         found.left_out = list(dict.fromkeys([*error.problems, *found.left_out]))
         return found

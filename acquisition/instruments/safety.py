@@ -86,7 +86,7 @@ def _is_vented(sensor: CertifiedSensor, pressure: float) -> bool:
     return pressure <= _VENTED_GAUGE + (0.0 if sensor.entry.gauge else STANDARD_ATMOSPHERE)
 
 
-def _second_opinion(station: Station, step: SafeStep) -> SafeStep:
+def _cross_checked(station: Station, step: SafeStep) -> SafeStep:
     """The reference gauge sits at the item, so it is trusted above the controller and the operator."""
     name = station.roles.get("reference_pressure")
     if step.action != VENT or name is None:
@@ -128,7 +128,7 @@ def _drain(station: Station, name: str, tank: Tank) -> SafeStep:
     An evacuated tank stays shut, to keep air out of it.
     """
     action, sensor = f"Drain {name}", station.bench.file.sensor(tank.pressure)
-    pressure, cause = None if name in station.doubted_tanks else _pressure(station, sensor), ""
+    pressure, cause = None if name in station.suspect_tanks else _pressure(station, sensor), ""
     if pressure is None or pressure > _ABOVE_ANY_AMBIENT:
         if coupling := tank.valves.get("coupling"):
             _carry_out(station, _valve(station, action, coupling, True))
@@ -200,7 +200,7 @@ def make_safe(station: Station, actuators: Iterable[tuple[str, str]] | None = No
     tanks = [each for each in station.bench.file.primaries.items() if "run_valves" in station.roles]
     done += [_by_operator(station, command) for command in manual]
     done += [_drain(station, name, tank) for name, tank in tanks if isinstance(tank, Tank)]
-    done = [_second_opinion(station, step) for step in done]
+    done = [_cross_checked(station, step) for step in done]
     for step in done:
         if step.unconfirmed:
             tell(f"NOT CONFIRMED SAFE. {step.action} by hand. {step.cause}")

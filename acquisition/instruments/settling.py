@@ -79,7 +79,7 @@ class Trend:
         return None
 
 
-class Stillness:
+class FreezeDetector:
     """How long a sensor has repeated one raw value, and whether its past makes that believable."""
 
     def __init__(self) -> None:

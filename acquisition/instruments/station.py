@@ -52,7 +52,7 @@ class Station:
         self.instruments: dict[str, Supervised] = {}
         self.identities: dict[str, Identity] = {}
         # Those whose gauge did not follow a filling, so that it cannot vouch for them.
-        self.doubted_tanks: set[str] = set()
+        self.suspect_tanks: set[str] = set()
         self.alarm: InstrumentError | None = None
         self._alarm_lock = threading.Lock()
         self._lines: dict[str, drivers.Line] = {}

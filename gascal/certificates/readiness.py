@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from acquisition import Store
 from acquisition.clock import timestamp
 from acquisition.store.integrity.verification import verify
-from acquisition.store.runs.certificates import standing_revisions
+from acquisition.store.runs.certificates import current_revisions
 from analysis.exceptions import Problem
 from gascal.certificates.certificate import Certificate
 from gascal.certificates.content import CertificateContent
@@ -93,7 +93,7 @@ def obstacles(store: Store, certificate: Certificate) -> list[str]:
             f"Run {run.run_id} is {run.status}, and only a finished run is certified. Use `gascal resume`."
         ]
     problems = [problem for found in certificate.all_findings for problem in _run_obstacles(store, found)]
-    if run.revision and standing_revisions(store.engine, {run.run_id}).get(run.run_id) != run.revision:
+    if run.revision and current_revisions(store.engine, {run.run_id}).get(run.run_id) != run.revision:
         problems.append(
             f"Run {run.run_id} has changed since revision {run.revision}, and only its newest result is "
             "certified. Start again from that."

@@ -110,7 +110,7 @@ def _with_states(
     current = [each for each in found if (each.run_id, each.number) not in replacements]
     runs = {source.run_id for each in current for source in (each, each.as_found) if source}
     corrected = _corrected_standards(store, runs, standards or store.register.standards()) if runs else {}
-    revisions = certificates.standing_revisions(store.engine, runs)
+    revisions = certificates.current_revisions(store.engine, runs)
 
     def changes(source: Issued | Source, item: str, name: str) -> Iterator[str]:
         untouched = revisions.get(source.run_id) == source.revision

@@ -5,14 +5,14 @@ import json
 from acquisition.store import schema
 from acquisition.store.database.failures import UnreadableError, interpreting
 from acquisition.store.exchange.bundle_reader import Bundle
-from acquisition.store.exchange.sealed_records import HeldRun, named
+from acquisition.store.exchange.sealed_records import SealedRun, named
 from acquisition.store.runs.certificates import decoded
 from analysis import InputError
 from gascal.certificates.records import StoredCertificate, digests_of
 from procedures.results.storage import restored_result
 
 
-def _check(bundle: Bundle, run: HeldRun) -> None:
+def _check(bundle: Bundle, run: SealedRun) -> None:
     for row in bundle.rows(run, schema.evaluations):
         revision = named(schema.evaluations, row)
         result = restored_result(json.loads(revision["result"]))
@@ -31,7 +31,7 @@ def _check(bundle: Bundle, run: HeldRun) -> None:
 
 def refuse_unreadable(bundle: Bundle) -> None:
     """Records are never deleted, and one unreadable certificate would break the list of all certificates."""
-    for run in bundle.cargo.runs:
+    for run in bundle.payload.runs:
         try:
             with interpreting(run.id):
                 _check(bundle, run)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.bench.bench import Bench
-from acquisition.bench.partial_load import salvage_bench
+from acquisition.bench.partial_load import load_partial_bench
 from acquisition.instruments.safety import SafeStep, every_actuator, make_safe
 from acquisition.locks import leave_stop_markers
 from analysis import InputError
@@ -30,7 +30,7 @@ class Secured:
 def _secure(
     path: Path, surround: Callable[[Bench], AbstractContextManager[RunContext]], force: bool
 ) -> Secured:
-    usable = salvage_bench(path)
+    usable = load_partial_bench(path)
     bench, file = usable.bench, usable.bench.file
     if usable.left_out and file.loop and file.instruments and not is_served_elsewhere(bench):
         raise InputError(*usable.left_out)  # a loop cannot be simulated from a part of its file
@@ -42,7 +42,7 @@ def _secure(
         tell = station.operator.dialogue.tell
         for problem in usable.left_out:
             tell(f"Warning: left out as unusable: {problem}")
-        doubts = dict.fromkeys(usable.doubts, "It is unusable in the bench file.")
+        doubts = dict.fromkeys(usable.possible_actuators, "It is unusable in the bench file.")
         try:
             if force:  # first, or the holder could undo what follows
                 leave_stop_markers(bench.path, station.connections.values())

@@ -26,7 +26,7 @@ class InvalidLapError(Exception):
     """It is raised with a notice that says why."""
 
 
-class Doubt(NamedTuple):
+class Assumption(NamedTuple):
     """What the evaluation of a lap had to assume, with its relative `effect` on the result.
 
     Of the doubts with one `subject`, only the largest becomes a warning.

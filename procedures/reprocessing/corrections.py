@@ -73,7 +73,7 @@ def read_bench(path: Path) -> dict[str, Any]:
     return _read(path, BenchFile).model_dump(mode="json")
 
 
-def _other_paper(old: Mapping[str, Any], new: Mapping[str, Any], replaces: Sequence[str]) -> str | None:
+def _other_certificate(old: Mapping[str, Any], new: Mapping[str, Any], replaces: Sequence[str]) -> str | None:
     """A later calibration says nothing about an earlier run, and nor does another instrument."""
     if old["serial"] != new["serial"]:
         return f"the file has serial '{new['serial']}', and the run used '{old['serial']}'."
@@ -98,7 +98,7 @@ def from_bench(
     used += [(run.bench.key_of(name).partition(".")[0], name) for name in kind.references(run)]
     for table, name in used:
         old, new = stored[table][name], today[table].get(name)
-        why = _other_paper(old, new, wanted.replaces) if new else "the file has no such entry."
+        why = _other_certificate(old, new, wanted.replaces) if new else "the file has no such entry."
         if why:
             notes.append(f"{table}.{name} is left as it was: {why}")
             continue

@@ -84,7 +84,7 @@ class Run:
         self._began = 0.0
         self._took = {step.name: step.expected_s for step in steps if not step_status.is_open(step.name)}
         self._actions: dict[str, Callable[[], None]] = {}
-        self._forgetters: list[Callable[[], None]] = []
+        self._restart_callbacks: list[Callable[[], None]] = []
         self._guards: list[tuple[str, Reference, float, float]] = []
         self._live: dict[str, str] = {}
         self._requests_read = 0.0
@@ -105,9 +105,9 @@ class Run:
             waiting = next((each for each in self._actions if self._step_status.is_open(each)), None)
             if waiting is None:
                 return
-            self._see_through(next(step for step in self._steps if step.name == waiting))
+            self._perform_step(next(step for step in self._steps if step.name == waiting))
 
-    def _see_through(self, step: Step) -> None:
+    def _perform_step(self, step: Step) -> None:
         self._current, self._began = step, self.clock.now()
         self._took.pop(step.name, None)
         for attempts_left in reversed(range(_STEP_ATTEMPTS)):
@@ -147,12 +147,12 @@ class Run:
 
     def _restart(self) -> None:
         self.station.forget_wire_alarm()
-        for forget in self._forgetters:
+        for forget in self._restart_callbacks:
             forget()
 
     def on_restart(self, forget: Callable[[], None]) -> None:
         """`forget` is called whenever the bench may have left the state that the procedure put it in."""
-        self._forgetters.append(forget)
+        self._restart_callbacks.append(forget)
 
     def _check(self, *, at_once: bool = False) -> None:
         """Act on what has happened outside: a signal, an instrument that stopped, a person's request."""

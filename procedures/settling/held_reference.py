@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from acquisition.bench.references import Reference
 from acquisition.bench.resolution import Resolution
-from acquisition.instruments.settling import Criterion, Stillness, Trend
+from acquisition.instruments.settling import Criterion, FreezeDetector, Trend
 from acquisition.operator.operator import Expectation
 from analysis.units import Kind, fields, format_quantity
 from analysis.units.allowance import Allowance
@@ -36,7 +36,7 @@ class TemperatureSettling(fields.Table):
 
 
 @dataclass
-class Held:
+class HeldReference:
     """A reference that the bench holds within `tolerance` of a set-point, reached within `timeout`."""
 
     label: str
@@ -49,7 +49,7 @@ class Held:
     def __post_init__(self) -> None:
         self.trend = Trend(self.reference.kind, self.criterion)
         self.latest = math.nan
-        self.stillness = Stillness()
+        self.detector = FreezeDetector()
         self._resolution = Resolution()
         self._seen: set[float] = set()
         self._step = 0.0
@@ -59,7 +59,9 @@ class Held:
         self._witness_moves: list[float] = []
 
     @classmethod
-    def by(cls, label: str, reference: Reference, rules: PressureSettling | TemperatureSettling) -> "Held":
+    def by(
+        cls, label: str, reference: Reference, rules: PressureSettling | TemperatureSettling
+    ) -> "HeldReference":
         return cls(
             label,
             reference,
@@ -82,10 +84,10 @@ class Held:
         stated, learnt = map(self.reference.sensor.step, (reading, reading._replace(resolution=resolution)))
         # A few round values can suggest any step, so one above the stated is believed only while it is small.
         step = min(learnt, max(stated, self.tolerance.at(value) / 10))
-        if raw != self.stillness.raw:
+        if raw != self.detector.raw:
             self._witnessed, self._witness_moves = None, []
-            self._per_raw = (value - self.latest) / (raw - self.stillness.raw)
-        self.stillness.add(time, raw, resolution)
+            self._per_raw = (value - self.latest) / (raw - self.detector.raw)
+        self.detector.add(time, raw, resolution)
         self.latest, self._step = value, step
         self.trend.add(time, value, step)
         if len(self._seen) < 2:
@@ -98,9 +100,9 @@ class Held:
         self._witness_moves = [*self._witness_moves[-1:], abs(value - self._witnessed) - step]
 
     @property
-    def _unmissable(self) -> float:
+    def _detectable_change(self) -> float:
         """A change that a working reference would show."""
-        criterion, still = self.criterion, self.stillness
+        criterion, still = self.criterion, self.detector
         learnt = still.step * abs(self._per_raw) if still.has_moved else 0.0
         step = max(self._step, min(learnt, self.tolerance.at(self.latest) / 10))
         allowed = sum(each.at(self.latest) for each in (criterion.drift, criterion.scatter) if each)
@@ -109,34 +111,40 @@ class Held:
     @property
     def left_behind(self) -> bool | None:
         """Whether its witness has moved on without it. None without a witness."""
-        return min(self._witness_moves) > self._unmissable if self._witness_moves else None
+        return min(self._witness_moves) > self._detectable_change if self._witness_moves else None
 
     @property
-    def _stopped_dead(self) -> bool:
+    def _stopped_in_ramp(self) -> bool:
         """In mid-ramp, and short of the set-point."""
-        due = self.stillness.momentum * self._per_raw
+        due = self.detector.momentum * self._per_raw
         short = (self.set_point - self.latest) * math.copysign(1.0, due)
-        return abs(due) > self._unmissable and short > max(self._step, self.tolerance.at(self.latest) / 10)
+        return abs(due) > self._detectable_change and short > max(
+            self._step, self.tolerance.at(self.latest) / 10
+        )
 
     @property
     def freeze(self) -> str | None:
         """What shows that it is frozen, even within the tolerance."""
-        if self.stillness.lost_its_noise:
+        if self.detector.lost_its_noise:
             return "though it used to flicker"
         # Far from the set-point, a probe may just be slow to start. `patience` covers that.
-        if not self.stillness.lasting or math.isnan(self.set_point) or not self.near:
+        if not self.detector.lasting or math.isnan(self.set_point) or not self.near:
             return None
         if self.left_behind:
             return f"though the {WITNESSES[self.reference.kind][0].replace('_', ' ')}'s own reading has"
         # A noisy one can repeat itself by chance where a controller has an offset. Its noise will tell.
-        unwatched = self.left_behind is None and not self.stillness.noisy
-        return "after stopping dead in mid-ramp" if unwatched and self._stopped_dead else None
+        unwatched = self.left_behind is None and not self.detector.noisy
+        return "after stopping dead in mid-ramp" if unwatched and self._stopped_in_ramp else None
 
     @property
     def in_doubt(self) -> bool:
         """It has repeated itself, and further readings will tell whether it is frozen."""
-        still = self.stillness
-        moved = self._stopped_dead if self.left_behind is None else self._witness_moves[-1] > self._unmissable
+        still = self.detector
+        moved = (
+            self._stopped_in_ramp
+            if self.left_behind is None
+            else self._witness_moves[-1] > self._detectable_change
+        )
         return still.repeats > 0 and (still.noisy or (moved and self.near and not math.isnan(self.set_point)))
 
     @property

@@ -11,7 +11,7 @@ from acquisition.store.records import SETTLING
 from analysis.units import GAUGE_PA, Kind, format_quantity
 from drivers.waiting import WEATHER
 from procedures.running.run import Run, RunFaultError, gauge_zero
-from procedures.settling.held_reference import WITNESSES, Held, PressureSettling, TemperatureSettling
+from procedures.settling.held_reference import WITNESSES, HeldReference, PressureSettling, TemperatureSettling
 
 _FAILED_SCANS = 2
 # One settling window is too short to tell a noisy sensor from a quiet one.
@@ -26,7 +26,7 @@ class Steadying:
     def __init__(
         self,
         run: Run,
-        held: Sequence[Held],
+        held: Sequence[HeldReference],
         items: Mapping[str, Mapping[Address, Trend]],
         interval: float,
         *,
@@ -47,16 +47,16 @@ class Steadying:
                 self._witnesses[kind] = Address(name, channel)
         self._changed_at: dict[Address, float] = {}
 
-    def _witness(self, held: Held) -> Address | None:
+    def _witness(self, held: HeldReference) -> Address | None:
         """A noisy reference needs none, and none can vouch for itself."""
         witness = self._witnesses.get(held.reference.kind)
         own = witness and witness.instrument == held.reference.sensor.address.instrument
-        return None if own or held.stillness.noisy else witness
+        return None if own or held.detector.noisy else witness
 
     def observe(self, scan: Scan) -> None:
         """Follow the references through a scan, also one taken elsewhere. A frozen one pauses the run."""
         for each in self.automatic:
-            sensor, still = each.reference.sensor, each.stillness
+            sensor, still = each.reference.sensor, each.detector
             if not all(scan.has(address) for address in each.reference.addresses if not address.typed):
                 continue
             each.take(scan.time, self._run.value(each.reference, scan), scan[sensor.address])
@@ -69,14 +69,14 @@ class Steadying:
         if frozen := [each for each in self.automatic if each.freeze]:
             raise RunFaultError(" ".join(self._report_freeze(each) for each in frozen))
 
-    def _note_freeze(self, held: Held) -> None:
+    def _note_freeze(self, held: HeldReference) -> None:
         address = held.reference.sensor.address
-        data = {"raw": held.stillness.raw, "since": self._changed_at.get(address)}
+        data = {"raw": held.detector.raw, "since": self._changed_at.get(address)}
         self._run.note("reference_frozen", address._asdict() | data)
 
-    def _report_freeze(self, held: Held) -> str:
+    def _report_freeze(self, held: HeldReference) -> str:
         self._note_freeze(held)
-        sensor, lasted = held.reference.sensor, spoken_duration(held.stillness.seconds)
+        sensor, lasted = held.reference.sensor, spoken_duration(held.detector.seconds)
         return (
             f"{sensor.name} has not changed from {format_quantity(held.latest, held.reference.kind)} in "
             f"{lasted}, {held.freeze}, so {sensor.address.instrument} may be frozen."
@@ -118,7 +118,7 @@ class Steadying:
             if left > self._interval:
                 self.scan(phase)
 
-    def settle(self, wanted: Sequence[Held], item_timeout: float) -> dict[str, str]:
+    def settle(self, wanted: Sequence[HeldReference], item_timeout: float) -> dict[str, str]:
         """Wait until the references, and then the items, are steady.
 
         A reference that is not steady in time stops the run. An item is given up on after `item_timeout`,
@@ -156,7 +156,7 @@ class Steadying:
             slow = any(not each.near and each.reference.kind is Kind.TEMPERATURE for each in wanted)
             run.wait(max(self._interval, _BATH_POLL_S) if slow else self._interval)
 
-    def _offset(self, held: Held) -> str | None:
+    def _offset(self, held: HeldReference) -> str | None:
         """The cause, where the reference is steady elsewhere because its controller sees things otherwise."""
         run, kind, sensor = self._run, held.reference.kind, held.reference.sensor
         if held.near or held.frozen or held.trend.unrest():
@@ -224,7 +224,7 @@ def reach(
     if kind not in WITNESSES:
         raise ValueError(f"Only a pressure or a temperature can be reached, not a {kind.label}.")
     is_pressure = kind is Kind.PRESSURE
-    held = Held.by(
+    held = HeldReference.by(
         kind.label, reference, rules or (PressureSettling() if is_pressure else TemperatureSettling())
     )
     steadying = Steadying(run, [held], {}, interval, witnessed=True)
@@ -241,7 +241,7 @@ def reach(
     else:
         steadying.settle([held], 0.0)
         for _ in range(_SCANS_TO_LEARN_NOISE):
-            if held.stillness.noisy:
+            if held.detector.noisy:
                 break
             run.wait(interval)
             steadying.settle([held], 0.0)

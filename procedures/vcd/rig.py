@@ -15,7 +15,7 @@ from analysis.units import Kind, format_quantity
 from analysis.units.allowance import Allowance
 from drivers.waiting import WEATHER
 from procedures.running.run import Run
-from procedures.settling.held_reference import WITNESSES, Held
+from procedures.settling.held_reference import WITNESSES, HeldReference
 from procedures.settling.steady import Steadying
 from procedures.vcd.approach import origin_of
 from procedures.vcd.device import FACTOR, Device
@@ -37,7 +37,7 @@ class Rig:
         self._plan = plan
         self._room = Room(run, plan, ambient, references)
         self.cycles = {device.serial: device.measuring_cycle for device in plan.devices}
-        self.held: dict[Kind, Held] = {}
+        self.held: dict[Kind, HeldReference] = {}
         self._restarted = False
         self._untouched = True
         self._origin: float | None = math.nan
@@ -47,7 +47,7 @@ class Rig:
         self._weather = 0.0
         self._tested: list[Device] = []
         for kind, reference in references.items():
-            self.held[kind] = Held.by(kind.label, reference, self._rules(kind))
+            self.held[kind] = HeldReference.by(kind.label, reference, self._rules(kind))
 
     def forget(self) -> None:
         """After a fault, nothing is known about the bath and the manifold."""
@@ -92,7 +92,7 @@ class Rig:
             self._run, list(self.held.values()), items, self._plan.sampling.interval, witnessed=True
         )
 
-    def _aim(self, kind: Kind, set_point: float) -> Held:
+    def _aim(self, kind: Kind, set_point: float) -> HeldReference:
         held = self.held[kind]
         self.steadying.restart_items(kind.label, abs(set_point - held.set_point))
         self.steadying.restart_items(FACTOR, 0.0)

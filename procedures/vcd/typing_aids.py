@@ -10,7 +10,7 @@ from analysis import InputError
 from analysis.units import Kind
 from analysis.vcd.limits import Part
 from procedures.running.run import Run
-from procedures.settling.held_reference import Held
+from procedures.settling.held_reference import HeldReference
 from procedures.vcd.device import FACTOR, VOLUMES, Device
 from procedures.vcd.ends import reach_to_end
 from procedures.vcd.plan import VcdPlan
@@ -32,7 +32,7 @@ def _near(value: float, margin: float) -> Expectation:
 
 
 class TypingAids:
-    def __init__(self, run: Run, plan: VcdPlan, held: Mapping[Kind, Held]) -> None:
+    def __init__(self, run: Run, plan: VcdPlan, held: Mapping[Kind, HeldReference]) -> None:
         self._run = run
         self._plan = plan
         self._limits = plan.limits

@@ -26,7 +26,7 @@ _OTHERS_TABLES = """
     WHERE schemaname NOT IN ('pg_catalog', 'information_schema')"""
 
 
-class _Impatient(psycopg.Connection[Any]):
+class _TimeoutConnection(psycopg.Connection[Any]):
     """libpq has no time-out for an answer, and TCP's own do not see a server or a proxy that hangs."""
 
     def wait(self, gen: Any, *arguments: Any, **options: Any) -> Any:
@@ -52,11 +52,13 @@ def engine_for(url: URL) -> Engine:
     engine = create_engine(url, isolation_level="READ COMMITTED", pool_pre_ping=True, hide_parameters=True)
 
     @event.listens_for(engine, "do_connect")
-    def connect(dialect: object, record: object, arguments: Any, options: dict[str, Any]) -> _Impatient:
+    def connect(
+        dialect: object, record: object, arguments: Any, options: dict[str, Any]
+    ) -> _TimeoutConnection:
         timeout = os.environ.get("PGCONNECT_TIMEOUT", CONNECT_TIMEOUT_S)
         defaults: dict[str, Any] = {"connect_timeout": timeout, "application_name": "gascal", **_KEEPALIVES}
         options = defaults | options | {"client_encoding": "utf8"}
-        connection = _Impatient.connect(*arguments, **options)
+        connection = _TimeoutConnection.connect(*arguments, **options)
         try:
             connection.execute(_SESSION)
             connection.commit()

@@ -219,7 +219,7 @@ def chosen(archive: Store, selection: Selection) -> tuple[list[str], list[str]]:
     return runs, _standards_of(archive, runs, (each.id for each in named))
 
 
-def _spare_running_runs(store: Store) -> None:
+def _refuse_while_running(store: Store) -> None:
     """A file has one writer at a time, and a pull that waits for the network would be that one."""
     with transaction(store.engine) as connection:
         if run := running_run(store, connection):
@@ -247,7 +247,7 @@ def pull(
 
     def guarded(done: int, total: int) -> None:
         if not dry_run and (done < total or not total):
-            _spare_running_runs(store)
+            _refuse_while_running(store)
         watch(done, total)
 
     return copier.copy_missing(sorted(set(runs)), standards, guarded)

@@ -17,8 +17,8 @@ from sqlalchemy import Table
 from acquisition.standards.standard import WorkingStandard
 from acquisition.store import schema
 from acquisition.store.exchange import bundle_format as form
-from acquisition.store.exchange.sealed_records import HeldRun, SealedStandard
-from acquisition.store.exchange.transfer import Cargo, changes_in
+from acquisition.store.exchange.sealed_records import SealedRun, SealedStandard
+from acquisition.store.exchange.transfer import Payload, changes_in
 from acquisition.store.integrity.backup import SQLITE_START
 from acquisition.store.integrity.chain import Head, storable
 from acquisition.store.integrity.seals import refuse_changes, standard_changes
@@ -39,7 +39,7 @@ _ZIP_FAULTS = (
 )
 
 
-class _Sparing(io.FileIO):
+class _LimitedFile(io.FileIO):
     """zipfile reads the whole list of members in one piece, and has no limit for it."""
 
     def read(self, size: int | None = -1, /) -> bytes:
@@ -64,15 +64,15 @@ class Bundle:
         self.manifest = self._manifest(text)
         self._check_members()
         runs = [
-            HeldRun(
+            SealedRun(
                 0,
                 entry.model_dump(exclude={"heads"}),
                 {table: Head(head.length, head.seal) for table, head in entry.heads.items()},
             )
             for entry in sorted(self.manifest.runs, key=lambda entry: entry.id)
         ]
-        self.cargo = Cargo(self, runs, list(self._standards()))
-        refuse_changes(changes_in(self.cargo), name, _AGAIN)
+        self.payload = Payload(self, runs, list(self._standards()))
+        refuse_changes(changes_in(self.payload), name, _AGAIN)
 
     def _damaged(self, problem: str) -> InputError:
         return InputError(f"{self.name}: the bundle is damaged ({storable(problem)[:300]}). {_AGAIN}")
@@ -170,17 +170,17 @@ class Bundle:
         if lines < len(entries):
             raise self._damaged(f"{form.STANDARDS} lacks {entries[lines].id}")
 
-    def header(self, run: HeldRun) -> dict[str, Any]:
+    def header(self, run: SealedRun) -> dict[str, Any]:
         name = form.member_name(run.id, schema.runs)
         rows = list(self._lines(name, schema.runs, 1))
         if not rows or (rows[0][0], rows[0][-1]) != (run.id, run.row["seal"]):
             raise self._damaged(f"{name} is not the run that the manifest lists")
         return dict(zip(schema.RUN_HEADER, rows[0][:-1], strict=True))
 
-    def rows(self, run: HeldRun, table: Table, after: int = 0) -> Iterator[Sequence[Any]]:
+    def rows(self, run: SealedRun, table: Table, after: int = 0) -> Iterator[Sequence[Any]]:
         return self._lines(form.member_name(run.id, table), table, run.heads[table.name].length, after)
 
-    def end(self, run: HeldRun, table: Table) -> Head:
+    def end(self, run: SealedRun, table: Table) -> Head:
         return run.heads[table.name]
 
 
@@ -199,7 +199,7 @@ def open_bundle(path: Path, name: str = "") -> Iterator[Bundle]:
     name = name or str(path)
     with ExitStack() as opened:
         try:
-            file = opened.enter_context(_Sparing(path))
+            file = opened.enter_context(_LimitedFile(path))
             start, size = file.read(len(SQLITE_START)), file.seek(0, io.SEEK_END)
         except OSError as error:
             raise InputError(f"{name}: cannot be read ({error.strerror}). Check the file's name.") from None

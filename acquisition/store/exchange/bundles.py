@@ -18,7 +18,7 @@ from acquisition.store.database.engine import snapshot, transaction
 from acquisition.store.database.failures import StoreError
 from acquisition.store.exchange import bundle_format as form
 from acquisition.store.exchange.bundle_reader import Bundle, open_bundle
-from acquisition.store.exchange.transfer import Cargo, Transfer, cargo_of, changes_in, preview, write_copy
+from acquisition.store.exchange.transfer import Payload, Transfer, changes_in, payload_of, preview, write_copy
 from acquisition.store.integrity.backup import check_destination
 from acquisition.store.integrity.seals import refuse_changes
 from acquisition.store.runs import audit
@@ -36,13 +36,13 @@ class Exported:
     digest: str
 
 
-def _manifest(cargo: Cargo, user: str) -> dict[str, Any]:
+def _manifest(payload: Payload, user: str) -> dict[str, Any]:
     runs = [
-        {**run.row, "heads": {t.name: cargo.records.end(run, t)._asdict() for t in schema.CHAINS}}
-        for run in cargo.runs
+        {**run.row, "heads": {t.name: payload.records.end(run, t)._asdict() for t in schema.CHAINS}}
+        for run in payload.runs
     ]
     standards = [
-        {"id": each.id, "seal": each.seal, "registered": each.registered} for each in cargo.standards
+        {"id": each.id, "seal": each.seal, "registered": each.registered} for each in payload.standards
     ]
     made = {
         "time": now(),
@@ -61,15 +61,15 @@ def _add(archive: ZipFile, name: str, lines: Iterable[bytes]) -> None:
         file.writelines(lines)
 
 
-def _write(cargo: Cargo, path: Path, user: str) -> None:
+def _write(payload: Payload, path: Path, user: str) -> None:
     with ZipFile(path, "x") as archive:
-        _add(archive, form.MANIFEST, [json.dumps(_manifest(cargo, user), indent=1).encode()])
-        _add(archive, form.STANDARDS, (form.line_of(s.row.values(), str(s.seal)) for s in cargo.standards))
-        for run in cargo.runs:
-            header = form.line_of(cargo.records.header(run).values(), run.row["seal"])
+        _add(archive, form.MANIFEST, [json.dumps(_manifest(payload, user), indent=1).encode()])
+        _add(archive, form.STANDARDS, (form.line_of(s.row.values(), str(s.seal)) for s in payload.standards))
+        for run in payload.runs:
+            header = form.line_of(payload.records.header(run).values(), run.row["seal"])
             _add(archive, form.member_name(run.id, schema.runs), [header])
             for table in schema.CHAINS:
-                lines = (form.line_of(row[:-1], row[-1]) for row in cargo.records.rows(run, table))
+                lines = (form.line_of(row[:-1], row[-1]) for row in payload.records.rows(run, table))
                 _add(archive, form.member_name(run.id, table), lines)
 
 
@@ -79,28 +79,28 @@ def export_runs(store: Store, runs: Sequence[str], path: Path | str) -> Exported
     check_destination(store, path, may_be_database=False)
     with replacing(path) as draft:
         with snapshot(store.engine) as connection:
-            cargo = cargo_of(connection, run_names(runs))
-            if max(len(cargo.runs), len(cargo.standards)) > form.MAX_RUNS:
+            payload = payload_of(connection, run_names(runs))
+            if max(len(payload.runs), len(payload.standards)) > form.MAX_RUNS:
                 raise InputError(
                     f"A bundle holds at most {form.MAX_RUNS} runs or standards. Export fewer runs."
                 )
-            refuse_changes(changes_in(cargo), store.location, "`gascal verify` lists the changes.")
-            _write(cargo, draft, store.user)
+            refuse_changes(changes_in(payload), store.location, "`gascal verify` lists the changes.")
+            _write(payload, draft, store.user)
         with open_bundle(draft, str(path)) as bundle:
             digest = bundle.digest
-    ids = tuple(run.id for run in cargo.runs)
+    ids = tuple(run.id for run in payload.runs)
     # Whoever may only read a database may still export from it.
     with suppress(StoreError), transaction(store.engine) as connection:
         for run_id in ids:
             entry = store.user, audit.EXPORTED, run_id, f"to {path.name}"
             audit.record(connection, schema.WHOLE_STORE, *entry, digest=digest)
-    unfinished = tuple(run.id for run in cargo.runs if run.unfinished)
-    return Exported(ids, tuple(each.id for each in cargo.standards), unfinished, digest)
+    unfinished = tuple(run.id for run in payload.runs if run.unfinished)
+    return Exported(ids, tuple(each.id for each in payload.standards), unfinished, digest)
 
 
 def add_bundle(bundle: Bundle, store: Store, *, dry_run: bool = False) -> Transfer:
     """By the rules of `copy_runs`, so a second import changes nothing."""
-    planned = preview(bundle.cargo, store)
+    planned = preview(bundle.payload, store)
     maker = f"{bundle.manifest.user} on {bundle.manifest.computer}"[:200]
     reason = f"imported from {Path(bundle.name).name}, which {maker} exported with digest {bundle.digest}"
-    return planned if dry_run else write_copy(bundle.cargo, store, planned, reason)
+    return planned if dry_run else write_copy(bundle.payload, store, planned, reason)

@@ -11,8 +11,8 @@ from sqlalchemy import Table, select
 from acquisition.store import schema
 from acquisition.store.exchange.sealed_records import (
     DatabaseRecords,
-    HeldRun,
     SealedRecords,
+    SealedRun,
     SealedStandard,
     named,
     object_in,
@@ -37,7 +37,7 @@ class Copied:
     behind: bool = False
 
 
-def _holds(records: SealedRecords, run: HeldRun, table: Table, head: Head) -> bool:
+def _holds(records: SealedRecords, run: SealedRun, table: Table, head: Head) -> bool:
     if not head.length:
         return True
     row = next(records.rows(run, table, head.length - 1), None)
@@ -53,7 +53,9 @@ def _action(row: Any) -> str:
     return f"'{entry['action']}' by {entry['user']} on {entry['computer']} at {when}{why}"
 
 
-def _first_difference(source: SealedRecords, ours: HeldRun, target: SealedRecords, theirs: HeldRun) -> str:
+def _first_difference(
+    source: SealedRecords, ours: SealedRun, target: SealedRecords, theirs: SealedRun
+) -> str:
     pairs = zip_longest(list(source.rows(ours, schema.audit)), list(target.rows(theirs, schema.audit)))
     here, there = next(((a, b) for a, b in pairs if not (a and b and a[-1] == b[-1])), (None, None))
     return (
@@ -63,7 +65,7 @@ def _first_difference(source: SealedRecords, ours: HeldRun, target: SealedRecord
     )
 
 
-def _valid_numbers(records: SealedRecords, run: HeldRun) -> set[str]:
+def _valid_numbers(records: SealedRecords, run: SealedRun) -> set[str]:
     """Those of its certificates that no amendment has replaced."""
     entries = (named(schema.audit, row) for row in records.rows(run, schema.audit))
     amended = [object_in(each["details"]).get("amends") for each in entries if each["action"] == ISSUED]
@@ -71,7 +73,7 @@ def _valid_numbers(records: SealedRecords, run: HeldRun) -> set[str]:
     return {number for number in numbers if number not in amended}
 
 
-def taken_number(source: SealedRecords, run: HeldRun, target: DatabaseRecords) -> str:
+def taken_number(source: SealedRecords, run: SealedRun, target: DatabaseRecords) -> str:
     """Why the run cannot be copied, if a valid certificate of another run has one of its numbers."""
     if not run.heads[schema.certificates.name].length:
         return ""
@@ -89,7 +91,7 @@ def taken_number(source: SealedRecords, run: HeldRun, target: DatabaseRecords) -
 
 
 def compare_run(
-    source: SealedRecords, ours: HeldRun, target: DatabaseRecords, theirs: HeldRun | None
+    source: SealedRecords, ours: SealedRun, target: DatabaseRecords, theirs: SealedRun | None
 ) -> Copied:
     """What a copy would do."""
     if theirs:

@@ -23,7 +23,7 @@ _runs, _heads, _audit = schema.runs.c, schema.heads.c, schema.audit.c
 
 
 @dataclass(frozen=True)
-class HeldRun:
+class SealedRun:
     """`key` is a database's own number for it. `row` has its id, its seal and the columns that change."""
 
     key: int
@@ -62,13 +62,13 @@ class SealedStandard:
 
 
 class SealedRecords(Protocol):
-    def header(self, run: HeldRun) -> dict[str, Any]:
+    def header(self, run: SealedRun) -> dict[str, Any]:
         """What the run's own seal covers."""
 
-    def rows(self, run: HeldRun, table: Table, after: int = 0) -> Iterator[Sequence[Any]]:
+    def rows(self, run: SealedRun, table: Table, after: int = 0) -> Iterator[Sequence[Any]]:
         """In order. Each has the values that its seal covers, and then the seal."""
 
-    def end(self, run: HeldRun, table: Table) -> Head:
+    def end(self, run: SealedRun, table: Table) -> Head:
         """The last row. The readings of an unfinished run may go on past their head."""
 
 
@@ -95,17 +95,17 @@ class DatabaseRecords:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
 
-    def runs(self, ids: Iterable[str]) -> dict[str, HeldRun]:
+    def runs(self, ids: Iterable[str]) -> dict[str, SealedRun]:
         """Those of them that are here."""
         return {run.id: run for some in in_parts(list(ids)) for run in self.runs_where(_runs.id.in_(some))}
 
-    def runs_where(self, condition: Any) -> list[HeldRun]:
+    def runs_where(self, condition: Any) -> list[SealedRun]:
         query = select(_runs.number, *(_runs[name] for name in _STATE)).where(condition)
         rows = self.connection.execute(query).all()
         heads = self.heads_of([row[0] for row in rows])
-        return [HeldRun(key, dict(zip(_STATE, values, strict=True)), heads[key]) for key, *values in rows]
+        return [SealedRun(key, dict(zip(_STATE, values, strict=True)), heads[key]) for key, *values in rows]
 
-    def header(self, run: HeldRun) -> dict[str, Any]:
+    def header(self, run: SealedRun) -> dict[str, Any]:
         # SQLAlchemy would read anything but 0 as true.
         query = select(*(type_coerce(_runs[name], NullType()) for name in schema.RUN_HEADER))
         values = self.connection.execute(query.where(_runs.number == run.key)).one()
@@ -118,12 +118,12 @@ class DatabaseRecords:
             found[run][chain] = Head(*head)
         return found
 
-    def rows(self, run: HeldRun, table: Table, after: int = 0) -> Iterator[Sequence[Any]]:
+    def rows(self, run: SealedRun, table: Table, after: int = 0) -> Iterator[Sequence[Any]]:
         query = _rows_of(table).where(table.c.number > after) if after else _rows_of(table)
         with self.connection.execute(query, {"key": run.key}) as rows:
             yield from rows
 
-    def end(self, run: HeldRun, table: Table) -> Head:
+    def end(self, run: SealedRun, table: Table) -> Head:
         head = run.heads.get(table.name, Head(0, ""))
         if table is not schema.readings or not run.unfinished:
             return head
@@ -162,7 +162,7 @@ class DatabaseRecords:
 
     def with_dependencies(
         self, run_ids: Iterable[str], standard_ids: Iterable[str] = ()
-    ) -> tuple[list[HeldRun], list[SealedStandard]]:
+    ) -> tuple[list[SealedRun], list[SealedStandard]]:
         """These runs, their as-found runs, the standards that they used or gave, and so on up the chain."""
         standards = self.standards()
         needs: dict[tuple[str, Any], list[tuple[str, Any]]] = {}

@@ -15,8 +15,8 @@ from acquisition.store.exchange.conflicts import Copied, compare_run, compare_st
 from acquisition.store.exchange.sealed_records import (
     AT_START,
     DatabaseRecords,
-    HeldRun,
     SealedRecords,
+    SealedRun,
     SealedStandard,
     named,
 )
@@ -53,38 +53,40 @@ class Transfer:
 
 
 @dataclass(frozen=True)
-class Cargo:
+class Payload:
     """Runs and standards to be copied, and where their rows are."""
 
     records: SealedRecords
-    runs: Sequence[HeldRun]
+    runs: Sequence[SealedRun]
     standards: Sequence[SealedStandard]
 
 
-def cargo_of(connection: Connection, runs: Sequence[str], standard_ids: Sequence[str] = ()) -> Cargo:
+def payload_of(connection: Connection, runs: Sequence[str], standard_ids: Sequence[str] = ()) -> Payload:
     records = DatabaseRecords(connection)
     ids = set(records.runs(runs))
     ids |= {id_of(connection, name) for name in runs if name not in ids}
     found, standards = records.with_dependencies(ids, standard_ids)
     # All writers take runs in the same order, so that none waits for another that waits for it.
-    return Cargo(records, sorted(found, key=lambda run: run.id), standards)
+    return Payload(records, sorted(found, key=lambda run: run.id), standards)
 
 
-def changes_in(cargo: Cargo) -> Iterator[Change]:
-    for standard in cargo.standards:
+def changes_in(payload: Payload) -> Iterator[Change]:
+    for standard in payload.standards:
         yield from standard_changes(standard)
-    for run in cargo.runs:
-        yield from run_changes(cargo.records, run)
+    for run in payload.runs:
+        yield from run_changes(payload.records, run)
 
 
 def _is_running(store: Store, run_id: str) -> bool:
     return is_locked(locks_folder(store.engine.url) / f"{run_id}.lock")
 
 
-def _standards_outcome(cargo: Cargo, existing: DatabaseRecords, runs: Sequence[Copied]) -> tuple[Copied, ...]:
-    theirs = {each.id: each for each in existing.standards(each.id for each in cargo.standards)}
+def _standards_outcome(
+    payload: Payload, existing: DatabaseRecords, runs: Sequence[Copied]
+) -> tuple[Copied, ...]:
+    theirs = {each.id: each for each in existing.standards(each.id for each in payload.standards)}
     conflicts = {each.id for each in runs if each.outcome == "conflict"}
-    return tuple(compare_standard(each, theirs.get(each.id), conflicts) for each in cargo.standards)
+    return tuple(compare_standard(each, theirs.get(each.id), conflicts) for each in payload.standards)
 
 
 def running_run(store: Store, connection: Connection) -> str | None:
@@ -92,7 +94,7 @@ def running_run(store: Store, connection: Connection) -> str | None:
     return next((run_id for run_id in unfinished if _is_running(store, run_id)), None)
 
 
-def spare_running_runs(store: Store, connection: Connection, readings: int) -> None:
+def refuse_large_write(store: Store, connection: Connection, readings: int) -> None:
     """Refuses to add so many readings that a run would wait for the database until it gives up."""
     many = readings > _READINGS_BESIDE_A_RUN and not is_server(store.engine.url)
     if many and (run_id := running_run(store, connection)):
@@ -102,24 +104,24 @@ def spare_running_runs(store: Store, connection: Connection, readings: int) -> N
         )
 
 
-def preview(cargo: Cargo, target: Store) -> Transfer:
+def preview(payload: Payload, target: Store) -> Transfer:
     """What a copy would do now. This only reads."""
     with snapshot(target.engine) as connection:
         existing = DatabaseRecords(connection)
-        theirs = existing.runs(run.id for run in cargo.runs)
-        runs = [compare_run(cargo.records, run, existing, theirs.get(run.id)) for run in cargo.runs]
+        theirs = existing.runs(run.id for run in payload.runs)
+        runs = [compare_run(payload.records, run, existing, theirs.get(run.id)) for run in payload.runs]
         readings = sum(
-            cargo.records.end(run, schema.readings).length
+            payload.records.end(run, schema.readings).length
             - (existing.end(theirs[run.id], schema.readings).length if run.id in theirs else 0)
-            for run, copied in zip(cargo.runs, runs, strict=True)
+            for run, copied in zip(payload.runs, runs, strict=True)
             if copied.outcome in _WRITTEN
         )
-        spare_running_runs(target, connection, readings)
-        return Transfer(tuple(runs), _standards_outcome(cargo, existing, runs))
+        refuse_large_write(target, connection, readings)
+        return Transfer(tuple(runs), _standards_outcome(payload, existing, runs))
 
 
 def _write_run(
-    source: SealedRecords, run: HeldRun, existing: DatabaseRecords, theirs: HeldRun | None
+    source: SealedRecords, run: SealedRun, existing: DatabaseRecords, theirs: SealedRun | None
 ) -> None:
     connection = existing.connection
     number = theirs.key if theirs else insert_run(connection, {**source.header(run), **run.row})
@@ -136,7 +138,7 @@ def _write_run(
         connection.execute(schema.runs.update().where(_runs.number == number).values(**columns))
 
 
-def _copy_run(source: SealedRecords, run: HeldRun, target: Store, existing: DatabaseRecords) -> Copied:
+def _copy_run(source: SealedRecords, run: SealedRun, target: Store, existing: DatabaseRecords) -> Copied:
     theirs = None
     if number := existing.connection.scalar(select(_runs.number).where(_runs.id == run.id)):
         lock(existing.connection, number)
@@ -150,37 +152,37 @@ def _copy_run(source: SealedRecords, run: HeldRun, target: Store, existing: Data
     return copied
 
 
-def _write(cargo: Cargo, target: Store, planned: Transfer, reason: str) -> Transfer:
+def _write(payload: Payload, target: Store, planned: Transfer, reason: str) -> Transfer:
     with transaction(target.engine) as connection:
         existing = DatabaseRecords(connection)
         if not is_server(target.engine.url):
             lock(connection, schema.WHOLE_STORE)  # SQLite's transaction begins with its first write
         runs = [
-            _copy_run(cargo.records, run, target, existing) if before.outcome in _WRITTEN else before
-            for run, before in zip(cargo.runs, planned.runs, strict=True)
+            _copy_run(payload.records, run, target, existing) if before.outcome in _WRITTEN else before
+            for run, before in zip(payload.runs, planned.runs, strict=True)
         ]
         lock(connection, schema.WHOLE_STORE)
-        for run, copied in zip(cargo.runs, runs, strict=True):
+        for run, copied in zip(payload.runs, runs, strict=True):
             if copied.outcome in _WRITTEN:
                 # Only under this lock do the numbers of all other writers show.
-                if problem := taken_number(cargo.records, run, existing):
+                if problem := taken_number(payload.records, run, existing):
                     raise ClashError(problem)
                 action = audit.RUN_ADDED if copied.outcome == "added" else audit.RUN_EXTENDED
                 details: Mapping[str, object] = {"seal": run.row["seal"], "revision": run.row["revision"]}
                 audit.record(connection, schema.WHOLE_STORE, target.user, action, run.id, reason, **details)
-        standards = _standards_outcome(cargo, existing, runs)
-        for standard, copied in zip(cargo.standards, standards, strict=True):
+        standards = _standards_outcome(payload, existing, runs)
+        for standard, copied in zip(payload.standards, standards, strict=True):
             if copied.outcome == "added":
                 entry = standard.data.get("replaces"), target.user, reason
                 insert_standard(connection, standard.row, *entry, registered=standard.registered)
     return Transfer(tuple(runs), standards)
 
 
-def write_copy(cargo: Cargo, target: Store, planned: Transfer, reason: str) -> Transfer:
+def write_copy(payload: Payload, target: Store, planned: Transfer, reason: str) -> Transfer:
     """In one transaction. The caller has checked the seals of all that is to be written."""
     for tries in count(1) if planned.changed else ():
         try:
-            return _write(cargo, target, planned, reason)
+            return _write(payload, target, planned, reason)
         except ClashError:
             if tries == _TRIES:
                 raise
@@ -204,13 +206,13 @@ def copy_runs(
     any error the target is as it was. The target's audit trail says "`action` from `origin`".
     """
     with snapshot(source.engine) as connection:
-        cargo = cargo_of(connection, runs, standards)
+        payload = payload_of(connection, runs, standards)
         advice = "`gascal verify` lists the changes."
-        headless = (run for run in cargo.runs if not run.has_its_heads)
-        refuse_changes(changes_in(Cargo(cargo.records, list(headless), ())), source.location, advice)
-        planned = preview(cargo, target)
+        headless = (run for run in payload.runs if not run.has_its_heads)
+        refuse_changes(changes_in(Payload(payload.records, list(headless), ())), source.location, advice)
+        planned = preview(payload, target)
         # Checked before the target is locked, so that other benches need not wait for it.
         new = {each.id for each in (*planned.runs, *planned.standards) if each.outcome != "unchanged"}
-        moving = [run for run in cargo.runs if run.id in new], [s for s in cargo.standards if s.id in new]
-        refuse_changes(changes_in(Cargo(cargo.records, *moving)), source.location, advice)
-        return planned if dry_run else write_copy(cargo, target, planned, f"{action} from {origin}")
+        moving = [run for run in payload.runs if run.id in new], [s for s in payload.standards if s.id in new]
+        refuse_changes(changes_in(Payload(payload.records, *moving)), source.location, advice)
+        return planned if dry_run else write_copy(payload, target, planned, f"{action} from {origin}")

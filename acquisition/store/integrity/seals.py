@@ -8,8 +8,8 @@ from sqlalchemy import Table
 from acquisition.store import schema
 from acquisition.store.exchange.sealed_records import (
     AT_START,
-    HeldRun,
     SealedRecords,
+    SealedRun,
     SealedStandard,
     named,
     object_in,
@@ -140,7 +140,7 @@ def _watched(
 
 
 def _table_changes(
-    records: SealedRecords, run: HeldRun, table: Table, start: Head, claims: _Claims
+    records: SealedRecords, run: SealedRun, table: Table, start: Head, claims: _Claims
 ) -> Iterator[Change]:
     """Also finds a chain that was sealed anew, as long as whatever cites it was not."""
     cited, seals, intact = dict(claims.seals[table.name]), {0: start.seal}, True
@@ -168,7 +168,7 @@ def _table_changes(
             break
 
 
-def run_changes(records: SealedRecords, run: HeldRun, first_seal: Any = None) -> Iterator[Change]:
+def run_changes(records: SealedRecords, run: SealedRun, first_seal: Any = None) -> Iterator[Change]:
     """Reads each row once. `first_seal` is the run's seal as its database's audit trail has it."""
     right, claims = run_seal(records.header(run)), _Claims()
     seal = right if right == first_seal else str(run.row["seal"])

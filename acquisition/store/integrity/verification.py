@@ -10,7 +10,7 @@ from sqlalchemy.exc import DatabaseError
 
 from acquisition.store import schema
 from acquisition.store.database.engine import in_parts, snapshot
-from acquisition.store.exchange.sealed_records import DatabaseRecords, HeldRun
+from acquisition.store.exchange.sealed_records import DatabaseRecords, SealedRun
 from acquisition.store.integrity.chain import Head
 from acquisition.store.integrity.seals import Change, chain_changes, run_changes, standard_changes
 from acquisition.store.integrity.verification_schema import table_changes, trigger_changes
@@ -91,7 +91,9 @@ class _Verifier:
                     yield Change("", "", None, f"its file is damaged ({' '.join(text.split())[:200]})")
 
     def _own_trail(self) -> Iterator[Change]:
-        own = HeldRun(schema.WHOLE_STORE, {}, self.sealed.heads_of([schema.WHOLE_STORE])[schema.WHOLE_STORE])
+        own = SealedRun(
+            schema.WHOLE_STORE, {}, self.sealed.heads_of([schema.WHOLE_STORE])[schema.WHOLE_STORE]
+        )
         rows, head = self.sealed.rows(own, schema.audit), own.heads.get(schema.audit.name)
         yield from chain_changes("", schema.audit, rows, Head(0, ""), head)
 
@@ -118,12 +120,12 @@ class _Verifier:
                 raise
             return gone[0]
 
-    def _every_run(self) -> Iterator[HeldRun]:
+    def _every_run(self) -> Iterator[SealedRun]:
         numbers = self.connection.scalars(select(_runs.number).order_by(_runs.number)).all()
         for some in in_parts(numbers):
             yield from self.sealed.runs_where(_runs.number.in_(some))
 
-    def _run(self, run: HeldRun, seal: object) -> Iterator[Change]:
+    def _run(self, run: SealedRun, seal: object) -> Iterator[Change]:
         self.result.runs += 1
         if seal is None:
             yield Change(run.id, "runs", run.key, "was inserted, as the audit trail does not have it")

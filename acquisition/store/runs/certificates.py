@@ -73,7 +73,7 @@ def listed(engine: Engine, run_ids: Set[str] | None = None) -> list[dict[str, An
         return [json.loads(data)["certificate"] for run, data in rows if run_ids is None or run in run_ids]
 
 
-def standing_revisions(engine: Engine, run_ids: Set[str]) -> dict[str, int]:
+def current_revisions(engine: Engine, run_ids: Set[str]) -> dict[str, int]:
     """For those of these runs that are finished and await no repeat."""
     query = select(_runs.id, _runs.revision).where(_runs.status == "finished", ~AWAITS_REPEAT)
     with transaction(engine) as connection:

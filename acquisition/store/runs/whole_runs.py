@@ -10,7 +10,7 @@ from sqlalchemy import Connection, func, select
 from acquisition.standards.standard import WorkingStandard
 from acquisition.store import schema
 from acquisition.store.database.engine import transaction
-from acquisition.store.exchange.transfer import spare_running_runs
+from acquisition.store.exchange.transfer import refuse_large_write
 from acquisition.store.integrity.chain import append, run_seal, storable, to_json
 from acquisition.store.records import RunRecord
 from acquisition.store.runs import audit, revisions
@@ -66,7 +66,7 @@ def _write(connection: Connection, user: str, run: WholeRun) -> str:
 def add_whole_runs(store: Store, runs: Sequence[WholeRun]) -> None:
     links = schema.links.c
     with transaction(store.engine) as connection:
-        spare_running_runs(store, connection, sum(run.reading_count for run in runs))
+        refuse_large_write(store, connection, sum(run.reading_count for run in runs))
         seals = [_write(connection, store.user, run) for run in runs]
         # From here on other writers wait, so the count below is final.
         for run, seal in zip(runs, seals, strict=True):

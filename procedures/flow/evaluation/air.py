@@ -21,7 +21,7 @@ from analysis.mass_flow import EXACT
 from analysis.notices import message_of, notice
 from analysis.uncertainty import Uncertain, propagate
 from analysis.units import STANDARD_ATMOSPHERE, ZERO_CELSIUS
-from procedures.flow.lap import Doubt, LapReadings
+from procedures.flow.lap import Assumption, LapReadings
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import ROOM_ROLES, LoopSetup
 
@@ -49,9 +49,9 @@ def _errors_per_water() -> dict[str, float]:
     }
 
 
-def _doubt(code: str, always_warns: bool = False, **params: Any) -> Callable[[float], Doubt]:
+def _doubt(code: str, always_warns: bool = False, **params: Any) -> Callable[[float], Assumption]:
     """Only the balance knows the effect on the result, so that is given later."""
-    return lambda effect: Doubt(
+    return lambda effect: Assumption(
         code, abs(effect), notice(code, effect_pct=100 * effect, **params), always_warns
     )
 
@@ -68,7 +68,7 @@ class LapGas:
     remarks: Sequence[str] = ()
     fault: str = ""
     other_water: float = 0.0
-    doubt: Callable[[float], Doubt] | None = None
+    doubt: Callable[[float], Assumption] | None = None
 
     def errors(self, usual: Mapping[str, Uncertain]) -> Mapping[str, Uncertain]:
         """The inputs of `GasUncertainty`, with what the humidity adds."""

@@ -14,7 +14,7 @@ from analysis.gas import Gas
 from analysis.notices import Notice, notice
 from analysis.uncertainty import Uncertain
 from analysis.units import Kind
-from procedures.flow.lap import NOTABLE, Doubt, InvalidLapError, LapReadings
+from procedures.flow.lap import NOTABLE, Assumption, InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import LoopSetup, Place
 
@@ -169,7 +169,7 @@ class PressureCheck:
         for rise in self._bearing_on(item, [each for each in self._rises if each.is_impossible]):
             raise InvalidLapError(rise.why_impossible)
 
-    def doubts(self, item: Place) -> Iterator[Doubt]:
+    def doubts(self, item: Place) -> Iterator[Assumption]:
         """A small rise may be true. It may also be a wrong sign or a reversed flow, unless the bench says."""
         for rise in self._bearing_on(item, self._rises):
             found = notice("lap.small_rise", rise=rise.description, size=rise.size.value)
@@ -180,8 +180,8 @@ class PressureCheck:
                 effect = abs(self._effect_of_turning(sensor, item))
                 more: dict[str, Any] = {"effect_pct": 100 * effect, "if_reversed": if_reversed}
                 text = notice("lap.unknown_sense", found=found, sensor=sensor.name, **more)
-                yield Doubt(f"sense of {sensor.name}", effect, text, always_warns=may_reverse)
+                yield Assumption(f"sense of {sensor.name}", effect, text, always_warns=may_reverse)
             if may_reverse and not unstated:
                 text = notice("lap.unknown_tapping", found=found, position=rise.first.key)
                 share = rise.size.value / self._state(rise.first)[0]
-                yield Doubt(f"tapping of {rise.first.key}", share, text, always_warns=True)
+                yield Assumption(f"tapping of {rise.first.key}", share, text, always_warns=True)

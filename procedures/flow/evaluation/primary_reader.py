@@ -36,7 +36,7 @@ _LONGEST_LAUNCH_S = 60.0
 _ENDS = 2
 
 
-class TankWatch:
+class TankStability:
     """Whether a tank has come to rest, judged alike in a run and from its record."""
 
     def __init__(self, setup: LoopSetup[LoopPlan], tank: Tank) -> None:
@@ -140,7 +140,7 @@ class PrimaryReader:
         scans = [scan for scan in getattr(self._lap, when) if gauge in scan.results]
         # A log's single reading shows neither rest nor unrest. Its point carries that doubt.
         is_single = len(scans) == 1 and self._lap.logged
-        if not is_single and (unrest := TankWatch(self._setup, tank).after(scans)):
+        if not is_single and (unrest := TankStability(self._setup, tank).after(scans)):
             raise InvalidLapError(notice("lap.tank_unsettled", tank=self._name, when=when, cause=unrest))
         last = scans[-_SETTLED_SCANS:]
         return last, State(

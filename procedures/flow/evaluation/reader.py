@@ -28,7 +28,7 @@ from procedures.flow.bank import back_pressure_limit
 from procedures.flow.evaluation.air import LapGas, RoomAir
 from procedures.flow.evaluation.pressures import Falls, PressureCheck
 from procedures.flow.evaluation.primary_reader import PrimaryReader
-from procedures.flow.lap import NOTABLE, Analysis, Doubt, InvalidLapError, LapReadings
+from procedures.flow.lap import NOTABLE, Analysis, Assumption, InvalidLapError, LapReadings
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.setup import LoopSetup, NozzlePlace, Place
 
@@ -93,7 +93,7 @@ class LoopReader(ABC, Generic[BalanceT]):
         self._lap_gas = LapGas(self._analysed)
         self._usual_errors = setup.plan.gas_uncertainty.inputs(self._analysed, setup.bench.campaign)
         self._remarks: list[str] = []
-        self._doubts: dict[str, Doubt] = {}
+        self._doubts: dict[str, Assumption] = {}
         self._last_change: dict[str, tuple[str, SetPoint]] = {}
         self._history: dict[str, deque[Reading]] = defaultdict(partial(deque, maxlen=_REMEMBERED))
         self._frozen: list[str] = []
@@ -168,7 +168,7 @@ class LoopReader(ABC, Generic[BalanceT]):
         self._lap_gas = self.room_air.gas_of(lap, self._analysed)
         self._remarks += self._lap_gas.remarks
 
-    def _doubts_of_the_air(self, balance: Balance) -> Iterator[Doubt]:
+    def _doubts_of_the_air(self, balance: Balance) -> Iterator[Assumption]:
         if self._lap_gas.doubt:
             x = nominal(balance.inputs)
             other = {key: x[key] + each for key, each in self._lap_gas.other_errors.items()}

@@ -14,7 +14,7 @@ from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.running.surroundings import Room
 from procedures.flow.setup import LoopSetup, Route
 from procedures.running.run import Run, RunFaultError
-from procedures.settling.held_reference import Held
+from procedures.settling.held_reference import HeldReference
 from procedures.settling.steady import Steadying
 
 # A lap against a primary standard can take an hour, so a point with no valid lap is given up early.
@@ -29,8 +29,8 @@ class LoopRig:
         self._loop_setup = setup
         self._open: set[str] | None = None
         settling, first, limits = setup.plan.settling, setup.items[0], setup.bench.limits
-        self._pressure = Held.by("pressure", first.pressure, settling.pressure)
-        self._temperature = Held.by("temperature", first.temperature, settling.temperature)
+        self._pressure = HeldReference.by("pressure", first.pressure, settling.pressure)
+        self._temperature = HeldReference.by("temperature", first.temperature, settling.temperature)
         self._interval = min(setup.plan.laps.interval, settling.flow.window / 3)
         self._steadying = Steadying(run, [self._pressure, self._temperature], {}, self._interval)
         for place in setup.places_of(routes.values()):

@@ -12,7 +12,7 @@ from analysis.units import BAR, Kind, format_quantity
 from drivers import InstrumentError, NoReading, Reading
 from drivers.roles import Chronometer
 from procedures.flow.bank import filling
-from procedures.flow.evaluation.primary_reader import TankWatch
+from procedures.flow.evaluation.primary_reader import TankStability
 from procedures.flow.lap import LapReadings, phase_of
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.running.surroundings import sample_gas
@@ -144,7 +144,7 @@ class GatedLap:
                     run.wait(_EMPTYING_POLL_S)
 
     def _settle(self, tank: Tank, when: str) -> tuple[list[Scan], bool]:
-        run, phase, watch = self._run, phase_of(self._number, when), TankWatch(self._setup, tank)
+        run, phase, watch = self._run, phase_of(self._number, when), TankStability(self._setup, tank)
         weighed = tank if isinstance(tank, WeighedTank) else None
         own = self._addresses(tank.pressure, tank.temperature, weighed.balance if weighed else None)
         self._set(weighed.coupling if weighed else None, False)
@@ -181,7 +181,7 @@ class GatedLap:
                 rise, seconds = pressure - last[1], scan.time - last[0]
                 address = gauge.sensor.address
                 if rise + gauge.sensor.step(scan[address]) < _SLOWEST_RISE * least_rate * seconds:
-                    run.station.doubted_tanks.add(self._name)
+                    run.station.suspect_tanks.add(self._name)
                     names = {"tank": self._name, "sensor": tank.pressure, "instrument": address.instrument}
                     valves = {"diverter": tank.diverter, "drain": tank.drain}
                     raise RunFaultError(notice("flow.tank_not_rising", **names, **valves))

@@ -1,4 +1,4 @@
-"""Stillness is judged by the resolution at the present value, however the number is sent."""
+"""FreezeDetector is judged by the resolution at the present value, however the number is sent."""
 
 import random
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from acquisition.bench.resolution import Resolution
-from acquisition.instruments.settling import Stillness
+from acquisition.instruments.settling import FreezeDetector
 from analysis.units import Kind, find_unit
 from drivers.readings import printed_reading, si_reading
 from procedures.flow.evaluation.reader import _has_stopped_flickering
@@ -37,7 +37,7 @@ EVERY_FORM = SIX_DIGITS | {"plain float": as_float(".17g"), "fixed decimals": pr
 
 def alarms(readings):
     """By the rule for a held reference, and by that for the sensors of a lap."""
-    still, resolution, held = Stillness(), Resolution(), False
+    still, resolution, held = FreezeDetector(), Resolution(), False
     for index, reading in enumerate(readings):
         still.add(5.0 * index, reading.value, resolution.take(reading))
         held |= still.lost_its_noise

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from acquisition.instruments.settling import Stillness
+from acquisition.instruments.settling import FreezeDetector
 from tests.lab import at_step
 from tests.procedures.gauge_bench import with_six_digit_reference
 
@@ -23,7 +23,7 @@ def lab(slow_lab):
 
 
 def alarms(values):
-    still = Stillness()
+    still = FreezeDetector()
     for index, value in enumerate(values):
         still.add(5.0 * index, value)
         if still.lost_its_noise:

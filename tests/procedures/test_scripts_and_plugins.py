@@ -3,12 +3,12 @@
 import shutil
 import socketserver
 import threading
-import tomllib
 from pathlib import Path
 
 import pytest
 
 from tests.lab import at_step, gascal
+from tests.plugins import offer_example
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -70,18 +70,7 @@ class Barometer(socketserver.StreamRequestHandler):
 
 
 def test_entry_points_of_a_driver_and_a_procedure(tmp_path, monkeypatch):
-    points = tomllib.loads((EXAMPLES / "plugin" / "pyproject.toml").read_text(encoding="utf-8"))["project"][
-        "entry-points"
-    ]
-    installed = tmp_path / "example-1.0.dist-info"
-    installed.mkdir()
-    (installed / "METADATA").write_text("Name: example\nVersion: 1.0\n", encoding="utf-8")
-    listed = "".join(
-        f"[{group}]\n" + "".join(f"{k} = {v}\n" for k, v in named.items()) for group, named in points.items()
-    )
-    (installed / "entry_points.txt").write_text(listed, encoding="utf-8")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.syspath_prepend(EXAMPLES / "plugin")
+    offer_example(monkeypatch, tmp_path)
     (tmp_path / "plan.toml").write_text('procedure = "air-pressure"', encoding="utf-8")
     with socketserver.TCPServer(("127.0.0.1", 0), Barometer) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()

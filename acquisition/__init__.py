@@ -18,21 +18,7 @@ if TYPE_CHECKING:
     from acquisition.store.runs.links import Search
     from acquisition.store.store import Store
 else:
-    _MODULES = {
-        "acquisition.clock": ("RunningClock",),
-        "acquisition.operator.dialogue": ("Dialogue", "NoAnswerError", "Prompt"),
-        "acquisition.findings": ("Finding",),
-        "acquisition.bench.references": ("Reference",),
-        "acquisition.instruments.scans": ("Address", "Scan"),
-        "acquisition.bench.roles": ("InstrumentRole", "SensorRole"),
-        "acquisition.operator.manual_roles": ("ManualRole",),
-        "acquisition.store.database.failures": ("StoreError",),
-        "acquisition.store.runs.links": ("Search",),
-        "acquisition.store.database.locations": ("default_location",),
-        "acquisition.store.records": ("RunRecord", "RunSummary", "StoredReading"),
-        "acquisition.store.store": ("Store",),
-    }
-    __getattr__, __dir__ = lazy_names(globals(), _MODULES)
+    __getattr__, __dir__ = lazy_names(globals())
 
 __all__ = [
     "Address",

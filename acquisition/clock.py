@@ -8,11 +8,13 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
 from typing import Protocol
 
-from drivers import Clock
 
-
-class BenchClock(Clock, Protocol):
+class BenchClock(Protocol):
     """What drivers ask of a clock, and more."""
+
+    def now(self) -> float: ...
+
+    def sleep(self, seconds: float) -> None: ...
 
     def every(self, seconds: float, action: Callable[[], None]) -> AbstractContextManager[None]:
         """Call `action` at this interval, whatever the caller is waiting for."""

@@ -1,6 +1,7 @@
 """Names that are imported when they are first used, so that the command line starts quickly."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import ast
+from collections.abc import Callable, Iterator, Mapping
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -28,11 +29,14 @@ class LazyMapping(Mapping[str, T]):
         return len(self._paths)
 
 
-def lazy_names(
-    package: dict[str, Any], modules: Mapping[str, Sequence[str]]
-) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
-    """`__getattr__` and `__dir__` for the package with these globals. `modules` has the names of each."""
-    values = LazyMapping[object]({name: f"{module}:{name}" for module in modules for name in modules[module]})
+def lazy_names(package: dict[str, Any]) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
+    """`__getattr__` and `__dir__` for the package with these globals.
+
+    They offer the names that its source imports, which includes those under `if TYPE_CHECKING`.
+    """
+    nodes = ast.walk(ast.parse(package["__loader__"].get_source(package["__name__"])))
+    imports = (node for node in nodes if isinstance(node, ast.ImportFrom))
+    values = LazyMapping[object]({x.name: f"{each.module}:{x.name}" for each in imports for x in each.names})
 
     def find(name: str) -> object:
         if name not in values:

@@ -41,16 +41,7 @@ if TYPE_CHECKING:
     from drivers.transport.settings import LineSettings
     from drivers.transport.wire_log import WireLog
 else:
-    _MODULES = {
-        "drivers.driver": ("Driver",),
-        "drivers.transport.exchange": ("Exchange",),
-        "drivers.transport.line": ("Line",),
-        "drivers.transport.links": ("ReplayError",),
-        "drivers.transport.replay": ("replay_line",),
-        "drivers.transport.settings": ("LineSettings",),
-        "drivers.transport.wire_log": ("WireLog",),
-    }
-    __getattr__, __dir__ = lazy_names(globals(), _MODULES)
+    __getattr__, __dir__ = lazy_names(globals())
 
 DRIVERS: Mapping[str, "type[Driver]"] = LazyMapping(
     {

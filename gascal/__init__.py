@@ -16,19 +16,7 @@ if TYPE_CHECKING:
     from gascal.services.running import check_plan, resume_run, run_plan
     from gascal.services.templates import write_templates
 else:
-    _MODULES = {
-        "acquisition.store.exchange.archive": ("Selection", "open_archive", "pull", "push"),
-        "acquisition.store.integrity.backup": ("back_up",),
-        "acquisition.store.exchange.bundles": ("export_runs",),
-        "acquisition.store.exchange.transfer": ("Transfer",),
-        "acquisition.store.integrity.verification": ("Verification", "verify"),
-        "gascal.services.frames": ("RunFrames", "load_frames"),
-        "gascal.services.run_files": ("write_report",),
-        "gascal.services.records": ("import_bundle", "promote_standard"),
-        "gascal.services.running": ("check_plan", "resume_run", "run_plan"),
-        "gascal.services.templates": ("write_templates",),
-    }
-    __getattr__, __dir__ = lazy_names(globals(), _MODULES)
+    __getattr__, __dir__ = lazy_names(globals())
 
 __all__ = [
     "RunFrames",

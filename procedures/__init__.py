@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from procedures.plan import Plan
     from procedures.reprocessing.batch import reprocess
     from procedures.reprocessing.corrections import Corrections
+    from procedures.reprocessing.defaults import Reprocessing
     from procedures.reprocessing.differences import Reprocessed
     from procedures.results.amendments import why_excluded
     from procedures.results.custom_result import CustomResult, Figure
@@ -22,25 +23,7 @@ if TYPE_CHECKING:
     from procedures.settling.held_reference import PressureSettling, TemperatureSettling
     from procedures.settling.steady import Steadying, reach
 else:
-    _MODULES = {
-        "procedures.custom": ("CustomProcedure",),
-        "procedures.plan": ("Plan",),
-        "procedures.reprocessing.batch": ("reprocess",),
-        "procedures.reprocessing.corrections": ("Corrections",),
-        "procedures.reprocessing.differences": ("Reprocessed",),
-        "procedures.results.amendments": ("why_excluded",),
-        "procedures.results.custom_result": ("CustomResult", "Figure"),
-        "procedures.results.items": ("ItemView", "PointView"),
-        "procedures.results.run_result": ("RunResult",),
-        "procedures.results.storage": ("result_of",),
-        "procedures.running.progress": ("Step",),
-        "procedures.running.run": ("Run",),
-        "procedures.running.runner": ("NotReadyError",),
-        "procedures.settling.freezes": ("frozen_steps",),
-        "procedures.settling.held_reference": ("PressureSettling", "TemperatureSettling"),
-        "procedures.settling.steady": ("Steadying", "reach"),
-    }
-    __getattr__, __dir__ = lazy_names(globals(), _MODULES)
+    __getattr__, __dir__ = lazy_names(globals())
 
 __all__ = [
     "Corrections",
@@ -53,6 +36,7 @@ __all__ = [
     "PointView",
     "PressureSettling",
     "Reprocessed",
+    "Reprocessing",
     "Run",
     "RunResult",
     "Steadying",

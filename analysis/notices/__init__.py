@@ -1,6 +1,9 @@
 """What gascal finds and puts on record: a code with parameters, and its English text from a catalogue."""
 
-from analysis.notices.catalogue import notice
-from analysis.notices.model import Message, Notice, as_notice, message_of
+from analysis.notices.catalogue import notice as notice
+from analysis.notices.model import Message as Message
+from analysis.notices.model import Notice
+from analysis.notices.model import as_notice as as_notice
+from analysis.notices.model import message_of as message_of
 
-__all__ = ["Message", "Notice", "as_notice", "message_of", "notice"]
+__all__ = ["Notice"]

@@ -14,17 +14,7 @@ if TYPE_CHECKING:
     from gascal.kinds.default.report import run_document
     from gascal.simulation.bench import SimulatedBench
 else:
-    _MODULES = {
-        "gascal.certificates.content": ("CertificateContent", "Conformity", "Table"),
-        "gascal.certificates.quantities": ("Fact",),
-        "gascal.documents.document": ("Document", "Facts", "Grid", "Paragraph", "Section"),
-        "gascal.kinds.default.certificate": ("certificate_content",),
-        "gascal.kinds.default.form": ("BenchChoices", "Field", "ItemForm", "fields_of"),
-        "gascal.kinds.default.live": ("Curve", "Matrix", "MatrixRow", "curve_point"),
-        "gascal.kinds.default.report": ("run_document",),
-        "gascal.simulation.bench": ("SimulatedBench",),
-    }
-    __getattr__, __dir__ = lazy_names(globals(), _MODULES)
+    __getattr__, __dir__ = lazy_names(globals())
 
 __all__ = [
     "BenchChoices",

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+import drivers
 from acquisition.bench.bench import Bench
 from acquisition.clock import BenchClock
 from acquisition.instruments.station import Station
 from acquisition.operator.dialogue import Dialogue, Prompt
 from acquisition.operator.operator import Display, Operator
-from drivers import WireLog
 from procedures.running.abort import Abort
 from procedures.running.progress import Listener, Watcher
 
@@ -39,7 +39,7 @@ class RunContext:
     watcher: Watcher = lambda progress: None
     connections: Mapping[str, str] = field(default_factory=dict)
     abort: Abort = field(default_factory=Abort)
-    wire_log: WireLog | None = None
+    wire_log: "drivers.WireLog | None" = None
     listener: Listener = field(default_factory=Listener)
 
     def station(self, bench: Bench, roles: Mapping[str, str], *, locked: bool = True) -> Station:

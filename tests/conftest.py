@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests import postgres
+from tests import postgres, statement_cache  # noqa: F401 (it acts when imported)
 from tests.lab import Lab, slow_vcd, small_loop, small_vcd
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)

@@ -10,7 +10,7 @@ from acquisition import Store
 from acquisition.store.database.failures import interpreting
 from analysis import InputError
 from analysis.exceptions import Problem, located
-from analysis.notices import notice
+from analysis.notices import Notice, as_notice, notice
 from gascal.certificates.certificate import Amendment, Certificate, Change, Particulars, Stage
 from gascal.certificates.changes import changes_since
 from gascal.certificates.content import CertificateContent
@@ -24,6 +24,7 @@ from gascal.documents.document import printable
 from gascal.kinds.default import certificate as default
 from gascal.kinds.registry import kind_of
 from procedures import RunResult, result_of
+from procedures.reprocessing.items import revision_concerns
 from procedures.reprocessing.old_results import old_result_doubts
 from procedures.results.configuration import RunConfiguration
 from procedures.results.item_state import adjustment_doubt, earlier_run
@@ -36,7 +37,7 @@ def _named_as_found(store: Store, item: CertificateContent, name: str) -> Stage:
         raise InputError(f"run {before.run_id} is no {kind} {run.procedure} run. Name the one before this.")
     if before.run_id == run.run_id or before.started > run.started:
         raise InputError(f"run {before.run_id} did not come before this one. Name the earlier run.")
-    found = item_of(before, item.serial)
+    found = _with_own_revisions(store, item_of(before, item.serial))
     return Stage("as found", found.tables, found)
 
 
@@ -52,7 +53,7 @@ def _as_found(store: Store, item: CertificateContent, named: str) -> Stage | Non
         store.summary(view.as_found_run)
     except InputError:
         return Stage("as found", [kind_of(item.run.procedure).part(default.as_found_table)(view)], None)
-    found = item_of(result_of(store, view.as_found_run), item.serial)
+    found = _with_own_revisions(store, item_of(result_of(store, view.as_found_run), item.serial))
     return Stage("as found", found.tables, found)
 
 
@@ -80,10 +81,21 @@ def _letterhead(run: RunResult, file: Path) -> tuple[Letterhead, list[str]]:
         ) from None
 
 
+def _with_own_revisions(store: Store, item: CertificateContent) -> CertificateContent:
+    """The reason for correcting one item of a run may speak of that item's customer."""
+
+    def concerns_it(departure: Notice) -> bool:
+        if departure.code != "departure.revision" or len(item.run.items()) == 1:
+            return True
+        return revision_concerns(store, item.run.run_id, departure.params["number"], item.serial)
+
+    return replace(item, departures=[each for each in item.departures if concerns_it(as_notice(each))])
+
+
 def _drawn_up(
     store: Store, item: CertificateContent, particulars: Particulars, letterhead: Letterhead
 ) -> Certificate:
-    before = _as_found(store, item, particulars.as_found)
+    item, before = _with_own_revisions(store, item), _as_found(store, item, particulars.as_found)
     if particulars.as_found and before and before.findings:  # "last" would name another run later
         particulars = particulars.model_copy(update={"as_found": before.findings.run.run_id})
     if before and particulars.state in ("as found", "not stated"):

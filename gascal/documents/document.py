@@ -94,6 +94,7 @@ def list_document(title: str, grid: Grid) -> Document:
 
 def filled_grid(rows: Sequence[Mapping[str, str]], align: str = "") -> Grid:
     """A grid of the columns that hold anything. Unless `align` says otherwise, numbers align right."""
-    align = align or "".join("l" if any(row[t][-1:].isalpha() for row in rows) else "r" for t in rows[0])
+    worded = (any(row[title].rstrip(".")[-1:].isalpha() for row in rows) for title in rows[0])
+    align = align or "".join("l" if each else "r" for each in worded)
     shown = {t: a for t, a in zip(rows[0], align, strict=True) if any(row[t] != MISSING for row in rows)}
     return Grid(list(shown), [[row[title] for title in shown] for row in rows], "".join(shown.values()))

@@ -69,4 +69,4 @@ def run_document(result: RunResult) -> Document:
 
 def workbook_data(result: RunResult) -> dict[str, Any]:
     """The result as JSON, for the workbook's summary and further sheets."""
-    return result.model_dump(mode="json", exclude={"points", "notices"})
+    return result.model_dump(mode="json", exclude={"points", "notices", "tested_items"})

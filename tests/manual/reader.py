@@ -13,6 +13,7 @@ import typer.main
 
 from gascal.cli import app
 from tests.lab import gascal
+from tests.plugins import offer_example
 
 COMMAND_LINE = typer.main.get_command(app)
 
@@ -70,6 +71,8 @@ def run_shell(script, monkeypatch):
             monkeypatch.chdir(words[1])
         elif words[0] == "export":
             monkeypatch.setenv(*_here_and_now(words[1]).split("="))
+        elif line == "pip install ./examples/plugin":
+            offer_example(monkeypatch, Path("site").resolve())
         elif words[0] != "gascal":
             assert line.startswith(tuple(NOT_GASCAL)), line
         elif line.startswith(tuple(ONLY_PARSED)):

@@ -12,6 +12,7 @@ from gascal.console.work.pool import Workers
 from gascal.console.workspace import Entry
 from procedures import CustomProcedure, Figure, Plan, Step
 from tests.gascal.console.site import running_site
+from tests.plugins import offer
 
 PLAN = """
 procedure = "relief"
@@ -58,11 +59,8 @@ class ReliefTest(CustomProcedure):
 
 @pytest.fixture(autouse=True)
 def installed(tmp_path, monkeypatch):
-    (folder := tmp_path / "site" / "relief-1.0.dist-info").mkdir(parents=True)
-    (folder / "METADATA").write_text("Name: relief\nVersion: 1.0\n", encoding="utf-8")
-    points = f"[gascal.procedures]\nrelief = {__name__}:ReliefTest\nbroken = no_such_module:Test\n"
-    (folder / "entry_points.txt").write_text(points, encoding="utf-8")
-    monkeypatch.syspath_prepend(folder.parent)
+    procedures = {"relief": f"{__name__}:ReliefTest", "broken": "no_such_module:Test"}
+    offer(monkeypatch, tmp_path / "site", {"gascal.procedures": procedures})
 
 
 def test_its_form_follows_from_the_plan_model_and_loses_no_value():

@@ -8,6 +8,7 @@ from procedures import CustomProcedure, Figure, Plan, Step
 from tests.gascal.logs.conftest import Example
 from tests.lab import DELETE, gascal
 from tests.notices import codes, found
+from tests.plugins import offer
 
 CONTACT, DIAL = Address("io", "contact"), Address(OPERATOR, "dial")
 BENCH = """
@@ -80,13 +81,7 @@ class SwitchTest(CustomProcedure[SwitchPlan]):
 @pytest.fixture
 def switch(tmp_path, monkeypatch):
     """With the mapping that gascal starts, filled in as a user would."""
-    installed = tmp_path / "switch-1.0.dist-info"
-    installed.mkdir()
-    (installed / "METADATA").write_text("Name: switch\nVersion: 1.0\n", "utf-8")
-    (installed / "entry_points.txt").write_text(
-        f"[gascal.procedures]\nswitch-test = {__name__}:SwitchTest", "utf-8"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
+    offer(monkeypatch, tmp_path, {"gascal.procedures": {"switch-test": f"{__name__}:SwitchTest"}})
     own = Example(tmp_path, "vcd").write(LOG)
     mapping, plan, bench = (own.folder / f"{name}.toml" for name in ("mapping", "plan", "bench"))
     plan.write_text(PLAN, "utf-8")

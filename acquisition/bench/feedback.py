@@ -6,8 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, StrictFloat, model_validator
 
+from analysis.fitting.basis import FEEDBACK_TERMS, feedback_terms
 from analysis.fitting.curve import RANGE_MARGIN
-from analysis.meter.feedback import FEEDBACK_TERMS, feedback_terms
 from analysis.uncertainty import Source, Uncertain, combine, correlated
 from analysis.units import fields
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from analysis.fitting import Curve, CurveFit
-from analysis.fitting.goodness import CLEAR_SIGNIFICANCE
+from analysis.fitting.least_squares import CLEAR_SIGNIFICANCE
 from analysis.nozzle.curve import CdCurve
 from analysis.nozzle.fit import CdFit
 from analysis.nozzle.interpolation import InterpolatedCd, stored_cd

@@ -18,11 +18,12 @@ from analysis.comparison.curve_results import (
     LeftOut,
     ReferenceCurve,
 )
-from analysis.comparison.feedback import generalised_feedback, harmonised_uncertainty
 from analysis.comparison.lab_curves import (
     CurvePoint,
     curve_at,
     curve_changes,
+    generalised_feedback,
+    harmonised_uncertainty,
     interpolated,
     lab_curve,
     log_spaced_reynolds,

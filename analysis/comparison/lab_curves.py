@@ -1,4 +1,4 @@
-"""Each laboratory's own error curves, and their changes since the previous comparison."""
+"""Each laboratory's own error curves, their changes since the previous comparison, and their feedback."""
 
 import math
 from collections import defaultdict
@@ -7,11 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
+from scipy import special
 
-from analysis.comparison.curve_results import CurveChanges, FittedPoint, LabCurve
+from analysis.comparison.curve_results import (
+    Correction,
+    CurveChanges,
+    FittedPoint,
+    GeneralisedFeedback,
+    HarmonisedPoint,
+    LabCurve,
+)
 from analysis.comparison.youden import MeterPair, analyse_youden
 from analysis.exceptions import InputError
-from analysis.fitting import CurveFit, fit_curve
+from analysis.fitting import CurveFit, fit_curve, fit_ordinary
+from analysis.fitting.basis import FEEDBACK_TERMS, feedback_terms
 from analysis.fitting.selection import Selection
 from analysis.uncertainty import Uncertain
 from analysis.uncertainty.matrices import Numbers
@@ -20,6 +29,7 @@ from analysis.uncertainty.propagation import Array
 COMPARED_POINTS = 7
 _FEWEST_FOR_AICC = 5
 SAME_PRESSURE = 0.1
+_BAND_POINTS = 41
 
 
 @dataclass(frozen=True)
@@ -126,4 +136,49 @@ def curve_changes(now: Sequence[LabCurve], previous: Sequence[LabCurve]) -> Curv
     return CurveChanges(
         packages=tuple(" and ".join(both) for both in packages.items()),
         youden=analyse_youden(pairs, unit="%"),
+    )
+
+
+def harmonised_uncertainty(total: float, r: float, reference: float, *, kept: bool = True) -> float:
+    """A laboratory's U once it corrects to the reference value, from its U before and that value's U.
+
+    `r` is CMC²/U². A laboratory that was not `kept` in the mean is not correlated with it.
+    From van der Grinten 2018, equations 6 and 7.
+    """
+    if not 0 <= r <= 1 or (kept and reference > total):
+        raise InputError("The CMC and the reference value's U cannot exceed the laboratory's U. Check them.")
+    return math.sqrt(2 * (1 - r) * total**2 + (2 * r - 1 if kept else 1) * reference**2)
+
+
+def generalised_feedback(lab: str, points: Sequence[HarmonisedPoint]) -> GeneralisedFeedback:
+    rows = [
+        (own.mass_flow_kg_s, -own.deviation_pct, point.p_pa, own.harmonised_uncertainty_pct)
+        for point in points
+        for own in point.labs
+        if own.lab == lab and own.mass_flow_kg_s and own.deviation_pct is not None
+    ]
+    if len(rows) <= FEEDBACK_TERMS:
+        raise InputError(
+            f"a cubic needs {FEEDBACK_TERMS + 1} points with a reference value and a mass flow, and there "
+            f"are {len(rows)}."
+        )
+    mass_flows, corrections, pressures, expanded = np.array(rows, dtype=float).T
+    fit = fit_ordinary(feedback_terms(mass_flows), corrections)
+    scatter = math.sqrt(fit.squares / fit.dof)
+    grid = np.geomspace(mass_flows.min(), mass_flows.max(), _BAND_POINTS)
+    terms = feedback_terms(grid)
+    half_widths = special.stdtrit(fit.dof, 0.975) * scatter * np.linalg.norm(terms @ fit.estimator, axis=1)
+    return GeneralisedFeedback(
+        lab=lab,
+        coefficients=tuple(fit.coefficients),
+        covariance=tuple(map(tuple, fit.covariance)),
+        residual_sd_pct=scatter,
+        dof=fit.dof,
+        mass_flow_range_kg_s=(grid[0], grid[-1]),
+        p_range_pa=(pressures.min(), pressures.max()),
+        harmonised_uncertainty_pct=expanded.max(),
+        band=tuple(
+            Correction(mass_flow_kg_s=at, correction_pct=value, half_width_pct=half_width)
+            for at, value, half_width in zip(grid, terms @ fit.coefficients, half_widths, strict=True)
+        ),
     )

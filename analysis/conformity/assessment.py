@@ -1,8 +1,9 @@
-"""The judgement of a meter's error curve at one pressure and temperature."""
+"""The judgement of a meter's error curve at each pressure and temperature, and the statement over all."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from analysis.clauses import Clause, merged
 from analysis.conformity.decision import Decision, Outcome, decide, verdict_of
@@ -18,7 +19,7 @@ from analysis.conformity.points import AssessedPoint, assess_point, percent
 from analysis.conformity.presets import coverage_warnings, untested_ends
 from analysis.conformity.review import Terms, terms_for
 from analysis.conformity.rules import RuleSet
-from analysis.conformity.shape import Series, ShapeTest
+from analysis.conformity.shape import Series, ShapeTest, series_name
 from analysis.conformity.weighting import weighted_sum
 from analysis.exceptions import InputError
 from analysis.notices import Message, notice
@@ -226,4 +227,41 @@ def assess_series(
         warnings=(*coverage_warnings(flows, meter, rules), *_notes(assessed), *clause_warnings(shape)),
         mpe_ends_pct=(below, above) if _unsymmetric(terms) else None,
         clauses=(*clauses, *_repeatability(assessed, rules), *shape),
+    )
+
+
+class Statement(NamedTuple):
+    verdict: Verdict
+    clauses: tuple[Clause, ...]
+    reasons: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def statement_of(
+    judged: Sequence[tuple[Series, Assessment]],
+    meter: Meter,
+    rules: RuleSet,
+    decision: Decision,
+    in_service: bool,
+) -> Statement:
+    """Each series comes with what `assess_series` has found of it."""
+    if not judged:
+        return Statement("incomplete", (), (), ())
+    clauses, why, warnings = list[Clause](), list[str](), list[str]()
+    for series, assessment in judged:
+        name = series_name(series.pressure, series.temperature)
+        clauses += [
+            each.model_copy(update={"where": f"{name}, {each.where}"}) if name and each.where else each
+            for each in assessment.clauses
+        ]
+        why += [f"At {name}: " * bool(name) + reason for reason in assessment.reasons]
+        warnings += assessment.warnings
+    test = ShapeTest(meter, rules, terms_for(rules, meter, in_service), decision)
+    across = test.across([series for series, _ in judged])
+    verdicts = {each.name: each.verdict for each in across if each.verdict}
+    return Statement(
+        worst([*(assessment.verdict for _, assessment in judged), *verdicts.values()]),
+        merged([*clauses, *across]),
+        (*why, *reasons(verdicts)),
+        (*warnings, *clause_warnings(across)),
     )

@@ -20,6 +20,7 @@ _FAMILIES: dict[Family, tuple[str, tuple[float, ...]]] = {
     "inverse_flow": ("(Q/(m3/h))", (-2, -1, 1, 2)),
     "straatsma": ("(Q/Qmax)", (-0.2, -0.33, -2)),
 }
+FEEDBACK_TERMS = 4
 
 
 def highest_degree(family: Family) -> int:
@@ -113,3 +114,8 @@ class Segments(Basis):
     def value(self, coefficients: Sequence[Array], flow: Array, reynolds: Array) -> Array:
         shares = self._shares(self._x(flow, reynolds))
         return np.asarray(sum(each * share for each, share in zip(coefficients, shares, strict=True)))
+
+
+def feedback_terms(mass_flows: Numbers) -> Array:
+    """A comparison's feedback is a cubic in the logarithm of the mass flow. A row for each one in kg/s."""
+    return np.vander(np.log10(mass_flows), FEEDBACK_TERMS, increasing=True)

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from analysis.exceptions import InputError
 from analysis.fitting.basis import Basis, Family
 from analysis.fitting.curve import Curve
-from analysis.fitting.goodness import Goodness
-from analysis.fitting.least_squares import LinearFit, fit_generalised, fit_ordinary, fit_weighted
+from analysis.fitting.least_squares import Goodness, LinearFit, fit_generalised, fit_ordinary, fit_weighted
 from analysis.fitting.random_effects import RandomEffectsFit, fit_random_effects, follows_points, own_part
 from analysis.fitting.selection import Selection, aicc, band_area, dropped_term, supported_degrees
 from analysis.notices import notice

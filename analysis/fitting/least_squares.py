@@ -1,8 +1,10 @@
 """Linear least squares by QR on scaled columns, which keeps digits that the normal equations lose."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from analysis.exceptions import InputError
 from analysis.uncertainty.matrices import normalised
@@ -10,6 +12,9 @@ from analysis.uncertainty.propagation import Array
 
 _SINGULAR = 1e-13
 _SINGULAR_COVARIANCE = 1e-13
+SIGNIFICANCE = 0.05
+# For a refusal, since one good curve in twenty misses the level above.
+CLEAR_SIGNIFICANCE = 0.001
 
 
 @dataclass(frozen=True)
@@ -89,3 +94,24 @@ def _fit_whitened(design: Array, observed: Array, whitening: Array) -> LinearFit
     squares = float(np.sum((whitening @ residuals) ** 2))
     dof = design.shape[0] - design.shape[1]
     return LinearFit(coefficients, estimator @ estimator.T, estimator @ whitening, residuals, squares, dof)
+
+
+class Goodness:
+    """How well a curve follows its points, for a fit that has these three. An ordinary one has no `chi2`."""
+
+    residuals: Array
+    chi2: float | None
+    dof: int
+
+    @property
+    def p_value(self) -> float | None:
+        """The probability of a chi-squared at least this large, if curve and uncertainties are right."""
+        return None if self.chi2 is None else float(special.chdtrc(self.dof, self.chi2))
+
+    @property
+    def consistent(self) -> bool | None:
+        return None if self.p_value is None else self.p_value >= SIGNIFICANCE
+
+    @property
+    def residual_sd(self) -> float:
+        return math.sqrt(float(self.residuals @ self.residuals) / self.dof)

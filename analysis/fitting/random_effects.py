@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from analysis.fitting.goodness import CLEAR_SIGNIFICANCE, SIGNIFICANCE
-from analysis.fitting.least_squares import LinearFit, fit_weighted
+from analysis.fitting.least_squares import CLEAR_SIGNIFICANCE, SIGNIFICANCE, LinearFit, fit_weighted
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.correlations import from_factor
 from analysis.uncertainty.matrices import from_matrix, narrow, product

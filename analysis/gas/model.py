@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from analysis.exceptions import InputError
 from analysis.gas.composition import Composition
-from analysis.gas.critical_flow import Throat
-from analysis.gas.fluid import Checked, Fluid
+from analysis.gas.fluid import Checked, Fluid, Throat
 from analysis.gas.helmholtz import HelmholtzEquation, State
 from analysis.gas.methods import (
     COMPOSITION_LIMITS,

@@ -16,10 +16,9 @@ from analysis.conformity import (
     RuleSet,
     adjustment,
 )
-from analysis.conformity.assessment import assess_series
+from analysis.conformity.assessment import assess_series, statement_of
 from analysis.conformity.shape import Series
 from analysis.conformity.shape import series_name as series_name
-from analysis.conformity.statement import statement_of
 from analysis.conformity.weighting import weights
 from analysis.exceptions import InputError
 from analysis.meter.balance import NOMINAL_TEMPERATURE

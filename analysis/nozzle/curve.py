@@ -1,4 +1,7 @@
-"""Cd against Re from a laminar to a turbulent boundary layer (Li et al., eq. 1 to 3)."""
+"""Cd against Re from a laminar to a turbulent boundary layer (Li et al., eq. 1 to 3).
+
+In the theory of the toroidal throat, `curvature` is the wall's radius at the throat over the diameter.
+"""
 
 import math
 from collections.abc import Mapping
@@ -115,3 +118,22 @@ def widening_at(curve: CdCurve, reynolds: float) -> Uncertain:
     low, high = np.log(curve.reynolds_range)
     places = np.linspace(low, high, len(curve.widening))
     return Uncertain(0.0).plus(SHAPE, float(np.interp(math.log(reynolds), places, curve.widening)))
+
+
+def kliegel_levine(curvature: ArrayLike, kappa: float = 1.4) -> Array:
+    """a, the discharge coefficient of the inviscid core."""
+    s = 1 + 2 * np.asarray(curvature, dtype=float)
+    series = 1 / 96 - (8 * kappa - 27) / (2304 * s) + (754 * kappa**2 - 757 * kappa + 3633) / (276480 * s**2)
+    return np.asarray(1 - (kappa + 1) / s**2 * series)
+
+
+def geropp(curvature: ArrayLike, kappa: float = 1.4) -> Array:
+    """b, the loss to a laminar boundary layer times √Re."""
+    thickness = 3 * math.sqrt(2) - 2 * math.sqrt(3) + (kappa - 1) / math.sqrt(3)
+    shape = (np.asarray(curvature, dtype=float) / 2) ** 0.25
+    return np.asarray(4 * ((kappa + 1) / 2) ** -0.75 * thickness * shape)
+
+
+def a_of_b(b_lam: ArrayLike, kappa: float = 1.4) -> Array:
+    """The a of the throat whose curvature gives this b. Li et al. do not print theirs."""
+    return kliegel_levine((np.asarray(b_lam, dtype=float) / geropp(1.0, kappa)) ** 4, kappa)

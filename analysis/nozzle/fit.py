@@ -11,14 +11,13 @@ from scipy import special
 
 from analysis.exceptions import InputError
 from analysis.fitting import fit_ordinary
-from analysis.fitting.goodness import Goodness
+from analysis.fitting.least_squares import Goodness
 from analysis.fitting.random_effects import MISFIT, follows_points
 from analysis.notices import notice
 from analysis.nozzle.band import LEVEL, least_level, mean_offset, widened, widened_to_points
 from analysis.nozzle.curve import USUAL_B, CdCurve, discharge_coefficient, slope_in_b
 from analysis.nozzle.empirical import EMPIRICAL_CURVES, EmpiricalCurve
-from analysis.nozzle.search import B_GRID, NoCurveError, Search
-from analysis.nozzle.weighting import Weighting, random_effects
+from analysis.nozzle.search import B_GRID, NoCurveError, Search, Weighting, random_effects
 from analysis.uncertainty import Source, Uncertain
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix
 from analysis.uncertainty.propagation import Array

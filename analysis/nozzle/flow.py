@@ -1,17 +1,18 @@
 """The flow through a choked nozzle, from what its wall tap and its thermometer read."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from analysis.exceptions import InputError
 from analysis.gas import Gas
-from analysis.gas.critical_flow import Throat
+from analysis.gas.fluid import Throat
 from analysis.gas.helmholtz import State
-from analysis.mass_flow import EXACT, GasAt, near
+from analysis.mass_flow import EXACT, GasAt, LinePack, MassSource, near, nominal
 from analysis.nozzle.curve import CdCurve, discharge_coefficient, widening_at
 from analysis.nozzle.interpolation import InterpolatedCd
-from analysis.uncertainty import Source, Uncertain
+from analysis.uncertainty import Source, Uncertain, propagate
 from analysis.uncertainty.propagation import Array, Inputs
 from analysis.units import BAR, Kind, format_quantity
 
@@ -193,3 +194,33 @@ class ReferenceNozzle(IdealNozzle):
         for _ in range(_PASSES):
             mass_flow = ideal * (self._cd(x, self.reynolds(x, mass_flow)) + x[f"{self.name} cd error"])
         return mass_flow
+
+
+class NozzleBalance:
+    """Cd in one lap against a primary standard. `propagate` and `monte_carlo` take it with its `inputs`."""
+
+    def __init__(
+        self,
+        gas: Gas,
+        item: NozzleReading,
+        reference: MassSource,
+        line_pack: LinePack,
+        gas_errors: Mapping[str, Uncertain],
+    ) -> None:
+        self.nozzle = IdealNozzle("item", gas, item)
+        self._reference = reference
+        self._line_pack = line_pack
+        self.inputs = {**self.nozzle.inputs, **gas_errors, **line_pack.inputs, **reference.inputs}
+        x = nominal(self.inputs)
+        self.mass_flow = float(self._mass_flow(x)[0])
+        self.reynolds = float(self.nozzle.reynolds(x, self._mass_flow(x))[0])
+        self.value = float(self(x)[0])
+
+    def _mass_flow(self, x: Inputs) -> Array:
+        return self._reference.mass_flow(x) - self._line_pack.stored(x, self.nozzle)
+
+    def __call__(self, x: Inputs) -> Array:
+        return self._mass_flow(x) / self.nozzle.ideal_mass_flow(x)
+
+    def cd(self) -> Uncertain:
+        return propagate(self, self.inputs)

@@ -1,12 +1,15 @@
-"""First-order propagation through a measurement model."""
+"""First-order propagation through a measurement model, and the budget of its result."""
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.exceptions import InputError
-from analysis.uncertainty.quantities import Uncertain, as_uncertain, summed_components
+from analysis.results import Result
+from analysis.uncertainty.quantities import Source, Uncertain, as_uncertain, summed_components
 
 Array = NDArray[np.float64]
 Inputs = Mapping[str, Array]
@@ -48,3 +51,33 @@ def propagate(model: Model, inputs: Mapping[str, Uncertain | float]) -> Uncertai
     with np.errstate(all="ignore"):
         outputs = model(variations.trials)
     return variations.result(outputs)
+
+
+class BudgetLine(Result):
+    source: str
+    distribution: str
+    dof: float | None
+    u_pct: float
+    share_pct: float
+
+
+def budget(result: Uncertain) -> tuple[BudgetLine, ...]:
+    """The lines of a result that is a fraction, largest first. `dof` is None where it is infinite."""
+    groups: dict[str, dict[Source, float]] = defaultdict(dict)
+    for source, component in result.components.items():
+        if component:
+            groups[source.label or source.id][source] = component
+    lines = []
+    for label, components in groups.items():
+        part = Uncertain(0.0, components)
+        shapes = {source.distribution for source in components}
+        lines.append(
+            BudgetLine(
+                source=label,
+                distribution=shapes.pop() if len(shapes) == 1 else "mixed",
+                dof=part.dof if math.isfinite(part.dof) else None,
+                u_pct=100 * part.u,
+                share_pct=100 * (part.u / result.u) ** 2,
+            )
+        )
+    return tuple(sorted(lines, key=lambda line: -line.u_pct))

@@ -1,6 +1,6 @@
-"""A device's points taken together: surface, combined uncertainty and the 9-point comparison."""
+"""A device's points taken together: clauses, surface, combined uncertainty and the 9-point comparison."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from pydantic import computed_field
@@ -9,10 +9,9 @@ from analysis.clauses import Clause
 from analysis.exceptions import InputError
 from analysis.notices import Message, message_of, notice
 from analysis.results import Result, Verdict, worst
-from analysis.vcd.clauses import point_clauses
 from analysis.vcd.conversion import ConversionKind
-from analysis.vcd.limits import Limits
-from analysis.vcd.points import Point
+from analysis.vcd.limits import Limits, decide
+from analysis.vcd.points import Judgement, Point
 from analysis.vcd.surface import (
     Surface,
     combined_uncertainty,
@@ -143,3 +142,24 @@ def evaluate_points(points: Sequence[Point], kind: ConversionKind, limits: Limit
         nine_points=_compare_with_nine(points, fit),
         warnings=(*warnings, *fit.flags, *_hysteresis(points)),
     )
+
+
+def _verdict(point: Point, error: Judgement | None) -> Verdict:
+    """Of one error alone. A point's own verdict covers its parts too."""
+    if error is None or error.error_pct is None or error.mpe_pct is None:
+        return "incomplete"
+    if point.remarks and point.verdict == "incomplete":
+        return "incomplete"
+    expanded = error.expanded_uncertainty_pct
+    return decide(error.error_pct / 100, expanded and expanded / 100, error.mpe_pct / 100)
+
+
+def point_clauses(points: Sequence[Point]) -> Iterator[Clause]:
+    name = "error of the conversion factor"
+    if all(point.error_pct is None for point in points):
+        yield Clause(name=name, remark="no point has a result")
+        return
+    yield Clause(name=name, verdict=worst(_verdict(point, point) for point in points))
+    for part in dict.fromkeys(part for p in points for part, error in p.parts.items() if error.verdict):
+        verdict = worst(_verdict(point, point.parts.get(part)) for point in points)
+        yield Clause(name=f"error of the {part} part", verdict=verdict)

@@ -9,7 +9,7 @@ from acquisition.bench.bench import BenchFile
 from acquisition.bench.primaries import Prover
 from acquisition.standards.from_certificates import from_primary
 from analysis.nozzle.calibration import CdBandPoint, MeasuredCd, calibrate_nozzle
-from analysis.nozzle.theory import a_of_b
+from analysis.nozzle.curve import a_of_b
 from analysis.uncertainty import Source, Uncertain
 from benchmarks.coverage.loop import BACK_PRESSURE_RATIO, PLAN, ROOM, Loop, equation
 from benchmarks.coverage.tally import Trial, deviations

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Annotated, Literal, TypeVar
 
 from pydantic import field_validator
@@ -11,9 +12,9 @@ from analysis.units import BAR, Kind, fields, find_unit, format_quantity
 from drivers import scpi
 from drivers.corrections import CorrectionChecks, CorrectionError
 from drivers.driver import Driver, check_channels, not_open
-from drivers.pressure.pace_scpi import PaceScpi, name, names
 from drivers.readings import printed_reading
 from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
+from drivers.transport.exchange import Exchange
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings, Timeout
 from drivers.waiting import pressure_left, twice, wait_while
@@ -25,6 +26,52 @@ _BAR_UNIT = find_unit("bar", Kind.PRESSURE)
 _VENT_RUNNING = 1
 _HEAD_GASES = {"AIR": "air", "NITR": "nitrogen"}
 _HEAD_TOLERANCE = 0.0005
+
+
+def _essence(header: str) -> str:
+    """A header without the parts that a reply adds or drops: suffix 1 and optional nodes."""
+    return re.sub(r"(?<=[A-Z])1\b|:LEV:IMM:AMPL|:STAT$", "", header.upper().removesuffix("?"))
+
+
+def names(text: str) -> list[str]:
+    if not re.fullmatch(r'"[ !#-~]+"(, ?"[ !#-~]+")*', text):
+        raise ValueError("is not a list of quoted names")
+    return re.findall(r'"([^"]+)"', text)
+
+
+def name(text: str) -> str:
+    first, *others = names(text)
+    if others:
+        raise ValueError("holds more than one name")
+    return first
+
+
+class PaceScpi(scpi.Scpi):
+    """The PACE's dialect, in which every reply starts with a header."""
+
+    _ERROR_QUERY = ":SYST:ERR?"
+
+    def release_panel(self) -> None:
+        # A new link may lead to another instrument.
+        if not (self._in_step and self._answered_on == self._line.generation):
+            return
+        # The one command without a read-back: a query would lock the touch screen again.
+        with suppress(InstrumentError), self._line.exchange(self._settings) as exchange:
+            exchange.send(b":LOC\n")
+
+    def _next_line(self, exchange: Exchange) -> str:
+        while (line := super()._next_line(exchange)).startswith(":SRQ "):
+            pass
+        return line
+
+    def _answer(self, line: str, query: str) -> str:
+        header, _, answer = line.partition(" ")
+        if _essence(header) != _essence(query):
+            raise ValueError("does not start with that query's header, as a PACE's replies do")
+        return answer.strip()
+
+    def _holds_reply(self, data: bytes) -> bool:
+        return not all(b":SRQ".startswith(line.strip()[:4]) for line in data.splitlines())
 
 
 def _full_scale(range_name: str) -> float | None:

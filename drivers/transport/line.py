@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from drivers.roles import InstrumentError
-from drivers.transport.connections import parse_connection
 from drivers.transport.exchange import Exchange
-from drivers.transport.links import Link
+from drivers.transport.links import Link, parse_connection
 from drivers.transport.repeats import Repeats
 from drivers.transport.settings import LineSettings, PortFormat
 from drivers.transport.wire_log import Tap, WireLog

@@ -7,9 +7,8 @@ from acquisition import RunRecord
 from acquisition.bench.primaries import Prover, PvttTank, WeighedTank
 from acquisition.instruments.scans import Address
 from analysis.notices import notice
-from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.calibration import CdPoint, MeasuredCd, calibrate_nozzle
-from analysis.nozzle.flow import nominal_cd
+from analysis.nozzle.flow import NozzleBalance, nominal_cd
 from analysis.uncertainty import Uncertain
 from procedures.flow.evaluation.item import ItemEvaluation, ValidLap, loop_fields, mean_over
 from procedures.flow.evaluation.monte_carlo import Trial

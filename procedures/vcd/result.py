@@ -9,9 +9,8 @@ from acquisition.operator.dialogue import ASSUMED
 from analysis.clauses import Clause
 from analysis.gas import ReferenceConditions
 from analysis.results import Result, Verdict, worst
-from analysis.vcd.clauses import point_clauses
 from analysis.vcd.conversion import ConversionKind
-from analysis.vcd.curve import ErrorCurve
+from analysis.vcd.curve import ErrorCurve, point_clauses
 from analysis.vcd.gas_conditions import GasConditions
 from analysis.vcd.points import Point
 from analysis.vcd.volume import VolumeCheck

@@ -4,9 +4,9 @@ import math
 from bisect import bisect_right
 from random import Random
 
+from simulators.physics.course import Vessel
 from simulators.physics.fluctuation import Ripple
 from simulators.physics.settings import WorldSettings
-from simulators.physics.vessel import Vessel
 
 _RIPPLE_PERIOD = 8.0
 _VENT_SETTLING = 1.0

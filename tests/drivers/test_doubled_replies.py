@@ -58,7 +58,7 @@ class Device:
 @pytest.fixture
 def device(monkeypatch):
     device = Device()
-    monkeypatch.setattr("drivers.transport.connections.SerialLink", lambda *_: device)
+    monkeypatch.setattr("drivers.transport.links.SerialLink", lambda *_: device)
     for module in ("exchange", "line"):
         clock = SimpleNamespace(monotonic=lambda: device.now, sleep=device.sleep)
         monkeypatch.setattr(f"drivers.transport.{module}.time", clock)

@@ -168,7 +168,7 @@ def test_damaged_replies_give_finite_readings_or_instrument_errors(case, monkeyp
     monkeypatch.delattr(serial, "Serial")
 
     def converse(answer, clock, launch=lambda: None):
-        monkeypatch.setattr("drivers.transport.connections.SerialLink", lambda *_: Wire(answer))
+        monkeypatch.setattr("drivers.transport.links.SerialLink", lambda *_: Wire(answer))
         driver, errors = DRIVERS[name](Line("COM4"), settings, clock), []
         for step in steps(driver, inputs, launch):
             try:

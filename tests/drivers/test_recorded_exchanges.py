@@ -11,7 +11,7 @@ from drivers.converters import lis200
 from drivers.converters.iec62056 import IecSession, IecSettings
 from drivers.modbus.client import ModbusClient
 from drivers.modbus.values import decode, encode
-from drivers.pressure.pace_scpi import PaceScpi, name, names
+from drivers.pressure.druck_pace import PaceScpi, name, names
 from tests.drivers import conversations as talk
 
 QUICK = LineSettings.model_validate({"timeout": "0.2 s", "quiet_time": "0 s"})

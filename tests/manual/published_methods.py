@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from analysis.comparison.feedback import harmonised_uncertainty
+from analysis.comparison.lab_curves import harmonised_uncertainty
 from analysis.meter import LinePack, MassBalance, ReferenceReading
 from analysis.nozzle.flow import Geometry
 from analysis.uncertainty import Uncertain

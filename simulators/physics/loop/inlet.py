@@ -4,10 +4,9 @@ from collections.abc import Callable
 from random import Random
 
 from analysis.units import BAR
-from simulators.physics.course import Course
+from simulators.physics.course import Course, Vessel
 from simulators.physics.fluctuation import Ripple, Swing
 from simulators.physics.loop.settings import LoopSettings
-from simulators.physics.vessel import Vessel
 
 _RIPPLE_PERIOD = 30.0
 _DRIFT_PERIOD = 3600.0

@@ -11,9 +11,9 @@ from simulators.physics.loop.inlet import Blower, Charge, HeatExchanger
 from simulators.physics.loop.ledger import Ledger
 from simulators.physics.loop.meter import Meter
 from simulators.physics.loop.nozzle import Jet, Nozzle
-from simulators.physics.loop.outlet import Outlet
 from simulators.physics.loop.prover import Prover
 from simulators.physics.loop.settings import LoopSettings
+from simulators.physics.loop.tank import Outlet
 from simulators.physics.loop.valves import RunValves
 
 # Steps lie on a fixed grid, so that it does not matter who looks, or how often.

@@ -15,7 +15,7 @@ from analysis.nozzle import (
     transition_reynolds,
 )
 from analysis.nozzle.calibration import MeasuredCd, NozzleCalibration, calibrate_nozzle
-from analysis.nozzle.theory import a_of_b, geropp, kliegel_levine
+from analysis.nozzle.curve import a_of_b, geropp, kliegel_levine
 from analysis.uncertainty import Source, Uncertain, correlation
 from tests.notices import codes
 

@@ -12,9 +12,9 @@ from analysis.gas import DRY_AIR, Gas
 from analysis.mass_flow import nominal
 from analysis.nozzle import CdCurve, CdFitSettings, fit_cd
 from analysis.nozzle.calibration import MeasuredCd, calibrate_nozzle
+from analysis.nozzle.curve import a_of_b
 from analysis.nozzle.flow import Geometry, NozzleReading, ReferenceNozzle
 from analysis.nozzle.interpolation import interpolate_cd, stored_cd
-from analysis.nozzle.theory import a_of_b
 from analysis.uncertainty import Source, Uncertain, propagate
 from tests.gascal.comparisons.laboratories.simulated_nozzles import li_cd
 

@@ -10,12 +10,11 @@ from hypothesis import strategies as st
 
 from analysis import InputError
 from analysis.gas import DRY_AIR, Composition, Gas
-from analysis.gas.critical_flow import describe_throat, sonic_throat
+from analysis.gas.fluid import describe_throat, sonic_throat
 from analysis.gas.helmholtz import State as GasState
 from analysis.mass_flow import GasUncertainty, LinePack, nominal
-from analysis.nozzle.balance import NozzleBalance
 from analysis.nozzle.choking import ideal_exit_ratio, installation_warnings, largest_back_pressure_ratio
-from analysis.nozzle.flow import Geometry, NozzleReading, choked, pressure_for, stagnation
+from analysis.nozzle.flow import Geometry, NozzleBalance, NozzleReading, choked, pressure_for, stagnation
 from analysis.primary import (
     Diversion,
     Inventory,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from analysis.comparison.nozzles import ReportedCd, compare_nozzles
-from analysis.nozzle.theory import a_of_b
+from analysis.nozzle.curve import a_of_b
 
 # log10(Re) of each result, and the stated u.
 LABS = {

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from analysis import InputError
 from analysis.comparison.curves import compare_curves
-from analysis.comparison.feedback import harmonised_uncertainty
-from analysis.comparison.lab_curves import CurvePoint
+from analysis.comparison.lab_curves import CurvePoint, harmonised_uncertainty
 from tests.gascal.comparisons.laboratories.simulated_curves import (
     draw_biases,
     draw_points,

@@ -11,7 +11,7 @@ from scipy import optimize
 
 from analysis import InputError
 from analysis.comparison.nozzles import ReportedCd, compare_nozzles
-from analysis.nozzle.theory import a_of_b
+from analysis.nozzle.curve import a_of_b
 from tests.gascal.comparisons.laboratories.simulated_nozzles import LABS, draw, li_cd, study
 from tests.lab import Lab, gascal
 

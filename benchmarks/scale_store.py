@@ -14,8 +14,7 @@ from acquisition.store.runs.revisions import Evaluation
 from acquisition.store.store import insert_run, new_run_id
 from gascal import promote_standard
 from gascal.certificates import issue_certificate
-from procedures.results.search_words import links_of
-from procedures.results.storage import software
+from procedures.results.storage import links_of, software
 from tests.lab import Lab
 
 READINGS_PER_RUN = 1000

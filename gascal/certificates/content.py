@@ -9,8 +9,8 @@ from gascal.certificates.quantities import CELSIUS, HECTOPASCAL, PERCENT, Column
 from gascal.documents import formatting
 from gascal.documents.document import MISSING, Plot
 from procedures import RunResult
-from procedures.results.ambient import Ambient
 from procedures.results.items import PointView
+from procedures.results.run_result import Ambient
 
 VERDICTS = "gascal_verdict"
 

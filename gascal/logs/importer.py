@@ -29,8 +29,7 @@ from procedures import Plan, RunResult, result_of
 from procedures.log_import import logged_procedure
 from procedures.procedure import Procedure
 from procedures.results.configuration import LOG
-from procedures.results.search_words import links_of
-from procedures.results.storage import software, stored_form
+from procedures.results.storage import links_of, software, stored_form
 
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.
 _INPUTS = "log inputs"

@@ -32,7 +32,7 @@ from gascal.tables.stream import TableStream
 from procedures import Plan, RunResult
 from procedures.log_import import sensor_roles
 from procedures.procedure import Procedure
-from procedures.results.imported import DOUBT
+from procedures.results.amendments import DOUBT
 
 SegmentT = TypeVar("SegmentT", bound=Segment)
 _MOST_SEGMENTS = 20_000

@@ -9,9 +9,9 @@ from analysis.units import Kind, format_quantity
 from gascal.documents import formatting
 from gascal.documents.document import Block, Facts, Grid, Paragraph, Section, paragraphs
 from procedures import RunResult
-from procedures.results.ambient import Ambient
 from procedures.results.item_state import stated_state
 from procedures.results.items import ItemView, LapView
+from procedures.results.run_result import Ambient
 
 _OUTCOMES = {
     "read back": "confirmed by reading back",

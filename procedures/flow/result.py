@@ -3,8 +3,7 @@
 from acquisition.standards.standard import Link
 from analysis.notices import Message
 from analysis.results import Result
-from procedures.results.ambient import Ambient
-from procedures.results.run_result import RunResult
+from procedures.results.run_result import Ambient, RunResult
 
 
 class LoopLap(Result):

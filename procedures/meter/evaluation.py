@@ -18,8 +18,7 @@ from analysis.meter.fits import HOUR
 from analysis.notices import notice
 from analysis.results import worst
 from analysis.uncertainty import Uncertain
-from procedures.flow.evaluation.item import ItemEvaluation, ValidLap, loop_fields, mean_over
-from procedures.flow.evaluation.monte_carlo import Trial
+from procedures.flow.evaluation.item import ItemEvaluation, Trial, ValidLap, loop_fields, mean_over
 from procedures.flow.lap import LapReadings
 from procedures.flow.plan import SetPoint
 from procedures.meter.feedback import with_feedback

@@ -10,14 +10,13 @@ from analysis.notices import notice
 from analysis.nozzle.calibration import CdPoint, MeasuredCd, calibrate_nozzle
 from analysis.nozzle.flow import NozzleBalance, nominal_cd
 from analysis.uncertainty import Uncertain
-from procedures.flow.evaluation.item import ItemEvaluation, ValidLap, loop_fields, mean_over
-from procedures.flow.evaluation.monte_carlo import Trial
+from procedures.flow.evaluation.item import ItemEvaluation, Trial, ValidLap, loop_fields, mean_over
 from procedures.flow.evaluation.reader import LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import NozzlePlace, Place
-from procedures.nozzle.result import NozzleLap, NozzleResult, NozzleRunResult, PrimaryKind
 from procedures.nozzle.setup import Setup, stored_set_points
+from procedures.nozzle.result import NozzleLap, NozzleResult, NozzleRunResult, PrimaryKind
 
 _USUAL_WITHIN = 0.005
 _PRIMARY_KINDS: dict[type, PrimaryKind] = {

@@ -24,8 +24,7 @@ from procedures.results.amendments import why_excluded
 from procedures.results.configuration import CURVE_REVISION
 from procedures.results.edition import EDITION_KEY
 from procedures.results.run_result import RunResult
-from procedures.results.search_words import links_of
-from procedures.results.storage import result_of, software, stored_form
+from procedures.results.storage import links_of, result_of, software, stored_form
 
 _EVALUATING_SCRIPT = "evaluating_script"
 NEEDS_REASON = "A change needs its reason. Give --reason; it goes on the record and the report."

@@ -1,15 +1,17 @@
-"""What reprocessing adds to a run's configuration, as the evaluations read it."""
+"""What importing and reprocessing add to a run, as the evaluations read it."""
 
 import re
 from collections.abc import Iterator
 
 from acquisition import RunRecord
 from acquisition.standards.standard import Link
-from analysis.notices import notice
+from analysis.notices import Notice, notice
 from procedures.results.configuration import Exclusion, RunConfiguration
 
 # Laps that a point needs once someone has excluded one. Fewer show too little of the scatter.
 _FEWEST_LAPS = 3
+# An event of a step: what the log leaves open, or shows to be amiss. Its point can neither pass nor fail.
+DOUBT = "doubt"
 
 
 def _exclusions(record: RunRecord, step: str, item: str) -> Iterator[Exclusion]:
@@ -38,3 +40,9 @@ def curve_revision_of(link: Link) -> int | None:
     """The opposite of `curve_origin`. A standard is sealed, and holds this number only in its id."""
     found = re.search(rf"@{re.escape(link.run_id or '')}/r(\d+)/", link.id)
     return int(found[1]) if found else None
+
+
+def doubts(record: RunRecord, step: str) -> tuple[str, ...]:
+    return tuple(
+        Notice.restore(n["notice"]) if "notice" in n else n["why"] for n in record.notes(DOUBT, step)
+    )

@@ -25,6 +25,15 @@ _KILLED = "Its process is gone, so the bench may not be safe. Use `gascal resume
 _KILLED_BUT_SAFE = "Its process is gone. A refused resume has made the bench safe since."
 _COPIED_EARLY = "This copy holds only its beginning. Its own bench knows how it went on."
 _REOPENED = "A point is to be repeated, so its earlier result no longer stands."
+# Each role of the bench, with its field of `Ambient`.
+AMBIENT_ROLES = {"ambient_temperature": "t_k", "ambient_humidity": "humidity_pct", "barometer": "p_pa"}
+
+
+class Ambient(Result):
+    point: int
+    t_k: float | None = None
+    humidity_pct: float | None = None
+    p_pa: float | None = None
 
 
 class Standard(Result):

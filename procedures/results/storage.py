@@ -1,6 +1,6 @@
-"""Storing a run's result as a revision, and reading it back."""
+"""Storing a run's result as a revision with the words by which it is found, and reading it back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
 from platform import python_version
@@ -10,9 +10,11 @@ from acquisition import RunRecord, Store
 from acquisition.clock import timestamp
 from acquisition.store.database.failures import interpreting
 from acquisition.store.runs.item_verdicts import ITEM_VERDICTS
+from acquisition.store.runs.links import CUSTOMER, REFERENCE, SERIAL, USED_STANDARD, search_word
 from acquisition.store.runs.revisions import Evaluation
 from procedures.catalogue import evaluate
 from procedures.catalogue import restored_result as restored_result
+from procedures.results.configuration import RunConfiguration
 from procedures.results.edition import EDITION, EDITION_KEY
 from procedures.results.run_result import Revision, RunResult, history
 
@@ -61,3 +63,24 @@ def result_of(store: Store, run: str, revision: int | None = None) -> RunResult:
         if stored["status"] != "finished" and revision is None:
             stored = {**stored, **history(store.load(run))}
         return _with_revisions(restored_result(stored), store, stored["revision"])
+
+
+def item_serials(configuration: Mapping[str, Any]) -> list[str]:
+    return RunConfiguration(configuration).item_serials
+
+
+def _references(configuration: RunConfiguration) -> Iterator[str | None]:
+    for standard in configuration.standards.values():
+        yield from (standard.id, standard.serial, standard.certificate)
+    for name in configuration.sensors:
+        sensor = configuration.bench.sensors[name]
+        yield from (sensor.serial, *(paper.number for paper in sensor.certificates))
+
+
+def links_of(stored: Mapping[str, Any]) -> list[tuple[str, str]]:
+    configuration = RunConfiguration(stored)
+    words = [(SERIAL, serial) for serial in configuration.item_serials]
+    words.append((CUSTOMER, configuration.order.customer))
+    words += [(REFERENCE, word) for word in _references(configuration) if word]
+    used = [(USED_STANDARD, standard.id) for standard in configuration.standards.values()]
+    return [*used, *((kind, search_word(word)) for kind, word in words if word.strip())]

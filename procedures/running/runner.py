@@ -21,8 +21,7 @@ from procedures.custom import OwnCodeError
 from procedures.procedure import Procedure
 from procedures.results.configuration import UsedInstrument
 from procedures.results.run_result import RunResult
-from procedures.results.search_words import links_of
-from procedures.results.storage import software, store_result
+from procedures.results.storage import links_of, software, store_result
 from procedures.running import checking
 from procedures.running.abort import AbortedError
 from procedures.running.progress import Step

@@ -17,12 +17,10 @@ from analysis.vcd.limits import Conditions
 from analysis.vcd.points import Point, point_from_readings
 from analysis.vcd.volume import VolumeCheck, check_volume
 from drivers.roles import CONVERTER_CHANNELS, Reading
-from procedures.results.ambient import AMBIENT_ROLES, Ambient
-from procedures.results.amendments import why_excluded
+from procedures.results.amendments import doubts, why_excluded
 from procedures.results.configuration import LOG, RunConfiguration
-from procedures.results.imported import doubts
 from procedures.results.legacy_text import is_wrong_constant
-from procedures.results.run_result import common_fields
+from procedures.results.run_result import AMBIENT_ROLES, Ambient, common_fields
 from procedures.settling.freezes import frozen_steps
 from procedures.vcd.constants import Constant, constants_of, constants_to_judge, gas_hints
 from procedures.vcd.device import Device

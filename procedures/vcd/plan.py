@@ -182,3 +182,16 @@ class VcdPlan(Plan):
         ]
         refuse(problems)
         return self
+
+
+def origin_of(plan: VcdPlan, point: SetPoint) -> float | None:
+    """The last other pressure that is planned before the point. None is the vented bench.
+
+    A sensor's hysteresis makes the side from which a pressure is reached part of the point.
+    """
+    earlier = reversed(plan.set_points[: point.number - 1])
+    return next((each.pressure for each in earlier if each.pressure != point.pressure), None)
+
+
+def rises_to(plan: VcdPlan, point: SetPoint) -> bool:
+    return (origin_of(plan, point) or 0.0) < (point.pressure or 0.0)

@@ -10,8 +10,7 @@ from acquisition.instruments.station import Station
 from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES
 from procedures.procedure import Procedure
-from procedures.results.ambient import AMBIENT_ROLES
-from procedures.results.run_result import RunResult
+from procedures.results.run_result import AMBIENT_ROLES, RunResult
 from procedures.running.checking import reach_findings
 from procedures.running.progress import Step
 from procedures.running.run import Run

@@ -14,9 +14,8 @@ from analysis.vcd.curve import ErrorCurve, point_clauses
 from analysis.vcd.gas_conditions import GasConditions
 from analysis.vcd.points import Point
 from analysis.vcd.volume import VolumeCheck
-from procedures.results.ambient import Ambient
 from procedures.results.items import ItemView, PointView
-from procedures.results.run_result import RunResult
+from procedures.results.run_result import Ambient, RunResult
 
 _NOT_PLANNED = "not part of this test"
 

@@ -17,11 +17,10 @@ from drivers.waiting import WEATHER
 from procedures.running.run import Run
 from procedures.settling.held_reference import WITNESSES, HeldReference
 from procedures.settling.steady import Steadying
-from procedures.vcd.approach import origin_of
 from procedures.vcd.device import FACTOR, Device
 from procedures.vcd.ends import AIMED, aims_of, outside
 from procedures.vcd.events import Unsettled
-from procedures.vcd.plan import SetPoint, VcdPlan, VcdPressureSettling, VcdTemperatureSettling
+from procedures.vcd.plan import SetPoint, VcdPlan, VcdPressureSettling, VcdTemperatureSettling, origin_of
 from procedures.vcd.room import Room
 
 _CORRECTIONS = 3

@@ -4,8 +4,7 @@ from typing import Any
 
 from gascal.simulation.bench import SimulatedBench
 from procedures.results.items import ItemView, PointView
-from procedures.vcd.approach import rises_to
-from procedures.vcd.plan import VcdPlan
+from procedures.vcd.plan import VcdPlan, rises_to
 
 
 def true_value(plan: VcdPlan, item: ItemView, point: PointView, simulated: SimulatedBench) -> float:

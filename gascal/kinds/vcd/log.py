@@ -25,7 +25,7 @@ from gascal.logs.reader import LogReader, doubt
 from gascal.logs.rows import MEASURING, LogRow
 from gascal.logs.starter_parts import POINT, ROW_OPTIONS, key_line, sensor_lines
 from gascal.tables.cells.cell import listed
-from procedures.results.ambient import AMBIENT_ROLES
+from procedures.results.run_result import AMBIENT_ROLES
 from procedures.vcd import review
 from procedures.vcd.constants import constants_of
 from procedures.vcd.device import FACTOR, VOLUMES, Device

@@ -1,11 +1,11 @@
 """From the stored laps of one item to its points, alike for meters and nozzles."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from acquisition import RunRecord
 from acquisition.bench.references import Reference
@@ -17,22 +17,51 @@ from analysis.gas.methods import METHOD_NAMES
 from analysis.meter.repeats import explained_scatter, mean_of_laps
 from analysis.notices import message_of, notice
 from analysis.results import Verdict
-from analysis.uncertainty import Source, Uncertain
-from procedures.flow.evaluation.monte_carlo import Trial, check_lap
+from analysis.uncertainty import Source, Uncertain, monte_carlo, validate
+from analysis.uncertainty.propagation import Model
 from procedures.flow.evaluation.reader import Balance, LoopReader
 from procedures.flow.lap import ROOM_PHASE, InvalidLapError, LapReadings, stored_laps
-from procedures.flow.plan import LoopPlan, SetPoint
+from procedures.flow.plan import LoopPlan, MonteCarlo, SetPoint
 from procedures.flow.result import LoopLap, MonteCarloCheck
 from procedures.flow.setup import LoopSetup, Place
-from procedures.results.ambient import AMBIENT_ROLES, Ambient
-from procedures.results.amendments import laps_needed, why_excluded
-from procedures.results.imported import doubts
-from procedures.results.run_result import common_fields
+from procedures.results.amendments import doubts, laps_needed, why_excluded
+from procedures.results.run_result import AMBIENT_ROLES, Ambient, common_fields
 from procedures.settling.freezes import frozen_steps
 
 LapT = TypeVar("LapT", bound=LoopLap)
 BalanceT = TypeVar("BalanceT", bound=Balance)
 MeasuredT = TypeVar("MeasuredT")
+# Unless the plan fixes their number, more are drawn only while another seed could reverse the verdict.
+_RISING_TRIALS = (40_000, 200_000, 1_000_000)
+
+
+class Trial(NamedTuple):
+    model: Model
+    inputs: Mapping[str, Uncertain]
+    linear: Uncertain
+
+
+def check_lap(settings: MonteCarlo, point: int, lap: int, trial: Trial) -> tuple[MonteCarloCheck, list[str]]:
+    """The check, and its warning if it has one."""
+    model, inputs, linear = trial
+    for trials in [settings.trials] if settings.trials else _RISING_TRIALS:
+        drawn = monte_carlo(model, inputs, trials=trials, seed=settings.seed)
+        verdict = validate(linear, drawn, digits=1)
+        if verdict.conclusive:
+            break
+    check = MonteCarloCheck(
+        point=point,
+        lap=lap,
+        trials=drawn.trials,
+        seed=settings.seed,
+        u_linear_pct=100 * linear.u,
+        u_pct=100 * drawn.u,
+        interval_pct=(100 * drawn.symmetric[0], 100 * drawn.symmetric[1]),
+        largest_difference_pct=100 * max(verdict.d_low, verdict.d_high),
+        tolerance_pct=100 * verdict.delta,
+        validated=verdict.validated,
+    )
+    return check, [notice("flow.monte_carlo")] if verdict.conclusive and not verdict.validated else []
 
 
 @dataclass(frozen=True)

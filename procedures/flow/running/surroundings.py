@@ -8,7 +8,7 @@ from drivers import InstrumentError, NoReading, Reading
 from procedures.flow.lap import ROOM_PHASE, Analysis, SplitNote, phase_of
 from procedures.flow.plan import LoopPlan
 from procedures.flow.setup import ROOM_ROLES, LoopSetup
-from procedures.results.ambient import AMBIENT_ROLES
+from procedures.results.run_result import AMBIENT_ROLES
 from procedures.running.run import Run
 
 

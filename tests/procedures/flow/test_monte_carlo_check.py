@@ -1,7 +1,7 @@
 import pytest
 
 from analysis.uncertainty import Source, Uncertain
-from procedures.flow.evaluation.monte_carlo import Trial, check_lap
+from procedures.flow.evaluation.item import Trial, check_lap
 from procedures.flow.plan import MonteCarlo
 from tests.notices import codes
 

@@ -4,7 +4,7 @@ import pytest
 
 from procedures.catalogue import evaluate
 from procedures.results.storage import stored_form
-from procedures.vcd.approach import rises_to
+from procedures.vcd.plan import rises_to
 from tests.lab import DELETE, Person, at_step
 
 DEVICE = "instruments.port1.simulation"

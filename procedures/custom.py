@@ -22,9 +22,7 @@ from procedures.plan import Plan
 from procedures.procedure import PlanT, Procedure, RunInputs
 from procedures.results.amendments import why_excluded
 from procedures.results.configuration import RunConfiguration
-from procedures.results.custom_result import CustomResult as CustomResult
-from procedures.results.custom_result import Figure as Figure
-from procedures.results.custom_result import custom_fields
+from procedures.results.custom_result import CustomResult, Figure, custom_fields
 from procedures.results.items import point_step
 from procedures.results.run_result import RunResult
 

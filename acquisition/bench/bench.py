@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import drivers
-from acquisition.bench.bench_file import BenchFile as BenchFile
-from acquisition.bench.bench_file import InstrumentEntry
+from acquisition.bench.bench_file import BenchFile, InstrumentEntry
 from acquisition.bench.loop_wiring import loop_problems
 from acquisition.bench.roles import role_problems
 from acquisition.clock import JumpingClock

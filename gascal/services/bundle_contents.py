@@ -9,7 +9,7 @@ from acquisition.store.exchange.sealed_records import SealedRun, named
 from acquisition.store.runs.certificates import decoded
 from analysis import InputError
 from gascal.certificates.records import StoredCertificate, digests_of
-from procedures.results.storage import restored_result
+from procedures.catalogue import restored_result
 
 
 def _check(bundle: Bundle, run: SealedRun) -> None:

@@ -15,8 +15,8 @@ from procedures.flow.evaluation.reader import LoopReader
 from procedures.flow.lap import InvalidLapError, LapReadings
 from procedures.flow.plan import SetPoint
 from procedures.flow.setup import NozzlePlace, Place
-from procedures.nozzle.setup import Setup, stored_set_points
 from procedures.nozzle.result import NozzleLap, NozzleResult, NozzleRunResult, PrimaryKind
+from procedures.nozzle.setup import Setup, stored_set_points
 
 _USUAL_WITHIN = 0.005
 _PRIMARY_KINDS: dict[type, PrimaryKind] = {

@@ -12,8 +12,7 @@ from acquisition.store.database.failures import interpreting
 from acquisition.store.runs.item_verdicts import ITEM_VERDICTS
 from acquisition.store.runs.links import CUSTOMER, REFERENCE, SERIAL, USED_STANDARD, search_word
 from acquisition.store.runs.revisions import Evaluation
-from procedures.catalogue import evaluate
-from procedures.catalogue import restored_result as restored_result
+from procedures.catalogue import evaluate, restored_result
 from procedures.results.configuration import RunConfiguration
 from procedures.results.edition import EDITION, EDITION_KEY
 from procedures.results.run_result import Revision, RunResult, history

@@ -12,9 +12,9 @@ from acquisition.standards.from_certificates import from_nozzle_certificate
 from analysis import InputError
 from gascal.certificates import documents_of, draft_certificate
 from gascal.certificates.items import item_of
-from procedures.catalogue import evaluate
+from procedures.catalogue import evaluate, restored_result
 from procedures.promotion import standard_from
-from procedures.results.storage import restored_result, stored_form
+from procedures.results.storage import stored_form
 from tests.gascal.certificates.reading import Dcc, Pdf
 from tests.lab import Lab, gascal
 from tests.procedures.nozzle.test_runs import FLAWLESS, TRUE, assert_true, with_meter

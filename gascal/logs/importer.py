@@ -1,34 +1,42 @@
 """Importing logs: all of them or none, and each only once."""
 
 import hashlib
+import json
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
 from typing import IO, Any, Literal, cast
 
-from acquisition import Store, StoreError
+from acquisition import RunRecord, RunSummary, Store, StoredReading, StoreError
 from acquisition.bench.bench import BenchFile
+from acquisition.clock import timestamp
 from acquisition.files.toml import read_text, read_toml, unreadable, validate
+from acquisition.findings import Finding, finding_event
 from acquisition.store.database.failures import NoDatabaseError
 from acquisition.store.database.locations import Location
 from acquisition.store.integrity.chain import to_json
+from acquisition.store.records import Event
 from acquisition.store.runs.revisions import Evaluation
 from acquisition.store.runs.whole_runs import WholeRun, add_whole_runs
+from acquisition.store.store import new_run_id
 from analysis import InputError
 from analysis.exceptions import located, refuse
 from analysis.notices import notice
 from gascal.kinds.default import log as default_log
 from gascal.kinds.registry import all_kinds, kind_of
+from gascal.logs.buffer import BufferedRecord
 from gascal.logs.mapping import LogMapping, unfit_key
-from gascal.logs.pending_run import pending_run
 from gascal.logs.reader import LogReader, StepRows
 from procedures import Plan, RunResult, result_of
 from procedures.log_import import logged_procedure
 from procedures.procedure import Procedure
 from procedures.results.configuration import LOG
+from procedures.results.dating import dated_ahead
+from procedures.results.item_state import plan_reminders
 from procedures.results.storage import links_of, software, stored_form
 
 # The kind of link whose target is a digest of the log, the mapping, the bench and the plan together.
@@ -97,6 +105,55 @@ def _inputs_digest(sha256: str, mapping: LogMapping, plan: Plan, bench: BenchFil
     return hashlib.sha256(to_json([sha256, *inputs]).encode()).hexdigest()
 
 
+def _finding_events(findings: list[Finding], override: str, time: float) -> list[Event]:
+    refuse(each.message for each in findings if each.severity == "error")
+    overdue = [each.message for each in findings if each.severity == "overridable"]
+    if not override.strip():
+        refuse(overdue, 'To import all the same, give --override "REASON". The reason goes on the report.')
+    return [Event(time, 0, *finding_event(each, override)) for each in dict.fromkeys(findings)]
+
+
+def _pending_run(
+    log: Path, reader: LogReader[Any], origin: dict[str, Any], store: Store | None, override: str
+) -> tuple[RunRecord, RunResult]:
+    """A finished and evaluated run that is not stored yet. `origin` names its file and its mapping."""
+    procedure, bench = reader.procedure, reader.procedure.bench
+    reader.read(log)
+    with located(log):
+        own = reader.assign_steps(store)
+    segments = reader.buffer.segments
+    started, ended = segments[0].started, max(each.ended for each in segments)
+    day = datetime.fromtimestamp(started, UTC).date()
+    reader.check_certificates(day, store)
+    simulated = bench.file.simulation is not None
+    # This stays on the record, as the date is still wrong when that day has come.
+    if cause := dated_ahead(timestamp(ended), simulated=simulated, imported=True):
+        reader.warn(notice("log.dated_ahead", cause=cause))
+        reader.notes.append("A run that is dated in the future gets no certificate, and gives no standard.")
+    for reason, count in reader.rows.left_out.items():
+        reader.warn(notice("log.left_out", count=count, total=reader.rows.count, reason=reason))
+    configuration = {
+        "bench": bench.snapshot(day),
+        **procedure.stored_plan(),
+        "roles": reader.roles,
+        "sensors": list(reader.sensors),
+        "instruments": [],
+        "software": software(),
+        LOG: origin,
+        **own,
+    }
+    header = new_run_id(started), procedure.plan.procedure, procedure.subject, simulated, started, ended
+    events = [*_finding_events(reader.findings, override, started), *reader.events]
+    readings = cast("Sequence[StoredReading]", reader.buffer)
+    record = BufferedRecord(
+        RunSummary(*header, "finished", None), json.loads(to_json(configuration)), events, readings
+    )
+    with located(log):
+        result = reader.evaluate(record)
+    reader.notes += plan_reminders(store, record.configuration["plan"], record.summary)
+    return record, result
+
+
 class _Batch:
     def __init__(
         self, mapping: Path, files: dict[str, Path | str | None], again: str, override: str, file: IO[bytes]
@@ -150,7 +207,7 @@ class _Batch:
             reader.warn(notice("log.imported_again", runs=earlier, reason=self._again))
         origin: dict[str, Any] = {"file": log.name, "sha256": digest, "mapping": self._path.name}
         stated = {"steadiness": mapping.rows.steadiness.strip(), "mapping_text": self._text}
-        record, result = pending_run(log, reader, origin | stated, store, self._override)
+        record, result = _pending_run(log, reader, origin | stated, store, self._override)
         if _sha256(log) != digest:
             raise InputError(
                 f"{log}: it changed while it was read. Import it once the other system has finished."

@@ -16,8 +16,8 @@ from analysis import InputError
 from analysis.exceptions import Problem
 from analysis.units import fields
 from gascal.tables import TableOptions
-from gascal.tables.advice import Advice
 from gascal.tables.cells.dates import zone_named
+from gascal.tables.columns import Advice
 from gascal.tables.formats.delimited import check_encoding
 
 

@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal
 
 from analysis.units import Kind
-from gascal.tables.advice import Advice
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
@@ -44,6 +43,24 @@ class Column:
     needs_zone: bool = False
     unit_hint: str = ""
     may_fail: bool = False
+
+
+class Advice:
+    """How messages name an option: by its flag. A caller with options from elsewhere overrides this."""
+
+    def option(self, name: str, value: str = "") -> str:
+        """`name` is as the flag has it, such as "date-order"."""
+        return f"--{name} {value}".rstrip()
+
+    def unit(self, column: str, unit: str) -> str:
+        return f"--unit {column}={unit}"
+
+    def title(self, column: str) -> str:
+        return f'with --column "{column}=TITLE"'
+
+    def for_no_number(self, usual: str) -> str:
+        """`usual` says how a number is written."""
+        return usual
 
 
 @dataclass(frozen=True, kw_only=True)

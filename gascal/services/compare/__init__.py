@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from gascal.services.compare import converters, curves, points, stability
+from gascal.services.compare import converters, laboratories, stability
 from gascal.services.evaluate.evaluation import Evaluation
 
 COMPARISONS: dict[str, Callable[..., Evaluation]] = {
-    "points": points.points,
-    "curves": curves.curves,
-    "nozzle": curves.nozzle,
-    "scope": points.scope,
-    "reproducibility": points.reproducibility,
+    "points": laboratories.points,
+    "curves": laboratories.curves,
+    "nozzle": laboratories.nozzle,
+    "scope": laboratories.scope,
+    "reproducibility": laboratories.reproducibility,
     "youden": stability.youden,
     "drift": stability.drift,
     "combinations": stability.combinations,

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 from analysis import InputError
-from gascal.tables.advice import Advice
 from gascal.tables.cells.cell import quoted
+from gascal.tables.columns import Advice
 
 _UNDECODED = "\ufffd"
 _COLOUR_CODE = re.compile("\x1b\\[[0-9;]{0,20}m")

@@ -96,9 +96,8 @@ class ReadingBuffer:
     def readings(self, *, settling: bool = True) -> Iterator[StoredReading]:
         channels = self._channels.all
         for segment in self.segments:
-            for part, number, time, cells in self._read(
-                segment, set(segment.parts if settling else segment.phases)
-            ):
+            parts = set(segment.parts if settling else segment.phases)
+            for part, number, time, cells in self._read(segment, parts):
                 shared = time, segment.attempt, segment.phases.get(part, SETTLING), number
                 for cell in cells:
                     channel = channels[cell.channel]

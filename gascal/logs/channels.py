@@ -1,7 +1,7 @@
 """The columns that a mapping asks for, and the readings that their cells become."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -179,11 +179,8 @@ class Channels:
         return problems
 
     def scan(self, time: float, cells: Iterable[Cell]) -> Scan:
-        channels = self.all
-        return Scan(
-            time, {channels[cell.channel].address: channels[cell.channel].result(cell) for cell in cells}
-        )
+        return Scan(time, {self.all[c.channel].address: self.all[c.channel].result(c) for c in cells})
 
 
-def cells_of(channels: Sequence[Channel], row: Row, part: str, time: float) -> list[Cell]:
+def cells_of(channels: Iterable[Channel], row: Row, part: str, time: float) -> list[Cell]:
     return [cell for channel in channels if part in channel.names and (cell := channel.cell(row, part, time))]

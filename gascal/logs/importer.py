@@ -267,9 +267,7 @@ def import_logs(
             refuse(dict.fromkeys(problems), *["No log was imported."] * (len(logs) > 1))
             if batch.runs and not dry_run:
                 progress("Storing")
-                if store is None and not isinstance(database, Store):
-                    store = stack.enter_context(Store(database))
-                assert store is not None
+                store = store or stack.enter_context(Store(cast("Location", database)))
                 add_whole_runs(store, [run for _, run in batch.runs.values()])
         except OSError as error:
             raise StoreError(

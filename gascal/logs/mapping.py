@@ -2,22 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    AwareDatetime,
-    BeforeValidator,
-    StrictInt,
-    field_validator,
-    model_validator,
-)
+from pydantic import AwareDatetime, BeforeValidator, StrictInt, field_validator, model_validator
 
 from acquisition.bench.loop import Name
 from acquisition.bench.sensors import Sense
 from analysis import InputError
 from analysis.exceptions import Problem
 from analysis.units import fields
-from gascal.tables import TableOptions
 from gascal.tables.cells.dates import zone_named
-from gascal.tables.columns import Advice
+from gascal.tables.columns import Advice, DateOrder, TableOptions
 from gascal.tables.formats.delimited import check_encoding
 
 
@@ -77,7 +70,7 @@ class File(fields.Table):
     sheet: Name | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_order: DateOrder | None = None
     summary_rows: Literal["skip", "keep"] | None = None
     missing: Words = ()
     yes: Words = ("yes", "true", "ok", "1")
@@ -123,11 +116,8 @@ class Phase(fields.Table):
 
     @property
     def parts(self) -> list[tuple[str, str]]:
-        return [
-            (word, part)
-            for part in ("measuring", "before", "during", "after")
-            for word in getattr(self, part)
-        ]
+        parts = ("measuring", "before", "during", "after")
+        return [(word, part) for part in parts for word in getattr(self, part)]
 
     @model_validator(mode="after")
     def _has_distinct_words(self) -> Self:
@@ -148,9 +138,8 @@ class Rule(fields.Table):
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
-        if sum(map(bool, (self.one_of, self.none_of, self.rows))) != 1 or bool(self.column) == bool(
-            self.rows
-        ):
+        ways = sum(map(bool, (self.one_of, self.none_of, self.rows)))
+        if ways != 1 or bool(self.column) == bool(self.rows):
             raise InputError("give column with one_of or with none_of, or else rows = [first, last].")
         return self
 

@@ -78,7 +78,6 @@ class LogReader(ABC, Generic[SegmentT]):
             else:
                 fix = suggestion(name, list(self.bench.sensors))
                 self.reject(f"sensors.{name}: the bench has no such sensor. {fix}")
-        self._sensor_channels = list(self.sensors.values())
 
     @abstractmethod
     def _begin(self, logged: LogRow) -> SegmentT: ...
@@ -170,7 +169,7 @@ class LogReader(ABC, Generic[SegmentT]):
         return None
 
     def sensor_cells(self, logged: LogRow, part: str = "column") -> list[Cell]:
-        return cells_of(self._sensor_channels, logged.row, part, logged.time)
+        return cells_of(self.sensors.values(), logged.row, part, logged.time)
 
     def value_of(self, reference: Reference, cells: Iterable[Cell]) -> float | None:
         with suppress(MissingReadingError):

@@ -28,11 +28,9 @@ class RowCount:
     def text(self) -> str:
         if more := self.count - len(self.first):
             return notice("log.many_rows", numbers=self.first, more=more)
-        return (
-            notice("log.rows", numbers=self.first)
-            if self.count > 1
-            else notice("log.row", number=self.first[0])
-        )
+        if self.count > 1:
+            return notice("log.rows", numbers=self.first)
+        return notice("log.row", number=self.first[0])
 
 
 def _numbers(row: Row) -> dict[str, float]:

@@ -150,8 +150,7 @@ class TableStream:
     def _is_decimal(self, column: Column, mark: str) -> bool | None:
         if self._options.decimal:
             return (mark == ",") == (self._options.decimal == "comma")
-        whole = Marks.of_all(self._marks.values())
-        return is_decimal_mark(mark, self._marks[column], whole, self._header.grid.delimiter)
+        return is_decimal_mark(mark, self._marks[column], self._marks.values(), self._header.grid.delimiter)
 
     def _date_text(self, column: Column, cells: Sequence[str]) -> str:
         day, clock = _cell(cells, self._position[column]), self._clocks.get(column)
@@ -262,9 +261,7 @@ class TableStream:
             summaries.add_data(signs)
             problems += own
             # A stream cannot remember its rows. A log's are told apart by their times.
-            if self._size is not limits.HELD or not self._repeats.is_copy(
-                number, cells, row.moments.values()
-            ):
+            if not (self._size is limits.HELD and self._repeats.is_copy(number, cells, row.moments.values())):
                 yield (earlier := row)
 
     def _rows(self, source: Iterable[Cells], problems: list[str]) -> Iterator[Row]:

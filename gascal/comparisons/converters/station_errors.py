@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -98,7 +97,7 @@ def _no_factors() -> Conversion:
     raise InputError("the table needs a column 'error [%]'. `gascal evaluate vcd` gives it from C.")
 
 
-def converter_of(entry: ConverterEntry, context: Context) -> Instrument:
+def _converter(entry: ConverterEntry, context: Context) -> Instrument:
     if entry.run is not None:
         return _stored_converter(entry.run, entry, context)
     if entry.table is not None:
@@ -106,8 +105,6 @@ def converter_of(entry: ConverterEntry, context: Context) -> Instrument:
         curve = evaluate_table(path, TableTest("PTZ", _no_factors, Limits(), "reference", 1), options)
         error = tested_error(curve, entry.uncertainty, path.name, context.name)
         return Instrument(error, table_notes(path, options))
-    if entry.error is not None:
-        return Instrument(stated_error(entry.error, entry.uncertainty or 0.0, context.name))
     # A certificate gives no ANOVA, and none is needed to evaluate the surface.
     stated: dict[str, Any] = {
         "coefficients": entry.coefficients,
@@ -173,8 +170,8 @@ def _stored_meter(run: str, entry: MeterEntry, context: Context) -> Instrument:
 def _tabled_meter(path: Path, entry: MeterEntry, context: Context) -> Instrument:
     entries = table_entries(path, _METER_COLUMNS, context.sources.options)
     rows = [row.numbers for row in entries.rows]
-    sources = (Source(f"{context.name}/{n}", f"{context.name}: points") for n in count())
-    errors = [Uncertain(row["error"]).plus(next(sources), row.get("u", 0)) for row in rows]
+    sources = [Source(f"{context.name}/{n}", f"{context.name}: points") for n in range(len(rows))]
+    errors = [Uncertain(row["error"]).plus(sources[n], row.get("u", 0)) for n, row in enumerate(rows)]
     flows, reynolds = [row["q"] for row in rows], [row["reynolds"] for row in rows]
     with located(path):
         fit = fit_curve(flows, reynolds, errors, qmax=max(flows), degree=entry.degree, id_prefix=context.name)
@@ -186,14 +183,17 @@ def _tabled_meter(path: Path, entry: MeterEntry, context: Context) -> Instrument
     return Instrument(error, entries.notes, diameter=entry.diameter)
 
 
-def meter_of(entry: MeterEntry, context: Context) -> Instrument:
+def _meter(entry: MeterEntry, context: Context) -> Instrument:
     if entry.run is not None:
         return _stored_meter(entry.run, entry, context)
     if entry.table is not None:
         return _tabled_meter(context.folder / entry.table, entry, context)
-    expanded = entry.uncertainty or 0.0
-    if entry.error is not None:
-        return Instrument(stated_error(entry.error, expanded, context.name))
     assert entry.reynolds_range
-    error = certified_error(entry.coefficients, entry.reynolds_range, expanded, context.name)
+    error = certified_error(entry.coefficients, entry.reynolds_range, entry.uncertainty or 0.0, context.name)
     return Instrument(error, diameter=entry.diameter)
+
+
+def instrument_of(entry: MeterEntry | ConverterEntry, context: Context) -> Instrument:
+    if entry.error is not None:
+        return Instrument(stated_error(entry.error, entry.uncertainty or 0.0, context.name))
+    return _meter(entry, context) if isinstance(entry, MeterEntry) else _converter(entry, context)

@@ -11,8 +11,8 @@ from analysis.comparison.stations import Station, StationComparison, StationRead
 from analysis.exceptions import located, refuse
 from analysis.gas import Gas
 from analysis.meter import reynolds_number
-from gascal.comparisons.converters.station_errors import Context, Instrument, converter_of, meter_of
-from gascal.comparisons.converters.station_file import MeterEntry, StationFile, load_station_file
+from gascal.comparisons.converters.station_errors import Context, Instrument, instrument_of
+from gascal.comparisons.converters.station_file import StationFile, load_station_file
 from gascal.comparisons.entries import Entry, Sources, is_database, refuse_duplicates, table_entries
 from gascal.tables.columns import Column
 from gascal.tables.usual_columns import BASE_VOLUME, FLOW, REYNOLDS, P, T
@@ -88,11 +88,7 @@ def _instruments(file: StationFile, path: Path, sources: Sources) -> Iterator[In
         for kind, entry in (("meter", station.meter), ("converter", station.converter)):
             context = Context(f"{station.name} {kind}", path.parent, sources)
             with located(path, f"stations[{number}].{kind}"):
-                own = (
-                    meter_of(entry, context)
-                    if isinstance(entry, MeterEntry)
-                    else converter_of(entry, context)
-                )
+                own = instrument_of(entry, context)
             yield own._replace(notes=[f"{context.name}: {note}" for note in (*own.error.notes, *own.notes)])
 
 
@@ -147,10 +143,7 @@ def evaluate_stations(path: Path, sources: Sources, skip_outside: bool) -> tuple
         u_period=file.period_uncertainty / 2,
         skip_outside=skip_outside,
     )
-    notes += [
-        *(note for each in found for note in each.notes),
-        *_warnings(file, converters),
-        *result.warnings,
-    ]
+    notes += [note for each in found for note in each.notes]
+    notes += [*_warnings(file, converters), *result.warnings]
     simulated = any(each.run and each.run.simulated for each in found)
     return result.model_copy(update={"warnings": tuple(dict.fromkeys(notes))}), simulated

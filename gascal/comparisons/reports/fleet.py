@@ -47,13 +47,12 @@ def _draw_see(fleet: Fleet, figure: "Figure") -> None:
 
 def _draw_subsets(fleet: Fleet, figure: "Figure") -> None:
     axes = figure.subplots()
-    handles, names = [], []
+    handles = {}
     for index, group in enumerate(fleet.models):
         own = [unit for unit in fleet.units if unit.model == group.model]
         if pairs := [(unit.see_pct, unit.nine_points.see_pct) for unit in own if unit.nine_points]:
             full, nine = np.maximum(pairs, _LEAST_SEE_PCT).T
-            handles.append(axes.errorbar(full, nine, **style(index)).lines[0])
-            names.append(group.model)
+            handles[group.model] = axes.errorbar(full, nine, **style(index)).lines[0]
     axes.axhline(fleet.see_threshold_pct, **LIMIT)
     axes.axvline(fleet.see_threshold_pct, **LIMIT)
     axes.set(xscale="log", yscale="log", xlabel="SEE of 15 points [%]", ylabel="SEE of 9 points [%]")
@@ -62,7 +61,7 @@ def _draw_subsets(fleet: Fleet, figure: "Figure") -> None:
     axes.set_xlim(ends)
     _plain_log_axis(axes.xaxis)
     _plain_log_axis(axes.yaxis)
-    figure.legend(handles, names, loc="outside right upper", title="Model")
+    figure.legend(list(handles.values()), list(handles), loc="outside right upper", title="Model")
 
 
 def _groups(fleet: Fleet) -> list[FleetGroup]:

@@ -8,14 +8,7 @@ from typing import TYPE_CHECKING
 from analysis.comparison.reproducibility import ReproducedPoint, Reproducibility
 from analysis.grouping import grouped
 from analysis.rounding import decimals_for
-from gascal.comparisons.reports.parts import (
-    group_name,
-    legend,
-    named_grid,
-    point_axis,
-    side_by_side,
-    signed,
-)
+from gascal.comparisons.reports.parts import group_name, legend, named_grid, point_axis, side_by_side, signed
 from gascal.documents.document import MISSING, Document, Facts, Grid, Plot, Section, paragraphs
 from gascal.documents.formatting import number
 from gascal.documents.plot_style import LIMIT, style

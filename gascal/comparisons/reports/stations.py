@@ -10,17 +10,7 @@ import numpy as np
 from analysis.comparison.stations import StationBalance, StationComparison, StationVolume
 from analysis.rounding import decimals_for
 from gascal.comparisons.reports.parts import column_grid, signed
-from gascal.documents.document import (
-    MISSING,
-    Block,
-    Document,
-    Facts,
-    Grid,
-    Paragraph,
-    Plot,
-    Section,
-    paragraphs,
-)
+from gascal.documents.document import MISSING, Document, Facts, Grid, Paragraph, Plot, Section, paragraphs
 from gascal.documents.formatting import error_and_uncertainty, number
 from gascal.documents.plot_style import LIMIT, style
 from gascal.reports.point_parts import budget_grid
@@ -85,12 +75,10 @@ def _total(total: StationBalance) -> Section:
         ("After correction", f"{signed(total.difference_after_m3, place)} m³ ({after} %)"),
         ("U of the difference", f"{number(total.expanded_uncertainty_m3, place)} m³ ({expanded} %)"),
     ]
-    blocks: list[Block] = [column_grid(columns, "wrrrrr"), Facts(facts)]
-    if total.agree is not None:
-        outcome = "agree" if total.agree else "DO NOT agree"
-        finding = f"In total, the corrected volumes {outcome}: En = {number(total.en, 2)}."
-        blocks.append(Paragraph(finding, strong=True))
-    return Section("Total", blocks)
+    outcome = "agree" if total.agree else "DO NOT agree"
+    finding = f"In total, the corrected volumes {outcome}: En = {number(total.en, 2)}."
+    findings = [] if total.agree is None else [Paragraph(finding, strong=True)]
+    return Section("Total", [column_grid(columns, "wrrrrr"), Facts(facts), *findings])
 
 
 def _periods(result: StationComparison) -> list[Section]:
@@ -110,15 +98,13 @@ def _periods(result: StationComparison) -> list[Section]:
     header = ("Period", f"{first} [m³]", f"{second} [m³]", "Before [%]", "After [%]", "U [%]", "En", "Agree")
     judged = sum(each.agree is not None for each in periods)
     finding = f"The corrected volumes agree in {judged - len(result.disagreeing)} of {judged} periods judged."
-    blocks: list[Block] = [Paragraph(finding)]
-    if judged:
-        caption = f"{second} less {first}, before and after correction. Below, En against its limit."
-        blocks.append(Plot(partial(_draw, periods), caption, 7.5))
+    caption = f"{second} less {first}, before and after correction. Below, En against its limit."
+    plots = [Plot(partial(_draw, periods), caption, 7.5)] if judged else []
     corrections = {"Period": [each.period for each in periods for _ in each.stations]}
     corrections |= _corrections([station for each in periods for station in each.stations], place)
     many = len(periods) > _MOST_ON_SCREEN
     return [
-        Section("Periods", blocks),
+        Section("Periods", [Paragraph(finding), *plots]),
         Section("Corrected volumes and their difference", [Grid(header, rows, "wrrrrrrl")], 2, detail=many),
         Section("Errors applied", [column_grid(corrections, "wwrrrr")], 2, detail=True),
     ]
@@ -130,8 +116,8 @@ def stations_document(result: StationComparison, reference: str, simulated: bool
         facts += [(f"{each.station} meter", each.meter), (f"{each.station} converter", each.converter)]
     sections = [Section("", [Facts(facts), *paragraphs(*result.warnings)]), _total(result.total)]
     if result.budget:
-        blocks: list[Block] = [budget_grid(result.budget), Paragraph(_METHOD)]
-        sections.append(Section("Uncertainty budget of the total's difference", blocks, 2, detail=True))
+        heading = "Uncertainty budget of the total's difference"
+        sections.append(Section(heading, [budget_grid(result.budget), Paragraph(_METHOD)], 2, detail=True))
     sections += _periods(result)
     if result.left_out:
         rows = [(each.period, each.reason) for each in result.left_out]

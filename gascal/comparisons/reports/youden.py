@@ -9,17 +9,7 @@ import numpy as np
 from analysis.comparison.youden import Youden, YoudenGroup, YoudenPoint
 from analysis.rounding import decimals_for
 from gascal.comparisons.reports.parts import draw_ellipse, legend, named_grid, signed
-from gascal.documents.document import (
-    MISSING,
-    Block,
-    Document,
-    Facts,
-    Grid,
-    Plot,
-    Section,
-    paragraphs,
-    printable,
-)
+from gascal.documents.document import MISSING, Document, Facts, Grid, Plot, Section, paragraphs, printable
 from gascal.documents.formatting import millions, number
 from gascal.documents.plot_style import ZERO, log_axis, style
 
@@ -120,7 +110,7 @@ def youden_document(result: Youden, simulated: bool) -> Document:
         f"{result.ellipse_coverage_pct:.1f} % of a normal distribution with that mean and covariance. Along "
         "the dashed line both meters move alike."
     )
-    plots: list[Block] = [Plot(partial(_draw, result), caption, 11.0)]
+    plots = [Plot(partial(_draw, result), caption, 11.0)]
     if trend := result.trend:
         facts += [
             ("Trend removed", f"a0 + a1 log10(Re/10⁶), a0 = {shown(trend.a0)}"),

@@ -80,9 +80,8 @@ def _values(
         else:
             yield CalibratedValue(standard, campaign, row.labels.get("point") or "all", value)
     if reynolds and not curves:
-        raise InputError("the table has no column 'reynolds'. Add it, or leave the flag out.").at(
-            "--reynolds"
-        )
+        cause = "the table has no column 'reynolds'. Add it, or leave the flag out."
+        raise InputError(cause).at("--reynolds")
     places = sorted(set(reynolds)) or (_places(rows) if curves else [])
     for (standard, campaign), curve in curves.items():
         curve.sort(key=lambda point: point[0])

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 
 from analysis import InputError
@@ -61,17 +61,12 @@ class Marks:
             self.decimal.update(mark for mark in ".," if mark in number)
             self.thousands.update(mark for mark in ".," if mark in cell and mark not in number + rest)
 
-    @classmethod
-    def of_all(cls, parts: "Iterable[Marks]") -> "Marks":
-        whole = cls()
-        for part in parts:
-            whole.decimal |= part.decimal
-            whole.thousands |= part.thousands
-        return whole
 
-
-def is_decimal_mark(mark: str, column: Marks, table: Marks, delimiter: str | None) -> bool | None:
+def is_decimal_mark(
+    mark: str, column: Marks, columns: Collection[Marks], delimiter: str | None
+) -> bool | None:
     """Whether the mark in a cell such as 1,013 is decimal. None if the table does not tell."""
+    table = Marks({m for c in columns for m in c.decimal}, {m for c in columns for m in c.thousands})
     seen = column if column.decimal or column.thousands else table
     other = "," if mark == "." else "."
     decimal = mark in seen.decimal or other in seen.thousands

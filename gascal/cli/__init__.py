@@ -4,24 +4,15 @@ import atexit
 import gc
 import io
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated
 
 import typer
 
 from gascal.cli import evaluations
 from gascal.cli.bench import commissioning, preparing, running, serve, steering
-from gascal.cli.contract import Commands, Exit, add_command
-from gascal.cli.records import (
-    archive,
-    certificates,
-    listing,
-    logs,
-    reprocessing,
-    standards,
-    transfers,
-    upgrade,
-)
+from gascal.cli.contract import Action, Commands, add_command
+from gascal.cli.records import archive, certificates, listing, logs, reprocessing, standards, transfers
 from gascal.services.compare import COMPARISONS
 from gascal.services.evaluate import EVALUATIONS
 
@@ -37,13 +28,13 @@ app = typer.Typer(
 )
 
 
-def _add(group: typer.Typer, commands: Mapping[str, Callable[..., Exit | None]]) -> None:
+def _add(group: typer.Typer, commands: Mapping[str, Action]) -> None:
     for name, function in commands.items():
         # The document of a scope has no details for --full to show.
         add_command(group, name, function, without=["full"] if name == "scope" else [])
 
 
-def _add_group(name: str, text: str, commands: Mapping[str, Callable[..., Exit | None]]) -> None:
+def _add_group(name: str, text: str, commands: Mapping[str, Action]) -> None:
     group = typer.Typer(help=text, no_args_is_help=True)
     _add(group, commands)
     app.add_typer(group, name=name)
@@ -71,7 +62,7 @@ _add(
         "show": listing.show,
         "report": listing.report,
         "reprocess": reprocessing.reprocess,
-        "upgrade": upgrade.upgrade,
+        "upgrade": reprocessing.upgrade,
         "init-mapping": logs.init_mapping,
         "import-log": logs.import_log,
         # Records

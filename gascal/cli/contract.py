@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from enum import IntEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -30,24 +30,63 @@ class Exit(IntEnum):
     NOT_CONFORMING = 4
 
 
-AsJson = Annotated[bool, Option("Print one JSON object with unrounded numbers.", flags="--json")]
+_JSON = Option("Print one JSON object with unrounded numbers.", flags="--json")
+AsJson = Annotated[bool, _JSON]
 Full = Annotated[bool, Option("Print all that the PDF holds, such as the budget.")]
+
+
+class Reply(NamedTuple):
+    """What a command returns: `data` is printed for --json, and otherwise `shown`. `notes` follow on stderr.
+
+    A command that prints while it works takes `as_json` itself, and returns at most its status.
+    """
+
+    data: Mapping[str, Any]
+    shown: Iterable[Document | str] = ()
+    notes: Iterable[str] = ()
+    status: Exit = Exit.DONE
+    full: bool = False
+
+
+Action = Callable[..., Reply | Exit | None]
 
 
 def print_json(data: Mapping[str, Any]) -> None:
     print(json.dumps(data, indent=2, allow_nan=False), flush=True)
 
 
-def print_document(document: Document, *, full: bool = False) -> None:
-    from gascal.documents import terminal  # Rich would slow down --help
-
-    terminal.print_document(document, full=full)
-
-
 def say(*messages: str) -> None:
     """Progress and warnings go to stderr, so that stdout holds only the result."""
     for message in messages:
         print(printable(message), file=sys.stderr, flush=True)
+
+
+def print_reply(reply: Reply, as_json: bool) -> Exit:
+    if as_json:
+        print_json(reply.data)
+    else:
+        for each in reply.shown:
+            if isinstance(each, str):
+                print(printable(each), flush=True)
+            else:
+                from gascal.documents.terminal import print_document  # Rich would slow down --help
+
+                print_document(each, full=reply.full)
+    say(*reply.notes)
+    return reply.status
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """On stderr, if that is a terminal. Gives a function that takes how many are done, and of how many."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _without_password(message: str) -> str:
@@ -120,11 +159,10 @@ def _for_typer(parameter: Parameter) -> inspect.Parameter:
     )
 
 
-def add_command(
-    group: typer.Typer, name: str, function: Callable[..., Exit | None], without: Sequence[str] = ()
-) -> None:
+def add_command(group: typer.Typer, name: str, function: Action, without: Sequence[str] = ()) -> None:
     """Its flags follow from its options. A user's mistake gives messages and a status, never a traceback."""
     parameters = {each.name: each for each in parameters_of(function, without)}
+    parameters.setdefault("as_json", Parameter("as_json", bool, False, _JSON, function))
 
     class Command(TyperCommand):
         def format_help(self, ctx: Any, formatter: Any) -> None:
@@ -136,7 +174,8 @@ def add_command(
 
     def guarded(**values: Any) -> None:
         try:
-            status = call(function, values, without)
+            done = call(function, values, without)
+            status = print_reply(done, values["as_json"]) if isinstance(done, Reply) else done
         except InputError as error:
             status = refuse(error.problems, Exit.BAD_INPUT, values["as_json"])
         except StoppedError as error:

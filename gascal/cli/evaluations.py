@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from gascal.cli.contract import AsJson, Exit, Full, print_document, print_json, say
+from gascal.cli.contract import AsJson, Exit, Full, Reply, say
 from gascal.documents.document import Document
 from gascal.services.evaluate.evaluation import Evaluation
 from gascal.services.evaluate.gas import gas_properties
@@ -23,14 +23,14 @@ def _outputs(
     return out or []
 
 
-def command_of(service: Callable[..., Evaluation]) -> Callable[..., Exit]:
+def command_of(service: Callable[..., Evaluation]) -> Callable[..., Reply]:
     # The service is deferred, so that a wrong --out is refused before it writes a key or a feedback file.
     def command(
         evaluate: Annotated[Callable[[], Evaluation], Group(service, deferred=True)],
         outputs: Annotated[list[Path], Group(_outputs)],
         full: Full = False,
         as_json: AsJson = False,
-    ) -> Exit:
+    ) -> Reply:
         found = evaluate()
         for path in found.written:
             say(f"Wrote {path}.")
@@ -38,24 +38,17 @@ def command_of(service: Callable[..., Evaluation]) -> Callable[..., Exit]:
             found.check_output(path)
         for path in outputs:
             say(*found.write(path), f"Wrote {path}.")
-        if as_json:
+        if as_json:  # the document holds them
             say(*(f"Warning: {warning}" for warning in found.warnings))
-            print_json(found.data)
-        else:
-            print_document(found.document, full=full)
-        return Exit.DONE if found.conforms else Exit.NOT_CONFORMING
+        status = Exit.DONE if found.conforms else Exit.NOT_CONFORMING
+        return Reply(found.data, [found.document], status=status, full=full)
 
     command.__doc__ = service.__doc__
     return command
 
 
-def gas(
-    properties: Annotated[tuple[dict[str, Any], Document], Group(gas_properties)], as_json: AsJson = False
-) -> None:
+def gas(properties: Annotated[tuple[dict[str, Any], Document], Group(gas_properties)]) -> Reply:
     """Properties of a natural gas or of air."""
     data, document = properties
     say(*(f"Note: {warning}" for warning in data["warnings"]))
-    if as_json:
-        print_json(data)
-    else:
-        print_document(document)
+    return Reply(data, [document])

@@ -9,8 +9,9 @@ from typing import Any
 
 from acquisition.files.toml import read_toml
 from analysis import InputError
+from gascal.kinds.default.template import bench_of
 from gascal.kinds.registry import all_kinds, kind_of
-from gascal.services.templates import bench_of, kinds, write_templates
+from gascal.services.templates import kinds, write_templates
 from procedures.catalogue import procedure_class
 from procedures.procedure import Procedure
 from procedures.results.configuration import RunConfiguration

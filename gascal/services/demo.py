@@ -12,11 +12,12 @@ from analysis import InputError
 from gascal.documents.document import Document
 from gascal.documents.pdf import write_pdf
 from gascal.kinds.default import demo as default
+from gascal.kinds.default.template import bench_of
 from gascal.kinds.registry import document_of, kind_of
 from gascal.reports.run_tables import point_record
 from gascal.services.screen import Screen
 from gascal.services.session import run_context_of
-from gascal.services.templates import bench_of, plans_among, template_named, write_templates
+from gascal.services.templates import plans_among, template_named, write_templates
 from gascal.simulation.bench import SimulatedBench
 from procedures import RunResult, result_of
 from procedures.catalogue import load_procedure

@@ -1,7 +1,7 @@
 """Resuming a stored run, whose bench is made safe even where the run cannot go on."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ from acquisition import Dialogue, RunRecord, Store, StoreError
 from acquisition.bench.bench import Bench, restore_bench
 from acquisition.files.toml import read_toml
 from analysis import InputError
-from gascal.services.session import bench_surroundings, run_context_of, without_simulation
+from gascal.services.session import Session, bench_surroundings, run_context_of
 from gascal.simulation.bench import simulation_of
 from procedures import NotReadyError, RunResult
 from procedures.catalogue import stored_procedure
@@ -17,7 +17,6 @@ from procedures.procedure import Procedure
 from procedures.results.configuration import RunConfiguration
 from procedures.running.progress import Listener, Watcher
 from procedures.running.resuming import make_stored_safe, note_refusal, resume_procedure
-from procedures.running.run_context import RunContext
 from procedures.running.runner import UnrecordedError, safe_state_in_words
 
 
@@ -67,7 +66,7 @@ def resume_stored(
     store: Store,
     bench: Path | None,
     person: Dialogue,
-    surround: Callable[[Procedure[Any], float], AbstractContextManager[RunContext]],
+    surround: Callable[[Procedure[Any], float], Session],
     override: str = "",
     listener: Listener | None = None,
 ) -> RunResult:
@@ -75,7 +74,7 @@ def resume_stored(
     run_id = record.summary.run_id
     try:
         procedure = stored_procedure(record, bench)
-        with surround(procedure, store.last_time(run_id)) as context:
+        with surround(procedure, store.last_time(run_id)) as (context, _):
             return resume_procedure(procedure, run_id, store, context, override=override)
     except (NotReadyError, UnrecordedError):  # these come after the safe state
         raise
@@ -97,9 +96,8 @@ def resume_on_bench(
 ) -> RunResult:
     """In the context that the run's own bench calls for."""
 
-    def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[RunContext]:
-        both = run_context_of(procedure, person, watcher, wire_log=wire_log, not_before=not_before)
-        return without_simulation(both)
+    def surround(procedure: Procedure[Any], not_before: float) -> Session:
+        return run_context_of(procedure, person, watcher, wire_log=wire_log, not_before=not_before)
 
     if record.summary.status == "running when copied":
         person.tell("Warning: it was still running when it was copied. It must have stopped there.")

@@ -1,7 +1,6 @@
 """Making a bench safe without a run, from as much of its file as is usable."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,8 +9,8 @@ from acquisition.bench.partial_load import load_partial_bench
 from acquisition.instruments.safety import SafeStep, every_actuator, make_safe
 from acquisition.locks import leave_stop_markers
 from analysis import InputError
+from gascal.services.session import Session
 from gascal.simulation.bench import is_served_elsewhere
-from procedures.running.run_context import RunContext
 
 
 @dataclass(frozen=True)
@@ -27,15 +26,13 @@ class Secured:
         return not any(step.unconfirmed for step in self.steps)
 
 
-def _secure(
-    path: Path, surround: Callable[[Bench], AbstractContextManager[RunContext]], force: bool
-) -> Secured:
+def _secure(path: Path, surround: Callable[[Bench], Session], force: bool) -> Secured:
     usable = load_partial_bench(path)
     bench, file = usable.bench, usable.bench.file
     if usable.left_out and file.loop and file.instruments and not is_served_elsewhere(bench):
         raise InputError(*usable.left_out)  # a loop cannot be simulated from a part of its file
     with (
-        surround(bench) as context,
+        surround(bench) as (context, _),
         context.abort.on_signals(),
         context.station(bench, file.roles, locked=not force) as station,
     ):
@@ -57,9 +54,7 @@ def _secure(
         return Secured(station.simulated, usable.left_out, steps)
 
 
-def secure_bench(
-    path: Path, surround: Callable[[Bench], AbstractContextManager[RunContext]], *, force: bool = False
-) -> Secured:
+def secure_bench(path: Path, surround: Callable[[Bench], Session], *, force: bool = False) -> Secured:
     """`force` takes the bench even from a process that holds it."""
     try:
         return _secure(path, surround, force)

@@ -16,6 +16,9 @@ from procedures.procedure import Procedure
 from procedures.running.progress import Watcher
 from procedures.running.run_context import RunContext
 
+# Gives the context, and the simulated bench if one was started for it.
+Session = AbstractContextManager[tuple[RunContext, SimulatedBench | None]]
+
 
 @contextmanager
 def bench_surroundings(
@@ -27,10 +30,7 @@ def bench_surroundings(
     wire_log: Path | str | None = None,
     not_before: float = 0.0,
 ) -> Iterator[tuple[RunContext, SimulatedBench | None]]:
-    """The context, and the simulated bench if one was started here.
-
-    A simulated clock runs ahead of the real one, so a resumed run gives its last time as `not_before`.
-    """
+    """A simulated clock runs ahead of the real one, so a resumed run gives its last time as `not_before`."""
     settings = simulation_of(bench)
     with ExitStack() as stack:
         log = stack.enter_context(_wire_log(Path(wire_log), person)) if wire_log else None
@@ -62,13 +62,5 @@ def _wire_log(path: Path, person: Dialogue) -> Iterator[WireLog]:
 
 def run_context_of(
     procedure: Procedure[Any], person: Dialogue, watcher: Watcher = lambda progress: None, **options: Any
-) -> AbstractContextManager[tuple[RunContext, SimulatedBench | None]]:
+) -> Session:
     return bench_surroundings(procedure.bench, procedure.roles, person, watcher, **options)
-
-
-@contextmanager
-def without_simulation(
-    both: AbstractContextManager[tuple[RunContext, SimulatedBench | None]],
-) -> Iterator[RunContext]:
-    with both as (context, _):
-        yield context

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from acquisition.files.writing import write_file
 from analysis import InputError
 from gascal.kinds.default import template as default
-from gascal.kinds.default.template import bench_of as bench_of
 from gascal.kinds.kind import ProcedureKind
 from gascal.kinds.registry import all_kinds
 

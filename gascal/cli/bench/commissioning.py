@@ -1,10 +1,10 @@
 """The commands that act on a bench without a run."""
 
 import time
-from typing import Annotated
+from typing import Annotated, Any
 
 from gascal.cli.bench.preparing import BenchPath, WireLogPath, Yes
-from gascal.cli.contract import AsJson, Exit, print_document, print_json, say
+from gascal.cli.contract import AsJson, Exit, Reply
 from gascal.documents.document import Facts, Grid, plain_document
 from gascal.services.options.description import Option
 
@@ -14,29 +14,24 @@ def safe(
     force: Annotated[bool, Option("Even if a process that hangs holds the bench.")] = False,
     yes: Yes = False,
     wire_log: WireLogPath = None,
-    as_json: AsJson = False,
-) -> Exit:
+) -> Reply:
     """Stop the flow, vent, and switch everything off."""
     from gascal.reports.run import safe_state_facts
     from gascal.services.safe_state import secure_bench
     from gascal.services.screen import Screen
-    from gascal.services.session import bench_surroundings, without_simulation
+    from gascal.services.session import bench_surroundings
 
     screen = Screen(assume_yes=yes)
     found = secure_bench(
         bench,
-        lambda usable: without_simulation(
-            bench_surroundings(usable, usable.file.roles, screen, wire_log=wire_log)
-        ),
+        lambda usable: bench_surroundings(usable, usable.file.roles, screen, wire_log=wire_log),
         force=force,
     )
-    if as_json:
-        about = {"safe": found.safe, "simulated": found.simulated, "left_out": found.left_out}
-        print_json(about | {"safe_state": [step.model_dump() for step in found.steps]})
-    else:
-        title = "The bench is safe" if found.safe else "The bench is NOT confirmed safe"
-        print_document(plain_document(title, Facts(safe_state_facts(found.steps)), simulated=found.simulated))
-    return Exit.DONE if found.safe else Exit.STOPPED
+    data = {"safe": found.safe, "simulated": found.simulated, "left_out": found.left_out}
+    data["safe_state"] = [step.model_dump() for step in found.steps]
+    title = "The bench is safe" if found.safe else "The bench is NOT confirmed safe"
+    document = plain_document(title, Facts(safe_state_facts(found.steps)), simulated=found.simulated)
+    return Reply(data, [document], status=Exit.DONE if found.safe else Exit.STOPPED)
 
 
 def monitor(
@@ -45,7 +40,7 @@ def monitor(
     interval: Annotated[float, Option("Seconds between readings.", min=0.1, max=15)] = 2.0,
     wire_log: WireLogPath = None,
     as_json: AsJson = False,
-) -> Exit:
+) -> Reply:
     """Show a bench's live readings, until Ctrl-C. Moves and stores nothing."""
     from rich.console import Console
 
@@ -53,6 +48,7 @@ def monitor(
     from acquisition.clock import JumpingClock
     from acquisition.instruments.monitoring import look
     from acquisition.instruments.sampler import Sampler
+    from gascal.documents.terminal import print_document
     from gascal.services.screen import Screen
     from gascal.services.session import bench_surroundings
     from procedures.running.runner import used_instruments
@@ -78,14 +74,8 @@ def monitor(
                 break
             if count is None and isinstance(station.clock, JumpingClock):
                 time.sleep(interval)
-        if as_json:
-            print_json(
-                {
-                    "simulated": station.simulated,
-                    "instruments": [each.model_dump() for each in used_instruments(station)],
-                    "readings": [v.model_dump() for v in values],
-                }
-            )
-    for finding in findings:
-        say(f"Warning: {finding.message}")
-    return Exit.STOPPED if any(finding.severity == "fault" for finding in findings) else Exit.DONE
+        data: dict[str, Any] = {"simulated": station.simulated}
+        data["instruments"] = [each.model_dump() for each in used_instruments(station)]
+        data["readings"] = [each.model_dump() for each in values]
+    status = Exit.STOPPED if any(finding.severity == "fault" for finding in findings) else Exit.DONE
+    return Reply(data, (), (f"Warning: {finding.message}" for finding in findings), status)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, Exit, open_store, print_document, print_json, say
+from gascal.cli.contract import AsJson, Exit, Reply, open_store, print_reply, say
 from gascal.documents.document import Document, Grid, Paragraph, Section
 from gascal.services.options.description import Argument, Database, Option
 
@@ -34,23 +34,17 @@ def refusal_status(findings: Sequence["Finding"]) -> Exit:
     return Exit.DONE if not severities else Exit.STOPPED if severities == {"fault"} else Exit.BAD_INPUT
 
 
-def _suggest(*words: str | Path) -> None:
-    print("gascal", *(f'"{word}"' if " " in str(word) else word for word in words))
+def _command(words: Sequence[str | Path]) -> str:
+    return " ".join(["gascal", *(f'"{word}"' if " " in str(word) else str(word) for word in words)])
 
 
-def init(
-    kind: TemplateName, folder: Annotated[Path, Argument(metavar="DIR")], as_json: AsJson = False
-) -> None:
+def init(kind: TemplateName, folder: Annotated[Path, Argument(metavar="DIR")]) -> Reply:
     """Write a bench file and a plan that run on simulators."""
     from gascal.services.templates import next_commands, write_templates
 
     files = write_templates(kind, folder)
-    if as_json:
-        print_json({"files": [str(file) for file in files]})
-        return
-    print(f"Wrote {len(files)} files in {folder}. Next:")
-    for words in next_commands(kind, folder, files):
-        _suggest(*words)
+    commands = map(_command, next_commands(kind, folder, files))
+    return Reply({"files": [*map(str, files)]}, [f"Wrote {len(files)} files in {folder}. Next:", *commands])
 
 
 def check(
@@ -58,8 +52,7 @@ def check(
     bench: BenchPath,
     wire_log: WireLogPath = None,
     database: Database = None,
-    as_json: AsJson = False,
-) -> Exit:
+) -> Reply:
     """Check files, connections, ranges and due dates. Moves nothing."""
     from acquisition.clock import spoken_duration
     from acquisition.store.database.failures import NoDatabaseError
@@ -70,20 +63,16 @@ def check(
         with suppress(NoDatabaseError):
             store = stack.enter_context(open_store(database, create=False))
         checked = check_plan(store, plan, bench, wire_log=wire_log)
-    if as_json:
-        print_json(checked.model_dump(mode="json"))
-    else:
-        answered = [(i.name, i.driver, i.model, i.serial or "not reported") for i in checked.instruments]
-        listed = [(step.label, spoken_duration(step.expected_s)) for step in checked.steps]
-        total = Paragraph(f"About {spoken_duration(checked.duration_s)} in all.")
-        instruments = Grid(("Name", "Driver", "Model", "Serial"), answered, "llll")
-        sections = [Section("Instruments that answered", [instruments])] if answered else []
-        sections.append(Section("Steps", [Grid(("Step", "Expected"), listed, "lr"), total]))
-        print_document(Document(f"Check of {plan}", "", checked.simulated, sections))
-    for finding in checked.findings:
-        say(f"{'Warning' if finding.severity == 'warning' else 'Error'}: {finding.message}")
-    say("Ready to run." if checked.ok else f"Not ready. Problems: {len(checked.problems)}.")
-    return refusal_status(checked.findings)
+    answered = [(i.name, i.driver, i.model, i.serial or "not reported") for i in checked.instruments]
+    listed = [(step.label, spoken_duration(step.expected_s)) for step in checked.steps]
+    total = Paragraph(f"About {spoken_duration(checked.duration_s)} in all.")
+    instruments = Grid(("Name", "Driver", "Model", "Serial"), answered, "llll")
+    sections = [Section("Instruments that answered", [instruments])] if answered else []
+    sections.append(Section("Steps", [Grid(("Step", "Expected"), listed, "lr"), total]))
+    document = Document(f"Check of {plan}", "", checked.simulated, sections)
+    notes = [f"{'Warning' if x.severity == 'warning' else 'Error'}: {x.message}" for x in checked.findings]
+    notes.append("Ready to run." if checked.ok else f"Not ready. Problems: {len(checked.problems)}.")
+    return Reply(checked.model_dump(mode="json"), [document], notes, refusal_status(checked.findings))
 
 
 def simulate(
@@ -112,11 +101,10 @@ def simulate(
     with abort.on_signals(), SimulatedBench(loaded, settings, port) as simulated:
         if out:
             write_served_bench(simulated, out)
-        if as_json:
-            print_json({"simulated": True, "speed": settings.speed, "connections": simulated.connections})
-        else:
-            for name, connection in simulated.connections.items():
-                print(f"{name:16} {loaded.file.instruments[name].driver:18} {connection}", flush=True)
+        connections, instruments = simulated.connections, loaded.file.instruments
+        lines = (f"{name:16} {instruments[name].driver:18} {each}" for name, each in connections.items())
+        data = {"simulated": True, "speed": settings.speed, "connections": connections}
+        print_reply(Reply(data, lines), as_json)
         say(f"SIMULATED instruments are served at {settings.speed:g} times real time. Ctrl-C stops them.")
         while abort.reason is None:
             time.sleep(0.1)

@@ -1,12 +1,13 @@
 """The commands that run a test."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from gascal.cli.bench.preparing import BenchPath, PlanPath, TemplateName, WireLogPath, Yes, refusal_status
-from gascal.cli.contract import AsJson, Exit, Full, open_bench_store, print_document, print_json, refuse, say
+from gascal.cli.contract import AsJson, Exit, Full, Reply, open_bench_store, print_reply, refuse, say
+from gascal.documents.document import Document
 from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
@@ -16,13 +17,15 @@ if TYPE_CHECKING:
 Override = Annotated[str, Option("Run despite an overdue standard or a wrong serial number.", "REASON")]
 
 
-def present(result: "RunResult", as_json: bool, full: bool = False, **extra: Any) -> None:
+def lazy_report(result: "RunResult") -> Iterator[Document]:
+    """Made only when it is printed, so --json works even where a plug-in's report fails."""
     from gascal.kinds.registry import document_of
 
-    if as_json:
-        print_json(result.model_dump(mode="json") | extra)
-    else:
-        print_document(document_of(result), full=full)
+    yield document_of(result)
+
+
+def run_reply(result: "RunResult", full: bool = False, notes: Iterable[str] = (), **extra: Any) -> Reply:
+    return Reply(result.model_dump(mode="json") | extra, lazy_report(result), notes, full=full)
 
 
 def exit_status(result: "RunResult") -> Exit:
@@ -34,12 +37,14 @@ def exit_status(result: "RunResult") -> Exit:
     return Exit.DONE if result.verdict in ("pass", None) else Exit.NOT_CONFORMING
 
 
-def _archive(database: str | None, result: "RunResult") -> None:
+def _finish(database: str | None, result: "RunResult") -> Exit:
+    """The push comes once the result is shown, as it may take a while."""
     from acquisition import default_location
     from gascal.services.archiving import push_after_run
 
     pushed = push_after_run(database or default_location(), result)
     say(*pushed.messages if pushed else ())
+    return exit_status(result)
 
 
 def _carry_out(
@@ -60,14 +65,13 @@ def _carry_out(
         if error.overridable:
             say('To run all the same, give --override "REASON". The reason goes on the report.')
         return status
-    present(result, as_json, full)
+    print_reply(run_reply(result, full), as_json)
     if result.stop_reason:
         say(
             f"The run is {result.status}: {result.stop_reason}\n`gascal resume {result.run_id}` goes on "
             "with it."
         )
-    _archive(database, result)
-    return exit_status(result)
+    return _finish(database, result)
 
 
 def run(
@@ -141,9 +145,9 @@ def demo(
 
     with open_bench_store(database, create=True) as store, Screen(assume_yes=True) as screen:
         shown = run_demo(kind, out, seed, store, screen)
-    present(shown.result, as_json, points=shown.points, report=str(shown.report), stages=shown.stages)
+    reply = run_reply(shown.result, points=shown.points, report=str(shown.report), stages=shown.stages)
+    print_reply(reply, as_json)
     if shown.points or shown.result.status == "finished":
         say(f"\n{tally(shown.points)}")
     say(f"Report: {shown.report}")
-    _archive(database, shown.result)
-    return exit_status(shown.result)
+    return _finish(database, shown.result)

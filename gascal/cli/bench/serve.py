@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from analysis import InputError, StoppedError
-from gascal.cli.contract import AsJson, Exit, open_bench_store, print_json, say
+from gascal.cli.contract import AsJson, Exit, Reply, open_bench_store, print_reply, say
 from gascal.services.options.description import Argument, Database, Option
 
 
@@ -44,19 +44,10 @@ def serve(
             write_demo(folder)
         workspace = Workspace(folder or Path())
         with serving(workspace, store, where, speed, os.environ.get("GASCAL_TOKEN")) as served:
-            if as_json:
-                benches = [each.id for each in workspace.benches()]
-                print_json(
-                    {
-                        "url": served.url,
-                        "address": served.address,
-                        "token": served.keys.token,
-                        "benches": benches,
-                    }
-                )
-            else:
-                print(served.url, flush=True)
-            if not workspace.benches():
+            data = {"url": served.url, "address": served.address, "token": served.keys.token}
+            benches = [each.id for each in workspace.benches()]
+            print_reply(Reply({**data, "benches": benches}, [served.url]), as_json)
+            if not benches:
                 say(f"{workspace.folder} has no bench file, so only records are on offer. Try --demo.")
             if not (served.on_loopback or certificate):
                 say("Warning: whoever can listen on this network can take the token. Give --certificate.")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from gascal.cli.contract import AsJson, open_bench_store, print_json, say
+from gascal.cli.contract import Reply, open_bench_store, say
 from gascal.services.options.description import Argument, Database, Option
 
 Point = Annotated[str, Argument('Its number, or a step such as "volume check".', "POINT")]
@@ -11,13 +11,8 @@ WhichRun = Annotated[str | None, Option("By default the newest; for pause, the r
 
 
 def _ask(
-    kind: Literal["pause", "skip", "repeat"],
-    point: str,
-    reason: str,
-    run: str | None,
-    database: str | None,
-    as_json: bool,
-) -> None:
+    kind: Literal["pause", "skip", "repeat"], point: str, reason: str, run: str | None, database: str | None
+) -> Reply:
     from gascal.services.records import listed_row
     from procedures.running.steering import default_run, request
 
@@ -27,29 +22,21 @@ def _ask(
             say(remark)
         summary = store.summary(name)
         asked = request(store, summary.run_id, kind, point, reason)
-    if as_json:
-        print_json({"run_id": summary.run_id, "status": summary.status, "request": listed_row(asked)})
-    else:
-        then = "" if summary.status == "running" else f" It does so on `gascal resume {summary.run_id}`."
-        print(f"Run {summary.run_id} is asked to {f'{kind} {asked.step}'.strip()}.{then}")
+    data = {"run_id": summary.run_id, "status": summary.status, "request": listed_row(asked)}
+    then = "" if summary.status == "running" else f" It does so on `gascal resume {summary.run_id}`."
+    return Reply(data, [f"Run {summary.run_id} is asked to {f'{kind} {asked.step}'.strip()}.{then}"])
 
 
-def pause(
-    reason: Reason = "", run: WhichRun = None, database: Database = None, as_json: AsJson = False
-) -> None:
+def pause(reason: Reason = "", run: WhichRun = None, database: Database = None) -> Reply:
     """Have a running run make its bench safe and stop, to be resumed."""
-    _ask("pause", "", reason, run, database, as_json)
+    return _ask("pause", "", reason, run, database)
 
 
-def skip(
-    point: Point, reason: Reason, run: WhichRun = None, database: Database = None, as_json: AsJson = False
-) -> None:
+def skip(point: Point, reason: Reason, run: WhichRun = None, database: Database = None) -> Reply:
     """Leave a point out. The item cannot pass without it."""
-    _ask("skip", point, reason, run, database, as_json)
+    return _ask("skip", point, reason, run, database)
 
 
-def repeat(
-    point: Point, reason: Reason, run: WhichRun = None, database: Database = None, as_json: AsJson = False
-) -> None:
+def repeat(point: Point, reason: Reason, run: WhichRun = None, database: Database = None) -> Reply:
     """Measure a point again. Its first readings stay in the record."""
-    _ask("repeat", point, reason, run, database, as_json)
+    return _ask("repeat", point, reason, run, database)

@@ -5,9 +5,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, Exit, open_store, print_json, receiving_store, say
+from gascal.cli.contract import (
+    Exit,
+    Reply,
+    open_store,
+    progress_bar,
+    receiving_store,
+)
 from gascal.cli.records.selection import SearchFlags
-from gascal.documents.document import printable
 from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
@@ -34,25 +39,20 @@ def _tally(copied: "Sequence[Copied]") -> str:
     return ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items())) or "none"
 
 
-def _present(done: "Transfer", archive: str, opposite: str, dry_run: bool, as_json: bool) -> Exit:
+def _reply(done: "Transfer", archive: str, opposite: str, dry_run: bool) -> Reply:
     from gascal.reports.listing import listed_transfer
 
     news = [each for each in (*done.runs, *done.standards) if each.outcome != "unchanged"]
-    if as_json:
-        print_json({"archive": archive, "dry_run": dry_run, **listed_transfer(done)})
-    else:
-        for each in news:
-            print(printable(f"{each.outcome:9} {each.id}"))
-        print(f"Runs: {_tally(done.runs)}. Standards: {_tally(done.standards)}.")
-    for each in news:
-        if each.note:
-            say(f"Conflict: {each.note}" if each.outcome == "conflict" else each.note)
+    lines = [f"{each.outcome:9} {each.id}" for each in news]
+    lines.append(f"Runs: {_tally(done.runs)}. Standards: {_tally(done.standards)}.")
+    notes = [f"Conflict: {x.note}" if x.outcome == "conflict" else x.note for x in news if x.note]
     if later := sum(each.behind for each in done.runs):
         where = "The archive" if opposite == "pull" else "This database"
-        say(f"{where} holds a later state of {later} of the runs. `gascal {opposite}` copies that.")
+        notes.append(f"{where} holds a later state of {later} of the runs. `gascal {opposite}` copies that.")
     if dry_run:
-        say("This was a dry run, so nothing was copied.")
-    return Exit.BAD_INPUT if done.conflicts else Exit.DONE
+        notes.append("This was a dry run, so nothing was copied.")
+    data = {"archive": archive, "dry_run": dry_run, **listed_transfer(done)}
+    return Reply(data, lines, notes, Exit.BAD_INPUT if done.conflicts else Exit.DONE)
 
 
 def push(
@@ -60,18 +60,16 @@ def push(
     archive: Archive = None,
     dry_run: DryRun = False,
     database: Database = None,
-    as_json: AsJson = False,
-) -> Exit:
+) -> Reply:
     """Copy runs and standards to the shared archive."""
     from acquisition.store.exchange import archive as archiving
-    from gascal.cli.progress import progress_bar
 
     location = _required(archive)
     with open_store(database, create=False) as store:
         ids = [store.summary(run).run_id for run in runs or ()]
         with archiving.open_archive(location, create=not dry_run) as target, progress_bar("Pushing") as watch:
             done = archiving.push(store, target, ids, dry_run=dry_run, watch=watch)
-    return _present(done, target.location, "pull", dry_run, as_json)
+    return _reply(done, target.location, "pull", dry_run)
 
 
 def pull(
@@ -88,12 +86,10 @@ def pull(
     archive: Archive = None,
     dry_run: DryRun = False,
     database: Database = None,
-    as_json: AsJson = False,
-) -> Exit:
+) -> Reply:
     """Copy runs and standards from the shared archive, with all that they rest on."""
     from acquisition.store.database.failures import NoDatabaseError
     from acquisition.store.exchange import archive as archiving
-    from gascal.cli.progress import progress_bar
 
     if every and (search or runs):
         raise InputError("--all takes every run. Leave it out, or the runs and the search flags.")
@@ -110,4 +106,4 @@ def pull(
             archiving.chosen(source, wanted)  # a wrong name must leave no empty database
         with receiving_store(database, dry_run) as store, progress_bar("Pulling") as watch:
             done = archiving.pull(store, source, wanted, dry_run=dry_run, watch=watch)
-    return _present(done, source.location, "push", dry_run, as_json)
+    return _reply(done, source.location, "push", dry_run)

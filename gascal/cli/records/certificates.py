@@ -1,14 +1,14 @@
 """The commands that draft, issue, amend, list and fetch certificates."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, open_store, print_document, print_json, say
+from gascal.cli.contract import AsJson, Reply, open_store, print_reply, say
 from gascal.cli.records.listing import RunName, WhichRevision
-from gascal.cli.records.particulars import Contents
-from gascal.documents.document import Grid, list_document, printable
-from gascal.services.options.description import Argument, Database, Option
+from gascal.documents.document import Grid, list_document
+from gascal.services.options.description import Argument, Database, Group, Option
+from gascal.services.options.values import day_flag
 
 if TYPE_CHECKING:
     from acquisition import Store
@@ -24,16 +24,60 @@ OwnNumber = Annotated[
 ]
 
 
+def _contents(
+    laboratory: Annotated[
+        Path | None, Option("A TOML file whose laboratory table replaces the run's.", "FILE")
+    ] = None,
+    customer: Annotated[str | None, Option("In place of the order's.", "NAME")] = None,
+    customer_address: Annotated[list[str] | None, Option("Give it once for each line.", "LINE")] = None,
+    place: Annotated[str | None, Option("Of the calibration, in place of the order's.", "TEXT")] = None,
+    manufacturer: Annotated[str | None, Option("The item's.", "NAME")] = None,
+    received: Annotated[str | None, Option("The day on which the item arrived.", "YYYY-MM-DD")] = None,
+    condition: Annotated[str | None, Option("The item's condition on receipt.", "TEXT")] = None,
+    remark: Annotated[list[str] | None, Option("Give it once for each remark.", "TEXT")] = None,
+    as_found: Annotated[str | None, Option("The run before an adjustment.", "RUN")] = None,
+    state: Annotated[
+        Literal["as found", "as left", "not stated"] | None,
+        Option(
+            "Whether the item was adjusted before this run, in place of the order's.",
+            '"as found"|"as left"|"not stated"',
+        ),
+    ] = None,
+) -> dict[str, Any]:
+    from gascal.certificates import Particulars, load_letterhead
+
+    values = {
+        "customer": customer,
+        "customer_address": customer_address and "\n".join(customer_address),
+        "place": place,
+        "manufacturer": manufacturer,
+        "condition": condition,
+        "remarks": remark and tuple(filter(str.strip, remark)),
+        "as_found": as_found,
+        "state": state,
+    }
+    given: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
+    if received is not None:
+        given["received"] = day_flag("--received", received) if received else None
+    letterhead = load_letterhead(laboratory) if laboratory else None
+    return {"particulars": Particulars(**given), "letterhead": letterhead}
+
+
+# The keyword arguments `particulars` and `letterhead`.
+Contents = Annotated[dict[str, Any], Group(_contents)]
+
+
 def _warn(drafts: "list[Certificate]") -> None:
     say(*dict.fromkeys(f"Warning: {doubt}" for each in drafts for doubt in each.doubts))
 
 
-def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path, as_json: bool) -> None:
+def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path) -> Reply:
     from gascal.certificates import documents_of, obstacles
     from gascal.certificates.output.files import file_stem, write_documents
 
     _warn(drafts)
     written: list[dict[str, Any]] = []
+    lines = []
     for each in drafts:
         run, serial, problems = each.findings.run, each.findings.serial, obstacles(store, each)
         paths = write_documents(documents_of(each), folder, file_stem("draft", run.run_id, serial))
@@ -41,15 +85,11 @@ def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path, as_
         written.append(about | {"obstacles": problems} | {kind: str(path) for kind, path in paths.items()})
         for problem in problems:
             say(f"It cannot be issued like this: {problem}")
-        if not as_json:
-            print(printable(f"Draft for {serial}: {paths['pdf']} and {paths['dcc']}"))
-    if as_json:
-        print_json({"certificates": written})
+        lines.append(f"Draft for {serial}: {paths['pdf']} and {paths['dcc']}")
+    return Reply({"certificates": written}, lines)
 
 
-def _write_issued(
-    store: "Store", number: str, folder: Path, as_json: bool, run_id: str | None = None
-) -> dict[str, Any]:
+def _write_issued(store: "Store", number: str, folder: Path, run_id: str | None = None) -> Reply:
     from gascal.certificates.output.files import file_stem, write_documents
     from gascal.certificates.records import Documents, bearers_of, stored_certificate
 
@@ -68,9 +108,9 @@ def _write_issued(
         raise InputError(*error.problems, safe) from None
     if issued.state != "valid":
         say(f"Warning: certificate {number} is {_state_text(issued)}.")
-    if not as_json:
-        print(printable(f"Certificate {number} for {issued.item}: {paths['pdf']} and {paths['dcc']}"))
-    return issued.model_dump(mode="json") | {kind: str(path) for kind, path in paths.items()}
+    data = issued.model_dump(mode="json") | {kind: str(path) for kind, path in paths.items()}
+    line = f"Certificate {number} for {issued.item}: {paths['pdf']} and {paths['dcc']}"
+    return Reply({"certificates": [data]}, [line])
 
 
 def _state_text(issued: "Issued") -> str:
@@ -92,8 +132,7 @@ def draft(
     *,
     contents: Contents,
     database: Database = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Reply:
     """Write drafts to look over. They use up no number, and nothing is stored."""
     from gascal.certificates.drafting import drafts_of
     from gascal.certificates.items import chosen_items
@@ -102,7 +141,7 @@ def draft(
     _check_folder(out)
     with open_store(database, create=False) as store:
         chosen = chosen_items(result_of(store, run, revision), items or ())
-        _write_drafts(store, drafts_of(store, chosen, **contents), out, as_json)
+        return _write_drafts(store, drafts_of(store, chosen, **contents), out)
 
 
 def issue(
@@ -115,7 +154,7 @@ def issue(
     contents: Contents,
     database: Database = None,
     as_json: AsJson = False,
-) -> None:
+) -> Reply:
     """Number, store and write a certificate for each item that has none. This cannot be undone."""
     from gascal.certificates.issuing import drafts_to_issue, issue_draft
 
@@ -125,12 +164,13 @@ def issue(
         if number is not None and len(drafts) > 1:
             raise InputError("--number is for one certificate. Choose its item with --item.")
         _warn(drafts)
-        written = [
-            _write_issued(store, issue_draft(store, each, authorised_by, number).number, out, as_json)
-            for each in drafts
-        ]
-    if as_json:
-        print_json({"certificates": written})
+        written = []
+        for each in drafts:
+            reply = _write_issued(store, issue_draft(store, each, authorised_by, number).number, out)
+            written += reply.data["certificates"]
+            if not as_json:  # at once, as it stays issued even if the next one fails
+                print_reply(reply, as_json)
+    return Reply({"certificates": written})
 
 
 def amend(
@@ -143,8 +183,7 @@ def amend(
     *,
     contents: Contents,
     database: Database = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Reply:
     """Replace a certificate by one with the run's newest revision and any corrected particulars."""
     from gascal.certificates import draft_amendment
     from gascal.certificates.issuing import issue_draft
@@ -154,13 +193,9 @@ def amend(
     with open_store(database, create=False) as store:
         drafts = [draft_amendment(store, original, reason, number=number, **contents)]
         if only_draft:
-            _write_drafts(store, drafts, out, as_json)
-            return
+            return _write_drafts(store, drafts, out)
         _warn(drafts)
-        issued = issue_draft(store, drafts[0], authorised_by, number)
-        written = _write_issued(store, issued.number, out, as_json)
-    if as_json:
-        print_json({"certificates": [written]})
+        return _write_issued(store, issue_draft(store, drafts[0], authorised_by, number).number, out)
 
 
 def list_them(
@@ -168,20 +203,17 @@ def list_them(
     outdated: Annotated[bool, Option("Only those that need an amendment.")] = False,
     serial: Annotated[str | None, Option("Only this item's.")] = None,
     database: Database = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Reply:
     """List the issued certificates, oldest first, and whether they are still valid."""
     from gascal.certificates import list_certificates
 
     with open_store(database, create=False) as store:
         found = [each for each in list_certificates(store, run) if each.state == "outdated" or not outdated]
     found = [each for each in found if serial is None or each.item.casefold() == serial.casefold()]
-    if as_json:
-        print_json({"certificates": [each.model_dump(mode="json") for each in found]})
-        return
     rows = [(c.number, c.issued[:10], c.item, c.customer, c.run_id, _state_text(c)) for c in found]
     grid = Grid(("Number", "Issued", "Item", "Customer", "Run", "State"), rows, "lllwlw")
-    print_document(list_document("Certificates", grid))
+    data = {"certificates": [each.model_dump(mode="json") for each in found]}
+    return Reply(data, [list_document("Certificates", grid)])
 
 
 def get(
@@ -189,11 +221,8 @@ def get(
     out: Folder = Path(),
     run: Annotated[str | None, Option("Whose, if two benches issued this number.", "RUN")] = None,
     database: Database = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Reply:
     """Write an issued certificate's files again, byte for byte."""
     _check_folder(out)
     with open_store(database, create=False) as store:
-        written = _write_issued(store, number, out, as_json, run and store.summary(run).run_id)
-    if as_json:
-        print_json({"certificates": [written]})
+        return _write_issued(store, number, out, run and store.summary(run).run_id)

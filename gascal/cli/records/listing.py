@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from analysis import InputError
-from gascal.cli.bench.running import present
-from gascal.cli.contract import AsJson, Full, open_store, print_document, print_json, say
+from gascal.cli.bench.running import run_reply
+from gascal.cli.contract import AsJson, Full, Reply, open_store, say
 from gascal.cli.records.selection import SearchFlags
 from gascal.services.options.description import Argument, Database, Option
 
@@ -22,7 +22,7 @@ def runs(
     search: SearchFlags = None,
     database: Database = None,
     as_json: AsJson = False,
-) -> None:
+) -> Reply:
     """List or search the stored runs, newest first."""
     from acquisition.store.database.failures import NoDatabaseError
     from gascal.reports.listing import listed_runs, runs_document
@@ -37,12 +37,8 @@ def runs(
     except NoDatabaseError as error:
         say(str(error))
         found, listed = [], []
-    if as_json:
-        print_json({"runs": listed})
-        return
-    print_document(runs_document(listed))
-    if shortened and len(found) > _TABLE_ROWS:
-        say(f"These are the newest {_TABLE_ROWS}. There are more: search, or give --limit N or --all.")
+    more = f"These are the newest {_TABLE_ROWS}. There are more: search, or give --limit N or --all."
+    return Reply({"runs": listed}, [runs_document(listed)], [more] if len(found) > len(listed) else ())
 
 
 def show(
@@ -50,16 +46,14 @@ def show(
     revision: WhichRevision = None,
     full: Full = False,
     database: Database = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Reply:
     """Show a run, also while it runs or if it is unfinished."""
     from gascal.services.records import shown_run
 
     with open_store(database, create=False) as store:
         result, later = shown_run(store, run, revision)
-    present(result, as_json, full, as_left_runs=later)
-    for run_id in later:
-        say(f"The run after adjustment (as left) is {run_id}.")
+    notes = (f"The run after adjustment (as left) is {run_id}." for run_id in later)
+    return run_reply(result, full, notes, as_left_runs=later)
 
 
 def report(
@@ -80,8 +74,7 @@ def report(
         Option("For csv: the decimal mark. With a comma, semicolons separate the columns."),
     ] = None,
     database: Database = None,
-    as_json: AsJson = False,
-) -> None:
+) -> Reply:
     """Write a run as a report, a Digital Calibration Certificate, a workbook or a table."""
     from gascal.services.run_files import ENDINGS, format_of, write_run
     from procedures import result_of
@@ -101,9 +94,6 @@ def report(
             store, result, kind, out, item=item, table=table or "points", decimal_comma=decimal == "comma"
         )
     say(*written.notes)
-    if as_json:
-        about = {"run_id": result.run_id, "revision": result.revision, "format": kind, "file": str(out)}
-        of_dcc = {"item": written.item, "items": written.items, "certificate": written.certificate}
-        print_json(about | (of_dcc if kind == "dcc" else {}))
-    else:
-        print(f"Wrote {out}.")
+    about = {"run_id": result.run_id, "revision": result.revision, "format": kind, "file": str(out)}
+    of_dcc = {"item": written.item, "items": written.items, "certificate": written.certificate}
+    return Reply(about | (of_dcc if kind == "dcc" else {}), [f"Wrote {out}."])

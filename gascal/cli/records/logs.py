@@ -1,9 +1,11 @@
 """The commands for other systems' logs."""
 
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from gascal.cli.contract import AsJson, Exit, Full, print_document, print_json, say
+from gascal.cli.bench.running import exit_status, lazy_report
+from gascal.cli.contract import Full, Reply, say
 from gascal.services.options.description import Argument, Database, Option
 
 if TYPE_CHECKING:
@@ -36,41 +38,31 @@ def import_log(
     again: Annotated[str, Option("Import a log once more, with another mapping or plan.", "REASON")] = "",
     full: Full = False,
     database: Database = None,
-    as_json: AsJson = False,
-) -> Exit:
+) -> Reply:
     """Import raw logs of another system as runs."""
     from acquisition import default_location
-    from gascal.cli.bench.running import exit_status, present
     from gascal.logs import import_logs
     from gascal.reports.logs import import_document
 
     how: dict[str, Any] = {"plan": plan, "bench": bench, "override": override, "again": again}
     reports = import_logs(database or default_location(), logs, mapping, dry_run=dry_run, progress=say, **how)
     one = reports[0] if len(reports) == 1 else None
-    if as_json:
-        listed = [_as_json(each) for each in reports]
-        own = one.result.model_dump(mode="json") | {"run_id": listed[0]["run_id"]} if one else {}
-        print_json(own | {"logs": listed, "dry_run": dry_run})
-    else:
-        if one and one.outcome != "unchanged":
-            present(one.result, False, full)
-        print_document(import_document(reports, dry_run=dry_run))
-    return max(exit_status(each.result) for each in reports)
+    listed = [_as_json(each) for each in reports]
+    own = one.result.model_dump(mode="json") | {"run_id": listed[0]["run_id"]} if one else {}
+    report = lazy_report(one.result) if one and one.outcome != "unchanged" else ()
+    shown = chain(report, [import_document(reports, dry_run=dry_run)])
+    status = max(exit_status(each.result) for each in reports)
+    return Reply(own | {"logs": listed, "dry_run": dry_run}, shown, status=status, full=full)
 
 
 def init_mapping(
     file: Annotated[Path, Argument("The mapping to write.", "FILE")],
     plan: Annotated[Path, Option("The plan that the logs follow.")],
     bench: Annotated[Path, Option("The bench file with the references' certificates.")],
-    as_json: AsJson = False,
-) -> None:
+) -> Reply:
     """Write a mapping for `gascal import-log` with every reading that a plan needs."""
     from gascal.logs.starter import write_mapping
 
     write_mapping(file, plan, bench)
-    if as_json:
-        print_json({"files": [str(file)]})
-    say(
-        f"Wrote {file}. Enter the log's column titles, then try `gascal import-log LOG --mapping "
-        f"{file} --dry-run`."
-    )
+    then = f"Enter the log's column titles, then try `gascal import-log LOG --mapping {file} --dry-run`."
+    return Reply({"files": [str(file)]}, notes=[f"Wrote {file}. {then}"])

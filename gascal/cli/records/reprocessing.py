@@ -1,31 +1,42 @@
-"""The command that evaluates stored runs again."""
+"""The commands that evaluate stored runs again: with corrections, or with a newer version of gascal."""
 
 import sys
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from analysis import InputError
-from gascal.cli.contract import AsJson, Exit, Full, open_store, print_document, print_json, say
+from gascal.cli.contract import (
+    AsJson,
+    Exit,
+    Full,
+    Reply,
+    open_store,
+    print_reply,
+    progress_bar,
+    say,
+)
 from gascal.cli.records.selection import EveryRun, SearchFlags, SelectedRuns, selected_runs
-from gascal.services.options.description import Database, Option
+from gascal.documents.document import Paragraph
+from gascal.services.options.description import Argument, Database, Option
 from gascal.services.options.gas import MethodName
 from gascal.services.options.table import DATES, table_group
 
 if TYPE_CHECKING:
+    from gascal.services.upgrading import Upgrade
     from gascal.tables import TableOptions
     from procedures import Reprocessed
 
+_UPGRADE_REASON = "A newer version of gascal corrects the evaluation"
 MissOverride = Annotated[str, Option("Let a standard's new curve miss its points.", "REASON")]
 Workers = Annotated[int | None, Option("By default one for each core.", min=1)]
 
 
 @contextmanager
-def run_progress(*, outcomes: bool = True) -> "Iterator[Callable[[Reprocessed, int, int], None]]":
-    from gascal.cli.progress import progress_bar
-
+def _run_progress(*, outcomes: bool = True) -> "Iterator[Callable[[Reprocessed, int, int], None]]":
     def progress(report: "Reprocessed", done: int, total: int) -> None:
         advance(done, total)
         if total > 1 and not sys.stderr.isatty():
@@ -83,8 +94,7 @@ def reprocess(
     options: Annotated["TableOptions", table_group(*DATES, "capital_u", "ambient_pressure")],
     full: Full = False,
     database: Database = None,
-    as_json: AsJson = False,
-) -> Exit:
+) -> Reply:
     """Evaluate runs again from their raw readings. A result that differs becomes a new revision."""
     import procedures
     from gascal.reports.reprocessing import reprocessing_document
@@ -111,7 +121,7 @@ def reprocess(
 
     with open_store(database, create=False) as store:
         names = selected_runs(store, runs, search, every)
-        with run_progress() as progress:
+        with _run_progress() as progress:
             reports, data = reprocess_runs(
                 store,
                 names,
@@ -124,8 +134,56 @@ def reprocess(
         if len(reports) == 1 and reports[0].problems:
             raise InputError(*reports[0].problems).at(f"Run {reports[0].run_id}")
         say(*follow_up_hints(store, reports, downstream))
-    if as_json:
-        print_json(data)
-    else:
-        print_document(reprocessing_document(reports, dry_run=dry_run), full=full)
-    return _status(reports)
+    return Reply(data, [reprocessing_document(reports, dry_run=dry_run)], status=_status(reports), full=full)
+
+
+def _upgrade_status(found: "Upgrade") -> Exit:
+    if found.counts["failed"]:
+        return Exit.BAD_INPUT
+    waiting = found.certificates or found.wrong_standards or (found.counts["revised"] and not found.applied)
+    return Exit.NOT_CONFORMING if waiting else Exit.DONE
+
+
+def upgrade(
+    runs: Annotated[
+        list[str] | None, Argument("Only these, and the runs that rest on them. By default all.", "RUN")
+    ] = None,
+    apply: Annotated[bool, Option("Store the new revisions and standards.")] = False,
+    reason: Annotated[str, Option("It goes on each revision and amendment.")] = _UPGRADE_REASON,
+    override: MissOverride = "",
+    workers: Workers = None,
+    out: Annotated[Path | None, Option("Also write the list as a .pdf.", "FILE")] = None,
+    full: Full = False,
+    database: Database = None,
+    as_json: AsJson = False,
+) -> Exit:
+    """List the stored runs, standards and certificates that this version of gascal corrects."""
+    from gascal.documents.pdf import write_pdf
+    from gascal.reports.upgrade import next_steps, steps_section, upgrade_document
+    from gascal.services.upgrading import upgrade_records
+
+    if not reason.strip():
+        raise InputError("--reason: is empty. Give a reason, or leave the flag out.")
+    if out and out.suffix.lower() != ".pdf":
+        raise InputError(f"--out: {out} is not a .pdf file. Name it so.")
+    with open_store(database, create=False) as store, _run_progress(outcomes=False) as progress:
+        names = runs or [each.run_id for each in store.runs()]
+        found = upgrade_records(
+            store, names, reason, apply=apply, override=override, workers=workers, progress=progress
+        )
+    given = [
+        *(runs or ()),
+        *["--reason", reason] * (reason != _UPGRADE_REASON),
+        *["--override", override] * bool(override),
+    ]
+    # A server's URL may hold a password.
+    place = ["--db", "URL" if "://" in database else database] if database else []
+    document, steps = upgrade_document(found), list(next_steps(found, given, place, reason))
+    ending = steps_section(steps)
+    data = found.model_dump(mode="json") | {"next_steps": [each._asdict() for each in steps]}
+    # As plain lines, which are not wrapped, so that a command can be copied.
+    lines = (each.text for each in ending.blocks if isinstance(each, Paragraph))
+    print_reply(Reply(data, [document, "", ending.heading, *lines], full=full), as_json)
+    if out:
+        say(*write_pdf(replace(document, sections=[*document.sections, ending]), out), f"Wrote {out}.")
+    return _upgrade_status(found)

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,8 +24,8 @@ from gascal.console.live.snapshot import Phase
 from gascal.services.archiving import push_after_run
 from gascal.services.resuming import resume_stored
 from gascal.services.safe_state import secure_bench
-from gascal.services.session import bench_surroundings
-from gascal.simulation.bench import is_served_elsewhere, simulation_of
+from gascal.services.session import Session, bench_surroundings
+from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
 from procedures import RunResult
 from procedures.procedure import Procedure
@@ -35,7 +35,7 @@ from procedures.running.runner import Check, check_procedure, run_procedure, saf
 from procedures.running.steering import resumable
 
 T = TypeVar("T")
-_Surround = Callable[[Procedure[Any], float], AbstractContextManager[RunContext]]
+_Surround = Callable[[Procedure[Any], float], Session]
 _Performance = Callable[[Conversation, _Surround], RunResult]
 # A page renews its watch. Once none does, the bench is free for other programs again.
 _WATCH_S = 8.0
@@ -82,17 +82,17 @@ class BenchWorker:
         roles: Mapping[str, str],
         watcher: Watcher = lambda progress: None,
         not_before: float | None = None,
-    ) -> Iterator[RunContext]:
+    ) -> Iterator[tuple[RunContext, SimulatedBench | None]]:
         settings = simulation_of(bench)
         self.live.show_bench(bench)
         if settings is None or is_served_elsewhere(bench):
             around = bench_surroundings(bench, roles, person, watcher, not_before=not_before or 0.0)
             with around as (found, _):
-                yield replace(found, abort=person.abort, listener=self.live)
+                yield replace(found, abort=person.abort, listener=self.live), None
             return
         simulated, clock = self.simulation.of(bench, settings, not_before)
-        technician = Technician(simulated, roles, person)
-        yield RunContext(clock, technician, watcher, simulated.connections, person.abort, listener=self.live)
+        technician, lines = Technician(simulated, roles, person), simulated.connections
+        yield RunContext(clock, technician, watcher, lines, person.abort, listener=self.live), simulated
 
     def _submit(self, phase: Phase, person: Conversation, work: Callable[[], T]) -> Future[T]:
         def job() -> T:
@@ -151,7 +151,7 @@ class BenchWorker:
         try:
             bench = self._load()
             with (
-                self._surroundings(Conversation(self.live), bench, {}) as context,
+                self._surroundings(Conversation(self.live), bench, {}) as (context, _),
                 context.station(bench, {}) as station,
             ):
                 self._keep_looking(station, version)
@@ -166,7 +166,7 @@ class BenchWorker:
         person = Conversation(self.live, assume_yes=True)
 
         def work() -> Check:
-            with self._surroundings(person, procedure.bench, procedure.roles) as context:
+            with self._surroundings(person, procedure.bench, procedure.roles) as (context, _):
                 return check_procedure(procedure, context, self._store)
 
         return self._submit("checking", person, work).result()
@@ -176,7 +176,7 @@ class BenchWorker:
         under_way = threading.Event()
         person = Conversation(self.live, assume_yes=assume_yes, on_question=under_way.set)
 
-        def surround(procedure: Procedure[Any], not_before: float) -> AbstractContextManager[RunContext]:
+        def surround(procedure: Procedure[Any], not_before: float) -> Session:
             def watcher(progress: Progress) -> None:
                 note_progress(self.live, procedure, progress)
                 under_way.set()
@@ -206,7 +206,7 @@ class BenchWorker:
 
     def start(self, procedure: Procedure[Any], override: str = "", assume_yes: bool = False) -> str:
         def perform(person: Conversation, surround: _Surround) -> RunResult:
-            with surround(procedure, 0.0) as context:
+            with surround(procedure, 0.0) as (context, _):
                 return run_procedure(procedure, self._store, context, override=override)
 
         return self._run(procedure.subject, "", assume_yes, perform)

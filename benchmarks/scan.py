@@ -14,7 +14,7 @@ from acquisition import Store
 from acquisition.bench.bench import load_bench
 from acquisition.instruments.sampler import Sampler
 from acquisition.instruments.scans import Address
-from gascal.services.session import bench_surroundings
+from gascal.services.session import bench_session
 from tests.lab import Lab, Person
 
 TARGET = 1.15
@@ -49,7 +49,7 @@ def seconds(action):
 def measure(folder, reply_ms, rounds):
     lab, bench = bench_in(folder)
     with (
-        bench_surroundings(bench, {}, Person()) as (context, lab.simulated),
+        bench_session(bench, {}, Person()) as (context, lab.simulated),
         context.station(bench, {}) as station,
         Sampler(station) as sampler,
         Store(lab.database) as store,

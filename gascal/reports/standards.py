@@ -14,24 +14,18 @@ from gascal.reports.point_parts import budget_grid
 
 
 def _curves(standard: WorkingStandard) -> list[dict[str, Any]]:
-    if standard.kind == "nozzle":
-        curve = standard.cd_curve
-        if isinstance(curve, InterpolatedCd):
-            points = [
-                {"reynolds": re, "cd": cd.value, "expanded_uncertainty_pct": 100 * cd.expanded / cd.value}
-                for re, cd in zip(curve.reynolds, curve.cds, strict=True)
-            ]
-            no_model = dict.fromkeys(("a", "b_lam", "covariance"))
-            return [no_model | {"reynolds_range": list(curve.reynolds_range), "points": points}]
-        return [
-            {
-                "a": curve.a.value,
-                "b_lam": curve.b_lam.value,
-                "covariance": covariance_matrix([curve.a, curve.b_lam]).tolist(),
-                "reynolds_range": list(curve.reynolds_range),
-            }
+    if standard.kind != "nozzle":
+        return [_meter_curve(stored) for stored in standard.curves]
+    curve = standard.cd_curve
+    span = {"reynolds_range": list(curve.reynolds_range)}
+    if isinstance(curve, InterpolatedCd):
+        points = [
+            {"reynolds": re, "cd": cd.value, "expanded_uncertainty_pct": 100 * cd.expanded / cd.value}
+            for re, cd in zip(curve.reynolds, curve.cds, strict=True)
         ]
-    return [_meter_curve(stored) for stored in standard.curves]
+        return [{"a": None, "b_lam": None, "covariance": None, **span, "points": points}]
+    covariance = covariance_matrix([curve.a, curve.b_lam]).tolist()
+    return [{"a": curve.a.value, "b_lam": curve.b_lam.value, "covariance": covariance, **span}]
 
 
 def _meter_curve(stored: StoredCurve) -> dict[str, Any]:

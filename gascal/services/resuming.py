@@ -9,7 +9,7 @@ from acquisition import Dialogue, RunRecord, Store, StoreError
 from acquisition.bench.bench import Bench, restore_bench
 from acquisition.files.toml import read_toml
 from analysis import InputError
-from gascal.services.session import Session, bench_surroundings, run_context_of
+from gascal.services.session import Session, bench_session, run_context_of
 from gascal.simulation.bench import simulation_of
 from procedures import NotReadyError, RunResult
 from procedures.catalogue import stored_procedure
@@ -47,7 +47,7 @@ def _safe_after_refusal(
     try:
         bench = _stored_bench(record, path)
         with (
-            bench_surroundings(bench, roles, person, not_before=since) as (context, _),
+            bench_session(bench, roles, person, not_before=since) as (context, _),
             context.abort.on_signals(),
             context.station(bench, roles) as station,
         ):
@@ -66,15 +66,15 @@ def resume_stored(
     store: Store,
     bench: Path | None,
     person: Dialogue,
-    surround: Callable[[Procedure[Any], float], Session],
+    open_session: Callable[[Procedure[Any], float], Session],
     override: str = "",
     listener: Listener | None = None,
 ) -> RunResult:
-    """`surround` gets the run's procedure, and the time before which its clock must not be."""
+    """`open_session` gets the run's procedure, and the time before which its clock must not be."""
     run_id = record.summary.run_id
     try:
         procedure = stored_procedure(record, bench)
-        with surround(procedure, store.last_time(run_id)) as (context, _):
+        with open_session(procedure, store.last_time(run_id)) as (context, _):
             return resume_procedure(procedure, run_id, store, context, override=override)
     except (NotReadyError, UnrecordedError):  # these come after the safe state
         raise
@@ -96,9 +96,9 @@ def resume_on_bench(
 ) -> RunResult:
     """In the context that the run's own bench calls for."""
 
-    def surround(procedure: Procedure[Any], not_before: float) -> Session:
+    def open_session(procedure: Procedure[Any], not_before: float) -> Session:
         return run_context_of(procedure, person, watcher, wire_log=wire_log, not_before=not_before)
 
     if record.summary.status == "running when copied":
         person.tell("Warning: it was still running when it was copied. It must have stopped there.")
-    return resume_stored(record, store, bench, person, surround, override)
+    return resume_stored(record, store, bench, person, open_session, override)

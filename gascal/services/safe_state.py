@@ -26,13 +26,13 @@ class Secured:
         return not any(step.unconfirmed for step in self.steps)
 
 
-def _secure(path: Path, surround: Callable[[Bench], Session], force: bool) -> Secured:
+def _secure(path: Path, open_session: Callable[[Bench], Session], force: bool) -> Secured:
     usable = load_partial_bench(path)
     bench, file = usable.bench, usable.bench.file
     if usable.left_out and file.loop and file.instruments and not is_served_elsewhere(bench):
         raise InputError(*usable.left_out)  # a loop cannot be simulated from a part of its file
     with (
-        surround(bench) as (context, _),
+        open_session(bench) as (context, _),
         context.abort.on_signals(),
         context.station(bench, file.roles, locked=not force) as station,
     ):
@@ -54,10 +54,10 @@ def _secure(path: Path, surround: Callable[[Bench], Session], force: bool) -> Se
         return Secured(station.simulated, usable.left_out, steps)
 
 
-def secure_bench(path: Path, surround: Callable[[Bench], Session], *, force: bool = False) -> Secured:
+def secure_bench(path: Path, open_session: Callable[[Bench], Session], *, force: bool = False) -> Secured:
     """`force` takes the bench even from a process that holds it."""
     try:
-        return _secure(path, surround, force)
+        return _secure(path, open_session, force)
     except InputError as error:
         advice = "Put that right and try again, or stop the flow, vent and switch off by hand."
         raise InputError(*error.problems, f"The bench was NOT made safe. {advice}") from None

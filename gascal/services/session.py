@@ -21,7 +21,7 @@ Session = AbstractContextManager[tuple[RunContext, SimulatedBench | None]]
 
 
 @contextmanager
-def bench_surroundings(
+def bench_session(
     bench: Bench,
     roles: Mapping[str, str],
     person: Dialogue,
@@ -63,4 +63,4 @@ def _wire_log(path: Path, person: Dialogue) -> Iterator[WireLog]:
 def run_context_of(
     procedure: Procedure[Any], person: Dialogue, watcher: Watcher = lambda progress: None, **options: Any
 ) -> Session:
-    return bench_surroundings(procedure.bench, procedure.roles, person, watcher, **options)
+    return bench_session(procedure.bench, procedure.roles, person, watcher, **options)

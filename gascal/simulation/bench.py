@@ -58,11 +58,9 @@ def simulation_of(bench: Bench) -> SimulationSettings | None:
     with located(bench.path):
         if problems:
             raise InputError(*problems)
-        return (
-            None
-            if file.simulation is None
-            else validate(SimulationSettings, world_table(file), ("simulation",))
-        )
+        if file.simulation is None:
+            return None
+        return validate(SimulationSettings, world_table(file), ("simulation",))
 
 
 def is_served_elsewhere(bench: Bench) -> bool:
@@ -84,7 +82,7 @@ def _lines_of(bench: Bench) -> list[tuple[str, ...]]:
 
 
 @contextmanager
-def _taking_turns() -> Iterator[None]:
+def _on_one_core() -> Iterator[None]:
     """Drivers and simulators never work at the same time, so the threads started in here share a core.
 
     Waking another core for each turn doubles the time of a run. A thread that is woken must also wait until
@@ -170,7 +168,7 @@ class SimulatedBench:
     def __enter__(self) -> Self:
         with ExitStack() as servers:
             if self.settings.speed is None:
-                servers.enter_context(_taking_turns())
+                servers.enter_context(_on_one_core())
             for index, (names, faults) in enumerate(self._lines.items()):
                 on_line = [self.simulators[name] for name in names]
                 port = self._first_port and self._first_port + index

@@ -1,4 +1,4 @@
-"""Hands and eyes on the simulated bench, for the roles that a person plays."""
+"""Reads displays and sets controls on the simulated bench, for the roles that a person plays."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -22,7 +22,7 @@ _SHOWS = {
 }
 _DISPLAY_STEPS = {Kind.PRESSURE: 10.0, Kind.TEMPERATURE: 0.01, Kind.RATIO: 1e-3, Kind.VOLUME: 1e-4}
 _FACTOR_STEP = 1e-5
-_QUICKEST_HAND = 0.5
+_SHORTEST_TRAVEL_S = 0.5
 
 
 def _displayed(value: float, unit: Unit) -> str:
@@ -53,7 +53,7 @@ class Technician:
     def ask(self, prompt: Prompt) -> str:
         shown = None
         if prompt.address and prompt.unit:
-            shown = _displayed(self._look(prompt.address.channel), prompt.unit)
+            shown = _displayed(self._read_display(prompt.address.channel), prompt.unit)
         if self._simulated.settings.operator == "simulated":
             answer = shown or "yes"
         else:
@@ -62,17 +62,17 @@ class Technician:
         self._act(prompt)
         return answer
 
-    def _look(self, channel: str) -> float:
+    def _read_display(self, channel: str) -> float:
         if channel in self._gauges:
             return self._gauges[channel].show()
         serial, _, quantity = channel.rpartition("/")
         return self._simulated.converter(OPERATOR, serial).show(quantity)
 
-    def _await(self, look: Callable[[], float], seconds: float, change: float) -> None:
+    def _await(self, read: Callable[[], float], seconds: float, change: float) -> None:
         for _ in range(50):
-            before = look()
+            before = read()
             self._simulated.clock.sleep(seconds)
-            if abs(look() - before) < change:
+            if abs(read() - before) < change:
                 return
 
     def _act(self, prompt: Prompt) -> None:
@@ -114,7 +114,7 @@ class Technician:
                 self._await(lambda: sum(map(loop.flow, settings.positions)), 30, 1e-5)
             case "set_valve" if prompt.valve in settings.primary_valves:
                 # It travels first, so that its switch signal comes after a timer that was just armed.
-                self._simulated.clock.sleep(max(settings.valve_travel, _QUICKEST_HAND))
+                self._simulated.clock.sleep(max(settings.valve_travel, _SHORTEST_TRAVEL_S))
                 loop.set_valve(str(prompt.valve), bool(prompt.values[0]))
             case "set_valve":
                 loop.set_valve(str(prompt.valve), bool(prompt.values[0]))

@@ -19,12 +19,12 @@ def safe(
     from gascal.reports.run import safe_state_facts
     from gascal.services.safe_state import secure_bench
     from gascal.services.screen import Screen
-    from gascal.services.session import bench_surroundings
+    from gascal.services.session import bench_session
 
     screen = Screen(assume_yes=yes)
     found = secure_bench(
         bench,
-        lambda usable: bench_surroundings(usable, usable.file.roles, screen, wire_log=wire_log),
+        lambda usable: bench_session(usable, usable.file.roles, screen, wire_log=wire_log),
         force=force,
     )
     data = {"safe": found.safe, "simulated": found.simulated, "left_out": found.left_out}
@@ -50,13 +50,13 @@ def monitor(
     from acquisition.instruments.sampler import Sampler
     from gascal.documents.terminal import print_document
     from gascal.services.screen import Screen
-    from gascal.services.session import bench_surroundings
+    from gascal.services.session import bench_session
     from procedures.running.runner import used_instruments
 
     loaded, scans = load_bench(bench), 0
     count = count or (1 if as_json else None)
     with (
-        bench_surroundings(loaded, {}, Screen(assume_yes=True), wire_log=wire_log) as (context, _),
+        bench_session(loaded, {}, Screen(assume_yes=True), wire_log=wire_log) as (context, _),
         context.abort.on_signals(),
         context.station(loaded, {}) as station,
         Sampler(station) as sampler,

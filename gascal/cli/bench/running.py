@@ -47,7 +47,7 @@ def _finish(database: str | None, result: "RunResult") -> Exit:
     return exit_status(result)
 
 
-def _carry_out(
+def _run_and_show(
     start: "Callable[[Screen, ExitStack], RunResult]",
     database: str | None,
     yes: bool,
@@ -96,7 +96,7 @@ def run(
         context, _ = stack.enter_context(run_context_of(procedure, screen, screen.watch, wire_log=wire_log))
         return run_procedure(procedure, store, context, override=override)
 
-    return _carry_out(start, database, yes, full, as_json)
+    return _run_and_show(start, database, yes, full, as_json)
 
 
 def resume(
@@ -129,7 +129,7 @@ def resume(
             record, store, bench, screen, screen.watch, override=override, wire_log=wire_log
         )
 
-    return _carry_out(start, database, yes, full, as_json)
+    return _run_and_show(start, database, yes, full, as_json)
 
 
 def demo(

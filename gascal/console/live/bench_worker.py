@@ -24,7 +24,7 @@ from gascal.console.live.snapshot import Phase
 from gascal.services.archiving import push_after_run
 from gascal.services.resuming import resume_stored
 from gascal.services.safe_state import secure_bench
-from gascal.services.session import Session, bench_surroundings
+from gascal.services.session import Session, bench_session
 from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
 from procedures import RunResult
@@ -35,11 +35,11 @@ from procedures.running.runner import Check, check_procedure, run_procedure, saf
 from procedures.running.steering import resumable
 
 T = TypeVar("T")
-_Surround = Callable[[Procedure[Any], float], Session]
-_Performance = Callable[[Conversation, _Surround], RunResult]
+_OpenSession = Callable[[Procedure[Any], float], Session]
+_RunJob = Callable[[Conversation, _OpenSession], RunResult]
 # A page renews its watch. Once none does, the bench is free for other programs again.
 _WATCH_S = 8.0
-_LOOK_S = 1.0
+_POLL_S = 1.0
 
 
 class BenchWorker:
@@ -75,7 +75,7 @@ class BenchWorker:
         return bench
 
     @contextmanager
-    def _surroundings(
+    def _session(
         self,
         person: Conversation,
         bench: Bench,
@@ -86,8 +86,8 @@ class BenchWorker:
         settings = simulation_of(bench)
         self.live.show_bench(bench)
         if settings is None or is_served_elsewhere(bench):
-            around = bench_surroundings(bench, roles, person, watcher, not_before=not_before or 0.0)
-            with around as (found, _):
+            session = bench_session(bench, roles, person, watcher, not_before=not_before or 0.0)
+            with session as (found, _):
                 yield replace(found, abort=person.abort, listener=self.live), None
             return
         simulated, clock = self.simulation.of(bench, settings, not_before)
@@ -127,7 +127,7 @@ class BenchWorker:
         except OSError:
             return None
 
-    def _keep_looking(self, station: Station, version: int | None) -> None:
+    def _poll(self, station: Station, version: int | None) -> None:
         """Until a job claims the bench, nobody watches or its file changes. It retries what is silent."""
         live, claimed = self.live, self._claimed
         with Sampler(station) as sampler:
@@ -143,18 +143,18 @@ class BenchWorker:
                 with live.changing():
                     live.faults = faults
                     live.connected(station.identities)
-                live.looked(look(station, sampler, _LOOK_S))
-                claimed.wait(began + _LOOK_S - time.monotonic())
+                live.looked(look(station, sampler, _POLL_S))
+                claimed.wait(began + _POLL_S - time.monotonic())
 
     def _watch(self) -> None:
         version = self._file_version()
         try:
             bench = self._load()
             with (
-                self._surroundings(Conversation(self.live), bench, {}) as (context, _),
+                self._session(Conversation(self.live), bench, {}) as (context, _),
                 context.station(bench, {}) as station,
             ):
-                self._keep_looking(station, version)
+                self._poll(station, version)
         except Exception as error:
             self._loaded = None  # so that the problem goes once nobody watches
             self.live.show_bench(self.live.bench, reason_of(error).splitlines())
@@ -166,27 +166,27 @@ class BenchWorker:
         person = Conversation(self.live, assume_yes=True)
 
         def work() -> Check:
-            with self._surroundings(person, procedure.bench, procedure.roles) as (context, _):
+            with self._session(person, procedure.bench, procedure.roles) as (context, _):
                 return check_procedure(procedure, context, self._store)
 
         return self._submit("checking", person, work).result()
 
-    def _run(self, subject: str, run_id: str, assume_yes: bool, perform: _Performance) -> str:
+    def _run(self, subject: str, run_id: str, assume_yes: bool, run_job: _RunJob) -> str:
         """Returns the run's id once it is under way, and raises what refuses it before that."""
         under_way = threading.Event()
         person = Conversation(self.live, assume_yes=assume_yes, on_question=under_way.set)
 
-        def surround(procedure: Procedure[Any], not_before: float) -> Session:
+        def open_session(procedure: Procedure[Any], not_before: float) -> Session:
             def watcher(progress: Progress) -> None:
                 note_progress(self.live, procedure, progress)
                 under_way.set()
 
-            return self._surroundings(person, procedure.bench, procedure.roles, watcher, not_before)
+            return self._session(person, procedure.bench, procedure.roles, watcher, not_before)
 
         def work() -> None:
             self.live.begin_run(subject, run_id)
             try:
-                result = perform(person, surround)
+                result = run_job(person, open_session)
             except BaseException as error:
                 note_failure(self.live, self._store, error)
                 if not under_way.is_set():
@@ -205,19 +205,19 @@ class BenchWorker:
         return self.live.summary().run_id
 
     def start(self, procedure: Procedure[Any], override: str = "", assume_yes: bool = False) -> str:
-        def perform(person: Conversation, surround: _Surround) -> RunResult:
-            with surround(procedure, 0.0) as (context, _):
+        def run_job(person: Conversation, open_session: _OpenSession) -> RunResult:
+            with open_session(procedure, 0.0) as (context, _):
                 return run_procedure(procedure, self._store, context, override=override)
 
-        return self._run(procedure.subject, "", assume_yes, perform)
+        return self._run(procedure.subject, "", assume_yes, run_job)
 
     def resume(self, run_id: str, override: str = "", assume_yes: bool = False) -> str:
         record = resumable(self._store, run_id)
 
-        def perform(person: Conversation, surround: _Surround) -> RunResult:
-            return resume_stored(record, self._store, self._path, person, surround, override, self.live)
+        def run_job(person: Conversation, open_session: _OpenSession) -> RunResult:
+            return resume_stored(record, self._store, self._path, person, open_session, override, self.live)
 
-        return self._run(record.summary.subject, record.summary.run_id, assume_yes, perform)
+        return self._run(record.summary.subject, record.summary.run_id, assume_yes, run_job)
 
     def make_safe(self) -> None:
         """Returns at once, as the operator may have steps to confirm."""
@@ -226,7 +226,7 @@ class BenchWorker:
         def work() -> None:
             try:
                 steps = secure_bench(
-                    self._path, lambda bench: self._surroundings(person, bench, bench.file.roles)
+                    self._path, lambda bench: self._session(person, bench, bench.file.roles)
                 ).steps
             except Exception as error:  # nobody waits for this job, so only the live state can tell
                 action, cause = "Make the bench safe", reason_of(error)

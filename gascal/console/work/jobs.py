@@ -114,13 +114,13 @@ def items_and_doubts(store: Store, run: str) -> tuple[list[str], list[str]]:
 
 
 def draft(store: Store, run: str, wanted: Draft) -> Download:
-    drawn_up = (
+    certificate = (
         certificates.draft_amendment(store, wanted.amends, wanted.reason, particulars=wanted.particulars)
         if wanted.amends
         else certificates.draft_certificate(store, run, wanted.item, particulars=wanted.particulars)
     )
     name = file_stem("draft", run, wanted.item or "")
-    return Download(f"{name}.pdf", certificates.documents_of(drawn_up).pdf)
+    return Download(f"{name}.pdf", certificates.documents_of(certificate).pdf)
 
 
 def issue(store: Store, run: str, wanted: Issue) -> certificates.Issued:

@@ -49,7 +49,7 @@ def with_store(job: Callable[..., T], place: URL, *arguments: Any) -> T:
     return job(_store(place), *arguments)
 
 
-def _carry_out(job: Callable[..., T], *arguments: Any) -> T:
+def _run_job(job: Callable[..., T], *arguments: Any) -> T:
     """An error that takes other arguments than its text could not be made again in the server."""
     try:
         return job(*arguments)
@@ -77,7 +77,7 @@ class Workers:
     async def do(self, job: Callable[..., T], *arguments: Any) -> T:
         pool = self._pool
         try:
-            return await asyncio.wrap_future(pool.submit(_carry_out, job, *arguments))
+            return await asyncio.wrap_future(pool.submit(_run_job, job, *arguments))
         except BrokenProcessPool:
             self._pool = self._new_pool() if pool is self._pool else self._pool
             raise StoppedError(

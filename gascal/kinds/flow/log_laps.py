@@ -131,9 +131,8 @@ class LapReader(LogReader[Lap]):
         counting = source.counting or usual or self.mapping.counters.counting
         if counting is None and source.column:
             self.reject('counters.counting: is missing. Say "per lap", "total" or "total after lap".')
-        self._counters.append(
-            Counter(self.channels.add(key, source, address, kind, item=item), source, counting or "total")
-        )
+        channel = self.channels.add(key, source, address, kind, item=item)
+        self._counters.append(Counter(channel, source, counting or "total"))
         return self._counters[-1]
 
     def map_gate(self, timer: str) -> None:
@@ -215,11 +214,8 @@ class LapReader(LogReader[Lap]):
             self.buffer.add(logged.part, logged.time, cells)
             return
         self._take_valves(logged, lap)
-        ends = (
-            {part: self.sensor_cells(logged, part) for part in ("before", "start", "end", "after")}
-            if self._has_ends
-            else {}
-        )
+        parts = ("before", "start", "end", "after") if self._has_ends else ()
+        ends = {part: self.sensor_cells(logged, part) for part in parts}
         if any(ends.values()):
             if lap.ends or lap.parts[MEASURING]:
                 raise InputError(
@@ -237,9 +233,8 @@ class LapReader(LogReader[Lap]):
     @property
     def _rounding_cancels(self) -> bool:
         """It does where one time serves every counter, and no nozzle's flow is measured against the clock."""
-        timers = {each.timer and each.timer.title for each in self._windows} | (
-            {self._gate.title} if self._gate else set()
-        )
+        timers = {each.timer and each.timer.title for each in self._windows}
+        timers |= {self._gate.title} if self._gate else set()
         return len(timers) == 1 and bool(self._windows) and bool(self._gate or self.mapping.standards)
 
     def _time(self, channel: Channel, cell: Cell, timing: float) -> Cell:
@@ -266,11 +261,9 @@ class LapReader(LogReader[Lap]):
 
     def _counts(self) -> list[Cell]:
         taken = {counter: counter.take() for counter in self._counters}
-        cells = (
-            [self._time(self._gate.channel, gate.cell, 0.0)]
-            if self._gate and (gate := taken[self._gate])
-            else []
-        )
+        cells = []
+        if self._gate and (gate := taken[self._gate]):
+            cells.append(self._time(self._gate.channel, gate.cell, 0.0))
         for window in self._windows:
             if pulses := taken[window.pulses]:
                 cells += self._window(window, pulses, taken[window.timer] if window.timer else None)
@@ -278,10 +271,8 @@ class LapReader(LogReader[Lap]):
 
     def _is_usable(self, lap: Lap) -> bool:
         """Not the copy of a lap under another number, nor a lap whose point cannot be told."""
-        same_times, values = (
-            self.rows.same_times,
-            {channel: cell.value for channel, cell in lap.latest.items()},
-        )
+        same_times = self.rows.same_times
+        values = {channel: cell.value for channel, cell in lap.latest.items()}
         content = lap.point, lap.started, lap.ended, *lap.counts.items(), *values.items()
         if lap.counts and content in self._seen and not same_times.keep:
             same_times.copies.add(lap.first_row)

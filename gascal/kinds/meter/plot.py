@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_AXES = {"reynolds": ("Re / 10⁶", 1e6), "q_m3_h": ("Flow [m³/h]", 1.0)}
+
 
 def _series(calibration: Calibration) -> Iterator[tuple[int, str, list[MeterPoint]]]:
     points = {point.number: point for point in calibration.points}
@@ -40,13 +42,6 @@ def _draw_line(
         axes.fill_between(x, value - expanded, value + expanded, **look)
 
 
-def _log_axis(axes: "Axes", key: str) -> None:
-    if key == "reynolds":
-        log_axis(axes)
-    else:
-        log_axis(axes, "Flow [m³/h]", 1.0)
-
-
 def draw_against_flow(calibration: Calibration, figure: "Figure") -> None:
     axes = figure.subplots()
     _draw_points(calibration, axes, "q_m3_h")
@@ -60,7 +55,7 @@ def draw_against_flow(calibration: Calibration, figure: "Figure") -> None:
         lowest, highest = np.repeat(ends, 2, axis=0).T
         axes.plot([low, qt, qt, high], highest, label="MPE", **LIMIT)
         axes.plot([low, qt, qt, high], lowest, **LIMIT)
-    _log_axis(axes, "q_m3_h")
+    log_axis(axes, *_AXES["q_m3_h"])
     figure.legend(loc="outside upper center", ncols=5)
 
 
@@ -88,7 +83,7 @@ def draw_curve(calibration: Calibration, figure: "Figure") -> None:
             _draw_line(own, panels[0], key, colour, None, band=not joint)
     if calibration.valid_fits:
         _draw_residuals(calibration, panels[1], key)
-    _log_axis(panels[-1], key)
+    log_axis(panels[-1], *_AXES[key])
     figure.legend(loc="outside upper center", ncols=5)
 
 

@@ -35,15 +35,14 @@ def _bench(lab: _Laboratory, bench: dict[str, Any]) -> dict[str, Any]:
     bench["name"], bench["laboratory"]["name"] = f"Loop {lab.letter}", f"Laboratory {lab.letter}"
     true = bench["simulation"]["loop"]["positions"]
     for standard in bench["standards"].values():
-        paper = standard["certificate"]
+        certificate = standard["certificate"]
         standard["serial"] = f"{lab.letter}-{standard['serial']}"
-        paper["traceable_to"] = f"Simulated institute {lab.letter}"
-        constant, *others = paper["coefficients"]
+        certificate["traceable_to"] = f"Simulated institute {lab.letter}"
+        constant, *others = certificate["coefficients"]
         true[standard["position"]]["meter"]["error"] = [round(constant - lab.bias_pct, 6), *others]
-    for paper in (
-        each["certificate"] for table in ("standards", "sensors") for each in bench[table].values()
-    ):
-        paper["number"] = paper["number"].replace("SIM", f"SIM-{lab.letter}")
+    for entry in (*bench["standards"].values(), *bench["sensors"].values()):
+        certificate = entry["certificate"]
+        certificate["number"] = certificate["number"].replace("SIM", f"SIM-{lab.letter}")
     turbine = true["test1"]["meter"]
     true |= {position: {"meter": turbine | {"error": error}} for position, error in _TRUE_ERRORS.items()}
     return bench

@@ -2,21 +2,10 @@
 
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 
 from analysis.nozzle.calibration import CdBandPoint, CdFitResult, CdPoint, NozzleCalibration
 from gascal.documents import formatting
-from gascal.documents.document import (
-    MISSING,
-    Block,
-    Document,
-    Facts,
-    Paragraph,
-    Plot,
-    Section,
-    filled_grid,
-    paragraphs,
-)
+from gascal.documents.document import MISSING, Block, Facts, Paragraph, Plot, Section, filled_grid, paragraphs
 from gascal.documents.formatting import digits, number
 from gascal.kinds.nozzle.plot import draw_cd, plot_caption
 from gascal.reports.point_parts import largest_budget, remarks_of
@@ -134,8 +123,3 @@ def calibration_sections(result: NozzleCalibration, cmc_pct: float | None = None
     if rows := [_conditions(p) for p in result.points if p.p_pa or p.t_k or p.mass_flow_kg_s or p.c_star]:
         sections.append(Section("Stagnation state and mass flow", [filled_grid(rows)], 2))
     return sections + largest_budget(result.points, lambda point: point.budget_uncertainty_pct)
-
-
-def table_document(result: NozzleCalibration, path: Path, cmc_pct: float | None) -> Document:
-    sections = [Section("", [Facts([("Table", path.name)])]), *calibration_sections(result, cmc_pct)]
-    return Document("Evaluation: sonic nozzle", path.name, False, sections)

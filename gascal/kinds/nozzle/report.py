@@ -1,5 +1,8 @@
 """The report of a nozzle calibration."""
 
+from pathlib import Path
+
+from analysis.nozzle.calibration import NozzleCalibration
 from gascal.documents import formatting
 from gascal.documents.document import Document, Facts, Grid, Section
 from gascal.documents.formatting import digits, number
@@ -66,3 +69,8 @@ def run_document(result: NozzleRunResult) -> Document:
     return Document(
         "Calibration report: sonic nozzle", result.run_id, result.simulated, sections + equipment(result)
     )
+
+
+def table_document(result: NozzleCalibration, path: Path, cmc_pct: float | None) -> Document:
+    sections = [Section("", [Facts([("Table", path.name)])]), *calibration_sections(result, cmc_pct)]
+    return Document("Evaluation: sonic nozzle", path.name, False, sections)

@@ -180,9 +180,8 @@ class Reader(LogReader[_Point]):
                     f"column {self.channels.all[cell.channel].names['column']}: this constant {changed}"
                 )
         for key, name in self._questions.items():
-            if (yes := self.yes_or_no(logged.row, name)) is not None and self._answers.setdefault(
-                key, yes
-            ) != yes:
+            yes = self.yes_or_no(logged.row, name)
+            if yes is not None and self._answers.setdefault(key, yes) != yes:
                 raise InputError(f"column {name}: this answer {changed}")
 
     def _watch(self, time: float, cells: list[Cell], point: _Point | None) -> None:
@@ -314,9 +313,8 @@ class Reader(LogReader[_Point]):
         self._assign_points()
         first, last = self.buffer.segments[0], self.buffer.segments[-1]
         if self._found or self._answers:
-            self.buffer.begin(
-                whole := Segment((), first.first_row, first.started, last.last_row, first.started)
-            )
+            whole = Segment((), first.first_row, first.started, last.last_row, first.started)
+            self.buffer.begin(whole)
             whole.phases = {"constants": "constants"}
             constants = []
             for cell in self._found.values():

@@ -66,7 +66,7 @@ def evaluate_nozzle(
     """A sonic nozzle's Cd curve from columns reynolds, cd and u."""
     from acquisition.files.toml import read_toml, validate
     from analysis.nozzle import EmpiricalCurve
-    from gascal.kinds.nozzle.curve import table_document
+    from gascal.kinds.nozzle.report import table_document
     from gascal.kinds.nozzle.table import evaluate_table
 
     compared: str | EmpiricalCurve = empirical

@@ -8,7 +8,7 @@ from analysis import InputError
 from analysis.exceptions import Problem
 from gascal.console.entries import EntryForm
 from gascal.console.forms import Form, Group
-from gascal.console.work.pool import _carry_out
+from gascal.console.work.pool import _run_job
 from gascal.console.workspace import Workspace, write_demo
 from gascal.kinds import Field
 from procedures.catalogue import load_procedure
@@ -74,6 +74,6 @@ def test_a_problem_keeps_its_details_on_the_way_from_a_worker_process():
         raise InputError(Problem("is wrong.", "--state").about("day"))
 
     with pytest.raises(InputError) as raised:
-        _carry_out(job)
+        _run_job(job)
     (problem,) = pickle.loads(pickle.dumps(raised.value)).details
     assert (problem.place, problem.cause, problem.key) == (("--state",), "is wrong.", "day")

@@ -1,8 +1,10 @@
+import ast
 import inspect
 import pkgutil
 import subprocess
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
@@ -44,3 +46,18 @@ def test_a_report_loads_no_other_kind_and_no_plotting(tmp_path):
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     others = {f"{package}.{kind}" for package in ("gascal.kinds", "procedures") for kind in ("vcd", "nozzle")}
     assert "gascal.kinds.meter.report" in loaded and not loaded & {*others, "matplotlib"}
+
+
+def test_shared_code_has_no_switch_on_the_kind():
+    root = Path(kinds.__file__).parents[1]
+    own = "kinds/vcd/", "kinds/meter/", "kinds/nozzle/", "comparisons/", "services/compare/"
+    found = set()
+    for path in root.rglob("*.py"):
+        name = path.relative_to(root).as_posix()
+        for node in () if name.startswith(own) else ast.walk(ast.parse(path.read_text("utf-8"))):
+            words = {each.value for each in ast.walk(node) if isinstance(each, ast.Constant)}
+            is_switch = isinstance(node, ast.Compare | ast.MatchValue) and words & {"vcd", "meter", "nozzle"}
+            if is_switch or (isinstance(node, ast.Constant) and words & {"devices", "meters"}):
+                found.add(name)
+    # These ask for a working standard's own kind, and for what is mounted in a simulated loop.
+    assert found == {"reports/standards.py", "simulation/wiring.py"}

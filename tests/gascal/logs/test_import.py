@@ -224,3 +224,11 @@ def test_damaged_logs_give_a_result_or_a_message(example, kind, rounds=5):
     text = own.log.read_text("utf-8")
     for _ in range(rounds):
         assert own.write(damaged(text, generator)).imported("--dry-run").status in (0, 2, 4)
+
+
+def test_a_gas_equation_out_of_range_is_a_problem_of_the_plan(example):
+    vcd = example("vcd")
+    vcd.write("".join(vcd.log.read_text("utf-8").splitlines(keepends=True)[:2]))
+    plan = vcd.folder / "plan.toml"
+    plan.write_text(plan.read_text("utf-8").replace('"70 bar"]', '"130 bar"]'), "utf-8")
+    assert vcd.refusal().startswith(f"{plan}: devices[1].gas: ")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from analysis.grouping import grouped
 from analysis.notices import Message
 from analysis.results import Result, Verdict, worst
 
@@ -37,9 +38,6 @@ def deciding(clauses: Iterable[Clause]) -> Clause:
 
 def merged(clauses: Iterable[Clause]) -> tuple[Clause, ...]:
     """One result for each name. It says so if the clause was tested at only some of the places."""
-    by_name: dict[str, list[Clause]] = {}
-    for clause in clauses:
-        by_name.setdefault(clause.name, []).append(clause)
 
     def one(results: list[Clause]) -> Clause:
         found = deciding(results)
@@ -47,7 +45,7 @@ def merged(clauses: Iterable[Clause]) -> tuple[Clause, ...]:
         remarks = dict.fromkeys(filter(None, [*(each.remark for each in results if each.verdict), *gaps]))
         return found.model_copy(update={"remark": "; ".join(remarks)}) if found.verdict else found
 
-    return tuple(map(one, by_name.values()))
+    return tuple(map(one, grouped(clauses, lambda each: each.name).values()))
 
 
 def _capital(text: str) -> str:
@@ -60,8 +58,5 @@ def tested_in_words(clauses: Iterable[Clause]) -> str:
 
 def untested_in_words(clauses: Iterable[Clause]) -> str:
     """Those with the same cause are listed together."""
-    by_cause: dict[str, list[str]] = {}
-    for clause in clauses:
-        if not clause.verdict:
-            by_cause.setdefault(clause.remark, []).append(clause.name)
-    return _capital("; ".join(f"{', '.join(names)} ({cause})" for cause, names in by_cause.items()))
+    by_cause = grouped((each for each in clauses if not each.verdict), lambda each: each.remark)
+    return _capital("; ".join(f"{', '.join(c.name for c in own)} ({why})" for why, own in by_cause.items()))

@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, refuse
 from analysis.units import ZERO_CELSIUS
 
 IEC_A = 3.9083e-3
@@ -73,5 +73,4 @@ def _require_platinum(r0: float, a: float, b: float, c: float) -> None:
     ]
     if not 0 < r0 < math.inf:
         problems.insert(0, f"R0 is {r0:g} ohm. Give the resistance at 0 °C, such as 100 ohm for a Pt100.")
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)

@@ -15,6 +15,10 @@ class Result(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
+def percent(fraction: float | None) -> float | None:
+    return None if fraction is None else 100 * fraction
+
+
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
     """The verdict of a whole. Nothing at all is incomplete, never a pass."""
     return min(verdicts, key=_WORST_FIRST.index, default="incomplete")

@@ -15,9 +15,9 @@ def fixed(value: float, decimals: int, *, signed: bool = False) -> str:
     return f"{rounded:{sign}.{max(decimals, 0)}f}"
 
 
-def with_uncertainty(value: float, uncertainty: float | None, *, decimals: int = 3) -> tuple[str, str]:
-    """The texts of a signed value and its uncertainty. `decimals` serves where there is no uncertainty."""
+def with_uncertainty(value: float, uncertainty: float | None) -> tuple[str, str]:
+    """The texts of a signed value and its uncertainty. Without an uncertainty, it has three decimals."""
     if not uncertainty:
-        return fixed(value, decimals, signed=True), ""
+        return fixed(value, 3, signed=True), ""
     place = decimals_for(uncertainty)
     return fixed(value, place, signed=True), fixed(uncertainty, place)

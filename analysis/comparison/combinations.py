@@ -1,7 +1,6 @@
 """Whether a meter scatters more against one combination of references than another (Bremser, Fig. 8)."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -11,6 +10,7 @@ from scipy import special
 
 from analysis.comparison.consensus import SIGNIFICANCE
 from analysis.exceptions import InputError
+from analysis.grouping import grouped
 from analysis.results import Result
 
 
@@ -61,11 +61,9 @@ class CombinationComparison(Result):
 
 
 def _scatter(laps: Sequence[LapError]) -> CombinationScatter | None:
-    series = defaultdict(list)
-    for lap in laps:
-        series[lap.series].append(100 * lap.error)
+    series = [[100 * lap.error for lap in own] for own in grouped(laps, lambda lap: lap.series).values()]
     dof = len(laps) - len(series)
-    squares = math.fsum((len(each) - 1) * variance(each) for each in series.values() if len(each) > 1)
+    squares = math.fsum((len(each) - 1) * variance(each) for each in series if len(each) > 1)
     if not squares:
         return None
     low, high = (math.sqrt(squares / special.chdtri(dof, share)) for share in (0.025, 0.975))
@@ -107,13 +105,10 @@ def compare_combinations(
     """The F test between every two combinations at each point."""
     if not 0 < significance < 1 or not all(math.isfinite(lap.error) for lap in laps):
         raise InputError("The errors must be finite, and the significance between 0 and 1. Correct them.")
-    grouped: dict[str, dict[str, list[LapError]]] = defaultdict(lambda: defaultdict(list))
-    for lap in laps:
-        grouped[lap.point][lap.combination].append(lap)
     points, warnings = [], []
-    for point, by_name in grouped.items():
+    for point, at_point in grouped(laps, lambda lap: lap.point).items():
         place = f" at {point}" if point else ""
-        found = {name: _scatter(own) for name, own in by_name.items()}
+        found = {name: _scatter(own) for name, own in grouped(at_point, lambda lap: lap.combination).items()}
         scatters = [each for each in found.values() if each]
         warnings += [
             f"{name} is left out{place}: it has no repeated laps that differ."

@@ -1,8 +1,9 @@
 """Harmonised reference values from several laboratories' error curves (van der Grinten 2018, section 4)."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 from statistics import fmean
 
 import numpy as np
@@ -32,6 +33,7 @@ from analysis.comparison.lab_curves import (
 from analysis.exceptions import InputError, refuse
 from analysis.fitting import Basis
 from analysis.fitting.selection import Selection
+from analysis.grouping import grouped
 from analysis.uncertainty.propagation import Array
 from analysis.units import Kind, format_quantity
 
@@ -61,9 +63,7 @@ def _problems(points: Sequence[CurvePoint]) -> Iterator[str]:
 
 
 def _shared_reynolds(results: ByLab) -> Array:
-    def reynolds(point: CurvePoint) -> float:
-        return point.reynolds
-
+    reynolds = attrgetter("reynolds")
     low = max((min(points, key=reynolds) for points in results.values()), key=reynolds)
     high = min((max(points, key=reynolds) for points in results.values()), key=reynolds)
     if low.reynolds >= high.reynolds:
@@ -186,10 +186,9 @@ def _doubts(
         yield f"{title} has no reference value at {count} of its points: the last two laboratories disagree."
     for title, tied in dict.fromkeys((series_title(p.meter, p.p_pa), p.tied) for p in points if p.tied):
         yield f"For {title}, {tie_in_words(tied)}"
-    exclusions = defaultdict(set)
-    for point in (point for point in points if point.reference_pct is not None):
-        exclusions[series_title(point.meter, point.p_pa)].add(frozenset(point.excluded))
-    for title, sets in exclusions.items():
+    decided = (point for point in points if point.reference_pct is not None)
+    for title, own in grouped(decided, lambda point: series_title(point.meter, point.p_pa)).items():
+        sets = [frozenset(point.excluded) for point in own]
         if changing := sorted(frozenset.union(*sets) - frozenset.intersection(*sets)):
             yield (
                 f"For {title}, {', '.join(changing)} is excluded at only some points. The reference values "
@@ -204,11 +203,10 @@ def _doubts(
 
 def _series(points: Sequence[CurvePoint]) -> dict[tuple[str, float], ByLab]:
     """Meters in the order given, and the pressures of each rising."""
-    found: dict[tuple[str, float], dict[str, list[CurvePoint]]] = defaultdict(lambda: defaultdict(list))
-    for point in points:
-        found[point.meter, point.pressure][point.lab].append(point)
     meters = list(dict.fromkeys(point.meter for point in points))
-    return {key: dict(found[key]) for key in sorted(found, key=lambda key: (meters.index(key[0]), key[1]))}
+    in_order = sorted(points, key=lambda point: (meters.index(point.meter), point.pressure))
+    series = grouped(in_order, lambda point: (point.meter, point.pressure))
+    return {key: grouped(own, lambda point: point.lab) for key, own in series.items()}
 
 
 def _fits(

@@ -1,9 +1,9 @@
 """Each laboratory's own error curves, their changes since the previous comparison, and their feedback."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -22,6 +22,7 @@ from analysis.exceptions import InputError
 from analysis.fitting import CurveFit, fit_curve, fit_ordinary
 from analysis.fitting.basis import FEEDBACK_TERMS, feedback_terms
 from analysis.fitting.selection import Selection
+from analysis.grouping import grouped
 from analysis.uncertainty import Uncertain
 from analysis.uncertainty.matrices import Numbers
 from analysis.uncertainty.propagation import Array
@@ -93,11 +94,9 @@ def lab_curve(points: Sequence[CurvePoint], degree: int | None, selection: Selec
 
 def interpolated(points: Sequence[CurvePoint], values: Sequence[float], reynolds: Numbers) -> Array:
     """Straight in log Re between the points. Repeats at one Re count with their mean."""
-    repeats = defaultdict(list)
-    for point, value in zip(points, values, strict=True):
-        repeats[point.reynolds].append(value)
+    repeats = grouped(zip(points, values, strict=True), lambda pair: pair[0].reynolds)
     places = sorted(repeats)
-    means = [math.fsum(repeats[place]) / len(repeats[place]) for place in places]
+    means = [fmean(value for _, value in repeats[place]) for place in places]
     return np.asarray(np.interp(np.log(reynolds), np.log(places), means))
 
 

@@ -10,8 +10,9 @@ from typing import Literal
 import numpy as np
 
 from analysis.comparison.consensus import Grade, grade
-from analysis.exceptions import InputError, refuse
+from analysis.exceptions import InputError, located, refuse
 from analysis.fitting.curve import RANGE_MARGIN
+from analysis.grouping import grouped
 from analysis.nozzle import CdFit, CdFitSettings, fit_cd, transition_reynolds
 from analysis.nozzle.calibration import CdBandPoint
 from analysis.results import Result
@@ -161,10 +162,8 @@ def _band(fit: CdFit) -> Iterator[CdBandPoint]:
 
 def _overlapping(rows: Sequence[ReportedCd]) -> list[list[str]]:
     """The laboratories in groups, by rising Re. No range of Re reaches from one group to the next."""
-    spans = sorted(
-        (min(own := [row.reynolds for row in rows if row.lab == lab]), max(own), lab)
-        for lab in {row.lab for row in rows}
-    )
+    by_lab = grouped(sorted(rows, key=lambda row: row.reynolds), lambda row: row.lab)
+    spans = sorted((own[0].reynolds, own[-1].reynolds, lab) for lab, own in by_lab.items())
     groups: list[list[str]] = []
     reach = 0.0
     for low, high, lab in spans:
@@ -271,8 +270,8 @@ def _problems(results: Sequence[ReportedCd], u_installation: float, u_base: floa
     for number, row in enumerate(results, 1):
         if not u_base < row.u < math.inf:
             yield f"Result {number}: u must be finite and above u_base, which is part of it. Correct one."
-    for nozzle in dict.fromkeys(row.nozzle for row in results):
-        if len({row.lab for row in results if row.nozzle == nozzle}) < 2:
+    for nozzle, rows in grouped(results, lambda row: row.nozzle).items():
+        if len({row.lab for row in rows}) < 2:
             yield f"Nozzle {nozzle}: a comparison needs two laboratories or more. Add one."
 
 
@@ -289,13 +288,10 @@ def compare_nozzles(
     settings = CdFitSettings(a=a, kappa=kappa, method="generalised")
     labs = list(dict.fromkeys(row.lab for row in results))
     nozzles, warnings = [], []
-    for nozzle in dict.fromkeys(row.nozzle for row in results):
-        rows = [row for row in results if row.nozzle == nozzle]
-        try:
+    for nozzle, rows in grouped(results, lambda row: row.nozzle).items():
+        with located(f"Nozzle {nozzle}"):
             found = _residuals(rows, math.hypot(u_installation, u_base), u_installation, settings)
             plain = _residuals(rows, 0.0, u_installation, settings)
-        except InputError as error:
-            raise error.at(f"Nozzle {nozzle}") from None
         untested = _untested(rows, found, u_installation)
         nozzles.append(_reference(rows, labs, found, plain, untested))
         warnings += [f"Nozzle {nozzle}: {text}" for text in (*found.fit.warnings, *_doubts(rows, untested))]

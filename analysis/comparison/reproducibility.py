@@ -8,8 +8,8 @@ from typing import Literal
 from scipy import special
 
 from analysis.comparison.lab_results import Point, as_point
-from analysis.exceptions import InputError
-from analysis.results import Result
+from analysis.exceptions import InputError, located
+from analysis.results import Result, percent
 
 Outcome = Literal["acceptable", "warning", "incomplete"]
 _WORST_FIRST: tuple[Outcome, ...] = ("warning", "incomplete", "acceptable")
@@ -104,17 +104,11 @@ class Reproducibility(Result):
     warnings: tuple[str, ...] = ()
 
 
-def _percent(fraction: float | None) -> float | None:
-    return fraction and 100 * fraction
-
-
 def _point(
     point: Point, series: Mapping[str, Sequence[float]], names: Sequence[str], threshold: float | None
 ) -> ReproducedPoint:
-    try:
+    with located(point):
         anova = one_way_anova(list(series.values()))
-    except InputError as error:
-        raise error.at(str(point)) from None
     limit = anova.s_reproducibility and 2 * math.sqrt(2) * anova.s_reproducibility
     verdict: Outcome | None = None
     if threshold is not None:
@@ -125,11 +119,11 @@ def _point(
         p_pa=point.pressure,
         q_m3_h=point.flow and 3600 * point.flow,
         mean_pct=100 * anova.mean,
-        s_r_pct=_percent(anova.s_r),
-        s_between_pct=_percent(anova.s_between),
-        s_reproducibility_pct=_percent(anova.s_reproducibility),
-        limit_pct=_percent(limit),
-        threshold_pct=_percent(threshold),
+        s_r_pct=percent(anova.s_r),
+        s_between_pct=percent(anova.s_between),
+        s_reproducibility_pct=percent(anova.s_reproducibility),
+        limit_pct=percent(limit),
+        threshold_pct=percent(threshold),
         verdict=verdict,
         **anova.model_dump(include={"n0", "dof_between", "dof_within", "f", "p_value"}),
         missing=tuple(name for name in names if name not in series),

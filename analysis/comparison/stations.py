@@ -143,8 +143,7 @@ def _errors(station: Station, reading: StationReading) -> dict[str, Uncertain]:
             errors[kind] = error_at(reading) if reading.base_volume else Uncertain(0.0)
         except InputError as refusal:
             problems += refusal.at(f"{kind} of {station.name}").problems
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
     return errors
 
 

@@ -15,7 +15,7 @@ from analysis.conformity.meter import (
     require_positive,
     visits_by_flow,
 )
-from analysis.conformity.points import AssessedPoint, assess_point, percent
+from analysis.conformity.points import AssessedPoint, assess_point
 from analysis.conformity.presets import coverage_warnings, untested_ends
 from analysis.conformity.review import Terms, terms_for
 from analysis.conformity.rules import RuleSet
@@ -23,7 +23,7 @@ from analysis.conformity.shape import Series, ShapeTest, series_name
 from analysis.conformity.weighting import weighted_sum
 from analysis.exceptions import InputError
 from analysis.notices import Message, notice
-from analysis.results import Result, Verdict, reasons, worst
+from analysis.results import Result, Verdict, percent, reasons, worst
 
 _SIMPLE = Decision()
 

@@ -8,7 +8,7 @@ from analysis.conformity.meter import ROUNDING, MeasuredPoint, Meter, near
 from analysis.conformity.review import Terms
 from analysis.conformity.rules import Ends, Repeatability, RuleSet, UncertaintyRule, Zone
 from analysis.notices import Message, notice
-from analysis.results import Result, Verdict, worst
+from analysis.results import Result, Verdict, percent, worst
 
 
 class AssessedPoint(Result):
@@ -31,10 +31,6 @@ class AssessedPoint(Result):
     repeatability_verdict: Verdict | None = None
     verdict: Verdict | None = None
     notes: tuple[Message, ...] = ()
-
-
-def percent(fraction: float | None) -> float | None:
-    return None if fraction is None else 100 * fraction
 
 
 def _spread(errors: Sequence[float], runs: int | None) -> float | None:
@@ -65,39 +61,24 @@ def _outcome(
     """The outcome, the acceptance limit on the side of the error, and whether U is small enough."""
     # About their middle, unsymmetric limits are symmetric.
     middle, half = (ends.highest + ends.lowest) / 2, (ends.highest - ends.lowest) / 2
-    allowed = ends.narrower / rule.mpe_divisor
-    outcome, acceptance, adequate = _about_zero(
-        point.error - middle, point.expanded, half, allowed, rule, decision, notes
-    )
+    error, expanded, allowed = point.error - middle, point.expanded, ends.narrower / rule.mpe_divisor
+    adequate, cap = None if expanded is None else bool(expanded <= allowed + ROUNDING), math.inf
+    if expanded is None:
+        notes.append(notice("conformity.no_u" if decision.rule == "simple" else "conformity.no_guard_band"))
+    elif not adequate and rule.if_exceeded == "inconclusive":
+        notes.append(notice("conformity.large_u_inconclusive", divisor=rule.mpe_divisor))
+        outcome, _ = decide(decision, error, expanded, half)
+        proven = outcome == "fail" and abs(error) > half + expanded + ROUNDING
+        return "fail" if proven else "inconclusive", None, False
+    elif not adequate and rule.if_exceeded == "reduce_limit":
+        notes.append(notice("conformity.large_u_reduces", divisor=rule.mpe_divisor))
+        cap = half + allowed - expanded
+    elif not adequate:
+        notes.append(notice("conformity.large_u", divisor=rule.mpe_divisor))
+    outcome, acceptance = decide(decision, error, expanded, half, cap)
     if acceptance is not None:
         acceptance = max(acceptance + (middle if point.error >= 0 else -middle), 0.0)
     return outcome, acceptance, adequate
-
-
-def _about_zero(
-    error: float,
-    expanded: float | None,
-    mpe: float,
-    allowed: float,
-    rule: UncertaintyRule,
-    decision: Decision,
-    notes: list[str],
-) -> tuple[Outcome | None, float | None, bool | None]:
-    if expanded is None:
-        notes.append(notice("conformity.no_u" if decision.rule == "simple" else "conformity.no_guard_band"))
-        return *decide(decision, error, None, mpe), None
-    if expanded <= allowed + ROUNDING:
-        return *decide(decision, error, expanded, mpe), True
-    if rule.if_exceeded == "inconclusive":
-        notes.append(notice("conformity.large_u_inconclusive", divisor=rule.mpe_divisor))
-        outcome, _ = decide(decision, error, expanded, mpe)
-        proven = outcome == "fail" and abs(error) > mpe + expanded + ROUNDING
-        return "fail" if proven else "inconclusive", None, False
-    reduced = rule.if_exceeded == "reduce_limit"
-    code = "conformity.large_u_reduces" if reduced else "conformity.large_u"
-    notes.append(notice(code, divisor=rule.mpe_divisor))
-    cap = mpe + allowed - expanded if reduced else math.inf
-    return *decide(decision, error, expanded, mpe, cap), False
 
 
 def assess_point(

@@ -10,11 +10,10 @@ from typing import NamedTuple
 from analysis.clauses import Clause, deciding
 from analysis.conformity.decision import Decision, decide, verdict_of
 from analysis.conformity.meter import ROUNDING, MeasuredPoint, Meter, flow_text, near, visits_by_flow
-from analysis.conformity.points import percent
 from analysis.conformity.review import Terms
 from analysis.conformity.rules import RuleSet, ShapeLimit
 from analysis.notices import notice
-from analysis.results import Verdict
+from analysis.results import Verdict, percent
 from analysis.uncertainty import Uncertain, combine
 from analysis.units import Kind, format_quantity
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, refuse
 from analysis.fitting.basis import Basis, Segments
 from analysis.uncertainty import Source, Uncertain, from_data, to_data
 from analysis.uncertainty.matrices import Numbers, component_matrix, expanded_of_rows, from_matrix, product
@@ -31,8 +31,27 @@ def reading_stored() -> Iterator[None]:
         ) from None
 
 
-def _within(value: float, limits: tuple[float, float]) -> bool:
+def within(value: float, limits: tuple[float, float]) -> bool:
     return bool(limits[0] * (1 - RANGE_MARGIN) <= value <= limits[1] * (1 + RANGE_MARGIN))
+
+
+def check_range(name: str, low: float, high: float) -> None:
+    if not 0 < low <= high < math.inf:
+        raise InputError(
+            f"The curve's {name} range is {low:g} to {high:g}. Give finite limits above zero, "
+            "the lower one first."
+        )
+
+
+def outside_range(
+    item: str, name: str, value: float, limits: tuple[float, float], scale: float = 1, unit: str = ""
+) -> Iterator[str]:
+    if not within(value, limits):
+        yield (
+            f"The {name} {value * scale:.5g}{unit} is outside the curve's range, {limits[0] * scale:.5g} to "
+            f"{limits[1] * scale:.5g}{unit} (with a margin of {100 * RANGE_MARGIN:g} %). "
+            f"Stay within it, or calibrate the {item} there."
+        )
 
 
 @dataclass(frozen=True)
@@ -60,12 +79,8 @@ class Curve:
             )
         if self.dropped and (len(self.dropped) != needed + 1 or any(c.value for c in self.dropped)):
             raise InputError(f"A dropped term needs {needed + 1} corrections of value zero. Correct it.")
-        for name, (low, high) in (("flow", self.flow_range), ("Reynolds", self.reynolds_range)):
-            if not 0 < low <= high < math.inf:
-                raise InputError(
-                    f"The curve's {name} range is {low:g} to {high:g}. Give finite limits above zero, "
-                    "the lower one first."
-                )
+        check_range("flow", *self.flow_range)
+        check_range("Reynolds", *self.reynolds_range)
 
     @property
     def covariance(self) -> Array:
@@ -100,7 +115,7 @@ class Curve:
 
     def covers(self, flow: float, reynolds: float) -> bool:
         """Whether both lie in their range, or at most 2 % beyond it."""
-        return _within(flow, self.flow_range) and _within(reynolds, self.reynolds_range)
+        return within(flow, self.flow_range) and within(reynolds, self.reynolds_range)
 
     def at(self, flow: float, reynolds: float) -> Uncertain:
         """The error at a point that the curve covers."""
@@ -149,22 +164,9 @@ class Curve:
 
     def _evaluate(self, flows: Array, reynolds: Array) -> tuple[Array, list[Source], Array]:
         for flow, re in zip(flows, reynolds, strict=True):
-            self._require(flow, re)
+            beyond_flows = outside_range("meter", "flow", flow, self.flow_range, 3600, " m3/h")
+            refuse([*beyond_flows, *outside_range("meter", "Reynolds number", re, self.reynolds_range)])
         whole = self.whole
         design = whole.basis.design(flows, reynolds)
         sources, matrix = whole._components
         return design @ [c.value for c in whole.coefficients], sources, product(design, matrix)
-
-    def _require(self, flow: float, reynolds: float) -> None:
-        problems = [
-            f"The {name} {value * scale:.5g}{unit} is outside the curve's range, {limits[0] * scale:.5g} to "
-            f"{limits[1] * scale:.5g}{unit} (with a margin of {100 * RANGE_MARGIN:g} %). "
-            "Stay within it, or calibrate the meter there."
-            for name, value, limits, scale, unit in (
-                ("flow", flow, self.flow_range, 3600, " m3/h"),
-                ("Reynolds number", reynolds, self.reynolds_range, 1, ""),
-            )
-            if not _within(value, limits)
-        ]
-        if problems:
-            raise InputError(*problems)

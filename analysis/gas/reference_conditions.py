@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from analysis.exceptions import InputError, Problem
+from analysis.exceptions import Problem, refuse
 from analysis.gas import iso6976_data
 from analysis.gas.composition import Composition
 from analysis.gas.iso6976 import calorific_properties
@@ -30,8 +30,7 @@ class ReferenceConditions:
                 least, most, found = (format_quantity(each, kind) for each in (low, high, value))
                 cause = f"The {key.replace('_', ' ')} must be from {least} to {most}, not {found}."
                 problems.append(Problem(f"{cause} Check its unit.").about(key))
-        if problems:
-            raise InputError(*problems)
+        refuse(problems)
 
     def __str__(self) -> str:
         combustion, metering, pressure = (

@@ -59,17 +59,8 @@ class Operating:
 
 
 @dataclass(frozen=True)
-class _Flows:
-    """The mass flows through each reference, into the pipe, and through the item."""
-
-    references: Sequence[Array]
-    stored: Array
-    item: Array
-
-
-@dataclass(frozen=True)
 class _Solution:
-    """As `_Flows`, at the inputs' values, and with the item's error."""
+    """At the inputs' values: the mass flows through each reference, into the pipe, and through the item."""
 
     references: Sequence[float]
     stored: float
@@ -150,30 +141,26 @@ class MassBalance:
         for source in self._sources:
             self.inputs |= source.inputs
 
-    def _flows(self, x: Inputs) -> _Flows:
-        references, stored = (
-            [each.mass_flow(x) for each in self._sources],
-            self._line_pack.stored(x, self._item),
-        )
-        return _Flows(references, stored, sum(references) - stored)
-
-    def _error(self, x: Inputs, flows: _Flows) -> Array:
-        return self._item.indicated_flow(x) * self._item.density(x) / flows.item - 1
+    def _balance(self, x: Inputs) -> tuple[list[Array], Array, Array, Array]:
+        """The fields of a `_Solution`, for each trial."""
+        references = [each.mass_flow(x) for each in self._sources]
+        stored = self._line_pack.stored(x, self._item)
+        item = sum(references) - stored
+        return references, stored, item, self._item.indicated_flow(x) * self._item.density(x) / item - 1
 
     def __call__(self, x: Inputs) -> Array:
-        return self._error(x, self._flows(x))
+        return self._balance(x)[-1]
 
     @cached_property
     def _solved(self) -> _Solution:
         """One pass through the model gives the error's sensitivities and, in its first trial, every flow."""
         variations = Variations(self.inputs)
         with np.errstate(all="ignore"):
-            flows = self._flows(variations.trials)
-            errors = self._error(variations.trials, flows)
-        if not 0 < flows.item[0] < math.inf:
+            references, stored, item, errors = self._balance(variations.trials)
+        if not 0 < item[0] < math.inf:
             raise InputError("The references give no flow above zero. Look for a stopped or reverse flow.")
-        *references, stored, item = (float(each[0]) for each in (*flows.references, flows.stored, flows.item))
-        return _Solution(references, stored, item, variations.result(errors))
+        flows = [float(each[0]) for each in references]
+        return _Solution(flows, float(stored[0]), float(item[0]), variations.result(errors))
 
     def value(self) -> float:
         return self._solved.error.value
@@ -192,5 +179,4 @@ class MassBalance:
 
     def line_pack_correction(self) -> float:
         """The stored mass as a share of what passed the item."""
-        solved = self._solved
-        return solved.stored / solved.item
+        return self._solved.stored / self._solved.item

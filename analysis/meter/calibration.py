@@ -21,6 +21,7 @@ from analysis.conformity.shape import Series
 from analysis.conformity.shape import series_name as series_name
 from analysis.conformity.weighting import weights
 from analysis.exceptions import InputError
+from analysis.grouping import grouped
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.meter.fits import (
     HOUR,
@@ -141,8 +142,9 @@ def _thermal(point: MeasuredMeterPoint, settings: ConformitySettings) -> float:
 
 def _by_pressure(points: Sequence[MeasuredMeterPoint]) -> Mapping[float | None, Sequence[MeasuredMeterPoint]]:
     """All points under None, and each pressure's under that pressure."""
-    pressures = dict.fromkeys(point.planned[0] for point in points if point.planned[0])
-    return {None: points} | {p: [point for point in points if point.planned[0] == p] for p in pressures}
+    return {None: points} | grouped(
+        (each for each in points if each.planned[0]), lambda each: each.planned[0]
+    )
 
 
 def _repeated(points: Sequence[MeasuredMeterPoint]) -> list[Repeated]:
@@ -257,10 +259,7 @@ def calibrate(measured: Sequence[MeasuredMeterPoint], settings: ConformitySettin
         for number, residual in zip(fit.numbers, fit.residuals_pct, strict=True):
             changes[number]["fitted_pct"] = errors[number] - residual
 
-    groups = [
-        [each for each in measured if each.planned == key]
-        for key in dict.fromkeys(m.planned for m in measured)
-    ]
+    groups = list(grouped(measured, lambda each: each.planned).values())
     points = {each.number: _to_judge(each, error, results[each.number]) for each, error in pooled}
     tested = [
         Series([points[each.number] for each in group], *group[0].planned, mixes_pressures(group))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.exceptions import InputError
-from analysis.fitting.curve import RANGE_MARGIN, reading_stored
+from analysis.exceptions import InputError, refuse
+from analysis.fitting.curve import check_range, outside_range, reading_stored, within
 from analysis.uncertainty import Source, Uncertain, combine, from_data, to_data
 from analysis.uncertainty.propagation import Array
 
@@ -47,26 +47,12 @@ class CdRange:
 
     reynolds_range: tuple[float, float]
 
-    def _check_range(self) -> None:
-        low, high = self.reynolds_range
-        if not 0 < low <= high < math.inf:
-            raise InputError(
-                f"The curve's Reynolds range is {low:g} to {high:g}. Give finite limits above zero, "
-                "the lower one first."
-            )
-
     def covers(self, reynolds: float) -> bool:
         """Whether it lies in the range, or at most 2 % beyond it."""
-        low, high = self.reynolds_range
-        return bool(low * (1 - RANGE_MARGIN) <= reynolds <= high * (1 + RANGE_MARGIN))
+        return within(reynolds, self.reynolds_range)
 
     def _require(self, reynolds: float) -> None:
-        if not self.covers(reynolds):
-            low, high = self.reynolds_range
-            raise InputError(
-                f"The Reynolds number {reynolds:.5g} is outside the curve's range, {low:.5g} to {high:.5g} "
-                f"(with a margin of {100 * RANGE_MARGIN:g} %). Stay within it, or calibrate the nozzle there."
-            )
+        refuse(outside_range("nozzle", "Reynolds number", reynolds, self.reynolds_range))
 
 
 @dataclass(frozen=True)
@@ -87,7 +73,7 @@ class CdCurve(CdRange):
             raise InputError("A Cd curve needs a finite a and b_lam above zero. Correct them.")
         if not all(0 <= u < math.inf for u in self.widening):
             raise InputError("The widening of a Cd curve must be finite, and zero or more. Correct it.")
-        self._check_range()
+        check_range("Reynolds", *self.reynolds_range)
 
     def at(self, reynolds: float) -> Uncertain:
         """Cd at a Reynolds number that the curve covers."""

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from analysis.exceptions import InputError
 from analysis.gas import Gas
 from analysis.gas.fluid import Throat
-from analysis.gas.helmholtz import State
 from analysis.mass_flow import EXACT, GasAt, LinePack, MassSource, near, nominal
 from analysis.nozzle.curve import CdCurve, discharge_coefficient, widening_at
 from analysis.nozzle.interpolation import InterpolatedCd
@@ -22,12 +21,6 @@ _EXPANSION_KNOWN_TO = 0.1
 _RECOVERY_KNOWN_TO = 0.25
 # Each pass shrinks the change of Cd by a factor of 20 or more.
 _PASSES = 5
-
-
-class Expanding(Protocol):
-    def state(self, p: float, t: float, /) -> State: ...
-
-    def throat(self, p0: float, t0: float, /) -> Throat: ...
 
 
 @dataclass(frozen=True)
@@ -56,7 +49,7 @@ class Stagnation(NamedTuple):
 
 
 def stagnation(
-    gas: Expanding, geometry: Geometry, pressure: float, temperature: float, cd: float = 1.0
+    gas: Gas, geometry: Geometry, pressure: float, temperature: float, cd: float = 1.0
 ) -> Stagnation:
     """From the static pressure and the thermometer's reading, by the Mach number in the pipe."""
     p0, t0, rise = pressure, temperature, 0.0

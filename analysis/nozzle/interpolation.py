@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.exceptions import InputError
-from analysis.fitting.curve import reading_stored
+from analysis.fitting.curve import check_range, reading_stored
 from analysis.fitting.interpolation import INTERPOLATION
 from analysis.fitting.selection import levels
 from analysis.nozzle.curve import USUAL_B, CdCurve, CdRange, discharge_coefficient
@@ -39,7 +39,7 @@ class InterpolatedCd(CdRange):
                 "Interpolation needs points at two or more Reynolds numbers that are over 5 % apart. "
                 "Add points."
             )
-        self._check_range()
+        check_range("Reynolds", *self.reynolds_range)
 
     def _between(self, reynolds: ArrayLike) -> tuple[NDArray[np.intp], Array]:
         """The point below, and the share of the one above. The outer lines go on beyond the points."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from analysis.exceptions import InputError
+from analysis.exceptions import InputError, located
 from analysis.uncertainty.matrices import Numbers, component_matrix, from_matrix, narrow, product, square_root
 from analysis.uncertainty.propagation import Array
 from analysis.uncertainty.quantities import Distribution, Source, Uncertain, covariance, summed_components
@@ -36,10 +36,8 @@ def correlated(
         raise InputError(f"{label}: a value is not a finite number. Correct it.")
     if len({len(row) for row in covariance}) > 1:
         raise InputError(f"{label}: the rows of the covariance differ in length. Give the whole matrix.")
-    try:
+    with located(label):
         factor = square_root(np.asarray(covariance, dtype=float), len(values))
-    except InputError as error:
-        raise error.at(label) from None
     return from_factor(values, factor, id_prefix, label)
 
 

@@ -1,15 +1,15 @@
 """First-order propagation through a measurement model, and the budget of its result."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.exceptions import InputError
+from analysis.grouping import grouped
 from analysis.results import Result
-from analysis.uncertainty.quantities import Source, Uncertain, as_uncertain, summed_components
+from analysis.uncertainty.quantities import Uncertain, as_uncertain, summed_components
 
 Array = NDArray[np.float64]
 Inputs = Mapping[str, Array]
@@ -63,14 +63,11 @@ class BudgetLine(Result):
 
 def budget(result: Uncertain) -> tuple[BudgetLine, ...]:
     """The lines of a result that is a fraction, largest first. `dof` is None where it is infinite."""
-    groups: dict[str, dict[Source, float]] = defaultdict(dict)
-    for source, component in result.components.items():
-        if component:
-            groups[source.label or source.id][source] = component
+    sources = (source for source, component in result.components.items() if component)
     lines = []
-    for label, components in groups.items():
-        part = Uncertain(0.0, components)
-        shapes = {source.distribution for source in components}
+    for label, own in grouped(sources, lambda source: source.label or source.id).items():
+        part = Uncertain(0.0, {source: result.components[source] for source in own})
+        shapes = {source.distribution for source in own}
         lines.append(
             BudgetLine(
                 source=label,

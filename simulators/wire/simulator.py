@@ -1,16 +1,44 @@
 """What the server needs of a simulated instrument."""
 
+import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple
 
 from analysis.units import fields
-from simulators.faults.readings import Readings
 from simulators.physics.world import World
 
 # The point in a number, but not in a version such as 02.00.07 or a name such as 101.00bara.
 _DECIMAL_POINT = re.compile(rb"(?<![.0-9])([0-9]+)\.(?=[0-9]+(?![.0-9]|bar))")
+
+
+class Readings:
+    """The point that an instrument's readings pass, where they can freeze or fail."""
+
+    def __init__(self) -> None:
+        self.taken = 0
+        self._latest: dict[Hashable, float] = {}
+        self._is_frozen = self._has_failed = False
+
+    def shown(self, channel: Hashable, measured: float) -> float:
+        """NaN stands for a failed sensor. An instrument that `has_fault_code` turns it into its own code."""
+        self.taken += 1
+        if self._has_failed:
+            return math.nan
+        if self._is_frozen:
+            return self._latest.setdefault(channel, measured)
+        self._latest[channel] = measured
+        return measured
+
+    @contextmanager
+    def spoilt(self, *, frozen: bool, failed: bool) -> Iterator[None]:
+        self._is_frozen, self._has_failed = frozen, failed
+        try:
+            yield
+        finally:
+            self._is_frozen = self._has_failed = False
 
 
 class Reply(NamedTuple):

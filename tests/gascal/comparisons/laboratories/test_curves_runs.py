@@ -62,6 +62,17 @@ def test_stored_runs_show_their_benches_biases(compared):
     assert compared.found["warnings"] == []
 
 
+def test_laboratories_with_one_traceability_are_named(compared, tmp_path):
+    lab = compared.first.copy_to(tmp_path)
+    lab.database = tmp_path / "related.db"
+    lab.bench({"standards.G1000-1.certificate.traceable_to": "Simulated institute B"})
+    for suffix in BIASES:
+        lab.plan_path, lab.bench_path = (tmp_path / f"{name}{suffix}.toml" for name in ("plan", "bench"))
+        lab.command("run", "--yes")
+    (warning,) = gascal("compare", "curves", lab.database, "--json").json["warnings"]
+    assert warning.startswith("Laboratory A and Laboratory B share a standard or its traceability.")
+
+
 def test_the_runs_report_can_hold_no_name(compared, tmp_path):
     flags = "--anonymise", tmp_path / "key.csv", "--out", tmp_path / "r.pdf", "--feedback", tmp_path
     assert gascal("compare", "curves", compared.database, "--previous", compared.database, *flags).status == 0

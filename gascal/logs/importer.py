@@ -12,7 +12,7 @@ from tempfile import TemporaryFile, gettempdir
 from typing import IO, Any, Literal, cast
 
 from acquisition import RunRecord, RunSummary, Store, StoredReading, StoreError
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.clock import timestamp
 from acquisition.files.toml import read_text, read_toml, unreadable, validate
 from acquisition.findings import Finding, finding_event

@@ -6,13 +6,22 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from statistics import geometric_mean
+from typing import Any
 
 from analysis import InputError
 from analysis.comparison.drift import CalibratedValue, Drift, analyse_drift
 from analysis.exceptions import located, refuse
 from analysis.fitting.curve import RANGE_MARGIN
 from analysis.uncertainty import Source, Uncertain
-from gascal.comparisons.entries import Entry, Sources, read_entries, refuse_duplicates, refuse_gaps, require_u
+from gascal.comparisons.entries import (
+    Entries,
+    Entry,
+    Sources,
+    read_entries,
+    refuse_duplicates,
+    refuse_gaps,
+    require_u,
+)
 from gascal.tables.columns import Column
 from gascal.tables.usual_columns import ERROR, REYNOLDS, UNCERTAINTIES
 
@@ -99,7 +108,7 @@ def drift_from_tables(
     u_campaign: float,
 ) -> Drift:
     """Of each u, `u_shared` is the same in all campaigns, and `u_campaign` in all standards of one."""
-    entries = read_entries(sources, _COLUMNS)
+    entries: Entries[Any] = read_entries(sources, _COLUMNS)
     names = chosen((row.labels["standard"] for row in entries.rows), standards, "--standard")
     rows = [row for row in entries.rows if row.labels["standard"] in names]
     require_u(rows)

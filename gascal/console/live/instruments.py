@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime
 
-from acquisition.bench.bench import Bench, BenchFile
+from acquisition.bench.bench import Bench
+from acquisition.bench.bench_file import BenchFile
 from acquisition.instruments.scans import OPERATOR
 from drivers import Identity
 from drivers.pulses.counts import SIGNAL_ADVICE

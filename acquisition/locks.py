@@ -63,11 +63,8 @@ def _same_line(connection: str) -> str:
 
 def _claims(bench_path: Path, connections: Iterable[str]) -> dict[Path, str]:
     """Each lock's file, and what it stands for."""
-    shared = (
-        platformdirs.site_data_path("gascal", appauthor=False)
-        if sys.platform == "win32"
-        else tempfile.gettempdir()
-    )
+    windows = sys.platform == "win32"
+    shared = platformdirs.site_data_path("gascal", appauthor=False) if windows else tempfile.gettempdir()
     names = {_same_line(each): each for each in connections} | {str(bench_path.resolve()): str(bench_path)}
     folder = Path(shared) / "gascal-locks"
     return {

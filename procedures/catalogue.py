@@ -10,18 +10,13 @@ from pydantic import ValidationError
 from acquisition import RunRecord
 from acquisition.bench.bench import load_bench, restore_bench
 from acquisition.bench.changes import changed_keys
-from acquisition.files.toml import read_toml, stated_ambient_pressure, validate
+from acquisition.files.toml import read_toml, validate_file
 from acquisition.plugins import find_class
 from acquisition.store.database.failures import interpreting
 from acquisition.store.runs.item_verdicts import ITEM_VERDICTS
-from analysis import InputError
+from analysis.exceptions import InputError, located
 from analysis.lazy_imports import LazyMapping
-from procedures.custom import (
-    CustomProcedure,
-    awaits_repair,
-    load_script,
-    script_of,
-)
+from procedures.custom import CustomProcedure, awaits_repair, load_script, script_of
 from procedures.plan import Plan
 from procedures.procedure import Procedure
 from procedures.results.configuration import RunConfiguration
@@ -66,18 +61,11 @@ def _load_plan(path: Path, entries: Mapping[str, Any]) -> tuple[type[Procedure[A
     """A script may stand in for a plan that has only defaults."""
     data = {"procedure": path.name} if path.suffix.lower() == ".py" else read_toml(path)
     data = {**data, **entries}
-    try:
+    with located(path, "procedure"):
         if "procedure" not in data:
-            raise InputError(
-                'procedure: is missing, so this may not be a plan. Add it, as in procedure = "vcd".'
-            )
-        try:
-            kind = _procedure_named(str(data["procedure"]), path.parent)
-        except InputError as error:
-            raise error.at("procedure") from None
-        return kind, validate(kind.plan_type, data, ambient=stated_ambient_pressure(data), folder=path.parent)
-    except InputError as error:
-        raise error.at(str(path)) from None
+            raise InputError('is missing, so this may not be a plan. Add it, as in procedure = "vcd".')
+        kind = _procedure_named(str(data["procedure"]), path.parent)
+    return kind, validate_file(kind.plan_type, data, path)
 
 
 def load_procedure(
@@ -130,10 +118,8 @@ def stored_procedure(record: RunRecord, bench_path: Path | None = None) -> Proce
         today = {}
         if bench_path or path.exists():
             today = read_toml(path)
-            try:
+            with located(path):
                 _refuse_replacements(configuration, today)
-            except InputError as error:
-                raise error.at(str(path)) from None
         bench = restore_bench(configuration["bench"], path, today)
         try:
             plan = kind.plan_type.model_validate(configuration["plan"])

@@ -5,7 +5,7 @@ import sys
 import traceback
 import types
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from inspect import isabstract
 from pathlib import Path
 from typing import Any, ClassVar
@@ -14,9 +14,7 @@ from acquisition import RunRecord
 from acquisition.bench.references import Reference
 from acquisition.bench.roles import INSTRUMENT_ROLES
 from acquisition.files.toml import read_text, suggestion
-from acquisition.findings import Finding
 from acquisition.instruments.scans import MissingReadingError
-from acquisition.instruments.station import Station
 from analysis import InputError, StoppedError
 from procedures.plan import Plan
 from procedures.procedure import PlanT, Procedure, RunInputs
@@ -34,9 +32,8 @@ class OwnCodeError(StoppedError):
 def _located(error: BaseException, files: Sequence[str]) -> str:
     """The deepest line of these files that led to the error, and the cause."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
-    file, line = (
-        (frames[-1].filename, frames[-1].lineno) if frames else (files[0], getattr(error, "lineno", None))
-    )
+    file = frames[-1].filename if frames else files[0]
+    line = frames[-1].lineno if frames else getattr(error, "lineno", None)
     return f"{file}{f', line {line}' if line else ''}: {type(error).__name__}: {error}"
 
 
@@ -45,11 +42,9 @@ def _checked(record: RunRecord, figure: Figure, plan: Plan) -> Figure:
     if figure.item and figure.item not in (serials := plan.item_serials()):
         raise LookupError(f"the plan has no item '{figure.item}'. {suggestion(figure.item, serials)}")
     why = None if figure.point is None else why_excluded(record, point_step(figure.point), figure.item)
-    return (
-        figure.model_copy(update={"value": None, "expanded_uncertainty": None, "remarks": (why,)})
-        if why
-        else figure
-    )
+    if not why:
+        return figure
+    return figure.model_copy(update={"value": None, "expanded_uncertainty": None, "remarks": (why,)})
 
 
 class CustomProcedure(Procedure[PlanT]):
@@ -112,26 +107,14 @@ class CustomProcedure(Procedure[PlanT]):
     def wanted_roles(self) -> Sequence[str]:
         return self._with_barometer(self.needs)
 
-    def review(self) -> Iterator[Finding]:
-        return iter(())
-
-    def examine(self, station: Station) -> Iterator[Finding]:
-        return iter(())
-
-    def planned_points(self) -> list[dict[str, Any]]:
-        return []
-
     def run_inputs(self) -> RunInputs:
         return RunInputs({"script": self.source})
 
 
 def script_of(record: RunRecord) -> str | None:
     """The text with which the run last went on."""
-    texts = [
-        RunConfiguration(record.configuration).script,
-        *(note["text"] for note in record.notes("script_changed")),
-    ]
-    return texts[-1]
+    changes = record.notes("script_changed")
+    return changes[-1]["text"] if changes else RunConfiguration(record.configuration).script
 
 
 def awaits_repair(record: RunRecord) -> bool:

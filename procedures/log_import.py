@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from acquisition.bench.bench import Bench, BenchFile, channel_clashes
+from acquisition.bench.bench import Bench, channel_clashes
+from acquisition.bench.bench_file import BenchFile
 from acquisition.bench.loop_wiring import loop_problems
 from acquisition.bench.roles import INSTRUMENT_ROLES, SENSOR_ROLES, role_problems
-from acquisition.files.toml import read_toml, stated_ambient_pressure, validate
-from analysis import InputError
-from analysis.exceptions import Problem, located, refuse
+from acquisition.files.toml import read_toml, validate_file
+from acquisition.plugins import offered
+from analysis.exceptions import InputError, Problem, located, refuse
 from procedures.catalogue import PROCEDURES, procedure_class
 from procedures.custom import OwnCodeError
 from procedures.procedure import Procedure
@@ -19,9 +19,8 @@ from procedures.procedure import Procedure
 
 def _unconnected_bench(path: Path) -> Bench:
     """The drivers' settings are dropped, as they say nothing about a log, and may hold lock codes."""
-    data = read_toml(path)
+    file = validate_file(BenchFile, read_toml(path), path)
     with located(path):
-        file = validate(BenchFile, data, ambient=stated_ambient_pressure(data))
         refuse([*channel_clashes(file), *loop_problems(file, None)])
     kept = {
         name: type(entry)().model_copy(update={"serial": entry.serial, "timebase": entry.timebase})
@@ -32,15 +31,12 @@ def _unconnected_bench(path: Path) -> Bench:
 
 def logged_procedure(plan_path: Path, bench_path: Path) -> Procedure[Any]:
     bench, data = _unconnected_bench(bench_path), read_toml(plan_path)
+    name, known = str(data.get("procedure")), [*PROCEDURES, *sorted(offered("procedure"))]
     with located(plan_path):
-        name, known = (
-            str(data.get("procedure")),
-            [*PROCEDURES, *sorted(entry_points(group="gascal.procedures").names)],
-        )
         if name not in known:
             raise InputError(Problem(f"a log needs one of {', '.join(known)}. Name its plan.", "procedure"))
         kind = procedure_class(name)
-        plan = validate(kind.plan_type, data, ambient=stated_ambient_pressure(data), folder=plan_path.parent)
+    plan = validate_file(kind.plan_type, data, plan_path)
     for path, roles in ((bench_path, bench.file.roles), (plan_path, plan.roles)):
         of_sensors = {role: name for role, name in roles.items() if role not in INSTRUMENT_ROLES}
         refuse(f"{path}: {problem}" for problem in role_problems(of_sensors, {}, bench.file.sensors))

@@ -1,8 +1,10 @@
 """What every plan file has."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Literal
 
+from analysis.exceptions import Problem
 from analysis.units import fields
 
 ItemState = Literal["as found", "as left"]
@@ -36,6 +38,13 @@ class Plan(fields.Table):
         """The items' tables in the JSON of a plan. A built-in kind's result has them under the same key."""
         found = stored.get(cls.items_key) or []
         return [found] if isinstance(found, Mapping) else list(found)
+
+    def _shared(self, key: str, items: Iterable[object]) -> Iterator[Problem]:
+        """For a key in which all these items must differ."""
+        table = self.items_key
+        for name, count in Counter(getattr(item, key) for item in items).items():
+            if count > 1:
+                yield Problem(f"{count} {table} have the {key} '{name}'. Give each its own.", table)
 
     def item_serials(self) -> list[str]:
         found = getattr(self, self.items_key, ())

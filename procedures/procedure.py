@@ -58,20 +58,20 @@ class Procedure(ABC, Generic[PlanT]):
     def wanted_roles(self) -> Sequence[str]:
         """The roles without which this plan cannot run."""
 
-    @abstractmethod
     def review(self) -> Iterator[Finding]:
         """Check the plan against the bench file. Called only once every wanted role is filled."""
+        return iter(())
 
-    @abstractmethod
     def examine(self, station: Station) -> Iterator[Finding]:
         """Check what needs the open instruments. Moves nothing."""
+        return iter(())
 
     @abstractmethod
     def outline(self) -> Sequence[Step]: ...
 
-    @abstractmethod
     def planned_points(self) -> list[dict[str, Any]]:
         """The set-points in the order of the run, as JSON."""
+        return []
 
     @abstractmethod
     def perform(self, run: Run) -> None:
@@ -142,6 +142,5 @@ class Procedure(ABC, Generic[PlanT]):
     def instruments(self) -> list[str]:
         names = [name for role, name in self.roles.items() if role in INSTRUMENT_ROLES]
         names += [*(sensor.entry.instrument for sensor in self.sensors()), *self.own_instruments()]
-        return [
-            name for name in dict.fromkeys(names) if name != OPERATOR and name in self.bench.file.instruments
-        ]
+        wired = self.bench.file.instruments.keys() - {OPERATOR}
+        return [name for name in dict.fromkeys(names) if name in wired]

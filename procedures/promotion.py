@@ -29,9 +29,8 @@ def standard_from(
     standard = None
     if run.status == "finished" and not RunConfiguration(record.configuration).script:
         with interpreting(f"Run {run.run_id}"):
-            standard = procedure_class(run.procedure).working_standard(
-                record, due, serial, per_pressure, reason
-            )
+            kind = procedure_class(run.procedure)
+            standard = kind.working_standard(record, due, serial, per_pressure, reason)
     if standard is None:
         raise InputError(
             f"Run {run.run_id} is no finished meter or nozzle calibration, so it gives no standard."

@@ -11,7 +11,10 @@ from acquisition.bench.nozzles import NozzleEntry
 from acquisition.bench.primaries import Prover, PvttTank, WeighedTank
 from acquisition.bench.references import Reference, Subtracted
 from acquisition.bench.sensors import CertifiedSensor, SensorEntry
-from analysis.units import fields
+from analysis.units import Kind, fields
+
+PrimaryEntry = Prover | PvttTank | WeighedTank
+_REFERENCE_TABLES = ("standards", "nozzles", "provers", "pvtt_tanks", "weighed_tanks")
 
 
 class SafetyLimits(fields.Table):
@@ -19,6 +22,9 @@ class SafetyLimits(fields.Table):
 
     max_pressure: fields.Pressure
     temperature_range: fields.TemperatureRange
+
+    def span(self, kind: Kind) -> tuple[float, float]:
+        return (0.0, self.max_pressure) if kind is Kind.PRESSURE else self.temperature_range
 
 
 class InstrumentEntry(fields.Table):
@@ -70,18 +76,13 @@ class BenchFile(fields.Table):
         }
 
     @property
-    def primaries(self) -> Mapping[str, Prover | PvttTank | WeighedTank]:
+    def primaries(self) -> Mapping[str, PrimaryEntry]:
         return {**self.provers, **self.pvtt_tanks, **self.weighed_tanks}
 
     @property
-    def references(
-        self,
-    ) -> Mapping[str, Mapping[str, StandardEntry | NozzleEntry | Prover | PvttTank | WeighedTank]]:
+    def references(self) -> Mapping[str, Mapping[str, StandardEntry | NozzleEntry | PrimaryEntry]]:
         """Whatever can measure gas, by its table in the file."""
-        return {
-            key: getattr(self, key)
-            for key in ("standards", "nozzles", "provers", "pvtt_tanks", "weighed_tanks")
-        }
+        return {key: getattr(self, key) for key in _REFERENCE_TABLES}
 
     def key_of(self, reference: str) -> str:
         return next(f"{key}.{reference}" for key, table in self.references.items() if reference in table)
@@ -92,8 +93,7 @@ class BenchFile(fields.Table):
     def reference(self, name: str, roles: Mapping[str, str], difference: str | None = None) -> Reference:
         sensor = self.sensor(name)
         barometer = self.sensor(roles["barometer"]) if sensor.entry.gauge else None
-        if difference and self.sensors[difference].sense == "subtracted":
-            return Reference(
-                sensor, barometer, Subtracted(difference, self.sensors[difference], self.campaign)
-            )
-        return Reference(sensor, barometer, self.sensor(difference) if difference else None)
+        if not difference:
+            return Reference(sensor, barometer)
+        signed = Subtracted if self.sensors[difference].sense == "subtracted" else CertifiedSensor
+        return Reference(sensor, barometer, signed(difference, self.sensors[difference], self.campaign))

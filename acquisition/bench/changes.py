@@ -28,20 +28,13 @@ def changed_keys(
     # With the run's own ambient pressure, as another one would shift every gauge value.
     now = validate(BenchFile, today, ambient=stored.ambient_pressure).model_dump(mode="json")
     keys: list[tuple[str, ...]] = [("sensors", name) for name in sensors]
-    keys += [
-        (table, name)
-        for table, entries in stored.references.items()
-        for name in entries
-        if name in references
-    ]
+    for table, entries in stored.references.items():
+        keys += [(table, name) for name in entries if name in references]
     # A sensor is also replaced by naming another one in its place.
     keys += [("roles", role) for role in roles if stored.roles.get(role) in sensors]
     for name, position in then["loop"]["positions"].items() if then["loop"] else ():
-        keys += [
-            ("loop", "positions", name, key)
-            for key, value in position.items()
-            if isinstance(value, str) and value in sensors
-        ]
+        naming = (key for key, value in position.items() if isinstance(value, str) and value in sensors)
+        keys += [("loop", "positions", name, key) for key in naming]
     changed: list[str] = []
     for key in keys:
         old: Any = then

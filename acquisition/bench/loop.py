@@ -87,16 +87,19 @@ class CertifiedPoint(fields.Table):
     uncertainty: Uncertainty
 
 
-class CurveCertificate(fields.Table):
+class ReferenceCertificate(fields.Table):
+    number: Name
+    issued_by: str = ""
+    due: date
+
+
+class CurveCertificate(ReferenceCertificate):
     """Another laboratory's curve: its points, or its coefficients in % by rising powers of log10(Re/1e6).
 
     Uncertainties are expanded, by `k`. `common` is the part of each point's that all points share. `shared`
     is the part that every certificate with the same `traceable_to` has.
     """
 
-    number: Name
-    issued_by: str = ""
-    due: date
     k: CoverageFactor = 2.0
     points: tuple[CertifiedPoint, ...] = ()
     degree: Annotated[int, Field(ge=0, le=4)] | None = None
@@ -119,9 +122,8 @@ class CurveCertificate(fields.Table):
             raise InputError("give points with common, or coefficients with reynolds_range and uncertainty.")
         if any(point.uncertainty <= (self.common or 0) for point in self.points):
             raise InputError("common must be below each point's uncertainty, of which it is a part.")
-        if self.shared > (self.uncertainty or self.common or 0) or bool(self.shared) != bool(
-            self.traceable_to
-        ):
+        most = self.uncertainty or self.common or 0
+        if self.shared > most or bool(self.shared) != bool(self.traceable_to):
             raise InputError("shared goes with traceable_to, and is at most the uncertainty or common.")
         return self
 
@@ -140,7 +142,7 @@ class MountedMeter(fields.Table):
     second_channel: StrictBool = False
 
 
-class StandardEntry(MountedMeter):
+class WithCurve(fields.Table):
     """Its curve is `certificate`, or the promoted one with the id `curve`, or else the newest promoted one.
 
     `drift` is the half-width of its change since that calibration.
@@ -148,10 +150,14 @@ class StandardEntry(MountedMeter):
 
     drift: Share = 0.0
     curve: str | None = None
-    certificate: CurveCertificate | None = None
+    certificate: ReferenceCertificate | None = None
 
     @model_validator(mode="after")
     def _has_one_curve(self) -> Self:
         if self.curve and self.certificate:
             raise InputError("give either curve or certificate, not both.")
         return self
+
+
+class StandardEntry(WithCurve, MountedMeter):
+    certificate: CurveCertificate | None = None

@@ -68,11 +68,8 @@ class _Wiring:
             yield from self._at(getattr(position, key), where, f"{place}.{key}")
         inputs = list(self._inputs())
         for key in ("pulses", "second_pulses", "lf_pulses"):
-            if (
-                (wanted := getattr(position, key)) is not None
-                and self._drivers_known
-                and wanted not in inputs
-            ):
+            wanted = getattr(position, key)
+            if wanted is not None and self._drivers_known and wanted not in inputs:
                 yield f"{place}.{key}: there is no counter input '{wanted}'. {suggestion(wanted, inputs)}"
             yield from self._clash("input", wanted, f"{place}.{key}")
         yield from self._clash("valve", position.valve, f"{place}.valve")

@@ -1,12 +1,19 @@
 """Sonic nozzles in bench and plan files."""
 
-from datetime import date
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, StrictFloat, model_validator
 
-from acquisition.bench.loop import Name, Position, Reynolds, Share, Uncertainty
+from acquisition.bench.loop import (
+    Name,
+    Position,
+    ReferenceCertificate,
+    Reynolds,
+    Share,
+    Uncertainty,
+    WithCurve,
+)
 from acquisition.bench.sensors import CoverageFactor
 from analysis.exceptions import InputError, Problem
 from analysis.fitting.selection import levels
@@ -49,15 +56,12 @@ class CertifiedCd(fields.Table):
     cd: Annotated[StrictFloat, Field(ge=0.8, le=1.1)]
 
 
-class NozzleCertificate(fields.Table):
+class NozzleCertificate(ReferenceCertificate):
     """The Cd curve's parameters and range, or `points`. `uncertainty` is relative and expanded by `k`.
 
     `shared` is the part of it that every certificate with the same `traceable_to` has.
     """
 
-    number: Name
-    issued_by: str = ""
-    due: date
     k: CoverageFactor = 2.0
     a: Annotated[StrictFloat, Field(ge=0.9, le=1.1)] | None = None
     b_lam: Annotated[StrictFloat, Field(ge=1, le=8)] | None = None
@@ -75,24 +79,12 @@ class NozzleCertificate(fields.Table):
             raise InputError("give either a, b_lam and reynolds_range, or points.")
         if self.points and len(levels(np.array([point.reynolds for point in self.points]))) < 2:
             raise InputError("points needs two or more Reynolds numbers that are over 5 % apart.")
-        return self
-
-    @model_validator(mode="after")
-    def _shares_a_part(self) -> Self:
         if self.shared > self.uncertainty or bool(self.shared) != bool(self.traceable_to):
             raise InputError("shared goes with traceable_to, and is at most the uncertainty.")
         return self
 
 
-class NozzleEntry(MountedNozzle):
-    """A nozzle of the bank. Its curve is `certificate`, the promoted `curve`, or the newest promoted one."""
+class NozzleEntry(WithCurve, MountedNozzle):
+    """A nozzle of the bank."""
 
-    drift: Share = 0.0
-    curve: str | None = None
     certificate: NozzleCertificate | None = None
-
-    @model_validator(mode="after")
-    def _has_one_curve(self) -> Self:
-        if self.curve and self.certificate:
-            raise InputError("give either curve or certificate, not both.")
-        return self

@@ -67,9 +67,8 @@ def _load_entries(data: Mapping[str, Any], path: Path) -> PartialBench:
         except InputError as error:
             found.left_out += error.at(str(path)).problems
             misspelt = key not in BenchFile.model_fields and isinstance(value, dict)
-            found.possible_actuators += (
-                [key] if misspelt or key in ("instruments", "roles", *_WITH_VALVES) else []
-            )
+            if misspelt or key in ("instruments", "roles", *_WITH_VALVES):
+                found.possible_actuators.append(key)
     kept |= {key: rest[key] for key in ("ambient_pressure",) if key in rest}
     for table in _WIRED:
         entries = data.get(table)

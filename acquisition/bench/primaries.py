@@ -1,12 +1,11 @@
 """The primary standards in a bench file: piston provers, pVTt tanks and weighed tanks."""
 
 from collections.abc import Mapping
-from datetime import date
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from acquisition.bench.loop import Name, Share, Uncertainty
+from acquisition.bench.loop import Name, ReferenceCertificate, Share, Uncertainty
 from acquisition.bench.nozzles import Expansion
 from acquisition.bench.sensors import CoverageFactor
 from analysis import InputError
@@ -17,12 +16,9 @@ from analysis.units.fields import Wait
 Capacity = Annotated[fields.Volume, fields.Positive]
 
 
-class VolumeCertificate(fields.Table):
+class VolumeCertificate(ReferenceCertificate):
     """`uncertainty` is that of the volume, relative and expanded by `k`."""
 
-    number: Name
-    issued_by: str = ""
-    due: date
     uncertainty: Uncertainty
     k: CoverageFactor = 2.0
 
@@ -33,6 +29,8 @@ class Primary(fields.Table):
     `timer` is the instrument that its switches gate. `switch_timing` bounds the error of that gate's length.
     """
 
+    valve_keys: ClassVar[tuple[str, ...]]
+    sensor_keys: ClassVar[tuple[str, ...]]
     serial: Name
     model: str = ""
     volume: Capacity
@@ -46,11 +44,11 @@ class Primary(fields.Table):
     @property
     def valves(self) -> Mapping[str, str | None]:
         """By key. An optional one may be None."""
-        raise NotImplementedError
+        return {key: getattr(self, key) for key in self.valve_keys}
 
     @property
     def sensors(self) -> Mapping[str, str | None]:
-        raise NotImplementedError
+        return {key: getattr(self, key) for key in self.sensor_keys}
 
 
 class Prover(Primary):
@@ -59,6 +57,8 @@ class Prover(Primary):
     `leak` bounds the share of the gas that passes the piston.
     """
 
+    valve_keys = ("launch",)
+    sensor_keys = ("wall_temperature",)
     position: str
     flow_range: fields.FlowRange
     launch: str
@@ -67,14 +67,6 @@ class Prover(Primary):
     run_up: Annotated[fields.Volume, fields.NotNegative]
     return_time: fields.Duration = 20.0
     certificate: VolumeCertificate
-
-    @property
-    def valves(self) -> Mapping[str, str | None]:
-        return {"launch": self.launch}
-
-    @property
-    def sensors(self) -> Mapping[str, str | None]:
-        return {"wall_temperature": self.wall_temperature}
 
 
 class TankSettling(fields.Table):
@@ -92,6 +84,8 @@ class Tank(Primary):
     nozzles to the diverter, and `inventory_uncertainty` bounds the error of its correction.
     """
 
+    valve_keys: ClassVar[tuple[str, ...]] = ("diverter", "drain", "pump")
+    sensor_keys: ClassVar[tuple[str, ...]] = ("pressure", "temperature", "inventory_temperature")
     pressure: str
     temperature: str
     diverter: str
@@ -106,14 +100,6 @@ class Tank(Primary):
     inventory_temperature: str
     inventory_uncertainty: Share = 0.2
     settling: TankSettling = TankSettling()
-
-    @property
-    def valves(self) -> Mapping[str, str | None]:
-        return {"diverter": self.diverter, "drain": self.drain, "pump": self.pump}
-
-    @property
-    def sensors(self) -> Mapping[str, str | None]:
-        return {key: getattr(self, key) for key in ("pressure", "temperature", "inventory_temperature")}
 
     @model_validator(mode="after")
     def _can_be_filled(self) -> Self:
@@ -137,16 +123,10 @@ class WeighedTank(Tank):
     `weighing_repeatability` is one weighing's standard deviation, with any forces from the connections.
     """
 
+    valve_keys = (*Tank.valve_keys, "coupling")
+    sensor_keys = (*Tank.sensor_keys, "balance")
     balance: str
     coupling: str | None = None
     outer_volume: Capacity
     outer_volume_uncertainty: Share = 0.02
     weighing_repeatability: Annotated[fields.Mass, fields.Positive]
-
-    @property
-    def valves(self) -> Mapping[str, str | None]:
-        return {**super().valves, "coupling": self.coupling}
-
-    @property
-    def sensors(self) -> Mapping[str, str | None]:
-        return {**super().sensors, "balance": self.balance}

@@ -5,7 +5,7 @@ from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Literal, Self, TypeVar
 
 import numpy as np
@@ -155,17 +155,11 @@ class SensorEntry(fields.Table):
         low, high = (read("range", self._level, text, math.nan) for text in self.range)
         certificate, rows = self.certificate, self.certificate.corrections
         readings, corrections, stated = [], [], {}
+        difference = partial(parse_quantity, kind=self.kind.difference)
         for number, row in enumerate(rows, 1):
             key = f"certificate.corrections[{number}]"
             readings.append(read(f"{key}.reading", self._level, row.reading, math.nan))
-            corrections.append(
-                read(
-                    f"{key}.correction",
-                    lambda t: parse_quantity(t, self.kind.difference),
-                    row.correction,
-                    0.0,
-                )
-            )
+            corrections.append(read(f"{key}.correction", difference, row.correction, 0.0))
             if row.uncertainty is not None:
                 stated[f"{key}.uncertainty"] = row.uncertainty
         if certificate.uncertainty is not None and not stated:
@@ -274,11 +268,8 @@ class CertifiedSensor:
     def value(self, reading: Reading) -> float:
         """The corrected value. Beyond the certificate the nearest correction serves; see `covers`."""
         if reading.unit != self.reading_unit:
-            raise MissingReadingError(
-                notice(
-                    "bench.unit_not_expected", sensor=self.name, unit=reading.unit, expected=self.reading_unit
-                )
-            )
+            units = {"unit": reading.unit, "expected": self.reading_unit}
+            raise MissingReadingError(notice("bench.unit_not_expected", sensor=self.name, **units))
         indicated, numbers = self._indicated(reading.value), self.entry.numbers
         if not numbers.readings:
             return indicated
@@ -328,7 +319,5 @@ class CertifiedSensor:
         entry, numbers = self.entry, self.entry.numbers
         constant = [allowance.absolute for allowance in numbers.uncertainties]
         expanded = _interpolated(value, numbers.readings, constant) if len(constant) > 1 else constant[0]
-        source = Source(
-            f"{entry.certificate.number}/{entry.serial or self.name}/{load}", f"{self.name}: certificate"
-        )
-        return Uncertain(0.0).plus(source, expanded / entry.certificate.k)
+        own = f"{entry.certificate.number}/{entry.serial or self.name}/{load}"
+        return Uncertain(0.0).plus(Source(own, f"{self.name}: certificate"), expanded / entry.certificate.k)

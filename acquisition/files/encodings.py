@@ -69,10 +69,8 @@ def marked_encoding(start: bytes) -> str | None:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
-    for name, high, low in (
-        ("utf-16-le", start[1:8:2], start[:8:2]),
-        ("utf-16-be", start[:8:2], start[1:8:2]),
-    ):
+    even, odd = start[:8:2], start[1:8:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high == b"\0\0\0\0" and all(low):
             return name
     return None

@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 
 from acquisition.files.encodings import possible_encodings
 from acquisition.files.spelling import corrected
-from analysis import InputError
+from analysis.exceptions import InputError, located
 from analysis.units import Kind, parse_quantity
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -40,9 +40,8 @@ def _readings(path: Path) -> list[str]:
     except OSError as error:
         raise unreadable(path, error) from None
     except ValueError:
-        raise InputError(
-            f"{str(path)!r} is no name for a file. Put a Windows path in single quotes."
-        ) from None
+        fix = "Put a Windows path in single quotes."
+        raise InputError(f"{str(path)!r} is no name for a file. {fix}") from None
     if len(content) > MOST_BYTES:
         raise InputError(f"{path}: it is beyond the limit of {MOST_BYTES // 10**6} MB. Check the name.")
     encodings = possible_encodings(io.BytesIO(content))
@@ -193,6 +192,12 @@ def validate(
         key, causes = dotted((*under, *error["loc"])), InputError(*_causes(model, error, also_known))
         problems += (causes.at(key) if key else causes).problems
     raise InputError(*problems)
+
+
+def validate_file(model: type[ModelT], data: Mapping[str, Any], path: Path) -> ModelT:
+    """As `validate`, for all that was read from `path`, with the file's own ambient pressure and folder."""
+    with located(path):
+        return validate(model, data, ambient=stated_ambient_pressure(data), folder=path.parent)
 
 
 def stated_ambient_pressure(data: Mapping[str, Any]) -> float | None:

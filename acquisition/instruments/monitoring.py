@@ -1,6 +1,7 @@
 """A look at everything that a bench can read, for commissioning. Nothing moves and nothing is stored."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 from acquisition.bench.bench import Bench
 from acquisition.bench.sensors import CertifiedSensor
@@ -29,9 +30,7 @@ def _addresses(station: Station) -> Iterator[Address]:
     """The channels that have sensors; of an instrument without any, all but bare resistances."""
     bench = station.bench
     for name in bench.file.instruments:
-        own = [
-            sensor.channel for sensor in bench.file.sensors.values() if sensor.instrument == name != OPERATOR
-        ]
+        own = [each.channel for each in bench.file.sensors.values() if each.instrument == name != OPERATOR]
         others = [channel for channel, kind in bench.channels(name).items() if kind is not Kind.RESISTANCE]
         yield from (Address(name, channel) for channel in own or others if channel)
 
@@ -39,30 +38,24 @@ def _addresses(station: Station) -> Iterator[Address]:
 def _live(
     address: Address, result: Reading | NoReading, kind: Kind, sensor: CertifiedSensor | None
 ) -> LiveValue:
-    found = LiveValue(
-        instrument=address.instrument,
-        channel=address.channel,
-        sensor=sensor.name if sensor else None,
-        raw=result.raw,
-    )
+    found = partial(LiveValue, **address._asdict(), sensor=sensor.name if sensor else None, raw=result.raw)
     if isinstance(result, NoReading):
-        return found.model_copy(update={"fault": result.cause})
+        return found(fault=result.cause)
     try:
         value = sensor.value(result) if sensor else result.value
     except MissingReadingError as error:
-        return found.model_copy(update={"fault": str(error)})
+        return found(fault=str(error))
     gauge = result.unit == GAUGE_PA
     shown = format_quantity(value, kind, 8) + ("g" if gauge else "")
-    return found.model_copy(update={"value": value, "unit": GAUGE_PA if gauge else kind.si, "shown": shown})
+    return found(value=value, unit=GAUGE_PA if gauge else kind.si, shown=shown)
 
 
 def _frequency(name: str, wired: str, results: Sequence[Reading | NoReading]) -> LiveValue:
     counts = Scan(0.0, {Address(name, result.channel): result for result in results})
     try:
         pulses, time = (counts[Address(name, f"{wired}.{part}")].value for part in ("pulses", "time"))
-        return LiveValue(
-            instrument=name, channel=wired, value=pulses / time, unit="Hz", shown=f"{pulses / time:.6g} Hz"
-        )
+        rate = pulses / time
+        return LiveValue(instrument=name, channel=wired, value=rate, unit="Hz", shown=f"{rate:.6g} Hz")
     except (MissingReadingError, ZeroDivisionError) as error:
         return LiveValue(instrument=name, channel=wired, fault=str(error))
 
@@ -94,9 +87,8 @@ def _count(station: Station, seconds: float) -> Iterator[LiveValue]:
             try:
                 results = getattr(station.add(name), method)(*((wired, seconds) if method == "arm" else ()))
             except InstrumentError as error:
-                yield from (
-                    LiveValue(instrument=name, channel=each, fault=str(error)) for each in inputs.pop(name)
-                )
+                for each in inputs.pop(name):
+                    yield LiveValue(instrument=name, channel=each, fault=str(error))
             else:
                 yield from (_frequency(name, each, results) for each in wired if results)
 

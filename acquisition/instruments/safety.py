@@ -48,13 +48,15 @@ class _Command(NamedTuple):
     arguments: tuple[Any, ...] = ()
 
 
+def _unconfirmed(action: str, instrument: str, cause: str) -> SafeStep:
+    return SafeStep(action=action, instrument=instrument, outcome="unconfirmed", cause=cause)
+
+
 def _by_instrument(station: Station, command: _Command) -> SafeStep:
     try:
         station.add(command.player).in_emergency(command.method, *command.arguments)
     except Exception as error:  # whatever went wrong here, the other steps must still be taken
-        return SafeStep(
-            action=command.action, instrument=command.player, outcome="unconfirmed", cause=str(error)
-        )
+        return _unconfirmed(command.action, command.player, str(error))
     return SafeStep(action=command.action, instrument=command.player, outcome="read back")
 
 
@@ -66,8 +68,7 @@ def _by_operator(station: Station, command: _Command) -> SafeStep:
         getattr(played_by(operator, command.role), command.method)(*command.arguments)
     if answers and not answers[-1]["assumed"]:
         return SafeStep(action=command.action, instrument=OPERATOR, outcome="operator")
-    cause = _ASSUMED if answers else "Nobody answered."
-    return SafeStep(action=command.action, instrument=OPERATOR, outcome="unconfirmed", cause=cause)
+    return _unconfirmed(command.action, OPERATOR, _ASSUMED if answers else "Nobody answered.")
 
 
 def _carry_out(station: Station, command: _Command) -> SafeStep:
@@ -96,12 +97,10 @@ def _cross_checked(station: Station, step: SafeStep) -> SafeStep:
         return step
     if not _is_vented(sensor, pressure):
         cause = f"{name} still reads {sensor.describe(pressure)}. {step.cause}".strip()
-        return SafeStep(action=step.action, instrument=name, outcome="unconfirmed", cause=cause)
-    return (
-        SafeStep(action=step.action, instrument=name, outcome="read back")
-        if step.instrument == OPERATOR
-        else step
-    )
+        return _unconfirmed(step.action, name, cause)
+    if step.instrument == OPERATOR:
+        return SafeStep(action=step.action, instrument=name, outcome="read back")
+    return step
 
 
 def _valve(station: Station, action: str, valve: str, opened: bool) -> _Command:
@@ -111,12 +110,7 @@ def _valve(station: Station, action: str, valve: str, opened: bool) -> _Command:
 def _shut_offs(station: Station) -> Iterator[_Command]:
     """Diverters first, as a tank may be filling; then pistons, pumps, and the nozzles that let gas flow."""
     file = station.bench.file
-    own = [
-        valve
-        for key in ("diverter", "launch", "pump")
-        for each in file.primaries.values()
-        for valve in [each.valves.get(key)]
-    ]
+    own = [each.valves.get(key) for key in ("diverter", "launch", "pump") for each in file.primaries.values()]
     nozzles = [each.valve for each in file.loop.positions.values() if each.back_pressure] if file.loop else []
     for valve in dict.fromkeys(filter(None, (*own, *nozzles))) if "run_valves" in station.roles else ():
         yield _valve(station, f"Close valve {valve}", valve, False)
@@ -142,12 +136,7 @@ def _drain(station: Station, name: str, tank: Tank) -> SafeStep:
     found = (
         "gives no reading to be trusted" if pressure is None else f"still reads {sensor.describe(pressure)}"
     )
-    return SafeStep(
-        action=action,
-        instrument=sensor.name,
-        outcome="unconfirmed",
-        cause=f"{sensor.name} {found}. {cause}".strip(),
-    )
+    return _unconfirmed(action, sensor.name, f"{sensor.name} {found}. {cause}".strip())
 
 
 def every_actuator(station: Station) -> list[tuple[str, str]]:

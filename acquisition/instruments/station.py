@@ -63,9 +63,8 @@ class Station:
 
     def __enter__(self) -> Self:
         if self._locked:
-            self._told_to_stop = self._opened.enter_context(
-                bench_lock(self.bench.path, self.connections.values())
-            )
+            lock = bench_lock(self.bench.path, self.connections.values())
+            self._told_to_stop = self._opened.enter_context(lock)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -141,9 +140,8 @@ class Station:
             yield from warnings(notice("bench.corrections_not_reported", instrument=name, settings=settings))
         stated, reported = self.bench.file.instruments[name].serial, self.identities[name].serial
         if stated and reported and not same_serial(stated, reported):
-            other = notice(
-                "bench.other_serial", at=[self.bench.path], instrument=name, stated=stated, reported=reported
-            )
+            serials = {"stated": stated, "reported": reported}
+            other = notice("bench.other_serial", at=[self.bench.path], instrument=name, **serials)
             yield Finding(severity="overridable", message=other)
 
     def actuator(self, role: str) -> Any:

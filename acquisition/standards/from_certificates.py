@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from acquisition.bench.bench import BenchFile
-from acquisition.bench.loop import CurveCertificate, StandardEntry
+from acquisition.bench.bench_file import BenchFile
+from acquisition.bench.loop import CurveCertificate, ReferenceCertificate, StandardEntry
 from acquisition.bench.nozzles import NozzleCertificate, NozzleEntry
 from acquisition.bench.primaries import Primary, VolumeCertificate, WeighedTank
 from acquisition.bench.sensors import Certificate
@@ -33,11 +33,8 @@ _OF_THE_MOUNTING = {"position", "model", "drift", "repeatability", "second_chann
 def _common(paper: CurveCertificate | NozzleCertificate, serial: str, whole: float) -> Uncertain:
     own = Source(f"{paper.number}/{serial}/common", f"certificate {paper.number} of {serial}")
     shared = Source(f"traceability/{paper.traceable_to}", f"traceability to {paper.traceable_to}")
-    return (
-        Uncertain(0.0)
-        .plus(own, math.sqrt(whole**2 - paper.shared**2) / paper.k)
-        .plus(shared, paper.shared / paper.k)
-    )
+    own_part = Uncertain(0.0).plus(own, math.sqrt(whole**2 - paper.shared**2) / paper.k)
+    return own_part.plus(shared, paper.shared / paper.k)
 
 
 def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> tuple[Curve, bool]:
@@ -79,9 +76,7 @@ def _certified_curve(entry: StandardEntry, paper: CurveCertificate) -> tuple[Cur
 
 
 def _top_link(
-    entry: StandardEntry | NozzleEntry | Primary,
-    paper: CurveCertificate | NozzleCertificate | VolumeCertificate | Certificate,
-    simulated: bool,
+    entry: StandardEntry | NozzleEntry | Primary, paper: ReferenceCertificate | Certificate, simulated: bool
 ) -> dict[str, Any]:
     """The id follows from the content, so a corrected certificate is another standard."""
     content = f"{simulated}{entry.model_dump_json(exclude=_OF_THE_MOUNTING)}{paper.model_dump_json()}"

@@ -57,14 +57,12 @@ def run_names(runs: Iterable[str]) -> list[str]:
 
 
 def number_of(connection: Connection, run: str) -> int:
-    query, run = select(_runs.number, _runs.id).order_by(_runs.number.desc()), storable(run)
+    query, run = select(_runs.number, _runs.id), storable(run)
     if run == LAST:
-        found = connection.execute(query.limit(1)).all()
+        found = connection.execute(query.order_by(_runs.number.desc()).limit(1)).all()
     else:
         # Ordered by id, the search stays in the index and reads none of the runs' large rows.
-        partly = (
-            query.where(_runs.id.icontains(run, autoescape=True)).order_by(None).order_by(_runs.id.desc())
-        )
+        partly = query.where(_runs.id.icontains(run, autoescape=True)).order_by(_runs.id.desc())
         found = connection.execute(query.where(_runs.id == run)).all()
         found = found or connection.execute(partly.limit(2)).all()
     if not found or not run:
@@ -171,16 +169,15 @@ class Store:
     def _as_its_lock_says(self, summary: RunSummary) -> RunSummary:
         from acquisition.locks import is_locked
 
-        if is_locked(self._locks / f"{summary.run_id}.lock"):
+        run_id = summary.run_id
+        if is_locked(self._locks / f"{run_id}.lock"):
             return summary
         # Its process may have ended in good order since the row was read.
         with transaction(self.engine) as connection:
-            summary = RunSummary._make(connection.execute(_SUMMARY.where(_runs.id == summary.run_id)).one())
+            summary = RunSummary._make(connection.execute(_SUMMARY.where(_runs.id == run_id)).one())
             if summary.status != "running":
                 return summary
-            seen = copied_status.seen_running(
-                connection, number_of(connection, summary.run_id), summary.run_id
-            )
+            seen = copied_status.seen_running(connection, number_of(connection, run_id), run_id)
         return summary._replace(status=RUNNING_WHEN_COPIED if seen else "interrupted")
 
     def copied_runs(self) -> set[str]:
@@ -273,14 +270,11 @@ class Store:
             pending = pending_requests(connection, number)
             # Events come before readings, so a step that shows as finished has all of its readings.
             query = select(*(columns[name] for name in Event._fields)).where(columns.run == number)
-            stored_events = connection.execute(query.order_by(columns.number)).all()
+            event_rows = connection.execute(query.order_by(columns.number)).all()
             rows = connection.execute(_readings_of(number).where(schema.readings.c.phase != SETTLING))
             readings = list(map(StoredReading._make, rows.all()))
         with interpreting(f"Run {summary[0]}"):
-            events = [
-                Event(time, attempt, kind, {**json.loads(data)})
-                for time, attempt, kind, data in stored_events
-            ]
+            events = [Event(time, attempt, kind, {**json.loads(x)}) for time, attempt, kind, x in event_rows]
             amended = json.loads(configuration) | amendment
         taken = sum(event.kind == "request" for event in events)  # it may have taken some meanwhile
         pending = [request for request in pending if request.number > taken]

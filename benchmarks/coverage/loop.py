@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from functools import cache
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.bench.loop import MountedMeter, Position
 from acquisition.bench.primaries import Prover, PvttTank, WeighedTank
 from analysis.gas import Gas

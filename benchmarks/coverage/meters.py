@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.bench.loop import CurveCertificate, MountedMeter
 from acquisition.standards.from_certificates import from_certificate, from_primary
 from acquisition.standards.standard import WorkingStandard

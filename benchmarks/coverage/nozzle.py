@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.bench.primaries import Prover
 from acquisition.standards.from_certificates import from_primary
 from analysis.nozzle.calibration import CdBandPoint, MeasuredCd, calibrate_nozzle

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from benchmarks.coverage.meters import chain_trial, meter_trial, misfit_trial
 from benchmarks.coverage.nozzle import nozzle_trial
 from benchmarks.coverage.tally import Trial

@@ -4,7 +4,7 @@ from statistics import fmean
 
 import numpy as np
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from analysis.fitting import fit_weighted
 from benchmarks.coverage.loop import equation
 from benchmarks.coverage.tally import Trial, deviations

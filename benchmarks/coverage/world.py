@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.store.records import Event, RunRecord, RunSummary, StoredReading
 from analysis.units.allowance import parse_allowance
 from analysis.units.table import GAUGE_PA, Kind

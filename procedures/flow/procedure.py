@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 from pydantic_core import to_jsonable_python
 
 from acquisition import Store
-from acquisition.bench.bench import Bench, BenchFile
+from acquisition.bench.bench import Bench
+from acquisition.bench.bench_file import BenchFile, PrimaryEntry
 from acquisition.bench.loop import Position
-from acquisition.bench.primaries import Prover, PvttTank, Tank, WeighedTank
+from acquisition.bench.primaries import Prover, Tank, WeighedTank
 from acquisition.findings import Finding, Reminder, errors, warnings
 from acquisition.instruments.station import Station
 from acquisition.standards.standard import WorkingStandard, lineage
@@ -65,7 +66,7 @@ def lineage_findings(standard: WorkingStandard, place: str, store: Store | None)
 class LoopProcedure(Procedure[PlanT]):
     def __init__(self, plan: PlanT, plan_path: Path, bench: Bench) -> None:
         super().__init__(plan, plan_path, bench)
-        self._primary: Prover | PvttTank | WeighedTank | None = None
+        self._primary: PrimaryEntry | None = None
         self._standards: dict[str, WorkingStandard] = {}
         self._routes: dict[int, Route] = {}
 
@@ -121,11 +122,8 @@ class LoopProcedure(Procedure[PlanT]):
         positions, primary, loop = list(self._positions), self._primary, self.bench.file.loop
         if isinstance(primary, Prover) and loop:
             positions.append(loop.positions[primary.position])
-        names = [
-            name
-            for p in positions
-            for name in (p.pressure, p.pressure_difference, p.temperature, p.back_pressure)
-        ]
+        keys = "pressure", "pressure_difference", "temperature", "back_pressure"
+        names = [getattr(position, key) for position in positions for key in keys]
         return [name for name in (*names, *(primary.sensors.values() if primary else ())) if name]
 
     def own_instruments(self) -> Sequence[str]:
@@ -142,9 +140,8 @@ class LoopProcedure(Procedure[PlanT]):
             place = f"{self.bench.path}: {self.bench.file.key_of(name)}"
             yield from lineage_findings(standard, place, None if self.earlier else store)
             yield from drift_findings(self.bench.file, name)
-            yield from due_findings(
-                name, standard.certificate or standard.id, standard.due, station.today, place
-            )
+            number = standard.certificate or standard.id
+            yield from due_findings(name, number, standard.due, station.today, place)
         yield from self._air_findings()
 
     def _air_findings(self) -> Iterator[Finding]:
@@ -191,9 +188,8 @@ class LoopProcedure(Procedure[PlanT]):
             seconds += 0 if state == (point.pressure, point.temperature) else _STATE_CHANGE_S
             state = point.pressure, point.temperature
             against = f", against {' '.join(route.references)}" if route else ""
-            steps.append(
-                Step(name=point.step, label=f"Point {point.number}: {point}{against}", expected_s=seconds)
-            )
+            label = f"Point {point.number}: {point}{against}"
+            steps.append(Step(name=point.step, label=label, expected_s=seconds))
         return steps
 
     def planned_points(self) -> list[dict[str, Any]]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.standards.from_certificates import from_primary
 from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
@@ -76,9 +76,8 @@ class LoopReprocessing(defaults.Reprocessing):
                 _use(draft, name, found)
         changed = (key for key, _, _ in input_differences(old.stored, new.stored, self.plan_type))
         # The reading keys only say how to work out Z, and not what gas flowed.
-        if gas_given or any(
-            k[:2] == ("plan", "gas") and set(k[2:3]).isdisjoint(READING_KEYS) for k in changed
-        ):
+        of_the_gas = (k[:2] == ("plan", "gas") and set(k[2:3]).isdisjoint(READING_KEYS) for k in changed)
+        if gas_given or any(of_the_gas):
             self.replace_analyses(draft)
 
     def replace_analyses(self, draft: Draft) -> None:

@@ -74,14 +74,10 @@ def review_states(
     setup: LoopSetup[LoopPlan], planned: Planned, points: Sequence[SetPoint], place: str
 ) -> Iterator[Finding]:
     """`place` ends where "pressures" or "temperatures" completes it to a key of the plan."""
-    settling, limits = setup.plan.settling, setup.bench.limits
-    for kind, safe, tolerance in (
-        (Kind.PRESSURE, (0.0, limits.max_pressure), settling.pressure.tolerance),
-        (Kind.TEMPERATURE, limits.temperature_range, settling.temperature.tolerance),
-    ):
+    for kind in (Kind.PRESSURE, Kind.TEMPERATURE):
         if span := span_of(points, kind):
-            key = f"{place}{kind.label}s"
-            yield from safety_findings(key, kind, span, safe, tolerance)
+            key, tolerance = f"{place}{kind.label}s", getattr(setup.plan.settling, kind.label).tolerance
+            yield from safety_findings(key, kind, span, setup.bench.limits.span(kind), tolerance)
             for each in _places(setup, planned):
                 yield from certified_findings(key, span, getattr(each, kind.label), STANDARD_ATMOSPHERE)
 
@@ -123,14 +119,9 @@ def review_nozzles(setup: LoopSetup[LoopPlan], planned: Planned, place: str) -> 
             inlet = each.position.inlet
             assert inlet is not None
             if setup.primary is None or each in setup.items:  # one that only throttles measures nothing
-                sizes = (
-                    each.nozzle.throat_diameter,
-                    inlet.diameter,
-                    inlet.probe_diameter,
-                    inlet.probe_distance,
-                )
+                pipe = inlet.diameter, inlet.probe_diameter, inlet.probe_distance
                 item = each.name if each in setup.items else None
-                for found in installation_warnings(*sizes):
+                for found in installation_warnings(each.nozzle.throat_diameter, *pipe):
                     yield from warnings(notice("flow.of_nozzle", item=item, nozzle=each.name, finding=found))
                 at_rest = planned_flow(setup, each, point).stagnation
                 yield from warnings(*gas.check_critical_flow(at_rest.pressure, at_rest.temperature))

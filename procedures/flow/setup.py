@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile, PrimaryEntry
 from acquisition.bench.loop import Loop, Position
 from acquisition.bench.nozzles import MountedNozzle
-from acquisition.bench.primaries import Prover, PvttTank, WeighedTank
+from acquisition.bench.primaries import Prover
 from acquisition.bench.references import Reference
 from acquisition.bench.sensors import CertifiedSensor
 from acquisition.instruments.scans import Address
@@ -105,10 +105,9 @@ class LoopSetup(ABC, Generic[PlanT]):
         return self.bench.loop
 
     @cached_property
-    def primary(self) -> Prover | PvttTank | WeighedTank | None:
-        return next(
-            (self.bench.primaries[n] for n, each in self.standards.items() if each.kind == "primary"), None
-        )
+    def primary(self) -> PrimaryEntry | None:
+        names = (name for name, each in self.standards.items() if each.kind == "primary")
+        return next((self.bench.primaries[name] for name in names), None)
 
     def sensor(self, name: str) -> Reference:
         return self.bench.reference(name, self.roles)
@@ -124,9 +123,8 @@ class LoopSetup(ABC, Generic[PlanT]):
 
     def nozzle_place(self, name: str, nozzle: MountedNozzle) -> NozzlePlace:
         place = self.place(name, nozzle.position)
-        return NozzlePlace(
-            **vars(place), nozzle=nozzle, back_pressure=self.sensor(str(place.position.back_pressure))
-        )
+        behind = self.sensor(str(place.position.back_pressure))
+        return NozzlePlace(**vars(place), nozzle=nozzle, back_pressure=behind)
 
     def throttles(self, route: Route) -> list[NozzlePlace]:
         """The nozzles that the gas passes."""

@@ -32,20 +32,17 @@ class LapReader(LoopReader[MassBalance]):
         if pulses.value <= 0 or time.value <= 0:
             raise InvalidLapError(about_it("lap.no_pulses"))
         own = f"{self._id(lap)}/{signal.counter}/{signal.input}"
-        count = Uncertain(pulses.value).within(
-            Source(f"{own}/count", "counting: ±1 pulse", "triangular"), pulses.resolution
-        )
+        one_pulse = Source(f"{own}/count", "counting: ±1 pulse", "triangular")
+        count = Uncertain(pulses.value).within(one_pulse, pulses.resolution)
         # Whole periods begin and end up to a period away from the lap, and the flow is not quite the same
         # there.
         unsteady = Source(f"{own}/edges", "counting: window offset", "rectangular")
         count = count.within(unsteady, 0.0 if pulses.resolution else self._setup.plan.settling.flow.drift)
-        window = Uncertain(time.value).within(
-            Source(f"{own}/time", "counting: timing and skew", "rectangular"), time.resolution
-        )
+        skew = Source(f"{own}/time", "counting: timing and skew", "rectangular")
         timebase = Source(f"{self._run_id}/{signal.counter}/timebase", "counting: timebase", "rectangular")
-        return count, window.within(
-            timebase, (self._setup.bench.instruments[signal.counter].timebase or 0.0) * time.value
-        )
+        accuracy = self._setup.bench.instruments[signal.counter].timebase or 0.0
+        window = Uncertain(time.value).within(skew, time.resolution)
+        return count, window.within(timebase, accuracy * time.value)
 
     def _check_channels(self, lap: LapReadings, meter: Mounted, main: tuple[Uncertain, Uncertain]) -> None:
         def flow(counted: tuple[Uncertain, Uncertain], signal: Signal) -> tuple[float, float]:
@@ -106,9 +103,8 @@ class LapReader(LoopReader[MassBalance]):
         if references:  # a nozzle or a piston cannot work backwards
             self._check_direction(lap)
         self._check_sensors(lap, item)
-        balance = MassBalance(
-            self.gas, reading, [*references, *others], self._line_pack(lap, item), self._gas_errors
-        )
+        line_pack = self._line_pack(lap, item)
+        balance = MassBalance(self.gas, reading, [*references, *others], line_pack, self._gas_errors)
         for meter, reference, at in zip(meters, references, balance.references(), strict=True):
             if not reference.curve.covers(at.flow, at.reynolds):
                 raise InvalidLapError(

@@ -1,7 +1,6 @@
 """The plan file of a meter calibration, and the points that follow from it."""
 
 import math
-from collections import Counter
 from functools import cached_property
 from itertools import product
 from typing import Annotated, Literal, Self
@@ -13,7 +12,7 @@ from acquisition.files.toml import read_shipped_or_own
 from analysis import InputError
 from analysis.conformity import Decision, Meter, RuleSet, preset_flows
 from analysis.conformity.rules import RULES_FOLDER
-from analysis.exceptions import Problem, located
+from analysis.exceptions import located, refuse
 from analysis.meter.fits import FitSettings
 from analysis.units import fields
 from analysis.units.fields import Wait
@@ -117,12 +116,5 @@ class MeterPlan(LoopPlan):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         _ = self.flows
-        problems = [
-            Problem(f"{count} meters have the {key} '{name}'. Give each its own.", "meters")
-            for key in ("serial", "position")
-            for name, count in Counter(getattr(meter, key) for meter in self.meters).items()
-            if count > 1
-        ]
-        if problems:
-            raise InputError(*problems)
+        refuse([*self._shared("serial", self.meters), *self._shared("position", self.meters)])
         return self

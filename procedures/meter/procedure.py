@@ -1,12 +1,11 @@
 """The meter calibration as the runner sees it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from acquisition import RunRecord, Store
+from acquisition import Store
 from acquisition.bench.bench import Bench
 from acquisition.bench.feedback import Feedback
 from acquisition.bench.loop import MountedMeter, Position
@@ -32,7 +31,6 @@ from procedures.meter.result import AsFound, AsFoundPoint, MeterRunResult
 from procedures.meter.routing import plan_route
 from procedures.meter.setup import Setup, Signal, outputs
 from procedures.procedure import RunInputs
-from procedures.results.run_result import RunResult
 from procedures.running.run import Run
 
 
@@ -42,9 +40,7 @@ def as_found_in(stored: Mapping[str, Any] | None, serial: str, simulated: bool) 
     found = next((each for each in run.meters if each.serial == serial), None) if run else None
     if run is None or found is None or run.simulated != simulated:
         return None
-    points = [
-        AsFoundPoint.model_validate(dict(point)) for point in found.points if point.error_pct is not None
-    ]
+    points = [AsFoundPoint.model_validate(dict(p)) for p in found.points if p.error_pct is not None]
     summary = {key: getattr(found, key) for key in ("verdict", "wme_pct", "pulse_constant_per_m3")}
     return AsFound(run_id=run.run_id, points=tuple(points), **summary)
 
@@ -60,6 +56,8 @@ def find_as_found(meter: Item, store: Store | None, simulated: bool) -> AsFound:
 class MeterCalibration(LoopProcedure[MeterPlan]):
     plan_type = MeterPlan
     result_type = MeterRunResult
+    evaluate = staticmethod(evaluation.evaluate)
+    working_standard = staticmethod(meter_standard)
 
     def __init__(self, plan: MeterPlan, plan_path: Path, bench: Bench) -> None:
         super().__init__(plan, plan_path, bench)
@@ -69,21 +67,10 @@ class MeterCalibration(LoopProcedure[MeterPlan]):
         if problems := list(review.layout_problems(plan, bench.file, bench.file.loop)):
             raise InputError(*problems).at(str(plan_path))
         self._table, self._candidates = review.candidates(plan, bench.file)
-        self._primary = next(
-            (each for n, each in bench.file.primaries.items() if n in self._candidates), None
-        )
+        named = (each for name, each in bench.file.primaries.items() if name in self._candidates)
+        self._primary = next(named, None)
         self._as_found: dict[str, AsFound] = {}
         self._feedback: Feedback | None = None
-
-    @classmethod
-    def evaluate(cls, record: RunRecord) -> RunResult:
-        return evaluation.evaluate(record)
-
-    @classmethod
-    def working_standard(
-        cls, record: RunRecord, due: date, serial: str | None, per_pressure: bool, reason: str
-    ) -> WorkingStandard:
-        return meter_standard(record, due, serial, per_pressure, reason)
 
     @property
     def set_points(self) -> Sequence[SetPoint]:

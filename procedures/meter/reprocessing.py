@@ -47,14 +47,8 @@ class Reprocessing(LoopReprocessing):
     rules_key = ("plan", "conformity", "rules")
     stated = LoopReprocessing.stated | {
         *("error_pct", "feedback_pct", "q_m3_h", "mpe_pct", "acceptance_limit_pct", "value_pct", "limit_pct"),
-        *(
-            "wme_pct",
-            "wme_uncertainty_pct",
-            "wme_coverage_factor",
-            "wme_limit_pct",
-            "wme_acceptance_limit_pct",
-        ),
-        *("factor", "pulse_constant_per_m3"),
+        *("wme_pct", "wme_uncertainty_pct", "wme_coverage_factor", "wme_limit_pct"),
+        *("wme_acceptance_limit_pct", "factor", "pulse_constant_per_m3"),
     }
 
     def corrected_plan(self, old: MeterPlan, given: MeterPlan, notes: list[str]) -> MeterPlan:
@@ -73,12 +67,11 @@ class Reprocessing(LoopReprocessing):
         yield from super().follow(draft, take=take)
         for serial, then in _as_found(draft.current).items():
             now = as_found_in(_newest_result(draft, then.run_id), serial, draft.record.summary.simulated)
-            if now and any(
-                disagreements(then.model_dump(mode="json"), now.model_dump(mode="json"), self.stated)
-            ):
+            stored = now and now.model_dump(mode="json")
+            if stored and any(disagreements(then.model_dump(mode="json"), stored, self.stated)):
                 yield f"its as-found run {then.run_id}"
                 if take:
-                    draft.configuration["as_found"][serial] = now.model_dump(mode="json")
+                    draft.configuration["as_found"][serial] = stored
 
     def changes(self, old: RunConfiguration, new: RunConfiguration) -> Iterator[str]:
         for serial, found in _as_found(new).items():

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from acquisition.bench.bench import Bench, BenchFile
+from acquisition.bench.bench import Bench
+from acquisition.bench.bench_file import BenchFile
 from acquisition.bench.loop import Loop, StandardEntry
 from acquisition.bench.nozzles import NozzleEntry
 from acquisition.bench.primaries import Prover

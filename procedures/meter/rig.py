@@ -122,11 +122,8 @@ class Rig(LoopRig):
                 trend.add(run.clock.now(), flow)
                 why = trend.unrest() if steady else None
                 if abs(flow / self._flow - 1) > rules.tolerance:
-                    found, wanted = (
-                        format_quantity(flow, Kind.FLOW, 4),
-                        format_quantity(self._flow, Kind.FLOW),
-                    )
-                    why = f"is {found}, not yet {wanted}"
+                    wanted = format_quantity(self._flow, Kind.FLOW)
+                    why = f"is {format_quantity(flow, Kind.FLOW, 4)}, not yet {wanted}"
             if why is None:
                 return
             if (waited := run.clock.now() - started) > rules.timeout:

@@ -38,9 +38,7 @@ class Mounted(Place):
 
 def outputs(meter: MountedMeter, position: Position) -> list[tuple[str, str, str | None, float]]:
     """The label, position key, wired input and pulse constant of each output in use, the main one first."""
-    found: list[tuple[str, str, str | None, float]] = [
-        ("HF", "pulses", position.pulses, meter.pulse_constant)
-    ]
+    found = [("HF", "pulses", position.pulses, meter.pulse_constant)]
     if meter.second_channel:
         found.append(("second HF", "second_pulses", position.second_pulses, meter.pulse_constant))
     if isinstance(meter, Item) and meter.lf_pulse_constant:

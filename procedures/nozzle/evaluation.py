@@ -34,9 +34,8 @@ class LapReader(LoopReader[NozzleBalance]):
         assert isinstance(item, NozzlePlace)
         (primary,) = self._mass_sources(lap)
         self._check_sensors(lap, item)
-        balance = NozzleBalance(
-            self.gas, self._nozzle(lap, item), primary, self._line_pack(lap, item), self._gas_errors
-        )
+        nozzle = self._nozzle(lap, item)
+        balance = NozzleBalance(self.gas, nozzle, primary, self._line_pack(lap, item), self._gas_errors)
         largest = self._loop_setup.plan.laps.largest_error
         if not abs(balance.value / nominal_cd(balance.reynolds) - 1) <= largest:
             raise InvalidLapError(notice("lap.impossible_cd", cd=balance.value))
@@ -51,9 +50,8 @@ class NozzleEvaluation(ItemEvaluation[NozzleLap, NozzleBalance, MeasuredCd]):
     def __init__(self, record: RunRecord) -> None:
         self.setup = Setup.stored(record.configuration)
         self.set_points = stored_set_points(record.configuration)
-        super().__init__(
-            record, LapReader(self.setup, record.summary.run_id), self.setup.items[0], self.set_points
-        )
+        reader = LapReader(self.setup, record.summary.run_id)
+        super().__init__(record, reader, self.setup.items[0], self.set_points)
 
     def _as_measured(self, readings: LapReadings, balance: NozzleBalance) -> tuple[dict[str, Any], Uncertain]:
         reader, (item,), primary = self._reader, self.setup.items, self.setup.primary
@@ -89,9 +87,8 @@ class NozzleEvaluation(ItemEvaluation[NozzleLap, NozzleBalance, MeasuredCd]):
 
     def _trial(self, valid: _ValidLap) -> Trial:
         balance, cd = valid.balance, valid.value
-        return Trial(
-            lambda x: balance(x) / cd.value - 1, balance.inputs, cd * (1 / cd.value) - Uncertain(1.0)
-        )
+        linear = cd * (1 / cd.value) - Uncertain(1.0)
+        return Trial(lambda x: balance(x) / cd.value - 1, balance.inputs, linear)
 
     def _judged(self, planned: SetPoint, point: CdPoint) -> CdPoint:
         remarks = self._shortfalls(planned, point.laps, self.setup.plan.points.repeats)

@@ -8,8 +8,6 @@ from acquisition.bench.loop import Reynolds, Uncertainty
 from acquisition.bench.nozzles import MountedNozzle
 from analysis import InputError
 from analysis.exceptions import Problem
-from analysis.gas import Composition
-from analysis.gas.composition import is_air
 from analysis.nozzle.fit import CdFitSettings
 from analysis.units import fields
 from procedures.flow.plan import LapRules, LoopPlan
@@ -73,11 +71,9 @@ class NozzlePlan(LoopPlan):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        source = self.gas.gas.source
-        if self.draws_room_air and not (isinstance(source, Composition) and is_air(source.fractions)):
-            raise InputError("the room holds air. Give N2 = 78.08, O2 = 20.95, Ar = 0.93, CO2 = 0.04.").at(
-                "gas"
-            )
+        if self.draws_room_air and not self.is_in_air:
+            cause = "the room holds air. Give N2 = 78.08, O2 = 20.95, Ar = 0.93, CO2 = 0.04."
+            raise InputError(Problem(cause, "gas"))
         if self.points.repeats == 1 and not self.nozzle.repeatability:
             cause = "one lap shows no scatter. State it, or raise points.repeats."
             raise InputError(Problem(cause, "nozzle.repeatability"))

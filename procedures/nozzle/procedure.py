@@ -1,12 +1,11 @@
 """The nozzle calibration as the runner sees it, with its test instruction."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from acquisition import RunRecord, Store
+from acquisition import Store
 from acquisition.bench.bench import Bench
 from acquisition.bench.loop import Position
 from acquisition.bench.loop_wiring import nozzle_position_problems
@@ -14,7 +13,6 @@ from acquisition.files.toml import suggestion
 from acquisition.findings import Finding, warnings
 from acquisition.instruments.station import Station
 from acquisition.standards.from_certificates import from_primary
-from acquisition.standards.standard import WorkingStandard
 from analysis import InputError
 from analysis.exceptions import Problem, located
 from procedures.flow.bank import gate_duration, planned_flow
@@ -31,7 +29,6 @@ from procedures.nozzle.promotion import nozzle_standard
 from procedures.nozzle.result import NozzleRunResult
 from procedures.nozzle.setup import Setup, set_points, stored_set_points
 from procedures.procedure import RunInputs
-from procedures.results.run_result import RunResult
 from procedures.running.run import Run
 
 
@@ -62,6 +59,8 @@ def _layout_problems(plan: NozzlePlan, bench: Bench) -> Iterator[str]:
 class NozzleCalibration(LoopProcedure[NozzlePlan]):
     plan_type = NozzlePlan
     result_type = NozzleRunResult
+    evaluate = staticmethod(evaluation.evaluate)
+    working_standard = staticmethod(nozzle_standard)
 
     def __init__(self, plan: NozzlePlan, plan_path: Path, bench: Bench) -> None:
         super().__init__(plan, plan_path, bench)
@@ -70,22 +69,6 @@ class NozzleCalibration(LoopProcedure[NozzlePlan]):
         self._primary = bench.file.primaries[plan.reference]
         with located(plan_path, "points"):
             self._set_points = set_points(plan, bench.file)
-
-    @classmethod
-    def evaluate(cls, record: RunRecord) -> RunResult:
-        return evaluation.evaluate(record)
-
-    @classmethod
-    def working_standard(
-        cls, record: RunRecord, due: date, serial: str | None, per_pressure: bool, reason: str
-    ) -> WorkingStandard:
-        run = record.summary
-        if per_pressure or serial not in (None, run.subject):
-            raise InputError(
-                f"Run {run.run_id} has one curve, of the nozzle {run.subject}. Leave out --item and "
-                "--per-pressure."
-            )
-        return nozzle_standard(record, due, reason)
 
     @property
     def set_points(self) -> Sequence[SetPoint]:

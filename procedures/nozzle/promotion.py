@@ -55,11 +55,19 @@ def _curve_of(
     return _points(record, measured, settings), ""
 
 
-def nozzle_standard(record: RunRecord, due: date, reason: str) -> WorkingStandard:
+def nozzle_standard(
+    record: RunRecord, due: date, serial: str | None, per_pressure: bool, reason: str
+) -> WorkingStandard:
     """Both parameters are fitted, so `a` takes up the throat's true size and carries the primary's sources.
 
     Where the curve cannot follow the points, the standard interpolates between them.
     """
+    run = record.summary
+    if per_pressure or serial not in (None, run.subject):
+        raise InputError(
+            f"Run {run.run_id} has one curve, of the nozzle {run.subject}. Leave out --item and "
+            "--per-pressure."
+        )
     evaluation = NozzleEvaluation(record)
     plan, nozzle = evaluation.setup.plan, evaluation.setup.plan.nozzle
     with located(nozzle.serial):

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from analysis.meter.balance import NOMINAL_TEMPERATURE
 from analysis.nozzle.flow import choked, pressure_for
 from analysis.units import STANDARD_ATMOSPHERE

@@ -3,7 +3,7 @@
 import re
 from copy import deepcopy
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.files.toml import suggestion, validate
 from analysis import InputError
 from analysis.exceptions import Problem

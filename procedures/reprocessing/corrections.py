@@ -3,20 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from acquisition.bench.bench import BenchFile
-from acquisition.files.toml import dotted, read_toml, stated_ambient_pressure, validate
+from acquisition.bench.bench_file import BenchFile
+from acquisition.files.toml import dotted, read_toml, validate_file
 from analysis import InputError
-from analysis.exceptions import located
 from analysis.gas.description import READING_KEYS
-from analysis.units.fields import Table
 from procedures.reprocessing.defaults import Reprocessing
 from procedures.reprocessing.keys import Key, differences, parse_key
 from procedures.results.configuration import RunConfiguration
 
 Assignment = tuple[Key, Any]
-TableT = TypeVar("TableT", bound=Table)
 
 
 @dataclass(frozen=True)
@@ -62,15 +59,9 @@ class Corrections:
         return Corrections(self.reason, bench=self.bench, replaces=self.replaces, override=self.override)
 
 
-def _read(path: Path, model: type[TableT]) -> TableT:
-    data = read_toml(path)
-    with located(str(path)):
-        return validate(model, data, ambient=stated_ambient_pressure(data), folder=path.parent)
-
-
 def read_bench(path: Path) -> dict[str, Any]:
     """Without its drivers, which reprocessing does not need."""
-    return _read(path, BenchFile).model_dump(mode="json")
+    return validate_file(BenchFile, read_toml(path), path).model_dump(mode="json")
 
 
 def _other_certificate(old: Mapping[str, Any], new: Mapping[str, Any], replaces: Sequence[str]) -> str | None:
@@ -121,7 +112,8 @@ def from_plan(
     run: RunConfiguration, path: Path, kind: Reprocessing, notes: list[str]
 ) -> Iterator[Assignment]:
     old = run.plan(kind.plan_type)
-    new = kind.corrected_plan(old, _read(path, kind.plan_type), notes).model_dump(mode="json")
+    given = validate_file(kind.plan_type, read_toml(path), path)
+    new = kind.corrected_plan(old, given, notes).model_dump(mode="json")
     changed = list(differences(old.model_dump(mode="json"), new, ("plan",)))
     if fixed := [dotted(key[1:]) for key, _, _ in changed if not kind.is_correctable(key)]:
         raise InputError(

@@ -28,9 +28,8 @@ def _widening(report: Reprocessed, serial: str) -> float | None:
     if curve is None or curve.shift_over_u is None or curve.uncertainty_ratio is None:
         return None
     moves = curve.shift_over_u > NEGLIGIBLE or any(each.item == serial for each in report.differences)
-    return (
-        curve.uncertainty_ratio if not moves and 1 + NEGLIGIBLE < curve.uncertainty_ratio <= _WIDER else None
-    )
+    is_wider = 1 + NEGLIGIBLE < curve.uncertainty_ratio <= _WIDER
+    return curve.uncertainty_ratio if is_wider and not moves else None
 
 
 def old_result_obstacles(store: Store, run: RunResult, serial: str) -> Iterator[str]:

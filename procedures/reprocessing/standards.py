@@ -121,8 +121,7 @@ def old_curve_findings(standard: WorkingStandard, place: str, store: Store) -> I
     ids = {link.id for link in (*standard.ancestors, standard) if link.run_id}
     for wrong, fault in wrong_curves(store, ids):
         code = "old_curves.wrong" if wrong.id == standard.id else "old_curves.wrong_ancestor"
-        yield Finding(
-            severity="overridable", message=notice(code, at=[place], standard=wrong.id, fault=fault)
-        )
+        message = notice(code, at=[place], standard=wrong.id, fault=fault)
+        yield Finding(severity="overridable", message=message)
     for each in earlier_standards(store, ids)[1] if ids else ():
         yield from warnings(notice("old_curves.unchecked", standard=each.id))

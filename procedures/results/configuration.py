@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self, TypeVar
 from pydantic import TypeAdapter
 
 from acquisition import RunRecord
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.bench.feedback import Feedback
 from acquisition.standards.standard import WorkingStandard
 from analysis.results import Result

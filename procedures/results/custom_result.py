@@ -1,7 +1,6 @@
 """The result of a laboratory's own test."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from pydantic import ConfigDict, computed_field
@@ -39,10 +38,8 @@ class Figure(Result):
 
     def view(self) -> PointView:
         measured = self.point, self.value, self.expanded_uncertainty, self.verdict
-        view = PointView(
-            self, *measured, "value", self.unit, self.limit, remarks=self.remarks, name=self.name
-        )
-        return replace(view, coverage_factor=self.coverage_factor)
+        same = {key: getattr(self, key) for key in ("unit", "limit", "remarks", "name", "coverage_factor")}
+        return PointView(self, *measured, **same)
 
 
 class TestedItem(Result):
@@ -64,10 +61,8 @@ class CustomResult(RunResult):
         if not self.tested_items:
             return [ItemView(self, "", "", self.verdict, [figure.view() for figure in self.points])]
         return [
-            ItemView(
-                each, each.serial, each.model, each.verdict, [f.view() for f in _of(each.serial, self.points)]
-            )
-            for each in self.tested_items
+            ItemView(x, x.serial, x.model, x.verdict, [f.view() for f in _of(x.serial, self.points)])
+            for x in self.tested_items
         ]
 
 
@@ -90,10 +85,6 @@ def custom_fields(
         TestedItem(serial=x["serial"], model=x.get("model") or "", verdict=verdict(_of(x["serial"], figures)))
         for x in items
     ]
-    common = common_fields(
-        record,
-        configuration.bench,
-        configuration.order,
-        [verdict(figures), *(each.verdict for each in tested)],
-    )
+    verdicts = [verdict(figures), *(each.verdict for each in tested)]
+    common = common_fields(record, configuration.bench, configuration.order, verdicts)
     return common | {"title": title, "points": figures, "tested_items": tested}

@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import Any, Literal
 
 from acquisition import RunRecord
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.bench.laboratory import Laboratory
 from acquisition.bench.sensors import SensorEntry
 from acquisition.clock import timestamp

@@ -23,10 +23,8 @@ _version = cache(version)
 
 def software() -> dict[str, str]:
     """The versions on which a result depends."""
-    return {name: _version(name) for name in ("gascal", "pyaga8", "numpy", "scipy")} | {
-        "python": python_version(),
-        EDITION_KEY: EDITION,
-    }
+    packages = {name: _version(name) for name in ("gascal", "pyaga8", "numpy", "scipy")}
+    return packages | {"python": python_version(), EDITION_KEY: EDITION}
 
 
 def stored_form(result: RunResult) -> dict[str, Any]:
@@ -62,10 +60,6 @@ def result_of(store: Store, run: str, revision: int | None = None) -> RunResult:
         if stored["status"] != "finished" and revision is None:
             stored = {**stored, **history(store.load(run))}
         return _with_revisions(restored_result(stored), store, stored["revision"])
-
-
-def item_serials(configuration: Mapping[str, Any]) -> list[str]:
-    return RunConfiguration(configuration).item_serials
 
 
 def _references(configuration: RunConfiguration) -> Iterator[str | None]:

@@ -25,25 +25,18 @@ Span = tuple[float, float]
 
 def due_findings(name: str, number: str, due: date, today: date, place: str) -> Iterator[Finding]:
     if due < today:
-        yield Finding(
-            severity="overridable",
-            message=notice("run.overdue", at=[place], name=name, number=number, due=due),
-        )
+        overdue = notice("run.overdue", at=[place], name=name, number=number, due=due)
+        yield Finding(severity="overridable", message=overdue)
     elif (due - today).days <= DUE_SOON_DAYS:
         yield from warnings(notice("run.due_soon", name=name, number=number, due=due))
 
 
 def _serial(sensor: CertifiedSensor, reported: str | None, place: str) -> Iterator[Finding]:
     entry = sensor.entry
-    if (
-        entry.serial
-        and reported
-        and not (entry.pt100 or entry.external or same_serial(entry.serial, reported))
-    ):
-        serials = {"serial": entry.serial, "reported": reported}
-        other = notice(
-            "run.other_sensor", at=[place], sensor=sensor.name, instrument=entry.instrument, **serials
-        )
+    is_separate = entry.pt100 or entry.external
+    if entry.serial and reported and not is_separate and not same_serial(entry.serial, reported):
+        found = {"instrument": entry.instrument, "serial": entry.serial, "reported": reported}
+        other = notice("run.other_sensor", at=[place], sensor=sensor.name, **found)
         yield Finding(severity="overridable", message=other)
 
 
@@ -52,11 +45,8 @@ def _first_reading(sensor: CertifiedSensor, station: Station) -> Iterator[Findin
     instrument, place = station.instruments[name], f"{station.bench.path}: sensors.{sensor.name}"
     try:
         reading = Scan(0.0, {sensor.address: instrument.read([channel])[0]})[sensor.address]
-        span = (
-            instrument.span(channel)
-            if isinstance(instrument.driver, Ranged) and not sensor.entry.pt100
-            else None
-        )
+        has_span = isinstance(instrument.driver, Ranged) and not sensor.entry.pt100
+        span = instrument.span(channel) if has_span else None
     except (InstrumentError, MissingReadingError) as error:
         yield Finding(severity="fault", message=f"{sensor.name}: {error}")
         return

@@ -40,10 +40,8 @@ def _on_resuming(finding: Finding) -> Finding:
         return Finding(severity="error", message=f"It has changed since the run began. {text}")
     if text.code == "run.overdue":
         text = notice("run.overdue_on_resuming", at=text.place, **text.params)
-    return Finding(
-        severity="overridable" if finding.severity == "fault" and text.item else finding.severity,
-        message=text,
-    )
+    of_an_item = finding.severity == "fault" and text.item
+    return Finding(severity="overridable" if of_an_item else finding.severity, message=text)
 
 
 def _is_known(finding: Finding, record: RunRecord) -> bool:
@@ -148,8 +146,7 @@ def resume_procedure(
         with reporting_safe_state(log.run_id, steps):
             if isinstance(procedure, CustomProcedure) and procedure.source != (script_of(record) or ""):
                 log.add_event(now, 0, "script_changed", {"text": procedure.source})
-            log.resume(
-                now, resumed | {"safe_state": [step.model_dump() for step in steps], "same_items": answer}
-            )
+            safe_state = [step.model_dump() for step in steps]
+            log.resume(now, resumed | {"safe_state": safe_state, "same_items": answer})
             note_findings(log, station, findings, override)
         return carry_out(procedure, station, store, log, StepStatus(record.events), context)

@@ -208,9 +208,8 @@ class Run:
 
     def warn(self, message: str, item: str | None = None) -> None:
         """With an `item`, a serial number, the warning goes on no other item's certificate."""
-        self.note(
-            "warning", event_data("message", as_notice(message).with_data(item=item) if item else message)
-        )
+        recorded = as_notice(message).with_data(item=item) if item else message
+        self.note("warning", event_data("message", recorded))
         self.operator.dialogue.tell(message)
 
     def guard(self, label: str, reference: Reference, low: float, high: float) -> None:
@@ -237,9 +236,8 @@ class Run:
             if label:
                 self.trace(label, reference.kind, value)
             if not low <= value <= high:
-                shown, limit = (
-                    format_quantity(x, reference.kind) for x in (value, low if value < low else high)
-                )
+                shown = format_quantity(value, reference.kind)
+                limit = format_quantity(low if value < low else high, reference.kind)
                 raise SafetyLimitError(
                     notice("run.beyond_limit", sensor=reference.sensor.name, value=shown, limit=limit)
                 )
@@ -249,9 +247,8 @@ class Run:
         """Set-points rest on it, so a value beyond its certificate or any weather is not taken."""
         if (barometer := self._barometer) and scan.has(barometer.address):
             with suppress(MissingReadingError, InputError):
-                if barometer.covers(
-                    value := check_ambient_pressure(barometer.value(scan[barometer.address]))
-                ):
+                value = check_ambient_pressure(barometer.value(scan[barometer.address]))
+                if barometer.covers(value):
                     self.operator.ambient_pressure, self.operator.barometer_read = value, True
 
     def keep(self, phase: str, results: Mapping[str, Sequence[Reading | NoReading]]) -> Scan:
@@ -281,7 +278,7 @@ class Run:
 
     def set_pressure(self, pressure: float) -> None:
         """The pressure is absolute. A gauge set-point is worked out from the barometer."""
-        self._within_limits(pressure, 0.0, self.station.bench.file.limits.max_pressure, Kind.PRESSURE)
+        self._within_limits(pressure, Kind.PRESSURE)
         operator, barometer = self.operator, self._barometer
         zero = gauge_zero(self.station.bench, self.station.roles)
         if barometer and barometer.address.typed:
@@ -297,13 +294,13 @@ class Run:
         self.station.forget_wire_alarm()
 
     def set_temperature(self, temperature: float, role: str = "bath") -> None:
-        self._within_limits(temperature, *self.station.bench.file.limits.temperature_range, Kind.TEMPERATURE)
+        self._within_limits(temperature, Kind.TEMPERATURE)
         self.station.check_not_stopped()
         self.station.actuator(role).set_temperature(temperature)
         self.station.forget_wire_alarm()
 
-    @staticmethod
-    def _within_limits(value: float, low: float, high: float, kind: Kind) -> None:
+    def _within_limits(self, value: float, kind: Kind) -> None:
+        low, high = self.station.bench.file.limits.span(kind)
         if not low <= value <= high:
             raise SafetyLimitError(notice("run.set_point_beyond_limit", value=format_quantity(value, kind)))
 
@@ -319,12 +316,9 @@ class Run:
 
     def trace(self, label: str, kind: Kind, value: float) -> None:
         """Show a value live, and in the console's plots."""
-        self.display(label, format_quantity(value, kind))
+        self._live[label] = format_quantity(value, kind)
         band = self._bands[label]() if label in self._bands else None
         self._listener.sampled(Sample(label, kind, self.clock.now(), value, band))
-
-    def display(self, label: str, text: str) -> None:
-        self._live[label] = text
 
     def show(self, activity: str) -> None:
         """Say what the run is doing or waiting for."""

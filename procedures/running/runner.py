@@ -16,6 +16,7 @@ from acquisition.store.runs.run_log import RunLog
 from analysis import InputError, StoppedError
 from analysis.notices import message_of, notice
 from analysis.results import Result
+from analysis.units import Kind
 from drivers import InstrumentError
 from procedures.custom import OwnCodeError
 from procedures.procedure import Procedure
@@ -130,10 +131,9 @@ def _status_after(error: BaseException | None) -> Status:
 
 
 def _guard_references(run: Run, procedure: Procedure[Any]) -> None:
-    limits = procedure.bench.file.limits
-    for label, safe in (("pressure", (0.0, limits.max_pressure)), ("temperature", limits.temperature_range)):
-        if f"reference_{label}" in procedure.roles:
-            run.guard(label, procedure.reference(f"reference_{label}"), *safe)
+    for kind in (Kind.PRESSURE, Kind.TEMPERATURE):
+        if (role := f"reference_{kind.label}") in procedure.roles:
+            run.guard(kind.label, procedure.reference(role), *procedure.bench.file.limits.span(kind))
 
 
 def safe_state_in_words(steps: Sequence[SafeStep]) -> str:
@@ -189,10 +189,8 @@ def carry_out(
 
 
 def _own_code_stop(problem: object) -> dict[str, Any]:
-    return event_data("reason", notice("run.own_code", problem=str(problem))) | {
-        "status": "failed",
-        "own_code": True,
-    }
+    reason = notice("run.own_code", problem=str(problem))
+    return event_data("reason", reason) | {"status": "failed", "own_code": True}
 
 
 def _close_record(
@@ -204,12 +202,8 @@ def _close_record(
 ) -> None:
     status, bug = _status_after(failure), None
     if isinstance(failure, StoppedError | InstrumentError | InputError | NoAnswerError | KeyboardInterrupt):
-        log.add_event(
-            now,
-            0,
-            "stopped",
-            event_data("reason", message_of(failure) or "Ctrl-C was pressed.") | {"status": status},
-        )
+        reason = message_of(failure) or "Ctrl-C was pressed."
+        log.add_event(now, 0, "stopped", event_data("reason", reason) | {"status": status})
     elif failure and (problem := procedure.locate_error(failure)):
         log.add_event(now, 0, "stopped", _own_code_stop(problem))
     elif bug := failure:

@@ -38,6 +38,5 @@ def open_steps(record: RunRecord) -> list[str]:
     step_status = StepStatus(record.events)
     for request in record.pending:
         step_status.follow("request", request._asdict())
-    return [
-        step.name for step in RunConfiguration(record.configuration).steps if step_status.is_open(step.name)
-    ]
+    steps = RunConfiguration(record.configuration).steps
+    return [step.name for step in steps if step_status.is_open(step.name)]

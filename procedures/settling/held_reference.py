@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from acquisition.bench.references import Reference
 from acquisition.bench.resolution import Resolution
@@ -35,18 +34,14 @@ class TemperatureSettling(fields.Table):
     timeout: Wait = 7200.0
 
 
-@dataclass
 class HeldReference:
     """A reference that the bench holds within `tolerance` of a set-point, reached within `timeout`."""
 
-    label: str
-    reference: Reference
-    criterion: Criterion
-    tolerance: Allowance
-    timeout: float
-    set_point: float = math.nan
-
-    def __post_init__(self) -> None:
+    def __init__(self, reference: Reference, rules: PressureSettling | TemperatureSettling) -> None:
+        self.label, self.reference = reference.kind.label, reference
+        self.criterion = Criterion(rules.window, rules.drift, rules.scatter)
+        self.tolerance, self.timeout = rules.tolerance, rules.timeout
+        self.set_point = math.nan
         self.trend = Trend(self.reference.kind, self.criterion)
         self.latest = math.nan
         self.detector = FreezeDetector()
@@ -57,18 +52,6 @@ class HeldReference:
         # The witness's first reading since the reference last changed, and how far off its last two were.
         self._witnessed: float | None = None
         self._witness_moves: list[float] = []
-
-    @classmethod
-    def by(
-        cls, label: str, reference: Reference, rules: PressureSettling | TemperatureSettling
-    ) -> "HeldReference":
-        return cls(
-            label,
-            reference,
-            Criterion(rules.window, rules.drift, rules.scatter),
-            rules.tolerance,
-            rules.timeout,
-        )
 
     def aim_at(self, set_point: float) -> None:
         self.set_point = set_point
@@ -100,7 +83,7 @@ class HeldReference:
         self._witness_moves = [*self._witness_moves[-1:], abs(value - self._witnessed) - step]
 
     @property
-    def _detectable_change(self) -> float:
+    def _detectable(self) -> float:
         """A change that a working reference would show."""
         criterion, still = self.criterion, self.detector
         learnt = still.step * abs(self._per_raw) if still.has_moved else 0.0
@@ -111,16 +94,14 @@ class HeldReference:
     @property
     def left_behind(self) -> bool | None:
         """Whether its witness has moved on without it. None without a witness."""
-        return min(self._witness_moves) > self._detectable_change if self._witness_moves else None
+        return min(self._witness_moves) > self._detectable if self._witness_moves else None
 
     @property
     def _stopped_in_ramp(self) -> bool:
         """In mid-ramp, and short of the set-point."""
         due = self.detector.momentum * self._per_raw
         short = (self.set_point - self.latest) * math.copysign(1.0, due)
-        return abs(due) > self._detectable_change and short > max(
-            self._step, self.tolerance.at(self.latest) / 10
-        )
+        return abs(due) > self._detectable and short > max(self._step, self.tolerance.at(self.latest) / 10)
 
     @property
     def freeze(self) -> str | None:
@@ -141,9 +122,7 @@ class HeldReference:
         """It has repeated itself, and further readings will tell whether it is frozen."""
         still = self.detector
         moved = (
-            self._stopped_in_ramp
-            if self.left_behind is None
-            else self._witness_moves[-1] > self._detectable_change
+            self._stopped_in_ramp if self.left_behind is None else self._witness_moves[-1] > self._detectable
         )
         return still.repeats > 0 and (still.noisy or (moved and self.near and not math.isnan(self.set_point)))
 
@@ -173,9 +152,8 @@ class HeldReference:
     @property
     def near(self) -> bool:
         """Without a set-point, any value will do."""
-        return math.isnan(self.set_point) or abs(self.latest - self.set_point) <= self.tolerance.at(
-            self.set_point
-        )
+        wanted = self.set_point
+        return math.isnan(wanted) or abs(self.latest - wanted) <= self.tolerance.at(wanted)
 
     def unrest(self) -> str | None:
         """Why it is not ready, or None once it is."""

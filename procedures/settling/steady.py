@@ -8,6 +8,7 @@ from acquisition.instruments.sampler import Expect
 from acquisition.instruments.scans import Address, Scan
 from acquisition.instruments.settling import Trend
 from acquisition.store.records import SETTLING
+from analysis.notices import notice
 from analysis.units import GAUGE_PA, Kind, format_quantity
 from drivers.waiting import WEATHER
 from procedures.running.run import Run, RunFaultError, gauge_zero
@@ -67,7 +68,7 @@ class Steadying:
             if (witness := self._witness(each)) and scan.has(witness):
                 each.compare(scan[witness].value, scan[witness].resolution)
         if frozen := [each for each in self.automatic if each.freeze]:
-            raise RunFaultError(" ".join(self._report_freeze(each) for each in frozen))
+            raise RunFaultError(notice("run.frozen", cause=" ".join(map(self._report_freeze, frozen))))
 
     def _note_freeze(self, held: HeldReference) -> None:
         address = held.reference.sensor.address
@@ -145,7 +146,7 @@ class Steadying:
                 if late.frozen and late.left_behind is not False:
                     self._note_freeze(late)
                 why = f"{'; '.join(unrest)}. {self._offset(late) or late.likely_cause(run.station.roles)}"
-                raise RunFaultError(f"The bench did not settle in {spoken_duration(waited)}: {why}")
+                raise RunFaultError(notice("run.unsettled", duration=spoken_duration(waited), cause=why))
             if not unrest:
                 steady_since, last_steady = steady_since or scan.time, scan.time
                 restless = self._restless_items(given_up, scan)
@@ -224,9 +225,7 @@ def reach(
     if kind not in WITNESSES:
         raise ValueError(f"Only a pressure or a temperature can be reached, not a {kind.label}.")
     is_pressure = kind is Kind.PRESSURE
-    held = HeldReference.by(
-        kind.label, reference, rules or (PressureSettling() if is_pressure else TemperatureSettling())
-    )
+    held = HeldReference(reference, rules or (PressureSettling() if is_pressure else TemperatureSettling()))
     steadying = Steadying(run, [held], {}, interval, witnessed=True)
     if not reference.typed:
         steadying.scan(SETTLING, reference.addresses)  # where it starts from, and a typed barometer

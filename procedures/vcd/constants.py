@@ -58,10 +58,10 @@ class Constant:
         return abs(reading.value - self.value) <= max(self.tolerance, rounding)
 
     def differs(self, serial: str, reading: Reading) -> Notice:
-        found = self.shown(reading)
-        return notice(
-            "vcd.wrong_constant", item=serial, constant=self.label, found=found, ordered=self.ordered
-        )
+        return notice("vcd.wrong_constant", item=serial, **self.compared(reading))
+
+    def compared(self, reading: Reading) -> dict[str, str]:
+        return {"constant": self.label, "found": self.shown(reading), "ordered": self.ordered}
 
     def shown(self, reading: Reading) -> str:
         return format_quantity(reading.value, CONVERTER_CHANNELS[reading.channel])
@@ -169,14 +169,8 @@ def _other_conditions(constant: Constant, reading: Reading, planned: ReferenceCo
     where = str(likely)
     if reading.channel == "density":
         where = f"metering at {format_quantity(likely.metering_temperature, Kind.TEMPERATURE)}"
-    found = constant.shown(reading)
-    return notice(
-        "vcd.value_for_other_conditions",
-        constant=constant.label,
-        found=found,
-        conditions=where,
-        fix=STATE_KEYS,
-    )
+    found = {"constant": constant.label, "found": constant.shown(reading)}
+    return notice("vcd.value_for_other_conditions", **found, conditions=where, fix=STATE_KEYS)
 
 
 def gas_hints(device: Device, read: Mapping[str, Reading]) -> Iterator[str]:
@@ -191,13 +185,8 @@ def gas_hints(device: Device, read: Mapping[str, Reading]) -> Iterator[str]:
             continue
         if reading.channel in CONDITION_KINDS:
             assumed = reading.channel in device.gas.conditions.assumed
-            code, found = (
-                "vcd.unstated_condition" if assumed else "vcd.other_condition",
-                constant.shown(reading),
-            )
-            yield notice(
-                code, constant=constant.label, found=found, ordered=constant.ordered, key=reading.channel
-            )
+            code = "vcd.unstated_condition" if assumed else "vcd.other_condition"
+            yield notice(code, **constant.compared(reading), key=reading.channel)
         elif reading.channel in ("calorific_value", "density"):
             yield from filter(None, [_other_conditions(constant, reading, device.gas.conditions)])
         if reading.channel in _DERIVED and device.gas.relative_density:

@@ -34,8 +34,7 @@ def is_near(record: RunRecord, step: str, kind: Kind, value: float, planned: flo
 
 def reach_to_end(plan: VcdPlan, kind: Kind, aim: float) -> float:
     """From a set-point with a margin to the last value that counts as on that end. 0 for any other."""
-    span = plan.pressure_span if kind is Kind.PRESSURE else plan.temperature_span
-    ends = (end for end in span or () if end != aim == plan.aim(kind, end))
+    ends = (end for end in plan.spans.get(kind, ()) if end != aim == plan.aim(kind, end))
     return next((end - aim + math.copysign(_ON_THE_END * end, end - aim) for end in ends), 0.0)
 
 

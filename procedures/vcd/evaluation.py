@@ -147,10 +147,7 @@ class _Evaluation:
         for answer in self.answers:
             if answer.key == f"{device.serial}/{item}":
                 by = ASSUMED if answer.assumed else LOG if self.stored.log else "operator"
-                verdict = "pass" if answer.yes else "fail"
-                return Checked.model_validate(
-                    {"item": item, "ordered": ordered, "by": by, "verdict": verdict}
-                )
+                return Checked(item=item, ordered=ordered, by=by, verdict="pass" if answer.yes else "fail")
         return Checked(item=item, ordered=ordered)
 
     def _constant(self, device: Device, constant: Constant) -> Checked:

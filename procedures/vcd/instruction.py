@@ -81,10 +81,7 @@ class Instruction:
         if answered or any(device.typed for device in self.plan.devices):  # typing "skip" is an answer
             return
         if not any(self._is_there(each) for each in self.plan.devices if each not in asked):
-            raise RunFaultError(
-                f"No device gave a reading at {step}. Check their connections and resume, or use `gascal "
-                "skip`."
-            )
+            raise RunFaultError(notice("vcd.no_device", step=step))
 
     def _is_there(self, device: Device) -> bool:
         """A device that sits this point out must not be held up by the silence of the others."""
@@ -102,9 +99,8 @@ class Instruction:
                 break
             if number > 1:  # a device repeats itself within its measuring cycle
                 rig.steadying.keep_watch(max(rig.cycle, sampling.interval), f"Sample {number}")
-            scan = rig.read(
-                "sample", [a for device in asked for a in self._sampled(device)], self.aids.at_point
-            )
+            addresses = [address for device in asked for address in self._sampled(device)]
+            scan = rig.read("sample", addresses, self.aids.at_point)
             for device in list(asked):
                 good = all(scan.has(device.address(channel)) for channel in device.judged_channels)
                 needed[device.serial] -= good
@@ -135,17 +131,15 @@ class Instruction:
         # Switching the output on may cause a stray pulse, so the count starts only after that.
         generator.arm_burst(pulses, settings.frequency)
         rig.wait_out_cycles()
-        before, devices = self._read_registers(
-            "before", devices, partial(rig.read, expect=self.aids.after_pulses(first, 0))
-        )
+        read = partial(rig.read, expect=self.aids.after_pulses(first, 0))
+        before, devices = self._read_registers("before", devices, read)
         run.note(PulsesSent.event, {"pulses": pulses, "frequency_hz": settings.frequency})
         generator.start_burst()
         rig.steadying.keep_watch(pulses / settings.frequency, f"Sending {pulses} pulses", "during")
         generator.finish_burst()
         rig.wait_out_cycles()
-        return self._read_registers(
-            "after", devices, partial(rig.read, expect=self.aids.after_pulses(before, pulses))
-        )[1]
+        read = partial(rig.read, expect=self.aids.after_pulses(before, pulses))
+        return self._read_registers("after", devices, read)[1]
 
     def _read_with_retries(self, phase: str, addresses: Sequence[Address], read: Reader) -> Scan:
         """Values that stand still may be read again after a failure."""

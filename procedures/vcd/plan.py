@@ -1,6 +1,5 @@
 """The plan file of a VCD test, and the points that follow from it."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal, Self
@@ -118,10 +117,10 @@ class VcdPlan(Plan):
         return self._span("pressure_range")
 
     @property
-    def temperature_span(self) -> tuple[float, float]:
-        span = self._span("temperature_range")
-        assert span is not None
-        return span
+    def spans(self) -> dict[Kind, tuple[float, float]]:
+        """Of the temperature, and before it of the pressure unless no device measures that."""
+        kinds = Kind.PRESSURE, Kind.TEMPERATURE
+        return {kind: span for kind in kinds if (span := self._span(f"{kind.label}_range"))}
 
     def inner_range(self, kind: Kind, share: float = 1.0) -> tuple[float, float]:
         """What all the devices' ranges hold, less this share of the margin at each end."""
@@ -148,11 +147,10 @@ class VcdPlan(Plan):
     def set_points(self) -> tuple[SetPoint, ...]:
         """Pressures rise at the lowest temperature, fall at the middle one and rise at the highest."""
         span = self.pressure_span
-        pressures: list[float | None] = (
-            np.linspace(*span, self.points.count // 3).tolist() if span else [None]
-        )
+        levels = self.points.count // 3
+        pressures: list[float | None] = np.linspace(*span, levels).tolist() if span else [None]
         points: list[SetPoint] = []
-        for temperature in np.linspace(*self.temperature_span, 3).tolist():
+        for temperature in np.linspace(*self.spans[Kind.TEMPERATURE], 3).tolist():
             for index, pressure in enumerate(pressures):
                 points.append(SetPoint(len(points) + 1, temperature, pressure, index == len(pressures) // 2))
             pressures.reverse()
@@ -165,16 +163,10 @@ class VcdPlan(Plan):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         _ = self.set_points
-        for kind in (Kind.TEMPERATURE, *([Kind.PRESSURE] if self.pressure_span else [])):
+        for kind in reversed(self.spans):
             self.inner_range(kind)
-        serials = Counter(device.serial for device in self.devices)
-        ports = Counter(device.instrument for device in self.devices if not device.typed)
-        problems = [
-            f"devices: {count} devices have the {key} '{name}'. Give each its own."
-            for key, counts in (("serial", serials), ("instrument", ports))
-            for name, count in counts.items()
-            if count > 1
-        ]
+        wired = (device for device in self.devices if not device.typed)
+        problems = [*self._shared("serial", self.devices), *self._shared("instrument", wired)]
         problems += [
             Problem('the volume check needs it. Add it, as in "10 /m3".', f"devices[{number}].pulse_constant")
             for number, device in enumerate(self.devices, 1)

@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from acquisition import RunRecord
 from acquisition.bench.references import Reference
 from acquisition.findings import Finding
 from acquisition.instruments.station import Station
 from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES
 from procedures.procedure import Procedure
-from procedures.results.run_result import AMBIENT_ROLES, RunResult
+from procedures.results.run_result import AMBIENT_ROLES
 from procedures.running.checking import reach_findings
 from procedures.running.progress import Step
 from procedures.running.run import Run
+from procedures.settling.held_reference import WITNESSES
 from procedures.vcd import evaluation, review
 from procedures.vcd.instruction import INSPECTION_STEP, VOLUME_STEP, Instruction
 from procedures.vcd.plan import VcdPlan
@@ -29,19 +29,15 @@ _PRESSURE_CHANGE_S = 40.0
 class VcdTest(Procedure[VcdPlan]):
     plan_type = VcdPlan
     result_type = VcdResult
-
-    @classmethod
-    def evaluate(cls, record: RunRecord) -> RunResult:
-        return evaluation.evaluate(record)
+    evaluate = staticmethod(evaluation.evaluate)
 
     def wanted_roles(self) -> Sequence[str]:
         plan, offered = self.plan, self.offered_roles
         roles = ["bath", "reference_temperature"]
         if plan.pressure_span:
             roles += self._with_barometer(["pressure_controller", "reference_pressure"])
-        if plan.volume_check.enabled or any(
-            review.needs_pulses(device, self.bench) for device in plan.devices
-        ):
+        counted = any(review.needs_pulses(device, self.bench) for device in plan.devices)
+        if plan.volume_check.enabled or counted:
             roles.append("pulse_generator")
         if plan.conditions == "ambient":
             roles += ["ambient_temperature", "ambient_humidity"]
@@ -65,14 +61,9 @@ class VcdTest(Procedure[VcdPlan]):
             yield from review.review_device(self.plan, device, str(self.plan_path), self.bench, references)
 
     def examine(self, station: Station) -> Iterator[Finding]:
-        for role, kind, span in (
-            ("pressure_controller", Kind.PRESSURE, self.plan.pressure_span),
-            ("bath", Kind.TEMPERATURE, self.plan.temperature_span),
-        ):
-            if span:
-                yield from reach_findings(
-                    station, role, kind, *span, f"{self.plan_path}: points.{kind.label}_range"
-                )
+        for kind, span in self.plan.spans.items():
+            role, place = WITNESSES[kind][0], f"{self.plan_path}: points.{kind.label}_range"
+            yield from reach_findings(station, role, kind, *span, place)
         for device in self.plan.devices:
             yield from review.examine_device(self.plan, device, str(self.plan_path), station)
 

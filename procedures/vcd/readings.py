@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from statistics import stdev
 
 from acquisition import RunRecord
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.bench.references import Reference, resolution_of
 from acquisition.instruments.scans import MissingReadingError, Scan
 from analysis.notices import notice
@@ -80,9 +80,8 @@ class Readings:
         advance, step = Uncertain(ends[1].value - ends[0].value), max(end.resolution for end in ends)
         if advance.value < 0:
             raise MissingReadingError(notice("vcd.register_backwards"))
-        return advance + self._rounding(channel, step, " before") + self._rounding(
-            channel, step, " after"
-        ), step
+        before, after = (self._rounding(channel, step, when) for when in (" before", " after"))
+        return advance + before + after, step
 
     def _burst_scans(self) -> list[Scan]:
         return [
@@ -113,11 +112,8 @@ class Readings:
         device, burst = self._device, self.burst()
         assert device.pulse_constant is not None
         sent = burst.pulses / device.pulse_constant
-        measured = (
-            Uncertain(sent)
-            if abs(burst.measured.value - sent) <= burst.measured_step * 0.999
-            else burst.measured
-        )
+        counted_all = abs(burst.measured.value - sent) <= burst.measured_step * 0.999
+        measured = Uncertain(sent) if counted_all else burst.measured
         if not measured.value:
             raise MissingReadingError(notice("vcd.no_pulse"))
         factor = propagate(lambda x: x["base"] / x["measured"], {"base": burst.base, "measured": measured})
@@ -139,22 +135,17 @@ class Readings:
 
     def observations(self) -> Observations:
         device = self._device
-        asked = [
-            scan
-            for scan in self._record.scans(self._step, "sample")
-            if device.address(FACTOR) in scan.results
-        ]
+        samples = self._record.scans(self._step, "sample")
+        asked = [scan for scan in samples if device.address(FACTOR) in scan.results]
         if not asked:
             return self._from_volumes()
-        scans = [
-            scan for scan in asked if all(scan.has(device.address(each)) for each in device.judged_channels)
-        ]
-        typed = any(
-            address.typed for reference in self._references.values() for address in reference.addresses
-        )
+        judged = [device.address(channel) for channel in device.judged_channels]
+        scans = [scan for scan in asked if all(map(scan.has, judged))]
+        typed = any(address.typed for each in self._references.values() for address in each.addresses)
         if len(scans) < (needed := self._plan.sampling.needed(typed=typed or device.typed)):
-            failed = (asked[-1].results.get(device.address(channel)) for channel in device.judged_channels)
-            causes = (each.cause for each in failed if isinstance(each, NoReading))
+            causes = (
+                each.cause for each in map(asked[-1].results.get, judged) if isinstance(each, NoReading)
+            )
             raise MissingReadingError(
                 next(causes, notice("vcd.few_samples", complete=len(scans), needed=needed))
             )

@@ -30,19 +30,9 @@ def _ambient(plan: VcdPlan, bench: Bench) -> float:
 def review_set_points(
     plan: VcdPlan, place: str, bench: Bench, references: Mapping[Kind, Reference]
 ) -> Iterator[Finding]:
-    limits = bench.file.limits
     ambient = _ambient(plan, bench)
-    for kind, span, safe, tolerance in (
-        (Kind.PRESSURE, plan.pressure_span, (0.0, limits.max_pressure), plan.settling.pressure.tolerance),
-        (
-            Kind.TEMPERATURE,
-            plan.temperature_span,
-            limits.temperature_range,
-            plan.settling.temperature.tolerance,
-        ),
-    ):
-        if span is None:
-            continue
+    for kind, span in plan.spans.items():
+        safe, tolerance = bench.file.limits.span(kind), getattr(plan.settling, kind.label).tolerance
         key = f"{place}: points.{kind.label}_range"
         yield from safety_findings(key, kind, span, safe, tolerance)
         yield from certified_findings(key, span, references[kind], ambient)
@@ -106,7 +96,7 @@ def review_conversion(
     plan: VcdPlan, device: Device, file: str, bench: Bench, references: Mapping[Kind, Reference]
 ) -> Iterator[Finding]:
     """Whether the gas equation and the references are fit for each point."""
-    conversion = device.calculation
+    conversion, limits = device.calculation, plan.limits
     if conversion.gas:
         yield from warnings(*map(device.about, conversion.gas.notes))
     ambient = _ambient(plan, bench)
@@ -122,21 +112,17 @@ def review_conversion(
             p, t = (Series([each.value], each.components) for each in (pressure, temperature))
             perfect = Observations("", p, t, Series([factor]), Series(p.values), Series(t.values))
             conditions: Conditions = "rated" if plan.conditions == "rated" else "reference"
-            outcome = point_from_readings(
-                0, perfect, conversion, plan.limits, conditions, device_type=device.type
-            )
+            found = point_from_readings(0, perfect, conversion, limits, conditions, device_type=device.type)
         except InputError as error:
-            yield from errors(
-                Problem(f"at {point}: {error}", file, f"{_place(plan, device)}.gas").about("method")
-            )
+            problem = Problem(f"at {point}: {error}", file, f"{_place(plan, device)}.gas")
+            yield from errors(problem.about("method"))
             return
         yield from warnings(*map(device.about, notes))
-        if outcome.verdict == "inconclusive":
+        if found.verdict == "inconclusive":
             coarse.append(point.number)
     if coarse:
-        yield from warnings(
-            notice("vcd.coarse_references", item=device.serial, conditions=conditions, points=coarse)
-        )
+        text = notice("vcd.coarse_references", item=device.serial, conditions=conditions, points=coarse)
+        yield from warnings(text)
 
 
 def examine_device(plan: VcdPlan, device: Device, file: str, station: Station) -> Iterator[Finding]:
@@ -149,9 +135,7 @@ def examine_device(plan: VcdPlan, device: Device, file: str, station: Station) -
         found = {"instrument": device.instrument, "reported": identity.serial}
         other = notice("vcd.other_device", item=device.serial, at=[file], key=_place(plan, device), **found)
         yield Finding(severity="overridable", message=other)
-    channels = [
-        each.channel for each in constants_of(device) if each.channel and each.channel in sensor.channels
-    ]
+    channels = [x.channel for x in constants_of(device) if x.channel and x.channel in sensor.channels]
     try:
         read = {each.channel: each for each in sensor.read(channels) if isinstance(each, Reading)}
     except InstrumentError as error:

@@ -36,7 +36,7 @@ class Rig:
         self._plan = plan
         self._room = Room(run, plan, ambient, references)
         self.cycles = {device.serial: device.measuring_cycle for device in plan.devices}
-        self.held: dict[Kind, HeldReference] = {}
+        self.held = {kind: HeldReference(each, self._rules(kind)) for kind, each in references.items()}
         self._restarted = False
         self._untouched = True
         self._origin: float | None = math.nan
@@ -45,8 +45,6 @@ class Rig:
         # The same for every pressure, while a gauge set-point has no barometer.
         self._weather = 0.0
         self._tested: list[Device] = []
-        for kind, reference in references.items():
-            self.held[kind] = HeldReference.by(kind.label, reference, self._rules(kind))
 
     def forget(self) -> None:
         """After a fault, nothing is known about the bath and the manifold."""
@@ -135,9 +133,7 @@ class Rig:
         if held.reference.typed:
             return
         (low, high), wanted = self._plan.inner_range(kind, 0.5), held.set_point
-        allowed, scatter = (
-            each.at(wanted) for each in (self._rules(kind).tolerance, self._rules(kind).scatter)
-        )
+        allowed, scatter = self._rules(kind).tolerance.at(wanted), self._rules(kind).scatter.at(wanted)
         low = max(min(low, wanted - scatter), wanted - allowed)
         high = min(max(high, wanted + scatter), wanted + allowed)
         for _ in range(_CORRECTIONS):

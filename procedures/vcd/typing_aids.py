@@ -76,12 +76,10 @@ class TypingAids:
             return self._of_reference(address, scan)
         device, channel = self._channels[address]
         part: Part = "pressure" if channel == "pressure" else "temperature"
-        limits = self._limits
-        limit = (
-            limits.for_main(device.conversion, "reference")
-            if channel == FACTOR
-            else limits.for_part(part, "reference")
-        )
+        if channel == FACTOR:
+            limit = self._limits.for_main(device.conversion, "reference")
+        else:
+            limit = self._limits.for_part(part, "reference")
         true = self._true(device, channel, scan)
         return _near(true, true * limit)
 

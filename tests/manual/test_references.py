@@ -11,7 +11,7 @@ from importlib import import_module
 import pytest
 from pydantic import BaseModel, TypeAdapter
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from analysis.conformity import RuleSet
 from analysis.nozzle import EmpiricalCurve
 from drivers import DRIVERS, LineSettings

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from sqlalchemy import select
@@ -78,24 +79,16 @@ class _Copier:
                 f"{source.location} is both the database and the archive. Check --db and --archive."
             )
         self._source, self._target, self._action, self._dry_run = source, target, action, dry_run
-        self._origin = (
-            source.location if is_server(source.engine.url) else str(Path(source.location).resolve())
-        )
+        origin = source.location if is_server(source.engine.url) else str(Path(source.location).resolve())
+        self._reason = f"{action} from {origin}"
+        self._copy_runs = partial(copy_runs, source, target, action=action, origin=origin, dry_run=dry_run)
         self._runs: dict[str, Copied] = {}
         self._standards: dict[str, Copied] = {}
 
     def _copy(self, runs: Sequence[str], standards: Sequence[str] = ()) -> None:
         """What cannot be copied stays behind alone."""
         try:
-            done = copy_runs(
-                self._source,
-                self._target,
-                runs,
-                standards=standards,
-                action=self._action,
-                origin=self._origin,
-                dry_run=self._dry_run,
-            )
+            done = self._copy_runs(runs, standards=standards)
         except (BrokenSealError, UnfitError) as error:
             if len(runs) + len(standards) > 1:
                 for run in runs:
@@ -128,10 +121,8 @@ class _Copier:
             return
         if self._target.summary(run).status == ("interrupted" if running else RUNNING_WHEN_COPIED):
             with transaction(self._target.engine) as connection:
-                reason = f"{self._action} from {self._origin}"
-                copied_status.record(
-                    connection, number_of(connection, run), run, self._target.user, reason, running
-                )
+                number = number_of(connection, run)
+                copied_status.record(connection, number, run, self._target.user, self._reason, running)
 
     def copy_missing(
         self, runs: Sequence[str] | None, standards: Sequence[str], watch: Watcher, first: str = ""
@@ -178,10 +169,6 @@ def _standards_of(store: Store, runs: Iterable[str] | None, known: Iterable[str]
     return [each.id for each in held if each.id in found]
 
 
-def _unwatched(done: int, total: int) -> None:
-    pass
-
-
 def push(
     store: Store,
     archive: Store,
@@ -189,7 +176,7 @@ def push(
     *,
     first: str = "",
     dry_run: bool = False,
-    watch: Watcher = _unwatched,
+    watch: Watcher = lambda done, total: None,
 ) -> Transfer:
     """Copy these runs, or else all runs and standards that the archive lacks, beginning with the run `first`.
 
@@ -235,7 +222,7 @@ def pull(
     selection: Selection | None = None,
     *,
     dry_run: bool = False,
-    watch: Watcher = _unwatched,
+    watch: Watcher = lambda done, total: None,
 ) -> Transfer:
     """Copy runs and standards from the archive, with all that they rest on and with their corrections."""
     copier = _Copier(archive, store, "pulled", dry_run)

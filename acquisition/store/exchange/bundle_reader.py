@@ -63,14 +63,10 @@ class Bundle:
         self.digest = hashlib.sha256(text).hexdigest()
         self.manifest = self._manifest(text)
         self._check_members()
-        runs = [
-            SealedRun(
-                0,
-                entry.model_dump(exclude={"heads"}),
-                {table: Head(head.length, head.seal) for table, head in entry.heads.items()},
-            )
-            for entry in sorted(self.manifest.runs, key=lambda entry: entry.id)
-        ]
+        runs = []
+        for entry in sorted(self.manifest.runs, key=lambda entry: entry.id):
+            heads = {table: Head(head.length, head.seal) for table, head in entry.heads.items()}
+            runs.append(SealedRun(0, entry.model_dump(exclude={"heads"}), heads))
         self.payload = Payload(self, runs, list(self._standards()))
         refuse_changes(changes_in(self.payload), name, _AGAIN)
 
@@ -103,13 +99,11 @@ class Bundle:
             manifest = form.Manifest.model_validate(data)
         except ValidationError as error:
             first = error.errors(include_input=False)[0]
-            raise self._damaged(
-                f"{form.MANIFEST}, {'.'.join(map(str, first['loc']))}: {first['msg']}"
-            ) from None
+            key = ".".join(map(str, first["loc"]))
+            raise self._damaged(f"{form.MANIFEST}, {key}: {first['msg']}") from None
         chains = {table.name for table in schema.CHAINS}
-        if (manifest.format, manifest.columns) != (form.FORMAT, form.column_names()) or any(
-            run.heads.keys() != chains for run in manifest.runs
-        ):
+        other_chains = any(run.heads.keys() != chains for run in manifest.runs)
+        if other_chains or (manifest.format, manifest.columns) != (form.FORMAT, form.column_names()):
             raise self._damaged(f"{form.MANIFEST} does not have the tables of format {form.FORMAT}")
         for entries in (manifest.runs, manifest.standards):
             if len({each.id for each in entries}) < len(entries):
@@ -156,9 +150,8 @@ class Bundle:
 
     def _standards(self) -> Iterator[SealedStandard]:
         entries, lines = self.manifest.standards, 0
-        for lines, (*values, seal) in enumerate(
-            self._lines(form.STANDARDS, schema.standards, len(entries)), 1
-        ):
+        rows = self._lines(form.STANDARDS, schema.standards, len(entries))
+        for lines, (*values, seal) in enumerate(rows, 1):
             entry, row = entries[lines - 1], dict(zip(schema.STANDARD_CONTENT, values, strict=True))
             standard = SealedStandard(row, seal, entry.registered.model_dump())
             if (entry.id, entry.seal) != (standard.id, seal):

@@ -44,12 +44,8 @@ def _manifest(payload: Payload, user: str) -> dict[str, Any]:
     standards = [
         {"id": each.id, "seal": each.seal, "registered": each.registered} for each in payload.standards
     ]
-    made = {
-        "time": now(),
-        "user": user,
-        "computer": platform.node(),
-        "software": f"gascal {version('gascal')}",
-    }
+    software = f"gascal {version('gascal')}"
+    made = {"time": now(), "user": user, "computer": platform.node(), "software": software}
     content = {"columns": form.column_names(), "runs": runs, "standards": standards}
     return {"kind": form.KIND, "format": form.FORMAT, **made, **content}
 

@@ -38,9 +38,8 @@ def check_destination(store: Store, path: Path, *, may_be_database: bool) -> Non
         if not is_server(store.engine.url):
             own = Path(store.location).resolve()
             in_use = [Path(f"{own}{end}") for end in ("", *_COMPANIONS)]
-            if any(
-                path.resolve() == f or (path.exists() and f.exists() and path.samefile(f)) for f in in_use
-            ):
+            is_linked = (path.exists() and each.exists() and path.samefile(each) for each in in_use)
+            if path.resolve() in in_use or any(is_linked):
                 raise InputError(f"{path}: this is the database itself. Name another file.")
         if any(Path(f"{path}{end}").exists() for end in _COMPANIONS):
             raise InputError(

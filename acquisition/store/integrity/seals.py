@@ -1,6 +1,6 @@
 """Checking a run or a standard against its seals."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Table
@@ -131,14 +131,6 @@ class _Claims:
             self._claim(table, head, f"revision {row['number']}")
 
 
-def _watched(
-    rows: Iterable[Sequence[Any]], watch: Callable[[Sequence[Any]], None]
-) -> Iterator[Sequence[Any]]:
-    for row in rows:
-        watch(row)
-        yield row
-
-
 def _table_changes(
     records: SealedRecords, run: SealedRun, table: Table, start: Head, claims: _Claims
 ) -> Iterator[Change]:
@@ -146,13 +138,14 @@ def _table_changes(
     cited, seals, intact = dict(claims.seals[table.name]), {0: start.seal}, True
     note = {"audit": claims.note_entry, "evaluations": claims.note_evaluation}.get(table.name)
 
-    def watch(row: Sequence[Any]) -> None:
+    def watch(row: Sequence[Any]) -> Sequence[Any]:
         if row[0] in cited:
             seals[row[0]] = row[-1]
         if note:
             note(named(table, row))
+        return row
 
-    rows, open_ended = _watched(records.rows(run, table), watch), table is schema.readings and run.unfinished
+    rows, open_ended = map(watch, records.rows(run, table)), table is schema.readings and run.unfinished
     for change in chain_changes(run.id, table, rows, start, run.heads.get(table.name), open_ended):
         intact = False
         yield change

@@ -149,21 +149,16 @@ class _Verifier:
             yield Change(str(gone), "standards", None, "was removed, as the audit trail still has it")
 
     def records(self, names: Sequence[str], digest: str) -> Iterator[Change]:
-        added = {
-            run: entry["details"].get("seal") for run, entry in self.sealed.additions(audit.RUN_ADDED).items()
-        }
+        entries = self.sealed.additions(audit.RUN_ADDED)
+        added = {run: entry["details"].get("seal") for run, entry in entries.items()}
         ids = {self._id_of(name, added) for name in names}
         if digest:
             self.result.certified = certified = self._certified(digest)
             if certified and (not ids or certified.run_id in ids):
                 ids.add(certified.run_id)
             elif certified:
-                yield Change(
-                    certified.run_id,
-                    "evaluations",
-                    certified.revision,
-                    "has this digest, but is not of the run named",
-                )
+                problem = "has this digest, but is not of the run named"
+                yield Change(certified.run_id, "evaluations", certified.revision, problem)
             else:
                 problem = (
                     "no result has this digest. Check its spelling and the database; if both are right, the "

@@ -65,11 +65,9 @@ def listed(engine: Engine, run_ids: Set[str] | None = None) -> list[dict[str, An
     query = select(_runs.id, _certificates.data).join(schema.runs, _certificates.run == _runs.number)
     query = query if run_ids is None else query.where(among(_runs.id, run_ids))
     one_run = run_ids is not None and len(run_ids) == 1  # whose own order outranks the computers' clocks
-    order = (
-        (_certificates.number,) if one_run else (_certificates.time, _certificates.run, _certificates.number)
-    )
+    query = query if one_run else query.order_by(_certificates.time, _certificates.run)
     with transaction(engine) as connection:
-        rows = connection.execute(query.order_by(*order))
+        rows = connection.execute(query.order_by(_certificates.number))
         return [json.loads(data)["certificate"] for run, data in rows if run_ids is None or run in run_ids]
 
 
@@ -94,9 +92,7 @@ def runs_with(engine: Engine, number: str) -> list[str]:
 
 def find(engine: Engine, number: str, run_id: str) -> tuple[dict[str, Any], dict[str, bytes]]:
     """Its data and documents."""
-    query = select(_certificates.data, _certificates.documents).join(
-        schema.runs, _certificates.run == _runs.number
-    )
+    query = select(_certificates.data, _certificates.documents).join(schema.runs)
     with transaction(engine) as connection:
         row = connection.execute(query.where(_certificates.id == storable(number), _runs.id == run_id)).one()
     return json.loads(row.data), decoded(row.documents)

@@ -55,9 +55,8 @@ class Search:
         if self.serial is not None:
             found.append(_linked(SERIAL, _links.target == search_word(self.serial)))
         if self.customer is not None:
-            found.append(
-                _linked(CUSTOMER, _links.target.contains(search_word(self.customer), autoescape=True))
-            )
+            in_name = _links.target.contains(search_word(self.customer), autoescape=True)
+            found.append(_linked(CUSTOMER, in_name))
         if self.standard is not None:
             found.append(_linked(REFERENCE, _links.target == search_word(self.standard)))
         if self.since:

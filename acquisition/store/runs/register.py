@@ -72,11 +72,9 @@ class Register:
 
     def standards(self, serial: str | None = None) -> list["WorkingStandard"]:
         """The newest first."""
-        query = (
-            _NEWEST_FIRST if serial is None else _NEWEST_FIRST.where(_standards.serial == storable(serial))
-        )
+        conditions = [] if serial is None else [_standards.serial == storable(serial)]
         with transaction(self._engine) as connection:
-            return [_standard(data) for data in connection.scalars(query)]
+            return [_standard(data) for data in connection.scalars(_NEWEST_FIRST.where(*conditions))]
 
     def find(self, name: str) -> "WorkingStandard":
         """By id, or the newest with that serial number."""

@@ -36,6 +36,10 @@ def _end_of_readings(connection: Connection, run: int) -> Head:
     return Head(*last) if last and last.number > head.length else head
 
 
+def _highest(connection: Connection, column: Any, run: int) -> int:
+    return connection.scalar(select(func.max(column)).where(column.table.c.run == run)) or 0
+
+
 class RunLog:
     """Holds the run's lock until it is closed. While that is held, the run counts as running."""
 
@@ -49,12 +53,8 @@ class RunLog:
         self._lock = lock
         self._user = user
         with transaction(engine) as connection:
-            self._scans, self._attempts = (
-                count(
-                    1 + (connection.scalar(select(func.max(column)).where(column.table.c.run == number)) or 0)
-                )
-                for column in (schema.readings.c.scan, schema.events.c.attempt)
-            )
+            self._scans = count(1 + _highest(connection, schema.readings.c.scan, number))
+            self._attempts = count(1 + _highest(connection, schema.events.c.attempt, number))
             self._readings = ScanWriter(engine, number, _end_of_readings(connection, number))
             self.last_time = last_time_of(connection, number)
 

@@ -50,14 +50,7 @@ def _measure(unit: str | None, resolution: float | None, fault: str | None) -> t
     return tuple(stored for stored, _ in parts), ",".join(text for _, text in parts)
 
 
-def sealed_scan(
-    run: int,
-    head: Head,
-    attempt: int,
-    phase: str,
-    scan: int,
-    taken: Taken,
-) -> list[Row]:
+def sealed_scan(run: int, head: Head, attempt: int, phase: str, scan: int, taken: Taken) -> list[Row]:
     """The rows that follow `head`, in the order of the table's columns."""
     number, seal = head
     attempt, (stored_phase, phase_json), scan = int(attempt), _text(phase), int(scan)
@@ -103,9 +96,8 @@ class ScanWriter:
     def _commit(self, rows: Sequence[Row]) -> None:
         if self._engine.dialect.name != "sqlite":
             with transaction(self._engine) as connection:
-                connection.execute(
-                    schema.readings.insert(), [dict(zip(_COLUMNS, r, strict=True)) for r in rows]
-                )
+                named = [dict(zip(_COLUMNS, row, strict=True)) for row in rows]
+                connection.execute(schema.readings.insert(), named)
             return
         try:
             held = self._held = self._held or self._engine.raw_connection()

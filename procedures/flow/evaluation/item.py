@@ -203,9 +203,8 @@ def _ambient(record: RunRecord, setup: LoopSetup[Any], points: Iterable[SetPoint
         for lap in stored_laps(record, point):
             scans = [*scans, *lap.before, *lap.scans, *lap.after, *([lap.gas] if lap.gas else [])]
         values = {key: list(_values(sensor, scans)) for key, sensor in sensors.items()}
-        if means := {
-            key: fmean(each) * (100 if key.endswith("pct") else 1) for key, each in values.items() if each
-        }:
+        means = {key: fmean(x) * (100 if key.endswith("pct") else 1) for key, x in values.items() if x}
+        if means:
             found.append(Ambient(point=point.number, **means))
     return tuple(found)
 

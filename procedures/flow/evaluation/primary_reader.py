@@ -41,11 +41,10 @@ class TankStability:
 
     def __init__(self, setup: LoopSetup[LoopPlan], tank: Tank) -> None:
         rules = tank.settling
-        drifts = (
-            [(tank.balance, rules.mass_drift)]
-            if isinstance(tank, WeighedTank)
-            else [(tank.temperature, rules.temperature_drift), (tank.pressure, rules.pressure_drift)]
-        )
+        if isinstance(tank, WeighedTank):
+            drifts = [(tank.balance, rules.mass_drift)]
+        else:
+            drifts = [(tank.temperature, rules.temperature_drift), (tank.pressure, rules.pressure_drift)]
         self._watched = [
             (sensor, Trend(sensor.kind, Criterion(rules.window, drift, drift)), Resolution())
             for name, drift in drifts
@@ -82,9 +81,11 @@ class PrimaryReader:
     def _bounded(self, what: str, half_width: float, value: float = 0.0) -> Uncertain:
         """An error that this standard has in every lap of every run."""
         serial = self._setup.bench.primaries[self._name].serial
-        return Uncertain(value).within(
-            Source(f"{serial}/{what}", f"{self._name}: {what}", "rectangular"), half_width
-        )
+        source = Source(f"{serial}/{what}", f"{self._name}: {what}", "rectangular")
+        return Uncertain(value).within(source, half_width)
+
+    def _known_to(self, what: str, value: float, share: float) -> Uncertain:
+        return self._bounded(what, share * value, value)
 
     def _per_lap(self, what: str, u: float, when: str = "") -> Uncertain:
         return EXACT.plus(Source(f"{self._lap_id}/{self._name}/{what}{when}", f"{self._name}: {what}"), u)
@@ -102,18 +103,13 @@ class PrimaryReader:
             certificate = entry.certificate
             source = Source(f"{certificate.number}/{entry.serial}/volume", f"{self._name}: volume")
             volume = volume.plus(source, entry.volume * certificate.uncertainty / certificate.k)
-        thermal, strain = entry.thermal_expansion, entry.pressure_expansion
-        return Vessel(
-            volume,
-            self._bounded("thermal expansion", _THERMAL_KNOWN_TO * thermal, thermal),
-            self._bounded("pressure expansion", _STRAIN_KNOWN_TO * strain, strain),
-            entry.reference_temperature,
-        )
+        thermal = self._known_to("thermal expansion", entry.thermal_expansion, _THERMAL_KNOWN_TO)
+        strain = self._known_to("pressure expansion", entry.pressure_expansion, _STRAIN_KNOWN_TO)
+        return Vessel(volume, thermal, strain, entry.reference_temperature)
 
     def _time(self, entry: Prover | Tank) -> Uncertain:
-        lap = self._lap
-        gate = lap.counts[Address(entry.timer, "gate")]
-        watched = lap.watched
+        gate = self._lap.counts[Address(entry.timer, "gate")]
+        watched = self._lap.watched
         if gate.value <= 0 or (watched and gate.value > 1.01 * watched + 1):
             raise InvalidLapError(
                 notice("lap.wrong_gate", timer=entry.timer, gate=gate.value, duration=watched)
@@ -143,9 +139,8 @@ class PrimaryReader:
         if not is_single and (unrest := TankStability(self._setup, tank).after(scans)):
             raise InvalidLapError(notice("lap.tank_unsettled", tank=self._name, when=when, cause=unrest))
         last = scans[-_SETTLED_SCANS:]
-        return last, State(
-            self._load(tank.pressure, last, when), self._mean(tank.temperature, last, f"/{when}")
-        )
+        pressure = self._load(tank.pressure, last, when)
+        return last, State(pressure, self._mean(tank.temperature, last, f"/{when}"))
 
     def final_pressure(self) -> list[float]:
         """A tank's pressure as its diverter has just returned: the highest that the nozzles have met."""
@@ -167,27 +162,21 @@ class PrimaryReader:
             self._mean(tank.pressure, lap.scans[-1:], "/end"),
             self._mean(tank.inventory_temperature, last_open, "/end"),
         )
-        volume = self._bounded(
-            "inventory", tank.inventory_uncertainty * tank.inventory_volume, tank.inventory_volume
-        )
-        return Diversion(
-            time, Inventory(volume, start, end), self._per_lap("repeatability", tank.repeatability)
-        )
+        volume = self._known_to("inventory", tank.inventory_volume, tank.inventory_uncertainty)
+        scatter = self._per_lap("repeatability", tank.repeatability)
+        return Diversion(time, Inventory(volume, start, end), scatter)
 
     def _air_density(self, when: str) -> Uncertain:
         scans = getattr(self._lap, when)[-1:]
-        room = dict(
-            zip("pth", (each.mean(scans, f"{self._lap_id}/{when}") for each in self._setup.room), strict=True)
-        )
+        means = (each.mean(scans, f"{self._lap_id}/{when}") for each in self._setup.room)
+        room = dict(zip("pth", means, strict=True))
         density = np.vectorize(lambda p, t, h: humid_air(p, t, min(max(h, 0.0), 1.0)).density)
         return propagate(lambda x: density(x["p"], x["t"], x["h"]), room)
 
     def _weighing(self, tank: WeighedTank, when: str) -> Weighing:
         scans, state = self._settled(tank, when)
-        shown = self._load(tank.balance, scans, when) + self._per_lap(
-            "weighing", tank.weighing_repeatability, when
-        )
-        return Weighing(shown, self._air_density(when), state)
+        scatter = self._per_lap("weighing", tank.weighing_repeatability, when)
+        return Weighing(self._load(tank.balance, scans, when) + scatter, self._air_density(when), state)
 
     def _check_weight(self, gas: Gas, tank: WeighedTank, before: Weighing, after: Weighing) -> None:
         """The gauge is rough, but shows a balance that was zeroed; and the balance shows a dead gauge."""
@@ -209,9 +198,7 @@ class PrimaryReader:
         if isinstance(entry, WeighedTank):
             weighings = self._weighing(entry, "before"), self._weighing(entry, "after")
             self._check_weight(gas, entry, *weighings)
-            outer = self._bounded(
-                "outer volume", entry.outer_volume_uncertainty * entry.outer_volume, entry.outer_volume
-            )
+            outer = self._known_to("outer volume", entry.outer_volume, entry.outer_volume_uncertainty)
             return WeighedCollection(gas, self._vessel(entry), outer, *weighings, self._diversion(entry))
         before, after = (self._with_gradient(entry, when) for when in ("before", "after"))
         return PvttCollection(gas, self._vessel(entry), before, after, self._diversion(entry))

@@ -29,8 +29,8 @@ class LoopRig:
         self._loop_setup = setup
         self._open: set[str] | None = None
         settling, first, limits = setup.plan.settling, setup.items[0], setup.bench.limits
-        self._pressure = HeldReference.by("pressure", first.pressure, settling.pressure)
-        self._temperature = HeldReference.by("temperature", first.temperature, settling.temperature)
+        self._pressure = HeldReference(first.pressure, settling.pressure)
+        self._temperature = HeldReference(first.temperature, settling.temperature)
         self._interval = min(setup.plan.laps.interval, settling.flow.window / 3)
         self._steadying = Steadying(run, [self._pressure, self._temperature], {}, self._interval)
         for place in setup.places_of(routes.values()):

@@ -159,9 +159,8 @@ class GatedLap:
             run.show(f"Lap {self._number}: {watch.unrest}")
             run.wait(min(self._setup.plan.laps.interval, tank.settling.window / _FEWEST_SCANS))
         if weighed and watch.unrest is None:
-            scans.append(
-                run.scan(phase, [address for each in self._setup.room for address in each.addresses])
-            )
+            room = [address for each in self._setup.room for address in each.addresses]
+            scans.append(run.scan(phase, room))
         return scans, watch.unrest is None
 
     def _fill(self, tank: Tank, sensors: Sequence[str]) -> None:

@@ -18,8 +18,7 @@ from gascal.certificates.letterhead import Letterhead
 from gascal.certificates.output.dcc import dcc_of
 from gascal.certificates.quantities import ONE, measured
 from gascal.documents.formatting import rounded_uncertainty
-from procedures import RunResult
-from procedures.custom import CustomResult, Figure
+from procedures import CustomResult, Figure, RunResult
 from tests.gascal.certificates.reading import Dcc, Pdf
 
 ERROR, U = "basic_measurementError", "valueExpandedMU"

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import tomlkit
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from procedures.meter.setup import Setup, outputs
 from procedures.vcd.constants import constants_of
 from procedures.vcd.plan import VcdPlan

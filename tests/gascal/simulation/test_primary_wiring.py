@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from acquisition.bench.bench import BenchFile
+from acquisition.bench.bench_file import BenchFile
 from acquisition.clock import JumpingClock
 from acquisition.operator.dialogue import Prompt
 from gascal.simulation.bench import SimulationSettings

@@ -1,11 +1,11 @@
-"""Finding what has been changed in a database from outside."""
+"""Finding what has been changed in a database from outside: its rows, its tables or their triggers."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, func, inspect, select
 from sqlalchemy.exc import DatabaseError
 
 from acquisition.store import schema
@@ -13,13 +13,24 @@ from acquisition.store.database.engine import in_parts, snapshot
 from acquisition.store.exchange.sealed_records import DatabaseRecords, SealedRun
 from acquisition.store.integrity.chain import Head
 from acquisition.store.integrity.seals import Change, chain_changes, run_changes, standard_changes
-from acquisition.store.integrity.verification_schema import table_changes, trigger_changes
 from acquisition.store.runs import audit
 from acquisition.store.runs.links import USED_STANDARD
 from acquisition.store.store import Store, id_of, run_names
 from analysis import InputError
 
 _runs = schema.runs.c
+_FIXED = "number, id, procedure, subject, simulated, started, seal, configuration"
+_REFUSALS = {
+    "sqlite": r"BEGIN SELECT RAISE\(ABORT, '[^']*'\); END",
+    "postgresql": r"FOR EACH \w+ EXECUTE FUNCTION \S*gascal_refuse\(\) BEGIN RAISE EXCEPTION [^;]*; END",
+}
+_TRIGGERS = {
+    "sqlite": "SELECT tbl_name, name, sql, 1 FROM sqlite_master WHERE type = 'trigger'",
+    "postgresql": """
+        SELECT relname, tgname, pg_get_triggerdef(t.oid) || ' ' || prosrc, tgenabled IN ('O', 'A')
+        FROM pg_trigger t JOIN pg_class c ON c.oid = tgrelid JOIN pg_proc p ON p.oid = tgfoid
+        WHERE NOT tgisinternal AND pg_table_is_visible(c.oid)""",
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,45 @@ def _plain_digest(text: str) -> str:
             f"'{text[:100]}' is not a digest. Give its 64 characters 0-9 and a-f, or at least the first 16."
         )
     return digest
+
+
+def table_changes(connection: Connection) -> Iterator[Change]:
+    inspector = inspect(connection)
+    present = inspector.get_table_names()
+    for name, table in schema.metadata.tables.items():
+        if name not in present:
+            yield Change("", name, None, "was removed")
+            continue
+        columns = {column["name"] for column in inspector.get_columns(name)}
+        for missing in sorted(set(table.c.keys()) - columns):
+            yield Change("", name, None, f"its column {missing} was removed")
+
+
+def _wanted_triggers(dialect: str) -> Iterator[tuple[str, str, str]]:
+    for table in schema.metadata.tables:
+        yield table, f"{table}_keep", "DELETE"
+        if table != schema.heads.name:
+            yield table, f"{table}_fix", f"UPDATE OF {_FIXED}" if table == schema.runs.name else "UPDATE"
+        if dialect != "sqlite":
+            yield table, f"{table}_whole", "TRUNCATE"
+
+
+def trigger_changes(connection: Connection) -> Iterator[Change]:
+    dialect = connection.dialect.name
+    rows = connection.exec_driver_sql(_TRIGGERS[dialect])
+    found = {(table, name): (" ".join(text.replace('"', "").split()), on) for table, name, text, on in rows}
+    for table, name, event in _wanted_triggers(dialect):
+        text, enabled = found.pop((table, name), ("", False))
+        if not enabled:
+            state = "switched off" if text else "removed"
+            yield Change("", table, None, f"its trigger {name} was {state}, so its rows are not protected")
+        elif not re.fullmatch(
+            rf"CREATE TRIGGER {name} BEFORE {event} ON .*{table} {_REFUSALS[dialect]}", text
+        ):
+            yield Change("", table, None, f"its trigger {name} was edited")
+    for table, name in found:
+        if table in schema.metadata.tables:
+            yield Change("", table, None, f"has the trigger {name}, which is not gascal's")
 
 
 class _Verifier:

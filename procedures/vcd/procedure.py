@@ -36,8 +36,8 @@ class VcdTest(Procedure[VcdPlan]):
         roles = ["bath", "reference_temperature"]
         if plan.pressure_span:
             roles += self._with_barometer(["pressure_controller", "reference_pressure"])
-        counted = any(review.needs_pulses(device, self.bench) for device in plan.devices)
-        if plan.volume_check.enabled or counted:
+        counted = (review.needs_pulses(device, self.bench) for device in plan.devices)
+        if plan.volume_check.enabled or any(counted):
             roles.append("pulse_generator")
         if plan.conditions == "ambient":
             roles += ["ambient_temperature", "ambient_humidity"]

@@ -52,7 +52,8 @@ def is_converter(bench: Bench, instrument: str) -> bool:
 
 def needs_pulses(device: Device, bench: Bench) -> bool:
     """A device that shows no C gets a burst at each point, and its C from how far Vb advances."""
-    wired = device.instrument in bench.file.instruments and is_converter(bench, device.instrument)
+    # The bench of an imported log has no drivers.
+    wired = device.instrument in bench.settings and is_converter(bench, device.instrument)
     return wired and FACTOR not in bench.channels(device.instrument)
 
 

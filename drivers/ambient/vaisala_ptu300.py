@@ -8,8 +8,9 @@ from analysis.exceptions import InputError
 from analysis.units import Kind, find_unit
 from drivers.driver import Driver, check_channels
 from drivers.readings import DECIMAL, printed_reading
-from drivers.roles import Identity, InstrumentError, NoReading, Reading
+from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
 from drivers.transport.exchange import Exchange
+from drivers.transport.line import Line
 from drivers.transport.settings import BaudRate, DataBits, LineSettings, Parity
 
 _CHANNELS = {"pressure": Kind.PRESSURE, "temperature": Kind.TEMPERATURE, "humidity": Kind.RATIO}
@@ -65,7 +66,10 @@ class VaisalaPtu300(Driver):
     Settings = PtuSettings
     settings: PtuSettings
     channels = _CHANNELS
-    _in_step = True
+
+    def __init__(self, line: Line, settings: PtuSettings, clock: Clock) -> None:
+        super().__init__(line, settings, clock)
+        self._in_step = True
 
     def open(self) -> Identity:
         self._in_step = False

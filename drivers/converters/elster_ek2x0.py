@@ -1,13 +1,14 @@
 """Elster EK220 to EK280 volume converters over IEC 62056-21."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
 from pydantic import ConfigDict, Field, SecretStr, field_validator
 
 from analysis.exceptions import InputError
+from analysis.units import Kind
 from drivers.converters import lis200
 from drivers.converters.iec62056 import ACK, IecSession, IecSettings
 from drivers.driver import Driver, check_channels, not_open
@@ -83,7 +84,10 @@ class ElsterEk2x0(Driver):
         self._unlocked_serial: str | None = None
         self._code_refusal: str | None = None
         self._sign_on_completed = False
-        self.channels = {name: kind for name, kind in CONVERTER_CHANNELS.items() if name in self._addresses}
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {channel: kind for channel, kind in CONVERTER_CHANNELS.items() if channel in self._addresses}
 
     def open(self) -> Identity:
         self._identity = None

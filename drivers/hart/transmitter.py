@@ -1,6 +1,6 @@
 """Any HART pressure or temperature transmitter, over universal commands 0, 1 and 3."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -59,7 +59,10 @@ class HartTransmitter(Driver):
         self._address: bytes | None = None
         self._preambles = settings.preambles
         self._in_step = False
-        self.channels = {name: Kind[name.upper()] for name in self._variables}
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {name: Kind.PRESSURE if name == "pressure" else Kind.TEMPERATURE for name in self._variables}
 
     def open(self) -> Identity:
         self._address = None

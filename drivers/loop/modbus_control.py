@@ -72,8 +72,6 @@ class ModbusControl(Driver):
         self._commands = MappedDevice(client, self._map, _written(self._map), holding=True)
         self._set_points: dict[str, float] = {}
         self._positions: dict[str, bool] = {}
-        self.channels = {name: LOOP_KINDS[name] for name in self._actuals}
-        self.valves = tuple(self._map.valves)
 
     @property
     def lacks(self) -> Mapping[type, str]:
@@ -84,6 +82,14 @@ class ModbusControl(Driver):
         if not self._actuals:
             missing[Sensor] = "its map has no [flow], [pressure] or [temperature] table"
         return missing
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {name: LOOP_KINDS[name] for name in self._actuals}
+
+    @property
+    def valves(self) -> Sequence[str]:
+        return tuple(self._map.valves)
 
     @property
     def gauge_zero(self) -> float | None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from analysis.units import Kind, fields, find_unit
-from drivers.corrections import FirstValues
+from drivers.corrections import CorrectionChecks, FirstValues
 from drivers.driver import Driver, check_channels
 from drivers.readings import DECIMAL, printed_reading
 from drivers.roles import Clock, Identity, NoReading, Reading
@@ -40,7 +40,10 @@ class MtSics(Driver):
         self._in_step = False
         self._may_be_weighing = False
         self._first = FirstValues()
-        self.correction_checks = {"tare": self._check_tare}
+
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        return {"tare": self._check_tare}
 
     def open(self) -> Identity:
         self._in_step = False

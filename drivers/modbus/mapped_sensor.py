@@ -39,7 +39,10 @@ class MappedSensor(Driver):
         self._units = self._map.units(settings.known_channels(self._map))
         neighbours = self._map.registers.values() if self.reads_neighbours_together else ()
         self._device = MappedDevice(settings.client(line, clock), self._map, neighbours)
-        self.channels = {channel: unit.kind for channel, unit in self._units.items()}
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {channel: unit.kind for channel, unit in self._units.items()}
 
     def open(self) -> Identity:
         identity = self._device.identify()

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import Field, StrictFloat
 
 from analysis.units import Kind, Unit, fields, find_unit
-from drivers.corrections import FirstValues, check_printed, not_stated
+from drivers.corrections import CorrectionChecks, FirstValues, check_printed, not_stated
 from drivers.driver import Driver, check_channels
 from drivers.readings import printed_reading
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
@@ -46,8 +46,11 @@ class Digiquartz(Driver):
     def __init__(self, line: Line, settings: DigiquartzSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._first = FirstValues()
-        stated = settings.corrections
-        self.correction_checks = {
+
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        stated = self.settings.corrections
+        return {
             "adder": partial(self._check_correction, "adder", "PA", stated.adder, 0.0),
             "multiplier": partial(self._check_correction, "multiplier", "PM", stated.multiplier, 1.0),
         }

@@ -10,7 +10,7 @@ from pydantic import field_validator
 from analysis.exceptions import InputError
 from analysis.units import BAR, Kind, fields, find_unit, format_quantity
 from drivers import scpi
-from drivers.corrections import CorrectionError
+from drivers.corrections import CorrectionChecks, CorrectionError
 from drivers.driver import Driver, check_channels, not_open
 from drivers.readings import printed_reading
 from drivers.roles import Clock, ControlLostError, Identity, InstrumentError, NoReading, Reading
@@ -135,7 +135,10 @@ class DruckPace(Driver):
         self._has_barometer = False
         self._tare = 0.0
         self._set_point: float | None = None
-        self.correction_checks = {"tare": self._check_tare, "head correction": self._check_head}
+
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        return {"tare": self._check_tare, "head correction": self._check_head}
 
     def open(self) -> Identity:
         identity = self._scpi.identify("PACE", "Druck PACE")

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal
@@ -11,7 +11,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, StrictFloat
 
 from analysis.exceptions import InputError
 from analysis.units import BAR, Kind, Unit, fields, find_unit, parse_quantity
-from drivers.corrections import FirstValues, not_as_stated, not_stated
+from drivers.corrections import CorrectionChecks, FirstValues, not_as_stated, not_stated
 from drivers.driver import Driver, check_channels, not_open
 from drivers.modbus.client import ModbusClient, ModbusExceptionError
 from drivers.modbus.values import decode
@@ -78,7 +78,6 @@ class KellerSettings(LineSettings):
 class Keller30(Driver):
     Settings = KellerSettings
     settings: KellerSettings
-    channels = {"pressure": Kind.PRESSURE, "temperature": Kind.TEMPERATURE}
 
     def __init__(self, line: Line, settings: KellerSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
@@ -93,9 +92,16 @@ class Keller30(Driver):
         self._span: tuple[float, float] | None = None
         self._zero_checked = False
         self._in_step = True
-        stated = settings.corrections
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {channel: unit.kind for channel, unit in self._units.items()}
+
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        stated = self.settings.corrections
         offset = None if stated.offset is None else stated.offset / BAR
-        self.correction_checks = {
+        return {
             "offset": partial(self._check_correction, "offset", offset),
             "gain": partial(self._check_correction, "gain", stated.gain),
         }

@@ -52,7 +52,12 @@ class ProfileSettings(TextLine):
 
     @model_validator(mode="after")
     def _can_write_the_pressure(self) -> Self:
-        if self.map.has_gauge_set_point and self.ambient_pressure is None:
+        control = self.map.pressure_controller
+        if (
+            control
+            and self.ambient_pressure is None
+            and find_unit(control.set_point.unit, Kind.PRESSURE).gauge
+        ):
             raise InputError(
                 'the profile has a gauge set-point. Add, for example, ambient_pressure = "1.013 bar".'
             )
@@ -84,7 +89,6 @@ class AsciiProfile(Driver):
         }
         # The set-points in force, as they were sent.
         self._sent: dict[str, str] = {}
-        self.channels = {name: channel.kind for name, channel in self._profile.channels.items()}
 
     @property
     def lacks(self) -> Mapping[type, str]:
@@ -94,9 +98,15 @@ class AsciiProfile(Driver):
         return missing if self.channels else missing | {Sensor: _no_table("channels.NAME")}
 
     @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {name: channel.kind for name, channel in self._profile.channels.items()}
+
+    @property
     def gauge_zero(self) -> float | None:
         """The ambient pressure that `set_pressure` subtracts. None for an absolute set-point."""
-        return self.settings.ambient_pressure if self._profile.has_gauge_set_point else None
+        control = self._profile.pressure_controller
+        gauge = control and find_unit(control.set_point.unit, Kind.PRESSURE).gauge
+        return self.settings.ambient_pressure if gauge else None
 
     def open(self) -> Identity:
         identity = self._identify()

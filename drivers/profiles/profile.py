@@ -110,11 +110,6 @@ class Profile(fields.Table):
     pressure_controller: PressureControl | None = None
     bath: BathControl | None = None
 
-    @property
-    def has_gauge_set_point(self) -> bool:
-        control = self.pressure_controller
-        return control is not None and find_unit(control.set_point.unit, Kind.PRESSURE).gauge
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         pressure, bath = self.pressure_controller, self.bath

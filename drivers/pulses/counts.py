@@ -56,6 +56,12 @@ def check_window(inputs: Sequence[str], offered: Mapping[str, Counting], duratio
         raise InstrumentError(f"A window cannot last {duration:g} s. Check the plan.")
 
 
+def only_input(inputs: Sequence[str]) -> str:
+    if len(inputs) > 1:
+        raise InstrumentError("It counts one input at a time. Give each meter a counter of its own.")
+    return inputs[0]
+
+
 def not_armed() -> InstrumentError:
     return InstrumentError("No window is armed. Arm one first.")
 

@@ -1,6 +1,7 @@
 """Keysight 53220A and 53230A counters on a common gate (User's Guide, chapter 5)."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal
 
 from analysis.units import fields
@@ -35,7 +36,10 @@ class Keysight53200(ScpiCounter):
         # A frequency does not depend on the gate's length. A total does, and a wired gate is not measured.
         timing = TIMING + (settings.gate_error if self._wired and not interpolates else 0.0)
         self._counting = Counting(interpolates, timing, WIRED_POLL_INTERVAL if self._wired else math.inf)
-        self.inputs = dict.fromkeys(("1", "2"), self._counting)
+
+    @property
+    def inputs(self) -> Mapping[str, Counting]:
+        return dict.fromkeys(("1", "2"), self._counting)
 
     def open(self) -> Identity:
         identity = self._scpi.identify(r"^532[23]0A", "53220A or 53230A counter")

@@ -31,13 +31,16 @@ class ModbusChronometer(Driver):
     def __init__(self, line: Line, settings: ChronometerSettings, clock: Clock) -> None:
         super().__init__(line, settings, clock)
         self._map = layout = settings.map
-        self.gated_inputs = tuple(layout.inputs)
         self._all = layout.results(self.gated_inputs)
         neighbours = [register for register, _ in self._all.values()]
         self._device = MappedDevice(settings.client(line, clock), layout, neighbours)
         self._seen: SwitchTimes | None = None
         self._loss: str | None = None
         self._faults: dict[str, str] = {}
+
+    @property
+    def gated_inputs(self) -> Sequence[str]:
+        return tuple(self._map.inputs)
 
     def open(self) -> Identity:
         identity = self._device.identify()

@@ -1,6 +1,7 @@
 """Pendulum CNT-91, from pairs of edge count and time stamp (Programmer's Handbook, 8-72)."""
 
 import math
+from collections.abc import Mapping
 from decimal import Decimal
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -59,8 +60,12 @@ class PendulumCnt91(ScpiCounter):
 
     def __init__(self, line: Line, settings: Cnt91Settings, clock: Clock) -> None:
         super().__init__(line, settings, clock, wired=settings.arming == "external")
-        counting = Counting(True, TIMING, WIRED_POLL_INTERVAL if self._wired else math.inf)
-        self.inputs = dict.fromkeys(_CHANNELS, counting)
+
+    @property
+    def inputs(self) -> Mapping[str, Counting]:
+        return dict.fromkeys(
+            _CHANNELS, Counting(True, TIMING, WIRED_POLL_INTERVAL if self._wired else math.inf)
+        )
 
     def open(self) -> Identity:
         identity = self._scpi.identify(r"CNT-?91", "CNT-91 counter")

@@ -1,6 +1,6 @@
 """Free-running counters in Modbus registers. They are never reset: a window is a difference."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from analysis.units import fields
 from drivers.driver import Driver
@@ -32,9 +32,13 @@ class PolledCounter(Driver):
         super().__init__(line, settings, clock)
         self._map = layout
         self._device = MappedDevice(client, layout, layout.registers.values())
-        self.inputs = {name: self._counting(counter) for name, counter in layout.counters.items()}
+        self._inputs = {name: self._counting(counter) for name, counter in layout.counters.items()}
         self._armed: tuple[str, ...] = ()
         self._snapshots: list[Snapshot] = []
+
+    @property
+    def inputs(self) -> Mapping[str, Counting]:
+        return self._inputs
 
     def arm(self, inputs: Sequence[str], duration: float) -> None:
         self._armed, self._snapshots = (), []

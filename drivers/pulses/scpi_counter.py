@@ -8,7 +8,14 @@ from typing import Literal
 from analysis.units import fields
 from drivers import scpi
 from drivers.driver import Driver
-from drivers.pulses.counts import SIGNAL_ADVICE, check_window, not_armed, not_counted, not_started
+from drivers.pulses.counts import (
+    SIGNAL_ADVICE,
+    check_window,
+    not_armed,
+    not_counted,
+    not_started,
+    only_input,
+)
 from drivers.roles import Clock, Counting, InstrumentError, NoReading, Reading
 from drivers.scpi import SetUp
 from drivers.transport.line import Line
@@ -42,7 +49,6 @@ def _status(text: str) -> int:
 
 class ScpiCounter(Driver):
     settings: ScpiCounterSettings
-    inputs: Mapping[str, Counting]
 
     def __init__(self, line: Line, settings: ScpiCounterSettings, clock: Clock, *, wired: bool) -> None:
         """A `wired` counter waits for a signal from another instrument to open its window."""
@@ -55,6 +61,10 @@ class ScpiCounter(Driver):
         self._events = 0
         self._ended_early = False
 
+    @property
+    @abstractmethod
+    def inputs(self) -> Mapping[str, Counting]: ...
+
     @abstractmethod
     def _set_up(self, name: str, duration: float) -> tuple[str, SetUp]:
         """The CONF command, and the settings that follow it in the order of sending."""
@@ -66,9 +76,7 @@ class ScpiCounter(Driver):
     def arm(self, inputs: Sequence[str], duration: float) -> None:
         self._input, self._started, self._events, self._ended_early = None, None, 0, False
         check_window(inputs, self.inputs, duration)
-        name, *others = inputs
-        if others:
-            raise InstrumentError("It counts one input at a time. Give each meter a counter of its own.")
+        name = only_input(inputs)
         # Whole milliseconds, so that counters on one gate agree on its length exactly.
         self._duration = round(duration, 3)
         if not 0 < self._duration <= _LONGEST_WINDOW:

@@ -1,13 +1,13 @@
 """The Fluke (Hart Scientific) 1502A thermometer readout (User's Guide, section 7)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Literal
 
 from pydantic import StrictFloat
 
 from analysis.units import ZERO_CELSIUS, Kind, find_unit
-from drivers.corrections import check_printed
+from drivers.corrections import CorrectionChecks, check_printed
 from drivers.driver import Driver, check_channels
 from drivers.readings import NUMBER, printed_reading
 from drivers.roles import Clock, Identity, InstrumentError, NoReading, Reading
@@ -39,9 +39,15 @@ class Fluke1502A(Driver):
         super().__init__(line, settings, clock)
         self._serial = FlukeSerial(line, settings, "\r")
         self._unit = find_unit(settings.unit, Kind.RESISTANCE if settings.unit == "ohm" else Kind.TEMPERATURE)
-        self.channels = {self._unit.kind.label: self._unit.kind}
-        self.correction_checks = {
-            f"coefficient {key}": partial(self._check_coefficient, key) for key in settings.corrections
+
+    @property
+    def channels(self) -> Mapping[str, Kind]:
+        return {self._unit.kind.label: self._unit.kind}
+
+    @property
+    def correction_checks(self) -> CorrectionChecks:
+        return {
+            f"coefficient {key}": partial(self._check_coefficient, key) for key in self.settings.corrections
         }
 
     def open(self) -> Identity:

@@ -75,7 +75,10 @@ class Huber(Driver):
         self._form = _LONG if settings.high_resolution else _SHORT
         self._set_point: int | None = None
         self._in_step = True
-        self.keep_alive_interval = min(settings.watchdog / 4, _CHECK_INTERVAL) or _CHECK_INTERVAL
+
+    @property
+    def keep_alive_interval(self) -> float:
+        return min(self.settings.watchdog / 4, _CHECK_INTERVAL) or _CHECK_INTERVAL
 
     def open(self) -> Identity:
         # A well-formed reply is all the identity that these commands offer.

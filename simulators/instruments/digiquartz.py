@@ -38,7 +38,10 @@ class Digiquartz(Simulator):
         self._sensor = Sensing(self._random, settings.offset, settings.gain, settings.noise)
         self._unit = _CODES[settings.unit]
         self._tare = settings.tare
-        self._address = f"{self.wiring.get('address') or 1:02}"
+
+    @property
+    def _address(self) -> str:
+        return f"{self.wiring.get('address') or 1:02}"
 
     def is_meant(self, request: bytes) -> bool:
         return request.startswith(f"*{self._address}".encode())

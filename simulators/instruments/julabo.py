@@ -39,8 +39,11 @@ class Julabo(Simulator):
         self._is_started = False
         self._message = ""
         self._asked_at = -math.inf
+
+    @property
+    def _prefix(self) -> str:
         address = self.wiring.get("address")
-        self._prefix = "" if address is None else f"A{address:03}_"
+        return "" if address is None else f"A{address:03}_"
 
     def is_meant(self, request: bytes) -> bool:
         return request.strip().upper().startswith(self._prefix.encode())

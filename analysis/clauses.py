@@ -30,10 +30,8 @@ def deciding(clauses: Iterable[Clause]) -> Clause:
     if not tested:
         return every[0]
     verdict = worst(each.verdict for each in tested if each.verdict)
-    return max(
-        (each for each in tested if each.verdict == verdict),
-        key=lambda each: abs(each.value_pct or 0.0) / (each.limit_pct or 1.0),
-    )
+    deciding = (each for each in tested if each.verdict == verdict)
+    return max(deciding, key=lambda each: abs(each.value_pct or 0.0) / (each.limit_pct or 1.0))
 
 
 def merged(clauses: Iterable[Clause]) -> tuple[Clause, ...]:

@@ -113,11 +113,10 @@ class GasAt:
             z = 1 + slope * pressure.value
         else:
             z = gas.z(pressure.value, temperature.value)
-            self._z = (
-                shared_z.through(pressure.value, temperature.value, z)
-                if shared_z
-                else near(gas.z, pressure, temperature)
-            )
+            if shared_z:
+                self._z = shared_z.through(pressure.value, temperature.value, z)
+            else:
+                self._z = near(gas.z, pressure, temperature)
         self.nominal_density = pressure.value * self._molar_mass / (z * GAS_CONSTANT * temperature.value)
 
     def state(self, x: Inputs) -> tuple[Array, Array]:

@@ -110,11 +110,8 @@ def compare_combinations(
         place = f" at {point}" if point else ""
         found = {name: _scatter(own) for name, own in grouped(at_point, lambda lap: lap.combination).items()}
         scatters = [each for each in found.values() if each]
-        warnings += [
-            f"{name} is left out{place}: it has no repeated laps that differ."
-            for name, each in found.items()
-            if not each
-        ]
+        left_out = [name for name, each in found.items() if not each]
+        warnings += [f"{name} is left out{place}: it has no repeated laps that differ." for name in left_out]
         if len(scatters) > 1:
             tests = tuple(_tests(scatters, significance))
             points.append(CombinationPoint(point=point, combinations=tuple(scatters), tests=tests))

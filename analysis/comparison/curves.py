@@ -146,15 +146,14 @@ def _standings(labs: Sequence[str], points: Sequence[HarmonisedPoint]) -> Iterat
     for lab in labs:
         if own := [each for point in points for each in point.labs if each.lab == lab and each.grade]:
             grades = Counter(each.grade for each in own)
+            with_reference = [point for point in points if point.reference_pct is not None]
             yield LabStanding(
                 lab=lab,
                 count=len(own),
                 acceptable=grades["acceptable"],
                 warning=grades["warning"],
                 unacceptable=grades["unacceptable"],
-                times_excluded=sum(
-                    lab in point.excluded for point in points if point.reference_pct is not None
-                ),
+                times_excluded=sum(lab in point.excluded for point in with_reference),
                 largest_en=max(each.en or 0.0 for each in own),
                 mean_deviation_pct=fmean(each.deviation_pct or 0.0 for each in own),
                 expanded_uncertainty_pct=fmean(each.expanded_uncertainty_pct for each in own),

@@ -121,10 +121,8 @@ def curve_changes(now: Sequence[LabCurve], previous: Sequence[LabCurve]) -> Curv
     packages = dict(zip(meters[::2], meters[1::2], strict=False))
     pairs = []
     for fit in (fit for fit in now if fit.meter in packages):
-        first, second = (
-            _change(_find(now, meter, fit), _find(previous, meter, fit))
-            for meter in (fit.meter, packages[fit.meter])
-        )
+        package = fit.meter, packages[fit.meter]
+        first, second = (_change(_find(now, meter, fit), _find(previous, meter, fit)) for meter in package)
         if first is not None and second is not None:
             pairs += [MeterPair(fit.lab, *both) for both in zip(first, second, strict=True)]
     if not pairs:
@@ -132,10 +130,8 @@ def curve_changes(now: Sequence[LabCurve], previous: Sequence[LabCurve]) -> Curv
             "No laboratory has two meters at one pressure, over the same Re, both now and before. Check the "
             "names of laboratories and meters."
         )
-    return CurveChanges(
-        packages=tuple(" and ".join(both) for both in packages.items()),
-        youden=analyse_youden(pairs, unit="%"),
-    )
+    titles = tuple(" and ".join(both) for both in packages.items())
+    return CurveChanges(packages=titles, youden=analyse_youden(pairs, unit="%"))
 
 
 def harmonised_uncertainty(total: float, r: float, reference: float, *, kept: bool = True) -> float:

@@ -178,11 +178,8 @@ def _untested(rows: Sequence[ReportedCd], found: _Residuals, u_installation: flo
     """Those that are alone in their range of Re, where the fit would take up a bias and leave d small."""
     u_offsets = {each.lab: each.u_offset_pct / 100 for each in _offsets(rows, found)}
     largest = {row.lab: math.hypot(row.u, u_installation) for row in sorted(rows, key=lambda row: row.u)}
-    return [
-        lab
-        for lab, *others in _overlapping(rows)
-        if not others and u_offsets.get(lab, math.inf) > _UNTESTED * largest[lab]
-    ]
+    alone = [lab for lab, *others in _overlapping(rows) if not others]
+    return [lab for lab in alone if u_offsets.get(lab, math.inf) > _UNTESTED * largest[lab]]
 
 
 def _reference(
@@ -193,6 +190,7 @@ def _reference(
     untested: Sequence[str],
 ) -> NozzleReference:
     fit = found.fit
+    per_row = zip(rows, fit.residuals, found.u, found.en, plain.en, strict=True)
     results = [
         CdEquivalence(
             lab=row.lab,
@@ -206,9 +204,7 @@ def _reference(
             en_without_covariance=plain_en,
             grade="inconclusive" if row.lab in untested and grade(en) == "acceptable" else grade(en),
         )
-        for row, residual, u, en, plain_en in zip(
-            rows, fit.residuals, found.u, found.en, plain.en, strict=True
-        )
+        for row, residual, u, en, plain_en in per_row
     ]
     assert fit.chi2 is not None and fit.p_value is not None
     return NozzleReference(

@@ -40,9 +40,8 @@ def _table(points: Sequence[MeasuredPoint], tolerance: float) -> tuple[Correctio
     groups: list[list[MeasuredPoint]] = []
     for point in sorted(points, key=lambda each: each.rated_flow(tolerance)):
         first = groups[-1][0] if groups else point
-        width = (
-            SAME_FLOW if point.planned_flow(tolerance) and first.planned_flow(tolerance) else REPEATED_FLOW
-        )
+        both_planned = point.planned_flow(tolerance) and first.planned_flow(tolerance)
+        width = SAME_FLOW if both_planned else REPEATED_FLOW
         if groups and near(point.rated_flow(tolerance), first.rated_flow(tolerance), width):
             groups[-1].append(point)
         else:

@@ -172,9 +172,8 @@ def assess_series(
                 verdict = "incomplete"
         if verdict:
             verdicts[name] = worst([verdict, verdicts.get(name, "pass")])
-            of_errors.append(
-                verdict_of(result.outcome) if verdict == result.repeatability_verdict else verdict
-            )
+            by_repeatability = verdict == result.repeatability_verdict
+            of_errors.append(verdict_of(result.outcome) if by_repeatability else verdict)
     clauses = [Clause(name="errors against the MPE", verdict=worst(of_errors), remark=_unsymmetric(terms))]
     if rules.ranges[0].from_ratio > 1 or any(row.highest_qt for row in rules.ranges):
         clauses.append(Clause(name="declared ranges", verdict=verdicts["declared ranges"]))

@@ -170,13 +170,8 @@ class ShapeTest:
         name, means = "peak-to-peak error from Qt up", self._means(series, rule.from_flow)
         upper = [each for each in means if self.terms.zone(each.flow) == "upper"]
         clause = self._span(name, rule, upper, series)
-        close = [
-            each
-            for each in means
-            if self.terms.zone(each.flow) == "lower"
-            and not each.planned
-            and near(each.flow, self.terms.qt, self.rules.flow_tolerance)
-        ]
+        unplanned = [each for each in means if self.terms.zone(each.flow) == "lower" and not each.planned]
+        close = [each for each in unplanned if near(each.flow, self.terms.qt, self.rules.flow_tolerance)]
         if close and clause.verdict == "pass":
             wider = self._span(name, rule, [*close, *upper], series)
             if wider.verdict != "pass":
@@ -201,9 +196,8 @@ class ShapeTest:
     def _spread(self, series: Sequence[Series]) -> Iterator[Clause]:
         if (rule := self.rules.pressure_spread) is None:
             return
-        pressures = sorted(
-            {s.pressure for s in series if s.pressure and s.pressure > (rule.above_pressure or 0)}
-        )
+        floor = rule.above_pressure or 0
+        pressures = sorted({s.pressure for s in series if s.pressure and s.pressure > floor})
         if rule.between == "ends":
             del pressures[1:-1]
         shifts = [

@@ -49,10 +49,8 @@ class Composition:
 
         `c6_plus_split`, such as "50/25/25", is used in place of a split that follows the name C6+.
         """
-        entries = [
-            (str(name).strip(), amount)
-            for name, amount in (amounts.items() if hasattr(amounts, "items") else amounts)
-        ]
+        given = amounts.items() if hasattr(amounts, "items") else amounts
+        entries = [(str(name).strip(), amount) for name, amount in given]
         if not entries:
             raise InputError("The composition is empty. Give each component with its mole fraction.")
         problems = _name_problems(entries) + _amount_problems(entries, percent)
@@ -158,11 +156,8 @@ def lump(fractions: Mapping[str, float], substitutes: Mapping[str, str]) -> dict
 
 
 def lumping_notes(fractions: Mapping[str, float], substitutes: Mapping[str, str], purpose: str) -> list[str]:
-    moves = [
-        f"{name} ({100 * fraction:.4g} %) is counted as {substitutes[name]}"
-        for name, fraction in fractions.items()
-        if name in substitutes
-    ]
+    moved = {name: fraction for name, fraction in fractions.items() if name in substitutes}
+    moves = [f"{name} ({100 * x:.4g} %) is counted as {substitutes[name]}" for name, x in moved.items()]
     return [notice("gas.lumped", purpose=purpose, moves=moves)] if moves else []
 
 
@@ -173,11 +168,8 @@ _MOST_HUMID = 0.04
 def is_air(fractions: Mapping[str, float]) -> bool:
     """True also for a room's humid air, and for air with rounded figures such as 78, 21 and 1 %."""
     air, water = DRY_AIR.fractions, fractions.get("water", 0.0)
-    dry = (
-        abs(fractions.get(name, 0.0) - (1 - water) * air.get(name, 0.0))
-        for name in COMPONENTS
-        if name != "water"
-    )
+    expected = {name: (1 - water) * air.get(name, 0.0) for name in COMPONENTS if name != "water"}
+    dry = (abs(fractions.get(name, 0.0) - x) for name, x in expected.items())
     return water <= _MOST_HUMID and sum(dry) <= 0.004
 
 

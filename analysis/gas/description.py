@@ -82,9 +82,8 @@ class GasDescription(fields.Table):
             return Gas(self.analysed(self.composition), self.method)
         if self.composition_percent is not None:
             return Gas(self.analysed(self.composition_percent, percent=True), self.method)
-        return Gas(
-            four_inputs({key: getattr(self, key) for key in _SGERG_KEYS}, self.conditions), self.method
-        )
+        given = {key: getattr(self, key) for key in _SGERG_KEYS}
+        return Gas(four_inputs(given, self.conditions), self.method)
 
     @model_validator(mode="after")
     def _is_a_gas(self) -> Self:

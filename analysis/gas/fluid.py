@@ -50,12 +50,8 @@ def sonic_throat(equation: HelmholtzEquation, stagnation: State) -> State:
         dt, dd = 1e-3, 1e-5 * density
         s_denser, h_denser = imbalance(equation.at_density(density + dd, t))
         s_warmer, h_warmer = imbalance(equation.at_density(density, t + dt))
-        s_t, h_t, s_d, h_d = (
-            (s_warmer - s) / dt,
-            (h_warmer - h) / dt,
-            (s_denser - s) / dd,
-            (h_denser - h) / dd,
-        )
+        s_t, h_t = (s_warmer - s) / dt, (h_warmer - h) / dt
+        s_d, h_d = (s_denser - s) / dd, (h_denser - h) / dd
         determinant = s_t * h_d - s_d * h_t
         t -= (s * h_d - h * s_d) / determinant
         density -= (h * s_t - s * h_t) / determinant

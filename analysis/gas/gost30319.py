@@ -94,7 +94,6 @@ class Gost30319:
         total = 0.0
         for x, own, row in zip(self._fractions.values(), roots, self._wilke, strict=True):
             pairs = zip(row, roots, strict=True)
-            total += (
-                x * own**2 / sum([share * (1 + own / other * mass) ** 2 for (share, mass), other in pairs])
-            )
+            weighted = sum([share * (1 + own / other * mass) ** 2 for (share, mass), other in pairs])
+            total += x * own**2 / weighted
         return total

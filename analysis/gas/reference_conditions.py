@@ -1,5 +1,6 @@
 """The conditions that a calorific value and a density refer to, and the way from one set to another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from analysis.exceptions import Problem, refuse
@@ -75,15 +76,14 @@ def factors(given: ReferenceConditions, wanted: ReferenceConditions) -> Factors:
     return Factors(*(a / b for a, b in zip(_to_iso_standard(given), _to_iso_standard(wanted), strict=True)))
 
 
+def _nearest(tabulated: Sequence[float], wanted: float) -> float:
+    return min(tabulated, key=lambda each: abs(each - wanted))
+
+
 def from_analysis(composition: Composition, conditions: ReferenceConditions) -> tuple[float, float, float]:
     """Hs, d and the density. ISO 6976 gives them at its nearest conditions, and ISO 13443 does the rest."""
-    combustion, metering = (
-        min(tabulated, key=lambda each: abs(each - wanted))
-        for wanted, tabulated in (
-            (conditions.combustion_temperature, iso6976_data.COMBUSTION_TEMPERATURES),
-            (conditions.metering_temperature, iso6976_data.METERING_TEMPERATURES),
-        )
-    )
+    combustion = _nearest(iso6976_data.COMBUSTION_TEMPERATURES, conditions.combustion_temperature)
+    metering = _nearest(iso6976_data.METERING_TEMPERATURES, conditions.metering_temperature)
     found = calorific_properties(composition, combustion, metering)
     rest = factors(ReferenceConditions(combustion, metering), conditions)
     return (

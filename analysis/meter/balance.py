@@ -131,11 +131,8 @@ class MassBalance:
             for n, each in enumerate(references)
         ]
         self._line_pack = line_pack
-        self.inputs = {
-            **self._item.inputs,
-            **(gas_errors or GasUncertainty().inputs(gas)),
-            **line_pack.inputs,
-        }
+        gas_inputs = gas_errors or GasUncertainty().inputs(gas)
+        self.inputs = {**self._item.inputs, **gas_inputs, **line_pack.inputs}
         if all(isinstance(each, ReferenceReading) for each in references):
             self.inputs |= {"molar_mass": EXACT, "c_star": EXACT}  # one cancels, the other has no part
         for source in self._sources:

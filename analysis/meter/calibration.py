@@ -135,16 +135,14 @@ class Calibration(Result):
 
 
 def _thermal(point: MeasuredMeterPoint, settings: ConformitySettings) -> float:
-    return settings.temperature_coefficient * (
-        NOMINAL_TEMPERATURE - (point.temperature or NOMINAL_TEMPERATURE)
-    )
+    temperature = point.temperature or NOMINAL_TEMPERATURE
+    return settings.temperature_coefficient * (NOMINAL_TEMPERATURE - temperature)
 
 
 def _by_pressure(points: Sequence[MeasuredMeterPoint]) -> Mapping[float | None, Sequence[MeasuredMeterPoint]]:
     """All points under None, and each pressure's under that pressure."""
-    return {None: points} | grouped(
-        (each for each in points if each.planned[0]), lambda each: each.planned[0]
-    )
+    at_planned_pressure = (each for each in points if each.planned[0])
+    return {None: points} | grouped(at_planned_pressure, lambda each: each.planned[0])
 
 
 def _repeated(points: Sequence[MeasuredMeterPoint]) -> list[Repeated]:
@@ -175,9 +173,8 @@ def _curves(
         except InputError as error:
             warnings.append(notice("fit.no_curve", which=which, cause=message_of(error)))
             continue
-        fits[pressure] = describe_fit(
-            fit, pressure, [point.number for point in group], settings.cmc, settings.fit.reproducibility
-        )
+        numbers = [point.number for point in group]
+        fits[pressure] = describe_fit(fit, pressure, numbers, settings.cmc, settings.fit.reproducibility)
         if fit.consistent is False and not fit.tau:  # with tau, the misfit is in the curve's U
             warnings.append(notice("fit.misses", which=which, p_value=fit.p_value))
     joint = fits.pop(None, None)
@@ -228,9 +225,8 @@ def _to_judge(point: MeasuredMeterPoint, error: Uncertain, stated: MeterPoint) -
 
 def _series(group: Sequence[MeasuredMeterPoint], curve: Series, settings: ConformitySettings) -> FlowSeries:
     rules, meter, qmax, points = settings.rules, settings.meter, settings.meter.qmax, curve.points
-    shares = (
-        rules.weights(points, meter.qmin, qmax) if rules else weights([each.flow for each in group], qmax)
-    )
+    flows = [each.flow for each in group]
+    shares = rules.weights(points, meter.qmin, qmax) if rules else weights(flows, qmax)
     wme = combine(shares, [each.error for each in group])
     expanded = stated_uncertainty(wme, 0.0, settings.cmc) if all(point.expanded for point in points) else None
     return FlowSeries(

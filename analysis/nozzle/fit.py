@@ -93,13 +93,8 @@ class CdFit(Goodness):
 def with_scatter(cds: Sequence[Uncertain], ids: Sequence[str], sd: float, dof: int) -> list[Uncertain]:
     """The points of an ordinary fit, each with the scatter that the residuals show."""
     ensemble = f"{ids[0]}/fit of {len(ids)}"
-    return [
-        cd.plus(
-            Source(f"{ensemble}/{name}", "scatter about the curve", "t", dof, ensemble),
-            max(sd, _LEAST_SCATTER),
-        )
-        for cd, name in zip(cds, ids, strict=True)
-    ]
+    sources = [Source(f"{ensemble}/{name}", "scatter about the curve", "t", dof, ensemble) for name in ids]
+    return [cd.plus(source, max(sd, _LEAST_SCATTER)) for cd, source in zip(cds, sources, strict=True)]
 
 
 def _check(reynolds: Array, observed: Array, ids: Sequence[str], parameters: int) -> None:
@@ -179,15 +174,13 @@ def fit_cd(
     matrix = component_matrix(points)[1]
     whitening = _whitening(matrix)
     method: CdMethod = "ordinary" if whitening is None else settings.method
-    search = full = Search(
-        re, observed, np.eye(len(points)) if whitening is None else whitening, settings.a, settings.kappa
-    )
+    weighting = np.eye(len(points)) if whitening is None else whitening
+    search = full = Search(re, observed, weighting, settings.a, settings.kappa)
     chi2 = float(search.squares(np.array([search.best()]))[0])
-    search, tau, misfit, by_chance = (
-        random_effects(search, matrix, float(special.chdtrc(dof, chi2)))
-        if method == "random_effects"
-        else Weighting(search)
-    )
+    if method == "random_effects":
+        search, tau, misfit, by_chance = random_effects(search, matrix, float(special.chdtrc(dof, chi2)))
+    else:
+        search, tau, misfit, by_chance = Weighting(search)
     minima = search.minima()
     b = float(minima[0])
     if method == "random_effects" and not a_is_fitted:
@@ -230,8 +223,5 @@ def fit_cd(
         curve = replace(widened_to_points(curve, re, points), a=curve.a.plus(in_use, misfit))
     tested = None if method == "ordinary" else chi2
     fit = CdFit(curve, residuals, jacobian, tested, dof, level_u, method=method, tau=tau, misfit=misfit)
-    return replace(
-        fit,
-        warnings=tuple(_warnings(fit, offset, rivals, a_is_fitted)),
-        follows_points=_follows(fit, points, offset, a_is_fitted),
-    )
+    warnings = tuple(_warnings(fit, offset, rivals, a_is_fitted))
+    return replace(fit, warnings=warnings, follows_points=_follows(fit, points, offset, a_is_fitted))

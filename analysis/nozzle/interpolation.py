@@ -109,6 +109,5 @@ def interpolate_cd(reynolds: Sequence[float], cds: Sequence[Uncertain], id_prefi
     spreads = [math.sqrt(off[group] @ off[group] / max(1, len(group) - 1)) for group in groups]
     doubts = np.hypot(_doubts(np.array(places), bare.values(places)), spreads).tolist()
     source = Source(f"{id_prefix}/interpolation", INTERPOLATION)
-    return InterpolatedCd(
-        bare.reynolds, tuple(mean.plus(source, u) for mean, u in zip(means, doubts, strict=True)), span
-    )
+    widened = tuple(mean.plus(source, u) for mean, u in zip(means, doubts, strict=True))
+    return InterpolatedCd(bare.reynolds, widened, span)

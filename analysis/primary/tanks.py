@@ -42,15 +42,11 @@ class _Collection(ABC):
 
     def __init__(self, gas: Fluid, tank: Vessel, diversion: Diversion) -> None:
         self._tank = tank
-        volume = diversion.inventory.volume
         self._start = GasAt("inventory start", gas, *diversion.inventory.start)
         self._end = GasAt("inventory end", gas, *diversion.inventory.end)
         self.inputs = tank.inputs | self._start.inputs | self._end.inputs
-        self.inputs |= {
-            "inventory volume": volume,
-            "tank time": diversion.time,
-            "tank extra": diversion.extra,
-        }
+        self.inputs["inventory volume"] = diversion.inventory.volume
+        self.inputs |= {"tank time": diversion.time, "tank extra": diversion.extra}
 
     @abstractmethod
     def _content(self, x: Inputs, end: str) -> Array:

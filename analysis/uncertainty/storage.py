@@ -25,13 +25,9 @@ def to_data(quantities: Sequence[Uncertain]) -> dict[str, Any]:
                 sources.append(entry)
             elif sources[position[source.id]][2:] != entry[2:]:
                 raise InputError(f"Two different sources have the id '{source.id}'. Give each its own.")
-        rows.append(
-            {
-                "value": float(quantity.value),
-                "sources": [position[source.id] for source in quantity.components],
-                "components": [float(component) for component in quantity.components.values()],
-            }
-        )
+        indices = [position[source.id] for source in quantity.components]
+        components = [float(component) for component in quantity.components.values()]
+        rows.append({"value": float(quantity.value), "sources": indices, "components": components})
     return {"version": _VERSION, "sources": sources, "quantities": rows}
 
 

@@ -84,11 +84,8 @@ _TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0
 
 
 def _per_time(amounts: dict[str, float]) -> dict[str, float]:
-    return {
-        f"{amount}/{time}": factor / _TIMES[time]
-        for amount, factor in amounts.items()
-        for time in ("s", "min", "h")
-    }
+    times = "s", "min", "h"
+    return {f"{amount}/{time}": factor / _TIMES[time] for amount, factor in amounts.items() for time in times}
 
 
 _FACTORS: dict[Kind, dict[str, float]] = {

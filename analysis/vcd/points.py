@@ -79,14 +79,13 @@ class Point(Judgement):
 def judge(error: Uncertain, limit: float | None, *, assessed: bool = True) -> Judgement:
     """`assessed` is false where the references' uncertainty is unknown, so that no U may be stated."""
     expanded = error.expanded if assessed else None
+    adequate = None if expanded is None or limit is None else uncertainty_is_adequate(expanded, limit)
     return Judgement(
         error_pct=100 * error.value,
         expanded_uncertainty_pct=None if expanded is None else 100 * expanded,
         coverage_factor=error.coverage_factor() if assessed else None,
         mpe_pct=None if limit is None else 100 * limit,
-        uncertainty_adequate=(
-            None if expanded is None or limit is None else uncertainty_is_adequate(expanded, limit)
-        ),
+        uncertainty_adequate=adequate,
         budget=budget(error) if assessed else (),
         verdict=None if limit is None else decide(error.value, expanded, limit),
     )

@@ -115,11 +115,8 @@ class EnronChromatograph(Driver):
 
     def _split(self, given: Mapping[int, float]) -> str | None:
         """What the codes state. A name with a split of its own, or that of a single alkane, comes first."""
-        coded = {
-            code: value
-            for code, value in given.items()
-            if code in _SPLITS and _PLAIN_C6_PLUS.fullmatch(self._names.get(code, "C6+"))
-        }
+        plain = {code for code in _SPLITS if _PLAIN_C6_PLUS.fullmatch(self._names.get(code, "C6+"))}
+        coded = {code: value for code, value in given.items() if code in plain}
         if len(coded) > 1 and not coded.keys() <= self._names.keys():
             raise ValueError(
                 f"Component codes {min(coded)} and {max(coded)} both hold C6+. Check the chromatograph's "

@@ -115,12 +115,8 @@ class HartTransmitter(Driver):
         if not data:
             return NoReading(channel, f"The transmitter has no variable {number}. Check the bench file.")
         if data[0] not in _UNITS[kind]:
-            return NoReading(
-                channel,
-                f"Variable {number} has the unit code {data[0]}. Check that it is the {channel}, "
-                f"in one of {', '.join(_UNITS[kind].values())}.",
-                raw,
-            )
+            expected = f"Check that it is the {channel}, in one of {', '.join(_UNITS[kind].values())}."
+            return NoReading(channel, f"Variable {number} has the unit code {data[0]}. {expected}", raw)
         is_gauge = kind is Kind.PRESSURE and self.settings.measures == "gauge pressure"
         unit = find_unit(_UNITS[kind][data[0]] + ("g" if is_gauge else ""), kind)
         try:

@@ -116,12 +116,8 @@ class ModbusControl(Driver):
 
     def stop_flow(self) -> None:
         self._enable("flow", False)
-        wait_while(
-            self._flow_left,
-            self.clock,
-            self.settings.stop_timeout,
-            "Stop the flow by hand, then check the flow signal, stopped_below and stop_timeout.",
-        )
+        advice = "Stop the flow by hand, then check the flow signal, stopped_below and stop_timeout."
+        wait_while(self._flow_left, self.clock, self.settings.stop_timeout, advice)
 
     def set_pressure(self, pressure: float) -> None:
         self._control("pressure", pressure)
@@ -132,12 +128,8 @@ class ModbusControl(Driver):
         finally:
             # Also when the controller did not confirm its stop: that error is raised afterwards.
             self._set_vent(True)
-        wait_while(
-            self._pressure_left,
-            self.clock,
-            self.settings.vent_timeout,
-            "Vent the bench by hand, then check the vent valve, the transmitter and vent_timeout.",
-        )
+        advice = "Vent the bench by hand, then check the vent valve, the transmitter and vent_timeout."
+        wait_while(self._pressure_left, self.clock, self.settings.vent_timeout, advice)
 
     def set_temperature(self, temperature: float) -> None:
         self._control("temperature", temperature)
@@ -159,12 +151,8 @@ class ModbusControl(Driver):
             position = "open" if opened else "closed"
             return None if found == opened else f"Valve {name} is not {position} (its feedback is {found})"
 
-        wait_while(
-            not_there,
-            self.clock,
-            self.settings.valve_timeout,
-            "Check its drive, its limit switches and valve_timeout.",
-        )
+        advice = "Check its drive, its limit switches and valve_timeout."
+        wait_while(not_there, self.clock, self.settings.valve_timeout, advice)
         self._positions[name] = opened
 
     def keep_alive(self) -> None:

@@ -53,7 +53,6 @@ class MappedSensor(Driver):
 
     def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
         check_channels(channels, self.channels)
-        found = self._device.readings(
-            {channel: (self._map.registers[channel], self._units[channel]) for channel in channels}
-        )
+        wanted = {channel: (self._map.registers[channel], self._units[channel]) for channel in channels}
+        found = self._device.readings(wanted)
         return [found[channel] for channel in channels]

@@ -207,12 +207,8 @@ class DruckPace(Driver):
         self._scpi.ask(f"{self._vent}?", scpi.number, after=[f"{self._output} 0", f"{self._vent} 1"])
         self._prepare_reading()
         # The vent state is no evidence: it also says "finished" after a time-out, with pressure left.
-        wait_while(
-            twice(self._pressure_left),
-            self.clock,
-            self.settings.vent_timeout,
-            "Vent the bench by hand, then check the vent port and vent_timeout.",
-        )
+        advice = "Vent the bench by hand, then check the vent port and vent_timeout."
+        wait_while(twice(self._pressure_left), self.clock, self.settings.vent_timeout, advice)
         if self._scpi.ask(f"{self._output}?", scpi.flag):
             raise InstrumentError("It is still controlling after the vent. Stop it on its panel.")
 

@@ -142,12 +142,9 @@ class AsciiProfile(Driver):
         if control is None:
             raise _cannot_control(_PRESSURE)
         self._release(_PRESSURE, "vent", control.vent)
-        wait_while(
-            twice(partial(self._pressure_left, control.channel)),
-            self.clock,
-            self.settings.vent_timeout,
-            "Vent the bench by hand, then check the vent, the profile's vent commands and vent_timeout.",
-        )
+        pressure_left = twice(partial(self._pressure_left, control.channel))
+        advice = "Vent the bench by hand, then check the vent, the profile's vent commands and vent_timeout."
+        wait_while(pressure_left, self.clock, self.settings.vent_timeout, advice)
 
     def switch_off(self) -> None:
         if self._profile.bath is None:

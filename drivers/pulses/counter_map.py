@@ -79,9 +79,8 @@ class CounterMap(PlcMap):
                 raise InputError(f"{key} must be a uint16 or uint32, which wraps to zero.")
             if not register.is_plain:
                 raise InputError(f"{key} runs through every value. Remove offset, span and fault_values.")
-        self._check_places(
-            read=registers, written={"latch": word_at(self.latch.number)} if self.latch else {}
-        )
+        written = {"latch": word_at(self.latch.number)} if self.latch else {}
+        self._check_places(read=registers, written=written)
         if self.timer and self.tick < 0:
             raise InputError("timer must count upwards. Give it a scale above zero.")
         for name, counter in self.counters.items():

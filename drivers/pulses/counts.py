@@ -91,8 +91,5 @@ def dropout(stretches: Sequence[Stretch], tolerance: float, *, whole_periods: bo
 
 
 def _joined(stretches: Sequence[Stretch]) -> Stretch:
-    return Stretch(
-        sum(each.pulses for each in stretches),
-        sum(each.time for each in stretches),
-        stretches[0].error + stretches[-1].error,
-    )
+    pulses, time = sum(each.pulses for each in stretches), sum(each.time for each in stretches)
+    return Stretch(pulses, time, stretches[0].error + stretches[-1].error)

@@ -28,13 +28,11 @@ class ModbusCounter(PolledCounter):
         return identity
 
     def finish(self) -> list[Reading | NoReading]:
-        results = super().finish()
-        return [
-            NoReading(result.channel, cause, result.raw)
-            if (cause := self._faults.get(result.channel.rpartition(".")[0]))
-            else result
-            for result in results
-        ]
+        return [self._unless_faulty(result) for result in super().finish()]
+
+    def _unless_faulty(self, result: Reading | NoReading) -> Reading | NoReading:
+        cause = self._faults.get(result.channel.rpartition(".")[0])
+        return NoReading(result.channel, cause, result.raw) if cause else result
 
     def _check_ready(self, inputs: Sequence[str]) -> None:
         self._faults = self._device.faults(inputs)

@@ -63,9 +63,8 @@ class PendulumCnt91(ScpiCounter):
 
     @property
     def inputs(self) -> Mapping[str, Counting]:
-        return dict.fromkeys(
-            _CHANNELS, Counting(True, TIMING, WIRED_POLL_INTERVAL if self._wired else math.inf)
-        )
+        poll_interval = WIRED_POLL_INTERVAL if self._wired else math.inf
+        return dict.fromkeys(_CHANNELS, Counting(True, TIMING, poll_interval))
 
     def open(self) -> Identity:
         identity = self._scpi.identify(r"CNT-?91", "CNT-91 counter")

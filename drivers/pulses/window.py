@@ -132,10 +132,8 @@ class Window:
     def _stretches(self, totals: Sequence[int], instants: Sequence[_Instant]) -> list[Stretch]:
         ends = [0]
         for index, instant in enumerate(instants):
-            if (
-                min(instant.time - instants[ends[-1]].time, instants[-1].time - instant.time)
-                >= _SHORTEST_STRETCH
-            ):
+            since_last, until_end = instant.time - instants[ends[-1]].time, instants[-1].time - instant.time
+            if min(since_last, until_end) >= _SHORTEST_STRETCH:
                 ends.append(index)
         return [
             Stretch(

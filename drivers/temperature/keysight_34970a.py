@@ -102,15 +102,14 @@ class Keysight34970A(Driver):
         ohms = self.settings.resistance_range
         self._scpi.take_errors()
         # CONF comes first, because it resets everything that the other commands set.
-        errors = self._scpi.take_errors(
-            after=[
-                f"CONF:FRES {ohms:g},{ohms * 1e-6:g},{channel_list}",
-                f"FRES:NPLC {self.settings.nplc:g},{channel_list}",
-                f"FRES:OCOM {'ON' if self.settings.offset_compensation else 'OFF'},{channel_list}",
-                f"ROUT:SCAN {channel_list}",
-                "FORM:READ:CHAN ON",
-            ]
-        )
+        commands = [
+            f"CONF:FRES {ohms:g},{ohms * 1e-6:g},{channel_list}",
+            f"FRES:NPLC {self.settings.nplc:g},{channel_list}",
+            f"FRES:OCOM {'ON' if self.settings.offset_compensation else 'OFF'},{channel_list}",
+            f"ROUT:SCAN {channel_list}",
+            "FORM:READ:CHAN ON",
+        ]
+        errors = self._scpi.take_errors(after=commands)
         if errors:
             raise InstrumentError(
                 f"It refuses four-wire resistance on {', '.join(scan)}{quote_errors(errors)}. "

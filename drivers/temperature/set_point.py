@@ -15,7 +15,6 @@ def check_in_force(wanted: float, shown: str, unit: Unit, advice: str) -> None:
     """Raises unless `shown` is `wanted`, as far as the bath's digits go."""
     allowed = min(digit_step(shown), _COARSEST_STEP) / 2 + 1e-9
     if abs(float(shown) - float(as_text(wanted, unit))) > allowed:
-        found, asked = (
-            format_quantity(each, Kind.TEMPERATURE) for each in (unit.to_si(float(shown)), wanted)
-        )
+        found = format_quantity(unit.to_si(float(shown)), Kind.TEMPERATURE)
+        asked = format_quantity(wanted, Kind.TEMPERATURE)
         raise ControlLostError(f"Its set-point is {found}, not {asked}. {advice}")

@@ -116,12 +116,9 @@ class Converter:
             + settings.pressure_curvature * (pressure / settings.full_scale) ** 2
             + settings.pressure_temperature_effect * warmth
         )
-        return (
-            pressure * (1 + pressure_error) + settings.pressure_offset,
-            temperature
-            + settings.temperature_gain * (temperature - ZERO_CELSIUS)
-            + settings.temperature_offset,
-        )
+        sensed_pressure = pressure * (1 + pressure_error) + settings.pressure_offset
+        gain_error = settings.temperature_gain * (temperature - ZERO_CELSIUS)
+        return sensed_pressure, temperature + gain_error + settings.temperature_offset
 
     def _convert(self, pressure: float, temperature: float, calculator_error: float) -> _Measurement:
         settings = self.settings

@@ -73,11 +73,10 @@ class GasSettings(fields.Table):
             return self._held_for(gas) | shares
         _, d_scale, density_scale = self._scales()
         air = _SGERG_AIR_DENSITY * density_scale / d_scale
-        derived = (
-            {"density": self.relative_density * air}
-            if self.density is None
-            else {"relative_density": self.density / air}
-        )
+        if self.density is None:
+            derived = {"density": self.relative_density * air}
+        else:
+            derived = {"relative_density": self.density / air}
         return {key: getattr(self, key) for key in _SGERG_KEYS} | derived
 
     def source(self) -> Composition | SgergInputs:

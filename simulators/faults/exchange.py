@@ -37,19 +37,16 @@ def damaged(fault: Fault, request: bytes, reply: bytes, random: Random) -> list[
         case "split" if len(reply) > 1:
             cuts = sorted(random.sample(range(1, len(reply)), min(fault.pieces, len(reply)) - 1))
             gap = fault.delay or _SPLIT_GAP
-            return [
-                Piece(gap if start else 0.0, reply[start:end])
-                for start, end in pairwise([0, *cuts, len(reply)])
-            ]
+            spans = pairwise([0, *cuts, len(reply)])
+            return [Piece(gap if start else 0.0, reply[start:end]) for start, end in spans]
         case "truncated" if (fault.keep or 0) < len(reply):
             keep = random.randrange(len(reply) > 1, len(reply)) if fault.keep is None else fault.keep
             return [Piece(0.0, reply[:keep])]
         case "corrupt" if -len(reply) <= (fault.position or 0) < len(reply):
             changed = bytearray(reply)
             position = random.randrange(len(reply)) if fault.position is None else fault.position
-            changed[position] ^= (
-                1 << random.randrange(8) if fault.flips == "bit" else random.randrange(1, 256)
-            )
+            mask = 1 << random.randrange(8) if fault.flips == "bit" else random.randrange(1, 256)
+            changed[position] ^= mask
             return [Piece(0.0, bytes(changed))]
     return None
 

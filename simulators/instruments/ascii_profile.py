@@ -54,11 +54,8 @@ class AsciiProfile(Simulator):
             for key, (role, kind) in _SET_POINTS.items()
             if profile.get(role)
         }
-        self._state = {
-            "serial": settings.serial,
-            **dict.fromkeys(self._set_point_units, "0"),
-            **settings.state,
-        }
+        set_points = dict.fromkeys(self._set_point_units, "0")
+        self._state = {"serial": settings.serial, **set_points, **settings.state}
         self._controlled: set[str] = set()
         self._channels: dict[str, tuple[Unit, Callable[[], float], Mapping[str, Any]]] = {}
         for channel, own in settings.channels.items():

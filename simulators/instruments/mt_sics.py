@@ -53,9 +53,8 @@ class Load:
         gas = now.gas - then.gas
         sway = abs(now.weight - then.weight - gas) - _BUOYANCY * abs(gas)
         built = self._loop.settings.tanks[self._tank]
-        is_open = any(
-            self._loop.is_open(valve) for valve in (built.diverter, built.drain, built.pump) if valve
-        )
+        valves = built.diverter, built.drain, built.pump
+        is_open = any(self._loop.is_open(valve) for valve in valves if valve)
         return max(sway, abs(gas) * min(1.0, _WINDOW / (now.time - then.time)) if is_open else 0.0)
 
     def _look(self) -> _Look:

@@ -74,9 +74,8 @@ class PendulumCnt91(ScpiCounter):
         return self._fetch(Parameters("MAX"))
 
     def _fetch(self, parameters: Parameters) -> Awaited:
-        wanted = (
-            _FETCH_LIMIT if parameters.text().upper() == "MAX" else int(parameters.number(1, _FETCH_LIMIT))
-        )
+        wants_all = parameters.text().upper() == "MAX"
+        wanted = _FETCH_LIMIT if wants_all else int(parameters.number(1, _FETCH_LIMIT))
 
         def show(results: list[float]) -> str:
             pairs, self._results = results[: 2 * wanted], results[2 * wanted :]
@@ -96,20 +95,17 @@ class PendulumCnt91(ScpiCounter):
             if source in _ARMING_INPUTS:
                 edge = inputs.next_edge(_ARMING_INPUTS[source], now, time)
                 return None if edge is None else edge.time
-            return (
-                now
-                if source == "IMM"
-                else min(self.world.gate.edges(mark, time, rising=rising), default=None)
-            )
+            if source == "IMM":
+                return now
+            return min(self.world.gate.edges(mark, time, rising=rising), default=None)
 
         def measurement(time: float) -> list[float] | None:
             if (armed := armed_at(time)) is None:
                 return None
             while len(stamps) < size:
                 latest = stamps[-1].number if stamps else 0
-                if (
-                    edge := inputs.next_edge(terminal, armed + len(stamps) * pace, time, beyond=latest)
-                ) is None:
+                edge = inputs.next_edge(terminal, armed + len(stamps) * pace, time, beyond=latest)
+                if edge is None:
                     return None
                 stamps.append(edge)
             return [

@@ -55,11 +55,8 @@ class VaisalaHmp(ModbusSimulator):
             humidity = self.readings.shown(_HUMIDITY, self._hygrometer.indicate(self.world.ambient_humidity))
             kelvin = self._thermometer.indicate(self.world.ambient_temperature)
             celsius = self.readings.shown(_TEMPERATURE, kelvin) - ZERO_CELSIUS
-            shown = {
-                _HUMIDITY: 100 * humidity,
-                _TEMPERATURE: celsius,
-                _DEW_POINT: _dew_point(celsius, humidity),
-            }
+            dew_point = _dew_point(celsius, humidity)
+            shown = {_HUMIDITY: 100 * humidity, _TEMPERATURE: celsius, _DEW_POINT: dew_point}
             values = {address: struct.pack(">f", value) for address, value in shown.items()}
         # The low word comes first.
         content = {

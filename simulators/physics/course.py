@@ -58,9 +58,8 @@ class Course:
         """How far a sensor with a play of `width` lags behind: half of it once the value has risen."""
         shown, index = self._legs[0].level, self._leg_at(time)
         # No leg turns round, so its two ends tell all.
-        for leg, end in zip(
-            self._legs, [*(leg.start for leg in self._legs[1 : index + 1]), time], strict=False
-        ):
+        ends = [*(leg.start for leg in self._legs[1 : index + 1]), time]
+        for leg, end in zip(self._legs, ends, strict=False):
             for value in (leg.value(leg.start), leg.value(end)):
                 shown = min(max(shown, value - width / 2), value + width / 2)
         return self.value(time) - shown

@@ -27,9 +27,8 @@ class Manifold:
 
     def pressure(self, time: float) -> float:
         was_controlled = bisect_right(self._switch_times, time) % 2 == 1
-        return max(
-            0.0, self.vessel.course.value(time) + (self._ripple.value(time) if was_controlled else 0.0)
-        )
+        ripple = self._ripple.value(time) if was_controlled else 0.0
+        return max(0.0, self.vessel.course.value(time) + ripple)
 
     def control(self, time: float, target: float, slew: float = math.inf) -> None:
         self._switch(time, on=True)

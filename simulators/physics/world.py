@@ -70,9 +70,8 @@ class World:
 
     def spoil(self, defects: Defects) -> None:
         """From now on the manifold, the bath and the loop have these defects, and no others."""
-        if not all(
-            size >= 0 for size in (defects.leak, defects.temperature_swing, *defects.leaking_valves.values())
-        ):
+        sizes = defects.leak, defects.temperature_swing, *defects.leaking_valves.values()
+        if not all(size >= 0 for size in sizes):
             raise InputError("A leak or a swing cannot be negative. Give 0 for none.")
         with self.lock:
             if self.loop is not None or defects.leaking_valves or defects.stuck_valves:

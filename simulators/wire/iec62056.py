@@ -68,9 +68,8 @@ class ModeCSimulator(Simulator):
         self._last_request = now
         message = request.translate(_SEVEN_BITS)
         if message.startswith(b"/"):
-            fitting = (
-                parity for parity in (_EVEN_PARITY, _ODD_PARITY) if message.translate(parity) == request
-            )
+            parities = _EVEN_PARITY, _ODD_PARITY
+            fitting = (parity for parity in parities if message.translate(parity) == request)
             self._parity = next(fitting, _SEVEN_BITS)
             reply = self._sign_on(message)
         elif message == block(SOH, b"B0"):

@@ -168,11 +168,8 @@ class MappedSimulator(ModbusSimulator):
             # What can be written is a setting, and no reading.
             return self.readings.shown(field.start, read()) if is_live and write is None else read()
 
-        self._offer(
-            field,
-            lambda: field.content(shown() - zero),
-            None if write is None else lambda content: write(field.value(content) + zero),
-        )
+        store = None if write is None else lambda content: write(field.value(content) + zero)
+        self._offer(field, lambda: field.content(shown() - zero), store)
 
     def _offer_switch(
         self, register: int, read: Callable[[], bool], write: Callable[[bool], None] | None = None

@@ -32,13 +32,9 @@ class _Grid:
         column, y = divmod(temperature / _TEMPERATURE_STEP, 1)
         key = int(row), int(column)
         if key not in self._cells:
-            self._cells[key] = tuple(
-                self._node(
-                    max((row + i) * _PRESSURE_STEP, _LOWEST_PRESSURE), (column + j) * _TEMPERATURE_STEP
-                )
-                for i in (0, 1)
-                for j in (0, 1)
-            )
+            pressures = [max((row + i) * _PRESSURE_STEP, _LOWEST_PRESSURE) for i in (0, 1)]
+            temperatures = [(column + j) * _TEMPERATURE_STEP for j in (0, 1)]
+            self._cells[key] = tuple(self._node(p, t) for p in pressures for t in temperatures)
         a, b, c, d = self._cells[key]
         wa, wb, wc, wd = (1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y
         return wa * a[0] + wb * b[0] + wc * c[0] + wd * d[0], wa * a[1] + wb * b[1] + wc * c[1] + wd * d[1]

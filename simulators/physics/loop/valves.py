@@ -50,11 +50,8 @@ class RunValves:
         opened = {name: capacity for name, capacity in self.capacities.items() if self.is_open(name, time)}
         if self.capacities and not opened:
             return {}
-        opened = {
-            name: share * self.capacities[name]
-            for name, share in self._leaks.items()
-            if share and name in self.capacities
-        } | opened
+        leaks = {name: share for name, share in self._leaks.items() if share and name in self.capacities}
+        opened = {name: share * self.capacities[name] for name, share in leaks.items()} | opened
         total = sum(opened.values())
         shares: dict[str | None, float] = {name: capacity / total for name, capacity in opened.items()}
         return shares | {None: 1.0}

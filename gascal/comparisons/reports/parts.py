@@ -50,8 +50,8 @@ def named_grid(columns: Mapping[str, Sequence[str]]) -> Grid:
     return column_grid(filled, "".join(map(align, filled, filled.values())))
 
 
-def group_name(meter: str | None, p_pa: float | None) -> str:
-    return ", ".join(filter(None, [meter, f"{p_pa / BAR:.3g} bar absolute" if p_pa else ""]))
+def group_name(meter: str | None, p_pa: float | None, unit: str = "bar absolute") -> str:
+    return ", ".join(filter(None, [meter, f"{p_pa / BAR:.3g} {unit}" if p_pa else ""]))
 
 
 def legend(figure: "Figure", handles: Mapping[str, Any]) -> None:

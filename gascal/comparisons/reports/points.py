@@ -164,7 +164,7 @@ def _pairs(result: PointComparison) -> Iterator[Section]:
     by_labs = grouped(every, lambda each: (order.index(each[0].lab), order.index(each[0].other)))
     found = [by_labs[labs] for labs in sorted(by_labs)]
     worst = [max(own, key=lambda each: abs(each[0].en)) for own in found]
-    places = [(group_name(at.meter, at.p_pa).removesuffix(" absolute"), at.point) for _, at in worst]
+    places = [(group_name(at.meter, at.p_pa, unit="bar"), at.point) for _, at in worst]
     columns = {
         "Pair": [f"{pair.lab} – {pair.other}" for pair, _ in worst],
         "Case": [str(pair.case) for pair, _ in worst],

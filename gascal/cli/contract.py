@@ -149,11 +149,10 @@ def _for_typer(parameter: Parameter) -> inspect.Parameter:
     text = option.help if isinstance(option.help, str) else None
     keys = "metavar", "min", "max", "case_sensitive", "envvar"
     settings: dict[str, Any] = {key: getattr(option, key) for key in keys} | {"help": text or None}
-    info = (
-        typer.Argument(default, **settings)
-        if isinstance(option, Argument)
-        else typer.Option(default, *parameter.flags, **settings)
-    )
+    if isinstance(option, Argument):
+        info = typer.Argument(default, **settings)
+    else:
+        info = typer.Option(default, *parameter.flags, **settings)
     return inspect.Parameter(
         parameter.name, inspect.Parameter.KEYWORD_ONLY, default=info, annotation=parameter.type
     )

@@ -114,12 +114,8 @@ def table_entries(path: Path, columns: Sequence[Column], options: TableOptions) 
         labels = {name: " ".join(table.texts[name][index].split()) for name in texts}
         rows.append(Entry(table.place(index), labels, numbers))
     needed = [each.name for each in columns if each.name in texts and (each.required or each is LAB)]
-    refuse(
-        f"{row.place}, column {name}: is empty. Fill it in."
-        for row in rows
-        for name in needed
-        if not row.labels[name]
-    )
+    empty = [(row, name) for row in rows for name in needed if not row.labels[name]]
+    refuse(f"{row.place}, column {name}: is empty. Fill it in." for row, name in empty)
     return Entries(rows, table.notes)
 
 
@@ -198,11 +194,8 @@ def read_entries(
 ) -> Entries[RunT]:
     """With `per_file` among the columns, one of several files that lacks it gives its own name instead."""
     resolved = [path.resolve() for path in sources.files]
-    refuse(
-        f"{path}: this file is named twice. Name it once."
-        for index, path in enumerate(sources.files)
-        if resolved[index] in resolved[:index]
-    )
+    repeated = [path for index, path in enumerate(sources.files) if resolved[index] in resolved[:index]]
+    refuse(f"{path}: this file is named twice. Name it once." for path in repeated)
     tables = [path for path in sources.files if not is_database(path)]
     if not (sources.files or sources.runs):
         raise InputError("There is nothing to compare. Name a table, or stored runs.")

@@ -73,12 +73,8 @@ def _by_temperature(rows: Sequence[Entry]) -> dict[str, list[Entry]]:
 
 
 def _check_columns(rows: Sequence[Entry], named: bool) -> None:
-    refuse(
-        f"{row.place}, column {name}: is empty. Fill it in."
-        for row in rows
-        for name, text in row.labels.items()
-        if not text
-    )
+    empty = [(row, name) for row in rows for name, text in row.labels.items() if not text]
+    refuse(f"{row.place}, column {name}: is empty. Fill it in." for row, name in empty)
     for name in ("meter", "pressure"):
         lacking = [row for row in rows if name not in row.labels and name not in row.numbers]
         if 0 < len(lacking) < len(rows):
@@ -143,11 +139,10 @@ def by_set_point(rows: Sequence[Entry], labels: Sequence[str]) -> dict[str, Sequ
     order = {id(row): index for index, row in enumerate(rows)}
     named: dict[str, Sequence[Entry]] = {}
     for group in sorted(groups, key=lambda group: order[id(group[0])]):
-        parts = [group[0].labels[name] for name in labels if name in group[0].labels] + [
-            format_quantity(value, kind, 4 if name == "q" else 3)
-            for name, kind in _KINDS.items()
-            if (value := _middle(group, name))
-        ]
+        parts = [group[0].labels[name] for name in labels if name in group[0].labels]
+        for name, kind in _KINDS.items():
+            if value := _middle(group, name):
+                parts.append(format_quantity(value, kind, 4 if name == "q" else 3))
         name = ", ".join(parts)
         named[f"{name} ({len(named) + 1})" if name in named else name] = group
     return named

@@ -43,14 +43,10 @@ class RowReader:
         )
         self._phase = rows.phase and channels.column(rows.phase.column)
         self._parts = {word.casefold(): part for word, part in rows.phase.parts} if rows.phase else {}
-        self._rules = [
-            (
-                rule,
-                rule.column and channels.column(rule.column),
-                {w.casefold() for w in rule.one_of + rule.none_of},
-            )
-            for rule in rows.leave_out
-        ]
+        self._rules = []
+        for rule in rows.leave_out:
+            words = {word.casefold() for word in rule.one_of + rule.none_of}
+            self._rules.append((rule, rule.column and channels.column(rule.column), words))
         time = mapping.time
         self.time_column = Column(
             f"{time.column} (the time)",

@@ -18,12 +18,11 @@ def listed_items(verdicts: ItemVerdicts) -> list[dict[str, str | None]]:
 
 def listed_runs(store: Store, runs: Sequence[RunSummary]) -> list[dict[str, Any]]:
     items = store.item_verdicts(runs)
-    return [
-        run._asdict()
-        | {"started": timestamp(run.started), "ended": run.ended and timestamp(run.ended)}
-        | {"items": listed_items(items[run.run_id])}
-        for run in runs
-    ]
+    listed = []
+    for run in runs:
+        times = {"started": timestamp(run.started), "ended": run.ended and timestamp(run.ended)}
+        listed.append(run._asdict() | times | {"items": listed_items(items[run.run_id])})
+    return listed
 
 
 def runs_document(listed: Sequence[Mapping[str, Any]]) -> Document:

@@ -25,11 +25,8 @@ def _section(report: Imported, *, dry_run: bool) -> Section:
         ("Started", formatting.when(result.started)),
         ("Rows", f"{report.rows}{left_out}" if report.rows else ""),
         ("Readings", str(report.readings or "")),
-        *(
-            (f"Verdict of {serial}", (verdict or "").upper())
-            for serial, verdict in report.item_verdicts.items()
-        ),
     ]
+    facts += [(f"Verdict of {serial}", (each or "").upper()) for serial, each in report.item_verdicts.items()]
     rows = [
         (each.step, f"{each.first_row} to {each.last_row}", str(each.laps or "")) for each in report.steps
     ]

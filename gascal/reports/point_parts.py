@@ -27,17 +27,12 @@ _NEGLIGIBLE_SHARE_PCT = 0.05
 
 
 def budget_grid(lines: Sequence[BudgetLine]) -> Grid:
-    rows = [
-        (
-            line.source,
-            line.distribution,
-            "∞" if line.dof is None else f"{line.dof:.0f}",
-            formatting.number(line.u_pct, 5),
-            formatting.number(line.share_pct, 1),
-        )
-        for line in lines
-        if line.share_pct >= _NEGLIGIBLE_SHARE_PCT
-    ]
+    rows = []
+    for line in lines:
+        if line.share_pct >= _NEGLIGIBLE_SHARE_PCT:
+            dof = "∞" if line.dof is None else f"{line.dof:.0f}"
+            figures = formatting.number(line.u_pct, 5), formatting.number(line.share_pct, 1)
+            rows.append((line.source, line.distribution, dof, *figures))
     if rest := [line for line in lines if line.share_pct < _NEGLIGIBLE_SHARE_PCT]:
         u, share = math.hypot(*(line.u_pct for line in rest)), sum(line.share_pct for line in rest)
         rows.append(

@@ -50,14 +50,9 @@ def _what(entry: AuditEntry) -> str:
 
 
 def audit_document(entries: Sequence[AuditEntry], run_id: str | None) -> Document:
-    rows = [
-        (
-            timestamp(e.time),
-            f"{e.user} on {e.computer}",
-            _what(e) if run_id else f"{e.subject} {_what(e)}".strip(),
-            e.reason,
-        )
-        for e in entries
-    ]
+    rows = []
+    for entry in entries:
+        what = _what(entry) if run_id else f"{entry.subject} {_what(entry)}".strip()
+        rows.append((timestamp(entry.time), f"{entry.user} on {entry.computer}", what, entry.reason))
     grid = Grid(("When", "Who", "What", "Why"), rows, "lwww")
     return list_document(f"Audit trail of run {run_id}" if run_id else "Audit trail", grid)

@@ -52,11 +52,9 @@ def opening(result: RunResult, summary: Sequence[Block]) -> list[Section]:
         ("Revision", str(result.revision) if (result.revision or 0) > 1 else ""),
     ]
     departures = [f"Overridden: {each.finding} Reason given: {each.reason}" for each in result.overrides]
-    departures += [
-        f"{each.status.capitalize()} from {formatting.when(each.since)} to {formatting.when(each.resumed)}. "
-        f"{each.reason}"
-        for each in result.interruptions
-    ]
+    for pause in result.interruptions:
+        since, until = formatting.when(pause.since), formatting.when(pause.resumed)
+        departures.append(f"{pause.status.capitalize()} from {since} to {until}. {pause.reason}")
     departures += [
         f"{each.user or 'Someone'} asked to {each.kind} {each.step}: {each.reason}"
         + (" (still to be done)" if each.pending else "")
@@ -116,14 +114,12 @@ def safe_state_facts(steps: Sequence[SafeStep]) -> list[tuple[str, str]]:
 
 
 def equipment(result: RunResult) -> list[Section]:
-    standards = Grid(
-        ("Name", "Quantity", "Model", "Serial", "Certificate", "Issued by", "Due"),
-        [
-            (s.name, s.quantity, s.model, s.serial, s.certificate, s.issued_by, str(s.due))
-            for s in result.standards
-        ],
-        "llwllwl",
-    )
+    listed = [
+        (s.name, s.quantity, s.model, s.serial, s.certificate, s.issued_by, str(s.due))
+        for s in result.standards
+    ]
+    titles = "Name", "Quantity", "Model", "Serial", "Certificate", "Issued by", "Due"
+    standards = Grid(titles, listed, "llwllwl")
     blocks: list[Block] = []
     if result.instruments:
         rows = [

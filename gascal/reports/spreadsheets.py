@@ -48,12 +48,7 @@ def _csv_cell(value: Any, decimal_comma: bool) -> Any:
 
 
 def write_csv(
-    store: Store,
-    result: RunResult,
-    path: Path,
-    *,
-    table: TableName = "points",
-    decimal_comma: bool = False,
+    store: Store, result: RunResult, path: Path, *, table: TableName = "points", decimal_comma: bool = False
 ) -> None:
     refuse_other_kind(path, ".csv")
     if table == "readings":

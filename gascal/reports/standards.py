@@ -79,13 +79,10 @@ def _curve_facts(curve: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     if curve["coefficients"] is not None:
         return [*facts, ("Coefficients [%]", ", ".join(f"{a:.5g}" for a in curve["coefficients"]))]
-    rows = [
-        (
-            f"Error at Re {p['reynolds']:.4g}",
-            f"{p['error_pct']:+.3f} %, U = {p['expanded_uncertainty_pct']:.3f} %",
-        )
-        for p in curve["points"]
-    ]
+    rows = []
+    for point in curve["points"]:
+        error = f"{point['error_pct']:+.3f} %, U = {point['expanded_uncertainty_pct']:.3f} %"
+        rows.append((f"Error at Re {point['reynolds']:.4g}", error))
     return [*facts, ("Form", "straight lines between the points"), *rows]
 
 

@@ -110,13 +110,10 @@ def next_steps(
         )
         return
     if upgrade.counts["revised"] and not upgrade.applied:
-        yield Step(
-            "Make a backup. Then store the new revisions and standards beside the former ones.",
-            [
-                _command("backup", "--out", "before-upgrade.db", *database),
-                _command("upgrade", *given, "--apply", *database),
-            ],
-        )
+        backup = _command("backup", "--out", "before-upgrade.db", *database)
+        apply = _command("upgrade", *given, "--apply", *database)
+        text = "Make a backup. Then store the new revisions and standards beside the former ones."
+        yield Step(text, [backup, apply])
     if upgrade.standards:
         yield Step(
             "A bench file that gives only a standard's serial number gets the new curve by itself. Where a "

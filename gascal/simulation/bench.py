@@ -46,11 +46,10 @@ def simulation_of(bench: Bench) -> SimulationSettings | None:
     served = not any(is_simulated(entry.connection) for entry in file.instruments.values())
     for name, entry in file.instruments.items():
         key, simulated = f"instruments.{name}.connection", is_simulated(entry.connection)
+        real = not (simulated or (served and _LOOPBACK.match(entry.connection)))
         if file.simulation is None and simulated:
             problems.append(f"{key}: is simulated, but there is no [simulation] table. Give its connection.")
-        elif file.simulation is not None and not (
-            simulated or (served and _LOOPBACK.match(entry.connection))
-        ):
+        elif file.simulation is not None and real:
             problems.append(
                 f"{key}: '{entry.connection}' is real, but the bench has a [simulation] table. "
                 "Give every instrument its connection, and delete that table."
@@ -176,11 +175,8 @@ class SimulatedBench:
                 for name in names:
                     visa = self.bench.file.instruments[name].driver in _OVER_VISA
                     self.servers[name] = server
-                    self.connections[name] = (
-                        f"TCPIP::127.0.0.1::{server.port}::SOCKET"
-                        if visa
-                        else f"socket://127.0.0.1:{server.port}"
-                    )
+                    resource = f"TCPIP::127.0.0.1::{server.port}::SOCKET"
+                    self.connections[name] = resource if visa else f"socket://127.0.0.1:{server.port}"
             self._servers = servers.pop_all()
         return self
 

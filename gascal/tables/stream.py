@@ -211,11 +211,8 @@ class TableStream:
                 if column.may_be_dated and is_written_date(cell):
                     row.texts[name] = iso_text(self._dates[name].read(number, cell))
                 elif not (column.kind or column.dated):
-                    row.texts[name] = read_text_cell(
-                        plain_year(cell) if column.may_be_dated else cell,
-                        self._header.grid.encodings,
-                        self._options.advice,
-                    )
+                    text = plain_year(cell) if column.may_be_dated else cell
+                    row.texts[name] = read_text_cell(text, self._header.grid.encodings, self._options.advice)
                 elif not cell or cell in column.empty_words:
                     if not column.may_be_empty:
                         raise InputError("the cell is empty. Fill it in, or delete the row.")
@@ -284,11 +281,8 @@ class TableStream:
                     mixed |= signs.are_mixed
             if not (problems or mixed):
                 yield row
-        problems += (
-            f"{self.place(number)}, column {name}: {problem}"
-            for name, signs in percents.items()
-            for number, problem in signs.problems()
-        )
+        for name, signs in percents.items():
+            problems += (f"{self.place(row)}, column {name}: {problem}" for row, problem in signs.problems())
         if len(problems) > _MOST_PROBLEMS:
             problems[_MOST_PROBLEMS:] = [f"{self.place()}: and more."]
         if problems or not count:

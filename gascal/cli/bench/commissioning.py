@@ -23,9 +23,7 @@ def safe(
 
     screen = Screen(assume_yes=yes)
     found = secure_bench(
-        bench,
-        lambda usable: bench_session(usable, usable.file.roles, screen, wire_log=wire_log),
-        force=force,
+        bench, lambda usable: bench_session(usable, usable.file.roles, screen, wire_log=wire_log), force=force
     )
     data = {"safe": found.safe, "simulated": found.simulated, "left_out": found.left_out}
     data["safe_state"] = [step.model_dump() for step in found.steps]

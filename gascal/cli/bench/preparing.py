@@ -47,12 +47,7 @@ def init(kind: TemplateName, folder: Annotated[Path, Argument(metavar="DIR")]) -
     return Reply({"files": [*map(str, files)]}, [f"Wrote {len(files)} files in {folder}. Next:", *commands])
 
 
-def check(
-    plan: PlanPath,
-    bench: BenchPath,
-    wire_log: WireLogPath = None,
-    database: Database = None,
-) -> Reply:
+def check(plan: PlanPath, bench: BenchPath, wire_log: WireLogPath = None, database: Database = None) -> Reply:
     """Check files, connections, ranges and due dates. Moves nothing."""
     from acquisition.clock import spoken_duration
     from acquisition.store.database.failures import NoDatabaseError

@@ -5,13 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from analysis import InputError
-from gascal.cli.contract import (
-    Exit,
-    Reply,
-    open_store,
-    progress_bar,
-    receiving_store,
-)
+from gascal.cli.contract import Exit, Reply, open_store, progress_bar, receiving_store
 from gascal.cli.records.selection import SearchFlags
 from gascal.services.options.description import Argument, Database, Option
 

@@ -42,10 +42,7 @@ def runs(
 
 
 def show(
-    run: RunName,
-    revision: WhichRevision = None,
-    full: Full = False,
-    database: Database = None,
+    run: RunName, revision: WhichRevision = None, full: Full = False, database: Database = None
 ) -> Reply:
     """Show a run, also while it runs or if it is unfinished."""
     from gascal.services.records import shown_run
@@ -80,11 +77,8 @@ def report(
     from procedures import result_of
 
     kind = format_of(out, kind)
-    for flag, value, needs in (
-        ("--item", item, "dcc"),
-        ("--table", table, "csv"),
-        ("--decimal", decimal, "csv"),
-    ):
+    format_flags = ("--item", item, "dcc"), ("--table", table, "csv"), ("--decimal", decimal, "csv")
+    for flag, value, needs in format_flags:
         if value is not None and kind != needs:
             raise InputError(f"{flag} goes with --format {needs}, not {kind}. Leave it out.")
     with open_store(database, create=False) as store:

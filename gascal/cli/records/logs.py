@@ -16,15 +16,14 @@ def _as_json(report: "Imported") -> dict[str, Any]:
     from gascal.reports.listing import listed_items
 
     result = report.result
+    as_reported = "sha256", "outcome", "rows", "rows_left_out", "readings", "notes"
     return {
         "file": str(report.log),
         "run_id": result.run_id if result.revision else None,
         "verdict": result.verdict,
         "items": listed_items(report.item_verdicts),
         "steps": [each.model_dump() for each in report.steps],
-    } | {
-        key: getattr(report, key)
-        for key in ("sha256", "outcome", "rows", "rows_left_out", "readings", "notes")
+        **{key: getattr(report, key) for key in as_reported},
     }
 
 

@@ -9,16 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from analysis import InputError
-from gascal.cli.contract import (
-    AsJson,
-    Exit,
-    Full,
-    Reply,
-    open_store,
-    print_reply,
-    progress_bar,
-    say,
-)
+from gascal.cli.contract import AsJson, Exit, Full, Reply, open_store, print_reply, progress_bar, say
 from gascal.cli.records.selection import EveryRun, SearchFlags, SelectedRuns, selected_runs
 from gascal.documents.document import Paragraph
 from gascal.services.options.description import Argument, Database, Option

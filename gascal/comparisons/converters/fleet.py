@@ -107,11 +107,10 @@ def _whole_databases(found: FleetTests, locations: Sequence[Path | str]) -> list
             name = location if isinstance(location, Path) else "The database"  # a URL may hold a password
             raise InputError(f"{name} holds no finished VCD run. Name another with --db, or give a table.")
         results += finished
-        found.left_out += [
-            UncountedTest(source=run.run_id, reason=f"The run is {run.status}, not finished.")
-            for run in runs
-            if run.status != "finished"
-        ]
+        for run in runs:
+            if run.status != "finished":
+                reason = f"The run is {run.status}, not finished."
+                found.left_out.append(UncountedTest(source=run.run_id, reason=reason))
     return results
 
 

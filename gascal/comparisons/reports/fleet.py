@@ -80,18 +80,12 @@ def _classes(fleet: Fleet) -> Section:
 
 
 def _extremes(fleet: Fleet) -> Section:
-    rows = [
-        (
-            group.model,
-            rank if group.count > 1 else "only",
-            unit.serial,
-            number(unit.see_pct, 4),
-            number(unit.r2, 3),
-            number(unit.significance_f, 4),
-        )
-        for group in fleet.models
-        for rank, unit in (("best", group.best), ("worst", group.worst))[: group.count]
-    ]
+    rows = []
+    for group in fleet.models:
+        ranked = {"best": group.best, "worst": group.worst} if group.count > 1 else {"only": group.best}
+        for rank, unit in ranked.items():
+            fit = number(unit.see_pct, 4), number(unit.r2, 3), number(unit.significance_f, 4)
+            rows.append((group.model, rank, unit.serial, *fit))
     header = ("Model", "", "Serial", "SEE [%]", "r²", "Significance F")
     return Section("Best and worst unit", [Grid(header, rows, "wlwrrr")])
 

@@ -147,11 +147,10 @@ def _other_pressures(history: Sequence[_Calibration]) -> Iterator[str]:
                     f"{pair[0].campaign} to {pair[1].campaign}, an effect of pressure counts as a change."
                 )
         elif not all(each.was_made_at(p) for each in pair for other in pair for p in other.pressures):
-            yield f"{serial} was not calibrated at the same pressures in {when}. " + (
-                "Only the pressures that both have are compared."
-                if by_pressure
-                else "An effect of pressure counts as a change."
-            )
+            effect = "An effect of pressure counts as a change."
+            if by_pressure:
+                effect = "Only the pressures that both have are compared."
+            yield f"{serial} was not calibrated at the same pressures in {when}. {effect}"
 
 
 def _places(calibrations: Sequence[_Calibration]) -> list[float]:

@@ -24,12 +24,10 @@ def gas_conditions(run: LoopRunResult, item: ItemView) -> list[Fact]:
     means = ((name, fmean(each.get(name, 0.0) for each in valid)) for name in names)
     ordered = [(re.sub("^n ", "n-", name.replace("_", " ")), x) for name, x in means if x]
     ordered.sort(key=lambda pair: -pair[1])
+    shares = ", ".join(f"{name} {100 * x:.4g}" for name, x in ordered)
+    fractions = [Quantity("gascal_moleFraction", name, x, FRACTION) for name, x in ordered]
     return [
-        Fact(
-            "Gas, mean in mol %",
-            ", ".join(f"{name} {100 * x:.4g}" for name, x in ordered),
-            [Quantity("gascal_moleFraction", name, x, FRACTION) for name, x in ordered],
-        ),
+        Fact("Gas, mean in mol %", shares, fractions),
         Fact(*c6_plus(run)),
         Fact("Compressibility", run.z_method),
         Fact("Line pack", LINE_PACK[run.line_pack]),

@@ -151,11 +151,10 @@ class FlowReader(LapReader):
             for kind, value in state.items():
                 if wanted := getattr(point, kind.label):
                     tolerance = getattr(self._plan.settling, kind.label).tolerance
-                    allowed = (
-                        wanted * (tolerance + self._plan.laps.largest_error)
-                        if kind is Kind.FLOW
-                        else tolerance.at(wanted)
-                    )
+                    if kind is Kind.FLOW:
+                        allowed = wanted * (tolerance + self._plan.laps.largest_error)
+                    else:
+                        allowed = tolerance.at(wanted)
                     yield abs(value - wanted) / (allowed or 1e-300)
 
         nearest = min(self._points, key=lambda point: math.hypot(*distances(point)))
@@ -218,14 +217,12 @@ class FlowReader(LapReader):
         self.findings += review_sensors(setup, planned, place, bench)
         self.findings += [x for x in review_nozzles(setup, planned, place) if x.severity == "warning"]
         unmeasured = Route(references=(), duration_s=0.0)
+        steps = [{"name": p.step, "label": f"Point {p.number}: {p}", "expected_s": 0.0} for p in self._points]
+        every_route = {str(p.number): routes.get(p.number, unmeasured) for p in self._points}
         return self._own_configuration(setup, store) | {
-            "steps": [
-                {"name": p.step, "label": f"Point {p.number}: {p}", "expected_s": 0.0} for p in self._points
-            ],
+            "steps": steps,
             "standards": {name: each.model_dump(mode="json") for name, each in self.standards.items()},
-            "routes": {
-                str(p.number): routes.get(p.number, unmeasured).model_dump(mode="json") for p in self._points
-            },
+            "routes": {number: route.model_dump(mode="json") for number, route in every_route.items()},
         }
 
     def check_certificates(self, day: date, store: Store | None) -> None:

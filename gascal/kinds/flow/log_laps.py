@@ -179,11 +179,8 @@ class LapReader(LogReader[Lap]):
             wanted |= {
                 p.back_pressure.sensor.name: {"start", "end"} for p in places if isinstance(p, NozzlePlace)
             }
-            wanted |= {
-                name: {"before", "after"}
-                for name in (tank.temperature, getattr(tank, "balance", None))
-                if name
-            }
+            tank_sensors = tank.temperature, getattr(tank, "balance", None)
+            wanted |= {name: {"before", "after"} for name in tank_sensors if name}
             wanted[tank.pressure] = {"before", "end", "after"}
         for name, parts in wanted.items():
             if not parts <= set(self.sensors[name].names):

@@ -85,9 +85,8 @@ def _state(points: Sequence[RunPoint | AsFoundPoint]) -> list[Column]:
 
 def _limits(key: str, symbol: str, name: str, limits: Values, accepted: Values) -> Iterator[Column]:
     yield column(key, symbol, name, PERCENT, limits, ".4")
-    if any(
-        a is not None and abs(a - (limit or 0.0)) > 1e-9 for limit, a in zip(limits, accepted, strict=True)
-    ):
+    pairs = zip(limits, accepted, strict=True)
+    if any(a is not None and abs(a - (limit or 0.0)) > 1e-9 for limit, a in pairs):
         yield column("gascal_acceptanceLimit", "AL", "Acceptance limit", PERCENT, accepted, 3)
 
 

@@ -90,11 +90,8 @@ def _files(stage: _Stage, bench: Table, plan: Table) -> tuple[str, str]:
     for meter in (*stage.references, *filter(None, [stage.meter])):
         true = positions.setdefault(meter["position"], {})
         error = _TRUE_ERRORS.get(meter["serial"]) or true["meter"]["error"]
-        true["meter"] = (
-            {"qmax": meter["flow_range"][1], "error": error}
-            | _IMPERFECTIONS
-            | {key: meter[key] for key in ("diameter", "pulse_constant")}
-        )
+        ratings = {key: meter[key] for key in ("diameter", "pulse_constant")}
+        true["meter"] = {"qmax": meter["flow_range"][1], "error": error} | _IMPERFECTIONS | ratings
     mounted = {meter["position"] for meter in (*stage.references, stage.meter or plan["meters"][0])}
     bench["simulation"]["loop"]["positions"] = {
         name: each for name, each in positions.items() if name in mounted

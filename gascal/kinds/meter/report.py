@@ -50,14 +50,12 @@ def _as_found(meter: MeterResult, before: AsFound) -> Section:
         state = formatting.bar(point.p_pa, 1), formatting.celsius(point.t_k, 1), digits(point.q_m3_h, 4)
         rows.append((*state, *errors))
     found, left = (number(each.wme_pct, 3, signed=True) for each in (before, meter))
+    constants = f"{before.pulse_constant_per_m3:.8g} as found, {meter.pulse_constant_per_m3:.8g} as left"
     facts = [
         ("As-found run", before.run_id),
         ("Verdict as found", formatting.verdict(before.verdict)),
         ("WME", f"{found} % as found, {left} % as left"),
-        (
-            "Pulse constant",
-            f"{before.pulse_constant_per_m3:.8g} as found, {meter.pulse_constant_per_m3:.8g} as left, per m³",
-        ),
+        ("Pulse constant", f"{constants}, per m³"),
     ]
     grid = Grid(("p [bar]", "t [°C]", "Q [m³/h]", "As found [%]", "As left [%]"), rows, "rrrrr")
     return Section("Before and after adjustment", [Facts(facts), grid], 2)

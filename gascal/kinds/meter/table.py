@@ -59,12 +59,9 @@ def evaluate_table(
             values = {name: column[row] for name, column in table.numbers.items()}
             error = Uncertain(values["error"])
             if own:
-                error = (error + common).plus(
-                    Source(
-                        f"row {row}", "the point's own", dof=dof, ensemble="rows" if dof < math.inf else ""
-                    ),
-                    own[row],
-                )
+                ensemble = "rows" if dof < math.inf else ""
+                source = Source(f"row {row}", "the point's own", dof=dof, ensemble=ensemble)
+                error = (error + common).plus(source, own[row])
             planned = levels[values["p"]] if levels else None, None
             place = values["q"], values["reynolds"]
             found.append(

@@ -84,15 +84,12 @@ def _curve(fit: CdFitResult, floor: float) -> Section:
     low, high = fit.reynolds_range
     band = formatting.uncertainty_range((each.expanded_uncertainty_pct for each in fit.band), floor)
     test = f"χ² = {number(fit.chi2, 2)} with ν = {fit.dof}, p = {digits(fit.p_value, 2)}"
+    outside = "" if low <= fit.transition_reynolds <= high else ", outside the range"
     facts = [
         ("a", f"{fit.a:.6f}, u = {fit.u_a:.6f}; {_A_FROM[fit.a_from].format(kappa=fit.kappa)}"),
         ("b_lam", f"{fit.b_lam:.4f}, u = {fit.u_b_lam:.4f}"),
         ("Covariance", f"{fit.covariance_a_b_lam:.3g}"),
-        (
-            "Transition Re_tr",
-            f"{fit.transition_reynolds:.3g}"
-            + ("" if low <= fit.transition_reynolds <= high else ", outside the range"),
-        ),
+        ("Transition Re_tr", f"{fit.transition_reynolds:.3g}{outside}"),
         ("Valid for Re", f"{low:.4g} to {high:.4g}"),
         ("U of the curve", f"{band} %"),
         ("Fit", f"{fit.method.replace('_', '-')} least squares; residuals s = {fit.residual_sd_pct:.4f} %"),

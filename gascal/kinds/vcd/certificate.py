@@ -204,6 +204,9 @@ def certificate_content(run: VcdResult, item: ItemView) -> CertificateContent:
     tables += [_volume(volume)] if volume else []
     tables += [_surface(device, fit)] if fit and fit.suitable else []
     room = [each for each in run.ambient if any(each.point == point.number for point in device.points)]
+    method = _METHOD.format("pressure and temperature")
+    if device.conversion == "T":
+        method = _METHOD.format("temperature") + _FIXED_PRESSURE
     return CertificateContent(
         run,
         "Volume conversion device",
@@ -216,11 +219,7 @@ def certificate_content(run: VcdResult, item: ItemView) -> CertificateContent:
             span("gascal_pressureRange", "Pressure range", device.p_range_pa or (), BAR),
             span("gascal_temperatureRange", "Temperature range", device.t_range_k, CELSIUS),
         ],
-        method=[
-            _METHOD.format("temperature") + _FIXED_PRESSURE
-            if device.conversion == "T"
-            else _METHOD.format("pressure and temperature")
-        ],
+        method=[method],
         conditions=room_conditions(room),
         tables=[*tables, _checks(device)],
         measured=any(point.error_pct is not None for point in device.points),

@@ -43,9 +43,8 @@ def _parts(curve: ErrorCurve) -> Iterator[Section]:
         header += [f"{name.capitalize()} [%]", "U [%]", *(["Verdict"] if judged else [])]
         for row, point in zip(rows, curve.points, strict=True):
             part = point.parts.get(name)
-            row += error_and_uncertainty(
-                *((part.error_pct, part.expanded_uncertainty_pct) if part else (None, None))
-            )
+            error, expanded = (part.error_pct, part.expanded_uncertainty_pct) if part else (None, None)
+            row += error_and_uncertainty(error, expanded)
             row += [formatting.verdict(part.verdict if part else None)] if judged else []
     limits = {
         f"{name} {part.mpe_pct:g} % ({point.conditions})"
@@ -53,11 +52,9 @@ def _parts(curve: ErrorCurve) -> Iterator[Section]:
         for name, part in point.parts.items()
         if part.mpe_pct
     }
-    note = (
-        f"Limits: {', '.join(sorted(limits))}."
-        if judged
-        else "For information: a type 1 device is judged as a whole."
-    )
+    note = "For information: a type 1 device is judged as a whole."
+    if judged:
+        note = f"Limits: {', '.join(sorted(limits))}."
     grid = Grid(header, rows, "r" + ("rrl" if judged else "rr") * len(names))
     blocks: list[Block] = [
         grid,

@@ -330,9 +330,6 @@ class Reader(LogReader[_Point]):
         self.findings += [each for each in found if each.severity == "warning"]
         for device in plan.devices:
             self.findings += review.review_conversion(plan, device, place, bench, self._references)
-        steps = [
-            INSPECTION_STEP,
-            *(point.step for point in plan.set_points),
-            *[VOLUME_STEP] * plan.volume_check.enabled,
-        ]
+        volume = [VOLUME_STEP] if plan.volume_check.enabled else []
+        steps = [INSPECTION_STEP, *(point.step for point in plan.set_points), *volume]
         return {"steps": [{"name": step, "label": step.capitalize(), "expected_s": 0.0} for step in steps]}

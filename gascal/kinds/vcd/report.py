@@ -35,11 +35,10 @@ def _conditions(result: VcdResult) -> Section:
     applied: dict[str, set[int]] = {}
     for point in (point for device in result.devices for point in device.points if point.conditions):
         applied.setdefault(str(point.conditions), set()).add(point.number)
-    limits = [
-        f"{name} conditions"
-        + (f" at point {', '.join(map(str, sorted(numbers)))}" if len(applied) > 1 else "")
-        for name, numbers in applied.items()
-    ]
+    limits = []
+    for name, numbers in applied.items():
+        where = f" at point {', '.join(map(str, sorted(numbers)))}" if len(applied) > 1 else ""
+        limits.append(f"{name} conditions{where}")
     facts = [*room_facts(result.ambient), ("Limits applied", "; ".join(limits))]
     return Section("Conditions and method", [Facts(facts), Paragraph(_METHOD)], detail=True)
 

@@ -36,11 +36,10 @@ def _at_reference_conditions(gas: "Gas", conditions: "ReferenceConditions") -> d
     from analysis.gas.reference_conditions import from_analysis
 
     source = gas.source
-    heat, relative_density, density = (
-        from_analysis(source, conditions)
-        if isinstance(source, Composition)
-        else (source.calorific_value, source.relative_density, source.density)
-    )
+    if isinstance(source, Composition):
+        heat, relative_density, density = from_analysis(source, conditions)
+    else:
+        heat, relative_density, density = source.calorific_value, source.relative_density, source.density
     return {
         "calorific_value_j_m3": heat,
         "wobbe_index_j_m3": heat / relative_density**0.5,

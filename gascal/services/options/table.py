@@ -55,10 +55,8 @@ def table_options(
     from gascal.tables.cells.dates import zone_named
     from gascal.tables.formats.delimited import check_encoding
 
-    for flag, text, check in (
-        ("--encoding", encoding, check_encoding),
-        ("--time-zone", time_zone, zone_named),
-    ):
+    checks = ("--encoding", encoding, check_encoding), ("--time-zone", time_zone, zone_named)
+    for flag, text, check in checks:
         if text is not None:
             with located(flag):
                 check(text)

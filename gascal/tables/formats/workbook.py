@@ -209,13 +209,11 @@ def _related(package: Package, part: str) -> dict[str, tuple[str, str]]:
     """By id: the kind and the name of each part that `part` refers to."""
     folder, name = posixpath.split(part)
     links = package.elements(posixpath.join(folder, "_rels", f"{name}.rels"), "Relationship")
-    return {
-        link.get("Id", ""): (
-            link.get("Type", "").rpartition("/")[2],
-            posixpath.normpath(posixpath.join("/", folder, link.get("Target", ""))).lstrip("/"),
-        )
-        for _, link in links
-    }
+    related = {}
+    for _, link in links:
+        target = posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))
+        related[link.get("Id", "")] = link.get("Type", "").rpartition("/")[2], target.lstrip("/")
+    return related
 
 
 def _formats(package: Package, part: str, from_1904: bool) -> dict[str, Format]:
@@ -258,11 +256,8 @@ def sheet_grids(path: Path, wanted: Sequence[str], size: limits.Size) -> Iterato
         links = _related(package, main)
         elements = package.elements(main, "sheet", "workbookPr", "calcPr")
         settings = {key: value for tag, each in elements if tag != "sheet" for key, value in each.items()}
-        sheets = [
-            each
-            for tag, each in elements
-            if tag == "sheet" and "worksheet" in links.get(each.get("id", ""), ())
-        ]
+        tabs = [each for tag, each in elements if tag == "sheet"]
+        sheets = [tab for tab in tabs if "worksheet" in links.get(tab.get("id", ""), ())]
         if not 0 < len(sheets) <= limits.SHEETS:
             raise package.damaged(f"it has {len(sheets)} sheets, and 1 to {limits.SHEETS} are read")
         if len({links[sheet.get("id", "")][1].lower() for sheet in sheets}) < len(sheets):

@@ -1,6 +1,9 @@
 """Looking for notices by their codes, so that a test does not depend on their wording."""
 
+import re
 from collections.abc import Mapping
+
+from analysis.notices import catalogue
 
 
 def found(notices, code, **wanted):
@@ -12,3 +15,15 @@ def found(notices, code, **wanted):
 
 def codes(notices):
     return [each["code"] if isinstance(each, Mapping) else each.code for each in notices]
+
+
+def reword(monkeypatch, word):
+    def entries(subject):
+        fields = lambda text: " ".join(re.findall(r"{.*?}", text))  # noqa: E731
+        return {
+            name: {key: f"{word} {fields(text)}" for key, text in entry.items()}
+            for name, entry in today(subject).items()
+        }
+
+    today = catalogue.entries
+    monkeypatch.setattr(catalogue, "entries", entries)

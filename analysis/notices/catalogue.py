@@ -28,7 +28,7 @@ def entries(subject: str) -> Mapping[str, Mapping[str, str]]:
     return {name: {"text": entry} if isinstance(entry, str) else entry for name, entry in table.items()}
 
 
-class _Wording(Formatter):
+class Wording(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         label, _, digits = format_spec.partition(":")
         if isinstance(value, list):
@@ -59,9 +59,9 @@ def notice(code: str, /, **params: Any) -> Notice:
     subject, _, name = code.partition(".")
     entry, params = entries(subject)[name], {key: _as_json(value) for key, value in params.items()}
     values = {"item": item, "step": step, **params}
-    text = _Wording().vformat(" ".join(entry[key] for key in ("text", "advice") if key in entry), (), values)
+    text = Wording().vformat(" ".join(entry[key] for key in ("text", "advice") if key in entry), (), values)
     stated = {key: each.statement if isinstance(each, Notice) else each for key, each in values.items()}
-    statement = _Wording().vformat(entry.get("certificate", entry["text"]), (), stated)
+    statement = Wording().vformat(entry.get("certificate", entry["text"]), (), stated)
     if (
         any(isinstance(each, Notice) and not each.statement for each in params.values())
         and "certificate" not in entry

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
-from analysis.notices import notice
+from analysis.notices import as_notice, notice
 from gascal.certificates.certificate import Certificate, Change, conformity_facts, record_facts
 from gascal.certificates.content import CertificateContent
+from gascal.certificates.departures import items_in
 from gascal.certificates.quantities import Fact
 from gascal.documents.document import MISSING
-from procedures.results.legacy_text import named_items
+from procedures.results.legacy_text import completed, typed_reason, without_files
 
 # By place, the entries printed there. A sentence is an entry with no value.
 Wording = dict[str, dict[str, str]]
@@ -51,9 +52,12 @@ def _only_in(entries: dict[str, str], others: dict[str, str]) -> str:
 
 
 def _quotable(departure: str, item: CertificateContent) -> str:
-    """An earlier version printed departures about other items. An amendment does not print them again."""
-    named = named_items(departure, [each.serial for each in item.run.items()])
-    return notice("departure.withheld") if named - {item.serial} else departure
+    """An earlier version printed files, and other items' departures and reasons. An amendment does not."""
+    serials, reason = [each.serial for each in item.run.items()], typed_reason(departure)
+    is_own = len(serials) == 1 or not reason or any(x.endswith(f": {reason}") for x in item.departures)
+    if not is_own or items_in(completed(as_notice(departure), serials), serials) - {None, item.serial}:
+        return notice("departure.withheld")
+    return without_files(departure)
 
 
 def changes_since(original: Wording, certificate: Certificate) -> list[Change]:

@@ -3,24 +3,31 @@
 Each item of a run may be another customer's, so nothing that is about another item is printed.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from analysis.notices import Notice, as_notice, notice
 from gascal.documents import formatting
 from procedures.results.items import ItemView
-from procedures.results.legacy_text import completed, named_items, rejected_results
+from procedures.results.legacy_text import completed, named_items, recognised, rejected_results
 from procedures.results.run_result import RunResult, notices_of
 
+# The parameters that may hold any text, and those that may hold the serial number of an item.
+_FREE = {"reason", "cause", "why", "warning", "finding", "problem", "item"}
+_SERIALS = {"meter", "stated", "reported"}
 
-def _free_texts(text: Notice) -> Iterator[str]:
-    """What may name an item, whatever the catalogue says: typed reasons and instruments' errors."""
-    if not text.code:
-        yield text.statement
-    for value in text.params.values():
-        if isinstance(value, Notice):
-            yield from _free_texts(value)
-        elif isinstance(value, str) and value in text.statement:
-            yield value
+
+def items_in(text: Notice, serials: Sequence[str]) -> set[str | None]:
+    """The items that a text is about. Only free text is searched, as a figure can look like a serial."""
+    said = recognised(text)
+    if not said.code:
+        return {said.item, *named_items(said.statement, serials)}
+    found = {said.item}
+    for key, value in said.params.items():
+        if isinstance(value, Notice) or (key in _FREE and (said is not text or str(value) in said.statement)):
+            found |= items_in(as_notice(value or ""), serials)
+        elif key in _SERIALS and value in serials and not said.item:
+            found.add(value)
+    return found
 
 
 class _Departures:
@@ -33,8 +40,8 @@ class _Departures:
     def statement(self, text: str) -> str:
         """Any text of the result, as this item's customer may read it."""
         said = self._known.get(text) or completed(as_notice(text), self.serials)
-        named = {each for part in _free_texts(said) for each in named_items(part, self.serials)}
-        return notice("departure.withheld") if {said.item, *named} - {None, self.serial} else said.statement
+        others = items_in(said, self.serials) - {None, self.serial}
+        return notice("departure.withheld") if others else said.statement
 
     def overrides(self) -> Iterator[str]:
         """One reason is typed for all that a check has found, so it may speak of another item."""

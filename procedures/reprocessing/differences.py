@@ -10,7 +10,7 @@ from analysis.notices import Message, Notice
 from analysis.results import Result, Verdict
 from procedures.reprocessing.curve_shifts import CurveShift
 from procedures.reprocessing.stated import ROUGH_TOLERANCE, TOLERANCE_PCT, Difference, agree
-from procedures.results.legacy_text import same_subject
+from procedures.results.legacy_text import same_finding, same_subject
 from procedures.results.run_result import RunResult
 
 Quantity = Literal["error_pct", "wme_pct", "cd", "value"]
@@ -117,12 +117,8 @@ class Reprocessed(Result):
         return tuple(f"{item}: {old or 'no verdict'} → {new or 'no verdict'}" for item, old, new in found)
 
 
-def _figures(notice: Notice) -> dict[str, object]:
-    return {key: _figures(x) if isinstance(x, Notice) else x for key, x in notice.params.items()}
-
-
 def _says_the_same(a: Notice, b: Notice) -> bool:
-    return same_subject(a, b) and (a == b or (bool(a.code and b.code) and _figures(a) == _figures(b)))
+    return same_subject(a, b) and (a == b or same_finding(a, b))
 
 
 def new_warnings(before: RunResult, after: RunResult) -> list[str]:

@@ -131,7 +131,8 @@ class RunResult(Result):
             found = [as_notice(each.finding).with_data(severity="override") for each in self.overrides]
             found += [*map(as_notice, self.warnings), *(each for x in items for each in x.found_notices())]
             found += [each.with_data(severity="stop") for each in stops if isinstance(each, Notice)]
-            vars(self)["notices"] = tuple(completed(each, [x.serial for x in items]) for each in found)
+            serials, reported = [x.serial for x in items], {x.name: x.serial for x in self.instruments}
+            vars(self)["notices"] = tuple(completed(each, serials, reported) for each in found)
 
     def items(self) -> list[ItemView]:
         """The items under test, in the plan's order."""

@@ -19,7 +19,7 @@ from analysis.vcd.volume import VolumeCheck, check_volume
 from drivers.roles import CONVERTER_CHANNELS, Reading
 from procedures.results.amendments import doubts, why_excluded
 from procedures.results.configuration import LOG, RunConfiguration
-from procedures.results.legacy_text import is_wrong_constant
+from procedures.results.legacy_text import recognised
 from procedures.results.run_result import AMBIENT_ROLES, Ambient, common_fields
 from procedures.settling.freezes import frozen_steps
 from procedures.vcd.constants import Constant, constants_of, constants_to_judge, gas_hints
@@ -192,8 +192,7 @@ class _Evaluation:
             return False
         read = self._constants_read(device)
         found = [(c.label, c.shown(read[c.channel])) for c in constants_of(device) if c.channel in read]
-        if not warning.code:
-            return any(is_wrong_constant(warning, device.serial, *each) for each in found)
+        warning = recognised(warning)
         about = warning.params.get("constant"), warning.params.get("found")
         return (warning.code, warning.item) == ("vcd.wrong_constant", device.serial) and about in found
 

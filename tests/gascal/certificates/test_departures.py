@@ -5,12 +5,14 @@ import re
 import pytest
 
 from acquisition.operator.dialogue import ASSUMED
-from analysis.notices import catalogue
+from analysis.notices import as_notice, notice
 from gascal.certificates import draft_certificate
+from gascal.certificates.changes import changes_since, wording_of
 from gascal.certificates.departures import departures_of
 from procedures.catalogue import restored_result
+from procedures.reprocessing.differences import new_warnings
 from tests.lab import Person, at_step, small_vcd
-from tests.notices import codes, found
+from tests.notices import codes, found, reword
 
 SERIALS = "4711", "4711 B"
 
@@ -90,16 +92,100 @@ def test_the_reason_of_a_correction_goes_only_on_the_corrected_items_certificate
     assert ["Acme asked" in "".join(each) for each in drafts] == [False, True]
 
 
-def reword(monkeypatch, word):
-    def entries(subject):
-        fields = lambda text: " ".join(re.findall(r"{.*?}", text))  # noqa: E731
-        return {
-            name: {key: f"{word} {fields(text)}" for key, text in entry.items()}
-            for name, entry in today(subject).items()
-        }
+OVERDUE = "sensors.transmitter: certificate SIM-P-001 was due on 2026-01-05."
+STORED_OVERDUE = f"lab/bench.toml: {OVERDUE} Recalibrate, and enter the new one."
+CROSSED = (
+    "lab/plan.toml: devices[{}].serial is {}, but the device on port{} reports {}. "
+    "Connect the right one or correct the plan."
+)
 
-    today = catalogue.entries
-    monkeypatch.setattr(catalogue, "entries", entries)
+
+def changed(lab, serials, findings=(), warnings=(), **others):
+    """The run with other serial numbers and findings."""
+    with lab.store() as store:
+        run = restored_result(store.evaluation("last"))
+    fields = {key: value for key, value in run if key != "notices"}
+    devices = [x.model_copy(update={"serial": y}) for x, y in zip(run.devices, serials, strict=True)]
+    overrides = [{"finding": each, "reason": "Agreed"} for each in findings]
+    new = {"devices": devices, "overrides": overrides, "warnings": warnings, "interruptions": ()}
+    return type(run)(**fields | new | others)
+
+
+@pytest.mark.parametrize("coded", [True, False])
+def test_a_serial_within_a_certificates_number_names_no_item(finished, coded):
+    overdue = notice("run.overdue", name="transmitter", number="SIM-P-001", due="2026-01-05")
+    run = changed(finished, ["001", "002"], [overdue if coded else STORED_OVERDUE])
+    assert all(
+        "SIM-P-001 was due on 2026-01-05. Reason: Agreed" in departures(run, x) for x in ("001", "002")
+    )
+
+
+@pytest.mark.parametrize("form", [as_notice, str])
+def test_a_figure_that_equals_another_serial_names_no_item(finished, form):
+    wrong = notice(
+        "vcd.wrong_constant", item="4711", constant="constant", found="10 1/m3", ordered="100 1/m3"
+    )
+    run = changed(finished, ["4711", "100"], warnings=[form(wrong)])
+    assert ["has 100 1/m3" in departures(run, x) for x in ("4711", "100")] == [True, False]
+
+
+def test_a_finding_about_the_bench_does_not_show_another_items_serial(finished):
+    other = notice("bench.other_serial", instrument="port2", stated="4712", reported="4713")
+    run = changed(finished, ["4711", "4712"], [other])
+    assert ["4712" in departures(run, x) for x in ("4711", "4712")] == [False, True]
+
+
+def test_a_stored_fault_belongs_to_the_item_on_that_instrument(finished):
+    run = changed(finished, ["4711", "4712"], ["port2 (elster_ek2x0 on COM2): no answer."])
+    assert ["no answer" in departures(run, x) for x in ("4711", "4712")] == [False, True]
+
+
+def test_stored_text_of_crossed_ports_is_stated_without_the_other_serial(finished):
+    run = changed(
+        finished, ["4711", "4712"], [CROSSED.format(1, 4711, 1, 4712), CROSSED.format(2, 4712, 2, 4711)]
+    )
+    for own, other in ("4711", "4712"), ("4712", "4711"):
+        assert f"reports another serial number than {own}." in departures(run, own)
+        assert other not in departures(run, own)
+
+
+@pytest.mark.parametrize(
+    ("reason", "shown"),
+    [("SN4711 leaked", False), ("no.4711's hose", False), ("SN4711 B leaked", True), ("Order 147110", True)],
+)
+def test_a_letter_may_touch_the_serial_in_a_typed_reason(finished, reason, shown):
+    repeat = {"kind": "repeat", "step": "point 2", "reason": reason, "user": "me"}
+    assert (reason in departures(changed(finished, SERIALS, interventions=[repeat]), "4711 B")) == shown
+
+
+def test_an_amendment_quotes_no_file_and_no_reason_of_another_item(finished):
+    with finished.store() as store:
+        draft = draft_certificate(store, "last", "4711")
+    printed = [
+        f"A check was overridden: {STORED_OVERDUE} Reason: Acme has swapped the board",
+        f"A check was overridden: {CROSSED.format(2, '4711 B', 2, 4712)} Reason: Agreed",
+        "The run was evaluated again on 2026-12-24 (revision 2): Acme's sensor leaked",
+        "C:/my lab/bench.toml is gone, so a replaced sensor would go unnoticed.",
+        "4711 B: Z by AGA8 is over 0.1 % from that of GERG-2008.",
+        "4711 B: AGA8 is used outside its range of best accuracy (x): Z may be off by more than 0.1 %.",
+        "Point 3: Not measured.",
+    ]
+    (change,) = changes_since(wording_of(draft) | {"Departures": dict.fromkeys(printed, "")}, draft)
+    assert not re.search("Acme|lab/|toml|4711 B|4712", change.was)
+    assert "… is gone" in change.was and "Point 3: Not measured." in change.was
+
+
+def test_rewording_makes_no_new_warning_of_a_stored_text_or_a_nested_notice(finished, monkeypatch):
+    def warned(gap):
+        inner = notice("vcd.hysteresis", width=1200.0, gap_pct=gap)
+        return changed(finished, SERIALS, warnings=[notice("vcd.of_device", item="4711", finding=inner)])
+
+    coded = warned(0.034)
+    uncoded = changed(finished, SERIALS, warnings=[str(coded.warnings[0])])
+    reword(monkeypatch, "Alpha")
+    for before in coded, uncoded:
+        assert new_warnings(before, warned(0.034)) == []
+        assert [each[:7] for each in new_warnings(before, warned(0.05))] == ["Changed"]
 
 
 def test_rewording_every_notice_changes_no_behaviour(paused, tmp_path, monkeypatch, no_pages):

@@ -12,7 +12,7 @@ from procedures.results.legacy_text import completed, named_items, recognised, r
 from procedures.results.run_result import RunResult, notices_of
 
 # The parameters that may hold any text, and those that may hold the serial number of an item.
-_FREE = {"reason", "cause", "why", "warning", "finding", "problem", "item"}
+_FREE = {"reason", "cause", "why", "warning", "finding", "problem", "remark", "item"}
 _SERIALS = {"meter", "stated", "reported"}
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from acquisition.operator.dialogue import ASSUMED
 from analysis.clauses import tested_in_words, untested_in_words
+from analysis.notices import notice
 from analysis.units import BAR as PASCALS_PER_BAR
 from analysis.vcd import Surface
 from analysis.vcd.gas_conditions import GasConditions
@@ -225,5 +226,5 @@ def certificate_content(run: VcdResult, item: ItemView) -> CertificateContent:
         measured=any(point.error_pct is not None for point in device.points),
         summary=error_summary(errors),
         conformity=_conformity(device),
-        departures=[f"Volume check: {remark}" for remark in (volume.remarks if volume else ())],
+        departures=[notice("departure.volume_check", remark=x) for x in (volume.remarks if volume else ())],
     )

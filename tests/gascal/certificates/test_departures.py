@@ -127,6 +127,8 @@ def test_a_figure_that_equals_another_serial_names_no_item(finished, form):
     )
     run = changed(finished, ["4711", "100"], warnings=[form(wrong)])
     assert ["has 100 1/m3" in departures(run, x) for x in ("4711", "100")] == [True, False]
+    counted = notice("departure.volume_check", remark=form(notice("vcd.miscounted", counted=1e3, pulses=100)))
+    assert counted in departures_of(run, run.items()[0], [counted])
 
 
 def test_a_finding_about_the_bench_does_not_show_another_items_serial(finished):

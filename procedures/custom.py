@@ -5,8 +5,9 @@ import sys
 import traceback
 import types
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from inspect import isabstract
+from itertools import product
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -44,7 +45,20 @@ def _checked(record: RunRecord, figure: Figure, plan: Plan) -> Figure:
     why = None if figure.point is None else why_excluded(record, point_step(figure.point), figure.item)
     if not why:
         return figure
-    return figure.model_copy(update={"value": None, "expanded_uncertainty": None, "remarks": (why,)})
+    blank = dict.fromkeys(("value", "expanded_uncertainty", "failure"))
+    return figure.model_copy(update=blank | {"remarks": (why,)})
+
+
+def _left_out(record: RunRecord, figures: Sequence[Figure], plan: Plan) -> Iterator[Figure]:
+    """An excluded step that has no figure gets one, or its item would pass on the other steps."""
+    unit = next((each.unit for each in figures if each.point), "")
+    for step, item in product(record.finished_steps, plan.item_serials() or [""]):
+        why = why_excluded(record, step, item)
+        point = int(number) if (number := step.removeprefix("point ")).isdecimal() else None
+        if why and not any(f.item in ("", item) and f.point == point and why in f.remarks for f in figures):
+            yield Figure(
+                name="" if point else step, value=None, unit=unit, item=item, point=point, remarks=(why,)
+            )
 
 
 class CustomProcedure(Procedure[PlanT]):
@@ -81,6 +95,7 @@ class CustomProcedure(Procedure[PlanT]):
         items = cls.plan_type.stored_items(plan.model_dump())
         try:
             figures = [_checked(record, figure, plan) for figure in cls.figures(record, plan, references)]
+            figures += [*_left_out(record, figures, plan)]
             further = cls.further_results(record, plan, references)
             return cls.result_type(**custom_fields(record, cls.title, figures, items), **further)
         except MissingReadingError as error:

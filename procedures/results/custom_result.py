@@ -17,6 +17,7 @@ class Figure(Result):
     """One line of the report, in `unit`. Without a `value` it is missing, and cannot pass.
 
     `item` is the serial number of its item. `point` is N where the step "point N" measured it.
+    With a `failure`, which says what is wrong with the item, it fails, and needs no value.
     """
 
     name: str
@@ -28,18 +29,19 @@ class Figure(Result):
     item: str = ""
     point: int | None = None
     remarks: tuple[Message, ...] = ()
+    failure: Message | None = None
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def verdict(self) -> Verdict | None:
-        if self.value is None:
-            return "incomplete"
+        if self.failure or self.value is None:
+            return "fail" if self.failure else "incomplete"
         return None if self.limit is None else "pass" if abs(self.value) <= self.limit else "fail"
 
     def view(self) -> PointView:
         measured = self.point, self.value, self.expanded_uncertainty, self.verdict
-        same = {key: getattr(self, key) for key in ("unit", "limit", "remarks", "name", "coverage_factor")}
-        return PointView(self, *measured, **same)
+        same = {key: getattr(self, key) for key in ("unit", "limit", "name", "coverage_factor")}
+        return PointView(self, *measured, remarks=(*filter(None, [self.failure]), *self.remarks), **same)
 
 
 class TestedItem(Result):

@@ -87,11 +87,11 @@ def _points(points: Sequence[PointView]) -> Table:
 
 
 def _conformity(procedure: str, item: ItemView) -> Conformity | None:
-    limited = [point for point in item.points if point.limit is not None]
+    limited = [point for point in item.points if point.limit is not None or point.verdict == "fail"]
     if item.verdict is None or not limited:
         return None
     # Any other point is judged by the procedure's own code, whose rule gascal cannot know.
-    simple = all(type(point.source) is Figure for point in limited)
+    simple = all(type(point.source) is Figure and point.limit is not None for point in limited)
     return Conformity(
         item.verdict,
         f"The limits of the laboratory's procedure {procedure}, as stated with the results",
@@ -123,7 +123,7 @@ def certificate_content(run: RunResult, item: ItemView) -> CertificateContent:
         method=method,
         conditions=(),
         tables=[_points(points) for points in alike.values()] or nothing,
-        measured=any(point.value is not None for point in item.points),
+        measured=any(point.value is not None or point.verdict == "fail" for point in item.points),
         summary=[incomplete_points(() if conformity else item.points)],
         conformity=conformity,
     )

@@ -1,6 +1,6 @@
 """Finding the procedure of a plan file or of a stored run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,12 @@ from acquisition import RunRecord
 from acquisition.bench.bench import load_bench, restore_bench
 from acquisition.bench.changes import changed_keys
 from acquisition.files.toml import read_toml, validate_file
-from acquisition.plugins import find_class
+from acquisition.plugins import find_class, offered
 from acquisition.store.database.failures import interpreting
 from acquisition.store.runs.item_verdicts import ITEM_VERDICTS
-from analysis.exceptions import InputError, located
+from analysis.exceptions import InputError, located, refuse
 from analysis.lazy_imports import LazyMapping
+from analysis.notices import notice
 from procedures.custom import CustomProcedure, awaits_repair, load_script, script_of
 from procedures.plan import Plan
 from procedures.procedure import Procedure
@@ -39,6 +40,17 @@ _RESULTS = LazyMapping[type[RunResult]](
 def procedure_class(name: str) -> type[Procedure[Any]]:
     """A built-in procedure or a plug-in's, never a script."""
     return find_class("procedure", name, PROCEDURES, CustomProcedure)
+
+
+def plugin_problems(name: str) -> Sequence[str]:
+    """Why the plug-in that made a stored run cannot be used here. Other runs need none."""
+    if name in _BUILT_IN or name.lower().endswith(".py"):
+        return ()
+    try:
+        procedure_class(name)
+    except InputError as error:
+        return error.problems if name in offered("procedure") else [notice("run.no_plugin", procedure=name)]
+    return ()
 
 
 def restored_result(stored: Mapping[str, Any]) -> RunResult:
@@ -110,6 +122,7 @@ def _refuse_replacements(configuration: Mapping[str, Any], today: Mapping[str, A
 def stored_procedure(record: RunRecord, bench_path: Path | None = None) -> Procedure[Any]:
     """A run's procedure as it began, to resume it. Only how to reach the instruments is read anew."""
     configuration = record.configuration
+    refuse(plugin_problems(record.summary.procedure))
     with interpreting(f"Run {record.summary.run_id}"):
         plan_path = RunConfiguration(configuration).plan_path
         script = None if awaits_repair(record) else script_of(record)

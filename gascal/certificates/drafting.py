@@ -24,6 +24,7 @@ from gascal.documents.document import printable
 from gascal.kinds.default import certificate as default
 from gascal.kinds.registry import kind_of
 from procedures import RunResult, result_of
+from procedures.catalogue import plugin_problems
 from procedures.reprocessing.items import revision_concerns
 from procedures.reprocessing.old_results import old_result_doubts
 from procedures.results.configuration import RunConfiguration
@@ -131,6 +132,8 @@ def drafts_of(
     standings = dict.fromkeys(item.conformity.standing for item in items if item.conformity)
     doubts += [notice("certificate.standing_of_limits", standing=each) for each in standings if each]
     doubts += [*of_its_kind, *old_result_doubts(store, run)]
+    if plugin_problems(run.procedure):
+        doubts.append(notice("certificate.default_content", procedure=run.procedure))
     drafts = (_drawn_up(store, item, particulars or Particulars(), letterhead) for item in items)
     return [replace(draft, doubts=[*doubts, *_possible_adjustment(store, draft)]) for draft in drafts]
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from acquisition.files.toml import suggestion
 from analysis import InputError
 from analysis.exceptions import refuse
+from analysis.notices import notice
 from gascal.certificates.content import CertificateContent
 from gascal.certificates.departures import departures_of
 from gascal.kinds.default import certificate as default
@@ -16,7 +17,10 @@ from procedures.results.items import ItemView
 
 def _content(run: RunResult, item: ItemView) -> CertificateContent:
     content = kind_of(run.procedure).part(default.certificate_content)(run, item)
-    return replace(content, departures=departures_of(run, item, content.departures))
+    named = [point for point in item.points if point.name and not point.number]
+    remarks = [notice("departure.figure_remark", name=p.name, remark=x) for p in named for x in p.remarks]
+    numbered = replace(item, points=[point for point in item.points if point not in named])
+    return replace(content, departures=departures_of(run, numbered, [*remarks, *content.departures]))
 
 
 def chosen_items(run: RunResult, serials: Sequence[str] = ()) -> list[CertificateContent]:

@@ -7,6 +7,7 @@ from analysis import units
 from analysis.rounding import fixed
 from gascal.documents.document import MISSING
 from gascal.documents.formatting import rounded_uncertainty
+from gascal.documents.text_check import check_texts
 
 Values = Sequence[float | None]
 
@@ -60,6 +61,9 @@ class Fact:
     label: str
     text: str
     quantities: Sequence[Quantity] = ()
+
+    def __post_init__(self) -> None:
+        check_texts(self)
 
 
 def single(key: str, label: str, value: float, unit: Unit, form: str = ".8g") -> Fact:

@@ -9,8 +9,10 @@ from acquisition.store.runs.certificates import current_revisions
 from analysis.exceptions import Problem
 from gascal.certificates.certificate import Certificate
 from gascal.certificates.content import CertificateContent
+from gascal.certificates.items import chosen_items
 from gascal.certificates.output.dcc import UNKNOWN_COUNTRY
 from gascal.certificates.records import Issued, list_certificates
+from procedures.catalogue import plugin_problems
 from procedures.reprocessing.old_results import old_result_obstacles
 from procedures.results import dating
 
@@ -93,13 +95,15 @@ def obstacles(store: Store, certificate: Certificate) -> list[str]:
             f"Run {run.run_id} is {run.status}, and only a finished run is certified. Use `gascal resume`."
         ]
     problems = [problem for found in certificate.all_findings for problem in _run_obstacles(store, found)]
+    problems += plugin_problems(run.procedure)
     if run.revision and current_revisions(store.engine, {run.run_id}).get(run.run_id) != run.revision:
         problems.append(
             f"Run {run.run_id} has changed since revision {run.revision}, and only its newest result is "
             "certified. Start again from that."
         )
     if not item.measured:
-        problems.append(f"No point of {item.serial} has a result. Measure them with `gascal repeat`.")
+        others = " Or choose the other items with --item." * any(x.measured for x in chosen_items(run))
+        problems.append(f"No point of {item.serial} has a result. Measure them with `gascal repeat`.{others}")
     given = {"name": laboratory.name, "address": laboratory.address, "country": laboratory.country}
     if laboratory.country == UNKNOWN_COUNTRY and not run.simulated:  # as the templates have it
         given["country"] = ""

@@ -6,7 +6,7 @@ from analysis.lazy_imports import lazy_names
 
 if TYPE_CHECKING:
     from gascal.certificates.content import CertificateContent, Conformity, Table
-    from gascal.certificates.quantities import Fact
+    from gascal.certificates.quantities import Fact, Unit, Words, column, measured
     from gascal.documents.document import Document, Facts, Grid, Paragraph, Section
     from gascal.kinds.default.certificate import certificate_content
     from gascal.kinds.default.form import BenchChoices, Field, ItemForm, fields_of
@@ -33,8 +33,12 @@ __all__ = [
     "Section",
     "SimulatedBench",
     "Table",
+    "Unit",
+    "Words",
     "certificate_content",
+    "column",
     "curve_point",
     "fields_of",
+    "measured",
     "run_document",
 ]

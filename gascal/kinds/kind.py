@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from analysis.exceptions import InputError, StoppedError
+from gascal.documents.text_check import check_texts
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
@@ -72,6 +73,10 @@ class ProcedureKind:
         module = f"{self.package}.{default.__module__.rpartition('.')[2]}"
         with self.reporting_bugs():
             found = import_module(module) if self.folder() and find_spec(module) else None
+            names = vars(import_module(default.__module__)).items()
+            parts = {n: x for n, x in names if getattr(x, "__module__", "") == default.__module__}
+            if found and all(getattr(found, name, x) is x for name, x in parts.items() if name[0] != "_"):
+                raise LookupError(f"{found.__file__} defines no part of a kind, such as {default.__name__}")
         own = getattr(found, default.__name__, default)
         return cast(FunctionT, self._guarded(own, default)) if self.plug_in and isfunction(default) else own
 
@@ -83,6 +88,7 @@ class ProcedureKind:
                 result = own(*arguments, **keywords)
                 if isinstance(expected, type) and is_dataclass(expected) and not isinstance(result, expected):
                     raise TypeError(f"{default.__name__} must return a {expected.__name__}")
+                check_texts(result)
                 return iter(list(result)) if isgenerator(result) else result
 
         return call

@@ -10,7 +10,8 @@ from acquisition import RunRecord, Store
 from acquisition.standards.standard import WorkingStandard
 from acquisition.store.runs.revisions import Evaluation
 from analysis import InputError
-from procedures.catalogue import procedure_class, restored_result
+from analysis.exceptions import refuse
+from procedures.catalogue import plugin_problems, procedure_class, restored_result
 from procedures.custom import CustomProcedure, load_script, script_of
 from procedures.procedure import Procedure
 from procedures.reprocessing.amending import changes_in, correct, touches_the_curves
@@ -53,7 +54,7 @@ class Revision:
 
 def _procedure_of(record: RunRecord, script: Path | None) -> type[Procedure[Any]]:
     """The script in a record is never run, as a record can come from anywhere."""
-    name = record.summary.procedure
+    refuse(plugin_problems(name := record.summary.procedure))
     if not name.lower().endswith(".py"):
         return procedure_class(name)
     if script is None:

@@ -24,6 +24,7 @@ from gascal.kinds.default.form import Field, reprocessing_fields
 from gascal.kinds.registry import kind_of
 from gascal.reports.records import audit_document
 from gascal.reports.standards import standard_document
+from procedures.reprocessing.defaults import reprocessing_of
 from procedures.results.configuration import RunConfiguration
 
 router = APIRouter()
@@ -118,13 +119,21 @@ def ancestry(run: TheRun, request: Request, console: TheConsole) -> Response:
 
 def _reprocessing_form(console: Console, run: RunSummary, typed: dict[str, str]) -> Form:
     benches = [each.id for each in console.workspace.benches()]
+    procedure, plan = (
+        installed_procedures().get(run.procedure),
+        console.store.configuration(run.run_id)["plan"],
+    )
+    has_gas = procedure and reprocessing_of(procedure).gases(plan, None)
+    gas = [
+        Field("method", "Z method", "choice", ("", *get_args(Method))),
+        Field("composition_percent", "Gas composition [mol %]", "shares", hint="As in CH4 = 96.5; N2 = 3.5"),
+    ]
     changes = [
         Field("bench", "Corrected certificates from", "choice", ("", *benches), "A bench file that has them"),
         Field("replaces", "Certificates that they correct", "list", hint=_REPLACES_HINT),
         Field("exclude", "Leave out", "list", hint="Points or laps, as in 3; 5.2"),
         Field("item", "Only for the item", hint="A serial number"),
-        Field("method", "Z method", "choice", ("", *get_args(Method))),
-        Field("composition_percent", "Gas composition [mol %]", "shares", hint="As in CH4 = 96.5; N2 = 3.5"),
+        *(gas if has_gas else ()),
         Field("from_revision", "Start from revision", "integer", hint="To undo the later ones"),
         *kind_of(run.procedure).part(reprocessing_fields)(),
     ]

@@ -4,6 +4,7 @@ import { LIMIT, axis, plotIn, ticks } from "./plots.js";
 
 // Told apart by shape too.
 const STYLES = [["#0072b2", "●"], ["#007a59", "■"], ["#b44e00", "▲"], ["#a04a7d", "◆"], ["#555555", "▼"], ["#805000", "✚"]];
+const WHOLE_STEPS = Array.from({ length: 10 }, (_, power) => [1, 2, 5].map((step) => step * 10 ** power)).flat();
 let plot = null;
 
 function drawSeries(plot, points, [colour, shape]) {
@@ -72,7 +73,7 @@ export function showCurve(curve) {
   const range = curve.log_x ? padded(xs.map(Math.log10), 0.06, 0.1).map((power) => 10 ** power) : padded(xs, 0.06);
   const alongX = curve.log_x
     ? { splits: () => roundValues(...range), filter: (plot, values) => values, values: (plot, values) => values.map(plain) }
-    : { values: (plot, values) => ticks(values) };
+    : { values: (plot, values) => ticks(values), ...(xs.every(Number.isInteger) && { incrs: WHOLE_STEPS }) };
   plot = plotIn(byId("curve"), 340, {
     scales: { x: { time: false, distr: curve.log_x ? 3 : 1, range: () => range }, y: { range: () => padded(ys, 0.08) } },
     series: [{}, { paths: () => null, points: { show: false } }],

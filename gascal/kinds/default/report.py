@@ -47,7 +47,8 @@ def _results(points: list[PointView]) -> list[Block]:
 
 def _item(item: ItemView) -> Iterator[Section]:
     facts = Facts([("Model", item.model), ("Verdict", formatting.verdict(item.verdict))])
-    yield Section(f"Item {item.serial}", [facts, *_results([*item.points]), *paragraphs(*item.warnings)])
+    # A heading stays on the page of its first block, so the table comes first.
+    yield Section(f"Item {item.serial}", [*_results([*item.points]), facts, *paragraphs(*item.warnings)])
     with_budget = [point for point in item.points if point.budget]
     if point := max(with_budget, key=lambda each: each.expanded_uncertainty or 0.0, default=None):
         heading = f"Uncertainty budget at {point_label(point)}, where U is largest"

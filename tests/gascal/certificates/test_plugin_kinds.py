@@ -1,8 +1,10 @@
 """A plug-in that names its items, and has no report or certificate of its own."""
 
 import csv
+import re
 import sys
 from importlib import invalidate_caches
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -166,6 +168,9 @@ def test_a_bug_in_a_part_names_the_plug_in(install, tmp_path):
         "import no_such_module": "report.py, line 1: ModuleNotFoundError",
         "def run_document(result):\n    return 1 / 0": "report.py, line 2: ZeroDivisionError",
         "def run_document(result):\n    pass": "run_document must return a Document",
+        "from gascal.kinds import run_document\ndef run_documnet(result): ...": "report.py defines no part",
+        "from gascal.kinds import *\ndef run_document(result):\n"
+        "    return Document('', '', sections=[Section('', [Grid(['a'], [[1]], 'r')])])": "Grid.rows",
     }.items():
         (tmp_path / "site/gauge_kind/report.py").write_text(report, encoding="utf-8")
         sys.modules.pop("gauge_kind.report", None)
@@ -182,3 +187,102 @@ def test_a_broken_plug_in_leaves_the_other_kinds_alone(install, tmp_path, packag
     assert gascal("init", "nozzle", tmp_path / "nozzle").status == 0
     refused = gascal("init", "gauge", tmp_path / "gauge")
     assert refused.status == 2 and f"plug-in {package} " in refused.stderr
+
+
+def rewrite(tmp_path, old, new):
+    assert old in PROCEDURE
+    text = "from procedures import why_excluded\n" + PROCEDURE.replace(old, new)
+    (tmp_path / "site/gauge_test.py").write_text(text, encoding="utf-8")
+
+
+def draft(lab, item):
+    with lab.store() as store:
+        return draft_certificate(store, "last", item)
+
+
+@pytest.mark.parametrize(("only", "other"), [(("--item", "G-200"), "pass"), ((), "incomplete")])
+def test_an_excluded_point_with_no_figure_never_passes(install, tmp_path, only, other):
+    install()
+    start = "            own = "
+    skipping = """            yield Figure(name="Zero", value=0, limit=1, item=gauge.serial)
+            if why_excluded(record, "point 1", gauge.serial):
+                continue
+"""
+    rewrite(tmp_path, start, skipping + start)
+    lab = ran(tmp_path)
+    lab.steer("reprocess", "last", "--exclude", "1", *only, "--reason", "Tapped")
+    found = draft(lab, "G-200").findings
+    assert found.conformity.verdict == "incomplete" and "Point 1: Excluded: Tapped" in found.departures
+    assert draft(lab, "G-100").findings.conformity.verdict == other
+
+
+def test_a_failure_needs_no_value_and_no_limit(install, tmp_path, valid):
+    install()
+    start = "            own = "
+    stuck = """            if gauge.offset > 0:
+                yield Figure(name="Pointer", value=None, failure="It is stuck.", item=gauge.serial)
+            continue
+"""
+    rewrite(tmp_path, start, stuck + start)
+    lab, issue = ran(tmp_path), ("certificate", "issue", "last", "--authorised-by", "A", "--out", tmp_path)
+    assert "Pointer: It is stuck." in draft(lab, "G-100").findings.departures
+    refused = lab.steer(*issue)
+    assert refused.status == 2 and "G-200" in refused.stderr and "--item" in refused.stderr
+    (issued,) = lab.steer(*issue, "--item", "G-100", "--json").json["certificates"]
+    assert valid((tmp_path / issued["dcc"]).read_bytes()).texts("//dcc:statement/dcc:conformity") == ["fail"]
+
+
+def test_without_its_plug_in_a_run_gets_only_a_draft(install, tmp_path):
+    install()
+    lab, more = ran(tmp_path), ("--authorised-by", "Head", "--out", tmp_path)
+    (first,) = lab.steer("certificate", "issue", "last", "--item", "G-100", *more, "--json").json[
+        "certificates"
+    ]
+    (tmp_path / "site/gauge-1.0.dist-info/entry_points.txt").unlink()
+    for command in (
+        ("certificate", "issue", "last", *more),
+        ("certificate", "amend", first["number"], "--reason", "Name", "--customer", "Grid", *more),
+        ("reprocess", "last"),
+    ):
+        refused = lab.steer(*command)
+        assert refused.status and "Install that plug-in" in " ".join(
+            (refused.stdout + refused.stderr).split()
+        )
+    assert "certificate.default_content" in [each.code for each in draft(lab, "G-200").doubts]
+
+
+def documented_parts():
+    text = (Path(__file__).parents[3] / "docs/extending.md").read_text(encoding="utf-8")
+    return dict(re.findall(r"In `(\w+\.py)`:\n\n```python\n(.*?)```", text, re.DOTALL))
+
+
+def test_the_documented_parts_work(install, tmp_path, valid):
+    install(documented_parts())
+    lab = ran(tmp_path)
+    assert "Counts" in lab.steer("show", "last").stdout
+    issue = "certificate", "issue", "last", "--item", "G-100", "--authorised-by", "A", "--out", tmp_path
+    (issued,) = lab.steer(*issue, "--json").json["certificates"]
+    assert "Hose 1.50" in Pdf((tmp_path / issued["pdf"]).read_bytes()).text
+    assert valid((tmp_path / issued["dcc"]).read_bytes()).numbers("lab_length", "m") == [1.5]
+
+
+def test_a_number_in_place_of_a_text_names_its_line(install, tmp_path):
+    install(
+        {"certificate.py": "from gascal.kinds import Fact\ndef certificate_content(*_):\n    Fact('A', 3.2)"}
+    )
+    refused = ran(tmp_path).steer("certificate", "draft", "last", "--out", tmp_path)
+    assert refused.status == 2 and "certificate.py, line 3: TypeError: Fact.text" in refused.stderr
+
+
+def test_an_items_heading_is_on_the_page_of_its_table(install, tmp_path):
+    install()
+    start = '            yield Figure(name="Creep"'
+    rewrite(tmp_path, start, "            for _ in range(13): " + start.strip())
+    lab = Lab(tmp_path / "lab", "gauge").plan(
+        {"gauges": [{"serial": f"G{n}", "offset": 0} for n in range(8)]}
+    )
+    lab.run()
+    assert lab.steer("report", "last", "--out", tmp_path / "r.pdf").status == 0
+    pdf = Pdf((tmp_path / "r.pdf").read_bytes())
+    for page in map(pdf.page, range(3)):
+        assert len(re.findall(r"Item G\d", page)) == page.count("Offset")

@@ -109,4 +109,5 @@ def test_its_pages_from_the_start_to_the_certificate(tmp_path, monkeypatch):
         assert 'value="relief"' in site.client.get("/runs").text
         for tab in ("", "/readings", "/ancestry", "/reprocess"):
             site.client.get(f"/runs/{run.run_id}{tab}").raise_for_status()
+        assert 'name="method"' not in site.client.get(f"/runs/{run.run_id}/reprocess").text
         assert 'value="V2"' in site.client.get(f"/runs/{run.run_id}/certificates").text

@@ -4,6 +4,7 @@ import html
 import math
 import re
 import shutil
+from datetime import datetime
 
 import openpyxl
 import pytest
@@ -96,3 +97,50 @@ def test_its_run_opens_whole_without_the_plugin(resumed):
     shown = resumed.steer("show", "last", "--json").json
     assert [each["serial"] for each in shown["switches"]] == list(TRUE_BAR)
     assert "PS-102" in resumed.steer("show", "last").stdout
+
+
+def test_two_switches_cannot_share_a_contact(switches):
+    plan = switches.plan_path.read_text(encoding="utf-8")
+    switches.plan_path.write_text(plan.replace('contact = "2"', 'contact = "1"'), encoding="utf-8")
+    refused = gascal("check", switches.plan_path, "--bench", switches.bench_path)
+    assert refused.status == 2 and "both on contact 1" in refused.stdout + refused.stderr
+
+
+@pytest.mark.parametrize(("low", "high", "verdict"), [(9.6, 10.4, "fail"), (9.8, 10.2, "incomplete")])
+def test_a_stuck_contact_fails_only_if_the_range_covers_the_tolerance(switches, low, high, verdict):
+    bench = switches.bench_path.read_text(encoding="utf-8")
+    switches.bench_path.write_text(bench.replace("10.13", "12").replace("9.86", "8"), encoding="utf-8")
+    result = switches.plan({"pressure_range": [f"{low} bar", f"{high} bar"], "points": 1}).run()
+    never, always = (item.points[0] for item in result.items())
+    assert [item.verdict for item in result.items()] == [verdict] * 2
+    assert "never closed" in never.remarks[0] and "always closed" in always.remarks[0]
+
+
+def test_a_chattering_contact_fails(switches, monkeypatch):
+    def answer(self, request):
+        closed = abs(self.world.pressure - 10e5) < 0.1e5
+        return "BOX SIMULATED" if request == "ID?" else f"{request[-1]} {'CLOSED' if closed else 'OPEN'}"
+
+    monkeypatch.setattr("pressure_switch.contact_box.SimulatedContactBox.answer", answer)
+    result = switches.plan({"points": 1}).run()
+    assert result.verdict == "fail" and "chattered" in result.points[0].failure
+
+
+def test_a_point_that_was_not_reached_blames_no_reference(switches):
+    result = switches.plan({"points": 3}).run(watch=at_step("point 2", lambda: switches.steer("pause")))
+    assert result.points[2].remarks == ("Not measured.",)
+
+
+def test_a_tolerance_can_be_corrected(switches):
+    switches.steer("reprocess", "last", "--set", "plan.switches[1].tolerance=0.05 bar", "--reason", "Typo")
+    items = switches.steer("show", "last", "--json").json["tested_items"]
+    assert [each["verdict"] for each in items] == ["fail", "pass"]
+
+
+def test_the_template_takes_about_as_long_as_it_says(switches, tmp_path):
+    lab = Lab(tmp_path / "whole", "pressure-switch")
+    result = lab.run()
+    taken = datetime.fromisoformat(result.ended) - datetime.fromisoformat(result.started)
+    with lab.store() as store:
+        expected = sum(step["expected_s"] for step in store.configuration(result.run_id)["steps"])
+    assert expected == approx(taken.total_seconds(), rel=0.15)

@@ -1,12 +1,15 @@
 """Each point raises the pressure in small steps, and finds where each switch closes."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
 from statistics import fmean
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, field_validator
 
+import procedures
 from acquisition import Address, Reference, RunRecord
+from analysis import InputError
 from analysis.uncertainty import Source, Uncertain
 from analysis.units import BAR, fields
 from procedures import (
@@ -21,6 +24,8 @@ from procedures import (
     reach,
     why_excluded,
 )
+
+PRESSURE_CHANGE_S = 70
 
 
 class Switch(fields.Table):
@@ -39,6 +44,17 @@ class SwitchPlan(Plan):
     points: Annotated[int, Field(ge=1, le=100)] = 3
     settling: PressureSettling = PressureSettling()
 
+    @field_validator("switches")
+    @classmethod
+    def _own_contacts(cls, switches: tuple[Switch, ...]) -> tuple[Switch, ...]:
+        for first, second in combinations(switches, 2):
+            if first.contact == second.contact:
+                raise InputError(
+                    f"{first.serial} and {second.serial} are both on contact {first.contact}. "
+                    "Give each switch its own."
+                )
+        return switches
+
 
 class SwitchSummary(BaseModel):
     serial: str
@@ -49,17 +65,40 @@ class SwitchResult(CustomResult):
     switches: tuple[SwitchSummary, ...]
 
 
-def closing_pressure(record: RunRecord, step: str, switch: Switch, gauge: Reference) -> Uncertain | str:
-    """It lies anywhere between the last open and the first closed contact. Or else why it is not known."""
+class Reprocessing(procedures.Reprocessing):
+    item_keys = "model tolerance"
+
+
+class Unknown(NamedTuple):
+    """Why there is no closing pressure, and whether that shows the switch to be faulty."""
+
+    reason: str
+    fails: bool = False
+
+
+def _unchanged(reason: str, *, beyond_tolerance: bool) -> Unknown:
+    advice = "" if beyond_tolerance else " The range does not cover the tolerance. Widen pressure_range."
+    return Unknown(reason + advice, beyond_tolerance)
+
+
+def closing_pressure(record: RunRecord, step: str, switch: Switch, gauge: Reference) -> Uncertain | Unknown:
+    """It lies anywhere between the last open and the first closed contact."""
     scans = record.scans(step, "rising")
     if why := why_excluded(record, step, switch.serial):
-        return why
-    if not scans or step in frozen_steps(record):
-        return "Not measured with a working reference."
+        return Unknown(why)
+    if not scans:
+        return Unknown("Not measured.")
+    if step in frozen_steps(record):
+        return Unknown("The reference was frozen.")
     contact = Address(record.configuration["roles"]["contacts"], switch.contact)
     closed = [bool(scan[contact].value) for scan in scans]
-    if closed[0] or not closed[-1] or closed != sorted(closed):
-        return "The contact did not close exactly once within the range."
+    offsets = [gauge.value(scan) - switch.nominal_pressure for scan in scans]
+    if not any(closed):
+        return _unchanged("The contact never closed.", beyond_tolerance=max(offsets) > switch.tolerance)
+    if all(closed):
+        return _unchanged("The contact was always closed.", beyond_tolerance=min(offsets) < -switch.tolerance)
+    if closed != sorted(closed):
+        return Unknown("The contact chattered: it opened again while the pressure rose.", fails=True)
     around = scans[closed.index(True) - 1 :][:2]
     low, high = map(gauge.value, around)
     unknown = Source(f"{record.summary.run_id}/{step}/{switch.serial}", "pressure step", "rectangular")
@@ -68,7 +107,7 @@ def closing_pressure(record: RunRecord, step: str, switch: Switch, gauge: Refere
 
 def _found(
     record: RunRecord, plan: SwitchPlan, switch: Switch, references: Mapping[str, Reference]
-) -> Iterator[Uncertain | str]:
+) -> Iterator[Uncertain | Unknown]:
     for number in range(1, plan.points + 1):
         yield closing_pressure(record, f"point {number}", switch, references["reference_pressure"])
 
@@ -80,7 +119,7 @@ class SwitchTest(CustomProcedure[SwitchPlan]):
     needs = ("pressure_controller", "reference_pressure", "contacts")
 
     def outline(self) -> list[Step]:
-        seconds = (self.plan.steps + 1) * (self.plan.settling.window + 20)
+        seconds = (self.plan.steps + 1) * (self.plan.settling.window + PRESSURE_CHANGE_S)
         numbers = range(1, self.plan.points + 1)
         return [Step(name=f"point {n}", label=f"Point {n}: rising", expected_s=seconds) for n in numbers]
 
@@ -111,7 +150,8 @@ class SwitchTest(CustomProcedure[SwitchPlan]):
                     coverage_factor=found.coverage_factor() if known else None,
                     limit=switch.tolerance / BAR,
                     unit="bar",
-                    remarks=() if known else (found,),
+                    remarks=() if known or found.fails else (found.reason,),
+                    failure=found.reason if not known and found.fails else None,
                 )
 
     @staticmethod

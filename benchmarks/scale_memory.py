@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from simulators.physics.loop.ledger import StepStatus
+from simulators.physics.loop.ledger import Ledger
 from tests.lab import Lab
 
 # SQLite's cache of 2 MB fills during the first hours.
@@ -37,7 +37,7 @@ def resident_megabytes():
 
 
 def past_megabytes():
-    ledgers = (each for each in gc.get_objects() if type(each) is StepStatus)
+    ledgers = (each for each in gc.get_objects() if type(each) is Ledger)
     return sum(len(each.times) * each.times.itemsize * (1 + len(each._totals)) for each in ledgers) / 1e6
 
 

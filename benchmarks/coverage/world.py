@@ -16,6 +16,7 @@ from acquisition.bench.bench_file import BenchFile
 from acquisition.store.records import Event, RunRecord, RunSummary, StoredReading
 from analysis.units.allowance import parse_allowance
 from analysis.units.table import GAUGE_PA, Kind
+from procedures import Plan
 
 COMPOSITION = {"CH4": 96.5, "C2": 1.8, "C3": 0.45, "nC4": 0.35, "N2": 0.3, "CO2": 0.6}
 GAS = {"method": "gerg2008", "composition_percent": COMPOSITION}
@@ -105,10 +106,10 @@ class Recorder:
     def finish(self, step: str) -> None:
         self._events.append(Event(self.time, len(self._events) + 1, "step_finished", {"step": step}))
 
-    def record(self, bench: BenchFile, plan: Mapping[str, Any], **more: Any) -> RunRecord:
+    def record(self, bench: BenchFile, plan: Plan, **more: Any) -> RunRecord:
         configuration = {
             "bench": bench,
-            "plan": plan,
+            "plan": plan.model_dump(mode="json"),
             "roles": bench.roles,
             "sensors": list(bench.sensors),
             "instruments": [],

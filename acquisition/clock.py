@@ -8,9 +8,14 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
 from typing import Protocol
 
+from acquisition.heartbeat import Heartbeat
+
 
 class BenchClock(Protocol):
     """What drivers ask of a clock, and more."""
+
+    speed: float
+    heartbeat: Heartbeat
 
     def now(self) -> float: ...
 
@@ -27,23 +32,26 @@ class RunningClock:
     """UTC that never steps when the computer's clock is set. `speed` above 1 is for simulations."""
 
     def __init__(self, speed: float = 1.0, not_before: float = 0.0) -> None:
-        self._speed = speed
+        self.speed = speed
+        self.heartbeat = Heartbeat()
         self._epoch = max(time.time(), not_before)
         self._origin = time.perf_counter()
 
     def now(self) -> float:
-        return self._epoch + (time.perf_counter() - self._origin) * self._speed
+        return self._epoch + (time.perf_counter() - self._origin) * self.speed
 
     def sleep(self, seconds: float) -> None:
-        time.sleep(max(seconds, 0.0) / self._speed)
+        with self.heartbeat.waiting(math.inf):
+            time.sleep(max(seconds, 0.0) / self.speed)
 
     @contextmanager
     def every(self, seconds: float, action: Callable[[], None]) -> Iterator[None]:
         ended = threading.Event()
 
         def repeat() -> None:
-            while not ended.wait(seconds / self._speed):
-                action()
+            with self.heartbeat.in_background():
+                while not ended.wait(seconds / self.speed):
+                    action()
 
         thread = threading.Thread(target=repeat, daemon=True)
         thread.start()
@@ -65,6 +73,8 @@ class JumpingClock:
     """
 
     def __init__(self, not_before: float = 0.0) -> None:
+        self.speed = 1.0
+        self.heartbeat = Heartbeat()
         self._now = float(max(int(time.time()), math.ceil(not_before)))
         self._keeper = threading.get_ident()
         self._workers: set[int] = set()

@@ -5,7 +5,8 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from analysis import InputError
 
 # Whoever only looks at a lock holds it for an instant, so its owner waits that out.
 _PATIENCE_S = 0.3
+# A large loop takes minutes to vent.
+_GUARDIAN_S = 1800.0
 _NETWORK = re.compile(r"(?:socket://|tcpip\d*::)(.+?)::?(\d+)(?:::socket)?")
 
 
@@ -104,3 +107,34 @@ def bench_lock(bench_path: Path, connections: Iterable[str]) -> Iterator[Callabl
                     "`gascal pause` or Ctrl-C."
                 )
         yield lambda: any(marker.exists() for marker in markers)
+
+
+def _guardian_claims(bench_path: Path, connections: Iterable[str]) -> list[Path]:
+    return [path.with_suffix(".guardian") for path in _claims(bench_path, connections)]
+
+
+@contextmanager
+def guardian_lock(bench_path: Path, connections: Iterable[str]) -> Iterator[None]:
+    """Held beside the runner's lock and beyond it, so that nobody gets the bench before its guardian."""
+    with ExitStack() as held:
+        for path in _guardian_claims(bench_path, connections):
+            held.enter_context(_lock(path).acquire(timeout=10))
+        yield
+
+
+def is_guarded(bench_path: Path, connections: Iterable[str]) -> bool:
+    return any(map(is_locked, _guardian_claims(bench_path, connections)))
+
+
+def await_guardian(
+    bench_path: Path, connections: Collection[str], tell: Callable[[str], None], check: Callable[[], None]
+) -> None:
+    """For whoever has just got the bench's lock. `check` raises to end the wait."""
+    deadline = time.monotonic() + _GUARDIAN_S
+    if is_guarded(bench_path, connections):
+        tell("The last run's process is gone. Waiting until its guardian has made the bench safe.")
+    while is_guarded(bench_path, connections):
+        check()
+        if time.monotonic() > deadline:
+            raise InputError(f"{bench_path}: its guardian does not finish. Run `gascal safe --force`.")
+        time.sleep(0.1)

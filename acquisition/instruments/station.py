@@ -13,7 +13,7 @@ from acquisition.clock import BenchClock
 from acquisition.findings import Finding, warnings
 from acquisition.instruments.scans import OPERATOR
 from acquisition.instruments.supervision import Supervised, WrongInstrumentError
-from acquisition.locks import bench_lock
+from acquisition.locks import await_guardian, bench_lock
 from acquisition.operator.operator import Operator
 from analysis.notices import notice
 from drivers import ControlLostError, CorrectionError, Identity, InstrumentError, Supervisable
@@ -30,6 +30,7 @@ class Station:
     """Holds the bench's lock while it is entered.
 
     `connections` replaces the bench file's, for simulators whose ports are known only once they run.
+    `check` raises if the wait for a guardian is to end.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Station:
         wire_log: "drivers.WireLog | None" = None,
         *,
         locked: bool = True,
+        check: Callable[[], None] = lambda: None,
     ) -> None:
         self.bench = bench
         self.roles = roles
@@ -58,13 +60,17 @@ class Station:
         self._lines: dict[str, drivers.Line] = {}
         self._wire_log = wire_log
         self._locked = locked
+        self._check = check
         self._told_to_stop: Callable[[], bool] = lambda: False
         self._opened = ExitStack()
 
     def __enter__(self) -> Self:
         if self._locked:
-            lock = bench_lock(self.bench.path, self.connections.values())
-            self._told_to_stop = self._opened.enter_context(lock)
+            bench = self.bench.path, self.connections.values()
+            with ExitStack() as held:
+                self._told_to_stop = held.enter_context(bench_lock(*bench))
+                await_guardian(*bench, self.operator.dialogue.tell, self._check)
+                self._opened.enter_context(held.pop_all())
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -108,6 +114,7 @@ class Station:
             connection = self.connections[name]
             if connection not in self._lines:
                 self._lines[connection] = drivers.Line(connection, self._wire_log)
+                self._lines[connection].report_waits(self.clock.heartbeat.waiting)
                 self._opened.callback(self._lines[connection].close)
             driver = self.bench.driver(name, self._lines[connection], self.clock)
             self.instruments[name] = Supervised(

@@ -61,7 +61,7 @@ class Exchange:
         self._unread.clear()
         self._received.clear()
         self._allowed = self._timeout + extra_time
-        with self._translated():
+        with self._translated(), self._tap.waiting(self._allowed):
             try:
                 self._link.write(data, self._allowed)
             finally:
@@ -163,7 +163,7 @@ class Exchange:
         return True
 
     def _read(self, timeout: float, *, text: bool) -> bool:
-        with self._translated():
+        with self._translated(), self._tap.waiting(timeout):
             data = self._link.read(timeout, text=text)
         self._unread += data
         self._received += data

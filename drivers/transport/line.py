@@ -1,9 +1,10 @@
 """One physical line, shared by the instruments on it."""
 
+import math
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from drivers.roles import InstrumentError
 from drivers.transport.exchange import Exchange
@@ -43,6 +44,10 @@ class Line:
     def generation(self) -> int:
         """How many links have been opened. A new one may lead to another instrument, or a restarted one."""
         return self._generation
+
+    def report_waits(self, waiting: Callable[[float], AbstractContextManager[object]]) -> None:
+        """`waiting` is entered for each wait on the wire, with the seconds that it may take."""
+        self._tap.waiting = waiting
 
     def revive(self, settings: LineSettings | None = None) -> int:
         """Make sure of a live, clean link without sending anything, and return its generation.
@@ -116,7 +121,8 @@ class Line:
             self._distrusted_until = None
 
     def _keep_quiet(self, until: float) -> None:
-        time.sleep(max(0.0, until - time.monotonic()))
+        with self._tap.waiting(math.inf):
+            time.sleep(max(0.0, until - time.monotonic()))
 
     def _clean_link(self) -> None:
         try:
@@ -134,7 +140,8 @@ class Line:
         # Counted first, so that no interruption leaves a new link under the old number.
         self._generation += 1
         try:
-            self._link = self._target.open(settings)
+            with self._tap.waiting(settings.timeout):
+                self._link = self._target.open(settings)
             self._link.set_format(settings.port_format)
             self._link.discard_input()
         except Exception as error:

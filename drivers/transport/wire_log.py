@@ -3,7 +3,8 @@
 import json
 import os
 import threading
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import BinaryIO, Literal, Self
@@ -89,6 +90,8 @@ class Tap:
         self._secret = b""
         self._in_secret_exchange = False
         self._echo_may_follow = False
+        # Entered for each wait on the wire, with the seconds that it may take.
+        self.waiting: Callable[[float], AbstractContextManager[object]] = nullcontext
 
     @property
     def is_hushed(self) -> bool:

@@ -36,7 +36,7 @@ def bench_session(
         log = stack.enter_context(_wire_log(Path(wire_log), person)) if wire_log else None
         if settings is None or is_served_elsewhere(bench):
             running = RunningClock() if settings is None else RunningClock(settings.speed or 1.0, not_before)
-            yield RunContext(running, person, watcher, wire_log=log), None
+            yield RunContext(running, person, watcher, wire_log=log, outlives=True), None
         else:
             clock = RunningClock(settings.speed, not_before) if settings.speed else JumpingClock(not_before)
             simulated = stack.enter_context(SimulatedBench(bench, settings, clock=clock))

@@ -124,8 +124,8 @@ def resume_procedure(
     """
     with (
         context.abort.on_signals(),
+        context.station(procedure.bench, procedure.roles) as station,  # first, as a guardian may be writing
         store.reopen_run(run) as log,
-        context.station(procedure.bench, procedure.roles) as station,
     ):
         record = store.load(log.run_id)
         steps = make_stored_safe(record, station)

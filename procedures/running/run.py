@@ -1,6 +1,7 @@
 """A run in progress, as its procedure sees it."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -70,6 +71,9 @@ class Run:
         self.station = station
         self.operator = station.operator
         self.clock = station.clock
+        # About the whole run, from any thread. They are recorded at the next check.
+        self.warnings = deque[str]()
+        self.is_own_code = False
         self._sampler = sampler
         self._log = log
         self._steps = steps
@@ -110,6 +114,8 @@ class Run:
     def _perform_step(self, step: Step) -> None:
         self._current, self._began = step, self.clock.now()
         self._took.pop(step.name, None)
+        # gascal cannot tell a long calculation in a laboratory's own code from a hang.
+        self.clock.heartbeat.patience = 2 * step.expected_s / self.clock.speed if self.is_own_code else 0.0
         for attempts_left in reversed(range(_STEP_ATTEMPTS)):
             self._attempt = self._log.next_attempt()
             self.note("step_started", {"step": step.name})
@@ -129,7 +135,7 @@ class Run:
                 self.operator.dialogue.tell(f"{fault} Trying {step.name} again.")
                 self._recover()
         self._took[step.name] = self.clock.now() - self._began
-        self._attempt, self._current = 0, None
+        self._attempt, self._current, self.clock.heartbeat.patience = 0, None, 0.0
         self.show("")
 
     def _recover(self) -> None:
@@ -156,6 +162,10 @@ class Run:
 
     def _check(self, *, at_once: bool = False) -> None:
         """Act on what has happened outside: a signal, an instrument that stopped, a person's request."""
+        self.clock.heartbeat.beat()
+        while self.warnings:
+            self._log.add_event(self.clock.now(), 0, "warning", event_data("message", self.warnings[0]))
+            self.operator.dialogue.tell(f"Warning: {self.warnings.popleft()}")
         self._abort.check()
         self._check_instruments()
         if at_once or time.monotonic() - self._requests_read > _POLL_S:

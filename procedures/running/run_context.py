@@ -1,5 +1,6 @@
 """What a run is given from outside, and the station that follows from it."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from dataclasses import dataclass, field
 import drivers
 from acquisition.bench.bench import Bench
 from acquisition.clock import BenchClock
+from acquisition.heartbeat import Heartbeat
 from acquisition.instruments.station import Station
 from acquisition.operator.dialogue import Dialogue, Prompt
 from acquisition.operator.operator import Display, Operator
@@ -18,21 +20,27 @@ from procedures.running.progress import Listener, Watcher
 class _AbortableDialogue:
     dialogue: Dialogue
     abort: Abort
+    heartbeat: Heartbeat
 
     def ask(self, prompt: Prompt) -> str:
-        with self.abort.while_prompting():
+        with self.abort.while_prompting(), self.heartbeat.waiting(math.inf):
             if not prompt.makes_safe:
                 self.abort.check()
             return self.dialogue.ask(prompt)
 
     def tell(self, message: str) -> None:
-        with suppress(OSError):  # a closed terminal must not cost the safe state or the record
+        # A script's dialogue may show a box and wait for a click. That must not hold up the safe state.
+        waiting = self.heartbeat.waiting(0.0 if self.heartbeat.urgent else math.inf)
+        with waiting, suppress(OSError):  # a closed terminal must not cost the safe state or the record
             self.dialogue.tell(message)
 
 
 @dataclass(frozen=True)
 class RunContext:
-    """The time, the person and the screen of a run. `connections` replace those of the bench file."""
+    """The time, the person and the screen of a run. `connections` replace those of the bench file.
+
+    A bench that `outlives` this process gets a guardian.
+    """
 
     clock: BenchClock
     dialogue: Dialogue
@@ -41,10 +49,12 @@ class RunContext:
     abort: Abort = field(default_factory=Abort)
     wire_log: "drivers.WireLog | None" = None
     listener: Listener = field(default_factory=Listener)
+    outlives: bool = False
 
     def station(self, bench: Bench, roles: Mapping[str, str], *, locked: bool = True) -> Station:
-        operator = Operator(_AbortableDialogue(self.dialogue, self.abort))
+        operator = Operator(_AbortableDialogue(self.dialogue, self.abort, self.clock.heartbeat))
         for sensor in map(bench.file.sensor, bench.file.sensors):
             if unit := sensor.entry.numbers.typed_unit:
                 operator.displays[sensor.address] = Display(sensor.name, unit, sensor.usable_range)
-        return Station(bench, roles, self.clock, operator, self.connections, self.wire_log, locked=locked)
+        wires = self.connections, self.wire_log
+        return Station(bench, roles, self.clock, operator, *wires, locked=locked, check=self.abort.check)

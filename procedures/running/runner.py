@@ -1,7 +1,7 @@
 """Runs a procedure: checks, record, test, safe state, evaluation."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -18,7 +18,8 @@ from analysis.notices import message_of, notice
 from analysis.results import Result
 from analysis.units import Kind
 from drivers import InstrumentError
-from procedures.custom import OwnCodeError
+from procedures.custom import CustomProcedure, OwnCodeError
+from procedures.guardian.guarding import guarded
 from procedures.procedure import Procedure
 from procedures.results.configuration import UsedInstrument
 from procedures.results.run_result import RunResult
@@ -165,8 +166,12 @@ def carry_out(
     failure = None
     with Sampler(station) as sampler:
         run = Run(station, sampler, log, procedure.outline(), step_status, context)
+        run.is_own_code = isinstance(procedure, CustomProcedure)
         station.operator.record = run.note
-        with station.kept_alive():
+        guardian = (
+            guarded(station, store, log.run_id, run.warnings.append) if context.outlives else nullcontext()
+        )
+        with station.kept_alive(), guardian:
             try:
                 _guard_references(run, procedure)
                 run.take_requests(stale=True)
@@ -175,6 +180,7 @@ def carry_out(
                     procedure.perform(run)
             except BaseException as error:
                 failure = error
+            station.clock.heartbeat.urgent, station.clock.heartbeat.patience = True, 0.0
             with suppress(Exception):
                 run.show("Making the bench safe")
             steps = make_safe(station)
@@ -182,8 +188,9 @@ def carry_out(
 
     with reporting_safe_state(log.run_id, steps):
         if context.wire_log and context.wire_log.failure:
-            failed = notice("run.wire_log_failed", cause=context.wire_log.failure)
-            log.add_event(station.clock.now(), 0, "warning", event_data("message", failed))
+            run.warnings.append(notice("run.wire_log_failed", cause=context.wire_log.failure))
+        for warning in run.warnings:
+            log.add_event(station.clock.now(), 0, "warning", event_data("message", warning))
         _close_record(procedure, log, failure, steps, station.clock.now())
         return _store_result(procedure, store, log, station.clock.now())
 

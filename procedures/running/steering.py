@@ -1,10 +1,12 @@
 """What people ask of a run from outside its process, and which run they mean."""
 
+import time
 from collections.abc import Iterator
 from typing import Literal
 
 from acquisition import RunRecord, Store
 from acquisition.files.toml import suggestion
+from acquisition.locks import is_guarded
 from acquisition.store.records import Request, RequestKind
 from acquisition.store.runs.links import AS_FOUND
 from analysis import InputError
@@ -14,6 +16,8 @@ from procedures.results.storage import result_of
 from procedures.running.step_status import open_steps
 
 _MOST_NAMED = 5
+# A run counts as running while its guardian writes to it.
+_GUARDIAN_WRITES_S = 1.0
 _VALUES = {"error_pct": "error {:+.4f} %", "cd": "Cd {:.6f}", "value": "{:.6g}"}
 
 
@@ -115,6 +119,10 @@ def resumable(store: Store, run: str) -> RunRecord:
     """A finished run can go on only to repeat a point, or to get a result that was never stored."""
     record = store.load(run)
     run_id = record.summary.run_id
+    running = record.summary.status == "running"
+    if running and is_guarded(RunConfiguration(record.configuration).bench_path, ()):
+        time.sleep(_GUARDIAN_WRITES_S)
+        record = store.load(run_id)
     if record.summary.status == "running":
         raise InputError(f"Run {run_id} is running in another process. `gascal pause` stops it.")
     if record.summary.status == "finished" and store.evaluation(run_id) is not None:

@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -59,7 +60,8 @@ def postgresql():
 def location(request, tmp_path):
     """The place for a new database, of each kind in turn."""
     if request.param == "sqlite":
-        return tmp_path / "100% ż?.db"
+        # Each sign means something in a URL. Windows allows no ? in a name.
+        return tmp_path / ("100% ż#.db" if sys.platform == "win32" else "100% ż#?.db")
     return request.getfixturevalue("postgresql").new_database()
 
 

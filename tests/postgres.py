@@ -5,6 +5,7 @@ import shutil
 import socket
 import sqlite3
 import subprocess
+import sys
 import tempfile
 from contextlib import closing, contextmanager
 from itertools import count
@@ -19,6 +20,8 @@ _ALONE = "-c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_wal_s
 
 def binaries():
     """The folder of Debian's newest PostgreSQL, or None."""
+    if sys.platform == "win32":  # Wine would see the folder, and could not run its programs
+        return None
     found = Path("/usr/lib/postgresql").glob("*/bin/initdb")
     return max((each.parent for each in found), key=lambda each: float(each.parent.name), default=None)
 

@@ -61,14 +61,34 @@ def _same_line(connection: str) -> str:
         return f"{match[1]}:{match[2]}"
     if match := re.fullmatch(r"asrl(.+)::instr", text):
         return f"com{match[1]}" if match[1].isdigit() else _same_line(connection[4:-7])
+    if text.startswith("usb://"):
+        from drivers.transport.ports import parse_usb_name
+
+        return name.key if (name := parse_usb_name(connection)) else text
     return os.path.realpath(connection) if connection.startswith("/") else text
+
+
+def _with_adapters(lines: dict[str, str]) -> dict[str, str]:
+    """A port also claims the USB adapter that it is now. Not the reverse, so an adapter's key never moves."""
+    if not any(re.fullmatch(r"com\d+|/.*", key) for key in lines):
+        return lines
+    from drivers.transport.ports import PortError, serial_ports, usb_name_of
+
+    adapters = {}
+    with suppress(PortError):  # opening the port is exclusive as well
+        ports = serial_ports()
+        for port in ports:
+            if (key := _same_line(port.device)) in lines and (name := usb_name_of(port, ports)):
+                adapters[name.key] = lines[key]
+    return adapters | lines
 
 
 def _claims(bench_path: Path, connections: Iterable[str]) -> dict[Path, str]:
     """Each lock's file, and what it stands for."""
     windows = sys.platform == "win32"
     shared = platformdirs.site_data_path("gascal", appauthor=False) if windows else tempfile.gettempdir()
-    names = {_same_line(each): each for each in connections} | {str(bench_path.resolve()): str(bench_path)}
+    lines = _with_adapters({_same_line(each): each for each in connections})
+    names = lines | {str(bench_path.resolve()): str(bench_path)}
     folder = Path(shared) / "gascal-locks"
     return {
         folder / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:24]}.lock": name

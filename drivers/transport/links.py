@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import serial
 
 from analysis.exceptions import InputError
+from drivers.transport.ports import device_of, parse_usb_name
 from drivers.transport.settings import LineSettings, PortFormat
 
 _CHUNK = 4096
@@ -150,7 +151,13 @@ def parse_connection(text: str) -> Connection:
             is_serial=True,
             advice="Check the port's name and its adapter, and that no other program uses it.",
         )
-    if _VISA_RESOURCE.fullmatch(text) and not text.lower().startswith("socket:"):
+    if adapter := parse_usb_name(text):
+        return Connection(
+            lambda settings: SerialLink(device_of(adapter), settings.port_format),
+            is_serial=True,
+            advice="Check the adapter and its name in `gascal ports`, and that no other program uses it.",
+        )
+    if _VISA_RESOURCE.fullmatch(text) and not text.lower().startswith(("socket:", "usb:/")):
         return Connection(
             lambda settings: _open_visa(text, settings),
             is_serial=text.upper().startswith("ASRL"),
@@ -158,6 +165,7 @@ def parse_connection(text: str) -> Connection:
             is_stream=text.upper().startswith("ASRL") or text.upper().endswith("::SOCKET"),
         )
     raise InputError(
-        f"'{text}' is not a connection. Write a serial port (COM4, /dev/ttyUSB0), socket://HOST:PORT, "
-        "or a VISA resource (TCPIP::HOST::5025::SOCKET, GPIB0::16::INSTR)."
+        f"'{text}' is not a connection. Write a serial port (COM4, /dev/ttyUSB0, or usb://NUMBER as "
+        "`gascal ports` shows it), socket://HOST:PORT, or a VISA resource (TCPIP::HOST::5025::SOCKET, "
+        "GPIB0::16::INSTR)."
     )

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from gascal.cli import evaluations
-from gascal.cli.bench import commissioning, preparing, running, serve, steering
+from gascal.cli.bench import commissioning, ports, preparing, running, serve, steering
 from gascal.cli.contract import Action, Commands, add_command
 from gascal.cli.records import archive, certificates, listing, logs, reprocessing, standards, transfers
 from gascal.services.compare import COMPARISONS
@@ -56,6 +56,7 @@ _add(
         "repeat": steering.repeat,
         "safe": commissioning.safe,
         "monitor": commissioning.monitor,
+        "ports": ports.ports,
         "simulate": preparing.simulate,
         # Results
         "runs": listing.runs,

@@ -11,6 +11,7 @@ from gascal.services.archiving import push_after_run
 from gascal.services.resuming import resume_on_bench
 from gascal.services.screen import Screen
 from gascal.services.session import run_context_of
+from gascal.services.terminal.output import unblocked_output
 from procedures import RunResult
 from procedures.catalogue import load_procedure
 from procedures.running.progress import Watcher
@@ -26,7 +27,8 @@ def _person(dialogue: Dialogue | None, yes: bool) -> Iterator[tuple[Dialogue, Wa
     elif yes:
         raise InputError("`yes` is for the terminal, and a `dialogue` answers for itself. Leave one out.")
     else:
-        yield dialogue, lambda progress: None
+        with unblocked_output():
+            yield dialogue, lambda progress: None
 
 
 def _archived(store: Store, result: RunResult, person: Dialogue) -> RunResult:

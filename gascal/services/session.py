@@ -10,9 +10,12 @@ from acquisition.bench.bench import Bench
 from acquisition.clock import JumpingClock
 from analysis import InputError
 from drivers import WireLog
+from gascal.services.screen import Screen
+from gascal.services.terminal.output import note_termination
 from gascal.simulation.bench import SimulatedBench, is_served_elsewhere, simulation_of
 from gascal.simulation.technician import Technician
 from procedures.procedure import Procedure
+from procedures.running.abort import Abort
 from procedures.running.progress import Watcher
 from procedures.running.run_context import RunContext
 
@@ -32,16 +35,23 @@ def bench_session(
 ) -> Iterator[tuple[RunContext, SimulatedBench | None]]:
     """A simulated clock runs ahead of the real one, so a resumed run gives its last time as `not_before`."""
     settings = simulation_of(bench)
+    abort = Abort()
+    if isinstance(person, Screen):
+        person.abort = abort
     with ExitStack() as stack:
+        stack.callback(lambda: note_termination() if abort.unattended else None)
         log = stack.enter_context(_wire_log(Path(wire_log), person)) if wire_log else None
         if settings is None or is_served_elsewhere(bench):
             running = RunningClock() if settings is None else RunningClock(settings.speed or 1.0, not_before)
-            yield RunContext(running, person, watcher, wire_log=log, outlives=True), None
+            yield RunContext(running, person, watcher, abort=abort, wire_log=log, outlives=True), None
         else:
             clock = RunningClock(settings.speed, not_before) if settings.speed else JumpingClock(not_before)
             simulated = stack.enter_context(SimulatedBench(bench, settings, clock=clock))
             technician = Technician(simulated, roles, person)
-            yield RunContext(clock, technician, watcher, simulated.connections, wire_log=log), simulated
+            yield (
+                RunContext(clock, technician, watcher, simulated.connections, abort, wire_log=log),
+                simulated,
+            )
 
 
 @contextmanager

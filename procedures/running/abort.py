@@ -5,15 +5,21 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any
 
 from analysis import StoppedError
+from analysis.notices import notice
 
-_SIGNALS = {
-    "SIGINT": "Ctrl-C was pressed.",
-    "SIGBREAK": "Ctrl-Break was pressed.",
-    "SIGTERM": "The process was told to terminate.",
-    "SIGHUP": "The terminal was closed.",
+_REASONS = {
+    "SIGINT": "signal.interrupt",
+    "SIGBREAK": "signal.ctrl_break",
+    "SIGQUIT": "signal.quit",
+    "SIGTSTP": "signal.suspend",
+    "SIGTERM": "signal.terminate",
+    "SIGHUP": "signal.hang_up",
 }
+# These freeze a background job when it, or another program of its pipeline, uses the terminal.
+_IGNORED = ("SIGTTIN", "SIGTTOU")
 
 
 class AbortedError(StoppedError):
@@ -21,9 +27,11 @@ class AbortedError(StoppedError):
 
 
 class Abort:
+    """It is `unattended` after a termination or a closed terminal. Then nobody is waited for."""
+
     def __init__(self) -> None:
         self.reason: str | None = None
-        self._unattended = False
+        self.unattended = False
         self._prompting = False
         self._attend: Callable[[], None] = self.check
 
@@ -36,7 +44,13 @@ class Abort:
 
     def attend(self) -> None:
         """For a dialogue that can poll while it waits. Raises where the run must leave the prompt."""
-        self._attend()
+        # It may talk to instruments and commit, which no signal must cut short.
+        prompting, self._prompting = self._prompting, False
+        try:
+            self._attend()
+        finally:
+            self._prompting = prompting
+        self.check()
 
     @contextmanager
     def attending(self, attend: Callable[[], None]) -> Iterator[None]:
@@ -48,8 +62,8 @@ class Abort:
 
     @contextmanager
     def while_prompting(self) -> Iterator[None]:
-        """Let a signal break into a wait for the operator, the one wait that cannot poll."""
-        if self._unattended:
+        """Let a signal break into a wait for the operator, as a script's own dialogue may not poll."""
+        if self.unattended:
             self.check()
         self._prompting = True
         try:
@@ -58,21 +72,31 @@ class Abort:
             self._prompting = False
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
-        name = next(name for name in _SIGNALS if getattr(signal, name, None) == number)
-        self.request(_SIGNALS[name])
-        self._unattended |= name in ("SIGTERM", "SIGHUP")
+        name = next(name for name in _REASONS if getattr(signal, name, None) == number)
+        self.request(notice(_REASONS[name]))
+        self.unattended |= name in ("SIGTERM", "SIGHUP")
         if self._prompting:
             self._prompting = False
             self.check()
 
     @contextmanager
-    def on_signals(self) -> Iterator[None]:
-        """Turn signals into requests, so that none cuts short a command, a commit or the clean-up."""
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        numbers = [getattr(signal, name) for name in _SIGNALS if in_main_thread and hasattr(signal, name)]
-        # A signal that is ignored, as under nohup, is meant to leave the run alone.
-        wanted = [number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN]
-        before = {number: signal.signal(number, self._on_signal) for number in wanted}
+    def on_signals(self, *, suspendable: bool = False) -> Iterator[None]:
+        """Turn signals into requests, so that none cuts short a command, a commit or the clean-up.
+
+        A command that moves nothing on a real bench is `suspendable`: the shell's job control stays as it is.
+        """
+        handlers: dict[str, Any] = dict.fromkeys(_REASONS, self._on_signal)
+        if suspendable:
+            del handlers["SIGTSTP"]
+        else:
+            handlers |= dict.fromkeys(_IGNORED, signal.SIG_IGN)
+        before = {}
+        for name, handler in (
+            handlers.items() if threading.current_thread() is threading.main_thread() else ()
+        ):
+            # A signal that is ignored, as under nohup, is meant to leave the run alone.
+            if (number := getattr(signal, name, None)) and signal.getsignal(number) is not signal.SIG_IGN:
+                before[number] = signal.signal(number, handler)
         try:
             yield
         finally:

@@ -209,7 +209,7 @@ def _close_record(
 ) -> None:
     status, bug = _status_after(failure), None
     if isinstance(failure, StoppedError | InstrumentError | InputError | NoAnswerError | KeyboardInterrupt):
-        reason = message_of(failure) or "Ctrl-C was pressed."
+        reason = message_of(failure) or notice("signal.interrupt")
         log.add_event(now, 0, "stopped", event_data("reason", reason) | {"status": status})
     elif failure and (problem := procedure.locate_error(failure)):
         log.add_event(now, 0, "stopped", _own_code_stop(problem))

@@ -21,10 +21,12 @@ def safe(
     from gascal.services.screen import Screen
     from gascal.services.session import bench_session
 
-    screen = Screen(assume_yes=yes)
-    found = secure_bench(
-        bench, lambda usable: bench_session(usable, usable.file.roles, screen, wire_log=wire_log), force=force
-    )
+    with Screen(assume_yes=yes) as screen:
+        found = secure_bench(
+            bench,
+            lambda usable: bench_session(usable, usable.file.roles, screen, wire_log=wire_log),
+            force=force,
+        )
     data = {"safe": found.safe, "simulated": found.simulated, "left_out": found.left_out}
     data["safe_state"] = [step.model_dump() for step in found.steps]
     title = "The bench is safe" if found.safe else "The bench is NOT confirmed safe"
@@ -55,7 +57,7 @@ def monitor(
     count = count or (1 if as_json else None)
     with (
         bench_session(loaded, {}, Screen(assume_yes=True), wire_log=wire_log) as (context, _),
-        context.abort.on_signals(),
+        context.abort.on_signals(suspendable=True),
         context.station(loaded, {}) as station,
         Sampler(station) as sampler,
     ):

@@ -93,7 +93,7 @@ def simulate(
         )
     settings = settings.model_copy(update={"speed": speed or settings.speed or 1.0})
     abort = Abort()
-    with abort.on_signals(), SimulatedBench(loaded, settings, port) as simulated:
+    with abort.on_signals(suspendable=True), SimulatedBench(loaded, settings, port) as simulated:
         if out:
             write_served_bench(simulated, out)
         connections, instruments = simulated.connections, loaded.file.instruments

@@ -32,12 +32,13 @@ def serve(
 
     from gascal.console.server import Listening, serving
     from gascal.console.workspace import Workspace, write_demo
+    from gascal.services.terminal.output import note_termination, unblocked_output
     from procedures.running.abort import Abort
 
     if key and not certificate:
         raise InputError("--key needs --certificate.")
     stop, where = Abort(), Listening(host, port, certificate, key)
-    with open_bench_store(database, create=True) as store, stop.on_signals():
+    with open_bench_store(database, create=True) as store, unblocked_output(), stop.on_signals():
         if demo:
             own = Path(store.location)
             folder = folder or own.with_name(f"{own.stem}-demo-benches")
@@ -61,6 +62,8 @@ def serve(
             stopped = [
                 each.id for each in served.console.summaries() if each.phase in ("running", "stopping")
             ]
+        if stop.unattended:
+            note_termination()
     for bench in served.left:
         if bench.unsafe:
             say(f"{bench.name} is NOT confirmed safe. See to it by hand, or run `gascal safe`.")

@@ -17,13 +17,28 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     """A simulated run is thousands of small commits and thread switches. Both are made cheap here."""
     os.environ.pop("GASCAL_ARCHIVE", None)  # no test may push to the user's own archive
-    if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30:
+    os.environ["PYVISA_LIBRARY"] = "@py"  # nor use a maker's VISA that a bench PC has
+    if (
+        sys.platform == "linux"
+        and os.access("/dev/shm", os.W_OK)
+        and shutil.disk_usage("/dev/shm").free > 2**30
+    ):
         os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a worker has one core, and idle BLAS threads spin
     gc.disable()  # until the tests are collected
     if hasattr(config, "workerinput") and hasattr(os, "sched_setaffinity"):
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, {cores[int(config.workerinput["workerid"][2:]) % len(cores)]})
+
+
+def pytest_collection_modifyitems(config, items):
+    """A test for another system only is left out. A skip would mean that something is missing here."""
+
+    def is_for_here(item):
+        return all(each.kwargs.get("only") in (None, sys.platform) for each in item.iter_markers("platform"))
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_for_here(item)])
+    items[:] = filter(is_for_here, items)
 
 
 def pytest_collection_finish():
@@ -49,7 +64,7 @@ def shared():
 def postgresql():
     """A server of the tests' own. `postgresql.new_database()` gives the URL of an empty database."""
     if postgres.binaries() is None:
-        if os.environ.get("CI"):
+        if os.environ.get("CI") and sys.platform != "win32":
             pytest.fail("PostgreSQL is missing, and nothing may skip in CI")
         pytest.skip("needs Debian's PostgreSQL in /usr/lib/postgresql")
     with postgres.running_server() as server:

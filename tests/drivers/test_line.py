@@ -15,6 +15,7 @@ from drivers import InstrumentError, Line, LineSettings
 from drivers.scpi import Scpi, number
 from tests.drivers.conversations import rtu
 
+pytestmark = pytest.mark.platform
 SOCKET = "socket://127.0.0.1:{}"
 TRANSPORTS = pytest.mark.parametrize(
     "form",
@@ -96,7 +97,8 @@ def test_refuses_text_that_is_no_connection(text):
 
 
 @TRANSPORTS
-def test_a_late_text_reply_never_answers_the_next_query(form):
+def test_a_late_text_reply_never_answers_the_next_query(form, monkeypatch):
+    monkeypatch.setattr("pyvisa_py.serial.IS_WIN", False)  # or it would put "COM" before the address
     given_up = threading.Event()
 
     def late_reply():

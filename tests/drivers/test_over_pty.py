@@ -1,4 +1,4 @@
-"""Every driver of an instrument with a serial port, through pyserial and a pty to its simulator."""
+"""Every driver of an instrument with a serial port, through pyserial and a serial port to its simulator."""
 
 import tomllib
 from contextlib import ExitStack
@@ -11,6 +11,7 @@ from tests.drivers.conversations import example_map
 from tests.pty_bridge import pty_to
 from tests.simulators.conftest import Bench
 
+pytestmark = pytest.mark.platform
 EIGHT_N_ONE = {"data_bits": 8, "parity": "none", "stop_bits": 1}
 EK260_MAP = tomllib.loads((MAPS_FOLDER / "elster-ek260.toml").read_text(encoding="utf-8"))
 ABSOLUTE = {"measures": "absolute pressure"}
@@ -50,12 +51,13 @@ def bench():
 def attach(bench):
     with ExitStack() as cleanup:
 
-        def attach(name, keys, **simulation):
+        def attach(name, keys, *, visa=False, **simulation):
             settings = DRIVERS[name].Settings.model_validate(EIGHT_N_ONE | keys)
             server = cleanup.enter_context(
                 Server(bench.add(name, settings.model_dump(mode="json"), **simulation))
             )
-            line = Line(cleanup.enter_context(pty_to(server.port)))
+            device = cleanup.enter_context(pty_to(server.port))
+            line = Line(f"ASRL{device.removeprefix('COM')}::INSTR" if visa else device)
             driver = DRIVERS[name](line, settings, bench.clock)
             cleanup.callback(line.close)
             cleanup.callback(driver.close)
@@ -75,6 +77,12 @@ def test_reads_the_true_value(bench, attach, name):
     sensor = attach(name, keys)
     bench.settle_at(PRESSURE, TEMPERATURE)
     assert sensor.read([channel])[0].value == pytest.approx(true, rel=1e-4)
+
+
+def test_the_port_can_be_a_visa_resource(bench, attach):
+    controller = attach("druck-pace", {}, visa=True)
+    bench.settle_at(PRESSURE, TEMPERATURE)
+    assert controller.read(["pressure"])[0].value == pytest.approx(PRESSURE, rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["fluke-7341", "huber", "julabo"])

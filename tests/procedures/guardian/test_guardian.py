@@ -10,7 +10,7 @@ import pytest
 from procedures import result_of
 from tests.served import served, until
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.platform]
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 IMPATIENT = "from procedures.guardian import protocol; protocol.SILENCE_S = 4.0"
 SCRIPT = """

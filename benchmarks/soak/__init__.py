@@ -1,1 +1,1 @@
-"""Kills, aborts and wire faults against the VCD and meter procedures, on simulators."""
+"""Kills, hangs, aborts and wire faults against the VCD and meter procedures, on simulators."""

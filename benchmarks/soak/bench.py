@@ -1,8 +1,9 @@
 """The small benches of the soak test, and what it counts."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 
 from acquisition import Store
 from procedures import result_of
@@ -18,6 +19,29 @@ class Tally:
     counts: Counter[str] = field(default_factory=Counter)
     violations: list[str] = field(default_factory=list)
     largest_difference_pct: float = 0.0
+    seconds: defaultdict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        total = Tally()
+        for each in (self, other):
+            total.counts.update(each.counts)  # unlike +, this keeps a count of 0
+            total.violations += each.violations
+            total.largest_difference_pct = max(total.largest_difference_pct, each.largest_difference_pct)
+            for name, seconds in each.seconds.items():
+                total.seconds[name] += seconds
+        return total
+
+    def summary(self) -> dict[str, object]:
+        times = {
+            name: f"median {median(seconds):.2f} s, longest {max(seconds):.2f} s, of {len(seconds)}"
+            for name, seconds in sorted(self.seconds.items())
+        }
+        return {
+            **dict(sorted(self.counts.items())),
+            **times,
+            "largest difference [%]": self.largest_difference_pct,
+            "violations": self.violations,
+        }
 
     def require(self, kept: bool, promise: str) -> None:
         if not kept:

@@ -45,18 +45,24 @@ class SharedClock(JumpingClock):
         self._shared[NOW] = max(self._shared[NOW], moment)
 
 
-def child(plan: Path, bench: Path, database: Path, connections: dict[str, str], shared) -> None:
-    """Starts the run or resumes it, and counts each reading as soon as its commit has returned."""
+def count_commits(shared) -> None:
+    """From now on this process counts each reading as soon as its commit has returned."""
     add_readings = RunLog.add_readings
 
     def counted(log, attempt, phase, scan, taken):
         add_readings(log, attempt, phase, scan, taken)
         shared[COMMITTED] += len(taken)
 
+    RunLog.add_readings = counted
+
+
+def child(plan: Path, bench: Path, database: Path, connections: dict[str, str], shared) -> None:
+    """Starts the run or resumes it."""
+
     def watch(progress):
         shared[STARTED] = 1
 
-    RunLog.add_readings = counted
+    count_commits(shared)
     context = RunContext(SharedClock(shared), Person(), watch, connections)
     with Store(database) as store:
         if store.runs():
@@ -122,7 +128,7 @@ def on_a_new_rig(trial, kind: str, count: int, seed: int) -> Tally:
         return trial(rig, count, seed)
 
 
-def _rows(database: Path) -> list[tuple]:
+def stored_readings(database: Path) -> list[tuple]:
     with closing(sqlite3.connect(database)) as connection:
         if connection.execute("PRAGMA integrity_check").fetchone() != ("ok",):
             raise RuntimeError(f"{database} is damaged")
@@ -160,7 +166,7 @@ def kill_runs(rig: Rig, kills: int, seed: int) -> Tally:
                 status in (None, "interrupted", "finished") and whole, f"a killed run shows as {status}"
             )
             tally.counts["kills that left the bench active"] += killed and not rig.simulated.world.is_safe
-            before, rows = rows, _rows(rig.lab.database)
+            before, rows = rows, stored_readings(rig.lab.database)
             tally.require(
                 rows[: len(before)] == before and len(rows) >= rig.shared[COMMITTED],
                 "a committed reading was lost",

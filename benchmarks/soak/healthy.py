@@ -90,7 +90,7 @@ def _count_false_alarms(tally: Tally, bench: Served, habit: str) -> None:
     found = {
         "guardian actions": sum(note.get("by") == "guardian" for note in record.notes("safe_state")),
         "guardians replaced": warnings.count("guardian.replaced"),
-        "time gaps": len(record.notes("time_gap")),
+        "time gaps": len(record.notes("gap")),
     }
     for name, count in found.items():
         tally.counts[name] += count

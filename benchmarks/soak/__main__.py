@@ -5,13 +5,15 @@ Name some trials with their counts to run only those.
 
 import argparse
 import json
+import os
+import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from functools import partial
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context
 
 from benchmarks.soak.bench import KINDS, Tally
 from benchmarks.soak.ends import WAYS, end_runs, late_vents
@@ -45,12 +47,18 @@ def _shares(name: str, count: int, kind: str, options: argparse.Namespace) -> li
 
 
 def _side_by_side(trial: Callable[..., Tally], shares: dict[str, list], seed: int) -> dict[str, Tally]:
-    with ProcessPoolExecutor(sum(map(len, shares.values())), get_context("spawn")) as pool:
+    # Linux may share the CPU by session. In one session, the simulators would starve beside their runners.
+    with ProcessPoolExecutor(sum(map(len, shares.values())), get_context("spawn"), os.setsid) as pool:
         jobs = {
             kind: [pool.submit(trial, kind, share, 100 * seed + n) for n, share in enumerate(own)]
             for kind, own in shares.items()
         }
-        return {kind: sum((job.result() for job in own), Tally()) for kind, own in jobs.items()}
+        try:
+            return {kind: sum((job.result() for job in own), Tally()) for kind, own in jobs.items()}
+        except BaseException:  # Ctrl-C does not reach other sessions
+            for worker in active_children():
+                os.kill(worker.pid, signal.SIGINT)
+            raise
 
 
 def main() -> int:

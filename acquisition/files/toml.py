@@ -12,6 +12,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from acquisition.files.access import open_to_read, unreadable
 from acquisition.files.encodings import possible_encodings
 from acquisition.files.spelling import corrected
 from analysis.exceptions import InputError, located
@@ -25,17 +26,10 @@ _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?:^[ \t\[]*+|[{{,][ \t]*+)(?:{_KEY_PART}){{{MOST_DEPTH}}}", re.MULTILINE)
 
 
-def unreadable(path: Path, error: OSError) -> InputError:
-    fix = "Check the name and folder."
-    if isinstance(error, PermissionError):
-        fix = "If another program has it open, close it there."
-    return InputError(f"{path}: cannot be read ({error.strerror}). {fix}")
-
-
 def _readings(path: Path) -> list[str]:
     """The file's text, once for each different way in which it can be decoded."""
     try:
-        with path.open("rb") as file:
+        with open_to_read(path) as file:
             content = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise unreadable(path, error) from None

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.bench.laboratory import Laboratory
-from acquisition.files.toml import read_toml, unreadable, validate
+from acquisition.files.access import open_to_read, unreadable
+from acquisition.files.toml import read_toml, validate
 from analysis.exceptions import InputError, located
 from gascal.documents.pdf import image_problem
 
@@ -19,7 +20,7 @@ class Letterhead:
 
 def _logo(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
+        with open_to_read(path) as file:
             content = file.read(_LARGEST_LOGO + 1)
     except ValueError:
         raise InputError(f"{str(path)!r} is no file name. Write a Windows path in single quotes.") from None

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import sys
 from collections.abc import Mapping
 from typing import Annotated
@@ -10,9 +9,11 @@ from typing import Annotated
 import typer
 
 from gascal.cli import evaluations
+from gascal.cli.arguments import expanded
 from gascal.cli.bench import commissioning, ports, preparing, running, serve, steering
 from gascal.cli.contract import Action, Commands, add_command
 from gascal.cli.records import archive, certificates, listing, logs, reprocessing, standards, transfers
+from gascal.cli.streams import prepare_streams
 from gascal.services.compare import COMPARISONS
 from gascal.services.evaluate import EVALUATIONS
 
@@ -127,8 +128,5 @@ def main() -> None:
     # Looking for cycles among the imported modules, and again at exit, takes much of a short command's time.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    # A Windows code page lacks some of our characters, and that must not end a run.
-    for stream in (sys.stdin, sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
-    app(prog_name="gascal")
+    prepare_streams()
+    app(list(expanded(sys.argv[1:])) if sys.platform == "win32" else None, prog_name="gascal")

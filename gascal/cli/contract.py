@@ -197,8 +197,7 @@ def open_store(database: str | None, *, create: bool) -> "Store":
 @contextmanager
 def receiving_store(database: str | None, dry_run: bool) -> "Iterator[Store]":
     """For what is imported or pulled. A dry run makes no database, and tries an empty one in its place."""
-    from tempfile import TemporaryDirectory
-
+    from acquisition.files.access import scratch_folder
     from acquisition.store.database.failures import NoDatabaseError
 
     with ExitStack() as stack:
@@ -207,7 +206,7 @@ def receiving_store(database: str | None, dry_run: bool) -> "Iterator[Store]":
         except NoDatabaseError:
             if not dry_run:
                 raise
-            store = open_store(f"{stack.enter_context(TemporaryDirectory())}/empty.db", create=True)
+            store = open_store(str(stack.enter_context(scratch_folder()) / "empty.db"), create=True)
         yield stack.enter_context(store)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from acquisition import Store, default_location
+from acquisition.files.access import open_to_read
 from analysis import InputError
 from analysis.exceptions import refuse
 from analysis.grouping import grouped
@@ -96,7 +97,7 @@ def require_u(rows: Sequence[Entry]) -> None:
 
 def is_database(path: Path) -> bool:
     try:
-        with path.open("rb") as file:
+        with open_to_read(path) as file:
             return file.read(len(_SQLITE)) == _SQLITE
     except OSError:  # the table reader says why
         return False

@@ -7,7 +7,8 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from acquisition.files.toml import read_toml
+from acquisition.files.toml import read_text, read_toml
+from acquisition.files.writing import write_file
 from analysis import InputError
 from gascal.kinds.default.template import bench_of
 from gascal.kinds.registry import all_kinds, kind_of
@@ -149,5 +150,5 @@ def write_demo(folder: Path) -> None:
     for kind in kinds(variations=False):
         if not (folder / kind).exists():
             for path in write_templates(kind, folder / kind):
-                text = path.read_text(encoding="utf-8")
-                path.write_text(text.replace('operator = "simulated"', 'operator = "person"'), "utf-8")
+                text = read_text(path).replace('operator = "simulated"', 'operator = "person"')
+                write_file(path, text.encode())

@@ -1,17 +1,22 @@
 """A document on the terminal."""
 
+import sys
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from gascal.documents.document import Document, Facts, Grid, Paragraph, printable
+from gascal.documents.stand_ins import with_stand_ins
 
 _STYLES = {"PASS": "green", "FAIL": "bold red", "INCOMPLETE": "yellow", "INCONCLUSIVE": "yellow"}
 
 
 def _text(text: str, style: str = "") -> Text:
-    return Text(printable(text), style=_STYLES.get(text, style))
+    # The stand-ins are longer, so they come before the columns are measured.
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return Text(with_stand_ins(printable(text), encoding), style=_STYLES.get(text, style))
 
 
 def _grid(grid: Grid) -> Table:

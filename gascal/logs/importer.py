@@ -14,7 +14,8 @@ from typing import IO, Any, Literal, cast
 from acquisition import RunRecord, RunSummary, Store, StoredReading, StoreError
 from acquisition.bench.bench_file import BenchFile
 from acquisition.clock import timestamp
-from acquisition.files.toml import read_text, read_toml, unreadable, validate
+from acquisition.files.access import open_to_read, unreadable
+from acquisition.files.toml import read_text, read_toml, validate
 from acquisition.findings import Finding, finding_event
 from acquisition.store.database.failures import NoDatabaseError
 from acquisition.store.database.locations import Location
@@ -69,7 +70,7 @@ class Imported:
 
 def _sha256(path: Path) -> str:
     try:
-        with path.open("rb") as file:
+        with open_to_read(path) as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise unreadable(path, error) from None

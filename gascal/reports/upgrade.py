@@ -1,11 +1,11 @@
 """What an upgrade moves, and the steps that follow."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from acquisition.command_line import command_line
 from gascal.documents import formatting
 from gascal.documents.document import MISSING, Block, Document, Grid, Paragraph, Section, paragraphs
 from gascal.reports.reprocessing import (
@@ -92,12 +92,6 @@ def _notes(reports: Sequence[Reprocessed]) -> list[Section]:
     return [Section("New warnings and notes", lines, detail=long)] if lines else []
 
 
-def _command(*words: str) -> str:
-    """Double quotes serve in the shells of Windows and of Linux."""
-    quoted = (x if re.fullmatch(r"[\w./:@-]+", x) else '"' + x.replace('"', "'") + '"' for x in words)
-    return " ".join(["gascal", *quoted])
-
-
 def next_steps(
     upgrade: Upgrade, given: Sequence[str], database: Sequence[str], reason: str
 ) -> Iterator[Step]:
@@ -106,12 +100,12 @@ def next_steps(
         sources = dict.fromkeys(each.run_id for each in upgrade.wrong_standards)
         yield Step(
             "Make the list again, with the runs that made the wrong standards.",
-            [_command("upgrade", *sources, *given, *database)],
+            [command_line("upgrade", *sources, *given, *database)],
         )
         return
     if upgrade.counts["revised"] and not upgrade.applied:
-        backup = _command("backup", "--out", "before-upgrade.db", *database)
-        apply = _command("upgrade", *given, "--apply", *database)
+        backup = command_line("backup", "--out", "before-upgrade.db", *database)
+        apply = command_line("upgrade", *given, "--apply", *database)
         text = "Make a backup. Then store the new revisions and standards beside the former ones."
         yield Step(text, [backup, apply])
     if upgrade.standards:
@@ -133,14 +127,14 @@ def next_steps(
         yield Step(
             "Decide for each of these runs whether the present rule set applies to it. If it does, reprocess "
             "the run, and amend its certificates.",
-            [_command("reprocess", run, "--rules", rules, *why, *database) for run, rules in newer],
+            [command_line("reprocess", run, "--rules", rules, *why, *database) for run, rules in newer],
         )
     if upgrade.certificates:
         flags = "--reason", reason, "--draft", *database
         yield Step(
             "Read the draft of each amendment. To issue it, give --authorised-by NAME in place of --draft. "
             "Then send it to the customer.",
-            [_command("certificate", "amend", each.number, *flags) for each in upgrade.certificates],
+            [command_line("certificate", "amend", each.number, *flags) for each in upgrade.certificates],
         )
 
 

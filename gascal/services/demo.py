@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from acquisition import Store
-from acquisition.files.writing import write_file
+from acquisition.command_line import command_line, database_flag
+from acquisition.files.access import scratch_folder
+from acquisition.files.toml import read_text
+from acquisition.files.writing import write_files
 from analysis import InputError
 from gascal.documents.document import Document
 from gascal.documents.pdf import write_pdf
@@ -72,8 +74,8 @@ def points_with_truth(result: RunResult, plan: Any, simulated: SimulatedBench) -
 
 def _procedures(kind: str, folder: Path, seed: int) -> list[Procedure[Any]]:
     # Fresh templates are run, never the folder's own files: those may describe a real bench.
-    with TemporaryDirectory() as scratch:
-        files = write_templates(kind, Path(scratch), seed)
+    with scratch_folder() as scratch:
+        files = write_templates(kind, scratch, seed)
         procedures = [load_procedure(plan, bench_of(plan)) for plan in plans_among(files)]
         if any(procedure.bench.file.simulation is None for procedure in procedures):
             raise InputError(
@@ -82,8 +84,7 @@ def _procedures(kind: str, folder: Path, seed: int) -> list[Procedure[Any]]:
             )
         copies = {folder / file.relative_to(scratch): file for file in files}
         if not any(copy.exists() for copy in copies):
-            for copy, file in copies.items():
-                write_file(copy, file.read_bytes())
+            write_files({copy: read_text(file).encode() for copy, file in copies.items()})
     # The one to be shown comes last: the end of a chain, or else plan.toml.
     return sorted(procedures, key=lambda procedure: procedure.plan_path.name == "plan.toml")
 
@@ -103,14 +104,32 @@ def _promoted(result: RunResult, store: Store, screen: Screen) -> dict[str, Any]
     )
 
 
-def _write(document: Document, report: Path, screen: Screen) -> None:
-    for warning in write_pdf(document, report):
-        screen.tell(warning)
+class _Reports:
+    """One that cannot be written stops no further run. `problems` say how to get it."""
+
+    def __init__(self, store: Store, screen: Screen) -> None:
+        self._store, self._screen = store, screen
+        self.problems: list[str] = []
+
+    def write(self, document: Document, path: Path, run_id: str | None) -> bool:
+        """`run_id` is None for a report on several runs."""
+        try:
+            for warning in write_pdf(document, path):
+                self._screen.tell(warning)
+        except InputError as error:
+            fix = "Its runs are stored. Only the demo writes this report, so run it again with the same seed."
+            if run_id:
+                command = command_line("report", run_id, "--out", path, *database_flag(self._store.location))
+                fix = f"Run {run_id} is stored. `{command}` writes its report."
+            self.problems += [*error.problems, fix]
+            return False
+        return True
 
 
 def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -> Demonstration:
     part = template_named(kind).kind.part
     procedures, stages = _procedures(kind, folder, seed), []
+    reports = _Reports(store, screen)
     for procedure in procedures:
         with run_context_of(procedure, screen, screen.watch) as (context, simulated):
             result = run_procedure(procedure, store, context)
@@ -122,15 +141,18 @@ def run_demo(kind: str, folder: Path, seed: int, store: Store, screen: Screen) -
             stages.append(_promoted(result, store, screen) | {"points": points})
         else:
             report = folder / f"{procedure.plan_path.stem.replace('plan', kind, 1)}-report.pdf"
-            _write(document_of(result), report, screen)
-            screen.tell(f"{procedure.plan_path.name}: {tally(points)} Report: {report}")
+            where = f" Report: {report}" if reports.write(document_of(result), report, result.run_id) else ""
+            screen.tell(f"{procedure.plan_path.name}: {tally(points)}{where}")
             stage = {"plan": procedure.plan_path.name, "run_id": result.run_id, "report": str(report)}
             stages.append(stage | {"points": points})
     report = folder / f"{kind}-report.pdf"
     document = document_of(result)
     runs = [result, *(result_of(store, str(stage["run_id"])) for stage in stages)]
     if result.status == "finished" and (joint := part(default.joint_document)(kind, runs)):
-        _write(document, folder / f"{kind}-a-report.pdf", screen)
-        document = joint
-    _write(document, report, screen)
+        reports.write(document, folder / f"{kind}-a-report.pdf", result.run_id)
+        reports.write(joint, report, None)
+    else:
+        reports.write(document, report, result.run_id)
+    if reports.problems:
+        raise InputError(*reports.problems)
     return Demonstration(result, points, report, stages)

@@ -8,7 +8,7 @@ from typing import Any
 from acquisition import Dialogue, RunningClock
 from acquisition.bench.bench import Bench
 from acquisition.clock import JumpingClock
-from analysis import InputError
+from acquisition.files.access import patiently, unwritable
 from drivers import WireLog
 from gascal.services.screen import Screen
 from gascal.services.terminal.output import note_termination
@@ -57,12 +57,10 @@ def bench_session(
 @contextmanager
 def _wire_log(path: Path, person: Dialogue) -> Iterator[WireLog]:
     try:
-        path.open("ab").close()
+        held = patiently(lambda: path.open("ab"))
     except OSError as error:
-        raise InputError(
-            f"--wire-log: {path} cannot be written ({error.strerror}). Name another file."
-        ) from None
-    with WireLog(path) as log:
+        raise unwritable(path, error).at("--wire-log") from None
+    with held, WireLog(path) as log:  # held open, so that no other program locks it in between
         try:
             yield log
         finally:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from acquisition.files.writing import write_file
+from acquisition.files.writing import write_files
 from analysis import InputError
 from gascal.kinds.default import template as default
 from gascal.kinds.kind import ProcedureKind
@@ -65,8 +65,12 @@ def write_templates(kind: str, folder: Path | str, seed: int = 1) -> list[Path]:
     texts = {Path(folder, name): text for name, text in template_texts(kind).items()}
     if taken := [path for path in texts if path.exists()]:
         raise InputError(*(f"{path} exists, and is left as it is. Name another folder." for path in taken))
-    for index, (path, text) in enumerate(texts.items()):
-        write_file(path, text.replace("\nseed = 1\n", f"\nseed = {seed + 1000 * index}\n").encode())
+    write_files(
+        {
+            path: text.replace("\nseed = 1\n", f"\nseed = {seed + 1000 * index}\n").encode()
+            for index, (path, text) in enumerate(texts.items())
+        }
+    )
     return list(texts)
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import computed_field
 
 from acquisition import Store
+from acquisition.command_line import command_line
 from acquisition.store.runs.links import USED_STANDARD
 from analysis.results import Result
 from gascal.certificates import list_certificates
@@ -114,8 +115,10 @@ def _unchecked_runs(store: Store, reports: Sequence[Reprocessed]) -> Iterator[Un
         if run.status in STILL_OPEN:
             yield Unchecked(kind="run", id=run.run_id, reason=STILL_OPEN[run.status])
         elif run.procedure.lower().endswith(".py"):
-            fix = f"`gascal reprocess {run.run_id} --script {run.procedure} --dry-run`"
-            yield Unchecked(kind="run", id=run.run_id, reason=f"Only its script can evaluate it. Use {fix}.")
+            fix = command_line("reprocess", run.run_id, "--script", run.procedure, "--dry-run")
+            yield Unchecked(
+                kind="run", id=run.run_id, reason=f"Only its script can evaluate it. Use `{fix}`."
+            )
 
 
 def _unchecked_standards(store: Store) -> Iterator[Unchecked]:

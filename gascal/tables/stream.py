@@ -9,7 +9,7 @@ from functools import cache, cached_property, partial
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
-from acquisition.files.toml import unreadable
+from acquisition.files.access import unreadable
 from analysis import InputError
 from analysis.notices import notice
 from analysis.units import Kind, Unit

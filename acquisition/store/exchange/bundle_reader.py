@@ -14,6 +14,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 from pydantic import ValidationError
 from sqlalchemy import Table
 
+from acquisition.files.access import patiently, unreadable
 from acquisition.standards.standard import WorkingStandard
 from acquisition.store import schema
 from acquisition.store.exchange import bundle_format as form
@@ -192,10 +193,10 @@ def open_bundle(path: Path, name: str = "") -> Iterator[Bundle]:
     name = name or str(path)
     with ExitStack() as opened:
         try:
-            file = opened.enter_context(_LimitedFile(path))
+            file = opened.enter_context(patiently(lambda: _LimitedFile(path)))
             start, size = file.read(len(SQLITE_START)), file.seek(0, io.SEEK_END)
         except OSError as error:
-            raise InputError(f"{name}: cannot be read ({error.strerror}). Check the file's name.") from None
+            raise unreadable(path, error, name) from None
         if start == SQLITE_START:
             raise InputError(
                 f"{name}: this is a database, not a bundle. Name it with --db to `gascal export`, and import "

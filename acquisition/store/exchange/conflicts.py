@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from sqlalchemy import Table, select
 
+from acquisition.command_line import command_line
 from acquisition.store import schema
 from acquisition.store.exchange.sealed_records import (
     DatabaseRecords,
@@ -82,10 +83,11 @@ def taken_number(source: SealedRecords, run: SealedRun, target: DatabaseRecords)
     query = query.where(theirs.id.in_(_valid_numbers(source, run)), runs.id != run.id)
     for number, other in target.connection.execute(query).all():
         if number in _valid_numbers(target, target.runs([other])[other]):
+            amend = command_line("certificate", "amend", number, "--number", "NEW")
             return (
                 f"Run {run.id} has certificate {number}, but in the target that number belongs to run "
-                f"{other}. {_KEPT} Replace one of the two with `gascal certificate amend {number} --number "
-                "NEW`, and copy again. Give each database that issues certificates its own numbers."
+                f"{other}. {_KEPT} Replace one of the two with `{amend}`, and copy again. "
+                "Give each database that issues certificates its own numbers."
             )
     return ""
 

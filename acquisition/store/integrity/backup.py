@@ -1,11 +1,13 @@
 """A checked copy of a whole database in one SQLite file, taken while runs go on."""
 
+import os
 import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
 from sqlalchemy import select
 
+from acquisition.files.access import open_to_read, remove, unwritable
 from acquisition.files.writing import replacing
 from acquisition.store import schema
 from acquisition.store.database.engine import snapshot, transaction
@@ -47,9 +49,14 @@ def check_destination(store: Store, path: Path, *, may_be_database: bool) -> Non
             )
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not a file. Add a file's name.")
-        with path.open("rb") as file:
-            if file.read(len(SQLITE_START)) == SQLITE_START and not may_be_database:
-                raise InputError(f"{path}: this is a database, which would be lost. Name another file.")
+    if os.path.lexists(path) and not may_be_database:
+        try:
+            with open_to_read(path) as file:
+                start = file.read(len(SQLITE_START))
+        except OSError as error:  # it may be free again when the draft is ready, and must not go unchecked
+            raise unwritable(path, error) from None
+        if start == SQLITE_START:
+            raise InputError(f"{path}: this is a database, which would be lost. Name another file.")
 
 
 def _copy_pages(store: Store, draft: Path) -> None:
@@ -85,8 +92,7 @@ def _checked_copy(store: Store, draft: Path) -> Verification:
             return verify(written)
     finally:
         for end in _COMPANIONS:
-            with suppress(OSError):
-                Path(f"{draft}{end}").unlink()
+            remove(Path(f"{draft}{end}"))
 
 
 def back_up(store: Store, path: Path | str, *, replace: bool = False) -> Verification:

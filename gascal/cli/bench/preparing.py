@@ -34,16 +34,13 @@ def refusal_status(findings: Sequence["Finding"]) -> Exit:
     return Exit.DONE if not severities else Exit.STOPPED if severities == {"fault"} else Exit.BAD_INPUT
 
 
-def _command(words: Sequence[str | Path]) -> str:
-    return " ".join(["gascal", *(f'"{word}"' if " " in str(word) else str(word) for word in words)])
-
-
 def init(kind: TemplateName, folder: Annotated[Path, Argument(metavar="DIR")]) -> Reply:
     """Write a bench file and a plan that run on simulators."""
+    from acquisition.command_line import command_line
     from gascal.services.templates import next_commands, write_templates
 
     files = write_templates(kind, folder)
-    commands = map(_command, next_commands(kind, folder, files))
+    commands = (command_line(*words) for words in next_commands(kind, folder, files))
     return Reply({"files": [*map(str, files)]}, [f"Wrote {len(files)} files in {folder}. Next:", *commands])
 
 

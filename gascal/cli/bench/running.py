@@ -67,10 +67,10 @@ def _run_and_show(
         return status
     print_reply(run_reply(result, full), as_json)
     if result.stop_reason:
-        say(
-            f"The run is {result.status}: {result.stop_reason}\n`gascal resume {result.run_id}` goes on "
-            "with it."
-        )
+        from acquisition.command_line import command_line, database_flag
+
+        command = command_line("resume", result.run_id, *database_flag(database))
+        say(f"The run is {result.status}: {result.stop_reason}\n`{command}` goes on with it.")
     return _finish(database, result)
 
 

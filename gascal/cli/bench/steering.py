@@ -13,6 +13,7 @@ WhichRun = Annotated[str | None, Option("By default the newest; for pause, the r
 def _ask(
     kind: Literal["pause", "skip", "repeat"], point: str, reason: str, run: str | None, database: str | None
 ) -> Reply:
+    from acquisition.command_line import command_line, database_flag
     from gascal.services.records import listed_row
     from procedures.running.steering import default_run, request
 
@@ -23,7 +24,8 @@ def _ask(
         summary = store.summary(name)
         asked = request(store, summary.run_id, kind, point, reason)
     data = {"run_id": summary.run_id, "status": summary.status, "request": listed_row(asked)}
-    then = "" if summary.status == "running" else f" It does so on `gascal resume {summary.run_id}`."
+    resume = command_line("resume", summary.run_id, *database_flag(database))
+    then = "" if summary.status == "running" else f" It does so on `{resume}`."
     return Reply(data, [f"Run {summary.run_id} is asked to {f'{kind} {asked.step}'.strip()}.{then}"])
 
 

@@ -73,14 +73,15 @@ def _warn(drafts: "list[Certificate]") -> None:
 
 def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path) -> Reply:
     from gascal.certificates import documents_of, obstacles
-    from gascal.certificates.output.files import file_stem, write_documents
+    from gascal.certificates.output.files import distinct_stem, write_documents
 
     _warn(drafts)
     written: list[dict[str, Any]] = []
     lines = []
     for each in drafts:
         run, serial, problems = each.findings.run, each.findings.serial, obstacles(store, each)
-        paths = write_documents(documents_of(each), folder, file_stem("draft", run.run_id, serial))
+        stem = distinct_stem(f"draft-{run.run_id}", serial, (item.serial for item in run.items()))
+        paths = write_documents(documents_of(each), folder, stem)
         about = {"state": "draft", "item": serial, "run_id": run.run_id, "revision": run.revision}
         written.append(about | {"obstacles": problems} | {kind: str(path) for kind, path in paths.items()})
         for problem in problems:
@@ -90,7 +91,9 @@ def _write_drafts(store: "Store", drafts: "list[Certificate]", folder: Path) -> 
 
 
 def _write_issued(store: "Store", number: str, folder: Path, run_id: str | None = None) -> Reply:
-    from gascal.certificates.output.files import file_stem, write_documents
+    from acquisition.command_line import command_line, database_flag
+    from acquisition.store.runs.certificates import numbers
+    from gascal.certificates.output.files import distinct_stem, write_documents
     from gascal.certificates.records import Documents, bearers_of, stored_certificate
 
     stored, files = stored_certificate(store, number, run_id)
@@ -102,9 +105,15 @@ def _write_issued(store: "Store", number: str, folder: Path, run_id: str | None 
                 f"--run {other.run_id} gives that one."
             )
     try:
-        paths = write_documents(documents, folder, file_stem("certificate", number))
+        paths = write_documents(
+            documents, folder, distinct_stem("certificate", number, numbers(store.engine))
+        )
     except InputError as error:
-        safe = f"Certificate {number} is issued and stored. `gascal certificate get` writes its files."
+        whose = ["--run", run_id] if run_id else []
+        fetch = command_line(
+            "certificate", "get", number, *whose, "--out", folder, *database_flag(store.location)
+        )
+        safe = f"Certificate {number} is issued and stored. `{fetch}` writes its files."
         raise InputError(*error.problems, safe) from None
     if issued.state != "valid":
         say(f"Warning: certificate {number} is {_state_text(issued)}.")
@@ -165,8 +174,14 @@ def issue(
             raise InputError("--number is for one certificate. Choose its item with --item.")
         _warn(drafts)
         written = []
-        for each in drafts:
-            reply = _write_issued(store, issue_draft(store, each, authorised_by, number).number, out)
+        for place, each in enumerate(drafts, 1):
+            issued = issue_draft(store, each, authorised_by, number)
+            try:
+                reply = _write_issued(store, issued.number, out)
+            except InputError as error:
+                if waiting := ", ".join(later.findings.serial for later in drafts[place:]):
+                    raise InputError(*error.problems, f"Still to be issued: {waiting}.") from None
+                raise
             written += reply.data["certificates"]
             if not as_json:  # at once, as it stays issued even if the next one fails
                 print_reply(reply, as_json)

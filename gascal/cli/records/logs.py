@@ -60,8 +60,10 @@ def init_mapping(
     bench: Annotated[Path, Option("The bench file with the references' certificates.")],
 ) -> Reply:
     """Write a mapping for `gascal import-log` with every reading that a plan needs."""
+    from acquisition.command_line import command_line
     from gascal.logs.starter import write_mapping
 
     write_mapping(file, plan, bench)
-    then = f"Enter the log's column titles, then try `gascal import-log LOG --mapping {file} --dry-run`."
+    command = command_line("import-log", "LOG", "--mapping", file, "--dry-run")
+    then = f"Enter the log's column titles, then try `{command}`."
     return Reply({"files": [str(file)]}, notes=[f"Wrote {file}. {then}"])

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import tomlkit
 
+from acquisition.files.access import patiently, unreadable
 from analysis import InputError
 from analysis.comparison.curve_results import CurveComparison, GeneralisedFeedback
 from analysis.comparison.lab_curves import SAME_PRESSURE
@@ -45,6 +46,13 @@ def _text(feedback: GeneralisedFeedback, result: CurveComparison, campaign: Camp
     return _HEADING + tomlkit.dumps({"loop": {"feedback": table}})
 
 
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.is_file() and patiently(path.read_bytes) == content
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
 def feedback_files(result: CurveComparison, campaign: Campaign, folder: Path) -> dict[Path, bytes]:
     """The files to be written. One that exists may be in use on a bench, and is never changed."""
     if not result.feedback:
@@ -61,6 +69,6 @@ def feedback_files(result: CurveComparison, campaign: Campaign, folder: Path) ->
     refuse(
         f"--feedback: {path} exists, and is left as it is. Name another folder."
         for path, content in files.items()
-        if path.exists() and not (path.is_file() and path.read_bytes() == content)
+        if path.exists() and not _holds(path, content)
     )
     return files

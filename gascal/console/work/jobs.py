@@ -4,13 +4,12 @@ import base64
 from collections.abc import Mapping
 from datetime import datetime
 from itertools import islice
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from acquisition import Store
+from acquisition.files.access import patiently, scratch_folder
 from acquisition.store.integrity.verification import verify
 from analysis import InputError
 from gascal import certificates
@@ -92,9 +91,9 @@ def report(
 ) -> Download:
     found = result_of(store, run, revision)
     name = file_stem(found.run_id, table if kind == "csv" else item or "") + ENDINGS[kind]
-    with TemporaryDirectory() as scratch:
-        write_run(store, found, kind, Path(scratch, name), item=item, table=table)
-        return Download(name, Path(scratch, name).read_bytes())
+    with scratch_folder() as scratch:
+        write_run(store, found, kind, scratch / name, item=item, table=table)
+        return Download(name, patiently((scratch / name).read_bytes))
 
 
 def reprocess(

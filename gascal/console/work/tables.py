@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path, PureWindowsPath
-from tempfile import TemporaryDirectory
 from typing import Any, Literal, get_args, get_origin
 
+from acquisition.files.access import is_device_name, patiently, scratch_folder
 from analysis import InputError
 from analysis.exceptions import Problem, refuse
 from analysis.units import parse_number
@@ -25,7 +25,6 @@ from gascal.services.options.values import option_error
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 # On Windows, "COM1.csv" is a serial port.
-_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com[\d¹²³]|lpt[\d¹²³]) *(\.|$)")
 
 
 @dataclass(frozen=True)
@@ -147,7 +146,7 @@ def _saved(folder: Path, upload: Upload, field: str) -> Path:
     if not name.lower().endswith(_SUFFIXES):
         raise option_error(field, f"'{given}' is neither CSV nor xlsx. Save the table as one of those.")
     folder.mkdir()
-    path = folder / (f"_{name}" if _DEVICE.match(name) else name)
+    path = folder / (f"_{name}" if is_device_name(name) else name)
     path.write_bytes(upload[1])
     return path
 
@@ -158,7 +157,7 @@ def _evaluate(
     command, values = command_named(name), _values(name, texts)
     if not tables or (len(tables) > 1 and not command.several_files):
         raise option_error("table", f"choose {'one file or more' if command.several_files else 'one file'}.")
-    with TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         paths = [_saved(Path(scratch, str(number)), each, "table") for number, each in enumerate(tables)]
         argument = next(filter(_is_table, parameters_of(_SERVICES[name])))
         values[argument.name] = paths if command.several_files else paths[0]
@@ -167,7 +166,7 @@ def _evaluate(
         try:
             return call(_SERVICES[name], values)
         except InputError as error:
-            hide = partial(re.compile(re.escape(scratch) + r"[/\\]+\w+[/\\]+").sub, "")
+            hide = partial(re.compile(re.escape(str(scratch)) + r"[/\\]+\w+[/\\]+").sub, "")
             raise InputError(*(Problem(hide(e.cause), *map(hide, e.place)) for e in error.details)) from None
 
 
@@ -179,8 +178,8 @@ def table_page(
     name: str, tables: Sequence[Upload], gas: Upload | None, texts: Mapping[str, str]
 ) -> tuple[Data, list[Download]]:
     found = _evaluate(name, tables, gas, texts)
-    with TemporaryDirectory() as scratch:
+    with scratch_folder() as scratch:
         paths = [Path(scratch, f"{name}.pdf"), Path(scratch, f"{name}.xlsx")]
         warnings = Section("", paragraphs(*(warning for path in paths for warning in found.write(path))))
         document = replace(found.document, sections=[warnings, *found.document.sections])
-        return shown(document), [Download(path.name, path.read_bytes()) for path in paths]
+        return shown(document), [Download(path.name, patiently(path.read_bytes)) for path in paths]

@@ -136,7 +136,7 @@ def curves(
     sources: Annotated["Sources", sources_group(*DATES)],
 ) -> Evaluation:
     """Harmonised reference curves from meter runs, or columns lab, meter, pressure, reynolds, error and u."""
-    from acquisition.files.writing import write_file
+    from acquisition.files.writing import write_files
     from analysis.comparison.curves import compare_curves
     from gascal.comparisons.laboratories.curves import read_campaign
     from gascal.comparisons.laboratories.feedback_files import feedback_files
@@ -152,8 +152,7 @@ def curves(
     contents = feedback_files(result, campaign, feedback) if feedback else {}
     document = curves_document(result, campaign.origins, simulated=campaign.simulated)
     inputs = [*sources.files, *(previous or ()), anonymise]
-    for path, content in contents.items():
-        write_file(path, content)
+    write_files(contents)
     return Evaluation(result, document, inputs, campaign.codes, written=list(contents))
 
 

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TextIO
 
+from acquisition.files.access import open_to_read, patiently, unreadable
 from acquisition.files.encodings import marked_encoding, possible_encodings
-from acquisition.files.toml import unreadable
 from analysis import InputError
 from gascal.tables import limits
 from gascal.tables.cells.cell import PADDING, Cells, Grid
@@ -37,7 +37,7 @@ def _rows(path: Path, encoding: str, delimiter: str) -> Generator[Cells, None, N
 
     number = 1
     try:
-        with path.open(encoding=encoding, errors="replace", newline="") as file:
+        with patiently(lambda: path.open(encoding=encoding, errors="replace", newline="")) as file:
             reader = csv.reader(lines(file), delimiter=delimiter, skipinitialspace=True)
             for cells in reader:
                 if len(cells) > limits.COLUMNS:
@@ -70,7 +70,7 @@ def _rows(path: Path, encoding: str, delimiter: str) -> Generator[Cells, None, N
 
 def text_grids(path: Path, encoding: str | None, size: limits.Size) -> list[Grid]:
     """The file split at the delimiter that it states, or at each usual one."""
-    with path.open("rb") as file:
+    with open_to_read(path) as file:
         if encoding and not marked_encoding(file.read(8)):
             check_encoding(encoding)
             encodings: tuple[str, ...] = (encoding,)

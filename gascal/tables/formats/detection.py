@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from acquisition.files.access import open_to_read
 from analysis import InputError
 from gascal.tables import limits
 from gascal.tables.cells.cell import Grid
@@ -38,7 +39,7 @@ def grids_of(path: Path, options: TableOptions, size: limits.Size) -> Iterator[l
                 f"{path}: its {size_text(status.st_size)} are beyond the limit of "
                 f"{size_text(size.file_bytes)}. Split the table."
             )
-        with path.open("rb") as file:
+        with open_to_read(path) as file:
             start = file.read(64).removeprefix(b"\xef\xbb\xbf")
         for mark, what in _NOT_READ.items():
             if start.startswith(mark):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from xml.parsers import expat
 
+from acquisition.files.access import patiently
 from analysis import InputError
 from gascal.tables import limits
 
@@ -45,7 +46,7 @@ class Package:
     def __init__(self, path: Path, size: limits.Size) -> None:
         self.path = path
         self._size = size
-        self._file = _SmallReads(path)
+        self._file = patiently(lambda: _SmallReads(path))
         try:
             self._zip = zipfile.ZipFile(self._file)
         except _DAMAGE as error:

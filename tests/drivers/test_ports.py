@@ -138,6 +138,7 @@ def test_an_adapter_is_found_again_when_another_has_taken_its_port(plugged):
         line.close()
 
 
+@pytest.mark.platform
 def test_locks_follow_the_adapter(plugged, tmp_path):
     def is_free(connection):
         try:

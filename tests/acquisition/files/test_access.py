@@ -11,6 +11,8 @@ from acquisition.files.writing import replacing, write_file, write_files
 from analysis import InputError
 from tests.locked_files import locked
 
+pytestmark = pytest.mark.platform
+
 
 @pytest.fixture
 def old(tmp_path):

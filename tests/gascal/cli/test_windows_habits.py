@@ -20,6 +20,8 @@ from gascal.documents.terminal import print_document
 from tests.lab import gascal, small_vcd
 from tests.locked_files import locked
 
+pytestmark = pytest.mark.platform
+
 ODD = "Měřicí lab 100% #1 & a;b [x]"
 PAGES = ["cp1252", "cp850", "cp437", "cp1250", "cp932"]
 TABLE = "p [bar],t [degC],error [%]\n" + "".join(

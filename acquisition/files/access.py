@@ -9,8 +9,9 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from io import BufferedReader
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import TypeVar
 
 from analysis import InputError
 
@@ -55,7 +56,7 @@ def patiently(action: Callable[[], T]) -> T:
     return action()
 
 
-def open_to_read(path: Path) -> BinaryIO:
+def open_to_read(path: Path) -> BufferedReader:
     return patiently(lambda: path.open("rb"))
 
 

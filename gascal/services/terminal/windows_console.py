@@ -45,7 +45,7 @@ def discard_typed(file: int) -> None:
 def _characters(file: int, attend: Callable[[], None], poll_s: float) -> Iterator[str]:
     """They end when the console is gone."""
     handle, count, record = _handle(file), wintypes.DWORD(), _InputRecord()
-    while _kernel.GetNumberOfConsoleInputEvents(handle, ctypes.byref(count)):
+    while _kernel.PeekConsoleInputW(handle, ctypes.byref(record), 1, ctypes.byref(count)):
         if not count.value:
             attend()
             time.sleep(poll_s)

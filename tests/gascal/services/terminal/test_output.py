@@ -14,6 +14,8 @@ from gascal.services.terminal import outlet
 from gascal.services.terminal.output import unblocked_output
 from tests.served import until
 
+pytestmark = pytest.mark.platform
+
 
 @contextmanager
 def piped(monkeypatch, encoding="utf-8"):

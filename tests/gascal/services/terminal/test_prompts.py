@@ -13,6 +13,7 @@ from gascal.services import screen as screen_module
 from gascal.services.screen import Screen
 from tests.terminal import CTRL_Q, terminal
 
+pytestmark = pytest.mark.platform
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 GAUGE = Prompt("value", "gauge [bar]")
 VENT = Prompt("confirm", "Vent the pressure.", "vent", makes_safe=True)

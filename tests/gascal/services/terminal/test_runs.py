@@ -101,7 +101,9 @@ def stopped(bench):
 
 
 def overpressure(bench):
-    bench.world.pump_to(90e5)
+    """The controller goes on as if nothing had happened, so only the limit of 80 bar can tell."""
+    with bench.world.lock:
+        bench.world.manifold.vessel.hold(bench.world.elapsed, 90e5)
 
 
 def test_a_broken_limit_is_vented_while_the_terminal_is_stopped(bench, person):

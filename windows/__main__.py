@@ -32,7 +32,7 @@ def build(out: Path, work: Path, quick: bool) -> list[Path]:
 def main() -> None:
     parser = argparse.ArgumentParser("windows/build", description=__doc__)
     parser.add_argument("--out", type=Path, default=ROOT / "dist", help="the folder for the two files")
-    parser.add_argument("--quick", action="store_true", help="compress less")
+    parser.add_argument("--quick", action="store_true", help="do not compress")
     options = parser.parse_args()
     try:
         with tempfile.TemporaryDirectory(prefix="gascal-windows-") as work:

@@ -2,7 +2,7 @@
 ; It removes only what gascal-files.txt lists, and never a folder with something in it.
 
 Target amd64-unicode
-SetCompressor ${COMPRESSOR}
+${COMPRESSION}
 RequestExecutionLevel user
 ManifestDPIAware true
 AllowSkipFiles off

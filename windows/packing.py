@@ -8,7 +8,7 @@ from windows import HERE
 
 
 def write_zip(target: Path, folder: Path, quick: bool) -> None:
-    level = 1 if quick else 6
+    level = 0 if quick else 6
     with zipfile.ZipFile(
         target, "w", zipfile.ZIP_DEFLATED, compresslevel=level, strict_timestamps=False
     ) as zip_:
@@ -27,7 +27,7 @@ def write_installer(target: Path, folder: Path, icon: Path, version: str, quick:
         "LISTING": listing,
         "ICON": icon,
         "VERSION": version,
-        "COMPRESSOR": "zlib" if quick else "/SOLID lzma",
+        "COMPRESSION": "SetCompress off" if quick else "SetCompressor /SOLID lzma",
         "SIZE_KB": sum(path.stat().st_size for path in paths if path.is_file()) // 1024,
         # Windows' paths end at 259 characters, and a folder's at 247.
         "LONGEST_FOLDER": 247 - 1 - max(map(len, lines)),

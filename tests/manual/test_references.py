@@ -69,11 +69,11 @@ def test_the_readme_leads_to_every_page():
 
 
 def test_the_paths_and_benchmarks_that_are_named_exist():
-    folders = "acquisition|analysis|benchmarks|drivers|examples|gascal|procedures|simulators|tests"
+    folders = "acquisition|analysis|benchmarks|drivers|examples|gascal|procedures|simulators|tests|windows"
     named = set()
     for text in map(text_of, PAGES):
         named |= set(re.findall(rf"(?<=[` ])(?:{folders})/[\w./-]*\w", text))
-        named |= {module.replace(".", "/") for module in re.findall(r"python -m ([\w.]*\w)", text)}
+        named |= {module.replace(".", "/") for module in re.findall(r"python -m (?!pip )([\w.]*\w)", text)}
     assert {
         path for path in named if not any((ROOT / f"{path}{end}").exists() for end in ("", ".py"))
     } == set()

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import subprocess
 import sys
 import tempfile
 import time
@@ -19,14 +20,49 @@ from analysis import InputError
 _PATIENCE_S = 0.3
 # A large loop takes minutes to vent.
 _GUARDIAN_S = 1800.0
+# The group Users by its number, which is the same in every language. New files inherit the right.
+_USERS_MAY_MODIFY = "*S-1-5-32-545:(OI)(CI)M"
 _NETWORK = re.compile(r"(?:socket://|tcpip\d*::)(.+?)::?(\d+)(?:::socket)?")
 
 
+class LockedError(InputError):
+    """`name` is the bench file, or the line, that another process holds."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"{name} is in use by another gascal process.")
+        self.name = name
+
+
+def make_shared_folder(folder: Path) -> None:
+    """The next operator may log in as another user, and must be able to replace its files."""
+    if folder.is_dir():
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    with suppress(OSError, subprocess.SubprocessError):
+        folder.chmod(0o777)
+        if sys.platform == "win32" and folder.is_relative_to(_common_folder()):
+            tool = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32", "icacls.exe")
+            subprocess.run(
+                [tool, folder, "/grant", _USERS_MAY_MODIFY],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                timeout=5,
+                creationflags=subprocess.CREATE_NO_WINDOW,
+            )
+
+
+def _common_folder() -> Path:
+    if sys.platform == "win32":
+        return platformdirs.site_data_path("gascal", appauthor=False)
+    return Path(tempfile.gettempdir())
+
+
+def file_name_for(key: str) -> str:
+    return hashlib.sha256(os.fsencode(key)).hexdigest()[:24]
+
+
 def _lock(path: Path) -> FileLock:
-    if not path.parent.is_dir():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with suppress(OSError):  # the next operator may log in as another user
-            path.parent.chmod(0o777)
+    make_shared_folder(path.parent)
     return FileLock(path, timeout=_PATIENCE_S, mode=0o666, thread_local=False)
 
 
@@ -54,13 +90,13 @@ def is_locked(path: Path) -> bool:
     return False
 
 
-def _same_line(connection: str) -> str:
+def same_line(connection: str) -> str:
     """One text for all the usual spellings of a line."""
     text = connection.lower().replace("localhost", "127.0.0.1").removeprefix("\\\\.\\")
     if match := _NETWORK.fullmatch(text):
         return f"{match[1]}:{match[2]}"
     if match := re.fullmatch(r"asrl(.+)::instr", text):
-        return f"com{match[1]}" if match[1].isdigit() else _same_line(connection[4:-7])
+        return f"com{match[1]}" if match[1].isdigit() else same_line(connection[4:-7])
     if text.startswith("usb://"):
         from drivers.transport.ports import parse_usb_name
 
@@ -78,22 +114,25 @@ def _with_adapters(lines: dict[str, str]) -> dict[str, str]:
     with suppress(PortError):  # opening the port is exclusive as well
         ports = serial_ports()
         for port in ports:
-            if (key := _same_line(port.device)) in lines and (name := usb_name_of(port, ports)):
+            if (key := same_line(port.device)) in lines and (name := usb_name_of(port, ports)):
                 adapters[name.key] = lines[key]
     return adapters | lines
 
 
+def line_keys(connections: Iterable[str]) -> dict[str, str]:
+    """What these connections claim, each with its spelling. An adapter comes before its port."""
+    return _with_adapters({same_line(each): each for each in connections})
+
+
 def _claims(bench_path: Path, connections: Iterable[str]) -> dict[Path, str]:
     """Each lock's file, and what it stands for."""
-    windows = sys.platform == "win32"
-    shared = platformdirs.site_data_path("gascal", appauthor=False) if windows else tempfile.gettempdir()
-    lines = _with_adapters({_same_line(each): each for each in connections})
-    names = lines | {str(bench_path.resolve()): str(bench_path)}
-    folder = Path(shared) / "gascal-locks"
-    return {
-        folder / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:24]}.lock": name
-        for key, name in names.items()
-    }
+    names = line_keys(connections) | {str(bench_path.resolve()): str(bench_path)}
+    folder = _common_folder() / "gascal-locks"
+    return {folder / f"{file_name_for(key)}.lock": name for key, name in names.items()}
+
+
+def is_held(bench_path: Path, connections: Iterable[str]) -> bool:
+    return any(map(is_locked, _claims(bench_path, connections)))
 
 
 def leave_stop_markers(bench_path: Path, connections: Iterable[str]) -> None:
@@ -122,10 +161,7 @@ def bench_lock(bench_path: Path, connections: Iterable[str]) -> Iterator[Callabl
                     f"{path}: cannot be locked ({error.strerror}). Check that folder's rights."
                 ) from None
             if lock is None:
-                raise InputError(
-                    f"{name} is in use by another gascal process. Let it finish, or stop it with "
-                    "`gascal pause` or Ctrl-C."
-                )
+                raise LockedError(name)
         yield lambda: any(marker.exists() for marker in markers)
 
 

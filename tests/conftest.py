@@ -80,10 +80,17 @@ def location(request, tmp_path):
     return request.getfixturevalue("postgresql").new_database()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_state(tmp_path_factory):
+    """For fixtures that outlast a test. None may touch the state of this computer's benches."""
+    os.environ["GASCAL_STATE"] = str(tmp_path_factory.getbasetemp() / "states" / "shared")
+
+
 @pytest.fixture(autouse=True)
-def _own_database(tmp_path, monkeypatch):
+def _own_database(tmp_path, tmp_path_factory, monkeypatch):
     """No test may touch the user's own records."""
     monkeypatch.setenv("GASCAL_DB", str(tmp_path / "default.db"))
+    monkeypatch.setenv("GASCAL_STATE", str(tmp_path_factory.getbasetemp() / "states" / tmp_path.name))
 
 
 @pytest.fixture

@@ -1,7 +1,8 @@
 """The safe state: no flow, vented, off. It needs no store, and goes on after a step fails."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from acquisition.bench.primaries import Tank
@@ -10,6 +11,8 @@ from acquisition.bench.sensors import CertifiedSensor
 from acquisition.instruments.scans import OPERATOR
 from acquisition.instruments.station import Station
 from acquisition.operator.operator import Operator
+from acquisition.state.records import OpenStep
+from acquisition.state.status import steps_in_words
 from analysis.results import Result
 from analysis.units import BAR, STANDARD_ATMOSPHERE
 from drivers import NoReading
@@ -60,15 +63,22 @@ def _by_instrument(station: Station, command: _Command) -> SafeStep:
     return SafeStep(action=command.action, instrument=command.player, outcome="read back")
 
 
-def _by_operator(station: Station, command: _Command) -> SafeStep:
+def _asked(station: Station, action: str, ask: Callable[[Operator], object]) -> SafeStep:
     answers: list[Mapping[str, Any]] = []
     operator = Operator(station.operator.dialogue, making_safe=True)
     operator.record = lambda kind, data: answers.append(data) if kind == "confirmed" else None
     with suppress(Exception):
-        getattr(played_by(operator, command.role), command.method)(*command.arguments)
+        ask(operator)
     if answers and not answers[-1]["assumed"]:
-        return SafeStep(action=command.action, instrument=OPERATOR, outcome="operator")
-    return _unconfirmed(command.action, OPERATOR, _ASSUMED if answers else "Nobody answered.")
+        return SafeStep(action=action, instrument=OPERATOR, outcome="operator")
+    return _unconfirmed(action, OPERATOR, _ASSUMED if answers else "Nobody answered.")
+
+
+def _by_operator(station: Station, command: _Command) -> SafeStep:
+    def ask(operator: Operator) -> None:
+        getattr(played_by(operator, command.role), command.method)(*command.arguments)
+
+    return _asked(station, command.action, ask)
 
 
 def _carry_out(station: Station, command: _Command) -> SafeStep:
@@ -87,9 +97,9 @@ def _is_vented(sensor: CertifiedSensor, pressure: float) -> bool:
     return pressure <= _VENTED_GAUGE + (0.0 if sensor.entry.gauge else STANDARD_ATMOSPHERE)
 
 
-def _cross_checked(station: Station, step: SafeStep) -> SafeStep:
+def _cross_checked(station: Station, roles: Mapping[str, str], step: SafeStep) -> SafeStep:
     """The reference gauge sits at the item, so it is trusted above the controller and the operator."""
-    name = station.roles.get("reference_pressure")
+    name = roles.get("reference_pressure")
     if step.action != VENT or name is None:
         return step
     sensor = station.bench.file.sensor(name)
@@ -103,20 +113,20 @@ def _cross_checked(station: Station, step: SafeStep) -> SafeStep:
     return step
 
 
-def _valve(station: Station, action: str, valve: str, opened: bool) -> _Command:
-    return _Command(action, "run_valves", station.roles["run_valves"], "set_valve", (valve, opened))
+def _valve(player: str, action: str, valve: str, opened: bool) -> _Command:
+    return _Command(action, "run_valves", player, "set_valve", (valve, opened))
 
 
-def _shut_offs(station: Station) -> Iterator[_Command]:
+def _shut_offs(station: Station, player: str) -> Iterator[_Command]:
     """Diverters first, as a tank may be filling; then pistons, pumps, and the nozzles that let gas flow."""
     file = station.bench.file
     own = [each.valves.get(key) for key in ("diverter", "launch", "pump") for each in file.primaries.values()]
     nozzles = [each.valve for each in file.loop.positions.values() if each.back_pressure] if file.loop else []
-    for valve in dict.fromkeys(filter(None, (*own, *nozzles))) if "run_valves" in station.roles else ():
-        yield _valve(station, f"Close valve {valve}", valve, False)
+    for valve in dict.fromkeys(filter(None, (*own, *nozzles))):
+        yield _valve(player, f"Close valve {valve}", valve, False)
 
 
-def _drain(station: Station, name: str, tank: Tank) -> SafeStep:
+def _drain(station: Station, player: str, name: str, tank: Tank) -> SafeStep:
     """The drain stays open, as the cold gas will warm.
 
     An evacuated tank stays shut, to keep air out of it.
@@ -125,8 +135,8 @@ def _drain(station: Station, name: str, tank: Tank) -> SafeStep:
     pressure, cause = None if name in station.suspect_tanks else _pressure(station, sensor), ""
     if pressure is None or pressure > _ABOVE_ANY_AMBIENT:
         if coupling := tank.valves.get("coupling"):
-            _carry_out(station, _valve(station, action, coupling, True))
-        cause = _carry_out(station, _valve(station, action, tank.drain, True)).cause
+            _carry_out(station, _valve(player, action, coupling, True))
+        cause = _carry_out(station, _valve(player, action, tank.drain, True)).cause
     deadline = station.clock.now() + (tank.emptying_timeout if cause in ("", _ASSUMED) else 0.0)
     while pressure is not None and not _is_vented(sensor, pressure) and station.clock.now() < deadline:
         station.clock.sleep(_POLL_S)
@@ -139,12 +149,13 @@ def _drain(station: Station, name: str, tank: Tank) -> SafeStep:
     return _unconfirmed(action, sensor.name, f"{sensor.name} {found}. {cause}".strip())
 
 
-def every_actuator(station: Station) -> list[tuple[str, str]]:
+def every_actuator(station: Station, roles: Mapping[str, str] | None = None) -> list[tuple[str, str]]:
     """Pairs of role and player, with the instruments that could play a role but have none."""
-    filled = safe_state_roles(station.roles)
-    pairs = [(role, station.roles[role]) for role in filled]
+    roles = station.roles if roles is None else roles
+    filled = safe_state_roles(roles)
+    pairs = [(role, roles[role]) for role in filled]
     for name, instrument in station.bench.blueprints.items():
-        covered = {role.protocol for key, role in filled.items() if station.roles[key] == name}
+        covered = {role.protocol for key, role in filled.items() if roles[key] == name}
         for key, role in safe_state_roles_for(station.bench.file.instruments[name].driver).items():
             if role.protocol not in covered and role.suits(instrument):
                 pairs.append((key, name))
@@ -152,7 +163,9 @@ def every_actuator(station: Station) -> list[tuple[str, str]]:
     return pairs
 
 
-def _commands(station: Station, actuators: Iterable[tuple[str, str]]) -> list[_Command]:
+def _commands(
+    station: Station, actuators: Iterable[tuple[str, str]], roles: Mapping[str, str]
+) -> list[_Command]:
     pairs = list(actuators)
     commands = [
         _Command(role.safe_state[0], key, name, role.safe_state[1])
@@ -161,20 +174,60 @@ def _commands(station: Station, actuators: Iterable[tuple[str, str]]) -> list[_C
         if played == key and role.safe_state
     ]
     stopping = sum(command.role == "flow_controller" for command in commands)
-    return [*commands[:stopping], *_shut_offs(station), *commands[stopping:]]
+    valves = _shut_offs(station, roles["run_valves"]) if "run_valves" in roles else ()
+    return [*commands[:stopping], *valves, *commands[stopping:]]
 
 
-def make_safe(station: Station, actuators: Iterable[tuple[str, str]] | None = None) -> list[SafeStep]:
-    """Take every step of the station's roles, and tell the operator what is not confirmed.
+def _tanks(station: Station, roles: Mapping[str, str]) -> list[tuple[_Command, Tank]]:
+    return [
+        (_Command(f"Drain {name}", "run_valves", roles["run_valves"], "drain", (name,)), tank)
+        for name, tank in station.bench.file.primaries.items()
+        if isinstance(tank, Tank) and "run_valves" in roles
+    ]
 
-    Instruments go first, as a person may never answer. So the person hears what is theirs to do as soon as
-    it is known whether the flow has stopped.
+
+def _open_step(station: Station, command: _Command, cause: str = "") -> OpenStep:
+    line, address = station.place_of(command.player)
+    return OpenStep(
+        action=command.action,
+        instrument=command.player,
+        cause=cause,
+        role=command.role,
+        command=" ".join(map(str, (command.method, *command.arguments))),
+        line=line,
+        address=address,
+    )
+
+
+def planned_steps(
+    station: Station, actuators: Iterable[tuple[str, str]], roles: Mapping[str, str], cause: str = ""
+) -> list[OpenStep]:
+    commands = [*_commands(station, actuators, roles), *(command for command, _ in _tanks(station, roles))]
+    return [_open_step(station, command, cause) for command in commands]
+
+
+def mark_unconfirmed(station: Station, cause: str) -> None:
+    """Store the steps of the station's roles as open. Call this before anything moves."""
+    if station.simulated:
+        station.state.reached_simulator()
+    station.state.open_steps(planned_steps(station, station.roles.items(), station.roles, cause))
+
+
+def _take_steps(
+    station: Station, commands: Sequence[_Command], roles: Mapping[str, str], asking: bool
+) -> Iterator[tuple[_Command, SafeStep]]:
+    """Instruments go first, as a person may never answer.
+
+    So the person hears what is theirs to do as soon as it is known whether the flow has stopped.
     """
-    commands, tell = _commands(station, actuators or station.roles.items()), station.operator.dialogue.tell
+    tell = station.operator.dialogue.tell
     manual = [command for command in commands if command.player == OPERATOR]
     automatic = [command for command in commands if command.player != OPERATOR]
-    done = [_by_instrument(station, command) for command in automatic if command.role == "flow_controller"]
-    flowing = any(step.unconfirmed for step in done)
+    flowing = False
+    for command in (each for each in automatic if each.role == "flow_controller"):
+        step = _by_instrument(station, command)
+        flowing |= step.unconfirmed
+        yield command, step
     if flowing and any(command.action == VENT for command in manual):
         tell("STOP THE FLOW BY HAND before you vent.")
     if manual and automatic:
@@ -185,12 +238,67 @@ def make_safe(station: Station, actuators: Iterable[tuple[str, str]] | None = No
             tell(f"STOP THE FLOW BY HAND. The loop is vented in {_FLOW_PATIENCE_S:.0f} s.")
             station.clock.sleep(_FLOW_PATIENCE_S)
             flowing = False
-        done.append(_by_instrument(station, command))
-    tanks = [each for each in station.bench.file.primaries.items() if "run_valves" in station.roles]
-    done += [_by_operator(station, command) for command in manual]
-    done += [_drain(station, name, tank) for name, tank in tanks if isinstance(tank, Tank)]
-    done = [_cross_checked(station, step) for step in done]
-    for step in done:
-        if step.unconfirmed:
-            tell(f"NOT CONFIRMED SAFE. {step.action} by hand. {step.cause}")
-    return done
+        yield command, _by_instrument(station, command)
+    for command in manual:
+        yield command, _by_operator(station, command) if asking else _not_asked(command)
+    for command, tank in _tanks(station, roles):
+        may = asking or command.player != OPERATOR
+        yield (
+            command,
+            _drain(station, command.player, command.arguments[0], tank) if may else _not_asked(command),
+        )
+
+
+def _not_asked(command: _Command) -> SafeStep:
+    return _unconfirmed(command.action, OPERATOR, "Nobody has confirmed it yet.")
+
+
+def _store(station: Station, taken: Sequence[tuple[OpenStep, SafeStep]], *, whole: bool) -> None:
+    if station.simulated:
+        station.state.reached_simulator()
+    confirmed = [stored for stored, step in taken if not step.unconfirmed]
+    left = [stored.model_copy(update={"cause": step.cause}) for stored, step in taken if step.unconfirmed]
+    shown = [step.model_dump() for _, step in taken if not step.unconfirmed]
+    station.state.note_safe_state(confirmed, left, shown, whole=whole)
+
+
+def make_safe(
+    station: Station,
+    actuators: Iterable[tuple[str, str]] | None = None,
+    *,
+    roles: Mapping[str, str] | None = None,
+    whole: Sequence[SafeStep] | None = None,
+    asking: bool = True,
+) -> list[SafeStep]:
+    """Take every step of the station's roles, store how it went, and tell what is not confirmed.
+
+    `roles` name another reference gauge and other valves. `whole` is given where the actuators are all that
+    the bench has, and holds what could not be tried. Without `asking`, a person's steps stay open.
+    """
+    roles = station.roles if roles is None else roles
+    commands = _commands(station, station.roles.items() if actuators is None else actuators, roles)
+    done = list(_take_steps(station, commands, roles, asking))
+    taken = [(_open_step(station, command), _cross_checked(station, roles, step)) for command, step in done]
+    taken += [(OpenStep(action=step.action), step) for step in whole or ()]
+    _store(station, taken, whole=whole is not None)
+    for _, step in taken:
+        if step.unconfirmed and (asking or step.failed):
+            station.operator.dialogue.tell(f"NOT CONFIRMED SAFE. {step.action} by hand. {step.cause}")
+    return [step for _, step in taken]
+
+
+def confirmed_by_hand(station: Station, steps: Sequence[OpenStep]) -> list[SafeStep]:
+    """Ask a person for open steps that this bench file has no means to take."""
+    taken = []
+    for step in steps:
+        text = f"{step.action} by hand ({step.instrument}). The bench file no longer has the means for it."
+        taken.append((step, _asked(station, step.action, partial(Operator.confirm, text=text))))
+    _store(station, taken, whole=False)
+    return [step for _, step in taken]
+
+
+def tell_what_else_is_open(station: Station, steps: Sequence[SafeStep]) -> None:
+    """A plan's safe state says nothing of the actuators that the plan does not use."""
+    told = {step.action for step in steps if step.unconfirmed}
+    if others := [step for step in station.state.status().unconfirmed if step.action not in told]:
+        station.operator.dialogue.tell(f"NOT CONFIRMED SAFE: {steps_in_words(others)} Run `gascal safe`.")

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, date, datetime
+from functools import cached_property
 from typing import Any, Self
 
 import drivers
@@ -13,8 +14,11 @@ from acquisition.clock import BenchClock
 from acquisition.findings import Finding, warnings
 from acquisition.instruments.scans import OPERATOR
 from acquisition.instruments.supervision import Supervised, WrongInstrumentError
-from acquisition.locks import await_guardian, bench_lock
+from acquisition.locks import LockedError, await_guardian, bench_lock, line_keys, same_line
 from acquisition.operator.operator import Operator
+from acquisition.state.keeping import StateKeeper, bench_id, in_use_refusal
+from acquisition.state.records import Use
+from analysis import InputError
 from analysis.notices import notice
 from drivers import ControlLostError, CorrectionError, Identity, InstrumentError, Supervisable
 
@@ -30,7 +34,7 @@ class Station:
     """Holds the bench's lock while it is entered.
 
     `connections` replaces the bench file's, for simulators whose ports are known only once they run.
-    `check` raises if the wait for a guardian is to end.
+    `check` raises if the wait for a guardian is to end. Other processes are told the `use`.
     """
 
     def __init__(
@@ -44,6 +48,7 @@ class Station:
         *,
         locked: bool = True,
         check: Callable[[], None] = lambda: None,
+        use: Use = "other",
     ) -> None:
         self.bench = bench
         self.roles = roles
@@ -51,6 +56,8 @@ class Station:
         self.operator = operator
         self.connections = {name: entry.connection for name, entry in bench.file.instruments.items()}
         self.connections |= connections or {}
+        known_as = bench_id(bench, [*self.connections.values()])
+        self.state = StateKeeper(known_as, use, lambda text: operator.dialogue.tell(text))
         self.instruments: dict[str, Supervised] = {}
         self.identities: dict[str, Identity] = {}
         # Those whose gauge did not follow a filling, so that it cannot vouch for them.
@@ -68,9 +75,14 @@ class Station:
         if self._locked:
             bench = self.bench.path, self.connections.values()
             with ExitStack() as held:
-                self._told_to_stop = held.enter_context(bench_lock(*bench))
+                try:
+                    self._told_to_stop = held.enter_context(bench_lock(*bench))
+                except LockedError as error:
+                    raise InputError(in_use_refusal(self.state.bench, error.name)) from None
                 await_guardian(*bench, self.operator.dialogue.tell, self._check)
                 self._opened.enter_context(held.pop_all())
+        exclusive = self._locked or self.state.holder.use == "guardian"  # which has a lock of its own
+        self._opened.enter_context(self.state.holding(exclusive=exclusive))
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -104,6 +116,20 @@ class Station:
 
     def describe(self, name: str) -> str:
         return f"{name} ({self.bench.file.instruments[name].driver} on {self.connections[name]})"
+
+    @cached_property
+    def _line_keys(self) -> dict[str, str]:
+        """A port is known by its USB adapter where it has one, as port numbers move."""
+        claimed = line_keys(self.connections.values())
+        return {same_line(connection): key for key, connection in reversed(claimed.items())}
+
+    def place_of(self, name: str) -> tuple[str, str]:
+        """An instrument's line and its address there, which are the same in any bench file."""
+        if name not in self.bench.settings:
+            return "", ""
+        return self._line_keys[same_line(self.connections[name])], str(
+            getattr(self.bench.settings[name], "address", "")
+        )
 
     def add(self, name: str, expected: Identity | None = None) -> Supervised:
         """The instrument, which connects when it is first used.

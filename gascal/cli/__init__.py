@@ -56,6 +56,7 @@ _add(
         "skip": steering.skip,
         "repeat": steering.repeat,
         "safe": commissioning.safe,
+        "status": commissioning.status,
         "monitor": commissioning.monitor,
         "ports": ports.ports,
         "simulate": preparing.simulate,

@@ -1,6 +1,7 @@
 """What the routes share: the files on offer, each bench's worker, the database and the process pool."""
 
 import threading
+import time
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -18,6 +19,7 @@ from procedures.procedure import Procedure
 from procedures.results.configuration import RunConfiguration
 
 T = TypeVar("T")
+_FOLLOW_S = 0.9
 
 
 class Console:
@@ -33,6 +35,8 @@ class Console:
         self._speed = speed
         self._benches: dict[str, BenchWorker] = {}
         self._lock = threading.Lock()
+        self._followed = 0.0
+        self._follower: threading.Thread | None = None
 
     def benches(self) -> list[BenchWorker]:
         """With the folder read again. A bench at work stays, even if its file has gone."""
@@ -45,6 +49,14 @@ class Console:
         for worker in workers:
             worker.refresh(entries.get(worker.live.id))
         return workers
+
+    def follow_benches(self) -> None:
+        """Reads their states again, in the background, so that a slow disk holds up no page's stream."""
+        busy = self._follower is not None and self._follower.is_alive()
+        if not busy and time.monotonic() - self._followed > _FOLLOW_S:
+            self._followed = time.monotonic()
+            self._follower = threading.Thread(target=self.benches, name="bench states", daemon=True)
+            self._follower.start()
 
     def bench(self, name: str) -> BenchWorker:
         """One that is known is found without the disk, so that nothing can hold up an abort."""
@@ -86,6 +98,7 @@ class Console:
             worker.begin_closing()
         for worker in self._benches.values():
             worker.close()
+            worker.follow_state()
         self.closed.set()
         return self.summaries()
 

@@ -49,7 +49,7 @@ def _safe_after_refusal(
         with (
             bench_session(bench, roles, person, not_before=since) as (context, _),
             context.abort.on_signals(),
-            context.station(bench, roles) as station,
+            context.station(bench, roles, use="safe") as station,
         ):
             steps = make_stored_safe(record, station)
             listener.secured(steps)

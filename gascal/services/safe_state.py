@@ -6,8 +6,10 @@ from pathlib import Path
 
 from acquisition.bench.bench import Bench
 from acquisition.bench.partial_load import load_partial_bench
-from acquisition.instruments.safety import SafeStep, every_actuator, make_safe
+from acquisition.instruments.recovery import make_all_safe
+from acquisition.instruments.safety import SafeStep
 from acquisition.locks import leave_stop_markers
+from acquisition.state.status import BenchStatus
 from analysis import InputError
 from gascal.services.session import Session
 from gascal.simulation.bench import is_served_elsewhere
@@ -20,6 +22,7 @@ class Secured:
     simulated: bool
     left_out: Sequence[str]
     steps: Sequence[SafeStep]
+    state: BenchStatus
 
     @property
     def safe(self) -> bool:
@@ -34,9 +37,11 @@ def _secure(path: Path, open_session: Callable[[Bench], Session], force: bool) -
     with (
         open_session(bench) as (context, _),
         context.abort.on_signals(),
-        context.station(bench, file.roles, locked=not force) as station,
+        context.station(bench, file.roles, locked=not force, use="safe") as station,
     ):
         tell = station.operator.dialogue.tell
+        if (before := station.state.status()).needs_attention:
+            tell(before.text)
         for problem in usable.left_out:
             tell(f"Warning: left out as unusable: {problem}")
         doubts = dict.fromkeys(usable.possible_actuators, "It is unusable in the bench file.")
@@ -45,13 +50,12 @@ def _secure(path: Path, open_session: Callable[[Bench], Session], force: bool) -
                 leave_stop_markers(bench.path, station.connections.values())
         except OSError as error:
             doubts["the process that holds the bench"] = f"It cannot be told to stop ({error.strerror})."
-        steps = make_safe(station, every_actuator(station))
-        for key, cause in doubts.items():
-            tell(f"NOT CONFIRMED SAFE. See to {key} by hand. {cause}")
-            steps.append(
-                SafeStep(action=f"See to {key}", instrument="nobody", outcome="unconfirmed", cause=cause)
-            )
-        return Secured(station.simulated, usable.left_out, steps)
+        untried = [
+            SafeStep(action=f"See to {key}", instrument="nobody", outcome="unconfirmed", cause=cause)
+            for key, cause in doubts.items()
+        ]
+        steps = make_all_safe(station, untried)
+        return Secured(station.simulated, usable.left_out, steps, station.state.status())
 
 
 def secure_bench(path: Path, open_session: Callable[[Bench], Session], *, force: bool = False) -> Secured:

@@ -13,6 +13,7 @@ from acquisition.bench.bench import Bench, is_simulated
 from acquisition.clock import JumpingClock, RunningClock
 from acquisition.files.toml import validate
 from acquisition.plugins import find_class, offered
+from acquisition.state.folder import forget_simulated
 from analysis.exceptions import InputError, located
 from analysis.units import fields
 from drivers import Clock
@@ -177,6 +178,8 @@ class SimulatedBench:
                     self.servers[name] = server
                     resource = f"TCPIP::127.0.0.1::{server.port}::SOCKET"
                     self.connections[name] = resource if visa else f"socket://127.0.0.1:{server.port}"
+            forget_simulated(self.connections.values())
+            servers.callback(forget_simulated, self.connections.values())
             self._servers = servers.pop_all()
         return self
 

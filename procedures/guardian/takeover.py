@@ -30,7 +30,10 @@ def prepared_station(briefing: Briefing) -> Station:
     """With its drivers loaded, and no connection open."""
     bench = restore_bench(briefing.bench, briefing.bench_path, {})
     clock, operator = RunningClock(briefing.speed), Operator(_Nobody())
-    station = Station(bench, briefing.roles, clock, operator, briefing.connections, locked=False)
+    station = Station(
+        bench, briefing.roles, clock, operator, briefing.connections, locked=False, use="guardian"
+    )
+    station.state.name_run(briefing.run_id)
     for name, identity in briefing.identities.items():
         station.add(name, identity)
     return station

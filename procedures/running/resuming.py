@@ -7,6 +7,7 @@ from typing import Any
 from acquisition import RunRecord, Store, StoreError
 from acquisition.clock import timestamp
 from acquisition.findings import Finding, errors, event_notice, warnings
+from acquisition.instruments.recovery import close_others
 from acquisition.instruments.safety import SafeStep, make_safe
 from acquisition.instruments.station import Station
 from acquisition.operator.dialogue import NoAnswerError
@@ -24,7 +25,9 @@ from procedures.running.abort import AbortedError
 from procedures.running.run_context import RunContext
 from procedures.running.runner import (
     NotReadyError,
+    announce_unconfirmed,
     carry_out,
+    not_safe_findings,
     note_findings,
     refuse_unless_ready,
     reporting_safe_state,
@@ -63,11 +66,7 @@ def _findings_on_resuming(
     if not procedure.bench.path.exists():
         findings += warnings(notice("run.bench_file_gone", file=procedure.bench.path))
     findings = [_on_resuming(finding) for finding in findings if not _is_known(finding, record)]
-    findings += [
-        Finding(severity="fault", message=notice("run.not_safe", action=step.action, cause=step.cause))
-        for step in steps
-        if step.failed
-    ]
+    findings += not_safe_findings(station, steps)
     if station.simulated != record.summary.simulated:
         findings += errors(
             "A run cannot go on with real instruments in place of simulated ones, or the reverse."
@@ -104,7 +103,8 @@ def make_stored_safe(record: RunRecord, station: Station) -> list[SafeStep]:
     """The safe state, on the instruments that the run began with."""
     for each in RunConfiguration(record.configuration).instruments:
         station.add(each.name, Identity(each.model, each.serial, each.firmware))
-    return make_safe(station)
+    announce_unconfirmed(station)
+    return [*make_safe(station), *close_others(station)]
 
 
 def note_refusal(
@@ -124,9 +124,11 @@ def resume_procedure(
     """
     with (
         context.abort.on_signals(),
-        context.station(procedure.bench, procedure.roles) as station,  # first, as a guardian may be writing
+        # First, as a guardian may be writing.
+        context.station(procedure.bench, procedure.roles, use="run") as station,
         store.reopen_run(run) as log,
     ):
+        station.state.name_run(log.run_id, procedure.subject)
         record = store.load(log.run_id)
         steps = make_stored_safe(record, station)
         context.listener.secured(steps)

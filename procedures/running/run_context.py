@@ -12,6 +12,7 @@ from acquisition.heartbeat import Heartbeat
 from acquisition.instruments.station import Station
 from acquisition.operator.dialogue import Dialogue, Prompt
 from acquisition.operator.operator import Display, Operator
+from acquisition.state.records import Use
 from procedures.running.abort import Abort
 from procedures.running.progress import Listener, Watcher
 
@@ -51,10 +52,14 @@ class RunContext:
     listener: Listener = field(default_factory=Listener)
     outlives: bool = False
 
-    def station(self, bench: Bench, roles: Mapping[str, str], *, locked: bool = True) -> Station:
+    def station(
+        self, bench: Bench, roles: Mapping[str, str], *, locked: bool = True, use: Use = "other"
+    ) -> Station:
         operator = Operator(_AbortableDialogue(self.dialogue, self.abort, self.clock.heartbeat))
         for sensor in map(bench.file.sensor, bench.file.sensors):
             if unit := sensor.entry.numbers.typed_unit:
                 operator.displays[sensor.address] = Display(sensor.name, unit, sensor.usable_range)
         wires = self.connections, self.wire_log
-        return Station(bench, roles, self.clock, operator, *wires, locked=locked, check=self.abort.check)
+        return Station(
+            bench, roles, self.clock, operator, *wires, locked=locked, check=self.abort.check, use=use
+        )

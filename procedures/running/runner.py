@@ -7,10 +7,12 @@ from typing import Any
 
 from acquisition import Store, StoreError
 from acquisition.findings import Finding, Reminder, event_data, finding_event
-from acquisition.instruments.safety import SafeStep, make_safe
+from acquisition.instruments.recovery import close_by_hand, close_by_instruments
+from acquisition.instruments.safety import SafeStep, make_safe, mark_unconfirmed, tell_what_else_is_open
 from acquisition.instruments.sampler import Sampler
 from acquisition.instruments.station import Station
 from acquisition.operator.dialogue import NoAnswerError
+from acquisition.state.status import BenchStatus
 from acquisition.store.records import Status
 from acquisition.store.runs.run_log import RunLog
 from analysis import InputError, StoppedError
@@ -59,6 +61,7 @@ class Check(Result):
     instruments: tuple[UsedInstrument, ...]
     points: tuple[dict[str, Any], ...]
     steps: tuple[Step, ...]
+    bench_state: BenchStatus | None = None
 
 
 def used_instruments(station: Station) -> tuple[UsedInstrument, ...]:
@@ -71,8 +74,10 @@ def used_instruments(station: Station) -> tuple[UsedInstrument, ...]:
 
 def check_procedure(procedure: Procedure[Any], context: RunContext, store: Store | None = None) -> Check:
     """A dry run: all that a run checks before it starts."""
-    with context.station(procedure.bench, procedure.roles) as station:
-        findings = tuple(checking.check(procedure, station, store))
+    with context.station(procedure.bench, procedure.roles, use="check") as station:
+        state = station.state.status()
+        unsafe = [Reminder(message=notice("state.unconfirmed", status=state.text))] * state.needs_attention
+        findings = (*unsafe, *checking.check(procedure, station, store))
         steps = tuple(procedure.outline())
         problems = tuple(finding.message for finding in findings if finding.severity != "warning")
         return Check(
@@ -84,6 +89,7 @@ def check_procedure(procedure: Procedure[Any], context: RunContext, store: Store
             instruments=used_instruments(station),
             points=tuple(procedure.planned_points()),
             steps=steps,
+            bench_state=state,
         )
 
 
@@ -91,6 +97,26 @@ def refuse_unless_ready(findings: Sequence[Finding], override: str) -> None:
     stopping = {"error", "fault"} | (set() if override.strip() else {"overridable"})
     if blocking := [finding for finding in findings if finding.severity in stopping]:
         raise NotReadyError(blocking)
+
+
+def not_safe_findings(station: Station, steps: Sequence[SafeStep]) -> list[Finding]:
+    """An instrument that the plan does not use may be away for repair, so a reason lets the run go on."""
+    unused = station.bench.file.instruments.keys() - station.roles.values()
+    return [
+        Finding(
+            severity="overridable" if step.instrument in unused else "fault",
+            message=notice("run.not_safe", action=step.action, cause=step.cause),
+        )
+        for step in steps
+        if step.failed
+    ]
+
+
+def announce_unconfirmed(station: Station) -> bool:
+    state = station.state.status()
+    if state.needs_attention:
+        station.operator.dialogue.tell(f"{state.text} It is made safe first.")
+    return state.needs_attention
 
 
 def _start_record(procedure: Procedure[Any], station: Station, store: Store) -> RunLog:
@@ -161,9 +187,15 @@ def carry_out(
     log: RunLog,
     step_status: StepStatus,
     context: RunContext,
+    *,
+    left_open: bool = False,
 ) -> RunResult:
-    """Perform the test, and leave the bench safe and the record closed, in that order, whatever happens."""
+    """Perform the test, and leave the bench safe and the record closed, in that order, whatever happens.
+
+    `left_open` has the operator first confirm the steps that an earlier safe state left to a person.
+    """
     failure = None
+    station.state.name_run(log.run_id, procedure.subject)
     with Sampler(station) as sampler:
         run = Run(station, sampler, log, procedure.outline(), step_status, context)
         run.is_own_code = isinstance(procedure, CustomProcedure)
@@ -176,6 +208,9 @@ def carry_out(
                 _guard_references(run, procedure)
                 run.take_requests(stale=True)
                 run.show("Starting")
+                if left_open:
+                    close_by_hand(station)
+                mark_unconfirmed(station, f"Run {log.run_id} began, and no safe state has followed.")
                 with context.abort.attending(run.attend):
                     procedure.perform(run)
             except BaseException as error:
@@ -185,6 +220,7 @@ def carry_out(
                 run.show("Making the bench safe")
             steps = make_safe(station)
             context.listener.secured(steps)
+            tell_what_else_is_open(station, steps)
 
     with reporting_safe_state(log.run_id, steps):
         if context.wire_log and context.wire_log.failure:
@@ -237,10 +273,13 @@ def run_procedure(
 
     `override` is the reason for going on despite an overdue standard or a wrong serial number.
     """
-    with context.abort.on_signals(), context.station(procedure.bench, procedure.roles) as station:
-        findings = checking.check(procedure, station, store)
+    with context.abort.on_signals(), context.station(procedure.bench, procedure.roles, use="run") as station:
+        station.state.name_run("", procedure.subject)
+        left_open = announce_unconfirmed(station)
+        findings = not_safe_findings(station, close_by_instruments(station)) if left_open else []
+        findings += checking.check(procedure, station, store)
         refuse_unless_ready(findings, override)
         context.abort.check()
         with _start_record(procedure, station, store) as log:
             note_findings(log, station, findings, override)
-            return carry_out(procedure, station, store, log, StepStatus(), context)
+            return carry_out(procedure, station, store, log, StepStatus(), context, left_open=left_open)

@@ -63,7 +63,9 @@ def check(plan: PlanPath, bench: BenchPath, wire_log: WireLogPath = None, databa
     sections.append(Section("Steps", [Grid(("Step", "Expected"), listed, "lr"), total]))
     document = Document(f"Check of {plan}", "", checked.simulated, sections)
     notes = [f"{'Warning' if x.severity == 'warning' else 'Error'}: {x.message}" for x in checked.findings]
-    notes.append("Ready to run." if checked.ok else f"Not ready. Problems: {len(checked.problems)}.")
+    unsafe = checked.bench_state is not None and checked.bench_state.needs_attention
+    ready = "The plan can run, but the bench is NOT confirmed safe." if unsafe else "Ready to run."
+    notes.append(ready if checked.ok else f"Not ready. Problems: {len(checked.problems)}.")
     return Reply(checked.model_dump(mode="json"), [document], notes, refusal_status(checked.findings))
 
 

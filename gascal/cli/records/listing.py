@@ -45,12 +45,17 @@ def show(
     run: RunName, revision: WhichRevision = None, full: Full = False, database: Database = None
 ) -> Reply:
     """Show a run, also while it runs or if it is unfinished."""
+    from gascal.services.bench_status import status_after
     from gascal.services.records import shown_run
 
     with open_store(database, create=False) as store:
         result, later = shown_run(store, run, revision)
-    notes = (f"The run after adjustment (as left) is {run_id}." for run_id in later)
-    return run_reply(result, full, notes, as_left_runs=later)
+        state = status_after(store, result.run_id)
+    notes = [f"The run after adjustment (as left) is {run_id}." for run_id in later]
+    notes += [state.text + " Run `gascal safe` or `gascal resume`." * state.needs_attention] if state else []
+    return run_reply(
+        result, full, notes, as_left_runs=later, bench_state=state and state.model_dump(mode="json")
+    )
 
 
 def report(

@@ -64,6 +64,7 @@ def list_benches(console: TheConsole) -> Benches:
 def show_bench(bench: str, console: TheConsole) -> BenchState:
     """Instruments, live values, the run's progress, and the open question."""
     follow_record(console.bench(bench).live, console.store)
+    console.bench(bench).follow_state()
     return console.bench(bench).live.state()
 
 
@@ -134,6 +135,7 @@ async def _changes(console: Console, live: LiveState | None, traces: bool) -> As
         if time.monotonic() - beaten >= _BEAT_S:
             beaten = time.monotonic()
             events.append(_event("beat", json.dumps({"sent_at": time.time()})))
+            console.follow_benches()
             if live and live.ended_run():
                 await run_in_threadpool(follow_record, live, console.store)
         if (now := json.dumps({"benches": [each.model_dump() for each in console.summaries()]})) != overview:

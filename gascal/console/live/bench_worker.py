@@ -15,6 +15,9 @@ from acquisition.instruments.monitoring import look
 from acquisition.instruments.safety import SafeStep
 from acquisition.instruments.sampler import Sampler
 from acquisition.instruments.station import Station
+from acquisition.state.keeping import bench_id as id_of
+from acquisition.state.records import BenchId
+from acquisition.state.status import status_of
 from analysis import InputError
 from gascal.console.live.conversation import ConflictError, Conversation
 from gascal.console.live.live_state import LiveState
@@ -56,6 +59,8 @@ class BenchWorker:
         self._watching = False
         self._closed = False
         self._loaded: object = None
+        self._known_as = BenchId.of(path, path.name)
+        self._following = threading.Lock()
 
     def refresh(self, content: object) -> None:
         """Shows the bench as its file is now, unless a job has it as it was."""
@@ -64,6 +69,12 @@ class BenchWorker:
             self._loaded = content
             with suppress(InputError):
                 self._load()
+        self.follow_state()
+
+    def follow_state(self) -> None:
+        """Any process may change it. A file that has become faulty keeps its last lines."""
+        with self._following:
+            self.live.show_stored(status_of(self._known_as))
 
     def _load(self) -> Bench:
         try:
@@ -71,6 +82,7 @@ class BenchWorker:
         except InputError as error:
             self.live.show_bench(None, error.problems)
             raise
+        self._known_as = id_of(bench)
         self.live.show_bench(bench)
         return bench
 
@@ -83,7 +95,7 @@ class BenchWorker:
         watcher: Watcher = lambda progress: None,
         not_before: float | None = None,
     ) -> Iterator[tuple[RunContext, SimulatedBench | None]]:
-        settings = simulation_of(bench)
+        settings, self._known_as = simulation_of(bench), id_of(bench)
         self.live.show_bench(bench)
         if settings is None or is_served_elsewhere(bench):
             session = bench_session(bench, roles, person, watcher, not_before=not_before or 0.0)
@@ -100,6 +112,7 @@ class BenchWorker:
             try:
                 return work()
             finally:
+                self.follow_state()  # first, or the job that has ended would look like another program's
                 with self._lock:
                     self._job = self._loaded = None  # a resume has the bench as its run began
                     self._claimed.clear()
@@ -132,6 +145,7 @@ class BenchWorker:
         live, claimed = self.live, self._claimed
         with Sampler(station) as sampler:
             live.enter("watching")
+            self.follow_state()
             while time.monotonic() < self._watched_until and self._file_version() == version:
                 if claimed.is_set():
                     break
@@ -152,13 +166,14 @@ class BenchWorker:
             bench = self._load()
             with (
                 self._session(Conversation(self.live), bench, {}) as (context, _),
-                context.station(bench, {}) as station,
+                context.station(bench, {}, use="watch") as station,
             ):
                 self._poll(station, version)
         except Exception as error:
             self._loaded = None  # so that the problem goes once nobody watches
             self.live.show_bench(self.live.bench, reason_of(error).splitlines())
         finally:
+            self.follow_state()
             self.live.enter("idle")
             self._watching = False
 

@@ -1,5 +1,6 @@
 """What a bench's thread posts and any number of pages read. Nothing here ever waits for a page."""
 
+import os
 import threading
 import time
 from collections import deque
@@ -11,6 +12,7 @@ from acquisition.bench.bench import Bench
 from acquisition.instruments.monitoring import LiveValue, live_values
 from acquisition.instruments.safety import SafeStep
 from acquisition.instruments.scans import Address, Scan
+from acquisition.state.status import BenchStatus
 from analysis.units import Kind, find_unit, format_quantity
 from drivers import Identity, NoReading, Reading
 from gascal.console.live.instruments import instrument_states
@@ -78,6 +80,7 @@ class LiveState(Listener):
         self.safe_state: Sequence[SafeStep] = ()
         self.faults: Mapping[str, str] = {}
         self._secured_at: float | None = None
+        self._stored: BenchStatus | None = None
         self._lock = threading.RLock()
         self._messages: deque[Message] = deque(maxlen=_MESSAGES_KEPT)
         self._identities: Mapping[str, Identity] = {}
@@ -153,6 +156,44 @@ class LiveState(Listener):
         with self.changing():
             self.safe_state, self._secured_at = steps, time.time() if steps else None
 
+    def show_stored(self, status: BenchStatus) -> None:
+        with self._lock:
+            if status != self._stored:
+                self._stored, self.version = status, self.version + 1
+
+    def _held_elsewhere(self) -> bool:
+        holder = self._stored and self._stored.holder
+        if holder is None:
+            return False
+        ours = holder.process == os.getpid() or holder.use == "other"
+        return not (ours and self.phase != "idle")
+
+    def _last_safe_state(self) -> tuple[list[SafeStep], float | None]:
+        """The stored one. This console's own counts where nothing is stored, or where it failed since."""
+        stored, own = self._stored, list(self.safe_state)
+        in_a_run = self.phase in ("running", "stopping") and self.progress is not None and not own
+        if in_a_run or (self._held_elsewhere() and not (stored and stored.needs_attention)):
+            return [], None
+        if stored is None or (stored.changed_at is None and not stored.unconfirmed):
+            return own, self._secured_at
+        last, changed_at = stored.last_safe_state, stored.changed_at or 0.0
+        steps = [SafeStep.model_validate(each) for each in last.steps] if last else []
+        steps += [
+            SafeStep(action=each.action, instrument=each.instrument, outcome="unconfirmed", cause=each.cause)
+            for each in stored.unconfirmed
+        ]
+        if self._secured_at is None or self._secured_at < changed_at:
+            return steps, changed_at or None
+        taken = {step.action for step in own}
+        return [*own, *(x for x in steps if x.unconfirmed and x.action not in taken)], self._secured_at
+
+    def _shown_as(self, unsafe: bool) -> str:
+        if self.phase in ("running", "stopping", "making safe") and not self._held_elsewhere():
+            return self.phase
+        if unsafe:
+            return "not confirmed safe"
+        return self._stored.state if self._stored and self._held_elsewhere() else self.phase
+
     def traces(self, sent: dict[str, tuple[int, int]]) -> list[TracePart]:
         with self._lock:
             return [part for trace in self._traces.values() if (part := trace.part(sent))]
@@ -161,6 +202,8 @@ class LiveState(Listener):
         with self._lock:
             file, run = self.bench and self.bench.file, self.run
             simulated = bool(file and file.simulation is not None)
+            steps, _ = self._last_safe_state()
+            unsafe = any(step.unconfirmed for step in steps)
             return BenchSummary(
                 id=self.id,
                 name=file.name if file else self.id,
@@ -170,8 +213,11 @@ class LiveState(Listener):
                 subject=run.subject if run else "",
                 activity=run.activity if run else "",
                 awaits_answer=self.question is not None,
-                made_safe=bool(self.safe_state) and not any(step.unconfirmed for step in self.safe_state),
-                unsafe=any(step.unconfirmed for step in self.safe_state),
+                made_safe=bool(steps) and not unsafe,
+                unsafe=unsafe,
+                held_elsewhere=self._held_elsewhere(),
+                shown_as=self._shown_as(unsafe),
+                bench_state=self._stored,
                 problems=list(self.problems),
             )
 
@@ -181,7 +227,7 @@ class LiveState(Listener):
             results, values, read_at = dict(self._results), list(self._looked), dict(self._read_at)
             samples, known = list(self._samples.values()), (self._identities, self.faults)
             rest: dict[str, Any] = {"question": self.question, "messages": list(self._messages)}
-            rest |= {"safe_state": list(self.safe_state), "safe_state_at": self._secured_at}
+            rest["safe_state"], rest["safe_state_at"] = self._last_safe_state()
         held = summary.phase != "idle"
         values += live_values(bench, results) if bench else ()
         channels = [

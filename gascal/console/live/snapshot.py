@@ -5,6 +5,7 @@ from typing import Literal
 
 from acquisition.instruments.monitoring import LiveValue
 from acquisition.instruments.safety import SafeStep
+from acquisition.state.status import BenchStatus
 from acquisition.store.records import Status
 from analysis.results import Result, Verdict
 from gascal.kinds.default.live import Matrix
@@ -92,7 +93,11 @@ class Message(Result):
 
 
 class BenchSummary(Result):
-    """`made_safe` and `unsafe` are both false until a safe state is tried, and while a run goes on."""
+    """`made_safe` and `unsafe` are both false until a safe state is tried, and while a run goes on.
+
+    `phase` is what this console does with the bench, and `bench_state` is as from `gascal status`.
+    `shown_as` is the one word for both.
+    """
 
     id: str
     name: str
@@ -104,11 +109,17 @@ class BenchSummary(Result):
     awaits_answer: bool = False
     made_safe: bool = False
     unsafe: bool = False
+    held_elsewhere: bool = False
+    shown_as: str = ""
+    bench_state: BenchStatus | None = None
     problems: list[str] = []
 
 
 class BenchState(BenchSummary):
-    """`run` and `safe_state` stay until the next run, or until another program resumes this one."""
+    """`run` stays until the next one, or until another program resumes it.
+
+    `safe_state` is the bench's last, whichever program took it, with every step that is still open.
+    """
 
     instruments: list[InstrumentState]
     readouts: list[Readout]

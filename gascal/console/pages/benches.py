@@ -10,6 +10,7 @@ from gascal.console.pages.rendering import Typed, go_to, page
 from gascal.console.service import Console, TheConsole, TheRun
 from gascal.console.workspace import Entry
 from gascal.kinds.default.form import Field
+from gascal.services.bench_status import status_after
 from procedures import NotReadyError
 from procedures.running.runner import Check
 
@@ -26,7 +27,11 @@ def overview(request: Request, console: TheConsole) -> Response:
     runs = [run for run in console.store.runs(_RECENT_RUNS) if run.status != "finished"]
     runs = [run for run in runs if run.status != "running" or not console.bench_with_run(run.run_id)]
     verdicts, folder = console.store.item_verdicts(runs), console.workspace.folder
-    return page(request, "overview.html", benches=benches, unfinished=runs, verdicts=verdicts, folder=folder)
+    # Their benches are not known to be safe: by the stored state, or because this computer has none.
+    states = [status_after(console.store, run.run_id) for run in runs if run.status == "interrupted"]
+    doubtful = any(state is None or state.needs_attention for state in states)
+    shown = {"benches": benches, "unfinished": runs, "verdicts": verdicts, "doubtful": doubtful}
+    return page(request, "overview.html", 200, folder=folder, **shown)
 
 
 @router.get("/benches/{bench}")
@@ -37,6 +42,7 @@ def instruments(bench: str, request: Request, console: TheConsole) -> Response:
 
 @router.get("/benches/{bench}/run")
 def live_run(bench: str, request: Request, console: TheConsole) -> Response:
+    console.bench(bench).follow_state()
     return page(request, "run.html", bench=console.bench(bench).live.summary())
 
 

@@ -1,5 +1,5 @@
 // The page of a bench's instruments.
-import { byId, make, mark, show, showList, showSafeState, typeset } from "./dom.js";
+import { byId, make, mark, show, showList, showSafeState, storedText, typeset } from "./dom.js";
 import { age, command, follow, request } from "./link.js";
 import { showQuestion } from "./question.js";
 
@@ -35,10 +35,11 @@ function card(instrument) {
 
 function render() {
   if (!state) return;
-  show(byId("phase"), state.phase, () => [mark(state.phase)]);
-  byId("make-safe").disabled = !["idle", "watching"].includes(state.phase);
-  showList(byId("problems"), state.problems);
-  showSafeState(byId("safe-state"), state);
+  show(byId("phase"), state.shown_as, () => [mark(state.shown_as)]);
+  show(byId("stored"), state.held_elsewhere ? storedText(state) : "");
+  byId("make-safe").disabled = state.held_elsewhere || !["idle", "watching"].includes(state.phase);
+  showList(byId("problems"), state.held_elsewhere ? [] : state.problems);
+  showSafeState(byId("safe-state"), state, state.shown_as !== "not confirmed safe");
   const cards = byId("instruments");
   const size = (instrument) => Math.max(instrument.certificates.length, instrument.channels.length) > MANY;
   const sorted = state.instruments.toSorted((a, b) => size(a) - size(b));
@@ -48,7 +49,7 @@ function render() {
   });
 }
 
-const watch = () => document.hidden || document.body.classList.contains("stale") || request(["benches", bench, "watch"], {});
+const watch = () => document.hidden || state?.held_elsewhere || document.body.classList.contains("stale") || request(["benches", bench, "watch"], {});
 follow({ bench }, {
   bench(next) {
     state = next;

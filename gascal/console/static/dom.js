@@ -29,12 +29,19 @@ export function showList(list, texts) {
   show(list, texts, () => texts.map((text) => make("li", "", text)));
 }
 
-export function showSafeState(element, { safe_state: steps, safe_state_at: time }) {
+// The stored state in words, where it says more than this console's own work does.
+export function storedText({ bench_state: stored, held_elsewhere: elsewhere, phase }) {
+  const atWork = ["running", "stopping", "making safe"].includes(phase);
+  const telling = elsewhere || (!atWork && ["safe", "not confirmed safe"].includes(stored?.state));
+  return telling ? stored.text : "";
+}
+
+export function showSafeState(element, { safe_state: steps, safe_state_at: time }, titled = true) {
   const doubtful = steps.filter((step) => step.outcome === "unconfirmed");
-  show(element, [steps, time], () => {
+  show(element, [steps, time, titled], () => {
     if (doubtful.length) {
       const advice = doubtful.map((step) => make("li", "", `${step.action} by hand. ${step.cause}`));
-      return [make("p", "phase", mark("not confirmed safe")), make("ul", "problems", ...advice)];
+      return [...(titled ? [make("p", "phase", mark("not confirmed safe"))] : []), make("ul", "problems", ...advice)];
     }
     const done = steps.map((step) => `${step.action} (${step.outcome === "operator" ? "by hand" : step.outcome})`);
     return steps.length ? [make("p", "", mark("safe"), ` at ${new Date(1000 * time).toLocaleString("sv-SE")}: ${done.join(" · ")}`)] : [];

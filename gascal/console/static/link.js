@@ -1,5 +1,5 @@
 // The page's tie to the server: one stream of events, and requests.
-import { byId, clockTime, duration, mark, show } from "./dom.js";
+import { byId, clockTime, duration, mark, show, storedText } from "./dom.js";
 
 const SILENCE_MS = 3000;
 const OLD_S = 5;
@@ -57,8 +57,8 @@ function showBenches({ benches }) {
     activity.querySelector("button").hidden = !atWork;
     const card = [...document.querySelectorAll("[data-card]")].find((each) => each.dataset.card === bench.id);
     if (card) {
-      const phase = bench.unsafe ? "not confirmed safe" : bench.phase;
-      show(card.querySelector(".phase"), phase, () => [mark(phase)]);
+      show(card.querySelector(".phase"), bench.shown_as, () => [mark(bench.shown_as)]);
+      show(card.querySelector(".stored"), storedText(bench));
       show(card.querySelector(".doing"), atWork ? `${bench.subject}: ${bench.awaits_answer ? doing(bench) : bench.activity}` : "");
     }
   }

@@ -1,6 +1,6 @@
 // The page of a bench's run.
 import { showCurve } from "./curve.js";
-import { byId, clockTime, duration, make, mark, show, showSafeState, typeset } from "./dom.js";
+import { byId, clockTime, duration, make, mark, show, showSafeState, storedText, typeset } from "./dom.js";
 import { command, follow, request } from "./link.js";
 import { showMatrix } from "./matrix.js";
 import { showQuestion } from "./question.js";
@@ -61,6 +61,10 @@ function showStatus(run) {
 
 function render() {
   if (!state) return;
+  const other = byId("elsewhere");
+  other.hidden = !(state.held_elsewhere || (state.unsafe && !state.run));
+  show(other.querySelector(".phase"), state.shown_as, () => [mark(state.shown_as)]);
+  show(other.querySelector(".stored"), storedText(state));
   byId("no-run").hidden = Boolean(state.run);
   byId("run").hidden = !state.run;
   if (!state.run) return;

@@ -22,6 +22,7 @@ from gascal.reports.records import verification_document
 from gascal.reports.reprocessing import reprocessing_document
 from gascal.reports.run_tables import READING_COLUMNS, reading_rows
 from gascal.reports.spreadsheets import TableName
+from gascal.services.bench_status import status_after
 from gascal.services.records import shown_run
 from gascal.services.reprocessing import reprocess_runs
 from gascal.services.run_files import ENDINGS, Format, write_run
@@ -60,7 +61,9 @@ def shown(document: Document) -> Data:
 
 def result(store: Store, run: str, revision: int | None) -> Data:
     found, later = shown_run(store, run, revision)
-    return found.model_dump(mode="json") | {"as_left_runs": later}
+    state = status_after(store, found.run_id)
+    more = {"as_left_runs": later, "bench_state": state and state.model_dump(mode="json")}
+    return found.model_dump(mode="json") | more
 
 
 def result_page(store: Store, run: str, revision: int | None) -> Data:

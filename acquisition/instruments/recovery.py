@@ -69,12 +69,16 @@ def close_by_instruments(station: Station) -> list[SafeStep]:
     pairs, whole = _wanted(station, stored), any(not step.role for step in stored)
     if not whole and all(name == OPERATOR for _, name in pairs):
         return []
-    return make_safe(station, pairs, roles=_roles(station, pairs), whole=() if whole else None, asking=False)
+    with station.borrowing():
+        return make_safe(
+            station, pairs, roles=_roles(station, pairs), whole=() if whole else None, asking=False
+        )
 
 
 def close_by_hand(station: Station) -> list[SafeStep]:
     pairs = [pair for pair in _open_pairs(station, station.state.status().unconfirmed) if pair[1] == OPERATOR]
-    steps = make_safe(station, pairs, roles=_roles(station, pairs))
+    with station.borrowing():
+        steps = make_safe(station, pairs, roles=_roles(station, pairs))
     return [*steps, *confirmed_by_hand(station, _out_of_reach(station))]
 
 
@@ -83,4 +87,5 @@ def close_others(station: Station) -> list[SafeStep]:
     stored, own = station.state.status().unconfirmed, station.roles.items()
     whole = any(not step.role for step in stored)
     pairs = [pair for pair in _wanted(station, stored) if pair not in own]
-    return make_safe(station, pairs, roles=_roles(station, pairs), whole=() if whole else None)
+    with station.borrowing():
+        return make_safe(station, pairs, roles=_roles(station, pairs), whole=() if whole else None)

@@ -149,6 +149,16 @@ class Station:
             self._opened.callback(self.instruments[name].close)
         return self.instruments[name]
 
+    @contextmanager
+    def borrowing(self) -> Iterator[None]:
+        """Instruments that are added in here are let go again, so that a run does not supervise them."""
+        own = set(self.instruments)
+        try:
+            yield
+        finally:
+            for name in self.instruments.keys() - own:
+                self.instruments.pop(name).close()
+
     def open(self, names: Iterable[str]) -> list[Finding]:
         """Connect to each instrument, and check who it is and its corrections.
 

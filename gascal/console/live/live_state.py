@@ -162,7 +162,7 @@ class LiveState(Listener):
                 self._stored, self.version = status, self.version + 1
 
     def _held_elsewhere(self) -> bool:
-        holder = self._stored and self._stored.holder
+        holder = self._stored.holder if self._stored else None
         if holder is None:
             return False
         ours = holder.process == os.getpid() or holder.use == "other"

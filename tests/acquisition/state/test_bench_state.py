@@ -4,7 +4,7 @@ import errno
 import os
 import stat
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
@@ -22,7 +22,7 @@ from tests.lab import Lab, Person, gascal
 from tests.served import served, until
 
 slow = pytest.mark.slow
-PRESSURE = {"pressure_controller": "pace"}
+PRESSURE = {"pressure_controller": "controller"}
 SCRIPT = """
 from procedures import CustomProcedure, Figure, Step
 
@@ -160,8 +160,9 @@ def test_the_refusal_names_the_holder_also_of_a_bench_simulated_inside_it(lab, m
 
 
 def test_a_guardian_shows_only_once_its_runner_is_gone(manual):
-    with guardian_lock(manual, ()):
+    with ExitStack() as guardian:
         with station_of(manual, use="run"):
+            guardian.enter_context(guardian_lock(manual, ()))
             assert status(manual)["state"] == "in use"
         assert status(manual)["state"] == "being made safe"
         with station_of(manual, use="guardian", locked=False), bench_lock(manual, ()):  # a resume waits
@@ -240,7 +241,7 @@ def test_a_run_is_refused_by_an_instrument_but_not_by_a_persons_silence(bench):
     assert script_run(bench).json["status"] == "finished"
     assert "bath" in open_roles(bench.path)
     leave_open(bench.path, PRESSURE)
-    bench.simulated.servers["pace"].__exit__(None, None, None)
+    bench.simulated.servers["controller"].__exit__(None, None, None)
     assert script_run(bench).status == 2
     assert script_run(bench, "--override", "It is away for repair").json["status"] == "finished"
     assert "pressure_controller" in open_roles(bench.path)

@@ -75,8 +75,7 @@ def postgresql():
 def location(request, tmp_path):
     """The place for a new database, of each kind in turn."""
     if request.param == "sqlite":
-        # Each sign means something in a URL. Windows allows no ? in a name.
-        return tmp_path / ("100% ż#.db" if sys.platform == "win32" else "100% ż#?.db")
+        return tmp_path / postgres.AWKWARD_NAME
     return request.getfixturevalue("postgresql").new_database()
 
 

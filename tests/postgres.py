@@ -13,6 +13,8 @@ from pathlib import Path
 
 import psycopg
 
+# For a SQLite file. Each sign means something in a URL, but Windows allows no ? in a name.
+AWKWARD_NAME = "100% ż#.db" if sys.platform == "win32" else "100% ż#?.db"
 PASSWORD = "tiger-7-lily"
 _QUICK = "-c shared_buffers=16MB -c autovacuum=off -c jit=off -c wal_level=minimal"
 _ALONE = "-c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_wal_senders=0"

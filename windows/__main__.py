@@ -29,13 +29,23 @@ def build(out: Path, work: Path, quick: bool) -> list[Path]:
     return [setup, portable]
 
 
+def make_test_python(home: Path, work: Path) -> None:
+    """An ordinary Python, as a developer has it. The bundled one would ignore PYTHONPATH."""
+    interpreter.fetch(home)
+    wheels.fetch(home / "Lib" / "site-packages", work, "test")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("windows/build", description=__doc__)
     parser.add_argument("--out", type=Path, default=ROOT / "dist", help="the folder for the two files")
     parser.add_argument("--quick", action="store_true", help="do not compress")
+    parser.add_argument("--test-python", type=Path, help="only make a Python for the tests there")
     options = parser.parse_args()
     try:
         with tempfile.TemporaryDirectory(prefix="gascal-windows-") as work:
+            if options.test_python:
+                make_test_python(options.test_python.resolve(), Path(work))
+                return
             files = build(options.out.resolve(), Path(work), options.quick)
     except (BuildError, subprocess.CalledProcessError) as error:
         sys.exit(str(error))

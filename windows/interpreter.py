@@ -19,8 +19,7 @@ _UNUSED_FILES = shutil.ignore_patterns(
 )
 
 
-def install(base: Path, conda: Path) -> list[dict[str, Any]]:
-    """Gives conda's record of each package that has files in `base`."""
+def fetch(conda: Path) -> None:
     subprocess.run(
         [
             *("micromamba", "create", "--quiet", "--yes", "--prefix", str(conda), "--platform", "win-64"),
@@ -28,6 +27,11 @@ def install(base: Path, conda: Path) -> list[dict[str, Any]]:
         ],
         check=True,
     )
+
+
+def install(base: Path, conda: Path) -> list[dict[str, Any]]:
+    """Gives conda's record of each package that has files in `base`."""
+    fetch(conda)
     records = [json.loads(path.read_bytes()) for path in sorted((conda / "conda-meta").glob("*.json"))]
     packages = [
         each for each in records if each["subdir"] == "win-64" and each["name"] not in _UNUSED_PACKAGES

@@ -14,7 +14,7 @@ _CONSTRAINTS = ROOT / "constraints.txt"
 _WITH_LARGE_TESTS = ("matplotlib", "mpl_toolkits", "numpy", "pandas", "scipy")
 
 
-def install(site: Path, work: Path) -> None:
+def fetch(site: Path, work: Path, extra: str) -> None:
     subprocess.run(["uv", "build", "--quiet", "--wheel", "--out-dir", work / "wheel", ROOT], check=True)
     (wheel,) = (work / "wheel").glob("*.whl")
     # uv judges a dependency's markers for the target. pip judges them for the computer it runs on.
@@ -27,7 +27,7 @@ def install(site: Path, work: Path) -> None:
                 ":all:",
                 "-c",
                 _CONSTRAINTS.name,
-                f"gascal[postgresql] @ {wheel.as_uri()}",
+                f"gascal[{extra}] @ {wheel.as_uri()}",
                 "pip",
             ),
         ],
@@ -35,6 +35,10 @@ def install(site: Path, work: Path) -> None:
         cwd=ROOT,
     )
     _require_pins(site)
+
+
+def install(site: Path, work: Path) -> None:
+    fetch(site, work, "postgresql")
     if start_up := [path.name for path in site.glob("*.pth")]:
         raise BuildError(f"The bundled Python would not read {', '.join(start_up)}. See interpreter.py.")
     _trim(site)

@@ -2,7 +2,11 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from acquisition import locks
+
+pytestmark = pytest.mark.platform
 
 
 def test_a_look_does_not_wait_for_the_owner(tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from analysis import InputError
 from simulators import Server
 
+pytestmark = pytest.mark.platform
 WIRING = {"map": {"registers": {"pressure": {"register": 2, "type": "float32", "unit": "bar"}}}}
 MODBUS_READ = bytes.fromhex("01 03 00 02 00 02 65 CB")
 REQUESTS = {

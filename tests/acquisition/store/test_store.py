@@ -26,6 +26,7 @@ from analysis import InputError
 from drivers import NoReading, Reading
 from tests.postgres import contents, sql
 
+pytestmark = pytest.mark.platform
 BROKEN_MIGRATION = """
 from alembic import op
 

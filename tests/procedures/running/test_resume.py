@@ -119,6 +119,7 @@ def test_two_runs_cannot_drive_one_bench(lab):
     assert [(each.status, "another" in each.stderr) for each in seen] == [(2, True)] * 3
 
 
+@pytest.mark.platform
 def test_a_killed_process(slow_lab):
     slow_lab.bench({"simulation.speed": 400})
     command = [

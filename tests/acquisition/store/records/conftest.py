@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from acquisition import Store
+from tests.postgres import AWKWARD_NAME
 from tests.records import certify, evaluate, finished_run, measure, standard, start
 
 
@@ -25,7 +26,7 @@ def _template(postgresql):
 def location(request, empty, tmp_path):
     """An empty database of each kind in turn."""
     if request.param == "sqlite":
-        return shutil.copy(empty, tmp_path / "100% ż?.db")
+        return shutil.copy(empty, tmp_path / AWKWARD_NAME)
     template = request.getfixturevalue("_template")
     return request.getfixturevalue("postgresql").new_database(f"TEMPLATE {template}")
 

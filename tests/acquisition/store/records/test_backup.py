@@ -1,12 +1,16 @@
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from acquisition import Store
 from acquisition.store.exchange.transfer import copy_runs
 from acquisition.store.integrity import backup
 from acquisition.store.integrity.verification import verify
 from tests.lab import gascal
 from tests.records import dump, finished_run, measure, start, tamper
+
+pytestmark = pytest.mark.platform
 
 
 def test_a_backup_is_one_file_with_every_row_and_can_be_worked_in(sample, ids, location, tmp_path):

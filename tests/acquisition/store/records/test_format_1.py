@@ -11,6 +11,7 @@ from acquisition import Store
 from tests.lab import gascal
 from tests.records import run_dump
 
+pytestmark = pytest.mark.platform
 FOLDER = Path(__file__).parents[3] / "fixtures" / "format-1"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
 

@@ -40,7 +40,7 @@ def built(ending):
 def setup(folder=None, status=0):
     """/D= takes the rest of the line, with no quotes."""
     place = f"/D={wine.windows_path(folder)}".split(" ") if folder else []
-    wine.run(built("setup.exe"), "/S", *place, status=status)
+    wine.run_silently(built("setup.exe"), "/S", *place, status=status)
 
 
 def contents(*folders):
@@ -222,7 +222,7 @@ def test_a_lone_guardian_stops_an_upgrade_and_an_uninstall(installed):
         python.stdout.readline()
         setup(status=IN_USE)
         in_place = f"_?={wine.windows_path(installed.folder)}".split(" ")  # so that it gives its exit status
-        wine.run(installed.folder / "uninstall-gascal.exe", "/S", *in_place, status=IN_USE)
+        wine.run_silently(installed.folder / "uninstall-gascal.exe", "/S", *in_place, status=IN_USE)
     wine.await_idle()
     assert set(installed.folder.rglob("*")) == before
 
@@ -265,7 +265,7 @@ def test_an_uninstall_removes_only_what_was_installed(installed, demo):
     wine.await_idle()
     kept = installed.records, installed.benches, installed.folder / "python/Lib"
     before = contents(*kept)
-    wine.run(installed.folder / "uninstall-gascal.exe", "/S")
+    wine.run_silently(installed.folder / "uninstall-gascal.exe", "/S")
     wine.await_idle()
     assert contents(*kept) == before
     assert set(contents(installed.folder)) == {*installed.others, *contents(kept[-1])}

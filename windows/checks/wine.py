@@ -45,6 +45,12 @@ def run(*words, cwd=None, status=0, **variables):
     return done.stdout.decode(errors="replace")
 
 
+def run_silently(*words, status=0):
+    """With no pipes. Wine's desktop would inherit them, and hold them for as long as any program runs."""
+    with started(*words, streams=dict.fromkeys(PIPES, subprocess.DEVNULL)) as process:
+        assert process.wait(900) == status
+
+
 @contextmanager
 def started(*words, streams=PIPES):
     with subprocess.Popen(["wine", *words], cwd=drive_c(), env=_environment({}), **streams) as process:

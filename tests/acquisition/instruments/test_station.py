@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 from acquisition.bench.bench import bench_from
 from acquisition.instruments.station import Station
 from acquisition.operator.operator import Operator
@@ -13,7 +15,9 @@ def test_what_opening_finds_is_data_and_its_statement_names_no_file(tmp_path):
     bench = bench_from(table, tmp_path / "bench.toml")
     with (
         SimulatedBench(bench, simulation_of(bench)) as simulated,
-        Station(bench, {}, simulated.clock, Operator(None), simulated.connections) as station,
+        Station(
+            bench, {}, simulated.clock, Operator(SimpleNamespace(tell=print)), simulated.connections
+        ) as station,
     ):
         warning, serial = station.open(["gauge"])
     assert (warning.severity, serial.severity) == ("warning", "overridable")

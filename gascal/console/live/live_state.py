@@ -159,6 +159,8 @@ class LiveState(Listener):
     def show_stored(self, status: BenchStatus) -> None:
         with self._lock:
             if status != self._stored:
+                if self.bench and self._held_elsewhere() and status.holder is None:
+                    self.problems = ()  # a watch was refused, and that no longer holds
                 self._stored, self.version = status, self.version + 1
 
     def _held_elsewhere(self) -> bool:

@@ -38,9 +38,12 @@ def test_a_bench_is_shown_as_it_is_whoever_has_it_and_after_a_restart(lab, tmp_p
             bench.await_pressure()
             assert shown(site) == ("in use", False, False)
             assert 'data-word="in use"' in site.client.get("/").text
+            site.post("benches/copy:bench/watch")
+            until(lambda: site.get("benches/copy:bench")["problems"])
             kill(int((lab.folder / "guardian").read_text()))
             runner.kill()
             until(lambda: shown(site) == ("not confirmed safe", False, True))
+            assert site.get("benches/copy:bench")["problems"] == []
         shutil.copytree(folder / "copy", tmp_path / "later/copy")
         with running_site(tmp_path / "later") as site:
             assert (shown(site), bench.world.is_safe) == (("not confirmed safe", False, True), False)

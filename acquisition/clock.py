@@ -8,13 +8,21 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
 from typing import Protocol
 
+from acquisition.elapsed import Elapsed, Gap
 from acquisition.heartbeat import Heartbeat
+
+_GAP_POLL_S = 0.25
 
 
 class BenchClock(Protocol):
-    """What drivers ask of a clock, and more."""
+    """What drivers ask of a clock, and more.
+
+    One that `jumps` moves only when the run sleeps. If it `is_followed`, a person sees the run as it goes.
+    """
 
     speed: float
+    jumps: bool
+    is_followed: bool
     heartbeat: Heartbeat
 
     def now(self) -> float: ...
@@ -27,18 +35,29 @@ class BenchClock(Protocol):
     def alongside(self) -> AbstractContextManager[None]:
         """While the caller works as one of the sampler's workers."""
 
+    def finding_gaps(self) -> AbstractContextManager[None]:
+        """Meanwhile, a time in which the computer slept or this process stood still is a gap."""
+
+    def take_gaps(self) -> list[Gap]:
+        """Those found since the last call."""
+
 
 class RunningClock:
-    """UTC that never steps when the computer's clock is set. `speed` above 1 is for simulations."""
+    """UTC that never steps when the computer's clock is set, and that goes on while the computer sleeps.
+
+    `speed` above 1 is for simulations.
+    """
+
+    jumps, is_followed = False, True
 
     def __init__(self, speed: float = 1.0, not_before: float = 0.0) -> None:
         self.speed = speed
         self.heartbeat = Heartbeat()
         self._epoch = max(time.time(), not_before)
-        self._origin = time.perf_counter()
+        self._elapsed = Elapsed()
 
     def now(self) -> float:
-        return self._epoch + (time.perf_counter() - self._origin) * self.speed
+        return self._epoch + self._elapsed.seconds() * self.speed
 
     def sleep(self, seconds: float) -> None:
         with self.heartbeat.waiting(math.inf):
@@ -64,6 +83,22 @@ class RunningClock:
     def alongside(self) -> AbstractContextManager[None]:
         return nullcontext()
 
+    @contextmanager
+    def finding_gaps(self) -> Iterator[None]:
+        def poll() -> None:
+            self._elapsed.seconds()
+
+        poll()
+        self._elapsed.polled = True
+        try:
+            with self.every(_GAP_POLL_S * self.speed, poll):
+                yield
+        finally:
+            self._elapsed.polled = False
+
+    def take_gaps(self) -> list[Gap]:
+        return [Gap(*(self._epoch + each * self.speed for each in gap)) for gap in self._elapsed.take_gaps()]
+
 
 class JumpingClock:
     """Simulated time that passes only by sleeping, which takes no real time.
@@ -71,6 +106,8 @@ class JumpingClock:
     Only the thread that made the clock moves it. The sampler's workers wait side by side, so their waits
     must not add up, and results must not depend on which of them runs first.
     """
+
+    jumps, is_followed = True, False
 
     def __init__(self, not_before: float = 0.0) -> None:
         self.speed = 1.0
@@ -116,6 +153,13 @@ class JumpingClock:
             yield
         finally:
             self._workers.discard(threading.get_ident())
+
+    def finding_gaps(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def take_gaps(self) -> list[Gap]:
+        """The simulated bench stands still whenever the computer does."""
+        return []
 
 
 def timestamp(seconds: float) -> str:

@@ -1,6 +1,9 @@
 """Waiting until a reading shows that a vent, a stop or a valve's move is complete."""
 
+import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
 
 from analysis.units import BAR, GAUGE_PA, Kind, format_quantity
 from drivers.roles import Clock, InstrumentError, NoReading, Reading
@@ -11,6 +14,20 @@ _POLL_INTERVAL = 1.0
 _ANY_AMBIENT = (0.7 * BAR, 1.1 * BAR)
 # How far the day's ambient pressure may lie from a figure in a bench file.
 WEATHER = 0.1 * BAR
+# The caller of a driver sets this, to let others use the instrument while the driver only waits.
+WHILE_IDLE = ContextVar[Callable[[], AbstractContextManager[None]]]("while_idle", default=nullcontext)
+
+
+def idle(clock: Clock, seconds: float) -> None:
+    """Wait outside any exchange. The instrument may be read or made safe meanwhile."""
+    with WHILE_IDLE.get()():
+        clock.sleep(seconds)
+
+
+def idle_until(clock: Clock, end: float) -> None:
+    """In short parts, so that a stop need not wait for the end."""
+    for _ in range(math.ceil((end - clock.now()) / _POLL_INTERVAL)):
+        idle(clock, min(max(end - clock.now(), 0.0), _POLL_INTERVAL))
 
 
 def wait_while(obstacle: Callable[[], str | None], clock: Clock, timeout: float, advice: str) -> None:
@@ -19,7 +36,7 @@ def wait_while(obstacle: Callable[[], str | None], clock: Clock, timeout: float,
     while found := obstacle():
         if clock.now() >= deadline:
             raise InstrumentError(f"{found} after {timeout:g} s. {advice}")
-        clock.sleep(_POLL_INTERVAL)
+        idle(clock, _POLL_INTERVAL)
 
 
 def twice(obstacle: Callable[[], str | None]) -> Callable[[], str | None]:

@@ -23,6 +23,7 @@ class Taken(NamedTuple):
 Commit = Callable[[Sequence[Taken]], None]
 Expect = Callable[[Address, Scan], Expectation | None]
 _Channels = Mapping[str, Sequence[str]]
+_BUSY_S = 1.0
 _address = lru_cache(1024)(Address)
 
 
@@ -42,6 +43,27 @@ def _keep(scan: Scan, batch: Sequence[Taken], commit: Commit) -> None:
     commit(batch)
     for _, instrument, result in batch:
         scan.results[_address(instrument, result.channel)] = result
+
+
+def read_aside(station: Station, name: str, channels: Sequence[str], *, wait: bool) -> list[Taken]:
+    """Beside the run's own work, and nothing from an instrument that is busy.
+
+    A caller that may have interrupted an exchange on this line must not `wait` for it.
+    """
+    line = station.connections[name]
+    neighbours = (each for other, each in station.instruments.items() if station.connections[other] == line)
+    if not wait and any(each.is_busy for each in neighbours):
+        return []
+    try:
+        results = station.add(name).read_if_free(channels, _BUSY_S) or []
+    except InstrumentError as error:
+        results = [*_failed(channels, error)]
+    now = station.clock.now()
+    return [Taken(now, name, result) for result in results]
+
+
+def _failed(channels: Sequence[str], error: InstrumentError) -> list[NoReading]:
+    return [NoReading(channel, str(error.__cause__ or error)) for channel in channels]
 
 
 class Sampler:
@@ -92,7 +114,7 @@ class Sampler:
         try:
             results: Sequence[Reading | NoReading] = self._station.instruments[name].read(channels)
         except InstrumentError as error:
-            results = [NoReading(channel, str(error.__cause__ or error)) for channel in channels]
+            results = _failed(channels, error)
         now = self._station.clock.now()
         return [Taken(now, name, self._restored(name, result)) for result in results]
 

@@ -63,6 +63,8 @@ class Station:
         # Those whose gauge did not follow a filling, so that it cannot vouch for them.
         self.suspect_tanks: set[str] = set()
         self.alarm: InstrumentError | None = None
+        # Why the bench was made safe behind the procedure's back.
+        self.halted: Exception | None = None
         self._alarm_lock = threading.Lock()
         self._lines: dict[str, drivers.Line] = {}
         self._wire_log = wire_log
@@ -103,10 +105,15 @@ class Station:
 
         The safe state is not held up by this, as it goes through `in_emergency`.
         """
+        self._check_not_halted()
         if self._told_to_stop():
             raise ControlLostError("`gascal safe --force` was used on this bench.")
         if isinstance(self.alarm, ControlLostError):
             raise self.alarm
+
+    def _check_not_halted(self) -> None:
+        if self.halted:
+            raise self.halted
 
     def forget_wire_alarm(self) -> None:
         """One that still holds comes again. A loss of control is never forgotten."""
@@ -144,7 +151,12 @@ class Station:
                 self._opened.callback(self._lines[connection].close)
             driver = self.bench.driver(name, self._lines[connection], self.clock)
             self.instruments[name] = Supervised(
-                driver, self._lines[connection], self.describe(name), expected, self.check_not_stopped
+                driver,
+                self._lines[connection],
+                self.describe(name),
+                expected,
+                self.check_not_stopped,
+                self._check_not_halted,
             )
             self._opened.callback(self.instruments[name].close)
         return self.instruments[name]

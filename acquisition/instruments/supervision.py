@@ -2,8 +2,8 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -18,6 +18,7 @@ from drivers import (
     Sensor,
     Supervisable,
 )
+from drivers.waiting import WHILE_IDLE
 
 if TYPE_CHECKING:
     from drivers import Driver, Line
@@ -44,7 +45,7 @@ class Supervised:
     After any failure or new link, nothing is done before it is identified again.
     Nothing is read and no set-point is sent before its corrections are checked again.
     `unchecked` names those that it does not report, and `warnings` holds those about the others.
-    `may_command` raises where nothing may be moved any more.
+    `may_command` raises where nothing may be moved any more, and `may_wait` where a driver's wait must end.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Supervised:
         description: str,
         expected: Identity | None = None,
         may_command: Callable[[], None] = lambda: None,
+        may_wait: Callable[[], None] = lambda: None,
     ) -> None:
         self.driver = driver
         self.description = description
@@ -62,12 +64,13 @@ class Supervised:
         self.unchecked: list[str] = []
         self.warnings: dict[str, str] = {}
         self._line = line
-        self._may_command = may_command
+        self._may_command, self._may_wait = may_command, may_wait
         self._trusted_link: int | None = None
         self._checks = driver.correction_checks if isinstance(driver, Correctable) else {}
         self._reported: set[str] = set()
         self._is_checked = False
         self._lock = threading.Lock()
+        self._is_waiting = False
         self._feed_watchdog = driver.keep_alive if isinstance(driver, Supervisable) else None
 
     def __getattr__(self, name: str) -> Any:
@@ -164,7 +167,38 @@ class Supervised:
                 self._may_command()
             action = partial(getattr(self.driver, method), *arguments)
             attempts = _READ_ATTEMPTS if method in _REPEATABLE else 1
-            return self._try(action, attempts, measuring=method in ("read", *_SET_POINTS))
+            token = WHILE_IDLE.set(self._lent)
+            try:
+                return self._try(action, attempts, measuring=method in ("read", *_SET_POINTS))
+            finally:
+                WHILE_IDLE.reset(token)
+
+    @contextmanager
+    def _lent(self) -> Iterator[None]:
+        """A controller that waits for its valve may also hold the gauge and the vent."""
+        self._is_waiting, token = True, WHILE_IDLE.set(nullcontext)
+        self._lock.release()
+        try:
+            yield
+        finally:
+            self._lock.acquire()
+            self._is_waiting = False
+            WHILE_IDLE.reset(token)
+        self._may_wait()
+
+    @property
+    def is_busy(self) -> bool:
+        return self._lock.locked()
+
+    def read_if_free(self, channels: Sequence[str], patience: float) -> list[Reading | NoReading] | None:
+        """None if the instrument stays busy for `patience` seconds of real time."""
+        if not self._lock.acquire(timeout=patience):
+            return None
+        try:
+            action = partial(cast(Sensor, self.driver).read, channels)
+            return self._past_glitches(partial(self._try, action, _READ_ATTEMPTS, measuring=True))
+        finally:
+            self._lock.release()
 
     def read(self, channels: Sequence[str]) -> list[Reading | NoReading]:
         return self._past_glitches(partial(self._call, "read", channels))
@@ -199,7 +233,8 @@ class Supervised:
         """One that is busy is being talked to, perhaps by the very thread that calls this."""
         if self._lock.acquire(blocking=False):
             try:
-                self._keep_alive()
+                if not self._is_waiting:
+                    self._keep_alive()
             finally:
                 self._lock.release()
 

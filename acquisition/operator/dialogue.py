@@ -51,3 +51,13 @@ class Dialogue(Protocol):
         """The answer as typed. Raises NoAnswerError where there is none."""
 
     def tell(self, message: str) -> None: ...
+
+
+class Nobody:
+    """The dialogue where no person can be reached."""
+
+    def ask(self, prompt: Prompt) -> str:
+        raise NoAnswerError(prompt.text)
+
+    def tell(self, message: str) -> None:
+        """The record and the bench's state say it all."""

@@ -12,6 +12,7 @@ from drivers.driver import Driver
 from drivers.roles import Clock, Identity, InstrumentError
 from drivers.transport.line import Line
 from drivers.transport.settings import LineSettings
+from drivers.waiting import idle_until
 
 _MOST_PULSES = 100_000_000
 # The generator's time base and the computer's clock drift apart during a long burst.
@@ -78,7 +79,7 @@ class Keysight33500(Driver):
     def finish_burst(self) -> None:
         if self._burst_end is None:
             raise InstrumentError("No burst is known to have started. Start one first.")
-        self.clock.sleep(max(0.0, self._burst_end - self.clock.now()))
+        idle_until(self.clock, self._burst_end)
         finished = self._scpi.ask("*OPC?", scpi.flag, extra_time=_CLOCK_MISMATCH * self._burst_duration)
         # A generator that restarted also says "complete", but with its output off.
         if not (finished and self._scpi.ask(f"{self._output}?", scpi.flag)):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import count
+from itertools import count, filterfalse
 from operator import add
 from typing import NamedTuple
 
@@ -46,6 +46,13 @@ class SplitNote(EventData):
     event = "c6_plus_split"
     lap: int
     split: str
+
+
+class SpoiledLap(EventData):
+    """A gap in time fell in it. Its readings stay in the record, and nothing uses them."""
+
+    event = "lap_spoiled"
+    lap: int
 
 
 @dataclass
@@ -116,7 +123,8 @@ def stored_laps(record: RunRecord, point: SetPoint) -> Iterator[LapReadings]:
     configuration = RunConfiguration(record.configuration)
     route, logged = stored_routes(configuration)[point.number], configuration.log is not None
     splits = {note.lap: note.split for note in SplitNote.of(record, point.step)}
-    for number in count(1):
+    spoiled = {note.lap for note in SpoiledLap.of(record, point.step)}
+    for number in filterfalse(spoiled.__contains__, count(1)):
         scans, counts, gas, before, after = (
             record.scans(point.step, phase_of(number, part))
             for part in ("", "counts", "gas", "before", "after")

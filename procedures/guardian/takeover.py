@@ -4,11 +4,12 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 
-from acquisition import NoAnswerError, Prompt, RunningClock
+from acquisition import RunningClock
 from acquisition.bench.bench import restore_bench
 from acquisition.findings import event_data
 from acquisition.instruments.safety import SafeStep, make_safe
 from acquisition.instruments.station import Station
+from acquisition.operator.dialogue import Nobody
 from acquisition.operator.operator import Operator
 from analysis import InputError, StoppedError
 from procedures.guardian.protocol import Briefing
@@ -18,18 +19,10 @@ _ATTEMPTS = 2
 _FIRST_PAUSE_S, _PAUSE_S = 0.2, 5.0
 
 
-class _Nobody:
-    def ask(self, prompt: Prompt) -> str:
-        raise NoAnswerError(prompt.text)
-
-    def tell(self, message: str) -> None:
-        """The record and the bench's state say it all."""
-
-
 def prepared_station(briefing: Briefing) -> Station:
     """With its drivers loaded, and no connection open."""
     bench = restore_bench(briefing.bench, briefing.bench_path, {})
-    clock, operator = RunningClock(briefing.speed), Operator(_Nobody())
+    clock, operator = RunningClock(briefing.speed), Operator(Nobody())
     station = Station(
         bench, briefing.roles, clock, operator, briefing.connections, locked=False, use="guardian"
     )

@@ -18,8 +18,9 @@ from procedures.flow.plan import SetPoint
 from procedures.flow.running.rig import LoopRig
 from procedures.flow.setup import Route
 from procedures.meter.setup import Setup, Signal
+from procedures.running.errors import RunFaultError
 from procedures.running.progress import Band
-from procedures.running.run import Run, RunFaultError
+from procedures.running.run import Run
 
 _FEWEST_SCANS = 4
 
@@ -65,16 +66,17 @@ class Rig(LoopRig):
         looks = max(_FEWEST_SCANS, math.ceil(duration / self._setup.plan.laps.interval))
         looks = 1 if phase == SETTLING else looks
         polls = max(1, math.ceil(duration / looks / polling))
-        each(lambda name, counter: counter.arm(inputs[name], duration))
-        each(lambda name, counter: counter.start())
-        start = run.clock.now()
-        for index in range(looks * polls):
-            if index:
-                each(lambda name, counter: counter.poll())
-            if index % polls == 0 and phase != SETTLING:
-                look()
-            run.wait(start + duration * (index + 1) / (looks * polls) - run.clock.now())
-        each(lambda name, counter: counter.finish())
+        with run.watch.sparing(counters):
+            each(lambda name, counter: counter.arm(inputs[name], duration))
+            each(lambda name, counter: counter.start())
+            start = run.clock.now()
+            for index in range(looks * polls):
+                if index:
+                    each(lambda name, counter: counter.poll())
+                if index % polls == 0 and phase != SETTLING:
+                    look()
+                run.wait(start + duration * (index + 1) / (looks * polls) - run.clock.now())
+            each(lambda name, counter: counter.finish())
         counts = run.keep(phase, results)
         look()
         return counts

@@ -32,6 +32,8 @@ class Abort:
     def __init__(self) -> None:
         self.reason: str | None = None
         self.unattended = False
+        # What the watch found while the run's thread was busy elsewhere.
+        self.halted: Exception | None = None
         self._prompting = False
         self._attend: Callable[[], None] = self.check
 
@@ -39,6 +41,8 @@ class Abort:
         self.reason = self.reason or reason
 
     def check(self) -> None:
+        if halted := self.halted:
+            raise halted
         if self.reason is not None:
             raise AbortedError(self.reason)
 

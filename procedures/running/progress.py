@@ -57,7 +57,7 @@ class Sample(NamedTuple):
 
 
 class Listener:
-    """Hears of each reading once it is stored. It is called in the run's thread, so it must be quick."""
+    """Hears of each reading once it is stored. The run and its watch call it, so it must be quick."""
 
     def connected(self, identities: Mapping[str, Identity]) -> None:
         pass

@@ -2,46 +2,39 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import takewhile
+from itertools import count, takewhile
 from typing import Any
 
 from acquisition.bench.bench import Bench
 from acquisition.bench.references import Reference
 from acquisition.files.toml import suggestion
 from acquisition.findings import event_data
-from acquisition.instruments.sampler import Expect, Sampler
+from acquisition.instruments.sampler import Expect, Sampler, Taken
 from acquisition.instruments.scans import OPERATOR, Address, MissingReadingError, Scan
 from acquisition.instruments.station import Station
 from acquisition.store.records import SETTLING, Request
 from acquisition.store.runs.run_log import RunLog
-from analysis import InputError, StoppedError
+from analysis import InputError
 from analysis.notices import as_notice, message_of, notice
 from analysis.units import Kind, format_quantity
 from analysis.units.parsing import check_ambient_pressure
 from drivers import ControlLostError, InstrumentError, NoReading, Reading
+from procedures.running.emergency_stop import EmergencyStop
+from procedures.running.errors import SafetyLimitError, pause_error
+from procedures.running.gaps import GapError, Gaps, check_repeats
+from procedures.running.guards import Guard, guarded_values, steering_value
 from procedures.running.progress import Band, Progress, Sample, Step, seconds_left
 from procedures.running.run_context import RunContext
 from procedures.running.step_status import StepStatus
+from procedures.running.watch import PROMPT, SEEDED, Watch
 
 _POLL_S = 0.25
 _STEP_ATTEMPTS = 3
 # Long enough for an adapter to come back or an instrument to start up.
 _RECOVERY_WAIT_S = 20.0
-_WATCH_S = 2.0
-# Waiting for a dead sensor holds up the watch over the others.
-_WATCH_DEAD_S = 10.0
-
-
-class RunFaultError(StoppedError):
-    """The bench cannot go on, so the run pauses. The message names the cause."""
-
-
-class SafetyLimitError(StoppedError):
-    """A reading or a set-point was beyond the bench's limits."""
 
 
 class _StepSkippedError(Exception):
@@ -89,11 +82,20 @@ class Run:
         self._took = {step.name: step.expected_s for step in steps if not step_status.is_open(step.name)}
         self._actions: dict[str, Callable[[], None]] = {}
         self._restart_callbacks: list[Callable[[], None]] = []
-        self._guards: list[tuple[str, Reference, float, float]] = []
+        self.emergency = EmergencyStop(station, context.abort, self._new_requests)
+        self.watch = Watch(station, self._keep_watched, self.emergency.stop, self.warnings.append)
+        self.gaps = Gaps(self.clock, log, self.warnings.append)
         self._live: dict[str, str] = {}
         self._requests_read = 0.0
         barometer = station.roles.get("barometer")
         self._barometer = station.bench.file.sensor(barometer) if barometer else None
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """Leave this after the safe state, as it waits for a reading that is under way."""
+        patience = SEEDED if self.clock.jumps and not self.is_own_code else PROMPT
+        with self.clock.finding_gaps(), self.emergency.armed(), self.watch.on(patience):
+            yield
 
     def step(self, name: str, action: Callable[..., None], *arguments: Any) -> None:
         """Do one step of the outline, unless it is done already. Its readings count once it has finished.
@@ -116,21 +118,24 @@ class Run:
         self._took.pop(step.name, None)
         # gascal cannot tell a long calculation in a laboratory's own code from a hang.
         self.clock.heartbeat.patience = 2 * step.expected_s / self.clock.speed if self.is_own_code else 0.0
-        for attempts_left in reversed(range(_STEP_ATTEMPTS)):
+        faults, gaps = count(1), count(1)
+        while True:
             self._attempt = self._log.next_attempt()
             self.note("step_started", {"step": step.name})
             try:
-                self.show("Starting")
-                self._actions[step.name]()
-                self._check_before_finishing()
-                self.note("step_finished", {"step": step.name})
-                break
+                if not self.spoiled_by_gap(partial(self._attempt_step, step)):
+                    self.note("step_finished", {"step": step.name})
+                    break
+                cause = event_data("cause", notice("watch.point_repeated"))
+                self.note("step_failed", cause | {"step": step.name})
+                check_repeats(next(gaps), step.name)
+                self.operator.dialogue.tell(f"Measuring {step.name} again.")
             except _StepSkippedError:
                 self._restart()
                 break
             except (InstrumentError, MissingReadingError) as fault:
                 self.note("step_failed", event_data("cause", message_of(fault)) | {"step": step.name})
-                if not attempts_left or isinstance(fault, ControlLostError):
+                if next(faults) == _STEP_ATTEMPTS or isinstance(fault, ControlLostError):
                     raise
                 self.operator.dialogue.tell(f"{fault} Trying {step.name} again.")
                 self._recover()
@@ -138,17 +143,27 @@ class Run:
         self._attempt, self._current, self.clock.heartbeat.patience = 0, None, 0.0
         self.show("")
 
+    def _attempt_step(self, step: Step) -> None:
+        self.show("Starting")
+        self._actions[step.name]()
+        self._check_before_finishing()
+
+    def spoiled_by_gap(self, action: Callable[[], None]) -> bool:
+        """Do a part of a step. If a gap in time fell in it, the bench must be set up and settle again."""
+        if spoiled := self.gaps.spoiled(action):
+            self._restart()
+        return spoiled
+
     def _recover(self) -> None:
         """Wait for the fault to pass. The actuators go on working, so the limits are still watched."""
         end = self.clock.now() + _RECOVERY_WAIT_S
-        due = {each.sensor.address: 0.0 for _, each, _, _ in self._guards if not each.typed}
-        while (now := self.clock.now()) < end:
-            self._abort.check()
-            self.station.check_not_stopped()
-            if wanted := [address for address, time in due.items() if time <= now]:
-                for address, result in self._guarded_scan(SETTLING, wanted).results.items():
-                    due[address] = now + (_WATCH_DEAD_S if isinstance(result, NoReading) else _WATCH_S)
-            self.clock.sleep(_POLL_S)
+        with self.watch.at_once():
+            while self.clock.now() < end:
+                self._abort.check()
+                self.station.check_not_stopped()
+                self.clock.sleep(_POLL_S)
+        self.gaps.record()
+        self.gaps.open = False
         self._restart()
 
     def _restart(self) -> None:
@@ -161,8 +176,24 @@ class Run:
         self._restart_callbacks.append(forget)
 
     def _check(self, *, at_once: bool = False) -> None:
-        """Act on what has happened outside: a signal, an instrument that stopped, a person's request."""
+        self.attend(at_once=at_once)
+        self._leave_after_gap()
+
+    def _leave_after_gap(self) -> None:
+        if not self.gaps.record():
+            return
+        if self._current:
+            raise GapError
+        self.gaps.open = False
+        self._restart()
+
+    def attend(self, *, at_once: bool = False) -> None:
+        """Act on what has happened outside: a signal, an instrument that stopped, a person's request.
+
+        A prompt that polls this stays open after a gap, as it may ask for a valve to be closed.
+        """
         self.clock.heartbeat.beat()
+        self.gaps.record()
         while self.warnings:
             self._log.add_event(self.clock.now(), 0, "warning", event_data("message", self.warnings[0]))
             self.operator.dialogue.tell(f"Warning: {self.warnings.popleft()}")
@@ -175,7 +206,12 @@ class Run:
         self._leave_if_skipped()
 
     def _check_before_finishing(self) -> None:
-        """A skip that was accepted must hold. A signal or a pause waits, so that the step is not lost."""
+        """A skip that was accepted must hold. A signal or a pause waits, so that the step is not lost.
+
+        That is too late once the bench was vented under the step's last readings.
+        """
+        if self.emergency.cause:
+            raise self.emergency.cause
         self._check_instruments()
         for request in takewhile(lambda each: each.kind != "pause", self._new_requests()):
             self._take(request)
@@ -192,19 +228,14 @@ class Run:
         if self._current and self._current.name in self._step_status.skipped:
             raise _StepSkippedError
 
-    def attend(self) -> None:
-        """While a prompt is open."""
-        self._check()
-
     def take_requests(self, *, stale: bool = False) -> None:
         """A `stale` pause was meant for an earlier process."""
         for request in self._new_requests():
             self._take(request)
             if request.kind == "pause" and not stale:
-                code = "run.paused" if request.reason.strip() else "run.paused_without_reason"
-                raise RunFaultError(notice(code, reason=request.reason.rstrip()))
+                raise self.emergency.expect(pause_error(request))
 
-    def _new_requests(self) -> Iterable[Request]:
+    def _new_requests(self) -> list[Request]:
         return self._log.requests(after=self._step_status.requests_seen)
 
     def _take(self, request: Request) -> None:
@@ -224,34 +255,32 @@ class Run:
 
     def guard(self, label: str, reference: Reference, low: float, high: float) -> None:
         """Stop the run when any reading of this reference is outside the limits. A label shows it live."""
-        self._guards.append((label, reference, low, high))
+        self.watch.guards.append(Guard(label, reference, low, high))
 
     def scan(self, phase: str, addresses: Iterable[Address], expect: Expect | None = None) -> Scan:
         """Read these together and store them under `phase`, by which the evaluation finds them."""
         self._check()
-        return self._guarded_scan(phase, addresses, expect)
-
-    def _guarded_scan(self, phase: str, addresses: Iterable[Address], expect: Expect | None = None) -> Scan:
         commit = partial(self._log.add_readings, self._attempt, phase, self._log.next_scan())
         scan = self._sampler.scan(addresses, commit, expect)
         self._listener.scanned(scan)
         self._follow_barometer(scan)
-        for label, reference, low, high in self._guards:
-            if not scan.has(reference.sensor.address):
-                continue
-            try:
-                value = self.value(replace(reference, difference=None), scan)
-            except MissingReadingError:  # whoever needs this value will say so
-                continue
-            if label:
-                self.trace(label, reference.kind, value)
-            if not low <= value <= high:
-                shown = format_quantity(value, reference.kind)
-                limit = format_quantity(low if value < low else high, reference.kind)
-                raise SafetyLimitError(
-                    notice("run.beyond_limit", sensor=reference.sensor.name, value=shown, limit=limit)
-                )
+        self.watch.saw(scan)
+        for guard, value in guarded_values(self.watch.guards, scan, self.operator):
+            if guard.label:
+                self.trace(guard.label, guard.reference.kind, value)
+            if breach := guard.breach(value):
+                raise self.emergency.expect(breach)
+        if self.station.halted:  # these may be readings of a bench that is being vented
+            raise self.station.halted
+        self._leave_after_gap()
         return scan
+
+    def _keep_watched(self, scan: Scan, taken: Sequence[Taken]) -> None:
+        self._log.add_readings(self._attempt, SETTLING, self._log.next_scan(), taken)
+        self._listener.scanned(scan)
+        for guard, value in guarded_values(self.watch.guards, scan, self.operator):
+            if guard.label:
+                self.trace(guard.label, guard.reference.kind, value)
 
     def _follow_barometer(self, scan: Scan) -> None:
         """Set-points rest on it, so a value beyond its certificate or any weather is not taken."""
@@ -272,10 +301,7 @@ class Run:
 
     def value(self, reference: Reference, scan: Scan) -> float:
         """A corrected value for steering. A barometer that is not in the scan counts as last read."""
-        barometer = reference.barometer
-        if barometer is None or barometer.address in scan.results:
-            return reference.value(scan)
-        return replace(reference, barometer=None).value(scan) + self.operator.ambient_pressure
+        return steering_value(reference, scan, self.operator)
 
     @property
     def assumed_ambient(self) -> float | None:
@@ -310,15 +336,19 @@ class Run:
         self.station.forget_wire_alarm()
 
     def _within_limits(self, value: float, kind: Kind) -> None:
+        if self.emergency.cause:
+            raise self.emergency.cause
         low, high = self.station.bench.file.limits.span(kind)
         if not low <= value <= high:
             raise SafetyLimitError(notice("run.set_point_beyond_limit", value=format_quantity(value, kind)))
 
     def wait(self, seconds: float) -> None:
+        """The safety limits stay watched."""
         end = self.clock.now() + seconds
         while (left := end - self.clock.now()) > 1e-6:
             self._check()
             self.clock.sleep(min(left, _POLL_S))
+        self._leave_after_gap()
 
     def hold(self, label: str, band: Callable[[], Band | None]) -> None:
         """Say where the quantity traced under `label` is meant to be at any time."""

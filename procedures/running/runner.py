@@ -1,15 +1,17 @@
 """Runs a procedure: checks, record, test, safe state, evaluation."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import asdict
 from typing import Any
 
 from acquisition import Store, StoreError
+from acquisition.awake import kept_awake
 from acquisition.findings import Finding, Reminder, event_data, finding_event
 from acquisition.instruments.recovery import close_by_hand, close_by_instruments
 from acquisition.instruments.safety import SafeStep, make_safe, mark_unconfirmed, tell_what_else_is_open
 from acquisition.instruments.sampler import Sampler
+from acquisition.instruments.scans import OPERATOR
 from acquisition.instruments.station import Station
 from acquisition.operator.dialogue import NoAnswerError
 from acquisition.state.status import BenchStatus
@@ -28,8 +30,9 @@ from procedures.results.run_result import RunResult
 from procedures.results.storage import links_of, software, store_result
 from procedures.running import checking
 from procedures.running.abort import AbortedError
+from procedures.running.errors import SafetyLimitError
 from procedures.running.progress import Step
-from procedures.running.run import Run, SafetyLimitError
+from procedures.running.run import Run
 from procedures.running.run_context import RunContext
 from procedures.running.step_status import StepStatus
 
@@ -203,10 +206,12 @@ def carry_out(
         guardian = (
             guarded(station, store, log.run_id, run.warnings.append) if context.outlives else nullcontext()
         )
-        with station.kept_alive(), guardian:
+        awake = kept_awake() if context.outlives else nullcontext()
+        with awake, station.kept_alive(), guardian, ExitStack() as watching:
             try:
                 _guard_references(run, procedure)
                 run.take_requests(stale=True)
+                watching.enter_context(run.watched())
                 run.show("Starting")
                 if left_open:
                     close_by_hand(station)
@@ -215,6 +220,8 @@ def carry_out(
                     procedure.perform(run)
             except BaseException as error:
                 failure = error
+            run.watch.stand_down()
+            run.emergency.relieve()
             station.clock.heartbeat.urgent, station.clock.heartbeat.patience = True, 0.0
             with suppress(Exception):
                 run.show("Making the bench safe")
@@ -223,12 +230,24 @@ def carry_out(
             tell_what_else_is_open(station, steps)
 
     with reporting_safe_state(log.run_id, steps):
+        failure = _with_findings_of_watch(run, log, failure)
         if context.wire_log and context.wire_log.failure:
             run.warnings.append(notice("run.wire_log_failed", cause=context.wire_log.failure))
         for warning in run.warnings:
             log.add_event(station.clock.now(), 0, "warning", event_data("message", warning))
         _close_record(procedure, log, failure, steps, station.clock.now())
         return _store_result(procedure, store, log, station.clock.now())
+
+
+def _with_findings_of_watch(run: Run, log: RunLog, failure: BaseException | None) -> BaseException | None:
+    """Records them, and gives the run's reason to end. Other errors may only follow from the watch's stop."""
+    stop = run.emergency
+    run.gaps.record()
+    if stop.acted is not None:
+        steps = [step.model_dump() for step in stop.steps if step.instrument != OPERATOR]
+        log.add_event(run.clock.now(), 0, "emergency_stop", {"began": stop.acted, "steps": steps})
+        run.take_requests(stale=True)
+    return failure if stop.cause is None or isinstance(failure, SafetyLimitError) else stop.cause
 
 
 def _own_code_stop(problem: object) -> dict[str, Any]:

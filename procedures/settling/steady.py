@@ -11,7 +11,8 @@ from acquisition.store.records import SETTLING
 from analysis.notices import notice
 from analysis.units import GAUGE_PA, Kind, format_quantity
 from drivers.waiting import WEATHER
-from procedures.running.run import Run, RunFaultError, gauge_zero
+from procedures.running.errors import RunFaultError
+from procedures.running.run import Run, gauge_zero
 from procedures.settling.held_reference import WITNESSES, HeldReference, PressureSettling, TemperatureSettling
 
 _FAILED_SCANS = 2

@@ -11,7 +11,8 @@ from analysis.notices import notice
 from analysis.units import Kind
 from analysis.vcd.volume import FEWEST_PULSES, pulses_needed
 from drivers import NoReading, PulseGenerator
-from procedures.running.run import Run, RunFaultError
+from procedures.running.errors import RunFaultError
+from procedures.running.run import Run
 from procedures.vcd.constants import constants_of, constants_to_judge
 from procedures.vcd.device import CYCLE, FACTOR, VOLUMES, Device
 from procedures.vcd.events import PulsesSent

@@ -1,6 +1,8 @@
 """Writing to a run. Every call has reached the disk when it returns."""
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import count
 from typing import TYPE_CHECKING, Any, Self
 
@@ -41,7 +43,10 @@ def _highest(connection: Connection, column: Any, run: int) -> int:
 
 
 class RunLog:
-    """Holds the run's lock until it is closed. While that is held, the run counts as running."""
+    """Holds the run's lock until it is closed. While that is held, the run counts as running.
+
+    Any thread may write. They take turns, as each row's seal covers the one before.
+    """
 
     def __init__(self, engine: Engine, number: int, run_id: str, lock: "FileLock", user: str) -> None:
         # Imported late, as it loads the drivers, which listing runs does not need.
@@ -52,6 +57,7 @@ class RunLog:
         self._number = number
         self._lock = lock
         self._user = user
+        self._turn = threading.Lock()
         with transaction(engine) as connection:
             self._scans = count(1 + _highest(connection, schema.readings.c.scan, number))
             self._attempts = count(1 + _highest(connection, schema.events.c.attempt, number))
@@ -75,7 +81,13 @@ class RunLog:
 
     def add_readings(self, attempt: int, phase: str, scan: int, taken: "Taken") -> None:
         """Their head is stored with the next event, which saves each scan a second page."""
-        self._readings.add(attempt, phase, scan, taken)
+        with self._turn:
+            self._readings.add(attempt, phase, scan, taken)
+
+    @contextmanager
+    def _writing(self) -> Iterator[Connection]:
+        with self._turn, transaction(self._engine) as connection:
+            yield connection
 
     def _insert_event(
         self, connection: Connection, time: float, attempt: int, kind: str, data: Mapping[str, Any]
@@ -88,7 +100,7 @@ class RunLog:
         audit.record(connection, self._number, self._user, action, self.run_id, reason, **details)
 
     def add_event(self, time: float, attempt: int, kind: str, data: Mapping[str, Any]) -> None:
-        with transaction(self._engine) as connection:
+        with self._writing() as connection:
             self._insert_event(connection, time, attempt, kind, data)
             if kind == "override":
                 self._audit(connection, audit.OVERRIDDEN, data["reason"], finding=data["finding"])

@@ -15,6 +15,8 @@ _SHORTEST_WAIT_S = 0.01
 class PacedClock(JumpingClock):
     """At most `speed` times real time. A slow computer makes it slower, and the readings stay the same."""
 
+    is_followed = True
+
     def __init__(self, speed: float, not_before: float = 0.0) -> None:
         super().__init__(not_before)
         self._speed = speed

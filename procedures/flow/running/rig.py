@@ -5,20 +5,23 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 from typing import Any
 
-from acquisition.bench.primaries import Tank
+from acquisition.bench.primaries import Prover, Tank
 from acquisition.instruments.scans import OPERATOR
 from analysis.notices import message_of, notice
 from procedures.flow.evaluation.reader import Balance, LoopReader
-from procedures.flow.lap import InvalidLapError, LapReadings
+from procedures.flow.lap import InvalidLapError, LapReadings, SpoiledLap
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.running.surroundings import Room
 from procedures.flow.setup import LoopSetup, Route
-from procedures.running.run import Run, RunFaultError
+from procedures.running.errors import RunFaultError
+from procedures.running.gaps import check_repeats
+from procedures.running.run import Run
 from procedures.settling.held_reference import HeldReference
 from procedures.settling.steady import Steadying
 
 # A lap against a primary standard can take an hour, so a point with no valid lap is given up early.
 _SLOW_LAPS_TO_TRY = 3
+TakeLap = Callable[[SetPoint, Route, int], LapReadings]
 
 
 class LoopRig:
@@ -95,12 +98,38 @@ class LoopRig:
             held.trend.restart()
         self._settle()
 
+    def _unbroken_lap(
+        self, point: SetPoint, route: Route, number: int, take_lap: TakeLap, *, settled: bool
+    ) -> LapReadings:
+        """One that a gap in time spoils keeps its number, and does not use up the plan's extra laps."""
+        run, primary, gaps = self._run, self._loop_setup.primary, 0
+        laps: list[LapReadings] = []
+
+        def prepare() -> None:
+            if not settled or gaps:
+                self.establish(point, route)
+            if gaps and isinstance(primary, Prover):
+                run.wait(primary.return_time)
+
+        def take() -> None:
+            laps.append(take_lap(point, route, number))
+
+        while True:
+            if not run.spoiled_by_gap(prepare):
+                if not run.spoiled_by_gap(take):
+                    return laps[-1]
+                run.note(SpoiledLap.event, SpoiledLap(lap=number).model_dump())
+                run.warn(notice("watch.lap_repeated", point=point.number, lap=number))
+                number += 1
+            gaps += 1
+            check_repeats(gaps, point.step)
+
     def measure(
         self,
         point: SetPoint,
         route: Route,
         repeats: int,
-        take_lap: Callable[[SetPoint, Route, int], LapReadings],
+        take_lap: TakeLap,
         reader: LoopReader[Balance],
     ) -> None:
         """Laps until every item has its repeats. An invalid lap stays in the record and is made up for."""
@@ -109,13 +138,13 @@ class LoopRig:
         settled = False
         failure: dict[str, Any] = {}
         reader.room_air.see(self._room.read())
-        for number in count(1):
-            give_up = setup.primary and number > _SLOW_LAPS_TO_TRY and not any(valid.values())
-            if min(valid.values()) >= repeats or number > repeats + setup.plan.laps.extra or give_up:
+        number = 0
+        for tried in count():
+            give_up = setup.primary and tried >= _SLOW_LAPS_TO_TRY and not any(valid.values())
+            if min(valid.values()) >= repeats or tried >= repeats + setup.plan.laps.extra or give_up:
                 break
-            if not settled:
-                self.establish(point, route)
-            lap = take_lap(point, route, number)
+            lap = self._unbroken_lap(point, route, number + 1, take_lap, settled=settled)
+            number = lap.number
             for scan in (*lap.before, *lap.scans, *lap.after):
                 self._steadying.observe(scan)
             reader.begin(lap)

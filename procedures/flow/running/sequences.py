@@ -17,7 +17,8 @@ from procedures.flow.lap import LapReadings, phase_of
 from procedures.flow.plan import LoopPlan, SetPoint
 from procedures.flow.running.surroundings import sample_gas
 from procedures.flow.setup import LoopSetup, Route
-from procedures.running.run import Run, RunFaultError
+from procedures.running.errors import RunFaultError
+from procedures.running.run import Run
 
 _FEWEST_SCANS = 4
 _PISTON_PATIENCE = 1.5
@@ -196,7 +197,7 @@ class GatedLap:
         if self._setup.roles["run_valves"] == OPERATOR:
             self._run.operator.dialogue.tell(
                 f"Stay at {tank.diverter}: it must be closed within {self._route.duration_s:.0f} s of "
-                "opening. Confirm at once, as the tank is not watched while a question is open."
+                "opening. Confirm at once, as gascal cannot tell you to close it while a question is open."
             )
         self._timer.arm_gate()
         self._look("diverting", *sensors)

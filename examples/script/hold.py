@@ -37,7 +37,7 @@ class HoldTest(CustomProcedure[HoldPlan]):
         bench = reach(run, gauge, self.plan.pressure)  # pauses the run unless the gauge settles there
         for number in range(11):
             if number:
-                bench.keep_watch(self.plan.hold / 10, "Holding")  # unlike run.wait, this watches the limits
+                bench.keep_watch(self.plan.hold / 10, "Holding")  # this also notices a frozen gauge
             bench.scan("holding", gauge.addresses)  # stored for `figures`
         bench.confirm_alive()  # a frozen gauge shows no drift
 

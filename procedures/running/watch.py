@@ -40,8 +40,8 @@ class Patience(NamedTuple):
 
 # Just above the usual interval of a procedure's own scans.
 PROMPT = Patience(6.0, 10.0, 10.0)
-# Each further reading takes a random number from a seeded simulation, and so changes its results.
-SEEDED = Patience(30.0, math.inf, math.inf)
+# For gascal's own procedures on a jumping clock, where each further reading would change the seeded results.
+SEEDED = Patience(math.inf, math.inf, math.inf)
 
 
 class _Silence(NamedTuple):
@@ -80,7 +80,7 @@ class Watch:
         self._patience, clock = patience, self._clock
         with ExitStack() as timers:
             tick = max(_TICK_S, _SHORTEST_REAL_TICK_S * clock.speed)
-            timers.enter_context(clock.every(tick, lambda: self._look(self._due(), wait=not clock.jumps)))
+            timers.enter_context(clock.every(tick, self._tick))
             if clock.jumps and clock.is_followed:
                 timers.enter_context(RunningClock().every(_INTERVAL_S, self._look_while_time_stands))
             yield
@@ -123,8 +123,6 @@ class Watch:
         now, due = self._clock.now(), []
         idle = now - self._scanned
         interval = _INTERVAL_S if idle >= self._patience.idle else self._patience.left_out
-        if interval == math.inf or (self._spared and self._patience.counting == math.inf):
-            return []
         for address in self._addresses():
             wait = max(interval, _DEAD_INTERVAL_S) if address in self._silent else interval
             if self._station.connections[address.instrument] in self._spared:
@@ -132,6 +130,10 @@ class Watch:
             if now - self._read.get(address, self._began) >= wait:
                 due.append(address)
         return due
+
+    def _tick(self) -> None:
+        if self._patience is not SEEDED:
+            self._look(self._due(), wait=not self._clock.jumps)
 
     def _look_while_time_stands(self) -> None:
         """The time of a paced simulation stands still during a prompt."""

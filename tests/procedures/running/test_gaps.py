@@ -14,7 +14,7 @@ from acquisition.clock import JumpingClock
 from acquisition.elapsed import Gap
 from tests.lab import Person, at_step
 from tests.notices import found
-from tests.procedures.running.test_watch import record_of, run_script
+from tests.procedures.running.test_watch import record_of, run_script, stored_readings
 
 
 @pytest.fixture
@@ -38,13 +38,13 @@ def computer(monkeypatch):
 
 @pytest.fixture
 def gap(monkeypatch):
-    """Puts a gap of 600 s into a run on the jumping clock."""
+    """Puts a gap into a run on the jumping clock."""
     gaps = []
     monkeypatch.setattr(JumpingClock, "take_gaps", lambda clock: [gaps.pop() for _ in list(gaps)])
 
-    def make(clock):
-        gaps.append(Gap(clock.now(), clock.now() + 600))
-        clock._move_to(clock.now() + 600)
+    def make(clock, seconds=600):
+        gaps.append(Gap(clock.now(), clock.now() + seconds))
+        clock._move_to(clock.now() + seconds)
 
     return make
 
@@ -77,7 +77,7 @@ def test_a_long_calculation_is_no_gap(computer):
 
 
 def one_point(loop):
-    matrix = {"matrix.flows": ["2000 m3/h"], "fit.degree": 0}
+    matrix = {"matrix.flows": ["2000 m3/h"], "fit.enabled": False}
     return loop.plan(matrix | {"laps": {"shortest": "40 s", "longest": "40 s", "interval": "10 s"}})
 
 
@@ -103,7 +103,8 @@ def assert_lap_repeated(loop, result):
     assert [lap.number for lap in result.meters[0].points[0].laps] == [2, 3]
     assert len(record.notes("step_started")) == 1
     second = record.scans("point 1", "lap 2")[0].time
-    assert sum(gap["end"] <= scan.time < second for scan in record.scans("point 1", "settling")) > 3
+    settling = [each.time for each in stored_readings(loop) if each.phase == "settling"]
+    assert second - min(time for time in settling if time >= gap["end"]) > 30
 
 
 def test_only_the_lap_is_repeated(loop, gap):
@@ -121,9 +122,17 @@ def test_ten_minutes_of_sleep_in_a_lap_of_40_s(loop, computer, fine_runs_on):
 
 @pytest.mark.slow
 def test_a_point_of_a_converter_is_repeated(lab, gap):
-    result = lab.run(watch=at_step("point 2", lambda: gap(lab.context.clock)))
+    result = lab.run(watch=at_step("point 2", lambda: gap(lab.context.clock, 10)))
     assert (result.status, result.verdict) == ("finished", "pass")
     assert [each["step"] for each in record_of(lab).notes("step_failed")] == ["point 2"]
+
+
+@pytest.mark.slow
+def test_a_bath_that_its_watchdog_stopped_in_the_gap_pauses_the_run(lab, gap):
+    result = lab.run(watch=at_step("point 2", lambda: gap(lab.context.clock)))
+    assert (result.status, len(found(result.notices, "watch.gap"))) == ("paused", 1)
+    assert result.stop_reason.startswith("bath")
+    assert "point 2" not in record_of(lab).finished_steps
 
 
 def test_a_gap_in_a_prompt_repeats_the_step_even_if_the_script_catches_it(lab, gap):

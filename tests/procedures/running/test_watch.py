@@ -1,12 +1,14 @@
 """The safety limits are watched, and the run can be stopped, whatever its thread waits for."""
 
 import signal
+import sqlite3
 import threading
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
-from acquisition import RunningClock
+from acquisition import RunningClock, StoredReading
 from acquisition.bench.bench import load_bench
 from acquisition.instruments.supervision import Supervised
 from drivers import Identity, Line, LineSettings, Reading
@@ -62,6 +64,13 @@ def record_of(lab):
         return store.load("last")
 
 
+def stored_readings(lab):
+    """A record leaves out those of the settling."""
+    with closing(sqlite3.connect(lab.database)) as database:
+        rows = database.execute(f"SELECT {', '.join(StoredReading._fields)} FROM readings ORDER BY number")
+        return [StoredReading(*row) for row in rows]
+
+
 def test_a_limit_is_watched_in_a_wait(lab):
     times = []
 
@@ -72,7 +81,7 @@ def test_a_limit_is_watched_in_a_wait(lab):
 
     result = run_script(lab, action)
     assert (result.status, lab.simulated.world.is_safe) == ("failed", True)
-    last = record_of(lab).readings[-1]
+    last = stored_readings(lab)[-1]
     assert (last.phase, last.instrument) == ("settling", "keller")
     assert last.value > 80e5
     assert last.time - times[0] < 15

@@ -100,7 +100,7 @@ def assert_lap_repeated(loop, result):
     assert gap["end"] - gap["start"] == pytest.approx(600, abs=60)
     assert result.status == "finished"
     assert [len(found(result.notices, code)) for code in ("watch.gap", "watch.lap_repeated")] == [1, 1]
-    assert [lap.number for lap in result.meters[0].points[0].laps] == [2, 3]
+    assert [lap.number for lap in result.meters[0].laps] == [2, 3]
     assert len(record.notes("step_started")) == 1
     second = record.scans("point 1", "lap 2")[0].time
     settling = [each.time for each in stored_readings(loop) if each.phase == "settling"]

@@ -1,7 +1,9 @@
 """What procedures ask of instruments. All values are SI, and pressures are absolute unless marked gauge."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -17,6 +19,10 @@ class ControlLostError(InstrumentError):
 
     A person may have stopped it, so nothing is retried.
     """
+
+
+# The caller of a driver sets this, to let others use the instrument while the driver only waits.
+WHILE_IDLE = ContextVar[Callable[[], AbstractContextManager[None]]]("while_idle", default=nullcontext)
 
 
 class Clock(Protocol):

@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from contextvars import ContextVar
 
 from analysis.units import BAR, GAUGE_PA, Kind, format_quantity
-from drivers.roles import Clock, InstrumentError, NoReading, Reading
+from drivers.roles import WHILE_IDLE, Clock, InstrumentError, NoReading, Reading
 
 _POLL_INTERVAL = 1.0
 # From about 3000 m above sea level to the highest weather.
@@ -14,8 +12,6 @@ _POLL_INTERVAL = 1.0
 _ANY_AMBIENT = (0.7 * BAR, 1.1 * BAR)
 # How far the day's ambient pressure may lie from a figure in a bench file.
 WEATHER = 0.1 * BAR
-# The caller of a driver sets this, to let others use the instrument while the driver only waits.
-WHILE_IDLE = ContextVar[Callable[[], AbstractContextManager[None]]]("while_idle", default=nullcontext)
 
 
 def idle(clock: Clock, seconds: float) -> None:

@@ -18,7 +18,7 @@ from drivers import (
     Sensor,
     Supervisable,
 )
-from drivers.waiting import WHILE_IDLE
+from drivers.roles import WHILE_IDLE
 
 if TYPE_CHECKING:
     from drivers import Driver, Line

@@ -118,7 +118,8 @@ def _demos():
     _unpack("demo.db")
     for kind, stages in (("chain", ("nozzle", "vcd")), ("primary", ("meter", "nozzle"))):
         procedures = [load_procedure(Path(each, "plan.toml"), Path(each, "bench.toml")) for each in stages]
-        stand_ins = {"_procedures": Mock(return_value=procedures), "run_procedure": stored, "_write": Mock()}
+        stand_ins = {"_procedures": Mock(return_value=procedures), "run_procedure": stored}
+        stand_ins["write_pdf"] = Mock(return_value=[])
         with patch.multiple("gascal.services.demo", **stand_ins):
             reply = _command("demo", kind, "--db", "demo.db")
         for run in (reply, *reply["stages"]):

@@ -38,7 +38,7 @@ class Exchange:
         self._timeout = timeout
         self._port_format = port_format
         self._allowed = timeout
-        self._deadline = time.monotonic() + timeout
+        self._deadline = time.perf_counter() + timeout
         self._unread = bytearray()
         self._received = bytearray()
         self._tap = tap
@@ -66,7 +66,7 @@ class Exchange:
                 self._link.write(data, self._allowed)
             finally:
                 self._tap.sent(data, secret=secret)
-        self._request, self._asked = data, time.monotonic()
+        self._request, self._asked = data, time.perf_counter()
         self._deadline = self._asked + self._allowed
 
     def guard_against_copies(
@@ -108,11 +108,13 @@ class Exchange:
 
     def receive_further_line(self, silence: float) -> str | None:
         """The next line of a reply that has no end mark, or None after `silence` seconds without one."""
-        return self._next_line(time.monotonic() + silence)
+        return self._next_line(time.perf_counter() + silence)
 
     def stays_silent(self) -> bool:
         """Whether nothing more arrives for the length of the time-out."""
-        return not self._unread.strip(b"\0") and not self._fill(time.monotonic() + self._timeout, text=False)
+        return not self._unread.strip(b"\0") and not self._fill(
+            time.perf_counter() + self._timeout, text=False
+        )
 
     def bad_reply(
         self, fault: str, advice: str = "Check the cable and the line settings."
@@ -142,7 +144,7 @@ class Exchange:
     def _is_answered_again(self, deadline: float) -> bool:
         while not self._holds_reply(self.unread):
             # Also past the deadline, as a busy computer may have missed it. But an endless stream must end.
-            remaining = deadline - time.monotonic()
+            remaining = deadline - time.perf_counter()
             if not self._read(remaining if remaining > _TIMER_STEP else 0.0, text=False) or remaining < 0:
                 return self._holds_reply(self.unread)
         return True
@@ -156,10 +158,10 @@ class Exchange:
         return line
 
     def _fill(self, deadline: float, *, text: bool) -> bool:
-        remaining = deadline - time.monotonic()
+        remaining = deadline - time.perf_counter()
         if remaining <= 0 or not self._read(remaining, text=text):
             return False
-        self._answered = time.monotonic()
+        self._answered = time.perf_counter()
         return True
 
     def _read(self, timeout: float, *, text: bool) -> bool:

@@ -85,7 +85,7 @@ class Line:
                 yield exchange
                 exchange._rule_out_a_copy()
             except BaseException:
-                self._distrusted_until = time.monotonic() + settings.silence_after_failure
+                self._distrusted_until = time.perf_counter() + settings.silence_after_failure
                 self._tap.end_exchange(succeeded=False)
                 raise
             self._tap.end_exchange(succeeded=True)
@@ -122,7 +122,7 @@ class Line:
 
     def _keep_quiet(self, until: float) -> None:
         with self._tap.waiting(math.inf):
-            time.sleep(max(0.0, until - time.monotonic()))
+            time.sleep(max(0.0, until - time.perf_counter()))
 
     def _clean_link(self) -> None:
         try:

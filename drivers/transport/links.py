@@ -102,10 +102,10 @@ class SerialLink:
         self._port.write(data)
 
     def read(self, timeout: float, *, text: bool) -> bytes:
-        deadline = time.monotonic() + timeout
+        deadline = time.perf_counter() + timeout
         while True:
             data = self._port.read(self._port.in_waiting or 1)
-            if data or time.monotonic() >= deadline:
+            if data or time.perf_counter() >= deadline:
                 return data
 
     def discard_input(self) -> None:

@@ -21,7 +21,7 @@ _AGREEMENTS = 3
 
 
 class Heard(NamedTuple):
-    """The times are on the monotonic clock."""
+    """The times are perf_counter's. On Windows, monotonic moves in steps of 15.6 ms, which is too coarse."""
 
     request: bytes
     reply: bytes

@@ -34,7 +34,7 @@ class ReplySender:
             with self._changed:
                 waiting = [queued.due for queued in self._queue if queued.lane is lane]
                 if delay or waiting:
-                    self._queue.append(_Queued(max([time.monotonic(), *waiting]) + delay, lane, data))
+                    self._queue.append(_Queued(max([time.perf_counter(), *waiting]) + delay, lane, data))
                     if self._thread.ident is None:
                         self._thread.start()
                     self._changed.notify()
@@ -52,8 +52,8 @@ class ReplySender:
         with self._changed:
             while not self._is_closed:
                 queued = min(self._queue, key=lambda queued: queued.due, default=None)
-                if queued is None or queued.due > time.monotonic():
-                    self._changed.wait(None if queued is None else queued.due - time.monotonic())
+                if queued is None or queued.due > time.perf_counter():
+                    self._changed.wait(None if queued is None else queued.due - time.perf_counter())
                     continue
                 self._queue.remove(queued)
                 # With nobody listening, the bytes are lost.

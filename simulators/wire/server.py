@@ -111,7 +111,7 @@ class Server:
             self._sender.send(sender, connection, (piece for piece in pieces if piece.data))
 
         while True:
-            waiting_since = time.monotonic()
+            waiting_since = time.perf_counter()
             is_busy = any(terminal.is_busy for terminal in terminals)
             ready = [key.fileobj for key, _ in selector.select(_CLOCK_POLL if is_busy else None)]
             if self._stop_signal in ready:
@@ -120,7 +120,7 @@ class Server:
                 data = _receive(connection)
                 if not data:
                     return
-                gap = time.monotonic() - waiting_since
+                gap = time.perf_counter() - waiting_since
                 for terminal in terminals:
                     terminal.hear(data, gap)
                 if line_echoes:

@@ -60,7 +60,7 @@ def device(monkeypatch):
     device = Device()
     monkeypatch.setattr("drivers.transport.links.SerialLink", lambda *_: device)
     for module in ("exchange", "line"):
-        clock = SimpleNamespace(monotonic=lambda: device.now, sleep=device.sleep)
+        clock = SimpleNamespace(perf_counter=lambda: device.now, sleep=device.sleep)
         monkeypatch.setattr(f"drivers.transport.{module}.time", clock)
     return device
 
@@ -312,6 +312,7 @@ def move(world, clock, step):
     clock.sleep(45)
 
 
+@pytest.mark.platform
 @pytest.mark.parametrize("case", SENSORS)
 def test_a_copy_of_any_reply_of_a_reading_changes_no_value(world, clock, attach, case):
     keys, simulation, channels = SENSORS[case]

@@ -124,11 +124,11 @@ def test_silence_loses_one_reply_and_is_on_record(faulty, device):
 @both
 def test_late_reply_reaches_the_next_connection_ahead_of_its_own_reply(faulty, device):
     client = faulty({"kind": "late", "delay": "0.2 s"})
-    start = time.monotonic()
+    start = time.perf_counter()
     client.socket.sendall(device.request)
     client.reconnect()
     assert client.ask(device.request, 1) == device.reply[:1]
-    assert time.monotonic() - start >= 0.2
+    assert time.perf_counter() - start >= 0.2
     assert client.receive(2 * len(device.reply) - 1) == device.reply[1:] + device.reply
 
 
@@ -146,14 +146,14 @@ def test_late_reply_dies_with_the_instruments_own_socket(bench, wire, driver, wi
 
 
 def test_closing_does_not_wait_for_a_late_reply(bench):
-    before, start = set(threading.enumerate()), time.monotonic()
+    before, start = set(threading.enumerate()), time.perf_counter()
     with Server(bench.add("keller-30")) as server:
         server.faults.add(Fault(kind="late", delay="60 s"))
         client = Client(server)
         client.socket.sendall(KELLER_READ)
         assert client.is_quiet()
     client.close()
-    assert time.monotonic() - start < 5
+    assert time.perf_counter() - start < 5
     assert set(threading.enumerate()) <= before
 
 

@@ -208,9 +208,9 @@ def test_a_port_where_nothing_listens(form):
         line.close()
 
 
-def test_a_missing_serial_port(tmp_path):
+def test_a_missing_serial_port():
     with pytest.raises(InstrumentError, match=r"Cannot open .*no other program"):
-        ping(Line("/" + (tmp_path / "absent").as_posix().lstrip("/")))
+        ping(Line("/no-such-folder/port"))
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")

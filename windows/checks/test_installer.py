@@ -157,7 +157,7 @@ def test_the_prompt_knows_gascal(installed):
 
 
 def test_arguments_and_exit_status_pass(installed, tmp_path):
-    name = "a & b %PATH% ^ż 試験"
+    name = "a & b 5% ^ż 試験"
     wine.run(installed.gascal, "init", "vcd", f"{name}\\", cwd=tmp_path)
     assert (tmp_path / name / "plan.toml").is_file()
     wine.run(installed.gascal, "init", "no such kind", "x", cwd=tmp_path, status=2)

@@ -5,6 +5,7 @@ import pty
 import re
 import select
 import subprocess
+import termios
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -86,6 +87,7 @@ class Window:
 @contextmanager
 def window(*words):
     ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (50, 200))
     streams = dict.fromkeys(PIPES, theirs) | {"preexec_fn": lambda: os.login_tty(os.dup(0))}
     try:
         with started(*words, streams=streams) as process:

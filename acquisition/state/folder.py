@@ -37,8 +37,9 @@ def read_all(kind: type[Stored]) -> dict[Path, Stored | None]:
     folder, found = state_folder(), dict[Path, Stored | None]()
     try:
         paths = sorted(path for path in folder.iterdir() if path.suffix == _ENDINGS[kind])
-    except FileNotFoundError:
-        return {}
+    except FileNotFoundError:  # Windows says so too of a path below a file, or on a drive that is gone
+        nearest = next(filter(os.path.exists, folder.parents), folder)
+        return {} if nearest.is_dir() else {folder: None}
     except OSError:
         return {folder: None}
     for path in paths:

@@ -9,14 +9,19 @@ import os
 import select
 import socket
 import sys
+import tempfile
 import threading
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pytest
 import serial
+from filelock import FileLock
 
 _ERROR_TIMEOUT = 1460
 _free_pairs = [pair.split("-") for pair in os.environ.get("GASCAL_NULL_MODEMS", "").split()]
+# The workers of `pytest -n` all have the same ports, so they take turns.
+_turn = FileLock(Path(tempfile.gettempdir(), "gascal-null-modems.lock"), thread_local=False)
 
 
 def _relay(master, connection, stop):
@@ -78,6 +83,7 @@ def _null_modem(port):
     stop = threading.Event()
     try:
         with (
+            _turn,
             _reads_time_out_as_on_windows(),
             serial.Serial(far, timeout=0.02, write_timeout=5) as wire,
             socket.create_connection(("127.0.0.1", port), 5) as connection,

@@ -19,6 +19,8 @@ from drivers.transport.settings import LineSettings
 from gascal.cli import app
 from tests.pty_bridge import pty_to
 
+pytestmark = pytest.mark.platform
+
 
 def port(device, number=None, location=None, vid=0x0403):
     info = ListPortInfo(device, skip_link_detection=True)
@@ -138,7 +140,6 @@ def test_an_adapter_is_found_again_when_another_has_taken_its_port(plugged):
         line.close()
 
 
-@pytest.mark.platform
 def test_locks_follow_the_adapter(plugged, tmp_path):
     def is_free(connection):
         try:

@@ -96,6 +96,7 @@ def manual(tmp_path):
     return path
 
 
+@pytest.mark.platform
 def test_open_steps_are_found_and_closed_through_a_copy_in_another_spelling(bench, monkeypatch):
     monkeypatch.setenv("GASCAL_USER", "Zofia")
     assert (status(bench.path)["state"], listed()) == ("unknown", [])
@@ -124,6 +125,7 @@ def test_only_a_person_confirms_a_manual_bench(manual):
 
 
 @pytest.mark.parametrize("damage", [b"", b'{"bench": ', b"[]", b"\xff\x00"])
+@pytest.mark.platform
 def test_an_unreadable_state_is_not_confirmed_until_the_whole_bench_is_safe(manual, damage):
     gascal("safe", "--bench", manual, typed="\n")
     (file,) = state_folder().glob("*.safety")
@@ -137,6 +139,7 @@ def test_an_unreadable_state_is_not_confirmed_until_the_whole_bench_is_safe(manu
     assert status(manual)["state"] == "safe"
 
 
+@pytest.mark.platform
 def test_a_full_disk_leaves_no_old_safe_state_standing(manual, monkeypatch):
     def full(record):
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -147,6 +150,7 @@ def test_a_full_disk_leaves_no_old_safe_state_standing(manual, monkeypatch):
     assert status(manual)["state"] == "not confirmed safe"
 
 
+@pytest.mark.platform
 def test_the_refusal_names_the_holder_also_of_a_bench_simulated_inside_it(lab, monkeypatch):
     monkeypatch.setenv("GASCAL_USER", "Zofia")
     with station_of(lab.bench_path, use="run") as station:
@@ -159,6 +163,7 @@ def test_the_refusal_names_the_holder_also_of_a_bench_simulated_inside_it(lab, m
     assert (status(lab.bench_path)["state"], listed()) == ("unknown", [])
 
 
+@pytest.mark.platform
 def test_a_guardian_shows_only_once_its_runner_is_gone(manual):
     with ExitStack() as guardian:
         with station_of(manual, use="run"):
@@ -184,6 +189,7 @@ def test_the_next_user_may_replace_the_files(manual):
 
 
 @slow
+@pytest.mark.platform
 def test_a_state_that_cannot_be_written_holds_up_nothing(bench, monkeypatch):
     monkeypatch.setenv("GASCAL_STATE", str(bench.path / "below a file"))
     bench.world.pump_to(20e5)

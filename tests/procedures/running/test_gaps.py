@@ -174,6 +174,7 @@ def test_the_computer_is_kept_awake_until_the_end(monkeypatch):
     assert released.wait(60)
 
 
+@pytest.mark.platform
 def test_a_computer_that_cannot_be_kept_awake_says_nothing(monkeypatch, capfd):
     monkeypatch.delenv("DBUS_SESSION_BUS_ADDRESS", raising=False)
     with kept_awake():

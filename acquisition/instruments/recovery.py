@@ -77,15 +77,18 @@ def close_by_instruments(station: Station) -> list[SafeStep]:
 
 def close_by_hand(station: Station) -> list[SafeStep]:
     pairs = [pair for pair in _open_pairs(station, station.state.status().unconfirmed) if pair[1] == OPERATOR]
-    with station.borrowing():
+    with station.borrowing(pairs):
         steps = make_safe(station, pairs, roles=_roles(station, pairs))
-    return [*steps, *confirmed_by_hand(station, _out_of_reach(station))]
+    return [*steps, *confirmed_by_hand(station, _out_of_reach(station), unplanned=True)]
 
 
-def close_others(station: Station) -> list[SafeStep]:
-    """After a safe state of the station's own roles: the open steps of every other actuator."""
+def make_safe_with_others(station: Station) -> list[SafeStep]:
+    """The station's own roles and every other open step, in one pass: any flow stops before a vent."""
     stored, own = station.state.status().unconfirmed, station.roles.items()
     whole = any(not step.role for step in stored)
-    pairs = [pair for pair in _wanted(station, stored) if pair not in own]
-    with station.borrowing():
-        return make_safe(station, pairs, roles=_roles(station, pairs), whole=() if whole else None)
+    others = [pair for pair in _wanted(station, stored) if pair not in own]
+    if not (others or whole):
+        return make_safe(station)
+    roles = {**_roles(station, others), **station.roles}
+    with station.borrowing(others):
+        return make_safe(station, [*own, *others], roles=roles, whole=() if whole else None)

@@ -63,9 +63,9 @@ def _by_instrument(station: Station, command: _Command) -> SafeStep:
     return SafeStep(action=command.action, instrument=command.player, outcome="read back")
 
 
-def _asked(station: Station, action: str, ask: Callable[[Operator], object]) -> SafeStep:
+def _asked(station: Station, action: str, ask: Callable[[Operator], object], unplanned: bool) -> SafeStep:
     answers: list[Mapping[str, Any]] = []
-    operator = Operator(station.operator.dialogue, making_safe=True)
+    operator = Operator(station.operator.dialogue, making_safe=True, unplanned=unplanned)
     operator.record = lambda kind, data: answers.append(data) if kind == "confirmed" else None
     with suppress(Exception):
         ask(operator)
@@ -78,7 +78,7 @@ def _by_operator(station: Station, command: _Command) -> SafeStep:
     def ask(operator: Operator) -> None:
         getattr(played_by(operator, command.role), command.method)(*command.arguments)
 
-    return _asked(station, command.action, ask)
+    return _asked(station, command.action, ask, (command.role, OPERATOR) in station.left_open)
 
 
 def _carry_out(station: Station, command: _Command) -> SafeStep:
@@ -287,12 +287,14 @@ def make_safe(
     return [step for _, step in taken]
 
 
-def confirmed_by_hand(station: Station, steps: Sequence[OpenStep]) -> list[SafeStep]:
+def confirmed_by_hand(
+    station: Station, steps: Sequence[OpenStep], *, unplanned: bool = False
+) -> list[SafeStep]:
     """Ask a person for open steps that this bench file has no means to take."""
     taken = []
     for step in steps:
         text = f"{step.action} by hand ({step.instrument}). The bench file no longer has the means for it."
-        taken.append((step, _asked(station, step.action, partial(Operator.confirm, text=text))))
+        taken.append((step, _asked(station, step.action, partial(Operator.confirm, text=text), unplanned)))
     _store(station, taken, whole=False)
     return [step for _, step in taken]
 

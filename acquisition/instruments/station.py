@@ -1,7 +1,7 @@
 """A bench with its instruments open."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, date, datetime
 from functools import cached_property
@@ -62,6 +62,8 @@ class Station:
         self.identities: dict[str, Identity] = {}
         # Those whose gauge did not follow a filling, so that it cannot vouch for them.
         self.suspect_tanks: set[str] = set()
+        # Pairs of role and player whose steps are being taken only because an earlier run left them open.
+        self.left_open: Collection[tuple[str, str]] = ()
         self.alarm: InstrumentError | None = None
         # Why the bench was made safe behind the procedure's back.
         self.halted: Exception | None = None
@@ -162,12 +164,13 @@ class Station:
         return self.instruments[name]
 
     @contextmanager
-    def borrowing(self) -> Iterator[None]:
+    def borrowing(self, left_open: Collection[tuple[str, str]] = ()) -> Iterator[None]:
         """Instruments that are added in here are let go again, so that a run does not supervise them."""
-        own = set(self.instruments)
+        own, self.left_open = set(self.instruments), left_open
         try:
             yield
         finally:
+            self.left_open = ()
             for name in self.instruments.keys() - own:
                 self.instruments.pop(name).close()
 

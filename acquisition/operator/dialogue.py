@@ -34,6 +34,7 @@ class Prompt:
     """`text` is for people. The other fields say the same to a program; `values` are in SI.
 
     One that `makes_safe` is a step of the safe state, and is put even after the run was told to stop.
+    An `unplanned` one is left from an earlier run, so no answer that was prepared is meant for it.
     """
 
     kind: Literal["confirm", "yes_no", "value"]
@@ -44,6 +45,7 @@ class Prompt:
     address: Address | None = None
     unit: Unit | None = None
     makes_safe: bool = False
+    unplanned: bool = False
 
 
 class Dialogue(Protocol):

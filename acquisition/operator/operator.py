@@ -38,9 +38,10 @@ class Expectation:
 class Operator:
     """Asks until an answer is usable, and passes every exchange to `record`."""
 
-    def __init__(self, dialogue: Dialogue, *, making_safe: bool = False) -> None:
+    def __init__(self, dialogue: Dialogue, *, making_safe: bool = False, unplanned: bool = False) -> None:
         self.dialogue = dialogue
         self._making_safe = making_safe
+        self._unplanned = unplanned
         self.displays: dict[Address, Display] = {}
         self.record: Callable[[str, Mapping[str, Any]], None] = lambda kind, data: None
         self.ambient_pressure = STANDARD_ATMOSPHERE
@@ -50,7 +51,15 @@ class Operator:
         self, text: str, action: Action | None = None, *values: float, valve: str | None = None
     ) -> None:
         answer = self.dialogue.ask(
-            Prompt("confirm", text, action, values, valve, makes_safe=self._making_safe)
+            Prompt(
+                "confirm",
+                text,
+                action,
+                values,
+                valve,
+                makes_safe=self._making_safe,
+                unplanned=self._unplanned,
+            )
         )
         self.record("confirmed", {"prompt": text, "assumed": answer == ASSUMED})
 

@@ -1,5 +1,6 @@
 """The folder of the benches' states: one for the whole computer, with two small files per bench file."""
 
+import json
 import os
 import sys
 from collections.abc import Iterable
@@ -45,7 +46,7 @@ def read_all(kind: type[Stored]) -> dict[Path, Stored | None]:
     for path in paths:
         for _ in range(2):  # Windows refuses a file in the instant when it is replaced
             try:
-                found[path] = kind.model_validate_json(path.read_bytes())
+                found[path] = kind.model_validate(json.loads(path.read_bytes()))
             except FileNotFoundError:
                 found.pop(path, None)
             except (OSError, ValueError):
@@ -55,13 +56,18 @@ def read_all(kind: type[Stored]) -> dict[Path, Stored | None]:
     return found
 
 
+def _as_json(stored: Stored) -> str:
+    """pydantic's own JSON refuses a path or a login name that is not UTF-8."""
+    return json.dumps(stored.model_dump(), indent=1)
+
+
 def write_record(record: SafetyRecord) -> None:
     """Whole or not at all, and on the disk when this returns. Raises OSError."""
     path = file_of(SafetyRecord, record.bench)
     make_shared_folder(path.parent)
     try:
         with replacing(path) as draft:
-            draft.write_text(record.model_dump_json(indent=1), encoding="utf-8")
+            draft.write_text(_as_json(record), encoding="utf-8")
             draft.chmod(0o666)
     except InputError as error:
         raise error.__context__ if isinstance(error.__context__, OSError) else OSError(str(error)) from None
@@ -80,7 +86,7 @@ def write_note(note: HolderNote) -> None:
         make_shared_folder(path.parent)
         path.unlink(missing_ok=True)  # it may be another user's
         with path.open("x", encoding="utf-8") as file:
-            file.write(note.model_dump_json())
+            file.write(_as_json(note))
         path.chmod(0o666)
 
 

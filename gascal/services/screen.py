@@ -131,6 +131,8 @@ class Screen:
             return ASSUMED
         self._hide_status()
         typed, replaces = keyboard.is_keyboard(), self._withdrawn
+        if prompt.unplanned and not typed:  # it would take another question's line, and shift all the rest
+            raise NoAnswerError(prompt.text)
         if replaces and not typed:
             self.tell(prompt.text)
             raise NoAnswerError(

@@ -7,8 +7,8 @@ from typing import Any
 from acquisition import RunRecord, Store, StoreError
 from acquisition.clock import timestamp
 from acquisition.findings import Finding, errors, event_notice, warnings
-from acquisition.instruments.recovery import close_others
-from acquisition.instruments.safety import SafeStep, make_safe
+from acquisition.instruments.recovery import make_safe_with_others
+from acquisition.instruments.safety import SafeStep
 from acquisition.instruments.station import Station
 from acquisition.operator.dialogue import NoAnswerError
 from acquisition.store.runs.run_log import RunLog
@@ -104,7 +104,7 @@ def make_stored_safe(record: RunRecord, station: Station) -> list[SafeStep]:
     for each in RunConfiguration(record.configuration).instruments:
         station.add(each.name, Identity(each.model, each.serial, each.firmware))
     announce_unconfirmed(station)
-    return [*make_safe(station), *close_others(station)]
+    return make_safe_with_others(station)
 
 
 def note_refusal(

@@ -1,6 +1,7 @@
 """The stored state of a bench. The truth is a simulated bench that is served from here."""
 
 import errno
+import io
 import os
 import stat
 import sys
@@ -10,12 +11,15 @@ import pytest
 
 from acquisition import RunningClock
 from acquisition.bench.bench import load_bench
+from acquisition.instruments.recovery import close_by_hand, close_by_instruments, make_safe_with_others
 from acquisition.instruments.safety import make_safe, mark_unconfirmed
 from acquisition.instruments.station import Station
 from acquisition.locks import bench_lock, guardian_lock
+from acquisition.operator.dialogue import Prompt
 from acquisition.operator.operator import Operator
 from acquisition.state import keeping
 from acquisition.state.folder import state_folder
+from gascal.services.screen import Screen
 from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
 from tests.lab import Lab, Person, gascal
@@ -277,3 +281,45 @@ def test_the_guardians_safe_state_is_stored(lab):
         assert (seen - {"in use"}, bench.world.is_safe) == ({"being made safe", "safe"}, True)
         shown = gascal("show", "last", "--db", lab.database, "--json").json["bench_state"]
         assert (shown["safe_by"]["use"], shown["safe_by"]["run_id"]) == ("guardian", holder["run_id"])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs names that are not UTF-8")
+def test_a_folder_named_in_a_code_page_does_not_prevent_the_safe_state(manual):
+    (folder := manual.parent / os.fsdecode(b"Pr\xfcfstand")).mkdir()
+    path = manual.rename(folder / manual.name)
+    leave_open(path)
+    with station_of(path) as station:
+        assert [step.role for step in station.state.status().unconfirmed] == ["pressure_controller"]
+        make_safe(station)
+        assert station.state.status().state == "safe"
+
+
+def test_piped_answers_are_not_used_for_the_steps_of_an_earlier_run(manual, monkeypatch):
+    leave_open(manual)
+    monkeypatch.setattr(sys, "stdin", io.StringIO("1.013\n\n"))
+    with station_of(manual, person=Screen(assume_yes=False)) as station:
+        assert [step.outcome for step in close_by_hand(station)] == ["unconfirmed"]
+        assert station.operator.dialogue.ask(Prompt("value", "Barometer")) == "1.013\n"
+        assert [step.outcome for step in make_safe(station)] == ["operator"]
+
+
+def test_a_resume_stops_the_flow_of_another_run_before_it_vents(manual):
+    leave_open(manual, {"flow_controller": "operator"})
+    with station_of(manual, person=(person := Person())) as station:
+        make_safe_with_others(station)
+    asked = [(prompt.action, prompt.unplanned) for prompt in person.asked]
+    assert (asked, status(manual)["state"]) == ([("stop_flow", True), ("vent", False)], "safe")
+
+
+@slow
+@pytest.mark.parametrize("close", [close_by_instruments, make_safe_with_others])
+def test_open_valves_and_tanks_are_closed_for_a_plan_that_has_none(tmp_path, close):
+    with served(Lab(tmp_path / "primary", "primary"), 200.0) as bench:
+        leave_open(bench.path)
+        opened = {step["action"] for step in status(bench.path)["unconfirmed"]}
+        assert {"Drain", "Close"} <= {action.split()[0] for action in opened}
+        with station_of(bench.path, {}, use="run") as station:
+            steps = close(station)
+            assert not station.instruments
+        assert {step.action for step in steps if step.outcome == "read back"} == opened
+        assert (status(bench.path)["state"], bench.world.is_safe) == ("safe", True)

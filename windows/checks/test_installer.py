@@ -139,8 +139,7 @@ def test_ctrl_c_reaches_the_console_and_its_window_stays(installed):
         window.await_text("The console is open")
         window.type(b"\x03")
         window.await_text("Press Enter")
-        window.type(b"\r")
-        assert window.process.wait(60) == 0
+        assert window.close() == 0
 
 
 def test_an_error_stays_on_the_screen(installed):
@@ -148,8 +147,7 @@ def test_an_error_stays_on_the_screen(installed):
         window.await_text("Press Enter")
         window.await_text("--port")
         assert window.process.poll() is None
-        window.type(b"\r")
-        assert window.process.wait(60) == 2
+        assert window.close() == 2
 
 
 def test_the_prompt_knows_gascal(installed):
@@ -256,7 +254,10 @@ def test_an_upgrade_keeps_records_and_plugins_and_no_old_module(installed, demo,
 
     assert contents(installed.records, installed.benches) == before
     assert not stale.exists()
-    code = "from drivers import DRIVERS; print(DRIVERS['example-barometer'].__name__)"
+    code = (
+        "from importlib.metadata import entry_points as found; "
+        "print(found(group='gascal.drivers')['example-barometer'].load().__name__)"
+    )
     assert wine.run(installed.python, "-c", code).strip() == "Barometer"
     wine.run(installed.gascal, "verify")
 

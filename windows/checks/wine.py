@@ -83,6 +83,14 @@ class Window:
     def await_text(self, words):
         until(lambda: self._shows(words), 300)
 
+    def close(self):
+        """Gives the exit status. Wine can lose a key that comes just before the program reads."""
+        for _ in range(60):
+            self.type(b"\r")
+            with suppress(subprocess.TimeoutExpired):
+                return self.process.wait(1)
+        raise AssertionError("Enter does not close the window")
+
 
 @contextmanager
 def window(*words):

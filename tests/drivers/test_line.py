@@ -1,6 +1,7 @@
 import os
 import socket
 import socketserver
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,7 @@ import serial
 from analysis import InputError
 from drivers import InstrumentError, Line, LineSettings
 from drivers.scpi import Scpi, number
+from drivers.transport.exchange import Exchange
 from tests.drivers.conversations import rtu
 
 pytestmark = pytest.mark.platform
@@ -25,6 +27,8 @@ TRANSPORTS = pytest.mark.parametrize(
 NETWORK = pytest.mark.parametrize("form", [SOCKET, "TCPIP::127.0.0.1::{}::SOCKET"], ids=["socket", "VISA"])
 IDENTITY = b"Maker,Model,1,1.0\n"
 PING = ("?\n", "1\n")
+# For a real socket, where a reply must also come in time. Wine on a busy computer needs longer.
+TIMEOUT_S = 2.0 if sys.platform == "win32" else 0.2
 
 
 @contextmanager
@@ -34,7 +38,7 @@ def serving(converse):
     class Handler(socketserver.BaseRequestHandler):
         def handle(self):
             self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self.request.settimeout(5)
+            self.request.settimeout(25 * TIMEOUT_S)
             with suppress(OSError):
                 converse(self.request)
 
@@ -122,7 +126,7 @@ def test_a_late_modbus_reply_is_waited_out_even_behind_a_gateway(form, connect, 
         while request := client.recv(8):
             with bus:
                 if request[3] == 100:
-                    time.sleep(0.4)
+                    time.sleep(2 * TIMEOUT_S)
                 clients[-1].sendall(rtu(f"01 03 02 {request[2:4].hex()}"))
 
     addresses = {"method_code": 100, "conversion_factor": 200, "relative_density": 10}
@@ -135,7 +139,7 @@ def test_a_late_modbus_reply_is_waited_out_even_behind_a_gateway(form, connect, 
             monkeypatch.setattr(
                 serial, "Serial", lambda _, **settings: serial.serial_for_url(url, **settings)
             )
-        converter = connect("modbus-vcd", connection, map=register_map, timeout="0.2 s")
+        converter = connect("modbus-vcd", connection, map=register_map, timeout=f"{TIMEOUT_S} s")
         with pytest.raises(InstrumentError, match="No reply"):
             converter.read(["method_code"])
         readings = converter.read(["conversion_factor", "relative_density"])
@@ -160,14 +164,17 @@ def test_a_number_cut_by_a_damaged_byte_is_refused(port):
 
 
 @NETWORK
-def test_threads_get_their_own_answers_and_commands_do_not_stall(form):
+def test_threads_get_their_own_answers_and_commands_do_not_stall(form, monkeypatch):
+    """A command and its query go in one write. A second write would wait for Nagle's algorithm."""
+    send, written = Exchange.send, []
     with scpi_on(form, repeat_numbers) as scpi, ThreadPoolExecutor(4) as pool:
         scpi.ask("0?", number)
-        started = time.monotonic()
+        monkeypatch.setattr(
+            Exchange, "send", lambda self, data, **keys: written.append(data) or send(self, data, **keys)
+        )
         answers = list(pool.map(lambda value: scpi.ask(f"{value}?", number, after=["SET"]), range(200, 400)))
-        # A stall of 40 ms per command would take 8 s.
-        assert time.monotonic() - started < 4
     assert answers == list(range(200, 400))
+    assert b"".join(written).count(b"SET\n") == 200 and all(each.endswith(b"?\n") for each in written)
 
 
 @NETWORK
@@ -192,7 +199,7 @@ def test_a_dropped_connection_is_an_error_and_is_reopened(form, last_words):
             client.recv(64)
             client.sendall(reply)
 
-    with scpi_on(form, answer_once, timeout="0.2 s", quiet_time="0 s") as scpi:
+    with scpi_on(form, answer_once, timeout=f"{TIMEOUT_S} s", quiet_time="0 s") as scpi:
         with pytest.raises(InstrumentError, match=r"127\.0\.0\.1"):
             scpi.ask("P?", number)
         assert scpi.ask("P?", number) == 2

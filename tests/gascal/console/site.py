@@ -47,7 +47,7 @@ class Site:
 
     def until(self, name, holds):
         """The bench's state, once it is as wanted."""
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + 300  # a whole run under Wine can take over a minute
         while not holds(state := self.console.bench(f"{name}:bench").live.state()):
             assert time.monotonic() < deadline, state
             time.sleep(0.03)

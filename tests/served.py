@@ -15,8 +15,8 @@ from gascal.simulation.served import write_served_bench
 ROOT = Path(__file__).parents[1]
 
 
-def until(condition, seconds=120):
-    """The limit only ends a test that has failed."""
+def until(condition, seconds=600 if sys.platform == "win32" else 120):
+    """The limit only ends a test that has failed. Under Wine on a busy computer, a start can take minutes."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"

@@ -121,7 +121,8 @@ def test_two_runs_cannot_drive_one_bench(lab):
 
 @pytest.mark.platform
 def test_a_killed_process(slow_lab):
-    slow_lab.bench({"simulation.speed": 400})
+    # At this speed, the bath's watchdog would run out if a busy computer held the run up for 0.3 s.
+    slow_lab.bench({"simulation.speed": 400, "instruments.bath.watchdog": "0 s"})
     command = [
         sys.executable,
         "-m",

@@ -31,8 +31,9 @@ class _AbortableDialogue:
 
     def tell(self, message: str) -> None:
         # A script's dialogue may show a box and wait for a click. That must not hold up the safe state.
-        waiting = self.heartbeat.waiting(0.0 if self.heartbeat.urgent else math.inf)
-        with waiting, suppress(OSError):  # a closed terminal must not cost the safe state or the record
+        urgent = self.heartbeat.urgent
+        # Nor must a closed terminal or window cost the safe state or the record.
+        with self.heartbeat.waiting(0.0 if urgent else math.inf), suppress(Exception if urgent else OSError):
             self.dialogue.tell(message)
 
 

@@ -3,7 +3,7 @@
 import signal
 import sqlite3
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 
 import pytest
@@ -183,3 +183,24 @@ def test_a_controller_that_waits_for_its_valve_can_be_read_and_vented(monkeypatc
         supervised.set_valve()
     assert supervised.driver.vented
     assert not supervised.is_busy
+
+
+@pytest.mark.slow
+def test_a_dialogue_that_breaks_does_not_cost_the_safe_state(lab, monkeypatch):
+    monkeypatch.setattr(Waiting, "needs", (*Waiting.needs, "bath"))
+    lab.bench({"roles.bath": "operator"})
+    person = Person()
+
+    def tell(message):
+        raise RuntimeError("The window is closed.")
+
+    def action(run):
+        run.set_pressure(40e5)
+        run.wait(600)
+        person.tell = tell
+        run.operator.dialogue.tell("Holding.")
+
+    with suppress(RuntimeError):
+        run_script(lab, action, person=person)
+    assert lab.simulated.world.pressure < 1.2e5
+    assert record_of(lab).notes("safe_state")

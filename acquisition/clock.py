@@ -78,7 +78,8 @@ class RunningClock:
             yield
         finally:
             ended.set()
-            thread.join()
+            with self.heartbeat.waiting(math.inf):  # the action may be waiting out a time-out
+                thread.join()
 
     def alongside(self) -> AbstractContextManager[None]:
         return nullcontext()

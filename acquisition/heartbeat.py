@@ -19,8 +19,9 @@ class Heartbeat:
         self.patience = 0.0
         self.urgent = False
         self._now = self._last = 0.0
-        self._waits: dict[object, float] = {}
+        self._waits: dict[object, tuple[int, float]] = {}
         self._background: set[int] = set()
+        self._lines: dict[int, object] = {}
 
     def beat(self) -> None:
         if threading.get_ident() not in self._background:
@@ -29,16 +30,48 @@ class Heartbeat:
     @contextmanager
     def waiting(self, seconds: float) -> Iterator[None]:
         """For a wait that ends within this time, which may be infinite."""
-        key, began = object(), self._now
+        key, thread, began = object(), threading.get_ident(), self._now
         self.beat()
-        self._waits[key] = began + seconds - _COVERED_S
+        self._waits[key] = thread, began + seconds - _COVERED_S
         try:
             yield
         finally:
             del self._waits[key]
             self.beat()
-            if self._now - began > _SLOW_S:  # also in the background, as the run may have queued behind it
+            if self._now - began > _SLOW_S and self._may_hold_up_run(thread):
                 self._last = self._now
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """For work in the middle of one of this thread's waits, which must not hide a hang in it."""
+        thread = threading.get_ident()
+        own = {key: wait for key, wait in self._waits.copy().items() if wait[0] == thread}
+        self.beat()
+        self._waits.update(dict.fromkeys(own, (thread, 0.0)))
+        try:
+            yield
+        finally:
+            self._waits.update(own)
+
+    @contextmanager
+    def using(self, line: object) -> Iterator[None]:
+        """While this thread uses an instrument's line, or queues for it."""
+        thread = threading.get_ident()
+        outer, self._lines[thread] = self._lines.get(thread), line
+        try:
+            yield
+        finally:
+            if outer is None:
+                del self._lines[thread]
+            else:
+                self._lines[thread] = outer
+
+    def _may_hold_up_run(self, thread: int) -> bool:
+        """One in the background does so only on a line that the run wants too."""
+        if thread not in self._background:
+            return True
+        lines = self._lines.copy()
+        return any(line is lines.get(thread) for user, line in lines.items() if user not in self._background)
 
     @contextmanager
     def in_background(self) -> Iterator[None]:
@@ -52,4 +85,6 @@ class Heartbeat:
     def tick(self, seconds: float) -> bool:
         """Let time pass, and say whether the run was alive in it."""
         before, self._now = self._now, self._now + seconds
-        return self._last + self.patience >= before or any(end > before for end in [*self._waits.values()])
+        return self._last + self.patience >= before or any(
+            end > before and self._may_hold_up_run(thread) for thread, end in self._waits.copy().values()
+        )

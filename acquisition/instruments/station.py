@@ -159,6 +159,7 @@ class Station:
                 expected,
                 self.check_not_stopped,
                 self._check_not_halted,
+                self.clock.heartbeat.using,
             )
             self._opened.callback(self.instruments[name].close)
         return self.instruments[name]

@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -46,6 +46,7 @@ class Supervised:
     Nothing is read and no set-point is sent before its corrections are checked again.
     `unchecked` names those that it does not report, and `warnings` holds those about the others.
     `may_command` raises where nothing may be moved any more, and `may_wait` where a driver's wait must end.
+    `using` is entered with the line, from before a caller queues for it.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class Supervised:
         expected: Identity | None = None,
         may_command: Callable[[], None] = lambda: None,
         may_wait: Callable[[], None] = lambda: None,
+        using: Callable[["Line"], AbstractContextManager[object]] = nullcontext,
     ) -> None:
         self.driver = driver
         self.description = description
@@ -64,6 +66,7 @@ class Supervised:
         self.unchecked: list[str] = []
         self.warnings: dict[str, str] = {}
         self._line = line
+        self._using = partial(using, line)
         self._may_command, self._may_wait = may_command, may_wait
         self._trusted_link: int | None = None
         self._checks = driver.correction_checks if isinstance(driver, Correctable) else {}
@@ -160,7 +163,7 @@ class Supervised:
             self._try(self._feed_watchdog, _READ_ATTEMPTS, watching=True)
 
     def _call(self, method: str, *arguments: Any) -> Any:
-        with self._lock:
+        with self._using(), self._lock:
             if method in _SET_POINTS:  # a new one would undo a stop made since the last keep-alive
                 self._keep_alive()
             if method.startswith(("set_", "send_")):
@@ -196,7 +199,8 @@ class Supervised:
             return None
         try:
             action = partial(cast(Sensor, self.driver).read, channels)
-            return self._past_glitches(partial(self._try, action, _READ_ATTEMPTS, measuring=True))
+            with self._using():
+                return self._past_glitches(partial(self._try, action, _READ_ATTEMPTS, measuring=True))
         finally:
             self._lock.release()
 
@@ -205,7 +209,7 @@ class Supervised:
 
     def read_in_emergency(self, channels: Sequence[str]) -> list[Reading | NoReading]:
         """For the safe state. A gauge with a wrong correction still shows that pressure is left."""
-        with self._lock:
+        with self._using(), self._lock:
             action = partial(cast(Sensor, self.driver).read, channels)
             return self._past_glitches(partial(self._try, action, _READ_ATTEMPTS))
 
@@ -220,12 +224,12 @@ class Supervised:
         return results
 
     def open(self) -> Identity:
-        with self._lock:
+        with self._using(), self._lock:
             identity: Identity = self._try(lambda: self.identity, _OPEN_ATTEMPTS, measuring=True)
             return identity
 
     def close(self) -> None:
-        with self._lock:
+        with self._using(), self._lock:
             self._trusted_link = None
             self.driver.close()
 
@@ -234,13 +238,14 @@ class Supervised:
         if self._lock.acquire(blocking=False):
             try:
                 if not self._is_waiting:
-                    self._keep_alive()
+                    with self._using():
+                        self._keep_alive()
             finally:
                 self._lock.release()
 
     def in_emergency(self, method: str, *arguments: Any) -> None:
         """Stop, vent or switch off: harmless to repeat, and worth trying on one that will not identify."""
-        with self._lock:
+        with self._using(), self._lock:
             action = partial(getattr(self.driver, method), *arguments)
             try:
                 self._try(action, _READ_ATTEMPTS)

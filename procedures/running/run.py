@@ -192,7 +192,10 @@ class Run:
 
         A prompt that polls this stays open after a gap, as it may ask for a valve to be closed.
         """
-        self.clock.heartbeat.beat()
+        with self.clock.heartbeat.working():
+            self._attend(at_once)
+
+    def _attend(self, at_once: bool) -> None:
         self.gaps.record()
         while self.warnings:
             self._log.add_event(self.clock.now(), 0, "warning", event_data("message", self.warnings[0]))

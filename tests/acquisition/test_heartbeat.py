@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -33,9 +34,24 @@ def test_quick_work_in_the_background_hides_no_hang():
     assert alive_for(heartbeat) == 0
 
 
-def test_a_time_out_in_the_background_may_have_held_the_run_up():
+@pytest.mark.parametrize(("wanted", "alive"), [("COM1", (60, 1)), ("COM2", (0, 0))])
+def test_a_wait_in_the_background_counts_only_on_a_line_that_the_run_wants(wanted, alive):
     heartbeat = Heartbeat()
     alive_for(heartbeat)
-    with heartbeat.in_background(), heartbeat.waiting(2):
-        heartbeat.tick(2.0)
-    assert alive_for(heartbeat) == 1
+
+    def time_out():
+        with heartbeat.in_background(), heartbeat.using("COM1"), heartbeat.waiting(75):
+            return alive_for(heartbeat)
+
+    with heartbeat.using(wanted), ThreadPoolExecutor(1) as background:
+        assert (background.submit(time_out).result(), alive_for(heartbeat)) == alive
+
+
+def test_a_wait_does_not_cover_the_work_within_it():
+    heartbeat = Heartbeat()
+    with heartbeat.waiting(math.inf):
+        with heartbeat.working():
+            assert alive_for(heartbeat) == 1
+            with heartbeat.waiting(75):
+                assert alive_for(heartbeat) == 60
+        assert alive_for(heartbeat) == 1000

@@ -101,6 +101,37 @@ def test_a_run_that_hangs_while_its_other_threads_go_on(bench, hang):
     assert_taken_over(bench, "guardian.hung")
 
 
+SLOW_GAUGE = """
+from acquisition.bench.bench import Bench
+make = Bench.driver
+
+def driver(bench, name, line, clock):
+    made = make(bench, name, line, clock)
+    if name == "keller":
+        read = made.read
+        made.read = lambda channels: clock.sleep(slow) or read(channels)
+    return made
+
+import builtins
+builtins.slow, Bench.driver = 0, driver
+"""
+
+
+def test_the_watch_of_a_slow_gauge_does_not_hide_a_hang(bench):
+    hang = "__import__('builtins').slow = 15; threading.Event().wait()"
+    runner, _ = holding(bench, hang, before=IMPATIENT + SLOW_GAUGE)
+    assert runner.wait(120) != 0
+    assert_taken_over(bench, "guardian.hung")
+
+
+def test_a_hang_in_the_checks_during_a_prompt(bench):
+    hang = "run.take_requests = threading.Event().wait; "
+    ask = "run.operator.dialogue.ask(__import__('acquisition').Prompt('value', 'Type it'))"
+    runner, _ = holding(bench, hang + ask, stdin=subprocess.PIPE)
+    assert runner.wait(120) != 0
+    assert_taken_over(bench, "guardian.hung")
+
+
 @posix
 def test_a_forked_worker_does_not_hide_the_death(bench):
     wait = "os.close(os.open(Path(__file__).with_name('fifo'), os.O_RDONLY)); os._exit(0)"

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +18,8 @@ from procedures.guardian.protocol import Beat, Briefing, ticks
 from procedures.guardian.starting import GuardianProcess
 
 _RETRY_S = 30.0
-_PLAIN_WAIT = re.compile(r"\b(sleep|input)\(")
+_PLAIN_WAIT = re.compile(r"\b(sleep|input|messagebox\.\w+|tk\.call)\(")
+_WAITING_MODULES = {"subprocess", "getpass"}
 
 
 def _briefing(station: Station, store: Store, run_id: str) -> Briefing:
@@ -37,9 +39,14 @@ def _briefing(station: Station, store: Store, run_id: str) -> Briefing:
 
 
 def _waits_plainly(thread: int) -> bool:
-    """A script may wait with time.sleep or input, and neither tells gascal."""
-    frame = sys._current_frames().get(thread)
-    return bool(frame and _PLAIN_WAIT.search(linecache.getline(frame.f_code.co_filename, frame.f_lineno)))
+    """A script may sleep, ask a person or run a program by its own means, and none of these tells gascal."""
+    if not (frame := sys._current_frames().get(thread)):
+        return False
+    modules = {
+        each.f_globals.get("__name__", "").partition(".")[0] for each, _ in traceback.walk_stack(frame)
+    }
+    line = linecache.getline(frame.f_code.co_filename, frame.f_lineno)
+    return bool(_PLAIN_WAIT.search(line) or modules & _WAITING_MODULES)
 
 
 class _Keeper:

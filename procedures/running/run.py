@@ -93,6 +93,7 @@ class Run:
     @contextmanager
     def watched(self) -> Iterator[None]:
         """Leave this after the safe state, as it waits for a reading that is under way."""
+        self._allow_work(self._steps)
         patience = SEEDED if self.clock.jumps and not self.is_own_code else PROMPT
         with self.clock.finding_gaps(), self.emergency.armed(), self.watch.on(patience):
             yield
@@ -113,11 +114,15 @@ class Run:
                 return
             self._perform_step(next(step for step in self._steps if step.name == waiting))
 
+    def _allow_work(self, steps: Sequence[Step]) -> None:
+        """gascal cannot tell a long calculation in a laboratory's own code from a hang."""
+        longest = max((step.expected_s for step in steps), default=0.0)
+        self.clock.heartbeat.patience = 2 * longest if self.is_own_code else 0.0
+
     def _perform_step(self, step: Step) -> None:
         self._current, self._began = step, self.clock.now()
         self._took.pop(step.name, None)
-        # gascal cannot tell a long calculation in a laboratory's own code from a hang.
-        self.clock.heartbeat.patience = 2 * step.expected_s / self.clock.speed if self.is_own_code else 0.0
+        self._allow_work([step])
         faults, gaps = count(1), count(1)
         while True:
             self._attempt = self._log.next_attempt()
@@ -140,7 +145,8 @@ class Run:
                 self.operator.dialogue.tell(f"{fault} Trying {step.name} again.")
                 self._recover()
         self._took[step.name] = self.clock.now() - self._began
-        self._attempt, self._current, self.clock.heartbeat.patience = 0, None, 0.0
+        self._attempt, self._current = 0, None
+        self._allow_work(self._steps)
         self.show("")
 
     def _attempt_step(self, step: Step) -> None:

@@ -18,6 +18,8 @@ import os, threading, time
 from pathlib import Path
 from procedures import CustomProcedure, Figure, Step, reach
 
+WAIT = 'import threading; threading.Event().wait(8)'
+
 def guardian_id():
     import gc
     from procedures.guardian.starting import GuardianProcess
@@ -146,8 +148,13 @@ def test_a_forked_worker_does_not_hide_the_death(bench):
 
 @pytest.mark.parametrize(
     ("then", "expected"),
-    [("run.wait(120)", 1), ("time.sleep(6)", 1), ("threading.Event().wait(6)", 120)],
-    ids=["gascal's wait", "a plain sleep", "work within the step's estimate"],
+    [
+        ("run.wait(120)", 1),
+        ("time.sleep(8)", 1),
+        ("threading.Event().wait(8)", 120),
+        ("import subprocess, sys; subprocess.run([sys.executable, '-c', WAIT])", 1),
+    ],
+    ids=["gascal's wait", "a plain sleep", "work within the step's estimate", "another program"],
 )
 def test_a_long_wait_is_no_hang(bench, then, expected):
     runner, _ = holding(bench, then, expected)

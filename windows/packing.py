@@ -27,7 +27,7 @@ def write_installer(target: Path, folder: Path, icon: Path, version: str, quick:
         "LISTING": listing,
         "ICON": icon,
         "VERSION": version,
-        "COMPRESSION": "SetCompress off" if quick else "SetCompressor /SOLID lzma",
+        "COMPRESSION": "SetCompress off" if quick else "SetCompressor zlib",
         "SIZE_KB": sum(path.stat().st_size for path in paths if path.is_file()) // 1024,
         # Windows' paths end at 259 characters, and a folder's at 247.
         "LONGEST_FOLDER": 247 - 1 - max(map(len, lines)),

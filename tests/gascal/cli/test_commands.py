@@ -50,7 +50,8 @@ def test_a_device_that_is_off_fails_with_exit_4(lab):
     )
     assert (outcome.status, outcome.json["status"], outcome.json["verdict"]) == (4, "finished", "fail")
     assert gascal("show", outcome.json["run_id"], "--db", lab.database, "--json").json == outcome.json | {
-        "as_left_runs": []
+        "as_left_runs": [],
+        "bench_state": None,
     }
     assert {item["by"] for item in outcome.json["devices"][0]["inspection"]} == {"--yes"}
     assert "unchecked: the inspection, conversion, calorific value" in outcome.json["warnings"][-1]

@@ -13,6 +13,10 @@ from gascal.simulation.bench import SimulatedBench, simulation_of
 from gascal.simulation.served import write_served_bench
 
 ROOT = Path(__file__).parents[1]
+# A shell's background job inherits these two as ignored, and gascal would respect that.
+_KEYS = """import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(getattr(signal, "SIGQUIT", signal.SIGTERM), signal.SIG_DFL)"""
 
 
 def until(condition, seconds=600 if sys.platform == "win32" else 120):
@@ -33,7 +37,7 @@ class Served:
 
     def start(self, *words, before="", **options):
         """A gascal command in a new process, after the Python statements in `before`."""
-        code = f"{before}\nfrom gascal.cli import main\nmain()"
+        code = f"{_KEYS}\n{before}\nfrom gascal.cli import main\nmain()"
         quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         self.runners.append(
             subprocess.Popen(
